@@ -1,0 +1,32 @@
+"""Pressure management for water networks. The names in `__all__` are public; all else is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from remanso.api import check, study
+    from remanso.findings import Finding, InputError
+    from remanso.results.check import Check
+    from remanso.results.study import Study
+
+__all__ = ["Check", "Finding", "InputError", "Study", "check", "study"]
+
+# Loaded on first use, so that `remanso --help` does not wait for SciPy.
+_HOMES = {
+    "Check": "results.check",
+    "Finding": "findings",
+    "InputError": "findings",
+    "Study": "results.study",
+    "check": "api",
+    "study": "api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'remanso' has no attribute {name!r}")
+    return getattr(import_module(f"remanso.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

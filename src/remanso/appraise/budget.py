@@ -1,0 +1,91 @@
+"""The bill of quantities, and what the works cost over their life."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from remanso.formulas.finance import DAYS_PER_YEAR, annuity_factor
+from remanso.inputs.catalogue import Size
+from remanso.inputs.prices import Prices
+from remanso.network.model import Network
+from remanso.network.plan import Plan
+from remanso.units import SECONDS_PER_DAY
+
+
+class Valve(Protocol):
+    @property
+    def size(self) -> Size: ...
+    @property
+    def needs_trim(self) -> bool: ...
+
+
+class Station(Protocol):
+    @property
+    def valves(self) -> Sequence[Valve]: ...
+    @property
+    def stages(self) -> Sequence[object]: ...
+
+
+@dataclass(frozen=True)
+class BudgetLine:
+    item: str
+    dn_mm: float | None
+    quantity: int
+    unit_price: float
+    amount: float
+    price_is_estimate: bool
+
+
+@dataclass(frozen=True)
+class Budget:
+    lines: tuple[BudgetLine, ...]
+    subtotal: float
+    overhead: float
+    total: float
+
+
+def prv_price(prices: Prices, dn_mm: float) -> float:
+    """Between listed sizes, in proportion. Below them, the smallest's; above, the largest's per millimetre."""
+    sizes = sorted(prices.prv_by_dn)
+    return float(np.interp(dn_mm, sizes, [prices.prv_by_dn[size] for size in sizes])) * max(dn_mm / sizes[-1], 1)
+
+
+def bill_of_quantities(network: Network, plan: Plan, stations: Sequence[Station], prices: Prices) -> Budget:
+    valves = [valve for station in stations for valve in station.valves]
+    on_pipes = int(network.links.is_pipe[list(plan.closures)].sum())
+    counted: list[tuple[str, float | None, int, float]] = [
+        (item, dn_mm, quantity, share * prv_price(prices, dn_mm))
+        for item, share, chosen in (
+            ("prv", 1.0, valves),
+            ("trim", prices.trim_percent / 100, [valve for valve in valves if valve.needs_trim]),
+        )
+        for dn_mm, quantity in sorted(Counter(valve.size.dn_mm for valve in chosen).items())
+    ]
+    counted += [
+        ("chamber", None, sum(len(station.stages) for station in stations), prices.chamber),
+        ("gate_valve", None, on_pipes, prices.gate_valve),
+        ("close_valve", None, len(plan.closures) - on_pipes, prices.close_valve),
+        ("reset", None, len(plan.resets), prices.reset),
+    ]
+    lines = tuple(
+        BudgetLine(item, dn_mm, quantity, price, quantity * price, dn_mm is not None and dn_mm not in prices.prv_by_dn)
+        for item, dn_mm, quantity, price in counted
+        if quantity
+    )
+    subtotal = float(sum(line.amount for line in lines))
+    overhead = subtotal * prices.overhead_percent / 100
+    return Budget(lines, subtotal, overhead, subtotal + overhead)
+
+
+def break_even_m3s(network: Network, plan: Plan, stations: Sequence[Station], prices: Prices) -> float:
+    """The saving at which the plan's net present value is zero."""
+    investment = bill_of_quantities(network, plan, stations, prices).total
+    yearly = investment * (
+        1 / annuity_factor(prices.discount_percent / 100, round(prices.years)) + prices.upkeep_percent / 100
+    )
+    return yearly / (max(prices.water, 1e-9) * DAYS_PER_YEAR * SECONDS_PER_DAY)

@@ -1,0 +1,1 @@
+"""Turns a model into a baseline: a whole day, with its leaks."""

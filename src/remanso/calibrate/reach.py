@@ -1,0 +1,21 @@
+"""Sets aside what no water can reach, since EPANET would give it meaningless pressures or not run at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from remanso.findings import Finding, repair
+from remanso.network import edits, graph
+from remanso.network.model import Network
+
+
+def without_unreachable(network: Network) -> tuple[Network, list[Finding]]:
+    log = []
+    if (islands := graph.islands(network)).any():
+        log.append(repair("islands-left-out", network.nodes.named(islands)))
+        network = edits.without_nodes(network, islands)
+    demanding = np.isin(np.arange(len(network.nodes)), [demand.node for demand in network.demands])
+    if (stranded := graph.closed_off(network) & demanding).any():
+        log.append(repair("demand-left-out", network.nodes.named(stranded)))
+        network = edits.without_demand(network, stranded)
+    return network, log

@@ -1,0 +1,161 @@
+"""The commands and their options. Heavy modules load only inside the command that needs them."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from remanso.cli.screen import Screen
+from remanso.findings import InputError, error
+from remanso.i18n import LANGUAGES
+
+
+def build_app(screen: Screen) -> typer.Typer:
+    say, lang = screen.say, screen.say.lang
+
+    def option(name: str, metavar: str = "", **more: Any) -> Any:
+        shown = say(f"metavar.{metavar}") if metavar else None
+        return typer.Option(f"--{name}", help=say(f"help.{name}"), metavar=shown, show_default=False, **more)
+
+    def known_language(given: str | None) -> None:
+        if given is not None and given.lower() not in LANGUAGES:
+            raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=given))
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            screen.line(f"remanso {version('remanso')}")
+            raise typer.Exit
+
+    def show_help(context: typer.Context, asked: bool) -> None:
+        if asked:
+            screen.line(_worded_help(context.get_help(), screen))
+            raise typer.Exit
+
+    model_argument = typer.Argument(help=say("help.model"), metavar=say("help.model-name"))
+    json_option, lang_option = option("json"), option("lang", "lang", callback=known_language)
+    help_option = option("help", callback=show_help, is_eager=True)
+    app = typer.Typer(
+        add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, add_help_option=False
+    )
+
+    def command(name: str) -> Any:
+        return app.command(name, help=say(f"command.{name}"), short_help=say(f"command.{name}"), add_help_option=False)
+
+    @app.callback(help=say("command.remanso"))
+    def root(
+        _version: Annotated[bool, option("version", callback=show_version, is_eager=True)] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        """Takes the options that go before a command."""
+
+    def demo(
+        out: Annotated[Path, option("out", "folder")] = Path("remanso-demo"),
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.study import run_demo
+
+        run_demo(screen, out, as_json)
+
+    def study(
+        model: Annotated[Path, model_argument],
+        out: Annotated[Path | None, option("out", "folder")] = None,
+        losses: Annotated[str | None, option("losses", "share")] = None,
+        leak_exponent: Annotated[str | None, option("leak-exponent", "number")] = None,
+        min_pressure: Annotated[str | None, option("min-pressure", "pressure")] = None,
+        max_pressure: Annotated[str | None, option("max-pressure", "pressure")] = None,
+        max_valves: Annotated[int | None, option("max-valves", "number")] = None,
+        max_closures: Annotated[int | None, option("max-closures", "number")] = None,
+        objective: Annotated[str, option("objective", "name")] = "net-benefit",
+        control: Annotated[str, option("control", "name")] = "fixed",
+        catalogue: Annotated[str | None, option("catalogue", "name-or-file")] = None,
+        prices: Annotated[Path | None, option("prices", "file")] = None,
+        water_cost: Annotated[str | None, option("water-cost", "number")] = None,
+        daily_curve: Annotated[Path | None, option("daily-curve", "file")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso import api
+        from remanso.cli.study import show_study
+
+        out = out or Path(say("default.study-folder", name=model.stem))
+        with screen.progress() as progress:
+            result = api.study(
+                model,
+                out=out,
+                losses=losses,
+                leak_exponent=leak_exponent,
+                min_pressure=min_pressure,
+                max_pressure=max_pressure,
+                max_valves=max_valves,
+                max_closures=max_closures,
+                objective=objective,
+                control=control,
+                catalogue=catalogue,
+                prices=prices,
+                water_cost=water_cost,
+                daily_curve=daily_curve,
+                lang=lang,
+                progress=progress,
+            )
+        show_study(screen, result, out, as_json)
+
+    def check(
+        model: Annotated[Path, model_argument],
+        min_pressure: Annotated[str | None, option("min-pressure", "pressure")] = None,
+        max_pressure: Annotated[str | None, option("max-pressure", "pressure")] = None,
+        daily_curve: Annotated[Path | None, option("daily-curve", "file")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso import api
+        from remanso.cli.check import show_check
+
+        result = api.check(
+            model, min_pressure=min_pressure, max_pressure=max_pressure, daily_curve=daily_curve, lang=lang
+        )
+        show_check(screen, result, as_json)
+
+    def valve(
+        flow: Annotated[list[str], option("flow", "flow")],
+        inlet: Annotated[list[str], option("inlet", "pressure")],
+        outlet: Annotated[list[str], option("outlet", "pressure")],
+        altitude: Annotated[str | None, option("altitude", "height")] = None,
+        catalogue: Annotated[str | None, option("catalogue", "name-or-file")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.valve import run_valve
+
+        run_valve(screen, flow, inlet, outlet, altitude, catalogue, as_json)
+
+    def templates(
+        out: Annotated[Path | None, option("out", "folder")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.templates import write_templates
+
+        write_templates(screen, out or Path(), as_json)
+
+    for function in (demo, study, check, valve, templates):
+        command(function.__name__)(function)
+    return app
+
+
+def _worded_help(text: str, screen: Screen) -> str:
+    """The parser's own headings are fixed in English."""
+    name = screen.say("help.model-name")
+    text = text.replace(f"{{{name}}}", name).replace(" <path>", "")
+    for word in ("Usage:", "Arguments:", "Options:", "Commands:", "[OPTIONS]", "COMMAND [ARGS]", "[required]"):
+        text = text.replace(
+            word, screen.say(f"parser.{word.strip('[]:').split()[0].lower()}{'-slot' * (word == '[OPTIONS]')}")
+        )
+    return text

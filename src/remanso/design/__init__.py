@@ -1,0 +1,1 @@
+"""Chooses valves, closures and settings, and sizes the stations."""

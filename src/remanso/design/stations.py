@@ -1,0 +1,25 @@
+"""What each PRV of a plan has to do, hour by hour."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from remanso.arrays import Floats
+from remanso.design.sizing import Duty
+from remanso.engine.hydraulics import Hydraulics
+
+SHUT_M3S = 5e-6
+"""Less than this is a shut valve, not a duty."""
+
+
+def duty_of(flow_m3s: Floats, inlet_m: Floats, outlet_m: Floats, altitude_m: float) -> Duty:
+    return Duty(flow_m3s.astype(float), inlet_m.astype(float), outlet_m.astype(float), altitude_m).at(
+        flow_m3s > SHUT_M3S
+    )
+
+
+def duty_in_run(run: Hydraulics, valve: int) -> Duty:
+    links = run.network.links
+    altitude_m = float(run.network.nodes.elevation_m[links.end[valve]])
+    inlet_m, outlet_m = (run.head_m(np.array([links.start[valve], links.end[valve]])) - altitude_m).T
+    return duty_of(run.flow_m3s[:, valve], inlet_m, outlet_m, altitude_m)

@@ -1,0 +1,183 @@
+"""Solves many plans for one network quickly, at a few instants of its baseline run.
+
+Each instant is solved alone, with tank levels and controlled links as the baseline had them. That is exact for
+a network with no tanks or controls and a guide for any other, so no reported figure comes from here.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from remanso.arrays import Floats, Ints
+from remanso.engine.hydraulics import Hydraulics, adjustable_links
+from remanso.engine.project import EngineError, Project
+from remanso.engine.toolkit import RELATIVE_ERROR, UNBALANCED, LinkValue, NodeValue, Option, Time
+from remanso.network.document import unused_id
+from remanso.network.model import LinkKind, NodeKind, Status
+from remanso.network.plan import Plan, Site
+
+_ACCURACY = 1e-4
+_USABLE_ERROR = 5e-3
+_TRIALS = 40
+_AT_LIMIT_M = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """Instant-by-element tables in SI. Each site's junction and PRV follow the network's own nodes and links."""
+
+    start: Ints
+    end: Ints
+    elevation_m: Floats
+    head_m: Floats
+    leak_m3s: Floats
+    outflow_m3s: Floats
+    flow_m3s: Floats
+    status: Ints
+
+    @property
+    def pressure_m(self) -> Floats:
+        return self.head_m - self.elevation_m
+
+
+class Solver:
+    def __init__(self, baseline: Hydraulics) -> None:
+        self._baseline, self._network = baseline, baseline.network
+        inp = self._network.inp
+        self._project = Project(inp.without(inp.rows("CONTROLS", "RULES", "COORDINATES", "VERTICES")))
+        for option, value in ((Option.ACCURACY, _ACCURACY), (Option.TRIALS, _TRIALS), (Option.EXTRA_TRIALS, 10)):
+            self._project.call("setoption", option, ctypes.c_double(value))
+        self._junctions = int(self._network.nodes.is_junction.sum())
+        self._adjustable = adjustable_links(self._network)
+        links = self._network.links
+        self._own_settings_m = {int(link): float(links.setting_m[link]) for link in np.flatnonzero(links.is_fixed_prv)}
+        self._node_prefix = unused_id("~node", (name[:5] for name in self._network.nodes.index))
+        self._link_prefix = unused_id("~link", (name[:5] for name in self._network.links.index))
+        self._sites: tuple[Site, ...] = ()
+        self._number()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._project.close()
+
+    def solve(self, plan: Plan, steps: Sequence[int], warm: bool = False) -> Snapshots | None:
+        """The plan at these steps of the baseline, or None if it does not solve.
+
+        `warm` goes on from the last solution, which must be of the same layout with other settings.
+        """
+        project, scales = self._project, self._network.scales
+        if not warm:
+            if plan.sites != self._sites:
+                self._rebuild(plan.sites)
+            project.start()
+            for link in plan.closures:
+                project.set_link(link, LinkValue.STATUS, Status.CLOSED)
+        valve_of = {site.link: len(self._network.links) + place for place, site in enumerate(plan.sites)}
+        for link, setting_m in {**self._own_settings_m, **plan.settings_m}.items():
+            project.set_link(valve_of.get(link, link), LinkValue.SETTING, setting_m / scales.pressure_m)
+        tables = []
+        for step in steps:
+            self._go_to(step)
+            if not self._converges():
+                return None
+            values = (NodeValue.HEAD, NodeValue.EMITTER_FLOW, NodeValue.OUTFLOW)
+            tables.append(
+                [project.node_values(value)[self._node_order] for value in values]
+                + [project.link_values(value) for value in (LinkValue.FLOW, LinkValue.STATUS)]
+            )
+        head, leak, outflow, flow, status = (np.array(table) for table in zip(*tables, strict=True))
+        if not np.isfinite(head).all():
+            return None
+        return Snapshots(
+            self._start,
+            self._end,
+            self._elevation_m,
+            head * scales.length_m,
+            leak * scales.flow_m3s,
+            (outflow - leak) * scales.flow_m3s,
+            flow * scales.flow_m3s,
+            status.astype(np.int8),
+        )
+
+    def _converges(self) -> bool:
+        try:
+            _, warning = self._project.solve()
+        except EngineError:
+            return False
+        relative_error = ctypes.c_double()
+        if warning == UNBALANCED:
+            self._project.call("getstatistic", RELATIVE_ERROR, ctypes.byref(relative_error))
+        return relative_error.value < _USABLE_ERROR
+
+    def _go_to(self, step: int) -> None:
+        project, network, baseline = self._project, self._network, self._baseline
+        pattern_time = network.times.pattern_start_s + int(baseline.time_s[step])
+        project.call("settimeparam", Time.PATTERN_START, ctypes.c_long(pattern_time))
+        for tank in network.nodes.tanks:
+            project.set_node(tank + len(self._sites), NodeValue.TANK_LEVEL, self._level(tank, step))
+        for column in np.flatnonzero(network.links.controlled[self._adjustable]):
+            link, setting = self._adjustable[column], baseline.setting[step, column]
+            kind = network.links.kind[link]
+            if kind == LinkKind.PUMP or (setting and LinkKind.PUMP < kind < LinkKind.GPV):
+                project.set_link(link, LinkValue.SETTING, setting)
+            else:
+                project.set_link(link, LinkValue.STATUS, min(baseline.status[step, link], Status.OPEN))
+
+    def _level(self, tank: int, step: int) -> float:
+        """In the file's units. A full or empty tank gets the file's own number, which EPANET tests for equality."""
+        nodes, level_m = self._network.nodes, float(self._baseline.pressure_m[step, tank])
+        if level_m <= nodes.level_m[tank, 1] + _AT_LIMIT_M:
+            return float(nodes.rows[tank].tokens[3])
+        if level_m >= nodes.level_m[tank, 2] - _AT_LIMIT_M:
+            return float(nodes.rows[tank].tokens[4])
+        return level_m / self._network.scales.length_m
+
+    def _rebuild(self, sites: tuple[Site, ...]) -> None:
+        project, network = self._project, self._network
+        project.call("closeH")
+        for site in self._sites:
+            self._connect(site.link, int(network.links.start[site.link]), int(network.links.end[site.link]))
+        for place in reversed(range(len(self._sites))):
+            project.call("deletelink", len(network.links) + place + 1, 0)
+            project.call("deletenode", self._junctions + place + 1, 0)
+        for place, site in enumerate(sites):
+            junction = f"{self._node_prefix}{place}".encode()
+            index = project.get_int("addnode", junction, NodeKind.JUNCTION)
+            project.set_node(
+                index - 1, NodeValue.ELEVATION, network.nodes.elevation_m[site.node] / network.scales.length_m
+            )
+            beside = network.nodes.raw_id(site.node).encode("latin-1")
+            ends = (beside, junction) if site.at_upstream_end else (junction, beside)
+            index = project.get_int("addlink", f"{self._link_prefix}{place}".encode(), LinkKind.PRV, *ends)
+            project.set_link(
+                index - 1, LinkValue.DIAMETER, network.links.diameter_m[site.link] / network.scales.diameter_m
+            )
+            project.set_link(index - 1, LinkValue.INITIAL_SETTING, 1.0)
+        self._sites = sites
+        self._number()
+        for site in sites:
+            self._connect(site.link, self._start[site.link], self._end[site.link])
+        project.reopen()
+
+    def _connect(self, link: int, start: int, end: int) -> None:
+        self._project.call("setlinknodes", link + 1, int(self._node_order[start]) + 1, int(self._node_order[end]) + 1)
+
+    def _number(self) -> None:
+        """EPANET puts new junctions before the tanks; we put them last, so that no other node moves."""
+        nodes, links, added = self._network.nodes, self._network.links, np.arange(len(self._sites))
+        own = np.arange(len(nodes))
+        self._node_order = np.concatenate([own + len(added) * (own >= self._junctions), self._junctions + added])
+        beside = np.array([site.node for site in self._sites], dtype=int)
+        self._elevation_m = np.concatenate([nodes.elevation_m, nodes.elevation_m[beside]])
+        start, end = np.concatenate([links.start, beside]), np.concatenate([links.end, beside])
+        for place, site in enumerate(self._sites):
+            (start if start[site.link] == site.node else end)[site.link] = len(nodes) + place
+            (end if site.at_upstream_end else start)[len(links) + place] = len(nodes) + place
+        self._start, self._end = start, end

@@ -1,0 +1,43 @@
+"""The codes of EPANET's C interface that we use."""
+
+from enum import IntEnum
+
+
+class NodeValue(IntEnum):
+    TANK_LEVEL = 8
+    OUTFLOW = 9
+    HEAD = 10
+    EMITTER_FLOW = 29
+    PIPE_LEAK_FLOW = 30
+    ELEVATION = 0
+
+
+class LinkValue(IntEnum):
+    DIAMETER = 0
+    INITIAL_SETTING = 5
+    FLOW = 8
+    STATUS = 11
+    SETTING = 12
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    ACCURACY = 1
+    EXTRA_TRIALS = 14
+
+
+class Time(IntEnum):
+    PATTERN_START = 4
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+
+
+UNBALANCED = 1
+UNSTABLE = 2
+DISCONNECTED = 3
+FIRST_ERROR = 100
+RESET_FLOWS = 10
+RELATIVE_ERROR = 1

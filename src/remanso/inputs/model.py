@@ -1,0 +1,33 @@
+"""A model from an .inp file or from WNTR."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from remanso import textfile
+from remanso.findings import Finding, InputError, error
+from remanso.network.model import Network
+from remanso.network.reading import read_network
+
+
+def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Finding]]:
+    if isinstance(model, str | os.PathLike):
+        path = Path(model)
+        if path.suffix.lower() == ".net":
+            raise InputError(error("epanet-project-file", file=str(path)))
+        return read_network(textfile.read_bytes(path), str(path))
+    if not hasattr(model, "junction_name_list"):
+        raise TypeError(
+            f"model must be the path of an .inp file or a WNTR WaterNetworkModel, not {type(model).__name__}"
+        )
+    from wntr.epanet.io import InpFile
+
+    with tempfile.TemporaryDirectory(prefix="remanso-") as folder:
+        path = Path(folder, "model.inp")
+        InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units, version=2.2)
+        # WNTR's header has the time of writing, which would make each study differ from the last.
+        lines = [line for line in path.read_bytes().splitlines(keepends=True) if not line.startswith(b"; Created:")]
+    return read_network(b"".join(lines), Path(model.name or "wntr.inp").name)

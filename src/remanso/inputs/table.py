@@ -1,0 +1,137 @@
+"""Reads a small CSV table as people save it: any encoding, separator or decimal mark, with titles above it."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+from remanso import textfile
+from remanso.findings import InputError, error
+from remanso.i18n import LANGUAGES, catalogue
+from remanso.units import fold, may_be_thousands
+
+_SEPARATORS = ",;\t|"
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NUMBER = {
+    ".": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?(e[-+]?\d+)?", re.ASCII),
+    ",": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?(e[-+]?\d+)?", re.ASCII),
+}
+
+
+def key_of(text: str) -> str:
+    """What is left of a header or label when case, accents and punctuation are ignored."""
+    return re.sub(r"[^a-z0-9]", "", fold(text))
+
+
+def spellings(group: str, names: Sequence[str]) -> dict[str, str]:
+    """Each name by its own key and by that of its label in every language."""
+    labels = {key_of(catalogue(lang)[f"{group}.{name}"]): name for lang in LANGUAGES for name in names}
+    return labels | {key_of(name): name for name in names}
+
+
+@dataclass(frozen=True)
+class Row:
+    file: str
+    line: int
+    cells: Mapping[str, str]
+    decimal_mark: str | None
+
+    def text(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def fault(self, kind: str, /, **values: object) -> InputError:
+        return InputError(error(kind, file=self.file, line=self.line, **values))
+
+    def number(self, column: str, low: float, high: float) -> float:
+        cell = _bare(self.text(column))
+        if self.decimal_mark is None and may_be_thousands(cell):
+            raise self.fault("ambiguous-number", value=cell)
+        marks = [mark for mark in (self.decimal_mark or ".", ".", ",") if _NUMBER[mark].fullmatch(cell)]
+        value = float(cell.replace("," if marks[0] == "." else ".", "").replace(",", ".")) if marks else math.nan
+        if not low <= value <= high:
+            raise self.fault("bad-cell", value=self.text(column), column=column, low=low, high=high)
+        return value
+
+    def number_or(self, default: float | None, column: str, low: float, high: float) -> float | None:
+        return self.number(column, low, high) if self.text(column) else default
+
+
+def read_table(path: Path, columns: Sequence[str], required: Sequence[str]) -> list[Row]:
+    return parse_table(textfile.read_bytes(path), str(path), columns, required)
+
+
+def shipped_table(name: str, columns: Sequence[str]) -> list[Row]:
+    return parse_table((files("remanso") / "data" / name).read_bytes(), name, columns, columns[:1])
+
+
+def parse_table(data: bytes, name: str, columns: Sequence[str], required: Sequence[str]) -> list[Row]:
+    if data.startswith(_WORKBOOK_MARKS):
+        raise InputError(error("table-is-workbook", file=name))
+    data, _ = textfile.narrow(data)
+    text = textfile.decode(data.rstrip(b"\0\x1a"), textfile.code_page(data))
+    known = spellings("column", columns)
+    for separator in _SEPARATORS:
+        records = _records(text, separator, name)
+        for _, cells in records:
+            header = [known.get(key_of(cell)) for cell in cells]
+            if set(required) <= set(header):
+                return _rows(name, header, list(records), separator, known)
+    raise InputError(error("table-no-header", required, file=name))
+
+
+def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=separator != "\t")
+    try:
+        for cells in reader:
+            if any(cell.strip() for cell in cells):
+                yield reader.line_num, [" ".join(cell.split()) for cell in cells]
+    except csv.Error:
+        raise InputError(error("table-unreadable", file=name, line=reader.line_num)) from None
+
+
+def _rows(
+    name: str,
+    header: list[str | None],
+    records: list[tuple[int, list[str]]],
+    separator: str,
+    known: Mapping[str, str],
+) -> list[Row]:
+    if twice := sorted({column for column in header if column and header.count(column) > 1}):
+        raise InputError(error("table-repeated-column", twice, file=name))
+    records = [
+        (line, cells)
+        for line, cells in records
+        if not cells[0].startswith("#") and [known.get(key_of(cell)) for cell in cells] != header
+    ]
+    if not records:
+        raise InputError(error("table-no-rows", file=name))
+    for line, cells in records:
+        if any(cells[len(header) :]):
+            raise InputError(error("table-extra-cells", file=name, line=line, separator=separator))
+    mark = _decimal_mark([cell for _, cells in records for cell in cells], separator)
+    return [
+        Row(name, line, {column: cell for column, cell in zip(header, cells, strict=False) if column}, mark)
+        for line, cells in records
+    ]
+
+
+def _bare(cell: str) -> str:
+    return re.sub(r"^(us)?[$€]|[$€%]$", "", re.sub(r"[\s'’]", "", cell.lower()))
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str | None:
+    """The mark that the table's unmistakable numbers use, if they agree."""
+    seen = set()
+    for cell in map(_bare, cells):
+        fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+        if len(fitting) == 1:
+            seen.add(fitting[0])
+    if not seen and separator == "," and not any("," in cell for cell in cells):
+        return "."
+    return seen.pop() if len(seen) == 1 else None

@@ -1,0 +1,156 @@
+"""Runs the stages in order. Each takes values and gives values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from remanso.appraise.benefit import Saving, ceiling_percent, value_saving
+from remanso.appraise.budget import Budget, bill_of_quantities, break_even_m3s
+from remanso.appraise.sources import overdrawn_sources
+from remanso.calibrate import leaks
+from remanso.calibrate.baseline import make_baseline, working_day
+from remanso.design.brief import Brief
+from remanso.design.proposal import Proposal
+from remanso.design.remarks import remarks
+from remanso.design.search import Outcome, find_plan
+from remanso.diagnose.run import run_faults
+from remanso.diagnose.service import Condition, conditions, service_problems
+from remanso.diagnose.structure import structural_faults
+from remanso.engine.hydraulics import Hydraulics
+from remanso.engine.simulation import simulate
+from remanso.findings import Finding, InputError, Severity, assumption, in_file, note, warning
+from remanso.inputs.daily_curve import DailyCurve
+from remanso.inputs.options import Limits, Objective, Options
+from remanso.network.model import Network
+from remanso.network.plan import build
+from remanso.progress import Progress
+from remanso.units import SECONDS_PER_DAY
+
+RANGE_EXPONENTS = (0.5, 1.0, 1.5)
+_WIDESPREAD = 0.05
+
+
+@dataclass(frozen=True)
+class ExponentCase:
+    """The same plan, if the leaks lose the same today but answer differently to pressure."""
+
+    leak_exponent: float
+    saving: Saving
+    pressure_shortfall_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    options: Options
+    baseline: Hydraulics
+    outcome: Outcome
+    budget: Budget
+    saving: Saving
+    saving_range: tuple[ExponentCase, ...]
+    ceiling_percent: float
+    findings: tuple[Finding, ...]
+
+    @property
+    def proposal(self) -> Proposal:
+        return self.outcome.chosen
+
+
+def analyse(network: Network, options: Options, log: list[Finding], progress: Progress) -> Analysis:
+    progress("baseline", 0)
+    faults = structural_faults(network)
+    _stop_on_errors(faults, network)
+    baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
+    run_log = run_faults(baseline)
+    _stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
+
+    pays = options.objective is Objective.NET_BENEFIT
+    brief = Brief(
+        min_pressure_m=options.limits.min_pressure_m,
+        max_valves=options.max_valves,
+        max_closures=options.max_closures,
+        catalogue=options.catalogue,
+        break_even=partial(break_even_m3s, prices=options.prices) if pays else None,
+    )
+    outcome = find_plan(baseline, brief, progress)
+    chosen = outcome.chosen
+
+    progress("appraise", 0)
+    budget = bill_of_quantities(baseline.network, chosen.plan, chosen.hardware, options.prices)
+    saving = value_saving(baseline.leakage_m3_per_day, chosen.run.leakage_m3_per_day, budget.total, options.prices)
+    cases = [_exponent_case(outcome, exponent, budget, options) for exponent in RANGE_EXPONENTS if budget.lines]
+    findings = [
+        *_overload(baseline, baseline_log),
+        *baseline_log,
+        *log,
+        _money_assumption(options),
+        *faults,
+        *run_log,
+        *remarks(outcome, brief),
+        *overdrawn_sources(baseline, chosen.run, chosen.planned.node_of),
+        *([note("range-incomplete")] if None in cases else []),
+    ]
+    ceiling = ceiling_percent(baseline, outcome.rules.floor_m)
+    return Analysis(options, baseline, outcome, budget, saving, tuple(filter(None, cases)), ceiling, tuple(findings))
+
+
+def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[Finding], tuple[Condition, ...]]:
+    """A model's faults and, if it runs, its service at peak hour, mean demand and night."""
+    found = structural_faults(network)
+    try:
+        run, log = working_day(network, curve, keep_steady_demand=True)
+    except InputError as failure:
+        if not any(item.severity is Severity.ERROR for item in found):
+            raise
+        return [*found, *failure.findings], ()
+    found += run_faults(run) + log
+    if not run.is_sound:
+        return found, ()
+    moments = conditions(run, limits)
+    return found + service_problems(moments, limits), moments
+
+
+def _stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
+    if errors := [item for item in found if item.severity is Severity.ERROR]:
+        raise InputError(*in_file(errors, network.inp.name), *context or [])
+
+
+def _overload(baseline: Hydraulics, log: list[Finding]) -> list[Finding]:
+    """Where many customers are at negative pressure, the baseline cannot be the real town."""
+    customers = baseline.has_customers
+    share = float((baseline.pressure_m.min(axis=0)[customers] < 0).mean()) if customers.any() else 0.0
+    if share < _WIDESPREAD:
+        return []
+    if any(item.code in ("typical-daily-curve", "own-daily-curve") for item in log):
+        mean_to_peak = baseline.use_m3_per_day / SECONDS_PER_DAY / baseline.total_use_m3s.max()
+        return [warning("overloaded-by-curve", share=100 * share, factor=mean_to_peak)]
+    return [warning("overloaded", share=100 * share)]
+
+
+def _money_assumption(options: Options) -> Finding:
+    prices = options.prices
+    return assumption(
+        "money",
+        water=prices.water,
+        currency=prices.currency,
+        overhead=prices.overhead_percent,
+        upkeep=prices.upkeep_percent,
+        rate=prices.discount_percent,
+        years=round(prices.years),
+    )
+
+
+def _exponent_case(outcome: Outcome, exponent: float, budget: Budget, options: Options) -> ExponentCase | None:
+    before, planned, after = outcome.rules.baseline, outcome.chosen.planned, outcome.chosen.run
+    if exponent != before.network.leak_exponent:
+        before = leaks.with_exponent(before, exponent)
+        planned = build(before.network, outcome.chosen.plan)
+        after = simulate(planned.network)
+    if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():
+        return None
+    floor_m = np.minimum(outcome.rules.floor_m, before.pressure_m.min(axis=0))
+    shortfall = (floor_m - after.pressure_m.min(axis=0)[planned.node_of])[before.has_customers]
+    saving = value_saving(before.leakage_m3_per_day, after.leakage_m3_per_day, budget.total, options.prices)
+    return ExponentCase(exponent, saving, float(shortfall.max(initial=0)))

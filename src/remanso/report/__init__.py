@@ -1,0 +1,1 @@
+"""Renders a study. Computes no engineering."""

@@ -1,0 +1,161 @@
+"""The report's charts, as SVG to put in the page."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from remanso.appraise.profile import Profile
+from remanso.arrays import Floats
+from remanso.engine.hydraulics import Hydraulics
+from remanso.i18n import Translator
+from remanso.network.model import LinkKind
+from remanso.pipeline import Analysis
+from remanso.report.shown_day import day_number, steps_by_clock
+from remanso.units import LPS
+
+BEFORE, AFTER, LIMIT, GROUND = "#d9822b", "#0b6fa4", "#52606d", "#c9bba3"
+_HOURS = np.arange(0, 24, 1 / 12)
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#9aa5b1",
+    "grid.color": "#e8ecf0",
+    "legend.frameon": False,
+}
+
+
+class Charts:
+    def __init__(self, analysis: Analysis, say: Translator) -> None:
+        self._say, self._limits = say, analysis.options.limits
+        self._before, self._after = analysis.baseline, analysis.proposal.run
+        self._day = day_number(self._before)
+        self._states = [(self._before, BEFORE, say("report.before"))]
+        if self._after is not self._before:
+            self._states.append((self._after, AFTER, say("report.after")))
+
+    def distribution(self) -> Markup:
+        def draw(axes: list[Axes]) -> None:
+            means = [
+                (run.weight @ run.pressure_m, run.network.pipe_length_m * run.supplied.all(axis=0))
+                for run, *_ in self._states
+            ]
+            shown = np.concatenate(
+                [pressure[length > 0] for pressure, length in means] + [[0, self._limits.min_pressure_m]]
+            )
+            width = 5 * max(int(np.ptp(shown) // 150) + 1, 1)
+            edges = np.arange(shown.min() // width * width, shown.max() + width, width)
+            for place, ((pressure, length), (_, colour, label)) in enumerate(zip(means, self._states, strict=True)):
+                share = 100 * np.histogram(pressure, edges, weights=length)[0] / max(length.sum(), 1e-9)
+                bar = 0.86 * width / len(means)
+                axes[0].bar(
+                    edges[:-1] + 0.07 * width + place * bar, share, bar, align="edge", color=colour, label=label
+                )
+            for limit, name in (
+                (self._limits.min_pressure_m, self._say("chart.limits")),
+                (self._limits.max_pressure_m, ""),
+            ):
+                axes[0].axvline(limit, color=LIMIT, linestyle="--", linewidth=1, label=name)
+            axes[0].set(xlabel=self._say("chart.mean-pressure"), ylabel=self._say("chart.length-share"))
+
+        return self._svg("distribution", draw)
+
+    def day(self) -> Markup:
+        def draw(axes: list[Axes]) -> None:
+            for run, colour, label in self._states:
+                self._over_day(axes[0], run, (run.total_use_m3s + run.total_leak_m3s) / LPS, colour, label)
+                self._over_day(axes[1], run, run.total_leak_m3s / LPS, colour, label)
+            for panel, name in zip(axes, ("inflow-lps", "leakage-lps"), strict=True):
+                panel.set(ylabel=self._say(f"report.{name}"), ylim=(0, None))
+
+        return self._svg("day", draw, panels=2)
+
+    def profile(self, profile: Profile) -> Markup:
+        def draw(axes: list[Axes]) -> None:
+            panel, km, say, network = axes[0], profile.distance_m / 1000, self._say, self._after.network
+            surveyed, known = np.isfinite(profile.ground_m), np.isfinite(profile.head_before_m)
+            ground = profile.ground_m[surveyed]
+            bottom = min(ground.min(initial=np.inf), profile.head_after_m.min()) - 5
+            panel.fill_between(
+                km[surveyed], ground, bottom, color=GROUND, alpha=0.6, linewidth=0, label=say("chart.ground")
+            )
+            panel.plot(
+                km[surveyed],
+                ground + self._limits.min_pressure_m,
+                "--",
+                color=LIMIT,
+                linewidth=1,
+                label=say("chart.least-head"),
+            )
+            panel.plot(km[known], profile.head_before_m[known], color=BEFORE, label=say("chart.head-before"))
+            if self._after is not self._before:
+                panel.plot(km, profile.head_after_m, color=AFTER, label=say("chart.head-after"))
+            marks = [
+                (place, network.links.ids[link])
+                for place, link in enumerate(profile.links)
+                if network.links.kind[link] == LinkKind.PRV
+            ]
+            marks += [(0, network.nodes.ids[profile.nodes[0]]), (len(km) - 1, network.nodes.ids[profile.nodes[-1]])]
+            for place, name in marks:
+                point = km[place], profile.head_after_m[place]
+                side = "right" if km[place] > 0.9 * km[-1] else "left"
+                panel.plot(*point, "o", color=AFTER, markersize=4)
+                panel.annotate(
+                    name,
+                    point,
+                    xytext=(3, 5 if place == 0 or len(marks) > 8 else -11),
+                    textcoords="offset points",
+                    ha=side,
+                    fontsize=8,
+                )
+            panel.set(xlabel=say("chart.distance"), ylabel=say("chart.height"), ylim=(bottom, None))
+
+        return self._svg("profile", draw, height=3.4)
+
+    def station(self, valve: int) -> Markup:
+        def draw(axes: list[Axes]) -> None:
+            run, links, say = self._after, self._after.network.links, self._say
+            self._over_day(axes[0], run, run.flow_m3s[:, valve] / LPS, AFTER, None)
+            self._over_day(axes[1], run, run.pressure_m[:, links.start[valve]], BEFORE, say("chart.inlet"))
+            self._over_day(axes[1], run, run.pressure_m[:, links.end[valve]], AFTER, say("chart.outlet"))
+            for panel, name in zip(axes, ("flow-lps", "pressure-m"), strict=True):
+                panel.set(ylabel=say(f"report.{name}"), ylim=(0, 1.1 * panel.get_ylim()[1]))
+
+        return self._svg(f"station-{valve}", draw, panels=2, height=2.2)
+
+    def _over_day(self, panel: Axes, run: Hydraulics, values: Floats, colour: str, label: str | None) -> None:
+        panel.step(_HOURS, values[steps_by_clock(run, self._day, _HOURS)], where="post", color=colour, label=label)
+        panel.set(xlim=(0, 24), xticks=range(0, 25, 4), xlabel=self._say("chart.hour"))
+
+    def _svg(self, name: str, draw: Callable[[list[Axes]], None], panels: int = 1, height: float = 2.9) -> Markup:
+        text = io.StringIO()
+        with matplotlib.rc_context({**_STYLE, "svg.hashsalt": name}), warnings.catch_warnings():
+            # The browser draws the text, with fonts that have the letters that Matplotlib's lacks.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = Figure(figsize=(8.6, height), layout="constrained")
+            axes = [figure.add_subplot(1, panels, place + 1) for place in range(panels)]
+            draw(axes)
+            for panel in axes:
+                for axis in (panel.xaxis, panel.yaxis):
+                    axis.set_major_formatter(FuncFormatter(lambda value, _: self._say("chart.tick", value=value)))
+            figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside upper right", ncols=4)
+            figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        svg = text.getvalue()
+        root, rest = svg[svg.index("<svg") :].split(">", 1)
+        rest = re.sub(r"<style.*?</style>", "", re.sub(r'<g id="[^"]*"', "<g", rest), flags=re.DOTALL)
+        return Markup(re.sub(r' (xmlns(:\w+)?|width|height)="[^"]*"', "", root) + ' class="chart" role="img">' + rest)

@@ -1,0 +1,137 @@
+// Draws the map, and finds what lies under a point of it.
+
+const canvas = document.getElementById("map-canvas");
+const state = { view: hasWorks ? "after" : "before", hour: data.hour, x: 0, y: 0, scale: 1, fitScale: 1, selected: null };
+const toScreen = (x, y) => [canvas.clientWidth / 2 + (x - state.x) * state.scale, canvas.clientHeight / 2 - (y - state.y) * state.scale];
+const toWorld = (x, y) => [state.x + (x - canvas.clientWidth / 2) / state.scale, state.y - (y - canvas.clientHeight / 2) / state.scale];
+const visibleMarks = () => marks.filter((mark) => !mark.planned || state.view !== "before");
+const widths = links.diameter.map((mm) => (mm >= 250 ? 2 : mm >= 140 ? 1 : 0));
+
+function fit() {
+  const extent = [0, 1].map((axis) => nodes.xy.reduce((most, value, at) => (at % 2 === axis ? Math.max(most, value) : most), 1));
+  [state.x, state.y] = extent.map((size) => size / 2);
+  state.scale = state.fitScale = Math.min((canvas.clientWidth - 110) / extent[0], (canvas.clientHeight - 60) / extent[1]);
+}
+
+function drawSymbol(pen, symbol, x, y) {
+  const outline = (...corners) => corners.forEach(([dx, dy]) => pen.lineTo(x + dx, y + dy));
+  const size = symbol === "station" ? 8 : 6;
+  pen.beginPath();
+  if (symbol === "closure") {
+    outline([-4, -4], [4, 4]);
+    pen.moveTo(x + 4, y - 4);
+    outline([-4, 4]);
+    for (const [colour, width] of [["#fff", 5], ["#111", 2]]) {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+      pen.stroke();
+    }
+    return;
+  }
+  if (symbol === "source") outline([-6, -6], [6, -6], [6, 6], [-6, 6]);
+  else if (symbol === "pump") pen.arc(x, y, 5, 0, 2 * Math.PI);
+  else outline([-size, -size * 0.8], [-size, size * 0.8], [size, -size * 0.8], [size, size * 0.8]);
+  pen.closePath();
+  const fillStyle = { station: "#ffd400", reset: "#7fe0b8", source: "#10364d" }[symbol] ?? "#fff";
+  Object.assign(pen, { fillStyle, strokeStyle: "#111", lineWidth: 1.3 });
+  pen.fill();
+  pen.stroke();
+}
+
+function trace(pen, link) {
+  const path = paths[link];
+  const [left, top] = [canvas.width / devicePixelRatio / 2 - state.x * state.scale, canvas.height / devicePixelRatio / 2 + state.y * state.scale];
+  pen.moveTo(left + path[0] * state.scale, top - path[1] * state.scale);
+  for (let at = 2; at < path.length; at += 2) pen.lineTo(left + path[at] * state.scale, top - path[at + 1] * state.scale);
+}
+
+function drawLinks(pen) {
+  const view = views[state.view];
+  const thickness = Math.min((links.id.length > 4000 ? 1 : 1.8) * Math.sqrt(state.scale / state.fitScale), 3.5);
+  const batches = new Map();
+  links.id.forEach((_, link) => {
+    const closed = closedNow.has(link) || (state.view !== "before" && closures.has(link));
+    const key = (closed ? -2 : view.classOf(link, state.hour)) * 3 + widths[link];
+    if (!batches.has(key)) batches.set(key, []);
+    batches.get(key).push(link);
+  });
+  for (const [key, batch] of batches) {
+    const kind = Math.floor(key / 3);
+    pen.beginPath();
+    batch.forEach((link) => trace(pen, link));
+    pen.setLineDash(kind === -2 ? [3, 4] : []);
+    Object.assign(pen, { strokeStyle: view.classes[kind]?.colour ?? GREY, lineWidth: thickness * (1 + 0.55 * (key - 3 * kind)) });
+    pen.stroke();
+  }
+  pen.setLineDash([]);
+}
+
+function drawLabel(pen, text, x, y) {
+  Object.assign(pen, { font: "600 12px system-ui, sans-serif", strokeStyle: "#fff", lineWidth: 4, fillStyle: "#111" });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+function drawScale(pen) {
+  const metresPerPixel = data.metresPerUnit / state.scale;
+  const decade = 10 ** Math.floor(Math.log10(130 * metresPerPixel));
+  const metres = [5, 2, 1].map((step) => step * decade).find((length) => length <= 130 * metresPerPixel);
+  pen.fillStyle = "#111";
+  pen.fillRect(14, canvas.clientHeight - 16, metres / metresPerPixel, 3);
+  drawLabel(pen, `${number(metres, metres < 1 ? 2 : 0)} m`, 14, canvas.clientHeight - 22);
+}
+
+function draw() {
+  canvas.width = canvas.clientWidth * devicePixelRatio;
+  canvas.height = canvas.clientHeight * devicePixelRatio;
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.lineCap = pen.lineJoin = "round";
+  if (state.selected) {
+    pen.beginPath();
+    if (state.selected.node === undefined) trace(pen, state.selected.link);
+    else pen.arc(...toScreen(...pointOf(state.selected.node)), 4, 0, 2 * Math.PI);
+    Object.assign(pen, { strokeStyle: "#ffe566", lineWidth: 14 });
+    pen.stroke();
+  }
+  drawLinks(pen);
+  const taken = [];
+  for (const mark of visibleMarks()) {
+    const [x, y] = toScreen(...mark.at);
+    drawSymbol(pen, mark.symbol, x, y);
+    if (!mark.label) continue;
+    let top = y - 9;
+    while (taken.some(([left, other]) => Math.abs(left - x) < 44 && Math.abs(other - top) < 13)) top += 13;
+    taken.push([x, top]);
+    drawLabel(pen, mark.label, x + 11, top);
+  }
+  if (data.metresPerUnit) drawScale(pen);
+}
+
+function distanceToPath(path, x, y) {
+  let least = Infinity;
+  for (let at = 2; at < path.length; at += 2) {
+    const [fromX, fromY, dx, dy] = [path[at - 2], path[at - 1], path[at] - path[at - 2], path[at + 1] - path[at - 1]];
+    const along = Math.min(Math.max(((x - fromX) * dx + (y - fromY) * dy) / (dx * dx + dy * dy || 1), 0), 1);
+    least = Math.min(least, Math.hypot(fromX + along * dx - x, fromY + along * dy - y));
+  }
+  return least;
+}
+
+function pick(screenX, screenY) {
+  const [x, y] = toWorld(screenX, screenY);
+  const nearest = (items, pixels, distance) => {
+    let [best, least] = [-1, pixels / state.scale];
+    items.forEach((item, index) => {
+      const away = distance(item, index);
+      if (away <= least) [best, least] = [index, away];
+    });
+    return best;
+  };
+  const shown = visibleMarks();
+  const mark = nearest(shown, 10, ({ at }) => Math.hypot(at[0] - x, at[1] - y));
+  if (mark >= 0) return shown[mark];
+  const node = nearest(nodes.id, 5, (_, index) => Math.hypot(nodes.xy[2 * index] - x, nodes.xy[2 * index + 1] - y));
+  if (node >= 0) return { node };
+  const link = nearest(paths, 8, (path) => distanceToPath(path, x, y));
+  return link >= 0 ? { link } : null;
+}

@@ -1,0 +1,133 @@
+"""A finished study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from remanso.appraise.benefit import Saving
+from remanso.appraise.budget import Budget
+from remanso.diagnose.service import served_nodes
+from remanso.engine.hydraulics import Hydraulics
+from remanso.engine.library import engine_version
+from remanso.findings import Finding, Severity
+from remanso.formulas.losses import loss_share
+from remanso.inputs.options import Limits
+from remanso.pipeline import Analysis, ExponentCase
+from remanso.results import works
+from remanso.results.serialise import plain
+
+FORMAT = 1
+_PRESSURE_SLACK_M = 0.05
+
+
+@dataclass(frozen=True)
+class State:
+    """The network over its whole period, before or after the works. Lists of nodes start with the worst."""
+
+    leakage_m3_per_day: float
+    use_m3_per_day: float
+    inflow_m3_per_day: float
+    losses_percent: float
+    mean_pressure_m: float
+    min_pressure_m: float
+    critical_node: str
+    max_pressure_m: float
+    low_pressure_nodes: tuple[str, ...]
+    high_pressure_nodes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    min_pressure_m: float
+    max_pressure_m: float
+    max_valves: int
+    max_closures: int | None
+    objective: str
+    control: str
+    leak_exponent: float
+    period_hours: float
+
+
+@dataclass(frozen=True)
+class Study:
+    """What `remanso.study` returns. Every figure comes from a run of baseline.inp or proposal.inp."""
+
+    name: str
+    lang: str
+    settings: Settings
+    baseline: State
+    proposal: State
+    stations: tuple[works.Station, ...]
+    resets: tuple[works.Reset, ...]
+    closures: tuple[works.Closure, ...]
+    currency: str
+    budget: Budget
+    saving: Saving
+    saving_range: tuple[ExponentCase, ...]
+    ceiling_percent: float
+    assumptions: tuple[str, ...]
+    """The assumptions and repairs among `findings`, in words."""
+    findings: tuple[Finding, ...]
+    _analysis: Analysis = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of results.json."""
+        return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
+
+
+def summarise(analysis: Analysis, lang: str) -> Study:
+    network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
+    stated = (Severity.ASSUMPTION, Severity.REPAIR)
+    return Study(
+        name=Path(network.inp.name).stem,
+        lang=lang,
+        settings=Settings(
+            min_pressure_m=options.limits.min_pressure_m,
+            max_pressure_m=options.limits.max_pressure_m,
+            max_valves=options.max_valves,
+            max_closures=options.max_closures,
+            objective=options.objective.value,
+            control=options.control.value,
+            leak_exponent=network.leak_exponent,
+            period_hours=network.times.duration_s / 3600,
+        ),
+        baseline=_state(analysis.baseline, network.nodes.ids, options.limits),
+        proposal=_state(proposal.run, network.nodes.ids, options.limits),
+        stations=works.stations(network, proposal),
+        resets=works.resets(network, proposal),
+        closures=works.closures(network, proposal),
+        currency=options.prices.currency,
+        budget=analysis.budget,
+        saving=analysis.saving,
+        saving_range=analysis.saving_range,
+        ceiling_percent=analysis.ceiling_percent,
+        assumptions=tuple(finding.text(lang) for finding in analysis.findings if finding.severity in stated),
+        findings=analysis.findings,
+        _analysis=analysis,
+    )
+
+
+def _state(run: Hydraulics, own_ids: tuple[str, ...], limits: Limits) -> State:
+    """The inlets of new valves are not the town's junctions, and do not count."""
+    nodes, leakage, use = run.network.nodes, run.leakage_m3_per_day, run.use_m3_per_day
+    counted = run.supplied & run.network.is_surveyed & np.isin(nodes.ids, own_ids)
+    lowest = np.where(counted & served_nodes(run), run.pressure_m, np.inf).min(axis=0)
+    highest = np.where(counted, run.pressure_m, -np.inf).max(axis=0)
+    rising, falling = (np.argsort(values.round(3), kind="stable") for values in (lowest, -highest))
+    return State(
+        leakage_m3_per_day=leakage,
+        use_m3_per_day=use,
+        inflow_m3_per_day=use + leakage,
+        losses_percent=100 * loss_share(leakage, use),
+        mean_pressure_m=float(run.weight @ run.zone_pressure_m),
+        min_pressure_m=float(lowest[rising[0]]),
+        critical_node=nodes.ids[rising[0]],
+        max_pressure_m=float(highest[falling[0]]),
+        low_pressure_nodes=nodes.named(rising[lowest[rising] < limits.min_pressure_m - _PRESSURE_SLACK_M]),
+        high_pressure_nodes=nodes.named(falling[highest[falling] > limits.max_pressure_m + _PRESSURE_SLACK_M]),
+    )

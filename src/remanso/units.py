@@ -1,0 +1,121 @@
+"""Quantities as people type them, to SI."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from remanso.findings import InputError, error
+
+METRES_PER_BAR = 10.197
+METRES_PER_PSI = 0.70307
+METRES_PER_FOOT = 0.3048
+SECONDS_PER_HOUR = 3600
+SECONDS_PER_DAY = 86_400
+LPS = 1e-3
+"""One litre a second, in m³/s."""
+
+_QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(.*)")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """The units of one kind of quantity. The empty unit is what a bare number means."""
+
+    to_si: Mapping[str, float]
+    examples: str
+    point_may_group: bool = False
+
+
+PRESSURE = Dimension(
+    {
+        **dict.fromkeys(("", "m", "mca", "mcda", "mh2o", "metros", "metres", "meters"), 1.0),
+        **dict.fromkeys(("bar", "bares"), METRES_PER_BAR),
+        **dict.fromkeys(("kg/cm2", "kgf/cm2"), 10.0),
+        **dict.fromkeys(("psi", "lb/in2", "lb/pulg2"), METRES_PER_PSI),
+        "kpa": METRES_PER_BAR / 100,
+        "mpa": METRES_PER_BAR * 10,
+        "ft": METRES_PER_FOOT,
+    },
+    '15m, 25mca, 1.5bar, "21 psi", "1.8 kg/cm2"',
+)
+FLOW = Dimension(
+    {
+        **dict.fromkeys(("", "l/s", "lps", "lt/s", "lts/s", "l/seg"), LPS),
+        **dict.fromkeys(("l/min", "lpm"), LPS / 60),
+        **dict.fromkeys(("m3/h", "cmh"), 1 / SECONDS_PER_HOUR),
+        **dict.fromkeys(("m3/d", "m3/day", "m3/dia", "cmd"), 1 / SECONDS_PER_DAY),
+        "m3/s": 1.0,
+        "gpm": 3.785411784e-3 / 60,
+    },
+    "6.46l/s, 120m3/h, 100gpm",
+)
+ALTITUDE = Dimension(
+    {**dict.fromkeys(("", "m", "msnm", "masl"), 1.0), "ft": METRES_PER_FOOT}, "2800m, 9200ft", point_may_group=True
+)
+NUMBER = Dimension({"": 1.0}, "1.15")
+_PERCENT = Dimension({"": 1.0, "%": 1.0}, "35%")
+
+
+def fold(text: str) -> str:
+    """Lower case with no accents, so that spellings compare equal.
+
+    >>> fold("Diámetro m³")
+    'diametro m3'
+    """
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).lower()
+
+
+def may_be_thousands(number: str) -> bool:
+    """Whether the mark could be a decimal mark or a thousands mark, as in 1,934."""
+    return _MAYBE_THOUSANDS.fullmatch(number) is not None
+
+
+def quantity(given: str | float, dimension: Dimension, option: str) -> float:
+    """The SI value of a typed quantity.
+
+    >>> quantity("1,8 kg/cm2", PRESSURE, "--outlet")
+    18.0
+    """
+    unreadable = InputError(error("quantity-unreadable", option=option, given=given, examples=dimension.examples))
+    if isinstance(given, str):
+        match = _QUANTITY.fullmatch("".join(fold(given).split()))
+        if match is None or (unit := match[2].replace(".", "").replace("^", "")) not in dimension.to_si:
+            raise unreadable
+        digits = match[1]
+        if may_be_thousands(digits) and ("," in digits or dimension.point_may_group):
+            whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
+            raise InputError(error("quantity-ambiguous", option=option, given=given, whole=whole, decimal=decimal))
+        try:
+            value = float(digits.replace(",", ".")) * dimension.to_si[unit]
+        except ValueError:
+            raise unreadable from None
+    else:
+        value = float(given) * dimension.to_si[""]
+    if not math.isfinite(value):
+        raise unreadable
+    return value
+
+
+def share(given: str | float, option: str) -> float:
+    """A share from 0 to 1. A bare number above 1 can only be a percentage.
+
+    >>> share("35%", "--losses"), share(35, "--losses"), share(0.35, "--losses")
+    (0.35, 0.35, 0.35)
+    """
+    value = quantity(given, _PERCENT, option)
+    return value / 100 if "%" in str(given) or value > 1 else value
+
+
+def within(value: float, low: float, high: float, option: str, unit: str = "") -> float:
+    if not low <= value <= high:
+        raise InputError(error("out-of-range", option=option, value=value, low=low, high=high, unit=unit))
+    return value
+
+
+def pressure(given: str | float, option: str) -> float:
+    return within(quantity(given, PRESSURE, option), 0, 1000, option, " m")
