@@ -47,7 +47,7 @@ class Translator:
         return format_decimal(round(float(value), decimals) + 0.0, pattern, locale=self.lang)
 
     def names(self, names: tuple[object, ...]) -> str:
-        shown = ", ".join(self._word(name, "") for name in names[:_NAMES_SHOWN])
+        shown = ", ".join(self._word(name, "") for name in names[:_NAMES_SHOWN]) or "–"
         rest = len(names) - _NAMES_SHOWN
         return self("list.more", shown=shown, rest=rest) if rest > 0 else shown
 

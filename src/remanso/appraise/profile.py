@@ -25,7 +25,9 @@ class Profile:
 
 def profile_to(node: int, baseline: Hydraulics, proposal: Hydraulics) -> Profile:
     """`node` and the result are numbered as in the proposal."""
-    network, step = proposal.network, int(proposal.pressure_m[:, node].argmin())
+    network, pressure = proposal.network, proposal.pressure_m[:, node]
+    # Behind a PRV every hour may be the lowest; then the busiest tells most.
+    step = int(np.where(pressure <= pressure.min() + 0.01, proposal.total_use_m3s, -1).argmax())
     start, end, flow = network.links.start, network.links.end, proposal.flow_m3s[step]
     nodes, links = [node], []
     while network.nodes.is_junction[nodes[-1]]:

@@ -7,7 +7,7 @@ import numpy as np
 from remanso.calibrate import leaks
 from remanso.calibrate.day import over_a_day
 from remanso.calibrate.reach import without_unreachable
-from remanso.calibrate.settle import remedy, running_to_the_end, settled
+from remanso.calibrate.settle import drained_by_leaks, finer_step, remedy, running_to_the_end, settled
 from remanso.engine.hydraulics import Hydraulics
 from remanso.findings import Finding, assumption, repair, warning
 from remanso.inputs.daily_curve import DailyCurve
@@ -37,25 +37,27 @@ def make_baseline(
     was_steady, had_leaks = network.times.duration_s < SECONDS_PER_DAY, leaks.has_leaks(network)
     keep_own = had_leaks and losses is None
     if not keep_own:
-        exponent = exponent or DEFAULT_EXPONENT
-        network = edits.with_leaks(network, np.zeros(len(network.nodes)), exponent)
+        network = _without_leaks(network, exponent or DEFAULT_EXPONENT)
     run, log = working_day(network, curve, keep_steady_demand=keep_own)
     while run.is_sound and not run.cut_off.any():
         try:
             if keep_own:
                 leaky = leaks.own_leaks(run, exponent)
                 return leaky, _own_leak_findings(run, leaky) + log
-            leaky = leaks.fit_to_losses(run, losses or ASSUMED_LOSSES, exponent or DEFAULT_EXPONENT)
-            return leaky, _fitted_leak_findings(leaky, losses, had_leaks) + log
+            leaky = leaks.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
+            if (fix := finer_step(leaky)) is None:
+                return leaky, _fitted_leak_findings(leaky, losses, had_leaks) + log
         except leaks.UnsoundRunError as failure:
-            if (fix := remedy(failure.run, was_steady)) is None:
+            if (fix := remedy(failure.run, was_steady) or drained_by_leaks(failure.run)) is None:
                 return failure.run, [*log, warning("fails-with-leaks", share=100 * (losses or ASSUMED_LOSSES))]
-            network = (
-                fix[0] if keep_own else edits.with_leaks(fix[0], np.zeros(len(fix[0].nodes)), fix[0].leak_exponent)
-            )
-            run, more = settled(network, was_steady)
-            log += [fix[1], *more]
+        mended, finding = fix
+        run, more = settled(mended if keep_own else _without_leaks(mended, mended.leak_exponent), was_steady)
+        log += [finding, *more]
     return run, log
+
+
+def _without_leaks(network: Network, exponent: float) -> Network:
+    return edits.with_leaks(network, np.zeros(len(network.nodes)), exponent)
 
 
 def _fitted_leak_findings(run: Hydraulics, losses: float | None, had_leaks: bool) -> list[Finding]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from remanso.design.brief import Brief
 from remanso.design.loads import Loads
@@ -48,7 +48,7 @@ class Prover:
         for _ in range(_MOST_ATTEMPTS):
             if current is None:
                 return None
-            plan = self._rounded(plan)
+            plan = self._downhill(self._rounded(plan))
             planned = build(self._rules.baseline.network, plan)
             try:
                 run = simulate(planned.network)
@@ -64,7 +64,7 @@ class Prover:
                     self.loads = self.loads.watching(verdict.worst_step) or self.loads
                 loads = watching or current.loads.tightened(verdict.shortfall_m)
                 retuned = self._retune(current.plan, loads, frozen)
-                if retuned and (watching or self._rounded(retuned.plan) != plan):
+                if retuned and (watching or self._rounded(retuned.plan).settings_m != plan.settings_m):
                     current, plan = retuned, retuned.plan
                     continue
             # No setting answers to this breach in the search's picture, so give every one a little back.
@@ -93,6 +93,14 @@ class Prover:
             if without is None or without.leak_m3s > trial.leak_m3s + cost:
                 return idle - set(trial.plan.resets)
         return idle
+
+    def _downhill(self, plan: Plan) -> Plan:
+        """Stations are numbered from the highest zone down."""
+        elevation_m = self._rules.baseline.network.nodes.elevation_m
+        sites = sorted(
+            plan.sites, key=lambda site: -round(plan.settings_m[site.link] + float(elevation_m[site.node]), 2)
+        )
+        return replace(plan, sites=tuple(sites))
 
     def _rounded(self, plan: Plan) -> Plan:
         """Settings go up to the next 0.1 m, which is finer than any pilot can be set."""

@@ -79,14 +79,19 @@ def _doubtful_states(run: Hydraulics) -> list[Finding]:
 
 
 def _suspects(run: Hydraulics, code: int) -> tuple[str, ...]:
+    """EPANET's warning code names no link, so these are the ones that fit it."""
     links, step = run.network.links, int((run.warning == code).argmax())
+    shut = run.status[step] == Status.CLOSED
     if code == _PUMP_WARNING:
-        return links.named(links.kind == LinkKind.PUMP)
-    if code == _VALVE_WARNING:
-        regulating = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
-        starved = regulating & (links.kind == LinkKind.FCV) & (run.status[step] != Status.CLOSED)
-        return links.named(starved if starved.any() else regulating)
-    return links.named(_switching_links(run, step, 1, times=1))
+        possible = (links.kind == LinkKind.PUMP) & (links.controlled | (links.status != Status.CLOSED))
+        likely = possible & (~shut | ~links.controlled)
+    elif code == _VALVE_WARNING:
+        possible = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
+        likely = (links.kind == LinkKind.FCV) & ~shut
+    else:
+        possible = (links.kind != LinkKind.PIPE) & ~links.always_closed
+        likely = possible & (run.status[step] != run.status[max(step - 1, 0)])
+    return links.named(np.flatnonzero(likely if likely.any() else possible))
 
 
 def _impossible_pressures(run: Hydraulics) -> list[Finding]:

@@ -9,6 +9,7 @@ import numpy as np
 from remanso.arrays import Floats
 from remanso.engine.hydraulics import Ending, Hydraulics, adjustable_links
 from remanso.engine.project import EngineError, Project
+from remanso.engine.tank_limits import snap_to_limits
 from remanso.engine.toolkit import LinkValue, NodeValue
 from remanso.findings import InputError, error
 from remanso.network.model import Network
@@ -52,6 +53,8 @@ def simulate(network: Network) -> Hydraulics:
                 ending = Ending.TOO_MANY_STEPS
             elif time.monotonic() > deadline:
                 ending = Ending.TOO_SLOW
+            else:
+                snap_to_limits(project, network, outflow_m3s=tables[-1][1])
     if not tables or not np.isfinite(tables[0][0]).all():
         raise InputError(error("unsolvable", file=network.inp.name))
     pressure, outflow, leak, flow, status, setting = (np.array(table) for table in zip(*tables, strict=True))

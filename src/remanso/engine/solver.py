@@ -16,6 +16,7 @@ import numpy as np
 from remanso.arrays import Floats, Ints
 from remanso.engine.hydraulics import Hydraulics, adjustable_links
 from remanso.engine.project import EngineError, Project
+from remanso.engine.tank_limits import file_level
 from remanso.engine.toolkit import RELATIVE_ERROR, UNBALANCED, LinkValue, NodeValue, Option, Time
 from remanso.network.document import unused_id
 from remanso.network.model import LinkKind, NodeKind, Status
@@ -24,7 +25,6 @@ from remanso.network.plan import Plan, Site
 _ACCURACY = 1e-4
 _USABLE_ERROR = 5e-3
 _TRIALS = 40
-_AT_LIMIT_M = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,9 @@ class Solver:
     def __init__(self, baseline: Hydraulics) -> None:
         self._baseline, self._network = baseline, baseline.network
         inp = self._network.inp
-        self._project = Project(inp.without(inp.rows("CONTROLS", "RULES", "COORDINATES", "VERTICES")))
+        # EPANET does not renumber its trace node when a junction is added, and then refuses to delete that one.
+        tracing = [line for line in inp.rows("OPTIONS") if line.starts("QUAL")]
+        self._project = Project(inp.without(inp.rows("CONTROLS", "RULES", "COORDINATES", "VERTICES") + tracing))
         for option, value in ((Option.ACCURACY, _ACCURACY), (Option.TRIALS, _TRIALS), (Option.EXTRA_TRIALS, 10)):
             self._project.call("setoption", option, ctypes.c_double(value))
         self._junctions = int(self._network.nodes.is_junction.sum())
@@ -121,7 +123,8 @@ class Solver:
         pattern_time = network.times.pattern_start_s + int(baseline.time_s[step])
         project.call("settimeparam", Time.PATTERN_START, ctypes.c_long(pattern_time))
         for tank in network.nodes.tanks:
-            project.set_node(tank + len(self._sites), NodeValue.TANK_LEVEL, self._level(tank, step))
+            level = file_level(network, tank, float(baseline.pressure_m[step, tank]))
+            project.set_node(tank + len(self._sites), NodeValue.TANK_LEVEL, level)
         for column in np.flatnonzero(network.links.controlled[self._adjustable]):
             link, setting = self._adjustable[column], baseline.setting[step, column]
             kind = network.links.kind[link]
@@ -129,15 +132,6 @@ class Solver:
                 project.set_link(link, LinkValue.SETTING, setting)
             else:
                 project.set_link(link, LinkValue.STATUS, min(baseline.status[step, link], Status.OPEN))
-
-    def _level(self, tank: int, step: int) -> float:
-        """In the file's units. A full or empty tank gets the file's own number, which EPANET tests for equality."""
-        nodes, level_m = self._network.nodes, float(self._baseline.pressure_m[step, tank])
-        if level_m <= nodes.level_m[tank, 1] + _AT_LIMIT_M:
-            return float(nodes.rows[tank].tokens[3])
-        if level_m >= nodes.level_m[tank, 2] - _AT_LIMIT_M:
-            return float(nodes.rows[tank].tokens[4])
-        return level_m / self._network.scales.length_m
 
     def _rebuild(self, sites: tuple[Site, ...]) -> None:
         project, network = self._project, self._network

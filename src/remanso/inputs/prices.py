@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from remanso.findings import Finding, InputError, assumption, error
 from remanso.i18n import Phrase
-from remanso.inputs.table import Row, key_of, read_table, shipped_table, spellings
+from remanso.inputs.table import Row, key_of, nearest, read_table, shipped_table, spellings
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
@@ -70,8 +69,8 @@ def _entries(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]
     for row in rows:
         item = known.get(key_of(row.text("item")))
         if item is None:
-            nearest = difflib.get_close_matches(key_of(row.text("item")), known, n=1, cutoff=0)
-            raise row.fault("unknown-item", value=row.text("item"), meant=Phrase(f"price.{known[nearest[0]]}"))
+            meant = nearest(row.text("item"), known)
+            raise row.fault("unknown-item", value=row.text("item"), items=_labels([meant] if meant else list(ITEMS)))
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")

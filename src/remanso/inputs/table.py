@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import difflib
 import io
 import math
 import re
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from remanso import textfile
 from remanso.findings import InputError, error
-from remanso.i18n import LANGUAGES, catalogue
+from remanso.i18n import LANGUAGES, Phrase, catalogue
 from remanso.units import fold, may_be_thousands
 
 _SEPARATORS = ",;\t|"
@@ -33,6 +34,11 @@ def spellings(group: str, names: Sequence[str]) -> dict[str, str]:
     """Each name by its own key and by that of its label in every language."""
     labels = {key_of(catalogue(lang)[f"{group}.{name}"]): name for lang in LANGUAGES for name in names}
     return labels | {key_of(name): name for name in names}
+
+
+def nearest(text: str, known: Mapping[str, str]) -> str | None:
+    matches = difflib.get_close_matches(key_of(text), known, n=1, cutoff=0.75)
+    return known[matches[0]] if matches else None
 
 
 @dataclass(frozen=True)
@@ -74,13 +80,20 @@ def parse_table(data: bytes, name: str, columns: Sequence[str], required: Sequen
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError(error("table-is-workbook", file=name))
     data, _ = textfile.narrow(data)
-    text = textfile.decode(data.rstrip(b"\0\x1a"), textfile.code_page(data))
+    encoding = textfile.code_page(data)
+    text = "\n".join(textfile.decode(line, encoding) for line in data.rstrip(b"\0\x1a").splitlines())
     known = spellings("column", columns)
     for separator in _SEPARATORS:
         records = _records(text, separator, name)
-        for _, cells in records:
+        for line, cells in records:
             header = [known.get(key_of(cell)) for cell in cells]
             if set(required) <= set(header):
+                for cell in cells:
+                    # An optional column that is misspelt would otherwise be dropped unseen.
+                    if (meant := nearest(cell, known)) and meant not in header:
+                        raise InputError(
+                            error("misspelt-column", file=name, line=line, value=cell, meant=Phrase(f"column.{meant}"))
+                        )
                 return _rows(name, header, list(records), separator, known)
     raise InputError(error("table-no-header", required, file=name))
 
@@ -90,7 +103,7 @@ def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[s
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells):
-                yield reader.line_num, [" ".join(cell.split()) for cell in cells]
+                yield reader.line_num, [" ".join(cell.replace("\0", "").split()) for cell in cells]
     except csv.Error:
         raise InputError(error("table-unreadable", file=name, line=reader.line_num)) from None
 

@@ -51,13 +51,14 @@ def without_nodes(network: Network, gone: Mask) -> Network:
     return parse(inp.without(lines))
 
 
-def with_tanks_held(network: Network, tanks: Iterable[int]) -> Network:
-    """The network with these tanks as reservoirs at their initial level."""
+def with_tanks_held(network: Network, tanks: Iterable[int], at_lowest: bool = False) -> Network:
+    """The network with these tanks as reservoirs at their initial or their lowest level."""
     inp, nodes = network.inp, network.nodes
-    head = (nodes.elevation_m + nodes.level_m[:, 0]) / network.scales.length_m
+    level_m = nodes.level_m[:, int(at_lowest)]
+    head = (nodes.elevation_m + level_m) / network.scales.length_m
     held = {nodes.raw_id(tank): tank for tank in tanks}
     inp = inp.without([nodes.rows[tank] for tank in held.values()] + _naming(inp.rows("MIXING"), 0, set(held)))
-    inp = _with_level_tests_held(inp, {name: nodes.level_m[tank, 0] for name, tank in held.items()}, network)
+    inp = _with_level_tests_held(inp, {name: level_m[tank] for name, tank in held.items()}, network)
     return parse(inp.extended("RESERVOIRS", [row(name, head[tank], marked=True) for name, tank in held.items()]))
 
 

@@ -15,11 +15,12 @@ from remanso.diagnose.service import served_nodes
 from remanso.engine.hydraulics import Hydraulics
 from remanso.engine.library import engine_version
 from remanso.findings import Finding, Severity
-from remanso.formulas.losses import loss_share
+from remanso.formulas.losses import loss_share, night_flow_signs
 from remanso.inputs.options import Limits
 from remanso.pipeline import Analysis, ExponentCase
 from remanso.results import works
 from remanso.results.serialise import plain
+from remanso.units import SECONDS_PER_HOUR
 
 FORMAT = 1
 _PRESSURE_SLACK_M = 0.05
@@ -33,6 +34,7 @@ class State:
     use_m3_per_day: float
     inflow_m3_per_day: float
     losses_percent: float
+    night_to_mean_inflow: float
     mean_pressure_m: float
     min_pressure_m: float
     critical_node: str
@@ -94,7 +96,7 @@ def summarise(analysis: Analysis, lang: str) -> Study:
             objective=options.objective.value,
             control=options.control.value,
             leak_exponent=network.leak_exponent,
-            period_hours=network.times.duration_s / 3600,
+            period_hours=network.times.duration_s / SECONDS_PER_HOUR,
         ),
         baseline=_state(analysis.baseline, network.nodes.ids, options.limits),
         proposal=_state(proposal.run, network.nodes.ids, options.limits),
@@ -119,11 +121,14 @@ def _state(run: Hydraulics, own_ids: tuple[str, ...], limits: Limits) -> State:
     lowest = np.where(counted & served_nodes(run), run.pressure_m, np.inf).min(axis=0)
     highest = np.where(counted, run.pressure_m, -np.inf).max(axis=0)
     rising, falling = (np.argsort(values.round(3), kind="stable") for values in (lowest, -highest))
+    hours = [run.step_at(time_s) for time_s in range(0, int(run.time_s[-1]), SECONDS_PER_HOUR)]
+    hourly_inflow = np.maximum(run.total_use_m3s + run.total_leak_m3s, 1e-9)[hours]
     return State(
         leakage_m3_per_day=leakage,
         use_m3_per_day=use,
         inflow_m3_per_day=use + leakage,
         losses_percent=100 * loss_share(leakage, use),
+        night_to_mean_inflow=night_flow_signs(hourly_inflow.tolist())[0],
         mean_pressure_m=float(run.weight @ run.zone_pressure_m),
         min_pressure_m=float(lowest[rising[0]]),
         critical_node=nodes.ids[rising[0]],

@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def english_system(monkeypatch):
+    monkeypatch.setenv("LC_ALL", "en_US.UTF-8")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    folder = os.environ.get("REMANSO_CORPUS")
+    if not folder:
+        pytest.skip("REMANSO_CORPUS is not set")
+    return Path(folder)
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text or bytes to a file, and returns its path."""
+
+    def write(content, name="model.inp"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode("utf-8"))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line, and returns its exit status, standard output and standard error."""
+    from remanso.cli import run
+
+    def invoke(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return invoke

@@ -1,0 +1,67 @@
+"""Real networks, judged by the corpus's own checker. They run when REMANSO_CORPUS names that folder."""
+
+import importlib.util
+import sys
+
+import pytest
+import witness
+
+import remanso
+
+REFUSED = {
+    "e-town": "Tank_13",
+    "epanet3-dialect": "EPANET 3",
+    "malha": "R1, R2, R3",
+    "undefined-pattern": "line 338",
+}
+STUDIED = [
+    "balerma-dos", "big5", "cabildo", "cartagena", "chamisero", "chipozo", "exnet", "giswater", "modena-padded",
+    "red-m", "richmond", "serea", "spanish-epanet", "wolf-cordera",
+]  # fmt: skip
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the corpus's checker loads a Linux library")
+
+
+@pytest.fixture(scope="session")
+def judge(corpus):
+    spec = importlib.util.spec_from_file_location("check_plan", corpus / "check_plan.py")
+    module = sys.modules["check_plan"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+
+    def judged(folder, **limits):
+        faults, found = module.judge(folder, **limits)
+        assert faults == []
+        return found
+
+    return judged
+
+
+@pytest.mark.parametrize("name", ["bwflnet", "jowitt-xu", "l-town", "modena", "net3", "pescara"])
+def test_cases(corpus, judge, tmp_path, name):
+    source = corpus / "cases" / f"{name}.inp"
+    remanso.study(source, max_valves=2, out=tmp_path)
+    assert judge(tmp_path, source=source, max_valves=2)["saving"] > 0
+
+
+def test_the_uncalibrated_town_saves_two_fifths(corpus, judge, tmp_path):
+    remanso.study(corpus / "town/sin_calibrar.inp", losses="35%", max_valves=3, out=tmp_path)
+    found = judge(tmp_path)
+    assert found["losses"] == pytest.approx(35, abs=0.02)
+    assert found["saving"] >= 40
+
+
+@pytest.mark.parametrize("name", STUDIED)
+def test_models_as_users_saved_them(corpus, judge, tmp_path, name):
+    study = remanso.study(corpus / "models" / f"{name}.inp", max_valves=1, out=tmp_path)
+    assert study.baseline.losses_percent == pytest.approx(30, abs=0.2)
+    if witness.IS_2_2:
+        judge(tmp_path, max_valves=1)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_models_with_a_fault_of_their_own(corpus, command, tmp_path, name):
+    status, _, err = command("study", corpus / "models" / f"{name}.inp", "--out", tmp_path / "out")
+    assert status == 2
+    assert f"{name}.inp" in err
+    assert REFUSED[name] in err
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,155 @@
+"""The command line, the output folder and the Python API."""
+
+import json
+from pathlib import Path
+
+import pytest
+import witness
+from networks import hillside, line
+
+import remanso
+
+FILES = ["baseline.inp", "proposal.inp", "report.html", "results.json"]
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_json_is_all_that_is_printed_and_equals_the_file(command, save, tmp_path):
+    model = save(line())
+    status, out, err = command("study", model, "--losses", "35%", "--out", tmp_path / "a" / "b", "--json")
+    assert status == 0
+    assert sorted(contents(tmp_path / "a" / "b")) == FILES
+    assert json.loads(out) == json.loads((tmp_path / "a/b/results.json").read_text(encoding="utf-8"))
+    assert json.loads(out)["format"] == 1
+    assert "Searching" in err
+    assert model.read_text(encoding="utf-8") == line()
+
+
+def test_the_same_input_gives_the_same_bytes(command, save, tmp_path):
+    model = save(hillside(side=4))
+    for name in ("one", "two"):
+        command("study", model, "--out", tmp_path / name, "--max-valves", "2")
+    assert contents(tmp_path / "one") == contents(tmp_path / "two")
+
+
+def test_the_proposal_is_the_users_file_with_only_our_changes(command, save, tmp_path):
+    extras = {"labels": '10 10 "Tanque" ;rótulo', "vertices": "P2 900 80", "controls": "LINK P3 OPEN AT TIME 1"}
+    text = line(emitters="A 0.5\nB 0.5  ;fuga\nC 0.5", **extras).replace("\n", "\r\n").encode("cp1252")
+    command("study", save(text), "--out", tmp_path / "out", "--max-valves", "1")
+    assert (tmp_path / "out/baseline.inp").read_bytes() == text
+    before, after = text.split(b"\r\n"), (tmp_path / "out/proposal.inp").read_bytes().split(b"\r\n")
+    assert [row for row in before if row not in after] == [b"P2 A B 800 200 130"]
+    assert [row.split()[0] for row in after if row not in before] == [b"N-VRP-1", b"P2", b"VRP-1", b"N-VRP-1"]
+
+
+def test_new_ids_never_clash_with_the_users(save, tmp_path):
+    study = remanso.study(save(line().replace("P3", "VRP-1").replace("C ", "N-VRP-1 ")), max_valves=1, out=tmp_path)
+    assert study.stations[0].id == "VRP-1_2"
+    witness.assert_valid(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--losses 120%", "--losses: 120% is out of range"),
+        ("--losses mucho", "not understood"),
+        ("--min-pressure 50 --max-pressure 40", "must be above"),
+        ("--max-valves -1", "out of range"),
+        ("--max-valves two", "--max-valves is not valid"),
+        ("--objective cheap", "net-benefit, leakage"),
+        ("--lang fr", "es, en"),
+        ("--loses 35%", "Did you mean --losses"),
+        ("--prices nowhere.csv", "nowhere.csv: there is no such file"),
+    ],
+)
+def test_bad_options_leave_nothing_behind(command, save, tmp_path, arguments, words):
+    status, out, err = command("study", save(line()), "--out", tmp_path / "out", *arguments.split())
+    assert (status, out) == (2, "")
+    assert words in err
+    assert [path.name for path in tmp_path.iterdir()] == ["model.inp"]
+
+
+def test_errors_and_help_follow_the_language(command, monkeypatch):
+    assert "falta.inp: el archivo no existe" in command("study", "falta.inp", "--lang=es")[2]
+    monkeypatch.setenv("LC_ALL", "es_EC.UTF-8")
+    status, out, _ = command("study", "--help")
+    assert status == 0
+    assert "Opciones:" in out
+    assert "Usage" not in out
+    assert "Comandos:" in command()[1]
+
+
+def test_an_input_is_never_overwritten(command, save, tmp_path):
+    status, _, err = command("study", save(line(), "baseline.inp"), "--out", tmp_path)
+    assert status == 2
+    assert "overwrite this input" in err
+
+
+@pytest.mark.parametrize("fault", ["locked", "disk-full"])
+def test_a_failed_write_leaves_the_earlier_study_whole(command, save, tmp_path, monkeypatch, fault):
+    model, out = save(line()), tmp_path / "out"
+    command("study", model, "--out", out, "--max-valves", "1")
+    (out / "mine.txt").write_text("notes", encoding="utf-8")
+    earlier, method = contents(out), "rename" if fault == "locked" else "write_bytes"
+    real = getattr(Path, method)
+
+    def failing(path, argument):
+        if path.name == "report.html":
+            raise OSError(13, fault, str(path))
+        return real(path, argument)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, method, failing)
+        status, _, err = command("study", model, "--out", out, "--losses", "50%")
+    assert status == 2
+    assert "report.html: cannot be written" in err
+    assert contents(out) == earlier
+    assert command("study", model, "--out", out, "--losses", "50%")[0] == 0
+    assert sorted(contents(out)) == sorted([*FILES, "mine.txt"])
+    assert contents(out)["results.json"] != earlier["results.json"]
+
+
+def test_templates_do_not_overwrite_edits(command, tmp_path):
+    assert command("templates", "--out", tmp_path)[0] == 0
+    (tmp_path / "prices.csv").write_text("item,value\nwater,1\n", encoding="utf-8")
+    assert command("templates", "--out", tmp_path)[0] == 2
+
+
+def test_markup_in_an_id_stays_text(command, save):
+    assert "x[red]:smile:" in command("check", save(line().replace("A ", "x[red]:smile: ")))[1]
+
+
+def test_the_demo(command, tmp_path):
+    status, out, _ = command("demo", "--out", tmp_path / "demo", "--lang", "es")
+    assert status == 0
+    assert "El plan reduce las fugas" in out
+    assert sorted(contents(tmp_path / "demo")) == [*FILES, "villa-ejemplo.inp"]
+    before, after = witness.assert_valid(tmp_path / "demo")
+    assert after.leakage < 0.65 * before.leakage
+
+
+def test_the_api_returns_typed_results_and_reports_progress(save, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    seen = []
+    study = remanso.study(save(line()), losses=0.35, progress=lambda stage, done: seen.append((stage, done)))
+    assert isinstance(study, remanso.Study)
+    assert study.baseline.leakage_m3_per_day - study.proposal.leakage_m3_per_day == study.saving.m3_per_day
+    assert list(dict(seen)) == ["baseline", "plan", "appraise"]
+    assert [path.name for path in tmp_path.iterdir()] == ["model.inp"]
+    assert dir(remanso) == ["Check", "Finding", "InputError", "Study", "check", "study"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_wntr_model_gives_the_same_study_and_wntr_reads_the_result(save, tmp_path):
+    wntr = pytest.importorskip("wntr")
+    path = save(hillside(side=4))
+    model = wntr.network.WaterNetworkModel(str(path))
+    given = model.to_dict()
+    from_wntr, from_file = (
+        remanso.study(source, losses="35%", max_valves=2, out=tmp_path / "out") for source in (model, path)
+    )
+    assert from_wntr.saving.m3_per_day == pytest.approx(from_file.saving.m3_per_day, rel=1e-4)
+    assert model.to_dict() == given
+    assert wntr.network.WaterNetworkModel(str(tmp_path / "out/proposal.inp")).prv_name_list == ["VRP-1", "VRP-2"]
