@@ -2,73 +2,91 @@
 
 from __future__ import annotations
 
-import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from remanso import outputs, pipeline
+from remanso import batch, outputs, pipeline
+from remanso.deliver import RANKING_FILES, STUDY_FILES, ranking_files, study_files
 from remanso.findings import InputError, Severity, error
 from remanso.i18n import LANGUAGES, system_language
 from remanso.inputs.daily_curve import load_daily_curve
-from remanso.inputs.model import load_model
-from remanso.inputs.options import FilePath, Quantity, optional_path, read_limits, read_options
+from remanso.inputs.model import load_model, town_names
+from remanso.inputs.options import FilePath, StudyOptions, files_named, optional_path, read_limits, read_options
+from remanso.processes import cores
 from remanso.progress import Progress, silent
 from remanso.results.check import Check
+from remanso.results.ranking import Ranking, Refusal, Town, by_payback
 from remanso.results.study import Study, summarise
-
-STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "report.html")
+from remanso.units import Quantity
 
 
 def study(
     model: str | os.PathLike[str] | Any,
     *,
     out: FilePath = None,
-    losses: Quantity = None,
-    leak_exponent: Quantity = None,
-    min_pressure: Quantity = None,
-    max_pressure: Quantity = None,
-    max_valves: int | None = None,
-    max_closures: int | None = None,
-    objective: str = "net-benefit",
-    control: str = "fixed",
-    catalogue: FilePath = None,
-    prices: FilePath = None,
-    water_cost: Quantity = None,
-    daily_curve: FilePath = None,
     lang: str | None = None,
     progress: Progress | None = None,
+    **options: Unpack[StudyOptions],
 ) -> Study:
     """Plan pressure management for an .inp file or a WNTR model.
 
-    The arguments are the options of `remanso study`. Quantities are text with a unit, such as "35%" or "21 psi", or
-    bare numbers in metres. With `out`, the study's files are written to that folder. `progress` is called with a
-    stage's name and the share of it that is done. Raises `InputError` if the input cannot be used.
+    `options` are those of `remanso study`, such as `losses="35%"` or `max_valves=4`. Quantities are text with a unit,
+    or bare numbers in metres or l/s. With `out`, the study's files are written to that folder. `progress` is called
+    with a stage's name and the share of it that is done. Raises `InputError` if the input cannot be used.
     """
     language, progress = _language(lang), progress or silent
-    options, option_log = read_options(
-        losses=losses,
-        leak_exponent=leak_exponent,
-        min_pressure=min_pressure,
-        max_pressure=max_pressure,
-        max_valves=max_valves,
-        max_closures=max_closures,
-        objective=objective,
-        control=control,
-        catalogue=catalogue,
-        prices=prices,
-        water_cost=water_cost,
-        daily_curve=daily_curve,
-    )
+    checked, option_log = read_options(options)
     if out is not None:
-        given = [Path(path) for path in (model, catalogue, prices, daily_curve) if isinstance(path, str | os.PathLike)]
-        outputs.check_destination(Path(out), STUDY_FILES, given)
+        outputs.check_destination(Path(out), STUDY_FILES, _paths([model]) + files_named(options))
     network, model_log = load_model(model)
-    result = summarise(pipeline.analyse(network, options, option_log + model_log, progress), language)
+    result = summarise(pipeline.analyse(network, checked, option_log + model_log, progress, cores()), language)
     if out is not None:
         progress("report", 0)
         outputs.write_folder(Path(out), study_files(result))
     return result
+
+
+def rank(
+    models: Iterable[str | os.PathLike[str] | Any],
+    *,
+    out: FilePath = None,
+    scheduler: str | None = None,
+    lang: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[StudyOptions],
+) -> Ranking:
+    """Study several models with the same options, and rank them by payback.
+
+    With `out`, each study gets a folder in it. `scheduler` is the address of a Dask scheduler; without one, local
+    processes are used. A model that cannot be used is listed in `refused`, and does not stop the others.
+    """
+    language, progress = _language(lang), progress or silent
+    listed = [models] if isinstance(models, str | os.PathLike) else list(models)
+    (checked, option_log), names, folder = read_options(options), town_names(listed), optional_path(out)
+    if folder:
+        inputs = _paths(listed) + files_named(options)
+        for place, files in [(folder, RANKING_FILES), *((folder / name, STUDY_FILES) for name in names)]:
+            outputs.check_destination(place, files, inputs)
+    jobs, done, files_made = [], list[Town | Refusal](), dict[str, bytes]()
+    for name, model in zip(names, listed, strict=True):
+        try:
+            network, model_log = load_model(model)
+            jobs.append(batch.Commission(name, network, checked, option_log + model_log, language, bool(folder)))
+        except InputError as failure:
+            done.append(Refusal(name, failure.findings))
+    progress("towns", 0)
+    for answer, contents in batch.answers(jobs, scheduler):
+        done.append(answer)
+        files_made |= {f"{answer.name}/{name}": content for name, content in contents.items()}
+        progress("towns", len(done) / len(names))
+    refused = sorted((answer for answer in done if isinstance(answer, Refusal)), key=lambda at: names.index(at.name))
+    towns = by_payback(answer for answer in done if isinstance(answer, Town))
+    ranking = Ranking(language, checked.prices.currency, towns, tuple(refused))
+    if folder and towns:
+        outputs.write_folder(folder, files_made | ranking_files(ranking))
+    return ranking
 
 
 def check(
@@ -95,17 +113,8 @@ def check(
     )
 
 
-def study_files(result: Study) -> dict[str, bytes]:
-    from remanso.report.page import render
-
-    analysis = result._analysis
-    contents = (
-        analysis.baseline.network.inp.to_bytes(),
-        analysis.proposal.run.network.inp.to_bytes(),
-        json.dumps(result.to_dict(), indent=1, ensure_ascii=False).encode("utf-8"),
-        render(result).encode("utf-8"),
-    )
-    return dict(zip(STUDY_FILES, contents, strict=True))
+def _paths(models: Iterable[object]) -> list[Path]:
+    return [Path(model) for model in models if isinstance(model, str | os.PathLike)]
 
 
 def _language(lang: str | None) -> str:

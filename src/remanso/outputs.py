@@ -25,15 +25,15 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path]
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Other files in the folder stay as they are."""
+    """Other files in the folder stay as they are. A name may be "subfolder/file"."""
     check_destination(folder, files)
     # Not mkdtemp, whose private permissions would follow the files on Windows.
     staging = _nearest_existing(folder) / f".remanso-{uuid.uuid4().hex[:8]}"
     place = folder
     try:
-        for part in ("new", "old"):
-            (staging / part).mkdir(parents=True)
         for name, content in files.items():
+            for part in ("new", "old"):
+                (staging / part / name).parent.mkdir(parents=True, exist_ok=True)
             (staging / "new" / name).write_bytes(content)
         if folder.exists():
             _swap(folder, staging, list(files))
@@ -41,8 +41,10 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
             folder.parent.mkdir(parents=True, exist_ok=True)
             (staging / "new").rename(folder)
     except OSError as failure:
-        if failure.filename and Path(failure.filename).name in files:
-            place = folder / Path(failure.filename).name
+        if named := [
+            name for name in files if failure.filename and Path(failure.filename).as_posix().endswith(f"/{name}")
+        ]:
+            place = folder / max(named, key=len)
         raise InputError(error("cannot-write", file=str(place), reason=failure.strerror)) from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
@@ -54,14 +56,19 @@ def _swap(folder: Path, staging: Path, names: list[str]) -> None:
         raise InputError(error("file-is-folder", file=str(taken[0])))
     moves = [(folder / name, staging / "old" / name) for name in names if (folder / name).exists()]
     moves += [(staging / "new" / name, folder / name) for name in names]
+    new_folders = sorted(path for path in {(folder / name).parent for name in names} if not path.exists())
     done: list[tuple[Path, Path]] = []
     try:
+        for path in new_folders:
+            path.mkdir()
         for source, target in moves:
             source.rename(target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
             target.rename(source)
+        for path in filter(Path.exists, new_folders):
+            path.rmdir()
         raise
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,13 +10,15 @@ import numpy as np
 
 from remanso.appraise.benefit import Saving, ceiling_percent, value_saving
 from remanso.appraise.budget import Budget, bill_of_quantities, break_even_m3s
+from remanso.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, open_failure
 from remanso.appraise.sources import overdrawn_sources
+from remanso.arrays import Mask
 from remanso.calibrate import leaks
 from remanso.calibrate.baseline import make_baseline, working_day
 from remanso.design.brief import Brief
-from remanso.design.proposal import Proposal
+from remanso.design.planner import Outcome, find_plan
+from remanso.design.proof import Hearing
 from remanso.design.remarks import remarks
-from remanso.design.search import Outcome, find_plan
 from remanso.diagnose.run import run_faults
 from remanso.diagnose.service import Condition, conditions, service_problems
 from remanso.diagnose.structure import structural_faults
@@ -24,6 +27,8 @@ from remanso.engine.simulation import simulate
 from remanso.findings import Finding, InputError, Severity, assumption, in_file, note, warning
 from remanso.inputs.daily_curve import DailyCurve
 from remanso.inputs.options import Limits, Objective, Options
+from remanso.inputs.safety import find_hydrants
+from remanso.inputs.wishes import find_wishes
 from remanso.network.model import Network
 from remanso.network.plan import build
 from remanso.progress import Progress
@@ -31,6 +36,7 @@ from remanso.units import SECONDS_PER_DAY
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _WIDESPREAD = 0.05
+_RUNS_AT_ONCE = 3
 
 
 @dataclass(frozen=True)
@@ -46,19 +52,26 @@ class ExponentCase:
 class Analysis:
     options: Options
     baseline: Hydraulics
+    brief: Brief
     outcome: Outcome
     budget: Budget
     saving: Saving
     saving_range: tuple[ExponentCase, ...]
     ceiling_percent: float
+    water_ages: tuple[WaterAge | None, WaterAge | None]
+    open_failures: tuple[OpenFailure, ...]
     findings: tuple[Finding, ...]
 
     @property
-    def proposal(self) -> Proposal:
+    def proposal(self) -> Hearing:
         return self.outcome.chosen
 
+    @property
+    def has_gate(self) -> Mask:
+        return self.brief.wishes.has_gate(self.baseline.network)
 
-def analyse(network: Network, options: Options, log: list[Finding], progress: Progress) -> Analysis:
+
+def analyse(network: Network, options: Options, log: list[Finding], progress: Progress, cores: int) -> Analysis:
     progress("baseline", 0)
     faults = structural_faults(network)
     _stop_on_errors(faults, network)
@@ -66,21 +79,20 @@ def analyse(network: Network, options: Options, log: list[Finding], progress: Pr
     run_log = run_faults(baseline)
     _stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
 
-    pays = options.objective is Objective.NET_BENEFIT
-    brief = Brief(
-        min_pressure_m=options.limits.min_pressure_m,
-        max_valves=options.max_valves,
-        max_closures=options.max_closures,
-        catalogue=options.catalogue,
-        break_even=partial(break_even_m3s, prices=options.prices) if pays else None,
-    )
-    outcome = find_plan(baseline, brief, progress)
+    brief = _brief(baseline.network, options)
+    outcome = find_plan(baseline, brief, progress, cores)
     chosen = outcome.chosen
 
     progress("appraise", 0)
-    budget = bill_of_quantities(baseline.network, chosen.plan, chosen.hardware, options.prices)
+    budget = bill_of_quantities(brief.wishes.has_gate(baseline.network), chosen.plan, chosen.hardware, options.prices)
     saving = value_saving(baseline.leakage_m3_per_day, chosen.run.leakage_m3_per_day, budget.total, options.prices)
-    cases = [_exponent_case(outcome, exponent, budget, options) for exponent in RANGE_EXPONENTS if budget.lines]
+    exponents = RANGE_EXPONENTS if chosen.plan.changes_hydraulics else ()
+    # EPANET runs outside Python's lock, so threads are enough.
+    with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
+        ageing = {run: threads.submit(age_of_supply, run) for run in {baseline, chosen.run}}
+        ranging = threads.map(partial(_exponent_case, outcome, budget, options), exponents)
+        fail = partial(open_failure, baseline, chosen.plan, chosen.planned, chosen.run)
+        failures, cases = tuple(threads.map(fail, range(len(chosen.plan.sites)))), list(ranging)
     findings = [
         *_overload(baseline, baseline_log),
         *baseline_log,
@@ -92,8 +104,36 @@ def analyse(network: Network, options: Options, log: list[Finding], progress: Pr
         *overdrawn_sources(baseline, chosen.run, chosen.planned.node_of),
         *([note("range-incomplete")] if None in cases else []),
     ]
-    ceiling = ceiling_percent(baseline, outcome.rules.floor_m)
-    return Analysis(options, baseline, outcome, budget, saving, tuple(filter(None, cases)), ceiling, tuple(findings))
+    return Analysis(
+        options=options,
+        baseline=baseline,
+        brief=brief,
+        outcome=outcome,
+        budget=budget,
+        saving=saving,
+        saving_range=tuple(filter(None, cases)),
+        ceiling_percent=ceiling_percent(baseline, outcome.rules.floor_m),
+        water_ages=(ageing[baseline].result(), ageing[chosen.run].result()),
+        open_failures=failures,
+        findings=tuple(findings),
+    )
+
+
+def _brief(network: Network, options: Options) -> Brief:
+    wishes, pays = find_wishes(options.requests, network), options.objective is Objective.NET_BENEFIT
+    return Brief(
+        min_pressure_m=options.limits.min_pressure_m,
+        max_valves=options.max_valves,
+        max_closures=options.max_closures,
+        catalogue=options.catalogue,
+        break_even=partial(break_even_m3s, wishes.has_gate(network), options.prices) if pays else None,
+        control=options.control,
+        safety=options.safety,
+        hydrants=find_hydrants(options.safety, network),
+        wishes=wishes,
+        valves=options.valves,
+        sectoring=options.sectoring,
+    )
 
 
 def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[Finding], tuple[Condition, ...]]:
@@ -142,7 +182,7 @@ def _money_assumption(options: Options) -> Finding:
     )
 
 
-def _exponent_case(outcome: Outcome, exponent: float, budget: Budget, options: Options) -> ExponentCase | None:
+def _exponent_case(outcome: Outcome, budget: Budget, options: Options, exponent: float) -> ExponentCase | None:
     before, planned, after = outcome.rules.baseline, outcome.chosen.planned, outcome.chosen.run
     if exponent != before.network.leak_exponent:
         before = leaks.with_exponent(before, exponent)

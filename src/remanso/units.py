@@ -18,6 +18,9 @@ SECONDS_PER_DAY = 86_400
 LPS = 1e-3
 """One litre a second, in m³/s."""
 
+Quantity = str | float | None
+"""As typed, a bare number, or not given."""
+
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(.*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
@@ -57,6 +60,10 @@ FLOW = Dimension(
 ALTITUDE = Dimension(
     {**dict.fromkeys(("", "m", "msnm", "masl"), 1.0), "ft": METRES_PER_FOOT}, "2800m, 9200ft", point_may_group=True
 )
+VELOCITY = Dimension(
+    {"": 1.0, "m/s": 1.0, "m/seg": 1.0, "ft/s": METRES_PER_FOOT, "fps": METRES_PER_FOOT}, "2m/s, 6ft/s"
+)
+LENGTH = Dimension({"km": 1000.0, "m": 1.0, "mi": 1609.344}, "5km, 800m", point_may_group=True)
 NUMBER = Dimension({"": 1.0}, "1.15")
 _PERCENT = Dimension({"": 1.0, "%": 1.0}, "35%")
 
@@ -95,7 +102,7 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
         except ValueError:
             raise unreadable from None
     else:
-        value = float(given) * dimension.to_si[""]
+        value = float(given) * dimension.to_si.get("", math.nan)
     if not math.isfinite(value):
         raise unreadable
     return value
@@ -115,6 +122,11 @@ def within(value: float, low: float, high: float, option: str, unit: str = "") -
     if not low <= value <= high:
         raise InputError(error("out-of-range", option=option, value=value, low=low, high=high, unit=unit))
     return value
+
+
+def percentage(given: str | float, low: float, high: float, option: str) -> float:
+    """A share, whose limits are in percent."""
+    return within(100 * share(given, option), low, high, option, "%") / 100
 
 
 def pressure(given: str | float, option: str) -> float:

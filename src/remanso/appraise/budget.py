@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
+from remanso.arrays import Mask
 from remanso.formulas.finance import DAYS_PER_YEAR, annuity_factor
 from remanso.inputs.catalogue import Size
 from remanso.inputs.prices import Prices
-from remanso.network.model import Network
 from remanso.network.plan import Plan
 from remanso.units import SECONDS_PER_DAY
 
@@ -55,9 +55,11 @@ def prv_price(prices: Prices, dn_mm: float) -> float:
     return float(np.interp(dn_mm, sizes, [prices.prv_by_dn[size] for size in sizes])) * max(dn_mm / sizes[-1], 1)
 
 
-def bill_of_quantities(network: Network, plan: Plan, stations: Sequence[Station], prices: Prices) -> Budget:
+def bill_of_quantities(has_gate: Mask, plan: Plan, stations: Sequence[Station], prices: Prices) -> Budget:
     valves = [valve for station in stations for valve in station.valves]
-    on_pipes = int(network.links.is_pipe[list(plan.closures)].sum())
+    on_pipes = int((~has_gate[list(plan.closures)]).sum())
+    # The price of a new PRV includes a two-step timer.
+    timed = {site.link for site in plan.sites if site.link in plan.programmes and plan.programmes[site.link].is_timer}
     counted: list[tuple[str, float | None, int, float]] = [
         (item, dn_mm, quantity, share * prv_price(prices, dn_mm))
         for item, share, chosen in (
@@ -71,6 +73,8 @@ def bill_of_quantities(network: Network, plan: Plan, stations: Sequence[Station]
         ("gate_valve", None, on_pipes, prices.gate_valve),
         ("close_valve", None, len(plan.closures) - on_pipes, prices.close_valve),
         ("reset", None, len(plan.resets), prices.reset),
+        ("controller", None, len(plan.programmes.keys() - timed), prices.controller),
+        ("meter", None, len(plan.metered), prices.meter),
     ]
     lines = tuple(
         BudgetLine(item, dn_mm, quantity, price, quantity * price, dn_mm is not None and dn_mm not in prices.prv_by_dn)
@@ -82,9 +86,9 @@ def bill_of_quantities(network: Network, plan: Plan, stations: Sequence[Station]
     return Budget(lines, subtotal, overhead, subtotal + overhead)
 
 
-def break_even_m3s(network: Network, plan: Plan, stations: Sequence[Station], prices: Prices) -> float:
+def break_even_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[Station]) -> float:
     """The saving at which the plan's net present value is zero."""
-    investment = bill_of_quantities(network, plan, stations, prices).total
+    investment = bill_of_quantities(has_gate, plan, stations, prices).total
     yearly = investment * (
         1 / annuity_factor(prices.discount_percent / 100, round(prices.years)) + prices.upkeep_percent / 100
     )

@@ -33,6 +33,7 @@ def build_app(screen: Screen) -> typer.Typer:
             raise typer.Exit
 
     model_argument = typer.Argument(help=say("help.model"), metavar=say("help.model-name"))
+    models_argument = typer.Argument(help=say("help.models"), metavar=say("help.model-name"))
     json_option, lang_option = option("json"), option("lang", "lang", callback=known_language)
     help_option = option("help", callback=show_help, is_eager=True)
     app = typer.Typer(
@@ -61,48 +62,46 @@ def build_app(screen: Screen) -> typer.Typer:
         run_demo(screen, out, as_json)
 
     def study(
-        model: Annotated[Path, model_argument],
+        context: typer.Context,
+        models: Annotated[list[Path], models_argument],
         out: Annotated[Path | None, option("out", "folder")] = None,
         losses: Annotated[str | None, option("losses", "share")] = None,
         leak_exponent: Annotated[str | None, option("leak-exponent", "number")] = None,
+        daily_curve: Annotated[Path | None, option("daily-curve", "file")] = None,
         min_pressure: Annotated[str | None, option("min-pressure", "pressure")] = None,
         max_pressure: Annotated[str | None, option("max-pressure", "pressure")] = None,
         max_valves: Annotated[int | None, option("max-valves", "number")] = None,
         max_closures: Annotated[int | None, option("max-closures", "number")] = None,
-        objective: Annotated[str, option("objective", "name")] = "net-benefit",
-        control: Annotated[str, option("control", "name")] = "fixed",
+        valves: Annotated[int | None, option("valves", "number")] = None,
+        objective: Annotated[str | None, option("objective", "name")] = None,
+        control: Annotated[str | None, option("control", "name")] = None,
         catalogue: Annotated[str | None, option("catalogue", "name-or-file")] = None,
         prices: Annotated[Path | None, option("prices", "file")] = None,
         water_cost: Annotated[str | None, option("water-cost", "number")] = None,
-        daily_curve: Annotated[Path | None, option("daily-curve", "file")] = None,
+        valve_at: Annotated[list[str] | None, option("valve-at", "ids")] = None,
+        close: Annotated[list[str] | None, option("close", "ids")] = None,
+        no_valve_at: Annotated[list[str] | None, option("no-valve-at", "ids")] = None,
+        keep_open: Annotated[list[str] | None, option("keep-open", "ids")] = None,
+        gate_valves: Annotated[list[str] | None, option("gate-valves", "ids")] = None,
+        plan: Annotated[Path | None, option("plan", "file")] = None,
+        margin: Annotated[str | None, option("margin", "pressure")] = None,
+        max_velocity: Annotated[str | None, option("max-velocity", "velocity")] = None,
+        demand_growth: Annotated[str | None, option("demand-growth", "share")] = None,
+        fire_flow: Annotated[str | None, option("fire-flow", "flow")] = None,
+        fire_pressure: Annotated[str | None, option("fire-pressure", "pressure")] = None,
+        hydrants: Annotated[list[str] | None, option("hydrants", "ids")] = None,
+        max_share_change: Annotated[str | None, option("max-share-change", "share")] = None,
+        sectors: Annotated[int | None, option("sectors", "number")] = None,
+        sector_size: Annotated[str | None, option("sector-size", "size")] = None,
+        one_source: Annotated[bool, option("one-source")] = False,
+        scheduler: Annotated[str | None, option("scheduler", "address")] = None,
         as_json: Annotated[bool, json_option] = False,
         _lang: Annotated[str | None, lang_option] = None,
         _help: Annotated[bool, help_option] = False,
     ) -> None:
-        from remanso import api
-        from remanso.cli.study import show_study
+        from remanso.cli.study import run_study
 
-        out = out or Path(say("default.study-folder", name=model.stem))
-        with screen.progress() as progress:
-            result = api.study(
-                model,
-                out=out,
-                losses=losses,
-                leak_exponent=leak_exponent,
-                min_pressure=min_pressure,
-                max_pressure=max_pressure,
-                max_valves=max_valves,
-                max_closures=max_closures,
-                objective=objective,
-                control=control,
-                catalogue=catalogue,
-                prices=prices,
-                water_cost=water_cost,
-                daily_curve=daily_curve,
-                lang=lang,
-                progress=progress,
-            )
-        show_study(screen, result, out, as_json)
+        run_study(screen, models, out, scheduler, as_json, context.params)
 
     def check(
         model: Annotated[Path, model_argument],

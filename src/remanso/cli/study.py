@@ -2,20 +2,50 @@
 
 from __future__ import annotations
 
+import glob
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from remanso import api, outputs
+from remanso.cli.ranking import show_ranking
 from remanso.cli.screen import Screen
+from remanso.deliver import STUDY_FILES, study_files
 from remanso.example import town
 from remanso.findings import Severity
 from remanso.inputs.daily_curve import load_daily_curve
+from remanso.inputs.options import StudyOptions
+from remanso.report.choice_wording import TRADE_OFF_COLUMNS, given_plan_verdict, reason, trade_off_rows
 from remanso.report.valve_wording import hardware_name
-from remanso.report.wording import actions, headline, obstacles
+from remanso.report.wording import actions, headline, obstacles, setting_text
 from remanso.results.study import Study
 
 _EXAMPLE = "villa-ejemplo.inp"
 _EXAMPLE_VALVES = 4
+
+
+def run_study(
+    screen: Screen, given: list[Path], out: Path | None, scheduler: str | None, as_json: bool, typed: Mapping[str, Any]
+) -> None:
+    say, options = screen.say, {name: typed[name] for name in StudyOptions.__optional_keys__}
+    models = [model for pattern in given for model in _matching(pattern)]
+    if len(models) == 1 and scheduler is None:
+        out = out or Path(say("default.study-folder", name=models[0].stem))
+        with screen.progress() as progress:
+            result = api.study(models[0], out=out, lang=say.lang, progress=progress, **options)
+        show_study(screen, result, out, as_json)
+        return
+    out = out or Path(say("default.ranking-folder"))
+    with screen.progress() as progress:
+        ranking = api.rank(models, out=out, scheduler=scheduler, lang=say.lang, progress=progress, **options)
+    show_ranking(screen, ranking, out, as_json)
+
+
+def _matching(pattern: Path) -> list[Path]:
+    """The Windows shells leave *.inp to the program."""
+    found = [] if pattern.exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
+    return [Path(name) for name in found] or [pattern]
 
 
 def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
@@ -40,18 +70,25 @@ def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
                     station.id,
                     station.link,
                     station.node,
-                    say.number(station.setting_m, 1),
+                    setting_text(station, say),
                     hardware_name(station.stages, say),
                 ]
                 for station in result.stations
             ),
             text_columns=(0, 1, 2, 4),
         )
+    if len(result.trade_off) > 1:
+        screen.table(
+            [say(f"report.{name}") for name in TRADE_OFF_COLUMNS], trade_off_rows(result, say), text_columns=()
+        )
+        screen.line(reason(result, say))
+    if verdict := given_plan_verdict(result, say):
+        screen.line(verdict)
     screen.line(say("cli.open-report", path=str(out / "report.html")))
 
 
 def run_demo(screen: Screen, out: Path, as_json: bool) -> None:
-    outputs.check_destination(out, api.STUDY_FILES)
+    outputs.check_destination(out, STUDY_FILES)
     model = town.example_model(load_daily_curve(None).factors)
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress() as progress:
         (path := Path(folder, _EXAMPLE)).write_bytes(model)
@@ -59,7 +96,7 @@ def run_demo(screen: Screen, out: Path, as_json: bool) -> None:
             path, losses=town.LOSSES, max_valves=_EXAMPLE_VALVES, lang=screen.say.lang, progress=progress
         )
         progress("report", 0)
-        outputs.write_folder(out, {_EXAMPLE: model, **api.study_files(result)})
+        outputs.write_folder(out, {_EXAMPLE: model, **study_files(result)})
     show_study(screen, result, out, as_json)
     if not as_json:
         command = f'remanso study "{out / _EXAMPLE}" --losses {town.LOSSES} --max-valves {_EXAMPLE_VALVES}'

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from remanso.design.sizing import Hardware
 from remanso.inputs.catalogue import Catalogue
-from remanso.network.model import Network
+from remanso.inputs.options import Control
+from remanso.inputs.safety import Safety
+from remanso.inputs.sectoring import Sectoring
+from remanso.inputs.wishes import Wishes
 from remanso.network.plan import Plan
 
-BreakEven = Callable[[Network, Plan, Sequence[Hardware]], float]
+BreakEven = Callable[[Plan, Sequence[Hardware]], float]
 """The leakage, in m³/s, that a plan must save to pay for itself."""
 
 
@@ -22,6 +25,13 @@ class Brief:
     catalogue: Catalogue
     break_even: BreakEven | None
     """None to seek the least leakage, whatever the cost or the hardware."""
+    control: Control = Control.FIXED
+    safety: Safety = field(default_factory=Safety)
+    hydrants: tuple[int, ...] = ()
+    wishes: Wishes = field(default_factory=Wishes)
+    valves: int | None = None
+    """The point of the trade-off curve to propose, in place of the recommended one."""
+    sectoring: Sectoring | None = None
 
     @property
     def must_be_buildable(self) -> bool:
@@ -36,5 +46,17 @@ class Brief:
     def least_setting_m(self) -> float:
         return 5.0 if self.must_be_buildable else 0.1
 
+    @property
+    def setting_decimals(self) -> int:
+        """0.1 m is finer than any pilot can be set, but not too fine to matter when only leakage counts."""
+        return 1 if self.must_be_buildable else 2
+
     def allows(self, plan: Plan) -> bool:
         return self.max_closures is None or len(plan.closures) <= self.max_closures
+
+    def can_build(self, plan: Plan, hardware: Sequence[Hardware]) -> bool:
+        """A station that the engineer demands is kept whatever its problems, and they are reported."""
+        return not self.must_be_buildable or not any(
+            station.problems and site.link not in self.wishes.valves
+            for site, station in zip(plan.sites, hardware, strict=True)
+        )

@@ -3,85 +3,100 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
-from remanso.arrays import Floats, Ints
-from remanso.design.rules import DELIVERY_SLACK, TANK_SLACK, Rules
-from remanso.engine.solver import Solver
-from remanso.network.plan import Plan
+from remanso.arrays import Floats, Ints, Mask
+from remanso.design.brief import Brief
+from remanso.design.effort import effort_for
+from remanso.engine.hydraulics import Hydraulics, first_highest
+from remanso.engine.solver import Load
 
 _STEPS_WITHOUT_TANKS, _STEPS_WITH_TANKS = 3, 6
-_MOST_STEPS = 10
+_UNEXPLAINED = 0.15
+_MOST_WATCHED = 14
 _SAMPLED_NODES, _SAMPLED_STEPS = 200, 300
-_METRES_PER_DELIVERY = 10.0
-"""Losing a reservoir's whole inflow counts as this much missing pressure."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Loads:
-    """Steps with their weights, and the rules of a valid plan as they apply at those steps."""
+    cases: tuple[Load, ...]
+    weight: tuple[float, ...]
+    """The share of the time that each case stands for. One of weight 0 counts only for the rules."""
+    margins_m: tuple[tuple[int, float], ...] = ()
+    """What a node's floor, or a tank's gain, is raised by because the whole period showed it to need more."""
+    ceilings_m: tuple[tuple[int, float], ...] = ()
+    """The highest setting allowed, by link."""
 
-    steps: tuple[int, ...]
-    weight: Floats
-    floor_m: Floats
-    stores: Ints
-    """Tanks, and reservoirs that must go on being filled."""
-    metres_per_m3s: Floats
-    """Turns each store's mean inflow into metres gained over the period."""
-    least_gain_m: Floats
-
-    def watching(self, step: int) -> Loads | None:
-        """The loads with one more step, which counts for the rules but not for the leakage."""
-        if step in self.steps or len(self.steps) >= _MOST_STEPS:
+    def watching(self, load: Load) -> Loads | None:
+        if load in self.cases or self.weight.count(0.0) >= _MOST_WATCHED:
             return None
-        return replace(self, steps=(*self.steps, step), weight=np.append(self.weight, 0.0))
+        return replace(self, cases=(*self.cases, load), weight=(*self.weight, 0.0))
 
     def tightened(self, shortfall_m: Floats) -> Loads:
-        margin = np.where(shortfall_m > 0, 1.2 * shortfall_m + 0.01, 0)
-        return replace(self, floor_m=self.floor_m + margin, least_gain_m=self.least_gain_m + margin[self.stores])
+        margins = dict(self.margins_m)
+        for node in np.flatnonzero(shortfall_m > 0).tolist():
+            margins[node] = margins.get(node, 0.0) + 1.2 * float(shortfall_m[node]) + 0.01
+        return replace(self, margins_m=tuple(margins.items()))
+
+    def without_fires(self, but: Mask) -> Loads:
+        kept = [place for place, load in enumerate(self.cases) if load.hydrant is None or but[place]]
+        return replace(self, cases=tuple(self.cases[at] for at in kept), weight=tuple(self.weight[at] for at in kept))
 
 
-def choose_loads(rules: Rules, solver: Solver) -> Loads | None:
-    """None if the network does not solve at single instants."""
-    baseline, nodes = rules.baseline, rules.baseline.network.nodes
-    steps, weight = _representative_steps(rules)
-    snapshots = solver.solve(Plan(), steps)
-    if snapshots is None:
-        return None
-    stores = np.concatenate([nodes.tanks, rules.receivers])
-    inflow = weight @ snapshots.outflow_m3s[:, stores]
-    delivery = baseline.weight @ baseline.outflow_m3s[:, rules.receivers]
-    metres_per_m3s = np.concatenate([baseline.time_s[-1] / nodes.area_m2[nodes.tanks], _METRES_PER_DELIVERY / delivery])
-    working_range = nodes.level_m[nodes.tanks, 2] - nodes.level_m[nodes.tanks, 1]
-    slack = np.concatenate([TANK_SLACK * working_range, np.full(len(delivery), DELIVERY_SLACK * _METRES_PER_DELIVERY)])
-    floor = np.minimum(rules.floor_m, snapshots.pressure_m.min(axis=0))
-    return Loads(tuple(steps), weight, floor, stores, metres_per_m3s, inflow * metres_per_m3s - slack / 2)
+def choose_loads(baseline: Hydraulics, brief: Brief, among: Ints | None = None) -> Loads:
+    """Loads for the whole period or for some of its steps, with the future peak if there is one."""
+    among = np.arange(len(baseline.time_s)) if among is None else among
+    steps, weight = _representative_steps(baseline, among)
+    loads = Loads(tuple(Load(int(step)) for step in steps), tuple(weight.tolist()))
+    if brief.safety.growth:
+        return loads.watching(Load(loads.cases[0].step, 1 + brief.safety.growth)) or loads
+    return loads
 
 
-def _representative_steps(rules: Rules) -> tuple[list[int], Floats]:
-    """Peak and night, then the steps that best stand for the rest, each weighted by the time nearest to it."""
-    baseline, network = rules.baseline, rules.baseline.network
+def fires(brief: Brief, step: int) -> list[Load]:
+    """One fire at a time on top of this step, with today's demand and the future's."""
+    factors = dict.fromkeys((1.0, 1 + brief.safety.growth))
+    return [Load(step, factor, hydrant, brief.safety.fire_m3s) for factor in factors for hydrant in brief.hydrants]
+
+
+def _representative_steps(baseline: Hydraulics, among: Ints) -> tuple[Ints, Floats]:
+    """Peak and night, and more until every step is nearly a mix of two; each with its share of the time."""
+    network, use = baseline.network, baseline.total_use_m3s / max(baseline.total_use_m3s.max(), 1e-9)
     sample = np.flatnonzero(network.nodes.is_junction & baseline.supplied.all(axis=0))
     sample = sample[:: len(sample) // _SAMPLED_NODES + 1]
-    state = baseline.pressure_m[:, sample].astype(float)
-    # Where pipes are ample, pressure barely tells the hours apart, though the valves' flows will.
-    state = np.column_stack(
-        [state, baseline.total_use_m3s / max(baseline.total_use_m3s.max(), 1e-9) * len(sample) ** 0.5]
-    )
-
-    def distance_to(step: int) -> Floats:
-        return np.asarray(np.linalg.norm(state - state[step], axis=1))
-
-    steps = list(dict.fromkeys([baseline.peak_step, baseline.night_step]))
-    dynamic = len(network.nodes.tanks) or network.links.controlled.any()
-    options = range(0, len(state), len(state) // _SAMPLED_STEPS + 1)
-    distances = np.array([distance_to(step) for step in options])
-    while len(steps) < (_STEPS_WITH_TANKS if dynamic else _STEPS_WITHOUT_TANKS):
-        nearest = np.min([distance_to(step) for step in steps], axis=0)
-        gain = np.maximum(nearest - distances, 0) @ baseline.weight
+    # Where pipes are ample, pressure barely tells the hours apart, though the losses behind a valve will.
+    state = np.column_stack([baseline.pressure_m[:, sample], use**2 * len(sample) ** 0.5])[among]
+    time = baseline.weight[among] / max(baseline.weight[among].sum(), 1e-12)
+    steps = [first_highest(use[among])]
+    if np.linalg.norm(state[night := first_highest(-use[among])] - state[steps[0]]) > 1e-2:
+        steps.append(night)
+    spread = float(np.linalg.norm(state - time @ state, axis=1) @ time)
+    while len(steps) < (_STEPS_WITH_TANKS if network.has_memory else _STEPS_WITHOUT_TANKS):
+        nearest = np.min([np.linalg.norm(state - state[step], axis=1) for step in steps], axis=0)
+        unexplained = _mixes(state, steps)[1]
+        if unexplained @ time < _UNEXPLAINED * spread and len(steps) >= effort_for(baseline).loads:
+            break
+        options = np.arange(0, len(state), len(state) // _SAMPLED_STEPS + 1)
+        gain = np.array([np.maximum(nearest - np.linalg.norm(state - state[at], axis=1), 0) @ time for at in options])
         if gain.max() < 1e-2:
             break
-        steps.append(options[int(np.argmax(gain >= 0.999 * gain.max()))])
-    owner = np.array([distance_to(step) for step in steps]).round(2).argmin(axis=0)
-    return steps, np.bincount(owner, baseline.weight, len(steps)).astype(float)
+        steps.append(int(options[np.argmax(gain >= 0.999 * gain.max())]))
+    return among[steps], (time @ _mixes(state, steps)[0]).round(4) + 1e-9
+
+
+def _mixes(state: Floats, steps: list[int]) -> tuple[Floats, Floats]:
+    """Each state as the nearest mix of two of the steps, and its distance from that mix."""
+    shares, distance = np.zeros((len(state), len(steps))), np.full(len(state), np.inf)
+    for one, other in list(combinations(range(len(steps)), 2)) or [(0, 0)]:
+        start, span = state[steps[one]], state[steps[other]] - state[steps[one]]
+        along = np.clip((state - start) @ span / max(float(span @ span), 1e-12), 0, 1)
+        # Of two mixes that fit alike, the one of closer steps is truer.
+        off = np.linalg.norm(state - start - np.outer(along, span), axis=1)
+        closer = (rank := off + 0.2 * along * (1 - along) * np.linalg.norm(span)) < distance - 1e-3
+        shares[closer] = 0
+        shares[closer, one] = 1 - along[closer]
+        shares[closer, other] += along[closer]
+        distance[closer] = rank[closer]
+    return shares, np.linalg.norm(state - shares @ state[steps], axis=1)

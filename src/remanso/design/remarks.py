@@ -4,19 +4,78 @@ from __future__ import annotations
 
 import numpy as np
 
+from remanso.design.breaches import breach_in_words
 from remanso.design.brief import Brief
+from remanso.design.planner import Outcome
 from remanso.design.rules import PRESSURE_SLACK_M
-from remanso.design.search import Outcome
+from remanso.design.sectors import sector_name, sources_of
 from remanso.design.sizing import Cavitation, cavitation_band
 from remanso.design.stations import duty_in_run
 from remanso.findings import Finding, assumption, note, warning
 from remanso.i18n import Phrase
+from remanso.inputs.options import Control
+from remanso.units import LPS, SECONDS_PER_DAY
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
-    if not outcome.chosen.plan.settings_m and not outcome.chosen.plan.closures:
-        return _what_stands_in_the_way(outcome, brief)
-    return _hardware_remarks(outcome, brief)
+    explain = _hardware_remarks if outcome.chosen.plan.changes_hydraulics else _what_stands_in_the_way
+    kinds = (_choice_remarks, explain, _safety_remarks, _sector_remarks)
+    return [finding for kind in kinds for finding in kind(outcome, brief)]
+
+
+def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+    plan, found = outcome.chosen.plan, []
+    if (given := outcome.as_given) and given.verdict.breach:
+        found.append(
+            warning("given-plan-invalid", reason=breach_in_words(outcome.rules.baseline.network, given.verdict))
+        )
+    if brief.valves not in (None, outcome.picked.valves):
+        found.append(warning("fewer-valves", asked=brief.valves, found=outcome.picked.valves))
+    if brief.control is not Control.FIXED and plan.settings_m and not plan.programmes:
+        found.append(warning("control-gains-nothing", control=Phrase(f"control.{brief.control}")))
+    if any(programme.curve for programme in plan.programmes.values()):
+        found.append(assumption("curve-written-by-time"))
+    return found
+
+
+def _safety_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+    """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
+    baseline, readings, safety, found = outcome.rules.baseline, outcome.readings, brief.safety, []
+    nodes = baseline.network.nodes
+    if safety.margin_m:
+        found.append(assumption("margin", margin=safety.margin_m, pressure=brief.min_pressure_m + safety.margin_m))
+    if brief.hydrants:
+        found.append(
+            assumption("fire", count=len(brief.hydrants), flow=safety.fire_m3s / LPS, pressure=safety.fire_pressure_m)
+        )
+        if (weak := ~(readings.at_hydrants_m[:, 0] >= safety.fire_pressure_m - PRESSURE_SLACK_M)).any():
+            found.append(
+                warning(
+                    "fire-fails-today", nodes.named(np.array(brief.hydrants)[weak]), pressure=safety.fire_pressure_m
+                )
+            )
+    if readings.future_m is not None:
+        found.append(assumption("growth", share=100 * safety.growth))
+        short = baseline.has_customers & ~(readings.future_m[:, 0] >= outcome.rules.floor_m - PRESSURE_SLACK_M)
+        if short.any():
+            found.append(warning("growth-fails-today", nodes.named(short), share=100 * safety.growth))
+    if outcome.rules.max_share_change is not None:
+        found.append(assumption("share-capped", points=100 * outcome.rules.max_share_change))
+    if (fast := np.abs(baseline.flow_m3s).max(axis=0) > outcome.rules.rated_m3s).any():
+        found.append(note("fast-today", baseline.network.links.named(fast), velocity=safety.max_velocity_ms))
+    return found
+
+
+def _sector_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+    if outcome.sectors is None or brief.sectoring is None:
+        return []
+    sources, found = sources_of(outcome.chosen, outcome.sectors), [assumption("customers-estimated")]
+    if brief.sectoring.count not in (None, len(sources)):
+        found.append(warning("sector-count", asked=brief.sectoring.count, found=len(sources)))
+    mixed = [sector_name(label) for label, names in enumerate(sources) if len(names) > 1]
+    if mixed and brief.sectoring.one_source:
+        found.append(warning("sector-mixed", mixed))
+    return found
 
 
 def _hardware_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
@@ -46,18 +105,16 @@ def _hardware_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
 def _what_stands_in_the_way(outcome: Outcome, brief: Brief) -> list[Finding]:
     baseline = outcome.rules.baseline
     network, found = baseline.network, []
-    if not brief.max_valves:
+    if not brief.max_valves or brief.valves == 0:
         found.append(note("obstacle-no-valves"))
     spare = np.where(baseline.has_customers, baseline.pressure_m.min(axis=0) - outcome.rules.floor_m, np.inf)
     needed_m = max(brief.least_drop_m, PRESSURE_SLACK_M)
     if tight := [node for node in np.argsort(spare.round(2), kind="stable") if spare[node] < needed_m]:
         code = "obstacle-little-spare" if brief.least_drop_m else "obstacle-no-spare"
         found.append(note(code, network.nodes.named(tight), drop=needed_m, minimum=brief.min_pressure_m))
-    with_works = [proposal for proposal in outcome.by_size if proposal.plan.sites]
-    if with_works and brief.must_be_buildable:
-        saved = (
-            baseline.leakage_m3_per_day - min(with_works, key=lambda proposal: proposal.score).run.leakage_m3_per_day
-        )
+    with_works = [point.proof for point in outcome.curve if point.valves]
+    if with_works and brief.must_be_buildable and brief.valves is None:
+        saved = baseline.leakage_m3_per_day - min(with_works, key=lambda proof: proof.score).leak_m3s * SECONDS_PER_DAY
         found.append(note("obstacle-cost", saved=max(saved, 0)))
     found += [note(f"obstacle-{name}") for name in sorted(outcome.obstacles - {"pressure"})]
     return found or [note("obstacle-bypassed")]

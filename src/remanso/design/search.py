@@ -1,204 +1,78 @@
-"""The plan search: the best plan with one new PRV, then two, and so on.
+"""The plan search: the best plan for each number of new PRVs.
 
-Each size grows from the smaller ones. Moves are screened with one solution and one linear step, the best few are
-tuned in full, and a winner counts only once a fresh run of its file has passed the rules. Effort is counted in
-moves, never in seconds, so the result does not depend on the machine.
+Budgets of valves and closures form a grid of cells. A cell knows only what the cells below it found, and nothing of
+the user's budget. So a larger budget repeats a smaller one's whole search, and cells may run side by side.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import asyncio
+from bisect import bisect_left
+from collections.abc import Callable
 
-from remanso.design import link_moves
-from remanso.design.brief import Brief
-from remanso.design.loads import Loads, choose_loads
-from remanso.design.proposal import FULL_ROUNDS, Proposal, Prover
-from remanso.design.rules import Rules
-from remanso.design.scoring import Scorer
-from remanso.design.situation import Situation
-from remanso.design.tuning import FEASIBLE_M, Trial, Tuner
-from remanso.design.zone_moves import Move, zone_moves
-from remanso.engine.hydraulics import Hydraulics
-from remanso.engine.solver import Solver
-from remanso.network.plan import Layout, Plan, build
-from remanso.progress import Progress, silent
+from remanso.design.bench import Entry
+from remanso.design.cell import Cell, Knowledge
+from remanso.design.crew import Crew, Errands
+from remanso.design.proof import Proof, prove
+from remanso.design.ranking import ranked
+from remanso.inputs.options import Control
 
-_WORK_PER_RACE = 250_000
-"""Moves screened in one race, times the nodes, links and instants of each."""
-_FEWEST_MOVES, _MOST_MOVES = 12, 60
-_FINALISTS = 4
-_PROOFS_PER_SIZE = 4
-_IMPROVEMENT_ROUNDS = 4
-_MATERIAL = 2e-4
-"""A smaller share of the leakage is noise, which must not decide between two plans."""
+_MOST_PROOFS = 24
+_ESTIMATE_ERROR = 1e-3
+"""As a share of today's leakage: how much better than its estimate a plan may prove, beyond what others have."""
+_MODULATION_DOUBT = 0.01
+"""How much more one layout may gain from changing settings than another."""
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    chosen: Proposal
-    by_size: tuple[Proposal, ...]
-    """The best valid plan found for each number of new PRVs that has one."""
-    rules: Rules
-    obstacles: frozenset[str]
+class Search:
+    def __init__(self, crew: Crew, roots: list[Entry], progress: Callable[[float], None]) -> None:
+        self._errands, self._bench, self._progress = Errands(crew), crew.bench, progress
+        self._roots, self._fewest = roots, len(roots[0].plan.sites)
+        self._cells: dict[tuple[int, int], asyncio.Task[Knowledge]] = {}
+        self._done = 0
+        self.known = Knowledge()
 
+    async def run(self) -> None:
+        brief, rungs = self._bench.brief, self._bench.effort.rungs
+        spare = float("inf") if brief.max_closures is None else brief.max_closures - len(brief.wishes.closures)
+        for valves in range(self._fewest, brief.max_valves + 1):
+            for rung in range(bisect_left(rungs, spare) + 1):
+                self._cells[valves, rung] = asyncio.ensure_future(self._cell(valves, rung))
+        self.known = (await asyncio.gather(*self._cells.values()))[-1]
 
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    trial: Trial
-    score: float
+    async def _cell(self, valves: int, rung: int) -> Knowledge:
+        known = Knowledge(dict.fromkeys(self._roots, 0), {root.plan.layout for root in self._roots})
+        for below in ((valves - 1, rung), (valves, rung - 1)):
+            if below in self._cells:
+                known.learn(await self._cells[below])
+        await Cell(self._errands, known, valves, rung).search()
+        self._done += 1
+        self._progress(self._done / len(self._cells))
+        return known
 
+    async def best(self) -> list[Proof]:
+        """The valid plans within the budget that could be the best for their number of valves."""
+        sizes = range(self._fewest, self._bench.brief.max_valves + 1)
+        return [proof for proofs in await asyncio.gather(*map(self._proved, sizes)) for proof in proofs]
 
-def find_plan(baseline: Hydraulics, brief: Brief, progress: Progress = silent) -> Outcome:
-    rules = Rules.of(baseline, brief.min_pressure_m, keep_deliveries=brief.must_be_buildable)
-    scorer = Scorer(baseline, brief)
-    chosen = Proposal(Plan(), build(baseline.network, Plan()), baseline, (), scorer.baseline_leak_m3s)
-    with Solver(baseline) as solver:
-        loads = choose_loads(rules, solver)
-        if loads is None:
-            return Outcome(chosen, (), rules, frozenset({"unstable"}))
-        search = _Search(rules, brief, Tuner(baseline.network, solver, brief), scorer, loads)
-        found = search.run(progress)
-    for proposal in found:
-        if proposal.score < chosen.score - _MATERIAL * scorer.baseline_leak_m3s:
-            chosen = proposal
-    return Outcome(chosen, tuple(found), rules, frozenset(search.obstacles))
-
-
-class _Search:
-    def __init__(self, rules: Rules, brief: Brief, tuner: Tuner, scorer: Scorer, loads: Loads) -> None:
-        self._network, self._brief, self._tuner, self._scorer = rules.baseline.network, brief, tuner, scorer
-        self._prover = Prover(rules, brief, tuner, scorer, loads)
-        self.obstacles = self._prover.obstacles
-        self._material = _MATERIAL * scorer.baseline_leak_m3s
-        size = (len(self._network.nodes) + len(self._network.links)) * len(loads.steps)
-        self._width = min(max(_WORK_PER_RACE // size, _FEWEST_MOVES), _MOST_MOVES)
-        self._raced: set[Layout] = set()
-        self._growth: dict[Layout, list[Move]] = {}
-
-    def run(self, progress: Progress) -> list[Proposal]:
-        found: list[Proposal] = []
-        parents: list[Trial] = []
-        for size in range(self._brief.max_valves + 1):
-            progress("plan", size / (self._brief.max_valves + 1))
-            entries = self._race(self._grown(parents, size)) if size else self._resets_only()
-            proved = self._best_proved(self._improved(entries))
-            if proved:
-                found.append(proved[0])
-                parents.append(proved[1])
-            elif not size:
-                existing = set(range(len(self._network.links)))
-                parents += filter(None, [self._tuner.tune(Plan(), self._prover.loads, 1, frozen=existing)])
-        return found
-
-    def _resets_only(self) -> list[_Entry]:
-        entry = self._tuned(Plan())
-        return [entry] if entry else []
-
-    def _grown(self, parents: list[Trial], size: int) -> list[Plan]:
-        """The most promising ways to reach `size` valves from each smaller plan."""
-        plans = []
-        for parent in parents:
-            moves = [move for move in self._moves_from(parent) if len(move.plan.sites) == size]
-            width = self._width if len(parent.plan.sites) == size - 1 else self._width // 3
-            plans += [move.plan for move in moves if move.plan.layout not in self._raced][:width]
-        return plans
-
-    def _moves_from(self, trial: Trial) -> list[Move]:
-        if trial.plan.layout not in self._growth:
-            now = Situation(self._network, self._brief, trial)
-
-            def rank(move: Move) -> int:
-                closures = Plan(closures=move.plan.closures - trial.plan.closures)
-                return -round((move.promise_m3s - self._scorer.cost_m3s(closures, [])) / self._material)
-
-            # Zones and lone valves promise on different scales, so they take turns.
-            kinds = [sorted(moves, key=rank) for moves in (zone_moves(now), link_moves.lone_valve_moves(now))]
-            turns: dict[tuple[int, int], int] = {}
-            ordered = []
-            for kind, moves in enumerate(kinds):
-                for move in {move.plan.layout: move for move in moves}.values():
-                    group = kind, len(move.plan.sites)
-                    turns[group] = turns.get(group, 0) + 1 + kind
-                    ordered.append((turns[group], move))
-            self._growth[trial.plan.layout] = [move for _, move in sorted(ordered, key=lambda pair: pair[0])]
-        return self._growth[trial.plan.layout]
-
-    def _race(self, plans: Iterable[Plan], to_beat: float = float("inf")) -> list[_Entry]:
-        """The finalists among these plans, tuned, best first."""
-        screened = []
-        for plan in plans:
-            if plan.layout in self._raced:
-                continue
-            self._raced.add(plan.layout)
-            if trial := self._tuner.tune(plan, self._prover.loads, 1):
-                if trial.next_merit > to_beat:
-                    continue
-                hardware = self._scorer.hardware(trial, ahead=True)
-                cost = self._scorer.cost_m3s(trial.next_plan, hardware)
-                if any(station.problems for station in hardware):
-                    self.obstacles.add("hardware")
-                    cost += max(self._scorer.baseline_leak_m3s - trial.next_merit, 0) / 2
-                if trial.next_merit + cost < to_beat:
-                    screened.append((round((trial.next_merit + cost) / self._material), trial.next_plan))
-        entries: list[_Entry] = []
-        for _, plan in sorted(screened, key=lambda pair: pair[0])[: 3 * _FINALISTS]:
-            if len(entries) < _FINALISTS and (entry := self._tuned(plan)):
-                entries.append(entry)
-        return self._ranked(entries)
-
-    def _tuned(self, plan: Plan) -> _Entry | None:
-        trial = self._tuner.tune(plan, self._prover.loads, FULL_ROUNDS)
-        if trial is None or trial.shortfall_m > FEASIBLE_M:
-            return None
-        hardware = self._scorer.hardware(trial)
-        if any(station.problems for station in hardware):
-            self.obstacles.add("hardware")
-            return None
-        return _Entry(trial, trial.leak_m3s + self._scorer.cost_m3s(trial.plan, hardware))
-
-    def _ranked(self, entries: list[_Entry]) -> list[_Entry]:
-        """Best first, where an entry overtakes an earlier one only by a material amount."""
-        ranked: list[_Entry] = []
-        for entry in entries:
-            beaten = (place for place, other in enumerate(ranked) if entry.score < other.score - self._material / 4)
-            ranked.insert(next(beaten, len(ranked)), entry)
-        return ranked
-
-    def _improved(self, entries: list[_Entry]) -> list[_Entry]:
-        for done in range(_IMPROVEMENT_ROUNDS if entries else 0):
-            best = entries[0]
-            now = Situation(self._network, self._brief, best.trial)
-            plans = [
-                *link_moves.shift_moves(now),
-                *link_moves.closure_moves(now, self._width // 6),
-                *link_moves.boundary_moves(now, self._width // 6),
-            ]
-            if done == 0 and len(now.plan.sites) > 1:
-                plans += self._regrown(now)
-            entries = self._ranked(entries + self._race(plans, best.score + 10 * self._material))
-            if entries[0] is best:
-                break
-        return entries
-
-    def _regrown(self, now: Situation) -> list[Plan]:
-        """Each valve in turn taken out, and the best few put in its place."""
-        plans = []
-        for site in now.plan.sites:
-            trial = self._tuner.tune(link_moves.without_valve(now, site), self._prover.loads, 4)
-            if trial:
-                moves = [move.plan for move in self._moves_from(trial) if len(move.plan.sites) == len(now.plan.sites)]
-                plans += [plan for plan in moves if plan.layout not in self._raced][: self._width // 3]
-        return plans
-
-    def _best_proved(self, entries: list[_Entry]) -> tuple[Proposal, Trial] | None:
-        best: tuple[Proposal, Trial] | None = None
-        best_trial_score = float("inf")
-        for entry in entries[:_PROOFS_PER_SIZE]:
-            if entry.score > best_trial_score - self._material:
-                break
-            proved = self._prover.prove(entry.trial)
-            if proved and (best is None or proved[0].score < best[0].score - self._material):
-                # Easing may have cost this plan its lead over the next.
-                best, best_trial_score = proved, entry.score + proved[1].leak_m3s - entry.trial.leak_m3s
-        return best
+    async def _proved(self, valves: int) -> list[Proof]:
+        bench, known = self._bench, self.known
+        entries = [
+            entry for entry in known.entries if len(entry.plan.sites) == valves and bench.brief.allows(entry.plan)
+        ]
+        results = [known.proofs[entry] for entry in entries if entry in known.proofs]
+        if not bench.network.has_memory:
+            doubt = _ESTIMATE_ERROR if bench.brief.control is Control.FIXED else _MODULATION_DOUBT
+            best, error = float("inf"), doubt * bench.scorer.baseline_leak_m3s
+            surprise, fewest = -float("inf"), float("inf")
+            for entry in ranked(entries, lambda entry: entry.score, bench.scorer.noise_m3s):
+                if entry.score - surprise - error > best or len(results) == _MOST_PROOFS:
+                    break
+                # One that has no fewer closures than a better one leads under no budget.
+                if len(entry.plan.closures) < fewest or entry.score - surprise < best - error:
+                    results.append(result := await self._errands.run(prove, entry))
+                    if isinstance(result, Proof):
+                        best, surprise = min(best, result.score), max(surprise, entry.score - result.score)
+                        fewest = min(fewest, len(entry.plan.closures))
+        known.obstacles |= {result for result in results if isinstance(result, str)}
+        return [result for result in results if isinstance(result, Proof)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Duty:
     def at(self, points: Mask) -> Duty:
         return Duty(self.flow_m3s[points], self.inlet_m[points], self.outlet_m[points], self.altitude_m)
 
+    def joined(self, other: Duty) -> Duty:
+        flow, inlet = np.append(self.flow_m3s, other.flow_m3s), np.append(self.inlet_m, other.inlet_m)
+        return Duty(flow, inlet, np.append(self.outlet_m, other.outlet_m), self.altitude_m)
+
     def in_two_stages(self) -> tuple[Duty, Duty]:
         worst = int(self.sigma.argmin())
         between = interstage_pressure_m(float(self.inlet_m[worst]), float(self.outlet_m[worst]), self.altitude_m)
@@ -68,6 +72,44 @@ class Duty:
         )
 
 
+class _Table:
+    """Sizes as columns, from the smallest, so that all are tried against a duty at once."""
+
+    def __init__(self, sizes: Catalogue) -> None:
+        self.sizes = sorted(sizes, key=lambda size: size.dn_mm)
+        self.dn_mm = np.array([size.dn_mm for size in self.sizes])
+        self._kv = np.array([[size.kv_m3h_bar] for size in self.sizes])
+        self._most_m3s = np.array(
+            [[size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2] for size in self.sizes]
+        )
+        self._min_drop_m = np.array([size.min_drop_m for size in self.sizes])
+        self._least_sigma = np.array([size.sigma_bands[2 if size.offers_trim else 1] for size in self.sizes])
+        self._curved = [(row, size.stroke_curve) for row, size in enumerate(self.sizes) if size.stroke_curve]
+        # Two valves of one model share their spare parts.
+        self.mismatch = np.array(
+            [[(a.maker != b.maker) + (a.model != b.model) for b in self.sizes] for a in self.sizes]
+        )
+
+    def opening(self, duty: Duty) -> Floats:
+        share = duty.kv_m3h_bar / self._kv
+        for row, curve in self._curved:
+            strokes, shares = zip(*curve, strict=True)
+            share[row] = np.where(share[row] > 1, share[row], np.interp(share[row], shares, strokes))
+        return np.asarray(share)
+
+    def excess(self, duty: Duty) -> tuple[Floats, Floats, Floats]:
+        """How many times each size is too shut, too open and over its flow, at each point."""
+        opening = self.opening(duty)
+        return MIN_OPENING / opening, opening / MAX_OPENING, duty.flow_m3s / self._most_m3s
+
+    def pressure_faults(self, duty: Duty) -> tuple[Mask, Mask]:
+        """The sizes for which the drop is too small, and those that cavitate too much."""
+        return duty.drop_m.min() < self._min_drop_m, duty.sigma.min() < self._least_sigma
+
+
+_table = lru_cache(256)(_Table)
+
+
 @dataclass(frozen=True, eq=False)
 class Selection:
     """One size at the duty points that it is to serve."""
@@ -75,13 +117,9 @@ class Selection:
     size: Size
     duty: Duty
 
-    @cached_property
+    @property
     def opening(self) -> Floats:
-        share = self.duty.kv_m3h_bar / self.size.kv_m3h_bar
-        if not self.size.stroke_curve:
-            return share
-        strokes, shares = zip(*self.size.stroke_curve, strict=True)
-        return np.where(share > 1, share, np.interp(share, shares, strokes))
+        return np.asarray(_table((self.size,)).opening(self.duty)[0])
 
     @property
     def velocity_ms(self) -> Floats:
@@ -95,36 +133,13 @@ class Selection:
     def needs_trim(self) -> bool:
         return self.size.offers_trim and self.cavitation in (Cavitation.SEVERE, Cavitation.EXTREME)
 
-    @cached_property
-    def _excess(self) -> dict[Problem, Floats]:
-        """For each limit on flow, how many times over it each point is."""
-        too_much = Problem.OVER_RATED_FLOW if self.size.rated_m3s else Problem.TOO_FAST
-        most_m3s = self.size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (self.size.dn_mm / 1000) ** 2
-        return {
-            Problem.OPENING_LOW: MIN_OPENING / self.opening,
-            Problem.OPENING_HIGH: self.opening / MAX_OPENING,
-            too_much: self.duty.flow_m3s / most_m3s,
-        }
-
-    @cached_property
-    def strain(self) -> Floats:
-        """0 at each point that the valve suits, and more the further it is from doing so."""
-        low, high, flow = self._excess.values()
-        # Too small a valve starves the zone; too large a one only hunts.
-        return np.asarray(np.log(np.maximum(low, 1)) + 3 * np.log(np.maximum(np.maximum(high, flow), 1)))
-
-    @cached_property
-    def pressure_problems(self) -> tuple[Problem, ...]:
-        band = self.cavitation
-        found = {
-            Problem.DROP_SMALL: self.duty.drop_m.min() < self.size.min_drop_m,
-            Problem.CAVITATION: band is Cavitation.EXTREME or (band is Cavitation.SEVERE and not self.size.offers_trim),
-        }
-        return tuple(problem for problem, present in found.items() if present)
-
     @property
     def problems(self) -> tuple[Problem, ...]:
-        return tuple(problem for problem, times in self._excess.items() if times.max() > 1) + self.pressure_problems
+        table = _table((self.size,))
+        too_much = Problem.OVER_RATED_FLOW if self.size.rated_m3s else Problem.TOO_FAST
+        names = (Problem.OPENING_LOW, Problem.OPENING_HIGH, too_much, Problem.DROP_SMALL, Problem.CAVITATION)
+        found = [*(times.max() > 1 for times in table.excess(self.duty)), *table.pressure_faults(self.duty)]
+        return tuple(name for name, present in zip(names, found, strict=True) if present)
 
 
 Stage = tuple[Selection, ...]
@@ -162,28 +177,22 @@ def size_station(duty: Duty, catalogue: Catalogue) -> Hardware:
 
 
 def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
-    table = [Selection(size, duty) for size in sorted(catalogue, key=lambda size: size.dn_mm)]
-    fewest = min(len(valve.pressure_problems) for valve in table)
-    table = [valve for valve in table if len(valve.pressure_problems) == fewest]
-    strain = np.array([valve.strain for valve in table])
+    table = _table(catalogue)
+    faults = np.sum(table.pressure_faults(duty), axis=0)
+    low, high, flow = table.excess(duty)
+    # 0 at each point that a size suits. Too small a valve starves the zone; too large a one only hunts.
+    strain = np.log(np.maximum(low, 1)) + 3 * np.log(np.maximum(np.maximum(high, flow), 1))
+    strain[faults > faults.min()] = np.inf
     alone = strain.max(axis=1)
-    single = table[int(alone.round(3).argmin())]
     if not alone.min():
-        return (table[int(alone.argmin())],)
-    pairs = [
-        (round(float(together), 3), *_mismatch(large.size, small.size), large.size.dn_mm + small.size.dn_mm, i, j)
-        for i, large in enumerate(table)
-        for j, together in enumerate(np.minimum(strain[i], strain[:i]).max(axis=1))
-        if (small := table[j]).size.dn_mm < large.size.dn_mm and together < alone.min() / 2
-    ]
-    if not pairs:
-        return (single,)
-    *_, i, j = min(pairs)
+        return (Selection(table.sizes[int(alone.argmin())], duty),)
+    usable = np.isfinite(alone)
+    large, small = np.nonzero((table.dn_mm[:, None] > table.dn_mm) & usable[:, None] & usable)
+    together = np.minimum(strain[large], strain[small]).max(axis=1)
+    if not (helps := together < alone.min() / 2).any():
+        return (Selection(table.sizes[int(alone.round(3).argmin())], duty),)
+    large, small, together = large[helps], small[helps], together[helps]
+    best = np.lexsort((table.dn_mm[large] + table.dn_mm[small], table.mismatch[large, small], together.round(3)))[0]
     # The small valve is set a little higher, so it takes every flow that it can.
-    low = strain[j] <= strain[i]
-    return Selection(table[i].size, duty.at(~low)), Selection(table[j].size, duty.at(low))
-
-
-def _mismatch(one: Size, other: Size) -> tuple[bool, bool]:
-    """Two valves of one model share their spare parts."""
-    return one.maker != other.maker, one.model != other.model
+    takes = strain[small[best]] <= strain[large[best]]
+    return Selection(table.sizes[large[best]], duty.at(~takes)), Selection(table.sizes[small[best]], duty.at(takes))

@@ -7,6 +7,7 @@ import numpy as np
 from remanso.arrays import Floats
 from remanso.design.sizing import Duty
 from remanso.engine.hydraulics import Hydraulics
+from remanso.engine.solver import Snapshots
 
 SHUT_M3S = 5e-6
 """Less than this is a shut valve, not a duty."""
@@ -16,6 +17,12 @@ def duty_of(flow_m3s: Floats, inlet_m: Floats, outlet_m: Floats, altitude_m: flo
     return Duty(flow_m3s.astype(float), inlet_m.astype(float), outlet_m.astype(float), altitude_m).at(
         flow_m3s > SHUT_M3S
     )
+
+
+def duty_at_loads(snapshots: Snapshots, valve: int) -> Duty:
+    inlet_m, outlet_m = snapshots.pressure_m[:, [snapshots.start[valve], snapshots.end[valve]]].T
+    altitude_m = float(snapshots.elevation_m[snapshots.end[valve]])
+    return duty_of(snapshots.flow_m3s[:, valve], inlet_m, np.maximum(outlet_m, 0), altitude_m)
 
 
 def duty_in_run(run: Hydraulics, valve: int) -> Duty:

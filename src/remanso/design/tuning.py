@@ -1,166 +1,93 @@
-"""Finds the best settings for one layout of valves and closures."""
+"""Finds the best settings for one layout, by sequential linear programming in a trust region."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
 import numpy as np
 
-from remanso.arrays import Floats, Ints, Mask
+from remanso.design.bounds import Today
 from remanso.design.brief import Brief
-from remanso.design.linear_step import PENALTY, Step, best_step
 from remanso.design.loads import Loads
-from remanso.design.sensitivity import Sensitivity
-from remanso.design.stations import SHUT_M3S
-from remanso.engine.solver import Snapshots, Solver
-from remanso.network.model import Network, Status
+from remanso.design.trial import FIRST_REACH_M, Trial
+from remanso.engine.solver import Solver
+from remanso.network.model import Network
 from remanso.network.plan import Plan
 
-FEASIBLE_M = 0.015
-_FIRST_REACH_M = 60.0
-_SETTLED_M = 0.015
-_WORTH_RESETTING_M = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A plan solved at the loads, and the linear step that should better it."""
-
-    plan: Plan
-    loads: Loads
-    snapshots: Snapshots
-    sensitivity: Sensitivity
-    leak_m3s: float
-    shortfall_m: float
-    links: Ints
-    """Where each setting is: the link of a site, or an existing PRV."""
-    slope: Floats
-    """m³/s of leakage per metre of each setting."""
-    step: Step
-    next_plan: Plan
-    next_leak_m3s: float
-
-    @property
-    def leak_per_metre(self) -> float:
-        return max(float(self.loads.weight @ self.sensitivity.leak_slope.sum(axis=1)), 1e-12)
-
-    @property
-    def merit(self) -> float:
-        """Leakage, with any broken limit priced in."""
-        return self.leak_m3s + PENALTY * self.leak_per_metre * max(self.shortfall_m - FEASIBLE_M, 0)
-
-    @property
-    def next_merit(self) -> float:
-        # A linear guess at a shortfall is rough, so it is priced lightly.
-        return self.next_leak_m3s + 2 * self.leak_per_metre * self.step.shortfall
+_SETTLED_M = 0.004
+"""The mean pressure that a step must promise to take off."""
+_HOPE_M = 0.1
+"""What later steps may gain over what the next one promises."""
+_MENDINGS, _REMEMBERED = 3, 3
+_LEAST_REACH_M = 0.02
+_HOPELESS_M = 0.5
+_PRICE_RANGE = 1.0, 20.0
 
 
 class Tuner:
-    def __init__(self, network: Network, solver: Solver, brief: Brief) -> None:
-        self._network, self._solver, self._brief = network, solver, brief
+    def __init__(self, network: Network, solver: Solver, brief: Brief, today: Today) -> None:
+        self._network, self._solver, self._brief, self._today = network, solver, brief, today
+        self.adjustable = sorted(set(np.flatnonzero(network.links.is_fixed_prv).tolist()) - brief.wishes.no_valve)
+        """The existing PRVs that may be reset."""
 
-    def tune(self, plan: Plan, loads: Loads, rounds: int, frozen: Collection[int] = ()) -> Trial | None:
-        """The best trial in so many rounds. Existing PRVs in `frozen` keep their own setting."""
-        existing = [link for link in np.flatnonzero(self._network.links.is_fixed_prv) if link not in frozen]
-        links = np.array([site.link for site in plan.sites] + existing, dtype=int)
-        reach = np.full(len(links), _FIRST_REACH_M)
-        last_change: Floats = np.zeros(len(links))
-        best = None
-        for done in range(rounds):
-            snapshots = self._solver.solve(plan, loads.steps, warm=done > 0)
-            if snapshots is None or (trial := self._trial(plan, loads, snapshots, links, reach)) is None:
-                break
-            if best is None or trial.merit < best.merit:
-                best = trial
-            change = trial.step.change
-            if not len(links) or np.abs(change).max() < _SETTLED_M * (1 if trial.shortfall_m < FEASIBLE_M else 0.05):
-                break
-            if (
-                trial is best
-                and trial.shortfall_m < FEASIBLE_M
-                and trial.leak_m3s - trial.next_leak_m3s < 0.005 * trial.leak_per_metre
-            ):
-                break
-            # A setting that turns back has met a kink, where a valve opens or shuts.
-            reach = np.where(change * last_change < 0, np.maximum(np.abs(change) / 2, 0.02), reach)
-            plan, last_change = trial.next_plan, change
-        return best
-
-    def _trial(self, plan: Plan, loads: Loads, snapshots: Snapshots, links: Ints, reach: Floats) -> Trial | None:
-        network, count, new = self._network, len(self._network.nodes), len(plan.sites)
-        valves = np.concatenate([len(network.links) + np.arange(new), links[new:]])
-        own = np.concatenate([np.full(new, np.inf), network.links.setting_m[links[new:]]])
-        setting = np.array([plan.settings_m.get(link, own_m) for link, own_m in zip(links, own, strict=True)])
-        outlet = snapshots.pressure_m[:, snapshots.end[valves]]
-        drop = snapshots.head_m[:, snapshots.start[valves]] - snapshots.head_m[:, snapshots.end[valves]]
-        status = snapshots.status[:, valves]
-        engaged = np.zeros(snapshots.status.shape, dtype=bool)
-        engaged[:, valves] = self._engaged(status, outlet, own, new)
+    def trial(self, plan: Plan, loads: Loads, frozen: Collection[int] = (), warm: bool = False) -> Trial | None:
+        """The plan as it is. Existing PRVs in `frozen` are not to be reset."""
+        bounds = self._today.bounds(loads)
+        if bounds is None or (solved := self._solver.solve(plan, loads.cases, warm)) is None:
+            return None
+        links = [site.link for site in plan.sites] + [link for link in self.adjustable if link not in frozen]
         try:
-            sensitivity = Sensitivity(network, snapshots, engaged)
+            return Trial(self._network, self._brief, plan, loads, bounds, solved, np.array(links, dtype=int))
         except RuntimeError:
             return None
-        response = sensitivity.to_settings(valves)
-        # Heads as they would be if the engaged valves did hold their settings.
-        gap = np.where(engaged[:, valves], setting - outlet, 0.0)
-        response = np.concatenate([response, np.einsum("inv,iv->in", response, gap)[:, :, None]], axis=2)
 
-        limits = [
-            (
-                (snapshots.pressure_m[:, :count] - loads.floor_m).ravel(),
-                response[:, :count].reshape(-1, len(links) + 1),
-            ),
-            self._store_limits(loads, snapshots, sensitivity, response),
-        ]
-        if self._brief.least_drop_m:
-            instant, valve = np.nonzero(snapshots.flow_m3s[:, valves[:new]] > SHUT_M3S)
-            across = response[instant, snapshots.start[valves[valve]]] - response[instant, snapshots.end[valves[valve]]]
-            limits.append((drop[instant, valve] - self._brief.least_drop_m, across))
-        margin, effect = (np.concatenate(parts) for parts in zip(*limits, strict=True))
-        margin = np.minimum(margin, 1e6)
-        slope = np.einsum("in,inv->v", loads.weight[:, None] * sensitivity.leak_slope, response)
-        leak = float(loads.weight @ snapshots.leak_m3s.sum(axis=1))
+    def tune(
+        self, plan: Plan, loads: Loads, rounds: int, frozen: Collection[int] = (), to_beat_m3s: float = np.inf
+    ) -> Trial | None:
+        """The best feasible trial in so many rounds, or fewer if it has no hope; failing that, the last."""
+        if (current := self.trial(plan, loads, frozen)) is None or not len(current.links):
+            return current
+        best = current if current.is_feasible else None
+        reach, last_change = np.full(len(current.links), FIRST_REACH_M), np.zeros(len(current.links))
+        forecast, price, per_metre = current.ahead, _PRICE_RANGE[0], current.leak_per_metre
 
-        working = engaged[:, valves]
-        just_woken_shut = (working & (status == Status.CLOSED)).any(axis=0)
-        ceiling = np.minimum(np.where(working, outlet + np.maximum(drop, 0), -np.inf).max(axis=0), own)
-        floor = np.where(just_woken_shut, outlet.min(axis=0), np.minimum(self._brief.least_setting_m, own))
-        nearest = np.clip(setting, np.minimum(floor, ceiling), ceiling)
-        nearest = np.where(working.any(axis=0), nearest, setting)
-        low = np.where(working.any(axis=0), np.clip(floor, nearest - reach, nearest), nearest) - setting
-        high = np.where(working.any(axis=0), np.minimum(ceiling, nearest + reach), nearest) - setting
-        per_metre = max(float(loads.weight @ sensitivity.leak_slope.sum(axis=1)), 1e-12)
-        # An existing PRV that saves nothing drifts back to its own setting.
-        cost = slope[:-1] / per_metre - np.where(np.isfinite(own), 1e-5, 0)
-        if len(links):
-            step = best_step(cost, effect[:, :-1], margin + effect[:, -1], low, high)
-        else:
-            step = Step(low, max(-float(margin.min()), 0.0), np.zeros(len(margin)))
-        tuned = zip(links.tolist(), (setting + step.change).tolist(), own, strict=True)
-        next_plan = plan.with_settings({link: to for link, to, own_m in tuned if to < own_m - _WORTH_RESETTING_M})
-        next_leak = leak + float(slope @ np.append(step.change, 1.0))
-        shortfall = max(-float(margin.min()), 0.0)
-        return Trial(
-            plan, loads, snapshots, sensitivity, leak, shortfall, links, slope[:-1], step, next_plan, next_leak
-        )
+        earlier: list[Trial] = []
 
-    def _engaged(self, status: Ints, outlet_m: Floats, own_m: Floats, new: int) -> Mask:
-        """An idle valve answers to no small change, so it is taken to work at the instant when it would first."""
-        engaged = np.equal(status, Status.ACTIVE)
-        if self._brief.least_drop_m:
-            engaged[:, :new] |= status[:, :new] == Status.OPEN
-        for valve in np.flatnonzero(~engaged.any(axis=0)):
-            if (is_open := status[:, valve] == Status.OPEN).any():
-                engaged[np.where(is_open, outlet_m[:, valve], -np.inf).argmax(), valve] = True
-            elif outlet_m[:, valve].min() < own_m[valve] - _WORTH_RESETTING_M:
-                engaged[outlet_m[:, valve].argmin(), valve] = True
-        return np.asarray(engaged)
+        def merit(leak_m3s: float, shortfall_m: float) -> float:
+            return leak_m3s / per_metre + price * shortfall_m
 
-    @staticmethod
-    def _store_limits(
-        loads: Loads, snapshots: Snapshots, sensitivity: Sensitivity, response: Floats
-    ) -> tuple[Floats, Floats]:
-        gain = loads.weight @ snapshots.outflow_m3s[:, loads.stores] * loads.metres_per_m3s
-        effect = np.einsum("i,isv->sv", loads.weight, sensitivity.inflow_to(loads.stores, response))
-        return gain - loads.least_gain_m, effect * loads.metres_per_m3s[:, None]
+        for done in range(rounds):
+            # A metre short of the limits must cost more than it gains, but not so much that no step is taken.
+            price = max(float(np.clip(1.3 * forecast.step.price.sum(), *_PRICE_RANGE)), price / 2)
+            present = merit(current.leak_m3s, current.shortfall_m)
+            if (
+                present - merit(forecast.leak_m3s, forecast.step.shortfall) < _SETTLED_M
+                or reach.max() <= _LEAST_REACH_M
+            ):
+                break
+            beaten = current.hope_m3s - _HOPE_M * current.leak_per_metre > to_beat_m3s
+            if done and (beaten or (best is None and current.ahead.step.shortfall > _HOPELESS_M)):
+                return best or current
+            change = forecast.step.change - current.nearest_change
+            trial = self.trial(forecast.plan, loads, frozen, warm=True)
+            if trial and trial.is_feasible and (best is None or trial.leak_m3s < best.leak_m3s):
+                best = trial
+            if trial is None or merit(trial.leak_m3s, trial.shortfall_m) > present:
+                reach = np.minimum(reach, np.abs(change).max()) / (3 if trial is None or trial.is_feasible else 1.5)
+                earlier += filter(None, [trial])
+            else:
+                # A setting that turns back has met a kink, where a valve opens or shuts.
+                reach = np.where(change * last_change < 0, np.abs(change) / 2, np.maximum(reach, 2 * np.abs(change)))
+                reach = np.maximum(reach, _LEAST_REACH_M)
+                earlier.append(current)
+                current, last_change = trial, change
+            del earlier[:-_REMEMBERED]
+            forecast = current.forecast(reach, earlier)
+        for _ in range(_MENDINGS):
+            if current.is_feasible or (best and best.leak_m3s < current.leak_m3s + _SETTLED_M * current.leak_per_metre):
+                break
+            mending = current.forecast(FIRST_REACH_M, earlier, only_mending=True)
+            if mending.step.shortfall > _HOPELESS_M or not (trial := self.trial(mending.plan, loads, frozen, True)):
+                break
+            current = trial
+        return current if best is None or (current.is_feasible and current.leak_m3s < best.leak_m3s) else best

@@ -36,9 +36,11 @@ class Condition:
     slow_pipes: tuple[str, ...]
 
 
-def conditions(run: Hydraulics, limits: Limits) -> tuple[Condition, ...]:
+def conditions(run: Hydraulics, limits: Limits, own: list[int] | None = None) -> tuple[Condition, ...]:
+    """`own` are the town's junctions, in a run that also has those of new valves."""
+    among = np.isin(np.arange(len(run.network.nodes)), own or (), invert=own is None)
     steps = {"peak": run.peak_step, "mean": run.mean_step, "night": run.night_step}
-    return tuple(_condition(run, name, step, limits) for name, step in steps.items())
+    return tuple(_condition(run, name, step, limits, among) for name, step in steps.items())
 
 
 def served_nodes(run: Hydraulics) -> Mask:
@@ -52,10 +54,10 @@ def _ranked(values: Floats, among: Mask) -> list[int]:
     return [int(index) for index in np.argsort(-values.round(3), kind="stable") if among[index]]
 
 
-def _condition(run: Hydraulics, name: str, step: int, limits: Limits) -> Condition:
+def _condition(run: Hydraulics, name: str, step: int, limits: Limits, among: Mask) -> Condition:
     nodes, links = run.network.nodes, run.network.links
     pressure, velocity = run.pressure_m[step], run.velocity_ms(step)
-    counted = run.network.is_surveyed & run.supplied[step]
+    counted = among & run.network.is_surveyed & run.supplied[step]
     served = served_nodes(run) & run.supplied[step]
     critical = _ranked(-pressure, served if served.any() else nodes.is_junction)[0]
     highest = _ranked(pressure, counted if counted.any() else nodes.is_junction)[0]

@@ -95,15 +95,15 @@ class Hydraulics:
 
     @property
     def peak_step(self) -> int:
-        return _first_highest(self.total_use_m3s)
+        return first_highest(self.total_use_m3s)
 
     @property
     def night_step(self) -> int:
-        return _first_highest(-self.total_use_m3s)
+        return first_highest(-self.total_use_m3s)
 
     @property
     def mean_step(self) -> int:
-        return _first_highest(-np.abs(self.total_use_m3s - self.weight @ self.total_use_m3s))
+        return first_highest(-np.abs(self.total_use_m3s - self.weight @ self.total_use_m3s))
 
     def clock_s(self, step: int) -> int:
         return int(self.time_s[step] + self.network.times.clock_start_s) % SECONDS_PER_DAY
@@ -116,9 +116,7 @@ class Hydraulics:
 
     def velocity_ms(self, step: int) -> Floats:
         """In each pipe; 0 in pumps and valves."""
-        links = self.network.links
-        area = np.where(links.is_pipe, np.pi / 4 * links.diameter_m**2, np.inf)
-        return np.asarray(np.abs(self.flow_m3s[step]) / area)
+        return np.asarray(np.abs(self.flow_m3s[step]) / self.network.links.area_m2)
 
     def dry_tanks(self, step: int) -> Ints:
         nodes = self.network.nodes
@@ -137,6 +135,12 @@ def adjustable_links(network: Network) -> Ints:
     return np.flatnonzero(np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV)) | links.controlled)
 
 
-def _first_highest(values: Floats) -> int:
+def shares(supply: Floats) -> Floats:
+    """Each source's part of the whole. One that takes water in has none."""
+    given = np.maximum(supply, 0)
+    return np.asarray(given / max(float(given.sum()), 1e-12))
+
+
+def first_highest(values: Floats) -> int:
     """Ignores rounding noise, which would otherwise pick among equal hours by the file's units."""
     return int(np.argmax(values >= values.max() - 1e-5 * np.abs(values).max() - 1e-9))

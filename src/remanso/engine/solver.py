@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,13 +19,28 @@ from remanso.engine.hydraulics import Hydraulics, adjustable_links
 from remanso.engine.project import EngineError, Project
 from remanso.engine.tank_limits import file_level
 from remanso.engine.toolkit import RELATIVE_ERROR, UNBALANCED, LinkValue, NodeValue, Option, Time
+from remanso.network import fields
 from remanso.network.document import unused_id
 from remanso.network.model import LinkKind, NodeKind, Status
 from remanso.network.plan import Plan, Site
 
-_ACCURACY = 1e-4
+_ACCURACY = 3e-4
 _USABLE_ERROR = 5e-3
 _TRIALS = 40
+
+
+@dataclass(frozen=True)
+class Load:
+    """A step of the baseline, with customers' demand scaled and perhaps a fire on top."""
+
+    step: int
+    demand_factor: float = 1.0
+    hydrant: int | None = None
+    fire_m3s: float = 0.0
+
+    @property
+    def is_stress(self) -> bool:
+        return self.demand_factor != 1 or self.hydrant is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +56,7 @@ class Snapshots:
     flow_m3s: Floats
     status: Ints
 
-    @property
+    @cached_property
     def pressure_m(self) -> Floats:
         return self.head_m - self.elevation_m
 
@@ -62,15 +78,24 @@ class Solver:
         self._link_prefix = unused_id("~link", (name[:5] for name in self._network.links.index))
         self._sites: tuple[Site, ...] = ()
         self._number()
+        self._multiplier = fields.option(inp, 1.0, "DEMAND", "MULT") or 1.0
+        # A demand with no pattern would follow the default one.
+        self._steady_pattern = unused_id("~steady", self._network.patterns).encode()
+        self._project.call("addpattern", self._steady_pattern)
+        self._fire_demand: dict[int, int] = {}
+        self._load = Load(0)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._project.close()
 
-    def solve(self, plan: Plan, steps: Sequence[int], warm: bool = False) -> Snapshots | None:
-        """The plan at these steps of the baseline, or None if it does not solve.
+    def solve(self, plan: Plan, loads: Sequence[Load], warm: bool = False) -> Snapshots | None:
+        """The plan at these loads, or None if it does not solve.
 
         `warm` goes on from the last solution, which must be of the same layout with other settings.
         """
@@ -85,8 +110,9 @@ class Solver:
         for link, setting_m in {**self._own_settings_m, **plan.settings_m}.items():
             project.set_link(valve_of.get(link, link), LinkValue.SETTING, setting_m / scales.pressure_m)
         tables = []
-        for step in steps:
-            self._go_to(step)
+        for load in loads:
+            self._go_to(load.step)
+            self._draw(load)
             if not self._converges():
                 return None
             values = (NodeValue.HEAD, NodeValue.EMITTER_FLOW, NodeValue.OUTFLOW)
@@ -117,6 +143,19 @@ class Solver:
         if warning == UNBALANCED:
             self._project.call("getstatistic", RELATIVE_ERROR, ctypes.byref(relative_error))
         return relative_error.value < _USABLE_ERROR
+
+    def _draw(self, load: Load) -> None:
+        project, multiplier = self._project, self._multiplier * load.demand_factor
+        if load.demand_factor != self._load.demand_factor:
+            project.call("setoption", Option.DEMAND_MULTIPLIER, ctypes.c_double(multiplier))
+        for hydrant, flow_m3s in ((self._load.hydrant, 0.0), (load.hydrant, load.fire_m3s)):
+            if hydrant is not None:
+                if hydrant not in self._fire_demand:
+                    project.call("adddemand", hydrant + 1, ctypes.c_double(0), self._steady_pattern, b"")
+                    self._fire_demand[hydrant] = project.get_int("getnumdemands", hydrant + 1)
+                base = flow_m3s / self._network.scales.flow_m3s / multiplier
+                project.call("setbasedemand", hydrant + 1, self._fire_demand[hydrant], ctypes.c_double(base))
+        self._load = load
 
     def _go_to(self, step: int) -> None:
         project, network, baseline = self._project, self._network, self._baseline

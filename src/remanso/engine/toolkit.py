@@ -10,6 +10,7 @@ class NodeValue(IntEnum):
     EMITTER_FLOW = 29
     PIPE_LEAK_FLOW = 30
     ELEVATION = 0
+    QUALITY = 12
 
 
 class LinkValue(IntEnum):
@@ -23,16 +24,21 @@ class LinkValue(IntEnum):
 class Option(IntEnum):
     TRIALS = 0
     ACCURACY = 1
+    TOLERANCE = 2
+    DEMAND_MULTIPLIER = 4
     EXTRA_TRIALS = 14
 
 
 class Time(IntEnum):
+    DURATION = 0
+    QUALITY_STEP = 2
     PATTERN_START = 4
 
 
 class Count(IntEnum):
     NODES = 0
     LINKS = 2
+    CONTROLS = 5
 
 
 UNBALANCED = 1
@@ -41,3 +47,5 @@ DISCONNECTED = 3
 FIRST_ERROR = 100
 RESET_FLOWS = 10
 RELATIVE_ERROR = 1
+AGE = 2
+TIMER = 2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 DAYS_PER_YEAR = 365
-_DAYS_PER_MONTH = 30
+DAYS_PER_MONTH = 30
 
 
 def annuity_factor(rate: float, years: int) -> float:
@@ -39,4 +39,4 @@ def homes_served(saved_m3_per_day: float, home_m3_per_month: float) -> int:
     >>> homes_served(351.6, 10)
     1055
     """
-    return round(saved_m3_per_day * _DAYS_PER_MONTH / home_m3_per_month)
+    return round(saved_m3_per_day * DAYS_PER_MONTH / home_m3_per_month)

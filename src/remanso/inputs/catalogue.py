@@ -21,7 +21,7 @@ _YES, _NO = ("yes", "y", "si", "s", "x", "1", "true", "verdadero"), ("", "no", "
 _POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Size:
     model: str
     dn_mm: float

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import tempfile
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,3 +33,21 @@ def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Findi
         # WNTR's header has the time of writing, which would make each study differ from the last.
         lines = [line for line in path.read_bytes().splitlines(keepends=True) if not line.startswith(b"; Created:")]
     return read_network(b"".join(lines), Path(model.name or "wntr.inp").name)
+
+
+def town_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
+    """A folder name for each model: its file's, led by its own folder's where two files are named alike."""
+    paths = [
+        Path(model if isinstance(model, str | os.PathLike) else getattr(model, "name", None) or "wntr")
+        for model in models
+    ]
+    stems = Counter(path.stem.casefold() for path in paths)
+    names: dict[str, str] = {}
+    for path in paths:
+        wanted = path.stem if stems[path.stem.casefold()] == 1 else f"{path.absolute().parent.name}-{path.stem}"
+        name = wanted = wanted.strip(". -") or "model"
+        number = 1
+        while name.casefold() in names:
+            name = f"{wanted}-{(number := number + 1)}"
+        names[name.casefold()] = name
+    return list(names.values())

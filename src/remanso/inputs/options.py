@@ -6,21 +6,62 @@ import os
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TypeVar
+from typing import TypedDict, TypeVar
 
 from remanso import units
 from remanso.findings import Finding, InputError, assumption, error
 from remanso.inputs.catalogue import Catalogue, load_catalogue
 from remanso.inputs.daily_curve import DailyCurve, load_daily_curve
+from remanso.inputs.elements import IdList, list_files
+from remanso.inputs.plan_file import WorkKind
 from remanso.inputs.prices import Prices, load_prices
+from remanso.inputs.safety import Safety, read_safety
+from remanso.inputs.sectoring import Sectoring, read_sectoring
+from remanso.inputs.wishes import Requests, read_requests
+from remanso.units import Quantity
 
-Quantity = str | float | None
 FilePath = str | os.PathLike[str] | None
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
 _MIN_PRESSURE_M, _MAX_PRESSURE_M = 15.0, 60.0
 _MIN_VELOCITY_MS, _MAX_VELOCITY_MS = 0.3, 3.0
 _MAX_VALVES = 8
+_FILE_OPTIONS = ("catalogue", "prices", "daily_curve", "plan")
+_LIST_OPTIONS = ("valve_at", "close", "no_valve_at", "keep_open", "gate_valves", "hydrants")
+
+
+class StudyOptions(TypedDict, total=False):
+    """The options of `remanso study`, as typed. None is the same as leaving one out."""
+
+    losses: Quantity
+    leak_exponent: Quantity
+    daily_curve: FilePath
+    min_pressure: Quantity
+    max_pressure: Quantity
+    max_valves: int | None
+    max_closures: int | None
+    valves: int | None
+    objective: str | None
+    control: str | None
+    catalogue: FilePath
+    prices: FilePath
+    water_cost: Quantity
+    valve_at: IdList
+    close: IdList
+    no_valve_at: IdList
+    keep_open: IdList
+    gate_valves: IdList
+    plan: FilePath
+    margin: Quantity
+    max_velocity: Quantity
+    demand_growth: Quantity
+    fire_flow: Quantity
+    fire_pressure: Quantity
+    hydrants: IdList
+    max_share_change: Quantity
+    sectors: int | None
+    sector_size: Quantity
+    one_source: bool | None
 
 
 class Objective(StrEnum):
@@ -30,6 +71,9 @@ class Objective(StrEnum):
 
 class Control(StrEnum):
     FIXED = "fixed"
+    TWO_STEP = "two-step"
+    HOURLY = "hourly"
+    FLOW = "flow"
 
 
 @dataclass(frozen=True)
@@ -47,11 +91,15 @@ class Options:
     limits: Limits
     max_valves: int
     max_closures: int | None
+    valves: int | None
     objective: Objective
     control: Control
     catalogue: Catalogue
     prices: Prices
     daily_curve: DailyCurve
+    requests: Requests
+    safety: Safety
+    sectoring: Sectoring | None
 
 
 def choice(given: str, among: type[_Choice], option: str) -> _Choice:
@@ -71,41 +119,76 @@ def read_limits(min_pressure: Quantity, max_pressure: Quantity) -> tuple[Limits,
     return Limits(low, high), log
 
 
-def read_options(
-    *,
-    losses: Quantity = None,
-    leak_exponent: Quantity = None,
-    min_pressure: Quantity = None,
-    max_pressure: Quantity = None,
-    max_valves: int | None = None,
-    max_closures: int | None = None,
-    objective: str = Objective.NET_BENEFIT,
-    control: str = Control.FIXED,
-    catalogue: FilePath = None,
-    prices: FilePath = None,
-    water_cost: Quantity = None,
-    daily_curve: FilePath = None,
-) -> tuple[Options, list[Finding]]:
-    limits, log = read_limits(min_pressure, max_pressure)
-    price_list, price_log = load_prices(optional_path(prices))
-    if water_cost is not None:
-        price_list = replace(price_list, water=_number(water_cost, 0, 1e9, "--water-cost"))
-    share = (
-        None if losses is None else units.within(100 * units.share(losses, "--losses"), 1, 95, "--losses", "%") / 100
+def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
+    if unknown := sorted(given.keys() - StudyOptions.__optional_keys__):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    limits, log = read_limits(given.get("min_pressure"), given.get("max_pressure"))
+    prices, price_log = load_prices(optional_path(given.get("prices")))
+    if (water_cost := given.get("water_cost")) is not None:
+        prices = replace(prices, water=_number(water_cost, 0, 1e9, "--water-cost"))
+    objective = choice(given.get("objective") or Objective.NET_BENEFIT, Objective, "--objective")
+    requests = read_requests(
+        valve_at=given.get("valve_at"),
+        close=given.get("close"),
+        no_valve_at=given.get("no_valve_at"),
+        keep_open=given.get("keep_open"),
+        gate_valves=given.get("gate_valves"),
+        plan=optional_path(given.get("plan")),
     )
+    safety, safety_log = read_safety(
+        must_last=objective is Objective.NET_BENEFIT and not requests.is_whole_plan,
+        margin=given.get("margin"),
+        max_velocity=given.get("max_velocity"),
+        demand_growth=given.get("demand_growth"),
+        fire_flow=given.get("fire_flow"),
+        fire_pressure=given.get("fire_pressure"),
+        hydrants=given.get("hydrants"),
+        max_share_change=given.get("max_share_change"),
+    )
+    losses, exponent, catalogue = given.get("losses"), given.get("leak_exponent"), given.get("catalogue")
+    max_valves, max_closures, valves = _budgets(given, requests)
     options = Options(
-        losses=share,
-        leak_exponent=None if leak_exponent is None else _number(leak_exponent, 0.3, 2.5, "--leak-exponent"),
+        losses=None if losses is None else units.percentage(losses, 1, 95, "--losses"),
+        leak_exponent=None if exponent is None else _number(exponent, 0.3, 2.5, "--leak-exponent"),
         limits=limits,
-        max_valves=_MAX_VALVES if max_valves is None else int(units.within(max_valves, 0, 100, "--max-valves")),
-        max_closures=None if max_closures is None else int(units.within(max_closures, 0, 100_000, "--max-closures")),
-        objective=choice(objective, Objective, "--objective"),
-        control=choice(control, Control, "--control"),
+        max_valves=max_valves,
+        max_closures=max_closures,
+        valves=valves,
+        objective=objective,
+        control=choice(given.get("control") or Control.FIXED, Control, "--control"),
         catalogue=load_catalogue(catalogue if isinstance(catalogue, str) else optional_path(catalogue)),
-        prices=price_list,
-        daily_curve=load_daily_curve(optional_path(daily_curve)),
+        prices=prices,
+        daily_curve=load_daily_curve(optional_path(given.get("daily_curve"))),
+        requests=requests,
+        safety=safety,
+        sectoring=read_sectoring(
+            given.get("sectors"), given.get("sector_size"), bool(given.get("one_source")), prices.home_m3_per_month
+        ),
     )
-    return options, log + price_log
+    return options, log + safety_log + price_log
+
+
+def _budgets(given: StudyOptions, requests: Requests) -> tuple[int, int | None, int | None]:
+    """The most valves, the most closures and the number of valves asked for. None may be below what is demanded."""
+    demanded = {kind: len({work.link.id for work in requests.works if work.kind is kind}) for kind in WorkKind}
+
+    def count(number: int | None, kind: WorkKind, most: int, option: str) -> int | None:
+        if number is not None and units.within(number, 0, most, option) < demanded[kind]:
+            raise InputError(error("budget-below-demands", option=option, given=number, demanded=demanded[kind]))
+        return None if number is None else int(number)
+
+    most = count(given.get("max_valves"), WorkKind.PRV, 100, "--max-valves")
+    valves = count(given.get("valves"), WorkKind.PRV, 100 if most is None else most, "--valves")
+    if most is None:
+        most = max(_MAX_VALVES, demanded[WorkKind.PRV], valves or 0)
+    return most, count(given.get("max_closures"), WorkKind.CLOSE, 100_000, "--max-closures"), valves
+
+
+def files_named(given: StudyOptions) -> list[Path]:
+    """The files that these options read."""
+    values: dict[str, IdList] = dict(given)  # type: ignore[arg-type]
+    named = [Path(path) for name in _FILE_OPTIONS if isinstance(path := values.get(name), str | os.PathLike)]
+    return named + [path for name in _LIST_OPTIONS for path in list_files(values.get(name))]
 
 
 def optional_path(given: FilePath) -> Path | None:

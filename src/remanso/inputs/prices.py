@@ -12,7 +12,7 @@ from remanso.inputs.table import Row, key_of, nearest, read_table, shipped_table
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
-_MONEY = ("chamber", "gate_valve", "close_valve", "reset", "water")
+_MONEY = ("chamber", "gate_valve", "close_valve", "reset", "controller", "meter", "water")
 _RANGES = {
     **dict.fromkeys(_MONEY, (0, 1e12)),
     "trim_percent": (0, 500),
@@ -33,6 +33,8 @@ class Prices:
     gate_valve: float
     close_valve: float
     reset: float
+    controller: float
+    meter: float
     water: float
     trim_percent: float
     overhead_percent: float

@@ -19,6 +19,8 @@ from remanso.units import fold, may_be_thousands
 
 _SEPARATORS = ",;\t|"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FORMULA_MARKS = ("=", "+", "-", "@", "'")
+_ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
 _NUMBER = {
     ".": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?(e[-+]?\d+)?", re.ASCII),
     ",": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?(e[-+]?\d+)?", re.ASCII),
@@ -51,6 +53,10 @@ class Row:
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
 
+    def name(self, column: str) -> str:
+        """An ID, less the apostrophe that keeps it from being a formula."""
+        return _unquoted(self.text(column))
+
     def fault(self, kind: str, /, **values: object) -> InputError:
         return InputError(error(kind, file=self.file, line=self.line, **values))
 
@@ -76,13 +82,42 @@ def shipped_table(name: str, columns: Sequence[str]) -> list[Row]:
     return parse_table((files("remanso") / "data" / name).read_bytes(), name, columns, columns[:1])
 
 
-def parse_table(data: bytes, name: str, columns: Sequence[str], required: Sequence[str]) -> list[Row]:
+def read_column(path: Path) -> list[tuple[int, str]]:
+    """The IDs of a list with their lines: the column headed as one of IDs, or every cell if none is."""
+    text = _decoded(textfile.read_bytes(path), str(path))
+    known = spellings("column", _ID_COLUMNS)
+    separator = max(_SEPARATORS, key=text.count)
+    records = [record for record in _records(text, separator, str(path)) if not record[1][0].startswith("#")]
+    for place, (_, cells) in enumerate(records):
+        if headed := [column for column, cell in enumerate(cells) if key_of(cell) in known]:
+            at = headed[0]
+            records = [(line, row[at : at + 1]) for line, row in records[place + 1 :] if row != cells]
+            break
+    found = [(line, _unquoted(cell)) for line, cells in records for cell in cells if cell]
+    if not found:
+        raise InputError(error("table-no-rows", file=str(path)))
+    return found
+
+
+def as_text(cell: str) -> str:
+    """A cell that a spreadsheet will not run as a formula."""
+    return f"'{cell}" if cell.startswith(_FORMULA_MARKS) else cell
+
+
+def _unquoted(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_MARKS) else cell
+
+
+def _decoded(data: bytes, name: str) -> str:
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError(error("table-is-workbook", file=name))
     data, _ = textfile.narrow(data)
     encoding = textfile.code_page(data)
-    text = "\n".join(textfile.decode(line, encoding) for line in data.rstrip(b"\0\x1a").splitlines())
-    known = spellings("column", columns)
+    return "\n".join(textfile.decode(line, encoding) for line in data.rstrip(b"\0\x1a").splitlines())
+
+
+def parse_table(data: bytes, name: str, columns: Sequence[str], required: Sequence[str]) -> list[Row]:
+    text, known = _decoded(data, name), spellings("column", columns)
     for separator in _SEPARATORS:
         records = _records(text, separator, name)
         for line, cells in records:

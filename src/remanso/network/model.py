@@ -87,6 +87,12 @@ class Nodes(_Columns):
     def tanks(self) -> Ints:
         return np.flatnonzero(self.kind == NodeKind.TANK)
 
+    @cached_property
+    def sources(self) -> Ints:
+        """Where the water comes from: the reservoirs, or the tanks if there is none."""
+        reservoirs = np.flatnonzero(self.kind == NodeKind.RESERVOIR)
+        return reservoirs if len(reservoirs) else self.tanks
+
 
 @dataclass(frozen=True, eq=False)
 class Links(_Columns):
@@ -105,6 +111,16 @@ class Links(_Columns):
     @cached_property
     def is_pipe(self) -> Mask:
         return self.kind <= LinkKind.PIPE
+
+    @cached_property
+    def area_m2(self) -> Floats:
+        """Of a pipe. Infinite for a pump or valve, which has no velocity to speak of."""
+        return np.where(self.is_pipe, np.pi / 4 * self.diameter_m**2, np.inf)
+
+    @cached_property
+    def is_plain(self) -> Mask:
+        """Pipes and isolation valves that are always open."""
+        return (self.is_pipe | np.equal(self.kind, LinkKind.TCV)) & ~self.controlled & ~self.always_closed
 
     @cached_property
     def is_fixed_prv(self) -> Mask:
@@ -148,6 +164,11 @@ class Network:
     leak_exponent: float
     full_service_pressure_m: float
     """In a pressure-driven model, the pressure below which customers draw less. Otherwise 0."""
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether one time step can depend on those before it."""
+        return bool(len(self.nodes.tanks) or self.links.controlled.any())
 
     @cached_property
     def base_demand_m3s(self) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from remanso.network.document import Line, row, unused_id
 from remanso.network.geometry import bends, coordinates
 from remanso.network.model import Network
 from remanso.network.parse import parse
+from remanso.network.programme import Programme, control_rows
 
 _SHARE_OF_SEGMENT = 0.15
 
@@ -40,6 +41,9 @@ class Plan:
     closures: frozenset[int] = frozenset()
     settings_m: Mapping[int, float] = field(default_factory=dict)
     """Outlet pressure by link: of each site, and of each existing PRV that is reset."""
+    programmes: Mapping[int, Programme] = field(default_factory=dict)
+    """Of the valves whose setting changes. Their entry in `settings_m` is the highest."""
+    meters: frozenset[int] = frozenset()
 
     @property
     def layout(self) -> Layout:
@@ -49,8 +53,26 @@ class Plan:
     def resets(self) -> list[int]:
         return sorted(self.settings_m.keys() - {site.link for site in self.sites})
 
+    @property
+    def changes_hydraulics(self) -> bool:
+        return bool(self.settings_m or self.closures)
+
+    @property
+    def metered(self) -> frozenset[int]:
+        """The links that need a flow meter, for a sector or for a controller."""
+        return self.meters.union(*(item.curve.metered for item in self.programmes.values() if item.curve))
+
     def with_settings(self, settings_m: Mapping[int, float]) -> Plan:
-        return Plan(self.sites, self.closures, settings_m)
+        return Plan(self.sites, self.closures, settings_m, meters=self.meters)
+
+    def with_programmes(self, programmes: Mapping[int, Programme]) -> Plan:
+        highest_m = {link: programme.highest_m for link, programme in programmes.items()}
+        return replace(self, settings_m={**self.settings_m, **highest_m}, programmes=programmes)
+
+    def held_at(self, time_s: int, clock_start_s: int) -> Plan:
+        """The plan with every valve fixed at its setting of that time."""
+        now = {link: programme.setting_at(time_s, clock_start_s) for link, programme in self.programmes.items()}
+        return self.with_settings({**self.settings_m, **now})
 
     def changed(
         self,
@@ -62,10 +84,11 @@ class Plan:
         add, remove = add or {}, set(remove)
         gone = {site.link for site in remove}
         settings = {link: setting for link, setting in self.settings_m.items() if link not in gone}
-        return Plan(
-            tuple(sorted((set(self.sites) - remove) | set(add))),
-            (self.closures - set(reopen)) | set(close),
-            settings | {site.link: setting for site, setting in add.items()},
+        return replace(
+            self,
+            sites=tuple(sorted((set(self.sites) - remove) | set(add))),
+            closures=(self.closures - set(reopen)) | set(close),
+            settings_m=settings | {site.link: setting for site, setting in add.items()},
         )
 
 
@@ -79,12 +102,17 @@ class PlannedNetwork:
     valves: list[int]
     """The link of each site's PRV."""
 
+    def prv_of(self, plan: Plan, link: int) -> int:
+        """The PRV that holds the plan's setting for this link."""
+        sites = [site.link for site in plan.sites]
+        return self.valves[sites.index(link)] if link in sites else self.link_of[link]
+
 
 def build(network: Network, plan: Plan) -> PlannedNetwork:
     nodes, links, scales = network.nodes, network.links, network.scales
     changes: dict[Line, Line] = {}
     added: dict[str, list[Line]] = {"JUNCTIONS": [], "VALVES": [], "COORDINATES": [], "STATUS": []}
-    names, xy = [], coordinates(network)
+    names, xy, first_m = [], coordinates(network), plan.held_at(0, network.times.clock_start_s).settings_m
     for number, site in enumerate(plan.sites, start=1):
         valve, junction = unused_id(f"VRP-{number}", links.index), unused_id(f"N-VRP-{number}", nodes.index)
         names.append(valve)
@@ -92,13 +120,13 @@ def build(network: Network, plan: Plan) -> PlannedNetwork:
         ends = (beside, junction) if site.at_upstream_end else (junction, beside)
         line = links.rows[site.link]
         changes[line] = line.with_token(1 if links.start[site.link] == site.node else 2, junction)
-        diameter, setting = links.diameter_m[site.link] / scales.diameter_m, plan.settings_m[site.link]
+        diameter, setting = links.diameter_m[site.link] / scales.diameter_m, first_m[site.link]
         added["JUNCTIONS"].append(row(junction, nodes.elevation_m[site.node] / scales.length_m, 0, marked=True))
         added["VALVES"].append(row(valve, *ends, diameter, "PRV", setting / scales.pressure_m, 0, marked=True))
         added["COORDINATES"] += _position(network, xy, site, junction)
     overrides = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
     for link in plan.resets:
-        setting = plan.settings_m[link] / scales.pressure_m
+        setting = first_m[link] / scales.pressure_m
         changes[links.rows[link]] = links.rows[link].with_token(5, setting)
         if override := overrides.get(links.raw_id(link)):
             changes[override] = override.with_token(1, setting)
@@ -106,6 +134,12 @@ def build(network: Network, plan: Plan) -> PlannedNetwork:
         if override := overrides.get(links.raw_id(link)):
             changes[override] = override.commented()
         added["STATUS"].append(row(links.raw_id(link), "Closed", marked=True))
+    new_ids = {site.link: name for site, name in zip(plan.sites, names, strict=True)}
+    added["CONTROLS"] = [
+        line
+        for link, programme in plan.programmes.items()
+        for line in control_rows(new_ids.get(link, links.raw_id(link)), programme, network)
+    ]
     inp = network.inp.replaced(changes)
     for section, rows in added.items():
         inp = inp.extended(section, rows)

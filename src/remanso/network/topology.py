@@ -15,13 +15,18 @@ def adjacency(count: int, start: Ints, end: Ints, weight: Floats | None = None) 
 
 
 def label_components(count: int, start: Ints, end: Ints) -> Ints:
-    labels: Ints = connected_components(adjacency(count, start, end), directed=False)[1]
+    order = np.argsort(start, kind="stable")
+    first = np.append(0, np.cumsum(np.bincount(start, minlength=count)))
+    labels: Ints = connected_components(_arcs(first, end[order]), directed=False)[1]
     return labels
 
 
-def reachable(count: int, tails: Ints, heads: Ints, roots: Ints) -> Mask:
-    """The nodes that one-way arcs lead to from any root."""
-    graph = adjacency(count + 1, np.append(tails, np.full(len(roots), count)), np.append(heads, roots))
-    found = np.zeros(count + 1, dtype=bool)
-    found[breadth_first_order(graph, count, return_predecessors=False)] = True
-    return found[:count]
+def reached_from(root: int, first: Ints, heads: Ints) -> Mask:
+    """The nodes that one-way arcs lead to. Those that leave node i end at `heads[first[i] : first[i + 1]]`."""
+    found = np.zeros(len(first) - 1, dtype=bool)
+    found[breadth_first_order(_arcs(first, heads), root, return_predecessors=False)] = True
+    return found
+
+
+def _arcs(first: Ints, heads: Ints) -> csr_array:
+    return csr_array((np.ones(len(heads)), heads.astype(np.int32), first.astype(np.int32)), shape=(len(first) - 1,) * 2)

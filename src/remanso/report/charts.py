@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -13,7 +13,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from remanso.appraise.profile import Profile
 from remanso.arrays import Floats
@@ -22,6 +22,7 @@ from remanso.i18n import Translator
 from remanso.network.model import LinkKind
 from remanso.pipeline import Analysis
 from remanso.report.shown_day import day_number, steps_by_clock
+from remanso.results.alternatives import TradeOffPoint
 from remanso.units import LPS
 
 BEFORE, AFTER, LIMIT, GROUND = "#d9822b", "#0b6fa4", "#52606d", "#c9bba3"
@@ -137,6 +138,23 @@ class Charts:
                 panel.set(ylabel=say(f"report.{name}"), ylim=(0, 1.1 * panel.get_ylim()[1]))
 
         return self._svg(f"station-{valve}", draw, panels=2, height=2.2)
+
+    def trade_off(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Markup:
+        def draw(axes: list[Axes]) -> None:
+            say, valves = self._say, [point.valves for point in curve]
+            proposed = [point.is_proposed for point in curve].index(True)
+            shares = [point.saving.percent_of_leakage for point in curve]
+            worth = [point.saving.net_present_value for point in curve]
+            for panel, values, name in ((axes[0], worth, "npv"), (axes[1], shares, "saved-share")):
+                panel.plot(valves, values, "o-", color=AFTER, markersize=4)
+                panel.plot(
+                    valves[proposed], values[proposed], "o", color=BEFORE, markersize=9, label=say("chart.proposed")
+                )
+                panel.set(xlabel=say("report.new-valves"), ylabel=say(f"report.{name}"))
+                panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes[1].axhline(ceiling_percent, color=LIMIT, linestyle="--", linewidth=1, label=say("chart.ceiling"))
+
+        return self._svg("trade-off", draw, panels=2)
 
     def _over_day(self, panel: Axes, run: Hydraulics, values: Floats, colour: str, label: str | None) -> None:
         panel.step(_HOURS, values[steps_by_clock(run, self._day, _HOURS)], where="post", color=colour, label=label)

@@ -13,11 +13,13 @@ from remanso.network import geometry, graph
 from remanso.network.model import LinkKind, Network, NodeKind
 from remanso.report.shown_day import day_number, steps_by_clock
 from remanso.report.valve_wording import hardware_name
+from remanso.report.wording import setting_text
 from remanso.results.study import Study
 from remanso.units import LPS
 
 _NO_PRESSURE = -32768
 _EXTENT = 100_000
+_COLOURS = 8
 
 
 def map_data(study: Study, say: Translator) -> dict[str, Any]:
@@ -72,16 +74,18 @@ def map_data(study: Study, say: Translator) -> dict[str, Any]:
                 "id": station.id,
                 "link": site.link,
                 "node": site.node,
-                "setting": station.setting_m,
+                "setting": setting_text(station, say),
                 "hardware": hardware_name(station.stages, say),
             }
             for site, station in zip(proposal.plan.sites, study.stations, strict=True)
         ],
         "resets": {
-            link: [reset.old_setting_m, reset.setting_m]
+            link: [say.number(reset.old_setting_m, 1), setting_text(reset, say)]
             for link, reset in zip(proposal.plan.resets, study.resets, strict=True)
         },
         "closures": sorted(proposal.plan.closures),
+        "meters": sorted(proposal.plan.metered),
+        **_sectors(study),
     }
 
 
@@ -103,6 +107,22 @@ def _zones(study: Study) -> dict[str, Any]:
     return {
         "zone": [number.get(int(label), 0) for label in labels[planned.node_of]],
         "zoneNames": [", ".join(names) for names in feeds.values()],
+    }
+
+
+def _sectors(study: Study) -> dict[str, Any]:
+    """Each takes the least used colour that no neighbour has."""
+    labels, links = study._analysis.outcome.sectors, study._analysis.baseline.network.links
+    colours: list[int] = []
+    if labels is not None:
+        near, far = labels[np.append(links.start, links.end)], labels[np.append(links.end, links.start)]
+        for sector in range(len(study.sectors)):
+            beside = {colours[other] for other in far[near == sector] if 0 <= other < sector}
+            colours.append(min(range(_COLOURS), key=lambda colour: (colour in beside, colours.count(colour))))
+    return {
+        "sectors": [] if labels is None else labels.tolist(),
+        "sectorNames": [sector.id for sector in study.sectors],
+        "sectorColours": colours,
     }
 
 

@@ -1,7 +1,8 @@
-"""report.html: one file that works offline."""
+"""report.html and ranking.html: each is one file that works offline."""
 
 from __future__ import annotations
 
+import operator
 from functools import partial
 from importlib.resources import files
 
@@ -11,17 +12,16 @@ from markupsafe import Markup
 from remanso.appraise.profile import profile_to
 from remanso.diagnose.service import conditions
 from remanso.i18n import Translator, clock
-from remanso.report import valve_wording, wording
+from remanso.report import choice_wording, valve_wording, wording
 from remanso.report.charts import Charts
 from remanso.report.map_data import map_data
 from remanso.report.shown_day import day_number
+from remanso.results.ranking import Ranking
 from remanso.results.study import Study
 from remanso.units import METRES_PER_BAR, METRES_PER_PSI
 
 
-def render(study: Study) -> str:
-    say, analysis = Translator(study.lang), study._analysis
-    baseline, proposal, limits = analysis.baseline, analysis.proposal, analysis.options.limits
+def _environment(say: Translator) -> Environment:
     environment = Environment(
         loader=PackageLoader("remanso.report"),
         autoescape=True,
@@ -29,12 +29,14 @@ def render(study: Study) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    profile = profile_to(proposal.run.network.nodes.ids.index(study.proposal.critical_node), baseline, proposal.run)
     environment.filters["n"] = lambda value, decimals=0: "–" if value is None else say.number(value, decimals)
+    environment.filters["equals"] = operator.eq
     environment.globals.update(
         say=say,
+        choice=choice_wording,
         span=lambda low, high, decimals=0: valve_wording.span(low, high, say, decimals),
         payback=partial(wording.payback, say=say),
+        setting_text=partial(wording.setting_text, say=say),
         hardware_name=partial(valve_wording.hardware_name, say=say),
         station_notes=partial(valve_wording.station_notes, say=say),
         problem_list=partial(valve_wording.problem_list, say=say),
@@ -42,20 +44,39 @@ def render(study: Study) -> str:
         valves_of=valve_wording.valves_of,
         static=lambda name: Markup((files("remanso.report") / "static" / name).read_text(encoding="utf-8")),
     )
-    return environment.get_template("report.html").render(
-        study=study,
-        versions=study.to_dict(),
-        prices=analysis.options.prices,
-        headline=wording.headline(study, say),
-        actions=wording.actions(study, say),
-        obstacles=wording.obstacles(study),
-        charts=Charts(analysis, say),
-        profile=profile,
-        profile_time=clock(proposal.run.clock_s(profile.step)),
-        shown_day=day_number(baseline) + 1,
-        valves=proposal.planned.valves,
-        conditions={"before": conditions(baseline, limits), "after": conditions(proposal.run, limits)},
-        map=map_data(study, say),
-        metres_per_bar=METRES_PER_BAR,
-        metres_per_psi=METRES_PER_PSI,
+    return environment
+
+
+def render_ranking(ranking: Ranking) -> str:
+    return _environment(Translator(ranking.lang)).get_template("ranking.html").render(ranking=ranking)
+
+
+def render(study: Study) -> str:
+    say, analysis = Translator(study.lang), study._analysis
+    baseline, proposal, limits = analysis.baseline, analysis.proposal, analysis.options.limits
+    profile = profile_to(proposal.run.network.nodes.ids.index(study.proposal.critical_node), baseline, proposal.run)
+    return (
+        _environment(say)
+        .get_template("report.html")
+        .render(
+            study=study,
+            versions=study.to_dict(),
+            prices=analysis.options.prices,
+            headline=wording.headline(study, say),
+            actions=wording.actions(study, say),
+            obstacles=wording.obstacles(study),
+            programmed=wording.programmed(study),
+            charts=Charts(analysis, say),
+            profile=profile,
+            profile_time=clock(proposal.run.clock_s(profile.step)),
+            shown_day=day_number(baseline) + 1,
+            valves=proposal.planned.valves,
+            conditions={
+                "before": conditions(baseline, limits),
+                "after": conditions(proposal.run, limits, proposal.planned.node_of),
+            },
+            map=map_data(study, say),
+            metres_per_bar=METRES_PER_BAR,
+            metres_per_psi=METRES_PER_PSI,
+        )
     )

@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from remanso.diagnose.service import Condition
 from remanso.findings import Finding
 from remanso.i18n import Translator
+from remanso.report.valve_wording import span
 from remanso.results.study import Study
+from remanso.results.works import Reset, Station
 
 _MONTHS_SHOWN = 24
 
@@ -23,6 +25,14 @@ def headline(study: Study, say: Translator) -> str:
     if not study.budget.lines:
         return say("report.headline-nothing", leakage=study.baseline.leakage_m3_per_day)
     saving = study.saving
+    if saving.m3_per_day <= 0:
+        return say(
+            "report.headline-saves-nothing",
+            cost=study.budget.total,
+            currency=study.currency,
+            before=study.baseline.leakage_m3_per_day,
+            after=study.proposal.leakage_m3_per_day,
+        )
     return say(
         "report.headline" if saving.payback_years is not None else "report.headline-never-pays",
         percent=saving.percent_of_leakage,
@@ -41,8 +51,28 @@ def actions(study: Study, say: Translator) -> list[str]:
         "reset": len(study.resets),
         "close-existing": existing,
         "close-new": len(study.closures) - existing,
+        "programme": sum(valve.programme is not None for valve in _valves(study)),
+        "meter": len(study.meters),
     }
     return [say(f"action.{name}", count=count) for name, count in counts.items() if count]
+
+
+def _valves(study: Study) -> list[Station | Reset]:
+    return [*study.stations, *study.resets]
+
+
+def programmed(study: Study) -> list[Station | Reset]:
+    return [valve for valve in _valves(study) if valve.programme]
+
+
+def setting_text(valve: Station | Reset, say: Translator) -> str:
+    """A setting that has a second decimal keeps it, so that it reads as in proposal.inp."""
+    decimals = 1 if round(valve.setting_m, 1) == round(valve.setting_m, 2) else 2
+    return (
+        span(valve.programme.lowest_m, valve.setting_m, say, decimals)
+        if valve.programme
+        else say.number(valve.setting_m, decimals)
+    )
 
 
 def obstacles(study: Study) -> list[Finding]:

@@ -18,9 +18,11 @@ from remanso.findings import Finding, Severity
 from remanso.formulas.losses import loss_share, night_flow_signs
 from remanso.inputs.options import Limits
 from remanso.pipeline import Analysis, ExponentCase
-from remanso.results import works
+from remanso.results import alternatives, works
+from remanso.results.safety import SafetyChecks, safety_checks
+from remanso.results.sectors import Meter, Sector, meters, sectors
 from remanso.results.serialise import plain
-from remanso.units import SECONDS_PER_HOUR
+from remanso.units import LPS, SECONDS_PER_HOUR
 
 FORMAT = 1
 _PRESSURE_SLACK_M = 0.05
@@ -53,11 +55,17 @@ class Settings:
     control: str
     leak_exponent: float
     period_hours: float
+    margin_m: float
+    max_velocity_m_per_s: float | None
+    demand_growth_percent: float
+    fire_flow_lps: float | None
+    fire_pressure_m: float | None
+    max_share_change_percent: float | None
 
 
 @dataclass(frozen=True)
 class Study:
-    """What `remanso.study` returns. Every figure comes from a run of baseline.inp or proposal.inp."""
+    """What `remanso.study` returns. The figures of the proposal come from runs of baseline.inp and proposal.inp."""
 
     name: str
     lang: str
@@ -67,11 +75,17 @@ class Study:
     stations: tuple[works.Station, ...]
     resets: tuple[works.Reset, ...]
     closures: tuple[works.Closure, ...]
+    meters: tuple[Meter, ...]
+    sectors: tuple[Sector, ...]
     currency: str
     budget: Budget
     saving: Saving
     saving_range: tuple[ExponentCase, ...]
     ceiling_percent: float
+    trade_off: tuple[alternatives.TradeOffPoint, ...]
+    controls: tuple[alternatives.ControlOption, ...]
+    given_plan: alternatives.GivenPlan | None
+    safety: SafetyChecks
     assumptions: tuple[str, ...]
     """The assumptions and repairs among `findings`, in words."""
     findings: tuple[Finding, ...]
@@ -84,7 +98,7 @@ class Study:
 
 def summarise(analysis: Analysis, lang: str) -> Study:
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
-    stated = (Severity.ASSUMPTION, Severity.REPAIR)
+    stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
     return Study(
         name=Path(network.inp.name).stem,
         lang=lang,
@@ -97,17 +111,29 @@ def summarise(analysis: Analysis, lang: str) -> Study:
             control=options.control.value,
             leak_exponent=network.leak_exponent,
             period_hours=network.times.duration_s / SECONDS_PER_HOUR,
+            margin_m=safety.margin_m,
+            max_velocity_m_per_s=safety.max_velocity_ms,
+            demand_growth_percent=100 * safety.growth,
+            fire_flow_lps=safety.fire_m3s / LPS if safety.hydrants else None,
+            fire_pressure_m=safety.fire_pressure_m if safety.hydrants else None,
+            max_share_change_percent=safety.max_share_change and 100 * safety.max_share_change,
         ),
         baseline=_state(analysis.baseline, network.nodes.ids, options.limits),
         proposal=_state(proposal.run, network.nodes.ids, options.limits),
         stations=works.stations(network, proposal),
         resets=works.resets(network, proposal),
-        closures=works.closures(network, proposal),
+        closures=works.closures(network, proposal, analysis.has_gate),
+        meters=metered,
+        sectors=sectors(analysis, metered),
         currency=options.prices.currency,
         budget=analysis.budget,
         saving=analysis.saving,
         saving_range=analysis.saving_range,
         ceiling_percent=analysis.ceiling_percent,
+        trade_off=alternatives.trade_off(analysis),
+        controls=alternatives.control_options(analysis),
+        given_plan=alternatives.given_plan(analysis),
+        safety=safety_checks(analysis),
         assumptions=tuple(finding.text(lang) for finding in analysis.findings if finding.severity in stated),
         findings=analysis.findings,
         _analysis=analysis,

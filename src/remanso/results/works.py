@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso.arrays import Floats, Mask
-from remanso.design.proposal import Proposal
+from remanso.design.proof import Hearing
 from remanso.design.stations import duty_in_run
 from remanso.engine.hydraulics import Hydraulics
 from remanso.network import geometry, graph
 from remanso.network.model import Network
+from remanso.results.programmes import ValveProgramme, programme_of
 from remanso.results.valves import Stage, stages_of
 from remanso.units import LPS
 
@@ -34,11 +35,14 @@ class Station:
     id: str
     link: str
     node: str
+    from_node: str
     x: float | None
     y: float | None
     elevation_m: float
     pipe_diameter_mm: float
     setting_m: float
+    """The highest, if it has a programme."""
+    programme: ValveProgramme | None
     min_flow_lps: float
     mean_flow_lps: float
     max_flow_lps: float
@@ -60,6 +64,7 @@ class Reset:
     y: float | None
     old_setting_m: float
     setting_m: float
+    programme: ValveProgramme | None
     mean_flow_lps: float
     sigma: float | None
 
@@ -75,26 +80,28 @@ class Closure:
     valve_exists: bool
 
 
-def _place(xy: Floats) -> tuple[float | None, float | None]:
+def place(xy: Floats) -> tuple[float | None, float | None]:
     return (float(xy[0]), float(xy[1])) if np.isfinite(xy).all() else (None, None)
 
 
-def stations(network: Network, proposal: Proposal) -> tuple[Station, ...]:
+def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
     run, built = proposal.run, proposal.planned.network
     xy, zones, found = geometry.coordinates(network), graph.pressure_zones(built), []
     for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
         flow, inlet, duty = run.flow_m3s[:, valve] / LPS, run.pressure_m[:, built.links.start[valve]], hardware.duty
-        x, y = _place(xy[site.node])
+        x, y = place(xy[site.node])
         found.append(
             Station(
                 id=built.links.ids[valve],
                 link=network.links.ids[site.link],
                 node=network.nodes.ids[site.node],
+                from_node=network.nodes.ids[site.upstream],
                 x=x,
                 y=y,
                 elevation_m=float(network.nodes.elevation_m[site.node]),
                 pipe_diameter_mm=1000 * float(network.links.diameter_m[site.link]),
                 setting_m=proposal.plan.settings_m[site.link],
+                programme=programme_of(network, proposal, site.link),
                 min_flow_lps=float(flow.min()),
                 mean_flow_lps=float(run.weight @ flow),
                 max_flow_lps=float(flow.max()),
@@ -124,7 +131,7 @@ def _zone(run: Hydraulics, inside: Mask) -> Zone:
     )
 
 
-def resets(network: Network, proposal: Proposal) -> tuple[Reset, ...]:
+def resets(network: Network, proposal: Hearing) -> tuple[Reset, ...]:
     links, xy, run, found = network.links, geometry.coordinates(network), proposal.run, []
     for link in proposal.plan.resets:
         valve = proposal.planned.link_of[link]
@@ -132,9 +139,10 @@ def resets(network: Network, proposal: Proposal) -> tuple[Reset, ...]:
         found.append(
             Reset(
                 links.ids[link],
-                *_place(xy[links.end[link]]),
+                *place(xy[links.end[link]]),
                 old_setting_m=float(links.setting_m[link]),
                 setting_m=proposal.plan.settings_m[link],
+                programme=programme_of(network, proposal, link),
                 mean_flow_lps=float(run.weight @ run.flow_m3s[:, valve]) / LPS,
                 sigma=float(sigma.min()) if len(sigma) else None,
             )
@@ -142,16 +150,16 @@ def resets(network: Network, proposal: Proposal) -> tuple[Reset, ...]:
     return tuple(found)
 
 
-def closures(network: Network, proposal: Proposal) -> tuple[Closure, ...]:
+def closures(network: Network, proposal: Hearing, has_gate: Mask) -> tuple[Closure, ...]:
     nodes, links, xy = network.nodes, network.links, geometry.coordinates(network)
     return tuple(
         Closure(
             links.ids[link],
             nodes.ids[links.start[link]],
             nodes.ids[links.end[link]],
-            *_place(geometry.midpoint(network, link, xy)),
+            *place(geometry.midpoint(network, link, xy)),
             diameter_mm=1000 * float(links.diameter_m[link]),
-            valve_exists=not links.is_pipe[link],
+            valve_exists=bool(has_gate[link]),
         )
         for link in sorted(proposal.plan.closures)
     )

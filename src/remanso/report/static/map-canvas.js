@@ -28,10 +28,11 @@ function drawSymbol(pen, symbol, x, y) {
     return;
   }
   if (symbol === "source") outline([-6, -6], [6, -6], [6, 6], [-6, 6]);
+  else if (symbol === "meter") outline([0, -7], [6, 0], [0, 7], [-6, 0]);
   else if (symbol === "pump") pen.arc(x, y, 5, 0, 2 * Math.PI);
   else outline([-size, -size * 0.8], [-size, size * 0.8], [size, -size * 0.8], [size, size * 0.8]);
   pen.closePath();
-  const fillStyle = { station: "#ffd400", reset: "#7fe0b8", source: "#10364d" }[symbol] ?? "#fff";
+  const fillStyle = { station: "#ffd400", reset: "#7fe0b8", meter: "#ff8fb1", source: "#10364d" }[symbol] ?? "#fff";
   Object.assign(pen, { fillStyle, strokeStyle: "#111", lineWidth: 1.3 });
   pen.fill();
   pen.stroke();

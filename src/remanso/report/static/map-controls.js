@@ -23,7 +23,7 @@ function showLegend() {
     drawSymbol(pen, symbol, 10, 10);
     return element("span", icon, words[symbol]);
   });
-  const title = state.view === "zones" ? view.title : `${view.title}, ${byId("map-clock").value}`;
+  const title = ["zones", "sectors"].includes(state.view) ? view.title : `${view.title}, ${byId("map-clock").value}`;
   byId("map-legend").replaceChildren(element("b", title), ...swatches, ...symbols);
 }
 
@@ -39,6 +39,7 @@ function describe({ node, link }) {
       rows.push(...both(label, (when) => `${number(pressureAt(when, state.hour, node))} m`));
     }
     if (nodes.zone[node]) rows.push([words.zone, nodes.zoneNames[nodes.zone[node] - 1]]);
+    if (data.sectors[node] >= 0) rows.push([words.sector, data.sectorNames[data.sectors[node]]]);
     return [`${words[nodes.kind[node]]} ${nodes.id[node]}`, rows];
   }
   const name = `${words[links.kind[link]] ?? words.valve} ${links.id[link]}`;
@@ -47,10 +48,11 @@ function describe({ node, link }) {
   if (links.length[link]) rows.push([words.length, `${number(links.length[link])} m`]);
   rows.push(...both(words.flow, (when) => `${number(flowAt(when, state.hour, link), 2)} l/s`));
   if (closures.has(link)) rows.push([words.work, words.closure]);
-  if (data.resets[link]) rows.push([words.setting, `${data.resets[link].map((metres) => number(metres)).join(" → ")} m`]);
+  if (data.meters.includes(link)) rows.push([words.work, words.meter]);
+  if (data.resets[link]) rows.push([words.setting, `${data.resets[link].join(" → ")} m`]);
   const station = stationIn.get(link);
   if (!station) return [name, rows];
-  return [`${station.id} · ${name}`, [[words.setting, `${number(station.setting)} m`], [words.valve, station.hardware], ...rows]];
+  return [`${station.id} · ${name}`, [[words.setting, `${station.setting} m`], [words.valve, station.hardware], ...rows]];
 }
 
 function showDetails(title, rows) {

@@ -12,7 +12,7 @@ const flows = data.flow.map((text) => unpack(text, Float32Array));
 const closedNow = new Set(links.closed);
 const closures = new Set(data.closures);
 const stationIn = new Map(data.stations.map((station) => [station.link, station]));
-const hasWorks = data.stations.length + closures.size + Object.keys(data.resets).length > 0;
+const hasWorks = data.stations.length + closures.size + data.meters.length + Object.keys(data.resets).length > 0;
 
 const number = (value, decimals = 1) =>
   Number.isNaN(value)
@@ -81,6 +81,11 @@ const views = {
       return nodes.zone[beside === links.start[link] ? links.end[link] : links.start[link]];
     },
   },
+  sectors: {
+    title: words["legend-sectors"],
+    classes: data.sectorNames.map((label, sector) => ({ colour: ZONE_COLOURS[data.sectorColours[sector] % ZONE_COLOURS.length], label })),
+    classOf: (link) => Math.max(data.sectors[links.start[link]], data.sectors[links.end[link]]),
+  },
 };
 
 // Everything that is drawn as a symbol, least important first.
@@ -88,6 +93,7 @@ const marks = [
   ...nodes.kind.flatMap((kind, node) => (kind === "junction" ? [] : [{ symbol: "source", at: pointOf(node), node }])),
   ...links.kind.flatMap((kind, link) => (kind === "pump" || kind === "prv" ? [{ symbol: kind, at: middleOf(link), link }] : [])),
   ...data.closures.map((link) => ({ symbol: "closure", at: middleOf(link), link, planned: true })),
+  ...data.meters.map((link) => ({ symbol: "meter", at: middleOf(link), link, planned: true })),
   ...Object.keys(data.resets).map((link) => ({ symbol: "reset", at: middleOf(link), link: Number(link), planned: true })),
   ...data.stations.map((station) => ({ symbol: "station", at: pointOf(station.node), link: station.link, label: station.id, planned: true })),
 ];

@@ -1,0 +1,44 @@
+"""The files of a study and of a ranking, as bytes."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from remanso.i18n import Translator
+from remanso.inputs.plan_file import PlanRow, WorkKind, write_plan
+from remanso.results.ranking import Ranking
+from remanso.results.study import Study
+
+STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "report.html", "plan.csv")
+RANKING_FILES = ("ranking.json", "ranking.html")
+
+
+def study_files(study: Study) -> dict[str, bytes]:
+    from remanso.report.page import render
+
+    analysis = study._analysis
+    contents = (
+        analysis.baseline.network.inp.to_bytes(),
+        analysis.proposal.run.network.inp.to_bytes(),
+        _json(study.to_dict()),
+        render(study).encode("utf-8"),
+        write_plan(_plan_rows(study), Translator(study.lang)),
+    )
+    return dict(zip(STUDY_FILES, contents, strict=True))
+
+
+def ranking_files(ranking: Ranking) -> dict[str, bytes]:
+    from remanso.report.page import render_ranking
+
+    return dict(zip(RANKING_FILES, (_json(ranking.to_dict()), render_ranking(ranking).encode("utf-8")), strict=True))
+
+
+def _json(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, indent=1, ensure_ascii=False).encode("utf-8")
+
+
+def _plan_rows(study: Study) -> list[PlanRow]:
+    rows: list[PlanRow] = [(WorkKind.PRV, at.link, at.from_node, at.node, at.setting_m) for at in study.stations]
+    rows += [(WorkKind.RESET, reset.id, "", "", reset.setting_m) for reset in study.resets]
+    return rows + [(WorkKind.CLOSE, closure.link, "", "", None) for closure in study.closures]
