@@ -106,6 +106,18 @@ def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | st
     return obstacle
 
 
+def without_shut_valves(bench: Bench, proof: Proof) -> Proof | None:
+    """The same plan with closures for the PRVs that never open, if it has any and the budget allows."""
+    shut = [
+        site
+        for site, station in zip(proof.plan.sites, proof.hardware, strict=True)
+        if not station.stages and bench.streets.can_close[site.link] and site.link not in bench.brief.wishes.valves
+    ]
+    plan = proof.plan.changed(remove=shut, close=[site.link for site in shut])
+    hearing = hear(bench, tidy(bench, plan)) if shut and bench.brief.allows(plan) else None
+    return accepted(bench, hearing, proof.loads) if hearing else None
+
+
 def tidy(bench: Bench, plan: Plan) -> Plan:
     """Settings rounded up, and stations numbered from the highest zone down."""
     links, elevation_m = bench.network.links, bench.network.nodes.elevation_m

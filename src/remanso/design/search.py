@@ -13,7 +13,7 @@ from collections.abc import Callable
 from remanso.design.bench import Entry
 from remanso.design.cell import Cell, Knowledge
 from remanso.design.crew import Crew, Errands
-from remanso.design.proof import Proof, prove
+from remanso.design.proof import Proof, prove, without_shut_valves
 from remanso.design.ranking import ranked
 from remanso.inputs.options import Control
 
@@ -53,7 +53,9 @@ class Search:
     async def best(self) -> list[Proof]:
         """The valid plans within the budget that could be the best for their number of valves."""
         sizes = range(self._fewest, self._bench.brief.max_valves + 1)
-        return [proof for proofs in await asyncio.gather(*map(self._proved, sizes)) for proof in proofs]
+        found = [proof for proofs in await asyncio.gather(*map(self._proved, sizes)) for proof in proofs]
+        simpler = await self._errands.crew.each(without_shut_valves, [(proof,) for proof in found])
+        return found + [proof for proof in simpler if proof]
 
     async def _proved(self, valves: int) -> list[Proof]:
         bench, known = self._bench, self.known

@@ -18,7 +18,7 @@ from remanso.network.plan import Plan
 
 NO_SECTOR = -1
 _ACROSS_ZONES = 0.02
-"""The bond of a PRV or pump, against 1 for a pipe: a sector spans two pressure zones only if it must."""
+"""The bond of a PRV, pump or tank, against 1 for a pipe: a sector spans two pressure zones only if it must."""
 _TRACE = 0.005
 _TOLERATED_LEAK = 0.02
 """The share of today's leakage that closures may give back, by forcing settings up."""
@@ -89,10 +89,12 @@ def _labels(bench: Bench, hearing: Hearing, wanted: Sectoring, may_join: Mask) -
     bond = 1 + np.minimum(carried / max(float(np.quantile(carried, 0.8)), 1e-9), 2).round(2)
     if bench.brief.must_be_buildable:
         bond *= np.where(bench.streets.has_gate, 0.6, 1)
-    between_junctions = network.nodes.is_junction[links.start] & network.nodes.is_junction[links.end]
-    bond = np.where(divides, _ACROSS_ZONES, bond) * (may_join & between_junctions)
+    # So a stub on a tank's own outlet joins the tank's other customers, and is no sector by itself.
+    divides |= ~(network.nodes.is_junction[links.start] & network.nodes.is_junction[links.end])
+    bond = np.where(divides, _ACROSS_ZONES, bond) * may_join
     size = baseline.weight @ baseline.use_m3s if wanted.most_use_m3s else network.pipe_length_m
     found = districts(network, bond, size, wanted.count or 1, wanted.most_use_m3s or wanted.most_length_m or np.inf)
+    found[~network.nodes.is_junction] = NO_SECTOR
     served = np.unique(found[baseline.has_customers])
     height_m = [round(float(network.nodes.elevation_m[found == label].mean()), 2) for label in served]
     labels = np.full(len(found), NO_SECTOR)

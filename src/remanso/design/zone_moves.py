@@ -147,6 +147,8 @@ def _feedings(now: Situation, zone: Mask) -> Iterator[Move]:
 def _feed_choices(now: Situation, edge: Ints, inflow_m3s: Floats, fed_already: bool) -> list[list[int]]:
     """Links that may not be closed must be feeds."""
     must = np.flatnonzero(~now.can_close[edge]).tolist()
+    if not now.can_hold_valve[edge[must]].all():
+        return []
     by_flow = [place for place in np.argsort(-inflow_m3s.round(6), kind="stable").tolist() if place not in must]
     by_flow = [place for place in by_flow if now.can_hold_valve[edge[place]]]
     by_size = sorted(by_flow, key=lambda place: -round(float(now.network.links.diameter_m[edge[place]]), 3))
