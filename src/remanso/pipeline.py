@@ -16,8 +16,8 @@ from remanso.arrays import Mask
 from remanso.calibrate import leaks
 from remanso.calibrate.baseline import make_baseline, working_day
 from remanso.design.brief import Brief
+from remanso.design.hearing import Hearing
 from remanso.design.planner import Outcome, find_plan
-from remanso.design.proof import Hearing
 from remanso.design.remarks import remarks
 from remanso.diagnose.run import run_faults
 from remanso.diagnose.service import Condition, conditions, service_problems

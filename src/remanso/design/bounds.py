@@ -13,6 +13,7 @@ from remanso.design.brief import Brief
 from remanso.design.loads import Loads
 from remanso.design.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLACK, Rules
 from remanso.design.sensitivity import Sensitivity
+from remanso.design.tank_cycles import cycle_weight
 from remanso.engine.hydraulics import shares
 from remanso.engine.solver import Load, Snapshots, Solver
 from remanso.network.plan import Plan
@@ -39,7 +40,7 @@ class Bounds:
     stores: Ints
     """Tanks, and reservoirs that must go on being filled."""
     metres_per_m3s: Floats
-    """Turns each store's mean inflow into metres gained over the period."""
+    """By load and store: turns inflow into metres gained over the period."""
     least_gain_m: Floats
     sources: Ints
     """Those whose share is capped."""
@@ -58,10 +59,11 @@ class Bounds:
             effect: Floats = -(scale * sensitivity.conductance[load, link])[:, None] * across
             yield _METRES_PER_RATED_FLOW - scale * flow[load, link], effect
         if len(self.stores):
-            inflow, effect = self._mean_inflow(self.stores, snapshots, sensitivity, response)
-            yield inflow * self.metres_per_m3s - self.least_gain_m, effect * self.metres_per_m3s[:, None]
+            effect = np.einsum("is,isv->sv", self.metres_per_m3s, sensitivity.inflow_to(self.stores, response))
+            yield self.stores_spare_m(snapshots), effect
         if len(self.sources):
-            inflow, effect = self._mean_inflow(self.sources, snapshots, sensitivity, response)
+            inflow = self.weight @ snapshots.outflow_m3s[:, self.sources]
+            effect = np.einsum("i,isv->sv", self.weight, sensitivity.inflow_to(self.sources, response))
             supply, effect = np.maximum(-inflow, 0), -effect * (inflow < 0)[:, None]
             total = max(float(supply.sum()), 1e-9)
             change = supply / total - self.share
@@ -69,9 +71,8 @@ class Bounds:
             for sign in (1, -1):
                 yield _METRES_PER_SHARE * (self.share_change - sign * change), -sign * _METRES_PER_SHARE * rate
 
-    def _mean_inflow(self, nodes: Ints, snapshots: Snapshots, sensitivity: Sensitivity, response: Floats) -> Limit:
-        effect = np.einsum("i,isv->sv", self.weight, sensitivity.inflow_to(nodes, response))
-        return self.weight @ snapshots.outflow_m3s[:, nodes], effect
+    def stores_spare_m(self, snapshots: Snapshots) -> Floats:
+        return np.asarray((snapshots.outflow_m3s[:, self.stores] * self.metres_per_m3s).sum(axis=0) - self.least_gain_m)
 
 
 class Today:
@@ -106,13 +107,17 @@ class Today:
         solved = [today for load in loads.cases if (today := self.at(load))]
         if len(solved) < len(loads.cases):
             return None
-        weight, margin = np.array(loads.weight), np.zeros(len(nodes))
-        for node, metres in loads.margins_m:
-            margin[node] = metres
-        outflow = weight @ np.array([today.outflow_m3s[0] for today in solved])
+        weight, margin = np.array(loads.weight), np.zeros((len(solved), len(nodes)))
+        for (at, node), metres in loads.margins_m:
+            margin[[at in (None, load) for load in loads.cases], node] += metres
+        outflow = np.array([today.outflow_m3s[0] for today in solved])
         stores = np.concatenate([nodes.tanks, rules.receivers])
         delivery = baseline.weight @ baseline.outflow_m3s[:, rules.receivers]
         rate = np.concatenate([baseline.time_s[-1] / nodes.area_m2[nodes.tanks], _METRES_PER_DELIVERY / delivery])
+        metres_per_m3s, timed = np.outer(weight, rate), np.flatnonzero(weight)
+        for tank in loads.cycling:
+            column, steps = stores.tolist().index(tank), [loads.cases[case].step for case in timed]
+            metres_per_m3s[timed, column] = rate[column] * cycle_weight(baseline, tank, steps)
         depth = nodes.level_m[nodes.tanks, 2] - nodes.level_m[nodes.tanks, 1]
         slack = np.concatenate([TANK_SLACK * depth, np.full(len(delivery), DELIVERY_SLACK * _METRES_PER_DELIVERY)])
         sources = nodes.sources[:0] if rules.max_share_change is None else nodes.sources
@@ -121,9 +126,9 @@ class Today:
             np.array([self.floor_m(load) for load in loads.cases]) + margin,
             _FLOW_AIM * np.array([self.most_m3s(load) for load in loads.cases]),
             stores,
-            rate,
-            outflow[stores] * rate - slack / 2 + margin[stores],
+            metres_per_m3s,
+            (outflow[:, stores] * metres_per_m3s).sum(axis=0) - slack / 2 + margin[0, stores],
             sources,
-            shares(-outflow[sources]),
+            shares(-weight @ outflow[:, sources]),
             _SHARE_AIM * (rules.max_share_change or 0.0),
         )

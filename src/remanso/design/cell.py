@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 from typing import TypeVar
@@ -12,9 +12,10 @@ from typing import TypeVar
 from remanso.design import offers
 from remanso.design.bench import Bench, Entry
 from remanso.design.crew import Errands
+from remanso.design.knowledge import Knowledge
 from remanso.design.loads import Loads
 from remanso.design.offers import Offer
-from remanso.design.proof import HARDWARE, Proof, prove
+from remanso.design.proof import HARDWARE
 from remanso.design.ranking import ranked
 from remanso.network.plan import Layout, Plan
 
@@ -23,50 +24,38 @@ _Candidate = tuple[Plan, Loads]
 _WITHIN_REACH = 0.03
 """A plan that leaks this share of today's leakage more than the leader may still lead somewhere."""
 _MOST_FEEDS = 5
-_ADJUSTED_FIRST = 3
+_ADJUSTED_FIRST, _RETUNED = 3, 2
 _HEATS = (0.6, 0.4)
-
-
-@dataclass
-class Knowledge:
-    """What a cell and all those below it have found."""
-
-    entries: dict[Entry, int] = field(default_factory=dict)
-    """Each with the rung at which it was found."""
-    tried: set[Layout] = field(default_factory=set)
-    proofs: dict[Entry, Proof | str] = field(default_factory=dict)
-    obstacles: set[str] = field(default_factory=set)
-
-    def learn(self, other: Knowledge) -> None:
-        self.entries |= other.entries
-        self.tried |= other.tried
-        self.proofs |= other.proofs
-        self.obstacles |= other.obstacles
 
 
 class Cell:
     def __init__(self, errands: Errands, known: Knowledge, valves: int, rung: int) -> None:
-        self._errands, self._crew, self._known, self._valves, self._rung = errands, errands.crew, known, valves, rung
+        self._errands, self._crew, self.known, self._valves, self._rung = errands, errands.crew, known, valves, rung
         bench = errands.crew.bench
-        self._effort, self._scorer, self._network = bench.effort.at(valves), bench.scorer, bench.network
+        self.effort, self._scorer = bench.effort.at(valves), bench.scorer
         self._budgets = [rung + len(bench.brief.wishes.closures) for rung in bench.effort.rungs[: rung + 1]]
         self._noise, self._reach = bench.scorer.noise_m3s, _WITHIN_REACH * bench.scorer.baseline_leak_m3s
 
     async def search(self) -> None:
         await self._grow()
         await self._improve()
-        if self._network.has_memory:
-            await self._prove()
+
+    async def search_again(self, before: Knowledge, letdown: Entry) -> None:
+        """Under the loads of an entry that failed: from the plans that led before, and from its own neighbours."""
+        sizes = [(valves, budget) for valves in (self._valves - 1, self._valves) for budget in self._budgets]
+        led = [ranked(before.credible(*size), lambda entry: entry.score, self._noise) for size in sizes]
+        again = dict.fromkeys(entry for entries in led for entry in self._with_other_valves(entries)[:_RETUNED])
+        tuned = await self._crew.each(Bench.tuned, [(entry.plan, letdown.loads) for entry in again])
+        self.known.entries |= {entry: self._rung for entry in tuned if entry and entry.buildable}
+        await self._adjust(replace(letdown, score=self._scorer.baseline_leak_m3s))
+        await self.search()
+
+    def leaders(self) -> list[Entry]:
+        return self._leaders(self._valves, self._budgets[-1])
 
     def _leaders(self, valves: int, closures: float) -> list[Entry]:
-        """Best first, less those that failed their proof and those that only repeat a better one's result."""
-        entries = [
-            entry
-            for entry in self._known.entries
-            if len(entry.plan.sites) == valves
-            and len(entry.plan.closures) <= closures
-            and not isinstance(self._known.proofs.get(entry), str)
-        ]
+        """Best first, less those that only repeat a better one's result."""
+        entries = self.known.credible(valves, closures)
         leaders: list[Entry] = []
         for entry in ranked(entries, lambda entry: entry.score, self._noise):
             if not leaders or entry.score > leaders[-1].score + 2 * self._noise:
@@ -86,27 +75,27 @@ class Cell:
         return list(dict.fromkeys(leaders[:1] + [entry for entry in leaders if not entry.reroutes][:1]))
 
     def _parents(self) -> Iterator[Entry]:
-        yield from self._with_other_valves(self._leaders(self._valves - 1, self._budgets[-1]))[: self._effort.parents]
+        yield from self._with_other_valves(self._leaders(self._valves - 1, self._budgets[-1]))[: self.effort.parents]
         for valves in range(self._valves, max(self._valves - _MOST_FEEDS, 0) - 1, -1):
             for budget in reversed(self._budgets):
                 yield from self._champions(valves, budget)
 
     def _is_new(self, plan: Plan, parent: Entry) -> bool:
         """What a lower rung could have tried from the same parent was its business."""
-        least = self._budgets[-2] if self._known.entries[parent] < self._rung else -1
+        least = self._budgets[-2] if self.known.entries.get(parent, self._rung) < self._rung else -1
         fits = len(plan.sites) == self._valves and least < len(plan.closures) <= self._budgets[-1]
-        return fits and plan.layout not in self._known.tried
+        return fits and plan.layout not in self.known.tried
 
     async def _grow(self) -> None:
         parents = list(dict.fromkeys(self._parents()))
         grown = await asyncio.gather(*(self._errands.run(offers.grow, parent) for parent in parents))
         # The first valve is the one that every later plan builds on, and there is only one parent for it.
-        width = self._effort.width * (3 if self._valves == 1 and not self._rung else 1)
+        width = self.effort.width * (3 if self._valves == 1 and not self._rung else 1)
         await self._race(zip(parents, grown, strict=True), width)
 
     async def _race(self, offered: Iterable[tuple[Entry, list[Offer]]], width: int) -> None:
         """Each parent's zones, and its lone valves, form a queue. Those that do well in one heat fill the next."""
-        leader = self._leaders(self._valves, self._budgets[-1])[:1]
+        leader = self.leaders()[:1]
         hopeless = leader[0].score + 3 * self._reach if leader else float("inf")
         queues = [
             queue
@@ -123,10 +112,10 @@ class Cell:
         queues = ranked(queues, lambda queue: queue[0].hope, self._noise)
         guesses: list[Entry] = []
         for share in _HEATS:
-            waiting = {o.plan.layout: o for o in _in_turn(queues) if o.plan.layout not in self._known.tried}
+            waiting = {o.plan.layout: o for o in _in_turn(queues) if o.plan.layout not in self.known.tried}
             guesses += await self._screen([(o.plan, o.loads) for o in waiting.values()][: round(share * width)])
             reached = {guess.plan.layout: self._handicapped(guess) for guess in guesses}
-            left = [queue for queue in queues if any(o.plan.layout not in self._known.tried for o in queue)]
+            left = [queue for queue in queues if any(o.plan.layout not in self.known.tried for o in queue)]
             by_result = ranked(left, partial(_best_reached, reached), self._noise)
             queues = by_result[: max(len(by_result) // 2, 2)]
         await self._finals(guesses)
@@ -135,15 +124,15 @@ class Cell:
         """Small changes and valves placed anew, for the champions and then for the next best."""
         done: set[tuple[Entry, bool]] = set()
         races = fruitless = 0
-        while races < self._effort.races:
+        while races < self.effort.races:
             task = next((task for task in self._tasks() if task not in done), None)
-            if task is None or fruitless == self._effort.patience:
+            if task is None or fruitless == self.effort.patience:
                 break
             done.add(task)
-            (entry, anew), known, tried = task, len(self._known.entries), len(self._known.tried)
+            (entry, anew), known, tried = task, len(self.known.entries), len(self.known.tried)
             await (self._regrow(entry) if anew else self._adjust(entry))
-            found = list(self._known.entries)[known:]
-            enough = entry.score - self._effort.worthwhile * self._scorer.baseline_leak_m3s
+            found = list(self.known.entries)[known:]
+            enough = entry.score - self.effort.worthwhile * self._scorer.baseline_leak_m3s
             # A plan that is barely better has the same neighbours.
             done |= {
                 (new, kind)
@@ -153,19 +142,19 @@ class Cell:
                 and new.score > enough
                 and (not anew or kind or new.plan.sites == entry.plan.sites)
             }
-            if len(self._known.tried) > tried:
+            if len(self.known.tried) > tried:
                 races += 1
                 fruitless = 0 if any(new.score < enough for new in found) else fruitless + 1
 
     def _tasks(self) -> Iterator[tuple[Entry, bool]]:
         """Each plan to work on, and whether to place its valves anew."""
-        leaders = self._leaders(self._valves, self._budgets[-1])
+        leaders = self.leaders()
         champions = self._champions(self._valves, self._budgets[-1])
         rivals = [
             entry
             for entry in dict.fromkeys(champions + _in_turn([self._with_other_valves(leaders), leaders]))
             if entry is leaders[0]
-            or (entry.score < leaders[0].score + 2 * self._reach and self._known.entries[entry] == self._rung)
+            or (entry.score < leaders[0].score + 2 * self._reach and self.known.entries[entry] == self._rung)
         ]
         yield from ((entry, False) for entry in rivals[:_ADJUSTED_FIRST])
         yield from ((entry, anew) for entry in rivals for anew in (False, True))
@@ -182,14 +171,14 @@ class Cell:
         # Each size of plan begins at another valve, so that all get their turn as it grows.
         first, others = entry.by_boundary[:1], entry.by_boundary[1:]
         turn = self._valves * 3 % max(len(others), 1)
-        chosen = (first + others[turn:] + others[:turn])[: self._effort.regrown]
+        chosen = (first + others[turn:] + others[:turn])[: self.effort.regrown]
         grown = await asyncio.gather(*(self._errands.run(offers.regrow, entry, site) for site in chosen))
-        await self._race(((entry, found) for found in grown), self._effort.width * 2 // 3)
+        await self._race(((entry, found) for found in grown), self.effort.width * 2 // 3)
 
     async def _screen(self, candidates: Sequence[_Candidate]) -> list[Entry]:
         candidates = list({plan.layout: (plan, loads) for plan, loads in candidates}.values())
-        self._known.tried.update(plan.layout for plan, _ in candidates)
-        guesses = await self._crew.each(Bench.guess, candidates, self._effort.moves_per_task)
+        self.known.tried.update(plan.layout for plan, _ in candidates)
+        guesses = await self._crew.each(Bench.guess, candidates, self.effort.moves_per_task)
         return ranked(filter(None, guesses), self._handicapped, self._noise)
 
     def _handicapped(self, guess: Entry) -> float:
@@ -197,51 +186,31 @@ class Cell:
         return guess.score + (0 if guess.buildable else max(self._scorer.baseline_leak_m3s - guess.score, 0) / 2)
 
     def _to_beat(self, closures: int) -> Entry | None:
-        rivals = [
-            entry
-            for entry in self._known.entries
-            if len(entry.plan.sites) == self._valves and len(entry.plan.closures) <= closures
-        ]
-        return min(rivals, key=lambda entry: entry.score, default=None)
+        return min(self.known.credible(self._valves, closures), key=lambda entry: entry.score, default=None)
 
     async def _finals(self, guesses: list[Entry]) -> None:
         """Tune the best, and those that may be the best for a budget between this rung and the last."""
-        waiting, count = ranked(guesses, self._handicapped, self._noise), self._effort.finalists
+        waiting, count = ranked(guesses, self._handicapped, self._noise), self.effort.finalists
         thrifty, fewest = [], self._budgets[-1] + 1
         for guess in waiting:
             if len(guess.plan.closures) < fewest:
                 fewest, rival = len(guess.plan.closures), self._to_beat(len(guess.plan.closures))
                 thrifty += [guess] if rival is None or guess.score < rival.score - self._noise else []
         finalists = list(dict.fromkeys(waiting[:count] + thrifty[: count + 1]))
-        for _ in range(self._effort.finals):
+        for _ in range(self.effort.finals):
             calls = []
             for guess in finalists:
                 rival = self._to_beat(len(guess.plan.closures))
                 calls.append((guess.plan, guess.loads, rival.leak_m3s + self._reach / 6 if rival else float("inf")))
             tuned = [entry for entry in await self._crew.each(Bench.tuned, calls) if entry]
-            self._known.entries |= {entry: self._rung for entry in tuned if entry.buildable}
-            self._known.obstacles |= {HARDWARE for entry in tuned if not entry.buildable}
+            self.known.entries |= {entry: self._rung for entry in tuned if entry.buildable}
+            self.known.obstacles |= {HARDWARE for entry in tuned if not entry.buildable}
             # A guess is hopeful, so the next in line may beat what these came to.
-            leader = self._leaders(self._valves, self._budgets[-1])[:1]
+            leader = self.leaders()[:1]
             waiting = [guess for guess in waiting if guess not in finalists]
             finalists = [
                 guess for guess in waiting[:count] if not leader or guess.score < leader[0].score - self._noise
             ]
-
-    async def _prove(self) -> None:
-        proofs = self._known.proofs
-        for _ in range(self._effort.proofs):
-            held = [proof.score for proof in proofs.values() if isinstance(proof, Proof)]
-            best = min([*held, self._scorer.baseline_leak_m3s])
-            waiting = [entry for entry in self._leaders(self._valves, self._budgets[-1]) if entry not in proofs]
-            demanded = not held and self._crew.bench.brief.wishes.demands_works
-            if not waiting or (waiting[0].score > best - 10 * self._noise and not demanded):
-                break
-            failed = {entry.plan.sites for entry, proof in proofs.items() if isinstance(proof, str)}
-            entry = next((entry for entry in waiting if entry.plan.sites not in failed), waiting[0])
-            proofs[entry] = await self._errands.run(prove, entry)
-            if isinstance(proof := proofs[entry], Proof) and proof.score < entry.score + self._reach / 6:
-                break
 
 
 def _best_reached(reached: dict[Layout, float], queue: list[Offer]) -> float:

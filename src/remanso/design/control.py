@@ -14,8 +14,9 @@ from remanso.arrays import Floats, Ints, Mask
 from remanso.design.bench import Bench
 from remanso.design.crew import Crew, Errands
 from remanso.design.flow_control import follow_flow
+from remanso.design.hearing import hear
 from remanso.design.loads import choose_loads
-from remanso.design.proof import Proof, accepted, hear, round_up
+from remanso.design.proof import Proof, accepted, round_up
 from remanso.design.timetable import EASINGS, HOURS, Timetable, steps_by_hour
 from remanso.inputs.options import Control
 from remanso.network.plan import Plan

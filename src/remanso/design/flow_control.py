@@ -9,7 +9,8 @@ from scipy.optimize import linprog
 
 from remanso.arrays import Floats
 from remanso.design.bench import Bench
-from remanso.design.proof import Hearing, Proof, accepted, hear, round_up
+from remanso.design.hearing import Hearing, hear
+from remanso.design.proof import Proof, accepted, round_up
 from remanso.design.timetable import EASINGS, HOURS, Timetable, steps_by_hour
 from remanso.network import graph
 from remanso.network.model import LinkKind

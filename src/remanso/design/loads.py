@@ -24,8 +24,10 @@ class Loads:
     cases: tuple[Load, ...]
     weight: tuple[float, ...]
     """The share of the time that each case stands for. One of weight 0 counts only for the rules."""
-    margins_m: tuple[tuple[int, float], ...] = ()
-    """What a node's floor, or a tank's gain, is raised by because the whole period showed it to need more."""
+    margins_m: tuple[tuple[tuple[Load | None, int], float], ...] = ()
+    """What a node's floor or a tank's gain is raised by, at one load or at all, since a full run showed the need."""
+    cycling: frozenset[int] = frozenset()
+    """Tanks whose last level a full run showed to hang on when they switch, and not on their mean inflow."""
     ceilings_m: tuple[tuple[int, float], ...] = ()
     """The highest setting allowed, by link."""
 
@@ -34,10 +36,10 @@ class Loads:
             return None
         return replace(self, cases=(*self.cases, load), weight=(*self.weight, 0.0))
 
-    def tightened(self, shortfall_m: Floats) -> Loads:
+    def tightened(self, load: Load | None, by_m: Floats) -> Loads:
         margins = dict(self.margins_m)
-        for node in np.flatnonzero(shortfall_m > 0).tolist():
-            margins[node] = margins.get(node, 0.0) + 1.2 * float(shortfall_m[node]) + 0.01
+        for node in np.flatnonzero(by_m).tolist():
+            margins[load, node] = margins.get((load, node), 0.0) + float(by_m[node])
         return replace(self, margins_m=tuple(margins.items()))
 
     def without_fires(self, but: Mask) -> Loads:

@@ -12,7 +12,8 @@ from remanso.design import starts
 from remanso.design.brief import Brief
 from remanso.design.control import Modulator
 from remanso.design.crew import Crew, finish, workers_for
-from remanso.design.proof import Hearing, Proof, hear
+from remanso.design.hearing import Hearing, hear
+from remanso.design.proof import Proof
 from remanso.design.rules import Rules, Verdict
 from remanso.design.search import Search
 from remanso.design.sectors import divide

@@ -8,20 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from remanso.design.bench import Bench, Entry
+from remanso.design.hearing import Hearing, hear
+from remanso.design.lessons import informed
 from remanso.design.loads import Loads
-from remanso.design.rules import Breach, Verdict
-from remanso.design.sizing import Hardware, size_station
-from remanso.design.stations import duty_at_loads, duty_in_run
-from remanso.engine.hydraulics import Hydraulics
-from remanso.engine.simulation import simulate
-from remanso.engine.solver import Load
-from remanso.findings import InputError
-from remanso.network.plan import Plan, PlannedNetwork, build
-from remanso.units import SECONDS_PER_DAY
+from remanso.design.rules import Breach
+from remanso.design.sizing import Hardware
+from remanso.network.plan import Plan
 
 HARDWARE = "hardware"
-_MOST_ATTEMPTS = 8
-_EASINGS_M = (0.5, 1.5, 4.0, 8.0)
+_MOST_RETUNINGS = 7
+_FIRST_EASING_M, _MOST_EASING_M = 0.5, 8.0
 _WORTH_A_VISIT_M = 0.2
 _HOLDS_BACK_M = 2.0
 """A closure that holds back more head than this is surely at work."""
@@ -39,39 +35,10 @@ class Proof:
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
-    """A plan's run and what the rules say of it."""
-
-    plan: Plan
-    planned: PlannedNetwork
-    run: Hydraulics
-    verdict: Verdict
-    troublesome: tuple[Load, ...] = ()
-    hardware: tuple[Hardware, ...] = ()
-
-    @property
-    def leak_m3s(self) -> float:
-        return self.run.leakage_m3_per_day / SECONDS_PER_DAY
-
-
-def hear(bench: Bench, plan: Plan) -> Hearing | None:
-    """None if EPANET cannot solve the plan at all."""
-    planned, baseline = build(bench.network, plan), bench.baseline
-    try:
-        run = simulate(planned.network)
-    except InputError:
-        return None
-    verdict = bench.rules.judge(planned, run)
-    if verdict.breach:
-        troublesome = () if verdict.worst_step is None else (Load(verdict.worst_step),)
-        return Hearing(plan, planned, run, verdict, troublesome)
-    at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
-    ordeal = bench.stresses.undergo(at_peak, bench.stresses.every(baseline.peak_step))
-    duties = [duty_in_run(run, valve) for valve in planned.valves]
-    if hardest := ordeal.hardest:
-        duties = [duty.joined(duty_at_loads(hardest, at)) for at, duty in enumerate(duties, len(bench.network.links))]
-    hardware = tuple(size_station(duty, bench.brief.catalogue) for duty in duties)
-    return Hearing(plan, planned, run, ordeal.verdict, ordeal.troublesome, hardware)
+class Failure:
+    obstacle: str
+    loads: Loads
+    """With what the failed runs have shown."""
 
 
 def accepted(bench: Bench, hearing: Hearing, loads: Loads) -> Proof | None:
@@ -81,29 +48,42 @@ def accepted(bench: Bench, hearing: Hearing, loads: Loads) -> Proof | None:
     return Proof(hearing.plan, loads, hearing.hardware, hearing.leak_m3s, score)
 
 
-def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | str:
+def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | Failure:
     """The plan, less its idle works and eased as far as its whole period demands; or what stands in its way."""
     entry = entry if keep_closures else _without_idle_closures(bench, entry)
     entry, frozen = _without_idle_resets(bench, entry)
-    easings, plan, obstacle = iter(_EASINGS_M), entry.plan, str(Breach.UNSTABLE)
-    for _ in range(_MOST_ATTEMPTS):
+    plan, loads = entry.plan, entry.loads
+    for _ in range(_MOST_RETUNINGS):
         if (hearing := hear(bench, tidy(bench, plan))) is None:
-            break
-        if proof := accepted(bench, hearing, entry.loads):
+            return Failure(Breach.UNSTABLE, loads)
+        if proof := accepted(bench, hearing, loads):
             return proof
-        obstacle = hearing.verdict.breach or HARDWARE
-        loads = _informed(bench, entry.loads, hearing)
-        retuned = loads and bench.tuned(entry.plan, loads, frozen=frozen)
-        if retuned:
-            learnt, entry = len(retuned.loads.cases) > len(entry.loads.cases), retuned
-            if learnt or tidy(bench, retuned.plan).settings_m != hearing.plan.settings_m:
-                plan = retuned.plan
-                continue
-        # No setting answers to this breach in the search's picture, so give every one a little back.
-        if obstacle == HARDWARE or not entry.plan.settings_m or (easing := next(easings, None)) is None:
+        known, loads = loads, informed(bench, loads, hearing) or loads
+        if loads is known or (retuned := bench.tuned(plan, loads, frozen=frozen)) is None:
             break
-        plan = entry.plan.with_settings({link: to + easing for link, to in entry.plan.settings_m.items()})
-    return obstacle
+        if len(loads.cases) == len(known.cases) and tidy(bench, retuned.plan).settings_m == hearing.plan.settings_m:
+            break
+        plan, loads = retuned.plan, retuned.loads
+    assert hearing
+    if hearing.verdict.breach is None:
+        return Failure(HARDWARE, loads)
+    return _eased(bench, hearing, loads) or Failure(hearing.verdict.breach, loads)
+
+
+def _eased(bench: Bench, failed: Hearing, loads: Loads) -> Proof | None:
+    """No setting answers to the breach in the search's picture, so give every one back what the runs call for."""
+    easing_m, excess = _FIRST_EASING_M, failed.verdict.excess
+    while failed.plan.settings_m and easing_m <= _MOST_EASING_M:
+        plan = failed.plan.with_settings({link: to + easing_m for link, to in failed.plan.settings_m.items()})
+        if (hearing := hear(bench, tidy(bench, plan))) is None or hearing.verdict.breach is None:
+            return accepted(bench, hearing, loads) if hearing else None
+        left = hearing.verdict.excess
+        if excess is None or left is None or hearing.verdict.breach is not failed.verdict.breach:
+            easing_m *= 3
+        else:
+            cured = float(1 - left.max() / excess.max())
+            easing_m *= max(1.1 / max(cured, 1e-3), 1.5)
+    return None
 
 
 def without_shut_valves(bench: Bench, proof: Proof) -> Proof | None:
@@ -132,24 +112,6 @@ def tidy(bench: Bench, plan: Plan) -> Plan:
 def round_up(bench: Bench, setting_m: float) -> float:
     scale = 10.0**bench.brief.setting_decimals
     return math.ceil(scale * (setting_m - 0.005)) / scale
-
-
-def _informed(bench: Bench, loads: Loads, hearing: Hearing) -> Loads | None:
-    """The loads with what the run has shown them to lack."""
-    verdict, troublesome = hearing.verdict, list(hearing.troublesome)
-    if verdict.breach is None:
-        run, links = hearing.run, hearing.planned.network.links
-        for valve, station in zip(hearing.planned.valves, hearing.hardware, strict=True):
-            if station.problems:
-                drop_m = run.head_m(links.start[[valve]])[:, 0] - run.head_m(links.end[[valve]])[:, 0]
-                tightest = np.where(run.flow_m3s[:, valve] > 0, drop_m, np.inf).argmin()
-                troublesome.append(Load(bench.baseline.step_at(run.time_s[tightest])))
-    for load in troublesome:
-        if watching := loads.watching(load):
-            return watching
-    if verdict.excess is not None and verdict.breach in (Breach.PRESSURE, Breach.TANK):
-        return loads.tightened(verdict.excess)
-    return None
 
 
 def _without_idle_closures(bench: Bench, entry: Entry) -> Entry:

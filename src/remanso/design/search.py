@@ -11,11 +11,14 @@ from bisect import bisect_left
 from collections.abc import Callable
 
 from remanso.design.bench import Entry
-from remanso.design.cell import Cell, Knowledge
+from remanso.design.cell import Cell
 from remanso.design.crew import Crew, Errands
-from remanso.design.proof import Proof, prove, without_shut_valves
+from remanso.design.knowledge import Knowledge, pooled
+from remanso.design.proof import Failure, Proof, prove, without_shut_valves
+from remanso.design.proving import search_and_prove
 from remanso.design.ranking import ranked
 from remanso.inputs.options import Control
+from remanso.network.plan import Plan
 
 _MOST_PROOFS = 24
 _ESTIMATE_ERROR = 1e-3
@@ -41,11 +44,13 @@ class Search:
         self.known = (await asyncio.gather(*self._cells.values()))[-1]
 
     async def _cell(self, valves: int, rung: int) -> Knowledge:
-        known = Knowledge(dict.fromkeys(self._roots, 0), {root.plan.layout for root in self._roots})
-        for below in ((valves - 1, rung), (valves, rung - 1)):
-            if below in self._cells:
-                known.learn(await self._cells[below])
-        await Cell(self._errands, known, valves, rung).search()
+        below = [await self._cells[at] for at in ((valves - 1, rung), (valves, rung - 1)) if at in self._cells]
+        roots = Knowledge(dict.fromkeys(self._roots, 0), {root.plan.layout for root in self._roots})
+        known = pooled(below or [roots], rung)
+        if self._bench.network.has_memory:
+            known = await search_and_prove(self._errands, known, valves, rung)
+        else:
+            await Cell(self._errands, known, valves, rung).search()
         self._done += 1
         self._progress(self._done / len(self._cells))
         return known
@@ -59,10 +64,12 @@ class Search:
 
     async def _proved(self, valves: int) -> list[Proof]:
         bench, known = self._bench, self.known
-        entries = [
-            entry for entry in known.entries if len(entry.plan.sites) == valves and bench.brief.allows(entry.plan)
-        ]
-        results = [known.proofs[entry] for entry in entries if entry in known.proofs]
+
+        def fits(plan: Plan) -> bool:
+            return len(plan.sites) == valves and bench.brief.allows(plan)
+
+        entries = [entry for entry in known.entries if fits(entry.plan)]
+        results = list(dict.fromkeys(proof for entry, proof in known.proofs.items() if fits(entry.plan)))
         if not bench.network.has_memory:
             doubt = _ESTIMATE_ERROR if bench.brief.control is Control.FIXED else _MODULATION_DOUBT
             best, error = float("inf"), doubt * bench.scorer.baseline_leak_m3s
@@ -76,5 +83,5 @@ class Search:
                     if isinstance(result, Proof):
                         best, surprise = min(best, result.score), max(surprise, entry.score - result.score)
                         fewest = min(fewest, len(entry.plan.closures))
-        known.obstacles |= {result for result in results if isinstance(result, str)}
+        known.obstacles |= {result.obstacle for result in results if isinstance(result, Failure)}
         return [result for result in results if isinstance(result, Proof)]

@@ -10,7 +10,8 @@ import numpy as np
 from remanso.arrays import Ints, Mask
 from remanso.design.bench import Bench, Entry
 from remanso.design.districts import districts
-from remanso.design.proof import Hearing, Proof, hear, prove
+from remanso.design.hearing import Hearing, hear
+from remanso.design.proof import Proof, prove
 from remanso.engine.origins import origin_shares
 from remanso.inputs.sectoring import Sectoring
 from remanso.network.model import LinkKind, Status

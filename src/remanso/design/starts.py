@@ -8,8 +8,9 @@ import numpy as np
 
 from remanso.design.bench import Bench, Entry
 from remanso.design.breaches import breach_in_words
+from remanso.design.hearing import Hearing, hear
 from remanso.design.loads import Loads, choose_loads
-from remanso.design.proof import Hearing, Proof, accepted, hear, prove, tidy
+from remanso.design.proof import Proof, accepted, prove, tidy
 from remanso.design.rules import Breach, Verdict
 from remanso.findings import InputError, error
 from remanso.network.plan import Plan

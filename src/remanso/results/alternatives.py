@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from remanso.appraise.benefit import Saving, value_saving
 from remanso.appraise.budget import bill_of_quantities
-from remanso.design.proof import Hearing, Proof
+from remanso.design.hearing import Hearing
+from remanso.design.proof import Proof
 from remanso.pipeline import Analysis
 from remanso.units import SECONDS_PER_DAY
 

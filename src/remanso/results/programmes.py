@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso.design.flow_control import followed_m3s
-from remanso.design.proof import Hearing
+from remanso.design.hearing import Hearing
 from remanso.i18n import clock
 from remanso.network.model import Network
 from remanso.units import LPS

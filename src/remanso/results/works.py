@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso.arrays import Floats, Mask
-from remanso.design.proof import Hearing
+from remanso.design.hearing import Hearing
 from remanso.design.stations import duty_in_run
 from remanso.engine.hydraulics import Hydraulics
 from remanso.network import geometry, graph

@@ -1,0 +1,62 @@
+"""What a cell of the search, and all those below it, have found."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from remanso.design.bench import Entry
+from remanso.design.loads import Loads
+from remanso.design.proof import Failure, Proof
+from remanso.network.plan import Layout
+
+
+@dataclass
+class Knowledge:
+    entries: dict[Entry, int] = field(default_factory=dict)
+    """Each with the rung at which it was found."""
+    tried: set[Layout] = field(default_factory=set)
+    proofs: dict[Entry, Proof | Failure] = field(default_factory=dict)
+    discredited: set[Entry] = field(default_factory=set)
+    """Entries whose full run fell short of their promise."""
+    obstacles: set[str] = field(default_factory=set)
+    lesson: Loads | None = None
+    """The loads that all its entries were found under, if failed runs have corrected the first ones."""
+
+    def credible(self, valves: int, closures: float) -> Iterator[Entry]:
+        for entry in self.entries:
+            fits = len(entry.plan.sites) == valves and len(entry.plan.closures) <= closures
+            if fits and entry not in self.discredited:
+                yield entry
+
+    @property
+    def valid(self) -> list[Proof]:
+        return list(dict.fromkeys(proof for proof in self.proofs.values() if isinstance(proof, Proof)))
+
+    @property
+    def best_proved(self) -> float:
+        return min((proof.score for proof in self.valid), default=float("inf"))
+
+    def under(self, lesson: Loads | None, rung: int) -> Knowledge:
+        """Only what full runs have settled, since estimates made under other loads cannot be compared."""
+        settled = Knowledge({}, set(), dict(self.proofs), set(self.discredited), set(self.obstacles), lesson)
+        for entry, proof in self.proofs.items():
+            if isinstance(proof, Proof) and entry in self.entries and entry not in self.discredited:
+                taught = replace(entry, loads=lesson or entry.loads)
+                settled.entries[taught], settled.proofs[taught] = rung, proof
+                settled.tried.add(entry.plan.layout)
+        return settled
+
+
+def pooled(sources: list[Knowledge], rung: int) -> Knowledge:
+    """Where they have learnt different lessons, the one that led to the best plan holds."""
+    lesson = min(sources, key=lambda source: (source.best_proved, source.lesson is None)).lesson
+    known = Knowledge(lesson=lesson)
+    for source in sources:
+        other = source if source.lesson == lesson else source.under(lesson, rung)
+        known.entries |= other.entries
+        known.tried |= other.tried
+        known.proofs |= other.proofs
+        known.discredited |= other.discredited
+        known.obstacles |= other.obstacles
+    return known

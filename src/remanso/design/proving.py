@@ -1,0 +1,71 @@
+"""The search of one cell where tanks or controls make the loads a poor guide, so that full runs must steer it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from remanso.design.bench import Bench, Entry
+from remanso.design.cell import Cell
+from remanso.design.crew import Errands
+from remanso.design.knowledge import Knowledge
+from remanso.design.loads import Loads
+from remanso.design.proof import Failure, prove
+from remanso.network.plan import Plan
+
+_DISAPPOINTING = 0.005
+"""The share of today's leakage by which a plan may fall short of its estimate."""
+_FAILURES_TO_LEARN = 2
+
+
+async def search_and_prove(errands: Errands, known: Knowledge, valves: int, rung: int) -> Knowledge:
+    """If the best plans fail alike, search again under loads that show why, and keep those if they serve."""
+    cell = Cell(errands, known, valves, rung)
+    await cell.search()
+    letdown, taught = await _prove_leaders(errands, cell), known
+    for _ in range(errands.crew.bench.effort.lessons):
+        if letdown is None:
+            break
+        cell = Cell(errands, taught := taught.under(letdown.loads, rung), valves, rung)
+        await cell.search_again(known, letdown)
+        letdown = await _prove_leaders(errands, cell)
+    if taught is known:
+        return known
+    # A lesson that asks more than today's network gives may be true of one layout alone.
+    if taught.best_proved < known.best_proved or await errands.run(_is_harmless, taught.lesson):
+        return taught
+    known.entries |= {entry: rung for entry in taught.entries if entry in taught.proofs.keys() - known.proofs.keys()}
+    known.proofs |= taught.proofs
+    known.discredited |= taught.discredited
+    return known
+
+
+async def _prove_leaders(errands: Errands, cell: Cell) -> Entry | None:
+    """Returns the best entry that let us down, with the loads that its runs called for, unless another made up."""
+    bench, known = errands.crew.bench, cell.known
+    today_m3s, letdowns = bench.scorer.baseline_leak_m3s, list[Entry]()
+    for _ in range(cell.effort.proofs):
+        waiting = [entry for entry in cell.leaders() if entry not in known.proofs]
+        demanded = bench.brief.wishes.demands_works and not known.valid
+        to_beat = min(known.best_proved, today_m3s) - 10 * bench.scorer.noise_m3s
+        if not waiting or (waiting[0].score > to_beat and not demanded):
+            break
+        failed = {entry.plan.sites for entry, proof in known.proofs.items() if isinstance(proof, Failure)}
+        entry = next((entry for entry in waiting if entry.plan.sites not in failed), waiting[0])
+        known.proofs[entry] = proof = await errands.run(prove, entry)
+        if not isinstance(proof, Failure) and proof.score < entry.score + _DISAPPOINTING * today_m3s:
+            break
+        known.discredited.add(entry)
+        if not isinstance(proof, Failure):
+            true = replace(entry, plan=proof.plan.changed(), leak_m3s=proof.leak_m3s, score=proof.score)
+            known.entries[true], known.proofs[true] = known.entries[entry], proof
+        if (proof.loads.margins_m, proof.loads.cycling) != (entry.loads.margins_m, entry.loads.cycling):
+            letdowns.append(replace(entry, loads=proof.loads))
+        if len(letdowns) == _FAILURES_TO_LEARN and cell.effort.lessons:
+            break
+    to_beat = min(known.best_proved, today_m3s) - _DISAPPOINTING * today_m3s
+    return letdowns[0] if letdowns and letdowns[0].score < to_beat else None
+
+
+def _is_harmless(bench: Bench, lesson: Loads) -> bool:
+    trial = bench.tuner.trial(Plan(), lesson)
+    return bool(trial and trial.is_feasible)
