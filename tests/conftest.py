@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import witness
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -13,6 +14,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def english_system(monkeypatch):
     monkeypatch.setenv("LC_ALL", "en_US.UTF-8")
+
+
+@pytest.fixture(autouse=True)
+def one_core(monkeypatch):
+    """The tests themselves already run on every core."""
+    monkeypatch.setenv("REMANSO_CORES", "1")
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +41,19 @@ def save(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def planned(save, tmp_path):
+    """Studies a model into the folder `out`, and returns the study with EPANET 2.2's runs of its two valid files."""
+    import remanso
+
+    def plan(text, min_pressure=15, **options):
+        options = {"losses": "40%", "min_pressure": min_pressure} | options
+        study = remanso.study(save(text), out=tmp_path / "out", **options)
+        return study, *witness.assert_valid(tmp_path / "out", min_pressure)
+
+    return plan
 
 
 @pytest.fixture

@@ -74,3 +74,13 @@ def read(text):
 
 def codes(findings):
     return [finding.code for finding in findings]
+
+
+def works(study):
+    valves = [(station.link, station.setting_m) for station in study.stations]
+    return valves, [closure.link for closure in study.closures]
+
+
+def two_sources(seed=0):
+    """The hillside, with a second source at its other top corner."""
+    return hillside(seed, reservoirs="R2 2100", pipes="PR2 R2 N5_0 200 200 130", coordinates="R2 1100 150")

@@ -3,7 +3,7 @@ import pytest
 import witness
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import codes, hillside, line, read
+from networks import codes, hillside, line, read, works
 from pytest import approx
 from scipy.optimize import linprog
 
@@ -11,26 +11,9 @@ import remanso
 from remanso.design.linear_step import best_step
 from remanso.design.sensitivity import Sensitivity
 from remanso.engine.simulation import simulate
-from remanso.engine.solver import Solver
+from remanso.engine.solver import Load, Solver
 from remanso.network import edits
 from remanso.network.plan import Plan, Site
-
-
-@pytest.fixture
-def planned(save, tmp_path):
-    def plan(text, min_pressure=15, **options):
-        study = remanso.study(
-            save(text), out=tmp_path / "out", min_pressure=min_pressure, **{"losses": "40%"} | options
-        )
-        return study, *witness.assert_valid(tmp_path / "out", min_pressure)
-
-    return plan
-
-
-def works(study):
-    return [(station.link, station.setting_m) for station in study.stations], [
-        closure.link for closure in study.closures
-    ]
 
 
 def test_one_valve_on_a_main_brings_its_critical_node_to_the_minimum(planned):
@@ -172,12 +155,12 @@ def test_sensitivities_agree_with_finite_differences():
     dry = read(hillside())[0]
     network = edits.with_leaks(dry, dry.pipe_length_m * 5e-8, 1.0)
     sites = (Site(0, network.nodes.index["R"], 0), Site(3, 2, 8))
-    plan = Plan(sites, settings_m={0: 25.0, 3: 44.0})
+    plan, loads = Plan(sites, settings_m={0: 25.0, 3: 44.0}), [Load(9), Load(2)]
     with Solver(simulate(network)) as solver:
-        solved = solver.solve(plan, [9, 2])
+        solved = solver.solve(plan, loads)
         response = Sensitivity(network, solved).to_settings(len(network.links) + np.arange(2))
         for column, link in enumerate((0, 3)):
-            moved = solver.solve(plan.with_settings({**plan.settings_m, link: plan.settings_m[link] + 0.01}), [9, 2])
+            moved = solver.solve(plan.with_settings({**plan.settings_m, link: plan.settings_m[link] + 0.01}), loads)
             assert response[:, :, column] == approx((moved.head_m - solved.head_m) / 0.01, abs=0.05)
     assert response[:, :, 0].max() == approx(1, abs=0.01)
 

@@ -3,7 +3,6 @@
 import fluids
 import numpy as np
 import pytest
-from networks import hillside, read
 from pytest import approx
 
 from remanso.appraise.benefit import value_saving
@@ -100,9 +99,8 @@ def test_ibarra_budget():
     sizes = [80, 100, 100, 100, 150, 150, 150, 200, 200, 200, 250]
     valves_used = [selected("V-port", dn, (20, 60, 40)) for dn in sizes]
     stations = [Hardware(valve.duty, ((valve,),)) for valve in valves_used]
-    budget = bill_of_quantities(
-        read(hillside())[0], Plan(closures=frozenset(range(23))), stations, load_prices(None)[0]
-    )
+    no_gates = np.zeros(23, dtype=bool)
+    budget = bill_of_quantities(no_gates, Plan(closures=frozenset(range(23))), stations, load_prices(None)[0])
     assert budget.total == approx(139_017.79, abs=0.005)
     assert sum(line.amount for line in budget.lines if line.dn_mm is None) == approx(56_085.76, abs=0.005)
 

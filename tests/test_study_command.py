@@ -9,7 +9,7 @@ from networks import hillside, line
 
 import remanso
 
-FILES = ["baseline.inp", "proposal.inp", "report.html", "results.json"]
+FILES = ["baseline.inp", "plan.csv", "proposal.inp", "report.html", "results.json"]
 
 
 def contents(folder):
@@ -136,9 +136,9 @@ def test_the_api_returns_typed_results_and_reports_progress(save, tmp_path, monk
     study = remanso.study(save(line()), losses=0.35, progress=lambda stage, done: seen.append((stage, done)))
     assert isinstance(study, remanso.Study)
     assert study.baseline.leakage_m3_per_day - study.proposal.leakage_m3_per_day == study.saving.m3_per_day
-    assert list(dict(seen)) == ["baseline", "plan", "appraise"]
+    assert list(dict(seen)) == ["baseline", "plan", "prove", "control", "appraise"]
     assert [path.name for path in tmp_path.iterdir()] == ["model.inp"]
-    assert dir(remanso) == ["Check", "Finding", "InputError", "Study", "check", "study"]
+    assert dir(remanso) == ["Check", "Finding", "InputError", "Ranking", "Study", "check", "rank", "study"]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -105,6 +105,17 @@ def run(path):
     return Run(np.array(spans) / sum(spans) if sum(spans) else np.ones(1), *tables, tank_range, warnings - {0})
 
 
+def run_edited(path, edit):
+    """A run of the file's text as `edit` changes it."""
+    edited = path.with_name("edited.inp")
+    edited.write_text(edit(path.read_text(encoding="utf-8")), encoding="utf-8")
+    return run(edited)
+
+
+def appending(sections):
+    return lambda text: text.replace("[END]", f"{sections}\n[END]")
+
+
 def assert_valid(folder, min_pressure=15):
     """The rules of a valid plan, from the saved files alone. Returns the two runs."""
     before, after = run(folder / "baseline.inp"), run(folder / "proposal.inp")

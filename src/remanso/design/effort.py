@@ -32,8 +32,8 @@ class Effort:
     moves_per_task: int
     loads: int = 2
     """The fewest that stand for a day."""
-    lessons: int = 1
-    """Times that a budget is searched again, under what its failed runs have shown."""
+    learns: bool = True
+    """Whether a budget is searched again, under what its failed runs have shown."""
     finals: int = 3
     """Rounds of finalists, while guesses still promise more than tuning has given."""
     worthwhile: float = 2e-3
@@ -50,12 +50,12 @@ _FULLY_SEARCHED = 3
 _FINE = (0, 1, 2, 4, 6, 10, 20, math.inf)
 _COARSE = (0, 4, 10, 30, math.inf)
 _EFFORTS = (
-    (1_000, Effort(_FINE, 3, 90, 16, 5, 10, 4, 6, 8, 6, 16, loads=3, finals=5, lessons=2, worthwhile=2e-4)),
-    (2_000, Effort(_COARSE, 4, 70, 12, 5, 9, 4, 4, 8, 5, 10, loads=3, finals=5, lessons=2, worthwhile=3e-4)),
+    (1_000, Effort(_FINE, 3, 90, 16, 5, 10, 4, 6, 8, 12, 16, loads=3, finals=5, worthwhile=2e-4)),
+    (2_000, Effort(_COARSE, 4, 70, 12, 5, 9, 4, 4, 8, 12, 10, loads=3, finals=5, worthwhile=3e-4)),
     (4_000, Effort(_COARSE, 2, 36, 7, 3, 6, 3, 2, 8, 4, 8, worthwhile=1e-3)),
     (12_000, Effort(_COARSE, 1, 26, 5, 2, 5, 3, 1, 8, 3, 5)),
     (40_000, Effort(_COARSE, 1, 24, 4, 2, 4, 2, 1, 7, 2, 3)),
-    (math.inf, Effort(_COARSE, 1, 16, 4, 2, 3, 2, 1, 6, 2, 1, lessons=0)),
+    (math.inf, Effort(_COARSE, 1, 16, 4, 2, 3, 2, 1, 6, 2, 1, learns=False)),
 )
 """By the most nodes and links, times loads, that each is for."""
 

@@ -22,6 +22,8 @@ class Knowledge:
     obstacles: set[str] = field(default_factory=set)
     lesson: Loads | None = None
     """The loads that all its entries were found under, if failed runs have corrected the first ones."""
+    barren: set[frozenset[int]] = field(default_factory=set)
+    """The nodes of each lesson that led to nothing."""
 
     def credible(self, valves: int, closures: float) -> Iterator[Entry]:
         for entry in self.entries:
@@ -39,7 +41,9 @@ class Knowledge:
 
     def under(self, lesson: Loads | None, rung: int) -> Knowledge:
         """Only what full runs have settled, since estimates made under other loads cannot be compared."""
-        settled = Knowledge({}, set(), dict(self.proofs), set(self.discredited), set(self.obstacles), lesson)
+        settled = Knowledge(
+            {}, set(), dict(self.proofs), set(self.discredited), set(self.obstacles), lesson, set(self.barren)
+        )
         for entry, proof in self.proofs.items():
             if isinstance(proof, Proof) and entry in self.entries and entry not in self.discredited:
                 taught = replace(entry, loads=lesson or entry.loads)
@@ -58,5 +62,6 @@ def pooled(sources: list[Knowledge], rung: int) -> Knowledge:
         known.tried |= other.tried
         known.proofs |= other.proofs
         known.discredited |= other.discredited
+        known.barren |= other.barren
         known.obstacles |= other.obstacles
     return known

@@ -31,6 +31,11 @@ class Loads:
     ceilings_m: tuple[tuple[int, float], ...] = ()
     """The highest setting allowed, by link."""
 
+    @property
+    def corrected(self) -> frozenset[int]:
+        """The nodes that full runs have had something to say about."""
+        return self.cycling.union(node for (_, node), _ in self.margins_m)
+
     def watching(self, load: Load) -> Loads | None:
         if load in self.cases or self.weight.count(0.0) >= _MOST_WATCHED:
             return None

@@ -14,32 +14,28 @@ from remanso.network.plan import Plan
 
 _DISAPPOINTING = 0.005
 """The share of today's leakage by which a plan may fall short of its estimate."""
-_FAILURES_TO_LEARN = 2
 
 
 async def search_and_prove(errands: Errands, known: Knowledge, valves: int, rung: int) -> Knowledge:
     """If the best plans fail alike, search again under loads that show why, and keep those if they serve."""
     cell = Cell(errands, known, valves, rung)
     await cell.search()
-    letdown, taught = await _prove_leaders(errands, cell), known
-    for _ in range(errands.crew.bench.effort.lessons):
-        if letdown is None:
-            break
-        cell = Cell(errands, taught := taught.under(letdown.loads, rung), valves, rung)
-        await cell.search_again(known, letdown)
-        letdown = await _prove_leaders(errands, cell)
-    if taught is known:
+    if (letdown := await _prove_leaders(errands, cell)) is None:
         return known
+    cell = Cell(errands, taught := known.under(letdown.loads, rung), valves, rung)
+    await cell.search_again(known, letdown)
+    await _prove_leaders(errands, cell, to_learn=False)
     # A lesson that asks more than today's network gives may be true of one layout alone.
     if taught.best_proved < known.best_proved or await errands.run(_is_harmless, taught.lesson):
         return taught
     known.entries |= {entry: rung for entry in taught.entries if entry in taught.proofs.keys() - known.proofs.keys()}
+    known.barren.add(letdown.loads.corrected)
     known.proofs |= taught.proofs
     known.discredited |= taught.discredited
     return known
 
 
-async def _prove_leaders(errands: Errands, cell: Cell) -> Entry | None:
+async def _prove_leaders(errands: Errands, cell: Cell, to_learn: bool = True) -> Entry | None:
     """Returns the best entry that let us down, with the loads that its runs called for, unless another made up."""
     bench, known = errands.crew.bench, cell.known
     today_m3s, letdowns = bench.scorer.baseline_leak_m3s, list[Entry]()
@@ -58,9 +54,10 @@ async def _prove_leaders(errands: Errands, cell: Cell) -> Entry | None:
         if not isinstance(proof, Failure):
             true = replace(entry, plan=proof.plan.changed(), leak_m3s=proof.leak_m3s, score=proof.score)
             known.entries[true], known.proofs[true] = known.entries[entry], proof
-        if (proof.loads.margins_m, proof.loads.cycling) != (entry.loads.margins_m, entry.loads.cycling):
+        corrected = proof.loads.corrected
+        if to_learn and cell.effort.learns and corrected > entry.loads.corrected and corrected not in known.barren:
             letdowns.append(replace(entry, loads=proof.loads))
-        if len(letdowns) == _FAILURES_TO_LEARN and cell.effort.lessons:
+        if len(letdowns) > cell.effort.proofs // 3:
             break
     to_beat = min(known.best_proved, today_m3s) - _DISAPPOINTING * today_m3s
     return letdowns[0] if letdowns and letdowns[0].score < to_beat else None

@@ -1,0 +1,41 @@
+"""Networks in which a tank's level starts and stops a pump."""
+
+import numpy as np
+import witness
+from networks import line, read
+from pytest import approx
+
+from remanso.design.tank_cycles import leverage
+from remanso.engine.simulation import simulate
+
+
+def pumped(level=3.0, **more):
+    """A pump fills the tank from 1 m to 4 m, and the tank alone serves the main."""
+    sections = {
+        "reservoirs": "R 60",
+        "tanks": f"T 100 {level} 0 5 16",
+        "more_junctions": "S 59 0",
+        "pipes": "PS S T 200 250 130\nP1 T A 500 250 130\nP2 A B 800 200 130\nP3 B C 900 150 130",
+        "pumps": "Pump R S HEAD one",
+        "curves": "one 45 45",
+        "status": "Pump Closed",
+        "controls": "LINK Pump OPEN IF NODE T BELOW 1\nLINK Pump CLOSED IF NODE T ABOVE 4",
+        "coordinates": "",
+    }
+    return line(**sections | more)
+
+
+def test_leverage_is_what_epanet_gives_for_a_higher_start(save):
+    steady = {"patterns": "day 1", "times": "Duration 9:00"}
+    last = [witness.run(save(pumped(level, **steady))).pressure["T"][-1] for level in (3.0, 3.05)]
+    run = simulate(read(pumped(**steady))[0])
+    found = leverage(run, run.network.nodes.index["T"])
+    assert found[0] == approx(np.diff(last)[0] / 0.05, rel=0.1)
+    assert found[0] < 0
+    assert found[-1] == 1
+
+
+def test_a_pumped_tank_gets_a_valid_plan_with_a_saving(planned):
+    for level in (1.5, 2.2, 3.0, 3.8):
+        study, *_ = planned(pumped(level), max_valves=2, objective="leakage")
+        assert study.saving.percent_of_leakage > 10
