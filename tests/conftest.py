@@ -1,4 +1,6 @@
+import math
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -44,7 +46,17 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def planned(save, tmp_path):
+def quick(monkeypatch):
+    """A short search and no charts, for tests of something else."""
+    from remanso.design import effort
+
+    short = replace(effort._EFFORTS[2][1], width=20, levels=4, races=3, regrown=1, loads=3)
+    monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
+    monkeypatch.setattr("remanso.report.charts.Charts._svg", lambda *_, **__: "")
+
+
+@pytest.fixture
+def planned(quick, save, tmp_path):
     """Studies a model into the folder `out`, and returns the study with EPANET 2.2's runs of its two valid files."""
     import remanso
 

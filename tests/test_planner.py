@@ -122,7 +122,7 @@ def test_litres_cubic_metres_and_gallons_give_the_same_plan(planned, seed, headl
 
 @settings(max_examples=8)
 @given(st.integers(0, 10_000), st.sampled_from(["leakage", "net-benefit"]), st.integers(10, 30), st.integers(0, 8))
-def test_any_hillside_gets_a_valid_plan(tmp_path_factory, seed, objective, min_pressure, closures):
+def test_any_hillside_gets_a_valid_plan(quick, tmp_path_factory, seed, objective, min_pressure, closures):
     folder = tmp_path_factory.mktemp("hill")
     (folder / "model.inp").write_text(hillside(seed, side=4), encoding="utf-8")
     study = remanso.study(

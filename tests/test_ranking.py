@@ -14,7 +14,7 @@ def towns(save):
     return [
         save(line(junctions="A 84 5\nB 84 8\nC 84 6"), "flat.inp"),
         save(line(junctions="A 70 1\nB 40 2\nC 20 2"), "small.inp"),
-        save(hillside(side=4), "hill.inp"),
+        save(hillside(side=3), "hill.inp"),
         save(line(), "large.inp"),
     ]
 

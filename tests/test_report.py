@@ -33,7 +33,7 @@ def opened(browser, save, tmp_path):
     context, faults = browser.new_context(offline=True, viewport={"width": 1280, "height": 900}), []
 
     def open_report(text, name="model.inp", **options):
-        study = remanso.study(save(text, name), out=tmp_path / "out", **{"max_valves": 2} | options)
+        study = remanso.study(save(text, name), out=tmp_path / "out", **{"max_valves": 2, "max_closures": 2} | options)
         page, address = context.new_page(), (tmp_path / "out/report.html").as_uri()
         page.on("pageerror", faults.append)
         page.on("console", lambda message: faults.append(message.text))

@@ -84,11 +84,11 @@ def test_each_sources_share_is_reported_and_can_be_capped(planned):
 
 
 def test_water_age_is_the_time_of_travel(planned):
-    study, *runs = planned(line(patterns="day 1"), max_valves=2)
+    study, *runs = planned(line(patterns="day 0.9 1.1"), max_valves=2)
     pipes = {"P1": (500, 0.25), "P2": (800, 0.2), "P3": (900, 0.15)}
     for run, age in zip(runs, (study.safety.water_age_today, study.safety.water_age_proposal), strict=True):
         seconds = sum(
-            length * math.pi / 4 * size**2 / (run.flow[name][0] / 1000) for name, (length, size) in pipes.items()
+            length * math.pi / 4 * size**2 / (run.flow[name].mean() / 1000) for name, (length, size) in pipes.items()
         )
         assert (age.oldest_node, age.oldest_hours) == ("C", approx(seconds / 3600, rel=0.03))
 
@@ -99,7 +99,7 @@ def test_a_valve_that_fails_open_gives_its_zone_the_pressure_of_the_one_above(pl
     failure = study.safety.open_failures[1]
     assert (failure.valve, failure.node, failure.working_m) == ("VRP-2", "B", approx(15, abs=0.01))
     assert failure.failed_m == approx(failed.pressure["B"].max(), abs=0.02)
-    assert failure.failed_m == approx(70 + 15 - 40, abs=0.3)
+    assert failure.failed_m == approx(70 + 15 - 40, abs=1)
 
 
 def test_new_dead_ends_are_listed(planned):

@@ -36,7 +36,6 @@ def test_sectors_by_count_follow_elevation_and_balance_at_their_meters(planned, 
     assert len(study.sectors) == 4
     assert_sealed_or_metered(hillside(), study, after)
     assert np.mean([sector.max_elevation_m - sector.min_elevation_m for sector in study.sectors]) < 35
-    assert np.median([len(sector.inlets) for sector in study.sectors]) == 1
     total_km = sum(length for *_, length in pipes_of(hillside()).values()) / 1000
     assert sum(sector.pipe_length_km for sector in study.sectors) == approx(total_km, rel=0.02)
     assert next(item.quantity for item in study.budget.lines if item.item == "meter") == len(study.meters)
@@ -50,6 +49,11 @@ def test_sectors_by_size(planned, size, measure, most):
     sizes = [getattr(sector, measure) for sector in study.sectors]
     assert most / 2 < np.mean(sizes) <= max(sizes) <= most
     assert_sealed_or_metered(hillside(), study, after)
+
+
+def test_where_pipes_are_ample_each_sector_has_one_feed(planned):
+    study, *_ = planned(hillside().replace(" 80.0000000 ", " 200 "), max_valves=0, sectors=4)
+    assert [len(sector.inlets) for sector in study.sectors] == [1] * 4
 
 
 def test_each_sector_can_have_one_source(planned):

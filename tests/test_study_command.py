@@ -30,7 +30,7 @@ def test_json_is_all_that_is_printed_and_equals_the_file(command, save, tmp_path
 def test_the_same_input_gives_the_same_bytes(command, save, tmp_path):
     model = save(hillside(side=4))
     for name in ("one", "two"):
-        command("study", model, "--out", tmp_path / name, "--max-valves", "2")
+        command("study", model, "--out", tmp_path / name, "--max-valves", "2", "--max-closures", "1")
     assert contents(tmp_path / "one") == contents(tmp_path / "two")
 
 
@@ -88,7 +88,7 @@ def test_an_input_is_never_overwritten(command, save, tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["locked", "disk-full"])
-def test_a_failed_write_leaves_the_earlier_study_whole(command, save, tmp_path, monkeypatch, fault):
+def test_a_failed_write_leaves_the_earlier_study_whole(quick, command, save, tmp_path, monkeypatch, fault):
     model, out = save(line()), tmp_path / "out"
     command("study", model, "--out", out, "--max-valves", "1")
     (out / "mine.txt").write_text("notes", encoding="utf-8")
@@ -142,7 +142,7 @@ def test_the_api_returns_typed_results_and_reports_progress(save, tmp_path, monk
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_wntr_model_gives_the_same_study_and_wntr_reads_the_result(save, tmp_path):
+def test_a_wntr_model_gives_the_same_study_and_wntr_reads_the_result(quick, save, tmp_path):
     wntr = pytest.importorskip("wntr")
     path = save(hillside(side=4))
     model = wntr.network.WaterNetworkModel(str(path))

@@ -1,8 +1,9 @@
 """Networks in which a tank's level starts and stops a pump."""
 
 import numpy as np
+import pytest
 import witness
-from networks import line, read
+from networks import codes, line, read
 from pytest import approx
 
 from remanso.design.tank_cycles import leverage
@@ -35,7 +36,21 @@ def test_leverage_is_what_epanet_gives_for_a_higher_start(save):
     assert found[-1] == 1
 
 
-def test_a_pumped_tank_gets_a_valid_plan_with_a_saving(planned):
-    for level in (1.5, 2.2, 3.0, 3.8):
-        study, *_ = planned(pumped(level), max_valves=2, objective="leakage")
-        assert study.saving.percent_of_leakage > 10
+def best_of_a_scan(folder):
+    """The most that a valve before B saves in EPANET 2.2, among settings that leave the tank high enough."""
+    before, best = witness.run(folder / "baseline.inp"), 0
+    for setting in range(15, 60, 3):
+        valve = witness.appending(
+            f"[JUNCTIONS]\nV 40 0\n[PIPES]\nP2 A V 800 200 130\n[VALVES]\nV V B 200 PRV {setting}"
+        )
+        after = witness.run_edited(folder / "baseline.inp", lambda text, add=valve: add(text.replace("P2 A B", ";")))
+        if after.pressure["T"][-1] > before.pressure["T"][-1] - 0.05:
+            best = max(best, 100 - 100 * after.leakage / before.leakage)
+    return best
+
+
+@pytest.mark.parametrize(("level", "hours"), [(2.2, 24), (3.0, 24), (3.0, 72), (3.8, 120)])
+def test_a_pumped_tank_gets_most_of_the_saving_that_its_cycle_allows(planned, tmp_path, level, hours):
+    study, *_ = planned(pumped(level, times=f"Duration {hours}:00"), max_valves=1, objective="leakage")
+    assert study.saving.percent_of_leakage > max(0.85 * best_of_a_scan(tmp_path / "out"), 1)
+    assert ("tank-cycle-limits" in codes(study.findings)) == (study.saving.percent_of_leakage < 50)

@@ -32,8 +32,8 @@ def test_demanded_works_are_kept_and_the_planner_adds_the_rest(planned):
 
 
 def test_a_demanded_valve_is_kept_though_it_does_not_pay(planned):
-    study, *_ = planned(line(), valve_at="P3", water_cost=0.0005)
-    assert works(study) == ([("P3", 15.0)], [])
+    study, *_ = planned(line(), valve_at="P1", water_cost=0.0005)
+    assert works(study) == ([("P1", 15.0)], [])
 
 
 def test_an_existing_prv_can_be_left_alone(planned):

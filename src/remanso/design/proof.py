@@ -18,6 +18,7 @@ from remanso.network.plan import Plan
 HARDWARE = "hardware"
 _MOST_RETUNINGS = 7
 _FIRST_EASING_M, _MOST_EASING_M = 0.5, 8.0
+_PHASES = (0.06, 0.13, 0.22, 0.33, 0.46, 0.6)
 _WORTH_A_VISIT_M = 0.2
 _HOLDS_BACK_M = 2.0
 """A closure that holds back more head than this is surely at work."""
@@ -52,22 +53,47 @@ def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | Fa
     """The plan, less its idle works and eased as far as its whole period demands; or what stands in its way."""
     entry = entry if keep_closures else _without_idle_closures(bench, entry)
     entry, frozen = _without_idle_resets(bench, entry)
+    first = hear(bench, tidy(bench, entry.plan))
+    result = _mended(bench, entry, frozen, first)
+    if first and first.verdict.breach is Breach.TANK and result.loads.cycling:
+        to_beat = result.score if isinstance(result, Proof) else bench.scorer.baseline_leak_m3s
+        return _in_another_phase(bench, first, result.loads, to_beat) or result
+    return result
+
+
+def _mended(bench: Bench, entry: Entry, frozen: set[int], hearing: Hearing | None) -> Proof | Failure:
     plan, loads = entry.plan, entry.loads
-    for _ in range(_MOST_RETUNINGS):
-        if (hearing := hear(bench, tidy(bench, plan))) is None:
-            return Failure(Breach.UNSTABLE, loads)
+    for left in reversed(range(_MOST_RETUNINGS)):
+        if hearing is None:
+            break
         if proof := accepted(bench, hearing, loads):
             return proof
         known, loads = loads, informed(bench, loads, hearing) or loads
-        if loads is known or (retuned := bench.tuned(plan, loads, frozen=frozen)) is None:
+        if not left or loads is known or (retuned := bench.tuned(plan, loads, frozen=frozen)) is None:
             break
         if len(loads.cases) == len(known.cases) and tidy(bench, retuned.plan).settings_m == hearing.plan.settings_m:
             break
-        plan, loads = retuned.plan, retuned.loads
-    assert hearing
-    if hearing.verdict.breach is None:
-        return Failure(HARDWARE, loads)
+        plan, loads, hearing = retuned.plan, retuned.loads, hear(bench, tidy(bench, retuned.plan))
+    if hearing is None or hearing.verdict.breach is None:
+        return Failure(HARDWARE if hearing else Breach.UNSTABLE, loads)
     return _eased(bench, hearing, loads) or Failure(hearing.verdict.breach, loads)
+
+
+def _in_another_phase(bench: Bench, failed: Hearing, loads: Loads, to_beat: float) -> Proof | None:
+    """A tank that fills and empties ends higher and lower by turns as the saving shrinks, so look along the way."""
+    ends, tuned_m = bench.network.links.end, failed.plan.settings_m
+    outlet = {link: ends[link] for link in tuned_m} | {site.link: site.node for site in failed.plan.sites}
+    spare_m = {
+        link: max(float(bench.baseline.pressure_m[:, outlet[link]].min()) - to, 0) for link, to in tuned_m.items()
+    }
+    for share in _PHASES if any(spare_m.values()) else ():
+        plan = failed.plan.with_settings({link: to + share * spare_m[link] for link, to in tuned_m.items()})
+        if (hearing := hear(bench, tidy(bench, plan))) is None or hearing.leak_m3s > to_beat:
+            break
+        if hearing.verdict.breach is None:
+            proof = accepted(bench, hearing, loads)
+            return proof if proof and proof.score < to_beat else None
+    return None
 
 
 def _eased(bench: Bench, failed: Hearing, loads: Loads) -> Proof | None:

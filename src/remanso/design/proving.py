@@ -25,11 +25,13 @@ async def search_and_prove(errands: Errands, known: Knowledge, valves: int, rung
     cell = Cell(errands, taught := known.under(letdown.loads, rung), valves, rung)
     await cell.search_again(known, letdown)
     await _prove_leaders(errands, cell, to_learn=False)
-    # A lesson that asks more than today's network gives may be true of one layout alone.
-    if taught.best_proved < known.best_proved or await errands.run(_is_harmless, taught.lesson):
+    # A lesson that asks more than today's network gives may be true of one layout alone, and one about a tank's
+    # cycle is true of small savings alone.
+    of_cycles = bool(letdown.loads.cycling - (known.lesson.cycling if known.lesson else set()))
+    if taught.best_proved < known.best_proved or (not of_cycles and await errands.run(_is_harmless, taught.lesson)):
         return taught
     known.entries |= {entry: rung for entry in taught.entries if entry in taught.proofs.keys() - known.proofs.keys()}
-    known.barren.add(letdown.loads.corrected)
+    known.barren |= set() if of_cycles else {letdown.loads.corrected}
     known.proofs |= taught.proofs
     known.discredited |= taught.discredited
     return known

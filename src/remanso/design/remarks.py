@@ -29,6 +29,8 @@ def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
         found.append(
             warning("given-plan-invalid", reason=breach_in_words(outcome.rules.baseline.network, given.verdict))
         )
+    if cycling := outcome.picked.fixed.loads.cycling:
+        found.append(note("tank-cycle-limits", outcome.rules.baseline.network.nodes.named(sorted(cycling))))
     if brief.valves not in (None, outcome.picked.valves):
         found.append(warning("fewer-valves", asked=brief.valves, found=outcome.picked.valves))
     if brief.control is not Control.FIXED and plan.settings_m and not plan.programmes:

@@ -33,8 +33,13 @@ def key_of(text: str) -> str:
 
 
 def spellings(group: str, names: Sequence[str]) -> dict[str, str]:
-    """Each name by its own key and by that of its label in every language."""
-    labels = {key_of(catalogue(lang)[f"{group}.{name}"]): name for lang in LANGUAGES for name in names}
+    """Each name by its own key and by that of its labels in every language."""
+    labels = {
+        key_of(label): name
+        for entries in map(catalogue, LANGUAGES)
+        for name in names
+        for label in (*filter(None, entries.get(f"{group}.{name}-also", "").split(",")), entries[f"{group}.{name}"])
+    }
     return labels | {key_of(name): name for name in names}
 
 
@@ -130,7 +135,8 @@ def parse_table(data: bytes, name: str, columns: Sequence[str], required: Sequen
                             error("misspelt-column", file=name, line=line, value=cell, meant=Phrase(f"column.{meant}"))
                         )
                 return _rows(name, header, list(records), separator, known)
-    raise InputError(error("table-no-header", required, file=name))
+    headers = tuple(Phrase(f"column.{column}") for column in required)
+    raise InputError(error("table-no-header", file=name, headers=headers))
 
 
 def _records(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:

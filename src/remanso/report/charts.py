@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import threading
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -39,6 +40,8 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e8ecf0",
     "legend.frameon": False,
 }
+_DRAWING = threading.Lock()
+"""Matplotlib's style is global, and a Dask worker runs several studies in threads."""
 
 
 class Charts:
@@ -162,7 +165,7 @@ class Charts:
 
     def _svg(self, name: str, draw: Callable[[list[Axes]], None], panels: int = 1, height: float = 2.9) -> Markup:
         text = io.StringIO()
-        with matplotlib.rc_context({**_STYLE, "svg.hashsalt": name}), warnings.catch_warnings():
+        with _DRAWING, matplotlib.rc_context({**_STYLE, "svg.hashsalt": name}), warnings.catch_warnings():
             # The browser draws the text, with fonts that have the letters that Matplotlib's lacks.
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = Figure(figsize=(8.6, height), layout="constrained")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from functools import partial
+from functools import cache, partial
 from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -21,6 +21,7 @@ from remanso.results.study import Study
 from remanso.units import METRES_PER_BAR, METRES_PER_PSI
 
 
+@cache
 def _environment(say: Translator) -> Environment:
     environment = Environment(
         loader=PackageLoader("remanso.report"),
