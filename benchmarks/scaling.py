@@ -13,7 +13,7 @@ from remanso.example.town import LOSSES, example_model
 from remanso.inputs.daily_curve import load_daily_curve
 from remanso.network.reading import read_network
 
-_NODES_AT_FIRST = 420
+_NODES_AT_FIRST = 407
 
 
 def main() -> None:

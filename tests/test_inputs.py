@@ -62,7 +62,7 @@ def test_any_text_is_a_quantity_or_a_clear_error(text):
 def test_templates_read_back_as_the_shipped_data(lang, save):
     prices, valves, curve = (save(content, name) for name, content in templates(lang).items())
     assert load_prices(prices)[0] == DEFAULT
-    assert load_catalogue(valves) == load_catalogue(None)
+    assert list(map(vars, load_catalogue(valves))) == list(map(vars, load_catalogue(None)))
     assert load_daily_curve(curve).factors == approx(load_daily_curve(None).factors)
 
 

@@ -16,22 +16,27 @@ LOSSES = "40%"
 _COLUMNS, _ROWS, _BLOCK_M = 27, 21, 115.0
 _ORIGIN = (712_000.0, 9_681_000.0)
 _BILLED_LPS = 58.0
-_SIZES_MM = (59, 84, 103, 150, 188, 235, 296, 376)
+_SIZES_MM = (59, 84, 103, 150, 188, 235, 296, 376, 470, 600, 800, 1000, 1400, 2000)
 _DESIGN_VELOCITY_MS, _PEAK_FACTOR = 0.85, 2.3
 _AVENUE_EVERY = 6
 Cell = tuple[int, int]
 
 
-def example_model(daily_factors: Floats) -> bytes:
-    """The same .inp file every time. Its demands are billed use, and it has no leaks."""
+def example_model(daily_factors: Floats, scale: float = 1) -> bytes:
+    """The same .inp file every time. Its demands are billed use, and it has no leaks.
+
+    `scale` stretches the hill, and the town has as many more blocks each way.
+    """
     chance = random.Random(1534)
-    cells = [(i, j) for j in range(_ROWS) for i in range(_COLUMNS) if _is_built_up(i, j)]
+    columns, rows, billed_lps = round(_COLUMNS * scale), round(_ROWS * scale), _BILLED_LPS * scale**2
+    offset = {(i, j): (2 * i / (columns - 1) - 1, 2 * j / (rows - 1) - 1) for j in range(rows) for i in range(columns)}
+    cells = [cell for cell in offset if _is_built_up(*offset[cell])]
     xy = np.array([_position(cell, chance) for cell in cells])
-    elevation = np.array([_ground_m(*point) for point in xy])
+    elevation = np.array([_ground_m(*point / scale) for point in xy])
     ends, is_avenue = _streets(cells, chance)
     length = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
-    density = np.array([chance.uniform(0.4, 1.6) * (1.5 - math.hypot(*_from_centre(*cell))) for cell in cells])
-    demand = _BILLED_LPS * density / density.sum()
+    density = np.array([chance.uniform(0.4, 1.6) * (1.5 - math.hypot(*offset[cell])) for cell in cells])
+    demand = billed_lps * density / density.sum()
     top = max((node for node, (i, _) in enumerate(cells) if i % _AVENUE_EVERY == 1), key=lambda node: elevation[node])
     carried = _carried_lps(ends, length * np.where(is_avenue, 0.4, 1.0), demand, top)
 
@@ -45,7 +50,7 @@ def example_model(daily_factors: Floats) -> bytes:
         "TITLE": [Line.of("Villa Ejemplo (Remanso)")],
         "JUNCTIONS": [row(*fields) for fields in zip(names, elevation.round(1), demand.round(3), strict=True)],
         "RESERVOIRS": [row("Tanque", round(elevation.max()) + 27)],
-        "PIPES": [row("Aduccion", "Tanque", names[top], 430, _diameter_mm(_BILLED_LPS), 140), *pipes],
+        "PIPES": [row("Aduccion", "Tanque", names[top], 430, _diameter_mm(billed_lps), 140), *pipes],
         "PATTERNS": [row("1", *daily_factors[at : at + 6].round(3)) for at in range(0, 24, 6)],
         "TIMES": [row("Duration", "24:00"), row("Hydraulic", "Timestep", "1:00")],
         "OPTIONS": [row("Units", "LPS"), row("Headloss", "H-W"), row("Unbalanced", "Continue", 10)],
@@ -56,12 +61,7 @@ def example_model(daily_factors: Floats) -> bytes:
     return "\n".join(blocks).encode("ascii")
 
 
-def _from_centre(i: int, j: int) -> tuple[float, float]:
-    return 2 * i / (_COLUMNS - 1) - 1, 2 * j / (_ROWS - 1) - 1
-
-
-def _is_built_up(i: int, j: int) -> bool:
-    east, north = _from_centre(i, j)
+def _is_built_up(east: float, north: float) -> bool:
     return math.hypot(east, north) < 0.97 + 0.12 * math.sin(3 * math.atan2(north, east) + 0.8)
 
 
