@@ -138,3 +138,10 @@ def test_an_overloaded_network_is_flagged(baseline):
 def test_losses_that_the_network_cannot_carry(save):
     with pytest.raises(remanso.InputError, match="cannot carry leaks of 95%"):
         remanso.study(save(line().replace("500 250", "5000 100")), losses="95%")
+
+
+def test_dry_junctions_behind_a_closed_pipe_get_a_steady_pressure(planned):
+    text = line(more_junctions="X 10 0\nY 10 0", more_pipes="PX C X 1 100 130 0 Closed\nPY X Y 1 100 130")
+    study, before, _ = planned(text, max_valves=1)
+    assert next(item for item in study.findings if item.code == "dry-links-closed").elements == ("PY",)
+    assert before.pressure["Y"] == approx(before.pressure["C"] + 10, abs=0.01)

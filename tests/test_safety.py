@@ -32,15 +32,15 @@ def test_a_hydrant_keeps_its_pressure_during_a_fire_at_peak_hour(planned, tmp_pa
     assert (study.safety.hydrants[0].node, study.safety.hydrants[0].proposal_m) == ("C", approx(lowest, abs=0.02))
 
 
-@pytest.mark.parametrize("control", ["fixed", "hourly"])
-def test_zones_survive_a_fire_at_any_hydrant(planned, tmp_path, control):
+@pytest.mark.parametrize("control", ["fixed", "two-step", "hourly"])
+def test_zones_survive_a_fire_at_any_hydrant_and_hour(planned, tmp_path, control):
     hydrants = ["N5_5", "N2_4", "N4_2"]
     study, before, _ = planned(hillside(), max_valves=2, fire_flow="8l/s", hydrants=hydrants, control=control)
     assert study.saving.percent_of_leakage > 20
     for node in hydrants:
         burning = witness.run_edited(tmp_path / "out/proposal.inp", fire_at(node, 8))
-        assert burning.pressure[node][8] > 9.9
-        assert min(burning.pressure[name][8] for name in before.use) > -0.1
+        assert burning.pressure[node].min() > 9.9
+        assert min(burning.pressure[name].min() for name in before.use) > -0.1
 
 
 def test_a_hydrant_that_fails_today_is_named(planned):

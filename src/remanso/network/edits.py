@@ -34,6 +34,12 @@ def without_demand(network: Network, nodes: Mask) -> Network:
     return parse(network.inp.replaced(changes))
 
 
+def with_closed(network: Network, links: Mask) -> Network:
+    names = [network.links.raw_id(link) for link in np.flatnonzero(links)]
+    inp = network.inp.without(_naming(network.inp.rows("STATUS"), 0, set(names)))
+    return parse(inp.extended("STATUS", [row(name, "Closed", marked=True) for name in names]))
+
+
 def without_nodes(network: Network, gone: Mask) -> Network:
     """The network with these nodes, their links and all rows about them turned into comments."""
     inp, links = network.inp, network.links
