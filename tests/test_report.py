@@ -130,3 +130,27 @@ def test_a_model_with_no_coordinates_gets_a_schematic_and_repairs_are_listed(ope
     _, page = opened(line(coordinates="", more_times="Start ClockTime 20 PM"))
     assert "schematic" in page.inner_text("#map")
     assert '"20 PM" was read as 8 PM' in page.inner_text("#record")
+
+
+def test_alternatives_programmes_sectors_and_safety_are_shown(opened):
+    options = {"control": "two-step", "sectors": 3, "fire_flow": "5l/s", "hydrants": "N3_3", "max_valves": 1}
+    study, page = opened(hillside(side=4), max_closures=4, lang="es", **options)
+    say = Translator("es")
+    for option in (*study.trade_off, *study.controls):
+        assert say.number(option.saving.net_present_value) in page.inner_text("#choice")
+    assert all(step.start in page.inner_text("#works") for step in study.stations[0].programme.times)
+    assert page.locator("#sectors tbody tr").count() == 3
+    assert say.number(study.safety.hydrants[0].proposal_m, 1) in page.inner_text("#safety")
+    zones = picture(page)
+    page.click("[data-view=sectors]")
+    assert picture(page) != zones
+
+
+def test_the_ranking_links_to_each_report(browser, save, tmp_path):
+    remanso.rank([save(line(), "año #1 & 50%.inp"), save(line(), "b.inp")], max_valves=1, out=tmp_path / "out")
+    with browser.new_context(offline=True) as context:
+        page = context.new_page()
+        page.goto((tmp_path / "out/ranking.html").as_uri())
+        page.locator("tbody a").first.click()
+        page.wait_for_selector("#summary")
+        assert page.inner_text("h1") == "año #1 & 50%"

@@ -64,7 +64,7 @@ def test_a_studys_own_plan_comes_back_the_same(planned, save, tmp_path, lang):
     assert again.given_plan.saving.m3_per_day == approx(first.saving.m3_per_day)
 
 
-@pytest.mark.parametrize(("setting", "is_valid"), [("40", True), ("8,5", False)])
+@pytest.mark.parametrize(("setting", "is_valid"), [("40 m", True), ("8,5", False)])
 def test_a_plan_is_judged_as_given_and_then_tuned(planned, save, setting, is_valid):
     study, *_ = planned(line(), plan=save(f"obra;tramo;consigna (m)\nVRP;P2;{setting}\n", "plan.csv"))
     assert works(study) == ([("P2", 15.0)], [])

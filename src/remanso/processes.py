@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,8 @@ def cores() -> int:
 
 def process_pool(workers: int, prepare: Callable[..., None] | None = None, *arguments: Any) -> Any:
     """Unlike the standard pool, loky's does not run the user's script again in each worker."""
+    # loky replaces a worker whose memory has grown, which loses no job and which a user can do nothing about.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
     return loky.ProcessPoolExecutor(
         workers, initializer=_start, initargs=(os.getpid(), prepare, arguments), env=_ONE_THREAD
     )

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
@@ -48,9 +49,14 @@ def read_plan(path: Path) -> list[Work]:
         elif (link := _named(row, "link")) is None:
             raise row.fault("work-without-link")
         else:
-            setting_m = None if kind == WorkKind.CLOSE else row.number_or(None, "setting_m", 0, 1000)
+            setting_m = None if kind == WorkKind.CLOSE else _setting_m(row)
             works.append(Work(WorkKind(kind), link, _named(row, "from_node"), _named(row, "beside_node"), setting_m))
     return works
+
+
+def _setting_m(row: Row) -> float | None:
+    bare = re.sub(r"(?<=\d)\s*(m|mca)$", "", row.text("setting_m"), flags=re.IGNORECASE)
+    return replace(row, cells={"setting_m": bare}).number_or(None, "setting_m", 0, 1000)
 
 
 def _named(row: Row, column: str) -> Named | None:

@@ -26,7 +26,11 @@ def _worth(investment: float, saving: Saving, say: Translator) -> list[str]:
 
 def trade_off_rows(study: Study, say: Translator) -> list[list[str]]:
     return [
-        [f"{'> ' * point.is_proposed}{point.valves}", str(point.closures), *_worth(point.investment, point.saving, say)]
+        [
+            f"({say('chart.proposed').lower()}) " * point.is_proposed + str(point.valves),
+            str(point.closures),
+            *_worth(point.investment, point.saving, say),
+        ]
         for point in study.trade_off
     ]
 
