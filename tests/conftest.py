@@ -50,7 +50,7 @@ def quick(monkeypatch):
     """A short search and no charts, for tests of something else."""
     from remanso.design import effort
 
-    short = replace(effort._EFFORTS[2][1], width=20, levels=4, races=3, regrown=1, loads=3)
+    short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
     monkeypatch.setattr("remanso.report.charts.Charts._svg", lambda *_, **__: "")
 

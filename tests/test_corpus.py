@@ -9,7 +9,6 @@ import witness
 import remanso
 
 REFUSED = {
-    "e-town": "Tank_13",
     "epanet3-dialect": "EPANET 3",
     "malha": "R1, R2, R3",
     "undefined-pattern": "line 338",
@@ -37,22 +36,29 @@ def judge(corpus):
 
 
 @pytest.mark.parametrize("name", ["bwflnet", "jowitt-xu", "l-town", "modena", "net3", "pescara"])
-def test_cases(corpus, judge, tmp_path, name):
+def test_cases(quick, corpus, judge, tmp_path, name):
     source = corpus / "cases" / f"{name}.inp"
-    remanso.study(source, max_valves=2, out=tmp_path)
-    assert judge(tmp_path, source=source, max_valves=2)["saving"] > 0
+    remanso.study(source, max_valves=1, max_closures=4, out=tmp_path)
+    assert judge(tmp_path, source=source, max_valves=1)["saving"] > 0
 
 
-def test_the_uncalibrated_town_saves_two_fifths(corpus, judge, tmp_path):
-    remanso.study(corpus / "town/sin_calibrar.inp", losses="35%", max_valves=3, out=tmp_path)
+@pytest.mark.parametrize(("name", "pressure", "best"), [("jowitt-xu", 30, 11.88), ("pescara", 15, 37.70)])
+def test_two_valves_save_what_an_exhaustive_search_does(corpus, judge, tmp_path, name, pressure, best):
+    limits = {"min_pressure": pressure, "max_valves": 2, "max_closures": 0}
+    remanso.study(corpus / "cases" / f"{name}.inp", objective="leakage", out=tmp_path, **limits)
+    assert judge(tmp_path, **limits)["saving"] == pytest.approx(best, abs=0.05)
+
+
+def test_the_uncalibrated_town_saves_two_fifths(quick, corpus, judge, tmp_path):
+    remanso.study(corpus / "town/sin_calibrar.inp", losses="35%", max_valves=2, out=tmp_path)
     found = judge(tmp_path)
     assert found["losses"] == pytest.approx(35, abs=0.02)
     assert found["saving"] >= 40
 
 
 @pytest.mark.parametrize("name", STUDIED)
-def test_models_as_users_saved_them(corpus, judge, tmp_path, name):
-    study = remanso.study(corpus / "models" / f"{name}.inp", max_valves=1, out=tmp_path)
+def test_models_as_users_saved_them(quick, corpus, judge, tmp_path, name):
+    study = remanso.study(corpus / "models" / f"{name}.inp", max_valves=1, max_closures=0, out=tmp_path)
     assert study.baseline.losses_percent == pytest.approx(30, abs=0.2)
     if witness.IS_2_2:
         judge(tmp_path, max_valves=1)

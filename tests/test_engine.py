@@ -16,7 +16,7 @@ import remanso
 from remanso.engine import library
 from remanso.engine.hydraulics import Ending
 from remanso.engine.simulation import simulate
-from remanso.engine.solver import Solver
+from remanso.engine.solver import Load, Solver
 from remanso.engine.valve_states import contradicted_valves
 from remanso.network.model import Status
 from remanso.network.plan import Plan, Site, build
@@ -44,9 +44,9 @@ def test_a_solver_gives_the_same_answer_whatever_it_solved_before():
     site = Site(0, network.nodes.index["R"], 0)
     plan = Plan((site,), frozenset({7}), {0: 25.0})
     with Solver(simulate(network)) as solver:
-        first = solver.solve(plan, [3, 9])
-        solver.solve(Plan((Site(1, 0, 6),), frozenset({9, 12}), {1: 10.0}), [9])
-        again = solver.solve(plan, [3, 9])
+        first = solver.solve(plan, [Load(3), Load(9)])
+        solver.solve(Plan((Site(1, 0, 6),), frozenset({9, 12}), {1: 10.0}), [Load(9)])
+        again = solver.solve(plan, [Load(3), Load(9)])
     assert np.array_equal(first.head_m, again.head_m)
     planned = build(network, plan)
     fresh = simulate(planned.network).pressure_m[[3, 9]][:, planned.node_of]
@@ -56,8 +56,8 @@ def test_a_solver_gives_the_same_answer_whatever_it_solved_before():
 def test_a_solver_copes_with_a_traced_source():
     network = read(line(more_options="Quality Trace R"))[0]
     with Solver(simulate(network)) as solver:
-        solver.solve(Plan((Site(1, 0, 1),), settings_m={1: 30.0}), [0])
-        assert solver.solve(Plan((Site(2, 1, 2),), settings_m={2: 20.0}), [0]).pressure_m[0, 2] == approx(20)
+        solver.solve(Plan((Site(1, 0, 1),), settings_m={1: 30.0}), [Load(0)])
+        assert solver.solve(Plan((Site(2, 1, 2),), settings_m={2: 20.0}), [Load(0)]).pressure_m[0, 2] == approx(20)
 
 
 def test_chattering_tanks_are_stopped_and_named(save):

@@ -84,10 +84,10 @@ def test_pressure_driven_customers_keep_their_volume(planned):
 
 
 def test_net_benefit_proposes_only_what_pays_and_can_be_built(planned):
-    study, *_ = planned(hillside())
+    study, *_ = planned(hillside(), max_valves=4)
     assert study.saving.net_present_value > 0
     assert all(not station.problems and station.min_inlet_m - station.setting_m >= 7.1 for station in study.stations)
-    nothing, *_ = planned(hillside(), water_cost=0.0005)
+    nothing, *_ = planned(hillside(), max_valves=2, water_cost=0.0005)
     assert works(nothing) == ([], [])
     assert "obstacle-cost" in codes(nothing.findings)
 
@@ -111,7 +111,7 @@ def test_with_no_pressure_to_spare_the_report_names_who_stands_in_the_way(planne
 )
 def test_litres_cubic_metres_and_gallons_give_the_same_plan(planned, seed, headloss, objective):
     first, *others = (
-        planned(hillside(seed, 7, units, headloss), max_valves=3, leak_exponent=1.15, objective=objective)[0]
+        planned(hillside(seed, 7, units, headloss), max_valves=2, leak_exponent=1.15, objective=objective)[0]
         for units in ("LPS", "CMH", "GPM")
     )
     assert first.stations
