@@ -6,7 +6,7 @@ import numpy as np
 
 from remanso.findings import Finding, repair
 from remanso.network import edits, graph
-from remanso.network.model import LinkKind, Network
+from remanso.network.model import Network
 
 
 def without_unreachable(network: Network) -> tuple[Network, list[Finding]]:
@@ -20,7 +20,7 @@ def without_unreachable(network: Network) -> tuple[Network, list[Finding]]:
         network = edits.without_demand(network, stranded)
     # An open link among closed ones makes the equations so ill-conditioned that its heads are rounding noise.
     dry, links = graph.closed_off(network), network.links
-    if (adrift := dry[links.start] & dry[links.end] & links.is_plain & (links.kind != LinkKind.CHECK_PIPE)).any():
+    if (adrift := dry[links.start] & dry[links.end] & links.is_closable).any():
         log.append(repair("dry-links-closed", links.named(adrift)))
         network = edits.with_closed(network, adrift)
     return network, log

@@ -32,12 +32,8 @@ class Knowledge:
                 yield entry
 
     @property
-    def valid(self) -> list[Proof]:
-        return list(dict.fromkeys(proof for proof in self.proofs.values() if isinstance(proof, Proof)))
-
-    @property
     def best_proved(self) -> float:
-        return min((proof.score for proof in self.valid), default=float("inf"))
+        return min((proof.score for proof in self.proofs.values() if isinstance(proof, Proof)), default=float("inf"))
 
     def under(self, lesson: Loads | None, rung: int) -> Knowledge:
         """Only what full runs have settled, since estimates made under other loads cannot be compared."""

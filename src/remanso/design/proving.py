@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from remanso.design.bench import Bench, Entry
@@ -9,7 +10,7 @@ from remanso.design.cell import Cell
 from remanso.design.crew import Errands
 from remanso.design.knowledge import Knowledge
 from remanso.design.loads import Loads
-from remanso.design.proof import Failure, prove
+from remanso.design.proof import Failure, Proof, prove
 from remanso.network.plan import Plan
 
 _DISAPPOINTING = 0.005
@@ -30,8 +31,10 @@ async def search_and_prove(errands: Errands, known: Knowledge, valves: int, rung
     of_cycles = bool(letdown.loads.cycling - (known.lesson.cycling if known.lesson else set()))
     if taught.best_proved < known.best_proved or (not of_cycles and await errands.run(_is_harmless, taught.lesson)):
         return taught
-    known.entries |= {entry: rung for entry in taught.entries if entry in taught.proofs.keys() - known.proofs.keys()}
-    known.barren |= set() if of_cycles else {letdown.loads.corrected}
+    if not of_cycles:
+        known.barren.add(letdown.loads.corrected)
+    newly_run = taught.proofs.keys() - known.proofs.keys()
+    known.entries |= {entry: rung for entry in taught.entries if entry in newly_run}
     known.proofs |= taught.proofs
     known.discredited |= taught.discredited
     return known
@@ -43,19 +46,19 @@ async def _prove_leaders(errands: Errands, cell: Cell, to_learn: bool = True) ->
     today_m3s, letdowns = bench.scorer.baseline_leak_m3s, list[Entry]()
     for _ in range(cell.effort.proofs):
         waiting = [entry for entry in cell.leaders() if entry not in known.proofs]
-        demanded = bench.brief.wishes.demands_works and not known.valid
+        demanded = bench.brief.wishes.demands_works and math.isinf(known.best_proved)
         to_beat = min(known.best_proved, today_m3s) - 10 * bench.scorer.noise_m3s
         if not waiting or (waiting[0].score > to_beat and not demanded):
             break
         failed = {entry.plan.sites for entry, proof in known.proofs.items() if isinstance(proof, Failure)}
         entry = next((entry for entry in waiting if entry.plan.sites not in failed), waiting[0])
         known.proofs[entry] = proof = await errands.run(prove, entry)
-        if not isinstance(proof, Failure) and proof.score < entry.score + _DISAPPOINTING * today_m3s:
-            break
-        known.discredited.add(entry)
-        if not isinstance(proof, Failure):
+        if isinstance(proof, Proof):
+            if proof.score < entry.score + _DISAPPOINTING * today_m3s:
+                break
             true = replace(entry, plan=proof.plan.changed(), leak_m3s=proof.leak_m3s, score=proof.score)
             known.entries[true], known.proofs[true] = known.entries[entry], proof
+        known.discredited.add(entry)
         corrected = proof.loads.corrected
         if to_learn and cell.effort.learns and corrected > entry.loads.corrected and corrected not in known.barren:
             letdowns.append(replace(entry, loads=proof.loads))

@@ -30,7 +30,8 @@ _MODULATION_DOUBT = 0.01
 class Search:
     def __init__(self, crew: Crew, roots: list[Entry], progress: Callable[[float], None]) -> None:
         self._errands, self._bench, self._progress = Errands(crew), crew.bench, progress
-        self._roots, self._fewest = roots, len(roots[0].plan.sites)
+        self._roots = Knowledge(dict.fromkeys(roots, 0), {root.plan.layout for root in roots})
+        self._fewest = len(roots[0].plan.sites)
         self._cells: dict[tuple[int, int], asyncio.Task[Knowledge]] = {}
         self._done = 0
         self.known = Knowledge()
@@ -45,8 +46,7 @@ class Search:
 
     async def _cell(self, valves: int, rung: int) -> Knowledge:
         below = [await self._cells[at] for at in ((valves - 1, rung), (valves, rung - 1)) if at in self._cells]
-        roots = Knowledge(dict.fromkeys(self._roots, 0), {root.plan.layout for root in self._roots})
-        known = pooled(below or [roots], rung)
+        known = pooled(below or [self._roots], rung)
         if self._bench.network.has_memory:
             known = await search_and_prove(self._errands, known, valves, rung)
         else:
@@ -68,9 +68,9 @@ class Search:
         def fits(plan: Plan) -> bool:
             return len(plan.sites) == valves and bench.brief.allows(plan)
 
-        entries = [entry for entry in known.entries if fits(entry.plan)]
         results = list(dict.fromkeys(proof for entry, proof in known.proofs.items() if fits(entry.plan)))
         if not bench.network.has_memory:
+            entries = [entry for entry in known.entries if fits(entry.plan)]
             doubt = _ESTIMATE_ERROR if bench.brief.control is Control.FIXED else _MODULATION_DOUBT
             best, error = float("inf"), doubt * bench.scorer.baseline_leak_m3s
             surprise, fewest = -float("inf"), float("inf")

@@ -17,7 +17,7 @@ class Streets:
         links, count = network.links, len(network.nodes)
         self.can_hold_valve: Mask = links.is_plain.copy()
         self.can_hold_valve[list(wishes.no_valve | wishes.closures)] = False
-        self.can_close: Mask = links.is_plain & (links.kind != LinkKind.CHECK_PIPE)
+        self.can_close: Mask = links.is_closable.copy()
         self.can_close[list(wishes.keep_open)] = False
         self.has_gate = wishes.has_gate(network)
         self.street = _streets(network)

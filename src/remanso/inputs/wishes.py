@@ -11,7 +11,7 @@ import numpy as np
 from remanso.arrays import Mask
 from remanso.inputs.elements import IdList, Named, locate, read_ids
 from remanso.inputs.plan_file import Work, WorkKind, read_plan
-from remanso.network.model import LinkKind, Network
+from remanso.network.model import Network
 
 
 @dataclass(frozen=True)
@@ -112,8 +112,7 @@ def _refuse_if_unfit(work: Work, link: int, network: Network) -> None:
         raise work.link.fault("cannot-reset")
     if work.kind is WorkKind.PRV and not links.is_plain[link]:
         raise work.link.fault("cannot-hold-valve")
-    closable = links.is_plain[link] and links.kind[link] != LinkKind.CHECK_PIPE
-    if work.kind is WorkKind.CLOSE and not (closable or links.always_closed[link]):
+    if work.kind is WorkKind.CLOSE and not (links.is_closable[link] or links.always_closed[link]):
         raise work.link.fault("cannot-close")
 
 

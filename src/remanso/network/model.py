@@ -123,6 +123,11 @@ class Links(_Columns):
         return (self.is_pipe | np.equal(self.kind, LinkKind.TCV)) & ~self.controlled & ~self.always_closed
 
     @cached_property
+    def is_closable(self) -> Mask:
+        """EPANET takes no status for a pipe with a check valve."""
+        return self.is_plain & np.not_equal(self.kind, LinkKind.CHECK_PIPE)
+
+    @cached_property
     def is_fixed_prv(self) -> Mask:
         """PRVs that hold one setting all day."""
         return np.equal(self.kind, LinkKind.PRV) & np.equal(self.status, Status.ACTIVE) & ~self.controlled
