@@ -4,22 +4,55 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 from remanso import batch, outputs, pipeline
-from remanso.deliver import RANKING_FILES, STUDY_FILES, ranking_files, study_files
+from remanso.commission import Order, commission, language, model_of, options_of, order_of
+from remanso.deliver import (
+    BUILD_FILES,
+    MODEL_FILES,
+    RANKING_FILES,
+    STUDY_FILES,
+    build_files,
+    ranking_files,
+    study_files,
+)
 from remanso.findings import InputError, Severity, error
-from remanso.i18n import LANGUAGES, system_language
-from remanso.inputs.daily_curve import load_daily_curve
-from remanso.inputs.model import load_model, town_names
-from remanso.inputs.options import FilePath, StudyOptions, files_named, optional_path, read_limits, read_options
+from remanso.inputs.model import town_names
+from remanso.inputs.options import FilePath, StudyOptions, optional_path, read_options
+from remanso.inputs.study_file.text import is_study_file
 from remanso.processes import cores
 from remanso.progress import Progress, silent
+from remanso.results.build import Build, build_of
 from remanso.results.check import Check
 from remanso.results.ranking import Ranking, Refusal, Town, by_payback
-from remanso.results.study import Study, summarise
+from remanso.results.study import Study
 from remanso.units import Quantity
+
+
+def build(
+    study: str | os.PathLike[str], *, out: FilePath = None, lang: str | None = None, progress: Progress | None = None
+) -> Build:
+    """Make an EPANET model from the drawing, terrain and billing that a study file names.
+
+    With `out`, the model and the list of its repairs and doubts are written to that folder. Raises `InputError` if the
+    input cannot be used.
+    """
+    if not is_study_file(study) and Path(study).suffix.lower() != ".inp":
+        raise InputError(error("not-a-study-file", file=str(study)))
+    order, progress = order_of(study, {}, lang), progress or silent
+    if out is not None:
+        outputs.check_destination(Path(out), BUILD_FILES, order.inputs())
+    network, _, assembly = model_of(order, progress)
+    if assembly is None:
+        raise InputError(error("nothing-to-build", file=str(study)))
+    result = build_of(replace(assembly, findings=pipeline.first_run(network) + assembly.findings), order.lang)
+    if out is not None:
+        progress("files", 0)
+        outputs.write_folder(Path(out), build_files(result))
+    return result
 
 
 def study(
@@ -30,18 +63,17 @@ def study(
     progress: Progress | None = None,
     **options: Unpack[StudyOptions],
 ) -> Study:
-    """Plan pressure management for an .inp file or a WNTR model.
+    """Plan pressure management for a study file, an .inp file or a WNTR model.
 
-    `options` are those of `remanso study`, such as `losses="35%"` or `max_valves=4`. Quantities are text with a unit,
-    or bare numbers in metres or l/s. With `out`, the study's files are written to that folder. `progress` is called
-    with a stage's name and the share of it that is done. Raises `InputError` if the input cannot be used.
+    `options` are those of `remanso study`, such as `losses="35%"` or `max_valves=4`, and override a study file's.
+    Quantities are text with a unit, or bare numbers in metres or l/s. With `out`, the study's files are written to
+    that folder. `progress` is called with a stage's name and the share of it that is done. Raises `InputError` if the
+    input cannot be used.
     """
-    language, progress = _language(lang), progress or silent
-    checked, option_log = read_options(options)
+    order, progress = order_of(model, options, lang), progress or silent
     if out is not None:
-        outputs.check_destination(Path(out), STUDY_FILES, _paths([model]) + files_named(options))
-    network, model_log = load_model(model)
-    result = summarise(pipeline.analyse(network, checked, option_log + model_log, progress, cores()), language)
+        outputs.check_destination(Path(out), _study_files(order), order.inputs())
+    result = batch.studied(commission(order, progress), progress, cores())
     if out is not None:
         progress("report", 0)
         outputs.write_folder(Path(out), study_files(result))
@@ -62,18 +94,29 @@ def rank(
     With `out`, each study gets a folder in it. `scheduler` is the address of a Dask scheduler; without one, local
     processes are used. A model that cannot be used is listed in `refused`, and does not stop the others.
     """
-    language, progress = _language(lang), progress or silent
+    lang, progress = language(lang), progress or silent
     listed = [models] if isinstance(models, str | os.PathLike) else list(models)
-    (checked, option_log), names, folder = read_options(options), town_names(listed), optional_path(out)
-    if folder:
-        inputs = _paths(listed) + files_named(options)
-        for place, files in [(folder, RANKING_FILES), *((folder / name, STUDY_FILES) for name in names)]:
-            outputs.check_destination(place, files, inputs)
-    jobs, done, files_made = [], list[Town | Refusal](), dict[str, bytes]()
+    currency, names, folder = read_options(options)[0].prices.currency, town_names(listed), optional_path(out)
+    orders, jobs, done, files_made = dict[str, Order](), list[batch.Job](), list[Town | Refusal](), dict[str, bytes]()
     for name, model in zip(names, listed, strict=True):
         try:
-            network, model_log = load_model(model)
-            jobs.append(batch.Commission(name, network, checked, option_log + model_log, language, bool(folder)))
+            orders[name] = order_of(model, options, lang)
+        except InputError as failure:
+            done.append(Refusal(name, failure.findings))
+    if folder:
+        inputs = [path for order in orders.values() for path in order.inputs()]
+        for place, files in [
+            (folder, RANKING_FILES),
+            *((folder / name, _study_files(at)) for name, at in orders.items()),
+        ]:
+            outputs.check_destination(place, files, inputs)
+    for name, order in orders.items():
+        try:
+            job = batch.Job(name, commission(order, silent), bool(folder))
+            own = job.commission.options.prices.currency
+            if jobs and own != currency:
+                raise InputError(error("currencies-differ", file=str(order.model), own=own, other=currency))
+            jobs, currency = [*jobs, job], own
         except InputError as failure:
             done.append(Refusal(name, failure.findings))
     progress("towns", 0)
@@ -83,7 +126,7 @@ def rank(
         progress("towns", len(done) / len(names))
     refused = sorted((answer for answer in done if isinstance(answer, Refusal)), key=lambda at: names.index(at.name))
     towns = by_payback(answer for answer in done if isinstance(answer, Town))
-    ranking = Ranking(language, checked.prices.currency, towns, tuple(refused))
+    ranking = Ranking(lang, currency, towns, tuple(refused))
     if folder and towns:
         outputs.write_folder(folder, files_made | ranking_files(ranking))
     return ranking
@@ -98,26 +141,21 @@ def check(
     lang: str | None = None,
 ) -> Check:
     """Find a model's faults, and its pressure and velocity problems. Raises `InputError` if it cannot be read."""
-    language = _language(lang)
-    limits, limit_log = read_limits(min_pressure, max_pressure)
-    network, model_log = load_model(model)
-    found, conditions = pipeline.inspect(network, limits, load_daily_curve(optional_path(daily_curve)))
-    gravest_first = sorted(found + model_log + limit_log, key=lambda finding: list(Severity).index(finding.severity))
+    typed: StudyOptions = {"min_pressure": min_pressure, "max_pressure": max_pressure, "daily_curve": daily_curve}
+    order = order_of(model, typed, lang)
+    options, option_log = options_of(order)
+    network, model_log, _ = model_of(order, silent)
+    found, conditions = pipeline.inspect(network, options.limits, options.daily_curve)
+    found += model_log + [finding for finding in option_log if finding.code.endswith(("min-pressure", "max-pressure"))]
     return Check(
-        name=Path(network.inp.name).stem,
-        lang=language,
+        name=order.name(network),
+        lang=order.lang,
         junctions=int(network.nodes.is_junction.sum()),
         pipe_length_km=float(network.links.length_m.sum()) / 1000,
         conditions=conditions,
-        findings=tuple(gravest_first),
+        findings=tuple(sorted(found, key=lambda finding: list(Severity).index(finding.severity))),
     )
 
 
-def _paths(models: Iterable[object]) -> list[Path]:
-    return [Path(model) for model in models if isinstance(model, str | os.PathLike)]
-
-
-def _language(lang: str | None) -> str:
-    if lang is not None and lang.lower() not in LANGUAGES:
-        raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=lang))
-    return lang.lower() if lang else system_language()
+def _study_files(order: Order) -> tuple[str, ...]:
+    return STUDY_FILES + MODEL_FILES * order.builds

@@ -7,14 +7,13 @@ from concurrent.futures import as_completed
 from dataclasses import dataclass
 
 from remanso import pipeline
+from remanso.commission import Commission
 from remanso.deliver import study_files
-from remanso.findings import Finding, InputError, error
-from remanso.inputs.options import Options
-from remanso.network.model import Network
+from remanso.findings import InputError, error
 from remanso.processes import cores, process_pool
-from remanso.progress import silent
+from remanso.progress import Progress, silent
 from remanso.results.ranking import Refusal, Town, town_of
-from remanso.results.study import summarise
+from remanso.results.study import Study, summarise
 
 _CONNECT_SECONDS = 15
 
@@ -22,37 +21,41 @@ Answer = tuple[Town | Refusal, dict[str, bytes]]
 
 
 @dataclass(frozen=True, eq=False)
-class Commission:
-    """All that a study needs. It holds no path, so a worker need not share our disk."""
-
-    name: str
-    network: Network
-    options: Options
-    log: list[Finding]
-    lang: str
+class Job:
+    folder: str
+    commission: Commission
     wants_files: bool
 
+    @property
+    def size(self) -> int:
+        return len(self.commission.network.links)
 
-def carry_out(job: Commission, own_cores: int = 1) -> Answer:
+
+def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
+    analysis = pipeline.analyse(job.network, job.options, job.log, progress, own_cores)
+    return summarise(analysis, job.name, job.lang, job.assembly)
+
+
+def carry_out(job: Job, own_cores: int = 1) -> Answer:
     try:
-        study = summarise(pipeline.analyse(job.network, job.options, job.log, silent, own_cores), job.lang)
+        study = studied(job.commission, silent, own_cores)
     except InputError as failure:
-        return Refusal(job.name, failure.findings), {}
-    return town_of(job.name, study), study_files(study) if job.wants_files else {}
+        return Refusal(job.folder, failure.findings), {}
+    return town_of(job.folder, study), study_files(study) if job.wants_files else {}
 
 
-def answers(jobs: Sequence[Commission], scheduler: str | None) -> Iterator[Answer]:
+def answers(jobs: Sequence[Job], scheduler: str | None) -> Iterator[Answer]:
     """As they are finished."""
-    largest_first = sorted(jobs, key=lambda job: -len(job.network.links))
+    largest_first = sorted(jobs, key=lambda job: -job.size)
     if scheduler is not None:
         return _on_cluster(largest_first, scheduler)
-    total, available = sum(len(job.network.links) for job in jobs), cores()
+    total, available = sum(job.size for job in jobs), cores()
     # A town that is more than one core's share of the work would keep the others waiting, so it gets them all.
-    alone = [job for job in largest_first if available == 1 or len(job.network.links) * available > 1.5 * total]
+    alone = [job for job in largest_first if available == 1 or job.size * available > 1.5 * total]
     return _locally(alone, largest_first[len(alone) :], available)
 
 
-def _locally(alone: list[Commission], together: list[Commission], available: int) -> Iterator[Answer]:
+def _locally(alone: list[Job], together: list[Job], available: int) -> Iterator[Answer]:
     yield from (carry_out(job, available) for job in alone)
     if together:
         pool = process_pool(min(available, len(together)))
@@ -62,7 +65,7 @@ def _locally(alone: list[Commission], together: list[Commission], available: int
             pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(jobs: list[Commission], scheduler: str) -> Iterator[Answer]:
+def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[Answer]:
     try:
         import distributed
     except ImportError:

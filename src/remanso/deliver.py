@@ -1,4 +1,4 @@
-"""The files of a study and of a ranking, as bytes."""
+"""The files of a build, a study and a ranking, as bytes."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from typing import Any
 
 from remanso.i18n import Translator
 from remanso.inputs.plan_file import PlanRow, WorkKind, write_plan
+from remanso.results.build import Build
 from remanso.results.ranking import Ranking
 from remanso.results.study import Study
 
 STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "report.html", "plan.csv")
+MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
+BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
 RANKING_FILES = ("ranking.json", "ranking.html")
 
 
@@ -25,7 +28,30 @@ def study_files(study: Study) -> dict[str, bytes]:
         render(study).encode("utf-8"),
         write_plan(_plan_rows(study), Translator(study.lang)),
     )
-    return dict(zip(STUDY_FILES, contents, strict=True))
+    return dict(zip(STUDY_FILES, contents, strict=True)) | (_model_files(study.build) if study.build else {})
+
+
+def build_files(build: Build) -> dict[str, bytes]:
+    from remanso.report.page import render_build
+
+    return _model_files(build) | {
+        "build.json": _json(build.to_dict()),
+        "build.html": render_build(build).encode("utf-8"),
+    }
+
+
+def _model_files(build: Build) -> dict[str, bytes]:
+    from remanso.report.review import remarks, review_csv, review_dxf, review_gpkg
+
+    assembly, say = build._assembly, Translator(build.lang)
+    found = remarks(assembly, say)
+    contents = (
+        assembly.text,
+        review_csv(found, say),
+        review_gpkg(assembly, found, say),
+        review_dxf(assembly, found, say),
+    )
+    return dict(zip(MODEL_FILES, contents, strict=True))
 
 
 def ranking_files(ranking: Ranking) -> dict[str, bytes]:

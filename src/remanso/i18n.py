@@ -23,7 +23,7 @@ class Phrase:
     """A catalogue entry used as a value inside another, so that both are worded together."""
 
     key: str
-    values: Mapping[str, object] = field(default_factory=dict)
+    values: Mapping[str, object] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +36,7 @@ from remanso.units import SECONDS_PER_DAY
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _WIDESPREAD = 0.05
+_UNHEARD_OF_M = 200
 _RUNS_AT_ONCE = 3
 
 
@@ -150,6 +151,18 @@ def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[F
         return found, ()
     moments = conditions(run, limits)
     return found + service_problems(moments, limits), moments
+
+
+def first_run(network: Network) -> list[Finding]:
+    """What a new model's pressures at mean demand say about its data, such as a source level in the wrong unit."""
+    run = simulate(network)
+    if not run.is_sound or not network.nodes.elevation_m[network.nodes.is_junction].any():
+        return [replace(finding, severity=Severity.WARNING) for finding in run_faults(run)]
+    counted = run.supplied[0] & network.nodes.is_junction
+    pressure = run.pressure_m[0, counted]
+    if counted.any() and ((pressure < 0).mean() > _WIDESPREAD or np.median(pressure) > _UNHEARD_OF_M):
+        return [warning("pressures-unlikely", low=pressure.min(), high=pressure.max())]
+    return []
 
 
 def _stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:

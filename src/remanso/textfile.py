@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import zipfile
 from pathlib import Path
 
 from remanso.findings import InputError, error
 
 MAX_FILE_BYTES = 200_000_000
+_MAX_UNPACKED_BYTES = 1_000_000_000
 _WIDE_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,6 +68,20 @@ def code_page(data: bytes) -> str:
 def decode(data: bytes, encoding: str) -> str:
     """UTF-8 where the bytes are that, since real files mix it with a code page."""
     return data.decode("utf-8" if _is_utf8(data) else encoding, errors="replace")
+
+
+def text_of(data: bytes) -> str:
+    """A whole file, whatever its encoding and line ends."""
+    data = narrow(data)[0].rstrip(b"\0\x1a")
+    if _is_utf8(data):
+        return data.decode("utf-8").replace("\r\n", "\n").replace("\r", "\n")
+    encoding = code_page(data)
+    return "\n".join(decode(line, encoding) for line in data.splitlines())
+
+
+def refuse_huge_archive(archive: zipfile.ZipFile, name: str) -> None:
+    if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
+        raise InputError(error("file-too-large", file=name, megabytes=_MAX_UNPACKED_BYTES / 1e6))
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -13,14 +13,17 @@ from remanso.findings import InputError, error
 METRES_PER_BAR = 10.197
 METRES_PER_PSI = 0.70307
 METRES_PER_FOOT = 0.3048
+METRES_PER_INCH = 0.0254
 SECONDS_PER_HOUR = 3600
 SECONDS_PER_DAY = 86_400
+SECONDS_PER_YEAR = 365 * SECONDS_PER_DAY
 LPS = 1e-3
 """One litre a second, in m³/s."""
 
 Quantity = str | float | None
 """As typed, a bare number, or not given."""
 
+_GALLON_M3 = 3.785411784e-3
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(.*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
@@ -52,8 +55,11 @@ FLOW = Dimension(
         **dict.fromkeys(("l/min", "lpm"), LPS / 60),
         **dict.fromkeys(("m3/h", "cmh"), 1 / SECONDS_PER_HOUR),
         **dict.fromkeys(("m3/d", "m3/day", "m3/dia", "cmd"), 1 / SECONDS_PER_DAY),
+        **dict.fromkeys(("m3/mes", "m3/month"), 12 / SECONDS_PER_YEAR),
+        **dict.fromkeys(("m3/ano", "m3/year"), 1 / SECONDS_PER_YEAR),
+        **dict.fromkeys(("l/d", "l/day", "l/dia"), LPS / SECONDS_PER_DAY),
         "m3/s": 1.0,
-        "gpm": 3.785411784e-3 / 60,
+        "gpm": _GALLON_M3 / 60,
     },
     "6.46l/s, 120m3/h, 100gpm",
 )
@@ -64,6 +70,37 @@ VELOCITY = Dimension(
     {"": 1.0, "m/s": 1.0, "m/seg": 1.0, "ft/s": METRES_PER_FOOT, "fps": METRES_PER_FOOT}, "2m/s, 6ft/s"
 )
 LENGTH = Dimension({"km": 1000.0, "m": 1.0, "mi": 1609.344}, "5km, 800m", point_may_group=True)
+_INCHES = ("in", '"', "”", "pulg", "plg", "pulgadas", "pol", "polegadas", "inch", "inches")
+DISTANCE = Dimension(
+    {
+        **dict.fromkeys(("", "m", "metros", "metres", "meters"), 1.0),
+        **dict.fromkeys(("ft", "pies", "feet"), METRES_PER_FOOT),
+        **dict.fromkeys(_INCHES, METRES_PER_INCH),
+        "mm": 0.001,
+        "cm": 0.01,
+        "km": 1000.0,
+    },
+    "1.2m, 50cm, 4ft",
+)
+DIAMETER = Dimension({**DISTANCE.to_si, "": 0.001}, '110mm, "4 in"')
+VOLUME = Dimension(
+    {
+        **dict.fromkeys(("", "m3", "mc", "metroscubicos"), 1.0),
+        **dict.fromkeys(("l", "lt", "lts", "litros", "litres", "liters"), 0.001),
+        **dict.fromkeys(("gal", "galones", "gallons"), _GALLON_M3),
+        "kgal": 1000 * _GALLON_M3,
+        "ft3": METRES_PER_FOOT**3,
+    },
+    "15m3",
+)
+PERIOD = Dimension(
+    {
+        **dict.fromkeys(("d", "day", "days", "dia", "dias"), SECONDS_PER_DAY),
+        **dict.fromkeys(("month", "months", "mes", "meses"), SECONDS_PER_YEAR / 12),
+        **dict.fromkeys(("year", "years", "ano", "anos"), SECONDS_PER_YEAR),
+    },
+    '"30 days", "2 meses", "1 year"',
+)
 NUMBER = Dimension({"": 1.0}, "1.15")
 _PERCENT = Dimension({"": 1.0, "%": 1.0}, "35%")
 
@@ -75,6 +112,10 @@ def fold(text: str) -> str:
     'diametro m3'
     """
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).lower()
+
+
+def unit_key(text: str) -> str:
+    return re.sub(r"[\s.^]", "", fold(text))
 
 
 def may_be_thousands(number: str) -> bool:
@@ -91,7 +132,7 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
     unreadable = InputError(error("quantity-unreadable", option=option, given=given, examples=dimension.examples))
     if isinstance(given, str):
         match = _QUANTITY.fullmatch("".join(fold(given).split()))
-        if match is None or (unit := match[2].replace(".", "").replace("^", "")) not in dimension.to_si:
+        if match is None or (unit := unit_key(match[2])) not in dimension.to_si:
             raise unreadable
         digits = match[1]
         if may_be_thousands(digits) and ("," in digits or dimension.point_may_group):

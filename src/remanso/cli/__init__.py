@@ -6,6 +6,7 @@ import io
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
 
 import typer
 
@@ -13,6 +14,7 @@ from remanso.cli.commands import build_app
 from remanso.cli.screen import Screen
 from remanso.findings import InputError
 from remanso.i18n import LANGUAGES, Translator, system_language
+from remanso.inputs.study_file.text import is_study_file, language_in
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -42,14 +44,20 @@ def _language(arguments: Sequence[str]) -> str:
     """Read ahead of the parser, whose help and errors are already in some language."""
     words = [word.lower() for argument in arguments for word in argument.split("=", 1)]
     asked = [word for option, word in pairwise(words) if option == "--lang" and word in LANGUAGES]
-    return asked[-1] if asked else system_language()
+    studies = [Path(argument) for argument in arguments if is_study_file(argument)]
+    return asked[-1] if asked else (language_in(studies[0]) if len(studies) == 1 else None) or system_language()
 
 
 def _usage_message(failure: typer.TyperException, say: Translator) -> str:
     kind, context = type(failure).__name__, getattr(failure, "ctx", None)
     name = getattr(failure, "option_name", None) or getattr(getattr(failure, "param", None), "opts", [""])[0]
     if kind in ("MissingParameter", "NoSuchOption", "BadOptionUsage", "BadParameter"):
-        problem = say(f"usage.{kind}", name=name if name.startswith("-") else say("help.model-name"))
+        problem = say(
+            f"usage.{kind}",
+            name=name
+            if name.startswith("-")
+            else getattr(getattr(failure, "param", None), "metavar", None) or say("help.model-name"),
+        )
     else:
         problem = say("usage.other", detail=str(failure))
     if similar := getattr(failure, "possibilities", None):

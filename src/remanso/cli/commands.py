@@ -57,7 +57,7 @@ def build_app(screen: Screen) -> typer.Typer:
         _lang: Annotated[str | None, lang_option] = None,
         _help: Annotated[bool, help_option] = False,
     ) -> None:
-        from remanso.cli.study import run_demo
+        from remanso.cli.demo import run_demo
 
         run_demo(screen, out, as_json)
 
@@ -103,6 +103,30 @@ def build_app(screen: Screen) -> typer.Typer:
 
         run_study(screen, models, out, scheduler, as_json, context.params)
 
+    def init(
+        folder: Annotated[
+            Path, typer.Argument(help=say("help.folder"), metavar=say("metavar.folder"), show_default=False)
+        ] = Path(),
+        out: Annotated[Path | None, option("out", "folder")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.init import run_init
+
+        run_init(screen, folder, out or folder, as_json)
+
+    def build(
+        study: Annotated[Path, typer.Argument(help=say("help.study-file"), metavar="study.toml")],
+        out: Annotated[Path | None, option("out", "folder")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.build import run_build
+
+        run_build(screen, study, out, as_json)
+
     def check(
         model: Annotated[Path, model_argument],
         min_pressure: Annotated[str | None, option("min-pressure", "pressure")] = None,
@@ -144,7 +168,7 @@ def build_app(screen: Screen) -> typer.Typer:
 
         write_templates(screen, out or Path(), as_json)
 
-    for function in (demo, study, check, valve, templates):
+    for function in (demo, init, build, study, check, valve, templates):
         command(function.__name__)(function)
     return app
 
@@ -152,7 +176,7 @@ def build_app(screen: Screen) -> typer.Typer:
 def _worded_help(text: str, screen: Screen) -> str:
     """The parser's own headings are fixed in English."""
     name = screen.say("help.model-name")
-    text = text.replace(f"{{{name}}}", name).replace(" <path>", "")
+    text = text.replace(f"{{{name}}}", name).replace("{study.toml}", "study.toml").replace(" <path>", "")
     for word in ("Usage:", "Arguments:", "Options:", "Commands:", "[OPTIONS]", "COMMAND [ARGS]", "[required]"):
         text = text.replace(
             word, screen.say(f"parser.{word.strip('[]:').split()[0].lower()}{'-slot' * (word == '[OPTIONS]')}")

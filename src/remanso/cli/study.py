@@ -1,37 +1,34 @@
-"""`remanso study` and `remanso demo` on the screen."""
+"""`remanso study` on the screen."""
 
 from __future__ import annotations
 
 import glob
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from remanso import api, outputs
+from remanso import api
 from remanso.cli.ranking import show_ranking
 from remanso.cli.screen import Screen
-from remanso.deliver import STUDY_FILES, study_files
-from remanso.example import town
 from remanso.findings import Severity
-from remanso.inputs.daily_curve import load_daily_curve
+from remanso.inputs.model import short_name
 from remanso.inputs.options import StudyOptions
 from remanso.report.choice_wording import TRADE_OFF_COLUMNS, given_plan_verdict, reason, trade_off_rows
 from remanso.report.valve_wording import hardware_name
 from remanso.report.wording import actions, headline, obstacles, setting_text
 from remanso.results.study import Study
 
-_EXAMPLE = "villa-ejemplo.inp"
-_EXAMPLE_VALVES = 4
-
 
 def run_study(
     screen: Screen, given: list[Path], out: Path | None, scheduler: str | None, as_json: bool, typed: Mapping[str, Any]
 ) -> None:
-    say, options = screen.say, {name: typed[name] for name in StudyOptions.__optional_keys__}
+    say, options = (
+        screen.say,
+        {name: None if typed[name] is False else typed[name] for name in StudyOptions.__optional_keys__},
+    )
     models = [model for pattern in given for model in _matching(pattern)]
     if len(models) == 1 and scheduler is None:
-        out = out or Path(say("default.study-folder", name=models[0].stem))
+        out = out or Path(say("default.study-folder", name=short_name(models[0])))
         with screen.progress() as progress:
             result = api.study(models[0], out=out, lang=say.lang, progress=progress, **options)
         show_study(screen, result, out, as_json)
@@ -53,7 +50,9 @@ def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
     screen.show_findings(
         finding
         for finding in result.findings
-        if finding.severity in (Severity.WARNING, Severity.REPAIR) or finding.code == "losses-assumed"
+        if finding.severity is Severity.WARNING
+        or finding.code == "losses-assumed"
+        or (finding.severity is Severity.REPAIR and not result.build)
     )
     if as_json:
         screen.json(result.to_dict())
@@ -85,19 +84,3 @@ def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
     if verdict := given_plan_verdict(result, say):
         screen.line(verdict)
     screen.line(say("cli.open-report", path=str(out / "report.html")))
-
-
-def run_demo(screen: Screen, out: Path, as_json: bool) -> None:
-    outputs.check_destination(out, STUDY_FILES)
-    model = town.example_model(load_daily_curve(None).factors)
-    with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress() as progress:
-        (path := Path(folder, _EXAMPLE)).write_bytes(model)
-        result = api.study(
-            path, losses=town.LOSSES, max_valves=_EXAMPLE_VALVES, lang=screen.say.lang, progress=progress
-        )
-        progress("report", 0)
-        outputs.write_folder(out, {_EXAMPLE: model, **study_files(result)})
-    show_study(screen, result, out, as_json)
-    if not as_json:
-        command = f'remanso study "{out / _EXAMPLE}" --losses {town.LOSSES} --max-valves {_EXAMPLE_VALVES}'
-        screen.line(screen.say("cli.demo-next", command=command))

@@ -19,4 +19,8 @@ def write_templates(screen: Screen, out: Path, as_json: bool) -> None:
     if as_json:
         screen.json({"files": list(map(str, paths))})
     else:
-        screen.line(screen.say("cli.templates", prices=str(paths[0]), valves=str(paths[1]), curve=str(paths[2])))
+        screen.line(
+            screen.say(
+                "cli.templates", prices=str(paths[0]), valves=str(paths[1]), curve=str(paths[2]), sizes=str(paths[3])
+            )
+        )

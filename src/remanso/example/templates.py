@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
+from decimal import Decimal
 from importlib.resources import files
 
 from remanso.i18n import Translator
+from remanso.inputs.tables.writing import csv_bytes
 
-_NAMES = ("prices", "valves", "daily-curve")
+_NAMES = ("prices", "valves", "daily-curve", "pipe-sizes")
+_WORDED = {"item": "price", "trim": "word", "material": "material"}
 
 
 def templates(lang: str) -> dict[str, bytes]:
@@ -19,16 +21,10 @@ def templates(lang: str) -> dict[str, bytes]:
 
 def _localised(name: str, say: Translator) -> bytes:
     header, *rows = csv.reader((files("remanso") / "data" / f"{name}.csv").read_text(encoding="utf-8").splitlines())
-    comma = "," in say.number(0.5, 1)
 
-    def cell(column: str, text: str) -> str:
-        if column in ("item", "trim"):
-            return say(f"price.{text}" if column == "item" else f"word.{text}")
-        return text.replace(".", ",") if comma and re.fullmatch(r"\d+\.\d+", text) else text
+    def cell(column: str, text: str) -> str | Decimal:
+        if text and column in _WORDED:
+            return say(f"{_WORDED[column]}.{text}")
+        return Decimal(text) if re.fullmatch(r"\d+\.\d+", text) else text
 
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=";" if comma else ",")
-    writer.writerow(say(f"column.{column}") for column in header)
-    writer.writerows(map(cell, header, row) for row in rows)
-    # Excel needs the byte-order mark to read UTF-8.
-    return text.getvalue().encode("utf-8-sig")
+    return csv_bytes([[say(f"column.{column}") for column in header], *(map(cell, header, row) for row in rows)], say)

@@ -4,61 +4,62 @@ from __future__ import annotations
 
 import math
 import random
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from remanso.arrays import Floats, Ints
-from remanso.network.document import Line, row
 from remanso.network.topology import adjacency
 
-LOSSES = "40%"
+CRS = "EPSG:32717"
 _COLUMNS, _ROWS, _BLOCK_M = 27, 21, 115.0
-_ORIGIN = (712_000.0, 9_681_000.0)
+_ORIGIN = np.array([712_000.0, 9_681_000.0])
 _BILLED_LPS = 58.0
-_SIZES_MM = (59, 84, 103, 150, 188, 235, 296, 376, 470, 600, 800, 1000, 1400, 2000)
+BORES_MM = {63: 59, 90: 84, 110: 103, 160: 150, 200: 188, 250: 235, 315: 296, 400: 376, 500: 470}
+BORES_MM |= {size: size for size in (600, 800, 1000, 1400, 2000)}
 _DESIGN_VELOCITY_MS, _PEAK_FACTOR = 0.85, 2.3
 _AVENUE_EVERY = 6
 Cell = tuple[int, int]
 
 
-def example_model(daily_factors: Floats, scale: float = 1) -> bytes:
-    """The same .inp file every time. Its demands are billed use, and it has no leaks.
+@dataclass(frozen=True, eq=False)
+class Town:
+    """The truth. The tank is the last node, and its main the last pipe."""
 
-    `scale` stretches the hill, and the town has as many more blocks each way.
-    """
+    scale: float
+    xy: Floats
+    ends: Ints
+    nominal_mm: list[int]
+    billed_lps: Floats
+    head_m: float
+
+    def ground_m(self, xy: Floats) -> Floats:
+        return _ground_m((xy - _ORIGIN) / self.scale)
+
+
+def example_town(scale: float = 1) -> Town:
+    """The same every time. `scale` stretches the hill, and the town has as many more blocks each way."""
     chance = random.Random(1534)
     columns, rows, billed_lps = round(_COLUMNS * scale), round(_ROWS * scale), _BILLED_LPS * scale**2
     offset = {(i, j): (2 * i / (columns - 1) - 1, 2 * j / (rows - 1) - 1) for j in range(rows) for i in range(columns)}
     cells = [cell for cell in offset if _is_built_up(*offset[cell])]
     xy = np.array([_position(cell, chance) for cell in cells])
-    elevation = np.array([_ground_m(*point / scale) for point in xy])
+    elevation = _ground_m(xy / scale)
     ends, is_avenue = _streets(cells, chance)
     length = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
     density = np.array([chance.uniform(0.4, 1.6) * (1.5 - math.hypot(*offset[cell])) for cell in cells])
     demand = billed_lps * density / density.sum()
     top = max((node for node, (i, _) in enumerate(cells) if i % _AVENUE_EVERY == 1), key=lambda node: elevation[node])
     carried = _carried_lps(ends, length * np.where(is_avenue, 0.4, 1.0), demand, top)
-
-    names = [f"N{node + 1}" for node in range(len(cells))]
-    pipes = [
-        row(f"T{number}", names[start], names[end], round(metres, 1), _diameter_mm(flow), 140)
-        for number, ((start, end), metres, flow) in enumerate(zip(ends, length, carried, strict=True), start=1)
-    ]
-    places = [*zip(names, xy, strict=True), ("Tanque", xy[top] + (60, 420))]
-    sections = {
-        "TITLE": [Line.of("Villa Ejemplo (Remanso)")],
-        "JUNCTIONS": [row(*fields) for fields in zip(names, elevation.round(1), demand.round(3), strict=True)],
-        "RESERVOIRS": [row("Tanque", round(elevation.max()) + 27)],
-        "PIPES": [row("Aduccion", "Tanque", names[top], 430, _diameter_mm(billed_lps), 140), *pipes],
-        "PATTERNS": [row("1", *daily_factors[at : at + 6].round(3)) for at in range(0, 24, 6)],
-        "TIMES": [row("Duration", "24:00"), row("Hydraulic", "Timestep", "1:00")],
-        "OPTIONS": [row("Units", "LPS"), row("Headloss", "H-W"), row("Unbalanced", "Continue", 10)],
-        "COORDINATES": [row(name, *(point + _ORIGIN).round(1)) for name, point in places],
-        "END": [],
-    }
-    blocks = ("\n".join([f"[{name}]", *(line.text for line in lines), ""]) for name, lines in sections.items())
-    return "\n".join(blocks).encode("ascii")
+    return Town(
+        scale,
+        np.vstack([xy, xy[top] + (60, 420)]) + _ORIGIN,
+        np.vstack([ends, (len(cells), top)]),
+        [_nominal_mm(flow) for flow in [*carried, billed_lps]],
+        np.append(demand, 0),
+        round(elevation.max()) + 27,
+    )
 
 
 def _is_built_up(east: float, north: float) -> bool:
@@ -70,10 +71,11 @@ def _position(cell: Cell, chance: random.Random) -> tuple[float, float]:
     return x + 70 * math.sin(y / 520), y + 60 * math.sin(x / 610)
 
 
-def _ground_m(x: float, y: float) -> float:
-    ravine = 13 * math.exp(-(((x - 2050 + 0.25 * y) / 380) ** 2))
-    spur = 11 * math.exp(-((x - 700) ** 2 + (y - 900) ** 2) / 450**2)
-    return 2410 + 0.029 * y - 0.004 * x + spur - ravine
+def _ground_m(xy: Floats) -> Floats:
+    x, y = xy[..., 0], xy[..., 1]
+    ravine = 13 * np.exp(-(((x - 2050 + 0.25 * y) / 380) ** 2))
+    spur = 11 * np.exp(-((x - 700) ** 2 + (y - 900) ** 2) / 450**2)
+    return np.asarray(2410 + 0.029 * y - 0.004 * x + spur - ravine)
 
 
 def _streets(cells: list[Cell], chance: random.Random) -> tuple[Ints, list[bool]]:
@@ -101,6 +103,6 @@ def _carried_lps(ends: Ints, effort: Floats, demand: Floats, source: int) -> lis
     return [beyond[a] if parent[a] == b else beyond[b] if parent[b] == a else 0.0 for a, b in ends]
 
 
-def _diameter_mm(mean_lps: float) -> int:
+def _nominal_mm(mean_lps: float) -> int:
     needed_mm = 1000 * math.sqrt(4 * mean_lps * _PEAK_FACTOR / 1000 / (math.pi * _DESIGN_VELOCITY_MS))
-    return next((size for size in _SIZES_MM if size >= needed_mm), _SIZES_MM[-1])
+    return next((size for size, bore in BORES_MM.items() if bore >= needed_mm), max(BORES_MM))

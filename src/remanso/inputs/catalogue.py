@@ -8,7 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from remanso.findings import InputError, error
-from remanso.inputs.table import Row, key_of, read_table, shipped_table
+from remanso.inputs.tables.named import Row, read_table, shipped_table
+from remanso.inputs.words import key_of
 from remanso.units import LPS, METRES_PER_BAR
 
 COLUMNS = (
@@ -17,7 +18,7 @@ COLUMNS = (
 )  # fmt: skip
 _SINGER_BANDS = (0.8, 0.5, 0.15)
 _SINGER_MIN_DROP_BAR = 0.7
-_YES, _NO = ("yes", "y", "si", "s", "x", "1", "true", "verdadero"), ("", "no", "n", "0", "false", "falso")
+_YES, _NO = ("yes", "y", "si", "sim", "s", "x", "1", "true", "verdadero"), ("", "no", "nao", "n", "0", "false", "falso")
 _POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso.arrays import Floats
 from remanso.findings import InputError, error
-from remanso.inputs.table import read_table, shipped_table
+from remanso.inputs.tables.named import read_table, shipped_table
 
 COLUMNS = ("hour", "factor")
 _HOUR = re.compile(r"(\d{1,2})(?:[:.,h]0+){0,2}", re.ASCII)

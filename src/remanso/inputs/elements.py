@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from remanso.findings import InputError, error
-from remanso.inputs.table import read_column
+from remanso.inputs.tables.named import read_column
+from remanso.inputs.tables.sheets import SUFFIXES
 
 IdList = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
-_LIST_FILES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods")
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def list_files(given: IdList) -> list[Path]:
 
 def _items(given: IdList) -> Iterator[str | Path]:
     for item in [given] if isinstance(given, str | os.PathLike) else given or ():
-        is_file = isinstance(item, os.PathLike) or str(item).lower().endswith(_LIST_FILES)
+        is_file = isinstance(item, os.PathLike) or str(item).lower().endswith(SUFFIXES)
         yield Path(item) if is_file else str(item)
 
 

@@ -11,8 +11,11 @@ from typing import Any
 
 from remanso import textfile
 from remanso.findings import Finding, InputError, error
+from remanso.inputs.study_file.text import is_study_file
 from remanso.network.model import Network
 from remanso.network.reading import read_network
+
+_RAW_FILES = (".dxf", ".dwg", ".shp", ".gpkg", ".geojson", ".kml", ".kmz")
 
 
 def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Finding]]:
@@ -20,6 +23,8 @@ def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Findi
         path = Path(model)
         if path.suffix.lower() == ".net":
             raise InputError(error("epanet-project-file", file=str(path)))
+        if path.suffix.lower() in _RAW_FILES:
+            raise InputError(error("not-a-study-file", file=str(path)))
         return read_network(textfile.read_bytes(path), str(path))
     if not hasattr(model, "junction_name_list"):
         raise TypeError(
@@ -35,6 +40,11 @@ def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Findi
     return read_network(b"".join(lines), Path(model.name or "wntr.inp").name)
 
 
+def short_name(path: Path) -> str:
+    """Every study file is called study.toml, so its folder names it."""
+    return (path.name.lower() == "study.toml" and path.absolute().parent.name) or path.stem
+
+
 def town_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
     """A folder name for each model: its file's, led by its own folder's where two files are named alike."""
     paths = [
@@ -44,7 +54,11 @@ def town_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
     stems = Counter(path.stem.casefold() for path in paths)
     names: dict[str, str] = {}
     for path in paths:
-        wanted = path.stem if stems[path.stem.casefold()] == 1 else f"{path.absolute().parent.name}-{path.stem}"
+        wanted = (
+            short_name(path)
+            if stems[path.stem.casefold()] == 1 or is_study_file(path)
+            else f"{path.absolute().parent.name}-{path.stem}"
+        )
         name = wanted = wanted.strip(". -") or "model"
         number = 1
         while name.casefold() in names:

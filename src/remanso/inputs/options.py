@@ -27,7 +27,7 @@ _MIN_PRESSURE_M, _MAX_PRESSURE_M = 15.0, 60.0
 _MIN_VELOCITY_MS, _MAX_VELOCITY_MS = 0.3, 3.0
 _MAX_VALVES = 8
 _FILE_OPTIONS = ("catalogue", "prices", "daily_curve", "plan")
-_LIST_OPTIONS = ("valve_at", "close", "no_valve_at", "keep_open", "gate_valves", "hydrants")
+LIST_OPTIONS = ("valve_at", "close", "no_valve_at", "keep_open", "gate_valves", "hydrants")
 
 
 class StudyOptions(TypedDict, total=False):
@@ -188,7 +188,7 @@ def files_named(given: StudyOptions) -> list[Path]:
     """The files that these options read."""
     values: dict[str, IdList] = dict(given)  # type: ignore[arg-type]
     named = [Path(path) for name in _FILE_OPTIONS if isinstance(path := values.get(name), str | os.PathLike)]
-    return named + [path for name in _LIST_OPTIONS for path in list_files(values.get(name))]
+    return named + [path for name in LIST_OPTIONS for path in list_files(values.get(name))]
 
 
 def optional_path(given: FilePath) -> Path | None:

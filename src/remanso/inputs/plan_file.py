@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 
 from remanso.i18n import Phrase, Translator
 from remanso.inputs.elements import Named
-from remanso.inputs.table import Row, as_text, key_of, read_table, spellings
+from remanso.inputs.tables.named import Row, read_table
+from remanso.inputs.tables.writing import csv_bytes
+from remanso.inputs.words import key_of, spellings
 
 FORMAT = 1
 _COLUMNS = ("work", "link", "from_node", "beside_node", "setting_m")
@@ -49,14 +49,9 @@ def read_plan(path: Path) -> list[Work]:
         elif (link := _named(row, "link")) is None:
             raise row.fault("work-without-link")
         else:
-            setting_m = None if kind == WorkKind.CLOSE else _setting_m(row)
+            setting_m = None if kind == WorkKind.CLOSE else row.number_or(None, "setting_m", 0, 1000)
             works.append(Work(WorkKind(kind), link, _named(row, "from_node"), _named(row, "beside_node"), setting_m))
     return works
-
-
-def _setting_m(row: Row) -> float | None:
-    bare = re.sub(r"(?<=\d)\s*(m|mca)$", "", row.text("setting_m"), flags=re.IGNORECASE)
-    return replace(row, cells={"setting_m": bare}).number_or(None, "setting_m", 0, 1000)
 
 
 def _named(row: Row, column: str) -> Named | None:
@@ -64,12 +59,8 @@ def _named(row: Row, column: str) -> Named | None:
 
 
 def write_plan(rows: Iterable[PlanRow], say: Translator) -> bytes:
-    mark, text = say("word.decimal-mark"), io.StringIO()
-    writer = csv.writer(text, delimiter=";" if mark == "," else ",")
-    writer.writerow(say(f"column.{column}") for column in _COLUMNS)
-    writer.writerow([say("work.format"), FORMAT, "", "", ""])
-    for kind, *names, setting_m in rows:
-        setting = "" if setting_m is None else f"{setting_m:.2f}".replace(".", mark)
-        writer.writerow([say(f"work.{kind}"), *map(as_text, names), setting])
-    # Excel needs the byte-order mark to read UTF-8.
-    return text.getvalue().encode("utf-8-sig")
+    works = [
+        [say(f"work.{kind}"), *names, "" if setting_m is None else Decimal(f"{setting_m:.2f}")]
+        for kind, *names, setting_m in rows
+    ]
+    return csv_bytes([[say(f"column.{at}") for at in _COLUMNS], [say("work.format"), FORMAT, "", "", ""], *works], say)

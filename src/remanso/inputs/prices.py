@@ -8,7 +8,8 @@ from pathlib import Path
 
 from remanso.findings import Finding, InputError, assumption, error
 from remanso.i18n import Phrase
-from remanso.inputs.table import Row, key_of, nearest, read_table, shipped_table, spellings
+from remanso.inputs.tables.named import Row, read_table, shipped_table
+from remanso.inputs.words import key_of, nearest, spellings
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
@@ -82,6 +83,8 @@ def _entries(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]
             price = row.number("value", 0, 1e12)
             if valves.setdefault(row.number("dn_mm", 10, 3000), price) != price:
                 raise row.fault("table-repeated-row", name=f"DN{row.text('dn_mm')}")
-        elif values.setdefault(item, value := row.number("value", *_RANGES[item])) != value:
-            raise row.fault("table-repeated-row", name=row.text("item"))
+        else:
+            value = (row.percent if item.endswith("_percent") else row.number)("value", *_RANGES[item])
+            if values.setdefault(item, value) != value:
+                raise row.fault("table-repeated-row", name=row.text("item"))
     return currency, valves, values

@@ -71,6 +71,14 @@ def row(*fields: str | float, marked: bool = False) -> Line:
     return Line.of(" " + "  ".join(map(_field, fields)) + (f"  ;{_MARK}" if marked else ""))
 
 
+def inp_bytes(sections: Mapping[str, Sequence[Line]]) -> bytes:
+    """A new file, less the sections that are empty."""
+    blocks = (
+        "\n".join([f"[{name}]", *(line.text for line in lines), "", ""]) for name, lines in sections.items() if lines
+    )
+    return ("".join(blocks) + "[END]\n").encode("ascii")
+
+
 def _field(value: str | float) -> str:
     if isinstance(value, str):
         return f'"{value}"' if " " in value else value

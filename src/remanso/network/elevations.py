@@ -7,7 +7,7 @@ import numpy as np
 from remanso.arrays import Floats, Ints, Mask
 from remanso.network.topology import label_components
 
-_LOWEST_LAND_M, _HIGHEST_TOWN_M = -450, 6000
+LOWEST_LAND_M, HIGHEST_TOWN_M = -450, 6000
 _WELL_ABOVE_SEA_M = 20
 _FAR_ABOVE_SEA_M = 300
 _STEEPEST_STREET = 0.5
@@ -16,7 +16,7 @@ _ENOUGH_TO_JUDGE = 10
 
 def placeholders(elevation_m: Floats, is_junction: Mask, start: Ints, end: Ints, length_m: Floats) -> Mask:
     """Junctions at no height that land has, or at exactly 0 where the ground around says otherwise."""
-    impossible = is_junction & ((elevation_m < _LOWEST_LAND_M) | (elevation_m > _HIGHEST_TOWN_M))
+    impossible = is_junction & ((elevation_m < LOWEST_LAND_M) | (elevation_m > HIGHEST_TOWN_M))
     zero = is_junction & (elevation_m == 0)
     known = is_junction & ~zero & ~impossible
     if not zero.any() or not known.any():

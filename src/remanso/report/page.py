@@ -1,4 +1,4 @@
-"""report.html and ranking.html: each is one file that works offline."""
+"""report.html, build.html and ranking.html: each is one file that works offline."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from markupsafe import Markup
 from remanso.appraise.profile import profile_to
 from remanso.diagnose.service import conditions
 from remanso.i18n import Translator, clock
-from remanso.report import choice_wording, valve_wording, wording
+from remanso.report import build_wording, choice_wording, valve_wording, wording
 from remanso.report.charts import Charts
 from remanso.report.map_data import map_data
 from remanso.report.shown_day import day_number
+from remanso.results.build import Build
 from remanso.results.ranking import Ranking
 from remanso.results.study import Study
 from remanso.units import METRES_PER_BAR, METRES_PER_PSI
@@ -42,6 +43,8 @@ def _environment(say: Translator) -> Environment:
         station_notes=partial(valve_wording.station_notes, say=say),
         problem_list=partial(valve_wording.problem_list, say=say),
         condition_rows=partial(wording.condition_rows, say=say),
+        built_sentence=partial(build_wording.built_sentence, say=say),
+        use_sentences=partial(build_wording.use_sentences, say=say),
         valves_of=valve_wording.valves_of,
         static=lambda name: Markup((files("remanso.report") / "static" / name).read_text(encoding="utf-8")),
     )
@@ -52,6 +55,19 @@ def render_ranking(ranking: Ranking) -> str:
     return _environment(Translator(ranking.lang)).get_template("ranking.html").render(ranking=ranking)
 
 
+def render_build(build: Build) -> str:
+    say = Translator(build.lang)
+    return _environment(say).get_template("build.html").render(_data(build, say))
+
+
+def _data(build: Build | None, say: Translator) -> dict[str, object]:
+    if build is None:
+        return {"build": None}
+    from remanso.report.data_chapter import data_chapter
+
+    return {"build": build, "data": data_chapter(build, say)}
+
+
 def render(study: Study) -> str:
     say, analysis = Translator(study.lang), study._analysis
     baseline, proposal, limits = analysis.baseline, analysis.proposal, analysis.options.limits
@@ -60,6 +76,7 @@ def render(study: Study) -> str:
         _environment(say)
         .get_template("report.html")
         .render(
+            _data(study.build, say),
             study=study,
             versions=study.to_dict(),
             prices=analysis.options.prices,

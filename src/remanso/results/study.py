@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,10 +18,14 @@ from remanso.formulas.losses import loss_share, night_flow_signs
 from remanso.inputs.options import Limits
 from remanso.pipeline import Analysis, ExponentCase
 from remanso.results import alternatives, works
+from remanso.results.build import Build, build_of
 from remanso.results.safety import SafetyChecks, safety_checks
 from remanso.results.sectors import Meter, Sector, meters, sectors
 from remanso.results.serialise import plain
 from remanso.units import LPS, SECONDS_PER_HOUR
+
+if TYPE_CHECKING:
+    from remanso.assemble.assembly import Assembly
 
 FORMAT = 1
 _PRESSURE_SLACK_M = 0.05
@@ -86,6 +89,8 @@ class Study:
     controls: tuple[alternatives.ControlOption, ...]
     given_plan: alternatives.GivenPlan | None
     safety: SafetyChecks
+    build: Build | None
+    """How the model was made, if it was made from a drawing."""
     assumptions: tuple[str, ...]
     """The assumptions and repairs among `findings`, in words."""
     findings: tuple[Finding, ...]
@@ -96,11 +101,11 @@ class Study:
         return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
 
 
-def summarise(analysis: Analysis, lang: str) -> Study:
+def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | None) -> Study:
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
     stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
     return Study(
-        name=Path(network.inp.name).stem,
+        name=name,
         lang=lang,
         settings=Settings(
             min_pressure_m=options.limits.min_pressure_m,
@@ -134,6 +139,7 @@ def summarise(analysis: Analysis, lang: str) -> Study:
         controls=alternatives.control_options(analysis),
         given_plan=alternatives.given_plan(analysis),
         safety=safety_checks(analysis),
+        build=build_of(assembly, lang) if assembly else None,
         assumptions=tuple(finding.text(lang) for finding in analysis.findings if finding.severity in stated),
         findings=analysis.findings,
         _analysis=analysis,

@@ -1,0 +1,1 @@
+"""From a drawing, terrain and billing to an EPANET model."""

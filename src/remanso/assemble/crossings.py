@@ -1,0 +1,63 @@
+"""Lines that cross, and ends that run a little past the line that they were meant to meet."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+import shapely
+
+from remanso.arrays import Floats, Ints
+from remanso.assemble.reach import Reach
+from remanso.assemble.web import EXACT_M, Web
+from remanso.marks import Mark
+
+_AT_NODE_M = 0.05
+
+
+def crossings(web: Web) -> tuple[Floats, Ints]:
+    """Where two edges meet away from a node of both, and which edges."""
+    pairs = web.tree.query(web.shapes, "intersects").T
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    pairs = pairs[np.lexsort(pairs.T[::-1])]
+    parts, owner = shapely.get_parts(shapely.intersection(*web.shapes[pairs.T]), return_index=True)
+    is_point = shapely.get_type_id(parts) == shapely.GeometryType.POINT
+    xy, pairs = shapely.get_coordinates(parts[is_point]), pairs[owner[is_point]]
+    first, second = web.ends[pairs[:, 0]], web.ends[pairs[:, 1]]
+    is_shared = (first[:, :, None] == second[:, None, :]).any(axis=2)
+    at_node = (is_shared & (np.linalg.norm(web.xy[first] - xy[:, None], axis=2) <= _AT_NODE_M)).any(axis=1)
+    return xy[~at_node], pairs[~at_node]
+
+
+def join_crossings(web: Web, reach: Reach, join_all: bool, marks: list[Mark]) -> Web:
+    """Joins the crossings that are overshoots, or all of them."""
+    xy, pairs = crossings(web)
+    along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
+    to_ends = np.stack([along, web.length_m[pairs] - along], axis=2)
+    beyond = np.where(web.degree[web.ends[pairs]] == 1, to_ends, np.inf)
+    # An end that runs past two lines was meant for the last.
+    least = np.full(len(web.xy), np.inf)
+    np.minimum.at(least, web.ends[pairs].ravel(), beyond.ravel())
+    overshoots = ((beyond <= reach.overshoot_m) & (beyond <= least[web.ends[pairs]] + EXACT_M)).any(axis=(1, 2))
+    joined = overshoots | join_all
+    marks += [Mark("crossing-joined", spot) for spot in xy[joined & ~overshoots]]
+    grown, nodes = web.with_nodes(xy[joined])
+    return grown.cut(zip(pairs[joined].ravel(), along[joined].ravel(), np.repeat(nodes, 2), strict=True), _AT_NODE_M)[0]
+
+
+def trim_overshoots(web: Web, reach: Reach, occupied: Floats, marks: list[Mark]) -> Web:
+    """A short dead end that is a line of its own, or that leads to a device, is a real pipe."""
+    pieces, devices = (
+        Counter(line for edge in web.edges for line in edge.lines),
+        shapely.STRtree(shapely.points(occupied)),
+    )
+    degree, trimmed = web.degree[web.ends], []
+    for number in np.flatnonzero(
+        (web.length_m <= reach.overshoot_m) & (degree.min(axis=1) == 1) & (degree.max(axis=1) > 2)
+    ):
+        tip, root = web.xy[web.ends[number, np.argsort(degree[number])]]
+        taken = devices.query(shapely.points(tip), "dwithin", min(reach.loose_m, web.length_m[number] / 2))
+        if pieces[web.edges[number].lines[0]] > 1 and not len(taken):
+            trimmed.append(int(number))
+            marks.append(Mark("overshoot", root, float(web.length_m[number])))
+    return web.without(trimmed)

@@ -1,0 +1,124 @@
+"""From what the user names, a model or a study file, to all that a study needs."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from remanso.findings import Finding, InputError, Severity, error, warning
+from remanso.i18n import LANGUAGES, system_language
+from remanso.inputs.model import load_model
+from remanso.inputs.options import Options, StudyOptions, files_named, read_options
+from remanso.inputs.study_file.text import is_study_file
+from remanso.network.model import Network
+from remanso.network.reading import read_network
+from remanso.progress import Progress
+
+if TYPE_CHECKING:
+    from remanso.assemble.assembly import Assembly
+    from remanso.inputs.study_file.reading import StudyFile
+
+_MOST_ON_ISLANDS = 25
+"""In percent of the pipe. With more left out, the model is not the town."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """What is asked for, before anything large is read."""
+
+    model: Any
+    study: StudyFile | None
+    typed: StudyOptions
+    lang: str
+
+    @property
+    def builds(self) -> bool:
+        return bool(self.study and self.study.keys.network.pipes)
+
+    @property
+    def given(self) -> StudyOptions:
+        return self.study.options(self.typed) if self.study else self.typed
+
+    def name(self, network: Network) -> str:
+        return self.study.name if self.study else Path(network.inp.name).stem
+
+    def inputs(self) -> list[Path]:
+        named = [path for paths in self.study.files().values() for path in paths] if self.study else []
+        return [Path(self.model)] * isinstance(self.model, str | os.PathLike) + named + files_named(self.given)
+
+
+@dataclass(frozen=True, eq=False)
+class Commission:
+    """It needs no file, so a worker need not share our disk."""
+
+    name: str
+    network: Network
+    options: Options
+    log: list[Finding]
+    lang: str
+    assembly: Assembly | None
+
+
+def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> Order:
+    study = None
+    if is_study_file(model):
+        from remanso.inputs.study_file.reading import read_study_file
+
+        study = read_study_file(Path(model))
+    return Order(model, study, typed, language(lang or (study.keys.language if study else None)))
+
+
+def language(lang: str | None) -> str:
+    if lang is not None and lang.lower() not in LANGUAGES:
+        raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=lang))
+    return lang.lower() if lang else system_language()
+
+
+def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], Assembly | None]:
+    if order.study is None or not order.builds:
+        return *load_model(order.study.keys.network.model if order.study else order.model), None
+    from remanso.assemble.assembly import assemble
+    from remanso.inputs.handover import read_handover
+
+    assembly = assemble(read_handover(order.study, progress), progress)
+    network, log = read_network(assembly.text, "model.inp")
+    return network, assembly.findings + log, assembly
+
+
+def options_of(order: Order, assembly: Assembly | None = None) -> tuple[Options, list[Finding]]:
+    """The valves and hydrants of the drawing stand where the options name none."""
+    given = order.given
+    if order.builds and given.get("fire_flow") is not None and given.get("hydrants") is None:
+        given = {**given, "hydrants": assembly.hydrants if assembly else ["?"]}
+    if assembly and given.get("gate_valves") is None:
+        given = {**given, "gate_valves": assembly.gate_valves}
+    if order.study is None:
+        return read_options(given)
+    with order.study.naming_keys(order.typed):
+        return read_options(given)
+
+
+def commission(order: Order, progress: Progress) -> Commission:
+    # A mistyped option should not wait for a large drawing.
+    options, option_log = options_of(order)
+    network, model_log, assembly = model_of(order, progress)
+    if assembly:
+        _refuse_if_unfit(assembly)
+        options, option_log = options_of(order, assembly)
+    if order.study and order.study.keys.measurements.model_fields_set:
+        model_log.append(warning("measurements-unused", file=str(order.study.path)))
+    return Commission(order.name(network), network, options, option_log + model_log, order.lang, assembly)
+
+
+def _refuse_if_unfit(assembly: Assembly) -> None:
+    """A model with no elevations or no demand may be finished in EPANET, but says nothing about valves."""
+    grave = [
+        replace(at, severity=Severity.ERROR) for at in assembly.findings if at.code in ("no-terrain", "no-customers")
+    ]
+    left_out = sum(island.length_m for island in assembly.islands)
+    if (share := 100 * left_out / (left_out + assembly.model.web.length_m.sum())) > _MOST_ON_ISLANDS:
+        grave.append(error("mostly-islands", file=assembly.files[0].name, share=share))
+    if grave:
+        raise InputError(*grave)

@@ -1,0 +1,1 @@
+"""What customers were billed, and where they are."""

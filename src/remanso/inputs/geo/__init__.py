@@ -1,0 +1,1 @@
+"""Drawings, layers and terrain, brought into one coordinate system."""

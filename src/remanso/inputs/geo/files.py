@@ -1,0 +1,154 @@
+"""Opens any file of shapes once, and picks from it the layers and rows that the study names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import shapely
+
+from remanso.arrays import Mask
+from remanso.findings import InputError, error
+from remanso.inputs import gdal
+from remanso.inputs.geo.layer import GeoFile, Layer
+from remanso.inputs.study_file.schema import DataFile
+from remanso.inputs.tables import sheets
+from remanso.inputs.tables.cells import cell_of
+from remanso.inputs.tables.fields import Fields, column_for
+from remanso.inputs.tables.table import IsHeader, Table, find_tables
+from remanso.inputs.words import key_of, likeliest_first
+from remanso.units import fold
+
+DRAWINGS = (".dxf", ".dwg")
+_Named = TypeVar("_Named")
+_KML_OWN = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
+_BALLOON_ROW = re.compile(r"<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FileRead:
+    role: str
+    name: str
+    layers: tuple[str, ...]
+    rows: int | None
+
+
+class Shelf:
+    """One drawing often holds the pipes, the valves and the contours."""
+
+    def __init__(self) -> None:
+        self._opened: dict[Path, GeoFile] = {}
+        self.used: list[FileRead] = []
+
+    def note(self, role: str, entry: DataFile, layers: Sequence[Layer], rows: int | None = None) -> None:
+        """Records for the report what was taken from a file."""
+        names = tuple(layer.name for layer in layers if layer.name not in ("", entry.file.stem))
+        counted = sum(len(layer.table) for layer in layers) if rows is None else rows
+        self.used.append(FileRead(role, entry.file.name, names, counted if layers else None))
+
+    def open(self, entry: DataFile) -> GeoFile:
+        path = entry.file
+        if path.suffix.lower() in sheets.SUFFIXES:
+            return GeoFile(path, [points_of(table, entry) for table in _tables_of_points(entry)])
+        if path not in self._opened:
+            self._opened[path] = _read(path)
+        return self._opened[path]
+
+    @property
+    def opened(self) -> list[GeoFile]:
+        return list(self._opened.values())
+
+
+def chosen_layers(file: GeoFile, entry: DataFile, otherwise: Callable[[Layer], bool] = bool) -> list[Layer]:
+    layers = matching(entry.layers, file.layers, lambda layer: layer.name, file.path) or filter(otherwise, file.layers)
+    own = (
+        replace(at, crs=entry.crs or at.crs, table=replace(at.table, given_mark=entry.decimal_mark)) for at in layers
+    )
+    return [layer.only(wanted_rows(layer.table, entry)) for layer in own]
+
+
+def chosen_tables(entry: DataFile, *tests: IsHeader) -> list[Table]:
+    ways = sheets.readings(entry.file)
+    if entry.sheets:
+        ways = (matching(entry.sheets, way, lambda sheet: sheet.name, entry.file) for way in ways)
+    tables = [replace(table, given_mark=entry.decimal_mark) for table in find_tables(ways, str(entry.file), *tests)]
+    return [replace(table.only(wanted_rows(table, entry)), totals=[]) if entry.where else table for table in tables]
+
+
+def matching(wanted: Sequence[str], items: list[_Named], name: Callable[[_Named], str], path: Path) -> list[_Named]:
+    """Case and accents do not matter, and * stands for any text."""
+    found = set[int]()
+    for pattern in wanted:
+        spelt = re.compile(".*".join(map(re.escape, fold(pattern.strip()).split("*"))))
+        if not (places := [place for place, item in enumerate(items) if spelt.fullmatch(fold(name(item).strip()))]):
+            known = likeliest_first(pattern, map(name, items))
+            raise InputError(error("no-such-layer", file=str(path), name=pattern, known=known))
+        found.update(places)
+    return [items[place] for place in sorted(found)]
+
+
+def wanted_rows(table: Table, entry: DataFile) -> Mask:
+    rows = np.ones(len(table), dtype=bool)
+    for column, values in entry.where.items():
+        keys = set(map(key_of, values))
+        rows &= np.array([key_of(text) in keys for text in table.texts(Fields(table).named(column))], dtype=bool)
+    return rows
+
+
+def has_coordinates(headers: Sequence[str], entry: DataFile) -> bool:
+    return all(column_for(axis, headers, entry.columns) is not None for axis in "xy")
+
+
+def points_of(table: Table, entry: DataFile) -> Layer:
+    fields = Fields(table, entry.columns)
+    xy = table.numbers([column for axis in "xy" if (column := fields.find(axis)) is not None])
+    is_placed = np.isfinite(xy).all(axis=1) & xy.any(axis=1)
+    points = shapely.points(np.nan_to_num(xy))
+    points[~is_placed] = None
+    return Layer(table.sheet or entry.file.stem, table, points, entry.crs)
+
+
+def _tables_of_points(entry: DataFile) -> list[Table]:
+    if tables := chosen_tables(entry, lambda headers: has_coordinates(headers, entry)):
+        return tables
+    raise InputError(error("no-coordinates", file=str(entry.file)))
+
+
+def _read(path: Path) -> GeoFile:
+    if path.suffix.lower() in DRAWINGS:
+        from remanso.inputs.geo.drawing import read_drawing
+
+        return read_drawing(path)
+    if path.suffix.lower() not in gdal.SUFFIXES:
+        raise InputError(error("not-a-layer", file=str(path)))
+    contents = gdal.read_vector(path)
+    return GeoFile(path, [_layer(content, path, len(contents) > 1) for content in contents])
+
+
+def _layer(content: gdal.Content, path: Path, has_others: bool) -> Layer:
+    headers, rows = content.headers, content.rows
+    if path.suffix.lower() in (".kml", ".kmz"):
+        headers, rows = _with_balloons(headers, rows)
+    records = [(line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1)]
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkb(content.wkb, on_invalid="ignore")
+    xy, owner = shapely.get_coordinates(shapes, return_index=True)
+    shapes[owner[~(np.abs(xy) < 1e12).all(axis=1)]] = None
+    shapes[shapely.is_empty(shapes)] = None
+    return Layer(
+        content.name, Table(str(path), tuple(headers), records, content.name * has_others), shapes, content.crs
+    )
+
+
+def _with_balloons(headers: list[str], rows: list[tuple[object, ...]]) -> tuple[list[str], list[tuple[object, ...]]]:
+    """ArcGIS writes a placemark's fields as a web table in its description."""
+    records = [{name: value for name, value in zip(headers, row, strict=True) if name not in _KML_OWN} for row in rows]
+    for record in records:
+        if pairs := _BALLOON_ROW.findall(str(record.get("description"))):
+            record |= {"description": None} | {name.strip(): value for name, value in pairs}
+    names = list(dict.fromkeys(name for record in records for name, value in record.items() if value is not None))
+    return names, [tuple(map(record.get, names)) for record in records]

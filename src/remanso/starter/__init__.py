@@ -1,0 +1,1 @@
+"""Looks through a folder, and drafts its study file."""
