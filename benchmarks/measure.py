@@ -32,6 +32,13 @@ def study(model: Path, out: Path, min_pressure_m: float, *options: object) -> Me
 
 def measured(arguments: tuple[object, ...], out: Path, min_pressure_m: float) -> Measured:
     """Runs a module that writes a study folder. The saving is EPANET 2.2's, and a plan that is not valid raises."""
+    seconds, peak_mb = timed(arguments)
+    before, after = witness.assert_valid(out, min_pressure_m)
+    return Measured(100 * (1 - after.leakage / before.leakage), seconds, peak_mb)
+
+
+def timed(arguments: tuple[object, ...]) -> tuple[float, float]:
+    """A module's seconds and peak megabytes."""
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile() as said:
         process = psutil.Popen([sys.executable, "-m", *map(str, arguments)], stdout=said, stderr=said)
@@ -43,8 +50,7 @@ def measured(arguments: tuple[object, ...], out: Path, min_pressure_m: float) ->
         if process.returncode:
             said.seek(0)
             sys.exit(said.read().decode("utf-8", errors="replace"))
-    before, after = witness.assert_valid(out, min_pressure_m)
-    return Measured(100 * (1 - after.leakage / before.leakage), seconds, peak / 1e6)
+    return seconds, peak / 1e6
 
 
 def _resident_bytes(process: psutil.Process) -> int:

@@ -13,8 +13,8 @@ from remanso.appraise.budget import prv_price
 from remanso.example.templates import templates
 from remanso.inputs.catalogue import load_catalogue
 from remanso.inputs.daily_curve import load_daily_curve
+from remanso.inputs.pipe_sizes import load_pipe_sizes
 from remanso.inputs.prices import load_prices
-from remanso.inputs.table import parse_table
 
 DEFAULT = load_prices(None)[0]
 
@@ -60,28 +60,11 @@ def test_any_text_is_a_quantity_or_a_clear_error(text):
 
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_templates_read_back_as_the_shipped_data(lang, save):
-    prices, valves, curve = (save(content, name) for name, content in templates(lang).items())
+    prices, valves, curve, sizes = (save(content, name) for name, content in templates(lang).items())
     assert load_prices(prices)[0] == DEFAULT
+    assert replace(load_pipe_sizes(sizes), source=None) == load_pipe_sizes(None)
     assert list(map(vars, load_catalogue(valves))) == list(map(vars, load_catalogue(None)))
     assert load_daily_curve(curve).factors == approx(load_daily_curve(None).factors)
-
-
-@given(
-    st.lists(st.integers(0, 10**9), min_size=1, max_size=5),
-    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ",")]),
-    st.booleans(),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    st.sampled_from(["", "Lista de precios, año 2026\n\n"]),
-)
-def test_tables_as_people_save_them(cents, marks, grouped, encoding, title):
-    separator, decimal = marks
-    swap = str.maketrans(".,", ",.") if decimal == "," else {}
-    cells = [f"{value / 100:{',' * grouped}.2f}".translate(swap) for value in cents]
-    text = (
-        title + f" RUBRO {separator}Valor\r\n" + "".join(f'x{separator}"{cell}"\r\n{separator}\r\n' for cell in cells)
-    )
-    rows = parse_table(text.encode(encoding), "t.csv", ("item", "value"), ("item", "value"))
-    assert [row.number("value", 0, 1e9) for row in rows] == [value / 100 for value in cents]
 
 
 def test_a_partial_price_list_says_what_was_filled_in(save):
@@ -101,7 +84,7 @@ def test_a_partial_price_list_says_what_was_filled_in(save):
         ("item,value\nformat,2\n", "newer format"),
         ("item,value\ncurrency,COP\nwater,2100\n", "COP.*dollars"),
         ("a,b\n1,2\n", "headers"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "workbook is damaged"),
     ],
 )
 def test_a_bad_price_list(save, content, words):

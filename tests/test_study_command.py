@@ -8,6 +8,7 @@ import witness
 from networks import hillside, line
 
 import remanso
+from remanso.example.town import example_town
 
 FILES = ["baseline.inp", "plan.csv", "proposal.inp", "report.html", "results.json"]
 
@@ -125,7 +126,10 @@ def test_the_demo(command, tmp_path):
     status, out, _ = command("demo", "--out", tmp_path / "demo", "--lang", "es")
     assert status == 0
     assert "El plan reduce las fugas" in out
-    assert sorted(contents(tmp_path / "demo")) == [*FILES, "villa-ejemplo.inp"]
+    assert {*FILES, "study.toml", "red.dxf", "model.inp", "review.gpkg"} <= contents(tmp_path / "demo").keys()
+    build, town = json.loads(contents(tmp_path / "demo")["results.json"])["build"], example_town()
+    assert (build["loops"], len(build["islands"])) == (len(town.ends) - len(town.xy) + 1, 1)
+    assert build["use"]["total_lps"] == pytest.approx(town.billed_lps.sum(), rel=1e-3)
     before, after = witness.assert_valid(tmp_path / "demo")
     assert after.leakage < 0.65 * before.leakage
 
@@ -138,7 +142,7 @@ def test_the_api_returns_typed_results_and_reports_progress(quick, save, tmp_pat
     assert study.baseline.leakage_m3_per_day - study.proposal.leakage_m3_per_day == study.saving.m3_per_day
     assert list(dict(seen)) == ["baseline", "plan", "prove", "control", "appraise"]
     assert [path.name for path in tmp_path.iterdir()] == ["model.inp"]
-    assert dir(remanso) == ["Check", "Finding", "InputError", "Ranking", "Study", "check", "rank", "study"]
+    assert " ".join(dir(remanso)) == "Build Check Finding InputError Ranking Study build check rank study"
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -46,7 +46,7 @@ class Order:
 
     def inputs(self) -> list[Path]:
         named = [path for paths in self.study.files().values() for path in paths] if self.study else []
-        return [Path(self.model)] * isinstance(self.model, str | os.PathLike) + named + files_named(self.given)
+        return ([Path(self.model)] if isinstance(self.model, str | os.PathLike) else []) + named + files_named(self.given)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from remanso.arrays import Ints, Mask
 from remanso.assemble.demand import allocate
@@ -13,12 +14,14 @@ from remanso.assemble.inline import with_links
 from remanso.assemble.inp_text import Model, model_text, named_model
 from remanso.assemble.islands import Island, without_islands
 from remanso.assemble.labels import with_stated_sizes
+from remanso.assemble.reach import Reach
 from remanso.assemble.simplify import simplified
 from remanso.assemble.sites import Site, place_devices, with_gates
 from remanso.assemble.sizes import with_all_sizes, with_bores
 from remanso.assemble.topology import doubts, repaired
 from remanso.assemble.web import Web
 from remanso.findings import Finding, InputError, Severity, assumption, error, warning
+from remanso.inputs.geo.devices import Device
 from remanso.inputs.geo.files import FileRead
 from remanso.inputs.geo.frame import crs_name
 from remanso.inputs.handover import Handover
@@ -67,7 +70,7 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
         )
     web, sites = place_devices(with_stated_sizes(web, handover.lines, marks), handover, reach, marks)
     _refuse_if_dry(sites, handover)
-    marks += _unsurveyed(web, sites)
+    marks += _unsurveyed(web, handover.devices, reach)
     web, links = with_links(web, sites, marks)
     marks += doubts(web, reach, {site.node for site in sites} | {link.end for link in links})
     web = with_gates(with_summits(web, handover.terrains, marks), handover.devices, reach, marks)
@@ -129,11 +132,14 @@ def _refuse_if_dry(sites: list[Site], handover: Handover) -> None:
         )
 
 
-def _unsurveyed(web: Web, sites: list[Site]) -> list[Mark]:
+def _unsurveyed(web: Web, devices: list[Device], reach: Reach) -> list[Mark]:
     """Where there is a layer of junctions, the nodes that it does not have."""
-    if not any(site.device.kind == "junction" for site in sites):
+    if not any(device.kind == "junction" for device in devices):
         return []
-    return [Mark("junction-missing", web.xy[node]) for node in np.setdiff1d(web.ends, [site.node for site in sites])]
+    nodes = web.xy[web.degree > 0]
+    return [
+        Mark("junction-missing", xy) for xy in nodes[KDTree([at.xy for at in devices]).query(nodes)[0] > reach.loose_m]
+    ]
 
 
 def _lacking(handover: Handover) -> list[Finding]:

@@ -9,7 +9,7 @@ import shapely
 
 from remanso.arrays import Floats, Ints
 from remanso.assemble.reach import Reach
-from remanso.assemble.web import EXACT_M, Web
+from remanso.assemble.web import Web, is_across, point_along
 from remanso.marks import Mark
 
 _AT_NODE_M = 0.05
@@ -29,20 +29,36 @@ def crossings(web: Web) -> tuple[Floats, Ints]:
     return xy[~at_node], pairs[~at_node]
 
 
-def join_crossings(web: Web, reach: Reach, join_all: bool, marks: list[Mark]) -> Web:
-    """Joins the crossings that are overshoots, or all of them."""
+def join_crossings(web: Web, marks: list[Mark]) -> Web:
+    xy, pairs = crossings(web)
+    marks += [Mark("crossing-joined", spot) for spot in xy]
+    return _joined(web, xy, pairs)
+
+
+def join_overshoots(web: Web, reach: Reach) -> Web:
+    """Joins each crossing that a loose end runs a little past. One within the tolerance is a tee, and is left."""
     xy, pairs = crossings(web)
     along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
-    to_ends = np.stack([along, web.length_m[pairs] - along], axis=2)
-    beyond = np.where(web.degree[web.ends[pairs]] == 1, to_ends, np.inf)
-    # An end that runs past two lines was meant for the last.
-    least = np.full(len(web.xy), np.inf)
-    np.minimum.at(least, web.ends[pairs].ravel(), beyond.ravel())
-    overshoots = ((beyond <= reach.overshoot_m) & (beyond <= least[web.ends[pairs]] + EXACT_M)).any(axis=(1, 2))
-    joined = overshoots | join_all
-    marks += [Mark("crossing-joined", spot) for spot in xy[joined & ~overshoots]]
-    grown, nodes = web.with_nodes(xy[joined])
-    return grown.cut(zip(pairs[joined].ravel(), along[joined].ravel(), np.repeat(nodes, 2), strict=True), _AT_NODE_M)[0]
+    tips, to_ends = web.ends[pairs], np.stack([along, web.length_m[pairs] - along], axis=2)
+    beyond = np.where(web.degree[tips] == 1, to_ends, np.inf)
+    offers = []
+    for place, side, end in np.argwhere((beyond > reach.loose_m) & (beyond <= reach.overshoot_m)):
+        tip, spot = web.xy[tips[place, side, end]], xy[place]
+        crossed = web.edges[pairs[place, 1 - side]].path
+        way = np.subtract(*(point_along(crossed, along[place, 1 - side] + step) for step in (-1, 1)))
+        near_tip = web.shapes[web.tree.query(shapely.points(tip), "dwithin", reach.loose_m)]
+        # It may pass one main to reach the next.
+        if is_across(tip - spot, way) and shapely.dwithin(near_tip, shapely.points(spot), 2 * reach.settled_m).all():
+            is_stub = beyond[place, 1 - side].min() <= reach.overshoot_m
+            offers.append((is_stub, beyond[place, side, end], place, tips[place, side, end]))
+    chosen = sorted(set({tip: place for *_, place, tip in sorted(offers, reverse=True)}.values()))
+    return _joined(web, xy[chosen], pairs[chosen])
+
+
+def _joined(web: Web, xy: Floats, pairs: Ints) -> Web:
+    along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
+    grown, nodes = web.with_nodes(xy)
+    return grown.cut(zip(pairs.ravel(), along.ravel(), np.repeat(nodes, 2), strict=True), _AT_NODE_M)[0]
 
 
 def trim_overshoots(web: Web, reach: Reach, occupied: Floats, marks: list[Mark]) -> Web:

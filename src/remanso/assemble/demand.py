@@ -134,12 +134,8 @@ def _along_districts(web: Web, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floa
     large = np.flatnonzero(shapely.area(shapes) > _DISTRICT_M2)
     areas = shapely.make_valid(shapes[large])
     area, edge = web.tree.query(areas, "intersects")
-    inside = shapely.intersection(areas[area], web.shapes[edge])
-    has_length = shapely.length(inside) > 0
-    area, edge, inside = area[has_length], edge[has_length], inside[has_length]
-    return (
-        large[area],
-        edge,
-        shapely.length(inside),
-        shapely.line_locate_point(web.shapes[edge], shapely.centroid(inside), normalized=True),
-    )
+    inside, pair = shapely.get_parts(shapely.intersection(areas[area], web.shapes[edge]), return_index=True)
+    inside, pair = inside[shapely.length(inside) > 0], pair[shapely.length(inside) > 0]
+    middles = shapely.line_interpolate_point(inside, 0.5, normalized=True)
+    along = shapely.line_locate_point(web.shapes[edge[pair]], middles, normalized=True)
+    return large[area[pair]], edge[pair], shapely.length(inside), along

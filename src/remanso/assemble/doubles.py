@@ -13,8 +13,6 @@ from remanso.assemble.web import Web
 from remanso.inputs.size_text import Size
 from remanso.marks import Mark
 
-_WIDEST_M = 2.0
-
 
 def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark]) -> Web:
     """Of two edges on one path between the same nodes, the narrower stays, since it promises less."""
@@ -32,7 +30,7 @@ def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark
     for numbers in (numbers for numbers in between.values() if len(numbers) > 1):
         kept: list[int] = []
         for number in sorted(numbers, key=lambda number: size(number).mm or 1e9):
-            width = reach.loose_m if web.length_m[number] <= 3 * reach.loose_m else min(reach.settled_m, _WIDEST_M)
+            width = reach.loose_m if web.length_m[number] <= 3 * reach.loose_m else reach.settled_m
             twins = [at for at in kept if shapely.hausdorff_distance(web.shapes[at], web.shapes[number], 0.25) <= width]
             if not twins:
                 kept.append(number)

@@ -47,7 +47,8 @@ def join_ends(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> tupl
         marks.append(
             Mark("gap", xy[kept], float(np.linalg.norm(web.xy[members, None] - web.xy[members], axis=2).max()))
         )
-    return web.merged(alias, xy), still_loose
+    is_shrunk = (alias[web.ends[:, 0]] == alias[web.ends[:, 1]]) & (web.length_m <= 3 * reach.loose_m)
+    return web.without(np.flatnonzero(is_shrunk).tolist()).merged(alias, xy), still_loose
 
 
 def to_junctions(web: Web, junctions: Floats, reach: Reach, marks: list[Mark]) -> Web:

@@ -48,7 +48,7 @@ def reach_for(web: Web, tolerance_m: float | None, overshoot_m: float | None) ->
             bounded = [width for width in _WIDER_M if width <= np.median(web.length_m) / 5]
             tolerance_m = min(bounded, key=lambda width: count(0.8 * width, 2 * width), default=_USUAL_M)
     is_untidy = count(min(tolerance_m / 2, _TIDY_M) / 2, tolerance_m) > _COMMON * ends
-    settled_m = tolerance_m if is_untidy else min(tolerance_m / 2, _TIDY_M)
+    settled_m = min(tolerance_m, _USUAL_M) if is_untidy else min(tolerance_m / 2, _TIDY_M)
     return Reach(tolerance_m, settled_m, max(_OVERSHOOT_M, tolerance_m) if overshoot_m is None else overshoot_m)
 
 

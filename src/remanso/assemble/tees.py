@@ -9,12 +9,11 @@ import shapely
 from scipy.spatial import KDTree
 
 from remanso.arrays import Floats, Ints, Mask
-from remanso.assemble.reach import Reach, is_behind
-from remanso.assemble.web import EXACT_M, Cut, Web, first_of
+from remanso.assemble.reach import TOUCHING, Reach, is_behind
+from remanso.assemble.web import EXACT_M, Cut, Web, first_of, is_across
 from remanso.marks import Mark
 from remanso.network.topology import label_components
 
-_MOST_SLACK_M = 1.0
 _MOST_VERTEX_GAP_M = 2.0
 _VERTEX_SHARE = 0.05
 """Where vertices are dense, as on a curve, two may lie together by chance."""
@@ -56,8 +55,14 @@ def join_tees(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> Web:
         cut_already.add((at, number))
         if at not in web.ends[number] and is_behind(web, at, number, gap[pair]):
             continue
+        side = vertices.xy[start[pair] + 1] - vertices.xy[start[pair]]
+        if gap[pair] > reach.settled_m and not _heads_for(web, at, number, side):
+            continue
+        # Along a line, a stray end may touch by chance.
+        if reach is TOUCHING and not any(is_across(web.edges[own].heading(at), side) for own in web.at_node[at]):
+            continue
         is_first = at not in nearest
-        if gap[pair] > nearest.setdefault(at, gap[pair]) + min(reach.settled_m, _MOST_SLACK_M):
+        if gap[pair] > nearest.setdefault(at, gap[pair]) + reach.settled_m:
             continue
         spot, distance = _target(web, vertices, int(start[pair]), along[pair], web.xy[at], within[place[pair]])
         cuts.append((number, distance, at))
@@ -67,6 +72,13 @@ def join_tees(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> Web:
     # The lines are cut before any end moves, since the cuts were measured along them as they are.
     cut, alias = Web(xy, web.edges).cut(cuts, max(EXACT_M, reach.settled_m / 10))
     return Web(web.xy, cut.edges).merged(np.arange(len(alias)), xy)
+
+
+def _heads_for(web: Web, node: int, edge: int, side: Floats) -> bool:
+    """Whether the node's pipes run across a segment or double its edge. Three pipes are a joint by themselves."""
+    own = [web.edges[number] for number in web.at_node[node]]
+    is_double = len(own) == 1 and own[0].other(node) in web.ends[edge]
+    return is_double or (len(own) <= 2 and all(is_across(pipe.heading(node), side) for pipe in own))
 
 
 def _target(
@@ -87,9 +99,7 @@ def join_shared_vertices(web: Web, reach: Reach, marks: list[Mark]) -> Web:
     spacing = np.minimum(
         vertices.along[inner] - vertices.along[inner - 1], vertices.along[inner + 1] - vertices.along[inner]
     )
-    first, second = (
-        KDTree(vertices.xy[inner]).query_pairs(min(reach.settled_m, _MOST_VERTEX_GAP_M), output_type="ndarray").T
-    )
+    first, second = KDTree(vertices.xy[inner]).query_pairs(reach.settled_m, output_type="ndarray").T
     gap = np.hypot(*(vertices.xy[inner[first]] - vertices.xy[inner[second]]).T)
     is_itself = (vertices.edge[inner[first]] == vertices.edge[inner[second]]) & (
         np.abs(vertices.along[inner[first]] - vertices.along[inner[second]]) <= 3 * reach.loose_m

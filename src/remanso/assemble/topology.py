@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from remanso.assemble.crossings import crossings, join_crossings, trim_overshoots
+from remanso.arrays import Mask
+from remanso.assemble.crossings import crossings, join_crossings, join_overshoots, trim_overshoots
 from remanso.assemble.doubles import drop_doubles
 from remanso.assemble.ends import join_ends, join_touching, to_junctions
 from remanso.assemble.reach import TOUCHING, Reach, loose_ends, reach_for
@@ -34,12 +35,27 @@ def repaired(
 
     junctions = np.array([device.xy for device in devices if device.kind == "junction"]).reshape(-1, 2)
     web = to_junctions(web, junctions, reach, marks) if len(junctions) else web
-    is_loose = (web.degree == 1) & (KDTree(junctions).query(web.xy)[0] > EXACT_M)
-    web, is_loose = join_ends(web, is_loose, reach, marks)
-    web = drop_doubles(join_tees(web, is_loose, reach, marks), sizes, reach, marks)
+    occupied, surveyed = np.array([device.xy for device in devices]).reshape(-1, 2), KDTree(junctions)
+    web = trim_overshoots(join_overshoots(web, reach), reach, occupied, marks)
+
+    def loose_nodes(web: Web) -> Mask:
+        return np.asarray((web.degree == 1) & (surveyed.query(web.xy)[0] > EXACT_M))
+
+    web = drop_doubles(join_tees(*join_ends(web, loose_nodes(web), reach, marks), reach, marks), sizes, reach, marks)
     web = drop_doubles(join_shared_vertices(web, reach, marks), sizes, reach, marks)
-    web = drop_doubles(join_crossings(web, reach, keys.join_crossings, marks), sizes, reach, marks)
-    return trim_overshoots(web, reach, np.array([device.xy for device in devices]).reshape(-1, 2), marks), reach
+    # A copy that strays from its line is known for one only when its other end has been joined.
+    web = drop_doubles(join_tees(web, loose_nodes(web), reach, marks), sizes, reach, marks)
+    if keys.join_crossings:
+        web = drop_doubles(join_crossings(web, marks), sizes, reach, marks)
+    web = trim_overshoots(web, reach, occupied, marks)
+    return _without_rings(web), reach
+
+
+def _without_rings(web: Web) -> Web:
+    """EPANET takes no pipe that ends where it starts."""
+    rings = np.flatnonzero(web.ends[:, 0] == web.ends[:, 1])
+    grown, nodes = web.with_nodes(np.array([web.middle(ring) for ring in rings]).reshape(-1, 2))
+    return grown.cut(zip(rings, web.length_m[rings] / 2, nodes, strict=True))[0]
 
 
 def doubts(web: Web, reach: Reach, occupied: set[int]) -> list[Mark]:

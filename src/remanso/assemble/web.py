@@ -17,6 +17,7 @@ from remanso.inputs.size_text import Size
 from remanso.network.topology import label_components
 
 EXACT_M = 0.001
+_ALONGSIDE = np.cos(np.radians(25))
 
 Cut = tuple[int, float, int]
 """An edge, the distance along it, and the node that goes there."""
@@ -102,8 +103,9 @@ class Web:
         return point_along(self.edges[edge].path, self.length_m[int(edge)] / 2)
 
     def knots(self, longest_m: float) -> Ints:
-        """Labels the nodes so that those tied by short edges share one."""
-        return label_components(len(self.xy), *self.ends[self.length_m <= longest_m].T)
+        """Labels the nodes so that those tied by short drawn lines share one."""
+        line = np.array([edge.lines[0] for edge in self.edges])
+        return label_components(len(self.xy), *self.ends[np.bincount(line, self.length_m)[line] <= longest_m].T)
 
     def with_nodes(self, xy: Floats) -> tuple[Web, Ints]:
         return Web(np.vstack([self.xy, xy]), self.edges), len(self.xy) + np.arange(len(xy))
@@ -153,6 +155,11 @@ def first_of(labels: Ints) -> Ints:
     """For each item, the first that has its label."""
     _, first, place = np.unique(labels, return_index=True, return_inverse=True)
     return np.asarray(first[place])
+
+
+def is_across(first: Floats, second: Floats) -> bool:
+    """Whether two directions differ by more than a drawn line's own wandering."""
+    return bool(abs(first @ second) < _ALONGSIDE * np.hypot(*first) * np.hypot(*second))
 
 
 def distances_along(path: Floats) -> Floats:

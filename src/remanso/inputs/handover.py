@@ -51,7 +51,7 @@ def read_handover(study: StudyFile, progress: Progress) -> Handover:
     log += frame_log
     for entry, (layers, layer_log) in zip(entries, chosen, strict=True):
         log += layer_log
-        shelf.note("pipes", entry, layers)
+        shelf.record("pipes", entry, layers)
         read_lines(shelf.open(entry), layers, entry, keys, frame, lines)
     if not lines.pipes:
         raise InputError(error("no-lines", file=str(entries[0].file)))
@@ -118,7 +118,7 @@ def _drawn_devices(
             # In a drawing, a layer of "nodes" is more often one of circles around numbers.
             devices += [at for at in found if at.kind != "junction" or given is not None or layer.extent is None]
         if layers or given:
-            shelf.note("devices", entry, layers, len(devices) - before)
+            shelf.record("devices", entry, layers, len(devices) - before)
     return devices
 
 

@@ -127,6 +127,9 @@ class Draft:
         self._key("join_on", [ours for ours, _ in found.join], ["cuenta"], joined=share)
         if found.chosen["billing"] and locations and not found.join:
             self._ask("join")
+        if found.needs_flow_units:
+            self._key("flow_units", TO_FILL)
+            self._ask("flow-units")
         if not found.has_use:
             self._key("total", None, "25 l/s")
             self._ask("use")

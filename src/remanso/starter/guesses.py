@@ -37,6 +37,7 @@ class Guesses:
     needs_units: bool = False
     has_sizes: bool = True
     has_use: bool = False
+    needs_flow_units: bool = False
     water: list[Device] = field(default_factory=list)
     """The drawn sources and tanks, in the model's coordinates."""
     join: list[tuple[str, str]] = field(default_factory=list)
@@ -72,13 +73,21 @@ def guess(parts: list[Part]) -> Guesses:
         at for at in having("devices") if at.file and (not at.file.is_drawing or at.path in {p.path for p in pipes})
     ]
     found.chosen["labels"] = [at for at in having("labels") if at.path in {part.path for part in pipes}]
-    found.has_use = bool(billing) or any(part.table and layout_of(Fields(part.table)) for part in locations)
+    if not billing and (with_use := [part for part in locations + spots + having("devices") if _holds_use(part)]):
+        found.chosen["locations"] = with_use[:1]
+        found.needs_flow_units = "demand" in " ".join(with_use[0].columns).lower()
+    found.has_use = bool(billing or with_use)
     roles = {part: role for role, chosen in found.chosen.items() for part in chosen}
     for part in parts:
         part.role = roles.get(part)
     if pipes:
         _place(found, pipes, parts)
     return found
+
+
+def _holds_use(part: Part) -> bool:
+    layout = layout_of(Fields(part.table)) if part.table else None
+    return bool(part.table and layout and np.nansum(part.table.numbers(layout.columns)) > 0)
 
 
 def _of_main_file(parts: list[Part], count: str) -> list[Part]:

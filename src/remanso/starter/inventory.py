@@ -71,7 +71,8 @@ def take_inventory(folder: Path) -> tuple[list[Part], list[Finding]]:
         try:
             parts += _parts(path)
         except InputError as failure:
-            problems += failure.findings
+            # Most JSON is no map at all.
+            problems += failure.findings if path.suffix.lower() != ".json" else ()
     return parts, problems
 
 

@@ -25,6 +25,7 @@ from remanso.units import SECONDS_PER_DAY
 _MOST_TARIFFS = 30
 _ODD_TIMES, _ODD_M3 = 10, 100.0
 _LARGE_TIMES = 30
+_LIKELY_M3, _FEWEST_TO_JUDGE = (3, 100), 30
 
 
 @dataclass(eq=False, slots=True)
@@ -48,8 +49,8 @@ class Account:
 @dataclass(frozen=True)
 class Billing:
     accounts: list[Account]
-    days: float
-    """The period that was billed."""
+    days: float | None
+    """The period that was billed. None if the use was given as flows."""
     repeats: list[Account]
     """Rows that were left out as copies."""
 
@@ -63,7 +64,7 @@ def read_accounts(sources: Sequence[tuple[Fields, Shapes | None]], keys: Custome
             raise InputError(error("no-use-columns", file=whole.table.place))
         fields, shapes = _without_sums(whole, shapes, layout, keys.join_on)
         entries = entries_of(fields, layout, keys, log)
-        kinds.add((entries.are_readings, entries.days is None))
+        kinds.add((entries.are_readings, entries.days is None, entries.were_flows))
         owner = _owners(fields, shapes, entries, keys.join_on, source, accounts, numbers, repeats)
         given = np.isfinite(entries.values) & (owner >= 0)[:, None]
         days = np.zeros(len(owner)) if entries.days is None else entries.days
@@ -74,7 +75,7 @@ def read_accounts(sources: Sequence[tuple[Fields, Shapes | None]], keys: Custome
         raise InputError(error("billing-mixed", file=file))
     owner, month, day, days, value, origin = (np.concatenate(column) for column in zip(*columns, strict=True))
     _refuse_overlap(owner, month, origin, accounts, [fields.table.place for fields, _ in sources])
-    are_readings, by_month = kinds.pop()
+    are_readings, by_month, were_flows = kinds.pop()
     if are_readings:
         volume, period = _from_readings(owner, day, value, accounts)
     else:
@@ -90,7 +91,10 @@ def read_accounts(sources: Sequence[tuple[Fields, Shapes | None]], keys: Custome
     usual = float(np.median(period[period > 0]))
     # An account that was opened lately has not been billed for the whole period.
     _set_use(accounts, volume / np.where(period < 0.8 * usual, usual, period) / SECONDS_PER_DAY)
-    return Billing(accounts, usual, repeats)
+    typical = float(np.median([account.m3_per_month for account in accounts if account.use_m3s]))
+    if not were_flows and len(accounts) >= _FEWEST_TO_JUDGE and not _LIKELY_M3[0] <= typical <= _LIKELY_M3[1]:
+        log.append(warning("use-unlikely", file=file, usual=typical))
+    return Billing(accounts, None if were_flows else usual, repeats)
 
 
 def _without_sums(

@@ -47,12 +47,12 @@ def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Findi
     keys = study.keys.customers
     located, billed = list[tuple[Layer, DataFile]](), list[tuple[Layer, DataFile]]()
     for entry in keys.locations:
-        shelf.note("locations", entry, layers := _layers(entry, shelf, frame, log))
+        shelf.record("locations", entry, layers := _layers(entry, shelf, frame, log))
         located += [(layer, entry) for layer in layers]
     if keys.total:
         return _sharing(keys.total, located, str(study.path), log)
     for entry in keys.billing:
-        shelf.note("billing", entry, layers := _billed(entry, keys.join_on, bool(located), shelf, frame, log))
+        shelf.record("billing", entry, layers := _billed(entry, keys.join_on, bool(located), shelf, frame, log))
         billed += [(layer, entry) for layer in layers]
     if not billed and not located:
         return Customers()

@@ -41,6 +41,7 @@ class Entries:
     are_readings: bool
     odd: dict[int, str]
     """The rows that need a mark, and its kind."""
+    were_flows: bool = False
 
 
 def entries_of(fields: Fields, layout: Layout, keys: CustomerKeys, log: list[Finding]) -> Entries:
@@ -51,7 +52,7 @@ def entries_of(fields: Fields, layout: Layout, keys: CustomerKeys, log: list[Fin
         unit = keys.flow_units or units.FLOW.to_si[str(is_rate)]
         volumes = _figures(table, layout.columns, unit, odd) * DAYS_PER_MONTH * SECONDS_PER_DAY
         return Entries(
-            volumes, np.full(volumes.shape, -1), volumes * 0, np.full(len(table), DAYS_PER_MONTH), False, odd
+            volumes, np.full(volumes.shape, -1), volumes * 0, np.full(len(table), DAYS_PER_MONTH), False, odd, True
         )
     unit = keys.volume_units or _volume_unit(table, layout.columns[0])
     values = _figures(table, layout.columns, 1.0, odd)
@@ -126,8 +127,9 @@ def _in_sequence(months: list[Month], year: int) -> Ints:
 
 
 def _only_rise(values: Floats) -> bool:
-    steps = np.diff(values, axis=1)
-    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    """Volumes fall from one month to the next about as often as they rise."""
+    steps, _ = advance(values[:, :-1], values[:, 1:])
+    rises, falls = int((steps > 0).sum()), int((np.isnan(steps) & np.isfinite(np.diff(values, axis=1))).sum())
     return bool(values.shape[1] >= 3 and rises > 0.5 * np.isfinite(steps).sum() and falls < 0.05 * rises)
 
 
@@ -177,7 +179,8 @@ def _days_of_rows(
         mentions("hint", table.title)
     )
     usual = float(np.median(volumes[volumes > 0])) if (volumes > 0).any() else 0.0
-    is_month = _A_MONTH_M3[0] <= usual <= _A_MONTH_M3[1]
+    # A modeller's "demand" is a flow, in any unit.
+    is_month = _A_MONTH_M3[0] <= usual <= _A_MONTH_M3[1] and "demand" not in header.lower()
     if hints == {"yearly"} and not is_month:
         return np.full(len(table), 365.0)
     if "monthly" not in hints:

@@ -20,6 +20,8 @@ _DECORATION = ("HATCH", "DIMENSION", "SOLID", "ATTDEF", "WIPEOUT", "IMAGE", "VIE
 _SAG_SHARE = 1 / 2000
 _LETTER_WIDTH = 0.7
 _MOST_COPIES = 10_000
+_PLAN_TIMES = 20
+"""A block this many times larger than a circle in it is a piece of plan, and the circle a symbol of its own."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -30,6 +32,8 @@ class Figure:
     extent: float = 0.0
     block: str = ""
     attributes: tuple[tuple[str, str], ...] = ()
+    is_area: bool = False
+    """A closed outline is listed twice, as a line and as an area, since it may be a ring of pipe or a tank."""
 
 
 @dataclass
@@ -93,9 +97,9 @@ class Reader:
         attributes = tuple((at.dxf.tag, _words(at)) for at in insert.attribs)
         found.figures.append(Figure(layer, spot, radius, _block_name(insert), attributes))
         for part in parts:
-            if len(part.xyz) > 1:
+            if len(part.xyz) > 1 and not part.is_area:
                 found.figures.append(replace(part, extent=part.extent or radius))
-            elif part.block or radius > 20 * part.extent > 0:
+            elif part.block or radius > _PLAN_TIMES * (part.extent or radius / len(parts)):
                 found.figures.append(part)
         found.labels += [_label(at, own(at.dxf.layer)) for at in insert.attribs]
         for label in inner.labels:
@@ -146,8 +150,8 @@ def _figures(entity: Any, kind: str, layer: str) -> list[Figure] | None:
     line = Figure(layer, xyz)
     if len(xyz) < 4 or not np.allclose(xyz[0], xyz[-1], rtol=0, atol=1e-6):
         return [line]
-    middle, radius = _outline([line])
-    return [replace(line, extent=radius), Figure(layer, middle[None], radius)]
+    ring = replace(line, extent=_outline([line])[1])
+    return [ring, replace(ring, is_area=True)]
 
 
 def _vertices(entity: Any, kind: str) -> Floats | None:

@@ -15,7 +15,7 @@ from remanso.inputs.geo.frame import Frame
 from remanso.inputs.geo.layer import Layer
 from remanso.inputs.study_file.reading import StudyFile
 from remanso.inputs.study_file.schema import DataFile, Declared
-from remanso.inputs.tables.fields import Fields, columns_meaning
+from remanso.inputs.tables.fields import Fields
 from remanso.inputs.words import key_of, likeliest_first, mentioned
 
 NEEDS = {
@@ -66,17 +66,15 @@ class Device:
 
 
 def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
-    """What each row is: as the study says, or by its own type or block, or by its layer's name."""
+    """What each row is: as the study says, or by its type or block, or by its layer's name, or by its own name."""
     fields = Fields(layer.table, entry.columns)
-    columns = [fields.named("kind")] if entry.columns.get("kind") else columns_meaning("kind", layer.table.headers)
-    of_layer = mentioned("device", layer.name)
-    kinds = []
-    for texts in zip([""] * len(layer.table), *map(layer.table.texts, columns), strict=True):
-        own = next(filter(None, (mentioned("device", text) for text in texts)), None)
+    of_layer, kinds = mentioned("device", layer.name), []
+    for name, *types in zip(fields.texts("name"), *map(layer.table.texts, fields.find_all("kind")), strict=True):
+        own = next(filter(None, (mentioned("device", text) for text in types)), None)
         # A valve's block on the layer of PRVs is a PRV.
-        kinds.append(
-            entry.kind or (of_layer if own in (None, "valve") and of_layer in ("prv", "other") else own or of_layer)
-        )
+        if own == "valve" and of_layer in ("prv", "other"):
+            own = None
+        kinds.append(entry.kind or own or of_layer or mentioned("device", name))
     return kinds
 
 

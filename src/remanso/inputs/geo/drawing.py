@@ -81,6 +81,8 @@ def _from_text(text: str, path: Path, log: list[Finding]) -> Any:
 
 def _shape(figure: Figure) -> Any:
     xyz = figure.xyz if figure.xyz[:, 2].any() else figure.xyz[:, :2]
+    if figure.is_area:
+        return shapely.polygons(xyz)
     return shapely.points(xyz[0]) if len(xyz) == 1 else shapely.linestrings(xyz)
 
 

@@ -44,8 +44,8 @@ class Shelf:
         self._opened: dict[Path, GeoFile] = {}
         self.used: list[FileRead] = []
 
-    def note(self, role: str, entry: DataFile, layers: Sequence[Layer], rows: int | None = None) -> None:
-        """Records for the report what was taken from a file."""
+    def record(self, role: str, entry: DataFile, layers: Sequence[Layer], rows: int | None = None) -> None:
+        """What was taken from a file, for the report."""
         names = tuple(layer.name for layer in layers if layer.name not in ("", entry.file.stem))
         counted = sum(len(layer.table) for layer in layers) if rows is None else rows
         self.used.append(FileRead(role, entry.file.name, names, counted if layers else None))

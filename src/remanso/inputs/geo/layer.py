@@ -40,7 +40,7 @@ class Layer:
     def count(self, dimension: int) -> int:
         """Of points (0), lines (1) or areas (2), leaving out the parts of blocks and closed outlines."""
         own = shapely.get_dimensions(self.shapes) == dimension
-        return int((own if self.extent is None or dimension == 0 else own & (self.extent == 0)).sum())
+        return int((own if self.extent is None or dimension != 1 else own & (self.extent == 0)).sum())
 
     @property
     def has_heights(self) -> bool:

@@ -16,7 +16,7 @@ from remanso.inputs.geo.layer import GeoFile, Label, Layer, sample
 from remanso.inputs.size_text import Size, size_in, size_in_layer, with_units
 from remanso.inputs.study_file.schema import DataFile, NetworkKeys
 from remanso.inputs.tables.cells import header_unit
-from remanso.inputs.tables.fields import Fields, columns_meaning
+from remanso.inputs.tables.fields import Fields
 from remanso.inputs.words import mentioned, mentions
 from remanso.marks import Mark
 from remanso.units import DIAMETER, NUMBER
@@ -179,11 +179,8 @@ def field_sizes(fields: Fields, unit_m: float | None, found: Lines) -> tuple[lis
     """Each row's size from its columns, and the columns that gave something."""
     table, used = fields.table, list[int]()
     sizes = [Size()] * len(table)
-    coded = [] if "diameter" in fields.given else columns_meaning("catalogue", table.headers)
-    roles = [(role, fields.find(role)) for role in ("inner_diameter", "diameter", "material")]
-    for role, column in [*roles, *(("catalogue", column) for column in coded)]:
-        if column is None:
-            continue
+    roles = ("inner_diameter", "diameter", "material", *(() if "diameter" in fields.given else ("catalogue",)))
+    for role, column in [(name, at) for name in roles for at in fields.find_all(name)]:
         own = [size_in(text, role.endswith("diameter")) for text in table.texts(column)]
         if role.endswith("diameter"):
             figures = table.numbers([column])[:, 0]

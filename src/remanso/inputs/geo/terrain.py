@@ -42,10 +42,10 @@ def read_terrain(
     for entry in entries:
         if entry.file.suffix.lower() in raster.DRIVERS:
             terrains.append(raster.open_raster(entry.file, entry.crs, unit_m, frame, log))
-            shelf.note("terrain", entry, [])
+            shelf.record("terrain", entry, [])
         else:
             surveyed.append((len(terrains), str(entry.file)))
-            shelf.note("terrain", entry, _gather(shelf.open(entry), entry, unit_m, frame, spots, log))
+            shelf.record("terrain", entry, _gather(shelf.open(entry), entry, unit_m, frame, spots, log))
     if surveyed:
         place, file = surveyed[0]
         if (surface := surface_through(spots, frame.box, file, marks)) is None:
@@ -75,11 +75,12 @@ def _gather(
 
 
 def _measured(layer: Layer) -> Mask:
-    """In a drawing, neither the middle of a closed contour nor the cross that marks a point is a height."""
+    """In a drawing: contours, points and markers, but not the lines that a marker is drawn with."""
     if layer.extent is None:
         return np.ones(len(layer.shapes), dtype=bool)
-    is_point, is_symbol = shapely.get_dimensions(layer.shapes) == 0, layer.extent <= SYMBOL_RADIUS_M
-    return np.where(layer.extent == 0, True, is_point == is_symbol)
+    dimension, is_symbol = shapely.get_dimensions(layer.shapes), layer.extent <= SYMBOL_RADIUS_M
+    is_whole = (layer.extent == 0) | ~is_symbol | shapely.is_closed(layer.shapes)
+    return np.asarray(((dimension == 0) & is_symbol) | ((dimension == 1) & is_whole))
 
 
 def _add(spots: Spots, xyz: Floats, given_m: float, z_unit: float) -> None:

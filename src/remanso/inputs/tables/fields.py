@@ -77,6 +77,12 @@ class Fields:
     def find(self, role: str) -> int | None:
         return self.named(role) if self.given.get(role) else column_for(role, self.table.headers, self.given)
 
+    def find_all(self, role: str) -> list[int]:
+        """Layers that were merged keep a column each."""
+        if role in self.given:
+            return [self.named(role)] if self.given[role] else []
+        return columns_meaning(role, self.table.headers)
+
     def texts(self, role: str) -> list[str]:
         return self.table.texts(self.find(role))
 
