@@ -46,7 +46,9 @@ class Order:
 
     def inputs(self) -> list[Path]:
         named = [path for paths in self.study.files().values() for path in paths] if self.study else []
-        return ([Path(self.model)] if isinstance(self.model, str | os.PathLike) else []) + named + files_named(self.given)
+        return (
+            ([Path(self.model)] if isinstance(self.model, str | os.PathLike) else []) + named + files_named(self.given)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ def commission(order: Order, progress: Progress) -> Commission:
         _refuse_if_unfit(assembly)
         options, option_log = options_of(order, assembly)
     if order.study and order.study.keys.measurements.model_fields_set:
-        model_log.append(warning("measurements-unused", file=str(order.study.path)))
+        model_log.append(warning("measurements-unused", file=order.study.path.name))
     return Commission(order.name(network), network, options, option_log + model_log, order.lang, assembly)
 
 

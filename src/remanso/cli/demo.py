@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tempfile
-from contextlib import chdir
 from pathlib import Path
 
 from remanso import api, outputs
@@ -23,9 +22,7 @@ def run_demo(screen: Screen, out: Path, as_json: bool) -> None:
         if (out / STUDY).is_file() and not _is_the_example((out / STUDY).read_bytes(), files[STUDY]):
             raise InputError(error("would-lose-edits", file=str(out / STUDY)))
         outputs.write_folder(Path(folder), files)
-        # From inside the folder, so that the report names the files as they will lie in `out`.
-        with chdir(folder):
-            result = api.study(STUDY, progress=progress)
+        result = api.study(Path(folder, STUDY), progress=progress)
         progress("report", 0)
         outputs.write_folder(out, files | study_files(result))
     show_study(screen, result, out, as_json)

@@ -1,4 +1,4 @@
-"""The only code that reads vector files with GDAL: Shapefile, DBF, GeoPackage, GeoJSON, KML and KMZ."""
+"""Reads vector files with GDAL: Shapefile, DBF, GeoPackage, GeoJSON, KML and KMZ."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def read_vector(path: Path, with_shapes: bool = True) -> list[Content]:
     try:
         if not data.strip() or not data.startswith(_SIGNATURES.get(suffix, b"")):
             raise DataSourceError
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), gdal_option("LIBKML_LAUNDER_FIELD_NAMES", "NO"):
             # GDAL remarks on measures, and on the names and types of fields, none of which changes what we read.
             warnings.simplefilter("ignore")
             if suffix in (".zip", ".kmz"):
@@ -72,6 +72,15 @@ def read_vector(path: Path, with_shapes: bool = True) -> list[Content]:
             return _layers(_kml(data) if suffix == ".kml" else _geojson(data), path.stem, is_one=suffix != ".kml")
     except _FAILURES:
         raise InputError(error("layer-unreadable", file=str(path))) from None
+
+
+@contextmanager
+def gdal_option(name: str, value: str) -> Iterator[None]:
+    pyogrio.set_gdal_config_options({name: value})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({name: None})
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from ezdxf.addons.r12writer import r12writer
 from remanso.assemble.assembly import Assembly
 from remanso.findings import Severity
 from remanso.i18n import Translator
+from remanso.inputs.gdal import gdal_option
 from remanso.inputs.tables.writing import csv_bytes
 from remanso.marks import KINDS, by_kind
 from remanso.units import LPS, fold
@@ -153,8 +154,7 @@ def _geopackage(
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(folder, "review.gpkg")
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": _FIXED_DATE})
-        try:
+        with gdal_option("OGR_CURRENT_DATE", _FIXED_DATE):
             for name, (shape, shapes, fields) in layers.items():
                 columns = [
                     np.array(values, dtype=object if isinstance(values[0], str) else None) for values in fields.values()
@@ -170,8 +170,6 @@ def _geopackage(
                     crs=crs,
                     dataset_options={"VERSION": "1.2"},
                 )
-        finally:
-            pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
         return path.read_bytes()
 
 

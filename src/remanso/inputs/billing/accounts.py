@@ -149,9 +149,8 @@ def _owners(
     is_own_id = meter_column is not None and meter_column not in map(fields.named, join_on)
     seen, copies, owner = Counter[object](), set[object](), np.full(len(table), -1)
     for row, (line, cells) in enumerate(table.records):
-        label = labels[row] or (
-            meters[row] if meter_column is not None and is_showable(meters[row], table.headers[meter_column]) else ""
-        )
+        is_shown = meter_column is not None and is_own_id and is_showable(meters[row], table.headers[meter_column])
+        label = " / ".join(filter(None, (labels[row], meters[row] * is_shown)))
         account = Account(
             codes[row], label, tariffs[row], table.place, line or None, None if shapes is None else shapes[row]
         )

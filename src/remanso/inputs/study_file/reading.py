@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -35,6 +36,10 @@ class StudyFile:
     @property
     def name(self) -> str:
         return self.keys.name.strip() or short_name(self.path)
+
+    def short(self, file: str) -> str:
+        """As the report names it, wherever the study's folder lies."""
+        return file.removeprefix(f"{self.path.parent}{os.sep}")
 
     def error(self, kind: str, key: Key, /, **values: object) -> Finding:
         return error(kind, file=str(self.path), line=line_of(key, self.text), key=name_of(key), **values)
