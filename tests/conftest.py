@@ -52,7 +52,7 @@ def quick(monkeypatch):
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
-    monkeypatch.setattr("remanso.report.charts.Charts._svg", lambda *_, **__: "")
+    monkeypatch.setattr("remanso.report.charts.chart", lambda *_, **__: "")
 
 
 @pytest.fixture

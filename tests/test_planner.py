@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import remanso
 from remanso.design.linear_step import best_step
-from remanso.design.sensitivity import Sensitivity
+from remanso.engine.sensitivity import Sensitivity
 from remanso.engine.simulation import simulate
 from remanso.engine.solver import Load, Solver
 from remanso.network import edits

@@ -142,7 +142,10 @@ def test_the_api_returns_typed_results_and_reports_progress(quick, save, tmp_pat
     assert study.baseline.leakage_m3_per_day - study.proposal.leakage_m3_per_day == study.saving.m3_per_day
     assert list(dict(seen)) == ["baseline", "plan", "prove", "control", "appraise"]
     assert [path.name for path in tmp_path.iterdir()] == ["model.inp"]
-    assert " ".join(dir(remanso)) == "Build Check Finding InputError Ranking Study build check rank study"
+    assert (
+        " ".join(dir(remanso))
+        == "Build Calibration Check Finding InputError Ranking Study build calibrate check rank study"
+    )
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -4,24 +4,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from remanso.api import build, check, rank, study
+    from remanso.api import build, calibrate, check, rank, study
     from remanso.findings import Finding, InputError
     from remanso.results.build import Build
+    from remanso.results.calibration import Calibration
     from remanso.results.check import Check
     from remanso.results.ranking import Ranking
     from remanso.results.study import Study
 
-__all__ = ["Build", "Check", "Finding", "InputError", "Ranking", "Study", "build", "check", "rank", "study"]
+__all__ = [
+    "Build",
+    "Calibration",
+    "Check",
+    "Finding",
+    "InputError",
+    "Ranking",
+    "Study",
+    "build",
+    "calibrate",
+    "check",
+    "rank",
+    "study",
+]
 
 # Loaded on first use, so that `remanso --help` does not wait for SciPy.
 _HOMES = {
     "Build": "results.build",
+    "Calibration": "results.calibration",
     "Check": "results.check",
     "Finding": "findings",
     "InputError": "findings",
     "Ranking": "results.ranking",
     "Study": "results.study",
     "build": "api",
+    "calibrate": "api",
     "check": "api",
     "rank": "api",
     "study": "api",

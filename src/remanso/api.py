@@ -6,26 +6,30 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from remanso import batch, outputs, pipeline
 from remanso.commission import Order, commission, language, model_of, options_of, order_of
 from remanso.deliver import (
     BUILD_FILES,
+    CALIBRATION_FILES,
     MODEL_FILES,
     RANKING_FILES,
     STUDY_FILES,
     build_files,
+    calibration_files,
     ranking_files,
     study_files,
 )
 from remanso.findings import InputError, Severity, error
 from remanso.inputs.model import town_names
-from remanso.inputs.options import FilePath, StudyOptions, optional_path, read_options
+from remanso.inputs.options import CalibrationOptions, FilePath, StudyOptions, optional_path, read_options
 from remanso.inputs.study_file.text import is_study_file
+from remanso.measuring import measure
 from remanso.processes import cores
 from remanso.progress import Progress, silent
 from remanso.results.build import Build, build_of
+from remanso.results.calibration import Calibration, calibration_of
 from remanso.results.check import Check
 from remanso.results.ranking import Ranking, Refusal, Town, by_payback
 from remanso.results.study import Study
@@ -77,6 +81,35 @@ def study(
     if out is not None:
         progress("report", 0)
         outputs.write_folder(Path(out), study_files(result))
+    return result
+
+
+def calibrate(
+    model: str | os.PathLike[str] | Any,
+    *,
+    out: FilePath = None,
+    lang: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[CalibrationOptions],
+) -> Calibration:
+    """Fit a model, or that of a study file, to logs of flow and pressure.
+
+    `options` are those of `remanso calibrate`, such as `inflow="meter.csv"`. With `out`, the calibrated model and its
+    report are written to that folder. Raises `InputError` if the input cannot be used.
+    """
+    if unknown := sorted(options.keys() - CalibrationOptions.__optional_keys__):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    order, progress = order_of(model, cast(StudyOptions, options), lang), progress or silent
+    if out is not None:
+        outputs.check_destination(Path(out), CALIBRATION_FILES, order.inputs())
+    job = commission(order, progress)
+    if job.logs is None:
+        raise InputError(error("nothing-measured"))
+    measured = measure(job.network, job.logs, job.options, False, progress)
+    result = calibration_of(measured, job.model_log, job.name, job.lang)
+    if out is not None:
+        progress("files", 0)
+        outputs.write_folder(Path(out), calibration_files(result))
     return result
 
 

@@ -10,6 +10,7 @@ from remanso import pipeline
 from remanso.commission import Commission
 from remanso.deliver import study_files
 from remanso.findings import InputError, error
+from remanso.measuring import measure
 from remanso.processes import cores, process_pool
 from remanso.progress import Progress, silent
 from remanso.results.ranking import Refusal, Town, town_of
@@ -32,8 +33,9 @@ class Job:
 
 
 def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
-    analysis = pipeline.analyse(job.network, job.options, job.log, progress, own_cores)
-    return summarise(analysis, job.name, job.lang, job.assembly)
+    measured = measure(job.network, job.logs, job.options, True, progress) if job.logs else None
+    analysis = pipeline.analyse(job.network, job.options, job.option_log + job.model_log, progress, own_cores, measured)
+    return summarise(analysis, job.name, job.lang, job.assembly, measured)
 
 
 def carry_out(job: Job, own_cores: int = 1) -> Answer:

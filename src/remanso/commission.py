@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from remanso.findings import Finding, InputError, Severity, error, warning
+from remanso.findings import Finding, InputError, Severity, error
 from remanso.i18n import LANGUAGES, system_language
 from remanso.inputs.model import load_model
 from remanso.inputs.options import Options, StudyOptions, files_named, read_options
@@ -18,6 +18,7 @@ from remanso.progress import Progress
 
 if TYPE_CHECKING:
     from remanso.assemble.assembly import Assembly
+    from remanso.inputs.logs.measurements import Measurements
     from remanso.inputs.study_file.reading import StudyFile
 
 _MOST_ON_ISLANDS = 25
@@ -58,9 +59,11 @@ class Commission:
     name: str
     network: Network
     options: Options
-    log: list[Finding]
+    option_log: list[Finding]
+    model_log: list[Finding]
     lang: str
     assembly: Assembly | None
+    logs: Measurements | None
 
 
 def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> Order:
@@ -96,6 +99,8 @@ def options_of(order: Order, assembly: Assembly | None = None) -> tuple[Options,
         given = {**given, "hydrants": assembly.hydrants if assembly else ["?"]}
     if assembly and given.get("gate_valves") is None:
         given = {**given, "gate_valves": assembly.gate_valves}
+    if assembly and given.get("connections") is None and assembly.billed_days:
+        given = {**given, "connections": round(assembly.model.demand.accounts.sum()) or None}
     if order.study is None:
         return read_options(given)
     with order.study.naming_keys(order.typed):
@@ -109,9 +114,19 @@ def commission(order: Order, progress: Progress) -> Commission:
     if assembly:
         _refuse_if_unfit(assembly)
         options, option_log = options_of(order, assembly)
-    if order.study and order.study.keys.measurements.model_fields_set:
-        model_log.append(warning("measurements-unused", file=order.study.path.name))
-    return Commission(order.name(network), network, options, option_log + model_log, order.lang, assembly)
+    logs = _logs(order, assembly)
+    return Commission(order.name(network), network, options, option_log, model_log, order.lang, assembly, logs)
+
+
+def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:
+    if not (order.given.get("inflow") or order.given.get("pressures")):
+        return None
+    from remanso.inputs.logs.measurements import read_measurements
+
+    if order.study is None:
+        return read_measurements(order.given)
+    with order.study.naming_keys(order.typed):
+        return read_measurements(order.given, assembly.crs if assembly else order.study.keys.network.crs)
 
 
 def _refuse_if_unfit(assembly: Assembly) -> None:

@@ -1,4 +1,4 @@
-"""The files of a build, a study and a ranking, as bytes."""
+"""The files of a build, a calibration, a study and a ranking, as bytes."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ from typing import Any
 from remanso.i18n import Translator
 from remanso.inputs.plan_file import PlanRow, WorkKind, write_plan
 from remanso.results.build import Build
+from remanso.results.calibration import Calibration
 from remanso.results.ranking import Ranking
 from remanso.results.study import Study
 
 STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "report.html", "plan.csv")
 MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
 BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
+CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
 RANKING_FILES = ("ranking.json", "ranking.html")
 
 
@@ -38,6 +40,13 @@ def build_files(build: Build) -> dict[str, bytes]:
         "build.json": _json(build.to_dict()),
         "build.html": render_build(build).encode("utf-8"),
     }
+
+
+def calibration_files(calibration: Calibration) -> dict[str, bytes]:
+    from remanso.report.page import render_calibration
+
+    model, page = calibration._calibrated.run.network.inp.to_bytes(), render_calibration(calibration).encode("utf-8")
+    return dict(zip(CALIBRATION_FILES, (model, _json(calibration.to_dict()), page), strict=True))
 
 
 def _model_files(build: Build) -> dict[str, bytes]:

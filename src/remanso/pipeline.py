@@ -8,29 +8,31 @@ from functools import partial
 
 import numpy as np
 
-from remanso.appraise.benefit import Saving, ceiling_percent, value_saving
+from remanso.appraise.benefit import Saving, ceiling_percent, saving_error_percent, value_saving
 from remanso.appraise.budget import Budget, bill_of_quantities, break_even_m3s
 from remanso.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, open_failure
 from remanso.appraise.sources import overdrawn_sources
 from remanso.arrays import Mask
-from remanso.calibrate import leaks
-from remanso.calibrate.baseline import make_baseline, working_day
+from remanso.baseline import leaks
+from remanso.baseline.making import make_baseline, working_day
 from remanso.design.brief import Brief
 from remanso.design.hearing import Hearing
 from remanso.design.planner import Outcome, find_plan
 from remanso.design.remarks import remarks
 from remanso.diagnose.run import run_faults
 from remanso.diagnose.service import Condition, conditions, service_problems
-from remanso.diagnose.structure import structural_faults
+from remanso.diagnose.structure import stop_on_errors, structural_faults
 from remanso.engine.hydraulics import Hydraulics
 from remanso.engine.simulation import simulate
-from remanso.findings import Finding, InputError, Severity, assumption, in_file, note, warning
+from remanso.findings import Finding, InputError, Severity, assumption, note, warning
 from remanso.inputs.daily_curve import DailyCurve
 from remanso.inputs.options import Limits, Objective, Options
 from remanso.inputs.safety import find_hydrants
 from remanso.inputs.wishes import find_wishes
+from remanso.measuring import Measured, calibrated_baseline
 from remanso.network.model import Network
 from remanso.network.plan import build
+from remanso.network.stamp import Stamp, stamp_of
 from remanso.progress import Progress
 from remanso.units import SECONDS_PER_DAY
 
@@ -58,6 +60,7 @@ class Analysis:
     budget: Budget
     saving: Saving
     saving_range: tuple[ExponentCase, ...]
+    saving_error_percent: float | None
     ceiling_percent: float
     water_ages: tuple[WaterAge | None, WaterAge | None]
     open_failures: tuple[OpenFailure, ...]
@@ -72,13 +75,29 @@ class Analysis:
         return self.brief.wishes.has_gate(self.baseline.network)
 
 
-def analyse(network: Network, options: Options, log: list[Finding], progress: Progress, cores: int) -> Analysis:
+def analyse(
+    network: Network,
+    options: Options,
+    log: list[Finding],
+    progress: Progress,
+    cores: int,
+    measured: Measured | None = None,
+) -> Analysis:
     progress("baseline", 0)
     faults = structural_faults(network)
-    _stop_on_errors(faults, network)
-    baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
+    stop_on_errors(faults, network)
+    if measured:
+        baseline, baseline_log = calibrated_baseline(measured, options)
+    else:
+        baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
+    stamp = measured.calibrated.stamp if measured else _own_stamp(network, options)
+    if stamp.pressure_error_m and not options.safety.is_margin_given:
+        options = replace(options, safety=replace(options.safety, margin_m=stamp.pressure_error_m))
+        baseline_log.append(assumption("margin-from-calibration", margin=stamp.pressure_error_m))
+    elif stamp.pressure_error_m > options.safety.margin_m:
+        baseline_log.append(warning("margin-below-error", margin=options.safety.margin_m, error=stamp.pressure_error_m))
     run_log = run_faults(baseline)
-    _stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
+    stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
 
     brief = _brief(baseline.network, options)
     outcome = find_plan(baseline, brief, progress, cores)
@@ -87,7 +106,7 @@ def analyse(network: Network, options: Options, log: list[Finding], progress: Pr
     progress("appraise", 0)
     budget = bill_of_quantities(brief.wishes.has_gate(baseline.network), chosen.plan, chosen.hardware, options.prices)
     saving = value_saving(baseline.leakage_m3_per_day, chosen.run.leakage_m3_per_day, budget.total, options.prices)
-    exponents = RANGE_EXPONENTS if chosen.plan.changes_hydraulics else ()
+    exponents = _exponents(baseline.network.leak_exponent, stamp) if chosen.plan.changes_hydraulics else ()
     # EPANET runs outside Python's lock, so threads are enough.
     with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
         ageing = {run: threads.submit(age_of_supply, run) for run in {baseline, chosen.run}}
@@ -113,11 +132,25 @@ def analyse(network: Network, options: Options, log: list[Finding], progress: Pr
         budget=budget,
         saving=saving,
         saving_range=tuple(filter(None, cases)),
+        saving_error_percent=saving_error_percent(baseline, chosen.run, stamp),
         ceiling_percent=ceiling_percent(baseline, outcome.rules.floor_m),
         water_ages=(ageing[baseline].result(), ageing[chosen.run].result()),
         open_failures=failures,
         findings=tuple(findings),
     )
+
+
+def _own_stamp(network: Network, options: Options) -> Stamp:
+    """What a calibration found of the leaks does not hold for leaks that the options replace."""
+    stamp = stamp_of(network.inp) or Stamp()
+    stamp = replace(stamp, exponent_error=0.0) if options.leak_exponent or options.losses else stamp
+    return replace(stamp, leakage_error_percent=0.0) if options.losses else stamp
+
+
+def _exponents(exponent: float, stamp: Stamp) -> tuple[float, ...]:
+    if not stamp.exponent_error:
+        return RANGE_EXPONENTS
+    return round(max(exponent - stamp.exponent_error, 0.3), 2), exponent, round(exponent + stamp.exponent_error, 2)
 
 
 def _brief(network: Network, options: Options) -> Brief:
@@ -163,11 +196,6 @@ def first_run(network: Network) -> list[Finding]:
     if counted.any() and ((pressure < 0).mean() > _WIDESPREAD or np.median(pressure) > _UNHEARD_OF_M):
         return [warning("pressures-unlikely", low=pressure.min(), high=pressure.max())]
     return []
-
-
-def _stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
-    if errors := [item for item in found if item.severity is Severity.ERROR]:
-        raise InputError(*in_file(errors, network.inp.name), *context or [])
 
 
 def _overload(baseline: Hydraulics, log: list[Finding]) -> list[Finding]:

@@ -165,6 +165,10 @@ def within(value: float, low: float, high: float, option: str, unit: str = "") -
     return value
 
 
+def number(given: str | float, low: float, high: float, option: str) -> float:
+    return within(quantity(given, NUMBER, option), low, high, option)
+
+
 def percentage(given: str | float, low: float, high: float, option: str) -> float:
     """A share, whose limits are in percent."""
     return within(100 * share(given, option), low, high, option, "%") / 100

@@ -11,6 +11,7 @@ from remanso.engine.hydraulics import Hydraulics
 from remanso.formulas import finance
 from remanso.formulas.losses import leakage_at
 from remanso.inputs.prices import Prices
+from remanso.network.stamp import Stamp
 from remanso.units import SECONDS_PER_DAY
 
 
@@ -42,6 +43,14 @@ def value_saving(before_m3_per_day: float, after_m3_per_day: float, investment: 
         payback_years=finance.payback_years(investment, money - upkeep),
         net_present_value=finance.net_present_value(investment, money - upkeep, rate, years),
     )
+
+
+def saving_error_percent(before: Hydraulics, after: Hydraulics, stamp: Stamp) -> float | None:
+    """What a calibration's errors make of a saving. It goes as the leakage, and as the pressure that is taken off."""
+    drop_m = float(before.weight @ before.zone_pressure_m - after.weight @ after.zone_pressure_m)
+    if drop_m <= 0 or not (stamp.leakage_error_percent or stamp.pressure_error_m):
+        return None
+    return min(float(np.hypot(stamp.leakage_error_percent, 100 * stamp.pressure_error_m / drop_m)), 100.0)
 
 
 def ceiling_percent(baseline: Hydraulics, floor_m: Floats) -> float:

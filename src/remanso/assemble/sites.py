@@ -17,7 +17,7 @@ from remanso.inputs.geo.devices import Device
 from remanso.inputs.handover import Handover
 from remanso.marks import Mark
 
-_BESIDE_M = {"hydrant": 25.0, "source": 100.0, "tank": 100.0, "junction": 0.0}
+_BESIDE_M = {"hydrant": 25.0, "logger": 50.0, "source": 100.0, "tank": 100.0, "junction": 0.0}
 _ON_THE_PIPE_M = 3.0
 _DECLARED_M = 15.0
 _END_PREFERRED_M = 20.0
@@ -124,7 +124,11 @@ def _on_pipes(
             sites.append(Site(device, int(loose[end])))
         else:
             # A valve or pump that is just beside a tee belongs to the pipe that it is on.
-            snap_m = reach.loose_m if device.holds_water or device.kind in ("hydrant", "junction") else 10 * EXACT_M
+            snap_m = (
+                reach.loose_m
+                if device.holds_water or device.kind in ("hydrant", "junction", "logger")
+                else 10 * EXACT_M
+            )
             from_ends = np.array([along[place], web.length_m[edge[place]] - along[place]])
             is_tip = web.degree[web.ends[edge[place]]] == 1
             if (from_ends <= np.where(is_tip, reach.loose_m, snap_m)).any():

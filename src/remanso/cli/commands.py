@@ -14,9 +14,16 @@ from remanso.i18n import LANGUAGES
 def build_app(screen: Screen) -> typer.Typer:
     say, lang = screen.say, screen.say.lang
 
-    def option(name: str, metavar: str = "", **more: Any) -> Any:
+    def option(name: str, metavar: str = "", of_command: str = "", **more: Any) -> Any:
+        """`of_command` names a command for which the option has a help of its own."""
         shown = say(f"metavar.{metavar}") if metavar else None
-        return typer.Option(f"--{name}", help=say(f"help.{name}"), metavar=shown, show_default=False, **more)
+        return typer.Option(
+            f"--{name}",
+            help=say(f"help.{of_command}{'-' * bool(of_command)}{name}"),
+            metavar=shown,
+            show_default=False,
+            **more,
+        )
 
     def known_language(given: str | None) -> None:
         if given is not None and given.lower() not in LANGUAGES:
@@ -94,6 +101,17 @@ def build_app(screen: Screen) -> typer.Typer:
         sectors: Annotated[int | None, option("sectors", "number")] = None,
         sector_size: Annotated[str | None, option("sector-size", "size")] = None,
         one_source: Annotated[bool, option("one-source")] = False,
+        inflow: Annotated[list[Path] | None, option("inflow", "file")] = None,
+        pressures: Annotated[list[Path] | None, option("pressures", "file")] = None,
+        loggers: Annotated[list[Path] | None, option("loggers", "file")] = None,
+        inflow_units: Annotated[str | None, option("inflow-units", "unit")] = None,
+        pressure_units: Annotated[str | None, option("pressure-units", "unit")] = None,
+        meter_accuracy: Annotated[str | None, option("meter-accuracy", "share")] = None,
+        apparent_losses: Annotated[str | None, option("apparent-losses", "share-or-flow")] = None,
+        unbilled: Annotated[str | None, option("unbilled", "share-or-flow")] = None,
+        night_use: Annotated[str | None, option("night-use", "share-or-flow")] = None,
+        connections: Annotated[int | None, option("connections", "number")] = None,
+        private_pipe: Annotated[str | None, option("private-pipe", "length")] = None,
         scheduler: Annotated[str | None, option("scheduler", "address")] = None,
         as_json: Annotated[bool, json_option] = False,
         _lang: Annotated[str | None, lang_option] = None,
@@ -126,6 +144,69 @@ def build_app(screen: Screen) -> typer.Typer:
         from remanso.cli.build import run_build
 
         run_build(screen, study, out, as_json)
+
+    def calibrate(
+        context: typer.Context,
+        model: Annotated[Path, model_argument],
+        out: Annotated[Path | None, option("out", "folder")] = None,
+        inflow: Annotated[list[Path] | None, option("inflow", "file")] = None,
+        pressures: Annotated[list[Path] | None, option("pressures", "file")] = None,
+        loggers: Annotated[list[Path] | None, option("loggers", "file")] = None,
+        inflow_units: Annotated[str | None, option("inflow-units", "unit")] = None,
+        pressure_units: Annotated[str | None, option("pressure-units", "unit")] = None,
+        losses: Annotated[str | None, option("losses", "share", "calibrate")] = None,
+        leak_exponent: Annotated[str | None, option("leak-exponent", "number")] = None,
+        daily_curve: Annotated[Path | None, option("daily-curve", "file")] = None,
+        meter_accuracy: Annotated[str | None, option("meter-accuracy", "share")] = None,
+        apparent_losses: Annotated[str | None, option("apparent-losses", "share-or-flow")] = None,
+        unbilled: Annotated[str | None, option("unbilled", "share-or-flow")] = None,
+        night_use: Annotated[str | None, option("night-use", "share-or-flow")] = None,
+        connections: Annotated[int | None, option("connections", "number")] = None,
+        private_pipe: Annotated[str | None, option("private-pipe", "length")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.calibrate import run_calibrate
+
+        run_calibrate(screen, model, out, as_json, context.params)
+
+    def balance(
+        context: typer.Context,
+        inflow: Annotated[list[str], option("inflow", "flow-or-file", "balance")],
+        billed: Annotated[str, option("billed", "flow-or-file")],
+        pressures: Annotated[list[Path] | None, option("pressures", "file", "balance")] = None,
+        pressure: Annotated[str | None, option("pressure", "pressure")] = None,
+        mains: Annotated[str | None, option("mains", "length")] = None,
+        supply_hours: Annotated[str | None, option("supply-hours", "number")] = None,
+        leak_exponent: Annotated[str | None, option("leak-exponent", "number")] = None,
+        inflow_units: Annotated[str | None, option("inflow-units", "unit")] = None,
+        pressure_units: Annotated[str | None, option("pressure-units", "unit")] = None,
+        meter_accuracy: Annotated[str | None, option("meter-accuracy", "share")] = None,
+        apparent_losses: Annotated[str | None, option("apparent-losses", "share-or-flow")] = None,
+        unbilled: Annotated[str | None, option("unbilled", "share-or-flow")] = None,
+        night_use: Annotated[str | None, option("night-use", "share-or-flow")] = None,
+        connections: Annotated[int | None, option("connections", "number")] = None,
+        private_pipe: Annotated[str | None, option("private-pipe", "length")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.balance import run_balance
+
+        run_balance(screen, as_json, context.params)
+
+    def modulate(
+        log: Annotated[Path, typer.Argument(help=say("help.valve-log"), metavar=say("metavar.log"))],
+        min_pressure: Annotated[str | None, option("min-pressure", "pressure", "modulate")] = None,
+        reliability: Annotated[str | None, option("reliability", "share")] = None,
+        as_json: Annotated[bool, json_option] = False,
+        _lang: Annotated[str | None, lang_option] = None,
+        _help: Annotated[bool, help_option] = False,
+    ) -> None:
+        from remanso.cli.modulate import run_modulate
+
+        run_modulate(screen, log, min_pressure, reliability, as_json)
 
     def check(
         model: Annotated[Path, model_argument],
@@ -168,7 +249,7 @@ def build_app(screen: Screen) -> typer.Typer:
 
         write_templates(screen, out or Path(), as_json)
 
-    for function in (demo, init, build, study, check, valve, templates):
+    for function in (demo, init, build, calibrate, study, check, balance, valve, modulate, templates):
         command(function.__name__)(function)
     return app
 

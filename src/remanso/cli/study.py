@@ -10,10 +10,12 @@ from typing import Any
 from remanso import api
 from remanso.cli.ranking import show_ranking
 from remanso.cli.screen import Screen
+from remanso.cli.typed import given_options
 from remanso.findings import Severity
 from remanso.inputs.model import short_name
 from remanso.inputs.options import StudyOptions
 from remanso.report.choice_wording import TRADE_OFF_COLUMNS, given_plan_verdict, reason, trade_off_rows
+from remanso.report.fit_wording import fit_sentences
 from remanso.report.valve_wording import hardware_name
 from remanso.report.wording import actions, headline, obstacles, setting_text
 from remanso.results.study import Study
@@ -24,7 +26,7 @@ def run_study(
 ) -> None:
     say, options = (
         screen.say,
-        {name: None if typed[name] is False else typed[name] for name in StudyOptions.__optional_keys__},
+        given_options(typed, StudyOptions.__optional_keys__),
     )
     models = [model for pattern in given for model in _matching(pattern)]
     if len(models) == 1 and scheduler is None:
@@ -58,6 +60,8 @@ def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
         screen.json(result.to_dict())
         return
     screen.line()
+    for sentence in fit_sentences(result.calibration, say) if result.calibration else ():
+        screen.line(sentence)
     screen.line(headline(result, say), style="bold")
     for sentence in actions(result, say) + [finding.text(say.lang) for finding in obstacles(result)]:
         screen.line(f"- {sentence}")

@@ -12,9 +12,9 @@ from remanso.arrays import Floats, Ints
 from remanso.design.brief import Brief
 from remanso.design.loads import Loads
 from remanso.design.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLACK, Rules
-from remanso.design.sensitivity import Sensitivity
 from remanso.design.tank_cycles import cycle_weight
 from remanso.engine.hydraulics import shares
+from remanso.engine.sensitivity import Sensitivity
 from remanso.engine.solver import Load, Snapshots, Solver
 from remanso.network.plan import Plan
 

@@ -13,8 +13,8 @@ from remanso.design.bounds import Bounds
 from remanso.design.brief import Brief
 from remanso.design.linear_step import PENALTY, Step, best_step
 from remanso.design.loads import Loads
-from remanso.design.sensitivity import Sensitivity
 from remanso.design.stations import SHUT_M3S
+from remanso.engine.sensitivity import Sensitivity
 from remanso.engine.solver import Snapshots
 from remanso.network.model import Network, Status
 from remanso.network.plan import Plan

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from remanso.arrays import Mask
-from remanso.findings import Finding, error, note, warning
+from remanso.findings import Finding, InputError, Severity, error, in_file, note, warning
 from remanso.network import graph
 from remanso.network.model import Network
 from remanso.units import LPS
@@ -19,6 +19,11 @@ _NARROWEST_MAIN_M = 0.010
 
 def structural_faults(network: Network) -> list[Finding]:
     return [*_unsupplied(network), *_elevations(network), *_plausibility(network)]
+
+
+def stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
+    if errors := [item for item in found if item.severity is Severity.ERROR]:
+        raise InputError(*in_file(errors, network.inp.name), *context or [])
 
 
 def _graded(network: Network, code: str, nodes: Mask, **values: Any) -> Finding:

@@ -12,7 +12,7 @@ from remanso.arrays import Floats, Ints, Mask
 from remanso.engine.toolkit import UNBALANCED
 from remanso.network import graph
 from remanso.network.model import LinkKind, Network, Status
-from remanso.units import SECONDS_PER_DAY
+from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 NO_FLOW_M3S = 1e-7
 
@@ -73,6 +73,11 @@ class Hydraulics:
         return (self.use_m3s > 0) & ~self.supplied
 
     @cached_property
+    def can_leak(self) -> Mask:
+        """At negative pressure an emitter pours water in, and EPANET 2.2 cannot be told not to."""
+        return np.asarray((self.supplied & (self.pressure_m >= 0)).all(axis=0))
+
+    @cached_property
     def total_use_m3s(self) -> Floats:
         return np.asarray(self.use_m3s.sum(axis=1, dtype=float))
 
@@ -110,6 +115,18 @@ class Hydraulics:
 
     def step_at(self, time_s: float) -> int:
         return int(np.searchsorted(self.time_s, time_s, side="right")) - 1
+
+    def hourly(self, values: Floats, hours: int) -> Floats:
+        """A value's mean in each hour of a cycle from the start of the run. The last step lasts an hour."""
+        edges = np.append(self.time_s, self.time_s[-1] + SECONDS_PER_HOUR)
+        hour = np.arange(min(int(edges[-1]), self.network.times.period_s) // SECONDS_PER_HOUR + 1)
+        means = (
+            np.diff(np.interp(hour * SECONDS_PER_HOUR, edges, np.cumsum([0, *(values * np.diff(edges))])))
+            / SECONDS_PER_HOUR
+        )
+        slot = hour[:-1] % hours
+        count = np.bincount(slot, minlength=hours)
+        return np.where(count > 0, np.bincount(slot, means, hours) / np.maximum(count, 1), means[np.arange(hours) % 24])
 
     def head_m(self, nodes: Ints) -> Floats:
         return self.pressure_m[:, nodes] + self.network.nodes.elevation_m[nodes]

@@ -64,3 +64,30 @@ def night_flow_signs(inflow: Sequence[float]) -> tuple[float, float]:
     (0.5, 3.0)
     """
     return min(inflow) / fmean(inflow), max(inflow) / min(inflow)
+
+
+def night_day_factor(hourly_pressure_m: Sequence[float], night_pressure_m: float, exponent: float) -> float:
+    """The hours a day that the night's leakage stands for: Σ (p / p at night)^N.
+
+    >>> night_day_factor([40] * 12 + [20] * 12, 40, 1.0)
+    18.0
+    """
+    return sum(math.pow(max(pressure, 0) / night_pressure_m, exponent) for pressure in hourly_pressure_m)
+
+
+def unavoidable_losses(mains_km: float, connections: float, private_km: float, pressure_m: float) -> float:
+    """The IWA's UARL in litres for each day under pressure: (18 mains + 0.8 connections + 25 private pipe) × p.
+
+    >>> unavoidable_losses(100, 5000, 20, 50)
+    315000.0
+    """
+    return (18 * mains_km + 0.8 * connections + 25 * private_km) * pressure_m
+
+
+def leakage_band(ili: float, high_income: bool) -> str:
+    """Bands break at 4, 8 and 16 in developing countries, and at half of those elsewhere.
+
+    >>> leakage_band(5, False), leakage_band(5, True)
+    ('B', 'C')
+    """
+    return "ABCD"[sum(ili * (2 if high_income else 1) >= limit for limit in (4, 8, 16))]

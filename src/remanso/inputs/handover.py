@@ -16,6 +16,7 @@ from remanso.inputs.geo.layer import Layer
 from remanso.inputs.geo.pipes import Lines, pipe_layers, read_lines
 from remanso.inputs.geo.surface import along_lines, at_points
 from remanso.inputs.geo.terrain import read_terrain
+from remanso.inputs.logs.places import read_places
 from remanso.inputs.pipe_sizes import PipeSizes, load_pipe_sizes, material_named
 from remanso.inputs.size_text import Size, size_in, with_units
 from remanso.inputs.study_file.reading import StudyFile
@@ -56,6 +57,12 @@ def read_handover(study: StudyFile, progress: Progress) -> Handover:
     if not lines.pipes:
         raise InputError(error("no-lines", file=str(entries[0].file)))
     devices = with_declared(_drawn_devices(study, entries, shelf, frame, log), study, frame, log)
+    places = read_places(study.keys.measurements.loggers, frame.crs).items()
+    devices += [
+        Device("logger", at.xy * frame.metres, name, file=at.file, line=at.line)
+        for name, at in places
+        if at.xy is not None
+    ]
     terrains = _terrains(study, lines, devices, shelf, frame)
     progress("billing", 0)
     customers = read_customers(study, shelf, frame, log)

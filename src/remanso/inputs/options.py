@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -17,25 +18,44 @@ from remanso.inputs.plan_file import WorkKind
 from remanso.inputs.prices import Prices, load_prices
 from remanso.inputs.safety import Safety, read_safety
 from remanso.inputs.sectoring import Sectoring, read_sectoring
+from remanso.inputs.water_facts import WaterFacts, read_water_facts
 from remanso.inputs.wishes import Requests, read_requests
 from remanso.units import Quantity
 
 FilePath = str | os.PathLike[str] | None
+LogFiles = FilePath | Iterable[str | os.PathLike[str]]
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
 _MIN_PRESSURE_M, _MAX_PRESSURE_M = 15.0, 60.0
 _MIN_VELOCITY_MS, _MAX_VELOCITY_MS = 0.3, 3.0
 _MAX_VALVES = 8
 _FILE_OPTIONS = ("catalogue", "prices", "daily_curve", "plan")
+LOG_OPTIONS = ("inflow", "pressures", "loggers")
 LIST_OPTIONS = ("valve_at", "close", "no_valve_at", "keep_open", "gate_valves", "hydrants")
 
 
-class StudyOptions(TypedDict, total=False):
-    """The options of `remanso study`, as typed. None is the same as leaving one out."""
+class CalibrationOptions(TypedDict, total=False):
+    """The options of `remanso calibrate`, as typed."""
 
     losses: Quantity
     leak_exponent: Quantity
     daily_curve: FilePath
+    inflow: LogFiles
+    pressures: LogFiles
+    loggers: LogFiles
+    inflow_units: str | None
+    pressure_units: str | None
+    meter_accuracy: Quantity
+    apparent_losses: Quantity
+    unbilled: Quantity
+    night_use: Quantity
+    connections: int | None
+    private_pipe: Quantity
+
+
+class StudyOptions(CalibrationOptions, total=False):
+    """The options of `remanso study`, as typed. None is the same as leaving one out."""
+
     min_pressure: Quantity
     max_pressure: Quantity
     max_valves: int | None
@@ -100,6 +120,7 @@ class Options:
     requests: Requests
     safety: Safety
     sectoring: Sectoring | None
+    water: WaterFacts
 
 
 def choice(given: str, among: type[_Choice], option: str) -> _Choice:
@@ -125,7 +146,7 @@ def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
     limits, log = read_limits(given.get("min_pressure"), given.get("max_pressure"))
     prices, price_log = load_prices(optional_path(given.get("prices")))
     if (water_cost := given.get("water_cost")) is not None:
-        prices = replace(prices, water=_number(water_cost, 0, 1e9, "--water-cost"))
+        prices = replace(prices, water=units.number(water_cost, 0, 1e9, "--water-cost"))
     objective = choice(given.get("objective") or Objective.NET_BENEFIT, Objective, "--objective")
     requests = read_requests(
         valve_at=given.get("valve_at"),
@@ -149,7 +170,7 @@ def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
     max_valves, max_closures, valves = _budgets(given, requests)
     options = Options(
         losses=None if losses is None else units.percentage(losses, 1, 95, "--losses"),
-        leak_exponent=None if exponent is None else _number(exponent, 0.3, 2.5, "--leak-exponent"),
+        leak_exponent=None if exponent is None else units.number(exponent, 0.3, 2.5, "--leak-exponent"),
         limits=limits,
         max_valves=max_valves,
         max_closures=max_closures,
@@ -164,8 +185,20 @@ def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
         sectoring=read_sectoring(
             given.get("sectors"), given.get("sector_size"), bool(given.get("one_source")), prices.home_m3_per_month
         ),
+        water=water_facts(given),
     )
     return options, log + safety_log + price_log
+
+
+def water_facts(given: StudyOptions) -> WaterFacts:
+    return read_water_facts(
+        meter_accuracy=given.get("meter_accuracy"),
+        apparent_losses=given.get("apparent_losses"),
+        unbilled=given.get("unbilled"),
+        night_use=given.get("night_use"),
+        connections=given.get("connections"),
+        private_pipe=given.get("private_pipe"),
+    )
 
 
 def _budgets(given: StudyOptions, requests: Requests) -> tuple[int, int | None, int | None]:
@@ -188,12 +221,14 @@ def files_named(given: StudyOptions) -> list[Path]:
     """The files that these options read."""
     values: dict[str, IdList] = dict(given)  # type: ignore[arg-type]
     named = [Path(path) for name in _FILE_OPTIONS if isinstance(path := values.get(name), str | os.PathLike)]
+    for logs in (values.get(name) or () for name in LOG_OPTIONS):
+        named += [
+            Path(at)
+            for at in ([logs] if isinstance(logs, str | os.PathLike) else logs)
+            if isinstance(at, str | os.PathLike)
+        ]
     return named + [path for name in LIST_OPTIONS for path in list_files(values.get(name))]
 
 
 def optional_path(given: FilePath) -> Path | None:
     return None if given is None else Path(given)
-
-
-def _number(given: str | float, low: float, high: float, option: str) -> float:
-    return units.within(units.quantity(given, units.NUMBER, option), low, high, option)

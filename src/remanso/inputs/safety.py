@@ -18,6 +18,7 @@ _LASTING_VELOCITY_MS = 2.0
 @dataclass(frozen=True)
 class Safety:
     margin_m: float = 0.0
+    is_margin_given: bool = False
     max_velocity_ms: float | None = None
     growth: float = 0.0
     """The share by which customers' demand will rise."""
@@ -54,6 +55,7 @@ def read_safety(
         log += [assumption("default-fire-pressure", pressure=_FIRE_PRESSURE_M)] if fire_pressure is None else []
     safety = Safety(
         margin_m=0.0 if margin is None else units.pressure(margin, "--margin"),
+        is_margin_given=margin is not None,
         max_velocity_ms=velocity,
         growth=0.0 if demand_growth is None else units.percentage(demand_growth, 0, 400, "--demand-growth"),
         fire_m3s=fire_m3s,

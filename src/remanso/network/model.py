@@ -14,6 +14,7 @@ from remanso.arrays import Floats, Ints, Mask
 from remanso.network.document import InpFile, Line
 from remanso.network.elevations import placeholders
 from remanso.network.scales import Scales
+from remanso.units import SECONDS_PER_DAY
 
 
 class NodeKind(IntEnum):
@@ -155,6 +156,11 @@ class Times:
     pattern_step_s: int
     pattern_start_s: int
     clock_start_s: int
+
+    @property
+    def period_s(self) -> int:
+        """The duration in whole days. A model of 191 hours stands for eight."""
+        return max(round(self.duration_s / SECONDS_PER_DAY), 1) * SECONDS_PER_DAY
 
 
 @dataclass(frozen=True, eq=False)

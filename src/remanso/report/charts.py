@@ -1,20 +1,13 @@
-"""The report's charts, as SVG to put in the page."""
+"""The report's charts of a plan."""
 
 from __future__ import annotations
 
-import io
-import re
-import threading
-import warnings
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from remanso.appraise.profile import Profile
 from remanso.arrays import Floats
@@ -23,25 +16,11 @@ from remanso.i18n import Translator
 from remanso.network.model import LinkKind
 from remanso.pipeline import Analysis
 from remanso.report.shown_day import day_number, steps_by_clock
+from remanso.report.svg import AFTER, BEFORE, GROUND, LIMIT, chart
 from remanso.results.alternatives import TradeOffPoint
 from remanso.units import LPS
 
-BEFORE, AFTER, LIMIT, GROUND = "#d9822b", "#0b6fa4", "#52606d", "#c9bba3"
 _HOURS = np.arange(0, 24, 1 / 12)
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",
-    "text.parse_math": False,
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.edgecolor": "#9aa5b1",
-    "grid.color": "#e8ecf0",
-    "legend.frameon": False,
-}
-_DRAWING = threading.Lock()
-"""Matplotlib's style is global, and a Dask worker runs several studies in threads."""
 
 
 class Charts:
@@ -77,7 +56,7 @@ class Charts:
                 axes[0].axvline(limit, color=LIMIT, linestyle="--", linewidth=1, label=name)
             axes[0].set(xlabel=self._say("chart.mean-pressure"), ylabel=self._say("chart.length-share"))
 
-        return self._svg("distribution", draw)
+        return chart("distribution", draw, self._say)
 
     def day(self) -> Markup:
         def draw(axes: list[Axes]) -> None:
@@ -87,7 +66,7 @@ class Charts:
             for panel, name in zip(axes, ("inflow-lps", "leakage-lps"), strict=True):
                 panel.set(ylabel=self._say(f"report.{name}"), ylim=(0, None))
 
-        return self._svg("day", draw, panels=2)
+        return chart("day", draw, self._say, panels=2)
 
     def profile(self, profile: Profile) -> Markup:
         def draw(axes: list[Axes]) -> None:
@@ -129,7 +108,7 @@ class Charts:
                 )
             panel.set(xlabel=say("chart.distance"), ylabel=say("chart.height"), ylim=(bottom, None))
 
-        return self._svg("profile", draw, height=3.4)
+        return chart("profile", draw, self._say, height=3.4)
 
     def station(self, valve: int) -> Markup:
         def draw(axes: list[Axes]) -> None:
@@ -140,7 +119,7 @@ class Charts:
             for panel, name in zip(axes, ("flow-lps", "pressure-m"), strict=True):
                 panel.set(ylabel=say(f"report.{name}"), ylim=(0, 1.1 * panel.get_ylim()[1]))
 
-        return self._svg(f"station-{valve}", draw, panels=2, height=2.2)
+        return chart(f"station-{valve}", draw, self._say, panels=2, height=2.2)
 
     def trade_off(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Markup:
         def draw(axes: list[Axes]) -> None:
@@ -157,26 +136,8 @@ class Charts:
                 panel.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes[1].axhline(ceiling_percent, color=LIMIT, linestyle="--", linewidth=1, label=say("chart.ceiling"))
 
-        return self._svg("trade-off", draw, panels=2)
+        return chart("trade-off", draw, self._say, panels=2)
 
     def _over_day(self, panel: Axes, run: Hydraulics, values: Floats, colour: str, label: str | None) -> None:
         panel.step(_HOURS, values[steps_by_clock(run, self._day, _HOURS)], where="post", color=colour, label=label)
         panel.set(xlim=(0, 24), xticks=range(0, 25, 4), xlabel=self._say("chart.hour"))
-
-    def _svg(self, name: str, draw: Callable[[list[Axes]], None], panels: int = 1, height: float = 2.9) -> Markup:
-        text = io.StringIO()
-        with _DRAWING, matplotlib.rc_context({**_STYLE, "svg.hashsalt": name}), warnings.catch_warnings():
-            # The browser draws the text, with fonts that have the letters that Matplotlib's lacks.
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = Figure(figsize=(8.6, height), layout="constrained")
-            axes = [figure.add_subplot(1, panels, place + 1) for place in range(panels)]
-            draw(axes)
-            for panel in axes:
-                for axis in (panel.xaxis, panel.yaxis):
-                    axis.set_major_formatter(FuncFormatter(lambda value, _: self._say("chart.tick", value=value)))
-            figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside upper right", ncols=4)
-            figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-        svg = text.getvalue()
-        root, rest = svg[svg.index("<svg") :].split(">", 1)
-        rest = re.sub(r"<style.*?</style>", "", re.sub(r'<g id="[^"]*"', "<g", rest), flags=re.DOTALL)
-        return Markup(re.sub(r' (xmlns(:\w+)?|width|height)="[^"]*"', "", root) + ' class="chart" role="img">' + rest)

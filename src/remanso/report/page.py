@@ -1,4 +1,4 @@
-"""report.html, build.html and ranking.html: each is one file that works offline."""
+"""The HTML reports. Each is one file that works offline."""
 
 from __future__ import annotations
 
@@ -12,11 +12,13 @@ from markupsafe import Markup
 from remanso.appraise.profile import profile_to
 from remanso.diagnose.service import conditions
 from remanso.i18n import Translator, clock
-from remanso.report import build_wording, choice_wording, valve_wording, wording
+from remanso.report import balance_wording, build_wording, choice_wording, fit_wording, valve_wording, wording
 from remanso.report.charts import Charts
+from remanso.report.fit_charts import FitCharts
 from remanso.report.map_data import map_data
 from remanso.report.shown_day import day_number
 from remanso.results.build import Build
+from remanso.results.calibration import Calibration
 from remanso.results.ranking import Ranking
 from remanso.results.study import Study
 from remanso.units import METRES_PER_BAR, METRES_PER_PSI
@@ -36,6 +38,8 @@ def _environment(say: Translator) -> Environment:
     environment.globals.update(
         say=say,
         choice=choice_wording,
+        fit=fit_wording,
+        water=balance_wording,
         span=lambda low, high, decimals=0: valve_wording.span(low, high, say, decimals),
         payback=partial(wording.payback, say=say),
         setting_text=partial(wording.setting_text, say=say),
@@ -60,6 +64,16 @@ def render_build(build: Build) -> str:
     return _environment(say).get_template("build.html").render(_data(build, say))
 
 
+def render_calibration(calibration: Calibration) -> str:
+    say = Translator(calibration.lang)
+    return _environment(say).get_template("calibrated.html").render(_fit(calibration, say))
+
+
+def _fit(calibration: Calibration | None, say: Translator) -> dict[str, object]:
+    charts = FitCharts(calibration._calibrated, say) if calibration else None
+    return {"calibration": calibration, "fit_charts": charts, "balance": calibration and calibration.balance}
+
+
 def _data(build: Build | None, say: Translator) -> dict[str, object]:
     if build is None:
         return {"build": None}
@@ -76,7 +90,7 @@ def render(study: Study) -> str:
         _environment(say)
         .get_template("report.html")
         .render(
-            _data(study.build, say),
+            _data(study.build, say) | _fit(study.calibration, say),
             study=study,
             versions=study.to_dict(),
             prices=analysis.options.prices,

@@ -16,9 +16,11 @@ from remanso.engine.library import engine_version
 from remanso.findings import Finding, Severity
 from remanso.formulas.losses import loss_share, night_flow_signs
 from remanso.inputs.options import Limits
+from remanso.measuring import Measured
 from remanso.pipeline import Analysis, ExponentCase
 from remanso.results import alternatives, works
 from remanso.results.build import Build, build_of
+from remanso.results.calibration import Calibration, calibration_of
 from remanso.results.safety import SafetyChecks, safety_checks
 from remanso.results.sectors import Meter, Sector, meters, sectors
 from remanso.results.serialise import plain
@@ -84,6 +86,8 @@ class Study:
     budget: Budget
     saving: Saving
     saving_range: tuple[ExponentCase, ...]
+    saving_error_percent: float | None
+    """What the errors of a calibration add to that range."""
     ceiling_percent: float
     trade_off: tuple[alternatives.TradeOffPoint, ...]
     controls: tuple[alternatives.ControlOption, ...]
@@ -91,6 +95,7 @@ class Study:
     safety: SafetyChecks
     build: Build | None
     """How the model was made, if it was made from a drawing."""
+    calibration: Calibration | None
     assumptions: tuple[str, ...]
     """The assumptions and repairs among `findings`, in words."""
     findings: tuple[Finding, ...]
@@ -101,7 +106,7 @@ class Study:
         return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
 
 
-def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | None) -> Study:
+def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | None, measured: Measured | None) -> Study:
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
     stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
     return Study(
@@ -134,12 +139,14 @@ def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | Non
         budget=analysis.budget,
         saving=analysis.saving,
         saving_range=analysis.saving_range,
+        saving_error_percent=analysis.saving_error_percent,
         ceiling_percent=analysis.ceiling_percent,
         trade_off=alternatives.trade_off(analysis),
         controls=alternatives.control_options(analysis),
         given_plan=alternatives.given_plan(analysis),
         safety=safety_checks(analysis),
         build=build_of(assembly, lang) if assembly else None,
+        calibration=calibration_of(measured, [], name, lang) if measured else None,
         assumptions=tuple(finding.text(lang) for finding in analysis.findings if finding.severity in stated),
         findings=analysis.findings,
         _analysis=analysis,

@@ -15,12 +15,13 @@ from remanso.inputs import gdal
 from remanso.inputs.billing.layout import header_tests, layout_of
 from remanso.inputs.geo import raster
 from remanso.inputs.geo.devices import kinds_in
-from remanso.inputs.geo.files import DRAWINGS, Shelf, chosen_tables, has_coordinates, points_of
+from remanso.inputs.geo.files import DRAWINGS, Shelf, points_of
 from remanso.inputs.geo.layer import GeoFile, Layer
 from remanso.inputs.geo.pipes import label_sizes, looks_like_pipes
 from remanso.inputs.geo.terrain import looks_like_terrain
 from remanso.inputs.study_file.schema import DataFile
 from remanso.inputs.tables import sheets
+from remanso.inputs.tables.choosing import chosen_tables, has_coordinates
 from remanso.inputs.tables.fields import Fields, columns_meaning
 from remanso.inputs.tables.table import Table
 from remanso.inputs.words import mentions, vocabulary

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from remanso.findings import Finding, InputError, assumption, error
 from remanso.inputs.billing.accounts import Account, Billing, read_accounts
 from remanso.inputs.billing.codes import Code, codes_in, plain_code
 from remanso.inputs.billing.layout import header_tests, layout_of
-from remanso.inputs.geo.files import Shelf, chosen_layers, chosen_tables, has_coordinates, points_of
+from remanso.inputs.geo.files import Shelf, chosen_layers, points_of
 from remanso.inputs.geo.frame import Frame
 from remanso.inputs.geo.layer import Layer
 from remanso.inputs.study_file.reading import StudyFile
-from remanso.inputs.study_file.schema import DataFile
+from remanso.inputs.study_file.schema import CustomerKeys, DataFile
 from remanso.inputs.tables import sheets
+from remanso.inputs.tables.choosing import chosen_tables, has_coordinates
 from remanso.inputs.tables.fields import Fields
 from remanso.inputs.tables.table import Table
 from remanso.inputs.words import mentions
@@ -73,6 +75,14 @@ def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Findi
         _join(customers, located, keys.join_on)
     customers.marks += _remarks(billing)
     return customers
+
+
+def billed_m3s(path: Path, log: list[Finding]) -> tuple[float, int]:
+    """The mean use in a billing table by itself, and its number of accounts."""
+    if not (tables := [table for table in billing_tables(DataFile(file=path), ()) if len(table)]):
+        raise InputError(error("no-use-columns", file=str(path)))
+    accounts = read_accounts([(Fields(table), None) for table in tables], CustomerKeys(), log).accounts
+    return sum(account.use_m3s for account in accounts), len(accounts)
 
 
 def spot_of(shape: Any) -> Floats | None:

@@ -6,25 +6,21 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import shapely
 
-from remanso.arrays import Mask
 from remanso.findings import InputError, error
 from remanso.inputs import gdal
 from remanso.inputs.geo.layer import GeoFile, Layer
 from remanso.inputs.study_file.schema import DataFile
 from remanso.inputs.tables import sheets
 from remanso.inputs.tables.cells import cell_of
-from remanso.inputs.tables.fields import Fields, column_for
-from remanso.inputs.tables.table import IsHeader, Table, find_tables
-from remanso.inputs.words import key_of, likeliest_first
-from remanso.units import fold
+from remanso.inputs.tables.choosing import chosen_tables, has_coordinates, matching, wanted_rows
+from remanso.inputs.tables.fields import Fields
+from remanso.inputs.tables.table import Table
 
 DRAWINGS = (".dxf", ".dwg")
-_Named = TypeVar("_Named")
 _KML_OWN = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 _BALLOON_ROW = re.compile(r"<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>", re.IGNORECASE)
 
@@ -69,38 +65,6 @@ def chosen_layers(file: GeoFile, entry: DataFile, otherwise: Callable[[Layer], b
         replace(at, crs=entry.crs or at.crs, table=replace(at.table, given_mark=entry.decimal_mark)) for at in layers
     )
     return [layer.only(wanted_rows(layer.table, entry)) for layer in own]
-
-
-def chosen_tables(entry: DataFile, *tests: IsHeader) -> list[Table]:
-    ways = sheets.readings(entry.file)
-    if entry.sheets:
-        ways = (matching(entry.sheets, way, lambda sheet: sheet.name, entry.file) for way in ways)
-    tables = [replace(table, given_mark=entry.decimal_mark) for table in find_tables(ways, str(entry.file), *tests)]
-    return [replace(table.only(wanted_rows(table, entry)), totals=[]) if entry.where else table for table in tables]
-
-
-def matching(wanted: Sequence[str], items: list[_Named], name: Callable[[_Named], str], path: Path) -> list[_Named]:
-    """Case and accents do not matter, and * stands for any text."""
-    found = set[int]()
-    for pattern in wanted:
-        spelt = re.compile(".*".join(map(re.escape, fold(pattern.strip()).split("*"))))
-        if not (places := [place for place, item in enumerate(items) if spelt.fullmatch(fold(name(item).strip()))]):
-            known = likeliest_first(pattern, map(name, items))
-            raise InputError(error("no-such-layer", file=str(path), name=pattern, known=known))
-        found.update(places)
-    return [items[place] for place in sorted(found)]
-
-
-def wanted_rows(table: Table, entry: DataFile) -> Mask:
-    rows = np.ones(len(table), dtype=bool)
-    for column, values in entry.where.items():
-        keys = set(map(key_of, values))
-        rows &= np.array([key_of(text) in keys for text in table.texts(Fields(table).named(column))], dtype=bool)
-    return rows
-
-
-def has_coordinates(headers: Sequence[str], entry: DataFile) -> bool:
-    return all(column_for(axis, headers, entry.columns) is not None for axis in "xy")
 
 
 def points_of(table: Table, entry: DataFile) -> Layer:

@@ -120,6 +120,12 @@ def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit: float | N
     return _around(frame, frame.placing(xy, own, unit, name)[0](xy)), log
 
 
+def converted(xy: Floats, own: str | None, crs: str, file: str) -> Floats:
+    """A point in the system `crs`. One that names no system is in that already, or in degrees."""
+    own = _credible(own, xy[None], file) or (_LONLAT if _are_degrees(xy[None]) else crs)
+    return np.asarray(_transformed(xy[None], own, crs, file)[0])
+
+
 def utm_zone(lon: float, lat: float) -> str:
     """
     >>> utm_zone(-78.1, 0.35), utm_zone(-80.4, -1.3)

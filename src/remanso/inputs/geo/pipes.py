@@ -10,12 +10,13 @@ import shapely
 
 from remanso.arrays import Floats
 from remanso.findings import Finding, InputError, assumption, error, note, warning
-from remanso.inputs.geo.files import chosen_layers, matching
+from remanso.inputs.geo.files import chosen_layers
 from remanso.inputs.geo.frame import Frame
 from remanso.inputs.geo.layer import GeoFile, Label, Layer, sample
 from remanso.inputs.size_text import Size, size_in, size_in_layer, with_units
 from remanso.inputs.study_file.schema import DataFile, NetworkKeys
 from remanso.inputs.tables.cells import header_unit
+from remanso.inputs.tables.choosing import matching
 from remanso.inputs.tables.fields import Fields
 from remanso.inputs.words import mentioned, mentions
 from remanso.marks import Mark

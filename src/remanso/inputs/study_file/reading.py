@@ -21,7 +21,7 @@ from remanso.inputs.study_file.values import TO_FILL, beside
 from remanso.inputs.tables.sheets import SUFFIXES
 from remanso.inputs.words import key_of, nearest, vocabulary
 
-_OPTION_TABLES = ("customers", "leaks", "limits", "design", "money")
+_OPTION_TABLES = ("customers", "measurements", "leaks", "limits", "design", "money")
 _RIVALS = ({"sectors", "sector_size"},)
 """Options of which one is enough: a typed one overrides the file's other."""
 _EXPECTED = {"int": "whole", "greater": "whole", "bool": "boolean", "string": "text", "model": "table", "dict": "table"}

@@ -128,11 +128,19 @@ class MeasurementKeys(Section):
     inflow: Files = ()
     pressures: Files = ()
     loggers: Files = ()
+    inflow_units: Text | None = None
+    pressure_units: Text | None = None
+    meter_accuracy: Typed | None = None
 
 
 class LeakKeys(Section):
     losses: Typed | None = None
     leak_exponent: Typed | None = None
+    apparent_losses: Typed | None = None
+    unbilled: Typed | None = None
+    night_use: Typed | None = None
+    connections: StrictInt | None = None
+    private_pipe: Typed | None = None
 
 
 class LimitKeys(Section):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from remanso.arrays import Floats, Mask
+from remanso.arrays import Floats
 from remanso.engine.hydraulics import Hydraulics
 from remanso.engine.simulation import simulate
 from remanso.findings import InputError, error
@@ -32,15 +32,10 @@ def has_leaks(network: Network) -> bool:
     return bool(network.nodes.emitter.any()) or any(map(any, _pipe_leaks(network)))
 
 
-def can_leak(run: Hydraulics) -> Mask:
-    """At negative pressure an emitter pours water in, and EPANET 2.2 cannot be told not to."""
-    return np.asarray((run.supplied & (run.pressure_m >= 0)).all(axis=0))
-
-
 def fit_to_losses(dry: Hydraulics, share: float, exponent: float) -> Hydraulics:
     """Leaks in proportion to pipe length that lose `share` of the inflow. `dry` is the run with no leaks."""
     network = dry.network
-    length_m = network.pipe_length_m * can_leak(dry)
+    length_m = network.pipe_length_m * dry.can_leak
     failure = InputError(error("losses-unreachable", file=network.inp.name, share=100 * share))
     if not length_m.any():
         raise failure
@@ -55,7 +50,7 @@ def fit_to_losses(dry: Hydraulics, share: float, exponent: float) -> Hydraulics:
         if gross <= 0:
             break
         miss = float(np.log(lost_flow(run.use_m3_per_day, share) / gross))
-        sucking = (length_m > 0) & ~can_leak(run)
+        sucking = (length_m > 0) & ~run.can_leak
         if not sucking.any() and (best is None or abs(miss) < best[0]):
             best = abs(miss), run
         # With tanks and controls the leakage moves in small jumps, and may never settle closer.
@@ -81,14 +76,14 @@ def own_leaks(run: Hydraulics, exponent: float | None) -> Hydraulics:
         run = with_exponent(run, exponent, _sound_run)
     elif exponent and exponent != network.leak_exponent:
         run = with_exponent(run, exponent, _sound_run)
-    while ((emitter := run.network.nodes.emitter) * ~can_leak(run)).any():
-        run = _sound_run(edits.with_leaks(run.network, emitter * can_leak(run), run.network.leak_exponent))
+    while ((emitter := run.network.nodes.emitter) * ~run.can_leak).any():
+        run = _sound_run(edits.with_leaks(run.network, emitter * run.can_leak, run.network.leak_exponent))
     return run
 
 
 def with_exponent(run: Hydraulics, exponent: float, solve: Callable[[Network], Hydraulics] = simulate) -> Hydraulics:
     """Leaks of another exponent, with which each junction loses what it loses now."""
-    target = np.maximum(run.weight @ run.leak_m3s, 0) * can_leak(run)
+    target = np.maximum(run.weight @ run.leak_m3s, 0) * run.can_leak
     for _ in range(6):
         driving: Floats = run.weight @ np.maximum(run.pressure_m, 1e-3) ** exponent
         run = solve(edits.with_leaks(run.network, target / driving, exponent))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso.calibrate import leaks
-from remanso.calibrate.day import over_a_day
-from remanso.calibrate.reach import without_unreachable
-from remanso.calibrate.settle import drained_by_leaks, finer_step, remedy, running_to_the_end, settled
+from remanso.baseline import leaks
+from remanso.baseline.day import over_a_day
+from remanso.baseline.reach import without_unreachable
+from remanso.baseline.settle import drained_by_leaks, finer_step, remedy, running_to_the_end, settled
 from remanso.engine.hydraulics import Hydraulics
 from remanso.findings import Finding, assumption, repair, warning
 from remanso.inputs.daily_curve import DailyCurve

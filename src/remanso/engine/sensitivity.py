@@ -79,6 +79,13 @@ class Sensitivity:
         np.add.at(right, (self._row_of[self._end[:, links]], columns), -self.conductance[:, links])
         return self._solve(right[:-1])
 
+    def to_losses(self, losses: Floats) -> Floats:
+        """Head gained by instant, node and column, where each column is an extra loss in every link."""
+        right = np.zeros((len(self._row_of) + 1, losses.shape[1]))
+        np.add.at(right, self._row_of[self._start], self.conductance[:, :, None] * losses)
+        np.add.at(right, self._row_of[self._end], -self.conductance[:, :, None] * losses)
+        return self._solve(right[:-1])
+
     def worth_of_flow(self, worth_of_head: Floats) -> Floats:
         """By the adjoint: the change in Σ worth × head per m³/s forced from each link's start to its end."""
         right = np.zeros(len(self._row_of))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from remanso.arrays import Ints
-from remanso.calibrate.direct_tanks import reconciled
-from remanso.calibrate.power_pumps import with_pump_curves
+from remanso.baseline.direct_tanks import reconciled
+from remanso.baseline.power_pumps import with_pump_curves
 from remanso.engine.hydraulics import Ending, Hydraulics
 from remanso.engine.simulation import simulate
 from remanso.engine.toolkit import UNBALANCED, UNSTABLE

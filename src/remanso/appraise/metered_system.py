@@ -1,0 +1,110 @@
+"""A system's figures for a water balance with no model, from typed quantities and from logs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from remanso import units
+from remanso.appraise.balance import System
+from remanso.arrays import Floats
+from remanso.findings import Finding, InputError, assumption, error
+from remanso.inputs.logs.channel import Channel, by_hour, filled, longest_blank
+from remanso.inputs.logs.measurements import read_measurements
+from remanso.inputs.options import water_facts
+from remanso.inputs.tables.sheets import SUFFIXES
+from remanso.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts, flow_estimate, length
+
+_LOG_SUFFIXES = (*SUFFIXES, ".dat")
+_LONGEST_BLANK_HOURS = 3
+_WET_M, _FLOWING, _ALL_DAY_HOURS = 2.0, 0.02, 23.0
+
+
+def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Finding]]:
+    facts, given = water_facts(typed), list(typed["inflow"])  # type: ignore[arg-type]
+    files = [Path(at) for at in given if _is_file(at)]
+    logs = read_measurements({**typed, "inflow": files})  # type: ignore[typeddict-item]
+    log, hourly = list(logs.log), [_typical_day(channel) for channel in _joined(logs.flows)]
+    if len(hourly) > 1:
+        log.append(assumption("meters-summed", [channel.name for channel in _joined(logs.flows)]))
+    parts = [Estimate(float(own.mean()), float(own.mean()) * facts.meter_accuracy) for own in hourly]
+    inflow = sum(
+        parts + [flow_estimate(at, facts.meter_accuracy, "--inflow") for at in given if not _is_file(at)], Estimate(0.0)
+    )
+    if _is_file(typed["billed"]):
+        from remanso.inputs.billing.customers import billed_m3s
+
+        use, accounts = billed_m3s(Path(typed["billed"]), log)
+        billed, facts = Estimate(use, use * BILLED_MARGIN), replace(facts, connections=facts.connections or accounts)
+    else:
+        billed = flow_estimate(typed["billed"], BILLED_MARGIN, "--billed")
+    for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
+        units.within(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
+    log.append(assumption("margins", inflow=100 * inflow.share, billed=100 * billed.share))
+    by_day = np.mean([_typical_day(at) for at in _joined(logs.pressures)], axis=0) if logs.pressures else None
+    mean_m = None if typed["pressure"] is None else units.pressure(typed["pressure"], "--pressure")
+    if by_day is not None and mean_m is None:
+        mean_m = float(
+            np.mean(
+                [at.values[at.values > _WET_M].mean() for at in logs.pressures if (at.values > _WET_M).any()] or [0]
+            )
+        )
+        log.append(assumption("loggers-are-zone", pressure=mean_m))
+    elif by_day is not None and mean_m is not None:
+        by_day = by_day + mean_m - by_day.mean()
+    hours, exponent = typed["supply_hours"], typed["leak_exponent"]
+    system = System(
+        inflow,
+        billed,
+        hourly_inflow=np.sum(hourly, axis=0) if len(files) == len(given) else None,
+        hourly_pressure_m=by_day,
+        pressure_m=mean_m,
+        mains_m=None if typed["mains"] is None else length(typed["mains"], "--mains"),
+        supply_hours=_supply_hours(logs.flows, logs.pressures)
+        if hours is None
+        else units.number(hours, 0.1, 24, "--supply-hours"),
+        leak_exponent=1.0 if exponent is None else units.number(exponent, 0.3, 2.5, "--leak-exponent"),
+    )
+    return system, facts, log
+
+
+def _is_file(given: str) -> bool:
+    return given.lower().endswith(_LOG_SUFFIXES)
+
+
+def _joined(channels: Sequence[Channel]) -> list[Channel]:
+    """Channels of one name whose times do not overlap are one instrument's, as in a sheet for each day."""
+    joined: list[Channel] = []
+    for channel in channels:
+        for place, earlier in enumerate(joined):
+            if earlier.name == channel.name and not np.isin(channel.time_s[1:-1], earlier.time_s).any():
+                joined[place] = replace(
+                    earlier,
+                    time_s=np.append(earlier.time_s, channel.time_s),
+                    values=np.append(earlier.values, channel.values),
+                )
+                break
+        else:
+            joined.append(channel)
+    return joined
+
+
+def _typical_day(channel: Channel) -> Floats:
+    hourly = by_hour(channel.time_s, channel.values)
+    if longest_blank(hourly) > _LONGEST_BLANK_HOURS:
+        raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=longest_blank(hourly)))
+    return filled(hourly)
+
+
+def _supply_hours(flows: Sequence[Channel], pressures: Sequence[Channel]) -> float:
+    """By the loggers if there are any, since a meter may stand on a pump that only fills a tank."""
+    shares = []
+    for channel in pressures or flows:
+        known = channel.values[np.isfinite(channel.values)]
+        shares.append((known > (_WET_M if pressures else _FLOWING * np.percentile(known, 95))).mean())
+    hours = 24 * float(np.mean(shares) if pressures else max(shares, default=1.0))
+    return 24.0 if hours >= _ALL_DAY_HOURS else max(round(hours, 1), 0.1)

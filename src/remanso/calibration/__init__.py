@@ -1,0 +1,1 @@
+"""Fits a model to logs of flow and pressure, and says how far to trust it."""

@@ -1,0 +1,100 @@
+"""What a pressure fit shows to be wrong with the model or with the loggers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from remanso.calibration.observations import Observations, rmse
+from remanso.calibration.placing import Series
+from remanso.calibration.pressures import Fit
+from remanso.calibration.trust import Trust
+from remanso.engine.hydraulics import Hydraulics
+from remanso.findings import Finding, InputError, assumption, error, warning
+from remanso.formulas.friction import GRAVITY
+from remanso.i18n import clock
+from remanso.units import PRESSURE
+
+_OTHER_UNITS = ("psi", "bar", "kpa", "ft")
+_SHUT = 0.15
+_SHIFT_M, _POOR_M = 1.0, 1.0
+_AT_BOUND = 0.2
+_STRAY_SPREADS, _LEAST_STRAY_M = 5, 1.0
+
+
+def refuse_other_unit(run: Hydraulics, seen: Observations, loggers: Sequence[Series]) -> None:
+    """A fit would otherwise call every logger adrift. Night pressure hardly depends on roughness, so it is compared."""
+    modelled, ratios = seen.modelled(run), dict[str, list[float]]()
+    for logger in np.unique(seen.logger):
+        own = seen.logger == logger
+        ratios.setdefault(loggers[logger].channel.file, []).append(
+            seen.pressure_m[own].max() / max(modelled[own].max(), 1.0)
+        )
+    for file, own in ratios.items():
+        ratio, is_bare = (
+            float(np.median(own)),
+            any(at.channel.file == file and at.channel.unit is None for at in loggers),
+        )
+        fitting = [unit for unit in _OTHER_UNITS if abs(ratio * PRESSURE.to_si[unit] - 1) < 0.12]
+        if (fitting and is_bare) or not 0.4 < ratio < 2.5:
+            raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=fitting[0] if fitting else "psi"))
+
+
+def pressure_findings(
+    fit: Fit, seen: Observations, loggers: Sequence[Series], trust: Trust, before: Hydraulics
+) -> list[Finding]:
+    network, parameters, found = fit.run.network, fit.parameters, []
+    nodes, links = network.nodes, network.links
+    for link, added, alike in zip(parameters.throttled, parameters.throttles_at(fit.values), trust.alike, strict=True):
+        flow, was = (float(np.abs(run.flow_m3s[:, link]).max()) for run in (fit.run, before))
+        loss = added * (flow / (np.pi / 4 * links.diameter_m[link] ** 2)) ** 2 / (2 * GRAVITY)
+        others = links.named(alike & (np.arange(len(links)) != link))
+        found.append(
+            warning(
+                "likely-closed" if flow < _SHUT * was else "likely-throttled",
+                [links.ids[link], *others],
+                id=links.ids[link],
+                others=others,
+                loss=loss,
+            )
+        )
+    for logger in np.flatnonzero(fit.is_adrift).tolist():
+        node, offset = loggers[logger].node or 0, float(fit.offsets_m[logger])
+        found.append(
+            warning(
+                "likely-elevation",
+                [nodes.ids[node]],
+                name=loggers[logger].name,
+                offset=offset,
+                given=nodes.elevation_m[node],
+                implied=nodes.elevation_m[node] - offset,
+            )
+        )
+    for name, ids in (("head", nodes.named(parameters.reservoirs)), ("setting", links.named(parameters.prvs))):
+        for element, shift in zip(ids, fit.values[parameters.slices[name]], strict=True):
+            if abs(shift) >= 0.1:
+                found.append(
+                    (warning if abs(shift) >= _SHIFT_M else assumption)(f"{name}-shifted", [element], shift=shift)
+                )
+    errors = seen.errors(fit.run) + fit.offsets_m[seen.logger]
+    for row in np.argsort(-np.abs(errors))[:5]:
+        if abs(errors[row]) > max(_LEAST_STRAY_M, _STRAY_SPREADS * 1.48 * np.median(np.abs(errors))):
+            found.append(
+                warning(
+                    "reading-strays",
+                    name=loggers[seen.logger[row]].name,
+                    time=clock(seen.time_s[row]),
+                    error=abs(errors[row]),
+                )
+            )
+    if (left := rmse(errors) or 0.0) > _POOR_M:
+        found.append(warning("fit-poor", error=left))
+    return found + _at_bounds(fit, trust)
+
+
+def _at_bounds(fit: Fit, trust: Trust) -> list[Finding]:
+    parameters, length = fit.parameters, fit.run.network.links.length_m[fit.parameters.pipes]
+    high = np.isclose(fit.values, parameters.bounds[1], atol=1e-4)[parameters.group]
+    found = [warning("roughest", share=100 * share)] if (share := length @ high / length.sum()) > _AT_BOUND else []
+    return found + [warning("smoothest")] * trust.wants_less_loss

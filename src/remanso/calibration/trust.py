@@ -1,0 +1,83 @@
+"""What the loggers could not decide, how wrong the model is away from them, and where more would help most."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from remanso.arrays import Floats, Mask
+from remanso.calibration.gradients import heads_gradient
+from remanso.calibration.inference import USUAL, Linear, prior
+from remanso.calibration.observations import Observations, rmse
+from remanso.calibration.pressures import Fit, alike_to
+
+_NEXT_LOGGERS = 4
+_MOST_LEFT_OUT = 20
+_MOST_NODES = 1500
+_LOGGER_NOISE_M = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Trust:
+    unseen_rmse_m: float | None
+    """At each logger in turn, with the fit made without it."""
+    covariance: Floats
+    """Of the parameters, after the fit."""
+    before: Floats
+    next_nodes: list[tuple[int, float]]
+    """Each with the uncertainty of its pressure at peak hour, at 95%."""
+    alike: list[Mask]
+    """For each throttled link, those that would look the same."""
+    wants_less_loss: bool
+    """Whether pipes smoother than any that exist would fit clearly better."""
+
+    def is_decided(self, weights: Floats) -> bool:
+        """Whether the data at least halve the doubt about this mix of the parameters."""
+        return bool(weights @ self.covariance @ weights < 0.25 * weights @ self.before @ weights)
+
+
+def trust_in(fit: Fit, seen: Observations) -> Trust:
+    slopes, count = fit.slopes(seen), len(fit.parameters)
+    linear = fit.linear(seen, slopes)
+    # A spread that the fit has shrunk is a choice of the simpler account, and no knowledge of the pipes.
+    spreads = np.append(np.maximum(fit.spreads, USUAL)[:-1], fit.spreads[-1])
+    covariance, before = (
+        at[:count, :count] for at in (linear.posterior(spreads), prior(fit.parameters, fit.is_adrift, spreads))
+    )
+    columns = slopes.by_throttle.astype(float)
+    alike = [alike_to(columns, link) for link in fit.parameters.throttled]
+    low, high = fit.parameters.bounds
+    bounded, free = (
+        rmse(linear.design @ linear.solve(fit.spreads, at, high) - linear.target) or 0 for at in (low, low - 1)
+    )
+    is_bound = bounded > max(1.5 * free, free + 0.1)
+    return Trust(_unseen(fit, linear, seen), covariance, before, _next_nodes(fit, seen, covariance), alike, is_bound)
+
+
+def _unseen(fit: Fit, linear: Linear, seen: Observations) -> float | None:
+    sound = [logger for logger in np.unique(seen.logger) if not fit.is_adrift[logger]]
+    if len(sound) < 2:
+        return None
+    errors, count = [], len(fit.parameters)
+    for logger in sound[:: len(sound) // _MOST_LEFT_OUT + 1]:
+        own = seen.logger == logger
+        values = replace(linear, weight=linear.weight * ~own).solve(fit.spreads, *fit.parameters.bounds)[:count]
+        errors.append(np.mean((linear.design[own, :count] @ values - linear.target[own]) ** 2))
+    return rmse(np.sqrt(errors))
+
+
+def _next_nodes(fit: Fit, seen: Observations, covariance: Floats) -> list[tuple[int, float]]:
+    """One at a time, the junction whose logger would most reduce the doubt over all the others."""
+    run = fit.run
+    nodes = np.setdiff1d(np.flatnonzero(run.network.is_surveyed & run.supplied[run.peak_step]), seen.node)
+    nodes = nodes[:: len(nodes) // _MOST_NODES + 1]
+    slopes = heads_gradient(run, run.peak_step, fit.parameters, fit.values)[nodes]
+    doubt = slopes @ covariance @ slopes.T
+    at_first, chosen = np.diag(doubt).copy(), list[int]()
+    for _ in range(min(_NEXT_LOGGERS, len(nodes))):
+        gain = (doubt**2).sum(axis=0) / (np.diag(doubt) + _LOGGER_NOISE_M**2)
+        gain[chosen] = -1
+        chosen.append(best := int(gain.argmax()))
+        doubt = doubt - np.outer(doubt[best], doubt[best]) / (doubt[best, best] + _LOGGER_NOISE_M**2)
+    return [(int(nodes[at]), 2 * float(np.sqrt(max(at_first[at], 0)))) for at in chosen]

@@ -1,0 +1,1 @@
+"""Logs of flow and pressure, as meters and loggers give them."""

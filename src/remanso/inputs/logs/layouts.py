@@ -1,0 +1,182 @@
+"""A log file's channels: a column each, a row a reading, a sheet each, or a row of hours for each day."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from remanso import units
+from remanso.arrays import Floats, Ints
+from remanso.findings import Finding, InputError, error
+from remanso.inputs.logs.channel import Channel, Clock, Place
+from remanso.inputs.logs.epanet_file import calibration_channels
+from remanso.inputs.logs.places import PLACE_ROLES, places_in
+from remanso.inputs.logs.times import Times, seconds_in, times_of
+from remanso.inputs.logs.totaliser import as_flow, is_counter
+from remanso.inputs.study_file.schema import DataFile
+from remanso.inputs.tables.cells import header_unit, text_of
+from remanso.inputs.tables.choosing import chosen_tables
+from remanso.inputs.tables.dates import date_readings
+from remanso.inputs.tables.fields import Fields, column_for
+from remanso.inputs.tables.table import Table
+from remanso.inputs.words import key_of, mentions
+from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+
+DIMENSIONS = {"flow": units.FLOW, "pressure": units.PRESSURE}
+_HOURS_IN_A_ROW = 12
+
+
+def read_channels(entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> list[Channel]:
+    """`unit` is for the figures that the file gives none for."""
+    channels = calibration_channels(entry.file, kind, unit)
+    if channels is None:
+        tables = chosen_tables(entry, lambda headers: _is_header(headers, entry))
+        channels = [at for table in tables if len(table) for at in _of_table(table, entry, kind, unit, log)]
+    if not channels:
+        raise InputError(error(f"no-{kind}-log", file=str(entry.file)))
+    return channels
+
+
+def _is_header(headers: Sequence[str], entry: DataFile) -> bool:
+    """A title may say "Date:" too, but then a date follows."""
+    is_timed = any(column_for(role, headers, entry.columns) is not None for role in ("date", "hour"))
+    is_timed = is_timed or any("time" in mentions("hint", text) for text in headers[:2])
+    written = [text for text in headers if re.search(r"\d[-/. ]\w+[-/. ]\d", text)]
+    return is_timed and sum(map(bool, headers)) > 1 and not any(date_readings(written)[0])
+
+
+def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> Iterator[Channel]:
+    table = _by_rows(_with_unit_row(table))
+    fields = Fields(table, entry.columns)
+    if (times := times_of(fields, log)) is None:
+        raise table.fault("log-untimed")
+    names, skipped = _names(fields, times)
+    columns = [fields.named("value")] if "value" in entry.columns else _measuring(table, kind, times.columns | skipped)
+    places, own_units = places_in(fields), fields.texts("unit")
+    groups = defaultdict[str, list[int]](list)
+    for row, name in enumerate(names or [""] * len(table)):
+        if not own_units[row] or _unit_named(f"({own_units[row]})", kind):
+            groups[name].append(row)
+    for column in columns:
+        header = " ".join(filter(None, (table.above[column] if table.above else "", table.headers[column])))
+        figures = table.numbers([column], DIMENSIONS[kind], np.nan)[:, 0], table.numbers([column])[:, 0]
+        if (untimed := np.isnan(times.seconds) & np.isfinite(figures).any(axis=0)).any():
+            raise table.fault("bad-time-cell", int(untimed.argmax()))
+        for name, listed in groups.items():
+            rows = np.array(listed)[np.isfinite(times.seconds[listed])]
+            if not len(rows) or not np.isfinite(np.array(figures)[:, rows]).any():
+                continue
+            named = (
+                _unit_named(f"({own_units[rows[0]]})", kind)
+                or _unit_named(header, kind)
+                or _unit_named(table.title, kind)
+            )
+            seconds, order = _in_order(times.seconds[rows], times.clock)
+            rows, in_cells = rows[order], np.isfinite(figures[0][rows[order]])
+            is_volume = named is not None and named[0] is units.VOLUME
+            size = named[1] if named else unit or (1.0 if in_cells.any() else None)
+            values = np.where(in_cells, figures[0][rows], figures[1][rows] * (size or DIMENSIONS[kind].to_si[""]))
+            label = " ".join(filter(None, (name, header if len(columns) > 1 or not name else "")))
+            lines = np.array([table.records[row][0] for row in rows])
+            aliases = (name, table.sheet, entry.file.stem, table.title)
+            channel = Channel(
+                label,
+                kind,
+                table.place,
+                times.clock,
+                seconds,
+                values,
+                lines,
+                size,
+                aliases,
+                places[rows[0]] if names else Place(),
+            )
+            yield (
+                as_flow(channel, is_volume, log)
+                if kind == "flow" and (is_volume or (not size and is_counter(values)))
+                else channel
+            )
+
+
+def _unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
+    for dimension in (DIMENSIONS[kind], *([units.VOLUME] if kind == "flow" else [])):
+        if named := header_unit(f"x {text}", dimension)[1]:
+            return dimension, dimension.to_si[named]
+    return None
+
+
+def _with_unit_row(table: Table) -> Table:
+    """Some loggers put each column's unit under its name."""
+    first = [text_of(cell) for cell in table.records[0][1]]
+    is_unit = [any(_unit_named(f"({text.strip('()[]')})", kind) for kind in DIMENSIONS) for text in first]
+    if not any(is_unit) or any(re.match(r"[-+]?\d", text) for text in first):
+        return table
+    headers = (
+        f"{header} ({text.strip('()[]')})" if own else header
+        for header, text, own in zip(table.headers, first, is_unit, strict=True)
+    )
+    return replace(table, headers=tuple(headers), records=table.records[1:])
+
+
+def _by_rows(table: Table) -> Table:
+    """A sheet with the hours across it, turned so that each reading has a row."""
+    hours = [column for column, text in enumerate(table.headers) if np.isfinite(seconds_in(text))]
+    if len(hours) < _HOURS_IN_A_ROW:
+        return table
+    kept = range(hours[0])
+    records = [
+        (line, [*cells[: hours[0]], table.headers[at], cells[at]]) for line, cells in table.records for at in hours
+    ]
+    return replace(table, headers=(*(table.headers[at] for at in kept), "hour", "value"), records=records, above=())
+
+
+def _names(fields: Fields, times: Times) -> tuple[list[str] | None, set[int]]:
+    """Each row's instrument if the table is long, and the columns that hold no measurement."""
+    table = fields.table
+    roles = {role: fields.find(role) for role in ("logger", "unit", *PLACE_ROLES)}
+    skipped = {column for column in roles.values() if column is not None}
+    for role in ("logger", "node", "link"):
+        texts = table.texts(roles[role])
+        is_serial = all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)
+        is_figure = any(re.fullmatch(r"\d+[.,]\d+", text) for text in texts)
+        if is_figure and role == "logger":
+            skipped.discard(roles[role] or 0)
+        elif any(texts) and not (
+            is_serial and key_of(table.headers[roles[role] or 0]) in ("id", "no", "codigo", "code")
+        ):
+            return texts, skipped
+    if roles["x"] is not None and roles["y"] is not None:
+        return [f"{x}; {y}" for x, y in zip(fields.texts("x"), fields.texts("y"), strict=True)], skipped
+    return None, skipped
+
+
+def _measuring(table: Table, kind: str, skipped: set[int]) -> list[int]:
+    """The columns that say they hold this kind or, if none does, those that do not say they hold another."""
+    other, sure, possible = next(name for name in DIMENSIONS if name != kind), list[int](), list[int]()
+    for column, header in enumerate(table.headers):
+        text = f"{table.above[column] if table.above else ''} {header}"
+        hints, named = mentions("hint", text), _unit_named(text, kind)
+        is_aside = "unmeasured" in hints and not (named and "min" in key_of(text)[-4:])
+        if column in skipped or is_aside or (not named and (other in hints or _unit_named(text, other))):
+            continue
+        if np.isfinite(table.numbers([column], DIMENSIONS[kind])).any():
+            is_rate = named[0] is DIMENSIONS[kind] if named else kind in hints and "counter" not in hints
+            (sure if is_rate else possible).append(column)
+    return sure or possible
+
+
+def _in_order(seconds: Floats, clock: Clock) -> tuple[Floats, Ints]:
+    """Hours with no date start a new day when they go back. A repeated hour keeps its order."""
+    order = np.arange(len(seconds))
+    if clock is Clock.DATED and (np.diff(seconds) < 0).sum() > len(seconds) / 2:
+        order = order[::-1]
+    if clock is Clock.DAILY:
+        seconds = seconds + SECONDS_PER_DAY * np.cumsum(np.diff(seconds, prepend=-1) < -12 * SECONDS_PER_HOUR)
+    steps = np.diff(seconds[order])
+    if (steps < -SECONDS_PER_HOUR).any() or (steps < 0).sum() > 2:
+        order = np.argsort(seconds, kind="stable")
+    return seconds[order], order

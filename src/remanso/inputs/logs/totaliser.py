@@ -1,0 +1,69 @@
+"""Flow from a meter's running total, or from the volume of each interval."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from remanso.arrays import Floats, Mask
+from remanso.findings import Finding, InputError, assumption, error
+from remanso.inputs.billing.meters import advance
+from remanso.inputs.logs.channel import Channel, Clock
+from remanso.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
+
+_FEWEST = 8
+_SUNDAY = 3
+"""Counted from the Thursday on which time starts."""
+
+
+def is_counter(values: Floats, fewest: int = _FEWEST) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return len(steps) >= fewest and bool((steps < 0).mean() < 0.1 and (steps > 0).mean() > 0.2)
+
+
+def as_flow(channel: Channel, has_unit: bool, log: list[Finding]) -> Channel:
+    """Each flow stands at the start of its interval, and again at every hour that the interval covers."""
+    known = np.isfinite(channel.values)
+    volume = channel.values[known] / (1 if has_unit else LPS)
+    time_s, lines = channel.time_s[known], channel.lines[known]
+    if len(time_s) < 2:
+        raise InputError(error("no-flow-log", file=channel.file))
+    if is_counter(volume, 1):
+        log.append(assumption("totaliser" if has_unit else "totaliser-in-m3", file=channel.file, name=channel.name))
+        passed, span = _advances(volume), np.diff(time_s)
+        span[_clock_changes(time_s, channel)] = np.nan
+        start, lines = time_s[:-1], lines[1:]
+    else:
+        log.append(assumption("interval-volumes", file=channel.file, name=channel.name))
+        passed, span, start = volume, np.full(len(volume), channel.step_s), time_s - channel.step_s
+    # A long interval across a gap says nothing about its hours, unless all the intervals are long.
+    span[span > max(3 * channel.step_s, SECONDS_PER_HOUR)] = np.nan
+    copies = np.nan_to_num(np.round(span / SECONDS_PER_HOUR), nan=1).clip(1).astype(int)
+    hours = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
+    flow = np.repeat(passed / span, copies)
+    return replace(
+        channel,
+        time_s=np.repeat(start, copies) + hours * SECONDS_PER_HOUR,
+        values=flow,
+        lines=np.repeat(lines, copies),
+        unit=LPS,
+    )
+
+
+def _advances(total: Floats) -> Floats:
+    """A mistyped reading spoils the intervals on both sides of it."""
+    passed, _ = advance(total[:-1], total[1:])
+    usual = np.nanpercentile(passed, 90) if np.isfinite(passed).any() else 0.0
+    is_beside_fall = np.convolve(np.isnan(passed), [1, 1, 1])[1:-1] > 0
+    return np.where(is_beside_fall & (passed > 2 * usual), np.nan, passed)
+
+
+def _clock_changes(time_s: Floats, channel: Channel) -> Mask:
+    """On the night that clocks change, an interval is an hour shorter or longer than it seems."""
+    span, since_sunday = (
+        np.diff(time_s),
+        (time_s[:-1] - _SUNDAY * SECONDS_PER_DAY + 2 * SECONDS_PER_HOUR) % (7 * SECONDS_PER_DAY),
+    )
+    is_skipped = (span == channel.step_s + SECONDS_PER_HOUR) & (since_sunday < 6 * SECONDS_PER_HOUR)
+    return np.asarray((span <= 0) | (is_skipped & (channel.clock is Clock.DATED)))
