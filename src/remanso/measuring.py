@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,7 @@ from remanso.diagnose.structure import stop_on_errors, structural_faults
 from remanso.engine.hydraulics import Hydraulics
 from remanso.findings import Finding, InputError, error
 from remanso.inputs.options import Options
-from remanso.inputs.water_facts import BILLED_MARGIN, Estimate
+from remanso.inputs.water_facts import BILLED_MARGIN, Estimate, Part
 from remanso.network.model import Network
 from remanso.progress import Progress
 from remanso.units import SECONDS_PER_HOUR
@@ -84,4 +84,9 @@ def _balance(done: Calibrated, options: Options) -> Balance:
         leak_exponent=run.network.leak_exponent,
         extent=min(billed / float(done.before.weight @ done.before.total_use_m3s), 1.0),
     )
-    return water_balance(system, options.water)
+    facts, leak = options.water, sum((fitted.leak for fitted in done.districts), Estimate(0.0))
+    # Where the leaks are not what the balance leaves, the rest of the losses are apparent ones.
+    apparent = system.inflow - system.billed - leak - (facts.unbilled or Part()).of(billed, system.extent)
+    if apparent.value > 0 and any(fitted.basis != "balance" for fitted in done.districts):
+        facts = replace(facts, apparent=Part(Estimate(apparent.value, leak.margin).times(1 / system.extent)))
+    return water_balance(system, facts)

@@ -32,6 +32,7 @@ from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 _MOST_ROUNDS, _HOLDS_M = 4, 0.01
 _LEAST_ERROR_M = 0.3
 _USUAL_EXPONENT = 1.0
+_UNMETERED_MARGIN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class PressureFit:
         """Twice the worst of the errors that were measured, which about 95% of pressures stay within."""
         errors = self.seen.errors(self.fit.run)[~self.fit.is_adrift[self.seen.logger]]
         worst = max(at or 0.0 for at in (rmse(errors), self.held_rmse_m, self.trust.unseen_rmse_m))
-        doubt = max((own for _, own in self.trust.next_nodes), default=0.0) * (self.trust.unseen_rmse_m is None)
+        doubt = float(self.trust.doubt_m.max(initial=0)) * (self.trust.unseen_rmse_m is None)
         return math.ceil(10 * max(2 * worst, doubt, _LEAST_ERROR_M) - 1e-9) / 10
 
 
@@ -101,6 +102,9 @@ def _calibrated(before: Hydraulics, measured: Measurements, options: Options, pr
     run = pressures.fit.run if pressures else run
     districts = flows.fitted if flows else []
     leak = sum((district.leak for district in districts), Estimate(0.0))
+    if districts:
+        unmetered = max(float(run.weight @ run.total_leak_m3s) - leak.value, 0.0)
+        leak += Estimate(unmetered, _UNMETERED_MARGIN * unmetered)
     stamp = Stamp(
         pressures.error_m if pressures else 0.0, min(round(100 * leak.share, 1), 100), round(exponent_error, 2)
     )

@@ -18,8 +18,8 @@ from remanso.units import PRESSURE
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
 _SHUT = 0.15
-_SHIFT_M, _POOR_M = 1.0, 1.0
-_AT_BOUND = 0.2
+_SHIFT_M, _POOR_M, _WORSE_M = 1.0, 1.0, 0.03
+_AT_BOUND, _RAISED = 0.2, 0.3
 _STRAY_SPREADS, _LEAST_STRAY_M = 5, 1.0
 
 
@@ -90,11 +90,23 @@ def pressure_findings(
             )
     if (left := rmse(errors) or 0.0) > _POOR_M:
         found.append(warning("fit-poor", error=left))
+    was, now = (rmse(seen.errors(run)) or 0.0 for run in (before, fit.run))
+    if now > was + _WORSE_M:
+        found.append(warning("fit-worse", before=was, after=now))
+    if (unwatched := trust.doubt_m > max(_POOR_M, 4 * now)).any():
+        found.append(
+            warning(
+                "unwatched",
+                nodes.named(trust.nodes[unwatched]),
+                share=100 * unwatched.mean(),
+                doubt=trust.doubt_m.max(),
+            )
+        )
     return found + _at_bounds(fit, trust)
 
 
 def _at_bounds(fit: Fit, trust: Trust) -> list[Finding]:
     parameters, length = fit.parameters, fit.run.network.links.length_m[fit.parameters.pipes]
-    high = np.isclose(fit.values, parameters.bounds[1], atol=1e-4)[parameters.group]
+    high = (np.isclose(fit.values, parameters.bounds[1], atol=1e-4) & (fit.values > _RAISED))[parameters.group]
     found = [warning("roughest", share=100 * share)] if (share := length @ high / length.sum()) > _AT_BOUND else []
     return found + [warning("smoothest")] * trust.wants_less_loss

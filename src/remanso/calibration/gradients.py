@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from remanso.arrays import Floats, Ints
+from remanso.calibration.feedback import held_points
 from remanso.calibration.observations import Observations
 from remanso.calibration.parameters import Parameters
 from remanso.engine.hydraulics import Hydraulics
@@ -29,6 +30,7 @@ class Gradients:
 def gradients(run: Hydraulics, seen: Observations, parameters: Parameters, values: Floats) -> Gradients:
     """Tank levels are taken as they are, which slows the fit of a model with tanks but does not bias it."""
     steps, step_of = np.unique(seen.steps(run), return_inverse=True)
+    valves, held = held_points(run.network)
     count, links = len(run.network.nodes), len(run.network.links)
     by_parameter, by_throttle = (
         np.zeros((len(step_of), len(parameters))),
@@ -42,11 +44,16 @@ def gradients(run: Hydraulics, seen: Observations, parameters: Parameters, value
             _Causes(run, steps[chunk], parameters, values),
         )
         to_settings = sensitivity.to_settings(parameters.prvs) if len(parameters.prvs) else None
+        to_outlets = sensitivity.to_settings(valves) if len(valves) else np.empty(0)
         in_chunk = (step_of >= chunk[0]) & (step_of <= chunk[-1])
         for node in np.unique(seen.node[in_chunk]):
             rows = np.flatnonzero(in_chunk & (seen.node == node))
             instant, worth = step_of[rows] - chunk[0], np.zeros((len(chunk), count))
             worth[:, node] = 1.0
+            if len(valves):
+                worth[:, held] -= np.einsum(
+                    "iv,ivh->ih", to_outlets[:, node], np.linalg.pinv(to_outlets[:, held], 1e-3)
+                )
             to_loss = (-sensitivity.conductance * sensitivity.worth_of_flow(worth))[instant]
             by_parameter[rows], by_throttle[rows] = (
                 causes.effects(to_loss, instant),

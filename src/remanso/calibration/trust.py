@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso.arrays import Floats, Mask
+from remanso.arrays import Floats, Ints, Mask
 from remanso.calibration.gradients import heads_gradient
 from remanso.calibration.inference import USUAL, Linear, prior
 from remanso.calibration.observations import Observations, rmse
@@ -16,6 +16,7 @@ _NEXT_LOGGERS = 4
 _MOST_LEFT_OUT = 20
 _MOST_NODES = 1500
 _LOGGER_NOISE_M = 0.2
+_SAME = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,12 @@ class Trust:
     covariance: Floats
     """Of the parameters, after the fit."""
     before: Floats
-    next_nodes: list[tuple[int, float]]
-    """Each with the uncertainty of its pressure at peak hour, at 95%."""
+    nodes: Ints
+    """The junctions with no logger, or a sample of them."""
+    doubt_m: Floats
+    """Of each one's pressure at peak hour, at 95%."""
+    next_places: list[int]
+    """Among those, where to log next."""
     alike: list[Mask]
     """For each throttled link, those that would look the same."""
     wants_less_loss: bool
@@ -52,7 +57,7 @@ def trust_in(fit: Fit, seen: Observations) -> Trust:
         rmse(linear.design @ linear.solve(fit.spreads, at, high) - linear.target) or 0 for at in (low, low - 1)
     )
     is_bound = bounded > max(1.5 * free, free + 0.1)
-    return Trust(_unseen(fit, linear, seen), covariance, before, _next_nodes(fit, seen, covariance), alike, is_bound)
+    return Trust(_unseen(fit, linear, seen), covariance, before, *_doubts(fit, seen, covariance), alike, is_bound)
 
 
 def _unseen(fit: Fit, linear: Linear, seen: Observations) -> float | None:
@@ -67,17 +72,18 @@ def _unseen(fit: Fit, linear: Linear, seen: Observations) -> float | None:
     return rmse(np.sqrt(errors))
 
 
-def _next_nodes(fit: Fit, seen: Observations, covariance: Floats) -> list[tuple[int, float]]:
-    """One at a time, the junction whose logger would most reduce the doubt over all the others."""
+def _doubts(fit: Fit, seen: Observations, covariance: Floats) -> tuple[Ints, Floats, list[int]]:
+    """The next loggers are picked one at a time, each where it would most reduce the doubt over all the junctions."""
     run = fit.run
     nodes = np.setdiff1d(np.flatnonzero(run.network.is_surveyed & run.supplied[run.peak_step]), seen.node)
     nodes = nodes[:: len(nodes) // _MOST_NODES + 1]
     slopes = heads_gradient(run, run.peak_step, fit.parameters, fit.values)[nodes]
     doubt = slopes @ covariance @ slopes.T
-    at_first, chosen = np.diag(doubt).copy(), list[int]()
-    for _ in range(min(_NEXT_LOGGERS, len(nodes))):
+    spread, chosen = np.sqrt(np.maximum(np.diag(doubt), 1e-12)), list[int]()
+    likeness, is_open = doubt / np.outer(spread, spread), np.ones(len(nodes), dtype=bool)
+    while len(chosen) < _NEXT_LOGGERS and is_open.any():
         gain = (doubt**2).sum(axis=0) / (np.diag(doubt) + _LOGGER_NOISE_M**2)
-        gain[chosen] = -1
-        chosen.append(best := int(gain.argmax()))
+        chosen.append(best := int(np.where(is_open, gain, -1).argmax()))
+        is_open &= (likeness[best] < _SAME) & (np.arange(len(nodes)) != best)
         doubt = doubt - np.outer(doubt[best], doubt[best]) / (doubt[best, best] + _LOGGER_NOISE_M**2)
-    return [(int(nodes[at]), 2 * float(np.sqrt(max(at_first[at], 0)))) for at in chosen]
+    return nodes, 2 * spread, chosen

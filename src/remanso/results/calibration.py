@@ -172,6 +172,7 @@ def _errors(errors: Floats) -> Errors:
 
 def _pressures(fitted: PressureFit, done: Calibrated) -> Pressures:
     seen, fit, nodes = fitted.seen, fitted.fit, done.run.network.nodes
+    trust = fitted.trust
     before, after, xy = seen.errors(done.before), seen.errors(done.run), coordinates(done.run.network)
     loggers = (
         LoggerFit(
@@ -188,14 +189,14 @@ def _pressures(fitted: PressureFit, done: Calibrated) -> Pressures:
     )
     more = (
         NextLogger(nodes.ids[node], doubt, *(float(at) if np.isfinite(at) else None for at in xy[node]))
-        for node, doubt in fitted.trust.next_nodes
+        for node, doubt in zip(trust.nodes[trust.next_places], trust.doubt_m[trust.next_places].tolist(), strict=True)
     )
-    classes = pipe_classes(fit, fitted.trust)
+    classes = pipe_classes(fit, trust)
     return Pressures(
         _errors(before),
         _errors(after),
         fitted.held_rmse_m,
-        fitted.trust.unseen_rmse_m,
+        trust.unseen_rmse_m,
         tuple(loggers),
         fit.parameters.formula,
         classes,
