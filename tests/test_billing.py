@@ -1,6 +1,6 @@
 """From billing to demand. The square's junctions are (100, 0) and (200, 100), with 200 m of pipe each way."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import pytest
 import shapely
@@ -85,6 +85,70 @@ def test_every_layout_gives_what_was_billed(billed, layout):
     build = billed(LAYOUTS[layout])
     assert (build.use.total_lps, build.use.accounts, build.use.accounts_unplaced) == (approx(BILLED_LPS), 3, 0)
     assert "totals-differ" not in codes(build.findings)
+
+
+MANY = range(40)
+USE = [10 + account % 11 for account in MANY]
+DAYS = [datetime(2025, 3, 25) + timedelta(days=account // 3) for account in MANY]
+A_MONTH = [["Cuenta", *MONTHS], *([account + 1, use, use, use] for account, use in enumerate(USE))]
+
+
+def rows_of(header, *makers):
+    return [header, *(make(at) for make in makers for at in MANY)]
+
+
+def round_of(number):
+    return lambda at: [at + 1, DAYS[at] + timedelta(days=30 * number), USE[at]]
+
+
+STYLES = {
+    "one round across a month's end": rows_of(["Cuenta", "Fecha lectura", "Consumo"], round_of(0)),
+    "three such rounds, under an unknown header": rows_of(["Cuenta", "Corte", "Consumo"], *map(round_of, range(3))),
+    "two months in the header": rows_of(["Cuenta", "Consumo bimestral"], lambda at: [at + 1, 2 * USE[at]]),
+    "a range of months": rows_of(["Cuenta", "Consumo Enero a Marzo"], lambda at: [at + 1, 3 * USE[at]]),
+    "pairs of months": rows_of(["Cuenta", "Ene-Feb", "Mar-Abr", "May-Jun"], lambda at: [at + 1, *[2 * USE[at]] * 3]),
+    "numbered months": [["Cuenta", "CONS01", "CONS02", "CONS03"], *A_MONTH[1:]],
+    "subtotals by another name": [
+        *A_MONTH[:21],
+        ["Ruta 1", *[sum(USE[:20])] * 3],
+        *A_MONTH[21:],
+        ["Ruta 2", *[sum(USE[20:])] * 3],
+    ],
+    "a summary below": [*A_MONTH, ["Casas", *[sum(USE[:30])] * 3], ["Tiendas", *[sum(USE[30:])] * 3]],
+    "a credit note": [A_MONTH[0], [1, 910, -890, 10], *A_MONTH[2:]],
+    "a stray bill": [[*A_MONTH[0], "Abril"], [1, 10, 10, 0, 10], *A_MONTH[2:]],
+    "a reading of 0": rows_of(
+        ["Cuenta", "Lectura anterior", "Lectura actual"], lambda at: [at + 1, 3000 * (at != 5), 3000 + USE[at]]
+    ),
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_months_use_comes_out_however_it_is_written(billed, style):
+    build = billed(STYLES[style], "")
+    assert (build.use.total_lps, build.use.accounts) == (approx(sum(USE) / 30.2 / 86.4, rel=0.03), 40)
+
+
+def test_sheets_that_are_districts_or_a_summary(billed):
+    rows = rows_of(["Cuenta", "Consumo"], lambda at: [at + 1, USE[at]])
+    sheets = {"10 de Agosto": rows[:21], "24 de Mayo": rows[:1] + rows[21:], "Resumen": [rows[0], ["Todos", sum(USE)]]}
+    assert billed([], "", **sheets).use.total_lps == approx(sum(USE) / (365 / 12) / 86.4)
+
+
+def test_water_and_sewer_rows_are_not_summed(billed):
+    rows = rows_of(
+        ["Cuenta", "Rubro", "Consumo"], lambda at: [at + 1, "Agua", USE[at]], lambda at: [at + 1, "Alc.", USE[at]]
+    )
+    with pytest.raises(InputError, match="2 rows for the same period"):
+        billed(rows, "")
+
+
+def test_a_rare_tariff_may_be_a_name(billed):
+    rows = rows_of(
+        ["Cuenta", "Tarifa", "Consumo"],
+        lambda at: [at + 1, {0: "Rosa Quispe", 1: "Comercial"}.get(at, "T. básica"), 15],
+    )
+    assert {tariff.name for tariff in billed(rows, "").use.tariffs} == {"T. básica", "Comercial", "?"}
 
 
 def test_a_sheet_for_each_month(billed):

@@ -46,6 +46,12 @@ TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
         ("PVC 110x4.2", 110, "pvc", None),
         ('110 mm (4")', 110, None, None),
         ("FoFo 150", 150, "cast", None),
+        ('PVC 2.1/2"', 63.5, "pvc", None),
+        ("TUBERIA_1_1_2PULG", 38.1, None, None),
+        ("RED 2 PULG", 50.8, None, None),
+        ("Ø 20 cm AC", 200, "asbestos", None),
+        ("Ø 0,110 m", 110, None, None),
+        ("HºFº 100", 100, "cast", None),
         ("Ø110xØ63", None, None, None),
         ("L=120.5", None, None, None),
         ("Calle 63", None, None, None),
@@ -123,12 +129,13 @@ def test_labels_of_every_kind_find_their_pipes(tmp_path):
         space.add_text("75", rotation=90, dxfattribs={"insert": at((148, 50))[0], "layer": "DIAMETROS"})
         space.add_text("160", rotation=90, dxfattribs={"insert": at((149, 70))[0], "layer": "NUMEROS DE CASA"})
         space.add_text("Ø315", rotation=90, dxfattribs={"insert": at((205, 50))[0]})
-        space.add_text("Ø63", dxfattribs={"insert": at((260, 60))[0]})
+        space.add_text('ACOMETIDA 1/2"', dxfattribs={"insert": at((120, 1))[0]})
+        space.add_mtext('%%C2{\\H0.7x;\\S1#2;}"', dxfattribs={"insert": at((260, 60))[0]})
         space.add_leader(at((200, 10), (259, 60)))
 
     dxf(tmp_path / "red.dxf", draw)
     build = built(tmp_path)
-    assert lengths(build) == {63: 100, 75: 100, 90: 100, 101.6: 100, 200: 200}
+    assert lengths(build) == {63.5: 100, 75: 100, 90: 100, 101.6: 100, 200: 200}
     assert "size-conflict" not in build.marks
 
 

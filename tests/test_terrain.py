@@ -112,11 +112,30 @@ def test_spot_heights_in_a_drawing(tmp_path, form):
                 space.add_point((*xy, height(*spot)), dxfattribs=own)
             elif form == "text":
                 space.add_text(f"{height(*spot):.2f}", dxfattribs={**own, "insert": xy})
+                space.add_text(str(SPOTS.index(spot)), dxfattribs={**own, "insert": (xy[0], xy[1] + 2)})
             else:
                 space.add_blockref("PT", xy, dxfattribs=own).add_attrib("ELEV", f"{height(*spot):.2f}")
 
     dxf(tmp_path / "t.dxf", draw)
     assert_on_the_slope(built(tmp_path, network='terrain = { file = "t.dxf", layers = "pts" }'))
+
+
+def test_flat_contours_with_their_levels_written_on_them(tmp_path):
+    def draw(space):
+        for level in range(92, 126, 2):
+            space.add_lwpolyline(contour(level), dxfattribs={"layer": "CURVAS"})
+            space.add_text(str(level), dxfattribs={"layer": "CURVAS", "insert": contour(level)[0]})
+
+    dxf(tmp_path / "t.dxf", draw)
+    assert_on_the_slope(built(tmp_path, network='terrain = "t.dxf"'))
+
+
+def test_a_total_stations_file_with_north_first(tmp_path, save):
+    save(
+        "\n".join(f"{n},{at(spot)[0][1]},{at(spot)[0][0]},{height(*spot):.2f},TN" for n, spot in enumerate(SPOTS)),
+        "p.txt",
+    )
+    assert_on_the_slope(built(tmp_path, network='terrain = "p.txt"'))
 
 
 def test_the_drawings_own_z_with_one_forgotten(tmp_path):

@@ -57,6 +57,7 @@ FLOW = Dimension(
         **dict.fromkeys(("m3/d", "m3/day", "m3/dia", "cmd"), 1 / SECONDS_PER_DAY),
         **dict.fromkeys(("m3/mes", "m3/month"), 12 / SECONDS_PER_YEAR),
         **dict.fromkeys(("m3/ano", "m3/year"), 1 / SECONDS_PER_YEAR),
+        **dict.fromkeys(("l/mes", "lt/mes", "lts/mes", "l/month"), 12 * LPS / SECONDS_PER_YEAR),
         **dict.fromkeys(("l/d", "l/day", "l/dia"), LPS / SECONDS_PER_DAY),
         "m3/s": 1.0,
         "gpm": _GALLON_M3 / 60,
@@ -85,7 +86,7 @@ DISTANCE = Dimension(
 DIAMETER = Dimension({**DISTANCE.to_si, "": 0.001}, '110mm, "4 in"')
 VOLUME = Dimension(
     {
-        **dict.fromkeys(("", "m3", "mc", "metroscubicos"), 1.0),
+        **dict.fromkeys(("", "m3", "mc", "mts3", "mt3", "metroscubicos"), 1.0),
         **dict.fromkeys(("l", "lt", "lts", "litros", "litres", "liters"), 0.001),
         **dict.fromkeys(("gal", "galones", "gallons"), _GALLON_M3),
         "kgal": 1000 * _GALLON_M3,

@@ -71,8 +71,8 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
     web, sites = place_devices(with_stated_sizes(web, handover.lines, marks), handover, reach, marks)
     _refuse_if_dry(sites, handover)
     marks += _unsurveyed(web, handover.devices, reach)
-    web, links = with_links(web, sites, marks)
-    marks += doubts(web, reach, {site.node for site in sites} | {link.end for link in links})
+    whole, (web, links) = web, with_links(web, sites, marks)
+    marks += doubts(whole, reach, {site.node for site in sites} | {link.end for link in links})
     web = with_gates(with_summits(web, handover.terrains, marks), handover.devices, reach, marks)
     web, islands = without_islands(web, sites, links, customers.accounts, study.keys.customers.max_distance)
     links = [link for link in links if web.degree[link.end]]

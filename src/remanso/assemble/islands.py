@@ -11,7 +11,7 @@ from remanso.arrays import Floats, Shapes
 from remanso.assemble.inline import Link
 from remanso.assemble.sites import Site
 from remanso.assemble.web import Web
-from remanso.inputs.billing.accounts import Account
+from remanso.inputs.billing.owners import Account
 from remanso.network.topology import label_components
 
 

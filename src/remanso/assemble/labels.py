@@ -27,7 +27,7 @@ def with_stated_sizes(web: Web, lines: Lines, marks: list[Mark]) -> Web:
             on_line[line] += labels
     edges = []
     for number, edge in enumerate(web.edges):
-        labels = on_edge.get(number, [])
+        labels = sorted(on_edge.get(number, []), key=lambda at: at.is_bare)
         if not any(label.size.mm for label in labels):
             along = [label for line in edge.lines for label in on_line[line]]
             labels = (

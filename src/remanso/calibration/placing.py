@@ -141,6 +141,7 @@ class _Finder:
             words = [word for word in re.split(r"[\s,:]+", unbracketed(text)) if word and not _is_generic(word)]
             for own in (
                 text,
+                unbracketed(text),
                 " ".join(words),
                 re.sub(r"(?i)^(presi[oó]n|pressure|caudal|flow)_|_(m|mca|psi|bar|lps)$", "", text),
             ):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import median
@@ -17,6 +17,7 @@ _USUAL_MM = frozenset((
     350, 355, 400, 450, 500, 560, 600, 630, 700, 710, 800, 900, 1000, 1200,
 ))  # fmt: skip
 _LEAST_MM, _MOST_MM = 10, 3000
+_UNKNOWN = (999, 9999)
 _FEWEST_MM_UNMARKED = 20
 _DESIGN_STRESS_BAR = {"pe": 80.0, "pvc": 125.0}
 """A class is twice this over (SDR - 1): PE 100, and PVC-U."""
@@ -24,6 +25,16 @@ _DESIGN_STRESS_BAR = {"pe": 80.0, "pvc": 125.0}
 _N = r"\d+(?:[.,]\d+)?"
 _SPELLINGS = str.maketrans(
     {"½": " 1/2", "¼": " 1/4", "¾": " 3/4", "_": " "} | dict.fromkeys("∅⌀Φφϕɸ", "ø") | dict.fromkeys("”“″¨", '"')
+)
+_RESPELT: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...] = (
+    # A layer's name cannot hold a slash.
+    (
+        re.compile(r'(?<![\d.,])([1357])[ -]([248]) ?(?="|pulg|plg)'),
+        lambda at: f"{at[1]}/{at[2]}" if at[1] < at[2] else at[0],
+    ),
+    (re.compile(r"(\d)[.,](\d/[248])"), r"\1 \2"),
+    (re.compile(rf"({_N}) ?cm\b"), lambda at: f"{10 * _figure(at[1]):g} mm"),
+    (re.compile(r"(?<=[ø=]) ?(0[.,]\d+) ?m\b"), lambda at: f"{1000 * _figure(at[1]):g} mm"),
 )
 _CLASSES = (
     (re.compile(rf"pn[ -]?({_N})"), 1.0),
@@ -35,8 +46,8 @@ _CLASSES = (
 _RATIO = re.compile(rf"(?<![a-z])(?:sdr|rde|rd|dr)[ =-]?({_N})")
 _OTHER_FIGURES = re.compile(
     r"(?<![a-z])(?:l|long\w*|length|comp\w*|q|v|e|esp\w*|c|h|p|s|i|prof\w*|cota)\.? ?[=:] ?-?[\d.,]+(?: ?mm)?"
-    r"|(?<![a-z])(?:k|sch|ced|classe|iso|inen|ntp|nbr|sector|setor|zona|zone|tramo|etapa|fase|red|n[o°]?|#)"
-    r"[ .-]?\d\d?\b(?![.,\"/]| ?mm)"
+    r"|(?<![a-z])(?:k|sch|ced|classe|iso|inen|ntp|nbr|sector|setor|zona|zone|tramo|etapa|fase|red|t|n[o°]?|#)"
+    r"[ .-]?\d\d?\b(?![.,\"/]| ?(?:mm|pulg|plg|\d/))"
     r"|\d[\d.,]* ?(?:m|ml|mts?|metros|km|l/s|lps|m3|%)(?![a-z])"
     r"|(?<![\d.,])(?:19|20)\d\d(?!\d| ?mm)|(?<=\d) ?x ?\d\d?[.,]\d+"
     r"|(?<![a-z])c-?90[059]"
@@ -80,6 +91,8 @@ def size_in(text: str, any_figure: bool = False) -> Size:
     """
     material = mentioned("material", text.replace("Ø", " Ø").replace("ø", " ø"))
     rest, class_bar = fold(text.translate(_SPELLINGS)).replace("%%c", "ø").replace("''", '"'), None
+    for pattern, plainly in _RESPELT:
+        rest = pattern.sub(plainly, rest)
     for pattern, to_bar in _CLASSES:
         if match := pattern.search(rest):
             rest, class_bar = pattern.sub(" ", rest), _figure(match[1]) * to_bar
@@ -137,7 +150,7 @@ def with_units(sizes: Sequence[Size], unit_m: float | None) -> tuple[list[Size],
         mm = size.mm or 0.0
         if not size.has_unit:
             mm = round(mm * (1000 * unit_m if unit_m else MM_PER_INCH if mm < _FEWEST_MM_UNMARKED else 1), 2)
-        return replace(size, mm=mm if _LEAST_MM <= mm <= _MOST_MM else None, has_unit=True)
+        return replace(size, mm=mm if _LEAST_MM <= mm <= _MOST_MM and size.mm not in _UNKNOWN else None, has_unit=True)
 
     known = {size: converted(size) for size in set(sizes)}
     return [known[size] for size in sizes], taken

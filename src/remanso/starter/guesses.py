@@ -12,12 +12,14 @@ import shapely
 from remanso.findings import InputError
 from remanso.inputs.billing.codes import plain_code
 from remanso.inputs.billing.layout import layout_of, months_of
+from remanso.inputs.billing.periods import month_of_name
 from remanso.inputs.geo.devices import Device, drawn_devices
 from remanso.inputs.geo.frame import Frame, crs_name, frame_of, utm_zone
 from remanso.inputs.geo.layer import Layer, sample
 from remanso.inputs.geo.pipes import Lines, field_sizes, label_sizes
 from remanso.inputs.size_text import size_in_layer
 from remanso.inputs.study_file.schema import DataFile
+from remanso.inputs.tables.dates import year_in
 from remanso.inputs.tables.fields import Fields, column_named
 from remanso.inputs.tables.table import Table
 from remanso.inputs.words import mentions
@@ -51,7 +53,7 @@ def guess(parts: list[Part]) -> Guesses:
     def having(role: str) -> list[Part]:
         return [part for part in parts if part.role == role]
 
-    pipes, billing = _of_main_file(having("pipes"), "lines"), _of_main_file(having("billing"), "rows")
+    pipes, billing = _of_main_file(having("pipes"), "lines"), _of_each_period(having("billing"))
     found = Guesses({})
     spots = having("locations") or [
         at for at in parts if at.role is None and at.columns and {"points", "areas"} & at.counts.keys()
@@ -83,6 +85,16 @@ def guess(parts: list[Part]) -> Guesses:
     if pipes:
         _place(found, pipes, parts)
     return found
+
+
+def _of_each_period(parts: list[Part]) -> list[Part]:
+    """The main billing file, and any like it that is named for another month or year."""
+    main = _of_main_file(parts, "rows")
+    alike = {at.path: at for at in reversed(parts) if at.columns == main[0].columns}
+    named = {path: month_of_name(path.stem) or year_in(path.stem) for path in alike}
+    if len(alike) > 1 and all(named.values()) and len(set(named.values())) == len(alike):
+        return [part for part in parts if part.path in alike]
+    return main
 
 
 def _holds_use(part: Part) -> bool:
@@ -172,11 +184,13 @@ def _join(billing: Table, locations: Table) -> tuple[float, list[tuple[str, str]
         codes = list(zip(*(ours[column][:_SAMPLED_ROWS] for column, _ in pairs), strict=True))
         return sum(1 / places[code] for code in codes if code in places and any(code)) / max(len(codes), 1)
 
-    shares = list(map(share, choices))
+    # Two files that both count their rows from 1 match perfectly, and mean nothing by it.
+    counters = {at for at, texts in ours.items() if texts == tuple(map(str, range(1, len(texts) + 1)))}
+    shares = [share(pairs) * (0.4 if counters & {at for at, _ in pairs} else 1) for pairs in choices]
     best = next((place for place, own in enumerate(shares) if own >= 0.98 * max(shares)), None)
     if best is None:
         return 0.0, []
-    return shares[best], [(billing.headers[at], locations.headers[column or 0]) for at, column in choices[best]]
+    return share(choices[best]), [(billing.headers[at], locations.headers[column or 0]) for at, column in choices[best]]
 
 
 def _key_columns(table: Table) -> dict[int, tuple[str, ...]]:

@@ -12,7 +12,7 @@ import shapely
 
 from remanso.findings import Finding, InputError, error
 from remanso.inputs import gdal
-from remanso.inputs.billing.layout import header_tests, layout_of
+from remanso.inputs.billing.layout import Layout, anonymous, header_tests, layout_of
 from remanso.inputs.geo import raster
 from remanso.inputs.geo.devices import kinds_in
 from remanso.inputs.geo.files import DRAWINGS, Shelf, points_of
@@ -98,7 +98,7 @@ def _parts(path: Path) -> list[Part]:
         return [Part(path, "terrain" if is_terrain else None, crs=crs)]
     if suffix in sheets.SUFFIXES:
         tables = chosen_tables(entry, header_tests((), {})[0], _is_header)
-        return [_of_table(table, entry) for table in tables] or [Part(path, None)]
+        return [_of_table(table, entry) for table in anonymous(tables)] or [Part(path, None)]
     file = Shelf().open(entry)
     texts, sizes = Counter(at.layer for at in file.labels), Counter(at.label.layer for at in label_sizes(file, set()))
     parts = []
@@ -139,7 +139,7 @@ def _of_table(table: Table, entry: DataFile) -> Part:
     is_log = fields.find("date") is not None and hints & {"flow", "pressure"}
     if is_log:
         role = "pressures" if "pressure" in hints else "inflow"
-    elif layout_of(fields):
+    elif (layout := layout_of(fields)) and _has_accounts(fields, layout):
         role = "billing"
     elif layer is None:
         role = None
@@ -154,8 +154,15 @@ def _of_table(table: Table, entry: DataFile) -> Part:
     return Part(entry.file, role, table.sheet, {"rows": len(table)}, table, layer)
 
 
+def _has_accounts(fields: Fields, layout: Layout) -> bool:
+    """A plant's production is volumes by month too, but of nobody."""
+    of_time = {column for role in ("date", "year", "days") for column in fields.find_all(role)}
+    return bool({at for at, text in enumerate(fields.table.headers) if text} - of_time - set(layout.columns))
+
+
 def _layer_role(layer: Layer, file: GeoFile, entry: DataFile) -> str | None:
     fields, meanings = Fields(layer.table), set(mentions("layer", layer.name))
+    meanings |= {"customer"} & set(mentions("layer", file.path.stem)) if not file.is_drawing else set()
     has_heights = fields.find("elevation") is not None
     if "elsewhere" in meanings or layer.is_hidden:
         return None

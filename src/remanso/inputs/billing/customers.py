@@ -12,9 +12,10 @@ import shapely
 
 from remanso.arrays import Floats
 from remanso.findings import Finding, InputError, assumption, error
-from remanso.inputs.billing.accounts import Account, Billing, read_accounts
+from remanso.inputs.billing.accounts import Billing, read_accounts
 from remanso.inputs.billing.codes import Code, codes_in, plain_code
-from remanso.inputs.billing.layout import header_tests, layout_of
+from remanso.inputs.billing.layout import anonymous, header_tests, layout_of
+from remanso.inputs.billing.owners import Account
 from remanso.inputs.geo.files import Shelf, chosen_layers, points_of
 from remanso.inputs.geo.frame import Frame
 from remanso.inputs.geo.layer import Layer
@@ -42,7 +43,7 @@ class Customers:
 
 
 def billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[Table]:
-    return chosen_tables(entry, *header_tests(join_on, entry.columns))
+    return anonymous(chosen_tables(entry, *header_tests(join_on, entry.columns)))
 
 
 def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Finding]) -> Customers:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from remanso.inputs.tables.dates import Month, date_readings, month_in, year_in
+from remanso.findings import InputError, error
+from remanso.inputs.billing.periods import months_in_period
+from remanso.inputs.tables.cells import unbracketed
+from remanso.inputs.tables.dates import Month, date_readings, month_in, months_named, year_in
 from remanso.inputs.tables.fields import Fields, column_for, column_named
 from remanso.inputs.tables.table import IsHeader, Table
-from remanso.inputs.words import key_of, mentions
+from remanso.inputs.words import key_of, mentions, words_of
 
 _USE_ROLES = ("volume", "reading")
+_NUMBERED = "#"
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Layout:
     """None if the headers do not say."""
     previous: int | None = None
     """The column of the reading before."""
+    is_numbered: bool = False
+    """Its columns give only their order, and not their months."""
 
 
 def header_tests(keys: Sequence[str], given: Mapping[str, str]) -> list[IsHeader]:
@@ -56,9 +63,43 @@ def months_of(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
     found = {}
     for column, (header, date) in enumerate(zip(headers, dates, strict=True)):
         is_date = date is not None and not header.replace(".", "").isdecimal()
-        if named := month_in(header) or (((date.year, date.month), "") if date and is_date else None):
+        # "Ene-Feb" is billed in February.
+        last = re.sub(r"(?i)^[^\W\d]+\W+(a\W+)?", "", header) if len(months_named(header)) == 2 else header
+        if named := month_in(last) or (((date.year, date.month), "") if date and is_date else None):
             found[column] = named
-    return found
+    return found or _numbered(headers)
+
+
+def _numbered(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
+    """Series such as "Mes 1", "CONS01" or "Bimestre 1"."""
+    series = defaultdict[str, dict[int, int]](dict)
+    for column, words in enumerate(map(words_of, map(unbracketed, headers))):
+        stem = " ".join(words[:-1])
+        if (
+            words
+            and words[-1].isdecimal()
+            and ({"volume", "reading"} & set(mentions("hint", stem)) or mentions("period", stem))
+        ):
+            series[stem][column] = int(words[-1])
+    return {
+        column: ((None, (number * round(months_in_period(stem) or 1) - 1) % 12 + 1), f"{stem} {_NUMBERED}")
+        for stem, numbers in series.items()
+        if len(numbers) >= 3 and list(numbers.values()) == list(range(1, len(numbers) + 1))
+        for column, number in numbers.items()
+    }
+
+
+def anonymous(tables: list[Table]) -> list[Table]:
+    """A sheet that holds the history of one customer is likely to be named after them."""
+    is_history = [
+        column_for("date", at.headers, {}) is not None and column_for("account", at.headers, {}) is None
+        for at in tables
+    ]
+    is_one = [len(table) == 1 or own for table, own in zip(tables, is_history, strict=True)]
+    return [
+        replace(table, sheet=f"#{place}") if own and len(tables) > 1 else table
+        for place, (table, own) in enumerate(zip(tables, is_one, strict=True), 1)
+    ]
 
 
 def layout_of(fields: Fields) -> Layout | None:
@@ -67,8 +108,14 @@ def layout_of(fields: Fields) -> Layout | None:
     is_given = any(
         role in fields.given and column is not None for role, column in zip(_USE_ROLES, (volume, reading), strict=True)
     )
-    if not is_given and (wide := _by_month(table, fields.given)) and (len(wide.columns) > 1 or volume is None):
+    if (
+        not is_given
+        and (wide := _by_month(table, fields.given))
+        and (len(wide.columns) > 1 or (volume is None and not _has_range(table, wide)))
+    ):
         return wide
+    if volume is not None and list(map(key_of, table.headers)).count(key_of(table.headers[volume])) > 1:
+        raise InputError(error("table-repeated-column", [table.headers[volume]], file=table.place, line=table.line))
     hinted = _hinted(table.headers)
     if volume is None and reading is None and len(hinted) > 1:
         raise table.fault("use-unclear", names=tuple(table.headers[column] for column in hinted))
@@ -77,6 +124,10 @@ def layout_of(fields: Fields) -> Layout | None:
     if (reading := fields.find("reading")) is not None:
         return Layout([reading], are_readings=True, previous=fields.find("previous_reading"))
     return Layout(hinted, are_readings=False) if hinted else None
+
+
+def _has_range(table: Table, layout: Layout) -> bool:
+    return len(months_named(table.headers[layout.columns[0]])) > 1
 
 
 def _hinted(headers: Sequence[str]) -> list[int]:
@@ -107,7 +158,9 @@ def _by_month(table: Table, given: Mapping[str, str]) -> Layout | None:
         raise table.fault("use-unclear", names=tuple(table.headers[min(series[name])] for name in names))
     # A title is no guide: "Lecturas" stands above volumes, and "Consumos" above readings.
     are_readings = {0: False, 2: True}.get(_rank(names[0]))
-    return Layout(list(series[names[0]]), list(series[names[0]].values()), are_readings)
+    return Layout(
+        list(series[names[0]]), list(series[names[0]].values()), are_readings, is_numbered=names[0].endswith(_NUMBERED)
+    )
 
 
 def _rank(name: str) -> int:

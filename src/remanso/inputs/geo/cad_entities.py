@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.path import make_path
+from ezdxf.tools.text import plain_mtext
 
 from remanso.arrays import Floats
 from remanso.inputs.geo.layer import Label
 
 _CURVES = ("LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "ELLIPSE")
-_DECORATION = ("HATCH", "DIMENSION", "SOLID", "ATTDEF", "WIPEOUT", "IMAGE", "VIEWPORT", "XLINE", "RAY", "3DFACE")
+_DECORATION = ("HATCH", "DIMENSION", "SOLID", "ATTDEF", "WIPEOUT", "IMAGE", "VIEWPORT", "XLINE", "RAY")
 _SAG_SHARE = 1 / 2000
 _LETTER_WIDTH = 0.7
 _MOST_COPIES = 10_000
@@ -141,6 +143,8 @@ def _outline(figures: list[Figure]) -> tuple[Floats, float]:
 def _figures(entity: Any, kind: str, layer: str) -> list[Figure] | None:
     if kind == "POINT":
         return [Figure(layer, np.array([entity.dxf.location.xyz]))]
+    if kind == "3DFACE":
+        return [Figure(layer, np.array([corner.xyz])) for corner in entity.wcs_vertices()]
     if kind == "CIRCLE":
         return [Figure(layer, np.array([entity.ocs().to_wcs(entity.dxf.center).xyz]), abs(entity.dxf.radius))]
     if (xyz := _vertices(entity, kind)) is None:
@@ -175,7 +179,17 @@ def _vertices(entity: Any, kind: str) -> Floats | None:
 
 
 def _words(entity: Any) -> str:
-    return " ".join(decode_dxf_unicode(entity.plain_text()).split())
+    return (
+        _plain(entity.text)
+        if entity.dxftype() == "MTEXT"
+        else " ".join(decode_dxf_unicode(entity.plain_text()).split())
+    )
+
+
+def _plain(mtext: str) -> str:
+    """A stacked fraction is written out, so that 1½ does not become 11."""
+    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", decode_dxf_unicode(mtext))
+    return " ".join(str(plain_mtext(unstacked)).split())
 
 
 def _label(entity: Any, layer: str) -> Label:
@@ -195,10 +209,8 @@ def _label(entity: Any, layer: str) -> Label:
 
 
 def _pointed_labels(entity: Any, layer: str) -> Iterator[Label]:
-    from ezdxf.tools.text import plain_mtext
-
     if content := entity.context.mtext:
-        text = " ".join(decode_dxf_unicode(str(plain_mtext(content.default_content))).split())
+        text = _plain(content.default_content)
         tips = [line.vertices[0] for leader in entity.context.leaders for line in leader.lines if line.vertices]
         for tip in tips or [content.insert]:
             yield Label(text, layer, np.array(tip.xyz), np.array(tip.xyz), entity.context.char_height, None)

@@ -13,6 +13,7 @@ from remanso.arrays import Floats
 from remanso.findings import Finding, InputError, note
 from remanso.inputs.geo.frame import Frame
 from remanso.inputs.geo.layer import Layer
+from remanso.inputs.geo.pipes import states_in
 from remanso.inputs.study_file.reading import StudyFile
 from remanso.inputs.study_file.schema import DataFile, Declared
 from remanso.inputs.tables.fields import Fields
@@ -37,6 +38,7 @@ _FIELDS = {
     "junction": {"elevation": ("elevation", units.ALTITUDE)},
 }
 _DECLARED = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
+_DEEPEST_M = 50.0
 _SAME_SITE_M = 20.0
 _LARGEST_SITE_M = 100.0
 
@@ -74,14 +76,16 @@ def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
         # A valve's block on the layer of PRVs is a PRV.
         if own == "valve" and of_layer in ("prv", "other"):
             own = None
-        kinds.append(entry.kind or own or of_layer or mentioned("device", name))
-    return kinds
+        kinds.append((entry.kind or own or of_layer, mentioned("device", name)))
+    # Among customers, one may be called anything.
+    are_named = 2 * sum(bool(own or by_name) for own, by_name in kinds) >= len(kinds)
+    return [own or (by_name if are_named else None) for own, by_name in kinds]
 
 
 def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterator[Device]:
     layer, xy, radius = placed.spots()
     fields, kinds = Fields(layer.table, entry.columns), kinds_in(layer, entry)
-    names, states = fields.texts("name"), [mentioned("state", text) for text in fields.texts("status")]
+    names, states = fields.texts("name"), states_in(fields, "status")
     columns = {
         kind: {name: fields.amounts(*how) for name, how in _FIELDS.get(kind or "", {}).items()} for kind in set(kinds)
     }
@@ -91,6 +95,9 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
             continue
         figures = {name: float(values[row]) for name, values in columns[kind].items() if math.isfinite(values[row])}
         figures = {name: value for name, value in figures.items() if value or name in ("level", "min_level")}
+        if figures.get("max_level", 0) > figures.get("floor", math.inf) > _DEEPEST_M:
+            # They are levels above the sea.
+            figures |= {name: max(at - figures["floor"], 0) for name, at in figures.items() if name.endswith("level")}
         closed = is_shut or "closed" in (states[row], mentioned("state", block))
         device = Device(
             str(kind),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from remanso.inputs import gdal
 from remanso.inputs.geo.layer import GeoFile, Layer
 from remanso.inputs.study_file.schema import DataFile
 from remanso.inputs.tables import sheets
-from remanso.inputs.tables.cells import cell_of
+from remanso.inputs.tables.cells import cell_of, number_of, text_of
 from remanso.inputs.tables.choosing import chosen_tables, has_coordinates, matching, wanted_rows
 from remanso.inputs.tables.fields import Fields
 from remanso.inputs.tables.table import Table
@@ -79,7 +80,21 @@ def points_of(table: Table, entry: DataFile) -> Layer:
 def _tables_of_points(entry: DataFile) -> list[Table]:
     if tables := chosen_tables(entry, lambda headers: has_coordinates(headers, entry)):
         return tables
+    if tables := [table for way in sheets.readings(entry.file) for sheet in way if (table := _survey(sheet, entry))]:
+        return tables[:1]
     raise InputError(error("no-coordinates", file=str(entry.file)))
+
+
+def _survey(sheet: sheets.Sheet, entry: DataFile) -> Table | None:
+    """A total station writes no header: perhaps the point's number, then two coordinates in either order, then Z."""
+    width = max((len(cells) for _, cells in sheet.records), default=0)
+    records = [(line, [*cells, *[""] * width][:width]) for line, cells in sheet.records]
+    for first in (1, 0):
+        texts = [text_of(cell) for _, cells in records for cell in cells[first : first + 3]]
+        if len(records) >= 3 and width >= first + 3 and all(math.isfinite(number_of(text, None)) for text in texts):
+            headers = (*[""] * first, "x", "y", "z", *[""] * width)[:width]
+            return Table(str(entry.file), headers, records, separator=sheet.separator, given_mark=entry.decimal_mark)
+    return None
 
 
 def _read(path: Path) -> GeoFile:

@@ -147,14 +147,17 @@ def _drawn_unit(file: GeoFile, pipes: list[Layer], crs: str | None, log: list[Fi
     if crs:
         middle = np.median(sample(pipes), axis=0)[None]
         for unit, metres in ({"": _unit_metres(crs)} | candidates | {"mm": 0.001}).items():
-            if _is_in_zone(middle * metres / _unit_metres(crs), crs, name) and _is_pipe_sized(pipes, metres):
+            if _is_in_zone(middle * metres / _unit_metres(crs), crs, name) and (
+                not unit or _is_pipe_sized(pipes, metres)
+            ):
                 if declared and not math.isclose(metres, candidates[declared], rel_tol=1e-4):
                     log.append(note("header-unit-ignored", file=name, declared=declared))
                 elif unit and unit != declared:
                     log.append(assumption("drawing-unit", file=name, unit=unit))
                 return metres
         log.append(warning("outside-crs", file=name, crs=crs_name(crs)))
-    if declared and declared not in _TEMPLATE_UNITS:
+    if declared and declared not in _TEMPLATE_UNITS and _is_pipe_sized(pipes, candidates[declared]):
+        log += [assumption("header-unit", file=name, unit=declared)] * (declared != "m")
         return candidates[declared]
     fitting = [unit for unit, metres in candidates.items() if _is_pipe_sized(pipes, metres)]
     if len(fitting) != 1:
@@ -173,7 +176,7 @@ def _usual_length(pipes: list[Layer]) -> float:
 
 def _is_pipe_sized(pipes: list[Layer], metres: float) -> bool:
     across = float(np.ptp(sample(pipes), axis=0).max()) * metres
-    return across >= 50 and _USUAL_PIPE_M[0] <= _usual_length(pipes) * metres <= _USUAL_PIPE_M[1] * 5
+    return across >= 50 and _USUAL_PIPE_M[0] <= _usual_length(pipes) * metres <= _USUAL_PIPE_M[1]
 
 
 def _is_in_zone(xy: Floats, crs: str, file: str) -> bool:

@@ -20,7 +20,7 @@ from remanso.inputs.tables.choosing import matching
 from remanso.inputs.tables.fields import Fields
 from remanso.inputs.words import mentioned, mentions
 from remanso.marks import Mark
-from remanso.units import DIAMETER, NUMBER
+from remanso.units import DIAMETER, NUMBER, unit_key
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -42,6 +42,15 @@ class SizeLabel:
     label: Label
     """In metres."""
 
+    @property
+    def is_bare(self) -> bool:
+        """A figure by itself may be a length."""
+        return _is_figure(self.label.text)
+
+
+def _is_figure(text: str) -> bool:
+    return text.replace(",", "").replace(".", "").isdecimal()
+
 
 @dataclass
 class Lines:
@@ -53,9 +62,18 @@ class Lines:
     marks: list[Mark] = field(default_factory=list)
 
 
+def states_in(fields: Fields, *roles: str) -> list[str | None]:
+    """Whether each row is gone, closed or a check valve, by any column of these roles."""
+    columns = [fields.table.texts(column) for role in roles for column in fields.find_all(role)]
+    said = (
+        {mentioned("state", text) for text in texts} for texts in zip(fields.table.texts(None), *columns, strict=True)
+    )
+    return [next((state for state in ("gone", "closed", "check") if state in own), None) for own in said]
+
+
 def looks_like_pipes(layer: Layer) -> bool:
     meanings, size = mentions("layer", layer.name), size_in_layer(layer.name)
-    is_other = {"elsewhere", "service", "label", "terrain"} & set(meanings) or mentions("device", layer.name)
+    is_other = {"elsewhere", "service", "parcel", "label", "terrain"} & set(meanings) or mentions("device", layer.name)
     is_named = "pipe" in meanings or size.material or size_in(layer.name).mm or (size.mm and layer.name.isdecimal())
     return bool(is_named and not is_other and not layer.is_hidden and shapely.length(layer.shapes).any())
 
@@ -116,10 +134,10 @@ def label_sizes(file: GeoFile, trusted: set[str]) -> list[SizeLabel]:
         if (
             (is_other and not is_trusted)
             or mentions("device", label.text)
-            or "elsewhere" in mentions("layer", label.text)
+            or {"elsewhere", "service", "parcel"} & set(mentions("layer", label.text))
         ):
             continue
-        is_bare = label.text.replace(",", "").replace(".", "").isdecimal()
+        is_bare = _is_figure(label.text)
         size = size_in(label.text, is_bare and (meaning == "label" or is_trusted))
         if size.mm or (size.material and len(label.text) < 20 and (is_trusted or meaning in ("label", "pipe"))):
             found.append(SizeLabel(size, label))
@@ -150,7 +168,7 @@ def _note_unit(taken: str | None, file: str, found: Lines) -> None:
 def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys, found: Lines) -> None:
     fields, table = Fields(layer.table, entry.columns), layer.table
     sizes, used = field_sizes(fields, keys.diameter_units, found)
-    names, states = fields.texts("name"), [mentioned("state", text) for text in fields.texts("status")]
+    names, states = fields.texts("name"), states_in(fields, "status", "kind")
     roughness = fields.amounts("roughness", NUMBER)
     used += [column for role in ("name", "status", "roughness") if (column := fields.find(role)) is not None]
     if used:
@@ -188,6 +206,11 @@ def field_sizes(fields: Fields, unit_m: float | None, found: Lines) -> tuple[lis
             own = [
                 size if math.isnan(at) else Size(float(at), has_unit=False)
                 for size, at in zip(own, figures, strict=True)
+            ]
+            of_rows = (DIAMETER.to_si.get(unit_key(text) or "?") for text in fields.texts("unit"))
+            own = [
+                with_units([size], unit)[0][0] if unit and unit < 1 else size
+                for size, unit in zip(own, of_rows, strict=True)
             ]
         headed = header_unit(table.headers[column], DIAMETER)[1]
         own, taken = with_units(own, DIAMETER.to_si[headed] if headed else unit_m)

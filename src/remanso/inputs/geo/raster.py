@@ -82,8 +82,8 @@ def describe(path: Path) -> tuple[bool, str | None]:
 
 
 def _is_terrain(dataset: Any) -> bool:
-    """Neither a photograph nor a scan."""
-    return bool(dataset.count < 3 and not dataset.transform.is_identity)
+    """Not a photograph, a scan or a hillshade."""
+    return bool(dataset.count < 3 and dataset.dtypes[0] != "uint8" and not dataset.transform.is_identity)
 
 
 @contextmanager

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -13,15 +16,16 @@ from remanso.inputs.geo import raster
 from remanso.inputs.geo.files import Shelf, chosen_layers
 from remanso.inputs.geo.frame import Frame
 from remanso.inputs.geo.heights import Terrain
-from remanso.inputs.geo.layer import SYMBOL_RADIUS_M, GeoFile, Layer
+from remanso.inputs.geo.layer import SYMBOL_RADIUS_M, GeoFile, Label, Layer
 from remanso.inputs.geo.surface import Spots, surface_through
 from remanso.inputs.study_file.schema import DataFile
-from remanso.inputs.tables.cells import number_of
 from remanso.inputs.tables.fields import Fields
 from remanso.inputs.tables.table import Table
 from remanso.inputs.words import mentions
 from remanso.marks import Mark
 from remanso.units import ALTITUDE
+
+_HEIGHT = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:]? ?\+?(\d+(?:[.,]\d+)?)(?: ?m)?")
 
 
 def looks_like_terrain(layer: Layer) -> bool:
@@ -58,15 +62,19 @@ def _gather(
     file: GeoFile, entry: DataFile, unit_m: float | None, frame: Frame, spots: Spots, log: list[Finding]
 ) -> list[Layer]:
     is_mixed = len(file.layers) > 1 and (file.is_drawing or any(map(looks_like_terrain, file.layers)))
-    layers = chosen_layers(file, entry, lambda layer: not is_mixed or looks_like_terrain(layer))
-    if not layers:
-        with_z = [layer.name for layer in file.layers if layer.has_heights]
+    written = _written_heights(file)
+
+    def is_terrain(layer: Layer) -> bool:
+        return looks_like_terrain(layer) or ("terrain" in mentions("layer", layer.name) and layer.name in written)
+
+    if not (layers := chosen_layers(file, entry, lambda layer: not is_mixed or is_terrain(layer))):
+        with_z = [layer.name for layer in file.layers if layer.has_heights or layer.name in written]
         raise InputError(error("no-terrain-layers", with_z, file=str(file.path)))
-    if not any(len(layer.shapes) for layer in layers):
-        layers = [_written_heights(file, layers)]
+    if not any(layer.has_heights for layer in layers) and not entry.columns:
+        layers = [_from_text(file, layers, [label for layer in layers for label in written.get(layer.name, ())])]
     for layer in frame.place(layers, entry.units, log):
         z_unit = unit_m or (entry.units or frame.drawn_metres if file.is_drawing and not entry.crs else 1.0)
-        given = Fields(layer.table, entry.columns).amounts("elevation", ALTITUDE, unit_m)
+        given = _field_heights(Fields(layer.table, entry.columns), unit_m)
         is_measured = _measured(layer)
         for part, row in zip(*shapely.get_parts(layer.shapes, return_index=True), strict=True):
             if is_measured[row]:
@@ -91,10 +99,34 @@ def _add(spots: Spots, xyz: Floats, given_m: float, z_unit: float) -> None:
         spots.xyz.append(xyz)
 
 
-def _written_heights(file: GeoFile, layers: list[Layer]) -> Layer:
-    """Old plans have spot heights as text alone."""
-    labels = [label for label in file.labels if label.layer in {layer.name for layer in layers}]
-    labels = [label for label in labels if math.isfinite(number_of(label.text.lstrip("+"), None))]
-    table = Table(str(file.path), ("z",), [(0, [label.text.lstrip("+")]) for label in labels])
-    points = shapely.points(np.array([label.xyz[:2] for label in labels]).reshape(-1, 2))
-    return Layer(layers[0].name, table, points, layers[0].crs)
+def _field_heights(fields: Fields, unit_m: float | None) -> Floats:
+    """A layer that came from CAD has a column of elevations that are all 0, beside the real one."""
+    headers = [fields.table.headers[column] for column in fields.find_all("elevation")]
+    each = (Fields(fields.table, {"elevation": header}).amounts("elevation", ALTITUDE, unit_m) for header in headers)
+    return next((own for own in each if np.nan_to_num(own).any()), np.full(len(fields.table), np.nan))
+
+
+def _written_heights(file: GeoFile) -> dict[str, list[Label]]:
+    """By layer, the text that is a height. Among heights with decimals, a whole number is a point's."""
+    found = defaultdict[str, list[Label]](list)
+    for label in file.labels:
+        if figure := _HEIGHT.fullmatch(label.text):
+            found[label.layer].append(replace(label, text=figure[1]))
+    return {name: [at for at in own if not at.text.isdecimal()] or own for name, own in found.items()}
+
+
+def _from_text(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer:
+    """Old plans are flat: a height is written on its contour, or at its spot."""
+    labels = [label for label in labels if not label.text.isdecimal()] or labels
+    shapes = shapely.points(np.array([label.xyz[:2] for label in labels]).reshape(-1, 2))
+    drawn = np.concatenate([layer.shapes for layer in layers])
+    lines = drawn[
+        (shapely.get_dimensions(drawn) == 1)
+        & (shapely.length(drawn) > 20 * max((at.height for at in labels), default=0))
+    ]
+    (place, line), gap = shapely.STRtree(lines).query_nearest(shapes, return_distance=True, all_matches=False)
+    is_on = gap <= 2 * np.array([label.height for label in labels])[place]
+    shapes[place[is_on]] = lines[line[is_on]]
+    return Layer(
+        layers[0].name, Table(str(file.path), ("z",), [(0, [at.text]) for at in labels]), shapes, layers[0].crs
+    )

@@ -104,7 +104,7 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
 
 def _unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
     for dimension in (DIMENSIONS[kind], *([units.VOLUME] if kind == "flow" else [])):
-        if named := header_unit(f"x {text}", dimension)[1]:
+        if named := header_unit(f"x {text}" if len(text) > 1 else text, dimension)[1]:
             return dimension, dimension.to_si[named]
     return None
 

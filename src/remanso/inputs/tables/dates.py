@@ -30,6 +30,10 @@ def year_in(text: str) -> int | None:
     return years.pop() if len(years) == 1 else None
 
 
+def months_named(text: str) -> list[int]:
+    return [_months()[word] for word in words_of(text) if word in _months()]
+
+
 def month_in(text: str) -> tuple[Month, str] | None:
     """The month that a header names, and the header's other words.
 
@@ -37,7 +41,7 @@ def month_in(text: str) -> tuple[Month, str] | None:
     (((2025, 1), 'cons'), ((2025, 3), ''), None)
     """
     words = words_of(re.sub(r"\bm3\b", "", fold(text).replace("_", " ")))
-    named = [_months()[word] for word in words if word in _months()]
+    named = months_named(text)
     digits = [word for word in words if word.isdecimal()]
     rest = " ".join(word for word in words if word.isalpha() and word not in _months() and word not in ("de", "del"))
     if len(named) == 1 and len(digits) <= 2:
