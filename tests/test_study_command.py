@@ -129,6 +129,7 @@ def test_the_demo(command, tmp_path):
     assert {*FILES, "study.toml", "red.dxf", "model.inp", "review.gpkg"} <= contents(tmp_path / "demo").keys()
     build, town = json.loads(contents(tmp_path / "demo")["results.json"])["build"], example_town()
     assert (build["loops"], len(build["islands"])) == (len(town.ends) - len(town.xy) + 1, 1)
+    assert json.loads(contents(tmp_path / "demo")["results.json"])["calibration"]["pressures"]["after"]["rmse_m"] < 0.2
     assert build["use"]["total_lps"] == pytest.approx(town.billed_lps.sum(), rel=1e-3)
     before, after = witness.assert_valid(tmp_path / "demo")
     assert after.leakage < 0.65 * before.leakage

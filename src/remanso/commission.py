@@ -123,10 +123,12 @@ def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:
         return None
     from remanso.inputs.logs.measurements import read_measurements
 
-    if order.study is None:
+    if (study := order.study) is None:
         return read_measurements(order.given)
-    with order.study.naming_keys(order.typed):
-        return read_measurements(order.given, assembly.crs if assembly else order.study.keys.network.crs)
+    with study.naming_keys(order.typed):
+        logs = read_measurements(order.given, assembly.crs if assembly else study.keys.network.crs)
+    flaws = [replace(flaw, file=study.short(flaw.file)) for flaw in logs.flaws]
+    return replace(logs, flaws=flaws, log=study.shortened(logs.log))
 
 
 def _refuse_if_unfit(assembly: Assembly) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -96,7 +96,7 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
     text = model_text(model, study.name, frame.crs and crs_name(frame.crs), frame.metres)
 
     found = [*_lacking(handover), *_island_warning(islands, web), *summed_up(marks), *log]
-    found = [replace(finding, file=finding.file and study.short(finding.file)) for finding in found]
+    found = study.shortened(found)
     return Assembly(
         name=study.name,
         model=model,

@@ -16,8 +16,9 @@ from remanso.calibration.leak_law import StepTest, exponent_from, find_step_test
 from remanso.calibration.observations import Observations, observations, rmse
 from remanso.calibration.parameters import parameters_of
 from remanso.calibration.placing import Series, placed
-from remanso.calibration.pressures import Fit, settled, with_suspects
+from remanso.calibration.pressures import Fit, settled
 from remanso.calibration.runs import sound_run
+from remanso.calibration.suspects import with_suspects
 from remanso.calibration.trust import Trust, trust_in
 from remanso.engine.hydraulics import Hydraulics
 from remanso.findings import Finding, assumption, warning
@@ -142,14 +143,15 @@ def _fit_pressures(
     def in_turn(fit: Fit, readings: Observations) -> Fit:
         for _ in range(_MOST_ROUNDS):
             fit = settled(fit, readings)
-            earlier, fit = readings.modelled(fit.run), replace(fit, run=flows.fit(fit.run, exponent)) if flows else fit
+            earlier = readings.modelled(fit.run)
+            fit = replace(fit, run=flows.fit(fit.run, exponent)) if flows else fit
             if np.abs(readings.modelled(fit.run) - earlier).max() < _HOLDS_M:
                 break
         return fit
 
     fit = in_turn(Fit.start(run, parameters_of(network, seen.node.tolist()), len(loggers)), trained)
     progress("pressures", 0.4)
-    fit = with_suspects(settled(fit, trained), trained)
+    fit = with_suspects(fit, trained, lambda start: in_turn(start, trained))
     held_rmse = rmse(held.errors(fit.run)[~fit.is_adrift[held.logger]])
     progress("pressures", 0.8)
     fit = in_turn(fit, seen)

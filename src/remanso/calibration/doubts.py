@@ -17,7 +17,7 @@ from remanso.i18n import clock
 from remanso.units import PRESSURE
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
-_SHUT = 0.15
+_SHUT, _FEW = 0.15, 0.02
 _SHIFT_M, _POOR_M, _WORSE_M = 1.0, 1.0, 0.03
 _AT_BOUND, _RAISED = 0.2, 0.3
 _STRAY_SPREADS, _LEAST_STRAY_M = 5, 1.0
@@ -93,7 +93,8 @@ def pressure_findings(
     was, now = (rmse(seen.errors(run)) or 0.0 for run in (before, fit.run))
     if now > was + _WORSE_M:
         found.append(warning("fit-worse", before=was, after=now))
-    if (unwatched := trust.doubt_m > max(_POOR_M, 4 * now)).any():
+    unwatched = trust.doubt_m > max(_POOR_M, 4 * now)
+    if unwatched.sum() > _FEW * len(unwatched):
         found.append(
             warning(
                 "unwatched",

@@ -53,17 +53,17 @@ class FlowFit:
                     error("inflow-unlikely", file=file, name=district.name, inflow=inflow / LPS, billed=billed / LPS)
                 )
         self.network, self._patterns = with_own_patterns(run.network, self._nodes, self._hours)
-        self._scales = np.ones((len(districts), self._hours))
         emitter, length = run.network.nodes.emitter, run.network.pipe_length_m
-        self._shape = np.sum([nodes * (emitter if emitter[nodes].any() else length) for nodes in self._nodes], axis=0)
+        self._extent = np.sum([nodes * (emitter if emitter[nodes].any() else length) for nodes in self._nodes], axis=0)
         self.fitted: list[Fitted] = []
 
     def fit(self, run: Hydraulics, exponent: float) -> Hydraulics:
         """`run` is of `self.network`, or of one that came from it."""
-        best = np.inf, run
+        best, extent = (np.inf, run), self._extent
         for attempt in range(_MOST_RUNS):
-            network, error_share = self._step(run, exponent)
-            if attempt and error_share < best[0]:
+            extent = extent * run.can_leak
+            network, error_share = self._step(run, exponent, extent)
+            if (attempt or run.network.leak_exponent == exponent) and error_share < best[0]:
                 best = error_share, run
             if best[0] < (_TOLERANCE if attempt < 10 else _ACCEPTABLE / 10):
                 break
@@ -73,11 +73,11 @@ class FlowFit:
     def _hourly(self, run: Hydraulics, table: Floats, nodes: Mask) -> Floats:
         return run.hourly(table[:, nodes].sum(axis=1, dtype=float), self._hours)
 
-    def _step(self, run: Hydraulics, exponent: float) -> tuple[Network, float]:
+    def _step(self, run: Hydraulics, exponent: float, extent: Floats) -> tuple[Network, float]:
         """The next network to try, and how far this run is from the meters."""
-        self._shape = self._shape * run.can_leak
+        scales = np.ones((len(self._districts), self._hours))
         emitter, worst, self.fitted = run.network.nodes.emitter.copy(), 0.0, []
-        driving = np.maximum(run.pressure_m, 0).astype(float) ** exponent * self._shape
+        driving = np.maximum(run.pressure_m, 0).astype(float) ** exponent * extent
         for place, (district, billed) in enumerate(zip(self._districts, self._billed, strict=True)):
             nodes, measured = district.nodes, district.hourly
             use, leak, shape = (self._hourly(run, table, nodes) for table in (run.use_m3s, run.leak_m3s, driving))
@@ -91,10 +91,10 @@ class FlowFit:
                 else shared - size * shape
             )
             worst = max(worst, float(np.abs([wanted - use, size * shape - leak]).max() / measured.mean()))
-            self._scales[place] *= np.where(use > 0, np.maximum(wanted, 1e-3 * use.mean()) / np.maximum(use, 1e-12), 1)
-            emitter[nodes] = size * self._shape[nodes]
+            scales[place] = np.where(use > 0, np.maximum(wanted, 1e-3 * use.mean()) / np.maximum(use, 1e-12), 1)
+            emitter[nodes] = size * extent[nodes]
             self.fitted.append(fitted)
-        network = replace(run.network, inp=scaled(run.network.inp, self._patterns, self._scales))
+        network = replace(run.network, inp=scaled(run.network, self._patterns, scales))
         return edits.with_leaks(network, emitter, exponent), worst
 
     def _leakage(self, district: District, billed: float, inflow: Floats, shape: Floats) -> Fitted:

@@ -19,8 +19,9 @@ from remanso.calibration.parameters import Parameters
 USUAL = np.array([0.3, 0.2, 0.1, 0.1, 3.0, 1.0, 0.3, 0.1, 0.15])
 """Spreads: of friction overall, by class, by area and by group; of minor loss overall and by size; of a reservoir's
 head; of a logger's offset; and of a reading."""
+IS_LOCAL = np.array([False, True, True, True, False, True, False, False])
 _LEAST, _MOST = USUAL / (30, 30, 30, 30, 30, 30, 10, 3, 5), USUAL * (3, 3, 5, 8, 3, 4, 5, 4, 60)
-_SETTING_M, _THROTTLE, FREE_OFFSET_M = 2.0, 6.0, 10.0
+_SETTING_M, _THROTTLE, _FREE_OFFSET_M = 2.0, 6.0, 10.0
 
 
 def prior(parameters: Parameters, is_adrift: Mask, spreads: Floats) -> Floats:
@@ -35,7 +36,7 @@ def prior(parameters: Parameters, is_adrift: Mask, spreads: Floats) -> Floats:
         ("throttle", _THROTTLE**2),
     ):
         own[slices[name]] = size
-    covariance = np.diag(np.append(own, np.where(is_adrift, FREE_OFFSET_M**2, variance[7])))
+    covariance = np.diag(np.append(own, np.where(is_adrift, _FREE_OFFSET_M**2, variance[7])))
     same_class, same_area = (np.equal.outer(at, at) for at in (parameters.group_class, parameters.group_area))
     covariance[slices["friction"], slices["friction"]] += (
         variance[0] + variance[1] * same_class + variance[2] * same_area

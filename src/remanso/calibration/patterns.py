@@ -22,16 +22,15 @@ _IN_A_ROW = 6
 class OwnPattern:
     name: str
     district: int
-    factors: Floats
-    """Before any scaling, and long enough to end with a cycle."""
     hour: Ints
-    """Of the cycle, for each factor."""
+    """Of the cycle, for each of its factors."""
 
 
 def with_own_patterns(network: Network, districts: Sequence[Mask], hours: int) -> tuple[Network, list[OwnPattern]]:
     """Customers keep the shapes that the model gives them, each relative to the others."""
     network = _with_hourly_steps(network)
     times, own, changes = network.times, dict[tuple[int, str | None], OwnPattern](), {}
+    factors: dict[str, Floats] = {}
     cycle = hours * SECONDS_PER_HOUR // times.pattern_step_s
     longest = (times.duration_s + times.pattern_start_s) // times.pattern_step_s + 1
     for demand in (demand for demand in network.demands if demand.base_m3s > 0):
@@ -41,15 +40,16 @@ def with_own_patterns(network: Network, districts: Sequence[Mask], hours: int) -
                 count = min(math.lcm(len(given), cycle), max(longest, cycle))
                 hour = (np.arange(count) * times.pattern_step_s - times.pattern_start_s) // SECONDS_PER_HOUR % hours
                 name = unused_id(f"Remanso-{len(own) + 1}", network.patterns)
-                own[district, demand.pattern] = OwnPattern(name, district, np.resize(given, count), hour)
+                own[district, demand.pattern], factors[name] = OwnPattern(name, district, hour), np.resize(given, count)
             changes[demand.row] = demand.row.with_token(demand.column + 1, own[district, demand.pattern].name)
-    patterns = list(own.values())
-    return parse(_with_factors(network.inp.replaced(changes), {at.name: at.factors for at in patterns})), patterns
+    return parse(_with_factors(network.inp.replaced(changes), factors)), list(own.values())
 
 
-def scaled(inp: InpFile, patterns: Sequence[OwnPattern], scales: Floats) -> InpFile:
+def scaled(network: Network, patterns: Sequence[OwnPattern], scales: Floats) -> InpFile:
     """`scales` is districts by hours."""
-    return _with_factors(inp, {at.name: at.factors * scales[at.district, at.hour] for at in patterns})
+    return _with_factors(
+        network.inp, {at.name: network.patterns[at.name] * scales[at.district, at.hour] for at in patterns}
+    )
 
 
 def pattern_rows(name: str, factors: Floats) -> list[Line]:

@@ -10,7 +10,8 @@ from remanso.arrays import Floats, Ints, Mask
 from remanso.calibration.gradients import heads_gradient
 from remanso.calibration.inference import USUAL, Linear, prior
 from remanso.calibration.observations import Observations, rmse
-from remanso.calibration.pressures import Fit, alike_to
+from remanso.calibration.pressures import Fit
+from remanso.calibration.suspects import alike_to
 
 _NEXT_LOGGERS = 4
 _MOST_LEFT_OUT = 20
@@ -51,7 +52,10 @@ def trust_in(fit: Fit, seen: Observations) -> Trust:
         at[:count, :count] for at in (linear.posterior(spreads), prior(fit.parameters, fit.is_adrift, spreads))
     )
     columns = slopes.by_throttle.astype(float)
-    alike = [alike_to(columns, link) for link in fit.parameters.throttled]
+    alike = [
+        alike_to(columns, link) | np.isin(np.arange(columns.shape[1]), rivals)
+        for link, rivals in zip(fit.parameters.throttled, fit.rivals, strict=True)
+    ]
     low, high = fit.parameters.bounds
     bounded, free = (
         rmse(linear.design @ linear.solve(fit.spreads, at, high) - linear.target) or 0 for at in (low, low - 1)

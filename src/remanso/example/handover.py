@@ -1,4 +1,4 @@
-"""The example town as its utility would hand it over: a drawing, terrain, customers, billing and a study file."""
+"""The example town as its utility would hand it over: a drawing, terrain, customers, billing, logs and a study file."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from rasterio.transform import Affine
 
 from remanso.arrays import Floats
 from remanso.example.drawing import PIPE_LAYERS, drawing_bytes
+from remanso.example.logs import PIPE_DEPTH_M, log_files
 from remanso.example.town import CRS, Town
 from remanso.i18n import Translator
 from remanso.inputs.study_file.schema import FORMAT
@@ -35,6 +36,7 @@ def handover_files(town: Town, say: Translator) -> dict[str, bytes]:
         "terreno.tif": _terrain(town),
         "clientes.geojson": _locations(lots, chance),
         "facturacion.xlsx": _billing(len(lots), float(town.billed_lps.sum()), chance),
+        **log_files(town, chance),
         STUDY: _study(town, say).encode("utf-8"),
     }
 
@@ -116,7 +118,7 @@ pipes = "red.dxf"
 layers = {json.dumps(PIPE_LAYERS, ensure_ascii=False)}
 crs = "{CRS}"
 terrain = "terreno.tif"
-pipe_depth = "1.2 m"
+pipe_depth = "{PIPE_DEPTH_M} m"
 
 [[network.sources]]
 name = "Tanque"
@@ -128,8 +130,10 @@ locations = "clientes.geojson"
 billing = "facturacion.xlsx"
 join_on = ["ruta", "secuencia"]
 
-[leaks]
-losses = "40%"
+[measurements]
+inflow = "macromedidor.csv"
+pressures = "presiones.csv"
+loggers = "registradores.csv"
 
 [limits]
 min_pressure = "15 m"

@@ -41,6 +41,9 @@ class StudyFile:
         """As the report names it, wherever the study's folder lies."""
         return file.removeprefix(f"{self.path.parent}{os.sep}")
 
+    def shortened(self, findings: list[Finding]) -> list[Finding]:
+        return [replace(finding, file=finding.file and self.short(finding.file)) for finding in findings]
+
     def error(self, kind: str, key: Key, /, **values: object) -> Finding:
         return error(kind, file=str(self.path), line=line_of(key, self.text), key=name_of(key), **values)
 
