@@ -97,7 +97,7 @@ def test_islands_are_listed_with_their_customers(tmp_path, save):
     (island,) = build.islands
     assert (island.length_m, island.customers, island.use_lps, island.gap_m) == approx((110, 2, 6, 30))
     assert (build.length_m, build.use.total_lps) == approx((500, 7))
-    assert "islands-left-out" in codes(build.findings)
+    assert "drawn-islands-left-out" in codes(build.findings)
 
 
 def test_simplifying_keeps_the_demand_and_the_pressures(tmp_path):

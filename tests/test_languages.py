@@ -1,5 +1,6 @@
 import re
 import string
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,11 @@ def test_every_message_exists_in_both_languages_with_the_same_values():
     english, spanish = catalogue("en"), catalogue("es")
     assert english.keys() == spanish.keys()
     assert [key for key in english if placeholders(english[key]) != placeholders(spanish[key])] == []
+
+
+def test_no_message_hides_another():
+    tables = [tomllib.loads(path.read_text(encoding="utf-8")) for path in (SOURCE / "locales/es").glob("*.toml")]
+    assert sum(len(group) for table in tables for group in table.values()) == len(catalogue("es"))
 
 
 def test_every_finding_and_label_in_the_source_has_a_message():

@@ -19,6 +19,7 @@ from remanso.inputs.study_file.schema import NetworkKeys
 from remanso.network.topology import label_components
 
 MAIN = [(0, 0), (200, 0)]
+UTM = np.array([700_000.0, 9_700_000.0])
 
 
 def repair(*lines, sizes=(), **keys):
@@ -138,14 +139,14 @@ def carelessly(xy, runs, chance, jitter, overshoot):
             elif chance.random() < 0.6:
                 turn = chance.uniform(0, 2 * np.pi)
                 path[end] += chance.uniform(0, jitter) * np.array([np.cos(turn), np.sin(turn)])
-        lines.append((*path[:: chance.choice((1, -1))], 700000.0, 9700000.0))
+        lines.append(path[:: chance.choice((1, -1))] + UTM)
     chance.shuffle(lines)
     return lines
 
 
 def streets_of(web, xy):
     """The pairs of true nodes that the repaired lines join."""
-    names, tree = list(xy), KDTree((*np.array(list(xy.values())), 700000.0, 9700000.0))
+    names, tree = list(xy), KDTree(np.array(list(xy.values())) + UTM)
     pairs = Counter()
     for edge in web.edges:
         gap, nearest = tree.query(edge.path)

@@ -40,6 +40,7 @@ RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _WIDESPREAD = 0.05
 _UNHEARD_OF_M = 200
 _RUNS_AT_ONCE = 3
+_FITTED_SINCE = ("roughness-from-table",)
 
 
 @dataclass(frozen=True)
@@ -88,12 +89,19 @@ def analyse(
     stop_on_errors(faults, network)
     if measured:
         baseline, baseline_log = calibrated_baseline(measured, options)
+        log = [finding for finding in log if not (measured.calibrated.pressures and finding.code in _FITTED_SINCE)]
     else:
         baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
     stamp = measured.calibrated.stamp if measured else _own_stamp(network, options)
     if stamp.pressure_error_m and not options.safety.is_margin_given:
         options = replace(options, safety=replace(options.safety, margin_m=stamp.pressure_error_m))
-        baseline_log.append(assumption("margin-from-calibration", margin=stamp.pressure_error_m))
+        baseline_log.append(
+            assumption(
+                "margin-from-calibration",
+                margin=stamp.pressure_error_m,
+                pressure=options.limits.min_pressure_m + stamp.pressure_error_m,
+            )
+        )
     elif stamp.pressure_error_m > options.safety.margin_m:
         baseline_log.append(warning("margin-below-error", margin=options.safety.margin_m, error=stamp.pressure_error_m))
     run_log = run_faults(baseline)

@@ -83,7 +83,7 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
     link_ends = np.array([(link.start, link.end) for link in links], dtype=int).reshape(-1, 2)
     is_junction = _junctions(web, sites, link_ends)
     if not is_junction.any():
-        raise InputError(study.error("no-junctions", ["network", "sources"]))
+        raise InputError(study.error("sources-reach-nothing", ["network", "sources"]))
     ground = ground_levels(web, link_ends, is_junction, handover, marks) if handover.terrains else np.zeros(len(web.xy))
     demand = allocate(web, is_junction & (web.degree > 0), handover, log, marks)
     if keys.simplify:
@@ -129,7 +129,7 @@ def _refuse_if_dry(sites: list[Site], handover: Handover) -> None:
         drawn = [device.xy / handover.frame.metres for device in handover.devices if device.holds_water]
         places = tuple(f"[{x:.2f}, {y:.2f}]" for x, y in drawn)
         raise InputError(
-            handover.study.error("source-without-head" if drawn else "no-source", ["network"], places=places)
+            handover.study.error("source-without-head" if drawn else "no-drawn-source", ["network"], places=places)
         )
 
 
@@ -155,6 +155,6 @@ def _lacking(handover: Handover) -> list[Finding]:
 def _island_warning(islands: list[Island], web: Web) -> list[Finding]:
     length = sum(island.length_m for island in islands)
     share, customers = 100 * length / (length + web.length_m.sum()), sum(island.customers for island in islands)
-    return [warning("islands-left-out", count=len(islands), length=length, share=share, customers=customers)] * bool(
-        islands
-    )
+    return [
+        warning("drawn-islands-left-out", count=len(islands), length=length, share=share, customers=customers)
+    ] * bool(islands)

@@ -113,7 +113,7 @@ def model_text(model: Model, title: str, crs: str | None, metres: float) -> byte
                 for name, link in pumps.items()
             ],
             "TIMES": [row("Duration", "0:00")],
-            "OPTIONS": [row("Units", "LPS"), row("Headloss", model.formula)],
+            "OPTIONS": [row("Units", "LPS"), row("Headloss", model.formula), row("Unbalanced", "Continue", 10)],
             "COORDINATES": [at(name, web.xy[node]) for node, name in names.items()],
             "VERTICES": [at(name, xy) for name, edge, _ in pipes for xy in edge.path[1:-1]],
         }

@@ -94,10 +94,20 @@ def _extended(edge: Edge, node: int, to: int, xy: Floats) -> Edge:
     return replace(edge, end=to, path=np.vstack([edge.path, xy]))
 
 
+def _meant_places(web: Web, devices: list[Device]) -> Floats:
+    """A logger's place comes from a GPS, so one that is near a joint or a bend is at it."""
+    xy = np.array([device.xy for device in devices], dtype=float).reshape(-1, 2)
+    if loggers := [place for place, device in enumerate(devices) if device.kind == "logger"]:
+        vertices = shapely.get_coordinates(web.shapes)
+        gap, nearest = KDTree(vertices).query(xy[loggers])
+        xy[loggers] = np.where((gap <= _ON_THE_PIPE_M)[:, None], vertices[nearest], xy[loggers])
+    return xy
+
+
 def _on_pipes(
     web: Web, devices: list[Device], handover: Handover, reach: Reach, marks: list[Mark]
 ) -> tuple[Web, list[Site]]:
-    points = shapely.points(np.array([device.xy for device in devices]).reshape(-1, 2))
+    points = shapely.points(_meant_places(web, devices))
     (_, edge), gap = web.tree.query_nearest(points, return_distance=True, all_matches=False)
     along = shapely.line_locate_point(web.shapes[edge], points)
     spots = shapely.get_coordinates(shapely.line_interpolate_point(web.shapes[edge], along))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from remanso.arrays import Floats
-from remanso.findings import Finding, assumption, warning
+from remanso.findings import Finding, assumption, note, warning
 from remanso.i18n import clock
 from remanso.inputs.daily_curve import DailyCurve
 from remanso.network.document import Line, row, unused_id
@@ -28,7 +28,9 @@ def over_a_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) ->
     elif curve.source:
         log.append(warning("daily-curve-unused", name=curve.source))
     if network.times.duration_s < SECONDS_PER_DAY:
-        log.append(assumption("extended-to-a-day", duration=clock(network.times.duration_s)))
+        # A single instant has no period of its own to lose.
+        said = assumption if network.times.duration_s else note
+        log.append(said("extended-to-a-day", duration=clock(network.times.duration_s)))
         network = parse(network.inp.with_setting("TIMES", "Duration", "24:00"))
     return network, log
 

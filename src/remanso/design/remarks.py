@@ -44,7 +44,7 @@ def _safety_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
     baseline, readings, safety, found = outcome.rules.baseline, outcome.readings, brief.safety, []
     nodes = baseline.network.nodes
-    if safety.margin_m:
+    if safety.margin_m and safety.is_margin_given:
         found.append(assumption("margin", margin=safety.margin_m, pressure=brief.min_pressure_m + safety.margin_m))
     if brief.hydrants:
         found.append(

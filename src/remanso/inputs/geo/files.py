@@ -79,6 +79,8 @@ def points_of(table: Table, entry: DataFile) -> Layer:
 
 def _tables_of_points(entry: DataFile) -> list[Table]:
     if tables := chosen_tables(entry, lambda headers: has_coordinates(headers, entry)):
+        if not any(tables):
+            raise InputError(error("table-no-rows", file=tables[0].place))
         return tables
     if tables := [table for way in sheets.readings(entry.file) for sheet in way if (table := _survey(sheet, entry))]:
         return tables[:1]

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from remanso.arrays import Floats, Mask
-from remanso.findings import Finding, InputError, error
+from remanso.findings import Finding, InputError, error, warning
 from remanso.inputs.geo import raster
 from remanso.inputs.geo.files import Shelf, chosen_layers
 from remanso.inputs.geo.frame import Frame
@@ -76,6 +76,9 @@ def _gather(
         z_unit = unit_m or (entry.units or frame.drawn_metres if file.is_drawing and not entry.crs else 1.0)
         given = _field_heights(Fields(layer.table, entry.columns), unit_m)
         is_measured = _measured(layer)
+        if len(lost := np.flatnonzero(shapely.is_missing(layer.shapes))):
+            first = layer.table.records[lost[0]][0]
+            log.append(warning("survey-rows-unplaced", file=layer.table.place, line=first, count=len(lost)))
         for part, row in zip(*shapely.get_parts(layer.shapes, return_index=True), strict=True):
             if is_measured[row]:
                 _add(spots, shapely.get_coordinates(part, include_z=True), given[row], z_unit)

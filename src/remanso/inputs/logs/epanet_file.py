@@ -22,7 +22,9 @@ def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Chan
     """None if the file is of another kind."""
     text = textfile.text_of(textfile.read_bytes(path))
     rows = [
-        (line, words) for line, own in enumerate(text.split("\n"), start=1) if (words := own.partition(";")[0].split())
+        (line, words)
+        for line, own in enumerate(text.split("\n"), start=1)
+        if (words := own.partition(";")[0].replace('"', "").split())
     ]
     if (
         not rows
@@ -63,6 +65,6 @@ def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Chan
 
 def _reading(words: list[str]) -> tuple[float, float] | None:
     """EPANET knows no thousands mark, so a comma is a decimal one."""
-    hours, value = (number_of(word.replace(",", "."), ".") for word in words[-2:])
+    hours, value = (number_of(word.lower().replace(",", "."), ".") for word in words[-2:])
     seconds = seconds_in(words[-2]) if math.isnan(hours) else round(hours * SECONDS_PER_HOUR)
     return (seconds, value) if math.isfinite(seconds + value) and seconds >= 0 else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from remanso import units
 from remanso.arrays import Floats, Ints
-from remanso.findings import Finding, InputError, error
+from remanso.findings import Finding, InputError, error, warning
 from remanso.inputs.logs.channel import Channel, Clock, Place
 from remanso.inputs.logs.epanet_file import calibration_channels
 from remanso.inputs.logs.places import PLACE_ROLES, places_in
@@ -57,6 +57,10 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
     names, skipped = _names(fields, times)
     columns = [fields.named("value")] if "value" in entry.columns else _measuring(table, kind, times.columns | skipped)
     places, own_units = places_in(fields), fields.texts("unit")
+    blank = [
+        text for column, text in enumerate(table.headers) if _unit_named(text, kind) and not any(table.texts(column))
+    ]
+    log += [warning("log-column-empty", blank, file=table.place)] * bool(blank)
     groups = defaultdict[str, list[int]](list)
     for row, name in enumerate(names or [""] * len(table)):
         if not own_units[row] or _unit_named(f"({own_units[row]})", kind):
@@ -104,7 +108,7 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
 
 def _unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
     for dimension in (DIMENSIONS[kind], *([units.VOLUME] if kind == "flow" else [])):
-        if named := header_unit(f"x {text}" if len(text) > 1 else text, dimension)[1]:
+        if named := header_unit(f"x {text}" if len(text.strip()) > 1 else text.strip(), dimension)[1]:
             return dimension, dimension.to_si[named]
     return None
 

@@ -44,7 +44,7 @@ def read_measurements(given: StudyOptions, crs: str | None = None) -> Measuremen
             own = read_channels(entry, kind, unit, log)
             channels += [replace(channel, place=in_system(channel.place, entry.crs, crs)) for channel in own]
             if any(channel.unit is None and not channel.has_model_units for channel in own):
-                log.append(assumption(f"{kind}-unit", file=str(entry.file)))
+                log.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
     channels, flaws = cleaned(channels)
     flows, pressures = (
         [at for at in channels if at.kind == kind and np.isfinite(at.values).any()] for kind in ("flow", "pressure")

@@ -55,7 +55,7 @@ def read_valve_log(path: Path) -> ValveLog:
     roles = [role for role, own in found.items() if own]
     channels, flaws = cleaned([found[role][0] for role in roles])
     log += [
-        assumption(f"{kind}-unit", file=str(path))
+        assumption(f"{kind}-unit-assumed", file=str(path))
         for kind in dict.fromkeys(at.kind for at in channels if at.unit is None)
     ]
     time_s = channels[-1].time_s

@@ -171,7 +171,7 @@ def _contradictions(study: StudyFile) -> list[Finding]:
         found.append(study.error("keys-clash", ["customers", "total"], other="customers.billing"))
     for place, tank in enumerate(network.tanks):
         if not tank.min_level <= (tank.max_level if tank.level is None else tank.level) <= tank.max_level:
-            found.append(study.error("tank-levels", ["network", "tanks", place]))
+            found.append(study.error("key-tank-levels", ["network", "tanks", place]))
     return found
 
 

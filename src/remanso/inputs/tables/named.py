@@ -14,11 +14,11 @@ from remanso.inputs.tables.cells import header_unit, text_of, unquoted
 from remanso.inputs.tables.sheets import Sheet, readings, readings_of
 from remanso.inputs.tables.table import Table, find_tables
 from remanso.inputs.words import key_of, nearest, spellings
-from remanso.units import PRESSURE
+from remanso.units import DIAMETER, PRESSURE
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
-_DIMENSIONS = {"setting_m": PRESSURE}
-"""The columns whose header or cells may give another unit."""
+_DIMENSIONS = {"setting_m": PRESSURE} | dict.fromkeys(("dn_mm", "nominal_mm", "inner_mm", "roughness_mm"), DIAMETER)
+"""The columns whose header or cells may give another unit than that of a bare number."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Row:
         if (place := self._columns.get(column)) is not None:
             unit = dimension.to_si[header_unit(self._table.headers[place], dimension)[1] or ""] if dimension else 1.0
             value = self._table.numbers([place], dimension, unit).item()
+            value = round(value / dimension.to_si[""], 9) if dimension else value
         if not low <= value <= high:
             raise self.fault("bad-cell", value=self.text(column), column=column, low=low, high=high)
         return value
