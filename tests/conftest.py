@@ -1,5 +1,7 @@
+import json
 import math
 import os
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,7 +54,7 @@ def quick(monkeypatch):
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
-    monkeypatch.setattr("remanso.report.charts.chart", lambda *_, **__: "")
+    monkeypatch.setattr("remanso.report.svg.inline_svg", lambda *_, **__: "")
 
 
 @pytest.fixture
@@ -78,3 +80,27 @@ def command(capsys):
         return status, *capsys.readouterr()
 
     return invoke
+
+
+@pytest.fixture
+def answer(command):
+    """Runs a calculator, whose arguments are split as a shell would, and returns its JSON."""
+
+    def ask(line, *more):
+        status, out, err = command(*shlex.split(line), *more, "--json")
+        assert status == 0, err
+        return json.loads(out)
+
+    return ask
+
+
+@pytest.fixture
+def refusal(command):
+    """Runs a command that must be refused, and returns what it says."""
+
+    def ask(line, *more):
+        status, out, err = command(*shlex.split(line), *more)
+        assert (status, out) == (2, ""), err
+        return err
+
+    return ask

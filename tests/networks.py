@@ -2,6 +2,8 @@
 
 import random
 
+import witness
+
 from remanso.network.reading import read_network
 
 DAY = "day 0.4 0.3 0.3 0.3 0.5 0.8 1.2 1.4 1.5 1.5 1.4 1.3\nday 1.3 1.3 1.2 1.2 1.2 1.3 1.3 1.1 1.0 0.9 0.7 0.6"
@@ -66,6 +68,14 @@ def hillside(seed=0, side=6, units="LPS", headloss="H-W", **more):
         "coordinates": "\n".join([*(f"N{i}_{j} {200 * i} {-200 * j}" for i, j in cells), "R -100 150"]),
     }
     return inp(**sections | {name: f"{sections.get(name, '')}\n{rows}" for name, rows in more.items()})
+
+
+def fire_at(node, lps, multiplier=1):
+    """An edit of a model's text. EPANET multiplies the hose's demand too."""
+    name = f"hose{node}"
+    rows = f"[PATTERNS]\n{name} 1\n[JUNCTIONS]\n{name} 0 {lps / multiplier} {name}\n"
+    rows += f"[PIPES]\n{name} {node} {name} 0.1 999 130"
+    return witness.appending(f"{rows}\n[OPTIONS]\nDemand Multiplier {multiplier}")
 
 
 def read(text):

@@ -93,3 +93,44 @@ def test_friction_against_fluids(roughness_m):
     factor = fluids.friction.Swamee_Jain_1976(0.2 / 1.022e-6, roughness_m / 0.2)
     assert friction_slope("D-W", roughness_m, 0.2, 1.0) == approx(factor / (2 * 9.81 * 0.2), rel=1e-3)
     assert roughness_for(swamee_jain(roughness_m, 0.2, 2e5), 0.2, 2e5) == approx(roughness_m)
+
+
+def _balance_of(command, save, header, rows):
+    status, out, err = command(
+        "balance", "--inflow", save("\n".join([header, *rows]), "q.csv"), "--billed", "5", "--json"
+    )
+    return json.loads(out) if status == 0 else err
+
+
+def test_daily_and_monthly_volumes_give_the_mean_and_no_night_flow(command, save):
+    days = [f"{day}/05/2025;864" for day in range(13, 20)]
+    months = [f"01/{month:02d}/2025;{864 * length}" for month, length in enumerate((31, 28, 31, 30), start=1)]
+    for header, rows in (("Fecha;Volumen (m3)", days), ("Mes;Volumen (m3)", months)):
+        result = _balance_of(command, save, header, rows)
+        assert (result["system_input"]["lps"], result["night"]) == (approx(10), None)
+    assert "days or months" in _balance_of(command, save, "Fecha;Volumen (m3)", months)
+
+
+def test_volumes_whose_logging_step_changes(command, save):
+    rows = [f"19/05/2025 {hour:02d}:00;{35.9 + hour % 3 / 10:g}" for hour in range(24)] + ["20/05/2025 00:00;36"]
+    rows += [f"20/05/2025 {at // 4:02d}:{at % 4 * 15:02d};{8.99 + at % 3 / 100:g}" for at in range(1, 96)]
+    assert _balance_of(command, save, "Fecha;Volumen (m3)", rows)["system_input"]["lps"] == approx(10, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Pozo 1 (l/s);Pozo 2 (l/s);Total (l/s)", lambda flow: f"{0.4 * flow};{0.6 * flow};{flow}"),
+        ("Caudal (l/s);Caudal (m3/h)", lambda flow: f"{flow};{3.6 * flow}"),
+        ("Q_m3h", lambda flow: f"{3.6 * flow}"),
+        ("Caudal (l/s);Calidad", lambda flow: "0;Bad" if flow == 10 else f"{flow};Good"),
+    ],
+)
+def test_each_litre_counts_once(command, save, header, cells):
+    rows = [f"19/05/2025 {hour:02d}:00;{cells(9.0 + hour % 3)}" for hour in range(24)]
+    assert _balance_of(command, save, f"Fecha;{header}", rows)["system_input"]["lps"] == approx(10)
+
+
+def test_a_unit_with_a_factor_is_refused(command, save):
+    rows = [f"19/05/2025 {hour:02d}:00;{100 + hour}" for hour in range(24)]
+    assert "(m3 x10)" in _balance_of(command, save, "Fecha;Lectura (m3 x10)", rows)

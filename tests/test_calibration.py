@@ -237,3 +237,31 @@ def test_a_study_calibrates_first_and_keeps_the_error_in_hand(quick, save, fitte
         approx(study.saving.m3_per_day),
     )
     assert after.leakage < before.leakage
+
+
+def test_a_sources_meter_counts_what_it_gives_although_the_bare_model_fills_it(save, fitted):
+    second = "[RESERVOIRS]\nR2 156.5\n[PIPES]\nM2 R2 N5_5 300 100 140 0\n"
+    true, logs = logs_of(save, hill(120, 0.003, curve=CURVE, more=second), meters=("M", "M2"), loggers=())
+    bare = witness.run(save(hill(curve=CURVE, more=second), "bare.inp"))
+    assert bare.weight @ bare.flow["M2"] < 0 < true.weight @ true.flow["M2"]
+    result, run = fitted(hill(curve=CURVE, more=second), **logs)
+    assert run.leakage == approx(true.leakage, rel=0.02)
+    assert "meter-direction" in [finding.code for finding in result.findings]
+
+
+@pytest.mark.parametrize(
+    ("reads", "code"),
+    [({"N3_4": ("N3_4", 1.422)}, "logger-unlike"), ({"N0_5": ("N5_5", 1), "N5_5": ("N0_5", 1)}, "loggers-swapped")],
+)
+def test_a_logger_in_another_unit_or_place_is_named_and_not_fitted(save, fitted, reads, code):
+    true, _ = logs_of(save, hill(curve=CURVE), meters=(), loggers=())
+    columns = {f"{at} (m)": true.pressure[reads.get(at, (at,))[0]] * reads.get(at, (at, 1))[1] for at in LOGGERS}
+    with pytest.raises(remanso.InputError) as failure:
+        fitted(hill(curve=CURVE), pressures=save(log_text(columns), "p.csv"))
+    assert failure.value.findings[0].code == code
+
+
+def test_two_meters_with_one_header_are_not_averaged(save, fitted):
+    files = [save(log_text({"Caudal (l/s)": size * np.array(CURVE)}), f"well{size}.csv") for size in (10, 14)]
+    with pytest.raises(remanso.InputError, match="not known what"):
+        fitted(inflow=files)

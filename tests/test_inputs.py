@@ -60,7 +60,7 @@ def test_any_text_is_a_quantity_or_a_clear_error(text):
 
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_templates_read_back_as_the_shipped_data(lang, save):
-    prices, valves, curve, sizes = (save(content, name) for name, content in templates(lang).items())
+    prices, valves, curve, sizes, _ = (save(content, name) for name, content in templates(lang).items())
     assert load_prices(prices)[0] == DEFAULT
     assert replace(load_pipe_sizes(sizes), source=None) == load_pipe_sizes(None)
     assert list(map(vars, load_catalogue(valves))) == list(map(vars, load_catalogue(None)))

@@ -5,17 +5,11 @@ import math
 import numpy as np
 import pytest
 import witness
-from networks import hillside, line, two_sources, works
+from networks import fire_at, hillside, line, two_sources, works
 from pytest import approx
 
 _NARROW = "P1 R A 500 250 130\nP2 A B 800 200 130\nP3 B C 900 125 130"
 _LEVEL = line(junctions="A 40 5\nB 40 8\nC 40 4", pipes=_NARROW)
-
-
-def fire_at(node, lps):
-    return witness.appending(
-        f"[PATTERNS]\nsteady 1\n[JUNCTIONS]\nhose 0 {lps} steady\n[PIPES]\nhose {node} hose 0.1 999 130"
-    )
 
 
 def test_a_margin_is_kept_above_the_minimum(planned):
@@ -29,7 +23,8 @@ def test_a_hydrant_keeps_its_pressure_during_a_fire_at_peak_hour(planned, tmp_pa
     study, *_ = planned(_LEVEL, max_valves=1, fire_flow="12l/s", hydrants="B,C", fire_pressure="12m")
     lowest = witness.run_edited(tmp_path / "out/proposal.inp", fire_at("C", 12)).pressure["C"].min()
     assert lowest == approx(12.05, abs=0.1)
-    assert (study.safety.hydrants[0].node, study.safety.hydrants[0].proposal_m) == ("C", approx(lowest, abs=0.02))
+    worst = study.supply.scenarios.hydrants[0]
+    assert (worst.node, worst.after.pressure_m) == ("C", approx(lowest, abs=0.02))
 
 
 @pytest.mark.parametrize("control", ["fixed", "two-step", "hourly"])
@@ -52,7 +47,7 @@ def test_future_demand_still_gets_the_minimum(planned, tmp_path):
     study, *_ = planned(_LEVEL, max_valves=1, demand_growth="50%")
     future = witness.run_edited(tmp_path / "out/proposal.inp", witness.appending("[OPTIONS]\nDemand Multiplier 1.5"))
     assert future.pressure["C"].min() == approx(15.05, abs=0.1)
-    assert study.safety.future_min_pressure_m.proposal == approx(future.pressure["C"].min(), abs=0.02)
+    assert study.supply.scenarios.rows[2].after.min_pressure_m == approx(future.pressure["C"].min(), abs=0.02)
 
 
 def test_no_pipe_is_sped_up_beyond_the_limit(planned):

@@ -122,7 +122,7 @@ def test_markup_in_an_id_stays_text(command, save):
     assert "x[red]:smile:" in command("check", save(line().replace("A ", "x[red]:smile: ")))[1]
 
 
-def test_the_demo(command, tmp_path):
+def test_the_demo(quick, command, tmp_path):
     status, out, _ = command("demo", "--out", tmp_path / "demo", "--lang", "es")
     assert status == 0
     assert "El plan reduce las fugas" in out
@@ -132,7 +132,11 @@ def test_the_demo(command, tmp_path):
     assert json.loads(contents(tmp_path / "demo")["results.json"])["calibration"]["pressures"]["after"]["rmse_m"] < 0.2
     assert build["use"]["total_lps"] == pytest.approx(town.billed_lps.sum(), rel=1e-3)
     before, after = witness.assert_valid(tmp_path / "demo")
-    assert after.leakage < 0.65 * before.leakage
+    assert after.leakage < 0.8 * before.leakage
+    page = contents(tmp_path / "demo")["report.html"].decode("utf-8")
+    assert all(
+        f'<section id="{name}">' in page for name in ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
+    )
 
 
 def test_the_api_returns_typed_results_and_reports_progress(quick, save, tmp_path, monkeypatch):

@@ -34,7 +34,8 @@ class Job:
 
 def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
     measured = measure(job.network, job.logs, job.options, True, progress) if job.logs else None
-    analysis = pipeline.analyse(job.network, job.options, job.option_log + job.model_log, progress, own_cores, measured)
+    log = job.option_log + job.model_log
+    analysis = pipeline.analyse(job.network, job.options, log, progress, own_cores, job.sections, measured)
     return summarise(analysis, job.name, job.lang, job.assembly, measured)
 
 

@@ -12,6 +12,7 @@ from remanso.i18n import LANGUAGES, system_language
 from remanso.inputs.model import load_model
 from remanso.inputs.options import Options, StudyOptions, files_named, read_options
 from remanso.inputs.study_file.text import is_study_file
+from remanso.inputs.supply.sections import Sections, read_sections
 from remanso.network.model import Network
 from remanso.network.reading import read_network
 from remanso.progress import Progress
@@ -64,6 +65,7 @@ class Commission:
     lang: str
     assembly: Assembly | None
     logs: Measurements | None
+    sections: Sections
 
 
 def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> Order:
@@ -95,8 +97,9 @@ def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], 
 def options_of(order: Order, assembly: Assembly | None = None) -> tuple[Options, list[Finding]]:
     """The valves and hydrants of the drawing stand where the options name none."""
     given = order.given
-    if order.builds and given.get("fire_flow") is not None and given.get("hydrants") is None:
-        given = {**given, "hydrants": assembly.hydrants if assembly else ["?"]}
+    has_forecast = bool(order.study and order.study.keys.demand)
+    if assembly and (has_forecast or given.get("fire_flow") is not None) and given.get("hydrants") is None:
+        given = {**given, "hydrants": assembly.hydrants}
     if assembly and given.get("gate_valves") is None:
         given = {**given, "gate_valves": assembly.gate_valves}
     if assembly and given.get("connections") is None and assembly.billed_days:
@@ -104,7 +107,7 @@ def options_of(order: Order, assembly: Assembly | None = None) -> tuple[Options,
     if order.study is None:
         return read_options(given)
     with order.study.naming_keys(order.typed):
-        return read_options(given)
+        return read_options(given, has_forecast)
 
 
 def commission(order: Order, progress: Progress) -> Commission:
@@ -115,7 +118,9 @@ def commission(order: Order, progress: Progress) -> Commission:
         _refuse_if_unfit(assembly)
         options, option_log = options_of(order, assembly)
     logs = _logs(order, assembly)
-    return Commission(order.name(network), network, options, option_log, model_log, order.lang, assembly, logs)
+    sections = read_sections(order.study, options.code, network, options.water.connections)
+    name = order.name(network)
+    return Commission(name, network, options, option_log, model_log, order.lang, assembly, logs, sections)
 
 
 def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:

@@ -27,6 +27,13 @@ class Phrase:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """A list that is worded whole, where a tuple is cut short."""
+
+    items: tuple[object, ...]
+
+
+@dataclass(frozen=True)
 class Translator:
     """Words catalogue entries. `{x:.1f}` is a local number, and a tuple is a list of names."""
 
@@ -46,6 +53,13 @@ class Translator:
         pattern = "#,##0." + "0" * decimals if decimals else "#,##0"
         return format_decimal(round(float(value), decimals) + 0.0, pattern, locale=self.lang)
 
+    def place(self, x: float | None, y: float | None) -> str:
+        """Coordinates have no thousands mark, so that they can be typed into a GPS or a drawing."""
+        if x is None or y is None:
+            return "–"
+        decimals, mark = 6 if abs(x) <= 180 and abs(y) <= 90 else 1, self("word.decimal-mark")
+        return self("report.xy", x=f"{x:.{decimals}f}".replace(".", mark), y=f"{y:.{decimals}f}".replace(".", mark))
+
     def names(self, names: tuple[object, ...]) -> str:
         shown = ", ".join(self._word(name, "") for name in names[:_NAMES_SHOWN]) or "–"
         rest = len(names) - _NAMES_SHOWN
@@ -54,10 +68,12 @@ class Translator:
     def _word(self, value: Any, spec: str) -> str:
         if isinstance(value, Phrase):
             return self(value.key, **value.values)
+        if isinstance(value, Listing):
+            return ", ".join(self._word(item, "") for item in value.items)
         if isinstance(value, tuple):
             return self.names(value)
         if spec == "g":
-            return format_decimal(float(value), "#,##0.###", locale=self.lang)
+            return format_decimal(float(value), "#,##0.####", locale=self.lang)
         if spec:
             return self.number(value, int(spec.strip(".f")))
         return str(value)

@@ -47,7 +47,7 @@ def measure(network: Network, logs: Measurements, options: Options, needs_leaks:
     calibrated = calibrate_to(start, logs, options, progress)
     districts = [fitted.district for fitted in calibrated.districts]
     has_customers = start.network.base_demand_m3s > 0
-    if districts and np.any([at.nodes & (not at.has_storage) for at in districts], axis=0)[has_customers].all():
+    if districts and np.any([at.nodes & (not at.is_by_volume) for at in districts], axis=0)[has_customers].all():
         log = [finding for finding in log if finding.code not in _REPLACED_BY_THE_METER]
     balance = _balance(calibrated, options) if districts else None
     return Measured(calibrated, balance, [*calibrated.log, *(balance.findings if balance else ()), *log])
@@ -77,7 +77,7 @@ def _balance(done: Calibrated, options: Options) -> Balance:
     system = System(
         inflow=Estimate(mean, mean * options.water.meter_accuracy),
         billed=Estimate(billed, billed * BILLED_MARGIN),
-        hourly_inflow=None if any(district.has_storage for district in districts) else inflow,
+        hourly_inflow=None if any(district.is_by_volume for district in districts) else inflow,
         hourly_pressure_m=pressure,
         pressure_m=float(pressure.mean()),
         mains_m=float(length_m.sum()),

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from remanso import supplying
 from remanso.appraise.benefit import Saving, ceiling_percent, saving_error_percent, value_saving
 from remanso.appraise.budget import Budget, bill_of_quantities, break_even_m3s
 from remanso.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, open_failure
@@ -28,12 +29,14 @@ from remanso.findings import Finding, InputError, Severity, assumption, note, wa
 from remanso.inputs.daily_curve import DailyCurve
 from remanso.inputs.options import Limits, Objective, Options
 from remanso.inputs.safety import find_hydrants
+from remanso.inputs.supply.sections import Sections
 from remanso.inputs.wishes import find_wishes
 from remanso.measuring import Measured, calibrated_baseline
 from remanso.network.model import Network
 from remanso.network.plan import build
 from remanso.network.stamp import Stamp, stamp_of
 from remanso.progress import Progress
+from remanso.supply.occasions import Occasions, occasions
 from remanso.units import SECONDS_PER_DAY
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
@@ -65,6 +68,8 @@ class Analysis:
     ceiling_percent: float
     water_ages: tuple[WaterAge | None, WaterAge | None]
     open_failures: tuple[OpenFailure, ...]
+    sections: Sections
+    scenarios: supplying.Scenarios | None
     findings: tuple[Finding, ...]
 
     @property
@@ -82,6 +87,7 @@ def analyse(
     log: list[Finding],
     progress: Progress,
     cores: int,
+    sections: Sections,
     measured: Measured | None = None,
 ) -> Analysis:
     progress("baseline", 0)
@@ -93,7 +99,7 @@ def analyse(
     else:
         baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
     stamp = measured.calibrated.stamp if measured else _own_stamp(network, options)
-    if stamp.pressure_error_m and not options.safety.is_margin_given:
+    if stamp.pressure_error_m and "margin" not in options.safety.given:
         options = replace(options, safety=replace(options.safety, margin_m=stamp.pressure_error_m))
         baseline_log.append(
             assumption(
@@ -107,7 +113,9 @@ def analyse(
     run_log = run_faults(baseline)
     stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
 
-    brief = _brief(baseline.network, options)
+    options = replace(options, safety=supplying.with_design_year(options, sections, baseline))
+    loads = occasions(baseline, options.safety, find_hydrants(options.safety, baseline.network))
+    brief = _brief(baseline.network, options, loads)
     outcome = find_plan(baseline, brief, progress, cores)
     chosen = outcome.chosen
 
@@ -121,6 +129,10 @@ def analyse(
         ranging = threads.map(partial(_exponent_case, outcome, budget, options), exponents)
         fail = partial(open_failure, baseline, chosen.plan, chosen.planned, chosen.run)
         failures, cases = tuple(threads.map(fail, range(len(chosen.plan.sites)))), list(ranging)
+    scenarios = None
+    if options.safety.has_scenarios:
+        progress("scenarios", 0)
+        scenarios = supplying.scenarios(loads, baseline, chosen.run, chosen.planned.node_of, options, sections)
     findings = [
         *_overload(baseline, baseline_log),
         *baseline_log,
@@ -144,6 +156,8 @@ def analyse(
         ceiling_percent=ceiling_percent(baseline, outcome.rules.floor_m),
         water_ages=(ageing[baseline].result(), ageing[chosen.run].result()),
         open_failures=failures,
+        sections=sections,
+        scenarios=scenarios,
         findings=tuple(findings),
     )
 
@@ -161,7 +175,7 @@ def _exponents(exponent: float, stamp: Stamp) -> tuple[float, ...]:
     return round(max(exponent - stamp.exponent_error, 0.3), 2), exponent, round(exponent + stamp.exponent_error, 2)
 
 
-def _brief(network: Network, options: Options) -> Brief:
+def _brief(network: Network, options: Options, loads: Occasions) -> Brief:
     wishes, pays = find_wishes(options.requests, network), options.objective is Objective.NET_BENEFIT
     return Brief(
         min_pressure_m=options.limits.min_pressure_m,
@@ -171,7 +185,9 @@ def _brief(network: Network, options: Options) -> Brief:
         break_even=partial(break_even_m3s, wishes.has_gate(network), options.prices) if pays else None,
         control=options.control,
         safety=options.safety,
-        hydrants=find_hydrants(options.safety, network),
+        peak_factors=tuple(at.peak.demand_factor for at in loads.horizons if at.peak.demand_factor > 1),
+        nights=tuple(at.night for at in loads.horizons if at.night.demand_factor < 1),
+        fires=loads.binding_fires,
         wishes=wishes,
         valves=options.valves,
         sectoring=options.sectoring,

@@ -51,15 +51,16 @@ PRESSURE = Dimension(
 )
 FLOW = Dimension(
     {
-        **dict.fromkeys(("", "l/s", "lps", "lt/s", "lts/s", "l/seg"), LPS),
-        **dict.fromkeys(("l/min", "lpm"), LPS / 60),
-        **dict.fromkeys(("m3/h", "cmh"), 1 / SECONDS_PER_HOUR),
+        **dict.fromkeys(("", "l/s", "lps", "lt/s", "lts/s", "l/seg", "lt/seg", "lts/seg", "l/sec"), LPS),
+        **dict.fromkeys(("l/min", "lpm", "lt/min", "lts/min"), LPS / 60),
+        **dict.fromkeys(("m3/h", "cmh", "m3h", "m3/hr", "m3/hora", "mch"), 1 / SECONDS_PER_HOUR),
+        **dict.fromkeys(("l/h", "lt/h", "lts/h", "lph"), LPS / SECONDS_PER_HOUR),
         **dict.fromkeys(("m3/d", "m3/day", "m3/dia", "cmd"), 1 / SECONDS_PER_DAY),
         **dict.fromkeys(("m3/mes", "m3/month"), 12 / SECONDS_PER_YEAR),
         **dict.fromkeys(("m3/ano", "m3/year"), 1 / SECONDS_PER_YEAR),
         **dict.fromkeys(("l/mes", "lt/mes", "lts/mes", "l/month"), 12 * LPS / SECONDS_PER_YEAR),
         **dict.fromkeys(("l/d", "l/day", "l/dia"), LPS / SECONDS_PER_DAY),
-        "m3/s": 1.0,
+        **dict.fromkeys(("m3/s", "m3/seg", "m3/sec", "m3s"), 1.0),
         "gpm": _GALLON_M3 / 60,
     },
     "6.46l/s, 120m3/h, 100gpm",
@@ -83,6 +84,11 @@ DISTANCE = Dimension(
     },
     "1.2m, 50cm, 4ft",
 )
+LONG_DISTANCE = Dimension(DISTANCE.to_si, "7528m, 7.5km", point_may_group=True)
+PIPE_CLASS = Dimension(
+    {unit: size / METRES_PER_BAR for unit, size in PRESSURE.to_si.items()} | {"": 1.0}, "10bar, 1.25MPa, 160psi"
+)
+"""To bar, in which classes are named."""
 DIAMETER = Dimension({**DISTANCE.to_si, "": 0.001}, '110mm, "4 in"')
 VOLUME = Dimension(
     {
@@ -94,6 +100,7 @@ VOLUME = Dimension(
     },
     "15m3",
 )
+STORAGE = Dimension(VOLUME.to_si, "1500m3", point_may_group=True)
 PERIOD = Dimension(
     {
         **dict.fromkeys(("d", "day", "days", "dia", "dias"), SECONDS_PER_DAY),
@@ -102,6 +109,15 @@ PERIOD = Dimension(
     },
     '"30 days", "2 meses", "1 year"',
 )
+ALLOWANCE = Dimension(
+    dict.fromkeys(
+        ("", "l", "lpcd", "lppd", *(f"l/{who}/{day}" for who in ("hab", "person", "p") for day in ("d", "dia", "day"))),
+        LPS / SECONDS_PER_DAY,
+    ),
+    '200, "200 l/hab/d"',
+)
+VISCOSITY = Dimension({"": 1.0, "m2/s": 1.0, "mm2/s": 1e-6, "cst": 1e-6}, "1.244e-6, 1.244cSt")
+TEMPERATURE = Dimension({"": 1.0, "c": 1.0, "°c": 1.0, "oc": 1.0}, "12, 12C")
 NUMBER = Dimension({"": 1.0}, "1.15")
 _PERCENT = Dimension({"": 1.0, "%": 1.0}, "35%")
 
@@ -136,7 +152,8 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
         if match is None or (unit := unit_key(match[2])) not in dimension.to_si:
             raise unreadable
         digits = match[1]
-        if may_be_thousands(digits) and ("," in digits or dimension.point_may_group):
+        is_large = dimension.point_may_group or (dimension is FLOW and dimension.to_si[unit] <= LPS / 60)
+        if may_be_thousands(digits) and ("," in digits or is_large):
             whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
             raise InputError(error("quantity-ambiguous", option=option, given=given, whole=whole, decimal=decimal))
         try:
@@ -148,6 +165,18 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
     if not math.isfinite(value):
         raise unreadable
     return value
+
+
+def whole(given: str | float) -> int | None:
+    """A count, in which a mark can only group thousands.
+
+    >>> whole("26.674"), whole("1 200 000"), whole(96.0), whole("3.5")
+    (26674, 1200000, 96, None)
+    """
+    if not isinstance(given, str):
+        return int(given) if float(given).is_integer() else None
+    digits = re.fullmatch(r"-?(\d{1,15}|[1-9]\d{0,2}([.,'\s]\d{3}){1,4})", given.strip())
+    return int(re.sub(r"[^-\d]", "", digits[0])) if digits else None
 
 
 def share(given: str | float, option: str) -> float:

@@ -12,15 +12,17 @@ import numpy as np
 from remanso import units
 from remanso.appraise.balance import System
 from remanso.arrays import Floats
-from remanso.findings import Finding, InputError, assumption, error
-from remanso.inputs.logs.channel import Channel, by_hour, filled, longest_blank
+from remanso.findings import Finding, InputError, assumption, error, warning
+from remanso.inputs.logs.channel import Channel, by_hour, filled, joined, longest_blank
 from remanso.inputs.logs.measurements import read_measurements
 from remanso.inputs.options import water_facts
 from remanso.inputs.tables.sheets import SUFFIXES
 from remanso.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts, flow_estimate, length
+from remanso.inputs.words import mentions
 
 _LOG_SUFFIXES = (*SUFFIXES, ".dat")
 _LONGEST_BLANK_HOURS = 3
+_SAME = 0.005
 _WET_M, _FLOWING, _ALL_DAY_HOURS = 2.0, 0.02, 23.0
 
 
@@ -28,9 +30,10 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
     facts, given = water_facts(typed), list(typed["inflow"])  # type: ignore[arg-type]
     files = [Path(at) for at in given if _is_file(at)]
     logs = read_measurements({**typed, "inflow": files})  # type: ignore[typeddict-item]
-    log, hourly = list(logs.log), [_typical_day(channel) for channel in _joined(logs.flows)]
-    if len(hourly) > 1:
-        log.append(assumption("meters-summed", [channel.name for channel in _joined(logs.flows)]))
+    log = list(logs.log)
+    meters = _summands(joined(logs.flows), log)
+    hourly, is_coarse = list(map(_typical_day, meters)), any(channel.is_coarse for channel in meters)
+    log += [assumption("meter-coarse", name=channel.name) for channel in meters if channel.is_coarse]
     parts = [Estimate(float(own.mean()), float(own.mean()) * facts.meter_accuracy) for own in hourly]
     inflow = sum(
         parts + [flow_estimate(at, facts.meter_accuracy, "--inflow") for at in given if not _is_file(at)], Estimate(0.0)
@@ -45,7 +48,7 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
     for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
         units.within(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
     log.append(assumption("margins", inflow=100 * inflow.share, billed=100 * billed.share))
-    by_day = np.mean([_typical_day(at) for at in _joined(logs.pressures)], axis=0) if logs.pressures else None
+    by_day = np.mean([_typical_day(at) for at in joined(logs.pressures)], axis=0) if logs.pressures else None
     mean_m = None if typed["pressure"] is None else units.pressure(typed["pressure"], "--pressure")
     if by_day is not None and mean_m is None:
         mean_m = float(
@@ -60,7 +63,7 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
     system = System(
         inflow,
         billed,
-        hourly_inflow=np.sum(hourly, axis=0) if len(files) == len(given) else None,
+        hourly_inflow=np.sum(hourly, axis=0) if len(files) == len(given) and not is_coarse else None,
         hourly_pressure_m=by_day,
         pressure_m=mean_m,
         mains_m=None if typed["mains"] is None else length(typed["mains"], "--mains"),
@@ -76,21 +79,20 @@ def _is_file(given: str) -> bool:
     return given.lower().endswith(_LOG_SUFFIXES)
 
 
-def _joined(channels: Sequence[Channel]) -> list[Channel]:
-    """Channels of one name whose times do not overlap are one instrument's, as in a sheet for each day."""
-    joined: list[Channel] = []
-    for channel in channels:
-        for place, earlier in enumerate(joined):
-            if earlier.name == channel.name and not np.isin(channel.time_s[1:-1], earlier.time_s).any():
-                joined[place] = replace(
-                    earlier,
-                    time_s=np.append(earlier.time_s, channel.time_s),
-                    values=np.append(earlier.values, channel.values),
-                )
-                break
-        else:
-            joined.append(channel)
-    return joined
+def _summands(meters: list[Channel], log: list[Finding]) -> list[Channel]:
+    """Less any column that is another one in other units, or the total of the rest."""
+    days = {meter: _typical_day(meter) for meter in meters}
+    with_inlet = {meter.file for meter in meters if "inlet" in mentions("hint", meter.name)}
+    if outlets := [at for at in meters if at.file in with_inlet and "outlet" in mentions("hint", at.name)]:
+        raise InputError(error("inlet-and-outlet", file=outlets[0].file, name=outlets[0].name))
+    for meter in meters[::-1]:
+        others = [day for other, day in days.items() if other is not meter and other.file == meter.file]
+        if any(np.allclose(days[meter], day, rtol=_SAME) for day in [*others, np.sum(others, axis=0)] * bool(others)):
+            log.append(warning("meter-repeats", file=meter.file, name=meter.name))
+            del days[meter]
+    if len(days) > 1:
+        log.append(assumption("meters-summed", [meter.name for meter in days]))
+    return list(days)
 
 
 def _typical_day(channel: Channel) -> Floats:

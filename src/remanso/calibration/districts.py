@@ -18,6 +18,7 @@ from remanso.units import LPS, SECONDS_PER_HOUR
 _LONGEST_BLANK_HOURS = 3
 _MOSTLY = 0.9
 _DRY_HOURS = 3
+_TELLS_THE_WAY = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,12 @@ class District:
     nodes: Mask
     meters: list[tuple[Meter, float]]
     """Each with 1 if it counts water in, and -1 if out."""
-    has_storage: bool
-    """A tank inside parts the hour's inflow from the hour's use, so only the day's volume can be fitted."""
+    has_tank: bool
+
+    @property
+    def is_by_volume(self) -> bool:
+        """A tank parts the hour's inflow from the hour's use, and a meter that is seldom read does not show it."""
+        return self.has_tank or any(meter.series.channel.is_coarse for meter, _ in self.meters)
 
     @property
     def hourly(self) -> Floats:
@@ -65,9 +70,27 @@ def meters_of(series: list[Series], run: Hydraulics, log: list[Finding]) -> list
             raise InputError(error("log-too-short", file=own.channel.file, name=own.name, hours=longest_blank(cycle)))
         if np.isnan(cycle).any():
             log.append(assumption("hours-filled", name=own.name, count=int(np.isnan(cycle).sum())))
-        is_back = own.link is not None and run.weight @ run.flow_m3s[:, own.link] < 0 <= np.nanmean(cycle)
-        meters.append(Meter(own, -1.0 if is_back else 1.0, filled(cycle)))
+        meters.append(Meter(own, _sign(own, float(np.nanmean(cycle)), run, log), filled(cycle)))
     return meters
+
+
+def _sign(series: Series, mean_m3s: float, run: Hydraulics, log: list[Finding]) -> float:
+    """A source's meter counts what it gives, whatever a model with no leaks yet says. Any other follows the model."""
+    network, link = run.network, series.link
+    if link is None or mean_m3s < 0:
+        return 1.0
+    part = graph.components(network, ~network.links.always_closed & (np.arange(len(network.links)) != link))
+    ends = [network.links.start[link], network.links.end[link]]
+    is_source = [
+        (network.nodes.kind[side] == NodeKind.RESERVOIR).any() and not network.base_demand_m3s[side].any()
+        for side in (part == part[end] for end in ends)
+    ]
+    modelled = float(run.weight @ run.flow_m3s[:, link])
+    sign = (-1.0 if modelled < 0 else 1.0) if is_source[0] == is_source[1] else 1.0 if is_source[0] else -1.0
+    if sign * modelled < _TELLS_THE_WAY * mean_m3s:
+        start, end = network.nodes.named(ends[:: int(sign)])
+        log.append(warning("meter-direction", name=series.name, start=start, end=end, flow=sign * modelled / LPS))
+    return sign
 
 
 def districts_of(meters: list[Meter], run: Hydraulics, log: list[Finding]) -> list[District]:
@@ -113,5 +136,5 @@ def _refuse_if_unfit(district: District, file: str) -> None:
     hourly = district.hourly
     if hourly.mean() <= 0:
         raise InputError(error("district-negative", file=file, name=district.name, flow=hourly.mean() / LPS))
-    if not district.has_storage and (dry := 24 * (hourly < 0.01 * hourly.max()).mean()) >= _DRY_HOURS:
+    if not district.is_by_volume and (dry := 24 * (hourly < 0.01 * hourly.max()).mean()) >= _DRY_HOURS:
         raise InputError(error("supply-stops", file=file, name=district.name, hours=dry))

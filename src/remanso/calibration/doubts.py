@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from remanso.arrays import Floats
 from remanso.calibration.observations import Observations, rmse
 from remanso.calibration.placing import Series
 from remanso.calibration.pressures import Fit
@@ -13,10 +14,11 @@ from remanso.calibration.trust import Trust
 from remanso.engine.hydraulics import Hydraulics
 from remanso.findings import Finding, InputError, assumption, error, warning
 from remanso.formulas.friction import GRAVITY
-from remanso.i18n import clock
+from remanso.i18n import Phrase, clock
 from remanso.units import PRESSURE
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
+_FAR_M, _SAME_UNIT = 3.0, 0.02
 _SHUT, _FEW = 0.15, 0.02
 _SHIFT_M, _POOR_M, _WORSE_M = 1.0, 1.0, 0.03
 _AT_BOUND, _RAISED = 0.2, 0.3
@@ -39,6 +41,26 @@ def refuse_other_unit(run: Hydraulics, seen: Observations, loggers: Sequence[Ser
         fitting = [unit for unit in _OTHER_UNITS if abs(ratio * PRESSURE.to_si[unit] - 1) < 0.12]
         if (fitting and is_bare) or not 0.4 < ratio < 2.5:
             raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=fitting[0] if fitting else "psi"))
+    _refuse_mixed_up(modelled, seen, loggers)
+
+
+def _refuse_mixed_up(modelled: Floats, seen: Observations, loggers: Sequence[Series]) -> None:
+    """One logger in another unit, or two with each other's names, would be fitted as closed valves."""
+    listed = np.unique(seen.logger)
+    read, expected = (np.array([at[seen.logger == own].max() for own in listed]) for at in (seen.pressure_m, modelled))
+    expected = np.maximum(expected + np.median(read - expected), 1.0)
+    off = np.abs(read - expected)
+    far = np.flatnonzero(off > max(_FAR_M, _STRAY_SPREADS * float(np.median(off)))) if len(listed) > 2 else ()
+    for place in far:
+        own = loggers[listed[place]]
+        for other in far:
+            if max(abs(read[place] - expected[other]), abs(read[other] - expected[place])) < off[place] / 6:
+                raise InputError(
+                    error("loggers-swapped", file=own.channel.file, name=own.name, other=loggers[listed[other]].name)
+                )
+        ratio = float(read[place] / expected[place])
+        if unit := next((at for at in _OTHER_UNITS if abs(ratio * PRESSURE.to_si[at] - 1) < _SAME_UNIT), None):
+            raise InputError(error("logger-unlike", file=own.channel.file, name=own.name, ratio=ratio, unit=unit))
 
 
 def pressure_findings(
@@ -55,7 +77,7 @@ def pressure_findings(
                 "likely-closed" if flow < _SHUT * was else "likely-throttled",
                 [links.ids[link], *others],
                 id=links.ids[link],
-                others=others,
+                others=Phrase("fit.alike", {"names": others}) if others else "",
                 loss=loss,
             )
         )

@@ -82,12 +82,12 @@ class FlowFit:
             nodes, measured = district.nodes, district.hourly
             use, leak, shape = (self._hourly(run, table, nodes) for table in (run.use_m3s, run.leak_m3s, driving))
             # What the customers and the leaks share, less any other way in or out that the model has.
-            shared = measured if district.has_storage else measured - district.modelled(run) + use + leak
+            shared = measured if district.is_by_volume else measured - district.modelled(run) + use + leak
             fitted = self._leakage(district, billed, shared, shape / max(shape.mean(), 1e-30))
             size = fitted.leak.value / shape.mean() if shape.any() else 0.0
             wanted = (
                 use * (shared.mean() - size * shape.mean()) / use.mean()
-                if district.has_storage
+                if district.is_by_volume
                 else shared - size * shape
             )
             worst = max(worst, float(np.abs([wanted - use, size * shape - leak]).max() / measured.mean()))
@@ -108,7 +108,7 @@ class FlowFit:
         metered = Estimate(mean, mean * facts.meter_accuracy)
         used = Estimate(billed, billed * BILLED_MARGIN) + facts.beyond_billed(billed, billed / self._town_m3s)
         leak, basis = (metered.times(self._losses), "losses") if self._losses else (metered - used, "balance")
-        if district.has_storage:
+        if district.is_by_volume:
             return Fitted(district, billed, Estimate(max(leak.value, 0), leak.margin), basis)
         if leak.value > leaving(_LEAST_NIGHT_USE) or (basis == "balance" and leak.value < leak.margin):
             night = (
@@ -141,8 +141,8 @@ class FlowFit:
                     **values,
                 )
             )
-            if district.has_storage:
-                found.append(warning("district-has-tank", name=district.name))
+            if district.is_by_volume:
+                found.append(warning("district-has-tank" if district.has_tank else "meter-coarse", name=district.name))
             elif (miss := np.abs(district.modelled(run) - district.hourly).max()) > _ACCEPTABLE * inflow:
                 found.append(warning("inflow-unmatched", name=district.name, miss=miss / LPS))
             elif use.min() > _MOST_NIGHT_USE * use.mean():

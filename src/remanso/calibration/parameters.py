@@ -148,8 +148,7 @@ class Parameters:
 def parameters_of(network: Network, logger_nodes: Sequence[int]) -> Parameters:
     """A group is the pipes of one roughness and size that have the same logger nearest."""
     inp, links, nodes = network.inp, network.links, network.nodes
-    line = inp.setting("OPTIONS", "HEADL")
-    formula = next((name for name in ("D-W", "C-M") if line and line.starts("", name)), "H-W")
+    formula = network.formula
     pipes = np.flatnonzero(links.is_pipe)
     rows = [links.rows[pipe] for pipe in pipes]
     roughness = np.array([fields.number(inp, own, 5) for own in rows]) * _roughness_unit(network, formula)

@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso.arrays import Floats
 from remanso.findings import Finding, InputError, assumption, error, warning
-from remanso.inputs.logs.channel import Channel, Clock, Place
+from remanso.inputs.logs.channel import Channel, Clock, Place, is_rival
 from remanso.inputs.logs.measurements import Measurements
 from remanso.inputs.tables.cells import unbracketed
 from remanso.inputs.words import likeliest_first, mentions, words_of
@@ -62,6 +62,8 @@ def placed(measured: Measurements, network: Network, log: list[Finding]) -> tupl
         series = finder.meter(series) if channel.kind == "flow" else finder.logger(series)
         key = channel.kind, series.name, series.node, series.link
         if earlier := joined.get(key):
+            if series.node is None and series.link is None and is_rival(channel, earlier.channel):
+                raise _unplaced(series, [*measured.places, *network.links.ids], "meter-unplaced")
             time_s, values = (
                 np.concatenate([getattr(at, part) for at in (earlier, series)]) for part in ("time_s", "values")
             )

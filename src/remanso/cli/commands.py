@@ -1,11 +1,14 @@
 """The commands and their options. Heavy modules load only inside the command that needs them."""
 
+from collections.abc import Callable
 from importlib.metadata import version
+from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from remanso.calculator_fields import FIELDS
 from remanso.cli.screen import Screen
 from remanso.findings import InputError, error
 from remanso.i18n import LANGUAGES
@@ -97,6 +100,11 @@ def build_app(screen: Screen) -> typer.Typer:
         fire_flow: Annotated[str | None, option("fire-flow", "flow")] = None,
         fire_pressure: Annotated[str | None, option("fire-pressure", "pressure")] = None,
         hydrants: Annotated[list[str] | None, option("hydrants", "ids")] = None,
+        fires: Annotated[int | None, option("fires", "number")] = None,
+        hydrant_pipe: Annotated[str | None, option("hydrant-pipe", "diameter")] = None,
+        peak_hour: Annotated[str | None, option("peak-hour", "number")] = None,
+        night: Annotated[str | None, option("night", "number")] = None,
+        code: Annotated[Path | None, option("code", "file")] = None,
         max_share_change: Annotated[str | None, option("max-share-change", "share")] = None,
         sectors: Annotated[int | None, option("sectors", "number")] = None,
         sector_size: Annotated[str | None, option("sector-size", "size")] = None,
@@ -249,7 +257,43 @@ def build_app(screen: Screen) -> typer.Typer:
 
         write_templates(screen, out or Path(), as_json)
 
-    for function in (demo, init, build, calibrate, study, check, balance, valve, modulate, templates):
+    def calculator(name: str) -> Callable[..., None]:
+        def run(chart: Path | None, as_json: bool, _lang: str | None, _help: bool, **typed: Any) -> None:
+            from remanso.cli.calculate import run_calculator
+
+            run_calculator(screen, name, typed, chart, as_json)
+
+        taken: list[tuple[str, Any, Any]] = []
+        for field in FIELDS[name]:
+            key, kind = field.key.replace("_", "-"), field.kind.replace("flag", "")
+            about = option(key, kind, name * (key not in ("code", "catalogue")))
+            if field.is_argument:
+                about = typer.Argument(help=say(f"help.{name}-{key}"), metavar=say("metavar.file"), show_default=False)
+            taken.append((field.key, list[str] | None if field.is_repeated else str | None if kind else bool, about))
+        taken += [("chart", Path | None, option("chart", "file")), ("as_json", bool, json_option)]
+        taken += [("_lang", str | None, lang_option), ("_help", bool, help_option)]
+        parameters = [
+            Parameter(
+                key, Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=Annotated[kind, about]
+            )
+            for key, kind, about in taken
+        ]
+        run.__name__, run.__signature__, run.__annotations__ = name, Signature(parameters), {}  # type: ignore[attr-defined]
+        return run
+
+    for function in (
+        demo,
+        init,
+        build,
+        calibrate,
+        study,
+        check,
+        balance,
+        valve,
+        modulate,
+        *map(calculator, FIELDS),
+        templates,
+    ):
         command(function.__name__)(function)
     return app
 

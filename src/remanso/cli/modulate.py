@@ -8,6 +8,7 @@ from pathlib import Path
 from remanso import units
 from remanso.cli.screen import Screen
 from remanso.design.modulation import modulation_curve
+from remanso.inputs.design_code import load_code
 from remanso.inputs.logs.valve_log import read_valve_log
 from remanso.inputs.options import read_limits
 from remanso.results.serialise import plain
@@ -16,7 +17,7 @@ _RELIABILITY = 0.99
 
 
 def run_modulate(screen: Screen, log: Path, min_pressure: str | None, reliability: str | None, as_json: bool) -> None:
-    say, (limits, limit_log) = screen.say, read_limits(min_pressure, None)
+    say, (limits, limit_log) = screen.say, read_limits(min_pressure, None, load_code(None))
     share = _RELIABILITY if reliability is None else units.percentage(reliability, 50, 100, "--reliability")
     result = modulation_curve(read_valve_log(log), limits.min_pressure_m, share)
     result = replace(result, findings=(*result.findings, *limit_log[:-1]))

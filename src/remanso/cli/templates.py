@@ -21,6 +21,11 @@ def write_templates(screen: Screen, out: Path, as_json: bool) -> None:
     else:
         screen.line(
             screen.say(
-                "cli.templates", prices=str(paths[0]), valves=str(paths[1]), curve=str(paths[2]), sizes=str(paths[3])
+                "cli.templates",
+                prices=str(paths[0]),
+                valves=str(paths[1]),
+                curve=str(paths[2]),
+                sizes=str(paths[3]),
+                code=str(paths[4]),
             )
         )

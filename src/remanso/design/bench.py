@@ -78,7 +78,7 @@ class Bench:
             if trial is None or not trial.is_feasible:
                 return None
             plan, stressed, now = trial.plan, None, Situation(self.streets, self.brief, trial)
-            if self.brief.hydrants:
+            if self.brief.fires:
                 exposed = self.stresses.most_exposed(now)
                 ordeal = self.stresses.undergo(plan, exposed)
                 stressed, watched = ordeal.hardest, loads

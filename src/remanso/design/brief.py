@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from remanso.design.sizing import Hardware
+from remanso.engine.solver import Load
 from remanso.inputs.catalogue import Catalogue
 from remanso.inputs.options import Control
 from remanso.inputs.safety import Safety
@@ -27,7 +28,11 @@ class Brief:
     """None to seek the least leakage, whatever the cost or the hardware."""
     control: Control = Control.FIXED
     safety: Safety = field(default_factory=Safety)
-    hydrants: tuple[int, ...] = ()
+    peak_factors: tuple[float, ...] = ()
+    """Multiples of the model's peak demand that the rules also hold at."""
+    nights: tuple[Load, ...] = ()
+    """Quieter than the model's own night. Stations are sized for them too."""
+    fires: tuple[Load, ...] = ()
     wishes: Wishes = field(default_factory=Wishes)
     valves: int | None = None
     """The point of the trade-off curve to propose, in place of the recommended one."""

@@ -44,7 +44,9 @@ def hear(bench: Bench, plan: Plan) -> Hearing | None:
     at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
     ordeal = bench.stresses.undergo(at_peak, bench.stresses.every(baseline.peak_step))
     duties = [duty_in_run(run, valve) for valve in planned.valves]
-    if hardest := ordeal.hardest:
-        duties = [duty.joined(duty_at_loads(hardest, at)) for at, duty in enumerate(duties, len(bench.network.links))]
+    at_night = plan.held_at(int(baseline.time_s[baseline.night_step]), bench.network.times.clock_start_s)
+    quiet = bench.solver.solve(at_night, bench.brief.nights) if bench.brief.nights and plan.sites else None
+    for solved in filter(None, (ordeal.hardest, quiet)):
+        duties = [duty.joined(duty_at_loads(solved, at)) for at, duty in enumerate(duties, len(bench.network.links))]
     hardware = tuple(size_station(duty, bench.brief.catalogue) for duty in duties)
     return Hearing(plan, planned, run, ordeal.verdict, ordeal.troublesome, hardware)

@@ -53,19 +53,18 @@ class Loads:
 
 
 def choose_loads(baseline: Hydraulics, brief: Brief, among: Ints | None = None) -> Loads:
-    """Loads for the whole period or for some of its steps, with the future peak if there is one."""
+    """Loads for the whole period or for some of its steps, with any harder peak or quieter night of the brief."""
     among = np.arange(len(baseline.time_s)) if among is None else among
     steps, weight = _representative_steps(baseline, among)
     loads = Loads(tuple(Load(int(step)) for step in steps), tuple(weight.tolist()))
-    if brief.safety.growth:
-        return loads.watching(Load(loads.cases[0].step, 1 + brief.safety.growth)) or loads
+    peaks = [Load(loads.cases[0].step, factor) for factor in brief.peak_factors]
+    for load in peaks + [night for night in brief.nights if night.step in among]:
+        loads = loads.watching(load) or loads
     return loads
 
 
 def fires(brief: Brief, step: int) -> list[Load]:
-    """One fire at a time on top of this step, with today's demand and the future's."""
-    factors = dict.fromkeys((1.0, 1 + brief.safety.growth))
-    return [Load(step, factor, hydrant, brief.safety.fire_m3s) for factor in factors for hydrant in brief.hydrants]
+    return [replace(fire, step=step) for fire in brief.fires]
 
 
 def _representative_steps(baseline: Hydraulics, among: Ints) -> tuple[Ints, Floats]:

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 
 from remanso.arrays import Floats
 from remanso.findings import Finding, InputError, error, warning
+from remanso.inputs.logs.channel import by_hour
 from remanso.inputs.logs.valve_log import ValveLog
 from remanso.units import LPS, METRES_PER_BAR
 
@@ -66,6 +67,8 @@ def modulation_curve(log: ValveLog, min_pressure_m: float, reliability: float) -
         found.append(warning("loss-scatters", scatter=scatter))
     if log.inlet_m is not None and (starved := float((log.inlet_m - outlet < _LEAST_DROP_M).mean())) > 1 - reliability:
         found.append(warning("inlet-too-low", share=100 * starved, drop=_LEAST_DROP_M))
+    if lag := _lag_hours(log.time_s, flow, needed):
+        found.append(warning("clocks-differ", hours=lag))
     flows = np.linspace(max(flow.min(), 0), flow.max(), _POINTS)
     return Modulation(
         min_pressure_m=min_pressure_m,
@@ -84,6 +87,16 @@ def modulation_curve(log: ValveLog, min_pressure_m: float, reliability: float) -
         fixed_outlet_m=float(np.quantile(needed, reliability)),
         findings=tuple(found),
     )
+
+
+def _lag_hours(time_s: Floats, flow: Floats, needed: Floats) -> int:
+    """The loss follows the flow at once, so one that peaks at another hour has another clock."""
+    days = [by_hour(time_s, values) for values in (flow, needed)]
+    if not np.isfinite(days).all() or np.ptp(days[1]) < 1 or not np.ptp(days[0]):
+        return 0
+    likeness = [np.corrcoef(days[0], np.roll(days[1], lag))[0, 1] for lag in range(24)]
+    best = int(np.argmax(likeness))
+    return min(best, 24 - best) if likeness[best] > max(likeness[0] + 0.15, 0.8) else 0
 
 
 def _envelope(terms: Floats, needed: Floats, share: float) -> Floats:

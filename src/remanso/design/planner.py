@@ -17,7 +17,6 @@ from remanso.design.proof import Proof
 from remanso.design.rules import Rules, Verdict
 from remanso.design.search import Search
 from remanso.design.sectors import divide
-from remanso.design.stresses import Readings
 from remanso.design.trade_off import Point, recommended, trade_off
 from remanso.engine.hydraulics import Hydraulics
 from remanso.inputs.options import Control
@@ -38,7 +37,6 @@ class Outcome:
     """The engineer's own plan, with their settings."""
     sectors: Ints | None
     """Each node's."""
-    readings: Readings
     rules: Rules
     obstacles: frozenset[str]
 
@@ -83,7 +81,4 @@ async def _plan(crew: Crew, progress: Progress) -> Outcome:
     plan = controls[brief.control].plan
     chosen = hear(bench, plan) if plan.changes_hydraulics else None
     chosen = chosen or Hearing(plan, build(bench.network, Plan()), bench.baseline, Verdict(None))
-    readings = bench.stresses.readings(plan, bench.baseline)
-    return Outcome(
-        chosen, curve, best, picked, controls, start.as_given, sectors, readings, bench.rules, frozenset(obstacles)
-    )
+    return Outcome(chosen, curve, best, picked, controls, start.as_given, sectors, bench.rules, frozenset(obstacles))

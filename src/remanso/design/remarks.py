@@ -14,7 +14,7 @@ from remanso.design.stations import duty_in_run
 from remanso.findings import Finding, assumption, note, warning
 from remanso.i18n import Phrase
 from remanso.inputs.options import Control
-from remanso.units import LPS, SECONDS_PER_DAY
+from remanso.units import SECONDS_PER_DAY
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
@@ -42,25 +42,9 @@ def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
 
 def _safety_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
-    baseline, readings, safety, found = outcome.rules.baseline, outcome.readings, brief.safety, []
-    nodes = baseline.network.nodes
-    if safety.margin_m and safety.is_margin_given:
+    baseline, safety, found = outcome.rules.baseline, brief.safety, []
+    if safety.margin_m and "margin" in safety.given:
         found.append(assumption("margin", margin=safety.margin_m, pressure=brief.min_pressure_m + safety.margin_m))
-    if brief.hydrants:
-        found.append(
-            assumption("fire", count=len(brief.hydrants), flow=safety.fire_m3s / LPS, pressure=safety.fire_pressure_m)
-        )
-        if (weak := ~(readings.at_hydrants_m[:, 0] >= safety.fire_pressure_m - PRESSURE_SLACK_M)).any():
-            found.append(
-                warning(
-                    "fire-fails-today", nodes.named(np.array(brief.hydrants)[weak]), pressure=safety.fire_pressure_m
-                )
-            )
-    if readings.future_m is not None:
-        found.append(assumption("growth", share=100 * safety.growth))
-        short = baseline.has_customers & ~(readings.future_m[:, 0] >= outcome.rules.floor_m - PRESSURE_SLACK_M)
-        if short.any():
-            found.append(warning("growth-fails-today", nodes.named(short), share=100 * safety.growth))
     if outcome.rules.max_share_change is not None:
         found.append(assumption("share-capped", points=100 * outcome.rules.max_share_change))
     if (fast := np.abs(baseline.flow_m3s).max(axis=0) > outcome.rules.rated_m3s).any():

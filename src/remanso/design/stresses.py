@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso.arrays import Floats
 from remanso.design.bounds import Today
 from remanso.design.brief import Brief
 from remanso.design.loads import fires
 from remanso.design.rules import PRESSURE_SLACK_M, Breach, Verdict
 from remanso.design.situation import Situation
 from remanso.design.stations import SHUT_M3S
-from remanso.engine.hydraulics import Hydraulics
 from remanso.engine.solver import Load, Snapshots, Solver
 from remanso.network.plan import Plan
 
@@ -31,36 +29,13 @@ class Ordeal:
     """The loads that ask most of the stations."""
 
 
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """Pressures today and with the plan, at peak hour. NaN where EPANET finds no solution."""
-
-    at_hydrants_m: Floats
-    """By hydrant, while it alone flows, with the future demand if there is one."""
-    future_m: Floats | None
-    """By node."""
-
-
 class Stresses:
     def __init__(self, brief: Brief, solver: Solver, today: Today) -> None:
         self._brief, self._solver, self._today = brief, solver, today
 
     def every(self, step: int) -> list[Load]:
-        growth = self._brief.safety.growth
-        loads = ([Load(step, 1 + growth)] if growth else []) + fires(self._brief, step)
+        loads = [Load(step, factor) for factor in self._brief.peak_factors] + fires(self._brief, step)
         return [load for load in loads if self._today.at(load)]
-
-    def readings(self, plan: Plan, baseline: Hydraulics) -> Readings:
-        step, count, safety = baseline.peak_step, len(baseline.network.nodes), self._brief.safety
-        plan = plan.held_at(int(baseline.time_s[step]), baseline.network.times.clock_start_s)
-
-        def pressure_m(load: Load) -> Floats:
-            both = (self._today.at(load), self._solver.solve(plan, [load]))
-            return np.column_stack([at.pressure_m[0, :count] if at else np.full(count, np.nan) for at in both])
-
-        burning = [pressure_m(Load(step, 1 + safety.growth, at, safety.fire_m3s))[at] for at in self._brief.hydrants]
-        future_m = pressure_m(Load(step, 1 + safety.growth)) if safety.growth else None
-        return Readings(np.reshape(burning, (-1, 2)), future_m)
 
     def most_exposed(self, now: Situation) -> list[Load]:
         """The few fires of each zone that would leave least to spare, if they drew pressure down as they do today."""

@@ -1,13 +1,13 @@
 """Solves many plans for one network quickly, at a few instants of its baseline run.
 
 Each instant is solved alone, with tank levels and controlled links as the baseline had them. That is exact for
-a network with no tanks or controls and a guide for any other, so no reported figure comes from here.
+a network with no tanks or controls and a guide for any other, so only the scenarios are reported from here.
 """
 
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -37,6 +37,17 @@ class Load:
     demand_factor: float = 1.0
     hydrant: int | None = None
     fire_m3s: float = 0.0
+    also: tuple[int, ...] = ()
+    """Where other fires burn at the same time."""
+    also_m3s: float | None = None
+    """The flow of each of those, if it is not the same."""
+
+    @property
+    def fire_draws_m3s(self) -> dict[int, float]:
+        drawn = {} if self.hydrant is None else {self.hydrant: self.fire_m3s}
+        for node in self.also:
+            drawn[node] = drawn.get(node, 0.0) + (self.fire_m3s if self.also_m3s is None else self.also_m3s)
+        return drawn
 
     @property
     def is_stress(self) -> bool:
@@ -134,6 +145,11 @@ class Solver:
             status.astype(np.int8),
         )
 
+    def resize(self, diameters_m: Mapping[int, float]) -> None:
+        """These pipes keep their new diameters from here on."""
+        for link, diameter_m in diameters_m.items():
+            self._project.set_link(link, LinkValue.DIAMETER, diameter_m / self._network.scales.diameter_m)
+
     def _converges(self) -> bool:
         try:
             _, warning = self._project.solve()
@@ -148,13 +164,12 @@ class Solver:
         project, multiplier = self._project, self._multiplier * load.demand_factor
         if load.demand_factor != self._load.demand_factor:
             project.call("setoption", Option.DEMAND_MULTIPLIER, ctypes.c_double(multiplier))
-        for hydrant, flow_m3s in ((self._load.hydrant, 0.0), (load.hydrant, load.fire_m3s)):
-            if hydrant is not None:
-                if hydrant not in self._fire_demand:
-                    project.call("adddemand", hydrant + 1, ctypes.c_double(0), self._steady_pattern, b"")
-                    self._fire_demand[hydrant] = project.get_int("getnumdemands", hydrant + 1)
-                base = flow_m3s / self._network.scales.flow_m3s / multiplier
-                project.call("setbasedemand", hydrant + 1, self._fire_demand[hydrant], ctypes.c_double(base))
+        for hydrant, flow_m3s in (dict.fromkeys(self._load.fire_draws_m3s, 0.0) | load.fire_draws_m3s).items():
+            if hydrant not in self._fire_demand:
+                project.call("adddemand", hydrant + 1, ctypes.c_double(0), self._steady_pattern, b"")
+                self._fire_demand[hydrant] = project.get_int("getnumdemands", hydrant + 1)
+            base = flow_m3s / self._network.scales.flow_m3s / multiplier
+            project.call("setbasedemand", hydrant + 1, self._fire_demand[hydrant], ctypes.c_double(base))
         self._load = load
 
     def _go_to(self, step: int) -> None:

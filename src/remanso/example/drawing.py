@@ -29,7 +29,8 @@ def drawing_bytes(town: Town) -> bytes:
                 drawing.add_polyline_2d(_carelessly(path, chance).tolist(), layer=layer)
         for start, end in chance.sample(town.xy[town.ends[:-1]].tolist(), len(town.ends) // 12):
             drawing.add_circle(np.add(start, np.subtract(end, start) * 0.06).tolist(), 1.0, layer="VÁLVULAS")
-        for xy in chance.sample(town.xy[:-1].tolist(), len(town.xy) // 25):
+        on_mains = np.unique(town.ends[:-1][np.array(town.nominal_mm[:-1]) >= 90])
+        for xy in chance.sample(town.xy[on_mains].tolist(), len(on_mains) // 8):
             drawing.add_point((xy[0] + 0.4, xy[1] - 0.3), layer="HIDRANTES")
         drawing.add_circle(town.xy[-1].tolist(), 7.0, layer="TANQUE")
         south = town.xy[town.xy[:, 1].argmin()]

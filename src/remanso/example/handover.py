@@ -16,6 +16,7 @@ from rasterio.transform import Affine
 from remanso.arrays import Floats
 from remanso.example.drawing import PIPE_LAYERS, drawing_bytes
 from remanso.example.logs import PIPE_DEPTH_M, log_files
+from remanso.example.supply import supply_files
 from remanso.example.town import CRS, Town
 from remanso.i18n import Translator
 from remanso.inputs.study_file.schema import FORMAT
@@ -37,6 +38,7 @@ def handover_files(town: Town, say: Translator) -> dict[str, bytes]:
         "clientes.geojson": _locations(lots, chance),
         "facturacion.xlsx": _billing(len(lots), float(town.billed_lps.sum()), chance),
         **log_files(town, chance),
+        **supply_files(town, chance, say),
         STUDY: _study(town, say).encode("utf-8"),
     }
 
@@ -141,4 +143,31 @@ max_pressure = "60 m"
 
 [design]
 max_valves = 4
+
+[demand]
+people_per_account = 3.7
+year = 2026
+design_year = 2046
+rate = "0.9%"
+final_allowance = 180
+
+[[tank]]
+name = "Tanque"
+volume = "2200 m3"
+
+[[main]]
+name = "Planta - Tanque"
+file = "conduccion.csv"
+readings = "aforos.csv"
+
+[weir]
+width = [0.40, 0.30]
+head = [0.24, 0.19]
+crest = 1.2
+produced = "139 l/s"
+
+[survey]
+answers = "encuesta.csv"
+population = 7300
+error = "10%"
 """

@@ -10,8 +10,8 @@ from importlib.resources import files
 from remanso.i18n import Translator
 from remanso.inputs.tables.writing import csv_bytes
 
-_NAMES = ("prices", "valves", "daily-curve", "pipe-sizes")
-_WORDED = {"item": "price", "trim": "word", "material": "material"}
+_NAMES = ("prices", "valves", "daily-curve", "pipe-sizes", "code")
+_WORDED = {"item": "price", "trim": "word", "material": "material", "climate": "climate"}
 
 
 def templates(lang: str) -> dict[str, bytes]:
@@ -24,7 +24,7 @@ def _localised(name: str, say: Translator) -> bytes:
 
     def cell(column: str, text: str) -> str | Decimal:
         if text and column in _WORDED:
-            return say(f"{_WORDED[column]}.{text}")
+            return say(f"{'code' if (name, column) == ('code', 'item') else _WORDED[column]}.{text}")
         return Decimal(text) if re.fullmatch(r"\d+\.\d+", text) else text
 
     return csv_bytes([[say(f"column.{column}") for column in header], *(map(cell, header, row) for row in rows)], say)

@@ -21,6 +21,8 @@ class DailyCurve:
     factors: Floats
     """From 00:00 to 23:00, with a mean of 1."""
     source: str | None = None
+    written_mean: float = 1.0
+    """Of the factors as the file has them."""
 
 
 def load_daily_curve(path: Path | None) -> DailyCurve:
@@ -33,4 +35,4 @@ def load_daily_curve(path: Path | None) -> DailyCurve:
     if len(rows) != 24 or len(by_hour) != 24 or not any(by_hour.values()):
         raise InputError(error("curve-hours", file=str(path)))
     factors = np.array([by_hour[hour] for hour in range(24)])
-    return DailyCurve(factors / factors.mean(), path.name if path else None)
+    return DailyCurve(factors / factors.mean(), path.name if path else None, float(factors.mean()))

@@ -11,8 +11,10 @@ from typing import TypedDict, TypeVar
 
 from remanso import units
 from remanso.findings import Finding, InputError, assumption, error
+from remanso.inputs.asked import Asked
 from remanso.inputs.catalogue import Catalogue, load_catalogue
 from remanso.inputs.daily_curve import DailyCurve, load_daily_curve
+from remanso.inputs.design_code import DesignCode, load_code
 from remanso.inputs.elements import IdList, list_files
 from remanso.inputs.plan_file import WorkKind
 from remanso.inputs.prices import Prices, load_prices
@@ -26,10 +28,8 @@ FilePath = str | os.PathLike[str] | None
 LogFiles = FilePath | Iterable[str | os.PathLike[str]]
 _Choice = TypeVar("_Choice", bound=StrEnum)
 
-_MIN_PRESSURE_M, _MAX_PRESSURE_M = 15.0, 60.0
-_MIN_VELOCITY_MS, _MAX_VELOCITY_MS = 0.3, 3.0
 _MAX_VALVES = 8
-_FILE_OPTIONS = ("catalogue", "prices", "daily_curve", "plan")
+_FILE_OPTIONS = ("catalogue", "prices", "daily_curve", "plan", "code")
 LOG_OPTIONS = ("inflow", "pressures", "loggers")
 LIST_OPTIONS = ("valve_at", "close", "no_valve_at", "keep_open", "gate_valves", "hydrants")
 
@@ -78,6 +78,11 @@ class StudyOptions(CalibrationOptions, total=False):
     fire_flow: Quantity
     fire_pressure: Quantity
     hydrants: IdList
+    code: FilePath
+    peak_hour: Quantity
+    night: Quantity
+    fires: int | None
+    hydrant_pipe: Quantity
     max_share_change: Quantity
     sectors: int | None
     sector_size: Quantity
@@ -100,8 +105,8 @@ class Control(StrEnum):
 class Limits:
     min_pressure_m: float
     max_pressure_m: float
-    min_velocity_ms: float = _MIN_VELOCITY_MS
-    max_velocity_ms: float = _MAX_VELOCITY_MS
+    min_velocity_ms: float
+    max_velocity_ms: float
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,7 @@ class Options:
     safety: Safety
     sectoring: Sectoring | None
     water: WaterFacts
+    code: DesignCode
 
 
 def choice(given: str, among: type[_Choice], option: str) -> _Choice:
@@ -130,20 +136,25 @@ def choice(given: str, among: type[_Choice], option: str) -> _Choice:
         raise InputError(error("bad-choice", [item.value for item in among], option=option, given=given)) from None
 
 
-def read_limits(min_pressure: Quantity, max_pressure: Quantity) -> tuple[Limits, list[Finding]]:
-    low = _MIN_PRESSURE_M if min_pressure is None else units.pressure(min_pressure, "--min-pressure")
-    high = max(_MAX_PRESSURE_M, low + 20) if max_pressure is None else units.pressure(max_pressure, "--max-pressure")
+def read_limits(min_pressure: Quantity, max_pressure: Quantity, code: DesignCode) -> tuple[Limits, list[Finding]]:
+    low = code.value("min_pressure") if min_pressure is None else units.pressure(min_pressure, "--min-pressure")
+    high = (
+        max(code.value("max_pressure"), low + 20)
+        if max_pressure is None
+        else units.pressure(max_pressure, "--max-pressure")
+    )
     if high <= low:
         raise InputError(error("limits-crossed", low=low, high=high))
     log = [assumption("default-min-pressure", pressure=low)] if min_pressure is None else []
     log += [assumption("default-max-pressure", pressure=high)] if max_pressure is None else []
-    return Limits(low, high), log
+    return Limits(low, high, code.value("min_velocity"), code.value("max_velocity")), log
 
 
-def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
+def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Options, list[Finding]]:
     if unknown := sorted(given.keys() - StudyOptions.__optional_keys__):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    limits, log = read_limits(given.get("min_pressure"), given.get("max_pressure"))
+    code = load_code(optional_path(given.get("code")))
+    limits, log = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)
     prices, price_log = load_prices(optional_path(given.get("prices")))
     if (water_cost := given.get("water_cost")) is not None:
         prices = replace(prices, water=units.number(water_cost, 0, 1e9, "--water-cost"))
@@ -156,16 +167,8 @@ def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
         gate_valves=given.get("gate_valves"),
         plan=optional_path(given.get("plan")),
     )
-    safety, safety_log = read_safety(
-        must_last=objective is Objective.NET_BENEFIT and not requests.is_whole_plan,
-        margin=given.get("margin"),
-        max_velocity=given.get("max_velocity"),
-        demand_growth=given.get("demand_growth"),
-        fire_flow=given.get("fire_flow"),
-        fire_pressure=given.get("fire_pressure"),
-        hydrants=given.get("hydrants"),
-        max_share_change=given.get("max_share_change"),
-    )
+    must_last = objective is Objective.NET_BENEFIT and not requests.is_whole_plan
+    safety, safety_log = read_safety(Asked(given), code, must_last, has_forecast)
     losses, exponent, catalogue = given.get("losses"), given.get("leak_exponent"), given.get("catalogue")
     max_valves, max_closures, valves = _budgets(given, requests)
     options = Options(
@@ -186,8 +189,9 @@ def read_options(given: StudyOptions) -> tuple[Options, list[Finding]]:
             given.get("sectors"), given.get("sector_size"), bool(given.get("one_source")), prices.home_m3_per_month
         ),
         water=water_facts(given),
+        code=code,
     )
-    return options, log + safety_log + price_log
+    return options, [*log, *safety_log, *price_log, *code.log]
 
 
 def water_facts(given: StudyOptions) -> WaterFacts:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from remanso import units
-from remanso.findings import Finding, InputError, assumption, error
-from remanso.inputs.elements import IdList, Named, locate, read_ids
+from remanso.findings import Finding, assumption
+from remanso.inputs.asked import Asked
+from remanso.inputs.design_code import RANGES, DesignCode
+from remanso.inputs.elements import Named, locate, read_ids
 from remanso.network.model import Network
-from remanso.units import LPS, Quantity
 
-_FIRE_PRESSURE_M = 10.0
+_HYDRANT_PIPE_M = 0.075
 _LASTING_VELOCITY_MS = 2.0
 """Faster than this, a pipe is doing a valve's work, and pressure behind it swings with every change of demand."""
 
@@ -18,52 +19,53 @@ _LASTING_VELOCITY_MS = 2.0
 @dataclass(frozen=True)
 class Safety:
     margin_m: float = 0.0
-    is_margin_given: bool = False
     max_velocity_ms: float | None = None
     growth: float = 0.0
     """The share by which customers' demand will rise."""
+    peak_hour: float | None = None
+    """Customers' demand over its mean, as a code sets it."""
+    night: float | None = None
     fire_m3s: float = 0.0
-    fire_pressure_m: float = _FIRE_PRESSURE_M
+    fires: int = 1
+    """At once, each with that flow."""
+    fire_pressure_m: float = 0.0
     hydrants: tuple[Named, ...] = ()
+    hydrant_pipe_m: float = _HYDRANT_PIPE_M
+    """With no hydrants, fires are tried on pipes of this bore or more."""
     max_share_change: float | None = None
+    given: frozenset[str] = frozenset()
+    """The options that the user gave, which nothing that is worked out replaces."""
+
+    @property
+    def has_scenarios(self) -> bool:
+        return bool(self.growth or self.peak_hour or self.night or self.fire_m3s)
 
 
-def read_safety(
-    *,
-    must_last: bool,
-    margin: Quantity = None,
-    max_velocity: Quantity = None,
-    demand_growth: Quantity = None,
-    fire_flow: Quantity = None,
-    fire_pressure: Quantity = None,
-    hydrants: IdList = None,
-    max_share_change: Quantity = None,
-) -> tuple[Safety, list[Finding]]:
-    places, log = read_ids(hydrants, "--hydrants"), []
-    if (fire_flow is None) != (not places) or (fire_pressure is not None and fire_flow is None):
-        raise InputError(error("fire-incomplete"))
-    velocity = _LASTING_VELOCITY_MS if must_last else None
-    if max_velocity is not None:
-        typed = units.quantity(max_velocity, units.VELOCITY, "--max-velocity")
-        velocity = units.within(typed, 0.1, 100, "--max-velocity", " m/s")
-    elif velocity:
+def read_safety(asked: Asked, code: DesignCode, must_last: bool, has_forecast: bool) -> tuple[Safety, list[Finding]]:
+    """With a forecast, the code gives the fire flow."""
+    if not has_forecast:
+        asked.only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
+    velocity, log = asked.quantity("max_velocity", units.VELOCITY, 0.1, 100, "m/s"), []
+    if velocity is None and must_last:
+        velocity = _LASTING_VELOCITY_MS
         log.append(assumption("default-velocity", velocity=velocity))
-    fire_m3s = 0.0
-    if fire_flow is not None:
-        fire_m3s = units.quantity(fire_flow, units.FLOW, "--fire-flow")
-        units.within(fire_m3s / LPS, 0.1, 1000, "--fire-flow", " l/s")
-        log += [assumption("default-fire-pressure", pressure=_FIRE_PRESSURE_M)] if fire_pressure is None else []
+    fires, fire_pressure = asked.count("fires", 0, 10), asked.quantity("fire_pressure", units.PRESSURE, 0, 1000, "m")
+    if fire_pressure is None:
+        fire_pressure = code.value("fire_pressure")
+        log += [assumption("default-fire-pressure", pressure=fire_pressure)] * asked.has("fire_flow")
     safety = Safety(
-        margin_m=0.0 if margin is None else units.pressure(margin, "--margin"),
-        is_margin_given=margin is not None,
+        margin_m=asked.quantity("margin", units.PRESSURE, 0, 1000, "m") or 0.0,
         max_velocity_ms=velocity,
-        growth=0.0 if demand_growth is None else units.percentage(demand_growth, 0, 400, "--demand-growth"),
-        fire_m3s=fire_m3s,
-        fire_pressure_m=_FIRE_PRESSURE_M if fire_pressure is None else units.pressure(fire_pressure, "--fire-pressure"),
-        hydrants=places,
-        max_share_change=(
-            None if max_share_change is None else units.percentage(max_share_change, 0.1, 100, "--max-share-change")
-        ),
+        growth=asked.share("demand_growth", 0, 400) or 0.0,
+        peak_hour=asked.number("peak_hour", *RANGES["peak_hour"]),
+        night=asked.number("night", *RANGES["night"]),
+        fire_m3s=(asked.quantity("fire_flow", units.FLOW, 0.1, 1000, "l/s") or 0.0) * (fires != 0),
+        fires=1 if fires is None else fires,
+        fire_pressure_m=fire_pressure,
+        hydrants=read_ids(asked.values.get("hydrants"), "--hydrants"),
+        hydrant_pipe_m=asked.quantity("hydrant_pipe", units.DIAMETER, 10, 3000, "mm") or _HYDRANT_PIPE_M,
+        max_share_change=asked.share("max_share_change", 0.1, 100),
+        given=frozenset(filter(asked.has, asked.values)),
     )
     return safety, log
 

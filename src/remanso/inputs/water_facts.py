@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from remanso import units
 from remanso.units import LPS, Quantity
 
-_METER_ACCURACY, BILLED_MARGIN, _GUESS_MARGIN = 0.03, 0.02, 0.5
+METER_ACCURACY, BILLED_MARGIN, _GUESS_MARGIN = 0.03, 0.02, 0.5
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
 
 
@@ -80,7 +80,7 @@ def read_water_facts(
     private_pipe: Quantity = None,
 ) -> WaterFacts:
     return WaterFacts(
-        _METER_ACCURACY if meter_accuracy is None else units.percentage(meter_accuracy, 0, 50, "--meter-accuracy"),
+        METER_ACCURACY if meter_accuracy is None else units.percentage(meter_accuracy, 0, 50, "--meter-accuracy"),
         _part(apparent_losses, "--apparent-losses"),
         _part(unbilled, "--unbilled"),
         _part(night_use, "--night-use"),

@@ -21,6 +21,10 @@ class Drawing:
     is_schematic: bool
 
 
+def place(xy: Floats) -> tuple[float | None, float | None]:
+    return (float(xy[0]), float(xy[1])) if np.isfinite(xy).all() else (None, None)
+
+
 def coordinates(network: Network) -> Floats:
     """The file's own coordinates, NaN where it gives none."""
     xy = np.full((len(network.nodes), 2), np.nan)

@@ -177,6 +177,12 @@ class Network:
     """In a pressure-driven model, the pressure below which customers draw less. Otherwise 0."""
 
     @property
+    def formula(self) -> str:
+        """Of head loss: "H-W", "D-W" or "C-M"."""
+        line = self.inp.setting("OPTIONS", "HEADL")
+        return next((name for name in ("D-W", "C-M") if line and line.starts("", name)), "H-W")
+
+    @property
     def has_memory(self) -> bool:
         """Whether one time step can depend on those before it."""
         return bool(len(self.nodes.tanks) or self.links.controlled.any())

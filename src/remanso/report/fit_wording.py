@@ -12,10 +12,11 @@ PIPE_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "m
 def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
     found = []
     if calibration.meters:
+        is_by_volume = any(fitted.district.is_by_volume for fitted in calibration._calibrated.districts)
         worst = max(meter.worst_hour_lps for meter in calibration.meters)
         found.append(
             say(
-                "fit.flows",
+                "fit.flows-by-volume" if is_by_volume else "fit.flows",
                 miss=worst,
                 leakage=calibration.leakage_m3_per_day,
                 error=calibration.leakage_error_percent or 0,

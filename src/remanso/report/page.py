@@ -12,8 +12,10 @@ from markupsafe import Markup
 from remanso.appraise.profile import profile_to
 from remanso.diagnose.service import conditions
 from remanso.i18n import Translator, clock
-from remanso.report import balance_wording, build_wording, choice_wording, fit_wording, valve_wording, wording
+from remanso.report import balance_wording, build_wording, choice_wording, fit_wording, svg, valve_wording, wording
+from remanso.report.chapters.supply import supply_chapters
 from remanso.report.charts import Charts
+from remanso.report.content import text_of
 from remanso.report.fit_charts import FitCharts
 from remanso.report.map_data import map_data
 from remanso.report.shown_day import day_number
@@ -49,6 +51,9 @@ def _environment(say: Translator) -> Environment:
         condition_rows=partial(wording.condition_rows, say=say),
         built_sentence=partial(build_wording.built_sentence, say=say),
         use_sentences=partial(build_wording.use_sentences, say=say),
+        kind_of=lambda block: type(block).__name__,
+        cell_text=partial(text_of, say=say),
+        drawn=lambda chart: svg.inline_svg(chart, say),
         valves_of=valve_wording.valves_of,
         static=lambda name: Markup((files("remanso.report") / "static" / name).read_text(encoding="utf-8")),
     )
@@ -92,6 +97,7 @@ def render(study: Study) -> str:
         .render(
             _data(study.build, say) | _fit(study.calibration, say),
             study=study,
+            chapters={chapter.name: chapter for chapter in supply_chapters(study, say)},
             versions=study.to_dict(),
             prices=analysis.options.prices,
             headline=wording.headline(study, say),

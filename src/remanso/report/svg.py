@@ -1,4 +1,4 @@
-"""Draws a chart as SVG to put in a page."""
+"""Draws a chart, to put in a page or to save."""
 
 from __future__ import annotations
 
@@ -7,16 +7,19 @@ import re
 import threading
 import warnings
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
 from remanso.i18n import Translator
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMATS = {"png": ("Software",), "svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}
+"""Each with the metadata that is left out of it."""
+_DOTS_AN_INCH = 170
 BEFORE, AFTER, LIMIT, GROUND = "#d9822b", "#0b6fa4", "#52606d", "#c9bba3"
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -34,22 +37,54 @@ _DRAWING = threading.Lock()
 """Matplotlib's style is global, and a Dask worker runs several studies in threads."""
 
 
-def chart(
-    name: str, draw: Callable[[list[Axes]], None], say: Translator, panels: int = 1, rows: int = 1, height: float = 2.9
-) -> Markup:
-    text = io.StringIO()
-    with _DRAWING, matplotlib.rc_context({**_STYLE, "svg.hashsalt": name}), warnings.catch_warnings():
-        # The browser draws the text, with fonts that have the letters that Matplotlib's lacks.
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    draw: Callable[[list[Axes]], None]
+    panels: int = 1
+    rows: int = 1
+    height: float = 2.9
+    """In inches."""
+
+
+def year_axis(panel: Axes, say: Translator) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    panel.xaxis.set_major_formatter("{x:.0f}")
+    panel.set(xlabel=say("demand.year"))
+
+
+def chart_bytes(chart: Chart, say: Translator, kind: str) -> bytes:
+    """`kind` is one of `FORMATS`. Nothing in the file tells when it was made."""
+    import matplotlib
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, ScalarFormatter
+
+    content = io.BytesIO()
+    with _DRAWING, matplotlib.rc_context({**_STYLE, "svg.hashsalt": chart.name}), warnings.catch_warnings():
+        # In a page, the browser draws the text, with fonts that have the letters that Matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(8.6, height), layout="constrained")
-        axes = [figure.add_subplot(rows, -(-panels // rows), place + 1) for place in range(panels)]
-        draw(axes)
-        for panel in axes:
-            for axis in (panel.xaxis, panel.yaxis):
+        figure = Figure(figsize=(8.6, chart.height), layout="constrained")
+        axes = [figure.add_subplot(chart.rows, -(-chart.panels // chart.rows), at + 1) for at in range(chart.panels)]
+        chart.draw(axes)
+        for axis in (axis for panel in axes for axis in (panel.xaxis, panel.yaxis)):
+            if isinstance(axis.get_major_formatter(), ScalarFormatter):
                 axis.set_major_formatter(FuncFormatter(lambda value, _: say("chart.tick", value=value)))
-        figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside upper right", ncols=4)
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    svg = text.getvalue()
+        if (entries := axes[-1].get_legend_handles_labels())[0]:
+            figure.legend(*entries, loc="outside upper right", ncols=4)
+        figure.savefig(content, format=kind, dpi=_DOTS_AN_INCH, metadata=dict.fromkeys(FORMATS[kind]))
+    return content.getvalue()
+
+
+def inline_svg(chart: Chart, say: Translator) -> Markup:
+    svg = chart_bytes(chart, say, "svg").decode("utf-8")
     root, rest = svg[svg.index("<svg") :].split(">", 1)
     rest = re.sub(r"<style.*?</style>", "", re.sub(r'<g id="[^"]*"', "<g", rest), flags=re.DOTALL)
     return Markup(re.sub(r' (xmlns(:\w+)?|width|height)="[^"]*"', "", root) + ' class="chart" role="img">' + rest)
+
+
+def chart(
+    name: str, draw: Callable[[list[Axes]], None], say: Translator, panels: int = 1, rows: int = 1, height: float = 2.9
+) -> Markup:
+    return inline_svg(Chart(name, draw, panels, rows, height), say)

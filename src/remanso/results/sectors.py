@@ -10,7 +10,6 @@ from remanso.design.sectors import NO_SECTOR, sector_name, sources_of
 from remanso.inputs.sectoring import use_of_home_m3s
 from remanso.network import geometry
 from remanso.pipeline import Analysis
-from remanso.results.works import place
 from remanso.units import LPS
 
 
@@ -63,7 +62,7 @@ def meters(analysis: Analysis) -> tuple[Meter, ...]:
         found.append(
             Meter(
                 links.ids[link],
-                *place(geometry.midpoint(network, link, xy)),
+                *geometry.place(geometry.midpoint(network, link, xy)),
                 diameter_mm=1000 * float(links.diameter_m[link]),
                 from_sector=_name(labels[outer]),
                 to_sector=_name(labels[inner]),

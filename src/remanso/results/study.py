@@ -24,6 +24,7 @@ from remanso.results.calibration import Calibration, calibration_of
 from remanso.results.safety import SafetyChecks, safety_checks
 from remanso.results.sectors import Meter, Sector, meters, sectors
 from remanso.results.serialise import plain
+from remanso.results.supply import Supply, supply_of
 from remanso.units import LPS, SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
@@ -93,6 +94,7 @@ class Study:
     controls: tuple[alternatives.ControlOption, ...]
     given_plan: alternatives.GivenPlan | None
     safety: SafetyChecks
+    supply: Supply
     build: Build | None
     """How the model was made, if it was made from a drawing."""
     calibration: Calibration | None
@@ -109,6 +111,8 @@ class Study:
 def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | None, measured: Measured | None) -> Study:
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
     stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
+    supply = supply_of(analysis.sections, options, analysis.baseline, proposal.run, analysis.scenarios)
+    findings = analysis.findings + tuple(finding for finding in supply.findings if finding not in analysis.findings)
     return Study(
         name=name,
         lang=lang,
@@ -124,8 +128,8 @@ def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | Non
             margin_m=safety.margin_m,
             max_velocity_m_per_s=safety.max_velocity_ms,
             demand_growth_percent=100 * safety.growth,
-            fire_flow_lps=safety.fire_m3s / LPS if safety.hydrants else None,
-            fire_pressure_m=safety.fire_pressure_m if safety.hydrants else None,
+            fire_flow_lps=safety.fire_m3s / LPS if safety.fire_m3s else None,
+            fire_pressure_m=safety.fire_pressure_m if safety.fire_m3s else None,
             max_share_change_percent=safety.max_share_change and 100 * safety.max_share_change,
         ),
         baseline=_state(analysis.baseline, network.nodes.ids, options.limits),
@@ -145,10 +149,11 @@ def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | Non
         controls=alternatives.control_options(analysis),
         given_plan=alternatives.given_plan(analysis),
         safety=safety_checks(analysis),
+        supply=supply,
         build=build_of(assembly, lang) if assembly else None,
         calibration=calibration_of(measured, [], name, lang) if measured else None,
-        assumptions=tuple(finding.text(lang) for finding in analysis.findings if finding.severity in stated),
-        findings=analysis.findings,
+        assumptions=tuple(finding.text(lang) for finding in findings if finding.severity in stated),
+        findings=findings,
         _analysis=analysis,
     )
 

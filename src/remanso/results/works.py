@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso.arrays import Floats, Mask
+from remanso.arrays import Mask
 from remanso.design.hearing import Hearing
 from remanso.design.stations import duty_in_run
 from remanso.engine.hydraulics import Hydraulics
@@ -80,16 +80,12 @@ class Closure:
     valve_exists: bool
 
 
-def place(xy: Floats) -> tuple[float | None, float | None]:
-    return (float(xy[0]), float(xy[1])) if np.isfinite(xy).all() else (None, None)
-
-
 def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
     run, built = proposal.run, proposal.planned.network
     xy, zones, found = geometry.coordinates(network), graph.pressure_zones(built), []
     for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
         flow, inlet, duty = run.flow_m3s[:, valve] / LPS, run.pressure_m[:, built.links.start[valve]], hardware.duty
-        x, y = place(xy[site.node])
+        x, y = geometry.place(xy[site.node])
         found.append(
             Station(
                 id=built.links.ids[valve],
@@ -139,7 +135,7 @@ def resets(network: Network, proposal: Hearing) -> tuple[Reset, ...]:
         found.append(
             Reset(
                 links.ids[link],
-                *place(xy[links.end[link]]),
+                *geometry.place(xy[links.end[link]]),
                 old_setting_m=float(links.setting_m[link]),
                 setting_m=proposal.plan.settings_m[link],
                 programme=programme_of(network, proposal, link),
@@ -157,7 +153,7 @@ def closures(network: Network, proposal: Hearing, has_gate: Mask) -> tuple[Closu
             links.ids[link],
             nodes.ids[links.start[link]],
             nodes.ids[links.end[link]],
-            *place(geometry.midpoint(network, link, xy)),
+            *geometry.place(geometry.midpoint(network, link, xy)),
             diameter_mm=1000 * float(links.diameter_m[link]),
             valve_exists=bool(has_gate[link]),
         )

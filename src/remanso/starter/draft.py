@@ -34,6 +34,15 @@ class Draft:
             self._sources()
             self._customers()
         self._rest()
+        self._lines.append("")
+        self._comment("demand")
+        self._lines += [
+            "# [demand]",
+            "# population = 10000",
+            '# rate = "1.5%"',
+            "# year = 2026",
+            "# design_year = 2046",
+        ]
 
     def to_bytes(self) -> bytes:
         return "\n".join([*self._lines, ""]).encode("utf-8")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from enum import Enum
 
@@ -53,6 +54,8 @@ class Channel:
     """Its sheet, its file and its title, any of which may be what names it."""
     place: Place = field(default_factory=Place)
     has_model_units: bool = False
+    is_coarse: bool = False
+    """Its flows are means over several hours or days, so they tell nothing of the night."""
 
     @property
     def step_s(self) -> float:
@@ -81,6 +84,29 @@ class Flaw:
     readings: int
     value: float | None = None
     used: float | None = None
+
+
+def is_rival(first: Channel, second: Channel) -> bool:
+    """Whether they read otherwise at the same times, as no one instrument does."""
+    shared = (first.time_s > second.time_s.min()) & (first.time_s < second.time_s.max()) & np.isfinite(first.values)
+    known = np.isfinite(second.values)
+    there = np.interp(first.time_s[shared], second.time_s[known], second.values[known])
+    return shared.sum() > 1 and not np.allclose(first.values[shared], there, rtol=0.01)
+
+
+def joined(channels: Sequence[Channel]) -> list[Channel]:
+    """Channels of one name that are no rivals are one instrument's, as in a sheet for each day."""
+    found: list[Channel] = []
+    for channel in channels:
+        for place, earlier in enumerate(found):
+            if earlier.name == channel.name and not is_rival(channel, earlier):
+                time_s, values = np.append(earlier.time_s, channel.time_s), np.append(earlier.values, channel.values)
+                order = np.argsort(time_s, kind="stable")
+                found[place] = replace(earlier, time_s=time_s[order], values=values[order])
+                break
+        else:
+            found.append(channel)
+    return found
 
 
 def by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from remanso import units
-from remanso.arrays import Floats, Ints
+from remanso.arrays import Floats, Ints, Mask
 from remanso.findings import Finding, InputError, error, warning
 from remanso.inputs.logs.channel import Channel, Clock, Place
 from remanso.inputs.logs.epanet_file import calibration_channels
@@ -24,10 +24,11 @@ from remanso.inputs.tables.dates import date_readings
 from remanso.inputs.tables.fields import Fields, column_for
 from remanso.inputs.tables.table import Table
 from remanso.inputs.words import key_of, mentions
-from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold
 
 DIMENSIONS = {"flow": units.FLOW, "pressure": units.PRESSURE}
 _HOURS_IN_A_ROW = 12
+_STRANGE_UNIT = re.compile(r"[(\[][^)\]]*(m3|\w/\w|x ?10|\b(abs|bara?|psia?|msnm|kg|gal|[km]?pa)\b)[^)\]]*[)\]]")
 
 
 def read_channels(entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> list[Channel]:
@@ -55,12 +56,16 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
     if (times := times_of(fields, log)) is None:
         raise table.fault("log-untimed")
     names, skipped = _names(fields, times)
-    columns = [fields.named("value")] if "value" in entry.columns else _measuring(table, kind, times.columns | skipped)
+    columns = (
+        [fields.named("value")] if "value" in entry.columns else _measuring(table, kind, times.columns | skipped, log)
+    )
     places, own_units = places_in(fields), fields.texts("unit")
     blank = [
         text for column, text in enumerate(table.headers) if _unit_named(text, kind) and not any(table.texts(column))
     ]
     log += [warning("log-column-empty", blank, file=table.place)] * bool(blank)
+    is_flagged = _is_flagged(table)
+    log += [warning("log-flagged", file=table.place, count=int(is_flagged.sum()))] * bool(is_flagged.any())
     groups = defaultdict[str, list[int]](list)
     for row, name in enumerate(names or [""] * len(table)):
         if not own_units[row] or _unit_named(f"({own_units[row]})", kind):
@@ -84,6 +89,9 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
             is_volume = named is not None and named[0] is units.VOLUME
             size = named[1] if named else unit or (1.0 if in_cells.any() else None)
             values = np.where(in_cells, figures[0][rows], figures[1][rows] * (size or DIMENSIONS[kind].to_si[""]))
+            values[is_flagged[rows]] = np.nan
+            if not (named or size) and (strange := _STRANGE_UNIT.search(fold(header))):
+                raise table.fault("log-unit-unknown", name=header, unit=strange[0])
             label = " ".join(filter(None, (name, header if len(columns) > 1 or not name else "")))
             lines = np.array([table.records[row][0] for row in rows])
             aliases = (name, table.sheet, entry.file.stem, table.title)
@@ -158,7 +166,7 @@ def _names(fields: Fields, times: Times) -> tuple[list[str] | None, set[int]]:
     return None, skipped
 
 
-def _measuring(table: Table, kind: str, skipped: set[int]) -> list[int]:
+def _measuring(table: Table, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
     """The columns that say they hold this kind or, if none does, those that do not say they hold another."""
     other, sure, possible = next(name for name in DIMENSIONS if name != kind), list[int](), list[int]()
     for column, header in enumerate(table.headers):
@@ -170,7 +178,17 @@ def _measuring(table: Table, kind: str, skipped: set[int]) -> list[int]:
         if np.isfinite(table.numbers([column], DIMENSIONS[kind])).any():
             is_rate = named[0] is DIMENSIONS[kind] if named else kind in hints and "counter" not in hints
             (sure if is_rate else possible).append(column)
+    unread = [table.headers[at] for at in possible if "counter" not in mentions("hint", table.headers[at])]
+    if sure and unread and kind == "pressure":
+        log.append(warning("log-columns-unread", unread, file=table.place))
     return sure or possible
+
+
+def _is_flagged(table: Table) -> Mask:
+    """The rows that a SCADA system itself calls bad."""
+    columns = [at for at, text in enumerate(table.headers) if "quality" in mentions("hint", text)]
+    flags = [["bad" in mentions("state", text) for text in table.texts(column)] for column in columns]
+    return np.asarray(np.any(flags, axis=0)) if len(columns) == 1 else np.zeros(len(table), dtype=bool)
 
 
 def _in_order(seconds: Floats, clock: Clock) -> tuple[Floats, Ints]:

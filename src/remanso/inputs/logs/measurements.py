@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from remanso import units
-from remanso.findings import Finding, InputError, assumption, error
-from remanso.inputs.logs.channel import Channel, Flaw, Place
+from remanso.findings import Finding, InputError, assumption, error, warning
+from remanso.inputs.logs.channel import Channel, Flaw, Place, joined
 from remanso.inputs.logs.cleaning import cleaned, flaw_findings
 from remanso.inputs.logs.layouts import read_channels
 from remanso.inputs.logs.places import in_system, read_places
@@ -52,6 +52,10 @@ def read_measurements(given: StudyOptions, crs: str | None = None) -> Measuremen
     for kept, kind in ((flows, "flow"), (pressures, "pressure")):
         if not kept and (lost := [channel for channel in channels if channel.kind == kind]):
             raise InputError(error("log-unusable", file=lost[0].file), *flaw_findings(flaws))
+    for channel in joined(flows):
+        stems = list(dict.fromkeys(at.aliases[2] for at in flows if at.name == channel.name and at.aliases))
+        if len(stems) > 1 and sum(at.name == channel.name for at in joined(flows)) == 1:
+            log.append(warning("logs-in-turn", stems, name=channel.name))
     return Measurements(
         flows, pressures, read_places(entries_of(given.get("loggers")), crs), flaws, log + flaw_findings(flaws)
     )

@@ -105,6 +105,11 @@ def _carried_down(values: Floats) -> Floats:
     return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]
 
 
+def _are_months(seconds: Floats) -> bool:
+    dates = np.unique(seconds[np.isfinite(seconds)]).astype("datetime64[s]")
+    return len(dates) > 1 and bool((dates == dates.astype("datetime64[M]")).all())
+
+
 def _dated(table: Table, column: int, of_day: Floats | None, log: list[Finding]) -> Floats:
     cells, readings = table.cells(column), []
     is_blank = np.array([cell == "" for cell in cells])
@@ -115,6 +120,10 @@ def _dated(table: Table, column: int, of_day: Floats | None, log: list[Finding])
         readings.append(seconds)
     # A log runs from one day to the next, and not from one month to the next.
     spans = [np.ptp(seconds[np.isfinite(seconds)]) if np.isfinite(seconds).any() else 0 for seconds in readings]
+    if len(spans) > 1 and of_day is None and (months := [at for at in readings if _are_months(at)]):
+        if "1" not in mentions("period", table.headers[column]):
+            raise table.fault("days-or-months", name=table.headers[column])
+        return months[0]
     if len(spans) > 1 and min(spans) > 0.5 * max(spans) - SECONDS_PER_HOUR:
         log.append(assumption("day-first", file=table.place))
         spans = [0, 1]

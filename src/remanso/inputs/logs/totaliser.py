@@ -13,6 +13,7 @@ from remanso.inputs.logs.channel import Channel, Clock
 from remanso.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _FEWEST = 8
+_FINE_S, _SHORTEST_MONTH_S = 3 * SECONDS_PER_HOUR, 28 * SECONDS_PER_DAY
 _SUNDAY = 3
 """Counted from the Thursday on which time starts."""
 
@@ -36,9 +37,11 @@ def as_flow(channel: Channel, has_unit: bool, log: list[Finding]) -> Channel:
         start, lines = time_s[:-1], lines[1:]
     else:
         log.append(assumption("interval-volumes", file=channel.file, name=channel.name))
-        passed, span, start = volume, np.full(len(volume), channel.step_s), time_s - channel.step_s
+        passed, span = volume, _intervals(time_s)
+        start = time_s if channel.step_s >= SECONDS_PER_DAY else time_s - span
+    is_coarse = channel.step_s > _FINE_S
     # A long interval across a gap says nothing about its hours, unless all the intervals are long.
-    span[span > max(3 * channel.step_s, SECONDS_PER_HOUR)] = np.nan
+    span[(span > max(3 * channel.step_s, SECONDS_PER_HOUR)) & (not is_coarse)] = np.nan
     copies = np.nan_to_num(np.round(span / SECONDS_PER_HOUR), nan=1).clip(1).astype(int)
     hours = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
     flow = np.repeat(passed / span, copies)
@@ -48,7 +51,22 @@ def as_flow(channel: Channel, has_unit: bool, log: list[Finding]) -> Channel:
         values=flow,
         lines=np.repeat(lines, copies),
         unit=LPS,
+        is_coarse=is_coarse,
     )
+
+
+def _intervals(time_s: Floats) -> Floats:
+    """How long each volume took. An hour's is written at its end, and a day's or a month's under its first date."""
+    gaps = np.diff(time_s)
+    if np.median(gaps) >= _SHORTEST_MONTH_S and gaps.min() < 2 * _SHORTEST_MONTH_S:
+        month = time_s.astype("datetime64[s]").astype("datetime64[M]")
+        return np.asarray((month + 1).astype("datetime64[s]") - month.astype("datetime64[s]")).astype(float)
+    before, after = np.append(np.inf, gaps[:-1]), np.append(gaps[1:], np.inf)
+    # A gap that is like neither of its neighbours holds missing rows.
+    is_step = np.isclose(gaps, before, rtol=0.15) | np.isclose(gaps, after, rtol=0.15)
+    steps = np.where(is_step, gaps, np.minimum(gaps, np.minimum(before, after)))
+    steps = np.where(steps > 0, steps, np.median(gaps))
+    return np.append(steps, steps[-1]) if np.median(gaps) >= SECONDS_PER_DAY else np.append(steps[0], steps)
 
 
 def _advances(total: Floats) -> Floats:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from remanso.arrays import Floats
-from remanso.findings import Finding, InputError, assumption, error
+from remanso.findings import Finding, InputError, assumption, error, warning
 from remanso.i18n import Phrase
 from remanso.inputs.logs.channel import Channel
 from remanso.inputs.logs.cleaning import cleaned, flaw_findings
@@ -17,6 +17,7 @@ from remanso.inputs.study_file.schema import DataFile
 from remanso.inputs.words import mentions
 
 _POINTS = ("critical", "outlet", "inlet")
+_DRY_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,8 @@ class ValveLog:
 
 def read_valve_log(path: Path) -> ValveLog:
     entry, log = DataFile(file=path), list[Finding]()
-    flows, pressures = (
-        read_channels(entry, kind, None, log if kind == "flow" else []) for kind in ("flow", "pressure")
-    )
+    flows, pressures = (read_channels(entry, kind, None, log) for kind in ("flow", "pressure"))
+    log = [finding for place, finding in enumerate(log) if finding not in log[:place]]
 
     def point_of(channel: Channel) -> str | None:
         return next(
@@ -51,9 +51,18 @@ def read_valve_log(path: Path) -> ValveLog:
     for role, own in found.items():
         if len(own) > 1 or not (own or role == "inlet"):
             names = tuple(dict.fromkeys(channel.name for channel in flows + pressures))
-            raise InputError(error("valve-log-columns", file=str(path), role=Phrase(f"modulation.{role}"), names=names))
+            raise InputError(
+                error("valve-log-columns", file=str(path), role=Phrase(f"modulation.{role}"), names=names), *log
+            )
     roles = [role for role, own in found.items() if own]
     channels, flaws = cleaned([found[role][0] for role in roles])
+    (alone,), _ = cleaned(found["critical"])
+    if (is_dry := alone.values < _DRY_M).any():
+        # It runs dry at the same hours every day, so the logger is right.
+        place = roles.index("critical")
+        channels[place] = replace(channels[place], values=np.where(is_dry, alone.values, channels[place].values))
+        flaws = [flaw for flaw in flaws if (flaw.kind, flaw.channel) != ("dry", alone.name)]
+        log.append(warning("critical-runs-dry", file=str(path), share=100 * is_dry.mean()))
     log += [
         assumption(f"{kind}-unit-assumed", file=str(path))
         for kind in dict.fromkeys(at.kind for at in channels if at.unit is None)

@@ -13,15 +13,16 @@ from pydantic import ValidationError
 
 from remanso.findings import Finding, InputError, error
 from remanso.i18n import Phrase
+from remanso.inputs.asked import Asked
 from remanso.inputs.model import short_name
 from remanso.inputs.options import LIST_OPTIONS, StudyOptions
 from remanso.inputs.study_file.schema import FORMAT, DataFile, StudyKeys, all_keys
 from remanso.inputs.study_file.text import Key, line_of, load_toml, name_of
-from remanso.inputs.study_file.values import TO_FILL, beside
+from remanso.inputs.study_file.values import TO_FILL, Section, beside
 from remanso.inputs.tables.sheets import SUFFIXES
 from remanso.inputs.words import key_of, nearest, vocabulary
 
-_OPTION_TABLES = ("customers", "measurements", "leaks", "limits", "design", "money")
+_OPTION_TABLES = ("customers", "measurements", "leaks", "limits", "design", "money", "scenarios")
 _RIVALS = ({"sectors", "sector_size"},)
 """Options of which one is enough: a typed one overrides the file's other."""
 _EXPECTED = {"int": "whole", "greater": "whole", "bool": "boolean", "string": "text", "model": "table", "dict": "table"}
@@ -51,12 +52,32 @@ class StudyFile:
         """The files that each key names."""
         found = {}
         for table, name in (key for key in all_keys() if len(key) == 2):
-            value = getattr(getattr(self.keys, table), name)
-            items = value if isinstance(value, tuple) else [value]
+            values = [getattr(section, name) for section in self._sections(table)]
+            items = [at for value in values for at in (value if isinstance(value, tuple) else [value])]
             found[table, name] = [
                 at if isinstance(at, Path) else at.file for at in items if isinstance(at, Path | DataFile)
             ]
         return {key: paths for key, paths in found.items() if paths}
+
+    def _sections(self, table: str) -> tuple[Section, ...]:
+        found = getattr(self.keys, table)
+        return found if isinstance(found, tuple) else (found,) if found else ()
+
+    def asked(self, table: str) -> list[Asked]:
+        """What each table of this name asks for."""
+
+        is_list = f"[[{table}]]" in self.text
+
+        def of(number: int, section: Section) -> Asked:
+            def place(key: str) -> tuple[str, int | None]:
+                return str(self.path), line_of((table, number, key) if is_list else (table, key), self.text)
+
+            values = dict(section)
+            if isinstance(billed := values.get("billed"), str):
+                values["billed"] = str(self._located(billed))
+            return Asked(values, lambda key: f"{table}.{key}", place)
+
+        return [of(number, section) for number, section in enumerate(self._sections(table))]
 
     def options(self, typed: Mapping[str, Any]) -> StudyOptions:
         """The file's options, overridden by those that were typed."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
 from remanso.i18n import LANGUAGES
+from remanso.inputs.study_file.supply_keys import DemandKeys, MainKeys, ScenarioKeys, SurveyKeys, TankKeys, WeirKeys
 from remanso.inputs.study_file.values import (
     Altitude,
     Crs,
@@ -153,6 +154,7 @@ class LimitKeys(Section):
     fire_pressure: Typed | None = None
     hydrants: Several[Text] | None = None
     max_share_change: Typed | None = None
+    code: FilePath | None = None
 
 
 class DesignKeys(Section):
@@ -189,6 +191,12 @@ class StudyKeys(Section):
     limits: LimitKeys = LimitKeys()
     design: DesignKeys = DesignKeys()
     money: MoneyKeys = MoneyKeys()
+    demand: DemandKeys | None = None
+    scenarios: ScenarioKeys = ScenarioKeys()
+    tank: Several[TankKeys] = ()
+    main: Several[MainKeys] = ()
+    weir: WeirKeys | None = None
+    survey: SurveyKeys | None = None
 
 
 def all_keys(annotation: Any = StudyKeys, within: tuple[str, ...] = ()) -> list[tuple[str, ...]]:

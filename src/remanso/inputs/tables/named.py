@@ -14,10 +14,17 @@ from remanso.inputs.tables.cells import header_unit, text_of, unquoted
 from remanso.inputs.tables.sheets import Sheet, readings, readings_of
 from remanso.inputs.tables.table import Table, find_tables
 from remanso.inputs.words import key_of, nearest, spellings
-from remanso.units import DIAMETER, PRESSURE
+from remanso.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, whole
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
-_DIMENSIONS = {"setting_m": PRESSURE} | dict.fromkeys(("dn_mm", "nominal_mm", "inner_mm", "roughness_mm"), DIAMETER)
+_DIMENSIONS = {
+    **dict.fromkeys(("setting_m", "inlet_m", "outlet_m"), PRESSURE),
+    **dict.fromkeys(("dn_mm", "nominal_mm", "inner_mm", "diameter_mm", "roughness_mm"), DIAMETER),
+    **dict.fromkeys(("length_m", "chainage_m"), DISTANCE),
+    **dict.fromkeys(("ground_m", "level_m", "low_level_m"), ALTITUDE),
+    **dict.fromkeys(("flow_lps", "design_flow_lps", "inflow_lps", "outflow_lps"), FLOW),
+    "class_bar": PIPE_CLASS,
+}
 """The columns whose header or cells may give another unit than that of a bare number."""
 
 
@@ -38,6 +45,10 @@ class Row:
     def text(self, column: str) -> str:
         return self._table.texts(self._columns.get(column))[0]
 
+    def has(self, column: str) -> bool:
+        """Whether the table has the column, filled or not."""
+        return column in self._columns
+
     def name(self, column: str) -> str:
         """An ID, less the apostrophe that keeps it from being a formula."""
         return unquoted(self.text(column))
@@ -52,11 +63,18 @@ class Row:
             value = self._table.numbers([place], dimension, unit).item()
             value = round(value / dimension.to_si[""], 9) if dimension else value
         if not low <= value <= high:
-            raise self.fault("bad-cell", value=self.text(column), column=column, low=low, high=high)
+            header = column if place is None else self._table.headers[place]
+            raise self.fault("bad-cell", value=self.text(column), column=header, low=low, high=high)
         return value
 
     def number_or(self, default: float | None, column: str, low: float, high: float) -> float | None:
         return self.number(column, low, high) if self.text(column) else default
+
+    def count(self, column: str) -> int:
+        """Of people or lots. One that was worked out in a spreadsheet may have decimals."""
+        cell = self._table.cells(self._columns[column])[0]
+        found = whole(cell) if isinstance(cell, str) else None
+        return found if found is not None and 1 <= found <= 1e8 else round(self.number(column, 1, 1e8))
 
     def percent(self, column: str, low: float, high: float) -> float:
         """A workbook stores a cell that shows 30% as 0.3, and its reader does not see how it is shown."""
@@ -66,8 +84,9 @@ class Row:
         return value
 
 
-def read_table(path: Path, columns: Sequence[str], required: Sequence[str]) -> list[Row]:
-    return _rows(readings(path), str(path), columns, required)
+def read_table(path: Path, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()) -> list[Row]:
+    """The header has all of `required`, and at least one of `any_of`."""
+    return _rows(readings(path), str(path), columns, required, any_of)
 
 
 def shipped_table(name: str, columns: Sequence[str]) -> list[Row]:
@@ -94,7 +113,9 @@ def _only(tables: list[Table]) -> Table:
     return tables[0]
 
 
-def _rows(ways: Iterable[list[Sheet]], name: str, columns: Sequence[str], required: Sequence[str]) -> list[Row]:
+def _rows(
+    ways: Iterable[list[Sheet]], name: str, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()
+) -> list[Row]:
     known = spellings("column", columns)
 
     def meaning(header: str) -> str | None:
@@ -103,14 +124,18 @@ def _rows(ways: Iterable[list[Sheet]], name: str, columns: Sequence[str], requir
         )
         return known.get(key_of(header)) or next(measured, None)
 
-    tables = find_tables(ways, name, lambda headers: set(required) <= set(map(meaning, headers)))
-    if not tables:
-        raise InputError(error("table-no-header", file=name, headers=tuple(Phrase(f"column.{at}") for at in required)))
+    def is_header(headers: Sequence[str]) -> bool:
+        meant = set(map(meaning, headers))
+        return set(required) <= meant and (not any_of or bool(meant & set(any_of)))
+
+    if not (tables := find_tables(ways, name, is_header)):
+        wanted = tuple(Phrase(f"column.{at}") for at in (*required, *any_of[:1]))
+        raise InputError(error("table-no-header", file=name, headers=wanted))
     table = _only(tables)
     meanings = list(map(meaning, table.headers))
     for header in table.headers:
         # An optional column that is misspelt would otherwise be dropped unseen.
-        if (meant := nearest(header, known)) and meant not in meanings:
+        if not meaning(header) and (meant := nearest(header, known)) and meant not in meanings:
             raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))
     if twice := sorted({column for column in meanings if column and meanings.count(column) > 1}):
         raise InputError(error("table-repeated-column", twice, file=table.place))

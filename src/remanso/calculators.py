@@ -1,0 +1,81 @@
+"""The calculations that need no model. Each goes from what is asked to its result and what is said of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from remanso.findings import Finding
+from remanso.i18n import Translator
+from remanso.inputs.asked import Asked
+from remanso.inputs.design_code import load_code
+from remanso.report.content import Block
+
+
+@dataclass(frozen=True)
+class Answer:
+    result: object
+    findings: Sequence[Finding]
+    blocks: Sequence[Block]
+
+
+def _demand(asked: Asked, say: Translator) -> Answer:
+    from remanso.inputs.supply.demand import read_demand
+    from remanso.report.chapters.demand import demand_blocks
+    from remanso.supply.demand import forecast
+
+    code = load_code(asked.path("code"))
+    result = forecast(read_demand(asked, code))
+    result = replace(result, findings=result.findings + code.log)
+    return Answer(result, result.findings, demand_blocks(result, say))
+
+
+def _tank(asked: Asked, say: Translator) -> Answer:
+    from remanso.inputs.supply.tank import read_tank
+    from remanso.report.chapters.tanks import mass_table, storage_blocks
+    from remanso.supply.storage import own_draws, storage
+
+    code = load_code(asked.path("code"))
+    tank = read_tank(asked, code)
+    result = storage(replace(tank, log=tank.log + code.log), own_draws(tank), code)
+    return Answer(result, result.findings, storage_blocks(result, say) + mass_table(result, say))
+
+
+def _main(asked: Asked, say: Translator) -> Answer:
+    from remanso.inputs.catalogue import load_catalogue
+    from remanso.inputs.pipe_sizes import load_pipe_sizes
+    from remanso.inputs.supply.trunk import read_main
+    from remanso.report.chapters.mains import main_blocks
+    from remanso.results.trunk import main_of
+
+    code = load_code(asked.path("code"))
+    facts = read_main(asked, load_pipe_sizes(asked.path("pipe_sizes")), code.value("peak_day"))
+    result = main_of(replace(facts, log=facts.log + code.log), code, load_catalogue(asked.text("catalogue") or None))
+    return Answer(result, result.findings, main_blocks(result, say))
+
+
+def _weir(asked: Asked, say: Translator) -> Answer:
+    from remanso.inputs.supply.weirs import read_weirs
+    from remanso.report.chapters.gauging import gauging_blocks
+    from remanso.supply.weirs import gauging
+
+    result = gauging(read_weirs(asked))
+    return Answer(result, result.findings, gauging_blocks(result, say))
+
+
+def _survey(asked: Asked, say: Translator) -> Answer:
+    from remanso.inputs.supply.survey import read_survey
+    from remanso.report.chapters.survey import survey_blocks
+    from remanso.supply.survey import survey
+
+    result = survey(read_survey(asked))
+    return Answer(result, result.findings, survey_blocks(result, say))
+
+
+CALCULATORS: dict[str, Callable[[Asked, Translator], Answer]] = {
+    "demand": _demand,
+    "tank": _tank,
+    "main": _main,
+    "weir": _weir,
+    "survey": _survey,
+}

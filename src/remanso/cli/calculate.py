@@ -1,0 +1,46 @@
+"""`remanso demand`, `tank`, `main`, `weir` and `survey`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from remanso import outputs
+from remanso.calculators import CALCULATORS
+from remanso.cli.screen import Screen
+from remanso.findings import InputError, error
+from remanso.inputs.asked import Asked
+from remanso.report.content import Heading, Items, Picture, Table, Text, text_of
+from remanso.report.svg import FORMATS, chart_bytes
+from remanso.results.serialise import plain
+
+
+def run_calculator(screen: Screen, name: str, typed: Mapping[str, Any], chart: Path | None, as_json: bool) -> None:
+    say, kind = screen.say, chart.suffix.lower()[1:] if chart else None
+    if chart and kind not in FORMATS:
+        raise InputError(error("bad-choice", [f"*.{at}" for at in FORMATS], option="--chart", given=str(chart)))
+    answer = CALCULATORS[name](Asked(typed, lambda key: _name_of(key, screen)), say)
+    if chart and kind:
+        if not (pictures := [block for block in answer.blocks if isinstance(block, Picture)]):
+            raise InputError(error("nothing-to-chart"))
+        outputs.write_folder(chart.parent, {chart.name: chart_bytes(pictures[0].chart, say, kind)})
+    if as_json:
+        screen.json(plain(answer.result, say.lang))
+    # The answer comes last, where a terminal leaves it in sight.
+    for block in (
+        () if as_json else sorted(answer.blocks, key=lambda block: isinstance(block, Text) and block.style != "caption")
+    ):
+        if isinstance(block, Table):
+            screen.line(block.title)
+            rows = ([text_of(cell, say) for cell in row] for row in block.rows)
+            screen.table(block.headers, rows, range(block.text_columns))
+        elif isinstance(block, Text | Heading):
+            screen.line(block.text, "bold" if isinstance(block, Heading) or block.style == "lead" else None)
+        elif isinstance(block, Items):
+            screen.line("\n".join(f"- {item}" for item in block.items))
+    screen.show_findings(answer.findings)
+
+
+def _name_of(key: str, screen: Screen) -> str:
+    return screen.say("metavar.file") if key in ("file", "answers") else f"--{key.replace('_', '-')}"

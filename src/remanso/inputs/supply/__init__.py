@@ -1,0 +1,1 @@
+"""What the supply calculations are given, checked and in SI."""

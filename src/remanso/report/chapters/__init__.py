@@ -1,0 +1,1 @@
+"""What each chapter says, for the screen and for every kind of report."""
