@@ -49,12 +49,14 @@ def save(tmp_path):
 
 @pytest.fixture
 def quick(monkeypatch):
-    """A short search and no charts, for tests of something else."""
+    """A short search, no charts and empty documents, for tests of something else."""
+    from remanso import deliver
     from remanso.design import effort
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
-    monkeypatch.setattr("remanso.report.svg.inline_svg", lambda *_, **__: "")
+    monkeypatch.setattr("remanso.report.svg.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso.deliver._documents", lambda *_: [b""] * len(deliver.DOCUMENTS))
 
 
 @pytest.fixture

@@ -65,3 +65,9 @@ def test_counts_that_are_already_tallied_and_a_whole_population(answer, save):
 )
 def test_impossible_input(refusal, line, said):
     assert said in refusal(line)
+
+
+def test_a_question_with_several_answers_is_a_share_of_the_households(answer, save):
+    counts = save("Pregunta,Respuesta,Cantidad\nPresión,Buena,60\n,Mala,40\nUsos,Beber,80\n,Riego,70", "a.csv")
+    found = answer("survey", counts)
+    assert (found["answered"], [at["percent"] for at in found["questions"][1]["answers"]]) == (100, [80, 70])

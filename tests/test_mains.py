@@ -201,3 +201,25 @@ def test_an_impossible_table(refusal, table, change, said):
 def test_too_much_flow_is_warned_of_and_gets_no_valve(answer, table):
     found = answer("main --flow Sur=150", table())
     assert (found["tanks"][2]["stages"], "tank-starved" in [at["code"] for at in found["findings"]]) == ([], True)
+
+
+def test_a_models_multiplier_throttle_and_lowest_head_count_once(answer, save):
+    model = inp(
+        junctions="A 0 0\nB 0 0\nC 0 15",
+        reservoirs="R 100 level",
+        pipes="1 R A 500 200 0.1\n2 B C 500 200 0.1",
+        valves="V A B 200 TCV 150 0",
+        patterns="level 0.9 1.0",
+        options=f"{OPTIONS}\nDemand Multiplier 2",
+    )
+    end = answer(f"main {EPANETS_WATER}", save(model))["points"][-1]
+    run = witness.run(save(model.replace("Multiplier 2", "Multiplier 2.6")))
+    assert (end["head_m"], end["static_head_m"]) == approx((run.pressure["C"][0], 100), abs=0.1)
+
+
+def test_a_diameter_that_no_reach_takes_is_refused_and_a_ratio_is_a_class(answer, refusal, table):
+    header = "Abscisa;Cota terreno;Cota proyecto;Nivel de agua;Diámetro;Material;Clase;Caudal"
+    rows = ["0+000;1000;999;1003;160;PVC;RDE 21;10", "1+000;950;948;;;;;"]
+    (reach,) = answer("main --flow 10", table(*rows, header=header))["reaches"]
+    assert (reach["class_bar"], reach["max_static_pressure_m"]) == (12.5, 55)
+    assert "reach that ends" in refusal("main --flow 10", table(rows[0], "1+000;950;948;;110;;;", header=header))

@@ -194,3 +194,15 @@ def test_a_mistake_names_its_key(studied, tables, said):
     with pytest.raises(InputError) as failure:
         studied(LEVEL, tables)
     assert said in failure.value.text("en")
+
+
+def test_a_tank_that_the_model_fills_at_night_is_sized_for_that(studied):
+    timer = "LINK F2 CLOSED AT TIME 8\n"
+    model = (
+        TWO_TANKS.replace("FCV 7", "FCV 21")
+        .replace("T2 50 2 0 4 8", "T2 50 2 0 4 30")
+        .replace("[END]", f"[CONTROLS]\n{timer}")
+    )
+    steady, timed = (studied(text, DEMAND, max_valves=0).supply.tanks[1].before for text in (TWO_TANKS, model))
+    assert (steady.supply_hours, timed.supply_hours) == (24, 8)
+    assert timed.regulation_m3 > 4 * steady.regulation_m3

@@ -166,7 +166,10 @@ def test_every_commented_key_of_a_draft_is_a_real_one(folder, command):
     found = json.loads(command("init", folder, "--json", "--lang", "es")[1])
     assert {"pipes", "terrain", "billing", "locations", "devices"} == {part["role"] for part in found["found"]} - {None}
     lines = (folder / "study.toml").read_text(encoding="utf-8").replace('"?"', "160").splitlines()
-    used = [line[2:] if line.startswith("# ") and line.split()[2:3] == ["="] else line for line in lines]
+    used = [
+        line[2:] if line == "# [demand]" or (line[:2] == "# " and line.split()[2:3] == ["="]) else line
+        for line in lines
+    ]
     (folder / "study.toml").write_text("\n".join(used), encoding="utf-8")
     assert read_study_file(folder / "study.toml").keys.network.join_crossings
 

@@ -36,7 +36,7 @@ def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
     measured = measure(job.network, job.logs, job.options, True, progress) if job.logs else None
     log = job.option_log + job.model_log
     analysis = pipeline.analyse(job.network, job.options, log, progress, own_cores, job.sections, measured)
-    return summarise(analysis, job.name, job.lang, job.assembly, measured)
+    return summarise(analysis, job.name, job.lang, job.assembly, measured, job.crs)
 
 
 def carry_out(job: Job, own_cores: int = 1) -> Answer:

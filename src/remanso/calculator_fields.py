@@ -1,8 +1,12 @@
-"""What each calculation takes. The command line makes its options from this."""
+"""What each calculation takes. The command line makes its options from this, and the workbench its forms."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+
+from remanso.i18n import Translator, catalogue
+
+UNCHARTED = ("valve", "balance")
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,10 @@ class Field:
     is_repeated: bool = False
     is_argument: bool = False
 
+    def help(self, calculator: str, say: Translator) -> str:
+        own, shared = (f"help.{name}".replace("_", "-") for name in (f"{calculator}-{self.key}", self.key))
+        return say(own if own in catalogue(say.lang) else shared)
+
 
 def _fields(listed: str) -> tuple[Field, ...]:
     """Each is "key:kind". A * after it may be repeated, and a ! needs no option's name."""
@@ -21,6 +29,12 @@ def _fields(listed: str) -> tuple[Field, ...]:
 
 
 FIELDS = {
+    "valve": _fields("flow:flow* inlet:pressure* outlet:pressure* altitude:height catalogue:name-or-file"),
+    "balance": _fields(
+        """inflow:flow-or-file* billed:flow-or-file pressures:file* pressure:pressure mains:length supply_hours:number
+        leak_exponent:number inflow_units:unit pressure_units:unit meter_accuracy:share apparent_losses:share-or-flow
+        unbilled:share-or-flow night_use:share-or-flow connections:number private_pipe:length"""
+    ),
     "demand": _fields(
         """population:people zones:file year:year design_year:year method:name rate:share census:census*
         saturation:people lots:number people_per_lot:number allowance:allowance final_allowance:allowance

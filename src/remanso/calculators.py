@@ -72,7 +72,35 @@ def _survey(asked: Asked, say: Translator) -> Answer:
     return Answer(result, result.findings, survey_blocks(result, say))
 
 
+def _valve(asked: Asked, say: Translator) -> Answer:
+    from remanso.design.sizing import Duty
+    from remanso.inputs.catalogue import load_catalogue
+    from remanso.inputs.duty_points import read_altitude, read_duty_points
+    from remanso.report.valve_wording import sizing_blocks
+    from remanso.results.valves import sizing
+
+    asked.need("flow", "inlet", "outlet")
+    altitude_m, log = read_altitude(asked.values.get("altitude"))
+    duty = Duty(*read_duty_points(*(asked.values[key] for key in ("flow", "inlet", "outlet"))), altitude_m)
+    result = sizing(duty, load_catalogue(asked.text("catalogue") or None), log)
+    return Answer(result, result.findings, sizing_blocks(result, say))
+
+
+def _balance(asked: Asked, say: Translator) -> Answer:
+    from remanso.appraise.balance import water_balance
+    from remanso.appraise.metered_system import system_of
+    from remanso.report.balance_wording import balance_blocks
+
+    asked.need("inflow", "billed")
+    system, facts, log = system_of({**asked.values, "connections": asked.count("connections", 1, 10**7)})
+    result = water_balance(system, facts)
+    result = replace(result, findings=(*log, *result.findings))
+    return Answer(result, result.findings, balance_blocks(result, say))
+
+
 CALCULATORS: dict[str, Callable[[Asked, Translator], Answer]] = {
+    "valve": _valve,
+    "balance": _balance,
     "demand": _demand,
     "tank": _tank,
     "main": _main,

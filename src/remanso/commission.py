@@ -66,6 +66,7 @@ class Commission:
     assembly: Assembly | None
     logs: Measurements | None
     sections: Sections
+    crs: str | None
 
 
 def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> Order:
@@ -119,8 +120,8 @@ def commission(order: Order, progress: Progress) -> Commission:
         options, option_log = options_of(order, assembly)
     logs = _logs(order, assembly)
     sections = read_sections(order.study, options.code, network, options.water.connections)
-    name = order.name(network)
-    return Commission(name, network, options, option_log, model_log, order.lang, assembly, logs, sections)
+    name, crs = order.name(network), assembly.crs if assembly else order.study.keys.network.crs if order.study else None
+    return Commission(name, network, options, option_log, model_log, order.lang, assembly, logs, sections, crs)
 
 
 def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:

@@ -6,13 +6,17 @@ import json
 from typing import Any
 
 from remanso.i18n import Translator
-from remanso.inputs.plan_file import PlanRow, WorkKind, write_plan
+from remanso.inputs.plan_file import write_plan
+from remanso.report.content import Report
+from remanso.report.svg import Easel
 from remanso.results.build import Build
 from remanso.results.calibration import Calibration
 from remanso.results.ranking import Ranking
 from remanso.results.study import Study
+from remanso.results.works import plan_rows
 
-STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "report.html", "plan.csv")
+DOCUMENTS = ("report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf")
+STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", "report.html", *DOCUMENTS)
 MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
 BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
 CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
@@ -20,33 +24,62 @@ RANKING_FILES = ("ranking.json", "ranking.html")
 
 
 def study_files(study: Study) -> dict[str, bytes]:
-    from remanso.report.page import render
-
-    analysis = study._analysis
+    analysis, say = study._analysis, Translator(study.lang)
     contents = (
         analysis.baseline.network.inp.to_bytes(),
         analysis.proposal.run.network.inp.to_bytes(),
         _json(study.to_dict()),
-        render(study).encode("utf-8"),
-        write_plan(_plan_rows(study), Translator(study.lang)),
+        write_plan(plan_rows(study.stations, study.resets, study.closures), say),
+        *_reports(study, say),
     )
     return dict(zip(STUDY_FILES, contents, strict=True)) | (_model_files(study.build) if study.build else {})
 
 
+def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:
+    from remanso.report.chapters.reports import study_report
+    from remanso.report.map_data import map_data
+    from remanso.report.page import page
+
+    report, easel = study_report(study), Easel(say, keeps_pictures=True)
+    return page(report, say, easel.svg, map_data(study, say)), *_documents(study, report, easel, say)
+
+
+def _documents(study: Study, report: Report, easel: Easel, say: Translator) -> tuple[bytes, ...]:
+    from remanso.report.chapters.reports import field_report
+    from remanso.report.document import document
+    from remanso.report.listings import Listings
+    from remanso.report.plan_layers import PlanLayers
+    from remanso.report.workbook import workbook
+
+    listings = Listings(study, say)
+    layers, written = PlanLayers(study, listings, say), (report, field_report(study, report))
+    documents = (document(own, say, easel.png) for own in written)
+    return *documents, workbook(study, report, listings), layers.geopackage(), layers.cad()
+
+
 def build_files(build: Build) -> dict[str, bytes]:
-    from remanso.report.page import render_build
+    from remanso.report.chapters.reports import build_report
 
     return _model_files(build) | {
         "build.json": _json(build.to_dict()),
-        "build.html": render_build(build).encode("utf-8"),
+        "build.html": _page(build_report(build), build.lang),
     }
 
 
 def calibration_files(calibration: Calibration) -> dict[str, bytes]:
-    from remanso.report.page import render_calibration
+    from remanso.report.chapters.reports import calibration_report
 
-    model, page = calibration._calibrated.run.network.inp.to_bytes(), render_calibration(calibration).encode("utf-8")
+    model, page = (
+        calibration._calibrated.run.network.inp.to_bytes(),
+        _page(calibration_report(calibration), calibration.lang),
+    )
     return dict(zip(CALIBRATION_FILES, (model, _json(calibration.to_dict()), page), strict=True))
+
+
+def _page(report: Report, lang: str) -> bytes:
+    from remanso.report.page import page
+
+    return page(report, Translator(lang), Easel(Translator(lang)).svg)
 
 
 def _model_files(build: Build) -> dict[str, bytes]:
@@ -64,16 +97,12 @@ def _model_files(build: Build) -> dict[str, bytes]:
 
 
 def ranking_files(ranking: Ranking) -> dict[str, bytes]:
-    from remanso.report.page import render_ranking
+    from remanso.report.chapters.reports import ranking_report
 
-    return dict(zip(RANKING_FILES, (_json(ranking.to_dict()), render_ranking(ranking).encode("utf-8")), strict=True))
+    return dict(
+        zip(RANKING_FILES, (_json(ranking.to_dict()), _page(ranking_report(ranking), ranking.lang)), strict=True)
+    )
 
 
 def _json(content: dict[str, Any]) -> bytes:
     return json.dumps(content, indent=1, ensure_ascii=False).encode("utf-8")
-
-
-def _plan_rows(study: Study) -> list[PlanRow]:
-    rows: list[PlanRow] = [(WorkKind.PRV, at.link, at.from_node, at.node, at.setting_m) for at in study.stations]
-    rows += [(WorkKind.RESET, reset.id, "", "", reset.setting_m) for reset in study.resets]
-    return rows + [(WorkKind.CLOSE, closure.link, "", "", None) for closure in study.closures]

@@ -38,12 +38,17 @@ def process_pool(workers: int, prepare: Callable[..., None] | None = None, *argu
 def _start(parent: int, prepare: Callable[..., None] | None, arguments: tuple[Any, ...]) -> None:
     # Ctrl-C reaches every process of the terminal, and it is the parent's to answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(psutil.Process(parent),), daemon=True).start()
+    end_with(parent)
     if prepare:
         prepare(*arguments)
 
 
-def _end_with(parent: psutil.Process) -> None:
+def end_with(parent: int) -> None:
+    """This process will end when that one does, however it dies."""
+    threading.Thread(target=_watch, args=(psutil.Process(parent),), daemon=True).start()
+
+
+def _watch(parent: psutil.Process) -> None:
     while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
         time.sleep(1)
     os._exit(1)

@@ -25,6 +25,8 @@ from remanso.supply.tank_zones import TankZone, tank_zones
 from remanso.supply.washouts import SlowPipes, slow_pipes
 from remanso.units import LPS, SECONDS_PER_DAY
 
+_TRICKLE, _OFF_HOURS = 0.05, 3
+
 
 @dataclass(frozen=True)
 class Scenarios:
@@ -143,12 +145,13 @@ def tanks(
 ) -> tuple[Tank, ...]:
     """Those that the study lists and, with a forecast, the model's others, or its reservoirs if it has none."""
     nodes, listed = baseline.network.nodes, list(sections.tanks)
+    own_tanks = tuple(name for name in sections.capacities_m3 if name in nodes.ids)
     if demand:
-        others = nodes.named(nodes.tanks if len(nodes.tanks) or listed else nodes.sources)
+        others = own_tanks if own_tanks or listed else nodes.named(nodes.sources)
         listed += [plain_tank(name) for name in others if name not in {tank.name for tank in listed}]
     in_model = [tank.name for tank in listed if tank.flow_m3s is None]
     # Every tank has its share of the junctions, listed or not.
-    sharing = list(dict.fromkeys([*in_model, *nodes.named(nodes.tanks)])) if in_model else []
+    sharing = list(dict.fromkeys([*in_model, *own_tanks])) if in_model else []
     zones = [
         dict(zip(sharing, tank_zones(run, [run.network.nodes.ids.index(name) for name in sharing]), strict=True))
         for run in ((baseline, proposal) if sharing else ())
@@ -159,8 +162,7 @@ def tanks(
             own = storage(tank, own_draws(tank, _factors(demand)), options.code)
             found.append(Tank(tank.name, None, None, own, None))
             continue
-        node = nodes.ids.index(tank.name)
-        capacity = float(nodes.area_m2[node] * np.ptp(nodes.level_m[node, 1:])) if node in nodes.tanks else None
+        tank, capacity = _filled_as_modelled(tank, zones[0][tank.name]), sections.capacities_m3.get(tank.name)
         before, after = (
             storage(tank, _draws(tank, own[tank.name], options, demand), options.code, capacity) for own in zones
         )
@@ -170,6 +172,16 @@ def tanks(
             Tank(tank.name, junctions, zone.pipe_length_m / 1000, before, after if proposal is not baseline else None)
         )
     return tuple(found)
+
+
+def _filled_as_modelled(tank: TankFacts, zone: TankZone) -> TankFacts:
+    """Where the model's supply to a tank and its zone stops for hours, steady filling would size it far too small."""
+    supply = np.maximum(zone.use_m3s + zone.leak_m3s + zone.gain_m3s, 0)
+    is_on = supply > _TRICKLE * supply.max()
+    if tank.is_filling_given or tank.is_by_rule or not 0 < is_on.sum() <= 24 - _OFF_HOURS:
+        return tank
+    said = assumption("tank-filled-as-modelled", name=tank.name, hours=int(is_on.sum()))
+    return replace(tank, filling=np.repeat(supply * is_on / np.mean(supply * is_on), 60), log=(*tank.log, said))
 
 
 def _factors(demand: Forecast | None) -> list[tuple[int | None, float, float]]:

@@ -12,7 +12,7 @@ from remanso.cli.screen import Screen
 from remanso.findings import InputError, error
 from remanso.inputs.asked import Asked
 from remanso.report.content import Heading, Items, Picture, Table, Text, text_of
-from remanso.report.svg import FORMATS, chart_bytes
+from remanso.report.svg import FORMATS, drawn
 from remanso.results.serialise import plain
 
 
@@ -24,7 +24,7 @@ def run_calculator(screen: Screen, name: str, typed: Mapping[str, Any], chart: P
     if chart and kind:
         if not (pictures := [block for block in answer.blocks if isinstance(block, Picture)]):
             raise InputError(error("nothing-to-chart"))
-        outputs.write_folder(chart.parent, {chart.name: chart_bytes(pictures[0].chart, say, kind)})
+        outputs.write_folder(chart.parent, {chart.name: drawn(pictures[0].chart, say, [kind])[kind]})
     if as_json:
         screen.json(plain(answer.result, say.lang))
     # The answer comes last, where a terminal leaves it in sight.

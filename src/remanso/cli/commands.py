@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from remanso.calculator_fields import FIELDS
+from remanso.calculator_fields import FIELDS, UNCHARTED
 from remanso.cli.screen import Screen
 from remanso.findings import InputError, error
 from remanso.i18n import LANGUAGES
@@ -94,6 +94,7 @@ def build_app(screen: Screen) -> typer.Typer:
         keep_open: Annotated[list[str] | None, option("keep-open", "ids")] = None,
         gate_valves: Annotated[list[str] | None, option("gate-valves", "ids")] = None,
         plan: Annotated[Path | None, option("plan", "file")] = None,
+        keep_settings: Annotated[bool, option("keep-settings")] = False,
         margin: Annotated[str | None, option("margin", "pressure")] = None,
         max_velocity: Annotated[str | None, option("max-velocity", "velocity")] = None,
         demand_growth: Annotated[str | None, option("demand-growth", "share")] = None,
@@ -179,31 +180,6 @@ def build_app(screen: Screen) -> typer.Typer:
 
         run_calibrate(screen, model, out, as_json, context.params)
 
-    def balance(
-        context: typer.Context,
-        inflow: Annotated[list[str], option("inflow", "flow-or-file", "balance")],
-        billed: Annotated[str, option("billed", "flow-or-file")],
-        pressures: Annotated[list[Path] | None, option("pressures", "file", "balance")] = None,
-        pressure: Annotated[str | None, option("pressure", "pressure")] = None,
-        mains: Annotated[str | None, option("mains", "length")] = None,
-        supply_hours: Annotated[str | None, option("supply-hours", "number")] = None,
-        leak_exponent: Annotated[str | None, option("leak-exponent", "number")] = None,
-        inflow_units: Annotated[str | None, option("inflow-units", "unit")] = None,
-        pressure_units: Annotated[str | None, option("pressure-units", "unit")] = None,
-        meter_accuracy: Annotated[str | None, option("meter-accuracy", "share")] = None,
-        apparent_losses: Annotated[str | None, option("apparent-losses", "share-or-flow")] = None,
-        unbilled: Annotated[str | None, option("unbilled", "share-or-flow")] = None,
-        night_use: Annotated[str | None, option("night-use", "share-or-flow")] = None,
-        connections: Annotated[int | None, option("connections", "number")] = None,
-        private_pipe: Annotated[str | None, option("private-pipe", "length")] = None,
-        as_json: Annotated[bool, json_option] = False,
-        _lang: Annotated[str | None, lang_option] = None,
-        _help: Annotated[bool, help_option] = False,
-    ) -> None:
-        from remanso.cli.balance import run_balance
-
-        run_balance(screen, as_json, context.params)
-
     def modulate(
         log: Annotated[Path, typer.Argument(help=say("help.valve-log"), metavar=say("metavar.log"))],
         min_pressure: Annotated[str | None, option("min-pressure", "pressure", "modulate")] = None,
@@ -233,19 +209,19 @@ def build_app(screen: Screen) -> typer.Typer:
         )
         show_check(screen, result, as_json)
 
-    def valve(
-        flow: Annotated[list[str], option("flow", "flow")],
-        inlet: Annotated[list[str], option("inlet", "pressure")],
-        outlet: Annotated[list[str], option("outlet", "pressure")],
-        altitude: Annotated[str | None, option("altitude", "height")] = None,
-        catalogue: Annotated[str | None, option("catalogue", "name-or-file")] = None,
+    def serve(
+        folder: Annotated[
+            Path, typer.Argument(help=say("help.serve-folder"), metavar=say("metavar.folder"), show_default=False)
+        ] = Path(),
+        port: Annotated[int | None, option("port", "number")] = None,
+        no_browser: Annotated[bool, option("no-browser")] = False,
         as_json: Annotated[bool, json_option] = False,
         _lang: Annotated[str | None, lang_option] = None,
         _help: Annotated[bool, help_option] = False,
     ) -> None:
-        from remanso.cli.valve import run_valve
+        from remanso.cli.serve import run_serve
 
-        run_valve(screen, flow, inlet, outlet, altitude, catalogue, as_json)
+        run_serve(screen, folder, port, not no_browser, as_json)
 
     def templates(
         out: Annotated[Path | None, option("out", "folder")] = None,
@@ -258,20 +234,27 @@ def build_app(screen: Screen) -> typer.Typer:
         write_templates(screen, out or Path(), as_json)
 
     def calculator(name: str) -> Callable[..., None]:
-        def run(chart: Path | None, as_json: bool, _lang: str | None, _help: bool, **typed: Any) -> None:
+        def run(as_json: bool, _lang: str | None, _help: bool, chart: Path | None = None, **typed: Any) -> None:
             from remanso.cli.calculate import run_calculator
 
             run_calculator(screen, name, typed, chart, as_json)
 
         taken: list[tuple[str, Any, Any]] = []
         for field in FIELDS[name]:
-            key, kind = field.key.replace("_", "-"), field.kind.replace("flag", "")
-            about = option(key, kind, name * (key not in ("code", "catalogue")))
-            if field.is_argument:
-                about = typer.Argument(help=say(f"help.{name}-{key}"), metavar=say("metavar.file"), show_default=False)
+            kind, told = field.kind.replace("flag", ""), field.help(name, say)
+            shown: dict[str, Any] = {
+                "help": told,
+                "metavar": say(f"metavar.{kind}") if kind else None,
+                "show_default": False,
+            }
+            about = (
+                typer.Argument(**shown)
+                if field.is_argument
+                else typer.Option(f"--{field.key.replace('_', '-')}", **shown)
+            )
             taken.append((field.key, list[str] | None if field.is_repeated else str | None if kind else bool, about))
-        taken += [("chart", Path | None, option("chart", "file")), ("as_json", bool, json_option)]
-        taken += [("_lang", str | None, lang_option), ("_help", bool, help_option)]
+        taken += [("chart", Path | None, option("chart", "file"))] * (name not in UNCHARTED)
+        taken += [("as_json", bool, json_option), ("_lang", str | None, lang_option), ("_help", bool, help_option)]
         parameters = [
             Parameter(
                 key, Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=Annotated[kind, about]
@@ -281,19 +264,7 @@ def build_app(screen: Screen) -> typer.Typer:
         run.__name__, run.__signature__, run.__annotations__ = name, Signature(parameters), {}  # type: ignore[attr-defined]
         return run
 
-    for function in (
-        demo,
-        init,
-        build,
-        calibrate,
-        study,
-        check,
-        balance,
-        valve,
-        modulate,
-        *map(calculator, FIELDS),
-        templates,
-    ):
+    for function in (serve, demo, init, build, calibrate, study, check, *map(calculator, FIELDS), modulate, templates):
         command(function.__name__)(function)
     return app
 

@@ -32,7 +32,7 @@ class Hearing:
 
 def hear(bench: Bench, plan: Plan) -> Hearing | None:
     """None if EPANET cannot solve the plan at all."""
-    planned, baseline = build(bench.network, plan), bench.baseline
+    planned = build(bench.network, plan)
     try:
         run = simulate(planned.network)
     except InputError:
@@ -41,6 +41,12 @@ def hear(bench: Bench, plan: Plan) -> Hearing | None:
     if verdict.breach:
         troublesome = () if verdict.worst_step is None else (Load(verdict.worst_step),)
         return Hearing(plan, planned, run, verdict, troublesome)
+    return under_stress(bench, plan, planned, run)
+
+
+def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraulics) -> Hearing:
+    """The verdict of the fires and the future demand alone, and the stations that all the loads call for."""
+    baseline = bench.baseline
     at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
     ordeal = bench.stresses.undergo(at_peak, bench.stresses.every(baseline.peak_step))
     duties = [duty_in_run(run, valve) for valve in planned.valves]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -78,18 +79,22 @@ class Rules:
         )
 
     def judge(self, planned: PlannedNetwork, run: Hydraulics) -> Verdict:
+        return next(self.broken(planned, run), Verdict(None))
+
+    def broken(self, planned: PlannedNetwork, run: Hydraulics) -> Iterator[Verdict]:
+        """The gravest first. Where the run itself means nothing, no other rule is tried."""
         baseline, same = self.baseline, np.array(planned.node_of)
         new_warnings = set(run.warning) - set(baseline.warning)
         if run.cut_off.any():
-            return Verdict(Breach.SUPPLY, run.cut_off[:, same].max(axis=0).astype(float))
-        if not run.is_sound or new_warnings & {UNBALANCED, UNSTABLE, DISCONNECTED}:
-            return Verdict(Breach.UNSTABLE)
-        for check in (self._pressures, self._velocities, self._volumes):
-            if verdict := check(planned, run):
-                return verdict
-        if set(contradicted_valves(run)) - {planned.link_of[link] for link in contradicted_valves(baseline)}:
-            return Verdict(Breach.UNSTABLE)
-        return Verdict(None)
+            yield Verdict(Breach.SUPPLY, run.cut_off[:, same].max(axis=0).astype(float))
+        elif not run.is_sound or new_warnings & {UNBALANCED, UNSTABLE, DISCONNECTED}:
+            yield Verdict(Breach.UNSTABLE)
+        else:
+            yield from filter(
+                None, (check(planned, run) for check in (self._pressures, self._velocities, self._volumes))
+            )
+            if set(contradicted_valves(run)) - {planned.link_of[link] for link in contradicted_valves(baseline)}:
+                yield Verdict(Breach.UNSTABLE)
 
     def _pressures(self, planned: PlannedNetwork, run: Hydraulics) -> Verdict | None:
         lowest, same, links = run.pressure_m.min(axis=0), np.array(planned.node_of), planned.network.links

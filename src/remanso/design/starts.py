@@ -13,6 +13,7 @@ from remanso.design.loads import Loads, choose_loads
 from remanso.design.proof import Proof, accepted, prove, tidy
 from remanso.design.rules import Breach, Verdict
 from remanso.findings import InputError, error
+from remanso.inputs.wishes import Wishes
 from remanso.network.plan import Plan
 
 
@@ -43,7 +44,7 @@ def _roots(bench: Bench, plan: Plan, loads: Loads) -> list[Entry]:
 
 
 def _with_demands(bench: Bench, loads: Loads) -> Start:
-    wishes, plan = bench.brief.wishes, _demanded(bench, loads)
+    wishes, plan = bench.brief.wishes, demanded_plan(bench, bench.brief.wishes, loads)
     if (cut_off := bench.streets.cut_off(plan) & bench.baseline.has_customers).any():
         raise InputError(
             error(
@@ -54,24 +55,23 @@ def _with_demands(bench: Bench, loads: Loads) -> Start:
         )
     is_complete = wishes.is_whole_plan and wishes.valves.keys() <= wishes.settings_m.keys()
     as_given = hear(bench, plan) if is_complete else None
-    roots = _roots(bench, plan, loads)
+    roots = [] if wishes.keeps_settings else _roots(bench, plan, loads)
     proofs = [proof for root in roots if isinstance(proof := prove(bench, root), Proof)]
     # The search's picture of the period can be wrong where a full run is right.
     fallback = as_given or (None if proofs else hear(bench, _wide_open(bench, plan)))
     if fallback and (untuned := accepted(bench, fallback, loads)):
         proofs.insert(0, untuned)
     if not proofs:
-        closest = hear(bench, _wide_open(bench, plan)) if as_given else fallback
+        closest = hear(bench, _wide_open(bench, plan)) if as_given and not wishes.keeps_settings else fallback
         verdict = closest.verdict if closest and closest.verdict.breach else Verdict(Breach.UNSTABLE)
-        raise InputError(
-            error("demands-invalid", file=bench.network.inp.name, reason=breach_in_words(bench.network, verdict))
-        )
+        kind = "settings-invalid" if wishes.keeps_settings else "demands-invalid"
+        raise InputError(error(kind, file=bench.network.inp.name, reason=breach_in_words(bench.network, verdict)))
     return Start([] if wishes.is_whole_plan else roots, proofs, as_given)
 
 
-def _demanded(bench: Bench, loads: Loads) -> Plan:
+def demanded_plan(bench: Bench, wishes: Wishes, loads: Loads) -> Plan:
     """A valve with no direction faces the way that water flows once the closures are made."""
-    wishes, network = bench.brief.wishes, bench.network
+    network = bench.network
     resets = {link: to for link, to in wishes.settings_m.items() if link not in wishes.valves}
     plan = Plan(closures=wishes.closures, settings_m=resets)
     solved = bench.solver.solve(plan, loads.cases) or bench.baseline

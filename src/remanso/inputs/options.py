@@ -72,6 +72,7 @@ class StudyOptions(CalibrationOptions, total=False):
     keep_open: IdList
     gate_valves: IdList
     plan: FilePath
+    keep_settings: bool | None
     margin: Quantity
     max_velocity: Quantity
     demand_growth: Quantity
@@ -166,6 +167,7 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
         keep_open=given.get("keep_open"),
         gate_valves=given.get("gate_valves"),
         plan=optional_path(given.get("plan")),
+        keeps_settings=bool(given.get("keep_settings")),
     )
     must_last = objective is Objective.NET_BENEFIT and not requests.is_whole_plan
     safety, safety_log = read_safety(Asked(given), code, must_last, has_forecast)

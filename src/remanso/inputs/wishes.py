@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from remanso.arrays import Mask
+from remanso.findings import InputError, error
 from remanso.inputs.elements import IdList, Named, locate, read_ids
 from remanso.inputs.plan_file import Work, WorkKind, read_plan
 from remanso.network.model import Network
@@ -23,6 +24,7 @@ class Requests:
     no_valve: tuple[Named, ...] = ()
     keep_open: tuple[Named, ...] = ()
     gate_valves: tuple[Named, ...] = ()
+    keeps_settings: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Wishes:
     keep_open: frozenset[int] = frozenset()
     gate_valves: frozenset[int] = frozenset()
     """Pipes that have an isolation valve which the model does not show."""
+    keeps_settings: bool = False
+    """The whole plan is proposed as it was given, and not tuned."""
 
     @property
     def demands_works(self) -> bool:
@@ -61,15 +65,20 @@ def read_requests(
     keep_open: IdList = None,
     gate_valves: IdList = None,
     plan: Path | None = None,
+    keeps_settings: bool = False,
 ) -> Requests:
     works = [Work(WorkKind.PRV, link) for link in read_ids(valve_at, "--valve-at")]
     works += [Work(WorkKind.CLOSE, link) for link in read_ids(close, "--close")]
+    works[:0] = read_plan(plan) if plan else ()
+    if keeps_settings and (not plan or any(at.kind is WorkKind.PRV and at.setting_m is None for at in works)):
+        raise InputError(error("no-settings-to-keep", option="--keep-settings"))
     return Requests(
-        (*(read_plan(plan) if plan else ()), *works),
+        tuple(works),
         plan is not None,
         read_ids(no_valve_at, "--no-valve-at"),
         read_ids(keep_open, "--keep-open"),
         read_ids(gate_valves, "--gate-valves"),
+        keeps_settings,
     )
 
 
@@ -103,6 +112,7 @@ def find_wishes(requests: Requests, network: Network) -> Wishes:
         no_valve=no_valve,
         keep_open=keep_open,
         gate_valves=gate_valves,
+        keeps_settings=requests.keeps_settings,
     )
 
 

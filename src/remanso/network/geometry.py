@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,3 +76,19 @@ def bends(network: Network, link: int) -> list[tuple[float, float]]:
     name = network.links.raw_id(link)
     rows = (line for line in network.inp.rows("VERTICES") if line.tokens[0] == name)
     return [(float(line.tokens[1]), float(line.tokens[2])) for line in rows]
+
+
+def paths(network: Network, drawn: Drawing, links: Iterable[int]) -> list[Floats]:
+    starts, ends = drawn.xy[network.links.start], drawn.xy[network.links.end]
+    return [np.array([starts[link], *drawn.vertices.get(link, ()), ends[link]]) for link in links]
+
+
+def metres_per_unit(network: Network, xy: Floats) -> float | None:
+    """From the pipes' own lengths. None if the drawing is not to scale."""
+    links = network.links
+    drawn = np.linalg.norm(xy[links.start] - xy[links.end], axis=1)
+    usable = links.is_pipe & (drawn > 0)
+    if not usable.any():
+        return None
+    low, middle, high = np.percentile(links.length_m[usable] / drawn[usable], [15, 35, 60])
+    return float(middle) if high < 1.2 * low else None

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -16,7 +15,7 @@ from remanso.i18n import Translator
 from remanso.network.model import LinkKind
 from remanso.pipeline import Analysis
 from remanso.report.shown_day import day_number, steps_by_clock
-from remanso.report.svg import AFTER, BEFORE, GROUND, LIMIT, chart
+from remanso.report.svg import AFTER, BEFORE, GROUND, LIMIT, Chart
 from remanso.results.alternatives import TradeOffPoint
 from remanso.units import LPS
 
@@ -32,7 +31,7 @@ class Charts:
         if self._after is not self._before:
             self._states.append((self._after, AFTER, say("report.after")))
 
-    def distribution(self) -> Markup:
+    def distribution(self) -> Chart:
         def draw(axes: list[Axes]) -> None:
             means = [
                 (run.weight @ run.pressure_m, run.network.pipe_length_m * run.supplied.all(axis=0))
@@ -56,9 +55,9 @@ class Charts:
                 axes[0].axvline(limit, color=LIMIT, linestyle="--", linewidth=1, label=name)
             axes[0].set(xlabel=self._say("chart.mean-pressure"), ylabel=self._say("chart.length-share"))
 
-        return chart("distribution", draw, self._say)
+        return Chart("distribution", draw)
 
-    def day(self) -> Markup:
+    def day(self) -> Chart:
         def draw(axes: list[Axes]) -> None:
             for run, colour, label in self._states:
                 self._over_day(axes[0], run, (run.total_use_m3s + run.total_leak_m3s) / LPS, colour, label)
@@ -66,9 +65,9 @@ class Charts:
             for panel, name in zip(axes, ("inflow-lps", "leakage-lps"), strict=True):
                 panel.set(ylabel=self._say(f"report.{name}"), ylim=(0, None))
 
-        return chart("day", draw, self._say, panels=2)
+        return Chart("day", draw, panels=2)
 
-    def profile(self, profile: Profile) -> Markup:
+    def profile(self, profile: Profile) -> Chart:
         def draw(axes: list[Axes]) -> None:
             panel, km, say, network = axes[0], profile.distance_m / 1000, self._say, self._after.network
             surveyed, known = np.isfinite(profile.ground_m), np.isfinite(profile.head_before_m)
@@ -108,9 +107,9 @@ class Charts:
                 )
             panel.set(xlabel=say("chart.distance"), ylabel=say("chart.height"), ylim=(bottom, None))
 
-        return chart("profile", draw, self._say, height=3.4)
+        return Chart("profile", draw, height=3.4)
 
-    def station(self, valve: int) -> Markup:
+    def station(self, valve: int) -> Chart:
         def draw(axes: list[Axes]) -> None:
             run, links, say = self._after, self._after.network.links, self._say
             self._over_day(axes[0], run, run.flow_m3s[:, valve] / LPS, AFTER, None)
@@ -119,9 +118,9 @@ class Charts:
             for panel, name in zip(axes, ("flow-lps", "pressure-m"), strict=True):
                 panel.set(ylabel=say(f"report.{name}"), ylim=(0, 1.1 * panel.get_ylim()[1]))
 
-        return chart(f"station-{valve}", draw, self._say, panels=2, height=2.2)
+        return Chart(f"station-{valve}", draw, panels=2, height=2.2)
 
-    def trade_off(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Markup:
+    def trade_off(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Chart:
         def draw(axes: list[Axes]) -> None:
             say, valves = self._say, [point.valves for point in curve]
             proposed = [point.is_proposed for point in curve].index(True)
@@ -136,7 +135,7 @@ class Charts:
                 panel.xaxis.set_major_locator(MaxNLocator(integer=True))
             axes[1].axhline(ceiling_percent, color=LIMIT, linestyle="--", linewidth=1, label=say("chart.ceiling"))
 
-        return chart("trade-off", draw, self._say, panels=2)
+        return Chart("trade-off", draw, panels=2)
 
     def _over_day(self, panel: Axes, run: Hydraulics, values: Floats, colour: str, label: str | None) -> None:
         panel.step(_HOURS, values[steps_by_clock(run, self._day, _HOURS)], where="post", color=colour, label=label)

@@ -1,8 +1,8 @@
-"""What a chapter says, apart from how it is shown. All text is plain, and already in the reader's language."""
+"""What a report says, apart from how it is shown. All text is plain, and already in the reader's language."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from remanso.findings import Finding, Severity
@@ -17,28 +17,56 @@ class Figure:
     value: float | None
     decimals: int = 0
 
-    def text(self, say: Translator) -> str:
-        return "–" if self.value is None else say.number(self.value, self.decimals)
+
+@dataclass(frozen=True)
+class OnMap:
+    """Text that leads to a node or a link, where there is a map to show it on."""
+
+    text: str
+    id: str
+    is_link: bool = False
 
 
-Cell = str | Figure
+@dataclass(frozen=True)
+class Address:
+    text: str
+    target: str
+
+
+Cell = str | Figure | OnMap | Address
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
+    starts_sheet: bool = False
+    """What follows belongs on a page of its own."""
 
 
 @dataclass(frozen=True)
 class Text:
     text: str
     style: str = ""
-    """ "lead" for the answer, or "caption" for small print."""
+    """ "headline", "lead" for an answer, "alarm", or "caption" for small print."""
+    names: Sequence[str] = ()
+    """All the elements of which the text names the first few."""
 
 
 @dataclass(frozen=True)
 class Items:
     items: Sequence[str]
+    is_ordered: bool = False
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    figures: Sequence[tuple[str, str, str]]
+    """Each with its label and its unit."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    facts: Sequence[tuple[str, Cell]]
 
 
 @dataclass(frozen=True)
@@ -63,7 +91,15 @@ class Remarks:
     are_warnings: bool = False
 
 
-Block = Heading | Text | Items | Table | Picture | Remarks
+@dataclass(frozen=True)
+class Only:
+    """For a document, or for the page, whose map is alive and whose first screen has no end."""
+
+    in_document: bool
+    blocks: Sequence[Block]
+
+
+Block = Heading | Text | Items | KeyFigures | Facts | Table | Picture | Remarks | Only
 
 
 @dataclass(frozen=True)
@@ -72,20 +108,42 @@ class Chapter:
     title: str
     blocks: Sequence[Block]
 
+    def shown(self, in_document: bool) -> Iterator[Block]:
+        for block in self.blocks:
+            if not isinstance(block, Only):
+                yield block
+            elif block.in_document == in_document:
+                yield from block.blocks
+
+
+@dataclass(frozen=True)
+class Report:
+    kind: str
+    name: str
+    chapters: Sequence[Chapter]
+
 
 def text_of(cell: Cell, say: Translator) -> str:
-    return cell if isinstance(cell, str) else cell.text(say)
+    if isinstance(cell, Figure):
+        return "–" if cell.value is None else say.number(cell.value, cell.decimals)
+    return cell if isinstance(cell, str) else cell.text
 
 
-def headers(say: Translator, group: str, names: str) -> list[str]:
-    """`names` are keys of the catalogue's group, with spaces between."""
-    return [say(f"{group}.{name}") for name in names.split()]
+def headers(say: Translator, group: str, names: str | Sequence[str]) -> list[str]:
+    """`names` are keys of the catalogue's group, in a list or with spaces between."""
+    return [say(f"{group}.{name}") for name in (names.split() if isinstance(names, str) else names)]
+
+
+def of_severity(findings: Iterable[Finding], severity: Severity) -> list[Finding]:
+    return [finding for finding in findings if finding.severity is severity]
+
+
+def listed(title: str, findings: Sequence[Finding]) -> list[Block]:
+    are_warnings = any(finding.severity is Severity.WARNING for finding in findings)
+    return [Heading(title), Remarks(findings, are_warnings)] if findings else []
 
 
 def remarks(findings: Iterable[Finding], say: Translator) -> list[Block]:
-    listed, blocks = list(findings), list[Block]()
-    if warnings := [finding for finding in listed if finding.severity is Severity.WARNING]:
-        blocks.append(Remarks(warnings, are_warnings=True))
-    if others := [finding for finding in listed if finding.severity is not Severity.WARNING]:
-        blocks += [Heading(say("supply.assumed")), Remarks(others)]
-    return blocks
+    found = list(findings)
+    others = [finding for finding in found if finding.severity is not Severity.WARNING]
+    return listed(say("data.all-warning"), of_severity(found, Severity.WARNING)) + listed(say("supply.assumed"), others)

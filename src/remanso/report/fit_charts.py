@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from remanso.arrays import Floats
 from remanso.i18n import Translator
-from remanso.report.svg import AFTER, BEFORE, chart
+from remanso.report.svg import AFTER, BEFORE, Chart
 from remanso.units import LPS, SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ class FitCharts:
         self._done, self._say = done, say
         self._start = done.run.network.times.clock_start_s / SECONDS_PER_HOUR
 
-    def meters(self) -> list[Markup]:
+    def meters(self) -> list[Chart]:
         series = []
         for meter in self._done.meters:
             runs = (
@@ -42,7 +41,7 @@ class FitCharts:
             )
         return self._panels("meters", series, self._say("report.flow-lps"))
 
-    def loggers(self) -> list[Markup]:
+    def loggers(self) -> list[Chart]:
         """Single readings are in the table alone."""
         if (fitted := self._done.pressures) is None:
             return []
@@ -55,7 +54,7 @@ class FitCharts:
         ]
         return self._panels("loggers", series, self._say("fit.pressure-m"))
 
-    def _panels(self, name: str, series: list[tuple[str, Floats, Floats, Floats, Floats]], unit: str) -> list[Markup]:
+    def _panels(self, name: str, series: list[tuple[str, Floats, Floats, Floats, Floats]], unit: str) -> list[Chart]:
         say, charts = self._say, []
         for first in range(0, len(series), _IN_A_CHART):
             some = series[first : first + _IN_A_CHART]
@@ -75,5 +74,5 @@ class FitCharts:
                         panel.set_xticks([at for at in range(0, 49, 6) if hours.min() - 1 <= at <= hours.max() + 1])
 
             rows = -(-len(some) // _IN_A_ROW)
-            charts.append(chart(f"{name}{first}", draw, say, len(some), rows, max(2.9, 1.8 * rows + 0.5)))
+            charts.append(Chart(f"{name}{first}", draw, len(some), rows, max(2.9, 1.8 * rows + 0.5)))
         return charts

@@ -3,59 +3,80 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from remanso.arrays import Floats
+from remanso.design.hearing import Hearing
+from remanso.engine.hydraulics import Hydraulics
 from remanso.i18n import Translator, catalogue
-from remanso.network import geometry, graph
-from remanso.network.model import LinkKind, Network, NodeKind
+from remanso.network import geometry
+from remanso.network.model import LinkKind, NodeKind
+from remanso.report.listings import zones_of
+from remanso.report.maps import PRESSURE_COLOURS, pressure_bounds
 from remanso.report.shown_day import day_number, steps_by_clock
 from remanso.report.valve_wording import hardware_name
 from remanso.report.wording import setting_text
 from remanso.results.study import Study
-from remanso.units import LPS
+from remanso.results.works import Reset, Station
+from remanso.units import LPS, SECONDS_PER_DAY
 
 _NO_PRESSURE = -32768
 _EXTENT = 100_000
 _COLOURS = 8
+_MOST_PROBLEMS = 3000
+_ABOUT_LINKS = ("narrow-pipes", "valve-contradiction", "valve-starved", "likely-closed", "likely-throttled")
+_ABOUT_NODES = (
+    "closed-off", "placeholder-elevation", "negative-pressure", "negative-pressure-idle", "absurd-pressure",
+    "supply-interrupted", "likely-elevation",
+)  # fmt: skip
+
+
+class MapFrame:
+    """The map has whole numbers from its south-west corner, which keeps the page small."""
+
+    def __init__(self, xy: Floats) -> None:
+        self.origin, self.scale = xy.min(axis=0), _EXTENT / max(float(np.ptp(xy, axis=0).max()), 1e-12)
+
+    def placed(self, points: Any) -> list[int]:
+        return [int(value) for value in np.rint((np.reshape(points, (-1, 2)) - self.origin) * self.scale).ravel()]
+
+
+def map_words(say: Translator) -> dict[str, str]:
+    return {key[4:]: text for key, text in catalogue(say.lang).items() if key.startswith("map.")}
 
 
 def map_data(study: Study, say: Translator) -> dict[str, Any]:
-    analysis = study._analysis
-    baseline, proposal = analysis.baseline, analysis.proposal
-    network, planned = baseline.network, proposal.planned
+    analysis, limits = study._analysis, study.settings
+    return {
+        **network_map(analysis.baseline, limits.min_pressure_m, limits.max_pressure_m, say),
+        **sector_map(study),
+        "problems": problem_map(study, say),
+        "plan": plan_map(analysis.baseline, analysis.proposal, study.stations, study.resets, say),
+    }
+
+
+def network_map(baseline: Hydraulics, low_m: float, high_m: float, say: Translator) -> dict[str, Any]:
+    network = baseline.network
     nodes, links, drawing = network.nodes, network.links, geometry.drawing(network)
-    origin = drawing.xy.min(axis=0)
-    scale = _EXTENT / max(float(np.ptp(drawing.xy, axis=0).max()), 1e-12)
-
-    def placed(points: Any) -> list[int]:
-        return [int(value) for value in np.rint((np.array(points) - origin) * scale).ravel()]
-
-    pressures, flows = [], []
-    for run, own_nodes, own_links in (
-        (baseline, slice(None), slice(None)),
-        (proposal.run, planned.node_of, planned.link_of),
-    ):
-        steps = steps_by_clock(run, day_number(baseline), np.arange(24.0))
-        known = run.supplied[steps] & ~run.network.has_placeholder_elevation
-        decimetres = np.where(known, np.rint(run.pressure_m[steps] * 10).clip(-32767, 32767), _NO_PRESSURE)
-        pressures.append(_packed(decimetres[:, own_nodes], "<i2"))
-        flows.append(_packed(run.flow_m3s[steps][:, own_links] / LPS, "<f4"))
+    frame, caption = MapFrame(drawing.xy), [say("report.schematic")] * drawing.is_schematic
+    caption += [say("report.shown-day", day=day_number(baseline) + 1)] * (
+        network.times.duration_s >= 2 * SECONDS_PER_DAY
+    )
     return {
         "lang": say.lang,
-        "words": {key[4:]: text for key, text in catalogue(say.lang).items() if key.startswith("map.")},
-        "limits": [study.settings.min_pressure_m, study.settings.max_pressure_m],
+        "words": map_words(say),
+        "caption": " ".join(caption),
+        "bands": {"bounds": pressure_bounds(low_m, high_m), "colours": PRESSURE_COLOURS},
         "hour": baseline.clock_s(baseline.peak_step) // 3600,
-        "metresPerUnit": None if drawing.is_schematic else _metres_per_unit(network, drawing.xy * scale),
-        "schematic": drawing.is_schematic,
+        "metresPerUnit": None if drawing.is_schematic else geometry.metres_per_unit(network, drawing.xy * frame.scale),
         "nodes": {
             "id": nodes.ids,
             "kind": [NodeKind(kind).name.lower() for kind in nodes.kind],
-            "xy": placed(drawing.xy),
+            "xy": frame.placed(drawing.xy),
             "elevation": nodes.elevation_m.round(1).tolist(),
-            **_zones(study),
         },
         "links": {
             "id": links.ids,
@@ -65,27 +86,47 @@ def map_data(study: Study, say: Translator) -> dict[str, Any]:
             "diameter": np.rint(links.diameter_m * 1000).astype(int).tolist(),
             "length": links.length_m.round(1).tolist(),
             "closed": np.flatnonzero(links.always_closed).tolist(),
-            "vertices": {link: placed(points) for link, points in drawing.vertices.items()},
+            "vertices": {link: frame.placed(points) for link, points in drawing.vertices.items()},
         },
-        "pressure": pressures,
-        "flow": flows,
+        "today": _day(baseline, baseline, slice(None), slice(None)),
+    }
+
+
+def plan_map(
+    baseline: Hydraulics, proposal: Hearing, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
+) -> dict[str, Any]:
+    plan, planned = proposal.plan, proposal.planned
+    zone, zone_names = zones_of(planned)
+    return {
+        **_day(baseline, proposal.run, planned.node_of, planned.link_of),
+        "zone": zone.tolist(),
+        "zoneNames": zone_names,
         "stations": [
             {
-                "id": station.id,
+                "id": at.id,
                 "link": site.link,
                 "node": site.node,
-                "setting": setting_text(station, say),
-                "hardware": hardware_name(station.stages, say),
+                "setting": setting_text(at, say),
+                "hardware": hardware_name(at.stages, say),
             }
-            for site, station in zip(proposal.plan.sites, study.stations, strict=True)
+            for site, at in zip(plan.sites, stations, strict=True)
         ],
         "resets": {
-            link: [say.number(reset.old_setting_m, 1), setting_text(reset, say)]
-            for link, reset in zip(proposal.plan.resets, study.resets, strict=True)
+            link: [say.number(at.old_setting_m, 1), setting_text(at, say)]
+            for link, at in zip(plan.resets, resets, strict=True)
         },
-        "closures": sorted(proposal.plan.closures),
-        "meters": sorted(proposal.plan.metered),
-        **_sectors(study),
+        "closures": sorted(plan.closures),
+        "meters": sorted(plan.metered),
+    }
+
+
+def _day(baseline: Hydraulics, run: Hydraulics, nodes: list[int] | slice, links: list[int] | slice) -> dict[str, str]:
+    steps = steps_by_clock(run, day_number(baseline), np.arange(24.0))
+    known = run.supplied[steps] & ~run.network.has_placeholder_elevation
+    decimetres = np.where(known, np.rint(run.pressure_m[steps] * 10).clip(-32767, 32767), _NO_PRESSURE)
+    return {
+        "pressure": _packed(decimetres[:, nodes], "<i2"),
+        "flow": _packed(run.flow_m3s[steps][:, links] / LPS, "<f4"),
     }
 
 
@@ -93,24 +134,7 @@ def _packed(values: Floats, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes(order="C")).decode("ascii")
 
 
-def _zones(study: Study) -> dict[str, Any]:
-    """Each node's zone, and each zone's feeding PRVs. Zone 0 is whatever no PRV feeds."""
-    planned = study._analysis.proposal.planned
-    links, labels = planned.network.links, graph.pressure_zones(planned.network)
-    feeds: dict[int, list[str]] = {}
-    for valve in dict.fromkeys(
-        [*planned.valves, *np.flatnonzero((links.kind == LinkKind.PRV) & ~links.always_closed).tolist()]
-    ):
-        if labels[links.start[valve]] != labels[links.end[valve]]:
-            feeds.setdefault(int(labels[links.end[valve]]), []).append(links.ids[valve])
-    number = {label: place for place, label in enumerate(feeds, start=1)}
-    return {
-        "zone": [number.get(int(label), 0) for label in labels[planned.node_of]],
-        "zoneNames": [", ".join(names) for names in feeds.values()],
-    }
-
-
-def _sectors(study: Study) -> dict[str, Any]:
+def sector_map(study: Study) -> dict[str, Any]:
     """Each takes the least used colour that no neighbour has."""
     labels, links = study._analysis.outcome.sectors, study._analysis.baseline.network.links
     colours: list[int] = []
@@ -126,12 +150,28 @@ def _sectors(study: Study) -> dict[str, Any]:
     }
 
 
-def _metres_per_unit(network: Network, xy: Floats) -> float | None:
-    """From the pipes' own lengths. None if the drawing is not to scale."""
-    links = network.links
-    drawn = np.linalg.norm(xy[links.start] - xy[links.end], axis=1)
-    usable = links.is_pipe & (drawn > 0)
-    if not usable.any():
-        return None
-    low, middle, high = np.percentile(links.length_m[usable] / drawn[usable], [15, 35, 60])
-    return float(middle) if high < 1.2 * low else None
+def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
+    """The doubts and repairs of a build, and the model's elements that a warning about its data names."""
+    network, found = study._analysis.baseline.network, list[tuple[str, Any, str]]()
+    xy = geometry.drawing(network).xy
+    if study.build:
+        from remanso.report.review import remarks
+
+        for at in (at for at in remarks(study.build._assembly, say) if at.x is not None and at.group != "notes"):
+            amount = "" if at.amount is None else f": {say.number(at.amount, 2)} {at.unit}"
+            found.append((at.group, (at.x, at.y), f"{at.text}{amount}"))
+    for finding in study.findings:
+        on_links = finding.code in _ABOUT_LINKS
+        if on_links or finding.code in _ABOUT_NODES:
+            places = {name: place for place, name in enumerate((network.links if on_links else network.nodes).ids)}
+            for place in (places[name] for name in finding.elements[:50] if name in places):
+                found.insert(
+                    0,
+                    (
+                        "doubts",
+                        geometry.midpoint(network, place, xy) if on_links else xy[place],
+                        finding.text(say.lang),
+                    ),
+                )
+    frame = MapFrame(xy)
+    return [{"symbol": kind, "at": frame.placed(at), "text": text} for kind, at, text in found[:_MOST_PROBLEMS]]

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import io
-import tempfile
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
-import pyogrio
 import shapely
-from ezdxf.addons.r12writer import r12writer
 
 from remanso.assemble.assembly import Assembly
 from remanso.findings import Severity
 from remanso.i18n import Translator
-from remanso.inputs.gdal import gdal_option
 from remanso.inputs.tables.writing import csv_bytes
 from remanso.marks import KINDS, by_kind
+from remanso.report.layers import Layer, cad_drawing, geopackage
 from remanso.units import LPS, fold
 
 _GROUPS = {
@@ -31,8 +27,6 @@ _GROUPS = {
 }
 _CAD_COLOURS = {"doubts": 1, "repairs": 3, "notes": 8, "islands": 6, "pipes": 5}
 _CIRCLE_M, _LETTER_M = 3.0, 1.2
-_FIXED_DATE = "2000-01-01T00:00:00.000Z"
-"""A GeoPackage records when it was written, and the same input must give the same bytes."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +105,7 @@ def review_gpkg(assembly: Assembly, found: Sequence[Remark], say: Translator) ->
         list(model.nodes),
         [(number, shape) for number, at in enumerate(assembly.islands, 1) for shape in at.shapes],
     )
-    layers: dict[str, tuple[str, Sequence[object], dict[str, Sequence[object]]]] = {
+    layers: dict[str, Layer] = {
         "pipes": (
             "LineString",
             shapely.transform(web.shapes, lambda xy: xy / assembly.metres),
@@ -143,44 +137,17 @@ def review_gpkg(assembly: Assembly, found: Sequence[Remark], say: Translator) ->
         fields = {name: [getattr(at, name) for at in own] for name in ("kind", "text", "unit", "subject", "node")}
         amounts = [np.nan if at.amount is None else round(float(at.amount), 2) for at in own]
         layers[group] = ("Point", [shapely.Point(at.x, at.y) for at in own], {**fields, "amount": amounts})
-    return _geopackage(
-        {_layer_name(name, say).lower(): layer for name, layer in layers.items() if len(layer[1])}, assembly.crs
-    )
-
-
-def _geopackage(
-    layers: Mapping[str, tuple[str, Sequence[object], dict[str, Sequence[object]]]], crs: str | None
-) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="remanso-") as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        path = Path(folder, "review.gpkg")
-        with gdal_option("OGR_CURRENT_DATE", _FIXED_DATE):
-            for name, (shape, shapes, fields) in layers.items():
-                columns = [
-                    np.array(values, dtype=object if isinstance(values[0], str) else None) for values in fields.values()
-                ]
-                # Older QGIS warns of any newer version.
-                pyogrio.raw.write(
-                    path,
-                    shapely.to_wkb(shapes),
-                    columns,
-                    list(fields),
-                    layer=name,
-                    geometry_type=shape,
-                    crs=crs,
-                    dataset_options={"VERSION": "1.2"},
-                )
-        return path.read_bytes()
+    return geopackage({_layer_name(name, say).lower(): layer for name, layer in layers.items()}, assembly.crs)
 
 
 def review_dxf(assembly: Assembly, found: Sequence[Remark], say: Translator) -> bytes:
     """To insert into the drawing, in its own unit, at 0,0."""
-    text, unit = io.StringIO(), assembly.drawn_metres
+    content, unit = io.BytesIO(), assembly.drawn_metres
     lines: dict[str, Iterable[object]] = {
         "pipes": assembly.model.web.shapes,
         "islands": [shape for island in assembly.islands for shape in island.shapes],
     }
-    with r12writer(text) as drawing:
+    with cad_drawing(content) as drawing:
         for name, shapes in lines.items():
             for shape in shapes:
                 drawing.add_polyline_2d(
@@ -197,7 +164,7 @@ def review_dxf(assembly: Assembly, found: Sequence[Remark], say: Translator) -> 
                 drawing.add_text(
                     words, (x + _CIRCLE_M / unit, y + _CIRCLE_M / unit), _LETTER_M / unit, layer=layer, color=colour
                 )
-    return text.getvalue().encode("cp1252", "replace")
+    return content.getvalue()
 
 
 def _layer_name(name: str, say: Translator) -> str:

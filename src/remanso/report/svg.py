@@ -6,7 +6,7 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FORMATS = {"png": ("Software",), "svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}
 """Each with the metadata that is left out of it."""
-_DOTS_AN_INCH = 170
+_DOTS_AN_INCH = 160
 BEFORE, AFTER, LIMIT, GROUND = "#d9822b", "#0b6fa4", "#52606d", "#c9bba3"
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -55,13 +55,13 @@ def year_axis(panel: Axes, say: Translator) -> None:
     panel.set(xlabel=say("demand.year"))
 
 
-def chart_bytes(chart: Chart, say: Translator, kind: str) -> bytes:
-    """`kind` is one of `FORMATS`. Nothing in the file tells when it was made."""
+def drawn(chart: Chart, say: Translator, kinds: Sequence[str]) -> dict[str, bytes]:
+    """In each of these `FORMATS`. Nothing in a file tells when it was made."""
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
-    content = io.BytesIO()
+    found = {}
     with _DRAWING, matplotlib.rc_context({**_STYLE, "svg.hashsalt": chart.name}), warnings.catch_warnings():
         # In a page, the browser draws the text, with fonts that have the letters that Matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -72,19 +72,29 @@ def chart_bytes(chart: Chart, say: Translator, kind: str) -> bytes:
             if isinstance(axis.get_major_formatter(), ScalarFormatter):
                 axis.set_major_formatter(FuncFormatter(lambda value, _: say("chart.tick", value=value)))
         if (entries := axes[-1].get_legend_handles_labels())[0]:
-            figure.legend(*entries, loc="outside upper right", ncols=4)
-        figure.savefig(content, format=kind, dpi=_DOTS_AN_INCH, metadata=dict.fromkeys(FORMATS[kind]))
-    return content.getvalue()
+            figure.legend(*entries, loc="outside upper right", ncols=6)
+        for kind in kinds:
+            figure.savefig(
+                content := io.BytesIO(), format=kind, dpi=_DOTS_AN_INCH, metadata=dict.fromkeys(FORMATS[kind])
+            )
+            found[kind] = content.getvalue()
+            # Laying it out takes longer than drawing it.
+            figure.set_layout_engine("none")
+    return found
 
 
-def inline_svg(chart: Chart, say: Translator) -> Markup:
-    svg = chart_bytes(chart, say, "svg").decode("utf-8")
-    root, rest = svg[svg.index("<svg") :].split(">", 1)
-    rest = re.sub(r"<style.*?</style>", "", re.sub(r'<g id="[^"]*"', "<g", rest), flags=re.DOTALL)
-    return Markup(re.sub(r' (xmlns(:\w+)?|width|height)="[^"]*"', "", root) + ' class="chart" role="img">' + rest)
+class Easel:
+    """Draws each chart once, for all the files that show it."""
 
+    def __init__(self, say: Translator, keeps_pictures: bool = False) -> None:
+        self._say, self._keeps_pictures, self._pictures = say, keeps_pictures, dict[Chart, bytes]()
 
-def chart(
-    name: str, draw: Callable[[list[Axes]], None], say: Translator, panels: int = 1, rows: int = 1, height: float = 2.9
-) -> Markup:
-    return inline_svg(Chart(name, draw, panels, rows, height), say)
+    def svg(self, chart: Chart) -> Markup:
+        found = drawn(chart, self._say, ["svg", *["png"] * self._keeps_pictures])
+        self._pictures[chart], svg = found.get("png", b""), found["svg"].decode("utf-8")
+        root, rest = svg[svg.index("<svg") :].split(">", 1)
+        rest = re.sub(r"<style.*?</style>", "", re.sub(r'<g id="[^"]*"', "<g", rest), flags=re.DOTALL)
+        return Markup(re.sub(r' (xmlns(:\w+)?|width|height)="[^"]*"', "", root) + ' class="chart" role="img">' + rest)
+
+    def png(self, chart: Chart) -> bytes:
+        return self._pictures.get(chart) or drawn(chart, self._say, ["png"])["png"]

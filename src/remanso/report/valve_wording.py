@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from remanso.i18n import Translator
-from remanso.results.valves import SizedValve, Stage
+from remanso.report.content import Block, Cell, Figure, Table, Text, headers
+from remanso.results.valves import SizedValve, Sizing, Stage
 
 
 def span(low: float, high: float, say: Translator, decimals: int = 0) -> str:
@@ -47,3 +48,38 @@ def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     if any(valve.cavitation == "moderate" for valve in valves):
         notes.append(say("station.moderate"))
     return notes
+
+
+def sizing_blocks(result: Sizing, say: Translator) -> list[Block]:
+    points: list[list[Cell]] = [
+        [
+            Figure(at.flow_lps, 2),
+            Figure(at.inlet_m, 1),
+            Figure(at.outlet_m, 1),
+            Figure(at.kv_m3h_bar, 2),
+            Figure(at.sigma, 3),
+        ]
+        for at in result.points
+    ]
+    sizes: list[list[Cell]] = [
+        [
+            at.model,
+            problem_list(at.problems, say)
+            or say("report.suits-with-trim" if at.anti_cavitation_trim else "report.suits"),
+            Figure(at.dn_mm),
+            Figure(at.full_kv_m3h_bar),
+            span(at.min_opening_percent, at.max_opening_percent, say, 1),
+            Figure(at.max_velocity_m_per_s, 2),
+        ]
+        for at in result.sizes
+    ]
+    verdict = "cli.closest" if result.problems else "cli.recommended"
+    return [
+        Text(
+            say(verdict, hardware=hardware_name(result.stages, say), problems=problem_list(result.problems, say)),
+            "lead",
+        ),
+        *map(Text, station_notes(result.stages, say)),
+        Table(say("document.duty-points"), headers(say, "report", "flow-lps inlet-m outlet-m kv sigma"), points, 0),
+        Table(say("document.sizes"), headers(say, "report", "model verdict dn full-kv opening velocity"), sizes, 2),
+    ]

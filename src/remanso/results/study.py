@@ -10,6 +10,7 @@ import numpy as np
 
 from remanso.appraise.benefit import Saving
 from remanso.appraise.budget import Budget
+from remanso.appraise.sequence import Step, sequence
 from remanso.diagnose.service import served_nodes
 from remanso.engine.hydraulics import Hydraulics
 from remanso.engine.library import engine_version
@@ -83,6 +84,8 @@ class Study:
     closures: tuple[works.Closure, ...]
     meters: tuple[Meter, ...]
     sectors: tuple[Sector, ...]
+    sequence: tuple[Step, ...]
+    """The works in the order in which to do them."""
     currency: str
     budget: Budget
     saving: Saving
@@ -102,13 +105,16 @@ class Study:
     """The assumptions and repairs among `findings`, in words."""
     findings: tuple[Finding, ...]
     _analysis: Analysis = field(repr=False, compare=False)
+    _crs: str | None = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of results.json."""
         return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
 
 
-def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | None, measured: Measured | None) -> Study:
+def summarise(
+    analysis: Analysis, name: str, lang: str, assembly: Assembly | None, measured: Measured | None, crs: str | None
+) -> Study:
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
     stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
     supply = supply_of(analysis.sections, options, analysis.baseline, proposal.run, analysis.scenarios)
@@ -139,6 +145,9 @@ def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | Non
         closures=works.closures(network, proposal, analysis.has_gate),
         meters=metered,
         sectors=sectors(analysis, metered),
+        sequence=sequence(
+            analysis.baseline, proposal.plan, proposal.planned, analysis.outcome.rules.floor_m, analysis.has_gate
+        ),
         currency=options.prices.currency,
         budget=analysis.budget,
         saving=analysis.saving,
@@ -155,6 +164,7 @@ def summarise(analysis: Analysis, name: str, lang: str, assembly: Assembly | Non
         assumptions=tuple(finding.text(lang) for finding in findings if finding.severity in stated),
         findings=findings,
         _analysis=analysis,
+        _crs=crs,
     )
 
 

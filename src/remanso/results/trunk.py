@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,8 @@ from remanso.results.valves import Stage, stages_of
 from remanso.supply.field_check import Diagnosis, diagnosis
 from remanso.supply.trunk import Inlet, Reach, Station, course
 from remanso.units import LPS
+
+_ENOUGH = 0.98
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,7 @@ def main_of(
     checked = diagnosis(points, facts.viscosity, facts.readings, log) if facts.readings else None
     if tanks:
         log.append(assumption("main-levels-used"))
-    names = {key_of(name) for name in known or ()}
-    if taken := [
-        at.name for at in facts.points[1:] if at.is_tank and key_of(at.name) in names and math.isnan(at.flows_m3s[0])
-    ]:
-        log.append(assumption("main-flows-from-study", taken))
+    log += _against_need(tanks, known or {})
     sizes = [valve for tank in tanks for stage in tank.stages for valve in (stage.valve, stage.small_valve) if valve]
     if borrowed := sorted({at.model for at in catalogue if not at.has_own_bands} & {at.model for at in sizes}):
         log.append(assumption("borrowed-bands", borrowed))
@@ -108,3 +106,18 @@ def _delivery(inlet: Inlet, catalogue: Catalogue, log: list[Finding]) -> Deliver
         stages=stages_of(hardware),
         problems=problems,
     )
+
+
+def _against_need(tanks: Sequence[Delivery], known: Mapping[str, tuple[float, float]]) -> list[Finding]:
+    needs, found, taken = {key_of(name): flows for name, flows in known.items()}, [], []
+    for tank in (tank for tank in tanks if key_of(tank.name) in needs):
+        pairs = list(
+            zip(("today", "design"), (tank.flow_lps, tank.design_flow_lps), needs[key_of(tank.name)], strict=True)
+        )
+        taken += [tank.name] * math.isclose(tank.flow_lps * LPS, pairs[0][2])
+        found += [
+            warning("tank-underfed", name=tank.name, when=Phrase(f"trunk.{when}"), flow=flow, need=need / LPS)
+            for when, flow, need in pairs
+            if flow is not None and flow * LPS < _ENOUGH * need
+        ]
+    return found + [assumption("main-flows-from-study", taken)] * bool(taken)

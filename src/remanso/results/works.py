@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from remanso.arrays import Mask
 from remanso.design.hearing import Hearing
 from remanso.design.stations import duty_in_run
 from remanso.engine.hydraulics import Hydraulics
+from remanso.inputs.plan_file import PlanRow, WorkKind
 from remanso.network import geometry, graph
 from remanso.network.model import Network
 from remanso.results.programmes import ValveProgramme, programme_of
@@ -159,3 +161,9 @@ def closures(network: Network, proposal: Hearing, has_gate: Mask) -> tuple[Closu
         )
         for link in sorted(proposal.plan.closures)
     )
+
+
+def plan_rows(stations: Sequence[Station], resets: Sequence[Reset], closures: Sequence[Closure]) -> list[PlanRow]:
+    rows: list[PlanRow] = [(WorkKind.PRV, at.link, at.from_node, at.node, at.setting_m) for at in stations]
+    rows += [(WorkKind.RESET, reset.id, "", "", reset.setting_m) for reset in resets]
+    return rows + [(WorkKind.CLOSE, closure.link, "", "", None) for closure in closures]

@@ -32,7 +32,7 @@ _OURS = {
     "model.inp",
     "baseline.inp",
     "proposal.inp",
-    "plan.csv",
+    *("plan.csv", "plan.gpkg", "plan.dxf", "tables.xlsx"),
     "review.csv",
     "review.gpkg",
     "review.dxf",

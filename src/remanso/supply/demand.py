@@ -10,6 +10,7 @@ import numpy as np
 
 from remanso.findings import Finding, assumption, warning
 from remanso.formulas.growth import Law, rate_between
+from remanso.i18n import Phrase
 from remanso.inputs.supply.demand import LITRES_A_DAY, DemandFacts, Zone
 from remanso.units import LPS
 
@@ -129,6 +130,9 @@ def forecast(facts: DemandFacts, model: Modelled | None = None) -> Forecast:
         return tuple(_year(facts, *figures) for figures in zip(growth.years, *columns, strict=True))
 
     town = table(people.sum(axis=0), use.sum(axis=0), leakage.sum(axis=0))
+    most = max(year.population for year in town)
+    if beyond := [Phrase(f"code.{item}") for item, rules in facts.code.rules.items() if rules[-1].up_to_people < most]:
+        log.append(warning("beyond-code", code=facts.code.name, people=most, items=tuple(beyond)))
     rates = [100 * zone.growth.rate_for(growth.law) for zone in facts.zones]
     log.append(
         assumption("code-factors", code=facts.code.name, day=facts.peak_day, hour=facts.peak_hour, night=facts.night)

@@ -25,6 +25,8 @@ class TankZone:
     use_m3s: Floats
     """By hour from midnight."""
     leak_m3s: Floats
+    gain_m3s: Floats
+    """What the tank itself takes in, less what it gives. Zero for a reservoir."""
 
 
 def tank_zones(run: Hydraulics, tanks: Sequence[int]) -> list[TankZone]:
@@ -41,5 +43,8 @@ def tank_zones(run: Hydraulics, tanks: Sequence[int]) -> list[TankZone]:
         use, leak = (np.roll(run.hourly(table @ own, 24), to_midnight) for table in (run.use_m3s, run.leak_m3s))
         share = float(use.mean()) / max(float(run.hourly(run.total_use_m3s, 24).mean()), 1e-12)
         inside = is_fed & (weight.argmax(axis=1) == column)
-        zones.append(TankZone(network.nodes.named(inside), float(network.pipe_length_m @ own), share, use, leak))
+        gain = np.roll(run.hourly(run.outflow_m3s[:, tanks[column]], 24), to_midnight) * (
+            tanks[column] in network.nodes.tanks
+        )
+        zones.append(TankZone(network.nodes.named(inside), float(network.pipe_length_m @ own), share, use, leak, gain))
     return zones

@@ -170,6 +170,7 @@ class DesignKeys(Section):
     keep_open: Several[Text] | None = None
     gate_valves: Several[Text] | None = None
     plan: FilePath | None = None
+    keep_settings: StrictBool | None = None
     sectors: StrictInt | None = None
     sector_size: Typed | None = None
     one_source: StrictBool | None = None

@@ -38,12 +38,16 @@ def language_in(path: Path) -> str | None:
 def load_toml(path: Path) -> tuple[dict[str, Any], str]:
     text = textfile.text_of(textfile.read_bytes(path))
     try:
-        return tomllib.loads(_PIECES.sub(_mended, text)), text
+        return tomllib.loads(as_toml(text)), text
     except (tomllib.TOMLDecodeError, RecursionError) as failure:
         place = re.search(r"line (\d+)", str(failure))
         line = int(place[1]) if place else len(text.rstrip().split("\n"))
         code = "key-repeated" if re.search("overwrite|twice", str(failure)) else "not-toml"
         raise InputError(error(code, file=str(path), line=line, text=text.split("\n")[line - 1].strip()[:80])) from None
+
+
+def as_toml(text: str) -> str:
+    return _PIECES.sub(_mended, text)
 
 
 def _mended(match: re.Match[str]) -> str:

@@ -88,7 +88,12 @@ def read_demand(asked: Asked, code: DesignCode, has_model: bool = False) -> Dema
     people = sum(zone.people for zone in zones)
     is_known = allowance or billed or has_model or all(zone.allowance_m3s for zone in zones)
     if not (is_known or code.rule("allowance", people, climate)):
-        raise asked.fault("no-allowance", "allowance", billed=asked.name("billed"), climate=asked.name("climate"))
+        raise asked.fault(
+            "code-lacks-climate" if climate else "no-allowance",
+            "allowance",
+            billed=asked.name("billed"),
+            climate=asked.name("climate"),
+        )
     asked.only_with("losses", "final_losses")
     losses, final_losses = (asked.share(key, 0, 90) for key in ("losses", "final_losses"))
     peak_day, peak_hour, night = (_factor(asked, key, code, people, log) for key in _FACTORS)
@@ -131,9 +136,15 @@ def _zones(asked: Asked, code: DesignCode, billed_people: float | None, log: lis
         read_censuses(asked),
         read_saturation(asked),
     )
-    listed = _listed(path) if (path := asked.path("zones")) else []
+    listed = _listed(path, log) if (path := asked.path("zones")) else []
     law = read_law(asked, bool(saturation) or (bool(listed) and all(zone.saturation for zone in listed)))
     town = Growth(law, year, design_year, asked.percent("rate", *RATES_PERCENT), censuses)
+    overruled = {"rate": [at.rate is not None for at in listed], "allowance": [bool(at.allowance_m3s) for at in listed]}
+    log += [
+        warning("option-overruled", option=asked.name(key))
+        for key, own in overruled.items()
+        if own and all(own) and asked.has(key)
+    ]
     people: float | None = asked.count("population", 1, MOST_PEOPLE)
     if listed and people and abs((total := sum(zone.people for zone in listed)) / people - 1) > _ZONES_AGREE:
         raise asked.fault("zones-differ", "population", people=people, total=total)
@@ -165,9 +176,11 @@ def _from_census(growth: Growth) -> float | None:
     return people / (grown(law, growth.rate_for(law), year - growth.year) or math.inf)
 
 
-def _listed(path: Path) -> list[_Listed]:
+def _listed(path: Path, log: list[Finding]) -> list[_Listed]:
     zones: dict[str, _Listed] = {}
-    for row in read_table(path, ZONE_COLUMNS, required=ZONE_COLUMNS[:2]):
+    rows = read_table(path, ZONE_COLUMNS, required=ZONE_COLUMNS[:2])
+    log += rows[0].unread()
+    for row in rows:
         people, name = row.count("people"), row.name("zone") or str(row.line)
         saturation = row.count("saturation") if row.text("saturation") else None
         if name in zones:
@@ -175,9 +188,9 @@ def _listed(path: Path) -> list[_Listed]:
         if saturation and saturation < people:
             raise row.fault("saturated-already", option=name, people=people)
         rate = row.number_or(None, "rate_percent", *RATES_PERCENT)
-        # A workbook stores 2% as 0.02, and no town is planned for 0.02% a year.
-        if rate and abs(rate) < 0.1:
-            rate = row.percent("rate_percent", *RATES_PERCENT)
+        # A workbook stores 2% as 0.02, and hardly a town is planned for 0.02% a year.
+        if rate and abs(rate) < 0.1 and "%" not in row.text("rate_percent"):
+            raise row.fault("rate-or-share", value=rate, percent=100 * rate)
         allowance = row.number_or(None, "allowance", *RANGES["allowance"])
         zones[name] = _Listed(name, people, saturation, rate and rate / 100, allowance and allowance * LITRES_A_DAY)
     return list(zones.values())

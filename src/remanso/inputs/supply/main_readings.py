@@ -82,8 +82,8 @@ def _column(rows: list[Row], column: str, log: list[Finding]) -> Floats:
     values = np.array(
         [row.number(column, *COLUMNS[column]) if row.text(column).strip("-–") else math.nan for row in rows]
     )
-    if np.isfinite(values).sum() > 3 and (usual := np.nanmedian(values)) > 0:
-        for place in np.flatnonzero((values > _STRAY * usual) | (values < usual / _STRAY**2)):
+    if np.isfinite(values).sum() > 2 and (usual := np.nanmedian(values)) > 0:
+        for place in np.flatnonzero((values > _STRAY * usual) | (values < usual / _STRAY)):
             row, values[place] = rows[place], math.nan
             log.append(warning("reading-set-aside", file=row.file, line=row.line, value=row.text(column)))
     return values

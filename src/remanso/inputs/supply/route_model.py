@@ -23,8 +23,7 @@ _TYPICAL_MS = 1.0
 def route_in(network: Network, source: int, level_m: float | None, peak_day: float, log: list[Finding]) -> list[Point]:
     """Whatever branches off is an offtake. A tank draws its flow control valve's setting, or what its zone uses."""
     nodes, links, file = network.nodes, network.links, network.inp.name
-    top_m = nodes.elevation_m + nodes.level_m[:, 2] * (nodes.kind == NodeKind.TANK)
-    low_m = nodes.elevation_m + nodes.level_m[:, 1] * (nodes.kind == NodeKind.TANK)
+    low_m, top_m = _levels_m(network)
     came_by, loops = _reached(network, source)
     use = _mean_use_m3s(network) * peak_day
     stores = [node for node in came_by if node != source and not nodes.is_junction[node]]
@@ -92,6 +91,16 @@ def route_in(network: Network, source: int, level_m: float | None, peak_day: flo
     return points
 
 
+def _levels_m(network: Network) -> tuple[Floats, Floats]:
+    """Each node's lowest and highest water level. A reservoir's may follow a pattern."""
+    nodes = network.nodes
+    levels = nodes.elevation_m[:, None] + nodes.level_m[:, 1:] * (nodes.kind == NodeKind.TANK)[:, None]
+    for node in np.flatnonzero(nodes.kind == NodeKind.RESERVOIR):
+        for name in network.patterns.keys() & set(nodes.rows[node].tokens[2:3]):
+            levels[node] *= network.patterns[name].min(), network.patterns[name].max()
+    return levels[:, 0], levels[:, 1]
+
+
 def _reached(network: Network, source: int) -> tuple[dict[int, int], list[int]]:
     """The link by which water comes to each node, nearest first, and the links that close a loop."""
     links, at_node = network.links, defaultdict[int, list[int]](list)
@@ -113,7 +122,7 @@ def _mean_use_m3s(network: Network) -> Floats:
     use = np.zeros(len(network.nodes))
     for demand in network.demands:
         use[demand.node] += max(demand.base_m3s, 0) * (network.patterns[demand.pattern].mean() if demand.pattern else 1)
-    return use * fields.option(network.inp, 1.0, "DEMAND", "MULT")
+    return use
 
 
 def _zone_use_m3s(network: Network, upstream: set[int], use: Floats) -> Floats:
@@ -130,10 +139,13 @@ def _with_link(point: Point, network: Network, link: int) -> Point:
     diameter = float(links.diameter_m[link])
     has_loss = len(row.tokens) > 6 and fields.NUMBER.fullmatch(row.tokens[6])
     point = replace(point, diameter_m=diameter, roughness_m=0.0, minor_loss=float(row.tokens[6]) if has_loss else 0.0)
-    if links.kind[link] == LinkKind.FCV:
+    if links.kind[link] in (LinkKind.FCV, LinkKind.TCV):
         overrides = [line.tokens[1] for line in inp.rows("STATUS") if line.tokens[0] == row.tokens[0]]
-        if fields.NUMBER.fullmatch(setting := [row.tokens[5], *overrides][-1]):
-            return replace(point, flows_m3s=(float(setting) * network.scales.flow_m3s, math.nan))
+        if not fields.NUMBER.fullmatch(setting := [row.tokens[5], *overrides][-1]):
+            return point
+        if links.kind[link] == LinkKind.TCV:
+            return replace(point, minor_loss=float(setting))
+        return replace(point, flows_m3s=(float(setting) * network.scales.flow_m3s, math.nan))
     if not links.is_pipe[link]:
         return point
     roughness = fields.number(inp, row, 5)

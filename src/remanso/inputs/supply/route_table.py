@@ -10,6 +10,7 @@ from pathlib import Path
 from remanso.findings import Finding, InputError, assumption, error, in_file
 from remanso.i18n import Phrase
 from remanso.inputs.pipe_sizes import PipeSizes, material_named
+from remanso.inputs.size_text import size_in_layer
 from remanso.inputs.supply.fittings import loss_coefficient
 from remanso.inputs.supply.route import Point
 from remanso.inputs.tables.named import Row, read_table
@@ -17,8 +18,8 @@ from remanso.inputs.words import key_of, likeliest_first
 from remanso.units import LPS, METRES_PER_BAR
 
 COLUMNS = (
-    "point", "from_point", "length_m", "chainage_m", "ground_m", "diameter_mm", "inner_mm", "material", "class_bar",
-    "roughness_mm", "fittings", "level_m", "low_level_m", "flow_lps", "design_flow_lps",
+    "point", "from_point", "length_m", "chainage_m", "ground_m", "pipe_level_m", "diameter_mm", "inner_mm", "material",
+    "class_bar", "roughness_mm", "fittings", "level_m", "low_level_m", "flow_lps", "design_flow_lps",
 )  # fmt: skip
 HEIGHTS_M = (-450, 6500)
 _STATION = re.compile(r"(?i)k?m? ?(\d+) ?\+ ?(\d{1,3})(?:[.,](\d+))?")
@@ -110,6 +111,10 @@ def read_route(path: Path, usual: Pipe, sizes: PipeSizes, log: list[Finding]) ->
         raise rows[place].fault("main-loops", name=names[place])
     if len(points) < 2:
         raise InputError(error("table-no-rows", file=str(path)))
+    bores = [(pipe.diameter_mm, pipe.inner_mm) for pipe in pipes]
+    if any(bores[0]) and bores[0] not in (bore for bore, point in zip(bores, points, strict=True) if point.parent == 0):
+        raise points[0].fault("first-diameter-unused")
+    log += rows[0].unread()
     return points
 
 
@@ -136,7 +141,10 @@ def _point(row: Row, name: str) -> Point:
     except InputError as failure:
         raise InputError(*(replace(at, line=row.line) for at in in_file(failure.findings, row.file))) from None
     level, low = (_figure(row, column, *HEIGHTS_M) for column in ("level_m", "low_level_m"))
-    ground, (today, design) = _figure(row, "ground_m", *HEIGHTS_M), (_figure(row, at, 0, 1e5) for at in COLUMNS[-2:])
+    ground, (today, design) = (
+        _figure(row, "pipe_level_m" if row.text("pipe_level_m") else "ground_m", *HEIGHTS_M),
+        (_figure(row, at, 0, 1e5) for at in COLUMNS[-2:]),
+    )
     if low > level or level < ground - 30:
         raise row.fault("main-levels", name=name)
     return Point(
@@ -158,7 +166,8 @@ def _pipe(row: Row, before: Pipe) -> Pipe:
     if material != before.material and before.material:
         before = Pipe(before.diameter_mm)
     diameter, inner = (row.number_or(None, column, 10, 4000) for column in ("diameter_mm", "inner_mm"))
-    class_bar = row.number_or(before.class_bar, "class_bar", 1, 100)
+    named = size_in_layer(f"{material} 110 mm {row.text('class_bar')}") if row.text("class_bar")[:1].isalpha() else None
+    class_bar = (named and named.class_bar) or row.number_or(before.class_bar, "class_bar", 1, 100)
     if not diameter and not inner:
         diameter, inner = before.diameter_mm, before.inner_mm
     return Pipe(diameter, inner, material, class_bar, row.number_or(before.roughness_mm, "roughness_mm", 0, 20))

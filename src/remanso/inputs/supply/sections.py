@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from remanso.inputs.asked import Asked
@@ -30,6 +31,8 @@ class Sections:
     weirs: WeirFacts | None = None
     survey: SurveyFacts | None = None
     wants_scenarios: bool = False
+    capacities_m3: Mapping[str, float] = field(default_factory=dict)
+    """Of the model's tanks, some of which a baseline may hold as reservoirs."""
 
 
 def read_sections(study: StudyFile | None, code: DesignCode, network: Network, accounts: int | None) -> Sections:
@@ -40,6 +43,7 @@ def read_sections(study: StudyFile | None, code: DesignCode, network: Network, a
     for asked in study.asked("demand"):
         is_counted = asked.has("people_per_account") and not asked.has("accounts") and not asked.has("billed")
         demand = read_demand(asked.giving("accounts", accounts) if is_counted else asked, code, has_model=True)
+    nodes = network.nodes
     peak_day = demand.peak_day if demand else code.value("peak_day")
     return Sections(
         sizes,
@@ -49,6 +53,7 @@ def read_sections(study: StudyFile | None, code: DesignCode, network: Network, a
         next(map(read_weirs, study.asked("weir")), None),
         next(map(read_survey, study.asked("survey")), None),
         "scenarios" in study.keys.model_fields_set,
+        {nodes.ids[at]: float(nodes.area_m2[at] * (nodes.level_m[at, 2] - nodes.level_m[at, 1])) for at in nodes.tanks},
     )
 
 

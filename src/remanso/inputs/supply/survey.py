@@ -7,11 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import multimode
 
 import numpy as np
 
 from remanso.arrays import Floats
-from remanso.findings import Finding, InputError, assumption, error, note
+from remanso.findings import Finding, InputError, assumption, error, note, warning
 from remanso.inputs.asked import Asked
 from remanso.inputs.supply.growth import MOST_PEOPLE
 from remanso.inputs.tables.sheets import readings
@@ -20,7 +21,7 @@ from remanso.inputs.words import key_of, mentions, vocabulary, words_of
 from remanso.units import fold, whole
 
 _DEFAULTS = {"confidence": 0.95, "error": 0.05, "proportion": 0.5}
-_MOST_CHOICES = 12
+_MOST_CHOICES, _SEVERAL = 12, 1.1
 _LABEL_WORDS = 4
 """A longer header is a question, whatever words it has."""
 
@@ -31,10 +32,12 @@ class Question:
     counts: dict[str, int]
     """Empty for a figure that has too many values to list."""
     figures: Floats | None = None
+    households: int | None = None
+    """Where each could give several answers."""
 
     @property
     def answered(self) -> int:
-        return sum(self.counts.values()) if self.figures is None else len(self.figures)
+        return self.households or (sum(self.counts.values()) if self.figures is None else len(self.figures))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +78,7 @@ def _questions(path: Path, log: list[Finding]) -> list[Question]:
         raise InputError(error("table-no-rows", file=str(path)))
     table = tables[0]
     if _is_tally(table.headers):
-        return _tallied(table)
+        return _of_households(_tallied(table), log)
     found = {column: _question(table, column) for column, header in enumerate(table.headers) if header}
     if skipped := [table.headers[column] for column, question in found.items() if question is None]:
         log.append(note("survey-columns-skipped", skipped, file=path.name))
@@ -105,6 +108,14 @@ def _tallied(table: Table) -> list[Question]:
         question = text or question
         counts[question][answer] += count
     return [Question(text, dict(own)) for text, own in counts.items() if own.total()]
+
+
+def _of_households(questions: list[Question], log: list[Finding]) -> list[Question]:
+    """A question with more answers than most have took several from each household."""
+    usual = min(multimode(question.answered for question in questions), default=0)
+    several = [at for at in questions if at.answered > _SEVERAL * usual and max(at.counts.values()) <= usual]
+    log += [warning("several-answers", [at.text for at in several], households=usual)] * bool(several)
+    return [replace(at, households=usual) if at in several else at for at in questions]
 
 
 def _question(table: Table, column: int) -> Question | None:

@@ -39,6 +39,7 @@ class TankFacts:
     capacity_m3: float | None
     growth: Growth | None
     log: tuple[Finding, ...]
+    is_filling_given: bool = False
 
 
 def plain_tank(name: str) -> TankFacts:
@@ -77,6 +78,7 @@ def read_tank(asked: Asked, code: DesignCode, has_model: bool = False) -> TankFa
         capacity_m3=asked.quantity("volume", units.STORAGE, 0.1, 1e6, "m3"),
         growth=growth,
         log=tuple(log),
+        is_filling_given=asked.has("supply_hours"),
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from remanso import units
-from remanso.findings import Finding, assumption
+from remanso.findings import Finding, assumption, warning
 from remanso.formulas.friction import viscosity_at
 from remanso.inputs.asked import Asked
 from remanso.inputs.elements import Named, locate
@@ -23,7 +23,7 @@ from remanso.units import METRES_PER_BAR
 if TYPE_CHECKING:
     from remanso.network.model import Network
 
-_CELSIUS = 15.0
+_CELSIUS, _DEEPEST_M = 15.0, 5.0
 _ONE_PIPE = ("length", "fittings", "elevation", "outlet_level")
 _PIPE = ("diameter", "material", "pressure_class", "roughness")
 
@@ -62,6 +62,8 @@ def read_main(asked: Asked, sizes: PipeSizes, peak_day: float, network: Network 
         points[0] = replace(points[0], low_level_m=level, level_m=max(level, points[0].level_m))
     if has_levels := points[0].is_tank:
         refuse_uphill(points)
+        if (depth := points[0].ground_m - points[0].lowest_m) > _DEEPEST_M:
+            log.append(warning("source-under-ground", name=points[0].name, depth=depth))
     elif any(point.is_tank or not math.isnan(point.ground_m) for point in points):
         raise asked.fault("no-source-level", "level", name=points[0].name)
     for year, key in enumerate(("flow", "design_flow")):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 
-from remanso.findings import InputError, error
+from remanso.findings import Finding, InputError, error, note
 from remanso.i18n import Phrase
 from remanso.inputs.tables.cells import header_unit, text_of, unquoted
 from remanso.inputs.tables.sheets import Sheet, readings, readings_of
@@ -21,7 +22,7 @@ _DIMENSIONS = {
     **dict.fromkeys(("setting_m", "inlet_m", "outlet_m"), PRESSURE),
     **dict.fromkeys(("dn_mm", "nominal_mm", "inner_mm", "diameter_mm", "roughness_mm"), DIAMETER),
     **dict.fromkeys(("length_m", "chainage_m"), DISTANCE),
-    **dict.fromkeys(("ground_m", "level_m", "low_level_m"), ALTITUDE),
+    **dict.fromkeys(("ground_m", "pipe_level_m", "level_m", "low_level_m"), ALTITUDE),
     **dict.fromkeys(("flow_lps", "design_flow_lps", "inflow_lps", "outflow_lps"), FLOW),
     "class_bar": PIPE_CLASS,
 }
@@ -45,9 +46,12 @@ class Row:
     def text(self, column: str) -> str:
         return self._table.texts(self._columns.get(column))[0]
 
-    def has(self, column: str) -> bool:
-        """Whether the table has the column, filled or not."""
-        return column in self._columns
+    def unread(self) -> list[Finding]:
+        """A note of the table's columns that mean nothing to us."""
+        others = [
+            text for place, text in enumerate(self._table.headers) if text and place not in self._columns.values()
+        ]
+        return [note("columns-unread", others, file=self.file)] * bool(others)
 
     def name(self, column: str) -> str:
         """An ID, less the apostrophe that keeps it from being a formula."""
@@ -122,7 +126,8 @@ def _rows(
         measured = (
             column for column, unit in _DIMENSIONS.items() if known.get(key_of(header_unit(header, unit)[0])) == column
         )
-        return known.get(key_of(header)) or next(measured, None)
+        undated = re.sub(r"\b(19|20)\d\d\b", "", header)
+        return known.get(key_of(header)) or next(measured, None) or known.get(key_of(undated))
 
     def is_header(headers: Sequence[str]) -> bool:
         meant = set(map(meaning, headers))
@@ -137,7 +142,9 @@ def _rows(
         # An optional column that is misspelt would otherwise be dropped unseen.
         if not meaning(header) and (meant := nearest(header, known)) and meant not in meanings:
             raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))
-    if twice := sorted({column for column in meanings if column and meanings.count(column) > 1}):
+    if twice := [
+        header for header, own in zip(table.headers, meanings, strict=True) if own and meanings.count(own) > 1
+    ]:
         raise InputError(error("table-repeated-column", twice, file=table.place))
     if not table.records:
         raise InputError(error("table-no-rows", file=table.place))

@@ -1,16 +1,17 @@
 // Draws the map, and finds what lies under a point of it.
 
 const canvas = document.getElementById("map-canvas");
-const state = { view: hasWorks ? "after" : "before", hour: data.hour, x: 0, y: 0, scale: 1, fitScale: 1, selected: null };
-const toScreen = (x, y) => [canvas.clientWidth / 2 + (x - state.x) * state.scale, canvas.clientHeight / 2 - (y - state.y) * state.scale];
-const toWorld = (x, y) => [state.x + (x - canvas.clientWidth / 2) / state.scale, state.y - (y - canvas.clientHeight / 2) / state.scale];
-const visibleMarks = () => marks.filter((mark) => !mark.planned || state.view !== "before");
+const state = { view: hasWorks || hooks.editsPlan ? "after" : "before", hour: data.hour, selected: null };
+const lens = mapView(canvas, paint, (x, y) => update({ selected: pick(x, y) }), { isHeavy: links.id.length > 3000, alwaysZooms: hooks.editsPlan });
+const { toScreen, draw } = lens;
+const visibleMarks = () => marks.filter((mark) => mark.shown?.(state.view) ?? true);
 const widths = links.diameter.map((mm) => (mm >= 250 ? 2 : mm >= 140 ? 1 : 0));
+
+const DOTS = { doubts: [5.5, "#d55e00", 2], repairs: [1.2, "#009e73", 2.5], short: [3.5, "#111", 1.5] };
 
 function fit() {
   const extent = [0, 1].map((axis) => nodes.xy.reduce((most, value, at) => (at % 2 === axis ? Math.max(most, value) : most), 1));
-  [state.x, state.y] = extent.map((size) => size / 2);
-  state.scale = state.fitScale = Math.min((canvas.clientWidth - 110) / extent[0], (canvas.clientHeight - 60) / extent[1]);
+  lens.fit([0, 0, ...extent]);
 }
 
 function drawSymbol(pen, symbol, x, y) {
@@ -27,6 +28,13 @@ function drawSymbol(pen, symbol, x, y) {
     }
     return;
   }
+  if (symbol in DOTS) {
+    const [radius, colour, width] = DOTS[symbol];
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    pen.stroke();
+    return;
+  }
   if (symbol === "source") outline([-6, -6], [6, -6], [6, 6], [-6, 6]);
   else if (symbol === "meter") outline([0, -7], [6, 0], [0, 7], [-6, 0]);
   else if (symbol === "pump") pen.arc(x, y, 5, 0, 2 * Math.PI);
@@ -40,17 +48,17 @@ function drawSymbol(pen, symbol, x, y) {
 
 function trace(pen, link) {
   const path = paths[link];
-  const [left, top] = [canvas.width / devicePixelRatio / 2 - state.x * state.scale, canvas.height / devicePixelRatio / 2 + state.y * state.scale];
-  pen.moveTo(left + path[0] * state.scale, top - path[1] * state.scale);
-  for (let at = 2; at < path.length; at += 2) pen.lineTo(left + path[at] * state.scale, top - path[at + 1] * state.scale);
+  const [left, top] = [canvas.width / devicePixelRatio / 2 - lens.x * lens.scale, canvas.height / devicePixelRatio / 2 + lens.y * lens.scale];
+  pen.moveTo(left + path[0] * lens.scale, top - path[1] * lens.scale);
+  for (let at = 2; at < path.length; at += 2) pen.lineTo(left + path[at] * lens.scale, top - path[at + 1] * lens.scale);
 }
 
 function drawLinks(pen) {
   const view = views[state.view];
-  const thickness = Math.min((links.id.length > 4000 ? 1 : 1.8) * Math.sqrt(state.scale / state.fitScale), 3.5);
+  const thickness = Math.min((links.id.length > 4000 ? 1 : 1.8) * Math.sqrt(lens.scale / lens.fitScale), 3.5);
   const batches = new Map();
   links.id.forEach((_, link) => {
-    const closed = closedNow.has(link) || (state.view !== "before" && closures.has(link));
+    const closed = closedNow.has(link) || (!["before", "problems"].includes(state.view) && closures.has(link));
     const key = (closed ? -2 : view.classOf(link, state.hour)) * 3 + widths[link];
     if (!batches.has(key)) batches.set(key, []);
     batches.get(key).push(link);
@@ -73,7 +81,7 @@ function drawLabel(pen, text, x, y) {
 }
 
 function drawScale(pen) {
-  const metresPerPixel = data.metresPerUnit / state.scale;
+  const metresPerPixel = data.metresPerUnit / lens.scale;
   const decade = 10 ** Math.floor(Math.log10(130 * metresPerPixel));
   const metres = [5, 2, 1].map((step) => step * decade).find((length) => length <= 130 * metresPerPixel);
   pen.fillStyle = "#111";
@@ -81,16 +89,13 @@ function drawScale(pen) {
   drawLabel(pen, `${number(metres, metres < 1 ? 2 : 0)} m`, 14, canvas.clientHeight - 22);
 }
 
-function draw() {
-  canvas.width = canvas.clientWidth * devicePixelRatio;
-  canvas.height = canvas.clientHeight * devicePixelRatio;
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.lineCap = pen.lineJoin = "round";
+function paint(pen) {
+  hooks.under?.(pen, lens);
   if (state.selected) {
+    const { node, link, at } = state.selected;
     pen.beginPath();
-    if (state.selected.node === undefined) trace(pen, state.selected.link);
-    else pen.arc(...toScreen(...pointOf(state.selected.node)), 4, 0, 2 * Math.PI);
+    if (link !== undefined) trace(pen, link);
+    else pen.arc(...toScreen(...(at ?? pointOf(node))), 4, 0, 2 * Math.PI);
     Object.assign(pen, { strokeStyle: "#ffe566", lineWidth: 14 });
     pen.stroke();
   }
@@ -118,10 +123,9 @@ function distanceToPath(path, x, y) {
   return least;
 }
 
-function pick(screenX, screenY) {
-  const [x, y] = toWorld(screenX, screenY);
+function pick(x, y) {
   const nearest = (items, pixels, distance) => {
-    let [best, least] = [-1, pixels / state.scale];
+    let [best, least] = [-1, pixels / lens.scale];
     items.forEach((item, index) => {
       const away = distance(item, index);
       if (away <= least) [best, least] = [index, away];
@@ -131,7 +135,7 @@ function pick(screenX, screenY) {
   const shown = visibleMarks();
   const mark = nearest(shown, 10, ({ at }) => Math.hypot(at[0] - x, at[1] - y));
   if (mark >= 0) return shown[mark];
-  const node = nearest(nodes.id, 5, (_, index) => Math.hypot(nodes.xy[2 * index] - x, nodes.xy[2 * index + 1] - y));
+  const node = nearest(nodes.id, hooks.editsPlan ? 3 : 5, (_, index) => Math.hypot(nodes.xy[2 * index] - x, nodes.xy[2 * index + 1] - y));
   if (node >= 0) return { node };
   const link = nearest(paths, 8, (path) => distanceToPath(path, x, y));
   return link >= 0 ? { link } : null;

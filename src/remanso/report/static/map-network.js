@@ -1,18 +1,15 @@
 // The network's data, and what each view of it looks like.
 
-const data = JSON.parse(document.getElementById("map-data").textContent);
 const { nodes, links, words } = data;
 const NO_PRESSURE = -32768;
 const GREY = "#b4bdc6";
 const ZONE_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933"];
 
 const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-const pressures = data.pressure.map((text) => unpack(text, Int16Array));
-const flows = data.flow.map((text) => unpack(text, Float32Array));
+const unpackDay = (day) => ({ pressure: unpack(day.pressure, Int16Array), flow: unpack(day.flow, Float32Array) });
+const days = [unpackDay(data.today), null];
 const closedNow = new Set(links.closed);
-const closures = new Set(data.closures);
-const stationIn = new Map(data.stations.map((station) => [station.link, station]));
-const hasWorks = data.stations.length + closures.size + data.meters.length + Object.keys(data.resets).length > 0;
+let plan, closures, stationIn, hasWorks, marks;
 
 const number = (value, decimals = 1) =>
   Number.isNaN(value)
@@ -20,11 +17,11 @@ const number = (value, decimals = 1) =>
     : value.toLocaleString(data.lang, { minimumFractionDigits: decimals, maximumFractionDigits: decimals, useGrouping: "always" });
 
 function pressureAt(state, hour, node) {
-  const decimetres = pressures[state][hour * nodes.id.length + node];
+  const decimetres = days[state].pressure[hour * nodes.id.length + node];
   return decimetres === NO_PRESSURE ? NaN : decimetres / 10;
 }
 
-const flowAt = (state, hour, link) => flows[state][hour * links.id.length + link];
+const flowAt = (state, hour, link) => days[state].flow[hour * links.id.length + link];
 const pointOf = (node) => [nodes.xy[2 * node], nodes.xy[2 * node + 1]];
 const paths = links.id.map((_, link) => [...pointOf(links.start[link]), ...(links.vertices[link] ?? []), ...pointOf(links.end[link])]);
 
@@ -58,10 +55,7 @@ function banded(title, bounds, colours, valueAt) {
 }
 
 function pressureView(state) {
-  const [low, high] = data.limits;
-  const third = (high - low) / 3;
-  const bounds = [low, Math.round(low + third), Math.round(high - third), high + 0.1, Math.round(high + third)];
-  const colours = ["#d55e00", "#8fcdea", "#3f95cf", "#0b4f8f", "#c267c9", "#5c1270"];
+  const { bounds, colours } = data.bands;
   return banded(words[state ? "legend-after" : "legend-before"], bounds, colours, (hour, node) => pressureAt(state, hour, node));
 }
 
@@ -72,13 +66,10 @@ const views = {
     (hour, node) => pressureAt(0, hour, node) - pressureAt(1, hour, node)),
   zones: {
     title: words["legend-zones"],
-    classes: [
-      { colour: "#7b8794", label: words["no-zone"] },
-      ...nodes.zoneNames.map((label, zone) => ({ colour: ZONE_COLOURS[zone % ZONE_COLOURS.length], label })),
-    ],
+    classes: [],
     classOf(link) {
       const beside = stationIn.get(link)?.node;
-      return nodes.zone[beside === links.start[link] ? links.end[link] : links.start[link]];
+      return plan.zone[beside === links.start[link] ? links.end[link] : links.start[link]];
     },
   },
   sectors: {
@@ -86,14 +77,32 @@ const views = {
     classes: data.sectorNames.map((label, sector) => ({ colour: ZONE_COLOURS[data.sectorColours[sector] % ZONE_COLOURS.length], label })),
     classOf: (link) => Math.max(data.sectors[links.start[link]], data.sectors[links.end[link]]),
   },
+  problems: { title: words[data.problems.length ? "legend-problems" : "no-problems"], classes: [], classOf: () => -1 },
 };
 
-// Everything that is drawn as a symbol, least important first.
-const marks = [
-  ...nodes.kind.flatMap((kind, node) => (kind === "junction" ? [] : [{ symbol: "source", at: pointOf(node), node }])),
-  ...links.kind.flatMap((kind, link) => (kind === "pump" || kind === "prv" ? [{ symbol: kind, at: middleOf(link), link }] : [])),
-  ...data.closures.map((link) => ({ symbol: "closure", at: middleOf(link), link, planned: true })),
-  ...data.meters.map((link) => ({ symbol: "meter", at: middleOf(link), link, planned: true })),
-  ...Object.keys(data.resets).map((link) => ({ symbol: "reset", at: middleOf(link), link: Number(link), planned: true })),
-  ...data.stations.map((station) => ({ symbol: "station", at: pointOf(station.node), link: station.link, label: station.id, planned: true })),
-];
+function takePlan(given) {
+  plan = given;
+  days[1] = unpackDay(plan);
+  closures = new Set(plan.closures);
+  stationIn = new Map(plan.stations.map((station) => [station.link, station]));
+  hasWorks = plan.stations.length + closures.size + plan.meters.length + Object.keys(plan.resets).length > 0;
+  views.zones.classes = [
+    { colour: "#7b8794", label: words["no-zone"] },
+    ...plan.zoneNames.map((label, zone) => ({ colour: ZONE_COLOURS[zone % ZONE_COLOURS.length], label })),
+  ];
+  const during = (shown) => (mark) => ({ ...mark, shown });
+  // Everything that is drawn as a symbol, least important first.
+  marks = [
+    ...data.problems.toReversed().map(during((view) => view === "problems")),
+    ...nodes.kind.flatMap((kind, node) => (kind === "junction" ? [] : [{ symbol: "source", at: pointOf(node), node }])),
+    ...links.kind.flatMap((kind, link) => (kind === "pump" || kind === "prv" ? [{ symbol: kind, at: middleOf(link), link }] : [])),
+    ...[
+      ...(plan.short ?? []).map((node) => ({ symbol: "short", at: pointOf(node), node })),
+      ...plan.closures.map((link) => ({ symbol: "closure", at: middleOf(link), link })),
+      ...plan.meters.map((link) => ({ symbol: "meter", at: middleOf(link), link })),
+      ...Object.keys(plan.resets).map((link) => ({ symbol: "reset", at: middleOf(link), link: Number(link) })),
+      ...plan.stations.map((station) => ({ symbol: "station", at: pointOf(station.node), link: station.link, label: station.id })),
+    ].map(during((view) => !["before", "problems"].includes(view))),
+  ];
+}
+takePlan(data.plan);

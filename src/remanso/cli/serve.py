@@ -1,0 +1,25 @@
+"""`remanso serve`."""
+
+from __future__ import annotations
+
+import sys
+import webbrowser
+from pathlib import Path
+
+from remanso import units
+from remanso.cli.screen import Screen
+from remanso.web.server import Workbench
+
+
+def run_serve(screen: Screen, folder: Path, port: int | None, opens_browser: bool, as_json: bool) -> None:
+    if port is not None:
+        units.within(port, 0, 65_535, "--port")
+    with Workbench(folder, port, screen.say.lang) as workbench:
+        if as_json:
+            screen.json({"address": workbench.address, "folder": str(workbench.root)})
+        else:
+            screen.line(screen.say("cli.serving", address=workbench.address, folder=str(workbench.root)))
+        sys.stdout.flush()
+        if opens_browser:
+            webbrowser.open(workbench.address)
+        workbench.run()

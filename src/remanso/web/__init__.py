@@ -1,0 +1,1 @@
+"""The workbench: a local web front over study folders."""
