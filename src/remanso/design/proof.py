@@ -126,13 +126,18 @@ def without_shut_valves(bench: Bench, proof: Proof) -> Proof | None:
 
 def tidy(bench: Bench, plan: Plan) -> Plan:
     """Settings rounded up, and stations numbered from the highest zone down."""
-    links, elevation_m = bench.network.links, bench.network.nodes.elevation_m
+    links = bench.network.links
     rounded = {link: round_up(bench, to) for link, to in plan.settings_m.items()}
     kept = {
         link: to for link, to in rounded.items() if not links.is_fixed_prv[link] or to < links.setting_m[link] - 0.05
     }
-    sites = sorted(plan.sites, key=lambda site: -round(kept[site.link] + float(elevation_m[site.node]), 1))
-    return replace(plan, sites=tuple(sites), settings_m=kept)
+    return in_order(bench, replace(plan, settings_m=kept))
+
+
+def in_order(bench: Bench, plan: Plan) -> Plan:
+    elevation_m = bench.network.nodes.elevation_m
+    sites = sorted(plan.sites, key=lambda site: -round(plan.settings_m[site.link] + float(elevation_m[site.node]), 1))
+    return replace(plan, sites=tuple(sites))
 
 
 def round_up(bench: Bench, setting_m: float) -> float:

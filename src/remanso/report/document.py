@@ -106,7 +106,14 @@ class _Writer:
             shape._inline.docPr.set("descr", word.printable(block.title))
             self._caption("figure", block.title)
 
-    def _table(self, headers: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int, marked: Sequence[int], style: str = "Table Text") -> None:
+    def _table(
+        self,
+        headers: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        text_columns: int,
+        marked: Sequence[int],
+        style: str = "Table Text",
+    ) -> None:
         word.add_table(self.document, headers, rows, text_columns, marked, style)
         self.paragraph(style="Table Gap")
 

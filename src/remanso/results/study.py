@@ -138,8 +138,8 @@ def summarise(
             fire_pressure_m=safety.fire_pressure_m if safety.fire_m3s else None,
             max_share_change_percent=safety.max_share_change and 100 * safety.max_share_change,
         ),
-        baseline=_state(analysis.baseline, network.nodes.ids, options.limits),
-        proposal=_state(proposal.run, network.nodes.ids, options.limits),
+        baseline=state_of(analysis.baseline, network.nodes.ids, options.limits),
+        proposal=state_of(proposal.run, network.nodes.ids, options.limits),
         stations=works.stations(network, proposal),
         resets=works.resets(network, proposal),
         closures=works.closures(network, proposal, analysis.has_gate),
@@ -168,7 +168,7 @@ def summarise(
     )
 
 
-def _state(run: Hydraulics, own_ids: tuple[str, ...], limits: Limits) -> State:
+def state_of(run: Hydraulics, own_ids: tuple[str, ...], limits: Limits) -> State:
     """The inlets of new valves are not the town's junctions, and do not count."""
     nodes, leakage, use = run.network.nodes, run.leakage_m3_per_day, run.use_m3_per_day
     counted = run.supplied & run.network.is_surveyed & np.isin(nodes.ids, own_ids)

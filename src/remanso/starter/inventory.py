@@ -60,11 +60,11 @@ class Part:
         return tuple(filter(None, self.table.headers)) if self.table else ()
 
 
-def take_inventory(folder: Path) -> tuple[list[Part], list[Finding]]:
+def take_inventory(folder: Path, skipped: Sequence[str] = ()) -> tuple[list[Part], list[Finding]]:
     """Also gives what is wrong with the files that cannot be read."""
     if not folder.is_dir():
         raise InputError(error("not-a-folder", file=str(folder)))
-    paths = list(_candidates(folder))
+    paths = [path for path in _candidates(folder) if path.relative_to(folder).parts[0] not in skipped]
     if len(paths) > _MOST_FILES:
         raise InputError(error("too-many-files", file=str(folder), most=_MOST_FILES))
     parts, problems = list[Part](), list[Finding]()

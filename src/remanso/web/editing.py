@@ -1,0 +1,71 @@
+"""Changes keys of a study file, and keeps its comments and its order."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+from remanso.findings import Finding, InputError, error
+from remanso.inputs.study_file.schema import FORMAT, all_keys
+from remanso.inputs.study_file.text import as_toml
+from remanso.web.workspace import STUDY, StudyFolder
+
+_EDITING = threading.Lock()
+
+
+def set_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
+    """By names such as "limits.min_pressure". None takes a key out."""
+    known = {".".join(key) for key in all_keys() if len(key) <= 2}
+    with _EDITING:
+        folder.content()
+        document = tomlkit.parse(as_toml(folder.text()) or f"format = {FORMAT}\n")
+        for name, value in changes.items():
+            *tables, key = name.split(".")
+            if name not in known:
+                raise InputError(error("key-unknown", option=name, known=""))
+            table: Any = document
+            for part in tables:
+                if part not in table and value is not None:
+                    table[part] = tomlkit.table()
+                table = table.get(part, {})
+            if not isinstance(table, Mapping):
+                raise InputError(error("edit-as-text", file=str(folder.file), name=name))
+            if value is not None:
+                table[key] = _item(value, is_block=key == "sources")  # type: ignore[index]
+            elif key in table:
+                del table[key]  # type: ignore[attr-defined]
+        # An empty table would still ask for its check.
+        if "demand" in document and not document["demand"]:
+            del document["demand"]
+        folder.save(STUDY, tomlkit.dumps(document).encode("utf-8"))
+
+
+def _item(value: Any, is_block: bool = False) -> Any:
+    if is_block:
+        return tomlkit.item(value)
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _item(inner) for key, inner in value.items()})
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(_item, value))
+        return array
+    return value
+
+
+def faults_of(folder: StudyFolder) -> tuple[Finding, ...]:
+    """What would stop a study before any large file is read."""
+    from remanso.commission import options_of, order_of
+
+    try:
+        folder.refuse_ways_out()
+        if not folder.text():
+            return (error("no-study-yet"),)
+        options_of(order_of(folder.file, {}, None))
+    except InputError as failure:
+        return failure.findings
+    return ()

@@ -1,0 +1,160 @@
+"""The list of studies, a study's files and settings, and its run."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import Any
+
+from flask import Blueprint, abort, render_template, request, url_for
+
+from remanso.findings import InputError
+from remanso.web import forms
+from remanso.web.context import context, folder_of, local, problems, sent, translator
+from remanso.web.editing import faults_of, set_keys
+from remanso.web.workspace import HISTORY, STUDY, StudyFolder, fit_name
+
+routes = Blueprint("studies", __name__)
+Json = dict[str, Any]
+_DIAGNOSIS = {"max_valves": 0, "max_closures": 0}
+
+
+@routes.get("/")
+def home() -> str:
+    workspace = context().workspace
+    listed = [
+        {
+            "id": at.id,
+            "name": at.path.name,
+            "runs": at.runs(),
+            "changed": datetime.fromtimestamp(at.path.stat().st_mtime),
+        }
+        for at in workspace.studies()
+    ]
+    return render_template("home.html", studies=listed, root=workspace.root)
+
+
+@routes.post("/studies")
+def create() -> Json:
+    say, files = translator(), {}
+    if is_example := sent("isExample", bool):
+        from remanso.example.handover import handover_files
+        from remanso.example.town import example_town
+
+        files = handover_files(example_town(), say)
+    folder = context().workspace.create(
+        "Villa Ejemplo" if is_example else sent("name", str).strip() or say("web.untitled"), files
+    )
+    return {"address": url_for(".setup", study=folder.id)}
+
+
+@routes.get("/study/<study>/")
+def setup(study: str) -> str:
+    return render_template("setup.html", folder=folder_of(study))
+
+
+@routes.put("/study/<study>/files/<name>")
+def upload(study: str, name: str) -> Json:
+    folder_of(study).save(fit_name(name), request.stream)
+    return {}
+
+
+@routes.post("/study/<study>/state")
+def state(study: str) -> Json:
+    return _state(folder_of(study), may_draft=True)
+
+
+def _state(folder: StudyFolder, may_draft: bool = False) -> Json:
+    from remanso.web import preview
+
+    say, content, found = translator(), {}, dict[str, Any](parts=[], join=[], unreadable=[])
+    try:
+        if may_draft:
+            preview.draft_if_untouched(folder, say)
+        found["unreadable"] = problems(preview.inventory(folder)[1])
+        content = folder.content()
+        found["parts"] = preview.described(folder, content, say)
+        found["join"] = preview.join_choices(found["parts"], content)
+        faults = faults_of(folder)
+    except InputError as failure:
+        faults = failure.findings
+    network = content["network"] if isinstance(content.get("network"), dict) else {}
+    sources = network.get("sources", [])
+    return found | {
+        "roles": [[role, say(f"role.{role}")] for role in preview.ROLES],
+        "groups": {name: [setting.told(say, content) for setting in group] for name, group in forms.GROUPS.items()},
+        "builds": "model" not in network,
+        "sources": [at for at in (sources if isinstance(sources, list) else [sources]) if isinstance(at, dict)],
+        "prices": forms.price_rows(folder, say),
+        "text": folder.text(),
+        "versions": [[name, f"{when:%Y-%m-%d %H:%M:%S}"] for name, when in folder.versions()],
+        "problems": problems(faults),
+    }
+
+
+@routes.get("/study/<study>/drawing")
+def drawing(study: str) -> Json:
+    from remanso.web.preview import drawn_pipes
+
+    folder = folder_of(study)
+    return drawn_pipes(folder, folder.content())
+
+
+@routes.post("/study/<study>/change/<what>")
+def change(study: str, what: str) -> Json:
+    """Whatever is typed is saved, even if it is wrong, and the answer says what is."""
+    from remanso.web import preview
+
+    folder = folder_of(study)
+    if what == "settings":
+        forms.save_settings(folder, sent("typed", dict))
+    elif what == "prices":
+        forms.save_prices(folder, sent("typed", list), translator())
+    elif what == "role" and (role := sent("role", str)) in ("", *preview.ROLES):
+        columns = {name: str(header) for name, header in sent("columns", dict).items()}
+        preview.assign(folder, sent("file", str), sent("name", str), role, columns)
+    elif what == "join":
+        set_keys(folder, {"customers.join_on": list(map(str, sent("columns", list))) or None})
+    elif what == "sources" and all(isinstance(at, dict) and None not in at.values() for at in sent("sources", list)):
+        set_keys(folder, {"network.sources": sent("sources", list) or None})
+    elif what == "text":
+        folder.save(STUDY, sent("text", str).encode("utf-8", "replace"))
+    elif what == "version" and sent("name", str) in dict(folder.versions()):
+        folder.save(STUDY, folder.inside(HISTORY, sent("name", str)).read_bytes())
+    else:
+        abort(400)
+    return _state(folder)
+
+
+def start(folder: StudyFolder, options: dict[str, int]) -> Json:
+    if faults := faults_of(folder):
+        raise InputError(*faults)
+    context().jobs.start(folder, options)
+    return job(folder.id)
+
+
+@routes.post("/study/<study>/job")
+def run(study: str) -> Json:
+    return start(folder_of(study), _DIAGNOSIS if sent("onlyDiagnoses", bool) else {})
+
+
+@routes.delete("/study/<study>/job")
+def cancel(study: str) -> Json:
+    if found := context().jobs.of(folder_of(study)):
+        found.cancel()
+    return job(study)
+
+
+@routes.get("/study/<study>/job")
+def job(study: str) -> Json:
+    say, found = translator(), context().jobs.of(folder_of(study))
+    if found is None:
+        return {"state": "none"}
+    news = found.news
+    return {
+        "state": news["state"],
+        "stage": say(f"stage.{news.get('stage', 'starting')}"),
+        "done": news.get("done", 0),
+        "seconds": round(found.seconds),
+        "problems": [{"text": local(text)} for text in news.get("problems", {}).get(say.lang, ())],
+        "address": url_for("plans.page", study=study, number=int(found.out.name)),
+    }

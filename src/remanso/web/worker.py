@@ -1,0 +1,41 @@
+"""One study for the workbench. It tells its progress and its end as lines of JSON."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+from pathlib import Path
+
+from remanso.findings import InputError
+from remanso.i18n import LANGUAGES
+from remanso.processes import end_with
+
+
+def _tell(**news: object) -> None:
+    print(json.dumps(news), flush=True)
+
+
+def main() -> None:
+    order = json.loads(sys.argv[1])
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with(order["parent"])
+    from remanso import api, outputs
+    from remanso.deliver import study_files
+    from remanso.web import run_file
+
+    path = Path(order["study"])
+    try:
+        text = path.read_bytes()
+        study = api.study(path, progress=lambda stage, done: _tell(stage=stage, done=done), **order["options"])
+        _tell(stage="report", done=0)
+        record = {run_file.NAME: run_file.written(study, order["options"]), "study.toml.txt": text}
+        outputs.write_folder(Path(order["out"]), study_files(study) | record)
+    except InputError as failure:
+        _tell(state="failed", problems={lang: [at.text(lang) for at in failure.findings] for lang in LANGUAGES})
+    else:
+        _tell(state="done")
+
+
+if __name__ == "__main__":
+    main()
