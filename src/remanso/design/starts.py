@@ -70,13 +70,16 @@ def _with_demands(bench: Bench, loads: Loads) -> Start:
 
 
 def demanded_plan(bench: Bench, wishes: Wishes, loads: Loads) -> Plan:
-    """A valve with no direction faces the way that water flows once the closures are made."""
+    """A valve with no direction faces the way that water flows once the closures and the settled valves are made."""
     network = bench.network
     resets = {link: to for link, to in wishes.settings_m.items() if link not in wishes.valves}
     plan = Plan(closures=wishes.closures, settings_m=resets)
     solved = bench.solver.solve(plan, loads.cases) or bench.baseline
-    for link, upstream in wishes.valves.items():
-        if upstream is None:
+    settled = [link for link, upstream in wishes.valves.items() if upstream is not None and link in wishes.settings_m]
+    for place, link in enumerate(sorted(wishes.valves, key=lambda at: at not in settled)):
+        if place == len(settled) > 0:
+            solved = bench.solver.solve(plan, loads.cases) or solved
+        if (upstream := wishes.valves[link]) is None:
             upstream = int((network.links.start if solved.flow_m3s[:, link].sum() >= 0 else network.links.end)[link])
         if (site := bench.streets.site(plan, link, upstream, wishes.beside.get(link))) is None:
             raise InputError(error("no-room-for-valve", [network.links.ids[link]], file=network.inp.name))

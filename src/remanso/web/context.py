@@ -11,6 +11,7 @@ from flask import abort, current_app, g, request
 
 from remanso.findings import Finding
 from remanso.i18n import Translator
+from remanso.web.forms import in_form_words
 from remanso.web.jobs import Jobs
 from remanso.web.workspace import StudyFolder, Workspace
 
@@ -49,5 +50,5 @@ def local(text: str) -> str:
 
 def problems(findings: Iterable[Finding]) -> list[dict[str, str]]:
     """Each with the key of the study file that it is about, if there is one."""
-    lang = translator().lang
-    return [{"text": local(at.text(lang)), "key": str(at._values.get("option", ""))} for at in findings]
+    worded = (in_form_words(finding, translator()) for finding in findings)
+    return [{"text": local(at.text(translator().lang)), "key": str(at._values.get("field", ""))} for at in worded]

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from remanso import units
-from remanso.findings import InputError, error
+from remanso.findings import Finding, InputError, error
 from remanso.i18n import LANGUAGES, Translator, catalogue
 from remanso.inputs.options import Control, Objective
 from remanso.inputs.prices import FORMAT, ITEMS, load_prices
@@ -96,6 +96,7 @@ GROUPS = {
     ),
 }
 _SETTINGS = {setting.key: setting for group in GROUPS.values() for setting in group}
+_SOURCE_LABELS = {"network.sources.head": "web.source-level", "network.sources.at": "web.source-place"}
 
 
 def save_settings(folder: StudyFolder, typed: Mapping[str, Any]) -> None:
@@ -142,3 +143,15 @@ def save_prices(folder: StudyFolder, typed: list[Any], say: Translator) -> None:
         rows.append([say(f"price.{row['item']}"), row["dn"], value])
     folder.save(say("template.prices"), csv_bytes(rows, say))
     set_keys(folder, {"money.prices": say("template.prices")})
+
+
+def in_form_words(finding: Finding, say: Translator) -> Finding:
+    """A fault of a field is told by its label, and not by its key and line."""
+    key = str(finding._values.get("option", ""))
+    label = (
+        say(f"label.{key.split('.')[-1]}") if key in _SETTINGS else _SOURCE_LABELS.get(key) and say(_SOURCE_LABELS[key])
+    )
+    if not label:
+        return finding
+    code = "field-to-fill" if finding.code == "key-to-fill" else finding.code
+    return replace(finding, code=code, file=None, _values={**finding._values, "option": label, "field": key})

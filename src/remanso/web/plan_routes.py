@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from flask import Blueprint, Response, abort, render_template, send_file
 
 from remanso.findings import InputError, error
+from remanso.inputs.elements import Named
 from remanso.inputs.plan_file import WorkKind, read_plan, write_plan
 from remanso.web.context import context, folder_of, sent, translator
 from remanso.web.editing import set_keys
@@ -122,6 +123,10 @@ def _decided(folder: StudyFolder) -> dict[str, list[str]]:
     return {key: list(map(str, own if isinstance(own, list) else [own])) for key, own in lists.items()}
 
 
+def _id(node: Named | None) -> str:
+    return node.id if node else ""
+
+
 def _alternatives(folder: StudyFolder) -> list[Json]:
     from remanso.web.run_file import Work
 
@@ -131,10 +136,7 @@ def _alternatives(folder: StudyFolder) -> list[Json]:
             rows = read_plan(folder.inside(PLANS, path.name))
         except InputError:
             continue
-        works = (
-            Work(at.kind, at.link.id, *(end.id if end else "" for end in (at.upstream, at.beside)), at.setting_m)
-            for at in rows
-        )  # type: ignore[call-arg, arg-type]
+        works = (Work(at.kind, at.link.id, _id(at.upstream), _id(at.beside), at.setting_m) for at in rows)
         found.append({"name": path.stem, "works": list(map(asdict, works))})
     return found
 

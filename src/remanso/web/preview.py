@@ -153,7 +153,9 @@ def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) 
                     {
                         "role": own,
                         "label": say(f"label.column-{own}"),
-                        "found": "" if (at := column_for(own, headers, {})) is None else headers[at],
+                        "found": ""
+                        if (at := column_for(own.replace("value", "flow"), headers, {})) is None
+                        else headers[at],
                     }
                     for own in (_COLUMNS.get(role, ()) if headers else ())
                     if own not in "xy" or part.file is None

@@ -37,7 +37,7 @@ from remanso.results import works as results
 from remanso.results.study import state_of
 from remanso.web.run_file import Work, read_run, works_of
 
-_FIRST_DROP_M = 10.0
+_FIRST_DROP_M, _DRY_M = 10.0, 0.1
 _GRAVE = (Breach.SUPPLY, Breach.UNSTABLE)
 _MOST_MARKED = 400
 
@@ -107,11 +107,13 @@ class WhatIf:
             plan = in_order(self._bench, plan.with_settings({**plan.settings_m, **first}))
             planned = build(network, plan)
             run = simulate(planned.network) if plan.changes_hydraulics else baseline
-            verdicts, hearing = (
-                list(self._bench.rules.broken(planned, run)),
-                under_stress(self._bench, plan, planned, run),
-            )
-        is_meaningful = not any(at.breach in _GRAVE for at in verdicts)
+            verdicts = list(self._bench.rules.broken(planned, run))
+            hearing = under_stress(self._bench, plan, planned, run)
+        # Below zero the model's leaks suck water in, and would count as a saving.
+        runs_dry = (
+            run.pressure_m[:, planned.node_of][:, baseline.can_leak & network.is_surveyed].min(initial=0) < -_DRY_M
+        )
+        is_meaningful = not (verdicts and runs_dry) and not any(at.breach in _GRAVE for at in verdicts)
         verdicts += [hearing.verdict] * bool(hearing.verdict.breach and is_meaningful and plan.changes_hydraulics)
         stations, resets = results.stations(network, hearing), results.resets(network, hearing)
         budget = bill_of_quantities(self._has_gate, plan, hearing.hardware, self.run.prices)
@@ -133,7 +135,6 @@ class WhatIf:
             "figures": figures
             if is_meaningful
             else dict.fromkeys(figures, "–") | {"investment": figures["investment"]},
-            "savedPercent": saving.percent_of_leakage if is_meaningful else None,
             "broken": [self._sentence(verdict, say) for verdict in verdicts],
             "stations": {
                 at.link: {

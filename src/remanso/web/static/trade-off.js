@@ -16,7 +16,8 @@ function drawTradeOff(svg, curve, choose) {
     const saved = `${decimal(Math.round(10 * point.saved_percent) / 10)} %`;
     const label = `${worded("curve-point", { valves: point.valves, saved })}${point.is_proposed ? ` (${words.proposed})` : ""}`;
     const made = shape("g", { role: "button", tabindex: 0, "aria-label": label, class: point.is_proposed ? "proposed" : "" },
-      shape("title", {}, label), shape("circle", { cx: x, cy: y, r: 9 }), shape("text", { x, y: y - 16 }, saved), shape("text", { x, y: BOTTOM + 24 }, String(point.valves)));
+      shape("title", {}, label), shape("rect", { x: x - 24, y: y - 32, width: 48, height: BOTTOM - y + 62, fill: "transparent" }),
+      shape("circle", { cx: x, cy: y, r: 9 }), shape("text", { x, y: y - 16 }, saved), shape("text", { x, y: BOTTOM + 24 }, String(point.valves)));
     made.onclick = () => choose(point);
     made.onkeydown = ({ key }) => key === "Enter" && choose(point);
     return made;
