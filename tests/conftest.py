@@ -2,6 +2,7 @@ import json
 import math
 import os
 import shlex
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,15 +49,20 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def quick(monkeypatch):
-    """A short search, no charts and empty documents, for tests of something else."""
+def no_documents(monkeypatch):
     from remanso import deliver
+
+    monkeypatch.setattr("remanso.deliver._documents", lambda *_: [b""] * len(deliver.DOCUMENTS))
+
+
+@pytest.fixture
+def quick(monkeypatch, no_documents):
+    """A short search, no charts and empty documents, for tests of something else."""
     from remanso.design import effort
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
     monkeypatch.setattr("remanso.report.svg.Easel.svg", lambda *_: "")
-    monkeypatch.setattr("remanso.deliver._documents", lambda *_: [b""] * len(deliver.DOCUMENTS))
 
 
 @pytest.fixture
@@ -106,3 +112,18 @@ def refusal(command):
         return err
 
     return ask
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = (os.environ.get("REMANSO_BROWSER", "chromium"), "chromium-browser", "google-chrome", "msedge")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        if os.environ.get("CI"):
+            pytest.fail("CI needs Chromium")
+        pytest.skip("no Chromium on PATH; set REMANSO_BROWSER")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=quiet)

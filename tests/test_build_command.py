@@ -93,7 +93,7 @@ def test_a_study_goes_from_raw_files_to_a_valid_plan(quick, handover, tmp_path):
     before, after = witness.assert_valid(tmp_path / "o")
     assert before.per_day(before.use) == approx((9 * 9000 + 903) / 90, rel=1e-3)
     assert after.leakage < 0.7 * before.leakage
-    assert (len(study.safety.hydrants), study._analysis.has_gate.sum()) == (1, 1)
+    assert (len(study.supply.scenarios.hydrants), study._analysis.has_gate.sum()) == (1, 1)
     report = contents(tmp_path / "o")["report.html"].decode("utf-8")
     assert all(words in report for words in ('id="data"', "Pipes split where", "Islands, which", "taken to be joined"))
     assert not any(word in report for word in PRIVATE)

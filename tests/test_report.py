@@ -1,12 +1,8 @@
 """report.html in a real browser."""
 
-import os
-import shutil
-
 import pytest
 import witness
 from networks import hillside, line
-from playwright.sync_api import sync_playwright
 
 import remanso
 from remanso.i18n import Translator
@@ -14,21 +10,8 @@ from remanso.i18n import Translator
 HOSTILE = "</script><img/src=x>$_{a}$"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    names = (os.environ.get("REMANSO_BROWSER", "chromium"), "chromium-browser", "google-chrome", "msedge")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        if os.environ.get("CI"):
-            pytest.fail("CI needs Chromium")
-        pytest.skip("no Chromium on PATH; set REMANSO_BROWSER")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=quiet)
-
-
 @pytest.fixture
-def opened(browser, save, tmp_path):
+def opened(browser, save, no_documents, tmp_path):
     """Studies a model and opens its report offline. Any script error or request fails the test."""
     context, faults = browser.new_context(offline=True, viewport={"width": 1280, "height": 900}), []
 
@@ -70,8 +53,9 @@ def test_page_one_tells_a_manager_what_to_do(opened, lang, heading):
     ):
         assert expected in summary
     assert page.locator(".station").count() == len(study.stations) == 2
-    assert page.locator("#pressure svg.chart").count() == 3
-    assert page.locator("#works > table tbody tr").count() == len(study.closures) > 0
+    assert page.locator("#proposal svg.chart").count() == 3
+    assert study.closures
+    assert all(closure.link in page.inner_text("#proposal") for closure in study.closures)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -138,15 +122,16 @@ def test_alternatives_programmes_sectors_and_safety_are_shown(opened):
     say = Translator("es")
     for option in (*study.trade_off, *study.controls):
         assert say.number(option.saving.net_present_value) in page.inner_text("#choice")
-    assert all(step.start in page.inner_text("#works") for step in study.stations[0].programme.times)
+    assert all(step.start in page.inner_text("#proposal") for step in study.stations[0].programme.times)
     assert page.locator("#sectors tbody tr").count() == 3
-    assert say.number(study.safety.hydrants[0].proposal_m, 1) in page.inner_text("#safety")
+    assert "N3_3" in page.inner_text("#scenarios")
+    assert say.number(study.supply.scenarios.hydrants[0].after.pressure_m, 1) in page.inner_text("#scenarios")
     zones = picture(page)
     page.click("[data-view=sectors]")
     assert picture(page) != zones
 
 
-def test_the_ranking_links_to_each_report(browser, save, tmp_path):
+def test_the_ranking_links_to_each_report(browser, quick, save, tmp_path):
     remanso.rank([save(line(), "año #1 & 50%.inp"), save(line(), "b.inp")], max_valves=1, out=tmp_path / "out")
     with browser.new_context(offline=True) as context:
         page = context.new_page()

@@ -10,7 +10,8 @@ from networks import hillside, line
 import remanso
 from remanso.example.town import example_town
 
-FILES = ["baseline.inp", "plan.csv", "proposal.inp", "report.html", "results.json"]
+DOCUMENTS = ["report.html", "report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf"]
+FILES = sorted(["baseline.inp", "plan.csv", "proposal.inp", "results.json", *DOCUMENTS])
 
 
 def contents(folder):

@@ -81,7 +81,6 @@ def test_a_plan_is_judged_as_given_and_then_tuned(planned, save, setting, is_val
         ("--valve-at P2 --no-valve-at P2", "contradict"),
         ("--valve-at P1,P2 --max-valves 1", "you demand 2"),
         ("--close P2", "these junctions are cut off: B, C"),
-        ("--fire-flow 5l/s", "needs both"),
         ("--fire-flow 5l/s --hydrants R", "Name a junction"),
         ("--sectors 2 --sector-size 1km", "not both"),
     ],

@@ -21,6 +21,7 @@ KINDS = {
     "device-without-data": (_W, ""),
     "device-unclear": (_W, ""),
     "device-far": (_W, "m"),
+    "source-far": (_W, "m"),
     "no-data": (_W, ""),
     "zero-height": (_W, ""),
     "spike": (_W, "m"),

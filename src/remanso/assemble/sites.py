@@ -22,6 +22,8 @@ _ON_THE_PIPE_M = 3.0
 _DECLARED_M = 15.0
 _END_PREFERRED_M = 20.0
 
+_WIDEST_TANK_M = 25.0
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -160,7 +162,7 @@ def _to_water(web: Web, sites: list[Site], reach: Reach, marks: list[Mark]) -> t
             edges.append(
                 replace(widest, start=len(xy), end=site.node, path=np.array([site.device.xy, web.xy[site.node]]))
             )
-            marks.append(mark_at(site.device, "symbol-gap", gap))
+            marks.append(mark_at(site.device, "source-far" if gap > _WIDEST_TANK_M else "symbol-gap", gap))
             site = Site(site.device, len(xy))
             xy.append(site.device.xy)
         if site.device.holds_water and site.node in filled:

@@ -28,9 +28,10 @@ def build_app(screen: Screen) -> typer.Typer:
             **more,
         )
 
-    def known_language(given: str | None) -> None:
+    def known_language(given: str | None) -> str | None:
         if given is not None and given.lower() not in LANGUAGES:
             raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=given))
+        return given
 
     def show_version(asked: bool) -> None:
         if asked:
@@ -221,7 +222,7 @@ def build_app(screen: Screen) -> typer.Typer:
     ) -> None:
         from remanso.cli.serve import run_serve
 
-        run_serve(screen, folder, port, not no_browser, as_json)
+        run_serve(screen, folder, port, not no_browser, as_json, _lang)
 
     def templates(
         out: Annotated[Path | None, option("out", "folder")] = None,

@@ -11,10 +11,12 @@ from remanso.cli.screen import Screen
 from remanso.web.server import Workbench
 
 
-def run_serve(screen: Screen, folder: Path, port: int | None, opens_browser: bool, as_json: bool) -> None:
+def run_serve(
+    screen: Screen, folder: Path, port: int | None, opens_browser: bool, as_json: bool, lang: str | None
+) -> None:
     if port is not None:
         units.within(port, 0, 65_535, "--port")
-    with Workbench(folder, port, screen.say.lang) as workbench:
+    with Workbench(folder, port, lang and lang.lower()) as workbench:
         if as_json:
             screen.json({"address": workbench.address, "folder": str(workbench.root)})
         else:

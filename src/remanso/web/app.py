@@ -9,7 +9,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from werkzeug.exceptions import Forbidden, HTTPException
 
 from remanso.findings import InputError
-from remanso.i18n import LANGUAGES, Translator, catalogue
+from remanso.i18n import LANGUAGES, Translator, catalogue, system_language
 from remanso.report.page import helpers, map_script, static
 from remanso.web import calculator_routes, plan_routes, study_routes
 from remanso.web.context import Context, problems
@@ -24,7 +24,7 @@ _POLICY = (
 _YEAR_S = 365 * 86_400
 
 
-def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str) -> Flask:
+def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) -> Flask:
     app, hosts = Flask(__name__), {f"{name}{f':{port}' * (port != 80)}" for name in ("127.0.0.1", "localhost")}
     app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=Context(workspace, jobs))
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
@@ -32,7 +32,8 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str) -> Flask:
 
     @app.before_request
     def admit() -> None:
-        asked = (request.args.get("lang"), request.cookies.get("remanso-lang"), lang)
+        asked: tuple[str | None, ...] = (request.args.get("lang"), request.cookies.get("remanso-lang"), lang)
+        asked += (request.accept_languages.best_match(LANGUAGES), system_language())
         g.say = Translator(next(at for at in asked if at in LANGUAGES))
         # Another site's page can reach 127.0.0.1 too, or make its own name lead there.
         is_foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")

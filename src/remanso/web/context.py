@@ -11,7 +11,7 @@ from flask import abort, current_app, g, request
 
 from remanso.findings import Finding
 from remanso.i18n import Translator
-from remanso.web.forms import in_form_words
+from remanso.web.forms import in_form_words, with_labels
 from remanso.web.jobs import Jobs
 from remanso.web.workspace import StudyFolder, Workspace
 
@@ -44,8 +44,8 @@ def sent(key: str, kind: type) -> Any:
 
 
 def local(text: str) -> str:
-    """A message with its paths from the workbench's folder."""
-    return text.replace(f"{context().workspace.root}{os.sep}", "")
+    """A message with its paths from the workbench's folder, and its options as the forms call them."""
+    return with_labels(text.replace(f"{context().workspace.root}{os.sep}", ""), translator())
 
 
 def problems(findings: Iterable[Finding]) -> list[dict[str, str]]:

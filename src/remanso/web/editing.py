@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import threading
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +23,8 @@ def set_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
     known = {".".join(key) for key in all_keys() if len(key) <= 2}
     with _EDITING:
         folder.content()
-        document = tomlkit.parse(as_toml(folder.text()) or f"format = {FORMAT}\n")
+        text = as_toml(folder.text()) or f"format = {FORMAT}\n"
+        document = tomlkit.parse(_with_room_for([name for name in changes if changes[name] is not None], text))
         for name, value in changes.items():
             *tables, key = name.split(".")
             if name not in known:
@@ -41,6 +44,15 @@ def set_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
         if "demand" in document and not document["demand"]:
             del document["demand"]
         folder.save(STUDY, tomlkit.dumps(document).encode("utf-8"))
+
+
+def _with_room_for(names: list[str], text: str) -> str:
+    """A new key goes right under its heading. At the table's end it would follow the comments of the next one."""
+    for table, _, key in (name.partition(".") for name in names):
+        own = tomllib.loads(text).get(table)
+        if key.isidentifier() and key != "sources" and isinstance(own, dict) and key not in own:
+            text = re.sub(rf"(?m)^[ \t]*\[{re.escape(table)}\].*$", rf"\g<0>\n{key} = 0", text, count=1)
+    return text
 
 
 def _item(value: Any, is_block: bool = False) -> Any:

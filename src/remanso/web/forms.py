@@ -65,6 +65,7 @@ GROUPS = {
         Setting("network.tolerance", "m"),
         Setting("network.ground", "m"),
         Setting("customers.total", "l/s"),
+        Setting("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
     ),
     "limits": (
         Setting("limits.min_pressure", "m"),
@@ -119,30 +120,44 @@ def price_rows(folder: StudyFolder, say: Translator) -> list[dict[str, str]]:
     for item in ITEMS[2:]:
         for dn, value in prices.prv_by_dn.items() if item == "prv" else [(None, getattr(prices, item))]:
             # With no thousands mark, and never three decimals, which could be taken for one.
-            figure = f"{value:.4f}".rstrip("0").rstrip(".")
+            figure = f"{value:.{2 if value > 10 else 4}f}".rstrip("0").rstrip(".")
             figure += "0" * units.may_be_thousands(figure)
             rows.append(
                 {"item": item, "dn": f"{dn:g}" if dn else "", "value": figure.replace(".", say("word.decimal-mark"))}
             )
-    return [row | {"label": say(f"price.{row['item']}") + f" DN{row['dn']}" * bool(row["dn"])} for row in rows]
-
-
-def save_prices(folder: StudyFolder, typed: list[Any], say: Translator) -> None:
-    rows: list[list[object]] = [
-        [say(f"column.{name}") for name in ("item", "dn_mm", "value")],
-        [say("price.format"), "", FORMAT],
+    return [
+        row
+        | {"key": row["item"] + row["dn"], "label": say(f"price.{row['item']}") + f" DN{row['dn']}" * bool(row["dn"])}
+        for row in rows
     ]
+
+
+def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> None:
+    rows: list[list[object]] = [[say(f"column.{name}") for name in ("item", "dn_mm", "value")]]
+    rows.append([say("price.format"), "", FORMAT])
     listed = price_rows(folder, say)
-    if len(typed) != len(listed):
+    if key not in (row["key"] for row in listed):
         raise InputError(error("page-outdated"))
-    for row, text in zip(listed, map(str, typed), strict=True):
-        value: object = text.strip()
+    for row in listed:
+        text = typed.strip() if row["key"] == key else row["value"]
+        value: object = text
         if row["item"] != "currency":
             figure = units.quantity(text, replace(units.NUMBER, point_may_group=True), row["label"])
             value = Decimal(f"{units.within(figure, 0, 1e12, row['label']):.4f}")
         rows.append([say(f"price.{row['item']}"), row["dn"], value])
     folder.save(say("template.prices"), csv_bytes(rows, say))
     set_keys(folder, {"money.prices": say("template.prices")})
+
+
+def with_labels(text: str, say: Translator) -> str:
+    """A message with the label of a field in place of its option or its key."""
+
+    def label(found: re.Match[str]) -> str:
+        name = found[1].replace("-", "_")
+        key = "web.group-prices" if name == "prices" else f"label.{name}"
+        return say("web.quoted", text=say(key)) if key in catalogue("en") else found[0]
+
+    return re.sub(r"(?<![\w\"«-])(?:--|(?:network|limits|design|leaks|customers)\.)([a-z][a-z_-]*[a-z])", label, text)
 
 
 def in_form_words(finding: Finding, say: Translator) -> Finding:

@@ -10,7 +10,6 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,10 @@ from remanso.web.workspace import StudyFolder
 
 
 class Job:
-    def __init__(self, folder: StudyFolder, options: Mapping[str, Any]) -> None:
+    def __init__(self, folder: StudyFolder, only_checks: bool) -> None:
         self.out, self._started = folder.next_run(), time.monotonic()
         self.news: dict[str, Any] = {"state": "running", "stage": "starting", "done": 0.0}
-        order = {"study": str(folder.file), "out": str(self.out), "options": options, "parent": os.getpid()}
+        order = {"study": str(folder.file), "out": str(self.out), "onlyChecks": only_checks, "parent": os.getpid()}
         # It must be this copy of the package, wherever that is installed.
         paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
         self._process = subprocess.Popen(
@@ -76,14 +75,18 @@ class Jobs:
     def of(self, folder: StudyFolder) -> Job | None:
         return self._latest.get(folder.path)
 
+    def forget_failure(self, folder: StudyFolder) -> None:
+        if (job := self.of(folder)) and not job.is_running:
+            self._latest.pop(folder.path, None)
+
     def refuse_if_busy(self, folder: StudyFolder) -> None:
         if (job := self.of(folder)) and job.is_running:
             raise InputError(error("study-running"))
 
-    def start(self, folder: StudyFolder, options: Mapping[str, Any]) -> None:
+    def start(self, folder: StudyFolder, only_checks: bool) -> None:
         with self._lock:
             self.refuse_if_busy(folder)
-            self._latest[folder.path] = Job(folder, options)
+            self._latest[folder.path] = Job(folder, only_checks)
 
     def cancel_all(self) -> None:
         for job in list(self._latest.values()):

@@ -13,7 +13,7 @@ from flask import Blueprint, Response, abort, render_template, send_file
 from remanso.findings import InputError, error
 from remanso.inputs.elements import Named
 from remanso.inputs.plan_file import WorkKind, read_plan, write_plan
-from remanso.web.context import context, folder_of, sent, translator
+from remanso.web.context import context, folder_of, local, sent, translator
 from remanso.web.editing import set_keys
 from remanso.web.study_routes import start
 from remanso.web.workspace import PLANS, StudyFolder, fit_name
@@ -62,7 +62,7 @@ def _works() -> tuple[Work, ...]:
 
 @routes.get("/")
 def page(study: str, number: int) -> str:
-    from remanso.web.run_file import read_run
+    from remanso.web.run_file import STUDY_COPY, read_run
 
     path, folder = _run_folder(study, number), folder_of(study)
     others = sorted(
@@ -74,6 +74,8 @@ def page(study: str, number: int) -> str:
         folder=folder,
         number=number,
         run=run,
+        is_outdated=folder.has_changed_since(path / STUDY_COPY),
+        local=local,
         told=run.told[translator().lang],
         first=_FIRST_FILES,
         others=others,
@@ -169,7 +171,7 @@ def adopt(study: str, number: int) -> Json:
     cleared = dict.fromkeys(f"design.{key}" for key in ("valve_at", "close", "no_valve_at", "keep_open", "valves"))
     chosen = {"design.plan": _save_plan(folder, translator()("web.adopted")), "design.keep_settings": True}
     set_keys(folder, cleared | chosen | _room_for(folder, _works()))
-    return start(folder, {})
+    return start(folder)
 
 
 @routes.post("/replan")
@@ -186,7 +188,7 @@ def replan(study: str, number: int) -> Json:
     }
     changes |= dict.fromkeys(("plan", "keep_settings", "valves"))
     set_keys(folder, {f"design.{key}": value for key, value in changes.items()} | _room_for(folder, works))
-    return start(folder, {})
+    return start(folder)
 
 
 def _room_for(folder: StudyFolder, works: tuple[Work, ...]) -> dict[str, int]:

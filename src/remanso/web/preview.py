@@ -15,6 +15,7 @@ import shapely
 from remanso.findings import Finding, InputError
 from remanso.i18n import Translator
 from remanso.inputs.geo.frame import frame_of
+from remanso.inputs.model import load_model
 from remanso.inputs.tables.cells import text_of
 from remanso.inputs.tables.fields import column_for
 from remanso.inputs.words import mentions
@@ -23,7 +24,7 @@ from remanso.starter.guesses import Guesses, guess
 from remanso.starter.inventory import Part, take_inventory
 from remanso.units import DISTANCE, fold
 from remanso.web.editing import set_keys
-from remanso.web.workspace import HISTORY, PLANS, RESULTS, STUDY, StudyFolder
+from remanso.web.workspace import HISTORY, NOT_DATA, STUDY, StudyFolder
 
 ROLES = {
     "pipes": "network.pipes",
@@ -53,22 +54,22 @@ Inventory = tuple[list[Part], list[Finding], Guesses]
 
 def inventory(folder: StudyFolder) -> Inventory:
     folder.refuse_links_out()
-    own = (
-        at
-        for at in folder.path.rglob("*")
-        if at.relative_to(folder.path).parts[0] not in (RESULTS, PLANS, HISTORY, STUDY)
-    )
-    return _inventory(folder.path, tuple((at, at.stat().st_mtime_ns, at.stat().st_size) for at in sorted(own)))
+    return _inventory(folder.path, tuple((at, at.stat().st_mtime_ns, at.stat().st_size) for at in folder.data_files()))
 
 
 @lru_cache(2)
 def _inventory(path: Path, _state: object) -> Inventory:
-    parts, faults = take_inventory(path, skipped=(RESULTS, PLANS))
+    parts, faults = take_inventory(path, skipped=NOT_DATA)
+    for part in (at for at in parts if at.role == "model"):
+        try:
+            load_model(part.path)
+        except InputError as failure:
+            faults += failure.findings[:1]
     return parts, faults, guess(parts)
 
 
 def draft_if_untouched(folder: StudyFolder, say: Translator) -> None:
-    """Once the engineer has changed the study file, new files are only listed."""
+    """Once the engineer has changed the study file, it is never drafted again."""
     found, last = inventory(folder)[2], folder.inside(HISTORY, "draft.toml")
     is_untouched = not folder.file.exists() or (last.is_file() and last.read_bytes() == folder.file.read_bytes())
     if is_untouched and (found.chosen["pipes"] or found.chosen["model"]):
@@ -196,6 +197,29 @@ def assign(folder: StudyFolder, file: str, name: str, role: str, columns: dict[s
         elif own == "pipes":
             changes["network.layers"] = None
     set_keys(folder, changes)
+
+
+def take_up(folder: StudyFolder, added: Sequence[str]) -> list[str]:
+    """New files get the roles that are still free. Returns those that are left unused."""
+    (parts, faults, found), content = inventory(folder), folder.content()
+    has_network = any(_value(content, ROLES[role]) for role in ("pipes", "model"))
+    for role in (role for role in ROLES if role not in ("labels", "devices") and not _value(content, ROLES[role])):
+        is_for_drawing = role in ("terrain", "locations", "billing")
+        if not (has_network if role in ("pipes", "model") else is_for_drawing and _value(content, ROLES["model"])):
+            for part in (at for at in found.chosen.get(role, ()) if at.path.name in added):
+                assign(folder, _file_of(part, folder), part.name, role, {})
+                has_network |= role in ("pipes", "model")
+    content = folder.content()
+    if (
+        added
+        and found.join
+        and _value(content, "customers.join_on") is None
+        and all(_value(content, ROLES[at]) for at in ("billing", "locations"))
+    ):
+        set_keys(folder, {"customers.join_on": [ours for ours, _ in found.join]})
+    told = {part.path.stem for part in parts if _taken_as(part, parts, folder, content)[0]}
+    told |= {Path(at.file).stem for at in faults if at.file}
+    return [name for name in added if Path(name).stem not in told and not name.endswith(".toml")]
 
 
 def join_choices(listed: list[dict[str, Any]], content: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,7 @@ from remanso.report.wording import headline, obstacles
 from remanso.results.study import Study
 
 NAME, FORMAT = "workbench.json", 1
+STUDY_COPY = "study.toml.txt"
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ class Run:
 
     format: int
     name: str
-    options: dict[str, int]
+    only_checks: bool
+    is_own_plan: bool
     crs: str | None
     min_pressure_m: float
     max_pressure_m: float
@@ -100,7 +101,7 @@ def works_of(plan: Plan, network: Network) -> tuple[Work, ...]:
     )
 
 
-def written(study: Study, options: Mapping[str, int]) -> bytes:
+def written(study: Study, only_checks: bool) -> bytes:
     analysis = study._analysis
     network, brief, outcome, safety = analysis.baseline.network, analysis.brief, analysis.outcome, analysis.brief.safety
     curve = tuple(
@@ -116,7 +117,8 @@ def written(study: Study, options: Mapping[str, int]) -> bytes:
     run = Run(
         format=FORMAT,
         name=study.name,
-        options=dict(options),
+        only_checks=only_checks,
+        is_own_plan=brief.wishes.is_whole_plan,
         crs=study._crs,
         min_pressure_m=study.settings.min_pressure_m,
         max_pressure_m=study.settings.max_pressure_m,
@@ -135,16 +137,21 @@ def written(study: Study, options: Mapping[str, int]) -> bytes:
         proposal=works_of(outcome.controls[Control.FIXED].plan, network),
         curve=curve,
         sectors=sector_map(study),
-        told={lang: _told(study, Translator(lang)) for lang in LANGUAGES},
+        told={lang: _told(study, only_checks, Translator(lang)) for lang in LANGUAGES},
     )
     return json.dumps(_RUN.dump_python(run, warnings=False), default=lambda value: value.item()).encode("ascii")
 
 
-def _told(study: Study, say: Translator) -> Told:
-    warned = [*obstacles(study), *(at for at in study.findings if at.severity is Severity.WARNING)]
+def _told(study: Study, only_checks: bool, say: Translator) -> Told:
+    today, warned = study.baseline, [] if only_checks else obstacles(study)
+    warned += [at for at in study.findings if at.severity is Severity.WARNING and at not in obstacles(study)]
+    checked = say("web.checked", low=today.min_pressure_m, high=today.max_pressure_m, leakage=today.leakage_m3_per_day)
     assumed = (at.text(say.lang) for at in study.findings if at.severity is Severity.ASSUMPTION)
     return Told(
-        headline(study, say), tuple(at.text(say.lang) for at in warned), tuple(assumed), problem_map(study, say)
+        checked if only_checks else headline(study, say),
+        tuple(at.text(say.lang) for at in warned),
+        tuple(assumed),
+        problem_map(study, say),
     )
 
 

@@ -20,7 +20,7 @@ _THREADS = 6
 
 
 class Workbench:
-    def __init__(self, folder: Path, port: int | None, lang: str) -> None:
+    def __init__(self, folder: Path, port: int | None, lang: str | None) -> None:
         if folder.exists() and not folder.is_dir():
             raise InputError(error("not-a-folder", file=str(folder)))
         self.root, self._jobs, listener = folder.resolve(), Jobs(), _listener(port)

@@ -7,7 +7,7 @@ from typing import Any
 
 from flask import Blueprint, abort, render_template, request, url_for
 
-from remanso.findings import InputError
+from remanso.findings import InputError, warning
 from remanso.web import forms
 from remanso.web.context import context, folder_of, local, problems, sent, translator
 from remanso.web.editing import faults_of, set_keys
@@ -15,7 +15,6 @@ from remanso.web.workspace import HISTORY, STUDY, StudyFolder, fit_name
 
 routes = Blueprint("studies", __name__)
 Json = dict[str, Any]
-_DIAGNOSIS = {"max_valves": 0, "max_closures": 0}
 
 
 @routes.get("/")
@@ -60,17 +59,20 @@ def upload(study: str, name: str) -> Json:
 
 @routes.post("/study/<study>/state")
 def state(study: str) -> Json:
-    return _state(folder_of(study), may_draft=True)
+    return _state(folder_of(study), [fit_name(str(name)) for name in sent("added", list)])
 
 
-def _state(folder: StudyFolder, may_draft: bool = False) -> Json:
+def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
     from remanso.web import preview
 
     say, content, found = translator(), {}, dict[str, Any](parts=[], join=[], unreadable=[])
     try:
-        if may_draft:
+        if added is not None:
             preview.draft_if_untouched(folder, say)
-        found["unreadable"] = problems(preview.inventory(folder)[1])
+        unused = preview.take_up(folder, added) if added else []
+        found["unreadable"] = problems(
+            [*preview.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)]
+        )
         content = folder.content()
         found["parts"] = preview.described(folder, content, say)
         found["join"] = preview.join_choices(found["parts"], content)
@@ -84,7 +86,7 @@ def _state(folder: StudyFolder, may_draft: bool = False) -> Json:
         "groups": {name: [setting.told(say, content) for setting in group] for name, group in forms.GROUPS.items()},
         "builds": "model" not in network,
         "sources": [at for at in (sources if isinstance(sources, list) else [sources]) if isinstance(at, dict)],
-        "prices": forms.price_rows(folder, say),
+        "prices": [row for row in forms.price_rows(folder, say) if row["item"] != "water"],
         "text": folder.text(),
         "versions": [[name, f"{when:%Y-%m-%d %H:%M:%S}"] for name, when in folder.versions()],
         "problems": problems(faults),
@@ -108,7 +110,7 @@ def change(study: str, what: str) -> Json:
     if what == "settings":
         forms.save_settings(folder, sent("typed", dict))
     elif what == "prices":
-        forms.save_prices(folder, sent("typed", list), translator())
+        forms.save_price(folder, sent("key", str), sent("typed", str), translator())
     elif what == "role" and (role := sent("role", str)) in ("", *preview.ROLES):
         columns = {name: str(header) for name, header in sent("columns", dict).items()}
         preview.assign(folder, sent("file", str), sent("name", str), role, columns)
@@ -122,19 +124,20 @@ def change(study: str, what: str) -> Json:
         folder.save(STUDY, folder.inside(HISTORY, sent("name", str)).read_bytes())
     else:
         abort(400)
+    context().jobs.forget_failure(folder)
     return _state(folder)
 
 
-def start(folder: StudyFolder, options: dict[str, int]) -> Json:
+def start(folder: StudyFolder, only_checks: bool = False) -> Json:
     if faults := faults_of(folder):
         raise InputError(*faults)
-    context().jobs.start(folder, options)
+    context().jobs.start(folder, only_checks)
     return job(folder.id)
 
 
 @routes.post("/study/<study>/job")
 def run(study: str) -> Json:
-    return start(folder_of(study), _DIAGNOSIS if sent("onlyDiagnoses", bool) else {})
+    return start(folder_of(study), sent("onlyDiagnoses", bool))
 
 
 @routes.delete("/study/<study>/job")

@@ -136,6 +136,7 @@ class WhatIf:
             if is_meaningful
             else dict.fromkeys(figures, "–") | {"investment": figures["investment"]},
             "broken": [self._sentence(verdict, say) for verdict in verdicts],
+            "unsized": [at.id for at in stations if at.problems],
             "stations": {
                 at.link: {
                     "id": at.id,

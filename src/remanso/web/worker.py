@@ -23,13 +23,15 @@ def main() -> None:
     from remanso import api, outputs
     from remanso.deliver import study_files
     from remanso.web import run_file
+    from remanso.web.data_check import checked
 
     path = Path(order["study"])
     try:
         text = path.read_bytes()
-        study = api.study(path, progress=lambda stage, done: _tell(stage=stage, done=done), **order["options"])
+        studied = checked if order["onlyChecks"] else api.study
+        study = studied(path, progress=lambda stage, done: _tell(stage=stage, done=done))
         _tell(stage="report", done=0)
-        record = {run_file.NAME: run_file.written(study, order["options"]), "study.toml.txt": text}
+        record = {run_file.NAME: run_file.written(study, order["onlyChecks"]), run_file.STUDY_COPY: text}
         outputs.write_folder(Path(order["out"]), study_files(study) | record)
     except InputError as failure:
         _tell(state="failed", problems={lang: [at.text(lang) for at in failure.findings] for lang in LANGUAGES})

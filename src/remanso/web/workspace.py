@@ -19,6 +19,8 @@ from remanso.findings import InputError, error
 from remanso.inputs.study_file.text import load_toml
 
 STUDY, RESULTS, PLANS, HISTORY = "study.toml", "results", "plans", ".history"
+MONITOR, LOGS = "monitor.toml", "telemetry"
+NOT_DATA = (STUDY, RESULTS, PLANS, MONITOR, LOGS, "monitor.db", "monitor.db-wal", "monitor.db-shm")
 ITSELF = "~"
 """Names the workbench's own folder, where that is a study."""
 _UNFIT = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
@@ -103,6 +105,18 @@ class StudyFolder:
         )
         return [(path.name, datetime.fromtimestamp(path.stat().st_mtime)) for path in found]
 
+    def data_files(self) -> list[Path]:
+        """All but the study file, and what the workbench itself keeps."""
+        own = (path for path in self.path.iterdir() if path.name not in NOT_DATA and not path.name.startswith("."))
+        return sorted(at for path in own for at in (path, *path.rglob("*")) if at.is_file())
+
+    def has_changed_since(self, copy: Path) -> bool:
+        """`copy` is the study file as a run read it."""
+        if not (copy.is_file() and self.file.is_file()):
+            return False
+        is_newer = any(path.stat().st_mtime > copy.stat().st_mtime for path in self.data_files())
+        return is_newer or copy.read_bytes() != self.file.read_bytes()
+
     def runs(self) -> list[int]:
         found = self.inside(RESULTS).glob("*/workbench.json")
         return sorted(int(path.parent.name) for path in found if re.fullmatch("[0-9]{3,}", path.parent.name))
@@ -137,7 +151,9 @@ class Workspace:
             return None
         path = self.root if name == ITSELF else self.root / name
         try:
-            is_study = path.resolve().is_relative_to(self.root) and any((path / at).exists() for at in (STUDY, HISTORY))
+            is_study = path.resolve().is_relative_to(self.root) and any(
+                (path / at).exists() for at in (STUDY, HISTORY, MONITOR)
+            )
         except OSError:
             return None
         return StudyFolder(name, path, self.root) if is_study else None

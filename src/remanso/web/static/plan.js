@@ -70,7 +70,8 @@ function actions({ link }) {
   return [make("div", { className: "buttons" }, ...offered)];
 }
 
-function verdict({ broken }) {
+function verdict({ broken, unsized }) {
+  if (!broken.length && unsized.length) return make("p", { className: "doubtful" }, worded("unsized", { names: unsized.join(", ") }));
   if (!broken.length) return make("p", { className: "valid" }, words.valid);
   return make("div", { className: "alarm" }, words.broken, element("ul", ...broken.map((text) => element("li", text))));
 }

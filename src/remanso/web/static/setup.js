@@ -32,9 +32,15 @@ function settingField({ key, label, hint, unit, choices }) {
   return field(label, input, unit, hint);
 }
 
-function priceField({ label }) {
-  const onchange = () => change("prices", { typed: [...byId("prices").querySelectorAll("input")].map((input) => input.value) });
-  return field(label, make("input", { onchange }));
+function priceField({ key, label }) {
+  const input = make("input", { name: key });
+  input.onchange = () => {
+    // It stays marked if the server refuses it.
+    input.ariaInvalid = "true";
+    byId("saved").textContent = "";
+    change("prices", { key, typed: input.value });
+  };
+  return field(label, input);
 }
 
 function preview(part, assign) {
@@ -108,20 +114,22 @@ async function show(given, wasSaved = false) {
   byId("versions").replaceChildren(make("option", { value: "" }, words.versions), ...state.versions.map(([value, when]) => make("option", { value }, when)));
   byId("faults").replaceChildren(...state.problems.map(({ text }) => element("li", text)));
   byId("saved").textContent = state.problems.length ? "" : words[wasSaved ? "saved-ready" : "ready"];
+  byId("own-plan").hidden = !state.groups.decided.some(({ key, value }) => key === "design.plan" && value);
   if (wasSaved) notify([]);
   const wanted = JSON.stringify([state.parts.map((part) => [part.holds, part.role === "pipes"]), state.groups.drawing.slice(0, 2)]);
   if (state.builds && wanted !== drawnFor) picture.show(await ask(`${study}drawing`).catch(() => ({ pipes: [], others: [] })));
   drawnFor = wanted;
 }
 
-const reload = async () => {
+const reload = async (added = []) => {
   byId("reading").hidden = false;
-  await show(await ask(`${study}state`, {}));
+  await show(await ask(`${study}state`, { added }));
 };
-whenFilesCome((files) => busily(() => upload(study, files).finally(reload)));
+whenFilesCome((files) => busily(() => upload(study, files).finally(() => reload(files.map(({ name }) => name)))));
 byId("add-source").onclick = () => changeSources((sources) => [...sources, newSource((currentSource = sources.length))]);
 byId("text").onchange = () => change("text", { text: byId("text").value });
 byId("restore").onclick = () => byId("versions").value && change("version", { name: byId("versions").value });
 byId("run").onclick = () => startJob(`${study}job`, { onlyDiagnoses: false });
 byId("diagnose").onclick = () => startJob(`${study}job`, { onlyDiagnoses: true });
-busily(reload);
+byId("release").onclick = () => change("settings", { typed: { "design.plan": "" } });
+busily(() => reload());

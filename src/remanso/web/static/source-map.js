@@ -40,6 +40,7 @@ function sourceMap(canvas, place) {
 
   const lens = mapView(canvas, paint, (x, y) => drawing.pipes.length && place(snapped(x, y)), { isHeavy: true });
   return {
+    toScreen: lens.toScreen,
     show(given) {
       drawing = given;
       const box = [Infinity, Infinity, -Infinity, -Infinity];
