@@ -11,7 +11,7 @@ import remanso
 from remanso.example.town import example_town
 
 DOCUMENTS = ["report.html", "report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf"]
-FILES = sorted(["baseline.inp", "plan.csv", "proposal.inp", "results.json", *DOCUMENTS])
+FILES = sorted(["baseline.inp", "monitor.toml", "plan.csv", "proposal.inp", "results.json", *DOCUMENTS])
 
 
 def contents(folder):

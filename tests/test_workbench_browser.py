@@ -1,9 +1,6 @@
 """`remanso serve`, used in a real browser."""
 
 import json
-import os
-import subprocess
-import sys
 from urllib.parse import unquote
 
 import docx
@@ -21,39 +18,6 @@ STREETS = [
     [(250, 0), (400, 0), (400, 150)],
     [(400, 150), (250, 150), (250, 0)],
 ]
-
-
-@pytest.fixture
-def page(browser, tmp_path):
-    """The first page of a new workbench. A script's error, or a request to anywhere else, fails the test."""
-    line = [
-        sys.executable,
-        "-m",
-        "remanso",
-        "serve",
-        tmp_path / "mis estudios",
-        "--port",
-        "0",
-        "--no-browser",
-        "--json",
-    ]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, env=os.environ | {"PYTHONUTF8": "1"}) as server:
-        try:
-            said = b""
-            while not said.rstrip().endswith(b"}"):
-                said += server.stdout.readline() or pytest.fail("the workbench did not start")
-            address, faults = json.loads(said)["address"], []
-            assert address.startswith("http://127.0.0.1:")
-            with browser.new_context(viewport={"width": 1366, "height": 700}) as context:
-                context.set_default_timeout(120_000)
-                context.route(lambda url: not url.startswith(address), lambda route: faults.append(route.request.url))
-                opened = context.new_page()
-                opened.on("pageerror", faults.append)
-                opened.goto(address)
-                yield opened
-            assert faults == []
-        finally:
-            server.terminate()
 
 
 def settled(page):

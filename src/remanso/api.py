@@ -19,6 +19,7 @@ from remanso.deliver import (
     build_files,
     calibration_files,
     ranking_files,
+    sparing_edits,
     study_files,
 )
 from remanso.findings import InputError, Severity, error
@@ -80,7 +81,7 @@ def study(
     result = batch.studied(commission(order, progress), progress, cores())
     if out is not None:
         progress("report", 0)
-        outputs.write_folder(Path(out), study_files(result))
+        outputs.write_folder(Path(out), sparing_edits(Path(out), study_files(result)))
     return result
 
 
@@ -161,7 +162,7 @@ def rank(
     towns = by_payback(answer for answer in done if isinstance(answer, Town))
     ranking = Ranking(lang, currency, towns, tuple(refused))
     if folder and towns:
-        outputs.write_folder(folder, files_made | ranking_files(ranking))
+        outputs.write_folder(folder, sparing_edits(folder, files_made) | ranking_files(ranking))
     return ranking
 
 

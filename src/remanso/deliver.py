@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+from pathlib import Path
 from typing import Any
 
 from remanso.i18n import Translator
 from remanso.inputs.plan_file import write_plan
 from remanso.report.content import Report
+from remanso.report.monitor_draft import is_untouched, monitor_draft
 from remanso.report.svg import Easel
 from remanso.results.build import Build
 from remanso.results.calibration import Calibration
@@ -16,7 +18,7 @@ from remanso.results.study import Study
 from remanso.results.works import plan_rows
 
 DOCUMENTS = ("report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf")
-STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", "report.html", *DOCUMENTS)
+STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", "monitor.toml", "report.html", *DOCUMENTS)
 MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
 BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
 CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
@@ -30,9 +32,16 @@ def study_files(study: Study) -> dict[str, bytes]:
         analysis.proposal.run.network.inp.to_bytes(),
         _json(study.to_dict()),
         write_plan(plan_rows(study.stations, study.resets, study.closures), say),
+        monitor_draft(study, say),
         *_reports(study, say),
     )
     return dict(zip(STUDY_FILES, contents, strict=True)) | (_model_files(study.build) if study.build else {})
+
+
+def sparing_edits(folder: Path, files: dict[str, bytes]) -> dict[str, bytes]:
+    """A monitor's file that is in use stays, and the new one goes beside it."""
+    edited = [name for name in files if name.endswith("monitor.toml") and not is_untouched(folder / name)]
+    return {name.removesuffix("toml") + "new.toml" if name in edited else name: own for name, own in files.items()}
 
 
 def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:

@@ -116,6 +116,9 @@ ALLOWANCE = Dimension(
     ),
     '200, "200 l/hab/d"',
 )
+CONCENTRATION = Dimension(dict.fromkeys(("", "mg/l", "ppm", "g/m3"), 1.0), "0.3mg/l")
+"""To mg/l."""
+DURATION = Dimension({"s": 1.0, "min": 60.0, "h": SECONDS_PER_HOUR, **PERIOD.to_si}, '"30 s", "15 min", "2 h"')
 VISCOSITY = Dimension({"": 1.0, "m2/s": 1.0, "mm2/s": 1e-6, "cst": 1e-6}, "1.244e-6, 1.244cSt")
 TEMPERATURE = Dimension({"": 1.0, "c": 1.0, "°c": 1.0, "oc": 1.0}, "12, 12C")
 NUMBER = Dimension({"": 1.0}, "1.15")

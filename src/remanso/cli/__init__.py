@@ -29,8 +29,10 @@ def main() -> None:
 
 def run(arguments: Sequence[str]) -> int:
     screen = Screen(Translator(_language(arguments)))
+    # With no command, the help says which there are.
+    arguments = [*arguments, "--help"] if list(arguments) in ([], ["monitor"]) else arguments
     try:
-        return build_app(screen)(list(arguments) or ["--help"], prog_name="remanso", standalone_mode=False) or 0
+        return build_app(screen)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
     except InputError as failure:
         screen.show_findings(failure.findings)
     except typer.TyperException as failure:

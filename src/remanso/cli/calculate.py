@@ -8,10 +8,11 @@ from typing import Any
 
 from remanso import outputs
 from remanso.calculators import CALCULATORS
+from remanso.cli.blocks import show_blocks
 from remanso.cli.screen import Screen
 from remanso.findings import InputError, error
 from remanso.inputs.asked import Asked
-from remanso.report.content import Heading, Items, Picture, Table, Text, text_of
+from remanso.report.content import Picture, Text
 from remanso.report.svg import FORMATS, drawn
 from remanso.results.serialise import plain
 
@@ -28,17 +29,8 @@ def run_calculator(screen: Screen, name: str, typed: Mapping[str, Any], chart: P
     if as_json:
         screen.json(plain(answer.result, say.lang))
     # The answer comes last, where a terminal leaves it in sight.
-    for block in (
-        () if as_json else sorted(answer.blocks, key=lambda block: isinstance(block, Text) and block.style != "caption")
-    ):
-        if isinstance(block, Table):
-            screen.line(block.title)
-            rows = ([text_of(cell, say) for cell in row] for row in block.rows)
-            screen.table(block.headers, rows, range(block.text_columns))
-        elif isinstance(block, Text | Heading):
-            screen.line(block.text, "bold" if isinstance(block, Heading) or block.style == "lead" else None)
-        elif isinstance(block, Items):
-            screen.line("\n".join(f"- {item}" for item in block.items))
+    if not as_json:
+        show_blocks(screen, sorted(answer.blocks, key=lambda at: isinstance(at, Text) and at.style != "caption"))
     screen.show_findings(answer.findings)
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from remanso.calculator_fields import FIELDS, UNCHARTED
+from remanso.cli.monitor_commands import monitor_commands
 from remanso.cli.screen import Screen
 from remanso.findings import InputError, error
 from remanso.i18n import LANGUAGES
@@ -267,6 +268,8 @@ def build_app(screen: Screen) -> typer.Typer:
 
     for function in (serve, demo, init, build, calibrate, study, check, *map(calculator, FIELDS), modulate, templates):
         command(function.__name__)(function)
+    monitor = monitor_commands(screen, option, json_option, lang_option, help_option)
+    app.add_typer(monitor, name="monitor", help=say("command.monitor"), short_help=say("command.monitor"))
     return app
 
 

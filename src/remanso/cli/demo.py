@@ -8,7 +8,7 @@ from pathlib import Path
 from remanso import api, outputs
 from remanso.cli.screen import Screen
 from remanso.cli.study import show_study
-from remanso.deliver import MODEL_FILES, STUDY_FILES, study_files
+from remanso.deliver import MODEL_FILES, STUDY_FILES, sparing_edits, study_files
 from remanso.example.handover import STUDY, handover_files
 from remanso.example.town import example_town
 from remanso.findings import InputError, error
@@ -24,7 +24,7 @@ def run_demo(screen: Screen, out: Path, as_json: bool) -> None:
         outputs.write_folder(Path(folder), files)
         result = api.study(Path(folder, STUDY), progress=progress)
         progress("report", 0)
-        outputs.write_folder(out, files | study_files(result))
+        outputs.write_folder(out, files | sparing_edits(out, study_files(result)))
     show_study(screen, result, out, as_json)
     if not as_json:
         screen.line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY}"'))

@@ -11,7 +11,7 @@ from werkzeug.exceptions import Forbidden, HTTPException
 from remanso.findings import InputError
 from remanso.i18n import LANGUAGES, Translator, catalogue, system_language
 from remanso.report.page import helpers, map_script, static
-from remanso.web import calculator_routes, plan_routes, study_routes
+from remanso.web import calculator_routes, monitor_routes, plan_routes, study_routes
 from remanso.web.context import Context, problems
 from remanso.web.jobs import Jobs
 from remanso.web.workspace import Workspace
@@ -90,6 +90,6 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
             response.mimetype = "text/javascript" if request.path.endswith(".js") else "text/css"
         return response
 
-    for routes in (study_routes, plan_routes, calculator_routes):
+    for routes in (study_routes, plan_routes, monitor_routes, calculator_routes):
         app.register_blueprint(routes.routes)
     return app

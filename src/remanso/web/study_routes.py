@@ -5,7 +5,8 @@ from __future__ import annotations
 from datetime import datetime
 from typing import Any
 
-from flask import Blueprint, abort, render_template, request, url_for
+from flask import Blueprint, abort, redirect, render_template, request, url_for
+from werkzeug import Response
 
 from remanso.findings import InputError, warning
 from remanso.web import forms
@@ -47,8 +48,10 @@ def create() -> Json:
 
 
 @routes.get("/study/<study>/")
-def setup(study: str) -> str:
-    return render_template("setup.html", folder=folder_of(study))
+def setup(study: str) -> str | Response:
+    if (folder := folder_of(study)).has_monitor() and not folder.file.exists():
+        return redirect(url_for("monitor.page", study=study))
+    return render_template("setup.html", folder=folder)
 
 
 @routes.put("/study/<study>/files/<name>")

@@ -105,6 +105,9 @@ class StudyFolder:
         )
         return [(path.name, datetime.fromtimestamp(path.stat().st_mtime)) for path in found]
 
+    def has_monitor(self) -> bool:
+        return (self.path / MONITOR).is_file()
+
     def data_files(self) -> list[Path]:
         """All but the study file, and what the workbench itself keeps."""
         own = (path for path in self.path.iterdir() if path.name not in NOT_DATA and not path.name.startswith("."))

@@ -11,9 +11,10 @@ import numpy as np
 
 from remanso.arrays import Floats, Ints
 from remanso.i18n import clock
-from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso.units import CONCENTRATION, DISTANCE, FLOW, PRESSURE, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 EPOCH = datetime(1970, 1, 1)
+DIMENSIONS = {"flow": FLOW, "pressure": PRESSURE, "level": DISTANCE, "chlorine": CONCENTRATION}
 
 
 class Clock(Enum):
@@ -41,7 +42,7 @@ class Place:
 class Channel:
     name: str
     kind: str
-    """Either "flow" or "pressure"."""
+    """One of `DIMENSIONS`."""
     file: str
     clock: Clock
     time_s: Floats

@@ -6,16 +6,17 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from remanso import units
-from remanso.arrays import Floats, Ints, Mask
+from remanso.arrays import Floats, Ints
 from remanso.findings import Finding, InputError, error, warning
-from remanso.inputs.logs.channel import Channel, Clock, Place
+from remanso.inputs.logs.channel import DIMENSIONS, Channel, Clock, Place
 from remanso.inputs.logs.epanet_file import calibration_channels
 from remanso.inputs.logs.places import PLACE_ROLES, places_in
-from remanso.inputs.logs.times import Times, seconds_in, times_of
+from remanso.inputs.logs.times import seconds_in, times_of
 from remanso.inputs.logs.totaliser import as_flow, is_counter
 from remanso.inputs.study_file.schema import DataFile
 from remanso.inputs.tables.cells import header_unit, text_of
@@ -26,23 +27,22 @@ from remanso.inputs.tables.table import Table
 from remanso.inputs.words import key_of, mentions
 from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold
 
-DIMENSIONS = {"flow": units.FLOW, "pressure": units.PRESSURE}
 _HOURS_IN_A_ROW = 12
-_STRANGE_UNIT = re.compile(r"[(\[][^)\]]*(m3|\w/\w|x ?10|\b(abs|bara?|psia?|msnm|kg|gal|[km]?pa)\b)[^)\]]*[)\]]")
+_STRANGE_UNIT = re.compile(r"[(\[][^)\]]*(%|m3|\w/\w|x ?10|\b(abs|bara?|psia?|msnm|kg|gal|[km]?pa)\b)[^)\]]*[)\]]")
 
 
 def read_channels(entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> list[Channel]:
     """`unit` is for the figures that the file gives none for."""
     channels = calibration_channels(entry.file, kind, unit)
     if channels is None:
-        tables = chosen_tables(entry, lambda headers: _is_header(headers, entry))
+        tables = chosen_tables(entry, lambda headers: is_header(headers, entry))
         channels = [at for table in tables if len(table) for at in _of_table(table, entry, kind, unit, log)]
     if not channels:
         raise InputError(error(f"no-{kind}-log", file=str(entry.file)))
     return channels
 
 
-def _is_header(headers: Sequence[str], entry: DataFile) -> bool:
+def is_header(headers: Sequence[str], entry: DataFile) -> bool:
     """A title may say "Date:" too, but then a date follows."""
     is_timed = any(column_for(role, headers, entry.columns) is not None for role in ("date", "hour"))
     is_timed = is_timed or any("time" in mentions("hint", text) for text in headers[:2])
@@ -51,70 +51,94 @@ def _is_header(headers: Sequence[str], entry: DataFile) -> bool:
 
 
 def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> Iterator[Channel]:
-    table = _by_rows(_with_unit_row(table))
-    fields = Fields(table, entry.columns)
-    if (times := times_of(fields, log)) is None:
-        raise table.fault("log-untimed")
-    names, skipped = _names(fields, times)
-    columns = (
-        [fields.named("value")] if "value" in entry.columns else _measuring(table, kind, times.columns | skipped, log)
-    )
-    places, own_units = places_in(fields), fields.texts("unit")
-    blank = [
-        text for column, text in enumerate(table.headers) if _unit_named(text, kind) and not any(table.texts(column))
-    ]
+    layout = Layout(table, entry, log)
+    columns = [layout.fields.named("value")] if "value" in entry.columns else layout.measuring(kind)
+    table = layout.table
+    blank = [text for at, text in enumerate(table.headers) if unit_named(text, kind) and not any(table.texts(at))]
     log += [warning("log-column-empty", blank, file=table.place)] * bool(blank)
-    is_flagged = _is_flagged(table)
-    log += [warning("log-flagged", file=table.place, count=int(is_flagged.sum()))] * bool(is_flagged.any())
-    groups = defaultdict[str, list[int]](list)
-    for row, name in enumerate(names or [""] * len(table)):
-        if not own_units[row] or _unit_named(f"({own_units[row]})", kind):
-            groups[name].append(row)
     for column in columns:
-        header = " ".join(filter(None, (table.above[column] if table.above else "", table.headers[column])))
-        figures = table.numbers([column], DIMENSIONS[kind], np.nan)[:, 0], table.numbers([column])[:, 0]
-        if (untimed := np.isnan(times.seconds) & np.isfinite(figures).any(axis=0)).any():
-            raise table.fault("bad-time-cell", int(untimed.argmax()))
-        for name, listed in groups.items():
-            rows = np.array(listed)[np.isfinite(times.seconds[listed])]
-            if not len(rows) or not np.isfinite(np.array(figures)[:, rows]).any():
-                continue
-            named = (
-                _unit_named(f"({own_units[rows[0]]})", kind)
-                or _unit_named(header, kind)
-                or _unit_named(table.title, kind)
-            )
-            seconds, order = _in_order(times.seconds[rows], times.clock)
-            rows, in_cells = rows[order], np.isfinite(figures[0][rows[order]])
-            is_volume = named is not None and named[0] is units.VOLUME
-            size = named[1] if named else unit or (1.0 if in_cells.any() else None)
-            values = np.where(in_cells, figures[0][rows], figures[1][rows] * (size or DIMENSIONS[kind].to_si[""]))
-            values[is_flagged[rows]] = np.nan
-            if not (named or size) and (strange := _STRANGE_UNIT.search(fold(header))):
-                raise table.fault("log-unit-unknown", name=header, unit=strange[0])
-            label = " ".join(filter(None, (name, header if len(columns) > 1 or not name else "")))
-            lines = np.array([table.records[row][0] for row in rows])
-            aliases = (name, table.sheet, entry.file.stem, table.title)
-            channel = Channel(
-                label,
-                kind,
-                table.place,
-                times.clock,
-                seconds,
-                values,
-                lines,
-                size,
-                aliases,
-                places[rows[0]] if names else Place(),
-            )
-            yield (
-                as_flow(channel, is_volume, log)
-                if kind == "flow" and (is_volume or (not size and is_counter(values)))
-                else channel
-            )
+        for name in layout.groups:
+            label = " ".join(filter(None, (name, layout.header(column) if len(columns) > 1 or not name else "")))
+            if channel := layout.channel(label, name, column, kind, unit):
+                yield channel
 
 
-def _unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
+class Layout:
+    """A log's table: when each row was read, and by which instrument if the table is long."""
+
+    def __init__(self, table: Table, entry: DataFile, log: list[Finding]) -> None:
+        self.table = table = _by_rows(_with_unit_row(table))
+        self.fields, self._entry, self._log = Fields(table, entry.columns), entry, log
+        if (times := times_of(self.fields, log)) is None:
+            raise table.fault("log-untimed")
+        self.times = times
+        self.name_column, names, skipped = _names(self.fields)
+        self.skipped, self.own_units = times.columns | skipped, self.fields.texts("unit")
+        self.flag_column = _flag_column(table)
+        self._is_flagged = np.array(list(map(is_bad, table.texts(self.flag_column))), dtype=bool)
+        log += [warning("log-flagged", file=table.place, count=int(self._is_flagged.sum()))] * bool(
+            self._is_flagged.any()
+        )
+        self.groups = defaultdict[str, list[int]](list)
+        for row, name in enumerate(names or [""] * len(table)):
+            self.groups[name].append(row)
+        self._places = places_in(self.fields) if names else None
+        self._figures = dict[tuple[int, str], tuple[Floats, Floats]]()
+
+    def header(self, column: int) -> str:
+        return " ".join(
+            filter(None, (self.table.above[column] if self.table.above else "", self.table.headers[column]))
+        )
+
+    def measuring(self, kind: str) -> list[int]:
+        return _measuring(self.table, kind, self.skipped, self._log)
+
+    def unit(self, own: str, column: int, kind: str) -> tuple[units.Dimension, float] | None:
+        """`own` is the row's, in a table with a column of units."""
+        return (
+            unit_named(f"({own})", kind) or unit_named(self.header(column), kind) or unit_named(self.table.title, kind)
+        )
+
+    def _figures_of(self, column: int, kind: str) -> tuple[Floats, Floats]:
+        """Those that have their unit in the cell, and the bare ones."""
+        if (column, kind) not in self._figures:
+            figures = self.table.numbers([column], DIMENSIONS[kind], np.nan)[:, 0], self.table.numbers([column])[:, 0]
+            if (untimed := np.isnan(self.times.seconds) & np.isfinite(figures).any(axis=0)).any():
+                raise self.table.fault("bad-time-cell", int(untimed.argmax()))
+            self._figures[column, kind] = figures
+        return self._figures[column, kind]
+
+    def channel(self, label: str, name: str, column: int, kind: str, unit: float | None) -> Channel | None:
+        table, times, header, figures = self.table, self.times, self.header(column), self._figures_of(column, kind)
+        fitting = {own for own in set(self.own_units) if not own or unit_named(f"({own})", kind)}
+        rows = np.array([row for row in self.groups[name] if self.own_units[row] in fitting], dtype=int)
+        rows = rows[np.isfinite(times.seconds[rows])]
+        if not (np.isfinite(figures[0][rows]) | np.isfinite(figures[1][rows])).any():
+            return None
+        named = self.unit(self.own_units[rows[0]], column, kind)
+        seconds, order = _in_order(times.seconds[rows], times.clock)
+        rows, in_cells = rows[order], np.isfinite(figures[0][rows[order]])
+        is_volume = named is not None and named[0] is units.VOLUME
+        size = named[1] if named else unit or (1.0 if in_cells.any() else None)
+        sizes = np.full(len(rows), size or DIMENSIONS[kind].to_si[""])
+        for own in fitting - {""}:
+            sizes[np.array(self.own_units, dtype=object)[rows] == own] = (
+                self.unit(own, column, kind) or (None, np.nan)
+            )[1]
+        values = np.where(in_cells, figures[0][rows], figures[1][rows] * sizes)
+        values[self._is_flagged[rows]] = np.nan
+        if not (named or size) and (strange := _STRANGE_UNIT.search(fold(header))):
+            raise table.fault("log-unit-unknown", name=header, unit=strange[0])
+        lines = np.array([table.records[row][0] for row in rows])
+        aliases = (name, table.sheet, self._entry.file.stem, table.title)
+        place = self._places[rows[0]] if self._places else Place()
+        channel = Channel(label, kind, table.place, times.clock, seconds, values, lines, size, aliases, place)
+        is_total = kind == "flow" and (is_volume or (not size and is_counter(values)))
+        return as_flow(channel, is_volume, self._log) if is_total else channel
+
+
+@lru_cache(1000)
+def unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
     for dimension in (DIMENSIONS[kind], *([units.VOLUME] if kind == "flow" else [])):
         if named := header_unit(f"x {text}" if len(text.strip()) > 1 else text.strip(), dimension)[1]:
             return dimension, dimension.to_si[named]
@@ -124,7 +148,7 @@ def _unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
 def _with_unit_row(table: Table) -> Table:
     """Some loggers put each column's unit under its name."""
     first = [text_of(cell) for cell in table.records[0][1]]
-    is_unit = [any(_unit_named(f"({text.strip('()[]')})", kind) for kind in DIMENSIONS) for text in first]
+    is_unit = [any(unit_named(f"({text.strip('()[]')})", kind) for kind in DIMENSIONS) for text in first]
     if not any(is_unit) or any(re.match(r"[-+]?\d", text) for text in first):
         return table
     headers = (
@@ -146,8 +170,8 @@ def _by_rows(table: Table) -> Table:
     return replace(table, headers=(*(table.headers[at] for at in kept), "hour", "value"), records=records, above=())
 
 
-def _names(fields: Fields, times: Times) -> tuple[list[str] | None, set[int]]:
-    """Each row's instrument if the table is long, and the columns that hold no measurement."""
+def _names(fields: Fields) -> tuple[int | None, list[str] | None, set[int]]:
+    """The column of instruments and each row's own if the table is long, and the columns that hold no measurement."""
     table = fields.table
     roles = {role: fields.find(role) for role in ("logger", "unit", *PLACE_ROLES)}
     skipped = {column for column in roles.values() if column is not None}
@@ -160,10 +184,10 @@ def _names(fields: Fields, times: Times) -> tuple[list[str] | None, set[int]]:
         elif any(texts) and not (
             is_serial and key_of(table.headers[roles[role] or 0]) in ("id", "no", "codigo", "code")
         ):
-            return texts, skipped
+            return roles[role], texts, skipped
     if roles["x"] is not None and roles["y"] is not None:
-        return [f"{x}; {y}" for x, y in zip(fields.texts("x"), fields.texts("y"), strict=True)], skipped
-    return None, skipped
+        return None, [f"{x}; {y}" for x, y in zip(fields.texts("x"), fields.texts("y"), strict=True)], skipped
+    return None, None, skipped
 
 
 def _measuring(table: Table, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
@@ -171,9 +195,9 @@ def _measuring(table: Table, kind: str, skipped: set[int], log: list[Finding]) -
     other, sure, possible = next(name for name in DIMENSIONS if name != kind), list[int](), list[int]()
     for column, header in enumerate(table.headers):
         text = f"{table.above[column] if table.above else ''} {header}"
-        hints, named = mentions("hint", text), _unit_named(text, kind)
+        hints, named = mentions("hint", text), unit_named(text, kind)
         is_aside = "unmeasured" in hints and not (named and "min" in key_of(text)[-4:])
-        if column in skipped or is_aside or (not named and (other in hints or _unit_named(text, other))):
+        if column in skipped or is_aside or (not named and (other in hints or unit_named(text, other))):
             continue
         if np.isfinite(table.numbers([column], DIMENSIONS[kind])).any():
             is_rate = named[0] is DIMENSIONS[kind] if named else kind in hints and "counter" not in hints
@@ -184,11 +208,14 @@ def _measuring(table: Table, kind: str, skipped: set[int], log: list[Finding]) -
     return sure or possible
 
 
-def _is_flagged(table: Table) -> Mask:
-    """The rows that a SCADA system itself calls bad."""
+def _flag_column(table: Table) -> int | None:
+    """That in which a SCADA system itself calls a row bad."""
     columns = [at for at, text in enumerate(table.headers) if "quality" in mentions("hint", text)]
-    flags = [["bad" in mentions("state", text) for text in table.texts(column)] for column in columns]
-    return np.asarray(np.any(flags, axis=0)) if len(columns) == 1 else np.zeros(len(table), dtype=bool)
+    return columns[0] if len(columns) == 1 else None
+
+
+def is_bad(flag: str) -> bool:
+    return "bad" in mentions("state", flag)
 
 
 def _in_order(seconds: Floats, clock: Clock) -> tuple[Floats, Ints]:

@@ -9,23 +9,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from remanso.findings import Finding, InputError, error
-from remanso.i18n import Phrase
 from remanso.inputs.asked import Asked
 from remanso.inputs.model import short_name
 from remanso.inputs.options import LIST_OPTIONS, StudyOptions
+from remanso.inputs.study_file.checking import at_key, checked_keys
 from remanso.inputs.study_file.schema import FORMAT, DataFile, StudyKeys, all_keys
-from remanso.inputs.study_file.text import Key, line_of, load_toml, name_of
-from remanso.inputs.study_file.values import TO_FILL, Section, beside
+from remanso.inputs.study_file.text import Key, line_of, name_of
+from remanso.inputs.study_file.values import Section, beside
 from remanso.inputs.tables.sheets import SUFFIXES
-from remanso.inputs.words import key_of, nearest, vocabulary
+from remanso.inputs.words import key_of, nearest
 
 _OPTION_TABLES = ("customers", "measurements", "leaks", "limits", "design", "money", "scenarios")
 _RIVALS = ({"sectors", "sector_size"},)
 """Options of which one is enough: a typed one overrides the file's other."""
-_EXPECTED = {"int": "whole", "greater": "whole", "bool": "boolean", "string": "text", "model": "table", "dict": "table"}
 
 
 @dataclass(frozen=True)
@@ -92,7 +89,7 @@ class StudyFile:
             yield
         except InputError as failure:
             named = ((found, keys.get(str(found._values.get("option")))) for found in failure.findings)
-            raise InputError(*(_at_key(at, key, self.path, self.text) if key else at for at, key in named)) from None
+            raise InputError(*(at_key(at, key, self.path, self.text) if key else at for at, key in named)) from None
 
     def _own_options(self, typed: Mapping[str, Any]) -> dict[str, tuple[str, object]]:
         overridden = {name for name, value in typed.items() if value is not None}
@@ -111,74 +108,10 @@ class StudyFile:
 
 
 def read_study_file(path: Path) -> StudyFile:
-    content, text = load_toml(path)
-    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-        raise InputError(error("newer-format", file=str(path)))
-    if blanks := list(_left_to_fill(content, ())):
-        raise InputError(*(_at_key(error("key-to-fill"), key, path, text) for key in blanks))
-    try:
-        study = StudyFile(path, StudyKeys.model_validate(content, context=path.parent), text)
-    except ValidationError as failure:
-        raise InputError(*_findings(failure, path, text)) from None
+    study = StudyFile(path, *checked_keys(path, StudyKeys, FORMAT))
     if faults := _contradictions(study) or _missing_files(study):
         raise InputError(*faults)
     return study
-
-
-def _left_to_fill(value: object, key: Key) -> Iterator[Key]:
-    if value == TO_FILL:
-        yield key
-    for name, inner in (
-        value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
-    ):
-        yield from _left_to_fill(inner, (*key, name))
-
-
-def _at_key(finding: Finding, key: Key, path: Path, text: str) -> Finding:
-    named = replace(finding, _values={**finding._values, "option": name_of(key)})
-    return named if finding.file else replace(named, file=str(path), line=line_of(key, text))
-
-
-def _findings(failure: ValidationError, path: Path, text: str) -> list[Finding]:
-    found: dict[tuple[str | int, ...], Finding] = {}
-    meant = set()
-    # A misspelt key comes first, so that the key that it stands for is not also called missing.
-    for fault in sorted(failure.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
-        kind, key, cause = fault["type"], fault["loc"], fault.get("ctx", {}).get("error")
-        if kind == "extra_forbidden":
-            finding = _unknown_key(key)
-            meant.add(finding._values.get("meant"))
-        elif isinstance(cause, InputError):
-            finding = cause.findings[0]
-        elif kind == "missing":
-            if name_of(key) in meant:
-                continue
-            finding = error("key-missing")
-        elif {"at", "towards"} & set(key):
-            key, finding = key[:4], error("key-kind", expected=Phrase("expected.place"))
-        elif key[-1] in ("str", "float"):
-            key, finding = key[:-1], error("key-kind", expected=Phrase("expected.quantity"))
-        else:
-            finding = error("key-kind", expected=Phrase(f"expected.{_EXPECTED.get(kind.split('_')[0], 'text')}"))
-        found.setdefault(key, _at_key(finding, key, path, text))
-    return sorted(found.values(), key=lambda finding: finding.line or 0)
-
-
-def _unknown_key(key: Key) -> Finding:
-    *tables, name = (part for part in key if isinstance(part, str))
-
-    def spelt(keys: list[tuple[str, ...]]) -> dict[str, str]:
-        words = {key_of(word): at for at in keys for word in (*vocabulary("key").get(at[-1], ()), at[-1])}
-        return {word: name_of(at) for word, at in words.items()}
-
-    siblings = [known for known in all_keys() if list(known[:-1]) == tables]
-    here, elsewhere = spelt(siblings), spelt(sorted(all_keys(), key=len, reverse=True))
-    if key_of(name) not in here and (moved := elsewhere.get(key_of(name))) and not nearest(name, here, 0.85):
-        table = moved.rpartition(".")[0]
-        return error("key-misplaced" if table else "key-belongs-first", meant=moved, table=table)
-    if meant := nearest(name, here, 0.6) or nearest(name, elsewhere):
-        return error("key-misspelt", meant=meant)
-    return error("key-unknown", known=", ".join(known[-1] for known in siblings))
 
 
 def _contradictions(study: StudyFile) -> list[Finding]:

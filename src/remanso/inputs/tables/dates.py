@@ -69,7 +69,7 @@ def clock_in(text: str) -> timedelta | None:
 def date_readings(cells: Sequence[Cell]) -> list[list[datetime | None]]:
     """A column's dates, None where a cell has none. If both orders fit, day first and then month first."""
     distinct = set(cells)
-    day_first, month_first = ({cell: _moment(cell, order) for cell in distinct} for order in (True, False))
+    day_first, month_first = ({cell: moment_in(cell, order) for cell in distinct} for order in (True, False))
     missed = [list(reading.values()).count(None) for reading in (day_first, month_first)]
     fitting = [
         reading for reading, misses in zip((day_first, month_first), missed, strict=True) if misses == min(missed)
@@ -77,7 +77,7 @@ def date_readings(cells: Sequence[Cell]) -> list[list[datetime | None]]:
     return [[reading[cell] for cell in cells] for reading in fitting[: 1 if day_first == month_first else 2]]
 
 
-def _moment(cell: Cell, day_first: bool) -> datetime | None:
+def moment_in(cell: Cell, day_first: bool) -> datetime | None:
     if isinstance(cell, datetime):
         return cell
     text = fold(text_of(cell))

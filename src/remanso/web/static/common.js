@@ -54,11 +54,12 @@ function busily(work) {
 }
 
 async function upload(address, files) {
+  const told = [];
   for (const [place, file] of files.entries()) {
     notify([{ text: worded("sending", { name: file.name, number: place + 1, count: files.length }) }], true);
-    await ask(`${address}files/${encodeURIComponent(file.name)}`, file, "PUT");
+    told.push(...((await ask(`${address}files/${encodeURIComponent(file.name)}`, file, "PUT")).told ?? []));
   }
-  notify([]);
+  notify(told, true);
 }
 
 async function filesIn(entry) {

@@ -1,0 +1,109 @@
+"""The columns of a log that the monitor follows, as they stand: none is mended, so that its alarms can see faults."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from remanso.arrays import Floats
+from remanso.findings import Finding, assumption, note
+from remanso.inputs.logs.channel import Clock
+from remanso.inputs.logs.layouts import Layout, unit_named
+from remanso.inputs.monitor_file import given_unit, own_unit
+from remanso.inputs.monitor_keys import UNITS, Channel
+from remanso.inputs.study_file.schema import DataFile
+from remanso.inputs.tables.cells import unbracketed, unquoted
+from remanso.inputs.tables.table import Table
+from remanso.inputs.words import key_of, mentions
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    channel: Channel
+    clock_s: Floats
+    """As the log's clock showed it, in the order in which it was written."""
+    values: Floats
+    """In the monitor's unit. The channel's scale and offset are still to be applied."""
+    is_utc: bool
+
+
+class Picker:
+    """Says which channel each column, or each instrument of a long table, is. With no channels, any flow is one."""
+
+    def __init__(self, table: Table, path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> None:
+        own_log = list[Finding]()
+        self.layout = layout = Layout(table, DataFile(file=path), own_log)
+        if layout.times.clock is not Clock.DATED:
+            raise table.fault("log-undated")
+        self.is_utc = any(at.code == "times-in-utc" for at in own_log)
+        log += [at for at in own_log if at.code != "times-in-utc" or channels is None]
+        self._path, self._log, self.unused = path, log, dict[str, None]()
+        self._channels = channels and {key_of(name): at for at in channels for name in (at.name, at.column) if name}
+        self._picked = dict[tuple[str, int], Channel | None]()
+
+    @cached_property
+    def columns(self) -> list[int]:
+        layout = self.layout
+        if not self._channels:
+            return layout.measuring("flow")
+        return [
+            at
+            for at, text in enumerate(layout.table.headers)
+            if text and at not in (*layout.skipped, layout.flag_column)
+        ]
+
+    @cached_property
+    def _measures(self) -> list[int]:
+        """Less a logger's battery and the like."""
+        hints = {at: mentions("hint", self.layout.header(at)) for at in self.columns}
+        return [at for at in self.columns if "unmeasured" not in hints[at]] or self.columns
+
+    def channel(self, name: str, column: int) -> Channel | None:
+        if (name, column) not in self._picked:
+            self._picked[name, column] = found = self._pick(name, column)
+            if found and sum(at == found for at in self._picked.values()) > 1:
+                raise self.layout.table.fault("channel-twice", name=found.name)
+        return self._picked[name, column]
+
+    def _pick(self, name: str, column: int) -> Channel | None:
+        header, table = unquoted(self.layout.header(column)), self.layout.table
+        label = " ".join(filter(None, (name, header if len(self.columns) > 1 or not name else "")))
+        if not self._channels:
+            return Channel(name=label or str(column + 1), kind="flow", district=label or str(column + 1))
+        spellings = [label, unbracketed(label), f"{name} {header}", f"{name} {unbracketed(header)}"]
+        if found := next(filter(None, (self._channels.get(key_of(text)) for text in spellings)), None):
+            return found
+        for found in filter(
+            None, (self._channels.get(key_of(text)) for text in ([name] if name else [table.sheet, self._path.stem]))
+        ):
+            fitting = [at for at in self.columns if unit_named(self.layout.header(at), found.kind)]
+            if (fitting or self._measures) == [column]:
+                return found
+        self.unused[label] = None
+        return None
+
+    def readings(self) -> Iterator[Readings]:
+        for name in self.layout.groups:
+            for column in self.columns:
+                if (wanted := self.channel(name, column)) is None:
+                    continue
+                self.refuse_another_unit(wanted, self.layout.own_units[self.layout.groups[name][0]], column)
+                if found := self.layout.channel(wanted.name, name, column, wanted.kind, given_unit(wanted)):
+                    if found.is_coarse:
+                        raise self.layout.table.fault("log-too-coarse", name=wanted.name)
+                    self.note_unit(wanted, found.unit)
+                    yield Readings(wanted, found.time_s, found.values / own_unit(wanted.kind), self.is_utc)
+
+    def refuse_another_unit(self, channel: Channel, own: str, column: int) -> None:
+        text = f"({own})" if own else self.layout.header(column)
+        if self._channels and not unit_named(text, channel.kind) and (own or any(unit_named(text, at) for at in UNITS)):
+            raise self.layout.table.fault("log-unit-unknown", name=channel.name, unit=text)
+
+    def note_unit(self, channel: Channel, unit: float | None) -> None:
+        found = assumption("channel-unit", file=self.layout.table.place, name=channel.name, unit=UNITS[channel.kind])
+        self._log += [found] * (unit is None and found not in self._log)
+
+    def note_unused(self) -> None:
+        self._log += [note("columns-unfollowed", self.unused, file=self.layout.table.place)] * bool(self.unused)
