@@ -44,7 +44,8 @@ def test_weekends_gardens_and_a_stuck_meter_are_no_leak(alarms):
 def test_a_leak_shows_where_supply_is_cut_at_night(alarms):
     at = hours(40)
     flow = (town_flow(at) + 5 * (at >= 24 * 30)) * (at % 24 >= 6) * (at % 24 < 16)
-    assert [own["kind"] for own in alarms(log(at, **{"Q (l/s)": flow}))] == ["night-flow"]
+    (found,) = (own for own in alarms(log(at, **{"Q (l/s)": flow})) if own["kind"] == "night-flow")
+    assert found["start"] == when(24 * 31 + 6)
 
 
 def test_no_alarm_knows_the_future(alarms):

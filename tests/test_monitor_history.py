@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from telemetry import START, channel, district, hours, log, town_flow
 
 from remanso.inputs.logs import long_file
+from remanso.inputs.monitor_file import read_monitor_file
 from remanso.monitor.history import History
 from remanso.monitor.messages import UnreadableError, reading_in
 from remanso.monitor.zone import Zone
@@ -188,3 +190,10 @@ def test_any_message_is_a_finite_reading_or_is_refused(payload):
     with suppress(UnreadableError):
         found = reading_in(payload, "value", Zone("UTC"), 0)
     assert found is None or np.isfinite([found[0] or 0, found[1]]).all()
+
+
+def test_the_manuals_example_is_a_valid_file(save):
+    text = (
+        (Path(__file__).parents[1] / "docs/monitor.md").read_text(encoding="utf-8").split("```toml")[1].split("```")[0]
+    )
+    assert read_monitor_file(save(text, "monitor.toml")).keys.districts[0].use == pytest.approx(12)

@@ -194,7 +194,8 @@ def test_modbus_types_orders_and_scales_through_a_restart(collector, query):
         "broken": {"address": 5},
         "absent": {"address": 900},
     }
-    config = f'[[modbus]]\nname = "PLC"\nhost = "{HOST}"\nport = {port}\nunit_id = 7\nevery = "1 s"\n[[districts]]\nname = "D"\n'
+    config = f'[[modbus]]\nname = "PLC"\nhost = "{HOST}"\nport = {port}\nunit_id = 7\nevery = "1 s"\n'
+    config += '[[districts]]\nname = "D"\n'
     collector(
         config + "".join(channel(name, "flow", district="D", device="PLC", **keys) for name, keys in wanted.items())
     )

@@ -109,7 +109,7 @@ def _make(study: Study, folder: Path, say: Translator) -> Callable[[Path, bool],
             for channel in (at for at in file.keys.channels if at.name in found):
                 is_new = np.isfinite(values := found[channel.name]) & (time_s > (history.edge(channel.name) or (0,))[0])
                 history.add(channel.name, channel.kind, time_s[is_new], values[is_new].round(3))
-            history.note("collector" if is_live else "demo", now_s)
+            history.remember("collector" if is_live else "demo", now_s)
             judge(file, history, now_s, AFTER_IMPORT_DAYS)
 
     feed(folder, False)

@@ -73,7 +73,7 @@ def collect(
     zone, address, started_s = Zone(file.keys.timezone), _webhook_address(file), int(time.time())
     # The sources have a connection of their own, so that no long look at the history keeps them waiting.
     with History(file.history) as history, History(file.history) as incoming:
-        history.note("first-listened", history.facts("first-listened").get("", started_s))
+        history.remember("first-listened", history.facts("first-listened").get("", started_s))
         history.forget(f"source:{name}" for name in history.facts("source:"))
         sources, folder = _live_sources(file, incoming, zone, tell, stop), WatchedFolder(file, history, zone, tell)
         webhook = Webhook(address, file.name, history, zone, say, tell) if address else None
@@ -86,7 +86,7 @@ def collect(
                     if folder.look():
                         due, days = 0.0, AFTER_IMPORT_DAYS
                     if time.monotonic() >= due:
-                        history.note("collector", now_s := int(time.time()))
+                        history.remember("collector", now_s := int(time.time()))
                         for alarm in judge(file, history, now_s, days):
                             sound(alarm)
                         if webhook:

@@ -71,7 +71,7 @@ class WatchedFolder:
             before, found.findings = found.added, []
             try:
                 import_log(path, self._file.keys.channels, self._history, self._zone, time.time(), found)
-                self._history.note(f"file:{name}", state)
+                self._history.remember(f"file:{name}", state)
             except InputError as failure:
                 # A file that another program holds, or a full disk, may be well at the next look.
                 if failure.findings[0].code not in ("file-unreadable", "history-unusable"):

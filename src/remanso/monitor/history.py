@@ -194,7 +194,7 @@ class History:
         rows = self._rows("SELECT name, value FROM facts WHERE substr(name, 1, ?) = ?", len(prefix), prefix)
         return {name.removeprefix(prefix): json.loads(value) for name, value in rows}
 
-    def note(self, name: str, value: object) -> None:
+    def remember(self, name: str, value: object) -> None:
         self._rows(
             "INSERT OR REPLACE INTO facts VALUES (?, ?)",
             name.encode("utf-8", "replace").decode("utf-8"),

@@ -31,7 +31,7 @@ class MqttSource:
         self._topics = {at.topic: [own for own in channels if own.topic == at.topic] for at in channels}
         # The broker keeps what comes for this name while we are away.
         name = keys.client_id or history.facts("mqtt-client").get("") or f"remanso-{uuid.uuid4().hex[:12]}"
-        history.note("mqtt-client", name)
+        history.remember("mqtt-client", name)
         self._client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False, manual_ack=True)
         if user := os.environ.get("REMANSO_MQTT_USERNAME"):
             client.username_pw_set(user, os.environ.get("REMANSO_MQTT_PASSWORD"))

@@ -48,7 +48,7 @@ def replay(paths: Sequence[Path], keys: MonitorKeys | None) -> Replay:
         first_s, last_s = min(edges), max(edges)
         days = (last_s - first_s) // SECONDS_PER_DAY + 2
         if days - 2 < _LEARNING_DAYS:
-            found.findings.append(warning("log-too-short", file=str(paths[0]), days=_LEARNING_DAYS))
+            found.findings.append(warning("replay-too-short", file=str(paths[0]), days=_LEARNING_DAYS))
         # Its last hour is taken as read, and nothing is said of any later time.
         record = Record(history, keys, zone, (last_s // SECONDS_PER_HOUR + 1) * SECONDS_PER_HOUR, days, days)
         alarms = [at for at in alarms_in(record, is_replay=True) if at.kind != "silent" or at.start_s <= last_s]

@@ -68,7 +68,7 @@ def shared(tanks: list[Outlook], supply_lps: float) -> tuple[Floats, Floats, Flo
         reserve, size, demand = (
             model.addVariable(0, _RESERVE),
             _M3_AN_HOUR / tank.volume_m3,
-            max(tank.outflow_lps.sum(), 1e-9),
+            max(tank.outflow_lps.sum(), 0.01),
         )
         fill = tank.fill + 0 * worst
         for hour, lps in enumerate(tank.outflow_lps.tolist()):

@@ -66,7 +66,7 @@ class Health:
     def _save(self, **changes: object) -> None:
         self._state |= changes
         with suppress(InputError):
-            self._history.note(f"source:{self._name}", self._state)
+            self._history.remember(f"source:{self._name}", self._state)
 
     def connected(self) -> None:
         if not self._state["is_connected"]:

@@ -27,7 +27,7 @@ from remanso.inputs.tables.table import Table
 from remanso.inputs.words import key_of, mentions
 from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold
 
-_HOURS_IN_A_ROW = 12
+_HOURS_IN_A_ROW, _MOST_GAUGED_PLACES = 12, 200
 _STRANGE_UNIT = re.compile(r"[(\[][^)\]]*(%|m3|\w/\w|x ?10|\b(abs|bara?|psia?|msnm|kg|gal|[km]?pa)\b)[^)\]]*[)\]]")
 
 
@@ -174,12 +174,18 @@ def _names(fields: Fields) -> tuple[int | None, list[str] | None, set[int]]:
     """The column of instruments and each row's own if the table is long, and the columns that hold no measurement."""
     table = fields.table
     roles = {role: fields.find(role) for role in ("logger", "unit", *PLACE_ROLES)}
+    # "Norte" and "Este" may be districts as well as coordinates.
+    roles = {role: None if at is None or unit_named(table.headers[at], "flow") else at for role, at in roles.items()}
+    places = set(zip(table.texts(roles["x"]), table.texts(roles["y"]), strict=True))
+    if None in (roles["x"], roles["y"]) or len(places) > max(len(table) / 2, _MOST_GAUGED_PLACES):
+        roles["x"] = roles["y"] = None
     skipped = {column for column in roles.values() if column is not None}
     for role in ("logger", "node", "link"):
         texts = table.texts(roles[role])
         is_serial = all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)
         is_figure = any(re.fullmatch(r"\d+[.,]\d+", text) for text in texts)
-        if is_figure and role == "logger":
+        has_unit = any(texts) and any(unit_named(table.headers[roles[role] or 0], kind) for kind in DIMENSIONS)
+        if (is_figure or has_unit) and role == "logger":
             skipped.discard(roles[role] or 0)
         elif any(texts) and not (
             is_serial and key_of(table.headers[roles[role] or 0]) in ("id", "no", "codigo", "code")

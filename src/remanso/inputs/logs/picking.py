@@ -48,17 +48,14 @@ class Picker:
         layout = self.layout
         if not self._channels:
             return layout.measuring("flow")
-        return [
-            at
-            for at, text in enumerate(layout.table.headers)
-            if text and at not in (*layout.skipped, layout.flag_column)
-        ]
+        taken = (*layout.times.columns, layout.name_column, layout.fields.find("unit"), layout.flag_column)
+        return [at for at, text in enumerate(layout.table.headers) if text and at not in taken]
 
     @cached_property
     def _measures(self) -> list[int]:
         """Less a logger's battery and the like."""
-        hints = {at: mentions("hint", self.layout.header(at)) for at in self.columns}
-        return [at for at in self.columns if "unmeasured" not in hints[at]] or self.columns
+        columns = [at for at in self.columns if at not in self.layout.skipped]
+        return [at for at in columns if "unmeasured" not in mentions("hint", self.layout.header(at))] or columns
 
     def channel(self, name: str, column: int) -> Channel | None:
         if (name, column) not in self._picked:
