@@ -36,6 +36,7 @@ def import_log(
 ) -> None:
     """Each piece is stored by itself. If a fault stops the file, it can be mended and imported again."""
     clocks, refused, changed_before = dict[str, LogClock](), Counter[str](), into.added.changed
+    blank = Counter[str]()
     for piece in read_telemetry(path, channels, into.findings):
         channel, is_read = piece.channel, np.isfinite(piece.values)
         clock = clocks.setdefault(channel.name, LogClock(zone))
@@ -44,7 +45,8 @@ def import_log(
         is_fit = is_believable(channel, time_s, values, now_s)
         refused[channel.name] += int((is_read & ~is_fit).sum())
         into.added += history.add(channel.name, channel.kind, time_s[is_fit], values[is_fit])
-        into.channels[channel.name] = channel
+        into.channels[channel.name], blank[channel.name] = channel, blank[channel.name] + int((~is_read).sum())
+    into.findings += [note("readings-blank", +blank, file=str(path), count=blank.total())] * bool(blank.total())
     into.rejected += refused.total()
     counts = {"readings-impossible": refused.total(), "times-skipped": sum(at.skipped for at in clocks.values())}
     counts["readings-replaced"] = (into.added.changed - changed_before) * (channels is not None)

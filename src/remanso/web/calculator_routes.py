@@ -18,7 +18,7 @@ from remanso.inputs.asked import Asked
 from remanso.inputs.tables.sheets import SUFFIXES
 from remanso.report.content import Chapter, remarks
 from remanso.report.svg import Easel
-from remanso.web.context import context, translator
+from remanso.web.context import context, local, translator
 from remanso.web.forms import SHIPPED_CATALOGUES
 from remanso.web.workspace import fit_name
 
@@ -104,7 +104,7 @@ def calculate(name: str) -> dict[str, str]:
         except InputError as failure:
             raise InputError(*(error("as-told", text=plainly(at.text(say.lang))) for at in failure.findings)) from None
         blocks = Chapter(name, "", [*answer.blocks, *remarks(answer.findings, say)]).shown(in_document=False)
-        return {"html": plainly(render_template("answer.html", shown=blocks, drawn=Easel(say).svg))}
+        return {"html": local(plainly(render_template("answer.html", shown=blocks, drawn=Easel(say).svg)))}
 
 
 def _value(calculator: str, field: Field, folder: Path) -> Any:

@@ -144,9 +144,13 @@ class _Reader:
                 named, dimension = layout.unit(own, column, channel.kind), DIMENSIONS[channel.kind]
                 if named[0] is dimension if named else not own:
                     picker.note_unit(channel, size := named[1] if named else given_unit(channel))
-                    rows = rows[np.isfinite(seconds[rows] + figures[rows]) & ~is_flagged[rows]]
+                    rows = rows[np.isfinite(seconds[rows])]
                     rows = rows[:: -1 if (np.diff(seconds[rows]) < 0).sum() > len(rows) / 2 else 1]
-                    values = figures[rows] * (size or dimension.to_si[""]) / own_unit(channel.kind)
+                    values = (
+                        np.where(is_flagged[rows], np.nan, figures[rows])
+                        * (size or dimension.to_si[""])
+                        / own_unit(channel.kind)
+                    )
                     yield Readings(channel, seconds[rows], values, picker.is_utc)
                 elif named:
                     raise InputError(error("totaliser-too-long", file=self._table.file, name=channel.name))
