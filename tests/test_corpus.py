@@ -36,7 +36,7 @@ def judge(corpus):
 
 
 @pytest.mark.parametrize("name", ["bwflnet", "jowitt-xu", "l-town", "modena", "net3", "pescara"])
-def test_cases(quick, corpus, judge, tmp_path, name):
+def test_cases(no_documents, quick, corpus, judge, tmp_path, name):
     source = corpus / "cases" / f"{name}.inp"
     remanso.study(source, max_valves=1, max_closures=4, out=tmp_path)
     assert judge(tmp_path, source=source, max_valves=1)["saving"] > 0

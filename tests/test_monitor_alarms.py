@@ -131,3 +131,17 @@ def test_steps_in_ten_real_districts(corpus):
     found = trial(corpus / "field/districts/inflows.xlsx", steps=20)
     assert found.share_found >= 0.7
     assert found.others_a_year <= 2
+
+
+def test_a_logger_that_slows_down_every_night_is_learnt(alarms):
+    at = hours(6, 5)
+    at = at[(at % 24 >= 8) | (np.round(at * 12) % 24 == 0)]
+    assert [own["start"] for own in alarms(log(at, **{"Q (l/s)": town_flow(at)})) if own["start"] > when(48)] == []
+
+
+def test_two_meters_under_one_header_stay_two(save, answer):
+    at = hours(20)
+    leaking, sound = town_flow(at) + 4 * (at >= 24 * 15), town_flow(at, 1)
+    found = answer("monitor replay", save(log(at, Flow=leaking), "north.csv"), save(log(at, Flow=sound), "south.csv"))
+    assert found["channels"] == ["Flow", "Flow [south.csv]"]
+    assert [(own["channel"], own["kind"]) for own in found["alarms"]] == [("Flow", "night-flow")]

@@ -67,7 +67,7 @@ def _layouts():
     wide = [f"{at:%d/%m/%Y};{at:%H:%M};{n % 50},25;{'' if n % 7 else '2,5'}" for n, at in enumerate(stamps)]
     tags = [("QD", "m3/h"), ("Presión", "bar"), ("Other", "l/s")]
     long = [
-        f"{name},{at:%Y-%m-%dT%H:%M:%S},{n % 9}.5,{unit},{'Good' if n % 11 else 'Bad'}"
+        f"{name},{at:%Y-%m-%dT%H:%M:%S}-05:00,{n % 9}.5,{unit},{'Good' if n % 11 else 'Bad'}"
         for n, at in enumerate(stamps)
         for name, unit in tags
     ]
@@ -197,3 +197,25 @@ def test_the_manuals_example_is_a_valid_file(save):
         (Path(__file__).parents[1] / "docs/monitor.md").read_text(encoding="utf-8").split("```toml")[1].split("```")[0]
     )
     assert read_monitor_file(save(text, "monitor.toml")).keys.districts[0].use == pytest.approx(12)
+
+
+def test_a_channel_cannot_change_its_kind(config, save, answer, refusal):
+    answer("monitor import", config(), save("Time,QD\n2025-01-13 00:00,5", "log.csv"))
+    assert "another name" in refusal(
+        "monitor run --json", config(district().replace('"flow"', '"pressure"').replace("l/s", "m"))
+    )
+
+
+def test_a_time_with_an_offset_is_that_instant(config, save, answer):
+    text = "Time,QD\n2025-01-13T06:00:00+01:00,1\n2025-01-13T01:00:00-05:00,2\n2025-01-13T07:00:00Z,3\n"
+    answer("monitor import", path := config(zone="America/Lima"), save(text, "log.csv"))
+    assert stored(path) == [("QD", datetime(2025, 1, 13, 4 + at, tzinfo=UTC).timestamp(), at) for at in (1, 2, 3)]
+
+
+def test_a_bad_file_stops_no_other_and_corrected_readings_withdraw_an_alarm(config, save, answer, refusal):
+    at, path = hours(20), config()
+    wrong = save(log(at, QD=town_flow(at) * np.where(at // 24 == 15, 3.6, 1)), "wrong.csv")
+    assert "480" in refusal("monitor import", path, save("", "empty.csv"), wrong)
+    assert "burst" in [own["kind"] for own in answer("monitor status", path)["alarms"]]
+    answer("monitor import", path, save(log(at, QD=town_flow(at)), "right.csv"))
+    assert [own["kind"] for own in answer("monitor status", path)["alarms"]] == ["silent"]

@@ -47,6 +47,8 @@ def _language(arguments: Sequence[str]) -> str:
     words = [word.lower() for argument in arguments for word in argument.split("=", 1)]
     asked = [word for option, word in pairwise(words) if option == "--lang" and word in LANGUAGES]
     studies = [Path(argument) for argument in arguments if is_study_file(argument)]
+    if list(arguments[:1]) == ["monitor"] and not studies:
+        studies = [Path(argument, "monitor.toml") for argument in arguments[2:3]]
     return asked[-1] if asked else (language_in(studies[0]) if len(studies) == 1 else None) or system_language()
 
 

@@ -14,7 +14,7 @@ from typing import Any
 from remanso import outputs, units
 from remanso.cli.blocks import show_blocks
 from remanso.cli.screen import Screen
-from remanso.findings import InputError, error
+from remanso.findings import Finding, InputError, error, note
 from remanso.inputs.monitor_file import MonitorFile, read_monitor_file
 from remanso.monitor.alarm import Alarm
 from remanso.monitor.collector import AFTER_IMPORT_DAYS, collect, judge
@@ -70,11 +70,17 @@ def run_import(screen: Screen, path: Path, logs: Sequence[Path], as_json: bool) 
     file, found = read_monitor_file(path), Imported()
     zone = Zone(file.keys.timezone)
     with History(file.history) as history:
+        refused, known = list[Finding](), {alarm.id for alarm in history.alarms()}
         for log in logs:
-            import_log(log, file.keys.channels, history, zone, time.time(), found)
-        judge(file, history, now_s := int(time.time()), AFTER_IMPORT_DAYS)
-        alarms = history.alarms(now_s + 1)[::-1]
+            try:
+                import_log(log, file.keys.channels, history, zone, time.time(), found)
+            except InputError as failure:
+                refused += failure.findings
+        judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
+        alarms = [alarm for alarm in history.alarms()[::-1] if alarm.end_s is None or alarm.id not in known]
     screen.show_findings(found.findings)
+    if refused:
+        raise InputError(*refused, *[note("partly-imported", count=found.added.new)] * bool(found.added.new))
     if as_json:
         screen.json(_told(screen, found, alarms, zone))
     else:
@@ -97,10 +103,10 @@ def run_status(screen: Screen, path: Path, as_json: bool) -> None:
     screen.line(say("monitor.standing", count=len(raised), time=chapter.shown_time(status.time)))
 
 
-def run_acknowledge(screen: Screen, path: Path, number: int, by: str, note: str, as_json: bool) -> None:
+def run_acknowledge(screen: Screen, path: Path, number: int, by: str, remark: str, as_json: bool) -> None:
     file = read_monitor_file(path)
     with _history_of(file) as history:
-        history.acknowledge(number, int(time.time()), by, note)
+        history.acknowledge(number, int(time.time()), by, remark)
         (alarm,), zone = (at for at in history.alarms() if at.id == number), Zone(file.keys.timezone)
     screen.json(alarm.to_dict(zone, screen.say)) if as_json else _show_alarms(screen, [alarm], zone)
 

@@ -73,6 +73,8 @@ def collect(
     zone, address, started_s = Zone(file.keys.timezone), _webhook_address(file), int(time.time())
     # The sources have a connection of their own, so that no long look at the history keeps them waiting.
     with History(file.history) as history, History(file.history) as incoming:
+        for channel in file.keys.channels:
+            history.enrol(channel.name, channel.kind)
         history.remember("first-listened", history.facts("first-listened").get("", started_s))
         history.forget(f"source:{name}" for name in history.facts("source:"))
         sources, folder = _live_sources(file, incoming, zone, tell, stop), WatchedFolder(file, history, zone, tell)

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from remanso.findings import Finding, InputError, Severity, note, warning
+from remanso.inputs.logs.picking import Readings
 from remanso.inputs.logs.telemetry import read_telemetry
 from remanso.inputs.monitor_file import MonitorFile
 from remanso.inputs.monitor_keys import Channel
@@ -29,6 +30,18 @@ class Imported:
     rejected: int = 0
     channels: dict[str, Channel] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    named: dict[tuple[str, str], Channel] = field(default_factory=dict)
+
+
+def _told_apart(piece: Readings, history: History, into: Imported) -> Channel:
+    """One header over the same days in two sheets or files is two meters. Over other days, it is one."""
+    name = piece.channel.name
+    if (name, piece.origin) not in into.named:
+        first, last = history.edge(name, False), history.edge(name)
+        shared = ((piece.clock_s > first[0]) & (piece.clock_s < last[0])).sum() if first and last else 0
+        own = f"{name} [{piece.origin}]" if shared > len(piece.clock_s) / 10 else name
+        into.named[name, piece.origin] = Channel(name=own, kind="flow", district=own)
+    return into.named[name, piece.origin]
 
 
 def import_log(
@@ -38,7 +51,7 @@ def import_log(
     clocks, refused, changed_before = dict[str, LogClock](), Counter[str](), into.added.changed
     blank = Counter[str]()
     for piece in read_telemetry(path, channels, into.findings):
-        channel, is_read = piece.channel, np.isfinite(piece.values)
+        channel, is_read = piece.channel if channels else _told_apart(piece, history, into), np.isfinite(piece.values)
         clock = clocks.setdefault(channel.name, LogClock(zone))
         time_s = piece.clock_s.astype(np.int64) if piece.is_utc else clock.utc_s(piece.clock_s)
         values = piece.values * channel.scale + channel.offset

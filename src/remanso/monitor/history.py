@@ -26,9 +26,9 @@ _TABLES = (
     "readings (channel INTEGER, time INTEGER, value REAL NOT NULL, PRIMARY KEY (channel, time)) WITHOUT ROWID",
     # Each hour's mean, lowest and highest, so that a year opens without reading a year of readings.
     "summaries (channel INTEGER, day INTEGER, hours BLOB NOT NULL, PRIMARY KEY (channel, day)) WITHOUT ROWID",
-    """alarms (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, channel TEXT NOT NULL, start_time INTEGER NOT NULL,
-    end_time INTEGER, evidence TEXT NOT NULL, acknowledged_time INTEGER, acknowledged_by TEXT NOT NULL DEFAULT '',
-    note TEXT NOT NULL DEFAULT '', announced TEXT NOT NULL DEFAULT '')""",
+    """alarms (id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, channel TEXT NOT NULL,
+    start_time INTEGER NOT NULL, end_time INTEGER, evidence TEXT NOT NULL, acknowledged_time INTEGER,
+    acknowledged_by TEXT NOT NULL DEFAULT '', note TEXT NOT NULL DEFAULT '', announced TEXT NOT NULL DEFAULT '')""",
     "facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
 )
 _ALARM = "kind, channel, start_time, end_time, evidence, id, acknowledged_time, acknowledged_by, note"
@@ -104,6 +104,13 @@ class History:
         with self._worded():
             return self._base.execute(query, values).fetchall()
 
+    def enrol(self, name: str, kind: str) -> int:
+        self._rows("INSERT OR IGNORE INTO channels (name, kind) VALUES (?, ?)", name, kind)
+        ((channel, stored_kind),) = self._rows("SELECT id, kind FROM channels WHERE name = ?", name)
+        if stored_kind != kind:
+            raise InputError(error("kind-changed", file=str(self.path), name=name, stored=stored_kind))
+        return int(channel)
+
     def add(self, name: str, kind: str, time_s: Ints, values: Floats) -> Added:
         """Another value for a known time replaces the first, as a corrected file or a finished line should."""
         if not len(time_s):
@@ -111,10 +118,7 @@ class History:
         order = np.argsort(time_s, kind="stable")
         times, figures = time_s[order].tolist(), values[order].tolist()
         with self.transaction():
-            self._rows("INSERT OR IGNORE INTO channels (name, kind) VALUES (?, ?)", name, kind)
-            ((channel, stored_kind),) = self._rows("SELECT id, kind FROM channels WHERE name = ?", name)
-            if stored_kind != kind:
-                raise InputError(error("kind-changed", file=str(self.path), name=name, stored=stored_kind))
+            channel = self.enrol(name, kind)
             many, changed = self._base.executemany, 0
             new = many("INSERT OR IGNORE INTO readings VALUES (?, ?, ?)", zip(repeat(channel), times, figures)).rowcount
             if new < len(times):
@@ -174,6 +178,10 @@ class History:
 
     def end_alarm(self, alarm: Alarm, end_s: int | None) -> None:
         self._rows("UPDATE alarms SET end_time = ? WHERE id = ?", end_s, alarm.id)
+
+    def withdraw(self, alarm: Alarm) -> None:
+        """One that somebody has been told of stays on record."""
+        self._rows("DELETE FROM alarms WHERE id = ? AND acknowledged_time IS NULL AND announced = ''", alarm.id)
 
     def acknowledge(self, number: int, now_s: int, by: str, note: str) -> None:
         """The first acknowledgement stands, and later notes are added to it."""

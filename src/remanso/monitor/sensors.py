@@ -14,6 +14,7 @@ from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 LEAST_SILENCE_S, _FILE_SILENCE_S = 1800, 2 * SECONDS_PER_DAY
 _MISSED, _FEWEST_SAME = 4, 6
+_HABIT_S, _LONGEST_PAUSE_S = 3 * SECONDS_PER_DAY, 3 * SECONDS_PER_HOUR
 
 
 def silences(channel: Channel, series: Series, now_s: int, comes_by_file: bool) -> Iterator[Alarm]:
@@ -25,7 +26,14 @@ def silences(channel: Channel, series: Series, now_s: int, comes_by_file: bool) 
         allowed[-1:] = np.maximum(allowed[-1:], _FILE_SILENCE_S)
     if channel.silent_after:
         allowed[:] = channel.silent_after
-    for place in np.flatnonzero(gaps > allowed):
+    long = np.flatnonzero(gaps > allowed)
+    for count, place in enumerate(long):
+        # A logger that slows down every night is not silent.
+        lately = long[np.searchsorted(series.time_s[long], series.time_s[place] - _HABIT_S) : count]
+        if not channel.silent_after and len(pauses := np.sort(gaps[lately][gaps[lately] <= _LONGEST_PAUSE_S])) >= 3:
+            allowed[place] = max(allowed[place], 1.5 * pauses[-3])
+        if gaps[place] <= allowed[place]:
+            continue
         end_s = int(series.time_s[place + 1]) if place + 1 < len(series) else None
         evidence = {"hours": float(allowed[place]) / SECONDS_PER_HOUR}
         yield Alarm("silent", channel.name, int(series.time_s[place] + allowed[place]), end_s, evidence)

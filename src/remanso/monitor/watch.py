@@ -7,10 +7,13 @@ from dataclasses import replace
 
 from remanso.inputs.monitor_keys import Channel, District
 from remanso.monitor import limits, night_flow, sensors
-from remanso.monitor.alarm import Alarm
+from remanso.monitor.alarm import LEAKS, Alarm
 from remanso.monitor.burst import bursts
 from remanso.monitor.record import Record
 from remanso.monitor.tank_alarms import headings
+from remanso.units import SECONDS_PER_DAY
+
+_LEAD_S = 4 * SECONDS_PER_DAY
 
 
 def alarms_in(record: Record, is_replay: bool = False, listening_since_s: int | None = None) -> list[Alarm]:
@@ -57,7 +60,7 @@ def reconcile(record: Record, found: list[Alarm]) -> list[Alarm]:
     history, changed = record.history, list[Alarm]()
     with history.transaction():
         stored, kept = dict[tuple[str, str], list[Alarm]](), set[int | None]()
-        for alarm in history.alarms(min((at.start_s for at in found), default=record.now_s))[::-1]:
+        for alarm in history.alarms(min([record.from_s, *(at.start_s for at in found)]))[::-1]:
             stored.setdefault((alarm.kind, alarm.channel), []).append(alarm)
         for alarm in found:
             own = [
@@ -75,4 +78,19 @@ def reconcile(record: Record, found: list[Alarm]) -> list[Alarm]:
         for alarm in (at for own in stored.values() for at in own if at.end_s is None and at.id not in kept):
             history.end_alarm(alarm, end_s := max(record.now_s, alarm.start_s))
             changed.append(replace(alarm, end_s=end_s))
+        for alarm in (at for own in stored.values() for at in own if at.id not in kept and _is_disproved(at, record)):
+            history.withdraw(alarm)
     return changed
+
+
+def _is_disproved(alarm: Alarm, record: Record) -> bool:
+    """Of one that is not found again: whether its moment was looked at afresh, with enough before it to judge by."""
+    if alarm.kind in LEAKS:
+        names = [name for name, _ in record.inflow_terms(alarm.channel)]
+    else:
+        names = [at.name for at in record.keys.channels if at.name == alarm.channel]
+    # A limit or a setting may have been changed since, and then the alarm was true in its day.
+    if not names or alarm.kind not in ("burst", "night-flow", "silent", "stuck"):
+        return False
+    first = record.history.edge(names[0], is_last=False)
+    return bool(first and alarm.start_s > max(first[0], *(record.recent_from_s(at) + _LEAD_S for at in names)))

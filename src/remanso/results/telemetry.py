@@ -55,7 +55,11 @@ class Telemetry:
         self.valves = [self._valve(work) for work in list[Station | Reset]([*study.stations, *study.resets])]
 
     def _add(self, prefix: str, kind: str, element: str, is_link: bool, sign: int = 1, **ties: str) -> str:
-        name, taken = f"{prefix}-{element}", {key_of(at.name) for at in self.instruments}
+        """`prefix` is a letter to put before the element's ID, or a whole name."""
+        name, taken = (
+            f"{prefix}-{element}" if len(prefix) == 1 else prefix,
+            {key_of(at.name) for at in self.instruments},
+        )
         name = next(
             own for own in (name, *(f"{name}-{n}" for n in range(2, len(taken) + 3))) if key_of(own) not in taken
         )
@@ -124,11 +128,8 @@ class Telemetry:
 
     def _valve(self, work: Station | Reset) -> Keys:
         links, programme = self._built.links, work.programme
-        self._add("P", "pressure", self._built.nodes.ids[links.end[links.ids.index(work.id)]], False, valve=work.id)
-        self.instruments[-1].name = (
-            f"P-{work.id}"
-            if not any(key_of(at.name) == key_of(f"P-{work.id}") for at in self.instruments)
-            else self.instruments[-1].name
+        self._add(
+            f"P-{work.id}", "pressure", self._built.nodes.ids[links.end[links.ids.index(work.id)]], False, valve=work.id
         )
         if programme is None:
             return {"name": work.id, "setting": (work.setting_m, "m")}

@@ -15,7 +15,7 @@ from remanso.arrays import Floats, Ints
 from remanso.findings import Finding, InputError, error, warning
 from remanso.inputs.logs.channel import DIMENSIONS, EPOCH
 from remanso.inputs.logs.layouts import is_bad, is_header
-from remanso.inputs.logs.picking import Picker, Readings
+from remanso.inputs.logs.picking import Picker, Readings, offset_s
 from remanso.inputs.monitor_file import given_unit, own_unit
 from remanso.inputs.monitor_keys import Channel
 from remanso.inputs.study_file.schema import DataFile
@@ -77,9 +77,9 @@ def _labels(texts: Sequence[str]) -> tuple[Ints, list[str]]:
 
 
 @lru_cache(100_000)
-def _clock_s(text: str) -> float:
+def _clock_s(text: str, has_offset: bool) -> float:
     found = clock_in(text)
-    return np.nan if found is None else found.total_seconds()
+    return np.nan if found is None else found.total_seconds() - (offset_s(text) if has_offset else 0)
 
 
 class _Reader:
@@ -96,7 +96,7 @@ class _Reader:
         if (colon := text.find(":")) < 0:
             return self._day_s(text)
         cut = max(text.rfind(" ", 0, colon), text.rfind("T", 0, colon))
-        return self._day_s(text[:cut]) + _clock_s(text[cut + 1 :])
+        return self._day_s(text[:cut]) + _clock_s(text[cut + 1 :], self._picker.has_offsets)
 
     def _mark_of(self, column: int) -> str | None:
         shown = marks_shown(map(bare, self._table.texts(column)))
@@ -151,7 +151,7 @@ class _Reader:
                         * (size or dimension.to_si[""])
                         / own_unit(channel.kind)
                     )
-                    yield Readings(channel, seconds[rows], values, picker.is_utc)
+                    yield Readings(channel, seconds[rows], values, picker.is_utc, picker.origin)
                 elif named:
                     raise InputError(error("totaliser-too-long", file=self._table.file, name=channel.name))
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from remanso.arrays import Floats
 from remanso.findings import Finding, assumption, note
@@ -18,6 +21,19 @@ from remanso.inputs.tables.cells import unbracketed, unquoted
 from remanso.inputs.tables.table import Table
 from remanso.inputs.words import key_of, mentions
 
+_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:([+-])(\d\d):?(\d\d)?|z)$", re.IGNORECASE)
+
+
+def offset_s(text: str) -> float:
+    """From UTC, of a time that names it. Else NaN.
+
+    >>> offset_s("2025-01-13T06:00:00-05:00"), offset_s("06:00Z")
+    (-18000.0, 0.0)
+    """
+    if (found := _OFFSET.search(text.strip())) is None:
+        return np.nan
+    return (-60.0 if found[1] == "-" else 60.0) * (60 * int(found[2] or 0) + int(found[3] or 0))
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:
@@ -27,6 +43,8 @@ class Readings:
     values: Floats
     """In the monitor's unit. The channel's scale and offset are still to be applied."""
     is_utc: bool
+    origin: str
+    """Its sheet, or its file."""
 
 
 class Picker:
@@ -37,7 +55,14 @@ class Picker:
         self.layout = layout = Layout(table, DataFile(file=path), own_log)
         if layout.times.clock is not Clock.DATED:
             raise table.fault("log-undated")
-        self.is_utc = any(at.code == "times-in-utc" for at in own_log)
+        own = np.fmax.reduce([list(map(offset_s, layout.table.texts(at))) for at in layout.times.columns])
+        # With no file to give the town's zone, the log's own clock is the best guess at its night.
+        self.has_offsets = channels is not None and bool(np.isfinite(own).any())
+        self._offsets = dict(zip((line for line, _ in layout.table.records), own.tolist(), strict=True))
+        if self.has_offsets and (bare := np.isnan(own) & np.isfinite(layout.times.seconds)).any():
+            raise layout.table.fault("bad-time-cell", int(bare.argmax()))
+        self.is_utc = self.has_offsets or any(at.code == "times-in-utc" for at in own_log)
+        self.origin = table.sheet or path.name
         log += [at for at in own_log if at.code != "times-in-utc" or channels is None]
         self._path, self._log, self.unused = path, log, dict[str, None]()
         self._channels = channels and {key_of(name): at for at in channels for name in (at.name, at.column) if name}
@@ -91,7 +116,8 @@ class Picker:
                     if found.is_coarse:
                         raise self.layout.table.fault("log-too-coarse", name=wanted.name)
                     self.note_unit(wanted, found.unit)
-                    yield Readings(wanted, found.time_s, found.values / own_unit(wanted.kind), self.is_utc)
+                    time_s = found.time_s - [self._offsets[line] if self.has_offsets else 0 for line in found.lines]
+                    yield Readings(wanted, time_s, found.values / own_unit(wanted.kind), self.is_utc, self.origin)
 
     def refuse_another_unit(self, channel: Channel, own: str, column: int) -> None:
         text = f"({own})" if own else self.layout.header(column)

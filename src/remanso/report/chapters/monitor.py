@@ -88,7 +88,9 @@ def channel_blocks(status: Status, say: Translator) -> list[Block]:
 
 def source_blocks(status: Status, say: Translator) -> list[Block]:
     troubled = (at for at in status.sources if at.problem and status.is_collecting)
-    return [
+    unread = tuple(at.name for at in status.channels if at.time is None)
+    blocks: list[Block] = [Text(say("monitor.unread", names=unread), "caption")] if unread else []
+    return blocks + [
         Text(
             say("monitor.source-problem", name=at.name, time=shown_time(at.problem_time), text=at.problem),
             "caption" if at.is_connected else "alarm",
