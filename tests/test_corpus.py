@@ -7,6 +7,7 @@ import pytest
 import witness
 
 import remanso
+from remanso.inputs.monitor_file import read_monitor_file
 
 REFUSED = {
     "epanet3-dialect": "EPANET 3",
@@ -30,13 +31,14 @@ def judge(corpus):
     def judged(folder, **limits):
         faults, found = module.judge(folder, **limits)
         assert faults == []
+        assert read_monitor_file(folder).keys.districts
         return found
 
     return judged
 
 
 @pytest.mark.parametrize("name", ["bwflnet", "jowitt-xu", "l-town", "modena", "net3", "pescara"])
-def test_cases(no_documents, quick, corpus, judge, tmp_path, name):
+def test_cases(quick, corpus, judge, tmp_path, name):
     source = corpus / "cases" / f"{name}.inp"
     remanso.study(source, max_valves=1, max_closures=4, out=tmp_path)
     assert judge(tmp_path, source=source, max_valves=1)["saving"] > 0
