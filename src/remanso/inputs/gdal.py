@@ -7,6 +7,7 @@ import io
 import json
 import re
 import tempfile
+import threading
 import warnings
 import zipfile
 import zlib
@@ -74,13 +75,18 @@ def read_vector(path: Path, with_shapes: bool = True) -> list[Content]:
         raise InputError(error("layer-unreadable", file=str(path))) from None
 
 
+_OPTIONS_LOCK = threading.RLock()
+
+
 @contextmanager
 def gdal_option(name: str, value: str) -> Iterator[None]:
-    pyogrio.set_gdal_config_options({name: value})
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options({name: None})
+    # GDAL's options are the whole process's, and another thread would set this one back.
+    with _OPTIONS_LOCK:
+        pyogrio.set_gdal_config_options({name: value})
+        try:
+            yield
+        finally:
+            pyogrio.set_gdal_config_options({name: None})
 
 
 @contextmanager
