@@ -22,6 +22,7 @@ from remanso.monitor.status import YEAR_DAYS, last_reading_s
 from remanso.monitor.watch import alarms_in, reconcile
 from remanso.monitor.webhook import Webhook
 from remanso.monitor.zone import Zone
+from remanso.units import SECONDS_PER_DAY
 
 WEBHOOK_VARIABLE = "REMANSO_WEBHOOK"
 _LIVE_DAYS, AFTER_IMPORT_DAYS = 4, 35
@@ -35,7 +36,7 @@ class _Source(Protocol):
 
 def judge(file: MonitorFile, history: History, now_s: int, recent_days: int) -> list[Alarm]:
     """Brings the stored alarms up to date, and returns those that began or ended."""
-    idle_days = max(now_s - (last_reading_s(file, history) or now_s), 0) // 86_400
+    idle_days = max(now_s - (last_reading_s(file, history) or now_s), 0) // SECONDS_PER_DAY
     record = Record(history, file.keys, Zone(file.keys.timezone), now_s, YEAR_DAYS + idle_days, recent_days)
     return reconcile(record, alarms_in(record, listening_since_s=history.facts("first-listened").get("")))
 

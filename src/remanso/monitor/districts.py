@@ -12,10 +12,8 @@ from remanso.inputs.monitor_keys import District
 from remanso.monitor.alarm import LEAKS, Alarm
 from remanso.monitor.night_flow import night_flows
 from remanso.monitor.record import Record
-from remanso.monitor.series import Days, known, mean, median, past
+from remanso.monitor.series import M3_A_DAY, Days, known, mean, median, past
 
-M3_A_DAY = 86.4
-"""Of one litre a second."""
 _NIGHT_USE_SHARE, _FEWEST_HOURS, _LATELY_DAYS = 0.25, 21, 3
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso.arrays import Floats, Ints
 from remanso.monitor.alarm import Alarm, while_bad
-from remanso.monitor.series import MAD_TO_SIGMA, NIGHT_HOURS, Days, lagged, mean, median, past, quantile
+from remanso.monitor.series import M3_A_DAY, MAD_TO_SIGMA, NIGHT_HOURS, Days, lagged, mean, median, past, quantile
 from remanso.monitor.zone import Zone
 from remanso.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
@@ -72,7 +72,7 @@ def rises(name: str, inflow: Days, zone: Zone, now_s: int) -> list[Alarm]:
             "rise_lps": rise[day],
             "threshold_lps": threshold[day],
             "mean_lps": size[day],
-            "m3_per_day": 86.4 * rise[day],
+            "m3_per_day": M3_A_DAY * rise[day],
         }
         evidence = {key: float(value) for key, value in seen.items()}
         alarms.append(Alarm("night-flow", name, start_s, int(cured[0]) if len(cured) else None, evidence))

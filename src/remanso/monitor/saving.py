@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso.arrays import Floats
-from remanso.monitor.districts import M3_A_DAY, daily_m3
+from remanso.monitor.districts import daily_m3
 from remanso.monitor.night_flow import night_flows
 from remanso.monitor.record import Record, Terms
-from remanso.monitor.series import known, mean, median
+from remanso.monitor.series import M3_A_DAY, known, mean, median
 
 DAYS = 28
 _Z_95, _METER_ERROR = 1.96, 0.015

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import textwrap
 import zlib
 from collections.abc import Mapping
@@ -11,24 +10,23 @@ from typing import Any
 
 from remanso.i18n import Translator
 from remanso.inputs.monitor_keys import FORMAT
+from remanso.inputs.study_file.text import toml_value
 from remanso.network import geometry
 from remanso.results.study import Study
 from remanso.results.telemetry import Instrument, Telemetry
 
 
-def toml_value(value: Any) -> str:
+def _with_units(value: Any) -> Any:
     """A pair is a figure with its unit."""
     if isinstance(value, tuple):
-        return f'"{value[0] + 0.0:.2f} {value[1]}"'
-    if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
+        return f"{value[0] + 0.0:.2f} {value[1]}"
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {toml_value(own)}' for key, own in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return {key: _with_units(own) for key, own in value.items()}
+    return list(map(_with_units, value)) if isinstance(value, list) else value
 
 
 def toml_table(heading: str, keys: Mapping[str, Any]) -> str:
-    return "".join([f"\n{heading}\n", *(f"{key} = {toml_value(value)}\n" for key, value in keys.items())])
+    return "".join([f"\n{heading}\n", *(f"{key} = {toml_value(_with_units(value))}\n" for key, value in keys.items())])
 
 
 def monitor_draft(study: Study, say: Translator) -> bytes:

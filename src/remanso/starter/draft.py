@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import textwrap
 from collections import defaultdict
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from remanso.i18n import Phrase, Translator
 from remanso.inputs.study_file.schema import FORMAT
+from remanso.inputs.study_file.text import toml_value
 from remanso.inputs.study_file.values import TO_FILL
 from remanso.starter.guesses import Guesses
 from remanso.starter.inventory import Part
@@ -25,7 +25,7 @@ class Draft:
         self.to_do: list[str] = []
         """What the files do not say, in words."""
         self._comment("head")
-        self._lines += [f"format = {FORMAT}", f"name = {_toml(name)}", f"language = {_toml(say.lang)}"]
+        self._lines += [f"format = {FORMAT}", f"name = {toml_value(name)}", f"language = {toml_value(say.lang)}"]
         self._table("network")
         if found.chosen["model"]:
             self._key("model", self._files("model"))
@@ -56,7 +56,7 @@ class Draft:
     def _key(self, name: str, value: object, example: object = None, comment: str = "", **values: object) -> None:
         """With no value, the key is written as a comment with its example."""
         self._comment(comment or name, **values)
-        self._lines.append(f"{name} = {_toml(value)}" if value else f"# {name} = {_toml(example)}")
+        self._lines.append(f"{name} = {toml_value(value)}" if value else f"# {name} = {toml_value(example)}")
 
     def _ask(self, key: str) -> None:
         self.to_do.append(self._say(f"to-do.{key}"))
@@ -121,7 +121,12 @@ class Draft:
             self._comment("source-other" if is_fed or place else "source" if device else "source-none")
             name = (device and device.name) or f"{self._say('draft.source-name')}{place + 1 if place else ''}"
             at = device.xy.round(2).tolist() if device else TO_FILL
-            block = ["[[network.sources]]", f"name = {_toml(name)}", f"at = {_toml(at)}", f"head = {_toml(TO_FILL)}"]
+            block = [
+                "[[network.sources]]",
+                f"name = {toml_value(name)}",
+                f"at = {toml_value(at)}",
+                f"head = {toml_value(TO_FILL)}",
+            ]
             self._lines += [f"# {line}" if is_fed or place else line for line in block]
 
     def _customers(self) -> None:
@@ -157,15 +162,3 @@ class Draft:
         self._key("max_valves", 8)
         self._table("money")
         self._key("water_cost", None, 0.5)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        pairs = (
-            f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(own)}"
-            for key, own in value.items()
-        )
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)

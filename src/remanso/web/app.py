@@ -11,6 +11,7 @@ from werkzeug.exceptions import Forbidden, HTTPException
 from remanso.findings import InputError
 from remanso.i18n import LANGUAGES, Translator, catalogue, system_language
 from remanso.report.page import helpers, map_script, static
+from remanso.units import SECONDS_PER_YEAR
 from remanso.web import calculator_routes, monitor_routes, plan_routes, study_routes
 from remanso.web.context import Context, problems
 from remanso.web.jobs import Jobs
@@ -21,7 +22,6 @@ _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: https://tile.openstreetmap.org; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'"
 )
-_YEAR_S = 365 * 86_400
 
 
 def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) -> Flask:
@@ -49,7 +49,7 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
         response.headers.update({"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"})
         response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
         if request.args.get("lang") in LANGUAGES and response.status_code < 400:
-            response.set_cookie("remanso-lang", g.say.lang, max_age=_YEAR_S, httponly=True, samesite="Strict")
+            response.set_cookie("remanso-lang", g.say.lang, max_age=SECONDS_PER_YEAR, httponly=True, samesite="Strict")
         return response
 
     @app.context_processor

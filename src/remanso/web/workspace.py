@@ -16,10 +16,11 @@ from typing import IO, Any
 
 from remanso import outputs, textfile
 from remanso.findings import InputError, error
+from remanso.inputs import monitor_file
 from remanso.inputs.study_file.text import load_toml
 
 STUDY, RESULTS, PLANS, HISTORY = "study.toml", "results", "plans", ".history"
-MONITOR, LOGS = "monitor.toml", "telemetry"
+MONITOR, LOGS = monitor_file.NAME, monitor_file.FOLDER
 NOT_DATA = (STUDY, RESULTS, PLANS, MONITOR, LOGS, "monitor.db", "monitor.db-wal", "monitor.db-shm")
 ITSELF = "~"
 """Names the workbench's own folder, where that is a study."""

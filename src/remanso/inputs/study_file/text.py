@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tomllib
@@ -84,3 +85,15 @@ def line_of(key: Key, text: str) -> int | None:
         elif setting := re.match(r'\s*"?([\w.-]+)"?\s*=', line):
             lines.setdefault((*table, *setting[1].split(".")), number)
     return next((lines[known] for size in range(len(key), 0, -1) if (known := tuple(key[:size])) in lines), None)
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (
+            f"{key if key.isascii() and key.isidentifier() else toml_value(key)} = {toml_value(own)}"
+            for key, own in value.items()
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
