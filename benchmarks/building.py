@@ -8,10 +8,10 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measure import show, show_header, timed
-from remanso.example.handover import STUDY, handover_files
-from remanso.example.town import example_town
-from remanso.i18n import Translator
-from remanso.outputs import write_folder
+from remanso._internal.example.handover import STUDY, handover_files
+from remanso._internal.example.town import example_town
+from remanso._internal.i18n import Translator
+from remanso._internal.outputs import write_folder
 
 _PIPES_AT_FIRST = 560
 

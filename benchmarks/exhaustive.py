@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import show, show_header, study
-from remanso.engine.simulation import simulate
-from remanso.engine.solver import Load, Solver
-from remanso.inputs.model import load_model
-from remanso.network.plan import Plan, Site
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.inputs.model import load_model
+from remanso._internal.network.plan import Plan, Site
 
 Sites = tuple[Site, ...]
 _FINALISTS = 60

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso.inputs.logs.telemetry import read_telemetry
-from remanso.monitor.night_flow import rises
-from remanso.monitor.series import Days
-from remanso.monitor.zone import Zone
+from remanso._internal.inputs.logs.telemetry import read_telemetry
+from remanso._internal.monitor.night_flow import rises
+from remanso._internal.monitor.series import Days
+from remanso._internal.monitor.zone import Zone
 
 _DAY_S, _FIRST_DAY = 86_400, 30
 

@@ -52,19 +52,19 @@ def save(tmp_path):
 
 @pytest.fixture
 def no_documents(monkeypatch):
-    from remanso import deliver
+    from remanso._internal import deliver
 
-    monkeypatch.setattr("remanso.deliver._documents", lambda *_: [b""] * len(deliver.DOCUMENTS))
+    monkeypatch.setattr("remanso._internal.deliver._documents", lambda *_: [b""] * len(deliver.DOCUMENTS))
 
 
 @pytest.fixture
 def quick(monkeypatch, no_documents):
     """A short search, no charts and empty documents, for tests of something else."""
-    from remanso.design import effort
+    from remanso._internal.design import effort
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
-    monkeypatch.setattr("remanso.report.svg.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.report.svg.Easel.svg", lambda *_: "")
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ def planned(quick, save, tmp_path):
 @pytest.fixture
 def command(capsys):
     """Runs the command line, and returns its exit status, standard output and standard error."""
-    from remanso.cli import run
+    from remanso._internal.cli import run
 
     def invoke(*arguments):
         status = run([str(argument) for argument in arguments])

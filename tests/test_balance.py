@@ -7,7 +7,7 @@ import pytest
 from field import log_text
 from pytest import approx
 
-from remanso.formulas.friction import friction_slope, roughness_for, swamee_jain
+from remanso._internal.formulas.friction import friction_slope, roughness_for, swamee_jain
 
 
 @pytest.fixture

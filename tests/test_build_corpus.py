@@ -13,8 +13,8 @@ from pytest import approx
 from scipy.spatial import KDTree
 
 import remanso
-from remanso.inputs.model import load_model
-from remanso.network.geometry import coordinates
+from remanso._internal.inputs.model import load_model
+from remanso._internal.network.geometry import coordinates
 
 FLAT = 'ground = 10\n[customers]\ntotal = "5 l/s"'
 SETS = {

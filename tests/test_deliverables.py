@@ -134,8 +134,8 @@ def test_nobody_is_left_short_at_any_step_of_the_field_sheet(delivered):
 
 
 def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
-    monkeypatch.setattr("remanso.report.svg.Easel.svg", lambda *_: "")
-    monkeypatch.setattr("remanso.report.document.document", lambda *_: b"")
+    monkeypatch.setattr("remanso._internal.report.svg.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.report.document.document", lambda *_: b"")
     dxf(tmp_path / "red.dxf", polylines)
     raster(tmp_path / "ground.tif")
     path = study_file(tmp_path, network='terrain = "ground.tif"', rest='[customers]\ntotal = "8 l/s"')

@@ -18,7 +18,7 @@ from pyproj import Transformer
 from pytest import approx
 
 from remanso import InputError
-from remanso.inputs.size_text import size_in, size_in_layer, with_units
+from remanso._internal.inputs.size_text import size_in, size_in_layer, with_units
 
 PIPE = {"layer": "PVC 110"}
 TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)

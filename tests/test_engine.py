@@ -13,13 +13,13 @@ from networks import codes, hillside, inp, line, read
 from pytest import approx
 
 import remanso
-from remanso.engine import library
-from remanso.engine.hydraulics import Ending
-from remanso.engine.simulation import simulate
-from remanso.engine.solver import Load, Solver
-from remanso.engine.valve_states import contradicted_valves
-from remanso.network.model import Status
-from remanso.network.plan import Plan, Site, build
+from remanso._internal.engine import library
+from remanso._internal.engine.hydraulics import Ending
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.engine.valve_states import contradicted_valves
+from remanso._internal.network.model import Status
+from remanso._internal.network.plan import Plan, Site, build
 
 CHATTERING = inp(
     junctions="A 0 0\nB 0 1\nC 0 1\nD 0 1",
@@ -164,9 +164,8 @@ def test_a_missing_engine_is_explained(monkeypatch):
 
 def test_the_packages_that_carry_the_engine_are_not_imported():
     assert importlib.util.find_spec("epyt") or importlib.util.find_spec("epanet")
-    script = (
-        "import sys, remanso.engine.library as e; e.library(); print({'epyt', 'epanet', 'pandas'} & set(sys.modules))"
-    )
+    script = "import sys, remanso._internal.engine.library as e; e.library();"
+    script += "print({'epyt', 'epanet', 'pandas'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.strip()
         == "set()"

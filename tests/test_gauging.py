@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.stats import binomtest, t
 
-from remanso.formulas.sampling import proportion_interval
-from remanso.formulas.weirs import weir_flow_m3s
+from remanso._internal.formulas.sampling import proportion_interval
+from remanso._internal.formulas.weirs import weir_flow_m3s
 
 
 def test_puyos_weirs(answer):

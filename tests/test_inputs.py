@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 from networks import codes
 from pytest import approx
 
-from remanso import InputError, units
-from remanso.appraise.budget import prv_price
-from remanso.example.templates import templates
-from remanso.inputs.catalogue import load_catalogue
-from remanso.inputs.daily_curve import load_daily_curve
-from remanso.inputs.pipe_sizes import load_pipe_sizes
-from remanso.inputs.prices import load_prices
+from remanso import InputError
+from remanso._internal import units
+from remanso._internal.appraise.budget import prv_price
+from remanso._internal.example.templates import templates
+from remanso._internal.inputs.catalogue import load_catalogue
+from remanso._internal.inputs.daily_curve import load_daily_curve
+from remanso._internal.inputs.pipe_sizes import load_pipe_sizes
+from remanso._internal.inputs.prices import load_prices
 
 DEFAULT = load_prices(None)[0]
 

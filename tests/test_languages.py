@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import remanso
-from remanso.i18n import Translator, catalogue, system_language
+from remanso._internal.i18n import Translator, catalogue, system_language
 
-SOURCE = Path(remanso.__file__).parent
+SOURCE = Path(remanso.__file__).parent / "_internal"
 
 
 def placeholders(text):

@@ -10,8 +10,8 @@ from networks import hillside, line, two_sources
 from pytest import approx
 from telemetry import district, hours, log, town_flow
 
-from remanso.inputs.monitor_file import read_monitor_file
-from remanso.monitor.set_points import Outlook, shared
+from remanso._internal.inputs.monitor_file import read_monitor_file
+from remanso._internal.monitor.set_points import Outlook, shared
 
 
 @pytest.fixture

@@ -8,12 +8,12 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import remanso
-from remanso.design.linear_step import best_step
-from remanso.engine.sensitivity import Sensitivity
-from remanso.engine.simulation import simulate
-from remanso.engine.solver import Load, Solver
-from remanso.network import edits
-from remanso.network.plan import Plan, Site
+from remanso._internal.design.linear_step import best_step
+from remanso._internal.engine.sensitivity import Sensitivity
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.network import edits
+from remanso._internal.network.plan import Plan, Site
 
 
 def test_one_valve_on_a_main_brings_its_critical_node_to_the_minimum(planned):

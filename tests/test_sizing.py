@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from remanso.design.sizing import Duty, Problem, size_station
-from remanso.inputs.catalogue import load_catalogue
+from remanso._internal.design.sizing import Duty, Problem, size_station
+from remanso._internal.inputs.catalogue import load_catalogue
 
 EVERYTHING = load_catalogue(None)
 

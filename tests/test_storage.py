@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from networks import inp
 from pytest import approx
 
-from remanso.formulas.storage import stored_m3
+from remanso._internal.formulas.storage import stored_m3
 
 WARM = [0.49, 0.30, 0.23, 0.22, 0.25, 0.38, 0.78, 1.09, 1.29, 1.44, 1.51, 1.54]
 WARM += [1.47, 1.41, 1.39, 1.33, 1.25, 1.25, 1.32, 1.29, 1.15, 1.01, 0.92, 0.70]

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from networks import codes, hillside, line, works
 from pytest import approx
 
-from remanso.i18n import Translator
-from remanso.inputs.elements import read_ids
-from remanso.inputs.plan_file import WorkKind, read_plan, write_plan
+from remanso._internal.i18n import Translator
+from remanso._internal.inputs.elements import read_ids
+from remanso._internal.inputs.plan_file import WorkKind, read_plan, write_plan
 
 _IDS = st.text(string.ascii_letters + string.digits + "ñÁ=+-@_.", min_size=1, max_size=12)
 

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from remanso.api import build, calibrate, check, rank, study
-    from remanso.findings import Finding, InputError
-    from remanso.results.build import Build
-    from remanso.results.calibration import Calibration
-    from remanso.results.check import Check
-    from remanso.results.ranking import Ranking
-    from remanso.results.study import Study
+    from remanso._internal.api import build, calibrate, check, rank, study
+    from remanso._internal.findings import Finding, InputError
+    from remanso._internal.results.build import Build
+    from remanso._internal.results.calibration import Calibration
+    from remanso._internal.results.check import Check
+    from remanso._internal.results.ranking import Ranking
+    from remanso._internal.results.study import Study
 
 __all__ = [
     "Build",
@@ -47,7 +47,7 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'remanso' has no attribute {name!r}")
-    return getattr(import_module(f"remanso.{_HOMES[name]}"), name)
+    return getattr(import_module(f"remanso._internal.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

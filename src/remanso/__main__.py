@@ -1,4 +1,4 @@
-from remanso.cli import main
+from remanso._internal.cli import main
 
 if __name__ == "__main__":
     main()

@@ -1,0 +1,108 @@
+"""The order in which to carry out a plan, so that every state on the way serves the customers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from remanso._internal.arrays import Floats, Mask
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.network import graph
+from remanso._internal.network.plan import Plan, PlannedNetwork
+from remanso._internal.units import LPS
+
+_WIDE_OPEN_M = 5000.0
+_SLACK_M = 0.1
+_TRIED_AHEAD = 12
+
+
+@dataclass(frozen=True)
+class Step:
+    """`action` is "meter", "gate", "install", "close" or "set". Pressures are at peak hour, once it is done."""
+
+    action: str
+    link: str
+    setting_m: float | None = None
+    dry_junctions: int = 0
+    """Those with no other way in, which have no water while the pipe is cut."""
+    dry_lps: float = 0.0
+    watch_node: str | None = None
+    """Of the customers whose pressure it lowers, the one with least to spare."""
+    watch_pressure_m: float | None = None
+    shortfall_m: float = 0.0
+    """Above zero where no order keeps the minimum, so that the next steps must follow at once."""
+
+
+def sequence(
+    baseline: Hydraulics, plan: Plan, planned: PlannedNetwork, floor_m: Floats, has_gate: Mask
+) -> tuple[Step, ...]:
+    """All digging comes first. Then each zone from the lowest is closed off and set, so that the valves above it are
+    set for the flow that they will have. A step that would leave anyone short waits for one that does not."""
+    network, step = baseline.network, baseline.peak_step
+    final = plan.held_at(int(baseline.time_s[step]), network.times.clock_start_s)
+    sites = {site.link: site for site in plan.sites}
+    steps = [_cut(baseline, "meter", link) for link in sorted(plan.metered)]
+    steps += [_cut(baseline, "gate", link) for link in sorted(plan.closures) if not has_gate[link]]
+    waiting = [("install", link) for link in sites] + _zone_by_zone(baseline, final, planned)
+    if not waiting:
+        return tuple(steps)
+
+    def after(state: Plan, action: str, link: int) -> Plan:
+        if action == "install":
+            return state.changed(add={sites[link]: _WIDE_OPEN_M})
+        if action == "close":
+            return state.changed(close=[link])
+        return state.with_settings({**state.settings_m, link: final.settings_m[link]})
+
+    with Solver(baseline) as solver:
+
+        def pressures_m(state: Plan) -> Floats:
+            solved = solver.solve(state, [Load(step)])
+            return solved.pressure_m[0, : len(floor_m)] if solved else np.full(len(floor_m), -1e3)
+
+        state, before = Plan(), pressures_m(Plan())
+        # With tanks, one instant of the finished plan need not meet what its whole run does.
+        floor_m = np.minimum(floor_m, np.minimum(before, pressures_m(final)))
+        while waiting:
+            ready = [at for at in waiting if at[0] != "set" or ("install", at[1]) not in waiting][:_TRIED_AHEAD]
+            tried = {}
+            for work in ready:
+                tried[work] = pressures_m(after(state, *work))
+                if (floor_m - tried[work]).max() <= _SLACK_M:
+                    break
+            action, link = work = min(tried, key=lambda at: max(float((floor_m - tried[at]).max()), _SLACK_M))
+            now, short = tried[work], float((floor_m - tried[work]).max())
+            made = _cut(baseline, action, link) if action == "install" else Step(action, network.links.ids[link])
+            spare = np.where(baseline.has_customers & (now < before - _SLACK_M), now - floor_m, np.inf)
+            if np.isfinite(spare).any():
+                node = int(spare.round(2).argmin())
+                made = replace(made, watch_node=network.nodes.ids[node], watch_pressure_m=float(now[node]))
+            setting_m = final.settings_m[link] if action == "set" else None
+            steps.append(replace(made, setting_m=setting_m, shortfall_m=short * (short > _SLACK_M)))
+            state, before = after(state, *work), now
+            waiting.remove(work)
+    return tuple(steps)
+
+
+def _cut(baseline: Hydraulics, action: str, link: int) -> Step:
+    network = baseline.network
+    is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
+    dry = baseline.has_customers & ~graph.supplied(network, is_open)
+    return Step(
+        action, network.links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS
+    )
+
+
+def _zone_by_zone(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:
+    network, zones = baseline.network, graph.pressure_zones(planned.network)[planned.node_of]
+    links, built = network.links, planned.network
+    outlets = {link: int(built.links.end[planned.prv_of(plan, link)]) for link in plan.settings_m}
+    own_zones, works, open_ = graph.pressure_zones(built), list[tuple[str, int]](), sorted(plan.closures)
+    head_m = {link: plan.settings_m[link] + built.nodes.elevation_m[node] for link, node in outlets.items()}
+    for link in sorted(outlets, key=head_m.__getitem__):
+        around = [at for at in open_ if own_zones[outlets[link]] in (zones[links.start[at]], zones[links.end[at]])]
+        works += [*(("close", at) for at in around), ("set", link)]
+        open_ = [at for at in open_ if at not in around]
+    return [("close", link) for link in open_] + works

@@ -1,0 +1,81 @@
+"""What a plan does besides saving water: to water age, to dead ends, and on the day that a valve fails."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from remanso._internal.arrays import Ints, Mask
+from remanso._internal.engine.age import water_age
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.network import graph
+from remanso._internal.network.model import Network
+from remanso._internal.network.plan import Plan, PlannedNetwork, build
+
+_WIDE_OPEN_M = 5000.0
+_UNSETTLED = 0.8
+"""Water this share of the run's length old is still ageing."""
+
+
+@dataclass(frozen=True)
+class WaterAge:
+    """Of the water that customers draw."""
+
+    mean_hours: float
+    oldest_hours: float
+    oldest_node: str
+    oldest_is_still_rising: bool
+
+
+@dataclass(frozen=True)
+class OpenFailure:
+    """The highest pressure in a station's zone."""
+
+    valve: str
+    today_m: float
+    working_m: float
+    failed_m: float | None
+    node: str | None
+
+
+def age_of_supply(run: Hydraulics) -> WaterAge | None:
+    if not run.has_customers.any() or (ages := water_age(run.network)) is None:
+        return None
+    oldest = int(np.where(run.has_customers, ages.hours.round(1), -1).argmax())
+    hours = float(ages.hours[oldest])
+    mean_hours = float(np.average(ages.hours, weights=run.weight @ run.use_m3s))
+    return WaterAge(mean_hours, hours, run.network.nodes.ids[oldest], hours > _UNSETTLED * ages.run_hours)
+
+
+def new_dead_ends(network: Network, plan: Plan) -> tuple[str, ...]:
+    """Junctions that closures leave at the end of a pipe."""
+    is_open = ~network.links.always_closed
+    before = _pipes_at(network, is_open)
+    is_open[list(plan.closures)] = False
+    return network.nodes.named(network.nodes.is_junction & (before > 1) & (_pipes_at(network, is_open) == 1))
+
+
+def _pipes_at(network: Network, is_open: Mask) -> Ints:
+    ends = np.append(network.links.start[is_open], network.links.end[is_open])
+    return np.bincount(ends, minlength=len(network.nodes))
+
+
+def open_failure(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork, run: Hydraulics, place: int) -> OpenFailure:
+    """With the plan's station at this place wide open, and every other at work."""
+    network, link, valve = baseline.network, plan.sites[place].link, planned.valves[place]
+    zones = graph.pressure_zones(planned.network)
+    own = np.flatnonzero((zones[planned.node_of] == zones[planned.network.links.end[valve]]) & network.is_surveyed)
+    nodes = np.array(planned.node_of)[own]
+    others = {other: programme for other, programme in plan.programmes.items() if other != link}
+    broken = replace(plan, settings_m={**plan.settings_m, link: _WIDE_OPEN_M}, programmes=others)
+    failed = simulate(build(network, broken).network)
+    highest_m = failed.pressure_m[:, nodes].max(axis=0) if failed.is_sound and len(own) else None
+    return OpenFailure(
+        valve=planned.network.links.ids[valve],
+        today_m=float(baseline.pressure_m[:, own].max(initial=0)),
+        working_m=float(run.pressure_m[:, nodes].max(initial=0)),
+        failed_m=None if highest_m is None else float(highest_m.max()),
+        node=None if highest_m is None else network.nodes.ids[own[highest_m.round(2).argmax()]],
+    )

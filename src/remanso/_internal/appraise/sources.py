@@ -1,0 +1,47 @@
+"""How a plan moves the load between sources."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from remanso._internal.engine.hydraulics import Hydraulics, shares
+from remanso._internal.findings import Finding, warning
+from remanso._internal.network.model import NodeKind
+from remanso._internal.units import SECONDS_PER_DAY
+
+_NOTABLE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class SourceShare:
+    """A source that takes water in supplies a negative volume, and has no share."""
+
+    id: str
+    today_m3_per_day: float
+    proposal_m3_per_day: float
+    today_percent: float
+    proposal_percent: float
+
+
+def source_shares(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]) -> tuple[SourceShare, ...]:
+    nodes = baseline.network.nodes
+    before, after = (
+        -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
+        for run, sources in ((baseline, nodes.sources), (proposal, np.array(node_of)[nodes.sources]))
+    )
+    columns = np.array([before, after, 100 * shares(before), 100 * shares(after)]).tolist()
+    return tuple(map(SourceShare, nodes.named(nodes.sources), *columns))
+
+
+def overdrawn_sources(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]) -> list[Finding]:
+    """EPANET's reservoirs never run short, but real ones do."""
+    if NodeKind.RESERVOIR not in baseline.network.nodes.kind:
+        return []
+    notable = _NOTABLE_SHARE * (baseline.use_m3_per_day + baseline.leakage_m3_per_day)
+    return [
+        warning("source-works-harder", [source.id], before=source.today_m3_per_day, after=source.proposal_m3_per_day)
+        for source in source_shares(baseline, proposal, node_of)
+        if source.proposal_m3_per_day - source.today_m3_per_day > notable
+    ]

@@ -1,0 +1,82 @@
+"""The ground at each node, and a node at each summit between two."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import spsolve
+
+from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.assemble.web import Web, first_of
+from remanso._internal.findings import InputError
+from remanso._internal.inputs.geo.heights import Flaw, Terrain, first_known
+from remanso._internal.inputs.handover import Handover
+from remanso._internal.marks import Mark
+from remanso._internal.network.topology import adjacency, label_components
+
+_SAMPLE_M = 20.0
+_SUMMIT_M = 2.0
+_MOST_UNKNOWN = 0.2
+_LEAST_SPIKE_M, _STEEPEST = 15.0, 0.3
+_KINDS = {Flaw.NO_DATA: "no-data", Flaw.ZERO: "zero-height", Flaw.SPIKE: "spike"}
+
+
+def with_summits(web: Web, terrains: Sequence[Terrain], marks: list[Mark]) -> Web:
+    """Pressure is known only at nodes, so customers on a hump between two would go unwatched."""
+    steps = (web.length_m // _SAMPLE_M).astype(int) + 1
+    edge = np.repeat(np.arange(len(steps)), steps + 1)
+    first = first_of(edge)
+    along = (np.arange(len(edge)) - first) / steps[edge] * web.length_m[edge]
+    xy = shapely.get_coordinates(shapely.line_interpolate_point(web.shapes[edge], along))
+    ground = first_known(terrains, xy).ground_m
+    rise = np.nan_to_num(ground - np.maximum(ground[first], ground[first + steps[edge]]))
+    order = np.argsort(-rise, kind="stable")
+    tops = order[np.unique(edge[order], return_index=True)[1]]
+    tops = tops[rise[tops] > _SUMMIT_M]
+    marks += [Mark("summit", xy[top], float(rise[top])) for top in tops]
+    grown, nodes = web.with_nodes(xy[tops])
+    return grown.cut(zip(edge[tops], along[tops], nodes, strict=True))[0]
+
+
+def ground_levels(web: Web, link_ends: Ints, is_junction: Mask, handover: Handover, marks: list[Mark]) -> Floats:
+    """Where the terrain has nothing, or nonsense, the ground is interpolated along the pipes."""
+    nodes, ends = np.flatnonzero(is_junction), np.vstack([web.ends, link_ends])
+    length = np.concatenate([np.maximum(web.length_m, 0.1), np.full(len(link_ends), 0.1)])
+    heights, ground = first_known(handover.terrains, web.xy[nodes]), np.full(len(web.xy), np.nan)
+    ground[nodes] = heights.ground_m
+    part = label_components(len(ground), *ends.T)
+    share = float(np.isnan(heights.ground_m).mean())
+    if share > _MOST_UNKNOWN or not np.isin(part[nodes], part[np.isfinite(ground)]).all():
+        raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share))
+    for place in np.flatnonzero(heights.flaw):
+        marks.append(Mark(_KINDS[heights.flaw[place]], web.xy[nodes[place]], float(heights.off_m[place]) or None))
+    off = _off_the_slope(ground, ends, length)
+    marks += [Mark("spike", web.xy[node], float(off[node])) for node in np.flatnonzero(off)]
+    ground[off != 0] = np.nan
+    unknown, known = np.isnan(ground) & np.isin(part, part[np.isfinite(ground)]), np.isfinite(ground)
+    if unknown.any():
+        graph = adjacency(len(ground), ends[:, 0], ends[:, 1], 1 / length)
+        spread = laplacian(graph + graph.T).tocsr()[unknown]
+        ground[unknown] = spsolve(spread[:, unknown].tocsc(), -spread[:, known] @ ground[known])
+    return ground
+
+
+def _off_the_slope(ground: Floats, ends: Ints, length: Floats) -> Floats:
+    """How far a node stands above, or below, all of its neighbours, where no street could be that steep."""
+    own, other = np.concatenate([ends, ends[:, ::-1]]).T
+    rise = ground[own] - ground[other]
+    steep = np.sign(rise) * (np.abs(rise) > np.maximum(_LEAST_SPIKE_M, _STEEPEST * np.tile(length, 2)))
+    known = np.isfinite(rise)
+    neighbours, agreed = (np.bincount(own[known], weight, len(ground)) for weight in (None, steep[known]))
+    mean_rise = np.bincount(own[known], rise[known], len(ground)) / np.maximum(neighbours, 1)
+    is_spike = (neighbours > 1) & (np.abs(agreed) == neighbours)
+    # A dead end has one neighbour, so it is judged only if that one is sound, and by a cliff.
+    is_cliff = np.bincount(
+        own[known],
+        ((np.abs(rise) > np.maximum(3 * _LEAST_SPIKE_M, np.tile(length, 2))) & ~is_spike[other])[known],
+        len(ground),
+    )
+    return np.where(is_spike | ((neighbours == 1) & (is_cliff > 0) & (np.isfinite(ground).sum() > 2)), mean_rise, 0.0)

@@ -1,0 +1,86 @@
+"""Runs many studies side by side, in local processes or on a Dask cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+
+from remanso._internal import pipeline
+from remanso._internal.commission import Commission
+from remanso._internal.deliver import study_files
+from remanso._internal.findings import InputError, error
+from remanso._internal.measuring import measure
+from remanso._internal.processes import cores, process_pool
+from remanso._internal.progress import Progress, silent
+from remanso._internal.results.ranking import Refusal, Town, town_of
+from remanso._internal.results.study import Study, summarise
+
+_CONNECT_SECONDS = 15
+
+Answer = tuple[Town | Refusal, dict[str, bytes]]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    folder: str
+    commission: Commission
+    wants_files: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.commission.network.links)
+
+
+def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
+    measured = measure(job.network, job.logs, job.options, True, progress) if job.logs else None
+    log = job.option_log + job.model_log
+    analysis = pipeline.analyse(job.network, job.options, log, progress, own_cores, job.sections, measured)
+    return summarise(analysis, job.name, job.lang, job.assembly, measured, job.crs)
+
+
+def carry_out(job: Job, own_cores: int = 1) -> Answer:
+    try:
+        study = studied(job.commission, silent, own_cores)
+    except InputError as failure:
+        return Refusal(job.folder, failure.findings), {}
+    return town_of(job.folder, study), study_files(study) if job.wants_files else {}
+
+
+def answers(jobs: Sequence[Job], scheduler: str | None) -> Iterator[Answer]:
+    """As they are finished."""
+    largest_first = sorted(jobs, key=lambda job: -job.size)
+    if scheduler is not None:
+        return _on_cluster(largest_first, scheduler)
+    total, available = sum(job.size for job in jobs), cores()
+    # A town that is more than one core's share of the work would keep the others waiting, so it gets them all.
+    alone = [job for job in largest_first if available == 1 or job.size * available > 1.5 * total]
+    return _locally(alone, largest_first[len(alone) :], available)
+
+
+def _locally(alone: list[Job], together: list[Job], available: int) -> Iterator[Answer]:
+    yield from (carry_out(job, available) for job in alone)
+    if together:
+        pool = process_pool(min(available, len(together)))
+        try:
+            yield from (done.result() for done in as_completed([pool.submit(carry_out, job) for job in together]))
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[Answer]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(error("dask-missing")) from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as failure:
+        raise InputError(error("scheduler-unreachable", address=scheduler, reason=str(failure))) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(error("scheduler-idle", address=scheduler)) from None
+        sent = [client.submit(carry_out, job, pure=False, priority=-place) for place, job in enumerate(jobs)]
+        yield from (done.result() for done in distributed.as_completed(sent, loop=client.loop))

@@ -1,0 +1,18 @@
+"""Runs that a fit can learn from."""
+
+from __future__ import annotations
+
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.findings import InputError, error
+from remanso._internal.network.model import Network
+
+
+def is_usable(run: Hydraulics) -> bool:
+    return run.is_sound and not run.cut_off.any()
+
+
+def sound_run(network: Network) -> Hydraulics:
+    if not is_usable(run := simulate(network)):
+        raise InputError(error("fails-with-inflow", file=network.inp.name))
+    return run

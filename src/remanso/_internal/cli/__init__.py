@@ -1,0 +1,69 @@
+"""The `remanso` command."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import typer
+
+from remanso._internal.cli.commands import build_app
+from remanso._internal.cli.screen import Screen
+from remanso._internal.findings import InputError
+from remanso._internal.i18n import LANGUAGES, Translator, system_language
+from remanso._internal.inputs.study_file.text import is_study_file, language_in
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe has a code page that lacks some of our letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: Sequence[str]) -> int:
+    screen = Screen(Translator(_language(arguments)))
+    # With no command, the help says which there are.
+    arguments = [*arguments, "--help"] if list(arguments) in ([], ["monitor"]) else arguments
+    try:
+        return build_app(screen)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
+    except InputError as failure:
+        screen.show_findings(failure.findings)
+    except typer.TyperException as failure:
+        screen.error(_usage_message(failure, screen.say))
+    except (KeyboardInterrupt, typer.Abort):
+        return _INTERRUPTED
+    return _BAD_INPUT
+
+
+def _language(arguments: Sequence[str]) -> str:
+    """Read ahead of the parser, whose help and errors are already in some language."""
+    words = [word.lower() for argument in arguments for word in argument.split("=", 1)]
+    asked = [word for option, word in pairwise(words) if option == "--lang" and word in LANGUAGES]
+    studies = [Path(argument) for argument in arguments if is_study_file(argument)]
+    if list(arguments[:1]) == ["monitor"] and not studies:
+        studies = [Path(argument, "monitor.toml") for argument in arguments[2:3]]
+    return asked[-1] if asked else (language_in(studies[0]) if len(studies) == 1 else None) or system_language()
+
+
+def _usage_message(failure: typer.TyperException, say: Translator) -> str:
+    kind, context = type(failure).__name__, getattr(failure, "ctx", None)
+    name = getattr(failure, "option_name", None) or getattr(getattr(failure, "param", None), "opts", [""])[0]
+    if kind in ("MissingParameter", "NoSuchOption", "BadOptionUsage", "BadParameter"):
+        problem = say(
+            f"usage.{kind}",
+            name=name
+            if name.startswith("-")
+            else getattr(getattr(failure, "param", None), "metavar", None) or say("help.model-name"),
+        )
+    else:
+        problem = say("usage.other", detail=str(failure))
+    if similar := getattr(failure, "possibilities", None):
+        problem += " " + say("usage.similar", names=tuple(similar))
+    return f"{problem} {say('usage.see-help', command=context.command_path if context else 'remanso')}"

@@ -1,0 +1,27 @@
+"""`remanso build` on the screen."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from remanso._internal import api
+from remanso._internal.cli.screen import Screen
+from remanso._internal.findings import Severity
+from remanso._internal.inputs.model import short_name
+from remanso._internal.report.build_wording import built_sentence, use_sentences
+
+
+def run_build(screen: Screen, study: Path, out: Path | None, as_json: bool) -> None:
+    say = screen.say
+    out = out or Path(say("default.model-folder", name=short_name(study)))
+    with screen.progress() as progress:
+        result = api.build(study, out=out, lang=say.lang, progress=progress)
+    screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)
+    if as_json:
+        screen.json(result.to_dict())
+        return
+    screen.line()
+    screen.line(built_sentence(result, say), style="bold")
+    for sentence in use_sentences(result, say):
+        screen.line(sentence)
+    screen.line(say("cli.built", model=str(out / "model.inp"), report=str(out / "build.html"), study=str(study)))

@@ -1,0 +1,38 @@
+"""`remanso demand`, `tank`, `main`, `weir` and `survey`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from remanso._internal import outputs
+from remanso._internal.calculators import CALCULATORS
+from remanso._internal.cli.blocks import show_blocks
+from remanso._internal.cli.screen import Screen
+from remanso._internal.findings import InputError, error
+from remanso._internal.inputs.asked import Asked
+from remanso._internal.report.content import Picture, Text
+from remanso._internal.report.svg import FORMATS, drawn
+from remanso._internal.results.serialise import plain
+
+
+def run_calculator(screen: Screen, name: str, typed: Mapping[str, Any], chart: Path | None, as_json: bool) -> None:
+    say, kind = screen.say, chart.suffix.lower()[1:] if chart else None
+    if chart and kind not in FORMATS:
+        raise InputError(error("bad-choice", [f"*.{at}" for at in FORMATS], option="--chart", given=str(chart)))
+    answer = CALCULATORS[name](Asked(typed, lambda key: _name_of(key, screen)), say)
+    if chart and kind:
+        if not (pictures := [block for block in answer.blocks if isinstance(block, Picture)]):
+            raise InputError(error("nothing-to-chart"))
+        outputs.write_folder(chart.parent, {chart.name: drawn(pictures[0].chart, say, [kind])[kind]})
+    if as_json:
+        screen.json(plain(answer.result, say.lang))
+    # The answer comes last, where a terminal leaves it in sight.
+    if not as_json:
+        show_blocks(screen, sorted(answer.blocks, key=lambda at: isinstance(at, Text) and at.style != "caption"))
+    screen.show_findings(answer.findings)
+
+
+def _name_of(key: str, screen: Screen) -> str:
+    return screen.say("metavar.file") if key in ("file", "answers") else f"--{key.replace('_', '-')}"

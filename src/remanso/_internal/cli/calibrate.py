@@ -1,0 +1,31 @@
+"""`remanso calibrate` on the screen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from remanso._internal import api
+from remanso._internal.cli.screen import Screen
+from remanso._internal.cli.typed import given_options
+from remanso._internal.findings import Severity
+from remanso._internal.inputs.model import short_name
+from remanso._internal.inputs.options import CalibrationOptions
+from remanso._internal.report.fit_wording import LOGGER_COLUMNS, fit_sentences, logger_rows
+
+
+def run_calibrate(screen: Screen, model: Path, out: Path | None, as_json: bool, typed: Mapping[str, Any]) -> None:
+    say, options = screen.say, given_options(typed, CalibrationOptions.__optional_keys__)
+    out = out or Path(say("default.calibration-folder", name=short_name(model)))
+    with screen.progress() as progress:
+        result = api.calibrate(model, out=out, lang=say.lang, progress=progress, **options)
+    screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)
+    if as_json:
+        screen.json(result.to_dict())
+        return
+    if result.pressures:
+        screen.table([say(f"fit.{name}") for name in LOGGER_COLUMNS], logger_rows(result.pressures, say), (0, 1))
+    for sentence in fit_sentences(result, say):
+        screen.line(sentence, style="bold")
+    screen.line(say("cli.calibrated", model=str(out / "calibrated.inp"), report=str(out / "calibration.html")))

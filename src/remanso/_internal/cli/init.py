@@ -1,0 +1,50 @@
+"""`remanso init`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from remanso._internal import outputs
+from remanso._internal.cli.screen import Screen
+from remanso._internal.findings import InputError, Severity, error
+from remanso._internal.i18n import Translator
+from remanso._internal.starter.draft import Draft
+from remanso._internal.starter.guesses import guess
+from remanso._internal.starter.inventory import Part, take_inventory
+
+_STUDY = "study.toml"
+
+
+def run_init(screen: Screen, folder: Path, out: Path, as_json: bool) -> None:
+    say, path = screen.say, out / _STUDY
+    parts, problems = take_inventory(folder)
+    found = guess(parts)
+    if not as_json and parts:
+        headers = [say(f"data.{name}") for name in ("file", "layers", "holds", "taken-as")]
+        screen.table(headers, (_row(part, folder, say) for part in parts), text_columns=range(4))
+    if not found.chosen["pipes"] and not found.chosen["model"]:
+        raise InputError(*problems, error("nothing-to-study", file=str(folder)))
+    screen.show_findings(replace(problem, severity=Severity.WARNING) for problem in problems)
+    draft = Draft(found, folder.absolute().resolve().name, out, say)
+    if path.exists() and (path.is_dir() or path.read_bytes() != draft.to_bytes()):
+        raise InputError(error("would-lose-edits", file=str(path)))
+    outputs.write_folder(out, {_STUDY: draft.to_bytes()})
+    if as_json:
+        listed = [
+            {"file": str(at.path), "layer": at.name, "role": at.role, "counts": at.counts, "columns": at.columns}
+            for at in parts
+        ]
+        screen.json({"study": str(path), "found": listed, "to_do": draft.to_do})
+        return
+    screen.line(say("cli.drafted", path=str(path)), style="bold")
+    for task in draft.to_do:
+        screen.line(f"- {task}")
+    screen.line(say("cli.draft-next", command=f'remanso {"build" if found.chosen["pipes"] else "study"} "{path}"'))
+
+
+def _row(part: Part, folder: Path, say: Translator) -> list[str]:
+    holds = ", ".join(say(f"holds.{name}", count=count) for name, count in part.counts.items())
+    columns = say("holds.columns", names=", ".join(part.columns)) if part.columns else ""
+    name, role = part.path.relative_to(folder).as_posix(), say(f"role.{part.role}") if part.role else "–"
+    return [name, "" if part.name == part.path.stem else part.name, ". ".join(filter(None, (holds, columns))), role]

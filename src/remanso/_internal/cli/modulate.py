@@ -1,0 +1,31 @@
+"""`remanso modulate`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from remanso._internal import units
+from remanso._internal.cli.screen import Screen
+from remanso._internal.design.modulation import modulation_curve
+from remanso._internal.inputs.design_code import load_code
+from remanso._internal.inputs.logs.valve_log import read_valve_log
+from remanso._internal.inputs.options import read_limits
+from remanso._internal.results.serialise import plain
+
+_RELIABILITY = 0.99
+
+
+def run_modulate(screen: Screen, log: Path, min_pressure: str | None, reliability: str | None, as_json: bool) -> None:
+    say, (limits, limit_log) = screen.say, read_limits(min_pressure, None, load_code(None))
+    share = _RELIABILITY if reliability is None else units.percentage(reliability, 50, 100, "--reliability")
+    result = modulation_curve(read_valve_log(log), limits.min_pressure_m, share)
+    result = replace(result, findings=(*result.findings, *limit_log[:-1]))
+    screen.show_findings(result.findings)
+    if as_json:
+        screen.json(plain(result, say.lang))
+        return
+    rows = ([say.number(point.flow_lps, 1), say.number(point.outlet_m, 1)] for point in result.points)
+    screen.table([say("report.flow-lps"), say("report.outlet-m")], rows, text_columns=())
+    for sentence in ("holds", "today", "beyond"):
+        screen.line(say(f"modulation.{sentence}", **asdict(replace(result, findings=()))))

@@ -1,0 +1,133 @@
+"""`remanso monitor run`, `import`, `status`, `ack`, `export` and `replay`."""
+
+from __future__ import annotations
+
+import json
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from remanso._internal import outputs, units
+from remanso._internal.cli.blocks import show_blocks
+from remanso._internal.cli.screen import Screen
+from remanso._internal.findings import Finding, InputError, error, note
+from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
+from remanso._internal.monitor.alarm import Alarm
+from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, collect, judge
+from remanso._internal.monitor.export import TABLES, exported
+from remanso._internal.monitor.files import Imported, import_log
+from remanso._internal.monitor.history import History
+from remanso._internal.monitor.replay import replay
+from remanso._internal.monitor.status import FORMAT, status_of
+from remanso._internal.monitor.zone import Zone
+from remanso._internal.report.chapters import monitor as chapter
+from remanso._internal.results.serialise import plain
+
+
+def _history_of(file: MonitorFile) -> History:
+    if not file.history.is_file():
+        raise InputError(error("no-history", file=str(file.history)))
+    return History(file.history)
+
+
+def _told(screen: Screen, found: Imported, alarms: Sequence[Alarm], zone: Zone) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "channels": list(found.channels),
+        "readings": asdict(found.added) | {"rejected": found.rejected},
+        "alarms": [alarm.to_dict(zone, screen.say) for alarm in alarms],
+        "findings": plain(found.findings, screen.say.lang),
+    }
+
+
+def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: Zone) -> None:
+    for alarm in alarms:
+        screen.line(chapter.alarm_line(alarm, zone, screen.say), "bold" if alarm.end_s is None else None)
+
+
+def run_collector(screen: Screen, path: Path, every: str, as_json: bool) -> None:
+    every_s = units.within(units.quantity(every, units.DURATION, "--every"), 1, 240, "--every", " s")
+    file, say = read_monitor_file(path), screen.say
+    zone = Zone(file.keys.timezone)
+
+    def sound(alarm: Alarm) -> None:
+        if as_json:
+            print(json.dumps(alarm.to_dict(zone, say)))
+        else:
+            _show_alarms(screen, [alarm], zone)
+        sys.stdout.flush()
+
+    if not as_json:
+        screen.line(say("monitor.collecting", history=str(file.history), folder=str(file.folder)))
+    collect(file, say, every_s, lambda finding: screen.show_findings([finding]), sound, threading.Event())
+
+
+def run_import(screen: Screen, path: Path, logs: Sequence[Path], as_json: bool) -> None:
+    file, found = read_monitor_file(path), Imported()
+    zone = Zone(file.keys.timezone)
+    with History(file.history) as history:
+        refused, known = list[Finding](), {alarm.id for alarm in history.alarms()}
+        for log in logs:
+            try:
+                import_log(log, file.keys.channels, history, zone, time.time(), found)
+            except InputError as failure:
+                refused += failure.findings
+        judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
+        alarms = [alarm for alarm in history.alarms()[::-1] if alarm.end_s is None or alarm.id not in known]
+    screen.show_findings(found.findings)
+    if refused:
+        raise InputError(*refused, *[note("partly-imported", count=found.added.new)] * bool(found.added.new))
+    if as_json:
+        screen.json(_told(screen, found, alarms, zone))
+    else:
+        _show_alarms(screen, alarms, zone)
+        screen.line(screen.say("monitor.imported", **asdict(found.added), rejected=found.rejected))
+
+
+def run_status(screen: Screen, path: Path, as_json: bool) -> None:
+    file, say = read_monitor_file(path), screen.say
+    with _history_of(file) as history:
+        status = status_of(file, history, say.lang, int(time.time()))
+    if as_json:
+        alarms = [alarm.to_dict(status._zone, say) for alarm in status._alarms]
+        screen.json({"format": FORMAT, **plain(status, say.lang), "alarms": alarms})
+        return
+    blocks = [*chapter.district_blocks(status, say), *chapter.set_point_blocks(status.set_points, say)]
+    show_blocks(screen, [*blocks, *chapter.saving_blocks(status.saving, say), *chapter.source_blocks(status, say)])
+    screen.line()
+    _show_alarms(screen, raised := [alarm for alarm in status._alarms[::-1] if alarm.end_s is None], status._zone)
+    screen.line(say("monitor.standing", count=len(raised), time=chapter.shown_time(status.time)))
+
+
+def run_acknowledge(screen: Screen, path: Path, number: int, by: str, remark: str, as_json: bool) -> None:
+    file = read_monitor_file(path)
+    with _history_of(file) as history:
+        history.acknowledge(number, int(time.time()), by, remark)
+        (alarm,), zone = (at for at in history.alarms() if at.id == number), Zone(file.keys.timezone)
+    screen.json(alarm.to_dict(zone, screen.say)) if as_json else _show_alarms(screen, [alarm], zone)
+
+
+def run_export(screen: Screen, path: Path, out: Path, days: int, as_json: bool) -> None:
+    file = read_monitor_file(path)
+    units.within(days, 1, 20_000, "--days")
+    with _history_of(file) as history:
+        outputs.write_folder(
+            out, {at: exported(at, file, history, days, int(time.time()), screen.say) for at in TABLES}
+        )
+    written = [str(out / name) for name in TABLES]
+    screen.json({"files": written}) if as_json else screen.line("\n".join(written))
+
+
+def run_replay(screen: Screen, logs: Sequence[Path], config: Path | None, as_json: bool) -> None:
+    found = replay(logs, read_monitor_file(config).keys if config else None)
+    screen.show_findings(found.imported.findings)
+    if as_json:
+        screen.json(_told(screen, found.imported, found.alarms, found.zone))
+        return
+    _show_alarms(screen, found.alarms, found.zone)
+    span = {"first": found.zone.shown(found.first_s), "last": found.zone.shown(found.last_s)}
+    screen.line(screen.say("monitor.replayed", alarms=len(found.alarms), channels=len(found.imported.channels), **span))

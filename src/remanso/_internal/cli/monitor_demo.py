@@ -1,0 +1,116 @@
+"""`remanso monitor demo`: the example town's plan, and ten weeks of its simulated instruments."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from remanso._internal import api, outputs
+from remanso._internal.cli.monitor import run_status
+from remanso._internal.cli.screen import Screen
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.example import telemetry as story
+from remanso._internal.example.logs import true_model
+from remanso._internal.example.town import example_town
+from remanso._internal.findings import InputError, error
+from remanso._internal.i18n import Translator
+from remanso._internal.inputs.monitor_file import NAME, read_monitor_file
+from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
+from remanso._internal.monitor.history import History
+from remanso._internal.monitor.zone import Zone
+from remanso._internal.network.reading import read_network
+from remanso._internal.report.monitor_draft import monitor_draft, toml_table
+from remanso._internal.results.study import Study
+from remanso._internal.results.telemetry import Telemetry, reading
+from remanso._internal.units import SECONDS_PER_DAY
+
+_TOWN, _TANK, _BURST_LPS = "Villa Ejemplo", "Tanque", 13.0
+
+
+def run_demo(screen: Screen, out: Path, is_live: bool, as_json: bool) -> None:
+    outputs.check_destination(out, [NAME])
+    if (out / "monitor.db").exists():
+        with History(out / "monitor.db") as history:
+            if not history.facts("demo"):
+                raise InputError(error("would-lose-edits", file=str(history.path)))
+    elif (out / NAME).exists():
+        raise InputError(error("would-lose-edits", file=str(out / NAME)))
+    with tempfile.TemporaryDirectory(prefix="remanso-") as scratch, screen.progress() as progress:
+        (model := Path(scratch, f"{_TOWN}.inp")).write_bytes(true_model(example_town(), has_leaks=True))
+        study = api.study(model, max_valves=2, sectors=3, lang=screen.say.lang, progress=progress)
+        progress("telemetry", 0)
+        feed = _make(study, Path(scratch), screen.say)
+        for suffix in ("-wal", "-shm"):
+            (out / f"monitor.db{suffix}").unlink(missing_ok=True)
+        outputs.write_folder(out, {name: Path(scratch, name).read_bytes() for name in (NAME, "monitor.db")})
+    run_status(screen, out, as_json)
+    if is_live:
+        from remanso._internal.cli.serve import run_serve
+
+        threading.Thread(target=_keep_feeding, args=(feed, out), daemon=True).start()
+        run_serve(screen, out, None, True, as_json, screen.say.lang)
+    elif not as_json:
+        screen.line(screen.say("monitor.demo-next", command=f'remanso serve "{out}"'))
+
+
+def _keep_feeding(feed: Callable[[Path, bool], None], out: Path) -> None:
+    while True:
+        feed(out, True)
+        time.sleep(60)
+
+
+def _simulated(study: Study, plan: Telemetry) -> dict[str, story.Simulated]:
+    before, after = study._analysis.baseline, study._analysis.proposal.run
+    nodes = after.network.nodes
+    smallest = min(study.sectors, key=lambda at: at.use_lps).junctions
+    node = max(map(nodes.ids.index, smallest), key=lambda at: after.pressure_m[:, at].min())
+    emitter = f"[EMITTERS]\n{nodes.ids[node]} {_BURST_LPS / after.pressure_m[:, node].mean():.4f}\n[END]"
+    text = after.network.inp.to_bytes().replace(b"[END]", emitter.encode("ascii"))
+    burst, found = simulate(read_network(text, "burst.inp")[0]), {}
+    for at in plan.instruments:
+        planned, broken = reading(at, after), reading(at, burst)
+        assert planned is not None
+        assert broken is not None
+        found[at.name] = story.Simulated(
+            at.kind, reading(at, before) if at.name in plan.sources else None, planned, broken
+        )
+    return found
+
+
+def _make(study: Study, folder: Path, say: Translator) -> Callable[[Path, bool], None]:
+    """Writes the monitor's file and history, and returns what brings a copy of them up to the present."""
+    plan, zone, start_s = Telemetry(study, say("monitor.whole")), Zone(None), int(time.time())
+    first, last = (zone.day(start_s) - timedelta(days=at) for at in story.WORKS_DAYS_AGO)
+    text, source = monitor_draft(study, say).decode("utf-8"), plan.sources[0]
+    text = text.replace("[works]\n", f"[works]\nstart = {first}\nend = {last}\n")
+    text = text.replace(f'name = "{source}"\n', f'name = "{source}"\nout_of = "{_TANK}"\n')
+    text += toml_table(
+        "[[tanks]]", {"name": _TANK, "max_level": (story.HEIGHT_M, "m"), "volume": (story.VOLUME_M3, "m3")}
+    )
+    for name, kind in ((story.LEVEL, "level"), (story.INLET, "flow"), (story.CHLORINE, "chlorine")):
+        text += toml_table("[[channels]]", {"name": name, "kind": kind, "tank": _TANK})
+    (folder / NAME).write_text(text, encoding="utf-8")
+    instruments, first_s = (
+        _simulated(study, plan),
+        (start_s - story.DAYS * SECONDS_PER_DAY) // story.STEP_S * story.STEP_S,
+    )
+
+    def feed(place: Path, is_live: bool) -> None:
+        file, now_s = read_monitor_file(place), int(time.time())
+        time_s = np.arange(first_s, now_s + 1, story.STEP_S)
+        found = story.readings(instruments, source, zone.clock_s(time_s), int(zone.clock_s(np.array([start_s]))[0]))
+        with History(file.history) as history:
+            for channel in (at for at in file.keys.channels if at.name in found):
+                is_new = np.isfinite(values := found[channel.name]) & (time_s > (history.edge(channel.name) or (0,))[0])
+                history.add(channel.name, channel.kind, time_s[is_new], values[is_new].round(3))
+            history.remember("collector" if is_live else "demo", now_s)
+            judge(file, history, now_s, AFTER_IMPORT_DAYS)
+
+    feed(folder, False)
+    return feed

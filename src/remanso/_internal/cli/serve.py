@@ -1,0 +1,27 @@
+"""`remanso serve`."""
+
+from __future__ import annotations
+
+import sys
+import webbrowser
+from pathlib import Path
+
+from remanso._internal import units
+from remanso._internal.cli.screen import Screen
+from remanso._internal.web.server import Workbench
+
+
+def run_serve(
+    screen: Screen, folder: Path, port: int | None, opens_browser: bool, as_json: bool, lang: str | None
+) -> None:
+    if port is not None:
+        units.within(port, 0, 65_535, "--port")
+    with Workbench(folder, port, lang and lang.lower()) as workbench:
+        if as_json:
+            screen.json({"address": workbench.address, "folder": str(workbench.root)})
+        else:
+            screen.line(screen.say("cli.serving", address=workbench.address, folder=str(workbench.root)))
+        sys.stdout.flush()
+        if opens_browser:
+            webbrowser.open(workbench.address)
+        workbench.run()

@@ -1,0 +1,31 @@
+"""`remanso templates`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from remanso._internal import outputs
+from remanso._internal.cli.screen import Screen
+from remanso._internal.example.templates import templates
+from remanso._internal.findings import InputError, error
+
+
+def write_templates(screen: Screen, out: Path, as_json: bool) -> None:
+    files = templates(screen.say.lang)
+    paths = [out / name for name in files]
+    if edited := [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]:
+        raise InputError(error("would-lose-edits", file=str(edited[0])))
+    outputs.write_folder(out, files)
+    if as_json:
+        screen.json({"files": list(map(str, paths))})
+    else:
+        screen.line(
+            screen.say(
+                "cli.templates",
+                prices=str(paths[0]),
+                valves=str(paths[1]),
+                curve=str(paths[2]),
+                sizes=str(paths[3]),
+                code=str(paths[4]),
+            )
+        )

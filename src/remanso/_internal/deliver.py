@@ -1,0 +1,117 @@
+"""The files of a build, a calibration, a study and a ranking, as bytes."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from remanso._internal.i18n import Translator
+from remanso._internal.inputs.plan_file import write_plan
+from remanso._internal.report.content import Report
+from remanso._internal.report.monitor_draft import is_untouched, monitor_draft
+from remanso._internal.report.svg import Easel
+from remanso._internal.results.build import Build
+from remanso._internal.results.calibration import Calibration
+from remanso._internal.results.ranking import Ranking
+from remanso._internal.results.study import Study
+from remanso._internal.results.works import plan_rows
+
+DOCUMENTS = ("report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf")
+STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", "monitor.toml", "report.html", *DOCUMENTS)
+MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
+BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
+CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
+RANKING_FILES = ("ranking.json", "ranking.html")
+
+
+def study_files(study: Study) -> dict[str, bytes]:
+    analysis, say = study._analysis, Translator(study.lang)
+    contents = (
+        analysis.baseline.network.inp.to_bytes(),
+        analysis.proposal.run.network.inp.to_bytes(),
+        _json(study.to_dict()),
+        write_plan(plan_rows(study.stations, study.resets, study.closures), say),
+        monitor_draft(study, say),
+        *_reports(study, say),
+    )
+    return dict(zip(STUDY_FILES, contents, strict=True)) | (_model_files(study.build) if study.build else {})
+
+
+def sparing_edits(folder: Path, files: dict[str, bytes]) -> dict[str, bytes]:
+    """A monitor's file that is in use stays, and the new one goes beside it."""
+    edited = [name for name in files if name.endswith("monitor.toml") and not is_untouched(folder / name)]
+    return {name.removesuffix("toml") + "new.toml" if name in edited else name: own for name, own in files.items()}
+
+
+def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:
+    from remanso._internal.report.chapters.reports import study_report
+    from remanso._internal.report.map_data import map_data
+    from remanso._internal.report.page import page
+
+    report, easel = study_report(study), Easel(say, keeps_pictures=True)
+    return page(report, say, easel.svg, map_data(study, say)), *_documents(study, report, easel, say)
+
+
+def _documents(study: Study, report: Report, easel: Easel, say: Translator) -> tuple[bytes, ...]:
+    from remanso._internal.report.chapters.reports import field_report
+    from remanso._internal.report.document import document
+    from remanso._internal.report.listings import Listings
+    from remanso._internal.report.plan_layers import PlanLayers
+    from remanso._internal.report.workbook import workbook
+
+    listings = Listings(study, say)
+    layers, written = PlanLayers(study, listings, say), (report, field_report(study, report))
+    documents = (document(own, say, easel.png) for own in written)
+    return *documents, workbook(study, report, listings), layers.geopackage(), layers.cad()
+
+
+def build_files(build: Build) -> dict[str, bytes]:
+    from remanso._internal.report.chapters.reports import build_report
+
+    return _model_files(build) | {
+        "build.json": _json(build.to_dict()),
+        "build.html": _page(build_report(build), build.lang),
+    }
+
+
+def calibration_files(calibration: Calibration) -> dict[str, bytes]:
+    from remanso._internal.report.chapters.reports import calibration_report
+
+    model, page = (
+        calibration._calibrated.run.network.inp.to_bytes(),
+        _page(calibration_report(calibration), calibration.lang),
+    )
+    return dict(zip(CALIBRATION_FILES, (model, _json(calibration.to_dict()), page), strict=True))
+
+
+def _page(report: Report, lang: str) -> bytes:
+    from remanso._internal.report.page import page
+
+    return page(report, Translator(lang), Easel(Translator(lang)).svg)
+
+
+def _model_files(build: Build) -> dict[str, bytes]:
+    from remanso._internal.report.review import remarks, review_csv, review_dxf, review_gpkg
+
+    assembly, say = build._assembly, Translator(build.lang)
+    found = remarks(assembly, say)
+    contents = (
+        assembly.text,
+        review_csv(found, say),
+        review_gpkg(assembly, found, say),
+        review_dxf(assembly, found, say),
+    )
+    return dict(zip(MODEL_FILES, contents, strict=True))
+
+
+def ranking_files(ranking: Ranking) -> dict[str, bytes]:
+    from remanso._internal.report.chapters.reports import ranking_report
+
+    return dict(
+        zip(RANKING_FILES, (_json(ranking.to_dict()), _page(ranking_report(ranking), ranking.lang)), strict=True)
+    )
+
+
+def _json(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, indent=1, ensure_ascii=False).encode("utf-8")

@@ -1,0 +1,67 @@
+"""What the planner is asked to do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from remanso._internal.design.sizing import Hardware
+from remanso._internal.engine.solver import Load
+from remanso._internal.inputs.catalogue import Catalogue
+from remanso._internal.inputs.options import Control
+from remanso._internal.inputs.safety import Safety
+from remanso._internal.inputs.sectoring import Sectoring
+from remanso._internal.inputs.wishes import Wishes
+from remanso._internal.network.plan import Plan
+
+BreakEven = Callable[[Plan, Sequence[Hardware]], float]
+"""The leakage, in m³/s, that a plan must save to pay for itself."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    min_pressure_m: float
+    max_valves: int
+    max_closures: int | None
+    catalogue: Catalogue
+    break_even: BreakEven | None
+    """None to seek the least leakage, whatever the cost or the hardware."""
+    control: Control = Control.FIXED
+    safety: Safety = field(default_factory=Safety)
+    peak_factors: tuple[float, ...] = ()
+    """Multiples of the model's peak demand that the rules also hold at."""
+    nights: tuple[Load, ...] = ()
+    """Quieter than the model's own night. Stations are sized for them too."""
+    fires: tuple[Load, ...] = ()
+    wishes: Wishes = field(default_factory=Wishes)
+    valves: int | None = None
+    """The point of the trade-off curve to propose, in place of the recommended one."""
+    sectoring: Sectoring | None = None
+
+    @property
+    def must_be_buildable(self) -> bool:
+        return self.break_even is not None
+
+    @property
+    def least_drop_m(self) -> float:
+        """Across a new PRV, with a little to spare for the rounding of its setting."""
+        return min(size.min_drop_m for size in self.catalogue) + 0.15 if self.must_be_buildable else 0.0
+
+    @property
+    def least_setting_m(self) -> float:
+        return 5.0 if self.must_be_buildable else 0.1
+
+    @property
+    def setting_decimals(self) -> int:
+        """0.1 m is finer than any pilot can be set, but not too fine to matter when only leakage counts."""
+        return 1 if self.must_be_buildable else 2
+
+    def allows(self, plan: Plan) -> bool:
+        return self.max_closures is None or len(plan.closures) <= self.max_closures
+
+    def can_build(self, plan: Plan, hardware: Sequence[Hardware]) -> bool:
+        """A station that the engineer demands is kept whatever its problems, and they are reported."""
+        return not self.must_be_buildable or not any(
+            station.problems and site.link not in self.wishes.valves
+            for site, station in zip(plan.sites, hardware, strict=True)
+        )

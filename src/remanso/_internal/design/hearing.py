@@ -1,0 +1,58 @@
+"""A fresh run of a plan's own file, and what the rules say of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from remanso._internal.design.bench import Bench
+from remanso._internal.design.rules import Verdict
+from remanso._internal.design.sizing import Hardware, size_station
+from remanso._internal.design.stations import duty_at_loads, duty_in_run
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.engine.solver import Load
+from remanso._internal.findings import InputError
+from remanso._internal.network.plan import Plan, PlannedNetwork, build
+from remanso._internal.units import SECONDS_PER_DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Hearing:
+    plan: Plan
+    planned: PlannedNetwork
+    run: Hydraulics
+    verdict: Verdict
+    troublesome: tuple[Load, ...] = ()
+    hardware: tuple[Hardware, ...] = ()
+
+    @property
+    def leak_m3s(self) -> float:
+        return self.run.leakage_m3_per_day / SECONDS_PER_DAY
+
+
+def hear(bench: Bench, plan: Plan) -> Hearing | None:
+    """None if EPANET cannot solve the plan at all."""
+    planned = build(bench.network, plan)
+    try:
+        run = simulate(planned.network)
+    except InputError:
+        return None
+    verdict = bench.rules.judge(planned, run)
+    if verdict.breach:
+        troublesome = () if verdict.worst_step is None else (Load(verdict.worst_step),)
+        return Hearing(plan, planned, run, verdict, troublesome)
+    return under_stress(bench, plan, planned, run)
+
+
+def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraulics) -> Hearing:
+    """The verdict of the fires and the future demand alone, and the stations that all the loads call for."""
+    baseline = bench.baseline
+    at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
+    ordeal = bench.stresses.undergo(at_peak, bench.stresses.every(baseline.peak_step))
+    duties = [duty_in_run(run, valve) for valve in planned.valves]
+    at_night = plan.held_at(int(baseline.time_s[baseline.night_step]), bench.network.times.clock_start_s)
+    quiet = bench.solver.solve(at_night, bench.brief.nights) if bench.brief.nights and plan.sites else None
+    for solved in filter(None, (ordeal.hardest, quiet)):
+        duties = [duty.joined(duty_at_loads(solved, at)) for at, duty in enumerate(duties, len(bench.network.links))]
+    hardware = tuple(size_station(duty, bench.brief.catalogue) for duty in duties)
+    return Hearing(plan, planned, run, ordeal.verdict, ordeal.troublesome, hardware)

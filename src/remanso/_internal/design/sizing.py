@@ -1,0 +1,198 @@
+"""Chooses the hardware of a PRV station so that it suits every duty point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from remanso._internal.arrays import Floats, Mask
+from remanso._internal.formulas.valves import cavitation_index, interstage_pressure_m, kv_m3h_bar, velocity_ms
+from remanso._internal.inputs.catalogue import Catalogue, Size
+
+MIN_OPENING, MAX_OPENING = 0.10, 0.75
+MAX_VELOCITY_MS = 4.5
+_LEAST_DROP_M = 0.01
+
+
+class Problem(StrEnum):
+    OPENING_LOW = "opening-low"
+    OPENING_HIGH = "opening-high"
+    OVER_RATED_FLOW = "over-rated-flow"
+    TOO_FAST = "too-fast"
+    DROP_SMALL = "drop-small"
+    CAVITATION = "cavitation"
+    NO_FLOW = "no-flow"
+
+
+class Cavitation(StrEnum):
+    NONE = "none"
+    MODERATE = "moderate"
+    SEVERE = "severe"
+    EXTREME = "extreme"
+
+
+@dataclass(frozen=True, eq=False)
+class Duty:
+    """The points at which a valve passes water. Pressures are gauge."""
+
+    flow_m3s: Floats
+    inlet_m: Floats
+    outlet_m: Floats
+    altitude_m: float
+
+    @cached_property
+    def drop_m(self) -> Floats:
+        return np.maximum(self.inlet_m - self.outlet_m, _LEAST_DROP_M)
+
+    @cached_property
+    def kv_m3h_bar(self) -> Floats:
+        return kv_m3h_bar(self.flow_m3s, self.drop_m)
+
+    @cached_property
+    def sigma(self) -> Floats:
+        return cavitation_index(self.outlet_m + self.drop_m, self.outlet_m, self.altitude_m)
+
+    def at(self, points: Mask) -> Duty:
+        return Duty(self.flow_m3s[points], self.inlet_m[points], self.outlet_m[points], self.altitude_m)
+
+    def joined(self, other: Duty) -> Duty:
+        flow, inlet = np.append(self.flow_m3s, other.flow_m3s), np.append(self.inlet_m, other.inlet_m)
+        return Duty(flow, inlet, np.append(self.outlet_m, other.outlet_m), self.altitude_m)
+
+    def in_two_stages(self) -> tuple[Duty, Duty]:
+        worst = int(self.sigma.argmin())
+        between = interstage_pressure_m(float(self.inlet_m[worst]), float(self.outlet_m[worst]), self.altitude_m)
+        middle = np.clip(round(between, 1), self.outlet_m, self.inlet_m)
+        return (
+            Duty(self.flow_m3s, self.inlet_m, middle, self.altitude_m),
+            Duty(self.flow_m3s, middle, self.outlet_m, self.altitude_m),
+        )
+
+
+class _Table:
+    """Sizes as columns, from the smallest, so that all are tried against a duty at once."""
+
+    def __init__(self, sizes: Catalogue) -> None:
+        self.sizes = sorted(sizes, key=lambda size: size.dn_mm)
+        self.dn_mm = np.array([size.dn_mm for size in self.sizes])
+        self._kv = np.array([[size.kv_m3h_bar] for size in self.sizes])
+        self._most_m3s = np.array(
+            [[size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2] for size in self.sizes]
+        )
+        self._min_drop_m = np.array([size.min_drop_m for size in self.sizes])
+        self._least_sigma = np.array([size.sigma_bands[2 if size.offers_trim else 1] for size in self.sizes])
+        self._curved = [(row, size.stroke_curve) for row, size in enumerate(self.sizes) if size.stroke_curve]
+        # Two valves of one model share their spare parts.
+        self.mismatch = np.array(
+            [[(a.maker != b.maker) + (a.model != b.model) for b in self.sizes] for a in self.sizes]
+        )
+
+    def opening(self, duty: Duty) -> Floats:
+        share = duty.kv_m3h_bar / self._kv
+        for row, curve in self._curved:
+            strokes, shares = zip(*curve, strict=True)
+            share[row] = np.where(share[row] > 1, share[row], np.interp(share[row], shares, strokes))
+        return np.asarray(share)
+
+    def excess(self, duty: Duty) -> tuple[Floats, Floats, Floats]:
+        """How many times each size is too shut, too open and over its flow, at each point."""
+        opening = self.opening(duty)
+        return MIN_OPENING / opening, opening / MAX_OPENING, duty.flow_m3s / self._most_m3s
+
+    def pressure_faults(self, duty: Duty) -> tuple[Mask, Mask]:
+        """The sizes for which the drop is too small, and those that cavitate too much."""
+        return duty.drop_m.min() < self._min_drop_m, duty.sigma.min() < self._least_sigma
+
+
+_table = lru_cache(256)(_Table)
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """One size at the duty points that it is to serve."""
+
+    size: Size
+    duty: Duty
+
+    @property
+    def opening(self) -> Floats:
+        return np.asarray(_table((self.size,)).opening(self.duty)[0])
+
+    @property
+    def velocity_ms(self) -> Floats:
+        return velocity_ms(self.duty.flow_m3s, np.array(self.size.dn_mm / 1000))
+
+    @property
+    def cavitation(self) -> Cavitation:
+        return cavitation_band(float(self.duty.sigma.min()), self.size)
+
+    @property
+    def needs_trim(self) -> bool:
+        return self.size.offers_trim and self.cavitation in (Cavitation.SEVERE, Cavitation.EXTREME)
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        table = _table((self.size,))
+        too_much = Problem.OVER_RATED_FLOW if self.size.rated_m3s else Problem.TOO_FAST
+        names = (Problem.OPENING_LOW, Problem.OPENING_HIGH, too_much, Problem.DROP_SMALL, Problem.CAVITATION)
+        found = [*(times.max() > 1 for times in table.excess(self.duty)), *table.pressure_faults(self.duty)]
+        return tuple(name for name, present in zip(names, found, strict=True) if present)
+
+
+Stage = tuple[Selection, ...]
+"""The main valve, and then the small one beside it if there is one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hardware:
+    duty: Duty
+    stages: tuple[Stage, ...]
+
+    @property
+    def valves(self) -> list[Selection]:
+        return [valve for stage in self.stages for valve in stage]
+
+    @cached_property
+    def problems(self) -> tuple[Problem, ...]:
+        if not self.stages:
+            return (Problem.NO_FLOW,)
+        return tuple(dict.fromkeys(problem for valve in self.valves for problem in valve.problems))
+
+
+def cavitation_band(sigma: float, size: Size) -> Cavitation:
+    return list(Cavitation)[sum(sigma < bound for bound in size.sigma_bands)]
+
+
+def size_station(duty: Duty, catalogue: Catalogue) -> Hardware:
+    """The simplest station with no problem, or else the one that comes closest."""
+    if not len(duty.flow_m3s):
+        return Hardware(duty, ())
+    options = [Hardware(duty, (_size_stage(duty, catalogue),))]
+    if options[0].problems and any(duty.sigma.min() < size.sigma_bands[1] for size in catalogue):
+        options.append(Hardware(duty, tuple(_size_stage(stage, catalogue) for stage in duty.in_two_stages())))
+    return min(options, key=lambda option: (Problem.CAVITATION in option.problems, len(option.problems)))
+
+
+def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
+    table = _table(catalogue)
+    faults = np.sum(table.pressure_faults(duty), axis=0)
+    low, high, flow = table.excess(duty)
+    # 0 at each point that a size suits. Too small a valve starves the zone; too large a one only hunts.
+    strain = np.log(np.maximum(low, 1)) + 3 * np.log(np.maximum(np.maximum(high, flow), 1))
+    strain[faults > faults.min()] = np.inf
+    alone = strain.max(axis=1)
+    if not alone.min():
+        return (Selection(table.sizes[int(alone.argmin())], duty),)
+    usable = np.isfinite(alone)
+    large, small = np.nonzero((table.dn_mm[:, None] > table.dn_mm) & usable[:, None] & usable)
+    together = np.minimum(strain[large], strain[small]).max(axis=1)
+    if not (helps := together < alone.min() / 2).any():
+        return (Selection(table.sizes[int(alone.round(3).argmin())], duty),)
+    large, small, together = large[helps], small[helps], together[helps]
+    best = np.lexsort((table.dn_mm[large] + table.dn_mm[small], table.mismatch[large, small], together.round(3)))[0]
+    # The small valve is set a little higher, so it takes every flow that it can.
+    takes = strain[small[best]] <= strain[large[best]]
+    return Selection(table.sizes[large[best]], duty.at(~takes)), Selection(table.sizes[small[best]], duty.at(takes))

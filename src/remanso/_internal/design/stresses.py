@@ -1,0 +1,87 @@
+"""Fires and future demand: whether a plan withstands them, and which of them it must be tuned for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from remanso._internal.design.bounds import Today
+from remanso._internal.design.brief import Brief
+from remanso._internal.design.loads import fires
+from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
+from remanso._internal.design.situation import Situation
+from remanso._internal.design.stations import SHUT_M3S
+from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.network.plan import Plan
+
+_EXPOSED_PER_ZONE = 3
+_BATCH = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Ordeal:
+    verdict: Verdict
+    """Of the worst load."""
+    troublesome: tuple[Load, ...]
+    """Loads that break a rule or leave a valve too little drop, worst first."""
+    hardest: Snapshots | None
+    """The loads that ask most of the stations."""
+
+
+class Stresses:
+    def __init__(self, brief: Brief, solver: Solver, today: Today) -> None:
+        self._brief, self._solver, self._today = brief, solver, today
+
+    def every(self, step: int) -> list[Load]:
+        loads = [Load(step, factor) for factor in self._brief.peak_factors] + fires(self._brief, step)
+        return [load for load in loads if self._today.at(load)]
+
+    def most_exposed(self, now: Situation) -> list[Load]:
+        """The few fires of each zone that would leave least to spare, if they drew pressure down as they do today."""
+        peak = now.trial.loads.cases[0]
+        ordinary, spare = self._today.at(peak), dict[Load, float]()
+        for load in fires(self._brief, peak.step):
+            if ordinary and (burning := self._today.at(load)):
+                left = now.pressure_m[0] + burning.pressure_m[0] - ordinary.pressure_m[0] - self._today.floor_m(load)
+                spare[load] = round(float(left[now.zones == now.zones[load.hydrant]].min()), 2)
+        by_zone: dict[int, list[Load]] = {}
+        for load in sorted(spare, key=spare.__getitem__):
+            by_zone.setdefault(int(now.zones[load.hydrant]), []).append(load)
+        return [load for loads in by_zone.values() for load in loads[:_EXPOSED_PER_ZONE]]
+
+    def undergo(self, plan: Plan, loads: list[Load]) -> Ordeal:
+        verdict, worst, trouble, hardest = (
+            Verdict(None),
+            0.0,
+            dict[Load, float](),
+            dict[tuple[int, int], tuple[float, Load]](),
+        )
+        for first in range(0, len(loads), _BATCH):
+            batch = loads[first : first + _BATCH]
+            if (solved := self._solver.solve(plan, batch)) is None:
+                return Ordeal(Verdict(Breach.UNSTABLE), (), None)
+            valves = np.arange(len(solved.start) - len(plan.sites), len(solved.start))
+            flows = solved.flow_m3s[:, valves]
+            drops = solved.head_m[:, solved.start[valves]] - solved.head_m[:, solved.end[valves]]
+            drops = np.where(flows > SHUT_M3S, drops, np.inf)
+            for place, load in enumerate(batch):
+                found, amount = self._judged(load, solved, place)
+                if amount > worst:
+                    verdict, worst = found, amount
+                if amount := max(amount, self._brief.least_drop_m - 0.1 - drops[place].min(initial=np.inf), 0):
+                    trouble[load] = round(amount, 2)
+                for key, value in np.ndenumerate(np.array([flows[place], -drops[place]])):
+                    if (key[0], key[1]) not in hardest or value > hardest[key[0], key[1]][0]:
+                        hardest[key[0], key[1]] = float(value), load
+        chosen = list(dict.fromkeys(load for _, load in hardest.values()))
+        ordeal = Ordeal(verdict, tuple(sorted(trouble, key=lambda load: -trouble[load])), None)
+        return replace(ordeal, hardest=self._solver.solve(plan, chosen)) if chosen else ordeal
+
+    def _judged(self, load: Load, solved: Snapshots, place: int) -> tuple[Verdict, float]:
+        floor_m, most_m3s = self._today.floor_m(load), self._today.most_m3s(load)
+        shortfall = np.maximum(floor_m - solved.pressure_m[place, : len(floor_m)], 0)
+        if shortfall.max() > PRESSURE_SLACK_M:
+            return Verdict(Breach.GROWTH if load.hydrant is None else Breach.FIRE, shortfall), float(shortfall.max())
+        over = float((np.abs(solved.flow_m3s[place, : len(most_m3s)]) / most_m3s).max()) - 1
+        return (Verdict(Breach.VELOCITY), over) if over > 0 else (Verdict(None), 0.0)

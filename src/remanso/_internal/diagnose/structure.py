@@ -1,0 +1,65 @@
+"""Faults that show in a model without running it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from remanso._internal.arrays import Mask
+from remanso._internal.findings import Finding, InputError, Severity, error, in_file, note, warning
+from remanso._internal.network import graph
+from remanso._internal.network.model import Network
+from remanso._internal.units import LPS
+
+_TOLERABLE_SHARE = 0.05
+"""A study can go on without this much of the demand. More, and the model is not the town."""
+_NARROWEST_MAIN_M = 0.010
+
+
+def structural_faults(network: Network) -> list[Finding]:
+    return [*_unsupplied(network), *_elevations(network), *_plausibility(network)]
+
+
+def stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
+    if errors := [item for item in found if item.severity is Severity.ERROR]:
+        raise InputError(*in_file(errors, network.inp.name), *context or [])
+
+
+def _graded(network: Network, code: str, nodes: Mask, **values: Any) -> Finding:
+    demand = network.base_demand_m3s
+    share = demand[nodes].sum() / demand.sum() if demand.any() else 0.0
+    level = error if share > _TOLERABLE_SHARE else warning
+    return level(code, network.nodes.named(nodes), flow=demand[nodes].sum() / LPS, share=100 * share, **values)
+
+
+def _unsupplied(network: Network) -> list[Finding]:
+    found = []
+    if (islands := graph.islands(network)).any():
+        found.append(_graded(network, "islands", islands))
+    closed_off = graph.closed_off(network)
+    if (customers := closed_off & (network.base_demand_m3s > 0)).any():
+        labels = graph.components(network, ~network.links.always_closed)
+        barring = graph.boundary(network, np.isin(labels, labels[customers]))
+        found.append(_graded(network, "closed-off", customers, links=network.links.named(barring)))
+    if (idle := closed_off & ~customers).any():
+        found.append(note("closed-off-idle", network.nodes.named(idle)))
+    return found
+
+
+def _elevations(network: Network) -> list[Finding]:
+    elevation = network.nodes.elevation_m[network.nodes.is_junction]
+    if network.has_placeholder_elevation.any():
+        return [_graded(network, "placeholder-elevation", network.has_placeholder_elevation)]
+    if len(elevation) > 2 and not elevation.any():
+        return [warning("no-elevations", network.nodes.named(network.nodes.is_junction))]
+    return []
+
+
+def _plausibility(network: Network) -> list[Finding]:
+    found, links = [], network.links
+    if not network.base_demand_m3s.any():
+        found.append(error("no-demand"))
+    if (narrow := links.is_pipe & ~links.always_closed & (links.diameter_m < _NARROWEST_MAIN_M)).any():
+        found.append(warning("narrow-pipes", links.named(narrow)))
+    return found

@@ -1,0 +1,81 @@
+"""Water age, from EPANET's quality solver."""
+
+from __future__ import annotations
+
+import ctypes
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from remanso._internal.arrays import Floats
+from remanso._internal.engine.project import EngineError, Project
+from remanso._internal.engine.simulation import MAX_STEPS
+from remanso._internal.engine.toolkit import AGE, DISCONNECTED, TIMER, Count, NodeValue, Option, Time
+from remanso._internal.network.model import Network
+from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+
+_DAYS_WITHOUT_TANKS, _DAYS_WITH_TANKS = 4, 10
+_QUALITY_STEP_S = 600
+_TOLERANCE_HOURS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Ages:
+    hours: Floats
+    """Each node's mean over the last day."""
+    run_hours: float
+    """No water can be older."""
+
+
+def water_age(network: Network) -> Ages | None:
+    """The period is repeated until ages settle. None if the network does not keep running that long."""
+    days = _DAYS_WITH_TANKS if len(network.nodes.tanks) else _DAYS_WITHOUT_TANKS
+    period_s = network.times.duration_s
+    duration_s = period_s * -(-days * SECONDS_PER_DAY // period_s)
+    tracing = [line for line in network.inp.rows("OPTIONS") if line.starts("QUAL")]
+    with Project(network.inp.without(network.inp.rows("QUALITY", "SOURCES", "COORDINATES") + tracing)) as project:
+        try:
+            project.call("closeH")
+            project.call("setqualtype", AGE, b"", b"", b"")
+            project.call("setoption", Option.TOLERANCE, ctypes.c_double(_TOLERANCE_HOURS))
+            project.call("settimeparam", Time.DURATION, ctypes.c_long(duration_s))
+            project.call("settimeparam", Time.QUALITY_STEP, ctypes.c_long(min(_QUALITY_STEP_S, network.times.step_s)))
+            _repeat_timers(project, period_s, duration_s)
+            project.reopen()
+            hours = _last_day(project, duration_s)
+        except EngineError:
+            return None
+    return None if hours is None else Ages(hours, duration_s / SECONDS_PER_HOUR)
+
+
+def _repeat_timers(project: Project, period_s: int, duration_s: int) -> None:
+    kind, link, setting, time_s = ctypes.c_int(), ctypes.c_int(), ctypes.c_double(), ctypes.c_double()
+    fields: list[Any] = [kind, link, setting, ctypes.c_int(), time_s]
+    for control in range(1, project.get_int("getcount", Count.CONTROLS) + 1):
+        project.call("getcontrol", control, *(ctypes.byref(value) for value in fields))
+        if kind.value == TIMER and time_s.value < period_s:
+            for start_s in range(period_s, duration_s, period_s):
+                project.get_int("addcontrol", TIMER, link, setting, 0, ctypes.c_double(time_s.value + start_s))
+
+
+def _last_day(project: Project, duration_s: int) -> Floats | None:
+    project.start()
+    project.call("openQ")
+    try:
+        project.call("initQ", 0)
+        total, seconds, clock = np.zeros(1), 0, ctypes.c_long()
+        for _ in range(MAX_STEPS):
+            now, warning = project.solve()
+            if warning == DISCONNECTED:
+                return None
+            project.call("runQ", ctypes.byref(clock))
+            span = project.advance()
+            if now + span > duration_s - SECONDS_PER_DAY:
+                total, seconds = total + span * project.node_values(NodeValue.QUALITY), seconds + span
+            project.call("nextQ", ctypes.byref(clock))
+            if not span:
+                return total / seconds if now >= duration_s else None
+        return None
+    finally:
+        project.call("closeQ")

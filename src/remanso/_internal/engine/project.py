@@ -1,0 +1,125 @@
+"""One open EPANET project. Indices here count from 0; EPANET's count from 1."""
+
+from __future__ import annotations
+
+import ctypes
+import locale
+import tempfile
+import threading
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from remanso._internal.arrays import Floats
+from remanso._internal.engine.library import library, native_path
+from remanso._internal.engine.rejections import rejection
+from remanso._internal.engine.toolkit import FIRST_ERROR, RESET_FLOWS, Count, LinkValue, NodeValue
+from remanso._internal.network.document import InpFile
+
+# EPANET's parser uses strtok, whose state is shared by the whole process.
+_PARSER = threading.Lock()
+
+
+class EngineError(RuntimeError):
+    def __init__(self, function: str, code: int) -> None:
+        super().__init__(function, code)
+        self.code = code
+
+
+class Project:
+    def __init__(self, inp: InpFile) -> None:
+        self._library = library()
+        self._handle = ctypes.c_void_p()
+        # [REPORT] may name a file to write, and changes no result.
+        inp = inp.without(inp.rows("REPORT"))
+        self._scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
+        model, report = (Path(self._scratch.name, name) for name in ("model.inp", "model.rpt"))
+        model.write_bytes(inp.to_bytes())
+        report.touch()
+        with _PARSER:
+            numeric = locale.setlocale(locale.LC_NUMERIC)
+            self._library.EN_createproject(ctypes.byref(self._handle))
+            # Some builds switch the whole process to the user's decimal mark here.
+            locale.setlocale(locale.LC_NUMERIC, numeric)
+            code = self._library.EN_open(self._handle, native_path(model), native_path(report), b"")
+            if code < FIRST_ERROR:
+                self.call("setreport", b"MESSAGES YES")
+                code = self._library.EN_openH(self._handle)
+                self.call("setreport", b"MESSAGES NO")
+        if code >= FIRST_ERROR:
+            self._release()
+            text = report.read_bytes().decode("latin-1")
+            self._scratch.cleanup()
+            raise rejection(inp, code, text)
+        self._count()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._handle:
+            self._library.EN_closeH(self._handle)
+            self._release()
+            self._scratch.cleanup()
+
+    def _release(self) -> None:
+        self._library.EN_close(self._handle)
+        self._library.EN_deleteproject(self._handle)
+        self._handle = ctypes.c_void_p()
+
+    def call(self, function: str, *arguments: object) -> int:
+        """Call `EN_<function>`. Returns a warning code, or 0."""
+        code: int = getattr(self._library, f"EN_{function}")(self._handle, *arguments)
+        if code >= FIRST_ERROR:
+            raise EngineError(function, code)
+        return code
+
+    def get_int(self, function: str, *arguments: object) -> int:
+        value = ctypes.c_int()
+        self.call(function, *arguments, ctypes.byref(value))
+        return value.value
+
+    def _count(self) -> None:
+        self._node_count = self.get_int("getcount", Count.NODES)
+        self._link_count = self.get_int("getcount", Count.LINKS)
+
+    def reopen(self) -> None:
+        """Ready the solver again after nodes or links were added with it closed."""
+        self.call("openH")
+        self._count()
+
+    def start(self) -> None:
+        # Flows left by an earlier run would change the result.
+        self.call("initH", RESET_FLOWS)
+
+    def solve(self) -> tuple[int, int]:
+        """Solve the current instant. Returns its time and EPANET's warning code."""
+        now = ctypes.c_long()
+        warning = self.call("runH", ctypes.byref(now))
+        return now.value, warning
+
+    def advance(self) -> int:
+        step = ctypes.c_long()
+        self.call("nextH", ctypes.byref(step))
+        return step.value
+
+    def node_values(self, value: NodeValue) -> Floats:
+        return self._values("getnodevalues", value, self._node_count)
+
+    def link_values(self, value: LinkValue) -> Floats:
+        return self._values("getlinkvalues", value, self._link_count)
+
+    def _values(self, function: str, value: int, count: int) -> Floats:
+        values = np.empty(count)
+        self.call(function, value, ctypes.c_void_p(values.ctypes.data))
+        return values
+
+    def set_node(self, node: int, value: NodeValue, to: float) -> None:
+        self.call("setnodevalue", int(node) + 1, value, ctypes.c_double(to))
+
+    def set_link(self, link: int, value: LinkValue, to: float) -> None:
+        self.call("setlinkvalue", int(link) + 1, value, ctypes.c_double(to))

@@ -1,0 +1,229 @@
+"""A drawing's entities as lines, spots and text, with blocks opened."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from ezdxf.lldxf.encoding import decode_dxf_unicode
+from ezdxf.path import make_path
+from ezdxf.tools.text import plain_mtext
+
+from remanso._internal.arrays import Floats
+from remanso._internal.inputs.geo.layer import Label
+
+_CURVES = ("LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "ELLIPSE")
+_DECORATION = ("HATCH", "DIMENSION", "SOLID", "ATTDEF", "WIPEOUT", "IMAGE", "VIEWPORT", "XLINE", "RAY")
+_SAG_SHARE = 1 / 2000
+_LETTER_WIDTH = 0.7
+_MOST_COPIES = 10_000
+_PLAN_TIMES = 20
+"""A block this many times larger than a circle in it is a piece of plan, and the circle a symbol of its own."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Figure:
+    layer: str
+    xyz: Floats
+    """One row for a spot, more for a line."""
+    extent: float = 0.0
+    block: str = ""
+    attributes: tuple[tuple[str, str], ...] = ()
+    is_area: bool = False
+    """A closed outline is listed twice, as a line and as an area, since it may be a ring of pipe or a tank."""
+
+
+@dataclass
+class Contents:
+    figures: list[Figure] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+    unread: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    references: set[str] = field(default_factory=set)
+    """Other drawings that this one shows and does not contain."""
+
+
+class Reader:
+    def __init__(self) -> None:
+        self._blocks: dict[str, Contents] = {}
+
+    def read(self, entities: Iterable[Any]) -> Contents:
+        found, leaders = Contents(), []
+        for entity in entities:
+            kind, layer = (
+                entity.dxftype(),
+                decode_dxf_unicode(entity.dxf.layer if entity.dxf.is_supported("layer") else "0"),
+            )
+            if kind == "INSERT":
+                for copy in entity.multi_insert() if 1 < entity.mcount <= _MOST_COPIES else [entity]:
+                    self._insert(copy, layer, found)
+            elif kind in ("TEXT", "MTEXT"):
+                found.labels.append(_label(entity, layer))
+            elif kind in ("MULTILEADER", "MLEADER"):
+                found.labels += _pointed_labels(entity, layer)
+            elif kind == "LEADER":
+                leaders += [np.array(entity.vertices, dtype=float)] if len(entity.vertices) else []
+            elif (figures := _figures(entity, kind, layer)) is not None:
+                found.figures += figures
+            elif kind not in _DECORATION:
+                found.unread[layer].add(kind)
+        _follow(leaders, found.labels)
+        return found
+
+    def _insert(self, insert: Any, layer: str, found: Contents) -> None:
+        name, block = insert.dxf.name, insert.block()
+        if block is None or block.block.is_xref:
+            found.references.add(str(name))
+            return
+        if name not in self._blocks:
+            # A block that contains itself then finds nothing.
+            self._blocks[name] = Contents()
+            self._blocks[name] = self.read(block)
+        inner, matrix = self._blocks[name], np.array(list(insert.matrix44().rows()))
+
+        def placed(xyz: Floats) -> Floats:
+            return np.asarray(xyz @ matrix[:3, :3] + matrix[3, :3])
+
+        def own(inner_layer: str) -> str:
+            return layer if inner_layer == "0" else inner_layer
+
+        scale, origin = float(np.hypot(*matrix[0, :2])), np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
+        parts = [replace(at, layer=own(at.layer), xyz=placed(at.xyz), extent=at.extent * scale) for at in inner.figures]
+        middle, radius = _outline(parts) if parts else (origin[0], 0.0)
+        # Some blocks are drawn far from their base point.
+        spot = origin if math.dist(origin[0, :2], middle[:2]) <= 1.5 * radius else middle[None]
+        attributes = tuple((at.dxf.tag, _words(at)) for at in insert.attribs)
+        found.figures.append(Figure(layer, spot, radius, _block_name(insert), attributes))
+        for part in parts:
+            if len(part.xyz) > 1 and not part.is_area:
+                found.figures.append(replace(part, extent=part.extent or radius))
+            elif part.block or radius > _PLAN_TIMES * (part.extent or radius / len(parts)):
+                found.figures.append(part)
+        found.labels += [_label(at, own(at.dxf.layer)) for at in insert.attribs]
+        for label in inner.labels:
+            heading = (
+                None
+                if label.angle is None
+                else np.array([math.cos(label.angle), math.sin(label.angle)]) @ matrix[:2, :2]
+            )
+            angle = None if heading is None else math.atan2(heading[1], heading[0])
+            found.labels.append(
+                Label(
+                    label.text, own(label.layer), placed(label.xyz), placed(label.middle), label.height * scale, angle
+                )
+            )
+        for inner_layer, kinds in inner.unread.items():
+            found.unread[own(inner_layer)] |= kinds
+        found.references |= inner.references
+
+
+def _block_name(insert: Any) -> str:
+    """A dynamic block that has been changed gets an anonymous copy, which points to the original."""
+    record = insert.block().block_record
+    handles = (
+        [tag.value for tag in record.get_xdata("AcDbBlockRepBTag") if tag.code == 1005]
+        if record.has_xdata("AcDbBlockRepBTag")
+        else []
+    )
+    original = insert.doc.entitydb.get(handles[0]) if handles else None
+    return decode_dxf_unicode((original or record).dxf.name)
+
+
+def _outline(figures: list[Figure]) -> tuple[Floats, float]:
+    reach = [(at.xyz, at.extent if len(at.xyz) == 1 else 0.0) for at in figures]
+    low = np.min([xyz.min(axis=0) - pad for xyz, pad in reach], axis=0)
+    high = np.max([xyz.max(axis=0) + pad for xyz, pad in reach], axis=0)
+    return (low + high) / 2, float((high - low)[:2].max()) / 2
+
+
+def _figures(entity: Any, kind: str, layer: str) -> list[Figure] | None:
+    if kind == "POINT":
+        return [Figure(layer, np.array([entity.dxf.location.xyz]))]
+    if kind == "3DFACE":
+        return [Figure(layer, np.array([corner.xyz])) for corner in entity.wcs_vertices()]
+    if kind == "CIRCLE":
+        return [Figure(layer, np.array([entity.ocs().to_wcs(entity.dxf.center).xyz]), abs(entity.dxf.radius))]
+    if (xyz := _vertices(entity, kind)) is None:
+        return None
+    if len(xyz) < 2:
+        return []
+    line = Figure(layer, xyz)
+    if len(xyz) < 4 or not np.allclose(xyz[0], xyz[-1], rtol=0, atol=1e-6):
+        return [line]
+    ring = replace(line, extent=_outline([line])[1])
+    return [ring, replace(ring, is_area=True)]
+
+
+def _vertices(entity: Any, kind: str) -> Floats | None:
+    if kind == "LINE":
+        return np.array([entity.dxf.start.xyz, entity.dxf.end.xyz])
+    if kind == "MLINE":
+        points = [point.xyz for point in entity.get_locations()]
+        return np.array(points + points[:1] * entity.is_closed)
+    if kind not in _CURVES or (kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)):
+        return None
+    if kind == "LWPOLYLINE" and not entity.has_arc:
+        points = [point.xyz for point in entity.vertices_in_wcs()]
+        return np.array(points + points[:1] * entity.closed)
+    path = make_path(entity)
+    corners = np.array([point.xyz for point in path.control_vertices()])
+    if len(corners) < 2 or not np.isfinite(corners).all():
+        return corners[:0]
+    # The drawing's unit is not known yet, so a curve is followed to within a share of its own size.
+    steps = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+    return np.array([point.xyz for point in path.flattening(max(float(np.median(steps)) * _SAG_SHARE, 1e-6))])
+
+
+def _words(entity: Any) -> str:
+    return (
+        _plain(entity.text)
+        if entity.dxftype() == "MTEXT"
+        else " ".join(decode_dxf_unicode(entity.plain_text()).split())
+    )
+
+
+def _plain(mtext: str) -> str:
+    """A stacked fraction is written out, so that 1½ does not become 11."""
+    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", decode_dxf_unicode(mtext))
+    return " ".join(str(plain_mtext(unstacked)).split())
+
+
+def _label(entity: Any, layer: str) -> Label:
+    text = _words(entity)
+    if entity.dxftype() == "MTEXT":
+        anchor, height, heading = entity.dxf.insert, entity.dxf.char_height, entity.get_text_direction()
+        lead = (0.5, 0.0, -0.5)[(entity.dxf.attachment_point - 1) % 3]
+    else:
+        _, first, second = entity.get_placement()
+        ocs, height = entity.ocs(), entity.dxf.height
+        anchor = ocs.to_wcs(first if second is None else first.lerp(second))
+        turn = math.radians(entity.dxf.rotation)
+        heading, lead = ocs.to_wcs((math.cos(turn), math.sin(turn), 0)), {0: 0.5, 2: -0.5}.get(entity.dxf.halign, 0.0)
+    angle, xyz = math.atan2(heading[1], heading[0]), np.array(anchor.xyz)
+    along = lead * _LETTER_WIDTH * height * len(text) * np.array([math.cos(angle), math.sin(angle), 0])
+    return Label(text, layer, xyz, xyz + along, height, angle)
+
+
+def _pointed_labels(entity: Any, layer: str) -> Iterator[Label]:
+    if content := entity.context.mtext:
+        text = _plain(content.default_content)
+        tips = [line.vertices[0] for leader in entity.context.leaders for line in leader.lines if line.vertices]
+        for tip in tips or [content.insert]:
+            yield Label(text, layer, np.array(tip.xyz), np.array(tip.xyz), entity.context.char_height, None)
+
+
+def _follow(leaders: list[Floats], labels: list[Label]) -> None:
+    """Text at the tail of a leader speaks of what is at its tip."""
+    if not leaders or not labels:
+        return
+    from scipy.spatial import KDTree
+
+    anchors = KDTree(np.nan_to_num([label.xyz[:2] for label in labels]))
+    for leader in leaders:
+        gap, place = anchors.query(np.nan_to_num(leader[-1, :2]))
+        if gap <= 3 * labels[place].height:
+            labels[place] = replace(labels[place], xyz=leader[0], middle=leader[0], angle=None)

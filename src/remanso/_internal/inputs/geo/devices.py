@@ -1,0 +1,162 @@
+"""Sources, tanks, pumps, valves, hydrants and surveyed junctions, as drawn or as the study declares them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from remanso._internal import units
+from remanso._internal.arrays import Floats
+from remanso._internal.findings import Finding, InputError, note
+from remanso._internal.inputs.geo.frame import Frame
+from remanso._internal.inputs.geo.layer import Layer
+from remanso._internal.inputs.geo.pipes import states_in
+from remanso._internal.inputs.study_file.reading import StudyFile
+from remanso._internal.inputs.study_file.schema import DataFile, Declared
+from remanso._internal.inputs.tables.fields import Fields
+from remanso._internal.inputs.words import key_of, likeliest_first, mentioned
+
+NEEDS = {
+    "source": ("head",),
+    "tank": ("floor", "diameter", "max_level"),
+    "pump": ("flow", "head"),
+    "prv": ("setting",),
+}
+_FIELDS = {
+    "source": {"head": ("head", units.ALTITUDE)},
+    "tank": {
+        "head": ("head", units.ALTITUDE),
+        "floor": ("elevation", units.ALTITUDE),
+        "diameter": ("diameter", units.DISTANCE),
+        **{level: (level, units.DISTANCE) for level in ("level", "min_level", "max_level")},
+    },
+    "pump": {"flow": ("flow", units.FLOW), "head": ("lift", units.PRESSURE)},
+    "prv": {"setting": ("setting", units.PRESSURE)},
+    "junction": {"elevation": ("elevation", units.ALTITUDE)},
+}
+_DECLARED = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
+_DEEPEST_M = 50.0
+_SAME_SITE_M = 20.0
+_LARGEST_SITE_M = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    kind: str
+    xy: Floats
+    name: str = ""
+    radius_m: float = 0.0
+    figures: Mapping[str, float] = field(default_factory=dict)
+    """In SI, under the names that the study file uses."""
+    is_closed: bool = False
+    towards: Floats | None = None
+    file: str | None = None
+    line: int | None = None
+    key: tuple[str | int, ...] | None = None
+    """Where the study file declares it."""
+
+    @property
+    def is_known(self) -> bool:
+        return all(figure in self.figures for figure in NEEDS.get(self.kind, ()))
+
+    @property
+    def holds_water(self) -> bool:
+        return self.kind in ("source", "tank")
+
+
+def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
+    """What each row is: as the study says, or by its type or block, or by its layer's name, or by its own name."""
+    fields = Fields(layer.table, entry.columns)
+    of_layer, kinds = mentioned("device", layer.name), []
+    for name, *types in zip(fields.texts("name"), *map(layer.table.texts, fields.find_all("kind")), strict=True):
+        own = next(filter(None, (mentioned("device", text) for text in types)), None)
+        # A valve's block on the layer of PRVs is a PRV.
+        if own == "valve" and of_layer in ("prv", "other"):
+            own = None
+        kinds.append((entry.kind or own or of_layer, mentioned("device", name)))
+    # Among customers, one may be called anything.
+    are_named = 2 * sum(bool(own or by_name) for own, by_name in kinds) >= len(kinds)
+    return [own or (by_name if are_named else None) for own, by_name in kinds]
+
+
+def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterator[Device]:
+    layer, xy, radius = placed.spots()
+    fields, kinds = Fields(layer.table, entry.columns), kinds_in(layer, entry)
+    names, states = fields.texts("name"), states_in(fields, "status")
+    columns = {
+        kind: {name: fields.amounts(*how) for name, how in _FIELDS.get(kind or "", {}).items()} for kind in set(kinds)
+    }
+    is_shut = mentioned("state", layer.name) == "closed"
+    for row, (kind, block) in enumerate(zip(kinds, fields.texts("kind"), strict=True)):
+        if kind in (None, "other") or states[row] == "gone" or radius[row] > _LARGEST_SITE_M:
+            continue
+        figures = {name: float(values[row]) for name, values in columns[kind].items() if math.isfinite(values[row])}
+        figures = {name: value for name, value in figures.items() if value or name in ("level", "min_level")}
+        if figures.get("max_level", 0) > figures.get("floor", math.inf) > _DEEPEST_M:
+            # They are levels above the sea.
+            figures |= {name: max(at - figures["floor"], 0) for name, at in figures.items() if name.endswith("level")}
+        closed = is_shut or "closed" in (states[row], mentioned("state", block))
+        device = Device(
+            str(kind),
+            xy[row],
+            names[row],
+            float(radius[row]),
+            figures,
+            closed,
+            None,
+            layer.table.place,
+            layer.table.records[row][0] or None,
+        )
+        # "Reservatório" and "reservoir" are used for both, so the fields decide.
+        yield replace(device, kind="source") if kind == "tank" and not device.is_known and "head" in figures else device
+    if (entry.layers or placed.extent is None) and (unknown := kinds.count(None)):
+        log.append(note("devices-unknown", file=layer.table.place, count=unknown))
+
+
+def with_declared(drawn: list[Device], study: StudyFile, frame: Frame, log: list[Finding]) -> list[Device]:
+    """A declared device takes the place of the drawn ones at its site."""
+    declared = []
+    for table, kind in _DECLARED.items():
+        for place, entry in enumerate(getattr(study.keys.network, table)):
+            device = _declared(entry, kind, ("network", table, place), drawn, study, frame, log)
+            site = [other for other in drawn if _is_same_site(device, other)]
+            drawn = [other for other in drawn if other not in site]
+            reach = [other.radius_m + math.dist(other.xy, device.xy) for other in site if other.radius_m]
+            declared.append(replace(device, radius_m=max(reach, default=0.0)))
+    return declared + drawn
+
+
+def _is_same_site(declared: Device, drawn: Device) -> bool:
+    is_alike = drawn.kind == declared.kind or (drawn.holds_water and declared.holds_water and not drawn.is_known)
+    return is_alike and math.dist(declared.xy, drawn.xy) <= max(
+        drawn.radius_m, _SAME_SITE_M * (not drawn.is_known), 1.0
+    )
+
+
+def _declared(
+    entry: Declared,
+    kind: str,
+    key: tuple[str | int, ...],
+    drawn: list[Device],
+    study: StudyFile,
+    frame: Frame,
+    log: list[Finding],
+) -> Device:
+    def placed(typed: tuple[float, ...]) -> Floats:
+        move, _, notes = frame.placing(np.array([typed]), None, None, str(study.path))
+        log.extend(notes)
+        return np.asarray(move(np.array([typed]))[0])
+
+    if entry.at:
+        xy = placed(entry.at)
+    elif len(named := [other for other in drawn if key_of(other.name) == key_of(entry.name) != ""]) == 1:
+        xy = named[0].xy
+    else:
+        known = likeliest_first(entry.name, [other.name for other in drawn if other.name])
+        raise InputError(study.error("device-not-placed", key, name=entry.name, known=known))
+    figures = {name: value for name, value in entry if isinstance(value, float)}
+    towards = placed(typed) if (typed := getattr(entry, "towards", None)) else None
+    return Device(kind, xy, entry.name, 0.0, figures, False, towards, str(study.path), key=key)

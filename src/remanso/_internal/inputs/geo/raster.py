@@ -1,0 +1,148 @@
+"""Ground heights from a raster, read tile by tile, with voids and spikes set aside."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.lib.stride_tricks import sliding_window_view
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from remanso._internal.arrays import Floats, Ints
+from remanso._internal.findings import Finding, InputError, assumption, error, note
+from remanso._internal.inputs.geo.frame import Frame, crs_name
+from remanso._internal.inputs.geo.heights import Flaw, Heights, is_land
+from remanso._internal.units import DISTANCE, unit_key
+
+DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
+"""Only formats that hold their own cells, and cannot point to other files or to the web."""
+_TILE, _PATCH = 512, 6
+_LEAST_SPIKE_M, _SPIKE_SPREADS = 6.0, 4.0
+_ABOVE_SHORE_M = 10.0
+_FEWEST_FOR_A_PLANE = 8
+
+
+@dataclass(frozen=True)
+class Raster:
+    path: Path
+    frame: Frame
+    crs: str | None
+    unit_m: float
+
+    def __call__(self, xy: Floats) -> Heights:
+        own = self.frame.to_crs(xy, self.crs, str(self.path)) if self.crs else xy / self.frame.metres
+        with _opened(self.path) as dataset, np.errstate(invalid="ignore"):
+            inverse = np.array(~dataset.transform).reshape(3, 3)[:2]
+            cell = (own @ inverse[:, :2].T + inverse[:, 2])[:, ::-1]
+            inside = np.flatnonzero(((cell >= 0) & (cell <= dataset.shape)).all(axis=1))
+            corner = np.floor(cell[inside] - 0.5).astype(int)
+            patches = (_patches(dataset, corner) * dataset.scales[0] + dataset.offsets[0]) * self.unit_m
+        heights = Heights.unknown(len(xy))
+        if len(inside):
+            heights.ground_m[inside], heights.flaw[inside], heights.off_m[inside] = _sampled(
+                patches, cell[inside] - 0.5 - corner
+            )
+        return heights
+
+
+def open_raster(path: Path, crs: str | None, unit_m: float | None, frame: Frame, log: list[Finding]) -> Raster:
+    with _opened(path) as dataset:
+        if not _is_terrain(dataset):
+            raise InputError(error("not-terrain", file=str(path)))
+        crs = crs or (dataset.crs.to_wkt() if dataset.crs else None)
+        declared = DISTANCE.to_si.get(unit_key((dataset.units[0] or "?").replace("foot", "ft").replace("metre", "m")))
+        bounds, (width, _) = dataset.bounds, dataset.res
+    is_degrees = max(map(abs, bounds)) <= 181 and width < 0.02
+    if is_degrees and not frame.crs:
+        raise InputError(error("crs-needed", file=str(path), crs=crs_name(crs) if crs else "WGS 84"))
+    if is_degrees and not crs:
+        crs = "EPSG:4326"
+        log.append(assumption("degrees", file=str(path)))
+    elif crs and not frame.crs:
+        log.append(assumption("same-crs", file=str(path), crs=crs_name(crs)))
+    elif crs:
+        log += frame.shift_from(crs, str(path))
+    if not unit_m and not declared and abs(frame.metres - 1) > 0.5:
+        log.append(assumption("heights-in-metres", file=str(path)))
+    log.append(note("raster-cells", file=str(path), size=width * (111_000 if is_degrees else frame.metres)))
+    return Raster(path, frame, crs, unit_m or declared or 1.0)
+
+
+def describe(path: Path) -> tuple[bool, str | None]:
+    """Whether it can be terrain, and its coordinate system."""
+    with _opened(path) as dataset:
+        return _is_terrain(dataset), dataset.crs.to_wkt() if dataset.crs else None
+
+
+def _is_terrain(dataset: Any) -> bool:
+    """Not a photograph, a scan or a hillshade."""
+    return bool(dataset.count < 3 and dataset.dtypes[0] != "uint8" and not dataset.transform.is_identity)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            with rasterio.Env(), rasterio.open(path.absolute(), driver=DRIVERS[path.suffix.lower()]) as dataset:
+                yield dataset
+    except (RasterioError, UnicodeError):
+        raise InputError(error("raster-unreadable", file=str(path))) from None
+
+
+def _patches(dataset: Any, corner: Ints) -> Floats:
+    """The cells around each point. Those of the edge are repeated beyond it."""
+    steps = np.arange(_PATCH) - (_PATCH // 2 - 1)
+    rows, columns = (np.clip(corner[:, axis, None] + steps, 0, dataset.shape[axis] - 1) for axis in (0, 1))
+    patches = np.empty((len(corner), _PATCH, _PATCH))
+    tiles = rows[:, 0] // _TILE * dataset.width + columns[:, 0] // _TILE
+    for tile in np.unique(tiles):
+        own = tiles == tile
+        top, left = rows[own].min(), columns[own].min()
+        window = Window(left, top, columns[own].max() - left + 1, rows[own].max() - top + 1)
+        cells = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
+        patches[own] = cells[rows[own][:, :, None] - top, columns[own][:, None, :] - left]
+    return patches
+
+
+def _sampled(patches: Floats, offset: Floats) -> tuple[Floats, Ints, Floats]:
+    """Bilinear between the four middle cells; where one is bad, from a plane through the good ones around."""
+    middle = (slice(None), slice(2, 4), slice(2, 4))
+    patches = np.where(is_land(patches), patches, np.nan)
+    flaw = np.where(np.isnan(patches[middle]).any(axis=(1, 2)), Flaw.NO_DATA, Flaw.NONE)
+    lowest = np.where(np.isnan(patches) | (patches == 0), np.inf, patches).min(axis=(1, 2))
+    is_inland = np.isfinite(lowest).any() and np.percentile(lowest[np.isfinite(lowest)], 2) > _ABOVE_SHORE_M
+    void = (patches == 0) & (is_inland | ((lowest > _ABOVE_SHORE_M) & np.isfinite(lowest)))[:, None, None]
+    flaw[void[middle].any(axis=(1, 2))] = Flaw.ZERO
+    patches[void] = np.nan
+
+    around = sliding_window_view(patches, (5, 5), axis=(1, 2)).reshape(len(patches), 2, 2, -1)
+    usual = _median(around)
+    limit = np.maximum(_LEAST_SPIKE_M, _SPIKE_SPREADS * _median(np.abs(around - usual[..., None])))
+    off = np.where(np.abs(patches[middle] - usual) > limit, patches[middle] - usual, 0.0)
+    flaw[off.any(axis=(1, 2))] = Flaw.SPIKE
+
+    down, across = (np.column_stack([1 - share, share]) for share in offset.T)
+    ground = np.einsum("pr,pc,prc->p", down, across, patches[middle])
+    places = np.indices((_PATCH, _PATCH)).reshape(2, -1).T - 2
+    for point in np.flatnonzero(flaw):
+        cells = patches[point].ravel()
+        deviation = np.abs(cells - _median(cells))
+        good = deviation <= max(_LEAST_SPIKE_M, _SPIKE_SPREADS * float(_median(deviation)))
+        basis = np.column_stack([np.ones(good.sum()), places[good] - offset[point]])
+        fits = good.sum() >= _FEWEST_FOR_A_PLANE and np.linalg.matrix_rank(basis) == 3
+        ground[point] = np.linalg.lstsq(basis, cells[good])[0][0] if fits else np.nan
+    return ground, flaw, np.abs(off).max(axis=(1, 2))
+
+
+def _median(values: Floats) -> Floats:
+    """Along the last axis, less NaN. NumPy's own is slow on many short rows, and warns of empty ones."""
+    ordered, count = np.sort(values, axis=-1), np.isfinite(values).sum(axis=-1, keepdims=True)
+    return np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)[..., 0]

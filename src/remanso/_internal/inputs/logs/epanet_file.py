@@ -1,0 +1,70 @@
+"""EPANET's calibration files: location, elapsed time and value, with the location left out where it repeats."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from remanso._internal import textfile
+from remanso._internal.findings import InputError, error
+from remanso._internal.inputs.logs.channel import Channel, Clock, Place
+from remanso._internal.inputs.logs.times import seconds_in
+from remanso._internal.inputs.tables.cells import number_of
+from remanso._internal.inputs.tables.dates import date_readings
+from remanso._internal.units import LPS, SECONDS_PER_HOUR
+
+
+def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Channel] | None:
+    """None if the file is of another kind."""
+    text = textfile.text_of(textfile.read_bytes(path))
+    rows = [
+        (line, words)
+        for line, own in enumerate(text.split("\n"), start=1)
+        if (words := own.partition(";")[0].replace('"', "").split())
+    ]
+    if (
+        not rows
+        or len(first := rows[0][1]) != 3
+        or _reading(first) is None
+        or re.search(r"\d;\S", text[:300].partition("\n")[0])
+    ):
+        return None
+    if any(date_readings(first[:1])[0]) and not first[0].isdecimal():
+        return None
+    readings, name = defaultdict[str, list[tuple[float, float, int]]](list), ""
+    for line, words in rows:
+        if len(words) not in (2, 3) or (reading := _reading(words)) is None:
+            raise InputError(error("bad-calibration-row", file=str(path), line=line))
+        name = words[0] if len(words) == 3 else name
+        readings[name].append((*reading, line))
+    size, channels = unit or (LPS if kind == "flow" else 1.0), []
+    for name, own in readings.items():
+        time_s, values, lines = np.array(sorted(own)).T
+        place = Place(file=str(path), line=int(lines[0]))
+        channels.append(
+            Channel(
+                name,
+                kind,
+                str(path),
+                Clock.ELAPSED,
+                time_s,
+                values * size,
+                lines.astype(int),
+                unit,
+                (),
+                place,
+                not unit,
+            )
+        )
+    return channels
+
+
+def _reading(words: list[str]) -> tuple[float, float] | None:
+    """EPANET knows no thousands mark, so a comma is a decimal one."""
+    hours, value = (number_of(word.lower().replace(",", "."), ".") for word in words[-2:])
+    seconds = seconds_in(words[-2]) if math.isnan(hours) else round(hours * SECONDS_PER_HOUR)
+    return (seconds, value) if math.isfinite(seconds + value) and seconds >= 0 else None

@@ -1,0 +1,42 @@
+"""A log file's readings of the monitor's channels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.inputs.logs.layouts import is_header
+from remanso._internal.inputs.logs.long_file import pieces_of
+from remanso._internal.inputs.logs.picking import Picker, Readings
+from remanso._internal.inputs.monitor_keys import Channel
+from remanso._internal.inputs.study_file.schema import DataFile
+from remanso._internal.inputs.tables.choosing import chosen_tables
+
+
+def read_telemetry(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> Iterator[Readings]:
+    """A channel may come in many pieces."""
+    is_empty = True
+    for readings in pieces_of(path, channels, log) or _whole(path, channels, log):
+        is_empty &= not np.isfinite(readings.values).any()
+        yield readings
+    if is_empty and channels is None:
+        raise InputError(error("no-flow-log", file=str(path)))
+    if is_empty:
+        unused = [
+            name for at in log if at.code == "columns-unfollowed" and str(path) in str(at.file) for name in at.elements
+        ]
+        raise InputError(
+            error("no-channel-found", unused, file=str(path), known=tuple(at.name for at in channels or ()))
+        )
+
+
+def _whole(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> list[Readings]:
+    entry, found = DataFile(file=path), list[Readings]()
+    for table in (at for at in chosen_tables(entry, lambda headers: is_header(headers, entry)) if len(at)):
+        picker = Picker(table, path, channels, log)
+        found += picker.readings()
+        picker.note_unused()
+    return found

@@ -1,0 +1,108 @@
+"""What the utility knows of its water besides the logs, each figure with its margin of error."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+from remanso._internal import units
+from remanso._internal.units import LPS, Quantity
+
+METER_ACCURACY, BILLED_MARGIN, _GUESS_MARGIN = 0.03, 0.02, 0.5
+_PLUS_OR_MINUS = re.compile(r"±|\+/?-")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The margin is in the value's own unit, at about 95% confidence. Margins of independent figures add in squares."""
+
+    value: float
+    margin: float = 0.0
+
+    def __add__(self, other: Estimate) -> Estimate:
+        return Estimate(self.value + other.value, math.hypot(self.margin, other.margin))
+
+    def __sub__(self, other: Estimate) -> Estimate:
+        return self + other.times(-1)
+
+    def times(self, factor: float) -> Estimate:
+        return Estimate(self.value * factor, self.margin * abs(factor))
+
+    @property
+    def share(self) -> float:
+        return self.margin / abs(self.value) if self.value else 0.0
+
+
+@dataclass(frozen=True)
+class Part:
+    """A flow in m³/s, or a share of what is billed."""
+
+    amount: Estimate = Estimate(0.0)
+    is_share: bool = False
+
+    def of(self, billed_m3s: float, extent: float = 1.0) -> Estimate:
+        """`extent` is the share of the town that `billed_m3s` is of."""
+        return self.amount.times(billed_m3s if self.is_share else extent)
+
+
+@dataclass(frozen=True)
+class WaterFacts:
+    meter_accuracy: float
+    apparent: Part | None
+    unbilled: Part | None
+    night_use: Part | None
+    connections: int | None
+    private_pipe_m: float
+
+    def beyond_billed(self, billed_m3s: float, extent: float) -> Estimate:
+        """What customers take and are not billed for. Pressure does not reduce it."""
+        return (self.apparent or Part()).of(billed_m3s, extent) + (self.unbilled or Part()).of(billed_m3s, extent)
+
+
+def flow_estimate(given: str | float, margin: float, option: str) -> Estimate:
+    """
+    >>> flow_estimate("200 l/s ± 5%", 0.03, "--inflow")
+    Estimate(value=0.2, margin=0.010000000000000002)
+    """
+    typed, share = _split(given, margin, option)
+    flow = LPS * units.within(units.quantity(typed, units.FLOW, option) / LPS, 0, 1e6, option, " l/s")
+    return Estimate(flow, flow * share)
+
+
+def read_water_facts(
+    *,
+    meter_accuracy: Quantity = None,
+    apparent_losses: Quantity = None,
+    unbilled: Quantity = None,
+    night_use: Quantity = None,
+    connections: int | None = None,
+    private_pipe: Quantity = None,
+) -> WaterFacts:
+    return WaterFacts(
+        METER_ACCURACY if meter_accuracy is None else units.percentage(meter_accuracy, 0, 50, "--meter-accuracy"),
+        _part(apparent_losses, "--apparent-losses"),
+        _part(unbilled, "--unbilled"),
+        _part(night_use, "--night-use"),
+        None if connections is None else int(units.within(connections, 1, 1e7, "--connections")),
+        0.0 if private_pipe is None else length(private_pipe, "--private-pipe"),
+    )
+
+
+def length(given: str | float, option: str) -> float:
+    return 1000 * units.within(units.quantity(given, units.LENGTH, option) / 1000, 0, 1e5, option, " km")
+
+
+def _split(given: str | float, margin: float, option: str) -> tuple[str | float, float]:
+    typed, *own = _PLUS_OR_MINUS.split(given, maxsplit=1) if isinstance(given, str) else [given]
+    return typed, units.percentage(f"{str(own[0]).strip().rstrip('%')}%", 0, 100, option) if own else margin
+
+
+def _part(given: Quantity, option: str) -> Part | None:
+    if given is None:
+        return None
+    typed, margin = _split(given, _GUESS_MARGIN, option)
+    if "%" not in str(typed):
+        return Part(flow_estimate(given, _GUESS_MARGIN, option))
+    share = units.percentage(typed, 0, 300, option)
+    return Part(Estimate(share, share * margin), is_share=True)

@@ -1,0 +1,60 @@
+"""Polls one Modbus TCP device, with functions 3 and 4 alone: both only read."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from typing import Any
+
+from pymodbus.client import ModbusTcpClient
+from pymodbus.exceptions import ModbusException
+
+from remanso._internal.findings import InputError, warning
+from remanso._internal.inputs.monitor_keys import Channel, Device
+from remanso._internal.monitor.history import History
+from remanso._internal.monitor.sources import Health, Tell, store_one
+
+_TIMEOUT_S = 3
+_NO_READING = {"uint16": 2**16 - 1, "int16": -(2**15), "uint32": 2**32 - 1, "int32": -(2**31)}
+"""What devices commonly put in the register of a broken sensor."""
+
+
+class ModbusSource(threading.Thread):
+    def __init__(
+        self, device: Device, channels: list[Channel], history: History, tell: Tell, stop: threading.Event
+    ) -> None:
+        super().__init__(daemon=True)
+        # It would write every failed attempt to the screen, in English.
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+        self._device, self._channels, self._history, self._ending = device, channels, history, stop
+        self._client: Any = ModbusTcpClient(device.host, port=device.port, timeout=_TIMEOUT_S, retries=1)
+        self._health = Health(f"Modbus {device.name}", history, tell)
+
+    def run(self) -> None:
+        while not self._ending.is_set():
+            started = time.monotonic()
+            try:
+                for channel in self._channels:
+                    self._read(channel)
+            except (ModbusException, OSError) as failure:
+                self._client.close()
+                self._health.lost(str(failure))
+            except InputError as failure:
+                self._health.problem(failure.findings[0])
+            self._ending.wait(self._device.every - (time.monotonic() - started))
+        self._client.close()
+
+    def _read(self, channel: Channel) -> None:
+        client, kind = self._client, ModbusTcpClient.DATATYPE[channel.type.upper()]
+        read = client.read_input_registers if channel.registers == "input" else client.read_holding_registers
+        reply = read(channel.address or 0, count=kind.value[1], device_id=self._device.unit_id)
+        self._health.connected()
+        if reply.isError() or len(reply.registers) != kind.value[1]:
+            self._health.rejected(warning("register-refused", name=channel.name, code=str(reply.exception_code)))
+            return
+        figure: Any = client.convert_from_registers(
+            reply.registers, kind, "big" if channel.word_order == "big" else "little"
+        )
+        if figure == _NO_READING.get(channel.type) or not store_one(self._history, channel, time.time(), figure):
+            self._health.rejected(warning("reading-impossible", name=channel.name, text=str(figure)))

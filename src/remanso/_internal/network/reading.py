@@ -1,0 +1,31 @@
+"""From the bytes of an .inp file to a `Network`, with what had to be mended on the way."""
+
+from __future__ import annotations
+
+from remanso._internal import textfile
+from remanso._internal.findings import Finding, InputError, error, note, repair
+from remanso._internal.network import mend_layout, mend_rows, mend_versions
+from remanso._internal.network.document import InpFile
+from remanso._internal.network.model import Network
+from remanso._internal.network.parse import parse
+
+
+def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
+    log: list[Finding] = []
+    data, recoded = textfile.narrow(data)
+    if recoded:
+        log.append(repair("recoded"))
+    text = data.rstrip(b"\0\x1a")
+    if b"\0" in data[len(text) :]:
+        log.append(repair("padding"))
+    if not text.strip():
+        raise InputError(error("file-empty", file=name))
+    inp = InpFile.from_bytes(text.replace(b"\x1a", b""), name)
+    if any("\0" in line.text for line in inp.lines):
+        raise InputError(error("not-a-model", file=name))
+    for mend in (*mend_layout.MENDS, *mend_rows.MENDS, *mend_versions.MENDS):
+        inp = mend(inp, log)
+    network = parse(inp)
+    if inp.encoding != "utf-8" and not all(map(str.isascii, network.nodes.ids + network.links.ids)):
+        log.append(note("code-page", encoding=inp.encoding))
+    return network, log

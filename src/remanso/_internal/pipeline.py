@@ -1,0 +1,261 @@
+"""Runs the stages in order. Each takes values and gives values."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from remanso._internal import supplying
+from remanso._internal.appraise.benefit import Saving, ceiling_percent, saving_error_percent, value_saving
+from remanso._internal.appraise.budget import Budget, bill_of_quantities, break_even_m3s
+from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, open_failure
+from remanso._internal.appraise.sources import overdrawn_sources
+from remanso._internal.arrays import Mask
+from remanso._internal.baseline import leaks
+from remanso._internal.baseline.making import make_baseline, working_day
+from remanso._internal.design.brief import Brief
+from remanso._internal.design.hearing import Hearing
+from remanso._internal.design.planner import Outcome, find_plan
+from remanso._internal.design.remarks import remarks
+from remanso._internal.diagnose.run import run_faults
+from remanso._internal.diagnose.service import Condition, conditions, service_problems
+from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.simulation import simulate
+from remanso._internal.findings import Finding, InputError, Severity, assumption, note, warning
+from remanso._internal.inputs.daily_curve import DailyCurve
+from remanso._internal.inputs.options import Limits, Objective, Options
+from remanso._internal.inputs.safety import find_hydrants
+from remanso._internal.inputs.supply.sections import Sections
+from remanso._internal.inputs.wishes import find_wishes
+from remanso._internal.measuring import Measured, calibrated_baseline
+from remanso._internal.network.model import Network
+from remanso._internal.network.plan import build
+from remanso._internal.network.stamp import Stamp, stamp_of
+from remanso._internal.progress import Progress
+from remanso._internal.supply.occasions import Occasions, occasions
+from remanso._internal.units import SECONDS_PER_DAY
+
+RANGE_EXPONENTS = (0.5, 1.0, 1.5)
+_WIDESPREAD = 0.05
+_UNHEARD_OF_M = 200
+_RUNS_AT_ONCE = 3
+_FITTED_SINCE = ("roughness-from-table",)
+
+
+@dataclass(frozen=True)
+class ExponentCase:
+    """The same plan, if the leaks lose the same today but answer differently to pressure."""
+
+    leak_exponent: float
+    saving: Saving
+    pressure_shortfall_m: float
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    options: Options
+    baseline: Hydraulics
+    brief: Brief
+    outcome: Outcome
+    budget: Budget
+    saving: Saving
+    saving_range: tuple[ExponentCase, ...]
+    saving_error_percent: float | None
+    ceiling_percent: float
+    water_ages: tuple[WaterAge | None, WaterAge | None]
+    open_failures: tuple[OpenFailure, ...]
+    sections: Sections
+    scenarios: supplying.Scenarios | None
+    findings: tuple[Finding, ...]
+
+    @property
+    def proposal(self) -> Hearing:
+        return self.outcome.chosen
+
+    @property
+    def has_gate(self) -> Mask:
+        return self.brief.wishes.has_gate(self.baseline.network)
+
+
+def analyse(
+    network: Network,
+    options: Options,
+    log: list[Finding],
+    progress: Progress,
+    cores: int,
+    sections: Sections,
+    measured: Measured | None = None,
+) -> Analysis:
+    progress("baseline", 0)
+    faults = structural_faults(network)
+    stop_on_errors(faults, network)
+    if measured:
+        baseline, baseline_log = calibrated_baseline(measured, options)
+        log = [finding for finding in log if not (measured.calibrated.pressures and finding.code in _FITTED_SINCE)]
+    else:
+        baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
+    stamp = measured.calibrated.stamp if measured else _own_stamp(network, options)
+    if stamp.pressure_error_m and "margin" not in options.safety.given:
+        options = replace(options, safety=replace(options.safety, margin_m=stamp.pressure_error_m))
+        baseline_log.append(
+            assumption(
+                "margin-from-calibration",
+                margin=stamp.pressure_error_m,
+                pressure=options.limits.min_pressure_m + stamp.pressure_error_m,
+            )
+        )
+    elif stamp.pressure_error_m > options.safety.margin_m:
+        baseline_log.append(warning("margin-below-error", margin=options.safety.margin_m, error=stamp.pressure_error_m))
+    run_log = run_faults(baseline)
+    stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
+
+    options = replace(options, safety=supplying.with_design_year(options, sections, baseline))
+    loads = occasions(baseline, options.safety, find_hydrants(options.safety, baseline.network))
+    brief = _brief(baseline.network, options, loads)
+    outcome = find_plan(baseline, brief, progress, cores)
+    chosen = outcome.chosen
+
+    progress("appraise", 0)
+    budget = bill_of_quantities(brief.wishes.has_gate(baseline.network), chosen.plan, chosen.hardware, options.prices)
+    saving = value_saving(baseline.leakage_m3_per_day, chosen.run.leakage_m3_per_day, budget.total, options.prices)
+    exponents = _exponents(baseline.network.leak_exponent, stamp) if chosen.plan.changes_hydraulics else ()
+    # EPANET runs outside Python's lock, so threads are enough.
+    with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
+        ageing = {run: threads.submit(age_of_supply, run) for run in {baseline, chosen.run}}
+        ranging = threads.map(partial(_exponent_case, outcome, budget, options), exponents)
+        fail = partial(open_failure, baseline, chosen.plan, chosen.planned, chosen.run)
+        failures, cases = tuple(threads.map(fail, range(len(chosen.plan.sites)))), list(ranging)
+    scenarios = None
+    if options.safety.has_scenarios:
+        progress("scenarios", 0)
+        scenarios = supplying.scenarios(loads, baseline, chosen.run, chosen.planned.node_of, options, sections)
+    findings = [
+        *_overload(baseline, baseline_log),
+        *baseline_log,
+        *log,
+        _money_assumption(options),
+        *faults,
+        *run_log,
+        *remarks(outcome, brief),
+        *overdrawn_sources(baseline, chosen.run, chosen.planned.node_of),
+        *([note("range-incomplete")] if None in cases else []),
+    ]
+    return Analysis(
+        options=options,
+        baseline=baseline,
+        brief=brief,
+        outcome=outcome,
+        budget=budget,
+        saving=saving,
+        saving_range=tuple(filter(None, cases)),
+        saving_error_percent=saving_error_percent(baseline, chosen.run, stamp),
+        ceiling_percent=ceiling_percent(baseline, outcome.rules.floor_m),
+        water_ages=(ageing[baseline].result(), ageing[chosen.run].result()),
+        open_failures=failures,
+        sections=sections,
+        scenarios=scenarios,
+        findings=tuple(findings),
+    )
+
+
+def _own_stamp(network: Network, options: Options) -> Stamp:
+    """What a calibration found of the leaks does not hold for leaks that the options replace."""
+    stamp = stamp_of(network.inp) or Stamp()
+    stamp = replace(stamp, exponent_error=0.0) if options.leak_exponent or options.losses else stamp
+    return replace(stamp, leakage_error_percent=0.0) if options.losses else stamp
+
+
+def _exponents(exponent: float, stamp: Stamp) -> tuple[float, ...]:
+    if not stamp.exponent_error:
+        return RANGE_EXPONENTS
+    return round(max(exponent - stamp.exponent_error, 0.3), 2), exponent, round(exponent + stamp.exponent_error, 2)
+
+
+def _brief(network: Network, options: Options, loads: Occasions) -> Brief:
+    wishes, pays = find_wishes(options.requests, network), options.objective is Objective.NET_BENEFIT
+    return Brief(
+        min_pressure_m=options.limits.min_pressure_m,
+        max_valves=options.max_valves,
+        max_closures=options.max_closures,
+        catalogue=options.catalogue,
+        break_even=partial(break_even_m3s, wishes.has_gate(network), options.prices) if pays else None,
+        control=options.control,
+        safety=options.safety,
+        peak_factors=tuple(at.peak.demand_factor for at in loads.horizons if at.peak.demand_factor > 1),
+        nights=tuple(at.night for at in loads.horizons if at.night.demand_factor < 1),
+        fires=loads.binding_fires,
+        wishes=wishes,
+        valves=options.valves,
+        sectoring=options.sectoring,
+    )
+
+
+def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[Finding], tuple[Condition, ...]]:
+    """A model's faults and, if it runs, its service at peak hour, mean demand and night."""
+    found = structural_faults(network)
+    try:
+        run, log = working_day(network, curve, keep_steady_demand=True)
+    except InputError as failure:
+        if not any(item.severity is Severity.ERROR for item in found):
+            raise
+        return [*found, *failure.findings], ()
+    found += run_faults(run) + log
+    if not run.is_sound:
+        return found, ()
+    moments = conditions(run, limits)
+    return found + service_problems(moments, limits), moments
+
+
+def first_run(network: Network) -> list[Finding]:
+    """What a new model's pressures at mean demand say about its data, such as a source level in the wrong unit."""
+    run = simulate(network)
+    if not run.is_sound or not network.nodes.elevation_m[network.nodes.is_junction].any():
+        return [replace(finding, severity=Severity.WARNING) for finding in run_faults(run)]
+    counted = run.supplied[0] & network.nodes.is_junction
+    pressure = run.pressure_m[0, counted]
+    if counted.any() and ((pressure < 0).mean() > _WIDESPREAD or np.median(pressure) > _UNHEARD_OF_M):
+        return [warning("pressures-unlikely", low=pressure.min(), high=pressure.max())]
+    return []
+
+
+def _overload(baseline: Hydraulics, log: list[Finding]) -> list[Finding]:
+    """Where many customers are at negative pressure, the baseline cannot be the real town."""
+    customers = baseline.has_customers
+    share = float((baseline.pressure_m.min(axis=0)[customers] < 0).mean()) if customers.any() else 0.0
+    if share < _WIDESPREAD:
+        return []
+    if any(item.code in ("typical-daily-curve", "own-daily-curve") for item in log):
+        mean_to_peak = baseline.use_m3_per_day / SECONDS_PER_DAY / baseline.total_use_m3s.max()
+        return [warning("overloaded-by-curve", share=100 * share, factor=mean_to_peak)]
+    return [warning("overloaded", share=100 * share)]
+
+
+def _money_assumption(options: Options) -> Finding:
+    prices = options.prices
+    return assumption(
+        "money",
+        water=prices.water,
+        currency=prices.currency,
+        overhead=prices.overhead_percent,
+        upkeep=prices.upkeep_percent,
+        rate=prices.discount_percent,
+        years=round(prices.years),
+    )
+
+
+def _exponent_case(outcome: Outcome, budget: Budget, options: Options, exponent: float) -> ExponentCase | None:
+    before, planned, after = outcome.rules.baseline, outcome.chosen.planned, outcome.chosen.run
+    if exponent != before.network.leak_exponent:
+        before = leaks.with_exponent(before, exponent)
+        planned = build(before.network, outcome.chosen.plan)
+        after = simulate(planned.network)
+    if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():
+        return None
+    floor_m = np.minimum(outcome.rules.floor_m, before.pressure_m.min(axis=0))
+    shortfall = (floor_m - after.pressure_m.min(axis=0)[planned.node_of])[before.has_customers]
+    saving = value_saving(before.leakage_m3_per_day, after.leakage_m3_per_day, budget.total, options.prices)
+    return ExponentCase(exponent, saving, float(shortfall.max(initial=0)))

@@ -1,0 +1,26 @@
+"""A checked model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from remanso._internal.diagnose.service import Condition
+from remanso._internal.findings import Finding
+from remanso._internal.results.serialise import plain
+
+
+@dataclass(frozen=True)
+class Check:
+    """What `remanso.check` returns. `conditions` is empty if the model does not run."""
+
+    name: str
+    lang: str
+    junctions: int
+    pipe_length_km: float
+    conditions: tuple[Condition, ...]
+    findings: tuple[Finding, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `remanso check --json` prints."""
+        return dict(plain(self, self.lang))

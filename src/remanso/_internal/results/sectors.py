@@ -1,0 +1,107 @@
+"""The metered sectors of a plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from remanso._internal.design.sectors import NO_SECTOR, sector_name, sources_of
+from remanso._internal.inputs.sectoring import use_of_home_m3s
+from remanso._internal.network import geometry
+from remanso._internal.pipeline import Analysis
+from remanso._internal.units import LPS
+
+
+@dataclass(frozen=True)
+class Meter:
+    """Water mostly goes from `from_sector` to `to_sector`. None is a tank, a source or a main with no customers."""
+
+    link: str
+    x: float | None
+    y: float | None
+    diameter_mm: float
+    from_sector: str | None
+    to_sector: str | None
+    mean_flow_lps: float
+    max_flow_lps: float
+    flow_reverses: bool
+
+
+@dataclass(frozen=True)
+class Sector:
+    id: str
+    pipe_length_km: float
+    customers: int
+    """Estimated: its use over that of one home."""
+    use_lps: float
+    min_elevation_m: float
+    max_elevation_m: float
+    min_pressure_m: float
+    max_pressure_m: float
+    inlets: tuple[str, ...]
+    outlets: tuple[str, ...]
+    """The metered links by which water enters, and those by which it goes on to other sectors."""
+    closed_links: tuple[str, ...]
+    sources: tuple[str, ...]
+    junctions: tuple[str, ...]
+
+
+def _name(label: int) -> str | None:
+    return None if label == NO_SECTOR else sector_name(label)
+
+
+def meters(analysis: Analysis) -> tuple[Meter, ...]:
+    network, proposal, sectors = analysis.baseline.network, analysis.proposal, analysis.outcome.sectors
+    links, xy, found = network.links, geometry.coordinates(network), []
+    labels = np.full(len(network.nodes), NO_SECTOR) if sectors is None else sectors
+    for link in sorted(proposal.plan.metered):
+        flow = proposal.run.flow_m3s[:, proposal.planned.link_of[link]] / LPS
+        mean, most = float(proposal.run.weight @ flow), float(np.abs(flow).max())
+        outer, inner = (links.start[link], links.end[link])[:: 1 if mean >= 0 else -1]
+        found.append(
+            Meter(
+                links.ids[link],
+                *geometry.place(geometry.midpoint(network, link, xy)),
+                diameter_mm=1000 * float(links.diameter_m[link]),
+                from_sector=_name(labels[outer]),
+                to_sector=_name(labels[inner]),
+                mean_flow_lps=abs(mean),
+                max_flow_lps=most,
+                flow_reverses=bool(min(flow.max(), -flow.min()) > 0.01 * most),
+            )
+        )
+    return tuple(found)
+
+
+def sectors(analysis: Analysis, metered: tuple[Meter, ...]) -> tuple[Sector, ...]:
+    if analysis.outcome.sectors is None:
+        return ()
+    baseline, proposal, labels = analysis.baseline, analysis.proposal, analysis.outcome.sectors
+    network, closed = baseline.network, np.array(sorted(proposal.plan.closures), dtype=int)
+    pressure_m, use_m3s = proposal.run.pressure_m[:, proposal.planned.node_of], baseline.weight @ baseline.use_m3s
+    start, end = labels[network.links.start[closed]], labels[network.links.end[closed]]
+    found = []
+    for label, sources in enumerate(sources_of(proposal, labels)):
+        inside, name = labels == label, sector_name(label)
+        shown = inside & network.is_surveyed if (inside & network.is_surveyed).any() else inside
+        served = inside & baseline.has_customers
+        between = [meter for meter in metered if meter.from_sector != meter.to_sector]
+        found.append(
+            Sector(
+                id=name,
+                pipe_length_km=float(network.pipe_length_m @ inside) / 1000,
+                customers=round(float(use_m3s @ inside) / use_of_home_m3s(analysis.options.prices.home_m3_per_month)),
+                use_lps=float(use_m3s @ inside) / LPS,
+                min_elevation_m=float(network.nodes.elevation_m[shown].min()),
+                max_elevation_m=float(network.nodes.elevation_m[shown].max()),
+                min_pressure_m=float(pressure_m[:, served].min()),
+                max_pressure_m=float(pressure_m[:, shown].max()),
+                inlets=tuple(meter.link for meter in between if meter.to_sector == name),
+                outlets=tuple(meter.link for meter in between if meter.from_sector == name),
+                closed_links=network.links.named(closed[(start == label) != (end == label)]),
+                sources=sources,
+                junctions=network.nodes.named(inside),
+            )
+        )
+    return tuple(found)

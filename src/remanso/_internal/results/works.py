@@ -1,0 +1,169 @@
+"""The works of a plan: what to install, reset and close, and where."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from remanso._internal.arrays import Mask
+from remanso._internal.design.hearing import Hearing
+from remanso._internal.design.stations import duty_in_run
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.inputs.plan_file import PlanRow, WorkKind
+from remanso._internal.network import geometry, graph
+from remanso._internal.network.model import Network
+from remanso._internal.results.programmes import ValveProgramme, programme_of
+from remanso._internal.results.valves import Stage, stages_of
+from remanso._internal.units import LPS
+
+
+@dataclass(frozen=True)
+class Zone:
+    """What lies behind a valve, up to the next PRV, pump or closed link."""
+
+    junctions: int
+    pipe_length_km: float
+    critical_node: str | None
+    min_pressure_m: float | None
+    max_pressure_m: float
+
+
+@dataclass(frozen=True)
+class Station:
+    """A new PRV, in `link` beside `node`. It is the valve `id` of proposal.inp."""
+
+    id: str
+    link: str
+    node: str
+    from_node: str
+    x: float | None
+    y: float | None
+    elevation_m: float
+    pipe_diameter_mm: float
+    setting_m: float
+    """The highest, if it has a programme."""
+    programme: ValveProgramme | None
+    min_flow_lps: float
+    mean_flow_lps: float
+    max_flow_lps: float
+    min_inlet_m: float
+    max_inlet_m: float
+    kv_m3h_bar: float | None
+    sigma: float | None
+    stages: tuple[Stage, ...]
+    problems: tuple[str, ...]
+    zone: Zone
+
+
+@dataclass(frozen=True)
+class Reset:
+    """A new setting for a PRV that exists."""
+
+    id: str
+    x: float | None
+    y: float | None
+    old_setting_m: float
+    setting_m: float
+    programme: ValveProgramme | None
+    mean_flow_lps: float
+    sigma: float | None
+
+
+@dataclass(frozen=True)
+class Closure:
+    link: str
+    start_node: str
+    end_node: str
+    x: float | None
+    y: float | None
+    diameter_mm: float
+    valve_exists: bool
+
+
+def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
+    run, built = proposal.run, proposal.planned.network
+    xy, zones, found = geometry.coordinates(network), graph.pressure_zones(built), []
+    for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
+        flow, inlet, duty = run.flow_m3s[:, valve] / LPS, run.pressure_m[:, built.links.start[valve]], hardware.duty
+        x, y = geometry.place(xy[site.node])
+        found.append(
+            Station(
+                id=built.links.ids[valve],
+                link=network.links.ids[site.link],
+                node=network.nodes.ids[site.node],
+                from_node=network.nodes.ids[site.upstream],
+                x=x,
+                y=y,
+                elevation_m=float(network.nodes.elevation_m[site.node]),
+                pipe_diameter_mm=1000 * float(network.links.diameter_m[site.link]),
+                setting_m=proposal.plan.settings_m[site.link],
+                programme=programme_of(network, proposal, site.link),
+                min_flow_lps=float(flow.min()),
+                mean_flow_lps=float(run.weight @ flow),
+                max_flow_lps=float(flow.max()),
+                min_inlet_m=float(inlet.min()),
+                max_inlet_m=float(inlet.max()),
+                kv_m3h_bar=float(duty.kv_m3h_bar.max()) if hardware.stages else None,
+                sigma=float(duty.sigma.min()) if hardware.stages else None,
+                stages=stages_of(hardware),
+                problems=tuple(problem.value for problem in hardware.problems),
+                zone=_zone(run, zones == zones[built.links.end[valve]]),
+            )
+        )
+    return tuple(found)
+
+
+def _zone(run: Hydraulics, inside: Mask) -> Zone:
+    network = run.network
+    inside = inside & network.is_surveyed
+    lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
+    critical = int(lowest.round(3).argmin()) if np.isfinite(lowest).any() else None
+    return Zone(
+        junctions=int(inside.sum()),
+        pipe_length_km=float(network.pipe_length_m @ inside) / 1000,
+        critical_node=None if critical is None else network.nodes.ids[critical],
+        min_pressure_m=None if critical is None else float(lowest[critical]),
+        max_pressure_m=float(run.pressure_m[:, inside].max(initial=0)),
+    )
+
+
+def resets(network: Network, proposal: Hearing) -> tuple[Reset, ...]:
+    links, xy, run, found = network.links, geometry.coordinates(network), proposal.run, []
+    for link in proposal.plan.resets:
+        valve = proposal.planned.link_of[link]
+        sigma = duty_in_run(run, valve).sigma
+        found.append(
+            Reset(
+                links.ids[link],
+                *geometry.place(xy[links.end[link]]),
+                old_setting_m=float(links.setting_m[link]),
+                setting_m=proposal.plan.settings_m[link],
+                programme=programme_of(network, proposal, link),
+                mean_flow_lps=float(run.weight @ run.flow_m3s[:, valve]) / LPS,
+                sigma=float(sigma.min()) if len(sigma) else None,
+            )
+        )
+    return tuple(found)
+
+
+def closures(network: Network, proposal: Hearing, has_gate: Mask) -> tuple[Closure, ...]:
+    nodes, links, xy = network.nodes, network.links, geometry.coordinates(network)
+    return tuple(
+        Closure(
+            links.ids[link],
+            nodes.ids[links.start[link]],
+            nodes.ids[links.end[link]],
+            *geometry.place(geometry.midpoint(network, link, xy)),
+            diameter_mm=1000 * float(links.diameter_m[link]),
+            valve_exists=bool(has_gate[link]),
+        )
+        for link in sorted(proposal.plan.closures)
+    )
+
+
+def plan_rows(stations: Sequence[Station], resets: Sequence[Reset], closures: Sequence[Closure]) -> list[PlanRow]:
+    rows: list[PlanRow] = [(WorkKind.PRV, at.link, at.from_node, at.node, at.setting_m) for at in stations]
+    rows += [(WorkKind.RESET, reset.id, "", "", reset.setting_m) for reset in resets]
+    return rows + [(WorkKind.CLOSE, closure.link, "", "", None) for closure in closures]

@@ -1,0 +1,212 @@
+"""The supply checks of a study: what they ask of the planner, and how the plan stands up to them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.i18n import Phrase
+from remanso._internal.inputs.options import Options
+from remanso._internal.inputs.safety import Safety
+from remanso._internal.inputs.supply.route import with_flows
+from remanso._internal.inputs.supply.sections import Sections
+from remanso._internal.inputs.supply.tank import TankFacts, plain_tank
+from remanso._internal.supply.demand import Forecast, Modelled, forecast
+from remanso._internal.supply.occasions import KEPT_OF_A_WEAK_HYDRANT, Occasions
+from remanso._internal.supply.reinforcing import Reinforcement, reinforcement
+from remanso._internal.supply.scenarios import Hydrant, Probe, Scenario, compliance
+from remanso._internal.supply.storage import Draw, Storage, own_draws, storage
+from remanso._internal.supply.tank_zones import TankZone, tank_zones
+from remanso._internal.supply.washouts import SlowPipes, slow_pipes
+from remanso._internal.units import LPS, SECONDS_PER_DAY
+
+_TRICKLE, _OFF_HOURS = 0.05, 3
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    rows: tuple[Scenario, ...]
+    fires_at_once: int
+    hydrants_are_chosen: bool
+    hydrants: tuple[Hydrant, ...]
+    slow_pipes: SlowPipes
+    reinforcement: Reinforcement | None
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class Tank:
+    """A tank with its own flow has no zone, and the plan does not change it."""
+
+    name: str
+    zone_junctions: tuple[str, ...] | None
+    zone_length_km: float | None
+    before: Storage
+    after: Storage | None
+
+
+def demand_of(sections: Sections, baseline: Hydraulics, proposal: Hydraulics) -> Forecast | None:
+    volumes = baseline.use_m3_per_day, baseline.leakage_m3_per_day, proposal.leakage_m3_per_day
+    return forecast(sections.demand, Modelled(*(at / SECONDS_PER_DAY for at in volumes))) if sections.demand else None
+
+
+def with_design_year(options: Options, sections: Sections, baseline: Hydraulics) -> Safety:
+    """What the study does not give for itself comes from its forecast and its code."""
+    safety, code, demand = options.safety, options.code, demand_of(sections, baseline, baseline)
+    # A main that lacks a flow should not wait for the planner to say so.
+    known = delivered_m3s(tanks(sections, options, demand, baseline, baseline), demand) if sections.mains else {}
+    for main in sections.mains:
+        with_flows(main.points, known, main.growth or (demand.use_factor if demand else None))
+    if demand is None and sections.wants_scenarios:
+        return replace(
+            safety, peak_hour=safety.peak_hour or code.value("peak_hour"), night=safety.night or code.value("night")
+        )
+    if demand is None:
+        return safety
+    people = max(year.population for year in demand.years)
+    fires = round(code.value("fires", people)) if "fire_flow" not in safety.given else 1
+    fires = safety.fires if "fires" in safety.given else fires
+    return replace(
+        safety,
+        growth=safety.growth if "demand_growth" in safety.given else demand.use_factor - 1,
+        peak_hour=safety.peak_hour or demand.peak_hour_factor,
+        night=safety.night or demand.night_factor,
+        fires=fires,
+        fire_m3s=(safety.fire_m3s or code.value("fire_lps", people) * LPS) * bool(fires),
+    )
+
+
+def scenarios(
+    occasions: Occasions,
+    baseline: Hydraulics,
+    proposal: Hydraulics,
+    node_of: list[int],
+    options: Options,
+    sections: Sections,
+) -> Scenarios:
+    safety, limits = options.safety, options.limits
+    with (
+        Probe(baseline, baseline, list(range(len(node_of))), safety.fire_pressure_m) as before,
+        Probe(baseline, proposal, node_of, safety.fire_pressure_m) as after,
+    ):
+        rows, hydrants = compliance(occasions, before, after, limits)
+        cure = reinforcement(after, occasions.hardest, sections.sizes, limits.min_pressure_m)
+    found = _remarks(rows, occasions, safety)
+    slow = slow_pipes(proposal, limits.min_velocity_ms)
+    return Scenarios(
+        rows, safety.fires if hydrants else 0, occasions.are_places_chosen, hydrants, slow, cure, tuple(found)
+    )
+
+
+def _remarks(rows: Sequence[Scenario], occasions: Occasions, safety: Safety) -> list[Finding]:
+    """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
+    found, hardest = [], occasions.hardest
+    if len(occasions.horizons) > 1:
+        found.append(assumption("growth", share=100 * safety.growth))
+    if occasions.horizons[0].peak.demand_factor > 1:
+        found.append(assumption("peak-raised", factor=safety.peak_hour, times=occasions.horizons[0].peak.demand_factor))
+    if hardest.fires:
+        fires = Phrase("scenarios.fires", {"count": safety.fires})
+        figures: dict[str, Any] = {
+            "count": len(hardest.fires),
+            "flow": safety.fire_m3s / LPS,
+            "pressure": safety.fire_pressure_m,
+        }
+        kind = "fire-places" if occasions.are_places_chosen else "fire"
+        found.append(assumption(kind, fires=fires, diameter=1000 * safety.hydrant_pipe_m, **figures))
+    elif safety.fire_m3s:
+        found.append(warning("no-fire-places", diameter=1000 * safety.hydrant_pipe_m))
+    for row in (row for row in rows if row.is_design_year == hardest.is_future):
+        if row.name == "fire" and (weak := row.before.low_pressure_nodes):
+            kind = "fire-fails-today" if occasions.do_failures_bind else "fire-places-fail"
+            found.append(warning(kind, weak, pressure=safety.fire_pressure_m, kept=100 * KEPT_OF_A_WEAK_HYDRANT))
+        if row.name == "fire" and (
+            lost := [at for at in row.after.low_pressure_nodes if at not in row.before.low_pressure_nodes]
+        ):
+            found.append(warning("fire-fails-with-plan", lost))
+        if row.name == "peak" and hardest.peak.is_stress and row.before.low_pressure_nodes:
+            found.append(
+                warning(
+                    "growth-fails-today", row.before.low_pressure_nodes, share=100 * (hardest.peak.demand_factor - 1)
+                )
+            )
+    if any(at.min_pressure_m is None for row in rows for at in (row.before, row.after)):
+        found.append(warning("scenario-unsolved"))
+    return found
+
+
+def tanks(
+    sections: Sections, options: Options, demand: Forecast | None, baseline: Hydraulics, proposal: Hydraulics
+) -> tuple[Tank, ...]:
+    """Those that the study lists and, with a forecast, the model's others, or its reservoirs if it has none."""
+    nodes, listed = baseline.network.nodes, list(sections.tanks)
+    own_tanks = tuple(name for name in sections.capacities_m3 if name in nodes.ids)
+    if demand:
+        others = own_tanks if own_tanks or listed else nodes.named(nodes.sources)
+        listed += [plain_tank(name) for name in others if name not in {tank.name for tank in listed}]
+    in_model = [tank.name for tank in listed if tank.flow_m3s is None]
+    # Every tank has its share of the junctions, listed or not.
+    sharing = list(dict.fromkeys([*in_model, *own_tanks])) if in_model else []
+    zones = [
+        dict(zip(sharing, tank_zones(run, [run.network.nodes.ids.index(name) for name in sharing]), strict=True))
+        for run in ((baseline, proposal) if sharing else ())
+    ]
+    found = []
+    for tank in listed:
+        if tank.flow_m3s is not None:
+            own = storage(tank, own_draws(tank, _factors(demand)), options.code)
+            found.append(Tank(tank.name, None, None, own, None))
+            continue
+        tank, capacity = _filled_as_modelled(tank, zones[0][tank.name]), sections.capacities_m3.get(tank.name)
+        before, after = (
+            storage(tank, _draws(tank, own[tank.name], options, demand), options.code, capacity) for own in zones
+        )
+        zone = zones[1][tank.name]
+        junctions = tuple(filter(set(nodes.ids).__contains__, zone.junctions))
+        found.append(
+            Tank(tank.name, junctions, zone.pipe_length_m / 1000, before, after if proposal is not baseline else None)
+        )
+    return tuple(found)
+
+
+def _filled_as_modelled(tank: TankFacts, zone: TankZone) -> TankFacts:
+    """Where the model's supply to a tank and its zone stops for hours, steady filling would size it far too small."""
+    supply = np.maximum(zone.use_m3s + zone.leak_m3s + zone.gain_m3s, 0)
+    is_on = supply > _TRICKLE * supply.max()
+    if tank.is_filling_given or tank.is_by_rule or not 0 < is_on.sum() <= 24 - _OFF_HOURS:
+        return tank
+    said = assumption("tank-filled-as-modelled", name=tank.name, hours=int(is_on.sum()))
+    return replace(tank, filling=np.repeat(supply * is_on / np.mean(supply * is_on), 60), log=(*tank.log, said))
+
+
+def _factors(demand: Forecast | None) -> list[tuple[int | None, float, float]]:
+    years = demand.years if demand else ()
+    return [(at.year, at.population / years[0].population, at.use_lps / years[0].use_lps) for at in years]
+
+
+def _draws(tank: TankFacts, zone: TankZone, options: Options, demand: Forecast | None) -> list[Draw]:
+    """The model's day is the mean one. Use has a peak day and grows; leaks do neither."""
+    peak_day = demand.peak_day_factor if demand else options.code.value("peak_day")
+    people = tank.people or (demand.years[0].population * zone.share_of_use if demand else None)
+    use = zone.use_m3s[None] if tank.days is None else tank.days * zone.use_m3s.mean()
+    factors = tank.growth.factors() if tank.growth else _factors(demand) or [(None, 1.0, 1.0)]
+    outflows = [(year, more, peak_day * times * use + zone.leak_m3s) for year, more, times in factors]
+    return [Draw(year, people and people * more, outflow, float(outflow.mean())) for year, more, outflow in outflows]
+
+
+def delivered_m3s(found: Sequence[Tank], demand: Forecast | None) -> dict[str, tuple[float, float]]:
+    """By name, the peak-day flow of each zone and tank today, and in the design year with the plan."""
+    flows = {
+        zone.name: (zone.years[0].peak_day_lps * LPS, zone.years[-1].peak_day_lps * LPS)
+        for zone in (demand.zones if demand else ())
+    }
+    return flows | {
+        tank.name: (tank.before.flow_lps * LPS, (tank.after or tank.before).years[-1].flow_lps * LPS)
+        for tank in found
+        if tank.before.flow_lps
+    }

@@ -1,0 +1,30 @@
+"""A study that changes nothing, to show today's pressures and the data's problems."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from remanso._internal.batch import studied
+from remanso._internal.commission import commission, order_of
+from remanso._internal.inputs.elements import Named
+from remanso._internal.inputs.options import Control
+from remanso._internal.inputs.wishes import Requests
+from remanso._internal.progress import Progress
+from remanso._internal.results.study import Study
+
+
+def checked(path: Path, *, progress: Progress) -> Study:
+    job = commission(order_of(path, {}, None), progress)
+    links = job.network.links
+    untouched = Requests(no_valve=tuple(Named(name, "") for name in links.named(links.is_fixed_prv)))
+    options = replace(
+        job.options,
+        max_valves=0,
+        max_closures=0,
+        valves=None,
+        control=Control.FIXED,
+        requests=untouched,
+        sectoring=None,
+    )
+    return studied(replace(job, options=options), progress, 1)

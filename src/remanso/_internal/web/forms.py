@@ -1,0 +1,172 @@
+"""The forms of limits, plan, design year and prices, and the keys of the study file that they stand for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+from remanso._internal import units
+from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.i18n import LANGUAGES, Translator, catalogue
+from remanso._internal.inputs.options import Control, Objective
+from remanso._internal.inputs.prices import FORMAT, ITEMS, load_prices
+from remanso._internal.inputs.tables.writing import csv_bytes
+from remanso._internal.web.editing import set_keys
+from remanso._internal.web.workspace import StudyFolder
+
+SHIPPED_CATALOGUES = ("singer", "bermad")
+
+
+@dataclass(frozen=True)
+class Setting:
+    key: str
+    unit: str = ""
+    """What a bare number is in."""
+    kind: str = "text"
+    choices: tuple[str, ...] = ()
+
+    def told(self, say: Translator, content: Mapping[str, Any]) -> dict[str, Any]:
+        *tables, name = self.key.split(".")
+        table = content.get(tables[0], {}) if tables else content
+        value = table.get(name, "") if isinstance(table, dict) else ""
+        text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        text = re.sub(rf"(?<=\d)\s*{re.escape(self.unit)}$", "", text) if self.unit else text
+        helps = [f"hint.{name}", *(f"help.{at}".replace("_", "-") for at in (self.key.replace(".", "-"), name))]
+        choices = self.choices + (text,) * bool(self.choices and text and text not in self.choices)
+        return {
+            "key": self.key,
+            "label": say(f"label.{name}"),
+            "hint": next((say(key) for key in helps if key in catalogue("en")), ""),
+            "unit": self.unit,
+            "value": "" if text == "?" else text,
+            "isWanted": text == "?",
+            "choices": [[at, catalogue(say.lang).get(f"option.{at}", at)] for at in choices],
+        }
+
+    def stored(self, typed: str) -> Any:
+        text = typed.strip()
+        if self.kind == "list":
+            return [item.strip() for item in re.split("[,;]", text) if item.strip()] or None
+        if self.kind == "whole" and (count := units.whole(text)) is not None:
+            return count
+        return (f"{text} {self.unit}" if self.unit and re.fullmatch(r"[-+]?[\d.,]+", text) else text) or None
+
+
+GROUPS = {
+    "about": (Setting("name"), Setting("language", choices=LANGUAGES)),
+    "drawing": (
+        Setting("network.crs"),
+        Setting("network.units", choices=("m", "mm", "cm", "ft")),
+        Setting("network.pipe_depth", "m"),
+        Setting("network.default_diameter"),
+        Setting("network.tolerance", "m"),
+        Setting("network.ground", "m"),
+        Setting("customers.total", "l/s"),
+        Setting("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
+    ),
+    "limits": (
+        Setting("limits.min_pressure", "m"),
+        Setting("limits.max_pressure", "m"),
+        Setting("leaks.losses", "%"),
+        Setting("leaks.leak_exponent"),
+        Setting("limits.margin", "m"),
+        Setting("limits.max_velocity", "m/s"),
+        Setting("limits.fire_flow", "l/s"),
+        Setting("money.water_cost"),
+    ),
+    "plan": (
+        Setting("design.max_valves", kind="whole"),
+        Setting("design.max_closures", kind="whole"),
+        Setting("design.objective", choices=tuple(Objective)),
+        Setting("design.control", choices=tuple(Control)),
+        Setting("design.catalogue", choices=SHIPPED_CATALOGUES),
+        Setting("design.sectors", kind="whole"),
+    ),
+    "decided": (
+        *(Setting(f"design.{name}", kind="list") for name in ("valve_at", "close", "no_valve_at", "keep_open")),
+        Setting("design.plan"),
+    ),
+    "future": (
+        Setting("demand.population", kind="whole"),
+        Setting("demand.rate", "%"),
+        Setting("demand.year", kind="whole"),
+        Setting("demand.design_year", kind="whole"),
+    ),
+}
+_SETTINGS = {setting.key: setting for group in GROUPS.values() for setting in group}
+_SOURCE_LABELS = {"network.sources.head": "web.source-level", "network.sources.at": "web.source-place"}
+
+
+def save_settings(folder: StudyFolder, typed: Mapping[str, Any]) -> None:
+    changes = {key: _SETTINGS[key].stored(str(text)) for key, text in typed.items() if key in _SETTINGS}
+    if changes.get("design.plan", True) is None:
+        changes["design.keep_settings"] = None
+    set_keys(folder, changes)
+
+
+def price_rows(folder: StudyFolder, say: Translator) -> list[dict[str, str]]:
+    """Of the list that the study names or, if that cannot be read, of the shipped one."""
+    try:
+        folder.refuse_ways_out()
+        money = folder.content().get("money")
+        named = money.get("prices") if isinstance(money, dict) else None
+        prices = load_prices(folder.inside(str(named)) if named else None)[0]
+    except InputError:
+        prices = load_prices(None)[0]
+    rows = [{"item": "currency", "dn": "", "value": prices.currency}]
+    for item in ITEMS[2:]:
+        for dn, value in prices.prv_by_dn.items() if item == "prv" else [(None, getattr(prices, item))]:
+            # With no thousands mark, and never three decimals, which could be taken for one.
+            figure = f"{value:.{2 if value > 10 else 4}f}".rstrip("0").rstrip(".")
+            figure += "0" * units.may_be_thousands(figure)
+            rows.append(
+                {"item": item, "dn": f"{dn:g}" if dn else "", "value": figure.replace(".", say("word.decimal-mark"))}
+            )
+    return [
+        row
+        | {"key": row["item"] + row["dn"], "label": say(f"price.{row['item']}") + f" DN{row['dn']}" * bool(row["dn"])}
+        for row in rows
+    ]
+
+
+def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> None:
+    rows: list[list[object]] = [[say(f"column.{name}") for name in ("item", "dn_mm", "value")]]
+    rows.append([say("price.format"), "", FORMAT])
+    listed = price_rows(folder, say)
+    if key not in (row["key"] for row in listed):
+        raise InputError(error("page-outdated"))
+    for row in listed:
+        text = typed.strip() if row["key"] == key else row["value"]
+        value: object = text
+        if row["item"] != "currency":
+            figure = units.quantity(text, replace(units.NUMBER, point_may_group=True), row["label"])
+            value = Decimal(f"{units.within(figure, 0, 1e12, row['label']):.4f}")
+        rows.append([say(f"price.{row['item']}"), row["dn"], value])
+    folder.save(say("template.prices"), csv_bytes(rows, say))
+    set_keys(folder, {"money.prices": say("template.prices")})
+
+
+def with_labels(text: str, say: Translator) -> str:
+    """A message with the label of a field in place of its option or its key."""
+
+    def label(found: re.Match[str]) -> str:
+        name = found[1].replace("-", "_")
+        key = "web.group-prices" if name == "prices" else f"label.{name}"
+        return say("web.quoted", text=say(key)) if key in catalogue("en") else found[0]
+
+    return re.sub(r"(?<![\w\"«-])(?:--|(?:network|limits|design|leaks|customers)\.)([a-z][a-z_-]*[a-z])", label, text)
+
+
+def in_form_words(finding: Finding, say: Translator) -> Finding:
+    """A fault of a field is told by its label, and not by its key and line."""
+    key = str(finding._values.get("option", ""))
+    label = (
+        say(f"label.{key.split('.')[-1]}") if key in _SETTINGS else _SOURCE_LABELS.get(key) and say(_SOURCE_LABELS[key])
+    )
+    if not label:
+        return finding
+    code = "field-to-fill" if finding.code == "key-to-fill" else finding.code
+    return replace(finding, code=code, file=None, _values={**finding._values, "option": label, "field": key})

@@ -1,0 +1,160 @@
+"""The monitor's dashboard. It reads the history and takes logs; it never reaches out to a broker or a device."""
+
+from __future__ import annotations
+
+import io
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from flask import Blueprint, Response, abort, render_template, request, send_file
+
+from remanso._internal import textfile
+from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
+from remanso._internal.inputs.monitor_keys import UNITS, Channel
+from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
+from remanso._internal.monitor.export import TABLES, exported
+from remanso._internal.monitor.files import Imported, import_log
+from remanso._internal.monitor.history import History
+from remanso._internal.monitor.record import Record
+from remanso._internal.monitor.series import mean
+from remanso._internal.monitor.status import last_reading_s, status_of
+from remanso._internal.monitor.zone import Zone
+from remanso._internal.report.chapters import monitor as chapter
+from remanso._internal.units import SECONDS_PER_HOUR
+from remanso._internal.web.context import folder_of, problems, sent, translator
+from remanso._internal.web.workspace import LOGS, MONITOR, fit_name
+
+routes = Blueprint("monitor", __name__, url_prefix="/study/<study>/monitor")
+Json = dict[str, Any]
+_MOST_POINTS, _MOST_DAYS = 1500, 4000
+
+
+@contextmanager
+def _opened(study: str) -> Iterator[tuple[MonitorFile, History]]:
+    folder = folder_of(study)
+    file = read_monitor_file(folder.inside(MONITOR))
+    for suffix in ("", "-wal", "-shm"):
+        folder.inside(file.history.name + suffix)
+    with History(file.history) as history:
+        yield file, history
+
+
+def _days() -> int:
+    return min(max(request.args.get("days", 14, type=int), 1), _MOST_DAYS)
+
+
+@routes.get("/")
+def page(study: str) -> str:
+    folder = folder_of(study)
+    text = textfile.text_of(textfile.read_bytes(folder.inside(MONITOR))) if folder.has_monitor() else None
+    return render_template("monitor.html", folder=folder, text=text, tables=TABLES)
+
+
+@routes.post("/start")
+def start(study: str) -> Json:
+    folder = folder_of(study)
+    if not folder.has_monitor():
+        folder.save(
+            MONITOR, textfile.read_bytes(folder.inside(str(folder.run(max(folder.runs() or abort(404))) / MONITOR)))
+        )
+    return {}
+
+
+@routes.post("/text")
+def save(study: str) -> Json:
+    folder_of(study).save(MONITOR, sent("text", str).encode("utf-8", "replace"))
+    with _opened(study) as (file, history):
+        judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
+    return {}
+
+
+@routes.get("/state")
+def state(study: str) -> Json:
+    say = translator()
+    with _opened(study) as (file, history):
+        status = status_of(file, history, say.lang, int(time.time()), days_shown=0)
+    subjects = [[f"district:{at.name}", say("monitor.inflow-of", name=at.name)] for at in status.districts]
+    subjects += [[f"channel:{at.name}", at.name] for at in status.channels]
+    # The server makes all of this text safe.
+    parts = {
+        name: render_template(f"monitor-{name}.html", status=status, chapter=chapter)
+        for name in ("alarms", "side", "answers")
+    }
+    standing = say(
+        "monitor.standing", count=sum(at.end_s is None for at in status._alarms), time=chapter.shown_time(status.time)
+    )
+    return {"parts": parts, "subjects": subjects, "standing": standing, "isCollecting": status.is_collecting}
+
+
+@routes.get("/trend")
+def trend(study: str) -> Json:
+    """Hours, or whole groups of them, each with its mean, lowest and highest."""
+    group, _, name = request.args.get("of", "").partition(":")
+    with _opened(study) as (file, history):
+        keys, zone, now_s = file.keys, Zone(file.keys.timezone), int(time.time())
+        until_s = min((last_reading_s(file, history) or now_s) + SECONDS_PER_HOUR, now_s)
+        record = Record(history, keys, zone, until_s, _days(), 0)
+        channel = next((at for at in keys.channels if group == "channel" and at.name == name), None)
+        hours = record.hours(name) if channel else np.tile(record.hourly_sum(record.inflow_terms(name))[:, None], 3)
+        alarms = [at for at in history.alarms(record.from_s) if at.channel == name]
+    size = next(at for at in (1, 6, 24, 168) if len(hours) / at <= _MOST_POINTS)
+    groups = np.vstack([hours, np.full((-len(hours) % size, 3), np.nan)]).reshape(-1, size, 3)
+    columns = (
+        mean(groups[..., 0], axis=1),
+        np.fmin.reduce(groups[..., 1], axis=1),
+        np.fmax.reduce(groups[..., 2], axis=1),
+    )
+    time_s = (record.from_s // SECONDS_PER_HOUR + size * np.arange(len(groups))) * SECONDS_PER_HOUR
+    return {
+        "unit": UNITS[channel.kind if channel else "flow"],
+        "times": zone.clock_s(time_s).tolist(),
+        "values": [[None if value != value else value for value in own.round(3).tolist()] for own in columns],
+        "limits": _limits(file, name if channel is None else None, channel),
+        "alarms": [zone.clock_s(np.array([at.start_s, at.end_s or until_s])).tolist() for at in alarms],
+    }
+
+
+def _limits(file: MonitorFile, district: str | None, channel: Channel | None) -> list[list[object]]:
+    keys, say = file.keys, translator()
+    found = [("expected-night", at.expected_night_flow) for at in keys.districts if at.name == district]
+    if channel and channel.kind == "pressure":
+        found += [("minimum", at.min_pressure) for at in keys.districts if at.name == channel.district]
+        found += [("setting", at.setting) for at in keys.valves if at.name == channel.valve]
+    for tank in (at for at in keys.tanks if channel and channel.kind == "level" and at.name == channel.tank):
+        found += [("minimum", tank.min_level), ("maximum", tank.max_level)]
+    if channel and channel.kind == "chlorine":
+        found += [("minimum", keys.alarms.min_chlorine), ("maximum", keys.alarms.max_chlorine)]
+    return [[say(f"monitor.{name}"), value] for name, value in found if value is not None]
+
+
+@routes.post("/alarms/<int:number>")
+def acknowledge(study: str, number: int) -> Json:
+    with _opened(study) as (_, history):
+        history.acknowledge(number, int(time.time()), sent("by", str)[:100], sent("note", str)[:1000])
+    return {}
+
+
+@routes.put("/files/<name>")
+def upload(study: str, name: str) -> Json:
+    folder, found, say = folder_of(study), Imported(), translator()
+    with _opened(study) as (file, history):
+        folder.save(own := f"{LOGS}/{fit_name(name)}", request.stream)
+        import_log(folder.inside(own), file.keys.channels, history, Zone(file.keys.timezone), time.time(), found)
+        judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
+    added = found.added
+    told = say(
+        "monitor.imported", new=added.new, repeated=added.repeated, changed=added.changed, rejected=found.rejected
+    )
+    return {"told": [{"text": f"{name}: {told}"}, *problems(found.findings)]}
+
+
+@routes.get("/export/<name>")
+def export(study: str, name: str) -> Response:
+    with _opened(study) as (file, history):
+        content = exported(
+            name if name in TABLES else abort(404), file, history, _days(), int(time.time()), translator()
+        )
+    return send_file(io.BytesIO(content), "text/csv", as_attachment=True, download_name=name)

@@ -1,0 +1,167 @@
+"""workbench.json: what the workbench needs, beside a study's own files, to go on from where the planner stopped."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from remanso._internal.engine.solver import Load
+from remanso._internal.findings import InputError, Severity, error
+from remanso._internal.i18n import LANGUAGES, Translator
+from remanso._internal.inputs.catalogue import Size
+from remanso._internal.inputs.options import Control
+from remanso._internal.inputs.plan_file import WorkKind
+from remanso._internal.inputs.prices import Prices
+from remanso._internal.network.model import Network
+from remanso._internal.network.plan import Plan
+from remanso._internal.report.map_data import problem_map, sector_map
+from remanso._internal.report.wording import headline, obstacles
+from remanso._internal.results.study import Study
+
+NAME, FORMAT = "workbench.json", 1
+STUDY_COPY = "study.toml.txt"
+
+
+@dataclass(frozen=True)
+class Work:
+    """A row of plan.csv."""
+
+    work: WorkKind
+    link: str
+    from_node: str = ""
+    beside_node: str = ""
+    setting_m: float | None = None
+
+
+@dataclass(frozen=True)
+class CurvePlan:
+    works: tuple[Work, ...]
+    valves: int
+    saved_percent: float
+    net_present_value: float
+    is_proposed: bool
+
+
+@dataclass(frozen=True)
+class Told:
+    """In one language."""
+
+    headline: str
+    warnings: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    problems: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Links and nodes are numbered as in baseline.inp, and all else is in SI."""
+
+    format: int
+    name: str
+    only_checks: bool
+    is_own_plan: bool
+    crs: str | None
+    min_pressure_m: float
+    max_pressure_m: float
+    margin_m: float
+    max_velocity_ms: float | None
+    fire_pressure_m: float
+    max_share_change: float | None
+    weighs_cost: bool
+    is_plain: bool
+    """Whether the proposal has only fixed settings and no meters, as every plan that is tried here has."""
+    prices: Prices
+    catalogue: tuple[Size, ...]
+    peak_factors: tuple[float, ...]
+    nights: tuple[Load, ...]
+    fires: tuple[Load, ...]
+    gate_valves: tuple[int, ...]
+    proposal: tuple[Work, ...]
+    curve: tuple[CurvePlan, ...]
+    sectors: dict[str, Any]
+    told: dict[str, Told]
+
+
+_RUN, WORKS = TypeAdapter(Run), TypeAdapter(tuple[Work, ...])
+
+
+def works_of(plan: Plan, network: Network) -> tuple[Work, ...]:
+    nodes, links, settings = network.nodes.ids, network.links.ids, plan.settings_m
+    return (
+        *(
+            Work(WorkKind.PRV, links[at.link], nodes[at.upstream], nodes[at.node], settings[at.link])
+            for at in plan.sites
+        ),
+        *(Work(WorkKind.RESET, links[link], setting_m=settings[link]) for link in plan.resets),
+        *(Work(WorkKind.CLOSE, links[link]) for link in sorted(plan.closures)),
+    )
+
+
+def written(study: Study, only_checks: bool) -> bytes:
+    analysis = study._analysis
+    network, brief, outcome, safety = analysis.baseline.network, analysis.brief, analysis.outcome, analysis.brief.safety
+    curve = tuple(
+        CurvePlan(
+            works_of(own.fixed.plan, network),
+            at.valves,
+            at.saving.percent_of_leakage,
+            at.saving.net_present_value,
+            at.is_proposed,
+        )
+        for own, at in zip(outcome.curve, study.trade_off, strict=True)
+    )
+    run = Run(
+        format=FORMAT,
+        name=study.name,
+        only_checks=only_checks,
+        is_own_plan=brief.wishes.is_whole_plan,
+        crs=study._crs,
+        min_pressure_m=study.settings.min_pressure_m,
+        max_pressure_m=study.settings.max_pressure_m,
+        margin_m=safety.margin_m,
+        max_velocity_ms=safety.max_velocity_ms,
+        fire_pressure_m=safety.fire_pressure_m,
+        max_share_change=safety.max_share_change,
+        weighs_cost=brief.must_be_buildable,
+        is_plain=not (outcome.chosen.plan.programmes or outcome.chosen.plan.metered),
+        prices=analysis.options.prices,
+        catalogue=brief.catalogue,
+        peak_factors=brief.peak_factors,
+        nights=brief.nights,
+        fires=brief.fires,
+        gate_valves=tuple(sorted(brief.wishes.gate_valves)),
+        proposal=works_of(outcome.controls[Control.FIXED].plan, network),
+        curve=curve,
+        sectors=sector_map(study),
+        told={lang: _told(study, only_checks, Translator(lang)) for lang in LANGUAGES},
+    )
+    return json.dumps(_RUN.dump_python(run, warnings=False), default=lambda value: value.item()).encode("ascii")
+
+
+def _told(study: Study, only_checks: bool, say: Translator) -> Told:
+    today, warned = study.baseline, [] if only_checks else obstacles(study)
+    warned += [at for at in study.findings if at.severity is Severity.WARNING and at not in obstacles(study)]
+    checked = say("web.checked", low=today.min_pressure_m, high=today.max_pressure_m, leakage=today.leakage_m3_per_day)
+    assumed = (at.text(say.lang) for at in study.findings if at.severity is Severity.ASSUMPTION)
+    return Told(
+        checked if only_checks else headline(study, say),
+        tuple(at.text(say.lang) for at in warned),
+        tuple(assumed),
+        problem_map(study, say),
+    )
+
+
+def read_run(folder: Path) -> Run:
+    try:
+        content = json.loads((folder / NAME).read_bytes())
+        is_newer = content["format"] > FORMAT
+        run = None if is_newer else _RUN.validate_python(content)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(error("run-damaged", file=str(folder / NAME))) from None
+    if run is None:
+        raise InputError(error("newer-format", file=str(folder / NAME)))
+    return run

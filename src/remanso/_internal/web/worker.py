@@ -1,0 +1,43 @@
+"""One study for the workbench. It tells its progress and its end as lines of JSON."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+from pathlib import Path
+
+from remanso._internal.findings import InputError
+from remanso._internal.i18n import LANGUAGES
+from remanso._internal.processes import end_with
+
+
+def _tell(**news: object) -> None:
+    print(json.dumps(news), flush=True)
+
+
+def main() -> None:
+    order = json.loads(sys.argv[1])
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with(order["parent"])
+    from remanso._internal import api, outputs
+    from remanso._internal.deliver import study_files
+    from remanso._internal.web import run_file
+    from remanso._internal.web.data_check import checked
+
+    path = Path(order["study"])
+    try:
+        text = path.read_bytes()
+        studied = checked if order["onlyChecks"] else api.study
+        study = studied(path, progress=lambda stage, done: _tell(stage=stage, done=done))
+        _tell(stage="report", done=0)
+        record = {run_file.NAME: run_file.written(study, order["onlyChecks"]), run_file.STUDY_COPY: text}
+        outputs.write_folder(Path(order["out"]), study_files(study) | record)
+    except InputError as failure:
+        _tell(state="failed", problems={lang: [at.text(lang) for at in failure.findings] for lang in LANGUAGES})
+    else:
+        _tell(state="done")
+
+
+if __name__ == "__main__":
+    main()
