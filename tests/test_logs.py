@@ -184,7 +184,7 @@ def test_a_clock_change_is_no_gap_and_no_flow(save, repeats):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "no log of flow"),
+        ("", "the file is empty"),
         ("Fecha,Presión (m)\n2025-01-01,3", "no log of flow"),
         ("Fecha,Caudal\n2025-01-01 01:00,3\n2025-01-01 02:00,4\n2025-13-45 03:00,5", "line 4: this row has a reading"),
         ("Fecha,Caudal\nayer,3\nhoy,4", "no column holds dates"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import BrokenExecutor, as_completed
 from dataclasses import dataclass
 
 from remanso._internal import pipeline
@@ -60,12 +60,30 @@ def answers(jobs: Sequence[Job], scheduler: str | None) -> Iterator[Answer]:
 
 def _locally(alone: list[Job], together: list[Job], available: int) -> Iterator[Answer]:
     yield from (carry_out(job, available) for job in alone)
-    if together:
-        pool = process_pool(min(available, len(together)))
-        try:
-            yield from (done.result() for done in as_completed([pool.submit(carry_out, job) for job in together]))
-        finally:
-            pool.shutdown(kill_workers=True)
+    left = list(together)
+    yield from _in_pool(left, available)
+    # A killed worker takes its pool with it. What was left is tried again one at a time, which needs less memory.
+    for job in left:
+        yield from list(_in_pool([job], 1)) or [_lost(job)]
+
+
+def _in_pool(left: list[Job], workers: int) -> Iterator[Answer]:
+    """Takes from `left` the jobs that are finished."""
+    if not left:
+        return
+    pool = process_pool(min(workers, len(left)))
+    try:
+        sent = {pool.submit(carry_out, job): job for job in left}
+        for done in as_completed(sent):
+            if not isinstance(done.exception(), BrokenExecutor):
+                left.remove(sent[done])
+                yield done.result()
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _lost(job: Job) -> Answer:
+    return Refusal(job.folder, (error("worker-killed", file=job.commission.network.inp.name),)), {}
 
 
 def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[Answer]:
@@ -82,5 +100,9 @@ def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[Answer]:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise InputError(error("scheduler-idle", address=scheduler)) from None
-        sent = [client.submit(carry_out, job, pure=False, priority=-place) for place, job in enumerate(jobs)]
-        yield from (done.result() for done in distributed.as_completed(sent, loop=client.loop))
+        sent = {client.submit(carry_out, job, pure=False, priority=-place): job for place, job in enumerate(jobs)}
+        for done in distributed.as_completed(sent, loop=client.loop):
+            try:
+                yield done.result()
+            except distributed.KilledWorker:
+                yield _lost(sent[done])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import zipfile
 from pathlib import Path
 
@@ -17,16 +18,24 @@ _WIDE_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _IBERIAN = frozenset("áéíóúüñÁÉÍÓÚÑãõâêôàçÃÕÇºª°²³¿¡Øø€–—“”\N{NO-BREAK SPACE}")
+_WESTERN = frozenset("äëïöèìòùîûåßæœ")
+_UTF8_LETTERS = re.compile(rb"((?:[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf])+)")
+"""Accents, dashes and quotes in UTF-8. In the code pages of Latin script no word has these bytes."""
+_LATIN_PAGES = ("cp1252", "cp850", "mac_roman")
+_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         if path.is_dir():
             raise InputError(error("file-is-folder", file=str(path)))
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(error("file-too-large", file=str(path), megabytes=MAX_FILE_BYTES / 1e6))
+        if path.stat().st_size > most_bytes:
+            raise InputError(error("file-too-large", file=str(path), megabytes=most_bytes / 1e6))
+        # A device or a pipe has no size, and may have no end.
+        if not path.is_file():
+            raise FileNotFoundError
         return path.read_bytes()
-    except FileNotFoundError:
+    except (FileNotFoundError, UnicodeError):
         raise InputError(error("file-missing", file=str(path))) from None
     except OSError as failure:
         raise InputError(error("file-unreadable", file=str(path), reason=failure.strerror)) from None
@@ -44,19 +53,25 @@ def narrow(data: bytes) -> tuple[bytes, bool]:
     return data.decode(encoding, errors="replace").encode("utf-8"), True
 
 
+def is_binary(data: bytes) -> bool:
+    """A picture, a PDF, an archive or the like."""
+    head = narrow(data[:4000])[0]
+    return head.startswith(b"%PDF") or len(_CONTROLS.findall(head)) > max(len(head) / 50, 2)
+
+
 def code_page(data: bytes) -> str:
     """The likeliest encoding of the lines that are not UTF-8, or "utf-8" if there are none."""
     legacy = b"\n".join(line for line in data.splitlines() if not _is_utf8(line))[:100_000]
     if not legacy:
         return "utf-8"
-    high = bytes(byte for byte in legacy if byte > 127)
-    fit = {
-        name: sum(letter in _IBERIAN for letter in high.decode(name, errors="replace")) / len(high)
-        for name in ("cp1252", "cp850", "mac_roman")
-    }
+    high = bytes(byte for byte in _UTF8_LETTERS.sub(b"", legacy) if byte > 127)
+
+    def fitting(letters: frozenset[str], name: str) -> int:
+        return sum(letter in letters for letter in high.decode(name, errors="replace"))
+
     # A general detector misjudges the few accented letters of a Spanish file, so those go first.
-    best = max(fit, key=fit.__getitem__)
-    if fit[best] > 0.6 or len(high) < 8:
+    best = max(_LATIN_PAGES, key=lambda name: fitting(_IBERIAN, name) + 0.7 * fitting(_WESTERN, name))
+    if fitting(_IBERIAN, best) > 0.6 * len(high) or len(high) < 8:
         return best
     from charset_normalizer import from_bytes
 
@@ -67,7 +82,10 @@ def code_page(data: bytes) -> str:
 
 def decode(data: bytes, encoding: str) -> str:
     """UTF-8 where the bytes are that, since real files mix it with a code page."""
-    return data.decode("utf-8" if _is_utf8(data) else encoding, errors="replace")
+    if _is_utf8(data):
+        return data.decode("utf-8")
+    pieces = _UTF8_LETTERS.split(data) if encoding in _LATIN_PAGES else [data]
+    return "".join(piece.decode("utf-8" if place % 2 else encoding, "replace") for place, piece in enumerate(pieces))
 
 
 def text_of(data: bytes) -> str:
@@ -81,7 +99,7 @@ def text_of(data: bytes) -> str:
 
 def refuse_huge_archive(archive: zipfile.ZipFile, name: str) -> None:
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
-        raise InputError(error("file-too-large", file=name, megabytes=_MAX_UNPACKED_BYTES / 1e6))
+        raise InputError(error("archive-too-large", file=name, megabytes=_MAX_UNPACKED_BYTES / 1e6))
 
 
 def _is_utf8(data: bytes) -> bool:

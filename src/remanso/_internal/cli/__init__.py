@@ -15,8 +15,9 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.findings import InputError
 from remanso._internal.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.inputs.study_file.text import is_study_file, language_in
+from remanso._internal.outputs import machine_fault
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 def main() -> None:
@@ -32,13 +33,20 @@ def run(arguments: Sequence[str]) -> int:
     # With no command, the help says which there are.
     arguments = [*arguments, "--help"] if list(arguments) in ([], ["monitor"]) else arguments
     try:
-        return build_app(screen)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
+        status: int = build_app(screen)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
+        if status == _INTERRUPTED:
+            raise KeyboardInterrupt
+        return status
     except InputError as failure:
         screen.show_findings(failure.findings)
     except typer.TyperException as failure:
         screen.error(_usage_message(failure, screen.say))
     except (KeyboardInterrupt, typer.Abort):
+        screen.aside(screen.say("cli.interrupted"))
         return _INTERRUPTED
+    except (OSError, MemoryError) as failure:
+        screen.show_findings([machine_fault(failure)])
+        return _FAILED
     return _BAD_INPUT
 
 

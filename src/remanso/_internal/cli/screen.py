@@ -50,6 +50,9 @@ class Screen:
             table.add_row(*map(_printable, row))
         self._out.print(table)
 
+    def aside(self, text: str) -> None:
+        self._err.print(text)
+
     def error(self, text: str) -> None:
         self._labelled(self._err, Severity.ERROR, text)
 

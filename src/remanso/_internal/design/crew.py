@@ -5,7 +5,8 @@ from __future__ import annotations
 import asyncio
 import pickle
 from collections.abc import Callable, Coroutine, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -57,12 +58,14 @@ class Crew:
 
     async def each(self, job: Job[_Result], calls: Sequence[tuple[Any, ...]], together: int = 1) -> list[_Result]:
         """`together` is how many calls make up for the cost of sending them."""
-        if self._pool is None:
-            await asyncio.sleep(0)
-            return [job(self.bench, *arguments) for arguments in calls]
-        size = max(min(together, -(-len(calls) // self._workers)), 1)
-        sent = [self._pool.submit(_work, job, calls[at : at + size]) for at in range(0, len(calls), size)]
-        return [result for batch in await asyncio.gather(*map(asyncio.wrap_future, sent)) for result in batch]
+        if self._pool is not None:
+            size = max(min(together, -(-len(calls) // self._workers)), 1)
+            # Once a worker is killed, as for want of memory, the pool takes no more, and this process goes on alone.
+            with suppress(BrokenExecutor):
+                sent = [self._pool.submit(_work, job, calls[at : at + size]) for at in range(0, len(calls), size)]
+                return [result for batch in await asyncio.gather(*map(asyncio.wrap_future, sent)) for result in batch]
+        await asyncio.sleep(0)
+        return [job(self.bench, *arguments) for arguments in calls]
 
 
 class Errands:

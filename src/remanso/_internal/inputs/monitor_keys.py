@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Annotated
 from urllib.parse import urlsplit
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
@@ -22,10 +23,12 @@ NUMBER_TYPES = ("uint16", "int16", "uint32", "int32", "float32", "float64")
 
 
 def _zone(given: object) -> str:
-    try:
-        return ZoneInfo(str(given).strip()).key
-    except (KeyError, ValueError, OSError):
-        raise InputError(error("unknown-zone", option="", given=given)) from None
+    name = str(given).strip().replace(" ", "_")
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name).key
+    if found := [known for known in available_timezones() if known.lower() == name.lower()]:
+        return found[0]
+    raise InputError(error("unknown-zone", option="", given=given))
 
 
 def _day(given: object) -> date:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-import shutil
 import subprocess
 import sys
 import threading
@@ -15,6 +14,7 @@ from typing import Any
 
 import psutil
 
+from remanso._internal import outputs
 from remanso._internal.findings import InputError, error
 from remanso._internal.web.workspace import StudyFolder
 
@@ -51,11 +51,8 @@ class Job:
                         self.news = self.news | news
         if self.is_running:
             self.news = {"state": "crashed"}
-        for unfinished in (
-            *self.out.parent.glob(".remanso-????????"),
-            *self.out.parent.parent.glob(".remanso-????????"),
-        ):
-            shutil.rmtree(unfinished, ignore_errors=True)
+        for folder in (self.out.parent, self.out.parent.parent):
+            outputs.sweep(folder, older_than_s=0)
 
     def cancel(self) -> None:
         if self.is_running:

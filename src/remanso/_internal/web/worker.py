@@ -33,8 +33,9 @@ def main() -> None:
         _tell(stage="report", done=0)
         record = {run_file.NAME: run_file.written(study, order["onlyChecks"]), run_file.STUDY_COPY: text}
         outputs.write_folder(Path(order["out"]), study_files(study) | record)
-    except InputError as failure:
-        _tell(state="failed", problems={lang: [at.text(lang) for at in failure.findings] for lang in LANGUAGES})
+    except (InputError, OSError, MemoryError) as failure:
+        findings = failure.findings if isinstance(failure, InputError) else [outputs.machine_fault(failure)]
+        _tell(state="failed", problems={lang: [at.text(lang) for at in findings] for lang in LANGUAGES})
     else:
         _tell(state="done")
 

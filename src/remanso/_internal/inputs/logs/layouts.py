@@ -67,7 +67,7 @@ class Layout:
     """A log's table: when each row was read, and by which instrument if the table is long."""
 
     def __init__(self, table: Table, entry: DataFile, log: list[Finding]) -> None:
-        self.table = table = _by_rows(_with_unit_row(table))
+        self.table = table = _by_rows(table)
         self.fields, self._entry, self._log = Fields(table, entry.columns), entry, log
         if (times := times_of(self.fields, log)) is None:
             raise table.fault("log-untimed")
@@ -105,6 +105,10 @@ class Layout:
             figures = self.table.numbers([column], DIMENSIONS[kind], np.nan)[:, 0], self.table.numbers([column])[:, 0]
             if (untimed := np.isnan(self.times.seconds) & np.isfinite(figures).any(axis=0)).any():
                 raise self.table.fault("bad-time-cell", int(untimed.argmax()))
+            if garbled := self.table.garbled(column, np.fmax(*figures)):
+                line, cells = self.table.records[garbled[0]]
+                place = {"file": self.table.place, "column": self.header(column), "value": text_of(cells[column])}
+                self._log.append(warning("log-cells-unread", line=line, count=len(garbled), **place))
             self._figures[column, kind] = figures
         return self._figures[column, kind]
 
@@ -143,19 +147,6 @@ def unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
         if named := header_unit(f"x {text}" if len(text.strip()) > 1 else text.strip(), dimension)[1]:
             return dimension, dimension.to_si[named]
     return None
-
-
-def _with_unit_row(table: Table) -> Table:
-    """Some loggers put each column's unit under its name."""
-    first = [text_of(cell) for cell in table.records[0][1]]
-    is_unit = [any(unit_named(f"({text.strip('()[]')})", kind) for kind in DIMENSIONS) for text in first]
-    if not any(is_unit) or any(re.match(r"[-+]?\d", text) for text in first):
-        return table
-    headers = (
-        f"{header} ({text.strip('()[]')})" if own else header
-        for header, text, own in zip(table.headers, first, is_unit, strict=True)
-    )
-    return replace(table, headers=tuple(headers), records=table.records[1:])
 
 
 def _by_rows(table: Table) -> Table:

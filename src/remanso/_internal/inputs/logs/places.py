@@ -23,6 +23,11 @@ def places_in(fields: Fields) -> list[Place]:
     table, axes = fields.table, [column for axis in "xy" if (column := fields.find(axis)) is not None]
     xy = table.numbers(axes) if len(axes) == 2 else np.full((len(table), 2), np.nan)
     heights, levels = fields.amounts("gauge_height", units.DISTANCE), fields.amounts("gauge_level", units.ALTITUDE)
+    for role, values in (("gauge_height", heights), ("gauge_level", levels)):
+        if (column := fields.find(role)) is not None and (garbled := table.garbled(column, values)):
+            raise table.fault(
+                "cell-not-a-figure", garbled[0], column=table.headers[column], value=table.texts(column)[garbled[0]]
+            )
     return [
         Place(
             unquoted(node or link),

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.logs.layouts import is_header
 from remanso._internal.inputs.logs.long_file import pieces_of
 from remanso._internal.inputs.logs.picking import Picker, Readings
 from remanso._internal.inputs.monitor_keys import Channel
 from remanso._internal.inputs.study_file.schema import DataFile
-from remanso._internal.inputs.tables.choosing import chosen_tables
+from remanso._internal.inputs.tables import sheets
+from remanso._internal.inputs.tables.table import find_tables
 
 
 def read_telemetry(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> Iterator[Readings]:
@@ -35,8 +37,17 @@ def read_telemetry(path: Path, channels: Sequence[Channel] | None, log: list[Fin
 
 def _whole(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> list[Readings]:
     entry, found = DataFile(file=path), list[Readings]()
-    for table in (at for at in chosen_tables(entry, lambda headers: is_header(headers, entry)) if len(at)):
+    ways = ([_finished(sheet, path, log) for sheet in way] for way in sheets.readings(path))
+    for table in (at for at in find_tables(ways, str(path), lambda headers: is_header(headers, entry)) if len(at)):
         picker = Picker(table, path, channels, log)
         found += picker.readings()
         picker.note_unused()
     return found
+
+
+def _finished(sheet: sheets.Sheet, path: Path, log: list[Finding]) -> sheets.Sheet:
+    """A logger may still be writing its last row."""
+    if not sheet.is_cut_off:
+        return sheet
+    log.append(warning("log-row-unfinished", file=str(path), line=sheet.records[-1][0]))
+    return replace(sheet, records=sheet.records[:-1], is_cut_off=False)

@@ -11,7 +11,7 @@ import numpy as np
 from remanso._internal.arrays import Floats
 from remanso._internal.findings import Finding, assumption, warning
 from remanso._internal.inputs.logs.channel import EPOCH, Clock
-from remanso._internal.inputs.tables.cells import Cell, header_unit
+from remanso._internal.inputs.tables.cells import Cell, header_unit, text_of
 from remanso._internal.inputs.tables.dates import clock_in, date_readings
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
@@ -75,10 +75,20 @@ def _sample(table: Table, column: int) -> list[Cell]:
 def _holds_dates(table: Table, column: int, is_named: bool) -> bool:
     cells = _sample(table, column)
     is_figure = [isinstance(cell, float) or str(cell).replace(".", "", 1).isdecimal() for cell in cells]
+    is_named = is_named or _are_serial_dates(cells, table.headers[column])
     dates = [
         at for at, figure in zip(date_readings(cells)[0], is_figure, strict=True) if at and (is_named or not figure)
     ]
     return sum(date.year > 1905 for date in dates) > len(cells) / 2
+
+
+def _are_serial_dates(cells: list[Cell], header: str) -> bool:
+    """Excel's days since 1900, under a header such as "Time". Elapsed time would not begin at 30,000."""
+    texts = list(map(text_of, cells))
+    is_serial = all(re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text) for text in texts) and not all(
+        map(str.isdecimal, texts)
+    )
+    return is_serial and "time" in mentions("hint", header) and not header_unit(header, _DURATION)[1]
 
 
 def _holds_hours(table: Table, column: int, is_named: bool) -> bool:

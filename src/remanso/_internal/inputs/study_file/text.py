@@ -17,6 +17,7 @@ from remanso._internal.i18n import LANGUAGES
 
 Key = Sequence[str | int]
 
+_MOST_BYTES = 2_000_000
 _STRING = r'''"""[\s\S]*?"""|'[^'\n]*'|"(?:\\[^\n]|[^"\\\n])*"'''
 _PIECES = re.compile(rf"{_STRING}|#[^\n]*|[“”][^“”\n]*[“”\"]|\N{{NO-BREAK SPACE}}")
 _HEADING = re.compile(r"\s*(\[\[?)\s*([\w. -]+?)\s*\]")
@@ -29,18 +30,20 @@ def is_study_file(path: object) -> bool:
 def language_in(path: Path) -> str | None:
     """Read by itself, so that even the news of a broken file comes in the file's language."""
     try:
-        text = textfile.text_of(textfile.read_bytes(path))
+        text = textfile.text_of(textfile.read_bytes(path, _MOST_BYTES))
     except InputError:
         return None
-    found = re.search(rf"""(?im)^\s*language\s*=\s*["'“]\s*({"|".join(LANGUAGES)})\b""", text)
+    found = re.search(rf"""(?im)^[ \t]*language\s*=\s*["'“]\s*({"|".join(LANGUAGES)})\b""", text)
     return found[1].lower() if found else None
 
 
 def load_toml(path: Path) -> tuple[dict[str, Any], str]:
-    text = textfile.text_of(textfile.read_bytes(path))
+    if textfile.is_binary(data := textfile.read_bytes(path, _MOST_BYTES)):
+        raise InputError(error("not-text", file=str(path)))
+    text = textfile.text_of(data)
     try:
         return tomllib.loads(as_toml(text)), text
-    except (tomllib.TOMLDecodeError, RecursionError) as failure:
+    except (ValueError, RecursionError) as failure:
         place = re.search(r"line (\d+)", str(failure))
         line = int(place[1]) if place else len(text.rstrip().split("\n"))
         code = "key-repeated" if re.search("overwrite|twice", str(failure)) else "not-toml"

@@ -11,6 +11,8 @@ from remanso._internal.units import Dimension, fold, unit_key
 
 Cell = str | float | datetime
 """Workbooks and layers know their numbers and dates. In a CSV file all is text."""
+Record = tuple[int, list[Cell]]
+"""A row that is not empty, with its number as the user's program shows it."""
 
 _FORMULA_MARKS = ("=", "+", "-", "@", "'")
 _NUMBER = {
@@ -20,12 +22,14 @@ _NUMBER = {
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _TRAILING_UNIT = re.compile(r"(.*?\d[.,]?)\s*([^\d\s.,+-].*)")
 _UNSEEN = dict.fromkeys(map(ord, "\0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{SOFT HYPHEN}"))
+_PLAIN = _UNSEEN | {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+"""Drops what cannot be seen, and narrows full-width letters and digits."""
 
 
 def cell_of(value: object) -> Cell:
     """A library's value as a cell."""
     if isinstance(value, str):
-        return " ".join((value if value.isascii() and "\0" not in value else value.translate(_UNSEEN)).split())
+        return " ".join((value if value.isascii() and "\0" not in value else value.translate(_PLAIN)).split())
     if isinstance(value, float):
         return value if math.isfinite(value) else ""
     if isinstance(value, int) and not isinstance(value, bool):

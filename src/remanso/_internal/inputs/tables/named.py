@@ -135,15 +135,19 @@ def _rows(
         meant = set(map(meaning, headers))
         return set(required) <= meant and (not any_of or bool(meant & set(any_of)))
 
+    wanted = tuple(Phrase(f"column.{at}") for at in (*required, *any_of[:1]))
+    headless = InputError(error("table-no-header", file=name, headers=wanted))
     if not (tables := find_tables(ways, name, is_header)):
-        wanted = tuple(Phrase(f"column.{at}") for at in (*required, *any_of[:1]))
-        raise InputError(error("table-no-header", file=name, headers=wanted))
+        raise headless
     table = _only(tables)
     meanings = list(map(meaning, table.headers))
     for header in table.headers:
         # An optional column that is misspelt would otherwise be dropped unseen.
         if not meaning(header) and (meant := nearest(header, known)) and meant not in meanings:
             raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))
+    if not is_header(table.headers):
+        # A unit under a header has made it one that we do not know.
+        raise headless
     if twice := [
         header for header, own in zip(table.headers, meanings, strict=True) if own and meanings.count(own) > 1
     ]:

@@ -13,8 +13,10 @@ import numpy as np
 
 from remanso._internal.arrays import Floats, Mask
 from remanso._internal.findings import InputError, error
-from remanso._internal.inputs.tables.cells import Cell, bare, marks_shown, number_of, text_of, with_unit
-from remanso._internal.inputs.tables.sheets import Record, Sheet
+from remanso._internal.inputs.tables.cells import Cell, Record, bare, marks_shown, number_of, text_of, with_unit
+from remanso._internal.inputs.tables.room import refuse_vast_table
+from remanso._internal.inputs.tables.sheets import Sheet
+from remanso._internal.inputs.tables.unit_row import with_units
 from remanso._internal.inputs.words import key_of
 from remanso._internal.units import Dimension, fold, may_be_thousands
 
@@ -80,6 +82,11 @@ class Table:
         ]
         return np.array(flat).reshape(len(self), len(columns))
 
+    def garbled(self, column: int, values: Floats) -> list[int]:
+        """The rows whose cell has digits and gave no value. "n/a" and "#DIV/0!" only say that there is none."""
+        cells = ((row, self.records[row][1][column]) for row in np.flatnonzero(np.isnan(values)).tolist())
+        return [row for row, cell in cells if re.match(r"(?!#)\D*\d", text_of(cell))]
+
     def _mark_of(self, columns: Sequence[int], numbers: list[str]) -> str | None:
         if self.given_mark:
             return self.given_mark
@@ -136,7 +143,14 @@ def _table_in(sheet: Sheet, file: str, is_header: IsHeader) -> Table | None:
             above = [span if is_two_rows and text else "" for span, text in zip(spans, own, strict=True)]
             title = " ".join(text for row in titles for text in row if text)
             table = Table(file, tuple(headers), [], sheet.name, line, tuple(above), title, separator=sheet.separator)
-            return _filled(table, sheet.records[place + 1 :], [*titles, own])
+            if sheet.is_cut_off:
+                raise InputError(error("table-cut-off", file=file, line=sheet.records[-1][0]))
+            refuse_vast_table(len(sheet.records), len(sheet.records) * len(headers), file)
+            below, heading = sheet.records[place + 1 :], [*titles, own]
+            if merged := with_units(table.headers, below[:20], table.place):
+                units = list(map(text_of, below[0][1]))
+                table, below, heading = replace(table, headers=merged), below[1:], [*heading, units]
+            return _filled(table, below, heading)
         titles.append(own)
     return None
 

@@ -1,0 +1,70 @@
+"""Excel's and LibreOffice's workbooks."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+from remanso._internal import textfile
+from remanso._internal.findings import InputError, error
+from remanso._internal.inputs.tables.room import MOST_CELLS, refuse_vast_table
+
+_ZIP = b"PK\x03\x04"
+SIGNATURES = (_ZIP, b"\xd0\xcf\x11\xe0")
+_FILLED_CELL = re.compile(rb"""c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
+_PIECE_BYTES, _LONGEST_TAG = 4_000_000, 400
+_BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+
+
+def visible_sheets(data: bytes, name: str) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
+    """Each with its name, and its rows from A1."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        if data.startswith(_ZIP):
+            _refuse_vast_archive(data, name)
+        book, cells = CalamineWorkbook.from_filelike(io.BytesIO(data)), 0
+        for about in book.sheets_metadata:
+            if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
+                sheet = book.get_sheet_by_name(about.name)
+                height, width = (place + 1 for place in sheet.end or (-1, -1))
+                refuse_vast_table(height, cells := cells + height * width, name)
+                yield about.name, sheet.to_python(skip_empty_area=False)
+    except (InputError, GeneratorExit):
+        raise
+    except BaseException as failure:
+        # A panic of the Rust reader arrives as a BaseException that cannot be imported.
+        if isinstance(failure, (CalamineError, *_BROKEN_ARCHIVE)) or type(failure).__name__ == "PanicException":
+            raise InputError(error("workbook-unreadable", file=name)) from None
+        raise
+
+
+def _refuse_vast_archive(data: bytes, name: str) -> None:
+    """The reader sets aside every cell up to the farthest filled one, and ends the process if there is no room."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    textfile.refuse_huge_archive(archive, name)
+    for member in archive.infolist():
+        column, row, tail = b"A", 1, b""
+        # To read it through also shows that it is whole, and no larger than it says.
+        with archive.open(member) as part:
+            while piece := part.read(_PIECE_BYTES):
+                if "worksheets/" in member.filename and (found := _FILLED_CELL.findall(tail + piece)):
+                    columns, rows = map(set, zip(*found, strict=True))
+                    column, row = max((column, *columns), key=_column_number), max(row, *map(int, rows))
+                if _column_number(column) * row > MOST_CELLS:
+                    raise InputError(
+                        error("sheet-too-wide", file=name, corner=f"{column.decode()}{row}", cells=MOST_CELLS)
+                    )
+                tail = piece[-_LONGEST_TAG:]
+
+
+def _column_number(letters: bytes) -> int:
+    """
+    >>> _column_number(b"XFD")
+    16384
+    """
+    return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters.upper(), 0)
