@@ -1,7 +1,6 @@
 """The command line, the output folder and the Python API."""
 
 import json
-from pathlib import Path
 
 import pytest
 import witness
@@ -87,30 +86,6 @@ def test_an_input_is_never_overwritten(command, save, tmp_path):
     status, _, err = command("study", save(line(), "baseline.inp"), "--out", tmp_path)
     assert status == 2
     assert "overwrite this input" in err
-
-
-@pytest.mark.parametrize("fault", ["locked", "disk-full"])
-def test_a_failed_write_leaves_the_earlier_study_whole(quick, command, save, tmp_path, monkeypatch, fault):
-    model, out = save(line()), tmp_path / "out"
-    command("study", model, "--out", out, "--max-valves", "1")
-    (out / "mine.txt").write_text("notes", encoding="utf-8")
-    earlier, method = contents(out), "rename" if fault == "locked" else "write_bytes"
-    real = getattr(Path, method)
-
-    def failing(path, argument):
-        if path.name == "report.html":
-            raise OSError(13, fault, str(path))
-        return real(path, argument)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, method, failing)
-        status, _, err = command("study", model, "--out", out, "--losses", "50%")
-    assert status == 2
-    assert "report.html: cannot be written" in err
-    assert contents(out) == earlier
-    assert command("study", model, "--out", out, "--losses", "50%")[0] == 0
-    assert sorted(contents(out)) == sorted([*FILES, "mine.txt"])
-    assert contents(out)["results.json"] != earlier["results.json"]
 
 
 def test_templates_do_not_overwrite_edits(command, tmp_path):

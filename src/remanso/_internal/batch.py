@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 
 from remanso._internal import pipeline
@@ -73,7 +74,10 @@ def _in_pool(left: list[Job], workers: int) -> Iterator[Answer]:
         return
     pool = process_pool(min(workers, len(left)))
     try:
-        sent = {pool.submit(carry_out, job): job for job in left}
+        sent = {}
+        with suppress(BrokenExecutor):
+            for job in left:
+                sent[pool.submit(carry_out, job)] = job
         for done in as_completed(sent):
             if not isinstance(done.exception(), BrokenExecutor):
                 left.remove(sent[done])

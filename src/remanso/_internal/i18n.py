@@ -16,6 +16,8 @@ from babel.numbers import format_decimal
 
 LANGUAGES = ("es", "en")
 _NAMES_SHOWN = 8
+_LONGEST = 1e18
+"""Only a mistake is this large, and its digits would tell nothing."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Translator:
         return "".join(pieces)
 
     def number(self, value: float, decimals: int = 0) -> str:
+        if not abs(value) < _LONGEST:
+            return f"{value:.3g}"
         pattern = "#,##0." + "0" * decimals if decimals else "#,##0"
         return format_decimal(round(float(value), decimals) + 0.0, pattern, locale=self.lang)
 
@@ -72,10 +76,10 @@ class Translator:
             return ", ".join(self._word(item, "") for item in value.items)
         if isinstance(value, tuple):
             return self.names(value)
-        if spec == "g":
+        if spec == "g" and abs(value) < _LONGEST:
             return format_decimal(float(value), "#,##0.####", locale=self.lang)
         if spec:
-            return self.number(value, int(spec.strip(".f")))
+            return self.number(value, int(spec.strip(".fg") or 0))
         return str(value)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import signal
 import threading
 import time
@@ -30,15 +31,16 @@ def process_pool(workers: int, prepare: Callable[..., None] | None = None, *argu
     """Unlike the standard pool, loky's does not run the user's script again in each worker."""
     # loky replaces a worker whose memory has grown, which loses no job and which a user can do nothing about.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
-    return loky.ProcessPoolExecutor(
-        workers, initializer=_start, initargs=(os.getpid(), prepare, arguments), env=_ONE_THREAD
-    )
+    # Pickled apart, so that a worker is deaf to Ctrl-C before it makes the slow imports that they need.
+    start = (os.getpid(), pickle.dumps((prepare, arguments)))
+    return loky.ProcessPoolExecutor(workers, initializer=_start, initargs=start, env=_ONE_THREAD)
 
 
-def _start(parent: int, prepare: Callable[..., None] | None, arguments: tuple[Any, ...]) -> None:
+def _start(parent: int, preparation: bytes) -> None:
     # Ctrl-C reaches every process of the terminal, and it is the parent's to answer.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     end_with(parent)
+    prepare, arguments = pickle.loads(preparation)
     if prepare:
         prepare(*arguments)
 

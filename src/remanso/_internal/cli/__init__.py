@@ -17,7 +17,7 @@ from remanso._internal.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.inputs.study_file.text import is_study_file, language_in
 from remanso._internal.outputs import machine_fault
 
-_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_REFUSED, _INTERRUPTED = 2, 130
 
 
 def main() -> None:
@@ -46,8 +46,7 @@ def run(arguments: Sequence[str]) -> int:
         return _INTERRUPTED
     except (OSError, MemoryError) as failure:
         screen.show_findings([machine_fault(failure)])
-        return _FAILED
-    return _BAD_INPUT
+    return _REFUSED
 
 
 def _language(arguments: Sequence[str]) -> str:

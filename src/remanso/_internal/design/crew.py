@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import pickle
+import tempfile
 from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -27,13 +29,19 @@ _CREW_BYTES, _WORKER_BYTES, _BYTES_PER_ELEMENT, _BYTES_PER_VALUE = 1_400_000_000
 _worker_bench: Bench
 
 
-def _hire(commission: bytes) -> None:
+def _hire(commission: Path) -> None:
     global _worker_bench
-    _worker_bench = Bench(*pickle.loads(commission))
+    _worker_bench = Bench(*pickle.loads(commission.read_bytes()))
 
 
 def _work(job: Job[_Result], batch: Sequence[tuple[Any, ...]]) -> list[_Result]:
     return [job(_worker_bench, *arguments) for arguments in batch]
+
+
+def _awaited(sent: Any) -> asyncio.Future[Any]:
+    # Ctrl-C cancels what is awaited, and loky fails with a traceback when it then ends a cancelled job.
+    sent.cancel = lambda: False
+    return asyncio.wrap_future(sent)
 
 
 class Crew:
@@ -41,7 +49,10 @@ class Crew:
         self.bench = Bench(baseline, brief)
         self._workers, self._pool = workers, None
         if workers > 1:
-            self._pool = process_pool(workers, _hire, pickle.dumps((baseline, brief)))
+            # Sent down loky's pipe, this much would block for ever if the worker died while starting.
+            self._scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
+            (commission := Path(self._scratch.name, "commission")).write_bytes(pickle.dumps((baseline, brief)))
+            self._pool = process_pool(workers, _hire, commission)
 
     def __enter__(self) -> Self:
         self._one_thread = threadpool_limits(1)
@@ -50,6 +61,7 @@ class Crew:
     def __exit__(self, failure: object, *_: object) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=failure is not None)
+            self._scratch.cleanup()
         self._one_thread.restore_original_limits()
         self.bench.close()
 
@@ -63,7 +75,7 @@ class Crew:
             # Once a worker is killed, as for want of memory, the pool takes no more, and this process goes on alone.
             with suppress(BrokenExecutor):
                 sent = [self._pool.submit(_work, job, calls[at : at + size]) for at in range(0, len(calls), size)]
-                return [result for batch in await asyncio.gather(*map(asyncio.wrap_future, sent)) for result in batch]
+                return [result for batch in await asyncio.gather(*map(_awaited, sent)) for result in batch]
         await asyncio.sleep(0)
         return [job(self.bench, *arguments) for arguments in calls]
 

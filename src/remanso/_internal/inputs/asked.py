@@ -37,8 +37,9 @@ class Asked:
     def giving(self, key: str, value: object) -> Asked:
         return replace(self, values={**self.values, key: value})
 
-    def fault(self, kind: str, key: str, /, **values: object) -> InputError:
-        file, line = self.place(key)
+    def fault(self, kind: str, key: str, table: Path | None = None, /, **values: object) -> InputError:
+        """`table` is a file in which the fault could be mended too."""
+        file, line = (str(table), None) if table else self.place(key)
         return InputError(error(kind, file=file, line=line, option=self.name(key), **values))
 
     def need(self, *keys: str) -> None:

@@ -213,7 +213,10 @@ def _budgets(given: StudyOptions, requests: Requests) -> tuple[int, int | None, 
 
     def count(number: int | None, kind: WorkKind, most: int, option: str) -> int | None:
         if number is not None and units.within(number, 0, most, option) < demanded[kind]:
-            raise InputError(error("budget-below-demands", option=option, given=number, demanded=demanded[kind]))
+            file = next((work.link.file for work in requests.works if work.kind is kind), None)
+            raise InputError(
+                error("budget-below-demands", file=file, option=option, given=number, demanded=demanded[kind])
+            )
         return None if number is None else int(number)
 
     most = count(given.get("max_valves"), WorkKind.PRV, 100, "--max-valves")

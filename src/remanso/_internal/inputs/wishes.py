@@ -70,8 +70,10 @@ def read_requests(
     works = [Work(WorkKind.PRV, link) for link in read_ids(valve_at, "--valve-at")]
     works += [Work(WorkKind.CLOSE, link) for link in read_ids(close, "--close")]
     works[:0] = read_plan(plan) if plan else ()
-    if keeps_settings and (not plan or any(at.kind is WorkKind.PRV and at.setting_m is None for at in works)):
-        raise InputError(error("no-settings-to-keep", option="--keep-settings"))
+    unset = [work.link for work in works if work.kind is WorkKind.PRV and work.setting_m is None]
+    if keeps_settings and (unset or not plan):
+        file, line = (unset[0].file, unset[0].line) if unset else (None, None)
+        raise InputError(error("no-settings-to-keep", file=file, line=line, option="--keep-settings"))
     return Requests(
         tuple(works),
         plan is not None,

@@ -74,6 +74,8 @@ def _tables(entry: DataFile) -> list[tuple[Fields, list[Place], str | None]]:
     if entry.file.suffix.lower() in sheets.SUFFIXES:
         if not (tables := chosen_tables(entry, is_header)):
             raise InputError(error("no-logger-places", file=str(entry.file)))
+        if not any(map(len, tables)):
+            raise InputError(error("table-no-rows", file=str(entry.file)))
         return [(fields := Fields(table, entry.columns), places_in(fields), entry.crs) for table in tables]
     from remanso._internal.inputs.geo.files import Shelf, chosen_layers
 

@@ -158,7 +158,9 @@ def _zones(asked: Asked, code: DesignCode, billed_people: float | None, log: lis
             raise asked.fault("saturated-already", "lots" if asked.has("lots") else "saturation", people=people)
         growth = replace(town, ceiling=ceiling, rate=town.rate if zone.rate is None else zone.rate)
         if growth.rate is None and not censuses and math.isinf(ceiling):
-            raise asked.fault("no-growth", "rate", census=asked.name("census"), lots=asked.name("lots"))
+            raise asked.fault(
+                "no-growth", "rate", asked.path("zones"), census=asked.name("census"), lots=asked.name("lots")
+            )
         if not RATES_PERCENT[0] <= 100 * (rate := growth.rate_for(law)) <= RATES_PERCENT[1] or (
             growth.factor(design_year) * zone.people < 1
         ):

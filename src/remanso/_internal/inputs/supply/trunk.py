@@ -65,7 +65,7 @@ def read_main(asked: Asked, sizes: PipeSizes, peak_day: float, network: Network 
         if (depth := points[0].ground_m - points[0].lowest_m) > _DEEPEST_M:
             log.append(warning("source-under-ground", name=points[0].name, depth=depth))
     elif any(point.is_tank or not math.isnan(point.ground_m) for point in points):
-        raise asked.fault("no-source-level", "level", name=points[0].name)
+        raise asked.fault("no-source-level", "level", path, name=points[0].name)
     for year, key in enumerate(("flow", "design_flow")):
         for one in asked.each(key):
             _set_flow(one, key, year, points)

@@ -14,6 +14,8 @@ Cell = str | float | datetime
 Record = tuple[int, list[Cell]]
 """A row that is not empty, with its number as the user's program shows it."""
 
+_LARGEST = 1e20
+"""Beyond any figure or code. Sums and products of larger ones would overflow."""
 _FORMULA_MARKS = ("=", "+", "-", "@", "'")
 _NUMBER = {
     ".": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?(e[-+]?\d+)?", re.ASCII),
@@ -31,7 +33,7 @@ def cell_of(value: object) -> Cell:
     if isinstance(value, str):
         return " ".join((value if value.isascii() and "\0" not in value else value.translate(_PLAIN)).split())
     if isinstance(value, float):
-        return value if math.isfinite(value) else ""
+        return value if abs(value) < _LARGEST else repr(value) if math.isfinite(value) else ""
     if isinstance(value, int) and not isinstance(value, bool):
         return float(value) if abs(value) < 2**53 else str(value)
     if isinstance(value, date):
@@ -77,7 +79,7 @@ def number_of(digits: str, mark: str | None) -> float:
     for decimal in (mark or ".", ".", ","):
         if _NUMBER[decimal].fullmatch(digits):
             value = float(digits.replace("," if decimal == "." else ".", "").replace(",", "."))
-            return value if math.isfinite(value) else math.nan
+            return value if abs(value) < _LARGEST else math.nan
     return math.nan
 
 
