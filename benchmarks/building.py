@@ -8,8 +8,9 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measure import show, show_header, timed
-from remanso._internal.example.handover import STUDY, handover_files
+from remanso._internal.example.handover import handover_files
 from remanso._internal.example.town import example_town
+from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.i18n import Translator
 from remanso._internal.outputs import write_folder
 
@@ -25,7 +26,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             write_folder(folder, handover_files(town, Translator("en")))
-            seconds, peak_mb = timed(("remanso", "build", folder / STUDY, "--out", folder / "model"))
+            seconds, peak_mb = timed(("remanso", "build", folder / STUDY_FILE, "--out", folder / "model"))
             build = json.loads((folder / "model" / "build.json").read_text(encoding="utf-8"))
         loops = len(town.ends) - len(town.xy) + 1
         show(len(town.ends), build["use"]["accounts"], loops, build["loops"], f"{seconds:.1f}", f"{peak_mb:.0f}")

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import line
 
-from remanso._internal.calculator_fields import FIELDS
+from remanso._internal.fields import CALCULATIONS
 from remanso._internal.web.app import create_app
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import Workspace, fit_name
@@ -118,7 +118,7 @@ def test_prices_become_a_list_that_the_command_line_reads(ask, quick, answer, tm
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_every_form_is_worded(ask, lang):
     assert ask(f"/study/town/state?lang={lang}", {"added": []}).status_code == 200
-    for name, fields in FIELDS.items():
+    for name, fields in CALCULATIONS.items():
         page = ask(f"/calculators/{name}?lang={lang}").text
         assert all(f'name="{field.key}"' in page for field in fields)
 

@@ -1,9 +1,9 @@
 """Pressure management for water networks. The names in `__all__` are public; all else is private."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+import importlib as _importlib
+import typing as _typing
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from remanso._internal.api import build, calibrate, check, rank, study
     from remanso._internal.findings import Finding, InputError
     from remanso._internal.results.build import Build
@@ -47,7 +47,7 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'remanso' has no attribute {name!r}")
-    return getattr(import_module(f"remanso._internal.{_HOMES[name]}"), name)
+    return getattr(_importlib.import_module(f"remanso._internal.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

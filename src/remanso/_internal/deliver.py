@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from remanso._internal.filenames import MONITOR_FILE
 from remanso._internal.i18n import Translator
 from remanso._internal.inputs.plan_file import write_plan
 from remanso._internal.report.content import Report
@@ -18,7 +19,7 @@ from remanso._internal.results.study import Study
 from remanso._internal.results.works import plan_rows
 
 DOCUMENTS = ("report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf")
-STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", "monitor.toml", "report.html", *DOCUMENTS)
+STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", MONITOR_FILE, "report.html", *DOCUMENTS)
 MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
 BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
 CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
@@ -40,7 +41,7 @@ def study_files(study: Study) -> dict[str, bytes]:
 
 def sparing_edits(folder: Path, files: dict[str, bytes]) -> dict[str, bytes]:
     """A monitor's file that is in use stays, and the new one goes beside it."""
-    edited = [name for name in files if name.endswith("monitor.toml") and not is_untouched(folder / name)]
+    edited = [name for name in files if name.endswith(MONITOR_FILE) and not is_untouched(folder / name)]
     return {name.removesuffix("toml") + "new.toml" if name in edited else name: own for name, own in files.items()}
 
 

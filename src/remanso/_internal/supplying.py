@@ -16,7 +16,7 @@ from remanso._internal.inputs.safety import Safety
 from remanso._internal.inputs.supply.route import with_flows
 from remanso._internal.inputs.supply.sections import Sections
 from remanso._internal.inputs.supply.tank import TankFacts, plain_tank
-from remanso._internal.supply.demand import Forecast, Modelled, forecast
+from remanso._internal.supply.demand import Forecast, Modelled, forecast, use_factor
 from remanso._internal.supply.occasions import KEPT_OF_A_WEAK_HYDRANT, Occasions
 from remanso._internal.supply.reinforcing import Reinforcement, reinforcement
 from remanso._internal.supply.scenarios import Hydrant, Probe, Scenario, compliance
@@ -61,7 +61,7 @@ def with_design_year(options: Options, sections: Sections, baseline: Hydraulics)
     # A main that lacks a flow should not wait for the planner to say so.
     known = delivered_m3s(tanks(sections, options, demand, baseline, baseline), demand) if sections.mains else {}
     for main in sections.mains:
-        with_flows(main.points, known, main.growth or (demand.use_factor if demand else None))
+        with_flows(main.points, known, main.growth or (use_factor(demand) if demand else None))
     if demand is None and sections.wants_scenarios:
         return replace(
             safety, peak_hour=safety.peak_hour or code.value("peak_hour"), night=safety.night or code.value("night")
@@ -73,7 +73,7 @@ def with_design_year(options: Options, sections: Sections, baseline: Hydraulics)
     fires = safety.fires if "fires" in safety.given else fires
     return replace(
         safety,
-        growth=safety.growth if "demand_growth" in safety.given else demand.use_factor - 1,
+        growth=safety.growth if "demand_growth" in safety.given else use_factor(demand) - 1,
         peak_hour=safety.peak_hour or demand.peak_hour_factor,
         night=safety.night or demand.night_factor,
         fires=fires,
@@ -185,8 +185,9 @@ def _filled_as_modelled(tank: TankFacts, zone: TankZone) -> TankFacts:
 
 
 def _factors(demand: Forecast | None) -> list[tuple[int | None, float, float]]:
-    years = demand.years if demand else ()
-    return [(at.year, at.population / years[0].population, at.use_lps / years[0].use_lps) for at in years]
+    if demand is None:
+        return []
+    return [(at.year, at.population / demand.years[0].population, use_factor(demand, at)) for at in demand.years]
 
 
 def _draws(tank: TankFacts, zone: TankZone, options: Options, demand: Forecast | None) -> list[Draw]:

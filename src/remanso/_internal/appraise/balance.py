@@ -9,11 +9,11 @@ import numpy as np
 
 from remanso._internal.arrays import Floats
 from remanso._internal.findings import Finding, assumption, note, warning
-from remanso._internal.formulas.losses import leakage_band, night_day_factor, unavoidable_losses
+from remanso._internal.formulas.losses import USUAL_NIGHT_USE, leakage_band, night_day_factor, unavoidable_losses
 from remanso._internal.inputs.water_facts import Estimate, Part, WaterFacts
 from remanso._internal.units import LPS, SECONDS_PER_DAY
 
-NIGHT_USE = Part(Estimate(0.25, 0.125), is_share=True)
+NIGHT_USE = Part(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
 _NIGHT_HOURS = 6
 _LEAKY_NIGHT, _LEAKY_PEAK = 0.4, 3.0
 _FEWEST_CONNECTIONS, _LEAST_PRESSURE_M = 5000, 25

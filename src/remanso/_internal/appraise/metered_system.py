@@ -39,7 +39,7 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
         parts + [flow_estimate(at, facts.meter_accuracy, "--inflow") for at in given if not _is_file(at)], Estimate(0.0)
     )
     if _is_file(typed["billed"]):
-        from remanso._internal.inputs.billing.customers import billed_m3s
+        from remanso._internal.inputs.billing.totals import billed_m3s
 
         use, accounts = billed_m3s(Path(typed["billed"]), log)
         billed, facts = Estimate(use, use * BILLED_MARGIN), replace(facts, connections=facts.connections or accounts)
@@ -49,7 +49,7 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
         units.within(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
     log.append(assumption("margins", inflow=100 * inflow.share, billed=100 * billed.share))
     by_day = np.mean([_typical_day(at) for at in joined(logs.pressures)], axis=0) if logs.pressures else None
-    mean_m = None if typed["pressure"] is None else units.pressure(typed["pressure"], "--pressure")
+    mean_m = None if typed.get("pressure") is None else units.pressure(typed["pressure"], "--pressure")
     if by_day is not None and mean_m is None:
         mean_m = float(
             np.mean(
@@ -59,14 +59,14 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
         log.append(assumption("loggers-are-zone", pressure=mean_m))
     elif by_day is not None and mean_m is not None:
         by_day = by_day + mean_m - by_day.mean()
-    hours, exponent = typed["supply_hours"], typed["leak_exponent"]
+    hours, exponent = typed.get("supply_hours"), typed.get("leak_exponent")
     system = System(
         inflow,
         billed,
         hourly_inflow=np.sum(hourly, axis=0) if len(files) == len(given) and not is_coarse else None,
         hourly_pressure_m=by_day,
         pressure_m=mean_m,
-        mains_m=None if typed["mains"] is None else length(typed["mains"], "--mains"),
+        mains_m=None if typed.get("mains") is None else length(typed["mains"], "--mains"),
         supply_hours=_supply_hours(logs.flows, logs.pressures)
         if hours is None
         else units.number(hours, 0.1, 24, "--supply-hours"),

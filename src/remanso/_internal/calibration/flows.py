@@ -17,6 +17,7 @@ from remanso._internal.calibration.patterns import scaled, with_own_patterns
 from remanso._internal.calibration.runs import sound_run
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
@@ -24,7 +25,7 @@ from remanso._internal.units import LPS
 
 _MOST_RUNS = 25
 _TOLERANCE, _ACCEPTABLE = 2e-5, 0.01
-_LEAST_NIGHT_USE, _USUAL_NIGHT_USE, _MOST_NIGHT_USE = 0.08, 0.25, 0.7
+_LEAST_NIGHT_USE, _MOST_NIGHT_USE = 0.08, 0.7
 """As shares of the customers' mean use."""
 _LIKELY_RATIO = (0.3, 12.0)
 
@@ -114,7 +115,7 @@ class FlowFit:
             night = (
                 facts.night_use.of(billed, billed / self._town_m3s).value / billed
                 if facts.night_use
-                else _USUAL_NIGHT_USE
+                else USUAL_NIGHT_USE
             )
             # A night flow below the usual night use still holds some leakage.
             value = max(leaving(min(night, 0.9)), leaving(0) / 2 if leaving(night) == 0 else 0)

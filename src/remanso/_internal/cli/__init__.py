@@ -10,8 +10,12 @@ from pathlib import Path
 
 import typer
 
-from remanso._internal.cli.commands import build_app
+from remanso._internal.cli.parser import build_app
 from remanso._internal.cli.screen import Screen
+from remanso._internal.filenames import MONITOR_FILE
+from remanso._internal.filenames import MONITOR_HISTORY as MONITOR_HISTORY
+from remanso._internal.filenames import STUDY_FILE as STUDY_FILE
+from remanso._internal.filenames import TELEMETRY_FOLDER as TELEMETRY_FOLDER
 from remanso._internal.findings import InputError
 from remanso._internal.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.inputs.study_file.text import is_study_file, language_in
@@ -29,11 +33,12 @@ def main() -> None:
 
 
 def run(arguments: Sequence[str]) -> int:
-    screen = Screen(Translator(_language(arguments)))
+    asked = _asked_language(arguments)
+    screen = Screen(Translator(asked or _study_language(arguments) or system_language()), asked)
     # With no command, the help says which there are.
     arguments = [*arguments, "--help"] if list(arguments) in ([], ["monitor"]) else arguments
     try:
-        status: int = build_app(screen)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
+        status: int = build_app(screen, arguments)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
         if status == _INTERRUPTED:
             raise KeyboardInterrupt
         return status
@@ -49,26 +54,26 @@ def run(arguments: Sequence[str]) -> int:
     return _REFUSED
 
 
-def _language(arguments: Sequence[str]) -> str:
+def _asked_language(arguments: Sequence[str]) -> str | None:
     """Read ahead of the parser, whose help and errors are already in some language."""
     words = [word.lower() for argument in arguments for word in argument.split("=", 1)]
     asked = [word for option, word in pairwise(words) if option == "--lang" and word in LANGUAGES]
+    return asked[-1] if asked else None
+
+
+def _study_language(arguments: Sequence[str]) -> str | None:
     studies = [Path(argument) for argument in arguments if is_study_file(argument)]
     if list(arguments[:1]) == ["monitor"] and not studies:
-        studies = [Path(argument, "monitor.toml") for argument in arguments[2:3]]
-    return asked[-1] if asked else (language_in(studies[0]) if len(studies) == 1 else None) or system_language()
+        studies = [Path(argument, MONITOR_FILE) for argument in arguments[2:3]]
+    return language_in(studies[0]) if len(studies) == 1 else None
 
 
 def _usage_message(failure: typer.TyperException, say: Translator) -> str:
     kind, context = type(failure).__name__, getattr(failure, "ctx", None)
-    name = getattr(failure, "option_name", None) or getattr(getattr(failure, "param", None), "opts", [""])[0]
     if kind in ("MissingParameter", "NoSuchOption", "BadOptionUsage", "BadParameter"):
-        problem = say(
-            f"usage.{kind}",
-            name=name
-            if name.startswith("-")
-            else getattr(getattr(failure, "param", None), "metavar", None) or say("help.model-name"),
-        )
+        parameter = getattr(failure, "param", None)
+        name = getattr(failure, "option_name", None) or getattr(parameter, "opts", [""])[0]
+        problem = say(f"usage.{kind}", name=name if name.startswith("-") else getattr(parameter, "metavar", name))
     else:
         problem = say("usage.other", detail=str(failure))
     if similar := getattr(failure, "possibilities", None):

@@ -11,7 +11,7 @@ from remanso._internal.inputs.model import short_name
 from remanso._internal.report.build_wording import built_sentence, use_sentences
 
 
-def run_build(screen: Screen, study: Path, out: Path | None, as_json: bool) -> None:
+def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:
     say = screen.say
     out = out or Path(say("default.model-folder", name=short_name(study)))
     with screen.progress() as progress:

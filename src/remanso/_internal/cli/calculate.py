@@ -1,8 +1,7 @@
-"""`remanso demand`, `tank`, `main`, `weir` and `survey`."""
+"""`remanso valve`, `balance`, `demand`, `tank`, `main`, `weir` and `survey`."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from remanso._internal.report.svg import FORMATS, drawn
 from remanso._internal.results.serialise import plain
 
 
-def run_calculator(screen: Screen, name: str, typed: Mapping[str, Any], chart: Path | None, as_json: bool) -> None:
+def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None = None, **typed: Any) -> None:
     say, kind = screen.say, chart.suffix.lower()[1:] if chart else None
     if chart and kind not in FORMATS:
         raise InputError(error("bad-choice", [f"*.{at}" for at in FORMATS], option="--chart", given=str(chart)))

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
-from remanso._internal.cli.typed import given_options
 from remanso._internal.findings import Severity
 from remanso._internal.inputs.model import short_name
 from remanso._internal.inputs.options import CalibrationOptions
 from remanso._internal.report.fit_wording import LOGGER_COLUMNS, fit_sentences, logger_rows
 
 
-def run_calibrate(screen: Screen, model: Path, out: Path | None, as_json: bool, typed: Mapping[str, Any]) -> None:
-    say, options = screen.say, given_options(typed, CalibrationOptions.__optional_keys__)
+def run_calibrate(
+    screen: Screen, as_json: bool, model: Path, out: Path | None = None, **options: Unpack[CalibrationOptions]
+) -> None:
+    say = screen.say
     out = out or Path(say("default.calibration-folder", name=short_name(model)))
     with screen.progress() as progress:
         result = api.calibrate(model, out=out, lang=say.lang, progress=progress, **options)

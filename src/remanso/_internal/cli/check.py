@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+from typing import Any
+
+from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.findings import Severity
 from remanso._internal.report.wording import condition_rows
-from remanso._internal.results.check import Check
 
 
-def show_check(screen: Screen, result: Check, as_json: bool) -> None:
+def run_check(screen: Screen, as_json: bool, model: Path, **options: Any) -> None:
+    result = api.check(model, lang=screen.say.lang, **options)
     if as_json:
         screen.json(result.to_dict())
         return

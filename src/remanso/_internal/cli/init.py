@@ -7,17 +7,17 @@ from pathlib import Path
 
 from remanso._internal import outputs
 from remanso._internal.cli.screen import Screen
+from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import InputError, Severity, error
 from remanso._internal.i18n import Translator
 from remanso._internal.starter.draft import Draft
 from remanso._internal.starter.guesses import guess
 from remanso._internal.starter.inventory import Part, take_inventory
 
-_STUDY = "study.toml"
 
-
-def run_init(screen: Screen, folder: Path, out: Path, as_json: bool) -> None:
-    say, path = screen.say, out / _STUDY
+def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | None = None) -> None:
+    out = out or folder
+    say, path = screen.say, out / STUDY_FILE
     parts, problems = take_inventory(folder)
     found = guess(parts)
     if not as_json and parts:
@@ -29,7 +29,7 @@ def run_init(screen: Screen, folder: Path, out: Path, as_json: bool) -> None:
     draft = Draft(found, folder.absolute().resolve().name, out, say)
     if path.exists() and (path.is_dir() or path.read_bytes() != draft.to_bytes()):
         raise InputError(error("would-lose-edits", file=str(path)))
-    outputs.write_folder(out, {_STUDY: draft.to_bytes()})
+    outputs.write_folder(out, {STUDY_FILE: draft.to_bytes()})
     if as_json:
         listed = [
             {"file": str(at.path), "layer": at.name, "role": at.role, "counts": at.counts, "columns": at.columns}

@@ -16,7 +16,9 @@ from remanso._internal.results.serialise import plain
 _RELIABILITY = 0.99
 
 
-def run_modulate(screen: Screen, log: Path, min_pressure: str | None, reliability: str | None, as_json: bool) -> None:
+def run_modulate(
+    screen: Screen, as_json: bool, log: Path, min_pressure: str | None = None, reliability: str | None = None
+) -> None:
     say, (limits, limit_log) = screen.say, read_limits(min_pressure, None, load_code(None))
     share = _RELIABILITY if reliability is None else units.percentage(reliability, 50, 100, "--reliability")
     result = modulation_curve(read_valve_log(log), limits.min_pressure_m, share)

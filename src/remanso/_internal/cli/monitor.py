@@ -49,10 +49,10 @@ def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: Zone) -> None:
         screen.line(chapter.alarm_line(alarm, zone, screen.say), "bold" if alarm.end_s is None else None)
 
 
-def run_collector(screen: Screen, path: Path, every: str, as_json: bool) -> None:
+def run_collector(screen: Screen, as_json: bool, file: Path, every: str = "60 s") -> None:
     every_s = units.within(units.quantity(every, units.DURATION, "--every"), 1, 240, "--every", " s")
-    file, say = read_monitor_file(path), screen.say
-    zone = Zone(file.keys.timezone)
+    monitor, say = read_monitor_file(file), screen.say
+    zone = Zone(monitor.keys.timezone)
 
     def sound(alarm: Alarm) -> None:
         if as_json:
@@ -62,21 +62,21 @@ def run_collector(screen: Screen, path: Path, every: str, as_json: bool) -> None
         sys.stdout.flush()
 
     if not as_json:
-        screen.line(say("monitor.collecting", history=str(file.history), folder=str(file.folder)))
-    collect(file, say, every_s, lambda finding: screen.show_findings([finding]), sound, threading.Event())
+        screen.line(say("monitor.collecting", history=str(monitor.history), folder=str(monitor.folder)))
+    collect(monitor, say, every_s, lambda finding: screen.show_findings([finding]), sound, threading.Event())
 
 
-def run_import(screen: Screen, path: Path, logs: Sequence[Path], as_json: bool) -> None:
-    file, found = read_monitor_file(path), Imported()
-    zone = Zone(file.keys.timezone)
-    with History(file.history) as history:
+def run_import(screen: Screen, as_json: bool, file: Path, logs: Sequence[Path]) -> None:
+    monitor, found = read_monitor_file(file), Imported()
+    zone = Zone(monitor.keys.timezone)
+    with History(monitor.history) as history:
         refused, known = list[Finding](), {alarm.id for alarm in history.alarms()}
         for log in logs:
             try:
-                import_log(log, file.keys.channels, history, zone, time.time(), found)
+                import_log(log, monitor.keys.channels, history, zone, time.time(), found)
             except InputError as failure:
                 refused += failure.findings
-        judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
+        judge(monitor, history, int(time.time()), AFTER_IMPORT_DAYS)
         alarms = [alarm for alarm in history.alarms()[::-1] if alarm.end_s is None or alarm.id not in known]
     screen.show_findings(found.findings)
     if refused:
@@ -88,10 +88,10 @@ def run_import(screen: Screen, path: Path, logs: Sequence[Path], as_json: bool) 
         screen.line(screen.say("monitor.imported", **asdict(found.added), rejected=found.rejected))
 
 
-def run_status(screen: Screen, path: Path, as_json: bool) -> None:
-    file, say = read_monitor_file(path), screen.say
-    with _history_of(file) as history:
-        status = status_of(file, history, say.lang, int(time.time()))
+def run_status(screen: Screen, as_json: bool, file: Path) -> None:
+    monitor, say = read_monitor_file(file), screen.say
+    with _history_of(monitor) as history:
+        status = status_of(monitor, history, say.lang, int(time.time()))
     if as_json:
         alarms = [alarm.to_dict(status._zone, say) for alarm in status._alarms]
         screen.json({"format": FORMAT, **plain(status, say.lang), "alarms": alarms})
@@ -103,26 +103,26 @@ def run_status(screen: Screen, path: Path, as_json: bool) -> None:
     screen.line(say("monitor.standing", count=len(raised), time=chapter.shown_time(status.time)))
 
 
-def run_acknowledge(screen: Screen, path: Path, number: int, by: str, remark: str, as_json: bool) -> None:
-    file = read_monitor_file(path)
-    with _history_of(file) as history:
-        history.acknowledge(number, int(time.time()), by, remark)
-        (alarm,), zone = (at for at in history.alarms() if at.id == number), Zone(file.keys.timezone)
-    screen.json(alarm.to_dict(zone, screen.say)) if as_json else _show_alarms(screen, [alarm], zone)
+def run_acknowledge(screen: Screen, as_json: bool, file: Path, alarm: int, by: str = "", note: str = "") -> None:
+    monitor = read_monitor_file(file)
+    with _history_of(monitor) as history:
+        history.acknowledge(alarm, int(time.time()), by, note)
+        (stored,), zone = (at for at in history.alarms() if at.id == alarm), Zone(monitor.keys.timezone)
+    screen.json(stored.to_dict(zone, screen.say)) if as_json else _show_alarms(screen, [stored], zone)
 
 
-def run_export(screen: Screen, path: Path, out: Path, days: int, as_json: bool) -> None:
-    file = read_monitor_file(path)
+def run_export(screen: Screen, as_json: bool, file: Path, out: Path = Path("monitor-export"), days: int = 365) -> None:
+    monitor = read_monitor_file(file)
     units.within(days, 1, 20_000, "--days")
-    with _history_of(file) as history:
+    with _history_of(monitor) as history:
         outputs.write_folder(
-            out, {at: exported(at, file, history, days, int(time.time()), screen.say) for at in TABLES}
+            out, {at: exported(at, monitor, history, days, int(time.time()), screen.say) for at in TABLES}
         )
     written = [str(out / name) for name in TABLES]
     screen.json({"files": written}) if as_json else screen.line("\n".join(written))
 
 
-def run_replay(screen: Screen, logs: Sequence[Path], config: Path | None, as_json: bool) -> None:
+def run_replay(screen: Screen, as_json: bool, logs: Sequence[Path], config: Path | None = None) -> None:
     found = replay(logs, read_monitor_file(config).keys if config else None)
     screen.show_findings(found.imported.findings)
     if as_json:

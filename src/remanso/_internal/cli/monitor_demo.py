@@ -18,9 +18,10 @@ from remanso._internal.engine.simulation import simulate
 from remanso._internal.example import telemetry as story
 from remanso._internal.example.logs import true_model
 from remanso._internal.example.town import example_town
+from remanso._internal.filenames import MONITOR_FILE, MONITOR_HISTORY
 from remanso._internal.findings import InputError, error
 from remanso._internal.i18n import Translator
-from remanso._internal.inputs.monitor_file import NAME, read_monitor_file
+from remanso._internal.inputs.monitor_file import read_monitor_file
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.zone import Zone
@@ -33,28 +34,28 @@ from remanso._internal.units import SECONDS_PER_DAY
 _TOWN, _TANK, _BURST_LPS = "Villa Ejemplo", "Tanque", 13.0
 
 
-def run_demo(screen: Screen, out: Path, is_live: bool, as_json: bool) -> None:
-    outputs.check_destination(out, [NAME])
-    if (out / "monitor.db").exists():
-        with History(out / "monitor.db") as history:
+def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-monitor-demo"), live: bool = False) -> None:
+    outputs.check_destination(out, [MONITOR_FILE])
+    if (out / MONITOR_HISTORY).exists():
+        with History(out / MONITOR_HISTORY) as history:
             if not history.facts("demo"):
                 raise InputError(error("would-lose-edits", file=str(history.path)))
-    elif (out / NAME).exists():
-        raise InputError(error("would-lose-edits", file=str(out / NAME)))
+    elif (out / MONITOR_FILE).exists():
+        raise InputError(error("would-lose-edits", file=str(out / MONITOR_FILE)))
     with tempfile.TemporaryDirectory(prefix="remanso-") as scratch, screen.progress() as progress:
         (model := Path(scratch, f"{_TOWN}.inp")).write_bytes(true_model(example_town(), has_leaks=True))
         study = api.study(model, max_valves=2, sectors=3, lang=screen.say.lang, progress=progress)
         progress("telemetry", 0)
         feed = _make(study, Path(scratch), screen.say)
         for suffix in ("-wal", "-shm"):
-            (out / f"monitor.db{suffix}").unlink(missing_ok=True)
-        outputs.write_folder(out, {name: Path(scratch, name).read_bytes() for name in (NAME, "monitor.db")})
-    run_status(screen, out, as_json)
-    if is_live:
+            (out / f"{MONITOR_HISTORY}{suffix}").unlink(missing_ok=True)
+        outputs.write_folder(out, {name: Path(scratch, name).read_bytes() for name in (MONITOR_FILE, MONITOR_HISTORY)})
+    run_status(screen, as_json, out)
+    if live:
         from remanso._internal.cli.serve import run_serve
 
         threading.Thread(target=_keep_feeding, args=(feed, out), daemon=True).start()
-        run_serve(screen, out, None, True, as_json, screen.say.lang)
+        run_serve(screen, as_json, out)
     elif not as_json:
         screen.line(screen.say("monitor.demo-next", command=f'remanso serve "{out}"'))
 
@@ -95,7 +96,7 @@ def _make(study: Study, folder: Path, say: Translator) -> Callable[[Path, bool],
     )
     for name, kind in ((story.LEVEL, "level"), (story.INLET, "flow"), (story.CHLORINE, "chlorine")):
         text += toml_table("[[channels]]", {"name": name, "kind": kind, "tank": _TANK})
-    (folder / NAME).write_text(text, encoding="utf-8")
+    (folder / MONITOR_FILE).write_text(text, encoding="utf-8")
     instruments, first_s = (
         _simulated(study, plan),
         (start_s - story.DAYS * SECONDS_PER_DAY) // story.STEP_S * story.STEP_S,

@@ -19,6 +19,6 @@ def show_ranking(screen: Screen, ranking: Ranking, out: Path, as_json: bool) -> 
         screen.table([say(f"report.{name}") for name in RANKING_COLUMNS], ranking_rows(ranking, say))
         if any(town.losses_are_assumed for town in ranking.towns):
             screen.line("* " + say("ranking.assumed"))
-        screen.line(say("cli.open-report", path=str(out / "ranking.html")))
+        screen.line(say("cli.open-ranking", path=str(out / "ranking.html")))
     if ranking.refused:
         raise InputError(*(finding for refusal in ranking.refused for finding in refusal.findings))

@@ -32,8 +32,8 @@ def _console(stderr: bool) -> Console:
 
 
 class Screen:
-    def __init__(self, say: Translator) -> None:
-        self.say = say
+    def __init__(self, say: Translator, asked_lang: str | None = None) -> None:
+        self.say, self.asked_lang = say, asked_lang
         self._out, self._err = _console(stderr=False), _console(stderr=True)
 
     def line(self, text: str = "", style: str | None = None) -> None:

@@ -12,16 +12,16 @@ from remanso._internal.web.server import Workbench
 
 
 def run_serve(
-    screen: Screen, folder: Path, port: int | None, opens_browser: bool, as_json: bool, lang: str | None
+    screen: Screen, as_json: bool, folder: Path = Path(), port: int | None = None, no_browser: bool = False
 ) -> None:
     if port is not None:
         units.within(port, 0, 65_535, "--port")
-    with Workbench(folder, port, lang and lang.lower()) as workbench:
+    with Workbench(folder, port, screen.asked_lang) as workbench:
         if as_json:
             screen.json({"address": workbench.address, "folder": str(workbench.root)})
         else:
             screen.line(screen.say("cli.serving", address=workbench.address, folder=str(workbench.root)))
         sys.stdout.flush()
-        if opens_browser:
+        if not no_browser:
             webbrowser.open(workbench.address)
         workbench.run()

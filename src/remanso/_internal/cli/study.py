@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import glob
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from remanso._internal import api
 from remanso._internal.cli.ranking import show_ranking
 from remanso._internal.cli.screen import Screen
-from remanso._internal.cli.typed import given_options
 from remanso._internal.findings import Severity
 from remanso._internal.inputs.model import short_name
 from remanso._internal.inputs.options import StudyOptions
@@ -22,13 +20,15 @@ from remanso._internal.results.study import Study
 
 
 def run_study(
-    screen: Screen, given: list[Path], out: Path | None, scheduler: str | None, as_json: bool, typed: Mapping[str, Any]
+    screen: Screen,
+    as_json: bool,
+    models: list[Path],
+    out: Path | None = None,
+    scheduler: str | None = None,
+    **options: Unpack[StudyOptions],
 ) -> None:
-    say, options = (
-        screen.say,
-        given_options(typed, StudyOptions.__optional_keys__),
-    )
-    models = [model for pattern in given for model in _matching(pattern)]
+    say = screen.say
+    models = [model for pattern in models for model in _matching(pattern)]
     if len(models) == 1 and scheduler is None:
         out = out or Path(say("default.study-folder", name=short_name(models[0])))
         with screen.progress() as progress:

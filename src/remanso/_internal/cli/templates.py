@@ -10,7 +10,7 @@ from remanso._internal.example.templates import templates
 from remanso._internal.findings import InputError, error
 
 
-def write_templates(screen: Screen, out: Path, as_json: bool) -> None:
+def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:
     files = templates(screen.say.lang)
     paths = [out / name for name in files]
     if edited := [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]:

@@ -18,12 +18,12 @@ from remanso._internal.example.drawing import PIPE_LAYERS, drawing_bytes
 from remanso._internal.example.logs import PIPE_DEPTH_M, log_files
 from remanso._internal.example.supply import supply_files
 from remanso._internal.example.town import CRS, Town
+from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.i18n import Translator
 from remanso._internal.inputs.study_file.schema import FORMAT
 from remanso._internal.inputs.words import vocabulary
 from remanso._internal.units import LPS, SECONDS_PER_YEAR
 
-STUDY = "study.toml"
 _CELL_M = 20.0
 _HOME_M3_A_MONTH = 21.0
 _LOTS_ON_A_ROUTE = 200
@@ -39,7 +39,7 @@ def handover_files(town: Town, say: Translator) -> dict[str, bytes]:
         "facturacion.xlsx": _billing(len(lots), float(town.billed_lps.sum()), chance),
         **log_files(town, chance),
         **supply_files(town, chance, say),
-        STUDY: _study(town, say).encode("utf-8"),
+        STUDY_FILE: _study(town, say).encode("utf-8"),
     }
 
 

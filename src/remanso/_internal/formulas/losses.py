@@ -8,6 +8,9 @@ from statistics import fmean
 
 from remanso._internal.formulas import Value
 
+USUAL_NIGHT_USE = 0.25
+"""What customers use at night, as a share of their mean."""
+
 
 def loss_share(lost: float, billed: float) -> float:
     """Lost flow as a share of inflow, lost / (lost + billed). One minus this is the network's efficiency.

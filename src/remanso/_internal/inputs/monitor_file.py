@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from remanso._internal import units
+from remanso._internal.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.findings import Finding, InputError, error
 from remanso._internal.inputs.logs.channel import DIMENSIONS
 from remanso._internal.inputs.monitor_keys import FORMAT, UNITS, Channel, MonitorKeys
@@ -15,7 +16,6 @@ from remanso._internal.inputs.study_file.checking import at_key, checked_keys
 from remanso._internal.inputs.study_file.text import Key
 from remanso._internal.inputs.words import key_of
 
-NAME, FOLDER = "monitor.toml", "telemetry"
 _TIES = {
     "flow": "district tank valve out_of",
     "pressure": "district valve",
@@ -36,7 +36,7 @@ class MonitorFile:
 
     @property
     def folder(self) -> Path:
-        return self.keys.folder or self.path.parent / FOLDER
+        return self.keys.folder or self.path.parent / TELEMETRY_FOLDER
 
     @property
     def name(self) -> str:
@@ -44,7 +44,7 @@ class MonitorFile:
 
 
 def read_monitor_file(path: Path) -> MonitorFile:
-    path = path / NAME if path.is_dir() else path
+    path = path / MONITOR_FILE if path.is_dir() else path
     keys, text = checked_keys(path, MonitorKeys, FORMAT)
     if faults := [*_repeats(keys), *_of_parts(keys), *_of_channels(keys)]:
         raise InputError(*(at_key(finding, key, path, text) for key, finding in faults))

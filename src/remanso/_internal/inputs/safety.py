@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from remanso._internal import units
 from remanso._internal.findings import Finding, assumption
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.design_code import RANGES, DesignCode
 from remanso._internal.inputs.elements import Named, locate, read_ids
-from remanso._internal.network.model import Network
+
+if TYPE_CHECKING:
+    from remanso._internal.network.model import Network
 
 _HYDRANT_PIPE_M = 0.075
 _LASTING_VELOCITY_MS = 2.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from remanso._internal.arrays import Mask
 from remanso._internal.findings import InputError, error
 from remanso._internal.inputs.elements import IdList, Named, locate, read_ids
 from remanso._internal.inputs.plan_file import Work, WorkKind, read_plan
-from remanso._internal.network.model import Network
+
+if TYPE_CHECKING:
+    from remanso._internal.network.model import Network
 
 
 @dataclass(frozen=True)

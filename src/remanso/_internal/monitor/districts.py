@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from remanso._internal.arrays import Floats
+from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.inputs.monitor_keys import District
 from remanso._internal.monitor.alarm import LEAKS, Alarm
 from remanso._internal.monitor.night_flow import night_flows
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.series import M3_A_DAY, Days, known, mean, median, past
 
-_NIGHT_USE_SHARE, _FEWEST_HOURS, _LATELY_DAYS = 0.25, 21, 3
+_FEWEST_HOURS, _LATELY_DAYS = 21, 3
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def daily_m3(inflow: Days) -> Floats:
 def _state(district: District, record: Record, has_leak_alarm: bool, days_shown: int) -> DistrictState:
     inflow = record.by_day(record.hourly_sum(record.inflow_terms(district.name)))
     night, volume, use = night_flows(inflow), daily_m3(inflow), np.nan if district.use is None else district.use
-    night_use = _NIGHT_USE_SHARE * use if district.night_use is None else district.night_use
+    night_use = USUAL_NIGHT_USE * use if district.night_use is None else district.night_use
     to_m3, unbilled = 3.6 * district.night_day_factor, volume - M3_A_DAY * use
     # With no supply at night, its flow says nothing of the leaks.
     leakage = np.where(

@@ -25,7 +25,7 @@ from remanso._internal.results.calibration import Calibration, calibration_of
 from remanso._internal.results.safety import SafetyChecks, safety_checks
 from remanso._internal.results.sectors import Meter, Sector, meters, sectors
 from remanso._internal.results.serialise import plain
-from remanso._internal.results.supply import Supply, supply_of
+from remanso._internal.results.supply import Supply, supply_findings, supply_of
 from remanso._internal.units import LPS, SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
@@ -118,7 +118,9 @@ def summarise(
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
     stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
     supply = supply_of(analysis.sections, options, analysis.baseline, proposal.run, analysis.scenarios)
-    findings = analysis.findings + tuple(finding for finding in supply.findings if finding not in analysis.findings)
+    findings = analysis.findings + tuple(
+        finding for finding in supply_findings(supply) if finding not in analysis.findings
+    )
     return Study(
         name=name,
         lang=lang,

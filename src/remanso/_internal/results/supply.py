@@ -10,7 +10,7 @@ from remanso._internal.findings import Finding, warning
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.supply.sections import Sections
 from remanso._internal.results.trunk import Main, main_of
-from remanso._internal.supply.demand import Forecast
+from remanso._internal.supply.demand import Forecast, use_factor
 from remanso._internal.supply.survey import Survey, survey
 from remanso._internal.supply.weirs import Gauging, gauging
 from remanso._internal.supplying import Scenarios, Tank
@@ -25,24 +25,31 @@ class Supply:
     weirs: Gauging | None
     survey: Survey | None
 
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        parts = (self.demand, self.scenarios, *(at.before for at in self.tanks), *self.mains, self.weirs, self.survey)
-        found = [finding for part in parts if part for finding in part.findings]
-        for tank in self.tanks:
-            if (state := tank.after or tank.before).is_enough is False:
-                is_now = state.too_small_in == state.years[0].year
-                kind = "tank-too-small" if is_now else "tank-will-be-small"
-                found.append(
-                    warning(
-                        kind,
-                        name=tank.name,
-                        year=str(state.too_small_in),
-                        need=state.years[0 if is_now else -1].total_m3,
-                        capacity=state.capacity_m3,
-                    )
+
+def supply_findings(supply: Supply) -> tuple[Finding, ...]:
+    parts = (
+        supply.demand,
+        supply.scenarios,
+        *(at.before for at in supply.tanks),
+        *supply.mains,
+        supply.weirs,
+        supply.survey,
+    )
+    found = [finding for part in parts if part for finding in part.findings]
+    for tank in supply.tanks:
+        if (state := tank.after or tank.before).is_enough is False:
+            is_now = state.too_small_in == state.years[0].year
+            kind = "tank-too-small" if is_now else "tank-will-be-small"
+            found.append(
+                warning(
+                    kind,
+                    name=tank.name,
+                    year=str(state.too_small_in),
+                    need=state.years[0 if is_now else -1].total_m3,
+                    capacity=state.capacity_m3,
                 )
-        return tuple(finding for place, finding in enumerate(found) if finding not in found[:place])
+            )
+    return tuple(finding for place, finding in enumerate(found) if finding not in found[:place])
 
 
 def supply_of(
@@ -50,7 +57,7 @@ def supply_of(
 ) -> Supply:
     demand = supplying.demand_of(sections, baseline, proposal)
     tanks = supplying.tanks(sections, options, demand, baseline, proposal)
-    known, growth = supplying.delivered_m3s(tanks, demand), demand.use_factor if demand else None
+    known, growth = supplying.delivered_m3s(tanks, demand), use_factor(demand) if demand else None
     return Supply(
         demand,
         scenarios,

@@ -49,10 +49,6 @@ class Year:
     fire_lps: float
     """Of all the fires together."""
 
-    @property
-    def use_lps(self) -> float:
-        return self.mean_lps - self.leakage_lps
-
 
 @dataclass(frozen=True)
 class ZoneDemand:
@@ -102,10 +98,11 @@ class Forecast:
     components: tuple[Component, ...]
     findings: tuple[Finding, ...]
 
-    @property
-    def use_factor(self) -> float:
-        """Customers' use in the design year over today's."""
-        return self.years[-1].use_lps / self.years[0].use_lps
+
+def use_factor(demand: Forecast, year: Year | None = None) -> float:
+    """Customers' use in that year, or the design year, over today's."""
+    today, then = demand.years[0], year or demand.years[-1]
+    return (then.mean_lps - then.leakage_lps) / (today.mean_lps - today.leakage_lps)
 
 
 def forecast(facts: DemandFacts, model: Modelled | None = None) -> Forecast:

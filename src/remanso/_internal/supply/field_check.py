@@ -15,7 +15,7 @@ from remanso._internal.inputs.supply.main_readings import Readings
 from remanso._internal.inputs.supply.route import Point
 from remanso._internal.inputs.water_facts import Estimate
 from remanso._internal.supply.grade_line import GradeLine
-from remanso._internal.supply.weirs import Loss
+from remanso._internal.supply.weirs import Loss, loss_between
 from remanso._internal.units import LPS
 
 _LEVELS_M = 0.5
@@ -61,7 +61,7 @@ def diagnosis(points: Sequence[Point], viscosity: float, readings: Readings, log
     if paired.any():
         sent, received = (float(own[paired].mean()) for own in (inflow, readings.outflow_m3s))
         metered = (Estimate(flow, flow * readings.meter_accuracy) for flow in (sent, received))
-        lost = Loss.of(next(metered), next(metered), _scatter((inflow - readings.outflow_m3s)[paired]))
+        lost = loss_between(next(metered), next(metered), _scatter((inflow - readings.outflow_m3s)[paired]))
     log.append(
         assumption(
             "field-accuracy",

@@ -37,12 +37,12 @@ class Loss:
     verdict: str
     """ "lost", "within-error", or "gained", which only an instrument or another source can explain."""
 
-    @staticmethod
-    def of(sent: Estimate, received: Estimate, scatter_m3s: float = 0.0) -> Loss:
-        lost = sent - received + Estimate(0.0, scatter_m3s)
-        verdict = "within-error" if abs(lost.value) <= lost.margin else "lost" if lost.value > 0 else "gained"
-        percent = 100 * lost.value / sent.value
-        return Loss(sent.value / LPS, received.value / LPS, lost.value / LPS, lost.margin / LPS, percent, verdict)
+
+def loss_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0.0) -> Loss:
+    lost = sent - received + Estimate(0.0, scatter_m3s)
+    verdict = "within-error" if abs(lost.value) <= lost.margin else "lost" if lost.value > 0 else "gained"
+    percent = 100 * lost.value / sent.value
+    return Loss(sent.value / LPS, received.value / LPS, lost.value / LPS, lost.margin / LPS, percent, verdict)
 
 
 @dataclass(frozen=True)
@@ -68,5 +68,5 @@ def gauging(facts: WeirFacts) -> Gauging:
             log.append(warning("weir-out-of-range", number=number, head=head, least=_LEAST_HEAD_M, crest=crest))
     # One formula serves them all, so its error does not average out.
     total = reading + Estimate(0.0, reading.value * _COEFFICIENT_ERROR)
-    balance = Loss.of(facts.produced, total) if facts.produced else None
+    balance = loss_between(facts.produced, total) if facts.produced else None
     return Gauging(total.value / LPS, total.margin / LPS, tuple(weirs), balance, tuple(log))

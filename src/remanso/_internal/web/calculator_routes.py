@@ -10,8 +10,8 @@ from typing import Any
 
 from flask import Blueprint, abort, render_template, request
 
-from remanso._internal.calculator_fields import FIELDS, Field
 from remanso._internal.calculators import CALCULATORS
+from remanso._internal.fields import CALCULATIONS, Field
 from remanso._internal.findings import InputError, error
 from remanso._internal.i18n import catalogue
 from remanso._internal.inputs.asked import Asked
@@ -84,14 +84,14 @@ def form(name: str = "valve") -> str:
             "choices": [(at, say(f"option.{at}")) for at in _CHOICES.get(field.key, ())],
             "is_first": field.key in _FIRST[name].split(),
         }
-        for field in FIELDS.get(name) or abort(404)
+        for field in CALCULATIONS.get(name) or abort(404)
     ]
-    return render_template("calculator.html", names=list(FIELDS), name=name, fields=fields)
+    return render_template("calculator.html", names=list(CALCULATIONS), name=name, fields=fields)
 
 
 @routes.post("/<name>")
 def calculate(name: str) -> dict[str, str]:
-    say, root, fields = translator(), context().workspace.root, FIELDS.get(name) or abort(404)
+    say, root, fields = translator(), context().workspace.root, CALCULATIONS.get(name) or abort(404)
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".remanso-files-", dir=root, ignore_cleanup_errors=True) as scratch:
         values = {field.key: _value(name, field, Path(scratch, field.key)) for field in fields}

@@ -10,10 +10,11 @@ from typing import Any
 
 import tomlkit
 
+from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import Finding, InputError, error
 from remanso._internal.inputs.study_file.schema import FORMAT, all_keys
 from remanso._internal.inputs.study_file.text import as_toml
-from remanso._internal.web.workspace import STUDY, StudyFolder
+from remanso._internal.web.workspace import StudyFolder
 
 _EDITING = threading.Lock()
 
@@ -43,7 +44,7 @@ def set_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
         # An empty table would still ask for its check.
         if "demand" in document and not document["demand"]:
             del document["demand"]
-        folder.save(STUDY, tomlkit.dumps(document).encode("utf-8"))
+        folder.save(STUDY_FILE, tomlkit.dumps(document).encode("utf-8"))
 
 
 def _with_room_for(names: list[str], text: str) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from flask import Blueprint, Response, abort, render_template, request, send_file
 
 from remanso._internal import textfile
+from remanso._internal.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
 from remanso._internal.inputs.monitor_keys import UNITS, Channel
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
@@ -25,7 +26,7 @@ from remanso._internal.monitor.zone import Zone
 from remanso._internal.report.chapters import monitor as chapter
 from remanso._internal.units import SECONDS_PER_HOUR
 from remanso._internal.web.context import folder_of, problems, sent, translator
-from remanso._internal.web.workspace import LOGS, MONITOR, fit_name
+from remanso._internal.web.workspace import fit_name
 
 routes = Blueprint("monitor", __name__, url_prefix="/study/<study>/monitor")
 Json = dict[str, Any]
@@ -35,7 +36,7 @@ _MOST_POINTS, _MOST_DAYS = 1500, 4000
 @contextmanager
 def _opened(study: str) -> Iterator[tuple[MonitorFile, History]]:
     folder = folder_of(study)
-    file = read_monitor_file(folder.inside(MONITOR))
+    file = read_monitor_file(folder.inside(MONITOR_FILE))
     for suffix in ("", "-wal", "-shm"):
         folder.inside(file.history.name + suffix)
     with History(file.history) as history:
@@ -49,7 +50,7 @@ def _days() -> int:
 @routes.get("/")
 def page(study: str) -> str:
     folder = folder_of(study)
-    text = textfile.text_of(textfile.read_bytes(folder.inside(MONITOR))) if folder.has_monitor() else None
+    text = textfile.text_of(textfile.read_bytes(folder.inside(MONITOR_FILE))) if folder.has_monitor() else None
     return render_template("monitor.html", folder=folder, text=text, tables=TABLES)
 
 
@@ -58,14 +59,15 @@ def start(study: str) -> Json:
     folder = folder_of(study)
     if not folder.has_monitor():
         folder.save(
-            MONITOR, textfile.read_bytes(folder.inside(str(folder.run(max(folder.runs() or abort(404))) / MONITOR)))
+            MONITOR_FILE,
+            textfile.read_bytes(folder.inside(str(folder.run(max(folder.runs() or abort(404))) / MONITOR_FILE))),
         )
     return {}
 
 
 @routes.post("/text")
 def save(study: str) -> Json:
-    folder_of(study).save(MONITOR, sent("text", str).encode("utf-8", "replace"))
+    folder_of(study).save(MONITOR_FILE, sent("text", str).encode("utf-8", "replace"))
     with _opened(study) as (file, history):
         judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
     return {}
@@ -141,7 +143,7 @@ def acknowledge(study: str, number: int) -> Json:
 def upload(study: str, name: str) -> Json:
     folder, found, say = folder_of(study), Imported(), translator()
     with _opened(study) as (file, history):
-        folder.save(own := f"{LOGS}/{fit_name(name)}", request.stream)
+        folder.save(own := f"{TELEMETRY_FOLDER}/{fit_name(name)}", request.stream)
         import_log(folder.inside(own), file.keys.channels, history, Zone(file.keys.timezone), time.time(), found)
         judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
     added = found.added

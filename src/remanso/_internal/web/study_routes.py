@@ -8,11 +8,12 @@ from typing import Any
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from werkzeug import Response
 
+from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import InputError, warning
 from remanso._internal.web import forms
 from remanso._internal.web.context import context, folder_of, local, problems, sent, translator
 from remanso._internal.web.editing import faults_of, set_keys
-from remanso._internal.web.workspace import HISTORY, STUDY, StudyFolder, fit_name
+from remanso._internal.web.workspace import HISTORY, StudyFolder, fit_name
 
 routes = Blueprint("studies", __name__)
 Json = dict[str, Any]
@@ -66,16 +67,14 @@ def state(study: str) -> Json:
 
 
 def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
-    from remanso._internal.web import preview
+    from remanso._internal.web import preview, roles
 
     say, content, found = translator(), {}, dict[str, Any](parts=[], join=[], unreadable=[])
     try:
         if added is not None:
-            preview.draft_if_untouched(folder, say)
-        unused = preview.take_up(folder, added) if added else []
-        found["unreadable"] = problems(
-            [*preview.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)]
-        )
+            roles.draft_if_untouched(folder, say)
+        unused = roles.take_up(folder, added) if added else []
+        found["unreadable"] = problems([*roles.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)])
         content = folder.content()
         found["parts"] = preview.described(folder, content, say)
         found["join"] = preview.join_choices(found["parts"], content)
@@ -85,7 +84,7 @@ def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
     network = content["network"] if isinstance(content.get("network"), dict) else {}
     sources = network.get("sources", [])
     return found | {
-        "roles": [[role, say(f"role.{role}")] for role in preview.ROLES],
+        "roles": [[role, say(f"role.{role}")] for role in roles.ROLES],
         "groups": {name: [setting.told(say, content) for setting in group] for name, group in forms.GROUPS.items()},
         "builds": "model" not in network,
         "sources": [at for at in (sources if isinstance(sources, list) else [sources]) if isinstance(at, dict)],
@@ -98,7 +97,7 @@ def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
 
 @routes.get("/study/<study>/drawing")
 def drawing(study: str) -> Json:
-    from remanso._internal.web.preview import drawn_pipes
+    from remanso._internal.web.source_map import drawn_pipes
 
     folder = folder_of(study)
     return drawn_pipes(folder, folder.content())
@@ -107,24 +106,24 @@ def drawing(study: str) -> Json:
 @routes.post("/study/<study>/change/<what>")
 def change(study: str, what: str) -> Json:
     """Whatever is typed is saved, even if it is wrong, and the answer says what is."""
-    from remanso._internal.web import preview
+    from remanso._internal.web import roles
 
     folder = folder_of(study)
     if what == "settings":
         forms.save_settings(folder, sent("typed", dict))
     elif what == "prices":
         forms.save_price(folder, sent("key", str), sent("typed", str), translator())
-    elif what == "role" and (role := sent("role", str)) in ("", *preview.ROLES):
+    elif what == "role" and (role := sent("role", str)) in ("", *roles.ROLES):
         columns = {name: str(header) for name, header in sent("columns", dict).items()}
-        preview.assign(folder, sent("file", str), sent("name", str), role, columns)
+        roles.assign(folder, sent("file", str), sent("name", str), role, columns)
     elif what == "join":
         set_keys(folder, {"customers.join_on": list(map(str, sent("columns", list))) or None})
     elif what == "sources" and all(isinstance(at, dict) and None not in at.values() for at in sent("sources", list)):
         set_keys(folder, {"network.sources": sent("sources", list) or None})
     elif what == "text":
-        folder.save(STUDY, sent("text", str).encode("utf-8", "replace"))
+        folder.save(STUDY_FILE, sent("text", str).encode("utf-8", "replace"))
     elif what == "version" and sent("name", str) in dict(folder.versions()):
-        folder.save(STUDY, folder.inside(HISTORY, sent("name", str)).read_bytes())
+        folder.save(STUDY_FILE, folder.inside(HISTORY, sent("name", str)).read_bytes())
     else:
         abort(400)
     context().jobs.forget_failure(folder)

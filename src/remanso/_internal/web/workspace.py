@@ -15,13 +15,19 @@ from pathlib import Path
 from typing import IO, Any
 
 from remanso._internal import outputs, textfile
+from remanso._internal.filenames import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
 from remanso._internal.findings import InputError, error
-from remanso._internal.inputs import monitor_file
 from remanso._internal.inputs.study_file.text import load_toml
 
-STUDY, RESULTS, PLANS, HISTORY = "study.toml", "results", "plans", ".history"
-MONITOR, LOGS = monitor_file.NAME, monitor_file.FOLDER
-NOT_DATA = (STUDY, RESULTS, PLANS, MONITOR, LOGS, "monitor.db", "monitor.db-wal", "monitor.db-shm")
+RESULTS, PLANS, HISTORY = "results", "plans", ".history"
+NOT_DATA = (
+    STUDY_FILE,
+    RESULTS,
+    PLANS,
+    MONITOR_FILE,
+    TELEMETRY_FOLDER,
+    *(MONITOR_HISTORY + end for end in ("", "-wal", "-shm")),
+)
 ITSELF = "~"
 """Names the workbench's own folder, where that is a study."""
 _UNFIT = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
@@ -46,7 +52,7 @@ class StudyFolder:
 
     @property
     def file(self) -> Path:
-        return self.path / STUDY
+        return self.path / STUDY_FILE
 
     def inside(self, *parts: str) -> Path:
         path = self.path.joinpath(*parts)
@@ -55,7 +61,7 @@ class StudyFolder:
         return path
 
     def text(self) -> str:
-        return textfile.text_of(textfile.read_bytes(self.file)) if self.inside(STUDY).is_file() else ""
+        return textfile.text_of(textfile.read_bytes(self.file)) if self.inside(STUDY_FILE).is_file() else ""
 
     def content(self) -> dict[str, Any]:
         return load_toml(self.file)[0] if self.text() else {}
@@ -107,7 +113,7 @@ class StudyFolder:
         return [(path.name, datetime.fromtimestamp(path.stat().st_mtime)) for path in found]
 
     def has_monitor(self) -> bool:
-        return (self.path / MONITOR).is_file()
+        return (self.path / MONITOR_FILE).is_file()
 
     def data_files(self) -> list[Path]:
         """All but the study file, and what the workbench itself keeps."""
@@ -156,7 +162,7 @@ class Workspace:
         path = self.root if name == ITSELF else self.root / name
         try:
             is_study = path.resolve().is_relative_to(self.root) and any(
-                (path / at).exists() for at in (STUDY, HISTORY, MONITOR)
+                (path / at).exists() for at in (STUDY_FILE, HISTORY, MONITOR_FILE)
             )
         except OSError:
             return None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,17 @@ from remanso._internal.arrays import Floats
 from remanso._internal.findings import Finding, InputError, assumption, error
 from remanso._internal.inputs.billing.accounts import Billing, read_accounts
 from remanso._internal.inputs.billing.codes import Code, codes_in, plain_code
-from remanso._internal.inputs.billing.layout import anonymous, header_tests, layout_of
+from remanso._internal.inputs.billing.layout import layout_of
 from remanso._internal.inputs.billing.owners import Account
+from remanso._internal.inputs.billing.totals import billing_tables
 from remanso._internal.inputs.geo.files import Shelf, chosen_layers, points_of
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import Layer
 from remanso._internal.inputs.study_file.reading import StudyFile
-from remanso._internal.inputs.study_file.schema import CustomerKeys, DataFile
+from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables import sheets
-from remanso._internal.inputs.tables.choosing import chosen_tables, has_coordinates
+from remanso._internal.inputs.tables.choosing import has_coordinates
 from remanso._internal.inputs.tables.fields import Fields
-from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentions
 from remanso._internal.marks import Mark
 
@@ -40,10 +39,6 @@ class Customers:
     """Otherwise the one account stands for the whole town."""
     shared_locations: int = 0
     marks: list[Mark] = field(default_factory=list)
-
-
-def billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[Table]:
-    return anonymous(chosen_tables(entry, *header_tests(join_on, entry.columns)))
 
 
 def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Finding]) -> Customers:
@@ -76,14 +71,6 @@ def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Findi
         _join(customers, located, keys.join_on)
     customers.marks += _remarks(billing)
     return customers
-
-
-def billed_m3s(path: Path, log: list[Finding]) -> tuple[float, int]:
-    """The mean use in a billing table by itself, and its number of accounts."""
-    if not (tables := [table for table in billing_tables(DataFile(file=path), ()) if len(table)]):
-        raise InputError(error("no-use-columns", file=str(path)))
-    accounts = read_accounts([(Fields(table), None) for table in tables], CustomerKeys(), log).accounts
-    return sum(account.use_m3s for account in accounts), len(accounts)
 
 
 def spot_of(shape: Any) -> Floats | None:

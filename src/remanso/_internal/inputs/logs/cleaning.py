@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
-from remanso._internal.arrays import Ints, Mask
+from remanso._internal.arrays import Floats, Ints, Mask
 from remanso._internal.findings import Finding, note, repair, warning
 from remanso._internal.inputs.logs.channel import Channel, Clock, Flaw, days_of
 from remanso._internal.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
@@ -87,7 +87,7 @@ def _with_marks(channel: Channel, flaws: list[Flaw]) -> Channel:
     known = np.flatnonzero(np.isfinite(channel.values))
     if len(known) < _FEWEST:
         return channel
-    values, around = channel.values.copy(), median_filter(channel.values[known], 7, mode="mirror")
+    values, around = channel.values.copy(), _running_median(channel.values[known], 7)
     is_high = (
         (values[known] > 5 * np.percentile(np.abs(values[known]), 25)) & (values[known] > 5 * around) & (around > 0)
     )
@@ -141,7 +141,7 @@ def _spikes(channel: Channel) -> Mask:
         rest = np.nan_to_num(rest)
     else:
         least = max(least, 0.6 * float(np.subtract(*np.percentile(values, [90, 10]))))
-    off = np.abs(rest - median_filter(rest, 5, mode="mirror"))
+    off = np.abs(rest - _running_median(rest, 5))
     spikes[known] = off > max(least, _SPIKE_SPREADS * 1.05 * float(np.median(np.abs(np.diff(rest)))))
     return spikes
 
@@ -180,3 +180,8 @@ def _gaps(channel: Channel) -> list[Flaw]:
             replace(_flaw(channel, "gap", place, place + 1), readings=round(steps[place] / step) - 1, value=None)
         )
     return found
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    """SciPy has one, and takes a third of a second to load."""
+    return np.asarray(np.median(sliding_window_view(np.pad(values, width // 2, "reflect"), width), axis=1))

@@ -117,7 +117,7 @@ def _billed(asked: Asked, log: list[Finding]) -> tuple[float | None, int | None]
     """A billing table, a mean flow, or the volume of so many days."""
     asked.only_with("billed", "days")
     if asked.text("billed").lower().endswith(SUFFIXES):
-        from remanso._internal.inputs.billing.customers import billed_m3s
+        from remanso._internal.inputs.billing.totals import billed_m3s
 
         return billed_m3s(Path(asked.text("billed")), log)
     if days := asked.number("days", 1, 4000):

@@ -40,6 +40,7 @@ from remanso._internal.results.build import Build
 from remanso._internal.results.calibration import Calibration
 from remanso._internal.results.ranking import Ranking
 from remanso._internal.results.study import Study
+from remanso._internal.results.supply import supply_findings
 
 
 def _chapters(found: dict[str, list[Block]], say: Translator) -> list[Chapter]:
@@ -128,7 +129,8 @@ def _record(study: Study, say: Translator) -> list[Block]:
     ]
     elsewhere = [
         *obstacles(study),
-        *(at for part in (study.supply, study.build, study.calibration) if part for at in part.findings),
+        *supply_findings(study.supply),
+        *(at for part in (study.build, study.calibration) if part for at in part.findings),
     ]
     own = [finding for finding in study.findings if finding not in elsewhere]
     return [

@@ -23,6 +23,7 @@ from remanso._internal.report.content import (
 from remanso._internal.report.fit_wording import fit_sentences
 from remanso._internal.report.valve_wording import hardware_name
 from remanso._internal.results.study import Study
+from remanso._internal.results.supply import supply_findings
 
 _GRAVE = ("overloaded", "overloaded-by-curve", "no-elevations")
 _DECISIVE = ("losses-assumed", "default-prices", "typical-daily-curve")
@@ -31,7 +32,7 @@ _DECISIVE = ("losses-assumed", "default-prices", "typical-daily-curve")
 def own_assumptions(study: Study) -> list[Finding]:
     """Those behind the plan. A supply check's own stand in its chapter."""
     binding = study.supply.scenarios.findings if study.supply.scenarios else ()
-    apart = [finding for finding in study.supply.findings if finding not in binding]
+    apart = [finding for finding in supply_findings(study.supply) if finding not in binding]
     return [finding for finding in of_severity(study.findings, Severity.ASSUMPTION) if finding not in apart]
 
 

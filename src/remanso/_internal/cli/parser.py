@@ -1,0 +1,124 @@
+"""Makes Typer's parser of the commands, in the user's language."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
+from inspect import Parameter, Signature
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from remanso._internal.cli.commands import COMMANDS, MONITOR_COMMANDS, Command
+from remanso._internal.cli.screen import Screen
+from remanso._internal.fields import Field
+from remanso._internal.findings import InputError, error
+from remanso._internal.i18n import LANGUAGES
+
+_TYPES = {"count": int, **dict.fromkeys(("file", "folder", "model", "study", "monitor", "log"), Path)}
+_HEADINGS = {
+    "Usage:": "usage",
+    "Arguments:": "arguments",
+    "Options:": "options",
+    "Commands:": "commands",
+    "[OPTIONS]": "options-slot",
+    "COMMAND [ARGS]": "command",
+    "[required]": "required",
+}
+
+
+def build_app(screen: Screen, words: Sequence[str] | None = None) -> typer.Typer:
+    """With `words`, only the commands among them get their options, which saves a tenth of a second."""
+    say, parser = screen.say, _Parser(screen, words)
+    app = parser.group("", COMMANDS, say("command.remanso"), parser.version())
+    told = say("command.monitor")
+    app.add_typer(parser.group("monitor", MONITOR_COMMANDS, told), name="monitor", help=told, short_help=told)
+    return app
+
+
+class _Parser:
+    def __init__(self, screen: Screen, words: Sequence[str] | None) -> None:
+        self._screen, self._say, self._words = screen, screen.say, words
+
+    def group(self, name: str, commands: Iterable[Command], told: str, *options: Parameter) -> typer.Typer:
+        app = typer.Typer(
+            add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, add_help_option=False
+        )
+        app.callback(help=told)(_taking(lambda **_: None, [*options, *self._everywhere()]))
+        for command in commands:
+            told = self._say(f"command.{'-'.join(filter(None, (name, command.name)))}")
+            parameters = []
+            if self._words is None or command.name in self._words:
+                parameters = [self._parameter(field, name or command.name) for field in command.fields]
+                parameters += [self._parameter(Field("json", "flag"), ""), *self._everywhere()]
+            function = _taking(self._carrying_out(command), parameters)
+            app.command(command.name, help=told, short_help=told, add_help_option=False)(function)
+        return app
+
+    def version(self) -> Parameter:
+        def show(asked: bool) -> None:
+            if asked:
+                from importlib.metadata import version
+
+                self._screen.line(f"remanso {version('remanso')}")
+                raise typer.Exit
+
+        return self._parameter(Field("version", "flag"), "", callback=show, is_eager=True)
+
+    def _everywhere(self) -> list[Parameter]:
+        def show_help(context: typer.Context, asked: bool) -> None:
+            if asked:
+                self._screen.line(self._worded(context.get_help()))
+                raise typer.Exit
+
+        return [
+            self._parameter(Field("lang", "lang"), "", callback=_known_language),
+            self._parameter(Field("help", "flag"), "", callback=show_help, is_eager=True),
+        ]
+
+    def _parameter(self, field: Field, command: str, **more: Any) -> Parameter:
+        is_flag = field.kind == "flag"
+        more |= {"help": field.help(command, self._say), "show_default": False}
+        more["metavar"] = None if is_flag else self._say(f"metavar.{field.kind}")
+        about = (
+            typer.Argument(**more) if field.is_argument else typer.Option(f"--{field.key.replace('_', '-')}", **more)
+        )
+        kind: Any = bool if is_flag else _TYPES.get(field.kind, str)
+        kind = list[kind] if field.is_repeated else kind
+        default = Parameter.empty if field.is_required else False if is_flag else None
+        annotation = Annotated[kind | None if default is None else kind, about]  # type: ignore[valid-type]
+        return Parameter(field.key, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+    def _carrying_out(self, command: Command) -> Callable[..., None]:
+        def carry_out(**parsed: Any) -> None:
+            # Where nothing was typed the parser gives None, False or no items, and none must override a study file.
+            keys = (field.key for field in command.fields)
+            typed = {key: parsed[key] for key in keys if parsed[key] is not False and parsed[key] not in (None, (), [])}
+            module, function = command.function.split(".")
+            getattr(import_module(f"{__package__}.{module}"), function)(
+                *command.bound, self._screen, parsed["json"], **typed
+            )
+
+        return carry_out
+
+    def _worded(self, text: str) -> str:
+        """The parser's own headings are fixed in English."""
+        text = re.sub(r"\{(\S+?)\}", r"\1", text)
+        text = re.sub(r" <(path|int|str)>", lambda found: " " * len(found[0]), text)
+        for heading, key in _HEADINGS.items():
+            text = text.replace(heading, self._say(f"parser.{key}"))
+        return text
+
+
+def _taking(function: Callable[..., None], parameters: list[Parameter]) -> Callable[..., None]:
+    """Typer reads a command's options from its function's signature."""
+    function.__signature__, function.__annotations__ = Signature(parameters), {}  # type: ignore[attr-defined]
+    return function
+
+
+def _known_language(given: str | None) -> str | None:
+    if given is not None and given.lower() not in LANGUAGES:
+        raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=given))
+    return given
