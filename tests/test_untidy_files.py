@@ -134,19 +134,33 @@ def with_part(book, change):
     made, source = io.BytesIO(), zipfile.ZipFile(io.BytesIO(book))
     with zipfile.ZipFile(made, "w", zipfile.ZIP_DEFLATED) as archive:
         for name in source.namelist():
-            archive.writestr(name, change(source.read(name)) if "sheet1" in name else source.read(name))
+            archive.writestr(
+                name, change(source.read(name)) if re.search("sheet1|content.xml", name) else source.read(name)
+            )
     return made.getvalue()
 
 
 def test_a_value_in_a_sheets_far_corner_is_refused_unread():
     stray = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
     book = table_bytes([["Item", "Value"], ["water", 1]], "xlsx")
-    with pytest.raises(InputError, match=r"p\.xlsx: a sheet reaches cell XFD1048576"):
+    with pytest.raises(InputError, match=r"p\.xlsx: a sheet reaches column 16,384 and row 1,048,576"):
         list(sheets.readings_of(with_part(book, lambda part: part.replace(b"</sheetData>", stray)), "p.xlsx"))
     only_coloured = with_part(
         book, lambda part: part.replace(b"</sheetData>", stray.replace(b"><v>1</v></c>", b' s="0"/>'))
     )
     assert len(next(sheets.readings_of(only_coloured, "p.xlsx"))[0].records) == 2
+
+
+def test_an_ods_cell_that_repeats_without_end():
+    row = b'<table:table-row table:number-rows-repeated="999999"><table:table-cell table:number-columns-repeated="90"'
+    book, end = table_bytes([["a", 1]], "ods"), b"/></table:table-row></table:table>"
+    blank, filled = (
+        with_part(book, lambda part, own=own: part.replace(b"</table:table>", row + own + end))
+        for own in (b"", b' office:value-type="float" office:value="1"')
+    )
+    assert next(sheets.readings_of(blank, "p.ods"))[0].records == [(1, ["a", 1])]
+    with pytest.raises(InputError, match="column 90 and row 1,000,000"):
+        list(sheets.readings_of(filled, "p.ods"))
 
 
 @pytest.mark.parametrize("piece", [b"1\n", b"1," * 7 + b"1\n"])

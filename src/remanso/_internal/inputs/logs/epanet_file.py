@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,28 +16,19 @@ from remanso._internal.inputs.logs.channel import Channel, Clock, Place
 from remanso._internal.inputs.logs.times import seconds_in
 from remanso._internal.inputs.tables.cells import number_of
 from remanso._internal.inputs.tables.dates import date_readings
+from remanso._internal.inputs.tables.room import refuse_vast_text
 from remanso._internal.units import LPS, SECONDS_PER_HOUR
+
+_HEAD_BYTES = 100_000
 
 
 def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Channel] | None:
     """None if the file is of another kind."""
-    text = textfile.text_of(textfile.read_bytes(path))
-    rows = [
-        (line, words)
-        for line, own in enumerate(text.split("\n"), start=1)
-        if (words := own.partition(";")[0].replace('"', "").split())
-    ]
-    if (
-        not rows
-        or len(first := rows[0][1]) != 3
-        or _reading(first) is None
-        or re.search(r"\d;\S", text[:300].partition("\n")[0])
-    ):
+    if not _is_calibration_file(textfile.text_of((data := textfile.read_bytes(path))[:_HEAD_BYTES])):
         return None
-    if any(date_readings(first[:1])[0]) and not first[0].isdecimal():
-        return None
+    refuse_vast_text(data, str(path))
     readings, name = defaultdict[str, list[tuple[float, float, int]]](list), ""
-    for line, words in rows:
+    for line, words in _rows(textfile.text_of(data)):
         if len(words) not in (2, 3) or (reading := _reading(words)) is None:
             raise InputError(error("bad-calibration-row", file=str(path), line=line))
         name = words[0] if len(words) == 3 else name
@@ -61,6 +53,19 @@ def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Chan
             )
         )
     return channels
+
+
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    for line, own in enumerate(text.split("\n"), start=1):
+        if words := own.partition(";")[0].replace('"', "").split(maxsplit=3):
+            yield line, words
+
+
+def _is_calibration_file(head: str) -> bool:
+    first = next((words for _, words in _rows(head)), [])
+    if len(first) != 3 or _reading(first) is None or re.search(r"\d;\S", head[:300].partition("\n")[0]):
+        return False
+    return first[0].isdecimal() or not any(date_readings(first[:1])[0])
 
 
 def _reading(words: list[str]) -> tuple[float, float] | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +19,7 @@ from remanso._internal.inputs.words import key_of, nearest, vocabulary
 
 Keys = list[tuple[str, ...]]
 _Schema = TypeVar("_Schema", bound=Section)
+_MOST_TOLD = 20
 _EXPECTED = {"int": "whole", "greater": "whole", "bool": "boolean", "string": "text", "model": "table", "dict": "table"}
 
 
@@ -26,7 +28,7 @@ def checked_keys(path: Path, schema: type[_Schema], newest_format: int) -> tuple
     content, text = load_toml(path)
     if isinstance(content.get("format"), int) and content["format"] > newest_format:
         raise InputError(error("newer-format", file=str(path)))
-    if blanks := list(_left_to_fill(content, ())):
+    if blanks := list(islice(_left_to_fill(content, ()), _MOST_TOLD)):
         raise InputError(*(at_key(error("key-to-fill"), key, path, text) for key in blanks))
     try:
         return schema.model_validate(content, context=path.parent), text
@@ -52,7 +54,7 @@ def _findings(failure: ValidationError, path: Path, text: str, keys: Keys) -> li
     found: dict[tuple[str | int, ...], Finding] = {}
     meant = set()
     # A misspelt key comes first, so that the key that it stands for is not also called missing.
-    for fault in sorted(failure.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+    for fault in sorted(failure.errors(), key=lambda fault: fault["type"] != "extra_forbidden")[:_MOST_TOLD]:
         kind, key, cause = fault["type"], fault["loc"], fault.get("ctx", {}).get("error")
         if kind == "extra_forbidden":
             finding = _unknown_key(key, keys)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -64,9 +63,9 @@ def _has_no_gap(record: Record) -> bool:
 
 
 def _reader(text: str, separator: str, is_strict: bool = False) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=separator != "\t", strict=is_strict
-    )
+    # Not StringIO, which would hold the text again at four bytes a letter.
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "	", strict=is_strict)
     return ((reader.line_num, cells) for cells in reader)
 
 

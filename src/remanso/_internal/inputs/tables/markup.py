@@ -17,6 +17,7 @@ def marked_up_tables(text: str, name: str) -> list[list[list[str]]]:
     """Each as its rows."""
     if re.findall(r"<(/?)(?:\w{1,20}:)?table", text, re.IGNORECASE)[-1] != "/":
         raise InputError(error("table-cut-off", file=name, line=text.count("\n") + 1))
+    refuse_vast_table(0, text.count("<td") + text.count("<TD"), name)
     parser = _Markup(name)
     try:
         parser.feed(text)

@@ -12,7 +12,7 @@ from remanso._internal.inputs.tables import workbooks
 from remanso._internal.inputs.tables.cells import Record, cell_of
 from remanso._internal.inputs.tables.delimited import delimited, is_cut_off, separators
 from remanso._internal.inputs.tables.markup import is_markup, marked_up_tables
-from remanso._internal.inputs.tables.room import refuse_vast_table
+from remanso._internal.inputs.tables.room import refuse_vast_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dbf")
 
@@ -43,7 +43,7 @@ def readings_of(data: bytes, name: str) -> Iterator[list[Sheet]]:
         return
     if textfile.is_binary(data):
         raise InputError(error("not-a-table", file=name))
-    refuse_vast_table(max(data.count(b"\n"), data.count(b"\r")), 0, name)
+    refuse_vast_text(data, name)
     if not (text := textfile.text_of(data)).strip():
         raise InputError(error("file-empty", file=name))
     if is_markup(text):

@@ -6,8 +6,9 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
-from functools import reduce
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial, reduce
+from xml.parsers import expat
 
 from remanso._internal import textfile
 from remanso._internal.findings import InputError, error
@@ -17,7 +18,16 @@ _ZIP = b"PK\x03\x04"
 SIGNATURES = (_ZIP, b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb"""c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
 _PIECE_BYTES, _LONGEST_TAG = 4_000_000, 400
-_BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+_BROKEN_ARCHIVE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    expat.ExpatError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    OverflowError,
+)
 
 
 def visible_sheets(data: bytes, name: str) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
@@ -48,18 +58,47 @@ def _refuse_vast_archive(data: bytes, name: str) -> None:
     archive = zipfile.ZipFile(io.BytesIO(data))
     textfile.refuse_huge_archive(archive, name)
     for member in archive.infolist():
-        column, row, tail = b"A", 1, b""
-        # To read it through also shows that it is whole, and no larger than it says.
+        # To read a part through also shows that it is whole, and no larger than it says.
         with archive.open(member) as part:
-            while piece := part.read(_PIECE_BYTES):
-                if "worksheets/" in member.filename and (found := _FILLED_CELL.findall(tail + piece)):
-                    columns, rows = map(set, zip(*found, strict=True))
-                    column, row = max((column, *columns), key=_column_number), max(row, *map(int, rows))
-                if _column_number(column) * row > MOST_CELLS:
-                    raise InputError(
-                        error("sheet-too-wide", file=name, corner=f"{column.decode()}{row}", cells=MOST_CELLS)
-                    )
-                tail = piece[-_LONGEST_TAG:]
+            reach = _reach_of_ods if member.filename == "content.xml" else _reach_of_xlsx
+            for columns, rows in reach(iter(partial(part.read, _PIECE_BYTES), b"")):
+                if columns * rows > MOST_CELLS:
+                    raise InputError(error("sheet-too-wide", file=name, columns=columns, rows=rows, cells=MOST_CELLS))
+
+
+def _reach_of_xlsx(pieces: Iterable[bytes]) -> Iterator[tuple[int, int]]:
+    """After each piece, the last column and the last row that have had a filled cell."""
+    column, row, tail = 0, 0, b""
+    for piece in pieces:
+        if found := _FILLED_CELL.findall(tail + piece):
+            columns, rows = map(set, zip(*found, strict=True))
+            column, row = max(column, *map(_column_number, columns)), max(row, *map(int, rows))
+        tail = piece[-_LONGEST_TAG:]
+        yield column, row
+
+
+def _reach_of_ods(pieces: Iterable[bytes]) -> Iterator[tuple[int, int]]:
+    """There a cell has no address, and any row or cell may say that it repeats."""
+    column = row = 0
+    reaches = [(0, 0)]
+
+    def opened(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal column, row
+        if tag == "table:table":
+            row = 0
+            reaches.append((0, 0))
+        elif tag == "table:table-row":
+            column, row = 0, row + int(attributes.get("table:number-rows-repeated", 1))
+        elif tag.endswith("table-cell"):
+            column += int(attributes.get("table:number-columns-repeated", 1))
+            if "office:value-type" in attributes:
+                reaches[-1] = max(reaches[-1][0], column), row
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = opened
+    for piece in pieces:
+        parser.Parse(piece)
+        yield from reaches
 
 
 def _column_number(letters: bytes) -> int:
