@@ -62,14 +62,14 @@ def slope(x, y):
     return 100 + 0.05 * (x - ORIGIN[0]) - 0.02 * (y - ORIGIN[1])
 
 
-def raster(path, ground=slope, spoil=None, nodata=-9999):
+def raster(path, ground=slope, spoil=None, nodata=-9999, **options):
     """Cells of 10 m from 100 m west and south of the origin. `spoil` changes the array, whose row 29 is y = 5."""
     x, y = np.meshgrid(np.arange(-95, 500, 10) + ORIGIN[0], np.arange(295, -100, -10) + ORIGIN[1])
     cells = ground(x, y).astype("float32")
     if spoil:
         spoil(cells)
     grid = {"width": 60, "height": 40, "transform": Affine(10, 0, ORIGIN[0] - 100, 0, -10, ORIGIN[1] + 300)}
-    with rasterio.open(path, "w", count=1, dtype="float32", crs=CRS, nodata=nodata, **grid) as file:
+    with rasterio.open(path, "w", count=1, dtype="float32", crs=CRS, nodata=nodata, **grid, **options) as file:
         file.write(cells, 1)
     return path
 

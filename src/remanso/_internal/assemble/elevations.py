@@ -50,7 +50,9 @@ def ground_levels(web: Web, link_ends: Ints, is_junction: Mask, handover: Handov
     part = label_components(len(ground), *ends.T)
     share = float(np.isnan(heights.ground_m).mean())
     if share > _MOST_UNKNOWN or not np.isin(part[nodes], part[np.isfinite(ground)]).all():
-        raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share))
+        keys = handover.study.keys.network
+        files = tuple(entry.file.name for entry in keys.terrain or keys.pipes)
+        raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share, files=files))
     for place in np.flatnonzero(heights.flaw):
         marks.append(Mark(_KINDS[heights.flaw[place]], web.xy[nodes[place]], float(heights.off_m[place]) or None))
     off = _off_the_slope(ground, ends, length)

@@ -124,7 +124,11 @@ def _on_pipes(
                 x, y = spots[place] / handover.frame.metres
                 raise InputError(
                     handover.study.error(
-                        "device-too-far", (*device.key, "at"), gap=gap[place], near=f"[{x:.2f}, {y:.2f}]"
+                        "device-too-far",
+                        (*device.key, "at"),
+                        gap=gap[place],
+                        near=f"[{x:.2f}, {y:.2f}]",
+                        files=tuple(entry.file.name for entry in handover.study.keys.network.pipes),
                     )
                 )
             marks.append(mark_at(device, "junction-unused" if device.kind == "junction" else "device-far", gap[place]))

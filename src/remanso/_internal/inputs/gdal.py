@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import io
-import json
 import re
 import tempfile
 import threading
@@ -14,27 +13,23 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from remanso._internal import textfile
 from remanso._internal.findings import InputError, error
+from remanso._internal.inputs.geo import limits, map_text, whole
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".zip")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
-_FAILURES = (
-    DataSourceError,
-    DataLayerError,
-    zipfile.BadZipFile,
-    zlib.error,
-    UnicodeError,
-    json.JSONDecodeError,
-    RecursionError,
-)
+_FAILURES = (DataSourceError, DataLayerError, ValueError, RecursionError)
+_ZIP_FAILURES = (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError)
+_EXACT_IN_A_FLOAT = 2**53
 
 
 @dataclass(frozen=True)
@@ -66,12 +61,17 @@ def read_vector(path: Path, with_shapes: bool = True) -> list[Content]:
             if suffix == ".gpkg":
                 # QGIS keeps saved edits in this file for as long as it has the layer open.
                 journal = path.with_name(f"{path.name}-wal")
-                with _copies(
-                    {".gpkg": data, ".gpkg-wal": textfile.read_bytes(journal) if journal.exists() else b""}
-                ) as copy:
-                    return _layers(copy.with_suffix(".gpkg"), path.stem)
-            return _layers(_kml(data) if suffix == ".kml" else _geojson(data), path.stem, is_one=suffix != ".kml")
-    except _FAILURES:
+                edits = textfile.read_bytes(journal) if journal.exists() else b""
+                if not edits and not whole.is_whole_database(data):
+                    raise DataSourceError
+                with _copies({".gpkg": data, ".gpkg-wal": edits}) as copy:
+                    return _layers(copy.with_suffix(".gpkg"), str(path))
+            if suffix == ".kml":
+                return _layers(map_text.kml(data, str(path)), str(path))
+            return _layers(map_text.geojson(data, str(path)), str(path), path.stem)
+    except InputError:
+        raise
+    except (*_FAILURES, *_ZIP_FAILURES):
         raise InputError(error("layer-unreadable", file=str(path))) from None
 
 
@@ -98,68 +98,90 @@ def _copies(parts: Mapping[str, bytes]) -> Iterator[Path]:
         yield Path(folder, "layer")
 
 
-def _layers(source: Path | bytes, stem: str, is_one: bool = False) -> list[Content]:
+def _layers(source: Path | bytes, file: str, only_name: str | None = None) -> list[Content]:
     listed = [(place, name) for place, (name, shape) in enumerate(pyogrio.list_layers(source)) if shape]
-    return [_read(source, stem if is_one else name, layer=place) for place, name in listed]
+    if isinstance(source, Path):
+        counts = (pyogrio.read_info(source, layer=place, force_feature_count=True)["features"] for place, _ in listed)
+        limits.refuse_crowded(file, sum(counts))
+    return [_read(source, only_name or name, layer=place) for place, name in listed]
 
 
 def _read(source: Path | bytes, name: str, **options: object) -> Content:
     meta, ids, wkb, columns = pyogrio.raw.read(source, return_fids=True, datetime_as_string=True, **options)
-    rows = list(zip(*(column.tolist() for column in columns), strict=True)) or [()] * len(ids)
+    values = [column.tolist() for column in columns]
+    for field, kind, column, own in zip(meta["fields"], meta["dtypes"], columns, values, strict=True):
+        # pyogrio turns whole numbers into floats if one is missing, and long cadastral codes then lose digits.
+        if kind == "int64" and column.dtype.kind == "f" and (np.abs(column) >= _EXACT_IN_A_FLOAT).any():
+            given = np.flatnonzero(np.isfinite(column))
+            (exact,) = pyogrio.raw.read(source, fids=ids[given], columns=[field], **options)[3]
+            for row, value in zip(given, exact.tolist(), strict=True):
+                own[row] = value
+    rows = list(zip(*values, strict=True)) or [()] * len(ids)
     return Content(name, list(meta["fields"]), rows, wkb, meta["crs"])
 
 
-def _geojson(data: bytes) -> bytes:
-    content = json.loads(textfile.text_of(data))
-    if not isinstance(content, dict) or "type" not in content:
-        raise DataSourceError
-    # GDAL would fetch a coordinate system that is given as a link.
-    if isinstance(content.get("crs"), dict) and str(content["crs"].get("type")).lower() not in ("name", "epsg"):
-        del content["crs"]
-    return json.dumps({"type": content["type"], **content}).encode("ascii")
-
-
-def _kml(data: bytes) -> bytes:
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", textfile.text_of(data)).strip()
-    if "<kml" not in text[:2000]:
-        raise DataSourceError
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + text.encode("utf-8")
-
-
 def _archive(data: bytes, path: Path) -> list[Content]:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    textfile.refuse_huge_archive(archive, str(path))
-    members = [Path(name) for name in sorted(archive.namelist()) if not name.startswith("__MACOSX")]
-    found = []
-    for member in members:
+    members, found = _unpacked(data, str(path)), []
+    for member, content in members.items():
         if member.suffix.lower() == ".kml":
-            found += _layers(_kml(archive.read(member.as_posix())), member.stem)
+            found += _layers(map_text.kml(content, f"{path}/{member}"), str(path))
         elif member.suffix.lower() == ".shp":
-            own = (part for part in members if part.with_suffix("") == member.with_suffix(""))
-            parts = {
-                at.suffix.lower(): archive.read(at.as_posix()) for at in own if at.suffix.lower() in _SHAPEFILE_PARTS
-            }
-            found.append(_shapefile(parts, f"{path}/{member.as_posix()}"))
+            stem = str(member.with_suffix("")).lower()
+            parts = {at.suffix.lower(): own for at, own in members.items() if str(at.with_suffix("")).lower() == stem}
+            found.append(_shapefile(parts, f"{path}/{member}"))
     if not found:
-        raise DataSourceError
+        raise InputError(error("archive-without-layers", file=str(path)))
     return found
+
+
+def _unpacked(data: bytes, file: str) -> dict[PurePosixPath, bytes]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        textfile.refuse_huge_archive(archive, file)
+        wanted = {
+            PurePosixPath(member.filename.replace("\\", "/")): member
+            for member in sorted(archive.infolist(), key=lambda member: member.filename)
+            if member.filename.lower().endswith((".kml", *_SHAPEFILE_PARTS))
+            and not member.filename.startswith("__MACOSX")
+        }
+        if sum(member.file_size for member in wanted.values()) > limits.MOST_UNPACKED_BYTES:
+            raise InputError(error("archive-too-large", file=file, most=limits.MOST_UNPACKED_BYTES / 1e6))
+        # Only these are unpacked a piece at a time, so that a false size does no harm.
+        if any(at.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for at in wanted.values()):
+            raise NotImplementedError
+        return {name: archive.open(member).read(member.file_size + 1) for name, member in wanted.items()}
+    except RuntimeError:
+        # zipfile's answer to a password, and to a method that it lacks.
+        raise InputError(error("archive-locked", file=file)) from None
 
 
 def _shapefile(parts: Mapping[str, bytes], shown: str) -> Content:
     """Its text is read byte for byte and decoded here, since the declared code page is often absent or wrong."""
     main = ".shp" if ".shp" in parts else ".dbf"
-    if main == ".shp" and (missing := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]):
-        raise InputError(error("shapefile-incomplete", missing, file=shown))
-    if main == ".shp" and len(parts[main]) < 2 * int.from_bytes(parts[main][24:28], "big"):
+    if main == ".shp":
+        if missing := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
+            raise InputError(error("shapefile-incomplete", missing, file=shown))
+        if not whole.is_whole_shapefile(parts[".shp"], parts[".shx"], parts[".dbf"]):
+            raise InputError(error("shapefile-damaged", file=shown))
+        limits.refuse_crowded(shown, len(parts[".shx"]) // 8)
+    elif not whole.is_whole_dbf(parts[main]):
         raise DataSourceError
-    with _copies(parts) as copy:
-        content = _read(copy.with_suffix(main), Path(shown).stem, encoding="ISO-8859-1", read_geometry=main == ".shp")
+    options = {"encoding": "ISO-8859-1", "read_geometry": main == ".shp", "ADJUST_TYPE": "YES"}
+    system = textfile.text_of(parts.get(".prj", b"")).strip()
+    with _copies({**parts, ".prj": system.encode()}) as copy:
+        try:
+            content = _read(copy.with_suffix(main), Path(shown).stem, **options)
+        except _FAILURES:
+            copy.with_suffix(".prj").unlink()
+            content = _read(copy.with_suffix(main), Path(shown).stem, **options)
+    # A system that GDAL cannot read is refused later, unless the study gives one. ArcGIS's "unknown" is in braces.
+    crs = content.crs or (None if re.fullmatch(r"(\{[-\w]+\})?", system) else system)
     texts = {value for row in [content.headers, *content.rows] for value in row if isinstance(value, str)}
     raw = {text: text.encode("latin-1", "replace") for text in texts if not text.isascii()}
     encoding = _declared(parts.get(".cpg", b"")) or textfile.code_page(b"\n".join(sorted(raw.values())))
     decoded: dict[Any, Any] = {text: textfile.decode(data, encoding) for text, data in raw.items()}
     rows = [tuple(decoded.get(value, value) for value in row) for row in content.rows] if decoded else content.rows
-    return Content(content.name, [decoded.get(name, name) for name in content.headers], rows, content.wkb, content.crs)
+    return Content(content.name, [decoded.get(name, name) for name in content.headers], rows, content.wkb, crs)
 
 
 def _declared(cpg: bytes) -> str | None:

@@ -13,6 +13,7 @@ from remanso._internal.inputs.geo.files import DRAWINGS, FileRead, Shelf, chosen
 from remanso._internal.inputs.geo.frame import Frame, frame_of
 from remanso._internal.inputs.geo.heights import Heights, Terrain
 from remanso._internal.inputs.geo.layer import Layer
+from remanso._internal.inputs.geo.pipe_limits import checked_lengths
 from remanso._internal.inputs.geo.pipes import Lines, pipe_layers, read_lines
 from remanso._internal.inputs.geo.surface import along_lines, at_points
 from remanso._internal.inputs.geo.terrain import read_terrain
@@ -56,6 +57,7 @@ def read_handover(study: StudyFile, progress: Progress) -> Handover:
         read_lines(shelf.open(entry), layers, entry, keys, frame, lines)
     if not lines.pipes:
         raise InputError(error("no-lines", file=str(entries[0].file)))
+    log += checked_lengths(lines.pipes, frame.metres)
     devices = with_declared(_drawn_devices(study, entries, shelf, frame, log), study, frame, log)
     places = read_places(study.keys.measurements.loggers, frame.crs).items()
     devices += [

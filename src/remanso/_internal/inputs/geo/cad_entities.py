@@ -10,18 +10,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from ezdxf.entities.dxfentity import DXFTagStorage
 from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.path import make_path
 from ezdxf.tools.text import plain_mtext
 
 from remanso._internal.arrays import Floats
 from remanso._internal.inputs.geo.layer import Label
+from remanso._internal.inputs.geo.limits import FARTHEST
 
 _CURVES = ("LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "ELLIPSE")
 _DECORATION = ("HATCH", "DIMENSION", "SOLID", "ATTDEF", "WIPEOUT", "IMAGE", "VIEWPORT", "XLINE", "RAY")
-_SAG_SHARE = 1 / 2000
+_SAG_SHARE, _FINEST_SAG_SHARE = 1 / 2000, 1e-8
 _LETTER_WIDTH = 0.7
-_MOST_COPIES = 10_000
+_FRAME_VERTEX = 16
 _PLAN_TIMES = 20
 """A block this many times larger than a circle in it is a piece of plan, and the circle a symbol of its own."""
 
@@ -54,12 +56,12 @@ class Reader:
     def read(self, entities: Iterable[Any]) -> Contents:
         found, leaders = Contents(), []
         for entity in entities:
-            kind, layer = (
-                entity.dxftype(),
-                decode_dxf_unicode(entity.dxf.layer if entity.dxf.is_supported("layer") else "0"),
-            )
+            # A dynamic block holds all its variants, and hides those that are not chosen.
+            if entity.dxf.is_supported("invisible") and entity.dxf.invisible:
+                continue
+            kind, layer = entity.dxftype(), _layer_of(entity)
             if kind == "INSERT":
-                for copy in entity.multi_insert() if 1 < entity.mcount <= _MOST_COPIES else [entity]:
+                for copy in _copies(entity):
                     self._insert(copy, layer, found)
             elif kind in ("TEXT", "MTEXT"):
                 found.labels.append(_label(entity, layer))
@@ -80,8 +82,6 @@ class Reader:
             found.references.add(str(name))
             return
         if name not in self._blocks:
-            # A block that contains itself then finds nothing.
-            self._blocks[name] = Contents()
             self._blocks[name] = self.read(block)
         inner, matrix = self._blocks[name], np.array(list(insert.matrix44().rows()))
 
@@ -91,19 +91,19 @@ class Reader:
         def own(inner_layer: str) -> str:
             return layer if inner_layer == "0" else inner_layer
 
-        scale, origin = float(np.hypot(*matrix[0, :2])), np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
+        scale, origin = float(np.hypot(*matrix[:2, :2].T).max()), np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
         parts = [replace(at, layer=own(at.layer), xyz=placed(at.xyz), extent=at.extent * scale) for at in inner.figures]
         middle, radius = _outline(parts) if parts else (origin[0], 0.0)
         # Some blocks are drawn far from their base point.
         spot = origin if math.dist(origin[0, :2], middle[:2]) <= 1.5 * radius else middle[None]
-        attributes = tuple((at.dxf.tag, _words(at)) for at in insert.attribs)
+        attributes = tuple((readable(at.dxf.tag or ""), _words(at)) for at in insert.attribs)
         found.figures.append(Figure(layer, spot, radius, _block_name(insert), attributes))
         for part in parts:
             if len(part.xyz) > 1 and not part.is_area:
                 found.figures.append(replace(part, extent=part.extent or radius))
             elif part.block or radius > _PLAN_TIMES * (part.extent or radius / len(parts)):
                 found.figures.append(part)
-        found.labels += [_label(at, own(at.dxf.layer)) for at in insert.attribs]
+        found.labels += [_label(at, own(_layer_of(at))) for at in insert.attribs]
         for label in inner.labels:
             heading = (
                 None
@@ -121,6 +121,32 @@ class Reader:
         found.references |= inner.references
 
 
+def readable(text: str) -> str:
+    """With its escapes decoded. One letter may be two of them, and half of one could not be saved."""
+    return text if text.isascii() and "\\" not in text else _paired(decode_dxf_unicode(text))
+
+
+def _paired(text: str) -> str:
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _layer_of(entity: Any) -> str:
+    """ezdxf keeps an object that it does not know, such as Civil 3D's, as bare tags."""
+    if entity.dxf.is_supported("layer"):
+        return readable(entity.dxf.layer)
+    return readable(entity.graphic_properties().get("layer", "0")) if isinstance(entity, DXFTagStorage) else "0"
+
+
+def _copies(insert: Any) -> Iterable[Any]:
+    if insert.mcount <= 1 or insert.block() is None:
+        return [insert]
+    # ezdxf would go through rows that lie on one another, however many.
+    for axis in ("row", "column"):
+        if not insert.dxf.get(f"{axis}_spacing"):
+            insert.dxf.discard(f"{axis}_count")
+    return list(insert.multi_insert())
+
+
 def _block_name(insert: Any) -> str:
     """A dynamic block that has been changed gets an anonymous copy, which points to the original."""
     record = insert.block().block_record
@@ -130,7 +156,7 @@ def _block_name(insert: Any) -> str:
         else []
     )
     original = insert.doc.entitydb.get(handles[0]) if handles else None
-    return decode_dxf_unicode((original or record).dxf.name)
+    return readable((original or record).dxf.name)
 
 
 def _outline(figures: list[Figure]) -> tuple[Floats, float]:
@@ -169,26 +195,26 @@ def _vertices(entity: Any, kind: str) -> Floats | None:
     if kind == "LWPOLYLINE" and not entity.has_arc:
         points = [point.xyz for point in entity.vertices_in_wcs()]
         return np.array(points + points[:1] * entity.closed)
+    if kind == "POLYLINE":
+        # A smoothed one also lists the frame that it was made from, and ezdxf would run through both.
+        entity.vertices[:] = [at for at in entity.vertices if not at.dxf.flags & _FRAME_VERTEX] or entity.vertices
     path = make_path(entity)
     corners = np.array([point.xyz for point in path.control_vertices()])
-    if len(corners) < 2 or not np.isfinite(corners).all():
-        return corners[:0]
+    if len(corners) < 2 or not (np.abs(corners) < FARTHEST).all():
+        return corners
     # The drawing's unit is not known yet, so a curve is followed to within a share of its own size.
     steps = np.linalg.norm(np.diff(corners, axis=0), axis=1)
-    return np.array([point.xyz for point in path.flattening(max(float(np.median(steps)) * _SAG_SHARE, 1e-6))])
+    sag = max(float(np.median(steps)) * _SAG_SHARE, float(steps.max()) * _FINEST_SAG_SHARE, 1e-6)
+    return np.array([point.xyz for point in path.flattening(sag)])
 
 
 def _words(entity: Any) -> str:
-    return (
-        _plain(entity.text)
-        if entity.dxftype() == "MTEXT"
-        else " ".join(decode_dxf_unicode(entity.plain_text()).split())
-    )
+    return _plain(entity.text) if entity.dxftype() == "MTEXT" else " ".join(readable(entity.plain_text()).split())
 
 
 def _plain(mtext: str) -> str:
     """A stacked fraction is written out, so that 1½ does not become 11."""
-    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", decode_dxf_unicode(mtext))
+    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", readable(mtext))
     return " ".join(str(plain_mtext(unstacked)).split())
 
 
@@ -216,14 +242,18 @@ def _pointed_labels(entity: Any, layer: str) -> Iterator[Label]:
             yield Label(text, layer, np.array(tip.xyz), np.array(tip.xyz), entity.context.char_height, None)
 
 
+def _bounded(xy: Floats) -> Floats:
+    return np.clip(np.nan_to_num(xy), -FARTHEST, FARTHEST)
+
+
 def _follow(leaders: list[Floats], labels: list[Label]) -> None:
     """Text at the tail of a leader speaks of what is at its tip."""
     if not leaders or not labels:
         return
     from scipy.spatial import KDTree
 
-    anchors = KDTree(np.nan_to_num([label.xyz[:2] for label in labels]))
+    anchors = KDTree(_bounded(np.array([label.xyz[:2] for label in labels])))
     for leader in leaders:
-        gap, place = anchors.query(np.nan_to_num(leader[-1, :2]))
+        gap, place = anchors.query(_bounded(leader[-1, :2]))
         if gap <= 3 * labels[place].height:
             labels[place] = replace(labels[place], xyz=leader[0], middle=leader[0], angle=None)

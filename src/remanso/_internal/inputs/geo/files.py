@@ -14,6 +14,7 @@ import shapely
 from remanso._internal.findings import InputError, error
 from remanso._internal.inputs import gdal
 from remanso._internal.inputs.geo.layer import GeoFile, Layer
+from remanso._internal.inputs.geo.limits import FARTHEST, refuse_crowded
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.cells import cell_of, number_of, text_of
@@ -71,7 +72,7 @@ def chosen_layers(file: GeoFile, entry: DataFile, otherwise: Callable[[Layer], b
 def points_of(table: Table, entry: DataFile) -> Layer:
     fields = Fields(table, entry.columns)
     xy = table.numbers([column for axis in "xy" if (column := fields.find(axis)) is not None])
-    is_placed = np.isfinite(xy).all(axis=1) & xy.any(axis=1)
+    is_placed = (np.abs(xy) < FARTHEST).all(axis=1) & xy.any(axis=1)
     points = shapely.points(np.nan_to_num(xy))
     points[~is_placed] = None
     return Layer(table.sheet or entry.file.stem, table, points, entry.crs)
@@ -114,11 +115,12 @@ def _layer(content: gdal.Content, path: Path, has_others: bool) -> Layer:
     headers, rows = content.headers, content.rows
     if path.suffix.lower() in (".kml", ".kmz"):
         headers, rows = _with_balloons(headers, rows)
-    records = [(line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1)]
     with np.errstate(invalid="ignore"):
         shapes = shapely.from_wkb(content.wkb, on_invalid="ignore")
+    refuse_crowded(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
+    records = [(line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1)]
     xy, owner = shapely.get_coordinates(shapes, return_index=True)
-    shapes[owner[~(np.abs(xy) < 1e12).all(axis=1)]] = None
+    shapes[owner[~(np.abs(xy) < FARTHEST).all(axis=1)]] = None
     shapes[shapely.is_empty(shapes)] = None
     return Layer(
         content.name, Table(str(path), tuple(headers), records, content.name * has_others), shapes, content.crs

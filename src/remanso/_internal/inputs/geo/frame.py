@@ -20,6 +20,7 @@ _LONLAT = "EPSG:4326"
 _USUAL_PIPE_M = (3.0, 3000.0)
 _TEMPLATE_UNITS = ("mm", "in")
 """AutoCAD's templates declare these, so they say little about what was drawn."""
+_HEADER_UNITS_M = {**DISTANCE.to_si, "dm": 0.1, "yd": 0.9144, "mi": 1609.344}
 _BEYOND_ZONE_DEGREES = 8
 _TRUE_TO_SCALE = 0.003
 _AROUND_M = 1000.0
@@ -40,7 +41,7 @@ class Frame:
 
     def placing(self, xy: Floats, crs: str | None, unit: float | None, file: str) -> tuple[Move, float, list[Finding]]:
         """How a file's coordinates become metres here, and the metres in its unit. `xy` are some of them."""
-        crs = _credible(crs, xy, file)
+        crs = credible(crs, xy, file)
         if crs and self.crs:
             own = _unit_metres(crs)
             move = self._from(crs, unit / own if unit and own else 1.0, file)
@@ -102,10 +103,10 @@ def crs_name(crs: str) -> str:
 def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit: float | None) -> tuple[Frame, list[Finding]]:
     """From the first file of pipes, and the system and unit that the study gives."""
     xy, name, log = sample(pipes), str(file.path), list[Finding]()
-    own = _credible(pipes[0].crs, xy, name) or _credible(crs, xy, name)
+    own = credible(pipes[0].crs, xy, name) or credible(crs, xy, name)
     if crs and not own:
         raise InputError(error("not-degrees", file=name, crs=crs_name(crs)))
-    if not own and _are_degrees(xy) and np.ptp(xy, axis=0).max() < 1 and not unit:
+    if not own and _are_degrees(xy) and np.ptp(xy, axis=0).max() < 1 and not unit and file.header_unit != "km":
         own, log = _LONLAT, [assumption("degrees", file=name)]
     if not own or _system(own).is_projected:
         unit = unit or (_unit_metres(own) if own and pipes[0].crs else _drawn_unit(file, pipes, own, log))
@@ -113,6 +114,8 @@ def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit: float | N
         return _around(Frame(None, unit or 1.0, unit or 1.0, xy), xy * (unit or 1.0)), log
     middle = np.median(xy, axis=0)[None] * (unit / _unit_metres(own) if unit and _unit_metres(own) else 1.0)
     lon, lat = _transformed(middle, own, _LONLAT, name)[0]
+    if not (_system(own).is_projected or (abs(lon) <= 180 and abs(lat) <= 90)):
+        raise InputError(error("not-degrees", file=name, crs=crs_name(own)))
     if not (model := next((at for at in (crs, own) if at and _system(at).is_projected), None)):
         model = utm_zone(lon, lat)
         log.append(note("projected", crs=model))
@@ -122,7 +125,7 @@ def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit: float | N
 
 def converted(xy: Floats, own: str | None, crs: str, file: str) -> Floats:
     """A point in the system `crs`. One that names no system is in that already, or in degrees."""
-    own = _credible(own, xy[None], file) or (_LONLAT if _are_degrees(xy[None]) else crs)
+    own = credible(own, xy[None], file) or (_LONLAT if _are_degrees(xy[None]) else crs)
     return np.asarray(_transformed(xy[None], own, crs, file)[0])
 
 
@@ -143,7 +146,7 @@ def _around(frame: Frame, xy: Floats) -> Frame:
 def _drawn_unit(file: GeoFile, pipes: list[Layer], crs: str | None, log: list[Finding]) -> float:
     """A header's unit is checked against where the drawing lies, or else against how long its lines are."""
     name, declared = str(file.path), file.header_unit
-    candidates = {"m": 1.0} | ({declared: DISTANCE.to_si[declared]} if declared else {})
+    candidates = {"m": 1.0} | ({declared: _HEADER_UNITS_M[declared]} if declared else {})
     if crs:
         middle = np.median(sample(pipes), axis=0)[None]
         for unit, metres in ({"": _unit_metres(crs)} | candidates | {"mm": 0.001}).items():
@@ -195,7 +198,7 @@ def _ground_metres(crs: str, lon: float, lat: float, file: str) -> float:
     return float(measured) if _TRUE_TO_SCALE < abs(measured / _unit_metres(crs) - 1) < 0.7 else _unit_metres(crs)
 
 
-def _credible(crs: str | None, xy: Floats, file: str) -> str | None:
+def credible(crs: str | None, xy: Floats, file: str) -> str | None:
     """GeoJSON is in degrees by definition, and often not in fact."""
     try:
         system = _system(crs) if crs else None

@@ -11,6 +11,7 @@ import shapely
 
 from remanso._internal.arrays import Floats, Mask, Shapes
 from remanso._internal.findings import Finding
+from remanso._internal.inputs.geo.limits import FARTHEST
 from remanso._internal.inputs.tables.fields import columns_meaning
 from remanso._internal.inputs.tables.table import Table
 
@@ -51,7 +52,9 @@ class Layer:
         shapes, has_z = self.shapes.copy(), shapely.has_z(self.shapes)
         shapes[~has_z] = shapely.transform(shapes[~has_z], move)
         shapes[has_z] = shapely.transform(
-            shapes[has_z], lambda xyz: np.column_stack([move(xyz[:, :2]), xyz[:, 2]]), include_z=True
+            shapes[has_z],
+            lambda xyz: np.column_stack([move(xyz[:, :2]), np.clip(xyz[:, 2], -FARTHEST, FARTHEST)]),
+            include_z=True,
         )
         return replace(self, shapes=shapes, extent=None if self.extent is None else self.extent * scale)
 

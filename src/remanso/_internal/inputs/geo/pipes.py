@@ -13,6 +13,7 @@ from remanso._internal.findings import Finding, InputError, assumption, error, n
 from remanso._internal.inputs.geo.files import chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import GeoFile, Label, Layer, sample
+from remanso._internal.inputs.geo.limits import MOST_PIPES
 from remanso._internal.inputs.size_text import Size, size_in, size_in_layer, with_units
 from remanso._internal.inputs.study_file.schema import DataFile, NetworkKeys
 from remanso._internal.inputs.tables.cells import header_unit
@@ -83,7 +84,13 @@ def pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[Layer], list[Findi
     with_lines = [layer for layer in file.layers if (shapely.get_dimensions(layer.shapes) == 1).any()]
     is_only = len(with_lines) == 1
     chosen = chosen_layers(file, entry, lambda layer: layer in with_lines and (is_only or looks_like_pipes(layer)))
-    log = [warning("entities-unread", layer.unread, file=name, layer=layer.name) for layer in chosen if layer.unread]
+    # A layer of Civil 3D pipes has no lines to be chosen by.
+    named = [at for at in file.layers if not (entry.layers or at.is_hidden or at in with_lines) and _has_pipe_name(at)]
+    log = [warning("entities-unread", at.unread, file=name, layer=at.name) for at in chosen + named if at.unread]
+    for layer in chosen + named:
+        if len(lost := np.flatnonzero(shapely.is_missing(layer.shapes))):
+            first = layer.table.records[lost[0]][0]
+            log.append(warning("shapes-missing", file=name, line=first, layer=layer.name, count=len(lost)))
     chosen = [layer for layer in chosen if (shapely.get_dimensions(layer.shapes) == 1).any()]
     if not chosen:
         raise InputError(
@@ -111,6 +118,9 @@ def read_lines(
     of_layers, taken = with_units([size_in_layer(layer.name) for layer in layers], keys.diameter_units)
     _note_unit(taken, str(file.path), found)
     by_name = {layer.name: size for layer, size in zip(layers, of_layers, strict=True)}
+    drawn = (shapely.get_num_geometries(at.shapes[shapely.get_dimensions(at.shapes) == 1]).sum() for at in layers)
+    if len(found.pipes) + sum(drawn) > MOST_PIPES:
+        raise InputError(error("too-many-pipes", file=str(file.path), most=MOST_PIPES))
     for layer in frame.place(layers, entry.units, found.log):
         _read_layer(layer.lines(), by_name[layer.name], entry, keys, found)
     if file.labels:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,18 +14,23 @@ from typing import Any
 import numpy as np
 import rasterio
 from numpy.lib.stride_tricks import sliding_window_view
-from rasterio.errors import RasterioError
+from rasterio.errors import CRSError, RasterioError
 from rasterio.windows import Window
 
 from remanso._internal.arrays import Floats, Ints
 from remanso._internal.findings import Finding, InputError, assumption, error, note
-from remanso._internal.inputs.geo.frame import Frame, crs_name
+from remanso._internal.inputs.geo import limits, whole
+from remanso._internal.inputs.geo.ascii_grid import plain_grid, refuse_broken_grid
+from remanso._internal.inputs.geo.frame import Frame, credible, crs_name
 from remanso._internal.inputs.geo.heights import Flaw, Heights, is_land
-from remanso._internal.units import DISTANCE, unit_key
+from remanso._internal.units import DISTANCE, METRES_PER_FOOT, unit_key
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
 """Only formats that hold their own cells, and cannot point to other files or to the web."""
 _TILE, _PATCH = 512, 6
+_POINTS_AT_ONCE = 100_000
+_FEET = re.compile(r"f(oo|ee)?t|^pies?$")
+"""GDAL passes on any spelling, such as "US survey foot" and "Foot_US"."""
 _LEAST_SPIKE_M, _SPIKE_SPREADS = 6.0, 4.0
 _ABOVE_SHORE_M = 10.0
 _FEWEST_FOR_A_PLANE = 8
@@ -37,8 +44,16 @@ class Raster:
     unit_m: float
 
     def __call__(self, xy: Floats) -> Heights:
+        heights = Heights.unknown(len(xy))
+        for first in range(0, len(xy), _POINTS_AT_ONCE):
+            batch = slice(first, first + _POINTS_AT_ONCE)
+            own = self._at(xy[batch])
+            heights.ground_m[batch], heights.flaw[batch], heights.off_m[batch] = own.ground_m, own.flaw, own.off_m
+        return heights
+
+    def _at(self, xy: Floats) -> Heights:
         own = self.frame.to_crs(xy, self.crs, str(self.path)) if self.crs else xy / self.frame.metres
-        with _opened(self.path) as dataset, np.errstate(invalid="ignore"):
+        with _opened(self.path) as dataset, np.errstate(all="ignore"):
             inverse = np.array(~dataset.transform).reshape(3, 3)[:2]
             cell = (own @ inverse[:, :2].T + inverse[:, 2])[:, ::-1]
             inside = np.flatnonzero(((cell >= 0) & (cell <= dataset.shape)).all(axis=1))
@@ -56,8 +71,9 @@ def open_raster(path: Path, crs: str | None, unit_m: float | None, frame: Frame,
     with _opened(path) as dataset:
         if not _is_terrain(dataset):
             raise InputError(error("not-terrain", file=str(path)))
-        crs = crs or (dataset.crs.to_wkt() if dataset.crs else None)
-        declared = DISTANCE.to_si.get(unit_key((dataset.units[0] or "?").replace("foot", "ft").replace("metre", "m")))
+        _refuse_broken(dataset, path)
+        crs, unit = _system(dataset, crs, path), unit_key(dataset.units[0] or "")
+        declared = METRES_PER_FOOT if _FEET.search(unit) else DISTANCE.to_si.get(unit.replace("metre", "m") or "?")
         bounds, (width, _) = dataset.bounds, dataset.res
     is_degrees = max(map(abs, bounds)) <= 181 and width < 0.02
     if is_degrees and not frame.crs:
@@ -78,22 +94,57 @@ def open_raster(path: Path, crs: str | None, unit_m: float | None, frame: Frame,
 def describe(path: Path) -> tuple[bool, str | None]:
     """Whether it can be terrain, and its coordinate system."""
     with _opened(path) as dataset:
-        return _is_terrain(dataset), dataset.crs.to_wkt() if dataset.crs else None
+        if is_terrain := _is_terrain(dataset):
+            _refuse_broken(dataset, path)
+        return is_terrain, _system(dataset, None, path)
+
+
+def _system(dataset: Any, given: str | None, path: Path) -> str | None:
+    """None for a local one, which says no more than that the unit is a metre."""
+    crs = given or (dataset.crs.to_wkt() if dataset.crs else None)
+    return credible(crs, np.reshape(dataset.bounds, (2, 2)), str(path))
 
 
 def _is_terrain(dataset: Any) -> bool:
     """Not a photograph, a scan or a hillshade."""
-    return bool(dataset.count < 3 and dataset.dtypes[0] != "uint8" and not dataset.transform.is_identity)
+    is_real = dataset.count in (1, 2) and not dataset.dtypes[0].startswith(("uint8", "complex"))
+    return bool(is_real and not dataset.transform.is_identity)
+
+
+def _refuse_broken(dataset: Any, path: Path) -> None:
+    """Only the cells near the pipes are read, so a fault elsewhere would not show by itself."""
+    cells = dataset.width * dataset.height
+    if cells > limits.MOST_CELLS:
+        raise InputError(error("too-many-cells", file=str(path), most=limits.MOST_CELLS))
+    if math.prod(dataset.block_shapes[0]) * dataset.count > limits.MOST_CELLS_IN_A_TILE:
+        raise InputError(error("tile-too-large", file=str(path), most=limits.MOST_CELLS_IN_A_TILE))
+    is_placed = (np.abs(dataset.bounds) < limits.FARTHEST).all() and abs(dataset.transform.determinant) > 1e-20
+    if not (is_placed and _is_whole(dataset, path)):
+        raise InputError(error("raster-unreadable", file=str(path)))
+    if dataset.driver == "AAIGrid":
+        refuse_broken_grid(Path(dataset.name), cells, str(path))
+    else:
+        dataset.read(1, window=Window(dataset.width - 1, dataset.height - 1, 1, 1))
+
+
+def _is_whole(dataset: Any, path: Path) -> bool:
+    if dataset.driver == "EHdr":
+        cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
+        return bool(path.stat().st_size >= dataset.width * dataset.height * cell_bytes)
+    check = {"GTiff": whole.is_whole_tiff, "HFA": whole.is_whole_imagine}.get(dataset.driver)
+    with path.open("rb") as file:
+        return check is None or check(file)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
+    driver = DRIVERS[path.suffix.lower()]
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), plain_grid(path) if driver == "AAIGrid" else nullcontext(path) as plain:
             warnings.simplefilter("ignore")
-            with rasterio.Env(), rasterio.open(path.absolute(), driver=DRIVERS[path.suffix.lower()]) as dataset:
+            with rasterio.Env(), rasterio.open(plain.absolute(), driver=driver) as dataset:
                 yield dataset
-    except (RasterioError, UnicodeError):
+    except (RasterioError, CRSError, UnicodeError, OSError):
         raise InputError(error("raster-unreadable", file=str(path))) from None
 
 

@@ -28,6 +28,7 @@ class Spots:
 
     xyz: list[Floats] = field(default_factory=list)
     """A row for a point, and more for a line."""
+    length_m: float = 0.0
 
     def add_line(self, xyz: Floats) -> None:
         """Even steps keep triangles from reaching across a neighbouring contour."""

@@ -17,6 +17,7 @@ from remanso._internal.inputs.geo.files import Shelf, chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.heights import Terrain
 from remanso._internal.inputs.geo.layer import SYMBOL_RADIUS_M, GeoFile, Label, Layer
+from remanso._internal.inputs.geo.limits import LONGEST_CONTOURS_M
 from remanso._internal.inputs.geo.surface import Spots, surface_through
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables.fields import Fields
@@ -76,6 +77,9 @@ def _gather(
         z_unit = unit_m or (entry.units or frame.drawn_metres if file.is_drawing and not entry.crs else 1.0)
         given = _field_heights(Fields(layer.table, entry.columns), unit_m)
         is_measured = _measured(layer)
+        spots.length_m += float(np.nansum(shapely.length(layer.shapes[is_measured])))
+        if spots.length_m > LONGEST_CONTOURS_M:
+            raise InputError(error("lines-too-long", file=str(file.path), most=LONGEST_CONTOURS_M / 1000))
         if len(lost := np.flatnonzero(shapely.is_missing(layer.shapes))):
             first = layer.table.records[lost[0]][0]
             log.append(warning("survey-rows-unplaced", file=layer.table.place, line=first, count=len(lost)))

@@ -1,0 +1,27 @@
+"""How much a map may hold. Each limit is far above any town's, and is checked before the memory is spent."""
+
+from __future__ import annotations
+
+from remanso._internal.findings import InputError, error
+
+MOST_SHAPES = 2_000_000
+MOST_VERTICES = 10_000_000
+MOST_UNPACKED_BYTES = 400_000_000
+DEEPEST_BLOCKS = 50
+MOST_CELLS = 2_000_000_000
+MOST_CELLS_IN_A_TILE = 200_000_000
+"""A tile or strip is unpacked whole, whichever cell is asked for."""
+MOST_PIPES = 500_000
+MOST_ENDS_IN_A_SQUARE_METRE = 500
+LONGEST_PIPE_M = 500_000.0
+LONGEST_NETWORK_M = 50_000_000.0
+LONGEST_CONTOURS_M = 200_000_000.0
+FARTHEST = 1e12
+"""No coordinate is larger, in any unit."""
+
+
+def refuse_crowded(file: str, shapes: int = 0, vertices: int = 0) -> None:
+    if shapes > MOST_SHAPES:
+        raise InputError(error("too-many-shapes", file=file, most=MOST_SHAPES))
+    if vertices > MOST_VERTICES:
+        raise InputError(error("too-many-vertices", file=file, most=MOST_VERTICES))

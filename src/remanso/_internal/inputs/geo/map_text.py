@@ -1,0 +1,52 @@
+"""GeoJSON and KML as GDAL needs them: in UTF-8, within the limits, and with nothing that it would misread."""
+
+from __future__ import annotations
+
+import json
+import re
+
+from remanso._internal import textfile
+from remanso._internal.findings import InputError, error
+from remanso._internal.inputs.geo.limits import refuse_crowded
+
+_GEOJSON_TYPES = re.compile(
+    r"Feature(Collection)?|GeometryCollection|(Multi)?(Point|LineString|Polygon)|Topology", re.IGNORECASE
+)
+_NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
+_COMMA = r"\s*+,\s*+"
+_PAIR = f"{_NUMBER}{_COMMA}{_NUMBER}"
+# Some writers put a comma between places too. Decimal points then tell that from decimal commas.
+_PLACE = rf"{_PAIR}(?:{_COMMA}{_NUMBER})?+(?:\s*+,(?=\s|$|[-+]?\d++\.)|(?=\s|$))"
+_PLACES = re.compile(rf"(?:\s*+{_PLACE})*+\s*+", re.ASCII)
+_COORDINATES = re.compile(r"<(?:\w+:)?coordinates>([^<]*)")
+
+
+def geojson(data: bytes, file: str) -> bytes:
+    text = textfile.text_of(data)
+    refuse_crowded(file, text.count('"Feature"'), text.count("[") - text.count('"coordinates"'))
+    try:
+        content = json.loads(text, strict=False)
+    except (ValueError, RecursionError) as failure:
+        raise InputError(error("layer-unreadable", file=file, line=getattr(failure, "lineno", None))) from None
+    if not isinstance(content, dict) or not _GEOJSON_TYPES.fullmatch(str(content.get("type"))):
+        raise InputError(error("layer-unreadable", file=file))
+    # GDAL would fetch a coordinate system that is given as a link.
+    if isinstance(content.get("crs"), dict) and str(content["crs"].get("type")).lower() not in ("name", "epsg"):
+        del content["crs"]
+    return json.dumps({"type": content["type"], **content}).encode("ascii")
+
+
+def kml(data: bytes, file: str) -> bytes:
+    text = textfile.text_of(data)
+    refuse_crowded(file, text.count("Placemark>") // 2)
+    lists = list(_COORDINATES.finditer(text))
+    refuse_crowded(file, vertices=sum(text.count(",", *at.span(1)) for at in lists) // 2)
+    for found in lists:
+        # GDAL would stop at the fault, or put a vertex at 0,0.
+        if (fit := _PLACES.match(text, *found.span(1))) and fit.end() < found.end():
+            line, shown = text.count("\n", 0, fit.end()) + 1, text[fit.end() : found.end()][:60].split("\n")[0]
+            raise InputError(error("kml-coordinates", file=file, line=line, text=shown))
+    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip()
+    if "<kml" not in text[:2000]:
+        raise InputError(error("layer-unreadable", file=file))
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + text.encode("utf-8")
