@@ -15,7 +15,7 @@ from remanso._internal.units import may_be_thousands
 
 _LONGEST = 100_000
 _TIME_KEYS = ("time", "timestamp", "ts")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MILLISECONDS_FROM = 1e11
 
 

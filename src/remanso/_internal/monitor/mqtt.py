@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import ssl
 import sys
@@ -11,7 +12,7 @@ import uuid
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from remanso._internal.findings import InputError, error, warning
 from remanso._internal.inputs.monitor_keys import Channel, Mqtt
@@ -21,6 +22,34 @@ from remanso._internal.monitor.sources import Health, Tell, store_one
 from remanso._internal.monitor.zone import Zone
 
 _LONGEST_WAIT_S, _KEEP_ALIVE_S, _RETRY_S = 30, 60, 5
+_BACKLOG_PAUSE_S, _LONGEST_BACKLOG_S = 2.0, 60.0
+
+
+class _LastingClient(Client):
+    """The thread of paho 2.1 would end for good on a packet that it cannot parse, as from a port that is not MQTT's."""
+
+    health: Health
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        try:
+            return super().loop_read(max_packets)
+        except Exception as failure:
+            self.health.lost(repr(failure))
+            return MQTTErrorCode.MQTT_ERR_PROTOCOL
+
+
+class _Backlog:
+    """What the broker kept for us comes in one run after connecting, and nothing else tells it from what is new."""
+
+    def __init__(self, is_possible: bool) -> None:
+        self._began = self._last = time.monotonic() if is_possible else -math.inf
+
+    def is_running(self) -> bool:
+        now = time.monotonic()
+        return now - self._last < _BACKLOG_PAUSE_S and now - self._began < _LONGEST_BACKLOG_S
+
+    def extend(self) -> None:
+        self._last = time.monotonic()
 
 
 class MqttSource:
@@ -32,17 +61,17 @@ class MqttSource:
         # The broker keeps what comes for this name while we are away.
         name = keys.client_id or history.facts("mqtt-client").get("") or f"remanso-{uuid.uuid4().hex[:12]}"
         history.remember("mqtt-client", name)
-        self._client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False, manual_ack=True)
+        self._client = client = _LastingClient(CallbackAPIVersion.VERSION2, name, clean_session=False, manual_ack=True)
         if user := os.environ.get("REMANSO_MQTT_USERNAME"):
             client.username_pw_set(user, os.environ.get("REMANSO_MQTT_PASSWORD"))
         if keys.tls:
             client.tls_set_context(_tls(keys))
-        self._health = Health(f"MQTT {keys.host}", history, tell)
+        self._health = client.health = Health(f"MQTT {keys.host}", history, tell)
         client.on_connect, client.on_subscribe, client.on_message = self._connected, self._subscribed, self._received
         client.on_connect_fail, client.on_disconnect = self._failed, self._disconnected
         client.reconnect_delay_set(1, _LONGEST_WAIT_S)
         client.connect_async(keys.host, keys.port or (8883 if keys.tls else 1883), _KEEP_ALIVE_S)
-        self._is_refused = False
+        self._is_refused, self._backlog = False, _Backlog(False)
 
     def start(self) -> None:
         self._client.loop_start()
@@ -51,8 +80,8 @@ class MqttSource:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        self._is_refused = reason.is_failure
+    def _connected(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+        self._is_refused, self._backlog = reason.is_failure, _Backlog(flags.session_present)
         if reason.is_failure:
             self._health.lost(str(reason))
         else:
@@ -72,18 +101,20 @@ class MqttSource:
             self._health.lost(str(reason))
 
     def _received(self, client: Client, _data: Any, message: MQTTMessage) -> None:
-        now_s = time.time()
+        now_s, was_kept = time.time(), self._backlog.is_running() and message.qos > 0
         while not self._stop.is_set():
             try:
-                self._store(message, now_s)
+                self._store(message, now_s, was_kept or message.retain)
             except InputError as failure:
                 self._health.problem(failure.findings[0])
                 self._stop.wait(_RETRY_S)
             else:
                 client.ack(message.mid, message.qos)
+                if was_kept:
+                    self._backlog.extend()
                 return
 
-    def _store(self, message: MQTTMessage, now_s: float) -> None:
+    def _store(self, message: MQTTMessage, now_s: float, is_old: bool) -> None:
         channels, sample, is_used = (
             self._topics.get(message.topic, []),
             message.payload[:60].decode("utf-8", "replace"),
@@ -96,8 +127,8 @@ class MqttSource:
                 continue
             if reading is not None:
                 is_used, (time_s, figure) = True, reading
-                # A retained message with no time is of unknown age.
-                is_stale = message.retain and time_s is None
+                # A message that the broker held, with no time, is of unknown age.
+                is_stale = is_old and time_s is None
                 if not is_stale and not store_one(self._history, channel, now_s if time_s is None else time_s, figure):
                     self._health.rejected(warning("reading-impossible", name=channel.name, text=sample))
         if channels and not is_used:

@@ -26,17 +26,24 @@ _YEAR_2000_S, _AHEAD_S = 946_684_800, 3600
 def is_believable(channel: Channel, time_s: Ints, values: Floats, now_s: float) -> Mask:
     low, high = _POSSIBLE[channel.kind]
     is_timely = (time_s >= _YEAR_2000_S) & (time_s <= now_s + _AHEAD_S)
-    return np.asarray(is_timely & (values >= low) & (values <= high) & ~np.isin(values.round(6), _ERROR_CODES))
+    is_code = _is_error_code(values) | _is_error_code(values / _to_own_unit(channel))
+    return np.asarray(is_timely & (values >= low) & (values <= high) & ~is_code)
+
+
+def _is_error_code(figures: Floats) -> Mask:
+    """Single precision cannot hold -999.9 exactly."""
+    return np.asarray(np.any([np.abs(figures - code) < 1e-4 for code in _ERROR_CODES], axis=0))
+
+
+def _to_own_unit(channel: Channel) -> float:
+    return (given_unit(channel) or own_unit(channel.kind)) / own_unit(channel.kind)
 
 
 def store_one(history: History, channel: Channel, time_s: float, figure: float) -> bool:
     """A figure as a device gave it. False if it cannot be believed."""
-    value = (
-        (figure * channel.scale + channel.offset)
-        * (given_unit(channel) or own_unit(channel.kind))
-        / own_unit(channel.kind)
-    )
-    if not (abs(time_s) < 1e12 and abs(value) < 1e12):
+    value = (figure * channel.scale + channel.offset) * _to_own_unit(channel)
+    # Before its scale, 9999 may be a true 99.99, but a negative code is a code.
+    if not (abs(time_s) < 1e12 and abs(value) < 1e12) or (figure < 0 and _is_error_code(np.array([figure]))[0]):
         return False
     times, values = np.array([int(time_s)]), np.array([value])
     if is_fit := bool(is_believable(channel, times, values, time.time())[0]):
