@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import random
+import re
 import shutil
 import struct
 import zipfile
@@ -126,6 +127,14 @@ def test_accents_survive_escapes_and_recovery(samples, save):
         assert "Ø110" in [at.text for at in drawing.labels]
 
 
+def test_a_drawing_with_spaces_after_every_line(samples):
+    assert built_with(samples, "r12.dxf", lambda data: re.sub(rb"\r?\n", b"  \n", data)).length_m == approx(500)
+
+
+def test_a_kml_with_no_name_takes_its_files(samples):
+    assert [at.name for at in read_vector(samples / "red.kml")] == ["red"]
+
+
 def test_a_layer_with_an_empty_shape_or_a_stale_part(tmp_path):
     layer(tmp_path / "a.shp", [*lines()[:2], None], dn=[90] * 3)
     assert [at.line for at in built(tmp_path, "a.shp").findings if at.code == "shapes-missing"] == [3]
@@ -142,8 +151,8 @@ def test_long_codes_keep_their_digits_beside_an_empty_one(tmp_path, name):
     assert [row[0] for row in read_vector(tmp_path / name)[0].rows[:2]] == long[:2]
 
 
-def test_features_that_share_an_id_are_all_read(save):
-    features = [{"type": "Feature", "id": 1, "properties": {}, "geometry": at.__geo_interface__} for at in lines()]
+def test_features_with_one_id_and_no_type_are_all_read(save):
+    features = [{"id": 1, "properties": {}, "geometry": at.__geo_interface__} for at in lines()]
     assert len(read_vector(save(json.dumps({"type": "FeatureCollection", "features": features}), "a.json"))[0].wkb) == 3
 
 

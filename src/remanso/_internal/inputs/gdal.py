@@ -29,6 +29,7 @@ _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3"}
 _FAILURES = (DataSourceError, DataLayerError, ValueError, RecursionError)
 _ZIP_FAILURES = (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError)
+_RANDOM_NAME = re.compile(r"(pyogrio_)?[0-9a-f]{32}")
 _EXACT_IN_A_FLOAT = 2**53
 
 
@@ -103,7 +104,9 @@ def _layers(source: Path | bytes, file: str, only_name: str | None = None) -> li
     if isinstance(source, Path):
         counts = (pyogrio.read_info(source, layer=place, force_feature_count=True)["features"] for place, _ in listed)
         limits.refuse_crowded(file, sum(counts))
-    return [_read(source, only_name or name, layer=place) for place, name in listed]
+    # A KML document with no name gets the random one of pyogrio's copy, whose digits could pass for a size.
+    named = ((place, Path(file).stem if _RANDOM_NAME.fullmatch(name) else name) for place, name in listed)
+    return [_read(source, only_name or name, layer=place) for place, name in named]
 
 
 def _read(source: Path | bytes, name: str, **options: object) -> Content:

@@ -101,6 +101,9 @@ def _from_text(data: bytes, path: Path, log: list[Finding]) -> Any:
     text = textfile.text_of(data).strip() + "\n"
     if not text.endswith("EOF\n"):
         raise InputError(error("drawing-unreadable", file=str(path)))
+    if re.search(r"\nSECTION[ \t]", text[:2000]):
+        # To ezdxf, "LINE " is not a line.
+        text = re.sub(r"(?<![ \t])[ \t]++\n", "\n", text)
     try:
         return read(io.StringIO(text))
     except _DAMAGE:

@@ -30,6 +30,9 @@ def geojson(data: bytes, file: str) -> bytes:
         raise InputError(error("layer-unreadable", file=file, line=getattr(failure, "lineno", None))) from None
     if not isinstance(content, dict) or not _GEOJSON_TYPES.fullmatch(str(content.get("type"))):
         raise InputError(error("layer-unreadable", file=file))
+    if isinstance(features := content.get("features"), list):
+        # GDAL would pass over one whose type is missing or misspelt.
+        content["features"] = [{**(at if isinstance(at, dict) else {}), "type": "Feature"} for at in features]
     # GDAL would fetch a coordinate system that is given as a link.
     if isinstance(content.get("crs"), dict) and str(content["crs"].get("type")).lower() not in ("name", "epsg"):
         del content["crs"]
