@@ -15,7 +15,7 @@ import pyogrio
 import pytest
 import rasterio
 import shapely
-from drawings import CRS, SQUARE, at, built, dxf, layer, lines, polylines, raster, study_file
+from drawings import CRS, SQUARE, at, built, by_place, dxf, layer, lines, polylines, raster, study_file
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import codes
@@ -168,12 +168,19 @@ def test_features_with_one_id_and_no_type_are_all_read(save):
             "archive-locked",
             None,
         ),
+        ("z.bil", lambda data: data * 2, "raster-unreadable", None),
         ("z.asc", lambda data: data.replace(b"89.84", b"S/D", 1), "grid-not-a-number", 7),
     ],
 )
 def test_faults_that_gdal_would_pass_over(samples, name, change, code, line):
     found = refusal(built_with, samples, name, change)
     assert (found.code, found.line) == (code, line)
+
+
+def test_two_junctions_that_each_look_like_a_spike_keep_their_heights(tmp_path):
+    layer(tmp_path / "a.shp", lines(), dn=[90] * 3)
+    raster(tmp_path / "t.tif", lambda x, y: 100 + np.clip(y - 9_700_010, 0, 80))
+    assert sorted(by_place(built(tmp_path, "a.shp", 'terrain = "t.tif"'), "elevation_m").values()) == [100, 180]
 
 
 def height_in(path):
@@ -207,7 +214,7 @@ def test_what_a_raster_says_of_its_heights(tmp_path, change, expected):
     ],
 )
 def test_a_grid_as_notepad_or_arcgis_saves_it(samples, save, change):
-    assert height_in(save(change((samples / "z.asc").read_bytes()), "cotas año.asc")) == approx(108)
+    assert height_in(save(change((samples / "z.asc").read_bytes()), "cotas año #1; a!b.asc")) == approx(108)
 
 
 def containing_itself(space):

@@ -56,6 +56,8 @@ def ground_levels(web: Web, link_ends: Ints, is_junction: Mask, handover: Handov
     for place in np.flatnonzero(heights.flaw):
         marks.append(Mark(_KINDS[heights.flaw[place]], web.xy[nodes[place]], float(heights.off_m[place]) or None))
     off = _off_the_slope(ground, ends, length)
+    # Where each node accuses another, none would be left to interpolate from.
+    off[~np.isin(part, part[np.isfinite(ground) & (off == 0)])] = 0
     marks += [Mark("spike", web.xy[node], float(off[node])) for node in np.flatnonzero(off)]
     ground[off != 0] = np.nan
     unknown, known = np.isnan(ground) & np.isin(part, part[np.isfinite(ground)]), np.isfinite(ground)

@@ -28,9 +28,11 @@ def join_ends(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> tupl
     gaps = np.hypot(*(web.xy[pairs[:, 0]] - web.xy[pairs[:, 1]]).T)
     knot = web.knots(3 * reach.loose_m)
     joints, knots = DisjointSet(np.unique(pairs).tolist()), DisjointSet(np.unique(knot[pairs]).tolist())
+    # Joints only grow, so two that were too wide together stay so.
+    refused = set[tuple[int, int]]()
     for place in np.lexsort((pairs[:, 1], pairs[:, 0], gaps.round(6))):
         first, second = pairs[place].tolist()
-        if knots.connected(knot[first], knot[second]):
+        if knots.connected(knot[first], knot[second]) or (joints[first], joints[second]) in refused:
             continue
         ours, theirs = (np.array(list(joints.subset(node))) for node in (first, second))
         apart = np.linalg.norm(web.xy[ours, None] - web.xy[theirs], axis=2)
@@ -38,6 +40,8 @@ def join_ends(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> tupl
         if apart.max() <= 2 * reach.loose_m and (apart[both_settled] <= reach.settled_m).all():
             joints.merge(first, second)
             knots.merge(knot[first], knot[second])
+        else:
+            refused.add((joints[first], joints[second]))
     alias, xy, still_loose = np.arange(len(web.xy)), web.xy.copy(), is_loose.copy()
     for members in sorted(sorted(joint) for joint in joints.subsets() if len(joint) > 1):
         settled = [node for node in members if not is_loose[node]]

@@ -27,6 +27,7 @@ from remanso._internal.units import DISTANCE, METRES_PER_FOOT, unit_key
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
 """Only formats that hold their own cells, and cannot point to other files or to the web."""
+_IS_WHOLE = {"GTiff": whole.is_whole_tiff, "HFA": whole.is_whole_imagine}
 _TILE, _PATCH = 512, 6
 _POINTS_AT_ONCE = 100_000
 _FEET = re.compile(r"f(oo|ee)?t|^pies?$")
@@ -119,7 +120,7 @@ def _refuse_broken(dataset: Any, path: Path) -> None:
     if math.prod(dataset.block_shapes[0]) * dataset.count > limits.MOST_CELLS_IN_A_TILE:
         raise InputError(error("tile-too-large", file=str(path), most=limits.MOST_CELLS_IN_A_TILE))
     is_placed = (np.abs(dataset.bounds) < limits.FARTHEST).all() and abs(dataset.transform.determinant) > 1e-20
-    if not (is_placed and _is_whole(dataset, path)):
+    if not is_placed or (dataset.driver == "EHdr" and not _fits_its_header(dataset, path)):
         raise InputError(error("raster-unreadable", file=str(path)))
     if dataset.driver == "AAIGrid":
         refuse_broken_grid(Path(dataset.name), cells, str(path))
@@ -127,19 +128,21 @@ def _refuse_broken(dataset: Any, path: Path) -> None:
         dataset.read(1, window=Window(dataset.width - 1, dataset.height - 1, 1, 1))
 
 
-def _is_whole(dataset: Any, path: Path) -> bool:
-    if dataset.driver == "EHdr":
-        cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
-        return bool(path.stat().st_size >= dataset.width * dataset.height * cell_bytes)
-    check = {"GTiff": whole.is_whole_tiff, "HFA": whole.is_whole_imagine}.get(dataset.driver)
-    with path.open("rb") as file:
-        return check is None or check(file)
+def _fits_its_header(dataset: Any, path: Path) -> bool:
+    """A BIL is bare cells, so its size is the only sign of a header that is not its own."""
+    header = b"".join(Path(at).read_bytes() for at in dataset.files if at.lower().endswith(".hdr"))
+    skipped = sum(map(int, re.findall(rb"(?i)skipbytes\s+(\d{1,12})", header)))
+    cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
+    return bool(0 <= path.stat().st_size - skipped - dataset.width * dataset.height * cell_bytes < dataset.height)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     driver = DRIVERS[path.suffix.lower()]
     try:
+        with path.open("rb") as file:
+            if driver in _IS_WHOLE and not _IS_WHOLE[driver](file):
+                raise RasterioError
         with warnings.catch_warnings(), plain_grid(path) if driver == "AAIGrid" else nullcontext(path) as plain:
             warnings.simplefilter("ignore")
             with rasterio.Env(), rasterio.open(plain.absolute(), driver=driver) as dataset:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 import struct
 from typing import BinaryIO
 
 import numpy as np
 
 _SHAPEFILE_HEADER = 100
+_DICTIONARY, _LONGEST_DICTIONARY = re.compile(rb"[\1-\x7f]+?(,\.|\0)"), 100_000
 _TIFF_ITEM_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
 _TIFF_OFFSETS_AND_SIZES = ((273, 279), (324, 325))
 """The tags of strips, and of tiles."""
@@ -73,7 +75,11 @@ def is_whole_imagine(file: BinaryIO) -> bool:
     """An IMG file is a tree of entries. Its coordinate system and no-data value often come last."""
     try:
         (header,) = struct.unpack("<I", _bytes_at(file, 16, 4))
-        waiting, seen = set(struct.unpack("<8xI", _bytes_at(file, header, 12))), {0}
+        root, dictionary = struct.unpack("<8xI2xI", _bytes_at(file, header, 18))
+        file.seek(dictionary)
+        if not _DICTIONARY.match(file.read(_LONGEST_DICTIONARY)):
+            return False
+        waiting, seen = {root}, {0}
         while waiting := waiting - seen:
             seen.add(place := waiting.pop())
             following, child, data, size = struct.unpack("<I8xIII", _bytes_at(file, place, 24))
