@@ -50,10 +50,14 @@ def ground_levels(web: Web, link_ends: Ints, is_junction: Mask, handover: Handov
     part = label_components(len(ground), *ends.T)
     share = float(np.isnan(heights.ground_m).mean())
     if share > _MOST_UNKNOWN or not np.isin(part[nodes], part[np.isfinite(ground)]).all():
-        raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share))
+        keys = handover.study.keys.network
+        files = tuple(entry.file.name for entry in keys.terrain or keys.pipes)
+        raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share, files=files))
     for place in np.flatnonzero(heights.flaw):
         marks.append(Mark(_KINDS[heights.flaw[place]], web.xy[nodes[place]], float(heights.off_m[place]) or None))
     off = _off_the_slope(ground, ends, length)
+    # Where each node accuses another, none would be left to interpolate from.
+    off[~np.isin(part, part[np.isfinite(ground) & (off == 0)])] = 0
     marks += [Mark("spike", web.xy[node], float(off[node])) for node in np.flatnonzero(off)]
     ground[off != 0] = np.nan
     unknown, known = np.isnan(ground) & np.isin(part, part[np.isfinite(ground)]), np.isfinite(ground)
