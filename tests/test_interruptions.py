@@ -7,12 +7,14 @@ from pathlib import Path
 
 import psutil
 import pytest
+import telemetry
 from networks import hillside, line, works
 
 import remanso
 from remanso._internal import batch, outputs
 from remanso._internal.commission import commission, order_of
 from remanso._internal.design import crew
+from remanso._internal.monitor import collector
 from remanso._internal.progress import silent
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}
@@ -155,3 +157,11 @@ def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch
     answers = {answer.name: answer for answer, _ in batch.answers(jobs, None)}
     assert "model.inp: the process that studied this model was ended" in answers["bad"].findings[0].text("en")
     assert answers["good"].saving.m3_per_day == 0
+
+
+def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
+    file = save(telemetry.district(), "monitor.toml")
+    with collector._alone_on(file.with_suffix(".db")):
+        assert "monitor.db: another `remanso monitor run`" in refusal("monitor run", file)
+    with collector._alone_on(file.with_suffix(".db")):
+        assert file.with_suffix(".db").is_file()

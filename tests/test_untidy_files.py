@@ -180,3 +180,8 @@ def test_a_file_that_is_too_large_is_not_read(refusal, tmp_path, name, megabytes
     with (tmp_path / name).open("wb") as file:
         file.truncate(megabytes * 10**6 + 1)
     assert f"{name}: the file is larger than {megabytes} MB" in refusal("check", tmp_path / name)
+
+
+def test_an_error_code_in_a_logs_own_unit_is_no_reading(read):
+    text = kinds.KINDS["telemetry.csv"][0].replace("l/s", "m3/h") + "2025-05-24 00:00,-9999\n"
+    assert read("telemetry.csv", text.encode())["readings"] == {"new": 120, "repeated": 0, "changed": 0, "rejected": 1}

@@ -8,6 +8,8 @@ from enum import StrEnum
 
 from remanso._internal.i18n import Translator, system_language
 
+_LONGEST = 500
+
 
 class Severity(StrEnum):
     ERROR = "error"
@@ -32,6 +34,10 @@ class Finding:
         """The finding as a sentence, led by its file and line where it has them."""
         say = Translator(lang or system_language())
         values = {"elements": self.elements, "count": len(self.elements), **self._values}
+        # A damaged file may have a whole page in one cell.
+        values |= {
+            name: f"{own[:_LONGEST]}…" for name, own in values.items() if isinstance(own, str) and own[_LONGEST:]
+        }
         message = say(f"finding.{self.code}", **values)
         if self.file is None:
             return message

@@ -67,6 +67,7 @@ def allocate(web: Web, is_junction: Mask, handover: Handover, log: list[Finding]
                 missing=missing,
                 far=int(is_left.sum()) - missing,
                 total=len(accounts),
+                files=tuple(entry.file.name for entry in (*keys.billing, *keys.locations)),
                 distance=keys.max_distance,
             )
         )

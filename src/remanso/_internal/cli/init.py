@@ -8,7 +8,7 @@ from pathlib import Path
 from remanso._internal import outputs
 from remanso._internal.cli.screen import Screen
 from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.findings import InputError, Severity, error
+from remanso._internal.findings import InputError, Severity, error, note
 from remanso._internal.i18n import Translator
 from remanso._internal.starter.draft import Draft
 from remanso._internal.starter.guesses import guess
@@ -20,11 +20,9 @@ def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | N
     say, path = screen.say, out / STUDY_FILE
     parts, problems = take_inventory(folder)
     found = guess(parts)
-    if not as_json and parts:
-        headers = [say(f"data.{name}") for name in ("file", "layers", "holds", "taken-as")]
-        screen.table(headers, (_row(part, folder, say) for part in parts), text_columns=range(4))
     if not found.chosen["pipes"] and not found.chosen["model"]:
-        raise InputError(*problems, error("nothing-to-study", file=str(folder)))
+        seen = [note("init-saw", (" · ".join(filter(None, _row(at, folder, say)[:3])) for at in parts))] * bool(parts)
+        raise InputError(*problems, *seen, error("nothing-to-study", file=str(folder)))
     screen.show_findings(replace(problem, severity=Severity.WARNING) for problem in problems)
     draft = Draft(found, folder.absolute().resolve().name, out, say)
     if path.exists() and (path.is_dir() or path.read_bytes() != draft.to_bytes()):
@@ -37,6 +35,8 @@ def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | N
         ]
         screen.json({"study": str(path), "found": listed, "to_do": draft.to_do})
         return
+    headers = [say(f"data.{name}") for name in ("file", "layers", "holds", "taken-as")]
+    screen.table(headers, (_row(part, folder, say) for part in parts), text_columns=range(4))
     screen.line(say("cli.drafted", path=str(path)), style="bold")
     for task in draft.to_do:
         screen.line(f"- {task}")

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Protocol
 
-from remanso._internal.findings import InputError
+from remanso._internal.findings import InputError, error
 from remanso._internal.i18n import Translator
 from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import web_address
@@ -62,6 +65,20 @@ def _live_sources(file: MonitorFile, history: History, zone: Zone, tell: Tell, s
     return sources
 
 
+@contextmanager
+def _alone_on(history: Path) -> Iterator[None]:
+    """Two collectors would announce each alarm twice. SQLite's lock works everywhere, and dies with its process."""
+    with ExitStack() as held:
+        try:
+            lock = held.enter_context(closing(sqlite3.connect(history.with_name(f".{history.stem}.lock"), timeout=2)))
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as failure:
+            code = "collector-running" if failure.sqlite_errorcode == sqlite3.SQLITE_BUSY else "history-unusable"
+            raise InputError(error(code, file=str(history), reason=str(failure))) from None
+        yield
+
+
 def collect(
     file: MonitorFile,
     say: Translator,
@@ -73,7 +90,7 @@ def collect(
     """Until `stop` is set, or Ctrl-C."""
     zone, address, started_s = Zone(file.keys.timezone), _webhook_address(file), int(time.time())
     # The sources have a connection of their own, so that no long look at the history keeps them waiting.
-    with History(file.history) as history, History(file.history) as incoming:
+    with History(file.history) as history, _alone_on(file.history), History(file.history) as incoming:
         for channel in file.keys.channels:
             history.enrol(channel.name, channel.kind)
         history.remember("first-listened", history.facts("first-listened").get("", started_s))

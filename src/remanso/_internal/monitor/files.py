@@ -18,7 +18,7 @@ from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import Channel
 from remanso._internal.inputs.tables.sheets import SUFFIXES
 from remanso._internal.monitor.history import Added, History
-from remanso._internal.monitor.sources import Health, Tell, is_believable
+from remanso._internal.monitor.sources import Health, Tell, is_believable, is_negative_code
 from remanso._internal.monitor.zone import LogClock, Zone
 
 _SETTLED_S = 2
@@ -55,7 +55,7 @@ def import_log(
         clock = clocks.setdefault(channel.name, LogClock(zone))
         time_s = piece.clock_s.astype(np.int64) if piece.is_utc else clock.utc_s(piece.clock_s)
         values = piece.values * channel.scale + channel.offset
-        is_fit = is_believable(channel, time_s, values, now_s)
+        is_fit = is_believable(channel, time_s, values, now_s) & ~is_negative_code(piece.values / piece.per_figure)
         refused[channel.name] += int((is_read & ~is_fit).sum())
         into.added += history.add(channel.name, channel.kind, time_s[is_fit], values[is_fit])
         into.channels[channel.name], blank[channel.name] = channel, blank[channel.name] + int((~is_read).sum())

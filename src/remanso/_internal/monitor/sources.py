@@ -30,6 +30,11 @@ def is_believable(channel: Channel, time_s: Ints, values: Floats, now_s: float) 
     return np.asarray(is_timely & (values >= low) & (values <= high) & ~is_code)
 
 
+def is_negative_code(figures: Floats) -> Mask:
+    """Before its scale, 9999 may be a true 99.99, but a negative code is a code."""
+    return np.asarray((figures < 0) & _is_error_code(figures))
+
+
 def _is_error_code(figures: Floats) -> Mask:
     """Single precision cannot hold -999.9 exactly."""
     return np.asarray(np.any([np.abs(figures - code) < 1e-4 for code in _ERROR_CODES], axis=0))
@@ -42,8 +47,7 @@ def _to_own_unit(channel: Channel) -> float:
 def store_one(history: History, channel: Channel, time_s: float, figure: float) -> bool:
     """A figure as a device gave it. False if it cannot be believed."""
     value = (figure * channel.scale + channel.offset) * _to_own_unit(channel)
-    # Before its scale, 9999 may be a true 99.99, but a negative code is a code.
-    if not (abs(time_s) < 1e12 and abs(value) < 1e12) or (figure < 0 and _is_error_code(np.array([figure]))[0]):
+    if not (abs(time_s) < 1e12 and abs(value) < 1e12) or is_negative_code(np.array([figure]))[0]:
         return False
     times, values = np.array([int(time_s)]), np.array([value])
     if is_fit := bool(is_believable(channel, times, values, time.time())[0]):

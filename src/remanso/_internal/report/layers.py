@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import tempfile
 import warnings
@@ -14,6 +15,7 @@ import numpy as np
 import pyogrio
 import shapely
 from ezdxf.addons.r12writer import r12writer
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from remanso._internal.inputs.gdal import gdal_option
 
@@ -37,7 +39,11 @@ def geopackage(layers: Mapping[str, Layer], crs: str | None) -> bytes:
                     ]
                     # Older QGIS warns of any newer version.
                     options = {"layer": name, "geometry_type": shape, "crs": crs, "dataset_options": {"VERSION": "1.2"}}
-                    pyogrio.raw.write(path, shapely.to_wkb(shapes), columns, list(fields), **options)
+                    try:
+                        pyogrio.raw.write(path, shapely.to_wkb(shapes), columns, list(fields), **options)
+                    except (DataSourceError, DataLayerError) as failure:
+                        # GDAL tells of a full disk only in SQLite's words.
+                        raise OSError(errno.EIO, str(failure).rpartition(": ")[2], folder) from failure
         return path.read_bytes()
 
 

@@ -146,12 +146,9 @@ class _Reader:
                     picker.note_unit(channel, size := named[1] if named else given_unit(channel))
                     rows = rows[np.isfinite(seconds[rows])]
                     rows = rows[:: -1 if (np.diff(seconds[rows]) < 0).sum() > len(rows) / 2 else 1]
-                    values = (
-                        np.where(is_flagged[rows], np.nan, figures[rows])
-                        * (size or dimension.to_si[""])
-                        / own_unit(channel.kind)
-                    )
-                    yield Readings(channel, seconds[rows], values, picker.is_utc, picker.origin)
+                    per_figure = (size or dimension.to_si[""]) / own_unit(channel.kind)
+                    values = np.where(is_flagged[rows], np.nan, figures[rows]) * per_figure
+                    yield Readings(channel, seconds[rows], values, picker.is_utc, picker.origin, per_figure)
                 elif named:
                     raise InputError(error("totaliser-too-long", file=self._table.file, name=channel.name))
 

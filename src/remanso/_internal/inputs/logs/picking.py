@@ -45,6 +45,8 @@ class Readings:
     is_utc: bool
     origin: str
     """Its sheet, or its file."""
+    per_figure: float
+    """The value of a 1 in the file."""
 
 
 class Picker:
@@ -117,7 +119,10 @@ class Picker:
                         raise self.layout.table.fault("log-too-coarse", name=wanted.name)
                     self.note_unit(wanted, found.unit)
                     time_s = found.time_s - [self._offsets[line] if self.has_offsets else 0 for line in found.lines]
-                    yield Readings(wanted, time_s, found.values / own_unit(wanted.kind), self.is_utc, self.origin)
+                    own = own_unit(wanted.kind)
+                    yield Readings(
+                        wanted, time_s, found.values / own, self.is_utc, self.origin, (found.unit or own) / own
+                    )
 
     def refuse_another_unit(self, channel: Channel, own: str, column: int) -> None:
         text = f"({own})" if own else self.layout.header(column)
