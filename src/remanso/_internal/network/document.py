@@ -21,6 +21,8 @@ SECTIONS = (
 )  # fmt: skip
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+# Those that change no result.
+INERT_SECTIONS = ("TITLE", "TAGS", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP")
 _TOKEN = re.compile(r'"[^"\r]*"?|[^ \t\r]+')
 _MARK = "Remanso"
 
@@ -36,7 +38,14 @@ class Line:
     @staticmethod
     def of(text: str, number: int = 0) -> Line:
         tokens = _TOKEN.findall(text.partition(";")[0])
-        return Line(text, number, tuple(token.strip('"') for token in tokens) if '"' in text else tuple(tokens))
+        if '"' in text:
+            # Only a quote that opens a field is one: in an ID such as PVC-4" it stands for inches.
+            tokens = [token.strip('"') if token[0] == '"' else token for token in tokens]
+        return Line(text, number, tuple(tokens))
+
+    @property
+    def has_quoted_field(self) -> bool:
+        return '"' in self.text and any(token[0] == '"' for token in _TOKEN.findall(self.text.partition(";")[0]))
 
     @property
     def heading(self) -> str | None:
@@ -98,7 +107,7 @@ class InpFile:
     def from_bytes(data: bytes, name: str) -> InpFile:
         """Split bytes in which ASCII is ASCII."""
         newline = "\r\n" if b"\r\n" in data else "\n"
-        texts = re.split(r"\r*\n|\r", data.decode("latin-1").rstrip("\r\n"))
+        texts = re.split(r"\r{0,9}\n|\r", data.decode("latin-1").rstrip("\r\n"))
         lines = []
         for number, text in enumerate(texts, start=1):
             lines.append(Line.of(text, number))
@@ -157,6 +166,12 @@ class InpFile:
         """The file with these lines turned into comments, so that nothing is lost."""
         return self.replaced({line: line.commented() for line in lines})
 
+    def for_solving(self) -> InpFile:
+        """The file less what changes no result, some of which names files to write or overruns EPANET's buffers."""
+        kept = (lines for name, lines in self.blocks if name not in INERT_SECTIONS)
+        lines = tuple(line for block in kept for line in block if line.tokens)
+        return replace(self, lines=lines, tail="").without(filter(names_a_file, self.rows("OPTIONS")))
+
     def extended(self, section: str, rows: Sequence[Line]) -> InpFile:
         """The file with rows added to the end of a section, which is made if need be."""
         if not rows:
@@ -176,6 +191,10 @@ class InpFile:
         if old := self.setting(section, *(word[:4].upper() for word in words)):
             return self.replaced({old: old.with_tokens(*words, *values)})
         return self.extended(section, [row(*words, *values)])
+
+
+def names_a_file(option: Line) -> bool:
+    return option.tokens[0].upper().startswith(("MAP", "VERI", "HYDR"))
 
 
 def unused_id(wanted: str, taken: Iterable[str]) -> str:

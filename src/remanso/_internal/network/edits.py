@@ -8,8 +8,11 @@ import numpy as np
 
 from remanso._internal.arrays import Floats, Mask
 from remanso._internal.network.document import InpFile, Line, row
+from remanso._internal.network.mend_layout import named_elements
 from remanso._internal.network.model import Network
 from remanso._internal.network.parse import parse
+
+_SAME_LEVEL = 1e-9
 
 
 def with_leaks(network: Network, emitter: Floats, exponent: float) -> Network:
@@ -54,6 +57,9 @@ def without_nodes(network: Network, gone: Mask) -> Network:
     lines += _naming((line for line in inp.rows("ENERGY") if line.starts("PUMP")), 1, link_ids)
     for keyword, names in (("NODE", node_ids), ("LINK", link_ids)):
         lines += _naming((line for line in inp.rows("TAGS") if line.starts(keyword)), 1, names)
+    for line in inp.rows("OPTIONS", "REPORT"):
+        if (link_ids if line.starts("LINK") else node_ids).intersection(named_elements(line)):
+            lines.append(line)
     return parse(inp.without(lines))
 
 
@@ -70,17 +76,18 @@ def with_tanks_held(network: Network, tanks: Iterable[int], at_lowest: bool = Fa
 
 def _with_level_tests_held(inp: InpFile, level_m: dict[str, float], network: Network) -> InpFile:
     """A reservoir's level is zero, so the levels in controls and rules shift with it."""
-    tests = [(line, 5, 7) for line in inp.rows("CONTROLS") if len(line.tokens) > 7]
-    tests += [(line, 2, 5) for line in inp.rows("RULES") if line.starts("", "", "", "LEVEL", "", "")]
-    return inp.replaced(
-        {
-            line: line.with_token(
-                value, float(line.tokens[value]) - level_m[line.tokens[name]] / network.scales.length_m
-            )
-            for line, name, value in tests
-            if line.tokens[name] in level_m
-        }
-    )
+    scales, changes = network.scales, {}
+    for line in inp.rows("CONTROLS"):
+        if len(line.tokens) > 7 and line.tokens[5] in level_m:
+            above = float(line.tokens[7]) - level_m[line.tokens[5]] / scales.length_m
+            is_met = above > -_SAME_LEVEL if line.tokens[6].upper().startswith("BELOW") else above < _SAME_LEVEL
+            # EPANET compares volumes, and a reservoir has none: every control on one acts, whatever its level.
+            changes[line] = line.with_token(7, above) if is_met else line.commented()
+    for attribute, unit_m in (("LEVEL", scales.length_m), ("PRESSURE", scales.pressure_m)):
+        for line in inp.rows("RULES"):
+            if line.starts("", "", "", attribute, "", "") and line.tokens[2] in level_m:
+                changes[line] = line.with_token(5, float(line.tokens[5]) - level_m[line.tokens[2]] / unit_m)
+    return inp.replaced(changes)
 
 
 def _naming(lines: Iterable[Line], column: int, names: set[str]) -> list[Line]:

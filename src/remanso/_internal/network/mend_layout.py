@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
 from remanso._internal.findings import Finding, InputError, error, repair, warning
-from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, SECTIONS, InpFile, Line, row
+from remanso._internal.network.document import (
+    INERT_SECTIONS,
+    LINK_SECTIONS,
+    NODE_SECTIONS,
+    SECTIONS,
+    InpFile,
+    Line,
+    names_a_file,
+    row,
+)
+from remanso._internal.network.ending import check_ending
 from remanso._internal.network.fields import fault
 
 Mend = Callable[[InpFile, list[Finding]], InpFile]
@@ -15,12 +26,22 @@ Mend = Callable[[InpFile, list[Finding]], InpFile]
 
 _LONGEST_LINE = 1000
 _MOST_FIELDS = 40
+# EPANET copies a field that it rejects into a message of 255 bytes, and checks no length.
+_LONGEST_FIELD = 150
 _ORDER_FREE = ("", "TITLE", "PATTERNS", "CURVES", "TIMES", "OPTIONS", "REPORT", "LABELS", "BACKDROP", "END")
 
 
 def repaired(code: str, lines: list[Line]) -> list[Finding]:
     """One finding for all the lines that had the same repair."""
     return [repair(code, count=len(lines), lines=tuple(line.number for line in lines))] if lines else []
+
+
+def named_elements(line: Line) -> tuple[str, ...]:
+    """The nodes or links that a row of [OPTIONS] or [REPORT] refers to."""
+    if line.starts("QUAL", "TRACE"):
+        return line.tokens[2:3]
+    lists = (line.starts("NODE") or line.starts("LINK")) and not line.tokens[-1].upper().startswith(("ALL", "NONE"))
+    return line.tokens[1:] if lists else ()
 
 
 def refuse_other_formats(inp: InpFile, log: list[Finding]) -> InpFile:
@@ -66,15 +87,46 @@ def foreign_text(inp: InpFile, log: list[Finding]) -> InpFile:
     return inp.replaced(changes)
 
 
+def refuse_long_rows(inp: InpFile, log: list[Finding]) -> InpFile:
+    for section, lines in inp.blocks:
+        for line in lines if section not in INERT_SECTIONS else ():
+            if len(line.text) < 2 * _MOST_FIELDS or not line.tokens or (section == "OPTIONS" and names_a_file(line)):
+                continue
+            if max(map(len, line.tokens)) > _LONGEST_FIELD:
+                raise fault(inp, line, "field-too-long", most=_LONGEST_FIELD)
+            too_long = len(line.tokens) > _MOST_FIELDS or len("  ".join(line.tokens)) >= _LONGEST_LINE
+            if too_long and section != "PATTERNS":
+                raise fault(inp, line, "row-too-long")
+    return inp
+
+
+def quoted_fields(inp: InpFile, log: list[Finding]) -> InpFile:
+    """After a quoted field EPANET loses count of the line's length, and reads too little of it or the comment too."""
+    lines = inp.rows(*(name for name in SECTIONS if name not in ("TITLE", "LABELS", "BACKDROP", "OPTIONS", "REPORT")))
+    lines += [line for line in inp.rows("OPTIONS", "REPORT") if not names_a_file(line) and not line.starts("FILE")]
+    changes = {}
+    for line in lines:
+        if line.has_quoted_field:
+            fields = [re.sub(r"[ \t]", "_", token) for token in line.tokens]
+            while fields and not fields[-1]:
+                fields.pop()
+            changes[line] = line.with_tokens(*(field or "*" for field in fields))
+    log += repaired("quoted-fields", list(changes))
+    return inp.replaced(changes)
+
+
 def section_order(inp: InpFile, log: list[Finding]) -> InpFile:
     """EPANET reads in one pass, so nodes must precede links, and both whatever names them."""
 
     def rank(name: str) -> int:
         return 0 if name in NODE_SECTIONS else 1 if name in LINK_SECTIONS else 2
 
-    ranks = [
-        rank(name) for name, lines in inp.blocks if name not in _ORDER_FREE and any(line.tokens for line in lines[1:])
-    ]
+    def matters(name: str, line: Line) -> bool:
+        return bool(line.tokens) and (
+            name not in _ORDER_FREE or (name in ("OPTIONS", "REPORT") and named_elements(line) != ())
+        )
+
+    ranks = [rank(name) for name, lines in inp.blocks if any(matters(name, line) for line in lines[1:])]
     if ranks == sorted(ranks):
         return inp
     log.append(repair("section-order"))
@@ -91,8 +143,9 @@ def long_lines(inp: InpFile, log: list[Finding]) -> InpFile:
     for line in inp.rows("PATTERNS"):
         if len(line.tokens) > _MOST_FIELDS or (line in changes and len(line.tokens) > 1):
             name, *factors = line.tokens
+            each = min(12, _LONGEST_LINE // (max(map(len, line.tokens)) + 2) - 1)
             changes[line] = [
-                replace(row(name, *factors[at : at + 12]), number=line.number) for at in range(0, len(factors), 12)
+                replace(row(name, *factors[at : at + each]), number=line.number) for at in range(0, len(factors), each)
             ]
     log += repaired("long-lines", list(changes))
     return inp.replaced(changes)
@@ -110,4 +163,14 @@ def repeated_rows(inp: InpFile, log: list[Finding]) -> InpFile:
     return inp.without(repeats)
 
 
-MENDS: tuple[Mend, ...] = (hard_spaces, refuse_other_formats, foreign_text, section_order, long_lines, repeated_rows)
+MENDS: tuple[Mend, ...] = (
+    hard_spaces,
+    refuse_other_formats,
+    check_ending,
+    foreign_text,
+    refuse_long_rows,
+    quoted_fields,
+    section_order,
+    long_lines,
+    repeated_rows,
+)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 
 from remanso._internal.findings import Finding, repair
 from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row, unused_id
-from remanso._internal.network.fields import NUMBER, fault, number
+from remanso._internal.network.fields import NUMBER, fault, is_number, number
 from remanso._internal.network.mend_layout import Mend, repaired
 from remanso._internal.units import may_be_thousands
 
@@ -24,6 +26,8 @@ _NUMERIC_COLUMNS = {
     "LABELS": slice(0, 2),
     "BACKDROP": slice(1, 5),
 }
+_WHOLE_NUMBER = re.compile(r"[-+]?\d+", re.ASCII)
+_MOST_RANGE_TESTS = 2_000_000
 _CLOCK = re.compile(r"(?<![^ \t])(\d{1,2})((?:[:.]\d+){0,2})[ \t]*([AP])\.? ?M\.?(?=[ \t]*$)", re.IGNORECASE)
 
 
@@ -90,22 +94,54 @@ def inline_pump_curves(inp: InpFile, log: list[Finding]) -> InpFile:
     return inp.replaced(changes).extended("CURVES", curves)
 
 
+def surplus_pipe_fields(inp: InpFile, log: list[Finding]) -> InpFile:
+    """With a ninth field, such as a material, EPANET 2.2 ignores the pipe's minor loss and status."""
+    changes = {}
+    for line in inp.rows("PIPES"):
+        if len(line.tokens) > 8 and line.tokens[7].upper().startswith(("OPEN", "CLOSED", "CV")):
+            notes = " ".join([*line.tokens[8:], line.text.partition(";")[2]]).rstrip()
+            changes[line] = Line.of(f"{row(*line.tokens[:8]).text}  ;{notes}", line.number)
+    log += repaired("surplus-fields", list(changes))
+    return inp.replaced(changes)
+
+
 def status_rows(inp: InpFile, log: list[Finding]) -> InpFile:
     """Spell out a range of links, and drop `ACTIVE`, which is a valve's state anyway."""
-    links = [line.tokens[0] for line in inp.rows(*LINK_SECTIONS)]
+    links = {line.tokens[0]: line for line in inp.rows(*LINK_SECTIONS)}
     changes: dict[Line, Line | list[Line]] = {}
+    compared = 0
     for line in inp.rows("STATUS"):
         if len(line.tokens) == 2 and line.starts("", "ACTIVE"):
             changes[line] = line.commented()
-        elif len(line.tokens) == 3:
-            first, last, status = line.tokens
-            if first.isdecimal() and last.isdecimal():
-                span = [name for name in links if name.isdecimal() and int(first) <= int(name) <= int(last)]
-            else:
-                span = [name for name in links if first <= name <= last]
-            changes[line] = [line.commented(), *(row(name, status) for name in span)]
+        elif len(line.tokens) > 2:
+            first, last, status = *line.tokens[:2], line.tokens[-1]
+            # EPANET would take "V1 Open 25" for the links from V1 to Open.
+            is_state = last.upper() in ("OPEN", "CLOSED", "ACTIVE") and last not in links
+            if is_state or len(line.tokens) > 3 or (compared := compared + len(links)) > _MOST_RANGE_TESTS:
+                raise fault(inp, line, "bad-status-row")
+            span = [name for name in _between(links, first, last) if _takes(links[name], status)]
+            changes[line] = [line.commented(), *(replace(row(name, status), number=line.number) for name in span)]
     log += repaired("status-rows", list(changes))
     return inp.replaced(changes)
+
+
+def _between(names: Iterable[str], first: str, last: str) -> list[str]:
+    """As EPANET compares them: by the number that they begin with, if both ends begin with one above 0."""
+
+    def leading(name: str) -> int:
+        return int(match[0]) if (match := _WHOLE_NUMBER.match(name)) else 0
+
+    low, high = leading(first), leading(last)
+    if low > 0 and high > 0:
+        return [name for name in names if low <= leading(name) <= high]
+    return [name for name in names if first <= name <= last]
+
+
+def _takes(link: Line, status: str) -> bool:
+    """A range passes over check valves, and over a GPV if it gives a setting."""
+    if len(link.tokens) > 6 and link.tokens[-1].upper().startswith("CV"):
+        return False
+    return not (link.starts("", "", "", "", "GPV") and NUMBER.fullmatch(status))
 
 
 def stale_rows(inp: InpFile, log: list[Finding]) -> InpFile:
@@ -116,7 +152,7 @@ def stale_rows(inp: InpFile, log: list[Finding]) -> InpFile:
         line
         for section, known in (("COORDINATES", nodes), ("VERTICES", links))
         for line in inp.rows(section)
-        if line.tokens[0] not in known or len(line.tokens) < 3 or not all(map(NUMBER.fullmatch, line.tokens[1:3]))
+        if line.tokens[0] not in known or len(line.tokens) < 3 or not all(map(is_number, line.tokens[1:3]))
     ]
     stale += [
         line
@@ -144,19 +180,12 @@ def unused_broken_curves(inp: InpFile, log: list[Finding]) -> InpFile:
     return inp.without(line for name in broken for line in curves[name])
 
 
-def saved_hydraulics(inp: InpFile, log: list[Finding]) -> InpFile:
-    """With `HYDRAULICS USE`, EPANET would show an old run whatever the file now says."""
-    lines = [line for line in inp.rows("OPTIONS") if line.starts("HYDR")]
-    log += repaired("saved-hydraulics", lines)
-    return inp.without(lines)
-
-
 MENDS: tuple[Mend, ...] = (
     decimal_commas,
     clock_times,
     inline_pump_curves,
+    surplus_pipe_fields,
     status_rows,
     stale_rows,
     unused_broken_curves,
-    saved_hydraulics,
 )

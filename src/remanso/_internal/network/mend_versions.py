@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from remanso._internal.findings import Finding, assumption, repair
+from remanso._internal.findings import Finding, assumption, repair, warning
 from remanso._internal.network.document import InpFile, Line
 from remanso._internal.network.fields import NUMBER, fault
 from remanso._internal.network.mend_layout import Mend, repaired
@@ -63,15 +63,30 @@ def flow_unit(inp: InpFile, log: list[Finding]) -> InpFile:
     return _scaled(inp, _flow_fields(inp), 1000).with_setting("OPTIONS", "Units", "LPS")
 
 
+def curve_or_power(inp: InpFile, log: list[Finding]) -> InpFile:
+    """Of a pump that has both, EPANET 2.2 takes the power and 2.3 the curve."""
+    changes = {}
+    ignored, code = ("POWE", "pump-power-ignored") if _is_from_2_3(inp) else ("HEAD", "pump-curve-ignored")
+    for line in inp.rows("PUMPS"):
+        pairs = [line.tokens[at : at + 2] for at in range(3, len(line.tokens), 2)]
+        if {"HEAD", "POWE"} <= {pair[0].upper()[:4] for pair in pairs}:
+            kept = [field for pair in pairs if not pair[0].upper().startswith(ignored) for field in pair]
+            changes[line] = [line.commented(), line.with_tokens(*line.tokens[:3], *kept)]
+    if changes:
+        log.append(warning(code, [inp.show(line.tokens[0]) for line in changes]))
+    return inp.replaced(changes)
+
+
 def newer_keywords(inp: InpFile, log: list[Finding]) -> InpFile:
     """Set aside what only 2.3 knows. Pipe leaks stay until the baseline turns them into emitters."""
     lines = [line for line in inp.rows("OPTIONS") if line.starts("BACK")]
-    lines += [line for line in inp.rows("CONTROLS") if line.tokens[-1].upper() == "DISABLED"]
-    rule: list[Line] = []
+    lines += [line for line in inp.rows("CONTROLS") if line.tokens[-1].upper().startswith("DISABLED")]
+    rules: list[list[Line]] = [[]]
     for line in inp.rows("RULES"):
-        rule = [line] if line.starts("RULE") else [*rule, line]
-        if line.starts("DISABLED"):
-            lines += rule
+        if line.starts("RULE"):
+            rules.append([])
+        rules[-1].append(line)
+    lines += [line for rule in rules if any(clause.starts("DISABLED") for clause in rule) for line in rule]
     if not inp.rows("LEAKAGE"):
         lines += [block[0] for name, block in inp.blocks if name == "LEAKAGE"]
     log += repaired("newer-keywords", lines)
@@ -131,4 +146,4 @@ def _flow_fields(inp: InpFile) -> Iterator[_Field]:
     yield from ((line, 1) for line in inp.rows("OPTIONS") if line.starts("FLOWCHANGE"))
 
 
-MENDS: tuple[Mend, ...] = (flow_unit, pressure_unit, newer_keywords)
+MENDS: tuple[Mend, ...] = (flow_unit, pressure_unit, curve_or_power, newer_keywords)

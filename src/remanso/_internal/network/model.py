@@ -156,6 +156,7 @@ class Times:
     pattern_step_s: int
     pattern_start_s: int
     clock_start_s: int
+    rule_step_s: int
 
     @property
     def period_s(self) -> int:

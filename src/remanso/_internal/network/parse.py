@@ -17,6 +17,8 @@ from remanso._internal.network.scales import Scales, emitter_exponent, read_scal
 from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _LONGEST_ID = 31
+# Below this a size is 0 to the solver, which takes its fifth power.
+_SMALLEST = 1e-12
 
 
 def parse(inp: InpFile) -> Network:
@@ -35,8 +37,12 @@ def parse(inp: InpFile) -> Network:
         patterns=patterns,
         times=_times(inp),
         leak_exponent=exponent,
-        full_service_pressure_m=fields.option(inp, 0.1, "REQ", "") * scales.pressure_m if pressure_driven else 0.0,
+        full_service_pressure_m=_required_pressure(inp) * scales.pressure_m if pressure_driven else 0.0,
     )
+
+
+def _required_pressure(inp: InpFile) -> float:
+    return fields.option(inp, fields.option(inp, 0.0, "MINI", "") + 0.1, "REQ", "")
 
 
 def _index(inp: InpFile, rows: Sequence[Line]) -> dict[str, int]:
@@ -68,7 +74,7 @@ def _nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
     rows = (*junctions, *sources)
     index = _index(inp, rows)
     kind = np.full(len(rows), NodeKind.JUNCTION)
-    elevation = [number(inp, line, 1, 0.0) for line in junctions] + [number(inp, line, 1) for line in sources]
+    elevation = [number(inp, line, 1) for line in rows]
     level, diameter, emitter = np.zeros((len(rows), 3)), np.zeros(len(rows)), np.zeros(len(rows))
     for node, line in enumerate(sources, start=len(junctions)):
         if len(line.tokens) > 3:
@@ -133,7 +139,7 @@ def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
 def _pipe(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float]:
     # EPANET 2.3 would invent a length or diameter that is missing; 2.2 refuses, and so do we.
     length, diameter, roughness = number(inp, line, 3), number(inp, line, 4), number(inp, line, 5)
-    if min(length, diameter, roughness) <= 0:
+    if min(length, diameter) < _SMALLEST or roughness <= 0:
         raise fault(inp, line, "pipe-not-positive")
     word = line.tokens[:8][-1].upper()
     kind = LinkKind.CHECK_PIPE if word.startswith("CV") else LinkKind.PIPE
@@ -193,10 +199,12 @@ def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, 
 def _times(inp: InpFile) -> Times:
     pattern_step = fields.time_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
     report_step = fields.time_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step
+    step = min(fields.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step)
     return Times(
         duration_s=fields.time_s(inp, 0, "DURA"),
-        step_s=min(fields.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step),
+        step_s=step,
         pattern_step_s=pattern_step,
         pattern_start_s=fields.time_s(inp, 0, "PATT", "STAR"),
         clock_start_s=fields.time_s(inp, 0, "STAR") % SECONDS_PER_DAY,
+        rule_step_s=min(fields.time_s(inp, 0, "RULE") or step // 10, step),
     )

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from remanso._internal import textfile
 from remanso._internal.findings import Finding, InputError, error, note, repair
-from remanso._internal.network import mend_layout, mend_rows, mend_versions
+from remanso._internal.network import mend_layout, mend_options, mend_rows, mend_versions
 from remanso._internal.network.document import InpFile
 from remanso._internal.network.model import Network
 from remanso._internal.network.parse import parse
+from remanso._internal.network.size import refuse_oversize
+from remanso._internal.network.values import refuse_bad_values
+
+_FIRST_BYTES = 64
 
 
 def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
@@ -20,12 +24,16 @@ def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
         log.append(repair("padding"))
     if not text.strip():
         raise InputError(error("file-empty", file=name))
+    if b"\0" in text[:_FIRST_BYTES]:
+        raise InputError(error("not-a-model", file=name))
+    refuse_oversize(text, name)
     inp = InpFile.from_bytes(text.replace(b"\x1a", b""), name)
     if any("\0" in line.text for line in inp.lines):
         raise InputError(error("not-a-model", file=name))
-    for mend in (*mend_layout.MENDS, *mend_rows.MENDS, *mend_versions.MENDS):
+    for mend in (*mend_layout.MENDS, *mend_rows.MENDS, *mend_options.MENDS, *mend_versions.MENDS):
         inp = mend(inp, log)
     network = parse(inp)
+    refuse_bad_values(inp)
     if inp.encoding != "utf-8" and not all(map(str.isascii, network.nodes.ids + network.links.ids)):
         log.append(note("code-page", encoding=inp.encoding))
     return network, log

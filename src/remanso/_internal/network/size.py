@@ -1,0 +1,50 @@
+"""Refuses a file that is far beyond any real model, before it is parsed and takes the memory that would need."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from remanso._internal.findings import InputError, error
+from remanso._internal.i18n import Phrase
+from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, Line
+
+MAX_LINES = 2_000_000
+MAX_LINE_BYTES = 1_000_000
+MAX_WORDS = 10_000_000
+MAX_SECTIONS = 10_000
+MAX_NODES = 300_000
+MAX_LINKS = 400_000
+# EPANET finds these by going through all of them, so its time grows with the square of their number.
+MAX_PUMPS = 2_000
+MAX_PATTERNS = MAX_CURVES = 20_000
+
+
+def refuse_oversize(data: bytes, name: str) -> None:
+    """`data` is text in which ASCII is ASCII."""
+
+    def at_most(most: int, what: str, count: int, line: int | None = None) -> None:
+        if count > most:
+            raise InputError(error("model-too-large", file=name, line=line, excess=Phrase(what, {"most": most})))
+
+    at_most(MAX_LINES, "excess.lines", data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n"))
+    rows: Counter[str] = Counter()
+    names: dict[str, set[bytes]] = {"PATTERNS": set(), "CURVES": set()}
+    section, sections, word_count = "", 0, 0
+    for number, text in enumerate(data.splitlines(), start=1):
+        at_most(MAX_LINE_BYTES, "excess.line", len(text), number)
+        words = text.partition(b";")[0].split()
+        at_most(MAX_WORDS, "excess.words", word_count := word_count + len(words))
+        if words and words[0].startswith(b"["):
+            section = Line.of(text.decode("latin-1")).heading or ""
+            at_most(MAX_SECTIONS, "excess.sections", sections := sections + 1)
+            if section == "END":
+                break
+        elif words and section in names:
+            names[section].add(words[0])
+        elif words:
+            rows[section] += 1
+    at_most(MAX_NODES, "excess.nodes", sum(rows[section] for section in NODE_SECTIONS))
+    at_most(MAX_LINKS, "excess.links", sum(rows[section] for section in LINK_SECTIONS))
+    at_most(MAX_PUMPS, "excess.pumps", rows["PUMPS"])
+    at_most(MAX_PATTERNS, "excess.patterns", len(names["PATTERNS"]))
+    at_most(MAX_CURVES, "excess.curves", len(names["CURVES"]))
