@@ -27,6 +27,8 @@ def over_a_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) ->
             log.append(assumption(code, name=curve.source, low=curve.factors.min(), high=curve.factors.max()))
     elif curve.source:
         log.append(warning("daily-curve-unused", name=curve.source))
+    if network.times.pattern_step_s >= SECONDS_PER_DAY and not any(item.code == "constant-demand" for item in log):
+        log.append(warning("pattern-step-of-days", step=clock(network.times.pattern_step_s)))
     if network.times.duration_s < SECONDS_PER_DAY:
         # A single instant has no period of its own to lose.
         said = assumption if network.times.duration_s else note

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.arrays import Floats, Mask
+from remanso._internal.engine.hydraulics import NO_FLOW_M3S
 from remanso._internal.engine.project import EngineError, Project
-from remanso._internal.engine.simulation import MAX_STEPS
-from remanso._internal.engine.toolkit import AGE, DISCONNECTED, TIMER, Count, NodeValue, Option, Time
-from remanso._internal.network.model import Network
+from remanso._internal.engine.run_limits import MAX_STEPS
+from remanso._internal.engine.toolkit import AGE, TIMER, Count, LinkValue, NodeValue, Option, Time
+from remanso._internal.network import graph
+from remanso._internal.network.model import Network, Status
 from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _DAYS_WITHOUT_TANKS, _DAYS_WITH_TANKS = 4, 10
@@ -34,7 +36,7 @@ def water_age(network: Network) -> Ages | None:
     period_s = network.times.duration_s
     duration_s = period_s * -(-days * SECONDS_PER_DAY // period_s)
     tracing = [line for line in network.inp.rows("OPTIONS") if line.starts("QUAL")]
-    with Project(network.inp.without(network.inp.rows("QUALITY", "SOURCES", "COORDINATES") + tracing)) as project:
+    with Project(network.inp.without(network.inp.rows("QUALITY", "SOURCES") + tracing)) as project:
         try:
             project.call("closeH")
             project.call("setqualtype", AGE, b"", b"", b"")
@@ -43,7 +45,7 @@ def water_age(network: Network) -> Ages | None:
             project.call("settimeparam", Time.QUALITY_STEP, ctypes.c_long(min(_QUALITY_STEP_S, network.times.step_s)))
             _repeat_timers(project, period_s, duration_s)
             project.reopen()
-            hours = _last_day(project, duration_s)
+            hours = _last_day(project, network, duration_s)
         except EngineError:
             return None
     return None if hours is None else Ages(hours, duration_s / SECONDS_PER_HOUR)
@@ -59,15 +61,20 @@ def _repeat_timers(project: Project, period_s: int, duration_s: int) -> None:
                 project.get_int("addcontrol", TIMER, link, setting, 0, ctypes.c_double(time_s.value + start_s))
 
 
-def _last_day(project: Project, duration_s: int) -> Floats | None:
+def _last_day(project: Project, network: Network, duration_s: int) -> Floats | None:
     project.start()
     project.call("openQ")
     try:
         project.call("initQ", 0)
         total, seconds, clock = np.zeros(1), 0, ctypes.c_long()
+        stranded: dict[bytes, Mask] = {}
         for _ in range(MAX_STEPS):
-            now, warning = project.solve()
-            if warning == DISCONNECTED:
+            now, _ = project.solve()
+            # The manual lists a warning for a disconnected network, but the library never returns it.
+            is_open = project.link_values(LinkValue.STATUS) != Status.CLOSED
+            if (state := is_open.tobytes()) not in stranded:
+                stranded[state] = ~graph.supplied(network, is_open) & (network.base_demand_m3s > 0)
+            if (project.node_values(NodeValue.OUTFLOW)[stranded[state]] * network.scales.flow_m3s > NO_FLOW_M3S).any():
                 return None
             project.call("runQ", ctypes.byref(clock))
             span = project.advance()

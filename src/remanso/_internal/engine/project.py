@@ -14,11 +14,13 @@ import numpy as np
 from remanso._internal.arrays import Floats
 from remanso._internal.engine.library import library, native_path
 from remanso._internal.engine.rejections import rejection
-from remanso._internal.engine.toolkit import FIRST_ERROR, RESET_FLOWS, Count, LinkValue, NodeValue
+from remanso._internal.engine.toolkit import CANNOT_OPEN, FIRST_ERROR, RESET_FLOWS, Count, LinkValue, NodeValue
+from remanso._internal.findings import InputError, error
 from remanso._internal.network.document import InpFile
 
 # EPANET's parser uses strtok, whose state is shared by the whole process.
 _PARSER = threading.Lock()
+_MODEL, _REPORT = "model.inp", "model.rpt"
 
 
 class EngineError(RuntimeError):
@@ -27,16 +29,30 @@ class EngineError(RuntimeError):
         self.code = code
 
 
+def _scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
+    scratch = None
+    try:
+        scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
+        Path(scratch.name, _MODEL).write_bytes(inp.to_bytes())
+        Path(scratch.name, _REPORT).touch()
+    except OSError:
+        if scratch:
+            scratch.cleanup()
+        raise _no_scratch(inp) from None
+    return scratch
+
+
+def _no_scratch(inp: InpFile) -> InputError:
+    return InputError(error("no-scratch-folder", file=inp.name, folder=tempfile.tempdir or "TEMP"))
+
+
 class Project:
     def __init__(self, inp: InpFile) -> None:
         self._library = library()
         self._handle = ctypes.c_void_p()
-        # [REPORT] may name a file to write, and changes no result.
-        inp = inp.without(inp.rows("REPORT"))
-        self._scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
-        model, report = (Path(self._scratch.name, name) for name in ("model.inp", "model.rpt"))
-        model.write_bytes(inp.to_bytes())
-        report.touch()
+        inp = inp.for_solving()
+        self._scratch = _scratch_folder(inp)
+        model, report = (Path(self._scratch.name, name) for name in (_MODEL, _REPORT))
         with _PARSER:
             numeric = locale.setlocale(locale.LC_NUMERIC)
             self._library.EN_createproject(ctypes.byref(self._handle))
@@ -51,7 +67,7 @@ class Project:
             self._release()
             text = report.read_bytes().decode("latin-1")
             self._scratch.cleanup()
-            raise rejection(inp, code, text)
+            raise _no_scratch(inp) if code in CANNOT_OPEN else rejection(inp, code, text)
         self._count()
 
     def __enter__(self) -> Self:

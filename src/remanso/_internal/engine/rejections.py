@@ -26,7 +26,9 @@ def rejection(inp: InpFile, code: int, report: str) -> InputError:
             else:
                 line = by_tokens.get(Line.of(following).tokens)
             findings.append(_finding(inp, number, line, match[2]))
-    return InputError(*findings[:_MOST_SHOWN] or [_finding(inp, code, None, "-")])
+            if len(findings) == _MOST_SHOWN:
+                break
+    return InputError(*findings or [_finding(inp, code, None, "-")])
 
 
 def _finding(inp: InpFile, code: int, line: Line | None, complaint: str) -> Finding:

@@ -6,27 +6,30 @@ import time
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.arrays import Floats, Ints
 from remanso._internal.engine.hydraulics import Ending, Hydraulics, adjustable_links
 from remanso._internal.engine.project import EngineError, Project
+from remanso._internal.engine.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
 from remanso._internal.engine.tank_limits import snap_to_limits
 from remanso._internal.engine.toolkit import LinkValue, NodeValue
 from remanso._internal.findings import InputError, error
-from remanso._internal.network.model import Network
-from remanso._internal.units import SECONDS_PER_DAY
+from remanso._internal.network.model import LinkKind, Network, Status
 
-MAX_STEPS = 19_000
-MAX_VALUES = 200_000_000
-MAX_SECONDS = 600
-# Steps beyond the regular ones. Controls and rules need tens a day; a tank that chatters needs thousands.
-_EXTRA_STEPS = 1000
-_EXTRA_STEPS_PER_DAY = 500
+# No network has such a head or flow, and arithmetic on it would overflow single precision.
+_RUNAWAY = 1e15
 
 
 def simulate(network: Network) -> Hydraulics:
     """Run the network. A run that cannot be finished comes back as far as it got, and says why."""
-    _refuse_if_too_long(network)
-    times, step_s = network.times, network.times.step_s
+    refuse_if_too_long(network)
+    try:
+        return _run(network)
+    except MemoryError:
+        pass  # Raised below, once the exception has let go of the tables.
+    raise InputError(error("out-of-memory", file=network.inp.name))
+
+
+def _run(network: Network) -> Hydraulics:
     deadline = time.monotonic() + MAX_SECONDS
     has_pipe_leaks, adjustable = bool(network.inp.rows("LEAKAGE")), adjustable_links(network)
     instants: list[int] = []
@@ -41,48 +44,44 @@ def simulate(network: Network) -> Hydraulics:
             except EngineError:
                 ending = Ending.HALTED
                 break
+            if (state := _read(project, network, has_pipe_leaks, adjustable)) is None:
+                ending = Ending.HALTED
+                break
             instants.append(now)
             warnings.append(warning)
-            tables.append(
-                (*_read(project, network, has_pipe_leaks), project.link_values(LinkValue.SETTING)[adjustable])
-            )
-            allowed = now / step_s + _EXTRA_STEPS + _EXTRA_STEPS_PER_DAY * now / SECONDS_PER_DAY
+            tables.append(state)
             if project.advance() == 0:
-                ending = Ending.COMPLETE if now >= times.duration_s else Ending.HALTED
-            elif len(instants) > min(allowed, MAX_STEPS):
+                ending = Ending.COMPLETE if now >= network.times.duration_s else Ending.HALTED
+            elif len(instants) > steps_allowed(network, now):
                 ending = Ending.TOO_MANY_STEPS
             elif time.monotonic() > deadline:
                 ending = Ending.TOO_SLOW
             else:
-                snap_to_limits(project, network, outflow_m3s=tables[-1][1])
-    if not tables or not np.isfinite(tables[0][0]).all():
+                snap_to_limits(project, network, outflow_m3s=state[1])
+    if not tables:
         raise InputError(error("unsolvable", file=network.inp.name))
     pressure, outflow, leak, flow, status, setting = (np.array(table) for table in zip(*tables, strict=True))
-    if not np.isfinite(pressure).all():
-        ending = Ending.HALTED
     return Hydraulics(
         network, ending, np.array(instants), np.array(warnings), pressure, outflow, leak, flow, status, setting
     )
 
 
-def _read(project: Project, network: Network, has_pipe_leaks: bool) -> tuple[Floats, ...]:
+def _read(project: Project, network: Network, has_pipe_leaks: bool, adjustable: Ints) -> tuple[Floats, ...] | None:
+    """The current instant, or None if it has run away. EPANET gives no warning of a solution that is NaN."""
     scales = network.scales
-    leak = project.node_values(NodeValue.EMITTER_FLOW)
+    head, outflow, leak = map(project.node_values, (NodeValue.HEAD, NodeValue.OUTFLOW, NodeValue.EMITTER_FLOW))
+    flow, status, setting = map(project.link_values, (LinkValue.FLOW, LinkValue.STATUS, LinkValue.SETTING))
+    if not all(np.abs(values).max() < _RUNAWAY for values in (head, outflow, flow)):
+        return None
     if has_pipe_leaks:
         leak += project.node_values(NodeValue.PIPE_LEAK_FLOW)
+    # A pump given SPEED 0 passes nothing, yet is reported open.
+    status[(network.links.kind == LinkKind.PUMP) & (setting == 0)] = Status.CLOSED
     tables = (
-        project.node_values(NodeValue.HEAD) * scales.length_m - network.nodes.elevation_m,
-        (project.node_values(NodeValue.OUTFLOW) - leak) * scales.flow_m3s,
+        head * scales.length_m - network.nodes.elevation_m,
+        (outflow - leak) * scales.flow_m3s,
         leak * scales.flow_m3s,
-        project.link_values(LinkValue.FLOW) * scales.flow_m3s,
+        flow * scales.flow_m3s,
     )
     # Single precision keeps a long run of a large model in memory, and still resolves 0.01 mm of pressure.
-    with np.errstate(over="ignore"):
-        return (*(table.astype(np.float32) for table in tables), project.link_values(LinkValue.STATUS).astype(np.int8))
-
-
-def _refuse_if_too_long(network: Network) -> None:
-    steps = network.times.duration_s // network.times.step_s + 1
-    most = min(MAX_STEPS - _EXTRA_STEPS, MAX_VALUES // (len(network.nodes) + len(network.links)))
-    if steps > most:
-        raise InputError(error("period-too-long", file=network.inp.name, steps=steps, most=most))
+    return (*(table.astype(np.float32) for table in tables), status.astype(np.int8), setting[adjustable])

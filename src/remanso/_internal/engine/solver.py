@@ -78,7 +78,7 @@ class Solver:
         inp = self._network.inp
         # EPANET does not renumber its trace node when a junction is added, and then refuses to delete that one.
         tracing = [line for line in inp.rows("OPTIONS") if line.starts("QUAL")]
-        self._project = Project(inp.without(inp.rows("CONTROLS", "RULES", "COORDINATES", "VERTICES") + tracing))
+        self._project = Project(inp.without(inp.rows("CONTROLS", "RULES") + tracing))
         for option, value in ((Option.ACCURACY, _ACCURACY), (Option.TRIALS, _TRIALS), (Option.EXTRA_TRIALS, 10)):
             self._project.call("setoption", option, ctypes.c_double(value))
         self._junctions = int(self._network.nodes.is_junction.sum())

@@ -44,7 +44,9 @@ class Count(IntEnum):
 UNBALANCED = 1
 UNSTABLE = 2
 DISCONNECTED = 3
+"""In the manual, but no version returns it."""
 FIRST_ERROR = 100
+CANNOT_OPEN = (302, 303)
 RESET_FLOWS = 10
 RELATIVE_ERROR = 1
 AGE = 2
