@@ -78,6 +78,9 @@ def own_leaks(run: Hydraulics, exponent: float | None) -> Hydraulics:
         run = with_exponent(run, exponent, _sound_run)
     while ((emitter := run.network.nodes.emitter) * ~run.can_leak).any():
         run = _sound_run(edits.with_leaks(run.network, emitter * run.can_leak, run.network.leak_exponent))
+    # With no pressure to speak of, a leak's flow is the solver's noise.
+    if run.leakage_m3_per_day < 0:
+        raise InputError(error("leaks-without-pressure", file=network.inp.name))
     return run
 
 

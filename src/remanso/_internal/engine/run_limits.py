@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from remanso._internal.findings import InputError, error
 from remanso._internal.network.model import Network
+from remanso._internal.network.size import MAX_REGULAR_STEPS, MAX_REGULAR_VALUES, refuse_too_many_steps
 from remanso._internal.units import SECONDS_PER_DAY
 
 MAX_DAYS = 750
-MAX_REGULAR_STEPS = 18_000
-MAX_REGULAR_VALUES = 100_000_000
-"""Steps × (nodes + links)."""
 MAX_RULE_TESTS = 500_000_000
 """Rule steps × (lines of rules + tanks and reservoirs)."""
 MAX_SECONDS = 600
@@ -22,13 +20,9 @@ MAX_VALUES = 2 * MAX_REGULAR_VALUES
 
 def refuse_if_too_long(network: Network) -> None:
     inp, times = network.inp, network.times
-    duration = inp.setting("TIMES", "DURA")
-    line = duration.number if duration else None
-    steps = times.duration_s // times.step_s + 1
-    most = min(MAX_REGULAR_STEPS, MAX_REGULAR_VALUES // _elements(network))
-    if steps > most:
-        raise InputError(error("period-too-long", file=inp.name, line=line, steps=steps, most=most))
+    refuse_too_many_steps(inp, times, _elements(network))
     if times.duration_s > MAX_DAYS * SECONDS_PER_DAY:
+        line = duration.number if (duration := inp.setting("TIMES", "DURA")) else None
         raise InputError(error("too-many-days", file=inp.name, line=line, most=MAX_DAYS))
     if clauses := len(inp.rows("RULES")):
         tests = times.duration_s * (clauses + int((~network.nodes.is_junction).sum()))

@@ -25,6 +25,13 @@ def file_level(network: Network, tank: int, level_m: float) -> float:
     return level_m / network.scales.length_m
 
 
+def snap_initial_levels(project: Project, network: Network) -> None:
+    nodes = network.nodes
+    gap_m = np.abs(nodes.level_m[nodes.tanks, 1:] - nodes.level_m[nodes.tanks, :1]).min(axis=1)
+    for tank in nodes.tanks[(gap_m > 0) & (gap_m < _AT_LIMIT_M)]:
+        project.set_node(tank, NodeValue.TANK_LEVEL, file_level(network, tank, nodes.level_m[tank, 0]))
+
+
 def snap_to_limits(project: Project, network: Network, outflow_m3s: Floats) -> None:
     """Call between advancing and solving, with the last solution's outflow at each node."""
     nodes, tanks = network.nodes, network.nodes.tanks

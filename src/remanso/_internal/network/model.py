@@ -159,6 +159,11 @@ class Times:
     rule_step_s: int
 
     @property
+    def steps(self) -> int:
+        """Of a run, less those that tanks and controls add."""
+        return self.duration_s // self.step_s + 1
+
+    @property
     def period_s(self) -> int:
         """The duration in whole days. A model of 191 hours stands for eight."""
         return max(round(self.duration_s / SECONDS_PER_DAY), 1) * SECONDS_PER_DAY

@@ -35,7 +35,7 @@ def parse(inp: InpFile) -> Network:
         links=_links(inp, scales, nodes),
         demands=tuple(_demands(inp, scales, nodes, patterns)),
         patterns=patterns,
-        times=_times(inp),
+        times=read_times(inp),
         leak_exponent=exponent,
         full_service_pressure_m=_required_pressure(inp) * scales.pressure_m if pressure_driven else 0.0,
     )
@@ -196,7 +196,7 @@ def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, 
             yield Demand(node, base, pattern, line, column)
 
 
-def _times(inp: InpFile) -> Times:
+def read_times(inp: InpFile) -> Times:
     pattern_step = fields.time_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
     report_step = fields.time_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step
     step = min(fields.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step)

@@ -127,6 +127,11 @@ def _volume_curves(inp: InpFile) -> None:
         volumes = [number(inp, line, 2) for line in points]
         if points and (volumes[-1] <= volumes[0] or any(low > high for low, high in pairwise(volumes))):
             raise fault(inp, points[0], "volume-curve", id=inp.show(name))
+    # EPANET 2.3 lets a level lie a hair outside the curve, and 2.2 does not.
+    for tank in tanks:
+        levels = [number(inp, line, 1) for line in curves[tank.tokens[7]]]
+        if levels and (number(inp, tank, 3) < min(levels) or number(inp, tank, 4) > max(levels)):
+            raise fault(inp, tank, "levels-off-curve")
 
 
 _CHECKS = {
