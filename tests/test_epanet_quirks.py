@@ -7,8 +7,10 @@ from networks import codes, line, read
 from pytest import approx
 
 import remanso
+from remanso._internal.baseline.making import make_baseline
 from remanso._internal.engine.age import water_age
 from remanso._internal.engine.simulation import simulate
+from remanso._internal.inputs.options import read_options
 from remanso._internal.network import edits
 
 LOOP = "P4 A C 900 100 130"
@@ -130,3 +132,15 @@ def test_a_scratch_folder_that_cannot_be_used(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
     with pytest.raises(remanso.InputError, match="gone"):
         simulate(network)
+
+
+def test_leaks_that_epanet_has_not_converged_on_are_refused():
+    in_inches = line(
+        junctions="A 70 0.05\nB 40 0.08\nC 20 0.06",
+        more_pipes="P4 R C 900 300 130",
+        more_reservoirs="R2 110",
+        emitters="B 0.01",
+        options="Units GPM",
+    ).replace("P4 R ", "P4 R2 ")
+    with pytest.raises(remanso.InputError, match="does not converge on the leaks"):
+        make_baseline(read(in_inches)[0], None, None, read_options({})[0].daily_curve)

@@ -18,6 +18,7 @@ from remanso._internal.units import SECONDS_PER_DAY
 _TOLERANCE = 2e-5
 _ACCEPTABLE = 5e-3
 _MOST_RUNS = 40
+_TRICKLE_M3_PER_DAY = 0.1
 
 
 class UnsoundRunError(Exception):
@@ -93,6 +94,18 @@ def with_exponent(run: Hydraulics, exponent: float, solve: Callable[[Network], H
         if not run.is_sound or np.isclose(run.leakage_m3_per_day, target.sum() * SECONDS_PER_DAY, rtol=2e-4):
             break
     return run
+
+
+def refuse_if_unsettled(run: Hydraulics) -> None:
+    """EPANET judges convergence by the sum of all flows, in which small leaks among vast pipes do not show."""
+    network = run.network
+    leaking = np.flatnonzero(network.nodes.emitter)
+    driving = run.weight @ np.maximum(run.pressure_m[:, leaking], 0, dtype=float) ** network.leak_exponent
+    by_pressure = float(driving @ network.nodes.emitter[leaking]) * SECONDS_PER_DAY
+    if not np.isclose(run.leakage_m3_per_day, by_pressure, rtol=_ACCEPTABLE, atol=_TRICKLE_M3_PER_DAY):
+        raise InputError(
+            error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=by_pressure)
+        )
 
 
 def share_lost(run: Hydraulics) -> float:

@@ -43,9 +43,11 @@ def make_baseline(
         try:
             if keep_own:
                 leaky = leaks.own_leaks(run, exponent)
+                leaks.refuse_if_unsettled(leaky)
                 return leaky, _own_leak_findings(run, leaky) + log
             leaky = leaks.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
             if (fix := finer_step(leaky)) is None:
+                leaks.refuse_if_unsettled(leaky)
                 return leaky, _fitted_leak_findings(leaky, losses, had_leaks) + log
         except leaks.UnsoundRunError as failure:
             if (fix := remedy(failure.run, was_steady) or drained_by_leaks(failure.run)) is None:
