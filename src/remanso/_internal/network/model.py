@@ -156,6 +156,12 @@ class Times:
     pattern_step_s: int
     pattern_start_s: int
     clock_start_s: int
+    rule_step_s: int
+
+    @property
+    def steps(self) -> int:
+        """Of a run, less those that tanks and controls add."""
+        return self.duration_s // self.step_s + 1
 
     @property
     def period_s(self) -> int:
