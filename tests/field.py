@@ -42,7 +42,8 @@ def hill(
         "OPTIONS": [f"Units {units}", f"Emitter Exponent {exponent}", "Accuracy 0.00001"],
         "COORDINATES": ["R 0 500", *(f"N{i}_{j} {200 * j} {-200 * i}" for i, j in nodes)],
     }
-    return "".join(f"[{name}]\n" + "".join(f"{row}\n" for row in rows) for name, rows in sections.items()) + more
+    text = "".join(f"[{name}]\n" + "".join(f"{row}\n" for row in rows) for name, rows in sections.items())
+    return f"{text}{more}\n[END]\n"
 
 
 def log_text(columns, days=1, noise=0.0):

@@ -143,7 +143,7 @@ def test_a_step_test_tells_the_exponent(save, fitted, exponent):
         .replace("24:00", "96:00")
     )
     steps = "".join(f"steps {({49: 0.95, 50: 0.9, 51: 0.86}).get(hour, 1)}\n" for hour in range(96))
-    _, logs = logs_of(save, f"{truth}[PATTERNS]\n{steps}", days=4)
+    _, logs = logs_of(save, witness.appending(f"[PATTERNS]\n{steps}")(truth), days=4)
     result, _ = fitted(**logs)
     assert result.leak_exponent == approx(exponent, abs=0.06)
     assert 0 < result.leak_exponent_error < 0.2

@@ -31,7 +31,7 @@ def test_limits(save):
     assert finding(result, "low-pressure").elements == ("A",)
     assert result.conditions[2].high_pressure_nodes == ("C", "B")
     assert finding(result, "high-velocity").elements == ("P3",)
-    assert result.conditions[0].max_velocity_ms == approx(0.009 / (3.14159 * 0.025**2), rel=1e-3)
+    assert result.conditions[0].max_velocity_m_per_s == approx(0.009 / (3.14159 * 0.025**2), rel=1e-3)
 
 
 @pytest.mark.parametrize(

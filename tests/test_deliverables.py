@@ -17,6 +17,7 @@ from lxml import etree
 from networks import hillside
 
 import remanso
+from remanso._internal.report.areas import areas_around
 
 FORMULA, SCRIPT = "=1+1", "<script>"
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
@@ -149,3 +150,10 @@ def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
     (station,) = study.stations
     (circle,) = [at for at in space.query("CIRCLE") if "PRV" in at.dxf.layer]
     assert tuple(circle.dxf.center.vec2) == pytest.approx((station.x, station.y))
+
+
+@pytest.mark.parametrize("odd", [(200, -199.99999999999997), (1e18, 3)])
+def test_a_zone_has_an_outline_whatever_one_coordinate_is(odd):
+    xy = np.array([(200.0 * i, -200.0 * j) for i in range(3) for j in range(3)] + [odd])
+    west, _ = areas_around(xy, [xy[:, 0] == 0, xy[:, 0] > 0], 100)
+    assert shapely.contains_xy(west, *xy[:9].T).tolist() == [True] * 3 + [False] * 6

@@ -29,7 +29,7 @@ class Condition:
     critical_node: str
     max_pressure_m: float
     highest_node: str
-    max_velocity_ms: float
+    max_velocity_m_per_s: float
     low_pressure_nodes: tuple[str, ...]
     high_pressure_nodes: tuple[str, ...]
     fast_pipes: tuple[str, ...]
@@ -72,7 +72,7 @@ def _condition(run: Hydraulics, name: str, step: int, limits: Limits, among: Mas
         critical_node=nodes.ids[critical],
         max_pressure_m=float(pressure[highest]),
         highest_node=nodes.ids[highest],
-        max_velocity_ms=float(velocity.max()),
+        max_velocity_m_per_s=float(velocity.max()),
         low_pressure_nodes=nodes.named(_ranked(-pressure, served & (pressure < low))),
         high_pressure_nodes=nodes.named(_ranked(pressure, counted & (pressure > high))),
         fast_pipes=links.named(_ranked(velocity, flowing & (velocity > limits.max_velocity_ms))),
@@ -87,7 +87,7 @@ def service_problems(moments: tuple[Condition, ...], limits: Limits) -> list[Fin
         for code, elements, limit, worst in (
             ("low-pressure", moment.low_pressure_nodes, limits.min_pressure_m, moment.min_pressure_m),
             ("high-pressure", moment.high_pressure_nodes, limits.max_pressure_m, moment.max_pressure_m),
-            ("high-velocity", moment.fast_pipes, limits.max_velocity_ms, moment.max_velocity_ms),
+            ("high-velocity", moment.fast_pipes, limits.max_velocity_ms, moment.max_velocity_m_per_s),
         ):
             if elements:
                 found.append(warning(code, elements, when=when, limit=limit, worst=worst))

@@ -26,7 +26,7 @@ def simulate(network: Network) -> Hydraulics:
         return _run(network)
     except MemoryError:
         pass  # Raised below, once the exception has let go of the tables.
-    raise InputError(error("out-of-memory", file=network.inp.name))
+    raise InputError(error("run-out-of-memory", file=network.inp.name))
 
 
 def _run(network: Network) -> Hydraulics:

@@ -12,6 +12,7 @@ import shapely
 from remanso._internal.arrays import Floats, Ints
 from remanso._internal.i18n import Translator
 from remanso._internal.network import geometry
+from remanso._internal.report.areas import areas_around
 from remanso._internal.report.content import Cell, Figure
 from remanso._internal.report.layers import Layer, cad_drawing, cad_text, geopackage
 from remanso._internal.report.listings import Listing, Listings
@@ -82,27 +83,10 @@ class PlanLayers:
     def _areas(self, listing: Listing, labels: Ints, names: list[str]) -> Layer:
         """Each place belongs to the nearest junction, out to a block beyond the last pipes."""
         known = np.flatnonzero(self._network.is_surveyed)
-        xy, first = np.unique(self._drawing.xy[known], axis=0, return_index=True)
         drawn = shapely.length([shapely.LineString(path) for path in self._paths])
         reach = 0.5 * float(np.median(drawn[drawn > 0])) if drawn.any() else 1.0
-        outline = shapely.buffer(shapely.concave_hull(shapely.multipoints(xy), 0.15), reach, quad_segs=2)
-        cells = np.array([outline] * len(xy))
-        if len(xy) > 1:
-            # Around the origin, since a diagram of points in millions of metres can fail.
-            near = shapely.transform([shapely.multipoints(xy), outline], lambda own: own - xy[0])
-            cells = shapely.get_parts(shapely.voronoi_polygons(near[0], extend_to=near[1], ordered=True))
-            cells = shapely.make_valid(shapely.transform(cells, lambda own: own + xy[0]))
-        shapes = []
-        for name in listing.columns["id"]:
-            whole = shapely.intersection(
-                shapely.union_all(cells[labels[known[first]] == names.index(str(name))]), outline
-            )
-            shapes.append(
-                shapely.MultiPolygon(
-                    [part for part in shapely.get_parts(whole) if part.geom_type == "Polygon" and not part.is_empty]
-                )
-            )
-        return _layer("MultiPolygon", shapes, listing.columns)
+        groups = [labels[known] == names.index(str(name)) for name in listing.columns["id"]]
+        return _layer("MultiPolygon", areas_around(self._drawing.xy[known], groups, reach), listing.columns)
 
     def _name(self, layer: str) -> str:
         return fold(self._say(f"layer.{layer}"))

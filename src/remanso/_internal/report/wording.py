@@ -88,7 +88,7 @@ def condition_rows(conditions: Sequence[Condition], say: Translator) -> list[lis
         "max-pressure": lambda at: f"{number(at.max_pressure_m, 1)} ({at.highest_node})",
         "low-nodes": lambda at: number(len(at.low_pressure_nodes)),
         "high-nodes": lambda at: number(len(at.high_pressure_nodes)),
-        "max-velocity": lambda at: number(at.max_velocity_ms, 2),
+        "max-velocity": lambda at: number(at.max_velocity_m_per_s, 2),
         "fast-pipes": lambda at: number(len(at.fast_pipes)),
         "slow-pipes": lambda at: number(len(at.slow_pipes)),
     }
