@@ -325,3 +325,8 @@ def test_a_shapefile_that_came_without_its_parts(tmp_path):
     (tmp_path / "a.dbf").unlink()
     with pytest.raises(InputError, match=r"a\.shp: .*lacks its \.dbf"):
         built(tmp_path, "a.shp")
+
+
+@pytest.mark.parametrize(("label", "mm"), [("Ø2000", 2000), ("DN 2000", 2000), ("D=1900", 1900), ("Ø110 (2000)", 110)])
+def test_a_marked_size_is_no_year(label, mm):
+    assert size_in(label).mm == mm

@@ -49,7 +49,7 @@ _OTHER_FIGURES = re.compile(
     r"|(?<![a-z])(?:k|sch|ced|classe|iso|inen|ntp|nbr|sector|setor|zona|zone|tramo|etapa|fase|red|t|n[o°]?|#)"
     r"[ .-]?\d\d?\b(?![.,\"/]| ?(?:mm|pulg|plg|\d/))"
     r"|\d[\d.,]* ?(?:m|ml|mts?|metros|km|l/s|lps|m3|%)(?![a-z])"
-    r"|(?<![\d.,])(?:19|20)\d\d(?!\d| ?mm)|(?<=\d) ?x ?\d\d?[.,]\d+"
+    r"|(?<![\d.,ø])(?<!ø )(?<!dn)(?<!dn )(?<!d=)(?:19|20)\d\d(?!\d| ?mm)|(?<=\d) ?x ?\d\d?[.,]\d+"
     r"|(?<![a-z])c-?90[059]"
 )
 _GRADE = re.compile(r"(?<![a-z])pe[ -]?(?:100|80)(?!\d| ?mm)(?=.*\d)|(?<=\d)(?:\D+)pe[ -]?(?:100|80)(?!\d)")
