@@ -25,6 +25,7 @@ _WATCHED_FLOW = 0.4
 # The search aims a little inside these limits, since settings are rounded and the loads are few.
 _FLOW_AIM, _SHARE_AIM = 0.995, 0.95
 _REMEMBERED_VALUES = 5_000_000
+_REMEMBERED_PRESSURES = 30_000_000
 
 Limit = tuple[Floats, Floats]
 """Margins in metres, and what each column of a head response adds to each."""
@@ -82,22 +83,27 @@ class Today:
         self._rules, self._brief, self._solver = rules, brief, solver
         room = _REMEMBERED_VALUES // len(rules.baseline.network.links) + 1
         self.at = lru_cache(room // 4 + 1)(self._at)
+        # Every fire is looked at for every plan, so a town's worth of them must stay, or each would be solved again.
+        self.pressure_m = lru_cache(_REMEMBERED_PRESSURES // len(rules.baseline.network.nodes) + 1)(self._pressure_m)
         self.bounds = lru_cache(min(room // 20 + 1, 64))(self._bounds)
 
     def _at(self, load: Load) -> Snapshots | None:
         return self._solver.solve(Plan(), [load])
 
+    def _pressure_m(self, load: Load) -> Floats | None:
+        return today.pressure_m[0] if (today := self.at(load)) else None
+
     def floor_m(self, load: Load) -> Floats:
-        rules, today = self._rules, self.at(load)
+        rules, today_m = self._rules, self.pressure_m(load)
         wanted = rules.wanted_m if load.is_stress else rules.floor_m
         if load.hydrant is not None:
             wanted = np.minimum(wanted, 0)
             wanted[load.hydrant] = self._brief.safety.fire_pressure_m
-        return np.minimum(wanted, today.pressure_m[0]) if today else np.full(len(wanted), -np.inf)
+        return np.full(len(wanted), -np.inf) if today_m is None else np.minimum(wanted, today_m)
 
     def most_m3s(self, load: Load) -> Floats:
-        rules, today = self._rules, self.at(load)
-        if today is None or load.hydrant is not None:
+        rules = self._rules
+        if load.hydrant is not None or (today := self.at(load)) is None:
             return np.full(len(rules.most_m3s), np.inf)
         return np.asarray(np.maximum(rules.most_m3s, (1 + FLOW_SLACK) * np.abs(today.flow_m3s[0])))
 

@@ -35,15 +35,15 @@ class Stresses:
 
     def every(self, step: int) -> list[Load]:
         loads = [Load(step, factor) for factor in self._brief.peak_factors] + fires(self._brief, step)
-        return [load for load in loads if self._today.at(load)]
+        return [load for load in loads if self._today.pressure_m(load) is not None]
 
     def most_exposed(self, now: Situation) -> list[Load]:
         """The few fires of each zone that would leave least to spare, if they drew pressure down as they do today."""
         peak = now.trial.loads.cases[0]
-        ordinary, spare = self._today.at(peak), dict[Load, float]()
+        ordinary_m, spare = self._today.pressure_m(peak), dict[Load, float]()
         for load in fires(self._brief, peak.step):
-            if ordinary and (burning := self._today.at(load)):
-                left = now.pressure_m[0] + burning.pressure_m[0] - ordinary.pressure_m[0] - self._today.floor_m(load)
+            if ordinary_m is not None and (burning_m := self._today.pressure_m(load)) is not None:
+                left = now.pressure_m[0] + burning_m - ordinary_m - self._today.floor_m(load)
                 spare[load] = round(float(left[now.zones == now.zones[load.hydrant]].min()), 2)
         by_zone: dict[int, list[Load]] = {}
         for load in sorted(spare, key=spare.__getitem__):

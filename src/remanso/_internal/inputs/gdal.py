@@ -148,7 +148,7 @@ def _unpacked(data: bytes, file: str) -> dict[PurePosixPath, bytes]:
             and not member.filename.startswith("__MACOSX")
         }
         if sum(member.file_size for member in wanted.values()) > limits.MOST_UNPACKED_BYTES:
-            raise InputError(error("archive-too-large", file=file, most=limits.MOST_UNPACKED_BYTES / 1e6))
+            raise InputError(error("archive-too-large", file=file, megabytes=limits.MOST_UNPACKED_BYTES / 1e6))
         # Only these are unpacked a piece at a time, so that a false size does no harm.
         if any(at.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for at in wanted.values()):
             raise NotImplementedError

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -84,14 +84,15 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -
     def fire(node: int, horizon: Horizon) -> Load:
         return replace(horizon.peak, hydrant=node, fire_m3s=safety.fire_m3s, also=others.get(node, ()))
 
-    def first_met(solver: Solver, area: list[int], among: list[Horizon]) -> list[Load]:
+    def first_met(area: list[int], among: list[Horizon]) -> list[Load]:
         loads = (fire(node, horizon) for node in area for horizon in among)
-        return list(islice((load for load in loads if _spare_m(solver, baseline, safety, load) > -SLACK_M), 1))
+        return list(islice((load for load in loads if spare_m(load) > -SLACK_M), 1))
 
     with Solver(baseline) as solver:
+        spare_m = _Fires(solver, baseline, safety.fire_pressure_m).spare_m
         if safety.fires > 1:
             # A second fire at a place that fails by itself would fail every other place with it.
-            sound = [load.hydrant for area in areas for load in first_met(solver, area, by_hardness[:1])]
+            sound = [load.hydrant for area in areas for load in first_met(area, by_hardness[:1])]
             nodes = [node for area in areas for node in area]
             others.update(
                 zip(nodes, _far_apart(baseline.network, nodes, np.array(sound), safety.fires - 1), strict=True)
@@ -99,8 +100,8 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -
         if is_strict:
             binding = [fire(node, horizon) for horizon in horizons for node in hydrants]
         else:
-            binding = [load for area in areas for load in first_met(solver, area, by_hardness)]
-            met, spare_m = {load.hydrant for load in binding}, partial(_spare_m, solver, baseline, safety)
+            binding = [load for area in areas for load in first_met(area, by_hardness)]
+            met = {load.hydrant for load in binding}
             for load in (fire(area[0], by_hardness[0]) for area in areas if area[0] not in met):
                 if kept := round(KEPT_OF_A_WEAK_HYDRANT * available_m3s(load, spare_m), 4):
                     binding.append(replace(load, fire_m3s=kept, also_m3s=load.fire_m3s))
@@ -114,11 +115,23 @@ def _rounded(factor: float) -> float:
     return 1.0 if abs(factor - 1) < _SAME_LOAD / 10 else round(float(factor), 3)
 
 
-def _spare_m(solver: Solver, baseline: Hydraulics, safety: Safety, load: Load) -> float:
-    if (solved := solver.solve(Plan(), [Load(load.step, load.demand_factor), load])) is None:
-        return UNSOLVED_M
-    calm = calm_pressures_m(solved.pressure_m[0], baseline, load.step)
-    return fire_margin_m(solved.pressure_m[1], calm, load, safety.fire_pressure_m)
+class _Fires:
+    """Today's network, at one fire after another. Each goes on from the last, which takes a third of the time."""
+
+    def __init__(self, solver: Solver, baseline: Hydraulics, least_m: float) -> None:
+        self._solver, self._baseline, self._least_m = solver, baseline, least_m
+        self._calm_m, self._is_warm = cache(self._pressure_m), False
+
+    def _pressure_m(self, load: Load) -> Floats | None:
+        solved = self._solver.solve(Plan(), [load], warm=self._is_warm)
+        self._is_warm = solved is not None
+        return solved.pressure_m[0] if solved else None
+
+    def spare_m(self, load: Load) -> float:
+        calm_m, burning_m = self._calm_m(Load(load.step, load.demand_factor)), self._pressure_m(load)
+        if calm_m is None or burning_m is None:
+            return UNSOLVED_M
+        return fire_margin_m(burning_m, calm_pressures_m(calm_m, self._baseline, load.step), load, self._least_m)
 
 
 def available_m3s(load: Load, spare_m: Callable[[Load], float]) -> float:
