@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import zipfile
+from pathlib import Path
 
 import kinds
 import pytest
@@ -185,3 +186,8 @@ def test_a_file_that_is_too_large_is_not_read(refusal, tmp_path, name, megabytes
 def test_an_error_code_in_a_logs_own_unit_is_no_reading(read):
     text = kinds.KINDS["telemetry.csv"][0].replace("l/s", "m3/h") + "2025-05-24 00:00,-9999\n"
     assert read("telemetry.csv", text.encode())["readings"] == {"new": 120, "repeated": 0, "changed": 0, "rejected": 1}
+
+
+def test_a_channel_is_found_under_a_header_of_two_rows(read, answer):
+    Path("telemetry.csv").write_text("Momento,Valores\n" + kinds.KINDS["telemetry.csv"][0], encoding="utf-8")
+    assert answer(kinds.KINDS["monitor.toml"][1])["channels"] == ["Caudal"]

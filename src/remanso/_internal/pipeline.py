@@ -132,7 +132,7 @@ def analyse(
     scenarios = None
     if options.safety.has_scenarios:
         progress("scenarios", 0)
-        scenarios = supplying.scenarios(loads, baseline, chosen.run, chosen.planned.node_of, options, sections)
+        scenarios = supplying.scenarios(loads, baseline, chosen.run, chosen.planned.node_of, options, sections, cores)
     findings = [
         *_overload(baseline, baseline_log),
         *baseline_log,

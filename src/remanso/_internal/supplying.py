@@ -88,13 +88,14 @@ def scenarios(
     node_of: list[int],
     options: Options,
     sections: Sections,
+    cores: int,
 ) -> Scenarios:
     safety, limits = options.safety, options.limits
     with (
         Probe(baseline, baseline, list(range(len(node_of))), safety.fire_pressure_m) as before,
         Probe(baseline, proposal, node_of, safety.fire_pressure_m) as after,
     ):
-        rows, hydrants = compliance(occasions, before, after, limits)
+        rows, hydrants = compliance(occasions, before, after, limits, cores)
         cure = reinforcement(after, occasions.hardest, sections.sizes, limits.min_pressure_m)
     found = _remarks(rows, occasions, safety)
     slow = slow_pipes(proposal, limits.min_velocity_ms)

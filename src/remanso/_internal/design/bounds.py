@@ -25,7 +25,7 @@ _WATCHED_FLOW = 0.4
 # The search aims a little inside these limits, since settings are rounded and the loads are few.
 _FLOW_AIM, _SHARE_AIM = 0.995, 0.95
 _REMEMBERED_VALUES = 5_000_000
-_REMEMBERED_PRESSURES = 30_000_000
+_REMEMBERED_PRESSURES = 15_000_000
 
 Limit = tuple[Floats, Floats]
 """Margins in metres, and what each column of a head response adds to each."""

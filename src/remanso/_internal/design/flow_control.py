@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from remanso._internal.arrays import Floats
 from remanso._internal.design.bench import Bench
-from remanso._internal.design.hearing import Hearing, hear
+from remanso._internal.design.hearing import Hearing, completed, ordinary_run
 from remanso._internal.design.proof import Proof, accepted, round_up
 from remanso._internal.design.timetable import EASINGS, HOURS, Timetable, steps_by_hour
 from remanso._internal.network import graph
@@ -27,7 +27,7 @@ def follow_flow(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
         link: Programme(hours, tuple(column))
         for link, column in zip(table.links, table.hourly_m.T.tolist(), strict=True)
     }
-    first = hear(bench, fixed.plan.with_programmes(by_hour))
+    first = ordinary_run(bench, fixed.plan.with_programmes(by_hour))
     if first is None or not first.run.is_sound:
         return None
     curves = {}
@@ -44,7 +44,7 @@ def follow_flow(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
         }
         if not eased or (hearing := _settled(bench, fixed, eased, first)) is None:
             return None
-        if proof := accepted(bench, hearing, fixed.loads):
+        if proof := accepted(bench, completed(bench, hearing), fixed.loads):
             return proof
     return None
 
@@ -99,5 +99,5 @@ def _settled(bench: Bench, fixed: Proof, curves: dict[int, FlowCurve], hearing: 
         for (link, curve), settings in zip(curves.items(), last := asked.round(2), strict=True):
             changes = np.flatnonzero(np.diff(settings, prepend=-1))
             programmes[link] = Programme(tuple(times_s[changes].tolist()), tuple(settings[changes].tolist()), curve)
-        hearing = hear(bench, fixed.plan.with_programmes(programmes))
+        hearing = ordinary_run(bench, fixed.plan.with_programmes(programmes))
     return None

@@ -32,16 +32,23 @@ class Hearing:
 
 def hear(bench: Bench, plan: Plan) -> Hearing | None:
     """None if EPANET cannot solve the plan at all."""
+    return completed(bench, hearing) if (hearing := ordinary_run(bench, plan)) else None
+
+
+def completed(bench: Bench, hearing: Hearing) -> Hearing:
+    return hearing if hearing.verdict.breach else under_stress(bench, hearing.plan, hearing.planned, hearing.run)
+
+
+def ordinary_run(bench: Bench, plan: Plan) -> Hearing | None:
+    """With no fires, no future demand and no hardware, until it is `completed`."""
     planned = build(bench.network, plan)
     try:
         run = simulate(planned.network)
     except InputError:
         return None
     verdict = bench.rules.judge(planned, run)
-    if verdict.breach:
-        troublesome = () if verdict.worst_step is None else (Load(verdict.worst_step),)
-        return Hearing(plan, planned, run, verdict, troublesome)
-    return under_stress(bench, plan, planned, run)
+    troublesome = (Load(verdict.worst_step),) if verdict.breach and verdict.worst_step is not None else ()
+    return Hearing(plan, planned, run, verdict, troublesome)
 
 
 def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraulics) -> Hearing:

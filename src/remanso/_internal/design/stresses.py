@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from remanso._internal.design.stations import SHUT_M3S
 from remanso._internal.engine.solver import Load, Snapshots, Solver
 from remanso._internal.network.plan import Plan
 
-_EXPOSED_PER_ZONE = 3
+_EXPOSED_PER_ZONE, _LISTED_PER_ZONE = 3, 9
 _BATCH = 16
 
 
@@ -39,16 +40,23 @@ class Stresses:
 
     def most_exposed(self, now: Situation) -> list[Load]:
         """The few fires of each zone that would leave least to spare, if they drew pressure down as they do today."""
-        peak = now.trial.loads.cases[0]
-        ordinary_m, spare = self._today.pressure_m(peak), dict[Load, float]()
-        for load in fires(self._brief, peak.step):
+        ordinary, burning = now.trial.loads.cases[0], self._brief.fires
+        if burning and ordinary.step != burning[0].step:
+            # To solve every fire again for every hour would take longer than the search. Peak hour's draw up a list.
+            listed = set(self._worst(now, Load(burning[0].step), burning, _LISTED_PER_ZONE))
+            burning = tuple(replace(fire, step=ordinary.step) for fire in burning if fire in listed)
+        return self._worst(now, ordinary, burning, _EXPOSED_PER_ZONE)
+
+    def _worst(self, now: Situation, ordinary: Load, burning: Iterable[Load], per_zone: int) -> list[Load]:
+        ordinary_m, spare = self._today.pressure_m(ordinary), dict[Load, float]()
+        for load in burning:
             if ordinary_m is not None and (burning_m := self._today.pressure_m(load)) is not None:
                 left = now.pressure_m[0] + burning_m - ordinary_m - self._today.floor_m(load)
                 spare[load] = round(float(left[now.zones == now.zones[load.hydrant]].min()), 2)
         by_zone: dict[int, list[Load]] = {}
         for load in sorted(spare, key=spare.__getitem__):
             by_zone.setdefault(int(now.zones[load.hydrant]), []).append(load)
-        return [load for loads in by_zone.values() for load in loads[:_EXPOSED_PER_ZONE]]
+        return [load for loads in by_zone.values() for load in loads[:per_zone]]
 
     def undergo(self, plan: Plan, loads: list[Load]) -> Ordeal:
         verdict, worst, trouble, hardest = (

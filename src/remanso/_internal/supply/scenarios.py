@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
@@ -118,12 +119,12 @@ class Probe:
 
 
 def compliance(
-    occasions: Occasions, before: Probe, after: Probe, limits: Limits
+    occasions: Occasions, before: Probe, after: Probe, limits: Limits, cores: int
 ) -> tuple[tuple[Scenario, ...], tuple[Hydrant, ...]]:
     baseline, scenarios, hydrants = before.run, [], list[Hydrant]()
     own_multiplier = fields.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
     for horizon in occasions.horizons:
-        fires = _hydrants(horizon, before, after, occasions.are_places_chosen)
+        fires = _hydrants(horizon, (before, after), occasions.are_places_chosen, cores)
         peak, night = (
             [_service(probe, load, limits, load is horizon.peak) for probe in (before, after)]
             for load in (horizon.peak, horizon.night)
@@ -170,23 +171,24 @@ def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service
     )
 
 
-def _hydrants(horizon: Horizon, before: Probe, after: Probe, are_chosen: bool) -> list[Hydrant]:
+def _hydrants(horizon: Horizon, probes: tuple[Probe, Probe], are_chosen: bool, cores: int) -> list[Hydrant]:
     """From the worst with the plan."""
-    nodes = before.run.network.nodes
-    read = {load: (before.fire(load), after.fire(load)) for load in horizon.fires}
-    found = []
-    for rank, load in enumerate(sorted(read, key=lambda load: round(read[load][1][1], 2))):
-        is_rated = rank < (_RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN)
-        both = [
-            FireService(
-                spare > -SLACK_M,
-                None if np.isnan(pressure) else pressure,
-                probe.available_m3s(load) / LPS if is_rated else None,
-            )
-            for probe, (pressure, spare) in zip((before, after), read[load], strict=True)
-        ]
-        found.append(Hydrant(nodes.ids[load.hydrant or 0], horizon.is_future, nodes.named(load.also), *both))
-    return found
+    nodes = probes[0].run.network.nodes
+    # EPANET runs outside Python's lock, and each probe has its own.
+    with ThreadPoolExecutor(min(cores, len(probes))) as threads:
+        read = list(threads.map(lambda probe: {load: probe.fire(load) for load in horizon.fires}, probes))
+        worst_first = sorted(horizon.fires, key=lambda load: round(read[1][load][1], 2))
+        rated = worst_first[: _RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN]
+        flows = list(threads.map(lambda probe: {load: probe.available_m3s(load) / LPS for load in rated}, probes))
+
+    def service(state: int, load: Load) -> FireService:
+        pressure, spare = read[state][load]
+        return FireService(spare > -SLACK_M, None if np.isnan(pressure) else pressure, flows[state].get(load))
+
+    return [
+        Hydrant(nodes.ids[at.hydrant or 0], horizon.is_future, nodes.named(at.also), service(0, at), service(1, at))
+        for at in worst_first
+    ]
 
 
 def _fire_service(hydrants: list[Hydrant], state: str) -> Service:

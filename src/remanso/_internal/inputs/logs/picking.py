@@ -97,6 +97,8 @@ class Picker:
         if not self._channels:
             return Channel(name=label or str(column + 1), kind="flow", district=label or str(column + 1))
         spellings = [label, unbracketed(label), f"{name} {header}", f"{name} {unbracketed(header)}"]
+        # A header of two rows is also known by its lower one.
+        spellings += [] if name else [table.headers[column], unbracketed(table.headers[column])]
         if found := next(filter(None, (self._channels.get(key_of(text)) for text in spellings)), None):
             return found
         for found in filter(
