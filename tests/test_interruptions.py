@@ -103,7 +103,11 @@ def test_what_a_killed_process_left_is_swept_away_once_it_is_old(folder, save):
 
 @pytest.mark.parametrize(
     ("event", "status", "words"),
-    [(full, 2, "the disk is full"), (ctrl_c, 130, "Interrupted"), (lambda *_: bytearray(2**62), 2, "out of memory")],
+    [
+        (full, 2, "Free some disk space"),
+        (ctrl_c, 130, "Interrupted"),
+        (lambda *_: bytearray(2**62), 2, "memory. Close other programs"),
+    ],
 )
 def test_a_study_that_is_stopped_says_why(command, save, folder, monkeypatch, event, status, words):
     model = save(line())
@@ -165,3 +169,12 @@ def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
         assert "monitor.db: another `remanso monitor run`" in refusal("monitor run", file)
     with collector._alone_on(file.with_suffix(".db")):
         assert file.with_suffix(".db").is_file()
+
+
+@pytest.mark.parametrize(
+    ("event", "words"), [(full, "the disk is full"), (lambda *_: bytearray(2**62), "out of memory")]
+)
+def test_a_machine_that_gives_out_while_the_report_is_made(quick, refusal, save, folder, monkeypatch, event, words):
+    monkeypatch.setattr("remanso._internal.deliver._documents", event)
+    assert words in refusal("study --max-valves 0 --out", folder, save(line()))
+    assert contents(folder) == OLD

@@ -62,7 +62,7 @@ def run_collector(screen: Screen, as_json: bool, file: Path, every: str = "60 s"
         sys.stdout.flush()
 
     if not as_json:
-        screen.line(say("monitor.collecting", history=str(monitor.history), folder=str(monitor.folder)))
+        screen.aside(say("monitor.collecting", history=str(monitor.history), folder=str(monitor.folder)))
     collect(monitor, say, every_s, lambda finding: screen.show_findings([finding]), sound, threading.Event())
 
 

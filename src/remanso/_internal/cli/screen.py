@@ -51,7 +51,7 @@ class Screen:
         self._out.print(table)
 
     def aside(self, text: str) -> None:
-        self._err.print(text)
+        self._err.print(_printable(text), soft_wrap=not self._err.is_terminal)
 
     def error(self, text: str) -> None:
         self._labelled(self._err, Severity.ERROR, text)

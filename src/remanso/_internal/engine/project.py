@@ -6,6 +6,7 @@ import ctypes
 import locale
 import tempfile
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
@@ -30,14 +31,14 @@ class EngineError(RuntimeError):
 
 
 def _scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
-    scratch = None
     try:
-        scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
-        Path(scratch.name, _MODEL).write_bytes(inp.to_bytes())
-        Path(scratch.name, _REPORT).touch()
+        with ExitStack() as undo:
+            scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
+            undo.callback(scratch.cleanup)
+            Path(scratch.name, _MODEL).write_bytes(inp.to_bytes())
+            Path(scratch.name, _REPORT).touch()
+            undo.pop_all()
     except OSError:
-        if scratch:
-            scratch.cleanup()
         raise _no_scratch(inp) from None
     return scratch
 
