@@ -144,3 +144,17 @@ def test_leaks_that_epanet_has_not_converged_on_are_refused():
     ).replace("P4 R ", "P4 R2 ")
     with pytest.raises(remanso.InputError, match="does not converge on the leaks"):
         make_baseline(read(in_inches)[0], None, None, read_options({})[0].daily_curve)
+
+
+def test_leaks_that_a_coarse_accuracy_leaves_unsolved_are_solved_again(save, tmp_path, no_documents):
+    text = line(
+        emitters="A 0.2\nB 0.2\nC 0.2",
+        more_options="Accuracy 0.1\nEmitter Exponent 0.5",
+        more_junctions="D 60 900",
+        more_pipes="P4 R D 10 900 130",
+    )
+    study = remanso.study(save(text), max_valves=0, max_closures=0, out=tmp_path / "out")
+    assert "finest-accuracy" in [finding.code for finding in study.findings]
+    run = witness.run(tmp_path / "out" / "baseline.inp")
+    due = sum(0.2 * run.weight @ run.pressure[node] ** 0.5 for node in "ABC")
+    assert study.baseline.leakage_m3_per_day == pytest.approx(86.4 * due, rel=0.005)

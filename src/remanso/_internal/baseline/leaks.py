@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.arrays import Floats
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.findings import InputError, error
+from remanso._internal.findings import Finding, InputError, error
 from remanso._internal.formulas.losses import favad_exponent, leak_coefficient, loss_share, lost_flow
 from remanso._internal.network import edits, fields
 from remanso._internal.network.model import Network
@@ -96,16 +96,15 @@ def with_exponent(run: Hydraulics, exponent: float, solve: Callable[[Network], H
     return run
 
 
-def refuse_if_unsettled(run: Hydraulics) -> None:
+def unsettled(run: Hydraulics) -> Finding | None:
     """EPANET judges convergence by the sum of all flows, in which small leaks among vast pipes do not show."""
     network = run.network
     leaking = np.flatnonzero(network.nodes.emitter)
     driving = run.weight @ np.maximum(run.pressure_m[:, leaking], 0, dtype=float) ** network.leak_exponent
     by_pressure = float(driving @ network.nodes.emitter[leaking]) * SECONDS_PER_DAY
-    if not np.isclose(run.leakage_m3_per_day, by_pressure, rtol=_ACCEPTABLE, atol=_TRICKLE_M3_PER_DAY):
-        raise InputError(
-            error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=by_pressure)
-        )
+    if np.isclose(run.leakage_m3_per_day, by_pressure, rtol=_ACCEPTABLE, atol=_TRICKLE_M3_PER_DAY):
+        return None
+    return error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=by_pressure)
 
 
 def share_lost(run: Hydraulics) -> float:

@@ -7,9 +7,16 @@ import numpy as np
 from remanso._internal.baseline import leaks
 from remanso._internal.baseline.day import over_a_day
 from remanso._internal.baseline.reach import without_unreachable
-from remanso._internal.baseline.settle import drained_by_leaks, finer_step, remedy, running_to_the_end, settled
+from remanso._internal.baseline.settle import (
+    drained_by_leaks,
+    finer_step,
+    finest_accuracy,
+    remedy,
+    running_to_the_end,
+    settled,
+)
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, assumption, repair, warning
+from remanso._internal.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.inputs.daily_curve import DailyCurve
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
@@ -43,12 +50,13 @@ def make_baseline(
         try:
             if keep_own:
                 leaky = leaks.own_leaks(run, exponent)
-                leaks.refuse_if_unsettled(leaky)
-                return leaky, _own_leak_findings(run, leaky) + log
-            leaky = leaks.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
-            if (fix := finer_step(leaky)) is None:
-                leaks.refuse_if_unsettled(leaky)
-                return leaky, _fitted_leak_findings(leaky, losses, had_leaks) + log
+                fix, found = _stricter(leaky, run.network), _own_leak_findings(run, leaky)
+            else:
+                leaky = leaks.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
+                fix = finer_step(leaky) or _stricter(leaky, leaky.network)
+                found = _fitted_leak_findings(leaky, losses, had_leaks)
+            if fix is None:
+                return leaky, found + log
         except leaks.UnsoundRunError as failure:
             if (fix := remedy(failure.run, was_steady) or drained_by_leaks(failure.run)) is None:
                 return failure.run, [*log, warning("fails-with-leaks", share=100 * (losses or ASSUMED_LOSSES))]
@@ -56,6 +64,15 @@ def make_baseline(
         run, more = settled(mended if keep_own else _without_leaks(mended, mended.leak_exponent), was_steady)
         log += [finding, *more]
     return run, log
+
+
+def _stricter(leaky: Hydraulics, network: Network) -> tuple[Network, Finding] | None:
+    """Leaks that EPANET stopped short of are solved again at its finest accuracy, and refused if that is no help."""
+    if (fault := leaks.unsettled(leaky)) is None:
+        return None
+    if (fix := finest_accuracy(network)) is None:
+        raise InputError(fault)
+    return fix
 
 
 def _without_leaks(network: Network, exponent: float) -> Network:

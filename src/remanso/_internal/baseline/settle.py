@@ -19,6 +19,7 @@ from remanso._internal.network.parse import parse
 # The EPANET manual's advice for networks that are slow to converge.
 _PATIENT_OPTIONS = {"Trials": 200, "CHECKFREQ": 10, "MAXCHECK": 100, "DAMPLIMIT": 0.01}
 _FINE_STEP_S, _STEP_SENSITIVITY = 600, 0.003
+_FINEST_ACCURACY = 1e-5
 
 
 def running_to_the_end(network: Network) -> tuple[Network, list[Finding]]:
@@ -47,6 +48,12 @@ def _patient(network: Network) -> tuple[Network, Finding] | None:
         if fields.option(inp, 0, name.upper()[:5]) < value:
             inp = inp.with_setting("OPTIONS", name, value)
     return None if inp is network.inp else (parse(inp), repair("patient-solver"))
+
+
+def finest_accuracy(network: Network) -> tuple[Network, Finding] | None:
+    if fields.option(network.inp, 0.001, "ACCU") <= _FINEST_ACCURACY:
+        return None
+    return parse(network.inp.with_setting("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")), repair("finest-accuracy")
 
 
 def finer_step(run: Hydraulics) -> tuple[Network, Finding] | None:

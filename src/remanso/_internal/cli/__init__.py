@@ -13,9 +13,6 @@ import typer
 from remanso._internal.cli.parser import build_app
 from remanso._internal.cli.screen import Screen
 from remanso._internal.filenames import MONITOR_FILE
-from remanso._internal.filenames import MONITOR_HISTORY as MONITOR_HISTORY
-from remanso._internal.filenames import STUDY_FILE as STUDY_FILE
-from remanso._internal.filenames import TELEMETRY_FOLDER as TELEMETRY_FOLDER
 from remanso._internal.findings import InputError
 from remanso._internal.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.inputs.study_file.text import is_study_file, language_in
