@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from field import log_text
 from pytest import approx
+from scipy.optimize import linprog
 
+from remanso._internal.design.modulation import _envelope
 from remanso._internal.formulas.friction import friction_slope, roughness_for, swamee_jain
 
 
@@ -85,6 +87,19 @@ def test_the_modulation_curve_of_a_known_main(answer, command, save):
     assert (curve["points"][-1]["outlet_m"], curve["fixed_outlet_m"]) == approx((40.5, 40.5), abs=0.01)
     del columns["Punto crítico (m)"]
     assert "critical point" in command("modulate", save(log_text(columns), "v.csv"))[2]
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 0.99, 1.0])
+@pytest.mark.parametrize("loss", [0.02, -0.002])
+def test_the_modulation_curve_is_scipys_quantile_regression(share, loss):
+    chance = np.random.default_rng(3)
+    flow = chance.uniform(5, 25, 301)
+    terms, needed = flow[:, None] ** np.arange(3), 28 + loss * flow**2 + chance.normal(0, 1, 301)
+    prices = np.append(terms.sum(axis=0), np.full(301, 1 / max(1 - share, 1e-6)))
+    best = linprog(prices, np.hstack([-terms, -np.eye(301)]), -needed, bounds=[(None, None)] + [(0, None)] * 303).x[:3]
+    found = _envelope(terms, needed, share)
+    assert found[1:] == approx(best[1:], abs=1e-6)
+    assert (terms @ found >= needed - 1e-6).mean() == approx(share, abs=0.015)
 
 
 @pytest.mark.parametrize("roughness_m", [1.5e-6, 1e-4, 3e-3])

@@ -31,7 +31,7 @@ def best_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: F
     Of thousands of limits only a handful ever bind, so they enter as they are broken.
     """
     change, shortfall, price = np.where(cost > 0, low, high), 0.0, np.zeros(len(margin))
-    programme, rows, columns = _empty_programme(), list[int](), np.arange(len(cost) + 1, dtype=np.int32)
+    programme, rows, columns = empty_programme(), list[int](), np.arange(len(cost) + 1, dtype=np.int32)
     programme.addVars(len(columns), np.append(low, 0), np.append(high, np.inf))
     programme.changeColsCost(len(columns), columns, np.append(cost, PENALTY))
     for _ in range(_MOST_ROUNDS):
@@ -66,7 +66,7 @@ def best_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: F
     return Step(change, max(-float((margin + effect @ change).min()), 0.0), price)
 
 
-def _empty_programme() -> Highs:
+def empty_programme() -> Highs:
     """HiGHS itself, kept between calls: through SciPy a programme this small takes eight times as long."""
     if not hasattr(_OWN, "highs"):
         _OWN.highs = Highs()

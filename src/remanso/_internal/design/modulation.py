@@ -9,10 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csr_array, eye_array, hstack
 
 from remanso._internal.arrays import Floats
+from remanso._internal.design.linear_step import empty_programme
 from remanso._internal.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.logs.channel import by_hour
 from remanso._internal.inputs.logs.valve_log import ValveLog
@@ -102,10 +101,14 @@ def _lag_hours(time_s: Floats, flow: Floats, needed: Floats) -> int:
 def _envelope(terms: Floats, needed: Floats, share: float) -> Floats:
     """Quantile regression, with a loss that never falls as the flow rises. A long log is thinned for its shape."""
     some = slice(None, None, len(needed) // _MOST + 1)
-    count = len(needed[some])
-    # The mean outlet, plus a price on each reading that is left short.
-    prices = np.append(terms[some].sum(axis=0), np.full(count, 1 / max(1 - share, 1e-6)))
-    covers = hstack([csr_array(-terms[some]), -eye_array(count)])
-    factors = linprog(prices, covers, -needed[some], bounds=[(None, None)] + [(0, None)] * (count + 2)).x[:3]
+    count, sums = len(needed[some]), terms[some].sum(axis=0)
+    # The least mean outlet, plus a price on each reading that is left short. Its dual has only three rows.
+    dual, columns = empty_programme(), np.arange(count, dtype=np.int32)
+    dual.addVars(count, np.zeros(count), np.full(count, 1 / max(1 - share, 1e-6)))
+    dual.changeColsCost(count, columns, -needed[some])
+    for least, most, term in zip((sums[0], -np.inf, -np.inf), sums, terms[some].T, strict=True):
+        dual.addRow(least, most, count, columns, np.ascontiguousarray(term))
+    dual.run()
+    factors = np.maximum(-np.array(dual.getSolution().row_dual), (-np.inf, 0, 0))
     factors[0] += max(np.quantile(needed - terms @ factors, share, method="higher"), 0)
     return np.asarray(factors)
