@@ -1,8 +1,7 @@
-"""Reads vector files with GDAL: Shapefile, DBF, GeoPackage, GeoJSON, KML and KMZ."""
+"""Reads vector files with GDAL: Shapefile, GeoPackage, GeoJSON, KML and KMZ."""
 
 from __future__ import annotations
 
-import codecs
 import io
 import re
 import tempfile
@@ -23,6 +22,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from remanso._internal import textfile
 from remanso._internal.findings import InputError, error
 from remanso._internal.inputs.geo import limits, map_text, whole
+from remanso._internal.inputs.tables import dbase
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".zip")
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -31,6 +31,13 @@ _FAILURES = (DataSourceError, DataLayerError, ValueError, RecursionError)
 _ZIP_FAILURES = (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError)
 _RANDOM_NAME = re.compile(r"(pyogrio_)?[0-9a-f]{32}")
 _EXACT_IN_A_FLOAT = 2**53
+_READING = {
+    "LIBKML_LAUNDER_FIELD_NAMES": "NO",
+    # A scanned plan laid over the map would be read as an area.
+    "LIBKML_READ_GROUND_OVERLAY": "NO",
+    # "01/02/25" would become 25 February 2001, and the code "10-02-03" a date too.
+    "OGR_GEOJSON_DATE_AS_STRING": "YES",
+}
 
 
 @dataclass(frozen=True)
@@ -42,23 +49,18 @@ class Content:
     crs: str | None
 
 
-def read_vector(path: Path, with_shapes: bool = True) -> list[Content]:
+def read_vector(path: Path) -> list[Content]:
     data, suffix = textfile.read_bytes(path), path.suffix.lower()
     try:
         if not data.strip() or not data.startswith(_SIGNATURES.get(suffix, b"")):
             raise DataSourceError
-        with warnings.catch_warnings(), gdal_option("LIBKML_LAUNDER_FIELD_NAMES", "NO"):
+        with warnings.catch_warnings(), gdal_options(_READING):
             # GDAL remarks on measures, and on the names and types of fields, none of which changes what we read.
             warnings.simplefilter("ignore")
             if suffix in (".zip", ".kmz"):
                 return _archive(data, path)
-            if suffix in (".shp", ".dbf"):
-                beside = (part for part in path.parent.iterdir() if part.stem.lower() == path.stem.lower())
-                wanted = _SHAPEFILE_PARTS if with_shapes else (".dbf", ".cpg")
-                parts = {
-                    part.suffix.lower(): textfile.read_bytes(part) for part in beside if part.suffix.lower() in wanted
-                }
-                return [_shapefile(parts, str(path))]
+            if suffix == ".shp":
+                return [_shapefile(dbase.parts_beside(path, _SHAPEFILE_PARTS), str(path))]
             if suffix == ".gpkg":
                 # QGIS keeps saved edits in this file for as long as it has the layer open.
                 journal = path.with_name(f"{path.name}-wal")
@@ -80,14 +82,14 @@ _OPTIONS_LOCK = threading.RLock()
 
 
 @contextmanager
-def gdal_option(name: str, value: str) -> Iterator[None]:
-    # GDAL's options are the whole process's, and another thread would set this one back.
+def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
+    # GDAL's options are the whole process's, and another thread would set these back.
     with _OPTIONS_LOCK:
-        pyogrio.set_gdal_config_options({name: value})
+        pyogrio.set_gdal_config_options(dict(options))
         try:
             yield
         finally:
-            pyogrio.set_gdal_config_options({name: None})
+            pyogrio.set_gdal_config_options(dict.fromkeys(options))
 
 
 @contextmanager
@@ -101,26 +103,29 @@ def _copies(parts: Mapping[str, bytes]) -> Iterator[Path]:
 
 def _layers(source: Path | bytes, file: str, only_name: str | None = None) -> list[Content]:
     listed = [(place, name) for place, (name, shape) in enumerate(pyogrio.list_layers(source)) if shape]
+    keys = dict[int, str]()
     if isinstance(source, Path):
-        counts = (pyogrio.read_info(source, layer=place, force_feature_count=True)["features"] for place, _ in listed)
-        limits.refuse_crowded(file, sum(counts))
+        about = {place: pyogrio.read_info(source, layer=place, force_feature_count=True) for place, _ in listed}
+        limits.refuse_crowded(file, sum(own["features"] for own in about.values()))
+        keys = {place: own["fid_column"] for place, own in about.items() if own["fid_column"].lower() != "fid"}
     # A KML document with no name gets the random one of pyogrio's copy, whose digits could pass for a size.
     named = ((place, Path(file).stem if _RANDOM_NAME.fullmatch(name) else name) for place, name in listed)
-    return [_read(source, only_name or name, layer=place) for place, name in named]
+    return [_read(source, only_name or name, place, keys.get(place)) for place, name in named]
 
 
-def _read(source: Path | bytes, name: str, **options: object) -> Content:
-    meta, ids, wkb, columns = pyogrio.raw.read(source, return_fids=True, datetime_as_string=True, **options)
+def _read(source: Path | bytes, name: str, layer: int, key: str | None) -> Content:
+    """`key` names a GeoPackage's primary key, which QGIS shows as a field and GDAL does not."""
+    meta, ids, wkb, columns = pyogrio.raw.read(source, layer, return_fids=True, datetime_as_string=True)
     values = [column.tolist() for column in columns]
     for field, kind, column, own in zip(meta["fields"], meta["dtypes"], columns, values, strict=True):
         # pyogrio turns whole numbers into floats if one is missing, and long cadastral codes then lose digits.
         if kind == "int64" and column.dtype.kind == "f" and (np.abs(column) >= _EXACT_IN_A_FLOAT).any():
             given = np.flatnonzero(np.isfinite(column))
-            (exact,) = pyogrio.raw.read(source, fids=ids[given], columns=[field], **options)[3]
+            (exact,) = pyogrio.raw.read(source, layer, fids=ids[given], columns=[field])[3]
             for row, value in zip(given, exact.tolist(), strict=True):
                 own[row] = value
-    rows = list(zip(*values, strict=True)) or [()] * len(ids)
-    return Content(name, list(meta["fields"]), rows, wkb, meta["crs"])
+    headers, values = ([*meta["fields"], key], [*values, ids.tolist()]) if key else (list(meta["fields"]), values)
+    return Content(name, headers, list(zip(*values, strict=True)) or [()] * len(ids), wkb, meta["crs"])
 
 
 def _archive(data: bytes, path: Path) -> list[Content]:
@@ -140,7 +145,6 @@ def _archive(data: bytes, path: Path) -> list[Content]:
 def _unpacked(data: bytes, file: str) -> dict[PurePosixPath, bytes]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        textfile.refuse_huge_archive(archive, file)
         wanted = {
             PurePosixPath(member.filename.replace("\\", "/")): member
             for member in sorted(archive.infolist(), key=lambda member: member.filename)
@@ -159,38 +163,22 @@ def _unpacked(data: bytes, file: str) -> dict[PurePosixPath, bytes]:
 
 
 def _shapefile(parts: Mapping[str, bytes], shown: str) -> Content:
-    """Its text is read byte for byte and decoded here, since the declared code page is often absent or wrong."""
-    main = ".shp" if ".shp" in parts else ".dbf"
-    if main == ".shp":
-        if missing := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
-            raise InputError(error("shapefile-incomplete", missing, file=shown))
-        if not whole.is_whole_shapefile(parts[".shp"], parts[".shx"], parts[".dbf"]):
-            raise InputError(error("shapefile-damaged", file=shown))
-        limits.refuse_crowded(shown, len(parts[".shx"]) // 8)
-    elif not whole.is_whole_dbf(parts[main]):
-        raise DataSourceError
-    options = {"encoding": "ISO-8859-1", "read_geometry": main == ".shp", "ADJUST_TYPE": "YES"}
+    if missing := [suffix for suffix in (".shx", ".dbf") if suffix not in parts]:
+        raise InputError(error("shapefile-incomplete", missing, file=shown))
+    if not whole.is_whole_shapefile(parts[".shp"], parts[".shx"], parts[".dbf"]):
+        raise InputError(error("shapefile-damaged", file=shown))
+    limits.refuse_crowded(shown, len(parts[".shx"]) // 8)
+    table = dbase.read_records(parts[".dbf"], parts.get(".cpg", b""), shown)
     system = textfile.text_of(parts.get(".prj", b"")).strip()
-    with _copies({**parts, ".prj": system.encode()}) as copy:
+    with _copies({".shp": parts[".shp"], ".shx": parts[".shx"], ".prj": system.encode()}) as copy:
         try:
-            content = _read(copy.with_suffix(main), Path(shown).stem, **options)
+            meta, _, wkb, _ = pyogrio.raw.read(copy.with_suffix(".shp"))
         except _FAILURES:
             copy.with_suffix(".prj").unlink()
-            content = _read(copy.with_suffix(main), Path(shown).stem, **options)
+            meta, _, wkb, _ = pyogrio.raw.read(copy.with_suffix(".shp"))
+    if len(wkb) != len(table.rows):
+        raise InputError(error("shapefile-damaged", file=shown))
     # A system that GDAL cannot read is refused later, unless the study gives one. ArcGIS's "unknown" is in braces.
-    crs = content.crs or (None if re.fullmatch(r"(\{[-\w]+\})?", system) else system)
-    texts = {value for row in [content.headers, *content.rows] for value in row if isinstance(value, str)}
-    raw = {text: text.encode("latin-1", "replace") for text in texts if not text.isascii()}
-    encoding = _declared(parts.get(".cpg", b"")) or textfile.code_page(b"\n".join(sorted(raw.values())))
-    decoded: dict[Any, Any] = {text: textfile.decode(data, encoding) for text, data in raw.items()}
-    rows = [tuple(decoded.get(value, value) for value in row) for row in content.rows] if decoded else content.rows
-    return Content(content.name, [decoded.get(name, name) for name in content.headers], rows, content.wkb, crs)
-
-
-def _declared(cpg: bytes) -> str | None:
-    name = textfile.text_of(cpg).upper().removeprefix("ANSI").strip()
-    try:
-        codec = codecs.lookup(f"cp{name}" if name.isdecimal() else name).name
-    except (LookupError, ValueError):
-        return None
-    return codec if codec.startswith(("cp", "iso", "gb", "big", "mac")) else None
+    crs = meta["crs"] or (None if re.fullmatch(r"(\{[-\w]+\})?", system) else system)
+    kept = [place for place, row in enumerate(table.rows) if row is not None]
+    return Content(Path(shown).stem, table.headers, [table.rows[place] or () for place in kept], wkb[kept], crs)

@@ -17,7 +17,7 @@ import shapely
 from ezdxf.addons.r12writer import r12writer
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from remanso._internal.inputs.gdal import gdal_option
+from remanso._internal.inputs.gdal import gdal_options
 
 Layer = tuple[str, Sequence[Any], Mapping[str, Sequence[object]]]
 """The kind of shape, the shapes, and the fields."""
@@ -31,7 +31,7 @@ def geopackage(layers: Mapping[str, Layer], crs: str | None) -> bytes:
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(folder, "layers.gpkg")
-        with gdal_option("OGR_CURRENT_DATE", _FIXED_DATE):
+        with gdal_options({"OGR_CURRENT_DATE": _FIXED_DATE}):
             for name, (shape, shapes, fields) in layers.items():
                 if len(shapes):
                     columns = [

@@ -23,6 +23,7 @@ from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 
 DRAWINGS = (".dxf", ".dwg")
+_OF_KML = (".kml", ".kmz", ".zip")
 _KML_OWN = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 _BALLOON_ROW = re.compile(r"<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>", re.IGNORECASE)
 
@@ -113,10 +114,13 @@ def _read(path: Path) -> GeoFile:
 
 def _layer(content: gdal.Content, path: Path, has_others: bool) -> Layer:
     headers, rows = content.headers, content.rows
-    if path.suffix.lower() in (".kml", ".kmz"):
-        headers, rows = _with_balloons(headers, rows)
     with np.errstate(invalid="ignore"):
         shapes = shapely.from_wkb(content.wkb, on_invalid="ignore")
+    if "altitudeMode" in headers and path.suffix.lower() in _OF_KML:
+        # Such a Z is a height above the ground, and no elevation.
+        is_raised = [str(row[headers.index("altitudeMode")]).startswith("relative") for row in rows]
+        shapes[is_raised] = shapely.force_2d(shapes[is_raised])
+        headers, rows = _with_balloons(headers, rows)
     refuse_crowded(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
     records = [(line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1)]
     xy, owner = shapely.get_coordinates(shapes, return_index=True)

@@ -7,6 +7,7 @@ import re
 
 from remanso._internal import textfile
 from remanso._internal.findings import InputError, error
+from remanso._internal.inputs.geo.kml_folders import named_by_path
 from remanso._internal.inputs.geo.limits import refuse_crowded
 
 _GEOJSON_TYPES = re.compile(
@@ -19,13 +20,18 @@ _PAIR = f"{_NUMBER}{_COMMA}{_NUMBER}"
 _PLACE = rf"{_PAIR}(?:{_COMMA}{_NUMBER})?+(?:\s*+,(?=\s|$|[-+]?\d++\.)|(?=\s|$))"
 _PLACES = re.compile(rf"(?:\s*+{_PLACE})*+\s*+", re.ASCII)
 _COORDINATES = re.compile(r"<(?:\w+:)?coordinates>([^<]*)")
+_TYPED_FIELD = re.compile(
+    r"<(?:\w+:)?SimpleData(\s[^<>]*?)(?:/>|>((?:[^<]++|<!\[CDATA\[.*?\]\]>)*+)</[^<>]*>)", re.DOTALL
+)
+_SCHEMA = re.compile(r"</?(?:\w+:)?(?:SchemaData|Schema|SimpleField)\b[^<>]*>")
+_MOST_DIGITS = 18
 
 
 def geojson(data: bytes, file: str) -> bytes:
     text = textfile.text_of(data)
     refuse_crowded(file, text.count('"Feature"'), text.count("[") - text.count('"coordinates"'))
     try:
-        content = json.loads(text, strict=False)
+        content = json.loads(text, strict=False, parse_int=_whole_number)
     except (ValueError, RecursionError) as failure:
         raise InputError(error("layer-unreadable", file=file, line=getattr(failure, "lineno", None))) from None
     if not isinstance(content, dict) or not _GEOJSON_TYPES.fullmatch(str(content.get("type"))):
@@ -37,6 +43,11 @@ def geojson(data: bytes, file: str) -> bytes:
     if isinstance(content.get("crs"), dict) and str(content["crs"].get("type")).lower() not in ("name", "epsg"):
         del content["crs"]
     return json.dumps({"type": content["type"], **content}).encode("ascii")
+
+
+def _whole_number(digits: str) -> int | str:
+    """GDAL would round a long cadastral code."""
+    return int(digits) if len(digits) <= _MOST_DIGITS else digits
 
 
 def kml(data: bytes, file: str) -> bytes:
@@ -52,4 +63,9 @@ def kml(data: bytes, file: str) -> bytes:
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip()
     if "<kml" not in text[:2000]:
         raise InputError(error("layer-unreadable", file=file))
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + text.encode("utf-8")
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + named_by_path(_untyped(text)).encode("utf-8")
+
+
+def _untyped(text: str) -> str:
+    """GDAL would drop a field that no schema declares, and in a numeric one cut "2,5" to 2 and read a blank as 0."""
+    return _TYPED_FIELD.sub(r"<Data\1><value>\2</value></Data>", _SCHEMA.sub("", text))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rasterio.errors import CRSError, RasterioError
 from rasterio.windows import Window
 
+from remanso._internal import textfile
 from remanso._internal.arrays import Floats, Ints
 from remanso._internal.findings import Finding, InputError, assumption, error, note
 from remanso._internal.inputs.geo import limits, whole
@@ -32,6 +34,7 @@ _TILE, _PATCH = 512, 6
 _POINTS_AT_ONCE = 100_000
 _FEET = re.compile(r"f(oo|ee)?t|^pies?$")
 """GDAL passes on any spelling, such as "US survey foot" and "Foot_US"."""
+_SRTM_CORNER = re.compile(r"(?i)[ns]\d{2}[ew]\d{3}(?!\d)")
 _LEAST_SPIKE_M, _SPIKE_SPREADS = 6.0, 4.0
 _ABOVE_SHORE_M = 10.0
 _FEWEST_FOR_A_PLANE = 8
@@ -131,9 +134,31 @@ def _refuse_broken(dataset: Any, path: Path) -> None:
 def _fits_its_header(dataset: Any, path: Path) -> bool:
     """A BIL is bare cells, so its size is the only sign of a header that is not its own."""
     header = b"".join(Path(at).read_bytes() for at in dataset.files if at.lower().endswith(".hdr"))
+    if not re.search(rb"(?i)byteorder", header):
+        # GDAL would take one order, and ArcGIS the other.
+        raise InputError(error("byte-order-missing", file=str(path)))
     skipped = sum(map(int, re.findall(rb"(?i)skipbytes\s+(\d{1,12})", header)))
     cell_bytes = dataset.count * np.dtype(dataset.dtypes[0]).itemsize
     return bool(0 <= path.stat().st_size - skipped - dataset.width * dataset.height * cell_bytes < dataset.height)
+
+
+@contextmanager
+def _named_tile(path: Path) -> Iterator[Path]:
+    """Only its name says where an SRTM tile lies, and GDAL takes none that a browser has added "(1)" to."""
+    if not (corner := _SRTM_CORNER.search(path.stem)):
+        raise InputError(error("tile-renamed", file=str(path)))
+    if corner[0] == path.stem:
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="remanso-") as folder:
+        (copy := Path(folder, f"{corner[0]}.hgt")).write_bytes(textfile.read_bytes(path))
+        yield copy
+
+
+_AS_GDAL_NEEDS: dict[str, Callable[[Path], AbstractContextManager[Path]]] = {
+    "AAIGrid": plain_grid,
+    "SRTMHGT": _named_tile,
+}
 
 
 @contextmanager
@@ -143,7 +168,7 @@ def _opened(path: Path) -> Iterator[Any]:
         with path.open("rb") as file:
             if driver in _IS_WHOLE and not _IS_WHOLE[driver](file):
                 raise RasterioError
-        with warnings.catch_warnings(), plain_grid(path) if driver == "AAIGrid" else nullcontext(path) as plain:
+        with warnings.catch_warnings(), _AS_GDAL_NEEDS.get(driver, nullcontext)(path) as plain:
             warnings.simplefilter("ignore")
             with rasterio.Env(), rasterio.open(plain.absolute(), driver=driver) as dataset:
                 yield dataset

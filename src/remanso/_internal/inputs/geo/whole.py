@@ -9,6 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
+from remanso._internal.inputs.tables import dbase
+
 _SHAPEFILE_HEADER = 100
 _DICTIONARY, _LONGEST_DICTIONARY = re.compile(rb"[\1-\x7f]+?(,\.|\0)"), 100_000
 _TIFF_ITEM_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
@@ -21,7 +23,7 @@ def is_whole_shapefile(shp: bytes, shx: bytes, dbf: bytes) -> bool:
     if min(len(shp), len(shx)) < _SHAPEFILE_HEADER or any(len(at) < _declared_bytes(at) for at in (shp, shx)):
         return False
     count = (_declared_bytes(shx) - _SHAPEFILE_HEADER) // 8
-    if not is_whole_dbf(dbf) or count != int.from_bytes(dbf[4:8], "little"):
+    if not dbase.is_whole(dbf) or count != int.from_bytes(dbf[4:8], "little"):
         return False
     index = 2 * np.frombuffer(shx, ">u4", 2 * count, _SHAPEFILE_HEADER).reshape(-1, 2).astype(np.int64)
     start, size = index[index[:, 0] > 0].T
@@ -29,12 +31,6 @@ def is_whole_shapefile(shp: bytes, shx: bytes, dbf: bytes) -> bool:
         return False
     # A download that stopped may be filled up with zeros.
     return bool(np.frombuffer(shp, np.uint8)[start[:, None] + np.arange(8)].any(axis=1).all())
-
-
-def is_whole_dbf(dbf: bytes) -> bool:
-    """GDAL can crash on one that is not."""
-    rows, header, row = struct.unpack("<4xIHH", dbf[:12].ljust(12, b"\xff"))
-    return bool(row and len(dbf) >= header + rows * row)
 
 
 def _declared_bytes(part: bytes) -> int:

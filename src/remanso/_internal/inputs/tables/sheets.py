@@ -8,7 +8,7 @@ from pathlib import Path
 
 from remanso._internal import textfile
 from remanso._internal.findings import InputError, error
-from remanso._internal.inputs.tables import workbooks
+from remanso._internal.inputs.tables import dbase, workbooks
 from remanso._internal.inputs.tables.cells import Record, cell_of
 from remanso._internal.inputs.tables.delimited import delimited, is_cut_off, separators
 from remanso._internal.inputs.tables.markup import is_markup, marked_up_tables
@@ -30,10 +30,8 @@ def readings(path: Path) -> Iterator[list[Sheet]]:
     """The ways to read a file, likeliest first. Only a text file has more than one: one for each separator."""
     data = textfile.read_bytes(path)
     if path.suffix.lower() == ".dbf":
-        from remanso._internal.inputs.gdal import read_vector
-
-        (content,) = read_vector(path, with_shapes=False)
-        return iter([[Sheet("", _records([content.headers, *content.rows]))]])
+        table = dbase.read_records(data, dbase.parts_beside(path, [".cpg"]).get(".cpg", b""), str(path))
+        return iter([[Sheet("", _records([table.headers, *(row or () for row in table.rows)]))]])
     return readings_of(data, str(path))
 
 
