@@ -58,13 +58,21 @@ def no_documents(monkeypatch):
 
 
 @pytest.fixture
-def quick(monkeypatch, no_documents):
-    """A short search, no charts and empty documents, for tests of something else."""
+def no_charts(monkeypatch, no_documents):
+    monkeypatch.setattr("remanso._internal.report.svg.Easel.svg", lambda *_: "")
+
+
+@pytest.fixture
+def short_search(monkeypatch):
     from remanso._internal.design import effort
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
-    monkeypatch.setattr("remanso._internal.report.svg.Easel.svg", lambda *_: "")
+
+
+@pytest.fixture
+def quick(short_search, no_charts):
+    """A short search, no charts and empty documents, for tests of something else."""
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ TYPICAL = [0.49, 0.30, 0.23, 0.22, 0.25, 0.38, 0.78, 1.09, 1.29, 1.44, 1.51, 1.5
 
 
 @pytest.fixture
-def baseline(save, tmp_path):
+def baseline(no_charts, save, tmp_path):
     def make(text, **options):
         study = remanso.study(save(text), max_valves=0, max_closures=0, out=tmp_path / "out", **options)
         return study, witness.assert_valid(tmp_path / "out")[0]

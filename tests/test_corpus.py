@@ -22,6 +22,13 @@ STUDIED = [
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the corpus's checker loads a Linux library")
 
 
+@pytest.fixture(autouse=True)
+def one_day_of_water_age(monkeypatch):
+    """The checker does not judge it, and ten days of it take longer than the search."""
+    for name in ("_DAYS_WITH_TANKS", "_DAYS_WITHOUT_TANKS"):
+        monkeypatch.setattr(f"remanso._internal.engine.age.{name}", 1)
+
+
 @pytest.fixture(scope="session")
 def judge(corpus):
     spec = importlib.util.spec_from_file_location("check_plan", corpus / "check_plan.py")
@@ -45,7 +52,7 @@ def test_cases(quick, corpus, judge, tmp_path, name):
 
 
 @pytest.mark.parametrize(("name", "pressure", "best"), [("jowitt-xu", 30, 11.88), ("pescara", 15, 37.70)])
-def test_two_valves_save_what_an_exhaustive_search_does(corpus, judge, tmp_path, name, pressure, best):
+def test_two_valves_save_what_an_exhaustive_search_does(no_charts, corpus, judge, tmp_path, name, pressure, best):
     limits = {"min_pressure": pressure, "max_valves": 2, "max_closures": 0}
     remanso.study(corpus / "cases" / f"{name}.inp", objective="leakage", out=tmp_path, **limits)
     assert judge(tmp_path, **limits)["saving"] == pytest.approx(best, abs=0.05)

@@ -134,7 +134,7 @@ def test_a_pump_given_in_kilowatts_lifts_what_physics_says(save):
 @pytest.mark.parametrize(
     ("second_inlet", "code"), [("", "tanks-overflow"), ("P5 R D 10 50 130\nP6 D T 900 50 130", "tank-link-split")]
 )
-def test_a_tank_filled_straight_from_a_reservoir_runs_alike_in_2_2(second_inlet, code, save, tmp_path):
+def test_a_tank_filled_straight_from_a_reservoir_runs_alike_in_2_2(no_charts, second_inlet, code, save, tmp_path):
     pipes = f"P0 R T 900 200 130\nP1 T A 500 250 130\nP2 A B 800 200 130\nP3 B C 900 150 130\n{second_inlet}"
     model = save(
         line(reservoirs="R 120", tanks="T 95 3 0 4 12", pipes=pipes, more_junctions="D 90 0" if second_inlet else "")

@@ -146,7 +146,7 @@ def test_leaks_that_epanet_has_not_converged_on_are_refused():
         make_baseline(read(in_inches)[0], None, None, read_options({})[0].daily_curve)
 
 
-def test_leaks_that_a_coarse_accuracy_leaves_unsolved_are_solved_again(save, tmp_path, no_documents):
+def test_leaks_that_a_coarse_accuracy_leaves_unsolved_are_solved_again(save, tmp_path, no_charts):
     text = line(
         emitters="A 0.2\nB 0.2\nC 0.2",
         more_options="Accuracy 0.1\nEmitter Exponent 0.5",

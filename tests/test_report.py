@@ -11,7 +11,7 @@ HOSTILE = "</script><img/src=x>$_{a}$"
 
 
 @pytest.fixture
-def opened(browser, save, no_documents, tmp_path):
+def opened(browser, save, short_search, no_documents, tmp_path):
     """Studies a model and opens its report offline. Any script error or request fails the test."""
     context, faults = browser.new_context(offline=True, viewport={"width": 1280, "height": 900}), []
 

@@ -56,7 +56,7 @@ def test_a_larger_budget_never_saves_less(planned, more):
     assert grid[-1, -1] < grid[0, 0]
 
 
-def test_the_number_of_cores_changes_nothing(save, monkeypatch, tmp_path):
+def test_the_number_of_cores_changes_nothing(no_charts, save, monkeypatch, tmp_path):
     monkeypatch.setattr("remanso._internal.design.crew._WORTH_SHARING", 0)
     model, results = save(hillside(side=4, tanks="T 2085 3 0 12 14", pipes="PT N3_0 T 300 80 130")), []
     for cores in "13":

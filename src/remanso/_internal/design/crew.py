@@ -105,11 +105,23 @@ def workers_for(baseline: Hydraulics, brief: Brief, cores: int) -> int:
 
 def finish(work: Coroutine[Any, Any, _Result]) -> _Result:
     """Run to the end, also where a notebook or a server already has an event loop."""
+    results: list[_Result] = []
+
+    async def keep_result() -> None:
+        # asyncio.run formats what its task returns as text, which for a plan with all its runs takes seconds.
+        results.append(await work)
+
+    if _has_event_loop():
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, keep_result()).result()
+    else:
+        asyncio.run(keep_result())
+    return results[0]
+
+
+def _has_event_loop() -> bool:
     try:
         asyncio.get_running_loop()
     except RuntimeError:
-        pass
-    else:
-        with ThreadPoolExecutor(1) as thread:
-            return thread.submit(asyncio.run, work).result()
-    return asyncio.run(work)
+        return False
+    return True
