@@ -18,6 +18,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The long ones first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: "page" not in getattr(item, "fixturenames", ()))
+
+
 @pytest.fixture(autouse=True)
 def english_system(monkeypatch):
     monkeypatch.setenv("LC_ALL", "en_US.UTF-8")

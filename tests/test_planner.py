@@ -176,3 +176,21 @@ def test_a_linear_step_equals_the_whole_programme(seed, count):
     step = best_step(cost, effect, margin, np.full(count, -20.0), np.full(count, 5.0))
     assert cost @ step.change == approx(linprog(cost, A_ub=-effect, b_ub=margin, bounds=(-20, 5)).fun, abs=1e-3)
     assert step.shortfall < 1e-3
+
+
+def test_mains_beyond_the_largest_valve_are_named_and_the_branches_get_the_stations(planned):
+    pipes = "P1 R A 500 1400 130\nP2 A B 800 1200 130\nP3 B C 300 400 130"
+    study, *_ = planned(line(junctions="A 84 5\nB 80 1200\nC 30 60", pipes=pipes), max_valves=1, losses="15%")
+    assert [station.link for station in study.stations] == ["P3"]
+    assert next(item for item in study.findings if item.code == "mains-beyond-catalogue").elements == ("P1", "P2")
+
+
+def test_a_fire_is_solved_as_closely_beside_vast_flows_as_by_itself():
+    vast = {"reservoirs": "X 3000\nY 2000", "pipes": "XY X Y 1000 3000 130"}
+    pressures = []
+    for text in (hillside(), hillside(**vast)):
+        run = simulate(read(text)[0])
+        fires = [Load(run.peak_step, 1.0, hydrant, 0.008) for hydrant in (35, 5, 30)]
+        with Solver(run) as solver:
+            pressures.append(solver.solve(Plan(), fires).pressure_m[:, :36])
+    assert pressures[1] == approx(pressures[0], abs=0.03)

@@ -18,8 +18,9 @@ from remanso._internal.inputs.supply.sections import Sections
 from remanso._internal.inputs.supply.tank import TankFacts, plain_tank
 from remanso._internal.supply.demand import Forecast, Modelled, forecast, use_factor
 from remanso._internal.supply.occasions import KEPT_OF_A_WEAK_HYDRANT, Occasions
+from remanso._internal.supply.probe import Probe
 from remanso._internal.supply.reinforcing import Reinforcement, reinforcement
-from remanso._internal.supply.scenarios import Hydrant, Probe, Scenario, compliance
+from remanso._internal.supply.scenarios import Hydrant, Scenario, compliance
 from remanso._internal.supply.storage import Draw, Storage, own_draws, storage
 from remanso._internal.supply.tank_zones import TankZone, tank_zones
 from remanso._internal.supply.washouts import SlowPipes, slow_pipes
@@ -92,7 +93,7 @@ def scenarios(
 ) -> Scenarios:
     safety, limits = options.safety, options.limits
     with (
-        Probe(baseline, baseline, list(range(len(node_of))), safety.fire_pressure_m) as before,
+        Probe.today(baseline, safety.fire_pressure_m) as before,
         Probe(baseline, proposal, node_of, safety.fire_pressure_m) as after,
     ):
         rows, hydrants = compliance(occasions, before, after, limits, cores)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from remanso._internal.design.sizing import Hardware
+from remanso._internal.design.sizing import Hardware, most_m3s
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.catalogue import Catalogue
 from remanso._internal.inputs.options import Control
@@ -46,6 +47,10 @@ class Brief:
     def least_drop_m(self) -> float:
         """Across a new PRV, with a little to spare for the rounding of its setting."""
         return min(size.min_drop_m for size in self.catalogue) + 0.15 if self.must_be_buildable else 0.0
+
+    @property
+    def most_station_m3s(self) -> float:
+        return max(map(most_m3s, self.catalogue)) if self.must_be_buildable else math.inf
 
     @property
     def least_setting_m(self) -> float:

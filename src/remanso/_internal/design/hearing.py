@@ -55,7 +55,7 @@ def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraul
     """The verdict of the fires and the future demand alone, and the stations that all the loads call for."""
     baseline = bench.baseline
     at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
-    ordeal = bench.stresses.undergo(at_peak, bench.stresses.every(baseline.peak_step))
+    ordeal = bench.stresses.at_peak(at_peak, baseline.peak_step)
     duties = [duty_in_run(run, valve) for valve in planned.valves]
     at_night = plan.held_at(int(baseline.time_s[baseline.night_step]), bench.network.times.clock_start_s)
     quiet = bench.solver.solve(at_night, bench.brief.nights) if bench.brief.nights and plan.sites else None

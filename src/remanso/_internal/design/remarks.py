@@ -14,12 +14,12 @@ from remanso._internal.design.stations import duty_in_run
 from remanso._internal.findings import Finding, assumption, note, warning
 from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.options import Control
-from remanso._internal.units import SECONDS_PER_DAY
+from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     explain = _hardware_remarks if outcome.chosen.plan.changes_hydraulics else _what_stands_in_the_way
-    kinds = (_choice_remarks, explain, _safety_remarks, _sector_remarks)
+    kinds = (_choice_remarks, explain, _catalogue_remarks, _safety_remarks, _sector_remarks)
     return [finding for kind in kinds for finding in kind(outcome, brief)]
 
 
@@ -38,6 +38,16 @@ def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     if any(programme.curve for programme in plan.programmes.values()):
         found.append(assumption("curve-written-by-time"))
     return found
+
+
+def _catalogue_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+    baseline, most_m3s = outcome.rules.baseline, brief.most_station_m3s
+    links = baseline.network.links
+    flow_m3s = np.abs(baseline.flow_m3s).max(axis=0) * links.is_pipe
+    if not brief.max_valves or brief.wishes.is_whole_plan or flow_m3s.max() <= most_m3s:
+        return []
+    mains = np.argsort(-flow_m3s.round(4), kind="stable")[: (flow_m3s > most_m3s).sum()]
+    return [warning("mains-beyond-catalogue", links.named(mains), flow=flow_m3s.max() / LPS, most=most_m3s / LPS)]
 
 
 def _safety_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:

@@ -72,6 +72,10 @@ class Duty:
         )
 
 
+def most_m3s(size: Size) -> float:
+    return size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2
+
+
 class _Table:
     """Sizes as columns, from the smallest, so that all are tried against a duty at once."""
 
@@ -79,9 +83,7 @@ class _Table:
         self.sizes = sorted(sizes, key=lambda size: size.dn_mm)
         self.dn_mm = np.array([size.dn_mm for size in self.sizes])
         self._kv = np.array([[size.kv_m3h_bar] for size in self.sizes])
-        self._most_m3s = np.array(
-            [[size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2] for size in self.sizes]
-        )
+        self._most_m3s = np.array([[most_m3s(size)] for size in self.sizes])
         self._min_drop_m = np.array([size.min_drop_m for size in self.sizes])
         self._least_sigma = np.array([size.sigma_bands[2 if size.offers_trim else 1] for size in self.sizes])
         self._curved = [(row, size.stroke_curve) for row, size in enumerate(self.sizes) if size.stroke_curve]

@@ -33,8 +33,16 @@ class Ordeal:
 class Stresses:
     def __init__(self, brief: Brief, solver: Solver, today: Today) -> None:
         self._brief, self._solver, self._today = brief, solver, today
+        self._last: tuple[object, Ordeal] | None = None
 
-    def every(self, step: int) -> list[Load]:
+    def at_peak(self, plan: Plan, step: int) -> Ordeal:
+        """Under every fire and future demand. A plan's kinds of control often share their settings at peak hour."""
+        key = plan.layout, dict(plan.settings_m), step
+        if self._last is None or self._last[0] != key:
+            self._last = key, self.undergo(plan, self._every(step))
+        return self._last[1]
+
+    def _every(self, step: int) -> list[Load]:
         loads = [Load(step, factor) for factor in self._brief.peak_factors] + fires(self._brief, step)
         return [load for load in loads if self._today.pressure_m(load) is not None]
 

@@ -11,6 +11,8 @@ from remanso._internal.design.zone_moves import Move
 _ALIKE = 0.9995
 _FLOWING_M3S = 1e-5
 _SECOND_FEEDS = 4
+_THROTTLED_TIMES = 2.5
+"""A valve on a loop sends water the other way, so its main may now carry this many times what it can pass."""
 
 
 def lone_valve_moves(now: Situation, examined: int) -> list[Move]:
@@ -18,6 +20,7 @@ def lone_valve_moves(now: Situation, examined: int) -> list[Move]:
     trial, count = now.trial, len(now.network.nodes)
     sensitivity, weight = trial.sensitivity, trial.bounds.weight
     usable = now.can_hold_valve & now.is_open & (np.abs(now.mean_flow_m3s) > _FLOWING_M3S)
+    usable &= np.abs(now.flow_m3s).max(axis=0) < _THROTTLED_TIMES * now.brief.most_station_m3s
     direction = np.sign(now.mean_flow_m3s) * usable
     conductance = sensitivity.conductance[:, : len(usable)]
     plain_worth = sensitivity.worth_of_flow(weight[:, None] * sensitivity.leak_slope)[:, : len(usable)]

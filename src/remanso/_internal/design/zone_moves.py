@@ -24,6 +24,8 @@ _GATE_DISCOUNT = 0.4
 _LEAST_SPARE_M = 1.0
 _ZONES_PER_CUT, _ZONES_PER_LEVEL = 3, 7
 _MOST_FEEDS = 5
+_LEFT_OF_PEAK = 0.8
+"""The least of its peak flow that a zone still draws once it leaks less."""
 _STRAINING_MS, _PASSING_SHARE = 2.2, 0.08
 """A feed this fast, or this share of the supply passing through a zone, halves what the zone tends to save."""
 
@@ -129,7 +131,8 @@ def _feedings(now: Situation, zone: Mask) -> Iterator[Move]:
         area_m2 = np.pi / 4 * float((links.diameter_m[edge[feeds]] ** 2).sum())
         extra_m3s = max(demand_m3s - float(inflow[:, feeds].sum(axis=1).max()), 0)
         speed_ms = demand_m3s / area_m2 if extra_m3s and len(feeds) and not fed_already else 0.0
-        if speed_ms > 2 * _STRAINING_MS or not now.can_close[closing].all():
+        is_too_much = _LEFT_OF_PEAK * demand_m3s > max(len(feeds), 1) * now.brief.most_station_m3s and not fed_already
+        if speed_ms > 2 * _STRAINING_MS or is_too_much or not now.can_close[closing].all():
             continue
         plan: Plan | None = now.plan.changed(close=closing.tolist())
         for feed in feeds:

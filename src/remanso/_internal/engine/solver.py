@@ -27,6 +27,7 @@ from remanso._internal.network.plan import Plan, Site
 _ACCURACY = 3e-4
 _USABLE_ERROR = 5e-3
 _TRIALS = 40
+_SETTLED_IN_A_FIRE_M3S = 2e-4
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class Solver:
         self._project.call("addpattern", self._steady_pattern)
         self._fire_demand: dict[int, int] = {}
         self._load = Load(0)
+        self._own_flow_change = fields.option(inp, 0.0, "FLOWCHANGE")
 
     def __enter__(self) -> Self:
         return self
@@ -120,8 +122,10 @@ class Solver:
         valve_of = {site.link: len(self._network.links) + place for place, site in enumerate(plan.sites)}
         for link, setting_m in {**self._own_settings_m, **plan.settings_m}.items():
             project.set_link(valve_of.get(link, link), LinkValue.SETTING, setting_m / scales.pressure_m)
-        tables = []
+        tables: list[list[Floats]] = []
         for load in loads:
+            follows_fire = (warm or bool(tables)) and self._load.hydrant is not None
+            self._mind_every_pipe(follows_fire or load.hydrant is not None)
             self._go_to(load.step)
             self._draw(load)
             if not self._converges():
@@ -149,6 +153,11 @@ class Solver:
         """These pipes keep their new diameters from here on."""
         for link, diameter_m in diameters_m.items():
             self._project.set_link(link, LinkValue.DIAMETER, diameter_m / self._network.scales.diameter_m)
+
+    def _mind_every_pipe(self, is_needed: bool) -> None:
+        """EPANET's accuracy is of the sum of all flows, in which a large network's fire does not show."""
+        change = _SETTLED_IN_A_FIRE_M3S / self._network.scales.flow_m3s if is_needed else self._own_flow_change
+        self._project.call("setoption", Option.FLOW_CHANGE, ctypes.c_double(change))
 
     def _converges(self) -> bool:
         try:

@@ -26,6 +26,7 @@ class Option(IntEnum):
     ACCURACY = 1
     TOLERANCE = 2
     DEMAND_MULTIPLIER = 4
+    FLOW_CHANGE = 6
     EXTRA_TRIALS = 14
 
 

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import islice
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.arrays import Floats, Ints, Mask
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.engine.solver import Load
 from remanso._internal.formulas.friction import friction_slope
 from remanso._internal.inputs.safety import Safety
 from remanso._internal.network.model import Network, Status
-from remanso._internal.network.plan import Plan
 from remanso._internal.network.topology import adjacency
+from remanso._internal.supply.probe import Probe
 
-SLACK_M, UNSOLVED_M = 0.05, -1e3
 KEPT_OF_A_WEAK_HYDRANT = 0.5
 """One that cannot give the fire flow must keep this share of what it can give."""
-_MOST_FIRE_M3S = 0.5
 _SAME_LOAD = 0.01
 _AREAS, _TRIES_IN_AN_AREA = 40, 4
 _ELEVATION_WEIGHT = 25
@@ -51,17 +46,6 @@ class Occasions:
         return max(self.horizons, key=lambda horizon: horizon.peak.demand_factor)
 
 
-def fire_margin_m(pressure_m: Floats, calm_m: Floats, load: Load, least_m: float) -> float:
-    """To spare at the hydrant, or at the junction that the fire takes nearest to zero. `calm_m` is with no fire."""
-    at_risk = calm_m > 1
-    return float(min(pressure_m[load.hydrant] - least_m, pressure_m[at_risk].min(initial=np.inf)))
-
-
-def calm_pressures_m(pressure_m: Floats, run: Hydraulics, step: int) -> Floats:
-    """Zero for the nodes that no fire rule is for."""
-    return np.where(run.network.is_surveyed & run.supplied[step], pressure_m, 0.0)
-
-
 def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -> Occasions:
     """A code's factor is of the mean demand, and is not used where the model's own day is harder."""
     use, peak, night = baseline.total_use_m3s, baseline.peak_step, baseline.night_step
@@ -86,10 +70,9 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -
 
     def first_met(area: list[int], among: list[Horizon]) -> list[Load]:
         loads = (fire(node, horizon) for node in area for horizon in among)
-        return list(islice((load for load in loads if spare_m(load) > -SLACK_M), 1))
+        return list(islice(filter(today.withstands, loads), 1))
 
-    with Solver(baseline) as solver:
-        spare_m = _Fires(solver, baseline, safety.fire_pressure_m).spare_m
+    with Probe.today(baseline, safety.fire_pressure_m) as today:
         if safety.fires > 1:
             # A second fire at a place that fails by itself would fail every other place with it.
             sound = [load.hydrant for area in areas for load in first_met(area, by_hardness[:1])]
@@ -103,7 +86,7 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -
             binding = [load for area in areas for load in first_met(area, by_hardness)]
             met = {load.hydrant for load in binding}
             for load in (fire(area[0], by_hardness[0]) for area in areas if area[0] not in met):
-                if kept := round(KEPT_OF_A_WEAK_HYDRANT * available_m3s(load, spare_m), 4):
+                if kept := round(KEPT_OF_A_WEAK_HYDRANT * today.available_m3s(load), 4):
                     binding.append(replace(load, fire_m3s=kept, also_m3s=load.fire_m3s))
     places = dict.fromkeys([*(area[0] for area in areas), *(load.hydrant or 0 for load in binding)])
     burning = tuple(replace(at, fires=tuple(fire(node, at) for node in places)) for at in horizons)
@@ -113,40 +96,6 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -
 def _rounded(factor: float) -> float:
     """As it can be typed into EPANET."""
     return 1.0 if abs(factor - 1) < _SAME_LOAD / 10 else round(float(factor), 3)
-
-
-class _Fires:
-    """Today's network, at one fire after another. Each goes on from the last, which takes a third of the time."""
-
-    def __init__(self, solver: Solver, baseline: Hydraulics, least_m: float) -> None:
-        self._solver, self._baseline, self._least_m = solver, baseline, least_m
-        self._calm_m, self._is_warm = cache(self._pressure_m), False
-
-    def _pressure_m(self, load: Load) -> Floats | None:
-        solved = self._solver.solve(Plan(), [load], warm=self._is_warm)
-        self._is_warm = solved is not None
-        return solved.pressure_m[0] if solved else None
-
-    def spare_m(self, load: Load) -> float:
-        calm_m, burning_m = self._calm_m(Load(load.step, load.demand_factor)), self._pressure_m(load)
-        if calm_m is None or burning_m is None:
-            return UNSOLVED_M
-        return fire_margin_m(burning_m, calm_pressures_m(calm_m, self._baseline, load.step), load, self._least_m)
-
-
-def available_m3s(load: Load, spare_m: Callable[[Load], float]) -> float:
-    """The flow at which the fire leaves nothing to spare, while any others burn as they do."""
-
-    @cache
-    def spare(flow: float) -> float:
-        return spare_m(replace(load, fire_m3s=flow, also_m3s=load.fire_m3s))
-
-    low, high = 0.0, load.fire_m3s
-    while spare(high) > 0:
-        if high >= _MOST_FIRE_M3S:
-            return _MOST_FIRE_M3S
-        low, high = high, min(3 * high, _MOST_FIRE_M3S)
-    return float(brentq(spare, low, high, xtol=2e-5)) if spare(low) > 0 else 0.0
 
 
 def _pipe_distances(network: Network, origins: Ints | list[int]) -> Floats:

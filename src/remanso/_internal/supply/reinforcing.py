@@ -14,8 +14,8 @@ from remanso._internal.arrays import Floats, Mask
 from remanso._internal.engine.sensitivity import Sensitivity
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.pipe_sizes import PipeSizes
-from remanso._internal.supply.occasions import SLACK_M, Horizon
-from remanso._internal.supply.scenarios import Probe
+from remanso._internal.supply.occasions import Horizon
+from remanso._internal.supply.probe import SLACK_M, Probe
 
 _MOST_ROUNDS, _MOST_AT_ONCE, _SIZES_AHEAD = 60, 12, 3
 _MOST_SOLVED_LINKS = 4_000_000
@@ -137,9 +137,10 @@ def reinforcement(probe: Probe, horizon: Horizon, sizes: PipeSizes, min_pressure
     """None if nothing is short. The probe's pipes stay enlarged."""
     works, network = _Works(probe, sizes, min_pressure_m), probe.run.network
     wanted = {load: works.wanted_m(load) for load in (horizon.peak, *horizon.fires)}
-    short = {load: works.shortfall_m(load, own) for load, own in wanted.items()}
+    doubtful = (load for load in wanted if load.hydrant is None or not probe.withstands(load))
+    short = {load: works.shortfall_m(load, wanted[load]) for load in doubtful}
     failing = sorted(
-        (load for load in wanted if short[load].max() > SLACK_M),
+        (load for load in short if short[load].max() > SLACK_M),
         key=lambda at: (at.hydrant is not None, -round(short[at].max(), 2)),
     )
     if not failing:

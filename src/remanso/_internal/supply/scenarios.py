@@ -3,28 +3,17 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from remanso._internal.arrays import Floats
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.engine.solver import Load
 from remanso._internal.i18n import clock
 from remanso._internal.inputs.options import Limits
 from remanso._internal.network import fields
-from remanso._internal.network.plan import Plan
-from remanso._internal.supply.occasions import (
-    SLACK_M,
-    UNSOLVED_M,
-    Horizon,
-    Occasions,
-    available_m3s,
-    calm_pressures_m,
-    fire_margin_m,
-)
+from remanso._internal.supply.occasions import Horizon, Occasions
+from remanso._internal.supply.probe import SLACK_M, Probe
 from remanso._internal.units import LPS
 
 _RATED_WHEN_CHOSEN, _RATED_WHEN_GIVEN = 10, 40
@@ -72,50 +61,6 @@ class Hydrant:
     other_fires: tuple[str, ...]
     before: FireService
     after: FireService
-
-
-class Probe:
-    """One run's network, solved at the baseline's loads. Tanks, pumps and programmes stay as that run has them."""
-
-    def __init__(self, baseline: Hydraulics, run: Hydraulics, node_of: list[int], fire_pressure_m: float) -> None:
-        self.run, self.solver, self.fire_pressure_m = run, Solver(run), fire_pressure_m
-        self._baseline, self._node_of = baseline, node_of
-        self.is_own = np.isin(np.arange(len(run.network.nodes)), node_of) & run.network.is_surveyed
-        self.calm_m = cache(self._calm_m)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.solver.close()
-
-    def own(self, load: Load) -> Load:
-        return replace(
-            load,
-            step=self.run.step_at(self._baseline.time_s[load.step]),
-            hydrant=None if load.hydrant is None else self._node_of[load.hydrant],
-            also=tuple(self._node_of[node] for node in load.also),
-        )
-
-    def solve(self, load: Load) -> Snapshots | None:
-        return self.solver.solve(Plan(), [self.own(load)])
-
-    def _calm_m(self, step: int, factor: float) -> Floats:
-        solved = self.solve(load := Load(step, factor))
-        pressure_m = solved.pressure_m[0] if solved else np.zeros(len(self.is_own))
-        return calm_pressures_m(pressure_m, self.run, self.own(load).step) * self.is_own
-
-    def fire(self, load: Load) -> tuple[float, float]:
-        """The hydrant's pressure, and what there is to spare."""
-        if (solved := self.solve(load)) is None:
-            return np.nan, UNSOLVED_M
-        own, calm_m = self.own(load), self.calm_m(load.step, load.demand_factor)
-        return float(solved.pressure_m[0, own.hydrant]), fire_margin_m(
-            solved.pressure_m[0], calm_m, own, self.fire_pressure_m
-        )
-
-    def available_m3s(self, load: Load) -> float:
-        return available_m3s(load, lambda trial: self.fire(trial)[1])
 
 
 def compliance(
@@ -174,16 +119,18 @@ def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service
 def _hydrants(horizon: Horizon, probes: tuple[Probe, Probe], are_chosen: bool, cores: int) -> list[Hydrant]:
     """From the worst with the plan."""
     nodes = probes[0].run.network.nodes
-    # EPANET runs outside Python's lock, and each probe has its own.
+    # EPANET runs outside Python's lock, and each probe has its own and remembers its fires.
     with ThreadPoolExecutor(min(cores, len(probes))) as threads:
-        read = list(threads.map(lambda probe: {load: probe.fire(load) for load in horizon.fires}, probes))
-        worst_first = sorted(horizon.fires, key=lambda load: round(read[1][load][1], 2))
+        list(threads.map(lambda probe: list(map(probe.fire, horizon.fires)), probes))
+        worst_first = sorted(horizon.fires, key=lambda load: round(probes[1].fire(load)[1], 2))
         rated = worst_first[: _RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN]
         flows = list(threads.map(lambda probe: {load: probe.available_m3s(load) / LPS for load in rated}, probes))
 
     def service(state: int, load: Load) -> FireService:
-        pressure, spare = read[state][load]
-        return FireService(spare > -SLACK_M, None if np.isnan(pressure) else pressure, flows[state].get(load))
+        pressure = probes[state].fire(load)[0]
+        return FireService(
+            probes[state].withstands(load), None if np.isnan(pressure) else pressure, flows[state].get(load)
+        )
 
     return [
         Hydrant(nodes.ids[at.hydrant or 0], horizon.is_future, nodes.named(at.also), service(0, at), service(1, at))

@@ -1,0 +1,80 @@
+"""One run's network at single loads, and what it has to spare in a fire."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+from scipy.optimize import brentq
+
+from remanso._internal.arrays import Floats
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.network.plan import Plan
+
+SLACK_M = 0.05
+_UNSOLVED_M = -1e3
+_MOST_FIRE_M3S = 0.5
+
+
+class Probe:
+    """One run's network, solved at the baseline's loads. Tanks, pumps and programmes stay as that run has them."""
+
+    def __init__(self, baseline: Hydraulics, run: Hydraulics, node_of: list[int], fire_pressure_m: float) -> None:
+        self.run, self.solver, self.fire_pressure_m = run, Solver(run), fire_pressure_m
+        self._baseline, self._node_of = baseline, node_of
+        self.is_own = np.isin(np.arange(len(run.network.nodes)), node_of) & run.network.is_surveyed
+        self.calm_m, self.fire = cache(self._calm_m), cache(self._fire)
+
+    @classmethod
+    def today(cls, baseline: Hydraulics, fire_pressure_m: float) -> Self:
+        return cls(baseline, baseline, list(range(len(baseline.network.nodes))), fire_pressure_m)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.solver.close()
+
+    def own(self, load: Load) -> Load:
+        return replace(
+            load,
+            step=self.run.step_at(self._baseline.time_s[load.step]),
+            hydrant=None if load.hydrant is None else self._node_of[load.hydrant],
+            also=tuple(self._node_of[node] for node in load.also),
+        )
+
+    def solve(self, load: Load) -> Snapshots | None:
+        return self.solver.solve(Plan(), [self.own(load)])
+
+    def _calm_m(self, step: int, factor: float) -> Floats:
+        """The pressures with no fire. Zero for the nodes that no fire rule is for."""
+        if (solved := self.solve(load := Load(step, factor))) is None:
+            return np.zeros(len(self.is_own))
+        return np.where(self.is_own & self.run.supplied[self.own(load).step], solved.pressure_m[0], 0.0)
+
+    def _fire(self, load: Load) -> tuple[float, float]:
+        """The hydrant's pressure, and what is to spare there or at the junction that the fire takes nearest to zero."""
+        if (solved := self.solve(load)) is None:
+            return np.nan, _UNSOLVED_M
+        pressure_m, at_risk = solved.pressure_m[0], self.calm_m(load.step, load.demand_factor) > 1
+        at_hydrant = float(pressure_m[self.own(load).hydrant])
+        return at_hydrant, min(at_hydrant - self.fire_pressure_m, float(pressure_m[at_risk].min(initial=np.inf)))
+
+    def withstands(self, fire: Load) -> bool:
+        return self.fire(fire)[1] > -SLACK_M
+
+    def available_m3s(self, load: Load) -> float:
+        """The flow at which the fire leaves nothing to spare, while any others burn as they do."""
+
+        def spare(flow: float) -> float:
+            return self.fire(load if flow == load.fire_m3s else replace(load, fire_m3s=flow, also_m3s=load.fire_m3s))[1]
+
+        low, high = 0.0, load.fire_m3s
+        while spare(high) > 0:
+            if high >= _MOST_FIRE_M3S:
+                return _MOST_FIRE_M3S
+            low, high = high, min(3 * high, _MOST_FIRE_M3S)
+        return float(brentq(spare, low, high, xtol=2e-5)) if spare(low) > 0 else 0.0
