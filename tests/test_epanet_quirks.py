@@ -158,3 +158,10 @@ def test_leaks_that_a_coarse_accuracy_leaves_unsolved_are_solved_again(save, tmp
     run = witness.run(tmp_path / "out" / "baseline.inp")
     due = sum(0.2 * run.weight @ run.pressure[node] ** 0.5 for node in "ABC")
     assert study.baseline.leakage_m3_per_day == pytest.approx(86.4 * due, rel=0.005)
+
+
+def test_a_control_on_a_reservoirs_level_always_acts_and_is_pointed_out(save):
+    path = save(line(more_pipes="P4 A C 900 150 130", controls="LINK P4 CLOSED IF NODE R ABOVE 500"))
+    assert not witness.run(path).flow["P4"].any()
+    (found,) = (at for at in remanso.check(path).findings if at.code == "control-on-reservoir")
+    assert found.elements == ("P4",)

@@ -148,3 +148,15 @@ def test_a_run_is_cancelled_survives_a_reload_and_is_repeated_by_the_command(pag
         "study --keep-settings --out", tmp_path / "again", folder / "study.toml", "--plan", folder / "plans/Two.csv"
     )
     assert np.isclose(again["saving"]["m3_per_day"], results["trade_off"][-1]["saving"]["m3_per_day"], rtol=1e-4)
+
+
+def test_a_calculator_keeps_what_was_typed_in_the_other_language(page):
+    page.goto(f"{page.url}calculators/weir?lang=en")
+    for key, value in (("width", "0.39"), ("head", "0.25"), ("crest", "1.2")):
+        page.fill(f"#field-{key}", value)
+    page.click("#other-language")
+    page.wait_for_selector("html[lang=es]")
+    page.wait_for_load_state()
+    page.click("button.primary")
+    page.wait_for_selector("#answer table")
+    assert page.input_value("#field-head") == "0.25"

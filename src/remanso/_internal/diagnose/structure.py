@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.arrays import Mask
 from remanso._internal.findings import Finding, InputError, Severity, error, in_file, note, warning
 from remanso._internal.network import graph
-from remanso._internal.network.model import Network
+from remanso._internal.network.model import Network, NodeKind
 from remanso._internal.units import LPS
 
 _TOLERABLE_SHARE = 0.05
@@ -18,7 +18,7 @@ _NARROWEST_MAIN_M = 0.010
 
 
 def structural_faults(network: Network) -> list[Finding]:
-    return [*_unsupplied(network), *_elevations(network), *_plausibility(network)]
+    return [*_unsupplied(network), *_elevations(network), *_plausibility(network), *_blind_controls(network)]
 
 
 def stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
@@ -63,3 +63,14 @@ def _plausibility(network: Network) -> list[Finding]:
     if (narrow := links.is_pipe & ~links.always_closed & (links.diameter_m < _NARROWEST_MAIN_M)).any():
         found.append(warning("narrow-pipes", links.named(narrow)))
     return found
+
+
+def _blind_controls(network: Network) -> list[Finding]:
+    """EPANET compares a control's level by volume, and a reservoir has none."""
+    inp, nodes = network.inp, network.nodes
+    reservoirs = {nodes.raw_id(node) for node in np.flatnonzero(nodes.kind == NodeKind.RESERVOIR).tolist()}
+    return [
+        warning("control-on-reservoir", [inp.show(line.tokens[1])], file=inp.name, line=line.number)
+        for line in inp.rows("CONTROLS")
+        if len(line.tokens) > 7 and line.tokens[5] in reservoirs
+    ]

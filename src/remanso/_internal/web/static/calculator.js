@@ -18,3 +18,13 @@ form.onsubmit = (event) => {
     byId("answer").scrollIntoView({ block: "nearest" });
   });
 };
+
+// The other language is another page, which gets what was typed here.
+const typed = [...form.elements].filter((field) => field.name && field.type !== "file");
+const valueName = (field) => (field.type === "checkbox" ? "checked" : "value");
+byId("other-language").addEventListener("click", () =>
+  sessionStorage.setItem(location.pathname, JSON.stringify(typed.map((field) => field[valueName(field)]))),
+);
+JSON.parse(sessionStorage.getItem(location.pathname) ?? "[]").forEach((value, at) => (typed[at][valueName(typed[at])] = value));
+sessionStorage.removeItem(location.pathname);
+for (const more of form.querySelectorAll("details")) more.open = typed.some((field) => more.contains(field) && field[valueName(field)]);
