@@ -39,8 +39,9 @@ def kml(body):
 
 
 def dbf(fields, records):
-    head = struct.pack("<4xIHH20x", len(records), 33 + 32 * len(fields), 1 + sum(field[2] for field in fields))
-    return head + b"".join(struct.pack("<11sc4xBxB13x", *field) for field in fields) + b"\r" + b"".join(records)
+    """In Visual FoxPro's version. A width's high byte falls where Clipper puts it."""
+    head = struct.pack("<B3xIHH20x", 0x30, len(records), 33 + 32 * len(fields), 1 + sum(field[2] for field in fields))
+    return head + b"".join(struct.pack("<11sc4xHB13x", *field) for field in fields) + b"\r" + b"".join(records)
 
 
 def test_geojson_text_is_not_taken_for_dates_and_long_codes_keep_their_digits(save):
@@ -53,10 +54,11 @@ def test_geojson_text_is_not_taken_for_dates_and_long_codes_keep_their_digits(sa
     assert fields_of(path) == {name: list(map(str, values)) for name, values in columns.items()}
 
 
-def test_a_geopackages_primary_key_is_a_field(tmp_path):
-    options = {"geometry_type": "LineString", "crs": CRS, "layer_options": {"FID": "cuenta"}}
-    pyogrio.raw.write(tmp_path / "a.gpkg", shapely.to_wkb(lines()), [np.array([7, 20, 31])], ["cuenta"], **options)
-    assert fields_of(tmp_path / "a.gpkg") == {"cuenta": ["7", "20", "31"]}
+@pytest.mark.parametrize(("key", "fields"), [("cuenta", {"cuenta": ["7", "20", "31"]}), ("id", {}), ("OBJECTID", {})])
+def test_a_geopackages_primary_key_is_a_field_unless_it_only_counts_rows(tmp_path, key, fields):
+    options = {"geometry_type": "LineString", "crs": CRS, "layer_options": {"FID": key}}
+    pyogrio.raw.write(tmp_path / "a.gpkg", shapely.to_wkb(lines()), [np.array([7, 20, 31])], [key], **options)
+    assert fields_of(tmp_path / "a.gpkg") == fields
 
 
 def test_kml_fields_are_as_written_whatever_their_schema(save):
@@ -70,14 +72,27 @@ def test_kml_fields_are_as_written_whatever_their_schema(save):
     assert fields_of(save(kml(schema + "".join(marks)), "a.kml")) == columns | {"undeclared": ["PVC", "<AC>"]}
 
 
+def test_a_kml_number_that_is_declared_has_a_decimal_point(save):
+    cells = '<SimpleData name="m3">125.375</SimpleData><SimpleData name="nota">2,5</SimpleData>'
+    mark = placemark(f'<ExtendedData><SchemaData schemaUrl="#s">{cells}</SchemaData></ExtendedData>')
+    (only,) = layers_of(save(kml(f'<Schema id="s"><SimpleField type="double" name="m3"/></Schema>{mark}'), "a.kml"))
+    assert only.table.numbers([only.table.headers.index("m3")]).tolist() == [[125.375]]
+
+
+def test_an_old_kmls_own_kind_of_placemark(save):
+    schema = '<Schema name="tubo" parent="Placemark"><SimpleField name="d" type="int"/></Schema>'
+    (only,) = layers_of(save(kml(schema + placemark().replace("Placemark", "tubo")), "a.kml"))
+    assert shapely.get_num_coordinates(only.shapes).tolist() == [2]
+
+
 def test_a_kml_folder_inside_one_of_planned_works_holds_no_pipes(save):
     def folder(name, body):
         return f"<Folder><name>{name}</name>{body}</Folder>"
 
     pipes = folder("PVC 110", placemark("<name>a</name>"))
-    body = folder("Todo", folder("Sector 2 &amp; 3", pipes) + folder("<![CDATA[Red proyectada]]>", pipes))
+    body = folder("Proyecto", folder("Tanque 2 &amp; 3", pipes) + folder("<![CDATA[Red proyectada]]>", pipes))
     found = {at.name: looks_like_pipes(at) for at in layers_of(save(kml(body), "a.kml")) if len(at.table)}
-    assert found == {"Sector 2 & 3/PVC 110": True, "Red proyectada/PVC 110": False}
+    assert found == {"PVC 110": True, "PVC 110 (Red proyectada)": False}
 
 
 def test_a_kmls_pictures_and_heights_above_the_ground_are_not_read(save):
@@ -94,6 +109,11 @@ def test_dbase_numbers_keep_their_decimals():
     records = [b"  110,520250102", b"   12.7        ", b"*     120250102", b" ******00000000"]
     rows = dbase.read_records(dbf(fields, records), b"", "a").rows
     assert rows == [(110.5, "2025-01-02"), (12.7, None), None, (None, None)]
+
+
+def test_clippers_long_text_does_not_shift_the_columns():
+    table = dbf([(b"OBS", b"C", 300, 0), (b"M3", b"N", 6, 0)], [b" " + b"1" * 300 + b"    25"])
+    assert dbase.read_records(table, b"", "a").rows == [("1" * 300, 25)]
 
 
 def test_foxpros_binary_fields():

@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -31,6 +31,9 @@ _FAILURES = (DataSourceError, DataLayerError, ValueError, RecursionError)
 _ZIP_FAILURES = (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError)
 _RANDOM_NAME = re.compile(r"(pyogrio_)?[0-9a-f]{32}")
 _EXACT_IN_A_FLOAT = 2**53
+_DECIMAL = re.compile(r"\s*[-+]?\d*\.\d+([eE][-+]?\d+)?\s*", re.ASCII)
+_ROW_NUMBER = re.compile(r"(?i)(ogc_|object|[fgo])?id(_\d+)?|pk(uid)?")
+"""A key so named only counts the rows, and would be taken for an account."""
 _READING = {
     "LIBKML_LAUNDER_FIELD_NAMES": "NO",
     # A scanned plan laid over the map would be read as an area.
@@ -70,7 +73,7 @@ def read_vector(path: Path) -> list[Content]:
                 with _copies({".gpkg": data, ".gpkg-wal": edits}) as copy:
                     return _layers(copy.with_suffix(".gpkg"), str(path))
             if suffix == ".kml":
-                return _layers(map_text.kml(data, str(path)), str(path))
+                return _kml(data, str(path), path)
             return _layers(map_text.geojson(data, str(path)), str(path), path.stem)
     except InputError:
         raise
@@ -107,7 +110,9 @@ def _layers(source: Path | bytes, file: str, only_name: str | None = None) -> li
     if isinstance(source, Path):
         about = {place: pyogrio.read_info(source, layer=place, force_feature_count=True) for place, _ in listed}
         limits.refuse_crowded(file, sum(own["features"] for own in about.values()))
-        keys = {place: own["fid_column"] for place, own in about.items() if own["fid_column"].lower() != "fid"}
+        keys = {
+            place: own["fid_column"] for place, own in about.items() if not _ROW_NUMBER.fullmatch(own["fid_column"])
+        }
     # A KML document with no name gets the random one of pyogrio's copy, whose digits could pass for a size.
     named = ((place, Path(file).stem if _RANDOM_NAME.fullmatch(name) else name) for place, name in listed)
     return [_read(source, only_name or name, place, keys.get(place)) for place, name in named]
@@ -128,11 +133,23 @@ def _read(source: Path | bytes, name: str, layer: int, key: str | None) -> Conte
     return Content(name, headers, list(zip(*values, strict=True)) or [()] * len(ids), wkb, meta["crs"])
 
 
+def _kml(data: bytes, shown: str, path: Path) -> list[Content]:
+    """A number that its schema declares has a decimal point, and nothing about it is left to guess."""
+    text, decimal = map_text.kml(data, shown)
+
+    def typed(header: str, value: object) -> object:
+        return float(value) if header in decimal and isinstance(value, str) and _DECIMAL.fullmatch(value) else value
+
+    return [
+        replace(at, rows=[tuple(map(typed, at.headers, row)) for row in at.rows]) for at in _layers(text, str(path))
+    ]
+
+
 def _archive(data: bytes, path: Path) -> list[Content]:
     members, found = _unpacked(data, str(path)), []
     for member, content in members.items():
         if member.suffix.lower() == ".kml":
-            found += _layers(map_text.kml(content, f"{path}/{member}"), str(path))
+            found += _kml(content, f"{path}/{member}", path)
         elif member.suffix.lower() == ".shp":
             stem = str(member.with_suffix("")).lower()
             parts = {at.suffix.lower(): own for at, own in members.items() if str(at.with_suffix("")).lower() == stem}

@@ -1,4 +1,4 @@
-"""Names a KML's folders by their path. GDAL flattens them, so "Proyectada/PVC 110" would pass for pipes that exist."""
+"""Marks the KML folders that lie in one of planned works or sewers, since GDAL flattens them all."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 
 from remanso._internal.inputs.geo.limits import DEEPEST_BLOCKS
+from remanso._internal.inputs.words import mentions
 
 _TOKEN = re.compile(
     r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)"
@@ -24,17 +25,19 @@ class _Element:
     name: re.Match[str] | None = None
     children: int = 0
 
-    def path(self) -> list[str]:
-        """Less the folders around it that hold everything, whose names tell nothing apart."""
-        names, at = list[str](), self
-        while at.parent and len(names) < DEEPEST_BLOCKS:
-            if at.name and (at is self or at.parent.children > 1):
-                names.append(_plain(at.name["name"]))
+    def elsewhere(self) -> str | None:
+        """The name of such a folder around it. One that holds everything tells nothing apart."""
+        at = self.parent
+        for _ in range(DEEPEST_BLOCKS):
+            if at is None or at.parent is None:
+                break
+            if at.name and at.parent.children > 1 and "elsewhere" in mentions("layer", name := _plain(at.name["name"])):
+                return name
             at = at.parent
-        return names[::-1]
+        return None
 
 
-def named_by_path(text: str) -> str:
+def with_folders_marked(text: str) -> str:
     at, folders = _Element(True, None), list[_Element]()
     for token in _TOKEN.finditer(text):
         if token["ends"]:
@@ -47,8 +50,9 @@ def named_by_path(text: str) -> str:
             folders.append(at)
     pieces, done = [], 0
     for folder in folders:
-        if folder.name and len(path := folder.path()) > 1:
-            pieces += [text[done : folder.name.start("name")], html.escape("/".join(path))]
+        if folder.name and (around := folder.elsewhere()):
+            marked = f"{_plain(folder.name['name'])} ({around})"
+            pieces += [text[done : folder.name.start("name")], html.escape(marked)]
             done = folder.name.end("name")
     return "".join([*pieces, text[done:]])
 

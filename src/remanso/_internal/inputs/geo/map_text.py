@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import html
 import json
 import re
 
 from remanso._internal import textfile
 from remanso._internal.findings import InputError, error
-from remanso._internal.inputs.geo.kml_folders import named_by_path
+from remanso._internal.inputs.geo.kml_folders import with_folders_marked
 from remanso._internal.inputs.geo.limits import refuse_crowded
 
 _GEOJSON_TYPES = re.compile(
@@ -24,6 +25,8 @@ _TYPED_FIELD = re.compile(
     r"<(?:\w+:)?SimpleData(\s[^<>]*?)(?:/>|>((?:[^<]++|<!\[CDATA\[.*?\]\]>)*+)</[^<>]*>)", re.DOTALL
 )
 _SCHEMA = re.compile(r"</?(?:\w+:)?(?:SchemaData|Schema|SimpleField)\b[^<>]*>")
+_DECLARATION = re.compile(r"<(?:\w+:)?SimpleField(\s[^<>]{0,500})>")
+_ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*(["'])(.*?)\2""")
 _MOST_DIGITS = 18
 
 
@@ -50,7 +53,8 @@ def _whole_number(digits: str) -> int | str:
     return int(digits) if len(digits) <= _MOST_DIGITS else digits
 
 
-def kml(data: bytes, file: str) -> bytes:
+def kml(data: bytes, file: str) -> tuple[bytes, set[str]]:
+    """With every field as text, and the names of those that were declared as decimal numbers."""
     text = textfile.text_of(data)
     refuse_crowded(file, text.count("Placemark>") // 2)
     lists = list(_COORDINATES.finditer(text))
@@ -61,11 +65,16 @@ def kml(data: bytes, file: str) -> bytes:
             line, shown = text.count("\n", 0, fit.end()) + 1, text[fit.end() : found.end()][:60].split("\n")[0]
             raise InputError(error("kml-coordinates", file=file, line=line, text=shown))
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip()
-    if "<kml" not in text[:2000]:
+    if "<kml" not in text[:2000] or text.rfind("<![CDATA[") > text.rfind("]]>"):
         raise InputError(error("layer-unreadable", file=file))
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + named_by_path(_untyped(text)).encode("utf-8")
+    declared = ({key: value for key, _, value in _ATTRIBUTE.findall(at)} for at in _DECLARATION.findall(text))
+    decimal = {html.unescape(at.get("name", "")) for at in declared if at.get("type", "").endswith(("float", "double"))}
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + with_folders_marked(_untyped(text)).encode("utf-8"), decimal
 
 
 def _untyped(text: str) -> str:
     """GDAL would drop a field that no schema declares, and in a numeric one cut "2,5" to 2 and read a blank as 0."""
+    if re.search(r"<Schema\s[^<>]*\bparent\s*=", text):
+        # In KML 2.0 and 2.1 a schema is a kind of placemark, which cannot be read without it.
+        return text
     return _TYPED_FIELD.sub(r"<Data\1><value>\2</value></Data>", _SCHEMA.sub("", text))

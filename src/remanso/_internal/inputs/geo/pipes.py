@@ -100,7 +100,8 @@ def pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[Layer], list[Findi
     if not entry.layers and not is_only:
         log.append(assumption("layers-guessed", names, file=name))
     if left := [at for at in with_lines if at.name not in names and _has_pipe_name(at)]:
-        level = warning if any(map(looks_like_pipes, left)) else note
+        # A remark in brackets, or the name of the KML folder around it, may be all that keeps a layer out.
+        level = warning if any(looks_like_pipes(replace(at, name=at.name.partition(" (")[0])) for at in left) else note
         log.append(level("layers-left-out", [layer.name for layer in left], file=name))
     return chosen, log
 

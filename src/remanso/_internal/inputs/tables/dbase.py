@@ -11,6 +11,7 @@ import struct
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import takewhile
 from pathlib import Path
 
 from remanso._internal import textfile
@@ -18,9 +19,11 @@ from remanso._internal.findings import InputError, error
 from remanso._internal.inputs.tables.room import refuse_vast_table
 
 _DESCRIPTOR = struct.Struct("<11sc4xBBB13x")
-_NULL_FLAGS, _VARYING, _IN_ANOTHER_FILE = b"0", b"VQ", b"MGPWB"
+_NULL_FLAGS, _VARYING, _UNREAD = b"0", b"VQ", b"MGPWB@+O"
+"""The unread kinds are memos, which lie in another file, and dBase 7's binary ones."""
 _MAY_BE_NULL, _DELETED = 0x02, ord("*")
 _WHOLE, _DECIMAL = re.compile(rb"[-+]?\d+"), re.compile(rb"(?i)[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
+_KIND, _FOXPRO_VERSIONS = re.compile(rb"[A-Z0@+]"), (0x30, 0x31, 0x32)
 _JULIAN_1970 = 2_440_588
 
 
@@ -53,8 +56,8 @@ def is_whole(dbf: bytes) -> bool:
 
 def read_records(dbf: bytes, cpg: bytes, file: str) -> Records:
     count, first, width = _extent(dbf)
-    fields = list(_fields(dbf[:first])) if is_whole(dbf) else None
-    if fields is None or any(field.end > width or not field.kind.isalnum() for field in fields):
+    fields = _fields(dbf[:first], width) if is_whole(dbf) else None
+    if fields is None or any(field.end > width or not _KIND.fullmatch(field.kind) for field in fields):
         raise InputError(error("layer-unreadable", file=file))
     refuse_vast_table(count, count * len(fields), file)
     records = [dbf[start : start + width] for start in range(first, first + count * width, width)]
@@ -74,14 +77,25 @@ def _extent(dbf: bytes) -> tuple[int, int, int]:
     return struct.unpack("<4xIHH", dbf[:12].ljust(12, b"\xff"))
 
 
-def _fields(header: bytes) -> Iterator[_Field]:
-    start = 1
-    for place in range(_DESCRIPTOR.size, len(header) - _DESCRIPTOR.size + 1, _DESCRIPTOR.size):
-        if header[place] == ord("\r"):
-            return
-        name, kind, width, _, flags = _DESCRIPTOR.unpack_from(header, place)
-        yield _Field(name.partition(b"\0")[0].strip(), kind.upper(), start, start + width, bool(flags & _MAY_BE_NULL))
+def _fields(header: bytes, record_width: int) -> list[_Field]:
+    places = range(_DESCRIPTOR.size, len(header) - _DESCRIPTOR.size + 1, _DESCRIPTOR.size)
+    described = [
+        _DESCRIPTOR.unpack_from(header, at) for at in takewhile(lambda at: header[at] not in b"\r\n\0", places)
+    ]
+    # Clipper keeps the high byte of a long text's width in the place of its decimals.
+    widths = [width + 256 * decimals * (kind == b"C") for _, kind, width, decimals, _ in described]
+    if 1 + sum(widths) > record_width:
+        widths = [width for _, _, width, _, _ in described]
+    fields, start, is_foxpro = [], 1, header[0] in _FOXPRO_VERSIONS
+    for (name, kind, _, _, flags), width in zip(described, widths, strict=True):
+        kind = b"N" if kind == b"I" and not is_foxpro else kind.upper()
+        fields.append(
+            _Field(
+                name.partition(b"\0")[0].strip(), kind, start, start + width, is_foxpro and bool(flags & _MAY_BE_NULL)
+            )
+        )
         start += width
+    return fields
 
 
 def _values(record: bytes, fields: list[_Field]) -> Iterator[object]:
@@ -112,7 +126,7 @@ def _value(kind: bytes, data: bytes) -> object:
             since = timedelta(day - _JULIAN_1970, round(milliseconds / 1000)) if 2_000_000 < day < 3_000_000 else None
             return None if since is None else datetime(1970, 1, 1) + since
     text = data.partition(b"\0")[0].strip()
-    if kind in _IN_ANOTHER_FILE or not text:
+    if kind in _UNREAD or not text:
         return None
     if kind in b"NF":
         if _WHOLE.fullmatch(text):
