@@ -102,3 +102,12 @@ def test_new_dead_ends_are_listed(planned):
     study, *_ = planned(ring, max_valves=1, close="P5")
     assert works(study)[1] == ["P5"]
     assert study.safety.new_dead_ends == ("C", "D")
+
+
+def test_among_many_hydrants_none_is_left_untried(planned, tmp_path):
+    """More than are tried at first."""
+    hydrants = [f"N{i}_{j}" for i in range(6) for j in range(6)]
+    study, *_ = planned(hillside(), max_valves=1, fire_flow="5l/s", hydrants=hydrants)
+    assert study.stations
+    for node in hydrants:
+        assert witness.run_edited(tmp_path / "out/proposal.inp", fire_at(node, 5)).pressure[node].min() > 9.9

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from remanso._internal.design.bench import Bench
@@ -12,6 +13,7 @@ from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.engine.solver import Load
 from remanso._internal.findings import InputError
+from remanso._internal.network.graph import pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
 from remanso._internal.units import SECONDS_PER_DAY
 
@@ -36,7 +38,18 @@ def hear(bench: Bench, plan: Plan) -> Hearing | None:
 
 
 def completed(bench: Bench, hearing: Hearing) -> Hearing:
-    return hearing if hearing.verdict.breach else under_stress(bench, hearing.plan, hearing.planned, hearing.run)
+    """A plan passes only under every fire, but most that fail do so under the first few."""
+    if hearing.verdict.breach:
+        return hearing
+    plan, planned, run, baseline = hearing.plan, hearing.planned, hearing.run, bench.baseline
+    at_peak_m = run.pressure_m[run.step_at(baseline.time_s[baseline.peak_step]), planned.node_of]
+    if bench.brief.fires and (
+        suspects := bench.stresses.suspects(at_peak_m, pressure_zones(planned.network)[planned.node_of])
+    ):
+        first = under_stress(bench, plan, planned, run, suspects)
+        if first.verdict.breach or not bench.brief.can_build(plan, first.hardware):
+            return first
+    return under_stress(bench, plan, planned, run, bench.brief.fires)
 
 
 def ordinary_run(bench: Bench, plan: Plan) -> Hearing | None:
@@ -51,11 +64,11 @@ def ordinary_run(bench: Bench, plan: Plan) -> Hearing | None:
     return Hearing(plan, planned, run, verdict, troublesome)
 
 
-def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraulics) -> Hearing:
+def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraulics, fires: Sequence[Load]) -> Hearing:
     """The verdict of the fires and the future demand alone, and the stations that all the loads call for."""
     baseline = bench.baseline
     at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
-    ordeal = bench.stresses.at_peak(at_peak, baseline.peak_step)
+    ordeal = bench.stresses.at_peak(at_peak, baseline.peak_step, fires)
     duties = [duty_in_run(run, valve) for valve in planned.valves]
     at_night = plan.held_at(int(baseline.time_s[baseline.night_step]), bench.network.times.clock_start_s)
     quiet = bench.solver.solve(at_night, bench.brief.nights) if bench.brief.nights and plan.sites else None

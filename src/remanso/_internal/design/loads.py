@@ -63,10 +63,6 @@ def choose_loads(baseline: Hydraulics, brief: Brief, among: Ints | None = None) 
     return loads
 
 
-def fires(brief: Brief, step: int) -> list[Load]:
-    return [replace(fire, step=step) for fire in brief.fires]
-
-
 def _representative_steps(baseline: Hydraulics, among: Ints) -> tuple[Ints, Floats]:
     """Peak and night, and more until every step is nearly a mix of two; each with its share of the time."""
     network, use = baseline.network, baseline.total_use_m3s / max(baseline.total_use_m3s.max(), 1e-9)

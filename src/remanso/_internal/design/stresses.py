@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from remanso._internal.arrays import Floats, Ints
 from remanso._internal.design.bounds import Today
 from remanso._internal.design.brief import Brief
-from remanso._internal.design.loads import fires
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
 from remanso._internal.design.situation import Situation
 from remanso._internal.design.stations import SHUT_M3S
 from remanso._internal.engine.solver import Load, Snapshots, Solver
-from remanso._internal.network.plan import Plan
+from remanso._internal.network.plan import Layout, Plan
 
 _EXPOSED_PER_ZONE, _LISTED_PER_ZONE = 3, 9
 _BATCH = 16
@@ -33,37 +34,44 @@ class Ordeal:
 class Stresses:
     def __init__(self, brief: Brief, solver: Solver, today: Today) -> None:
         self._brief, self._solver, self._today = brief, solver, today
-        self._last: tuple[object, Ordeal] | None = None
+        self._at_peak = lru_cache(2)(self._undergone)
 
-    def at_peak(self, plan: Plan, step: int) -> Ordeal:
-        """Under every fire and future demand. A plan's kinds of control often share their settings at peak hour."""
-        key = plan.layout, dict(plan.settings_m), step
-        if self._last is None or self._last[0] != key:
-            self._last = key, self.undergo(plan, self._every(step))
-        return self._last[1]
+    def at_peak(self, plan: Plan, step: int, burning: Sequence[Load]) -> Ordeal:
+        """Under future demand and these fires. A plan's kinds of control often share their settings at that hour."""
+        loads = [Load(step, factor) for factor in self._brief.peak_factors]
+        loads += [replace(fire, step=step) for fire in burning]
+        return self._at_peak(plan.layout, tuple(sorted(plan.settings_m.items())), tuple(loads))
 
-    def _every(self, step: int) -> list[Load]:
-        loads = [Load(step, factor) for factor in self._brief.peak_factors] + fires(self._brief, step)
-        return [load for load in loads if self._today.pressure_m(load) is not None]
+    def _undergone(self, layout: Layout, settings_m: tuple[tuple[int, float], ...], loads: tuple[Load, ...]) -> Ordeal:
+        plan = Plan(sites=layout[0], closures=layout[1], settings_m=dict(settings_m))
+        return self.undergo(plan, [load for load in loads if self._today.pressure_m(load) is not None])
+
+    def suspects(self, pressure_m: Floats, zones: Ints) -> list[Load]:
+        """The fires likeliest to rule out a plan that has these pressures at peak hour. None, if all are few."""
+        if len(burning := self._brief.fires) <= 2 * _BATCH:
+            return []
+        return self._worst(pressure_m, zones, Load(burning[0].step), burning, _EXPOSED_PER_ZONE)
 
     def most_exposed(self, now: Situation) -> list[Load]:
         """The few fires of each zone that would leave least to spare, if they drew pressure down as they do today."""
         ordinary, burning = now.trial.loads.cases[0], self._brief.fires
         if burning and ordinary.step != burning[0].step:
             # To solve every fire again for every hour would take longer than the search. Peak hour's draw up a list.
-            listed = set(self._worst(now, Load(burning[0].step), burning, _LISTED_PER_ZONE))
+            listed = set(self._worst(now.pressure_m[0], now.zones, Load(burning[0].step), burning, _LISTED_PER_ZONE))
             burning = tuple(replace(fire, step=ordinary.step) for fire in burning if fire in listed)
-        return self._worst(now, ordinary, burning, _EXPOSED_PER_ZONE)
+        return self._worst(now.pressure_m[0], now.zones, ordinary, burning, _EXPOSED_PER_ZONE)
 
-    def _worst(self, now: Situation, ordinary: Load, burning: Iterable[Load], per_zone: int) -> list[Load]:
+    def _worst(
+        self, pressure_m: Floats, zones: Ints, ordinary: Load, burning: Iterable[Load], per_zone: int
+    ) -> list[Load]:
         ordinary_m, spare = self._today.pressure_m(ordinary), dict[Load, float]()
         for load in burning:
             if ordinary_m is not None and (burning_m := self._today.pressure_m(load)) is not None:
-                left = now.pressure_m[0] + burning_m - ordinary_m - self._today.floor_m(load)
-                spare[load] = round(float(left[now.zones == now.zones[load.hydrant]].min()), 2)
+                left = pressure_m + burning_m - ordinary_m - self._today.floor_m(load)
+                spare[load] = round(float(left[zones == zones[load.hydrant]].min()), 2)
         by_zone: dict[int, list[Load]] = {}
         for load in sorted(spare, key=spare.__getitem__):
-            by_zone.setdefault(int(now.zones[load.hydrant]), []).append(load)
+            by_zone.setdefault(int(zones[load.hydrant]), []).append(load)
         return [load for loads in by_zone.values() for load in loads[:per_zone]]
 
     def undergo(self, plan: Plan, loads: list[Load]) -> Ordeal:

@@ -108,7 +108,7 @@ class WhatIf:
             planned = build(network, plan)
             run = simulate(planned.network) if plan.changes_hydraulics else baseline
             verdicts = list(self._bench.rules.broken(planned, run))
-            hearing = under_stress(self._bench, plan, planned, run)
+            hearing = under_stress(self._bench, plan, planned, run, self._bench.brief.fires)
         # Below zero the model's leaks suck water in, and would count as a saving.
         runs_dry = (
             run.pressure_m[:, planned.node_of][:, baseline.can_leak & network.is_surveyed].min(initial=0) < -_DRY_M
