@@ -194,3 +194,10 @@ def test_a_fire_is_solved_as_closely_beside_vast_flows_as_by_itself():
         with Solver(run) as solver:
             pressures.append(solver.solve(Plan(), fires).pressure_m[:, :36])
     assert pressures[1] == approx(pressures[0], abs=0.03)
+
+
+def test_a_station_with_a_way_round_it_is_pointed_out(planned):
+    looped = line(more_pipes="P4 A C 3000 50 130")
+    for closed, expected in (((), [("VRP-1",)]), ("P4", [])):
+        study, *_ = planned(looped, max_valves=1, valve_at="P2", close=closed, max_closures=int(bool(closed)))
+        assert [item.elements for item in study.findings if item.code == "stations-on-loops"] == expected

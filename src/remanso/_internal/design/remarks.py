@@ -14,12 +14,13 @@ from remanso._internal.design.stations import duty_in_run
 from remanso._internal.findings import Finding, assumption, note, warning
 from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.options import Control
+from remanso._internal.network.graph import pressure_zones
 from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     explain = _hardware_remarks if outcome.chosen.plan.changes_hydraulics else _what_stands_in_the_way
-    kinds = (_choice_remarks, explain, _catalogue_remarks, _safety_remarks, _sector_remarks)
+    kinds = (_choice_remarks, explain, _bypass_remarks, _catalogue_remarks, _safety_remarks, _sector_remarks)
     return [finding for kind in kinds for finding in kind(outcome, brief)]
 
 
@@ -38,6 +39,13 @@ def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     if any(programme.curve for programme in plan.programmes.values()):
         found.append(assumption("curve-written-by-time"))
     return found
+
+
+def _bypass_remarks(outcome: Outcome, _: Brief) -> list[Finding]:
+    planned = outcome.chosen.planned
+    links, zones = planned.network.links, pressure_zones(planned.network)
+    bypassed = [valve for valve in planned.valves if zones[links.start[valve]] == zones[links.end[valve]]]
+    return [warning("stations-on-loops", links.named(bypassed))] if bypassed else []
 
 
 def _catalogue_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:

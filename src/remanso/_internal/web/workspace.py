@@ -74,7 +74,7 @@ class StudyFolder:
     def refuse_ways_out(self) -> None:
         """Any text of the study file may name a file."""
         self.refuse_links_out()
-        for text in _texts({key: value for key, value in self.content().items() if key != "name"}):
+        for text in texts_in({key: value for key, value in self.content().items() if key != "name"}):
             name = text.strip().replace("\\", "/")
             # Even to look at a path on a network would reach out to it.
             if name.startswith("//"):
@@ -140,11 +140,11 @@ class StudyFolder:
         )
 
 
-def _texts(value: object) -> Iterator[str]:
+def texts_in(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        yield from _texts(inner)
+        yield from texts_in(inner)
 
 
 @dataclass(frozen=True)

@@ -58,11 +58,11 @@ function preview(part, assign) {
 function showParts() {
   const rows = state.parts.map((part, place) => {
     const assign = (role, columns) => change("role", { file: part.file, name: part.name, role, columns });
-    const role = choice([["", words.unused], ...state.roles], part.role, (value) => assign(value, {}));
+    const role = choice([["", words[part.hasOtherUse ? "other-use" : "unused"]], ...state.roles], part.role, (value) => assign(value, {}));
     role.ariaLabel = `${part.file} ${part.name}`;
     const name = element("span", state.parts[place - 1]?.file === part.file ? "" : element("b", part.file));
     const layer = part.file.startsWith(`${part.name}.`) ? "" : part.name;
-    return make("div", { className: `part${part.role ? "" : " unused"}` }, name, element("span", layer), element("small", part.holds), role, part.headers.length ? preview(part, assign) : "");
+    return make("div", { className: `part${part.role || part.hasOtherUse ? "" : " unused"}` }, name, element("span", layer), element("small", part.holds), role, part.headers.length ? preview(part, assign) : "");
   });
   const heads = ["file", "layer", "holds", "taken-as"].map((key) => element("small", words[key]));
   byId("parts").replaceChildren(...(rows.length ? [make("div", { className: "part" }, ...heads), ...rows] : []));
