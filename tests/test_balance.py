@@ -74,6 +74,11 @@ def test_more_billed_than_supplied_is_said(command):
     assert "More is billed" in command("balance", "--inflow", 4, "--billed", 5)[2]
 
 
+def test_losses_below_zero_get_no_index(answer):
+    system = ("--mains", "153km", "--connections", 25000, "--pressure", 45)
+    assert answer("balance", "--inflow", "236l/s", "--billed", 450000, *system)["index"] is None
+
+
 def test_the_modulation_curve_of_a_known_main(answer, command, save):
     """The critical point is 8 m above the valve, and the main loses 0.02 Q²."""
     flow, outlet = 15 + 10 * np.sin(np.arange(24) / 24 * 2 * np.pi), 50 + np.arange(24) % 3 / 10

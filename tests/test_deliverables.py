@@ -14,7 +14,7 @@ import shapely
 import witness
 from drawings import CRS, ORIGIN, dxf, polylines, raster, study_file
 from lxml import etree
-from networks import hillside
+from networks import hillside, line
 
 import remanso
 from remanso._internal.report.areas import areas_around
@@ -157,3 +157,13 @@ def test_a_zone_has_an_outline_whatever_one_coordinate_is(odd):
     xy = np.array([(200.0 * i, -200.0 * j) for i in range(3) for j in range(3)] + [odd])
     west, _ = areas_around(xy, [xy[:, 0] == 0, xy[:, 0] > 0], 100)
     assert shapely.contains_xy(west, *xy[:9].T).tolist() == [True] * 3 + [False] * 6
+
+
+def test_the_field_sheet_counts_those_whom_a_cut_leaves_short(planned, tmp_path):
+    study, *_ = planned(line(more_pipes="P4 A C 3000 100 130"), valve_at="P2", max_valves=1, max_closures=0)
+    cut = witness.run_edited(tmp_path / "out/baseline.inp", witness.appending("[STATUS]\nP2 Closed"))
+    at_peak, at_night = (sum(cut.pressure[name][hour] < 15 for name in "ABC") for hour in (8, 1))
+    step = study.sequence[0]
+    assert (step.dry_junctions, step.low_junctions_at_peak, step.low_junctions_at_night) == (0, at_peak, at_night)
+    assert at_peak > at_night
+    assert study.stations[0].zone.junctions == 3

@@ -141,3 +141,10 @@ def test_a_wntr_model_gives_the_same_study_and_wntr_reads_the_result(quick, save
     assert from_wntr.saving.m3_per_day == pytest.approx(from_file.saving.m3_per_day, rel=1e-4)
     assert model.to_dict() == given
     assert wntr.network.WaterNetworkModel(str(tmp_path / "out/proposal.inp")).prv_name_list == ["VRP-1", "VRP-2"]
+
+
+def test_usual_slips_on_the_command_line_get_their_own_remedy(command, refusal, save, tmp_path):
+    assert "as in 12l/s" in refusal("valve --flow 12 l/s --inlet 60m --outlet 30m")
+    assert "2800 or 2.8." in refusal("valve --flow 12 --inlet 60m --outlet 30m --altitude 2.800m")
+    assert str(save("", "town/study.toml")) in refusal("study", tmp_path / "town")
+    assert "Path" not in command("study", "--help")[1]

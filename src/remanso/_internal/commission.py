@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import Finding, InputError, Severity, error
 from remanso._internal.i18n import LANGUAGES, system_language
 from remanso._internal.inputs.model import load_model
@@ -71,6 +72,8 @@ class Commission:
 
 def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> Order:
     study = None
+    if isinstance(model, str | os.PathLike) and os.path.isfile(inside := Path(model, STUDY_FILE)):  # noqa: PTH113
+        raise InputError(error("folder-has-study", file=str(model), study=str(inside)))
     if is_study_file(model):
         from remanso._internal.inputs.study_file.reading import read_study_file
 

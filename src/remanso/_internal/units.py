@@ -157,7 +157,8 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
         digits = match[1]
         is_large = dimension.point_may_group or (dimension is FLOW and dimension.to_si[unit] <= LPS / 60)
         if may_be_thousands(digits) and ("," in digits or is_large):
-            whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
+            whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".")
+            decimal = decimal.rstrip("0").rstrip(".") if decimal.endswith("0") else f"{decimal}0"
             raise InputError(error("quantity-ambiguous", option=option, given=given, whole=whole, decimal=decimal))
         try:
             value = float(digits.replace(",", ".")) * dimension.to_si[unit]

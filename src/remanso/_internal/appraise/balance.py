@@ -103,7 +103,7 @@ def water_balance(system: System, facts: WaterFacts) -> Balance:
     if system.supply_hours < 24:
         log.append(warning("intermittent", hours=system.supply_hours))
     night = _night_flow(system, facts, real, log)
-    index = _index(system, facts, real, log)
+    index = _index(system, facts, real, log) if real.value >= 0 else None
     return Balance(
         system_input=_volume(inflow, inflow),
         billed=_volume(billed, inflow),
@@ -164,7 +164,7 @@ def _index(system: System, facts: WaterFacts, real: Estimate, log: list[Finding]
         return None
     connections, private_km = facts.connections * system.extent, facts.private_pipe_m * system.extent / 1000
     litres = unavoidable_losses(system.mains_m / 1000, connections, private_km, system.pressure_m)
-    uarl, lost = litres / 1000 * system.supply_hours / 24, max(real.value, 0) * SECONDS_PER_DAY
+    uarl, lost = litres / 1000 * system.supply_hours / 24, real.value * SECONDS_PER_DAY
     is_reliable = connections >= _FEWEST_CONNECTIONS and system.pressure_m >= _LEAST_PRESSURE_M
     if not is_reliable:
         log.append(warning("index-unreliable", connections=connections, pressure=system.pressure_m))

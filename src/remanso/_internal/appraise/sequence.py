@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +34,9 @@ class Step:
     watch_pressure_m: float | None = None
     shortfall_m: float = 0.0
     """Above zero where no order keeps the minimum, so that the next steps must follow at once."""
+    low_junctions_at_peak: int = 0
+    """Those that keep their water while the pipe is cut, but not their minimum pressure."""
+    low_junctions_at_night: int = 0
 
 
 def sequence(
@@ -43,11 +47,11 @@ def sequence(
     network, step = baseline.network, baseline.peak_step
     final = plan.held_at(int(baseline.time_s[step]), network.times.clock_start_s)
     sites = {site.link: site for site in plan.sites}
-    steps = [_cut(baseline, "meter", link) for link in sorted(plan.metered)]
-    steps += [_cut(baseline, "gate", link) for link in sorted(plan.closures) if not has_gate[link]]
+    dug = [("meter", link) for link in sorted(plan.metered)]
+    dug += [("gate", link) for link in sorted(plan.closures) if not has_gate[link]]
     waiting = [("install", link) for link in sites] + _zone_by_zone(baseline, final, planned)
-    if not waiting:
-        return tuple(steps)
+    if not dug and not waiting:
+        return ()
 
     def after(state: Plan, action: str, link: int) -> Plan:
         if action == "install":
@@ -57,6 +61,8 @@ def sequence(
         return state.with_settings({**state.settings_m, link: final.settings_m[link]})
 
     with Solver(baseline) as solver:
+        cut = partial(_cut, baseline, solver, floor_m)
+        steps = [cut(*work) for work in dug]
 
         def pressures_m(state: Plan) -> Floats:
             solved = solver.solve(state, [Load(step)])
@@ -74,7 +80,7 @@ def sequence(
                     break
             action, link = work = min(tried, key=lambda at: max(float((floor_m - tried[at]).max()), _SLACK_M))
             now, short = tried[work], float((floor_m - tried[work]).max())
-            made = _cut(baseline, action, link) if action == "install" else Step(action, network.links.ids[link])
+            made = cut(action, link) if action == "install" else Step(action, network.links.ids[link])
             spare = np.where(baseline.has_customers & (now < before - _SLACK_M), now - floor_m, np.inf)
             if np.isfinite(spare).any():
                 node = int(spare.round(2).argmin())
@@ -86,13 +92,18 @@ def sequence(
     return tuple(steps)
 
 
-def _cut(baseline: Hydraulics, action: str, link: int) -> Step:
+def _cut(baseline: Hydraulics, solver: Solver, floor_m: Floats, action: str, link: int) -> Step:
     network = baseline.network
     is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
     dry = baseline.has_customers & ~graph.supplied(network, is_open)
-    return Step(
+    step = Step(
         action, network.links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS
     )
+    loads = [Load(baseline.peak_step), Load(baseline.night_step)]
+    if not network.links.is_plain[link] or (solved := solver.solve(Plan(closures=frozenset([link])), loads)) is None:
+        return step
+    at_peak, at_night = ((solved.pressure_m < floor_m - _SLACK_M) & baseline.has_customers & ~dry).sum(axis=1).tolist()
+    return replace(step, low_junctions_at_peak=at_peak, low_junctions_at_night=at_night)
 
 
 def _zone_by_zone(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:

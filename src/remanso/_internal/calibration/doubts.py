@@ -39,8 +39,11 @@ def refuse_other_unit(run: Hydraulics, seen: Observations, loggers: Sequence[Ser
             any(at.channel.file == file and at.channel.unit is None for at in loggers),
         )
         fitting = [unit for unit in _OTHER_UNITS if abs(ratio * PRESSURE.to_si[unit] - 1) < 0.12]
-        if (fitting and is_bare) or not 0.4 < ratio < 2.5:
-            raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=fitting[0] if fitting else "psi"))
+        is_far = not 0.4 < ratio < 2.5
+        if fitting and (is_bare or is_far):
+            raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=fitting[0]))
+        if is_far:
+            raise InputError(error("pressures-far", file=file, ratio=ratio))
     _refuse_mixed_up(modelled, seen, loggers)
 
 

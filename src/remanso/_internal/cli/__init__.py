@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import sys
 from collections.abc import Sequence
 from itertools import pairwise
@@ -71,6 +72,8 @@ def _usage_message(failure: typer.TyperException, say: Translator) -> str:
         parameter = getattr(failure, "param", None)
         name = getattr(failure, "option_name", None) or getattr(parameter, "opts", [""])[0]
         problem = say(f"usage.{kind}", name=name if name.startswith("-") else getattr(parameter, "metavar", name))
+    elif extra := re.fullmatch(r"Got unexpected extra argument\S* \((.*)\)", str(failure)):
+        problem = say("usage.extra", words=extra[1])
     else:
         problem = say("usage.other", detail=str(failure))
     if similar := getattr(failure, "possibilities", None):

@@ -106,7 +106,7 @@ class _Parser:
     def _worded(self, text: str) -> str:
         """The parser's own headings are fixed in English."""
         text = re.sub(r"\{(\S+?)\}", r"\1", text)
-        text = re.sub(r" <(path|int|str)>", lambda found: " " * len(found[0]), text)
+        text = re.sub(r" <(path|int|str|list\[\w+\])>", lambda found: " " * len(found[0]), text)
         for heading, key in _HEADINGS.items():
             text = text.replace(heading, self._say(f"parser.{key}"))
         return text

@@ -109,20 +109,22 @@ def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
                 sigma=float(duty.sigma.min()) if hardware.stages else None,
                 stages=stages_of(hardware),
                 problems=tuple(problem.value for problem in hardware.problems),
-                zone=_zone(run, zones == zones[built.links.end[valve]]),
+                zone=_zone(run, (zones == zones[built.links.end[valve]]), proposal.planned.node_of),
             )
         )
     return tuple(found)
 
 
-def _zone(run: Hydraulics, inside: Mask) -> Zone:
+def _zone(run: Hydraulics, inside: Mask, own_nodes: list[int]) -> Zone:
+    """Its pipes run up to the next stations, whose own junctions are not the town's."""
     network = run.network
-    inside = inside & network.is_surveyed
+    length_m = float(network.pipe_length_m @ (inside & network.is_surveyed))
+    inside = inside & network.is_surveyed & np.isin(np.arange(len(inside)), own_nodes)
     lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
     critical = int(lowest.round(3).argmin()) if np.isfinite(lowest).any() else None
     return Zone(
         junctions=int(inside.sum()),
-        pipe_length_km=float(network.pipe_length_m @ inside) / 1000,
+        pipe_length_km=length_m / 1000,
         critical_node=None if critical is None else network.nodes.ids[critical],
         min_pressure_m=None if critical is None else float(lowest[critical]),
         max_pressure_m=float(run.pressure_m[:, inside].max(initial=0)),
