@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The long ones first, so that no worker is left with one at the end."""
+    """The workbench's are long, and would come last and leave the other workers idle."""
     items.sort(key=lambda item: "page" not in getattr(item, "fixturenames", ()))
 
 
