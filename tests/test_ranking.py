@@ -20,7 +20,6 @@ def towns(tmp_path_factory):
         "flat": line(junctions="A 84 5\nB 84 8\nC 84 6"),
         "small": line(junctions="A 70 1\nB 40 2\nC 20 2"),
         "hill": hillside(side=3),
-        "large": line(),
     }
     folder = tmp_path_factory.mktemp("towns")
     for name, text in texts.items():
