@@ -29,18 +29,6 @@ def one_day_of_water_age(monkeypatch):
         monkeypatch.setattr(f"remanso._internal.engine.age.{name}", 1)
 
 
-@pytest.fixture(autouse=True)
-def plan_alone_for_long_runs(request, monkeypatch):
-    """These have thousands of nodes or steps, so the checker's two files are all that is worked out."""
-
-    async def fixed_only(_modulator, _control, fixed):
-        return fixed
-
-    if any(f"[{name}]" in request.node.name for name in ("bwflnet", "cabildo", "l-town")):
-        monkeypatch.setattr("remanso._internal.design.control.Modulator.under", fixed_only)
-        monkeypatch.setattr("remanso._internal.pipeline.RANGE_EXPONENTS", (1.0,))
-
-
 @pytest.fixture(scope="session")
 def judge(corpus):
     spec = importlib.util.spec_from_file_location("check_plan", corpus / "check_plan.py")

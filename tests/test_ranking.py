@@ -20,6 +20,7 @@ def towns(tmp_path_factory):
         "flat": line(junctions="A 84 5\nB 84 8\nC 84 6"),
         "small": line(junctions="A 70 1\nB 40 2\nC 20 2"),
         "hill": hillside(side=3),
+        "large": line(),
     }
     folder = tmp_path_factory.mktemp("towns")
     for name, text in texts.items():
@@ -72,5 +73,5 @@ def test_a_dask_cluster_gives_the_same_files(towns, local, tmp_path):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=2, local_directory=tmp_path, **loopback) as cluster:
         remote = remanso.rank(towns, max_valves=1, out=tmp_path / "cluster", scheduler=cluster.scheduler_address)
-    assert [town.name for town in remote.towns] == [town["name"] for town in local[1]["towns"]]
+    assert remote == remanso.rank(towns, max_valves=1)
     assert files_in(tmp_path / "cluster") == files_in(local[0])
