@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.stats import binomtest, t
 
-from remanso._internal.formulas.sampling import proportion_interval
+from remanso._internal.formulas.sampling import proportion_interval, t_score
 from remanso._internal.formulas.weirs import weir_flow_m3s
 
 
@@ -35,6 +35,11 @@ def test_puyos_sample(answer):
 def test_margins_agree_with_scipy(asked, share, confidence):
     expected = binomtest(round(asked * share), asked).proportion_ci(confidence, "wilson")
     assert proportion_interval(round(asked * share), asked, confidence, None) == approx(tuple(expected), abs=1e-9)
+
+
+@given(st.integers(1, 40) | st.integers(1, 1_000_000), st.floats(0.01, 0.9999))
+def test_students_t_agrees_with_scipy(freedom, confidence):
+    assert t_score(confidence, freedom) == approx(t.ppf((1 + confidence) / 2, freedom), rel=1e-5)
 
 
 def test_answers_are_tallied_and_no_name_is_shown(answer, command, save):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from remanso._internal.design.sizing import Hardware, most_m3s
 from remanso._internal.engine.solver import Load
@@ -48,7 +49,7 @@ class Brief:
         """Across a new PRV, with a little to spare for the rounding of its setting."""
         return min(size.min_drop_m for size in self.catalogue) + 0.15 if self.must_be_buildable else 0.0
 
-    @property
+    @cached_property
     def most_station_m3s(self) -> float:
         return max(map(most_m3s, self.catalogue)) if self.must_be_buildable else math.inf
 

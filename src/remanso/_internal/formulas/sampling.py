@@ -5,9 +5,28 @@ from __future__ import annotations
 import math
 from statistics import NormalDist
 
+import numpy as np
+
+_QUADRATURE_POINTS, _NEWTON_STEPS = 24, 25
+
 
 def z_score(confidence: float) -> float:
     return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def t_score(confidence: float, freedom: int) -> float:
+    """Student's t, two-sided. SciPy has it, but takes longer to load than a calculator does to answer.
+
+    With t = √ν tan θ, the share within ±t is ∫ cos^(ν−1) from 0 to θ over the same to π/2.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
+    whole = math.sqrt(math.pi) / 2 * math.exp(math.lgamma(freedom / 2) - math.lgamma((freedom + 1) / 2))
+    angle = 0.0
+    # The integral is concave, so Newton's steps rise to the root and never pass it.
+    for _ in range(_NEWTON_STEPS):
+        within = angle / 2 * float(weights @ np.cos(angle / 2 * (1 + nodes)) ** (freedom - 1))
+        angle += (confidence * whole - within) / math.cos(angle) ** (freedom - 1)
+    return math.sqrt(freedom) * math.tan(angle)
 
 
 def sample_size(population: float | None, confidence: float, error: float, proportion: float = 0.5) -> int:
@@ -44,6 +63,4 @@ def mean_margin(deviation: float, count: int, confidence: float) -> float:
     >>> round(mean_margin(1.0, 4, 0.95), 3)
     1.591
     """
-    from scipy.special import stdtrit
-
-    return float(stdtrit(count - 1, (1 + confidence) / 2)) * deviation / math.sqrt(count)
+    return t_score(confidence, count - 1) * deviation / math.sqrt(count)

@@ -50,6 +50,7 @@ class Content:
     rows: list[tuple[object, ...]]
     wkb: Any
     crs: str | None
+    is_kml: bool = False
 
 
 def read_vector(path: Path) -> list[Content]:
@@ -141,7 +142,8 @@ def _kml(data: bytes, shown: str, path: Path) -> list[Content]:
         return float(value) if header in decimal and isinstance(value, str) and _DECIMAL.fullmatch(value) else value
 
     return [
-        replace(at, rows=[tuple(map(typed, at.headers, row)) for row in at.rows]) for at in _layers(text, str(path))
+        replace(at, rows=[tuple(map(typed, at.headers, row)) for row in at.rows], is_kml=True)
+        for at in _layers(text, str(path))
     ]
 
 

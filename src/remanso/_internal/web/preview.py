@@ -10,7 +10,7 @@ from remanso._internal.inputs.tables.cells import text_of
 from remanso._internal.inputs.tables.fields import column_for
 from remanso._internal.inputs.words import mentions
 from remanso._internal.units import fold
-from remanso._internal.web.roles import as_list, file_of, inventory, is_among, taken_as, value_at
+from remanso._internal.web.roles import as_list, file_of, inventory, is_among, path_key, taken_as, value_at
 from remanso._internal.web.workspace import StudyFolder, texts_in
 
 _COLUMNS = {
@@ -30,7 +30,7 @@ def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) 
     parts, found = inventory(folder)[0], []
     # Those of the mains, the survey, the prices and the like, which have no role to choose here.
     others = {table: keys for table, keys in content.items() if table not in ("network", "customers", "measurements")}
-    elsewhere = {fold(text.strip().replace("\\", "/")) for text in texts_in(others)}
+    elsewhere = set(map(path_key, texts_in(others)))
     for part in parts:
         role, named = taken_as(part, parts, folder, content)
         headers = list(part.table.headers) if part.table and part.columns else []
@@ -44,7 +44,7 @@ def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) 
                 "name": part.name,
                 "holds": ", ".join(say(f"holds.{name}", count=count) for name, count in part.counts.items()),
                 "role": role,
-                "hasOtherUse": fold(file_of(part, folder)) in elsewhere,
+                "hasOtherUse": path_key(file_of(part, folder)) in elsewhere,
                 "columns": named,
                 "headers": headers,
                 "rows": [

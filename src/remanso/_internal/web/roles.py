@@ -73,7 +73,12 @@ def as_list(value: Any) -> list[Any]:
 def _entries(content: Mapping[str, Any], role: str) -> dict[str, dict[str, Any]]:
     """By file."""
     entries = (at if isinstance(at, dict) else {"file": at} for at in as_list(value_at(content, ROLES[role])))
-    return {fold(str(at.get("file", "")).strip().replace("\\", "/")): at for at in entries}
+    return {path_key(str(at.get("file", ""))): at for at in entries}
+
+
+def path_key(typed: str) -> str:
+    """The same for every way of typing one file's path."""
+    return fold(typed.strip().replace("\\", "/"))
 
 
 def is_among(name: str, patterns: Sequence[Any]) -> bool:
@@ -88,7 +93,7 @@ def taken_as(
     part: Part, parts: list[Part], folder: StudyFolder, content: Mapping[str, Any]
 ) -> tuple[str, dict[str, str]]:
     """Its role in the study file, and the columns that are named for it."""
-    file, siblings = fold(file_of(part, folder)), [at for at in parts if at.path == part.path]
+    file, siblings = path_key(file_of(part, folder)), [at for at in parts if at.path == part.path]
     for role in (role for role in ROLES if role != "labels"):
         if (entry := _entries(content, role).get(file)) is not None:
             named = as_list(
@@ -127,7 +132,7 @@ def assign(folder: StudyFolder, file: str, name: str, role: str, columns: dict[s
         for path, layers in by_file.items():
             entry = {
                 key: value
-                for key, value in _entries(content, own).get(fold(path), {}).items()
+                for key, value in _entries(content, own).get(path_key(path), {}).items()
                 if key not in ("layers", "sheets", "columns")
             }
             entry["file"] = path

@@ -23,7 +23,6 @@ from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 
 DRAWINGS = (".dxf", ".dwg")
-_OF_KML = (".kml", ".kmz", ".zip")
 _KML_OWN = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 _BALLOON_ROW = re.compile(r"<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>", re.IGNORECASE)
 
@@ -116,7 +115,7 @@ def _layer(content: gdal.Content, path: Path, has_others: bool) -> Layer:
     headers, rows = content.headers, content.rows
     with np.errstate(invalid="ignore"):
         shapes = shapely.from_wkb(content.wkb, on_invalid="ignore")
-    if "altitudeMode" in headers and path.suffix.lower() in _OF_KML:
+    if content.is_kml:
         # Such a Z is a height above the ground, and no elevation.
         is_raised = [str(row[headers.index("altitudeMode")]).startswith("relative") for row in rows]
         shapes[is_raised] = shapely.force_2d(shapes[is_raised])
