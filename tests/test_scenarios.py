@@ -66,6 +66,17 @@ def test_every_row_of_the_table_can_be_checked_in_epanet(studied, tmp_path):
     assert all(at.after.complies for at in found.hydrants if at.before.complies)
 
 
+def test_fires_solved_side_by_side_give_what_they_do_one_by_one(studied, monkeypatch):
+    monkeypatch.setattr("remanso._internal.supply.probe._LINKS_WORTH_A_THREAD", 1)
+    found = []
+    for cores, room in (("1", 0), ("3", 10**6)):
+        monkeypatch.setenv("REMANSO_CORES", cores)
+        monkeypatch.setattr("remanso._internal.supply.probe.REMEMBERED_PRESSURES", room)
+        found.append(studied(hillside(), DEMAND.replace("8000", "20000"), max_valves=1).supply.scenarios)
+    assert found[0] == found[1]
+    assert len(found[0].hydrants) > 3
+
+
 def test_a_fire_requirement_changes_the_plan(studied, tmp_path):
     calm = studied(LEVEL, f"{DEMAND}[scenarios]\nfires = 0", max_valves=1)
     fire = studied(LEVEL, DEMAND, max_valves=1)

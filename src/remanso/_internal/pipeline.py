@@ -114,7 +114,7 @@ def analyse(
     stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
 
     options = replace(options, safety=supplying.with_design_year(options, sections, baseline))
-    loads = occasions(baseline, options.safety, find_hydrants(options.safety, baseline.network))
+    loads = occasions(baseline, options.safety, find_hydrants(options.safety, baseline.network), cores)
     brief = _brief(baseline.network, options, loads)
     outcome = find_plan(baseline, brief, progress, cores)
     chosen = outcome.chosen
@@ -188,6 +188,7 @@ def _brief(network: Network, options: Options, loads: Occasions) -> Brief:
         peak_factors=tuple(at.peak.demand_factor for at in loads.horizons if at.peak.demand_factor > 1),
         nights=tuple(at.night for at in loads.horizons if at.night.demand_factor < 1),
         fires=loads.binding_fires,
+        fires_today_m=loads.today_m,
         wishes=wishes,
         valves=options.valves,
         sectoring=options.sectoring,

@@ -93,7 +93,7 @@ def scenarios(
 ) -> Scenarios:
     safety, limits = options.safety, options.limits
     with (
-        Probe.today(baseline, safety.fire_pressure_m) as before,
+        Probe.today(baseline, safety.fire_pressure_m, occasions.today_m) as before,
         Probe(baseline, proposal, node_of, safety.fire_pressure_m) as after,
     ):
         rows, hydrants = compliance(occasions, before, after, limits, cores)

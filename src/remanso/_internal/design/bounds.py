@@ -15,7 +15,7 @@ from remanso._internal.design.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLAC
 from remanso._internal.design.tank_cycles import cycle_weight
 from remanso._internal.engine.hydraulics import shares
 from remanso._internal.engine.sensitivity import Sensitivity
-from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.engine.solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
 from remanso._internal.network.plan import Plan
 
 # What it counts for, in metres of missing pressure, to lose a reservoir's whole inflow, to double a pipe's
@@ -25,7 +25,6 @@ _WATCHED_FLOW = 0.4
 # The search aims a little inside these limits, since settings are rounded and the loads are few.
 _FLOW_AIM, _SHARE_AIM = 0.995, 0.95
 _REMEMBERED_VALUES = 5_000_000
-_REMEMBERED_PRESSURES = 15_000_000
 
 Limit = tuple[Floats, Floats]
 """Margins in metres, and what each column of a head response adds to each."""
@@ -84,13 +83,15 @@ class Today:
         room = _REMEMBERED_VALUES // len(rules.baseline.network.links) + 1
         self.at = lru_cache(room // 4 + 1)(self._at)
         # Every fire is looked at for every plan, so a town's worth of them must stay, or each would be solved again.
-        self.pressure_m = lru_cache(_REMEMBERED_PRESSURES // len(rules.baseline.network.nodes) + 1)(self._pressure_m)
+        self.pressure_m = lru_cache(REMEMBERED_PRESSURES // len(rules.baseline.network.nodes) + 1)(self._pressure_m)
         self.bounds = lru_cache(min(room // 20 + 1, 64))(self._bounds)
 
     def _at(self, load: Load) -> Snapshots | None:
         return self._solver.solve(Plan(), [load])
 
     def _pressure_m(self, load: Load) -> Floats | None:
+        if load in self._brief.fires_today_m:
+            return self._brief.fires_today_m[load]
         return today.pressure_m[0] if (today := self.at(load)) else None
 
     def floor_m(self, load: Load) -> Floats:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from remanso._internal.arrays import Floats
 from remanso._internal.design.sizing import Hardware, most_m3s
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.catalogue import Catalogue
@@ -35,6 +36,8 @@ class Brief:
     nights: tuple[Load, ...] = ()
     """Quieter than the model's own night. Stations are sized for them too."""
     fires: tuple[Load, ...] = ()
+    fires_today_m: Mapping[Load, Floats] = field(default_factory=dict, compare=False)
+    """The pressures with no works, in those fires that have already been solved."""
     wishes: Wishes = field(default_factory=Wishes)
     valves: int | None = None
     """The point of the trade-off curve to propose, in place of the recommended one."""

@@ -12,8 +12,8 @@ from remanso._internal.design import starts
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.control import Modulator
 from remanso._internal.design.crew import Crew, finish, workers_for
-from remanso._internal.design.hearing import Hearing, hear
-from remanso._internal.design.proof import Proof
+from remanso._internal.design.hearing import Hearing
+from remanso._internal.design.proof import Proof, replay
 from remanso._internal.design.rules import Rules, Verdict
 from remanso._internal.design.search import Search
 from remanso._internal.design.sectors import divide
@@ -79,6 +79,7 @@ async def _plan(crew: Crew, progress: Progress) -> Outcome:
     by_control = await asyncio.gather(*(modulator.under(control, fixed) for control in Control))
     controls = dict(zip(Control, by_control, strict=True))
     plan = controls[brief.control].plan
-    chosen = hear(bench, plan) if plan.changes_hydraulics else None
-    chosen = chosen or Hearing(plan, build(bench.network, Plan()), bench.baseline, Verdict(None))
+    chosen = Hearing(plan, build(bench.network, Plan()), bench.baseline, Verdict(None))
+    if plan.changes_hydraulics:
+        chosen = replay(bench, controls[brief.control])
     return Outcome(chosen, curve, best, picked, controls, start.as_given, sectors, bench.rules, frozenset(obstacles))

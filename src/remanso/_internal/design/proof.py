@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from remanso._internal.design.bench import Bench, Entry
-from remanso._internal.design.hearing import Hearing, hear
+from remanso._internal.design.hearing import Hearing, hear, ordinary_run
 from remanso._internal.design.lessons import informed
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.rules import Breach
@@ -47,6 +47,13 @@ def accepted(bench: Bench, hearing: Hearing, loads: Loads) -> Proof | None:
         return None
     score = hearing.leak_m3s + bench.scorer.cost_m3s(hearing.plan, hearing.hardware)
     return Proof(hearing.plan, loads, hearing.hardware, hearing.leak_m3s, score)
+
+
+def replay(bench: Bench, proof: Proof) -> Hearing:
+    """A proof's run once more. Its fires are not solved again."""
+    hearing = ordinary_run(bench, proof.plan)
+    assert hearing, "a proved plan runs"
+    return replace(hearing, hardware=proof.hardware)
 
 
 def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | Failure:

@@ -10,8 +10,8 @@ import numpy as np
 from remanso._internal.arrays import Ints, Mask
 from remanso._internal.design.bench import Bench, Entry
 from remanso._internal.design.districts import districts
-from remanso._internal.design.hearing import Hearing, hear
-from remanso._internal.design.proof import Proof, prove
+from remanso._internal.design.hearing import Hearing
+from remanso._internal.design.proof import Proof, prove, replay
 from remanso._internal.engine.origins import origin_shares
 from remanso._internal.inputs.sectoring import Sectoring
 from remanso._internal.network.model import LinkKind, Status
@@ -27,8 +27,7 @@ _TOLERATED_LEAK = 0.02
 
 def divide(bench: Bench, proof: Proof, wanted: Sectoring) -> tuple[Proof, Ints]:
     """The plan with its sectors, and each node's sector, numbered from the highest down."""
-    hearing = hear(bench, proof.plan)
-    assert hearing, "a proved plan runs"
+    hearing = replay(bench, proof)
     links, is_junction = bench.network.links, bench.network.nodes.is_junction
     is_open = (hearing.run.status[:, hearing.planned.link_of] != Status.CLOSED).any(axis=0) | ~links.is_pipe
     is_open[list(proof.plan.closures)] = False

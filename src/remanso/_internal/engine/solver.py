@@ -24,6 +24,8 @@ from remanso._internal.network.document import unused_id
 from remanso._internal.network.model import LinkKind, NodeKind, Status
 from remanso._internal.network.plan import Plan, Site
 
+REMEMBERED_PRESSURES = 15_000_000
+"""How many a process may keep, so as not to solve their loads again."""
 _ACCURACY = 3e-4
 _USABLE_ERROR = 5e-3
 _TRIALS = 40

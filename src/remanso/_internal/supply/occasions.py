@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from itertools import islice
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -40,13 +41,15 @@ class Occasions:
     """Those that a plan must make no worse than their limit."""
     are_places_chosen: bool
     do_failures_bind: bool
+    today_m: Mapping[Load, Floats] = field(default_factory=dict)
+    """The pressures in the fires that it took to choose those."""
 
     @property
     def hardest(self) -> Horizon:
         return max(self.horizons, key=lambda horizon: horizon.peak.demand_factor)
 
 
-def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -> Occasions:
+def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...], cores: int) -> Occasions:
     """A code's factor is of the mean demand, and is not used where the model's own day is harder."""
     use, peak, night = baseline.total_use_m3s, baseline.peak_step, baseline.night_step
     mean = float(baseline.weight @ use)
@@ -63,34 +66,38 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...]) -
     is_strict = bool(hydrants) and "fire_flow" in safety.given
     areas = [[node] for node in hydrants] or _candidates(baseline, safety)
     by_hardness = sorted(horizons, key=lambda horizon: -horizon.peak.demand_factor)
-    others: dict[int, tuple[int, ...]] = {}
+    area_of, others = {node: area for area in areas for node in area}, dict[int, tuple[int, ...]]()
 
     def fire(node: int, horizon: Horizon) -> Load:
         return replace(horizon.peak, hydrant=node, fire_m3s=safety.fire_m3s, also=others.get(node, ()))
 
-    def first_met(area: list[int], among: list[Horizon]) -> list[Load]:
-        loads = (fire(node, horizon) for node in area for horizon in among)
-        return list(islice(filter(today.withstands, loads), 1))
+    def first_met(area: list[int], among: list[Horizon]) -> Load | None:
+        return next(filter(today.withstands, (fire(node, horizon) for node in area for horizon in among)), None)
 
-    with Probe.today(baseline, safety.fire_pressure_m) as today:
-        if safety.fires > 1:
-            # A second fire at a place that fails by itself would fail every other place with it.
-            sound = [load.hydrant for area in areas for load in first_met(area, by_hardness[:1])]
-            nodes = [node for area in areas for node in area]
-            others.update(
-                zip(nodes, _far_apart(baseline.network, nodes, np.array(sound), safety.fires - 1), strict=True)
-            )
+    def is_sound(node: int) -> bool:
+        """A second fire at a place that fails by itself would fail every other place with it."""
+        met = first_met(area_of[node], by_hardness[:1])
+        return met is not None and met.hydrant == node
+
+    def lessened(area: list[int]) -> Load:
+        load = fire(area[0], by_hardness[0])
+        kept = round(KEPT_OF_A_WEAK_HYDRANT * today.available_m3s(load), 4)
+        return replace(load, fire_m3s=kept, also_m3s=load.fire_m3s)
+
+    with Probe.today(baseline, safety.fire_pressure_m, {}) as today:
+        others.update(_far_apart(baseline.network, list(area_of), is_sound, safety.fires - 1))
         if is_strict:
             binding = [fire(node, horizon) for horizon in horizons for node in hydrants]
+            today.each(today.fire, binding, cores)
         else:
-            binding = [load for area in areas for load in first_met(area, by_hardness)]
-            met = {load.hydrant for load in binding}
-            for load in (fire(area[0], by_hardness[0]) for area in areas if area[0] not in met):
-                if kept := round(KEPT_OF_A_WEAK_HYDRANT * today.available_m3s(load), 4):
-                    binding.append(replace(load, fire_m3s=kept, also_m3s=load.fire_m3s))
+            met = today.each(lambda area: first_met(area, by_hardness), areas, cores)
+            weak = [area for area, load in zip(areas, met, strict=True) if load is None or load.hydrant != area[0]]
+            binding = [*filter(None, met), *(load for load in today.each(lessened, weak, cores) if load.fire_m3s)]
     places = dict.fromkeys([*(area[0] for area in areas), *(load.hydrant or 0 for load in binding)])
     burning = tuple(replace(at, fires=tuple(fire(node, at) for node in places)) for at in horizons)
-    return Occasions(burning, tuple(binding), not hydrants, is_strict)
+    wanted = {load for at in burning for load in at.fires}
+    today_m = {load: pressure_m for load, pressure_m in today.solved_m.items() if load in wanted}
+    return Occasions(burning, tuple(binding), not hydrants, is_strict, today_m)
 
 
 def _rounded(factor: float) -> float:
@@ -98,25 +105,27 @@ def _rounded(factor: float) -> float:
     return 1.0 if abs(factor - 1) < _SAME_LOAD / 10 else round(float(factor), 3)
 
 
-def _pipe_distances(network: Network, origins: Ints | list[int]) -> Floats:
+def _pipe_distances(network: Network, to: Ints | list[int]) -> Callable[[int], Floats]:
+    """From any node to those. Where no pipes lead, it is very far."""
     links = network.links
     graph = adjacency(len(network.nodes), links.start, links.end, links.length_m + 0.01)
-    return np.asarray(dijkstra(graph, directed=False, indices=origins))
+    return cache(lambda node: np.nan_to_num(dijkstra(graph, directed=False, indices=node)[to], posinf=1e9))
 
 
-def _far_apart(network: Network, nodes: list[int], among: Ints, count: int) -> list[tuple[int, ...]]:
-    """For each node, where the other fires burn: as far from it and from each other as the places allow."""
-    if count < 1 or not len(among):
-        return [()] * len(nodes)
-    far = np.nan_to_num(_pipe_distances(network, among), posinf=1e9)
-    found = []
+def _far_apart(
+    network: Network, nodes: list[int], is_sound: Callable[[int], bool], count: int
+) -> dict[int, tuple[int, ...]]:
+    """For each node, where the other fires burn: as far from it and from each other as the sound places allow."""
+    if count < 1 or not any(map(is_sound := cache(is_sound), nodes)):
+        return {}
+    distances, found = _pipe_distances(network, nodes), {}
     for node in nodes:
-        chosen, gap = list[int](), far[:, node]
+        chosen, gap = list[int](), distances(node)
         while len(chosen) < count:
             # With too few hydrants, one of them serves two fires.
-            chosen.append(int(among[gap.argmax()]))
-            gap = np.minimum(gap, far[:, chosen[-1]])
-        found.append(tuple(chosen))
+            chosen.append(next(filter(is_sound, (nodes[at] for at in np.argsort(-gap, kind="stable")))))
+            gap = np.minimum(gap, distances(chosen[-1]))
+        found[node] = tuple(chosen)
     return found
 
 
@@ -144,9 +153,10 @@ def _candidates(baseline: Hydraulics, safety: Safety) -> list[list[int]]:
     loss = dijkstra(graph, directed=False, indices=np.flatnonzero(~nodes.is_junction), min_only=True)
     left = (baseline.pressure_m[step] - loss)[eligible].round(2)
     seed, gap, area = int(left.argmin()), np.full(len(eligible), np.inf), np.zeros(len(eligible), dtype=int)
+    distances = _pipe_distances(network, eligible)
     for number in range(min(_AREAS, len(eligible))):
         rise = _ELEVATION_WEIGHT * np.abs(nodes.elevation_m[eligible] - nodes.elevation_m[eligible[seed]])
-        own = (np.nan_to_num(_pipe_distances(network, [eligible[seed]])[0, eligible], posinf=1e9) + rise).round(1)
+        own = (distances(eligible[seed]) + rise).round(1)
         area, gap = np.where(own < gap, number, area), np.minimum(gap, own)
         seed = int(gap.argmax())
     order = np.argsort(left, kind="stable")

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
 
 from remanso._internal.arrays import Floats
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.engine.solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
 from remanso._internal.network.plan import Plan
 
 SLACK_M = 0.05
 _UNSOLVED_M = -1e3
 _MOST_FIRE_M3S = 0.5
+_MOST_THREADS, _LINKS_WORTH_A_THREAD = 8, 30_000
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 
 class Probe:
@@ -24,13 +32,18 @@ class Probe:
 
     def __init__(self, baseline: Hydraulics, run: Hydraulics, node_of: list[int], fire_pressure_m: float) -> None:
         self.run, self.solver, self.fire_pressure_m = run, Solver(run), fire_pressure_m
+        self.solved_m: dict[Load, Floats] = {}
+        """The pressures in the fires solved so far, while there is room for them."""
+        self._of_thread = threading.local()
         self._baseline, self._node_of = baseline, node_of
         self.is_own = np.isin(np.arange(len(run.network.nodes)), node_of) & run.network.is_surveyed
         self.calm_m, self.fire = cache(self._calm_m), cache(self._fire)
 
     @classmethod
-    def today(cls, baseline: Hydraulics, fire_pressure_m: float) -> Self:
-        return cls(baseline, baseline, list(range(len(baseline.network.nodes))), fire_pressure_m)
+    def today(cls, baseline: Hydraulics, fire_pressure_m: float, solved_m: Mapping[Load, Floats]) -> Self:
+        probe = cls(baseline, baseline, list(range(len(baseline.network.nodes))), fire_pressure_m)
+        probe.solved_m.update(solved_m)
+        return probe
 
     def __enter__(self) -> Self:
         return self
@@ -47,7 +60,17 @@ class Probe:
         )
 
     def solve(self, load: Load) -> Snapshots | None:
-        return self.solver.solve(Plan(), [self.own(load)])
+        return getattr(self._of_thread, "solver", self.solver).solve(Plan(), [self.own(load)])
+
+    def each(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], cores: int) -> list[_Result]:
+        """EPANET runs outside Python's lock, so threads are enough. Their solvers know of no resized pipe."""
+        count = min(cores, _MOST_THREADS, len(tasks), len(tasks) * len(self.run.network.links) // _LINKS_WORTH_A_THREAD)
+        if count < 2:
+            return list(map(work, tasks))
+        with ExitStack() as stack:
+            free = [self.solver, *(stack.enter_context(Solver(self.run)) for _ in range(count - 1))]
+            with ThreadPoolExecutor(count, initializer=lambda: setattr(self._of_thread, "solver", free.pop())) as pool:
+                return list(pool.map(work, tasks))
 
     def _calm_m(self, step: int, factor: float) -> Floats:
         """The pressures with no fire. Zero for the nodes that no fire rule is for."""
@@ -57,9 +80,13 @@ class Probe:
 
     def _fire(self, load: Load) -> tuple[float, float]:
         """The hydrant's pressure, and what is to spare there or at the junction that the fire takes nearest to zero."""
-        if (solved := self.solve(load)) is None:
-            return np.nan, _UNSOLVED_M
-        pressure_m, at_risk = solved.pressure_m[0], self.calm_m(load.step, load.demand_factor) > 1
+        if (pressure_m := self.solved_m.get(load)) is None:
+            if (solved := self.solve(load)) is None:
+                return np.nan, _UNSOLVED_M
+            pressure_m = solved.pressure_m[0]
+            if load.also_m3s is None and len(self.solved_m) * len(pressure_m) < REMEMBERED_PRESSURES:
+                self.solved_m[load] = pressure_m
+        at_risk = self.calm_m(load.step, load.demand_factor) > 1
         at_hydrant = float(pressure_m[self.own(load).hydrant])
         return at_hydrant, min(at_hydrant - self.fire_pressure_m, float(pressure_m[at_risk].min(initial=np.inf)))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -119,12 +118,14 @@ def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service
 def _hydrants(horizon: Horizon, probes: tuple[Probe, Probe], are_chosen: bool, cores: int) -> list[Hydrant]:
     """From the worst with the plan."""
     nodes = probes[0].run.network.nodes
-    # EPANET runs outside Python's lock, and each probe has its own and remembers its fires.
-    with ThreadPoolExecutor(min(cores, len(probes))) as threads:
-        list(threads.map(lambda probe: list(map(probe.fire, horizon.fires)), probes))
-        worst_first = sorted(horizon.fires, key=lambda load: round(probes[1].fire(load)[1], 2))
-        rated = worst_first[: _RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN]
-        flows = list(threads.map(lambda probe: {load: probe.available_m3s(load) / LPS for load in rated}, probes))
+    for probe in probes:
+        probe.each(probe.fire, horizon.fires, cores)
+    worst_first = sorted(horizon.fires, key=lambda load: round(probes[1].fire(load)[1], 2))
+    rated = worst_first[: _RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN]
+    flows = [
+        {load: flow / LPS for load, flow in zip(rated, probe.each(probe.available_m3s, rated, cores), strict=True)}
+        for probe in probes
+    ]
 
     def service(state: int, load: Load) -> FireService:
         pressure = probes[state].fire(load)[0]
