@@ -159,11 +159,14 @@ def test_a_zone_has_an_outline_whatever_one_coordinate_is(odd):
     assert shapely.contains_xy(west, *xy[:9].T).tolist() == [True] * 3 + [False] * 6
 
 
-def test_the_field_sheet_counts_those_whom_a_cut_leaves_short(planned, tmp_path):
-    study, *_ = planned(line(more_pipes="P4 A C 3000 100 130"), valve_at="P2", max_valves=1, max_closures=0)
+@pytest.mark.parametrize(("bypass_mm", "serves_at_night"), [(100, True), (50, False)])
+def test_the_field_sheet_counts_those_whom_a_cut_leaves_short(planned, tmp_path, bypass_mm, serves_at_night):
+    looped = line(more_pipes=f"P4 A C 3000 {bypass_mm} 130")
+    study, *_ = planned(looped, valve_at="P2", max_valves=1, max_closures=0, lang="en")
     cut = witness.run_edited(tmp_path / "out/baseline.inp", witness.appending("[STATUS]\nP2 Closed"))
     at_peak, at_night = (sum(cut.pressure[name][hour] < 15 for name in "ABC") for hour in (8, 1))
     step = study.sequence[0]
     assert (step.dry_junctions, step.low_junctions_at_peak, step.low_junctions_at_night) == (0, at_peak, at_night)
-    assert at_peak > at_night
-    assert study.stations[0].zone.junctions == 3
+    assert at_peak and (at_night == 0) == serves_at_night
+    advice = "Lay a temporary bypass" if at_night else "Work at night"
+    assert advice in (tmp_path / "out/report.html").read_text(encoding="utf-8")

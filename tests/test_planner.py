@@ -201,3 +201,13 @@ def test_a_station_with_a_way_round_it_is_pointed_out(planned):
     for closed, expected in (((), [("VRP-1",)]), ("P4", [])):
         study, *_ = planned(looped, max_valves=1, valve_at="P2", close=closed, max_closures=int(bool(closed)))
         assert [item.elements for item in study.findings if item.code == "stations-on-loops"] == expected
+        assert study.stations[0].zone.is_sealed == bool(closed)
+
+
+@pytest.mark.parametrize(("bypass_mm", "fed"), [(50, "BC"), (100, "B")])
+def test_a_station_on_a_loop_answers_for_those_who_get_most_water_from_it(planned, bypass_mm, fed):
+    looped = line(more_pipes=f"P4 A C 3000 {bypass_mm} 130")
+    study, _, after = planned(looped, max_valves=1, valve_at="P2", max_closures=0, objective="leakage")
+    busiest = after.flow["VRP-1"].argmax()
+    assert (after.flow["P3"][busiest] > after.flow["P4"][busiest]) == ("C" in fed)
+    assert (study.stations[0].zone.junctions, study.stations[0].zone.critical_node) == (len(fed), "B")

@@ -97,7 +97,8 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            # Spanish puts a space before the sign, at which no line may break.
+            yield prefix + key, value.replace(" %", "\N{NO-BREAK SPACE}%")
 
 
 def system_language() -> str:

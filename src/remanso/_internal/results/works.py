@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Mask
+from remanso._internal.arrays import Ints, Mask
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.stations import duty_in_run
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.hydraulics import Hydraulics, first_highest
+from remanso._internal.engine.origins import valve_shares
 from remanso._internal.inputs.plan_file import PlanRow, WorkKind
 from remanso._internal.network import geometry, graph
 from remanso._internal.network.model import Network
@@ -21,13 +22,17 @@ from remanso._internal.units import LPS
 
 @dataclass(frozen=True)
 class Zone:
-    """What lies behind a valve, up to the next PRV, pump or closed link."""
+    """What lies behind a valve, up to the next PRV, pump or closed link.
+
+    Where other pipes go round the valve, it is the junctions that get most of their water from it at its busiest.
+    """
 
     junctions: int
     pipe_length_km: float
     critical_node: str | None
     min_pressure_m: float | None
     max_pressure_m: float
+    is_sealed: bool
 
 
 @dataclass(frozen=True)
@@ -109,17 +114,22 @@ def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
                 sigma=float(duty.sigma.min()) if hardware.stages else None,
                 stages=stages_of(hardware),
                 problems=tuple(problem.value for problem in hardware.problems),
-                zone=_zone(run, (zones == zones[built.links.end[valve]]), proposal.planned.node_of),
+                zone=_zone(run, valve, zones, proposal.planned.node_of),
             )
         )
     return tuple(found)
 
 
-def _zone(run: Hydraulics, inside: Mask, own_nodes: list[int]) -> Zone:
+def _zone(run: Hydraulics, valve: int, zones: Ints, own_nodes: list[int]) -> Zone:
     """Its pipes run up to the next stations, whose own junctions are not the town's."""
-    network = run.network
+    network, is_own = run.network, np.isin(np.arange(len(zones)), own_nodes)
+    inside = zones == zones[network.links.end[valve]]
+    if not (is_sealed := not inside[network.links.start[valve]]):
+        share = valve_shares(run, first_highest(run.flow_m3s[:, valve]), valve).round(3)
+        # A valve that gives no junction most of its water keeps those to which it gives the most.
+        inside &= (share > 0) & (share >= min(0.5, share[is_own].max()))
     length_m = float(network.pipe_length_m @ (inside & network.is_surveyed))
-    inside = inside & network.is_surveyed & np.isin(np.arange(len(inside)), own_nodes)
+    inside = inside & network.is_surveyed & is_own
     lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
     critical = int(lowest.round(3).argmin()) if np.isfinite(lowest).any() else None
     return Zone(
@@ -128,6 +138,7 @@ def _zone(run: Hydraulics, inside: Mask, own_nodes: list[int]) -> Zone:
         critical_node=None if critical is None else network.nodes.ids[critical],
         min_pressure_m=None if critical is None else float(lowest[critical]),
         max_pressure_m=float(run.pressure_m[:, inside].max(initial=0)),
+        is_sealed=is_sealed,
     )
 
 

@@ -51,6 +51,7 @@ def _care(step: Step, say: Translator) -> str:
     found = [say("field.dry", count=step.dry_junctions, flow=step.dry_lps)] * bool(step.dry_junctions)
     if step.low_junctions_at_peak or step.low_junctions_at_night:
         found.append(say("field.low", peak=step.low_junctions_at_peak, night=step.low_junctions_at_night))
+        found.append(say("field.bypass" if step.low_junctions_at_night else "field.at-night"))
     if step.watch_node is not None:
         found.append(say("field.watch", node=step.watch_node, pressure=step.watch_pressure_m))
     return " ".join(found + [say("field.short", shortfall=step.shortfall_m)] * bool(step.shortfall_m))

@@ -36,7 +36,7 @@ _STAGE_WIDTH, _BRANCH_DROP = 28.0, 6.5
 
 
 def station_blocks(study: Study, say: Translator) -> list[Block]:
-    charts, blocks = Charts(study._analysis, say), list[Block]()
+    charts, brief, blocks = Charts(study._analysis, say), study._analysis.brief, list[Block]()
     for station, valve in zip(study.stations, study._analysis.proposal.planned.valves, strict=True):
         blocks.append(Heading(f"{station.id} · {hardware_name(station.stages, say)}", starts_sheet=True))
         if station.problems:
@@ -44,6 +44,8 @@ def station_blocks(study: Study, say: Translator) -> list[Block]:
         blocks.append(_facts(station, study, say))
         if station.stages:
             blocks += [Picture(say("document.sketch", name=station.id), _sketch(station, say)), _duties(station, say)]
+        if station.stages and (brief.fires or brief.peak_factors or brief.nights):
+            blocks.append(Text(say("station.duty-in-scenarios"), "caption"))
         blocks += [Items(notes) for notes in [station_notes(station.stages, say)] if notes]
         blocks.append(Picture(say("document.station-day", name=station.id), charts.station(valve)))
     return blocks
@@ -69,7 +71,9 @@ def _facts(station: Station, study: Study, say: Translator) -> Facts:
         ),
         "coordinates": f"{say.place(station.x, station.y)} · {say('report.elevation', height=station.elevation_m)}",
         "inlet-m": span(station.min_inlet_m, station.max_inlet_m, say, 1),
-        "zone": say("report.zone-text", count=zone.junctions, length=zone.pipe_length_km, high=zone.max_pressure_m),
+        "zone" if zone.is_sealed else "open-zone": say(
+            "report.zone-text", count=zone.junctions, length=zone.pipe_length_km, high=zone.max_pressure_m
+        ),
         "needed-kv": Figure(station.kv_m3h_bar, 1),
         "critical-node": critical,
     }

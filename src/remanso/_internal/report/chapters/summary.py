@@ -134,11 +134,13 @@ def conclusion_blocks(study: Study, say: Translator) -> list[Block]:
                 **counts,
             )
         )
-        watched = tuple(dict.fromkeys(at.zone.critical_node for at in study.stations if at.zone.critical_node))
+        critical = [at.zone.critical_node for at in study.stations if at.zone.critical_node]
+        # Where stations share their water, the lowest junction of all may be in the zone of none.
+        critical += [after.critical_node] * (not critical or not all(at.zone.is_sealed for at in study.stations))
         advice += [
             say("conclusion.confirm"),
             say("conclusion.in-order"),
-            say("conclusion.watch", names=watched or (after.critical_node,)),
+            say("conclusion.watch", names=tuple(dict.fromkeys(critical))),
         ]
         advice += [say("conclusion.upkeep")] * bool(study.stations) + [say("conclusion.flush")] * bool(study.closures)
     if scenarios := study.supply.scenarios:
