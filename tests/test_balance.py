@@ -31,7 +31,7 @@ def test_margins_add_in_squares_and_apparent_losses_stay_apart(answer):
     balance = answer(
         "balance", "--inflow", "60 ±5%", "--inflow", "40 +-10%", "--billed", "50 l/s ±0%",
         "--unbilled", "2 ±0", "--apparent-losses", "24% ±100%",
-        "--mains", "100km", "--connections", 5000, "--private-pipe", "20km", "--pressure", "50m",
+        "--mains", "100km", "--connections", 5000, "--private-pipe", "20000", "--pressure", "50m",
     )  # fmt: skip
     assert (balance["real_losses"]["lps"], balance["real_losses"]["margin_m3_per_day"]) == approx((36, 13 * 86.4))
     index = balance["index"]

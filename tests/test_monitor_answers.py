@@ -1,5 +1,6 @@
 """Balances, the saving and set-points against closed forms, and the file that a study writes."""
 
+import json
 import tomllib
 
 import numpy as np
@@ -110,3 +111,13 @@ def test_a_study_leaves_an_edited_file_alone(planned, tmp_path):
     planned(line(), max_valves=0)
     assert file.read_text(encoding="utf-8") == edited
     assert read_monitor_file(file.with_name("monitor.new.toml")).keys.valves == ()
+
+
+def test_an_import_that_is_partly_refused_still_tells_its_alarms_in_the_monitors_language(command, save, tmp_path):
+    at = hours(20)
+    good, bad = save(log(at, QD=town_flow(at) + 9 * (at > 24 * 15)), "q.csv"), save("", "empty.csv")
+    save(f'language = "es"\ntimezone = "UTC"\n{district()}', "town/monitor.toml")
+    status, out, err = command("monitor", "import", tmp_path / "town", good, bad)
+    assert (status, "Lo demás se importó" in err) == (2, True)
+    (alarm, *_) = json.loads(command("monitor", "status", "--json", tmp_path / "town")[1])["alarms"]
+    assert alarm["text"] in " ".join(out.split())

@@ -75,3 +75,13 @@ def test_a_dask_cluster_gives_the_same_files(towns, local, tmp_path):
         remote = remanso.rank(towns, max_valves=1, out=tmp_path / "cluster", scheduler=cluster.scheduler_address)
     assert remote == remanso.rank(towns, max_valves=1)
     assert files_in(tmp_path / "cluster") == files_in(local[0])
+
+
+def test_each_study_keeps_its_own_language(quick, save, tmp_path, monkeypatch):
+    monkeypatch.setenv("REMANSO_CORES", "1")
+    save(line())
+    studies = [save(f'language = "{lang}"\n[network]\nmodel = "model.inp"', f"{lang}.toml") for lang in ("es", "en")]
+    remanso.rank(studies, max_valves=0, out=tmp_path / "out")
+    for lang in ("es", "en"):
+        assert json.loads((tmp_path / "out" / lang / "results.json").read_bytes())["lang"] == lang
+    assert remanso.rank(studies[:1], max_valves=0).lang == "es"

@@ -115,6 +115,38 @@ def test_the_demo(quick, command, tmp_path):
     )
 
 
+@pytest.mark.parametrize("name", ["red.dxf", "model.inp", "study.toml"])
+def test_the_demo_replaces_nobodys_files(command, save, tmp_path, name):
+    save("my own", f"mine/{name}")
+    status, _, err = command("demo", "--out", tmp_path / "mine")
+    assert (status, name in err, contents(tmp_path / "mine")) == (2, True, {name: b"my own"})
+
+
+@pytest.mark.parametrize(
+    ("typed", "said"),
+    [
+        ("", "Falta un comando"),
+        ("stud", 'No existe el comando "stud". ¿Quiso decir study?'),
+        ("study a.inp --max-valves 2.5", "--max-valves lleva un número entero"),
+        ("study a.inp --demand-growth 1 --max-valves 1", "fracción o un porcentaje"),
+        ("study a.inp --scheduler=", "--scheduler no tiene dirección"),
+        ("balance --inflow 30 --billed 20 --mains 153", "153m o 153km"),
+    ],
+)
+def test_a_slip_on_the_command_line_is_told_in_spanish(command, typed, said):
+    status, _, err = command(*typed.split(), "--lang", "es")
+    assert status == 2
+    assert said in err
+
+
+def test_options_that_need_a_missing_log_are_pointed_out(planned):
+    study, *_ = planned(line(), max_valves=0, apparent_losses="20%", night_use="5%", loggers="none.csv")
+    assert [at.elements for at in study.findings if at.code == "idle-without-log"] == [
+        ("--apparent-losses", "--night-use"),
+        ("--loggers",),
+    ]
+
+
 def test_the_api_returns_typed_results_and_reports_progress(quick, save, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     seen = []

@@ -50,12 +50,15 @@ def test_the_json_of_the_commands_that_have_no_result_type(answer, save, tmp_pat
 
 @pytest.mark.parametrize(
     ("line", "spared"),
-    [("--help", "numpy"), ("balance --inflow 30 --billed 20", "scipy matplotlib shapely")],
+    [("--help", "numpy"), *((kinds.KINDS[at][1], "scipy matplotlib shapely") for at in ("inflow.csv", "survey.csv"))],
 )
-def test_a_quick_command_loads_no_slow_library(line, spared):
+def test_a_quick_command_loads_no_slow_library(tmp_path, line, spared):
+    kinds.lay_out(tmp_path)
     script = (
         f"import sys; from remanso._internal.cli import run; run({line.split()}); print(*sys.modules, file=sys.stderr)"
     )
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr.decode().split()
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, cwd=tmp_path)
+    loaded = done.stderr.decode(errors="replace").split()
+    assert done.stdout
     assert "typer" in loaded
     assert set(spared.split()) & set(loaded) == set()

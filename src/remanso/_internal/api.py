@@ -128,7 +128,9 @@ def rank(
     With `out`, each study gets a folder in it. `scheduler` is the address of a Dask scheduler; without one, local
     processes are used. A model that cannot be used is listed in `refused`, and does not stop the others.
     """
-    lang, progress = language(lang), progress or silent
+    ranking_lang, progress = language(lang), progress or silent
+    if scheduler is not None and not scheduler.strip():
+        raise InputError(error("scheduler-empty"))
     listed = [models] if isinstance(models, str | os.PathLike) else list(models)
     currency, names, folder = read_options(options)[0].prices.currency, town_names(listed), optional_path(out)
     orders, jobs, done, files_made = dict[str, Order](), list[batch.Job](), list[Town | Refusal](), dict[str, bytes]()
@@ -137,6 +139,8 @@ def rank(
             orders[name] = order_of(model, options, lang)
         except InputError as failure:
             done.append(Refusal(name, failure.findings))
+    if len(own_langs := {order.lang for order in orders.values()}) == 1:
+        (ranking_lang,) = own_langs
     if folder:
         inputs = [path for order in orders.values() for path in order.inputs()]
         for place, files in [
@@ -160,7 +164,7 @@ def rank(
         progress("towns", len(done) / len(names))
     refused = sorted((answer for answer in done if isinstance(answer, Refusal)), key=lambda at: names.index(at.name))
     towns = by_payback(answer for answer in done if isinstance(answer, Town))
-    ranking = Ranking(lang, currency, towns, tuple(refused))
+    ranking = Ranking(ranking_lang, currency, towns, tuple(refused))
     if folder and towns:
         outputs.write_folder(folder, sparing_edits(folder, files_made) | ranking_files(ranking))
     return ranking

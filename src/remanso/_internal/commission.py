@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.findings import Finding, InputError, Severity, error
+from remanso._internal.findings import Finding, InputError, Severity, error, warning
 from remanso._internal.i18n import LANGUAGES, system_language
 from remanso._internal.inputs.model import load_model
 from remanso._internal.inputs.options import Options, StudyOptions, files_named, read_options
@@ -25,6 +25,11 @@ if TYPE_CHECKING:
 
 _MOST_ON_ISLANDS = 25
 """In percent of the pipe. With more left out, the model is not the town."""
+_OF_LOGS = {
+    ("inflow",): "inflow_units meter_accuracy apparent_losses unbilled night_use private_pipe",
+    ("pressures",): "pressure_units",
+    ("pressures", "inflow"): "loggers",
+}
 
 
 @dataclass(frozen=True)
@@ -122,9 +127,20 @@ def commission(order: Order, progress: Progress) -> Commission:
         _refuse_if_unfit(assembly)
         options, option_log = options_of(order, assembly)
     logs = _logs(order, assembly)
+    model_log = model_log + _idle_options(order.given)
     sections = read_sections(order.study, options.code, network, options.water.connections)
     name, crs = order.name(network), assembly.crs if assembly else order.study.keys.network.crs if order.study else None
     return Commission(name, network, options, option_log, model_log, order.lang, assembly, logs, sections, crs)
+
+
+def _idle_options(given: StudyOptions) -> list[Finding]:
+    """Whoever gives the meters' error or the unbilled use believes that the saving allows for it."""
+    found = []
+    for logs, names in _OF_LOGS.items():
+        idle = [f"--{name.replace('_', '-')}" for name in names.split() if given.get(name) not in (None, [], ())]
+        if idle and not any(map(given.get, logs)):
+            found.append(warning("idle-without-log", idle, log=f"--{logs[0]}"))
+    return found
 
 
 def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:

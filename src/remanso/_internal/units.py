@@ -71,7 +71,7 @@ ALTITUDE = Dimension(
 VELOCITY = Dimension(
     {"": 1.0, "m/s": 1.0, "m/seg": 1.0, "ft/s": METRES_PER_FOOT, "fps": METRES_PER_FOOT}, "2m/s, 6ft/s"
 )
-LENGTH = Dimension({"km": 1000.0, "m": 1.0, "mi": 1609.344}, "5km, 800m", point_may_group=True)
+LENGTH = Dimension({"km": 1000.0, "m": 1.0, "mi": 1609.344, "ft": METRES_PER_FOOT}, "5km, 800m", point_may_group=True)
 _INCHES = ("in", '"', "”", "pulg", "plg", "pulgadas", "pol", "polegadas", "inch", "inches")
 DISTANCE = Dimension(
     {
@@ -190,6 +190,8 @@ def share(given: str | float, option: str) -> float:
     (0.35, 0.35, 0.35)
     """
     value = quantity(given, _PERCENT, option)
+    if value == 1 and "%" not in str(given):
+        raise InputError(error("asked-percent", option=option, given=given))
     return value / 100 if "%" in str(given) or value > 1 else value
 
 

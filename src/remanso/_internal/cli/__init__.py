@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -62,20 +63,28 @@ def _asked_language(arguments: Sequence[str]) -> str | None:
 def _study_language(arguments: Sequence[str]) -> str | None:
     studies = [Path(argument) for argument in arguments if is_study_file(argument)]
     if list(arguments[:1]) == ["monitor"] and not studies:
-        studies = [Path(argument, MONITOR_FILE) for argument in arguments[2:3]]
-    return language_in(studies[0]) if len(studies) == 1 else None
+        studies = [path for argument in arguments[2:] if os.path.isfile(path := Path(argument, MONITOR_FILE))]  # noqa: PTH113
+    languages = set(map(language_in, studies))
+    return languages.pop() if len(languages) == 1 else None
 
 
 def _usage_message(failure: typer.TyperException, say: Translator) -> str:
     kind, context = type(failure).__name__, getattr(failure, "ctx", None)
+    similar = getattr(failure, "possibilities", None)
     if kind in ("MissingParameter", "NoSuchOption", "BadOptionUsage", "BadParameter"):
         parameter = getattr(failure, "param", None)
         name = getattr(failure, "option_name", None) or getattr(parameter, "opts", [""])[0]
+        if kind == "BadParameter" and getattr(parameter, "metavar", None) == say("metavar.count"):
+            kind = "not-whole"
         problem = say(f"usage.{kind}", name=name if name.startswith("-") else getattr(parameter, "metavar", name))
     elif extra := re.fullmatch(r"Got unexpected extra argument\S* \((.*)\)", str(failure)):
         problem = say("usage.extra", words=extra[1])
+    elif unknown := re.fullmatch(r"No such command '(.*?)'\.(.*)", str(failure)):
+        problem, similar = say("usage.no-such-command", name=unknown[1]), re.findall(r"'(\w+)'", unknown[2])
+    elif str(failure).startswith("Missing command"):
+        problem = say("usage.no-command")
     else:
         problem = say("usage.other", detail=str(failure))
-    if similar := getattr(failure, "possibilities", None):
+    if similar:
         problem += " " + say("usage.similar", names=tuple(similar))
     return f"{problem} {say('usage.see-help', command=context.command_path if context else 'remanso')}"

@@ -13,6 +13,7 @@ from remanso._internal.example.handover import handover_files
 from remanso._internal.example.town import example_town
 from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import InputError, error
+from remanso._internal.i18n import LANGUAGES, Translator
 
 
 def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) -> None:
@@ -20,8 +21,7 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) ->
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress() as progress:
         progress("example", 0)
         files = handover_files(example_town(), screen.say)
-        if (out / STUDY_FILE).is_file() and not _is_the_example((out / STUDY_FILE).read_bytes(), files[STUDY_FILE]):
-            raise InputError(error("would-lose-edits", file=str(out / STUDY_FILE)))
+        _refuse_to_replace_own_files(out, files)
         outputs.write_folder(Path(folder), files)
         result = api.study(Path(folder, STUDY_FILE), progress=progress)
         progress("report", 0)
@@ -31,6 +31,14 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) ->
         screen.line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY_FILE}"'))
 
 
-def _is_the_example(found: bytes, ours: bytes) -> bool:
-    """In either language."""
-    return found.partition(b"[network]")[2] == ours.partition(b"[network]")[2]
+def _refuse_to_replace_own_files(out: Path, example: dict[str, bytes]) -> None:
+    """Only an earlier demo's may go, in whichever language, and not if its data have been changed."""
+    found = {name: (out / name).read_bytes() for name in example if (out / name).is_file()}
+    own = [name for name in found if found[name] != example[name]]
+    for lang in LANGUAGES if own else ():
+        translated = handover_files(example_town(), Translator(lang))
+        own = [name for name in own if found[name] != translated[name]]
+    if STUDY_FILE not in found:
+        own += [name for name in STUDY_FILES + MODEL_FILES if (out / name).exists()]
+    if own:
+        raise InputError(error("demo-would-replace", own, file=str(out)))

@@ -50,7 +50,8 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-monitor-de
         for suffix in ("-wal", "-shm"):
             (out / f"{MONITOR_HISTORY}{suffix}").unlink(missing_ok=True)
         outputs.write_folder(out, {name: Path(scratch, name).read_bytes() for name in (MONITOR_FILE, MONITOR_HISTORY)})
-    run_status(screen, as_json, out)
+    if not (live and as_json):
+        run_status(screen, as_json, out)
     if live:
         from remanso._internal.cli.serve import run_serve
 

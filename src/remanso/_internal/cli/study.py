@@ -37,7 +37,7 @@ def run_study(
         return
     out = out or Path(say("default.ranking-folder"))
     with screen.progress() as progress:
-        ranking = api.rank(models, out=out, scheduler=scheduler, lang=say.lang, progress=progress, **options)
+        ranking = api.rank(models, out=out, scheduler=scheduler, lang=screen.asked_lang, progress=progress, **options)
     show_ranking(screen, ranking, out, as_json)
 
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from remanso._internal import units
+from remanso._internal.findings import InputError, error
 from remanso._internal.units import LPS, Quantity
 
 METER_ACCURACY, BILLED_MARGIN, _GUESS_MARGIN = 0.03, 0.02, 0.5
+_LENGTH = replace(units.LENGTH, to_si={**units.LENGTH.to_si, "": 1.0})
+_MOST_KM = 5_000
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
 
 
@@ -90,7 +93,11 @@ def read_water_facts(
 
 
 def length(given: str | float, option: str) -> float:
-    return 1000 * units.within(units.quantity(given, units.LENGTH, option) / 1000, 0, 1e5, option, " km")
+    """A town's pipes. A bare number is metres, unless it is small enough to be their kilometres."""
+    metres = units.quantity(given, _LENGTH, option)
+    if 0 < metres < _MOST_KM and not re.search("[a-z]", str(given).lower()):
+        raise InputError(error("length-ambiguous", option=option, given=given))
+    return 1000 * units.within(metres / 1000, 0, 1e5, option, " km")
 
 
 def _split(given: str | float, margin: float, option: str) -> tuple[str | float, float]:

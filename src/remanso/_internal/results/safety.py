@@ -13,13 +13,11 @@ from remanso._internal.pipeline import Analysis
 
 
 @dataclass(frozen=True)
-class Pair:
-    """The worst element today and with the plan."""
-
+class FastestPipes:
     today_id: str
-    today: float
+    today_m_per_s: float
     proposal_id: str
-    proposal: float
+    proposal_m_per_s: float
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class SafetyChecks:
     water_age_proposal: WaterAge | None
     new_dead_ends: tuple[str, ...]
     open_failures: tuple[OpenFailure, ...]
-    max_velocity_m_per_s: Pair
+    fastest_pipes: FastestPipes
 
 
 def safety_checks(analysis: Analysis) -> SafetyChecks:
@@ -40,7 +38,7 @@ def safety_checks(analysis: Analysis) -> SafetyChecks:
         water_age_proposal=analysis.water_ages[1],
         new_dead_ends=new_dead_ends(baseline.network, proposal.plan),
         open_failures=analysis.open_failures,
-        max_velocity_m_per_s=Pair(*_fastest(baseline), *_fastest(proposal.run)),
+        fastest_pipes=FastestPipes(*_fastest(baseline), *_fastest(proposal.run)),
     )
 
 

@@ -10,8 +10,8 @@ from remanso._internal.results.study import Study
 
 def safety_blocks(study: Study, say: Translator) -> list[Block]:
     safety, ends = study.safety, study.safety.new_dead_ends
-    ages, fastest = (safety.water_age_today, safety.water_age_proposal), safety.max_velocity_m_per_s
-    speeds = (fastest.today, fastest.today_id), (fastest.proposal, fastest.proposal_id)
+    ages, fastest = (safety.water_age_today, safety.water_age_proposal), safety.fastest_pipes
+    speeds = (fastest.today_m_per_s, fastest.today_id), (fastest.proposal_m_per_s, fastest.proposal_id)
     rows: list[list[Cell]] = [
         [
             say("report.max-velocity"),
