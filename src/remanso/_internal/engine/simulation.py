@@ -10,7 +10,7 @@ from remanso._internal.arrays import Floats, Ints
 from remanso._internal.engine.hydraulics import Ending, Hydraulics, adjustable_links
 from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
-from remanso._internal.engine.tank_limits import snap_initial_levels, snap_to_limits
+from remanso._internal.engine.tank_limits import tanks_at_limits
 from remanso._internal.engine.toolkit import LinkValue, NodeValue
 from remanso._internal.findings import InputError, error
 from remanso._internal.network.model import LinkKind, Network, Status
@@ -37,11 +37,11 @@ def _run(network: Network) -> Hydraulics:
     tables: list[tuple[Floats, ...]] = []
     ending = None
     with Project(network.inp) as project:
-        snap_initial_levels(project, network)
         project.start()
         while ending is None:
             try:
-                now, warning = project.solve()
+                with tanks_at_limits(project, network):
+                    now, warning = project.solve()
             except EngineError:
                 ending = Ending.HALTED
                 break
@@ -57,8 +57,6 @@ def _run(network: Network) -> Hydraulics:
                 ending = Ending.TOO_MANY_STEPS
             elif time.monotonic() > deadline:
                 ending = Ending.TOO_SLOW
-            else:
-                snap_to_limits(project, network, outflow_m3s=state[1])
     if not tables:
         raise InputError(error("unsolvable", file=network.inp.name))
     pressure, outflow, leak, flow, status, setting = (np.array(table) for table in zip(*tables, strict=True))

@@ -1,18 +1,20 @@
 """EPANET 2.2 takes a tank within 0.15 mm of a limit to be at it. EPANET 2.3 tests for equality.
 
-So 2.3 can draw on an empty tank for a whole time step. We put such a tank exactly at its limit.
+So 2.3 can draw on an empty tank, or fill a full one, for a whole time step. We put such a tank exactly at its limit.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
-from remanso._internal.arrays import Floats
 from remanso._internal.engine.project import Project
 from remanso._internal.engine.toolkit import NodeValue
 from remanso._internal.network.model import Network
 
-_AT_LIMIT_M = 0.0005 * 0.3048
+_AT_LIMIT_M, _ROUNDING_M = 0.0005 * 0.3048, 1e-9
 
 
 def file_level(network: Network, tank: int, level_m: float) -> float:
@@ -25,19 +27,19 @@ def file_level(network: Network, tank: int, level_m: float) -> float:
     return level_m / network.scales.length_m
 
 
-def snap_initial_levels(project: Project, network: Network) -> None:
-    nodes = network.nodes
-    gap_m = np.abs(nodes.level_m[nodes.tanks, 1:] - nodes.level_m[nodes.tanks, :1]).min(axis=1)
-    for tank in nodes.tanks[(gap_m > 0) & (gap_m < _AT_LIMIT_M)]:
-        project.set_node(tank, NodeValue.TANK_LEVEL, file_level(network, tank, nodes.level_m[tank, 0]))
-
-
-def snap_to_limits(project: Project, network: Network, outflow_m3s: Floats) -> None:
-    """Call between advancing and solving, with the last solution's outflow at each node."""
-    nodes, tanks = network.nodes, network.nodes.tanks
+@contextmanager
+def tanks_at_limits(project: Project, network: Network) -> Iterator[None]:
+    """For one solution. A tank that then leaves its limit gets its own level back, or a slow one would never leave."""
+    nodes, tanks, metres = network.nodes, network.nodes.tanks, network.scales.length_m
     if not len(tanks):
+        yield
         return
-    level_m = project.node_values(NodeValue.HEAD)[tanks] * network.scales.length_m - nodes.elevation_m[tanks]
-    ahead_m = np.where(outflow_m3s[tanks] > 0, nodes.level_m[tanks, 2], nodes.level_m[tanks, 1])
-    for place in np.flatnonzero((np.abs(level_m - ahead_m) < _AT_LIMIT_M) & (outflow_m3s[tanks] != 0)):
+    level_m = project.node_values(NodeValue.HEAD)[tanks] * metres - nodes.elevation_m[tanks]
+    is_empty, is_full = (np.abs(level_m - nodes.level_m[tanks, column]) < _AT_LIMIT_M for column in (1, 2))
+    for place in np.flatnonzero(is_empty | is_full):
         project.set_node(tanks[place], NodeValue.TANK_LEVEL, file_level(network, tanks[place], level_m[place]))
+    yield
+    inflow = project.node_values(NodeValue.OUTFLOW)[tanks]
+    is_within = (level_m > nodes.level_m[tanks, 1] + _ROUNDING_M) & (level_m < nodes.level_m[tanks, 2] - _ROUNDING_M)
+    for place in np.flatnonzero(is_within & (is_empty & (inflow > 0) | is_full & (inflow < 0))):
+        project.set_node(tanks[place], NodeValue.TANK_LEVEL, level_m[place] / metres)
