@@ -170,3 +170,12 @@ def test_the_field_sheet_counts_those_whom_a_cut_leaves_short(planned, tmp_path,
     assert at_peak and (at_night == 0) == serves_at_night
     advice = "Lay a temporary bypass" if at_night else "Work at night"
     assert advice in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("bypass", "dry", "low"), [("", 2, 0), ("P4 A C 3000 50 130", 0, 2), ("P4 C A 9 99 130 0 CV", 2, 0)]
+)
+def test_a_cut_in_a_pipe_with_a_check_valve_leaves_no_water_to_come_back_through_another(planned, bypass, dry, low):
+    text = line(more_pipes=bypass).replace("P2 A B 800 200 130", "P2 A B 800 200 130 0 CV")
+    study, *_ = planned(text, valve_at="P2", max_valves=1, max_closures=0)
+    assert (study.sequence[0].dry_junctions, study.sequence[0].low_junctions_at_peak) == (dry, low)

@@ -108,6 +108,17 @@ def test_a_tank_that_starts_a_hair_above_empty(save):
     assert simulate(read(text)[0]).pressure_m[0, 0] == approx(witness.run(save(text)).pressure["A"][0], abs=1e-3)
 
 
+@needs_2_2
+def test_tanks_that_fill_by_turns_spill_nothing(save):
+    text = line(
+        tanks="T 80 1 0 3 6\nU 60 1 0 3 6",
+        more_junctions="D 50 2\nE 30 3",
+        more_pipes="P4 A T 900 100 130\nP5 T D 100 150 130\nP6 A U 3000 80 130\nP7 U E 100 150 130",
+    )
+    run, expected = simulate(read(text)[0]), witness.run(save(text))
+    assert 1000 * run.weight @ run.flow_m3s[:, 0] == approx(expected.weight @ expected.flow["P1"], rel=1e-4)
+
+
 def test_water_has_no_age_once_its_tank_has_run_dry(save):
     text = line(reservoirs="", tanks="R 98 4 0 5 30")
     assert witness.run(save(text)).pressure["C"].min() > 0

@@ -97,6 +97,15 @@ def test_a_valve_that_fails_open_gives_its_zone_the_pressure_of_the_one_above(pl
     assert failure.failed_m == approx(70 + 15 - 40, abs=1)
 
 
+def test_a_station_on_a_loop_that_fails_open_is_not_judged_by_the_town_above_it(planned, tmp_path):
+    looped = line(junctions="A 70 5\nB 40 8\nC 40 6\nD 5 1", more_pipes="P4 A C 3000 50 130\nP5 A D 100 100 130")
+    study, _, after = planned(looped, max_valves=1, valve_at="P2", max_closures=0)
+    failed = witness.run_edited(tmp_path / "out/proposal.inp", witness.appending("[STATUS]\nVRP-1 Open"))
+    (failure,) = study.safety.open_failures
+    expected = [max(run.pressure[node].max() for node in "BC") for run in (after, failed)]
+    assert [failure.working_m, failure.failed_m] == approx(expected, abs=0.02)
+
+
 def test_new_dead_ends_are_listed(planned):
     ring = line(more_junctions="D 20 2", more_pipes="P4 B D 900 150 130\nP5 C D 300 100 130")
     study, *_ = planned(ring, max_valves=1, close="P5")

@@ -3,6 +3,7 @@
 import json
 import re
 
+import fluids
 import numpy as np
 import pytest
 import witness
@@ -101,6 +102,34 @@ def test_the_available_flow_leaves_just_the_fire_pressure(studied, tmp_path):
     for name, state in (("baseline", worst.before), ("proposal", worst.after)):
         burning = at_time(tmp_path / f"out/{name}.inp", found.rows[1], fire_at("C", state.available_lps))
         assert burning["C"] == approx(10, abs=0.1)
+
+
+def test_no_more_is_available_than_the_stations_valve_passes(studied, tmp_path):
+    wide = line(junctions="A 40 1\nB 40 2\nC 40 1", pipes="P1 R A 500 300 130\nP2 A B 80 300 130\nP3 B C 90 300 130")
+    study = studied(wide, '[limits]\nfire_flow = "5 l/s"\nhydrants = "C"', max_valves=1, valve_at="P1")
+    ((stage,),), found = (at.stages for at in study.stations), study.supply.scenarios
+    kv = sum(valve.full_kv_m3h_bar for valve in (stage.valve, stage.small_valve) if valve)
+
+    def with_loss(text):
+        return re.sub(r"(VRP-1 .* PRV +\S+ +)0", rf"\g<1>{fluids.Kv_to_K(kv, 0.3)}", text)
+
+    hose = fire_at("C", found.hydrants[0].after.available_lps)
+    assert at_time(tmp_path / "out/proposal.inp", found.rows[1], with_loss, hose)["C"] == approx(10, abs=0.2)
+    assert at_time(tmp_path / "out/proposal.inp", found.rows[1], hose)["C"] > 12
+
+
+def test_places_that_were_not_chosen_and_lose_their_fire_flow_are_named(studied, tmp_path, monkeypatch):
+    monkeypatch.setattr("remanso._internal.supply.fire_places._AREAS", 1)
+    study = studied(hillside(side=4), '[limits]\nfire_flow = "15 l/s"', max_valves=2)
+    found = study.supply.scenarios
+
+    def withstands(name, node):
+        pressure = at_time(tmp_path / f"out/{name}.inp", found.rows[1], fire_at(node, 15))
+        return pressure[node] > 9.95 and min(pressure.values()) > -0.05
+
+    (told,) = (at.elements for at in study.findings if at.code == "fire-lost-elsewhere")
+    nodes = at_time(tmp_path / "out/baseline.inp", found.rows[1])
+    assert set(told) == {node for node in nodes if withstands("baseline", node) and not withstands("proposal", node)}
 
 
 def test_a_place_that_fails_with_no_plan_keeps_half_of_its_flow(studied):

@@ -54,3 +54,32 @@ def test_a_pumped_tank_gets_most_of_the_saving_that_its_cycle_allows(planned, tm
     study, *_ = planned(pumped(level, times=f"Duration {hours}:00"), max_valves=1, objective="leakage")
     assert study.saving.percent_of_leakage > max(0.85 * best_of_a_scan(tmp_path / "out"), 1)
     assert ("tank-cycle-limits" in codes(study.findings)) == (study.saving.percent_of_leakage < 50)
+
+
+@pytest.mark.parametrize("objective", ["net-benefit", "leakage"])
+def test_a_programme_allows_for_a_pump_that_starts_at_other_hours_on_later_days(planned, tmp_path, objective):
+    boosted = line(
+        junctions="A 70 5\nB 40 8\nC 38 6\nD 38 0\nE 90 3",
+        tanks="T 120 2.9 0 4 9",
+        more_pipes="P4 D T 900 150 130\nP5 T E 100 150 130",
+        pumps="Pump C D HEAD one",
+        curves="one 15 85",
+        status="Pump Closed",
+        controls="LINK Pump CLOSED IF NODE T ABOVE 3.8\nLINK Pump OPEN IF NODE T BELOW 0.5",
+    )
+    asked = {"valve_at": "P2", "max_valves": 1, "max_closures": 0, "control": "hourly", "objective": objective}
+    study, *_ = planned(boosted, losses="20%", **asked)
+    week = witness.run_edited(tmp_path / "out/proposal.inp", witness.appending("[TIMES]\nDuration 168"))
+    told = [at.elements for at in study.findings if at.code == "short-on-later-days"]
+    assert study.stations[0].programme
+    assert (week.pressure["C"].min() > 14.9, told) == ((True, []) if objective == "net-benefit" else (False, [("C",)]))
+
+
+def test_a_tank_is_shut_off_only_on_demand_and_then_with_a_warning(planned):
+    floating = line(tanks="T 95 2 0 4 12", more_pipes="P4 B T 300 150 130")
+    study, _, after = planned(floating, max_valves=1)
+    assert np.abs(after.flow["P4"]).max() > 1
+    assert "source-idle" not in codes(study.findings)
+    shut, *_ = planned(floating, max_valves=1, close="P4")
+    assert shut.saving.net_present_value > study.saving.net_present_value
+    assert [at.elements for at in shut.findings if at.code == "source-idle"] == [("T",)]

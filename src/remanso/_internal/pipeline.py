@@ -11,8 +11,8 @@ import numpy as np
 from remanso._internal import supplying
 from remanso._internal.appraise.benefit import Saving, ceiling_percent, saving_error_percent, value_saving
 from remanso._internal.appraise.budget import Budget, bill_of_quantities, break_even_m3s
-from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, open_failure
-from remanso._internal.appraise.sources import overdrawn_sources
+from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, later_shortfalls, open_failure
+from remanso._internal.appraise.sources import idled_sources, overdrawn_sources
 from remanso._internal.arrays import Mask
 from remanso._internal.baseline import leaks
 from remanso._internal.baseline.making import make_baseline, working_day
@@ -126,13 +126,14 @@ def analyse(
     # EPANET runs outside Python's lock, so threads are enough.
     with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
         ageing = {run: threads.submit(age_of_supply, run) for run in {baseline, chosen.run}}
+        later = threads.submit(later_shortfalls, baseline, chosen.plan, outcome.rules.floor_m)
         ranging = threads.map(partial(_exponent_case, outcome, budget, options), exponents)
         fail = partial(open_failure, baseline, chosen.plan, chosen.planned, chosen.run)
         failures, cases = tuple(threads.map(fail, range(len(chosen.plan.sites)))), list(ranging)
     scenarios = None
     if options.safety.has_scenarios:
         progress("scenarios", 0)
-        scenarios = supplying.scenarios(loads, baseline, chosen.run, chosen.planned.node_of, options, sections, cores)
+        scenarios = supplying.scenarios(loads, baseline, chosen, options, sections, cores)
     findings = [
         *_overload(baseline, baseline_log),
         *baseline_log,
@@ -142,6 +143,8 @@ def analyse(
         *run_log,
         *remarks(outcome, brief),
         *overdrawn_sources(baseline, chosen.run, chosen.planned.node_of),
+        *idled_sources(baseline, chosen.run, chosen.planned.node_of),
+        *later.result(),
         *([note("range-incomplete")] if None in cases else []),
     ]
     return Analysis(

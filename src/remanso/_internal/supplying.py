@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from remanso._internal.design.hearing import Hearing
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.findings import Finding, assumption, warning
 from remanso._internal.i18n import Phrase
@@ -20,7 +22,7 @@ from remanso._internal.supply.demand import Forecast, Modelled, forecast, use_fa
 from remanso._internal.supply.occasions import KEPT_OF_A_WEAK_HYDRANT, Occasions
 from remanso._internal.supply.probe import Probe
 from remanso._internal.supply.reinforcing import Reinforcement, reinforcement
-from remanso._internal.supply.scenarios import Hydrant, Scenario, compliance
+from remanso._internal.supply.scenarios import Hydrant, Scenario, compliance, lost_elsewhere
 from remanso._internal.supply.storage import Draw, Storage, own_draws, storage
 from remanso._internal.supply.tank_zones import TankZone, tank_zones
 from remanso._internal.supply.washouts import SlowPipes, slow_pipes
@@ -85,21 +87,24 @@ def with_design_year(options: Options, sections: Sections, baseline: Hydraulics)
 def scenarios(
     occasions: Occasions,
     baseline: Hydraulics,
-    proposal: Hydraulics,
-    node_of: list[int],
+    proposal: Hearing,
     options: Options,
     sections: Sections,
     cores: int,
 ) -> Scenarios:
-    safety, limits = options.safety, options.limits
+    safety, limits, planned = options.safety, options.limits, proposal.planned
+    with_plan = partial(Probe, baseline, proposal.run, planned.node_of, safety.fire_pressure_m)
     with (
         Probe.today(baseline, safety.fire_pressure_m, occasions.today_m) as before,
-        Probe(baseline, proposal, node_of, safety.fire_pressure_m) as after,
+        with_plan() as after,
+        with_plan(dict(zip(planned.valves, proposal.open_kv_m3h_bar, strict=True))) as fitted,
     ):
-        rows, hydrants = compliance(occasions, before, after, limits, cores)
+        rows, hydrants = compliance(occasions, before, after, fitted, limits, cores)
+        lost = lost_elsewhere(occasions, before, after, cores) if proposal.plan.changes_hydraulics else ()
         cure = reinforcement(after, occasions.hardest, sections.sizes, limits.min_pressure_m)
     found = _remarks(rows, occasions, safety)
-    slow = slow_pipes(proposal, limits.min_velocity_ms)
+    found += [warning("fire-lost-elsewhere", lost, tried=len(occasions.elsewhere))] if lost else []
+    slow = slow_pipes(proposal.run, limits.min_velocity_ms)
     return Scenarios(
         rows, safety.fires if hydrants else 0, occasions.are_places_chosen, hydrants, slow, cure, tuple(found)
     )

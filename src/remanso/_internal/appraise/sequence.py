@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,13 +10,14 @@ import numpy as np
 
 from remanso._internal.arrays import Floats, Mask
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.engine.solver import Load, Snapshots, Solver
 from remanso._internal.network import graph
+from remanso._internal.network.model import LinkKind, Links
 from remanso._internal.network.plan import Plan, PlannedNetwork
 from remanso._internal.units import LPS
 
 _WIDE_OPEN_M = 5000.0
-_SLACK_M = 0.1
+_SLACK_M, _CHOKED_M = 0.1, 0.002
 _TRIED_AHEAD = 12
 
 
@@ -40,7 +42,12 @@ class Step:
 
 
 def sequence(
-    baseline: Hydraulics, plan: Plan, planned: PlannedNetwork, floor_m: Floats, has_gate: Mask
+    baseline: Hydraulics,
+    plan: Plan,
+    planned: PlannedNetwork,
+    floor_m: Floats,
+    has_gate: Mask,
+    open_kv_m3h_bar: Sequence[float],
 ) -> tuple[Step, ...]:
     """All digging comes first. Then each zone from the lowest is closed off and set, so that the valves above it are
     set for the flow that they will have. A step that would leave anyone short waits for one that does not."""
@@ -60,7 +67,7 @@ def sequence(
             return state.changed(close=[link])
         return state.with_settings({**state.settings_m, link: final.settings_m[link]})
 
-    with Solver(baseline) as solver:
+    with Solver(baseline, dict(zip(sites, open_kv_m3h_bar, strict=True))) as solver:
         cut = partial(_cut, baseline, solver, floor_m)
         steps = [cut(*work) for work in dug]
 
@@ -93,17 +100,30 @@ def sequence(
 
 
 def _cut(baseline: Hydraulics, solver: Solver, floor_m: Floats, action: str, link: int) -> Step:
-    network = baseline.network
-    is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
-    dry = baseline.has_customers & ~graph.supplied(network, is_open)
-    step = Step(
-        action, network.links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS
-    )
-    loads = [Load(baseline.peak_step), Load(baseline.night_step)]
-    if not network.links.is_plain[link] or (solved := solver.solve(Plan(closures=frozenset([link])), loads)) is None:
+    network, links = baseline.network, baseline.network.links
+
+    def reached(is_open: Mask) -> Mask:
+        return graph.reachable(network, ~network.nodes.is_junction, is_open, is_open & ~links.is_one_way)
+
+    is_open = ~links.always_closed
+    dry = baseline.has_customers & reached(is_open) & ~reached(is_open & (np.arange(len(links)) != link))
+    step = Step(action, links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS)
+    if (solved := _while_cut(solver, links, link, [Load(baseline.peak_step), Load(baseline.night_step)])) is None:
         return step
     at_peak, at_night = ((solved.pressure_m < floor_m - _SLACK_M) & baseline.has_customers & ~dry).sum(axis=1).tolist()
     return replace(step, low_junctions_at_peak=at_peak, low_junctions_at_night=at_night)
+
+
+def _while_cut(solver: Solver, links: Links, link: int, loads: list[Load]) -> Snapshots | None:
+    if links.is_closable[link]:
+        return solver.solve(Plan(closures=frozenset([link])), loads)
+    if links.kind[link] != LinkKind.CHECK_PIPE:
+        return None
+    # EPANET will not close a pipe that has a check valve.
+    solver.resize({link: _CHOKED_M})
+    solved = solver.solve(Plan(), loads)
+    solver.resize({link: float(links.diameter_m[link])})
+    return solved
 
 
 def _zone_by_zone(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:

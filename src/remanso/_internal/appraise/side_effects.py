@@ -1,4 +1,4 @@
-"""What a plan does besides saving water: to water age, to dead ends, and on the day that a valve fails."""
+"""What a plan does besides saving water: to water age, to dead ends, on later days, and when a valve fails."""
 
 from __future__ import annotations
 
@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.arrays import Ints, Mask
+from remanso._internal.arrays import Floats, Ints, Mask
 from remanso._internal.engine.age import water_age
 from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.origins import fed_by
+from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.network import graph
+from remanso._internal.findings import Finding, warning
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
 
 _WIDE_OPEN_M = 5000.0
+_NOTABLE_M = 0.5
 _UNSETTLED = 0.8
 """Water this share of the run's length old is still ageing."""
 
@@ -31,7 +34,7 @@ class WaterAge:
 
 @dataclass(frozen=True)
 class OpenFailure:
-    """The highest pressure in a station's zone."""
+    """The highest pressure in a station's zone, and wherever else its failure raises it."""
 
     valve: str
     today_m: float
@@ -47,6 +50,23 @@ def age_of_supply(run: Hydraulics) -> WaterAge | None:
     hours = float(ages.hours[oldest])
     mean_hours = float(np.average(ages.hours, weights=run.weight @ run.use_m3s))
     return WaterAge(mean_hours, hours, run.network.nodes.ids[oldest], hours > _UNSETTLED * ages.run_hours)
+
+
+def later_shortfalls(baseline: Hydraulics, plan: Plan, floor_m: Floats) -> list[Finding]:
+    """The rules are for the model's period, but its tanks and pumps fall otherwise on the days that follow."""
+    if not plan.changes_hydraulics or not len(baseline.network.nodes.tanks):
+        return []
+    # A valve that follows its flow would not repeat the first day's settings.
+    timed = {link: programme for link, programme in plan.programmes.items() if not programme.curve}
+    planned = build(baseline.network, replace(plan, programmes=timed))
+    if (after_m := lowest_in_a_week_m(planned.network)) is None:
+        return []
+    is_short = baseline.has_customers & ((after_m := after_m[planned.node_of]) < floor_m - _NOTABLE_M)
+    if not is_short.any() or (before_m := lowest_in_a_week_m(baseline.network)) is None:
+        return []
+    short = np.flatnonzero(is_short & (after_m < before_m - _NOTABLE_M))
+    names = baseline.network.nodes.named(short[np.argsort(after_m[short].round(2), kind="stable")])
+    return [warning("short-on-later-days", names, lowest=max(after_m[short].min(), 0))] if names else []
 
 
 def new_dead_ends(network: Network, plan: Plan) -> tuple[str, ...]:
@@ -65,12 +85,14 @@ def _pipes_at(network: Network, is_open: Mask) -> Ints:
 def open_failure(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork, run: Hydraulics, place: int) -> OpenFailure:
     """With the plan's station at this place wide open, and every other at work."""
     network, link, valve = baseline.network, plan.sites[place].link, planned.valves[place]
-    zones = graph.pressure_zones(planned.network)
-    own = np.flatnonzero((zones[planned.node_of] == zones[planned.network.links.end[valve]]) & network.is_surveyed)
-    nodes = np.array(planned.node_of)[own]
     others = {other: programme for other, programme in plan.programmes.items() if other != link}
     broken = replace(plan, settings_m={**plan.settings_m, link: _WIDE_OPEN_M}, programmes=others)
     failed = simulate(build(network, broken).network)
+    is_reached = fed_by(run, valve)
+    if failed.is_sound:
+        is_reached |= failed.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
+    own = np.flatnonzero(is_reached[planned.node_of] & network.is_surveyed)
+    nodes = np.array(planned.node_of)[own]
     highest_m = failed.pressure_m[:, nodes].max(axis=0) if failed.is_sound and len(own) else None
     return OpenFailure(
         valve=planned.network.links.ids[valve],

@@ -11,7 +11,7 @@ from remanso._internal.findings import Finding, warning
 from remanso._internal.network.model import NodeKind
 from remanso._internal.units import SECONDS_PER_DAY
 
-_NOTABLE_SHARE = 0.02
+_NOTABLE_SHARE, _IDLE_SHARE = 0.02, 0.05
 
 
 @dataclass(frozen=True)
@@ -45,3 +45,11 @@ def overdrawn_sources(baseline: Hydraulics, proposal: Hydraulics, node_of: list[
         for source in source_shares(baseline, proposal, node_of)
         if source.proposal_m3_per_day - source.today_m3_per_day > notable
     ]
+
+
+def idled_sources(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]) -> list[Finding]:
+    """The tanks and reservoirs whose water stands still with the plan."""
+    before, after = (run.weight @ np.abs(run.outflow_m3s) for run in (baseline, proposal))
+    at_work = before * SECONDS_PER_DAY > _NOTABLE_SHARE * baseline.use_m3_per_day
+    is_idle = ~baseline.network.nodes.is_junction & at_work & (after[node_of] < _IDLE_SHARE * before)
+    return [warning("source-idle", baseline.network.nodes.named(is_idle))] if is_idle.any() else []

@@ -45,7 +45,7 @@ class Bench:
     def __init__(self, baseline: Hydraulics, brief: Brief) -> None:
         self.baseline, self.network, self.brief = baseline, baseline.network, brief
         self.rules, self.scorer = Rules.of(baseline, brief), Scorer(baseline, brief)
-        self.effort, self.streets = effort_for(baseline), Streets(baseline.network, brief.wishes)
+        self.effort, self.streets = effort_for(baseline), Streets(self.network, brief.wishes, brief.must_be_buildable)
         self.solver = Solver(baseline)
         self.today = Today(self.rules, brief, self.solver)
         self.tuner = Tuner(self.network, self.solver, brief, self.today)

@@ -17,9 +17,11 @@ from remanso._internal.design.flow_control import follow_flow
 from remanso._internal.design.hearing import hear
 from remanso._internal.design.loads import choose_loads
 from remanso._internal.design.proof import Proof, accepted, round_up
+from remanso._internal.design.rules import PRESSURE_SLACK_M
 from remanso._internal.design.timetable import EASINGS, HOURS, Timetable, steps_by_hour
+from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.inputs.options import Control
-from remanso._internal.network.plan import Plan
+from remanso._internal.network.plan import Plan, PlannedNetwork, build
 from remanso._internal.network.programme import Programme
 from remanso._internal.units import SECONDS_PER_HOUR
 
@@ -80,7 +82,23 @@ def _worth_changing(bench: Bench, fixed: Proof, hourly_m: Floats) -> Timetable:
         if link in bench.tuner.adjustable:
             controller = Plan(programmes={link: Programme((0, 1, 2), (0, 0, 0))})
             kept[column] &= worth[column] * lowering_m[:, column].mean() >= bench.scorer.cost_m3s(controller, [])
-    return Timetable(tuple(links[kept].tolist()), highest_m[kept], hourly_m[:, kept], worth[kept])
+    week_floor_m = _week_floor_m(bench, fixed.plan) if kept.any() and bench.brief.must_be_buildable else None
+    return Timetable(tuple(links[kept].tolist()), highest_m[kept], hourly_m[:, kept], worth[kept], week_floor_m)
+
+
+def _week_floor_m(bench: Bench, fixed: Plan) -> Floats | None:
+    if not len(bench.network.nodes.tanks):
+        return None
+    planned = build(bench.network, fixed)
+    lowest_m = lowest_in_a_week_m(planned.network)
+    return None if lowest_m is None else np.minimum(bench.rules.floor_m, lowest_m[planned.node_of])
+
+
+def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:
+    if floor_m is None:
+        return True
+    lowest_m = lowest_in_a_week_m(planned.network)
+    return lowest_m is not None and bool((lowest_m[planned.node_of] > floor_m - PRESSURE_SLACK_M).all())
 
 
 def hourly(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
@@ -112,6 +130,10 @@ def _first_valid(bench: Bench, fixed: Proof, table: Timetable, by_hour_m: Floats
                 times_s = tuple(hour * SECONDS_PER_HOUR for hour in changes)
                 programmes[link] = Programme(times_s, tuple(settings[hour] for hour in changes))
         hearing = hear(bench, fixed.plan.with_programmes(programmes)) if programmes else None
-        if hearing and (proof := accepted(bench, hearing, fixed.loads)):
+        if (
+            hearing
+            and (proof := accepted(bench, hearing, fixed.loads))
+            and _lasts_a_week(hearing.planned, table.week_floor_m)
+        ):
             return proof
     return None

@@ -31,6 +31,11 @@ class Hearing:
     def leak_m3s(self) -> float:
         return self.run.leakage_m3_per_day / SECONDS_PER_DAY
 
+    @property
+    def open_kv_m3h_bar(self) -> list[float]:
+        """Of each station. The plan's file leaves it out, since a station that suits its loads is never wide open."""
+        return [station.open_kv_m3h_bar for station in self.hardware]
+
 
 def hear(bench: Bench, plan: Plan) -> Hearing | None:
     """None if EPANET cannot solve the plan at all."""

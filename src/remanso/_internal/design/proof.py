@@ -127,7 +127,8 @@ def without_shut_valves(bench: Bench, proof: Proof) -> Proof | None:
         if not station.stages and bench.streets.can_close[site.link] and site.link not in bench.brief.wishes.valves
     ]
     plan = proof.plan.changed(remove=shut, close=[site.link for site in shut])
-    hearing = hear(bench, tidy(bench, plan)) if shut and bench.brief.allows(plan) else None
+    is_allowed = shut and bench.brief.allows(plan) and bench.streets.supplies_everyone(plan)
+    hearing = hear(bench, tidy(bench, plan)) if is_allowed else None
     return accepted(bench, hearing, proof.loads) if hearing else None
 
 

@@ -157,6 +157,12 @@ class Hardware:
     def valves(self) -> list[Selection]:
         return [valve for stage in self.stages for valve in stage]
 
+    @property
+    def open_kv_m3h_bar(self) -> float:
+        """Of the whole station, with its valves wide open."""
+        resistance = sum(sum(valve.size.kv_m3h_bar for valve in stage) ** -2 for stage in self.stages)
+        return float(resistance**-0.5) if resistance else np.inf
+
     @cached_property
     def problems(self) -> tuple[Problem, ...]:
         if not self.stages:

@@ -6,13 +6,14 @@ import numpy as np
 
 from remanso._internal.arrays import Ints, Mask
 from remanso._internal.inputs.wishes import Wishes
+from remanso._internal.network import graph
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.network.plan import Plan, Site
 from remanso._internal.network.topology import label_components, reached_from
 
 
 class Streets:
-    def __init__(self, network: Network, wishes: Wishes) -> None:
+    def __init__(self, network: Network, wishes: Wishes, keeps_tanks: bool) -> None:
         self.network = network
         links, count = network.links, len(network.nodes)
         self.can_hold_valve: Mask = links.is_plain.copy()
@@ -32,9 +33,10 @@ class Streets:
         self._heads = np.concatenate([links.end, links.start, sources])[order].astype(np.int32)
         self._first = np.searchsorted(tails[order], np.arange(count + 2)).astype(np.int32)
         self._arc = np.argsort(order)[: 2 * len(links)].reshape(2, -1)
-        one_way = np.isin(links.kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PSV)) | links.is_fixed_prv
-        self._heads[np.append(self._arc[:, links.always_closed], self._arc[1, one_way])] = count
+        self._heads[np.append(self._arc[:, links.always_closed], self._arc[1, links.is_one_way])] = count
         self._reached_today = self.reached(Plan())
+        tanks = network.nodes.tanks if keeps_tanks else network.nodes.tanks[:0]
+        self._kept_tanks = tanks[self._serving(Plan(closures=wishes.closures))[tanks]]
 
     def site(self, plan: Plan, link: int, upstream: int, beside: int | None = None) -> Site | None:
         """A PRV in this link, at an end where EPANET accepts one beside the plan's others."""
@@ -57,7 +59,20 @@ class Streets:
         return self._reached_today & ~self.reached(plan)
 
     def supplies_everyone(self, plan: Plan) -> bool:
-        return not self.cut_off(plan).any()
+        """A tank that is shut off never ends lower, so no rule of a run would miss it."""
+        has_tanks = not len(self._kept_tanks) or bool(self._serving(plan)[self._kept_tanks].all())
+        return has_tanks and not self.cut_off(plan).any()
+
+    def _serving(self, plan: Plan) -> Mask:
+        """The nodes from which water can get to a customer."""
+        links = self.network.links
+        forwards = ~links.always_closed
+        forwards[list(plan.closures)] = False
+        backwards = forwards & ~links.is_one_way
+        for site in plan.sites:
+            (backwards if site.upstream == links.start[site.link] else forwards)[site.link] = False
+        # Upstream from the customers, so each link is passed against its water.
+        return graph.reachable(self.network, self.network.base_demand_m3s > 0, backwards, forwards)
 
     def reached(self, plan: Plan, without: Ints | None = None) -> Mask:
         """The nodes that water can get to, passing one-way links only forwards."""

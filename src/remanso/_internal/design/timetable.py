@@ -23,6 +23,8 @@ class Timetable:
     """By hour and valve."""
     worth: Floats
     """m³/s saved per metre off each setting."""
+    week_floor_m: Floats | None
+    """What each node must keep on the days that follow, when a tank's level may start a pump at any hour."""
 
 
 def steps_by_hour(run: Hydraulics) -> list[Ints]:

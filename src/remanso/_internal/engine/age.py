@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import ctypes
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from remanso._internal.arrays import Floats, Mask
 from remanso._internal.engine.hydraulics import NO_FLOW_M3S
 from remanso._internal.engine.project import EngineError, Project
+from remanso._internal.engine.repetition import lengthen
 from remanso._internal.engine.run_limits import MAX_STEPS
-from remanso._internal.engine.toolkit import AGE, TIMER, Count, LinkValue, NodeValue, Option, Time
+from remanso._internal.engine.toolkit import AGE, LinkValue, NodeValue, Option, Time
 from remanso._internal.network import graph
 from remanso._internal.network.model import Network, Status
 from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
@@ -33,32 +33,19 @@ class Ages:
 def water_age(network: Network) -> Ages | None:
     """The period is repeated until ages settle. None if the network does not keep running that long."""
     days = _DAYS_WITH_TANKS if len(network.nodes.tanks) else _DAYS_WITHOUT_TANKS
-    period_s = network.times.duration_s
-    duration_s = period_s * -(-days * SECONDS_PER_DAY // period_s)
     tracing = [line for line in network.inp.rows("OPTIONS") if line.starts("QUAL")]
     with Project(network.inp.without(network.inp.rows("QUALITY", "SOURCES") + tracing)) as project:
         try:
             project.call("closeH")
             project.call("setqualtype", AGE, b"", b"", b"")
             project.call("setoption", Option.TOLERANCE, ctypes.c_double(_TOLERANCE_HOURS))
-            project.call("settimeparam", Time.DURATION, ctypes.c_long(duration_s))
+            duration_s = lengthen(project, network, days)
             project.call("settimeparam", Time.QUALITY_STEP, ctypes.c_long(min(_QUALITY_STEP_S, network.times.step_s)))
-            _repeat_timers(project, period_s, duration_s)
             project.reopen()
             hours = _last_day(project, network, duration_s)
         except EngineError:
             return None
     return None if hours is None else Ages(hours, duration_s / SECONDS_PER_HOUR)
-
-
-def _repeat_timers(project: Project, period_s: int, duration_s: int) -> None:
-    kind, link, setting, time_s = ctypes.c_int(), ctypes.c_int(), ctypes.c_double(), ctypes.c_double()
-    fields: list[Any] = [kind, link, setting, ctypes.c_int(), time_s]
-    for control in range(1, project.get_int("getcount", Count.CONTROLS) + 1):
-        project.call("getcontrol", control, *(ctypes.byref(value) for value in fields))
-        if kind.value == TIMER and time_s.value < period_s:
-            for start_s in range(period_s, duration_s, period_s):
-                project.get_int("addcontrol", TIMER, link, setting, 0, ctypes.c_double(time_s.value + start_s))
 
 
 def _last_day(project: Project, network: Network, duration_s: int) -> Floats | None:

@@ -7,7 +7,8 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from remanso._internal.arrays import Floats, Mask
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.hydraulics import Hydraulics, first_highest
+from remanso._internal.network.graph import pressure_zones
 from remanso._internal.network.model import LinkKind
 
 
@@ -19,11 +20,18 @@ def origin_shares(run: Hydraulics, step: int) -> Floats:
     return _mixed(run, step, at_source, np.ones(len(run.network.links), dtype=bool))
 
 
-def valve_shares(run: Hydraulics, step: int, valve: int) -> Floats:
-    """The share of each node's water for which this is the last PRV or pump on the way."""
-    links, let_in = run.network.links, np.zeros(len(run.network.nodes))
+def fed_by(run: Hydraulics, valve: int) -> Mask:
+    """A PRV's zone or, if other pipes go round it, the nodes that get most of their water from it at its busiest."""
+    network, zones = run.network, pressure_zones(run.network)
+    links = network.links
+    inside: Mask = zones == zones[links.end[valve]]
+    if not inside[links.start[valve]]:
+        return inside
+    step, let_in = first_highest(run.flow_m3s[:, valve]), np.zeros(len(zones))
     let_in[links.end[valve]] = max(float(run.flow_m3s[step, valve]), 0)
-    return _mixed(run, step, let_in, ~np.isin(links.kind, (LinkKind.PRV, LinkKind.PUMP)))
+    share = _mixed(run, step, let_in, ~np.isin(links.kind, (LinkKind.PRV, LinkKind.PUMP))).round(3)
+    # One that gives no customer most of their water keeps those to whom it gives the most.
+    return inside & (share > 0) & (share >= min(0.5, float(share[run.has_customers].max(initial=0))))
 
 
 def _mixed(run: Hydraulics, step: int, marked: Floats, keeps_mark: Mask) -> Floats:

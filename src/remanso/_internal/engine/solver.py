@@ -19,6 +19,7 @@ from remanso._internal.engine.hydraulics import Hydraulics, adjustable_links
 from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.tank_limits import file_level
 from remanso._internal.engine.toolkit import RELATIVE_ERROR, UNBALANCED, LinkValue, NodeValue, Option, Time
+from remanso._internal.formulas.valves import loss_coefficient
 from remanso._internal.network import fields
 from remanso._internal.network.document import unused_id
 from remanso._internal.network.model import LinkKind, NodeKind, Status
@@ -76,7 +77,8 @@ class Snapshots:
 
 
 class Solver:
-    def __init__(self, baseline: Hydraulics) -> None:
+    def __init__(self, baseline: Hydraulics, open_kv_m3h_bar: Mapping[int, float] | None = None) -> None:
+        """A PRV has no loss when it is wide open, unless its link or its site's is given a Kv."""
         self._baseline, self._network = baseline, baseline.network
         inp = self._network.inp
         # EPANET does not renumber its trace node when a junction is added, and then refuses to delete that one.
@@ -99,6 +101,9 @@ class Solver:
         self._fire_demand: dict[int, int] = {}
         self._load = Load(0)
         self._own_flow_change = fields.option(inp, 0.0, "FLOWCHANGE")
+        self._open_kv = open_kv_m3h_bar or {}
+        for link in (link for link in self._open_kv if links.kind[link] == LinkKind.PRV):
+            self._give_open_loss(link, link)
 
     def __enter__(self) -> Self:
         return self
@@ -155,6 +160,10 @@ class Solver:
         """These pipes keep their new diameters from here on."""
         for link, diameter_m in diameters_m.items():
             self._project.set_link(link, LinkValue.DIAMETER, diameter_m / self._network.scales.diameter_m)
+
+    def _give_open_loss(self, valve: int, link: int) -> None:
+        loss = loss_coefficient(self._open_kv[link], float(self._network.links.diameter_m[link]))
+        self._project.set_link(valve, LinkValue.MINOR_LOSS, loss)
 
     def _mind_every_pipe(self, is_needed: bool) -> None:
         """EPANET's accuracy is of the sum of all flows, in which a large network's fire does not show."""
@@ -219,6 +228,8 @@ class Solver:
                 index - 1, LinkValue.DIAMETER, network.links.diameter_m[site.link] / network.scales.diameter_m
             )
             project.set_link(index - 1, LinkValue.INITIAL_SETTING, 1.0)
+            if site.link in self._open_kv:
+                self._give_open_loss(index - 1, site.link)
         self._sites = sites
         self._number()
         for site in sites:

@@ -15,6 +15,7 @@ class NodeValue(IntEnum):
 
 class LinkValue(IntEnum):
     DIAMETER = 0
+    MINOR_LOSS = 3
     INITIAL_SETTING = 5
     FLOW = 8
     STATUS = 11

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from remanso._internal.formulas import Value
+from remanso._internal.formulas.friction import GRAVITY
 
 _METRES_PER_BAR = 10.197
 VAPOUR_PRESSURE_M = 0.238
@@ -21,6 +22,15 @@ def kv_m3h_bar(flow_m3s: Value, drop_m: Value) -> Value:
     """
     kv: Value = flow_m3s * 3600 / (drop_m / _METRES_PER_BAR) ** 0.5
     return kv
+
+
+def loss_coefficient(kv_m3h_bar: float, diameter_m: float) -> float:
+    """The K of h = K v² / 2g that has this Kv, for the velocity in this diameter.
+
+    >>> round(loss_coefficient(100, 0.1), 1)
+    16.0
+    """
+    return 2 * GRAVITY * _METRES_PER_BAR * (3600 * math.pi / 4 * diameter_m**2 / kv_m3h_bar) ** 2
 
 
 def velocity_ms(flow_m3s: Value, diameter_m: Value) -> Value:

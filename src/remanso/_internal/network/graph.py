@@ -6,7 +6,7 @@ import numpy as np
 
 from remanso._internal.arrays import Ints, Mask
 from remanso._internal.network.model import LinkKind, Network, Status
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.topology import label_components, reached_from
 
 
 def components(network: Network, through: Mask) -> Ints:
@@ -18,6 +18,15 @@ def supplied(network: Network, through: Mask) -> Mask:
     """The nodes that these links join to a tank or reservoir."""
     labels = components(network, through)
     return np.isin(labels, labels[~network.nodes.is_junction])
+
+
+def reachable(network: Network, origins: Mask, forwards: Mask, backwards: Mask) -> Mask:
+    """The nodes that can be got to, passing some links from start to end and some from end to start."""
+    start, end, root = network.links.start, network.links.end, len(network.nodes)
+    tails = np.concatenate([start[forwards], end[backwards], np.full(origins.sum(), root)])
+    heads = np.concatenate([end[forwards], start[backwards], np.flatnonzero(origins)])
+    order = np.argsort(tails, kind="stable")
+    return reached_from(root, np.searchsorted(tails[order], np.arange(root + 2)), heads[order])[:root]
 
 
 def pressure_zones(network: Network) -> Ints:

@@ -134,6 +134,10 @@ class Links(_Columns):
         return np.equal(self.kind, LinkKind.PRV) & np.equal(self.status, Status.ACTIVE) & ~self.controlled
 
     @cached_property
+    def is_one_way(self) -> Mask:
+        return np.isin(self.kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PSV)) | self.is_fixed_prv
+
+    @cached_property
     def always_closed(self) -> Mask:
         return np.equal(self.status, Status.CLOSED) & ~self.controlled & np.not_equal(self.kind, LinkKind.PUMP)
 

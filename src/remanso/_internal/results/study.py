@@ -148,7 +148,12 @@ def summarise(
         meters=metered,
         sectors=sectors(analysis, metered),
         sequence=sequence(
-            analysis.baseline, proposal.plan, proposal.planned, analysis.outcome.rules.floor_m, analysis.has_gate
+            analysis.baseline,
+            proposal.plan,
+            proposal.planned,
+            analysis.outcome.rules.floor_m,
+            analysis.has_gate,
+            proposal.open_kv_m3h_bar,
         ),
         currency=options.prices.currency,
         budget=analysis.budget,

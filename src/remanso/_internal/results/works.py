@@ -10,8 +10,8 @@ import numpy as np
 from remanso._internal.arrays import Ints, Mask
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.stations import duty_in_run
-from remanso._internal.engine.hydraulics import Hydraulics, first_highest
-from remanso._internal.engine.origins import valve_shares
+from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.origins import fed_by
 from remanso._internal.inputs.plan_file import PlanRow, WorkKind
 from remanso._internal.network import geometry, graph
 from remanso._internal.network.model import Network
@@ -122,14 +122,9 @@ def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
 
 def _zone(run: Hydraulics, valve: int, zones: Ints, own_nodes: list[int]) -> Zone:
     """Its pipes run up to the next stations, whose own junctions are not the town's."""
-    network, is_own = run.network, np.isin(np.arange(len(zones)), own_nodes)
-    inside = zones == zones[network.links.end[valve]]
-    if not (is_sealed := not inside[network.links.start[valve]]):
-        share = valve_shares(run, first_highest(run.flow_m3s[:, valve]), valve).round(3)
-        # A valve that gives no junction most of its water keeps those to which it gives the most.
-        inside &= (share > 0) & (share >= min(0.5, share[is_own].max()))
+    network, inside = run.network, fed_by(run, valve)
     length_m = float(network.pipe_length_m @ (inside & network.is_surveyed))
-    inside = inside & network.is_surveyed & is_own
+    inside = inside & network.is_surveyed & np.isin(np.arange(len(inside)), own_nodes)
     lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
     critical = int(lowest.round(3).argmin()) if np.isfinite(lowest).any() else None
     return Zone(
@@ -138,7 +133,7 @@ def _zone(run: Hydraulics, valve: int, zones: Ints, own_nodes: list[int]) -> Zon
         critical_node=None if critical is None else network.nodes.ids[critical],
         min_pressure_m=None if critical is None else float(lowest[critical]),
         max_pressure_m=float(run.pressure_m[:, inside].max(initial=0)),
-        is_sealed=is_sealed,
+        is_sealed=bool(zones[network.links.start[valve]] != zones[network.links.end[valve]]),
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Self, TypeVar
 
 import numpy as np
@@ -30,8 +30,16 @@ _Result = TypeVar("_Result")
 class Probe:
     """One run's network, solved at the baseline's loads. Tanks, pumps and programmes stay as that run has them."""
 
-    def __init__(self, baseline: Hydraulics, run: Hydraulics, node_of: list[int], fire_pressure_m: float) -> None:
-        self.run, self.solver, self.fire_pressure_m = run, Solver(run), fire_pressure_m
+    def __init__(
+        self,
+        baseline: Hydraulics,
+        run: Hydraulics,
+        node_of: list[int],
+        fire_pressure_m: float,
+        open_kv_m3h_bar: Mapping[int, float] | None = None,
+    ) -> None:
+        self._new_solver = partial(Solver, run, open_kv_m3h_bar)
+        self.run, self.solver, self.fire_pressure_m = run, self._new_solver(), fire_pressure_m
         self.solved_m: dict[Load, Floats] = {}
         """The pressures in the fires solved so far, while there is room for them."""
         self._of_thread = threading.local()
@@ -68,7 +76,7 @@ class Probe:
         if count < 2:
             return list(map(work, tasks))
         with ExitStack() as stack:
-            free = [self.solver, *(stack.enter_context(Solver(self.run)) for _ in range(count - 1))]
+            free = [self.solver, *(stack.enter_context(self._new_solver()) for _ in range(count - 1))]
             with ThreadPoolExecutor(count, initializer=lambda: setattr(self._of_thread, "solver", free.pop())) as pool:
                 return list(pool.map(work, tasks))
 

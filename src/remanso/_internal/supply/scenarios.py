@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress, filterfalse
 
 import numpy as np
 
@@ -63,12 +64,13 @@ class Hydrant:
 
 
 def compliance(
-    occasions: Occasions, before: Probe, after: Probe, limits: Limits, cores: int
+    occasions: Occasions, before: Probe, after: Probe, fitted: Probe, limits: Limits, cores: int
 ) -> tuple[tuple[Scenario, ...], tuple[Hydrant, ...]]:
+    """`fitted` is the plan with its valves' own capacity, which bounds the flow that is available behind them."""
     baseline, scenarios, hydrants = before.run, [], list[Hydrant]()
     own_multiplier = fields.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
     for horizon in occasions.horizons:
-        fires = _hydrants(horizon, (before, after), occasions.are_places_chosen, cores)
+        fires = _hydrants(horizon, (before, after), fitted, occasions.are_places_chosen, cores)
         peak, night = (
             [_service(probe, load, limits, load is horizon.peak) for probe in (before, after)]
             for load in (horizon.peak, horizon.night)
@@ -83,6 +85,14 @@ def compliance(
             scenarios += [Scenario(name, horizon.is_future, time, multiplier, *both)] if both else []
         hydrants += fires
     return tuple(scenarios), tuple(hydrants)
+
+
+def lost_elsewhere(occasions: Occasions, before: Probe, after: Probe, cores: int) -> tuple[str, ...]:
+    """The places, among those that were not chosen, whose fire the plan makes fail. From the worst."""
+    after.each(after.fire, occasions.elsewhere, cores)
+    failing = sorted(filterfalse(after.withstands, occasions.elsewhere), key=lambda at: round(after.fire(at)[1], 2))
+    lost = compress(failing, before.each(before.withstands, failing, cores))
+    return before.run.network.nodes.named([load.hydrant or 0 for load in lost])
 
 
 def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service:
@@ -115,7 +125,9 @@ def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service
     )
 
 
-def _hydrants(horizon: Horizon, probes: tuple[Probe, Probe], are_chosen: bool, cores: int) -> list[Hydrant]:
+def _hydrants(
+    horizon: Horizon, probes: tuple[Probe, Probe], fitted: Probe, are_chosen: bool, cores: int
+) -> list[Hydrant]:
     """From the worst with the plan."""
     nodes = probes[0].run.network.nodes
     for probe in probes:
@@ -124,7 +136,7 @@ def _hydrants(horizon: Horizon, probes: tuple[Probe, Probe], are_chosen: bool, c
     rated = worst_first[: _RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN]
     flows = [
         {load: flow / LPS for load, flow in zip(rated, probe.each(probe.available_m3s, rated, cores), strict=True)}
-        for probe in probes
+        for probe in (probes[0], fitted)
     ]
 
     def service(state: int, load: Load) -> FireService:

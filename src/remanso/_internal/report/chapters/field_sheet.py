@@ -5,6 +5,7 @@ from __future__ import annotations
 from remanso._internal.appraise.sequence import Step
 from remanso._internal.i18n import Translator
 from remanso._internal.network import geometry
+from remanso._internal.report.chapters.works import programme_blocks
 from remanso._internal.report.content import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.report.maps import works_map
 from remanso._internal.report.valve_wording import hardware_name
@@ -20,7 +21,13 @@ def steps_table(study: Study, say: Translator) -> Table:
         station = stations.get(step.link) if step.action in ("install", "set") else None
         place = (station.x, station.y) if station else geometry.place(geometry.midpoint(network, link, xy))
         ends = nodes.named([links.start[link], links.end[link]])
-        where = say("field.where", link=step.link, diameter=1000 * links.diameter_m[link], start=ends[0], end=ends[1])
+        where = say(
+            "field.where" if links.diameter_m[link] else "field.at-pump",
+            link=step.link,
+            diameter=1000 * links.diameter_m[link],
+            start=ends[0],
+            end=ends[1],
+        )
         where = (
             say("report.site-text", link=step.link, diameter=station.pipe_diameter_mm, node=station.node)
             if station
@@ -65,4 +72,5 @@ def field_blocks(study: Study, say: Translator) -> list[Block]:
         Items(rules),
         Only(True, [Picture(say("field.map"), works_map(study, say))]),
         steps_table(study, say),
+        *programme_blocks(study, say),
     ]

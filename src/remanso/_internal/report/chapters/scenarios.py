@@ -33,10 +33,14 @@ def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Blo
         for row in found.rows
         for place, (state, label) in enumerate(states)
     ]
-    limits = study._analysis.options.limits
+    is_partial = any(finding.code == "fire-lost-elsewhere" for finding in found.findings)
+    limits, verdict = (
+        study._analysis.options.limits,
+        "scenarios.complies-in-part" if is_partial else "scenarios.complies",
+    )
     checks: list[list[Cell]] = [[name(row), row.time, Figure(row.demand_multiplier, 3)] for row in found.rows]
     return [
-        Text(say("scenarios.fails", names="; ".join(failing)) if failing else say("scenarios.complies"), "lead"),
+        Text(say("scenarios.fails", names="; ".join(failing)) if failing else say(verdict), "lead"),
         Table(
             say("scenarios.table"),
             headers(say, "scenarios", "scenario state verdict critical lowest low highest high fastest"),

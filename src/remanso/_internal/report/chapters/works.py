@@ -41,7 +41,7 @@ def proposal_blocks(study: Study, say: Translator) -> list[Block]:
             for table in (resets_table(study, say), closures_table(study, say), meters_table(study, say))
             if table.rows
         ),
-        *_programmes(study, say),
+        *programme_blocks(study, say),
         Heading(say("document.effect")),
         *effect_blocks(study, say),
     ]
@@ -96,7 +96,7 @@ def meters_table(study: Study, say: Translator) -> Table:
     return Table(say("report.meters"), headers(say, "report", names), rows, 2 + has_sectors)
 
 
-def _programmes(study: Study, say: Translator) -> list[Block]:
+def programme_blocks(study: Study, say: Translator) -> list[Block]:
     blocks: list[Block] = []
     for valve in programmed(study):
         assert valve.programme is not None
