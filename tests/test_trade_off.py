@@ -5,10 +5,15 @@ import itertools
 import numpy as np
 import pytest
 import witness
+from hypothesis import example, given
+from hypothesis import strategies as st
 from networks import codes, hillside, line, works
 from pytest import approx
 
 import remanso
+from remanso._internal.design.proof import Proof
+from remanso._internal.design.trade_off import Point, curve_and_best
+from remanso._internal.network.plan import Plan
 
 
 def test_each_point_on_a_main_is_the_best_choice_of_pipes(planned):
@@ -73,3 +78,19 @@ def test_no_closure_is_idle(planned, tmp_path):
         opened = witness.run_edited(tmp_path / "out/proposal.inp", witness.appending(f"[STATUS]\n{link} Open"))
         too_low = any(opened.pressure[name].min() < 14.9 for name in before.use)
         assert too_low or opened.leakage > 1.002 * after.leakage
+
+
+@given(st.lists(st.tuples(st.integers(0, 2), *[st.integers(0, 9)] * 4), min_size=1, max_size=6))
+@example([(1, 5, 0, 1, 9), (1, 7, 0, 0, 0)])
+def test_a_finer_control_never_costs_water(plans):
+    def proof(valves, leak, cost):
+        return Proof(Plan(sites=(None,) * valves), None, (), leak, leak + cost)
+
+    points = [
+        Point(proof(valves, leak, cost), proof(valves, leak - gain, cost + controllers))
+        for valves, leak, cost, gain, controllers in plans
+    ]
+    _, plain = curve_and_best([Point(at.fixed, at.fixed) for at in points], 0.01)
+    curve, best = curve_and_best(points, 0.01)
+    assert best in curve
+    assert best.proof.leak_m3s <= plain.proof.leak_m3s

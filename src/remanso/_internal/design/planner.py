@@ -17,7 +17,7 @@ from remanso._internal.design.proof import Proof, replay
 from remanso._internal.design.rules import Rules, Verdict
 from remanso._internal.design.search import Search
 from remanso._internal.design.sectors import divide
-from remanso._internal.design.trade_off import Point, recommended, trade_off
+from remanso._internal.design.trade_off import Point, curve_and_best
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.inputs.options import Control
 from remanso._internal.network.plan import Plan, build
@@ -60,12 +60,8 @@ async def _plan(crew: Crew, progress: Progress) -> Outcome:
 
     modulator = Modulator(crew)
     controlled = await asyncio.gather(*(modulator.under(brief.control, proof) for proof in proofs))
-    noise_m3s = bench.scorer.noise_m3s
-    curve = trade_off([Point(*pair) for pair in zip(proofs, controlled, strict=True)], noise_m3s)
-    plain = recommended(trade_off([Point(proof, proof) for proof in proofs], noise_m3s), noise_m3s)
-    # Asking for a finer control must never cost water.
-    best = recommended(
-        [point for point in curve if point.proof.leak_m3s <= plain.proof.leak_m3s + noise_m3s], noise_m3s
+    curve, best = curve_and_best(
+        [Point(*pair) for pair in zip(proofs, controlled, strict=True)], bench.scorer.noise_m3s
     )
     picked = best
     if brief.valves is not None:

@@ -20,7 +20,15 @@ class Point:
         return len(self.proof.plan.sites)
 
 
-def trade_off(points: Sequence[Point], noise_m3s: float) -> tuple[Point, ...]:
+def curve_and_best(points: Sequence[Point], noise_m3s: float) -> tuple[tuple[Point, ...], Point]:
+    """Asking for a finer control must never cost water, though its controllers may make another layout cheaper."""
+    plain = _recommended(_curve([Point(point.fixed, point.fixed) for point in points], noise_m3s), noise_m3s)
+    most_m3s = plain.proof.leak_m3s + noise_m3s
+    curve = _curve([at for at in points if at.valves != plain.valves or at.proof.leak_m3s <= most_m3s], noise_m3s)
+    return curve, _recommended([point for point in curve if point.proof.leak_m3s <= most_m3s], noise_m3s)
+
+
+def _curve(points: Sequence[Point], noise_m3s: float) -> tuple[Point, ...]:
     """A number of valves is left out if its best plan saves no more than a smaller one."""
     curve: list[Point] = []
     for valves in sorted({point.valves for point in points}):
@@ -30,5 +38,5 @@ def trade_off(points: Sequence[Point], noise_m3s: float) -> tuple[Point, ...]:
     return tuple(curve)
 
 
-def recommended(curve: Sequence[Point], noise_m3s: float) -> Point:
+def _recommended(curve: Sequence[Point], noise_m3s: float) -> Point:
     return ranked(curve, lambda point: point.proof.score, noise_m3s)[0]

@@ -19,7 +19,7 @@ from remanso._internal.engine.solver import REMEMBERED_PRESSURES, Load, Snapshot
 from remanso._internal.network.plan import Plan
 
 SLACK_M = 0.05
-_UNSOLVED_M = -1e3
+_HAIR_M, _UNSOLVED_M = 1e-3, -1e3
 _MOST_FIRE_M3S = 0.5
 _MOST_THREADS, _LINKS_WORTH_A_THREAD = 8, 30_000
 
@@ -103,9 +103,12 @@ class Probe:
 
     def available_m3s(self, load: Load) -> float:
         """The flow at which the fire leaves nothing to spare, while any others burn as they do."""
+        # A PRV may hold a place a hair under the fire pressure, whatever it draws.
+        slack_m = max(_HAIR_M - self.fire(load)[1], 0) if self.withstands(load) else 0.0
 
         def spare(flow: float) -> float:
-            return self.fire(load if flow == load.fire_m3s else replace(load, fire_m3s=flow, also_m3s=load.fire_m3s))[1]
+            own = load if flow == load.fire_m3s else replace(load, fire_m3s=flow, also_m3s=load.fire_m3s)
+            return self.fire(own)[1] + slack_m
 
         low, high = 0.0, load.fire_m3s
         while spare(high) > 0:

@@ -80,13 +80,16 @@ def _key_figures(study: Study, say: Translator) -> KeyFigures:
     )
 
 
+def _told_apart(before: float, after: float, say: Translator) -> tuple[str, str]:
+    decimals = int(abs(before - after) < 2)
+    return say.number(before, decimals), say.number(after, decimals)
+
+
 def _effect(study: Study, say: Translator) -> list[str]:
     before, after = study.baseline, study.proposal
-    shares, means = (
-        {"before": before.losses_percent, "after": after.losses_percent},
-        (before.mean_pressure_m, after.mean_pressure_m),
-    )
-    found = [say("report.effect", high=means[0], low=means[1], **shares)]
+    shares = _told_apart(before.losses_percent, after.losses_percent, say)
+    means = _told_apart(before.mean_pressure_m, after.mean_pressure_m, say)
+    found = [say("report.effect", before=shares[0], after=shares[1], high=means[0], low=means[1])]
     if homes := study.saving.homes_served:
         found.append(say("report.homes", count=homes, use=study._analysis.options.prices.home_m3_per_month))
     if len(study.saving_range) > 1:

@@ -41,6 +41,7 @@ def proposal_blocks(study: Study, say: Translator) -> list[Block]:
             for table in (resets_table(study, say), closures_table(study, say), meters_table(study, say))
             if table.rows
         ),
+        *[Heading(say("report.programmes"))] * bool(programmed(study)),
         *programme_blocks(study, say),
         Heading(say("document.effect")),
         *effect_blocks(study, say),
@@ -116,7 +117,7 @@ def programme_blocks(study: Study, say: Translator) -> list[Block]:
             blocks.append(
                 Table(valve.id * (not first), [say("report.from-time"), *(at.start for at in some)], [settings])
             )
-    return [Heading(say("report.programmes")), *blocks] if blocks else []
+    return blocks
 
 
 def sectors_table(study: Study, say: Translator) -> Table:
