@@ -24,7 +24,7 @@ from remanso._internal.network.plan import Plan, Site, build
 CHATTERING = inp(
     junctions="A 0 0\nB 0 1\nC 0 1\nD 0 1",
     reservoirs="R 80",
-    tanks="T1 60 2 0 3 6\nT2 40 2 0 3 6\nT3 20 2 0 3 6",
+    tanks="T1 60 2 0 3 1.5\nT2 40 2 0 3 1.5\nT3 20 2 0 3 1.5",
     pipes="P1 R A 100 150 130\nP2 A T1 100 150 130\nP3 T1 B 100 140 130\nP4 B T2 100 140 130\n"
     "P5 T2 C 100 130 130\nP6 C T3 100 130 130\nP7 T3 D 100 100 130",
     times="Duration 24:00",

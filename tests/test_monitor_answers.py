@@ -117,7 +117,7 @@ def test_an_import_that_is_partly_refused_still_tells_its_alarms_in_the_monitors
     at = hours(20)
     good, bad = save(log(at, QD=town_flow(at) + 9 * (at > 24 * 15)), "q.csv"), save("", "empty.csv")
     save(f'language = "es"\ntimezone = "UTC"\n{district()}', "town/monitor.toml")
-    status, out, err = command("monitor", "import", tmp_path / "town", good, bad)
+    status, _, err = command("monitor", "import", tmp_path / "town", good, bad)
     assert (status, "Lo demás se importó" in err) == (2, True)
     (alarm, *_) = json.loads(command("monitor", "status", "--json", tmp_path / "town")[1])["alarms"]
-    assert alarm["text"] in " ".join(out.split())
+    assert alarm["text"] in " ".join(err.split())

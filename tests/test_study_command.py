@@ -58,7 +58,7 @@ def test_new_ids_never_clash_with_the_users(quick, save, tmp_path):
         ("--losses mucho", "not understood"),
         ("--min-pressure 50 --max-pressure 40", "must be above"),
         ("--max-valves -1", "out of range"),
-        ("--max-valves two", "--max-valves is not valid"),
+        ("--max-valves two", "--max-valves takes a whole number"),
         ("--objective cheap", "net-benefit, leakage"),
         ("--lang fr", "es, en"),
         ("--loses 35%", "Did you mean --losses"),

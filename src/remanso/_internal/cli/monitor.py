@@ -79,13 +79,14 @@ def run_import(screen: Screen, as_json: bool, file: Path, logs: Sequence[Path]) 
         judge(monitor, history, int(time.time()), AFTER_IMPORT_DAYS)
         alarms = [alarm for alarm in history.alarms()[::-1] if alarm.end_s is None or alarm.id not in known]
     screen.show_findings(found.findings)
-    if not as_json:
-        _show_alarms(screen, alarms, zone)
     if refused:
+        for alarm in alarms:
+            screen.aside(chapter.alarm_line(alarm, zone, screen.say))
         raise InputError(*refused, *[note("partly-imported", count=found.added.new)] * bool(found.added.new))
     if as_json:
         screen.json(_told(screen, found, alarms, zone))
     else:
+        _show_alarms(screen, alarms, zone)
         screen.line(screen.say("monitor.imported", **asdict(found.added), rejected=found.rejected))
 
 
