@@ -13,10 +13,9 @@ from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import Load, Snapshots, Solver
 from remanso._internal.network import graph
 from remanso._internal.network.model import LinkKind, Links
-from remanso._internal.network.plan import Plan, PlannedNetwork
+from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork
 from remanso._internal.units import LPS
 
-_WIDE_OPEN_M = 5000.0
 _SLACK_M, _CHOKED_M = 0.1, 0.002
 _TRIED_AHEAD = 12
 
@@ -62,7 +61,7 @@ def sequence(
 
     def after(state: Plan, action: str, link: int) -> Plan:
         if action == "install":
-            return state.changed(add={sites[link]: _WIDE_OPEN_M})
+            return state.changed(add={sites[link]: WIDE_OPEN_M})
         if action == "close":
             return state.changed(close=[link])
         return state.with_settings({**state.settings_m, link: final.settings_m[link]})

@@ -13,10 +13,10 @@ from remanso._internal.engine.origins import fed_by
 from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.findings import Finding, warning
+from remanso._internal.network.graph import pressure_zones
 from remanso._internal.network.model import Network
-from remanso._internal.network.plan import Plan, PlannedNetwork, build
+from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, build
 
-_WIDE_OPEN_M = 5000.0
 _NOTABLE_M = 0.5
 _UNSETTLED = 0.8
 """Water this share of the run's length old is still ageing."""
@@ -34,7 +34,7 @@ class WaterAge:
 
 @dataclass(frozen=True)
 class OpenFailure:
-    """The highest pressure in a station's zone, and wherever else its failure raises it."""
+    """The highest pressure in a station's zone or, for one on a loop, wherever its failure raises it."""
 
     valve: str
     today_m: float
@@ -86,11 +86,12 @@ def open_failure(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork, run:
     """With the plan's station at this place wide open, and every other at work."""
     network, link, valve = baseline.network, plan.sites[place].link, planned.valves[place]
     others = {other: programme for other, programme in plan.programmes.items() if other != link}
-    broken = replace(plan, settings_m={**plan.settings_m, link: _WIDE_OPEN_M}, programmes=others)
+    broken = replace(plan, settings_m={**plan.settings_m, link: WIDE_OPEN_M}, programmes=others)
     failed = simulate(build(network, broken).network)
-    is_reached = fed_by(run, valve)
+    is_reached, zones = fed_by(run, valve), pressure_zones(planned.network)
     if failed.is_sound:
-        is_reached |= failed.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
+        rises = failed.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
+        is_reached |= rises & (zones == zones[planned.network.links.end[valve]])
     own = np.flatnonzero(is_reached[planned.node_of] & network.is_surveyed)
     nodes = np.array(planned.node_of)[own]
     highest_m = failed.pressure_m[:, nodes].max(axis=0) if failed.is_sound and len(own) else None

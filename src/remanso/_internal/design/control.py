@@ -90,8 +90,9 @@ def _week_floor_m(bench: Bench, fixed: Plan) -> Floats | None:
     if not len(bench.network.nodes.tanks):
         return None
     planned = build(bench.network, fixed)
-    lowest_m = lowest_in_a_week_m(planned.network)
-    return None if lowest_m is None else np.minimum(bench.rules.floor_m, lowest_m[planned.node_of])
+    if (lowest_m := lowest_in_a_week_m(planned.network)) is None:
+        return None
+    return np.where(bench.baseline.has_customers, np.minimum(bench.rules.floor_m, lowest_m[planned.node_of]), -np.inf)
 
 
 def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:

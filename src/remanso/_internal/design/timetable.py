@@ -24,7 +24,7 @@ class Timetable:
     worth: Floats
     """m³/s saved per metre off each setting."""
     week_floor_m: Floats | None
-    """What each node must keep on the days that follow, when a tank's level may start a pump at any hour."""
+    """What each customer must keep on the days that follow, when a tank's level may start a pump at any hour."""
 
 
 def steps_by_hour(run: Hydraulics) -> list[Ints]:

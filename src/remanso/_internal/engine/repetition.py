@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ctypes
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from remanso._internal.arrays import Floats
 from remanso._internal.engine.project import EngineError, Project
-from remanso._internal.engine.run_limits import MAX_STEPS
+from remanso._internal.engine.run_limits import steps_allowed
 from remanso._internal.engine.tank_limits import tanks_at_limits
 from remanso._internal.engine.toolkit import TIMER, Count, NodeValue, Time
 from remanso._internal.network.model import Network
@@ -46,10 +47,12 @@ def lowest_in_a_week_m(network: Network) -> Floats | None:
     with Project(network.inp) as project, suppress(EngineError):
         duration_s = lengthen(project, network, _WEEK_DAYS)
         project.start()
-        for _ in range(MAX_STEPS):
+        for steps in count(1):
             with tanks_at_limits(project, network):
                 now, _ = project.solve()
             head = np.minimum(head, project.node_values(NodeValue.HEAD))
             if not project.advance():
                 return head * network.scales.length_m - network.nodes.elevation_m if now >= duration_s else None
+            if steps > steps_allowed(network, now):
+                break
     return None

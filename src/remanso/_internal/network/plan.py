@@ -14,6 +14,8 @@ from remanso._internal.network.model import Network
 from remanso._internal.network.parse import parse
 from remanso._internal.network.programme import Programme, control_rows
 
+WIDE_OPEN_M = 5000.0
+"""A setting that no inlet reaches."""
 _SHARE_OF_SEGMENT = 0.15
 
 

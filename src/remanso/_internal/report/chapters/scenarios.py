@@ -34,10 +34,8 @@ def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Blo
         for place, (state, label) in enumerate(states)
     ]
     is_partial = any(finding.code == "fire-lost-elsewhere" for finding in found.findings)
-    limits, verdict = (
-        study._analysis.options.limits,
-        "scenarios.complies-in-part" if is_partial else "scenarios.complies",
-    )
+    verdict = "scenarios.complies-in-part" if is_partial else "scenarios.complies"
+    limits = study._analysis.options.limits
     checks: list[list[Cell]] = [[name(row), row.time, Figure(row.demand_multiplier, 3)] for row in found.rows]
     return [
         Text(say("scenarios.fails", names="; ".join(failing)) if failing else say(verdict), "lead"),
