@@ -150,6 +150,18 @@ def test_a_step_test_tells_the_exponent(save, fitted, exponent):
     assert result.pressures.after.rmse_m < 0.15
 
 
+def test_a_pump_that_slows_at_night_is_no_step_test(save):
+    def pumped(text):
+        speeds = " ".join("0.8" if 1 <= hour < 4 else "1" for hour in range(24))
+        rows = f"[RESERVOIRS]\nWell 130\n[JUNCTIONS]\nR 125 0\n[CURVES]\nhead 200 25\n[PATTERNS]\nspeed {speeds}\n"
+        return witness.appending(f"{rows}[PUMPS]\nB Well R HEAD head PATTERN speed")(text.replace("R 160", ""))
+
+    true, logs = logs_of(save, pumped(hill(**TRUTH)), days=4)
+    result = remanso.calibrate(save(pumped(hill())), **logs)
+    assert "step-test" not in codes(result.findings)
+    assert result.leakage_m3_per_day == approx(true.leakage, rel=0.02)
+
+
 def test_an_ordinary_week_cannot_tell_the_exponent(save, fitted):
     result, _ = fitted(**logs_of(save, hill(**TRUTH, exponent=1.2).replace("0.005", "0.002"), days=4)[1])
     assert (result.leak_exponent, result.leak_exponent_error) == (1.0, None)

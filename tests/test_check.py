@@ -83,3 +83,8 @@ def test_the_command_reports_faults_and_still_succeeds(command, save):
     assert "Error: Nudos con demanda detrás de líneas cerradas" in out
     first = json.loads(command("check", model, "--json")[1])["findings"][0]
     assert (first["code"], first["elements"]) == ("closed-off", ["C"])
+
+
+def test_a_customer_too_high_to_draw_any_water_is_still_a_customer(save):
+    text = line(junctions="A 70 5\nB 105 8\nC 20 6", more_options="Demand Model PDA\nRequired Pressure 10")
+    assert [at.low_pressure_nodes for at in remanso.check(save(text)).conditions] == [("B",)] * 3

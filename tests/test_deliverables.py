@@ -179,3 +179,18 @@ def test_a_cut_in_a_pipe_with_a_check_valve_leaves_no_water_to_come_back_through
     text = line(more_pipes=bypass).replace("P2 A B 800 200 130", "P2 A B 800 200 130 0 CV")
     study, *_ = planned(text, valve_at="P2", max_valves=1, max_closures=0)
     assert (study.sequence[0].dry_junctions, study.sequence[0].low_junctions_at_peak) == (dry, low)
+
+
+def test_the_field_sheet_gives_the_first_stage_its_own_setting(planned, tmp_path):
+    study, *_ = planned(line(reservoirs="R 260"), max_valves=1, valve_at="P1", catalogue="v-port", lang="en")
+    first, _ = study.stations[0].stages
+    sheet = lxml.html.parse(tmp_path / "out/report.html").xpath("//section[@id='field']")[0].text_content()
+    assert f"Set the first to {first.valve.outlet_m:.1f} m" in sheet
+
+
+def test_zones_have_one_length_in_every_file(delivered):
+    out, results = delivered
+    meta, _, _, columns = pyogrio.raw.read(out / "plan.gpkg", layer="zonas")
+    (lengths,) = (column for name, column in zip(meta["fields"], columns, strict=True) if name.startswith("longitud"))
+    for zone in (station["zone"] for station in results["stations"] if station["zone"]["is_sealed"]):
+        assert np.abs(lengths - 1000 * zone["pipe_length_km"]).min() < 1

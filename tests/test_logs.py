@@ -151,6 +151,19 @@ def test_each_flaw_is_shown_and_bends_nothing(save, changes, kind, readings):
     assert 1000 * by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.3)
 
 
+def test_a_pumps_short_runs_are_no_spikes_and_a_wild_reading_among_them_is(save):
+    times = [START + timedelta(minutes=15 * step) for step in range(7 * 96)]
+    flow = {at: 30 + step % 7 / 10 + 60 * (step % 11 < 2) + 700 * (step == 300) for step, at in enumerate(times)}
+    logs = read_measurements({"inflow": save(lines("Fecha,Q (l/s)", lambda at: f"{at},{flow[at]}", times), "q.csv")})
+    assert [(flaw.kind, flaw.line) for flaw in logs.flaws] == [("spike", 302)]
+
+
+def test_a_column_named_t_beside_full_dates_is_not_the_hour(save):
+    text = lines("time,A (psi),T (psi)", lambda at: f"{at},{50 + at.hour / 9:.2f},{2 + at.hour / 11:.2f}")
+    logs = read_measurements({"pressures": save(text, "p.csv")})
+    assert [np.diff(channel.time_s).tolist() for channel in logs.pressures] == [[3600] * 47] * 2
+
+
 def test_a_dip_that_every_logger_sees_is_no_spike(save):
     rows = [
         [

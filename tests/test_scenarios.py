@@ -246,3 +246,11 @@ def test_a_tank_that_the_model_fills_at_night_is_sized_for_that(studied):
     steady, timed = (studied(text, DEMAND, max_valves=0).supply.tanks[1].before for text in (TWO_TANKS, model))
     assert (steady.supply_hours, timed.supply_hours) == (24, 8)
     assert timed.regulation_m3 > 4 * steady.regulation_m3
+
+
+def test_a_floating_tank_that_gives_nobody_most_of_their_water_is_not_called_large_enough(studied, tmp_path):
+    floating = line(tanks="T 96 2 0 4 12", more_pipes="P4 A T 900 80 130").replace("R A 500 250", "R A 500 175")
+    study = studied(floating, f'{DEMAND}[scenarios]\nfires = 0\n[[tank]]\nname = "T"', max_valves=0)
+    flow = witness.run(tmp_path / "out/baseline.inp").flow["P4"]
+    assert flow.min() < 0 < flow.max()
+    assert (study.supply.tanks[0].before.is_enough, "tank-floats" in codes(study.findings)) == (None, True)

@@ -1,6 +1,7 @@
 """The command line, the output folder and the Python API."""
 
 import json
+import os
 
 import pytest
 import witness
@@ -137,6 +138,22 @@ def test_a_slip_on_the_command_line_is_told_in_spanish(command, typed, said):
     status, _, err = command(*typed.split(), "--lang", "es")
     assert status == 2
     assert said in err
+
+
+def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quick, save, tmp_path):
+    model, out = save(line()), save("my drawing", "out/plan.dxf").parent
+    for valves in (1, 2):
+        remanso.study(model, max_valves=valves, out=out)
+    edited = save("my plan", "out/plan.csv")
+    os.utime(edited, ns=[(out / "results.json").stat().st_mtime_ns + 10**9] * 2)
+    remanso.study(model, max_valves=1, out=out)
+    kept = {name: content for name, content in contents(out).items() if ".old" in name}
+    assert kept == {"plan.old1.dxf": b"my drawing", "plan.old1.csv": b"my plan"}
+
+
+def test_a_discount_rate_typed_as_a_fraction_is_refused(refusal, save):
+    prices = save("item,dn_mm,value\ndiscount_percent,,0.08", "prices.csv")
+    assert "8%" in refusal("study", save(line()), "--prices", prices)
 
 
 def test_options_that_need_a_missing_log_are_pointed_out(planned):

@@ -56,7 +56,7 @@ def build(
     result = build_of(replace(assembly, findings=pipeline.first_run(network) + assembly.findings), order.lang)
     if out is not None:
         progress("files", 0)
-        outputs.write_folder(Path(out), build_files(result))
+        outputs.write_folder(Path(out), sparing_edits(Path(out), build_files(result)))
     return result
 
 
@@ -110,7 +110,7 @@ def calibrate(
     result = calibration_of(measured, job.model_log, job.name, job.lang)
     if out is not None:
         progress("files", 0)
-        outputs.write_folder(Path(out), calibration_files(result))
+        outputs.write_folder(Path(out), sparing_edits(Path(out), calibration_files(result)))
     return result
 
 
@@ -166,7 +166,7 @@ def rank(
     towns = by_payback(answer for answer in done if isinstance(answer, Town))
     ranking = Ranking(ranking_lang, currency, towns, tuple(refused))
     if folder and towns:
-        outputs.write_folder(folder, sparing_edits(folder, files_made) | ranking_files(ranking))
+        outputs.write_folder(folder, sparing_edits(folder, files_made | ranking_files(ranking)))
     return ranking
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from itertools import count, filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
 BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
 CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
 RANKING_FILES = ("ranking.json", "ranking.html")
+_WRITTEN_LAST = ("results.json", "build.json", "calibration.json", "ranking.json")
 
 
 def study_files(study: Study) -> dict[str, bytes]:
@@ -40,9 +42,23 @@ def study_files(study: Study) -> dict[str, bytes]:
 
 
 def sparing_edits(folder: Path, files: dict[str, bytes]) -> dict[str, bytes]:
-    """A monitor's file that is in use stays, and the new one goes beside it."""
-    edited = [name for name in files if name.endswith(MONITOR_FILE) and not is_untouched(folder / name)]
-    return {name.removesuffix("toml") + "new.toml" if name in edited else name: own for name, own in files.items()}
+    """A monitor's file that is in use stays, and the new one goes beside it. Other files of the user's are copied."""
+    in_use = [name for name in files if name.endswith(MONITOR_FILE) and not is_untouched(folder / name)]
+    files = {name.removesuffix("toml") + "new.toml" if name in in_use else name: own for name, own in files.items()}
+    copies = {}
+    for name, content in files.items():
+        if _is_the_users(path := folder / name) and (theirs := path.read_bytes()) != content:
+            free = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in count(1))
+            copies[next(filterfalse(Path.exists, free)).relative_to(folder).as_posix()] = theirs
+    return dict(sorted((copies | files).items(), key=lambda file: Path(file[0]).name in _WRITTEN_LAST))
+
+
+def _is_the_users(path: Path) -> bool:
+    """It is newer than the last results in its folder, or there are none."""
+    if not path.is_file():
+        return False
+    results = filter(Path.is_file, map(path.with_name, _WRITTEN_LAST))
+    return all(path.stat().st_mtime_ns > own.stat().st_mtime_ns for own in results)
 
 
 def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:

@@ -171,7 +171,10 @@ def tanks(
             continue
         tank, capacity = _filled_as_modelled(tank, zones[0][tank.name]), sections.capacities_m3.get(tank.name)
         before, after = (
-            storage(tank, _draws(tank, own[tank.name], options, demand), options.code, capacity) for own in zones
+            _unless_floating(
+                storage(tank, _draws(tank, own[tank.name], options, demand), options.code, capacity), own[tank.name]
+            )
+            for own in zones
         )
         zone = zones[1][tank.name]
         junctions = tuple(filter(set(nodes.ids).__contains__, zone.junctions))
@@ -181,11 +184,19 @@ def tanks(
     return tuple(found)
 
 
+def _unless_floating(found: Storage, zone: TankZone) -> Storage:
+    """A tank that floats on the network evens out more of the town than gets its water."""
+    if zone.floating_m3 <= max(found.regulation_m3, 1):
+        return found
+    said = warning("tank-floats", name=found.name, swing=zone.floating_m3)
+    return replace(found, is_enough=None if found.is_enough else found.is_enough, findings=(*found.findings, said))
+
+
 def _filled_as_modelled(tank: TankFacts, zone: TankZone) -> TankFacts:
     """Where the model's supply to a tank and its zone stops for hours, steady filling would size it far too small."""
     supply = np.maximum(zone.use_m3s + zone.leak_m3s + zone.gain_m3s, 0)
     is_on = supply > _TRICKLE * supply.max()
-    if tank.is_filling_given or tank.is_by_rule or not 0 < is_on.sum() <= 24 - _OFF_HOURS:
+    if tank.is_filling_given or tank.is_by_rule or not zone.junctions or not 0 < is_on.sum() <= 24 - _OFF_HOURS:
         return tank
     said = assumption("tank-filled-as-modelled", name=tank.name, hours=int(is_on.sum()))
     return replace(tank, filling=np.repeat(supply * is_on / np.mean(supply * is_on), 60), log=(*tank.log, said))

@@ -12,7 +12,7 @@ from remanso._internal.calibration.placing import Series
 from remanso._internal.calibration.pressures import Fit
 from remanso._internal.calibration.trust import Trust
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.formulas.friction import GRAVITY
 from remanso._internal.i18n import Phrase, clock
 from remanso._internal.units import PRESSURE
@@ -102,6 +102,8 @@ def pressure_findings(
                 found.append(
                     (warning if abs(shift) >= _SHIFT_M else assumption)(f"{name}-shifted", [element], shift=shift)
                 )
+    if len(nodes.tanks) and any(finding.severity is Severity.WARNING for finding in found):
+        found.insert(0, warning("tanks-may-explain", nodes.named(nodes.tanks)))
     errors = seen.errors(fit.run) + fit.offsets_m[seen.logger]
     for row in np.argsort(-np.abs(errors))[:5]:
         if abs(errors[row]) > max(_LEAST_STRAY_M, _STRAY_SPREADS * 1.48 * np.median(np.abs(errors))):

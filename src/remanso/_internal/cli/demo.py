@@ -25,7 +25,7 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) ->
         outputs.write_folder(Path(folder), files)
         result = api.study(Path(folder, STUDY_FILE), progress=progress)
         progress("report", 0)
-        outputs.write_folder(out, files | sparing_edits(out, study_files(result)))
+        outputs.write_folder(out, sparing_edits(out, files | study_files(result)))
     show_study(screen, result, out, as_json)
     if not as_json:
         screen.line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY_FILE}"'))

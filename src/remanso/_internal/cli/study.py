@@ -84,7 +84,7 @@ def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
         screen.table(
             [say(f"report.{name}") for name in TRADE_OFF_COLUMNS], trade_off_rows(result, say), text_columns=()
         )
-        screen.line(reason(result, say))
+        screen.line(" ".join([reason(result, say), *[say("report.trade-off-sectors")] * bool(result.sectors)]))
     if verdict := given_plan_verdict(result, say):
         screen.line(verdict)
     screen.line(say("cli.open-report", path=str(out / "report.html")))

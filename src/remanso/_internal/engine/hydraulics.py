@@ -65,7 +65,11 @@ class Hydraulics:
 
     @cached_property
     def has_customers(self) -> Mask:
-        return np.asarray(self.use_m3s.any(axis=0))
+        """Where demand depends on pressure, those too high to draw anything are customers still."""
+        network = self.network
+        is_too_low = self.supplied.any(axis=0) & (self.pressure_m.max(axis=0) < network.full_service_pressure_m)
+        is_unserved = is_too_low & (network.base_demand_m3s > 0) & (network.full_service_pressure_m > 0)
+        return np.asarray(self.use_m3s.any(axis=0) | is_unserved)
 
     @cached_property
     def cut_off(self) -> Mask:

@@ -23,6 +23,7 @@ _RANGES = {
     "years": (1, 100),
     "home_m3_per_month": (0.1, 1000),
 }
+_NEVER_UNDER_ONE = ("trim_percent", "overhead_percent", "discount_percent")
 ITEMS = ("format", "currency", "prv", *_RANGES)
 
 
@@ -85,6 +86,8 @@ def _entries(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]
                 raise row.fault("table-repeated-row", name=f"DN{row.text('dn_mm')}")
         else:
             value = (row.percent if item.endswith("_percent") else row.number)("value", *_RANGES[item])
+            if item in _NEVER_UNDER_ONE and 0 < value < 1 and "%" not in row.text("value"):
+                raise row.fault("ambiguous-percent", value=value, percent=100 * value)
             if values.setdefault(item, value) != value:
                 raise row.fault("table-repeated-row", name=row.text("item"))
     return currency, valves, values

@@ -124,7 +124,7 @@ class Listings:
             zones[site.link] = self.zone[site.upstream + site.downstream - site.node]
         return np.asarray(zones)
 
-    def areas(self, name: str, labels: Ints, names: list[str]) -> Listing:
+    def areas(self, name: str, labels: Ints, names: list[str], length_m: Floats | None = None) -> Listing:
         """Zones or sectors. One with no junction has no row."""
         groups = {
             own: mask for label, own in enumerate(names) if (mask := (labels == label) & self.network.is_surveyed).any()
@@ -138,7 +138,7 @@ class Listings:
         columns: dict[str, list[Cell]] = {
             "id": list(groups),
             "junctions": each(height, len, 0),
-            "length_m": each(self.network.pipe_length_m, np.sum, 0),
+            "length_m": each(self.network.pipe_length_m if length_m is None else length_m, np.sum, 0),
             "min_elevation_m": each(height, np.min, 1),
             "max_elevation_m": each(height, np.max, 1),
         }
@@ -149,7 +149,12 @@ class Listings:
         )
 
     def zones(self) -> Listing:
-        return self.areas("zones", self.zone, self.zone_names)
+        """A pipe with a new PRV lies wholly in the zone of its other end."""
+        length_m = self.network.pipe_length_m.copy()
+        for site in self._proposal.plan.sites:
+            half_m = self.network.links.length_m[site.link] / 2
+            length_m[[site.node, site.upstream + site.downstream - site.node]] += (-half_m, half_m)
+        return self.areas("zones", self.zone, self.zone_names, length_m)
 
     def stations(self) -> Listing:
         own = self._study.stations

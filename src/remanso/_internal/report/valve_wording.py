@@ -35,14 +35,17 @@ def hardware_name(stages: Sequence[Stage], say: Translator) -> str:
     return names[0] if len(names) == 1 else say("station.in-series", first=names[0], second=names[1])
 
 
-def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
-    valves = [valve for stage in stages for valve in valves_of(stage)]
+def setting_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     notes = [say("station.two-stages", between=stages[0].valve.outlet_m)] if len(stages) > 1 else []
-    notes += [
+    return notes + [
         say("station.small-valve", dn=small.dn_mm, flow=small.max_flow_lps)
         for stage in stages
         if (small := stage.small_valve)
     ]
+
+
+def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
+    valves, notes = [valve for stage in stages for valve in valves_of(stage)], setting_notes(stages, say)
     if any(valve.anti_cavitation_trim for valve in valves):
         notes.append(say("station.trim"))
     if any(valve.cavitation == "moderate" for valve in valves):

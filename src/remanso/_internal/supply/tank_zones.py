@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.arrays import Floats
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
 from remanso._internal.engine.origins import origin_shares
 from remanso._internal.units import SECONDS_PER_HOUR
 
@@ -27,6 +27,8 @@ class TankZone:
     leak_m3s: Floats
     gain_m3s: Floats
     """What the tank itself takes in, less what it gives. Zero for a reservoir."""
+    floating_m3: float
+    """How far its volume swings in a day, if it fills and empties by the same pipe."""
 
 
 def tank_zones(run: Hydraulics, tanks: Sequence[int]) -> list[TankZone]:
@@ -46,5 +48,9 @@ def tank_zones(run: Hydraulics, tanks: Sequence[int]) -> list[TankZone]:
         gain = np.roll(run.hourly(run.outflow_m3s[:, tanks[column]], 24), to_midnight) * (
             tanks[column] in network.nodes.tanks
         )
-        zones.append(TankZone(network.nodes.named(inside), float(network.pipe_length_m @ own), share, use, leak, gain))
+        flow = run.flow_m3s[:, (network.links.start == tanks[column]) | (network.links.end == tanks[column])]
+        floats = ((flow.min(axis=0) < -NO_FLOW_M3S) & (flow.max(axis=0) > NO_FLOW_M3S)).any()
+        swing_m3 = float(np.ptp(np.cumsum(gain - gain.mean())) * SECONDS_PER_HOUR * floats)
+        length_m = float(network.pipe_length_m @ own)
+        zones.append(TankZone(network.nodes.named(inside), length_m, share, use, leak, gain, swing_m3))
     return zones

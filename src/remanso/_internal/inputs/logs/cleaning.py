@@ -17,7 +17,7 @@ from remanso._internal.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 _FEWEST = 7
 _NEAR_ENOUGH = 0.35
 """With its mark put back, a figure must lie this near to its neighbours."""
-_SPIKE_SPREADS = 6
+_SPIKE_SPREADS, _HABITUAL = 6, 5
 _LEAST_SPIKE = {"flow": 0.25, "pressure": 0.08}
 """As a share of the usual reading."""
 _STUCK_S, _STUCK_READINGS, _STUCK_CHANCE = 4 * SECONDS_PER_HOUR, 5, 1e-5
@@ -143,6 +143,10 @@ def _spikes(channel: Channel) -> Mask:
         least = max(least, 0.6 * float(np.subtract(*np.percentile(values, [90, 10]))))
     off = np.abs(rest - _running_median(rest, 5))
     spikes[known] = off > max(least, _SPIKE_SPREADS * 1.05 * float(np.median(np.abs(np.diff(rest)))))
+    # What comes day after day is a pump that starts and stops, whose water counts.
+    if len(_spans(spikes)) >= max(_HABITUAL, float(np.ptp(time_s)) / SECONDS_PER_DAY):
+        low, high = np.percentile(values, [1, 99])
+        spikes[known] &= (values < low - least) | (values > high + least)
     return spikes
 
 

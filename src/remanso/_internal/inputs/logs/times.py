@@ -39,7 +39,10 @@ def times_of(fields: Fields, log: list[Finding]) -> Times | None:
         named + [at for at, text in enumerate(table.headers) if at < 2 or "time" in mentions("hint", text)]
     )
     date = next((at for at in likely if _holds_dates(table, at, at in fields.find_all("date"))), None)
-    hour = next((at for at in likely if at != date and _holds_hours(table, at, at in fields.find_all("hour"))), None)
+    # Beside dates that have their hours, figures under "T" or "H" are a tank's level or a head.
+    has_hours = date is not None and any(at and (at.hour or at.minute) for at in date_readings(_sample(table, date))[0])
+    named_hours = [] if has_hours else fields.find_all("hour")
+    hour = next((at for at in likely if at != date and _holds_hours(table, at, at in named_hours)), None)
     if date is None and hour is None:
         return None
     used = {at for at in (date, hour) if at is not None}

@@ -8,7 +8,7 @@ from remanso._internal.network import geometry
 from remanso._internal.report.chapters.works import programme_blocks
 from remanso._internal.report.content import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.report.maps import works_map
-from remanso._internal.report.valve_wording import hardware_name
+from remanso._internal.report.valve_wording import hardware_name, setting_notes
 from remanso._internal.results.study import Study
 
 
@@ -40,6 +40,7 @@ def steps_table(study: Study, say: Translator) -> Table:
             node=station.from_node if station else "",
             setting=step.setting_m,
         )
+        what = " ".join([what, *(setting_notes(station.stages, say) if station and step.action == "set" else ())])
         is_timed = step.action == "set" and link in study._analysis.proposal.plan.programmes
         where += f". {say.place(*place)}" * (place[0] is not None)
         rows.append(
@@ -65,7 +66,7 @@ def _care(step: Step, say: Translator) -> str:
 
 
 def field_blocks(study: Study, say: Translator) -> list[Block]:
-    rules = [say(f"field.rule-{name}") for name in ("order", "slowly", "undo")]
+    rules = [say(f"field.rule-{name}") for name in ("order", "slowly", "by-day", "undo")]
     rules += [say("field.rule-tanks")] * bool(len(study._analysis.baseline.network.nodes.tanks))
     return [
         Text(say("field.intro")),
