@@ -153,8 +153,9 @@ def test_a_step_test_tells_the_exponent(save, fitted, exponent):
 def test_a_pump_that_slows_at_night_is_no_step_test(save):
     def pumped(text):
         speeds = " ".join("0.8" if 1 <= hour < 4 else "1" for hour in range(24))
-        rows = f"[RESERVOIRS]\nWell 130\n[JUNCTIONS]\nR 125 0\n[CURVES]\nhead 200 25\n[PATTERNS]\nspeed {speeds}\n"
-        return witness.appending(f"{rows}[PUMPS]\nB Well R HEAD head PATTERN speed")(text.replace("R 160", ""))
+        rows = f"[RESERVOIRS]\nWell 130\n[CURVES]\nhead 200 25\n[PATTERNS]\nspeed {speeds}\n"
+        text = text.replace("R 160", "").replace("[JUNCTIONS]", "[JUNCTIONS]\nR 125 0")
+        return witness.appending(f"{rows}[PUMPS]\nB Well R HEAD head PATTERN speed")(text)
 
     true, logs = logs_of(save, pumped(hill(**TRUTH)), days=4)
     result = remanso.calibrate(save(pumped(hill())), **logs)

@@ -191,6 +191,6 @@ def test_the_field_sheet_gives_the_first_stage_its_own_setting(planned, tmp_path
 def test_zones_have_one_length_in_every_file(delivered):
     out, results = delivered
     meta, _, _, columns = pyogrio.raw.read(out / "plan.gpkg", layer="zonas")
-    (lengths,) = (column for name, column in zip(meta["fields"], columns, strict=True) if name.startswith("longitud"))
+    lengths = columns[list(meta["fields"]).index("length_m")]
     for zone in (station["zone"] for station in results["stations"] if station["zone"]["is_sealed"]):
         assert np.abs(lengths - 1000 * zone["pipe_length_km"]).min() < 1

@@ -145,7 +145,7 @@ def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quic
     for valves in (1, 2):
         remanso.study(model, max_valves=valves, out=out)
     edited = save("my plan", "out/plan.csv")
-    os.utime(edited, ns=[(out / "results.json").stat().st_mtime_ns + 10**9] * 2)
+    os.utime(edited, ns=((out / "results.json").stat().st_mtime_ns + 10**9,) * 2)
     remanso.study(model, max_valves=1, out=out)
     kept = {name: content for name, content in contents(out).items() if ".old" in name}
     assert kept == {"plan.old1.dxf": b"my drawing", "plan.old1.csv": b"my plan"}
