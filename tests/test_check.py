@@ -88,3 +88,9 @@ def test_the_command_reports_faults_and_still_succeeds(command, save):
 def test_a_customer_too_high_to_draw_any_water_is_still_a_customer(save):
     text = line(junctions="A 70 5\nB 105 8\nC 20 6", more_options="Demand Model PDA\nRequired Pressure 10")
     assert [at.low_pressure_nodes for at in remanso.check(save(text)).conditions] == [("B",)] * 3
+
+
+@pytest.mark.parametrize(("formula", "odd"), [("H-W", ("P2",)), ("D-W", ("P1", "P3")), ("C-M", ("P1", "P3"))])
+def test_a_roughness_of_another_formula_is_named(save, formula, odd):
+    text = line(more_options=f"Headloss {formula}").replace("800 200 130", "800 200 0.9")
+    assert [at.elements for at in remanso.check(save(text)).findings if at.code == "roughness-unlike"] == [odd]

@@ -9,12 +9,15 @@ import numpy as np
 from remanso._internal.arrays import Mask
 from remanso._internal.findings import Finding, InputError, Severity, error, in_file, note, warning
 from remanso._internal.network import graph
+from remanso._internal.network.fields import number
 from remanso._internal.network.model import Network, NodeKind
 from remanso._internal.units import LPS
 
 _TOLERABLE_SHARE = 0.05
 """A study can go on without this much of the demand. More, and the model is not the town."""
 _NARROWEST_MAIN_M = 0.010
+_ROUGHNESS = {"H-W": (10, np.inf), "D-W": (0, 60), "C-M": (0, 1)}
+"""Beyond these, a figure is of another formula."""
 
 
 def structural_faults(network: Network) -> list[Finding]:
@@ -62,6 +65,10 @@ def _plausibility(network: Network) -> list[Finding]:
         found.append(error("no-demand"))
     if (narrow := links.is_pipe & ~links.always_closed & (links.diameter_m < _NARROWEST_MAIN_M)).any():
         found.append(warning("narrow-pipes", links.named(narrow)))
+    low, high = _ROUGHNESS[network.formula]
+    pipes = np.flatnonzero(links.is_pipe & ~links.always_closed).tolist()
+    if unlike := [pipe for pipe in pipes if not low <= number(network.inp, links.rows[pipe], 5) <= high]:
+        found.append(warning("roughness-unlike", links.named(unlike), formula=network.formula))
     return found
 
 

@@ -27,7 +27,14 @@ _NO_PRESSURE = -32768
 _EXTENT = 100_000
 _COLOURS = 8
 _MOST_PROBLEMS = 3000
-_ABOUT_LINKS = ("narrow-pipes", "valve-contradiction", "valve-starved", "likely-closed", "likely-throttled")
+_ABOUT_LINKS = (
+    "narrow-pipes",
+    "roughness-unlike",
+    "valve-contradiction",
+    "valve-starved",
+    "likely-closed",
+    "likely-throttled",
+)
 _ABOUT_NODES = (
     "closed-off", "placeholder-elevation", "negative-pressure", "negative-pressure-idle", "absurd-pressure",
     "supply-interrupted", "likely-elevation",
