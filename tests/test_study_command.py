@@ -140,7 +140,7 @@ def test_a_slip_on_the_command_line_is_told_in_spanish(command, typed, said):
     assert said in err
 
 
-def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quick, save, tmp_path):
+def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quick, command, save, tmp_path):
     model, out = save(line()), save("my drawing", "out/plan.dxf").parent
     for valves in (1, 2):
         remanso.study(model, max_valves=valves, out=out)
@@ -149,6 +149,7 @@ def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quic
     remanso.study(model, max_valves=1, out=out)
     kept = {name: content for name, content in contents(out).items() if ".old" in name}
     assert kept == {"plan.old1.dxf": b"my drawing", "plan.old1.csv": b"my plan"}
+    assert ".old" not in "".join(command("init", tmp_path)[1:])
 
 
 def test_a_discount_rate_typed_as_a_fraction_is_refused(refusal, save):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -84,7 +85,8 @@ def _candidates(folder: Path) -> Iterator[Path]:
         lower = {name.lower() for name in names}
         for path in (Path(root, name) for name in sorted(names) if not name.startswith((".", "~$"))):
             twin = {".dbf": ".shp", ".dwg": ".dxf"}.get(path.suffix.lower())
-            is_spare = (twin and path.stem.lower() + twin in lower) or (lower & _OUR_RESULTS and path.name in _OURS)
+            is_ours = lower & _OUR_RESULTS and re.sub(r"\.old\d+", "", path.name) in _OURS
+            is_spare = is_ours or (twin and path.stem.lower() + twin in lower)
             if path.suffix.lower() in _SUFFIXES and not is_spare:
                 yield path
 
