@@ -57,9 +57,9 @@ def save(tmp_path):
 
 @pytest.fixture
 def no_documents(monkeypatch):
-    from remanso._internal import deliver
+    from remanso._internal.filenames import DOCUMENTS
 
-    monkeypatch.setattr("remanso._internal.deliver._documents", lambda *_: [b""] * len(deliver.DOCUMENTS))
+    monkeypatch.setattr("remanso._internal.deliver._documents", lambda *_: [b""] * len(DOCUMENTS))
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from typing import get_args
 import typer
 
 import remanso
-from remanso._internal import deliver
+from remanso._internal import filenames
 from remanso._internal.cli.parser import build_app
 from remanso._internal.cli.screen import Screen
 from remanso._internal.findings import Severity
@@ -96,7 +96,7 @@ def _names():
     for file, schema in (("study.toml", StudyKeys), ("monitor.toml", MonitorKeys)):
         yield from ((f"keys {file} {'.'.join(key[:-1])}".strip(), key[-1]) for key in all_keys(schema))
     for name in ("STUDY", "BUILD", "CALIBRATION", "RANKING"):
-        yield from ((f"files {name.lower()}", file) for file in getattr(deliver, f"{name}_FILES"))
+        yield from ((f"files {name.lower()}", file) for file in getattr(filenames, f"{name}_FILES"))
     yield from (("files monitor export", file) for file in TABLES)
     yield from ((f"values {kind.__name__.lower()}", at.value) for kind in (Objective, Control, Severity) for at in kind)
     yield from (("values alarm", key.partition(".")[2]) for key in catalogue("en") if key.startswith("alarm-kind."))

@@ -146,7 +146,10 @@ def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quic
         remanso.study(model, max_valves=valves, out=out)
     edited = save("my plan", "out/plan.csv")
     os.utime(edited, ns=((out / "results.json").stat().st_mtime_ns + 10**9,) * 2)
-    remanso.study(model, max_valves=1, out=out)
+    save("{}", "out/calibration.json")
+    os.utime(out / "calibration.json", ns=(edited.stat().st_mtime_ns + 10**9,) * 2)
+    err = command("study", model, "--max-valves", 1, "--out", out)[2]
+    assert ("plan.old1.csv" in err, "plan.old1.dxf" in err) == (True, False)
     kept = {name: content for name, content in contents(out).items() if ".old" in name}
     assert kept == {"plan.old1.dxf": b"my drawing", "plan.old1.csv": b"my plan"}
     assert ".old" not in "".join(command("init", tmp_path)[1:])

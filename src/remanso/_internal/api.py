@@ -10,18 +10,8 @@ from typing import Any, Unpack, cast
 
 from remanso._internal import batch, outputs, pipeline
 from remanso._internal.commission import Order, commission, language, model_of, options_of, order_of
-from remanso._internal.deliver import (
-    BUILD_FILES,
-    CALIBRATION_FILES,
-    MODEL_FILES,
-    RANKING_FILES,
-    STUDY_FILES,
-    build_files,
-    calibration_files,
-    ranking_files,
-    sparing_edits,
-    study_files,
-)
+from remanso._internal.deliver import build_files, calibration_files, ranking_files, study_files
+from remanso._internal.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.findings import InputError, Severity, error
 from remanso._internal.inputs.model import town_names
 from remanso._internal.inputs.options import CalibrationOptions, FilePath, StudyOptions, optional_path, read_options
@@ -34,6 +24,7 @@ from remanso._internal.results.calibration import Calibration, calibration_of
 from remanso._internal.results.check import Check
 from remanso._internal.results.ranking import Ranking, Refusal, Town, by_payback
 from remanso._internal.results.study import Study
+from remanso._internal.sparing import write_sparing_edits
 from remanso._internal.units import Quantity
 
 
@@ -56,7 +47,7 @@ def build(
     result = build_of(replace(assembly, findings=pipeline.first_run(network) + assembly.findings), order.lang)
     if out is not None:
         progress("files", 0)
-        outputs.write_folder(Path(out), sparing_edits(Path(out), build_files(result)))
+        write_sparing_edits(Path(out), build_files(result))
     return result
 
 
@@ -81,7 +72,7 @@ def study(
     result = batch.studied(commission(order, progress), progress, cores())
     if out is not None:
         progress("report", 0)
-        outputs.write_folder(Path(out), sparing_edits(Path(out), study_files(result)))
+        write_sparing_edits(Path(out), study_files(result))
     return result
 
 
@@ -110,7 +101,7 @@ def calibrate(
     result = calibration_of(measured, job.model_log, job.name, job.lang)
     if out is not None:
         progress("files", 0)
-        outputs.write_folder(Path(out), sparing_edits(Path(out), calibration_files(result)))
+        write_sparing_edits(Path(out), calibration_files(result))
     return result
 
 
@@ -166,7 +157,7 @@ def rank(
     towns = by_payback(answer for answer in done if isinstance(answer, Town))
     ranking = Ranking(ranking_lang, currency, towns, tuple(refused))
     if folder and towns:
-        outputs.write_folder(folder, sparing_edits(folder, files_made | ranking_files(ranking)))
+        write_sparing_edits(folder, files_made | ranking_files(ranking))
     return ranking
 
 

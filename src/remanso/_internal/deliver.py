@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import json
-from itertools import count, filterfalse
-from pathlib import Path
 from typing import Any
 
-from remanso._internal.filenames import MONITOR_FILE
+from remanso._internal.filenames import CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.i18n import Translator
 from remanso._internal.inputs.plan_file import write_plan
 from remanso._internal.report.content import Report
-from remanso._internal.report.monitor_draft import is_untouched, monitor_draft
+from remanso._internal.report.monitor_draft import monitor_draft
 from remanso._internal.report.svg import Easel
 from remanso._internal.results.build import Build
 from remanso._internal.results.calibration import Calibration
 from remanso._internal.results.ranking import Ranking
 from remanso._internal.results.study import Study
 from remanso._internal.results.works import plan_rows
-
-DOCUMENTS = ("report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf")
-STUDY_FILES = ("baseline.inp", "proposal.inp", "results.json", "plan.csv", MONITOR_FILE, "report.html", *DOCUMENTS)
-MODEL_FILES = ("model.inp", "review.csv", "review.gpkg", "review.dxf")
-BUILD_FILES = (*MODEL_FILES, "build.json", "build.html")
-CALIBRATION_FILES = ("calibrated.inp", "calibration.json", "calibration.html")
-RANKING_FILES = ("ranking.json", "ranking.html")
-_WRITTEN_LAST = ("results.json", "build.json", "calibration.json", "ranking.json")
 
 
 def study_files(study: Study) -> dict[str, bytes]:
@@ -39,26 +29,6 @@ def study_files(study: Study) -> dict[str, bytes]:
         *_reports(study, say),
     )
     return dict(zip(STUDY_FILES, contents, strict=True)) | (_model_files(study.build) if study.build else {})
-
-
-def sparing_edits(folder: Path, files: dict[str, bytes]) -> dict[str, bytes]:
-    """A monitor's file that is in use stays, and the new one goes beside it. Other files of the user's are copied."""
-    in_use = [name for name in files if name.endswith(MONITOR_FILE) and not is_untouched(folder / name)]
-    files = {name.removesuffix("toml") + "new.toml" if name in in_use else name: own for name, own in files.items()}
-    copies = {}
-    for name, content in files.items():
-        if _is_the_users(path := folder / name) and (theirs := path.read_bytes()) != content:
-            free = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in count(1))
-            copies[next(filterfalse(Path.exists, free)).relative_to(folder).as_posix()] = theirs
-    return dict(sorted((copies | files).items(), key=lambda file: Path(file[0]).name in _WRITTEN_LAST))
-
-
-def _is_the_users(path: Path) -> bool:
-    """It is newer than the last results in its folder, or there are none."""
-    if not path.is_file():
-        return False
-    results = filter(Path.is_file, map(path.with_name, _WRITTEN_LAST))
-    return all(path.stat().st_mtime_ns > own.stat().st_mtime_ns for own in results)
 
 
 def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:

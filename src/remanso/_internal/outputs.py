@@ -42,15 +42,16 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Iterable[Path]
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Other files in the folder stay as they are. A name may be "subfolder/file"."""
+    """Other files in the folder stay as they are. A name may be "subfolder/file". All get one modification time."""
     check_destination(folder, files)
     nearest = _nearest_existing(folder)
     sweep(nearest, _ABANDONED_AFTER_S)
     # Not mkdtemp, whose private permissions would follow the files on Windows.
     staging = nearest / f"{_STAGING}{uuid.uuid4().hex[:8]}"
+    now_ns = time.time_ns()
     try:
         for name, content in files.items():
-            _write_through(staging / "new" / name, content)
+            _write_through(staging / "new" / name, content, now_ns)
         with _uninterrupted():
             if folder.exists():
                 _swap(folder, staging, list(files))
@@ -95,13 +96,16 @@ def _is_open_elsewhere(path: Path) -> bool:
     return path.suffix == ".gpkg" and path.with_name(f"{path.name}-wal").exists()
 
 
-def _write_through(path: Path, content: bytes) -> None:
+def _write_through(path: Path, content: bytes, time_ns: int) -> None:
     """To the disk itself, which may only then say that it is full."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+    # Some network drives let only their owner set times.
+    with suppress(OSError):
+        os.utime(path, ns=(time_ns, time_ns))
 
 
 def _swap(folder: Path, staging: Path, names: list[str]) -> None:

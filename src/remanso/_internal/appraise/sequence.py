@@ -100,12 +100,8 @@ def sequence(
 
 def _cut(baseline: Hydraulics, solver: Solver, floor_m: Floats, action: str, link: int) -> Step:
     network, links = baseline.network, baseline.network.links
-
-    def reached(is_open: Mask) -> Mask:
-        return graph.reachable(network, ~network.nodes.is_junction, is_open, is_open & ~links.is_one_way)
-
-    is_open = ~links.always_closed
-    dry = baseline.has_customers & reached(is_open) & ~reached(is_open & (np.arange(len(links)) != link))
+    walks = graph.Walks.of_water(network)
+    dry = baseline.has_customers & walks.reached() & ~walks.reached([link], [link])
     step = Step(action, links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS)
     if (solved := _while_cut(solver, links, link, [Load(baseline.peak_step), Load(baseline.night_step)])) is None:
         return step

@@ -20,12 +20,11 @@ from remanso._internal.calibration.pressures import Fit, settled
 from remanso._internal.calibration.runs import sound_run
 from remanso._internal.calibration.suspects import with_suspects
 from remanso._internal.calibration.trust import Trust, trust_in
-from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
+from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.findings import Finding, assumption, warning
 from remanso._internal.inputs.logs.measurements import Measurements
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.water_facts import Estimate
-from remanso._internal.network.model import LinkKind
 from remanso._internal.network.parse import parse
 from remanso._internal.network.stamp import Stamp, stamped
 from remanso._internal.progress import Progress
@@ -78,11 +77,7 @@ def _calibrated(before: Hydraulics, measured: Measurements, options: Options, pr
     progress("flows", 0)
     log, run = list(measured.log), before
     series, loggers = placed(measured, run.network, log)
-    # A pump that stops, or a tank's inlet that shuts, also lowers flow and pressure together.
-    switches = (run.network.links.kind == LinkKind.PUMP).any() or (
-        run.outflow_m3s[:, run.network.nodes.tanks] > NO_FLOW_M3S
-    ).any()
-    if test := None if switches else find_step_test(series, loggers, run.network.times.clock_start_s):
+    if test := find_step_test(series, loggers, run):
         series, loggers = ([test.without(own) for own in some] for some in (series, loggers))
         log.append(assumption("step-test", count=int(test.is_lowered.sum())))
     meters, flows, exponent_error = list[Meter](), None, 0.0

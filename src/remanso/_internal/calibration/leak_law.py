@@ -9,6 +9,8 @@ from scipy.optimize import least_squares
 
 from remanso._internal.arrays import Floats, Mask
 from remanso._internal.calibration.placing import Series
+from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
+from remanso._internal.network.model import LinkKind
 from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _NIGHT_HOURS = (0.5, 5.0)
@@ -36,13 +38,16 @@ class StepTest:
         return replace(series, time_s=series.time_s[kept], values=series.values[kept])
 
 
-def find_step_test(meters: list[Series], loggers: list[Series], clock_start_s: int) -> StepTest | None:
+def find_step_test(meters: list[Series], loggers: list[Series], run: Hydraulics) -> StepTest | None:
     """Ordinarily pressure falls as flow rises. In a test, both fall together."""
     logged = [series for series in loggers if len(series.time_s) >= 12]
-    if len(meters) != 1 or not logged:
+    network = run.network
+    # A pump that stops, or a tank's inlet that shuts, also lowers them together.
+    fills_tanks = (run.outflow_m3s[:, network.nodes.tanks] > NO_FLOW_M3S).any()
+    if len(meters) != 1 or not logged or fills_tanks or (network.links.kind == LinkKind.PUMP).any():
         return None
     meter = meters[0]
-    hour = (meter.time_s + clock_start_s) % SECONDS_PER_DAY / SECONDS_PER_HOUR
+    hour = (meter.time_s + network.times.clock_start_s) % SECONDS_PER_DAY / SECONDS_PER_HOUR
     each = np.array([np.interp(meter.time_s, at.time_s, at.values, np.nan, np.nan) for at in logged])
     night = (hour >= _NIGHT_HOURS[0]) & (hour < _NIGHT_HOURS[1]) & np.isfinite(each).all(axis=0)
     if night.sum() < _FEWEST:

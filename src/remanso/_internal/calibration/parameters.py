@@ -147,11 +147,11 @@ class Parameters:
 
 def parameters_of(network: Network, logger_nodes: Sequence[int]) -> Parameters:
     """A group is the pipes of one roughness and size that have the same logger nearest."""
-    inp, links, nodes = network.inp, network.links, network.nodes
+    links, nodes = network.links, network.nodes
     formula = network.formula
     pipes = np.flatnonzero(links.is_pipe)
     rows = [links.rows[pipe] for pipe in pipes]
-    roughness = np.array([fields.number(inp, own, 5) for own in rows]) * _roughness_unit(network, formula)
+    roughness = links.roughness[pipes] * _roughness_unit(network, formula)
     minor = np.array([float(own.tokens[6]) if _has_minor_loss(own) else 0.0 for own in rows])
     band = np.unique(np.digitize(1000 * links.diameter_m[pipes], BAND_TOPS_MM), return_inverse=True)[1]
     kinds = np.unique(roughness)

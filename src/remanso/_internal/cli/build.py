@@ -14,7 +14,7 @@ from remanso._internal.report.build_wording import built_sentence, use_sentences
 def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:
     say = screen.say
     out = out or Path(say("default.model-folder", name=short_name(study)))
-    with screen.progress() as progress:
+    with screen.progress(out) as progress:
         result = api.build(study, out=out, lang=say.lang, progress=progress)
     screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)
     if as_json:

@@ -18,7 +18,7 @@ def run_calibrate(
 ) -> None:
     say = screen.say
     out = out or Path(say("default.calibration-folder", name=short_name(model)))
-    with screen.progress() as progress:
+    with screen.progress(out) as progress:
         result = api.calibrate(model, out=out, lang=say.lang, progress=progress, **options)
     screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)
     if as_json:

@@ -8,24 +8,25 @@ from pathlib import Path
 from remanso._internal import api, outputs
 from remanso._internal.cli.screen import Screen
 from remanso._internal.cli.study import show_study
-from remanso._internal.deliver import MODEL_FILES, STUDY_FILES, sparing_edits, study_files
+from remanso._internal.deliver import study_files
 from remanso._internal.example.handover import handover_files
 from remanso._internal.example.town import example_town
-from remanso._internal.filenames import STUDY_FILE
+from remanso._internal.filenames import MODEL_FILES, STUDY_FILE, STUDY_FILES
 from remanso._internal.findings import InputError, error
 from remanso._internal.i18n import LANGUAGES, Translator
+from remanso._internal.sparing import write_sparing_edits
 
 
 def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) -> None:
     outputs.check_destination(out, STUDY_FILES + MODEL_FILES)
-    with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress() as progress:
+    with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress(out) as progress:
         progress("example", 0)
         files = handover_files(example_town(), screen.say)
         _refuse_to_replace_own_files(out, files)
         outputs.write_folder(Path(folder), files)
         result = api.study(Path(folder, STUDY_FILE), progress=progress)
         progress("report", 0)
-        outputs.write_folder(out, sparing_edits(out, files | study_files(result)))
+        write_sparing_edits(out, files | study_files(result))
     show_study(screen, result, out, as_json)
     if not as_json:
         screen.line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY_FILE}"'))

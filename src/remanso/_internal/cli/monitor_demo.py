@@ -42,7 +42,7 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-monitor-de
                 raise InputError(error("would-lose-edits", file=str(history.path)))
     elif (out / MONITOR_FILE).exists():
         raise InputError(error("would-lose-edits", file=str(out / MONITOR_FILE)))
-    with tempfile.TemporaryDirectory(prefix="remanso-") as scratch, screen.progress() as progress:
+    with tempfile.TemporaryDirectory(prefix="remanso-") as scratch, screen.progress(out) as progress:
         (model := Path(scratch, f"{_TOWN}.inp")).write_bytes(true_model(example_town(), has_leaks=True))
         study = api.study(model, max_valves=2, sectors=3, lang=screen.say.lang, progress=progress)
         progress("telemetry", 0)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from remanso._internal.findings import Finding, Severity
+from remanso._internal.filenames import COPY_MARK
+from remanso._internal.findings import Finding, Severity, warning
 from remanso._internal.i18n import Translator
 from remanso._internal.progress import Progress
 
@@ -29,6 +32,12 @@ def _printable(text: str) -> str:
 def _console(stderr: bool) -> Console:
     width = None if (sys.stderr if stderr else sys.stdout).isatty() else _PIPED_WIDTH
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def _copies_in(folder: Path) -> set[str]:
+    """Path.glob would raise at a name that is too long, before the command can say so."""
+    pattern = f"*{COPY_MARK}[0-9]*"
+    return {name for at in (pattern, f"*/{pattern}") for name in glob.glob(at, root_dir=folder)}  # noqa: PTH207
 
 
 class Screen:
@@ -65,8 +74,8 @@ class Screen:
         console.print(Text.assemble(label, _printable(text)), soft_wrap=not console.is_terminal)
 
     @contextmanager
-    def progress(self) -> Iterator[Progress]:
-        """A bar on a terminal; elsewhere, a line for each stage."""
+    def progress(self, out: Path) -> Iterator[Progress]:
+        """A bar on a terminal; elsewhere, a line for each stage. Then, which of the user's files were set aside."""
         from rich import progress as bars
 
         columns = (
@@ -75,7 +84,7 @@ class Screen:
             bars.BarColumn(),
             bars.TimeElapsedColumn(),
         )
-        announced = set()
+        announced, earlier = set(), _copies_in(out)
         with bars.Progress(*columns, console=self._err, transient=True, disable=not self._err.is_terminal) as bar:
             task = bar.add_task("", total=1)
 
@@ -86,3 +95,5 @@ class Screen:
                     self._err.print(self.say(f"stage.{stage}") + "...")
 
             yield report
+        if copies := sorted(_copies_in(out) - earlier):
+            self.show_findings([warning("own-files-kept", copies, folder=str(out))])

@@ -31,12 +31,12 @@ def run_study(
     models = [model for pattern in models for model in _matching(pattern)]
     if len(models) == 1 and scheduler is None:
         out = out or Path(say("default.study-folder", name=short_name(models[0])))
-        with screen.progress() as progress:
+        with screen.progress(out) as progress:
             result = api.study(models[0], out=out, lang=say.lang, progress=progress, **options)
         show_study(screen, result, out, as_json)
         return
     out = out or Path(say("default.ranking-folder"))
-    with screen.progress() as progress:
+    with screen.progress(out) as progress:
         ranking = api.rank(models, out=out, scheduler=scheduler, lang=screen.asked_lang, progress=progress, **options)
     show_ranking(screen, ranking, out, as_json)
 

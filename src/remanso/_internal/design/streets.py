@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from remanso._internal.arrays import Ints, Mask
 from remanso._internal.inputs.wishes import Wishes
-from remanso._internal.network import graph
+from remanso._internal.network.graph import Walks
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.network.plan import Plan, Site
-from remanso._internal.network.topology import label_components, reached_from
+from remanso._internal.network.topology import label_components
 
 
 class Streets:
     def __init__(self, network: Network, wishes: Wishes, keeps_tanks: bool) -> None:
         self.network = network
-        links, count = network.links, len(network.nodes)
+        links = network.links
         self.can_hold_valve: Mask = links.is_plain.copy()
         self.can_hold_valve[list(wishes.no_valve | wishes.closures)] = False
         self.can_close: Mask = links.is_closable.copy()
@@ -26,14 +28,8 @@ class Streets:
         self._outlets = set(links.end[reducing].tolist())
         self._inlets = set(links.start[reducing | np.isin(links.kind, (LinkKind.PSV, LinkKind.FCV))].tolist())
 
-        # Two arcs a link, and one from a root to each source. A barred arc is bent back to the root.
-        sources = np.flatnonzero(~network.nodes.is_junction)
-        tails = np.concatenate([links.start, links.end, np.full(len(sources), count)])
-        order = np.argsort(tails, kind="stable")
-        self._heads = np.concatenate([links.end, links.start, sources])[order].astype(np.int32)
-        self._first = np.searchsorted(tails[order], np.arange(count + 2)).astype(np.int32)
-        self._arc = np.argsort(order)[: 2 * len(links)].reshape(2, -1)
-        self._heads[np.append(self._arc[:, links.always_closed], self._arc[1, links.is_one_way])] = count
+        is_open, self._from_sources = ~links.always_closed, Walks.of_water(network)
+        self._against_water = Walks(network, network.base_demand_m3s > 0, is_open & ~links.is_one_way, is_open)
         self._reached_today = self.reached(Plan())
         tanks = network.nodes.tanks if keeps_tanks else network.nodes.tanks[:0]
         self._kept_tanks = tanks[self._serving(Plan(closures=wishes.closures))[tanks]]
@@ -65,24 +61,19 @@ class Streets:
 
     def _serving(self, plan: Plan) -> Mask:
         """The nodes from which water can get to a customer."""
-        links = self.network.links
-        forwards = ~links.always_closed
-        forwards[list(plan.closures)] = False
-        backwards = forwards & ~links.is_one_way
-        for site in plan.sites:
-            (backwards if site.upstream == links.start[site.link] else forwards)[site.link] = False
-        # Upstream from the customers, so each link is passed against its water.
-        return graph.reachable(self.network, self.network.base_demand_m3s > 0, backwards, forwards)
+        forwards, backwards = self._barred(plan)
+        return self._against_water.reached(backwards, forwards)
 
     def reached(self, plan: Plan, without: Ints | None = None) -> Mask:
         """The nodes that water can get to, passing one-way links only forwards."""
-        root, heads, start = len(self.network.nodes), self._heads.copy(), self.network.links.start
-        heads[self._arc[:, list(plan.closures)]] = root
-        if without is not None:
-            heads[self._arc[:, without]] = root
+        return self._from_sources.reached(*self._barred(plan, [] if without is None else without.tolist()))
+
+    def _barred(self, plan: Plan, also: Sequence[int] = ()) -> tuple[list[int], list[int]]:
+        """The links that water cannot pass from start to end, and those that it cannot pass back."""
+        forwards, backwards = [*plan.closures, *also], [*plan.closures, *also]
         for site in plan.sites:
-            heads[self._arc[int(site.upstream == start[site.link]), site.link]] = root
-        return reached_from(root, self._first, heads)[:root]
+            (backwards if site.upstream == self.network.links.start[site.link] else forwards).append(site.link)
+        return forwards, backwards
 
 
 def _streets(network: Network) -> Ints:

@@ -9,7 +9,6 @@ import numpy as np
 from remanso._internal.arrays import Mask
 from remanso._internal.findings import Finding, InputError, Severity, error, in_file, note, warning
 from remanso._internal.network import graph
-from remanso._internal.network.fields import number
 from remanso._internal.network.model import Network, NodeKind
 from remanso._internal.units import LPS
 
@@ -63,11 +62,11 @@ def _plausibility(network: Network) -> list[Finding]:
     found, links = [], network.links
     if not network.base_demand_m3s.any():
         found.append(error("no-demand"))
-    if (narrow := links.is_pipe & ~links.always_closed & (links.diameter_m < _NARROWEST_MAIN_M)).any():
+    is_open_pipe = links.is_pipe & ~links.always_closed
+    if (narrow := is_open_pipe & (links.diameter_m < _NARROWEST_MAIN_M)).any():
         found.append(warning("narrow-pipes", links.named(narrow)))
     low, high = _ROUGHNESS[network.formula]
-    pipes = np.flatnonzero(links.is_pipe & ~links.always_closed).tolist()
-    if unlike := [pipe for pipe in pipes if not low <= number(network.inp, links.rows[pipe], 5) <= high]:
+    if (unlike := is_open_pipe & ((links.roughness < low) | (links.roughness > high))).any():
         found.append(warning("roughness-unlike", links.named(unlike), formula=network.formula))
     return found
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from remanso._internal.findings import Finding, InputError, assumption, error
@@ -23,7 +24,7 @@ _RANGES = {
     "years": (1, 100),
     "home_m3_per_month": (0.1, 1000),
 }
-_NEVER_UNDER_ONE = ("trim_percent", "overhead_percent", "discount_percent")
+_SELDOM_UNDER_ONE = ("trim_percent", "overhead_percent", "discount_percent")
 ITEMS = ("format", "currency", "prv", *_RANGES)
 
 
@@ -85,9 +86,8 @@ def _entries(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]
             if valves.setdefault(row.number("dn_mm", 10, 3000), price) != price:
                 raise row.fault("table-repeated-row", name=f"DN{row.text('dn_mm')}")
         else:
-            value = (row.percent if item.endswith("_percent") else row.number)("value", *_RANGES[item])
-            if item in _NEVER_UNDER_ONE and 0 < value < 1 and "%" not in row.text("value"):
-                raise row.fault("ambiguous-percent", value=value, percent=100 * value)
+            read = partial(row.percent, is_seldom_small=item in _SELDOM_UNDER_ONE)
+            value = (read if item.endswith("_percent") else row.number)("value", *_RANGES[item])
             if values.setdefault(item, value) != value:
                 raise row.fault("table-repeated-row", name=row.text("item"))
     return currency, valves, values

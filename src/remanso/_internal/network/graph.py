@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from remanso._internal.arrays import Ints, Mask
@@ -20,13 +22,28 @@ def supplied(network: Network, through: Mask) -> Mask:
     return np.isin(labels, labels[~network.nodes.is_junction])
 
 
-def reachable(network: Network, origins: Mask, forwards: Mask, backwards: Mask) -> Mask:
-    """The nodes that can be got to, passing some links from start to end and some from end to start."""
-    start, end, root = network.links.start, network.links.end, len(network.nodes)
-    tails = np.concatenate([start[forwards], end[backwards], np.full(origins.sum(), root)])
-    heads = np.concatenate([end[forwards], start[backwards], np.flatnonzero(origins)])
-    order = np.argsort(tails, kind="stable")
-    return reached_from(root, np.searchsorted(tails[order], np.arange(root + 2)), heads[order])[:root]
+class Walks:
+    """From some nodes, along the links that may be passed from start to end and those that may be passed back."""
+
+    def __init__(self, network: Network, origins: Mask, forwards: Mask, backwards: Mask) -> None:
+        links, self._root = network.links, len(network.nodes)
+        # Two arcs a link, and one from a root to each origin. A barred arc is bent back to the root.
+        tails = np.concatenate([links.start, links.end, np.full(origins.sum(), self._root)])
+        ends = np.where([forwards, backwards], [links.end, links.start], self._root)
+        order = np.argsort(tails, kind="stable")
+        self._heads = np.append(ends, np.flatnonzero(origins))[order].astype(np.int32)
+        self._first = np.searchsorted(tails[order], np.arange(self._root + 2)).astype(np.int32)
+        self._arc = np.argsort(order)[: 2 * len(links)].reshape(2, -1)
+
+    @staticmethod
+    def of_water(network: Network) -> Walks:
+        is_open = ~network.links.always_closed
+        return Walks(network, ~network.nodes.is_junction, is_open, is_open & ~network.links.is_one_way)
+
+    def reached(self, not_forwards: Sequence[int] = (), not_backwards: Sequence[int] = ()) -> Mask:
+        heads = self._heads.copy()
+        heads[self._arc[0, list(not_forwards)]] = heads[self._arc[1, list(not_backwards)]] = self._root
+        return reached_from(self._root, self._first, heads)[: self._root]
 
 
 def pressure_zones(network: Network) -> Ints:

@@ -102,6 +102,8 @@ class Links(_Columns):
     end: Ints
     length_m: Floats
     diameter_m: Floats
+    roughness: Floats
+    """Of a pipe, in the file's own unit."""
     status: Ints
     """At the start of a run, after [STATUS]."""
     setting_m: Floats

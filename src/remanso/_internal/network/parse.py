@@ -107,10 +107,10 @@ def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
         if line.tokens[1] == line.tokens[2]:
             raise fault(inp, line, "link-to-itself")
         if line in pumps:
-            columns.append((LinkKind.PUMP, Status.OPEN, 0.0, 0.0, 0.0))
+            columns.append((LinkKind.PUMP, Status.OPEN, 0.0, 0.0, 0.0, 0.0))
         else:
             columns.append(_valve(inp, line) if line in valves else _pipe(inp, line))
-    kind, status, length, diameter, setting = (np.array(column) for column in zip(*columns, strict=True))
+    kind, status, length, diameter, roughness, setting = (np.array(column) for column in zip(*columns, strict=True))
     for line in inp.rows("STATUS"):
         link, word = _find(inp, line, 0, index, "undefined-link"), line.tokens[-1].upper()
         if word.startswith(("OPEN", "CLOSED")):
@@ -130,31 +130,32 @@ def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
         end=np.array(end),
         length_m=length * scales.length_m,
         diameter_m=diameter * scales.diameter_m,
+        roughness=roughness,
         status=status,
         setting_m=np.where(np.isin(kind, (LinkKind.PRV, LinkKind.PSV)), setting * scales.pressure_m, 0.0),
         controlled=controlled,
     )
 
 
-def _pipe(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float]:
+def _pipe(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float, float]:
     # EPANET 2.3 would invent a length or diameter that is missing; 2.2 refuses, and so do we.
     length, diameter, roughness = number(inp, line, 3), number(inp, line, 4), number(inp, line, 5)
     if min(length, diameter) < _SMALLEST or roughness <= 0:
         raise fault(inp, line, "pipe-not-positive")
     word = line.tokens[:8][-1].upper()
     kind = LinkKind.CHECK_PIPE if word.startswith("CV") else LinkKind.PIPE
-    return kind, Status.CLOSED if word.startswith("CLOSED") else Status.OPEN, length, diameter, 0.0
+    return kind, Status.CLOSED if word.startswith("CLOSED") else Status.OPEN, length, diameter, roughness, 0.0
 
 
-def _valve(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float]:
+def _valve(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float, float]:
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
     kind = LinkKind.__members__.get(line.tokens[4].upper()[:3])
     if kind is None:
         raise fault(inp, line, "unknown-valve", kind=inp.show(line.tokens[4]))
     if kind == LinkKind.GPV:
-        return kind, Status.OPEN, 0.0, number(inp, line, 3), 0.0
-    return kind, Status.ACTIVE, 0.0, number(inp, line, 3), number(inp, line, 5)
+        return kind, Status.OPEN, 0.0, number(inp, line, 3), 0.0, 0.0
+    return kind, Status.ACTIVE, 0.0, number(inp, line, 3), 0.0, number(inp, line, 5)
 
 
 def _operated_links(inp: InpFile) -> Iterator[tuple[Line, int]]:

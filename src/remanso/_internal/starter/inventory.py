@@ -11,6 +11,7 @@ from pathlib import Path
 
 import shapely
 
+from remanso._internal.filenames import BUILD_FILES, COPY_MARK, STUDY_FILES
 from remanso._internal.findings import Finding, InputError, error
 from remanso._internal.inputs import gdal
 from remanso._internal.inputs.billing.layout import Layout, anonymous, header_tests, layout_of
@@ -28,17 +29,6 @@ from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentions, vocabulary
 
 _DEEPEST, _MOST_FILES = 2, 300
-_OUR_RESULTS = {"build.json", "results.json", "ranking.json"}
-_OURS = {
-    "model.inp",
-    "baseline.inp",
-    "proposal.inp",
-    *("plan.csv", "plan.gpkg", "plan.dxf", "tables.xlsx"),
-    "review.csv",
-    "review.gpkg",
-    "review.dxf",
-    *_OUR_RESULTS,
-}
 _SUFFIXES = (*DRAWINGS, *gdal.SUFFIXES, *sheets.SUFFIXES, *raster.DRIVERS, ".inp")
 _MOST_LOGGERS = 100
 
@@ -83,9 +73,10 @@ def _candidates(folder: Path) -> Iterator[Path]:
         is_deep = len(Path(root).relative_to(folder).parts) >= _DEEPEST
         folders[:] = [] if is_deep else sorted(name for name in folders if not name.startswith("."))
         lower = {name.lower() for name in names}
+        ours = STUDY_FILES + BUILD_FILES if lower & {"results.json", "build.json"} else ()
         for path in (Path(root, name) for name in sorted(names) if not name.startswith((".", "~$"))):
             twin = {".dbf": ".shp", ".dwg": ".dxf"}.get(path.suffix.lower())
-            is_ours = lower & _OUR_RESULTS and re.sub(r"\.old\d+", "", path.name) in _OURS
+            is_ours = re.sub(rf"{re.escape(COPY_MARK)}\d+", "", path.name) in ours
             is_spare = is_ours or (twin and path.stem.lower() + twin in lower)
             if path.suffix.lower() in _SUFFIXES and not is_spare:
                 yield path

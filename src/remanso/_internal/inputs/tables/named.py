@@ -80,10 +80,11 @@ class Row:
         found = whole(cell) if isinstance(cell, str) else None
         return found if found is not None and 1 <= found <= 1e8 else round(self.number(column, 1, 1e8))
 
-    def percent(self, column: str, low: float, high: float) -> float:
+    def percent(self, column: str, low: float, high: float, is_seldom_small: bool = False) -> float:
         """A workbook stores a cell that shows 30% as 0.3, and its reader does not see how it is shown."""
         value = self.number(column, low, high)
-        if 0 < value < 1 and isinstance(self._table.cells(self._columns[column])[0], float):
+        is_stored = isinstance(self._table.cells(self._columns[column])[0], float)
+        if 0 < value < 1 and (is_stored or (is_seldom_small and "%" not in self.text(column))):
             raise self.fault("ambiguous-percent", value=value, percent=100 * value)
         return value
 
