@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from remanso._internal.inputs.logs.picking import Wanted
 from remanso._internal.inputs.logs.telemetry import read_telemetry
 from remanso._internal.monitor.night_flow import rises
 from remanso._internal.monitor.series import Days
@@ -26,7 +27,7 @@ class Trial:
 def trial(log: Path, steps: int, share: float = 0.2, seed: int = 0) -> Trial:
     """Each step begins at a random midnight and lasts. Dates on which the meter was down count as misses."""
     chance, zone, found, others = np.random.default_rng(seed), Zone(None, is_known=False), [], []
-    for piece in read_telemetry(log, None, []):
+    for piece in read_telemetry(log, Wanted(), []):
         first, last = (int(at // _DAY_S) for at in (piece.clock_s.min(), piece.clock_s.max()))
         flow = np.full((last - first + 1, 24), np.nan)
         flow.ravel()[(piece.clock_s // 3600).astype(int) - 24 * first] = piece.values

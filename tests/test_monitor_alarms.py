@@ -28,7 +28,7 @@ def test_a_leak_is_found_by_its_second_dawn_and_ends_with_its_repair(alarms):
     leak = 4.0 * ((at >= 24 * 30) & (at < 24 * 40))
     (found,) = alarms(log(at, **{"North (l/s)": town_flow(at) + leak, "South (l/s)": town_flow(at, 1)}))
     assert (found["channel"], found["kind"], found["start"]) == ("North (l/s)", "night-flow", when(24 * 31 + 6))
-    assert found["end"] == when(24 * 41 + 6)
+    assert found["end"] == when(24 * 42 + 6)
     assert 3 < found["evidence"]["rise_lps"] < 4.2
 
 

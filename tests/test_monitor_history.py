@@ -109,7 +109,7 @@ def test_an_alarm_keeps_its_number_and_acknowledgement_until_it_ends(config, sav
     answer("monitor ack --by Ana --note =1+1", path, raised["id"])
     (ended,) = leaks_after(40)
     assert (ended["id"], ended["start"], ended["acknowledged_by"]) == (raised["id"], raised["start"], "Ana")
-    assert (raised["end"], ended["end"]) == (None, "2025-02-11T06:00:00+00:00")
+    assert (raised["end"], ended["end"]) == (None, "2025-02-12T06:00:00+00:00")
     answer("monitor export --out", tmp_path / "out", path)
     assert ",Ana,'=1+1" in (tmp_path / "out/alarms.csv").read_text(encoding="utf-8")
     assert answer("monitor import", path, tmp_path / "out/hours.csv")["readings"]["repeated"] == len(at)

@@ -11,11 +11,11 @@ from remanso._internal.arrays import Floats
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.inputs.monitor_keys import District
 from remanso._internal.monitor.alarm import LEAKS, Alarm
-from remanso._internal.monitor.night_flow import night_flows
+from remanso._internal.monitor.night_flow import SUPPLIED_SHARE, night_flows
 from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import M3_A_DAY, Days, known, mean, median, past
+from remanso._internal.monitor.series import M3_A_DAY, NIGHT_HOURS, Days, known, mean, median, past
 
-_FEWEST_HOURS, _LATELY_DAYS = 21, 3
+_FEWEST_HOURS, _LATELY_DAYS, _DRY_HOURS = 21, 3, 3
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,12 @@ def _state(district: District, record: Record, has_leak_alarm: bool, days_shown:
     night, volume, use = night_flows(inflow), daily_m3(inflow), np.nan if district.use is None else district.use
     night_use = USUAL_NIGHT_USE * use if district.night_use is None else district.night_use
     to_m3, unbilled = 3.6 * district.night_day_factor, volume - M3_A_DAY * use
-    # With no supply at night, its flow says nothing of the leaks.
-    leakage = np.where(
-        night > 0.02 * np.nan_to_num(mean(volume) / M3_A_DAY), np.maximum(night - night_use, 0) * to_m3, np.nan
-    )
+    # Where supply is cut for part of the day, the night is either dry or spent filling roof tanks.
+    is_dry = inflow.values <= SUPPLIED_SHARE * np.nan_to_num(mean(volume) / M3_A_DAY)
+    is_telling = ~is_dry[:, :NIGHT_HOURS].any(axis=1) & (is_dry.sum(axis=1) < _DRY_HOURS)
+    # A morning cannot show the cut that its afternoon will bring.
+    is_telling[-1] &= is_telling[-2:].all()
+    leakage = np.where(is_telling, np.maximum(night - night_use, 0) * to_m3, np.nan)
     weeks = median(past(night, 7, lag=0), fewest=5)[-365:]
     best = float(np.nanmin(weeks)) if np.isfinite(weeks).any() else np.nan
 

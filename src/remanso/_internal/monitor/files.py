@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.findings import Finding, InputError, Severity, note, warning
-from remanso._internal.inputs.logs.picking import Readings
+from remanso._internal.inputs.logs.picking import Readings, Wanted
 from remanso._internal.inputs.logs.telemetry import read_telemetry
 from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import Channel
 from remanso._internal.inputs.tables.sheets import SUFFIXES
+from remanso._internal.monitor.continuity import take_up
 from remanso._internal.monitor.history import Added, History
-from remanso._internal.monitor.sources import Health, Tell, is_believable, is_negative_code
+from remanso._internal.monitor.sources import Health, Tell, is_believable, is_negative_code, to_own_unit
 from remanso._internal.monitor.zone import LogClock, Zone
 
 _SETTLED_S = 2
@@ -49,16 +50,21 @@ def import_log(
 ) -> None:
     """Each piece is stored by itself. If a fault stops the file, it can be mended and imported again."""
     clocks, refused, changed_before = dict[str, LogClock](), Counter[str](), into.added.changed
-    blank = Counter[str]()
-    for piece in read_telemetry(path, channels, into.findings):
+    blank, wanted = Counter[str](), Wanted(channels, history.facts("day-first:"))
+    for piece in read_telemetry(path, wanted, into.findings):
         channel, is_read = piece.channel if channels else _told_apart(piece, history, into), np.isfinite(piece.values)
+        if channels and channel.name not in clocks:
+            into.findings += take_up(channel, channels, history, zone)
         clock = clocks.setdefault(channel.name, LogClock(zone))
         time_s = piece.clock_s.astype(np.int64) if piece.is_utc else clock.utc_s(piece.clock_s)
-        values = piece.values * channel.scale + channel.offset
+        values = piece.values * channel.scale + channel.offset * to_own_unit(channel)
         is_fit = is_believable(channel, time_s, values, now_s) & ~is_negative_code(piece.values / piece.per_figure)
         refused[channel.name] += int((is_read & ~is_fit).sum())
         into.added += history.add(channel.name, channel.kind, time_s[is_fit], values[is_fit])
+        into.added += history.remove(channel.name, np.setdiff1d(time_s[piece.is_flagged], time_s[is_fit]))
         into.channels[channel.name], blank[channel.name] = channel, blank[channel.name] + int((~is_read).sum())
+    for headers, day_first in wanted.day_first.items() - history.facts("day-first:").items():
+        history.remember(f"day-first:{headers}", day_first)
     into.findings += [note("readings-blank", +blank, file=str(path), count=blank.total())] * bool(blank.total())
     into.rejected += refused.total()
     counts = {"readings-impossible": refused.total(), "times-skipped": sum(at.skipped for at in clocks.values())}

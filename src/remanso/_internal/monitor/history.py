@@ -124,18 +124,34 @@ class History:
             if new < len(times):
                 query = "UPDATE readings SET value = ? WHERE channel = ? AND time = ? AND abs(value - ?) > 1e-9"
                 changed = many(query, zip(figures, repeat(channel), times, figures)).rowcount
-            hours = np.unique(time_s // SECONDS_PER_HOUR)
-            for run in np.split(hours, np.flatnonzero(np.diff(hours) > 24) + 1) if new or changed else ():
-                self._summarise(channel, int(run[0]), int(run[-1]))
+            if new or changed:
+                self._summarise(channel, time_s)
         return Added(new, len(times) - new - changed, changed)
 
-    def _summarise(self, channel: int, first_hour: int, last_hour: int) -> None:
+    def remove(self, name: str, time_s: Ints) -> Added:
+        """Readings that a later log marks as bad. They count as changed."""
+        if not len(time_s) or not (known := self._rows("SELECT id FROM channels WHERE name = ?", name)):
+            return Added()
+        with self.transaction():
+            query = "DELETE FROM readings WHERE channel = ? AND time = ?"
+            if removed := self._base.executemany(query, zip(repeat(known[0][0]), time_s.tolist())).rowcount:
+                self._summarise(known[0][0], time_s)
+        return Added(changed=removed)
+
+    def _summarise(self, channel: int, time_s: Ints) -> None:
+        hours = np.unique(time_s // SECONDS_PER_HOUR)
+        for run in np.split(hours, np.flatnonzero(np.diff(hours) > 24) + 1):
+            self._summarise_span(channel, int(run[0]), int(run[-1]))
+
+    def _summarise_span(self, channel: int, first_hour: int, last_hour: int) -> None:
         query = """SELECT time / 3600, avg(value), min(value), max(value) FROM readings
             WHERE channel = ? AND time >= ? AND time < ? GROUP BY 1"""
         found = np.array(self._rows(query, channel, first_hour * SECONDS_PER_HOUR, (last_hour + 1) * SECONDS_PER_HOUR))
         first, last = first_hour // 24, last_hour // 24
         days = self._laid_out("channel = ?", channel, first, last)
-        days.reshape(-1, 3)[found[:, 0].astype(int) - 24 * first] = found[:, 1:]
+        hours, found = days.reshape(-1, 3), found.reshape(-1, 4)
+        hours[first_hour - 24 * first : last_hour + 1 - 24 * first] = np.nan
+        hours[found[:, 0].astype(int) - 24 * first] = found[:, 1:]
         rows = ((channel, first + place, day.astype(_HOURS).tobytes()) for place, day in enumerate(days))
         self._base.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?)", rows)
 
@@ -165,6 +181,12 @@ class History:
     def edge(self, name: str, is_last: bool = True) -> tuple[int, float] | None:
         query = f"SELECT time, value FROM readings WHERE {_OF_CHANNEL} ORDER BY time {'DESC' * is_last} LIMIT 1"
         return next(iter(self._rows(query, name)), None)
+
+    def channels(self) -> dict[str, str]:
+        """The kind of each that has readings."""
+        return dict(
+            self._rows("SELECT name, kind FROM channels WHERE EXISTS (SELECT 1 FROM readings WHERE channel = id)")
+        )
 
     def alarms(self, since_s: int = 0) -> list[Alarm]:
         """Those that were still open at that time, from the latest."""

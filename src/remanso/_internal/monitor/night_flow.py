@@ -25,8 +25,8 @@ from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _NIGHTS, _USUAL_DAYS, _WEEKS, _SCATTER_DAYS, _MEAN_DAYS = 3, 7, 8, 56, 90
 _LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.12, 2.0, 0.1
-_QUIET_DAYS = 4
-_SUPPLIED_SHARE = 0.02
+_QUIET_DAYS, _LONGEST_GAP_DAYS = 4, 21
+SUPPLIED_SHARE = 0.02
 _NIGHT = slice(-NIGHT_HOURS, None)
 
 
@@ -51,6 +51,13 @@ def _less_weekdays(flow: Floats) -> Floats:
     return np.asarray(flow - np.nan_to_num(median(habits, fewest=2)))
 
 
+def _over_gaps(usual: Floats) -> Floats:
+    """A leak that began while the logger was down is judged by the week before that."""
+    rows = np.arange(len(usual))[:, None]
+    last = np.maximum.accumulate(np.where(np.isfinite(usual), rows, 0))
+    return np.where(rows - last <= _LONGEST_GAP_DAYS, np.take_along_axis(usual, last, axis=0), np.nan)
+
+
 def rises(name: str, inflow: Days, zone: Zone, now_s: int) -> list[Alarm]:
     """At each dawn, the median over three nights and the two days between of the flow above the week before."""
     dawns = _dawns(inflow, zone, now_s)
@@ -60,9 +67,9 @@ def rises(name: str, inflow: Days, zone: Zone, now_s: int) -> list[Alarm]:
     flow = np.append(np.full(24 - NIGHT_HOURS, np.nan), inflow.values)[: 24 * len(dawns)].reshape(-1, 24)
     size = mean(past(mean(flow, axis=1, fewest=12), _MEAN_DAYS, _NIGHTS), fewest=4)
     level = _less_weekdays(flow)
-    usual = median(past(level, _USUAL_DAYS, _NIGHTS), fewest=3)
+    usual = _over_gaps(median(past(level, _USUAL_DAYS, _NIGHTS), fewest=3))
     # Where supply is cut at some hours, no leak shows in them.
-    usual[np.abs(usual) < _SUPPLIED_SHARE * size[:, None]] = np.nan
+    usual[np.abs(usual) < SUPPLIED_SHARE * size[:, None]] = np.nan
     excess = [lagged(level, back) - usual for back in range(_NIGHTS)]
     window = np.hstack([*excess[:-1], excess[-1][:, _NIGHT]])
     is_read = np.isfinite(window).sum(axis=1) >= np.maximum(np.isfinite(usual).sum(axis=1), 6)
@@ -73,8 +80,11 @@ def rises(name: str, inflow: Days, zone: Zone, now_s: int) -> list[Alarm]:
     for day in np.flatnonzero(is_up):
         if is_up[max(day - _QUIET_DAYS, 0) : day].any():
             continue
-        left = median(level[day + 1 :] - usual[day], axis=1, fewest=6)
-        cured = dawns[day + 1 :][left < threshold[day] / 2]
+        # A cut in the supply is no repair, and nor is one slack day.
+        supplied = np.where(np.abs(flow) < SUPPLIED_SHARE * size[day], np.nan, level)[day + 1 :]
+        left = median(supplied - usual[day], axis=1, fewest=6)
+        is_down = left[np.isfinite(left)] < threshold[day] / 2
+        cured = dawns[day + 1 :][np.isfinite(left)][1:][is_down[1:] & is_down[:-1]]
         start_s = int(dawns[day])
         if alarms and (alarms[-1].end_s is None or alarms[-1].end_s > start_s):
             alarms[-1] = replace(alarms[-1], end_s=start_s)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from remanso._internal.arrays import Floats, Ints
 from remanso._internal.inputs.monitor_keys import Channel, MonitorKeys
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.series import Days, Series, run_starts
+from remanso._internal.monitor.stoppages import stoppages
 from remanso._internal.monitor.zone import Zone
 from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
@@ -54,13 +56,35 @@ class Record:
         return self.by_day(self.hours(name)[:, which])
 
     def hourly_sum(self, terms: Terms) -> Floats:
-        """Whole hours only, and none of a meter that has stuck. The flow into a tank may truly hold still."""
+        """Whole hours only, and none of a meter that has stuck, or stopped for a while.
+
+        The flow into a tank may truly hold still, and a meter that stays at zero may be on an inlet that was shut.
+        """
         total = np.where((self._hour_s + SECONDS_PER_HOUR <= self.now_s) & bool(terms), 0.0, np.nan)
         for name, sign in terms:
             flow, low, high = self.hours(name).T
             is_same = (low == high) & (low == np.roll(low, 1)) & (low != 0) & (name not in self._steady)
             total += sign * np.where(np.arange(len(flow)) - run_starts(is_same) >= STUCK_HOURS, np.nan, flow)
+            for hours, has_ended in self._stoppages(name):
+                if has_ended:
+                    total[hours] = np.nan
         return total
+
+    def _stoppages(self, name: str) -> list[tuple[slice, bool]]:
+        return [] if name in self._steady else list(stoppages(*self.hours(name).T[LOWEST:]))
+
+    def stopped_on(self, name: str) -> date | None:
+        """The day since which a meter that used to flow has read zero."""
+        lasting = (hours for hours, has_ended in self._stoppages(name) if not has_ended)
+        return next((self.zone.day(self._hour_s[hours.start]) for hours in lasting), None)
+
+    def recent_inflow(self, terms: Terms) -> Series:
+        """Reading by reading or, where its meters are not in step, at the end of each hour."""
+        in_step, hourly = self.recent_sum(terms), self.hourly_sum(terms)
+        is_read = np.isfinite(hourly) & (self._hour_s >= max(self.recent_from_s(name) for name, _ in terms))
+        if len(in_step) >= is_read.sum() / 2:
+            return in_step
+        return Series(self._hour_s[is_read] + SECONDS_PER_HOUR - 1, hourly[is_read])
 
     def recent_sum(self, terms: Terms) -> Series:
         parts = [(self.recent(name), sign) for name, sign in terms]

@@ -21,7 +21,7 @@ _FEWEST_TRIALS = 150
 
 @dataclass(frozen=True)
 class MeasuredSaving:
-    """`verdict` is "no-dates", "too-few-days", "unclear", "measured", "as-predicted", "less" or "more"."""
+    """`verdict` is no-dates, too-few-days, unclear, measured, as-predicted, less, more or meter-stopped."""
 
     verdict: str
     predicted_m3_per_day: float | None
@@ -65,7 +65,7 @@ def measured_saving(record: Record) -> MeasuredSaving:
     predicted = None if works.predicted_saving is None else M3_A_DAY * works.predicted_saving
     if works.start is None:
         return MeasuredSaving("no-dates", predicted)
-    inflow = record.by_day(record.hourly_sum(_supply_terms(record)))
+    inflow = record.by_day(record.hourly_sum(terms := _supply_terms(record)))
     volume, night = daily_m3(inflow), night_flows(inflow)
     first, second = inflow.row_of(works.start) - DAYS, inflow.row_of(works.end or works.start) + 1
     spans = _span(volume, first), _span(volume, second)
@@ -80,7 +80,10 @@ def measured_saving(record: Record) -> MeasuredSaving:
     is_assumed = len(trials) < _FEWEST_TRIALS
     drift = (_USUAL_DRIFT * before) ** 2 * (second - first) / DAYS if is_assumed else np.mean(trials**2)
     margin = _Z_95 * float(np.sqrt(before_variance + after_variance + drift + (_METER_ERROR * saved) ** 2))
-    if predicted is not None and abs(saved - predicted) > margin:
+    stopped = (day for name, _ in terms if (day := record.stopped_on(name)))
+    if any(first < inflow.row_of(day) < second + DAYS for day in stopped):
+        verdict = "meter-stopped"
+    elif predicted is not None and abs(saved - predicted) > margin:
         verdict = "less" if saved < predicted else "more"
     else:
         verdict = "unclear" if saved <= margin else "measured" if predicted is None else "as-predicted"

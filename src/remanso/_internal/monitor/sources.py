@@ -26,7 +26,7 @@ _YEAR_2000_S, _AHEAD_S = 946_684_800, 3600
 def is_believable(channel: Channel, time_s: Ints, values: Floats, now_s: float) -> Mask:
     low, high = _POSSIBLE[channel.kind]
     is_timely = (time_s >= _YEAR_2000_S) & (time_s <= now_s + _AHEAD_S)
-    is_code = _is_error_code(values) | _is_error_code(values / _to_own_unit(channel))
+    is_code = _is_error_code(values) | _is_error_code(values / to_own_unit(channel))
     return np.asarray(is_timely & (values >= low) & (values <= high) & ~is_code)
 
 
@@ -40,13 +40,13 @@ def _is_error_code(figures: Floats) -> Mask:
     return np.asarray(np.any([np.abs(figures - code) < 1e-4 for code in _ERROR_CODES], axis=0))
 
 
-def _to_own_unit(channel: Channel) -> float:
+def to_own_unit(channel: Channel) -> float:
     return (given_unit(channel) or own_unit(channel.kind)) / own_unit(channel.kind)
 
 
 def store_one(history: History, channel: Channel, time_s: float, figure: float) -> bool:
     """A figure as a device gave it. False if it cannot be believed."""
-    value = (figure * channel.scale + channel.offset) * _to_own_unit(channel)
+    value = (figure * channel.scale + channel.offset) * to_own_unit(channel)
     if not (abs(time_s) < 1e12 and abs(value) < 1e12) or is_negative_code(np.array([figure]))[0]:
         return False
     times, values = np.array([int(time_s)]), np.array([value])

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from remanso._internal.findings import Finding, note, warning
 from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import UNITS
 from remanso._internal.monitor.alarm import Alarm
+from remanso._internal.monitor.continuity import changes
 from remanso._internal.monitor.districts import DistrictState, ranked_districts
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.record import Record
@@ -51,6 +54,7 @@ class Status:
     set_points: SetPoints | None
     channels: tuple[Latest, ...]
     sources: tuple[SourceState, ...]
+    findings: tuple[Finding, ...]
     _alarms: tuple[Alarm, ...]
     _zone: Zone
 
@@ -74,20 +78,30 @@ def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_s
         time, level = (levels[tank.name].time, levels[tank.name].value) if tank.name in levels else (None, None)
         full = None if level is None else 100 * (level - tank.min_level) / (tank.max_level - tank.min_level)
         tanks.append(TankState(tank.name, time, level, full))
+    districts = tuple(ranked_districts(record, alarms, days_shown))
     return Status(
         name=file.name,
         time=zone.iso(last_s) if last_s else None,
         is_collecting=now_s - history.facts("collector").get("", 0) < _HEARTBEAT_S,
-        districts=tuple(ranked_districts(record, alarms, days_shown)),
+        districts=districts,
         saving=measured_saving(_around_the_works(record)),
         tanks=tuple(tanks),
         # Advice is for now, and not for when the readings stopped.
         set_points=set_points(Record(history, keys, zone, now_s, 9, 0)),
         channels=tuple(channels),
         sources=source_states(history, zone, lang),
+        findings=(*_doubts(record, districts), *changes(keys.channels, history, zone)),
         _alarms=tuple(alarms),
         _zone=zone,
     )
+
+
+def _doubts(record: Record, districts: Sequence[DistrictState]) -> Iterator[Finding]:
+    if reversed_ := [at.name for at in districts if (at.inflow_m3_per_day or 0) < 0]:
+        yield warning("inflow-negative", reversed_)
+    for name in (at.name for at in record.channels("flow")):
+        if day := record.stopped_on(name):
+            yield note("meter-stopped", name=name, day=day.isoformat())
 
 
 def _around_the_works(record: Record) -> Record:

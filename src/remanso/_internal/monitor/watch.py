@@ -34,7 +34,7 @@ def _of_district(district: District, record: Record) -> Iterator[Alarm]:
         yield from night_flow.rises(name, days, zone, record.now_s)
         if district.max_night_flow is not None:
             yield from night_flow.over_limit(name, days, district.max_night_flow, zone, record.now_s)
-        yield from bursts(name, record.recent_sum(terms), days, zone)
+        yield from bursts(name, record.recent_inflow(terms), days, zone)
 
 
 def _of_channel(channel: Channel, record: Record, is_replay: bool) -> Iterator[Alarm]:

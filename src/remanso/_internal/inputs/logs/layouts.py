@@ -17,7 +17,7 @@ from remanso._internal.inputs.logs.channel import DIMENSIONS, Channel, Clock, Pl
 from remanso._internal.inputs.logs.epanet_file import calibration_channels
 from remanso._internal.inputs.logs.places import PLACE_ROLES, places_in
 from remanso._internal.inputs.logs.times import seconds_in, times_of
-from remanso._internal.inputs.logs.totaliser import as_flow, is_counter
+from remanso._internal.inputs.logs.totaliser import as_flow, is_counter, only_rises
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables.cells import header_unit, text_of
 from remanso._internal.inputs.tables.choosing import chosen_tables
@@ -66,18 +66,18 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
 class Layout:
     """A log's table: when each row was read, and by which instrument if the table is long."""
 
-    def __init__(self, table: Table, entry: DataFile, log: list[Finding]) -> None:
+    def __init__(self, table: Table, entry: DataFile, log: list[Finding], day_first: bool | None = None) -> None:
         self.table = table = _by_rows(table)
-        self.fields, self._entry, self._log = Fields(table, entry.columns), entry, log
-        if (times := times_of(self.fields, log)) is None:
+        self.fields, self._entry, self.log = Fields(table, entry.columns), entry, log
+        if (times := times_of(self.fields, log, day_first)) is None:
             raise table.fault("log-untimed")
         self.times = times
         self.name_column, names, skipped = _names(self.fields)
         self.skipped, self.own_units = times.columns | skipped, self.fields.texts("unit")
         self.flag_column = _flag_column(table)
-        self._is_flagged = np.array(list(map(is_bad, table.texts(self.flag_column))), dtype=bool)
-        log += [warning("log-flagged", file=table.place, count=int(self._is_flagged.sum()))] * bool(
-            self._is_flagged.any()
+        self.is_flagged = np.array(list(map(is_bad, table.texts(self.flag_column))), dtype=bool)
+        log += [warning("log-flagged", file=table.place, count=int(self.is_flagged.sum()))] * bool(
+            self.is_flagged.any()
         )
         self.groups = defaultdict[str, list[int]](list)
         for row, name in enumerate(names or [""] * len(table)):
@@ -91,7 +91,7 @@ class Layout:
         )
 
     def measuring(self, kind: str) -> list[int]:
-        return _measuring(self.table, kind, self.skipped, self._log)
+        return _measuring(self.table, kind, self.skipped, self.log)
 
     def unit(self, own: str, column: int, kind: str) -> tuple[units.Dimension, float] | None:
         """`own` is the row's, in a table with a column of units."""
@@ -108,7 +108,7 @@ class Layout:
             if garbled := self.table.garbled(column, np.fmax(*figures)):
                 line, cells = self.table.records[garbled[0]]
                 place = {"file": self.table.place, "column": self.header(column), "value": text_of(cells[column])}
-                self._log.append(warning("log-cells-unread", line=line, count=len(garbled), **place))
+                self.log.append(warning("log-cells-unread", line=line, count=len(garbled), **place))
             self._figures[column, kind] = figures
         return self._figures[column, kind]
 
@@ -130,7 +130,7 @@ class Layout:
                 self.unit(own, column, kind) or (None, np.nan)
             )[1]
         values = np.where(in_cells, figures[0][rows], figures[1][rows] * sizes)
-        values[self._is_flagged[rows]] = np.nan
+        values[self.is_flagged[rows]] = np.nan
         if not (named or size) and (strange := _STRANGE_UNIT.search(fold(header))):
             raise table.fault("log-unit-unknown", name=header, unit=strange[0])
         lines = np.array([table.records[row][0] for row in rows])
@@ -138,7 +138,9 @@ class Layout:
         place = self._places[rows[0]] if self._places else Place()
         channel = Channel(label, kind, table.place, times.clock, seconds, values, lines, size, aliases, place)
         is_total = kind == "flow" and (is_volume or (not size and is_counter(values)))
-        return as_flow(channel, is_volume, self._log) if is_total else channel
+        if kind == "flow" and not is_total and channel.step_s < SECONDS_PER_DAY and only_rises(channel):
+            self.log.append(warning("flow-only-rises", file=table.place, name=label))
+        return as_flow(channel, is_volume, self.log) if is_total else channel
 
 
 @lru_cache(1000)

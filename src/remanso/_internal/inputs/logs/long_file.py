@@ -15,9 +15,8 @@ from remanso._internal.arrays import Floats, Ints
 from remanso._internal.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.logs.channel import DIMENSIONS, EPOCH
 from remanso._internal.inputs.logs.layouts import is_bad, is_header
-from remanso._internal.inputs.logs.picking import Picker, Readings, offset_s
+from remanso._internal.inputs.logs.picking import Picker, Readings, Wanted, offset_s
 from remanso._internal.inputs.monitor_file import given_unit, own_unit
-from remanso._internal.inputs.monitor_keys import Channel
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.cells import bare, cell_of, marks_shown, number_of, text_of
@@ -30,7 +29,7 @@ _HEAD_LINES, _PROBES, _LONGEST_LINE = 300, 400, 100_000
 Columns = Sequence[Sequence[str]]
 
 
-def pieces_of(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> Iterator[Readings] | None:
+def pieces_of(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[Readings] | None:
     """None if the file is small, or if this way of reading does not give what the usual one gives for the sample."""
     try:
         sample = _sample(path) if path.suffix.lower() in (".csv", ".tsv", ".txt") else None
@@ -43,7 +42,7 @@ def pieces_of(path: Path, channels: Sequence[Channel] | None, log: list[Finding]
         )
         if not tables or not tables[0].separator or not len(tables[0]):
             return None
-        picker = Picker(tables[0], path, channels, own_log)
+        picker = Picker(tables[0], path, wanted, own_log)
         # A table with the hours across it has been turned, and its columns are no longer the file's.
         if len(picker.layout.table) > len(tables[0]):
             return None
@@ -53,7 +52,8 @@ def pieces_of(path: Path, channels: Sequence[Channel] | None, log: list[Finding]
         return None
     for day_first, order in product((True, False), (1, -1)):
         if (reader := _Reader(picker, day_first, order)).agrees_with(usual):
-            log += [at for at in own_log if at.code != "log-flagged"]
+            # Counts and lines would be the sample's.
+            log += [at for at in own_log if at.code not in ("log-flagged", "log-cells-unread")]
             return reader.of_file(path, log, own_log)
     return None
 
@@ -148,7 +148,9 @@ class _Reader:
                     rows = rows[:: -1 if (np.diff(seconds[rows]) < 0).sum() > len(rows) / 2 else 1]
                     per_figure = (size or dimension.to_si[""]) / own_unit(channel.kind)
                     values = np.where(is_flagged[rows], np.nan, figures[rows]) * per_figure
-                    yield Readings(channel, seconds[rows], values, picker.is_utc, picker.origin, per_figure)
+                    yield Readings(
+                        channel, seconds[rows], values, picker.is_utc, picker.origin, per_figure, is_flagged[rows]
+                    )
                 elif named:
                     raise InputError(error("totaliser-too-long", file=self._table.file, name=channel.name))
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.arrays import Floats, Mask
 from remanso._internal.findings import Finding, assumption, note
 from remanso._internal.inputs.logs.channel import Clock
 from remanso._internal.inputs.logs.layouts import Layout, unit_named
@@ -47,14 +47,26 @@ class Readings:
     """Its sheet, or its file."""
     per_figure: float
     """The value of a 1 in the file."""
+    is_flagged: Mask
+    """Marked as bad by the log itself."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    channels: Sequence[Channel] | None = None
+    """With none, any flow is one."""
+    day_first: dict[str, bool] = field(default_factory=dict)
+    """The order of the dates in earlier logs, by their headers. Each log that shows its own is added."""
 
 
 class Picker:
-    """Says which channel each column, or each instrument of a long table, is. With no channels, any flow is one."""
+    """Says which channel each column, or each instrument of a long table, is."""
 
-    def __init__(self, table: Table, path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> None:
-        own_log = list[Finding]()
-        self.layout = layout = Layout(table, DataFile(file=path), own_log)
+    def __init__(self, table: Table, path: Path, wanted: Wanted, log: list[Finding]) -> None:
+        channels, own_log, headers = wanted.channels, list[Finding](), " ".join(map(key_of, table.headers))
+        self.layout = layout = Layout(table, DataFile(file=path), own_log, wanted.day_first.get(headers))
+        if layout.times.day_first is not None:
+            wanted.day_first[headers] = layout.times.day_first
         if layout.times.clock is not Clock.DATED:
             raise table.fault("log-undated")
         own = np.fmax.reduce([list(map(offset_s, layout.table.texts(at))) for at in layout.times.columns])
@@ -66,8 +78,10 @@ class Picker:
         self.is_utc = self.has_offsets or any(at.code == "times-in-utc" for at in own_log)
         self.origin = table.sheet or path.name
         log += [at for at in own_log if at.code != "times-in-utc" or channels is None]
+        layout.log = log
         self._path, self._log, self.unused = path, log, dict[str, None]()
-        self._channels = channels and {key_of(name): at for at in channels for name in (at.name, at.column) if name}
+        self._channels = channels or ()
+        self._by_name = {key_of(at.name): at for at in self._channels}
         self._picked = dict[tuple[str, int], Channel | None]()
 
     @cached_property
@@ -99,18 +113,27 @@ class Picker:
         spellings = [label, unbracketed(label), f"{name} {header}", f"{name} {unbracketed(header)}"]
         # A header of two rows is also known by its lower one.
         spellings += [] if name else [table.headers[column], unbracketed(table.headers[column])]
-        if found := next(filter(None, (self._channels.get(key_of(text)) for text in spellings)), None):
+        if found := next(filter(None, map(self._called, spellings)), None):
             return found
-        for found in filter(
-            None, (self._channels.get(key_of(text)) for text in ([name] if name else [table.sheet, self._path.stem]))
-        ):
+        for found in filter(None, map(self._called, [name] if name else [table.sheet, self._path.stem])):
             fitting = [at for at in self.columns if unit_named(self.layout.header(at), found.kind)]
             if (fitting or self._measures) == [column]:
                 return found
         self.unused[label] = None
         return None
 
+    def _called(self, text: str) -> Channel | None:
+        """Loggers of one make all give the same header, and then the sheet or the file has to name the channel."""
+        found = [at for at in self._channels if at.column and key_of(at.column) == key_of(text)]
+        if len(found) > 1:
+            titles = {key_of(self.layout.table.sheet), key_of(self._path.stem)}
+            if len(named := [at for at in found if key_of(at.name) in titles]) != 1:
+                raise self.layout.table.fault("column-shared", name=text, names=tuple(at.name for at in found))
+            return named[0]
+        return found[0] if found else self._by_name.get(key_of(text))
+
     def readings(self) -> Iterator[Readings]:
+        flagged_lines = [self.layout.table.records[row][0] for row in np.flatnonzero(self.layout.is_flagged)]
         for name in self.layout.groups:
             for column in self.columns:
                 if (wanted := self.channel(name, column)) is None:
@@ -122,9 +145,8 @@ class Picker:
                     self.note_unit(wanted, found.unit)
                     time_s = found.time_s - [self._offsets[line] if self.has_offsets else 0 for line in found.lines]
                     own = own_unit(wanted.kind)
-                    yield Readings(
-                        wanted, time_s, found.values / own, self.is_utc, self.origin, (found.unit or own) / own
-                    )
+                    per_figure, is_flagged = (found.unit or own) / own, np.isin(found.lines, flagged_lines)
+                    yield Readings(wanted, time_s, found.values / own, self.is_utc, self.origin, per_figure, is_flagged)
 
     def refuse_another_unit(self, channel: Channel, own: str, column: int) -> None:
         text = f"({own})" if own else self.layout.header(column)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,18 +11,17 @@ import numpy as np
 from remanso._internal.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.logs.layouts import is_header
 from remanso._internal.inputs.logs.long_file import pieces_of
-from remanso._internal.inputs.logs.picking import Picker, Readings
-from remanso._internal.inputs.monitor_keys import Channel
+from remanso._internal.inputs.logs.picking import Picker, Readings, Wanted
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.table import find_tables
 
 
-def read_telemetry(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> Iterator[Readings]:
+def read_telemetry(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[Readings]:
     """A channel may come in many pieces."""
-    is_empty = True
-    for readings in pieces_of(path, channels, log) or _whole(path, channels, log):
-        is_empty &= not np.isfinite(readings.values).any()
+    is_empty, channels = True, wanted.channels
+    for readings in pieces_of(path, wanted, log) or _whole(path, wanted, log):
+        is_empty &= not (np.isfinite(readings.values) | readings.is_flagged).any()
         yield readings
     if is_empty and channels is None:
         raise InputError(error("no-flow-log", file=str(path)))
@@ -35,11 +34,11 @@ def read_telemetry(path: Path, channels: Sequence[Channel] | None, log: list[Fin
         )
 
 
-def _whole(path: Path, channels: Sequence[Channel] | None, log: list[Finding]) -> list[Readings]:
+def _whole(path: Path, wanted: Wanted, log: list[Finding]) -> list[Readings]:
     entry, found = DataFile(file=path), list[Readings]()
     ways = ([_finished(sheet, path, log) for sheet in way] for way in sheets.readings(path))
     for table in (at for at in find_tables(ways, str(path), lambda headers: is_header(headers, entry)) if len(at)):
-        picker = Picker(table, path, channels, log)
+        picker = Picker(table, path, wanted, log)
         found += picker.readings()
         picker.note_unused()
     return found

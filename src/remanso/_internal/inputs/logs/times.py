@@ -12,7 +12,7 @@ from remanso._internal.arrays import Floats
 from remanso._internal.findings import Finding, assumption, warning
 from remanso._internal.inputs.logs.channel import EPOCH, Clock
 from remanso._internal.inputs.tables.cells import Cell, header_unit, text_of
-from remanso._internal.inputs.tables.dates import clock_in, date_readings
+from remanso._internal.inputs.tables.dates import clock_in, date_readings, moment_in
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentions, words_of
@@ -30,9 +30,12 @@ class Times:
     seconds: Floats
     """NaN for a row that has no time."""
     columns: set[int]
+    day_first: bool | None = None
+    """The order of its dates, if they show it."""
 
 
-def times_of(fields: Fields, log: list[Finding]) -> Times | None:
+def times_of(fields: Fields, log: list[Finding], day_first: bool | None = None) -> Times | None:
+    """`day_first` is for dates that could be read either way."""
     table = fields.table
     named = fields.find_all("date") + fields.find_all("hour")
     likely = dict.fromkeys(
@@ -48,7 +51,8 @@ def times_of(fields: Fields, log: list[Finding]) -> Times | None:
     used = {at for at in (date, hour) if at is not None}
     of_day = np.zeros(len(table)) if hour is None else _hours(table, hour, date is not None)
     if date is not None:
-        return Times(Clock.DATED, _dated(table, date, of_day if hour is not None else None, log), used)
+        seconds, shown = _dated(table, date, of_day if hour is not None else None, day_first, log)
+        return Times(Clock.DATED, seconds, used, shown)
     if (day := fields.find("day")) is not None and np.isfinite(days := fields.amounts("day", NUMBER)).any():
         return Times(Clock.DAILY, (_carried_down(days) - np.nanmin(days)) * SECONDS_PER_DAY + of_day, used | {day})
     words = set(words_of(table.headers[hour or 0]))
@@ -123,10 +127,12 @@ def _are_months(seconds: Floats) -> bool:
     return len(dates) > 1 and bool((dates == dates.astype("datetime64[M]")).all())
 
 
-def _dated(table: Table, column: int, of_day: Floats | None, log: list[Finding]) -> Floats:
+def _dated(
+    table: Table, column: int, of_day: Floats | None, day_first: bool | None, log: list[Finding]
+) -> tuple[Floats, bool | None]:
     cells, readings = table.cells(column), []
     is_blank = np.array([cell == "" for cell in cells])
-    for dates in date_readings(cells):
+    for dates in (ways := date_readings(cells)):
         seconds = np.array([(date - EPOCH).total_seconds() if date else np.nan for date in dates])
         if of_day is not None:
             seconds = np.where(is_blank, _carried_down(seconds), seconds) // SECONDS_PER_DAY * SECONDS_PER_DAY + of_day
@@ -136,12 +142,20 @@ def _dated(table: Table, column: int, of_day: Floats | None, log: list[Finding])
     if len(spans) > 1 and of_day is None and (months := [at for at in readings if _are_months(at)]):
         if "1" not in mentions("period", table.headers[column]):
             raise table.fault("days-or-months", name=table.headers[column])
-        return months[0]
-    if len(spans) > 1 and min(spans) > 0.5 * max(spans) - SECONDS_PER_HOUR:
-        log.append(assumption("day-first", file=table.place))
-        spans = [0, 1]
+        return months[0], None
     if re.search(r"(?i)\d(z|\+00:?00)$", str(cells[0])) or re.search(
         r"(?i)\b(utc|gmt)\b(?! ?[-+−])", table.headers[column]
     ):
         log.append(warning("times-in-utc", file=table.place))
-    return readings[int(np.argmin(spans))]
+    if len(spans) > 1 and min(spans) > 0.5 * max(spans) - SECONDS_PER_HOUR:
+        log += [assumption("day-first", file=table.place)] * (day_first is None)
+        return readings[day_first is False], None
+    chosen = int(np.argmin(spans))
+    return readings[chosen], _is_day_first(cells, ways[chosen])
+
+
+def _is_day_first(cells: list[Cell], dates: list[datetime | None]) -> bool | None:
+    for cell, date in list(zip(cells, dates, strict=True))[:: len(cells) // _SAMPLE + 1]:
+        if date and (as_day_first := moment_in(cell, True)) != moment_in(cell, False):
+            return as_day_first == date
+    return None

@@ -20,7 +20,16 @@ _SUNDAY = 3
 
 def is_counter(values: Floats, fewest: int = _FEWEST) -> bool:
     steps = np.diff(values[np.isfinite(values)])
-    return len(steps) >= fewest and bool((steps < 0).mean() < 0.1 and (steps > 0).mean() > 0.2)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    # With a few hours of supply a day it seldom rises, but a flow would fall as often.
+    is_rising = rises > 0.2 * len(steps) or rises >= max(_FEWEST, 4 * falls)
+    return len(steps) >= fewest and falls < 0.1 * len(steps) and is_rising
+
+
+def only_rises(channel: Channel) -> bool:
+    """For a day or more, which no flow does."""
+    steps = np.diff(channel.values[np.isfinite(channel.values)])
+    return bool(np.ptp(channel.time_s) >= SECONDS_PER_DAY and (steps > 0).sum() >= _FEWEST and not (steps < 0).any())
 
 
 def as_flow(channel: Channel, has_unit: bool, log: list[Finding]) -> Channel:
@@ -30,7 +39,9 @@ def as_flow(channel: Channel, has_unit: bool, log: list[Finding]) -> Channel:
     time_s, lines = channel.time_s[known], channel.lines[known]
     if len(time_s) < 2:
         raise InputError(error("no-flow-log", file=channel.file))
-    if is_counter(volume, 1):
+    # Hours do not pass the very same volume for long, but a running total may stand still.
+    stands_still = channel.step_s <= _FINE_S and volume[0] > 0 and not (np.diff(volume) < 0).any()
+    if is_counter(volume, 1) or stands_still:
         log.append(assumption("totaliser" if has_unit else "totaliser-in-m3", file=channel.file, name=channel.name))
         passed, span = _advances(volume), np.diff(time_s)
         span[_clock_changes(time_s, channel)] = np.nan

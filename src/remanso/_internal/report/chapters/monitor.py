@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from remanso._internal.findings import Severity
 from remanso._internal.i18n import Translator
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.saving import MeasuredSaving
@@ -90,6 +91,9 @@ def source_blocks(status: Status, say: Translator) -> list[Block]:
     troubled = (at for at in status.sources if at.problem and status.is_collecting)
     unread = tuple(at.name for at in status.channels if at.time is None)
     blocks: list[Block] = [Text(say("monitor.unread", names=unread), "caption")] if unread else []
+    blocks += [
+        Text(at.text(say.lang), "alarm" if at.severity is Severity.WARNING else "caption") for at in status.findings
+    ]
     return blocks + [
         Text(
             say("monitor.source-problem", name=at.name, time=shown_time(at.problem_time), text=at.problem),
