@@ -107,6 +107,12 @@ STYLES = {
     "two months in the header": rows_of(["Cuenta", "Consumo bimestral"], lambda at: [at + 1, 2 * USE[at]]),
     "a range of months": rows_of(["Cuenta", "Consumo Enero a Marzo"], lambda at: [at + 1, 3 * USE[at]]),
     "pairs of months": rows_of(["Cuenta", "Ene-Feb", "Mar-Abr", "May-Jun"], lambda at: [at + 1, *[2 * USE[at]] * 3]),
+    "two pairs of months": rows_of(["Cuenta", "Ene-Feb", "Mar-Abr"], lambda at: [at + 1, *[2 * USE[at]] * 2]),
+    "the mean of some months": rows_of(["Cuenta", "Consumo promedio Ene-Jun"], lambda at: [at + 1, USE[at]]),
+    "readings two months apart": rows_of(
+        ["Cuenta", "Fecha lect. anterior", "Fecha lectura", "Lectura anterior", "Lectura actual"],
+        lambda at: [at + 1, "28/12/2024", "27/02/2025", 500, 500 + 2 * USE[at]],
+    ),
     "numbered months": [["Cuenta", "CONS01", "CONS02", "CONS03"], *A_MONTH[1:]],
     "subtotals by another name": [
         *A_MONTH[:21],
@@ -133,6 +139,32 @@ def test_sheets_that_are_districts_or_a_summary(billed):
     rows = rows_of(["Cuenta", "Consumo"], lambda at: [at + 1, USE[at]])
     sheets = {"10 de Agosto": rows[:21], "24 de Mayo": rows[:1] + rows[21:], "Resumen": [rows[0], ["Todos", sum(USE)]]}
     assert billed([], "", **sheets).use.total_lps == approx(sum(USE) / (365 / 12) / 86.4)
+
+
+def test_months_far_apart_are_a_sample_only_if_the_study_says_so(billed):
+    rows = rows_of(["Cuenta", "Marzo", "Junio", "Septiembre"], lambda at: [at + 1, *[USE[at]] * 3])
+    quarters, sample = billed(rows, ""), billed(rows, 'period = "1 month"')
+    assert [at.use.total_lps for at in (quarters, sample)] == approx([3 * sum(USE) / days / 86.4 for days in (273, 91)])
+    assert ["bills-apart" in codes(at.findings) for at in (quarters, sample)] == [True, False]
+
+
+@pytest.mark.parametrize(("header", "told"), [("Periodo", True), ("Mes", False)])
+def test_numbered_periods_are_said_to_be_taken_as_months(billed, header, told):
+    rows = [["Cuenta", header, "Consumo"], *([at + 1, number, USE[at]] for at in MANY for number in range(1, 7))]
+    assert ("taken-as-monthly" in codes(billed(rows, "").findings)) == told
+
+
+def test_a_bimonthly_mean_is_asked_about(billed):
+    with pytest.raises(InputError, match="does not say how long"):
+        billed(rows_of(["Cuenta", "Consumo promedio bimestral"], lambda at: [at + 1, USE[at]]), "")
+
+
+def test_sewer_rows_of_some_accounts_are_pointed_out(billed):
+    rows = [["Cuenta", "Mes", "Rubro", "Consumo"]]
+    for month in MONTHS:
+        rows += [[at + 1, month, kind, USE[at]] for at in MANY for kind in ("Agua", "Alc.")[: 1 + at % 2]]
+    (told,) = (at for at in billed(rows, "").findings if at.code == "rows-of-two-kinds")
+    assert '60 rows repeat an account and its period with another "Rubro"' in told.text("en")
 
 
 def test_water_and_sewer_rows_are_not_summed(billed):

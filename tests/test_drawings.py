@@ -52,6 +52,13 @@ TO_DEGREES = Transformer.from_crs(CRS, "EPSG:4326", always_xy=True)
         ("Ø 20 cm AC", 200, "asbestos", None),
         ("Ø 0,110 m", 110, None, None),
         ("HºFº 100", 100, "cast", None),
+        ('TUB. PVC A-7.5 Ø4"', 101.6, "pvc", 7.5),
+        ('100.00 Ø2"', 50.8, None, None),
+        ("HD DN 1.200", 1200, "ductile", None),
+        ("PVC SERIE 10", None, "pvc", None),
+        ("PVC CL 15", None, "pvc", None),
+        ("PEAD PE100", None, "pe", None),
+        ("N 89°58'12\" E", None, None, None),
         ("Ø110xØ63", None, None, None),
         ("L=120.5", None, None, None),
         ("Calle 63", None, None, None),
@@ -64,7 +71,15 @@ def test_sizes_as_they_are_written(text, mm, material, class_bar):
 
 
 @pytest.mark.parametrize(
-    ("name", "mm"), [("TUB-110", 110), ("RED 2015", None), ("TUBERIA 2", None), ("AP_SECTOR 25", None)]
+    ("name", "mm"),
+    [
+        ("TUB-110", 110),
+        ("RED 2015", None),
+        ("TUBERIA 2", None),
+        ("AP_SECTOR 25", None),
+        ("02-RED PVC", None),
+        ("4-PVC", 4),
+    ],
 )
 def test_sizes_in_layer_names(name, mm):
     assert size_in_layer(name).mm == mm
@@ -330,3 +345,52 @@ def test_a_shapefile_that_came_without_its_parts(tmp_path):
 @pytest.mark.parametrize(("label", "mm"), [("Ø2000", 2000), ("DN 2000", 2000), ("D=1900", 1900), ("Ø110 (2000)", 110)])
 def test_a_marked_size_is_no_year(label, mm):
     assert size_in(label).mm == mm
+
+
+@pytest.mark.parametrize(
+    ("figures", "mm"),
+    [
+        ([4, 4, 6, 63, 24], [101.6, 101.6, 152.4, 63, 609.6]),
+        ([4, 4, 999, 20], [101.6, 101.6, None, 508]),
+        ([2, 4, 4, 25, 32], [50.8, 101.6, 101.6, 25, 32]),
+    ],
+)
+def test_a_column_of_inches_with_other_figures_among_them(figures, mm):
+    assert [at.mm for at in with_units([size_in(str(figure), True) for figure in figures], None)[0]] == mm
+
+
+def test_lengths_on_a_layer_of_labels_are_no_sizes(tmp_path):
+    def draw(space):
+        polylines(space, layer="RED")
+        for text, place in (("63", (20, 2)), ("100.00", (60, 2)), ("200.00", (150, 2)), ("200.00", (150, 102))):
+            space.add_text(text, height=2, dxfattribs={"layer": "ETIQUETAS", "insert": at(place)[0]})
+
+    dxf(tmp_path / "red.dxf", draw)
+    assert lengths(built(tmp_path, network='default_diameter = "63 mm"')) == {63: 500}
+
+
+def test_a_block_on_a_frozen_layer_is_hidden_whole(tmp_path):
+    def draw(space):
+        polylines(space)
+        polylines(space.doc.blocks.new("EXTENSION"), [[(200, 0), (600, 0)]])
+        space.doc.layers.add("ETAPA 2").freeze()
+        space.add_blockref("EXTENSION", (0, 0), dxfattribs={"layer": "ETAPA 2"})
+
+    dxf(tmp_path / "red.dxf", draw)
+    build = built(tmp_path)
+    assert lengths(build) == {110: 500}
+    assert [own.elements for own in build.findings if own.code == "layers-left-out"] == [("PVC 110 (ETAPA 2)",)]
+
+
+@pytest.mark.parametrize(
+    ("where", "length_m", "unknown"),
+    [('SISTEMA = "Norte"', 500, [("R",)]), ('ESTADO = ["Activo", "R", "En desuso"]', 600, [])],
+)
+def test_only_a_choice_by_status_brings_a_disused_pipe_back(tmp_path, where, length_m, unknown):
+    states = ["Activo", "Activo", "R", "En desuso"]
+    layer(
+        tmp_path / "a.gpkg", lines([*SQUARE, [(200, 0), (300, 0)]]), dn=[90] * 4, SISTEMA=["Norte"] * 4, ESTADO=states
+    )
+    build = built(tmp_path, f'{{ file = "a.gpkg", where = {{ {where} }} }}')
+    assert lengths(build) == {90: length_m}
+    assert [own.elements for own in build.findings if own.code == "status-unknown"] == unknown

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import replace
 from functools import reduce
@@ -17,11 +18,14 @@ from remanso._internal.marks import Mark
 
 _REACH_M, _REACH_HEIGHTS = 15.0, 6.0
 _ACROSS_PENALTY = 4.0
-_TURNED = 0.02
+_TURNED, _SAME_LENGTH = 0.02, 0.03
 
 
 def with_stated_sizes(web: Web, lines: Lines, marks: list[Mark]) -> Web:
-    on_edge, on_line = _attached(web, lines, marks), defaultdict[int, list[SizeLabel]](list)
+    on_edge, on_line = (
+        _without_lengths(_attached(web, lines, marks), web, lines),
+        defaultdict[int, list[SizeLabel]](list),
+    )
     for number, labels in on_edge.items():
         for line in web.edges[number].lines:
             on_line[line] += labels
@@ -47,6 +51,26 @@ def with_stated_sizes(web: Web, lines: Lines, marks: list[Mark]) -> Web:
             )
         edges.append(replace(edge, size=size, state=lines.pipes[edge.lines[0]].state))
     return Web(web.xy, edges)
+
+
+def _without_lengths(on_edge: dict[int, list[SizeLabel]], web: Web, lines: Lines) -> dict[int, list[SizeLabel]]:
+    """Figures with decimals are lengths on a layer where most of them are as long as their pipes."""
+
+    def figure(at: SizeLabel) -> float | None:
+        text = at.label.text.replace(",", ".")
+        return float(text) if re.fullmatch(r"\d+\.\d+", text) else None
+
+    fits = defaultdict[str, list[bool]](list)
+    for number, labels in on_edge.items():
+        for at in labels:
+            if value := figure(at):
+                drawn = [shapely.LineString(lines.pipes[line].xyz).length for line in web.edges[number].lines]
+                fits[at.label.layer].append(any(np.isclose([web.length_m[number], *drawn], value, rtol=_SAME_LENGTH)))
+    layers = {layer for layer, own in fits.items() if np.mean(own) > 0.5}
+    return {
+        number: [at for at in labels if not (at.label.layer in layers and figure(at))]
+        for number, labels in on_edge.items()
+    }
 
 
 def _attached(web: Web, lines: Lines, marks: list[Mark]) -> dict[int, list[SizeLabel]]:

@@ -19,6 +19,7 @@ _USUAL_MM = frozenset((
 _LEAST_MM, _MOST_MM = 10, 3000
 _UNKNOWN = (999, 9999)
 _FEWEST_MM_UNMARKED = 20
+_ONLY_INCHES = frozenset((24, 30, 36, 42, 48))
 _DESIGN_STRESS_BAR = {"pe": 80.0, "pvc": 125.0}
 """A class is twice this over (SDR - 1): PE 100, and PVC-U."""
 
@@ -27,12 +28,16 @@ _SPELLINGS = str.maketrans(
     {"½": " 1/2", "¼": " 1/4", "¾": " 3/4", "_": " "} | dict.fromkeys("∅⌀Φφϕɸ", "ø") | dict.fromkeys("”“″¨", '"')
 )
 _RESPELT: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...] = (
+    # The seconds of a bearing are no inches.
+    (re.compile(r"""\d+ ?['′’][ -]*[\d.,]+ ?\""""), " "),
     # A layer's name cannot hold a slash.
     (
         re.compile(r'(?<![\d.,])([1357])[ -]([248]) ?(?="|pulg|plg)'),
         lambda at: f"{at[1]}/{at[2]}" if at[1] < at[2] else at[0],
     ),
     (re.compile(r"(\d)[.,](\d/[248])"), r"\1 \2"),
+    (re.compile(r"(?:(?<=dn)|(?<=ø)) ?([12])[.,](\d00)(?!\d| ?(?:\"|pul|plg|m\b))"), r" \1\2"),
+    (re.compile(r"(pead|pehd|hdpe|polietileno)\W+pe[ -]?(?:100|80)(?!\d| ?mm)"), r"\1"),
     (re.compile(rf"({_N}) ?cm\b"), lambda at: f"{10 * _figure(at[1]):g} mm"),
     (re.compile(r"(?<=[ø=]) ?(0[.,]\d+) ?m\b"), lambda at: f"{1000 * _figure(at[1]):g} mm"),
 )
@@ -42,15 +47,16 @@ _CLASSES = (
     (re.compile(rf"({_N}) ?(?:bar|atm|kg)\w*(?:/cm2)?"), 1.0),
     (re.compile(rf"({_N}) ?psi"), METRES_PER_PSI / METRES_PER_BAR),
     (re.compile(r"(?<![a-z/.])(?<!a-)(?:c|clase)[ -]?(4|5|6|7[.,]5|10|15|16)(?![\d\"])"), 1.0),
+    (re.compile(r"(?<![a-z/.])a-(5|7[.,]5|10|15)(?![\d\"])"), 1.0),
 )
 _RATIO = re.compile(rf"(?<![a-z])(?:sdr|rde|rd|dr)[ =-]?({_N})")
 _OTHER_FIGURES = re.compile(
     r"(?<![a-z])(?:l|long\w*|length|comp\w*|q|v|e|esp\w*|c|h|p|s|i|prof\w*|cota)\.? ?[=:] ?-?[\d.,]+(?: ?mm)?"
-    r"|(?<![a-z])(?:k|sch|ced|classe|iso|inen|ntp|nbr|sector|setor|zona|zone|tramo|etapa|fase|red|t|n[o°]?|#)"
+    r"|(?<![a-z])(?:k|sch|ced|class?e|cl|iso|inen|ntp|nbr|sector|setor|zona|zone|tramo|etapa|fase|red|t|n[o°]?|#)"
     r"[ .-]?\d\d?\b(?![.,\"/]| ?(?:mm|pulg|plg|\d/))"
     r"|\d[\d.,]* ?(?:m|ml|mts?|metros|km|l/s|lps|m3|%)(?![a-z])"
     r"|(?<![\d.,ø])(?<!ø )(?<!dn)(?<!dn )(?<!d=)(?:19|20)\d\d(?!\d| ?mm)|(?<=\d) ?x ?\d\d?[.,]\d+"
-    r"|(?<![a-z])c-?90[059]"
+    r"|(?<![a-z])(?:c-?90[059]|serie[ -]?\d\d?(?:[.,]\d)?(?!\d))"
 )
 _GRADE = re.compile(r"(?<![a-z])pe[ -]?(?:100|80)(?!\d| ?mm)(?=.*\d)|(?<=\d)(?:\D+)pe[ -]?(?:100|80)(?!\d)")
 _INCHES = re.compile(rf"(?:(?<![\d/])({_N})[ -]*)??(?:(\d)/([248]))? ?(?:\"|pulg|plg|pol\b|in\b|inch)")
@@ -118,6 +124,8 @@ def _marked(text: str) -> set[tuple[float, bool]]:
     text = _INCHES.sub(" ; ", text)
     in_inches |= {(inches(*match.groups()), True) for match in _FRACTION.finditer(text)}
     text = re.sub(r"(\d+) ?x ?ø? ?(\d+)", r"ø\1 ø\2", _FRACTION.sub(" ; ", text))
+    # The mark of a size in inches is not that of the figure before it.
+    text = re.sub(r"ø[ =:]*;", ";", text)
     # '110 mm (4")' gives the true size and its trade name.
     return {(_figure(at[1] or at[3]), "mm" in (at[2] or at[4] or "")) for at in _MARKED.finditer(text)} or in_inches
 
@@ -130,26 +138,31 @@ def _unmarked(text: str, any_figure: bool, has_material: bool) -> set[tuple[floa
 
 
 def size_in_layer(name: str) -> Size:
-    """ "TUB 110" is a size, and "TUB 2" is not."""
+    """ "TUB 110" is a size, and "TUB 2" is not. Nor is the number by which layers are sorted."""
+    serial = re.match(r"(0\d|1?\d)[-_. ]+([^\W\d_]+)", name)
+    if serial and not size_in(name).has_unit and (serial[1][0] == "0" or not mentioned("material", serial[2])):
+        name = name[serial.start(2) :]
     size = size_in(name)
     return size if size.mm or (loose := size_in(name, True)).mm not in _USUAL_MM else loose
 
 
 def with_units(sizes: Sequence[Size], unit_m: float | None) -> tuple[list[Size], str | None]:
     """The sizes in mm, and the unit that bare figures were taken to have, if it was not mm."""
-    figures = [size.mm for size in sizes if size.mm and not size.has_unit]
-    taken = None
+    figures = [size.mm for size in sizes if size.mm and not size.has_unit and size.mm not in _UNKNOWN]
+    taken, inches = None, frozenset[int]()
     if figures and not unit_m:
         if max(figures) < 2.5 and min(figures) < 0.45:
             unit_m, taken = 1.0, "m"
         elif min(figures) < _FEWEST_MM_UNMARKED:
-            unit_m = METRES_PER_INCH if median(figures) < _FEWEST_MM_UNMARKED and max(figures) < 50 else None
-            taken = "in"
+            is_mostly_inches, taken = median(figures) < _FEWEST_MM_UNMARKED, "in"
+            unit_m = METRES_PER_INCH if is_mostly_inches and max(figures) < 50 and 25 not in figures else None
+            inches = _ONLY_INCHES if is_mostly_inches else inches
 
     def converted(size: Size) -> Size:
         mm = size.mm or 0.0
         if not size.has_unit:
-            mm = round(mm * (1000 * unit_m if unit_m else MM_PER_INCH if mm < _FEWEST_MM_UNMARKED else 1), 2)
+            is_inches = mm < _FEWEST_MM_UNMARKED or mm in inches
+            mm = round(mm * (1000 * unit_m if unit_m else MM_PER_INCH if is_inches else 1), 2)
         return replace(size, mm=mm if _LEAST_MM <= mm <= _MOST_MM and size.mm not in _UNKNOWN else None, has_unit=True)
 
     known = {size: converted(size) for size in set(sizes)}

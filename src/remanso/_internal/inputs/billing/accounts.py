@@ -12,7 +12,7 @@ from remanso._internal.findings import Finding, InputError, error, note, warning
 from remanso._internal.inputs.billing.entries import entries_of
 from remanso._internal.inputs.billing.layout import Layout, layout_of
 from remanso._internal.inputs.billing.meters import metered, most_likely
-from remanso._internal.inputs.billing.owners import Account, Register, identities_in
+from remanso._internal.inputs.billing.owners import Account, Register, identities_in, other_kinds_of_row
 from remanso._internal.inputs.billing.periods import DAYS_PER_MONTH, billed_days
 from remanso._internal.inputs.billing.sums import account_rows, summary_sheets
 from remanso._internal.inputs.study_file.schema import CustomerKeys
@@ -43,6 +43,7 @@ def read_accounts(sources: Sequence[Source], keys: CustomerKeys, log: list[Findi
         entries = entries_of(fields, layout, keys, who.have_repeats, log)
         kinds.add((entries.are_readings, entries.days is None, entries.were_flows))
         owner = register.enter(fields, who, shapes, entries)
+        log += other_kinds_of_row(fields, register.doubles)
         given = np.isfinite(entries.values) & (owner >= 0)[:, None]
         days = np.zeros(len(owner)) if entries.days is None else entries.days
         parts = (owner[:, None], entries.month, entries.day, days[:, None], entries.values, source)
@@ -58,7 +59,7 @@ def read_accounts(sources: Sequence[Source], keys: CustomerKeys, log: list[Findi
         volume, period = _from_readings(owner, day, value, accounts)
     else:
         volume, period = summed_by(owner, value, len(accounts)), summed_by(owner, days, len(accounts))
-        period += billed_days(owner, month, day, value, file, log) if by_month else 0
+        period += billed_days(owner, month, day, value, entries.months_each, file, log) if by_month else 0
         _mark_odd_months(owner, value, accounts)
     if not volume.sum() > 0:
         raise InputError(error("nothing-billed", file=file))

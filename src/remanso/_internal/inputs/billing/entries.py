@@ -36,6 +36,8 @@ class Entries:
     odd: dict[int, str]
     """The rows that need a mark, and its kind."""
     were_flows: bool = False
+    months_each: float | None = None
+    """What the study or the header says that a month's figure covers."""
 
 
 def entries_of(
@@ -74,7 +76,8 @@ def entries_of(
         days = np.full(len(table), keys.period / SECONDS_PER_DAY)
     else:
         days = periods.days_of_rows(fields, header, month[:, 0], day[:, 0], values * unit, log)
-    return Entries(values * unit, month, day, days, bool(are_readings), odd)
+    stated = keys.period / SECONDS_PER_DAY / DAYS_PER_MONTH if keys.period else periods.months_in_period(header)
+    return Entries(values * unit, month, day, days, bool(are_readings), odd, months_each=stated)
 
 
 def _between(before: Floats, after: Floats, odd: dict[int, str]) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.arrays import Ints, Shapes
+from remanso._internal.findings import Finding, warning
 from remanso._internal.inputs.billing.codes import Code, codes_in, is_showable, plain_code
 from remanso._internal.inputs.billing.entries import Entries
 from remanso._internal.inputs.billing.periods import DAYS_PER_MONTH, UNDATED
@@ -20,7 +21,7 @@ from remanso._internal.units import SECONDS_PER_DAY
 
 OTHER_TARIFF = "?"
 _MOST_TARIFFS, _FEWEST_IN_A_CLASS = 30, 10
-_MOSTLY, _FEWEST_TO_JUDGE = 0.8, 10
+_MOSTLY, _NEARLY_ALL, _FEWEST_TO_JUDGE, _MOST_KINDS = 0.8, 0.9, 10, 8
 
 
 @dataclass(eq=False, slots=True)
@@ -73,12 +74,25 @@ def identities_in(fields: Fields, join_on: Sequence[str], is_long: bool) -> Iden
     return Identities(codes, list(shown), meters, True)
 
 
+def other_kinds_of_row(fields: Fields, doubles: list[tuple[int, int]]) -> list[Finding]:
+    """Second meters are like the first ones. Sewer charges and cancelled bills differ in a column of few values."""
+    table = fields.table
+    for column in range(len(table.headers)) if len(doubles) >= _FEWEST_TO_JUDGE else ():
+        texts = table.texts(column)
+        is_kind = len(set(texts)) <= _MOST_KINDS and any(map(str.isalpha, "".join(set(texts))))
+        if is_kind and np.mean([texts[first] != texts[other] for first, other in doubles]) > _NEARLY_ALL:
+            return [warning("rows-of-two-kinds", file=table.place, count=len(doubles), column=table.headers[column])]
+    return []
+
+
 class Register:
     """The accounts of all the tables. Rows with one code and one date are separate meters."""
 
     def __init__(self) -> None:
         self.accounts: list[Account] = []
         self.repeats: list[Account] = []
+        self.doubles: list[tuple[int, int]] = []
+        """In the last table, the first row and each further one of an account and period."""
         self._numbers: dict[object, int] = {}
 
     def enter(self, fields: Fields, who: Identities, shapes: Shapes | None, entries: Entries) -> Ints:
@@ -89,6 +103,7 @@ class Register:
             np.where(entries.month == UNDATED, 0, entries.day)[:, 0].tolist(),
         )
         seen, copies, owner = Counter[tuple[object, int]](), set[object](), np.full(len(table), -1)
+        first_rows, self.doubles = dict[tuple[object, int], int](), []
         monthly = (np.nansum(entries.values, axis=1) / entries.values.shape[1]).tolist()
         for row, ((line, cells), code, meter) in enumerate(zip(table.records, who.codes, who.meters, strict=True)):
             account = Account(
@@ -102,6 +117,8 @@ class Register:
                 continue
             name = (plain_code(code), plain_code((meter,))) if any(code) or meter else table.place
             seen[name, days[row]] += 1
+            if name != table.place and (first := first_rows.setdefault((name, days[row]), row)) != row:
+                self.doubles.append((first, row))
             owner[row] = number = self._numbers.setdefault((name, seen[name, days[row]]), len(self.accounts))
             self.accounts += [account] * (number == len(self.accounts))
             if is_copy and len(set(entries.values[row].tolist())) > 2:

@@ -23,7 +23,7 @@ _ANY_YEAR = 2001
 _A_MONTH_M3 = (3, 60)
 """What a typical account uses in a month, and in no other usual period."""
 _ONE_ROUND_DAYS = 45
-_LONGEST_STEP = 6
+_LONGEST_STEP, _MOST_SAMPLED = 6, 4
 _STRAY = 0.1
 
 
@@ -42,9 +42,10 @@ def months_in_period(text: str) -> float | None:
     >>> [months_in_period(text) for text in ("Consumo bimestral", "Enero a Marzo", "últimos 6 meses", "Consumo")]
     [2.0, 3, 6, None]
     """
-    if len(named := months_named(text)) == 2:
+    is_average = "average" in mentions("hint", text)
+    if len(named := months_named(text)) == 2 and not (is_average and "1" in mentions("period", text)):
         return (named[1] - named[0]) % 12 + 1
-    if "average" not in mentions("hint", text) and (counted := re.search(r"(\d+) ?(meses|months)", fold(text))):
+    if not is_average and (counted := re.search(r"(\d+) ?(meses|months)", fold(text))):
         return int(counted[1])
     length = mentioned("period", text)
     return None if length is None else 1 / DAYS_PER_MONTH if length == "day" else float(length)
@@ -108,8 +109,12 @@ def days_of_rows(
     is_month = _A_MONTH_M3[0] <= usual <= _A_MONTH_M3[1] and "demand" not in header.lower()
     months = months_in_period(header)
     if months in (None, 1) and (month != UNDATED).all():
+        log += [] if months else _doubts_of_dates(fields, header, month, usual)
         return None
     months = months or months_in_period(table.title)
+    if months and months > 1 and "average" in mentions("hint", header) and (is_month or months < 12):
+        # The mean of some months is a month's figure, but a "bimonthly mean" may be a bill's.
+        is_month, months = is_month and mentioned("period", header) not in ("2", "3", "4"), None
     # "Mean of the year" is a month's figure.
     if (months is None and not is_month) or (months and months >= _LONGEST_STEP and usual / months < _A_MONTH_M3[0]):
         raise table.fault("period-unknown", column=header, usual=usual)
@@ -118,14 +123,39 @@ def days_of_rows(
     return np.full(len(table), (months or 1) * DAYS_PER_MONTH)
 
 
-def billed_days(owner: Ints, month: Ints, day: Floats, value: Floats, file: str, log: list[Finding]) -> float:
-    """The months that were billed, unless rounds of readings straddle them. Bills every second month cover two."""
+def _doubts_of_dates(fields: Fields, header: str, month: Ints, usual: float) -> list[Finding]:
+    """One date does not show how long a bill took, and "period 6" may be the last of six pairs of months."""
+    if (column := fields.find("date")) is None or "1" in mentions("period", fields.table.headers[column]):
+        return []
+    are_numbered = all(re.fullmatch("0?[1-6]", text) for text in set(fields.table.texts(column)))
+    if len(set(month.tolist())) > 1 and not are_numbered:
+        return []
+    return [assumption("taken-as-monthly", file=fields.table.place, column=header, usual=usual)]
+
+
+def _months_a_bill(months: Ints, stated: float | None, file: str, log: list[Finding]) -> int:
+    """Bills that come every second month cover two, unless something says that they are a sample."""
+    apart = int(np.gcd.reduce(np.diff(months))) if len(months) > 1 else _LONGEST_STEP
+    if stated and stated <= _LONGEST_STEP:
+        return max(min(round(stated), apart), 1)
+    if len(months) < 2 or apart == 1:
+        return 1
+    step = apart if apart <= (_LONGEST_STEP if len(months) > 2 else 3) else 1
+    level = assumption if len(months) > _MOST_SAMPLED else warning
+    log.append(level("bills-apart", file=file, apart=apart, months=step))
+    return step
+
+
+def billed_days(
+    owner: Ints, month: Ints, day: Floats, value: Floats, stated: float | None, file: str, log: list[Finding]
+) -> float:
+    """The months that were billed, unless rounds of readings straddle them. `stated` is a bill's months."""
     months, place = np.unique(month, return_inverse=True)
     totals, bills = np.bincount(place, np.maximum(value, 0)), np.bincount(place)
     # A few stray bills do not make a month.
     is_billed = (totals > 0) & (np.bincount(place, value > 0) > _STRAY * np.bincount(place, value > 0).max())
     months, totals, bills = months[is_billed].astype(int), totals[is_billed], bills[is_billed]
-    step = int(np.gcd.reduce(np.diff(months))) if len(months) >= 3 else 1
+    step = _months_a_bill(months, stated, file, log)
     order = np.lexsort((day, owner))
     gaps = np.diff(day[order])[np.diff(owner[order]) == 0]
     if len(gaps) and any(
@@ -136,7 +166,7 @@ def billed_days(owner: Ints, month: Ints, day: Floats, value: Floats, file: str,
             return covered * DAYS_PER_MONTH
     if len(short := months[(totals < 0.6 * np.median(totals)) | (bills < 0.8 * np.median(bills))]):
         log.append(warning("short-months", [f"{at % 12 + 1:02d}" for at in short], file=file))
-    return float(sum(days_in(at - back) for at in months for back in range(step if step <= _LONGEST_STEP else 1)))
+    return float(sum(days_in(at - back) for at in months for back in range(step)))
 
 
 def month_of_name(name: str) -> Month | None:

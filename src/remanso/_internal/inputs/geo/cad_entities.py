@@ -50,8 +50,10 @@ class Contents:
 
 
 class Reader:
-    def __init__(self) -> None:
+    def __init__(self, frozen: Iterable[str]) -> None:
         self._blocks: dict[str, Contents] = {}
+        self.frozen = set(frozen)
+        """In lower case. A block on such a layer is hidden whole, so its own layers take that name too."""
 
     def read(self, entities: Iterable[Any]) -> Contents:
         found, leaders = Contents(), []
@@ -89,7 +91,11 @@ class Reader:
             return np.asarray(xyz @ matrix[:3, :3] + matrix[3, :3])
 
         def own(inner_layer: str) -> str:
-            return layer if inner_layer == "0" else inner_layer
+            if inner_layer == "0" or inner_layer.lower() == layer.lower():
+                return layer
+            if layer.lower() in self.frozen:
+                self.frozen.add((inner_layer := f"{inner_layer} ({layer})").lower())
+            return inner_layer
 
         scale, origin = float(np.hypot(*matrix[:2, :2].T).max()), np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
         parts = [replace(at, layer=own(at.layer), xyz=placed(at.xyz), extent=at.extent * scale) for at in inner.figures]

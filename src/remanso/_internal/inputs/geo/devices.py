@@ -13,7 +13,7 @@ from remanso._internal.arrays import Floats
 from remanso._internal.findings import Finding, InputError, note
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import Layer
-from remanso._internal.inputs.geo.pipes import states_in
+from remanso._internal.inputs.geo.states import states_in, unknown_states
 from remanso._internal.inputs.study_file.reading import StudyFile
 from remanso._internal.inputs.study_file.schema import DataFile, Declared
 from remanso._internal.inputs.tables.fields import Fields
@@ -86,6 +86,7 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
     layer, xy, radius = placed.spots()
     fields, kinds = Fields(layer.table, entry.columns), kinds_in(layer, entry)
     names, states = fields.texts("name"), states_in(fields, "status")
+    log += unknown_states(fields) if {"valve", "prv", "pump"} & set(kinds) else []
     columns = {
         kind: {name: fields.amounts(*how) for name, how in _FIELDS.get(kind or "", {}).items()} for kind in set(kinds)
     }

@@ -55,10 +55,11 @@ def read_drawing(path: Path) -> GeoFile:
     try:
         document = _from_binary(data, path) if data.startswith(_BINARY) else _from_text(data, path, log)
         refuse_crowded_blocks(document.modelspace(), str(path))
-        with np.errstate(all="ignore"):
-            contents = Reader().read(document.modelspace())
         # AutoCAD ignores the case of a layer's name.
-        hidden = {readable(at.dxf.name).lower() for at in document.layers if at.is_off() or at.is_frozen()}
+        reader = Reader(readable(at.dxf.name).lower() for at in document.layers if at.is_frozen())
+        with np.errstate(all="ignore"):
+            contents = reader.read(document.modelspace())
+        hidden = reader.frozen | {readable(at.dxf.name).lower() for at in document.layers if at.is_off()}
         unit = _UNITS.get(document.header.get("$INSUNITS", 0))
     except InputError:
         raise

@@ -14,6 +14,7 @@ from remanso._internal.inputs.geo.files import chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import GeoFile, Label, Layer, sample
 from remanso._internal.inputs.geo.limits import MOST_PIPES
+from remanso._internal.inputs.geo.states import states_in, unknown_states
 from remanso._internal.inputs.size_text import Size, size_in, size_in_layer, with_units
 from remanso._internal.inputs.study_file.schema import DataFile, NetworkKeys
 from remanso._internal.inputs.tables.cells import header_unit
@@ -61,15 +62,6 @@ class Lines:
     """Planned pipes, sewers and the like, whose labels are not ours."""
     log: list[Finding] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
-
-
-def states_in(fields: Fields, *roles: str) -> list[str | None]:
-    """Whether each row is gone, closed or a check valve, by any column of these roles."""
-    columns = [fields.table.texts(column) for role in roles for column in fields.find_all(role)]
-    said = (
-        {mentioned("state", text) for text in texts} for texts in zip(fields.table.texts(None), *columns, strict=True)
-    )
-    return [next((state for state in ("gone", "closed", "check") if state in own), None) for own in said]
 
 
 def looks_like_pipes(layer: Layer) -> bool:
@@ -180,6 +172,8 @@ def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys
     fields, table = Fields(layer.table, entry.columns), layer.table
     sizes, used = field_sizes(fields, keys.diameter_units, found)
     names, states = fields.texts("name"), states_in(fields, "status", "kind")
+    is_picked = bool({*map(fields.named, entry.where)} & {*fields.find_all("status"), *fields.find_all("kind")})
+    found.log += [] if is_picked else unknown_states(fields)
     roughness = fields.amounts("roughness", NUMBER)
     used += [column for role in ("name", "status", "roughness") if (column := fields.find(role)) is not None]
     if used:
@@ -197,7 +191,7 @@ def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys
                     table.file,
                     table.records[row][0] or None,
                 )
-                if pipe.state == "gone" and not entry.where:
+                if pipe.state == "gone" and not is_picked:
                     found.marks.append(
                         Mark("pipe-left-out", pipe.xyz[0, :2], line.length, pipe.name, pipe.file, pipe.line)
                     )
