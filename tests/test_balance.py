@@ -90,6 +90,9 @@ def test_the_modulation_curve_of_a_known_main(answer, command, save):
     curve = answer("modulate", save(log_text(columns, days=3), "v.csv"), "--min-pressure", "20m")
     assert (curve["a_m"], curve["b_m_per_lps"], curve["c_m_per_lps2"]) == approx((28, 0, 0.02), abs=0.002)
     assert (curve["points"][-1]["outlet_m"], curve["fixed_outlet_m"]) == approx((40.5, 40.5), abs=0.01)
+    columns["Punto crítico (m)"] += 20
+    low = answer("modulate", save(log_text(columns, days=3), "v.csv"), "--min-pressure", "20m")
+    assert ["outlet-below-minimum" in str(at["findings"]) for at in (curve, low)] == [False, True]
     del columns["Punto crítico (m)"]
     assert "critical point" in command("modulate", save(log_text(columns), "v.csv"))[2]
 
@@ -154,3 +157,9 @@ def test_each_litre_counts_once(command, save, header, cells):
 def test_a_unit_with_a_factor_is_refused(command, save):
     rows = [f"19/05/2025 {hour:02d}:00;{100 + hour}" for hour in range(24)]
     assert "(m3 x10)" in _balance_of(command, save, "Fecha;Lectura (m3 x10)", rows)
+
+
+def test_a_logger_that_is_dry_on_the_days_with_no_inflow_is_not_faulty(answer, save):
+    flow = save(log_text({"Caudal (l/s)": [30, 31] * 12 + [0] * 24}, days=6), "q.csv")
+    pressure = save(log_text({"Presión (m)": [37, 38] * 12 + [0] * 24}, days=6), "p.csv")
+    assert answer("balance", "--inflow", flow, "--pressures", pressure, "--billed", 9)["supply_hours"] == 12

@@ -139,3 +139,9 @@ def test_a_table_and_a_chart(command, tmp_path, name, start):
     status, out, _ = command(*PUYO.split(), "--chart", tmp_path / name, "--lang", "es")
     assert (status, "30.816" in out, "164,73" in out) == (0, True, True)
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_zones_with_no_saturation_share_what_is_left_of_the_towns(answer, save):
+    zones = save("Zona;Población;Saturación\nCentro;5000;5200\nNorte;2000;\nSur;1000;", "z.csv")
+    found = answer("demand --saturation 16000 --year 2026 --design-year 2041 --allowance 150 --zones", zones)
+    assert [zone["years"][-1]["population"] for zone in found["zones"]] == [5200, 7200, 3600]

@@ -112,7 +112,71 @@ def test_simplifying_keeps_the_demand_and_the_pressures(tmp_path):
     assert before[100, 0] - before[200, 100] > 0.3
 
 
-def test_simplifying_keeps_a_high_point(tmp_path):
+@pytest.mark.parametrize("fall", [0.05, -0.1])
+def test_simplifying_keeps_a_high_or_a_low_point(tmp_path, fall):
     drawn(tmp_path, [[(0, 0), (100, 0)], [(100, 0), (200, 0)], [(200, 0), (300, 0)]])
-    raster(tmp_path / "t.tif", lambda x, y: 120 - 0.05 * np.abs(x - 700_200))
+    raster(tmp_path / "t.tif", lambda x, y: 120 - fall * np.abs(x - 700_200))
     assert built(tmp_path, network='terrain = "t.tif"\nsimplify = "series"', rest=USE).junctions == 3
+
+
+LINE = [[(0, 0), (100, 0)], [(100, 0), (200, 0)], [(200, 0), (300, 0)]]
+
+
+def with_layer(tmp_path, name, places, lines=LINE, **fields):
+    drawn(tmp_path, lines)
+    layer(tmp_path / f"{name}.shp", points(*places), **fields)
+    return built(tmp_path, network=f'{FLAT}\ndevices = "{name}.shp"', rest=USE)
+
+
+def test_a_break_pressure_tank_passes_only_what_is_used_below_it(tmp_path):
+    build = with_layer(tmp_path, "tanques", [(150, 0)], NOMBRE=["CRP-1"], COTA_AGUA=[101.0])
+    assert pressures(build, tmp_path)[100, 0] == approx(59, abs=1)
+    run = witness.run(tmp_path / "m.inp")
+    assert max(abs(flow[0]) for flow in run.flow.values()) == approx(10, abs=0.01)
+    assert "break-tanks" in codes(build.findings)
+
+
+def test_a_low_tank_that_swallows_water_is_named(tmp_path):
+    build = with_layer(tmp_path, "tanques", [(300, 0)], NOMBRE=["Bajo"], COTA_AGUA=[110.0])
+    told = {at.code: at for at in build.findings}
+    assert told["water-swallowed"].elements == ("Bajo",)
+    assert "source Bajo (water at 110.0 m)" in told["drawn-figures"].text("en")
+
+
+def test_a_prv_with_a_way_round_it_is_named(tmp_path):
+    bypassed = with_layer(tmp_path, "vrp", [(150, 0)], SQUARE, NOMBRE=["V1"], CONSIGNA=[40.0], UNIDAD=["psi"])
+    assert [at.elements for at in bypassed.findings if at.code == "prv-bypassed"] == [("V1",)]
+    assert network_of(bypassed).links.setting_m.max() == approx(40 * 0.70307, abs=0.01)
+    working = codes(with_layer(tmp_path, "vrp", [(150, 0)], NOMBRE=["V1"], CONSIGNA=[2.5]).findings)
+    assert ("prv-bypassed" in working, "setting-may-be-bar" in working) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "fields"),
+    [
+        ("valvulas", {"ABIERTA": ["NO"]}),
+        ("valvulas", {"ESTADO": ["Bueno"], "ESTADO_OPE": ["NC"]}),
+        ("bombas", {"CAUDAL": [5.0], "ALTURA": [30.0], "ESTADO": ["Cerrada"]}),
+    ],
+)
+def test_ways_to_say_that_a_device_is_closed(tmp_path, name, fields):
+    pressures(with_layer(tmp_path, name, [(150, 0)], SQUARE, **fields), tmp_path)
+    flows = witness.run(tmp_path / "m.inp").flow
+    assert [flow[0] for link, flow in flows.items() if link in ("V1", "B1")] == [0]
+
+
+def test_a_text_that_calls_an_open_valve_closed_is_told_of(tmp_path):
+    def valve(space):
+        space.add_circle(at((150, 0))[0], 1, dxfattribs={"layer": "VALVULAS"})
+        for place in ((151, 3), (500, 500)):
+            space.add_text("VALVULA CERRADA", dxfattribs={"height": 1, "insert": at(place)[0]})
+
+    drawn(tmp_path, more=valve)
+    (told,) = (own for own in built(tmp_path).findings if own.code == "closed-in-text")
+    assert '"closed": 1.' in told.text("en")
+
+
+def test_a_source_beside_a_main_is_not_joined_to_a_farther_dead_end(tmp_path):
+    drawn(tmp_path, [[(-100, -3), (100, -3), (100, 50)], [(100, 50), (0, 50), (0, 20)]])
+    build = built(tmp_path, network=FLAT, rest=USE)
+    assert build.length_m == approx(200 + 53 + 130 + 3)

@@ -76,3 +76,9 @@ def test_a_question_with_several_answers_is_a_share_of_the_households(answer, sa
     counts = save("Pregunta,Respuesta,Cantidad\nPresión,Buena,60\n,Mala,40\nUsos,Beber,80\n,Riego,70", "a.csv")
     found = answer("survey", counts)
     assert (found["answered"], [at["percent"] for at in found["questions"][1]["answers"]]) == (100, [80, 70])
+
+
+def test_a_question_that_only_some_were_asked_leaves_the_others_alone(answer, save):
+    rows = "Agua,Sí,60\n,No,36\nPresión,Buena,50\n,Mala,45\nCalidad,Buena,50\n,Mala,44\nFalta,Mañana,40\n,Tarde,24"
+    found = answer("survey", save(f"Pregunta,Respuesta,Cantidad\n{rows}", "a.csv"))
+    assert [sum(own["percent"] for own in at["answers"]) for at in found["questions"]] == approx([100] * 4, abs=0.01)

@@ -223,3 +223,42 @@ def test_a_diameter_that_no_reach_takes_is_refused_and_a_ratio_is_a_class(answer
     (reach,) = answer("main --flow 10", table(*rows, header=header))["reaches"]
     assert (reach["class_bar"], reach["max_static_pressure_m"]) == (12.5, 55)
     assert "reach that ends" in refusal("main --flow 10", table(rows[0], "1+000;950;948;;110;;;", header=header))
+
+
+PROFILE = "Punto,Abscisa,Cota,Diámetro interior,Rugosidad,Nivel,Caudal"
+OFFTAKE = ["Toma,0+000,1000,,,1001,", "A,0+100,995,185,0.0015,,45", "B,4+000,955,,,,", "T,5+000,940,,,942,20"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "today", "design"),
+    [
+        ("", [45, 20], None),
+        ("--flow 20", [45, 20], None),
+        ("--flow 10", [35, 10], None),
+        ("--design-flow 30", [45, 20], [55, 30]),
+    ],
+)
+def test_a_blank_flow_is_the_one_before_and_offtakes_stay(answer, table, typed, today, design):
+    reaches = answer(f"main {typed}", table(*OFFTAKE, header=PROFILE))["reaches"]
+    assert [(at["length_m"], at["today"]["flow_lps"]) for at in reaches] == [(4000, today[0]), (1000, today[1])]
+    assert [at["design"] and at["design"]["flow_lps"] for at in reaches] == (design or [None, None])
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "code"),
+    [
+        (PROFILE, ["Toma,0,1000,,,1001,", "T,4.25,958,185,0.1,962,20"], "reach-too-steep"),
+        (f"{PROFILE},Longitud", ["Toma,0+000,1000,,,1001,,", "T,4+000,958,185,0.1,962,20,4"], "length-unlike-chainage"),
+        (f"{PROFILE},Desde", [*(f"{row}," for row in OFFTAKE), "U,1+200,940,90,,942,5,A"], "branch-by-chainage"),
+        (PROFILE, ["Toma,0,1000,,,1001,", "Loma,2000,990,150,0.1,,", "T,3000,900,,,903,10"], "main-free-flow-limited"),
+    ],
+)
+def test_doubtful_lengths_and_a_hill_that_limits_the_flow_are_told(answer, table, header, rows, code):
+    assert code in [at["code"] for at in answer("main", table(*rows, header=header))["findings"]]
+
+
+@pytest.mark.parametrize(("bar", "told"), [(25, False), (40, True)])
+def test_a_high_class_has_a_thick_wall_or_a_warning(answer, bar, told):
+    found = answer(f"main --flow 15 --length 3km --diameter 160 --material PEAD --pressure-class {bar}bar")
+    assert found["reaches"][0]["inner_mm"] == approx(160 * (1 - 2 / 7.4), abs=0.05)
+    assert ("main-bore-thinner" in [at["code"] for at in found["findings"]]) == told

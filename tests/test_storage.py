@@ -97,3 +97,8 @@ def test_regulation_does_not_depend_on_when_the_day_starts(outflow, start):
 )
 def test_impossible_input(refusal, line, said):
     assert said in refusal(line)
+
+
+def test_a_shrinking_town_lacks_its_volume_now_and_not_later(command):
+    out = command(*["tank", "--flow", 20, "--population", 5200, "--rate", "-1%", "--volume", 500, "--year", 2026])[1]
+    assert "41 m³ too little" in out

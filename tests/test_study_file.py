@@ -174,6 +174,18 @@ def test_every_commented_key_of_a_draft_is_a_real_one(folder, command):
     assert read_study_file(folder / "study.toml").keys.network.join_crossings
 
 
+def test_init_takes_no_slopes_or_hydrants_for_terrain_and_names_what_it_passes_over(folder, command, save):
+    for name in ("pendientes.tif", "terreno.tif"):
+        raster(folder / name)
+    save("CODIGO,ESTE,NORTE,COTA\nH1,700100,9700000,105", "hidrantes.csv")
+    dxf(
+        folder / "sur.dxf",
+        lambda space: space.add_lwpolyline([(700200, 9700000), (700300, 9700000)], dxfattribs={"layer": "PVC 63"}),
+    )
+    assert "not used: hidrantes.csv, sur.dxf." in " ".join(json.loads(command("init", folder, "--json")[1])["to_do"])
+    assert '\nterrain = "terreno.tif"' in (folder / "study.toml").read_text(encoding="utf-8")
+
+
 def test_init_in_a_folder_with_no_pipes(command, tmp_path):
     status, _, err = command("init", tmp_path)
     assert (status, list(tmp_path.iterdir())) == (2, [])

@@ -158,3 +158,40 @@ def test_a_summit_between_two_junctions_gets_its_own(tmp_path):
 def test_a_source_below_the_town_is_doubted(tmp_path):
     raster(tmp_path / "t.tif", lambda x, y: slope(x, y) / 0.3048)
     assert "pressures-unlikely" in codes(built(tmp_path, network='terrain = "t.tif"').findings)
+
+
+def test_a_few_spot_heights_do_not_displace_the_contours_levels(tmp_path):
+    def draw(space):
+        for level in range(92, 126, 2):
+            space.add_lwpolyline(contour(level), dxfattribs={"layer": "CURVAS"})
+            space.add_text(str(level), dxfattribs={"layer": "CURVAS", "height": 1, "insert": contour(level)[0]})
+        for number, spot in enumerate([(20, 0), (220, 0), (60, 200)], start=1):
+            for text in (f"{height(*spot):.2f}", str(number)):
+                space.add_text(text, dxfattribs={"layer": "COTAS", "height": 1, "insert": at(spot)[0]})
+
+    dxf(tmp_path / "t.dxf", draw)
+    assert_on_the_slope(built(tmp_path, network='terrain = "t.dxf"'))
+
+
+@pytest.mark.parametrize(("plan", "heights"), [(1, 1), (1000, 1), (1000, 1000)])
+def test_contours_beside_pipes_that_are_drawn_in_millimetres(tmp_path, plan, heights):
+    def pipes(space):
+        for street in STREETS:
+            space.add_lwpolyline(1000 * np.array(at(*street)), dxfattribs={"layer": "PVC 110"})
+
+    def contours(space):
+        for level in range(92, 126, 2):
+            space.add_lwpolyline(plan * np.array(contour(level)), dxfattribs={"elevation": heights * level})
+
+    dxf(tmp_path / "red.dxf", pipes, units=4)
+    dxf(tmp_path / "t.dxf", contours)
+    assert_on_the_slope(built(tmp_path, network='terrain = "t.dxf"'))
+
+
+@pytest.mark.parametrize(("higher_m", "told"), [(2, False), (30, True)])
+def test_a_second_terrain_that_disagrees_is_told_of(tmp_path, higher_m, told):
+    raster(tmp_path / "a.tif")
+    raster(tmp_path / "b.tif", lambda x, y: slope(x, y) + higher_m)
+    build = built(tmp_path, network='terrain = ["a.tif", "b.tif"]')
+    assert_on_the_slope(build)
+    assert ("terrains-differ" in codes(build.findings)) == told

@@ -11,6 +11,7 @@ from typing import Any, Unpack, cast
 from remanso._internal import batch, outputs, pipeline
 from remanso._internal.commission import Order, commission, language, model_of, options_of, order_of
 from remanso._internal.deliver import build_files, calibration_files, ranking_files, study_files
+from remanso._internal.diagnose.first_run import first_run
 from remanso._internal.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.findings import InputError, Severity, error
 from remanso._internal.inputs.model import town_names
@@ -44,7 +45,7 @@ def build(
     network, _, assembly = model_of(order, progress)
     if assembly is None:
         raise InputError(error("nothing-to-build", file=str(study)))
-    result = build_of(replace(assembly, findings=pipeline.first_run(network) + assembly.findings), order.lang)
+    result = build_of(replace(assembly, findings=first_run(network) + assembly.findings), order.lang)
     if out is not None:
         progress("files", 0)
         write_sparing_edits(Path(out), build_files(result))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from remanso._internal.diagnose.first_run import first_run
 from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import Finding, InputError, Severity, error, warning
 from remanso._internal.i18n import LANGUAGES, system_language
@@ -125,6 +126,7 @@ def commission(order: Order, progress: Progress) -> Commission:
     network, model_log, assembly = model_of(order, progress)
     if assembly:
         _refuse_if_unfit(assembly)
+        model_log = first_run(network) + model_log
         options, option_log = options_of(order, assembly)
     logs = _logs(order, assembly)
     model_log = model_log + _idle_options(order.given)

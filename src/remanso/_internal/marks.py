@@ -25,6 +25,7 @@ KINDS = {
     "no-data": (_W, ""),
     "zero-height": (_W, ""),
     "spike": (_W, "m"),
+    "terrains-differ": (_W, "m"),
     "location-missing": (_W, "m³"),
     "location-far": (_W, "m³"),
     "location-repeated": (_W, "m"),

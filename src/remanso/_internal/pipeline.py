@@ -20,6 +20,7 @@ from remanso._internal.design.brief import Brief
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.planner import Outcome, find_plan
 from remanso._internal.design.remarks import remarks
+from remanso._internal.diagnose.first_run import WIDESPREAD
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.diagnose.service import Condition, conditions, service_problems
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
@@ -40,8 +41,6 @@ from remanso._internal.supply.occasions import Occasions, occasions
 from remanso._internal.units import SECONDS_PER_DAY
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
-_WIDESPREAD = 0.05
-_UNHEARD_OF_M = 200
 _RUNS_AT_ONCE = 3
 _FITTED_SINCE = ("roughness-from-table",)
 
@@ -214,23 +213,11 @@ def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[F
     return found + service_problems(moments, limits), moments
 
 
-def first_run(network: Network) -> list[Finding]:
-    """What a new model's pressures at mean demand say about its data, such as a source level in the wrong unit."""
-    run = simulate(network)
-    if not run.is_sound or not network.nodes.elevation_m[network.nodes.is_junction].any():
-        return [replace(finding, severity=Severity.WARNING) for finding in run_faults(run)]
-    counted = run.supplied[0] & network.nodes.is_junction
-    pressure = run.pressure_m[0, counted]
-    if counted.any() and ((pressure < 0).mean() > _WIDESPREAD or np.median(pressure) > _UNHEARD_OF_M):
-        return [warning("pressures-unlikely", low=pressure.min(), high=pressure.max())]
-    return []
-
-
 def _overload(baseline: Hydraulics, log: list[Finding]) -> list[Finding]:
     """Where many customers are at negative pressure, the baseline cannot be the real town."""
     customers = baseline.has_customers
     share = float((baseline.pressure_m.min(axis=0)[customers] < 0).mean()) if customers.any() else 0.0
-    if share < _WIDESPREAD:
+    if share < WIDESPREAD:
         return []
     if any(item.code in ("typical-daily-curve", "own-daily-curve") for item in log):
         mean_to_peak = baseline.use_m3_per_day / SECONDS_PER_DAY / baseline.total_use_m3s.max()

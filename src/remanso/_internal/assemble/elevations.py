@@ -19,7 +19,7 @@ from remanso._internal.network.topology import adjacency, label_components
 
 _SAMPLE_M = 20.0
 _SUMMIT_M = 2.0
-_MOST_UNKNOWN = 0.2
+_MOST_UNKNOWN, _FEW, _OTHER_GROUND_M = 0.2, 0.02, 10.0
 _LEAST_SPIKE_M, _STEEPEST = 15.0, 0.3
 _KINDS = {Flaw.NO_DATA: "no-data", Flaw.ZERO: "zero-height", Flaw.SPIKE: "spike"}
 
@@ -55,6 +55,7 @@ def ground_levels(web: Web, link_ends: Ints, is_junction: Mask, handover: Handov
         raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share, files=files))
     for place in np.flatnonzero(heights.flaw):
         marks.append(Mark(_KINDS[heights.flaw[place]], web.xy[nodes[place]], float(heights.off_m[place]) or None))
+    marks += _disagreements(web.xy[nodes], heights.ground_m, handover)
     off = _off_the_slope(ground, ends, length)
     # Where each node accuses another, none would be left to interpolate from.
     off[~np.isin(part, part[np.isfinite(ground) & (off == 0)])] = 0
@@ -66,6 +67,14 @@ def ground_levels(web: Web, link_ends: Ints, is_junction: Mask, handover: Handov
         spread = laplacian(graph + graph.T).tocsr()[unknown]
         ground[unknown] = spsolve(spread[:, unknown].tocsc(), -spread[:, known] @ ground[known])
     return ground
+
+
+def _disagreements(xy: Floats, ground_m: Floats, handover: Handover) -> list[Mark]:
+    """A later terrain that knows the same places otherwise may be the true one. A flat level is only a fallback."""
+    later = handover.terrains[1 : -1 if handover.study.keys.network.ground is not None else None]
+    off_m = np.fmax.reduce([np.zeros(len(xy)), *(np.abs(terrain(xy).ground_m - ground_m) for terrain in later)])
+    far = np.flatnonzero(off_m > _OTHER_GROUND_M)
+    return [Mark("terrains-differ", xy[at], float(off_m[at])) for at in far] * (len(far) > _FEW * len(xy))
 
 
 def _off_the_slope(ground: Floats, ends: Ints, length: Floats) -> Floats:

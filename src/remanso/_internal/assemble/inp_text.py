@@ -107,7 +107,7 @@ def model_text(model: Model, title: str, crs: str | None, metres: float) -> byte
                 for tariff, use in zip(demand.tariffs, use_lps[node].tolist(), strict=True)
                 if use
             ],
-            "STATUS": [row(name, "Closed") for name, link in valves.items() if link.device.is_closed],
+            "STATUS": [row(name, "Closed") for link, name in model.links.items() if link.device.is_closed],
             "CURVES": [
                 row(name, link.device.figures["flow"] / LPS, link.device.figures["head"])
                 for name, link in pumps.items()

@@ -14,7 +14,7 @@ from remanso._internal.assemble.web import Edge, Web, distances_along, point_alo
 from remanso._internal.marks import Mark
 
 _SHORT_M = 30.0
-_HIGHER_M = 1.0
+_HIGHER_M, _LOWER_M = 1.0, 5.0
 _LONGEST_M = 500.0
 _EXPONENTS = {"H-W": (2.63, 0.54), "D-W": (2.71, 0.57)}
 """Flow for a given loss goes as D^a / L^b. Darcy-Weisbach's are those of a smooth pipe (Blasius)."""
@@ -43,7 +43,7 @@ class _Work:
 
     def __init__(self, web: Web, loads: Floats, ground_m: Floats, marks: list[Mark]) -> None:
         self.loads, self._marks, self._xy = loads, marks, web.xy
-        self._ground_m, self._highest_m = ground_m, ground_m.copy()
+        self._ground_m, self._highest_m, self._lowest_m = ground_m, ground_m.copy(), ground_m.copy()
         self._folded_m = np.zeros(len(web.xy))
         self.at = defaultdict[int, list[Edge]](list)
         self._swap([], web.edges)
@@ -61,7 +61,10 @@ class _Work:
         levels = self._ground_m[list(shares)]
         if np.isnan(levels).any() or self._highest_m[node] > levels.max() + _HIGHER_M:
             return False
-        top = list(shares)[int(levels.argmax())]
+        if self._lowest_m[node] < levels.min() - _LOWER_M:
+            return False
+        top, bottom = list(shares)[int(levels.argmax())], list(shares)[int(levels.argmin())]
+        self._lowest_m[bottom] = min(self._lowest_m[bottom], self._lowest_m[node])
         self._highest_m[top] = max(self._highest_m[top], self._highest_m[node])
         for heir, share in shares.items():
             self.loads[heir] += share * self.loads[node]

@@ -86,8 +86,12 @@ def _through_symbols(web: Web, devices: Sequence[Device], reach: Reach, marks: l
             (number,) = web.at_node[node]
             if centre not in (node, edges[number].other(node)):
                 edges[number] = _extended(edges[number], node, centre, xy[centre])
-                marks.append(mark_at(device, "symbol-gap", float(np.hypot(*(xy[centre] - xy[node])))))
+                marks.append(_gap_mark(device, float(np.hypot(*(xy[centre] - xy[node])))))
     return Web(np.array(xy), edges)
+
+
+def _gap_mark(device: Device, gap_m: float) -> Mark:
+    return mark_at(device, "source-far" if device.holds_water and gap_m > _WIDEST_TANK_M else "symbol-gap", gap_m)
 
 
 def _extended(edge: Edge, node: int, to: int, xy: Floats) -> Edge:
@@ -135,7 +139,7 @@ def _on_pipes(
         elif (
             device.holds_water
             and gap[place] > EXACT_M
-            and to_end <= gap[place] + _END_PREFERRED_M * (gap[place] > reach.loose_m)
+            and to_end <= gap[place] + min(_END_PREFERRED_M, 2 * gap[place]) * (gap[place] > reach.loose_m)
         ):
             sites.append(Site(device, int(loose[end])))
         else:
@@ -166,7 +170,7 @@ def _to_water(web: Web, sites: list[Site], reach: Reach, marks: list[Mark]) -> t
             edges.append(
                 replace(widest, start=len(xy), end=site.node, path=np.array([site.device.xy, web.xy[site.node]]))
             )
-            marks.append(mark_at(site.device, "source-far" if gap > _WIDEST_TANK_M else "symbol-gap", gap))
+            marks.append(_gap_mark(site.device, gap))
             site = Site(site.device, len(xy))
             xy.append(site.device.xy)
         if site.device.holds_water and site.node in filled:

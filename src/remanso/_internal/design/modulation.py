@@ -66,6 +66,8 @@ def modulation_curve(log: ValveLog, min_pressure_m: float, reliability: float) -
         found.append(warning("loss-scatters", scatter=scatter))
     if log.inlet_m is not None and (starved := float((log.inlet_m - outlet < _LEAST_DROP_M).mean())) > 1 - reliability:
         found.append(warning("inlet-too-low", share=100 * starved, drop=_LEAST_DROP_M))
+    if outlet.min() < min_pressure_m:
+        found.append(warning("outlet-below-minimum", outlet=outlet.min(), minimum=min_pressure_m))
     if lag := _lag_hours(log.time_s, flow, needed):
         found.append(warning("clocks-differ", hours=lag))
     flows = np.linspace(max(flow.min(), 0), flow.max(), _POINTS)

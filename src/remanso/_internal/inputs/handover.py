@@ -8,7 +8,14 @@ import numpy as np
 
 from remanso._internal.findings import Finding, InputError, assumption, error, note
 from remanso._internal.inputs.billing.customers import Customers, read_customers
-from remanso._internal.inputs.geo.devices import Device, drawn_devices, kinds_in, with_declared
+from remanso._internal.inputs.geo.devices import (
+    Device,
+    closed_in_text,
+    drawn_devices,
+    figures_read,
+    kinds_in,
+    with_declared,
+)
 from remanso._internal.inputs.geo.files import DRAWINGS, FileRead, Shelf, chosen_layers
 from remanso._internal.inputs.geo.frame import Frame, frame_of
 from remanso._internal.inputs.geo.heights import Heights, Terrain
@@ -16,7 +23,7 @@ from remanso._internal.inputs.geo.layer import Layer
 from remanso._internal.inputs.geo.pipe_limits import checked_lengths
 from remanso._internal.inputs.geo.pipes import Lines, pipe_layers, read_lines
 from remanso._internal.inputs.geo.surface import along_lines, at_points
-from remanso._internal.inputs.geo.terrain import read_terrain
+from remanso._internal.inputs.geo.terrain import drawn_height_unit, read_terrain
 from remanso._internal.inputs.logs.places import read_places
 from remanso._internal.inputs.pipe_sizes import PipeSizes, load_pipe_sizes, material_named
 from remanso._internal.inputs.size_text import Size, size_in, with_units
@@ -59,6 +66,7 @@ def read_handover(study: StudyFile, progress: Progress) -> Handover:
         raise InputError(error("no-lines", file=str(entries[0].file)))
     log += checked_lengths(lines.pipes, frame.metres)
     devices = with_declared(_drawn_devices(study, entries, shelf, frame, log), study, frame, log)
+    log += figures_read(devices)
     places = read_places(study.keys.measurements.loggers, frame.crs).items()
     devices += [
         Device("logger", at.xy * frame.metres, name, file=at.file, line=at.line)
@@ -126,6 +134,7 @@ def _drawn_devices(
             layers += [layer] * bool(found)
             # In a drawing, a layer of "nodes" is more often one of circles around numbers.
             devices += [at for at in found if at.kind != "junction" or given is not None or layer.extent is None]
+        log += closed_in_text(shelf.open(entry), entry, devices[before:], frame)
         if layers or given:
             shelf.record("devices", entry, layers, len(devices) - before)
     return devices
@@ -137,14 +146,13 @@ def _terrains(study: StudyFile, lines: Lines, devices: list[Device], shelf: Shel
     if surveyed := [(*at.xy, at.figures["elevation"]) for at in devices if "elevation" in at.figures]:
         terrains.insert(0, at_points(np.array(surveyed) * (1, 1, keys.terrain_units or 1)))
         log.append(note("junction-heights", count=len(surveyed)))
-    z_unit = keys.terrain_units or (frame.drawn_metres if keys.pipes[0].file.suffix.lower() in DRAWINGS else 1)
-    if (
-        not keys.terrain
-        and keys.ground is None
-        and (drawn := along_lines([at.xyz * (1, 1, z_unit) for at in lines.pipes]))
-    ):
-        terrains.append(drawn)
-        log.append(assumption("drawn-heights"))
+    if not keys.terrain and keys.ground is None:
+        file, heights = keys.pipes[0].file, np.concatenate([at.xyz[:, 2] for at in lines.pipes])
+        scale = frame.drawn_metres if file.suffix.lower() in DRAWINGS else 1
+        z_unit = keys.terrain_units or drawn_height_unit(heights, scale, str(file), log)
+        if drawn := along_lines([at.xyz * (1, 1, z_unit) for at in lines.pipes]):
+            terrains.append(drawn)
+            log.append(assumption("drawn-heights"))
     if (level := keys.ground) is not None:
         terrains.append(lambda xy: Heights.of(np.full(len(xy), level)))
         log.append(assumption("level-ground", height=level))

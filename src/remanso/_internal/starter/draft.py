@@ -58,8 +58,8 @@ class Draft:
         self._comment(comment or name, **values)
         self._lines.append(f"{name} = {toml_value(value)}" if value else f"# {name} = {toml_value(example)}")
 
-    def _ask(self, key: str) -> None:
-        self.to_do.append(self._say(f"to-do.{key}"))
+    def _ask(self, key: str, /, **values: object) -> None:
+        self.to_do.append(self._say(f"to-do.{key}", **values))
 
     def _files(self, role: str, with_layers: bool = True, columns: dict[str, str] | None = None) -> object:
         more = {"columns": columns} if columns else {}
@@ -90,7 +90,7 @@ class Draft:
             self._key("layers", [part.name for part in pipes], others=others)
         is_code = found.crs and found.crs.startswith(("EPSG:", "ESRI:"))
         self._key("crs", found.crs if is_code else None, "EPSG:32717", f"crs-{found.crs_from}", file=found.crs_file)
-        if found.crs_from == "zone":
+        if found.crs_from in ("zone", "other"):
             self._ask("datum")
         if found.needs_units:
             self._key("units", TO_FILL)
@@ -106,6 +106,8 @@ class Draft:
         self._key("pipe_depth", None, "1.2 m")
         if any(part.path != pipes[0].path for part in found.chosen["devices"]):
             self._key("devices", self._files("devices"))
+        if found.passed_over:
+            self._ask("passed-over", files=tuple(map(self._relative, found.passed_over)))
         for name, example in (("tolerance", "1 m"), ("join_crossings", True), ("simplify", True)):
             self._key(name, None, example)
 

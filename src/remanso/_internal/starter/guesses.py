@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -45,6 +46,8 @@ class Guesses:
     join: list[tuple[str, str]] = field(default_factory=list)
     """Pairs of a column of the billing and one of the locations."""
     joined_share: float = 0.0
+    passed_over: list[Path] = field(default_factory=list)
+    """Files that seem to hold pipes or devices, and are not used for them."""
 
 
 def guess(parts: list[Part]) -> Guesses:
@@ -80,6 +83,8 @@ def guess(parts: list[Part]) -> Guesses:
         found.needs_flow_units = "demand" in " ".join(with_use[0].columns).lower()
     found.has_use = bool(billing or with_use)
     roles = {part: role for role, chosen in found.chosen.items() for part in chosen}
+    unused = (at.path for at in parts if at.role in ("pipes", "devices") and at not in roles)
+    found.passed_over = list(dict.fromkeys(unused)) if pipes else []
     for part in parts:
         part.role = roles.get(part)
     if pipes:

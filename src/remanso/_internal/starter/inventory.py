@@ -26,7 +26,7 @@ from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.choosing import chosen_tables, has_coordinates
 from remanso._internal.inputs.tables.fields import Fields, columns_meaning
 from remanso._internal.inputs.tables.table import Table
-from remanso._internal.inputs.words import mentions, vocabulary
+from remanso._internal.inputs.words import mentioned, mentions, vocabulary
 
 _DEEPEST, _MOST_FILES = 2, 300
 _SUFFIXES = (*DRAWINGS, *gdal.SUFFIXES, *sheets.SUFFIXES, *raster.DRIVERS, ".inp")
@@ -88,6 +88,7 @@ def _parts(path: Path) -> list[Part]:
         return [Part(path, "model")]
     if suffix in raster.DRIVERS:
         is_terrain, crs = raster.describe(path)
+        is_terrain = is_terrain and "derived" not in mentions("layer", path.stem)
         return [Part(path, "terrain" if is_terrain else None, crs=crs)]
     if suffix in sheets.SUFFIXES:
         tables = chosen_tables(entry, header_tests((), {})[0], _is_header)
@@ -138,6 +139,8 @@ def _of_table(table: Table, entry: DataFile) -> Part:
         role = None
     elif len(table) <= _MOST_LOGGERS and "logger" in mentions("layer", f"{entry.file.stem} {' '.join(table.headers)}"):
         role = "loggers"
+    elif mentioned("device", entry.file.stem) not in (None, "junction"):
+        role = "devices"
     else:
         role = (
             "terrain"

@@ -54,7 +54,7 @@ class GradeLine:
         return np.take([point.level_m if is_high else point.lowest_m for point in self._points], self.feeder)
 
     def unthrottled_m3s(self, flow_m3s: Floats) -> Floats:
-        """What each tank would take with no valve, while offtakes stay as they are. Water never leaves by an inlet."""
+        """Each reach's flow if no tank had a valve, while offtakes stay as they are. Water never leaves by an inlet."""
         through = np.zeros((len(self.tanks), len(self._points)))
         for row, tank in enumerate(self.tanks):
             place = tank
@@ -74,7 +74,7 @@ class GradeLine:
             paths = through[is_open]
             step = np.linalg.solve((paths * slope) @ paths.T + 1e-9 * np.eye(len(paths)), left[is_open])
             taken[is_open] = np.clip(taken[is_open] + step, 0, 3 * taken[is_open] + 1e-3)
-        return taken
+        return np.asarray(others + taken @ through)
 
 
 def turning_points(points: Sequence[Point], least_m: float) -> tuple[list[int], list[int]]:

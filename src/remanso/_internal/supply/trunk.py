@@ -98,16 +98,16 @@ def course(points: Sequence[Point], viscosity: float, code: DesignCode) -> Cours
         )
         for place, point in enumerate(points)
     )
-    free = line.unthrottled_m3s(flows[0]) if line.tanks else ()
+    free = line.unthrottled_m3s(flows[0]) if line.tanks else flows[0]
     inlets = [
         Inlet(
             points[tank],
             [float(own[tank]) for own in flows],
             [float(head[tank] - points[tank].level_m) for head in heads],
             float(static[tank] - line.levels_m(False)[tank]),
-            float(taken),
+            float(free[tank]),
         )
-        for tank, taken in zip(line.tanks, free, strict=True)
+        for tank in line.tanks
     ]
     reaches = _reaches(points, flows, [line.losses(own) for own in flows], static)
     log = [*_starved(inlets), *_pipe_findings(reaches, code)]
@@ -118,6 +118,9 @@ def course(points: Sequence[Point], viscosity: float, code: DesignCode) -> Cours
             log.append(
                 warning("main-under-ground", worst_first, when=Phrase(f"trunk.{when}"), depth=-np.nanmin(pressure))
             )
+    sunk = (ground - line.levels_m(False) + line.lost_m(free))[1:] * [not point.is_tank for point in points[1:]]
+    if (free > flows[0] * 1.001)[line.tanks].any() and (over := np.flatnonzero(sunk > _TURN_M)).size:
+        log.append(warning("main-free-flow-limited", names[1:][over[np.argsort(-sunk[over])]], depth=np.nanmax(sunk)))
     for kind, places in zip(("main-summits", "main-hollows"), turning_points(points, _TURN_M), strict=True):
         log += [note(kind, names[places])] * bool(places)
     return Course(reaches, stations, inlets, log)

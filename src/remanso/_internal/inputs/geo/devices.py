@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from remanso._internal import units
 from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, note
+from remanso._internal.findings import Finding, InputError, assumption, note, warning
+from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.geo.frame import Frame
-from remanso._internal.inputs.geo.layer import Layer
+from remanso._internal.inputs.geo.layer import GeoFile, Layer
 from remanso._internal.inputs.geo.states import states_in, unknown_states
 from remanso._internal.inputs.study_file.reading import StudyFile
 from remanso._internal.inputs.study_file.schema import DataFile, Declared
+from remanso._internal.inputs.tables.cells import header_unit
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.words import key_of, likeliest_first, mentioned
 
@@ -38,7 +42,7 @@ _FIELDS = {
     "junction": {"elevation": ("elevation", units.ALTITUDE)},
 }
 _DECLARED = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
-_DEEPEST_M = 50.0
+_DEEPEST_M, _LIKELY_BAR, _BOX_DEPTH_M = 50.0, 8.0, 0.5
 _SAME_SITE_M = 20.0
 _LARGEST_SITE_M = 100.0
 
@@ -57,6 +61,8 @@ class Device:
     line: int | None = None
     key: tuple[str | int, ...] | None = None
     """Where the study file declares it."""
+    is_break: bool = False
+    """A break-pressure tank, whose float valve passes only what is used below it, as a PRV does."""
 
     @property
     def is_known(self) -> bool:
@@ -76,7 +82,8 @@ def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
         # A valve's block on the layer of PRVs is a PRV.
         if own == "valve" and of_layer in ("prv", "other"):
             own = None
-        kinds.append((entry.kind or own or of_layer, mentioned("device", name)))
+        kind, by_name = entry.kind or own or of_layer, mentioned("device", name)
+        kinds.append(("break" if (kind, by_name, entry.kind) == ("tank", "break", None) else kind, by_name))
     # Among customers, one may be called anything.
     are_named = 2 * sum(bool(own or by_name) for own, by_name in kinds) >= len(kinds)
     return [own or (by_name if are_named else None) for own, by_name in kinds]
@@ -99,6 +106,10 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
         if figures.get("max_level", 0) > figures.get("floor", math.inf) > _DEEPEST_M:
             # They are levels above the sea.
             figures |= {name: max(at - figures["floor"], 0) for name, at in figures.items() if name.endswith("level")}
+        if is_break := kind == "break":
+            kind, figures = "prv", {"setting": _BOX_DEPTH_M}
+        elif "setting" in figures:
+            figures["setting"] = _setting_m(fields, row, figures["setting"], log)
         closed = is_shut or "closed" in (states[row], mentioned("state", block))
         device = Device(
             str(kind),
@@ -110,11 +121,51 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
             None,
             layer.table.place,
             layer.table.records[row][0] or None,
+            is_break=is_break,
         )
         # "Reservatório" and "reservoir" are used for both, so the fields decide.
         yield replace(device, kind="source") if kind == "tank" and not device.is_known and "head" in figures else device
     if (entry.layers or placed.extent is None) and (unknown := kinds.count(None)):
         log.append(note("devices-unknown", file=layer.table.place, count=unknown))
+
+
+def _setting_m(fields: Fields, row: int, read_m: float, log: list[Finding]) -> float:
+    """A bare figure has the unit of the row's own column of units."""
+    table, column = fields.table, fields.find("setting") or 0
+    if header_unit(table.headers[column], units.PRESSURE)[1] or re.search(r"[^\W\d]", table.texts(column)[row]):
+        return read_m
+    if (unit := units.unit_key(fields.texts("unit")[row])) and unit in units.PRESSURE.to_si:
+        return read_m * units.PRESSURE.to_si[unit]
+    if read_m < _LIKELY_BAR:
+        log.append(warning("setting-may-be-bar", file=table.place, line=table.records[row][0], setting=read_m))
+    return read_m
+
+
+def closed_in_text(file: GeoFile, entry: DataFile, devices: list[Device], frame: Frame) -> list[Finding]:
+    """A text that says "closed" beside an open valve may be about it, or about something else."""
+    texts = np.array([at.middle[:2] for at in file.labels if mentioned("state", at.text) == "closed"])
+    if not len(texts) or not (valves := [at for at in devices if at.kind == "valve"]):
+        return []
+    move = frame.placing(texts, entry.crs, entry.units, str(file.path))[0]
+    gaps, nearest = KDTree([at.xy for at in valves]).query(move(texts))
+    count = sum(not valves[at].is_closed for at in set(nearest[gaps <= _SAME_SITE_M].tolist()))
+    return [warning("closed-in-text", file=str(file.path), count=count)] * bool(count)
+
+
+def figures_read(devices: list[Device]) -> list[Finding]:
+    """What the files gave for each source, tank, pump and PRV, since a column may mean something else."""
+    drawn = [at for at in devices if at.kind in NEEDS and at.is_known and at.key is None]
+    told = tuple(
+        Phrase(
+            f"drawn.{at.kind}", {**at.figures, "flow": at.figures.get("flow", 0) / units.LPS, "name": at.name or "?"}
+        )
+        for at in drawn
+        if not at.is_break
+    )
+    breaks = sum(at.is_break for at in drawn)
+    return [assumption("drawn-figures", figures=told)] * bool(told) + [assumption("break-tanks", count=breaks)] * bool(
+        breaks
+    )
 
 
 def with_declared(drawn: list[Device], study: StudyFile, frame: Frame, log: list[Finding]) -> list[Device]:
@@ -131,10 +182,11 @@ def with_declared(drawn: list[Device], study: StudyFile, frame: Frame, log: list
 
 
 def _is_same_site(declared: Device, drawn: Device) -> bool:
-    is_alike = drawn.kind == declared.kind or (drawn.holds_water and declared.holds_water and not drawn.is_known)
-    return is_alike and math.dist(declared.xy, drawn.xy) <= max(
-        drawn.radius_m, _SAME_SITE_M * (not drawn.is_known), 1.0
+    is_vague = drawn.is_break or not drawn.is_known
+    is_alike = drawn.kind == declared.kind or (
+        declared.holds_water and is_vague and (drawn.holds_water or drawn.is_break)
     )
+    return is_alike and math.dist(declared.xy, drawn.xy) <= max(drawn.radius_m, _SAME_SITE_M * is_vague, 1.0)
 
 
 def _declared(

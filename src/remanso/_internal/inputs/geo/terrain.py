@@ -11,21 +11,23 @@ import numpy as np
 import shapely
 
 from remanso._internal.arrays import Floats, Mask
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.inputs.geo import raster
 from remanso._internal.inputs.geo.files import Shelf, chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.heights import Terrain
-from remanso._internal.inputs.geo.layer import SYMBOL_RADIUS_M, GeoFile, Label, Layer
+from remanso._internal.inputs.geo.layer import SYMBOL_RADIUS_M, GeoFile, Label, Layer, sample
 from remanso._internal.inputs.geo.limits import LONGEST_CONTOURS_M
 from remanso._internal.inputs.geo.surface import Spots, surface_through
 from remanso._internal.inputs.study_file.schema import DataFile
+from remanso._internal.inputs.tables.cells import Cell
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentions
 from remanso._internal.marks import Mark
 from remanso._internal.units import ALTITUDE
 
+_HIGHEST_M, _FLATTEST_M, _MOSTLY = 6500, 2.0, 0.8
 _HEIGHT = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:]? ?\+?(\d+(?:[.,]\d+)?)(?: ?m)?")
 
 
@@ -73,8 +75,12 @@ def _gather(
         raise InputError(error("no-terrain-layers", with_z, file=str(file.path)))
     if not any(layer.has_heights for layer in layers) and not entry.columns:
         layers = [_from_text(file, layers, [label for layer in layers for label in written.get(layer.name, ())])]
+    z_unit = unit_m or 1.0
+    if file.is_drawing and not (entry.crs or unit_m):
+        heights = shapely.get_coordinates(np.concatenate([layer.shapes for layer in layers]), include_z=True)[:, 2]
+        scale = frame.placing(sample(layers), None, entry.units, str(file.path))[1]
+        z_unit = drawn_height_unit(heights, scale, str(file.path), log)
     for layer in frame.place(layers, entry.units, log):
-        z_unit = unit_m or (entry.units or frame.drawn_metres if file.is_drawing and not entry.crs else 1.0)
         given = _field_heights(Fields(layer.table, entry.columns), unit_m)
         is_measured = _measured(layer)
         spots.length_m += float(np.nansum(shapely.length(layer.shapes[is_measured])))
@@ -87,6 +93,18 @@ def _gather(
             if is_measured[row]:
                 _add(spots, shapely.get_coordinates(part, include_z=True), given[row], z_unit)
     return layers
+
+
+def drawn_height_unit(heights: Floats, scale: float, file: str, log: list[Finding]) -> float:
+    """A plan in millimetres often has its heights in metres. `scale` is the metres in a unit of its X and Y."""
+    known = heights[np.nan_to_num(heights) != 0]
+    if scale > 0.1 or not len(known):
+        return scale
+    low, high = np.percentile(known, [2, 98])
+    if high > _HIGHEST_M or (high - low) * scale > _FLATTEST_M:
+        return scale
+    log.append(assumption("drawn-heights-in-metres", file=file))
+    return 1.0
 
 
 def _measured(layer: Layer) -> Mask:
@@ -114,17 +132,16 @@ def _field_heights(fields: Fields, unit_m: float | None) -> Floats:
 
 
 def _written_heights(file: GeoFile) -> dict[str, list[Label]]:
-    """By layer, the text that is a height. Among heights with decimals, a whole number is a point's."""
+    """By layer, the text that is a height."""
     found = defaultdict[str, list[Label]](list)
     for label in file.labels:
         if figure := _HEIGHT.fullmatch(label.text):
             found[label.layer].append(replace(label, text=figure[1]))
-    return {name: [at for at in own if not at.text.isdecimal()] or own for name, own in found.items()}
+    return dict(found)
 
 
 def _from_text(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer:
     """Old plans are flat: a height is written on its contour, or at its spot."""
-    labels = [label for label in labels if not label.text.isdecimal()] or labels
     shapes = shapely.points(np.array([label.xyz[:2] for label in labels]).reshape(-1, 2))
     drawn = np.concatenate([layer.shapes for layer in layers])
     lines = drawn[
@@ -134,6 +151,13 @@ def _from_text(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer
     (place, line), gap = shapely.STRtree(lines).query_nearest(shapes, return_distance=True, all_matches=False)
     is_on = gap <= 2 * np.array([label.height for label in labels])[place]
     shapes[place[is_on]] = lines[line[is_on]]
-    return Layer(
-        layers[0].name, Table(str(file.path), ("z",), [(0, [at.text]) for at in labels]), shapes, layers[0].crs
+    # Among heights with decimals, whole numbers are those of points, unless their layer has them on contours.
+    is_whole, names = (
+        np.array([at.text.isdecimal() for at in labels], dtype=bool),
+        np.array([at.layer for at in labels]),
     )
+    is_kept = ~is_whole | is_whole.all()
+    for own in (is_whole & (names == name) for name in set(names[is_whole])):
+        is_kept[own] |= np.isin(np.flatnonzero(own), place[is_on]).mean() >= _MOSTLY
+    records: list[tuple[int, list[Cell]]] = [(0, [labels[at].text]) for at in np.flatnonzero(is_kept)]
+    return Layer(layers[0].name, Table(str(file.path), ("z",), records), shapes[is_kept], layers[0].crs)

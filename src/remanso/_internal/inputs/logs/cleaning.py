@@ -21,7 +21,7 @@ _SPIKE_SPREADS, _HABITUAL = 6, 5
 _LEAST_SPIKE = {"flow": 0.25, "pressure": 0.08}
 """As a share of the usual reading."""
 _STUCK_S, _STUCK_READINGS, _STUCK_CHANCE = 4 * SECONDS_PER_HOUR, 5, 1e-5
-_DRY_M = 0.5
+_DRY_M, _NO_FLOW = 0.5, 0.02
 _LISTED_OF_A_KIND = 6
 _LEVELS = {"decimal": repair, "spike": warning, "stuck": warning, "dry": warning, "gap": warning, "clock": note}
 
@@ -30,7 +30,7 @@ def cleaned(channels: Sequence[Channel]) -> tuple[list[Channel], list[Flaw]]:
     """A jump that most instruments see at once is an event in the network, and stays."""
     flaws: list[Flaw] = []
     mended = [_without_stuck(_with_marks(channel, flaws), flaws) for channel in channels]
-    spikes, drops = list(map(_spikes, mended)), list(map(_zeros, mended))
+    spikes, drops = list(map(_spikes, mended)), [_zeros(at) & ~_is_unfed(at, mended) for at in mended]
     result = []
     for channel, spike, drop in zip(mended, _lonely(mended, spikes, True), _lonely(mended, drops, False), strict=True):
         flaws += [*_runs(channel, "dry", drop), *_runs(channel, "spike", spike & ~drop)]
@@ -125,6 +125,16 @@ def _zeros(channel: Channel) -> Mask:
     known = channel.values[np.isfinite(channel.values)]
     is_wet = channel.kind == "pressure" and len(known) >= _FEWEST and np.percentile(known, 90) > 10 * _DRY_M
     return np.asarray((channel.values < _DRY_M) & is_wet)
+
+
+def _is_unfed(logger: Channel, channels: Sequence[Channel]) -> Mask:
+    """No pressure while no meter passes water is a cut in the supply."""
+    meters = [at for at in channels if at.kind == "flow" and at.clock is logger.clock and np.isfinite(at.values).any()]
+    is_unfed = np.full(len(logger.time_s), bool(meters) and logger.kind == "pressure")
+    for meter in meters if is_unfed.any() else ():
+        flow = np.interp(logger.time_s, meter.time_s, meter.values, np.nan, np.nan)
+        is_unfed &= np.abs(flow) <= _NO_FLOW * np.nanpercentile(np.abs(meter.values), 95)
+    return is_unfed
 
 
 def _spikes(channel: Channel) -> Mask:

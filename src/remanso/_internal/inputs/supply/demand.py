@@ -140,6 +140,7 @@ def _zones(asked: Asked, code: DesignCode, billed_people: float | None, log: lis
     law = read_law(asked, bool(saturation) or (bool(listed) and all(zone.saturation for zone in listed)))
     town = Growth(law, year, design_year, asked.percent("rate", *RATES_PERCENT), censuses)
     overruled = {"rate": [at.rate is not None for at in listed], "allowance": [bool(at.allowance_m3s) for at in listed]}
+    overruled |= {key: [bool(at.saturation) for at in listed] for key in ("saturation", "lots")}
     log += [
         warning("option-overruled", option=asked.name(key))
         for key, own in overruled.items()
@@ -151,9 +152,11 @@ def _zones(asked: Asked, code: DesignCode, billed_people: float | None, log: lis
     people = sum(zone.people for zone in listed) or people or billed_people or _from_census(town)
     if not people:
         raise asked.fault("asked-missing", "population")
-    zones = []
+    # The town's saturation holds for the whole, so the zones with none of their own share what is left of it.
+    room = (saturation or math.inf) - sum(zone.saturation or 0 for zone in listed)
+    zones, sharing = [], people - sum(zone.people for zone in listed if zone.saturation)
     for zone in listed or [_Listed("", people)]:
-        ceiling = zone.saturation / zone.people if zone.saturation else (saturation or math.inf) / people
+        ceiling = zone.saturation / zone.people if zone.saturation else room / sharing
         if ceiling < 1:
             raise asked.fault("saturated-already", "lots" if asked.has("lots") else "saturation", people=people)
         growth = replace(town, ceiling=ceiling, rate=town.rate if zone.rate is None else zone.rate)

@@ -72,36 +72,59 @@ def refuse_uphill(points: Sequence[Point]) -> None:
 def with_flows(
     points: Sequence[Point], known: Mapping[str, tuple[float, float]], growth: float | None
 ) -> tuple[Point, ...]:
-    """Every reach's flow. One that is left blank carries what the reaches beyond it do.
-
-    `known` are the tanks' own flows by name, and `growth` the design year's flow over today's.
-    """
+    """Every reach's flow. `known` are the tanks' own by name, and `growth` the design year's flow over today's."""
     children, by_key = children_of(points), {key_of(name): flows for name, flows in known.items()}
-    has_future = growth is not None or any(not math.isnan(point.flows_m3s[1]) for point in points)
-    flows = [[math.nan, math.nan] for _ in points]
-    for year in range(1 + has_future):
-        given = [point.flows_m3s[year] for point in points]
-        if year and growth:
-            given = [
-                point.flows_m3s[0] * growth if math.isnan(own) else own
-                for point, own in zip(points, given, strict=True)
-            ]
-        carried = [math.nan] * len(points)
-        for place, point in enumerate(points[1:], start=1):
-            is_run = len(children[point.parent]) == 1 and not (point.parent and points[point.parent].is_tank)
-            carried[place] = carried[point.parent] if math.isnan(given[place]) and is_run else given[place]
-        for place in range(len(points) - 1, 0, -1):
-            point, beyond = points[place], sum(flows[child][year] for child in children[place])
-            own = by_key.get(key_of(point.name), (math.nan,) * 2)[year] if point.is_tank else math.nan
-            flow = given[place]
-            if flow < beyond * (1 - _ROUNDING):
-                raise point.fault("reach-carries-less", flow=flow / LPS, beyond=beyond / LPS)
-            if math.isnan(flow) and not children[place] and not math.isnan(carried[place]):
-                flow = carried[place]
-            elif math.isnan(flow) and (children[place] or point.offtake_m3s or not math.isnan(own)):
-                drawn = point.offtake_m3s * ((growth or 1) if year else 1) if math.isnan(own) else own
-                flow = beyond + drawn
-            elif math.isnan(flow):
-                raise point.fault("no-design-flow" if year else "no-reach-flow")
-            flows[place][year] = max(flow, beyond)
-    return tuple(replace(point, flows_m3s=(own[0], own[1])) for point, own in zip(points, flows, strict=True))
+    own = [by_key.get(key_of(point.name)) if point.is_tank else None for point in points]
+    drawn = [flows[0] if flows else point.offtake_m3s or math.nan for point, flows in zip(points, own, strict=True)]
+    today = _carrying(points, [point.flows_m3s[0] for point in points], drawn, "no-reach-flow")
+    design = [point.flows_m3s[1] for point in points]
+    if growth is not None or not all(map(math.isnan, design)):
+        for place, (point, flows) in enumerate(zip(points, own, strict=True)):
+            if place and children[place]:
+                # What leaves here today goes on leaving.
+                drawn[place] = today[place] - sum(today[child] for child in children[place])
+            drawn[place] = flows[1] if flows and not math.isnan(flows[1]) else drawn[place] * (growth or 1)
+            if growth and math.isnan(design[place]):
+                design[place] = point.flows_m3s[0] * growth
+        design = _carrying(points, design, drawn, "no-design-flow")
+    return tuple(
+        replace(point, flows_m3s=(now, later)) for point, now, later in zip(points, today, design, strict=True)
+    )
+
+
+def with_flow_at(points: Sequence[Point], place: int, year: int, flow_m3s: float) -> list[Point]:
+    """The reaches before it change by as much, so that what leaves them on the way stays as it was."""
+    flows = [point.flows_m3s[year] for point in points]
+    try:
+        change = (
+            flow_m3s - _carrying(points, flows, [at.offtake_m3s or math.nan for at in points], "no-reach-flow")[place]
+        )
+    except InputError:
+        change = math.nan
+    flows[place] = flow_m3s
+    while (place := points[place].parent) > 0:
+        flows[place] += change
+    return [
+        replace(point, flows_m3s=(point.flows_m3s[0], own) if year else (own, point.flows_m3s[1]))
+        for point, own in zip(points, flows, strict=True)
+    ]
+
+
+def _carrying(points: Sequence[Point], given: list[float], drawn: list[float], lacking: str) -> list[float]:
+    """A blank reach carries what the one before it does or, after a branch or a tank, what is drawn beyond it."""
+    children, carried, flows = children_of(points), [math.nan] * len(points), [math.nan] * len(points)
+    for place, point in enumerate(points[1:], start=1):
+        before = points[point.parent]
+        is_run = len(children[point.parent]) == 1 and not (point.parent and before.is_tank)
+        goes_on = math.isnan(given[place]) and is_run
+        carried[place] = carried[point.parent] - before.offtake_m3s if goes_on else given[place]
+    for place in range(len(points) - 1, 0, -1):
+        beyond, flow = sum(flows[child] for child in children[place]), carried[place]
+        if given[place] < beyond * (1 - _ROUNDING):
+            raise points[place].fault("reach-carries-less", flow=given[place] / LPS, beyond=beyond / LPS)
+        if math.isnan(flow):
+            if math.isnan(drawn[place]) and not children[place]:
+                raise points[place].fault(lacking)
+            flow = beyond + (0 if math.isnan(drawn[place]) else drawn[place])
+        flows[place] = max(flow, beyond)
+    return flows

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, assumption, error, in_file
+from remanso._internal.findings import Finding, InputError, assumption, error, in_file, warning
 from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.pipe_sizes import PipeSizes, material_named
 from remanso._internal.inputs.size_text import size_in_layer
@@ -21,6 +22,7 @@ COLUMNS = (
     "point", "from_point", "length_m", "chainage_m", "ground_m", "pipe_level_m", "diameter_mm", "inner_mm", "material",
     "class_bar", "roughness_mm", "fittings", "level_m", "low_level_m", "flow_lps", "design_flow_lps",
 )  # fmt: skip
+_STEEPEST, _LEVELS_SLACK_M, _SAME_CLASS = 1.5, 5.0, 1.15
 HEIGHTS_M = (-450, 6500)
 _STATION = re.compile(r"(?i)k?m? ?(\d+) ?\+ ?(\d{1,3})(?:[.,](\d+))?")
 
@@ -44,9 +46,9 @@ def sized(point: Point, pipe: Pipe, sizes: PipeSizes, log: list[Finding]) -> Poi
     if inner is None and pipe.diameter_mm:
         if listed := pipe.material and sizes.bore(pipe.material, pipe.diameter_mm, class_bar):
             inner, class_bar = listed[0], class_bar or listed[1]
-            said.append(
-                assumption("main-bore", material=material, size=pipe.diameter_mm, inner=inner, rating=listed[1] or 0)
-            )
+            is_thinner = listed[1] and (class_bar or 0) > _SAME_CLASS * listed[1]
+            level, code = (warning, "main-bore-thinner") if is_thinner else (assumption, "main-bore")
+            said.append(level(code, material=material, size=pipe.diameter_mm, inner=inner, rating=listed[1] or 0))
         else:
             inner = pipe.diameter_mm
             said.append(assumption("main-bore-as-given", size=inner))
@@ -99,6 +101,8 @@ def read_route(path: Path, usual: Pipe, sizes: PipeSizes, log: list[Finding]) ->
         pipes.append(_pipe(row, pipes[parent]))
         chainages.append(chainages[parent] + length if math.isnan(_chainage(row)) else _chainage(row))
         point = replace(_point(row, names[place]), parent=parent, length_m=length)
+        is_branch = feeds[place] != _key(names[place - 1])
+        log += _length_doubts(row, point, points[parent], chainages[parent], is_branch)
         placed[_key(point.name)] = len(points)
         points.append(sized(point, pipes[-1], sizes, log))
         stack += waiting.pop(_key(point.name), [])[::-1]
@@ -116,6 +120,18 @@ def read_route(path: Path, usual: Pipe, sizes: PipeSizes, log: list[Finding]) ->
         raise points[0].fault("first-diameter-unused")
     log += rows[0].unread()
     return points
+
+
+def _length_doubts(row: Row, point: Point, before: Point, from_m: float, is_branch: bool) -> list[Finding]:
+    """Kilometres are written where metres belong, and a branch's chainage often starts again at its tee."""
+    doubt = partial(warning, file=row.file, line=row.line, name=point.name, length=point.length_m)
+    apart_m, fall_m = _chainage(row) - from_m, abs(point.ground_m - before.ground_m)
+    if math.isnan(_figure(row, "length_m", 0, 1e6)):
+        if is_branch and from_m > 0:
+            return [doubt("branch-by-chainage")]
+    elif not is_branch and apart_m > 0 and max(apart_m / point.length_m, point.length_m / apart_m) > _STEEPEST:
+        return [doubt("length-unlike-chainage", apart=apart_m)]
+    return [doubt("reach-too-steep", fall=fall_m)] * (fall_m > _STEEPEST * point.length_m + _LEVELS_SLACK_M)
 
 
 def _key(name: str) -> str:

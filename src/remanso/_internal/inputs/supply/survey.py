@@ -7,7 +7,6 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import multimode
 
 import numpy as np
 
@@ -112,8 +111,11 @@ def _tallied(table: Table) -> list[Question]:
 
 def _of_households(questions: list[Question], log: list[Finding]) -> list[Question]:
     """A question with more answers than most have took several from each household."""
-    usual = min(multimode(question.answered for question in questions), default=0)
-    several = [at for at in questions if at.answered > _SEVERAL * usual and max(at.counts.values()) <= usual]
+    totals = sorted(question.answered for question in questions)
+    # A few households skip each question, so the usual total is the top of the largest group of like ones.
+    usual = max(totals, key=lambda top: sum(top / _SEVERAL <= total <= top for total in totals), default=0)
+    choices = [at for at in questions if not all(mentions("answer", text) for text in at.counts)]
+    several = [at for at in choices if at.answered > _SEVERAL * usual and max(at.counts.values()) <= usual]
     log += [warning("several-answers", [at.text for at in several], households=usual)] * bool(several)
     return [replace(at, households=usual) if at in several else at for at in questions]
 

@@ -15,7 +15,7 @@ from remanso._internal.inputs.elements import Named, locate
 from remanso._internal.inputs.pipe_sizes import PipeSizes, material_named
 from remanso._internal.inputs.supply.fittings import loss_coefficient
 from remanso._internal.inputs.supply.main_readings import Readings, read_readings
-from remanso._internal.inputs.supply.route import Point, children_of, refuse_uphill
+from remanso._internal.inputs.supply.route import Point, children_of, refuse_uphill, with_flow_at
 from remanso._internal.inputs.supply.route_table import HEIGHTS_M, Pipe, read_route, sized
 from remanso._internal.inputs.words import key_of, likeliest_first
 from remanso._internal.units import METRES_PER_BAR
@@ -68,7 +68,7 @@ def read_main(asked: Asked, sizes: PipeSizes, peak_day: float, network: Network 
         raise asked.fault("no-source-level", "level", path, name=points[0].name)
     for year, key in enumerate(("flow", "design_flow")):
         for one in asked.each(key):
-            _set_flow(one, key, year, points)
+            points = _with_flow(one, key, year, points)
     asked.only_one("design_flow", "growth")
     growth = asked.share("growth", -90, 1000)
     return MainFacts(
@@ -137,7 +137,7 @@ def _in_model(asked: Asked, network: Network, level: float | None, peak_day: flo
     return [replace(point, class_m=rating) for point in route_in(network, source, level, peak_day, log)]
 
 
-def _set_flow(asked: Asked, key: str, year: int, points: list[Point]) -> None:
+def _with_flow(asked: Asked, key: str, year: int, points: list[Point]) -> list[Point]:
     """ "Norte=33 l/s" is for the reach that ends at that point. A bare flow is for a main that has one end."""
     name, _, typed = asked.text(key).rpartition("=")
     ends = [place for place, beyond in enumerate(children_of(points)) if not beyond]
@@ -146,16 +146,8 @@ def _set_flow(asked: Asked, key: str, year: int, points: list[Point]) -> None:
     )
     if len(places) != 1:
         raise asked.fault("flow-needs-point", key, names=likeliest_first(name, [points[end].name for end in ends]))
-    place, flow = (
-        places[0],
-        asked.giving(key, typed if isinstance(asked.values[key], str) else asked.values[key]).flow(key),
-    )
-    # What the table or the model had for the reaches before it was a sum that no longer holds.
-    own = flow or 0.0
-    while place > 0:
-        today, design = points[place].flows_m3s
-        points[place] = replace(points[place], flows_m3s=(today, own) if year else (own, design))
-        place, own = points[place].parent, math.nan
+    flow = asked.giving(key, typed if isinstance(asked.values[key], str) else asked.values[key]).flow(key)
+    return with_flow_at(points, places[0], year, flow or 0.0)
 
 
 def _viscosity(asked: Asked, log: list[Finding]) -> float:

@@ -70,12 +70,11 @@ def _verdict(state: Storage, say: Translator) -> str:
     first, last = state.years[0], state.years[-1]
     if state.is_enough:
         return say("tank.enough" if last.year is None else "tank.enough-until", year=str(last.year))
-    lacking = max(need.total_m3 for need in state.years) - (state.capacity_m3 or 0)
+    worst = max(reversed(state.years), key=lambda need: need.total_m3)
+    lacking = worst.total_m3 - (state.capacity_m3 or 0)
     if state.too_small_in == first.year:
-        return say(
-            "tank.small-now" if last.year is None else "tank.small-already", lacking=lacking, last=str(last.year)
-        )
-    return say("tank.small-in", year=str(state.too_small_in), lacking=lacking, last=str(last.year))
+        return say("tank.small-now" if worst is first else "tank.small-already", lacking=lacking, last=str(worst.year))
+    return say("tank.small-in", year=str(state.too_small_in), lacking=lacking, last=str(worst.year))
 
 
 def _cells(need: Need, say: Translator) -> list[Cell]:
