@@ -38,7 +38,7 @@ def hardware_name(stages: Sequence[Stage], say: Translator) -> str:
 def setting_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     notes = [say("station.two-stages", between=stages[0].valve.outlet_m)] if len(stages) > 1 else []
     return notes + [
-        say("station.small-valve", dn=small.dn_mm, flow=small.max_flow_lps)
+        say("station.small-valve", dn=small.dn_mm, main=stage.valve.dn_mm, flow=small.max_flow_lps)
         for stage in stages
         if (small := stage.small_valve)
     ]
@@ -46,6 +46,8 @@ def setting_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
 
 def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     valves, notes = [valve for stage in stages for valve in valves_of(stage)], setting_notes(stages, say)
+    if len(valves) > len(stages):
+        notes.append(say("station.why-small"))
     if any(valve.anti_cavitation_trim for valve in valves):
         notes.append(say("station.trim"))
     if any(valve.cavitation == "moderate" for valve in valves):

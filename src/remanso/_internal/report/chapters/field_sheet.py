@@ -67,6 +67,7 @@ def _care(step: Step, say: Translator) -> str:
 
 def field_blocks(study: Study, say: Translator) -> list[Block]:
     rules = [say(f"field.rule-{name}") for name in ("order", "slowly", "by-day", "undo")]
+    rules += [say("field.rule-in-turn")] * (len(study.stations) > 1)
     rules += [say("field.rule-tanks")] * bool(len(study._analysis.baseline.network.nodes.tanks))
     return [
         Text(say("field.intro")),
