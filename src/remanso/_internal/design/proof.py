@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,6 +41,8 @@ class Failure:
     obstacle: str
     loads: Loads
     """With what the failed runs have shown."""
+    plan: Plan
+    """As they had left its settings."""
 
 
 def accepted(bench: Bench, hearing: Hearing, loads: Loads) -> Proof | None:
@@ -68,6 +71,20 @@ def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | Fa
     return result
 
 
+def prove_after(bench: Bench, entry: Entry, failures: Sequence[Failure]) -> Proof | Failure:
+    """A plan that shares a valve with one that failed would take as many runs to find the same hours."""
+    alike = [failure for failure in failures if set(failure.plan.sites) & set(entry.plan.sites)]
+    loads = entry.loads
+    for load in alike[-1].loads.cases if alike else ():
+        if load.hydrant is None:
+            loads = loads.watching(load) or loads
+    if loads is entry.loads:
+        return prove(bench, entry)
+    # At its own settings a valve may be shut at those hours, and then no small change shows the cure.
+    eased_m = {link: max(to, alike[-1].plan.settings_m.get(link, 0)) for link, to in entry.plan.settings_m.items()}
+    return prove(bench, bench.tuned(entry.plan.with_settings(eased_m), loads) or entry)
+
+
 def _mended(bench: Bench, entry: Entry, frozen: set[int], hearing: Hearing | None) -> Proof | Failure:
     plan, loads = entry.plan, entry.loads
     for left in reversed(range(_MOST_RETUNINGS)):
@@ -82,8 +99,8 @@ def _mended(bench: Bench, entry: Entry, frozen: set[int], hearing: Hearing | Non
             break
         plan, loads, hearing = retuned.plan, retuned.loads, hear(bench, tidy(bench, retuned.plan))
     if hearing is None or hearing.verdict.breach is None:
-        return Failure(HARDWARE if hearing else Breach.UNSTABLE, loads)
-    return _eased(bench, hearing, loads) or Failure(hearing.verdict.breach, loads)
+        return Failure(HARDWARE if hearing else Breach.UNSTABLE, loads, plan)
+    return _eased(bench, hearing, loads) or Failure(hearing.verdict.breach, loads, plan)
 
 
 def _in_another_phase(bench: Bench, failed: Hearing, loads: Loads, to_beat: float) -> Proof | None:

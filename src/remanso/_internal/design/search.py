@@ -14,7 +14,7 @@ from remanso._internal.design.bench import Entry
 from remanso._internal.design.cell import Cell
 from remanso._internal.design.crew import Crew, Errands
 from remanso._internal.design.knowledge import Knowledge, pooled
-from remanso._internal.design.proof import Failure, Proof, prove, without_shut_valves
+from remanso._internal.design.proof import Failure, Proof, prove_after, without_shut_valves
 from remanso._internal.design.proving import search_and_prove
 from remanso._internal.design.ranking import ranked
 from remanso._internal.inputs.options import Control
@@ -79,7 +79,8 @@ class Search:
                     break
                 # One that has no fewer closures than a better one leads under no budget.
                 if len(entry.plan.closures) < fewest or entry.score - surprise < best - error:
-                    results.append(result := await self._errands.run(prove, entry))
+                    failures = [result for result in results if isinstance(result, Failure)]
+                    results.append(result := await self._errands.run(prove_after, entry, failures))
                     if isinstance(result, Proof):
                         best, surprise = min(best, result.score), max(surprise, entry.score - result.score)
                         fewest = min(fewest, len(entry.plan.closures))
