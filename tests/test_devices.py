@@ -168,6 +168,8 @@ def test_ways_to_say_that_a_device_is_closed(tmp_path, name, fields):
 def test_a_text_that_calls_an_open_valve_closed_is_told_of(tmp_path):
     def valve(space):
         space.add_circle(at((150, 0))[0], 1, dxfattribs={"layer": "VALVULAS"})
+        space.add_circle(at((50, 0))[0], 1, dxfattribs={"layer": "VALVULAS"})
+        space.add_text("CERRADA DE HIDALGO", dxfattribs={"height": 1, "insert": at((50, 3))[0]})
         for place in ((151, 3), (500, 500)):
             space.add_text("VALVULA CERRADA", dxfattribs={"height": 1, "insert": at(place)[0]})
 

@@ -78,7 +78,7 @@ def test_sizes_as_they_are_written(text, mm, material, class_bar):
         ("TUBERIA 2", None),
         ("AP_SECTOR 25", None),
         ("02-RED PVC", None),
-        ("4-PVC", 4),
+        ("04-PVC", 4),
     ],
 )
 def test_sizes_in_layer_names(name, mm):
@@ -384,13 +384,13 @@ def test_a_block_on_a_frozen_layer_is_hidden_whole(tmp_path):
 
 @pytest.mark.parametrize(
     ("where", "length_m", "unknown"),
-    [('SISTEMA = "Norte"', 500, [("R",)]), ('ESTADO = ["Activo", "R", "En desuso"]', 600, [])],
+    [('SISTEMA = "Norte"', 500, [("R",)]), ('ESTADO = ["Activo", "NC", "R", "En desuso"]', 600, [])],
 )
 def test_only_a_choice_by_status_brings_a_disused_pipe_back(tmp_path, where, length_m, unknown):
-    states = ["Activo", "Activo", "R", "En desuso"]
+    states = ["Activo", "NC", "R", "En desuso"]
     layer(
         tmp_path / "a.gpkg", lines([*SQUARE, [(200, 0), (300, 0)]]), dn=[90] * 4, SISTEMA=["Norte"] * 4, ESTADO=states
     )
     build = built(tmp_path, f'{{ file = "a.gpkg", where = {{ {where} }} }}')
-    assert lengths(build) == {90: length_m}
+    assert (lengths(build), network_of(build).links.always_closed.any()) == ({90: length_m}, False)
     assert [own.elements for own in build.findings if own.code == "status-unknown"] == unknown

@@ -125,7 +125,7 @@ def test_a_days_log_has_its_dates_in_the_order_of_the_earlier_ones(imported, sta
         return "Time,QD\n" + "".join(rows)
 
     imported(district(), dated(hours(26)))
-    assert codes(imported(district(), dated(24 * 26 + hours(1)))) == []
+    assert codes(imported(district(), dated(24 * 26 + hours(1)))) == ["month-first"] * (order[1] == "m")
     assert status()["time"].startswith(when(24 * 27 - 1))
 
 
@@ -153,3 +153,9 @@ def test_a_changed_zone_is_told_until_logs_are_imported_under_it(imported, statu
     assert codes(status()) == ["stored-otherwise"]
     assert "stored-otherwise" in codes(imported(district(), text, zone="America/Guayaquil"))
     assert codes(status()) == []
+
+
+def test_hourly_volumes_that_rise_through_a_short_supply_are_no_totaliser(imported, status):
+    volumes = np.tile([0] * 5 + [30, 55, 70, 85] + [0] * 15, 6).astype(float)
+    assert codes(imported(district(), log(hours(6), **{"QD (m3)": volumes}))) == ["interval-volumes"]
+    assert status()["districts"][0]["inflow_m3_per_day"] == approx(240)

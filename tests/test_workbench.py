@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from networks import line
 
 from remanso._internal.fields import CALCULATIONS
+from remanso._internal.inputs.prices import load_prices
 from remanso._internal.web.app import create_app
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import Workspace, fit_name
@@ -113,6 +114,27 @@ def test_prices_become_a_list_that_the_command_line_reads(ask, quick, answer, tm
     results = answer("study --max-valves 1 --out", tmp_path / "out", tmp_path / "bench/town/study.toml")
     assert results["currency"] == "PEN"
     assert results["saving"]["money_per_year"] == pytest.approx(1.25 * results["saving"]["m3_per_year"])
+
+
+def test_a_slip_in_one_price_loses_no_other(ask, tmp_path):
+    for key, typed in (("currency", "COP"), ("chamber", "6.500.000"), ("discount_percent", "0,5 %"), ("years", "15")):
+        assert change(ask, "prices", key=key, typed=typed)["problems"] == []
+    for key, typed in (("overhead_percent", "0,12"), ("years", "500"), ("chamber", "25.000")):
+        assert change(ask, "prices", key=key, typed=typed)["problems"]
+    shown = {row["key"]: row["value"] for row in ask("/study/town/state", {"added": []}).json["prices"]}
+    assert [shown[key] for key in ("currency", "chamber", "discount_percent")] == ["COP", "6500000", "0.5%"]
+    (told,) = (at for at in load_prices(tmp_path / "bench/town/prices.csv")[1] if at.code == "prices-unconverted")
+    assert "COP" in told.text("en")
+    assert "2500" in change(ask, "settings", typed={"money.water_cost": "2.500"})["problems"][0]["text"]
+
+
+def test_a_price_list_that_comes_is_used_and_one_that_is_not_is_never_replaced(ask, save):
+    own = save("item,dn_mm,value\nchamber,,5000", "bench/town/prices.csv")
+    assert 'prices = "prices 2.csv"' in change(ask, "prices", key="reset", typed="70")["text"]
+    assert own.read_text(encoding="utf-8").endswith("5000")
+    change(ask, "text", text=STUDY)
+    state = ask("/study/town/state", {"added": ["prices.csv"]}).json
+    assert (state["unreadable"], {row["key"]: row["value"] for row in state["prices"]}["chamber"]) == ([], "5000")
 
 
 @pytest.mark.parametrize("lang", ["es", "en"])

@@ -1,6 +1,8 @@
 """`remanso serve`, used in a real browser."""
 
 import json
+import re
+import tomllib
 from urllib.parse import unquote
 
 import docx
@@ -9,7 +11,7 @@ import openpyxl
 import pytest
 import witness
 from drawings import CRS, ORIGIN, at, dxf, polylines, raster
-from networks import hillside
+from networks import hillside, line
 from playwright.sync_api import expect
 
 STREETS = [
@@ -160,3 +162,28 @@ def test_a_calculator_keeps_what_was_typed_in_the_other_language(page):
     page.click("button.primary")
     page.wait_for_selector("#answer table")
     assert page.input_value("#field-head") == "0.25"
+
+
+def test_nothing_that_was_typed_or_decided_is_dropped(page, save, tmp_path):
+    def saved():
+        return tomllib.loads((tmp_path / "mis estudios/New study/study.toml").read_text(encoding="utf-8"))
+
+    upload(page, save(line()))
+    page.evaluate("document.querySelectorAll('details').forEach(at => at.open = true)")
+    for key, text in {"max_valves": "1", "no_valve_at": "P3", "keep_open": "P2", "valve_at": "P2"}.items():
+        type_in(page, f"[name='design.{key}']", text)
+    page.fill("[name='limits.min_pressure']", "20")
+    page.click("#text")
+    expect(page.locator("#text")).to_have_value(re.compile('min_pressure = "20 m"'))
+    type_in(page, "[name=chamber]", "25.000")
+    type_in(page, "[name=reset]", "70")
+    page.click("#run")
+    expect(page.locator("#notice")).to_contain_text("25000")
+    type_in(page, "[name=chamber]", "2500")
+    decided = saved()["design"]
+    finish(page, "#diagnose", 1)
+    finish(page, "#replan", 2)
+    assert saved()["design"] == decided
+    type_in(page, "#works .entry input", "45")
+    finish(page, "#adopt", 3)
+    assert saved()["design"].items() > decided.items()

@@ -36,6 +36,8 @@ def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
         found.append(warning("fewer-valves", asked=brief.valves, found=outcome.picked.valves))
     if brief.control is not Control.FIXED and plan.settings_m and not plan.programmes:
         found.append(warning("control-gains-nothing", control=Phrase(f"control.{brief.control}")))
+    if brief.wishes.keeps_settings and plan.programmes:
+        found.append(warning("kept-settings-lowered", control=Phrase(f"control.{brief.control}")))
     if any(programme.curve for programme in plan.programmes.values()):
         found.append(assumption("curve-written-by-time"))
     return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import TypedDict, TypeVar
@@ -17,7 +17,7 @@ from remanso._internal.inputs.daily_curve import DailyCurve, load_daily_curve
 from remanso._internal.inputs.design_code import DesignCode, load_code
 from remanso._internal.inputs.elements import IdList, list_files
 from remanso._internal.inputs.plan_file import WorkKind
-from remanso._internal.inputs.prices import Prices, load_prices
+from remanso._internal.inputs.prices import Prices, load_prices, typed_price
 from remanso._internal.inputs.safety import Safety, read_safety
 from remanso._internal.inputs.sectoring import Sectoring, read_sectoring
 from remanso._internal.inputs.water_facts import WaterFacts, read_water_facts
@@ -156,9 +156,8 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     code = load_code(optional_path(given.get("code")))
     limits, log = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)
-    prices, price_log = load_prices(optional_path(given.get("prices")))
-    if (water_cost := given.get("water_cost")) is not None:
-        prices = replace(prices, water=units.number(water_cost, 0, 1e9, "--water-cost"))
+    water = None if (typed := given.get("water_cost")) is None else typed_price("water", typed, "--water-cost")
+    prices, price_log = load_prices(optional_path(given.get("prices")), water)
     objective = choice(given.get("objective") or Objective.NET_BENEFIT, Objective, "--objective")
     requests = read_requests(
         valve_at=given.get("valve_at"),

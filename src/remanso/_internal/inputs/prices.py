@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal import units
+from remanso._internal.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.i18n import Phrase
+from remanso._internal.inputs.tables.cells import marks_shown, number_of
 from remanso._internal.inputs.tables.named import Row, read_table, shipped_table
 from remanso._internal.inputs.words import key_of, nearest, spellings
 
@@ -47,21 +49,42 @@ class Prices:
     home_m3_per_month: float
 
 
-def load_prices(path: Path | None) -> tuple[Prices, list[Finding]]:
-    """The shipped list, with whatever the user's file gives in its place."""
+def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, list[Finding]]:
+    """The shipped list, with whatever the user's file gives in its place. `water` goes before both."""
     currency, valves, values = _entries(shipped_table("prices.csv", COLUMNS))
+    typed = {} if water is None else {"water": water}
     if path is None:
-        return Prices(currency, valves, **values), [assumption("default-prices")]
+        return Prices(currency, valves, **values | typed), [assumption("default-prices")]
     own_currency, own_valves, own = _entries(read_table(path, COLUMNS, required=("item", "value")))
+    own |= typed
     missing = [item for item in _RANGES if item not in own] + ([] if own_valves else ["prv"])
-    if own_currency.upper() not in ("", "$", "US$", currency) and (
-        unpriced := [i for i in missing if i in (*_MONEY, "prv")]
-    ):
-        raise InputError(error("prices-currency", file=str(path), currency=own_currency, items=_labels(unpriced)))
     log = [assumption("own-prices", name=path.name)]
+    if own_currency.upper() not in ("", "$", "US$", currency):
+        if unpriced := [item for item in missing if item in (*_MONEY, "prv")]:
+            raise InputError(error("prices-currency", file=str(path), currency=own_currency, items=_labels(unpriced)))
+        same = [item for item in _MONEY if own[item] == values[item] and item not in typed]
+        if same := same + ["prv"] * bool(own_valves.items() & valves.items()):
+            log.append(warning("prices-unconverted", file=path.name, currency=own_currency, items=_labels(same)))
     if missing:
         log.append(assumption("prices-filled", items=_labels(missing)))
     return Prices(own_currency or currency, own_valves or valves, **values | own), log
+
+
+def typed_price(item: str, given: str | float, option: str) -> float:
+    """Marks of thousands are taken where they can mean nothing else.
+
+    >>> typed_price("chamber", "1.500.000", ""), typed_price("discount_percent", "0,5 %", "")
+    (1500000.0, 0.5)
+    """
+    figure = given
+    if isinstance(given, str):
+        figure = given.strip().removesuffix("%" * item.endswith("_percent")).strip()
+        if len(marks := marks_shown([figure])) == 1:
+            figure = number_of(figure, marks.pop())
+    value = units.quantity(figure, replace(units.NUMBER, point_may_group=True), option)
+    if item in _SELDOM_UNDER_ONE and 0 < value < 1 and "%" not in str(given):
+        raise InputError(error("asked-percent", option=option, given=given))
+    return units.within(value, *_RANGES.get(item, (0, 1e12)), option)
 
 
 def _labels(items: list[str]) -> tuple[Phrase, ...]:

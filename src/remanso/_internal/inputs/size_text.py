@@ -139,8 +139,8 @@ def _unmarked(text: str, any_figure: bool, has_material: bool) -> set[tuple[floa
 
 def size_in_layer(name: str) -> Size:
     """ "TUB 110" is a size, and "TUB 2" is not. Nor is the number by which layers are sorted."""
-    serial = re.match(r"(0\d|1?\d)[-_. ]+([^\W\d_]+)", name)
-    if serial and not size_in(name).has_unit and (serial[1][0] == "0" or not mentioned("material", serial[2])):
+    serial = re.match(r"([01]?\d)[-_. ]+([^\W\d_]+)", name)
+    if serial and not size_in(name).has_unit and not mentioned("material", serial[2]):
         name = name[serial.start(2) :]
     size = size_in(name)
     return size if size.mm or (loose := size_in(name, True)).mm not in _USUAL_MM else loose

@@ -73,7 +73,8 @@ def read_requests(
     works = [Work(WorkKind.PRV, link) for link in read_ids(valve_at, "--valve-at")]
     works += [Work(WorkKind.CLOSE, link) for link in read_ids(close, "--close")]
     works[:0] = read_plan(plan) if plan else ()
-    unset = [work.link for work in works if work.kind is WorkKind.PRV and work.setting_m is None]
+    has_setting = {work.link.id for work in works if work.setting_m is not None}
+    unset = [work.link for work in works if work.kind is WorkKind.PRV and work.link.id not in has_setting]
     if keeps_settings and (unset or not plan):
         file, line = (unset[0].file, unset[0].line) if unset else (None, None)
         raise InputError(error("no-settings-to-keep", file=file, line=line, option="--keep-settings"))

@@ -88,7 +88,7 @@ def _parts(path: Path) -> list[Part]:
         return [Part(path, "model")]
     if suffix in raster.DRIVERS:
         is_terrain, crs = raster.describe(path)
-        is_terrain = is_terrain and "derived" not in mentions("layer", path.stem)
+        is_terrain = is_terrain and "terrain" not in mentions("unlike", path.stem)
         return [Part(path, "terrain" if is_terrain else None, crs=crs)]
     if suffix in sheets.SUFFIXES:
         tables = chosen_tables(entry, header_tests((), {})[0], _is_header)
@@ -130,8 +130,8 @@ def _is_header(headers: Sequence[str]) -> bool:
 def _of_table(table: Table, entry: DataFile) -> Part:
     fields, hints = Fields(table), {hint for header in table.headers for hint in mentions("hint", header)}
     layer = points_of(table, entry) if has_coordinates(table.headers, entry) else None
-    is_log = fields.find("date") is not None and hints & {"flow", "pressure"}
-    if is_log:
+    named = set(mentions("layer", entry.file.stem))
+    if fields.find("date") is not None and hints & {"flow", "pressure"}:
         role = "pressures" if "pressure" in hints else "inflow"
     elif (layout := layout_of(fields)) and _has_accounts(fields, layout):
         role = "billing"
@@ -139,14 +139,10 @@ def _of_table(table: Table, entry: DataFile) -> Part:
         role = None
     elif len(table) <= _MOST_LOGGERS and "logger" in mentions("layer", f"{entry.file.stem} {' '.join(table.headers)}"):
         role = "loggers"
-    elif mentioned("device", entry.file.stem) not in (None, "junction"):
+    elif mentioned("device", entry.file.stem) not in (None, "junction") and not named & {"customer", "terrain"}:
         role = "devices"
     else:
-        role = (
-            "terrain"
-            if fields.find("elevation") is not None and "customer" not in mentions("layer", entry.file.stem)
-            else "locations"
-        )
+        role = "terrain" if fields.find("elevation") is not None and "customer" not in named else "locations"
     return Part(entry.file, role, table.sheet, {"rows": len(table)}, table, layer)
 
 

@@ -1,19 +1,16 @@
-"""The forms of limits, plan, design year and prices, and the keys of the study file that they stand for."""
+"""The forms of limits, plan and design year, and the keys of the study file that they stand for."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from typing import Any
 
 from remanso._internal import units
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.findings import Finding
 from remanso._internal.i18n import LANGUAGES, Translator, catalogue
 from remanso._internal.inputs.options import Control, Objective
-from remanso._internal.inputs.prices import FORMAT, ITEMS, load_prices
-from remanso._internal.inputs.tables.writing import csv_bytes
 from remanso._internal.web.editing import set_keys
 from remanso._internal.web.workspace import StudyFolder
 
@@ -105,48 +102,6 @@ def save_settings(folder: StudyFolder, typed: Mapping[str, Any]) -> None:
     if changes.get("design.plan", True) is None:
         changes["design.keep_settings"] = None
     set_keys(folder, changes)
-
-
-def price_rows(folder: StudyFolder, say: Translator) -> list[dict[str, str]]:
-    """Of the list that the study names or, if that cannot be read, of the shipped one."""
-    try:
-        folder.refuse_ways_out()
-        money = folder.content().get("money")
-        named = money.get("prices") if isinstance(money, dict) else None
-        prices = load_prices(folder.inside(str(named)) if named else None)[0]
-    except InputError:
-        prices = load_prices(None)[0]
-    rows = [{"item": "currency", "dn": "", "value": prices.currency}]
-    for item in ITEMS[2:]:
-        for dn, value in prices.prv_by_dn.items() if item == "prv" else [(None, getattr(prices, item))]:
-            # With no thousands mark, and never three decimals, which could be taken for one.
-            figure = f"{value:.{2 if value > 10 else 4}f}".rstrip("0").rstrip(".")
-            figure += "0" * units.may_be_thousands(figure)
-            rows.append(
-                {"item": item, "dn": f"{dn:g}" if dn else "", "value": figure.replace(".", say("word.decimal-mark"))}
-            )
-    return [
-        row
-        | {"key": row["item"] + row["dn"], "label": say(f"price.{row['item']}") + f" DN{row['dn']}" * bool(row["dn"])}
-        for row in rows
-    ]
-
-
-def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> None:
-    rows: list[list[object]] = [[say(f"column.{name}") for name in ("item", "dn_mm", "value")]]
-    rows.append([say("price.format"), "", FORMAT])
-    listed = price_rows(folder, say)
-    if key not in (row["key"] for row in listed):
-        raise InputError(error("page-outdated"))
-    for row in listed:
-        text = typed.strip() if row["key"] == key else row["value"]
-        value: object = text
-        if row["item"] != "currency":
-            figure = units.quantity(text, replace(units.NUMBER, point_may_group=True), row["label"])
-            value = Decimal(f"{units.within(figure, 0, 1e12, row['label']):.4f}")
-        rows.append([say(f"price.{row['item']}"), row["dn"], value])
-    folder.save(say("template.prices"), csv_bytes(rows, say))
-    set_keys(folder, {"money.prices": say("template.prices")})
 
 
 def with_labels(text: str, say: Translator) -> str:

@@ -13,6 +13,7 @@ from flask import Blueprint, Response, abort, render_template, request, send_fil
 
 from remanso._internal import textfile
 from remanso._internal.filenames import MONITOR_FILE, TELEMETRY_FOLDER
+from remanso._internal.findings import InputError
 from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
 from remanso._internal.inputs.monitor_keys import UNITS, Channel
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
@@ -26,7 +27,7 @@ from remanso._internal.monitor.zone import Zone
 from remanso._internal.report.chapters import monitor as chapter
 from remanso._internal.units import SECONDS_PER_HOUR
 from remanso._internal.web.context import folder_of, problems, sent, translator
-from remanso._internal.web.workspace import fit_name
+from remanso._internal.web.workspace import StudyFolder, fit_name
 
 routes = Blueprint("monitor", __name__, url_prefix="/study/<study>/monitor")
 Json = dict[str, Any]
@@ -51,7 +52,21 @@ def _days() -> int:
 def page(study: str) -> str:
     folder = folder_of(study)
     text = textfile.text_of(textfile.read_bytes(folder.inside(MONITOR_FILE))) if folder.has_monitor() else None
-    return render_template("monitor.html", folder=folder, text=text, tables=TABLES)
+    return render_template("monitor.html", folder=folder, text=text, tables=TABLES, later=_later_run(folder))
+
+
+def _later_run(folder: StudyFolder) -> int | None:
+    """The last run, if it predicts another saving than the one that the monitor follows."""
+    if not (folder.has_monitor() and (runs := folder.runs())):
+        return None
+    try:
+        own, last = (
+            read_monitor_file(folder.inside(str(at / MONITOR_FILE))) for at in (folder.path, folder.run(runs[-1]))
+        )
+    except InputError:
+        return None
+    predicted = last.keys.works.predicted_saving
+    return runs[-1] if predicted and own.keys.works.predicted_saving not in (None, predicted) else None
 
 
 @routes.post("/start")

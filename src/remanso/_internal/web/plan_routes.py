@@ -168,9 +168,17 @@ def keep(study: str, number: int) -> Json:
 def adopt(study: str, number: int) -> Json:
     """Makes the report of this very plan."""
     context().jobs.refuse_if_busy(folder := folder_of(study))
-    cleared = dict.fromkeys(f"design.{key}" for key in ("valve_at", "close", "no_valve_at", "keep_open", "valves"))
-    chosen = {"design.plan": _save_plan(folder, translator()("web.adopted")), "design.keep_settings": True}
-    set_keys(folder, cleared | chosen | _room_for(folder, _works()))
+    works, decided = _works(), _decided(folder)
+    valves, closures = _links(works, WorkKind.PRV), _links(works, WorkKind.CLOSE)
+    # Decisions outlast the plan, unless it goes against them.
+    lists = {
+        "valve_at": [at for at in decided["valve_at"] if at in valves],
+        "close": [at for at in decided["close"] if at in closures],
+        "no_valve_at": [at for at in decided["no_valve_at"] if at not in valves + _links(works, WorkKind.RESET)],
+        "keep_open": [at for at in decided["keep_open"] if at not in closures],
+    }
+    chosen = {"plan": _save_plan(folder, translator()("web.adopted")), "keep_settings": True, "valves": None}
+    _decide(folder, lists | chosen, works)
     return start(folder)
 
 
@@ -178,25 +186,33 @@ def adopt(study: str, number: int) -> Json:
 def replan(study: str, number: int) -> Json:
     """Lets the planner add to the works that are locked, away from the links that are barred."""
     context().jobs.refuse_if_busy(folder := folder_of(study))
-    works, barred = _works(), list(map(str, sent("barred", list)))
-    locked = {kind: [at.link for at in works if at.work is kind] or None for kind in WorkKind}
-    changes = {
-        "valve_at": locked[WorkKind.PRV],
-        "close": locked[WorkKind.CLOSE],
-        "no_valve_at": barred or None,
-        "keep_open": barred or None,
+    works, barred, decided = _works(), list(map(str, sent("barred", list))), _decided(folder)
+    # A demand that this run's page does not show cannot have been unlocked on it.
+    settled = {*barred, *(at.link for at in (*works, *_what_if(study, number).run.proposal))}
+    lists = {
+        key: _links(works, kind) + [at for at in decided[key] if at not in settled]
+        for key, kind in (("valve_at", WorkKind.PRV), ("close", WorkKind.CLOSE))
     }
-    changes |= dict.fromkeys(("plan", "keep_settings", "valves"))
-    set_keys(folder, {f"design.{key}": value for key, value in changes.items()} | _room_for(folder, works))
+    # The page bars a link from both kinds of work, where the study may bar it from one.
+    newly_barred = [at for at in barred if at not in decided["no_valve_at"] + decided["keep_open"]]
+    lists |= {key: [at for at in decided[key] if at in barred] + newly_barred for key in ("no_valve_at", "keep_open")}
+    _decide(folder, lists | dict.fromkeys(("plan", "keep_settings", "valves")), works)
     return start(folder)
+
+
+def _links(works: tuple[Work, ...], kind: WorkKind) -> list[str]:
+    return [at.link for at in works if at.work is kind]
+
+
+def _decide(folder: StudyFolder, design: Json, works: tuple[Work, ...]) -> None:
+    set_keys(folder, {f"design.{key}": value or None for key, value in design.items()} | _room_for(folder, works))
 
 
 def _room_for(folder: StudyFolder, works: tuple[Work, ...]) -> dict[str, int]:
     """The study's budgets, where these works go beyond them."""
     design = folder.content().get("design", {})
     needed = {
-        key: sum(at.work is kind for at in works)
-        for key, kind in (("max_valves", WorkKind.PRV), ("max_closures", WorkKind.CLOSE))
+        key: len(_links(works, kind)) for key, kind in (("max_valves", WorkKind.PRV), ("max_closures", WorkKind.CLOSE))
     }
     return {
         f"design.{key}": own for key, own in needed.items() if isinstance(design.get(key), int) and own > design[key]

@@ -10,7 +10,7 @@ from werkzeug import Response
 
 from remanso._internal.filenames import STUDY_FILE
 from remanso._internal.findings import InputError, warning
-from remanso._internal.web import forms
+from remanso._internal.web import forms, price_form
 from remanso._internal.web.context import context, folder_of, local, problems, sent, translator
 from remanso._internal.web.editing import faults_of, set_keys
 from remanso._internal.web.workspace import HISTORY, StudyFolder, fit_name
@@ -73,7 +73,7 @@ def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
     try:
         if added is not None:
             roles.draft_if_untouched(folder, say)
-        unused = roles.take_up(folder, added) if added else []
+        unused = price_form.take_up_prices(folder, roles.take_up(folder, added)) if added else []
         found["unreadable"] = problems([*roles.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)])
         content = folder.content()
         found["parts"] = preview.described(folder, content, say)
@@ -88,7 +88,7 @@ def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
         "groups": {name: [setting.told(say, content) for setting in group] for name, group in forms.GROUPS.items()},
         "builds": "model" not in network,
         "sources": [at for at in (sources if isinstance(sources, list) else [sources]) if isinstance(at, dict)],
-        "prices": [row for row in forms.price_rows(folder, say) if row["item"] != "water"],
+        "prices": [row for row in price_form.price_rows(folder, say) if row["item"] != "water"],
         "text": folder.text(),
         "versions": [[name, f"{when:%Y-%m-%d %H:%M:%S}"] for name, when in folder.versions()],
         "problems": problems(faults),
@@ -112,7 +112,7 @@ def change(study: str, what: str) -> Json:
     if what == "settings":
         forms.save_settings(folder, sent("typed", dict))
     elif what == "prices":
-        forms.save_price(folder, sent("key", str), sent("typed", str), translator())
+        price_form.save_price(folder, sent("key", str), sent("typed", str), translator())
     elif what == "role" and (role := sent("role", str)) in ("", *roles.ROLES):
         columns = {name: str(header) for name, header in sent("columns", dict).items()}
         roles.assign(folder, sent("file", str), sent("name", str), role, columns)

@@ -112,9 +112,12 @@ def days_of_rows(
         log += [] if months else _doubts_of_dates(fields, header, month, usual)
         return None
     months = months or months_in_period(table.title)
-    if months and months > 1 and "average" in mentions("hint", header) and (is_month or months < 12):
+    if months and months > 1 and is_month and "average" in mentions("hint", header):
         # The mean of some months is a month's figure, but a "bimonthly mean" may be a bill's.
-        is_month, months = is_month and mentioned("period", header) not in ("2", "3", "4"), None
+        if mentioned("period", header) in ("2", "3", "4"):
+            raise table.fault("period-unknown", column=header, usual=usual)
+        log.append(warning("mean-taken-as-monthly", file=table.place, column=header, usual=usual, months=months))
+        months = 1
     # "Mean of the year" is a month's figure.
     if (months is None and not is_month) or (months and months >= _LONGEST_STEP and usual / months < _A_MONTH_M3[0]):
         raise table.fault("period-unknown", column=header, usual=usual)

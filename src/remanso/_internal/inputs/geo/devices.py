@@ -21,7 +21,7 @@ from remanso._internal.inputs.study_file.reading import StudyFile
 from remanso._internal.inputs.study_file.schema import DataFile, Declared
 from remanso._internal.inputs.tables.cells import header_unit
 from remanso._internal.inputs.tables.fields import Fields
-from remanso._internal.inputs.words import key_of, likeliest_first, mentioned
+from remanso._internal.inputs.words import key_of, likeliest_first, mentioned, mentions, words_of
 
 NEEDS = {
     "source": ("head",),
@@ -43,6 +43,7 @@ _FIELDS = {
 }
 _DECLARED = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
 _DEEPEST_M, _LIKELY_BAR, _BOX_DEPTH_M = 50.0, 8.0, 0.5
+_CLOSED = ("closed", "nc")
 _SAME_SITE_M = 20.0
 _LARGEST_SITE_M = 100.0
 
@@ -97,7 +98,7 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
     columns = {
         kind: {name: fields.amounts(*how) for name, how in _FIELDS.get(kind or "", {}).items()} for kind in set(kinds)
     }
-    is_shut = mentioned("state", layer.name) == "closed"
+    is_shut = mentioned("state", layer.name) in _CLOSED
     for row, (kind, block) in enumerate(zip(kinds, fields.texts("kind"), strict=True)):
         if kind in (None, "other") or states[row] == "gone" or radius[row] > _LARGEST_SITE_M:
             continue
@@ -110,7 +111,7 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
             kind, figures = "prv", {"setting": _BOX_DEPTH_M}
         elif "setting" in figures:
             figures["setting"] = _setting_m(fields, row, figures["setting"], log)
-        closed = is_shut or "closed" in (states[row], mentioned("state", block))
+        closed = is_shut or states[row] in _CLOSED or mentioned("state", block) in _CLOSED
         device = Device(
             str(kind),
             xy[row],
@@ -141,9 +142,15 @@ def _setting_m(fields: Fields, row: int, read_m: float, log: list[Finding]) -> f
     return read_m
 
 
+def _calls_a_valve_closed(text: str) -> bool:
+    """In Mexico a "cerrada" is also a street."""
+    others = [word for word in words_of(text) if len(word) > 3 and not mentions("state", word)]
+    return mentioned("state", text) in _CLOSED and (not others or mentioned("device", text) == "valve")
+
+
 def closed_in_text(file: GeoFile, entry: DataFile, devices: list[Device], frame: Frame) -> list[Finding]:
     """A text that says "closed" beside an open valve may be about it, or about something else."""
-    texts = np.array([at.middle[:2] for at in file.labels if mentioned("state", at.text) == "closed"])
+    texts = np.array([at.middle[:2] for at in file.labels if _calls_a_valve_closed(at.text)])
     if not len(texts) or not (valves := [at for at in devices if at.kind == "valve"]):
         return []
     move = frame.placing(texts, entry.crs, entry.units, str(file.path))[0]

@@ -137,6 +137,7 @@ def label_sizes(file: GeoFile, trusted: set[str]) -> list[SizeLabel]:
         if (
             (is_other and not is_trusted)
             or mentions("device", label.text)
+            or "size" in mentions("unlike", label.text)
             or {"elsewhere", "service", "parcel"} & set(mentions("layer", label.text))
         ):
             continue
@@ -186,7 +187,7 @@ def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys
                     sizes[row].completed_by(of_layer),
                     names[row],
                     float(roughness[row]) if roughness[row] > 0 else None,
-                    states[row],
+                    None if states[row] == "nc" else states[row],
                     layer.name,
                     table.file,
                     table.records[row][0] or None,

@@ -19,7 +19,7 @@ def states_in(fields: Fields, *roles: str) -> list[str | None]:
     said = (
         {mentioned("state", text) for text in texts} for texts in zip(fields.table.texts(None), *columns, strict=True)
     )
-    return [next((state for state in ("gone", "closed", "check") if state in own), None) for own in said]
+    return [next((state for state in ("gone", "closed", "nc", "check") if state in own), None) for own in said]
 
 
 def unknown_states(fields: Fields) -> list[Finding]:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from remanso._internal.arrays import Floats, Mask
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.geo import raster
 from remanso._internal.inputs.geo.files import Shelf, chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
@@ -103,7 +103,7 @@ def drawn_height_unit(heights: Floats, scale: float, file: str, log: list[Findin
     low, high = np.percentile(known, [2, 98])
     if high > _HIGHEST_M or (high - low) * scale > _FLATTEST_M:
         return scale
-    log.append(assumption("drawn-heights-in-metres", file=file))
+    log.append(warning("drawn-heights-in-metres", file=file))
     return 1.0
 
 

@@ -56,14 +56,16 @@ class Wanted:
     channels: Sequence[Channel] | None = None
     """With none, any flow is one."""
     day_first: dict[str, bool] = field(default_factory=dict)
-    """The order of the dates in earlier logs, by their headers. Each log that shows its own is added."""
+    """The order of the dates in earlier logs, by their headers and the channel that they are named after."""
 
 
 class Picker:
     """Says which channel each column, or each instrument of a long table, is."""
 
     def __init__(self, table: Table, path: Path, wanted: Wanted, log: list[Finding]) -> None:
-        channels, own_log, headers = wanted.channels, list[Finding](), " ".join(map(key_of, table.headers))
+        channels, own_log, titles = wanted.channels, list[Finding](), {key_of(table.sheet), key_of(path.stem)}
+        self._titled = [at for at in channels or () if titles & {key_of(at.name), key_of(at.column) or None}]
+        headers = " ".join(map(key_of, [*table.headers, *(at.name for at in self._titled)]))
         self.layout = layout = Layout(table, DataFile(file=path), own_log, wanted.day_first.get(headers))
         if layout.times.day_first is not None:
             wanted.day_first[headers] = layout.times.day_first
@@ -126,8 +128,7 @@ class Picker:
         """Loggers of one make all give the same header, and then the sheet or the file has to name the channel."""
         found = [at for at in self._channels if at.column and key_of(at.column) == key_of(text)]
         if len(found) > 1:
-            titles = {key_of(self.layout.table.sheet), key_of(self._path.stem)}
-            if len(named := [at for at in found if key_of(at.name) in titles]) != 1:
+            if len(named := [at for at in found if at in self._titled]) != 1:
                 raise self.layout.table.fault("column-shared", name=text, names=tuple(at.name for at in found))
             return named[0]
         return found[0] if found else self._by_name.get(key_of(text))

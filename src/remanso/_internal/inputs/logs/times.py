@@ -148,7 +148,7 @@ def _dated(
     ):
         log.append(warning("times-in-utc", file=table.place))
     if len(spans) > 1 and min(spans) > 0.5 * max(spans) - SECONDS_PER_HOUR:
-        log += [assumption("day-first", file=table.place)] * (day_first is None)
+        log += [] if day_first else [assumption("day-first" if day_first is None else "month-first", file=table.place)]
         return readings[day_first is False], None
     chosen = int(np.argmin(spans))
     return readings[chosen], _is_day_first(cells, ways[chosen])

@@ -21,9 +21,9 @@ _SUNDAY = 3
 def is_counter(values: Floats, fewest: int = _FEWEST) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-    # With a few hours of supply a day it seldom rises, but a flow would fall as often.
-    is_rising = rises > 0.2 * len(steps) or rises >= max(_FEWEST, 4 * falls)
-    return len(steps) >= fewest and falls < 0.1 * len(steps) and is_rising
+    # With a few hours of supply a day it seldom rises, but a flow would fall back to nothing in between.
+    is_rising = rises > 0.2 * len(steps) or (rises >= max(_FEWEST, 20 * falls) and np.nanmedian(values) > 0)
+    return bool(len(steps) >= fewest and falls < 0.1 * len(steps) and is_rising)
 
 
 def only_rises(channel: Channel) -> bool:

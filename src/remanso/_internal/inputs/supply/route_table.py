@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, assumption, error, in_file, warning
+from remanso._internal.findings import Finding, InputError, Severity, assumption, error, in_file, warning
 from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.pipe_sizes import PipeSizes, material_named
 from remanso._internal.inputs.size_text import size_in_layer
@@ -128,7 +128,7 @@ def _length_doubts(row: Row, point: Point, before: Point, from_m: float, is_bran
     apart_m, fall_m = _chainage(row) - from_m, abs(point.ground_m - before.ground_m)
     if math.isnan(_figure(row, "length_m", 0, 1e6)):
         if is_branch and from_m > 0:
-            return [doubt("branch-by-chainage")]
+            return [replace(doubt("branch-by-chainage"), severity=Severity.ASSUMPTION)]
     elif not is_branch and apart_m > 0 and max(apart_m / point.length_m, point.length_m / apart_m) > _STEEPEST:
         return [doubt("length-unlike-chainage", apart=apart_m)]
     return [doubt("reach-too-steep", fall=fall_m)] * (fall_m > _STEEPEST * point.length_m + _LEVELS_SLACK_M)

@@ -26,7 +26,7 @@ function step(changes, tunes = false) {
     const next = { ...draft.now, ...changes(draft.now) };
     if (next.works !== draft.now.works || tunes) judged = await judge(next.works, tunes);
     const locked = next.locked.filter((id) => judged.works.some((work) => work.link === id));
-    draft = { past: [...draft.past, draft.now].slice(-MOST_UNDONE), now: { ...next, works: judged.works, locked }, future: [] };
+    draft = { ...draft, past: [...draft.past, draft.now].slice(-MOST_UNDONE), now: { ...next, works: judged.works, locked }, future: [] };
     notify([]);
     show();
   });
@@ -138,9 +138,12 @@ busily(async () => {
   judged = proposed = await judge(base.proposal);
   const { valve_at, close, no_valve_at, keep_open } = base.decided;
   draft.now = { works: judged.works, locked: [...valve_at, ...close], barred: [...new Set([...no_valve_at, ...keep_open])] };
-  const kept = JSON.parse(localStorage.getItem(draftKey()));
+  const [{ locked, barred }, kept] = [draft.now, JSON.parse(localStorage.getItem(draftKey()))];
   const resumed = kept && (await judge(kept.now.works).catch(() => null));
   if (resumed) [draft, judged] = [kept, resumed];
+  // What was decided on the Data page since then goes first.
+  if (draft.decided !== JSON.stringify(base.decided)) for (const own of [...draft.past, draft.now, ...draft.future]) Object.assign(own, { locked, barred });
+  draft.decided = JSON.stringify(base.decided);
   const streets = byId("streets").firstChild;
   const under = base.mercator && streetMap(base.mercator, () => streets.checked, () => map.draw());
   map = networkMap({ ...base.map, plan: judged.plan }, { editsPlan: true, actions, under });

@@ -3,6 +3,8 @@
 
 let [state, currentSource, drawnFor] = [null, 0, null];
 const openPreviews = new Set();
+// By key, what is wrong with each price that was typed and not saved.
+const refused = new Map();
 const change = (what, body) => busily(async () => show(await ask(`${study}change/${what}`, typeof body === "function" ? body() : body), true));
 const changeSources = (edit) => change("sources", () => ({ sources: edit(structuredClone(state.sources)) }));
 const newSource = (number) => ({ name: `${words.source} ${number + 1}`, at: "?", head: "?" });
@@ -18,6 +20,7 @@ function fill(holder, items, made) {
   if (holder.children.length !== items.length) holder.replaceChildren(...items.map(made));
   items.forEach((item, place) => {
     const input = holder.children[place].querySelector("input, select");
+    if (refused.has(item.key)) return;
     if (input.value === (input.dataset.saved ?? "") || input !== document.activeElement) input.value = item.value;
     input.dataset.saved = item.value;
     input.ariaInvalid = String(Boolean(item.isWanted) || state.problems.some(({ key }) => key === item.key));
@@ -34,12 +37,12 @@ function settingField({ key, label, hint, unit, choices }) {
 
 function priceField({ key, label }) {
   const input = make("input", { name: key });
-  input.onchange = () => {
-    // It stays marked if the server refuses it.
-    input.ariaInvalid = "true";
-    byId("saved").textContent = "";
-    change("prices", { key, typed: input.value });
-  };
+  input.onchange = () => busily(async () => {
+    refused.delete(key);
+    const saved = await ask(`${study}change/prices`, { key, typed: input.value }).catch((failure) => void refused.set(key, failure.problems));
+    input.ariaInvalid = String(!saved);
+    await show(saved ?? state, Boolean(saved));
+  });
   return field(label, input);
 }
 
@@ -110,10 +113,13 @@ async function show(given, wasSaved = false) {
   for (const holder of document.querySelectorAll("[data-group]")) fill(holder, state.groups[holder.dataset.group], settingField);
   fill(byId("prices"), state.prices, priceField);
   showSources();
-  if (byId("text") !== document.activeElement) byId("text").value = state.text;
+  const box = byId("text");
+  if (box !== document.activeElement || box.value === box.dataset.saved) box.value = state.text;
+  box.dataset.saved = state.text.replaceAll("\r\n", "\n");
+  const problems = [...refused.values(), state.problems].flat();
   byId("versions").replaceChildren(make("option", { value: "" }, words.versions), ...state.versions.map(([value, when]) => make("option", { value }, when)));
-  byId("faults").replaceChildren(...state.problems.map(({ text }) => element("li", text)));
-  byId("saved").textContent = state.problems.length ? "" : words[wasSaved ? "saved-ready" : "ready"];
+  byId("faults").replaceChildren(...problems.map(({ text }) => element("li", text)));
+  byId("saved").textContent = problems.length ? "" : words[wasSaved ? "saved-ready" : "ready"];
   byId("own-plan").hidden = !state.groups.decided.some(({ key, value }) => key === "design.plan" && value);
   if (wasSaved) notify([]);
   const wanted = JSON.stringify([state.parts.map((part) => [part.holds, part.role === "pipes"]), state.groups.drawing.slice(0, 2)]);
@@ -129,7 +135,8 @@ whenFilesCome((files) => busily(() => upload(study, files).finally(() => reload(
 byId("add-source").onclick = () => changeSources((sources) => [...sources, newSource((currentSource = sources.length))]);
 byId("text").onchange = () => change("text", { text: byId("text").value });
 byId("restore").onclick = () => byId("versions").value && change("version", { name: byId("versions").value });
-byId("run").onclick = () => startJob(`${study}job`, { onlyDiagnoses: false });
-byId("diagnose").onclick = () => startJob(`${study}job`, { onlyDiagnoses: true });
+const start = (onlyDiagnoses) => queue.then(() => (refused.size ? notify([...refused.values()].flat()) : startJob(`${study}job`, { onlyDiagnoses })));
+byId("run").onclick = () => start(false);
+byId("diagnose").onclick = () => start(true);
 byId("release").onclick = () => change("settings", { typed: { "design.plan": "" } });
 busily(() => reload());
