@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,17 +70,15 @@ def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | Fa
     return result
 
 
-def prove_after(bench: Bench, entry: Entry, failures: Sequence[Failure]) -> Proof | Failure:
+def prove_after(bench: Bench, entry: Entry, failed: Failure) -> Proof | Failure:
     """A plan that shares a valve with one that failed would take as many runs to find the same hours."""
-    alike = [failure for failure in failures if set(failure.plan.sites) & set(entry.plan.sites)]
     loads = entry.loads
-    for load in alike[-1].loads.cases if alike else ():
-        if load.hydrant is None:
-            loads = loads.watching(load) or loads
+    for load in (load for load in failed.loads.cases if load.hydrant is None):
+        loads = loads.watching(load) or loads
     if loads is entry.loads:
         return prove(bench, entry)
     # At its own settings a valve may be shut at those hours, and then no small change shows the cure.
-    eased_m = {link: max(to, alike[-1].plan.settings_m.get(link, 0)) for link, to in entry.plan.settings_m.items()}
+    eased_m = {link: max(to, failed.plan.settings_m.get(link, 0)) for link, to in entry.plan.settings_m.items()}
     return prove(bench, bench.tuned(entry.plan.with_settings(eased_m), loads) or entry)
 
 

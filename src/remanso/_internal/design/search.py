@@ -14,7 +14,7 @@ from remanso._internal.design.bench import Entry
 from remanso._internal.design.cell import Cell
 from remanso._internal.design.crew import Crew, Errands
 from remanso._internal.design.knowledge import Knowledge, pooled
-from remanso._internal.design.proof import Failure, Proof, prove_after, without_shut_valves
+from remanso._internal.design.proof import Failure, Proof, prove, prove_after, without_shut_valves
 from remanso._internal.design.proving import search_and_prove
 from remanso._internal.design.ranking import ranked
 from remanso._internal.inputs.options import Control
@@ -79,10 +79,15 @@ class Search:
                     break
                 # One that has no fewer closures than a better one leads under no budget.
                 if len(entry.plan.closures) < fewest or entry.score - surprise < best - error:
-                    failures = [result for result in results if isinstance(result, Failure)]
-                    results.append(result := await self._errands.run(prove_after, entry, failures))
+                    results.append(result := await self._proof_of(entry, results))
                     if isinstance(result, Proof):
                         best, surprise = min(best, result.score), max(surprise, entry.score - result.score)
                         fewest = min(fewest, len(entry.plan.closures))
         known.obstacles |= {result.obstacle for result in results if isinstance(result, Failure)}
         return [result for result in results if isinstance(result, Proof)]
+
+    async def _proof_of(self, entry: Entry, earlier: list[Proof | Failure]) -> Proof | Failure:
+        for result in reversed(earlier):
+            if isinstance(result, Failure) and set(result.plan.sites) & set(entry.plan.sites):
+                return await self._errands.run(prove_after, entry, result)
+        return await self._errands.run(prove, entry)

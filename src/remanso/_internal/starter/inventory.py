@@ -63,8 +63,9 @@ def take_inventory(folder: Path, skipped: Sequence[str] = ()) -> tuple[list[Part
         try:
             parts += _parts(path)
         except InputError as failure:
-            # Most JSON is no map at all.
-            problems += failure.findings if path.suffix.lower() != ".json" else ()
+            # Most JSON is no map at all, and what has a header only when split at its spaces is prose.
+            is_other = path.suffix.lower() == ".json" or failure.findings[0]._values.get("separator") == " "
+            problems += () if is_other else failure.findings
     return parts, problems
 
 

@@ -69,7 +69,11 @@ def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> No
         if row["item"] != "currency":
             figure = typed_price(row["item"], text, row["label"])
             value = Decimal(f"{figure:.4f}")
-            value = f"{value}%" if row["item"].endswith("_percent") and 0 < figure < 1 else value
+            value = (
+                f"{value}%".replace(".", say("word.decimal-mark"))
+                if row["item"].endswith("_percent") and 0 < figure < 1
+                else value
+            )
         rows.append([say(f"price.{row['item']}"), row["dn"], value])
     # A file of that name which the study does not use is the engineer's own.
     stem, named = say("template.prices").removesuffix(".csv"), _named_list(folder)
