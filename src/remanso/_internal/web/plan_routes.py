@@ -187,14 +187,14 @@ def replan(study: str, number: int) -> Json:
     """Lets the planner add to the works that are locked, away from the links that are barred."""
     context().jobs.refuse_if_busy(folder := folder_of(study))
     works, barred, decided = _works(), list(map(str, sent("barred", list))), _decided(folder)
+    # The page bars a link from both kinds of work, where the study may bar it from one.
+    newly_barred = [at for at in barred if at not in decided["no_valve_at"] + decided["keep_open"]]
     # A demand that this run's page does not show cannot have been unlocked on it.
-    settled = {*barred, *(at.link for at in (*works, *_what_if(study, number).run.proposal))}
+    settled = {*newly_barred, *(at.link for at in (*works, *_what_if(study, number).run.proposal))}
     lists = {
         key: _links(works, kind) + [at for at in decided[key] if at not in settled]
         for key, kind in (("valve_at", WorkKind.PRV), ("close", WorkKind.CLOSE))
     }
-    # The page bars a link from both kinds of work, where the study may bar it from one.
-    newly_barred = [at for at in barred if at not in decided["no_valve_at"] + decided["keep_open"]]
     lists |= {key: [at for at in decided[key] if at in barred] + newly_barred for key in ("no_valve_at", "keep_open")}
     _decide(folder, lists | dict.fromkeys(("plan", "keep_settings", "valves")), works)
     return start(folder)
