@@ -278,3 +278,16 @@ def test_two_meters_with_one_header_are_not_averaged(save, fitted):
     files = [save(log_text({"Caudal (l/s)": size * np.array(CURVE)}), f"well{size}.csv") for size in (10, 14)]
     with pytest.raises(remanso.InputError, match="not known what"):
         fitted(inflow=files)
+
+
+@pytest.mark.parametrize(("days_cut", "told"), [([2], "log-cut"), ([0, 1, 2, 3, 4], "fitted-with-cuts")])
+def test_a_cut_in_the_supply_is_no_part_of_every_day(save, days_cut, told):
+    true, logs = logs_of(save, hill(**TRUTH), days=5)
+    for path in logs.values():
+        header, *rows = path.read_text(encoding="utf-8").splitlines()
+        for hour in (24 * day + hour for day in days_cut for hour in range(9, 16)):
+            rows[hour] = rows[hour].partition(",")[0] + ",0" * header.count(",")
+        path.write_text("\n".join([header, *rows]), encoding="utf-8")
+    result = remanso.calibrate(save(hill()), **logs)
+    assert {"log-cut", "fitted-with-cuts"} & set(codes(result.findings)) == {told}
+    assert (result.leakage_m3_per_day == approx(true.leakage, rel=0.01)) == (told == "log-cut")

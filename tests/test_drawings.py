@@ -384,10 +384,13 @@ def test_a_block_on_a_frozen_layer_is_hidden_whole(tmp_path):
 
 @pytest.mark.parametrize(
     ("where", "length_m", "unknown"),
-    [('SISTEMA = "Norte"', 500, [("R",)]), ('ESTADO = ["Activo", "NC", "R", "En desuso"]', 600, [])],
+    [
+        ('SISTEMA = "Norte"', 500, [("No operativo",)]),
+        ('ESTADO = ["Activo", "NC", "No operativo", "En desuso"]', 600, []),
+    ],
 )
 def test_only_a_choice_by_status_brings_a_disused_pipe_back(tmp_path, where, length_m, unknown):
-    states = ["Activo", "NC", "R", "En desuso"]
+    states = ["Activo", "NC", "No operativo", "En desuso"]
     layer(
         tmp_path / "a.gpkg", lines([*SQUARE, [(200, 0), (300, 0)]]), dn=[90] * 4, SISTEMA=["Norte"] * 4, ESTADO=states
     )

@@ -22,10 +22,8 @@ _TURNED, _SAME_LENGTH = 0.02, 0.03
 
 
 def with_stated_sizes(web: Web, lines: Lines, marks: list[Mark]) -> Web:
-    on_edge, on_line = (
-        _without_lengths(_attached(web, lines, marks), web, lines),
-        defaultdict[int, list[SizeLabel]](list),
-    )
+    on_edge = _without_lengths(_attached(web, lines, marks), web, lines)
+    on_line = defaultdict[int, list[SizeLabel]](list)
     for number, labels in on_edge.items():
         for line in web.edges[number].lines:
             on_line[line] += labels

@@ -22,6 +22,7 @@ from remanso._internal.calibration.suspects import with_suspects
 from remanso._internal.calibration.trust import Trust, trust_in
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.inputs.logs.cuts import is_cut
 from remanso._internal.inputs.logs.measurements import Measurements
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.water_facts import Estimate
@@ -77,6 +78,8 @@ def _calibrated(before: Hydraulics, measured: Measurements, options: Options, pr
     progress("flows", 0)
     log, run = list(measured.log), before
     series, loggers = placed(measured, run.network, log)
+    if any(is_cut(logger, measured.flows + measured.pressures).any() for logger in measured.pressures):
+        log.append(warning("fitted-with-cuts"))
     if test := find_step_test(series, loggers, run):
         series, loggers = ([test.without(own) for own in some] for some in (series, loggers))
         log.append(assumption("step-test", count=int(test.is_lowered.sum())))

@@ -8,14 +8,8 @@ import numpy as np
 
 from remanso._internal.findings import Finding, InputError, assumption, error, note
 from remanso._internal.inputs.billing.customers import Customers, read_customers
-from remanso._internal.inputs.geo.devices import (
-    Device,
-    closed_in_text,
-    drawn_devices,
-    figures_read,
-    kinds_in,
-    with_declared,
-)
+from remanso._internal.inputs.geo.device_notes import closed_in_text, figures_read
+from remanso._internal.inputs.geo.devices import Device, drawn_devices, kinds_in, with_declared
 from remanso._internal.inputs.geo.files import DRAWINGS, FileRead, Shelf, chosen_layers
 from remanso._internal.inputs.geo.frame import Frame, frame_of
 from remanso._internal.inputs.geo.heights import Heights, Terrain

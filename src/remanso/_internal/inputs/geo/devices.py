@@ -8,20 +8,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from remanso._internal import units
 from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, note, warning
-from remanso._internal.i18n import Phrase
+from remanso._internal.findings import Finding, InputError, note, warning
 from remanso._internal.inputs.geo.frame import Frame
-from remanso._internal.inputs.geo.layer import GeoFile, Layer
+from remanso._internal.inputs.geo.layer import Layer
 from remanso._internal.inputs.geo.states import states_in, unknown_states
 from remanso._internal.inputs.study_file.reading import StudyFile
 from remanso._internal.inputs.study_file.schema import DataFile, Declared
 from remanso._internal.inputs.tables.cells import header_unit
 from remanso._internal.inputs.tables.fields import Fields
-from remanso._internal.inputs.words import key_of, likeliest_first, mentioned, mentions, words_of
+from remanso._internal.inputs.words import key_of, likeliest_first, mentioned
 
 NEEDS = {
     "source": ("head",),
@@ -43,7 +41,7 @@ _FIELDS = {
 }
 _DECLARED = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
 _DEEPEST_M, _LIKELY_BAR, _BOX_DEPTH_M = 50.0, 8.0, 0.5
-_CLOSED = ("closed", "nc")
+CLOSED = ("closed", "nc")
 _SAME_SITE_M = 20.0
 _LARGEST_SITE_M = 100.0
 
@@ -98,7 +96,7 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
     columns = {
         kind: {name: fields.amounts(*how) for name, how in _FIELDS.get(kind or "", {}).items()} for kind in set(kinds)
     }
-    is_shut = mentioned("state", layer.name) in _CLOSED
+    is_shut = mentioned("state", layer.name) in CLOSED
     for row, (kind, block) in enumerate(zip(kinds, fields.texts("kind"), strict=True)):
         if kind in (None, "other") or states[row] == "gone" or radius[row] > _LARGEST_SITE_M:
             continue
@@ -111,7 +109,7 @@ def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterato
             kind, figures = "prv", {"setting": _BOX_DEPTH_M}
         elif "setting" in figures:
             figures["setting"] = _setting_m(fields, row, figures["setting"], log)
-        closed = is_shut or states[row] in _CLOSED or mentioned("state", block) in _CLOSED
+        closed = is_shut or states[row] in CLOSED or mentioned("state", block) in CLOSED
         device = Device(
             str(kind),
             xy[row],
@@ -140,39 +138,6 @@ def _setting_m(fields: Fields, row: int, read_m: float, log: list[Finding]) -> f
     if read_m < _LIKELY_BAR:
         log.append(warning("setting-may-be-bar", file=table.place, line=table.records[row][0], setting=read_m))
     return read_m
-
-
-def _calls_a_valve_closed(text: str) -> bool:
-    """In Mexico a "cerrada" is also a street."""
-    others = [word for word in words_of(text) if len(word) > 3 and not mentions("state", word)]
-    return mentioned("state", text) in _CLOSED and (not others or mentioned("device", text) == "valve")
-
-
-def closed_in_text(file: GeoFile, entry: DataFile, devices: list[Device], frame: Frame) -> list[Finding]:
-    """A text that says "closed" beside an open valve may be about it, or about something else."""
-    texts = np.array([at.middle[:2] for at in file.labels if _calls_a_valve_closed(at.text)])
-    if not len(texts) or not (valves := [at for at in devices if at.kind == "valve"]):
-        return []
-    move = frame.placing(texts, entry.crs, entry.units, str(file.path))[0]
-    gaps, nearest = KDTree([at.xy for at in valves]).query(move(texts))
-    count = sum(not valves[at].is_closed for at in set(nearest[gaps <= _SAME_SITE_M].tolist()))
-    return [warning("closed-in-text", file=str(file.path), count=count)] * bool(count)
-
-
-def figures_read(devices: list[Device]) -> list[Finding]:
-    """What the files gave for each source, tank, pump and PRV, since a column may mean something else."""
-    drawn = [at for at in devices if at.kind in NEEDS and at.is_known and at.key is None]
-    told = tuple(
-        Phrase(
-            f"drawn.{at.kind}", {**at.figures, "flow": at.figures.get("flow", 0) / units.LPS, "name": at.name or "?"}
-        )
-        for at in drawn
-        if not at.is_break
-    )
-    breaks = sum(at.is_break for at in drawn)
-    return [assumption("drawn-figures", figures=told)] * bool(told) + [assumption("break-tanks", count=breaks)] * bool(
-        breaks
-    )
 
 
 def with_declared(drawn: list[Device], study: StudyFile, frame: Frame, log: list[Finding]) -> list[Device]:

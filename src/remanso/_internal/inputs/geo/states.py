@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from remanso._internal.findings import Finding, warning
 from remanso._internal.inputs.tables.fields import Fields
-from remanso._internal.inputs.words import mentioned, mentions, words_of
+from remanso._internal.inputs.tables.table import Table
+from remanso._internal.inputs.words import mentioned, mentions, vocabulary, words_of
+from remanso._internal.units import fold
 
 
 def states_in(fields: Fields, *roles: str) -> list[str | None]:
     """By any column of these roles."""
     columns = [fields.table.texts(column) for role in roles for column in fields.find_all(role)]
-    for column, header in enumerate(fields.table.headers):
-        # A column such as "Open", of yes and no.
-        if len(words_of(header)) == 1 and (
-            shut := {"open": "no", "closed": "yes"}.get(mentioned("state", header) or "")
-        ):
-            columns.append(["closed" * (mentioned("answer", text) == shut) for text in fields.table.texts(column)])
+    columns += _of_yes_and_no(fields.table)
     said = (
         {mentioned("state", text) for text in texts} for texts in zip(fields.table.texts(None), *columns, strict=True)
     )
     return [next((state for state in ("gone", "closed", "nc", "check") if state in own), None) for own in said]
+
+
+def _of_yes_and_no(table: Table) -> Iterator[list[str]]:
+    """Columns such as "Open" or "Cerrada". "NA" is too short to tell, and is also a water level."""
+    for column, header in enumerate(table.headers):
+        answer = {"open": "no", "closed": "yes"}.get(mentioned("state", header) or "")
+        if answer and header.isalpha() and len(header) > 2:
+            yield ["closed" * (fold(text) in vocabulary("answer")[answer]) for text in table.texts(column)]
 
 
 def unknown_states(fields: Fields) -> list[Finding]:
@@ -27,6 +34,12 @@ def unknown_states(fields: Fields) -> list[Finding]:
     table, found = fields.table, []
     for column in fields.find_all("status"):
         values = set(table.texts(column)) - {""}
-        if len(values) > 1 and (unknown := sorted(text for text in values if not mentions("state", text))):
+        if len(values) > 1 and (unknown := sorted(text for text in values if not _is_understood(text))):
             found.append(warning("status-unknown", unknown, file=table.place, column=table.headers[column]))
     return found
+
+
+def _is_understood(status: str) -> bool:
+    """ "Not working" may be a valve that is stuck open, or a pipe that is gone."""
+    is_denied = bool({"no", "not", "nao", "sin", "sem"} & set(words_of(status)))
+    return mentioned("state", status) == "gone" or (bool(mentions("state", status)) and not is_denied)

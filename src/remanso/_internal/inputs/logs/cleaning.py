@@ -1,4 +1,4 @@
-"""Finds dropped decimal marks, spikes, stuck sensors, gaps and clock changes. Each is shown, and none is fitted."""
+"""Finds dropped decimal marks, spikes, stuck sensors, cuts, gaps and clock changes. All are shown, and none fitted."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from remanso._internal.arrays import Floats, Ints, Mask
 from remanso._internal.findings import Finding, note, repair, warning
 from remanso._internal.inputs.logs.channel import Channel, Clock, Flaw, days_of
+from remanso._internal.inputs.logs.cuts import DRY_M, is_cut
 from remanso._internal.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _FEWEST = 7
@@ -21,16 +22,27 @@ _SPIKE_SPREADS, _HABITUAL = 6, 5
 _LEAST_SPIKE = {"flow": 0.25, "pressure": 0.08}
 """As a share of the usual reading."""
 _STUCK_S, _STUCK_READINGS, _STUCK_CHANCE = 4 * SECONDS_PER_HOUR, 5, 1e-5
-_DRY_M, _NO_FLOW = 0.5, 0.02
+_FEW_CUTS, _RARE = 2, 0.1
 _LISTED_OF_A_KIND = 6
-_LEVELS = {"decimal": repair, "spike": warning, "stuck": warning, "dry": warning, "gap": warning, "clock": note}
+_LEVELS = {
+    "decimal": repair,
+    "spike": warning,
+    "stuck": warning,
+    "dry": warning,
+    "gap": warning,
+    "clock": note,
+    "cut": warning,
+}
 
 
 def cleaned(channels: Sequence[Channel]) -> tuple[list[Channel], list[Flaw]]:
     """A jump that most instruments see at once is an event in the network, and stays."""
     flaws: list[Flaw] = []
     mended = [_without_stuck(_with_marks(channel, flaws), flaws) for channel in channels]
-    spikes, drops = list(map(_spikes, mended)), [_zeros(at) & ~_is_unfed(at, mended) for at in mended]
+    mended = _without_rare_cuts(mended, flaws)
+    meters = [at for at in mended if at.kind == "flow"]
+    drops = [_zeros(at) & ~is_cut(at, meters) for at in mended]
+    spikes = list(map(_spikes, mended))
     result = []
     for channel, spike, drop in zip(mended, _lonely(mended, spikes, True), _lonely(mended, drops, False), strict=True):
         flaws += [*_runs(channel, "dry", drop), *_runs(channel, "spike", spike & ~drop)]
@@ -113,7 +125,7 @@ def _without_stuck(channel: Channel, flaws: list[Flaw]) -> Channel:
         if (
             is_long
             and chance ** (last - first) < _STUCK_CHANCE
-            and abs(values[first]) > _DRY_M * (channel.kind == "pressure")
+            and abs(values[first]) > DRY_M * (channel.kind == "pressure")
         ):
             flaws.append(_flaw(channel, "stuck", first, last))
             values[first : last + 1] = np.nan
@@ -123,18 +135,20 @@ def _without_stuck(channel: Channel, flaws: list[Flaw]) -> Channel:
 def _zeros(channel: Channel) -> Mask:
     """A logger that is off the main reads nothing."""
     known = channel.values[np.isfinite(channel.values)]
-    is_wet = channel.kind == "pressure" and len(known) >= _FEWEST and np.percentile(known, 90) > 10 * _DRY_M
-    return np.asarray((channel.values < _DRY_M) & is_wet)
+    is_wet = channel.kind == "pressure" and len(known) >= _FEWEST and np.percentile(known, 90) > 10 * DRY_M
+    return np.asarray((channel.values < DRY_M) & is_wet)
 
 
-def _is_unfed(logger: Channel, channels: Sequence[Channel]) -> Mask:
-    """No pressure while no meter passes water is a cut in the supply."""
-    meters = [at for at in channels if at.kind == "flow" and at.clock is logger.clock and np.isfinite(at.values).any()]
-    is_unfed = np.full(len(logger.time_s), bool(meters) and logger.kind == "pressure")
-    for meter in meters if is_unfed.any() else ():
-        flow = np.interp(logger.time_s, meter.time_s, meter.values, np.nan, np.nan)
-        is_unfed &= np.abs(flow) <= _NO_FLOW * np.nanpercentile(np.abs(meter.values), 95)
-    return is_unfed
+def _without_rare_cuts(channels: list[Channel], flaws: list[Flaw]) -> list[Channel]:
+    """A repair's few hours would pass for part of every day. Cuts that keep coming are how the town is supplied."""
+    # One logger alone cannot tell a cut from being off the main, nor one day a repair from a habit.
+    if [at.kind for at in channels] == ["pressure"] or all(np.ptp(at.time_s) < 2 * SECONDS_PER_DAY for at in channels):
+        return channels
+    cuts = [is_cut(channel, channels) for channel in channels]
+    if any(len(_spans(cut)) > _FEW_CUTS or cut.mean() > _RARE for cut in cuts):
+        return channels
+    flaws += [flaw for channel, cut in zip(channels, cuts, strict=True) for flaw in _runs(channel, "cut", cut)]
+    return [replace(at, values=np.where(cut, np.nan, at.values)) for at, cut in zip(channels, cuts, strict=True)]
 
 
 def _spikes(channel: Channel) -> Mask:
