@@ -280,7 +280,7 @@ def test_two_meters_with_one_header_are_not_averaged(save, fitted):
         fitted(inflow=files)
 
 
-@pytest.mark.parametrize(("days_cut", "told"), [([2], "log-cut"), ([0, 1, 2, 3, 4], "fitted-with-cuts")])
+@pytest.mark.parametrize(("days_cut", "told"), [([2], "log-cut"), ([0, 2, 4], "fitted-with-cuts")])
 def test_a_cut_in_the_supply_is_no_part_of_every_day(save, days_cut, told):
     true, logs = logs_of(save, hill(**TRUTH), days=5)
     for path in logs.values():

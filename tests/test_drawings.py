@@ -78,7 +78,8 @@ def test_sizes_as_they_are_written(text, mm, material, class_bar):
         ("TUBERIA 2", None),
         ("AP_SECTOR 25", None),
         ("02-RED PVC", None),
-        ("04-PVC", 4),
+        ("4-PVC", 4),
+        ("04-PVC", None),
     ],
 )
 def test_sizes_in_layer_names(name, mm):
@@ -397,3 +398,9 @@ def test_only_a_choice_by_status_brings_a_disused_pipe_back(tmp_path, where, len
     build = built(tmp_path, f'{{ file = "a.gpkg", where = {{ {where} }} }}')
     assert (lengths(build), network_of(build).links.always_closed.any()) == ({90: length_m}, False)
     assert [own.elements for own in build.findings if own.code == "status-unknown"] == unknown
+
+
+def test_a_layers_number_that_may_be_inches_is_asked_about(tmp_path):
+    dxf(tmp_path / "red.dxf", lambda space: polylines(space, layer="02_PVC"))
+    build = built(tmp_path, network='default_diameter = "110 mm"')
+    assert (lengths(build), "layer-number-unclear" in codes(build.findings)) == ({110: 500}, True)

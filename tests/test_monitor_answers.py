@@ -12,7 +12,8 @@ from pytest import approx
 from telemetry import district, hours, log, town_flow
 
 from remanso._internal.inputs.monitor_file import read_monitor_file
-from remanso._internal.monitor.set_points import Outlook, shared
+from remanso._internal.monitor.outlook import Outlook
+from remanso._internal.monitor.set_points import shared
 
 
 @pytest.fixture

@@ -1,11 +1,11 @@
 """Meters that die, supply that is cut, logs that contradict each other, and a monitor.toml that changes."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 from pytest import approx
-from telemetry import START, channel, district, hours, log, town_flow, when
+from telemetry import START, channel, district, hours, log, town_flow, when, wobble
 
 TWO_INLETS = district() + channel("Q2", "flow", district="D", unit="l/s")
 WORKS = '[works]\nstart = 2025-02-10\nend = 2025-02-10\npredicted_saving = "10 l/s"\n'
@@ -159,3 +159,70 @@ def test_hourly_volumes_that_rise_through_a_short_supply_are_no_totaliser(import
     volumes = np.tile([0] * 5 + [30, 55, 70, 85] + [0] * 15, 6).astype(float)
     assert codes(imported(district(), log(hours(6), **{"QD (m3)": volumes}))) == ["interval-volumes"]
     assert status()["districts"][0]["inflow_m3_per_day"] == approx(240)
+
+
+def tank(name, more='max_level = "4 m"', has_inlet=True):
+    inlet = channel(f"Q{name}", "flow", tank=name, unit="l/s") * has_inlet
+    return (
+        f'[[tanks]]\nname = "{name}"\nvolume = "1000 m3"\n{more}\n'
+        + channel(f"N{name}", "level", tank=name, unit="m")
+        + inlet
+    )
+
+
+def until_now(**columns):
+    """Six days of hours, of which the last is the present one."""
+    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0, tzinfo=None) - timedelta(hours=143)
+    return log(hours(6), start, **columns)
+
+
+LEVEL, STEADY = 2 + np.sin(hours(6) / 24 * 2 * np.pi) / 2, 20 + wobble(hours(6))
+OLD = np.where(hours(6) < 138, LEVEL, np.nan)
+
+
+@pytest.mark.parametrize(("has_inlet", "supply_lps"), [(True, 20), (False, None)])
+def test_a_tank_that_gets_no_advice_keeps_its_part_of_the_supply(imported, status, has_inlet, supply_lps):
+    imported(
+        'supply = "40 l/s"\n' + tank("A") + tank("B", has_inlet=has_inlet),
+        until_now(NA=LEVEL, QA=STEADY, NB=OLD, QB=STEADY),
+    )
+    found = status()
+    assert (found["set_points"] or {}).get("supply_lps") == (supply_lps and approx(supply_lps, abs=0.01))
+    assert codes(found) == ["no-advice"] + ["supply-unshared"] * (not has_inlet)
+
+
+@pytest.mark.parametrize(
+    ("level", "inflow", "told", "advises"),
+    [
+        (LEVEL, STEADY, [], True),
+        (LEVEL + 2540, STEADY, ["level-unlikely"], False),
+        (np.where(hours(6) < 100, LEVEL, 2), STEADY, ["no-advice"], False),
+        (LEVEL, STEADY * (hours(6) < 122), ["no-advice"], False),
+        ((LEVEL + 2).clip(max=4), STEADY, ["advice-doubtful"], True),
+        ((LEVEL - 2).clip(min=0), STEADY, ["advice-doubtful"], True),
+    ],
+    ids=["sound", "above the sea", "stuck", "dead inlet", "spills", "empties"],
+)
+def test_set_points_are_withheld_or_doubted_where_the_readings_cannot_bear_them(
+    imported, status, level, inflow, told, advises
+):
+    imported(tank("A"), until_now(NA=level, QA=inflow))
+    found = status()
+    assert (codes(found), found["set_points"] is not None) == (told, advises)
+
+
+def test_one_low_sample_of_chlorine_a_day_is_enough(imported):
+    text = log(24 * np.arange(5.0), Cl=np.array([0.8, 0.7, 0.06, 0.6, 0.7]))
+    told = imported(district() + channel("Cl", "chlorine", district="D", unit="mg/l"), text)
+    assert [at["start"][:19] for at in told["alarms"] if at["kind"] == "chlorine"] == [when(48)]
+
+
+@pytest.mark.parametrize(
+    ("flow", "outlet_m", "sounds"), [(np.nan, 33, False), (np.nan, 70, True), (0, 31, False), (0, 70, True)]
+)
+def test_a_prv_far_above_its_curve_sounds_whatever_its_meter_says(imported, flow, outlet_m, sounds):
+    valve = '[[valves]]\nname = "V"\ncurve = [{ flow = 0, setting = 25 }, { flow = 20, setting = 35 }]\n'
+    config = valve + channel("Q", "flow", valve="V", unit="l/s") + channel("P", "pressure", valve="V", unit="m")
+    is_late = (at := hours(2)) >= 24
+    told = imported(config, log(at, Q=np.where(is_late, flow, 10), P=np.where(is_late, outlet_m, 30) + wobble(at)))
+    assert ("prv-high" in [own["kind"] for own in told["alarms"]]) == sounds

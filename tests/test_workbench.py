@@ -185,3 +185,10 @@ def test_checking_the_data_changes_nothing_whatever_is_decided(quick, save):
     save(line(pipes="P1 R A 500 250 130\nP3 B C 900 150 130", valves="V A B 200 PRV 50"))
     study = checked(save(f'{STUDY}[design]\nvalve_at = "P1"', "study.toml"), progress=lambda *_: None)
     assert (study.stations, study.resets, study.closures) == ((), (), ())
+
+
+def test_a_price_list_that_comes_with_the_model_is_used_and_its_fault_is_told(ask, save, tmp_path):
+    (tmp_path / "bench/town/study.toml").rename(save("", "bench/town/.history/draft.toml").with_name("old.txt"))
+    save("item,dn_mm,value\ncurrency,,COP\nchamber,,5000", "bench/town/lista.csv")
+    (problem,) = ask("/study/town/state", {"added": []}).json["problems"]
+    assert "lista.csv: the list is in COP but lacks" in problem["text"]

@@ -151,9 +151,9 @@ def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:
     from remanso._internal.inputs.logs.measurements import read_measurements
 
     if (study := order.study) is None:
-        return read_measurements(order.given)
+        return read_measurements(order.given, without_cuts=True)
     with study.naming_keys(order.typed):
-        logs = read_measurements(order.given, assembly.crs if assembly else study.keys.network.crs)
+        logs = read_measurements(order.given, assembly.crs if assembly else study.keys.network.crs, without_cuts=True)
     flaws = [replace(flaw, file=study.short(flaw.file)) for flaw in logs.flaws]
     return replace(logs, flaws=flaws, log=study.shortened(logs.log))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +14,7 @@ from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.tables.cells import marks_shown, number_of
 from remanso._internal.inputs.tables.named import Row, read_table, shipped_table
 from remanso._internal.inputs.words import key_of, nearest, spellings
+from remanso._internal.units import fold
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
@@ -27,6 +29,7 @@ _RANGES = {
     "home_m3_per_month": (0.1, 1000),
 }
 _SELDOM_UNDER_ONE = ("trim_percent", "overhead_percent", "discount_percent")
+_DOLLARS = re.compile(r"|\$|us[$d]|u\$s|dolar(es)?|(us )?dollars?")
 ITEMS = ("format", "currency", "prv", *_RANGES)
 
 
@@ -59,7 +62,7 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
     own |= typed
     missing = [item for item in _RANGES if item not in own] + ([] if own_valves else ["prv"])
     log = [assumption("own-prices", name=path.name)]
-    if own_currency.upper() not in ("", "$", "US$", currency):
+    if not _DOLLARS.fullmatch(fold(own_currency)):
         if unpriced := [item for item in missing if item in (*_MONEY, "prv")]:
             raise InputError(error("prices-currency", file=str(path), currency=own_currency, items=_labels(unpriced)))
         same = [item for item in _MONEY if own[item] == values[item] and item not in typed]
@@ -68,6 +71,15 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
     if missing:
         log.append(assumption("prices-filled", items=_labels(missing)))
     return Prices(own_currency or currency, own_valves or valves, **values | own), log
+
+
+def is_price_list(path: Path) -> bool:
+    """Whether or not it has faults."""
+    try:
+        rows, known = read_table(path, COLUMNS, required=("item", "value")), spellings("price", ITEMS)
+    except InputError:
+        return False
+    return 2 * sum(key_of(row.text("item")) in known for row in rows) > len(rows)
 
 
 def typed_price(item: str, given: str | float, option: str) -> float:

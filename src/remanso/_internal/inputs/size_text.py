@@ -61,6 +61,7 @@ _OTHER_FIGURES = re.compile(
 _GRADE = re.compile(r"(?<![a-z])pe[ -]?(?:100|80)(?!\d| ?mm)(?=.*\d)|(?<=\d)(?:\D+)pe[ -]?(?:100|80)(?!\d)")
 _INCHES = re.compile(rf"(?:(?<![\d/])({_N})[ -]*)??(?:(\d)/([248]))? ?(?:\"|pulg|plg|pol\b|in\b|inch)")
 _FRACTION = re.compile(r"(?:(\d)[ -]+)?(?<!\d)([1357])/([248])(?!\d)")
+_SERIAL = re.compile(r"([01]?\d)[-_. ]+([^\W\d_]+)")
 _MARKED = re.compile(rf"(?:ø|(?<![a-z])(?:dn|d|diam[a-z]*|dia|fi))[ =:.-]*({_N})( ?mm)?|({_N}) ?(mm|ø(?![ =:]*\d))")
 
 
@@ -137,10 +138,18 @@ def _unmarked(text: str, any_figure: bool, has_material: bool) -> set[tuple[floa
     return {(figure, False) for figure in figures & _USUAL_MM if any_figure or has_material}
 
 
+def may_be_inches(name: str) -> bool:
+    """Whether the number of a layer such as "04 PVC" could be its size as well as its place in the list."""
+    serial = _SERIAL.match(name)
+    return bool(
+        serial and serial[1][0] == "0" and mentioned("material", serial[2]) and size_in(name).mm == int(serial[1])
+    )
+
+
 def size_in_layer(name: str) -> Size:
     """ "TUB 110" is a size, and "TUB 2" is not. Nor is the number by which layers are sorted."""
-    serial = re.match(r"([01]?\d)[-_. ]+([^\W\d_]+)", name)
-    if serial and not size_in(name).has_unit and not mentioned("material", serial[2]):
+    serial = _SERIAL.match(name)
+    if serial and not size_in(name).has_unit and (may_be_inches(name) or not mentioned("material", serial[2])):
         name = name[serial.start(2) :]
     size = size_in(name)
     return size if size.mm or (loose := size_in(name, True)).mm not in _USUAL_MM else loose

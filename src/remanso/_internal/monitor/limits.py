@@ -13,7 +13,7 @@ from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.series import Series
 from remanso._internal.units import SECONDS_PER_DAY
 
-_HOLD_S = 1800
+_HOLD_S, _HELD_BY_OTHERS_M = 1800, 10.0
 _SPARE_M, _SPARE_MG_L = 0.3, 0.02
 
 
@@ -56,11 +56,15 @@ def settings_m(valve: Valve, time_s: Ints, record: Record) -> Floats:
 
 
 def off_setting(name: str, outlet: Series, valve: Valve, record: Record) -> Iterator[Alarm]:
-    """A valve that passes nothing has shut because others hold its zone higher, which is no fault."""
+    """A valve that passes nothing has shut because others hold its zone a little higher, which is no fault."""
     setting = settings_m(valve, outlet.time_s, record)
+    if valve.curve:
+        # With no reading of its flow, any setting of the curve may be the right one.
+        bounds_m = [limit(at.setting for at in valve.curve) for limit in (min, max)]
+        setting = np.where(np.isnan(setting), np.clip(outlet.values, bounds_m[0], bounds_m[1]), setting)
     away, meters = outlet.values - setting, record.channels("flow", valve=valve.name)
     if len(meters) == 1:
-        away[(record.recent(meters[0].name).at(outlet.time_s) <= 0) & (away > 0)] = 0
+        away[(record.recent(meters[0].name).at(outlet.time_s) <= 0) & (away > 0) & (away < _HELD_BY_OTHERS_M)] = 0
     for kind, sign in (("prv-high", 1), ("prv-low", -1)):
         states = sign * away > valve.tolerance, sign * away < 0.7 * valve.tolerance
         yield from while_bad(

@@ -96,9 +96,13 @@ def run_starts(continues: Mask) -> Ints:
 
 def spells(time_s: Ints, is_bad: Mask, is_good: Mask, hold_s: float) -> Iterator[tuple[int, int | None]]:
     """The readings at which a bad state has lasted `hold_s`, each with that at which a good one then has."""
+    gaps_s = np.diff(time_s, prepend=time_s[:1])
+    # A sample that is taken now and then, as chlorine's is, has to speak for itself.
+    if len(gaps_s) > 1 and np.median(gaps_s[1:]) > _BREAK_S:
+        hold_s = 0
 
     def lasting(state: Mask) -> Ints:
-        continues = state & np.roll(state, 1) & (np.diff(time_s, prepend=time_s[:1]) <= _BREAK_S)
+        continues = state & np.roll(state, 1) & (gaps_s <= _BREAK_S)
         return np.flatnonzero(state & (time_s - time_s[run_starts(continues)] >= hold_s))
 
     starts, ends, place = lasting(is_bad), lasting(is_good), 0

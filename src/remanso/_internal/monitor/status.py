@@ -79,6 +79,9 @@ def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_s
         full = None if level is None else 100 * (level - tank.min_level) / (tank.max_level - tank.min_level)
         tanks.append(TankState(tank.name, time, level, full))
     districts = tuple(ranked_districts(record, alarms, days_shown))
+    findings = [*_doubts(record, districts), *changes(keys.channels, history, zone)]
+    # Advice is for now, and not for when the readings stopped.
+    advice = set_points(Record(history, keys, zone, now_s, ALARM_DAYS, 0), findings) if last_s else None
     return Status(
         name=file.name,
         time=zone.iso(last_s) if last_s else None,
@@ -86,11 +89,10 @@ def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_s
         districts=districts,
         saving=measured_saving(_around_the_works(record)),
         tanks=tuple(tanks),
-        # Advice is for now, and not for when the readings stopped.
-        set_points=set_points(Record(history, keys, zone, now_s, 9, 0)),
+        set_points=advice,
         channels=tuple(channels),
         sources=source_states(history, zone, lang),
-        findings=(*_doubts(record, districts), *changes(keys.channels, history, zone)),
+        findings=tuple(findings),
         _alarms=tuple(alarms),
         _zone=zone,
     )

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from decimal import Decimal
 from itertools import count
 
 from remanso._internal import units
 from remanso._internal.findings import InputError, error
 from remanso._internal.i18n import Translator
-from remanso._internal.inputs.prices import FORMAT, ITEMS, Prices, load_prices, typed_price
+from remanso._internal.inputs.prices import FORMAT, ITEMS, Prices, is_price_list, load_prices, typed_price
 from remanso._internal.inputs.tables.sheets import SUFFIXES
 from remanso._internal.inputs.tables.writing import csv_bytes
 from remanso._internal.web.editing import set_keys
@@ -85,8 +84,7 @@ def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> No
 def take_up_prices(folder: StudyFolder, added: Sequence[str]) -> list[str]:
     """A price list that comes is used, if the study has none. Returns the other files."""
     for name in (at for at in added if at.lower().endswith(SUFFIXES) and folder.text() and not _named_list(folder)):
-        if folder.inside(name).is_file() and folder.inside(name).stat().st_size < _LARGEST_LIST:
-            with suppress(InputError):
-                load_prices(folder.inside(name), water=0)
-                set_keys(folder, {"money.prices": name})
+        path = folder.inside(name)
+        if path.is_file() and path.stat().st_size < _LARGEST_LIST and is_price_list(path):
+            set_keys(folder, {"money.prices": name})
     return [name for name in added if name != _named_list(folder)]

@@ -51,14 +51,15 @@ def _inventory(path: Path, _state: object) -> Inventory:
     return parts, faults, guess(parts)
 
 
-def draft_if_untouched(folder: StudyFolder, say: Translator) -> None:
-    """Once the engineer has changed the study file, it is never drafted again."""
+def draft_if_untouched(folder: StudyFolder, say: Translator) -> bool:
+    """Whether it was. Once the engineer has changed the study file, it is never drafted again."""
     found, last = inventory(folder)[2], folder.inside(HISTORY, "draft.toml")
     is_untouched = not folder.file.exists() or (last.is_file() and last.read_bytes() == folder.file.read_bytes())
-    if is_untouched and (found.chosen["pipes"] or found.chosen["model"]):
+    if is_drafted := is_untouched and bool(found.chosen["pipes"] or found.chosen["model"]):
         folder.save(STUDY_FILE, content := Draft(found, folder.path.name, folder.path, say).to_bytes())
         last.parent.mkdir(exist_ok=True)
         last.write_bytes(content)
+    return is_drafted
 
 
 def value_at(content: Mapping[str, Any], key: str) -> Any:

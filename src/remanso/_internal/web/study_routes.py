@@ -71,8 +71,8 @@ def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
 
     say, content, found = translator(), {}, dict[str, Any](parts=[], join=[], unreadable=[])
     try:
-        if added is not None:
-            roles.draft_if_untouched(folder, say)
+        if added is not None and roles.draft_if_untouched(folder, say):
+            price_form.take_up_prices(folder, [path.name for path in folder.data_files()])
         unused = price_form.take_up_prices(folder, roles.take_up(folder, added)) if added else []
         found["unreadable"] = problems([*roles.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)])
         content = folder.content()

@@ -15,7 +15,7 @@ from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import GeoFile, Label, Layer, sample
 from remanso._internal.inputs.geo.limits import MOST_PIPES
 from remanso._internal.inputs.geo.states import states_in, unknown_states
-from remanso._internal.inputs.size_text import Size, size_in, size_in_layer, with_units
+from remanso._internal.inputs.size_text import Size, may_be_inches, size_in, size_in_layer, with_units
 from remanso._internal.inputs.study_file.schema import DataFile, NetworkKeys
 from remanso._internal.inputs.tables.cells import header_unit
 from remanso._internal.inputs.tables.choosing import matching
@@ -110,6 +110,8 @@ def read_lines(
     """Adds a file's pipes and labels to `found`."""
     of_layers, taken = with_units([size_in_layer(layer.name) for layer in layers], keys.diameter_units)
     _note_unit(taken, str(file.path), found)
+    if unclear := [layer.name for layer in layers if may_be_inches(layer.name)]:
+        found.log.append(warning("layer-number-unclear", unclear, file=str(file.path)))
     by_name = {layer.name: size for layer, size in zip(layers, of_layers, strict=True)}
     drawn = (shapely.get_num_geometries(at.shapes[shapely.get_dimensions(at.shapes) == 1]).sum() for at in layers)
     if len(found.pipes) + sum(drawn) > MOST_PIPES:

@@ -25,7 +25,7 @@ def _of_yes_and_no(table: Table) -> Iterator[list[str]]:
     """Columns such as "Open" or "Cerrada". "NA" is too short to tell, and is also a water level."""
     for column, header in enumerate(table.headers):
         answer = {"open": "no", "closed": "yes"}.get(mentioned("state", header) or "")
-        if answer and header.isalpha() and len(header) > 2:
+        if answer and len(words := words_of(header)) == 1 and len(words[0]) > 2:
             yield ["closed" * (fold(text) in vocabulary("answer")[answer]) for text in table.texts(column)]
 
 

@@ -22,7 +22,7 @@ _SPIKE_SPREADS, _HABITUAL = 6, 5
 _LEAST_SPIKE = {"flow": 0.25, "pressure": 0.08}
 """As a share of the usual reading."""
 _STUCK_S, _STUCK_READINGS, _STUCK_CHANCE = 4 * SECONDS_PER_HOUR, 5, 1e-5
-_FEW_CUTS, _RARE = 2, 0.1
+_MOST_SPOILT = 0.45
 _LISTED_OF_A_KIND = 6
 _LEVELS = {
     "decimal": repair,
@@ -35,11 +35,10 @@ _LEVELS = {
 }
 
 
-def cleaned(channels: Sequence[Channel]) -> tuple[list[Channel], list[Flaw]]:
+def cleaned(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[list[Channel], list[Flaw]]:
     """A jump that most instruments see at once is an event in the network, and stays."""
     flaws: list[Flaw] = []
     mended = [_without_stuck(_with_marks(channel, flaws), flaws) for channel in channels]
-    mended = _without_rare_cuts(mended, flaws)
     meters = [at for at in mended if at.kind == "flow"]
     drops = [_zeros(at) & ~is_cut(at, meters) for at in mended]
     spikes = list(map(_spikes, mended))
@@ -47,6 +46,7 @@ def cleaned(channels: Sequence[Channel]) -> tuple[list[Channel], list[Flaw]]:
     for channel, spike, drop in zip(mended, _lonely(mended, spikes, True), _lonely(mended, drops, False), strict=True):
         flaws += [*_runs(channel, "dry", drop), *_runs(channel, "spike", spike & ~drop)]
         result.append(replace(channel, values=np.where(spike | drop, np.nan, channel.values)))
+    result = _without_rare_cuts(result, flaws) if without_cuts else result
     flaws += [flaw for channel in channels for flaw in _gaps(channel)]
     return result, sorted(flaws, key=lambda flaw: (flaw.file, flaw.line))
 
@@ -140,15 +140,19 @@ def _zeros(channel: Channel) -> Mask:
 
 
 def _without_rare_cuts(channels: list[Channel], flaws: list[Flaw]) -> list[Channel]:
-    """A repair's few hours would pass for part of every day. Cuts that keep coming are how the town is supplied."""
-    # One logger alone cannot tell a cut from being off the main, nor one day a repair from a habit.
-    if [at.kind for at in channels] == ["pressure"] or all(np.ptp(at.time_s) < 2 * SECONDS_PER_DAY for at in channels):
+    """A repair's hours would pass for part of every day, and so would the roof tanks' refilling after it."""
+    # One logger alone cannot tell a cut from being off the main.
+    if [at.kind for at in channels] == ["pressure"]:
         return channels
-    cuts = [is_cut(channel, channels) for channel in channels]
-    if any(len(_spans(cut)) > _FEW_CUTS or cut.mean() > _RARE for cut in cuts):
+    spoilt = [_with_day_after(channel.time_s, is_cut(channel, channels)) for channel in channels]
+    if np.concatenate([[False], *spoilt]).mean() > _MOST_SPOILT:
         return channels
-    flaws += [flaw for channel, cut in zip(channels, cuts, strict=True) for flaw in _runs(channel, "cut", cut)]
-    return [replace(at, values=np.where(cut, np.nan, at.values)) for at, cut in zip(channels, cuts, strict=True)]
+    flaws += [flaw for channel, own in zip(channels, spoilt, strict=True) for flaw in _runs(channel, "cut", own)]
+    return [replace(at, values=np.where(own, np.nan, at.values)) for at, own in zip(channels, spoilt, strict=True)]
+
+
+def _with_day_after(time_s: Floats, flagged: Mask) -> Mask:
+    return np.asarray(time_s - np.maximum.accumulate(np.where(flagged, time_s, -np.inf)) <= SECONDS_PER_DAY)
 
 
 def _spikes(channel: Channel) -> Mask:

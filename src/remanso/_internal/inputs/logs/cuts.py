@@ -1,4 +1,4 @@
-"""When the supply was cut: no meter passes water, and no logger has pressure."""
+"""When the supply was cut: no meter passes water, and most loggers have no pressure."""
 
 from __future__ import annotations
 
@@ -14,11 +14,13 @@ _NO_FLOW = 0.02
 
 
 def is_cut(channel: Channel, channels: Sequence[Channel]) -> Mask:
-    """At each of its readings, by all the instruments that were then being read."""
-    is_wet, is_dry = np.zeros((2, len(channel.time_s)), dtype=bool)
+    """At each of its readings, by the instruments that were then being read. A low logger may keep some water."""
+    votes = {kind: np.zeros((2, len(channel.time_s)), dtype=int) for kind in ("flow", "pressure")}
     for other in (at for at in channels if at.clock is channel.clock and np.isfinite(at.values).any()):
         values = other.values if other.kind == "pressure" else np.abs(other.values)
         least = DRY_M if other.kind == "pressure" else _NO_FLOW * np.nanpercentile(values, 95)
         then = np.interp(channel.time_s, other.time_s, values, np.nan, np.nan)
-        is_wet, is_dry = is_wet | (then > least), is_dry | (then <= least)
-    return np.asarray(is_dry & ~is_wet & np.isfinite(channel.values))
+        votes[other.kind] += [then > least, then <= least]
+    (flowing, still), (wet, dry) = votes["flow"], votes["pressure"]
+    is_agreed = (wet == 0) | ((still > 0) & (dry > wet))
+    return np.asarray((flowing == 0) & (still + dry > 0) & is_agreed & np.isfinite(channel.values))

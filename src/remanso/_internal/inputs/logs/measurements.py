@@ -33,7 +33,8 @@ def entries_of(given: LogFiles) -> list[DataFile]:
     return [at if isinstance(at, DataFile) else DataFile(file=Path(at)) for at in listed]  # type: ignore[arg-type]
 
 
-def read_measurements(given: StudyOptions, crs: str | None = None) -> Measurements:
+def read_measurements(given: StudyOptions, crs: str | None = None, without_cuts: bool = False) -> Measurements:
+    """A model has no cuts in its supply, where a balance has to count them."""
     log: list[Finding] = []
     channels: list[Channel] = []
     for files, kind, unit in (
@@ -45,7 +46,7 @@ def read_measurements(given: StudyOptions, crs: str | None = None) -> Measuremen
             channels += [replace(channel, place=in_system(channel.place, entry.crs, crs)) for channel in own]
             if any(channel.unit is None and not channel.has_model_units for channel in own):
                 log.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
-    channels, flaws = cleaned(channels)
+    channels, flaws = cleaned(channels, without_cuts)
     flows, pressures = (
         [at for at in channels if at.kind == kind and np.isfinite(at.values).any()] for kind in ("flow", "pressure")
     )
