@@ -54,8 +54,6 @@ def outlook_of(tank: Tank, inflow: Floats, record: Record, log: list[Finding]) -
         return left_out("no-inlet" if tank.volume else "no-volume")
     if record.now_s - last[0] > _OLDEST_S:
         return left_out("old-level")
-    if _AT_A_LIMIT < fill < 1 - _AT_A_LIMIT and np.nanmax(np.abs(fills[-24:] - fill), initial=0) < 1e-9:
-        return left_out("stuck-level")
     if outlets := record.channels("flow", out_of=tank.name):
         outflow = record.hourly_sum([(at.name, 1) for at in outlets])
     else:
@@ -63,6 +61,8 @@ def outlook_of(tank: Tank, inflow: Floats, record: Record, log: list[Finding]) -
     week = record.by_day(outflow).values[-8:]
     if np.isnan(usual := median(week, fewest=2)).any():
         return left_out("few-days")
+    if _AT_A_LIMIT < fill < 1 - _AT_A_LIMIT and np.nanmax(np.abs(fills[-24:] - fill), initial=0) < 1e-9:
+        return left_out("stuck-level")
     # A burst or a hot spell of the last day is likely to go on.
     hour = int(record.zone.clock_s(np.array([record.now_s]))[0] // SECONDS_PER_HOUR % 24)
     lately = np.nan_to_num(median((week - usual).ravel()[: week.size - 24 + hour][-24:]))

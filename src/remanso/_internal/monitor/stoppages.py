@@ -15,12 +15,10 @@ _FEWEST_READ, _HABIT = 6, 3
 def stoppages(low: Floats, high: Floats) -> Iterator[tuple[slice, bool]]:
     """The hours of each, and whether it has ended. Where water comes by turns, or seldom, there are none."""
     read, is_zero = np.flatnonzero(np.isfinite(low)), (low == 0) & (high == 0)
-    ends = list[int]()
-    for first, after in np.flatnonzero(np.diff(is_zero[read], prepend=False, append=False)).reshape(-1, 2).tolist():
+    runs = np.flatnonzero(np.diff(is_zero[read], prepend=False, append=False)).reshape(-1, 2)
+    runs = runs[(read[runs[:, 1] - 1] + 1 - read[runs[:, 0]] >= _DAY) & (runs[:, 1] - runs[:, 0] >= _FEWEST_READ)]
+    for first, after in runs.tolist():
         start, end = int(read[first]), int(read[after - 1]) + 1
-        if end - start >= _DAY and after - first >= _FEWEST_READ:
-            before = read[np.searchsorted(read, start - _LATELY) : first]
-            is_habit = sum(at > start - _LATELY for at in ends) >= _HABIT
-            if (~is_zero[before]).sum() >= _DAY and not is_habit:
-                yield slice(start, end), after < len(read)
-            ends.append(end)
+        is_habit = (np.abs(read[runs[:, 0]] - start) <= _LATELY).sum() > _HABIT
+        if not is_habit and (~is_zero[read[np.searchsorted(read, start - _LATELY) : first]]).sum() >= _DAY:
+            yield slice(start, end), after < len(read)
