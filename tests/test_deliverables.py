@@ -194,3 +194,22 @@ def test_zones_have_one_length_in_every_file(delivered):
     lengths = columns[list(meta["fields"]).index("length_m")]
     for zone in (station["zone"] for station in results["stations"] if station["zone"]["is_sealed"]):
         assert np.abs(lengths - 1000 * zone["pipe_length_km"]).min() < 1
+
+
+def test_a_step_that_epanet_cannot_solve_gets_no_figures(planned, tmp_path, monkeypatch):
+    from remanso._internal.engine.solver import Solver
+    from remanso._internal.network.plan import WIDE_OPEN_M
+
+    class Unsteady(Solver):
+        def solve(self, plan, *more):
+            return None if WIDE_OPEN_M in plan.settings_m.values() else super().solve(plan, *more)
+
+    monkeypatch.setattr("remanso._internal.appraise.sequence.Solver", Unsteady)
+    install, set_ = planned(line(), max_valves=1, lang="en")[0].sequence
+    assert (install.is_checked, install.watch_pressure_m, install.shortfall_m, set_.is_checked) == (
+        False,
+        None,
+        0,
+        True,
+    )
+    assert "could not solve this step" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

@@ -18,6 +18,8 @@ from remanso._internal.units import LPS
 
 _SLACK_M, _CHOKED_M = 0.1, 0.002
 _TRIED_AHEAD = 12
+_UNSOLVED_M = -1e3
+"""So that a step which cannot be solved waits for any that can."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Step:
     low_junctions_at_peak: int = 0
     """Those that keep their water while the pipe is cut, but not their minimum pressure."""
     low_junctions_at_night: int = 0
+    is_checked: bool = True
+    """False if EPANET could not solve the state that it leaves."""
 
 
 def sequence(
@@ -72,7 +76,7 @@ def sequence(
 
         def pressures_m(state: Plan) -> Floats:
             solved = solver.solve(state, [Load(step)])
-            return solved.pressure_m[0, : len(floor_m)] if solved else np.full(len(floor_m), -1e3)
+            return solved.pressure_m[0, : len(floor_m)] if solved else np.full(len(floor_m), _UNSOLVED_M)
 
         state, before = Plan(), pressures_m(Plan())
         # With tanks, one instant of the finished plan need not meet what its whole run does.
@@ -88,7 +92,9 @@ def sequence(
             now, short = tried[work], float((floor_m - tried[work]).max())
             made = cut(action, link) if action == "install" else Step(action, network.links.ids[link])
             spare = np.where(baseline.has_customers & (now < before - _SLACK_M), now - floor_m, np.inf)
-            if np.isfinite(spare).any():
+            if (now == _UNSOLVED_M).all():
+                made, short = replace(made, is_checked=False), 0.0
+            elif np.isfinite(spare).any():
                 node = int(spare.round(2).argmin())
                 made = replace(made, watch_node=network.nodes.ids[node], watch_pressure_m=float(now[node]))
             setting_m = final.settings_m[link] if action == "set" else None

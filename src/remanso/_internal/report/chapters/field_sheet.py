@@ -60,6 +60,8 @@ def _care(step: Step, say: Translator) -> str:
     if step.low_junctions_at_peak or step.low_junctions_at_night:
         found.append(say("field.low", peak=step.low_junctions_at_peak, night=step.low_junctions_at_night))
         found.append(say("field.bypass" if step.low_junctions_at_night else "field.at-night"))
+    if not step.is_checked:
+        found.append(say("field.unchecked"))
     if step.watch_node is not None:
         found.append(say("field.watch", node=step.watch_node, pressure=step.watch_pressure_m))
     return " ".join(found + [say("field.short", shortfall=step.shortfall_m)] * bool(step.shortfall_m))
