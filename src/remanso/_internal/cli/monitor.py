@@ -98,7 +98,7 @@ def run_status(screen: Screen, as_json: bool, file: Path) -> None:
         alarms = [alarm.to_dict(status._zone, say) for alarm in status._alarms]
         screen.json({"format": FORMAT, **plain(status, say.lang), "alarms": alarms})
         return
-    blocks = [*chapter.district_blocks(status, say), *chapter.set_point_blocks(status.set_points, say)]
+    blocks = [*chapter.district_blocks(status, say), *chapter.set_point_blocks(status, say)]
     show_blocks(screen, [*blocks, *chapter.saving_blocks(status.saving, say), *chapter.source_blocks(status, say)])
     screen.line()
     _show_alarms(screen, raised := [alarm for alarm in status._alarms[::-1] if alarm.end_s is None], status._zone)

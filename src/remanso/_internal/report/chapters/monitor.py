@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from remanso._internal.findings import Severity
+from remanso._internal.findings import Finding, Severity
 from remanso._internal.i18n import Translator
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.saving import MeasuredSaving
-from remanso._internal.monitor.set_points import BLOCK_HOURS, BLOCKS, SetPoints
+from remanso._internal.monitor.set_points import BLOCK_HOURS, BLOCKS
 from remanso._internal.monitor.status import Status
 from remanso._internal.monitor.zone import Zone
 from remanso._internal.report.content import Block, Cell, Figure, Table, Text, headers
+
+_OF_SET_POINTS = ("no-advice", "advice-doubtful", "advice-from-old-level", "supply-unshared")
 
 
 def shown_time(iso: str | None) -> str:
@@ -63,9 +65,14 @@ def saving_blocks(saving: MeasuredSaving, say: Translator) -> list[Block]:
     return [Text(measured, "lead"), Text(verdict), Text(f"{basis} {drift}", "caption")]
 
 
-def set_point_blocks(advice: SetPoints | None, say: Translator) -> list[Block]:
-    if advice is None:
-        return []
+def _told(findings: Iterable[Finding], say: Translator) -> list[Block]:
+    return [Text(at.text(say.lang), "alarm" if at.severity is Severity.WARNING else "caption") for at in findings]
+
+
+def set_point_blocks(status: Status, say: Translator) -> list[Block]:
+    doubts = _told((at for at in status.findings if at.code in _OF_SET_POINTS), say)
+    if (advice := status.set_points) is None:
+        return doubts
     spans = [say("monitor.hours-ahead", first=at * BLOCK_HOURS, last=(at + 1) * BLOCK_HOURS) for at in range(BLOCKS)]
     rows: list[list[Cell]] = [
         [
@@ -77,7 +84,8 @@ def set_point_blocks(advice: SetPoints | None, say: Translator) -> list[Block]:
     ]
     names = [*headers(say, "monitor", "tank now"), *spans, *headers(say, "monitor", "lowest highest short")]
     note = say("monitor.supply-given" if advice.is_supply_given else "monitor.supply-assumed", supply=advice.supply_lps)
-    return [Table(say("monitor.set-points"), names, rows), Text(f"{note} {say('monitor.only-advice')}", "caption")]
+    caption = Text(f"{note} {say('monitor.only-advice')}", "caption")
+    return [Table(say("monitor.set-points"), names, rows), *doubts, caption]
 
 
 def channel_blocks(status: Status, say: Translator) -> list[Block]:
@@ -91,9 +99,7 @@ def source_blocks(status: Status, say: Translator) -> list[Block]:
     troubled = (at for at in status.sources if at.problem and status.is_collecting)
     unread = tuple(at.name for at in status.channels if at.time is None)
     blocks: list[Block] = [Text(say("monitor.unread", names=unread), "caption")] if unread else []
-    blocks += [
-        Text(at.text(say.lang), "alarm" if at.severity is Severity.WARNING else "caption") for at in status.findings
-    ]
+    blocks += _told((at for at in status.findings if at.code not in _OF_SET_POINTS), say)
     return blocks + [
         Text(
             say("monitor.source-problem", name=at.name, time=shown_time(at.problem_time), text=at.problem),
