@@ -146,6 +146,8 @@ def test_months_far_apart_are_a_sample_only_if_the_study_says_so(billed):
     quarters, sample = billed(rows, ""), billed(rows, 'period = "1 month"')
     assert [at.use.total_lps for at in (quarters, sample)] == approx([3 * sum(USE) / days / 86.4 for days in (273, 91)])
     assert ["bills-apart" in codes(at.findings) for at in (quarters, sample)] == [True, False]
+    two = billed([row[:3] for row in rows], "")
+    assert (two.use.total_lps, "bills-apart" in codes(two.findings)) == (approx(2 * sum(USE) / 61 / 86.4), True)
 
 
 @pytest.mark.parametrize(("header", "told"), [("Periodo", True), ("Mes", False)])

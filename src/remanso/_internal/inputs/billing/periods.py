@@ -143,7 +143,8 @@ def _months_a_bill(months: Ints, stated: float | None, file: str, log: list[Find
         return max(min(round(stated), apart), 1)
     if len(months) < 2 or apart == 1:
         return 1
-    step = apart if apart <= (_LONGEST_STEP if len(months) > 2 else 3) else 1
+    # Two months show no rhythm.
+    step = apart if len(months) > 2 and apart <= _LONGEST_STEP else 1
     level = assumption if len(months) > _MOST_SAMPLED else warning
     log.append(level("bills-apart", file=file, apart=apart, months=step))
     return step

@@ -152,10 +152,8 @@ def _from_text(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer
     is_on = gap <= 2 * np.array([label.height for label in labels])[place]
     shapes[place[is_on]] = lines[line[is_on]]
     # Among heights with decimals, whole numbers are those of points, unless their layer has them on contours.
-    is_whole, names = (
-        np.array([at.text.isdecimal() for at in labels], dtype=bool),
-        np.array([at.layer for at in labels]),
-    )
+    is_whole = np.array([at.text.isdecimal() for at in labels], dtype=bool)
+    names = np.array([at.layer for at in labels])
     is_kept = ~is_whole | is_whole.all()
     for own in (is_whole & (names == name) for name in set(names[is_whole])):
         is_kept[own] |= np.isin(np.flatnonzero(own), place[is_on]).mean() >= _MOSTLY

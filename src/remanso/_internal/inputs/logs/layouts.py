@@ -76,9 +76,8 @@ class Layout:
         self.skipped, self.own_units = times.columns | skipped, self.fields.texts("unit")
         self.flag_column = _flag_column(table)
         self.is_flagged = np.array(list(map(is_bad, table.texts(self.flag_column))), dtype=bool)
-        log += [warning("log-flagged", file=table.place, count=int(self.is_flagged.sum()))] * bool(
-            self.is_flagged.any()
-        )
+        if self.is_flagged.any():
+            log.append(warning("log-flagged", file=table.place, count=int(self.is_flagged.sum())))
         self.groups = defaultdict[str, list[int]](list)
         for row, name in enumerate(names or [""] * len(table)):
             self.groups[name].append(row)

@@ -95,10 +95,9 @@ def with_flows(
 def with_flow_at(points: Sequence[Point], place: int, year: int, flow_m3s: float) -> list[Point]:
     """The reaches before it change by as much, so that what leaves them on the way stays as it was."""
     flows = [point.flows_m3s[year] for point in points]
+    drawn = [point.offtake_m3s or math.nan for point in points]
     try:
-        change = (
-            flow_m3s - _carrying(points, flows, [at.offtake_m3s or math.nan for at in points], "no-reach-flow")[place]
-        )
+        change = flow_m3s - _carrying(points, flows, drawn, "no-reach-flow")[place]
     except InputError:
         change = math.nan
     flows[place] = flow_m3s
