@@ -13,7 +13,7 @@ from remanso._internal.inputs.monitor_keys import District
 from remanso._internal.monitor.alarm import LEAKS, Alarm
 from remanso._internal.monitor.night_flow import SUPPLIED_SHARE, night_flows
 from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import M3_A_DAY, NIGHT_HOURS, Days, known, mean, median, past
+from remanso._internal.monitor.series import M3_A_DAY, M3_AN_HOUR, NIGHT_HOURS, Days, known, mean, median, past
 
 _FEWEST_HOURS, _LATELY_DAYS, _DRY_HOURS = 21, 3, 3
 
@@ -65,7 +65,7 @@ def _state(district: District, record: Record, has_leak_alarm: bool, days_shown:
     inflow = record.by_day(record.hourly_sum(record.inflow_terms(district.name)))
     night, volume, use = night_flows(inflow), daily_m3(inflow), np.nan if district.use is None else district.use
     night_use = USUAL_NIGHT_USE * use if district.night_use is None else district.night_use
-    to_m3, unbilled = 3.6 * district.night_day_factor, volume - M3_A_DAY * use
+    to_m3, unbilled = M3_AN_HOUR * district.night_day_factor, volume - M3_A_DAY * use
     # Where supply is cut for part of the day, the night is either dry or spent filling roof tanks.
     is_dry = inflow.values <= SUPPLIED_SHARE * np.nan_to_num(mean(volume) / M3_A_DAY)
     is_telling = ~is_dry[:, :NIGHT_HOURS].any(axis=1) & (is_dry.sum(axis=1) < _DRY_HOURS)

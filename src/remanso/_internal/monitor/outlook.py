@@ -12,10 +12,9 @@ from remanso._internal.findings import Finding, note, warning
 from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.monitor_keys import Tank
 from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import mean, median
+from remanso._internal.monitor.series import M3_AN_HOUR, mean, median
 from remanso._internal.units import SECONDS_PER_HOUR
 
-M3_AN_HOUR = 3.6
 _OLDEST_S, _FRESH_S = 3 * SECONDS_PER_HOUR, 1.5 * SECONDS_PER_HOUR
 _TALLEST_M, _BEYOND_LIMITS = 100.0, 0.25
 _AT_A_LIMIT, _MANY_HOURS = 0.01, 6

@@ -78,9 +78,9 @@ class Record:
         lasting = (hours for hours, has_ended in self._stoppages(name) if not has_ended)
         return next((self.zone.day(self._hour_s[hours.start]) for hours in lasting), None)
 
-    def recent_inflow(self, terms: Terms) -> Series:
+    def recent_inflow(self, terms: Terms, hourly: Floats) -> Series:
         """Reading by reading or, where its meters are not in step, at the end of each hour."""
-        in_step, hourly = self.recent_sum(terms), self.hourly_sum(terms)
+        in_step = self.recent_sum(terms)
         is_read = np.isfinite(hourly) & (self._hour_s >= max(self.recent_from_s(name) for name, _ in terms))
         if len(in_step) >= is_read.sum() / 2:
             return in_step

@@ -13,7 +13,7 @@ from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 NIGHT_HOURS = 6
 """The night runs from midnight to 06:00."""
-M3_A_DAY = 86.4
+M3_AN_HOUR, M3_A_DAY = 3.6, 86.4
 """Of one litre a second."""
 MAD_TO_SIGMA = 1.4826
 _BREAK_S = 3 * SECONDS_PER_HOUR

@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.arrays import Floats
 from remanso._internal.findings import Finding, warning
-from remanso._internal.monitor.outlook import M3_AN_HOUR, Outlook, inflow_of, outlook_of
+from remanso._internal.monitor.outlook import Outlook, inflow_of, outlook_of
 from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import known, mean
+from remanso._internal.monitor.series import M3_AN_HOUR, known, mean
 
 BLOCKS, BLOCK_HOURS = 4, 6
 _TOP, _RESERVE = 0.95, 0.1

@@ -30,11 +30,12 @@ def alarms_in(record: Record, is_replay: bool = False, listening_since_s: int | 
 
 def _of_district(district: District, record: Record) -> Iterator[Alarm]:
     if terms := record.inflow_terms(district.name):
-        name, zone, days = district.name, record.zone, record.by_day(record.hourly_sum(terms))
+        hourly = record.hourly_sum(terms)
+        name, zone, days = district.name, record.zone, record.by_day(hourly)
         yield from night_flow.rises(name, days, zone, record.now_s)
         if district.max_night_flow is not None:
             yield from night_flow.over_limit(name, days, district.max_night_flow, zone, record.now_s)
-        yield from bursts(name, record.recent_inflow(terms), days, zone)
+        yield from bursts(name, record.recent_inflow(terms, hourly), days, zone)
 
 
 def _of_channel(channel: Channel, record: Record, is_replay: bool) -> Iterator[Alarm]:

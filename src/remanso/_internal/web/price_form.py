@@ -13,6 +13,7 @@ from remanso._internal.inputs.prices import FORMAT, ITEMS, Prices, is_price_list
 from remanso._internal.inputs.tables.sheets import SUFFIXES
 from remanso._internal.inputs.tables.writing import csv_bytes
 from remanso._internal.web.editing import set_keys
+from remanso._internal.web.roles import value_at
 from remanso._internal.web.workspace import StudyFolder
 
 _LARGEST_LIST = 200_000
@@ -20,8 +21,7 @@ _LARGEST_LIST = 200_000
 
 def _named_list(folder: StudyFolder) -> str | None:
     folder.refuse_ways_out()
-    money = folder.content().get("money")
-    return str(money["prices"]) if isinstance(money, dict) and money.get("prices") else None
+    return str(named) if (named := value_at(folder.content(), "money.prices")) else None
 
 
 def _prices(folder: StudyFolder) -> Prices:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.arrays import Floats, Mask, spans
 from remanso._internal.findings import Finding, note, repair, warning
 from remanso._internal.inputs.logs.channel import Channel, Clock, Flaw, days_of
 from remanso._internal.inputs.logs.cuts import DRY_M, is_cut
@@ -40,7 +40,7 @@ def cleaned(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[li
     flaws: list[Flaw] = []
     mended = [_without_stuck(_with_marks(channel, flaws), flaws) for channel in channels]
     meters = [at for at in mended if at.kind == "flow"]
-    drops = [_zeros(at) & ~is_cut(at, meters) for at in mended]
+    drops = [zeros & ~is_cut(at, meters) if (zeros := _zeros(at)).any() else zeros for at in mended]
     spikes = list(map(_spikes, mended))
     result = []
     for channel, spike, drop in zip(mended, _lonely(mended, spikes, True), _lonely(mended, drops, False), strict=True):
@@ -85,13 +85,8 @@ def _flaw(channel: Channel, kind: str, first: int, last: int, used: float = np.n
     )
 
 
-def _spans(flagged: Mask) -> Ints:
-    """Rows of the first and the last place of each run."""
-    return np.asarray(np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2) - (0, 1))
-
-
 def _runs(channel: Channel, kind: str, flagged: Mask) -> list[Flaw]:
-    return [_flaw(channel, kind, first, last) for first, last in _spans(flagged).tolist()]
+    return [_flaw(channel, kind, first, last) for first, last in spans(flagged).tolist()]
 
 
 def _with_marks(channel: Channel, flaws: list[Flaw]) -> Channel:
@@ -118,7 +113,7 @@ def _without_stuck(channel: Channel, flaws: list[Flaw]) -> Channel:
     """A coarse gauge repeats itself by chance, so a run is judged by how often the rest of the log does."""
     values = channel.values.copy()
     same = (np.diff(values) == 0) & (np.diff(channel.lines) != 0)
-    for first, last in (_spans(same) + np.array([0, 1])).tolist():
+    for first, last in (spans(same) + np.array([0, 1])).tolist():
         others = len(same) - (last - first)
         chance = (same.sum() - (last - first) + 1) / (others + 10)
         is_long = channel.time_s[last] - channel.time_s[first] >= _STUCK_S and last - first >= _STUCK_READINGS
@@ -172,7 +167,7 @@ def _spikes(channel: Channel) -> Mask:
     off = np.abs(rest - _running_median(rest, 5))
     spikes[known] = off > max(least, _SPIKE_SPREADS * 1.05 * float(np.median(np.abs(np.diff(rest)))))
     # What comes day after day is a pump that starts and stops, whose water counts.
-    if len(_spans(spikes)) >= max(_HABITUAL, float(np.ptp(time_s)) / SECONDS_PER_DAY):
+    if len(spans(spikes)) >= max(_HABITUAL, float(np.ptp(time_s)) / SECONDS_PER_DAY):
         low, high = np.percentile(values, [1, 99])
         spikes[known] &= (values < low - least) | (values > high + least)
     return spikes
