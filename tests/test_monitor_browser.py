@@ -1,6 +1,8 @@
 """The demo, and its dashboard in a real browser."""
 
+import shutil
 import time
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -33,3 +35,9 @@ def test_the_demos_burst_on_the_dashboard(page, quick, answer, save, tmp_path):
     expect(page.locator("#answers")).to_contain_text("0.50", timeout=30_000)
     page.set_input_files("#files", save("nothing", "bad.csv"))
     expect(page.locator("#notice")).to_contain_text("bad.csv: no readings", timeout=30_000)
+
+    shutil.copytree(Path(__file__).parent / "formats/1/results", tmp_path / "mis estudios/demo/results")
+    page.reload()
+    page.wait_for_selector("main.monitor:not([aria-busy=true])")
+    expect(page.get_by_text("of another plan than that of run 1")).to_be_in_viewport()
+    assert page.locator("#alarms").bounding_box()["y"] == page.locator("#side").bounding_box()["y"]
