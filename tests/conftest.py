@@ -57,7 +57,7 @@ def save(tmp_path):
 
 @pytest.fixture
 def no_documents(monkeypatch):
-    from remanso._internal.filenames import DOCUMENTS
+    from remanso._internal.common.filenames import DOCUMENTS
 
     monkeypatch.setattr("remanso._internal.deliver._documents", lambda *_: [b""] * len(DOCUMENTS))
 

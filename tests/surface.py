@@ -12,11 +12,11 @@ from typing import get_args
 import typer
 
 import remanso
-from remanso._internal import filenames
 from remanso._internal.cli.parser import build_app
 from remanso._internal.cli.screen import Screen
-from remanso._internal.findings import Severity
-from remanso._internal.i18n import Translator, catalogue
+from remanso._internal.common import filenames
+from remanso._internal.common.findings import Severity
+from remanso._internal.common.i18n import Translator, catalogue
 from remanso._internal.inputs.monitor_keys import MonitorKeys
 from remanso._internal.inputs.options import Control, Objective
 from remanso._internal.inputs.study_file.schema import StudyKeys, all_keys

@@ -9,8 +9,8 @@ from networks import codes
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal import units
 from remanso._internal.appraise.budget import prv_price
+from remanso._internal.common import units
 from remanso._internal.example.templates import templates
 from remanso._internal.inputs.catalogue import load_catalogue
 from remanso._internal.inputs.daily_curve import load_daily_curve

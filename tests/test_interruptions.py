@@ -13,9 +13,9 @@ from networks import hillside, line, works
 import remanso
 from remanso._internal import batch, outputs
 from remanso._internal.commission import commission, order_of
+from remanso._internal.common.progress import silent
 from remanso._internal.design import crew
 from remanso._internal.monitor import collector
-from remanso._internal.progress import silent
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}
 NEW = {"a.txt": b"new a", "b.txt": b"new b", "town/c.txt": b"new c"}

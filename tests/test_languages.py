@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import remanso
-from remanso._internal.i18n import Translator, catalogue, system_language
+from remanso._internal.common.i18n import Translator, catalogue, system_language
 
 SOURCE = Path(remanso.__file__).parent / "_internal"
 

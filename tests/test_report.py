@@ -5,7 +5,7 @@ import witness
 from networks import hillside, line
 
 import remanso
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 
 HOSTILE = "</script><img/src=x>$_{a}$"
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from spreadsheets import table_bytes
 
 from remanso import InputError
-from remanso._internal import textfile
+from remanso._internal.common import text_files
 from remanso._internal.inputs.logs.measurements import read_measurements
 from remanso._internal.inputs.plan_file import read_plan
 from remanso._internal.inputs.prices import load_prices
@@ -104,9 +104,10 @@ def test_units_under_the_header(save):
 
 def test_a_stray_byte_spoils_no_other_letter():
     assert (
-        textfile.text_of("Peña, Ávila, Bolívar y ".encode() + "León".encode("cp1252")) == "Peña, Ávila, Bolívar y León"
+        text_files.text_of("Peña, Ávila, Bolívar y ".encode() + "León".encode("cp1252"))
+        == "Peña, Ávila, Bolívar y León"
     )
-    assert textfile.text_of("Müller, Zoë y Bênção".encode("cp1252")) == "Müller, Zoë y Bênção"
+    assert text_files.text_of("Müller, Zoë y Bênção".encode("cp1252")) == "Müller, Zoë y Bênção"
 
 
 def test_full_width_digits(save):
@@ -171,7 +172,7 @@ def test_text_with_too_many_rows_or_cells(piece):
 
 
 def test_a_workbook_that_unpacks_too_far(monkeypatch):
-    monkeypatch.setattr(textfile, "_MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(text_files, "_MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match=r"p\.xlsx: unpacked"):
         list(sheets.readings_of(table_bytes([["a", 1]], "xlsx"), "p.xlsx"))
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from networks import codes, hillside, line, works
 from pytest import approx
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.elements import read_ids
 from remanso._internal.inputs.plan_file import WorkKind, read_plan, write_plan
 

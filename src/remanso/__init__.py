@@ -5,7 +5,7 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from remanso._internal.api import build, calibrate, check, rank, study
-    from remanso._internal.findings import Finding, InputError
+    from remanso._internal.common.findings import Finding, InputError
     from remanso._internal.results.build import Build
     from remanso._internal.results.calibration import Calibration
     from remanso._internal.results.check import Check
@@ -32,8 +32,8 @@ _HOMES = {
     "Build": "results.build",
     "Calibration": "results.calibration",
     "Check": "results.check",
-    "Finding": "findings",
-    "InputError": "findings",
+    "Finding": "common.findings",
+    "InputError": "common.findings",
     "Ranking": "results.ranking",
     "Study": "results.study",
     "build": "api",

@@ -10,23 +10,23 @@ from typing import Any, Unpack, cast
 
 from remanso._internal import batch, outputs, pipeline
 from remanso._internal.commission import Order, commission, language, model_of, options_of, order_of
+from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
+from remanso._internal.common.findings import InputError, Severity, error
+from remanso._internal.common.processes import cores
+from remanso._internal.common.progress import Progress, silent
+from remanso._internal.common.units import Quantity
 from remanso._internal.deliver import build_files, calibration_files, ranking_files, study_files
 from remanso._internal.diagnose.first_run import first_run
-from remanso._internal.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
-from remanso._internal.findings import InputError, Severity, error
 from remanso._internal.inputs.model import town_names
 from remanso._internal.inputs.options import CalibrationOptions, FilePath, StudyOptions, optional_path, read_options
 from remanso._internal.inputs.study_file.text import is_study_file
 from remanso._internal.measuring import measure
-from remanso._internal.processes import cores
-from remanso._internal.progress import Progress, silent
 from remanso._internal.results.build import Build, build_of
 from remanso._internal.results.calibration import Calibration, calibration_of
 from remanso._internal.results.check import Check
 from remanso._internal.results.ranking import Ranking, Refusal, Town, by_payback
 from remanso._internal.results.study import Study
 from remanso._internal.sparing import write_sparing_edits
-from remanso._internal.units import Quantity
 
 
 def build(

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from remanso._internal import pipeline
 from remanso._internal.commission import Commission
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.processes import cores, process_pool
+from remanso._internal.common.progress import Progress, silent
 from remanso._internal.deliver import study_files
-from remanso._internal.findings import InputError, error
 from remanso._internal.measuring import measure
-from remanso._internal.processes import cores, process_pool
-from remanso._internal.progress import Progress, silent
 from remanso._internal.results.ranking import Refusal, Town, town_of
 from remanso._internal.results.study import Study, summarise
 

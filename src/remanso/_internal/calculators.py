@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from remanso._internal.findings import Finding
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import Finding
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.design_code import load_code
 from remanso._internal.report.content import Block

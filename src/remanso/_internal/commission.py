@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from remanso._internal.common.filenames import STUDY_FILE
+from remanso._internal.common.findings import Finding, InputError, Severity, error, warning
+from remanso._internal.common.i18n import LANGUAGES, system_language
+from remanso._internal.common.progress import Progress
 from remanso._internal.diagnose.first_run import first_run
-from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.findings import Finding, InputError, Severity, error, warning
-from remanso._internal.i18n import LANGUAGES, system_language
 from remanso._internal.inputs.model import load_model
 from remanso._internal.inputs.options import Options, StudyOptions, files_named, read_options
 from remanso._internal.inputs.study_file.text import is_study_file
 from remanso._internal.inputs.supply.sections import Sections, read_sections
 from remanso._internal.network.model import Network
 from remanso._internal.network.reading import read_network
-from remanso._internal.progress import Progress
 
 if TYPE_CHECKING:
     from remanso._internal.assemble.assembly import Assembly

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from remanso._internal.filenames import CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
-from remanso._internal.i18n import Translator
+from remanso._internal.common.filenames import CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.plan_file import write_plan
 from remanso._internal.report.content import Report
 from remanso._internal.report.monitor_draft import monitor_draft

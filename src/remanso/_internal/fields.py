@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.i18n import Translator, catalogue
+from remanso._internal.common.i18n import Translator, catalogue
 
 
 @dataclass(frozen=True)

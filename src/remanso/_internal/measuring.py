@@ -9,15 +9,15 @@ import numpy as np
 
 from remanso._internal.appraise.balance import Balance, System, water_balance
 from remanso._internal.baseline.making import make_baseline, working_day
+from remanso._internal.common.findings import Finding, InputError, error
+from remanso._internal.common.progress import Progress
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, InputError, error
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, Part
 from remanso._internal.network.model import Network
-from remanso._internal.progress import Progress
-from remanso._internal.units import SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import Calibrated

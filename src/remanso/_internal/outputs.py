@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.common.findings import Finding, InputError, error
 
 _STAGING = ".remanso-"
 _ABANDONED_AFTER_S = 3600

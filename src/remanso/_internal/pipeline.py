@@ -13,9 +13,12 @@ from remanso._internal.appraise.benefit import Saving, ceiling_percent, saving_e
 from remanso._internal.appraise.budget import Budget, bill_of_quantities, break_even_m3s
 from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, later_shortfalls, open_failure
 from remanso._internal.appraise.sources import idled_sources, overdrawn_sources
-from remanso._internal.arrays import Mask
 from remanso._internal.baseline import leaks
 from remanso._internal.baseline.making import make_baseline, working_day
+from remanso._internal.common.arrays import Mask
+from remanso._internal.common.findings import Finding, InputError, Severity, assumption, note, warning
+from remanso._internal.common.progress import Progress
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.planner import Outcome, find_plan
@@ -26,7 +29,6 @@ from remanso._internal.diagnose.service import Condition, conditions, service_pr
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.findings import Finding, InputError, Severity, assumption, note, warning
 from remanso._internal.inputs.daily_curve import DailyCurve
 from remanso._internal.inputs.options import Limits, Objective, Options
 from remanso._internal.inputs.safety import find_hydrants
@@ -36,9 +38,7 @@ from remanso._internal.measuring import Measured, calibrated_baseline
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import build
 from remanso._internal.network.stamp import Stamp, stamp_of
-from remanso._internal.progress import Progress
 from remanso._internal.supply.occasions import Occasions, occasions
-from remanso._internal.units import SECONDS_PER_DAY
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _RUNS_AT_ONCE = 3

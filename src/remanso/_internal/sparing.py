@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import count, filterfalse
 from pathlib import Path
 
-from remanso._internal.filenames import COPY_MARK, MONITOR_FILE, RESULTS_FILES
+from remanso._internal.common.filenames import COPY_MARK, MONITOR_FILE, RESULTS_FILES
 from remanso._internal.outputs import write_folder
 from remanso._internal.report.monitor_draft import is_untouched
 

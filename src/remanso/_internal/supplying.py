@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, assumption, warning
-from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.safety import Safety
 from remanso._internal.inputs.supply.route import with_flows
@@ -26,7 +27,6 @@ from remanso._internal.supply.scenarios import Hydrant, Scenario, compliance, lo
 from remanso._internal.supply.storage import Draw, Storage, own_draws, storage
 from remanso._internal.supply.tank_zones import TankZone, tank_zones
 from remanso._internal.supply.washouts import SlowPipes, slow_pipes
-from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 _TRICKLE, _OFF_HOURS = 0.05, 3
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas import finance
 from remanso._internal.formulas.losses import leakage_at
 from remanso._internal.inputs.prices import Prices
 from remanso._internal.network.stamp import Stamp
-from remanso._internal.units import SECONDS_PER_DAY
 
 
 @dataclass(frozen=True)

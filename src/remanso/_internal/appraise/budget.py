@@ -9,12 +9,12 @@ from typing import Protocol
 
 import numpy as np
 
-from remanso._internal.arrays import Mask
+from remanso._internal.common.arrays import Mask
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas.finance import DAYS_PER_YEAR, annuity_factor
 from remanso._internal.inputs.catalogue import Size
 from remanso._internal.inputs.prices import Prices
 from remanso._internal.network.plan import Plan
-from remanso._internal.units import SECONDS_PER_DAY
 
 
 class Valve(Protocol):

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal import units
 from remanso._internal.appraise.balance import System
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.inputs.logs.channel import Channel, by_hour, filled, joined, longest_blank
 from remanso._internal.inputs.logs.measurements import read_measurements
 from remanso._internal.inputs.options import water_facts

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.units import LPS
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import Load, Snapshots, Solver
 from remanso._internal.network import graph
 from remanso._internal.network.model import LinkKind, Links
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork
-from remanso._internal.units import LPS
 
 _SLACK_M, _CHOKED_M = 0.1, 0.002
 _TRIED_AHEAD = 12

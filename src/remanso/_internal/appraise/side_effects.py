@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.findings import Finding, warning
 from remanso._internal.engine.age import water_age
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.origins import fed_by
 from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.findings import Finding, warning
 from remanso._internal.network.graph import pressure_zones
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, build

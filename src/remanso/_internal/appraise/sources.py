@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.common.findings import Finding, warning
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.hydraulics import Hydraulics, shares
-from remanso._internal.findings import Finding, warning
 from remanso._internal.network.model import NodeKind
-from remanso._internal.units import SECONDS_PER_DAY
 
 _NOTABLE_SHARE, _IDLE_SHARE = 0.02, 0.05
 

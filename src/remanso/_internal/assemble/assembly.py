@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from remanso._internal.arrays import Ints, Mask
 from remanso._internal.assemble.demand import allocate
 from remanso._internal.assemble.elevations import ground_levels, with_summits
 from remanso._internal.assemble.inline import with_links
@@ -20,13 +19,14 @@ from remanso._internal.assemble.sites import Site, place_devices, with_gates
 from remanso._internal.assemble.sizes import with_all_sizes, with_bores
 from remanso._internal.assemble.topology import doubts, repaired
 from remanso._internal.assemble.web import Web
-from remanso._internal.findings import Finding, InputError, Severity, assumption, error, warning
+from remanso._internal.common.arrays import Ints, Mask
+from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
+from remanso._internal.common.progress import Progress
+from remanso._internal.common.qa_flags import Mark, summed_up
 from remanso._internal.inputs.geo.devices import Device
 from remanso._internal.inputs.geo.files import FileRead
 from remanso._internal.inputs.geo.frame import crs_name
 from remanso._internal.inputs.handover import Handover
-from remanso._internal.marks import Mark, summed_up
-from remanso._internal.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ import shapely
 
 from remanso._internal.assemble.reach import Reach
 from remanso._internal.assemble.web import Web
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.size_text import Size
-from remanso._internal.marks import Mark
 
 
 def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark]) -> Web:

@@ -9,12 +9,12 @@ import shapely
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import spsolve
 
-from remanso._internal.arrays import Floats, Ints, Mask
 from remanso._internal.assemble.web import Web, first_of
-from remanso._internal.findings import InputError
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.geo.heights import Flaw, Terrain, first_known
 from remanso._internal.inputs.handover import Handover
-from remanso._internal.marks import Mark
 from remanso._internal.network.topology import adjacency, label_components
 
 _SAMPLE_M = 20.0

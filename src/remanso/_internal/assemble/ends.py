@@ -9,10 +9,10 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
-from remanso._internal.arrays import Floats, Mask
 from remanso._internal.assemble.reach import Reach
 from remanso._internal.assemble.web import EXACT_M, Web, first_of
-from remanso._internal.marks import Mark
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.network.topology import label_components
 
 

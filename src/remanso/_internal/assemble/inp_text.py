@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
 from remanso._internal.assemble.demand import Demand
 from remanso._internal.assemble.inline import Link
 from remanso._internal.assemble.sites import Site
 from remanso._internal.assemble.web import Bore, Edge, Web
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import LPS
 from remanso._internal.inputs.geo.devices import Device
 from remanso._internal.inputs.geo.pipes import Pipe
 from remanso._internal.network.document import Line, inp_bytes, row
-from remanso._internal.units import LPS
 
 _LONGEST_NAME = 24
 _PREFIXES = {"source": "F", "tank": "D", "pump": "B", "prv": "VRP", "valve": "V", "hydrant": "H", "junction": "N"}

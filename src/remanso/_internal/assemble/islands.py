@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats, Shapes
 from remanso._internal.assemble.inline import Link
 from remanso._internal.assemble.sites import Site
 from remanso._internal.assemble.web import Web
+from remanso._internal.common.arrays import Floats, Shapes
 from remanso._internal.inputs.billing.owners import Account
 from remanso._internal.network.topology import label_components
 

@@ -12,9 +12,9 @@ import numpy as np
 import shapely
 
 from remanso._internal.assemble.web import Web
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.geo.pipes import Lines, SizeLabel
 from remanso._internal.inputs.size_text import Size
-from remanso._internal.marks import Mark
 
 _REACH_M, _REACH_HEIGHTS = 15.0, 6.0
 _ACROSS_PENALTY = 4.0

@@ -10,15 +10,15 @@ from itertools import combinations
 
 import numpy as np
 
-from remanso._internal.arrays import Ints
 from remanso._internal.assemble.web import Bore, Web
-from remanso._internal.findings import Finding, InputError, assumption, error
-from remanso._internal.i18n import Phrase
+from remanso._internal.common.arrays import Ints
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.geo.pipes import Pipe
 from remanso._internal.inputs.handover import Handover
 from remanso._internal.inputs.pipe_sizes import UNKNOWN, PipeSizes
 from remanso._internal.inputs.size_text import Size
-from remanso._internal.marks import Mark
 from remanso._internal.network.topology import label_components
 
 _STRAIGHT = -math.cos(math.radians(25))

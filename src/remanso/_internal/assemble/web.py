@@ -12,7 +12,7 @@ from typing import SupportsIndex
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats, Ints, Shapes
+from remanso._internal.common.arrays import Floats, Ints, Shapes
 from remanso._internal.inputs.size_text import Size
 from remanso._internal.network.topology import label_components
 

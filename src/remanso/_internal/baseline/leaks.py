@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, error
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.findings import Finding, InputError, error
 from remanso._internal.formulas.losses import favad_exponent, leak_coefficient, loss_share, lost_flow
 from remanso._internal.network import edits, fields
 from remanso._internal.network.model import Network
-from remanso._internal.units import SECONDS_PER_DAY
 
 _TOLERANCE = 2e-5
 _ACCEPTABLE = 5e-3

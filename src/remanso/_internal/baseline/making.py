@@ -15,12 +15,12 @@ from remanso._internal.baseline.settle import (
     running_to_the_end,
     settled,
 )
+from remanso._internal.common.findings import Finding, InputError, assumption, repair, warning
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.inputs.daily_curve import DailyCurve
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
-from remanso._internal.units import SECONDS_PER_DAY
 
 ASSUMED_LOSSES = 0.30
 DEFAULT_EXPONENT = 1.0

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, repair
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, repair
 from remanso._internal.network.document import row, unused_id
 from remanso._internal.network.fields import number
 from remanso._internal.network.model import LinkKind, Network

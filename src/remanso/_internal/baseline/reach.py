@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.findings import Finding, repair
+from remanso._internal.common.findings import Finding, repair
 from remanso._internal.network import edits, graph
 from remanso._internal.network.model import Network
 

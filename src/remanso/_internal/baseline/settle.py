@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.arrays import Ints
 from remanso._internal.baseline.direct_tanks import reconciled
 from remanso._internal.baseline.power_pumps import with_pump_curves
+from remanso._internal.common.arrays import Ints
+from remanso._internal.common.findings import Finding, assumption, repair, warning
+from remanso._internal.common.i18n import clock
 from remanso._internal.engine.hydraulics import Ending, Hydraulics
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.engine.toolkit import UNBALANCED, UNSTABLE
-from remanso._internal.findings import Finding, assumption, repair, warning
-from remanso._internal.i18n import clock
 from remanso._internal.network import edits, fields, graph
 from remanso._internal.network.model import Network, NodeKind
 from remanso._internal.network.parse import parse

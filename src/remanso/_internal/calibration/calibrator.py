@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from remanso._internal.arrays import Floats
 from remanso._internal.calibration.districts import Meter, districts_of, meters_of
 from remanso._internal.calibration.doubts import pressure_findings, refuse_other_unit
 from remanso._internal.calibration.flows import Fitted, FlowFit
@@ -20,16 +19,17 @@ from remanso._internal.calibration.pressures import Fit, settled
 from remanso._internal.calibration.runs import sound_run
 from remanso._internal.calibration.suspects import with_suspects
 from remanso._internal.calibration.trust import Trust, trust_in
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.progress import Progress
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, assumption, warning
 from remanso._internal.inputs.logs.cuts import is_cut
 from remanso._internal.inputs.logs.measurements import Measurements
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.water_facts import Estimate
 from remanso._internal.network.parse import parse
 from remanso._internal.network.stamp import Stamp, stamped
-from remanso._internal.progress import Progress
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _MOST_ROUNDS, _HOLDS_M = 4, 0.01
 _LEAST_ERROR_M = 0.3

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
 from remanso._internal.calibration.placing import Series
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.inputs.logs.channel import by_hour, filled, longest_blank
 from remanso._internal.network import graph
 from remanso._internal.network.model import NodeKind
-from remanso._internal.units import LPS, SECONDS_PER_HOUR
 
 _LONGEST_BLANK_HOURS = 3
 _MOSTLY = 0.9

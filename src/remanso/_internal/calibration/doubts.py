@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
 from remanso._internal.calibration.observations import Observations, rmse
 from remanso._internal.calibration.placing import Series
 from remanso._internal.calibration.pressures import Fit
 from remanso._internal.calibration.trust import Trust
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
+from remanso._internal.common.i18n import Phrase, clock
+from remanso._internal.common.units import PRESSURE
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.formulas.friction import GRAVITY
-from remanso._internal.i18n import Phrase, clock
-from remanso._internal.units import PRESSURE
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
 _FAR_M, _SAME_UNIT = 3.0, 0.02

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from remanso._internal.arrays import Ints
+from remanso._internal.common.arrays import Ints
 from remanso._internal.network.model import LinkKind, Network
 
 _RISING, _FALLING = ("ABOVE", ">", ">="), ("BELOW", "<", "<=")

@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
 from remanso._internal.calibration.districts import District
 from remanso._internal.calibration.patterns import scaled, with_own_patterns
 from remanso._internal.calibration.runs import sound_run
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.units import LPS
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
-from remanso._internal.units import LPS
 
 _MOST_RUNS = 25
 _TOLERANCE, _ACCEPTABLE = 2e-5, 0.01

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from remanso._internal.arrays import Floats, Ints
 from remanso._internal.calibration.feedback import held_points
 from remanso._internal.calibration.observations import Observations
 from remanso._internal.calibration.parameters import Parameters
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.sensitivity import Sensitivity
 from remanso._internal.engine.solver import Snapshots

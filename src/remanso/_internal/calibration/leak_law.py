@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from remanso._internal.arrays import Floats, Mask
 from remanso._internal.calibration.placing import Series
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
 from remanso._internal.network.model import LinkKind
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _NIGHT_HOURS = (0.5, 5.0)
 _LEAST_DROP = 0.1

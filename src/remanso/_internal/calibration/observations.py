@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask, summed_by
 from remanso._internal.calibration.placing import Series
+from remanso._internal.common.arrays import Floats, Ints, Mask, summed_by
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.network.model import Network
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _WORTH_OF_A_LOGGER = 12
 """A model's errors at one place follow each other, so a long log counts as only this many independent readings."""

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from remanso._internal.arrays import Floats, Ints
 from remanso._internal.calibration.patterns import pattern_rows
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, swamee_jain
 from remanso._internal.network import fields
 from remanso._internal.network.document import Line, unused_id

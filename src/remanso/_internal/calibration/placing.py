@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.inputs.logs.channel import Channel, Clock, Place, is_rival
 from remanso._internal.inputs.logs.measurements import Measurements
 from remanso._internal.inputs.tables.cells import unbracketed
 from remanso._internal.inputs.words import likeliest_first, mentions, words_of
 from remanso._internal.network.geometry import coordinates
 from remanso._internal.network.model import Network
-from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 _BESIDE_M, _FARTHEST_M = 15.0, 150.0
 _HIGHEST_GAUGE_M = 30.0

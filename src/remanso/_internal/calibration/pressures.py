@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
 from remanso._internal.calibration.gradients import Gradients, gradients
 from remanso._internal.calibration.inference import USUAL, Linear, cost, prior
 from remanso._internal.calibration.observations import Observations
 from remanso._internal.calibration.parameters import Parameters
 from remanso._internal.calibration.runs import is_usable
+from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
 

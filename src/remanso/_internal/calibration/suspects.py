@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
 from remanso._internal.calibration.inference import IS_LOCAL, USUAL, Linear
 from remanso._internal.calibration.observations import Observations, rmse
 from remanso._internal.calibration.parameters import can_throttle
 from remanso._internal.calibration.pressures import Fit
 from remanso._internal.calibration.runs import is_usable
-from remanso._internal.findings import InputError
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import InputError
 from remanso._internal.network import graph
 
 _MOST_SUSPECTS = 5

@@ -14,9 +14,9 @@ import typer
 
 from remanso._internal.cli.parser import build_app
 from remanso._internal.cli.screen import Screen
-from remanso._internal.filenames import MONITOR_FILE
-from remanso._internal.findings import InputError
-from remanso._internal.i18n import LANGUAGES, Translator, system_language
+from remanso._internal.common.filenames import MONITOR_FILE
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.inputs.study_file.text import is_study_file, language_in
 from remanso._internal.outputs import machine_fault
 

@@ -9,7 +9,7 @@ from remanso._internal import outputs
 from remanso._internal.calculators import CALCULATORS
 from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.report.content import Picture, Text
 from remanso._internal.report.svg import FORMATS, drawn

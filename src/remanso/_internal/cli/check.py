@@ -7,7 +7,7 @@ from typing import Any
 
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
-from remanso._internal.findings import Severity
+from remanso._internal.common.findings import Severity
 from remanso._internal.report.wording import condition_rows
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from remanso._internal import api, outputs
 from remanso._internal.cli.screen import Screen
 from remanso._internal.cli.study import show_study
+from remanso._internal.common.filenames import MODEL_FILES, STUDY_FILE, STUDY_FILES
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import LANGUAGES, Translator
 from remanso._internal.deliver import study_files
 from remanso._internal.example.handover import handover_files
 from remanso._internal.example.town import example_town
-from remanso._internal.filenames import MODEL_FILES, STUDY_FILE, STUDY_FILES
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import LANGUAGES, Translator
 from remanso._internal.sparing import write_sparing_edits
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from remanso._internal import outputs
 from remanso._internal.cli.screen import Screen
-from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.findings import InputError, Severity, error, note
-from remanso._internal.i18n import Translator
+from remanso._internal.common.filenames import STUDY_FILE
+from remanso._internal.common.findings import InputError, Severity, error, note
+from remanso._internal.common.i18n import Translator
 from remanso._internal.starter.draft import Draft
 from remanso._internal.starter.guesses import guess
 from remanso._internal.starter.inventory import Part, take_inventory

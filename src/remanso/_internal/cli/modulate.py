@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from remanso._internal import units
 from remanso._internal.cli.screen import Screen
+from remanso._internal.common import units
 from remanso._internal.design.modulation import modulation_curve
 from remanso._internal.inputs.design_code import load_code
 from remanso._internal.inputs.logs.valve_log import read_valve_log

@@ -11,10 +11,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import outputs, units
+from remanso._internal import outputs
 from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
-from remanso._internal.findings import Finding, InputError, error, note
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, InputError, error, note
 from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, collect, judge

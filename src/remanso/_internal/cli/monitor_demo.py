@@ -14,13 +14,14 @@ import numpy as np
 from remanso._internal import api, outputs
 from remanso._internal.cli.monitor import run_status
 from remanso._internal.cli.screen import Screen
+from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.example import telemetry as story
 from remanso._internal.example.logs import true_model
 from remanso._internal.example.town import example_town
-from remanso._internal.filenames import MONITOR_FILE, MONITOR_HISTORY
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import Translator
 from remanso._internal.inputs.monitor_file import read_monitor_file
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitor.history import History
@@ -29,7 +30,6 @@ from remanso._internal.network.reading import read_network
 from remanso._internal.report.monitor_draft import monitor_draft, toml_table
 from remanso._internal.results.study import Study
 from remanso._internal.results.telemetry import Telemetry, reading
-from remanso._internal.units import SECONDS_PER_DAY
 
 _TOWN, _TANK, _BURST_LPS = "Villa Ejemplo", "Tanque", 13.0
 

@@ -13,9 +13,9 @@ import typer
 
 from remanso._internal.cli.commands import COMMANDS, MONITOR_COMMANDS, Command
 from remanso._internal.cli.screen import Screen
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.fields import Field
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import LANGUAGES
 
 _TYPES = {"count": int, **dict.fromkeys(("file", "folder", "model", "study", "monitor", "log"), Path)}
 _HEADINGS = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
-from remanso._internal.findings import InputError
+from remanso._internal.common.findings import InputError
 from remanso._internal.report.choice_wording import RANKING_COLUMNS, ranking_rows
 from remanso._internal.results.ranking import Ranking
 

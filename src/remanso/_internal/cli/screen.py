@@ -15,10 +15,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from remanso._internal.filenames import COPY_MARK
-from remanso._internal.findings import Finding, Severity, warning
-from remanso._internal.i18n import Translator
-from remanso._internal.progress import Progress
+from remanso._internal.common.filenames import COPY_MARK
+from remanso._internal.common.findings import Finding, Severity, warning
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.progress import Progress
 
 _STYLES = {Severity.ERROR: "bold red", Severity.WARNING: "yellow"}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -6,8 +6,8 @@ import sys
 import webbrowser
 from pathlib import Path
 
-from remanso._internal import units
 from remanso._internal.cli.screen import Screen
+from remanso._internal.common import units
 from remanso._internal.web.server import Workbench
 
 

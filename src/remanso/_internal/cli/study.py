@@ -9,7 +9,7 @@ from typing import Unpack
 from remanso._internal import api
 from remanso._internal.cli.ranking import show_ranking
 from remanso._internal.cli.screen import Screen
-from remanso._internal.findings import Severity
+from remanso._internal.common.findings import Severity
 from remanso._internal.inputs.model import short_name
 from remanso._internal.inputs.options import StudyOptions
 from remanso._internal.report.choice_wording import TRADE_OFF_COLUMNS, given_plan_verdict, reason, trade_off_rows

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLACK, Rules

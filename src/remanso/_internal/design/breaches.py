@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from remanso._internal.common.i18n import Phrase
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
-from remanso._internal.i18n import Phrase
 from remanso._internal.network.model import Network
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.design.sizing import Hardware, most_m3s
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.catalogue import Catalogue

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.crew import Crew, Errands
 from remanso._internal.design.flow_control import follow_flow
@@ -23,7 +24,6 @@ from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.inputs.options import Control
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
 from remanso._internal.network.programme import Programme
-from remanso._internal.units import SECONDS_PER_HOUR
 
 _LEAST_SWING_M = 0.3
 

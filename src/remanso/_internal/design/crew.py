@@ -13,10 +13,10 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from remanso._internal.common.processes import process_pool
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.brief import Brief
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.processes import process_pool
 
 _Result = TypeVar("_Result")
 Job = Callable[..., _Result]

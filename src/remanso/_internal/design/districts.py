@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network.model import Network
 
 _BAND_M = 12.0

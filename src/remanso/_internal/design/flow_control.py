@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linprog
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.hearing import Hearing, completed, ordinary_run
 from remanso._internal.design.proof import Proof, accepted, round_up
@@ -15,7 +16,6 @@ from remanso._internal.design.timetable import EASINGS, HOURS, Timetable, steps_
 from remanso._internal.network import graph
 from remanso._internal.network.model import LinkKind
 from remanso._internal.network.programme import FlowCurve, Programme
-from remanso._internal.units import SECONDS_PER_HOUR
 
 AGREES_M = 0.05
 _MOST_ROUNDS = 6

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.rules import Verdict
 from remanso._internal.design.sizing import Hardware, size_station
@@ -12,10 +14,8 @@ from remanso._internal.design.stations import duty_at_loads, duty_in_run
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.engine.solver import Load
-from remanso._internal.findings import InputError
 from remanso._internal.network.graph import pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
-from remanso._internal.units import SECONDS_PER_DAY
 
 
 @dataclass(frozen=True, eq=False)

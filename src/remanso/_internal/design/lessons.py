@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.loads import Loads

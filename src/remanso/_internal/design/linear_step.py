@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from highspy import Highs, HighsModelStatus
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 
 PENALTY = 50.0
 """A metre short of a limit costs as much as this many metres of mean pressure."""

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.effort import effort_for
 from remanso._internal.engine.hydraulics import Hydraulics, first_highest

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, error, warning
+from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.design.linear_step import empty_programme
-from remanso._internal.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.logs.channel import by_hour
 from remanso._internal.inputs.logs.valve_log import ValveLog
-from remanso._internal.units import LPS, METRES_PER_BAR
 
 _FEWEST, _MOST = 24, 5000
 _POINTS = 8

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from remanso._internal.arrays import Ints
+from remanso._internal.common.arrays import Ints
+from remanso._internal.common.progress import Progress
 from remanso._internal.design import starts
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.control import Modulator
@@ -21,7 +22,6 @@ from remanso._internal.design.trade_off import Point, curve_and_best
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.inputs.options import Control
 from remanso._internal.network.plan import Plan, build
-from remanso._internal.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

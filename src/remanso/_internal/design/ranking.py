@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
 
 _Item = TypeVar("_Item")
 

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from remanso._internal.common.findings import Finding, assumption, note, warning
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.design.breaches import breach_in_words
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.planner import Outcome
@@ -11,11 +14,8 @@ from remanso._internal.design.rules import PRESSURE_SLACK_M
 from remanso._internal.design.sectors import sector_name, sources_of
 from remanso._internal.design.sizing import Cavitation, cavitation_band
 from remanso._internal.design.stations import duty_in_run
-from remanso._internal.findings import Finding, assumption, note, warning
-from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.options import Control
 from remanso._internal.network.graph import pressure_zones
-from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:

@@ -8,7 +8,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.design.brief import Brief
 from remanso._internal.engine.hydraulics import Hydraulics, shares
 from remanso._internal.engine.toolkit import DISCONNECTED, UNBALANCED, UNSTABLE

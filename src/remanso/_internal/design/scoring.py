@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.sizing import Hardware, size_station
 from remanso._internal.design.stations import duty_at_loads
@@ -14,7 +15,6 @@ from remanso._internal.design.trial import Trial
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import Snapshots
 from remanso._internal.network.plan import Plan
-from remanso._internal.units import SECONDS_PER_DAY
 
 # When cost is no object, works must still save this share of the leakage, so that none is idle.
 _TOKEN_VALVE, _TOKEN_CLOSURE, _TOKEN_RESET = 2e-4, 5e-5, 2e-5

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Ints, Mask
+from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.design.bench import Bench, Entry
 from remanso._internal.design.districts import districts
 from remanso._internal.design.hearing import Hearing

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.streets import Streets
 from remanso._internal.design.trial import Trial

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.formulas.valves import cavitation_index, interstage_pressure_m, kv_m3h_bar, velocity_ms
 from remanso._internal.inputs.catalogue import Catalogue, Size
 

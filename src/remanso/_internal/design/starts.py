@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.design.bench import Bench, Entry
 from remanso._internal.design.breaches import breach_in_words
 from remanso._internal.design.hearing import Hearing, hear
 from remanso._internal.design.loads import Loads, choose_loads
 from remanso._internal.design.proof import Proof, accepted, prove, tidy
 from remanso._internal.design.rules import Breach, Verdict
-from remanso._internal.findings import InputError, error
 from remanso._internal.inputs.wishes import Wishes
 from remanso._internal.network.plan import Plan
 

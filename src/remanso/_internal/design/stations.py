@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.design.sizing import Duty
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import Snapshots

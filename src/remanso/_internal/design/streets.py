@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Ints, Mask
+from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.inputs.wishes import Wishes
 from remanso._internal.network.graph import Walks
 from remanso._internal.network.model import LinkKind, Network

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.design.bounds import Today
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict

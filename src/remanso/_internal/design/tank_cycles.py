@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.engine.hydraulics import Hydraulics
 
 _STILL_M3S = 1e-6

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.design.bounds import Bounds
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.linear_step import PENALTY, Step, best_step

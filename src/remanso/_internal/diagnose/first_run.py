@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from remanso._internal.common.findings import Finding, Severity, warning
+from remanso._internal.common.units import LPS
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.findings import Finding, Severity, warning
 from remanso._internal.network import graph
 from remanso._internal.network.model import LinkKind, Network, NodeKind
-from remanso._internal.units import LPS
 
 WIDESPREAD = 0.05
 _UNHEARD_OF_M = 200

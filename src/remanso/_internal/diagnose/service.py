@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import Finding, note, warning
+from remanso._internal.common.i18n import Phrase, clock
+from remanso._internal.common.units import LPS
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.findings import Finding, note, warning
-from remanso._internal.i18n import Phrase, clock
 from remanso._internal.inputs.options import Limits
 from remanso._internal.network.model import Status
-from remanso._internal.units import LPS
 
 _PRESSURE_SLACK_M = 0.05
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.arrays import Mask
-from remanso._internal.findings import Finding, InputError, Severity, error, in_file, note, warning
+from remanso._internal.common.arrays import Mask
+from remanso._internal.common.findings import Finding, InputError, Severity, error, in_file, note, warning
+from remanso._internal.common.units import LPS
 from remanso._internal.network import graph
 from remanso._internal.network.model import Network, NodeKind
-from remanso._internal.units import LPS
 
 _TOLERABLE_SHARE = 0.05
 """A study can go on without this much of the demand. More, and the model is not the town."""

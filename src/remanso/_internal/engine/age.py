@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import NO_FLOW_M3S
 from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.repetition import lengthen
@@ -15,7 +16,6 @@ from remanso._internal.engine.run_limits import MAX_STEPS
 from remanso._internal.engine.toolkit import AGE, LinkValue, NodeValue, Option, Time
 from remanso._internal.network import graph
 from remanso._internal.network.model import Network, Status
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _DAYS_WITHOUT_TANKS, _DAYS_WITH_TANKS = 4, 10
 _QUALITY_STEP_S = 600

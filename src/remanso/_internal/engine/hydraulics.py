@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.toolkit import UNBALANCED
 from remanso._internal.network import graph
 from remanso._internal.network.model import LinkKind, Network, Status
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 NO_FLOW_M3S = 1e-7
 

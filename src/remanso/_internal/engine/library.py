@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 
 PATH_VARIABLE = "REMANSO_EPANET"
 _OLDEST_VERSION = 20305

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from remanso._internal.findings import Finding, InputError, error
-from remanso._internal.i18n import Phrase, catalogue
+from remanso._internal.common.findings import Finding, InputError, error
+from remanso._internal.common.i18n import Phrase, catalogue
 from remanso._internal.network.document import InpFile, Line
 
 _COMPLAINT = re.compile(r"Error (\d{3}): *(.*)")

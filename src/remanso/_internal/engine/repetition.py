@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.run_limits import steps_allowed
 from remanso._internal.engine.tank_limits import tanks_at_limits
 from remanso._internal.engine.toolkit import TIMER, Count, NodeValue, Time
 from remanso._internal.network.model import Network
-from remanso._internal.units import SECONDS_PER_DAY
 
 _WEEK_DAYS = 7
 

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.engine.hydraulics import Hydraulics, adjustable_links
 from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.tank_limits import file_level

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from ezdxf.addons.r12writer import r12writer
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.example.town import Town
 
 PIPE_LAYERS = ("AGUA-RED", "Tubería antigua")

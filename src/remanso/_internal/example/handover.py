@@ -13,16 +13,16 @@ from pyproj import Transformer
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.filenames import STUDY_FILE
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import LPS, SECONDS_PER_YEAR
 from remanso._internal.example.drawing import PIPE_LAYERS, drawing_bytes
 from remanso._internal.example.logs import PIPE_DEPTH_M, log_files
 from remanso._internal.example.supply import supply_files
 from remanso._internal.example.town import CRS, Town
-from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.i18n import Translator
 from remanso._internal.inputs.study_file.schema import FORMAT
 from remanso._internal.inputs.words import vocabulary
-from remanso._internal.units import LPS, SECONDS_PER_YEAR
 
 _CELL_M = 20.0
 _HOME_M3_A_MONTH = 21.0

@@ -6,8 +6,8 @@ import random
 from decimal import Decimal
 from itertools import pairwise
 
+from remanso._internal.common.i18n import Translator
 from remanso._internal.example.town import Town
-from remanso._internal.i18n import Translator
 from remanso._internal.inputs.tables.writing import csv_bytes
 
 _HOUSEHOLDS = 120

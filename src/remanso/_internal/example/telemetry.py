@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 DAYS, WORKS_DAYS_AGO, BURST_DAYS_AGO = 70, (38, 33), 2.6
 STEP_S, VOLUME_M3, HEIGHT_M = 900, 2400.0, 5.0

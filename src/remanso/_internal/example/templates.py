@@ -7,7 +7,7 @@ import re
 from decimal import Decimal
 from importlib.resources import files
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.tables.writing import csv_bytes
 
 _NAMES = ("prices", "valves", "daily-curve", "pipe-sizes", "code")

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
-from remanso._internal.units import Dimension
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import Dimension
 
 
 def _option(key: str) -> str:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.inputs.tables.named import Row, read_table, shipped_table
 from remanso._internal.inputs.words import key_of
-from remanso._internal.units import LPS, METRES_PER_BAR
 
 COLUMNS = (
     "model", "dn_mm", "kv_m3h", "kv_lps", "rated_lps", "trim", "min_drop_bar",

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables.named import read_table, shipped_table
 
 COLUMNS = ("hour", "factor")

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, assumption, error
-from remanso._internal.i18n import Listing, Phrase
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.i18n import Listing, Phrase
 from remanso._internal.inputs.tables.named import Row, read_table, shipped_table
 from remanso._internal.inputs.words import key_of, nearest, spellings
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error
 
 
 def read_duty_points(

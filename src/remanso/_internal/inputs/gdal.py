@@ -19,8 +19,8 @@ import numpy as np
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.geo import limits, map_text, whole
 from remanso._internal.inputs.tables import dbase
 
@@ -54,7 +54,7 @@ class Content:
 
 
 def read_vector(path: Path) -> list[Content]:
-    data, suffix = textfile.read_bytes(path), path.suffix.lower()
+    data, suffix = text_files.read_bytes(path), path.suffix.lower()
     try:
         if not data.strip() or not data.startswith(_SIGNATURES.get(suffix, b"")):
             raise DataSourceError
@@ -68,7 +68,7 @@ def read_vector(path: Path) -> list[Content]:
             if suffix == ".gpkg":
                 # QGIS keeps saved edits in this file for as long as it has the layer open.
                 journal = path.with_name(f"{path.name}-wal")
-                edits = textfile.read_bytes(journal) if journal.exists() else b""
+                edits = text_files.read_bytes(journal) if journal.exists() else b""
                 if not edits and not whole.is_whole_database(data):
                     raise DataSourceError
                 with _copies({".gpkg": data, ".gpkg-wal": edits}) as copy:
@@ -188,7 +188,7 @@ def _shapefile(parts: Mapping[str, bytes], shown: str) -> Content:
         raise InputError(error("shapefile-damaged", file=shown))
     limits.refuse_crowded(shown, len(parts[".shx"]) // 8)
     table = dbase.read_records(parts[".dbf"], parts.get(".cpg", b""), shown)
-    system = textfile.text_of(parts.get(".prj", b"")).strip()
+    system = text_files.text_of(parts.get(".prj", b"")).strip()
     with _copies({".shp": parts[".shp"], ".shx": parts[".shx"], ".prj": system.encode()}) as copy:
         try:
             meta, _, wkb, _ = pyogrio.raw.read(copy.with_suffix(".shp"))

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.findings import Finding, InputError, assumption, error, note
+from remanso._internal.common.findings import Finding, InputError, assumption, error, note
+from remanso._internal.common.progress import Progress
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.billing.customers import Customers, read_customers
 from remanso._internal.inputs.geo.device_notes import closed_in_text, figures_read
 from remanso._internal.inputs.geo.devices import Device, drawn_devices, kinds_in, with_declared
@@ -24,8 +26,6 @@ from remanso._internal.inputs.size_text import Size, size_in, with_units
 from remanso._internal.inputs.study_file.reading import StudyFile
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.words import mentions
-from remanso._internal.marks import Mark
-from remanso._internal.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

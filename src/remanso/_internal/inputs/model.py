@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import textfile
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.inputs.study_file.text import is_study_file
 from remanso._internal.network.model import Network
 from remanso._internal.network.reading import read_network
@@ -25,7 +25,7 @@ def load_model(model: str | os.PathLike[str] | Any) -> tuple[Network, list[Findi
             raise InputError(error("epanet-project-file", file=str(path)))
         if path.suffix.lower() in _RAW_FILES:
             raise InputError(error("not-a-study-file", file=str(path)))
-        return read_network(textfile.read_bytes(path), str(path))
+        return read_network(text_files.read_bytes(path), str(path))
     if not hasattr(model, "junction_name_list"):
         raise TypeError(
             f"model must be the path of an .inp file or a WNTR WaterNetworkModel, not {type(model).__name__}"

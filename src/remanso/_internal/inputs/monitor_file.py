@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import units
-from remanso._internal.filenames import MONITOR_FILE, TELEMETRY_FOLDER
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.common import units
+from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
+from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.inputs.logs.channel import DIMENSIONS
 from remanso._internal.inputs.monitor_keys import FORMAT, UNITS, Channel, MonitorKeys
 from remanso._internal.inputs.study_file.checking import at_key, checked_keys

@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import LANGUAGES
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.inputs.study_file.values import FilePath, Section, Several, Text, measured, one_of
 from remanso._internal.inputs.tables.dates import clock_in
 

@@ -9,8 +9,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TypedDict, TypeVar
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.units import Quantity
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.catalogue import Catalogue, load_catalogue
 from remanso._internal.inputs.daily_curve import DailyCurve, load_daily_curve
@@ -22,7 +23,6 @@ from remanso._internal.inputs.safety import Safety, read_safety
 from remanso._internal.inputs.sectoring import Sectoring, read_sectoring
 from remanso._internal.inputs.water_facts import WaterFacts, read_water_facts
 from remanso._internal.inputs.wishes import Requests, read_requests
-from remanso._internal.units import Quantity
 
 FilePath = str | os.PathLike[str] | None
 LogFiles = FilePath | Iterable[str | os.PathLike[str]]

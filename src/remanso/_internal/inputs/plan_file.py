@@ -8,7 +8,7 @@ from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.inputs.elements import Named
 from remanso._internal.inputs.tables.named import Row, read_table
 from remanso._internal.inputs.tables.writing import csv_bytes

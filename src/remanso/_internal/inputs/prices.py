@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.i18n import Phrase
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.tables.cells import marks_shown, number_of
 from remanso._internal.inputs.tables.named import Row, read_table, shipped_table
 from remanso._internal.inputs.words import key_of, nearest, spellings
-from remanso._internal.units import fold
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")

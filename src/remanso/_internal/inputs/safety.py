@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, assumption
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.design_code import RANGES, DesignCode
 from remanso._internal.inputs.elements import Named, locate, read_ids

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import SECONDS_PER_DAY, Dimension, Quantity
 from remanso._internal.formulas.finance import DAYS_PER_MONTH
-from remanso._internal.units import SECONDS_PER_DAY, Dimension, Quantity
 
 _CUSTOMERS = ("customers", "connections", "homes", "usuarios", "clientes", "conexiones", "viviendas")
 _SIZE = Dimension(

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import median
 
+from remanso._internal.common.units import METRES_PER_BAR, METRES_PER_INCH, METRES_PER_PSI, fold
 from remanso._internal.inputs.words import mentioned
-from remanso._internal.units import METRES_PER_BAR, METRES_PER_INCH, METRES_PER_PSI, fold
 
 MM_PER_INCH = 1000 * METRES_PER_INCH
 _USUAL_MM = frozenset((

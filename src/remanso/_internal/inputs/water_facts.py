@@ -6,9 +6,9 @@ import math
 import re
 from dataclasses import dataclass, replace
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
-from remanso._internal.units import LPS, Quantity
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import LPS, Quantity
 
 METER_ACCURACY, BILLED_MARGIN, _GUESS_MARGIN = 0.03, 0.02, 0.5
 _LENGTH = replace(units.LENGTH, to_si={**units.LENGTH.to_si, "": 1.0})

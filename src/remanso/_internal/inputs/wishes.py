@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from remanso._internal.arrays import Mask
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.arrays import Mask
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.elements import IdList, Named, locate, read_ids
 from remanso._internal.inputs.plan_file import Work, WorkKind, read_plan
 

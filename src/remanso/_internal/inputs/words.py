@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from importlib.resources import files
 
-from remanso._internal.i18n import LANGUAGES, catalogue
-from remanso._internal.units import fold
+from remanso._internal.common.i18n import LANGUAGES, catalogue
+from remanso._internal.common.units import fold
 
 
 def key_of(text: str) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from remanso._internal.arrays import Ints, Mask
-from remanso._internal.i18n import Translator
+from remanso._internal.common.arrays import Ints, Mask
+from remanso._internal.common.i18n import Translator
 from remanso._internal.monitor.series import spells
 from remanso._internal.monitor.zone import Zone
 

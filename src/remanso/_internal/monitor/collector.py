@@ -12,8 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import web_address
 from remanso._internal.monitor.alarm import Alarm
@@ -25,7 +26,6 @@ from remanso._internal.monitor.status import YEAR_DAYS, last_reading_s
 from remanso._internal.monitor.watch import alarms_in, reconcile
 from remanso._internal.monitor.webhook import Webhook
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY
 
 WEBHOOK_VARIABLE = "REMANSO_WEBHOOK"
 _LIVE_DAYS, AFTER_IMPORT_DAYS = 4, 35

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.findings import Finding, note, warning
+from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.inputs.monitor_keys import Channel
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.sources import to_own_unit

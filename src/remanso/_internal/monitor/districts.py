@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.inputs.monitor_keys import District
 from remanso._internal.monitor.alarm import LEAKS, Alarm

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import UNITS
 from remanso._internal.inputs.tables.writing import csv_bytes
@@ -16,7 +17,6 @@ from remanso._internal.monitor.history import History
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.status import last_reading_s
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY
 
 _Rows = Iterator[Sequence[object]]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.findings import Finding, InputError, Severity, note, warning
+from remanso._internal.common.findings import Finding, InputError, Severity, note, warning
 from remanso._internal.inputs.logs.picking import Readings, Wanted
 from remanso._internal.inputs.logs.telemetry import read_telemetry
 from remanso._internal.inputs.monitor_file import MonitorFile

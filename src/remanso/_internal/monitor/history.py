@@ -14,11 +14,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.series import Series
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 FORMAT, _APPLICATION = 1, int.from_bytes(b"Rmso")
 _TABLES = (

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from remanso._internal.common.units import may_be_thousands
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import may_be_thousands
 
 _LONGEST = 100_000
 _TIME_KEYS = ("time", "timestamp", "ts")

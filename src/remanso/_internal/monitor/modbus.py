@@ -11,7 +11,7 @@ from typing import Any
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
 
-from remanso._internal.findings import InputError, warning
+from remanso._internal.common.findings import InputError, warning
 from remanso._internal.inputs.monitor_keys import Channel, Device
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.sources import Health, Tell, store_one

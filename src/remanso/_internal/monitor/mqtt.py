@@ -14,7 +14,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from remanso._internal.findings import InputError, error, warning
+from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.inputs.monitor_keys import Channel, Mqtt
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.messages import UnreadableError, reading_in

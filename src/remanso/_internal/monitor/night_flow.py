@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.monitor.alarm import Alarm, while_bad
 from remanso._internal.monitor.series import (
     M3_A_DAY,
@@ -21,7 +22,6 @@ from remanso._internal.monitor.series import (
     quantile,
 )
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _NIGHTS, _USUAL_DAYS, _WEEKS, _SCATTER_DAYS, _MEAN_DAYS = 3, 7, 8, 56, 90
 _LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.12, 2.0, 0.1

@@ -8,13 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.inputs.monitor_keys import Channel, MonitorKeys
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.series import Days, Series, run_starts
 from remanso._internal.monitor.stoppages import stoppages
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 MEAN, LOWEST, HIGHEST = range(3)
 STUCK_HOURS = 6

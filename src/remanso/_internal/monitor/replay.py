@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.findings import InputError, error, warning
+from remanso._internal.common.findings import InputError, error, warning
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.inputs.monitor_keys import District, MonitorKeys
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.files import Imported, import_log
@@ -17,7 +18,6 @@ from remanso._internal.monitor.history import History
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.watch import alarms_in
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _LEARNING_DAYS = 10
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.monitor.districts import daily_m3
 from remanso._internal.monitor.night_flow import night_flows
 from remanso._internal.monitor.record import Record, Terms

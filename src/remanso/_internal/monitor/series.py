@@ -8,8 +8,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 NIGHT_HOURS = 6
 """The night runs from midnight to 06:00."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, warning
 from remanso._internal.monitor.outlook import Outlook, inflow_of, outlook_of
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.series import M3_AN_HOUR, known, mean

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
-from remanso._internal.findings import Finding, InputError, note, warning
-from remanso._internal.i18n import LANGUAGES
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.findings import Finding, InputError, note, warning
+from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.inputs.monitor_file import given_unit, own_unit
 from remanso._internal.inputs.monitor_keys import Channel
 from remanso._internal.monitor.history import History

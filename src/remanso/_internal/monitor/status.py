@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from remanso._internal.findings import Finding, note, warning
+from remanso._internal.common.findings import Finding, note, warning
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.monitor_file import MonitorFile
 from remanso._internal.inputs.monitor_keys import UNITS
 from remanso._internal.monitor.alarm import Alarm
@@ -17,7 +18,6 @@ from remanso._internal.monitor.saving import DAYS, MeasuredSaving, measured_savi
 from remanso._internal.monitor.set_points import SetPoints, set_points
 from remanso._internal.monitor.sources import SourceState, source_states
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY
 
 FORMAT = 1
 YEAR_DAYS, ALARM_DAYS = 400, 60

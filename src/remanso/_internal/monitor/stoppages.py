@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, spans
+from remanso._internal.common.arrays import Floats, spans
 
 _DAY, _LATELY = 24, 28 * 24
 _FEWEST_READ, _HABIT = 6, 3

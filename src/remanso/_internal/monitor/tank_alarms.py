@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.inputs.monitor_keys import Tank
 from remanso._internal.monitor.alarm import Alarm, while_bad
 from remanso._internal.monitor.record import HIGHEST, LOWEST, Record
 from remanso._internal.monitor.series import Series, median, past, quantile
-from remanso._internal.units import SECONDS_PER_HOUR
 
 _USUAL_DAYS, _BRIM, _BEYOND_USUAL = 7, 0.01, 0.02
 _HOLD_S = 900

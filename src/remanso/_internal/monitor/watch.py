@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.monitor_keys import Channel, District
 from remanso._internal.monitor import limits, night_flow, sensors
 from remanso._internal.monitor.alarm import LEAKS, Alarm
 from remanso._internal.monitor.burst import bursts
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.tank_alarms import headings
-from remanso._internal.units import SECONDS_PER_DAY
 
 _LEAD_S = 4 * SECONDS_PER_DAY
 

@@ -7,11 +7,11 @@ from http.client import HTTPException
 from typing import Any
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.sources import Health, Tell
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.units import SECONDS_PER_DAY
 
 _TIMEOUT_S = 5
 

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.units import SECONDS_PER_DAY
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.units import SECONDS_PER_DAY
 
 _STEP_S = 900
 """Clocks change only at a quarter of an hour."""

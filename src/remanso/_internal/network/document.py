@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from remanso._internal import textfile
+from remanso._internal.common import text_files
 
 # In the order that EPANET must meet them: nodes, then links, then what refers to either.
 SECTIONS = (
@@ -113,7 +113,7 @@ class InpFile:
             lines.append(Line.of(text, number))
             if lines[-1].heading == "END":
                 break
-        return InpFile(name, tuple(lines), textfile.code_page(data), newline, newline.join(texts[len(lines) :]))
+        return InpFile(name, tuple(lines), text_files.code_page(data), newline, newline.join(texts[len(lines) :]))
 
     def to_bytes(self) -> bytes:
         texts = [line.text for line in self.lines] + ([self.tail] if self.tail else [])
@@ -121,7 +121,7 @@ class InpFile:
 
     def show(self, raw: str) -> str:
         """Text of this file as its author wrote it."""
-        return raw if raw.isascii() else textfile.decode(raw.encode("latin-1"), self.encoding)
+        return raw if raw.isascii() else text_files.decode(raw.encode("latin-1"), self.encoding)
 
     @cached_property
     def blocks(self) -> tuple[tuple[str, tuple[Line, ...]], ...]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.network.document import InpFile, Line, row
 from remanso._internal.network.mend_layout import named_elements
 from remanso._internal.network.model import Network

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network.topology import label_components
 
 LOWEST_LAND_M, HIGHEST_TOWN_M = -450, 6000

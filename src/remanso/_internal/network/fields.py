@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.network.document import InpFile, Line
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Ints, Mask
+from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.network.model import LinkKind, Network, Status
 from remanso._internal.network.topology import label_components, reached_from
 

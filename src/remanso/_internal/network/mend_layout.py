@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from remanso._internal.findings import Finding, InputError, error, repair, warning
+from remanso._internal.common.findings import Finding, InputError, error, repair, warning
 from remanso._internal.network.document import (
     INERT_SECTIONS,
     LINK_SECTIONS,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from remanso._internal.findings import Finding, repair
+from remanso._internal.common.findings import Finding, repair
 from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
 from remanso._internal.network.fields import is_number
 from remanso._internal.network.mend_layout import Mend, named_elements, repaired

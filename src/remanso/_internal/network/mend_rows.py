@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
-from remanso._internal.findings import Finding, repair
+from remanso._internal.common.findings import Finding, repair
+from remanso._internal.common.units import may_be_thousands
 from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row, unused_id
 from remanso._internal.network.fields import NUMBER, fault, is_number, number
 from remanso._internal.network.mend_layout import Mend, repaired
-from remanso._internal.units import may_be_thousands
 
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
 _NUMERIC_COLUMNS = {

@@ -10,11 +10,11 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.network.document import InpFile, Line
 from remanso._internal.network.elevations import placeholders
 from remanso._internal.network.scales import Scales
-from remanso._internal.units import SECONDS_PER_DAY
 
 
 class NodeKind(IntEnum):

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.network import fields
 from remanso._internal.network.document import LINK_SECTIONS, InpFile, Line
 from remanso._internal.network.fields import fault, number
 from remanso._internal.network.model import Demand, LinkKind, Links, Network, NodeKind, Nodes, Status, Times
 from remanso._internal.network.scales import Scales, emitter_exponent, read_scales
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _LONGEST_ID = 31
 # Below this a size is 0 to the solver, which takes its fifth power.

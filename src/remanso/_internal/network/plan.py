@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.network.document import Line, row, unused_id
 from remanso._internal.network.geometry import bends, coordinates
 from remanso._internal.network.model import Network

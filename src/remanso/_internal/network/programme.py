@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.network.document import Line, row
 from remanso._internal.network.model import Network
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from remanso._internal import textfile
-from remanso._internal.findings import Finding, InputError, error, note, repair
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import Finding, InputError, error, note, repair
 from remanso._internal.network import mend_layout, mend_options, mend_rows, mend_versions
 from remanso._internal.network.document import InpFile
 from remanso._internal.network.model import Network
@@ -16,7 +16,7 @@ _FIRST_BYTES = 64
 
 def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
     log: list[Finding] = []
-    data, recoded = textfile.narrow(data)
+    data, recoded = text_files.narrow(data)
     if recoded:
         log.append(repair("recoded"))
     text = data.rstrip(b"\0\x1a")

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from remanso._internal.common.units import METRES_PER_FOOT
 from remanso._internal.network import fields
 from remanso._internal.network.document import InpFile
-from remanso._internal.units import METRES_PER_FOOT
 
 PSI_PER_FOOT = 0.4333
 _M3S_PER_CFS = 0.028317

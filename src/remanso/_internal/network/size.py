@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import Phrase
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import Phrase
 from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
 from remanso._internal.network.model import Times
 from remanso._internal.network.parse import read_times

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 
 
 def adjacency(count: int, start: Ints, end: Ints, weight: Floats | None = None) -> csr_array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
 
 _FINEST = 1e-4
 """Of the reach. Junctions that are closer are one, since the diagram fails on points that differ by rounding."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from remanso._internal.appraise.balance import Balance
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.content import Block, Table, Text, headers
 
 _COLUMNS = ("part", "m3-per-day", "margin", "lps", "share")

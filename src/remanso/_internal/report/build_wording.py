@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.results.build import Build
 
 

@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from remanso._internal.appraise.profile import Profile
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import LPS
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.i18n import Translator
 from remanso._internal.network.model import LinkKind
 from remanso._internal.pipeline import Analysis
 from remanso._internal.report.shown_day import day_number, steps_by_clock
 from remanso._internal.report.svg import AFTER, BEFORE, GROUND, LIMIT, Chart
 from remanso._internal.results.alternatives import TradeOffPoint
-from remanso._internal.units import LPS
 
 _HOURS = np.arange(0, 24, 1 / 12)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from remanso._internal.appraise.benefit import Saving
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.wording import payback
 from remanso._internal.results.ranking import Ranking
 from remanso._internal.results.study import Study

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from remanso._internal.findings import Finding, Severity
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import Finding, Severity
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report.svg import Chart
 
 

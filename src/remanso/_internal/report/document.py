@@ -12,7 +12,7 @@ from typing import Any
 import docx
 from docx.shared import Cm
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report import word_markup as word
 from remanso._internal.report.content import (
     Block,

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from remanso._internal.arrays import Floats
-from remanso._internal.i18n import Translator
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.report.svg import AFTER, BEFORE, Chart
-from remanso._internal.units import LPS, SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import Calibrated

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.results.calibration import Calibration, Errors, Pressures
 
 LOGGER_COLUMNS = ("logger", "node", "before", "after", "offset", "within-half", "within-1", "within-2")

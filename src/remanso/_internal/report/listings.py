@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.i18n import Translator
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import LPS
 from remanso._internal.network import geometry, graph
 from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.network.plan import PlannedNetwork
 from remanso._internal.report.content import Cell, Figure, Table
 from remanso._internal.report.valve_wording import hardware_name, problem_list, valves_of
 from remanso._internal.results.study import Study
-from remanso._internal.units import LPS
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.i18n import Translator, catalogue
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.i18n import Translator, catalogue
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.report.listings import zones_of
@@ -21,7 +22,6 @@ from remanso._internal.report.valve_wording import hardware_name
 from remanso._internal.report.wording import setting_text
 from remanso._internal.results.study import Study
 from remanso._internal.results.works import Reset, Station
-from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 _NO_PRESSURE = -32768
 _EXTENT = 100_000

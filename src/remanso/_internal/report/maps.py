@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.i18n import Translator
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.report.svg import AFTER, Chart

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.monitor_keys import FORMAT
 from remanso._internal.inputs.study_file.text import toml_value
 from remanso._internal.network import geometry

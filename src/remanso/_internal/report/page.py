@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Report, text_of
 from remanso._internal.report.svg import Chart
 

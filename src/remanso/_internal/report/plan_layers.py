@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.i18n import Translator
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import fold
 from remanso._internal.network import geometry
 from remanso._internal.report.areas import areas_around
 from remanso._internal.report.content import Cell, Figure
@@ -19,7 +20,6 @@ from remanso._internal.report.listings import Listing, Listings
 from remanso._internal.report.valve_wording import hardware_name
 from remanso._internal.report.wording import setting_text
 from remanso._internal.results.study import Study
-from remanso._internal.units import fold
 
 _ZONE_COLOURS = (8, 5, 30, 3, 6, 4, 1, 170, 52)
 _COLOURS = {"stations": 1, "resets": 3, "closures": 6, "meters": 30, "washouts": 4, "reinforce": 1, "sources": 5}

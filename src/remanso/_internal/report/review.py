@@ -12,12 +12,12 @@ import numpy as np
 import shapely
 
 from remanso._internal.assemble.assembly import Assembly
-from remanso._internal.findings import Severity
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import Severity
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.qa_flags import KINDS, by_kind
+from remanso._internal.common.units import LPS, fold
 from remanso._internal.inputs.tables.writing import csv_bytes
-from remanso._internal.marks import KINDS, by_kind
 from remanso._internal.report.layers import Layer, cad_drawing, geopackage
-from remanso._internal.units import LPS, fold
 
 _GROUPS = {
     Severity.WARNING: "doubts",

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 
 def day_number(baseline: Hydraulics) -> int:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Table, Text, headers
 from remanso._internal.results.valves import SizedValve, Sizing, Stage
 

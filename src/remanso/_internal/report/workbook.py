@@ -10,7 +10,7 @@ from typing import Any
 
 import xlsxwriter
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report.chapters.field_sheet import steps_table
 from remanso._internal.report.chapters.money import bill_table
 from remanso._internal.report.chapters.works import closures_table, meters_table, resets_table, sectors_table

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from remanso._internal.appraise.benefit import Saving, value_saving
 from remanso._internal.appraise.budget import bill_of_quantities
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.proof import Proof
 from remanso._internal.pipeline import Analysis
-from remanso._internal.units import SECONDS_PER_DAY
 
 
 @dataclass(frozen=True)

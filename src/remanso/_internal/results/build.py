@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remanso._internal.findings import Finding
-from remanso._internal.marks import by_kind
+from remanso._internal.common.findings import Finding
+from remanso._internal.common.qa_flags import by_kind
+from remanso._internal.common.units import LPS
 from remanso._internal.network.topology import label_components
 from remanso._internal.results.serialise import plain
-from remanso._internal.units import LPS
 
 if TYPE_CHECKING:
     from remanso._internal.assemble.assembly import Assembly

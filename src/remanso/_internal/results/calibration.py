@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from remanso._internal.appraise.balance import Balance
-from remanso._internal.arrays import Floats
 from remanso._internal.calibration.districts import Meter
 from remanso._internal.calibration.observations import is_held_back, rmse
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, Severity
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.engine.library import engine_version
-from remanso._internal.findings import Finding, Severity
 from remanso._internal.inputs.logs.channel import Flaw, by_hour
 from remanso._internal.measuring import Measured
 from remanso._internal.network.geometry import coordinates
 from remanso._internal.results.fitted_pipes import PipeClass, pipe_classes
 from remanso._internal.results.serialise import plain
-from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import Calibrated, PressureFit

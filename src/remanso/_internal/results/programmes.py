@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.common.i18n import clock
+from remanso._internal.common.units import LPS
 from remanso._internal.design.flow_control import followed_m3s
 from remanso._internal.design.hearing import Hearing
-from remanso._internal.i18n import clock
 from remanso._internal.network.model import Network
-from remanso._internal.units import LPS
 
 _CURVE_POINTS = 8
 

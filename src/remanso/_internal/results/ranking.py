@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from remanso._internal.appraise.benefit import Saving
-from remanso._internal.findings import Finding, Severity
+from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.results.serialise import plain
 from remanso._internal.results.study import Study
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.findings import Finding
+from remanso._internal.common.findings import Finding
 
 _DECIMALS = 4
 

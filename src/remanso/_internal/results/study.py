@@ -11,10 +11,11 @@ import numpy as np
 from remanso._internal.appraise.benefit import Saving
 from remanso._internal.appraise.budget import Budget
 from remanso._internal.appraise.sequence import Step, sequence
+from remanso._internal.common.findings import Finding, Severity
+from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.diagnose.service import served_nodes
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.library import engine_version
-from remanso._internal.findings import Finding, Severity
 from remanso._internal.formulas.losses import loss_share, night_flow_signs
 from remanso._internal.inputs.options import Limits
 from remanso._internal.measuring import Measured
@@ -26,7 +27,6 @@ from remanso._internal.results.safety import SafetyChecks, safety_checks
 from remanso._internal.results.sectors import Meter, Sector, meters, sectors
 from remanso._internal.results.serialise import plain
 from remanso._internal.results.supply import Supply, supply_findings, supply_of
-from remanso._internal.units import LPS, SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
     from remanso._internal.assemble.assembly import Assembly

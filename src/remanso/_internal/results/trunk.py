@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import LPS
 from remanso._internal.design.sizing import Duty, size_station
-from remanso._internal.findings import Finding, assumption, warning
-from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.catalogue import Catalogue
 from remanso._internal.inputs.design_code import DesignCode
 from remanso._internal.inputs.supply.route import with_flows
@@ -19,7 +20,6 @@ from remanso._internal.inputs.words import key_of
 from remanso._internal.results.valves import Stage, stages_of
 from remanso._internal.supply.field_check import Diagnosis, diagnosis
 from remanso._internal.supply.trunk import Inlet, Reach, Station, course
-from remanso._internal.units import LPS
 
 _ENOUGH = 0.98
 

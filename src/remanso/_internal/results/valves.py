@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from remanso._internal.common.findings import Finding, assumption
+from remanso._internal.common.units import LPS
 from remanso._internal.design.sizing import Duty, Hardware, Selection, size_station
-from remanso._internal.findings import Finding, assumption
 from remanso._internal.inputs.catalogue import Catalogue
-from remanso._internal.units import LPS
 
 
 @dataclass(frozen=True)

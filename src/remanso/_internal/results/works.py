@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Ints, Mask
+from remanso._internal.common.arrays import Ints, Mask
+from remanso._internal.common.units import LPS
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.stations import duty_in_run
 from remanso._internal.engine.hydraulics import Hydraulics
@@ -17,7 +18,6 @@ from remanso._internal.network import geometry, graph
 from remanso._internal.network.model import Network
 from remanso._internal.results.programmes import ValveProgramme, programme_of
 from remanso._internal.results.valves import Stage, stages_of
-from remanso._internal.units import LPS
 
 
 @dataclass(frozen=True)

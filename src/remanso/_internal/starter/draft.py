@@ -7,7 +7,7 @@ import textwrap
 from collections import defaultdict
 from pathlib import Path
 
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.inputs.study_file.schema import FORMAT
 from remanso._internal.inputs.study_file.text import toml_value
 from remanso._internal.inputs.study_file.values import TO_FILL

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from remanso._internal.findings import InputError
+from remanso._internal.common.findings import InputError
 from remanso._internal.inputs.billing.codes import plain_code
 from remanso._internal.inputs.billing.layout import layout_of, months_of
 from remanso._internal.inputs.billing.periods import month_of_name

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import shapely
 
-from remanso._internal.filenames import BUILD_FILES, COPY_MARK, STUDY_FILES
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.common.filenames import BUILD_FILES, COPY_MARK, STUDY_FILES
+from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.inputs import gdal
 from remanso._internal.inputs.billing.layout import Layout, anonymous, header_tests, layout_of
 from remanso._internal.inputs.geo import raster

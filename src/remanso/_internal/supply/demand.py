@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import LPS
 from remanso._internal.formulas.growth import Law, rate_between
-from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.supply.demand import LITRES_A_DAY, DemandFacts, Zone
-from remanso._internal.units import LPS
 
 _OVER_PEAK_DAY = {
     "intake": "intake_percent",

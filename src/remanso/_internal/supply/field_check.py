@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.units import LPS
 from remanso._internal.formulas.sampling import mean_margin
 from remanso._internal.inputs.supply.main_readings import Readings
 from remanso._internal.inputs.supply.route import Point
 from remanso._internal.inputs.water_facts import Estimate
 from remanso._internal.supply.grade_line import GradeLine
 from remanso._internal.supply.weirs import Loss, loss_between
-from remanso._internal.units import LPS
 
 _LEVELS_M = 0.5
 _FRICTION_ERROR = 0.1

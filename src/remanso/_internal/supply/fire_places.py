@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas.friction import friction_slope
 from remanso._internal.inputs.safety import Safety

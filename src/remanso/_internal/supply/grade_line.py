@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.friction import colebrook, velocity_head_m
 from remanso._internal.inputs.supply.route import Point, children_of, feeder_of
 

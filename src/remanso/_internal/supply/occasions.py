@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.safety import Safety

@@ -13,7 +13,7 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy.optimize import brentq
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
 from remanso._internal.network.plan import Plan

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.engine.sensitivity import Sensitivity
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.pipe_sizes import PipeSizes

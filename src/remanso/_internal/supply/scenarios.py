@@ -7,14 +7,14 @@ from itertools import compress, filterfalse
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.i18n import clock
+from remanso._internal.common.units import LPS
 from remanso._internal.engine.solver import Load
-from remanso._internal.i18n import clock
 from remanso._internal.inputs.options import Limits
 from remanso._internal.network import fields
 from remanso._internal.supply.occasions import Horizon, Occasions
 from remanso._internal.supply.probe import SLACK_M, Probe
-from remanso._internal.units import LPS
 
 _RATED_WHEN_CHOSEN, _RATED_WHEN_GIVEN = 10, 40
 """How many places, from the worst, get their available flow."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
 from remanso._internal.engine.origins import origin_shares
-from remanso._internal.units import SECONDS_PER_HOUR
 
 _STEPS = 24
 _MOSTLY = 0.5

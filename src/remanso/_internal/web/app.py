@@ -8,10 +8,10 @@ from flask import Flask, Response, g, jsonify, make_response, render_template, r
 from jinja2 import ChoiceLoader, PackageLoader
 from werkzeug.exceptions import Forbidden, HTTPException
 
-from remanso._internal.findings import InputError
-from remanso._internal.i18n import LANGUAGES, Translator, catalogue, system_language
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue, system_language
+from remanso._internal.common.units import SECONDS_PER_YEAR
 from remanso._internal.report.page import helpers, map_script, static
-from remanso._internal.units import SECONDS_PER_YEAR
 from remanso._internal.web import calculator_routes, monitor_routes, plan_routes, study_routes
 from remanso._internal.web.context import Context, problems
 from remanso._internal.web.jobs import Jobs

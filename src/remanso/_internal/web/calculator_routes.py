@@ -11,9 +11,9 @@ from typing import Any
 from flask import Blueprint, abort, render_template, request
 
 from remanso._internal.calculators import CALCULATORS
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import catalogue
 from remanso._internal.fields import CALCULATIONS, Field
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import catalogue
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.tables.sheets import SUFFIXES
 from remanso._internal.report.content import Chapter, remarks

@@ -9,8 +9,8 @@ from typing import Any
 
 from flask import abort, current_app, g, request
 
-from remanso._internal.findings import Finding
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import Finding
+from remanso._internal.common.i18n import Translator
 from remanso._internal.web.forms import in_form_words, with_labels
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import StudyFolder, Workspace

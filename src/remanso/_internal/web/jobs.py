@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 from remanso._internal import outputs
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.web.workspace import StudyFolder
 
 

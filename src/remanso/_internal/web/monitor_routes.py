@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from flask import Blueprint, Response, abort, render_template, request, send_file
 
-from remanso._internal import textfile
-from remanso._internal.filenames import MONITOR_FILE, TELEMETRY_FOLDER
-from remanso._internal.findings import InputError
+from remanso._internal.common import text_files
+from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
 from remanso._internal.inputs.monitor_keys import UNITS, Channel
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
@@ -25,7 +26,6 @@ from remanso._internal.monitor.series import mean
 from remanso._internal.monitor.status import last_reading_s, status_of
 from remanso._internal.monitor.zone import Zone
 from remanso._internal.report.chapters import monitor as chapter
-from remanso._internal.units import SECONDS_PER_HOUR
 from remanso._internal.web.context import folder_of, problems, sent, translator
 from remanso._internal.web.workspace import StudyFolder, fit_name
 
@@ -51,7 +51,7 @@ def _days() -> int:
 @routes.get("/")
 def page(study: str) -> str:
     folder = folder_of(study)
-    text = textfile.text_of(textfile.read_bytes(folder.inside(MONITOR_FILE))) if folder.has_monitor() else None
+    text = text_files.text_of(text_files.read_bytes(folder.inside(MONITOR_FILE))) if folder.has_monitor() else None
     return render_template("monitor.html", folder=folder, text=text, tables=TABLES, later=_later_run(folder))
 
 
@@ -75,7 +75,7 @@ def start(study: str) -> Json:
     if not folder.has_monitor():
         folder.save(
             MONITOR_FILE,
-            textfile.read_bytes(folder.inside(str(folder.run(max(folder.runs() or abort(404))) / MONITOR_FILE))),
+            text_files.read_bytes(folder.inside(str(folder.run(max(folder.runs() or abort(404))) / MONITOR_FILE))),
         )
     return {}
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from flask import Blueprint, Response, abort, render_template, send_file
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.elements import Named
 from remanso._internal.inputs.plan_file import WorkKind, read_plan, write_plan
 from remanso._internal.web.context import context, folder_of, local, sent, translator

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from decimal import Decimal
 from itertools import count
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import Translator
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.prices import FORMAT, ITEMS, Prices, is_price_list, load_prices, typed_price
 from remanso._internal.inputs.tables.sheets import SUFFIXES
 from remanso._internal.inputs.tables.writing import csv_bytes

@@ -9,14 +9,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.findings import Finding, InputError
-from remanso._internal.i18n import Translator
+from remanso._internal.common.filenames import STUDY_FILE
+from remanso._internal.common.findings import Finding, InputError
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.model import load_model
 from remanso._internal.starter.draft import Draft
 from remanso._internal.starter.guesses import Guesses, guess
 from remanso._internal.starter.inventory import Part, take_inventory
-from remanso._internal.units import fold
 from remanso._internal.web.editing import set_keys
 from remanso._internal.web.workspace import HISTORY, NOT_DATA, StudyFolder
 

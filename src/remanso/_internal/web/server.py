@@ -10,7 +10,7 @@ from typing import Self
 
 from waitress import create_server
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.web.app import MOST_BYTES, create_app
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import Workspace

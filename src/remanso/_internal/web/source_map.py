@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from remanso._internal.findings import InputError
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.units import DISTANCE
 from remanso._internal.inputs.geo.frame import frame_of
-from remanso._internal.units import DISTANCE
 from remanso._internal.web.roles import inventory, taken_as, value_at
 from remanso._internal.web.workspace import StudyFolder
 

@@ -8,8 +8,8 @@ from typing import Any
 from flask import Blueprint, abort, redirect, render_template, request, url_for
 from werkzeug import Response
 
-from remanso._internal.filenames import STUDY_FILE
-from remanso._internal.findings import InputError, warning
+from remanso._internal.common.filenames import STUDY_FILE
+from remanso._internal.common.findings import InputError, warning
 from remanso._internal.web import forms, price_form
 from remanso._internal.web.context import context, folder_of, local, problems, sent, translator
 from remanso._internal.web.editing import faults_of, set_keys

@@ -13,6 +13,7 @@ import numpy as np
 
 from remanso._internal.appraise.benefit import value_saving
 from remanso._internal.appraise.budget import bill_of_quantities, break_even_m3s
+from remanso._internal.common.i18n import Translator
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.breaches import breach_in_words
 from remanso._internal.design.brief import Brief
@@ -22,7 +23,6 @@ from remanso._internal.design.proof import in_order
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
 from remanso._internal.design.starts import begin, demanded_plan
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.i18n import Translator
 from remanso._internal.inputs import plan_file
 from remanso._internal.inputs.elements import Named
 from remanso._internal.inputs.model import load_model

@@ -7,9 +7,9 @@ import signal
 import sys
 from pathlib import Path
 
-from remanso._internal.findings import InputError
-from remanso._internal.i18n import LANGUAGES
-from remanso._internal.processes import end_with
+from remanso._internal.common.findings import InputError
+from remanso._internal.common.i18n import LANGUAGES
+from remanso._internal.common.processes import end_with
 
 
 def _tell(**news: object) -> None:

@@ -14,9 +14,10 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from remanso._internal import outputs, textfile
-from remanso._internal.filenames import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
-from remanso._internal.findings import InputError, error
+from remanso._internal import outputs
+from remanso._internal.common import text_files
+from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.study_file.text import load_toml
 
 RESULTS, PLANS, HISTORY = "results", "plans", ".history"
@@ -61,7 +62,7 @@ class StudyFolder:
         return path
 
     def text(self) -> str:
-        return textfile.text_of(textfile.read_bytes(self.file)) if self.inside(STUDY_FILE).is_file() else ""
+        return text_files.text_of(text_files.read_bytes(self.file)) if self.inside(STUDY_FILE).is_file() else ""
 
     def content(self) -> dict[str, Any]:
         return load_toml(self.file)[0] if self.text() else {}

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Shapes, summed_by
-from remanso._internal.findings import Finding, InputError, error, note, warning
+from remanso._internal.common.arrays import Floats, Ints, Shapes, summed_by
+from remanso._internal.common.findings import Finding, InputError, error, note, warning
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.billing.entries import entries_of
 from remanso._internal.inputs.billing.layout import Layout, layout_of
 from remanso._internal.inputs.billing.meters import metered, most_likely
@@ -17,7 +18,6 @@ from remanso._internal.inputs.billing.periods import DAYS_PER_MONTH, billed_days
 from remanso._internal.inputs.billing.sums import account_rows, summary_sheets
 from remanso._internal.inputs.study_file.schema import CustomerKeys
 from remanso._internal.inputs.tables.fields import Fields
-from remanso._internal.units import SECONDS_PER_DAY
 
 _ODD_TIMES, _ODD_M3 = 10, 100.0
 _LARGE_TIMES = 30

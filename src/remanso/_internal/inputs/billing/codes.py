@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.words import mentions
-from remanso._internal.units import fold
 
 Code = tuple[str, ...]
 _CODE = re.compile(r"(?!.*[A-Za-z]{4})(?=.*\d|.?.?$)[A-Za-z0-9_./-]{0,32}")

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.billing.accounts import Billing, read_accounts
 from remanso._internal.inputs.billing.codes import Code, codes_in, plain_code
 from remanso._internal.inputs.billing.layout import layout_of
@@ -25,7 +26,6 @@ from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.choosing import has_coordinates
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.words import mentions
-from remanso._internal.marks import Mark
 
 _SAME_LOT_M = 50.0
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.billing import periods
 from remanso._internal.inputs.billing.layout import Layout
 from remanso._internal.inputs.billing.meters import advance, most_likely
@@ -19,7 +20,6 @@ from remanso._internal.inputs.study_file.schema import CustomerKeys
 from remanso._internal.inputs.tables.cells import header_unit
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
-from remanso._internal.units import SECONDS_PER_DAY
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.billing.periods import months_in_period
 from remanso._internal.inputs.tables.cells import unbracketed
 from remanso._internal.inputs.tables.dates import Month, date_readings, month_in, months_named, year_in

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Mask
 
 _FEWEST_DIALS = 3
 _MOST_TIMES_USUAL, _MOST_TIMES_OWN = 20, 4

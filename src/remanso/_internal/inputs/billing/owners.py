@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.arrays import Ints, Shapes
-from remanso._internal.findings import Finding, warning
+from remanso._internal.common.arrays import Ints, Shapes
+from remanso._internal.common.findings import Finding, warning
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.billing.codes import Code, codes_in, is_showable, plain_code
 from remanso._internal.inputs.billing.entries import Entries
 from remanso._internal.inputs.billing.periods import DAYS_PER_MONTH, UNDATED
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.words import mentions, words_of
-from remanso._internal.units import SECONDS_PER_DAY
 
 OTHER_TARIFF = "?"
 _MOST_TARIFFS, _FEWEST_IN_A_CLASS = 30, 10

@@ -8,14 +8,14 @@ from datetime import date, datetime
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.tables.dates import Month, date_readings, month_in, months_named, year_in
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentioned, mentions, words_of
-from remanso._internal.units import fold
 
 DAYS_PER_MONTH = 365 / 12
 UNDATED = -1

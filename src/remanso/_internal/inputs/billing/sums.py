@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
-from remanso._internal.findings import Finding, note, warning
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.inputs.billing.codes import Code
 from remanso._internal.inputs.tables.table import Table, is_total
 

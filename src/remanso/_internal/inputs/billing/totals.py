@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.inputs.billing.accounts import read_accounts
 from remanso._internal.inputs.billing.layout import anonymous, header_tests
 from remanso._internal.inputs.study_file.schema import CustomerKeys, DataFile

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
 
 _NUMBER = rb"(?:[-+]?+(?:1\.\#\w++|(?:\d++[.,]?+\d*+|[.,]\d++)(?:e[-+]?+\d++)?+|nan|inf)|null)(?!\S)"
 _NUMBERS = re.compile(rb"(?:\s*+" + _NUMBER + rb")*+\s*+", re.IGNORECASE)
@@ -32,7 +32,7 @@ def plain_grid(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder:
         for part in path.parent.iterdir():
             if part == path or (part.stem == path.stem and part.suffix.lower() == ".prj"):
-                text = textfile.text_of(textfile.read_bytes(part)).strip()
+                text = text_files.text_of(text_files.read_bytes(part)).strip()
                 Path(folder, f"grid{part.suffix.lower()}").write_bytes(f"{text}\n".encode())
         yield Path(folder, "grid.asc")
 
@@ -46,7 +46,7 @@ def refuse_broken_grid(plain: Path, cells: int, shown: str) -> None:
             piece = piece.rstrip(b"\0\x1a")
             start = 0 if found else _end_of(_HEADER, piece, 0)
             if (end := _end_of(_NUMBERS, piece, start)) < len(piece):
-                text = textfile.text_of(piece[end : end + 30].split()[0])
+                text = text_files.text_of(piece[end : end + 30].split()[0])
                 raise InputError(error("grid-not-a-number", file=shown, line=line + _lines(piece[:end]), text=text))
             found, line = found + len(piece[start:].split()), line + _lines(piece)
     if found != cells:

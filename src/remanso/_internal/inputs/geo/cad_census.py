@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.geo.limits import DEEPEST_BLOCKS, MOST_SHAPES, refuse_crowded
 
 _TEXT_MARKS = (rb"\n *0\r?\n(?!VERTEX|SEQEND)[A-Z3][A-Z]", rb"\n *10\r?\n *[-.\d]")

@@ -15,7 +15,7 @@ from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.path import make_path
 from ezdxf.tools.text import plain_mtext
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
 from remanso._internal.inputs.geo.layer import Label
 from remanso._internal.inputs.geo.limits import FARTHEST
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, assumption, warning
-from remanso._internal.i18n import Phrase
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.i18n import Phrase
 from remanso._internal.inputs.geo.devices import CLOSED, NEEDS, Device
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import GeoFile

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, note, warning
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, note, warning
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import Layer
 from remanso._internal.inputs.geo.states import states_in, unknown_states

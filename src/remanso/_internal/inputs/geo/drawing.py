@@ -19,9 +19,9 @@ from ezdxf.filemanagement import read
 from ezdxf.lldxf.const import DXFError
 from ezdxf.lldxf.tagger import binary_tags_loader
 
-from remanso._internal import textfile
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.common import text_files
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.geo.cad_census import refuse_crowded_blocks, refuse_crowded_file
 from remanso._internal.inputs.geo.cad_entities import Figure, Reader, readable
 from remanso._internal.inputs.geo.layer import GeoFile, Layer
@@ -49,7 +49,7 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
 def read_drawing(path: Path) -> GeoFile:
-    data, log = textfile.read_bytes(path), list[Finding]()
+    data, log = text_files.read_bytes(path), list[Finding]()
     if data.startswith(b"AC10") or path.suffix.lower() == ".dwg":
         raise InputError(error("dwg", file=str(path)))
     try:
@@ -98,8 +98,8 @@ def _from_binary(data: bytes, path: Path) -> Any:
 
 def _from_text(data: bytes, path: Path, log: list[Finding]) -> Any:
     """We decode it ourselves, since exporters often write another encoding than the one they declare."""
-    refuse_crowded_file(textfile.narrow(data)[0], False, str(path))
-    text = textfile.text_of(data).strip() + "\n"
+    refuse_crowded_file(text_files.narrow(data)[0], False, str(path))
+    text = text_files.text_of(data).strip() + "\n"
     if not text.endswith("EOF\n"):
         raise InputError(error("drawing-unreadable", file=str(path)))
     if re.search(r"\nSECTION[ \t]", text[:2000]):

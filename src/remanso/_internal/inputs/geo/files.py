@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs import gdal
 from remanso._internal.inputs.geo.layer import GeoFile, Layer
 from remanso._internal.inputs.geo.limits import FARTHEST, refuse_crowded

@@ -11,10 +11,10 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, note, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
+from remanso._internal.common.units import DISTANCE
 from remanso._internal.inputs.geo.layer import GeoFile, Layer, Move, sample
-from remanso._internal.units import DISTANCE
 
 _LONLAT = "EPSG:4326"
 _USUAL_PIPE_M = (3.0, 3000.0)

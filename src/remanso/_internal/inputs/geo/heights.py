@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network.elevations import HIGHEST_TOWN_M, LOWEST_LAND_M
 
 

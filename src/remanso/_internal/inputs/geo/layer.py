@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats, Mask, Shapes
-from remanso._internal.findings import Finding
+from remanso._internal.common.arrays import Floats, Mask, Shapes
+from remanso._internal.common.findings import Finding
 from remanso._internal.inputs.geo.limits import FARTHEST
 from remanso._internal.inputs.tables.fields import columns_meaning
 from remanso._internal.inputs.tables.table import Table

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 
 MOST_SHAPES = 2_000_000
 MOST_VERTICES = 10_000_000

@@ -6,8 +6,8 @@ import html
 import json
 import re
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.geo.kml_folders import with_folders_marked
 from remanso._internal.inputs.geo.limits import refuse_crowded
 
@@ -31,7 +31,7 @@ _MOST_DIGITS = 18
 
 
 def geojson(data: bytes, file: str) -> bytes:
-    text = textfile.text_of(data)
+    text = text_files.text_of(data)
     refuse_crowded(file, text.count('"Feature"'), text.count("[") - text.count('"coordinates"'))
     try:
         content = json.loads(text, strict=False, parse_int=_whole_number)
@@ -55,7 +55,7 @@ def _whole_number(digits: str) -> int | str:
 
 def kml(data: bytes, file: str) -> tuple[bytes, set[str]]:
     """With every field as text, and the names of those that were declared as decimal numbers."""
-    text = textfile.text_of(data)
+    text = text_files.text_of(data)
     refuse_crowded(file, text.count("Placemark>") // 2)
     lists = list(_COORDINATES.finditer(text))
     refuse_crowded(file, vertices=sum(text.count(",", *at.span(1)) for at in lists) // 2)

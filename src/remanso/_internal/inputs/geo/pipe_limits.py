@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.geo import limits
 from remanso._internal.inputs.geo.pipes import Pipe
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, note, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
+from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.units import DIAMETER, NUMBER, unit_key
 from remanso._internal.inputs.geo.files import chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
 from remanso._internal.inputs.geo.layer import GeoFile, Label, Layer, sample
@@ -21,8 +23,6 @@ from remanso._internal.inputs.tables.cells import header_unit
 from remanso._internal.inputs.tables.choosing import matching
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.words import mentioned, mentions
-from remanso._internal.marks import Mark
-from remanso._internal.units import DIAMETER, NUMBER, unit_key
 
 
 @dataclass(frozen=True, eq=False, slots=True)

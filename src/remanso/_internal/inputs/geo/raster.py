@@ -18,14 +18,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rasterio.errors import CRSError, RasterioError
 from rasterio.windows import Window
 
-from remanso._internal import textfile
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.findings import Finding, InputError, assumption, error, note
+from remanso._internal.common import text_files
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.findings import Finding, InputError, assumption, error, note
+from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, unit_key
 from remanso._internal.inputs.geo import limits, whole
 from remanso._internal.inputs.geo.ascii_grid import plain_grid, refuse_broken_grid
 from remanso._internal.inputs.geo.frame import Frame, credible, crs_name
 from remanso._internal.inputs.geo.heights import Flaw, Heights, is_land
-from remanso._internal.units import DISTANCE, METRES_PER_FOOT, unit_key
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
 """Only formats that hold their own cells, and cannot point to other files or to the web."""
@@ -151,7 +151,7 @@ def _named_tile(path: Path) -> Iterator[Path]:
         yield path
         return
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder:
-        (copy := Path(folder, f"{corner[0]}.hgt")).write_bytes(textfile.read_bytes(path))
+        (copy := Path(folder, f"{corner[0]}.hgt")).write_bytes(text_files.read_bytes(path))
         yield copy
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from remanso._internal.findings import Finding, warning
+from remanso._internal.common.findings import Finding, warning
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentioned, mentions, vocabulary, words_of
-from remanso._internal.units import fold
 
 
 def states_in(fields: Fields, *roles: str) -> list[str | None]:

@@ -9,9 +9,9 @@ import shapely
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from remanso._internal.arrays import Floats, Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
+from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.geo.heights import Heights, Terrain, is_land
-from remanso._internal.marks import Mark
 
 _STEP_M = 10.0
 _MOST_POINTS = 400_000

@@ -10,8 +10,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from remanso._internal.arrays import Floats, Mask
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import Finding, InputError, error, warning
+from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.units import ALTITUDE
 from remanso._internal.inputs.geo import raster
 from remanso._internal.inputs.geo.files import Shelf, chosen_layers
 from remanso._internal.inputs.geo.frame import Frame
@@ -24,8 +26,6 @@ from remanso._internal.inputs.tables.cells import Cell
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentions
-from remanso._internal.marks import Mark
-from remanso._internal.units import ALTITUDE
 
 _HIGHEST_M, _FLATTEST_M, _MOSTLY = 6500, 2.0, 0.8
 _HEIGHT = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:]? ?\+?(\d+(?:[.,]\d+)?)(?: ?m)?")

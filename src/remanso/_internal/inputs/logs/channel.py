@@ -9,9 +9,9 @@ from enum import Enum
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.i18n import clock
-from remanso._internal.units import CONCENTRATION, DISTANCE, FLOW, PRESSURE, SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.i18n import clock
+from remanso._internal.common.units import CONCENTRATION, DISTANCE, FLOW, PRESSURE, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 EPOCH = datetime(1970, 1, 1)
 DIMENSIONS = {"flow": FLOW, "pressure": PRESSURE, "level": DISTANCE, "chlorine": CONCENTRATION}

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from remanso._internal.arrays import Floats, Mask, spans
-from remanso._internal.findings import Finding, note, repair, warning
+from remanso._internal.common.arrays import Floats, Mask, spans
+from remanso._internal.common.findings import Finding, note, repair, warning
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.inputs.logs.channel import Channel, Clock, Flaw, days_of
 from remanso._internal.inputs.logs.cuts import DRY_M, is_cut
-from remanso._internal.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _FEWEST = 7
 _NEAR_ENOUGH = 0.35

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.arrays import Mask
+from remanso._internal.common.arrays import Mask
 from remanso._internal.inputs.logs.channel import Channel
 
 DRY_M = 0.5

@@ -10,25 +10,25 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.inputs.logs.channel import Channel, Clock, Place
 from remanso._internal.inputs.logs.times import seconds_in
 from remanso._internal.inputs.tables.cells import number_of
 from remanso._internal.inputs.tables.dates import date_readings
 from remanso._internal.inputs.tables.room import refuse_vast_text
-from remanso._internal.units import LPS, SECONDS_PER_HOUR
 
 _HEAD_BYTES = 100_000
 
 
 def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Channel] | None:
     """None if the file is of another kind."""
-    if not _is_calibration_file(textfile.text_of((data := textfile.read_bytes(path))[:_HEAD_BYTES])):
+    if not _is_calibration_file(text_files.text_of((data := text_files.read_bytes(path))[:_HEAD_BYTES])):
         return None
     refuse_vast_text(data, str(path))
     readings, name = defaultdict[str, list[tuple[float, float, int]]](list), ""
-    for line, words in _rows(textfile.text_of(data)):
+    for line, words in _rows(text_files.text_of(data)):
         if len(words) not in (2, 3) or (reading := _reading(words)) is None:
             raise InputError(error("bad-calibration-row", file=str(path), line=line))
         name = words[0] if len(words) == 3 else name

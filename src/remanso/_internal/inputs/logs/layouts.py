@@ -10,9 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.findings import Finding, InputError, error, warning
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold
 from remanso._internal.inputs.logs.channel import DIMENSIONS, Channel, Clock, Place
 from remanso._internal.inputs.logs.epanet_file import calibration_channels
 from remanso._internal.inputs.logs.places import PLACE_ROLES, places_in
@@ -25,7 +26,6 @@ from remanso._internal.inputs.tables.dates import date_readings
 from remanso._internal.inputs.tables.fields import Fields, column_for
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import key_of, mentions
-from remanso._internal.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold
 
 _HOURS_IN_A_ROW, _MOST_GAUGED_PLACES = 12, 200
 _STRANGE_UNIT = re.compile(r"[(\[][^)\]]*(%|m3|\w/\w|x ?10|\b(abs|bara?|psia?|msnm|kg|gal|[km]?pa)\b)[^)\]]*[)\]]")

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal import textfile
-from remanso._internal.arrays import Floats, Ints
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.common import text_files
+from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.findings import Finding, InputError, error, warning
+from remanso._internal.common.units import may_be_thousands
 from remanso._internal.inputs.logs.channel import DIMENSIONS, EPOCH
 from remanso._internal.inputs.logs.layouts import is_bad, is_header
 from remanso._internal.inputs.logs.picking import Picker, Readings, Wanted, offset_s
@@ -22,7 +23,6 @@ from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.cells import bare, cell_of, marks_shown, number_of, text_of
 from remanso._internal.inputs.tables.dates import clock_in, moment_in
 from remanso._internal.inputs.tables.table import find_tables, is_total
-from remanso._internal.units import may_be_thousands
 
 LARGE_BYTES, PIECE_BYTES = 2_000_000, 4_000_000
 _HEAD_LINES, _PROBES, _LONGEST_LINE = 300, 400, 100_000
@@ -177,7 +177,7 @@ class _Reader:
             for _ in islice(iter(file.readline, b""), line - 1):
                 pass
             while piece := file.read(PIECE_BYTES) + file.readline(_LONGEST_LINE):
-                texts = textfile.text_of(piece).removesuffix("\n").split("\n")
+                texts = text_files.text_of(piece).removesuffix("\n").split("\n")
                 try:
                     rows = list(
                         csv.reader(texts, delimiter=str(table.separator), skipinitialspace=table.separator != "\t")

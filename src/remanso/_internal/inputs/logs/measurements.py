@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.inputs.logs.channel import Channel, Flaw, Place, joined
 from remanso._internal.inputs.logs.cleaning import cleaned, flaw_findings
 from remanso._internal.inputs.logs.layouts import read_channels

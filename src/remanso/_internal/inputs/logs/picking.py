@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
-from remanso._internal.findings import Finding, assumption, note
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import Finding, assumption, note
 from remanso._internal.inputs.logs.channel import Clock
 from remanso._internal.inputs.logs.layouts import Layout, unit_named
 from remanso._internal.inputs.monitor_file import given_unit, own_unit

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.logs.channel import Place
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables import sheets

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.findings import Finding, InputError, error, warning
+from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.inputs.logs.layouts import is_header
 from remanso._internal.inputs.logs.long_file import pieces_of
 from remanso._internal.inputs.logs.picking import Picker, Readings, Wanted

@@ -8,15 +8,15 @@ from datetime import datetime
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.units import NUMBER, SECONDS_PER_DAY, SECONDS_PER_HOUR, Dimension
 from remanso._internal.inputs.logs.channel import EPOCH, Clock
 from remanso._internal.inputs.tables.cells import Cell, header_unit, text_of
 from remanso._internal.inputs.tables.dates import clock_in, date_readings, moment_in
 from remanso._internal.inputs.tables.fields import Fields
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import mentions, words_of
-from remanso._internal.units import NUMBER, SECONDS_PER_DAY, SECONDS_PER_HOUR, Dimension
 
 _DURATION = Dimension({"": 3600.0, "h": 3600.0, "min": 60.0, "minutos": 60.0, "s": 1.0, "seg": 1.0, "sec": 1.0}, "")
 _HOURS = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]\d))?")

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.inputs.billing.meters import advance
 from remanso._internal.inputs.logs.channel import Channel, Clock
-from remanso._internal.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 _FEWEST = 8
 _FINE_S, _SHORTEST_MONTH_S = 3 * SECONDS_PER_HOUR, 28 * SECONDS_PER_DAY

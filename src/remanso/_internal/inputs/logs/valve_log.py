@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.i18n import Phrase
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.i18n import Phrase
 from remanso._internal.inputs.logs.channel import Channel
 from remanso._internal.inputs.logs.cleaning import cleaned, flaw_findings
 from remanso._internal.inputs.logs.layouts import read_channels

@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from remanso._internal.findings import Finding, InputError, error
-from remanso._internal.i18n import Phrase
+from remanso._internal.common.findings import Finding, InputError, error
+from remanso._internal.common.i18n import Phrase
 from remanso._internal.inputs.study_file.schema import all_keys
 from remanso._internal.inputs.study_file.text import Key, line_of, load_toml, name_of
 from remanso._internal.inputs.study_file.values import TO_FILL, Section

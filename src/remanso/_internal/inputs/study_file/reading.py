@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.findings import Finding, InputError, error
+from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.model import short_name
 from remanso._internal.inputs.options import LIST_OPTIONS, StudyOptions

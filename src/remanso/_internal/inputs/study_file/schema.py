@@ -6,7 +6,8 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
-from remanso._internal.i18n import LANGUAGES
+from remanso._internal.common.i18n import LANGUAGES
+from remanso._internal.common.units import DISTANCE, FLOW, PERIOD, PRESSURE, VOLUME
 from remanso._internal.inputs.study_file.supply_keys import (
     DemandKeys,
     MainKeys,
@@ -30,7 +31,6 @@ from remanso._internal.inputs.study_file.values import (
     one_of,
     unit_of,
 )
-from remanso._internal.units import DISTANCE, FLOW, PERIOD, PRESSURE, VOLUME
 
 FORMAT = 1
 DEVICE_KINDS = ("source", "tank", "pump", "prv", "valve", "hydrant", "junction")

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import LANGUAGES
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import LANGUAGES
 
 Key = Sequence[str | int]
 
@@ -30,7 +30,7 @@ def is_study_file(path: object) -> bool:
 def language_in(path: Path) -> str | None:
     """Read by itself, so that even the news of a broken file comes in the file's language."""
     try:
-        text = textfile.text_of(textfile.read_bytes(path, _MOST_BYTES))
+        text = text_files.text_of(text_files.read_bytes(path, _MOST_BYTES))
     except InputError:
         return None
     found = re.search(rf"""(?im)^[ \t]*language\s*=\s*["'“]\s*({"|".join(LANGUAGES)})\b""", text)
@@ -38,9 +38,9 @@ def language_in(path: Path) -> str | None:
 
 
 def load_toml(path: Path) -> tuple[dict[str, Any], str]:
-    if textfile.is_binary(data := textfile.read_bytes(path, _MOST_BYTES)):
+    if text_files.is_binary(data := text_files.read_bytes(path, _MOST_BYTES)):
         raise InputError(error("not-text", file=str(path)))
-    text = textfile.text_of(data)
+    text = text_files.text_of(data)
     try:
         return tomllib.loads(as_toml(text)), text
     except (ValueError, RecursionError) as failure:

@@ -9,9 +9,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat, StrictStr, ValidationInfo
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
-from remanso._internal.units import Dimension
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import Dimension
 
 TO_FILL = "?"
 """What `remanso init` writes where the files do not tell."""

@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, warning
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, warning
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.formulas.growth import Law, grown
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.design_code import CLIMATES, RANGES, DesignCode, climate_named
@@ -23,7 +24,6 @@ from remanso._internal.inputs.supply.growth import (
 )
 from remanso._internal.inputs.tables.named import read_table
 from remanso._internal.inputs.tables.sheets import SUFFIXES
-from remanso._internal.units import LPS, SECONDS_PER_DAY
 
 ZONE_COLUMNS = ("zone", "people", "saturation", "rate_percent", "allowance")
 LITRES_A_DAY = LPS / SECONDS_PER_DAY

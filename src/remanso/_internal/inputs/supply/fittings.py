@@ -6,8 +6,8 @@ import math
 import re
 from functools import cache
 
-from remanso._internal.findings import InputError, error
-from remanso._internal.i18n import LANGUAGES, Listing, Phrase, catalogue
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import LANGUAGES, Listing, Phrase, catalogue
 from remanso._internal.inputs.tables.cells import number_of
 from remanso._internal.inputs.tables.named import shipped_table
 from remanso._internal.inputs.words import vocabulary, words_of

@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass
 from datetime import date
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.i18n import Phrase
 from remanso._internal.formulas.growth import Law, grown, rate_between
-from remanso._internal.i18n import Phrase
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.design_code import DesignCode
 from remanso._internal.inputs.words import key_of, spellings

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, warning
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, warning
+from remanso._internal.common.units import LPS
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.supply.route import Point, children_of
 from remanso._internal.inputs.tables.named import Row, read_table
 from remanso._internal.inputs.water_facts import METER_ACCURACY
 from remanso._internal.inputs.words import key_of, likeliest_first
-from remanso._internal.units import LPS
 
 COLUMNS = {
     "inflow_lps": (0.001, 1e5),

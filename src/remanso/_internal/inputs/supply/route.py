@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import LPS
 from remanso._internal.inputs.words import key_of
-from remanso._internal.units import LPS
 
 _ROUNDING = 0.005
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, velocity_head_m
 from remanso._internal.inputs.supply.route import Point
 from remanso._internal.network import fields, graph

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, Severity, assumption, error, in_file, warning
-from remanso._internal.i18n import Phrase
+from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, in_file, warning
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.inputs.pipe_sizes import PipeSizes, material_named
 from remanso._internal.inputs.size_text import size_in_layer
 from remanso._internal.inputs.supply.fittings import loss_coefficient
 from remanso._internal.inputs.supply.route import Point
 from remanso._internal.inputs.tables.named import Row, read_table
 from remanso._internal.inputs.words import key_of, likeliest_first
-from remanso._internal.units import LPS, METRES_PER_BAR
 
 COLUMNS = (
     "point", "from_point", "length_m", "chainage_m", "ground_m", "pipe_level_m", "diameter_mm", "inner_mm", "material",

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error, note, warning
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
+from remanso._internal.common.units import fold, whole
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.supply.growth import MOST_PEOPLE
 from remanso._internal.inputs.tables.sheets import readings
 from remanso._internal.inputs.tables.table import Table, find_tables
 from remanso._internal.inputs.words import key_of, mentions, vocabulary, words_of
-from remanso._internal.units import fold, whole
 
 _DEFAULTS = {"confidence": 0.95, "error": 0.05, "proportion": 0.5}
 _MOST_CHOICES, _SEVERAL = 12, 1.1

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal import units
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, InputError, assumption, error
+from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, InputError, assumption, error
+from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.daily_curve import load_daily_curve
 from remanso._internal.inputs.design_code import DesignCode
@@ -23,7 +24,6 @@ from remanso._internal.inputs.supply.growth import (
     read_years,
 )
 from remanso._internal.inputs.words import mentions
-from remanso._internal.units import SECONDS_PER_DAY
 
 MINUTES = 24 * 60
 _SPAN = re.compile(r"(\d\d?)(?:[:.h](\d\d))?h?\s*(?:-|–|a|to)\s*(\d\d?)(?:[:.h](\d\d))?h?")

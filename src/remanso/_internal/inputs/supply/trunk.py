@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from remanso._internal import units
-from remanso._internal.findings import Finding, assumption, warning
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, assumption, warning
+from remanso._internal.common.units import METRES_PER_BAR
 from remanso._internal.formulas.friction import viscosity_at
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.elements import Named, locate
@@ -18,7 +19,6 @@ from remanso._internal.inputs.supply.main_readings import Readings, read_reading
 from remanso._internal.inputs.supply.route import Point, children_of, refuse_uphill, with_flow_at
 from remanso._internal.inputs.supply.route_table import HEIGHTS_M, Pipe, read_route, sized
 from remanso._internal.inputs.words import key_of, likeliest_first
-from remanso._internal.units import METRES_PER_BAR
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal import units
+from remanso._internal.common import units
 from remanso._internal.inputs.asked import Asked
 from remanso._internal.inputs.water_facts import METER_ACCURACY, Estimate, flow_estimate
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
-from remanso._internal.units import Dimension, fold, unit_key
+from remanso._internal.common.units import Dimension, fold, unit_key
 
 Cell = str | float | datetime
 """Workbooks and layers know their numbers and dates. In a CSV file all is text."""
@@ -100,7 +100,7 @@ def with_unit(text: str, dimension: Dimension | None) -> tuple[str, float | None
 def header_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
     """A header less its unit, and the unit if it is one of this dimension's.
 
-    >>> from remanso._internal.units import PRESSURE
+    >>> from remanso._internal.common.units import PRESSURE
     >>> header_unit("Presión (kg/cm²)", PRESSURE), header_unit("PRESION_PSI", PRESSURE)
     (('presion', 'kg/cm2'), ('presion', 'psi'))
     """

@@ -10,14 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from remanso._internal.arrays import Mask
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.arrays import Mask
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.study_file.schema import DataFile
 from remanso._internal.inputs.tables import sheets
 from remanso._internal.inputs.tables.fields import Fields, column_for
 from remanso._internal.inputs.tables.table import IsHeader, Table, find_tables
 from remanso._internal.inputs.words import key_of, likeliest_first
-from remanso._internal.units import fold
 
 _Named = TypeVar("_Named")
 

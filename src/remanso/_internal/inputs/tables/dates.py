@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cache
 
+from remanso._internal.common.units import fold
 from remanso._internal.inputs.tables.cells import Cell, text_of
 from remanso._internal.inputs.words import vocabulary, words_of
-from remanso._internal.units import fold
 
 Month = tuple[int | None, int]
 """The year, if it is given, and the month from 1 to 12."""

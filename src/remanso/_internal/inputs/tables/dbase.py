@@ -14,8 +14,8 @@ from datetime import datetime, timedelta
 from itertools import takewhile
 from pathlib import Path
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables.room import refuse_vast_table
 
 _DESCRIPTOR = struct.Struct("<11sc4xBBB13x")
@@ -46,7 +46,7 @@ class _Field:
 def parts_beside(path: Path, suffixes: Collection[str]) -> dict[str, bytes]:
     """The files of the same name, by their suffix."""
     beside = (part for part in path.parent.iterdir() if part.stem.lower() == path.stem.lower())
-    return {part.suffix.lower(): textfile.read_bytes(part) for part in beside if part.suffix.lower() in suffixes}
+    return {part.suffix.lower(): text_files.read_bytes(part) for part in beside if part.suffix.lower() in suffixes}
 
 
 def is_whole(dbf: bytes) -> bool:
@@ -64,8 +64,8 @@ def read_records(dbf: bytes, cpg: bytes, file: str) -> Records:
     rows = [None if record[0] == _DELETED else tuple(_values(record, fields)) for record in records]
     names = [field.name for field in fields if field.kind != _NULL_FLAGS]
     texts = {value for row in [names, *rows] for value in row or () if isinstance(value, bytes)}
-    encoding = _declared(cpg) or textfile.code_page(b"\n".join(sorted(text for text in texts if not text.isascii())))
-    decoded: dict[object, str] = {text: textfile.decode(text, encoding) for text in texts}
+    encoding = _declared(cpg) or text_files.code_page(b"\n".join(sorted(text for text in texts if not text.isascii())))
+    decoded: dict[object, str] = {text: text_files.decode(text, encoding) for text in texts}
     return Records(
         [decoded[name] for name in names],
         [row and tuple(decoded[value] if isinstance(value, bytes) else value for value in row) for row in rows],
@@ -139,7 +139,7 @@ def _value(kind: bytes, data: bytes) -> object:
 
 
 def _declared(cpg: bytes) -> str | None:
-    name = textfile.text_of(cpg).upper().removeprefix("ANSI").strip()
+    name = text_files.text_of(cpg).upper().removeprefix("ANSI").strip()
     try:
         codec = codecs.lookup(f"cp{name}" if name.isdecimal() else name).name
     except (LookupError, ValueError):

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables.cells import Record, cell_of
 from remanso._internal.inputs.tables.room import MOST_CELLS, refuse_vast_table
 

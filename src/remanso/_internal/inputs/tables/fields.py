@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from remanso._internal.arrays import Floats
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import Dimension, fold
 from remanso._internal.inputs.tables.cells import header_unit, unbracketed
 from remanso._internal.inputs.tables.table import Table
 from remanso._internal.inputs.words import key_of, likeliest_first, vocabulary
-from remanso._internal.units import Dimension, fold
 
 _DBF_NAME_LENGTH = 10
 _UNIT_SUFFIX = re.compile(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from html.parser import HTMLParser
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables.room import refuse_vast_table
 
 

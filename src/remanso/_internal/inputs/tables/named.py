@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 
-from remanso._internal.findings import Finding, InputError, error, note
-from remanso._internal.i18n import Phrase
+from remanso._internal.common.findings import Finding, InputError, error, note
+from remanso._internal.common.i18n import Phrase
+from remanso._internal.common.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, whole
 from remanso._internal.inputs.tables.cells import header_unit, text_of, unquoted
 from remanso._internal.inputs.tables.sheets import Sheet, readings, readings_of
 from remanso._internal.inputs.tables.table import Table, find_tables
 from remanso._internal.inputs.words import key_of, nearest, spellings
-from remanso._internal.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, whole
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
 _DIMENSIONS = {

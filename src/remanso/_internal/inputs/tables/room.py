@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 
 MOST_ROWS, MOST_CELLS = 3_000_000, 20_000_000
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables import dbase, workbooks
 from remanso._internal.inputs.tables.cells import Record, cell_of
 from remanso._internal.inputs.tables.delimited import delimited, is_cut_off, separators
@@ -28,7 +28,7 @@ class Sheet:
 
 def readings(path: Path) -> Iterator[list[Sheet]]:
     """The ways to read a file, likeliest first. Only a text file has more than one: one for each separator."""
-    data = textfile.read_bytes(path)
+    data = text_files.read_bytes(path)
     if path.suffix.lower() == ".dbf":
         table = dbase.read_records(data, dbase.parts_beside(path, [".cpg"]).get(".cpg", b""), str(path))
         return iter([[Sheet("", _records([table.headers, *(row or () for row in table.rows)]))]])
@@ -39,10 +39,10 @@ def readings_of(data: bytes, name: str) -> Iterator[list[Sheet]]:
     if data.startswith(workbooks.SIGNATURES):
         yield [Sheet(title, _records(rows)) for title, rows in workbooks.visible_sheets(data, name)]
         return
-    if textfile.is_binary(data):
+    if text_files.is_binary(data):
         raise InputError(error("not-a-table", file=name))
     refuse_vast_text(data, name)
-    if not (text := textfile.text_of(data)).strip():
+    if not (text := text_files.text_of(data)).strip():
         raise InputError(error("file-empty", file=name))
     if is_markup(text):
         yield [Sheet("", records) for records in map(_records, marked_up_tables(text, name)) if records]

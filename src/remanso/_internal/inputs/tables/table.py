@@ -11,14 +11,14 @@ from itertools import accumulate, zip_longest
 
 import numpy as np
 
-from remanso._internal.arrays import Floats, Mask
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import Dimension, fold, may_be_thousands
 from remanso._internal.inputs.tables.cells import Cell, Record, bare, marks_shown, number_of, text_of, with_unit
 from remanso._internal.inputs.tables.room import refuse_vast_table
 from remanso._internal.inputs.tables.sheets import Sheet
 from remanso._internal.inputs.tables.unit_row import with_units
 from remanso._internal.inputs.words import key_of
-from remanso._internal.units import Dimension, fold, may_be_thousands
 
 _DEEPEST_HEADER = 200
 _ENOUGH_WHOLE_NUMBERS = 30

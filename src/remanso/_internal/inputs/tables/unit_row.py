@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from remanso._internal import units
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import units
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables.cells import Record, header_unit, text_of
 
 _DIMENSIONS = (units.FLOW, units.PRESSURE, units.DISTANCE, units.ALTITUDE, units.VOLUME, units.VELOCITY)

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
 from xml.parsers import expat
 
-from remanso._internal import textfile
-from remanso._internal.findings import InputError, error
+from remanso._internal.common import text_files
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.inputs.tables.room import MOST_CELLS, refuse_vast_table
 
 _ZIP = b"PK\x03\x04"
@@ -56,7 +56,7 @@ def visible_sheets(data: bytes, name: str) -> Iterator[tuple[str, Sequence[Seque
 def _refuse_vast_archive(data: bytes, name: str) -> None:
     """The reader sets aside every cell up to the farthest filled one, and ends the process if there is no room."""
     archive = zipfile.ZipFile(io.BytesIO(data))
-    textfile.refuse_huge_archive(archive, name)
+    text_files.refuse_huge_archive(archive, name)
     for member in archive.infolist():
         # To read a part through also shows that it is whole, and no larger than it says.
         with archive.open(member) as part:

@@ -6,7 +6,7 @@ import csv
 import io
 from collections.abc import Iterable
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.inputs.tables.cells import as_text
 
 

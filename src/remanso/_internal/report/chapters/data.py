@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from remanso._internal.findings import Severity
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.findings import Severity
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.report.build_wording import built_sentence, use_sentences
 from remanso._internal.report.chapters.summary import own_assumptions

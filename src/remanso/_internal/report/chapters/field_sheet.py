@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from remanso._internal.appraise.sequence import Step
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.report.chapters.works import programme_blocks
 from remanso._internal.report.content import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers

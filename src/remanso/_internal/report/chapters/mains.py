@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from remanso._internal.i18n import Phrase, Translator
+from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.chapters.gauging import loss_sentence
 from remanso._internal.report.content import Block, Cell, Figure, Items, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, GROUND, LIMIT, Chart

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from remanso._internal.findings import Finding, Severity
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import Finding, Severity
+from remanso._internal.common.i18n import Translator
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.saving import MeasuredSaving
 from remanso._internal.monitor.set_points import BLOCK_HOURS, BLOCKS

@@ -5,9 +5,9 @@ from __future__ import annotations
 from importlib.metadata import version
 from urllib.parse import quote
 
+from remanso._internal.common.findings import Severity
+from remanso._internal.common.i18n import Translator
 from remanso._internal.engine.library import engine_version
-from remanso._internal.findings import Severity
-from remanso._internal.i18n import Translator
 from remanso._internal.report.chapters import (
     calibration,
     data,

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
+from remanso._internal.common.units import METRES_PER_BAR, METRES_PER_PSI
 from remanso._internal.report.charts import Charts
 from remanso._internal.report.content import (
     Block,
@@ -26,7 +27,6 @@ from remanso._internal.report.wording import setting_text
 from remanso._internal.results.study import Study
 from remanso._internal.results.valves import Stage
 from remanso._internal.results.works import Station
-from remanso._internal.units import METRES_PER_BAR, METRES_PER_PSI
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

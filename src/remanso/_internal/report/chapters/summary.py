@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from remanso._internal.findings import Finding, Severity
-from remanso._internal.i18n import Translator
+from remanso._internal.common.findings import Finding, Severity
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report import wording
 from remanso._internal.report.choice_wording import given_plan_verdict
 from remanso._internal.report.content import (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report.chapters.demand import demand_blocks
 from remanso._internal.report.chapters.gauging import gauging_blocks
 from remanso._internal.report.chapters.mains import main_blocks

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart, year_axis
 from remanso._internal.supply.storage import Need, Storage

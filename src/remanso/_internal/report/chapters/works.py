@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.i18n import Translator
+from remanso._internal.common.i18n import Translator
 from remanso._internal.report import choice_wording
 from remanso._internal.report.chapters.hydraulics import effect_blocks
 from remanso._internal.report.charts import Charts

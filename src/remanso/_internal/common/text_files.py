@@ -7,7 +7,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 
 MAX_FILE_BYTES = 200_000_000
 _MAX_UNPACKED_BYTES = 1_000_000_000

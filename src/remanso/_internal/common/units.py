@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 
 METRES_PER_BAR = 10.197
 METRES_PER_PSI = 0.70307

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from remanso._internal.arrays import Floats
-from remanso._internal.findings import Finding, Severity
+from remanso._internal.common.arrays import Floats
+from remanso._internal.common.findings import Finding, Severity
 
 _W, _A, _R, _N = Severity.WARNING, Severity.ASSUMPTION, Severity.REPAIR, Severity.NOTE
 KINDS = {

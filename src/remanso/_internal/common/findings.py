@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from remanso._internal.i18n import Translator, system_language
+from remanso._internal.common.i18n import Translator, system_language
 
 _LONGEST = 500
 

@@ -14,7 +14,7 @@ from typing import Any
 import loky
 import psutil
 
-from remanso._internal.findings import InputError, error
+from remanso._internal.common.findings import InputError, error
 
 CORES_VARIABLE = "REMANSO_CORES"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
