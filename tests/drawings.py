@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 
 import remanso
 from remanso._internal.network.geometry import coordinates
-from remanso._internal.network.reading import read_network
+from remanso._internal.network.inp.reader import read_network
 
 CRS = "EPSG:32717"
 ORIGIN = np.array([700_000.0, 9_700_000.0])

@@ -4,7 +4,7 @@ import random
 
 import witness
 
-from remanso._internal.network.reading import read_network
+from remanso._internal.network.inp.reader import read_network
 
 DAY = "day 0.4 0.3 0.3 0.3 0.5 0.8 1.2 1.4 1.5 1.5 1.4 1.3\nday 1.3 1.3 1.2 1.2 1.2 1.3 1.3 1.1 1.0 0.9 0.7 0.6"
 _UNITS = {"LPS": (1, 1, 1), "CMH": (3.6, 1, 1), "GPM": (15.850323, 1 / 0.3048, 1 / 25.4)}

@@ -13,8 +13,8 @@ import remanso
 from remanso._internal.baseline.leaks import own_leaks
 from remanso._internal.engine.run_limits import refuse_if_too_long
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.network import size
-from remanso._internal.network.document import SECTIONS
+from remanso._internal.network.inp import size_limits
+from remanso._internal.network.inp.document import SECTIONS
 
 RULE = "RULE 1\nIF SYSTEM TIME > 2\nTHEN LINK P3 STATUS IS OPEN"
 EVERYTHING = line(
@@ -137,7 +137,7 @@ def test_a_file_that_only_lacks_its_end_is_read_with_a_warning():
     "limit", ["LINES", "LINE_BYTES", "WORDS", "SECTIONS", "NODES", "LINKS", "PUMPS", "PATTERNS", "CURVES"]
 )
 def test_each_limit_on_size_is_named(limit, monkeypatch):
-    monkeypatch.setattr(size, f"MAX_{limit}", 0)
+    monkeypatch.setattr(size_limits, f"MAX_{limit}", 0)
     assert re.search(r"more than 0 .* simplify", refusal_of(EVERYTHING).text("en"))
 
 
@@ -146,7 +146,7 @@ def test_the_size_of_a_city_is_judged_before_it_is_parsed(nodes, hours, fits):
     times = f"Duration {hours}\nHydraulic Timestep 0:15"
     data = line(more_junctions="N\n" * nodes, more_pipes="P\n" * (nodes * 6 // 5), times=times).encode()
     if fits:
-        size.refuse_oversize(data, "model.inp")
+        size_limits.refuse_oversize(data, "model.inp")
         refuse_if_too_long(read(line(times=times, rules=RULE))[0])
     else:
         assert refusal_of(data).code == "period-too-long"

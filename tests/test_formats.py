@@ -29,7 +29,7 @@ FORMATS = {
     "inputs.study_file.schema": "study.toml",
     "monitor.history": "monitor.db",
     "monitor.status": "monitor-status.json",
-    "network.stamp": "calibrated.inp",
+    "network.calibration_metadata": "calibrated.inp",
     "results.build": "build.json",
     "results.calibration": "calibration.json",
     "results.ranking": "ranking.json",

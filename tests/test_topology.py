@@ -16,7 +16,7 @@ from remanso._internal.assemble.topology import doubts, repaired
 from remanso._internal.inputs.geo.pipes import Pipe
 from remanso._internal.inputs.size_text import Size
 from remanso._internal.inputs.study_file.schema import NetworkKeys
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 MAIN = [(0, 0), (200, 0)]
 UTM = np.array([700_000.0, 9_700_000.0])

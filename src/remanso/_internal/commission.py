@@ -16,8 +16,8 @@ from remanso._internal.inputs.model import load_model
 from remanso._internal.inputs.options import Options, StudyOptions, files_named, read_options
 from remanso._internal.inputs.study_file.text import is_study_file
 from remanso._internal.inputs.supply.sections import Sections, read_sections
+from remanso._internal.network.inp.reader import read_network
 from remanso._internal.network.model import Network
-from remanso._internal.network.reading import read_network
 
 if TYPE_CHECKING:
     from remanso._internal.assemble.assembly import Assembly

@@ -35,9 +35,9 @@ from remanso._internal.inputs.safety import find_hydrants
 from remanso._internal.inputs.supply.sections import Sections
 from remanso._internal.inputs.wishes import find_wishes
 from remanso._internal.measuring import Measured, calibrated_baseline
+from remanso._internal.network.calibration_metadata import Stamp, stamp_of
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import build
-from remanso._internal.network.stamp import Stamp, stamp_of
 from remanso._internal.supply.occasions import Occasions, occasions
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)

@@ -12,7 +12,7 @@ from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas import finance
 from remanso._internal.formulas.losses import leakage_at
 from remanso._internal.inputs.prices import Prices
-from remanso._internal.network.stamp import Stamp
+from remanso._internal.network.calibration_metadata import Stamp
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.solver import Load, Snapshots, Solver
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Links
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork
 
@@ -106,7 +106,7 @@ def sequence(
 
 def _cut(baseline: Hydraulics, solver: Solver, floor_m: Floats, action: str, link: int) -> Step:
     network, links = baseline.network, baseline.network.links
-    walks = graph.Walks.of_water(network)
+    walks = connectivity.Walks.of_water(network)
     dry = baseline.has_customers & walks.reached() & ~walks.reached([link], [link])
     step = Step(action, links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS)
     if (solved := _while_cut(solver, links, link, [Load(baseline.peak_step), Load(baseline.night_step)])) is None:
@@ -128,10 +128,10 @@ def _while_cut(solver: Solver, links: Links, link: int, loads: list[Load]) -> Sn
 
 
 def _zone_by_zone(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:
-    network, zones = baseline.network, graph.pressure_zones(planned.network)[planned.node_of]
+    network, zones = baseline.network, connectivity.pressure_zones(planned.network)[planned.node_of]
     links, built = network.links, planned.network
     outlets = {link: int(built.links.end[planned.prv_of(plan, link)]) for link in plan.settings_m}
-    own_zones, works, open_ = graph.pressure_zones(built), list[tuple[str, int]](), sorted(plan.closures)
+    own_zones, works, open_ = connectivity.pressure_zones(built), list[tuple[str, int]](), sorted(plan.closures)
     head_m = {link: plan.settings_m[link] + built.nodes.elevation_m[node] for link, node in outlets.items()}
     for link in sorted(outlets, key=head_m.__getitem__):
         around = [at for at in open_ if own_zones[outlets[link]] in (zones[links.start[at]], zones[links.end[at]])]

@@ -13,7 +13,7 @@ from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.origins import fed_by
 from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.network.graph import pressure_zones
+from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, build
 

@@ -15,7 +15,7 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.inputs.geo.heights import Flaw, Terrain, first_known
 from remanso._internal.inputs.handover import Handover
-from remanso._internal.network.topology import adjacency, label_components
+from remanso._internal.network.sparse_graph import adjacency, label_components
 
 _SAMPLE_M = 20.0
 _SUMMIT_M = 2.0

@@ -13,7 +13,7 @@ from remanso._internal.assemble.reach import Reach
 from remanso._internal.assemble.web import EXACT_M, Web, first_of
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 
 def join_touching(web: Web) -> Web:

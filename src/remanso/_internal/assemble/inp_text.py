@@ -17,7 +17,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS
 from remanso._internal.inputs.geo.devices import Device
 from remanso._internal.inputs.geo.pipes import Pipe
-from remanso._internal.network.document import Line, inp_bytes, row
+from remanso._internal.network.inp.document import Line, inp_bytes, row
 
 _LONGEST_NAME = 24
 _PREFIXES = {"source": "F", "tank": "D", "pump": "B", "prv": "VRP", "valve": "V", "hydrant": "H", "junction": "N"}

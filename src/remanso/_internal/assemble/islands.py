@@ -12,7 +12,7 @@ from remanso._internal.assemble.sites import Site
 from remanso._internal.assemble.web import Web
 from remanso._internal.common.arrays import Floats, Shapes
 from remanso._internal.inputs.billing.owners import Account
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 
 @dataclass(frozen=True, eq=False)

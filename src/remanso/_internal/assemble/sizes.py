@@ -19,7 +19,7 @@ from remanso._internal.inputs.geo.pipes import Pipe
 from remanso._internal.inputs.handover import Handover
 from remanso._internal.inputs.pipe_sizes import UNKNOWN, PipeSizes
 from remanso._internal.inputs.size_text import Size
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 _STRAIGHT = -math.cos(math.radians(25))
 _MOST_GUESSED = 0.10

@@ -12,7 +12,7 @@ from remanso._internal.assemble.reach import TOUCHING, Reach, is_behind
 from remanso._internal.assemble.web import EXACT_M, Cut, Web, first_of, is_across
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 _MOST_VERTEX_GAP_M = 2.0
 _VERTEX_SHARE = 0.05

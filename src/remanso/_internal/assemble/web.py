@@ -14,7 +14,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes
 from remanso._internal.inputs.size_text import Size
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 EXACT_M = 0.001
 _ALONGSIDE = np.cos(np.radians(25))

@@ -12,7 +12,8 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.formulas.losses import favad_exponent, leak_coefficient, loss_share, lost_flow
-from remanso._internal.network import edits, fields
+from remanso._internal.network import edits
+from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.model import Network
 
 _TOLERANCE = 2e-5
@@ -126,7 +127,10 @@ def _pipe_leaks(network: Network) -> list[tuple[float, float]]:
         for line in inp.rows("LEAKAGE")
         if line.tokens[0] in links.index
     )
-    return [(fields.number(inp, line, 1) * length, fields.number(inp, line, 2) * length) for line, length in lengths]
+    return [
+        (field_parsing.number(inp, line, 1) * length, field_parsing.number(inp, line, 2) * length)
+        for line, length in lengths
+    ]
 
 
 def _pipe_leak_exponent(run: Hydraulics) -> float:

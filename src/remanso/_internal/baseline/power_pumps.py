@@ -10,10 +10,10 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.network.document import row, unused_id
-from remanso._internal.network.fields import number
+from remanso._internal.network.inp.document import row, unused_id
+from remanso._internal.network.inp.field_parsing import number
+from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import LinkKind, Network
-from remanso._internal.network.parse import parse
 
 _WATTS_PER_HP, _WATER_N_PER_M3 = 745.7, 9802.3
 _REACH, _HEAD_RATIO = 1.8, 1.06

@@ -12,9 +12,10 @@ from remanso._internal.common.i18n import clock
 from remanso._internal.engine.hydraulics import Ending, Hydraulics
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.engine.toolkit import UNBALANCED, UNSTABLE
-from remanso._internal.network import edits, fields, graph
+from remanso._internal.network import connectivity, edits
+from remanso._internal.network.inp import field_parsing
+from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network, NodeKind
-from remanso._internal.network.parse import parse
 
 # The EPANET manual's advice for networks that are slow to converge.
 _PATIENT_OPTIONS = {"Trials": 200, "CHECKFREQ": 10, "MAXCHECK": 100, "DAMPLIMIT": 0.01}
@@ -45,13 +46,13 @@ def remedy(run: Hydraulics, was_steady: bool) -> tuple[Network, Finding] | None:
 def _patient(network: Network) -> tuple[Network, Finding] | None:
     inp = network.inp
     for name, value in _PATIENT_OPTIONS.items():
-        if fields.option(inp, 0, name.upper()[:5]) < value:
+        if field_parsing.option(inp, 0, name.upper()[:5]) < value:
             inp = inp.with_setting("OPTIONS", name, value)
     return None if inp is network.inp else (parse(inp), repair("patient-solver"))
 
 
 def finest_accuracy(network: Network) -> tuple[Network, Finding] | None:
-    if fields.option(network.inp, 0.001, "ACCU") <= _FINEST_ACCURACY:
+    if field_parsing.option(network.inp, 0.001, "ACCU") <= _FINEST_ACCURACY:
         return None
     return parse(network.inp.with_setting("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")), repair("finest-accuracy")
 
@@ -94,6 +95,6 @@ def _tanks_to_hold(run: Hydraulics, was_steady: bool) -> Ints:
     if not run.cut_off.any():
         return tanks[:0]
     dry = run.dry_tanks(int(run.cut_off.any(axis=1).argmax()))
-    reachable = graph.components(run.network, ~run.network.links.always_closed)
+    reachable = connectivity.components(run.network, ~run.network.links.always_closed)
     fed = np.isin(reachable[dry], reachable[run.network.nodes.kind == NodeKind.RESERVOIR])
     return np.asarray(dry[~fed & (run.outflow_m3s[:, dry].max(axis=0) < 1e-6)])

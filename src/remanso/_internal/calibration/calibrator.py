@@ -28,8 +28,8 @@ from remanso._internal.inputs.logs.cuts import is_cut
 from remanso._internal.inputs.logs.measurements import Measurements
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.water_facts import Estimate
-from remanso._internal.network.parse import parse
-from remanso._internal.network.stamp import Stamp, stamped
+from remanso._internal.network.calibration_metadata import Stamp, stamped
+from remanso._internal.network.inp.parser import parse
 
 _MOST_ROUNDS, _HOLDS_M = 4, 0.01
 _LEAST_ERROR_M = 0.3

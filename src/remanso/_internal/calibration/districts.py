@@ -12,7 +12,7 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.inputs.logs.channel import by_hour, filled, longest_blank
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import NodeKind
 
 _LONGEST_BLANK_HOURS = 3
@@ -79,7 +79,7 @@ def _sign(series: Series, mean_m3s: float, run: Hydraulics, log: list[Finding]) 
     network, link = run.network, series.link
     if link is None or mean_m3s < 0:
         return 1.0
-    part = graph.components(network, ~network.links.always_closed & (np.arange(len(network.links)) != link))
+    part = connectivity.components(network, ~network.links.always_closed & (np.arange(len(network.links)) != link))
     ends = [network.links.start[link], network.links.end[link]]
     is_source = [
         (network.nodes.kind[side] == NodeKind.RESERVOIR).any() and not network.base_demand_m3s[side].any()
@@ -102,7 +102,7 @@ def districts_of(meters: list[Meter], run: Hydraulics, log: list[Finding]) -> li
     if is_whole := first.node is None and first.link is None:
         is_metered[nodes.sources] = True
         log.append(assumption("meter-is-total", nodes.named(nodes.sources), name=first.name))
-    part = np.zeros(len(nodes), dtype=int) if is_whole else graph.components(network, ~is_cut)
+    part = np.zeros(len(nodes), dtype=int) if is_whole else connectivity.components(network, ~is_cut)
     is_open = ~is_metered & np.isin(
         np.arange(len(nodes)), [*nodes.sources, *np.flatnonzero(nodes.kind == NodeKind.RESERVOIR)]
     )

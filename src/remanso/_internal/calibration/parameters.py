@@ -12,11 +12,11 @@ from scipy.sparse.csgraph import dijkstra
 from remanso._internal.calibration.patterns import pattern_rows
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, swamee_jain
-from remanso._internal.network import fields
-from remanso._internal.network.document import Line, unused_id
+from remanso._internal.network.inp import field_parsing
+from remanso._internal.network.inp.document import Line, unused_id
+from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import LinkKind, Network, NodeKind
-from remanso._internal.network.parse import parse
-from remanso._internal.network.topology import adjacency
+from remanso._internal.network.sparse_graph import adjacency
 
 BAND_TOPS_MM = (80, 125, 210, 350)
 _ROUGHNESS_RANGE = {"H-W": (40.0, 155.0), "D-W": (0.0015e-3, 10e-3), "C-M": (0.008, 0.03)}
@@ -116,7 +116,7 @@ class Parameters:
         for link in (link for link in self.throttled if not links.is_pipe[link]):
             line = given.links.rows[link]
             # EPANET reads a working throttle valve's setting, and an open one's minor loss.
-            setting, loss = (round(fields.number(given.inp, line, at, 0.0) + added[link], 3) for at in (5, 6))
+            setting, loss = (round(field_parsing.number(given.inp, line, at, 0.0) + added[link], 3) for at in (5, 6))
             changes[links.rows[link]] = line.with_token(5, setting).with_token(6, loss)
         overrides = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
         for link, more in zip(self.prvs, values[self.slices["setting"]], strict=True):
@@ -199,7 +199,7 @@ def _roughness_unit(network: Network, formula: str) -> float:
 
 
 def _has_minor_loss(line: Line) -> bool:
-    return len(line.tokens) > 6 and fields.NUMBER.fullmatch(line.tokens[6]) is not None
+    return len(line.tokens) > 6 and field_parsing.NUMBER.fullmatch(line.tokens[6]) is not None
 
 
 def _pipe_row(line: Line, roughness: float, minor_loss: float) -> Line:

@@ -11,9 +11,9 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.network.document import InpFile, Line, row, unused_id
+from remanso._internal.network.inp.document import InpFile, Line, row, unused_id
+from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network
-from remanso._internal.network.parse import parse
 
 _IN_A_ROW = 6
 

@@ -14,7 +14,7 @@ from remanso._internal.calibration.pressures import Fit
 from remanso._internal.calibration.runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 
 _MOST_SUSPECTS = 5
 _CLOSURES_TRIED, _THROTTLES_TRIED, _FINALISTS = 16, 3, 3
@@ -85,7 +85,7 @@ def _throttled(fit: Fit, plain: Fit, seen: Observations) -> list[Fit]:
     for place, (link, loss) in enumerate(listed.items()):
         is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
         losses = [loss] * (place < _THROTTLES_TRIED) + [np.inf] * bool(
-            graph.supplied(network, is_open)[has_customers].all()
+            connectivity.supplied(network, is_open)[has_customers].all()
         )
         for own in losses:
             parameters, values = plain.parameters.throttling(link, own, plain.values)

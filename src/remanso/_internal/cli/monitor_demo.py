@@ -26,7 +26,7 @@ from remanso._internal.inputs.monitor_file import read_monitor_file
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.zone import Zone
-from remanso._internal.network.reading import read_network
+from remanso._internal.network.inp.reader import read_network
 from remanso._internal.report.monitor_draft import monitor_draft, toml_table
 from remanso._internal.results.study import Study
 from remanso._internal.results.telemetry import Telemetry, reading

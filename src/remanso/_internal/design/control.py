@@ -23,7 +23,7 @@ from remanso._internal.design.timetable import EASINGS, HOURS, Timetable, steps_
 from remanso._internal.engine.repetition import lowest_in_a_week_m
 from remanso._internal.inputs.options import Control
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
-from remanso._internal.network.programme import Programme
+from remanso._internal.network.prv_programme import Programme
 
 _LEAST_SWING_M = 0.3
 

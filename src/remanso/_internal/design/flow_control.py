@@ -13,9 +13,9 @@ from remanso._internal.design.bench import Bench
 from remanso._internal.design.hearing import Hearing, completed, ordinary_run
 from remanso._internal.design.proof import Proof, accepted, round_up
 from remanso._internal.design.timetable import EASINGS, HOURS, Timetable, steps_by_hour
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind
-from remanso._internal.network.programme import FlowCurve, Programme
+from remanso._internal.network.prv_programme import FlowCurve, Programme
 
 AGREES_M = 0.05
 _MOST_ROUNDS = 6
@@ -64,12 +64,12 @@ def _metered(bench: Bench, hearing: Hearing, link: int) -> tuple[tuple[int, ...]
     So all the valves of a zone follow their sum or, if the zone has other ways in, the whole network's supply.
     """
     planned, own = hearing.planned, bench.network.links
-    links, zones = planned.network.links, graph.pressure_zones(planned.network)
+    links, zones = planned.network.links, connectivity.pressure_zones(planned.network)
     valve = planned.prv_of(hearing.plan, link)
     inside = zones == zones[links.end[valve]]
     pumped = (links.kind == LinkKind.PUMP) & (inside[links.start] | inside[links.end])
     if inside[links.start[valve]] or pumped.any() or not planned.network.nodes.is_junction[inside].all():
-        at_source = graph.boundary(bench.network, bench.network.nodes.is_junction) & ~own.always_closed
+        at_source = connectivity.boundary(bench.network, bench.network.nodes.is_junction) & ~own.always_closed
         return tuple(np.flatnonzero(at_source).tolist()), True
     candidates = [site.link for site in hearing.plan.sites] + np.flatnonzero(own.kind == LinkKind.PRV).tolist()
     feeds = np.flatnonzero(inside[links.end] & ~inside[links.start] & ~links.always_closed)

@@ -14,7 +14,7 @@ from remanso._internal.design.stations import duty_at_loads, duty_in_run
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.engine.solver import Load
-from remanso._internal.network.graph import pressure_zones
+from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
 
 

@@ -15,7 +15,7 @@ from remanso._internal.design.sectors import sector_name, sources_of
 from remanso._internal.design.sizing import Cavitation, cavitation_band
 from remanso._internal.design.stations import duty_in_run
 from remanso._internal.inputs.options import Control
-from remanso._internal.network.graph import pressure_zones
+from remanso._internal.network.connectivity import pressure_zones
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:

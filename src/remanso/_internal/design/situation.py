@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.streets import Streets
 from remanso._internal.design.trial import Trial
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Status
 from remanso._internal.network.plan import Plan, Site
 
@@ -79,7 +79,7 @@ class Situation:
 
     @cached_property
     def zones(self) -> Ints:
-        return graph.components(self.network, self.passable)
+        return connectivity.components(self.network, self.passable)
 
     @property
     def reroutes(self) -> bool:

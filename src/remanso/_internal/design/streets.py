@@ -8,10 +8,10 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.inputs.wishes import Wishes
-from remanso._internal.network.graph import Walks
+from remanso._internal.network.connectivity import Walks
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.network.plan import Plan, Site
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 
 class Streets:

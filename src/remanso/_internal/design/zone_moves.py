@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import maximum_flow
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.design.ranking import top
 from remanso._internal.design.situation import Situation
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.plan import Plan, Site
-from remanso._internal.network.topology import reached_from
+from remanso._internal.network.sparse_graph import reached_from
 
 _TOTAL_WORTH = 1_000_000
 _UNCUTTABLE = 20 * _TOTAL_WORTH
@@ -66,7 +66,7 @@ def _zones(now: Situation, levels: int, behind: Site | None) -> Iterator[Mask]:
 
 
 def _pieces(now: Situation, inside: Mask, behind: Site | None) -> Iterator[Mask]:
-    labels = graph.components(now.network, now.passable & inside[now.upstream] & inside[now.downstream])
+    labels = connectivity.components(now.network, now.passable & inside[now.upstream] & inside[now.downstream])
     worth = np.bincount(labels[inside], now.worth[inside])
     for label in [labels[behind.downstream]] if behind else np.argsort(-worth, kind="stable")[:_ZONES_PER_CUT]:
         if label < len(worth) and worth[label] > 0:
@@ -113,12 +113,12 @@ def _feedings(now: Situation, zone: Mask) -> Iterator[Move]:
     """The zone fed through a few of its boundary links, with the others closed."""
     network, links, streets = now.network, now.network.links, now.streets
     # What is reached only through the zone is part of it, like it or not.
-    stranded = ~streets.reached(now.plan, np.flatnonzero(now.passable & graph.boundary(network, zone)))
+    stranded = ~streets.reached(now.plan, np.flatnonzero(now.passable & connectivity.boundary(network, zone)))
     if (stranded & ~zone).any():
         joined = zone | stranded
-        labels = graph.components(network, now.passable & joined[links.start] & joined[links.end])
+        labels = connectivity.components(network, now.passable & joined[links.start] & joined[links.end])
         zone = labels == labels[zone.argmax()]
-    edge = np.flatnonzero(now.passable & graph.boundary(network, zone))
+    edge = np.flatnonzero(now.passable & connectivity.boundary(network, zone))
     lowering_m = float(now.spare_m[zone].min())
     if not len(edge) or lowering_m < max(now.brief.least_drop_m, 0.1):
         return

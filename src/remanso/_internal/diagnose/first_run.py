@@ -11,7 +11,7 @@ from remanso._internal.common.units import LPS
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
 from remanso._internal.engine.simulation import simulate
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network, NodeKind
 
 WIDESPREAD = 0.05
@@ -44,7 +44,7 @@ def _drains(run: Hydraulics) -> list[Finding]:
 
 
 def _bypassed_valves(run: Hydraulics) -> list[Finding]:
-    links, zones = run.network.links, graph.pressure_zones(run.network)
+    links, zones = run.network.links, connectivity.pressure_zones(run.network)
     is_high = run.pressure_m[0, links.end] > links.setting_m + _ABOVE_SETTING_M
     idle = links.is_fixed_prv & is_high & (zones[links.start] == zones[links.end])
     return [warning("prv-bypassed", links.named(idle))] * bool(idle.any())

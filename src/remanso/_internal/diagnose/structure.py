@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, error, in_file, note, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, NodeKind
 
 _TOLERABLE_SHARE = 0.05
@@ -37,12 +37,12 @@ def _graded(network: Network, code: str, nodes: Mask, **values: Any) -> Finding:
 
 def _unsupplied(network: Network) -> list[Finding]:
     found = []
-    if (islands := graph.islands(network)).any():
+    if (islands := connectivity.islands(network)).any():
         found.append(_graded(network, "islands", islands))
-    closed_off = graph.closed_off(network)
+    closed_off = connectivity.closed_off(network)
     if (customers := closed_off & (network.base_demand_m3s > 0)).any():
-        labels = graph.components(network, ~network.links.always_closed)
-        barring = graph.boundary(network, np.isin(labels, labels[customers]))
+        labels = connectivity.components(network, ~network.links.always_closed)
+        barring = connectivity.boundary(network, np.isin(labels, labels[customers]))
         found.append(_graded(network, "closed-off", customers, links=network.links.named(barring)))
     if (idle := closed_off & ~customers).any():
         found.append(note("closed-off-idle", network.nodes.named(idle)))

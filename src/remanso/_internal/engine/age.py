@@ -14,7 +14,7 @@ from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.repetition import lengthen
 from remanso._internal.engine.run_limits import MAX_STEPS
 from remanso._internal.engine.toolkit import AGE, LinkValue, NodeValue, Option, Time
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, Status
 
 _DAYS_WITHOUT_TANKS, _DAYS_WITH_TANKS = 4, 10
@@ -60,7 +60,7 @@ def _last_day(project: Project, network: Network, duration_s: int) -> Floats | N
             # The manual lists a warning for a disconnected network, but the library never returns it.
             is_open = project.link_values(LinkValue.STATUS) != Status.CLOSED
             if (state := is_open.tobytes()) not in stranded:
-                stranded[state] = ~graph.supplied(network, is_open) & (network.base_demand_m3s > 0)
+                stranded[state] = ~connectivity.supplied(network, is_open) & (network.base_demand_m3s > 0)
             if (project.node_values(NodeValue.OUTFLOW)[stranded[state]] * network.scales.flow_m3s > NO_FLOW_M3S).any():
                 return None
             project.call("runQ", ctypes.byref(clock))

@@ -11,7 +11,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.engine.toolkit import UNBALANCED
-from remanso._internal.network import graph
+from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network, Status
 
 NO_FLOW_M3S = 1e-7
@@ -54,7 +54,7 @@ class Hydraulics:
         known: dict[bytes, Mask] = {}
         for step in is_open:
             if step.tobytes() not in known:
-                known[step.tobytes()] = graph.supplied(self.network, step)
+                known[step.tobytes()] = connectivity.supplied(self.network, step)
         return np.array([known[step.tobytes()] for step in is_open])
 
     @cached_property

@@ -6,7 +6,7 @@ import re
 
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.i18n import Phrase, catalogue
-from remanso._internal.network.document import InpFile, Line
+from remanso._internal.network.inp.document import InpFile, Line
 
 _COMPLAINT = re.compile(r"Error (\d{3}): *(.*)")
 _SUMMARIES = (110, 200, 233)

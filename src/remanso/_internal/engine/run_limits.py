@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY
+from remanso._internal.network.inp.size_limits import MAX_REGULAR_STEPS, MAX_REGULAR_VALUES, refuse_too_many_steps
 from remanso._internal.network.model import Network
-from remanso._internal.network.size import MAX_REGULAR_STEPS, MAX_REGULAR_VALUES, refuse_too_many_steps
 
 MAX_DAYS = 750
 MAX_RULE_TESTS = 500_000_000

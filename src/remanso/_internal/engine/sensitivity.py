@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.engine.solver import Snapshots
 from remanso._internal.network.model import LinkKind, Network, Status
-from remanso._internal.network.topology import adjacency
+from remanso._internal.network.sparse_graph import adjacency
 
 _SHUT, _WIDE_OPEN = 1e-9, 1e2
 _CREEPING_MS = 0.005

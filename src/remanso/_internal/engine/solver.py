@@ -20,8 +20,8 @@ from remanso._internal.engine.project import EngineError, Project
 from remanso._internal.engine.tank_limits import file_level
 from remanso._internal.engine.toolkit import RELATIVE_ERROR, UNBALANCED, LinkValue, NodeValue, Option, Time
 from remanso._internal.formulas.valves import loss_coefficient
-from remanso._internal.network import fields
-from remanso._internal.network.document import unused_id
+from remanso._internal.network.inp import field_parsing
+from remanso._internal.network.inp.document import unused_id
 from remanso._internal.network.model import LinkKind, NodeKind, Status
 from remanso._internal.network.plan import Plan, Site
 
@@ -94,13 +94,13 @@ class Solver:
         self._link_prefix = unused_id("~link", (name[:5] for name in self._network.links.index))
         self._sites: tuple[Site, ...] = ()
         self._number()
-        self._multiplier = fields.option(inp, 1.0, "DEMAND", "MULT") or 1.0
+        self._multiplier = field_parsing.option(inp, 1.0, "DEMAND", "MULT") or 1.0
         # A demand with no pattern would follow the default one.
         self._steady_pattern = unused_id("~steady", self._network.patterns).encode()
         self._project.call("addpattern", self._steady_pattern)
         self._fire_demand: dict[int, int] = {}
         self._load = Load(0)
-        self._own_flow_change = fields.option(inp, 0.0, "FLOWCHANGE")
+        self._own_flow_change = field_parsing.option(inp, 0.0, "FLOWCHANGE")
         self._open_kv = open_kv_m3h_bar or {}
         for link in (link for link in self._open_kv if links.kind[link] == LinkKind.PRV):
             self._give_open_loss(link, link)

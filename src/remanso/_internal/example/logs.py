@@ -11,8 +11,8 @@ from remanso._internal.common.units import LPS, METRES_PER_PSI
 from remanso._internal.engine.simulation import simulate
 from remanso._internal.example.town import BORES_MM, Town
 from remanso._internal.inputs.daily_curve import load_daily_curve
-from remanso._internal.network.document import inp_bytes, row
-from remanso._internal.network.reading import read_network
+from remanso._internal.network.inp.document import inp_bytes, row
+from remanso._internal.network.inp.reader import read_network
 
 PIPE_DEPTH_M = 1.2
 _HAZEN_WILLIAMS = 125

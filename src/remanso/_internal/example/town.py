@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.network.topology import adjacency
+from remanso._internal.network.sparse_graph import adjacency
 
 CRS = "EPSG:32717"
 _COLUMNS, _ROWS, _BLOCK_M = 27, 21, 115.0

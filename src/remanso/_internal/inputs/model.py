@@ -12,8 +12,8 @@ from typing import Any
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.inputs.study_file.text import is_study_file
+from remanso._internal.network.inp.reader import read_network
 from remanso._internal.network.model import Network
-from remanso._internal.network.reading import read_network
 
 _RAW_FILES = (".dxf", ".dwg", ".shp", ".gpkg", ".geojson", ".kml", ".kmz")
 

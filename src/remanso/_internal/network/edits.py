@@ -7,10 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.network.document import InpFile, Line, row
-from remanso._internal.network.mend_layout import named_elements
+from remanso._internal.network.inp.document import InpFile, Line, row
+from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.repair_layout import named_elements
 from remanso._internal.network.model import Network
-from remanso._internal.network.parse import parse
 
 _SAME_LEVEL = 1e-9
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.network.model import Network
-from remanso._internal.network.topology import adjacency
+from remanso._internal.network.sparse_graph import adjacency
 
 _PIVOTS = 40
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.network.document import InpFile, Line
-from remanso._internal.network.elevations import placeholders
-from remanso._internal.network.scales import Scales
+from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.unit_scales import Scales
+from remanso._internal.network.placeholder_elevations import placeholders
 
 
 class NodeKind(IntEnum):

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.network.document import Line, row, unused_id
 from remanso._internal.network.geometry import bends, coordinates
+from remanso._internal.network.inp.document import Line, row, unused_id
+from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network
-from remanso._internal.network.parse import parse
-from remanso._internal.network.programme import Programme, control_rows
+from remanso._internal.network.prv_programme import Programme, control_rows
 
 WIDE_OPEN_M = 5000.0
 """A setting that no inlet reaches."""

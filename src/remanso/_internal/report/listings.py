@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS
-from remanso._internal.network import geometry, graph
+from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.network.plan import PlannedNetwork
 from remanso._internal.report.content import Cell, Figure, Table
@@ -35,7 +35,7 @@ def _figures(values: Floats | list[float | None], decimals: int) -> list[Cell]:
 
 def zones_of(planned: PlannedNetwork) -> tuple[Ints, list[str]]:
     """Each of the town's nodes' zone, and the PRVs that feed each zone after the first, which none does."""
-    links, labels = planned.network.links, graph.pressure_zones(planned.network)
+    links, labels = planned.network.links, connectivity.pressure_zones(planned.network)
     feeds: dict[int, list[str]] = {}
     others = np.flatnonzero((links.kind == LinkKind.PRV) & ~links.always_closed).tolist()
     for valve in dict.fromkeys([*planned.valves, *others]):

@@ -12,7 +12,7 @@ import numpy as np
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.qa_flags import by_kind
 from remanso._internal.common.units import LPS
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 from remanso._internal.results.serialise import plain
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from remanso._internal.design.stations import duty_in_run
 from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.engine.origins import fed_by
 from remanso._internal.inputs.plan_file import PlanRow, WorkKind
-from remanso._internal.network import geometry, graph
+from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.results.programmes import ValveProgramme, programme_of
 from remanso._internal.results.valves import Stage, stages_of
@@ -89,7 +89,7 @@ class Closure:
 
 def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
     run, built = proposal.run, proposal.planned.network
-    xy, zones, found = geometry.coordinates(network), graph.pressure_zones(built), []
+    xy, zones, found = geometry.coordinates(network), connectivity.pressure_zones(built), []
     for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
         flow, inlet, duty = run.flow_m3s[:, valve] / LPS, run.pressure_m[:, built.links.start[valve]], hardware.duty
         x, y = geometry.place(xy[site.node])

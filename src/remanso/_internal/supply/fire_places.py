@@ -13,7 +13,7 @@ from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas.friction import friction_slope
 from remanso._internal.inputs.safety import Safety
 from remanso._internal.network.model import Network, Status
-from remanso._internal.network.topology import adjacency
+from remanso._internal.network.sparse_graph import adjacency
 
 _AREAS = 40
 _ELEVATION_WEIGHT = 25

@@ -12,7 +12,7 @@ from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
 from remanso._internal.engine.solver import Load
 from remanso._internal.inputs.options import Limits
-from remanso._internal.network import fields
+from remanso._internal.network.inp import field_parsing
 from remanso._internal.supply.occasions import Horizon, Occasions
 from remanso._internal.supply.probe import SLACK_M, Probe
 
@@ -68,7 +68,7 @@ def compliance(
 ) -> tuple[tuple[Scenario, ...], tuple[Hydrant, ...]]:
     """`fitted` is the plan with its valves' own capacity, which bounds the flow that is available behind them."""
     baseline, scenarios, hydrants = before.run, [], list[Hydrant]()
-    own_multiplier = fields.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
+    own_multiplier = field_parsing.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
     for horizon in occasions.horizons:
         fires = _hydrants(horizon, (before, after), fitted, occasions.are_places_chosen, cores)
         peak, night = (

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.network.elevations import HIGHEST_TOWN_M, LOWEST_LAND_M
+from remanso._internal.network.placeholder_elevations import HIGHEST_TOWN_M, LOWEST_LAND_M
 
 
 class Flaw(IntEnum):

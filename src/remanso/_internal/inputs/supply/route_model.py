@@ -12,7 +12,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, velocity_head_m
 from remanso._internal.inputs.supply.route import Point
-from remanso._internal.network import fields, graph
+from remanso._internal.network import connectivity
+from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.model import LinkKind, Network, NodeKind
 
 _ONE_WAY = (LinkKind.CHECK_PIPE, LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)
@@ -130,25 +131,25 @@ def _zone_use_m3s(network: Network, upstream: set[int], use: Floats) -> Floats:
     links, is_beyond = network.links, ~np.isin(np.arange(len(use)), list(upstream))
     is_tank = ~is_beyond & ~network.nodes.is_junction
     is_inside = is_beyond | is_tank
-    zones = graph.components(network, ~links.always_closed & is_inside[links.start] & is_inside[links.end])
+    zones = connectivity.components(network, ~links.always_closed & is_inside[links.start] & is_inside[links.end])
     return np.asarray(np.bincount(zones, use * is_beyond)[zones] / np.maximum(np.bincount(zones, is_tank)[zones], 1))
 
 
 def _with_link(point: Point, network: Network, link: int) -> Point:
     links, inp, row = network.links, network.inp, network.links.rows[link]
     diameter = float(links.diameter_m[link])
-    has_loss = len(row.tokens) > 6 and fields.NUMBER.fullmatch(row.tokens[6])
+    has_loss = len(row.tokens) > 6 and field_parsing.NUMBER.fullmatch(row.tokens[6])
     point = replace(point, diameter_m=diameter, roughness_m=0.0, minor_loss=float(row.tokens[6]) if has_loss else 0.0)
     if links.kind[link] in (LinkKind.FCV, LinkKind.TCV):
         overrides = [line.tokens[1] for line in inp.rows("STATUS") if line.tokens[0] == row.tokens[0]]
-        if not fields.NUMBER.fullmatch(setting := [row.tokens[5], *overrides][-1]):
+        if not field_parsing.NUMBER.fullmatch(setting := [row.tokens[5], *overrides][-1]):
             return point
         if links.kind[link] == LinkKind.TCV:
             return replace(point, minor_loss=float(setting))
         return replace(point, flows_m3s=(float(setting) * network.scales.flow_m3s, math.nan))
     if not links.is_pipe[link]:
         return point
-    roughness = fields.number(inp, row, 5)
+    roughness = field_parsing.number(inp, row, 5)
     if network.formula == "D-W":
         roughness *= network.scales.length_m / 1000
     else:

@@ -6,9 +6,9 @@ from collections import Counter
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
+from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
+from remanso._internal.network.inp.parser import read_times
 from remanso._internal.network.model import Times
-from remanso._internal.network.parse import read_times
 
 MAX_LINES = 2_000_000
 MAX_LINE_BYTES = 1_000_000

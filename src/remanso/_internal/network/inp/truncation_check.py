@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.network.document import NODE_SECTIONS, SECTIONS, InpFile
+from remanso._internal.network.inp.document import NODE_SECTIONS, SECTIONS, InpFile
 
 # Programs write every section, even an empty one, and the map last. People write only those that they need.
 _SECTIONS_OF_AN_EXPORT = 20

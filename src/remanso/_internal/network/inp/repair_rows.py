@@ -9,9 +9,9 @@ from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.common.units import may_be_thousands
-from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row, unused_id
-from remanso._internal.network.fields import NUMBER, fault, is_number, number
-from remanso._internal.network.mend_layout import Mend, repaired
+from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row, unused_id
+from remanso._internal.network.inp.field_parsing import NUMBER, fault, is_number, number
+from remanso._internal.network.inp.repair_layout import Mend, repaired
 
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
 _NUMERIC_COLUMNS = {

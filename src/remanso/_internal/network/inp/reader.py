@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import Finding, InputError, error, note, repair
-from remanso._internal.network import mend_layout, mend_options, mend_rows, mend_versions
-from remanso._internal.network.document import InpFile
+from remanso._internal.network.inp import repair_layout, repair_options, repair_rows, repair_versions
+from remanso._internal.network.inp.document import InpFile
+from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.size_limits import refuse_oversize
+from remanso._internal.network.inp.value_checks import refuse_bad_values
 from remanso._internal.network.model import Network
-from remanso._internal.network.parse import parse
-from remanso._internal.network.size import refuse_oversize
-from remanso._internal.network.values import refuse_bad_values
 
 _FIRST_BYTES = 64
 
@@ -30,7 +30,7 @@ def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
     inp = InpFile.from_bytes(text.replace(b"\x1a", b""), name)
     if any("\0" in line.text for line in inp.lines):
         raise InputError(error("not-a-model", file=name))
-    for mend in (*mend_layout.MENDS, *mend_rows.MENDS, *mend_options.MENDS, *mend_versions.MENDS):
+    for mend in (*repair_layout.MENDS, *repair_rows.MENDS, *repair_options.MENDS, *repair_versions.MENDS):
         inp = mend(inp, log)
     network = parse(inp)
     refuse_bad_values(inp)

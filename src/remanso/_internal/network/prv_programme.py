@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.network.document import Line, row
+from remanso._internal.network.inp.document import Line, row
 from remanso._internal.network.model import Network
 
 

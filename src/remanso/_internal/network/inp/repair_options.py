@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.network.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
-from remanso._internal.network.fields import is_number
-from remanso._internal.network.mend_layout import Mend, named_elements, repaired
+from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
+from remanso._internal.network.inp.field_parsing import is_number
+from remanso._internal.network.inp.repair_layout import Mend, named_elements, repaired
 
 MAX_TRIALS = 10_000
 _REPORT_ROW = re.compile(

@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.network.model import LinkKind, Network, Status
-from remanso._internal.network.topology import label_components, reached_from
+from remanso._internal.network.sparse_graph import label_components, reached_from
 
 
 def components(network: Network, through: Mask) -> Ints:

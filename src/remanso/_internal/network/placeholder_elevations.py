@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.network.topology import label_components
+from remanso._internal.network.sparse_graph import label_components
 
 LOWEST_LAND_M, HIGHEST_TOWN_M = -450, 6000
 _WELL_ABOVE_SEA_M = 20

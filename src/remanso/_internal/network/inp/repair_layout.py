@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from remanso._internal.common.findings import Finding, InputError, error, repair, warning
-from remanso._internal.network.document import (
+from remanso._internal.network.inp.document import (
     INERT_SECTIONS,
     LINK_SECTIONS,
     NODE_SECTIONS,
@@ -18,8 +18,8 @@ from remanso._internal.network.document import (
     names_a_file,
     row,
 )
-from remanso._internal.network.ending import check_ending
-from remanso._internal.network.fields import fault
+from remanso._internal.network.inp.field_parsing import fault
+from remanso._internal.network.inp.truncation_check import check_ending
 
 Mend = Callable[[InpFile, list[Finding]], InpFile]
 """Returns the mended file, and adds to the list what it did."""

@@ -10,11 +10,11 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.network import fields
-from remanso._internal.network.document import LINK_SECTIONS, InpFile, Line
-from remanso._internal.network.fields import fault, number
+from remanso._internal.network.inp import field_parsing
+from remanso._internal.network.inp.document import LINK_SECTIONS, InpFile, Line
+from remanso._internal.network.inp.field_parsing import fault, number
+from remanso._internal.network.inp.unit_scales import Scales, emitter_exponent, read_scales
 from remanso._internal.network.model import Demand, LinkKind, Links, Network, NodeKind, Nodes, Status, Times
-from remanso._internal.network.scales import Scales, emitter_exponent, read_scales
 
 _LONGEST_ID = 31
 # Below this a size is 0 to the solver, which takes its fifth power.
@@ -42,7 +42,7 @@ def parse(inp: InpFile) -> Network:
 
 
 def _required_pressure(inp: InpFile) -> float:
-    return fields.option(inp, fields.option(inp, 0.0, "MINI", "") + 0.1, "REQ", "")
+    return field_parsing.option(inp, field_parsing.option(inp, 0.0, "MINI", "") + 0.1, "REQ", "")
 
 
 def _index(inp: InpFile, rows: Sequence[Line]) -> dict[str, int]:
@@ -186,7 +186,7 @@ def _pattern_of(inp: InpFile, line: Line, column: int, patterns: Mapping[str, Fl
 def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, Floats]) -> Iterator[Demand]:
     option = inp.setting("OPTIONS", "PATT")
     default = option.tokens[1] if option else "1"
-    scale = scales.flow_m3s * fields.option(inp, 1.0, "DEMAND", "MULT")
+    scale = scales.flow_m3s * field_parsing.option(inp, 1.0, "DEMAND", "MULT")
     listed = [(_find(inp, line, 0, nodes.index, "undefined-node"), line, 1) for line in inp.rows("DEMANDS")]
     replaced = {node for node, _, _ in listed}
     own = [(node, line, 2) for node, line in enumerate(inp.rows("JUNCTIONS")) if node not in replaced]
@@ -198,14 +198,14 @@ def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, 
 
 
 def read_times(inp: InpFile) -> Times:
-    pattern_step = fields.time_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
-    report_step = fields.time_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step
-    step = min(fields.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step)
+    pattern_step = field_parsing.time_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
+    report_step = field_parsing.time_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step
+    step = min(field_parsing.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step)
     return Times(
-        duration_s=fields.time_s(inp, 0, "DURA"),
+        duration_s=field_parsing.time_s(inp, 0, "DURA"),
         step_s=step,
         pattern_step_s=pattern_step,
-        pattern_start_s=fields.time_s(inp, 0, "PATT", "STAR"),
-        clock_start_s=fields.time_s(inp, 0, "STAR") % SECONDS_PER_DAY,
-        rule_step_s=min(fields.time_s(inp, 0, "RULE") or step // 10, step),
+        pattern_start_s=field_parsing.time_s(inp, 0, "PATT", "STAR"),
+        clock_start_s=field_parsing.time_s(inp, 0, "STAR") % SECONDS_PER_DAY,
+        rule_step_s=min(field_parsing.time_s(inp, 0, "RULE") or step // 10, step),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.network.document import InpFile, Line
+from remanso._internal.network.inp.document import InpFile, Line
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _LARGEST = 1e15

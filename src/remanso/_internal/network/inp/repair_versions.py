@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.units import METRES_PER_FOOT
-from remanso._internal.network.document import InpFile, Line
-from remanso._internal.network.fields import NUMBER, fault
-from remanso._internal.network.mend_layout import Mend, repaired
-from remanso._internal.network.scales import PSI_PER_FOOT, emitter_exponent, read_scales, specific_gravity
+from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.field_parsing import NUMBER, fault
+from remanso._internal.network.inp.repair_layout import Mend, repaired
+from remanso._internal.network.inp.unit_scales import PSI_PER_FOOT, emitter_exponent, read_scales, specific_gravity
 
 _PSI_M = METRES_PER_FOOT / PSI_PER_FOOT
 _FORCE_UNITS_M = {"PSI": _PSI_M, "KPA": _PSI_M / 6.895, "BAR": _PSI_M / 0.068948}

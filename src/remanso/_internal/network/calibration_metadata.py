@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import astuple, dataclass, fields, replace
 
-from remanso._internal.network.document import InpFile, Line
+from remanso._internal.network.inp.document import InpFile, Line
 
 FORMAT = 1
 _STAMP = re.compile(r";\s*\[Remanso\] calibration \d+:(.*)")

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from remanso._internal.network.document import InpFile, Line
-from remanso._internal.network.fields import fault, number, seconds, time_of
+from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.field_parsing import fault, number, seconds, time_of
 
 _STATES = ("OPEN", "CLOSED", "ACTIVE", "CV")
 _NUMERIC_OPTIONS = {

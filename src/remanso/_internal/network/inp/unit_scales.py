@@ -8,8 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from remanso._internal.common.units import METRES_PER_FOOT
-from remanso._internal.network import fields
-from remanso._internal.network.document import InpFile
+from remanso._internal.network.inp import field_parsing
+from remanso._internal.network.inp.document import InpFile
 
 PSI_PER_FOOT = 0.4333
 _M3S_PER_CFS = 0.028317
@@ -35,7 +35,7 @@ def read_scales(inp: InpFile) -> Scales:
     if line := inp.setting("OPTIONS", "UNIT"):
         named = [name for name in (*_US_PER_CFS, *_SI_PER_CFS) if line.starts("UNIT", name)]
         if not named:
-            raise fields.fault(inp, line, "unknown-units")
+            raise field_parsing.fault(inp, line, "unknown-units")
         unit = named[0]
     if unit in _SI_PER_CFS:
         return Scales(unit, True, _M3S_PER_CFS / _SI_PER_CFS[unit], 1.0, 1e-3, 1.0)
@@ -52,7 +52,7 @@ def emitter_exponent(inp: InpFile) -> float:
 
 
 def _positive_option(inp: InpFile, default: float, *keywords: str) -> float:
-    value = fields.option(inp, default, *keywords)
+    value = field_parsing.option(inp, default, *keywords)
     if not 0.05 <= value <= 20 and (line := inp.setting("OPTIONS", *keywords)):
-        raise fields.fault(inp, line, "bad-option")
+        raise field_parsing.fault(inp, line, "bad-option")
     return value

@@ -1,0 +1,1 @@
+"""This package reads, checks and repairs the text of an EPANET .inp file."""
