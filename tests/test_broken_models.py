@@ -11,8 +11,8 @@ from networks import codes, hillside, line, read
 
 import remanso
 from remanso._internal.baseline.leaks import own_leaks
-from remanso._internal.engine.run_limits import refuse_if_too_long
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.run_limits import refuse_if_too_long
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.inp import size_limits
 from remanso._internal.network.inp.document import SECTIONS
 

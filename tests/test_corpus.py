@@ -26,7 +26,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the corpus's ch
 def one_day_of_water_age(monkeypatch):
     """The checker does not judge it, and ten days of it take longer than the search."""
     for name in ("_DAYS_WITH_TANKS", "_DAYS_WITHOUT_TANKS"):
-        monkeypatch.setattr(f"remanso._internal.engine.age.{name}", 1)
+        monkeypatch.setattr(f"remanso._internal.hydraulics.water_age.{name}", 1)
 
 
 @pytest.fixture(scope="session")

@@ -197,7 +197,7 @@ def test_zones_have_one_length_in_every_file(delivered):
 
 
 def test_a_step_that_epanet_cannot_solve_gets_no_figures(planned, tmp_path, monkeypatch):
-    from remanso._internal.engine.solver import Solver
+    from remanso._internal.hydraulics.snapshot_solver import Solver
     from remanso._internal.network.plan import WIDE_OPEN_M
 
     class Unsteady(Solver):

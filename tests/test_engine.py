@@ -13,11 +13,11 @@ from networks import codes, hillside, inp, line, read
 from pytest import approx
 
 import remanso
-from remanso._internal.engine import library
-from remanso._internal.engine.hydraulics import Ending
-from remanso._internal.engine.simulation import simulate
-from remanso._internal.engine.solver import Load, Solver
-from remanso._internal.engine.valve_states import contradicted_valves
+from remanso._internal.hydraulics.epanet import library
+from remanso._internal.hydraulics.run_results import Ending
+from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.hydraulics.snapshot_solver import Load, Solver
+from remanso._internal.hydraulics.valve_states import contradicted_valves
 from remanso._internal.network.model import Status
 from remanso._internal.network.plan import Plan, Site, build
 
@@ -164,7 +164,7 @@ def test_a_missing_engine_is_explained(monkeypatch):
 
 def test_the_packages_that_carry_the_engine_are_not_imported():
     assert importlib.util.find_spec("epyt") or importlib.util.find_spec("epanet")
-    script = "import sys, remanso._internal.engine.library as e; e.library();"
+    script = "import sys, remanso._internal.hydraulics.epanet.library as e; e.library();"
     script += "print({'epyt', 'epanet', 'pandas'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.strip()

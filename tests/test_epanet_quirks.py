@@ -8,8 +8,8 @@ from pytest import approx
 
 import remanso
 from remanso._internal.baseline.making import make_baseline
-from remanso._internal.engine.age import water_age
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.hydraulics.water_age import water_age
 from remanso._internal.inputs.options import read_options
 from remanso._internal.network import edits
 
@@ -137,7 +137,7 @@ def test_patterns_whose_step_is_a_day_or_more_have_no_peak_hour(save):
 
 def test_a_scratch_folder_that_cannot_be_used(tmp_path, monkeypatch):
     network = read(line())[0]
-    monkeypatch.setattr("remanso._internal.engine.project.native_path", lambda path: bytes(path) + b"?")
+    monkeypatch.setattr("remanso._internal.hydraulics.epanet.project.native_path", lambda path: bytes(path) + b"?")
     with pytest.raises(remanso.InputError, match="temporary files"):
         simulate(network)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))

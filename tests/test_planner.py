@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 
 import remanso
 from remanso._internal.design.linear_step import best_step
-from remanso._internal.engine.sensitivity import Sensitivity
-from remanso._internal.engine.simulation import simulate
-from remanso._internal.engine.solver import Load, Solver
+from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.hydraulics.snapshot_solver import Load, Solver
 from remanso._internal.network import edits
 from remanso._internal.network.plan import Plan, Site
 

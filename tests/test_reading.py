@@ -11,7 +11,7 @@ from networks import DAY, codes, hillside, inp, line, read
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.model import Status
 
 ACCENTED = line().replace("B ", "Ñandú ").replace("[JUNCTIONS]", "[TITLE]\nRed de San José; presión\n[JUNCTIONS]")

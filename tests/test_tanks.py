@@ -7,7 +7,7 @@ from networks import codes, line, read
 from pytest import approx
 
 from remanso._internal.design.tank_cycles import leverage
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.simulation import simulate
 
 
 def pumped(level=3.0, **more):

@@ -31,7 +31,7 @@ def _library():
         return ctypes.CDLL(
             str(Path(_WNTR.origin).parent / "epanet/libepanet" / _BUILDS[sys.platform, platform.machine()])
         )
-    from remanso._internal.engine.library import library
+    from remanso._internal.hydraulics.epanet.library import library
 
     return library()
 

@@ -14,7 +14,7 @@ from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, Part
 from remanso._internal.network.model import Network

@@ -27,8 +27,8 @@ from remanso._internal.diagnose.first_run import WIDESPREAD
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.diagnose.service import Condition, conditions, service_problems
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.inputs.daily_curve import DailyCurve
 from remanso._internal.inputs.options import Limits, Objective, Options
 from remanso._internal.inputs.safety import find_hydrants

@@ -13,7 +13,7 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.design.hearing import Hearing
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.safety import Safety
 from remanso._internal.inputs.supply.route import with_flows

@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas import finance
 from remanso._internal.formulas.losses import leakage_at
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.prices import Prices
 from remanso._internal.network.calibration_metadata import Stamp
 

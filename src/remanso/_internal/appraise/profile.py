@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 
 
 @dataclass(frozen=True, eq=False)

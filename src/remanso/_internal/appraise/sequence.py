@@ -10,8 +10,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.snapshot_solver import Load, Snapshots, Solver
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Links
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork

@@ -8,11 +8,11 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.engine.age import water_age
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.origins import fed_by
-from remanso._internal.engine.repetition import lowest_in_a_week_m
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.hydraulics.source_tracing import fed_by
+from remanso._internal.hydraulics.water_age import water_age
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, build

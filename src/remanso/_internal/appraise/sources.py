@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.engine.hydraulics import Hydraulics, shares
+from remanso._internal.hydraulics.run_results import Hydraulics, shares
 from remanso._internal.network.model import NodeKind
 
 _NOTABLE_SHARE, _IDLE_SHARE = 0.02, 0.05

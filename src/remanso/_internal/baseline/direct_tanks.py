@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
 from remanso._internal.network.inp.document import InpFile, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network, NodeKind

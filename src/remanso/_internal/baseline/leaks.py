@@ -9,9 +9,9 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.simulation import simulate
 from remanso._internal.formulas.losses import favad_exponent, leak_coefficient, loss_share, lost_flow
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import edits
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.model import Network

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network.inp.document import row, unused_id
 from remanso._internal.network.inp.field_parsing import number
 from remanso._internal.network.inp.parser import parse

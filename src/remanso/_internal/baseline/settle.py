@@ -9,9 +9,9 @@ from remanso._internal.baseline.power_pumps import with_pump_curves
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.i18n import clock
-from remanso._internal.engine.hydraulics import Ending, Hydraulics
-from remanso._internal.engine.simulation import simulate
-from remanso._internal.engine.toolkit import UNBALANCED, UNSTABLE
+from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
+from remanso._internal.hydraulics.run_results import Ending, Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity, edits
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.parser import parse

@@ -23,7 +23,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.logs.cuts import is_cut
 from remanso._internal.inputs.logs.measurements import Measurements
 from remanso._internal.inputs.options import Options

@@ -10,7 +10,7 @@ from remanso._internal.calibration.placing import Series
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.logs.channel import by_hour, filled, longest_blank
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import NodeKind

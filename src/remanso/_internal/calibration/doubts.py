@@ -14,8 +14,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.i18n import Phrase, clock
 from remanso._internal.common.units import PRESSURE
-from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas.friction import GRAVITY
+from remanso._internal.hydraulics.run_results import Hydraulics
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
 _FAR_M, _SAME_UNIT = 3.0, 0.02

@@ -17,8 +17,8 @@ from remanso._internal.calibration.runs import sound_run
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.engine.hydraulics import Hydraulics
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network

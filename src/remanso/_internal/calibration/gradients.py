@@ -11,10 +11,10 @@ from remanso._internal.calibration.feedback import held_points
 from remanso._internal.calibration.observations import Observations
 from remanso._internal.calibration.parameters import Parameters
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.sensitivity import Sensitivity
-from remanso._internal.engine.solver import Snapshots
 from remanso._internal.formulas.friction import GRAVITY, friction_slope
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.snapshot_solver import Snapshots
 
 _UNKNOWNS_AT_ONCE = 60_000
 _NUDGE = 0.02

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from remanso._internal.calibration.placing import Series
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
 from remanso._internal.network.model import LinkKind
 
 _NIGHT_HOURS = (0.5, 5.0)

@@ -10,7 +10,7 @@ import numpy as np
 from remanso._internal.calibration.placing import Series
 from remanso._internal.common.arrays import Floats, Ints, Mask, summed_by
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network.model import Network
 
 _WORTH_OF_A_LOGGER = 12

@@ -12,8 +12,8 @@ from remanso._internal.calibration.observations import Observations
 from remanso._internal.calibration.parameters import Parameters
 from remanso._internal.calibration.runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
 
 _MOST_STEPS, _SETTLED_M = 10, 0.004
 _LONGEST_STEP = {"friction": 1.0, "minor": 15.0, "head": 5.0, "setting": 15.0, "throttle": 2.5}

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.model import Network
 
 

@@ -18,10 +18,10 @@ from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.engine.simulation import simulate
 from remanso._internal.example import telemetry as story
 from remanso._internal.example.logs import true_model
 from remanso._internal.example.town import example_town
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.inputs.monitor_file import read_monitor_file
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitor.history import History

@@ -17,8 +17,8 @@ from remanso._internal.design.situation import Situation
 from remanso._internal.design.streets import Streets
 from remanso._internal.design.stresses import Stresses
 from remanso._internal.design.tuning import Tuner
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Solver
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.snapshot_solver import Solver
 from remanso._internal.network.plan import Plan, Site
 
 _FULL_ROUNDS = 12

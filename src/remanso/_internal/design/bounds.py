@@ -13,9 +13,9 @@ from remanso._internal.design.brief import Brief
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLACK, Rules
 from remanso._internal.design.tank_cycles import cycle_weight
-from remanso._internal.engine.hydraulics import shares
-from remanso._internal.engine.sensitivity import Sensitivity
-from remanso._internal.engine.solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
+from remanso._internal.hydraulics.run_results import shares
+from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
 from remanso._internal.network.plan import Plan
 
 # What it counts for, in metres of missing pressure, to lose a reservoir's whole inflow, to double a pipe's

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.design.sizing import Hardware, most_m3s
-from remanso._internal.engine.solver import Load
+from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.inputs.catalogue import Catalogue
 from remanso._internal.inputs.options import Control
 from remanso._internal.inputs.safety import Safety

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from remanso._internal.common.processes import process_pool
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.brief import Brief
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 
 _Result = TypeVar("_Result")
 Job = Callable[..., _Result]

@@ -12,7 +12,7 @@ from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.rules import Breach
 from remanso._internal.design.tank_cycles import leverage
-from remanso._internal.engine.solver import Load
+from remanso._internal.hydraulics.snapshot_solver import Load
 
 _OVERSHOOT, _LEAST_M = 1.2, 0.01
 

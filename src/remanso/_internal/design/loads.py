@@ -10,8 +10,8 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.effort import effort_for
-from remanso._internal.engine.hydraulics import Hydraulics, first_highest
-from remanso._internal.engine.solver import Load
+from remanso._internal.hydraulics.run_results import Hydraulics, first_highest
+from remanso._internal.hydraulics.snapshot_solver import Load
 
 _STEPS_WITHOUT_TANKS, _STEPS_WITH_TANKS = 3, 6
 _UNEXPLAINED = 0.15

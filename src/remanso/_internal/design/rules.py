@@ -10,9 +10,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.design.brief import Brief
-from remanso._internal.engine.hydraulics import Hydraulics, shares
-from remanso._internal.engine.toolkit import DISCONNECTED, UNBALANCED, UNSTABLE
-from remanso._internal.engine.valve_states import contradicted_valves
+from remanso._internal.hydraulics.epanet.toolkit_codes import DISCONNECTED, UNBALANCED, UNSTABLE
+from remanso._internal.hydraulics.run_results import Hydraulics, shares
+from remanso._internal.hydraulics.valve_states import contradicted_valves
 from remanso._internal.network.model import NodeKind
 from remanso._internal.network.plan import PlannedNetwork
 

@@ -12,8 +12,8 @@ from remanso._internal.design.brief import Brief
 from remanso._internal.design.sizing import Hardware, size_station
 from remanso._internal.design.stations import duty_at_loads
 from remanso._internal.design.trial import Trial
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Snapshots
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.plan import Plan
 
 # When cost is no object, works must still save this share of the leakage, so that none is idle.

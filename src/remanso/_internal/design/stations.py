@@ -6,8 +6,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.design.sizing import Duty
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import Snapshots
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.snapshot_solver import Snapshots
 
 SHUT_M3S = 5e-6
 """Less than this is a shut valve, not a duty."""

@@ -14,7 +14,7 @@ from remanso._internal.design.brief import Brief
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
 from remanso._internal.design.situation import Situation
 from remanso._internal.design.stations import SHUT_M3S
-from remanso._internal.engine.solver import Load, Snapshots, Solver
+from remanso._internal.hydraulics.snapshot_solver import Load, Snapshots, Solver
 from remanso._internal.network.plan import Layout, Plan
 
 _EXPOSED_PER_ZONE, _LISTED_PER_ZONE = 3, 9

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 
 _STILL_M3S = 1e-6
 _MOST_LEVERAGE = 10.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 
 HOURS = 24
 EASINGS = (1.0, 0.95, 0.8, 0.5, 0.25)

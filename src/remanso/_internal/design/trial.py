@@ -14,8 +14,8 @@ from remanso._internal.design.brief import Brief
 from remanso._internal.design.linear_step import PENALTY, Step, best_step
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.stations import SHUT_M3S
-from remanso._internal.engine.sensitivity import Sensitivity
-from remanso._internal.engine.solver import Snapshots
+from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.model import Network, Status
 from remanso._internal.network.plan import Plan
 

@@ -10,7 +10,7 @@ from remanso._internal.design.bounds import Today
 from remanso._internal.design.brief import Brief
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.trial import FIRST_REACH_M, Trial
-from remanso._internal.engine.solver import Solver
+from remanso._internal.hydraulics.snapshot_solver import Solver
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
 

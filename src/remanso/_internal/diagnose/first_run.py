@@ -9,8 +9,8 @@ import numpy as np
 from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.diagnose.run import run_faults
-from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network, NodeKind
 

@@ -7,9 +7,9 @@ import numpy as np
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, error, note, warning
 from remanso._internal.common.i18n import clock
-from remanso._internal.engine.hydraulics import Ending, Hydraulics
-from remanso._internal.engine.toolkit import UNBALANCED, UNSTABLE
-from remanso._internal.engine.valve_states import contradicted_valves
+from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
+from remanso._internal.hydraulics.run_results import Ending, Hydraulics
+from remanso._internal.hydraulics.valve_states import contradicted_valves
 from remanso._internal.network.model import LinkKind, Status
 
 _RECENT_STEPS = 200

@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase, clock
 from remanso._internal.common.units import LPS
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.options import Limits
 from remanso._internal.network.model import Status
 

@@ -12,7 +12,7 @@ from remanso._internal.appraise.profile import Profile
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network.model import LinkKind
 from remanso._internal.pipeline import Analysis
 from remanso._internal.report.shown_day import day_number, steps_by_clock

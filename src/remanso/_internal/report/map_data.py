@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator, catalogue
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.design.hearing import Hearing
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.report.listings import zones_of

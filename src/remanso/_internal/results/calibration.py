@@ -14,7 +14,7 @@ from remanso._internal.calibration.observations import is_held_back, rmse
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.engine.library import engine_version
+from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.inputs.logs.channel import Flaw, by_hour
 from remanso._internal.measuring import Measured
 from remanso._internal.network.geometry import coordinates

@@ -14,9 +14,9 @@ from remanso._internal.appraise.sequence import Step, sequence
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.diagnose.service import served_nodes
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.library import engine_version
 from remanso._internal.formulas.losses import loss_share, night_flow_signs
+from remanso._internal.hydraulics.epanet.library import engine_version
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.options import Limits
 from remanso._internal.measuring import Measured
 from remanso._internal.pipeline import Analysis, ExponentCase

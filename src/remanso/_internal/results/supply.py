@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from remanso._internal import supplying
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.inputs.options import Options
 from remanso._internal.inputs.supply.sections import Sections
 from remanso._internal.results.trunk import Main, main_of

@@ -11,8 +11,8 @@ from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.units import LPS
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.stations import duty_in_run
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.origins import fed_by
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.source_tracing import fed_by
 from remanso._internal.inputs.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network

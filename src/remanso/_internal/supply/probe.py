@@ -14,8 +14,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.engine.hydraulics import Hydraulics
-from remanso._internal.engine.solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
+from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
 from remanso._internal.network.plan import Plan
 
 SLACK_M = 0.05

@@ -10,7 +10,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
-from remanso._internal.engine.solver import Load
+from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.inputs.options import Limits
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.supply.occasions import Horizon, Occasions

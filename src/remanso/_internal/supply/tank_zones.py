@@ -9,8 +9,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import NO_FLOW_M3S, Hydraulics
-from remanso._internal.engine.origins import origin_shares
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.source_tracing import origin_shares
 
 _STEPS = 24
 _MOSTLY = 0.5

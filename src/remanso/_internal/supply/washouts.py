@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.engine.hydraulics import Hydraulics
+from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network import geometry
 from remanso._internal.network.model import Status
 

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from remanso._internal.common.findings import InputError, Severity, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
-from remanso._internal.engine.solver import Load
+from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.inputs.catalogue import Size
 from remanso._internal.inputs.options import Control
 from remanso._internal.inputs.plan_file import WorkKind

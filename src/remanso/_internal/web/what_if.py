@@ -22,7 +22,7 @@ from remanso._internal.design.loads import choose_loads
 from remanso._internal.design.proof import in_order
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
 from remanso._internal.design.starts import begin, demanded_plan
-from remanso._internal.engine.simulation import simulate
+from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.inputs import plan_file
 from remanso._internal.inputs.elements import Named
 from remanso._internal.inputs.model import load_model

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
-from remanso._internal.engine.library import engine_version
+from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.report.chapters import (
     calibration,
     data,

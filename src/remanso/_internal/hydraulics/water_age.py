@@ -9,11 +9,11 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.engine.hydraulics import NO_FLOW_M3S
-from remanso._internal.engine.project import EngineError, Project
-from remanso._internal.engine.repetition import lengthen
-from remanso._internal.engine.run_limits import MAX_STEPS
-from remanso._internal.engine.toolkit import AGE, LinkValue, NodeValue, Option, Time
+from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.toolkit_codes import AGE, LinkValue, NodeValue, Option, Time
+from remanso._internal.hydraulics.repeated_period import lengthen
+from remanso._internal.hydraulics.run_limits import MAX_STEPS
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, Status
 

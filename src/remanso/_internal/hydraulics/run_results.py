@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.engine.toolkit import UNBALANCED
+from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network, Status
 

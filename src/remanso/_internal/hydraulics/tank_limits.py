@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from remanso._internal.engine.project import Project
-from remanso._internal.engine.toolkit import NodeValue
+from remanso._internal.hydraulics.epanet.project import Project
+from remanso._internal.hydraulics.epanet.toolkit_codes import NodeValue
 from remanso._internal.network.model import Network
 
 _AT_LIMIT_M, _ROUNDING_M = 0.0005 * 0.3048, 1e-9

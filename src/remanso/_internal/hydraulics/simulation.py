@@ -8,11 +8,11 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.engine.hydraulics import Ending, Hydraulics, adjustable_links
-from remanso._internal.engine.project import EngineError, Project
-from remanso._internal.engine.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
-from remanso._internal.engine.tank_limits import tanks_at_limits
-from remanso._internal.engine.toolkit import LinkValue, NodeValue
+from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.toolkit_codes import LinkValue, NodeValue
+from remanso._internal.hydraulics.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
+from remanso._internal.hydraulics.run_results import Ending, Hydraulics, adjustable_links
+from remanso._internal.hydraulics.tank_limits import tanks_at_limits
 from remanso._internal.network.model import LinkKind, Network, Status
 
 # No network has such a head or flow, and arithmetic on it would overflow single precision.

@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.engine.hydraulics import Hydraulics, first_highest
+from remanso._internal.hydraulics.run_results import Hydraulics, first_highest
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.model import LinkKind
 

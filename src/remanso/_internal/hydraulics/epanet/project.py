@@ -14,9 +14,16 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.engine.library import library, native_path
-from remanso._internal.engine.rejections import rejection
-from remanso._internal.engine.toolkit import CANNOT_OPEN, FIRST_ERROR, RESET_FLOWS, Count, LinkValue, NodeValue
+from remanso._internal.hydraulics.epanet.input_errors import rejection
+from remanso._internal.hydraulics.epanet.library import library, native_path
+from remanso._internal.hydraulics.epanet.toolkit_codes import (
+    CANNOT_OPEN,
+    FIRST_ERROR,
+    RESET_FLOWS,
+    Count,
+    LinkValue,
+    NodeValue,
+)
 from remanso._internal.network.inp.document import InpFile
 
 # EPANET's parser uses strtok, whose state is shared by the whole process.

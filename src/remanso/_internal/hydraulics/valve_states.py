@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Ints
-from remanso._internal.engine.hydraulics import Hydraulics, adjustable_links
+from remanso._internal.hydraulics.run_results import Hydraulics, adjustable_links
 from remanso._internal.network.model import LinkKind, Status
 
 _TOLERANCE_M = 0.1

@@ -14,7 +14,7 @@ from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import splu
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.engine.solver import Snapshots
+from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.model import LinkKind, Network, Status
 from remanso._internal.network.sparse_graph import adjacency
 

@@ -15,11 +15,18 @@ from typing import Self
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.engine.hydraulics import Hydraulics, adjustable_links
-from remanso._internal.engine.project import EngineError, Project
-from remanso._internal.engine.tank_limits import file_level
-from remanso._internal.engine.toolkit import RELATIVE_ERROR, UNBALANCED, LinkValue, NodeValue, Option, Time
 from remanso._internal.formulas.valves import loss_coefficient
+from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.toolkit_codes import (
+    RELATIVE_ERROR,
+    UNBALANCED,
+    LinkValue,
+    NodeValue,
+    Option,
+    Time,
+)
+from remanso._internal.hydraulics.run_results import Hydraulics, adjustable_links
+from remanso._internal.hydraulics.tank_limits import file_level
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.document import unused_id
 from remanso._internal.network.model import LinkKind, NodeKind, Status

@@ -11,10 +11,10 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.engine.project import EngineError, Project
-from remanso._internal.engine.run_limits import steps_allowed
-from remanso._internal.engine.tank_limits import tanks_at_limits
-from remanso._internal.engine.toolkit import TIMER, Count, NodeValue, Time
+from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.toolkit_codes import TIMER, Count, NodeValue, Time
+from remanso._internal.hydraulics.run_limits import steps_allowed
+from remanso._internal.hydraulics.tank_limits import tanks_at_limits
 from remanso._internal.network.model import Network
 
 _WEEK_DAYS = 7

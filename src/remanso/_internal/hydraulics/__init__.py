@@ -1,0 +1,1 @@
+"""This package solves networks. It is the only code that calls EPANET."""

@@ -1,0 +1,1 @@
+"""This package wraps EPANET's C library."""
