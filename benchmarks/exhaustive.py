@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.measure import show, show_header, study
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import Load, Solver
-from remanso._internal.inputs.model import load_model
+from remanso._internal.io.model_file import load_model
 from remanso._internal.network.plan import Plan, Site
 
 Sites = tuple[Site, ...]

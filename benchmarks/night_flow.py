@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.inputs.logs.picking import Wanted
-from remanso._internal.inputs.logs.telemetry import read_telemetry
+from remanso._internal.io.logs.channel_selection import Wanted
+from remanso._internal.io.logs.telemetry import read_telemetry
 from remanso._internal.monitor.night_flow import rises
 from remanso._internal.monitor.series import Days
 from remanso._internal.monitor.zone import Zone

@@ -17,9 +17,9 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common import filenames
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator, catalogue
-from remanso._internal.inputs.monitor_keys import MonitorKeys
-from remanso._internal.inputs.options import Control, Objective
-from remanso._internal.inputs.study_file.schema import StudyKeys, all_keys
+from remanso._internal.io.monitor_file.schema import MonitorKeys
+from remanso._internal.io.options.study_options import Control, Objective
+from remanso._internal.io.study_file.schema import StudyKeys, all_keys
 from remanso._internal.monitor.export import TABLES
 
 PINNED = Path(__file__).with_suffix(".txt")

@@ -13,7 +13,7 @@ from pytest import approx
 from scipy.spatial import KDTree
 
 import remanso
-from remanso._internal.inputs.model import load_model
+from remanso._internal.io.model_file import load_model
 from remanso._internal.network.geometry import coordinates
 
 FLAT = 'ground = 10\n[customers]\ntotal = "5 l/s"'

@@ -7,7 +7,7 @@ import pytest
 import witness
 
 import remanso
-from remanso._internal.inputs.monitor_file import read_monitor_file
+from remanso._internal.io.monitor_file.reader import read_monitor_file
 
 REFUSED = {
     "epanet3-dialect": "EPANET 3",

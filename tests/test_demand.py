@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.formulas.growth import Law, grown, rate_between
-from remanso._internal.inputs.design_code import load_code
+from remanso._internal.io.reference.design_code import load_code
 
 PUYO = (
     "demand --population 26674 --year 2018 --design-year 2043 --lots 7704 --people-per-lot 4 "

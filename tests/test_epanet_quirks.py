@@ -10,7 +10,7 @@ import remanso
 from remanso._internal.baseline.making import make_baseline
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.water_age import water_age
-from remanso._internal.inputs.options import read_options
+from remanso._internal.io.options.study_options import read_options
 from remanso._internal.network import edits
 
 LOOP = "P4 A C 900 100 130"

@@ -10,23 +10,23 @@ import pytest
 from pytest import approx
 
 import remanso
-from remanso._internal.inputs.catalogue import load_catalogue
-from remanso._internal.inputs.daily_curve import load_daily_curve
-from remanso._internal.inputs.design_code import load_code
-from remanso._internal.inputs.monitor_file import read_monitor_file
-from remanso._internal.inputs.pipe_sizes import load_pipe_sizes
-from remanso._internal.inputs.prices import load_prices
+from remanso._internal.io.monitor_file.reader import read_monitor_file
+from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.io.reference.design_code import load_code
+from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
+from remanso._internal.io.reference.prices import load_prices
+from remanso._internal.io.reference.valve_catalogue import load_catalogue
 from remanso._internal.web.app import create_app
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import Workspace
 
 SAMPLES, SOURCE = Path(__file__).parent / "formats", Path(remanso.__file__).parent / "_internal"
 FORMATS = {
-    "inputs.design_code": "templates-en/design-code.csv",
-    "inputs.monitor_keys": "monitor.toml",
-    "inputs.plan_file": "plan-en.csv",
-    "inputs.prices": "templates-en/prices.csv",
-    "inputs.study_file.schema": "study.toml",
+    "io.reference.design_code": "templates-en/design-code.csv",
+    "io.monitor_file.schema": "monitor.toml",
+    "io.plan_file": "plan-en.csv",
+    "io.reference.prices": "templates-en/prices.csv",
+    "io.study_file.schema": "study.toml",
     "monitor.history": "monitor.db",
     "monitor.status": "monitor-status.json",
     "network.calibration_metadata": "calibrated.inp",

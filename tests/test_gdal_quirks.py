@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from remanso import InputError
-from remanso._internal.inputs.geo import raster
-from remanso._internal.inputs.geo.files import Shelf
-from remanso._internal.inputs.geo.pipes import looks_like_pipes
-from remanso._internal.inputs.study_file.schema import DataFile
-from remanso._internal.inputs.tables import dbase
+from remanso._internal.io.geo.layer_selection import Shelf
+from remanso._internal.io.geo.pipe_lines import looks_like_pipes
+from remanso._internal.io.geo.terrain import raster
+from remanso._internal.io.study_file.schema import DataFile
+from remanso._internal.io.tables import dbase
 
 
 def layers_of(path):

@@ -12,10 +12,10 @@ from remanso import InputError
 from remanso._internal.appraise.budget import prv_price
 from remanso._internal.common import units
 from remanso._internal.example.templates import templates
-from remanso._internal.inputs.catalogue import load_catalogue
-from remanso._internal.inputs.daily_curve import load_daily_curve
-from remanso._internal.inputs.pipe_sizes import load_pipe_sizes
-from remanso._internal.inputs.prices import load_prices
+from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
+from remanso._internal.io.reference.prices import load_prices
+from remanso._internal.io.reference.valve_catalogue import load_catalogue
 
 DEFAULT = load_prices(None)[0]
 

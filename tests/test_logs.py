@@ -10,8 +10,8 @@ from pytest import approx
 from spreadsheets import table_bytes
 
 from remanso import InputError
-from remanso._internal.inputs.logs.channel import by_hour
-from remanso._internal.inputs.logs.measurements import read_measurements
+from remanso._internal.io.logs.channel import by_hour
+from remanso._internal.io.logs.measurements import read_measurements
 
 FLOW = [round(20.3 + 9 * np.sin((hour - 7) / 24 * 2 * np.pi), 1) for hour in range(24)]
 START = datetime(2025, 3, 3)

@@ -13,7 +13,7 @@ from spreadsheets import table_bytes
 
 from remanso import InputError
 from remanso._internal.formulas.friction import colebrook, viscosity_at
-from remanso._internal.inputs.supply.fittings import loss_coefficient
+from remanso._internal.io.supply.fittings import loss_coefficient
 
 FIELD = (
     "main --flow 190.2 --length 7528.25 --diameter 469 --roughness 0.015mm --viscosity 1.244e-6 --fittings 2.02 "

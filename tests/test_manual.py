@@ -16,8 +16,8 @@ from networks import line
 from remanso._internal.common.i18n import Translator
 from remanso._internal.example.handover import handover_files
 from remanso._internal.example.town import example_town
-from remanso._internal.inputs.monitor_file import read_monitor_file
-from remanso._internal.inputs.study_file.schema import StudyKeys
+from remanso._internal.io.monitor_file.reader import read_monitor_file
+from remanso._internal.io.study_file.schema import StudyKeys
 from remanso._internal.outputs import write_folder
 
 ROOT = Path(__file__).parents[1]

@@ -24,11 +24,11 @@ from spoilt import PIPES, SIDECARS, TERRAINS, spoilt, study_of, write_samples
 
 import remanso
 from remanso import InputError
-from remanso._internal.inputs.gdal import read_vector
-from remanso._internal.inputs.geo import limits
-from remanso._internal.inputs.geo.drawing import read_drawing
-from remanso._internal.inputs.geo.frame import Frame
-from remanso._internal.inputs.geo.raster import open_raster
+from remanso._internal.io.geo import size_limits
+from remanso._internal.io.geo.cad.dxf_reader import read_drawing
+from remanso._internal.io.geo.coordinate_system import Frame
+from remanso._internal.io.geo.gis.vector_reader import read_vector
+from remanso._internal.io.geo.terrain.raster import open_raster
 
 PIPE = {"layer": "PVC 110"}
 NAMES = (*PIPES, *TERRAINS, *SIDECARS)
@@ -257,7 +257,7 @@ def test_a_drawing_beyond_a_limit(tmp_path, draw, code):
     ("limit", "code"), [("MOST_SHAPES", "too-many-shapes"), ("MOST_VERTICES", "too-many-vertices")]
 )
 def test_every_format_is_counted(samples, monkeypatch, name, limit, code):
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(size_limits, limit, 2)
     assert refusal(remanso.build, study_file(samples, name)).code == code
 
 

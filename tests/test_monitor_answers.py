@@ -11,7 +11,7 @@ from networks import hillside, line, two_sources
 from pytest import approx
 from telemetry import district, hours, log, town_flow
 
-from remanso._internal.inputs.monitor_file import read_monitor_file
+from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.monitor.outlook import Outlook
 from remanso._internal.monitor.set_points import shared
 

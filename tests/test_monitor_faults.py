@@ -12,7 +12,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from telemetry import eventually
 
-from remanso._internal.inputs.monitor_keys import Channel, Device, Mqtt
+from remanso._internal.io.monitor_file.schema import Channel, Device, Mqtt
 from remanso._internal.monitor import mqtt
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.messages import UnreadableError, reading_in

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from telemetry import START, channel, district, hours, log, town_flow
 
-from remanso._internal.inputs.logs import long_file
-from remanso._internal.inputs.monitor_file import read_monitor_file
+from remanso._internal.io.logs import chunked_reader
+from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.messages import UnreadableError, reading_in
 from remanso._internal.monitor.zone import Zone
@@ -91,8 +91,8 @@ def test_a_long_file_read_in_pieces_gives_what_the_whole_does(config, save, answ
     whole = stored(path)
     path.with_suffix(".db").unlink()
     for key, value in {"LARGE_BYTES": 1000, "PIECE_BYTES": 3000, "_HEAD_LINES": 20, "_PROBES": 10}.items():
-        monkeypatch.setattr(long_file, key, value)
-    monkeypatch.setattr("remanso._internal.inputs.logs.telemetry._whole", None)
+        monkeypatch.setattr(chunked_reader, key, value)
+    monkeypatch.setattr("remanso._internal.io.logs.telemetry._whole", None)
     answer("monitor import", path, file)
     assert stored(path) == whole
 

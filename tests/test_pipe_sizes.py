@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from networks import codes
 
 from remanso import InputError
-from remanso._internal.inputs.size_text import size_in, size_in_layer, with_units
+from remanso._internal.io.geo.pipe_size_labels import size_in, size_in_layer, with_units
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from remanso._internal.appraise.benefit import value_saving
 from remanso._internal.appraise.budget import bill_of_quantities
 from remanso._internal.design.sizing import Duty, Hardware, Problem, Selection, size_station
 from remanso._internal.formulas import finance, losses, valves
-from remanso._internal.inputs.catalogue import load_catalogue
-from remanso._internal.inputs.prices import load_prices
+from remanso._internal.io.reference.prices import load_prices
+from remanso._internal.io.reference.valve_catalogue import load_catalogue
 from remanso._internal.network.plan import Plan
 
 IBARRA_INFLOW = [

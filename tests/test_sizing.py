@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.design.sizing import Duty, Problem, size_station
-from remanso._internal.inputs.catalogue import load_catalogue
+from remanso._internal.io.reference.valve_catalogue import load_catalogue
 
 EVERYTHING = load_catalogue(None)
 

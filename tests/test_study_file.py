@@ -12,9 +12,9 @@ from spreadsheets import table_bytes
 
 import remanso
 from remanso import InputError
-from remanso._internal.inputs.options import StudyOptions
-from remanso._internal.inputs.study_file.reading import read_study_file
-from remanso._internal.inputs.study_file.schema import all_keys
+from remanso._internal.io.options.study_options import StudyOptions
+from remanso._internal.io.study_file.reader import read_study_file
+from remanso._internal.io.study_file.schema import all_keys
 
 START = '[network]\npipes = "red.dxf"\n'
 

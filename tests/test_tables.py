@@ -10,13 +10,13 @@ from pytest import approx
 from spreadsheets import FORMATS, table_bytes
 
 from remanso import InputError
-from remanso._internal.inputs.daily_curve import load_daily_curve
-from remanso._internal.inputs.plan_file import read_plan
-from remanso._internal.inputs.prices import load_prices
-from remanso._internal.inputs.tables.dates import date_readings, month_in
-from remanso._internal.inputs.tables.named import read_column, read_table
-from remanso._internal.inputs.tables.sheets import readings_of
-from remanso._internal.inputs.tables.table import find_tables
+from remanso._internal.io.plan_file import read_plan
+from remanso._internal.io.reference.daily_curve import load_daily_curve
+from remanso._internal.io.reference.prices import load_prices
+from remanso._internal.io.tables.dates import date_readings, month_in
+from remanso._internal.io.tables.fixed_columns import read_column, read_table
+from remanso._internal.io.tables.sheets import readings_of
+from remanso._internal.io.tables.table_detection import find_tables
 
 
 @given(

@@ -15,10 +15,10 @@ from spreadsheets import table_bytes
 
 from remanso import InputError
 from remanso._internal.common import text_files
-from remanso._internal.inputs.logs.measurements import read_measurements
-from remanso._internal.inputs.plan_file import read_plan
-from remanso._internal.inputs.prices import load_prices
-from remanso._internal.inputs.tables import room, sheets
+from remanso._internal.io.logs.measurements import read_measurements
+from remanso._internal.io.plan_file import read_plan
+from remanso._internal.io.reference.prices import load_prices
+from remanso._internal.io.tables import sheets, size_limits
 
 PICTURE = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256))
 
@@ -168,7 +168,11 @@ def test_an_ods_cell_that_repeats_without_end():
 @pytest.mark.parametrize("piece", [b"1\n", b"1," * 7 + b"1\n"])
 def test_text_with_too_many_rows_or_cells(piece):
     with pytest.raises(InputError, match="more than 3,000,000 rows or 20,000,000 cells"):
-        list(sheets.readings_of(piece * (1 + min(room.MOST_ROWS, room.MOST_CELLS // (len(piece) // 2))), "t.csv"))
+        list(
+            sheets.readings_of(
+                piece * (1 + min(size_limits.MOST_ROWS, size_limits.MOST_CELLS // (len(piece) // 2))), "t.csv"
+            )
+        )
 
 
 def test_a_workbook_that_unpacks_too_far(monkeypatch):

@@ -9,8 +9,8 @@ from networks import codes, hillside, line, works
 from pytest import approx
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.inputs.elements import read_ids
-from remanso._internal.inputs.plan_file import WorkKind, read_plan, write_plan
+from remanso._internal.io.options.element_lists import read_ids
+from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
 
 _IDS = st.text(string.ascii_letters + string.digits + "ñÁ=+-@_.", min_size=1, max_size=12)
 

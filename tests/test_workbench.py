@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from networks import line
 
 from remanso._internal.fields import CALCULATIONS
-from remanso._internal.inputs.prices import load_prices
+from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.web.app import create_app
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import Workspace, fit_name

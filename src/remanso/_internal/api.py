@@ -17,9 +17,15 @@ from remanso._internal.common.progress import Progress, silent
 from remanso._internal.common.units import Quantity
 from remanso._internal.deliver import build_files, calibration_files, ranking_files, study_files
 from remanso._internal.diagnose.first_run import first_run
-from remanso._internal.inputs.model import town_names
-from remanso._internal.inputs.options import CalibrationOptions, FilePath, StudyOptions, optional_path, read_options
-from remanso._internal.inputs.study_file.text import is_study_file
+from remanso._internal.io.model_file import town_names
+from remanso._internal.io.options.study_options import (
+    CalibrationOptions,
+    FilePath,
+    StudyOptions,
+    optional_path,
+    read_options,
+)
+from remanso._internal.io.study_file.toml_text import is_study_file
 from remanso._internal.measuring import measure
 from remanso._internal.results.build import Build, build_of
 from remanso._internal.results.calibration import Calibration, calibration_of

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.inputs.asked import Asked
-from remanso._internal.inputs.design_code import load_code
+from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.reference.design_code import load_code
 from remanso._internal.report.content import Block
 
 
@@ -20,7 +20,7 @@ class Answer:
 
 
 def _demand(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.inputs.supply.demand import read_demand
+    from remanso._internal.io.supply.demand import read_demand
     from remanso._internal.report.chapters.demand import demand_blocks
     from remanso._internal.supply.demand import forecast
 
@@ -31,7 +31,7 @@ def _demand(asked: Asked, say: Translator) -> Answer:
 
 
 def _tank(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.inputs.supply.tank import read_tank
+    from remanso._internal.io.supply.tank import read_tank
     from remanso._internal.report.chapters.tanks import mass_table, storage_blocks
     from remanso._internal.supply.storage import own_draws, storage
 
@@ -42,9 +42,9 @@ def _tank(asked: Asked, say: Translator) -> Answer:
 
 
 def _main(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.inputs.catalogue import load_catalogue
-    from remanso._internal.inputs.pipe_sizes import load_pipe_sizes
-    from remanso._internal.inputs.supply.trunk import read_main
+    from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
+    from remanso._internal.io.reference.valve_catalogue import load_catalogue
+    from remanso._internal.io.supply.trunk_main import read_main
     from remanso._internal.report.chapters.mains import main_blocks
     from remanso._internal.results.trunk import main_of
 
@@ -55,7 +55,7 @@ def _main(asked: Asked, say: Translator) -> Answer:
 
 
 def _weir(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.inputs.supply.weirs import read_weirs
+    from remanso._internal.io.supply.weirs import read_weirs
     from remanso._internal.report.chapters.gauging import gauging_blocks
     from remanso._internal.supply.weirs import gauging
 
@@ -64,7 +64,7 @@ def _weir(asked: Asked, say: Translator) -> Answer:
 
 
 def _survey(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.inputs.supply.survey import read_survey
+    from remanso._internal.io.supply.survey import read_survey
     from remanso._internal.report.chapters.survey import survey_blocks
     from remanso._internal.supply.survey import survey
 
@@ -74,8 +74,8 @@ def _survey(asked: Asked, say: Translator) -> Answer:
 
 def _valve(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.design.sizing import Duty
-    from remanso._internal.inputs.catalogue import load_catalogue
-    from remanso._internal.inputs.duty_points import read_altitude, read_duty_points
+    from remanso._internal.io.options.duty_points import read_altitude, read_duty_points
+    from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.report.valve_wording import sizing_blocks
     from remanso._internal.results.valves import sizing
 

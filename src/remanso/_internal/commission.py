@@ -12,17 +12,17 @@ from remanso._internal.common.findings import Finding, InputError, Severity, err
 from remanso._internal.common.i18n import LANGUAGES, system_language
 from remanso._internal.common.progress import Progress
 from remanso._internal.diagnose.first_run import first_run
-from remanso._internal.inputs.model import load_model
-from remanso._internal.inputs.options import Options, StudyOptions, files_named, read_options
-from remanso._internal.inputs.study_file.text import is_study_file
-from remanso._internal.inputs.supply.sections import Sections, read_sections
+from remanso._internal.io.model_file import load_model
+from remanso._internal.io.options.study_options import Options, StudyOptions, files_named, read_options
+from remanso._internal.io.study_file.toml_text import is_study_file
+from remanso._internal.io.supply.study_sections import Sections, read_sections
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.network.model import Network
 
 if TYPE_CHECKING:
     from remanso._internal.assemble.assembly import Assembly
-    from remanso._internal.inputs.logs.measurements import Measurements
-    from remanso._internal.inputs.study_file.reading import StudyFile
+    from remanso._internal.io.logs.measurements import Measurements
+    from remanso._internal.io.study_file.reader import StudyFile
 
 _MOST_ON_ISLANDS = 25
 """In percent of the pipe. With more left out, the model is not the town."""
@@ -81,7 +81,7 @@ def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str
     if isinstance(model, str | os.PathLike) and os.path.isfile(inside := Path(model, STUDY_FILE)):  # noqa: PTH113
         raise InputError(error("folder-has-study", file=str(model), study=str(inside)))
     if is_study_file(model):
-        from remanso._internal.inputs.study_file.reading import read_study_file
+        from remanso._internal.io.study_file.reader import read_study_file
 
         study = read_study_file(Path(model))
     return Order(model, study, typed, language(lang or (study.keys.language if study else None)))
@@ -97,7 +97,7 @@ def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], 
     if order.study is None or not order.builds:
         return *load_model(order.study.keys.network.model if order.study else order.model), None
     from remanso._internal.assemble.assembly import assemble
-    from remanso._internal.inputs.handover import read_handover
+    from remanso._internal.io.build_inputs import read_handover
 
     assembly = assemble(read_handover(order.study, progress), progress)
     network, log = read_network(assembly.text, "model.inp")
@@ -148,7 +148,7 @@ def _idle_options(given: StudyOptions) -> list[Finding]:
 def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:
     if not (order.given.get("inflow") or order.given.get("pressures")):
         return None
-    from remanso._internal.inputs.logs.measurements import read_measurements
+    from remanso._internal.io.logs.measurements import read_measurements
 
     if (study := order.study) is None:
         return read_measurements(order.given, without_cuts=True)

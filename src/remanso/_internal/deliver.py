@@ -7,7 +7,7 @@ from typing import Any
 
 from remanso._internal.common.filenames import CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.common.i18n import Translator
-from remanso._internal.inputs.plan_file import write_plan
+from remanso._internal.io.plan_file import write_plan
 from remanso._internal.report.content import Report
 from remanso._internal.report.monitor_draft import monitor_draft
 from remanso._internal.report.svg import Easel

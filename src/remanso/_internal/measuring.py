@@ -15,13 +15,13 @@ from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.options import Options
-from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, Part
+from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, Part
+from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import Calibrated
-    from remanso._internal.inputs.logs.measurements import Measurements
+    from remanso._internal.io.logs.measurements import Measurements
 
 _REPLACED_BY_THE_METER = ("typical-daily-curve", "own-daily-curve", "constant-demand")
 

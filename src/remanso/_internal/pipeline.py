@@ -29,11 +29,11 @@ from remanso._internal.diagnose.service import Condition, conditions, service_pr
 from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.inputs.daily_curve import DailyCurve
-from remanso._internal.inputs.options import Limits, Objective, Options
-from remanso._internal.inputs.safety import find_hydrants
-from remanso._internal.inputs.supply.sections import Sections
-from remanso._internal.inputs.wishes import find_wishes
+from remanso._internal.io.options.safety_limits import find_hydrants
+from remanso._internal.io.options.site_constraints import find_wishes
+from remanso._internal.io.options.study_options import Limits, Objective, Options
+from remanso._internal.io.reference.daily_curve import DailyCurve
+from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.measuring import Measured, calibrated_baseline
 from remanso._internal.network.calibration_metadata import Stamp, stamp_of
 from remanso._internal.network.model import Network

@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, note, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE, leakage_band, night_day_factor, unavoidable_losses
-from remanso._internal.inputs.water_facts import Estimate, Part, WaterFacts
+from remanso._internal.io.options.balance_options import Estimate, Part, WaterFacts
 
 NIGHT_USE = Part(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
 _NIGHT_HOURS = 6

@@ -11,7 +11,7 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas import finance
 from remanso._internal.formulas.losses import leakage_at
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.prices import Prices
+from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.calibration_metadata import Stamp
 
 

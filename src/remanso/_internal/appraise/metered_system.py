@@ -13,12 +13,12 @@ from remanso._internal.appraise.balance import System
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.inputs.logs.channel import Channel, by_hour, filled, joined, longest_blank
-from remanso._internal.inputs.logs.measurements import read_measurements
-from remanso._internal.inputs.options import water_facts
-from remanso._internal.inputs.tables.sheets import SUFFIXES
-from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts, flow_estimate, length
-from remanso._internal.inputs.words import mentions
+from remanso._internal.io.logs.channel import Channel, by_hour, filled, joined, longest_blank
+from remanso._internal.io.logs.measurements import read_measurements
+from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, WaterFacts, flow_estimate, length
+from remanso._internal.io.options.study_options import water_facts
+from remanso._internal.io.tables.sheets import SUFFIXES
+from remanso._internal.io.vocabulary import mentions
 
 _LOG_SUFFIXES = (*SUFFIXES, ".dat")
 _LONGEST_BLANK_HOURS = 3
@@ -39,7 +39,7 @@ def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Findin
         parts + [flow_estimate(at, facts.meter_accuracy, "--inflow") for at in given if not _is_file(at)], Estimate(0.0)
     )
     if _is_file(typed["billed"]):
-        from remanso._internal.inputs.billing.totals import billed_m3s
+        from remanso._internal.io.billing.billed_total import billed_m3s
 
         use, accounts = billed_m3s(Path(typed["billed"]), log)
         billed, facts = Estimate(use, use * BILLED_MARGIN), replace(facts, connections=facts.connections or accounts)

@@ -23,10 +23,10 @@ from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.qa_flags import Mark, summed_up
-from remanso._internal.inputs.geo.devices import Device
-from remanso._internal.inputs.geo.files import FileRead
-from remanso._internal.inputs.geo.frame import crs_name
-from remanso._internal.inputs.handover import Handover
+from remanso._internal.io.build_inputs import Handover
+from remanso._internal.io.geo.coordinate_system import crs_name
+from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.layer_selection import FileRead
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, summed_b
 from remanso._internal.common.findings import Finding, InputError, assumption
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.inputs.billing.customers import mark_of
-from remanso._internal.inputs.handover import Handover
+from remanso._internal.io.billing.customer_locations import mark_of
+from remanso._internal.io.build_inputs import Handover
 
 _DISTRICT_M2 = 10_000
 """An area larger than this, with pipes in it, is a district and not a lot."""

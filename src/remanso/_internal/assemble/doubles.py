@@ -11,7 +11,7 @@ import shapely
 from remanso._internal.assemble.reach import Reach
 from remanso._internal.assemble.web import Web
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.inputs.size_text import Size
+from remanso._internal.io.geo.pipe_size_labels import Size
 
 
 def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark]) -> Web:

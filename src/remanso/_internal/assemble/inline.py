@@ -12,7 +12,7 @@ from remanso._internal.assemble.sites import Site, mark_at
 from remanso._internal.assemble.web import Web, point_along
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.inputs.geo.devices import Device
+from remanso._internal.io.geo.devices import Device
 from remanso._internal.network.sparse_graph import adjacency
 
 

@@ -15,8 +15,8 @@ from remanso._internal.assemble.sites import Site
 from remanso._internal.assemble.web import Bore, Edge, Web
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS
-from remanso._internal.inputs.geo.devices import Device
-from remanso._internal.inputs.geo.pipes import Pipe
+from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.pipe_lines import Pipe
 from remanso._internal.network.inp.document import Line, inp_bytes, row
 
 _LONGEST_NAME = 24

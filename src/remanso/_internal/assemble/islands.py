@@ -11,7 +11,7 @@ from remanso._internal.assemble.inline import Link
 from remanso._internal.assemble.sites import Site
 from remanso._internal.assemble.web import Web
 from remanso._internal.common.arrays import Floats, Shapes
-from remanso._internal.inputs.billing.owners import Account
+from remanso._internal.io.billing.account_matching import Account
 from remanso._internal.network.sparse_graph import label_components
 
 

@@ -15,10 +15,10 @@ from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.inputs.geo.pipes import Pipe
-from remanso._internal.inputs.handover import Handover
-from remanso._internal.inputs.pipe_sizes import UNKNOWN, PipeSizes
-from remanso._internal.inputs.size_text import Size
+from remanso._internal.io.build_inputs import Handover
+from remanso._internal.io.geo.pipe_lines import Pipe
+from remanso._internal.io.geo.pipe_size_labels import Size
+from remanso._internal.io.reference.pipe_sizes import UNKNOWN, PipeSizes
 from remanso._internal.network.sparse_graph import label_components
 
 _STRAIGHT = -math.cos(math.radians(25))

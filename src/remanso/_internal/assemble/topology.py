@@ -15,9 +15,9 @@ from remanso._internal.assemble.tees import join_shared_vertices, join_tees
 from remanso._internal.assemble.web import EXACT_M, Web
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.qa_flags import Mark
-from remanso._internal.inputs.geo.devices import Device
-from remanso._internal.inputs.geo.pipes import Pipe
-from remanso._internal.inputs.study_file.schema import NetworkKeys
+from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.pipe_lines import Pipe
+from remanso._internal.io.study_file.schema import NetworkKeys
 
 _NEAR_MISS_M = 5.0
 

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes
-from remanso._internal.inputs.size_text import Size
+from remanso._internal.io.geo.pipe_size_labels import Size
 from remanso._internal.network.sparse_graph import label_components
 
 EXACT_M = 0.001

@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, note, warning
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.inputs.daily_curve import DailyCurve
+from remanso._internal.io.reference.daily_curve import DailyCurve
 from remanso._internal.network.inp.document import Line, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Demand, Network

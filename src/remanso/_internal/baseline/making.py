@@ -18,7 +18,7 @@ from remanso._internal.baseline.settle import (
 from remanso._internal.common.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.daily_curve import DailyCurve
+from remanso._internal.io.reference.daily_curve import DailyCurve
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
 

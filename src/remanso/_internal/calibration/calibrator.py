@@ -24,10 +24,10 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.logs.cuts import is_cut
-from remanso._internal.inputs.logs.measurements import Measurements
-from remanso._internal.inputs.options import Options
-from remanso._internal.inputs.water_facts import Estimate
+from remanso._internal.io.logs.measurements import Measurements
+from remanso._internal.io.logs.supply_cuts import is_cut
+from remanso._internal.io.options.balance_options import Estimate
+from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.calibration_metadata import Stamp, stamped
 from remanso._internal.network.inp.parser import parse
 

@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.logs.channel import by_hour, filled, longest_blank
+from remanso._internal.io.logs.channel import by_hour, filled, longest_blank
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import NodeKind
 

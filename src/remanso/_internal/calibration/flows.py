@@ -19,7 +19,7 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.water_facts import BILLED_MARGIN, Estimate, WaterFacts
+from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, WaterFacts
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
 

@@ -11,10 +11,10 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.inputs.logs.channel import Channel, Clock, Place, is_rival
-from remanso._internal.inputs.logs.measurements import Measurements
-from remanso._internal.inputs.tables.cells import unbracketed
-from remanso._internal.inputs.words import likeliest_first, mentions, words_of
+from remanso._internal.io.logs.channel import Channel, Clock, Place, is_rival
+from remanso._internal.io.logs.measurements import Measurements
+from remanso._internal.io.tables.cells import unbracketed
+from remanso._internal.io.vocabulary import likeliest_first, mentions, words_of
 from remanso._internal.network.geometry import coordinates
 from remanso._internal.network.model import Network
 

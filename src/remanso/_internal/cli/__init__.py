@@ -17,7 +17,7 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import MONITOR_FILE
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, system_language
-from remanso._internal.inputs.study_file.text import is_study_file, language_in
+from remanso._internal.io.study_file.toml_text import is_study_file, language_in
 from remanso._internal.outputs import machine_fault
 
 _REFUSED, _INTERRUPTED = 2, 130

@@ -7,7 +7,7 @@ from pathlib import Path
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.inputs.model import short_name
+from remanso._internal.io.model_file import short_name
 from remanso._internal.report.build_wording import built_sentence, use_sentences
 
 

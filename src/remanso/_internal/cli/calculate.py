@@ -10,7 +10,7 @@ from remanso._internal.calculators import CALCULATORS
 from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.inputs.asked import Asked
+from remanso._internal.io.options.option_parser import Asked
 from remanso._internal.report.content import Picture, Text
 from remanso._internal.report.svg import FORMATS, drawn
 from remanso._internal.results.serialise import plain

@@ -8,8 +8,8 @@ from typing import Unpack
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.inputs.model import short_name
-from remanso._internal.inputs.options import CalibrationOptions
+from remanso._internal.io.model_file import short_name
+from remanso._internal.io.options.study_options import CalibrationOptions
 from remanso._internal.report.fit_wording import LOGGER_COLUMNS, fit_sentences, logger_rows
 
 

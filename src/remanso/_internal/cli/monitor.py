@@ -16,7 +16,7 @@ from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, error, note
-from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
+from remanso._internal.io.monitor_file.reader import MonitorFile, read_monitor_file
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, collect, judge
 from remanso._internal.monitor.export import TABLES, exported

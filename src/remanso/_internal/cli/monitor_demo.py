@@ -22,7 +22,7 @@ from remanso._internal.example import telemetry as story
 from remanso._internal.example.logs import true_model
 from remanso._internal.example.town import example_town
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.inputs.monitor_file import read_monitor_file
+from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.zone import Zone

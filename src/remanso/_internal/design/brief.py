@@ -10,11 +10,11 @@ from functools import cached_property
 from remanso._internal.common.arrays import Floats
 from remanso._internal.design.sizing import Hardware, most_m3s
 from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.inputs.catalogue import Catalogue
-from remanso._internal.inputs.options import Control
-from remanso._internal.inputs.safety import Safety
-from remanso._internal.inputs.sectoring import Sectoring
-from remanso._internal.inputs.wishes import Wishes
+from remanso._internal.io.options.dma_options import Sectoring
+from remanso._internal.io.options.safety_limits import Safety
+from remanso._internal.io.options.site_constraints import Wishes
+from remanso._internal.io.options.study_options import Control
+from remanso._internal.io.reference.valve_catalogue import Catalogue
 from remanso._internal.network.plan import Plan
 
 BreakEven = Callable[[Plan, Sequence[Hardware]], float]

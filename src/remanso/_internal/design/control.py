@@ -21,7 +21,7 @@ from remanso._internal.design.proof import Proof, accepted, round_up
 from remanso._internal.design.rules import PRESSURE_SLACK_M
 from remanso._internal.design.timetable import EASINGS, HOURS, Timetable, steps_by_hour
 from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
-from remanso._internal.inputs.options import Control
+from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
 from remanso._internal.network.prv_programme import Programme
 

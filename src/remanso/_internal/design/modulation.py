@@ -14,8 +14,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.design.linear_step import empty_programme
-from remanso._internal.inputs.logs.channel import by_hour
-from remanso._internal.inputs.logs.valve_log import ValveLog
+from remanso._internal.io.logs.channel import by_hour
+from remanso._internal.io.logs.prv_log import ValveLog
 
 _FEWEST, _MOST = 24, 5000
 _POINTS = 8

@@ -20,7 +20,7 @@ from remanso._internal.design.search import Search
 from remanso._internal.design.sectors import divide
 from remanso._internal.design.trade_off import Point, curve_and_best
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.options import Control
+from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.plan import Plan, build
 
 

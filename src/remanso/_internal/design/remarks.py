@@ -14,7 +14,7 @@ from remanso._internal.design.rules import PRESSURE_SLACK_M
 from remanso._internal.design.sectors import sector_name, sources_of
 from remanso._internal.design.sizing import Cavitation, cavitation_band
 from remanso._internal.design.stations import duty_in_run
-from remanso._internal.inputs.options import Control
+from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.connectivity import pressure_zones
 
 

@@ -17,7 +17,7 @@ from remanso._internal.design.knowledge import Knowledge, pooled
 from remanso._internal.design.proof import Failure, Proof, prove, prove_after, without_shut_valves
 from remanso._internal.design.proving import search_and_prove
 from remanso._internal.design.ranking import ranked
-from remanso._internal.inputs.options import Control
+from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.plan import Plan
 
 _MOST_PROOFS = 24

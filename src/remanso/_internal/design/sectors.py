@@ -13,7 +13,7 @@ from remanso._internal.design.districts import districts
 from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.proof import Proof, prove, replay
 from remanso._internal.hydraulics.source_tracing import origin_shares
-from remanso._internal.inputs.sectoring import Sectoring
+from remanso._internal.io.options.dma_options import Sectoring
 from remanso._internal.network.model import LinkKind, Status
 from remanso._internal.network.plan import Plan
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.formulas.valves import cavitation_index, interstage_pressure_m, kv_m3h_bar, velocity_ms
-from remanso._internal.inputs.catalogue import Catalogue, Size
+from remanso._internal.io.reference.valve_catalogue import Catalogue, Size
 
 MIN_OPENING, MAX_OPENING = 0.10, 0.75
 MAX_VELOCITY_MS = 4.5

@@ -13,7 +13,7 @@ from remanso._internal.design.hearing import Hearing, hear
 from remanso._internal.design.loads import Loads, choose_loads
 from remanso._internal.design.proof import Proof, accepted, prove, tidy
 from remanso._internal.design.rules import Breach, Verdict
-from remanso._internal.inputs.wishes import Wishes
+from remanso._internal.io.options.site_constraints import Wishes
 from remanso._internal.network.plan import Plan
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
-from remanso._internal.inputs.wishes import Wishes
+from remanso._internal.io.options.site_constraints import Wishes
 from remanso._internal.network.connectivity import Walks
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.network.plan import Plan, Site

@@ -11,7 +11,7 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase, clock
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.options import Limits
+from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.model import Status
 
 _PRESSURE_SLACK_M = 0.05

@@ -21,8 +21,8 @@ from remanso._internal.example.drawing import PIPE_LAYERS, drawing_bytes
 from remanso._internal.example.logs import PIPE_DEPTH_M, log_files
 from remanso._internal.example.supply import supply_files
 from remanso._internal.example.town import CRS, Town
-from remanso._internal.inputs.study_file.schema import FORMAT
-from remanso._internal.inputs.words import vocabulary
+from remanso._internal.io.study_file.schema import FORMAT
+from remanso._internal.io.vocabulary import vocabulary
 
 _CELL_M = 20.0
 _HOME_M3_A_MONTH = 21.0

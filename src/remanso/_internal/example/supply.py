@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.example.town import Town
-from remanso._internal.inputs.tables.writing import csv_bytes
+from remanso._internal.io.tables.csv_writer import csv_bytes
 
 _HOUSEHOLDS = 120
 _PROFILE_M = {0: 74, 400: 52, 900: 21, 1500: -28, 2100: -9, 2600: 14, 3300: -12}

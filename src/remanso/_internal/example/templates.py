@@ -8,7 +8,7 @@ from decimal import Decimal
 from importlib.resources import files
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.inputs.tables.writing import csv_bytes
+from remanso._internal.io.tables.csv_writer import csv_bytes
 
 _NAMES = ("prices", "valves", "daily-curve", "pipe-sizes", "code")
 _WORDED = {"item": "price", "trim": "word", "material": "material", "climate": "climate"}

@@ -15,8 +15,8 @@ from typing import Protocol
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.inputs.monitor_file import MonitorFile
-from remanso._internal.inputs.monitor_keys import web_address
+from remanso._internal.io.monitor_file.reader import MonitorFile
+from remanso._internal.io.monitor_file.schema import web_address
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.files import WatchedFolder
 from remanso._internal.monitor.history import History

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.findings import Finding, note, warning
-from remanso._internal.inputs.monitor_keys import Channel
+from remanso._internal.io.monitor_file.schema import Channel
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.sources import to_own_unit
 from remanso._internal.monitor.zone import Zone

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
-from remanso._internal.inputs.monitor_keys import District
+from remanso._internal.io.monitor_file.schema import District
 from remanso._internal.monitor.alarm import LEAKS, Alarm
 from remanso._internal.monitor.night_flow import SUPPLIED_SHARE, night_flows
 from remanso._internal.monitor.record import Record

@@ -9,9 +9,9 @@ import numpy as np
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.inputs.monitor_file import MonitorFile
-from remanso._internal.inputs.monitor_keys import UNITS
-from remanso._internal.inputs.tables.writing import csv_bytes
+from remanso._internal.io.monitor_file.reader import MonitorFile
+from remanso._internal.io.monitor_file.schema import UNITS
+from remanso._internal.io.tables.csv_writer import csv_bytes
 from remanso._internal.monitor.districts import ranked_districts
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.record import Record

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, Severity, note, warning
-from remanso._internal.inputs.logs.picking import Readings, Wanted
-from remanso._internal.inputs.logs.telemetry import read_telemetry
-from remanso._internal.inputs.monitor_file import MonitorFile
-from remanso._internal.inputs.monitor_keys import Channel
-from remanso._internal.inputs.tables.sheets import SUFFIXES
+from remanso._internal.io.logs.channel_selection import Readings, Wanted
+from remanso._internal.io.logs.telemetry import read_telemetry
+from remanso._internal.io.monitor_file.reader import MonitorFile
+from remanso._internal.io.monitor_file.schema import Channel
+from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.monitor.continuity import take_up
 from remanso._internal.monitor.history import Added, History
 from remanso._internal.monitor.sources import Health, Tell, is_believable, is_negative_code, to_own_unit

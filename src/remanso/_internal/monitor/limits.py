@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.inputs.monitor_keys import Valve
+from remanso._internal.io.monitor_file.schema import Valve
 from remanso._internal.monitor.alarm import Alarm, while_bad
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.series import Series

@@ -12,7 +12,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from remanso._internal.common.findings import InputError, warning
-from remanso._internal.inputs.monitor_keys import Channel, Device
+from remanso._internal.io.monitor_file.schema import Channel, Device
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.sources import Health, Tell, store_one
 

@@ -15,7 +15,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from remanso._internal.common.findings import InputError, error, warning
-from remanso._internal.inputs.monitor_keys import Channel, Mqtt
+from remanso._internal.io.monitor_file.schema import Channel, Mqtt
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.messages import UnreadableError, reading_in
 from remanso._internal.monitor.sources import Health, Tell, store_one

@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.inputs.monitor_keys import Tank
+from remanso._internal.io.monitor_file.schema import Tank
 from remanso._internal.monitor.record import Record
 from remanso._internal.monitor.series import M3_AN_HOUR, mean, median
 

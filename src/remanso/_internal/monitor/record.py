@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.inputs.monitor_keys import Channel, MonitorKeys
+from remanso._internal.io.monitor_file.schema import Channel, MonitorKeys
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.series import Days, Series, run_starts
 from remanso._internal.monitor.stoppages import stoppages

@@ -11,7 +11,7 @@ import numpy as np
 
 from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.inputs.monitor_keys import District, MonitorKeys
+from remanso._internal.io.monitor_file.schema import District, MonitorKeys
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.files import Imported, import_log
 from remanso._internal.monitor.history import History

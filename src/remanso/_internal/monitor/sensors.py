@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.inputs.monitor_keys import Channel
+from remanso._internal.io.monitor_file.schema import Channel
 from remanso._internal.monitor.alarm import Alarm, while_bad
 from remanso._internal.monitor.record import STUCK_HOURS
 from remanso._internal.monitor.series import Series, median, past, run_starts

@@ -12,8 +12,8 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, note, warning
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.inputs.monitor_file import given_unit, own_unit
-from remanso._internal.inputs.monitor_keys import Channel
+from remanso._internal.io.monitor_file.reader import given_unit, own_unit
+from remanso._internal.io.monitor_file.schema import Channel
 from remanso._internal.monitor.history import History
 from remanso._internal.monitor.zone import Zone
 

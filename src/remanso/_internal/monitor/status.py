@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.inputs.monitor_file import MonitorFile
-from remanso._internal.inputs.monitor_keys import UNITS
+from remanso._internal.io.monitor_file.reader import MonitorFile
+from remanso._internal.io.monitor_file.schema import UNITS
 from remanso._internal.monitor.alarm import Alarm
 from remanso._internal.monitor.continuity import changes
 from remanso._internal.monitor.districts import DistrictState, ranked_districts

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.inputs.monitor_keys import Channel, District
+from remanso._internal.io.monitor_file.schema import Channel, District
 from remanso._internal.monitor import limits, night_flow, sensors
 from remanso._internal.monitor.alarm import LEAKS, Alarm
 from remanso._internal.monitor.burst import bursts

@@ -17,7 +17,7 @@ import shapely
 from ezdxf.addons.r12writer import r12writer
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from remanso._internal.inputs.gdal import gdal_options
+from remanso._internal.io.geo.gis.vector_reader import gdal_options
 
 Layer = tuple[str, Sequence[Any], Mapping[str, Sequence[object]]]
 """The kind of shape, the shapes, and the fields."""

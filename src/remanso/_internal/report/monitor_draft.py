@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.inputs.monitor_keys import FORMAT
-from remanso._internal.inputs.study_file.text import toml_value
+from remanso._internal.io.monitor_file.schema import FORMAT
+from remanso._internal.io.study_file.toml_text import toml_value
 from remanso._internal.network import geometry
 from remanso._internal.results.study import Study
 from remanso._internal.results.telemetry import Instrument, Telemetry

@@ -94,7 +94,7 @@ class Build:
 
 
 def build_of(assembly: Assembly, lang: str) -> Build:
-    from remanso._internal.inputs.geo.frame import crs_name
+    from remanso._internal.io.geo.coordinate_system import crs_name
 
     model, demand = assembly.model, assembly.model.demand
     web, elevation = model.web, model.elevation_m[[node for node in model.nodes if node not in model.water]]

@@ -17,7 +17,7 @@ from remanso._internal.diagnose.service import served_nodes
 from remanso._internal.formulas.losses import loss_share, night_flow_signs
 from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.options import Limits
+from remanso._internal.io.options.study_options import Limits
 from remanso._internal.measuring import Measured
 from remanso._internal.pipeline import Analysis, ExponentCase
 from remanso._internal.results import alternatives, works

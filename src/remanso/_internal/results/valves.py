@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.common.units import LPS
 from remanso._internal.design.sizing import Duty, Hardware, Selection, size_station
-from remanso._internal.inputs.catalogue import Catalogue
+from remanso._internal.io.reference.valve_catalogue import Catalogue
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from remanso._internal.design.hearing import Hearing
 from remanso._internal.design.stations import duty_in_run
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.source_tracing import fed_by
-from remanso._internal.inputs.plan_file import PlanRow, WorkKind
+from remanso._internal.io.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.results.programmes import ValveProgramme, programme_of

@@ -8,9 +8,9 @@ from collections import defaultdict
 from pathlib import Path
 
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.inputs.study_file.schema import FORMAT
-from remanso._internal.inputs.study_file.text import toml_value
-from remanso._internal.inputs.study_file.values import TO_FILL
+from remanso._internal.io.study_file.schema import FORMAT
+from remanso._internal.io.study_file.toml_text import toml_value
+from remanso._internal.io.study_file.value_types import TO_FILL
 from remanso._internal.starter.guesses import Guesses
 from remanso._internal.starter.inventory import Part
 

@@ -11,19 +11,19 @@ import numpy as np
 import shapely
 
 from remanso._internal.common.findings import InputError
-from remanso._internal.inputs.billing.codes import plain_code
-from remanso._internal.inputs.billing.layout import layout_of, months_of
-from remanso._internal.inputs.billing.periods import month_of_name
-from remanso._internal.inputs.geo.devices import Device, drawn_devices
-from remanso._internal.inputs.geo.frame import Frame, crs_name, frame_of, utm_zone
-from remanso._internal.inputs.geo.layer import Layer, sample
-from remanso._internal.inputs.geo.pipes import Lines, field_sizes, label_sizes
-from remanso._internal.inputs.size_text import size_in_layer
-from remanso._internal.inputs.study_file.schema import DataFile
-from remanso._internal.inputs.tables.dates import year_in
-from remanso._internal.inputs.tables.fields import Fields, column_named
-from remanso._internal.inputs.tables.table import Table
-from remanso._internal.inputs.words import mentions
+from remanso._internal.io.billing.account_codes import plain_code
+from remanso._internal.io.billing.billing_periods import month_of_name
+from remanso._internal.io.billing.table_layout import layout_of, months_of
+from remanso._internal.io.geo.coordinate_system import Frame, crs_name, frame_of, utm_zone
+from remanso._internal.io.geo.devices import Device, drawn_devices
+from remanso._internal.io.geo.layer import Layer, sample
+from remanso._internal.io.geo.pipe_lines import Lines, field_sizes, label_sizes
+from remanso._internal.io.geo.pipe_size_labels import size_in_layer
+from remanso._internal.io.study_file.schema import DataFile
+from remanso._internal.io.tables.column_matching import Fields, column_named
+from remanso._internal.io.tables.dates import year_in
+from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.vocabulary import mentions
 from remanso._internal.starter.inventory import Part
 
 _MOST_KEY_COLUMNS = 8

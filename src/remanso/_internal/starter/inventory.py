@@ -13,23 +13,23 @@ import shapely
 
 from remanso._internal.common.filenames import BUILD_FILES, COPY_MARK, STUDY_FILES
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.inputs import gdal
-from remanso._internal.inputs.billing.layout import Layout, anonymous, header_tests, layout_of
-from remanso._internal.inputs.geo import raster
-from remanso._internal.inputs.geo.devices import kinds_in
-from remanso._internal.inputs.geo.files import DRAWINGS, Shelf, points_of
-from remanso._internal.inputs.geo.layer import GeoFile, Layer
-from remanso._internal.inputs.geo.pipes import label_sizes, looks_like_pipes
-from remanso._internal.inputs.geo.terrain import looks_like_terrain
-from remanso._internal.inputs.study_file.schema import DataFile
-from remanso._internal.inputs.tables import sheets
-from remanso._internal.inputs.tables.choosing import chosen_tables, has_coordinates
-from remanso._internal.inputs.tables.fields import Fields, columns_meaning
-from remanso._internal.inputs.tables.table import Table
-from remanso._internal.inputs.words import mentioned, mentions, vocabulary
+from remanso._internal.io.billing.table_layout import Layout, anonymous, header_tests, layout_of
+from remanso._internal.io.geo.devices import kinds_in
+from remanso._internal.io.geo.gis import vector_reader
+from remanso._internal.io.geo.layer import GeoFile, Layer
+from remanso._internal.io.geo.layer_selection import DRAWINGS, Shelf, points_of
+from remanso._internal.io.geo.pipe_lines import label_sizes, looks_like_pipes
+from remanso._internal.io.geo.terrain import raster
+from remanso._internal.io.geo.terrain.terrain_reader import looks_like_terrain
+from remanso._internal.io.study_file.schema import DataFile
+from remanso._internal.io.tables import sheets
+from remanso._internal.io.tables.column_matching import Fields, columns_meaning
+from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates
+from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary
 
 _DEEPEST, _MOST_FILES = 2, 300
-_SUFFIXES = (*DRAWINGS, *gdal.SUFFIXES, *sheets.SUFFIXES, *raster.DRIVERS, ".inp")
+_SUFFIXES = (*DRAWINGS, *vector_reader.SUFFIXES, *sheets.SUFFIXES, *raster.DRIVERS, ".inp")
 _MOST_LOGGERS = 100
 
 

@@ -12,7 +12,7 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.growth import Law, rate_between
-from remanso._internal.inputs.supply.demand import LITRES_A_DAY, DemandFacts, Zone
+from remanso._internal.io.supply.demand import LITRES_A_DAY, DemandFacts, Zone
 
 _OVER_PEAK_DAY = {
     "intake": "intake_percent",

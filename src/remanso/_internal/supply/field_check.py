@@ -12,9 +12,9 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.sampling import mean_margin
-from remanso._internal.inputs.supply.main_readings import Readings
-from remanso._internal.inputs.supply.route import Point
-from remanso._internal.inputs.water_facts import Estimate
+from remanso._internal.io.options.balance_options import Estimate
+from remanso._internal.io.supply.main_readings import Readings
+from remanso._internal.io.supply.main_route import Point
 from remanso._internal.supply.grade_line import GradeLine
 from remanso._internal.supply.weirs import Loss, loss_between
 

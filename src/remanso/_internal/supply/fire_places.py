@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.formulas.friction import friction_slope
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.inputs.safety import Safety
+from remanso._internal.io.options.safety_limits import Safety
 from remanso._internal.network.model import Network, Status
 from remanso._internal.network.sparse_graph import adjacency
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.friction import colebrook, velocity_head_m
-from remanso._internal.inputs.supply.route import Point, children_of, feeder_of
+from remanso._internal.io.supply.main_route import Point, children_of, feeder_of
 
 _MOST_STEPS, _SETTLED_M = 200, 1e-6
 

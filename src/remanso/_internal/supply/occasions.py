@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.inputs.safety import Safety
+from remanso._internal.io.options.safety_limits import Safety
 from remanso._internal.supply.fire_places import far_apart, ranked_areas, spread
 from remanso._internal.supply.probe import Probe
 

@@ -13,7 +13,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.inputs.pipe_sizes import PipeSizes
+from remanso._internal.io.reference.pipe_sizes import PipeSizes
 from remanso._internal.supply.occasions import Horizon
 from remanso._internal.supply.probe import SLACK_M, Probe
 

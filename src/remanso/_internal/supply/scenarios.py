@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.inputs.options import Limits
+from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.supply.occasions import Horizon, Occasions
 from remanso._internal.supply.probe import SLACK_M, Probe

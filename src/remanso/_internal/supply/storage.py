@@ -11,8 +11,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.formulas.storage import fire_reserve_m3, stored_m3
-from remanso._internal.inputs.design_code import DesignCode
-from remanso._internal.inputs.supply.tank import MINUTES, TankFacts
+from remanso._internal.io.reference.design_code import DesignCode
+from remanso._internal.io.supply.tank import MINUTES, TankFacts
 
 _ROUNDED_CURVE = 0.001
 

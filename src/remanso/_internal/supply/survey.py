@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.formulas.sampling import mean_margin, proportion_interval, sample_size, unsampled_share, z_score
-from remanso._internal.inputs.supply.survey import Question, SurveyFacts
+from remanso._internal.io.supply.survey import Question, SurveyFacts
 
 
 @dataclass(frozen=True)

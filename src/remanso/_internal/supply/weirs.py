@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.weirs import discharge_coefficient, weir_flow_m3s
-from remanso._internal.inputs.supply.weirs import WeirFacts
-from remanso._internal.inputs.water_facts import Estimate
+from remanso._internal.io.options.balance_options import Estimate
+from remanso._internal.io.supply.weirs import WeirFacts
 
 _COEFFICIENT_ERROR, _HEAD_ERROR_M = 0.02, 0.002
 _LEAST_HEAD_M, _MOST_HEAD_TO_CREST = 0.03, 1.0

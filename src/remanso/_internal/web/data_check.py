@@ -8,9 +8,9 @@ from pathlib import Path
 from remanso._internal.batch import studied
 from remanso._internal.commission import commission, order_of
 from remanso._internal.common.progress import Progress
-from remanso._internal.inputs.elements import Named
-from remanso._internal.inputs.options import Control
-from remanso._internal.inputs.wishes import Requests
+from remanso._internal.io.options.element_lists import Named
+from remanso._internal.io.options.site_constraints import Requests
+from remanso._internal.io.options.study_options import Control
 from remanso._internal.results.study import Study
 
 

@@ -12,8 +12,8 @@ import tomlkit
 
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.inputs.study_file.schema import FORMAT, all_keys
-from remanso._internal.inputs.study_file.text import as_toml
+from remanso._internal.io.study_file.schema import FORMAT, all_keys
+from remanso._internal.io.study_file.toml_text import as_toml
 from remanso._internal.web.workspace import StudyFolder
 
 _EDITING = threading.Lock()

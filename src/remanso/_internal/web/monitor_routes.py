@@ -15,8 +15,8 @@ from remanso._internal.common import text_files
 from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.inputs.monitor_file import MonitorFile, read_monitor_file
-from remanso._internal.inputs.monitor_keys import UNITS, Channel
+from remanso._internal.io.monitor_file.reader import MonitorFile, read_monitor_file
+from remanso._internal.io.monitor_file.schema import UNITS, Channel
 from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitor.export import TABLES, exported
 from remanso._internal.monitor.files import Imported, import_log

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from flask import Blueprint, Response, abort, render_template, send_file
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.inputs.elements import Named
-from remanso._internal.inputs.plan_file import WorkKind, read_plan, write_plan
+from remanso._internal.io.options.element_lists import Named
+from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
 from remanso._internal.web.context import context, folder_of, local, sent, translator
 from remanso._internal.web.editing import set_keys
 from remanso._internal.web.study_routes import start

@@ -7,9 +7,9 @@ from typing import Any
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold
-from remanso._internal.inputs.tables.cells import text_of
-from remanso._internal.inputs.tables.fields import column_for
-from remanso._internal.inputs.words import mentions
+from remanso._internal.io.tables.cells import text_of
+from remanso._internal.io.tables.column_matching import column_for
+from remanso._internal.io.vocabulary import mentions
 from remanso._internal.web.roles import as_list, file_of, inventory, is_among, path_key, taken_as, value_at
 from remanso._internal.web.workspace import StudyFolder, texts_in
 

@@ -9,9 +9,9 @@ from itertools import count
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
-from remanso._internal.inputs.prices import FORMAT, ITEMS, Prices, is_price_list, load_prices, typed_price
-from remanso._internal.inputs.tables.sheets import SUFFIXES
-from remanso._internal.inputs.tables.writing import csv_bytes
+from remanso._internal.io.reference.prices import FORMAT, ITEMS, Prices, is_price_list, load_prices, typed_price
+from remanso._internal.io.tables.csv_writer import csv_bytes
+from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.web.editing import set_keys
 from remanso._internal.web.roles import value_at
 from remanso._internal.web.workspace import StudyFolder

@@ -13,7 +13,7 @@ from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold
-from remanso._internal.inputs.model import load_model
+from remanso._internal.io.model_file import load_model
 from remanso._internal.starter.draft import Draft
 from remanso._internal.starter.guesses import Guesses, guess
 from remanso._internal.starter.inventory import Part, take_inventory

@@ -12,10 +12,10 @@ from pydantic import TypeAdapter
 from remanso._internal.common.findings import InputError, Severity, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
 from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.inputs.catalogue import Size
-from remanso._internal.inputs.options import Control
-from remanso._internal.inputs.plan_file import WorkKind
-from remanso._internal.inputs.prices import Prices
+from remanso._internal.io.options.study_options import Control
+from remanso._internal.io.plan_file import WorkKind
+from remanso._internal.io.reference.prices import Prices
+from remanso._internal.io.reference.valve_catalogue import Size
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
 from remanso._internal.report.map_data import problem_map, sector_map

@@ -10,7 +10,7 @@ import shapely
 
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import DISTANCE
-from remanso._internal.inputs.geo.frame import frame_of
+from remanso._internal.io.geo.coordinate_system import frame_of
 from remanso._internal.web.roles import inventory, taken_as, value_at
 from remanso._internal.web.workspace import StudyFolder
 

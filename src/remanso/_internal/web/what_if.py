@@ -23,12 +23,12 @@ from remanso._internal.design.proof import in_order
 from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
 from remanso._internal.design.starts import begin, demanded_plan
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.inputs import plan_file
-from remanso._internal.inputs.elements import Named
-from remanso._internal.inputs.model import load_model
-from remanso._internal.inputs.options import Limits
-from remanso._internal.inputs.safety import Safety
-from remanso._internal.inputs.wishes import Requests, Wishes, find_wishes
+from remanso._internal.io import plan_file
+from remanso._internal.io.model_file import load_model
+from remanso._internal.io.options.element_lists import Named
+from remanso._internal.io.options.safety_limits import Safety
+from remanso._internal.io.options.site_constraints import Requests, Wishes, find_wishes
+from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.plan import build
 from remanso._internal.report.map_data import plan_map
 from remanso._internal.report.valve_wording import hardware_name, problem_list

@@ -18,7 +18,7 @@ from remanso._internal import outputs
 from remanso._internal.common import text_files
 from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.inputs.study_file.text import load_toml
+from remanso._internal.io.study_file.toml_text import load_toml
 
 RESULTS, PLANS, HISTORY = "results", "plans", ".history"
 NOT_DATA = (

@@ -1,1 +1,0 @@
-"""Users' files and options as typed values."""

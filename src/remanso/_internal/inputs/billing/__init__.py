@@ -1,1 +1,0 @@
-"""What customers were billed, and where they are."""

@@ -1,1 +1,0 @@
-"""Drawings, layers and terrain, brought into one coordinate system."""

@@ -1,1 +1,0 @@
-"""Logs of flow and pressure, as meters and loggers give them."""

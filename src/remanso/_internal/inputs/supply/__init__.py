@@ -1,1 +1,0 @@
-"""What the supply calculations are given, checked and in SI."""

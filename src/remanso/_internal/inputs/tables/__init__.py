@@ -1,1 +1,0 @@
-"""The one reader of tables: CSV, XLSX, XLS, ODS and DBF, as people save them."""

@@ -1,0 +1,1 @@
+"""This package reads what customers were billed, and where they are."""

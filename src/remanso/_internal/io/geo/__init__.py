@@ -1,0 +1,1 @@
+"""This package reads drawings, GIS layers and terrain into one coordinate system."""

@@ -1,0 +1,1 @@
+"""This package reads Shapefile, GeoPackage, GeoJSON and KML layers through GDAL."""

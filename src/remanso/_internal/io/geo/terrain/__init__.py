@@ -1,0 +1,1 @@
+"""This package reads ground elevations from rasters, contours and survey points."""

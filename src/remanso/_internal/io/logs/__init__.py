@@ -1,0 +1,1 @@
+"""This package reads logs of flow and pressure, as meters and loggers write them."""

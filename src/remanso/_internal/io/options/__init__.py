@@ -1,0 +1,1 @@
+"""This package declares the commands' options, and checks and converts their values."""

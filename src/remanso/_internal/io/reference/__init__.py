@@ -1,0 +1,1 @@
+"""This package reads the reference data that a user may replace: catalogues, prices, codes and curves."""

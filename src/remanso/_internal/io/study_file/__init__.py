@@ -1,0 +1,1 @@
+"""This package reads study.toml, with errors that name the key and its line."""

@@ -1,0 +1,1 @@
+"""This package reads the inputs of the supply calculations, checked and in SI."""

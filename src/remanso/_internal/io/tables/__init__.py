@@ -1,0 +1,1 @@
+"""This package reads tables from CSV, XLSX, XLS, ODS and DBF files, as people save them."""
