@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from remanso._internal.design.sizing import Duty, Problem, size_station
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
+from remanso._internal.prv.sizing import Duty, Problem, size_station
 
 EVERYTHING = load_catalogue(None)
 

@@ -73,9 +73,9 @@ def _survey(asked: Asked, say: Translator) -> Answer:
 
 
 def _valve(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.design.sizing import Duty
     from remanso._internal.io.options.duty_points import read_altitude, read_duty_points
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
+    from remanso._internal.prv.sizing import Duty
     from remanso._internal.report.valve_wording import sizing_blocks
     from remanso._internal.results.valves import sizing
 

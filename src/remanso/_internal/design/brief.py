@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.design.sizing import Hardware, most_m3s
 from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.io.options.dma_options import Sectoring
 from remanso._internal.io.options.safety_limits import Safety
@@ -16,6 +15,7 @@ from remanso._internal.io.options.site_constraints import Wishes
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.io.reference.valve_catalogue import Catalogue
 from remanso._internal.network.plan import Plan
+from remanso._internal.prv.sizing import Hardware, most_m3s
 
 BreakEven = Callable[[Plan, Sequence[Hardware]], float]
 """The leakage, in m³/s, that a plan must save to pay for itself."""

@@ -9,13 +9,13 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.design.bench import Bench
 from remanso._internal.design.rules import Verdict
-from remanso._internal.design.sizing import Hardware, size_station
 from remanso._internal.design.stations import duty_at_loads, duty_in_run
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, build
+from remanso._internal.prv.sizing import Hardware, size_station
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from remanso._internal.design.hearing import Hearing, hear, ordinary_run
 from remanso._internal.design.lessons import informed
 from remanso._internal.design.loads import Loads
 from remanso._internal.design.rules import Breach
-from remanso._internal.design.sizing import Hardware
 from remanso._internal.network.plan import Plan
+from remanso._internal.prv.sizing import Hardware
 
 HARDWARE = "hardware"
 _MOST_RETUNINGS = 7

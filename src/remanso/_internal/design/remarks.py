@@ -12,10 +12,10 @@ from remanso._internal.design.brief import Brief
 from remanso._internal.design.planner import Outcome
 from remanso._internal.design.rules import PRESSURE_SLACK_M
 from remanso._internal.design.sectors import sector_name, sources_of
-from remanso._internal.design.sizing import Cavitation, cavitation_band
 from remanso._internal.design.stations import duty_in_run
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.connectivity import pressure_zones
+from remanso._internal.prv.sizing import Cavitation, cavitation_band
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:

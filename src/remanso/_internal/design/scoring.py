@@ -9,12 +9,12 @@ import numpy as np
 
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.design.brief import Brief
-from remanso._internal.design.sizing import Hardware, size_station
 from remanso._internal.design.stations import duty_at_loads
 from remanso._internal.design.trial import Trial
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.plan import Plan
+from remanso._internal.prv.sizing import Hardware, size_station
 
 # When cost is no object, works must still save this share of the leakage, so that none is idle.
 _TOKEN_VALVE, _TOKEN_CLOSURE, _TOKEN_RESET = 2e-4, 5e-5, 2e-5

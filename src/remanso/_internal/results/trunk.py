@@ -11,12 +11,12 @@ import numpy as np
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
-from remanso._internal.design.sizing import Duty, size_station
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.reference.valve_catalogue import Catalogue
 from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.trunk_main import MainFacts
 from remanso._internal.io.vocabulary import key_of
+from remanso._internal.prv.sizing import Duty, size_station
 from remanso._internal.results.valves import Stage, stages_of
 from remanso._internal.supply.field_check import Diagnosis, diagnosis
 from remanso._internal.supply.trunk import Inlet, Reach, Station, course

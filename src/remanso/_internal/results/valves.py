@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.common.units import LPS
-from remanso._internal.design.sizing import Duty, Hardware, Selection, size_station
 from remanso._internal.io.reference.valve_catalogue import Catalogue
+from remanso._internal.prv.sizing import Duty, Hardware, Selection, size_station
 
 
 @dataclass(frozen=True)
