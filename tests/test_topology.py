@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.topology import doubts, repaired
 from remanso._internal.io.geo.pipe_lines import Pipe
 from remanso._internal.io.geo.pipe_size_labels import Size
 from remanso._internal.io.study_file.schema import NetworkKeys
+from remanso._internal.model_build.topology.repair import doubts, repaired
 from remanso._internal.network.sparse_graph import label_components
 
 MAIN = [(0, 0), (200, 0)]

@@ -20,9 +20,9 @@ from remanso._internal.network.inp.reader import read_network
 from remanso._internal.network.model import Network
 
 if TYPE_CHECKING:
-    from remanso._internal.assemble.assembly import Assembly
     from remanso._internal.io.logs.measurements import Measurements
     from remanso._internal.io.study_file.reader import StudyFile
+    from remanso._internal.model_build.build_steps import Assembly
 
 _MOST_ON_ISLANDS = 25
 """In percent of the pipe. With more left out, the model is not the town."""
@@ -96,8 +96,8 @@ def language(lang: str | None) -> str:
 def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], Assembly | None]:
     if order.study is None or not order.builds:
         return *load_model(order.study.keys.network.model if order.study else order.model), None
-    from remanso._internal.assemble.assembly import assemble
     from remanso._internal.io.build_inputs import read_handover
+    from remanso._internal.model_build.build_steps import assemble
 
     assembly = assemble(read_handover(order.study, progress), progress)
     network, log = read_network(assembly.text, "model.inp")

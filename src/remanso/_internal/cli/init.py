@@ -10,9 +10,9 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, Severity, error, note
 from remanso._internal.common.i18n import Translator
-from remanso._internal.starter.draft import Draft
-from remanso._internal.starter.guesses import guess
-from remanso._internal.starter.inventory import Part, take_inventory
+from remanso._internal.model_build.study_draft.file_inventory import Part, take_inventory
+from remanso._internal.model_build.study_draft.key_guesses import guess
+from remanso._internal.model_build.study_draft.toml_writer import Draft
 
 
 def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | None = None) -> None:

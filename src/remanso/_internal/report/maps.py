@@ -18,7 +18,7 @@ from remanso._internal.results.study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from remanso._internal.assemble.assembly import Assembly
+    from remanso._internal.model_build.build_steps import Assembly
 
 PRESSURE_COLOURS = ("#d55e00", "#8fcdea", "#3f95cf", "#0b4f8f", "#c267c9", "#5c1270")
 """From too low to far too high. They differ in lightness as well as hue, for readers who do not see colours apart."""

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from remanso._internal.assemble.assembly import Assembly
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.qa_flags import KINDS, by_kind
 from remanso._internal.common.units import LPS, fold
 from remanso._internal.io.tables.csv_writer import csv_bytes
+from remanso._internal.model_build.build_steps import Assembly
 from remanso._internal.report.layers import Layer, cad_drawing, geopackage
 
 _GROUPS = {

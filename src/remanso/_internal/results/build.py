@@ -16,7 +16,7 @@ from remanso._internal.network.sparse_graph import label_components
 from remanso._internal.results.serialise import plain
 
 if TYPE_CHECKING:
-    from remanso._internal.assemble.assembly import Assembly
+    from remanso._internal.model_build.build_steps import Assembly
 
 FORMAT = 1
 

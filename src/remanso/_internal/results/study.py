@@ -29,7 +29,7 @@ from remanso._internal.results.serialise import plain
 from remanso._internal.results.supply import Supply, supply_findings, supply_of
 
 if TYPE_CHECKING:
-    from remanso._internal.assemble.assembly import Assembly
+    from remanso._internal.model_build.build_steps import Assembly
 
 FORMAT = 1
 _PRESSURE_SLACK_M = 0.05

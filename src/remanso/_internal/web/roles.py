@@ -14,9 +14,9 @@ from remanso._internal.common.findings import Finding, InputError
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold
 from remanso._internal.io.model_file import load_model
-from remanso._internal.starter.draft import Draft
-from remanso._internal.starter.guesses import Guesses, guess
-from remanso._internal.starter.inventory import Part, take_inventory
+from remanso._internal.model_build.study_draft.file_inventory import Part, take_inventory
+from remanso._internal.model_build.study_draft.key_guesses import Guesses, guess
+from remanso._internal.model_build.study_draft.toml_writer import Draft
 from remanso._internal.web.editing import set_keys
 from remanso._internal.web.workspace import HISTORY, NOT_DATA, StudyFolder
 

@@ -9,13 +9,13 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.web import Web
 from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, summed_by
 from remanso._internal.common.findings import Finding, InputError, assumption
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.billing.customer_locations import mark_of
 from remanso._internal.io.build_inputs import Handover
+from remanso._internal.model_build.pipe_graph import Web
 
 _DISTRICT_M2 = 10_000
 """An area larger than this, with pipes in it, is a district and not a lot."""

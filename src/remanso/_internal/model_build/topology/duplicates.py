@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import shapely
 
-from remanso._internal.assemble.reach import Reach
-from remanso._internal.assemble.web import Web
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.geo.pipe_size_labels import Size
+from remanso._internal.model_build.pipe_graph import Web
+from remanso._internal.model_build.topology.snap_tolerance import Reach
 
 
 def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark]) -> Web:

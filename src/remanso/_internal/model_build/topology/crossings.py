@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 import shapely
 
-from remanso._internal.assemble.reach import Reach
-from remanso._internal.assemble.web import Web, is_across, point_along
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.qa_flags import Mark
+from remanso._internal.model_build.pipe_graph import Web, is_across, point_along
+from remanso._internal.model_build.topology.snap_tolerance import Reach
 
 _AT_NODE_M = 0.05
 

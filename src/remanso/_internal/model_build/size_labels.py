@@ -11,10 +11,10 @@ from functools import reduce
 import numpy as np
 import shapely
 
-from remanso._internal.assemble.web import Web
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.geo.pipe_lines import Lines, SizeLabel
 from remanso._internal.io.geo.pipe_size_labels import Size
+from remanso._internal.model_build.pipe_graph import Web
 
 _REACH_M, _REACH_HEIGHTS = 15.0, 6.0
 _ACROSS_PENALTY = 4.0

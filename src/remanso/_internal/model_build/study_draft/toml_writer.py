@@ -11,8 +11,8 @@ from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.io.study_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import toml_value
 from remanso._internal.io.study_file.value_types import TO_FILL
-from remanso._internal.starter.guesses import Guesses
-from remanso._internal.starter.inventory import Part
+from remanso._internal.model_build.study_draft.file_inventory import Part
+from remanso._internal.model_build.study_draft.key_guesses import Guesses
 
 _WIDTH = 108
 _MOST_SOURCES = 8

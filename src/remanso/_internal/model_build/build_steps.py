@@ -7,18 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.demand import allocate
-from remanso._internal.assemble.elevations import ground_levels, with_summits
-from remanso._internal.assemble.inline import with_links
-from remanso._internal.assemble.inp_text import Model, model_text, named_model
-from remanso._internal.assemble.islands import Island, without_islands
-from remanso._internal.assemble.labels import with_stated_sizes
-from remanso._internal.assemble.reach import Reach
-from remanso._internal.assemble.simplify import simplified
-from remanso._internal.assemble.sites import Site, place_devices, with_gates
-from remanso._internal.assemble.sizes import with_all_sizes, with_bores
-from remanso._internal.assemble.topology import doubts, repaired
-from remanso._internal.assemble.web import Web
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.progress import Progress
@@ -27,6 +15,18 @@ from remanso._internal.io.build_inputs import Handover
 from remanso._internal.io.geo.coordinate_system import crs_name
 from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.layer_selection import FileRead
+from remanso._internal.model_build.demand_allocation import allocate
+from remanso._internal.model_build.device_placement import Site, place_devices, with_gates
+from remanso._internal.model_build.elevations import ground_levels, with_summits
+from remanso._internal.model_build.inline_devices import with_links
+from remanso._internal.model_build.inp_writer import Model, model_text, named_model
+from remanso._internal.model_build.pipe_diameters import with_all_sizes, with_bores
+from remanso._internal.model_build.pipe_graph import Web
+from remanso._internal.model_build.size_labels import with_stated_sizes
+from remanso._internal.model_build.skeletonisation import simplified
+from remanso._internal.model_build.topology.islands import Island, without_islands
+from remanso._internal.model_build.topology.repair import doubts, repaired
+from remanso._internal.model_build.topology.snap_tolerance import Reach
 
 
 @dataclass(frozen=True, eq=False)

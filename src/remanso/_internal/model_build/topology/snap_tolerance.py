@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from remanso._internal.assemble.web import EXACT_M, Web
 from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.model_build.pipe_graph import EXACT_M, Web
 
 _USUAL_M = 1.0
 _WIDER_M = (1.0, 1.5, 2.0, 3.0, 5.0, 8.0, 10.0, 12.0, 15.0)

@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.reach import Reach
-from remanso._internal.assemble.web import EXACT_M, Edge, Web
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.build_inputs import Handover
 from remanso._internal.io.geo.devices import Device
+from remanso._internal.model_build.pipe_graph import EXACT_M, Edge, Web
+from remanso._internal.model_build.topology.snap_tolerance import Reach
 
 _BESIDE_M = {"hydrant": 25.0, "logger": 50.0, "source": 100.0, "tank": 100.0, "junction": 0.0}
 _ON_THE_PIPE_M = 3.0

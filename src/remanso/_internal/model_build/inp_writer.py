@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.assemble.demand import Demand
-from remanso._internal.assemble.inline import Link
-from remanso._internal.assemble.sites import Site
-from remanso._internal.assemble.web import Bore, Edge, Web
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS
 from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.pipe_lines import Pipe
+from remanso._internal.model_build.demand_allocation import Demand
+from remanso._internal.model_build.device_placement import Site
+from remanso._internal.model_build.inline_devices import Link
+from remanso._internal.model_build.pipe_graph import Bore, Edge, Web
 from remanso._internal.network.inp.document import Line, inp_bytes, row
 
 _LONGEST_NAME = 24

@@ -10,7 +10,6 @@ from itertools import combinations
 
 import numpy as np
 
-from remanso._internal.assemble.web import Bore, Web
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import Phrase
@@ -19,6 +18,7 @@ from remanso._internal.io.build_inputs import Handover
 from remanso._internal.io.geo.pipe_lines import Pipe
 from remanso._internal.io.geo.pipe_size_labels import Size
 from remanso._internal.io.reference.pipe_sizes import UNKNOWN, PipeSizes
+from remanso._internal.model_build.pipe_graph import Bore, Web
 from remanso._internal.network.sparse_graph import label_components
 
 _STRAIGHT = -math.cos(math.radians(25))

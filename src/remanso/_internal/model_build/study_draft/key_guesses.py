@@ -24,7 +24,7 @@ from remanso._internal.io.tables.column_matching import Fields, column_named
 from remanso._internal.io.tables.dates import year_in
 from remanso._internal.io.tables.table_detection import Table
 from remanso._internal.io.vocabulary import mentions
-from remanso._internal.starter.inventory import Part
+from remanso._internal.model_build.study_draft.file_inventory import Part
 
 _MOST_KEY_COLUMNS = 8
 _SAMPLED_ROWS = 20_000

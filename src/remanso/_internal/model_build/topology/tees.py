@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.reach import TOUCHING, Reach, is_behind
-from remanso._internal.assemble.web import EXACT_M, Cut, Web, first_of, is_across
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import Mark
+from remanso._internal.model_build.pipe_graph import EXACT_M, Cut, Web, first_of, is_across
+from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, Reach, is_behind
 from remanso._internal.network.sparse_graph import label_components
 
 _MOST_VERTEX_GAP_M = 2.0

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from remanso._internal.assemble.sites import Site, mark_at
-from remanso._internal.assemble.web import Web, point_along
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.geo.devices import Device
+from remanso._internal.model_build.device_placement import Site, mark_at
+from remanso._internal.model_build.pipe_graph import Web, point_along
 from remanso._internal.network.sparse_graph import adjacency
 
 

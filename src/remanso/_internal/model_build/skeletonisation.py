@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.assemble.demand import Demand
-from remanso._internal.assemble.web import Edge, Web, distances_along, point_along
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.qa_flags import Mark
+from remanso._internal.model_build.demand_allocation import Demand
+from remanso._internal.model_build.pipe_graph import Edge, Web, distances_along, point_along
 
 _SHORT_M = 30.0
 _HIGHER_M, _LOWER_M = 1.0, 5.0

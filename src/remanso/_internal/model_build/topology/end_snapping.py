@@ -9,10 +9,10 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.reach import Reach
-from remanso._internal.assemble.web import EXACT_M, Web, first_of
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.qa_flags import Mark
+from remanso._internal.model_build.pipe_graph import EXACT_M, Web, first_of
+from remanso._internal.model_build.topology.snap_tolerance import Reach
 from remanso._internal.network.sparse_graph import label_components
 
 

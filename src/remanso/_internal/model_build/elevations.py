@@ -9,12 +9,12 @@ import shapely
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import spsolve
 
-from remanso._internal.assemble.web import Web, first_of
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.build_inputs import Handover
 from remanso._internal.io.geo.terrain.height_samples import Flaw, Terrain, first_known
+from remanso._internal.model_build.pipe_graph import Web, first_of
 from remanso._internal.network.sparse_graph import adjacency, label_components
 
 _SAMPLE_M = 20.0

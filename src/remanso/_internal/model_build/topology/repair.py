@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from remanso._internal.assemble.crossings import crossings, join_crossings, join_overshoots, trim_overshoots
-from remanso._internal.assemble.doubles import drop_doubles
-from remanso._internal.assemble.ends import join_ends, join_touching, to_junctions
-from remanso._internal.assemble.reach import TOUCHING, Reach, loose_ends, reach_for
-from remanso._internal.assemble.tees import join_shared_vertices, join_tees
-from remanso._internal.assemble.web import EXACT_M, Web
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.qa_flags import Mark
 from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.pipe_lines import Pipe
 from remanso._internal.io.study_file.schema import NetworkKeys
+from remanso._internal.model_build.pipe_graph import EXACT_M, Web
+from remanso._internal.model_build.topology.crossings import crossings, join_crossings, join_overshoots, trim_overshoots
+from remanso._internal.model_build.topology.duplicates import drop_doubles
+from remanso._internal.model_build.topology.end_snapping import join_ends, join_touching, to_junctions
+from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, Reach, loose_ends, reach_for
+from remanso._internal.model_build.topology.tees import join_shared_vertices, join_tees
 
 _NEAR_MISS_M = 5.0
 

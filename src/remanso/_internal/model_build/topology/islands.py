@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from remanso._internal.assemble.inline import Link
-from remanso._internal.assemble.sites import Site
-from remanso._internal.assemble.web import Web
 from remanso._internal.common.arrays import Floats, Shapes
 from remanso._internal.io.billing.account_matching import Account
+from remanso._internal.model_build.device_placement import Site
+from remanso._internal.model_build.inline_devices import Link
+from remanso._internal.model_build.pipe_graph import Web
 from remanso._internal.network.sparse_graph import label_components
 
 

@@ -1,1 +1,0 @@
-"""From a drawing, terrain and billing to an EPANET model."""

@@ -1,0 +1,1 @@
+"""This package builds an EPANET model from a drawing, terrain and billing."""

@@ -1,0 +1,1 @@
+"""This package joins loose drawn lines into a connected pipe graph."""

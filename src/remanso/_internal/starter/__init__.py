@@ -1,1 +1,0 @@
-"""Looks through a folder, and drafts its study file."""
