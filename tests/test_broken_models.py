@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from networks import codes, hillside, line, read
 
 import remanso
-from remanso._internal.baseline.leaks import own_leaks
+from remanso._internal.calibration.baseline.leak_fit import own_leaks
 from remanso._internal.hydraulics.run_limits import refuse_if_too_long
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.inp import size_limits

@@ -7,7 +7,7 @@ from networks import codes, line, read
 from pytest import approx
 
 import remanso
-from remanso._internal.baseline.making import make_baseline
+from remanso._internal.calibration.baseline.preparation import make_baseline
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.water_age import water_age
 from remanso._internal.io.options.study_options import read_options

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from remanso._internal.appraise.balance import Balance, System, water_balance
-from remanso._internal.baseline.making import make_baseline, working_day
+from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_HOUR

@@ -13,8 +13,8 @@ from remanso._internal.appraise.benefit import Saving, ceiling_percent, saving_e
 from remanso._internal.appraise.budget import Budget, bill_of_quantities, break_even_m3s
 from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, later_shortfalls, open_failure
 from remanso._internal.appraise.sources import idled_sources, overdrawn_sources
-from remanso._internal.baseline import leaks
-from remanso._internal.baseline.making import make_baseline, working_day
+from remanso._internal.calibration.baseline import leak_fit
+from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, note, warning
 from remanso._internal.common.progress import Progress
@@ -241,7 +241,7 @@ def _money_assumption(options: Options) -> Finding:
 def _exponent_case(outcome: Outcome, budget: Budget, options: Options, exponent: float) -> ExponentCase | None:
     before, planned, after = outcome.rules.baseline, outcome.chosen.planned, outcome.chosen.run
     if exponent != before.network.leak_exponent:
-        before = leaks.with_exponent(before, exponent)
+        before = leak_fit.with_exponent(before, exponent)
         planned = build(before.network, outcome.chosen.plan)
         after = simulate(planned.network)
     if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from remanso._internal.calibration.districts import Meter, districts_of, meters_of
-from remanso._internal.calibration.doubts import pressure_findings, refuse_other_unit
-from remanso._internal.calibration.flows import Fitted, FlowFit
-from remanso._internal.calibration.leak_law import StepTest, exponent_from, find_step_test
-from remanso._internal.calibration.observations import Observations, observations, rmse
-from remanso._internal.calibration.parameters import parameters_of
-from remanso._internal.calibration.placing import Series, placed
-from remanso._internal.calibration.pressures import Fit, settled
-from remanso._internal.calibration.runs import sound_run
-from remanso._internal.calibration.suspects import with_suspects
-from remanso._internal.calibration.trust import Trust, trust_in
+from remanso._internal.calibration.flow.dmas import Meter, districts_of, meters_of
+from remanso._internal.calibration.flow.flow_fit import Fitted, FlowFit
+from remanso._internal.calibration.flow.step_test import StepTest, exponent_from, find_step_test
+from remanso._internal.calibration.pressure.anomalies import with_suspects
+from remanso._internal.calibration.pressure.diagnostics import pressure_findings, refuse_other_unit
+from remanso._internal.calibration.pressure.observations import Observations, observations, rmse
+from remanso._internal.calibration.pressure.parameters import parameters_of
+from remanso._internal.calibration.pressure.pressure_fit import Fit, settled
+from remanso._internal.calibration.pressure.uncertainty import Trust, trust_in
+from remanso._internal.calibration.sensor_mapping import Series, placed
+from remanso._internal.calibration.usable_runs import sound_run
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.progress import Progress

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from remanso._internal.appraise.balance import Balance
-from remanso._internal.calibration.districts import Meter
-from remanso._internal.calibration.observations import is_held_back, rmse
+from remanso._internal.calibration.flow.dmas import Meter
+from remanso._internal.calibration.pressure.observations import is_held_back, rmse
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.calibration.pressures import Fit
-from remanso._internal.calibration.trust import Trust
+from remanso._internal.calibration.pressure.pressure_fit import Fit
+from remanso._internal.calibration.pressure.uncertainty import Trust
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.baseline import leaks
-from remanso._internal.baseline.day import over_a_day
-from remanso._internal.baseline.reach import without_unreachable
-from remanso._internal.baseline.settle import (
+from remanso._internal.calibration.baseline import leak_fit
+from remanso._internal.calibration.baseline.convergence import (
     drained_by_leaks,
     finer_step,
     finest_accuracy,
@@ -15,6 +13,8 @@ from remanso._internal.baseline.settle import (
     running_to_the_end,
     settled,
 )
+from remanso._internal.calibration.baseline.disconnected_nodes import without_unreachable
+from remanso._internal.calibration.baseline.extended_period import over_a_day
 from remanso._internal.common.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import Hydraulics
@@ -41,7 +41,7 @@ def working_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -
 def make_baseline(
     network: Network, losses: float | None, exponent: float | None, curve: DailyCurve
 ) -> tuple[Hydraulics, list[Finding]]:
-    was_steady, had_leaks = network.times.duration_s < SECONDS_PER_DAY, leaks.has_leaks(network)
+    was_steady, had_leaks = network.times.duration_s < SECONDS_PER_DAY, leak_fit.has_leaks(network)
     keep_own = had_leaks and losses is None
     if not keep_own:
         network = _without_leaks(network, exponent or DEFAULT_EXPONENT)
@@ -49,15 +49,15 @@ def make_baseline(
     while run.is_sound and not run.cut_off.any():
         try:
             if keep_own:
-                leaky = leaks.own_leaks(run, exponent)
+                leaky = leak_fit.own_leaks(run, exponent)
                 fix, found = _stricter(leaky, run.network), _own_leak_findings(run, leaky)
             else:
-                leaky = leaks.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
+                leaky = leak_fit.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
                 fix = finer_step(leaky) or _stricter(leaky, leaky.network)
                 found = _fitted_leak_findings(leaky, losses, had_leaks)
             if fix is None:
                 return leaky, found + log
-        except leaks.UnsoundRunError as failure:
+        except leak_fit.UnsoundRunError as failure:
             if (fix := remedy(failure.run, was_steady) or drained_by_leaks(failure.run)) is None:
                 return failure.run, [*log, warning("fails-with-leaks", share=100 * (losses or ASSUMED_LOSSES))]
         mended, finding = fix
@@ -68,7 +68,7 @@ def make_baseline(
 
 def _stricter(leaky: Hydraulics, network: Network) -> tuple[Network, Finding] | None:
     """Leaks that EPANET stopped short of are solved again at its finest accuracy, and refused if that is no help."""
-    if (fault := leaks.unsettled(leaky)) is None:
+    if (fault := leak_fit.unsettled(leaky)) is None:
         return None
     if (fix := finest_accuracy(network)) is None:
         raise InputError(fault)
@@ -93,7 +93,7 @@ def _fitted_leak_findings(run: Hydraulics, losses: float | None, had_leaks: bool
 
 
 def _own_leak_findings(given: Hydraulics, run: Hydraulics) -> list[Finding]:
-    before, after, share = given.network, run.network, leaks.share_lost(run)
+    before, after, share = given.network, run.network, leak_fit.share_lost(run)
     log = [assumption("own-leaks", share=100 * share, exponent=after.leak_exponent)]
     if before.inp.rows("LEAKAGE"):
         log.append(repair("pipe-leaks-converted", exponent=after.leak_exponent))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.gradients import Gradients, gradients
-from remanso._internal.calibration.inference import USUAL, Linear, cost, prior
-from remanso._internal.calibration.observations import Observations
-from remanso._internal.calibration.parameters import Parameters
-from remanso._internal.calibration.runs import is_usable
+from remanso._internal.calibration.pressure.gradients import Gradients, gradients
+from remanso._internal.calibration.pressure.least_squares import USUAL, Linear, cost, prior
+from remanso._internal.calibration.pressure.observations import Observations
+from remanso._internal.calibration.pressure.parameters import Parameters
+from remanso._internal.calibration.usable_runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.simulation import simulate

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.calibration.districts import District
-from remanso._internal.calibration.patterns import scaled, with_own_patterns
-from remanso._internal.calibration.runs import sound_run
+from remanso._internal.calibration.flow.demand_patterns import scaled, with_own_patterns
+from remanso._internal.calibration.flow.dmas import District
+from remanso._internal.calibration.usable_runs import sound_run
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS

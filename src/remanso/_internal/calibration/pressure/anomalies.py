@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.calibration.inference import IS_LOCAL, USUAL, Linear
-from remanso._internal.calibration.observations import Observations, rmse
-from remanso._internal.calibration.parameters import can_throttle
-from remanso._internal.calibration.pressures import Fit
-from remanso._internal.calibration.runs import is_usable
+from remanso._internal.calibration.pressure.least_squares import IS_LOCAL, USUAL, Linear
+from remanso._internal.calibration.pressure.observations import Observations, rmse
+from remanso._internal.calibration.pressure.parameters import can_throttle
+from remanso._internal.calibration.pressure.pressure_fit import Fit
+from remanso._internal.calibration.usable_runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError
 from remanso._internal.network import connectivity

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.calibration.observations import Observations, rmse
-from remanso._internal.calibration.placing import Series
-from remanso._internal.calibration.pressures import Fit
-from remanso._internal.calibration.trust import Trust
+from remanso._internal.calibration.pressure.observations import Observations, rmse
+from remanso._internal.calibration.pressure.pressure_fit import Fit
+from remanso._internal.calibration.pressure.uncertainty import Trust
+from remanso._internal.calibration.sensor_mapping import Series
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.i18n import Phrase, clock

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import lsq_linear, minimize
 
-from remanso._internal.calibration.parameters import Parameters
+from remanso._internal.calibration.pressure.parameters import Parameters
 from remanso._internal.common.arrays import Floats, Mask
 
 USUAL = np.array([0.3, 0.2, 0.1, 0.1, 3.0, 1.0, 0.3, 0.1, 0.15])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from remanso._internal.calibration.feedback import held_points
-from remanso._internal.calibration.observations import Observations
-from remanso._internal.calibration.parameters import Parameters
+from remanso._internal.calibration.pressure.observations import Observations
+from remanso._internal.calibration.pressure.parameters import Parameters
+from remanso._internal.calibration.pressure.remote_control_prvs import held_points
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import GRAVITY, friction_slope
 from remanso._internal.hydraulics.run_results import Hydraulics

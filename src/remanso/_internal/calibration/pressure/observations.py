@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.calibration.placing import Series
+from remanso._internal.calibration.sensor_mapping import Series
 from remanso._internal.common.arrays import Floats, Ints, Mask, summed_by
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import Hydraulics

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.gradients import heads_gradient
-from remanso._internal.calibration.inference import USUAL, Linear, prior
-from remanso._internal.calibration.observations import Observations, rmse
-from remanso._internal.calibration.pressures import Fit
-from remanso._internal.calibration.suspects import alike_to
+from remanso._internal.calibration.pressure.anomalies import alike_to
+from remanso._internal.calibration.pressure.gradients import heads_gradient
+from remanso._internal.calibration.pressure.least_squares import USUAL, Linear, prior
+from remanso._internal.calibration.pressure.observations import Observations, rmse
+from remanso._internal.calibration.pressure.pressure_fit import Fit
 from remanso._internal.common.arrays import Floats, Ints, Mask
 
 _NEXT_LOGGERS = 4

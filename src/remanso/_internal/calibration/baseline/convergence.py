@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.baseline.direct_tanks import reconciled
-from remanso._internal.baseline.power_pumps import with_pump_curves
+from remanso._internal.calibration.baseline.constant_power_pumps import with_pump_curves
+from remanso._internal.calibration.baseline.tank_to_tank_links import reconciled
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.i18n import clock

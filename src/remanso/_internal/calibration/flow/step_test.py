@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from remanso._internal.calibration.placing import Series
+from remanso._internal.calibration.sensor_mapping import Series
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from remanso._internal.calibration.patterns import pattern_rows
+from remanso._internal.calibration.flow.demand_patterns import pattern_rows
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, swamee_jain
 from remanso._internal.network.inp import field_parsing

@@ -1,1 +1,0 @@
-"""Turns a model into a baseline: a whole day, with its leaks."""

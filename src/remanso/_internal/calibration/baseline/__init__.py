@@ -1,0 +1,1 @@
+"""This package turns a model into the baseline: an extended period of at least a day, with leaks."""

@@ -1,0 +1,1 @@
+"""This package fits leaks and demand patterns to metered inflows."""

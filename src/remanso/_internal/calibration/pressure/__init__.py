@@ -1,0 +1,1 @@
+"""This package fits friction, heads and settings to logged pressures, and measures the uncertainty."""
