@@ -69,7 +69,7 @@ def no_charts(monkeypatch, no_documents):
 
 @pytest.fixture
 def short_search(monkeypatch):
-    from remanso._internal.design import effort
+    from remanso._internal.optimization.search import effort
 
     short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
     monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))

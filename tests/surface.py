@@ -36,7 +36,7 @@ ANSWERS = {
     "main": "results.trunk.Main",
     "weir": "supply.weirs.Gauging",
     "survey": "supply.survey.Survey",
-    "modulate": "design.modulation.Modulation",
+    "modulate": "optimization.control.curve_from_log.Modulation",
     "monitor-status": "monitor.status.Status",
 }
 

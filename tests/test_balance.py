@@ -8,8 +8,8 @@ from field import log_text
 from pytest import approx
 from scipy.optimize import linprog
 
-from remanso._internal.design.modulation import _envelope
 from remanso._internal.formulas.friction import friction_slope, roughness_for, swamee_jain
+from remanso._internal.optimization.control.curve_from_log import _envelope
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ import remanso
 from remanso._internal import batch, outputs
 from remanso._internal.commission import commission, order_of
 from remanso._internal.common.progress import silent
-from remanso._internal.design import crew
 from remanso._internal.monitor import collector
+from remanso._internal.optimization.search import worker_pool
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}
 NEW = {"a.txt": b"new a", "b.txt": b"new b", "town/c.txt": b"new c"}
@@ -143,8 +143,8 @@ def test_a_killed_worker_does_not_change_the_plan(quick, save, monkeypatch):
     model, killed = save(hillside()), []
     alone = remanso.study(model, max_valves=2, max_closures=2)
     monkeypatch.setenv("REMANSO_CORES", "2")
-    monkeypatch.setattr(crew, "_WORTH_SHARING", 0)
-    at_call(monkeypatch, crew, "_awaited", [1], lambda _: killed.extend(kill_workers()))
+    monkeypatch.setattr(worker_pool, "_WORTH_SHARING", 0)
+    at_call(monkeypatch, worker_pool, "_awaited", [1], lambda _: killed.extend(kill_workers()))
     assert works(remanso.study(model, max_valves=2, max_closures=2)) == works(alone)
     assert killed
 

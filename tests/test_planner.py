@@ -8,12 +8,12 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import remanso
-from remanso._internal.design.linear_step import best_step
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import Load, Solver
 from remanso._internal.network import edits
 from remanso._internal.network.plan import Plan, Site
+from remanso._internal.optimization.evaluation.linear_step import best_step
 
 
 def test_one_valve_on_a_main_brings_its_critical_node_to_the_minimum(planned):

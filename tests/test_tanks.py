@@ -6,8 +6,8 @@ import witness
 from networks import codes, line, read
 from pytest import approx
 
-from remanso._internal.design.tank_cycles import leverage
 from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.optimization.evaluation.tank_cycles import leverage
 
 
 def pumped(level=3.0, **more):

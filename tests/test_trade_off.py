@@ -11,9 +11,9 @@ from networks import codes, hillside, line, works
 from pytest import approx
 
 import remanso
-from remanso._internal.design.proof import Proof
-from remanso._internal.design.trade_off import Point, curve_and_best
 from remanso._internal.network.plan import Plan
+from remanso._internal.optimization.trade_off import Point, curve_and_best
+from remanso._internal.optimization.verification.verify import Proof
 
 
 def test_each_point_on_a_main_is_the_best_choice_of_pipes(planned):
@@ -62,7 +62,7 @@ def test_a_larger_budget_never_saves_less(planned, more):
 
 
 def test_the_number_of_cores_changes_nothing(no_charts, save, monkeypatch, tmp_path):
-    monkeypatch.setattr("remanso._internal.design.crew._WORTH_SHARING", 0)
+    monkeypatch.setattr("remanso._internal.optimization.search.worker_pool._WORTH_SHARING", 0)
     model, results = save(hillside(side=4, tanks="T 2085 3 0 12 14", pipes="PT N3_0 T 300 80 130")), []
     for cores in "13":
         monkeypatch.setenv("REMANSO_CORES", cores)

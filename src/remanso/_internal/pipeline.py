@@ -19,10 +19,6 @@ from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, note, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.design.brief import Brief
-from remanso._internal.design.hearing import Hearing
-from remanso._internal.design.planner import Outcome, find_plan
-from remanso._internal.design.remarks import remarks
 from remanso._internal.diagnose.first_run import WIDESPREAD
 from remanso._internal.diagnose.run import run_faults
 from remanso._internal.diagnose.service import Condition, conditions, service_problems
@@ -38,6 +34,10 @@ from remanso._internal.measuring import Measured, calibrated_baseline
 from remanso._internal.network.calibration_metadata import Stamp, stamp_of
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import build
+from remanso._internal.optimization.plan_findings import remarks
+from remanso._internal.optimization.planner import Outcome, find_plan
+from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.verification.full_period import Hearing
 from remanso._internal.supply.occasions import Occasions, occasions
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)

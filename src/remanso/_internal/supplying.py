@@ -12,13 +12,13 @@ import numpy as np
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.design.hearing import Hearing
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.io.options.safety_limits import Safety
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.io.supply.tank import TankFacts, plain_tank
+from remanso._internal.optimization.verification.full_period import Hearing
 from remanso._internal.supply.demand import Forecast, Modelled, forecast, use_factor
 from remanso._internal.supply.occasions import KEPT_OF_A_WEAK_HYDRANT, Occasions
 from remanso._internal.supply.probe import Probe

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common import units
-from remanso._internal.design.modulation import modulation_curve
 from remanso._internal.io.logs.prv_log import read_valve_log
 from remanso._internal.io.options.study_options import read_limits
 from remanso._internal.io.reference.design_code import load_code
+from remanso._internal.optimization.control.curve_from_log import modulation_curve
 from remanso._internal.results.serialise import plain
 
 _RELIABILITY = 0.99

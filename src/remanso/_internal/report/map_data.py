@@ -11,10 +11,10 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator, catalogue
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.design.hearing import Hearing
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, NodeKind
+from remanso._internal.optimization.verification.full_period import Hearing
 from remanso._internal.report.listings import zones_of
 from remanso._internal.report.maps import PRESSURE_COLOURS, pressure_bounds
 from remanso._internal.report.shown_day import day_number, steps_by_clock

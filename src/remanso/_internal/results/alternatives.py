@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from remanso._internal.appraise.benefit import Saving, value_saving
 from remanso._internal.appraise.budget import bill_of_quantities
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.design.hearing import Hearing
-from remanso._internal.design.proof import Proof
+from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.verification.verify import Proof
 from remanso._internal.pipeline import Analysis
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
-from remanso._internal.design.flow_control import followed_m3s
-from remanso._internal.design.hearing import Hearing
 from remanso._internal.network.model import Network
+from remanso._internal.optimization.control.flow_modulation import followed_m3s
+from remanso._internal.optimization.verification.full_period import Hearing
 
 _CURVE_POINTS = 8
 

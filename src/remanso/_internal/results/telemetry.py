@@ -9,10 +9,10 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.design.sectors import NO_SECTOR, sector_name
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
 from remanso._internal.io.vocabulary import key_of
 from remanso._internal.network.model import NodeKind
+from remanso._internal.optimization.dmas.boundaries import NO_SECTOR, sector_name
 from remanso._internal.results.study import Study
 from remanso._internal.results.works import Reset, Station
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.units import LPS
-from remanso._internal.design.hearing import Hearing
-from remanso._internal.design.stations import duty_in_run
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.source_tracing import fed_by
 from remanso._internal.io.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
+from remanso._internal.optimization.station_duty import duty_in_run
+from remanso._internal.optimization.verification.full_period import Hearing
 from remanso._internal.results.programmes import ValveProgramme, programme_of
 from remanso._internal.results.valves import Stage, stages_of
 

@@ -14,14 +14,6 @@ import numpy as np
 from remanso._internal.appraise.benefit import value_saving
 from remanso._internal.appraise.budget import bill_of_quantities, break_even_m3s
 from remanso._internal.common.i18n import Translator
-from remanso._internal.design.bench import Bench
-from remanso._internal.design.breaches import breach_in_words
-from remanso._internal.design.brief import Brief
-from remanso._internal.design.hearing import under_stress
-from remanso._internal.design.loads import choose_loads
-from remanso._internal.design.proof import in_order
-from remanso._internal.design.rules import PRESSURE_SLACK_M, Breach, Verdict
-from remanso._internal.design.starts import begin, demanded_plan
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io import plan_file
 from remanso._internal.io.model_file import load_model
@@ -30,6 +22,14 @@ from remanso._internal.io.options.safety_limits import Safety
 from remanso._internal.io.options.site_constraints import Requests, Wishes, find_wishes
 from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.plan import build
+from remanso._internal.optimization.bench import Bench
+from remanso._internal.optimization.load_cases import choose_loads
+from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.rules import PRESSURE_SLACK_M, Breach, Verdict
+from remanso._internal.optimization.search.starting_plans import begin, demanded_plan
+from remanso._internal.optimization.verification.full_period import under_stress
+from remanso._internal.optimization.verification.verify import in_order
+from remanso._internal.optimization.violation_wording import breach_in_words
 from remanso._internal.report.map_data import plan_map
 from remanso._internal.report.valve_wording import hardware_name, problem_list
 from remanso._internal.report.wording import payback

@@ -1,1 +1,0 @@
-"""Chooses valves, closures and settings, and sizes the stations."""

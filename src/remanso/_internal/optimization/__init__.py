@@ -1,0 +1,1 @@
+"""This package chooses PRV sites, boundary valves and settings."""

@@ -1,0 +1,1 @@
+"""This package generates candidate plans from one that is known."""

@@ -1,0 +1,1 @@
+"""This package divides a network into district metered areas (DMAs)."""
