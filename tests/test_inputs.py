@@ -9,7 +9,7 @@ from networks import codes
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal.appraise.budget import prv_price
+from remanso._internal.analysis.economics.bill_of_quantities import prv_price
 from remanso._internal.common import units
 from remanso._internal.example.templates import templates
 from remanso._internal.io.reference.daily_curve import load_daily_curve

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from remanso._internal.appraise.benefit import value_saving
-from remanso._internal.appraise.budget import bill_of_quantities
+from remanso._internal.analysis.economics.bill_of_quantities import bill_of_quantities
+from remanso._internal.analysis.economics.saving_value import value_saving
 from remanso._internal.formulas import finance, losses, valves
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_catalogue

@@ -68,11 +68,11 @@ def test_every_row_of_the_table_can_be_checked_in_epanet(studied, tmp_path):
 
 
 def test_fires_solved_side_by_side_give_what_they_do_one_by_one(studied, monkeypatch):
-    monkeypatch.setattr("remanso._internal.supply.probe._LINKS_WORTH_A_THREAD", 1)
+    monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_flow._LINKS_WORTH_A_THREAD", 1)
     found = []
     for cores, room in (("1", 0), ("3", 10**6)):
         monkeypatch.setenv("REMANSO_CORES", cores)
-        monkeypatch.setattr("remanso._internal.supply.probe.REMEMBERED_PRESSURES", room)
+        monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_flow.REMEMBERED_PRESSURES", room)
         found.append(studied(hillside(), DEMAND.replace("8000", "20000"), max_valves=1).supply.scenarios)
     assert found[0] == found[1]
     assert len(found[0].hydrants) > 3
@@ -119,7 +119,7 @@ def test_no_more_is_available_than_the_stations_valve_passes(studied, tmp_path):
 
 
 def test_places_that_were_not_chosen_and_lose_their_fire_flow_are_named(studied, tmp_path, monkeypatch):
-    monkeypatch.setattr("remanso._internal.supply.fire_places._AREAS", 1)
+    monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_locations._AREAS", 1)
     study = studied(hillside(side=4), '[limits]\nfire_flow = "15 l/s"', max_valves=2)
     found = study.supply.scenarios
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack, cast
 
 from remanso._internal import batch, outputs, pipeline
+from remanso._internal.analysis.model_checks.data_plausibility import first_run
 from remanso._internal.commission import Order, commission, language, model_of, options_of, order_of
 from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.common.findings import InputError, Severity, error
@@ -16,7 +17,6 @@ from remanso._internal.common.processes import cores
 from remanso._internal.common.progress import Progress, silent
 from remanso._internal.common.units import Quantity
 from remanso._internal.deliver import build_files, calibration_files, ranking_files, study_files
-from remanso._internal.diagnose.first_run import first_run
 from remanso._internal.io.model_file import town_names
 from remanso._internal.io.options.study_options import (
     CalibrationOptions,

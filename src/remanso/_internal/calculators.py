@@ -20,9 +20,9 @@ class Answer:
 
 
 def _demand(asked: Asked, say: Translator) -> Answer:
+    from remanso._internal.analysis.supply.demand_forecast import forecast
     from remanso._internal.io.supply.demand import read_demand
     from remanso._internal.report.chapters.demand import demand_blocks
-    from remanso._internal.supply.demand import forecast
 
     code = load_code(asked.path("code"))
     result = forecast(read_demand(asked, code))
@@ -31,9 +31,9 @@ def _demand(asked: Asked, say: Translator) -> Answer:
 
 
 def _tank(asked: Asked, say: Translator) -> Answer:
+    from remanso._internal.analysis.supply.tank_storage import own_draws, storage
     from remanso._internal.io.supply.tank import read_tank
     from remanso._internal.report.chapters.tanks import mass_table, storage_blocks
-    from remanso._internal.supply.storage import own_draws, storage
 
     code = load_code(asked.path("code"))
     tank = read_tank(asked, code)
@@ -55,18 +55,18 @@ def _main(asked: Asked, say: Translator) -> Answer:
 
 
 def _weir(asked: Asked, say: Translator) -> Answer:
+    from remanso._internal.analysis.supply.weirs import gauging
     from remanso._internal.io.supply.weirs import read_weirs
     from remanso._internal.report.chapters.gauging import gauging_blocks
-    from remanso._internal.supply.weirs import gauging
 
     result = gauging(read_weirs(asked))
     return Answer(result, result.findings, gauging_blocks(result, say))
 
 
 def _survey(asked: Asked, say: Translator) -> Answer:
+    from remanso._internal.analysis.supply.household_survey import survey
     from remanso._internal.io.supply.survey import read_survey
     from remanso._internal.report.chapters.survey import survey_blocks
-    from remanso._internal.supply.survey import survey
 
     result = survey(read_survey(asked))
     return Answer(result, result.findings, survey_blocks(result, say))
@@ -87,8 +87,8 @@ def _valve(asked: Asked, say: Translator) -> Answer:
 
 
 def _balance(asked: Asked, say: Translator) -> Answer:
-    from remanso._internal.appraise.balance import water_balance
-    from remanso._internal.appraise.metered_system import system_of
+    from remanso._internal.analysis.balance_inputs import system_of
+    from remanso._internal.analysis.water_balance import water_balance
     from remanso._internal.report.balance_wording import balance_blocks
 
     asked.need("inflow", "billed")

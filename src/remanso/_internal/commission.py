@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from remanso._internal.analysis.model_checks.data_plausibility import first_run
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError, Severity, error, warning
 from remanso._internal.common.i18n import LANGUAGES, system_language
 from remanso._internal.common.progress import Progress
-from remanso._internal.diagnose.first_run import first_run
 from remanso._internal.io.model_file import load_model
 from remanso._internal.io.options.study_options import Options, StudyOptions, files_named, read_options
 from remanso._internal.io.study_file.toml_text import is_study_file

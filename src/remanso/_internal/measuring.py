@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from remanso._internal.appraise.balance import Balance, System, water_balance
+from remanso._internal.analysis.model_checks.simulation_faults import run_faults
+from remanso._internal.analysis.model_checks.structural_faults import stop_on_errors, structural_faults
+from remanso._internal.analysis.water_balance import Balance, System, water_balance
 from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.diagnose.run import run_faults
-from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, Part
 from remanso._internal.io.options.study_options import Options

@@ -9,20 +9,32 @@ from functools import partial
 import numpy as np
 
 from remanso._internal import supplying
-from remanso._internal.appraise.benefit import Saving, ceiling_percent, saving_error_percent, value_saving
-from remanso._internal.appraise.budget import Budget, bill_of_quantities, break_even_m3s
-from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, age_of_supply, later_shortfalls, open_failure
-from remanso._internal.appraise.sources import idled_sources, overdrawn_sources
+from remanso._internal.analysis.economics.bill_of_quantities import Budget, bill_of_quantities, break_even_m3s
+from remanso._internal.analysis.economics.saving_value import (
+    Saving,
+    ceiling_percent,
+    saving_error_percent,
+    value_saving,
+)
+from remanso._internal.analysis.model_checks.data_plausibility import WIDESPREAD
+from remanso._internal.analysis.model_checks.service_levels import Condition, conditions, service_problems
+from remanso._internal.analysis.model_checks.simulation_faults import run_faults
+from remanso._internal.analysis.model_checks.structural_faults import stop_on_errors, structural_faults
+from remanso._internal.analysis.plan_effects.side_effects import (
+    OpenFailure,
+    WaterAge,
+    age_of_supply,
+    later_shortfalls,
+    open_failure,
+)
+from remanso._internal.analysis.plan_effects.source_shares import idled_sources, overdrawn_sources
+from remanso._internal.analysis.scenarios.load_cases import Occasions, occasions
 from remanso._internal.calibration.baseline import leak_fit
 from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, note, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.diagnose.first_run import WIDESPREAD
-from remanso._internal.diagnose.run import run_faults
-from remanso._internal.diagnose.service import Condition, conditions, service_problems
-from remanso._internal.diagnose.structure import stop_on_errors, structural_faults
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.options.safety_limits import find_hydrants
@@ -38,7 +50,6 @@ from remanso._internal.optimization.plan_findings import remarks
 from remanso._internal.optimization.planner import Outcome, find_plan
 from remanso._internal.optimization.problem import Brief
 from remanso._internal.optimization.verification.full_period import Hearing
-from remanso._internal.supply.occasions import Occasions, occasions
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _RUNS_AT_ONCE = 3

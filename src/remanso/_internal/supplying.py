@@ -9,6 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from remanso._internal.analysis.scenarios.compliance import Hydrant, Scenario, compliance, lost_elsewhere
+from remanso._internal.analysis.scenarios.fire_flow import Probe
+from remanso._internal.analysis.scenarios.load_cases import KEPT_OF_A_WEAK_HYDRANT, Occasions
+from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement, reinforcement
+from remanso._internal.analysis.scenarios.washouts import SlowPipes, slow_pipes
+from remanso._internal.analysis.supply.demand_forecast import Forecast, Modelled, forecast, use_factor
+from remanso._internal.analysis.supply.tank_storage import Draw, Storage, own_draws, storage
+from remanso._internal.analysis.supply.tank_zones import TankZone, tank_zones
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
@@ -19,14 +27,6 @@ from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.io.supply.tank import TankFacts, plain_tank
 from remanso._internal.optimization.verification.full_period import Hearing
-from remanso._internal.supply.demand import Forecast, Modelled, forecast, use_factor
-from remanso._internal.supply.occasions import KEPT_OF_A_WEAK_HYDRANT, Occasions
-from remanso._internal.supply.probe import Probe
-from remanso._internal.supply.reinforcing import Reinforcement, reinforcement
-from remanso._internal.supply.scenarios import Hydrant, Scenario, compliance, lost_elsewhere
-from remanso._internal.supply.storage import Draw, Storage, own_draws, storage
-from remanso._internal.supply.tank_zones import TankZone, tank_zones
-from remanso._internal.supply.washouts import SlowPipes, slow_pipes
 
 _TRICKLE, _OFF_HOURS = 0.05, 3
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from remanso._internal.appraise.profile import Profile
+from remanso._internal.analysis.plan_effects.grade_line_profile import Profile
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS

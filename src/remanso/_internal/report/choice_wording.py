@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.appraise.benefit import Saving
+from remanso._internal.analysis.economics.saving_value import Saving
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.wording import payback
 from remanso._internal.results.ranking import Ranking

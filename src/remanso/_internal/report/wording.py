@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from remanso._internal.analysis.model_checks.service_levels import Condition
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.diagnose.service import Condition
 from remanso._internal.report.valve_wording import span
 from remanso._internal.results.study import Study
 from remanso._internal.results.works import Reset, Station

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.appraise.benefit import Saving, value_saving
-from remanso._internal.appraise.budget import bill_of_quantities
+from remanso._internal.analysis.economics.bill_of_quantities import bill_of_quantities
+from remanso._internal.analysis.economics.saving_value import Saving, value_saving
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.optimization.verification.full_period import Hearing
 from remanso._internal.optimization.verification.verify import Proof

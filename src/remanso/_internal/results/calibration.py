@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remanso._internal.appraise.balance import Balance
+from remanso._internal.analysis.water_balance import Balance
 from remanso._internal.calibration.flow.dmas import Meter
 from remanso._internal.calibration.pressure.observations import is_held_back, rmse
 from remanso._internal.common.arrays import Floats

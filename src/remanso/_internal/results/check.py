@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from remanso._internal.analysis.model_checks.service_levels import Condition
 from remanso._internal.common.findings import Finding
-from remanso._internal.diagnose.service import Condition
 from remanso._internal.results.serialise import plain
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from remanso._internal.appraise.benefit import Saving
+from remanso._internal.analysis.economics.saving_value import Saving
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.results.serialise import plain
 from remanso._internal.results.study import Study

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.appraise.side_effects import OpenFailure, WaterAge, new_dead_ends
-from remanso._internal.appraise.sources import SourceShare, source_shares
+from remanso._internal.analysis.plan_effects.side_effects import OpenFailure, WaterAge, new_dead_ends
+from remanso._internal.analysis.plan_effects.source_shares import SourceShare, source_shares
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.pipeline import Analysis
 

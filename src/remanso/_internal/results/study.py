@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remanso._internal.appraise.benefit import Saving
-from remanso._internal.appraise.budget import Budget
-from remanso._internal.appraise.sequence import Step, sequence
+from remanso._internal.analysis.economics.bill_of_quantities import Budget
+from remanso._internal.analysis.economics.saving_value import Saving
+from remanso._internal.analysis.model_checks.service_levels import served_nodes
+from remanso._internal.analysis.plan_effects.works_sequence import Step, sequence
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
-from remanso._internal.diagnose.service import served_nodes
 from remanso._internal.formulas.losses import loss_share, night_flow_signs
 from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.hydraulics.run_results import Hydraulics

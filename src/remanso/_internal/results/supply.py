@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from remanso._internal import supplying
+from remanso._internal.analysis.supply.demand_forecast import Forecast, use_factor
+from remanso._internal.analysis.supply.household_survey import Survey, survey
+from remanso._internal.analysis.supply.weirs import Gauging, gauging
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.results.trunk import Main, main_of
-from remanso._internal.supply.demand import Forecast, use_factor
-from remanso._internal.supply.survey import Survey, survey
-from remanso._internal.supply.weirs import Gauging, gauging
 from remanso._internal.supplying import Scenarios, Tank
 
 

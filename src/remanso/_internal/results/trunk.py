@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.analysis.supply.main_field_check import Diagnosis, diagnosis
+from remanso._internal.analysis.supply.trunk_main import Inlet, Reach, Station, course
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
@@ -18,8 +20,6 @@ from remanso._internal.io.supply.trunk_main import MainFacts
 from remanso._internal.io.vocabulary import key_of
 from remanso._internal.prv.sizing import Duty, size_station
 from remanso._internal.results.valves import Stage, stages_of
-from remanso._internal.supply.field_check import Diagnosis, diagnosis
-from remanso._internal.supply.trunk import Inlet, Reach, Station, course
 
 _ENOUGH = 0.98
 

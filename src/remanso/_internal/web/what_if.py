@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.appraise.benefit import value_saving
-from remanso._internal.appraise.budget import bill_of_quantities, break_even_m3s
+from remanso._internal.analysis.economics.bill_of_quantities import bill_of_quantities, break_even_m3s
+from remanso._internal.analysis.economics.saving_value import value_saving
 from remanso._internal.common.i18n import Translator
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io import plan_file

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.appraise.balance import Balance
+from remanso._internal.analysis.water_balance import Balance
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report import balance_wording, fit_wording

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from remanso._internal.analysis.supply.demand_forecast import Forecast, Year
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.content import Block, Figure, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart, year_axis
-from remanso._internal.supply.demand import Forecast, Year
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.appraise.sequence import Step
+from remanso._internal.analysis.plan_effects.works_sequence import Step
 from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.report.chapters.works import programme_blocks

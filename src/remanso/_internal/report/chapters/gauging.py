@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from remanso._internal.analysis.supply.weirs import Gauging, Loss
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.weirs import weir_flow_m3s
 from remanso._internal.report.content import Block, Cell, Figure, Picture, Table, Text, headers
 from remanso._internal.report.svg import Chart
-from remanso._internal.supply.weirs import Gauging, Loss
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from remanso._internal.appraise.profile import profile_to
+from remanso._internal.analysis.model_checks.service_levels import Condition, conditions
+from remanso._internal.analysis.plan_effects.grade_line_profile import profile_to
 from remanso._internal.common.i18n import Translator, clock
-from remanso._internal.diagnose.service import Condition, conditions
 from remanso._internal.report.charts import Charts
 from remanso._internal.report.content import Block, Cell, Figure, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.report.maps import pressure_map

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from remanso._internal.analysis.supply.main_field_check import Diagnosis
+from remanso._internal.analysis.supply.trunk_main import Station
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.chapters.gauging import loss_sentence
 from remanso._internal.report.content import Block, Cell, Figure, Items, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, GROUND, LIMIT, Chart
 from remanso._internal.report.valve_wording import hardware_name, span, station_notes, valves_of
 from remanso._internal.results.trunk import Main
-from remanso._internal.supply.field_check import Diagnosis
-from remanso._internal.supply.trunk import Station
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

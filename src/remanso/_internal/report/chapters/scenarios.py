@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from remanso._internal.analysis.scenarios.compliance import FireService, Scenario, Service
+from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
+from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart
 from remanso._internal.results.study import Study
-from remanso._internal.supply.reinforcing import Reinforcement
-from remanso._internal.supply.scenarios import FireService, Scenario, Service
-from remanso._internal.supply.washouts import SlowPipes
 from remanso._internal.supplying import Scenarios
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from remanso._internal.analysis.supply.household_survey import Survey, Tally
 from remanso._internal.common.i18n import Translator
 from remanso._internal.formulas.sampling import sample_size
 from remanso._internal.report.content import Block, Cell, Figure, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart
-from remanso._internal.supply.survey import Survey, Tally
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from remanso._internal.analysis.supply.tank_storage import Need, Storage
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart, year_axis
-from remanso._internal.supply.storage import Need, Storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.analysis.supply.grade_line import GradeLine
+from remanso._internal.analysis.supply.weirs import Loss, loss_between
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
@@ -15,8 +17,6 @@ from remanso._internal.formulas.sampling import mean_margin
 from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.supply.main_readings import Readings
 from remanso._internal.io.supply.main_route import Point
-from remanso._internal.supply.grade_line import GradeLine
-from remanso._internal.supply.weirs import Loss, loss_between
 
 _LEVELS_M = 0.5
 _FRICTION_ERROR = 0.1

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from remanso._internal.analysis.model_checks.simulation_faults import run_faults
 from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.diagnose.run import run_faults
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.appraise.balance import System
+from remanso._internal.analysis.water_balance import System
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning

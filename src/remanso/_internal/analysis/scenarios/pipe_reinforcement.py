@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, Probe
+from remanso._internal.analysis.scenarios.load_cases import Horizon
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.io.reference.pipe_sizes import PipeSizes
-from remanso._internal.supply.occasions import Horizon
-from remanso._internal.supply.probe import SLACK_M, Probe
 
 _MOST_ROUNDS, _MOST_AT_ONCE, _SIZES_AHEAD = 60, 12, 3
 _MOST_SOLVED_LINKS = 4_000_000

@@ -7,14 +7,14 @@ from itertools import compress, filterfalse
 
 import numpy as np
 
+from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, Probe
+from remanso._internal.analysis.scenarios.load_cases import Horizon, Occasions
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.inp import field_parsing
-from remanso._internal.supply.occasions import Horizon, Occasions
-from remanso._internal.supply.probe import SLACK_M, Probe
 
 _RATED_WHEN_CHOSEN, _RATED_WHEN_GIVEN = 10, 40
 """How many places, from the worst, get their available flow."""

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.analysis.supply.grade_line import GradeLine, Losses, turning_points
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.supply.main_route import Point, children_of
-from remanso._internal.supply.grade_line import GradeLine, Losses, turning_points
 
 _CLASSES_BAR = (5, 6.3, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 64, 100)
 _TURN_M = 1.0

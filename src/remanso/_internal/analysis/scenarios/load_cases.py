@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from remanso._internal.analysis.scenarios.fire_flow import Probe
+from remanso._internal.analysis.scenarios.fire_locations import far_apart, ranked_areas, spread
 from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.io.options.safety_limits import Safety
-from remanso._internal.supply.fire_places import far_apart, ranked_areas, spread
-from remanso._internal.supply.probe import Probe
 
 KEPT_OF_A_WEAK_HYDRANT = 0.5
 """One that cannot give the fire flow must keep this share of what it can give."""

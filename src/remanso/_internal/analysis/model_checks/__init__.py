@@ -1,0 +1,1 @@
+"""This package finds what is wrong with a model and with the service that it gives."""

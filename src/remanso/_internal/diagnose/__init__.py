@@ -1,1 +1,0 @@
-"""Finds what is wrong with a model and with the service it gives."""
