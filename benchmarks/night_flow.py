@@ -10,9 +10,9 @@ import numpy as np
 
 from remanso._internal.io.logs.channel_selection import Wanted
 from remanso._internal.io.logs.telemetry import read_telemetry
-from remanso._internal.monitor.night_flow import rises
-from remanso._internal.monitor.series import Days
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.minimum_night_flow import rises
+from remanso._internal.monitoring.history.time_series import Days
+from remanso._internal.monitoring.history.time_zone import Zone
 
 _DAY_S, _FIRST_DAY = 86_400, 30
 

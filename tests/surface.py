@@ -20,7 +20,7 @@ from remanso._internal.common.i18n import Translator, catalogue
 from remanso._internal.io.monitor_file.schema import MonitorKeys
 from remanso._internal.io.options.study_options import Control, Objective
 from remanso._internal.io.study_file.schema import StudyKeys, all_keys
-from remanso._internal.monitor.export import TABLES
+from remanso._internal.monitoring.history.csv_export import TABLES
 
 PINNED = Path(__file__).with_suffix(".txt")
 ANSWERS = {
@@ -37,7 +37,7 @@ ANSWERS = {
     "weir": "analysis.supply.weirs.Gauging",
     "survey": "analysis.supply.household_survey.Survey",
     "modulate": "optimization.control.curve_from_log.Modulation",
-    "monitor-status": "monitor.status.Status",
+    "monitor-status": "monitoring.status.summary.Status",
 }
 
 

@@ -14,7 +14,7 @@ import remanso
 from remanso._internal import batch, outputs
 from remanso._internal.commission import commission, order_of
 from remanso._internal.common.progress import silent
-from remanso._internal.monitor import collector
+from remanso._internal.monitoring import collector
 from remanso._internal.optimization.search import worker_pool
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}

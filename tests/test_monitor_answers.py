@@ -12,8 +12,8 @@ from pytest import approx
 from telemetry import district, hours, log, town_flow
 
 from remanso._internal.io.monitor_file.reader import read_monitor_file
-from remanso._internal.monitor.outlook import Outlook
-from remanso._internal.monitor.set_points import shared
+from remanso._internal.monitoring.status.tank_forecast import Outlook
+from remanso._internal.monitoring.status.tank_set_points import shared
 
 
 @pytest.fixture

@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from telemetry import eventually
 
 from remanso._internal.io.monitor_file.schema import Channel, Device, Mqtt
-from remanso._internal.monitor import mqtt
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.messages import UnreadableError, reading_in
-from remanso._internal.monitor.modbus import ModbusSource
-from remanso._internal.monitor.sources import store_one
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources import mqtt
+from remanso._internal.monitoring.sources.modbus import ModbusSource
+from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
+from remanso._internal.monitoring.sources.source_health import store_one
 
 HOST = "127.0.0.1"
 
@@ -88,7 +88,7 @@ def test_a_device_that_drops_idle_connections_is_read_at_every_poll(history):
     [None, b"\x04\x02\x00\x09", b"\x06\x00\x00\x00\x09", b"\x03\x00", b"\x03\x04\x00", b"\x06\x00", b"\x83\x0b"],
 )
 def test_a_bad_reply_is_no_reading_and_stops_no_other(history, monkeypatch, reply):
-    monkeypatch.setattr("remanso._internal.monitor.modbus._TIMEOUT_S", 0.1 if reply is None else 3)
+    monkeypatch.setattr("remanso._internal.monitoring.sources.modbus._TIMEOUT_S", 0.1 if reply is None else 3)
     with polled(history, [reply, GOOD]) as (told, _):
         eventually(lambda: history.edge("Q1") and "register-unanswered" in told, 10)
     assert (history.edge("Q0"), history.edge("Q1")[1]) == (None, 7)

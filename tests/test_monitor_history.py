@@ -14,9 +14,9 @@ from telemetry import START, channel, district, hours, log, town_flow
 
 from remanso._internal.io.logs import chunked_reader
 from remanso._internal.io.monitor_file.reader import read_monitor_file
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.messages import UnreadableError, reading_in
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
 
 
 @pytest.fixture

@@ -17,14 +17,14 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, error, note
 from remanso._internal.io.monitor_file.reader import MonitorFile, read_monitor_file
-from remanso._internal.monitor.alarm import Alarm
-from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, collect, judge
-from remanso._internal.monitor.export import TABLES, exported
-from remanso._internal.monitor.files import Imported, import_log
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.replay import replay
-from remanso._internal.monitor.status import FORMAT, status_of
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.alarm import Alarm
+from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, collect, judge
+from remanso._internal.monitoring.history.csv_export import TABLES, exported
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.replay import replay
+from remanso._internal.monitoring.sources.log_files import Imported, import_log
+from remanso._internal.monitoring.status.summary import FORMAT, status_of
 from remanso._internal.report.chapters import monitor as chapter
 from remanso._internal.results.serialise import plain
 

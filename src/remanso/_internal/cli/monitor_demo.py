@@ -23,9 +23,9 @@ from remanso._internal.example.logs import true_model
 from remanso._internal.example.town import example_town
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.monitor_file.reader import read_monitor_file
-from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, judge
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.report.monitor_draft import monitor_draft, toml_table
 from remanso._internal.results.study import Study

@@ -17,14 +17,14 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.reader import MonitorFile, read_monitor_file
 from remanso._internal.io.monitor_file.schema import UNITS, Channel
-from remanso._internal.monitor.collector import AFTER_IMPORT_DAYS, judge
-from remanso._internal.monitor.export import TABLES, exported
-from remanso._internal.monitor.files import Imported, import_log
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import mean
-from remanso._internal.monitor.status import last_reading_s, status_of
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, judge
+from remanso._internal.monitoring.history.csv_export import TABLES, exported
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_series import mean
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.log_files import Imported, import_log
+from remanso._internal.monitoring.status.summary import last_reading_s, status_of
 from remanso._internal.report.chapters import monitor as chapter
 from remanso._internal.web.context import folder_of, problems, sent, translator
 from remanso._internal.web.workspace import StudyFolder, fit_name

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.i18n import Translator
-from remanso._internal.monitor.alarm import Alarm
-from remanso._internal.monitor.saving import MeasuredSaving
-from remanso._internal.monitor.set_points import BLOCK_HOURS, BLOCKS
-from remanso._internal.monitor.status import Status
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.alarm import Alarm
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.status.measured_saving import MeasuredSaving
+from remanso._internal.monitoring.status.summary import Status
+from remanso._internal.monitoring.status.tank_set_points import BLOCK_HOURS, BLOCKS
 from remanso._internal.report.content import Block, Cell, Figure, Table, Text, headers
 
 _OF_SET_POINTS = ("no-advice", "advice-doubtful", "advice-from-old-level", "supply-unshared")

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remanso._internal.monitor.alarm import Alarm, while_bad
-from remanso._internal.monitor.series import MAD_TO_SIGMA, Days, Series, mean, median, past, quantile
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.monitoring.history.time_series import MAD_TO_SIGMA, Days, Series, mean, median, past, quantile
+from remanso._internal.monitoring.history.time_zone import Zone
 
 _DAYS, _FEWEST_DAYS = 14, 7
 _LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.3, 4.0, 0.5

@@ -12,8 +12,8 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import Tank
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import M3_AN_HOUR, mean, median
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_series import M3_AN_HOUR, mean, median
 
 _OLDEST_S, _FRESH_S = 3 * SECONDS_PER_HOUR, 1.5 * SECONDS_PER_HOUR
 _TALLEST_M, _BEYOND_LIMITS = 100.0, 0.25

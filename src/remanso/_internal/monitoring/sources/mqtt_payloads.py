@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.common.units import may_be_thousands
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.time_zone import Zone
 
 _LONGEST = 100_000
 _TIME_KEYS = ("time", "timestamp", "ts")

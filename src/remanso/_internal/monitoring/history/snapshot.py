@@ -11,10 +11,10 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import Channel, MonitorKeys
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.series import Days, Series, run_starts
-from remanso._internal.monitor.stoppages import stoppages
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.meter_stoppages import stoppages
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_series import Days, Series, run_starts
+from remanso._internal.monitoring.history.time_zone import Zone
 
 MEAN, LOWEST, HIGHEST = range(3)
 STUCK_HOURS = 6

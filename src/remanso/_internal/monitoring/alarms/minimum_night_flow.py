@@ -9,8 +9,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.monitor.alarm import Alarm, while_bad
-from remanso._internal.monitor.series import (
+from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.monitoring.history.time_series import (
     M3_A_DAY,
     MAD_TO_SIGMA,
     NIGHT_HOURS,
@@ -21,7 +21,7 @@ from remanso._internal.monitor.series import (
     past,
     quantile,
 )
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.time_zone import Zone
 
 _NIGHTS, _USUAL_DAYS, _WEEKS, _SCATTER_DAYS, _MEAN_DAYS = 3, 7, 8, 56, 90
 _LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.12, 2.0, 0.1

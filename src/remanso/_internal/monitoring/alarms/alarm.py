@@ -8,8 +8,8 @@ from typing import Any
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.i18n import Translator
-from remanso._internal.monitor.series import spells
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.time_series import spells
+from remanso._internal.monitoring.history.time_zone import Zone
 
 LEAKS = ("burst", "night-flow", "night-flow-limit")
 

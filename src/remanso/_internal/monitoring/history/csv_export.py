@@ -12,11 +12,11 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import UNITS
 from remanso._internal.io.tables.csv_writer import csv_bytes
-from remanso._internal.monitor.districts import ranked_districts
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.status import last_reading_s
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.status.dma_ranking import ranked_districts
+from remanso._internal.monitoring.status.summary import last_reading_s
 
 _Rows = Iterator[Sequence[object]]
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.schema import Channel, District
-from remanso._internal.monitor import limits, night_flow, sensors
-from remanso._internal.monitor.alarm import LEAKS, Alarm
-from remanso._internal.monitor.burst import bursts
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.tank_alarms import headings
+from remanso._internal.monitoring.alarms import limit_alarms, minimum_night_flow, sensor_faults
+from remanso._internal.monitoring.alarms.alarm import LEAKS, Alarm
+from remanso._internal.monitoring.alarms.bursts import bursts
+from remanso._internal.monitoring.alarms.tank_alarms import headings
+from remanso._internal.monitoring.history.snapshot import Record
 
 _LEAD_S = 4 * SECONDS_PER_DAY
 
@@ -22,7 +22,7 @@ def alarms_in(record: Record, is_replay: bool = False, listening_since_s: int | 
         if record.history.edge(channel.name):
             found += _of_channel(channel, record, is_replay)
         elif channel.is_live and listening_since_s is not None:
-            allowed_s = int(channel.silent_after or 4 * sensors.LEAST_SILENCE_S)
+            allowed_s = int(channel.silent_after or 4 * sensor_faults.LEAST_SILENCE_S)
             unheard = Alarm("silent", channel.name, listening_since_s + allowed_s, None, {"hours": allowed_s / 3600})
             found += [unheard] * (unheard.start_s <= record.now_s)
     return sorted(found, key=lambda alarm: (alarm.start_s, alarm.channel, alarm.kind))
@@ -32,28 +32,28 @@ def _of_district(district: District, record: Record) -> Iterator[Alarm]:
     if terms := record.inflow_terms(district.name):
         hourly = record.hourly_sum(terms)
         name, zone, days = district.name, record.zone, record.by_day(hourly)
-        yield from night_flow.rises(name, days, zone, record.now_s)
+        yield from minimum_night_flow.rises(name, days, zone, record.now_s)
         if district.max_night_flow is not None:
-            yield from night_flow.over_limit(name, days, district.max_night_flow, zone, record.now_s)
+            yield from minimum_night_flow.over_limit(name, days, district.max_night_flow, zone, record.now_s)
         yield from bursts(name, record.recent_inflow(terms, hourly), days, zone)
 
 
 def _of_channel(channel: Channel, record: Record, is_replay: bool) -> Iterator[Alarm]:
     name, series, keys = channel.name, record.recent(channel.name), record.keys
-    yield from sensors.silences(channel, series, record.now_s, not (channel.is_live or is_replay))
-    yield from sensors.sticking(channel, series)
+    yield from sensor_faults.silences(channel, series, record.now_s, not (channel.is_live or is_replay))
+    yield from sensor_faults.sticking(channel, series)
     if channel.kind == "chlorine":
-        yield from limits.chlorine(name, series, keys.alarms.min_chlorine, keys.alarms.max_chlorine)
+        yield from limit_alarms.chlorine(name, series, keys.alarms.min_chlorine, keys.alarms.max_chlorine)
     for tank in (at for at in keys.tanks if channel.kind == "level" and at.name == channel.tank):
         yield from headings(name, series, tank, record)
     for valve in (at for at in keys.valves if channel.kind == "pressure" and at.name == channel.valve):
         # Until the works are done, a valve has no setting to keep.
         done = keys.works.end or keys.works.start
-        for alarm in limits.off_setting(name, series, valve, record):
+        for alarm in limit_alarms.off_setting(name, series, valve, record):
             if done is None or record.zone.day(alarm.end_s or record.now_s) > done:
                 yield alarm
     for district in (at for at in keys.districts if channel.kind == "pressure" and at.name == channel.district):
-        yield from limits.low_pressure(name, series, district.min_pressure)
+        yield from limit_alarms.low_pressure(name, series, district.min_pressure)
 
 
 def reconcile(record: Record, found: list[Alarm]) -> list[Alarm]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import Channel
-from remanso._internal.monitor.alarm import Alarm, while_bad
-from remanso._internal.monitor.record import STUCK_HOURS
-from remanso._internal.monitor.series import Series, median, past, run_starts
+from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.monitoring.history.snapshot import STUCK_HOURS
+from remanso._internal.monitoring.history.time_series import Series, median, past, run_starts
 
 LEAST_SILENCE_S, _FILE_SILENCE_S = 1800, 2 * SECONDS_PER_DAY
 _MISSED, _FEWEST_SAME = 4, 6

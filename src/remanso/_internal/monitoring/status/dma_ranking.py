@@ -10,10 +10,19 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.io.monitor_file.schema import District
-from remanso._internal.monitor.alarm import LEAKS, Alarm
-from remanso._internal.monitor.night_flow import SUPPLIED_SHARE, night_flows
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import M3_A_DAY, M3_AN_HOUR, NIGHT_HOURS, Days, known, mean, median, past
+from remanso._internal.monitoring.alarms.alarm import LEAKS, Alarm
+from remanso._internal.monitoring.alarms.minimum_night_flow import SUPPLIED_SHARE, night_flows
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_series import (
+    M3_A_DAY,
+    M3_AN_HOUR,
+    NIGHT_HOURS,
+    Days,
+    known,
+    mean,
+    median,
+    past,
+)
 
 _FEWEST_HOURS, _LATELY_DAYS, _DRY_HOURS = 21, 3, 3
 

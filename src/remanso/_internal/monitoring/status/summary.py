@@ -9,15 +9,15 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import UNITS
-from remanso._internal.monitor.alarm import Alarm
-from remanso._internal.monitor.continuity import changes
-from remanso._internal.monitor.districts import DistrictState, ranked_districts
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.saving import DAYS, MeasuredSaving, measured_saving
-from remanso._internal.monitor.set_points import SetPoints, set_points
-from remanso._internal.monitor.sources import SourceState, source_states
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.alarm import Alarm
+from remanso._internal.monitoring.history.configuration_changes import changes
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.source_health import SourceState, source_states
+from remanso._internal.monitoring.status.dma_ranking import DistrictState, ranked_districts
+from remanso._internal.monitoring.status.measured_saving import DAYS, MeasuredSaving, measured_saving
+from remanso._internal.monitoring.status.tank_set_points import SetPoints, set_points
 
 FORMAT = 1
 YEAR_DAYS, ALARM_DAYS = 400, 60

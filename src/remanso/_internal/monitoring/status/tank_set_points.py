@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.monitor.outlook import Outlook, inflow_of, outlook_of
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import M3_AN_HOUR, known, mean
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_series import M3_AN_HOUR, known, mean
+from remanso._internal.monitoring.status.tank_forecast import Outlook, inflow_of, outlook_of
 
 BLOCKS, BLOCK_HOURS = 4, 6
 _TOP, _RESERVE = 0.95, 0.1

@@ -8,9 +8,9 @@ import numpy as np
 
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.io.monitor_file.schema import Channel
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.sources import to_own_unit
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.source_health import to_own_unit
 
 _READ_AS = "read-as:"
 _JANUARY_AND_JULY_S = np.array([1_736_899_200, 1_752_537_600])

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.monitor.districts import daily_m3
-from remanso._internal.monitor.night_flow import night_flows
-from remanso._internal.monitor.record import Record, Terms
-from remanso._internal.monitor.series import M3_A_DAY, known, mean, median
+from remanso._internal.monitoring.alarms.minimum_night_flow import night_flows
+from remanso._internal.monitoring.history.snapshot import Record, Terms
+from remanso._internal.monitoring.history.time_series import M3_A_DAY, known, mean, median
+from remanso._internal.monitoring.status.dma_ranking import daily_m3
 
 DAYS = 28
 _Z_95, _METER_ERROR = 1.96, 0.015

@@ -9,9 +9,9 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.sources import Health, Tell
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.source_health import Health, Tell
 
 _TIMEOUT_S = 5
 

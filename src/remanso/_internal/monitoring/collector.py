@@ -17,15 +17,15 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import web_address
-from remanso._internal.monitor.alarm import Alarm
-from remanso._internal.monitor.files import WatchedFolder
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.sources import Tell
-from remanso._internal.monitor.status import YEAR_DAYS, last_reading_s
-from remanso._internal.monitor.watch import alarms_in, reconcile
-from remanso._internal.monitor.webhook import Webhook
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.alarm import Alarm
+from remanso._internal.monitoring.alarms.detection import alarms_in, reconcile
+from remanso._internal.monitoring.alarms.webhook import Webhook
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.log_files import WatchedFolder
+from remanso._internal.monitoring.sources.source_health import Tell
+from remanso._internal.monitoring.status.summary import YEAR_DAYS, last_reading_s
 
 WEBHOOK_VARIABLE = "REMANSO_WEBHOOK"
 _LIVE_DAYS, AFTER_IMPORT_DAYS = 4, 35
@@ -54,11 +54,11 @@ def _webhook_address(file: MonitorFile) -> str | None:
 def _live_sources(file: MonitorFile, history: History, zone: Zone, tell: Tell, stop: threading.Event) -> list[_Source]:
     keys, sources = file.keys, list[_Source]()
     if keys.mqtt and (channels := [at for at in keys.channels if at.topic]):
-        from remanso._internal.monitor.mqtt import MqttSource
+        from remanso._internal.monitoring.sources.mqtt import MqttSource
 
         sources.append(MqttSource(keys.mqtt, channels, history, zone, tell, stop))
     for device in keys.modbus:
-        from remanso._internal.monitor.modbus import ModbusSource
+        from remanso._internal.monitoring.sources.modbus import ModbusSource
 
         if channels := [at for at in keys.channels if at.device == device.name]:
             sources.append(ModbusSource(device, channels, history, tell, stop))

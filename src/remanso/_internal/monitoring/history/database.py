@@ -17,8 +17,8 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.monitor.alarm import Alarm
-from remanso._internal.monitor.series import Series
+from remanso._internal.monitoring.alarms.alarm import Alarm
+from remanso._internal.monitoring.history.time_series import Series
 
 FORMAT, _APPLICATION = 1, int.from_bytes(b"Rmso")
 _TABLES = (

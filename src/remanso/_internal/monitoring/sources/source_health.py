@@ -14,8 +14,8 @@ from remanso._internal.common.findings import Finding, InputError, note, warning
 from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.io.monitor_file.reader import given_unit, own_unit
 from remanso._internal.io.monitor_file.schema import Channel
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
 
 Tell = Callable[[Finding], None]
 _POSSIBLE = {"flow": (-20_000, 20_000), "pressure": (-11, 1000), "level": (-1, 10_000), "chlorine": (-0.1, 20)}

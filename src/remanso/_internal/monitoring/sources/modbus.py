@@ -13,8 +13,8 @@ from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from remanso._internal.common.findings import InputError, warning
 from remanso._internal.io.monitor_file.schema import Channel, Device
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.sources import Health, Tell, store_one
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.sources.source_health import Health, Tell, store_one
 
 _TIMEOUT_S = 3
 _FUNCTIONS = {"holding": 3, "input": 4}

@@ -12,12 +12,12 @@ import numpy as np
 from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import District, MonitorKeys
-from remanso._internal.monitor.alarm import Alarm
-from remanso._internal.monitor.files import Imported, import_log
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.watch import alarms_in
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.alarms.alarm import Alarm
+from remanso._internal.monitoring.alarms.detection import alarms_in
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.log_files import Imported, import_log
 
 _LEARNING_DAYS = 10
 

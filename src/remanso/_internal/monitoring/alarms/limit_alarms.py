@@ -9,9 +9,9 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.schema import Valve
-from remanso._internal.monitor.alarm import Alarm, while_bad
-from remanso._internal.monitor.record import Record
-from remanso._internal.monitor.series import Series
+from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_series import Series
 
 _HOLD_S, _HELD_BY_OTHERS_M = 1800, 10.0
 _SPARE_M, _SPARE_MG_L = 0.3, 0.02

@@ -9,9 +9,9 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import Tank
-from remanso._internal.monitor.alarm import Alarm, while_bad
-from remanso._internal.monitor.record import HIGHEST, LOWEST, Record
-from remanso._internal.monitor.series import Series, median, past, quantile
+from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.monitoring.history.snapshot import HIGHEST, LOWEST, Record
+from remanso._internal.monitoring.history.time_series import Series, median, past, quantile
 
 _USUAL_DAYS, _BRIM, _BEYOND_USUAL = 7, 0.01, 0.02
 _HOLD_S = 900

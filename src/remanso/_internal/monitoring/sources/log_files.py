@@ -17,10 +17,16 @@ from remanso._internal.io.logs.telemetry import read_telemetry
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import Channel
 from remanso._internal.io.tables.sheets import SUFFIXES
-from remanso._internal.monitor.continuity import take_up
-from remanso._internal.monitor.history import Added, History
-from remanso._internal.monitor.sources import Health, Tell, is_believable, is_negative_code, to_own_unit
-from remanso._internal.monitor.zone import LogClock, Zone
+from remanso._internal.monitoring.history.configuration_changes import take_up
+from remanso._internal.monitoring.history.database import Added, History
+from remanso._internal.monitoring.history.time_zone import LogClock, Zone
+from remanso._internal.monitoring.sources.source_health import (
+    Health,
+    Tell,
+    is_believable,
+    is_negative_code,
+    to_own_unit,
+)
 
 _SETTLED_S = 2
 

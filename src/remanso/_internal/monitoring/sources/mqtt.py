@@ -16,10 +16,10 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.io.monitor_file.schema import Channel, Mqtt
-from remanso._internal.monitor.history import History
-from remanso._internal.monitor.messages import UnreadableError, reading_in
-from remanso._internal.monitor.sources import Health, Tell, store_one
-from remanso._internal.monitor.zone import Zone
+from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
+from remanso._internal.monitoring.sources.source_health import Health, Tell, store_one
 
 _LONGEST_WAIT_S, _KEEP_ALIVE_S, _RETRY_S = 30, 60, 5
 _BACKLOG_PAUSE_S, _LONGEST_BACKLOG_S = 2.0, 60.0

@@ -1,1 +1,0 @@
-"""After the works: telemetry, its history, alarms and answers. It only reads from devices."""

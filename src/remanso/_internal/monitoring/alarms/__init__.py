@@ -1,0 +1,1 @@
+"""This package detects bursts, rising night flow, pressure out of limits and sensor faults."""

@@ -1,0 +1,1 @@
+"""This package takes readings from MQTT brokers, Modbus devices and log files."""

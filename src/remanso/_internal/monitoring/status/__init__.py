@@ -1,0 +1,1 @@
+"""This package works out the state of DMAs and tanks, and the measured saving."""
