@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measure import show, show_header, study
-from remanso._internal.example.logs import true_model
-from remanso._internal.example.town import example_town
+from remanso._internal.examples.logs import true_model
+from remanso._internal.examples.town import example_town
 
 _NODES_AT_FIRST = 407
 

@@ -13,8 +13,8 @@ import remanso
 from benchmarks.measure import show, show_header, timed
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.i18n import Translator
-from remanso._internal.example.handover import handover_files
-from remanso._internal.example.town import example_town
+from remanso._internal.examples.town import example_town
+from remanso._internal.examples.utility_files import handover_files
 from remanso._internal.outputs import write_folder
 
 _PIPES_AT_FIRST = 560

@@ -11,7 +11,7 @@ from pytest import approx
 from remanso import InputError
 from remanso._internal.analysis.economics.bill_of_quantities import prv_price
 from remanso._internal.common import units
-from remanso._internal.example.templates import templates
+from remanso._internal.examples.templates import templates
 from remanso._internal.io.reference.daily_curve import load_daily_curve
 from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices

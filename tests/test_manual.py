@@ -14,8 +14,8 @@ import witness
 from networks import line
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.example.handover import handover_files
-from remanso._internal.example.town import example_town
+from remanso._internal.examples.town import example_town
+from remanso._internal.examples.utility_files import handover_files
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.io.study_file.schema import StudyKeys
 from remanso._internal.outputs import write_folder

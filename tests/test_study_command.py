@@ -8,7 +8,7 @@ import witness
 from networks import hillside, line
 
 import remanso
-from remanso._internal.example.town import example_town
+from remanso._internal.examples.town import example_town
 
 DOCUMENTS = ["report.html", "report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf"]
 FILES = sorted(["baseline.inp", "monitor.toml", "plan.csv", "proposal.inp", "results.json", *DOCUMENTS])

@@ -12,8 +12,8 @@ from remanso._internal.common.filenames import MODEL_FILES, STUDY_FILE, STUDY_FI
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
 from remanso._internal.deliver import study_files
-from remanso._internal.example.handover import handover_files
-from remanso._internal.example.town import example_town
+from remanso._internal.examples.town import example_town
+from remanso._internal.examples.utility_files import handover_files
 from remanso._internal.sparing import write_sparing_edits
 
 

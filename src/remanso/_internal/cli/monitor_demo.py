@@ -18,9 +18,9 @@ from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.example import telemetry as story
-from remanso._internal.example.logs import true_model
-from remanso._internal.example.town import example_town
+from remanso._internal.examples import telemetry as story
+from remanso._internal.examples.logs import true_model
+from remanso._internal.examples.town import example_town
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, judge

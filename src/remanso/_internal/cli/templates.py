@@ -7,7 +7,7 @@ from pathlib import Path
 from remanso._internal import outputs
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.example.templates import templates
+from remanso._internal.examples.templates import templates
 
 
 def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:

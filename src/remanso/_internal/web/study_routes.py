@@ -38,8 +38,8 @@ def home() -> str:
 def create() -> Json:
     say, files = translator(), {}
     if is_example := sent("isExample", bool):
-        from remanso._internal.example.handover import handover_files
-        from remanso._internal.example.town import example_town
+        from remanso._internal.examples.town import example_town
+        from remanso._internal.examples.utility_files import handover_files
 
         files = handover_files(example_town(), say)
     folder = context().workspace.create(

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from remanso._internal.common.units import LPS, METRES_PER_PSI
-from remanso._internal.example.town import BORES_MM, Town
+from remanso._internal.examples.town import BORES_MM, Town
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.reference.daily_curve import load_daily_curve
 from remanso._internal.network.inp.document import inp_bytes, row

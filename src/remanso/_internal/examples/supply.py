@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import pairwise
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.example.town import Town
+from remanso._internal.examples.town import Town
 from remanso._internal.io.tables.csv_writer import csv_bytes
 
 _HOUSEHOLDS = 120

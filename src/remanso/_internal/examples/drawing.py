@@ -12,7 +12,7 @@ import numpy as np
 from ezdxf.addons.r12writer import r12writer
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.example.town import Town
+from remanso._internal.examples.town import Town
 
 PIPE_LAYERS = ("AGUA-RED", "Tubería antigua")
 _LABELS = ("PVC %%c{} mm", "Ø{}", "D={}mm PVC")

@@ -17,10 +17,10 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS, SECONDS_PER_YEAR
-from remanso._internal.example.drawing import PIPE_LAYERS, drawing_bytes
-from remanso._internal.example.logs import PIPE_DEPTH_M, log_files
-from remanso._internal.example.supply import supply_files
-from remanso._internal.example.town import CRS, Town
+from remanso._internal.examples.drawing import PIPE_LAYERS, drawing_bytes
+from remanso._internal.examples.logs import PIPE_DEPTH_M, log_files
+from remanso._internal.examples.supply import supply_files
+from remanso._internal.examples.town import CRS, Town
 from remanso._internal.io.study_file.schema import FORMAT
 from remanso._internal.io.vocabulary import vocabulary
 

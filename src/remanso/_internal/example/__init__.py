@@ -1,1 +1,0 @@
-"""An invented town to try the product on."""
