@@ -24,16 +24,16 @@ from remanso._internal.monitoring.history.csv_export import TABLES
 
 PINNED = Path(__file__).with_suffix(".txt")
 ANSWERS = {
-    "study": "results.study.Study",
-    "build": "results.build.Build",
-    "calibrate": "results.calibration.Calibration",
-    "check": "results.check.Check",
-    "rank": "results.ranking.Ranking",
-    "valve": "results.valves.Sizing",
+    "study": "study.results.study.Study",
+    "build": "study.results.build.Build",
+    "calibrate": "study.results.calibration.Calibration",
+    "check": "study.results.check.Check",
+    "rank": "study.results.ranking.Ranking",
+    "valve": "study.results.valve_sizing.Sizing",
     "balance": "analysis.water_balance.Balance",
     "demand": "analysis.supply.demand_forecast.Forecast",
     "tank": "analysis.supply.tank_storage.Storage",
-    "main": "results.trunk.Main",
+    "main": "study.results.trunk_main.Main",
     "weir": "analysis.supply.weirs.Gauging",
     "survey": "analysis.supply.household_survey.Survey",
     "modulate": "optimization.control.curve_from_log.Modulation",

@@ -30,10 +30,10 @@ FORMATS = {
     "monitoring.history.database": "monitor.db",
     "monitoring.status.summary": "monitor-status.json",
     "network.calibration_metadata": "calibrated.inp",
-    "results.build": "build.json",
-    "results.calibration": "calibration.json",
-    "results.ranking": "ranking.json",
-    "results.study": "results/001/results.json",
+    "study.results.build": "build.json",
+    "study.results.calibration": "calibration.json",
+    "study.results.ranking": "ranking.json",
+    "study.results.study": "results/001/results.json",
     "web.run_file": "results/001/workbench.json",
 }
 

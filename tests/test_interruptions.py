@@ -11,11 +11,12 @@ import telemetry
 from networks import hillside, line, works
 
 import remanso
-from remanso._internal import batch, outputs
-from remanso._internal.commission import commission, order_of
+from remanso._internal import outputs
 from remanso._internal.common.progress import silent
 from remanso._internal.monitoring import collector
 from remanso._internal.optimization.search import worker_pool
+from remanso._internal.study import batch
+from remanso._internal.study.load_inputs import commission, order_of
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}
 NEW = {"a.txt": b"new a", "b.txt": b"new b", "town/c.txt": b"new c"}

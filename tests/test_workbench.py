@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import line
 
-from remanso._internal.fields import CALCULATIONS
 from remanso._internal.io.reference.prices import load_prices
+from remanso._internal.study.fields import CALCULATIONS
 from remanso._internal.web.app import create_app
 from remanso._internal.web.jobs import Jobs
 from remanso._internal.web.workspace import Workspace, fit_name

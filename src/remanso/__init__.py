@@ -6,11 +6,11 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from remanso._internal.api import build, calibrate, check, rank, study
     from remanso._internal.common.findings import Finding, InputError
-    from remanso._internal.results.build import Build
-    from remanso._internal.results.calibration import Calibration
-    from remanso._internal.results.check import Check
-    from remanso._internal.results.ranking import Ranking
-    from remanso._internal.results.study import Study
+    from remanso._internal.study.results.build import Build
+    from remanso._internal.study.results.calibration import Calibration
+    from remanso._internal.study.results.check import Check
+    from remanso._internal.study.results.ranking import Ranking
+    from remanso._internal.study.results.study import Study
 
 __all__ = [
     "Build",
@@ -29,13 +29,13 @@ __all__ = [
 
 # Loaded on first use, so that `remanso --help` does not wait for SciPy.
 _HOMES = {
-    "Build": "results.build",
-    "Calibration": "results.calibration",
-    "Check": "results.check",
+    "Build": "study.results.build",
+    "Calibration": "study.results.calibration",
+    "Check": "study.results.check",
     "Finding": "common.findings",
     "InputError": "common.findings",
-    "Ranking": "results.ranking",
-    "Study": "results.study",
+    "Ranking": "study.results.ranking",
+    "Study": "study.results.study",
     "build": "api",
     "calibrate": "api",
     "check": "api",

@@ -8,9 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, cast
 
-from remanso._internal import batch, outputs, pipeline
+from remanso._internal import outputs
 from remanso._internal.analysis.model_checks.data_plausibility import first_run
-from remanso._internal.commission import Order, commission, language, model_of, options_of, order_of
 from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.common.findings import InputError, Severity, error
 from remanso._internal.common.processes import cores
@@ -26,13 +25,15 @@ from remanso._internal.io.options.study_options import (
     read_options,
 )
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.measuring import measure
-from remanso._internal.results.build import Build, build_of
-from remanso._internal.results.calibration import Calibration, calibration_of
-from remanso._internal.results.check import Check
-from remanso._internal.results.ranking import Ranking, Refusal, Town, by_payback
-from remanso._internal.results.study import Study
 from remanso._internal.sparing import write_sparing_edits
+from remanso._internal.study import batch, pipeline
+from remanso._internal.study.calibration_stage import measure
+from remanso._internal.study.load_inputs import Order, commission, language, model_of, options_of, order_of
+from remanso._internal.study.results.build import Build, build_of
+from remanso._internal.study.results.calibration import Calibration, calibration_of
+from remanso._internal.study.results.check import Check
+from remanso._internal.study.results.ranking import Ranking, Refusal, Town, by_payback
+from remanso._internal.study.results.study import Study
 
 
 def build(

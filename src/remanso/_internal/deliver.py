@@ -11,11 +11,11 @@ from remanso._internal.io.plan_file import write_plan
 from remanso._internal.report.content import Report
 from remanso._internal.report.monitor_draft import monitor_draft
 from remanso._internal.report.svg import Easel
-from remanso._internal.results.build import Build
-from remanso._internal.results.calibration import Calibration
-from remanso._internal.results.ranking import Ranking
-from remanso._internal.results.study import Study
-from remanso._internal.results.works import plan_rows
+from remanso._internal.study.results.build import Build
+from remanso._internal.study.results.calibration import Calibration
+from remanso._internal.study.results.ranking import Ranking
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.works import plan_rows
 
 
 def study_files(study: Study) -> dict[str, bytes]:

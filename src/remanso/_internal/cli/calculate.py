@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from remanso._internal import outputs
-from remanso._internal.calculators import CALCULATORS
 from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.options.option_parser import Asked
 from remanso._internal.report.content import Picture, Text
 from remanso._internal.report.svg import FORMATS, drawn
-from remanso._internal.results.serialise import plain
+from remanso._internal.study.calculators import CALCULATORS
+from remanso._internal.study.results.json_values import plain
 
 
 def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None = None, **typed: Any) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.fields import CALCULATIONS, CALIBRATION, STUDY, UNCHARTED, Field, fields
+from remanso._internal.study.fields import CALCULATIONS, CALIBRATION, STUDY, UNCHARTED, Field, fields
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from remanso._internal.io.logs.prv_log import read_valve_log
 from remanso._internal.io.options.study_options import read_limits
 from remanso._internal.io.reference.design_code import load_code
 from remanso._internal.optimization.control.curve_from_log import modulation_curve
-from remanso._internal.results.serialise import plain
+from remanso._internal.study.results.json_values import plain
 
 _RELIABILITY = 0.99
 

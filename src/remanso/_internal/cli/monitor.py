@@ -26,7 +26,7 @@ from remanso._internal.monitoring.replay import replay
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 from remanso._internal.monitoring.status.summary import FORMAT, status_of
 from remanso._internal.report.chapters import monitor as chapter
-from remanso._internal.results.serialise import plain
+from remanso._internal.study.results.json_values import plain
 
 
 def _history_of(file: MonitorFile) -> History:

@@ -28,8 +28,8 @@ from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.time_zone import Zone
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.report.monitor_draft import monitor_draft, toml_table
-from remanso._internal.results.study import Study
-from remanso._internal.results.telemetry import Telemetry, reading
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.telemetry import Telemetry, reading
 
 _TOWN, _TANK, _BURST_LPS = "Villa Ejemplo", "Tanque", 13.0
 

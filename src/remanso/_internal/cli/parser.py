@@ -15,7 +15,7 @@ from remanso._internal.cli.commands import COMMANDS, MONITOR_COMMANDS, Command
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.fields import Field
+from remanso._internal.study.fields import Field
 
 _TYPES = {"count": int, **dict.fromkeys(("file", "folder", "model", "study", "monitor", "log"), Path)}
 _HEADINGS = {

@@ -16,7 +16,7 @@ from remanso._internal.report.choice_wording import TRADE_OFF_COLUMNS, given_pla
 from remanso._internal.report.fit_wording import fit_sentences
 from remanso._internal.report.valve_wording import hardware_name
 from remanso._internal.report.wording import actions, headline, obstacles, setting_text
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 
 def run_study(

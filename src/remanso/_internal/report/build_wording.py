@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.results.build import Build
+from remanso._internal.study.results.build import Build
 
 
 def built_sentence(build: Build, say: Translator) -> str:

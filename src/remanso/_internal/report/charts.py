@@ -14,10 +14,10 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.network.model import LinkKind
-from remanso._internal.pipeline import Analysis
 from remanso._internal.report.shown_day import day_number, steps_by_clock
 from remanso._internal.report.svg import AFTER, BEFORE, GROUND, LIMIT, Chart
-from remanso._internal.results.alternatives import TradeOffPoint
+from remanso._internal.study.pipeline import Analysis
+from remanso._internal.study.results.alternatives import TradeOffPoint
 
 _HOURS = np.arange(0, 24, 1 / 12)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from remanso._internal.analysis.economics.saving_value import Saving
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.report.wording import payback
-from remanso._internal.results.ranking import Ranking
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.ranking import Ranking
+from remanso._internal.study.results.study import Study
 
 _WORTH_COLUMNS = ("investment", "saved-day", "saved-share", "payback", "npv")
 TRADE_OFF_COLUMNS = ("new-valves", "closure-count", *_WORTH_COLUMNS)

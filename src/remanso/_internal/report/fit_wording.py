@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.results.calibration import Calibration, Errors, Pressures
+from remanso._internal.study.results.calibration import Calibration, Errors, Pressures
 
 LOGGER_COLUMNS = ("logger", "node", "before", "after", "offset", "within-half", "within-1", "within-2")
 PIPE_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "minor-before", "minor-after")

@@ -14,7 +14,7 @@ from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.network.plan import PlannedNetwork
 from remanso._internal.report.content import Cell, Figure, Table
 from remanso._internal.report.valve_wording import hardware_name, problem_list, valves_of
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from remanso._internal.report.maps import PRESSURE_COLOURS, pressure_bounds
 from remanso._internal.report.shown_day import day_number, steps_by_clock
 from remanso._internal.report.valve_wording import hardware_name
 from remanso._internal.report.wording import setting_text
-from remanso._internal.results.study import Study
-from remanso._internal.results.works import Reset, Station
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.works import Reset, Station
 
 _NO_PRESSURE = -32768
 _EXTENT = 100_000

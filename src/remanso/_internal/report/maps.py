@@ -13,7 +13,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.report.svg import AFTER, Chart
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.io.monitor_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import toml_value
 from remanso._internal.network import geometry
-from remanso._internal.results.study import Study
-from remanso._internal.results.telemetry import Instrument, Telemetry
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.telemetry import Instrument, Telemetry
 
 
 def _with_units(value: Any) -> Any:

@@ -19,7 +19,7 @@ from remanso._internal.report.layers import Layer, cad_drawing, cad_text, geopac
 from remanso._internal.report.listings import Listing, Listings
 from remanso._internal.report.valve_wording import hardware_name
 from remanso._internal.report.wording import setting_text
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 _ZONE_COLOURS = (8, 5, 30, 3, 6, 4, 1, 170, 52)
 _COLOURS = {"stations": 1, "resets": 3, "closures": 6, "meters": 30, "washouts": 4, "reinforce": 1, "sources": 5}

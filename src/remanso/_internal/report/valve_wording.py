@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Table, Text, headers
-from remanso._internal.results.valves import SizedValve, Sizing, Stage
+from remanso._internal.study.results.valve_sizing import SizedValve, Sizing, Stage
 
 
 def span(low: float, high: float, say: Translator, decimals: int = 0) -> str:

@@ -8,8 +8,8 @@ from remanso._internal.analysis.model_checks.service_levels import Condition
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.valve_wording import span
-from remanso._internal.results.study import Study
-from remanso._internal.results.works import Reset, Station
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.works import Reset, Station
 
 _MONTHS_SHOWN = 24
 

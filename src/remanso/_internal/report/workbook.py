@@ -16,7 +16,7 @@ from remanso._internal.report.chapters.money import bill_table
 from remanso._internal.report.chapters.works import closures_table, meters_table, resets_table, sectors_table
 from remanso._internal.report.content import Cell, Figure, Report, Table, headers, text_of
 from remanso._internal.report.listings import Listings
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 _SUPPLY = ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
 _NARROWEST, _WIDEST, _SAMPLED_ROWS = 11, 60, 200

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from remanso._internal.batch import studied
-from remanso._internal.commission import commission, order_of
 from remanso._internal.common.progress import Progress
 from remanso._internal.io.options.element_lists import Named
 from remanso._internal.io.options.site_constraints import Requests
 from remanso._internal.io.options.study_options import Control
-from remanso._internal.results.study import Study
+from remanso._internal.study.batch import studied
+from remanso._internal.study.load_inputs import commission, order_of
+from remanso._internal.study.results.study import Study
 
 
 def checked(path: Path, *, progress: Progress) -> Study:

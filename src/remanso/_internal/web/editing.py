@@ -72,7 +72,7 @@ def _item(value: Any, is_block: bool = False) -> Any:
 
 def faults_of(folder: StudyFolder) -> tuple[Finding, ...]:
     """What would stop a study before any large file is read."""
-    from remanso._internal.commission import options_of, order_of
+    from remanso._internal.study.load_inputs import options_of, order_of
 
     try:
         folder.refuse_ways_out()

@@ -20,7 +20,7 @@ from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
 from remanso._internal.report.map_data import problem_map, sector_map
 from remanso._internal.report.wording import headline, obstacles
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 NAME, FORMAT = "workbench.json", 1
 STUDY_COPY = "study.toml.txt"

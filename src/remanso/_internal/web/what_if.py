@@ -33,8 +33,8 @@ from remanso._internal.optimization.violation_wording import breach_in_words
 from remanso._internal.report.map_data import plan_map
 from remanso._internal.report.valve_wording import hardware_name, problem_list
 from remanso._internal.report.wording import payback
-from remanso._internal.results import works as results
-from remanso._internal.results.study import state_of
+from remanso._internal.study.results import works as results
+from remanso._internal.study.results.study import state_of
 from remanso._internal.web.run_file import Work, read_run, works_of
 
 _FIRST_DROP_M, _DRY_M = 10.0, 0.1

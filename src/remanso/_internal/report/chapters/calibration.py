@@ -19,7 +19,7 @@ from remanso._internal.report.content import (
     of_severity,
 )
 from remanso._internal.report.fit_charts import FitCharts
-from remanso._internal.results.calibration import Calibration, Pressures
+from remanso._internal.study.results.calibration import Calibration, Pressures
 
 _MOST_FLAWS = 200
 

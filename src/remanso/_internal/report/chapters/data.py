@@ -22,8 +22,8 @@ from remanso._internal.report.content import (
     listed,
     of_severity,
 )
-from remanso._internal.results.build import Build
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.build import Build
+from remanso._internal.study.results.study import Study
 
 _LISTED_OF_A_KIND, _MOST_ISLANDS = 5, 50
 

@@ -9,7 +9,7 @@ from remanso._internal.report.chapters.works import programme_blocks
 from remanso._internal.report.content import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.report.maps import works_map
 from remanso._internal.report.valve_wording import hardware_name, setting_notes
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 
 def steps_table(study: Study, say: Translator) -> Table:

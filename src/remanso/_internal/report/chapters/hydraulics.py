@@ -9,7 +9,7 @@ from remanso._internal.report.charts import Charts
 from remanso._internal.report.content import Block, Cell, Figure, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.report.maps import pressure_map
 from remanso._internal.report.wording import condition_rows
-from remanso._internal.results.study import State, Study
+from remanso._internal.study.results.study import State, Study
 
 _MEASURES = (
     ("inflow-day", "inflow_m3_per_day", 1),

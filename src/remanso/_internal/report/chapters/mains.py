@@ -12,7 +12,7 @@ from remanso._internal.report.chapters.gauging import loss_sentence
 from remanso._internal.report.content import Block, Cell, Figure, Items, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, GROUND, LIMIT, Chart
 from remanso._internal.report.valve_wording import hardware_name, span, station_notes, valves_of
-from remanso._internal.results.trunk import Main
+from remanso._internal.study.results.trunk_main import Main
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

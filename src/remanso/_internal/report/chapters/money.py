@@ -5,7 +5,7 @@ from __future__ import annotations
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Heading, Table, Text, headers
 from remanso._internal.report.wording import payback
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 
 def bill_table(study: Study, say: Translator) -> Table:

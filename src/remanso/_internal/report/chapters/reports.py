@@ -36,11 +36,11 @@ from remanso._internal.report.content import (
     of_severity,
 )
 from remanso._internal.report.wording import obstacles
-from remanso._internal.results.build import Build
-from remanso._internal.results.calibration import Calibration
-from remanso._internal.results.ranking import Ranking
-from remanso._internal.results.study import Study
-from remanso._internal.results.supply import supply_findings
+from remanso._internal.study.results.build import Build
+from remanso._internal.study.results.calibration import Calibration
+from remanso._internal.study.results.ranking import Ranking
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.supply import supply_findings
 
 
 def _chapters(found: dict[str, list[Block]], say: Translator) -> list[Chapter]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from remanso._internal.analysis.plan_effects.side_effects import WaterAge
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, OnMap, Table, Text, headers
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 
 def safety_blocks(study: Study, say: Translator) -> list[Block]:

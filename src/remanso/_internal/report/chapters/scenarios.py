@@ -10,8 +10,8 @@ from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
 from remanso._internal.report.content import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart
-from remanso._internal.results.study import Study
-from remanso._internal.supplying import Scenarios
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.supply_checks import Scenarios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

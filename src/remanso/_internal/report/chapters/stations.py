@@ -24,9 +24,9 @@ from remanso._internal.report.content import (
 from remanso._internal.report.svg import AFTER, Chart
 from remanso._internal.report.valve_wording import hardware_name, problem_list, span, station_notes, valves_of
 from remanso._internal.report.wording import setting_text
-from remanso._internal.results.study import Study
-from remanso._internal.results.valves import Stage
-from remanso._internal.results.works import Station
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.valve_sizing import Stage
+from remanso._internal.study.results.works import Station
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

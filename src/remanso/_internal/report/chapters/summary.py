@@ -22,8 +22,8 @@ from remanso._internal.report.content import (
 )
 from remanso._internal.report.fit_wording import fit_sentences
 from remanso._internal.report.valve_wording import hardware_name
-from remanso._internal.results.study import Study
-from remanso._internal.results.supply import supply_findings
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.supply import supply_findings
 
 _GRAVE = ("overloaded", "overloaded-by-curve", "no-elevations")
 _DECISIVE = ("losses-assumed", "default-prices", "typical-daily-curve")

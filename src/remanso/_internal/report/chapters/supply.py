@@ -10,7 +10,7 @@ from remanso._internal.report.chapters.scenarios import scenario_blocks
 from remanso._internal.report.chapters.survey import survey_blocks
 from remanso._internal.report.chapters.tanks import tank_blocks
 from remanso._internal.report.content import Block, Chapter, Heading, remarks
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 
 def supply_chapters(study: Study, say: Translator) -> list[Chapter]:

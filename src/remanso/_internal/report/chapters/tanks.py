@@ -12,7 +12,7 @@ from remanso._internal.report.svg import AFTER, BEFORE, LIMIT, Chart, year_axis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from remanso._internal.supplying import Tank
+    from remanso._internal.study.supply_checks import Tank
 
 _YEARS_APART = 5
 

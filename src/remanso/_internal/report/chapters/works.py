@@ -22,7 +22,7 @@ from remanso._internal.report.content import (
 from remanso._internal.report.maps import pressure_map
 from remanso._internal.report.valve_wording import span
 from remanso._internal.report.wording import actions, programmed, setting_text
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.study import Study
 
 _HOURS_IN_A_ROW = 12
 

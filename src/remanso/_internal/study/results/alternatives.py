@@ -9,7 +9,7 @@ from remanso._internal.analysis.economics.saving_value import Saving, value_savi
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.optimization.verification.full_period import Hearing
 from remanso._internal.optimization.verification.verify import Proof
-from remanso._internal.pipeline import Analysis
+from remanso._internal.study.pipeline import Analysis
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 from remanso._internal.analysis.economics.saving_value import Saving
 from remanso._internal.common.findings import Finding, Severity
-from remanso._internal.results.serialise import plain
-from remanso._internal.results.study import Study
+from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.study import Study
 
 FORMAT = 1
 

@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.analysis.plan_effects.side_effects import OpenFailure, WaterAge, new_dead_ends
 from remanso._internal.analysis.plan_effects.source_shares import SourceShare, source_shares
 from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.pipeline import Analysis
+from remanso._internal.study.pipeline import Analysis
 
 
 @dataclass(frozen=True)

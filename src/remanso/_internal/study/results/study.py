@@ -18,15 +18,15 @@ from remanso._internal.formulas.losses import loss_share, night_flow_signs
 from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.io.options.study_options import Limits
-from remanso._internal.measuring import Measured
-from remanso._internal.pipeline import Analysis, ExponentCase
-from remanso._internal.results import alternatives, works
-from remanso._internal.results.build import Build, build_of
-from remanso._internal.results.calibration import Calibration, calibration_of
-from remanso._internal.results.safety import SafetyChecks, safety_checks
-from remanso._internal.results.sectors import Meter, Sector, meters, sectors
-from remanso._internal.results.serialise import plain
-from remanso._internal.results.supply import Supply, supply_findings, supply_of
+from remanso._internal.study.calibration_stage import Measured
+from remanso._internal.study.pipeline import Analysis, ExponentCase
+from remanso._internal.study.results import alternatives, works
+from remanso._internal.study.results.build import Build, build_of
+from remanso._internal.study.results.calibration import Calibration, calibration_of
+from remanso._internal.study.results.dmas import Meter, Sector, meters, sectors
+from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.safety import SafetyChecks, safety_checks
+from remanso._internal.study.results.supply import Supply, supply_findings, supply_of
 
 if TYPE_CHECKING:
     from remanso._internal.model_build.build_steps import Assembly

@@ -13,8 +13,8 @@ from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
 from remanso._internal.io.vocabulary import key_of
 from remanso._internal.network.model import NodeKind
 from remanso._internal.optimization.dmas.boundaries import NO_SECTOR, sector_name
-from remanso._internal.results.study import Study
-from remanso._internal.results.works import Reset, Station
+from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.works import Reset, Station
 
 Keys = dict[str, Any]
 _NIGHT_END_S, _PRESSURE_SLACK_M = 6 * SECONDS_PER_HOUR, 1.0

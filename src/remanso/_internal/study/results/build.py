@@ -13,7 +13,7 @@ from remanso._internal.common.findings import Finding
 from remanso._internal.common.qa_flags import by_kind
 from remanso._internal.common.units import LPS
 from remanso._internal.network.sparse_graph import label_components
-from remanso._internal.results.serialise import plain
+from remanso._internal.study.results.json_values import plain
 
 if TYPE_CHECKING:
     from remanso._internal.model_build.build_steps import Assembly

@@ -10,7 +10,7 @@ from remanso._internal.common.units import LPS
 from remanso._internal.io.options.dma_options import use_of_home_m3s
 from remanso._internal.network import geometry
 from remanso._internal.optimization.dmas.boundaries import NO_SECTOR, sector_name, sources_of
-from remanso._internal.pipeline import Analysis
+from remanso._internal.study.pipeline import Analysis
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from remanso._internal.analysis.model_checks.service_levels import Condition
 from remanso._internal.common.findings import Finding
-from remanso._internal.results.serialise import plain
+from remanso._internal.study.results.json_values import plain
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import suppress
 from dataclasses import dataclass
 
-from remanso._internal import pipeline
-from remanso._internal.commission import Commission
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.processes import cores, process_pool
 from remanso._internal.common.progress import Progress, silent
 from remanso._internal.deliver import study_files
-from remanso._internal.measuring import measure
-from remanso._internal.results.ranking import Refusal, Town, town_of
-from remanso._internal.results.study import Study, summarise
+from remanso._internal.study import pipeline
+from remanso._internal.study.calibration_stage import measure
+from remanso._internal.study.load_inputs import Commission
+from remanso._internal.study.results.ranking import Refusal, Town, town_of
+from remanso._internal.study.results.study import Study, summarise
 
 _CONNECT_SECONDS = 15
 

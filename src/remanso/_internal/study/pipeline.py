@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from remanso._internal import supplying
 from remanso._internal.analysis.economics.bill_of_quantities import Budget, bill_of_quantities, break_even_m3s
 from remanso._internal.analysis.economics.saving_value import (
     Saving,
@@ -42,7 +41,6 @@ from remanso._internal.io.options.site_constraints import find_wishes
 from remanso._internal.io.options.study_options import Limits, Objective, Options
 from remanso._internal.io.reference.daily_curve import DailyCurve
 from remanso._internal.io.supply.study_sections import Sections
-from remanso._internal.measuring import Measured, calibrated_baseline
 from remanso._internal.network.calibration_metadata import Stamp, stamp_of
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import build
@@ -50,6 +48,8 @@ from remanso._internal.optimization.plan_findings import remarks
 from remanso._internal.optimization.planner import Outcome, find_plan
 from remanso._internal.optimization.problem import Brief
 from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.study import supply_checks
+from remanso._internal.study.calibration_stage import Measured, calibrated_baseline
 
 RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _RUNS_AT_ONCE = 3
@@ -79,7 +79,7 @@ class Analysis:
     water_ages: tuple[WaterAge | None, WaterAge | None]
     open_failures: tuple[OpenFailure, ...]
     sections: Sections
-    scenarios: supplying.Scenarios | None
+    scenarios: supply_checks.Scenarios | None
     findings: tuple[Finding, ...]
 
     @property
@@ -123,7 +123,7 @@ def analyse(
     run_log = run_faults(baseline)
     stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
 
-    options = replace(options, safety=supplying.with_design_year(options, sections, baseline))
+    options = replace(options, safety=supply_checks.with_design_year(options, sections, baseline))
     loads = occasions(baseline, options.safety, find_hydrants(options.safety, baseline.network), cores)
     brief = _brief(baseline.network, options, loads)
     outcome = find_plan(baseline, brief, progress, cores)
@@ -143,7 +143,7 @@ def analyse(
     scenarios = None
     if options.safety.has_scenarios:
         progress("scenarios", 0)
-        scenarios = supplying.scenarios(loads, baseline, chosen, options, sections, cores)
+        scenarios = supply_checks.scenarios(loads, baseline, chosen, options, sections, cores)
     findings = [
         *_overload(baseline, baseline_log),
         *baseline_log,

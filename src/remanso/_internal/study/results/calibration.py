@@ -16,10 +16,10 @@ from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.io.logs.channel import Flaw, by_hour
-from remanso._internal.measuring import Measured
 from remanso._internal.network.geometry import coordinates
-from remanso._internal.results.fitted_pipes import PipeClass, pipe_classes
-from remanso._internal.results.serialise import plain
+from remanso._internal.study.calibration_stage import Measured
+from remanso._internal.study.results.fitted_pipes import PipeClass, pipe_classes
+from remanso._internal.study.results.json_values import plain
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import Calibrated, PressureFit

@@ -16,8 +16,8 @@ from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.station_duty import duty_in_run
 from remanso._internal.optimization.verification.full_period import Hearing
-from remanso._internal.results.programmes import ValveProgramme, programme_of
-from remanso._internal.results.valves import Stage, stages_of
+from remanso._internal.study.results.prv_programmes import ValveProgramme, programme_of
+from remanso._internal.study.results.valve_sizing import Stage, stages_of
 
 
 @dataclass(frozen=True)

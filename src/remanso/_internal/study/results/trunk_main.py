@@ -19,7 +19,7 @@ from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.trunk_main import MainFacts
 from remanso._internal.io.vocabulary import key_of
 from remanso._internal.prv.sizing import Duty, size_station
-from remanso._internal.results.valves import Stage, stages_of
+from remanso._internal.study.results.valve_sizing import Stage, stages_of
 
 _ENOUGH = 0.98
 

@@ -46,7 +46,7 @@ def _main(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.io.supply.trunk_main import read_main
     from remanso._internal.report.chapters.mains import main_blocks
-    from remanso._internal.results.trunk import main_of
+    from remanso._internal.study.results.trunk_main import main_of
 
     code = load_code(asked.path("code"))
     facts = read_main(asked, load_pipe_sizes(asked.path("pipe_sizes")), code.value("peak_day"))
@@ -77,7 +77,7 @@ def _valve(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.prv.sizing import Duty
     from remanso._internal.report.valve_wording import sizing_blocks
-    from remanso._internal.results.valves import sizing
+    from remanso._internal.study.results.valve_sizing import sizing
 
     asked.need("flow", "inlet", "outlet")
     altitude_m, log = read_altitude(asked.values.get("altitude"))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal import supplying
 from remanso._internal.analysis.supply.demand_forecast import Forecast, use_factor
 from remanso._internal.analysis.supply.household_survey import Survey, survey
 from remanso._internal.analysis.supply.weirs import Gauging, gauging
@@ -12,8 +11,9 @@ from remanso._internal.common.findings import Finding, warning
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.study_sections import Sections
-from remanso._internal.results.trunk import Main, main_of
-from remanso._internal.supplying import Scenarios, Tank
+from remanso._internal.study import supply_checks
+from remanso._internal.study.results.trunk_main import Main, main_of
+from remanso._internal.study.supply_checks import Scenarios, Tank
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ def supply_findings(supply: Supply) -> tuple[Finding, ...]:
 def supply_of(
     sections: Sections, options: Options, baseline: Hydraulics, proposal: Hydraulics, scenarios: Scenarios | None
 ) -> Supply:
-    demand = supplying.demand_of(sections, baseline, proposal)
-    tanks = supplying.tanks(sections, options, demand, baseline, proposal)
-    known, growth = supplying.delivered_m3s(tanks, demand), use_factor(demand) if demand else None
+    demand = supply_checks.demand_of(sections, baseline, proposal)
+    tanks = supply_checks.tanks(sections, options, demand, baseline, proposal)
+    known, growth = supply_checks.delivered_m3s(tanks, demand), use_factor(demand) if demand else None
     return Supply(
         demand,
         scenarios,
