@@ -15,7 +15,7 @@ from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.i18n import Translator
 from remanso._internal.examples.town import example_town
 from remanso._internal.examples.utility_files import handover_files
-from remanso._internal.outputs import write_folder
+from remanso._internal.reporting.output_folder import write_folder
 
 _PIPES_AT_FIRST = 560
 

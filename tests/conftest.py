@@ -59,12 +59,12 @@ def save(tmp_path):
 def no_documents(monkeypatch):
     from remanso._internal.common.filenames import DOCUMENTS
 
-    monkeypatch.setattr("remanso._internal.deliver._documents", lambda *_: [b""] * len(DOCUMENTS))
+    monkeypatch.setattr("remanso._internal.reporting.export._documents", lambda *_: [b""] * len(DOCUMENTS))
 
 
 @pytest.fixture
 def no_charts(monkeypatch, no_documents):
-    monkeypatch.setattr("remanso._internal.report.svg.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.Easel.svg", lambda *_: "")
 
 
 @pytest.fixture

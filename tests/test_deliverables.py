@@ -17,7 +17,7 @@ from lxml import etree
 from networks import hillside, line
 
 import remanso
-from remanso._internal.report.areas import areas_around
+from remanso._internal.reporting.figures.zone_outlines import areas_around
 
 FORMULA, SCRIPT = "=1+1", "<script>"
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
@@ -135,8 +135,8 @@ def test_nobody_is_left_short_at_any_step_of_the_field_sheet(delivered):
 
 
 def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
-    monkeypatch.setattr("remanso._internal.report.svg.Easel.svg", lambda *_: "")
-    monkeypatch.setattr("remanso._internal.report.document.document", lambda *_: b"")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.writers.word_document.document", lambda *_: b"")
     dxf(tmp_path / "red.dxf", polylines)
     raster(tmp_path / "ground.tif")
     path = study_file(tmp_path, network='terrain = "ground.tif"', rest='[customers]\ntotal = "8 l/s"')

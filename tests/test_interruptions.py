@@ -11,10 +11,10 @@ import telemetry
 from networks import hillside, line, works
 
 import remanso
-from remanso._internal import outputs
 from remanso._internal.common.progress import silent
 from remanso._internal.monitoring import collector
 from remanso._internal.optimization.search import worker_pool
+from remanso._internal.reporting import output_folder
 from remanso._internal.study import batch
 from remanso._internal.study.load_inputs import commission, order_of
 
@@ -28,7 +28,7 @@ def contents(folder):
 
 @pytest.fixture
 def folder(tmp_path):
-    outputs.write_folder(tmp_path / "out", OLD)
+    output_folder.write_folder(tmp_path / "out", OLD)
     return tmp_path / "out"
 
 
@@ -61,7 +61,7 @@ def ctrl_c(*_):
 def test_a_file_that_will_not_move(folder, monkeypatch, move):
     at_call(monkeypatch, Path, "rename", [move], locked)
     with pytest.raises(remanso.InputError, match=r"[abc]\.txt: cannot be written"):
-        outputs.write_folder(folder, NEW)
+        output_folder.write_folder(folder, NEW)
     assert contents(folder) == OLD
     assert sorted(path.name for path in folder.iterdir()) == sorted(OLD)
 
@@ -69,8 +69,8 @@ def test_a_file_that_will_not_move(folder, monkeypatch, move):
 def test_earlier_results_that_cannot_be_put_back_are_kept(folder, monkeypatch):
     at_call(monkeypatch, Path, "rename", range(3, 9), locked)
     with pytest.raises(remanso.InputError, match="move them back"):
-        outputs.write_folder(folder, NEW)
-    outputs.sweep(folder, older_than_s=0)
+        output_folder.write_folder(folder, NEW)
+    output_folder.sweep(folder, older_than_s=0)
     assert set(OLD.values()) <= set(contents(folder).values())
 
 
@@ -79,7 +79,7 @@ def test_earlier_results_that_cannot_be_put_back_are_kept(folder, monkeypatch):
 def test_stopped_while_the_new_files_are_written(folder, monkeypatch, event, raised, file):
     at_call(monkeypatch, os, "fsync", [file], event)
     with pytest.raises(raised):
-        outputs.write_folder(folder, NEW)
+        output_folder.write_folder(folder, NEW)
     assert contents(folder) == OLD
 
 
@@ -89,7 +89,7 @@ def test_ctrl_c_waits_until_all_the_files_are_in_place(folder, monkeypatch, move
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            outputs.write_folder(folder, NEW)
+            output_folder.write_folder(folder, NEW)
     finally:
         signal.signal(signal.SIGINT, usual)
     assert contents(folder) == OLD | NEW
@@ -98,7 +98,7 @@ def test_ctrl_c_waits_until_all_the_files_are_in_place(folder, monkeypatch, move
 def test_what_a_killed_process_left_is_swept_away_once_it_is_old(folder, save):
     abandoned, recent = (save("x", f"out/.remanso-0000000{number}/new/a.txt") for number in (1, 2))
     os.utime(abandoned.parents[1], (0, 0))
-    outputs.write_folder(folder, NEW)
+    output_folder.write_folder(folder, NEW)
     assert (abandoned.exists(), recent.exists()) == (False, True)
 
 
@@ -176,6 +176,6 @@ def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
     ("event", "words"), [(full, "the disk is full"), (lambda *_: bytearray(2**62), "out of memory")]
 )
 def test_a_machine_that_gives_out_while_the_report_is_made(quick, refusal, save, folder, monkeypatch, event, words):
-    monkeypatch.setattr("remanso._internal.deliver._documents", event)
+    monkeypatch.setattr("remanso._internal.reporting.export._documents", event)
     assert words in refusal("study --max-valves 0 --out", folder, save(line()))
     assert contents(folder) == OLD

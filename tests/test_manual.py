@@ -18,7 +18,7 @@ from remanso._internal.examples.town import example_town
 from remanso._internal.examples.utility_files import handover_files
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.io.study_file.schema import StudyKeys
-from remanso._internal.outputs import write_folder
+from remanso._internal.reporting.output_folder import write_folder
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in sorted([*ROOT.glob("README*.md"), *ROOT.glob("docs/*.md")])}

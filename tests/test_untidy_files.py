@@ -30,7 +30,7 @@ def read(quick, command, tmp_path, monkeypatch):
     kinds.lay_out(folder)
     monkeypatch.chdir(folder)
     for name in ("review_gpkg", "review_dxf"):
-        monkeypatch.setattr(f"remanso._internal.report.review.{name}", lambda *_: b"")
+        monkeypatch.setattr(f"remanso._internal.reporting.writers.build_review.{name}", lambda *_: b"")
 
     def run(name, content):
         shutil.rmtree(folder / "out", ignore_errors=True)

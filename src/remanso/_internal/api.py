@@ -8,14 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, cast
 
-from remanso._internal import outputs
 from remanso._internal.analysis.model_checks.data_plausibility import first_run
 from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.common.findings import InputError, Severity, error
 from remanso._internal.common.processes import cores
 from remanso._internal.common.progress import Progress, silent
 from remanso._internal.common.units import Quantity
-from remanso._internal.deliver import build_files, calibration_files, ranking_files, study_files
 from remanso._internal.io.model_file import town_names
 from remanso._internal.io.options.study_options import (
     CalibrationOptions,
@@ -25,7 +23,9 @@ from remanso._internal.io.options.study_options import (
     read_options,
 )
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.sparing import write_sparing_edits
+from remanso._internal.reporting import output_folder
+from remanso._internal.reporting.backup import write_sparing_edits
+from remanso._internal.reporting.export import build_files, calibration_files, ranking_files, study_files
 from remanso._internal.study import batch, pipeline
 from remanso._internal.study.calibration_stage import measure
 from remanso._internal.study.load_inputs import Order, commission, language, model_of, options_of, order_of
@@ -48,7 +48,7 @@ def build(
         raise InputError(error("not-a-study-file", file=str(study)))
     order, progress = order_of(study, {}, lang), progress or silent
     if out is not None:
-        outputs.check_destination(Path(out), BUILD_FILES, order.inputs())
+        output_folder.check_destination(Path(out), BUILD_FILES, order.inputs())
     network, _, assembly = model_of(order, progress)
     if assembly is None:
         raise InputError(error("nothing-to-build", file=str(study)))
@@ -76,7 +76,7 @@ def study(
     """
     order, progress = order_of(model, options, lang), progress or silent
     if out is not None:
-        outputs.check_destination(Path(out), _study_files(order), order.inputs())
+        output_folder.check_destination(Path(out), _study_files(order), order.inputs())
     result = batch.studied(commission(order, progress), progress, cores())
     if out is not None:
         progress("report", 0)
@@ -101,7 +101,7 @@ def calibrate(
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
     order, progress = order_of(model, cast(StudyOptions, options), lang), progress or silent
     if out is not None:
-        outputs.check_destination(Path(out), CALIBRATION_FILES, order.inputs())
+        output_folder.check_destination(Path(out), CALIBRATION_FILES, order.inputs())
     job = commission(order, progress)
     if job.logs is None:
         raise InputError(error("nothing-measured"))
@@ -146,7 +146,7 @@ def rank(
             (folder, RANKING_FILES),
             *((folder / name, _study_files(at)) for name, at in orders.items()),
         ]:
-            outputs.check_destination(place, files, inputs)
+            output_folder.check_destination(place, files, inputs)
     for name, order in orders.items():
         try:
             job = batch.Job(name, commission(order, silent), bool(folder))

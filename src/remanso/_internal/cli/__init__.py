@@ -18,7 +18,7 @@ from remanso._internal.common.filenames import MONITOR_FILE
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.io.study_file.toml_text import is_study_file, language_in
-from remanso._internal.outputs import machine_fault
+from remanso._internal.reporting.output_folder import machine_fault
 
 _REFUSED, _INTERRUPTED = 2, 130
 

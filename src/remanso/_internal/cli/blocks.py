@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from remanso._internal.cli.screen import Screen
-from remanso._internal.report.content import Block, Heading, Items, Table, Text, text_of
+from remanso._internal.reporting.blocks import Block, Heading, Items, Table, Text, text_of
 
 
 def show_blocks(screen: Screen, blocks: Iterable[Block]) -> None:

@@ -8,7 +8,7 @@ from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import short_name
-from remanso._internal.report.build_wording import built_sentence, use_sentences
+from remanso._internal.reporting.wording.build import built_sentence, use_sentences
 
 
 def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import outputs
 from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.options.option_parser import Asked
-from remanso._internal.report.content import Picture, Text
-from remanso._internal.report.svg import FORMATS, drawn
+from remanso._internal.reporting import output_folder
+from remanso._internal.reporting.blocks import Picture, Text
+from remanso._internal.reporting.figures.chart_rendering import FORMATS, drawn
 from remanso._internal.study.calculators import CALCULATORS
 from remanso._internal.study.results.json_values import plain
 
@@ -24,7 +24,7 @@ def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None 
     if chart and kind:
         if not (pictures := [block for block in answer.blocks if isinstance(block, Picture)]):
             raise InputError(error("nothing-to-chart"))
-        outputs.write_folder(chart.parent, {chart.name: drawn(pictures[0].chart, say, [kind])[kind]})
+        output_folder.write_folder(chart.parent, {chart.name: drawn(pictures[0].chart, say, [kind])[kind]})
     if as_json:
         screen.json(plain(answer.result, say.lang))
     # The answer comes last, where a terminal leaves it in sight.

@@ -8,7 +8,7 @@ from typing import Any
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.report.wording import condition_rows
+from remanso._internal.reporting.wording.study import condition_rows
 
 
 def run_check(screen: Screen, as_json: bool, model: Path, **options: Any) -> None:

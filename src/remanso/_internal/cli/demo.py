@@ -5,25 +5,26 @@ from __future__ import annotations
 import tempfile
 from pathlib import Path
 
-from remanso._internal import api, outputs
+from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.cli.study import show_study
 from remanso._internal.common.filenames import MODEL_FILES, STUDY_FILE, STUDY_FILES
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
-from remanso._internal.deliver import study_files
 from remanso._internal.examples.town import example_town
 from remanso._internal.examples.utility_files import handover_files
-from remanso._internal.sparing import write_sparing_edits
+from remanso._internal.reporting import output_folder
+from remanso._internal.reporting.backup import write_sparing_edits
+from remanso._internal.reporting.export import study_files
 
 
 def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) -> None:
-    outputs.check_destination(out, STUDY_FILES + MODEL_FILES)
+    output_folder.check_destination(out, STUDY_FILES + MODEL_FILES)
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress(out) as progress:
         progress("example", 0)
         files = handover_files(example_town(), screen.say)
         _refuse_to_replace_own_files(out, files)
-        outputs.write_folder(Path(folder), files)
+        output_folder.write_folder(Path(folder), files)
         result = api.study(Path(folder, STUDY_FILE), progress=progress)
         progress("report", 0)
         write_sparing_edits(out, files | study_files(result))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from remanso._internal import outputs
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, Severity, error, note
@@ -13,6 +12,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.model_build.study_draft.file_inventory import Part, take_inventory
 from remanso._internal.model_build.study_draft.key_guesses import guess
 from remanso._internal.model_build.study_draft.toml_writer import Draft
+from remanso._internal.reporting import output_folder
 
 
 def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | None = None) -> None:
@@ -27,7 +27,7 @@ def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | N
     draft = Draft(found, folder.absolute().resolve().name, out, say)
     if path.exists() and (path.is_dir() or path.read_bytes() != draft.to_bytes()):
         raise InputError(error("would-lose-edits", file=str(path)))
-    outputs.write_folder(out, {STUDY_FILE: draft.to_bytes()})
+    output_folder.write_folder(out, {STUDY_FILE: draft.to_bytes()})
     if as_json:
         listed = [
             {"file": str(at.path), "layer": at.name, "role": at.role, "counts": at.counts, "columns": at.columns}

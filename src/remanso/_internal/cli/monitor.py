@@ -11,7 +11,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from remanso._internal import outputs
 from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common import units
@@ -25,7 +24,8 @@ from remanso._internal.monitoring.history.time_zone import Zone
 from remanso._internal.monitoring.replay import replay
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 from remanso._internal.monitoring.status.summary import FORMAT, status_of
-from remanso._internal.report.chapters import monitor as chapter
+from remanso._internal.reporting import output_folder
+from remanso._internal.reporting.chapters import monitor as chapter
 from remanso._internal.study.results.json_values import plain
 
 
@@ -118,7 +118,7 @@ def run_export(screen: Screen, as_json: bool, file: Path, out: Path = Path("moni
     monitor = read_monitor_file(file)
     units.within(days, 1, 20_000, "--days")
     with _history_of(monitor) as history:
-        outputs.write_folder(
+        output_folder.write_folder(
             out, {at: exported(at, monitor, history, days, int(time.time()), screen.say) for at in TABLES}
         )
     written = [str(out / name) for name in TABLES]

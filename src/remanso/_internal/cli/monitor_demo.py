@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal import api, outputs
+from remanso._internal import api
 from remanso._internal.cli.monitor import run_status
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY
@@ -27,7 +27,8 @@ from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.time_zone import Zone
 from remanso._internal.network.inp.reader import read_network
-from remanso._internal.report.monitor_draft import monitor_draft, toml_table
+from remanso._internal.reporting import output_folder
+from remanso._internal.reporting.writers.monitor_draft import monitor_draft, toml_table
 from remanso._internal.study.results.study import Study
 from remanso._internal.study.results.telemetry import Telemetry, reading
 
@@ -35,7 +36,7 @@ _TOWN, _TANK, _BURST_LPS = "Villa Ejemplo", "Tanque", 13.0
 
 
 def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-monitor-demo"), live: bool = False) -> None:
-    outputs.check_destination(out, [MONITOR_FILE])
+    output_folder.check_destination(out, [MONITOR_FILE])
     if (out / MONITOR_HISTORY).exists():
         with History(out / MONITOR_HISTORY) as history:
             if not history.facts("demo"):
@@ -49,7 +50,9 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-monitor-de
         feed = _make(study, Path(scratch), screen.say)
         for suffix in ("-wal", "-shm"):
             (out / f"{MONITOR_HISTORY}{suffix}").unlink(missing_ok=True)
-        outputs.write_folder(out, {name: Path(scratch, name).read_bytes() for name in (MONITOR_FILE, MONITOR_HISTORY)})
+        output_folder.write_folder(
+            out, {name: Path(scratch, name).read_bytes() for name in (MONITOR_FILE, MONITOR_HISTORY)}
+        )
     if not (live and as_json):
         run_status(screen, as_json, out)
     if live:

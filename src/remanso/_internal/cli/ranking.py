@@ -6,7 +6,7 @@ from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError
-from remanso._internal.report.choice_wording import RANKING_COLUMNS, ranking_rows
+from remanso._internal.reporting.wording.alternatives import RANKING_COLUMNS, ranking_rows
 from remanso._internal.study.results.ranking import Ranking
 
 

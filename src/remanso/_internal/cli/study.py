@@ -12,10 +12,15 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import short_name
 from remanso._internal.io.options.study_options import StudyOptions
-from remanso._internal.report.choice_wording import TRADE_OFF_COLUMNS, given_plan_verdict, reason, trade_off_rows
-from remanso._internal.report.fit_wording import fit_sentences
-from remanso._internal.report.valve_wording import hardware_name
-from remanso._internal.report.wording import actions, headline, obstacles, setting_text
+from remanso._internal.reporting.wording.alternatives import (
+    TRADE_OFF_COLUMNS,
+    given_plan_verdict,
+    reason,
+    trade_off_rows,
+)
+from remanso._internal.reporting.wording.calibration import fit_sentences
+from remanso._internal.reporting.wording.study import actions, headline, obstacles, setting_text
+from remanso._internal.reporting.wording.valves import hardware_name
 from remanso._internal.study.results.study import Study
 
 

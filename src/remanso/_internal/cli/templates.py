@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from remanso._internal import outputs
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.examples.templates import templates
+from remanso._internal.reporting import output_folder
 
 
 def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:
@@ -15,7 +15,7 @@ def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:
     paths = [out / name for name in files]
     if edited := [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]:
         raise InputError(error("would-lose-edits", file=str(edited[0])))
-    outputs.write_folder(out, files)
+    output_folder.write_folder(out, files)
     if as_json:
         screen.json({"files": list(map(str, paths))})
     else:

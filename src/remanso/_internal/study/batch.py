@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.processes import cores, process_pool
 from remanso._internal.common.progress import Progress, silent
-from remanso._internal.deliver import study_files
+from remanso._internal.reporting.export import study_files
 from remanso._internal.study import pipeline
 from remanso._internal.study.calibration_stage import measure
 from remanso._internal.study.load_inputs import Commission

@@ -9,7 +9,7 @@ from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.io.options.option_parser import Asked
 from remanso._internal.io.reference.design_code import load_code
-from remanso._internal.report.content import Block
+from remanso._internal.reporting.blocks import Block
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Answer:
 def _demand(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.analysis.supply.demand_forecast import forecast
     from remanso._internal.io.supply.demand import read_demand
-    from remanso._internal.report.chapters.demand import demand_blocks
+    from remanso._internal.reporting.chapters.supply.demand import demand_blocks
 
     code = load_code(asked.path("code"))
     result = forecast(read_demand(asked, code))
@@ -33,7 +33,7 @@ def _demand(asked: Asked, say: Translator) -> Answer:
 def _tank(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.analysis.supply.tank_storage import own_draws, storage
     from remanso._internal.io.supply.tank import read_tank
-    from remanso._internal.report.chapters.tanks import mass_table, storage_blocks
+    from remanso._internal.reporting.chapters.supply.tanks import mass_table, storage_blocks
 
     code = load_code(asked.path("code"))
     tank = read_tank(asked, code)
@@ -45,7 +45,7 @@ def _main(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.io.supply.trunk_main import read_main
-    from remanso._internal.report.chapters.mains import main_blocks
+    from remanso._internal.reporting.chapters.supply.mains import main_blocks
     from remanso._internal.study.results.trunk_main import main_of
 
     code = load_code(asked.path("code"))
@@ -57,7 +57,7 @@ def _main(asked: Asked, say: Translator) -> Answer:
 def _weir(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.analysis.supply.weirs import gauging
     from remanso._internal.io.supply.weirs import read_weirs
-    from remanso._internal.report.chapters.gauging import gauging_blocks
+    from remanso._internal.reporting.chapters.supply.weirs import gauging_blocks
 
     result = gauging(read_weirs(asked))
     return Answer(result, result.findings, gauging_blocks(result, say))
@@ -66,7 +66,7 @@ def _weir(asked: Asked, say: Translator) -> Answer:
 def _survey(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.analysis.supply.household_survey import survey
     from remanso._internal.io.supply.survey import read_survey
-    from remanso._internal.report.chapters.survey import survey_blocks
+    from remanso._internal.reporting.chapters.supply.survey import survey_blocks
 
     result = survey(read_survey(asked))
     return Answer(result, result.findings, survey_blocks(result, say))
@@ -76,7 +76,7 @@ def _valve(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.io.options.duty_points import read_altitude, read_duty_points
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.prv.sizing import Duty
-    from remanso._internal.report.valve_wording import sizing_blocks
+    from remanso._internal.reporting.wording.valves import sizing_blocks
     from remanso._internal.study.results.valve_sizing import sizing
 
     asked.need("flow", "inlet", "outlet")
@@ -89,7 +89,7 @@ def _valve(asked: Asked, say: Translator) -> Answer:
 def _balance(asked: Asked, say: Translator) -> Answer:
     from remanso._internal.analysis.balance_inputs import system_of
     from remanso._internal.analysis.water_balance import water_balance
-    from remanso._internal.report.balance_wording import balance_blocks
+    from remanso._internal.reporting.wording.water_balance import balance_blocks
 
     asked.need("inflow", "billed")
     system, facts, log = system_of({**asked.values, "connections": asked.count("connections", 1, 10**7)})

@@ -11,7 +11,7 @@ from werkzeug.exceptions import Forbidden, HTTPException
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue, system_language
 from remanso._internal.common.units import SECONDS_PER_YEAR
-from remanso._internal.report.page import helpers, map_script, static
+from remanso._internal.reporting.writers.html_page import helpers, map_script, static
 from remanso._internal.web import calculator_routes, monitor_routes, plan_routes, study_routes
 from remanso._internal.web.context import Context, problems
 from remanso._internal.web.jobs import Jobs
@@ -28,7 +28,9 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
     app, hosts = Flask(__name__), {f"{name}{f':{port}' * (port != 80)}" for name in ("127.0.0.1", "localhost")}
     app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=Context(workspace, jobs))
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
-    app.jinja_loader = ChoiceLoader([PackageLoader("remanso._internal.web"), PackageLoader("remanso._internal.report")])
+    app.jinja_loader = ChoiceLoader(
+        [PackageLoader("remanso._internal.web"), PackageLoader("remanso._internal.reporting")]
+    )
 
     @app.before_request
     def admit() -> None:

@@ -14,8 +14,8 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import catalogue
 from remanso._internal.io.options.option_parser import Asked
 from remanso._internal.io.tables.sheets import SUFFIXES
-from remanso._internal.report.content import Chapter, remarks
-from remanso._internal.report.svg import Easel
+from remanso._internal.reporting.blocks import Chapter, remarks
+from remanso._internal.reporting.figures.chart_rendering import Easel
 from remanso._internal.study.calculators import CALCULATORS
 from remanso._internal.study.fields import CALCULATIONS, Field
 from remanso._internal.web.context import context, local, translator

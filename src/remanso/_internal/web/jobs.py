@@ -14,8 +14,8 @@ from typing import Any
 
 import psutil
 
-from remanso._internal import outputs
 from remanso._internal.common.findings import InputError, error
+from remanso._internal.reporting import output_folder
 from remanso._internal.web.workspace import StudyFolder
 
 
@@ -52,7 +52,7 @@ class Job:
         if self.is_running:
             self.news = {"state": "crashed"}
         for folder in (self.out.parent, self.out.parent.parent):
-            outputs.sweep(folder, older_than_s=0)
+            output_folder.sweep(folder, older_than_s=0)
 
     def cancel(self) -> None:
         if self.is_running:

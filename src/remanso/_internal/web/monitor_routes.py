@@ -25,7 +25,7 @@ from remanso._internal.monitoring.history.time_series import mean
 from remanso._internal.monitoring.history.time_zone import Zone
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 from remanso._internal.monitoring.status.summary import last_reading_s, status_of
-from remanso._internal.report.chapters import monitor as chapter
+from remanso._internal.reporting.chapters import monitor as chapter
 from remanso._internal.web.context import folder_of, problems, sent, translator
 from remanso._internal.web.workspace import StudyFolder, fit_name
 

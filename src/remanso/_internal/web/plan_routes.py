@@ -93,7 +93,7 @@ def download(study: str, number: int, name: str) -> Response:
 
 @routes.get("/map")
 def whole_map(study: str, number: int) -> Json:
-    from remanso._internal.report.map_data import network_map
+    from remanso._internal.reporting.figures.interactive_map import network_map
     from remanso._internal.web.street_map import to_mercator
 
     say, found = translator(), _what_if(study, number)

@@ -18,8 +18,8 @@ from remanso._internal.io.reference.prices import Prices
 from remanso._internal.io.reference.valve_catalogue import Size
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
-from remanso._internal.report.map_data import problem_map, sector_map
-from remanso._internal.report.wording import headline, obstacles
+from remanso._internal.reporting.figures.interactive_map import problem_map, sector_map
+from remanso._internal.reporting.wording.study import headline, obstacles
 from remanso._internal.study.results.study import Study
 
 NAME, FORMAT = "workbench.json", 1

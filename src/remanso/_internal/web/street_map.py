@@ -6,7 +6,7 @@ import numpy as np
 
 from remanso._internal.network import geometry
 from remanso._internal.network.model import Network
-from remanso._internal.report.map_data import MapFrame
+from remanso._internal.reporting.figures.interactive_map import MapFrame
 
 
 def to_mercator(network: Network, crs: str | None) -> list[float] | None:

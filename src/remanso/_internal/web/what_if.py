@@ -30,9 +30,9 @@ from remanso._internal.optimization.search.starting_plans import begin, demanded
 from remanso._internal.optimization.verification.full_period import under_stress
 from remanso._internal.optimization.verification.verify import in_order
 from remanso._internal.optimization.violation_wording import breach_in_words
-from remanso._internal.report.map_data import plan_map
-from remanso._internal.report.valve_wording import hardware_name, problem_list
-from remanso._internal.report.wording import payback
+from remanso._internal.reporting.figures.interactive_map import plan_map
+from remanso._internal.reporting.wording.study import payback
+from remanso._internal.reporting.wording.valves import hardware_name, problem_list
 from remanso._internal.study.results import works as results
 from remanso._internal.study.results.study import state_of
 from remanso._internal.web.run_file import Work, read_run, works_of

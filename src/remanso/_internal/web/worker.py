@@ -20,8 +20,9 @@ def main() -> None:
     order = json.loads(sys.argv[1])
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     end_with(order["parent"])
-    from remanso._internal import api, outputs
-    from remanso._internal.deliver import study_files
+    from remanso._internal import api
+    from remanso._internal.reporting import output_folder
+    from remanso._internal.reporting.export import study_files
     from remanso._internal.web import run_file
     from remanso._internal.web.data_check import checked
 
@@ -32,9 +33,9 @@ def main() -> None:
         study = studied(path, progress=lambda stage, done: _tell(stage=stage, done=done))
         _tell(stage="report", done=0)
         record = {run_file.NAME: run_file.written(study, order["onlyChecks"]), run_file.STUDY_COPY: text}
-        outputs.write_folder(Path(order["out"]), study_files(study) | record)
+        output_folder.write_folder(Path(order["out"]), study_files(study) | record)
     except (InputError, OSError, MemoryError) as failure:
-        findings = failure.findings if isinstance(failure, InputError) else [outputs.machine_fault(failure)]
+        findings = failure.findings if isinstance(failure, InputError) else [output_folder.machine_fault(failure)]
         _tell(state="failed", problems={lang: [at.text(lang) for at in findings] for lang in LANGUAGES})
     else:
         _tell(state="done")

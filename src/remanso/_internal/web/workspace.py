@@ -14,11 +14,11 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any
 
-from remanso._internal import outputs
 from remanso._internal.common import text_files
 from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY, STUDY_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.study_file.toml_text import load_toml
+from remanso._internal.reporting import output_folder
 
 RESULTS, PLANS, HISTORY = "results", "plans", ".history"
 NOT_DATA = (
@@ -173,5 +173,5 @@ class Workspace:
         with _SAVING:
             names = (fit_name(name) + f" {number}" * (number > 1) for number in count(1))
             path = next(self.root / own for own in names if not (self.root / own).exists())
-            outputs.write_folder(path, {**files, f"{HISTORY}/draft.toml": b""})
+            output_folder.write_folder(path, {**files, f"{HISTORY}/draft.toml": b""})
         return StudyFolder(path.name, path, self.root)

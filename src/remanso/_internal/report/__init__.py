@@ -1,1 +1,0 @@
-"""Renders a study. Computes no engineering."""

@@ -1,1 +1,0 @@
-"""What each chapter says, for the screen and for every kind of report."""

@@ -1,0 +1,1 @@
+"""This package holds the chapters on demand, design scenarios, tanks, mains, weirs and surveys."""

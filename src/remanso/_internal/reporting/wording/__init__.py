@@ -1,0 +1,1 @@
+"""This package puts results into sentences and rows that the reports and the terminal share."""

@@ -1,0 +1,1 @@
+"""This package writes reports as HTML, Word, Excel, GeoPackage and DXF files."""
