@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import show, show_header, timed
-from remanso._internal.web.app import create_app
-from remanso._internal.web.jobs import Jobs
-from remanso._internal.web.workspace import Workspace
+from remanso._internal.workbench.app import create_app
+from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.workspace import Workspace
 
 _CHANNELS, _STEP_S, _BLOCK = 20, 120, 20_000
 

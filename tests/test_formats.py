@@ -16,9 +16,9 @@ from remanso._internal.io.reference.design_code import load_code
 from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
-from remanso._internal.web.app import create_app
-from remanso._internal.web.jobs import Jobs
-from remanso._internal.web.workspace import Workspace
+from remanso._internal.workbench.app import create_app
+from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.workspace import Workspace
 
 SAMPLES, SOURCE = Path(__file__).parent / "formats", Path(remanso.__file__).parent / "_internal"
 FORMATS = {
@@ -34,7 +34,7 @@ FORMATS = {
     "study.results.calibration": "calibration.json",
     "study.results.ranking": "ranking.json",
     "study.results.study": "results/001/results.json",
-    "web.run_file": "results/001/workbench.json",
+    "workbench.run_file": "results/001/workbench.json",
 }
 
 

@@ -10,9 +10,9 @@ from networks import line
 
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.study.fields import CALCULATIONS
-from remanso._internal.web.app import create_app
-from remanso._internal.web.jobs import Jobs
-from remanso._internal.web.workspace import Workspace, fit_name
+from remanso._internal.workbench.app import create_app
+from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.workspace import Workspace, fit_name
 
 OWN = "http://127.0.0.1:8000"
 STUDY = '# Mine.\n[network]\nmodel = "model.inp"\n\n[limits]\nmin_pressure = "15 m" # The code\'s.\n'
@@ -180,7 +180,7 @@ def test_a_new_key_stays_out_of_the_next_tables_comments(ask):
 
 
 def test_checking_the_data_changes_nothing_whatever_is_decided(quick, save):
-    from remanso._internal.web.data_check import checked
+    from remanso._internal.workbench.data_check import checked
 
     save(line(pipes="P1 R A 500 250 130\nP3 B C 900 150 130", valves="V A B 200 PRV 50"))
     study = checked(save(f'{STUDY}[design]\nvalve_at = "P1"', "study.toml"), progress=lambda *_: None)

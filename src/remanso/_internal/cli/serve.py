@@ -8,7 +8,7 @@ from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common import units
-from remanso._internal.web.server import Workbench
+from remanso._internal.workbench.server import Workbench
 
 
 def run_serve(

@@ -10,10 +10,10 @@ from werkzeug import Response
 
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, warning
-from remanso._internal.web import forms, price_form
-from remanso._internal.web.context import context, folder_of, local, problems, sent, translator
-from remanso._internal.web.editing import faults_of, set_keys
-from remanso._internal.web.workspace import HISTORY, StudyFolder, fit_name
+from remanso._internal.workbench.request_context import context, folder_of, local, problems, sent, translator
+from remanso._internal.workbench.setup import price_form, settings_forms
+from remanso._internal.workbench.setup.study_file_edits import faults_of, set_keys
+from remanso._internal.workbench.workspace import HISTORY, StudyFolder, fit_name
 
 routes = Blueprint("studies", __name__)
 Json = dict[str, Any]
@@ -67,25 +67,29 @@ def state(study: str) -> Json:
 
 
 def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
-    from remanso._internal.web import preview, roles
+    from remanso._internal.workbench.setup import file_preview, file_roles
 
     say, content, found = translator(), {}, dict[str, Any](parts=[], join=[], unreadable=[])
     try:
-        if added is not None and roles.draft_if_untouched(folder, say):
+        if added is not None and file_roles.draft_if_untouched(folder, say):
             price_form.take_up_prices(folder, [path.name for path in folder.data_files()])
-        unused = price_form.take_up_prices(folder, roles.take_up(folder, added)) if added else []
-        found["unreadable"] = problems([*roles.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)])
+        unused = price_form.take_up_prices(folder, file_roles.take_up(folder, added)) if added else []
+        found["unreadable"] = problems(
+            [*file_roles.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)]
+        )
         content = folder.content()
-        found["parts"] = preview.described(folder, content, say)
-        found["join"] = preview.join_choices(found["parts"], content)
+        found["parts"] = file_preview.described(folder, content, say)
+        found["join"] = file_preview.join_choices(found["parts"], content)
         faults = faults_of(folder)
     except InputError as failure:
         faults = failure.findings
     network = content["network"] if isinstance(content.get("network"), dict) else {}
     sources = network.get("sources", [])
     return found | {
-        "roles": [[role, say(f"role.{role}")] for role in roles.ROLES],
-        "groups": {name: [setting.told(say, content) for setting in group] for name, group in forms.GROUPS.items()},
+        "roles": [[role, say(f"role.{role}")] for role in file_roles.ROLES],
+        "groups": {
+            name: [setting.told(say, content) for setting in group] for name, group in settings_forms.GROUPS.items()
+        },
         "builds": "model" not in network,
         "sources": [at for at in (sources if isinstance(sources, list) else [sources]) if isinstance(at, dict)],
         "prices": [row for row in price_form.price_rows(folder, say) if row["item"] != "water"],
@@ -97,7 +101,7 @@ def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
 
 @routes.get("/study/<study>/drawing")
 def drawing(study: str) -> Json:
-    from remanso._internal.web.source_map import drawn_pipes
+    from remanso._internal.workbench.setup.source_map import drawn_pipes
 
     folder = folder_of(study)
     return drawn_pipes(folder, folder.content())
@@ -106,16 +110,16 @@ def drawing(study: str) -> Json:
 @routes.post("/study/<study>/change/<what>")
 def change(study: str, what: str) -> Json:
     """Whatever is typed is saved, even if it is wrong, and the answer says what is."""
-    from remanso._internal.web import roles
+    from remanso._internal.workbench.setup import file_roles
 
     folder = folder_of(study)
     if what == "settings":
-        forms.save_settings(folder, sent("typed", dict))
+        settings_forms.save_settings(folder, sent("typed", dict))
     elif what == "prices":
         price_form.save_price(folder, sent("key", str), sent("typed", str), translator())
-    elif what == "role" and (role := sent("role", str)) in ("", *roles.ROLES):
+    elif what == "role" and (role := sent("role", str)) in ("", *file_roles.ROLES):
         columns = {name: str(header) for name, header in sent("columns", dict).items()}
-        roles.assign(folder, sent("file", str), sent("name", str), role, columns)
+        file_roles.assign(folder, sent("file", str), sent("name", str), role, columns)
     elif what == "join":
         set_keys(folder, {"customers.join_on": list(map(str, sent("columns", list))) or None})
     elif what == "sources" and all(isinstance(at, dict) and None not in at.values() for at in sent("sources", list)):

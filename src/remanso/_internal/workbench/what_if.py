@@ -35,7 +35,7 @@ from remanso._internal.reporting.wording.study import payback
 from remanso._internal.reporting.wording.valves import hardware_name, problem_list
 from remanso._internal.study.results import works as results
 from remanso._internal.study.results.study import state_of
-from remanso._internal.web.run_file import Work, read_run, works_of
+from remanso._internal.workbench.run_file import Work, read_run, works_of
 
 _FIRST_DROP_M, _DRY_M = 10.0, 0.1
 _GRAVE = (Breach.SUPPLY, Breach.UNSTABLE)

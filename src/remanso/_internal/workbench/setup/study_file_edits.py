@@ -14,7 +14,7 @@ from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.study_file.schema import FORMAT, all_keys
 from remanso._internal.io.study_file.toml_text import as_toml
-from remanso._internal.web.workspace import StudyFolder
+from remanso._internal.workbench.workspace import StudyFolder
 
 _EDITING = threading.Lock()
 

@@ -17,8 +17,8 @@ from remanso._internal.io.model_file import load_model
 from remanso._internal.model_build.study_draft.file_inventory import Part, take_inventory
 from remanso._internal.model_build.study_draft.key_guesses import Guesses, guess
 from remanso._internal.model_build.study_draft.toml_writer import Draft
-from remanso._internal.web.editing import set_keys
-from remanso._internal.web.workspace import HISTORY, NOT_DATA, StudyFolder
+from remanso._internal.workbench.setup.study_file_edits import set_keys
+from remanso._internal.workbench.workspace import HISTORY, NOT_DATA, StudyFolder
 
 ROLES = {
     "pipes": "network.pipes",

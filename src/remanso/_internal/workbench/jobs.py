@@ -16,7 +16,7 @@ import psutil
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.reporting import output_folder
-from remanso._internal.web.workspace import StudyFolder
+from remanso._internal.workbench.workspace import StudyFolder
 
 
 class Job:
@@ -27,7 +27,7 @@ class Job:
         # It must be this copy of the package, wherever that is installed.
         paths = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "remanso._internal.web.worker", json.dumps(order)],
+            [sys.executable, "-P", "-m", "remanso._internal.workbench.worker", json.dumps(order)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(paths)},

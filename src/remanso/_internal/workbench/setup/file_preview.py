@@ -10,8 +10,16 @@ from remanso._internal.common.units import fold
 from remanso._internal.io.tables.cells import text_of
 from remanso._internal.io.tables.column_matching import column_for
 from remanso._internal.io.vocabulary import mentions
-from remanso._internal.web.roles import as_list, file_of, inventory, is_among, path_key, taken_as, value_at
-from remanso._internal.web.workspace import StudyFolder, texts_in
+from remanso._internal.workbench.setup.file_roles import (
+    as_list,
+    file_of,
+    inventory,
+    is_among,
+    path_key,
+    taken_as,
+    value_at,
+)
+from remanso._internal.workbench.workspace import StudyFolder, texts_in
 
 _COLUMNS = {
     "pipes": ("diameter", "material", "name"),

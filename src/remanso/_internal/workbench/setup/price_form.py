@@ -12,9 +12,9 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.io.reference.prices import FORMAT, ITEMS, Prices, is_price_list, load_prices, typed_price
 from remanso._internal.io.tables.csv_writer import csv_bytes
 from remanso._internal.io.tables.sheets import SUFFIXES
-from remanso._internal.web.editing import set_keys
-from remanso._internal.web.roles import value_at
-from remanso._internal.web.workspace import StudyFolder
+from remanso._internal.workbench.setup.file_roles import value_at
+from remanso._internal.workbench.setup.study_file_edits import set_keys
+from remanso._internal.workbench.workspace import StudyFolder
 
 _LARGEST_LIST = 200_000
 

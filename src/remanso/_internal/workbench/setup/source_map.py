@@ -11,8 +11,8 @@ import shapely
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import DISTANCE
 from remanso._internal.io.geo.coordinate_system import frame_of
-from remanso._internal.web.roles import inventory, taken_as, value_at
-from remanso._internal.web.workspace import StudyFolder
+from remanso._internal.workbench.setup.file_roles import inventory, taken_as, value_at
+from remanso._internal.workbench.workspace import StudyFolder
 
 _MOST_POINTS = 300_000
 

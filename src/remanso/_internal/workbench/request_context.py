@@ -11,9 +11,9 @@ from flask import abort, current_app, g, request
 
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.web.forms import in_form_words, with_labels
-from remanso._internal.web.jobs import Jobs
-from remanso._internal.web.workspace import StudyFolder, Workspace
+from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.setup.settings_forms import in_form_words, with_labels
+from remanso._internal.workbench.workspace import StudyFolder, Workspace
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue, system_language
 from remanso._internal.common.units import SECONDS_PER_YEAR
 from remanso._internal.reporting.writers.html_page import helpers, map_script, static
-from remanso._internal.web import calculator_routes, monitor_routes, plan_routes, study_routes
-from remanso._internal.web.context import Context, problems
-from remanso._internal.web.jobs import Jobs
-from remanso._internal.web.workspace import Workspace
+from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.request_context import Context, problems
+from remanso._internal.workbench.routes import calculators, monitor, plans, studies
+from remanso._internal.workbench.workspace import Workspace
 
 MOST_BYTES = 2**31
 _POLICY = (
@@ -29,7 +29,7 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
     app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=Context(workspace, jobs))
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.jinja_loader = ChoiceLoader(
-        [PackageLoader("remanso._internal.web"), PackageLoader("remanso._internal.reporting")]
+        [PackageLoader("remanso._internal.workbench"), PackageLoader("remanso._internal.reporting")]
     )
 
     @app.before_request
@@ -92,6 +92,6 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
             response.mimetype = "text/javascript" if request.path.endswith(".js") else "text/css"
         return response
 
-    for routes in (study_routes, plan_routes, monitor_routes, calculator_routes):
+    for routes in (studies, plans, monitor, calculators):
         app.register_blueprint(routes.routes)
     return app

@@ -23,8 +23,8 @@ def main() -> None:
     from remanso._internal import api
     from remanso._internal.reporting import output_folder
     from remanso._internal.reporting.export import study_files
-    from remanso._internal.web import run_file
-    from remanso._internal.web.data_check import checked
+    from remanso._internal.workbench import run_file
+    from remanso._internal.workbench.data_check import checked
 
     path = Path(order["study"])
     try:

@@ -26,8 +26,8 @@ from remanso._internal.monitoring.history.time_zone import Zone
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 from remanso._internal.monitoring.status.summary import last_reading_s, status_of
 from remanso._internal.reporting.chapters import monitor as chapter
-from remanso._internal.web.context import folder_of, problems, sent, translator
-from remanso._internal.web.workspace import StudyFolder, fit_name
+from remanso._internal.workbench.request_context import folder_of, problems, sent, translator
+from remanso._internal.workbench.workspace import StudyFolder, fit_name
 
 routes = Blueprint("monitor", __name__, url_prefix="/study/<study>/monitor")
 Json = dict[str, Any]

@@ -13,14 +13,14 @@ from flask import Blueprint, Response, abort, render_template, send_file
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.options.element_lists import Named
 from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
-from remanso._internal.web.context import context, folder_of, local, sent, translator
-from remanso._internal.web.editing import set_keys
-from remanso._internal.web.study_routes import start
-from remanso._internal.web.workspace import PLANS, StudyFolder, fit_name
+from remanso._internal.workbench.request_context import context, folder_of, local, sent, translator
+from remanso._internal.workbench.routes.studies import start
+from remanso._internal.workbench.setup.study_file_edits import set_keys
+from remanso._internal.workbench.workspace import PLANS, StudyFolder, fit_name
 
 if TYPE_CHECKING:
-    from remanso._internal.web.run_file import Work
-    from remanso._internal.web.what_if import OpenRuns, WhatIf
+    from remanso._internal.workbench.run_file import Work
+    from remanso._internal.workbench.what_if import OpenRuns, WhatIf
 
 routes = Blueprint("plans", __name__, url_prefix="/study/<study>/run/<int:number>")
 Json = dict[str, Any]
@@ -30,7 +30,7 @@ _MOST_SETTING_M = 1000
 
 @cache
 def _open_runs() -> OpenRuns:
-    from remanso._internal.web.what_if import OpenRuns
+    from remanso._internal.workbench.what_if import OpenRuns
 
     return OpenRuns()
 
@@ -47,7 +47,7 @@ def _what_if(study: str, number: int) -> WhatIf:
 
 
 def _works() -> tuple[Work, ...]:
-    from remanso._internal.web.run_file import WORKS
+    from remanso._internal.workbench.run_file import WORKS
 
     try:
         works = WORKS.validate_python(sent("works", list))
@@ -62,7 +62,7 @@ def _works() -> tuple[Work, ...]:
 
 @routes.get("/")
 def page(study: str, number: int) -> str:
-    from remanso._internal.web.run_file import STUDY_COPY, read_run
+    from remanso._internal.workbench.run_file import STUDY_COPY, read_run
 
     path, folder = _run_folder(study, number), folder_of(study)
     others = sorted(
@@ -94,7 +94,7 @@ def download(study: str, number: int, name: str) -> Response:
 @routes.get("/map")
 def whole_map(study: str, number: int) -> Json:
     from remanso._internal.reporting.figures.interactive_map import network_map
-    from remanso._internal.web.street_map import to_mercator
+    from remanso._internal.workbench.street_map import to_mercator
 
     say, found = translator(), _what_if(study, number)
     run, links = found.run, found.network.links
@@ -130,7 +130,7 @@ def _id(node: Named | None) -> str:
 
 
 def _alternatives(folder: StudyFolder) -> list[Json]:
-    from remanso._internal.web.run_file import Work
+    from remanso._internal.workbench.run_file import Work
 
     found = []
     for path in sorted(folder.inside(PLANS).glob("*.csv"), key=lambda at: at.stat().st_mtime_ns):

@@ -11,8 +11,8 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue
 from remanso._internal.io.options.study_options import Control, Objective
-from remanso._internal.web.editing import set_keys
-from remanso._internal.web.workspace import StudyFolder
+from remanso._internal.workbench.setup.study_file_edits import set_keys
+from remanso._internal.workbench.workspace import StudyFolder
 
 SHIPPED_CATALOGUES = ("singer", "bermad")
 

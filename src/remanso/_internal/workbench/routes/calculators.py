@@ -18,9 +18,9 @@ from remanso._internal.reporting.blocks import Chapter, remarks
 from remanso._internal.reporting.figures.chart_rendering import Easel
 from remanso._internal.study.calculators import CALCULATORS
 from remanso._internal.study.fields import CALCULATIONS, Field
-from remanso._internal.web.context import context, local, translator
-from remanso._internal.web.forms import SHIPPED_CATALOGUES
-from remanso._internal.web.workspace import fit_name
+from remanso._internal.workbench.request_context import context, local, translator
+from remanso._internal.workbench.setup.settings_forms import SHIPPED_CATALOGUES
+from remanso._internal.workbench.workspace import fit_name
 
 routes = Blueprint("calculators", __name__, url_prefix="/calculators")
 _UNITS = {

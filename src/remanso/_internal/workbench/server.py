@@ -11,9 +11,9 @@ from typing import Self
 from waitress import create_server
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.web.app import MOST_BYTES, create_app
-from remanso._internal.web.jobs import Jobs
-from remanso._internal.web.workspace import Workspace
+from remanso._internal.workbench.app import MOST_BYTES, create_app
+from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.workspace import Workspace
 
 _HOST, _USUAL_PORT = "127.0.0.1", 8765
 _THREADS = 6

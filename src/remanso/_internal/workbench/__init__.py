@@ -1,0 +1,1 @@
+"""This package serves the workbench, a local web front over study folders."""
