@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from remanso._internal.cli.commands import COMMANDS, MONITOR_COMMANDS, Command
+from remanso._internal.cli.command_table import COMMANDS, MONITOR_COMMANDS, Command
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
@@ -97,7 +97,7 @@ class _Parser:
             keys = (field.key for field in command.fields)
             typed = {key: parsed[key] for key in keys if parsed[key] is not False and parsed[key] not in (None, (), [])}
             module, function = command.function.split(".")
-            getattr(import_module(f"{__package__}.{module}"), function)(
+            getattr(import_module(f"{__package__}.commands.{module}"), function)(
                 *command.bound, self._screen, parsed["json"], **typed
             )
 

@@ -11,8 +11,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
+from remanso._internal.cli.terminal_blocks import show_blocks
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, error, note
 from remanso._internal.io.monitor_file.reader import MonitorFile, read_monitor_file

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal import api
-from remanso._internal.cli.monitor import run_status
+from remanso._internal.cli.commands.monitor import run_status
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import MONITOR_FILE, MONITOR_HISTORY
 from remanso._internal.common.findings import InputError, error
@@ -56,7 +56,7 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-monitor-de
     if not (live and as_json):
         run_status(screen, as_json, out)
     if live:
-        from remanso._internal.cli.serve import run_serve
+        from remanso._internal.cli.commands.serve import run_serve
 
         threading.Thread(target=_keep_feeding, args=(feed, out), daemon=True).start()
         run_serve(screen, as_json, out)

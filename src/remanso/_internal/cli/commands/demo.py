@@ -6,8 +6,8 @@ import tempfile
 from pathlib import Path
 
 from remanso._internal import api
+from remanso._internal.cli.commands.study import show_study
 from remanso._internal.cli.screen import Screen
-from remanso._internal.cli.study import show_study
 from remanso._internal.common.filenames import MODEL_FILES, STUDY_FILE, STUDY_FILES
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES, Translator

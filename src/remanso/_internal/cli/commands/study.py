@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Unpack
 
 from remanso._internal import api
-from remanso._internal.cli.ranking import show_ranking
+from remanso._internal.cli.commands.ranking import show_ranking
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import short_name

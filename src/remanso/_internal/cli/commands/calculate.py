@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.cli.blocks import show_blocks
 from remanso._internal.cli.screen import Screen
+from remanso._internal.cli.terminal_blocks import show_blocks
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.options.option_parser import Asked
 from remanso._internal.reporting import output_folder

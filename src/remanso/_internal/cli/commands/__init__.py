@@ -1,0 +1,1 @@
+"""This package holds the functions that carry out the commands."""
