@@ -11,7 +11,8 @@ from remanso._internal.formulas import finance, losses, valves
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.sizing import Duty, Hardware, Problem, Selection, size_station
+from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.sizing import Hardware, Problem, Selection, size_station
 
 IBARRA_INFLOW = [
     178.3, 169.4, 160.5, 162.0, 172.1, 182.2, 261.7, 272.2, 284.2, 299.5, 304.8, 298.7,

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
-from remanso._internal.prv.sizing import Duty, Problem, size_station
+from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.sizing import Problem, size_station
 
 EVERYTHING = load_catalogue(None)
 

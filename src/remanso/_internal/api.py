@@ -149,7 +149,7 @@ def rank(
             output_folder.check_destination(place, files, inputs)
     for name, order in orders.items():
         try:
-            job = batch.Job(name, commission(order, silent), bool(folder))
+            job = batch.Job(name, commission(order, silent), study_files if folder else None)
             own = job.commission.options.prices.currency
             if jobs and own != currency:
                 raise InputError(error("currencies-differ", file=str(order.model), own=own, other=currency))

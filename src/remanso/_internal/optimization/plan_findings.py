@@ -15,7 +15,7 @@ from remanso._internal.optimization.problem import Brief
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M
 from remanso._internal.optimization.station_duty import duty_in_run
 from remanso._internal.optimization.violation_wording import breach_in_words
-from remanso._internal.prv.sizing import Cavitation, cavitation_band
+from remanso._internal.prv.cavitation import Cavitation, cavitation_band
 
 
 def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:

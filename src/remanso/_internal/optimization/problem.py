@@ -13,8 +13,8 @@ from remanso._internal.io.options.dma_options import Sectoring
 from remanso._internal.io.options.safety_limits import Safety
 from remanso._internal.io.options.site_constraints import Wishes
 from remanso._internal.io.options.study_options import Control
-from remanso._internal.io.reference.valve_catalogue import Catalogue
 from remanso._internal.network.plan import Plan
+from remanso._internal.prv.catalogue import Catalogue
 from remanso._internal.prv.sizing import Hardware, most_m3s
 
 BreakEven = Callable[[Plan, Sequence[Hardware]], float]

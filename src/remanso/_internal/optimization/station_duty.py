@@ -7,7 +7,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import Hydraulics
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
-from remanso._internal.prv.sizing import Duty
+from remanso._internal.prv.duty import Duty
 
 SHUT_M3S = 5e-6
 """Less than this is a shut valve, not a duty."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.processes import cores, process_pool
 from remanso._internal.common.progress import Progress, silent
-from remanso._internal.reporting.export import study_files
 from remanso._internal.study import pipeline
 from remanso._internal.study.calibration_stage import measure
 from remanso._internal.study.load_inputs import Commission
@@ -26,7 +25,8 @@ Answer = tuple[Town | Refusal, dict[str, bytes]]
 class Job:
     folder: str
     commission: Commission
-    wants_files: bool
+    render_files: Callable[[Study], dict[str, bytes]] | None
+    """It runs in the worker, since a finished study is too large to send back. None if no files are wanted."""
 
     @property
     def size(self) -> int:
@@ -45,7 +45,7 @@ def carry_out(job: Job, own_cores: int = 1) -> Answer:
         study = studied(job.commission, silent, own_cores)
     except InputError as failure:
         return Refusal(job.folder, failure.findings), {}
-    return town_of(job.folder, study), study_files(study) if job.wants_files else {}
+    return town_of(job.folder, study), job.render_files(study) if job.render_files else {}
 
 
 def answers(jobs: Sequence[Job], scheduler: str | None) -> Iterator[Answer]:

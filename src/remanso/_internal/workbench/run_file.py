@@ -15,9 +15,9 @@ from remanso._internal.hydraulics.snapshot_solver import Load
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.prices import Prices
-from remanso._internal.io.reference.valve_catalogue import Size
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
+from remanso._internal.prv.catalogue import Size
 from remanso._internal.reporting.figures.interactive_map import problem_map, sector_map
 from remanso._internal.reporting.wording.study import headline, obstacles
 from remanso._internal.study.results.study import Study

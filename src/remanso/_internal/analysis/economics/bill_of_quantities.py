@@ -13,8 +13,8 @@ from remanso._internal.common.arrays import Mask
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas.finance import DAYS_PER_YEAR, annuity_factor
 from remanso._internal.io.reference.prices import Prices
-from remanso._internal.io.reference.valve_catalogue import Size
 from remanso._internal.network.plan import Plan
+from remanso._internal.prv.catalogue import Size
 
 
 class Valve(Protocol):

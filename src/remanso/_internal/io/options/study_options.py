@@ -22,7 +22,8 @@ from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.daily_curve import DailyCurve, load_daily_curve
 from remanso._internal.io.reference.design_code import DesignCode, load_code
 from remanso._internal.io.reference.prices import Prices, load_prices, typed_price
-from remanso._internal.io.reference.valve_catalogue import Catalogue, load_catalogue
+from remanso._internal.io.reference.valve_catalogue import load_catalogue
+from remanso._internal.prv.catalogue import Catalogue
 
 FilePath = str | os.PathLike[str] | None
 LogFiles = FilePath | Iterable[str | os.PathLike[str]]

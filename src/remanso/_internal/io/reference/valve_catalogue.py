@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
 from remanso._internal.io.vocabulary import key_of
+from remanso._internal.prv.catalogue import Catalogue, Size
 
 COLUMNS = (
     "model", "dn_mm", "kv_m3h", "kv_lps", "rated_lps", "trim", "min_drop_bar",
@@ -20,29 +20,6 @@ _SINGER_BANDS = (0.8, 0.5, 0.15)
 _SINGER_MIN_DROP_BAR = 0.7
 _YES, _NO = ("yes", "y", "si", "sim", "s", "x", "1", "true", "verdadero"), ("", "no", "nao", "n", "0", "false", "falso")
 _POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
-
-
-@dataclass(frozen=True, eq=False)
-class Size:
-    model: str
-    dn_mm: float
-    kv_m3h_bar: float
-    rated_m3s: float | None
-    """The maker's continuous flow."""
-    offers_trim: bool
-    min_drop_m: float
-    sigma_bands: tuple[float, ...]
-    """Below these, cavitation is moderate, severe, and a matter for the maker."""
-    has_own_bands: bool
-    stroke_curve: tuple[tuple[float, float], ...]
-    """Pairs of opening and share of the full Kv. Empty if the two are taken to be equal."""
-
-    @property
-    def maker(self) -> str:
-        return self.model.split()[0]
-
-
-Catalogue = tuple[Size, ...]
 
 
 def load_catalogue(choice: str | Path | None) -> Catalogue:

@@ -14,11 +14,12 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.reference.valve_catalogue import Catalogue
 from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.trunk_main import MainFacts
 from remanso._internal.io.vocabulary import key_of
-from remanso._internal.prv.sizing import Duty, size_station
+from remanso._internal.prv.catalogue import Catalogue
+from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.sizing import size_station
 from remanso._internal.study.results.valve_sizing import Stage, stages_of
 
 _ENOUGH = 0.98

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.common.units import LPS
-from remanso._internal.io.reference.valve_catalogue import Catalogue
-from remanso._internal.prv.sizing import Duty, Hardware, Selection, size_station
+from remanso._internal.prv.catalogue import Catalogue
+from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.sizing import Hardware, Selection, size_station
 
 
 @dataclass(frozen=True)

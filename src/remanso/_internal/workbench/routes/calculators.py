@@ -15,6 +15,7 @@ from remanso._internal.common.i18n import catalogue
 from remanso._internal.io.options.option_parser import Asked
 from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.reporting.blocks import Chapter, remarks
+from remanso._internal.reporting.calculator_blocks import calculator_blocks
 from remanso._internal.reporting.figures.chart_rendering import Easel
 from remanso._internal.study.calculators import CALCULATORS
 from remanso._internal.study.fields import CALCULATIONS, Field
@@ -100,10 +101,12 @@ def calculate(name: str) -> dict[str, str]:
             return re.sub(rf"{re.escape(scratch)}[\\/]\w+[\\/]", "", text)
 
         try:
-            answer = CALCULATORS[name](Asked(values, lambda key: f'"{_label(name, key)}"'), say)
+            result = CALCULATORS[name](Asked(values, lambda key: f'"{_label(name, key)}"'))
         except InputError as failure:
             raise InputError(*(error("as-told", text=plainly(at.text(say.lang))) for at in failure.findings)) from None
-        blocks = Chapter(name, "", [*answer.blocks, *remarks(answer.findings, say)]).shown(in_document=False)
+        blocks = Chapter(name, "", [*calculator_blocks(name, result, say), *remarks(result.findings, say)]).shown(
+            in_document=False
+        )
         return {"html": local(plainly(render_template("answer.html", shown=blocks, drawn=Easel(say).svg)))}
 
 
