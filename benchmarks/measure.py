@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from tests import witness
+from tests.helpers import epanet22
 
 _SAMPLE_SECONDS = 0.2
 
@@ -33,7 +33,7 @@ def study(model: Path, out: Path, min_pressure_m: float, *options: object) -> Me
 def measured(arguments: tuple[object, ...], out: Path, min_pressure_m: float) -> Measured:
     """Runs a module that writes a study folder. The saving is EPANET 2.2's, and a plan that is not valid raises."""
     seconds, peak_mb = timed(arguments)
-    before, after = witness.assert_valid(out, min_pressure_m)
+    before, after = epanet22.assert_valid(out, min_pressure_m)
     return Measured(100 * (1 - after.leakage / before.leakage), seconds, peak_mb)
 
 

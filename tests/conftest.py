@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-import witness
+from helpers import epanet22
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -88,7 +88,7 @@ def planned(quick, save, tmp_path):
     def plan(text, min_pressure=15, **options):
         options = {"losses": "40%", "min_pressure": min_pressure} | options
         study = remanso.study(save(text), out=tmp_path / "out", **options)
-        return study, *witness.assert_valid(tmp_path / "out", min_pressure)
+        return study, *epanet22.assert_valid(tmp_path / "out", min_pressure)
 
     return plan
 

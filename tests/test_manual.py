@@ -7,11 +7,10 @@ import shutil
 import tomllib
 from pathlib import Path
 
-import kinds
 import pytest
 import surface
-import witness
-from networks import line
+from helpers import epanet22, sample_files
+from helpers.networks import line
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.examples.town import example_town
@@ -47,7 +46,7 @@ def steps(page):
 
 @pytest.fixture
 def examples(quick, tmp_path, monkeypatch):
-    kinds.lay_out(tmp_path)
+    sample_files.lay_out(tmp_path)
     monkeypatch.chdir(tmp_path)
     Path("trunk.inp").write_text(line(tanks="Norte 10 2 0 4 15", more_pipes="P4 C Norte 300 150 130"), encoding="utf-8")
 
@@ -94,7 +93,7 @@ def test_the_tutorial(quick, command, tmp_path, monkeypatch):
     assert [
         path for path in re.findall(r"`([\w-]+/[\w.-]+)`", TEXTS["tutorial.es.md"]) if not Path(path).exists()
     ] == []
-    before, after = witness.assert_valid(Path("estudio"))
+    before, after = epanet22.assert_valid(Path("estudio"))
     assert after.leakage < 0.9 * before.leakage
     assert json.loads(Path("mi-plan/results.json").read_bytes())["given_plan"]["is_valid"]
 

@@ -4,10 +4,9 @@ import pkgutil
 import subprocess
 import sys
 
-import kinds
 import pytest
 import surface
-import telemetry
+from helpers import sample_files, telemetry
 
 import remanso
 
@@ -25,9 +24,9 @@ def test_nothing_is_promised_by_accident():
 
 @pytest.mark.parametrize("name", ["catalogue", "readings", "zones", "daily-curve", "main", "survey", "valve-log"])
 def test_a_calculators_json_is_its_pinned_result(answer, tmp_path, monkeypatch, name):
-    kinds.lay_out(tmp_path)
+    sample_files.lay_out(tmp_path)
     monkeypatch.chdir(tmp_path)
-    line = kinds.KINDS[f"{name}.csv"][1]
+    line = sample_files.KINDS[f"{name}.csv"][1]
     promised = {key.partition("=")[0] for place, key in surface.pinned() if place == f"result {line.split()[0]}"}
     assert answer(line).keys() == promised
 
@@ -43,17 +42,20 @@ def test_the_json_of_the_commands_that_have_no_result_type(answer, save, tmp_pat
     assert found["alarms"][0].keys() == answer("monitor ack", file, 1).keys() == alarm
     assert answer("monitor export", file, "--out", tmp_path / "out").keys() == {"files"}
     assert answer("templates --out", tmp_path / "out").keys() == {"files"}
-    drafted = answer("init", save(kinds.line(), "town/model.inp").parent)
+    drafted = answer("init", save(sample_files.line(), "town/model.inp").parent)
     assert drafted.keys() == {"study", "found", "to_do"}
     assert drafted["found"][0].keys() == {"file", "layer", "role", "counts", "columns"}
 
 
 @pytest.mark.parametrize(
     ("line", "spared"),
-    [("--help", "numpy"), *((kinds.KINDS[at][1], "scipy matplotlib shapely") for at in ("inflow.csv", "survey.csv"))],
+    [
+        ("--help", "numpy"),
+        *((sample_files.KINDS[at][1], "scipy matplotlib shapely") for at in ("inflow.csv", "survey.csv")),
+    ],
 )
 def test_a_quick_command_loads_no_slow_library(tmp_path, line, spared):
-    kinds.lay_out(tmp_path)
+    sample_files.lay_out(tmp_path)
     script = (
         f"import sys; from remanso._internal.cli import run; run({line.split()}); print(*sys.modules, file=sys.stderr)"
     )
