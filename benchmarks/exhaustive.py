@@ -18,11 +18,11 @@ import numpy as np
 
 from benchmarks.measure import show, show_header, study
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.hydraulics.snapshot_solver import Load, Solver
+from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
 from remanso._internal.io.model_file import load_model
-from remanso._internal.network.plan import Plan, Site
+from remanso._internal.network.plan import Plan, PrvSite
 
-Sites = tuple[Site, ...]
+Sites = tuple[PrvSite, ...]
 _FINALISTS = 60
 _EQUAL_POINTS = 0.05
 _SLACK_M = 0.005
@@ -32,7 +32,7 @@ class Enumeration:
     def __init__(self, model: Path, min_pressure_m: float) -> None:
         self.network = network = load_model(model)[0]
         self._today = today = simulate(network)
-        self._solver = Solver(today)
+        self._solver = SnapshotSolver(today)
         wanted_m = np.where(network.nodes.is_junction, min_pressure_m * today.has_customers, -np.inf)
         self._floor_m = np.minimum(wanted_m, today.pressure_m.min(axis=0)) - _SLACK_M
         self._top_m = float(today.head_m(network.nodes.sources).max())
@@ -40,7 +40,7 @@ class Enumeration:
     def layouts(self, valves: int) -> list[Sites]:
         links, is_junction = self.network.links, self.network.nodes.is_junction
         sites = [
-            Site(link, *ends)
+            PrvSite(link, *ends)
             for link in np.flatnonzero(links.is_plain).tolist()
             for ends in ((int(links.start[link]), int(links.end[link])), (int(links.end[link]), int(links.start[link])))
             if is_junction[ends[1]]
@@ -50,7 +50,7 @@ class Enumeration:
             # Two PRVs may not share an outlet, so the second goes at its pipe's other end.
             moved = any(other.downstream == last.downstream for other in others)
             if all(other.link != last.link for other in others) and (is_junction[last.upstream] or not moved):
-                layouts.append((*others, Site(last.link, last.upstream, last.downstream, moved)))
+                layouts.append((*others, PrvSite(last.link, last.upstream, last.downstream, moved)))
         return layouts
 
     def saving_percent(self, sites: Sites, finely: bool) -> float:
@@ -64,7 +64,7 @@ class Enumeration:
         def solved(settings_m: tuple[float, ...], steps: list[int]) -> tuple[bool, np.ndarray]:
             nonlocal warm
             plan = Plan(sites, settings_m={site.link: to for site, to in zip(sites, settings_m, strict=True)})
-            found = self._solver.solve(plan, [Load(int(step)) for step in steps], warm and not finely)
+            found = self._solver.solve(plan, [LoadCase(int(step)) for step in steps], warm and not finely)
             warm = found is not None
             if found is None:
                 return False, np.full(len(steps), np.inf)

@@ -12,7 +12,7 @@ from remanso._internal.io.logs.channel_selection import Wanted
 from remanso._internal.io.logs.telemetry import read_telemetry
 from remanso._internal.monitoring.alarms.minimum_night_flow import rises
 from remanso._internal.monitoring.history.time_series import Days
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 _DAY_S, _FIRST_DAY = 86_400, 30
 
@@ -26,7 +26,7 @@ class Trial:
 
 def trial(log: Path, steps: int, share: float = 0.2, seed: int = 0) -> Trial:
     """Each step begins at a random midnight and lasts. Dates on which the meter was down count as misses."""
-    chance, zone, found, others = np.random.default_rng(seed), Zone(None, is_known=False), [], []
+    chance, zone, found, others = np.random.default_rng(seed), LocalTimeZone(None, is_known=False), [], []
     for piece in read_telemetry(log, Wanted(), []):
         first, last = (int(at // _DAY_S) for at in (piece.clock_s.min(), piece.clock_s.max()))
         flow = np.full((last - first + 1, 24), np.nan)

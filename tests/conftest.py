@@ -64,7 +64,7 @@ def no_documents(monkeypatch):
 
 @pytest.fixture
 def no_charts(monkeypatch, no_documents):
-    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.svg", lambda *_: "")
 
 
 @pytest.fixture

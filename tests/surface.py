@@ -31,13 +31,13 @@ ANSWERS = {
     "rank": "study.results.ranking.Ranking",
     "valve": "study.results.valve_sizing.Sizing",
     "balance": "analysis.water_balance.Balance",
-    "demand": "analysis.supply.demand_forecast.Forecast",
+    "demand": "analysis.supply.demand_forecast.DemandForecast",
     "tank": "analysis.supply.tank_storage.Storage",
     "main": "study.results.trunk_main.Main",
     "weir": "analysis.supply.weirs.Gauging",
     "survey": "analysis.supply.household_survey.Survey",
     "modulate": "optimization.control.curve_from_log.Modulation",
-    "monitor-status": "monitoring.status.summary.Status",
+    "monitor-status": "monitoring.status.summary.MonitorStatus",
 }
 
 

@@ -12,7 +12,7 @@ from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
 from remanso._internal.network.plan import Plan
 from remanso._internal.prv.duty import Duty
-from remanso._internal.prv.sizing import Hardware, Problem, Selection, size_station
+from remanso._internal.prv.sizing import SelectedValve, SizingProblem, StationHardware, size_station
 
 IBARRA_INFLOW = [
     178.3, 169.4, 160.5, 162.0, 172.1, 182.2, 261.7, 272.2, 284.2, 299.5, 304.8, 298.7,
@@ -26,16 +26,16 @@ def duty(*points, altitude=255):
 
 
 def selected(model, dn, *points):
-    return Selection(next(size for size in load_catalogue(model) if size.dn_mm == dn), duty(*points))
+    return SelectedValve(next(size for size in load_catalogue(model) if size.dn_mm == dn), duty(*points))
 
 
 @pytest.mark.parametrize(
     ("point", "model", "dn", "opening", "velocity", "problems"),
     [
         ((6.46, 64.7, 18), "106-PG", 40, 39.3, 5.14, ()),
-        ((14.23, 64.7, 35), "106-PG", 50, 63.5, 7.25, (Problem.OVER_RATED_FLOW,)),
-        ((1.37, 74.7, 25), "106-PG", 40, 8.1, 1.09, (Problem.OPENING_LOW,)),
-        ((5.71, 25.9, 20), "106-PG", 50, 57.2, 2.91, (Problem.DROP_SMALL,)),
+        ((14.23, 64.7, 35), "106-PG", 50, 63.5, 7.25, (SizingProblem.OVER_RATED_FLOW,)),
+        ((1.37, 74.7, 25), "106-PG", 40, 8.1, 1.09, (SizingProblem.OPENING_LOW,)),
+        ((5.71, 25.9, 20), "106-PG", 50, 57.2, 2.91, (SizingProblem.DROP_SMALL,)),
         ((32.27, 64.13, 45), "V-port", 125, 46, 2.63, ()),
         ((33.98, 69.27, 40), "V-port", 100, 58, 4.33, ()),
     ],
@@ -99,7 +99,7 @@ def test_ibarra_budget():
     """Eleven PRVs, and 34 chambers with gate valves: 11 for the stations and 23 for closures."""
     sizes = [80, 100, 100, 100, 150, 150, 150, 200, 200, 200, 250]
     valves_used = [selected("V-port", dn, (20, 60, 40)) for dn in sizes]
-    stations = [Hardware(valve.duty, ((valve,),)) for valve in valves_used]
+    stations = [StationHardware(valve.duty, ((valve,),)) for valve in valves_used]
     no_gates = np.zeros(23, dtype=bool)
     budget = bill_of_quantities(no_gates, Plan(closures=frozenset(range(23))), stations, load_prices(None)[0])
     assert budget.total == approx(139_017.79, abs=0.005)

@@ -16,10 +16,10 @@ import remanso
 from remanso._internal.hydraulics.epanet import library
 from remanso._internal.hydraulics.run_results import Ending
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.hydraulics.snapshot_solver import Load, Solver
+from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
 from remanso._internal.hydraulics.valve_states import contradicted_valves
-from remanso._internal.network.model import Status
-from remanso._internal.network.plan import Plan, Site, build
+from remanso._internal.network.model import LinkStatus
+from remanso._internal.network.plan import Plan, PrvSite, apply_plan
 
 CHATTERING = inp(
     junctions="A 0 0\nB 0 1\nC 0 1\nD 0 1",
@@ -41,23 +41,25 @@ def test_head_loss_follows_hazen_williams():
 
 def test_a_solver_gives_the_same_answer_whatever_it_solved_before():
     network = read(hillside(emitters="N2_2 0.1"))[0]
-    site = Site(0, network.nodes.index["R"], 0)
+    site = PrvSite(0, network.nodes.index["R"], 0)
     plan = Plan((site,), frozenset({7}), {0: 25.0})
-    with Solver(simulate(network)) as solver:
-        first = solver.solve(plan, [Load(3), Load(9)])
-        solver.solve(Plan((Site(1, 0, 6),), frozenset({9, 12}), {1: 10.0}), [Load(9)])
-        again = solver.solve(plan, [Load(3), Load(9)])
+    with SnapshotSolver(simulate(network)) as solver:
+        first = solver.solve(plan, [LoadCase(3), LoadCase(9)])
+        solver.solve(Plan((PrvSite(1, 0, 6),), frozenset({9, 12}), {1: 10.0}), [LoadCase(9)])
+        again = solver.solve(plan, [LoadCase(3), LoadCase(9)])
     assert np.array_equal(first.head_m, again.head_m)
-    planned = build(network, plan)
+    planned = apply_plan(network, plan)
     fresh = simulate(planned.network).pressure_m[[3, 9]][:, planned.node_of]
     assert first.pressure_m[:, : len(network.nodes)] == approx(fresh, abs=0.01)
 
 
 def test_a_solver_copes_with_a_traced_source():
     network = read(line(more_options="Quality Trace R"))[0]
-    with Solver(simulate(network)) as solver:
-        solver.solve(Plan((Site(1, 0, 1),), settings_m={1: 30.0}), [Load(0)])
-        assert solver.solve(Plan((Site(2, 1, 2),), settings_m={2: 20.0}), [Load(0)]).pressure_m[0, 2] == approx(20)
+    with SnapshotSolver(simulate(network)) as solver:
+        solver.solve(Plan((PrvSite(1, 0, 1),), settings_m={1: 30.0}), [LoadCase(0)])
+        assert solver.solve(Plan((PrvSite(2, 1, 2),), settings_m={2: 20.0}), [LoadCase(0)]).pressure_m[0, 2] == approx(
+            20
+        )
 
 
 def test_chattering_tanks_are_stopped_and_named(save):
@@ -74,15 +76,15 @@ def test_a_period_of_too_many_steps_is_refused():
 
 
 @pytest.mark.parametrize(("kind", "setting"), [("PRV", 20), ("PSV", 60)])
-@pytest.mark.parametrize("wrong", [Status.OPEN, Status.CLOSED])
+@pytest.mark.parametrize("wrong", [LinkStatus.OPEN, LinkStatus.CLOSED])
 def test_a_valve_state_that_its_pressures_contradict(kind, setting, wrong):
     text = line(more_junctions="D 20 0", valves=f"V C D 100 {kind} {setting}", emitters="D 8")
     run = simulate(read(text)[0])
-    assert (run.status[:, -1] == Status.ACTIVE).all()
+    assert (run.status[:, -1] == LinkStatus.ACTIVE).all()
     assert not len(contradicted_valves(run))
     status, settings = run.status.copy(), run.setting.copy()
     status[5, -1] = wrong
-    settings[5] += 5 if (kind == "PRV") == (wrong == Status.CLOSED) else -5
+    settings[5] += 5 if (kind == "PRV") == (wrong == LinkStatus.CLOSED) else -5
     contradicted = dataclasses.replace(run, status=status, setting=settings)
     contradicted.__dict__["supplied"] = run.supplied
     assert contradicted_valves(contradicted).tolist() == [3]

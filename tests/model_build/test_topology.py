@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.spatial import KDTree
 
-from remanso._internal.io.geo.pipe_lines import Pipe
-from remanso._internal.io.geo.pipe_size_labels import Size
+from remanso._internal.io.geo.pipe_lines import DrawnPipe
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.io.study_file.schema import NetworkKeys
 from remanso._internal.model_build.topology.repair import doubts, repaired
 from remanso._internal.network.sparse_graph import label_components
@@ -24,7 +24,7 @@ UTM = np.array([700_000.0, 9_700_000.0])
 
 def repair(*lines, sizes=(), **keys):
     marks, sizes = [], sizes or [None] * len(lines)
-    pipes = [Pipe(np.array(line, dtype=float), Size(mm)) for line, mm in zip(lines, sizes, strict=True)]
+    pipes = [DrawnPipe(np.array(line, dtype=float), StatedPipeSize(mm)) for line, mm in zip(lines, sizes, strict=True)]
     web, reach = repaired(pipes, [], NetworkKeys(**keys), marks)
     return web, Counter(mark.kind for mark in marks + doubts(web, reach, set()))
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from remanso._internal.io.logs import chunked_reader
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
 
 
@@ -176,7 +176,7 @@ def test_a_log_that_cannot_be_followed_is_refused(config, save, refusal, text, t
     ],
 )
 def test_messages(payload, expected):
-    assert reading_in(payload, "value", Zone("America/Guayaquil"), 1_700_000_000) == expected
+    assert reading_in(payload, "value", LocalTimeZone("America/Guayaquil"), 1_700_000_000) == expected
 
 
 @given(
@@ -188,7 +188,7 @@ def test_messages(payload, expected):
 def test_any_message_is_a_finite_reading_or_is_refused(payload):
     found = None
     with suppress(UnreadableError):
-        found = reading_in(payload, "value", Zone("UTC"), 0)
+        found = reading_in(payload, "value", LocalTimeZone("UTC"), 0)
     assert found is None or np.isfinite([found[0] or 0, found[1]]).all()
 
 

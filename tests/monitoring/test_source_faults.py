@@ -12,9 +12,9 @@ from helpers.telemetry import eventually
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from remanso._internal.io.monitor_file.schema import Channel, Device, Mqtt
+from remanso._internal.io.monitor_file.schema import ChannelKeys, ModbusDeviceKeys, MqttKeys
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources import mqtt
 from remanso._internal.monitoring.sources.modbus import ModbusSource
 from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
@@ -67,9 +67,9 @@ def polled(history, replies, idle_s=None):
             if reply := replies[request[9]]:
                 connection.sendall(request[:4] + struct.pack(">HB", len(reply) + 1, request[6]) + reply)
 
-    channels = [Channel(name=f"Q{at}", kind="flow", device="PLC", address=at) for at in range(len(replies))]
+    channels = [ChannelKeys(name=f"Q{at}", kind="flow", device="PLC", address=at) for at in range(len(replies))]
     with server(talk) as port:
-        device = Device(name="PLC", host=HOST, port=port).model_copy(update={"every": 0.15})
+        device = ModbusDeviceKeys(name="PLC", host=HOST, port=port).model_copy(update={"every": 0.15})
         with running(lambda tell, stop: ModbusSource(device, channels, history, tell, stop)) as told:
             yield told, asked
 
@@ -102,10 +102,12 @@ def test_a_gateway_whose_device_is_away_is_not_connected(history):
 
 @contextmanager
 def listened(history, talk):
-    channels = [Channel(name=name, kind="flow", topic=name) for name in "abc"]
+    channels = [ChannelKeys(name=name, kind="flow", topic=name) for name in "abc"]
     with server(talk) as port:
-        keys = Mqtt(host=HOST, port=port, tls=False)
-        with running(lambda tell, stop: mqtt.MqttSource(keys, channels, history, Zone("UTC"), tell, stop)) as told:
+        keys = MqttKeys(host=HOST, port=port, tls=False)
+        with running(
+            lambda tell, stop: mqtt.MqttSource(keys, channels, history, LocalTimeZone("UTC"), tell, stop)
+        ) as told:
             yield told
 
 
@@ -159,7 +161,7 @@ def test_a_packet_that_cannot_be_parsed_does_not_end_the_listening(history):
     ],
 )
 def test_an_error_code_is_one_in_any_unit(history, figure, keys, is_stored):
-    assert store_one(history, Channel(name="Q", kind="flow", **keys), time.time(), figure) == is_stored
+    assert store_one(history, ChannelKeys(name="Q", kind="flow", **keys), time.time(), figure) == is_stored
 
 
 PIECES = [
@@ -189,5 +191,5 @@ TEXTS = st.lists(st.sampled_from(PIECES), max_size=4).map("".join)
 def test_any_message_is_a_finite_reading_or_unreadable(value, moment):
     for text in (value, f'{{"value": {value}}}', f'{{"value": 1, "time": "{moment}"}}'):
         with suppress(UnreadableError):
-            time_s, figure = reading_in(text.encode(), "value", Zone("America/Santiago"), 1.7e9) or (None, 0)
+            time_s, figure = reading_in(text.encode(), "value", LocalTimeZone("America/Santiago"), 1.7e9) or (None, 0)
             assert math.isfinite(figure) and math.isfinite(time_s or 0)

@@ -12,7 +12,7 @@ from pytest import approx
 
 from remanso import InputError
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.network.model import Status
+from remanso._internal.network.model import LinkStatus
 
 ACCENTED = line().replace("B ", "Ñandú ").replace("[JUNCTIONS]", "[TITLE]\nRed de San José; presión\n[JUNCTIONS]")
 
@@ -146,7 +146,7 @@ def test_status_overrides_a_setting_and_demands_replace_the_junctions_own(save):
     )
     network, _ = read(text)
     assert network.links.setting_m[-1] == 25
-    assert network.links.status[2] == Status.OPEN
+    assert network.links.status[2] == LinkStatus.OPEN
     assert network.base_demand_m3s[3] == approx(0.003)
     assert simulate(network).outflow_m3s[:, 3] * 1000 == approx(epanet22.run(save(text)).use["D"], rel=1e-4)
 

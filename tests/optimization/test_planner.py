@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 import remanso
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.hydraulics.snapshot_solver import Load, Solver
+from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
 from remanso._internal.network import edits
-from remanso._internal.network.plan import Plan, Site
+from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.optimization.evaluation.linear_step import best_step
 
 
@@ -154,9 +154,9 @@ def test_the_saving_range_is_the_same_plan_under_other_exponents(planned):
 def test_sensitivities_agree_with_finite_differences():
     dry = read(hillside())[0]
     network = edits.with_leaks(dry, dry.pipe_length_m * 5e-8, 1.0)
-    sites = (Site(0, network.nodes.index["R"], 0), Site(3, 2, 8))
-    plan, loads = Plan(sites, settings_m={0: 25.0, 3: 44.0}), [Load(9), Load(2)]
-    with Solver(simulate(network)) as solver:
+    sites = (PrvSite(0, network.nodes.index["R"], 0), PrvSite(3, 2, 8))
+    plan, loads = Plan(sites, settings_m={0: 25.0, 3: 44.0}), [LoadCase(9), LoadCase(2)]
+    with SnapshotSolver(simulate(network)) as solver:
         solved = solver.solve(plan, loads)
         response = Sensitivity(network, solved).to_settings(len(network.links) + np.arange(2))
         for column, link in enumerate((0, 3)):
@@ -190,8 +190,8 @@ def test_a_fire_is_solved_as_closely_beside_vast_flows_as_by_itself():
     pressures = []
     for text in (hillside(), hillside(**vast)):
         run = simulate(read(text)[0])
-        fires = [Load(run.peak_step, 1.0, hydrant, 0.008) for hydrant in (35, 5, 30)]
-        with Solver(run) as solver:
+        fires = [LoadCase(run.peak_step, 1.0, hydrant, 0.008) for hydrant in (35, 5, 30)]
+        with SnapshotSolver(run) as solver:
             pressures.append(solver.solve(Plan(), fires).pressure_m[:, :36])
     assert pressures[1] == approx(pressures[0], abs=0.03)
 

@@ -13,7 +13,7 @@ from pytest import approx
 import remanso
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.trade_off import Point, curve_and_best
-from remanso._internal.optimization.verification.verify import Proof
+from remanso._internal.optimization.verification.verify import VerifiedPlan
 
 
 def test_each_point_on_a_main_is_the_best_choice_of_pipes(planned):
@@ -84,7 +84,7 @@ def test_no_closure_is_idle(planned, tmp_path):
 @example([(1, 5, 0, 1, 9), (1, 7, 0, 0, 0)])
 def test_a_finer_control_never_costs_water(plans):
     def proof(valves, leak, cost):
-        return Proof(Plan(sites=(None,) * valves), None, (), leak, leak + cost)
+        return VerifiedPlan(Plan(sites=(None,) * valves), None, (), leak, leak + cost)
 
     points = [
         Point(proof(valves, leak, cost), proof(valves, leak - gain, cost + controllers))

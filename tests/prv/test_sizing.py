@@ -8,7 +8,7 @@ from pytest import approx
 
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
 from remanso._internal.prv.duty import Duty
-from remanso._internal.prv.sizing import Problem, size_station
+from remanso._internal.prv.sizing import SizingProblem, size_station
 
 EVERYTHING = load_catalogue(None)
 
@@ -95,7 +95,7 @@ def test_impossible_duty(command, arguments, words):
 def test_a_station_with_no_problem_meets_every_limit_at_every_point(points, outlet, altitude):
     flow, drop = np.array(points).T
     station = size_station(Duty(flow / 1000, outlet + drop, np.full(len(flow), outlet), altitude), EVERYTHING)
-    assert (Problem.DROP_SMALL in station.problems) or drop.min() >= 0.7 * 10.197
+    assert (SizingProblem.DROP_SMALL in station.problems) or drop.min() >= 0.7 * 10.197
     for stage in station.stages:
         assert sorted(np.concatenate([valve.duty.flow_m3s for valve in stage])) == sorted(flow / 1000)
     for valve in [] if station.problems else station.valves:

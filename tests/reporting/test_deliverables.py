@@ -135,7 +135,7 @@ def test_nobody_is_left_short_at_any_step_of_the_field_sheet(delivered):
 
 
 def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
-    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.Easel.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.svg", lambda *_: "")
     monkeypatch.setattr("remanso._internal.reporting.writers.word_document.document", lambda *_: b"")
     dxf(tmp_path / "red.dxf", polylines)
     raster(tmp_path / "ground.tif")
@@ -197,10 +197,10 @@ def test_zones_have_one_length_in_every_file(delivered):
 
 
 def test_a_step_that_epanet_cannot_solve_gets_no_figures(planned, tmp_path, monkeypatch):
-    from remanso._internal.hydraulics.snapshot_solver import Solver
+    from remanso._internal.hydraulics.snapshot_solver import SnapshotSolver
     from remanso._internal.network.plan import WIDE_OPEN_M
 
-    class Unsteady(Solver):
+    class Unsteady(SnapshotSolver):
         def solve(self, plan, *more):
             return None if WIDE_OPEN_M in plan.settings_m.values() else super().solve(plan, *more)
 

@@ -150,7 +150,7 @@ def test_a_killed_worker_does_not_change_the_plan(quick, save, monkeypatch):
     assert killed
 
 
-class Fatal(batch.Job):
+class Fatal(batch.BatchJob):
     def __reduce__(self):
         return os._exit, (1,)
 
@@ -158,7 +158,7 @@ class Fatal(batch.Job):
 def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch):
     monkeypatch.setenv("REMANSO_CORES", "2")
     job = commission(order_of(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), silent)
-    jobs = [Fatal("bad", job, None), batch.Job("good", job, None)]
+    jobs = [Fatal("bad", job, None), batch.BatchJob("good", job, None)]
     answers = {answer.name: answer for answer, _ in batch.answers(jobs, None)}
     assert "model.inp: the process that studied this model was ended" in answers["bad"].findings[0].text("en")
     assert answers["good"].saving.m3_per_day == 0

@@ -32,7 +32,7 @@ from remanso._internal.study.load_inputs import Order, commission, language, mod
 from remanso._internal.study.results.build import Build, build_of
 from remanso._internal.study.results.calibration import Calibration, calibration_of
 from remanso._internal.study.results.check import Check
-from remanso._internal.study.results.ranking import Ranking, Refusal, Town, by_payback
+from remanso._internal.study.results.ranking import RankedTown, Ranking, Refusal, by_payback
 from remanso._internal.study.results.study import Study
 
 
@@ -132,7 +132,12 @@ def rank(
         raise InputError(error("scheduler-empty"))
     listed = [models] if isinstance(models, str | os.PathLike) else list(models)
     currency, names, folder = read_options(options)[0].prices.currency, town_names(listed), optional_path(out)
-    orders, jobs, done, files_made = dict[str, Order](), list[batch.Job](), list[Town | Refusal](), dict[str, bytes]()
+    orders, jobs, done, files_made = (
+        dict[str, Order](),
+        list[batch.BatchJob](),
+        list[RankedTown | Refusal](),
+        dict[str, bytes](),
+    )
     for name, model in zip(names, listed, strict=True):
         try:
             orders[name] = order_of(model, options, lang)
@@ -149,7 +154,7 @@ def rank(
             output_folder.check_destination(place, files, inputs)
     for name, order in orders.items():
         try:
-            job = batch.Job(name, commission(order, silent), study_files if folder else None)
+            job = batch.BatchJob(name, commission(order, silent), study_files if folder else None)
             own = job.commission.options.prices.currency
             if jobs and own != currency:
                 raise InputError(error("currencies-differ", file=str(order.model), own=own, other=currency))
@@ -162,7 +167,7 @@ def rank(
         files_made |= {f"{answer.name}/{name}": content for name, content in contents.items()}
         progress("towns", len(done) / len(names))
     refused = sorted((answer for answer in done if isinstance(answer, Refusal)), key=lambda at: names.index(at.name))
-    towns = by_payback(answer for answer in done if isinstance(answer, Town))
+    towns = by_payback(answer for answer in done if isinstance(answer, RankedTown))
     ranking = Ranking(ranking_lang, currency, towns, tuple(refused))
     if folder and towns:
         write_sparing_edits(folder, files_made | ranking_files(ranking))

@@ -11,9 +11,9 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, note, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE, leakage_band, night_day_factor, unavoidable_losses
-from remanso._internal.io.options.balance_options import Estimate, Part, WaterFacts
+from remanso._internal.io.options.balance_options import BalanceComponent, Estimate, WaterFacts
 
-NIGHT_USE = Part(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
+NIGHT_USE = BalanceComponent(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
 _NIGHT_HOURS = 6
 _LEAKY_NIGHT, _LEAKY_PEAK = 0.4, 3.0
 _FEWEST_CONNECTIONS, _LEAST_PRESSURE_M = 5000, 25
@@ -88,7 +88,9 @@ class System:
 
 def water_balance(system: System, facts: WaterFacts) -> Balance:
     inflow, billed = system.inflow, system.billed
-    apparent, unbilled = ((part or Part()).of(billed.value, system.extent) for part in (facts.apparent, facts.unbilled))
+    apparent, unbilled = (
+        (part or BalanceComponent()).of(billed.value, system.extent) for part in (facts.apparent, facts.unbilled)
+    )
     real, log = inflow - billed - unbilled - apparent, list[Finding]()
     if facts.apparent is None:
         log.append(assumption("no-apparent-losses"))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from remanso._internal.calibration.flow.dmas import Meter, districts_of, meters_of
+from remanso._internal.calibration.flow.dmas import InflowMeter, districts_of, meters_of
 from remanso._internal.calibration.flow.flow_fit import Fitted, FlowFit
 from remanso._internal.calibration.flow.step_test import StepTest, exponent_from, find_step_test
 from remanso._internal.calibration.pressure.anomalies import with_suspects
@@ -16,19 +16,19 @@ from remanso._internal.calibration.pressure.diagnostics import pressure_findings
 from remanso._internal.calibration.pressure.observations import Observations, observations, rmse
 from remanso._internal.calibration.pressure.parameters import parameters_of
 from remanso._internal.calibration.pressure.pressure_fit import Fit, settled
-from remanso._internal.calibration.pressure.uncertainty import Trust, trust_in
-from remanso._internal.calibration.sensor_mapping import Series, placed
+from remanso._internal.calibration.pressure.uncertainty import Uncertainty, trust_in
+from remanso._internal.calibration.sensor_mapping import MappedChannel, placed
 from remanso._internal.calibration.usable_runs import sound_run
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.logs.measurements import Measurements
 from remanso._internal.io.logs.supply_cuts import is_cut
 from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.options.study_options import Options
-from remanso._internal.network.calibration_metadata import Stamp, stamped
+from remanso._internal.network.calibration_metadata import CalibrationMetadata, stamped
 from remanso._internal.network.inp.parser import parse
 
 _MOST_ROUNDS, _HOLDS_M = 4, 0.01
@@ -39,10 +39,10 @@ _UNMETERED_MARGIN = 0.5
 
 @dataclass(frozen=True, eq=False)
 class PressureFit:
-    loggers: list[Series]
+    loggers: list[MappedChannel]
     seen: Observations
     fit: Fit
-    trust: Trust
+    trust: Uncertainty
     held_rmse_m: float | None
     """On the readings that were held back, before they joined the fit."""
 
@@ -57,24 +57,24 @@ class PressureFit:
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
-    before: Hydraulics
-    run: Hydraulics
+    before: RunResults
+    run: RunResults
     """A fresh run of the calibrated file."""
     measured: Measurements
-    meters: list[Meter]
+    meters: list[InflowMeter]
     districts: list[Fitted]
     pressures: PressureFit | None
-    stamp: Stamp
+    stamp: CalibrationMetadata
     log: list[Finding]
 
 
-def calibrate_to(before: Hydraulics, measured: Measurements, options: Options, progress: Progress) -> Calibrated:
+def calibrate_to(before: RunResults, measured: Measurements, options: Options, progress: Progress) -> Calibrated:
     # Sums come out the same on any number of cores only if they are made on one.
     with threadpool_limits(1):
         return _calibrated(before, measured, options, progress)
 
 
-def _calibrated(before: Hydraulics, measured: Measurements, options: Options, progress: Progress) -> Calibrated:
+def _calibrated(before: RunResults, measured: Measurements, options: Options, progress: Progress) -> Calibrated:
     progress("flows", 0)
     log, run = list(measured.log), before
     series, loggers = placed(measured, run.network, log)
@@ -83,7 +83,7 @@ def _calibrated(before: Hydraulics, measured: Measurements, options: Options, pr
     if test := find_step_test(series, loggers, run):
         series, loggers = ([test.without(own) for own in some] for some in (series, loggers))
         log.append(assumption("step-test", count=int(test.is_lowered.sum())))
-    meters, flows, exponent_error = list[Meter](), None, 0.0
+    meters, flows, exponent_error = list[InflowMeter](), None, 0.0
     exponent = options.leak_exponent or (
         run.network.leak_exponent if run.network.nodes.emitter.any() else _USUAL_EXPONENT
     )
@@ -109,7 +109,7 @@ def _calibrated(before: Hydraulics, measured: Measurements, options: Options, pr
     if districts:
         unmetered = max(float(run.weight @ run.total_leak_m3s) - leak.value, 0.0)
         leak += Estimate(unmetered, _UNMETERED_MARGIN * unmetered)
-    stamp = Stamp(
+    stamp = CalibrationMetadata(
         pressures.error_m if pressures else 0.0, min(round(100 * leak.share, 1), 100), round(exponent_error, 2)
     )
     run = sound_run(parse(stamped(run.network.inp, stamp)))
@@ -123,7 +123,7 @@ def _calibrated(before: Hydraulics, measured: Measurements, options: Options, pr
 
 
 def _exponent(
-    test: StepTest, run: Hydraulics, flows: FlowFit, loggers: list[Series], curve: Floats
+    test: StepTest, run: RunResults, flows: FlowFit, loggers: list[MappedChannel], curve: Floats
 ) -> tuple[float, float] | None:
     logged = [series for series in loggers if len(series.time_s) >= 8]
     seen = observations(logged, run.network)
@@ -135,7 +135,7 @@ def _exponent(
 
 
 def _fit_pressures(
-    run: Hydraulics, loggers: list[Series], flows: FlowFit | None, exponent: float, progress: Progress
+    run: RunResults, loggers: list[MappedChannel], flows: FlowFit | None, exponent: float, progress: Progress
 ) -> PressureFit:
     """The readings that were held back judge the fit of the others, and only then join them."""
     progress("pressures", 0)

@@ -24,7 +24,7 @@ _GENERIC = re.compile(r"(?i)(nod[eo]|nudo|n[oó]|junction|link|pipe|tuber[ií]a|
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class MappedChannel:
     name: str
     channel: Channel
     time_s: Floats
@@ -35,7 +35,9 @@ class Series:
     """A meter with neither node nor link measures all that the sources give."""
 
 
-def placed(measured: Measurements, network: Network, log: list[Finding]) -> tuple[list[Series], list[Series]]:
+def placed(
+    measured: Measurements, network: Network, log: list[Finding]
+) -> tuple[list[MappedChannel], list[MappedChannel]]:
     """The meters and the loggers. Channels of one instrument, as from a sheet for each day, become one series."""
     dated = [channel for channel in measured.flows + measured.pressures if channel.clock is Clock.DATED]
     midnight = min((channel.time_s.min() for channel in dated), default=0) // SECONDS_PER_DAY * SECONDS_PER_DAY
@@ -49,7 +51,7 @@ def placed(measured: Measurements, network: Network, log: list[Finding]) -> tupl
     if len(spans) == 2 and max(start for start, _ in spans) > min(end for _, end in spans):
         log.append(warning("logs-apart"))
     finder = _Finder(network, measured, log)
-    joined: dict[tuple[str, str, int | None, int | None], Series] = {}
+    joined: dict[tuple[str, str, int | None, int | None], MappedChannel] = {}
     for channel in measured.flows + measured.pressures:
         start = {Clock.DATED: midnight + network.times.clock_start_s, Clock.DAILY: network.times.clock_start_s}.get(
             channel.clock, 0
@@ -58,7 +60,7 @@ def placed(measured: Measurements, network: Network, log: list[Finding]) -> tupl
         unit = (
             (scales.flow_m3s / LPS if channel.kind == "flow" else scales.pressure_m) if channel.has_model_units else 1
         )
-        series = Series(channel.name, channel, channel.time_s[known] - start, channel.values[known] * unit)
+        series = MappedChannel(channel.name, channel, channel.time_s[known] - start, channel.values[known] * unit)
         series = finder.meter(series) if channel.kind == "flow" else finder.logger(series)
         key = channel.kind, series.name, series.node, series.link
         if earlier := joined.get(key):
@@ -76,7 +78,7 @@ def placed(measured: Measurements, network: Network, log: list[Finding]) -> tupl
     return meters, loggers
 
 
-def _unplaced(series: Series, known: Iterable[str], code: str) -> InputError:
+def _unplaced(series: MappedChannel, known: Iterable[str], code: str) -> InputError:
     similar = likeliest_first(series.name, known)[:3]
     return InputError(
         error(code, file=series.channel.file, line=series.channel.place.line, name=series.name, similar=similar)
@@ -91,7 +93,7 @@ class _Finder:
         has_scale = (drawn > 0) & (links.length_m > 0)
         self._metres = float(np.median(links.length_m[has_scale] / drawn[has_scale])) if has_scale.any() else 1.0
 
-    def logger(self, series: Series) -> Series:
+    def logger(self, series: MappedChannel) -> MappedChannel:
         nodes = self._network.nodes
         name, place = self._place(series.channel)
         junctions = {nodes.ids[node]: int(node) for node in np.flatnonzero(nodes.is_junction)}
@@ -111,7 +113,7 @@ class _Finder:
             )
         return replace(series, name=name, node=node, values=series.values + above_m)
 
-    def meter(self, series: Series) -> Series:
+    def meter(self, series: MappedChannel) -> MappedChannel:
         nodes, links = self._network.nodes, self._network.links
         name, place = self._place(series.channel)
         if place.xy is not None and not place.element:
@@ -136,7 +138,7 @@ class _Finder:
                     return name, self._places[name]
         return channel.name, channel.place
 
-    def _element(self, series: Series, name: str, place: Place, known: dict[str, int]) -> tuple[str, int | None]:
+    def _element(self, series: MappedChannel, name: str, place: Place, known: dict[str, int]) -> tuple[str, int | None]:
         folded = {own.casefold(): own for own in known}
         texts = [place.element] if place.element else [name, *series.channel.aliases[:3]]
         for text in texts:

@@ -29,7 +29,7 @@ class Phrase:
 
 
 @dataclass(frozen=True)
-class Listing:
+class ListPhrase:
     """A list that is worded whole, where a tuple is cut short."""
 
     items: tuple[object, ...]
@@ -72,7 +72,7 @@ class Translator:
     def _word(self, value: Any, spec: str) -> str:
         if isinstance(value, Phrase):
             return self(value.key, **value.values)
-        if isinstance(value, Listing):
+        if isinstance(value, ListPhrase):
             return ", ".join(self._word(item, "") for item in value.items)
         if isinstance(value, tuple):
             return self.names(value)

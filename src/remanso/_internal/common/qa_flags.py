@@ -63,7 +63,7 @@ KINDS = {
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Mark:
+class QaFlag:
     kind: str
     xy: Floats | None
     """In metres."""
@@ -74,14 +74,14 @@ class Mark:
     line: int | None = None
 
 
-def by_kind(marks: Iterable[Mark]) -> dict[str, list[Mark]]:
+def by_kind(marks: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
     groups = defaultdict(list)
     for mark in marks:
         groups[mark.kind].append(mark)
     return {kind: groups[kind] for kind in KINDS if kind in groups}
 
 
-def summed_up(marks: Iterable[Mark]) -> list[Finding]:
+def summed_up(marks: Iterable[QaFlag]) -> list[Finding]:
     """One finding for each kind."""
     found = []
     for kind, alike in by_kind(marks).items():

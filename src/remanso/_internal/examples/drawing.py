@@ -12,14 +12,14 @@ import numpy as np
 from ezdxf.addons.r12writer import r12writer
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.examples.town import Town
+from remanso._internal.examples.town import ExampleTown
 
 PIPE_LAYERS = ("AGUA-RED", "Tubería antigua")
 _LABELS = ("PVC %%c{} mm", "Ø{}", "D={}mm PVC")
 _STRAIGHT = 0.9
 
 
-def drawing_bytes(town: Town) -> bytes:
+def drawing_bytes(town: ExampleTown) -> bytes:
     chance, text = random.Random(1822), io.StringIO()
     with r12writer(text) as drawing:
         for nodes, size in _polylines(town, chance):
@@ -42,7 +42,7 @@ def drawing_bytes(town: Town) -> bytes:
     return text.getvalue().encode("cp1252")
 
 
-def _polylines(town: Town, chance: random.Random) -> list[tuple[list[int], int]]:
+def _polylines(town: ExampleTown, chance: random.Random) -> list[tuple[list[int], int]]:
     """A street of one size is drawn as one line for some blocks, through its junctions."""
     lines, open_at = [], defaultdict[tuple[int, int], list[list[int]]](list)
     for (start, end), size in zip(town.ends.tolist(), town.nominal_mm, strict=True):

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from remanso._internal.common.units import LPS, METRES_PER_PSI
-from remanso._internal.examples.town import BORES_MM, Town
+from remanso._internal.examples.town import BORES_MM, ExampleTown
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.reference.daily_curve import load_daily_curve
 from remanso._internal.network.inp.document import inp_bytes, row
@@ -23,7 +23,7 @@ _START = datetime(2025, 11, 3)
 _MISTYPED_HOUR = 58
 
 
-def true_model(town: Town, has_leaks: bool) -> bytes:
+def true_model(town: ExampleTown, has_leaks: bool) -> bytes:
     names = [f"N{node + 1}" for node in range(len(town.xy))]
     metres = np.linalg.norm(town.xy[town.ends[:, 0]] - town.xy[town.ends[:, 1]], axis=1).round(1)
     street_m = np.bincount(town.ends[:-1].ravel(), np.repeat(metres[:-1], 2))
@@ -49,7 +49,7 @@ def true_model(town: Town, has_leaks: bool) -> bytes:
     )
 
 
-def log_files(town: Town, chance: random.Random) -> dict[str, bytes]:
+def log_files(town: ExampleTown, chance: random.Random) -> dict[str, bytes]:
     run = simulate(read_network(true_model(town, has_leaks=True), "true.inp")[0])
     nodes = np.linspace(0, len(town.xy) - 2, 2 * _LOGGERS + 1).astype(int)[1::2]
     names = [f"R-{number + 1}" for number in range(_LOGGERS)]

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import pairwise
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.examples.town import Town
+from remanso._internal.examples.town import ExampleTown
 from remanso._internal.io.tables.csv_writer import csv_bytes
 
 _HOUSEHOLDS = 120
@@ -15,7 +15,7 @@ _PROFILE_M = {0: 74, 400: 52, 900: 21, 1500: -28, 2100: -9, 2600: 14, 3300: -12}
 """By chainage, the ground above the town tank's water."""
 
 
-def supply_files(town: Town, chance: random.Random, say: Translator) -> dict[str, bytes]:
+def supply_files(town: ExampleTown, chance: random.Random, say: Translator) -> dict[str, bytes]:
     return {
         "conduccion.csv": _main(town, say),
         "aforos.csv": _readings(chance, say),
@@ -23,7 +23,7 @@ def supply_files(town: Town, chance: random.Random, say: Translator) -> dict[str
     }
 
 
-def _main(town: Town, say: Translator) -> bytes:
+def _main(town: ExampleTown, say: Translator) -> bytes:
     top = round(town.head_m)
     columns = "point length_m ground_m diameter_mm material class_bar fittings level_m flow_lps from_point"
     rows: list[list[str | Decimal]] = [[say(f"column.{name}") for name in columns.split()]]

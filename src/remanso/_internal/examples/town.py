@@ -24,7 +24,7 @@ Cell = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class Town:
+class ExampleTown:
     """The truth. The tank is the last node, and its main the last pipe."""
 
     scale: float
@@ -38,7 +38,7 @@ class Town:
         return _ground_m((xy - _ORIGIN) / self.scale)
 
 
-def example_town(scale: float = 1) -> Town:
+def example_town(scale: float = 1) -> ExampleTown:
     """The same every time. `scale` stretches the hill, and the town has as many more blocks each way."""
     chance = random.Random(1534)
     columns, rows, billed_lps = round(_COLUMNS * scale), round(_ROWS * scale), _BILLED_LPS * scale**2
@@ -52,7 +52,7 @@ def example_town(scale: float = 1) -> Town:
     demand = billed_lps * density / density.sum()
     top = max((node for node, (i, _) in enumerate(cells) if i % _AVENUE_EVERY == 1), key=lambda node: elevation[node])
     carried = _carried_lps(ends, length * np.where(is_avenue, 0.4, 1.0), demand, top)
-    return Town(
+    return ExampleTown(
         scale,
         np.vstack([xy, xy[top] + (60, 420)]) + _ORIGIN,
         np.vstack([ends, (len(cells), top)]),

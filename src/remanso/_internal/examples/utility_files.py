@@ -20,7 +20,7 @@ from remanso._internal.common.units import LPS, SECONDS_PER_YEAR
 from remanso._internal.examples.drawing import PIPE_LAYERS, drawing_bytes
 from remanso._internal.examples.logs import PIPE_DEPTH_M, log_files
 from remanso._internal.examples.supply import supply_files
-from remanso._internal.examples.town import CRS, Town
+from remanso._internal.examples.town import CRS, ExampleTown
 from remanso._internal.io.study_file.schema import FORMAT
 from remanso._internal.io.vocabulary import vocabulary
 
@@ -29,7 +29,7 @@ _HOME_M3_A_MONTH = 21.0
 _LOTS_ON_A_ROUTE = 200
 
 
-def handover_files(town: Town, say: Translator) -> dict[str, bytes]:
+def handover_files(town: ExampleTown, say: Translator) -> dict[str, bytes]:
     chance = random.Random(1809)
     lots = _lots(town, chance)
     return {
@@ -43,7 +43,7 @@ def handover_files(town: Town, say: Translator) -> dict[str, bytes]:
     }
 
 
-def _terrain(town: Town) -> bytes:
+def _terrain(town: ExampleTown) -> bytes:
     (west, south), (east, north) = town.xy.min(axis=0).round(-2) - 400, town.xy.max(axis=0).round(-2) + 400
     x, y = np.arange(west, east, _CELL_M) + _CELL_M / 2, np.arange(north, south, -_CELL_M) - _CELL_M / 2
     ground = town.ground_m(np.dstack(np.meshgrid(x, y))).round(2).astype("float32")
@@ -56,7 +56,7 @@ def _terrain(town: Town) -> bytes:
         return bytes(memory.read())
 
 
-def _lots(town: Town, chance: random.Random) -> Floats:
+def _lots(town: ExampleTown, chance: random.Random) -> Floats:
     """Houses stand back from their street's pipe."""
     streets = town.ends[:-1]
     count = round(town.billed_lps.sum() * LPS * SECONDS_PER_YEAR / 12 / _HOME_M3_A_MONTH)
@@ -108,7 +108,7 @@ def _billing(lots: int, billed_lps: float, chance: random.Random) -> bytes:
     return content.getvalue()
 
 
-def _study(town: Town, say: Translator) -> str:
+def _study(town: ExampleTown, say: Translator) -> str:
     return f"""\
 # {say("draft.example")}
 format = {FORMAT}

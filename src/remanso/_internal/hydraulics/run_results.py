@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED
 from remanso._internal.network import connectivity
-from remanso._internal.network.model import LinkKind, Network, Status
+from remanso._internal.network.model import LinkKind, LinkStatus, Network
 
 NO_FLOW_M3S = 1e-7
 
@@ -26,7 +26,7 @@ class Ending(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Hydraulics:
+class RunResults:
     network: Network
     ending: Ending
     time_s: Ints
@@ -50,7 +50,7 @@ class Hydraulics:
     @cached_property
     def supplied(self) -> Mask:
         """Whether open links join each node to a source. A node that is cut off still reports a pressure."""
-        is_open = self.status != Status.CLOSED
+        is_open = self.status != LinkStatus.CLOSED
         known: dict[bytes, Mask] = {}
         for step in is_open:
             if step.tobytes() not in known:

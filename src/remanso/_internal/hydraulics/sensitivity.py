@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
-from remanso._internal.network.model import LinkKind, Network, Status
+from remanso._internal.network.model import LinkKind, LinkStatus, Network
 from remanso._internal.network.sparse_graph import adjacency
 
 _SHUT, _WIDE_OPEN = 1e-9, 1e2
@@ -31,7 +31,7 @@ class Sensitivity:
         self._snapshots = snapshots
         instants, count = snapshots.head_m.shape
         kind = np.append(network.links.kind, np.full(len(snapshots.start) - len(network.links), LinkKind.PRV))
-        working = snapshots.status == Status.ACTIVE
+        working = snapshots.status == LinkStatus.ACTIVE
         self._reducing = (working | (False if engaged is None else engaged)) & (kind == LinkKind.PRV)
         sustaining = working & (kind == LinkKind.PSV)
         self.conductance = np.where(self._reducing | sustaining, 0.0, _conductance(network, snapshots, kind))
@@ -124,7 +124,7 @@ def _conductance(network: Network, snapshots: Snapshots, kind: Ints) -> Floats:
     # In still water the ratio is noise, and Poiseuille's law takes over.
     laminar = np.where(length > 0, 9.81 * np.pi * (diameter**2) ** 2 / (128e-6 * np.maximum(length, 1e-3)), _WIDE_OPEN)
     g = np.where(flow > _CREEPING_MS * np.pi / 4 * diameter**2, measured, laminar)
-    working = snapshots.status == Status.ACTIVE
+    working = snapshots.status == LinkStatus.ACTIVE
     g = np.where(working & (kind == LinkKind.PBV), _WIDE_OPEN, g)
-    holds_flow = (snapshots.status == Status.CLOSED) | (working & (kind == LinkKind.FCV))
+    holds_flow = (snapshots.status == LinkStatus.CLOSED) | (working & (kind == LinkKind.FCV))
     return np.where(holds_flow, _SHUT, np.clip(g, _SHUT, _WIDE_OPEN))

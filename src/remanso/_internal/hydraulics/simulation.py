@@ -11,15 +11,15 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.hydraulics.epanet.project import EngineError, Project
 from remanso._internal.hydraulics.epanet.toolkit_codes import LinkValue, NodeValue
 from remanso._internal.hydraulics.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
-from remanso._internal.hydraulics.run_results import Ending, Hydraulics, adjustable_links
+from remanso._internal.hydraulics.run_results import Ending, RunResults, adjustable_links
 from remanso._internal.hydraulics.tank_limits import tanks_at_limits
-from remanso._internal.network.model import LinkKind, Network, Status
+from remanso._internal.network.model import LinkKind, LinkStatus, Network
 
 # No network has such a head or flow, and arithmetic on it would overflow single precision.
 _RUNAWAY = 1e15
 
 
-def simulate(network: Network) -> Hydraulics:
+def simulate(network: Network) -> RunResults:
     """Run the network. A run that cannot be finished comes back as far as it got, and says why."""
     refuse_if_too_long(network)
     try:
@@ -29,7 +29,7 @@ def simulate(network: Network) -> Hydraulics:
     raise InputError(error("run-out-of-memory", file=network.inp.name))
 
 
-def _run(network: Network) -> Hydraulics:
+def _run(network: Network) -> RunResults:
     deadline = time.monotonic() + MAX_SECONDS
     has_pipe_leaks, adjustable = bool(network.inp.rows("LEAKAGE")), adjustable_links(network)
     instants: list[int] = []
@@ -60,7 +60,7 @@ def _run(network: Network) -> Hydraulics:
     if not tables:
         raise InputError(error("unsolvable", file=network.inp.name))
     pressure, outflow, leak, flow, status, setting = (np.array(table) for table in zip(*tables, strict=True))
-    return Hydraulics(
+    return RunResults(
         network, ending, np.array(instants), np.array(warnings), pressure, outflow, leak, flow, status, setting
     )
 
@@ -75,7 +75,7 @@ def _read(project: Project, network: Network, has_pipe_leaks: bool, adjustable: 
     if has_pipe_leaks:
         leak += project.node_values(NodeValue.PIPE_LEAK_FLOW)
     # A pump given SPEED 0 passes nothing, yet is reported open.
-    status[(network.links.kind == LinkKind.PUMP) & (setting == 0)] = Status.CLOSED
+    status[(network.links.kind == LinkKind.PUMP) & (setting == 0)] = LinkStatus.CLOSED
     tables = (
         head * scales.length_m - network.nodes.elevation_m,
         (outflow - leak) * scales.flow_m3s,

@@ -25,12 +25,12 @@ from remanso._internal.hydraulics.epanet.toolkit_codes import (
     Option,
     Time,
 )
-from remanso._internal.hydraulics.run_results import Hydraulics, adjustable_links
+from remanso._internal.hydraulics.run_results import RunResults, adjustable_links
 from remanso._internal.hydraulics.tank_limits import file_level
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.document import unused_id
-from remanso._internal.network.model import LinkKind, NodeKind, Status
-from remanso._internal.network.plan import Plan, Site
+from remanso._internal.network.model import LinkKind, LinkStatus, NodeKind
+from remanso._internal.network.plan import Plan, PrvSite
 
 REMEMBERED_PRESSURES = 15_000_000
 """How many a process may keep, so as not to solve their loads again."""
@@ -41,7 +41,7 @@ _SETTLED_IN_A_FIRE_M3S = 2e-4
 
 
 @dataclass(frozen=True)
-class Load:
+class LoadCase:
     """A step of the baseline, with customers' demand scaled and perhaps a fire on top."""
 
     step: int
@@ -83,8 +83,8 @@ class Snapshots:
         return self.head_m - self.elevation_m
 
 
-class Solver:
-    def __init__(self, baseline: Hydraulics, open_kv_m3h_bar: Mapping[int, float] | None = None) -> None:
+class SnapshotSolver:
+    def __init__(self, baseline: RunResults, open_kv_m3h_bar: Mapping[int, float] | None = None) -> None:
         """A PRV has no loss when it is wide open, unless its link or its site's is given a Kv."""
         self._baseline, self._network = baseline, baseline.network
         inp = self._network.inp
@@ -99,14 +99,14 @@ class Solver:
         self._own_settings_m = {int(link): float(links.setting_m[link]) for link in np.flatnonzero(links.is_fixed_prv)}
         self._node_prefix = unused_id("~node", (name[:5] for name in self._network.nodes.index))
         self._link_prefix = unused_id("~link", (name[:5] for name in self._network.links.index))
-        self._sites: tuple[Site, ...] = ()
+        self._sites: tuple[PrvSite, ...] = ()
         self._number()
         self._multiplier = field_parsing.option(inp, 1.0, "DEMAND", "MULT") or 1.0
         # A demand with no pattern would follow the default one.
         self._steady_pattern = unused_id("~steady", self._network.patterns).encode()
         self._project.call("addpattern", self._steady_pattern)
         self._fire_demand: dict[int, int] = {}
-        self._load = Load(0)
+        self._load = LoadCase(0)
         self._own_flow_change = field_parsing.option(inp, 0.0, "FLOWCHANGE")
         self._open_kv = open_kv_m3h_bar or {}
         for link in (link for link in self._open_kv if links.kind[link] == LinkKind.PRV):
@@ -121,7 +121,7 @@ class Solver:
     def close(self) -> None:
         self._project.close()
 
-    def solve(self, plan: Plan, loads: Sequence[Load], warm: bool = False) -> Snapshots | None:
+    def solve(self, plan: Plan, loads: Sequence[LoadCase], warm: bool = False) -> Snapshots | None:
         """The plan at these loads, or None if it does not solve.
 
         `warm` goes on from the last solution, which must be of the same layout with other settings.
@@ -132,7 +132,7 @@ class Solver:
                 self._rebuild(plan.sites)
             project.start()
             for link in plan.closures:
-                project.set_link(link, LinkValue.STATUS, Status.CLOSED)
+                project.set_link(link, LinkValue.STATUS, LinkStatus.CLOSED)
         valve_of = {site.link: len(self._network.links) + place for place, site in enumerate(plan.sites)}
         for link, setting_m in {**self._own_settings_m, **plan.settings_m}.items():
             project.set_link(valve_of.get(link, link), LinkValue.SETTING, setting_m / scales.pressure_m)
@@ -187,7 +187,7 @@ class Solver:
             self._project.call("getstatistic", RELATIVE_ERROR, ctypes.byref(relative_error))
         return relative_error.value < _USABLE_ERROR
 
-    def _draw(self, load: Load) -> None:
+    def _draw(self, load: LoadCase) -> None:
         project, multiplier = self._project, self._multiplier * load.demand_factor
         if load.demand_factor != self._load.demand_factor:
             project.call("setoption", Option.DEMAND_MULTIPLIER, ctypes.c_double(multiplier))
@@ -212,9 +212,9 @@ class Solver:
             if kind == LinkKind.PUMP or (setting and LinkKind.PUMP < kind < LinkKind.GPV):
                 project.set_link(link, LinkValue.SETTING, setting)
             else:
-                project.set_link(link, LinkValue.STATUS, min(baseline.status[step, link], Status.OPEN))
+                project.set_link(link, LinkValue.STATUS, min(baseline.status[step, link], LinkStatus.OPEN))
 
-    def _rebuild(self, sites: tuple[Site, ...]) -> None:
+    def _rebuild(self, sites: tuple[PrvSite, ...]) -> None:
         project, network = self._project, self._network
         project.call("closeH")
         for site in self._sites:

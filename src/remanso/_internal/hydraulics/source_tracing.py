@@ -7,12 +7,12 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.hydraulics.run_results import Hydraulics, first_highest
+from remanso._internal.hydraulics.run_results import RunResults, first_highest
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.model import LinkKind
 
 
-def origin_shares(run: Hydraulics, step: int) -> Floats:
+def origin_shares(run: RunResults, step: int) -> Floats:
     """By node, and by tank or reservoir in the network's order."""
     stores = np.flatnonzero(~run.network.nodes.is_junction)
     at_source = np.zeros((len(run.network.nodes), len(stores)))
@@ -20,7 +20,7 @@ def origin_shares(run: Hydraulics, step: int) -> Floats:
     return _mixed(run, step, at_source, np.ones(len(run.network.links), dtype=bool))
 
 
-def fed_by(run: Hydraulics, valve: int) -> Mask:
+def fed_by(run: RunResults, valve: int) -> Mask:
     """A PRV's zone or, if other pipes go round it, the nodes that get most of their water from it at its busiest."""
     network, zones = run.network, pressure_zones(run.network)
     links = network.links
@@ -34,7 +34,7 @@ def fed_by(run: Hydraulics, valve: int) -> Mask:
     return inside & (share > 0) & (share >= min(0.5, float(share[run.has_customers].max(initial=0))))
 
 
-def _mixed(run: Hydraulics, step: int, marked: Floats, keeps_mark: Mask) -> Floats:
+def _mixed(run: RunResults, step: int, marked: Floats, keeps_mark: Mask) -> Floats:
     """`marked` is a share at a tank or a reservoir, and a flow into a junction."""
     nodes, links, flow = run.network.nodes, run.network.links, run.flow_m3s[step].astype(float)
     tail, head = np.where(flow >= 0, links.start, links.end), np.where(flow >= 0, links.end, links.start)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Ints
-from remanso._internal.hydraulics.run_results import Hydraulics, adjustable_links
-from remanso._internal.network.model import LinkKind, Status
+from remanso._internal.hydraulics.run_results import RunResults, adjustable_links
+from remanso._internal.network.model import LinkKind, LinkStatus
 
 _TOLERANCE_M = 0.1
 _BACKFLOW_M3S = 1e-4
 
 
-def contradicted_valves(run: Hydraulics) -> Ints:
+def contradicted_valves(run: RunResults) -> Ints:
     """The PRVs and PSVs that, at some step, are not doing what their pressures call for."""
     network, links = run.network, run.network.links
     adjustable = adjustable_links(network)
@@ -25,7 +25,7 @@ def contradicted_valves(run: Hydraulics) -> Ints:
     excess_m = np.where(reducing, run.pressure_m[:, end] - setting_m, setting_m - run.pressure_m[:, start])
     status = run.status[:, valves]
     wrong = np.select(
-        [status == Status.ACTIVE, status == Status.OPEN],
+        [status == LinkStatus.ACTIVE, status == LinkStatus.OPEN],
         [(drop_m < -_TOLERANCE_M) | (np.abs(excess_m) > _TOLERANCE_M), excess_m > _TOLERANCE_M],
         (drop_m > _TOLERANCE_M) & (excess_m < -_TOLERANCE_M),
     ) | (run.flow_m3s[:, valves] < -_BACKFLOW_M3S)

@@ -15,7 +15,7 @@ from remanso._internal.hydraulics.repeated_period import lengthen
 from remanso._internal.hydraulics.run_limits import MAX_STEPS
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S
 from remanso._internal.network import connectivity
-from remanso._internal.network.model import Network, Status
+from remanso._internal.network.model import LinkStatus, Network
 
 _DAYS_WITHOUT_TANKS, _DAYS_WITH_TANKS = 4, 10
 _QUALITY_STEP_S = 600
@@ -58,7 +58,7 @@ def _last_day(project: Project, network: Network, duration_s: int) -> Floats | N
         for _ in range(MAX_STEPS):
             now, _ = project.solve()
             # The manual lists a warning for a disconnected network, but the library never returns it.
-            is_open = project.link_values(LinkValue.STATUS) != Status.CLOSED
+            is_open = project.link_values(LinkValue.STATUS) != LinkStatus.CLOSED
             if (state := is_open.tobytes()) not in stranded:
                 stranded[state] = ~connectivity.supplied(network, is_open) & (network.base_demand_m3s > 0)
             if (project.node_values(NodeValue.OUTFLOW)[stranded[state]] * network.scales.flow_m3s > NO_FLOW_M3S).any():

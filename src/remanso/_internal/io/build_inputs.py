@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note
 from remanso._internal.common.progress import Progress
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.billing.customer_locations import Customers, read_customers
 from remanso._internal.io.geo.coordinate_system import Frame, frame_of
 from remanso._internal.io.geo.device_warnings import closed_in_text, figures_read
@@ -17,7 +17,7 @@ from remanso._internal.io.geo.layer import Layer
 from remanso._internal.io.geo.layer_selection import DRAWINGS, FileRead, Shelf, chosen_layers
 from remanso._internal.io.geo.pipe_length_limits import checked_lengths
 from remanso._internal.io.geo.pipe_lines import Lines, pipe_layers, read_lines
-from remanso._internal.io.geo.pipe_size_labels import Size, size_in, with_units
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize, size_in, with_units
 from remanso._internal.io.geo.terrain.height_samples import Heights, Terrain
 from remanso._internal.io.geo.terrain.interpolation import along_lines, at_points
 from remanso._internal.io.geo.terrain.terrain_reader import drawn_height_unit, read_terrain
@@ -29,22 +29,22 @@ from remanso._internal.io.vocabulary import mentions
 
 
 @dataclass(frozen=True, eq=False)
-class Handover:
+class BuildInputs:
     study: StudyFile
     frame: Frame
     lines: Lines
-    default_size: Size
+    default_size: StatedPipeSize
     pipe_sizes: PipeSizes
     devices: list[Device]
     terrains: list[Terrain]
     """The first that knows a point answers for it."""
     customers: Customers
     log: list[Finding]
-    marks: list[Mark]
+    marks: list[QaFlag]
     files: list[FileRead]
 
 
-def read_handover(study: StudyFile, progress: Progress) -> Handover:
+def read_build_inputs(study: StudyFile, progress: Progress) -> BuildInputs:
     progress("drawing", 0)
     keys, shelf, lines = study.keys.network, Shelf(), Lines()
     log, marks = lines.log, lines.marks
@@ -72,7 +72,7 @@ def read_handover(study: StudyFile, progress: Progress) -> Handover:
     customers = read_customers(study, shelf, frame, log)
     log += [finding for file in shelf.opened for finding in file.log]
     sizes = load_pipe_sizes(keys.pipe_sizes)
-    return Handover(
+    return BuildInputs(
         study,
         frame,
         lines,
@@ -95,7 +95,7 @@ def _with_defaults(entry: DataFile, study: StudyFile) -> DataFile:
     return entry.model_copy(update=own) if is_meant else entry
 
 
-def _default_size(study: StudyFile) -> Size:
+def _default_size(study: StudyFile) -> StatedPipeSize:
     keys = study.keys.network
     (size,), _ = with_units([size_in(keys.default_diameter or "", True)], keys.diameter_units)
     if keys.default_diameter is not None and not size.mm:

@@ -9,7 +9,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.io.options.element_lists import Named
+from remanso._internal.io.options.element_lists import NamedElement
 from remanso._internal.io.tables.csv_writer import csv_bytes
 from remanso._internal.io.tables.fixed_columns import Row, read_table
 from remanso._internal.io.vocabulary import key_of, spellings
@@ -26,18 +26,18 @@ class WorkKind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Work:
+class RequestedWork:
     kind: WorkKind
-    link: Named
-    upstream: Named | None = None
-    beside: Named | None = None
+    link: NamedElement
+    upstream: NamedElement | None = None
+    beside: NamedElement | None = None
     setting_m: float | None = None
 
 
 PlanRow = tuple[WorkKind, str, str, str, float | None]
 
 
-def read_plan(path: Path) -> list[Work]:
+def read_plan(path: Path) -> list[RequestedWork]:
     known, works = spellings("work", ("format", *WorkKind)), []
     for row in read_table(path, _COLUMNS, required=_COLUMNS[:2]):
         kind = known.get(key_of(row.text("work")))
@@ -50,12 +50,14 @@ def read_plan(path: Path) -> list[Work]:
             raise row.fault("work-without-link")
         else:
             setting_m = None if kind == WorkKind.CLOSE else row.number_or(None, "setting_m", 0, 1000)
-            works.append(Work(WorkKind(kind), link, _named(row, "from_node"), _named(row, "beside_node"), setting_m))
+            works.append(
+                RequestedWork(WorkKind(kind), link, _named(row, "from_node"), _named(row, "beside_node"), setting_m)
+            )
     return works
 
 
-def _named(row: Row, column: str) -> Named | None:
-    return Named(row.name(column), _OPTION, row.file, row.line) if row.text(column) else None
+def _named(row: Row, column: str) -> NamedElement | None:
+    return NamedElement(row.name(column), _OPTION, row.file, row.line) if row.text(column) else None
 
 
 def write_plan(rows: Iterable[PlanRow], say: Translator) -> bytes:

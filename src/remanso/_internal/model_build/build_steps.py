@@ -10,27 +10,27 @@ from scipy.spatial import KDTree
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.progress import Progress
-from remanso._internal.common.qa_flags import Mark, summed_up
-from remanso._internal.io.build_inputs import Handover
+from remanso._internal.common.qa_flags import QaFlag, summed_up
+from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.io.geo.coordinate_system import crs_name
 from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.layer_selection import FileRead
 from remanso._internal.model_build.demand_allocation import allocate
-from remanso._internal.model_build.device_placement import Site, place_devices, with_gates
+from remanso._internal.model_build.device_placement import PlacedDevice, place_devices, with_gates
 from remanso._internal.model_build.elevations import ground_levels, with_summits
 from remanso._internal.model_build.inline_devices import with_links
 from remanso._internal.model_build.inp_writer import Model, model_text, named_model
 from remanso._internal.model_build.pipe_diameters import with_all_sizes, with_bores
-from remanso._internal.model_build.pipe_graph import Web
+from remanso._internal.model_build.pipe_graph import PipeGraph
 from remanso._internal.model_build.size_labels import with_stated_sizes
 from remanso._internal.model_build.skeletonisation import simplified
 from remanso._internal.model_build.topology.islands import Island, without_islands
 from remanso._internal.model_build.topology.repair import doubts, repaired
-from remanso._internal.model_build.topology.snap_tolerance import Reach
+from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 
 @dataclass(frozen=True, eq=False)
-class Assembly:
+class BuiltModel:
     name: str
     model: Model
     text: bytes
@@ -40,7 +40,7 @@ class Assembly:
     drawn_metres: float
     tolerance_m: float
     islands: list[Island]
-    marks: list[Mark]
+    marks: list[QaFlag]
     findings: list[Finding]
     files: list[FileRead]
     billed_days: float | None
@@ -55,7 +55,7 @@ class Assembly:
         return [self.model.nodes[node] for node in self.model.hydrants]
 
 
-def assemble(handover: Handover, progress: Progress) -> Assembly:
+def assemble(handover: BuildInputs, progress: Progress) -> BuiltModel:
     progress("topology", 0)
     study, log, marks = handover.study, list(handover.log), list(handover.marks)
     keys, customers, frame = study.keys.network, handover.customers, handover.frame
@@ -97,7 +97,7 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
 
     found = [*_lacking(handover), *_island_warning(islands, web), *summed_up(marks), *log]
     found = study.shortened(found)
-    return Assembly(
+    return BuiltModel(
         name=study.name,
         model=model,
         text=text,
@@ -106,7 +106,7 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
         drawn_metres=frame.drawn_metres,
         tolerance_m=reach.loose_m,
         islands=islands,
-        marks=[*(Mark("island", island.xy, island.length_m) for island in islands), *marks],
+        marks=[*(QaFlag("island", island.xy, island.length_m) for island in islands), *marks],
         findings=sorted(
             (at for place, at in enumerate(found) if at not in found[:place]),
             key=lambda finding: list(Severity).index(finding.severity),
@@ -117,14 +117,14 @@ def assemble(handover: Handover, progress: Progress) -> Assembly:
     )
 
 
-def _junctions(web: Web, sites: list[Site], link_ends: Ints) -> Mask:
+def _junctions(web: PipeGraph, sites: list[PlacedDevice], link_ends: Ints) -> Mask:
     is_junction = web.degree > 0
     is_junction[link_ends.ravel()] = True
     is_junction[[site.node for site in sites if site.device.holds_water]] = False
     return is_junction
 
 
-def _refuse_if_dry(sites: list[Site], handover: Handover) -> None:
+def _refuse_if_dry(sites: list[PlacedDevice], handover: BuildInputs) -> None:
     if not any(site.device.holds_water for site in sites):
         drawn = [device.xy / handover.frame.metres for device in handover.devices if device.holds_water]
         places = tuple(f"[{x:.2f}, {y:.2f}]" for x, y in drawn)
@@ -133,17 +133,18 @@ def _refuse_if_dry(sites: list[Site], handover: Handover) -> None:
         )
 
 
-def _unsurveyed(web: Web, devices: list[Device], reach: Reach) -> list[Mark]:
+def _unsurveyed(web: PipeGraph, devices: list[Device], reach: SnapTolerance) -> list[QaFlag]:
     """Where there is a layer of junctions, the nodes that it does not have."""
     if not any(device.kind == "junction" for device in devices):
         return []
     nodes = web.xy[web.degree > 0]
     return [
-        Mark("junction-missing", xy) for xy in nodes[KDTree([at.xy for at in devices]).query(nodes)[0] > reach.loose_m]
+        QaFlag("junction-missing", xy)
+        for xy in nodes[KDTree([at.xy for at in devices]).query(nodes)[0] > reach.loose_m]
     ]
 
 
-def _lacking(handover: Handover) -> list[Finding]:
+def _lacking(handover: BuildInputs) -> list[Finding]:
     file, found = str(handover.study.path), []
     if not handover.terrains:
         found.append(warning("no-terrain", file=file))
@@ -152,7 +153,7 @@ def _lacking(handover: Handover) -> list[Finding]:
     return found if handover.customers.accounts else [*found, warning("no-customers", file=file)]
 
 
-def _island_warning(islands: list[Island], web: Web) -> list[Finding]:
+def _island_warning(islands: list[Island], web: PipeGraph) -> list[Finding]:
     length = sum(island.length_m for island in islands)
     share, customers = 100 * length / (length + web.length_m.sum()), sum(island.customers for island in islands)
     return [

@@ -12,10 +12,10 @@ from scipy.spatial import KDTree
 from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, summed_by
 from remanso._internal.common.findings import Finding, InputError, assumption
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.billing.customer_locations import mark_of
-from remanso._internal.io.build_inputs import Handover
-from remanso._internal.model_build.pipe_graph import Web
+from remanso._internal.io.build_inputs import BuildInputs
+from remanso._internal.model_build.pipe_graph import PipeGraph
 
 _DISTRICT_M2 = 10_000
 """An area larger than this, with pipes in it, is a district and not a lot."""
@@ -24,7 +24,7 @@ _MOST_UNPLACED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class AllocatedDemand:
     tariffs: tuple[str, ...]
     use_m3s: Floats
     """Nodes by tariffs."""
@@ -35,7 +35,9 @@ class Demand:
     unplaced_m3s: float = 0.0
 
 
-def allocate(web: Web, is_junction: Mask, handover: Handover, log: list[Finding], marks: list[Mark]) -> Demand:
+def allocate(
+    web: PipeGraph, is_junction: Mask, handover: BuildInputs, log: list[Finding], marks: list[QaFlag]
+) -> AllocatedDemand:
     keys, customers = handover.study.keys.customers, handover.customers
     accounts, method = customers.accounts, keys.allocation or ("nearest-pipe" if customers.has_locations else "length")
     tariffs, tariff = np.unique(np.array([account.tariff for account in accounts], dtype=str), return_inverse=True)
@@ -50,7 +52,7 @@ def allocate(web: Web, is_junction: Mask, handover: Handover, log: list[Finding]
         weight = is_junction * (weigh(web, is_junction) if weigh else 1.0)
         totals = np.outer(weight / weight.sum(), loads.sum(axis=0))
         log += [assumption("use-spread", how=Phrase(f"allocation.{method}"))] * bool(accounts)
-        return Demand(tuple(tariffs.tolist()), totals[:, :-1], totals[:, -1], method)
+        return AllocatedDemand(tuple(tariffs.tolist()), totals[:, :-1], totals[:, -1], method)
     if not customers.has_locations:
         raise InputError(handover.study.error("needs-locations", ["customers", "allocation"]))
     shapes = np.array([account.shape for account in accounts], dtype=object)
@@ -77,19 +79,19 @@ def allocate(web: Web, is_junction: Mask, handover: Handover, log: list[Finding]
         )
     weight = totals[:, :-1].sum(axis=1)
     totals += np.outer(weight / weight.sum(), left)
-    return Demand(
+    return AllocatedDemand(
         tuple(tariffs.tolist()), totals[:, :-1], totals[:, -1], method, int(is_left.sum()), float(left[:-1].sum())
     )
 
 
-def _half_lengths(web: Web, is_junction: Mask) -> Floats:
+def _half_lengths(web: PipeGraph, is_junction: Mask) -> Floats:
     """A pipe from a source or a tank is a main with no customers, unless the junction has no other."""
     is_street = is_junction[web.ends].all(axis=1)
     length = web.length_m * is_street if is_street.any() else web.length_m
     return summed_by(web.ends.ravel(), np.repeat(length / 2, 2), len(web.xy))
 
 
-def _thiessen_areas(web: Web, is_junction: Mask) -> Floats:
+def _thiessen_areas(web: PipeGraph, is_junction: Mask) -> Floats:
     """Each junction's cell, less the land that is far from every pipe."""
     nodes = np.flatnonzero(is_junction)
     xy, cell_of, sharers = np.unique(web.xy[nodes].round(2), axis=0, return_inverse=True, return_counts=True)
@@ -108,7 +110,7 @@ def _thiessen_areas(web: Web, is_junction: Mask) -> Floats:
     return summed_by(nodes, (shapely.area(cells) / sharers)[cell_of], len(web.xy))
 
 
-def _shares(web: Web, is_junction: Mask, shapes: Shapes, method: str, within_m: float) -> csr_array:
+def _shares(web: PipeGraph, is_junction: Mask, shapes: Shapes, method: str, within_m: float) -> csr_array:
     """Nodes by accounts. An account's column adds up to 1, or to 0 if it has no place."""
     serving = web.without(np.flatnonzero(~is_junction[web.ends].any(axis=1)).tolist())
     district, edge, weight, along = _along_districts(serving, shapes)
@@ -130,7 +132,7 @@ def _shares(web: Web, is_junction: Mask, shapes: Shapes, method: str, within_m: 
     return csr_array((values.ravel(), (ends.ravel(), np.repeat(account, 2))), shape=(len(web.xy), len(shapes)))
 
 
-def _along_districts(web: Web, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floats]:
+def _along_districts(web: PipeGraph, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floats]:
     """For each stretch of pipe in a district: the account, the edge, its length, and the place of its middle."""
     large = np.flatnonzero(shapely.area(shapes) > _DISTRICT_M2)
     areas = shapely.make_valid(shapes[large])

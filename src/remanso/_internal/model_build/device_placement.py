@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.io.build_inputs import Handover
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.io.geo.devices import Device
-from remanso._internal.model_build.pipe_graph import EXACT_M, Edge, Web
-from remanso._internal.model_build.topology.snap_tolerance import Reach
+from remanso._internal.model_build.pipe_graph import EXACT_M, Edge, PipeGraph
+from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 _BESIDE_M = {"hydrant": 25.0, "logger": 50.0, "source": 100.0, "tank": 100.0, "junction": 0.0}
 _ON_THE_PIPE_M = 3.0
@@ -26,16 +26,18 @@ _WIDEST_TANK_M = 25.0
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class PlacedDevice:
     device: Device
     node: int
 
 
-def mark_at(device: Device, kind: str, amount: float | None = None) -> Mark:
-    return Mark(kind, device.xy, amount, device.name, device.file, device.line)
+def mark_at(device: Device, kind: str, amount: float | None = None) -> QaFlag:
+    return QaFlag(kind, device.xy, amount, device.name, device.file, device.line)
 
 
-def place_devices(web: Web, handover: Handover, reach: Reach, marks: list[Mark]) -> tuple[Web, list[Site]]:
+def place_devices(
+    web: PipeGraph, handover: BuildInputs, reach: SnapTolerance, marks: list[QaFlag]
+) -> tuple[PipeGraph, list[PlacedDevice]]:
     """An open valve needs no node, and a device with no figures is not modelled."""
     web = _through_symbols(web, handover.devices, reach, marks)
     marks += [mark_at(device, "device-without-data") for device in handover.devices if not device.is_known]
@@ -44,7 +46,7 @@ def place_devices(web: Web, handover: Handover, reach: Reach, marks: list[Mark])
     return _to_water(web, sites, reach, marks)
 
 
-def with_gates(web: Web, devices: Sequence[Device], reach: Reach, marks: list[Mark]) -> Web:
+def with_gates(web: PipeGraph, devices: Sequence[Device], reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
     """A valve on a joint of two pipes is given to the shorter. On a tee, it could be any pipe's."""
     edges = list(web.edges)
     for device in (at for at in devices if at.kind == "valve" and not at.is_closed):
@@ -58,15 +60,15 @@ def with_gates(web: Web, devices: Sequence[Device], reach: Reach, marks: list[Ma
         else:
             number = min(near, key=lambda at: (web.length_m[at], at))
             edges[number] = replace(edges[number], has_gate=True)
-    return Web(web.xy, edges)
+    return PipeGraph(web.xy, edges)
 
 
-def _limit_m(device: Device, reach: Reach) -> float:
+def _limit_m(device: Device, reach: SnapTolerance) -> float:
     beside = _BESIDE_M.get(device.kind, _DECLARED_M if device.key else _ON_THE_PIPE_M)
     return max(beside, device.radius_m + reach.loose_m)
 
 
-def _through_symbols(web: Web, devices: Sequence[Device], reach: Reach, marks: list[Mark]) -> Web:
+def _through_symbols(web: PipeGraph, devices: Sequence[Device], reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
     """Draughtsmen stop a pipe at the edge of a tank or of a valve's symbol."""
     loose, used = np.flatnonzero(web.degree == 1), np.flatnonzero(web.degree)
     ends, nodes, knot = KDTree(web.xy[loose]), KDTree(web.xy[used]), web.knots(2 * _ON_THE_PIPE_M)
@@ -87,10 +89,10 @@ def _through_symbols(web: Web, devices: Sequence[Device], reach: Reach, marks: l
             if centre not in (node, edges[number].other(node)):
                 edges[number] = _extended(edges[number], node, centre, xy[centre])
                 marks.append(_gap_mark(device, float(np.hypot(*(xy[centre] - xy[node])))))
-    return Web(np.array(xy), edges)
+    return PipeGraph(np.array(xy), edges)
 
 
-def _gap_mark(device: Device, gap_m: float) -> Mark:
+def _gap_mark(device: Device, gap_m: float) -> QaFlag:
     return mark_at(device, "source-far" if device.holds_water and gap_m > _WIDEST_TANK_M else "symbol-gap", gap_m)
 
 
@@ -100,7 +102,7 @@ def _extended(edge: Edge, node: int, to: int, xy: Floats) -> Edge:
     return replace(edge, end=to, path=np.vstack([edge.path, xy]))
 
 
-def _meant_places(web: Web, devices: list[Device]) -> Floats:
+def _meant_places(web: PipeGraph, devices: list[Device]) -> Floats:
     """A logger's place comes from a GPS, so one that is near a joint or a bend is at it."""
     xy = np.array([device.xy for device in devices], dtype=float).reshape(-1, 2)
     if loggers := [place for place, device in enumerate(devices) if device.kind == "logger"]:
@@ -111,8 +113,8 @@ def _meant_places(web: Web, devices: list[Device]) -> Floats:
 
 
 def _on_pipes(
-    web: Web, devices: list[Device], handover: Handover, reach: Reach, marks: list[Mark]
-) -> tuple[Web, list[Site]]:
+    web: PipeGraph, devices: list[Device], handover: BuildInputs, reach: SnapTolerance, marks: list[QaFlag]
+) -> tuple[PipeGraph, list[PlacedDevice]]:
     points = shapely.points(_meant_places(web, devices))
     (_, edge), gap = web.tree.query_nearest(points, return_distance=True, all_matches=False)
     along = shapely.line_locate_point(web.shapes[edge], points)
@@ -141,7 +143,7 @@ def _on_pipes(
             and gap[place] > EXACT_M
             and to_end <= gap[place] + min(_END_PREFERRED_M, 2 * gap[place]) * (gap[place] > reach.loose_m)
         ):
-            sites.append(Site(device, int(loose[end])))
+            sites.append(PlacedDevice(device, int(loose[end])))
         else:
             # A valve or pump that is just beside a tee belongs to the pipe that it is on.
             snap_m = (
@@ -152,15 +154,17 @@ def _on_pipes(
             from_ends = np.array([along[place], web.length_m[edge[place]] - along[place]])
             is_tip = web.degree[web.ends[edge[place]]] == 1
             if (from_ends <= np.where(is_tip, reach.loose_m, snap_m)).any():
-                sites.append(Site(device, int(web.ends[edge[place], from_ends.argmin()])))
+                sites.append(PlacedDevice(device, int(web.ends[edge[place], from_ends.argmin()])))
             else:
-                sites.append(Site(device, int(nodes[place])))
+                sites.append(PlacedDevice(device, int(nodes[place])))
                 cuts.append((edge[place], along[place], nodes[place]))
     cut, alias = grown.cut(cuts, 10 * EXACT_M)
-    return cut, [Site(site.device, int(alias[site.node])) for site in sites]
+    return cut, [PlacedDevice(site.device, int(alias[site.node])) for site in sites]
 
 
-def _to_water(web: Web, sites: list[Site], reach: Reach, marks: list[Mark]) -> tuple[Web, list[Site]]:
+def _to_water(
+    web: PipeGraph, sites: list[PlacedDevice], reach: SnapTolerance, marks: list[QaFlag]
+) -> tuple[PipeGraph, list[PlacedDevice]]:
     """A source or tank that stands off its pipe gets the missing stretch, of that pipe's size."""
     xy, edges, placed, filled = list(web.xy), list(web.edges), [], set[int]()
     for site in sites:
@@ -171,11 +175,11 @@ def _to_water(web: Web, sites: list[Site], reach: Reach, marks: list[Mark]) -> t
                 replace(widest, start=len(xy), end=site.node, path=np.array([site.device.xy, web.xy[site.node]]))
             )
             marks.append(_gap_mark(site.device, gap))
-            site = Site(site.device, len(xy))
+            site = PlacedDevice(site.device, len(xy))
             xy.append(site.device.xy)
         if site.device.holds_water and site.node in filled:
             marks.append(mark_at(site.device, "device-unclear"))
         else:
             placed.append(site)
             filled |= {site.node} if site.device.holds_water else set()
-    return Web(np.array(xy), edges), placed
+    return PipeGraph(np.array(xy), edges), placed

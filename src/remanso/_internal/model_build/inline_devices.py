@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.geo.devices import Device
-from remanso._internal.model_build.device_placement import Site, mark_at
-from remanso._internal.model_build.pipe_graph import Web, point_along
+from remanso._internal.model_build.device_placement import PlacedDevice, mark_at
+from remanso._internal.model_build.pipe_graph import PipeGraph, point_along
 from remanso._internal.network.sparse_graph import adjacency
 
 
@@ -23,7 +23,7 @@ class Link:
     end: int
 
 
-def with_links(web: Web, sites: list[Site], marks: list[Mark]) -> tuple[Web, list[Link]]:
+def with_links(web: PipeGraph, sites: list[PlacedDevice], marks: list[QaFlag]) -> tuple[PipeGraph, list[Link]]:
     water = {site.node for site in sites if site.device.holds_water}
     from_water = _distances(web, [site.node for site in sites if site.device.kind == "source"] or sorted(water))
     xy, edges, links, split = list(web.xy), list(web.edges), [], set[int]()
@@ -43,10 +43,10 @@ def with_links(web: Web, sites: list[Site], marks: list[Mark]) -> tuple[Web, lis
         elif device.kind != "valve" or len(own) > 1:
             marks.append(mark_at(device, "device-unclear"))
         split.add(node)
-    return Web(np.array(xy), edges), links
+    return PipeGraph(np.array(xy), edges), links
 
 
-def _distances(web: Web, sources: list[int]) -> Floats:
+def _distances(web: PipeGraph, sources: list[int]) -> Floats:
     order = np.argsort(web.length_m)
     # A sparse matrix would add up the lengths of pipes in parallel.
     shortest = order[np.unique(np.sort(web.ends[order], axis=1), axis=0, return_index=True)[1]]
@@ -54,7 +54,7 @@ def _distances(web: Web, sources: list[int]) -> Floats:
     return np.asarray(dijkstra(graph, directed=False, indices=sources, min_only=True))
 
 
-def _outlet(web: Web, site: Site, is_water: bool, from_water: Floats) -> int | None:
+def _outlet(web: PipeGraph, site: PlacedDevice, is_water: bool, from_water: Floats) -> int | None:
     """The pipe that leads towards the given point or, of two, the one that leads away from the source."""
     node, own, towards = site.node, web.at_node[site.node], site.device.towards
     if towards is not None:

@@ -12,11 +12,11 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS
 from remanso._internal.io.geo.devices import Device
-from remanso._internal.io.geo.pipe_lines import Pipe
-from remanso._internal.model_build.demand_allocation import Demand
-from remanso._internal.model_build.device_placement import Site
+from remanso._internal.io.geo.pipe_lines import DrawnPipe
+from remanso._internal.model_build.demand_allocation import AllocatedDemand
+from remanso._internal.model_build.device_placement import PlacedDevice
 from remanso._internal.model_build.inline_devices import Link
-from remanso._internal.model_build.pipe_graph import Bore, Edge, Web
+from remanso._internal.model_build.pipe_graph import Bore, Edge, PipeGraph
 from remanso._internal.network.inp.document import Line, inp_bytes, row
 
 _LONGEST_NAME = 24
@@ -29,24 +29,24 @@ _SHORTEST_M = 0.01
 class Model:
     """In metres, and in the order of the file."""
 
-    web: Web
+    web: PipeGraph
     nodes: dict[int, str]
     pipes: list[str]
     links: dict[Link, str]
     water: dict[int, Device]
     hydrants: list[int]
     elevation_m: Floats
-    demand: Demand
+    demand: AllocatedDemand
     formula: str
 
 
 def named_model(
-    web: Web,
-    drawn: Sequence[Pipe],
-    sites: list[Site],
+    web: PipeGraph,
+    drawn: Sequence[DrawnPipe],
+    sites: list[PlacedDevice],
     links: list[Link],
     elevation_m: Floats,
-    demand: Demand,
+    demand: AllocatedDemand,
     formula: str,
 ) -> Model:
     """Numbered from north to south, so that names do not depend on the order in which things were drawn."""
@@ -62,7 +62,9 @@ def named_model(
     owners |= {site.node: site.device for site in sites if site.device.kind == "junction" and site.device.name}
     owners |= (water := {site.node: site.device for site in sites if site.device.holds_water})
     wanted = [(owners[node].name, _PREFIXES[owners[node].kind]) if node in owners else ("", "N") for node in used]
-    web = Web(web.xy, [web.edges[at] for at in sorted(range(len(web.edges)), key=lambda at: place(web.middle(at)))])
+    web = PipeGraph(
+        web.xy, [web.edges[at] for at in sorted(range(len(web.edges)), key=lambda at: place(web.middle(at)))]
+    )
     names = _unique(
         [(drawn[edge.lines[0]].name, "T") for edge in web.edges]
         + [(at.device.name, _PREFIXES[at.device.kind]) for at in links]

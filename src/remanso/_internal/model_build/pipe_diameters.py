@@ -13,12 +13,12 @@ import numpy as np
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.io.build_inputs import Handover
-from remanso._internal.io.geo.pipe_lines import Pipe
-from remanso._internal.io.geo.pipe_size_labels import Size
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.io.build_inputs import BuildInputs
+from remanso._internal.io.geo.pipe_lines import DrawnPipe
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.io.reference.pipe_sizes import UNKNOWN, PipeSizes
-from remanso._internal.model_build.pipe_graph import Bore, Web
+from remanso._internal.model_build.pipe_graph import Bore, PipeGraph
 from remanso._internal.network.sparse_graph import label_components
 
 _STRAIGHT = -math.cos(math.radians(25))
@@ -28,17 +28,17 @@ _LEAST_HAZEN_WILLIAMS = 30
 _PLASTICS = ("pvc", "pe")
 
 
-def with_all_sizes(web: Web, handover: Handover, marks: list[Mark]) -> Web:
+def with_all_sizes(web: PipeGraph, handover: BuildInputs, marks: list[QaFlag]) -> PipeGraph:
     """From the pipe that an edge continues, then the study's default, then the narrowest neighbour."""
     sizes, default, runs = [edge.size for edge in web.edges], handover.default_size, _continuations(web)
 
-    def give(number: int, size: Size, kind: str) -> None:
+    def give(number: int, size: StatedPipeSize, kind: str) -> None:
         sizes[number] = sizes[number].completed_by(size)
-        marks.append(Mark(kind, web.middle(number), float(web.length_m[number])))
+        marks.append(QaFlag(kind, web.middle(number), float(web.length_m[number])))
 
     blank = np.array([not size.mm for size in sizes])
     stroke = label_components(len(sizes), *runs[blank[runs[:, 0]] & blank[runs[:, 1]], :2].T)
-    offered = defaultdict[int, list[tuple[Size, bool]]](list)
+    offered = defaultdict[int, list[tuple[StatedPipeSize, bool]]](list)
     for first, second, is_series in runs[blank[runs[:, 0]] != blank[runs[:, 1]]]:
         taker, giver = (first, second) if blank[first] else (second, first)
         offered[stroke[taker]].append((sizes[giver], bool(is_series)))
@@ -60,10 +60,10 @@ def with_all_sizes(web: Web, handover: Handover, marks: list[Mark]) -> Web:
             give(number, min(around[number], key=lambda size: size.mm or 0), "size-guessed")
         left = [number for number in left if not around[number]]
     marks += _bottlenecks(web, sizes, runs)
-    return Web(web.xy, [replace(edge, size=size) for edge, size in zip(web.edges, sizes, strict=True)])
+    return PipeGraph(web.xy, [replace(edge, size=size) for edge, size in zip(web.edges, sizes, strict=True)])
 
 
-def _continuations(web: Web) -> Ints:
+def _continuations(web: PipeGraph) -> Ints:
     """Rows of two edges that are one pipe, and whether nothing else meets them there."""
     found = []
     for node, numbers in web.at_node.items():
@@ -75,7 +75,7 @@ def _continuations(web: Web) -> Ints:
     return np.array(found, dtype=int).reshape(-1, 3)
 
 
-def _bottlenecks(web: Web, sizes: Sequence[Size], runs: Ints) -> list[Mark]:
+def _bottlenecks(web: PipeGraph, sizes: Sequence[StatedPipeSize], runs: Ints) -> list[QaFlag]:
     """A piece far narrower than the pipe on both sides of it has usually taken another pipe's label."""
     mm = np.array([size.mm for size in sizes], dtype=float)
     taker, giver = np.concatenate([runs[:, :2], runs[:, 1::-1]]).T
@@ -85,11 +85,11 @@ def _bottlenecks(web: Web, sizes: Sequence[Size], runs: Ints) -> list[Mark]:
     in_series = np.tile(runs[:, 2], 2).astype(bool)
     wider = np.bincount(taker[(mm[giver] >= 1.7 * mm[taker]) & (on_same_line | in_series)], minlength=len(mm))
     return [
-        Mark("size-jump", web.middle(at), float(web.length_m[at]), f"{mm[at]:g}") for at in np.flatnonzero(wider > 1)
+        QaFlag("size-jump", web.middle(at), float(web.length_m[at]), f"{mm[at]:g}") for at in np.flatnonzero(wider > 1)
     ]
 
 
-def with_bores(web: Web, handover: Handover, log: list[Finding]) -> tuple[Web, str]:
+def with_bores(web: PipeGraph, handover: BuildInputs, log: list[Finding]) -> tuple[PipeGraph, str]:
     """Also gives the head-loss formula, which is Hazen-Williams only where the pipes' own roughness is."""
     table, keys = handover.pipe_sizes, handover.study.keys.network
     formula = _formula(handover.lines.pipes, log)
@@ -119,10 +119,10 @@ def with_bores(web: Web, handover: Handover, log: list[Finding]) -> tuple[Web, s
                     table=table.source or Phrase("data.shipped"),
                 )
             )
-    return Web(web.xy, edges), formula
+    return PipeGraph(web.xy, edges), formula
 
 
-def _materials(web: Web, default: Size, table: PipeSizes) -> dict[float, str]:
+def _materials(web: PipeGraph, default: StatedPipeSize, table: PipeSizes) -> dict[float, str]:
     """For each size, the material of the pipes that name none: the study's, or that of the others."""
     stated, overall, sizes = defaultdict[float, Counter[str]](Counter), Counter[str](), Counter[float]()
     for edge, length in zip(web.edges, web.length_m.tolist(), strict=True):
@@ -143,7 +143,7 @@ def _materials(web: Web, default: Size, table: PipeSizes) -> dict[float, str]:
     return {mm: material(mm) for mm in sizes}
 
 
-def _formula(pipes: Sequence[Pipe], log: list[Finding]) -> str:
+def _formula(pipes: Sequence[DrawnPipe], log: list[Finding]) -> str:
     given = [pipe for pipe in pipes if pipe.roughness]
     kinds = {(pipe.roughness or 0) >= _LEAST_HAZEN_WILLIAMS: pipe for pipe in reversed(given)}
     if len(kinds) > 1:

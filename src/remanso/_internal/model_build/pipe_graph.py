@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes
-from remanso._internal.io.geo.pipe_size_labels import Size
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.network.sparse_graph import label_components
 
 EXACT_M = 0.001
@@ -39,7 +39,7 @@ class Edge:
     path: Floats
     lines: tuple[int, ...]
     """The drawn lines that it comes from: its own, then any that doubled it."""
-    size: Size = field(default_factory=Size)
+    size: StatedPipeSize = field(default_factory=StatedPipeSize)
     bore: Bore | None = None
     has_gate: bool = False
     state: str | None = None
@@ -59,14 +59,14 @@ class Edge:
 
 
 @dataclass(frozen=True, eq=False)
-class Web:
+class PipeGraph:
     xy: Floats
     edges: list[Edge]
 
     @staticmethod
-    def of_lines(paths: Sequence[Floats]) -> Web:
+    def of_lines(paths: Sequence[Floats]) -> PipeGraph:
         edges = [Edge(2 * line, 2 * line + 1, _without_repeats(path), (line,)) for line, path in enumerate(paths)]
-        return Web(np.concatenate([edge.path[[0, -1]] for edge in edges]), edges)
+        return PipeGraph(np.concatenate([edge.path[[0, -1]] for edge in edges]), edges)
 
     @cached_property
     def ends(self) -> Ints:
@@ -107,25 +107,27 @@ class Web:
         line = np.array([edge.lines[0] for edge in self.edges])
         return label_components(len(self.xy), *self.ends[np.bincount(line, self.length_m)[line] <= longest_m].T)
 
-    def with_nodes(self, xy: Floats) -> tuple[Web, Ints]:
-        return Web(np.vstack([self.xy, xy]), self.edges), len(self.xy) + np.arange(len(xy))
+    def with_nodes(self, xy: Floats) -> tuple[PipeGraph, Ints]:
+        return PipeGraph(np.vstack([self.xy, xy]), self.edges), len(self.xy) + np.arange(len(xy))
 
-    def without(self, edges: Iterable[int]) -> Web:
+    def without(self, edges: Iterable[int]) -> PipeGraph:
         dropped = set(edges)
         return (
-            Web(self.xy, [edge for number, edge in enumerate(self.edges) if number not in dropped]) if dropped else self
+            PipeGraph(self.xy, [edge for number, edge in enumerate(self.edges) if number not in dropped])
+            if dropped
+            else self
         )
 
-    def merged(self, alias: Ints, xy: Floats) -> Web:
+    def merged(self, alias: Ints, xy: Floats) -> PipeGraph:
         """Each node becomes its alias, at `xy`, and the ends of its edges follow."""
         is_changed = (alias != np.arange(len(alias))) | (xy[alias] != self.xy).any(axis=1)
         edges = list(self.edges)
         for number in np.flatnonzero(is_changed[self.ends].any(axis=1)):
             start, end = alias[self.ends[number]].tolist()
             edges[number] = _between(edges[number], edges[number].path, start, end, xy)
-        return Web(xy, edges)
+        return PipeGraph(xy, edges)
 
-    def cut(self, cuts: Iterable[Cut], near_m: float = EXACT_M) -> tuple[Web, Ints]:
+    def cut(self, cuts: Iterable[Cut], near_m: float = EXACT_M) -> tuple[PipeGraph, Ints]:
         """Also gives each node's alias, since a cut that is this near to another or to an end shares its node."""
         asked, same = defaultdict[int, list[tuple[float, int]]](list), [(0, 0)]
         for edge, along, node in cuts:
@@ -148,7 +150,7 @@ class Web:
                 _between(whole, _part(whole.path, a, b), start, end, self.xy) for (a, start), (b, end) in pieces
             ] or [whole]
         alias = first_of(label_components(len(self.xy), *np.array(same).T))
-        return Web(self.xy, edges).merged(alias, self.xy), alias
+        return PipeGraph(self.xy, edges).merged(alias, self.xy), alias
 
 
 def first_of(labels: Ints) -> Ints:

@@ -11,17 +11,17 @@ from functools import reduce
 import numpy as np
 import shapely
 
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.geo.pipe_lines import Lines, SizeLabel
-from remanso._internal.io.geo.pipe_size_labels import Size
-from remanso._internal.model_build.pipe_graph import Web
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
+from remanso._internal.model_build.pipe_graph import PipeGraph
 
 _REACH_M, _REACH_HEIGHTS = 15.0, 6.0
 _ACROSS_PENALTY = 4.0
 _TURNED, _SAME_LENGTH = 0.02, 0.03
 
 
-def with_stated_sizes(web: Web, lines: Lines, marks: list[Mark]) -> Web:
+def with_stated_sizes(web: PipeGraph, lines: Lines, marks: list[QaFlag]) -> PipeGraph:
     on_edge = _without_lengths(_attached(web, lines, marks), web, lines)
     on_line = defaultdict[int, list[SizeLabel]](list)
     for number, labels in on_edge.items():
@@ -37,21 +37,21 @@ def with_stated_sizes(web: Web, lines: Lines, marks: list[Mark]) -> Web:
                 if len(along) > 1
                 else along
             )
-        size = reduce(Size.completed_by, [lines.pipes[line].size for line in edge.lines])
+        size = reduce(StatedPipeSize.completed_by, [lines.pipes[line].size for line in edge.lines])
         size = reduce(
-            Size.completed_by,
+            StatedPipeSize.completed_by,
             [at.size for at in labels if not at.size.differs_from(size.completed_by(labels[0].size))],
             size,
         )
         if rivals := [at.label.text for at in on_edge.get(number, []) if at.size.differs_from(size)]:
             marks.append(
-                Mark("size-conflict", web.middle(number), float(web.length_m[number]), f"{size.mm:g} / {rivals[0]}")
+                QaFlag("size-conflict", web.middle(number), float(web.length_m[number]), f"{size.mm:g} / {rivals[0]}")
             )
         edges.append(replace(edge, size=size, state=lines.pipes[edge.lines[0]].state))
-    return Web(web.xy, edges)
+    return PipeGraph(web.xy, edges)
 
 
-def _without_lengths(on_edge: dict[int, list[SizeLabel]], web: Web, lines: Lines) -> dict[int, list[SizeLabel]]:
+def _without_lengths(on_edge: dict[int, list[SizeLabel]], web: PipeGraph, lines: Lines) -> dict[int, list[SizeLabel]]:
     """Figures with decimals are lengths on a layer where most of them are as long as their pipes."""
 
     def figure(at: SizeLabel) -> float | None:
@@ -71,7 +71,7 @@ def _without_lengths(on_edge: dict[int, list[SizeLabel]], web: Web, lines: Lines
     }
 
 
-def _attached(web: Web, lines: Lines, marks: list[Mark]) -> dict[int, list[SizeLabel]]:
+def _attached(web: PipeGraph, lines: Lines, marks: list[QaFlag]) -> dict[int, list[SizeLabel]]:
     """Each edge's labels, nearest first. Where labels run along their pipes, one that lies across is another's."""
     labels = lines.labels
     if not labels:
@@ -96,7 +96,7 @@ def _attached(web: Web, lines: Lines, marks: list[Mark]) -> dict[int, list[SizeL
             found[int(shape[pair])].append(labels[label[pair]])
         placed.add(label[pair])
     marks += [
-        Mark("label-unused", at.label.middle, None, at.label.text)
+        QaFlag("label-unused", at.label.middle, None, at.label.text)
         for place, at in enumerate(labels)
         if place not in placed and at.size.mm
     ]

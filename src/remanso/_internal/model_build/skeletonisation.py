@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.model_build.demand_allocation import Demand
-from remanso._internal.model_build.pipe_graph import Edge, Web, distances_along, point_along
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.model_build.demand_allocation import AllocatedDemand
+from remanso._internal.model_build.pipe_graph import Edge, PipeGraph, distances_along, point_along
 
 _SHORT_M = 30.0
 _HIGHER_M, _LOWER_M = 1.0, 5.0
@@ -21,8 +21,14 @@ _EXPONENTS = {"H-W": (2.63, 0.54), "D-W": (2.71, 0.57)}
 
 
 def simplified(
-    web: Web, demand: Demand, ground_m: Floats, is_kept: Mask, ways: Collection[str], formula: str, marks: list[Mark]
-) -> tuple[Web, Demand]:
+    web: PipeGraph,
+    demand: AllocatedDemand,
+    ground_m: Floats,
+    is_kept: Mask,
+    ways: Collection[str],
+    formula: str,
+    marks: list[QaFlag],
+) -> tuple[PipeGraph, AllocatedDemand]:
     """A node above its neighbours stays, since its pressure is the lowest around."""
     work = _Work(web, np.column_stack([demand.use_m3s, demand.accounts]), ground_m, marks)
     waiting = np.flatnonzero(web.degree)[::-1].tolist()
@@ -35,13 +41,13 @@ def simplified(
         elif not is_kept[node] and len(work.at[node]) == 2 and "series" in ways:
             waiting += work.join_series(node)
     edges = list(dict.fromkeys(edge for node in sorted(work.at) for edge in work.at[node]))
-    return Web(web.xy, edges), replace(demand, use_m3s=work.loads[:, :-1], accounts=work.loads[:, -1])
+    return PipeGraph(web.xy, edges), replace(demand, use_m3s=work.loads[:, :-1], accounts=work.loads[:, -1])
 
 
 class _Work:
     """Each change gives the nodes that are worth another look."""
 
-    def __init__(self, web: Web, loads: Floats, ground_m: Floats, marks: list[Mark]) -> None:
+    def __init__(self, web: PipeGraph, loads: Floats, ground_m: Floats, marks: list[QaFlag]) -> None:
         self.loads, self._marks, self._xy = loads, marks, web.xy
         self._ground_m, self._highest_m, self._lowest_m = ground_m, ground_m.copy(), ground_m.copy()
         self._folded_m = np.zeros(len(web.xy))
@@ -78,7 +84,7 @@ class _Work:
             return []
         self._folded_m[root] = max(self._folded_m[root], reach_m)
         self._swap([edge], [])
-        self._marks.append(Mark("dead-end", self._xy[node], _length(edge)))
+        self._marks.append(QaFlag("dead-end", self._xy[node], _length(edge)))
         return [root]
 
     def join_series(self, node: int) -> list[int]:
@@ -93,7 +99,7 @@ class _Work:
             [first, second],
             [replace(first, start=start, end=end, path=path, has_gate=first.has_gate or second.has_gate)],
         )
-        self._marks.append(Mark("series", self._xy[node]))
+        self._marks.append(QaFlag("series", self._xy[node]))
         return [start, end]
 
     def join_parallel(self, node: int, of_bore: float, of_length: float) -> list[int]:
@@ -110,7 +116,9 @@ class _Work:
                     self._swap(
                         [first, second], [replace(first, bore=bore, has_gate=first.has_gate and second.has_gate)]
                     )
-                    self._marks.append(Mark("parallel", point_along(second.path, _length(second) / 2), _length(second)))
+                    self._marks.append(
+                        QaFlag("parallel", point_along(second.path, _length(second) / 2), _length(second))
+                    )
                     return [first.other(node), node]
         return []
 

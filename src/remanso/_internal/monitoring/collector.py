@@ -22,7 +22,7 @@ from remanso._internal.monitoring.alarms.detection import alarms_in, reconcile
 from remanso._internal.monitoring.alarms.webhook import Webhook
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.log_files import WatchedFolder
 from remanso._internal.monitoring.sources.source_health import Tell
 from remanso._internal.monitoring.status.summary import YEAR_DAYS, last_reading_s
@@ -40,7 +40,7 @@ class _Source(Protocol):
 def judge(file: MonitorFile, history: History, now_s: int, recent_days: int) -> list[Alarm]:
     """Brings the stored alarms up to date, and returns those that began or ended."""
     idle_days = max(now_s - (last_reading_s(file, history) or now_s), 0) // SECONDS_PER_DAY
-    record = Record(history, file.keys, Zone(file.keys.timezone), now_s, YEAR_DAYS + idle_days, recent_days)
+    record = Record(history, file.keys, LocalTimeZone(file.keys.timezone), now_s, YEAR_DAYS + idle_days, recent_days)
     return reconcile(record, alarms_in(record, listening_since_s=history.facts("first-listened").get("")))
 
 
@@ -51,7 +51,9 @@ def _webhook_address(file: MonitorFile) -> str | None:
         raise InputError(replace(failure.findings[0], _values={"option": WEBHOOK_VARIABLE})) from None
 
 
-def _live_sources(file: MonitorFile, history: History, zone: Zone, tell: Tell, stop: threading.Event) -> list[_Source]:
+def _live_sources(
+    file: MonitorFile, history: History, zone: LocalTimeZone, tell: Tell, stop: threading.Event
+) -> list[_Source]:
     keys, sources = file.keys, list[_Source]()
     if keys.mqtt and (channels := [at for at in keys.channels if at.topic]):
         from remanso._internal.monitoring.sources.mqtt import MqttSource
@@ -88,7 +90,7 @@ def collect(
     stop: threading.Event,
 ) -> None:
     """Until `stop` is set, or Ctrl-C."""
-    zone, address, started_s = Zone(file.keys.timezone), _webhook_address(file), int(time.time())
+    zone, address, started_s = LocalTimeZone(file.keys.timezone), _webhook_address(file), int(time.time())
     # The sources have a connection of their own, so that no long look at the history keeps them waiting.
     with History(file.history) as history, _alone_on(file.history), History(file.history) as incoming:
         for channel in file.keys.channels:

@@ -11,12 +11,12 @@ import numpy as np
 
 from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.monitor_file.schema import District, MonitorKeys
+from remanso._internal.io.monitor_file.schema import DmaKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.alarms.detection import alarms_in
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 
 _LEARNING_DAYS = 10
@@ -28,17 +28,17 @@ class Replay:
     imported: Imported
     first_s: int
     last_s: int
-    zone: Zone
+    zone: LocalTimeZone
 
 
 def replay(paths: Sequence[Path], keys: MonitorKeys | None) -> Replay:
     """With no keys, each flow is the inflow of a district of its own, and times stand as they are written."""
-    zone, found = Zone(keys.timezone if keys else None, is_known=keys is not None), Imported()
+    zone, found = LocalTimeZone(keys.timezone if keys else None, is_known=keys is not None), Imported()
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, History(Path(folder, "replay.db")) as history:
         for path in paths:
             import_log(path, keys.channels if keys else None, history, zone, np.inf, found)
         keys = keys or MonitorKeys(
-            channels=tuple(found.channels.values()), districts=tuple(District(name=name) for name in found.channels)
+            channels=tuple(found.channels.values()), districts=tuple(DmaKeys(name=name) for name in found.channels)
         )
         edges = [
             edge[0] for name in found.channels for is_last in (False, True) if (edge := history.edge(name, is_last))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
-from remanso._internal.network.model import LinkKind, Network, Status
+from remanso._internal.network.model import LinkKind, LinkStatus, Network
 from remanso._internal.network.sparse_graph import label_components, reached_from
 
 
@@ -49,7 +49,7 @@ class Walks:
 def pressure_zones(network: Network) -> Ints:
     """A label for each node, changing at every pump, working PRV and closed link."""
     links = network.links
-    reducing = (links.kind == LinkKind.PRV) & ((links.status == Status.ACTIVE) | links.controlled)
+    reducing = (links.kind == LinkKind.PRV) & ((links.status == LinkStatus.ACTIVE) | links.controlled)
     return components(network, ~(links.always_closed | reducing | (links.kind == LinkKind.PUMP)))
 
 

@@ -35,7 +35,7 @@ class LinkKind(IntEnum):
     GPV = 8
 
 
-class Status(IntEnum):
+class LinkStatus(IntEnum):
     CLOSED = 0
     OPEN = 1
     ACTIVE = 2
@@ -133,7 +133,7 @@ class Links(_Columns):
     @cached_property
     def is_fixed_prv(self) -> Mask:
         """PRVs that hold one setting all day."""
-        return np.equal(self.kind, LinkKind.PRV) & np.equal(self.status, Status.ACTIVE) & ~self.controlled
+        return np.equal(self.kind, LinkKind.PRV) & np.equal(self.status, LinkStatus.ACTIVE) & ~self.controlled
 
     @cached_property
     def is_one_way(self) -> Mask:
@@ -141,11 +141,11 @@ class Links(_Columns):
 
     @cached_property
     def always_closed(self) -> Mask:
-        return np.equal(self.status, Status.CLOSED) & ~self.controlled & np.not_equal(self.kind, LinkKind.PUMP)
+        return np.equal(self.status, LinkStatus.CLOSED) & ~self.controlled & np.not_equal(self.kind, LinkKind.PUMP)
 
 
 @dataclass(frozen=True)
-class Demand:
+class DemandCategory:
     """A demand that counts: a row of [DEMANDS], or of [JUNCTIONS] if no such row replaces it."""
 
     node: int
@@ -156,7 +156,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Times:
+class TimeOptions:
     duration_s: int
     step_s: int
     pattern_step_s: int
@@ -181,9 +181,9 @@ class Network:
     scales: Scales
     nodes: Nodes
     links: Links
-    demands: tuple[Demand, ...]
+    demands: tuple[DemandCategory, ...]
     patterns: Mapping[str, Floats]
-    times: Times
+    times: TimeOptions
     leak_exponent: float
     full_service_pressure_m: float
     """In a pressure-driven model, the pressure below which customers draw less. Otherwise 0."""

@@ -20,7 +20,7 @@ _SHARE_OF_SEGMENT = 0.15
 
 
 @dataclass(frozen=True, order=True)
-class Site:
+class PrvSite:
     """A new PRV in a link, through which water goes from node `upstream` to node `downstream`."""
 
     link: int
@@ -34,12 +34,12 @@ class Site:
         return self.upstream if self.at_upstream_end else self.downstream
 
 
-Layout = tuple[tuple[Site, ...], frozenset[int]]
+Layout = tuple[tuple[PrvSite, ...], frozenset[int]]
 
 
 @dataclass(frozen=True)
 class Plan:
-    sites: tuple[Site, ...] = ()
+    sites: tuple[PrvSite, ...] = ()
     closures: frozenset[int] = frozenset()
     settings_m: Mapping[int, float] = field(default_factory=dict)
     """Outlet pressure by link: of each site, and of each existing PRV that is reset."""
@@ -78,8 +78,8 @@ class Plan:
 
     def changed(
         self,
-        add: Mapping[Site, float] | None = None,
-        remove: Iterable[Site] = (),
+        add: Mapping[PrvSite, float] | None = None,
+        remove: Iterable[PrvSite] = (),
         close: Iterable[int] = (),
         reopen: Iterable[int] = (),
     ) -> Plan:
@@ -110,7 +110,7 @@ class PlannedNetwork:
         return self.valves[sites.index(link)] if link in sites else self.link_of[link]
 
 
-def build(network: Network, plan: Plan) -> PlannedNetwork:
+def apply_plan(network: Network, plan: Plan) -> PlannedNetwork:
     nodes, links, scales = network.nodes, network.links, network.scales
     changes: dict[Line, Line] = {}
     added: dict[str, list[Line]] = {"JUNCTIONS": [], "VALVES": [], "COORDINATES": [], "STATUS": []}
@@ -154,7 +154,7 @@ def build(network: Network, plan: Plan) -> PlannedNetwork:
     )
 
 
-def _position(network: Network, xy: Floats, site: Site, junction: str) -> list[Line]:
+def _position(network: Network, xy: Floats, site: PrvSite, junction: str) -> list[Line]:
     """A little way along the pipe, so that the valve can be seen and picked in EPANET."""
     here, towards = xy[site.node], xy[site.upstream + site.downstream - site.node]
     if vertices := bends(network, site.link):

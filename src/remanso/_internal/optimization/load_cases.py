@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.hydraulics.run_results import Hydraulics, first_highest
-from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.hydraulics.run_results import RunResults, first_highest
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.search.effort import effort_for
 
 _STEPS_WITHOUT_TANKS, _STEPS_WITH_TANKS = 3, 6
@@ -20,50 +20,50 @@ _SAMPLED_NODES, _SAMPLED_STEPS = 200, 300
 
 
 @dataclass(frozen=True)
-class Loads:
-    cases: tuple[Load, ...]
+class LoadCaseSet:
+    cases: tuple[LoadCase, ...]
     weight: tuple[float, ...]
     """The share of the time that each case stands for. One of weight 0 counts only for the rules."""
-    margins_m: tuple[tuple[tuple[Load | None, int], float], ...] = ()
+    margins_m: tuple[tuple[tuple[LoadCase | None, int], float], ...] = ()
     """What a node's floor or a tank's gain is raised by, at one load or at all, since a full run showed the need."""
-    cycling: frozenset[int] = frozenset()
+    cycling_tanks: frozenset[int] = frozenset()
     """Tanks whose last level a full run showed to hang on when they switch, and not on their mean inflow."""
     ceilings_m: tuple[tuple[int, float], ...] = ()
     """The highest setting allowed, by link."""
 
     @property
-    def corrected(self) -> frozenset[int]:
+    def corrected_nodes(self) -> frozenset[int]:
         """The nodes that full runs have had something to say about."""
-        return self.cycling.union(node for (_, node), _ in self.margins_m)
+        return self.cycling_tanks.union(node for (_, node), _ in self.margins_m)
 
-    def watching(self, load: Load) -> Loads | None:
+    def with_case(self, load: LoadCase) -> LoadCaseSet | None:
         if load in self.cases or self.weight.count(0.0) >= _MOST_WATCHED:
             return None
         return replace(self, cases=(*self.cases, load), weight=(*self.weight, 0.0))
 
-    def tightened(self, load: Load | None, by_m: Floats) -> Loads:
+    def with_margins(self, load: LoadCase | None, by_m: Floats) -> LoadCaseSet:
         margins = dict(self.margins_m)
         for node in np.flatnonzero(by_m).tolist():
             margins[load, node] = margins.get((load, node), 0.0) + float(by_m[node])
         return replace(self, margins_m=tuple(margins.items()))
 
-    def without_fires(self, but: Mask) -> Loads:
+    def without_fires(self, but: Mask) -> LoadCaseSet:
         kept = [place for place, load in enumerate(self.cases) if load.hydrant is None or but[place]]
         return replace(self, cases=tuple(self.cases[at] for at in kept), weight=tuple(self.weight[at] for at in kept))
 
 
-def choose_loads(baseline: Hydraulics, brief: Brief, among: Ints | None = None) -> Loads:
+def choose_load_cases(baseline: RunResults, brief: Problem, among: Ints | None = None) -> LoadCaseSet:
     """Loads for the whole period or for some of its steps, with any harder peak or quieter night of the brief."""
     among = np.arange(len(baseline.time_s)) if among is None else among
     steps, weight = _representative_steps(baseline, among)
-    loads = Loads(tuple(Load(int(step)) for step in steps), tuple(weight.tolist()))
-    peaks = [Load(loads.cases[0].step, factor) for factor in brief.peak_factors]
+    loads = LoadCaseSet(tuple(LoadCase(int(step)) for step in steps), tuple(weight.tolist()))
+    peaks = [LoadCase(loads.cases[0].step, factor) for factor in brief.peak_factors]
     for load in peaks + [night for night in brief.nights if night.step in among]:
-        loads = loads.watching(load) or loads
+        loads = loads.with_case(load) or loads
     return loads
 
 
-def _representative_steps(baseline: Hydraulics, among: Ints) -> tuple[Ints, Floats]:
+def _representative_steps(baseline: RunResults, among: Ints) -> tuple[Ints, Floats]:
     """Peak and night, and more until every step is nearly a mix of two; each with its share of the time."""
     network, use = baseline.network, baseline.total_use_m3s / max(baseline.total_use_m3s.max(), 1e-9)
     sample = np.flatnonzero(network.nodes.is_junction & baseline.supplied.all(axis=0))

@@ -10,27 +10,27 @@ from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.optimization.dmas.boundaries import sector_name, sources_of
-from remanso._internal.optimization.planner import Outcome
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.planner import PlannerResult
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M
 from remanso._internal.optimization.station_duty import duty_in_run
-from remanso._internal.optimization.violation_wording import breach_in_words
+from remanso._internal.optimization.violation_wording import describe_violation
 from remanso._internal.prv.cavitation import Cavitation, cavitation_band
 
 
-def remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+def remarks(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     explain = _hardware_remarks if outcome.chosen.plan.changes_hydraulics else _what_stands_in_the_way
     kinds = (_choice_remarks, explain, _bypass_remarks, _catalogue_remarks, _safety_remarks, _sector_remarks)
     return [finding for kind in kinds for finding in kind(outcome, brief)]
 
 
-def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+def _choice_remarks(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     plan, found = outcome.chosen.plan, []
-    if (given := outcome.as_given) and given.verdict.breach:
+    if (given := outcome.as_given) and given.verdict.violation:
         found.append(
-            warning("given-plan-invalid", reason=breach_in_words(outcome.rules.baseline.network, given.verdict))
+            warning("given-plan-invalid", reason=describe_violation(outcome.rules.baseline.network, given.verdict))
         )
-    if cycling := outcome.picked.fixed.loads.cycling:
+    if cycling := outcome.picked.fixed.loads.cycling_tanks:
         found.append(note("tank-cycle-limits", outcome.rules.baseline.network.nodes.named(sorted(cycling))))
     if brief.valves not in (None, outcome.picked.valves):
         found.append(warning("fewer-valves", asked=brief.valves, found=outcome.picked.valves))
@@ -43,14 +43,14 @@ def _choice_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     return found
 
 
-def _bypass_remarks(outcome: Outcome, _: Brief) -> list[Finding]:
+def _bypass_remarks(outcome: PlannerResult, _: Problem) -> list[Finding]:
     planned = outcome.chosen.planned
     links, zones = planned.network.links, pressure_zones(planned.network)
     bypassed = [valve for valve in planned.valves if zones[links.start[valve]] == zones[links.end[valve]]]
     return [warning("stations-on-loops", links.named(bypassed))] if bypassed else []
 
 
-def _catalogue_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+def _catalogue_remarks(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     baseline, most_m3s = outcome.rules.baseline, brief.most_station_m3s
     links = baseline.network.links
     flow_m3s = np.abs(baseline.flow_m3s).max(axis=0) * links.is_pipe
@@ -60,7 +60,7 @@ def _catalogue_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     return [warning("mains-beyond-catalogue", links.named(mains), flow=flow_m3s.max() / LPS, most=most_m3s / LPS)]
 
 
-def _safety_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+def _safety_remarks(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
     baseline, safety, found = outcome.rules.baseline, brief.safety, []
     if safety.margin_m and "margin" in safety.given:
@@ -72,7 +72,7 @@ def _safety_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     return found
 
 
-def _sector_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+def _sector_remarks(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     if outcome.sectors is None or brief.sectoring is None:
         return []
     sources, found = sources_of(outcome.chosen, outcome.sectors), [assumption("customers-estimated")]
@@ -84,7 +84,7 @@ def _sector_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     return found
 
 
-def _hardware_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
+def _hardware_remarks(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     chosen = outcome.chosen
     links, found = chosen.planned.network.links, []
     for valve, station in zip(chosen.planned.valves, chosen.hardware, strict=True):
@@ -108,7 +108,7 @@ def _hardware_remarks(outcome: Outcome, brief: Brief) -> list[Finding]:
     return found
 
 
-def _what_stands_in_the_way(outcome: Outcome, brief: Brief) -> list[Finding]:
+def _what_stands_in_the_way(outcome: PlannerResult, brief: Problem) -> list[Finding]:
     baseline = outcome.rules.baseline
     network, found = baseline.network, []
     if not brief.max_valves or brief.valves == 0:

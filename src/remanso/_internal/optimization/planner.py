@@ -9,31 +9,31 @@ from functools import partial
 
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.progress import Progress
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Control
-from remanso._internal.network.plan import Plan, build
+from remanso._internal.network.plan import Plan, apply_plan
 from remanso._internal.optimization.control.time_modulation import Modulator
 from remanso._internal.optimization.dmas.boundaries import divide
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.rules import Rules, Verdict
 from remanso._internal.optimization.search import starting_plans
 from remanso._internal.optimization.search.budget_grid import Search
 from remanso._internal.optimization.search.worker_pool import Crew, finish, workers_for
 from remanso._internal.optimization.trade_off import Point, curve_and_best
-from remanso._internal.optimization.verification.full_period import Hearing
-from remanso._internal.optimization.verification.verify import Proof, replay
+from remanso._internal.optimization.verification.full_period import PlanRun
+from remanso._internal.optimization.verification.verify import VerifiedPlan, replay
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    chosen: Hearing
+class PlannerResult:
+    chosen: PlanRun
     curve: tuple[Point, ...]
     recommended: Point
     picked: Point
     """The point that `chosen` is built on."""
-    controls: Mapping[Control, Proof]
+    controls: Mapping[Control, VerifiedPlan]
     """The chosen layout under each kind of control."""
-    as_given: Hearing | None
+    as_given: PlanRun | None
     """The engineer's own plan, with their settings."""
     sectors: Ints | None
     """Each node's."""
@@ -41,13 +41,13 @@ class Outcome:
     obstacles: frozenset[str]
 
 
-def find_plan(baseline: Hydraulics, brief: Brief, progress: Progress, cores: int) -> Outcome:
+def find_plan(baseline: RunResults, brief: Problem, progress: Progress, cores: int) -> PlannerResult:
     progress("plan", 0)
     with Crew(baseline, brief, workers_for(baseline, brief, cores)) as crew:
         return finish(_plan(crew, progress))
 
 
-async def _plan(crew: Crew, progress: Progress) -> Outcome:
+async def _plan(crew: Crew, progress: Progress) -> PlannerResult:
     bench, brief = crew.bench, crew.bench.brief
     start = starting_plans.begin(bench)
     proofs, obstacles = start.proofs, set(start.obstacles)
@@ -75,7 +75,9 @@ async def _plan(crew: Crew, progress: Progress) -> Outcome:
     by_control = await asyncio.gather(*(modulator.under(control, fixed) for control in Control))
     controls = dict(zip(Control, by_control, strict=True))
     plan = controls[brief.control].plan
-    chosen = Hearing(plan, build(bench.network, Plan()), bench.baseline, Verdict(None))
+    chosen = PlanRun(plan, apply_plan(bench.network, Plan()), bench.baseline, Verdict(None))
     if plan.changes_hydraulics:
         chosen = replay(bench, controls[brief.control])
-    return Outcome(chosen, curve, best, picked, controls, start.as_given, sectors, bench.rules, frozenset(obstacles))
+    return PlannerResult(
+        chosen, curve, best, picked, controls, start.as_given, sectors, bench.rules, frozenset(obstacles)
+    )

@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.io.options.dma_options import Sectoring
-from remanso._internal.io.options.safety_limits import Safety
-from remanso._internal.io.options.site_constraints import Wishes
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
+from remanso._internal.io.options.dma_options import DmaOptions
+from remanso._internal.io.options.safety_limits import SafetyLimits
+from remanso._internal.io.options.site_constraints import SiteConstraints
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.plan import Plan
 from remanso._internal.prv.catalogue import Catalogue
-from remanso._internal.prv.sizing import Hardware, most_m3s
+from remanso._internal.prv.sizing import StationHardware, most_m3s
 
-BreakEven = Callable[[Plan, Sequence[Hardware]], float]
+BreakEven = Callable[[Plan, Sequence[StationHardware]], float]
 """The leakage, in m³/s, that a plan must save to pay for itself."""
 
 
 @dataclass(frozen=True)
-class Brief:
+class Problem:
     min_pressure_m: float
     max_valves: int
     max_closures: int | None
@@ -30,18 +30,18 @@ class Brief:
     break_even: BreakEven | None
     """None to seek the least leakage, whatever the cost or the hardware."""
     control: Control = Control.FIXED
-    safety: Safety = field(default_factory=Safety)
+    safety: SafetyLimits = field(default_factory=SafetyLimits)
     peak_factors: tuple[float, ...] = ()
     """Multiples of the model's peak demand that the rules also hold at."""
-    nights: tuple[Load, ...] = ()
+    nights: tuple[LoadCase, ...] = ()
     """Quieter than the model's own night. Stations are sized for them too."""
-    fires: tuple[Load, ...] = ()
-    fires_today_m: Mapping[Load, Floats] = field(default_factory=dict, compare=False)
+    fires: tuple[LoadCase, ...] = ()
+    fires_today_m: Mapping[LoadCase, Floats] = field(default_factory=dict, compare=False)
     """The pressures with no works, in those fires that have already been solved."""
-    wishes: Wishes = field(default_factory=Wishes)
+    wishes: SiteConstraints = field(default_factory=SiteConstraints)
     valves: int | None = None
     """The point of the trade-off curve to propose, in place of the recommended one."""
-    sectoring: Sectoring | None = None
+    sectoring: DmaOptions | None = None
 
     @property
     def must_be_buildable(self) -> bool:
@@ -68,7 +68,7 @@ class Brief:
     def allows(self, plan: Plan) -> bool:
         return self.max_closures is None or len(plan.closures) <= self.max_closures
 
-    def can_build(self, plan: Plan, hardware: Sequence[Hardware]) -> bool:
+    def can_build(self, plan: Plan, hardware: Sequence[StationHardware]) -> bool:
         """A station that the engineer demands is kept whatever its problems, and they are reported."""
         return not self.must_be_buildable or not any(
             station.problems and site.link not in self.wishes.valves

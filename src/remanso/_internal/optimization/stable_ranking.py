@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Floats, Ints
 _Item = TypeVar("_Item")
 
 
-def ranked(items: Iterable[_Item], value: Callable[[_Item], float], noise: float) -> list[_Item]:
+def sort_ignoring_noise(items: Iterable[_Item], value: Callable[[_Item], float], noise: float) -> list[_Item]:
     """Lowest first. Items within `noise` of each other keep the order in which they came."""
     listed = list(items)
     values = [value(item) for item in listed]
@@ -23,7 +23,7 @@ def ranked(items: Iterable[_Item], value: Callable[[_Item], float], noise: float
     return [listed[place] for place in sorted(levels, key=lambda place: (levels[place], place))]
 
 
-def top(values: Floats, count: int) -> Ints:
+def largest_indices(values: Floats, count: int) -> Ints:
     """The places of the largest positive values. Equal ones stay in the order of the file."""
     scaled = (values / max(values.max(initial=0), 1e-30)).round(4)
     order = np.argsort(-scaled, kind="stable")[:count]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.prv.duty import Duty
 
@@ -25,7 +25,7 @@ def duty_at_loads(snapshots: Snapshots, valve: int) -> Duty:
     return duty_of(snapshots.flow_m3s[:, valve], inlet_m, np.maximum(outlet_m, 0), altitude_m)
 
 
-def duty_in_run(run: Hydraulics, valve: int) -> Duty:
+def duty_in_run(run: RunResults, valve: int) -> Duty:
     links = run.network.links
     altitude_m = float(run.network.nodes.elevation_m[links.end[valve]])
     inlet_m, outlet_m = (run.head_m(np.array([links.start[valve], links.end[valve]])) - altitude_m).T

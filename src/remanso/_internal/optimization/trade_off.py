@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from remanso._internal.optimization.stable_ranking import ranked
-from remanso._internal.optimization.verification.verify import Proof
+from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
+from remanso._internal.optimization.verification.verify import VerifiedPlan
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    fixed: Proof
-    proof: Proof
+    fixed: VerifiedPlan
+    proof: VerifiedPlan
     """The same layout under the control that was asked for."""
 
     @property
@@ -34,9 +34,9 @@ def _curve(points: Sequence[Point], noise_m3s: float) -> tuple[Point, ...]:
     for valves in sorted({point.valves for point in points}):
         to_beat_m3s = curve[-1].proof.leak_m3s - noise_m3s if curve else float("inf")
         better = [point for point in points if point.valves == valves and point.proof.leak_m3s < to_beat_m3s]
-        curve += ranked(better, lambda point: point.proof.score, noise_m3s)[:1]
+        curve += sort_ignoring_noise(better, lambda point: point.proof.score, noise_m3s)[:1]
     return tuple(curve)
 
 
 def _recommended(curve: Sequence[Point], noise_m3s: float) -> Point:
-    return ranked(curve, lambda point: point.proof.score, noise_m3s)[0]
+    return sort_ignoring_noise(curve, lambda point: point.proof.score, noise_m3s)[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True, eq=False)
-class Size:
+class ValveSize:
     model: str
     dn_mm: float
     kv_m3h_bar: float
@@ -25,4 +25,4 @@ class Size:
         return self.model.split()[0]
 
 
-Catalogue = tuple[Size, ...]
+Catalogue = tuple[ValveSize, ...]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import StrEnum
 
-from remanso._internal.prv.catalogue import Size
+from remanso._internal.prv.catalogue import ValveSize
 
 
 class Cavitation(StrEnum):
@@ -14,5 +14,5 @@ class Cavitation(StrEnum):
     EXTREME = "extreme"
 
 
-def cavitation_band(sigma: float, size: Size) -> Cavitation:
+def cavitation_band(sigma: float, size: ValveSize) -> Cavitation:
     return list(Cavitation)[sum(sigma < bound for bound in size.sigma_bands)]

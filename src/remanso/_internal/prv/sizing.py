@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.formulas.valves import velocity_ms
-from remanso._internal.prv.catalogue import Catalogue, Size
+from remanso._internal.prv.catalogue import Catalogue, ValveSize
 from remanso._internal.prv.cavitation import Cavitation, cavitation_band
 from remanso._internal.prv.duty import Duty
 
@@ -18,7 +18,7 @@ MIN_OPENING, MAX_OPENING = 0.10, 0.75
 MAX_VELOCITY_MS = 4.5
 
 
-class Problem(StrEnum):
+class SizingProblem(StrEnum):
     OPENING_LOW = "opening-low"
     OPENING_HIGH = "opening-high"
     OVER_RATED_FLOW = "over-rated-flow"
@@ -28,7 +28,7 @@ class Problem(StrEnum):
     NO_FLOW = "no-flow"
 
 
-def most_m3s(size: Size) -> float:
+def most_m3s(size: ValveSize) -> float:
     return size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2
 
 
@@ -69,10 +69,10 @@ _table = lru_cache(256)(_Table)
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class SelectedValve:
     """One size at the duty points that it is to serve."""
 
-    size: Size
+    size: ValveSize
     duty: Duty
 
     @property
@@ -92,25 +92,31 @@ class Selection:
         return self.size.offers_trim and self.cavitation in (Cavitation.SEVERE, Cavitation.EXTREME)
 
     @property
-    def problems(self) -> tuple[Problem, ...]:
+    def problems(self) -> tuple[SizingProblem, ...]:
         table = _table((self.size,))
-        too_much = Problem.OVER_RATED_FLOW if self.size.rated_m3s else Problem.TOO_FAST
-        names = (Problem.OPENING_LOW, Problem.OPENING_HIGH, too_much, Problem.DROP_SMALL, Problem.CAVITATION)
+        too_much = SizingProblem.OVER_RATED_FLOW if self.size.rated_m3s else SizingProblem.TOO_FAST
+        names = (
+            SizingProblem.OPENING_LOW,
+            SizingProblem.OPENING_HIGH,
+            too_much,
+            SizingProblem.DROP_SMALL,
+            SizingProblem.CAVITATION,
+        )
         found = [*(times.max() > 1 for times in table.excess(self.duty)), *table.pressure_faults(self.duty)]
         return tuple(name for name, present in zip(names, found, strict=True) if present)
 
 
-Stage = tuple[Selection, ...]
+Stage = tuple[SelectedValve, ...]
 """The main valve, and then the small one beside it if there is one."""
 
 
 @dataclass(frozen=True, eq=False)
-class Hardware:
+class StationHardware:
     duty: Duty
     stages: tuple[Stage, ...]
 
     @property
-    def valves(self) -> list[Selection]:
+    def valves(self) -> list[SelectedValve]:
         return [valve for stage in self.stages for valve in stage]
 
     @property
@@ -120,20 +126,20 @@ class Hardware:
         return float(resistance**-0.5) if resistance else np.inf
 
     @cached_property
-    def problems(self) -> tuple[Problem, ...]:
+    def problems(self) -> tuple[SizingProblem, ...]:
         if not self.stages:
-            return (Problem.NO_FLOW,)
+            return (SizingProblem.NO_FLOW,)
         return tuple(dict.fromkeys(problem for valve in self.valves for problem in valve.problems))
 
 
-def size_station(duty: Duty, catalogue: Catalogue) -> Hardware:
+def size_station(duty: Duty, catalogue: Catalogue) -> StationHardware:
     """The simplest station with no problem, or else the one that comes closest."""
     if not len(duty.flow_m3s):
-        return Hardware(duty, ())
-    options = [Hardware(duty, (_size_stage(duty, catalogue),))]
+        return StationHardware(duty, ())
+    options = [StationHardware(duty, (_size_stage(duty, catalogue),))]
     if options[0].problems and any(duty.sigma.min() < size.sigma_bands[1] for size in catalogue):
-        options.append(Hardware(duty, tuple(_size_stage(stage, catalogue) for stage in duty.in_two_stages())))
-    return min(options, key=lambda option: (Problem.CAVITATION in option.problems, len(option.problems)))
+        options.append(StationHardware(duty, tuple(_size_stage(stage, catalogue) for stage in duty.in_two_stages())))
+    return min(options, key=lambda option: (SizingProblem.CAVITATION in option.problems, len(option.problems)))
 
 
 def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
@@ -145,14 +151,16 @@ def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
     strain[faults > faults.min()] = np.inf
     alone = strain.max(axis=1)
     if not alone.min():
-        return (Selection(table.sizes[int(alone.argmin())], duty),)
+        return (SelectedValve(table.sizes[int(alone.argmin())], duty),)
     usable = np.isfinite(alone)
     large, small = np.nonzero((table.dn_mm[:, None] > table.dn_mm) & usable[:, None] & usable)
     together = np.minimum(strain[large], strain[small]).max(axis=1)
     if not (helps := together < alone.min() / 2).any():
-        return (Selection(table.sizes[int(alone.round(3).argmin())], duty),)
+        return (SelectedValve(table.sizes[int(alone.round(3).argmin())], duty),)
     large, small, together = large[helps], small[helps], together[helps]
     best = np.lexsort((table.dn_mm[large] + table.dn_mm[small], table.mismatch[large, small], together.round(3)))[0]
     # The small valve is set a little higher, so it takes every flow that it can.
     takes = strain[small[best]] <= strain[large[best]]
-    return Selection(table.sizes[large[best]], duty.at(~takes)), Selection(table.sizes[small[best]], duty.at(takes))
+    return SelectedValve(table.sizes[large[best]], duty.at(~takes)), SelectedValve(
+        table.sizes[small[best]], duty.at(takes)
+    )

@@ -18,7 +18,7 @@ from remanso._internal.study.results.study import Study
 
 
 @dataclass(frozen=True)
-class Listing:
+class ElementTable:
     """Columns by the key that is their field's name in a layer, and their header's in the catalogue."""
 
     name: str
@@ -47,7 +47,7 @@ def zones_of(planned: PlannedNetwork) -> tuple[Ints, list[str]]:
     ]
 
 
-class Listings:
+class ElementTables:
     def __init__(self, study: Study, say: Translator) -> None:
         self._study, self._say = study, say
         self._before, self._proposal = study._analysis.baseline, study._analysis.proposal
@@ -74,7 +74,7 @@ class Listings:
             "leak_plan_lps": (after.weight @ after.leak_m3s)[self._own] / LPS,
         }
 
-    def nodes(self) -> Listing:
+    def nodes(self) -> ElementTable:
         nodes, xy, sectors = self.network.nodes, geometry.coordinates(self.network), self._study.sectors
         columns: dict[str, list[Cell]] = {
             "id": list(nodes.ids),
@@ -88,9 +88,9 @@ class Listings:
             "elevation_m": _figures(nodes.elevation_m, 2),
         }
         columns |= {name: _figures(own, 4) for name, own in self._means_lps().items()}
-        return Listing("nodes", columns | {name: _figures(own, 2) for name, own in self._pressures().items()})
+        return ElementTable("nodes", columns | {name: _figures(own, 2) for name, own in self._pressures().items()})
 
-    def pipes(self) -> Listing:
+    def pipes(self) -> ElementTable:
         nodes, links, plan, say = self.network.nodes, self.network.links, self._proposal.plan, self._say
         works = {link: say("map.meter") for link in plan.metered} | dict.fromkeys(plan.closures, say("map.closure"))
         works |= dict.fromkeys(plan.resets, say("map.reset"))
@@ -115,7 +115,7 @@ class Listings:
                 f"flow_{name}_lps": _figures(most / LPS, 2),
                 f"velocity_{name}": _figures(most / links.area_m2, 2),
             }
-        return Listing("pipes", columns)
+        return ElementTable("pipes", columns)
 
     def link_zones(self) -> Ints:
         """A pipe with a new PRV belongs to the zone of its other end."""
@@ -124,7 +124,7 @@ class Listings:
             zones[site.link] = self.zone[site.upstream + site.downstream - site.node]
         return np.asarray(zones)
 
-    def areas(self, name: str, labels: Ints, names: list[str], length_m: Floats | None = None) -> Listing:
+    def areas(self, name: str, labels: Ints, names: list[str], length_m: Floats | None = None) -> ElementTable:
         """Zones or sectors. One with no junction has no row."""
         groups = {
             own: mask for label, own in enumerate(names) if (mask := (labels == label) & self.network.is_surveyed).any()
@@ -143,12 +143,12 @@ class Listings:
             "max_elevation_m": each(height, np.max, 1),
         }
         columns |= {key: each(own, np.sum, 2) for key, own in self._means_lps().items()}
-        return Listing(
+        return ElementTable(
             name,
             columns | {key: each(own, np.min if "min" in key else np.max, 1) for key, own in self._pressures().items()},
         )
 
-    def zones(self) -> Listing:
+    def zones(self) -> ElementTable:
         """A pipe with a new PRV lies wholly in the zone of its other end."""
         length_m = self.network.pipe_length_m.copy()
         for site in self._proposal.plan.sites:
@@ -156,7 +156,7 @@ class Listings:
             length_m[[site.node, site.upstream + site.downstream - site.node]] += (-half_m, half_m)
         return self.areas("zones", self.zone, self.zone_names, length_m)
 
-    def stations(self) -> Listing:
+    def stations(self) -> ElementTable:
         own = self._study.stations
         columns: dict[str, list[Cell]] = {
             "id": [at.id for at in own],
@@ -165,9 +165,11 @@ class Listings:
             "hardware": [hardware_name(at.stages, self._say) for at in own],
         }
         figures = ("setting_m", "elevation_m", "min_flow_lps", "max_flow_lps", "min_inlet_m", "max_inlet_m")
-        return Listing("stations", columns | {name: _figures([getattr(at, name) for at in own], 2) for name in figures})
+        return ElementTable(
+            "stations", columns | {name: _figures([getattr(at, name) for at in own], 2) for name in figures}
+        )
 
-    def valves(self) -> Listing:
+    def valves(self) -> ElementTable:
         say = self._say
         own = [
             (station, number, valve)
@@ -196,4 +198,4 @@ class Listings:
         columns["cavitation"] = [say(f"cavitation.{valve.cavitation}") for *_, valve in own]
         columns["trim"] = [say("word.yes" if valve.anti_cavitation_trim else "word.no") for *_, valve in own]
         columns["problems"] = [problem_list(valve.problems, say) for *_, valve in own]
-        return Listing("valves", columns)
+        return ElementTable("valves", columns)

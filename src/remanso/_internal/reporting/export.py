@@ -9,7 +9,7 @@ from remanso._internal.common.filenames import CALIBRATION_FILES, MODEL_FILES, R
 from remanso._internal.common.i18n import Translator
 from remanso._internal.io.plan_file import write_plan
 from remanso._internal.reporting.blocks import Report
-from remanso._internal.reporting.figures.chart_rendering import Easel
+from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
 from remanso._internal.reporting.writers.monitor_draft import monitor_draft
 from remanso._internal.study.results.build import Build
 from remanso._internal.study.results.calibration import Calibration
@@ -36,18 +36,18 @@ def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:
     from remanso._internal.reporting.figures.interactive_map import map_data
     from remanso._internal.reporting.writers.html_page import page
 
-    report, easel = study_report(study), Easel(say, keeps_pictures=True)
+    report, easel = study_report(study), ChartRenderer(say, keeps_pictures=True)
     return page(report, say, easel.svg, map_data(study, say)), *_documents(study, report, easel, say)
 
 
-def _documents(study: Study, report: Report, easel: Easel, say: Translator) -> tuple[bytes, ...]:
+def _documents(study: Study, report: Report, easel: ChartRenderer, say: Translator) -> tuple[bytes, ...]:
     from remanso._internal.reporting.chapters.chapter_order import field_report
-    from remanso._internal.reporting.element_tables import Listings
+    from remanso._internal.reporting.element_tables import ElementTables
     from remanso._internal.reporting.writers.excel_workbook import workbook
     from remanso._internal.reporting.writers.plan_layers import PlanLayers
     from remanso._internal.reporting.writers.word_document import document
 
-    listings = Listings(study, say)
+    listings = ElementTables(study, say)
     layers, written = PlanLayers(study, listings, say), (report, field_report(study, report))
     documents = (document(own, say, easel.png) for own in written)
     return *documents, workbook(study, report, listings), layers.geopackage(), layers.cad()
@@ -75,7 +75,7 @@ def calibration_files(calibration: Calibration) -> dict[str, bytes]:
 def _page(report: Report, lang: str) -> bytes:
     from remanso._internal.reporting.writers.html_page import page
 
-    return page(report, Translator(lang), Easel(Translator(lang)).svg)
+    return page(report, Translator(lang), ChartRenderer(Translator(lang)).svg)
 
 
 def _model_files(build: Build) -> dict[str, bytes]:

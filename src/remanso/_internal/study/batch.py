@@ -13,16 +13,16 @@ from remanso._internal.common.progress import Progress, silent
 from remanso._internal.study import pipeline
 from remanso._internal.study.calibration_stage import measure
 from remanso._internal.study.load_inputs import Commission
-from remanso._internal.study.results.ranking import Refusal, Town, town_of
+from remanso._internal.study.results.ranking import RankedTown, Refusal, town_of
 from remanso._internal.study.results.study import Study, summarise
 
 _CONNECT_SECONDS = 15
 
-Answer = tuple[Town | Refusal, dict[str, bytes]]
+Answer = tuple[RankedTown | Refusal, dict[str, bytes]]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class BatchJob:
     folder: str
     commission: Commission
     render_files: Callable[[Study], dict[str, bytes]] | None
@@ -40,7 +40,7 @@ def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
     return summarise(analysis, job.name, job.lang, job.assembly, measured, job.crs)
 
 
-def carry_out(job: Job, own_cores: int = 1) -> Answer:
+def carry_out(job: BatchJob, own_cores: int = 1) -> Answer:
     try:
         study = studied(job.commission, silent, own_cores)
     except InputError as failure:
@@ -48,7 +48,7 @@ def carry_out(job: Job, own_cores: int = 1) -> Answer:
     return town_of(job.folder, study), job.render_files(study) if job.render_files else {}
 
 
-def answers(jobs: Sequence[Job], scheduler: str | None) -> Iterator[Answer]:
+def answers(jobs: Sequence[BatchJob], scheduler: str | None) -> Iterator[Answer]:
     """As they are finished."""
     largest_first = sorted(jobs, key=lambda job: -job.size)
     if scheduler is not None:
@@ -59,7 +59,7 @@ def answers(jobs: Sequence[Job], scheduler: str | None) -> Iterator[Answer]:
     return _locally(alone, largest_first[len(alone) :], available)
 
 
-def _locally(alone: list[Job], together: list[Job], available: int) -> Iterator[Answer]:
+def _locally(alone: list[BatchJob], together: list[BatchJob], available: int) -> Iterator[Answer]:
     yield from (carry_out(job, available) for job in alone)
     left = list(together)
     yield from _in_pool(left, available)
@@ -68,7 +68,7 @@ def _locally(alone: list[Job], together: list[Job], available: int) -> Iterator[
         yield from list(_in_pool([job], 1)) or [_lost(job)]
 
 
-def _in_pool(left: list[Job], workers: int) -> Iterator[Answer]:
+def _in_pool(left: list[BatchJob], workers: int) -> Iterator[Answer]:
     """Takes from `left` the jobs that are finished."""
     if not left:
         return
@@ -86,11 +86,11 @@ def _in_pool(left: list[Job], workers: int) -> Iterator[Answer]:
         pool.shutdown(kill_workers=True)
 
 
-def _lost(job: Job) -> Answer:
+def _lost(job: BatchJob) -> Answer:
     return Refusal(job.folder, (error("worker-killed", file=job.commission.network.inp.name),)), {}
 
 
-def _on_cluster(jobs: list[Job], scheduler: str) -> Iterator[Answer]:
+def _on_cluster(jobs: list[BatchJob], scheduler: str) -> Iterator[Answer]:
     try:
         import distributed
     except ImportError:

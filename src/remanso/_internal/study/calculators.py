@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from remanso._internal.common.findings import Finding
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import load_code
 
 
@@ -19,7 +19,7 @@ class CalculatorResult(Protocol):
         """Return the warnings and assumptions of the calculation."""
 
 
-def _demand(asked: Asked) -> CalculatorResult:
+def _demand(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.analysis.supply.demand_forecast import forecast
     from remanso._internal.io.supply.demand import read_demand
 
@@ -28,7 +28,7 @@ def _demand(asked: Asked) -> CalculatorResult:
     return replace(result, findings=result.findings + code.log)
 
 
-def _tank(asked: Asked) -> CalculatorResult:
+def _tank(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.analysis.supply.tank_storage import own_draws, storage
     from remanso._internal.io.supply.tank import read_tank
 
@@ -37,7 +37,7 @@ def _tank(asked: Asked) -> CalculatorResult:
     return storage(replace(tank, log=tank.log + code.log), own_draws(tank), code)
 
 
-def _main(asked: Asked) -> CalculatorResult:
+def _main(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.io.supply.trunk_main import read_main
@@ -48,21 +48,21 @@ def _main(asked: Asked) -> CalculatorResult:
     return main_of(replace(facts, log=facts.log + code.log), code, load_catalogue(asked.text("catalogue") or None))
 
 
-def _weir(asked: Asked) -> CalculatorResult:
+def _weir(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.analysis.supply.weirs import gauging
     from remanso._internal.io.supply.weirs import read_weirs
 
     return gauging(read_weirs(asked))
 
 
-def _survey(asked: Asked) -> CalculatorResult:
+def _survey(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.analysis.supply.household_survey import survey
     from remanso._internal.io.supply.survey import read_survey
 
     return survey(read_survey(asked))
 
 
-def _valve(asked: Asked) -> CalculatorResult:
+def _valve(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.io.options.duty_points import read_altitude, read_duty_points
     from remanso._internal.io.reference.valve_catalogue import load_catalogue
     from remanso._internal.prv.duty import Duty
@@ -74,7 +74,7 @@ def _valve(asked: Asked) -> CalculatorResult:
     return sizing(duty, load_catalogue(asked.text("catalogue") or None), log)
 
 
-def _balance(asked: Asked) -> CalculatorResult:
+def _balance(asked: OptionParser) -> CalculatorResult:
     from remanso._internal.analysis.balance_inputs import system_of
     from remanso._internal.analysis.water_balance import water_balance
 
@@ -84,7 +84,7 @@ def _balance(asked: Asked) -> CalculatorResult:
     return replace(result, findings=(*log, *result.findings))
 
 
-CALCULATORS: dict[str, Callable[[Asked], CalculatorResult]] = {
+CALCULATORS: dict[str, Callable[[OptionParser], CalculatorResult]] = {
     "valve": _valve,
     "balance": _balance,
     "demand": _demand,

@@ -14,8 +14,8 @@ from remanso._internal.calibration.baseline.preparation import make_baseline, wo
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, Part
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.io.options.balance_options import BILLED_MARGIN, BalanceComponent, Estimate
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
 
@@ -53,7 +53,7 @@ def measure(network: Network, logs: Measurements, options: Options, needs_leaks:
     return Measured(calibrated, balance, [*calibrated.log, *(balance.findings if balance else ()), *log])
 
 
-def calibrated_baseline(measured: Measured, options: Options) -> tuple[Hydraulics, list[Finding]]:
+def calibrated_baseline(measured: Measured, options: Options) -> tuple[RunResults, list[Finding]]:
     done = measured.calibrated
     if done.districts and not done.run.leakage_m3_per_day:
         raise InputError(error("no-leakage-measured", file=done.measured.flows[0].file), *measured.log)
@@ -86,7 +86,9 @@ def _balance(done: Calibrated, options: Options) -> Balance:
     )
     facts, leak = options.water, sum((fitted.leak for fitted in done.districts), Estimate(0.0))
     # Where the leaks are not what the balance leaves, the rest of the losses are apparent ones.
-    apparent = system.inflow - system.billed - leak - (facts.unbilled or Part()).of(billed, system.extent)
+    apparent = system.inflow - system.billed - leak - (facts.unbilled or BalanceComponent()).of(billed, system.extent)
     if apparent.value > 0 and any(fitted.basis != "balance" for fitted in done.districts):
-        facts = replace(facts, apparent=Part(Estimate(apparent.value, leak.margin).times(1 / system.extent)))
+        facts = replace(
+            facts, apparent=BalanceComponent(Estimate(apparent.value, leak.margin).times(1 / system.extent))
+        )
     return water_balance(system, facts)

@@ -22,7 +22,7 @@ from remanso._internal.network.model import Network
 if TYPE_CHECKING:
     from remanso._internal.io.logs.measurements import Measurements
     from remanso._internal.io.study_file.reader import StudyFile
-    from remanso._internal.model_build.build_steps import Assembly
+    from remanso._internal.model_build.build_steps import BuiltModel
 
 _MOST_ON_ISLANDS = 25
 """In percent of the pipe. With more left out, the model is not the town."""
@@ -70,7 +70,7 @@ class Commission:
     option_log: list[Finding]
     model_log: list[Finding]
     lang: str
-    assembly: Assembly | None
+    assembly: BuiltModel | None
     logs: Measurements | None
     sections: Sections
     crs: str | None
@@ -93,18 +93,18 @@ def language(lang: str | None) -> str:
     return lang.lower() if lang else system_language()
 
 
-def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], Assembly | None]:
+def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], BuiltModel | None]:
     if order.study is None or not order.builds:
         return *load_model(order.study.keys.network.model if order.study else order.model), None
-    from remanso._internal.io.build_inputs import read_handover
+    from remanso._internal.io.build_inputs import read_build_inputs
     from remanso._internal.model_build.build_steps import assemble
 
-    assembly = assemble(read_handover(order.study, progress), progress)
+    assembly = assemble(read_build_inputs(order.study, progress), progress)
     network, log = read_network(assembly.text, "model.inp")
     return network, assembly.findings + log, assembly
 
 
-def options_of(order: Order, assembly: Assembly | None = None) -> tuple[Options, list[Finding]]:
+def options_of(order: Order, assembly: BuiltModel | None = None) -> tuple[Options, list[Finding]]:
     """The valves and hydrants of the drawing stand where the options name none."""
     given = order.given
     has_forecast = bool(order.study and order.study.keys.demand)
@@ -145,7 +145,7 @@ def _idle_options(given: StudyOptions) -> list[Finding]:
     return found
 
 
-def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:
+def _logs(order: Order, assembly: BuiltModel | None) -> Measurements | None:
     if not (order.given.get("inflow") or order.given.get("pressures")):
         return None
     from remanso._internal.io.logs.measurements import read_measurements
@@ -158,7 +158,7 @@ def _logs(order: Order, assembly: Assembly | None) -> Measurements | None:
     return replace(logs, flaws=flaws, log=study.shortened(logs.log))
 
 
-def _refuse_if_unfit(assembly: Assembly) -> None:
+def _refuse_if_unfit(assembly: BuiltModel) -> None:
     """A model with no elevations or no demand may be finished in EPANET, but says nothing about valves."""
     grave = [
         replace(at, severity=Severity.ERROR) for at in assembly.findings if at.code in ("no-terrain", "no-customers")

@@ -27,27 +27,27 @@ from remanso._internal.analysis.plan_effects.side_effects import (
     open_failure,
 )
 from remanso._internal.analysis.plan_effects.source_shares import idled_sources, overdrawn_sources
-from remanso._internal.analysis.scenarios.load_cases import Occasions, occasions
+from remanso._internal.analysis.scenarios.load_cases import DesignLoadCases, occasions
 from remanso._internal.calibration.baseline import leak_fit
 from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, note, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.options.safety_limits import find_hydrants
-from remanso._internal.io.options.site_constraints import find_wishes
+from remanso._internal.io.options.site_constraints import resolve_site_constraints
 from remanso._internal.io.options.study_options import Limits, Objective, Options
 from remanso._internal.io.reference.daily_curve import DailyCurve
 from remanso._internal.io.supply.study_sections import Sections
-from remanso._internal.network.calibration_metadata import Stamp, stamp_of
+from remanso._internal.network.calibration_metadata import CalibrationMetadata, stamp_of
 from remanso._internal.network.model import Network
-from remanso._internal.network.plan import build
+from remanso._internal.network.plan import apply_plan
 from remanso._internal.optimization.plan_findings import remarks
-from remanso._internal.optimization.planner import Outcome, find_plan
-from remanso._internal.optimization.problem import Brief
-from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.planner import PlannerResult, find_plan
+from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.verification.full_period import PlanRun
 from remanso._internal.study import supply_checks
 from remanso._internal.study.calibration_stage import Measured, calibrated_baseline
 
@@ -68,9 +68,9 @@ class ExponentCase:
 @dataclass(frozen=True, eq=False)
 class Analysis:
     options: Options
-    baseline: Hydraulics
-    brief: Brief
-    outcome: Outcome
+    baseline: RunResults
+    brief: Problem
+    outcome: PlannerResult
     budget: Budget
     saving: Saving
     saving_range: tuple[ExponentCase, ...]
@@ -83,7 +83,7 @@ class Analysis:
     findings: tuple[Finding, ...]
 
     @property
-    def proposal(self) -> Hearing:
+    def proposal(self) -> PlanRun:
         return self.outcome.chosen
 
     @property
@@ -175,22 +175,25 @@ def analyse(
     )
 
 
-def _own_stamp(network: Network, options: Options) -> Stamp:
+def _own_stamp(network: Network, options: Options) -> CalibrationMetadata:
     """What a calibration found of the leaks does not hold for leaks that the options replace."""
-    stamp = stamp_of(network.inp) or Stamp()
+    stamp = stamp_of(network.inp) or CalibrationMetadata()
     stamp = replace(stamp, exponent_error=0.0) if options.leak_exponent or options.losses else stamp
     return replace(stamp, leakage_error_percent=0.0) if options.losses else stamp
 
 
-def _exponents(exponent: float, stamp: Stamp) -> tuple[float, ...]:
+def _exponents(exponent: float, stamp: CalibrationMetadata) -> tuple[float, ...]:
     if not stamp.exponent_error:
         return RANGE_EXPONENTS
     return round(max(exponent - stamp.exponent_error, 0.3), 2), exponent, round(exponent + stamp.exponent_error, 2)
 
 
-def _brief(network: Network, options: Options, loads: Occasions) -> Brief:
-    wishes, pays = find_wishes(options.requests, network), options.objective is Objective.NET_BENEFIT
-    return Brief(
+def _brief(network: Network, options: Options, loads: DesignLoadCases) -> Problem:
+    wishes, pays = (
+        resolve_site_constraints(options.requested_works, network),
+        options.objective is Objective.NET_BENEFIT,
+    )
+    return Problem(
         min_pressure_m=options.limits.min_pressure_m,
         max_valves=options.max_valves,
         max_closures=options.max_closures,
@@ -204,7 +207,7 @@ def _brief(network: Network, options: Options, loads: Occasions) -> Brief:
         fires_today_m=loads.today_m,
         wishes=wishes,
         valves=options.valves,
-        sectoring=options.sectoring,
+        sectoring=options.dmas,
     )
 
 
@@ -224,7 +227,7 @@ def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[F
     return found + service_problems(moments, limits), moments
 
 
-def _overload(baseline: Hydraulics, log: list[Finding]) -> list[Finding]:
+def _overload(baseline: RunResults, log: list[Finding]) -> list[Finding]:
     """Where many customers are at negative pressure, the baseline cannot be the real town."""
     customers = baseline.has_customers
     share = float((baseline.pressure_m.min(axis=0)[customers] < 0).mean()) if customers.any() else 0.0
@@ -249,11 +252,11 @@ def _money_assumption(options: Options) -> Finding:
     )
 
 
-def _exponent_case(outcome: Outcome, budget: Budget, options: Options, exponent: float) -> ExponentCase | None:
+def _exponent_case(outcome: PlannerResult, budget: Budget, options: Options, exponent: float) -> ExponentCase | None:
     before, planned, after = outcome.rules.baseline, outcome.chosen.planned, outcome.chosen.run
     if exponent != before.network.leak_exponent:
         before = leak_fit.with_exponent(before, exponent)
-        planned = build(before.network, outcome.chosen.plan)
+        planned = apply_plan(before.network, outcome.chosen.plan)
         after = simulate(planned.network)
     if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():
         return None

@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.analysis.scenarios.compliance import Hydrant, Scenario, compliance, lost_elsewhere
-from remanso._internal.analysis.scenarios.fire_flow import Probe
-from remanso._internal.analysis.scenarios.load_cases import KEPT_OF_A_WEAK_HYDRANT, Occasions
+from remanso._internal.analysis.scenarios.fire_flow import FireFlowSolver
+from remanso._internal.analysis.scenarios.load_cases import KEPT_OF_A_WEAK_HYDRANT, DesignLoadCases
 from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement, reinforcement
 from remanso._internal.analysis.scenarios.washouts import SlowPipes, slow_pipes
-from remanso._internal.analysis.supply.demand_forecast import Forecast, Modelled, forecast, use_factor
+from remanso._internal.analysis.supply.demand_forecast import DemandForecast, Modelled, forecast, use_factor
 from remanso._internal.analysis.supply.tank_storage import Draw, Storage, own_draws, storage
 from remanso._internal.analysis.supply.tank_zones import TankZone, tank_zones
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.io.options.safety_limits import Safety
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.io.options.safety_limits import SafetyLimits
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.io.supply.tank import TankFacts, plain_tank
-from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.verification.full_period import PlanRun
 
 _TRICKLE, _OFF_HOURS = 0.05, 3
 
@@ -43,7 +43,7 @@ class Scenarios:
 
 
 @dataclass(frozen=True)
-class Tank:
+class TankCheck:
     """A tank with its own flow has no zone, and the plan does not change it."""
 
     name: str
@@ -53,12 +53,12 @@ class Tank:
     after: Storage | None
 
 
-def demand_of(sections: Sections, baseline: Hydraulics, proposal: Hydraulics) -> Forecast | None:
+def demand_of(sections: Sections, baseline: RunResults, proposal: RunResults) -> DemandForecast | None:
     volumes = baseline.use_m3_per_day, baseline.leakage_m3_per_day, proposal.leakage_m3_per_day
     return forecast(sections.demand, Modelled(*(at / SECONDS_PER_DAY for at in volumes))) if sections.demand else None
 
 
-def with_design_year(options: Options, sections: Sections, baseline: Hydraulics) -> Safety:
+def with_design_year(options: Options, sections: Sections, baseline: RunResults) -> SafetyLimits:
     """What the study does not give for itself comes from its forecast and its code."""
     safety, code, demand = options.safety, options.code, demand_of(sections, baseline, baseline)
     # A main that lacks a flow should not wait for the planner to say so.
@@ -85,17 +85,17 @@ def with_design_year(options: Options, sections: Sections, baseline: Hydraulics)
 
 
 def scenarios(
-    occasions: Occasions,
-    baseline: Hydraulics,
-    proposal: Hearing,
+    occasions: DesignLoadCases,
+    baseline: RunResults,
+    proposal: PlanRun,
     options: Options,
     sections: Sections,
     cores: int,
 ) -> Scenarios:
     safety, limits, planned = options.safety, options.limits, proposal.planned
-    with_plan = partial(Probe, baseline, proposal.run, planned.node_of, safety.fire_pressure_m)
+    with_plan = partial(FireFlowSolver, baseline, proposal.run, planned.node_of, safety.fire_pressure_m)
     with (
-        Probe.today(baseline, safety.fire_pressure_m, occasions.today_m) as before,
+        FireFlowSolver.today(baseline, safety.fire_pressure_m, occasions.today_m) as before,
         with_plan() as after,
         with_plan(dict(zip(planned.valves, proposal.open_kv_m3h_bar, strict=True))) as fitted,
     ):
@@ -110,7 +110,7 @@ def scenarios(
     )
 
 
-def _remarks(rows: Sequence[Scenario], occasions: Occasions, safety: Safety) -> list[Finding]:
+def _remarks(rows: Sequence[Scenario], occasions: DesignLoadCases, safety: SafetyLimits) -> list[Finding]:
     """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
     found, hardest = [], occasions.hardest
     if len(occasions.horizons) > 1:
@@ -148,8 +148,8 @@ def _remarks(rows: Sequence[Scenario], occasions: Occasions, safety: Safety) -> 
 
 
 def tanks(
-    sections: Sections, options: Options, demand: Forecast | None, baseline: Hydraulics, proposal: Hydraulics
-) -> tuple[Tank, ...]:
+    sections: Sections, options: Options, demand: DemandForecast | None, baseline: RunResults, proposal: RunResults
+) -> tuple[TankCheck, ...]:
     """Those that the study lists and, with a forecast, the model's others, or its reservoirs if it has none."""
     nodes, listed = baseline.network.nodes, list(sections.tanks)
     own_tanks = tuple(name for name in sections.capacities_m3 if name in nodes.ids)
@@ -167,7 +167,7 @@ def tanks(
     for tank in listed:
         if tank.flow_m3s is not None:
             own = storage(tank, own_draws(tank, _factors(demand)), options.code)
-            found.append(Tank(tank.name, None, None, own, None))
+            found.append(TankCheck(tank.name, None, None, own, None))
             continue
         tank, capacity = _filled_as_modelled(tank, zones[0][tank.name]), sections.capacities_m3.get(tank.name)
         before, after = (
@@ -179,7 +179,9 @@ def tanks(
         zone = zones[1][tank.name]
         junctions = tuple(filter(set(nodes.ids).__contains__, zone.junctions))
         found.append(
-            Tank(tank.name, junctions, zone.pipe_length_m / 1000, before, after if proposal is not baseline else None)
+            TankCheck(
+                tank.name, junctions, zone.pipe_length_m / 1000, before, after if proposal is not baseline else None
+            )
         )
     return tuple(found)
 
@@ -202,13 +204,13 @@ def _filled_as_modelled(tank: TankFacts, zone: TankZone) -> TankFacts:
     return replace(tank, filling=np.repeat(supply * is_on / np.mean(supply * is_on), 60), log=(*tank.log, said))
 
 
-def _factors(demand: Forecast | None) -> list[tuple[int | None, float, float]]:
+def _factors(demand: DemandForecast | None) -> list[tuple[int | None, float, float]]:
     if demand is None:
         return []
     return [(at.year, at.population / demand.years[0].population, use_factor(demand, at)) for at in demand.years]
 
 
-def _draws(tank: TankFacts, zone: TankZone, options: Options, demand: Forecast | None) -> list[Draw]:
+def _draws(tank: TankFacts, zone: TankZone, options: Options, demand: DemandForecast | None) -> list[Draw]:
     """The model's day is the mean one. Use has a peak day and grows; leaks do neither."""
     peak_day = demand.peak_day_factor if demand else options.code.value("peak_day")
     people = tank.people or (demand.years[0].population * zone.share_of_use if demand else None)
@@ -218,7 +220,7 @@ def _draws(tank: TankFacts, zone: TankZone, options: Options, demand: Forecast |
     return [Draw(year, people and people * more, outflow, float(outflow.mean())) for year, more, outflow in outflows]
 
 
-def delivered_m3s(found: Sequence[Tank], demand: Forecast | None) -> dict[str, tuple[float, float]]:
+def delivered_m3s(found: Sequence[TankCheck], demand: DemandForecast | None) -> dict[str, tuple[float, float]]:
     """By name, the peak-day flow of each zone and tank today, and in the design year with the plan."""
     flows = {
         zone.name: (zone.years[0].peak_day_lps * LPS, zone.years[-1].peak_day_lps * LPS)

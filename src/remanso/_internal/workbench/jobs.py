@@ -19,7 +19,7 @@ from remanso._internal.reporting import output_folder
 from remanso._internal.workbench.workspace import StudyFolder
 
 
-class Job:
+class StudyJob:
     def __init__(self, folder: StudyFolder, only_checks: bool) -> None:
         self.out, self._started = folder.next_run(), time.monotonic()
         self.news: dict[str, Any] = {"state": "running", "stage": "starting", "done": 0.0}
@@ -67,9 +67,9 @@ class Job:
 
 class Jobs:
     def __init__(self) -> None:
-        self._latest, self._lock = dict[Path, Job](), threading.Lock()
+        self._latest, self._lock = dict[Path, StudyJob](), threading.Lock()
 
-    def of(self, folder: StudyFolder) -> Job | None:
+    def of(self, folder: StudyFolder) -> StudyJob | None:
         return self._latest.get(folder.path)
 
     def forget_failure(self, folder: StudyFolder) -> None:
@@ -83,7 +83,7 @@ class Jobs:
     def start(self, folder: StudyFolder, only_checks: bool) -> None:
         with self._lock:
             self.refuse_if_busy(folder)
-            self._latest[folder.path] = Job(folder, only_checks)
+            self._latest[folder.path] = StudyJob(folder, only_checks)
 
     def cancel_all(self) -> None:
         for job in list(self._latest.values()):

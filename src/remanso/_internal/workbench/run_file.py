@@ -11,13 +11,13 @@ from pydantic import TypeAdapter
 
 from remanso._internal.common.findings import InputError, Severity, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
-from remanso._internal.hydraulics.snapshot_solver import Load
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.catalogue import Size
+from remanso._internal.prv.catalogue import ValveSize
 from remanso._internal.reporting.figures.interactive_map import problem_map, sector_map
 from remanso._internal.reporting.wording.study import headline, obstacles
 from remanso._internal.study.results.study import Study
@@ -27,7 +27,7 @@ STUDY_COPY = "study.toml.txt"
 
 
 @dataclass(frozen=True)
-class Work:
+class StoredWork:
     """A row of plan.csv."""
 
     work: WorkKind
@@ -39,7 +39,7 @@ class Work:
 
 @dataclass(frozen=True)
 class CurvePlan:
-    works: tuple[Work, ...]
+    works: tuple[StoredWork, ...]
     valves: int
     saved_percent: float
     net_present_value: float
@@ -75,29 +75,29 @@ class Run:
     is_plain: bool
     """Whether the proposal has only fixed settings and no meters, as every plan that is tried here has."""
     prices: Prices
-    catalogue: tuple[Size, ...]
+    catalogue: tuple[ValveSize, ...]
     peak_factors: tuple[float, ...]
-    nights: tuple[Load, ...]
-    fires: tuple[Load, ...]
+    nights: tuple[LoadCase, ...]
+    fires: tuple[LoadCase, ...]
     gate_valves: tuple[int, ...]
-    proposal: tuple[Work, ...]
+    proposal: tuple[StoredWork, ...]
     curve: tuple[CurvePlan, ...]
     sectors: dict[str, Any]
     told: dict[str, Told]
 
 
-_RUN, WORKS = TypeAdapter(Run), TypeAdapter(tuple[Work, ...])
+_RUN, WORKS = TypeAdapter(Run), TypeAdapter(tuple[StoredWork, ...])
 
 
-def works_of(plan: Plan, network: Network) -> tuple[Work, ...]:
+def works_of(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
     nodes, links, settings = network.nodes.ids, network.links.ids, plan.settings_m
     return (
         *(
-            Work(WorkKind.PRV, links[at.link], nodes[at.upstream], nodes[at.node], settings[at.link])
+            StoredWork(WorkKind.PRV, links[at.link], nodes[at.upstream], nodes[at.node], settings[at.link])
             for at in plan.sites
         ),
-        *(Work(WorkKind.RESET, links[link], setting_m=settings[link]) for link in plan.resets),
-        *(Work(WorkKind.CLOSE, links[link]) for link in sorted(plan.closures)),
+        *(StoredWork(WorkKind.RESET, links[link], setting_m=settings[link]) for link in plan.resets),
+        *(StoredWork(WorkKind.CLOSE, links[link]) for link in sorted(plan.closures)),
     )
 
 

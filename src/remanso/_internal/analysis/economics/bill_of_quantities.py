@@ -14,19 +14,19 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas.finance import DAYS_PER_YEAR, annuity_factor
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.catalogue import Size
+from remanso._internal.prv.catalogue import ValveSize
 
 
-class Valve(Protocol):
+class PricedValve(Protocol):
     @property
-    def size(self) -> Size: ...
+    def size(self) -> ValveSize: ...
     @property
     def needs_trim(self) -> bool: ...
 
 
-class Station(Protocol):
+class PricedStation(Protocol):
     @property
-    def valves(self) -> Sequence[Valve]: ...
+    def valves(self) -> Sequence[PricedValve]: ...
     @property
     def stages(self) -> Sequence[object]: ...
 
@@ -55,7 +55,7 @@ def prv_price(prices: Prices, dn_mm: float) -> float:
     return float(np.interp(dn_mm, sizes, [prices.prv_by_dn[size] for size in sizes])) * max(dn_mm / sizes[-1], 1)
 
 
-def bill_of_quantities(has_gate: Mask, plan: Plan, stations: Sequence[Station], prices: Prices) -> Budget:
+def bill_of_quantities(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> Budget:
     valves = [valve for station in stations for valve in station.valves]
     on_pipes = int((~has_gate[list(plan.closures)]).sum())
     # The price of a new PRV includes a two-step timer.
@@ -86,7 +86,7 @@ def bill_of_quantities(has_gate: Mask, plan: Plan, stations: Sequence[Station], 
     return Budget(lines, subtotal, overhead, subtotal + overhead)
 
 
-def break_even_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[Station]) -> float:
+def break_even_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[PricedStation]) -> float:
     """The saving at which the plan's net present value is zero."""
     investment = bill_of_quantities(has_gate, plan, stations, prices).total
     yearly = investment * (

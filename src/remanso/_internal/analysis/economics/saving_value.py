@@ -10,9 +10,9 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas import finance
 from remanso._internal.formulas.losses import leakage_at
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.reference.prices import Prices
-from remanso._internal.network.calibration_metadata import Stamp
+from remanso._internal.network.calibration_metadata import CalibrationMetadata
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def value_saving(before_m3_per_day: float, after_m3_per_day: float, investment: 
     )
 
 
-def saving_error_percent(before: Hydraulics, after: Hydraulics, stamp: Stamp) -> float | None:
+def saving_error_percent(before: RunResults, after: RunResults, stamp: CalibrationMetadata) -> float | None:
     """What a calibration's errors make of a saving. It goes as the leakage, and as the pressure that is taken off."""
     drop_m = float(before.weight @ before.zone_pressure_m - after.weight @ after.zone_pressure_m)
     if drop_m <= 0 or not (stamp.leakage_error_percent or stamp.pressure_error_m):
@@ -53,7 +53,7 @@ def saving_error_percent(before: Hydraulics, after: Hydraulics, stamp: Stamp) ->
     return min(float(np.hypot(stamp.leakage_error_percent, 100 * stamp.pressure_error_m / drop_m)), 100.0)
 
 
-def ceiling_percent(baseline: Hydraulics, floor_m: Floats) -> float:
+def ceiling_percent(baseline: RunResults, floor_m: Floats) -> float:
     """The saving if every junction sat all day at its own minimum, which no plan can reach."""
     pressure = np.maximum(baseline.pressure_m.astype(float), 1e-6)
     least = leakage_at(baseline.leak_m3s, pressure, np.clip(floor_m, 0, pressure), baseline.network.leak_exponent)

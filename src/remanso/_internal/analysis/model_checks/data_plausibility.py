@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.analysis.model_checks.simulation_faults import run_faults
 from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network, NodeKind
@@ -26,14 +26,14 @@ def first_run(network: Network) -> list[Finding]:
     return [*_unlikely_pressures(run), *_drains(run), *_bypassed_valves(run)]
 
 
-def _unlikely_pressures(run: Hydraulics) -> list[Finding]:
+def _unlikely_pressures(run: RunResults) -> list[Finding]:
     pressure = run.pressure_m[0, run.supplied[0] & run.network.nodes.is_junction]
     if len(pressure) and ((pressure < 0).mean() > WIDESPREAD or np.median(pressure) > _UNHEARD_OF_M):
         return [warning("pressures-unlikely", low=pressure.min(), high=pressure.max())]
     return []
 
 
-def _drains(run: Hydraulics) -> list[Finding]:
+def _drains(run: RunResults) -> list[Finding]:
     """A real tank has a float valve. In the model, one that lies low swallows all that its pipe can bring."""
     nodes, inflow = run.network.nodes, run.outflow_m3s[0]
     # A pump that runs for part of the day fills its tank faster than the town draws.
@@ -43,7 +43,7 @@ def _drains(run: Hydraulics) -> list[Finding]:
     return [warning("water-swallowed", nodes.named(drains), flow=inflow[drains].sum() / LPS)] * bool(drains.any())
 
 
-def _bypassed_valves(run: Hydraulics) -> list[Finding]:
+def _bypassed_valves(run: RunResults) -> list[Finding]:
     links, zones = run.network.links, connectivity.pressure_zones(run.network)
     is_high = run.pressure_m[0, links.end] > links.setting_m + _ABOVE_SETTING_M
     idle = links.is_fixed_prv & is_high & (zones[links.start] == zones[links.end])

@@ -10,9 +10,9 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase, clock
 from remanso._internal.common.units import LPS
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Limits
-from remanso._internal.network.model import Status
+from remanso._internal.network.model import LinkStatus
 
 _PRESSURE_SLACK_M = 0.05
 
@@ -36,14 +36,14 @@ class Condition:
     slow_pipes: tuple[str, ...]
 
 
-def conditions(run: Hydraulics, limits: Limits, own: list[int] | None = None) -> tuple[Condition, ...]:
+def conditions(run: RunResults, limits: Limits, own: list[int] | None = None) -> tuple[Condition, ...]:
     """`own` are the town's junctions, in a run that also has those of new valves."""
     among = np.isin(np.arange(len(run.network.nodes)), own or (), invert=own is None)
     steps = {"peak": run.peak_step, "mean": run.mean_step, "night": run.night_step}
     return tuple(_condition(run, name, step, limits, among) for name, step in steps.items())
 
 
-def served_nodes(run: Hydraulics) -> Mask:
+def served_nodes(run: RunResults) -> Mask:
     """The junctions that the minimum pressure is for."""
     customers = run.has_customers & run.network.is_surveyed
     return customers if customers.any() else run.network.nodes.is_junction
@@ -54,14 +54,14 @@ def _ranked(values: Floats, among: Mask) -> list[int]:
     return [int(index) for index in np.argsort(-values.round(3), kind="stable") if among[index]]
 
 
-def _condition(run: Hydraulics, name: str, step: int, limits: Limits, among: Mask) -> Condition:
+def _condition(run: RunResults, name: str, step: int, limits: Limits, among: Mask) -> Condition:
     nodes, links = run.network.nodes, run.network.links
     pressure, velocity = run.pressure_m[step], run.velocity_ms(step)
     counted = among & run.network.is_surveyed & run.supplied[step]
     served = served_nodes(run) & run.supplied[step]
     critical = _ranked(-pressure, served if served.any() else nodes.is_junction)[0]
     highest = _ranked(pressure, counted if counted.any() else nodes.is_junction)[0]
-    flowing = links.is_pipe & (run.status[step] != Status.CLOSED) & run.supplied[step, links.start]
+    flowing = links.is_pipe & (run.status[step] != LinkStatus.CLOSED) & run.supplied[step, links.start]
     low, high = limits.min_pressure_m - _PRESSURE_SLACK_M, limits.max_pressure_m + _PRESSURE_SLACK_M
     return Condition(
         name=name,

@@ -8,22 +8,22 @@ from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, error, note, warning
 from remanso._internal.common.i18n import clock
 from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
-from remanso._internal.hydraulics.run_results import Ending, Hydraulics
+from remanso._internal.hydraulics.run_results import Ending, RunResults
 from remanso._internal.hydraulics.valve_states import contradicted_valves
-from remanso._internal.network.model import LinkKind, Status
+from remanso._internal.network.model import LinkKind, LinkStatus
 
 _RECENT_STEPS = 200
 _PUMP_WARNING, _VALVE_WARNING = 4, 5
 _ABSURD_PRESSURE_M = 400
 
 
-def run_faults(run: Hydraulics) -> list[Finding]:
+def run_faults(run: RunResults) -> list[Finding]:
     if failure := _failure(run):
         return [failure]
     return [*_interruptions(run), *_doubtful_states(run), *_impossible_pressures(run)]
 
 
-def _failure(run: Hydraulics) -> Finding | None:
+def _failure(run: RunResults) -> Finding | None:
     network, last = run.network, len(run.time_s) - 1
     if run.ending in (Ending.TOO_MANY_STEPS, Ending.TOO_SLOW):
         steps, time = len(run.time_s), clock(run.time_s[-1])
@@ -43,12 +43,12 @@ def _failure(run: Hydraulics) -> Finding | None:
     return error("not-converged", network.links.named(suspects), time=clock(run.time_s[step]))
 
 
-def _switching_links(run: Hydraulics, step: int, span: int, times: int) -> Ints:
+def _switching_links(run: RunResults, step: int, span: int, times: int) -> Ints:
     switches = (np.diff(run.status[max(step - span, 0) : step + 1], axis=0) != 0).sum(axis=0)
     return np.flatnonzero(switches >= times)
 
 
-def _tanks_at_a_limit(run: Hydraulics) -> Ints:
+def _tanks_at_a_limit(run: RunResults) -> Ints:
     """Tanks that keep touching their top or bottom and leaving it again."""
     nodes = run.network.nodes
     level = run.pressure_m[-_RECENT_STEPS:, nodes.tanks, None]
@@ -56,7 +56,7 @@ def _tanks_at_a_limit(run: Hydraulics) -> Ints:
     return np.asarray(nodes.tanks[np.diff(touching, axis=0).sum(axis=0) >= 10])
 
 
-def _interruptions(run: Hydraulics) -> list[Finding]:
+def _interruptions(run: RunResults) -> list[Finding]:
     if not run.cut_off.any():
         return []
     network, step = run.network, int(run.cut_off.any(axis=1).argmax())
@@ -64,11 +64,11 @@ def _interruptions(run: Hydraulics) -> list[Finding]:
     if len(dry := run.dry_tanks(step)):
         return [error("tank-runs-dry", customers, tanks=network.nodes.named(dry), time=time)]
     supplied = run.supplied[step]
-    barring = (supplied[network.links.start] != supplied[network.links.end]) & (run.status[step] == Status.CLOSED)
+    barring = (supplied[network.links.start] != supplied[network.links.end]) & (run.status[step] == LinkStatus.CLOSED)
     return [error("supply-interrupted", customers, links=network.links.named(barring), time=time)]
 
 
-def _doubtful_states(run: Hydraulics) -> list[Finding]:
+def _doubtful_states(run: RunResults) -> list[Finding]:
     found = []
     for code, name in ((UNSTABLE, "unstable"), (_PUMP_WARNING, "pump-off-curve"), (_VALVE_WARNING, "valve-starved")):
         if len(steps := np.flatnonzero(run.warning == code)):
@@ -78,12 +78,12 @@ def _doubtful_states(run: Hydraulics) -> list[Finding]:
     return found
 
 
-def _suspects(run: Hydraulics, code: int) -> tuple[str, ...]:
+def _suspects(run: RunResults, code: int) -> tuple[str, ...]:
     """EPANET's warning code names no link, so these are the ones that fit it."""
     links, step = run.network.links, int((run.warning == code).argmax())
-    shut = run.status[step] == Status.CLOSED
+    shut = run.status[step] == LinkStatus.CLOSED
     if code == _PUMP_WARNING:
-        possible = (links.kind == LinkKind.PUMP) & (links.controlled | (links.status != Status.CLOSED))
+        possible = (links.kind == LinkKind.PUMP) & (links.controlled | (links.status != LinkStatus.CLOSED))
         likely = possible & (~shut | ~links.controlled)
     elif code == _VALVE_WARNING:
         possible = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
@@ -94,7 +94,7 @@ def _suspects(run: Hydraulics, code: int) -> tuple[str, ...]:
     return links.named(np.flatnonzero(likely if likely.any() else possible))
 
 
-def _impossible_pressures(run: Hydraulics) -> list[Finding]:
+def _impossible_pressures(run: RunResults) -> list[Finding]:
     network, found = run.network, []
     pressure = np.where(run.supplied & network.is_surveyed, run.pressure_m, 0)
     lowest, highest = pressure.min(axis=0), pressure.max(axis=0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Profile:
     head_after_m: Floats
 
 
-def profile_to(node: int, baseline: Hydraulics, proposal: Hydraulics) -> Profile:
+def profile_to(node: int, baseline: RunResults, proposal: RunResults) -> Profile:
     """`node` and the result are numbered as in the proposal."""
     network, pressure = proposal.network, proposal.pressure_m[:, node]
     # Behind a PRV every hour may be the lowest; then the busiest tells most.

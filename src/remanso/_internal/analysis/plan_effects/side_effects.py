@@ -9,13 +9,13 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.source_tracing import fed_by
 from remanso._internal.hydraulics.water_age import water_age
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.model import Network
-from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, build
+from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, apply_plan
 
 _NOTABLE_M = 0.5
 _UNSETTLED = 0.8
@@ -43,7 +43,7 @@ class OpenFailure:
     node: str | None
 
 
-def age_of_supply(run: Hydraulics) -> WaterAge | None:
+def age_of_supply(run: RunResults) -> WaterAge | None:
     if not run.has_customers.any() or (ages := water_age(run.network)) is None:
         return None
     oldest = int(np.where(run.has_customers, ages.hours.round(1), -1).argmax())
@@ -52,13 +52,13 @@ def age_of_supply(run: Hydraulics) -> WaterAge | None:
     return WaterAge(mean_hours, hours, run.network.nodes.ids[oldest], hours > _UNSETTLED * ages.run_hours)
 
 
-def later_shortfalls(baseline: Hydraulics, plan: Plan, floor_m: Floats) -> list[Finding]:
+def later_shortfalls(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[Finding]:
     """The rules are for the model's period, but its tanks and pumps fall otherwise on the days that follow."""
     if not plan.changes_hydraulics or not len(baseline.network.nodes.tanks):
         return []
     # A valve that follows its flow would not repeat the first day's settings.
     timed = {link: programme for link, programme in plan.programmes.items() if not programme.curve}
-    planned = build(baseline.network, replace(plan, programmes=timed))
+    planned = apply_plan(baseline.network, replace(plan, programmes=timed))
     if (after_m := lowest_in_a_week_m(planned.network)) is None:
         return []
     is_short = baseline.has_customers & ((after_m := after_m[planned.node_of]) < floor_m - _NOTABLE_M)
@@ -82,12 +82,12 @@ def _pipes_at(network: Network, is_open: Mask) -> Ints:
     return np.bincount(ends, minlength=len(network.nodes))
 
 
-def open_failure(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork, run: Hydraulics, place: int) -> OpenFailure:
+def open_failure(baseline: RunResults, plan: Plan, planned: PlannedNetwork, run: RunResults, place: int) -> OpenFailure:
     """With the plan's station at this place wide open, and every other at work."""
     network, link, valve = baseline.network, plan.sites[place].link, planned.valves[place]
     others = {other: programme for other, programme in plan.programmes.items() if other != link}
     broken = replace(plan, settings_m={**plan.settings_m, link: WIDE_OPEN_M}, programmes=others)
-    failed = simulate(build(network, broken).network)
+    failed = simulate(apply_plan(network, broken).network)
     is_reached, zones = fed_by(run, valve), pressure_zones(planned.network)
     if failed.is_sound:
         rises = failed.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M

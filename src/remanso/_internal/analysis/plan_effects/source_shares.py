@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics, shares
+from remanso._internal.hydraulics.run_results import RunResults, shares
 from remanso._internal.network.model import NodeKind
 
 _NOTABLE_SHARE, _IDLE_SHARE = 0.02, 0.05
@@ -25,7 +25,7 @@ class SourceShare:
     proposal_percent: float
 
 
-def source_shares(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]) -> tuple[SourceShare, ...]:
+def source_shares(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> tuple[SourceShare, ...]:
     nodes = baseline.network.nodes
     before, after = (
         -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
@@ -35,7 +35,7 @@ def source_shares(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]
     return tuple(map(SourceShare, nodes.named(nodes.sources), *columns))
 
 
-def overdrawn_sources(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]) -> list[Finding]:
+def overdrawn_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
     """EPANET's reservoirs never run short, but real ones do."""
     if NodeKind.RESERVOIR not in baseline.network.nodes.kind:
         return []
@@ -47,7 +47,7 @@ def overdrawn_sources(baseline: Hydraulics, proposal: Hydraulics, node_of: list[
     ]
 
 
-def idled_sources(baseline: Hydraulics, proposal: Hydraulics, node_of: list[int]) -> list[Finding]:
+def idled_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
     """The tanks and reservoirs whose water stands still with the plan."""
     before, after = (run.weight @ np.abs(run.outflow_m3s) for run in (baseline, proposal))
     at_work = before * SECONDS_PER_DAY > _NOTABLE_SHARE * baseline.use_m3_per_day

@@ -10,8 +10,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS
-from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.hydraulics.snapshot_solver import Load, Snapshots, Solver
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.hydraulics.snapshot_solver import LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Links
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork
@@ -23,7 +23,7 @@ _UNSOLVED_M = -1e3
 
 
 @dataclass(frozen=True)
-class Step:
+class WorksStep:
     """`action` is "meter", "gate", "install", "close" or "set". Pressures are at peak hour, once it is done."""
 
     action: str
@@ -45,13 +45,13 @@ class Step:
 
 
 def sequence(
-    baseline: Hydraulics,
+    baseline: RunResults,
     plan: Plan,
     planned: PlannedNetwork,
     floor_m: Floats,
     has_gate: Mask,
     open_kv_m3h_bar: Sequence[float],
-) -> tuple[Step, ...]:
+) -> tuple[WorksStep, ...]:
     """All digging comes first. Then each zone from the lowest is closed off and set, so that the valves above it are
     set for the flow that they will have. A step that would leave anyone short waits for one that does not."""
     network, step = baseline.network, baseline.peak_step
@@ -70,12 +70,12 @@ def sequence(
             return state.changed(close=[link])
         return state.with_settings({**state.settings_m, link: final.settings_m[link]})
 
-    with Solver(baseline, dict(zip(sites, open_kv_m3h_bar, strict=True))) as solver:
+    with SnapshotSolver(baseline, dict(zip(sites, open_kv_m3h_bar, strict=True))) as solver:
         cut = partial(_cut, baseline, solver, floor_m)
         steps = [cut(*work) for work in dug]
 
         def pressures_m(state: Plan) -> Floats:
-            solved = solver.solve(state, [Load(step)])
+            solved = solver.solve(state, [LoadCase(step)])
             return solved.pressure_m[0, : len(floor_m)] if solved else np.full(len(floor_m), _UNSOLVED_M)
 
         state, before = Plan(), pressures_m(Plan())
@@ -90,7 +90,7 @@ def sequence(
                     break
             action, link = work = min(tried, key=lambda at: max(float((floor_m - tried[at]).max()), _SLACK_M))
             now, short = tried[work], float((floor_m - tried[work]).max())
-            made = cut(action, link) if action == "install" else Step(action, network.links.ids[link])
+            made = cut(action, link) if action == "install" else WorksStep(action, network.links.ids[link])
             spare = np.where(baseline.has_customers & (now < before - _SLACK_M), now - floor_m, np.inf)
             if (now == _UNSOLVED_M).all():
                 made, short = replace(made, is_checked=False), 0.0
@@ -104,18 +104,22 @@ def sequence(
     return tuple(steps)
 
 
-def _cut(baseline: Hydraulics, solver: Solver, floor_m: Floats, action: str, link: int) -> Step:
+def _cut(baseline: RunResults, solver: SnapshotSolver, floor_m: Floats, action: str, link: int) -> WorksStep:
     network, links = baseline.network, baseline.network.links
     walks = connectivity.Walks.of_water(network)
     dry = baseline.has_customers & walks.reached() & ~walks.reached([link], [link])
-    step = Step(action, links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS)
-    if (solved := _while_cut(solver, links, link, [Load(baseline.peak_step), Load(baseline.night_step)])) is None:
+    step = WorksStep(
+        action, links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS
+    )
+    if (
+        solved := _while_cut(solver, links, link, [LoadCase(baseline.peak_step), LoadCase(baseline.night_step)])
+    ) is None:
         return step
     at_peak, at_night = ((solved.pressure_m < floor_m - _SLACK_M) & baseline.has_customers & ~dry).sum(axis=1).tolist()
     return replace(step, low_junctions_at_peak=at_peak, low_junctions_at_night=at_night)
 
 
-def _while_cut(solver: Solver, links: Links, link: int, loads: list[Load]) -> Snapshots | None:
+def _while_cut(solver: SnapshotSolver, links: Links, link: int, loads: list[LoadCase]) -> Snapshots | None:
     if links.is_closable[link]:
         return solver.solve(Plan(closures=frozenset([link])), loads)
     if links.kind[link] != LinkKind.CHECK_PIPE:
@@ -127,7 +131,7 @@ def _while_cut(solver: Solver, links: Links, link: int, loads: list[Load]) -> Sn
     return solved
 
 
-def _zone_by_zone(baseline: Hydraulics, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:
+def _zone_by_zone(baseline: RunResults, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:
     network, zones = baseline.network, connectivity.pressure_zones(planned.network)[planned.node_of]
     links, built = network.links, planned.network
     outlets = {link: int(built.links.end[planned.prv_of(plan, link)]) for link in plan.settings_m}

@@ -7,12 +7,12 @@ from itertools import compress, filterfalse
 
 import numpy as np
 
-from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, Probe
-from remanso._internal.analysis.scenarios.load_cases import Horizon, Occasions
+from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, FireFlowSolver
+from remanso._internal.analysis.scenarios.load_cases import DesignLoadCases, Horizon
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
-from remanso._internal.hydraulics.snapshot_solver import Load
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.inp import field_parsing
 
@@ -64,7 +64,12 @@ class Hydrant:
 
 
 def compliance(
-    occasions: Occasions, before: Probe, after: Probe, fitted: Probe, limits: Limits, cores: int
+    occasions: DesignLoadCases,
+    before: FireFlowSolver,
+    after: FireFlowSolver,
+    fitted: FireFlowSolver,
+    limits: Limits,
+    cores: int,
 ) -> tuple[tuple[Scenario, ...], tuple[Hydrant, ...]]:
     """`fitted` is the plan with its valves' own capacity, which bounds the flow that is available behind them."""
     baseline, scenarios, hydrants = before.run, [], list[Hydrant]()
@@ -87,7 +92,9 @@ def compliance(
     return tuple(scenarios), tuple(hydrants)
 
 
-def lost_elsewhere(occasions: Occasions, before: Probe, after: Probe, cores: int) -> tuple[str, ...]:
+def lost_elsewhere(
+    occasions: DesignLoadCases, before: FireFlowSolver, after: FireFlowSolver, cores: int
+) -> tuple[str, ...]:
     """The places, among those that were not chosen, whose fire the plan makes fail. From the worst."""
     after.each(after.fire, occasions.elsewhere, cores)
     failing = sorted(filterfalse(after.withstands, occasions.elsewhere), key=lambda at: round(after.fire(at)[1], 2))
@@ -95,7 +102,7 @@ def lost_elsewhere(occasions: Occasions, before: Probe, after: Probe, cores: int
     return before.run.network.nodes.named([load.hydrant or 0 for load in lost])
 
 
-def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service:
+def _service(probe: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool) -> Service:
     if (solved := probe.solve(load)) is None:
         return Service(False)
     run, network = probe.run, probe.run.network
@@ -126,7 +133,11 @@ def _service(probe: Probe, load: Load, limits: Limits, is_peak: bool) -> Service
 
 
 def _hydrants(
-    horizon: Horizon, probes: tuple[Probe, Probe], fitted: Probe, are_chosen: bool, cores: int
+    horizon: Horizon,
+    probes: tuple[FireFlowSolver, FireFlowSolver],
+    fitted: FireFlowSolver,
+    are_chosen: bool,
+    cores: int,
 ) -> list[Hydrant]:
     """From the worst with the plan."""
     nodes = probes[0].run.network.nodes
@@ -139,7 +150,7 @@ def _hydrants(
         for probe in (probes[0], fitted)
     ]
 
-    def service(state: int, load: Load) -> FireService:
+    def service(state: int, load: LoadCase) -> FireService:
         pressure = probes[state].fire(load)[0]
         return FireService(
             probes[state].withstands(load), None if np.isnan(pressure) else pressure, flows[state].get(load)

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Plan
 
 SLACK_M = 0.05
@@ -27,20 +27,20 @@ _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 
-class Probe:
+class FireFlowSolver:
     """One run's network, solved at the baseline's loads. Tanks, pumps and programmes stay as that run has them."""
 
     def __init__(
         self,
-        baseline: Hydraulics,
-        run: Hydraulics,
+        baseline: RunResults,
+        run: RunResults,
         node_of: list[int],
         fire_pressure_m: float,
         open_kv_m3h_bar: Mapping[int, float] | None = None,
     ) -> None:
-        self._new_solver = partial(Solver, run, open_kv_m3h_bar)
+        self._new_solver = partial(SnapshotSolver, run, open_kv_m3h_bar)
         self.run, self.solver, self.fire_pressure_m = run, self._new_solver(), fire_pressure_m
-        self.solved_m: dict[Load, Floats] = {}
+        self.solved_m: dict[LoadCase, Floats] = {}
         """The pressures in the fires solved so far, while there is room for them."""
         self._of_thread = threading.local()
         self._baseline, self._node_of = baseline, node_of
@@ -48,7 +48,7 @@ class Probe:
         self.calm_m, self.fire = cache(self._calm_m), cache(self._fire)
 
     @classmethod
-    def today(cls, baseline: Hydraulics, fire_pressure_m: float, solved_m: Mapping[Load, Floats]) -> Self:
+    def today(cls, baseline: RunResults, fire_pressure_m: float, solved_m: Mapping[LoadCase, Floats]) -> Self:
         probe = cls(baseline, baseline, list(range(len(baseline.network.nodes))), fire_pressure_m)
         probe.solved_m.update(solved_m)
         return probe
@@ -59,7 +59,7 @@ class Probe:
     def __exit__(self, *_: object) -> None:
         self.solver.close()
 
-    def own(self, load: Load) -> Load:
+    def own(self, load: LoadCase) -> LoadCase:
         return replace(
             load,
             step=self.run.step_at(self._baseline.time_s[load.step]),
@@ -67,7 +67,7 @@ class Probe:
             also=tuple(self._node_of[node] for node in load.also),
         )
 
-    def solve(self, load: Load) -> Snapshots | None:
+    def solve(self, load: LoadCase) -> Snapshots | None:
         return getattr(self._of_thread, "solver", self.solver).solve(Plan(), [self.own(load)])
 
     def each(self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], cores: int) -> list[_Result]:
@@ -82,11 +82,11 @@ class Probe:
 
     def _calm_m(self, step: int, factor: float) -> Floats:
         """The pressures with no fire. Zero for the nodes that no fire rule is for."""
-        if (solved := self.solve(load := Load(step, factor))) is None:
+        if (solved := self.solve(load := LoadCase(step, factor))) is None:
             return np.zeros(len(self.is_own))
         return np.where(self.is_own & self.run.supplied[self.own(load).step], solved.pressure_m[0], 0.0)
 
-    def _fire(self, load: Load) -> tuple[float, float]:
+    def _fire(self, load: LoadCase) -> tuple[float, float]:
         """The hydrant's pressure, and what is to spare there or at the junction that the fire takes nearest to zero."""
         if (pressure_m := self.solved_m.get(load)) is None:
             if (solved := self.solve(load)) is None:
@@ -98,10 +98,10 @@ class Probe:
         at_hydrant = float(pressure_m[self.own(load).hydrant])
         return at_hydrant, min(at_hydrant - self.fire_pressure_m, float(pressure_m[at_risk].min(initial=np.inf)))
 
-    def withstands(self, fire: Load) -> bool:
+    def withstands(self, fire: LoadCase) -> bool:
         return self.fire(fire)[1] > -SLACK_M
 
-    def available_m3s(self, load: Load) -> float:
+    def available_m3s(self, load: LoadCase) -> float:
         """The flow at which the fire leaves nothing to spare, while any others burn as they do."""
         # A PRV may hold a place a hair under the fire pressure, whatever it draws.
         slack_m = max(_HAIR_M - self.fire(load)[1], 0) if self.withstands(load) else 0.0

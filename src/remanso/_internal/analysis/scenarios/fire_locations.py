@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.formulas.friction import friction_slope
-from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.io.options.safety_limits import Safety
-from remanso._internal.network.model import Network, Status
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.io.options.safety_limits import SafetyLimits
+from remanso._internal.network.model import LinkStatus, Network
 from remanso._internal.network.sparse_graph import adjacency
 
 _AREAS = 40
@@ -44,14 +44,14 @@ def far_apart(
     return found
 
 
-def ranked_areas(baseline: Hydraulics, safety: Safety) -> list[list[int]]:
+def ranked_areas(baseline: RunResults, safety: SafetyLimits) -> list[list[int]]:
     """The network in areas, each with its junctions that could have a hydrant, from the weakest.
 
     Weakness is the pressure at peak hour less what the fire's flow would lose along its easiest path.
     """
     network, step = baseline.network, baseline.peak_step
     nodes, links = network.nodes, network.links
-    is_open = baseline.status[step] != Status.CLOSED
+    is_open = baseline.status[step] != LinkStatus.CLOSED
     is_main = is_open & links.is_pipe & (links.diameter_m >= safety.hydrant_pipe_m - 1e-9)
     usable = network.is_surveyed & baseline.supplied[step]
     is_street = np.zeros(len(nodes), dtype=bool)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from remanso._internal.analysis.scenarios.fire_flow import Probe
+from remanso._internal.analysis.scenarios.fire_flow import FireFlowSolver
 from remanso._internal.analysis.scenarios.fire_locations import far_apart, ranked_areas, spread
 from remanso._internal.common.arrays import Floats
-from remanso._internal.hydraulics.run_results import Hydraulics
-from remanso._internal.hydraulics.snapshot_solver import Load
-from remanso._internal.io.options.safety_limits import Safety
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
+from remanso._internal.io.options.safety_limits import SafetyLimits
 
 KEPT_OF_A_WEAK_HYDRANT = 0.5
 """One that cannot give the fire flow must keep this share of what it can give."""
@@ -23,21 +23,21 @@ _LINKS_SOLVED_ELSEWHERE = 600_000
 @dataclass(frozen=True)
 class Horizon:
     is_future: bool
-    peak: Load
-    night: Load
-    fires: tuple[Load, ...]
+    peak: LoadCase
+    night: LoadCase
+    fires: tuple[LoadCase, ...]
 
 
 @dataclass(frozen=True)
-class Occasions:
+class DesignLoadCases:
     horizons: tuple[Horizon, ...]
-    binding_fires: tuple[Load, ...]
+    binding_fires: tuple[LoadCase, ...]
     """Those that a plan must make no worse than their limit."""
     are_places_chosen: bool
     do_failures_bind: bool
-    today_m: Mapping[Load, Floats] = field(default_factory=dict)
+    today_m: Mapping[LoadCase, Floats] = field(default_factory=dict)
     """The pressures in the fires that it took to choose those."""
-    elsewhere: tuple[Load, ...] = ()
+    elsewhere: tuple[LoadCase, ...] = ()
     """Fires at the hardest peak in places that were not chosen, which a plan is not bound to keep."""
 
     @property
@@ -45,7 +45,7 @@ class Occasions:
         return max(self.horizons, key=lambda horizon: horizon.peak.demand_factor)
 
 
-def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...], cores: int) -> Occasions:
+def occasions(baseline: RunResults, safety: SafetyLimits, hydrants: tuple[int, ...], cores: int) -> DesignLoadCases:
     """A code's factor is of the mean demand, and is not used where the model's own day is harder."""
     use, peak, night = baseline.total_use_m3s, baseline.peak_step, baseline.night_step
     mean = float(baseline.weight @ use)
@@ -53,11 +53,13 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...], c
     at_night = min(safety.night * mean / max(use[night], 1e-12), 1.0) if safety.night else 1.0
     factors = [1.0] + [1 + safety.growth] * (abs(safety.growth) > _SAME_LOAD / 10)
     horizons = [
-        Horizon(bool(place), Load(peak, _rounded(at_peak * factor)), Load(night, _rounded(at_night * factor)), ())
+        Horizon(
+            bool(place), LoadCase(peak, _rounded(at_peak * factor)), LoadCase(night, _rounded(at_night * factor)), ()
+        )
         for place, factor in enumerate(factors)
     ]
     if not safety.fire_m3s:
-        return Occasions(tuple(horizons), (), False, False)
+        return DesignLoadCases(tuple(horizons), (), False, False)
     # To keep a failing hydrant no worse rules out any PRV above it, so only the engineer's own figure asks for that.
     is_strict = bool(hydrants) and "fire_flow" in safety.given
     ranked = [[node] for node in hydrants] or ranked_areas(baseline, safety)
@@ -65,10 +67,10 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...], c
     by_hardness = sorted(horizons, key=lambda horizon: -horizon.peak.demand_factor)
     area_of, others = {node: area for area in areas for node in area}, dict[int, tuple[int, ...]]()
 
-    def fire(node: int, horizon: Horizon) -> Load:
+    def fire(node: int, horizon: Horizon) -> LoadCase:
         return replace(horizon.peak, hydrant=node, fire_m3s=safety.fire_m3s, also=others.get(node, ()))
 
-    def first_met(area: list[int], among: list[Horizon]) -> Load | None:
+    def first_met(area: list[int], among: list[Horizon]) -> LoadCase | None:
         return next(filter(today.withstands, (fire(node, horizon) for node in area for horizon in among)), None)
 
     def is_sound(node: int) -> bool:
@@ -76,12 +78,12 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...], c
         met = first_met(area_of[node], by_hardness[:1])
         return met is not None and met.hydrant == node
 
-    def lessened(area: list[int]) -> Load:
+    def lessened(area: list[int]) -> LoadCase:
         load = fire(area[0], by_hardness[0])
         kept = round(KEPT_OF_A_WEAK_HYDRANT * today.available_m3s(load), 4)
         return replace(load, fire_m3s=kept, also_m3s=load.fire_m3s)
 
-    with Probe.today(baseline, safety.fire_pressure_m, {}) as today:
+    with FireFlowSolver.today(baseline, safety.fire_pressure_m, {}) as today:
         others.update(far_apart(baseline.network, list(area_of), is_sound, safety.fires - 1))
         if is_strict:
             binding = [fire(node, horizon) for horizon in horizons for node in hydrants]
@@ -99,7 +101,7 @@ def occasions(baseline: Hydraulics, safety: Safety, hydrants: tuple[int, ...], c
         replace(fire(weakest_beside[node], by_hardness[0]), hydrant=node)
         for node in spread(list(weakest_beside), _LINKS_SOLVED_ELSEWHERE // len(baseline.network.links) + 1)
     )
-    return Occasions(burning, tuple(binding), not hydrants, is_strict, today_m, tuple(elsewhere))
+    return DesignLoadCases(burning, tuple(binding), not hydrants, is_strict, today_m, tuple(elsewhere))
 
 
 def _rounded(factor: float) -> float:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, Probe
+from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, FireFlowSolver
 from remanso._internal.analysis.scenarios.load_cases import Horizon
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.sensitivity import Sensitivity
-from remanso._internal.hydraulics.snapshot_solver import Load
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.reference.pipe_sizes import PipeSizes
 
 _MOST_ROUNDS, _MOST_AT_ONCE, _SIZES_AHEAD = 60, 12, 3
@@ -51,7 +51,7 @@ class Reinforcement:
 
 
 class _Works:
-    def __init__(self, probe: Probe, sizes: PipeSizes, min_pressure_m: float) -> None:
+    def __init__(self, probe: FireFlowSolver, sizes: PipeSizes, min_pressure_m: float) -> None:
         self._probe, self._min_pressure_m, self._network = probe, min_pressure_m, probe.run.network
         listed = {
             next(iter(own.values())) / 1000: mm
@@ -62,7 +62,7 @@ class _Works:
         self.diameter_m, self.reasons = self._network.links.diameter_m.copy(), dict[int, str]()
         self._solutions_left = max(_MOST_SOLVED_LINKS // len(self._network.links), 300)
 
-    def wanted_m(self, load: Load) -> Floats:
+    def wanted_m(self, load: LoadCase) -> Floats:
         probe, own = self._probe, self._probe.own(load)
         if own.hydrant is None:
             served = probe.is_own & probe.run.has_customers & probe.run.supplied[own.step]
@@ -71,19 +71,19 @@ class _Works:
         wanted[own.hydrant] = probe.fire_pressure_m
         return wanted
 
-    def shortfall_m(self, load: Load, wanted_m: Floats) -> Floats:
+    def shortfall_m(self, load: LoadCase, wanted_m: Floats) -> Floats:
         self._solutions_left -= 1
         solved = self._probe.solve(load)
         return np.maximum(wanted_m - solved.pressure_m[0], 0) if solved else 1e3 * np.isfinite(wanted_m)
 
-    def beyond_help(self, wanted: dict[Load, Floats]) -> dict[Load, Mask]:
+    def beyond_help(self, wanted: dict[LoadCase, Floats]) -> dict[LoadCase, Mask]:
         pipes = np.flatnonzero(self._network.links.is_pipe).tolist()
         self._probe.solver.resize({pipe: _AMPLE * self.diameter_m[pipe] for pipe in pipes})
         found = {load: self.shortfall_m(load, own + _HEADROOM_M) > 0 for load, own in wanted.items()}
         self._probe.solver.resize({pipe: self.diameter_m[pipe] for pipe in pipes})
         return found
 
-    def cure(self, load: Load, wanted_m: Floats) -> None:
+    def cure(self, load: LoadCase, wanted_m: Floats) -> None:
         was = self.diameter_m.copy()
         for _ in range(_MOST_ROUNDS):
             if self._solutions_left < 0 or not self._enlarge(load, wanted_m):
@@ -100,7 +100,7 @@ class _Works:
         self.diameter_m[pipe] = diameter_m
         self._probe.solver.resize({pipe: diameter_m})
 
-    def _enlarge(self, load: Load, wanted_m: Floats) -> bool:
+    def _enlarge(self, load: LoadCase, wanted_m: Floats) -> bool:
         self._solutions_left -= 1
         if (solved := self._probe.solve(load)) is None:
             return False
@@ -124,7 +124,7 @@ class _Works:
             needed -= gain[pipe, size[pipe]]
         return bool(best.max() > 0)
 
-    def _take_back(self, pipe: int, was_m: float, load: Load, wanted_m: Floats) -> None:
+    def _take_back(self, pipe: int, was_m: float, load: LoadCase, wanted_m: Floats) -> None:
         kept = float(self.diameter_m[pipe])
         for smaller in [was_m, *self._bores[(self._bores >= _LEAST_STEP * was_m) & (self._bores < kept)]]:
             self._set(pipe, float(smaller))
@@ -133,7 +133,9 @@ class _Works:
         self._set(pipe, kept)
 
 
-def reinforcement(probe: Probe, horizon: Horizon, sizes: PipeSizes, min_pressure_m: float) -> Reinforcement | None:
+def reinforcement(
+    probe: FireFlowSolver, horizon: Horizon, sizes: PipeSizes, min_pressure_m: float
+) -> Reinforcement | None:
     """None if nothing is short. The probe's pipes stay enlarged."""
     works, network = _Works(probe, sizes, min_pressure_m), probe.run.network
     wanted = {load: works.wanted_m(load) for load in (horizon.peak, *horizon.fires)}

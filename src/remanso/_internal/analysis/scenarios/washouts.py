@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network import geometry
-from remanso._internal.network.model import Status
+from remanso._internal.network.model import LinkStatus
 
 _SHALLOW_M = 1.0
 """A hollow that is no deeper than this drains over its rim when it is flushed."""
@@ -35,10 +35,10 @@ class SlowPipes:
     """From the one that serves most pipe."""
 
 
-def slow_pipes(run: Hydraulics, limit_ms: float) -> SlowPipes:
+def slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
     network = run.network
     nodes, links, height = network.nodes, network.links, network.nodes.elevation_m
-    is_open = (run.status != Status.CLOSED).any(axis=0) | (~links.is_pipe & ~links.always_closed)
+    is_open = (run.status != LinkStatus.CLOSED).any(axis=0) | (~links.is_pipe & ~links.always_closed)
     is_street = links.is_pipe & is_open & nodes.is_junction[links.start] & nodes.is_junction[links.end]
     is_slow = is_street & (np.abs(run.flow_m3s).max(axis=0) / links.area_m2 < limit_ms)
     is_end = np.bincount(np.append(links.start[is_open], links.end[is_open]), minlength=len(nodes)) == 1

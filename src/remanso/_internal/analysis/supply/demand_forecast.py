@@ -12,7 +12,7 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.growth import Law, rate_between
-from remanso._internal.io.supply.demand import LITRES_A_DAY, DemandFacts, Zone
+from remanso._internal.io.supply.demand import LITRES_A_DAY, DemandFacts, DemandZone
 
 _OVER_PEAK_DAY = {
     "intake": "intake_percent",
@@ -81,7 +81,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class DemandForecast:
     """The answer of `remanso demand`."""
 
     code: str
@@ -99,13 +99,13 @@ class Forecast:
     findings: tuple[Finding, ...]
 
 
-def use_factor(demand: Forecast, year: Year | None = None) -> float:
+def use_factor(demand: DemandForecast, year: Year | None = None) -> float:
     """Customers' use in that year, or the design year, over today's."""
     today, then = demand.years[0], year or demand.years[-1]
     return (then.mean_lps - then.leakage_lps) / (today.mean_lps - today.leakage_lps)
 
 
-def forecast(facts: DemandFacts, model: Modelled | None = None) -> Forecast:
+def forecast(facts: DemandFacts, model: Modelled | None = None) -> DemandForecast:
     growth, log = facts.zones[0].growth, list(facts.log)
     allowance, years = _allowance(facts, model, log), np.array(growth.years)
     passed = (years - years[0]) / (years[-1] - years[0])
@@ -134,7 +134,7 @@ def forecast(facts: DemandFacts, model: Modelled | None = None) -> Forecast:
     log.append(
         assumption("code-factors", code=facts.code.name, day=facts.peak_day, hour=facts.peak_hour, night=facts.night)
     )
-    return Forecast(
+    return DemandForecast(
         code=facts.code.name,
         method=growth.law.value,
         rate_percent=rates[0] if np.ptp(rates) < 1e-9 else None,
@@ -190,7 +190,7 @@ def _year(facts: DemandFacts, year: int, people: float, use: float, leakage: flo
     )
 
 
-def _projections(zones: Sequence[Zone]) -> tuple[Projection, ...]:
+def _projections(zones: Sequence[DemandZone]) -> tuple[Projection, ...]:
     laws = [law for law in Law if law is not Law.SATURATION or all(np.isfinite(at.growth.ceiling) for at in zones)]
     return tuple(
         Projection(law.value, round(sum(at.people * at.growth.factor(at.growth.design_year, law) for at in zones)))

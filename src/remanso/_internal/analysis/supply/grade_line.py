@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.friction import colebrook, velocity_head_m
-from remanso._internal.io.supply.main_route import Point, children_of, feeder_of
+from remanso._internal.io.supply.main_route import RoutePoint, children_of, feeder_of
 
 _MOST_STEPS, _SETTLED_M = 200, 1e-6
 
@@ -30,7 +30,7 @@ class Losses:
 
 
 class GradeLine:
-    def __init__(self, points: Sequence[Point], viscosity: float) -> None:
+    def __init__(self, points: Sequence[RoutePoint], viscosity: float) -> None:
         self._points, self._viscosity, self.feeder = points, viscosity, np.array(feeder_of(points))
         columns = [(at.length_m, at.diameter_m, at.roughness_m, at.minor_loss) for at in points[1:]]
         self._length, self._diameter, self._roughness, self._minor = np.array([(0, 1, 0, 0), *columns], dtype=float).T
@@ -77,7 +77,7 @@ class GradeLine:
         return np.asarray(others + taken @ through)
 
 
-def turning_points(points: Sequence[Point], least_m: float) -> tuple[list[int], list[int]]:
+def turning_points(points: Sequence[RoutePoint], least_m: float) -> tuple[list[int], list[int]]:
     """The summits and the hollows of the profile that stand out by this much on both sides."""
     children, ground = children_of(points), np.array([point.ground_m for point in points])
     found: tuple[list[int], list[int]] = [], []

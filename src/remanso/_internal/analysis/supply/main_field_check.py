@@ -15,8 +15,8 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.sampling import mean_margin
 from remanso._internal.io.options.balance_options import Estimate
-from remanso._internal.io.supply.main_readings import Readings
-from remanso._internal.io.supply.main_route import Point
+from remanso._internal.io.supply.main_readings import MainReadings
+from remanso._internal.io.supply.main_route import RoutePoint
 
 _LEVELS_M = 0.5
 _FRICTION_ERROR = 0.1
@@ -48,7 +48,7 @@ class Diagnosis:
     flow_readings: int
 
 
-def diagnosis(points: Sequence[Point], viscosity: float, readings: Readings, log: list[Finding]) -> Diagnosis:
+def diagnosis(points: Sequence[RoutePoint], viscosity: float, readings: MainReadings, log: list[Finding]) -> Diagnosis:
     stretch = [readings.at]
     while points[stretch[-1]].parent > 0:
         stretch.append(points[stretch[-1]].parent)
@@ -81,7 +81,7 @@ def _scatter(values: Floats) -> float:
 
 
 def _head_check(
-    points: Sequence[Point], line: GradeLine, stretch: list[int], inflow: Floats, readings: Readings
+    points: Sequence[RoutePoint], line: GradeLine, stretch: list[int], inflow: Floats, readings: MainReadings
 ) -> HeadCheck | None:
     measured = readings.head_m - readings.pressure_m - points[readings.at].ground_m
     if not (known := np.isfinite(measured + inflow)).any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
 from remanso._internal.hydraulics.source_tracing import origin_shares
 
 _STEPS = 24
@@ -31,7 +31,7 @@ class TankZone:
     """How far its volume swings in a day, if it fills and empties by the same pipe."""
 
 
-def tank_zones(run: Hydraulics, tanks: Sequence[int]) -> list[TankZone]:
+def tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
     """A junction counts if these tanks give most of its water at some hour. They share it as they share its water."""
     network = run.network
     columns = np.searchsorted(np.flatnonzero(~network.nodes.is_junction), tanks)

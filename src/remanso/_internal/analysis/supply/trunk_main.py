@@ -14,7 +14,7 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.supply.main_route import Point, children_of
+from remanso._internal.io.supply.main_route import RoutePoint, children_of
 
 _CLASSES_BAR = (5, 6.3, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 64, 100)
 _TURN_M = 1.0
@@ -32,7 +32,7 @@ class Flowing:
 
 
 @dataclass(frozen=True)
-class Reach:
+class MainReach:
     """A run of one pipe with one flow."""
 
     start: str
@@ -49,7 +49,7 @@ class Reach:
 
 
 @dataclass(frozen=True)
-class Station:
+class MainPoint:
     """Heads are with the source at its lowest. Static pressure is with it full, and the tanks' valves shut."""
 
     name: str
@@ -65,7 +65,7 @@ class Station:
 class Inlet:
     """A tank's flow and the head that its valve must burn: today, and in the design year if there is one."""
 
-    point: Point
+    point: RoutePoint
     flows_m3s: list[float]
     left_m: list[float]
     swing_m: float
@@ -75,13 +75,13 @@ class Inlet:
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    reaches: tuple[Reach, ...]
-    stations: tuple[Station, ...]
+    reaches: tuple[MainReach, ...]
+    stations: tuple[MainPoint, ...]
     inlets: list[Inlet]
     log: list[Finding]
 
 
-def course(points: Sequence[Point], viscosity: float, code: DesignCode) -> Course:
+def course(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> Course:
     line, names = GradeLine(points, viscosity), np.array([point.name for point in points], dtype=object)
     flows = [own for own in np.array([point.flows_m3s for point in points]).T if np.isfinite(own).any()]
     heads = [line.levels_m(False) - line.lost_m(own) for own in flows]
@@ -90,7 +90,7 @@ def course(points: Sequence[Point], viscosity: float, code: DesignCode) -> Cours
     for point in points[1:]:
         distance.append(distance[point.parent] + point.length_m)
     stations = tuple(
-        Station(
+        MainPoint(
             point.name,
             points[point.parent].name if place else None,
             distance[place],
@@ -130,7 +130,9 @@ def _known(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _reaches(points: Sequence[Point], flows: list[Floats], losses: list[Losses], static_m: Floats) -> tuple[Reach, ...]:
+def _reaches(
+    points: Sequence[RoutePoint], flows: list[Floats], losses: list[Losses], static_m: Floats
+) -> tuple[MainReach, ...]:
     children, runs, run_of = children_of(points), list[list[int]](), dict[int, list[int]]()
     kinds = [repr((at.diameter_m, at.roughness_m, at.class_m, at.flows_m3s)) for at in points]
     for place, point in enumerate(points[1:], start=1):
@@ -156,7 +158,7 @@ def _reaches(points: Sequence[Point], flows: list[Floats], losses: list[Losses],
             for flow, own in zip(flows, losses, strict=True)
         )
         reaches.append(
-            Reach(
+            MainReach(
                 start=points[first.parent].name,
                 end=points[last].name,
                 length_m=sum(points[at].length_m for at in run),
@@ -182,7 +184,7 @@ def _starved(inlets: list[Inlet]) -> list[Finding]:
     ]
 
 
-def _pipe_findings(reaches: Sequence[Reach], code: DesignCode) -> list[Finding]:
+def _pipe_findings(reaches: Sequence[MainReach], code: DesignCode) -> list[Finding]:
     found, fast, slow = [], [], []
     for reach in (at for at in reaches if at.length_m):
         name, static = f"{reach.start} – {reach.end}", reach.max_static_pressure_m

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.inp.document import row, unused_id
 from remanso._internal.network.inp.field_parsing import number
 from remanso._internal.network.inp.parser import parse
@@ -20,7 +20,7 @@ _REACH, _HEAD_RATIO = 1.8, 1.06
 _PLAUSIBLE_HEAD_M, _USUAL_HEAD_M = (1, 1000), 50.0
 
 
-def with_pump_curves(run: Hydraulics) -> tuple[Network, Finding] | None:
+def with_pump_curves(run: RunResults) -> tuple[Network, Finding] | None:
     network, inp, scales = run.network, run.network.inp, run.network.scales
     taken = [line.tokens[0] for line in inp.rows("CURVES")]
     changes, curves = {}, []
@@ -41,7 +41,7 @@ def with_pump_curves(run: Hydraulics) -> tuple[Network, Finding] | None:
     return parse(inp.replaced(changes).extended("CURVES", curves)), repair("power-pumps", pumps)
 
 
-def _heads_m(run: Hydraulics, pump: int) -> Floats:
+def _heads_m(run: RunResults, pump: int) -> Floats:
     """Falling, around those that the pump works at. EPANET converges badly on a longer curve of this shape."""
     links = run.network.links
     suction, discharge = run.head_m(np.array([links.start[pump], links.end[pump]])).T

@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.i18n import clock
 from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
-from remanso._internal.hydraulics.run_results import Ending, Hydraulics
+from remanso._internal.hydraulics.run_results import Ending, RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity, edits
 from remanso._internal.network.inp import field_parsing
@@ -31,7 +31,7 @@ def running_to_the_end(network: Network) -> tuple[Network, list[Finding]]:
     return parse(network.inp.with_setting("OPTIONS", "Unbalanced", "Continue", 10)), [repair("unbalanced-continue")]
 
 
-def remedy(run: Hydraulics, was_steady: bool) -> tuple[Network, Finding] | None:
+def remedy(run: RunResults, was_steady: bool) -> tuple[Network, Finding] | None:
     """The next change that the run calls for, if any is left."""
     network = run.network
     if fix := with_pump_curves(run) or reconciled(run):
@@ -57,7 +57,7 @@ def finest_accuracy(network: Network) -> tuple[Network, Finding] | None:
     return parse(network.inp.with_setting("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")), repair("finest-accuracy")
 
 
-def finer_step(run: Hydraulics) -> tuple[Network, Finding] | None:
+def finer_step(run: RunResults) -> tuple[Network, Finding] | None:
     """EPANET shuts a full tank's inlet for a whole step, which with long steps makes the leakage a matter of luck."""
     network, nodes = run.network, run.network.nodes
     at_a_limit = np.abs(run.pressure_m[1:, nodes.tanks, None] - nodes.level_m[nodes.tanks, 1:]) < 1e-3
@@ -70,7 +70,7 @@ def finer_step(run: Hydraulics) -> tuple[Network, Finding] | None:
     return finer, repair("finer-step", minutes=_FINE_STEP_S // 60)
 
 
-def drained_by_leaks(run: Hydraulics) -> tuple[Network, Finding] | None:
+def drained_by_leaks(run: RunResults) -> tuple[Network, Finding] | None:
     """A model's pumps are often timed to its demands alone. At its lowest level, a tank errs on the safe side."""
     if not run.cut_off.any() or not len(dry := run.dry_tanks(int(run.cut_off.any(axis=1).argmax()))):
         return None
@@ -79,7 +79,7 @@ def drained_by_leaks(run: Hydraulics) -> tuple[Network, Finding] | None:
     )
 
 
-def settled(network: Network, was_steady: bool) -> tuple[Hydraulics, list[Finding]]:
+def settled(network: Network, was_steady: bool) -> tuple[RunResults, list[Finding]]:
     log = []
     while fix := remedy(run := simulate(network), was_steady):
         network = fix[0]
@@ -87,7 +87,7 @@ def settled(network: Network, was_steady: bool) -> tuple[Hydraulics, list[Findin
     return run, log
 
 
-def _tanks_to_hold(run: Hydraulics, was_steady: bool) -> Ints:
+def _tanks_to_hold(run: RunResults, was_steady: bool) -> Ints:
     """In a steady model a tank is only a level. In any model, one that nothing fills stands for the source."""
     tanks = run.network.nodes.tanks
     if was_steady and (run.cut_off.any() or run.ending is Ending.TOO_MANY_STEPS):

@@ -13,7 +13,7 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.reference.daily_curve import DailyCurve
 from remanso._internal.network.inp.document import Line, row, unused_id
 from remanso._internal.network.inp.parser import parse
-from remanso._internal.network.model import Demand, Network
+from remanso._internal.network.model import DemandCategory, Network
 
 
 def over_a_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[Network, list[Finding]]:
@@ -53,7 +53,7 @@ def _with_curve(network: Network, curve: DailyCurve) -> Network:
         inp = inp.with_setting("TIMES", "Pattern Timestep", "1:00")
     factors = _resampled(curve.factors, step_s, times.clock_start_s - times.pattern_start_s)
 
-    def level(demand: Demand) -> float:
+    def level(demand: DemandCategory) -> float:
         return float(network.patterns[demand.pattern][0]) if demand.pattern else 1.0
 
     # Inflows, which are negative demands, stay steady.

@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas.losses import favad_exponent, leak_coefficient, loss_share, lost_flow
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import edits
 from remanso._internal.network.inp import field_parsing
@@ -25,7 +25,7 @@ _TRICKLE_M3_PER_DAY = 0.1
 class UnsoundRunError(Exception):
     """The model stopped working once it had leaks."""
 
-    def __init__(self, run: Hydraulics) -> None:
+    def __init__(self, run: RunResults) -> None:
         super().__init__()
         self.run = run
 
@@ -34,7 +34,7 @@ def has_leaks(network: Network) -> bool:
     return bool(network.nodes.emitter.any()) or any(map(any, _pipe_leaks(network)))
 
 
-def fit_to_losses(dry: Hydraulics, share: float, exponent: float) -> Hydraulics:
+def fit_to_losses(dry: RunResults, share: float, exponent: float) -> RunResults:
     """Leaks in proportion to pipe length that lose `share` of the inflow. `dry` is the run with no leaks."""
     network = dry.network
     length_m = network.pipe_length_m * dry.can_leak
@@ -45,7 +45,7 @@ def fit_to_losses(dry: Hydraulics, share: float, exponent: float) -> Hydraulics:
     lost_m3s = lost_flow(dry.use_m3_per_day, share) / SECONDS_PER_DAY
     scale = leak_coefficient(lost_m3s, float(length_m.sum()), pressure_m, exponent)
     previous: tuple[float, float] | None = None
-    best: tuple[float, Hydraulics] | None = None
+    best: tuple[float, RunResults] | None = None
     for attempt in range(_MOST_RUNS):
         run = _sound_run(edits.with_leaks(network, scale * length_m, exponent))
         gross = float(run.weight @ np.maximum(run.leak_m3s, 0).sum(axis=1, dtype=float)) * SECONDS_PER_DAY
@@ -70,7 +70,7 @@ def fit_to_losses(dry: Hydraulics, share: float, exponent: float) -> Hydraulics:
     return best[1]
 
 
-def own_leaks(run: Hydraulics, exponent: float | None) -> Hydraulics:
+def own_leaks(run: RunResults, exponent: float | None) -> RunResults:
     """The model's leaks as emitters that never pour water in, losing the same under `exponent` if one is given."""
     network = run.network
     if network.inp.rows("LEAKAGE"):
@@ -86,7 +86,7 @@ def own_leaks(run: Hydraulics, exponent: float | None) -> Hydraulics:
     return run
 
 
-def with_exponent(run: Hydraulics, exponent: float, solve: Callable[[Network], Hydraulics] = simulate) -> Hydraulics:
+def with_exponent(run: RunResults, exponent: float, solve: Callable[[Network], RunResults] = simulate) -> RunResults:
     """Leaks of another exponent, with which each junction loses what it loses now."""
     target = np.maximum(run.weight @ run.leak_m3s, 0) * run.can_leak
     for _ in range(6):
@@ -97,7 +97,7 @@ def with_exponent(run: Hydraulics, exponent: float, solve: Callable[[Network], H
     return run
 
 
-def unsettled(run: Hydraulics) -> Finding | None:
+def unsettled(run: RunResults) -> Finding | None:
     """EPANET judges convergence by the sum of all flows, in which small leaks among vast pipes do not show."""
     network = run.network
     leaking = np.flatnonzero(network.nodes.emitter)
@@ -108,11 +108,11 @@ def unsettled(run: Hydraulics) -> Finding | None:
     return error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=by_pressure)
 
 
-def share_lost(run: Hydraulics) -> float:
+def share_lost(run: RunResults) -> float:
     return loss_share(run.leakage_m3_per_day, run.use_m3_per_day)
 
 
-def _sound_run(network: Network) -> Hydraulics:
+def _sound_run(network: Network) -> RunResults:
     run = simulate(network)
     if not run.is_sound or run.cut_off.any():
         raise UnsoundRunError(run)
@@ -133,6 +133,6 @@ def _pipe_leaks(network: Network) -> list[tuple[float, float]]:
     ]
 
 
-def _pipe_leak_exponent(run: Hydraulics) -> float:
+def _pipe_leak_exponent(run: RunResults) -> float:
     area, expansion = np.sum(_pipe_leaks(run.network), axis=0)
     return round(favad_exponent(area, expansion, max(float(run.weight @ run.zone_pressure_m), 1.0)), 2)

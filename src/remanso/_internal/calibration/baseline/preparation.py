@@ -17,7 +17,7 @@ from remanso._internal.calibration.baseline.disconnected_nodes import without_un
 from remanso._internal.calibration.baseline.extended_period import over_a_day
 from remanso._internal.common.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.reference.daily_curve import DailyCurve
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
@@ -28,7 +28,7 @@ _FEW_JUNCTIONS = 0.05
 _HEAVY_LOSSES = 0.85
 
 
-def working_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[Hydraulics, list[Finding]]:
+def working_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[RunResults, list[Finding]]:
     """The model run for a day or more. The run may still be unsound, and then says how."""
     was_steady = network.times.duration_s < SECONDS_PER_DAY
     network, reach_log = without_unreachable(network)
@@ -40,7 +40,7 @@ def working_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -
 
 def make_baseline(
     network: Network, losses: float | None, exponent: float | None, curve: DailyCurve
-) -> tuple[Hydraulics, list[Finding]]:
+) -> tuple[RunResults, list[Finding]]:
     was_steady, had_leaks = network.times.duration_s < SECONDS_PER_DAY, leak_fit.has_leaks(network)
     keep_own = had_leaks and losses is None
     if not keep_own:
@@ -66,7 +66,7 @@ def make_baseline(
     return run, log
 
 
-def _stricter(leaky: Hydraulics, network: Network) -> tuple[Network, Finding] | None:
+def _stricter(leaky: RunResults, network: Network) -> tuple[Network, Finding] | None:
     """Leaks that EPANET stopped short of are solved again at its finest accuracy, and refused if that is no help."""
     if (fault := leak_fit.unsettled(leaky)) is None:
         return None
@@ -79,7 +79,7 @@ def _without_leaks(network: Network, exponent: float) -> Network:
     return edits.with_leaks(network, np.zeros(len(network.nodes)), exponent)
 
 
-def _fitted_leak_findings(run: Hydraulics, losses: float | None, had_leaks: bool) -> list[Finding]:
+def _fitted_leak_findings(run: RunResults, losses: float | None, had_leaks: bool) -> list[Finding]:
     network = run.network
     log = [
         assumption("losses-assumed" if losses is None else "losses-given", share=100 * (losses or ASSUMED_LOSSES)),
@@ -92,7 +92,7 @@ def _fitted_leak_findings(run: Hydraulics, losses: float | None, had_leaks: bool
     return log
 
 
-def _own_leak_findings(given: Hydraulics, run: Hydraulics) -> list[Finding]:
+def _own_leak_findings(given: RunResults, run: RunResults) -> list[Finding]:
     before, after, share = given.network, run.network, leak_fit.share_lost(run)
     log = [assumption("own-leaks", share=100 * share, exponent=after.leak_exponent)]
     if before.inp.rows("LEAKAGE"):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
 from remanso._internal.network.inp.document import InpFile, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network, NodeKind
@@ -17,7 +17,7 @@ from remanso._internal.network.model import Network, NodeKind
 _OVERFLOW_COLUMN = 8
 
 
-def reconciled(run: Hydraulics) -> tuple[Network, Finding] | None:
+def reconciled(run: RunResults) -> tuple[Network, Finding] | None:
     network = run.network
     nodes, links = network.nodes, network.links
     direct = ~nodes.is_junction[links.start] & (nodes.kind[links.end] == NodeKind.TANK) & ~links.always_closed

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.calibration.sensor_mapping import Series
+from remanso._internal.calibration.sensor_mapping import MappedChannel
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.logs.channel import by_hour, filled, longest_blank
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import NodeKind
@@ -22,14 +22,14 @@ _TELLS_THE_WAY = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Meter:
-    series: Series
+class InflowMeter:
+    series: MappedChannel
     sign: float
     """Turns the model's flow into the meter's, which counts the way that water mostly goes."""
     hourly: Floats
     """Over the cycle, from the start of the run."""
 
-    def modelled(self, run: Hydraulics) -> Floats:
+    def modelled(self, run: RunResults) -> Floats:
         """At each step of the run."""
         if self.series.link is not None:
             return np.asarray(self.sign * run.flow_m3s[:, self.series.link], dtype=float)
@@ -38,10 +38,10 @@ class Meter:
 
 
 @dataclass(frozen=True, eq=False)
-class District:
+class MeteredDma:
     name: str
     nodes: Mask
-    meters: list[tuple[Meter, float]]
+    meters: list[tuple[InflowMeter, float]]
     """Each with 1 if it counts water in, and -1 if out."""
     has_tank: bool
 
@@ -54,11 +54,11 @@ class District:
     def hourly(self) -> Floats:
         return np.asarray(np.sum([way * meter.hourly for meter, way in self.meters], axis=0))
 
-    def modelled(self, run: Hydraulics) -> Floats:
+    def modelled(self, run: RunResults) -> Floats:
         return run.hourly(np.sum([way * meter.modelled(run) for meter, way in self.meters], axis=0), len(self.hourly))
 
 
-def meters_of(series: list[Series], run: Hydraulics, log: list[Finding]) -> list[Meter]:
+def meters_of(series: list[MappedChannel], run: RunResults, log: list[Finding]) -> list[InflowMeter]:
     """The cycle is the model's whole period if the logs cover it, and otherwise one typical day."""
     hours = run.network.times.period_s // SECONDS_PER_HOUR
     cycles = [by_hour(own.time_s, own.values, hours) for own in series]
@@ -70,11 +70,11 @@ def meters_of(series: list[Series], run: Hydraulics, log: list[Finding]) -> list
             raise InputError(error("log-too-short", file=own.channel.file, name=own.name, hours=longest_blank(cycle)))
         if np.isnan(cycle).any():
             log.append(assumption("hours-filled", name=own.name, count=int(np.isnan(cycle).sum())))
-        meters.append(Meter(own, _sign(own, float(np.nanmean(cycle)), run, log), filled(cycle)))
+        meters.append(InflowMeter(own, _sign(own, float(np.nanmean(cycle)), run, log), filled(cycle)))
     return meters
 
 
-def _sign(series: Series, mean_m3s: float, run: Hydraulics, log: list[Finding]) -> float:
+def _sign(series: MappedChannel, mean_m3s: float, run: RunResults, log: list[Finding]) -> float:
     """A source's meter counts what it gives, whatever a model with no leaks yet says. Any other follows the model."""
     network, link = run.network, series.link
     if link is None or mean_m3s < 0:
@@ -93,7 +93,7 @@ def _sign(series: Series, mean_m3s: float, run: Hydraulics, log: list[Finding]) 
     return sign
 
 
-def districts_of(meters: list[Meter], run: Hydraulics, log: list[Finding]) -> list[District]:
+def districts_of(meters: list[InflowMeter], run: RunResults, log: list[Finding]) -> list[MeteredDma]:
     network = run.network
     nodes, links, first = network.nodes, network.links, meters[0].series
     is_cut, is_metered = links.always_closed.copy(), np.zeros(len(nodes), dtype=bool)
@@ -113,7 +113,7 @@ def districts_of(meters: list[Meter], run: Hydraulics, log: list[Finding]) -> li
         if ways and not (inside & is_open).any():
             name = " + ".join(meter.series.name for meter, way in ways if way > 0) or ways[0][0].series.name
             districts.append(
-                District(name, inside & nodes.is_junction, ways, bool((inside & ~is_metered)[nodes.tanks].any()))
+                MeteredDma(name, inside & nodes.is_junction, ways, bool((inside & ~is_metered)[nodes.tanks].any()))
             )
     if not districts:
         raise InputError(error("no-district", [meter.series.name for meter in meters], file=first.channel.file))
@@ -125,14 +125,14 @@ def districts_of(meters: list[Meter], run: Hydraulics, log: list[Finding]) -> li
     return districts
 
 
-def _way_into(inside: Mask, meter: Meter, run: Hydraulics) -> float:
+def _way_into(inside: Mask, meter: InflowMeter, run: RunResults) -> float:
     links, series = run.network.links, meter.series
     if series.link is not None:
         return meter.sign * (int(inside[links.end[series.link]]) - int(inside[links.start[series.link]]))
     return float(series.node is None or inside[series.node])
 
 
-def _refuse_if_unfit(district: District, file: str) -> None:
+def _refuse_if_unfit(district: MeteredDma, file: str) -> None:
     hourly = district.hourly
     if hourly.mean() <= 0:
         raise InputError(error("district-negative", file=file, name=district.name, flow=hourly.mean() / LPS))

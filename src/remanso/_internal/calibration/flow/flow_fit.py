@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.calibration.flow.demand_patterns import scaled, with_own_patterns
-from remanso._internal.calibration.flow.dmas import District
+from remanso._internal.calibration.flow.dmas import MeteredDma
 from remanso._internal.calibration.usable_runs import sound_run
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, WaterFacts
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
@@ -34,7 +34,7 @@ _LIKELY_RATIO = (0.3, 12.0)
 class Fitted:
     """A district's mean flows, in m³/s."""
 
-    district: District
+    district: MeteredDma
     billed: float
     leak: Estimate
     basis: str
@@ -42,7 +42,7 @@ class Fitted:
 
 
 class FlowFit:
-    def __init__(self, run: Hydraulics, districts: list[District], facts: WaterFacts, losses: float | None) -> None:
+    def __init__(self, run: RunResults, districts: list[MeteredDma], facts: WaterFacts, losses: float | None) -> None:
         self._districts, self._facts, self._losses = districts, facts, losses
         self._hours, self._nodes = len(districts[0].hourly), [district.nodes for district in districts]
         self._billed = [float(self._hourly(run, run.use_m3s, nodes).mean()) for nodes in self._nodes]
@@ -58,7 +58,7 @@ class FlowFit:
         self._extent = np.sum([nodes * (emitter if emitter[nodes].any() else length) for nodes in self._nodes], axis=0)
         self.fitted: list[Fitted] = []
 
-    def fit(self, run: Hydraulics, exponent: float) -> Hydraulics:
+    def fit(self, run: RunResults, exponent: float) -> RunResults:
         """`run` is of `self.network`, or of one that came from it."""
         best, extent = (np.inf, run), self._extent
         for attempt in range(_MOST_RUNS):
@@ -71,10 +71,10 @@ class FlowFit:
             run = sound_run(network)
         return best[1]
 
-    def _hourly(self, run: Hydraulics, table: Floats, nodes: Mask) -> Floats:
+    def _hourly(self, run: RunResults, table: Floats, nodes: Mask) -> Floats:
         return run.hourly(table[:, nodes].sum(axis=1, dtype=float), self._hours)
 
-    def _step(self, run: Hydraulics, exponent: float, extent: Floats) -> tuple[Network, float]:
+    def _step(self, run: RunResults, exponent: float, extent: Floats) -> tuple[Network, float]:
         """The next network to try, and how far this run is from the meters."""
         scales = np.ones((len(self._districts), self._hours))
         emitter, worst, self.fitted = run.network.nodes.emitter.copy(), 0.0, []
@@ -98,7 +98,7 @@ class FlowFit:
         network = replace(run.network, inp=scaled(run.network, self._patterns, scales))
         return edits.with_leaks(network, emitter, exponent), worst
 
-    def _leakage(self, district: District, billed: float, inflow: Floats, shape: Floats) -> Fitted:
+    def _leakage(self, district: MeteredDma, billed: float, inflow: Floats, shape: Floats) -> Fitted:
         """`shape` is how leakage varies over the hours, with a mean of 1."""
         mean, facts = float(inflow.mean()), self._facts
 
@@ -122,7 +122,7 @@ class FlowFit:
             leak, basis = Estimate(value, max(leaving(night / 2) - value, value / 4)), "night"
         return Fitted(district, billed, leak, basis)
 
-    def findings(self, run: Hydraulics) -> list[Finding]:
+    def findings(self, run: RunResults) -> list[Finding]:
         found = []
         for fitted in self.fitted:
             district, use = fitted.district, self._hourly(run, run.use_m3s, fitted.district.nodes)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from remanso._internal.calibration.sensor_mapping import Series
+from remanso._internal.calibration.sensor_mapping import MappedChannel
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
 from remanso._internal.network.model import LinkKind
 
 _NIGHT_HOURS = (0.5, 5.0)
@@ -31,14 +31,14 @@ class StepTest:
     is_lowered: Mask
     step_s: float
 
-    def without(self, series: Series) -> Series:
+    def without(self, series: MappedChannel) -> MappedChannel:
         """The model has no valve throttled, so the test's readings cannot be fitted."""
         lowered = self.time_s[self.is_lowered]
         kept = np.abs(series.time_s[:, None] - lowered).min(axis=1) >= 0.75 * self.step_s
         return replace(series, time_s=series.time_s[kept], values=series.values[kept])
 
 
-def find_step_test(meters: list[Series], loggers: list[Series], run: Hydraulics) -> StepTest | None:
+def find_step_test(meters: list[MappedChannel], loggers: list[MappedChannel], run: RunResults) -> StepTest | None:
     """Ordinarily pressure falls as flow rises. In a test, both fall together."""
     logged = [series for series in loggers if len(series.time_s) >= 12]
     network = run.network

@@ -8,14 +8,14 @@ import numpy as np
 
 from remanso._internal.calibration.pressure.observations import Observations, rmse
 from remanso._internal.calibration.pressure.pressure_fit import Fit
-from remanso._internal.calibration.pressure.uncertainty import Trust
-from remanso._internal.calibration.sensor_mapping import Series
+from remanso._internal.calibration.pressure.uncertainty import Uncertainty
+from remanso._internal.calibration.sensor_mapping import MappedChannel
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.i18n import Phrase, clock
 from remanso._internal.common.units import PRESSURE
 from remanso._internal.formulas.friction import GRAVITY
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
 _FAR_M, _SAME_UNIT = 3.0, 0.02
@@ -25,7 +25,7 @@ _AT_BOUND, _RAISED = 0.2, 0.3
 _STRAY_SPREADS, _LEAST_STRAY_M = 5, 1.0
 
 
-def refuse_other_unit(run: Hydraulics, seen: Observations, loggers: Sequence[Series]) -> None:
+def refuse_other_unit(run: RunResults, seen: Observations, loggers: Sequence[MappedChannel]) -> None:
     """A fit would otherwise call every logger adrift. Night pressure hardly depends on roughness, so it is compared."""
     modelled, ratios = seen.modelled(run), dict[str, list[float]]()
     for logger in np.unique(seen.logger):
@@ -47,7 +47,7 @@ def refuse_other_unit(run: Hydraulics, seen: Observations, loggers: Sequence[Ser
     _refuse_mixed_up(modelled, seen, loggers)
 
 
-def _refuse_mixed_up(modelled: Floats, seen: Observations, loggers: Sequence[Series]) -> None:
+def _refuse_mixed_up(modelled: Floats, seen: Observations, loggers: Sequence[MappedChannel]) -> None:
     """One logger in another unit, or two with each other's names, would be fitted as closed valves."""
     listed = np.unique(seen.logger)
     read, expected = (np.array([at[seen.logger == own].max() for own in listed]) for at in (seen.pressure_m, modelled))
@@ -67,7 +67,7 @@ def _refuse_mixed_up(modelled: Floats, seen: Observations, loggers: Sequence[Ser
 
 
 def pressure_findings(
-    fit: Fit, seen: Observations, loggers: Sequence[Series], trust: Trust, before: Hydraulics
+    fit: Fit, seen: Observations, loggers: Sequence[MappedChannel], trust: Uncertainty, before: RunResults
 ) -> list[Finding]:
     network, parameters, found = fit.run.network, fit.parameters, []
     nodes, links = network.nodes, network.links
@@ -133,7 +133,7 @@ def pressure_findings(
     return found + _at_bounds(fit, trust)
 
 
-def _at_bounds(fit: Fit, trust: Trust) -> list[Finding]:
+def _at_bounds(fit: Fit, trust: Uncertainty) -> list[Finding]:
     parameters, length = fit.parameters, fit.run.network.links.length_m[fit.parameters.pipes]
     high = (np.isclose(fit.values, parameters.bounds[1], atol=1e-4) & (fit.values > _RAISED))[parameters.group]
     found = [warning("roughest", share=100 * share)] if (share := length @ high / length.sum()) > _AT_BOUND else []

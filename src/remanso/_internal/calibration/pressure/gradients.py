@@ -12,7 +12,7 @@ from remanso._internal.calibration.pressure.parameters import Parameters
 from remanso._internal.calibration.pressure.remote_control_prvs import held_points
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import GRAVITY, friction_slope
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 
@@ -27,7 +27,7 @@ class Gradients:
     """Readings by links: metres for a unit of loss coefficient."""
 
 
-def gradients(run: Hydraulics, seen: Observations, parameters: Parameters, values: Floats) -> Gradients:
+def gradients(run: RunResults, seen: Observations, parameters: Parameters, values: Floats) -> Gradients:
     """Tank levels are taken as they are, which slows the fit of a model with tanks but does not bias it."""
     steps, step_of = np.unique(seen.steps(run), return_inverse=True)
     valves, held = held_points(run.network)
@@ -64,7 +64,7 @@ def gradients(run: Hydraulics, seen: Observations, parameters: Parameters, value
     return Gradients(by_parameter, by_throttle)
 
 
-def heads_gradient(run: Hydraulics, step: int, parameters: Parameters, values: Floats) -> Floats:
+def heads_gradient(run: RunResults, step: int, parameters: Parameters, values: Floats) -> Floats:
     """Every node by the parameters, at one step."""
     sensitivity, causes = (
         Sensitivity(run.network, _snapshots(run, np.array([step]))),
@@ -77,7 +77,7 @@ def heads_gradient(run: Hydraulics, step: int, parameters: Parameters, values: F
     return np.asarray(found)
 
 
-def _snapshots(run: Hydraulics, steps: Ints) -> Snapshots:
+def _snapshots(run: RunResults, steps: Ints) -> Snapshots:
     nodes, links = run.network.nodes, run.network.links
     tables = (table[steps].astype(float) for table in (run.leak_m3s, run.outflow_m3s, run.flow_m3s))
     leak, outflow, flow = tables
@@ -96,7 +96,7 @@ def _snapshots(run: Hydraulics, steps: Ints) -> Snapshots:
 class _Causes:
     """The head loss that a unit of each parameter adds to each link: a sum of amounts by instant times weights."""
 
-    def __init__(self, run: Hydraulics, steps: Ints, parameters: Parameters, values: Floats) -> None:
+    def __init__(self, run: RunResults, steps: Ints, parameters: Parameters, values: Floats) -> None:
         links, pipes, slices = run.network.links, parameters.pipes, parameters.slices
         velocity = run.flow_m3s[steps] / np.where(links.diameter_m > 0, np.pi / 4 * links.diameter_m**2, np.inf)
         self.velocity_head = velocity * np.abs(velocity) / (2 * GRAVITY)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.calibration.sensor_mapping import Series
+from remanso._internal.calibration.sensor_mapping import MappedChannel
 from remanso._internal.common.arrays import Floats, Ints, Mask, summed_by
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.model import Network
 
 _WORTH_OF_A_LOGGER = 12
@@ -27,13 +27,13 @@ class Observations:
     pressure_m: Floats
     weight: Floats
 
-    def steps(self, run: Hydraulics) -> Ints:
+    def steps(self, run: RunResults) -> Ints:
         return np.searchsorted(run.time_s, self.time_s + 30, side="right") - 1
 
-    def modelled(self, run: Hydraulics) -> Floats:
+    def modelled(self, run: RunResults) -> Floats:
         return run.pressure_m[self.steps(run), self.node].astype(float)
 
-    def errors(self, run: Hydraulics) -> Floats:
+    def errors(self, run: RunResults) -> Floats:
         return self.modelled(run) - self.pressure_m
 
 
@@ -45,7 +45,7 @@ def is_held_back(time_s: Floats) -> Mask:
     return np.asarray((time_s // SECONDS_PER_HOUR % 4 == 2) & (len(time_s) >= _FEWEST_TO_HOLD))
 
 
-def observations(loggers: Sequence[Series], network: Network, held: bool | None = None) -> Observations:
+def observations(loggers: Sequence[MappedChannel], network: Network, held: bool | None = None) -> Observations:
     """All the readings, or only those that are, or are not, held back."""
     period, step = network.times.period_s, float(np.clip(network.times.pattern_step_s, 900, SECONDS_PER_HOUR))
     parts = []

@@ -12,7 +12,7 @@ from remanso._internal.calibration.pressure.observations import Observations
 from remanso._internal.calibration.pressure.parameters import Parameters
 from remanso._internal.calibration.usable_runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 
 _MOST_STEPS, _SETTLED_M = 10, 0.004
@@ -21,7 +21,7 @@ _LONGEST_STEP = {"friction": 1.0, "minor": 15.0, "head": 5.0, "setting": 15.0, "
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    run: Hydraulics
+    run: RunResults
     parameters: Parameters
     values: Floats
     offsets_m: Floats
@@ -33,7 +33,7 @@ class Fit:
     """For each throttled link, those that would fit about as well."""
 
     @staticmethod
-    def start(run: Hydraulics, parameters: Parameters, loggers: int) -> Fit:
+    def start(run: RunResults, parameters: Parameters, loggers: int) -> Fit:
         return Fit(run, parameters, np.zeros(len(parameters)), np.zeros(loggers), np.zeros(loggers, dtype=bool), USUAL)
 
     def linear(self, seen: Observations, slopes: Gradients) -> Linear:

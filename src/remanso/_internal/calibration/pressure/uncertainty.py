@@ -21,7 +21,7 @@ _SAME = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Trust:
+class Uncertainty:
     unseen_rmse_m: float | None
     """At each logger in turn, with the fit made without it."""
     covariance: Floats
@@ -43,7 +43,7 @@ class Trust:
         return bool(weights @ self.covariance @ weights < 0.25 * weights @ self.before @ weights)
 
 
-def trust_in(fit: Fit, seen: Observations) -> Trust:
+def trust_in(fit: Fit, seen: Observations) -> Uncertainty:
     slopes, count = fit.slopes(seen), len(fit.parameters)
     linear = fit.linear(seen, slopes)
     # A spread that the fit has shrunk is a choice of the simpler account, and no knowledge of the pipes.
@@ -61,7 +61,7 @@ def trust_in(fit: Fit, seen: Observations) -> Trust:
         rmse(linear.design @ linear.solve(fit.spreads, at, high) - linear.target) or 0 for at in (low, low - 1)
     )
     is_bound = bounded > max(1.5 * free, free + 0.1)
-    return Trust(_unseen(fit, linear, seen), covariance, before, *_doubts(fit, seen, covariance), alike, is_bound)
+    return Uncertainty(_unseen(fit, linear, seen), covariance, before, *_doubts(fit, seen, covariance), alike, is_bound)
 
 
 def _unseen(fit: Fit, linear: Linear, seen: Observations) -> float | None:

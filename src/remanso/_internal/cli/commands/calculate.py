@@ -8,7 +8,7 @@ from typing import Any
 from remanso._internal.cli.screen import Screen
 from remanso._internal.cli.terminal_blocks import show_blocks
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.blocks import Picture, Text
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
@@ -21,7 +21,7 @@ def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None 
     say, kind = screen.say, chart.suffix.lower()[1:] if chart else None
     if chart and kind not in FORMATS:
         raise InputError(error("bad-choice", [f"*.{at}" for at in FORMATS], option="--chart", given=str(chart)))
-    result = CALCULATORS[name](Asked(typed, lambda key: _name_of(key, screen)))
+    result = CALCULATORS[name](OptionParser(typed, lambda key: _name_of(key, screen)))
     blocks = calculator_blocks(name, result, say)
     if chart and kind:
         if not (pictures := [block for block in blocks if isinstance(block, Picture)]):

@@ -9,7 +9,7 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, Severity, error, note
 from remanso._internal.common.i18n import Translator
-from remanso._internal.model_build.study_draft.file_inventory import Part, take_inventory
+from remanso._internal.model_build.study_draft.file_inventory import InventoryItem, take_inventory
 from remanso._internal.model_build.study_draft.key_guesses import guess
 from remanso._internal.model_build.study_draft.toml_writer import Draft
 from remanso._internal.reporting import output_folder
@@ -43,7 +43,7 @@ def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | N
     screen.line(say("cli.draft-next", command=f'remanso {"build" if found.chosen["pipes"] else "study"} "{path}"'))
 
 
-def _row(part: Part, folder: Path, say: Translator) -> list[str]:
+def _row(part: InventoryItem, folder: Path, say: Translator) -> list[str]:
     holds = ", ".join(say(f"holds.{name}", count=count) for name, count in part.counts.items())
     columns = say("holds.columns", names=", ".join(part.columns)) if part.columns else ""
     name, role = part.path.relative_to(folder).as_posix(), say(f"role.{part.role}") if part.role else "–"

@@ -20,7 +20,7 @@ from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, collect, judge
 from remanso._internal.monitoring.history.csv_export import TABLES, exported
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.replay import replay
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 from remanso._internal.monitoring.status.summary import FORMAT, status_of
@@ -35,7 +35,7 @@ def _history_of(file: MonitorFile) -> History:
     return History(file.history)
 
 
-def _told(screen: Screen, found: Imported, alarms: Sequence[Alarm], zone: Zone) -> dict[str, Any]:
+def _told(screen: Screen, found: Imported, alarms: Sequence[Alarm], zone: LocalTimeZone) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "channels": list(found.channels),
@@ -45,7 +45,7 @@ def _told(screen: Screen, found: Imported, alarms: Sequence[Alarm], zone: Zone) 
     }
 
 
-def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: Zone) -> None:
+def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: LocalTimeZone) -> None:
     for alarm in alarms:
         screen.line(chapter.alarm_line(alarm, zone, screen.say), "bold" if alarm.end_s is None else None)
 
@@ -53,7 +53,7 @@ def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: Zone) -> None:
 def run_collector(screen: Screen, as_json: bool, file: Path, every: str = "60 s") -> None:
     every_s = units.within(units.quantity(every, units.DURATION, "--every"), 1, 240, "--every", " s")
     monitor, say = read_monitor_file(file), screen.say
-    zone = Zone(monitor.keys.timezone)
+    zone = LocalTimeZone(monitor.keys.timezone)
 
     def sound(alarm: Alarm) -> None:
         if as_json:
@@ -69,7 +69,7 @@ def run_collector(screen: Screen, as_json: bool, file: Path, every: str = "60 s"
 
 def run_import(screen: Screen, as_json: bool, file: Path, logs: Sequence[Path]) -> None:
     monitor, found = read_monitor_file(file), Imported()
-    zone = Zone(monitor.keys.timezone)
+    zone = LocalTimeZone(monitor.keys.timezone)
     with History(monitor.history) as history:
         refused, known = list[Finding](), {alarm.id for alarm in history.alarms()}
         for log in logs:
@@ -110,7 +110,7 @@ def run_acknowledge(screen: Screen, as_json: bool, file: Path, alarm: int, by: s
     monitor = read_monitor_file(file)
     with _history_of(monitor) as history:
         history.acknowledge(alarm, int(time.time()), by, note)
-        (stored,), zone = (at for at in history.alarms() if at.id == alarm), Zone(monitor.keys.timezone)
+        (stored,), zone = (at for at in history.alarms() if at.id == alarm), LocalTimeZone(monitor.keys.timezone)
     screen.json(stored.to_dict(zone, screen.say)) if as_json else _show_alarms(screen, [stored], zone)
 
 

@@ -25,7 +25,7 @@ from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.writers.monitor_draft import monitor_draft, toml_table
@@ -90,7 +90,7 @@ def _simulated(study: Study, plan: Telemetry) -> dict[str, story.Simulated]:
 
 def _make(study: Study, folder: Path, say: Translator) -> Callable[[Path, bool], None]:
     """Writes the monitor's file and history, and returns what brings a copy of them up to the present."""
-    plan, zone, start_s = Telemetry(study, say("monitor.whole")), Zone(None), int(time.time())
+    plan, zone, start_s = Telemetry(study, say("monitor.whole")), LocalTimeZone(None), int(time.time())
     first, last = (zone.day(start_s) - timedelta(days=at) for at in story.WORKS_DAYS_AGO)
     text, source = monitor_draft(study, say).decode("utf-8"), plan.sources[0]
     text = text.replace("[works]\n", f"[works]\nstart = {first}\nend = {last}\n")

@@ -15,7 +15,7 @@ from remanso._internal.io.billing.billed_entries import entries_of
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, billed_days
 from remanso._internal.io.billing.meter_readings import metered, most_likely
 from remanso._internal.io.billing.summary_rows import account_rows, summary_sheets
-from remanso._internal.io.billing.table_layout import Layout, layout_of
+from remanso._internal.io.billing.table_layout import BillingLayout, layout_of
 from remanso._internal.io.study_file.schema import CustomerKeys
 from remanso._internal.io.tables.column_matching import Fields
 
@@ -74,7 +74,7 @@ def read_accounts(sources: Sequence[Source], keys: CustomerKeys, log: list[Findi
 
 def _without_sums(
     sources: Sequence[Source], join_on: Sequence[str], log: list[Finding]
-) -> list[tuple[Fields, Shapes | None, Layout]]:
+) -> list[tuple[Fields, Shapes | None, BillingLayout]]:
     tables, figures = [], []
     for fields, shapes in sources:
         if (layout := layout_of(fields)) is None or not len(table := fields.table):

@@ -15,11 +15,11 @@ from remanso._internal.io.billing import billing_periods
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED
 from remanso._internal.io.billing.meter_readings import advance, most_likely
 from remanso._internal.io.billing.summary_rows import compare_totals
-from remanso._internal.io.billing.table_layout import Layout
+from remanso._internal.io.billing.table_layout import BillingLayout
 from remanso._internal.io.study_file.schema import CustomerKeys
 from remanso._internal.io.tables.cells import header_unit
 from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Entries:
 
 
 def entries_of(
-    fields: Fields, layout: Layout, keys: CustomerKeys, has_repeats: bool | None, log: list[Finding]
+    fields: Fields, layout: BillingLayout, keys: CustomerKeys, has_repeats: bool | None, log: list[Finding]
 ) -> Entries:
     table, header, odd = fields.table, fields.table.headers[layout.columns[0]], dict[int, str]()
     is_rate = keys.flow_units or header_unit(header, units.FLOW)[1]
@@ -90,13 +90,13 @@ def _between(before: Floats, after: Floats, odd: dict[int, str]) -> Floats:
     return np.where(is_lost, np.median(volumes[np.isfinite(volumes)]) if np.isfinite(volumes).any() else 0.0, volumes)
 
 
-def _volume_unit(table: Table, column: int) -> float:
+def _volume_unit(table: DataTable, column: int) -> float:
     texts = (table.headers[column], table.above[column] if table.above else "", table.title)
     named = [header_unit(text, units.VOLUME)[1] for text in texts]
     return units.VOLUME.to_si[next(filter(None, named), "")]
 
 
-def _figures(table: Table, columns: list[int], unit: float, odd: dict[int, str]) -> Floats:
+def _figures(table: DataTable, columns: list[int], unit: float, odd: dict[int, str]) -> Floats:
     """A dash or a word stands for no figure. The cell is not quoted, since it might hold a name."""
     values = table.numbers(columns, units.VOLUME if unit == 1 else units.FLOW, unit)
     for row, place in np.argwhere(np.isnan(values)).tolist():

@@ -10,10 +10,10 @@ from remanso._internal.io.billing.table_layout import anonymous, header_tests
 from remanso._internal.io.study_file.schema import CustomerKeys, DataFile
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.sheet_selection import chosen_tables
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 
 
-def billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[Table]:
+def billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[DataTable]:
     return anonymous(chosen_tables(entry, *header_tests(join_on, entry.columns)))
 
 

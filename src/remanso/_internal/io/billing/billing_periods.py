@@ -14,7 +14,7 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import fold
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.dates import Month, date_readings, month_in, months_named, year_in
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentioned, mentions, words_of
 
 DAYS_PER_MONTH = 365 / 12
@@ -51,7 +51,7 @@ def months_in_period(text: str) -> float | None:
     return None if length is None else 1 / DAYS_PER_MONTH if length == "day" else float(length)
 
 
-def in_sequence(months: list[Month], table: Table) -> Ints:
+def in_sequence(months: list[Month], table: DataTable) -> Ints:
     """Months with no year follow one another, forwards or backwards."""
     steps = np.diff([month for _, month in months]) % 12
     way = -1 if len(steps) and np.median(steps) > 6 else 1
@@ -184,20 +184,20 @@ def month_of_name(name: str) -> Month | None:
     return found[0] if is_plain or found[0][0] or "volume" in mentions("hint", name) else None
 
 
-def _stem(table: Table) -> str:
+def _stem(table: DataTable) -> str:
     return re.split(r"[\\/]", table.file)[-1].rpartition(".")[0]
 
 
-def _year_of(table: Table) -> int:
+def _year_of(table: DataTable) -> int:
     return year_in(table.sheet) or year_in(table.title) or year_in(_stem(table)) or _ANY_YEAR
 
 
-def _month_of_table(table: Table) -> int:
+def _month_of_table(table: DataTable) -> int:
     named = month_of_name(table.sheet) or month_of_name(table.title) or month_of_name(_stem(table))
     return 12 * (named[0] or _year_of(table)) + named[1] - 1 if named else UNDATED
 
 
-def _dates(table: Table, column: int, has_repeats: bool | None) -> list[datetime | None]:
+def _dates(table: DataTable, column: int, has_repeats: bool | None) -> list[datetime | None]:
     """Where day and month could be swapped: an account's bills spread over months, and one round of them does not."""
     choose = min if has_repeats is False else max
     return choose(
@@ -211,7 +211,7 @@ def _month(text: str) -> Month | None:
     return named[0] if (named := month_in(text)) else None
 
 
-def _holds_months(table: Table, column: int) -> bool:
+def _holds_months(table: DataTable, column: int) -> bool:
     texts = sorted(set(table.texts(column)))[:400]
     dates = date_readings([text for text in texts if not text.isdecimal()])[0]
     return len(texts) > 1 and (all(map(month_in, texts)) or (len(dates) == len(texts) and all(dates)))

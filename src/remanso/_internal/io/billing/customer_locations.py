@@ -11,7 +11,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.billing.account_codes import Code, codes_in, plain_code
 from remanso._internal.io.billing.account_matching import Account
 from remanso._internal.io.billing.accounts import Billing, read_accounts
@@ -38,7 +38,7 @@ class Customers:
     is_counted: bool = True
     """Otherwise the one account stands for the whole town."""
     shared_locations: int = 0
-    marks: list[Mark] = field(default_factory=list)
+    marks: list[QaFlag] = field(default_factory=list)
 
 
 def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Finding]) -> Customers:
@@ -77,8 +77,8 @@ def spot_of(shape: Any) -> Floats | None:
     return None if shape is None else np.asarray(shapely.get_coordinates(shapely.point_on_surface(shape))[0])
 
 
-def mark_of(account: Account, kind: str, amount: float | None) -> Mark:
-    return Mark(kind, spot_of(account.shape), amount, account.label, account.file, account.line)
+def mark_of(account: Account, kind: str, amount: float | None) -> QaFlag:
+    return QaFlag(kind, spot_of(account.shape), amount, account.label, account.file, account.line)
 
 
 def _layers(entry: DataFile, shelf: Shelf, frame: Frame, log: list[Finding]) -> list[Layer]:
@@ -150,7 +150,7 @@ def _among(places: list[Account], account: Account) -> Any:
     return points
 
 
-def _remarks(billing: Billing) -> list[Mark]:
+def _remarks(billing: Billing) -> list[QaFlag]:
     return [
         mark_of(at, kind, amount) for at in billing.accounts + billing.repeats for kind, amount in at.remarks.items()
     ]

@@ -10,13 +10,13 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.io.billing.account_codes import Code
-from remanso._internal.io.tables.table_detection import Table, is_total
+from remanso._internal.io.tables.table_detection import DataTable, is_total
 
 _MOST_SUMMARY_ROWS = 30
 _ROUNDING = 1e-3
 
 
-def account_rows(table: Table, codes: list[Code], figures: Floats, has_shapes: bool) -> tuple[Table, Mask]:
+def account_rows(table: DataTable, codes: list[Code], figures: Floats, has_shapes: bool) -> tuple[DataTable, Mask]:
     """The table less its sums, which join its totals, and less its footers. Also gives the rows that stay."""
     values, kept = np.nan_to_num(figures), np.ones(len(table), dtype=bool)
     filled = np.array([len(cells) - cells.count("") for _, cells in table.records])
@@ -55,10 +55,12 @@ def summary_sheets(sheets: Sequence[Floats]) -> list[int]:
     return [place for place in short if abs(np.nansum(sheets[place]) - total) <= _ROUNDING * total]
 
 
-def compare_totals(table: Table, columns: list[int], values: Floats, log: list[Finding]) -> None:
+def compare_totals(table: DataTable, columns: list[int], values: Floats, log: list[Finding]) -> None:
     if not table.totals:
         return
-    stated = Table(table.file, table.headers, table.totals, given_mark=table.given_mark or table.mark).numbers(columns)
+    stated = DataTable(table.file, table.headers, table.totals, given_mark=table.given_mark or table.mark).numbers(
+        columns
+    )
     sums, own = np.nansum(stated, axis=1), float(np.nansum(values))
     # Subtotals add up to the whole, with or without a grand total and a row of means.
     if np.isclose([*sums, sums.sum(), sums.sum() - sums.max()], own, rtol=2 * _ROUNDING).any() or not sums.any():

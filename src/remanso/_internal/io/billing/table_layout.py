@@ -12,7 +12,7 @@ from remanso._internal.io.billing.billing_periods import months_in_period
 from remanso._internal.io.tables.cells import unbracketed
 from remanso._internal.io.tables.column_matching import Fields, column_for, column_named
 from remanso._internal.io.tables.dates import Month, date_readings, month_in, months_named, year_in
-from remanso._internal.io.tables.table_detection import IsHeader, Table
+from remanso._internal.io.tables.table_detection import DataTable, IsHeader
 from remanso._internal.io.vocabulary import key_of, mentions, words_of
 
 _USE_ROLES = ("volume", "reading")
@@ -20,7 +20,7 @@ _NUMBERED = "#"
 
 
 @dataclass(frozen=True)
-class Layout:
+class BillingLayout:
     columns: list[int]
     """The figures: one column, or one for each month."""
     months: list[Month] = field(default_factory=list)
@@ -89,7 +89,7 @@ def _numbered(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
     }
 
 
-def anonymous(tables: list[Table]) -> list[Table]:
+def anonymous(tables: list[DataTable]) -> list[DataTable]:
     """A sheet that holds the history of one customer is likely to be named after them."""
     is_history = [
         column_for("date", at.headers, {}) is not None and column_for("account", at.headers, {}) is None
@@ -102,7 +102,7 @@ def anonymous(tables: list[Table]) -> list[Table]:
     ]
 
 
-def layout_of(fields: Fields) -> Layout | None:
+def layout_of(fields: Fields) -> BillingLayout | None:
     table = fields.table
     volume, reading = (column_for(role, table.headers, fields.given) for role in _USE_ROLES)
     is_given = any(
@@ -120,13 +120,13 @@ def layout_of(fields: Fields) -> Layout | None:
     if volume is None and reading is None and len(hinted) > 1:
         raise table.fault("use-unclear", names=tuple(table.headers[column] for column in hinted))
     if fields.find("volume") is not None and not fields.given.get("reading"):
-        return Layout([fields.find("volume") or 0], are_readings=False)
+        return BillingLayout([fields.find("volume") or 0], are_readings=False)
     if (reading := fields.find("reading")) is not None:
-        return Layout([reading], are_readings=True, previous=fields.find("previous_reading"))
-    return Layout(hinted, are_readings=False) if hinted else None
+        return BillingLayout([reading], are_readings=True, previous=fields.find("previous_reading"))
+    return BillingLayout(hinted, are_readings=False) if hinted else None
 
 
-def _has_range(table: Table, layout: Layout) -> bool:
+def _has_range(table: DataTable, layout: BillingLayout) -> bool:
     return len(months_named(table.headers[layout.columns[0]])) > 1
 
 
@@ -139,7 +139,7 @@ def _hinted(headers: Sequence[str]) -> list[int]:
     ]
 
 
-def _by_month(table: Table, given: Mapping[str, str]) -> Layout | None:
+def _by_month(table: DataTable, given: Mapping[str, str]) -> BillingLayout | None:
     """A table may have several series of months, such as readings, volumes and charges."""
     series = defaultdict[str, dict[int, Month]](dict)
     for column, ((year, month), words) in months_of(table.headers).items():
@@ -158,7 +158,7 @@ def _by_month(table: Table, given: Mapping[str, str]) -> Layout | None:
         raise table.fault("use-unclear", names=tuple(table.headers[min(series[name])] for name in names))
     # A title is no guide: "Lecturas" stands above volumes, and "Consumos" above readings.
     are_readings = {0: False, 2: True}.get(_rank(names[0]))
-    return Layout(
+    return BillingLayout(
         list(series[names[0]]), list(series[names[0]].values()), are_readings, is_numbered=names[0].endswith(_NUMBERED)
     )
 

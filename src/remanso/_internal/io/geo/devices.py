@@ -16,7 +16,7 @@ from remanso._internal.io.geo.coordinate_system import Frame
 from remanso._internal.io.geo.element_status import states_in, unknown_states
 from remanso._internal.io.geo.layer import Layer
 from remanso._internal.io.study_file.reader import StudyFile
-from remanso._internal.io.study_file.schema import DataFile, Declared
+from remanso._internal.io.study_file.schema import DataFile, DeclaredDevice
 from remanso._internal.io.tables.cells import header_unit
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.vocabulary import key_of, likeliest_first, mentioned
@@ -162,7 +162,7 @@ def _is_same_site(declared: Device, drawn: Device) -> bool:
 
 
 def _declared(
-    entry: Declared,
+    entry: DeclaredDevice,
     kind: str,
     key: tuple[str | int, ...],
     drawn: list[Device],

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import fold
 from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary, words_of
 
 
@@ -21,7 +21,7 @@ def states_in(fields: Fields, *roles: str) -> list[str | None]:
     return [next((state for state in ("gone", "closed", "nc", "check") if state in own), None) for own in said]
 
 
-def _of_yes_and_no(table: Table) -> Iterator[list[str]]:
+def _of_yes_and_no(table: DataTable) -> Iterator[list[str]]:
     """Columns such as "Open" or "Cerrada". "NA" is too short to tell, and is also a water level."""
     for column, header in enumerate(table.headers):
         answer = {"open": "no", "closed": "yes"}.get(mentioned("state", header) or "")

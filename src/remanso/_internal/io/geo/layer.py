@@ -13,7 +13,7 @@ from remanso._internal.common.arrays import Floats, Mask, Shapes
 from remanso._internal.common.findings import Finding
 from remanso._internal.io.geo.size_limits import FARTHEST
 from remanso._internal.io.tables.column_matching import columns_meaning
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 
 SYMBOL_RADIUS_M = 10.0
 """A block or a closed outline up to this size is a symbol. A larger one is part of the plan."""
@@ -24,7 +24,7 @@ Move = Callable[[Floats], Floats]
 @dataclass(frozen=True, eq=False)
 class Layer:
     name: str
-    table: Table
+    table: DataTable
     shapes: Shapes
     """One for each row, or None."""
     crs: str | None = None

@@ -20,7 +20,7 @@ from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.cells import cell_of, number_of, text_of
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates, matching, wanted_rows
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 
 DRAWINGS = (".dxf", ".dwg")
 _KML_OWN = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
@@ -69,7 +69,7 @@ def chosen_layers(file: GeoFile, entry: DataFile, otherwise: Callable[[Layer], b
     return [layer.only(wanted_rows(layer.table, entry)) for layer in own]
 
 
-def points_of(table: Table, entry: DataFile) -> Layer:
+def points_of(table: DataTable, entry: DataFile) -> Layer:
     fields = Fields(table, entry.columns)
     xy = table.numbers([column for axis in "xy" if (column := fields.find(axis)) is not None])
     is_placed = (np.abs(xy) < FARTHEST).all(axis=1) & xy.any(axis=1)
@@ -78,7 +78,7 @@ def points_of(table: Table, entry: DataFile) -> Layer:
     return Layer(table.sheet or entry.file.stem, table, points, entry.crs)
 
 
-def _tables_of_points(entry: DataFile) -> list[Table]:
+def _tables_of_points(entry: DataFile) -> list[DataTable]:
     if tables := chosen_tables(entry, lambda headers: has_coordinates(headers, entry)):
         if not any(tables):
             raise InputError(error("table-no-rows", file=tables[0].place))
@@ -88,7 +88,7 @@ def _tables_of_points(entry: DataFile) -> list[Table]:
     raise InputError(error("no-coordinates", file=str(entry.file)))
 
 
-def _survey(sheet: sheets.Sheet, entry: DataFile) -> Table | None:
+def _survey(sheet: sheets.Sheet, entry: DataFile) -> DataTable | None:
     """A total station writes no header: perhaps the point's number, then two coordinates in either order, then Z."""
     width = max((len(cells) for _, cells in sheet.records), default=0)
     records = [(line, [*cells, *[""] * width][:width]) for line, cells in sheet.records]
@@ -96,7 +96,9 @@ def _survey(sheet: sheets.Sheet, entry: DataFile) -> Table | None:
         texts = [text_of(cell) for _, cells in records for cell in cells[first : first + 3]]
         if len(records) >= 3 and width >= first + 3 and all(math.isfinite(number_of(text, None)) for text in texts):
             headers = (*[""] * first, "x", "y", "z", *[""] * width)[:width]
-            return Table(str(entry.file), headers, records, separator=sheet.separator, given_mark=entry.decimal_mark)
+            return DataTable(
+                str(entry.file), headers, records, separator=sheet.separator, given_mark=entry.decimal_mark
+            )
     return None
 
 
@@ -126,7 +128,7 @@ def _layer(content: vector_reader.Content, path: Path, has_others: bool) -> Laye
     shapes[owner[~(np.abs(xy) < FARTHEST).all(axis=1)]] = None
     shapes[shapely.is_empty(shapes)] = None
     return Layer(
-        content.name, Table(str(path), tuple(headers), records, content.name * has_others), shapes, content.crs
+        content.name, DataTable(str(path), tuple(headers), records, content.name * has_others), shapes, content.crs
     )
 
 

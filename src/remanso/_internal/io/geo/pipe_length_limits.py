@@ -9,19 +9,19 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.io.geo import size_limits
-from remanso._internal.io.geo.pipe_lines import Pipe
+from remanso._internal.io.geo.pipe_lines import DrawnPipe
 
 _LONGEST_STRAIGHT_M = 10_000.0
 
 
-def checked_lengths(pipes: Sequence[Pipe], metres: float) -> list[Finding]:
+def checked_lengths(pipes: Sequence[DrawnPipe], metres: float) -> list[Finding]:
     """`metres` are those in a unit of the model's coordinates, in which places are given."""
     xy = np.concatenate([pipe.xyz[:, :2] for pipe in pipes])
     owner = np.repeat(np.arange(len(pipes)), [len(pipe.xyz) for pipe in pipes])
     steps = np.hypot(*np.diff(xy, axis=0).T) * (np.diff(owner) == 0)
     lengths = np.bincount(owner[1:], steps)
 
-    def place(pipe: Pipe, spot: Floats) -> dict[str, object]:
+    def place(pipe: DrawnPipe, spot: Floats) -> dict[str, object]:
         return {"layer": pipe.layer, "place": "[{:.2f}, {:.2f}]".format(*spot / metres)}
 
     longest, step = pipes[int(lengths.argmax())], steps.argmax()

@@ -10,13 +10,13 @@ import shapely
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.common.units import DIAMETER, NUMBER, unit_key
 from remanso._internal.io.geo.coordinate_system import Frame
 from remanso._internal.io.geo.element_status import states_in, unknown_states
 from remanso._internal.io.geo.layer import GeoFile, Label, Layer, sample
 from remanso._internal.io.geo.layer_selection import chosen_layers
-from remanso._internal.io.geo.pipe_size_labels import Size, may_be_inches, size_in, size_in_layer, with_units
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize, may_be_inches, size_in, size_in_layer, with_units
 from remanso._internal.io.geo.size_limits import MOST_PIPES
 from remanso._internal.io.study_file.schema import DataFile, NetworkKeys
 from remanso._internal.io.tables.cells import header_unit
@@ -26,10 +26,10 @@ from remanso._internal.io.vocabulary import mentioned, mentions
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Pipe:
+class DrawnPipe:
     xyz: Floats
     """In metres. Z is as drawn, and 0 where there is none."""
-    size: Size = field(default_factory=Size)
+    size: StatedPipeSize = field(default_factory=StatedPipeSize)
     name: str = ""
     roughness: float | None = None
     state: str | None = None
@@ -40,7 +40,7 @@ class Pipe:
 
 @dataclass(frozen=True, eq=False)
 class SizeLabel:
-    size: Size
+    size: StatedPipeSize
     label: Label
     """In metres."""
 
@@ -56,12 +56,12 @@ def _is_figure(text: str) -> bool:
 
 @dataclass
 class Lines:
-    pipes: list[Pipe] = field(default_factory=list)
+    pipes: list[DrawnPipe] = field(default_factory=list)
     labels: list[SizeLabel] = field(default_factory=list)
     others: list[object] = field(default_factory=list)
     """Planned pipes, sewers and the like, whose labels are not ours."""
     log: list[Finding] = field(default_factory=list)
-    marks: list[Mark] = field(default_factory=list)
+    marks: list[QaFlag] = field(default_factory=list)
 
 
 def looks_like_pipes(layer: Layer) -> bool:
@@ -100,7 +100,7 @@ def pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[Layer], list[Findi
 
 def _has_pipe_name(layer: Layer) -> bool:
     meanings = set(mentions("layer", layer.name))
-    is_named = {"pipe", "elsewhere"} & meanings or size_in(layer.name) != Size()
+    is_named = {"pipe", "elsewhere"} & meanings or size_in(layer.name) != StatedPipeSize()
     return bool(is_named and "label" not in meanings and not mentions("device", layer.name))
 
 
@@ -171,7 +171,7 @@ def _note_unit(taken: str | None, file: str, found: Lines) -> None:
         found.log.append(assumption("diameters-in-metres" if taken == "m" else "diameters-in-inches", file=file))
 
 
-def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys, found: Lines) -> None:
+def _read_layer(layer: Layer, of_layer: StatedPipeSize, entry: DataFile, keys: NetworkKeys, found: Lines) -> None:
     fields, table = Fields(layer.table, entry.columns), layer.table
     sizes, used = field_sizes(fields, keys.diameter_units, found)
     names, states = fields.texts("name"), states_in(fields, "status", "kind")
@@ -184,7 +184,7 @@ def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys
     for part, row in zip(*shapely.get_parts(layer.shapes, return_index=True), strict=True):
         for line in shapely.get_parts(part) if part.geom_type != "LineString" else [part]:
             if line.geom_type == "LineString" and not line.is_empty:
-                pipe = Pipe(
+                pipe = DrawnPipe(
                     np.nan_to_num(shapely.get_coordinates(line, include_z=True)),
                     sizes[row].completed_by(of_layer),
                     names[row],
@@ -196,23 +196,23 @@ def _read_layer(layer: Layer, of_layer: Size, entry: DataFile, keys: NetworkKeys
                 )
                 if pipe.state == "gone" and not is_picked:
                     found.marks.append(
-                        Mark("pipe-left-out", pipe.xyz[0, :2], line.length, pipe.name, pipe.file, pipe.line)
+                        QaFlag("pipe-left-out", pipe.xyz[0, :2], line.length, pipe.name, pipe.file, pipe.line)
                     )
                 else:
                     found.pipes.append(pipe)
 
 
-def field_sizes(fields: Fields, unit_m: float | None, found: Lines) -> tuple[list[Size], list[int]]:
+def field_sizes(fields: Fields, unit_m: float | None, found: Lines) -> tuple[list[StatedPipeSize], list[int]]:
     """Each row's size from its columns, and the columns that gave something."""
     table, used = fields.table, list[int]()
-    sizes = [Size()] * len(table)
+    sizes = [StatedPipeSize()] * len(table)
     roles = ("inner_diameter", "diameter", "material", *(() if "diameter" in fields.given else ("catalogue",)))
     for role, column in [(name, at) for name in roles for at in fields.find_all(name)]:
         own = [size_in(text, role.endswith("diameter")) for text in table.texts(column)]
         if role.endswith("diameter"):
             figures = table.numbers([column])[:, 0]
             own = [
-                size if math.isnan(at) else Size(float(at), has_unit=False)
+                size if math.isnan(at) else StatedPipeSize(float(at), has_unit=False)
                 for size, at in zip(own, figures, strict=True)
             ]
             of_rows = (DIAMETER.to_si.get(unit_key(text) or "?") for text in fields.texts("unit"))

@@ -66,7 +66,7 @@ _MARKED = re.compile(rf"(?:ø|(?<![a-z])(?:dn|d|diam[a-z]*|dia|fi))[ =:.-]*({_N}
 
 
 @dataclass(frozen=True)
-class Size:
+class StatedPipeSize:
     mm: float | None = None
     material: str | None = None
     class_bar: float | None = None
@@ -74,7 +74,7 @@ class Size:
     has_unit: bool = True
     """Otherwise `mm` is a bare figure, until `with_units` has seen it among its like."""
 
-    def completed_by(self, other: Size) -> Size:
+    def completed_by(self, other: StatedPipeSize) -> StatedPipeSize:
         """Its own figures go first. A class belongs to the material that it came with."""
         sized = self if self.mm else other
         same = other.material in (None, self.material) or not self.material
@@ -84,13 +84,13 @@ class Size:
             class_bar=self.class_bar or (other.class_bar if same else None),
         )
 
-    def differs_from(self, other: Size) -> bool:
+    def differs_from(self, other: StatedPipeSize) -> bool:
         """4 inches, 100 mm and 110 mm are one size."""
         return bool(self.mm and other.mm and abs(self.mm / other.mm - 1) > 0.101)
 
 
 @lru_cache(maxsize=50_000)
-def size_in(text: str, any_figure: bool = False) -> Size:
+def size_in(text: str, any_figure: bool = False) -> StatedPipeSize:
     """A figure counts if it has a mark or a unit, or is a usual size beside a material. `any_figure` asks less.
 
     >>> size_in('L=120,5 m PVC Ø2½" RDE 21'), size_in("FD150").mm, size_in("Calle 110").mm
@@ -110,7 +110,7 @@ def size_in(text: str, any_figure: bool = False) -> Size:
     found = _marked(rest) or _unmarked(rest, any_figure, material is not None)
     # Two sizes are a reducer or a tee.
     figure, has_unit = found.pop() if len(found) == 1 else (None, True)
-    return Size(figure, material, class_bar or None, has_unit=has_unit)
+    return StatedPipeSize(figure, material, class_bar or None, has_unit=has_unit)
 
 
 def _figure(digits: str) -> float:
@@ -146,7 +146,7 @@ def may_be_inches(name: str) -> bool:
     )
 
 
-def size_in_layer(name: str) -> Size:
+def size_in_layer(name: str) -> StatedPipeSize:
     """ "TUB 110" is a size, and "TUB 2" is not. Nor is the number by which layers are sorted."""
     serial = _SERIAL.match(name)
     if serial and not size_in(name).has_unit and (may_be_inches(name) or not mentioned("material", serial[2])):
@@ -155,7 +155,7 @@ def size_in_layer(name: str) -> Size:
     return size if size.mm or (loose := size_in(name, True)).mm not in _USUAL_MM else loose
 
 
-def with_units(sizes: Sequence[Size], unit_m: float | None) -> tuple[list[Size], str | None]:
+def with_units(sizes: Sequence[StatedPipeSize], unit_m: float | None) -> tuple[list[StatedPipeSize], str | None]:
     """The sizes in mm, and the unit that bare figures were taken to have, if it was not mm."""
     figures = [size.mm for size in sizes if size.mm and not size.has_unit and size.mm not in _UNKNOWN]
     taken, inches = None, frozenset[int]()
@@ -167,7 +167,7 @@ def with_units(sizes: Sequence[Size], unit_m: float | None) -> tuple[list[Size],
             unit_m = METRES_PER_INCH if is_mostly_inches and max(figures) < 50 and 25 not in figures else None
             inches = _ONLY_INCHES if is_mostly_inches else inches
 
-    def converted(size: Size) -> Size:
+    def converted(size: StatedPipeSize) -> StatedPipeSize:
         mm = size.mm or 0.0
         if not size.has_unit:
             is_inches = mm < _FEWEST_MM_UNMARKED or mm in inches

@@ -73,7 +73,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Flaw:
+class LogFlaw:
     """A reading or a run of them that was repaired or set aside. Its figures are as the file has them."""
 
     kind: str

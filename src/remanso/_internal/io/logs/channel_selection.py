@@ -13,12 +13,12 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, assumption, note
 from remanso._internal.io.logs.channel import Clock
-from remanso._internal.io.logs.table_layouts import Layout, unit_named
+from remanso._internal.io.logs.table_layouts import LogLayout, unit_named
 from remanso._internal.io.monitor_file.reader import given_unit, own_unit
-from remanso._internal.io.monitor_file.schema import UNITS, Channel
+from remanso._internal.io.monitor_file.schema import UNITS, ChannelKeys
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.cells import unbracketed, unquoted
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import key_of, mentions
 
 _OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:([+-])(\d\d):?(\d\d)?|z)$", re.IGNORECASE)
@@ -36,8 +36,8 @@ def offset_s(text: str) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
-    channel: Channel
+class ChannelReadings:
+    channel: ChannelKeys
     clock_s: Floats
     """As the log's clock showed it, in the order in which it was written."""
     values: Floats
@@ -53,7 +53,7 @@ class Readings:
 
 @dataclass(frozen=True)
 class Wanted:
-    channels: Sequence[Channel] | None = None
+    channels: Sequence[ChannelKeys] | None = None
     """With none, any flow is one."""
     day_first: dict[str, bool] = field(default_factory=dict)
     """The order of the dates in earlier logs, by their headers and the channel that they are named after."""
@@ -62,11 +62,11 @@ class Wanted:
 class Picker:
     """Says which channel each column, or each instrument of a long table, is."""
 
-    def __init__(self, table: Table, path: Path, wanted: Wanted, log: list[Finding]) -> None:
+    def __init__(self, table: DataTable, path: Path, wanted: Wanted, log: list[Finding]) -> None:
         channels, own_log, titles = wanted.channels, list[Finding](), {key_of(table.sheet), key_of(path.stem)}
         self._titled = [at for at in channels or () if titles & {key_of(at.name), key_of(at.column) or None}]
         headers = " ".join(map(key_of, [*table.headers, *(at.name for at in self._titled)]))
-        self.layout = layout = Layout(table, DataFile(file=path), own_log, wanted.day_first.get(headers))
+        self.layout = layout = LogLayout(table, DataFile(file=path), own_log, wanted.day_first.get(headers))
         if layout.times.day_first is not None:
             wanted.day_first[headers] = layout.times.day_first
         if layout.times.clock is not Clock.DATED:
@@ -84,7 +84,7 @@ class Picker:
         self._path, self._log, self.unused = path, log, dict[str, None]()
         self._channels = channels or ()
         self._by_name = {key_of(at.name): at for at in self._channels}
-        self._picked = dict[tuple[str, int], Channel | None]()
+        self._picked = dict[tuple[str, int], ChannelKeys | None]()
 
     @cached_property
     def columns(self) -> list[int]:
@@ -100,18 +100,18 @@ class Picker:
         columns = [at for at in self.columns if at not in self.layout.skipped]
         return [at for at in columns if "unmeasured" not in mentions("hint", self.layout.header(at))] or columns
 
-    def channel(self, name: str, column: int) -> Channel | None:
+    def channel(self, name: str, column: int) -> ChannelKeys | None:
         if (name, column) not in self._picked:
             self._picked[name, column] = found = self._pick(name, column)
             if found and sum(at == found for at in self._picked.values()) > 1:
                 raise self.layout.table.fault("channel-twice", name=found.name)
         return self._picked[name, column]
 
-    def _pick(self, name: str, column: int) -> Channel | None:
+    def _pick(self, name: str, column: int) -> ChannelKeys | None:
         header, table = unquoted(self.layout.header(column)), self.layout.table
         label = " ".join(filter(None, (name, header if len(self.columns) > 1 or not name else "")))
         if not self._channels:
-            return Channel(name=label or str(column + 1), kind="flow", district=label or str(column + 1))
+            return ChannelKeys(name=label or str(column + 1), kind="flow", district=label or str(column + 1))
         spellings = [label, unbracketed(label), f"{name} {header}", f"{name} {unbracketed(header)}"]
         # A header of two rows is also known by its lower one.
         spellings += [] if name else [table.headers[column], unbracketed(table.headers[column])]
@@ -124,7 +124,7 @@ class Picker:
         self.unused[label] = None
         return None
 
-    def _called(self, text: str) -> Channel | None:
+    def _called(self, text: str) -> ChannelKeys | None:
         """Loggers of one make all give the same header, and then the sheet or the file has to name the channel."""
         found = [at for at in self._channels if at.column and key_of(at.column) == key_of(text)]
         if len(found) > 1:
@@ -133,7 +133,7 @@ class Picker:
             return named[0]
         return found[0] if found else self._by_name.get(key_of(text))
 
-    def readings(self) -> Iterator[Readings]:
+    def readings(self) -> Iterator[ChannelReadings]:
         flagged_lines = [self.layout.table.records[row][0] for row in np.flatnonzero(self.layout.is_flagged)]
         for name in self.layout.groups:
             for column in self.columns:
@@ -147,14 +147,16 @@ class Picker:
                     time_s = found.time_s - [self._offsets[line] if self.has_offsets else 0 for line in found.lines]
                     own = own_unit(wanted.kind)
                     per_figure, is_flagged = (found.unit or own) / own, np.isin(found.lines, flagged_lines)
-                    yield Readings(wanted, time_s, found.values / own, self.is_utc, self.origin, per_figure, is_flagged)
+                    yield ChannelReadings(
+                        wanted, time_s, found.values / own, self.is_utc, self.origin, per_figure, is_flagged
+                    )
 
-    def refuse_another_unit(self, channel: Channel, own: str, column: int) -> None:
+    def refuse_another_unit(self, channel: ChannelKeys, own: str, column: int) -> None:
         text = f"({own})" if own else self.layout.header(column)
         if self._channels and not unit_named(text, channel.kind) and (own or any(unit_named(text, at) for at in UNITS)):
             raise self.layout.table.fault("log-unit-unknown", name=channel.name, unit=text)
 
-    def note_unit(self, channel: Channel, unit: float | None) -> None:
+    def note_unit(self, channel: ChannelKeys, unit: float | None) -> None:
         found = assumption("channel-unit", file=self.layout.table.place, name=channel.name, unit=UNITS[channel.kind])
         self._log += [found] * (unit is None and found not in self._log)
 

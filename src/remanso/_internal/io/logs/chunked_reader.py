@@ -15,7 +15,7 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.units import may_be_thousands
 from remanso._internal.io.logs.channel import DIMENSIONS, EPOCH
-from remanso._internal.io.logs.channel_selection import Picker, Readings, Wanted, offset_s
+from remanso._internal.io.logs.channel_selection import ChannelReadings, Picker, Wanted, offset_s
 from remanso._internal.io.logs.table_layouts import is_bad, is_header
 from remanso._internal.io.monitor_file.reader import given_unit, own_unit
 from remanso._internal.io.study_file.schema import DataFile
@@ -29,7 +29,7 @@ _HEAD_LINES, _PROBES, _LONGEST_LINE = 300, 400, 100_000
 Columns = Sequence[Sequence[str]]
 
 
-def pieces_of(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[Readings] | None:
+def pieces_of(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[ChannelReadings] | None:
     """None if the file is small, or if this way of reading does not give what the usual one gives for the sample."""
     try:
         sample = _sample(path) if path.suffix.lower() in (".csv", ".tsv", ".txt") else None
@@ -116,7 +116,7 @@ class _Reader:
             )
         return np.fromiter(map(known.__getitem__, texts), float, len(texts))
 
-    def _of_piece(self, columns: Columns, lines: Sequence[int]) -> Iterator[Readings]:
+    def _of_piece(self, columns: Columns, lines: Sequence[int]) -> Iterator[ChannelReadings]:
         layout, picker, blank = self._layout, self._picker, [""] * len(lines)
         stamps = list(map(" ".join, zip(*(columns[at] for at in self._time_columns), strict=True)))
         known = {text: self._moment_s(text) for text in set(stamps)}
@@ -148,14 +148,14 @@ class _Reader:
                     rows = rows[:: -1 if (np.diff(seconds[rows]) < 0).sum() > len(rows) / 2 else 1]
                     per_figure = (size or dimension.to_si[""]) / own_unit(channel.kind)
                     values = np.where(is_flagged[rows], np.nan, figures[rows]) * per_figure
-                    yield Readings(
+                    yield ChannelReadings(
                         channel, seconds[rows], values, picker.is_utc, picker.origin, per_figure, is_flagged[rows]
                     )
                 elif named:
                     raise InputError(error("totaliser-too-long", file=self._table.file, name=channel.name))
 
-    def agrees_with(self, usual: list[Readings]) -> bool:
-        def flat(pieces: list[Readings]) -> Floats:
+    def agrees_with(self, usual: list[ChannelReadings]) -> bool:
+        def flat(pieces: list[ChannelReadings]) -> Floats:
             rows = [np.column_stack([at.clock_s, at.values])[np.isfinite(at.values)] for at in pieces]
             found = np.vstack([np.zeros((0, 2)), *rows])
             return np.asarray(found[np.lexsort(found.T[::-1])])
@@ -170,7 +170,7 @@ class _Reader:
         self._flagged = 0
         return own.shape == flat(usual).shape and np.allclose(own, flat(usual), rtol=1e-12)
 
-    def of_file(self, path: Path, log: list[Finding], own_log: list[Finding]) -> Iterator[Readings]:
+    def of_file(self, path: Path, log: list[Finding], own_log: list[Finding]) -> Iterator[ChannelReadings]:
         table, told = self._table, len(own_log)
         width, line = len(table.headers), table.records[0][0]
         with path.open("rb") as file:

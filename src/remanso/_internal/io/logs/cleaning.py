@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from remanso._internal.common.arrays import Floats, Mask, spans
 from remanso._internal.common.findings import Finding, note, repair, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.logs.channel import Channel, Clock, Flaw, days_of
+from remanso._internal.io.logs.channel import Channel, Clock, LogFlaw, days_of
 from remanso._internal.io.logs.supply_cuts import DRY_M, is_cut
 
 _FEWEST = 7
@@ -35,9 +35,9 @@ _LEVELS = {
 }
 
 
-def cleaned(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[list[Channel], list[Flaw]]:
+def cleaned(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[list[Channel], list[LogFlaw]]:
     """A jump that most instruments see at once is an event in the network, and stays."""
-    flaws: list[Flaw] = []
+    flaws: list[LogFlaw] = []
     mended = [_without_stuck(_with_marks(channel, flaws), flaws) for channel in channels]
     meters = [at for at in mended if at.kind == "flow"]
     drops = [zeros & ~is_cut(at, meters) if (zeros := _zeros(at)).any() else zeros for at in mended]
@@ -51,7 +51,7 @@ def cleaned(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[li
     return result, sorted(flaws, key=lambda flaw: (flaw.file, flaw.line))
 
 
-def flaw_findings(flaws: Sequence[Flaw]) -> list[Finding]:
+def flaw_findings(flaws: Sequence[LogFlaw]) -> list[Finding]:
     found, seen = [], Counter[tuple[str, str]]()
     for flaw in flaws:
         seen[flaw.file, flaw.kind] += 1
@@ -70,9 +70,9 @@ def _as_written(channel: Channel, value: float) -> float | None:
     return float(value) / (channel.unit or (LPS if channel.kind == "flow" else 1)) if np.isfinite(value) else None
 
 
-def _flaw(channel: Channel, kind: str, first: int, last: int, used: float = np.nan) -> Flaw:
+def _flaw(channel: Channel, kind: str, first: int, last: int, used: float = np.nan) -> LogFlaw:
     value, line = _as_written(channel, channel.values[first]), int(channel.lines[first])
-    return Flaw(
+    return LogFlaw(
         kind,
         channel.name,
         channel.file,
@@ -85,11 +85,11 @@ def _flaw(channel: Channel, kind: str, first: int, last: int, used: float = np.n
     )
 
 
-def _runs(channel: Channel, kind: str, flagged: Mask) -> list[Flaw]:
+def _runs(channel: Channel, kind: str, flagged: Mask) -> list[LogFlaw]:
     return [_flaw(channel, kind, first, last) for first, last in spans(flagged).tolist()]
 
 
-def _with_marks(channel: Channel, flaws: list[Flaw]) -> Channel:
+def _with_marks(channel: Channel, flaws: list[LogFlaw]) -> Channel:
     """2943 among figures near 294 has lost its decimal mark, if it has no decimals left."""
     known = np.flatnonzero(np.isfinite(channel.values))
     if len(known) < _FEWEST:
@@ -109,7 +109,7 @@ def _with_marks(channel: Channel, flaws: list[Flaw]) -> Channel:
     return replace(channel, values=values)
 
 
-def _without_stuck(channel: Channel, flaws: list[Flaw]) -> Channel:
+def _without_stuck(channel: Channel, flaws: list[LogFlaw]) -> Channel:
     """A coarse gauge repeats itself by chance, so a run is judged by how often the rest of the log does."""
     values = channel.values.copy()
     same = (np.diff(values) == 0) & (np.diff(channel.lines) != 0)
@@ -134,7 +134,7 @@ def _zeros(channel: Channel) -> Mask:
     return np.asarray((channel.values < DRY_M) & is_wet)
 
 
-def _without_rare_cuts(channels: list[Channel], flaws: list[Flaw]) -> list[Channel]:
+def _without_rare_cuts(channels: list[Channel], flaws: list[LogFlaw]) -> list[Channel]:
     """A repair's hours would pass for part of every day, and so would the roof tanks' refilling after it."""
     # One logger alone cannot tell a cut from being off the main.
     if [at.kind for at in channels] == ["pressure"]:
@@ -192,7 +192,7 @@ def _lonely(channels: Sequence[Channel], flags: list[Mask], is_brief: bool) -> I
             yield own & (2 * np.asarray(shared) <= max(len(others), 2 * is_brief))
 
 
-def _gaps(channel: Channel) -> list[Flaw]:
+def _gaps(channel: Channel) -> list[LogFlaw]:
     found, steps, step = _runs(channel, "gap", np.isnan(channel.values)), np.diff(channel.time_s), channel.step_s
     if len(steps) < _FEWEST:
         return found

@@ -11,7 +11,7 @@ import numpy as np
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.io.logs.channel import Channel, Flaw, Place, joined
+from remanso._internal.io.logs.channel import Channel, LogFlaw, Place, joined
 from remanso._internal.io.logs.cleaning import cleaned, flaw_findings
 from remanso._internal.io.logs.logger_locations import in_system, read_places
 from remanso._internal.io.logs.table_layouts import read_channels
@@ -24,7 +24,7 @@ class Measurements:
     flows: list[Channel]
     pressures: list[Channel]
     places: dict[str, Place]
-    flaws: list[Flaw]
+    flaws: list[LogFlaw]
     log: list[Finding]
 
 

@@ -24,7 +24,7 @@ from remanso._internal.io.tables.cells import header_unit, text_of
 from remanso._internal.io.tables.column_matching import Fields, column_for
 from remanso._internal.io.tables.dates import date_readings
 from remanso._internal.io.tables.sheet_selection import chosen_tables
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import key_of, mentions
 
 _HOURS_IN_A_ROW, _MOST_GAUGED_PLACES = 12, 200
@@ -50,8 +50,10 @@ def is_header(headers: Sequence[str], entry: DataFile) -> bool:
     return is_timed and sum(map(bool, headers)) > 1 and not any(date_readings(written)[0])
 
 
-def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> Iterator[Channel]:
-    layout = Layout(table, entry, log)
+def _of_table(
+    table: DataTable, entry: DataFile, kind: str, unit: float | None, log: list[Finding]
+) -> Iterator[Channel]:
+    layout = LogLayout(table, entry, log)
     columns = [layout.fields.named("value")] if "value" in entry.columns else layout.measuring(kind)
     table = layout.table
     blank = [text for at, text in enumerate(table.headers) if unit_named(text, kind) and not any(table.texts(at))]
@@ -63,10 +65,10 @@ def _of_table(table: Table, entry: DataFile, kind: str, unit: float | None, log:
                 yield channel
 
 
-class Layout:
+class LogLayout:
     """A log's table: when each row was read, and by which instrument if the table is long."""
 
-    def __init__(self, table: Table, entry: DataFile, log: list[Finding], day_first: bool | None = None) -> None:
+    def __init__(self, table: DataTable, entry: DataFile, log: list[Finding], day_first: bool | None = None) -> None:
         self.table = table = _by_rows(table)
         self.fields, self._entry, self.log = Fields(table, entry.columns), entry, log
         if (times := times_of(self.fields, log, day_first)) is None:
@@ -150,7 +152,7 @@ def unit_named(text: str, kind: str) -> tuple[units.Dimension, float] | None:
     return None
 
 
-def _by_rows(table: Table) -> Table:
+def _by_rows(table: DataTable) -> DataTable:
     """A sheet with the hours across it, turned so that each reading has a row."""
     hours = [column for column, text in enumerate(table.headers) if np.isfinite(seconds_in(text))]
     if len(hours) < _HOURS_IN_A_ROW:
@@ -188,7 +190,7 @@ def _names(fields: Fields) -> tuple[int | None, list[str] | None, set[int]]:
     return None, None, skipped
 
 
-def _measuring(table: Table, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
+def _measuring(table: DataTable, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
     """The columns that say they hold this kind or, if none does, those that do not say they hold another."""
     other, sure, possible = next(name for name in DIMENSIONS if name != kind), list[int](), list[int]()
     for column, header in enumerate(table.headers):
@@ -206,7 +208,7 @@ def _measuring(table: Table, kind: str, skipped: set[int], log: list[Finding]) -
     return sure or possible
 
 
-def _flag_column(table: Table) -> int | None:
+def _flag_column(table: DataTable) -> int | None:
     """That in which a SCADA system itself calls a row bad."""
     columns = [at for at, text in enumerate(table.headers) if "quality" in mentions("hint", text)]
     return columns[0] if len(columns) == 1 else None

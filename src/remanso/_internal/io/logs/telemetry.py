@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.logs.channel_selection import Picker, Readings, Wanted
+from remanso._internal.io.logs.channel_selection import ChannelReadings, Picker, Wanted
 from remanso._internal.io.logs.chunked_reader import pieces_of
 from remanso._internal.io.logs.table_layouts import is_header
 from remanso._internal.io.study_file.schema import DataFile
@@ -17,7 +17,7 @@ from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.table_detection import find_tables
 
 
-def read_telemetry(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[Readings]:
+def read_telemetry(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[ChannelReadings]:
     """A channel may come in many pieces."""
     is_empty, channels = True, wanted.channels
     for readings in pieces_of(path, wanted, log) or _whole(path, wanted, log):
@@ -34,8 +34,8 @@ def read_telemetry(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[R
         )
 
 
-def _whole(path: Path, wanted: Wanted, log: list[Finding]) -> list[Readings]:
-    entry, found = DataFile(file=path), list[Readings]()
+def _whole(path: Path, wanted: Wanted, log: list[Finding]) -> list[ChannelReadings]:
+    entry, found = DataFile(file=path), list[ChannelReadings]()
     ways = ([_finished(sheet, path, log) for sheet in way] for way in sheets.readings(path))
     for table in (at for at in find_tables(ways, str(path), lambda headers: is_header(headers, entry)) if len(at)):
         picker = Picker(table, path, wanted, log)

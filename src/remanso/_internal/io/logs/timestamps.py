@@ -15,7 +15,7 @@ from remanso._internal.io.logs.channel import EPOCH, Clock
 from remanso._internal.io.tables.cells import Cell, header_unit, text_of
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.dates import clock_in, date_readings, moment_in
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions, words_of
 
 _DURATION = Dimension({"": 3600.0, "h": 3600.0, "min": 60.0, "minutos": 60.0, "s": 1.0, "seg": 1.0, "sec": 1.0}, "")
@@ -25,7 +25,7 @@ _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
 
 
 @dataclass(frozen=True, eq=False)
-class Times:
+class Timestamps:
     clock: Clock
     seconds: Floats
     """NaN for a row that has no time."""
@@ -34,7 +34,7 @@ class Times:
     """The order of its dates, if they show it."""
 
 
-def times_of(fields: Fields, log: list[Finding], day_first: bool | None = None) -> Times | None:
+def times_of(fields: Fields, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
     """`day_first` is for dates that could be read either way."""
     table = fields.table
     named = fields.find_all("date") + fields.find_all("hour")
@@ -52,12 +52,12 @@ def times_of(fields: Fields, log: list[Finding], day_first: bool | None = None) 
     of_day = np.zeros(len(table)) if hour is None else _hours(table, hour, date is not None)
     if date is not None:
         seconds, shown = _dated(table, date, of_day if hour is not None else None, day_first, log)
-        return Times(Clock.DATED, seconds, used, shown)
+        return Timestamps(Clock.DATED, seconds, used, shown)
     if (day := fields.find("day")) is not None and np.isfinite(days := fields.amounts("day", NUMBER)).any():
-        return Times(Clock.DAILY, (_carried_down(days) - np.nanmin(days)) * SECONDS_PER_DAY + of_day, used | {day})
+        return Timestamps(Clock.DAILY, (_carried_down(days) - np.nanmin(days)) * SECONDS_PER_DAY + of_day, used | {day})
     words = set(words_of(table.headers[hour or 0]))
     is_elapsed = np.nanmax(of_day) > SECONDS_PER_DAY or bool(words & {"elapsed", "transcurrido", "decorrido", "t"})
-    return Times(Clock.ELAPSED if is_elapsed else Clock.DAILY, of_day, used)
+    return Timestamps(Clock.ELAPSED if is_elapsed else Clock.DAILY, of_day, used)
 
 
 def seconds_in(cell: Cell) -> float:
@@ -74,12 +74,12 @@ def seconds_in(cell: Cell) -> float:
     return np.nan if found is None else found.total_seconds()
 
 
-def _sample(table: Table, column: int) -> list[Cell]:
+def _sample(table: DataTable, column: int) -> list[Cell]:
     cells = [cell for cell in table.cells(column) if cell != ""]
     return cells[:: len(cells) // _SAMPLE + 1]
 
 
-def _holds_dates(table: Table, column: int, is_named: bool) -> bool:
+def _holds_dates(table: DataTable, column: int, is_named: bool) -> bool:
     cells = _sample(table, column)
     is_figure = [isinstance(cell, float) or str(cell).replace(".", "", 1).isdecimal() for cell in cells]
     is_named = is_named or _are_serial_dates(cells, table.headers[column])
@@ -98,13 +98,13 @@ def _are_serial_dates(cells: list[Cell], header: str) -> bool:
     return is_serial and "time" in mentions("hint", header) and not header_unit(header, _DURATION)[1]
 
 
-def _holds_hours(table: Table, column: int, is_named: bool) -> bool:
+def _holds_hours(table: DataTable, column: int, is_named: bool) -> bool:
     cells = _sample(table, column)
     is_clock = np.isfinite(list(map(seconds_in, cells))).sum() > len(cells) / 2
     return bool(is_clock or (is_named and np.isfinite(table.numbers([column])).sum() > len(table) / 2))
 
 
-def _hours(table: Table, column: int, has_date: bool) -> Floats:
+def _hours(table: DataTable, column: int, has_date: bool) -> Floats:
     cells = table.cells(column)
     known = {cell: seconds_in(cell) for cell in set(cells)}
     clocks, figures = np.array([known[cell] for cell in cells]), table.numbers([column])[:, 0]
@@ -128,7 +128,7 @@ def _are_months(seconds: Floats) -> bool:
 
 
 def _dated(
-    table: Table, column: int, of_day: Floats | None, day_first: bool | None, log: list[Finding]
+    table: DataTable, column: int, of_day: Floats | None, day_first: bool | None, log: list[Finding]
 ) -> tuple[Floats, bool | None]:
     cells, readings = table.cells(column), []
     is_blank = np.array([cell == "" for cell in cells])

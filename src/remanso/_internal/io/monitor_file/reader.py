@@ -11,7 +11,7 @@ from remanso._internal.common import units
 from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.logs.channel import DIMENSIONS
-from remanso._internal.io.monitor_file.schema import FORMAT, UNITS, Channel, MonitorKeys
+from remanso._internal.io.monitor_file.schema import FORMAT, UNITS, ChannelKeys, MonitorKeys
 from remanso._internal.io.study_file.toml_text import Key
 from remanso._internal.io.study_file.validation import at_key, checked_keys
 from remanso._internal.io.vocabulary import key_of
@@ -56,7 +56,7 @@ def own_unit(kind: str) -> float:
     return DIMENSIONS[kind].to_si[UNITS[kind]]
 
 
-def given_unit(channel: Channel) -> float | None:
+def given_unit(channel: ChannelKeys) -> float | None:
     return DIMENSIONS[channel.kind].to_si[units.unit_key(channel.unit)] if channel.unit else None
 
 
@@ -104,7 +104,7 @@ def _of_channels(keys: MonitorKeys) -> Iterator[Fault]:
             yield ("channels", place, key), finding
 
 
-def _of_channel(channel: Channel, names: dict[str, list[str]], keys: MonitorKeys) -> Iterator[tuple[str, Finding]]:
+def _of_channel(channel: ChannelKeys, names: dict[str, list[str]], keys: MonitorKeys) -> Iterator[tuple[str, Finding]]:
     ties = _TIES[channel.kind].split()
     for key, known in names.items():
         if (given := getattr(channel, key)) and given not in known:

@@ -80,7 +80,7 @@ Port = Annotated[StrictInt, _between(1, 65_535)]
 Name = Annotated[Text, Field(min_length=1)]
 
 
-class Channel(Section):
+class ChannelKeys(Section):
     """A flow enters its `district` or `tank`, and leaves `out_of`."""
 
     name: Name
@@ -108,7 +108,7 @@ class Channel(Section):
         return bool(self.topic or self.device)
 
 
-class District(Section):
+class DmaKeys(Section):
     name: Name
     length: Annotated[float, measured(units.LENGTH, 1, 1e7)] | None = None
     use: Lps | None = None
@@ -120,7 +120,7 @@ class District(Section):
     min_pressure: Pressure = 15.0
 
 
-class Tank(Section):
+class MonitoredTankKeys(Section):
     name: Name
     max_level: Level
     min_level: Level = 0.0
@@ -128,39 +128,39 @@ class Tank(Section):
     max_inflow: Lps | None = None
 
 
-class Step(Section):
+class TimedSettingKeys(Section):
     start: Annotated[int, BeforeValidator(_clock_s)]
     setting: Pressure
 
 
-class CurvePoint(Section):
+class CurvePointKeys(Section):
     flow: Lps
     setting: Pressure
 
 
-class Valve(Section):
+class ValveKeys(Section):
     name: Name
     setting: Pressure | None = None
-    times: Several[Step] = ()
-    curve: Several[CurvePoint] = ()
+    times: Several[TimedSettingKeys] = ()
+    curve: Several[CurvePointKeys] = ()
     tolerance: Pressure = 3.0
 
 
-class Works(Section):
+class WorksKeys(Section):
     start: Day | None = None
     end: Day | None = None
     predicted_saving: Lps | None = None
     channels: Several[Text] = ()
 
 
-class Alarms(Section):
+class AlarmKeys(Section):
     webhook: Annotated[str, BeforeValidator(web_address)] | None = None
     min_chlorine: Chlorine = 0.3
     max_chlorine: Chlorine = 1.5
     tank_warning: Duration = 3.0 * units.SECONDS_PER_HOUR
 
 
-class Mqtt(Section):
+class MqttKeys(Section):
     host: Host
     port: Port | None = None
     tls: StrictBool = True
@@ -168,7 +168,7 @@ class Mqtt(Section):
     client_id: Text = ""
 
 
-class Device(Section):
+class ModbusDeviceKeys(Section):
     name: Name
     host: Host
     port: Port = 502
@@ -183,11 +183,11 @@ class MonitorKeys(Section):
     timezone: Annotated[str, BeforeValidator(_zone)] | None = None
     folder: FilePath | None = None
     supply: Lps | None = None
-    works: Works = Works()
-    alarms: Alarms = Alarms()
-    mqtt: Mqtt | None = None
-    modbus: Several[Device] = ()
-    districts: Several[District] = ()
-    tanks: Several[Tank] = ()
-    valves: Several[Valve] = ()
-    channels: Several[Channel] = ()
+    works: WorksKeys = WorksKeys()
+    alarms: AlarmKeys = AlarmKeys()
+    mqtt: MqttKeys | None = None
+    modbus: Several[ModbusDeviceKeys] = ()
+    districts: Several[DmaKeys] = ()
+    tanks: Several[MonitoredTankKeys] = ()
+    valves: Several[ValveKeys] = ()
+    channels: Several[ChannelKeys] = ()

@@ -38,7 +38,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Part:
+class BalanceComponent:
     """A flow in m³/s, or a share of what is billed."""
 
     amount: Estimate = Estimate(0.0)
@@ -52,15 +52,17 @@ class Part:
 @dataclass(frozen=True)
 class WaterFacts:
     meter_accuracy: float
-    apparent: Part | None
-    unbilled: Part | None
-    night_use: Part | None
+    apparent: BalanceComponent | None
+    unbilled: BalanceComponent | None
+    night_use: BalanceComponent | None
     connections: int | None
     private_pipe_m: float
 
     def beyond_billed(self, billed_m3s: float, extent: float) -> Estimate:
         """What customers take and are not billed for. Pressure does not reduce it."""
-        return (self.apparent or Part()).of(billed_m3s, extent) + (self.unbilled or Part()).of(billed_m3s, extent)
+        return (self.apparent or BalanceComponent()).of(billed_m3s, extent) + (self.unbilled or BalanceComponent()).of(
+            billed_m3s, extent
+        )
 
 
 def flow_estimate(given: str | float, margin: float, option: str) -> Estimate:
@@ -105,11 +107,11 @@ def _split(given: str | float, margin: float, option: str) -> tuple[str | float,
     return typed, units.percentage(f"{str(own[0]).strip().rstrip('%')}%", 0, 100, option) if own else margin
 
 
-def _part(given: Quantity, option: str) -> Part | None:
+def _part(given: Quantity, option: str) -> BalanceComponent | None:
     if given is None:
         return None
     typed, margin = _split(given, _GUESS_MARGIN, option)
     if "%" not in str(typed):
-        return Part(flow_estimate(given, _GUESS_MARGIN, option))
+        return BalanceComponent(flow_estimate(given, _GUESS_MARGIN, option))
     share = units.percentage(typed, 0, 300, option)
-    return Part(Estimate(share, share * margin), is_share=True)
+    return BalanceComponent(Estimate(share, share * margin), is_share=True)

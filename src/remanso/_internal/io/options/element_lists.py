@@ -17,7 +17,7 @@ IdList = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
 
 @dataclass(frozen=True)
-class Named:
+class NamedElement:
     """An ID, and where it was given."""
 
     id: str
@@ -29,14 +29,14 @@ class Named:
         return InputError(error(kind, file=self.file, line=self.line, id=self.id, option=self.option, **values))
 
 
-def read_ids(given: IdList, option: str) -> tuple[Named, ...]:
+def read_ids(given: IdList, option: str) -> tuple[NamedElement, ...]:
     """IDs separated by commas, or the first column of a file."""
     named = []
     for item in _items(given):
         if isinstance(item, Path):
-            named += [Named(cell, option, str(item), line) for line, cell in read_column(item)]
+            named += [NamedElement(cell, option, str(item), line) for line, cell in read_column(item)]
         else:
-            named += [Named(name.strip(), option) for name in re.split("[,;]", item) if name.strip()]
+            named += [NamedElement(name.strip(), option) for name in re.split("[,;]", item) if name.strip()]
     return tuple(named)
 
 
@@ -50,13 +50,13 @@ def _items(given: IdList) -> Iterator[str | Path]:
         yield Path(item) if is_file else str(item)
 
 
-def locate(named: Iterable[Named], ids: Sequence[str], unknown: str) -> dict[int, Named]:
+def locate(named: Iterable[NamedElement], ids: Sequence[str], unknown: str) -> dict[int, NamedElement]:
     """The place of each ID. Letter case may differ where that leaves one match."""
     exact = {name: place for place, name in enumerate(ids)}
     folded: dict[str, list[int]] = {}
     for name, place in exact.items():
         folded.setdefault(name.casefold(), []).append(place)
-    found: dict[int, Named] = {}
+    found: dict[int, NamedElement] = {}
     for item in named:
         matches = [exact[item.id]] if item.id in exact else folded.get(item.id.casefold(), [])
         if len(matches) != 1:

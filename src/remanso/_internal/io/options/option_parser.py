@@ -18,7 +18,7 @@ def _option(key: str) -> str:
 
 
 @dataclass(frozen=True)
-class Asked:
+class OptionParser:
     """Each reader gives None for what was left out, and names the option or the key in an error."""
 
     values: Mapping[str, Any]
@@ -29,12 +29,12 @@ class Asked:
         value = self.values.get(key)
         return value is not None and value is not False and not (isinstance(value, str | list | tuple) and not value)
 
-    def each(self, key: str) -> list[Asked]:
+    def each(self, key: str) -> list[OptionParser]:
         """One for each value of an option that may be repeated."""
         given = self.values.get(key) if self.has(key) else ()
         return [self.giving(key, item) for item in (given if isinstance(given, list | tuple) else [given])]
 
-    def giving(self, key: str, value: object) -> Asked:
+    def giving(self, key: str, value: object) -> OptionParser:
         return replace(self, values={**self.values, key: value})
 
     def fault(self, kind: str, key: str, table: Path | None = None, /, **values: object) -> InputError:

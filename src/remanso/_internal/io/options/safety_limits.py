@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption
-from remanso._internal.io.options.element_lists import Named, locate, read_ids
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.element_lists import NamedElement, locate, read_ids
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import RANGES, DesignCode
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _LASTING_VELOCITY_MS = 2.0
 
 
 @dataclass(frozen=True)
-class Safety:
+class SafetyLimits:
     margin_m: float = 0.0
     max_velocity_ms: float | None = None
     growth: float = 0.0
@@ -32,7 +32,7 @@ class Safety:
     fires: int = 1
     """At once, each with that flow."""
     fire_pressure_m: float = 0.0
-    hydrants: tuple[Named, ...] = ()
+    hydrants: tuple[NamedElement, ...] = ()
     hydrant_pipe_m: float = _HYDRANT_PIPE_M
     """With no hydrants, fires are tried on pipes of this bore or more."""
     max_share_change: float | None = None
@@ -44,7 +44,9 @@ class Safety:
         return bool(self.growth or self.peak_hour or self.night or self.fire_m3s)
 
 
-def read_safety(asked: Asked, code: DesignCode, must_last: bool, has_forecast: bool) -> tuple[Safety, list[Finding]]:
+def read_safety(
+    asked: OptionParser, code: DesignCode, must_last: bool, has_forecast: bool
+) -> tuple[SafetyLimits, list[Finding]]:
     """With a forecast, the code gives the fire flow."""
     if not has_forecast:
         asked.only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
@@ -56,7 +58,7 @@ def read_safety(asked: Asked, code: DesignCode, must_last: bool, has_forecast: b
     if fire_pressure is None:
         fire_pressure = code.value("fire_pressure")
         log += [assumption("default-fire-pressure", pressure=fire_pressure)] * asked.has("fire_flow")
-    safety = Safety(
+    safety = SafetyLimits(
         margin_m=asked.quantity("margin", units.PRESSURE, 0, 1000, "m") or 0.0,
         max_velocity_ms=velocity,
         growth=asked.share("demand_growth", 0, 400) or 0.0,
@@ -73,7 +75,7 @@ def read_safety(asked: Asked, code: DesignCode, must_last: bool, has_forecast: b
     return safety, log
 
 
-def find_hydrants(safety: Safety, network: Network) -> tuple[int, ...]:
+def find_hydrants(safety: SafetyLimits, network: Network) -> tuple[int, ...]:
     found = locate(safety.hydrants, network.nodes.ids, "unknown-node")
     for node, named in found.items():
         if not network.nodes.is_junction[node]:

@@ -11,27 +11,27 @@ import numpy as np
 
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.options.element_lists import IdList, Named, locate, read_ids
-from remanso._internal.io.plan_file import Work, WorkKind, read_plan
+from remanso._internal.io.options.element_lists import IdList, NamedElement, locate, read_ids
+from remanso._internal.io.plan_file import RequestedWork, WorkKind, read_plan
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
 
 
 @dataclass(frozen=True)
-class Requests:
+class RequestedWorks:
     """By ID, before there is a network to find them in."""
 
-    works: tuple[Work, ...] = ()
+    works: tuple[RequestedWork, ...] = ()
     is_whole_plan: bool = False
-    no_valve: tuple[Named, ...] = ()
-    keep_open: tuple[Named, ...] = ()
-    gate_valves: tuple[Named, ...] = ()
+    no_valve: tuple[NamedElement, ...] = ()
+    keep_open: tuple[NamedElement, ...] = ()
+    gate_valves: tuple[NamedElement, ...] = ()
     keeps_settings: bool = False
 
 
 @dataclass(frozen=True)
-class Wishes:
+class SiteConstraints:
     """By the network's link numbers."""
 
     valves: Mapping[int, int | None] = field(default_factory=dict)
@@ -60,7 +60,7 @@ class Wishes:
         return found
 
 
-def read_requests(
+def read_requested_works(
     *,
     valve_at: IdList = None,
     close: IdList = None,
@@ -69,16 +69,16 @@ def read_requests(
     gate_valves: IdList = None,
     plan: Path | None = None,
     keeps_settings: bool = False,
-) -> Requests:
-    works = [Work(WorkKind.PRV, link) for link in read_ids(valve_at, "--valve-at")]
-    works += [Work(WorkKind.CLOSE, link) for link in read_ids(close, "--close")]
+) -> RequestedWorks:
+    works = [RequestedWork(WorkKind.PRV, link) for link in read_ids(valve_at, "--valve-at")]
+    works += [RequestedWork(WorkKind.CLOSE, link) for link in read_ids(close, "--close")]
     works[:0] = read_plan(plan) if plan else ()
     has_setting = {work.link.id for work in works if work.setting_m is not None}
     unset = [work.link for work in works if work.kind is WorkKind.PRV and work.link.id not in has_setting]
     if keeps_settings and (unset or not plan):
         file, line = (unset[0].file, unset[0].line) if unset else (None, None)
         raise InputError(error("no-settings-to-keep", file=file, line=line, option="--keep-settings"))
-    return Requests(
+    return RequestedWorks(
         tuple(works),
         plan is not None,
         read_ids(no_valve_at, "--no-valve-at"),
@@ -88,13 +88,13 @@ def read_requests(
     )
 
 
-def find_wishes(requests: Requests, network: Network) -> Wishes:
+def resolve_site_constraints(requests: RequestedWorks, network: Network) -> SiteConstraints:
     links = network.links
     no_valve, keep_open, gate_valves = (
         frozenset(locate(named, links.ids, "unknown-link"))
         for named in (requests.no_valve, requests.keep_open, requests.gate_valves)
     )
-    works: dict[int, Work] = {}
+    works: dict[int, RequestedWork] = {}
     for work in requests.works:
         (link,) = locate([work.link], links.ids, "unknown-link")
         earlier = works.setdefault(link, work)
@@ -105,7 +105,7 @@ def find_wishes(requests: Requests, network: Network) -> Wishes:
     valves = {link: work for link, work in works.items() if work.kind is WorkKind.PRV}
     if requests.is_whole_plan:
         no_valve |= set(np.flatnonzero(links.is_fixed_prv).tolist()) - works.keys()
-    return Wishes(
+    return SiteConstraints(
         valves={
             link: _end_of(work.upstream, link, network) if work.upstream else None for link, work in valves.items()
         },
@@ -122,7 +122,7 @@ def find_wishes(requests: Requests, network: Network) -> Wishes:
     )
 
 
-def _refuse_if_unfit(work: Work, link: int, network: Network) -> None:
+def _refuse_if_unfit(work: RequestedWork, link: int, network: Network) -> None:
     links = network.links
     if work.kind is WorkKind.RESET and not links.is_fixed_prv[link]:
         raise work.link.fault("cannot-reset")
@@ -132,7 +132,7 @@ def _refuse_if_unfit(work: Work, link: int, network: Network) -> None:
         raise work.link.fault("cannot-close")
 
 
-def _end_of(named: Named, link: int, network: Network) -> int:
+def _end_of(named: NamedElement, link: int, network: Network) -> int:
     (node,) = locate([named], network.nodes.ids, "unknown-node")
     ends = [int(network.links.start[link]), int(network.links.end[link])]
     if node not in ends:

@@ -13,11 +13,11 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import Quantity
 from remanso._internal.io.options.balance_options import WaterFacts, read_water_facts
-from remanso._internal.io.options.dma_options import Sectoring, read_sectoring
+from remanso._internal.io.options.dma_options import DmaOptions, read_dma_options
 from remanso._internal.io.options.element_lists import IdList, list_files
-from remanso._internal.io.options.option_parser import Asked
-from remanso._internal.io.options.safety_limits import Safety, read_safety
-from remanso._internal.io.options.site_constraints import Requests, read_requests
+from remanso._internal.io.options.option_parser import OptionParser
+from remanso._internal.io.options.safety_limits import SafetyLimits, read_safety
+from remanso._internal.io.options.site_constraints import RequestedWorks, read_requested_works
 from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.daily_curve import DailyCurve, load_daily_curve
 from remanso._internal.io.reference.design_code import DesignCode, load_code
@@ -124,9 +124,9 @@ class Options:
     catalogue: Catalogue
     prices: Prices
     daily_curve: DailyCurve
-    requests: Requests
-    safety: Safety
-    sectoring: Sectoring | None
+    requested_works: RequestedWorks
+    safety: SafetyLimits
+    dmas: DmaOptions | None
     water: WaterFacts
     code: DesignCode
 
@@ -160,7 +160,7 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
     water = None if (typed := given.get("water_cost")) is None else typed_price("water", typed, "--water-cost")
     prices, price_log = load_prices(optional_path(given.get("prices")), water)
     objective = choice(given.get("objective") or Objective.NET_BENEFIT, Objective, "--objective")
-    requests = read_requests(
+    requests = read_requested_works(
         valve_at=given.get("valve_at"),
         close=given.get("close"),
         no_valve_at=given.get("no_valve_at"),
@@ -170,7 +170,7 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
         keeps_settings=bool(given.get("keep_settings")),
     )
     must_last = objective is Objective.NET_BENEFIT and not requests.is_whole_plan
-    safety, safety_log = read_safety(Asked(given), code, must_last, has_forecast)
+    safety, safety_log = read_safety(OptionParser(given), code, must_last, has_forecast)
     losses, exponent, catalogue = given.get("losses"), given.get("leak_exponent"), given.get("catalogue")
     max_valves, max_closures, valves = _budgets(given, requests)
     options = Options(
@@ -185,9 +185,9 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
         catalogue=load_catalogue(catalogue if isinstance(catalogue, str) else optional_path(catalogue)),
         prices=prices,
         daily_curve=load_daily_curve(optional_path(given.get("daily_curve"))),
-        requests=requests,
+        requested_works=requests,
         safety=safety,
-        sectoring=read_sectoring(
+        dmas=read_dma_options(
             given.get("sectors"), given.get("sector_size"), bool(given.get("one_source")), prices.home_m3_per_month
         ),
         water=water_facts(given),
@@ -207,7 +207,7 @@ def water_facts(given: StudyOptions) -> WaterFacts:
     )
 
 
-def _budgets(given: StudyOptions, requests: Requests) -> tuple[int, int | None, int | None]:
+def _budgets(given: StudyOptions, requests: RequestedWorks) -> tuple[int, int | None, int | None]:
     """The most valves, the most closures and the number of valves asked for. None may be below what is demanded."""
     demanded = {kind: len({work.link.id for work in requests.works if work.kind is kind}) for kind in WorkKind}
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error
-from remanso._internal.common.i18n import Listing, Phrase
+from remanso._internal.common.i18n import ListPhrase, Phrase
 from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
 from remanso._internal.io.vocabulary import key_of, nearest, spellings
 
@@ -74,7 +74,7 @@ def load_code(path: Path | None) -> DesignCode:
         return DesignCode(name, rules)
     own_name, own = _entries(read_table(path, COLUMNS, required=("item", "value")))
     missing = tuple(Phrase(f"code.{item}") for item in RANGES if item not in own)
-    log = (assumption("code-filled", file=path.name, name=name, items=Listing(missing)),) * bool(missing)
+    log = (assumption("code-filled", file=path.name, name=name, items=ListPhrase(missing)),) * bool(missing)
     code = DesignCode(own_name or path.stem, rules | own, log)
     for low, high in (("min_pressure", "max_pressure"), ("min_velocity", "max_velocity")):
         if code.value(low) >= code.value(high):

@@ -10,7 +10,7 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
 from remanso._internal.io.vocabulary import key_of
-from remanso._internal.prv.catalogue import Catalogue, Size
+from remanso._internal.prv.catalogue import Catalogue, ValveSize
 
 COLUMNS = (
     "model", "dn_mm", "kv_m3h", "kv_lps", "rated_lps", "trim", "min_drop_bar",
@@ -36,7 +36,7 @@ def load_catalogue(choice: str | Path | None) -> Catalogue:
 
 
 def _sizes(rows: list[Row]) -> Catalogue:
-    sizes: dict[tuple[str, float], Size] = {}
+    sizes: dict[tuple[str, float], ValveSize] = {}
     for row in rows:
         size = _size(row)
         if sizes.setdefault((size.model, size.dn_mm), size) != size:
@@ -44,7 +44,7 @@ def _sizes(rows: list[Row]) -> Catalogue:
     return tuple(sizes.values())
 
 
-def _size(row: Row) -> Size:
+def _size(row: Row) -> ValveSize:
     if not row.text("model") or bool(row.text("kv_m3h")) == bool(row.text("kv_lps")):
         raise row.fault("catalogue-row")
     if (trim := key_of(row.text("trim"))) not in _YES + _NO:
@@ -56,7 +56,7 @@ def _size(row: Row) -> Size:
         raise row.fault("catalogue-bands")
     rated_lps = row.number_or(None, "rated_lps", 0.01, 1e5)
     min_drop_bar = row.number("min_drop_bar", 0, 5) if row.text("min_drop_bar") else _SINGER_MIN_DROP_BAR
-    return Size(
+    return ValveSize(
         model=row.text("model"),
         dn_mm=row.number("dn_mm", 10, 3000),
         kv_m3h_bar=row.number("kv_m3h", 0.1, 1e6) if row.text("kv_m3h") else row.number("kv_lps", 0.01, 1e6) * 3.6,

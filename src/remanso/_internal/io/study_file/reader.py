@@ -11,7 +11,7 @@ from typing import Any
 
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.model_file import short_name
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.options.study_options import LIST_OPTIONS, StudyOptions
 from remanso._internal.io.study_file.schema import FORMAT, DataFile, StudyKeys, all_keys
 from remanso._internal.io.study_file.toml_text import Key, line_of, name_of
@@ -60,19 +60,19 @@ class StudyFile:
         found = getattr(self.keys, table)
         return found if isinstance(found, tuple) else (found,) if found else ()
 
-    def asked(self, table: str) -> list[Asked]:
+    def asked(self, table: str) -> list[OptionParser]:
         """What each table of this name asks for."""
 
         is_list = f"[[{table}]]" in self.text
 
-        def of(number: int, section: Section) -> Asked:
+        def of(number: int, section: Section) -> OptionParser:
             def place(key: str) -> tuple[str, int | None]:
                 return str(self.path), line_of((table, number, key) if is_list else (table, key), self.text)
 
             values = dict(section)
             if isinstance(billed := values.get("billed"), str):
                 values["billed"] = str(self._located(billed))
-            return Asked(values, lambda key: f"{table}.{key}", place)
+            return OptionParser(values, lambda key: f"{table}.{key}", place)
 
         return [of(number, section) for number, section in enumerate(self._sections(table))]
 

@@ -57,18 +57,18 @@ Files = Several[
 ]
 
 
-class Declared(Section):
+class DeclaredDevice(Section):
     """With no `at`, it is the drawn device of that name."""
 
     name: Text = ""
     at: Place | None = None
 
 
-class Source(Declared):
+class DeclaredSource(DeclaredDevice):
     head: Altitude
 
 
-class Tank(Declared):
+class DeclaredTank(DeclaredDevice):
     floor: Altitude
     diameter: Annotated[float, measured(DISTANCE, 0.5, 500)]
     max_level: Depth
@@ -76,13 +76,13 @@ class Tank(Declared):
     level: Depth | None = None
 
 
-class Pump(Declared):
+class DeclaredPump(DeclaredDevice):
     flow: Annotated[float, measured(FLOW, 0.01, 50_000, "l/s")]
     head: Annotated[float, measured(PRESSURE, 0.5, 1000)]
     towards: Place | None = None
 
 
-class Prv(Declared):
+class DeclaredPrv(DeclaredDevice):
     setting: Annotated[float, measured(PRESSURE, 0, 500)]
     towards: Place | None = None
 
@@ -112,10 +112,10 @@ class NetworkKeys(Section):
     ground: Altitude | None = None
     pipe_depth: Annotated[float, measured(DISTANCE, 0, 10)] | None = None
     devices: Files | None = None
-    sources: Several[Source] = ()
-    tanks: Several[Tank] = ()
-    pumps: Several[Pump] = ()
-    prvs: Several[Prv] = ()
+    sources: Several[DeclaredSource] = ()
+    tanks: Several[DeclaredTank] = ()
+    pumps: Several[DeclaredPump] = ()
+    prvs: Several[DeclaredPrv] = ()
 
 
 class CustomerKeys(Section):

@@ -10,7 +10,7 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.formulas.growth import Law, grown
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import CLIMATES, RANGES, DesignCode, climate_named
 from remanso._internal.io.supply.population_growth import (
     MOST_PEOPLE,
@@ -32,7 +32,7 @@ _ZONES_AGREE = 0.01
 
 
 @dataclass(frozen=True)
-class Zone:
+class DemandZone:
     name: str
     people: float
     growth: Growth
@@ -42,7 +42,7 @@ class Zone:
 @dataclass(frozen=True, eq=False)
 class DemandFacts:
     code: DesignCode
-    zones: tuple[Zone, ...]
+    zones: tuple[DemandZone, ...]
     """One with no name stands for the whole town."""
     climate: str | None
     allowance_m3s: float | None
@@ -71,7 +71,7 @@ class _Listed:
     allowance_m3s: float | None = None
 
 
-def read_demand(asked: Asked, code: DesignCode, has_model: bool = False) -> DemandFacts:
+def read_demand(asked: OptionParser, code: DesignCode, has_model: bool = False) -> DemandFacts:
     """In a study the model tells what is billed, so no allowance need be given."""
     log = list[Finding]()
     asked.only_one("allowance", "billed")
@@ -105,7 +105,7 @@ def read_demand(asked: Asked, code: DesignCode, has_model: bool = False) -> Dema
     )  # fmt: skip
 
 
-def _factor(asked: Asked, key: str, code: DesignCode, people: float, log: list[Finding]) -> float:
+def _factor(asked: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]) -> float:
     value, rule = asked.number(key, *RANGES[key]) or code.value(key, people), code.rule(key, people)
     if rule and not rule.allows(value):
         nearest = rule.low if rule.low and value < rule.low else rule.high
@@ -113,7 +113,7 @@ def _factor(asked: Asked, key: str, code: DesignCode, people: float, log: list[F
     return value
 
 
-def _billed(asked: Asked, log: list[Finding]) -> tuple[float | None, int | None]:
+def _billed(asked: OptionParser, log: list[Finding]) -> tuple[float | None, int | None]:
     """A billing table, a mean flow, or the volume of so many days."""
     asked.only_with("billed", "days")
     if asked.text("billed").lower().endswith(SUFFIXES):
@@ -129,7 +129,9 @@ def _billed(asked: Asked, log: list[Finding]) -> tuple[float | None, int | None]
     return asked.flow("billed"), None
 
 
-def _zones(asked: Asked, code: DesignCode, billed_people: float | None, log: list[Finding]) -> tuple[Zone, ...]:
+def _zones(
+    asked: OptionParser, code: DesignCode, billed_people: float | None, log: list[Finding]
+) -> tuple[DemandZone, ...]:
     asked.only_one("rate", "census")
     (year, design_year), censuses, saturation = (
         read_years(asked, code, log),
@@ -168,7 +170,7 @@ def _zones(asked: Asked, code: DesignCode, billed_people: float | None, log: lis
             growth.factor(design_year) * zone.people < 1
         ):
             raise asked.fault("rate-impossible", "census" if censuses else "rate", rate=100 * rate)
-        zones.append(Zone(zone.name, zone.people, growth, zone.allowance_m3s))
+        zones.append(DemandZone(zone.name, zone.people, growth, zone.allowance_m3s))
         log += [found for found in growth_findings(growth, asked) if found not in log]
     return tuple(zones)
 

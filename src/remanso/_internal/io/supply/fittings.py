@@ -7,7 +7,7 @@ import re
 from functools import cache
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.i18n import LANGUAGES, Listing, Phrase, catalogue
+from remanso._internal.common.i18n import LANGUAGES, ListPhrase, Phrase, catalogue
 from remanso._internal.io.tables.cells import number_of
 from remanso._internal.io.tables.fixed_columns import shipped_table
 from remanso._internal.io.vocabulary import vocabulary, words_of
@@ -45,7 +45,7 @@ def loss_coefficient(text: str, option: str) -> float:
         if math.isnan(figure) and (kind := _stems().get(_stem(name))):
             figure = int(count) * _coefficients()[kind]
         if not 0 <= figure <= 1e5:
-            known = Listing(tuple(Phrase(f"fitting.{at}") for at in _coefficients()))
+            known = ListPhrase(tuple(Phrase(f"fitting.{at}") for at in _coefficients()))
             raise InputError(error("unknown-fitting", option=option, given=part, known=known))
         total += figure
     return round(total, 6)

@@ -13,8 +13,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.io.options.balance_options import METER_ACCURACY
-from remanso._internal.io.options.option_parser import Asked
-from remanso._internal.io.supply.main_route import Point, children_of
+from remanso._internal.io.options.option_parser import OptionParser
+from remanso._internal.io.supply.main_route import RoutePoint, children_of
 from remanso._internal.io.tables.fixed_columns import Row, read_table
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
@@ -31,7 +31,7 @@ _STRAY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class MainReadings:
     """One value for each moment, in SI, and NaN where there is none."""
 
     at: int
@@ -45,7 +45,7 @@ class Readings:
     gauge_accuracy: float
 
 
-def read_readings(asked: Asked, points: Sequence[Point], log: list[Finding]) -> Readings | None:
+def read_readings(asked: OptionParser, points: Sequence[RoutePoint], log: list[Finding]) -> MainReadings | None:
     for key in ("pressure", "outlet_flow"):
         asked.only_one("readings", key)
     if not any(map(asked.has, ("readings", "pressure", "outlet_flow"))):
@@ -67,7 +67,7 @@ def read_readings(asked: Asked, points: Sequence[Point], log: list[Finding]) -> 
     if np.isfinite(inlet).any() and math.isnan(points[0].ground_m):
         raise points[0].fault("gauge-needs-elevation")
     head = np.where(np.isfinite(level), level, inlet + points[0].ground_m)
-    return Readings(
+    return MainReadings(
         at,
         inflow,
         outflow,
@@ -89,7 +89,7 @@ def _column(rows: list[Row], column: str, log: list[Finding]) -> Floats:
     return values
 
 
-def _far_end(asked: Asked, points: Sequence[Point]) -> int:
+def _far_end(asked: OptionParser, points: Sequence[RoutePoint]) -> int:
     """By default, the end of the first stretch that has no branch."""
     children, run = children_of(points), [0]
     while len(children[run[-1]]) == 1 and not (run[-1] and points[run[-1]].is_tank):

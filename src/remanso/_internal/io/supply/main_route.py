@@ -14,7 +14,7 @@ _ROUNDING = 0.005
 
 
 @dataclass(frozen=True)
-class Point:
+class RoutePoint:
     """In SI, with NaN for what is not known. The source comes first, and every point after the one that feeds it."""
 
     name: str
@@ -47,14 +47,14 @@ class Point:
         return InputError(error(kind, file=self.file, line=self.line, name=self.name, **values))
 
 
-def children_of(points: Sequence[Point]) -> list[list[int]]:
+def children_of(points: Sequence[RoutePoint]) -> list[list[int]]:
     children: list[list[int]] = [[] for _ in points]
     for place, point in enumerate(points[1:], start=1):
         children[point.parent].append(place)
     return children
 
 
-def feeder_of(points: Sequence[Point]) -> list[int]:
+def feeder_of(points: Sequence[RoutePoint]) -> list[int]:
     """For each point, the tank or source whose level drives its water."""
     feeders = [0]
     for point in points[1:]:
@@ -62,7 +62,7 @@ def feeder_of(points: Sequence[Point]) -> list[int]:
     return feeders
 
 
-def refuse_uphill(points: Sequence[Point]) -> None:
+def refuse_uphill(points: Sequence[RoutePoint]) -> None:
     for point, feeder in zip(points[1:], feeder_of(points)[1:], strict=True):
         if point.level_m >= points[feeder].lowest_m:
             source = points[feeder]
@@ -70,8 +70,8 @@ def refuse_uphill(points: Sequence[Point]) -> None:
 
 
 def with_flows(
-    points: Sequence[Point], known: Mapping[str, tuple[float, float]], growth: float | None
-) -> tuple[Point, ...]:
+    points: Sequence[RoutePoint], known: Mapping[str, tuple[float, float]], growth: float | None
+) -> tuple[RoutePoint, ...]:
     """Every reach's flow. `known` are the tanks' own by name, and `growth` the design year's flow over today's."""
     children, by_key = children_of(points), {key_of(name): flows for name, flows in known.items()}
     own = [by_key.get(key_of(point.name)) if point.is_tank else None for point in points]
@@ -92,7 +92,7 @@ def with_flows(
     )
 
 
-def with_flow_at(points: Sequence[Point], place: int, year: int, flow_m3s: float) -> list[Point]:
+def with_flow_at(points: Sequence[RoutePoint], place: int, year: int, flow_m3s: float) -> list[RoutePoint]:
     """The reaches before it change by as much, so that what leaves them on the way stays as it was."""
     flows = [point.flows_m3s[year] for point in points]
     drawn = [point.offtake_m3s or math.nan for point in points]
@@ -109,7 +109,7 @@ def with_flow_at(points: Sequence[Point], place: int, year: int, flow_m3s: float
     ]
 
 
-def _carrying(points: Sequence[Point], given: list[float], drawn: list[float], lacking: str) -> list[float]:
+def _carrying(points: Sequence[RoutePoint], given: list[float], drawn: list[float], lacking: str) -> list[float]:
     """A blank reach carries what the one before it does or, after a branch or a tank, what is drawn beyond it."""
     children, carried, flows = children_of(points), [math.nan] * len(points), [math.nan] * len(points)
     for place, point in enumerate(points[1:], start=1):

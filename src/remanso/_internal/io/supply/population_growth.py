@@ -11,7 +11,7 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.formulas.growth import Law, grown, rate_between
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.vocabulary import key_of, spellings
 
@@ -56,7 +56,7 @@ class Growth:
         return [(year, self.factor(year), self.factor(year)) for year in self.years]
 
 
-def read_years(asked: Asked, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
+def read_years(asked: OptionParser, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
     today, least = date.today().year, round(code.value("design_years"))
     year = asked.year("year") or today
     design_year = asked.year("design_year") or year + least
@@ -75,7 +75,7 @@ def read_years(asked: Asked, code: DesignCode, log: list[Finding]) -> tuple[int,
     return year, design_year
 
 
-def read_censuses(asked: Asked) -> tuple[tuple[int, int], ...]:
+def read_censuses(asked: OptionParser) -> tuple[tuple[int, int], ...]:
     found: dict[int, int] = {}
     for one in asked.each("census"):
         parts = re.fullmatch(r"\s*((?:18|19|20|21)\d\d)\s*[=:]\s*(.+)", one.text("census"))
@@ -87,7 +87,7 @@ def read_censuses(asked: Asked) -> tuple[tuple[int, int], ...]:
     return tuple(sorted(found.items()))
 
 
-def read_law(asked: Asked, fills_lots: bool) -> Law:
+def read_law(asked: OptionParser, fills_lots: bool) -> Law:
     if not asked.has("method"):
         return Law.SATURATION if fills_lots else Law.GEOMETRIC
     if (name := spellings("law", list(Law)).get(key_of(asked.text("method")))) is None:
@@ -97,7 +97,7 @@ def read_law(asked: Asked, fills_lots: bool) -> Law:
     return Law(name)
 
 
-def read_saturation(asked: Asked) -> float | None:
+def read_saturation(asked: OptionParser) -> float | None:
     asked.only_one("saturation", "lots")
     if (lots := asked.count("lots", 1, MOST_PEOPLE)) is None:
         asked.only_with("lots", "people_per_lot")
@@ -106,7 +106,7 @@ def read_saturation(asked: Asked) -> float | None:
     return lots * (asked.number("people_per_lot", 1, 500) or 0)
 
 
-def growth_findings(growth: Growth, asked: Asked) -> list[Finding]:
+def growth_findings(growth: Growth, asked: OptionParser) -> list[Finding]:
     rate, found = growth.rate_for(growth.law), []
     if not asked.has("method"):
         found.append(assumption("default-law", law=Phrase(f"law.{growth.law}"), option=asked.name("method")))

@@ -11,7 +11,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, velocity_head_m
-from remanso._internal.io.supply.main_route import Point
+from remanso._internal.io.supply.main_route import RoutePoint
 from remanso._internal.network import connectivity
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.model import LinkKind, Network, NodeKind
@@ -21,7 +21,9 @@ _SETS_HEAD = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV, LinkKind.GPV)
 _TYPICAL_MS = 1.0
 
 
-def route_in(network: Network, source: int, level_m: float | None, peak_day: float, log: list[Finding]) -> list[Point]:
+def route_in(
+    network: Network, source: int, level_m: float | None, peak_day: float, log: list[Finding]
+) -> list[RoutePoint]:
     """Whatever branches off is an offtake. A tank draws its flow control valve's setting, or what its zone uses."""
     nodes, links, file = network.nodes, network.links, network.inp.name
     low_m, top_m = _levels_m(network)
@@ -71,13 +73,13 @@ def route_in(network: Network, source: int, level_m: float | None, peak_day: flo
     zone = _zone_use_m3s(network, set(came_by), use)
     place = {node: number for number, node in enumerate(node for node in came_by if node in on_main)}
     points = [
-        Point(nodes.ids[source], level_m=level_m or top_m[source], low_level_m=level_m or low_m[source], file=file)
+        RoutePoint(nodes.ids[source], level_m=level_m or top_m[source], low_level_m=level_m or low_m[source], file=file)
     ]
     for node in list(place)[1:]:
         link, kind = came_by[node], nodes.kind[node]
         if links.kind[link] in _SETS_HEAD:
             raise InputError(error("main-has-valve", file=file, name=links.ids[link], node=nodes.ids[node]))
-        point = Point(
+        point = RoutePoint(
             nodes.ids[node],
             place[before(node)],
             ground_m=math.nan if kind == NodeKind.RESERVOIR else float(nodes.elevation_m[node]),
@@ -135,7 +137,7 @@ def _zone_use_m3s(network: Network, upstream: set[int], use: Floats) -> Floats:
     return np.asarray(np.bincount(zones, use * is_beyond)[zones] / np.maximum(np.bincount(zones, is_tank)[zones], 1))
 
 
-def _with_link(point: Point, network: Network, link: int) -> Point:
+def _with_link(point: RoutePoint, network: Network, link: int) -> RoutePoint:
     links, inp, row = network.links, network.inp, network.links.rows[link]
     diameter = float(links.diameter_m[link])
     has_loss = len(row.tokens) > 6 and field_parsing.NUMBER.fullmatch(row.tokens[6])

@@ -14,7 +14,7 @@ from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.geo.pipe_size_labels import size_in_layer
 from remanso._internal.io.reference.pipe_sizes import PipeSizes, material_named
 from remanso._internal.io.supply.fittings import loss_coefficient
-from remanso._internal.io.supply.main_route import Point
+from remanso._internal.io.supply.main_route import RoutePoint
 from remanso._internal.io.tables.fixed_columns import Row, read_table
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
@@ -28,7 +28,7 @@ _STATION = re.compile(r"(?i)k?m? ?(\d+) ?\+ ?(\d{1,3})(?:[.,](\d+))?")
 
 
 @dataclass(frozen=True)
-class Pipe:
+class MainPipe:
     """As it is stated. What a row leaves blank is as in the reach before."""
 
     diameter_mm: float | None = None
@@ -38,7 +38,7 @@ class Pipe:
     roughness_mm: float | None = None
 
 
-def sized(point: Point, pipe: Pipe, sizes: PipeSizes, log: list[Finding]) -> Point:
+def sized(point: RoutePoint, pipe: MainPipe, sizes: PipeSizes, log: list[Finding]) -> RoutePoint:
     inner, class_bar, roughness, said = pipe.inner_mm, pipe.class_bar, pipe.roughness_mm, []
     material = Phrase(f"material.{pipe.material}")
     if inner is None and pipe.diameter_mm is None:
@@ -64,7 +64,7 @@ def sized(point: Point, pipe: Pipe, sizes: PipeSizes, log: list[Finding]) -> Poi
     )
 
 
-def read_route(path: Path, usual: Pipe, sizes: PipeSizes, log: list[Finding]) -> list[Point]:
+def read_route(path: Path, usual: MainPipe, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
     """A row with no "From" follows the row above it."""
     rows = read_table(path, COLUMNS, required=(), any_of=("length_m", "chainage_m"))
     names = [row.name("point") or row.text("chainage_m") or str(row.line) for row in rows]
@@ -86,7 +86,7 @@ def read_route(path: Path, usual: Pipe, sizes: PipeSizes, log: list[Finding]) ->
     )
     if not is_source[0] and _key(source) in by_key:
         raise rows[0].fault("main-loops", name=names[0])
-    first = _point(rows[0], source) if is_source[0] else Point(source or "0", file=rows[0].file, line=rows[0].line)
+    first = _point(rows[0], source) if is_source[0] else RoutePoint(source or "0", file=rows[0].file, line=rows[0].line)
     points, pipes = [first], [_pipe(rows[0], usual) if is_source[0] else usual]
     chainages, placed = [_chainage(rows[0]) if is_source[0] else 0.0], {_key(source): 0}
     waiting: dict[str, list[int]] = {}
@@ -122,7 +122,7 @@ def read_route(path: Path, usual: Pipe, sizes: PipeSizes, log: list[Finding]) ->
     return points
 
 
-def _length_doubts(row: Row, point: Point, before: Point, from_m: float, is_branch: bool) -> list[Finding]:
+def _length_doubts(row: Row, point: RoutePoint, before: RoutePoint, from_m: float, is_branch: bool) -> list[Finding]:
     """Kilometres are written where metres belong, and a branch's chainage often starts again at its tee."""
     doubt = partial(warning, file=row.file, line=row.line, name=point.name, length=point.length_m)
     apart_m, fall_m = _chainage(row) - from_m, abs(point.ground_m - before.ground_m)
@@ -151,7 +151,7 @@ def _chainage(row: Row) -> float:
     return _figure(row, "chainage_m", 0, 1e7)
 
 
-def _point(row: Row, name: str) -> Point:
+def _point(row: Row, name: str) -> RoutePoint:
     try:
         minor_loss = loss_coefficient(row.text("fittings").strip("-–"), name)
     except InputError as failure:
@@ -163,7 +163,7 @@ def _point(row: Row, name: str) -> Point:
     )
     if low > level or level < ground - 30:
         raise row.fault("main-levels", name=name)
-    return Point(
+    return RoutePoint(
         name,
         minor_loss=minor_loss,
         ground_m=ground,
@@ -175,15 +175,15 @@ def _point(row: Row, name: str) -> Point:
     )
 
 
-def _pipe(row: Row, before: Pipe) -> Pipe:
+def _pipe(row: Row, before: MainPipe) -> MainPipe:
     material = material_named(row.text("material")) if row.text("material") else before.material
     if row.text("material") and material is None:
         raise row.fault("unknown-material", value=row.text("material"))
     if material != before.material and before.material:
-        before = Pipe(before.diameter_mm)
+        before = MainPipe(before.diameter_mm)
     diameter, inner = (row.number_or(None, column, 10, 4000) for column in ("diameter_mm", "inner_mm"))
     named = size_in_layer(f"{material} 110 mm {row.text('class_bar')}") if row.text("class_bar")[:1].isalpha() else None
     class_bar = (named and named.class_bar) or row.number_or(before.class_bar, "class_bar", 1, 100)
     if not diameter and not inner:
         diameter, inner = before.diameter_mm, before.inner_mm
-    return Pipe(diameter, inner, material, class_bar, row.number_or(before.roughness_mm, "roughness_mm", 0, 20))
+    return MainPipe(diameter, inner, material, class_bar, row.number_or(before.roughness_mm, "roughness_mm", 0, 20))

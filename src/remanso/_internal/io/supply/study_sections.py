@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from remanso._internal.io.options.element_lists import Named, locate
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.element_lists import NamedElement, locate
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.reference.pipe_sizes import PipeSizes, load_pipe_sizes
 from remanso._internal.io.supply.demand import DemandFacts, read_demand
@@ -57,7 +57,7 @@ def read_sections(study: StudyFile | None, code: DesignCode, network: Network, a
     )
 
 
-def _tank(asked: Asked, code: DesignCode, network: Network) -> TankFacts:
+def _tank(asked: OptionParser, code: DesignCode, network: Network) -> TankFacts:
     """One with no flow of its own is a tank or reservoir of the model."""
     if not asked.has("flow") and not asked.has("outflow"):
         stores = network.nodes.named(~network.nodes.is_junction)
@@ -67,6 +67,6 @@ def _tank(asked: Asked, code: DesignCode, network: Network) -> TankFacts:
         alike = [store for store in stores if key_of(store) == key_of(asked.text("name"))]
         name = alike[0] if len(alike) == 1 else asked.text("name") or stores[0]
         with asked.at("name") as option:
-            (place,) = locate([Named(name, option)], stores, "unknown-tank")
+            (place,) = locate([NamedElement(name, option)], stores, "unknown-tank")
         asked = asked.giving("name", stores[place])
     return read_tank(asked, code, has_model=True)

@@ -13,10 +13,10 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.units import fold, whole
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.supply.population_growth import MOST_PEOPLE
 from remanso._internal.io.tables.sheets import readings
-from remanso._internal.io.tables.table_detection import Table, find_tables
+from remanso._internal.io.tables.table_detection import DataTable, find_tables
 from remanso._internal.io.vocabulary import key_of, mentions, vocabulary, words_of
 
 _DEFAULTS = {"confidence": 0.95, "error": 0.05, "proportion": 0.5}
@@ -49,7 +49,7 @@ class SurveyFacts:
     log: tuple[Finding, ...]
 
 
-def read_survey(asked: Asked) -> SurveyFacts:
+def read_survey(asked: OptionParser) -> SurveyFacts:
     population = asked.count("population", 2, MOST_PEOPLE)
     log = [] if population else [assumption("survey-unbounded", option=asked.name("population"))]
     questions = _questions(path, log) if (path := asked.path("answers")) else []
@@ -98,7 +98,7 @@ def _is_tally(headers: Sequence[str]) -> bool:
     return None not in _roles(headers)
 
 
-def _tallied(table: Table) -> list[Question]:
+def _tallied(table: DataTable) -> list[Question]:
     """A question's text is often merged down over its answers."""
     counts, question = defaultdict[str, Counter[str]](Counter), ""
     for row, (text, answer, figure) in enumerate(zip(*map(table.texts, _roles(table.headers)), strict=True)):
@@ -120,7 +120,7 @@ def _of_households(questions: list[Question], log: list[Finding]) -> list[Questi
     return [replace(at, households=usual) if at in several else at for at in questions]
 
 
-def _question(table: Table, column: int) -> Question | None:
+def _question(table: DataTable, column: int) -> Question | None:
     """None for what tells households apart, such as names, numbers and free text."""
     header, texts = table.headers[column], [text for text in table.texts(column) if _answer_key(text)]
     is_label = len(words_of(header)) <= _LABEL_WORDS and "?" not in header

@@ -12,7 +12,7 @@ from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.daily_curve import load_daily_curve
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.supply.population_growth import (
@@ -54,7 +54,7 @@ def plain_tank(name: str) -> TankFacts:
     return TankFacts(name, None, None, None, False, np.ones(MINUTES), None, None, ())
 
 
-def read_tank(asked: Asked, code: DesignCode, has_model: bool = False) -> TankFacts:
+def read_tank(asked: OptionParser, code: DesignCode, has_model: bool = False) -> TankFacts:
     log, flow = list[Finding](), asked.flow("flow")
     asked.only_one("outflow", "daily_curve", "no_curve")
     asked.only_one("no_curve", "supply_hours")
@@ -89,7 +89,7 @@ def read_tank(asked: Asked, code: DesignCode, has_model: bool = False) -> TankFa
     )
 
 
-def _filling(asked: Asked) -> Floats:
+def _filling(asked: OptionParser) -> Floats:
     is_on = np.full(MINUTES, not asked.has("supply_hours"))
     for text in (part for one in asked.each("supply_hours") for part in re.split("[,;]", one.text("supply_hours"))):
         span = _SPAN.fullmatch(text.strip().lower())

@@ -11,13 +11,13 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import METRES_PER_BAR
 from remanso._internal.formulas.friction import viscosity_at
-from remanso._internal.io.options.element_lists import Named, locate
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.element_lists import NamedElement, locate
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.pipe_sizes import PipeSizes, material_named
 from remanso._internal.io.supply.fittings import loss_coefficient
-from remanso._internal.io.supply.main_readings import Readings, read_readings
-from remanso._internal.io.supply.main_route import Point, children_of, refuse_uphill, with_flow_at
-from remanso._internal.io.supply.route_from_table import HEIGHTS_M, Pipe, read_route, sized
+from remanso._internal.io.supply.main_readings import MainReadings, read_readings
+from remanso._internal.io.supply.main_route import RoutePoint, children_of, refuse_uphill, with_flow_at
+from remanso._internal.io.supply.route_from_table import HEIGHTS_M, MainPipe, read_route, sized
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
 if TYPE_CHECKING:
@@ -31,17 +31,17 @@ _PIPE = ("diameter", "material", "pressure_class", "roughness")
 @dataclass(frozen=True, eq=False)
 class MainFacts:
     name: str
-    points: tuple[Point, ...]
+    points: tuple[RoutePoint, ...]
     has_levels: bool
     """Without them, only its losses can be told."""
     growth: float | None
     """The design year's flow over today's."""
     viscosity: float
-    readings: Readings | None
+    readings: MainReadings | None
     log: tuple[Finding, ...]
 
 
-def read_main(asked: Asked, sizes: PipeSizes, peak_day: float, network: Network | None = None) -> MainFacts:
+def read_main(asked: OptionParser, sizes: PipeSizes, peak_day: float, network: Network | None = None) -> MainFacts:
     """`network` is a study's model, which a main with a `source` and no file is taken from."""
     log, path = list[Finding](), asked.path("file")
     level = _height(asked, "level")
@@ -82,11 +82,11 @@ def read_main(asked: Asked, sizes: PipeSizes, peak_day: float, network: Network 
     )
 
 
-def _height(asked: Asked, key: str) -> float | None:
+def _height(asked: OptionParser, key: str) -> float | None:
     return asked.quantity(key, units.ALTITUDE, *HEIGHTS_M, "m")
 
 
-def _pipe(asked: Asked) -> Pipe:
+def _pipe(asked: OptionParser) -> MainPipe:
     material = material_named(asked.text("material")) if asked.has("material") else None
     if asked.has("material") and material is None:
         raise asked.fault("unknown-material", "material", value=asked.text("material"))
@@ -95,10 +95,10 @@ def _pipe(asked: Asked) -> Pipe:
         for key, low, high in (("diameter", 10, 4000), ("roughness", 0, 20))
     )
     class_bar = asked.quantity("pressure_class", units.PIPE_CLASS, 1, 100, "bar")
-    return Pipe(diameter and 1000 * diameter, None, material, class_bar, roughness and 1000 * roughness)
+    return MainPipe(diameter and 1000 * diameter, None, material, class_bar, roughness and 1000 * roughness)
 
 
-def _one_pipe(asked: Asked, sizes: PipeSizes, log: list[Finding]) -> list[Point]:
+def _one_pipe(asked: OptionParser, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
     if not asked.has("length"):
         raise asked.fault("no-main", "length", diameter=asked.name("diameter"), flow=asked.name("flow"))
     asked.need("diameter", "flow", *([] if asked.has("material") else ["roughness"]))
@@ -106,7 +106,7 @@ def _one_pipe(asked: Asked, sizes: PipeSizes, log: list[Finding]) -> list[Point]
         minor_loss = loss_coefficient(asked.text("fittings"), name)
     ground, level = (_height(asked, key) for key in ("elevation", "outlet_level"))
     file, line = asked.place("length")
-    end = Point(
+    end = RoutePoint(
         "B",
         0,
         asked.quantity("length", units.LONG_DISTANCE, 0.1, 1e6, "m") or 0,
@@ -116,10 +116,12 @@ def _one_pipe(asked: Asked, sizes: PipeSizes, log: list[Finding]) -> list[Point]
         file=file,
         line=line,
     )
-    return [Point("A", file=file, line=line), sized(end, _pipe(asked), sizes, log)]
+    return [RoutePoint("A", file=file, line=line), sized(end, _pipe(asked), sizes, log)]
 
 
-def _in_model(asked: Asked, network: Network, level: float | None, peak_day: float, log: list[Finding]) -> list[Point]:
+def _in_model(
+    asked: OptionParser, network: Network, level: float | None, peak_day: float, log: list[Finding]
+) -> list[RoutePoint]:
     from remanso._internal.io.supply.route_from_model import route_in
 
     nodes = network.nodes
@@ -129,7 +131,7 @@ def _in_model(asked: Asked, network: Network, level: float | None, peak_day: flo
         raise asked.fault("which-source", "source", names=nodes.named(nodes.sources))
     with asked.at("source") as name:
         (source,) = locate(
-            [Named(asked.text("source") or nodes.ids[nodes.sources[0]], name)], nodes.ids, "unknown-node"
+            [NamedElement(asked.text("source") or nodes.ids[nodes.sources[0]], name)], nodes.ids, "unknown-node"
         )
     if nodes.is_junction[source] and level is None:
         raise asked.fault("no-source-level", "level", name=nodes.ids[source])
@@ -137,7 +139,7 @@ def _in_model(asked: Asked, network: Network, level: float | None, peak_day: flo
     return [replace(point, class_m=rating) for point in route_in(network, source, level, peak_day, log)]
 
 
-def _with_flow(asked: Asked, key: str, year: int, points: list[Point]) -> list[Point]:
+def _with_flow(asked: OptionParser, key: str, year: int, points: list[RoutePoint]) -> list[RoutePoint]:
     """ "Norte=33 l/s" is for the reach that ends at that point. A bare flow is for a main that has one end."""
     name, _, typed = asked.text(key).rpartition("=")
     ends = [place for place, beyond in enumerate(children_of(points)) if not beyond]
@@ -150,7 +152,7 @@ def _with_flow(asked: Asked, key: str, year: int, points: list[Point]) -> list[P
     return with_flow_at(points, places[0], year, flow or 0.0)
 
 
-def _viscosity(asked: Asked, log: list[Finding]) -> float:
+def _viscosity(asked: OptionParser, log: list[Finding]) -> float:
     asked.only_one("viscosity", "temperature")
     if given := asked.quantity("viscosity", units.VISCOSITY, 0.3, 2, "cSt"):
         return given

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from remanso._internal.common import units
 from remanso._internal.io.options.balance_options import METER_ACCURACY, Estimate, flow_estimate
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 
 _LIMITS_M = {"width": (0.02, 50), "head": (0.002, 3), "crest": (0.02, 10)}
 
@@ -18,7 +18,7 @@ class WeirFacts:
     produced: Estimate | None
 
 
-def read_weirs(asked: Asked) -> WeirFacts:
+def read_weirs(asked: OptionParser) -> WeirFacts:
     """An option that is given once serves every weir."""
     asked.need(*_LIMITS_M)
     sizes = {

@@ -12,7 +12,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import Dimension, fold
 from remanso._internal.io.tables.cells import header_unit, unbracketed
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import key_of, likeliest_first, vocabulary
 
 _DBF_NAME_LENGTH = 10
@@ -62,7 +62,7 @@ def column_named(name: str, headers: Sequence[str]) -> int | None:
 
 @dataclass(frozen=True)
 class Fields:
-    table: Table
+    table: DataTable
     given: Mapping[str, str] = field(default_factory=dict)
     """The header that the user gave for a role. An empty one says that no column has that role."""
 

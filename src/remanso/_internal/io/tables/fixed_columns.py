@@ -14,7 +14,7 @@ from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, whole
 from remanso._internal.io.tables.cells import header_unit, text_of, unquoted
 from remanso._internal.io.tables.sheets import Sheet, readings, readings_of
-from remanso._internal.io.tables.table_detection import Table, find_tables
+from remanso._internal.io.tables.table_detection import DataTable, find_tables
 from remanso._internal.io.vocabulary import key_of, nearest, spellings
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
@@ -31,7 +31,7 @@ _DIMENSIONS = {
 
 @dataclass(frozen=True)
 class Row:
-    _table: Table
+    _table: DataTable
     """Of this row alone."""
     _columns: Mapping[str, int]
 
@@ -114,7 +114,7 @@ def read_column(path: Path) -> list[tuple[int, str]]:
     raise InputError(error("table-no-rows", file=str(path)))
 
 
-def _only(tables: list[Table]) -> Table:
+def _only(tables: list[DataTable]) -> DataTable:
     if len(tables) > 1:
         raise InputError(error("several-sheets", [table.sheet for table in tables], file=tables[0].file))
     return tables[0]

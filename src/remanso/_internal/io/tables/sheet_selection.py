@@ -16,13 +16,13 @@ from remanso._internal.common.units import fold
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.column_matching import Fields, column_for
-from remanso._internal.io.tables.table_detection import IsHeader, Table, find_tables
+from remanso._internal.io.tables.table_detection import DataTable, IsHeader, find_tables
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
 _Named = TypeVar("_Named")
 
 
-def chosen_tables(entry: DataFile, *tests: IsHeader) -> list[Table]:
+def chosen_tables(entry: DataFile, *tests: IsHeader) -> list[DataTable]:
     ways = sheets.readings(entry.file)
     if entry.sheets:
         ways = (matching(entry.sheets, way, lambda sheet: sheet.name, entry.file) for way in ways)
@@ -42,7 +42,7 @@ def matching(wanted: Sequence[str], items: list[_Named], name: Callable[[_Named]
     return [items[place] for place in sorted(found)]
 
 
-def wanted_rows(table: Table, entry: DataFile) -> Mask:
+def wanted_rows(table: DataTable, entry: DataFile) -> Mask:
     rows = np.ones(len(table), dtype=bool)
     for column, values in entry.where.items():
         keys = set(map(key_of, values))

@@ -31,7 +31,7 @@ IsHeader = Callable[[Sequence[str]], bool]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     file: str
     headers: tuple[str, ...]
     records: list[Record]
@@ -62,7 +62,7 @@ class Table:
     def texts(self, column: int | None) -> list[str]:
         return [""] * len(self) if column is None else [text_of(cells[column]) for _, cells in self.records]
 
-    def only(self, rows: Mask) -> Table:
+    def only(self, rows: Mask) -> DataTable:
         return replace(self, records=[record for record, kept in zip(self.records, rows, strict=True) if kept])
 
     def numbers(self, columns: Sequence[int], dimension: Dimension | None = None, unit: float = 1.0) -> Floats:
@@ -113,7 +113,7 @@ class Table:
         return shown.pop() if len(shown) == 1 else None
 
 
-def find_tables(ways: Iterable[list[Sheet]], file: str, *tests: IsHeader) -> list[Table]:
+def find_tables(ways: Iterable[list[Sheet]], file: str, *tests: IsHeader) -> list[DataTable]:
     """The table of every sheet whose header passes the first test that any passes."""
     for sheets in ways:
         for is_header in tests:
@@ -130,7 +130,7 @@ def is_total(text: str) -> bool:
     return _TOTAL.match(fold(text)) is not None
 
 
-def _table_in(sheet: Sheet, file: str, is_header: IsHeader) -> Table | None:
+def _table_in(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | None:
     titles: list[list[str]] = []
     for place, (line, cells) in enumerate(sheet.records[:_DEEPEST_HEADER]):
         own = list(map(text_of, cells))
@@ -142,7 +142,9 @@ def _table_in(sheet: Sheet, file: str, is_header: IsHeader) -> Table | None:
             spans = _carried_right(upper + [""] * (len(own) - len(upper)))
             above = [span if is_two_rows and text else "" for span, text in zip(spans, own, strict=True)]
             title = " ".join(text for row in titles for text in row if text)
-            table = Table(file, tuple(headers), [], sheet.name, line, tuple(above), title, separator=sheet.separator)
+            table = DataTable(
+                file, tuple(headers), [], sheet.name, line, tuple(above), title, separator=sheet.separator
+            )
             if sheet.is_cut_off:
                 raise InputError(error("table-cut-off", file=file, line=sheet.records[-1][0]))
             refuse_vast_table(len(sheet.records), len(sheet.records) * len(headers), file)
@@ -159,7 +161,7 @@ def _carried_right(texts: list[str]) -> Iterable[str]:
     return accumulate(texts, lambda left, text: text or left)
 
 
-def _filled(table: Table, records: list[Record], heading: list[list[str]]) -> Table:
+def _filled(table: DataTable, records: list[Record], heading: list[list[str]]) -> DataTable:
     """A printed listing repeats its titles and header on every page."""
     width = len(table.headers)
     repeats = {tuple(key_of(text) for text in row if text) for row in heading}

@@ -13,7 +13,7 @@ import shapely
 
 from remanso._internal.common.filenames import BUILD_FILES, COPY_MARK, STUDY_FILES
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.io.billing.table_layout import Layout, anonymous, header_tests, layout_of
+from remanso._internal.io.billing.table_layout import BillingLayout, anonymous, header_tests, layout_of
 from remanso._internal.io.geo.devices import kinds_in
 from remanso._internal.io.geo.gis import vector_reader
 from remanso._internal.io.geo.layer import GeoFile, Layer
@@ -25,7 +25,7 @@ from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.column_matching import Fields, columns_meaning
 from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary
 
 _DEEPEST, _MOST_FILES = 2, 300
@@ -34,14 +34,14 @@ _MOST_LOGGERS = 100
 
 
 @dataclass(eq=False)
-class Part:
+class InventoryItem:
     """A layer, a sheet, or a whole file that has neither."""
 
     path: Path
     role: str | None
     name: str = ""
     counts: dict[str, int] = field(default_factory=dict)
-    table: Table | None = None
+    table: DataTable | None = None
     layer: Layer | None = None
     file: GeoFile | None = None
     crs: str | None = None
@@ -51,14 +51,14 @@ class Part:
         return tuple(filter(None, self.table.headers)) if self.table else ()
 
 
-def take_inventory(folder: Path, skipped: Sequence[str] = ()) -> tuple[list[Part], list[Finding]]:
+def take_inventory(folder: Path, skipped: Sequence[str] = ()) -> tuple[list[InventoryItem], list[Finding]]:
     """Also gives what is wrong with the files that cannot be read."""
     if not folder.is_dir():
         raise InputError(error("not-a-folder", file=str(folder)))
     paths = [path for path in _candidates(folder) if path.relative_to(folder).parts[0] not in skipped]
     if len(paths) > _MOST_FILES:
         raise InputError(error("too-many-files", file=str(folder), most=_MOST_FILES))
-    parts, problems = list[Part](), list[Finding]()
+    parts, problems = list[InventoryItem](), list[Finding]()
     for path in paths:
         try:
             parts += _parts(path)
@@ -83,17 +83,17 @@ def _candidates(folder: Path) -> Iterator[Path]:
                 yield path
 
 
-def _parts(path: Path) -> list[Part]:
+def _parts(path: Path) -> list[InventoryItem]:
     suffix, entry = path.suffix.lower(), DataFile(file=path)
     if suffix == ".inp":
-        return [Part(path, "model")]
+        return [InventoryItem(path, "model")]
     if suffix in raster.DRIVERS:
         is_terrain, crs = raster.describe(path)
         is_terrain = is_terrain and "terrain" not in mentions("unlike", path.stem)
-        return [Part(path, "terrain" if is_terrain else None, crs=crs)]
+        return [InventoryItem(path, "terrain" if is_terrain else None, crs=crs)]
     if suffix in sheets.SUFFIXES:
         tables = chosen_tables(entry, header_tests((), {})[0], _is_header)
-        return [_of_table(table, entry) for table in anonymous(tables)] or [Part(path, None)]
+        return [_of_table(table, entry) for table in anonymous(tables)] or [InventoryItem(path, None)]
     file = Shelf().open(entry)
     texts, sizes = Counter(at.layer for at in file.labels), Counter(at.label.layer for at in label_sizes(file, set()))
     parts = []
@@ -103,7 +103,7 @@ def _parts(path: Path) -> list[Part]:
         }
         role = _layer_role(layer, file, entry) or ("labels" if sizes[layer.name] > texts[layer.name] / 4 else None)
         parts.append(
-            Part(
+            InventoryItem(
                 path,
                 role,
                 layer.name,
@@ -128,7 +128,7 @@ def _is_header(headers: Sequence[str]) -> bool:
     return len({column for column in known if len(headers[column]) > 1 or headers[column] in "XYZxyz"}) > 1
 
 
-def _of_table(table: Table, entry: DataFile) -> Part:
+def _of_table(table: DataTable, entry: DataFile) -> InventoryItem:
     fields, hints = Fields(table), {hint for header in table.headers for hint in mentions("hint", header)}
     layer = points_of(table, entry) if has_coordinates(table.headers, entry) else None
     named = set(mentions("layer", entry.file.stem))
@@ -144,10 +144,10 @@ def _of_table(table: Table, entry: DataFile) -> Part:
         role = "devices"
     else:
         role = "terrain" if fields.find("elevation") is not None and "customer" not in named else "locations"
-    return Part(entry.file, role, table.sheet, {"rows": len(table)}, table, layer)
+    return InventoryItem(entry.file, role, table.sheet, {"rows": len(table)}, table, layer)
 
 
-def _has_accounts(fields: Fields, layout: Layout) -> bool:
+def _has_accounts(fields: Fields, layout: BillingLayout) -> bool:
     """A plant's production is volumes by month too, but of nobody."""
     of_time = {column for role in ("date", "year", "days") for column in fields.find_all(role)}
     return bool({at for at, text in enumerate(fields.table.headers) if text} - of_time - set(layout.columns))

@@ -22,9 +22,9 @@ from remanso._internal.io.geo.pipe_size_labels import size_in_layer
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.column_matching import Fields, column_named
 from remanso._internal.io.tables.dates import year_in
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions
-from remanso._internal.model_build.study_draft.file_inventory import Part
+from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
 
 _MOST_KEY_COLUMNS = 8
 _SAMPLED_ROWS = 20_000
@@ -32,7 +32,7 @@ _SAMPLED_ROWS = 20_000
 
 @dataclass
 class Guesses:
-    chosen: dict[str, list[Part]]
+    chosen: dict[str, list[InventoryItem]]
     crs: str | None = None
     crs_from: str = "none"
     """Its "own", an "other" file's, the UTM "zone" of a file in degrees, or "none" at all."""
@@ -50,10 +50,10 @@ class Guesses:
     """Files that seem to hold pipes or devices, and are not used for them."""
 
 
-def guess(parts: list[Part]) -> Guesses:
+def guess(parts: list[InventoryItem]) -> Guesses:
     """Also takes its role from a part that is passed over, and gives one to a layer that the billing joins."""
 
-    def having(role: str) -> list[Part]:
+    def having(role: str) -> list[InventoryItem]:
         return [part for part in parts if part.role == role]
 
     pipes, billing = _of_main_file(having("pipes"), "lines"), _of_each_period(having("billing"))
@@ -92,7 +92,7 @@ def guess(parts: list[Part]) -> Guesses:
     return found
 
 
-def _of_each_period(parts: list[Part]) -> list[Part]:
+def _of_each_period(parts: list[InventoryItem]) -> list[InventoryItem]:
     """The main billing file, and any like it that is named for another month or year."""
     main = _of_main_file(parts, "rows")
     alike = {at.path: at for at in reversed(parts) if at.columns == main[0].columns}
@@ -102,12 +102,12 @@ def _of_each_period(parts: list[Part]) -> list[Part]:
     return main
 
 
-def _holds_use(part: Part) -> bool:
+def _holds_use(part: InventoryItem) -> bool:
     layout = layout_of(Fields(part.table)) if part.table else None
     return bool(part.table and layout and np.nansum(part.table.numbers(layout.columns)) > 0)
 
 
-def _of_main_file(parts: list[Part], count: str) -> list[Part]:
+def _of_main_file(parts: list[InventoryItem], count: str) -> list[InventoryItem]:
     """Several drawings or workbooks are usually versions of one, and several Shapefiles parts of one."""
     if not parts:
         return []
@@ -120,7 +120,7 @@ def _of_main_file(parts: list[Part], count: str) -> list[Part]:
     ]
 
 
-def _place(found: Guesses, pipes: list[Part], parts: list[Part]) -> None:
+def _place(found: Guesses, pipes: list[InventoryItem], parts: list[InventoryItem]) -> None:
     file, layers = pipes[0].file, [at.layer for at in pipes if at.layer and at.path == pipes[0].path]
     assert file is not None
     sized = (
@@ -150,7 +150,7 @@ def _place(found: Guesses, pipes: list[Part], parts: list[Part]) -> None:
             found.water += [Device(at.kind, at.xy / frame.metres, at.name, figures=at.figures) for at in water]
 
 
-def _systems(parts: list[Part]) -> list[tuple[str | None, str, str]]:
+def _systems(parts: list[InventoryItem]) -> list[tuple[str | None, str, str]]:
     """The systems that a drawing may be in: another file's, or a UTM zone of a file that is in degrees."""
     projected, zones = [], []
     for part in (part for part in parts if part.crs and part.role):
@@ -170,7 +170,7 @@ def _lie_inside(layers: list[Layer], frame: Frame) -> bool:
     )
 
 
-def _join(billing: Table, locations: Table) -> tuple[float, list[tuple[str, str]]]:
+def _join(billing: DataTable, locations: DataTable) -> tuple[float, list[tuple[str, str]]]:
     """The fewest columns that give most accounts one place, and the share that they do."""
     ours, theirs = (_key_columns(table) for table in (billing, locations))
     named = [(at, column) for at in ours if (column := column_named(billing.headers[at], locations.headers)) in theirs]
@@ -198,7 +198,7 @@ def _join(billing: Table, locations: Table) -> tuple[float, list[tuple[str, str]
     return share(choices[best]), [(billing.headers[at], locations.headers[column or 0]) for at, column in choices[best]]
 
 
-def _key_columns(table: Table) -> dict[int, tuple[str, ...]]:
+def _key_columns(table: DataTable) -> dict[int, tuple[str, ...]]:
     months = months_of(table.headers)
     wanted = (
         at

@@ -11,7 +11,7 @@ from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.io.study_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import toml_value
 from remanso._internal.io.study_file.value_types import TO_FILL
-from remanso._internal.model_build.study_draft.file_inventory import Part
+from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
 from remanso._internal.model_build.study_draft.key_guesses import Guesses
 
 _WIDTH = 108
@@ -63,7 +63,7 @@ class Draft:
 
     def _files(self, role: str, with_layers: bool = True, columns: dict[str, str] | None = None) -> object:
         more = {"columns": columns} if columns else {}
-        by_file = defaultdict[Path, list[Part]](list)
+        by_file = defaultdict[Path, list[InventoryItem]](list)
         for part in self._found.chosen[role]:
             by_file[part.path].append(part)
         entries: list[object] = []

@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.model_build.pipe_graph import Web, is_across, point_along
-from remanso._internal.model_build.topology.snap_tolerance import Reach
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.model_build.pipe_graph import PipeGraph, is_across, point_along
+from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 _AT_NODE_M = 0.05
 
 
-def crossings(web: Web) -> tuple[Floats, Ints]:
+def crossings(web: PipeGraph) -> tuple[Floats, Ints]:
     """Where two edges meet away from a node of both, and which edges."""
     pairs = web.tree.query(web.shapes, "intersects").T
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
@@ -29,13 +29,13 @@ def crossings(web: Web) -> tuple[Floats, Ints]:
     return xy[~at_node], pairs[~at_node]
 
 
-def join_crossings(web: Web, marks: list[Mark]) -> Web:
+def join_crossings(web: PipeGraph, marks: list[QaFlag]) -> PipeGraph:
     xy, pairs = crossings(web)
-    marks += [Mark("crossing-joined", spot) for spot in xy]
+    marks += [QaFlag("crossing-joined", spot) for spot in xy]
     return _joined(web, xy, pairs)
 
 
-def join_overshoots(web: Web, reach: Reach) -> Web:
+def join_overshoots(web: PipeGraph, reach: SnapTolerance) -> PipeGraph:
     """Joins each crossing that a loose end runs a little past. One within the tolerance is a tee, and is left."""
     xy, pairs = crossings(web)
     along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
@@ -55,13 +55,13 @@ def join_overshoots(web: Web, reach: Reach) -> Web:
     return _joined(web, xy[chosen], pairs[chosen])
 
 
-def _joined(web: Web, xy: Floats, pairs: Ints) -> Web:
+def _joined(web: PipeGraph, xy: Floats, pairs: Ints) -> PipeGraph:
     along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
     grown, nodes = web.with_nodes(xy)
     return grown.cut(zip(pairs.ravel(), along.ravel(), np.repeat(nodes, 2), strict=True), _AT_NODE_M)[0]
 
 
-def trim_overshoots(web: Web, reach: Reach, occupied: Floats, marks: list[Mark]) -> Web:
+def trim_overshoots(web: PipeGraph, reach: SnapTolerance, occupied: Floats, marks: list[QaFlag]) -> PipeGraph:
     """A short dead end that is a line of its own, or that leads to a device, is a real pipe."""
     pieces, devices = (
         Counter(line for edge in web.edges for line in edge.lines),
@@ -75,5 +75,5 @@ def trim_overshoots(web: Web, reach: Reach, occupied: Floats, marks: list[Mark])
         taken = devices.query(shapely.points(tip), "dwithin", min(reach.loose_m, web.length_m[number] / 2))
         if pieces[web.edges[number].lines[0]] > 1 and not len(taken):
             trimmed.append(int(number))
-            marks.append(Mark("overshoot", root, float(web.length_m[number])))
+            marks.append(QaFlag("overshoot", root, float(web.length_m[number])))
     return web.without(trimmed)

@@ -8,23 +8,25 @@ from dataclasses import replace
 
 import shapely
 
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.io.geo.pipe_size_labels import Size
-from remanso._internal.model_build.pipe_graph import Web
-from remanso._internal.model_build.topology.snap_tolerance import Reach
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
+from remanso._internal.model_build.pipe_graph import PipeGraph
+from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 
-def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark]) -> Web:
+def drop_doubles(
+    web: PipeGraph, sizes: Sequence[StatedPipeSize], reach: SnapTolerance, marks: list[QaFlag]
+) -> PipeGraph:
     """Of two edges on one path between the same nodes, the narrower stays, since it promises less."""
     between, edges, dropped = defaultdict[tuple[int, ...], list[int]](list), list(web.edges), []
 
-    def size(number: int) -> Size:
+    def size(number: int) -> StatedPipeSize:
         return sizes[edges[number].lines[0]]
 
     for number, edge in enumerate(web.edges):
         if edge.start == edge.end and web.length_m[number] <= 3 * reach.loose_m:
             dropped.append(number)
-            marks.append(Mark("speck", edge.path[0], float(web.length_m[number])))
+            marks.append(QaFlag("speck", edge.path[0], float(web.length_m[number])))
         else:
             between[tuple(sorted((edge.start, edge.end)))].append(number)
     for numbers in (numbers for numbers in between.values() if len(numbers) > 1):
@@ -36,7 +38,7 @@ def drop_doubles(web: Web, sizes: Sequence[Size], reach: Reach, marks: list[Mark
                 kept.append(number)
                 continue
             kind = "doubled-sizes" if size(number).differs_from(size(twins[0])) else "doubled"
-            marks.append(Mark(kind, web.middle(number), float(web.length_m[number])))
+            marks.append(QaFlag(kind, web.middle(number), float(web.length_m[number])))
             edges[twins[0]] = replace(edges[twins[0]], lines=edges[twins[0]].lines + edges[number].lines)
             dropped.append(number)
-    return Web(web.xy, edges).without(dropped)
+    return PipeGraph(web.xy, edges).without(dropped)

@@ -10,18 +10,18 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.model_build.pipe_graph import EXACT_M, Web, first_of
-from remanso._internal.model_build.topology.snap_tolerance import Reach
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph, first_of
+from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 from remanso._internal.network.sparse_graph import label_components
 
 
-def join_touching(web: Web) -> Web:
+def join_touching(web: PipeGraph) -> PipeGraph:
     pairs = KDTree(web.xy).query_pairs(EXACT_M, output_type="ndarray")
     return web.merged(first_of(label_components(len(web.xy), *pairs.T)), web.xy)
 
 
-def join_ends(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> tuple[Web, Mask]:
+def join_ends(web: PipeGraph, is_loose: Mask, reach: SnapTolerance, marks: list[QaFlag]) -> tuple[PipeGraph, Mask]:
     """Nearest first, so that a short pipe keeps its two ends apart. Also gives the nodes that are still loose."""
     nodes = np.flatnonzero(web.degree)
     pairs = nodes[KDTree(web.xy[nodes]).query_pairs(reach.loose_m, output_type="ndarray")]
@@ -49,13 +49,13 @@ def join_ends(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> tupl
         alias[members], xy[kept] = kept, web.xy[kept] if settled else web.xy[members].mean(axis=0)
         still_loose[kept] = not settled
         marks.append(
-            Mark("gap", xy[kept], float(np.linalg.norm(web.xy[members, None] - web.xy[members], axis=2).max()))
+            QaFlag("gap", xy[kept], float(np.linalg.norm(web.xy[members, None] - web.xy[members], axis=2).max()))
         )
     is_shrunk = (alias[web.ends[:, 0]] == alias[web.ends[:, 1]]) & (web.length_m <= 3 * reach.loose_m)
     return web.without(np.flatnonzero(is_shrunk).tolist()).merged(alias, xy), still_loose
 
 
-def to_junctions(web: Web, junctions: Floats, reach: Reach, marks: list[Mark]) -> Web:
+def to_junctions(web: PipeGraph, junctions: Floats, reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
     """Moves each loose end to the nearest surveyed junction, but never both ends of a line to the same one."""
     gap, nearest = KDTree(junctions).query(web.xy, 3, distance_upper_bound=reach.loose_m)
     xy = web.xy.copy()
@@ -70,5 +70,5 @@ def to_junctions(web: Web, junctions: Floats, reach: Reach, marks: list[Mark]) -
         for node, (far, junction) in zip((edge.start, edge.end), best, strict=False):
             if junction >= 0 and far > EXACT_M and web.degree[node] == 1:
                 xy[node] = junctions[junction]
-                marks.append(Mark("gap", xy[node], far))
+                marks.append(QaFlag("gap", xy[node], far))
     return join_touching(web.merged(np.arange(len(xy)), xy))

@@ -9,9 +9,9 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Shapes
 from remanso._internal.io.billing.account_matching import Account
-from remanso._internal.model_build.device_placement import Site
+from remanso._internal.model_build.device_placement import PlacedDevice
 from remanso._internal.model_build.inline_devices import Link
-from remanso._internal.model_build.pipe_graph import Web
+from remanso._internal.model_build.pipe_graph import PipeGraph
 from remanso._internal.network.sparse_graph import label_components
 
 
@@ -27,8 +27,8 @@ class Island:
 
 
 def without_islands(
-    web: Web, sites: list[Site], links: list[Link], accounts: list[Account], within_m: float
-) -> tuple[Web, list[Island]]:
+    web: PipeGraph, sites: list[PlacedDevice], links: list[Link], accounts: list[Account], within_m: float
+) -> tuple[PipeGraph, list[Island]]:
     """The islands are longest first. Their customers are those nearer to them than to the network."""
     ends = np.vstack([web.ends, *([link.start, link.end] for link in links)])
     part = label_components(len(web.xy), *ends.T)

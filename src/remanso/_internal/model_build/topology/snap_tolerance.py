@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.model_build.pipe_graph import EXACT_M, Web
+from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph
 
 _USUAL_M = 1.0
 _WIDER_M = (1.0, 1.5, 2.0, 3.0, 5.0, 8.0, 10.0, 12.0, 15.0)
@@ -18,7 +18,7 @@ _COMMON, _SEVERAL = 0.05, 5
 
 
 @dataclass(frozen=True)
-class Reach:
+class SnapTolerance:
     loose_m: float
     """Of an end that touches nothing: the tolerance."""
     settled_m: float
@@ -30,10 +30,10 @@ class Reach:
         return self.loose_m > _USUAL_M
 
 
-TOUCHING = Reach(EXACT_M, EXACT_M)
+TOUCHING = SnapTolerance(EXACT_M, EXACT_M)
 
 
-def reach_for(web: Web, tolerance_m: float | None, overshoot_m: float | None) -> Reach:
+def reach_for(web: PipeGraph, tolerance_m: float | None, overshoot_m: float | None) -> SnapTolerance:
     """`web` has only what touches joined."""
     gaps = loose_ends(web, 3 * max(tolerance_m or 0, _WIDER_M[-1]))[2]
     ends = 2 * len({edge.lines[0] for edge in web.edges})
@@ -49,10 +49,10 @@ def reach_for(web: Web, tolerance_m: float | None, overshoot_m: float | None) ->
             tolerance_m = min(bounded, key=lambda width: count(0.8 * width, 2 * width), default=_USUAL_M)
     is_untidy = count(min(tolerance_m / 2, _TIDY_M) / 2, tolerance_m) > _COMMON * ends
     settled_m = min(tolerance_m, _USUAL_M) if is_untidy else min(tolerance_m / 2, _TIDY_M)
-    return Reach(tolerance_m, settled_m, max(_OVERSHOOT_M, tolerance_m) if overshoot_m is None else overshoot_m)
+    return SnapTolerance(tolerance_m, settled_m, max(_OVERSHOOT_M, tolerance_m) if overshoot_m is None else overshoot_m)
 
 
-def loose_ends(web: Web, within_m: float) -> tuple[Ints, Ints, Floats]:
+def loose_ends(web: PipeGraph, within_m: float) -> tuple[Ints, Ints, Floats]:
     """The dead ends that have another edge this near, with the nearest such edge and its distance."""
     loose = np.flatnonzero(web.degree == 1)
     points = shapely.points(web.xy[loose])
@@ -65,7 +65,7 @@ def loose_ends(web: Web, within_m: float) -> tuple[Ints, Ints, Floats]:
     return loose[place[nearest]], edge[nearest], gap[nearest]
 
 
-def is_behind(web: Web, node: int, edge: int, gap_m: float) -> bool:
+def is_behind(web: PipeGraph, node: int, edge: int, gap_m: float) -> bool:
     """Whether pipes already lead from the node to the edge by a way not much longer than the gap."""
     ways, seen = [(int(node), 0.0)], set[int]()
     while ways:

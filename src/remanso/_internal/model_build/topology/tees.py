@@ -9,9 +9,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.common.qa_flags import Mark
-from remanso._internal.model_build.pipe_graph import EXACT_M, Cut, Web, first_of, is_across
-from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, Reach, is_behind
+from remanso._internal.common.qa_flags import QaFlag
+from remanso._internal.model_build.pipe_graph import EXACT_M, Cut, PipeGraph, first_of, is_across
+from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, SnapTolerance, is_behind
 from remanso._internal.network.sparse_graph import label_components
 
 _MOST_VERTEX_GAP_M = 2.0
@@ -26,13 +26,13 @@ class _Vertices:
     along: Floats
 
     @staticmethod
-    def of(web: Web) -> _Vertices:
+    def of(web: PipeGraph) -> _Vertices:
         xy, edge = shapely.get_coordinates(web.shapes, return_index=True)
         gone = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T) * (np.diff(edge) == 0))])
         return _Vertices(xy, edge, gone - gone[first_of(edge)])
 
 
-def join_tees(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> Web:
+def join_tees(web: PipeGraph, is_loose: Mask, reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
     """A node joins the nearest line, and any other that is about as near: a crossing main, or the line's double."""
     vertices, nodes = _Vertices.of(web), np.flatnonzero(web.degree)
     starts = np.flatnonzero((np.diff(vertices.edge) == 0) & (np.diff(vertices.along) > 0))
@@ -68,13 +68,13 @@ def join_tees(web: Web, is_loose: Mask, reach: Reach, marks: list[Mark]) -> Web:
         cuts.append((number, distance, at))
         if is_first:
             xy[at] = spot if is_loose[at] else web.xy[at]
-            marks.append(Mark("tee", xy[at], float(gap[pair])))
+            marks.append(QaFlag("tee", xy[at], float(gap[pair])))
     # The lines are cut before any end moves, since the cuts were measured along them as they are.
-    cut, alias = Web(xy, web.edges).cut(cuts, max(EXACT_M, reach.settled_m / 10))
-    return Web(web.xy, cut.edges).merged(np.arange(len(alias)), xy)
+    cut, alias = PipeGraph(xy, web.edges).cut(cuts, max(EXACT_M, reach.settled_m / 10))
+    return PipeGraph(web.xy, cut.edges).merged(np.arange(len(alias)), xy)
 
 
-def _heads_for(web: Web, node: int, edge: int, side: Floats) -> bool:
+def _heads_for(web: PipeGraph, node: int, edge: int, side: Floats) -> bool:
     """Whether the node's pipes run across a segment or double its edge. Three pipes are a joint by themselves."""
     own = [web.edges[number] for number in web.at_node[node]]
     is_double = len(own) == 1 and own[0].other(node) in web.ends[edge]
@@ -82,7 +82,7 @@ def _heads_for(web: Web, node: int, edge: int, side: Floats) -> bool:
 
 
 def _target(
-    web: Web, vertices: _Vertices, start: int, along: float, xy: Floats, within_m: float
+    web: PipeGraph, vertices: _Vertices, start: int, along: float, xy: Floats, within_m: float
 ) -> tuple[Floats, float]:
     """An end that misses was aimed at the line's vertex, if it has one there."""
     first, last = vertices.along[start : start + 2]
@@ -93,7 +93,7 @@ def _target(
     return vertices.xy[start] + (vertices.xy[start + 1] - vertices.xy[start]) * (along - first) / (last - first), along
 
 
-def join_shared_vertices(web: Web, reach: Reach, marks: list[Mark]) -> Web:
+def join_shared_vertices(web: PipeGraph, reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
     vertices = _Vertices.of(web)
     inner = 1 + np.flatnonzero(vertices.edge[:-2] == vertices.edge[2:])
     spacing = np.minimum(
@@ -110,5 +110,5 @@ def join_shared_vertices(web: Web, reach: Reach, marks: list[Mark]) -> Web:
     leaders, group = np.unique(leader[members], return_inverse=True)
     grown, nodes = web.with_nodes(vertices.xy[inner[leaders]])
     cut, _ = grown.cut(zip(vertices.edge[inner[members]], vertices.along[inner[members]], nodes[group], strict=True))
-    marks += [Mark("shared-vertex", xy) for xy in grown.xy[nodes]]
+    marks += [QaFlag("shared-vertex", xy) for xy in grown.xy[nodes]]
     return cut

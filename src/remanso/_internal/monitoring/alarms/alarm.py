@@ -9,7 +9,7 @@ from typing import Any
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.i18n import Translator
 from remanso._internal.monitoring.history.time_series import spells
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 LEAKS = ("burst", "night-flow", "night-flow-limit")
 
@@ -35,7 +35,7 @@ class Alarm:
     def text(self, say: Translator) -> str:
         return say(f"alarm.{self.kind}", name=self.channel, **self.evidence)
 
-    def to_dict(self, zone: Zone, say: Translator) -> dict[str, Any]:
+    def to_dict(self, zone: LocalTimeZone, say: Translator) -> dict[str, Any]:
         moments = {"start": self.start_s, "end": self.end_s, "acknowledged": self.acknowledged_s}
         return {
             "id": self.id,

@@ -7,15 +7,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
-from remanso._internal.monitoring.history.time_series import MAD_TO_SIGMA, Days, Series, mean, median, past, quantile
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_series import (
+    MAD_TO_SIGMA,
+    Days,
+    TimeSeries,
+    mean,
+    median,
+    past,
+    quantile,
+)
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 _DAYS, _FEWEST_DAYS = 14, 7
 _LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.3, 4.0, 0.5
 _SMOOTHING_S, _HOLD_S = 900, 1500
 
 
-def bursts(name: str, inflow: Series, days: Days, zone: Zone) -> Iterator[Alarm]:
+def bursts(name: str, inflow: TimeSeries, days: Days, zone: LocalTimeZone) -> Iterator[Alarm]:
     before, flat = past(days.values, _DAYS), days.values.ravel()
     # A reading may be that of the hour's start or of its end, and mornings come early and late.
     around = np.fmax.reduce([np.append(np.nan, flat[:-1]), flat, np.append(flat[1:], np.nan)]).reshape(-1, 24)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.monitor_file.schema import Channel, District
+from remanso._internal.io.monitor_file.schema import ChannelKeys, DmaKeys
 from remanso._internal.monitoring.alarms import limit_alarms, minimum_night_flow, sensor_faults
 from remanso._internal.monitoring.alarms.alarm import LEAKS, Alarm
 from remanso._internal.monitoring.alarms.bursts import bursts
@@ -28,7 +28,7 @@ def alarms_in(record: Record, is_replay: bool = False, listening_since_s: int | 
     return sorted(found, key=lambda alarm: (alarm.start_s, alarm.channel, alarm.kind))
 
 
-def _of_district(district: District, record: Record) -> Iterator[Alarm]:
+def _of_district(district: DmaKeys, record: Record) -> Iterator[Alarm]:
     if terms := record.inflow_terms(district.name):
         hourly = record.hourly_sum(terms)
         name, zone, days = district.name, record.zone, record.by_day(hourly)
@@ -38,7 +38,7 @@ def _of_district(district: District, record: Record) -> Iterator[Alarm]:
         yield from bursts(name, record.recent_inflow(terms, hourly), days, zone)
 
 
-def _of_channel(channel: Channel, record: Record, is_replay: bool) -> Iterator[Alarm]:
+def _of_channel(channel: ChannelKeys, record: Record, is_replay: bool) -> Iterator[Alarm]:
     name, series, keys = channel.name, record.recent(channel.name), record.keys
     yield from sensor_faults.silences(channel, series, record.now_s, not (channel.is_live or is_replay))
     yield from sensor_faults.sticking(channel, series)

@@ -8,16 +8,16 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.monitor_file.schema import Valve
+from remanso._internal.io.monitor_file.schema import ValveKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
 from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_series import Series
+from remanso._internal.monitoring.history.time_series import TimeSeries
 
 _HOLD_S, _HELD_BY_OTHERS_M = 1800, 10.0
 _SPARE_M, _SPARE_MG_L = 0.3, 0.02
 
 
-def low_pressure(name: str, pressure: Series, min_m: float) -> Iterator[Alarm]:
+def low_pressure(name: str, pressure: TimeSeries, min_m: float) -> Iterator[Alarm]:
     read = pressure.values
     states = read < min_m, read >= min_m + _SPARE_M
     return while_bad(
@@ -30,7 +30,7 @@ def low_pressure(name: str, pressure: Series, min_m: float) -> Iterator[Alarm]:
     )
 
 
-def chlorine(name: str, series: Series, low: float, high: float) -> Iterator[Alarm]:
+def chlorine(name: str, series: TimeSeries, low: float, high: float) -> Iterator[Alarm]:
     read = series.values
     states = (read < low) | (read > high), (read >= low + _SPARE_MG_L) & (read <= high - _SPARE_MG_L)
     return while_bad(
@@ -43,7 +43,7 @@ def chlorine(name: str, series: Series, low: float, high: float) -> Iterator[Ala
     )
 
 
-def settings_m(valve: Valve, time_s: Ints, record: Record) -> Floats:
+def settings_m(valve: ValveKeys, time_s: Ints, record: Record) -> Floats:
     if valve.curve:
         flows, settings = zip(*sorted((at.flow, at.setting) for at in valve.curve), strict=True)
         flow = record.recent_sum([(at.name, 1) for at in record.channels("flow", valve=valve.name)])
@@ -55,7 +55,7 @@ def settings_m(valve: Valve, time_s: Ints, record: Record) -> Floats:
     return np.full(len(time_s), valve.setting)
 
 
-def off_setting(name: str, outlet: Series, valve: Valve, record: Record) -> Iterator[Alarm]:
+def off_setting(name: str, outlet: TimeSeries, valve: ValveKeys, record: Record) -> Iterator[Alarm]:
     """A valve that passes nothing has shut because others hold its zone a little higher, which is no fault."""
     setting = settings_m(valve, outlet.time_s, record)
     if valve.curve:

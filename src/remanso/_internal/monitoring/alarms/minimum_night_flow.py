@@ -21,7 +21,7 @@ from remanso._internal.monitoring.history.time_series import (
     past,
     quantile,
 )
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 _NIGHTS, _USUAL_DAYS, _WEEKS, _SCATTER_DAYS, _MEAN_DAYS = 3, 7, 8, 56, 90
 _LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.12, 2.0, 0.1
@@ -35,7 +35,7 @@ def night_flows(inflow: Days) -> Floats:
     return quantile(inflow.values[:, :NIGHT_HOURS], 0, axis=1, fewest=NIGHT_HOURS - 2)
 
 
-def _dawns(inflow: Days, zone: Zone, now_s: int) -> Ints:
+def _dawns(inflow: Days, zone: LocalTimeZone, now_s: int) -> Ints:
     """The end of each night that has ended."""
     clock_s = (
         inflow.first + np.arange(len(inflow.values), dtype=float)
@@ -58,7 +58,7 @@ def _over_gaps(usual: Floats) -> Floats:
     return np.where(rows - last <= _LONGEST_GAP_DAYS, np.take_along_axis(usual, last, axis=0), np.nan)
 
 
-def rises(name: str, inflow: Days, zone: Zone, now_s: int) -> list[Alarm]:
+def rises(name: str, inflow: Days, zone: LocalTimeZone, now_s: int) -> list[Alarm]:
     """At each dawn, the median over three nights and the two days between of the flow above the week before."""
     dawns = _dawns(inflow, zone, now_s)
     if not len(dawns):
@@ -99,7 +99,7 @@ def rises(name: str, inflow: Days, zone: Zone, now_s: int) -> list[Alarm]:
     return alarms
 
 
-def over_limit(name: str, inflow: Days, limit_lps: float, zone: Zone, now_s: int) -> Iterator[Alarm]:
+def over_limit(name: str, inflow: Days, limit_lps: float, zone: LocalTimeZone, now_s: int) -> Iterator[Alarm]:
     """For leaks that creep up too slowly to stand out from the week before."""
     dawns = _dawns(inflow, zone, now_s)
     night = median(past(night_flows(inflow), _NIGHTS, lag=0), fewest=_NIGHTS - 1)[: len(dawns)]

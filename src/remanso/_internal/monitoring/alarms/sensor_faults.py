@@ -7,17 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.monitor_file.schema import Channel
+from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
 from remanso._internal.monitoring.history.snapshot import STUCK_HOURS
-from remanso._internal.monitoring.history.time_series import Series, median, past, run_starts
+from remanso._internal.monitoring.history.time_series import TimeSeries, median, past, run_starts
 
 LEAST_SILENCE_S, _FILE_SILENCE_S = 1800, 2 * SECONDS_PER_DAY
 _MISSED, _FEWEST_SAME = 4, 6
 _HABIT_S, _LONGEST_PAUSE_S = 3 * SECONDS_PER_DAY, 3 * SECONDS_PER_HOUR
 
 
-def silences(channel: Channel, series: Series, now_s: int, comes_by_file: bool) -> Iterator[Alarm]:
+def silences(channel: ChannelKeys, series: TimeSeries, now_s: int, comes_by_file: bool) -> Iterator[Alarm]:
     """Files come a day at a time, so what has not come yet is awaited for longer than a gap within one lasts."""
     gaps = np.diff(series.time_s, append=now_s)
     step = np.nan_to_num(median(past(gaps.astype(float), 9), fewest=2), nan=SECONDS_PER_DAY / _MISSED)
@@ -39,7 +39,7 @@ def silences(channel: Channel, series: Series, now_s: int, comes_by_file: bool) 
         yield Alarm("silent", channel.name, int(series.time_s[place] + allowed[place]), end_s, evidence)
 
 
-def sticking(channel: Channel, series: Series) -> Iterator[Alarm]:
+def sticking(channel: ChannelKeys, series: TimeSeries) -> Iterator[Alarm]:
     """No flow, a full tank and a regulated pressure may truly hold still for long."""
     first = run_starts(series.values == np.roll(series.values, 1))
     hours = (series.time_s - series.time_s[first]) / SECONDS_PER_HOUR

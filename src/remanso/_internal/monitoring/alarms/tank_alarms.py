@@ -8,10 +8,10 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.io.monitor_file.schema import Tank
+from remanso._internal.io.monitor_file.schema import MonitoredTankKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
 from remanso._internal.monitoring.history.snapshot import HIGHEST, LOWEST, Record
-from remanso._internal.monitoring.history.time_series import Series, median, past, quantile
+from remanso._internal.monitoring.history.time_series import TimeSeries, median, past, quantile
 
 _USUAL_DAYS, _BRIM, _BEYOND_USUAL = 7, 0.01, 0.02
 _HOLD_S = 900
@@ -26,13 +26,13 @@ def _rate(time_s: Floats, room: Floats) -> Floats:
     )
 
 
-def headings(name: str, level: Series, tank: Tank, record: Record) -> Iterator[Alarm]:
+def headings(name: str, level: TimeSeries, tank: MonitoredTankKeys, record: Record) -> Iterator[Alarm]:
     yield from _towards("tank-overflow", name, level, tank, record, tank.max_level, HIGHEST)
     yield from _towards("tank-empty", name, level, tank, record, tank.min_level, LOWEST)
 
 
 def _towards(
-    kind: str, name: str, level: Series, tank: Tank, record: Record, limit_m: float, which: int
+    kind: str, name: str, level: TimeSeries, tank: MonitoredTankKeys, record: Record, limit_m: float, which: int
 ) -> Iterator[Alarm]:
     scale = (1 if which == HIGHEST else -1) / (tank.max_level - tank.min_level)
     days, warning_s = record.days(name, which), record.keys.alarms.tank_warning

@@ -10,7 +10,7 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.source_health import Health, Tell
 
 _TIMEOUT_S = 5
@@ -22,7 +22,9 @@ class _StaysPut(HTTPRedirectHandler):
 
 
 class Webhook:
-    def __init__(self, address: str, name: str, history: History, zone: Zone, say: Translator, tell: Tell) -> None:
+    def __init__(
+        self, address: str, name: str, history: History, zone: LocalTimeZone, say: Translator, tell: Tell
+    ) -> None:
         self._address, self._name, self._history, self._zone, self._say = address, name, history, zone, say
         self._health = Health("webhook", history, tell)
 

@@ -14,7 +14,7 @@ from remanso._internal.io.monitor_file.schema import UNITS
 from remanso._internal.io.tables.csv_writer import csv_bytes
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.status.dma_ranking import ranked_districts
 from remanso._internal.monitoring.status.summary import last_reading_s
 
@@ -25,7 +25,7 @@ _Rows = Iterator[Sequence[object]]
 class _Span:
     file: MonitorFile
     history: History
-    zone: Zone
+    zone: LocalTimeZone
     from_s: int
     last_s: int
     now_s: int
@@ -35,7 +35,9 @@ def exported(name: str, file: MonitorFile, history: History, days: int, now_s: i
     """One of `TABLES`, for the days up to the last reading."""
     last_s = last_reading_s(file, history) or now_s
     first_s = min((first[0] for own in file.keys.channels if (first := history.edge(own.name, False))), default=last_s)
-    span = _Span(file, history, Zone(file.keys.timezone), max(last_s - days * SECONDS_PER_DAY, first_s), last_s, now_s)
+    span = _Span(
+        file, history, LocalTimeZone(file.keys.timezone), max(last_s - days * SECONDS_PER_DAY, first_s), last_s, now_s
+    )
     return csv_bytes(TABLES[name](span, say), say)
 
 

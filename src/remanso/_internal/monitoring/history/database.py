@@ -18,7 +18,7 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.history.time_series import Series
+from remanso._internal.monitoring.history.time_series import TimeSeries
 
 FORMAT, _APPLICATION = 1, int.from_bytes(b"Rmso")
 _TABLES = (
@@ -171,12 +171,12 @@ class History:
         inside = (time_s > from_s - SECONDS_PER_HOUR) & (time_s <= to_s)
         return time_s[inside], self._laid_out(_OF_CHANNEL, name, first, last).reshape(-1, 3)[inside]
 
-    def minutes(self, name: str, from_s: int, to_s: int) -> Series:
+    def minutes(self, name: str, from_s: int, to_s: int) -> TimeSeries:
         """The first reading of each minute."""
         query = f"SELECT min(time), value FROM readings WHERE {_OF_CHANNEL} AND time BETWEEN ? AND ? GROUP BY time / 60"
         with self._worded():
             found = np.fromiter(self._base.execute(query, (name, from_s, to_s)), [("time", np.int64), ("value", float)])
-        return Series(found["time"], found["value"])
+        return TimeSeries(found["time"], found["value"])
 
     def edge(self, name: str, is_last: bool = True) -> tuple[int, float] | None:
         query = f"SELECT time, value FROM readings WHERE {_OF_CHANNEL} ORDER BY time {'DESC' * is_last} LIMIT 1"

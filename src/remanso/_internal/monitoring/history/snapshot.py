@@ -10,11 +10,11 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.monitor_file.schema import Channel, MonitorKeys
+from remanso._internal.io.monitor_file.schema import ChannelKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.meter_stoppages import stoppages
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_series import Days, Series, run_starts
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_series import Days, TimeSeries, run_starts
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 MEAN, LOWEST, HIGHEST = range(3)
 STUCK_HOURS = 6
@@ -26,7 +26,7 @@ class Record:
     """It reaches `days` back by the hour. A channel's last `recent_days` are also there reading by reading."""
 
     def __init__(
-        self, history: History, keys: MonitorKeys, zone: Zone, now_s: int, days: int, recent_days: int
+        self, history: History, keys: MonitorKeys, zone: LocalTimeZone, now_s: int, days: int, recent_days: int
     ) -> None:
         self.history, self.keys, self.zone, self.now_s, self._recent_days = history, keys, zone, now_s, recent_days
         self.from_s = max(now_s - days * SECONDS_PER_DAY, 2 * SECONDS_PER_DAY)
@@ -43,7 +43,7 @@ class Record:
         last = self.history.edge(name)
         return min(last[0] if last else self.now_s, self.now_s) - self._recent_days * SECONDS_PER_DAY
 
-    def recent(self, name: str) -> Series:
+    def recent(self, name: str) -> TimeSeries:
         return self.history.minutes(name, self.recent_from_s(name), self.now_s)
 
     def by_day(self, hourly: Floats) -> Days:
@@ -78,22 +78,22 @@ class Record:
         lasting = (hours for hours, has_ended in self._stoppages(name) if not has_ended)
         return next((self.zone.day(self._hour_s[hours.start]) for hours in lasting), None)
 
-    def recent_inflow(self, terms: Terms, hourly: Floats) -> Series:
+    def recent_inflow(self, terms: Terms, hourly: Floats) -> TimeSeries:
         """Reading by reading or, where its meters are not in step, at the end of each hour."""
         in_step = self.recent_sum(terms)
         is_read = np.isfinite(hourly) & (self._hour_s >= max(self.recent_from_s(name) for name, _ in terms))
         if len(in_step) >= is_read.sum() / 2:
             return in_step
-        return Series(self._hour_s[is_read] + SECONDS_PER_HOUR - 1, hourly[is_read])
+        return TimeSeries(self._hour_s[is_read] + SECONDS_PER_HOUR - 1, hourly[is_read])
 
-    def recent_sum(self, terms: Terms) -> Series:
+    def recent_sum(self, terms: Terms) -> TimeSeries:
         parts = [(self.recent(name), sign) for name, sign in terms]
         time_s: Ints = max((part.time_s for part, _ in parts), key=len)
         # A meter that reads seldom would lag the others, and the lag would look like a leak.
         total = np.sum([sign * part.at(time_s, SECONDS_PER_HOUR / 4) for part, sign in parts], axis=0)
-        return Series(time_s[np.isfinite(total)], total[np.isfinite(total)])
+        return TimeSeries(time_s[np.isfinite(total)], total[np.isfinite(total)])
 
-    def channels(self, kind: str, **ties: str) -> list[Channel]:
+    def channels(self, kind: str, **ties: str) -> list[ChannelKeys]:
         return [
             at
             for at in self.keys.channels

@@ -20,7 +20,7 @@ _BREAK_S = 3 * SECONDS_PER_HOUR
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TimeSeries:
     time_s: Ints
     values: Floats
 

@@ -15,7 +15,7 @@ _STEP_S = 900
 """Clocks change only at a quarter of an hour."""
 
 
-class Zone:
+class LocalTimeZone:
     """`name` is None for this machine's own. An unknown one takes a log's times as they stand."""
 
     def __init__(self, name: str | None, is_known: bool = True) -> None:
@@ -62,7 +62,7 @@ class Zone:
 class LogClock:
     """One channel's times in a log. In the hour that repeats, a time that is not later than the last is the second."""
 
-    def __init__(self, zone: Zone) -> None:
+    def __init__(self, zone: LocalTimeZone) -> None:
         self._zone, self._latest_s = zone, dict[int, float]()
         self.skipped = 0
 

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, Severity, note, warning
-from remanso._internal.io.logs.channel_selection import Readings, Wanted
+from remanso._internal.io.logs.channel_selection import ChannelReadings, Wanted
 from remanso._internal.io.logs.telemetry import read_telemetry
 from remanso._internal.io.monitor_file.reader import MonitorFile
-from remanso._internal.io.monitor_file.schema import Channel
+from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.monitoring.history.configuration_changes import take_up
 from remanso._internal.monitoring.history.database import Added, History
-from remanso._internal.monitoring.history.time_zone import LogClock, Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone, LogClock
 from remanso._internal.monitoring.sources.source_health import (
     Health,
     Tell,
@@ -35,24 +35,29 @@ _SETTLED_S = 2
 class Imported:
     added: Added = field(default_factory=Added)
     rejected: int = 0
-    channels: dict[str, Channel] = field(default_factory=dict)
+    channels: dict[str, ChannelKeys] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
-    named: dict[tuple[str, str], Channel] = field(default_factory=dict)
+    named: dict[tuple[str, str], ChannelKeys] = field(default_factory=dict)
 
 
-def _told_apart(piece: Readings, history: History, into: Imported) -> Channel:
+def _told_apart(piece: ChannelReadings, history: History, into: Imported) -> ChannelKeys:
     """One header over the same days in two sheets or files is two meters. Over other days, it is one."""
     name = piece.channel.name
     if (name, piece.origin) not in into.named:
         first, last = history.edge(name, False), history.edge(name)
         shared = ((piece.clock_s > first[0]) & (piece.clock_s < last[0])).sum() if first and last else 0
         own = f"{name} [{piece.origin}]" if shared > len(piece.clock_s) / 10 else name
-        into.named[name, piece.origin] = Channel(name=own, kind="flow", district=own)
+        into.named[name, piece.origin] = ChannelKeys(name=own, kind="flow", district=own)
     return into.named[name, piece.origin]
 
 
 def import_log(
-    path: Path, channels: Sequence[Channel] | None, history: History, zone: Zone, now_s: float, into: Imported
+    path: Path,
+    channels: Sequence[ChannelKeys] | None,
+    history: History,
+    zone: LocalTimeZone,
+    now_s: float,
+    into: Imported,
 ) -> None:
     """Each piece is stored by itself. If a fault stops the file, it can be mended and imported again."""
     clocks, refused, changed_before = dict[str, LogClock](), Counter[str](), into.added.changed
@@ -81,7 +86,7 @@ def import_log(
 class WatchedFolder:
     """A file is read when it has stopped changing, and again whenever it changes. None is moved or written."""
 
-    def __init__(self, file: MonitorFile, history: History, zone: Zone, tell: Tell) -> None:
+    def __init__(self, file: MonitorFile, history: History, zone: LocalTimeZone, tell: Tell) -> None:
         self._file, self._history, self._zone, self._tell = file, history, zone, tell
         self._health, self._refused = Health(file.folder.name, history, tell), dict[str, list[int]]()
         self._health.connected()

@@ -12,7 +12,7 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from remanso._internal.common.findings import InputError, warning
-from remanso._internal.io.monitor_file.schema import Channel, Device
+from remanso._internal.io.monitor_file.schema import ChannelKeys, ModbusDeviceKeys
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.sources.source_health import Health, Tell, store_one
 
@@ -26,7 +26,7 @@ _NO_READING = {"uint16": 2**16 - 1, "int16": -(2**15), "uint32": 2**32 - 1, "int
 
 class ModbusSource(threading.Thread):
     def __init__(
-        self, device: Device, channels: list[Channel], history: History, tell: Tell, stop: threading.Event
+        self, device: ModbusDeviceKeys, channels: list[ChannelKeys], history: History, tell: Tell, stop: threading.Event
     ) -> None:
         super().__init__(daemon=True)
         # It would write every failed attempt to the screen, in English.
@@ -65,7 +65,7 @@ class ModbusSource(threading.Thread):
         for channel, _ in unanswered:
             self._health.rejected(warning("register-unanswered", name=channel.name))
 
-    def _read(self, channel: Channel) -> None:
+    def _read(self, channel: ChannelKeys) -> None:
         client, kind = self._client, ModbusTcpClient.DATATYPE[channel.type.upper()]
         read = client.read_input_registers if channel.registers == "input" else client.read_holding_registers
         reply = read(channel.address or 0, count=kind.value[1], device_id=self._device.unit_id)

@@ -15,9 +15,9 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from remanso._internal.common.findings import InputError, error, warning
-from remanso._internal.io.monitor_file.schema import Channel, Mqtt
+from remanso._internal.io.monitor_file.schema import ChannelKeys, MqttKeys
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
 from remanso._internal.monitoring.sources.source_health import Health, Tell, store_one
 
@@ -54,7 +54,13 @@ class _Backlog:
 
 class MqttSource:
     def __init__(
-        self, keys: Mqtt, channels: list[Channel], history: History, zone: Zone, tell: Tell, stop: threading.Event
+        self,
+        keys: MqttKeys,
+        channels: list[ChannelKeys],
+        history: History,
+        zone: LocalTimeZone,
+        tell: Tell,
+        stop: threading.Event,
     ) -> None:
         self._history, self._zone, self._stop = history, zone, stop
         self._topics = {at.topic: [own for own in channels if own.topic == at.topic] for at in channels}
@@ -137,7 +143,7 @@ class MqttSource:
             )
 
 
-def _tls(keys: Mqtt) -> ssl.SSLContext:
+def _tls(keys: MqttKeys) -> ssl.SSLContext:
     ca_file = keys.ca_file or os.environ.get("REMANSO_MQTT_CA_FILE") or None
     certificate = os.environ.get("REMANSO_MQTT_CERT_FILE")
     try:

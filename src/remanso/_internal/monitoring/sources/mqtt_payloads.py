@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.common.units import may_be_thousands
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 _LONGEST = 100_000
 _TIME_KEYS = ("time", "timestamp", "ts")
@@ -23,7 +23,7 @@ class UnreadableError(ValueError):
     pass
 
 
-def reading_in(payload: bytes, field: str, zone: Zone, now_s: float) -> tuple[float | None, float] | None:
+def reading_in(payload: bytes, field: str, zone: LocalTimeZone, now_s: float) -> tuple[float | None, float] | None:
     """Its time, if it has one, and its figure. None if it is an object without this field, as on a shared topic."""
     try:
         text = payload[: _LONGEST + 1].decode("utf-8-sig").strip()
@@ -48,7 +48,7 @@ def _figure(value: Any) -> float:
     return float(value)
 
 
-def _moment_s(stamp: Any, zone: Zone, now_s: float) -> float:
+def _moment_s(stamp: Any, zone: LocalTimeZone, now_s: float) -> float:
     if not isinstance(stamp, str) or _NUMBER.fullmatch(stamp):
         seconds = _figure(stamp)
         return seconds / 1000 if seconds > _MILLISECONDS_FROM else seconds

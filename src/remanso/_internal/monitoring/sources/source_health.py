@@ -13,9 +13,9 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, note, warning
 from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.io.monitor_file.reader import given_unit, own_unit
-from remanso._internal.io.monitor_file.schema import Channel
+from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 Tell = Callable[[Finding], None]
 _POSSIBLE = {"flow": (-20_000, 20_000), "pressure": (-11, 1000), "level": (-1, 10_000), "chlorine": (-0.1, 20)}
@@ -23,7 +23,7 @@ _ERROR_CODES = (-9999, 9999, -999, -999.9)
 _YEAR_2000_S, _AHEAD_S = 946_684_800, 3600
 
 
-def is_believable(channel: Channel, time_s: Ints, values: Floats, now_s: float) -> Mask:
+def is_believable(channel: ChannelKeys, time_s: Ints, values: Floats, now_s: float) -> Mask:
     low, high = _POSSIBLE[channel.kind]
     is_timely = (time_s >= _YEAR_2000_S) & (time_s <= now_s + _AHEAD_S)
     is_code = _is_error_code(values) | _is_error_code(values / to_own_unit(channel))
@@ -40,11 +40,11 @@ def _is_error_code(figures: Floats) -> Mask:
     return np.asarray(np.any([np.abs(figures - code) < 1e-4 for code in _ERROR_CODES], axis=0))
 
 
-def to_own_unit(channel: Channel) -> float:
+def to_own_unit(channel: ChannelKeys) -> float:
     return (given_unit(channel) or own_unit(channel.kind)) / own_unit(channel.kind)
 
 
-def store_one(history: History, channel: Channel, time_s: float, figure: float) -> bool:
+def store_one(history: History, channel: ChannelKeys, time_s: float, figure: float) -> bool:
     """A figure as a device gave it. False if it cannot be believed."""
     value = (figure * channel.scale + channel.offset) * to_own_unit(channel)
     if not (abs(time_s) < 1e12 and abs(value) < 1e12) or is_negative_code(np.array([figure]))[0]:
@@ -100,7 +100,7 @@ class Health:
             self._tell(finding)
 
 
-def source_states(history: History, zone: Zone, lang: str) -> tuple[SourceState, ...]:
+def source_states(history: History, zone: LocalTimeZone, lang: str) -> tuple[SourceState, ...]:
     return tuple(
         SourceState(
             name,

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
-from remanso._internal.io.monitor_file.schema import District
+from remanso._internal.io.monitor_file.schema import DmaKeys
 from remanso._internal.monitoring.alarms.alarm import LEAKS, Alarm
 from remanso._internal.monitoring.alarms.minimum_night_flow import SUPPLIED_SHARE, night_flows
 from remanso._internal.monitoring.history.snapshot import Record
@@ -70,7 +70,7 @@ def daily_m3(inflow: Days) -> Floats:
     return np.where(is_whole, M3_A_DAY * mean(filled, axis=1), np.nan)
 
 
-def _state(district: District, record: Record, has_leak_alarm: bool, days_shown: int) -> DistrictState:
+def _state(district: DmaKeys, record: Record, has_leak_alarm: bool, days_shown: int) -> DistrictState:
     inflow = record.by_day(record.hourly_sum(record.inflow_terms(district.name)))
     night, volume, use = night_flows(inflow), daily_m3(inflow), np.nan if district.use is None else district.use
     night_use = USUAL_NIGHT_USE * use if district.night_use is None else district.night_use

@@ -13,7 +13,7 @@ from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.history.configuration_changes import changes
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.source_health import SourceState, source_states
 from remanso._internal.monitoring.status.dma_ranking import DistrictState, ranked_districts
 from remanso._internal.monitoring.status.measured_saving import DAYS, MeasuredSaving, measured_saving
@@ -43,7 +43,7 @@ class TankState:
 
 
 @dataclass(frozen=True)
-class Status:
+class MonitorStatus:
     name: str
     time: str | None
     """Of the last reading. The districts' figures and the saving stand at it."""
@@ -56,15 +56,15 @@ class Status:
     sources: tuple[SourceState, ...]
     findings: tuple[Finding, ...]
     _alarms: tuple[Alarm, ...]
-    _zone: Zone
+    _zone: LocalTimeZone
 
 
 def last_reading_s(file: MonitorFile, history: History) -> int | None:
     return max((last[0] for at in file.keys.channels if (last := history.edge(at.name))), default=None)
 
 
-def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_shown: int = 30) -> Status:
-    keys, zone, last_s = file.keys, Zone(file.keys.timezone), last_reading_s(file, history)
+def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_shown: int = 30) -> MonitorStatus:
+    keys, zone, last_s = file.keys, LocalTimeZone(file.keys.timezone), last_reading_s(file, history)
     until_s = min(now_s, last_s + 3600) if last_s else now_s
     record = Record(history, keys, zone, until_s, max(YEAR_DAYS, days_shown), 0)
     alarms, channels = history.alarms(until_s - ALARM_DAYS * SECONDS_PER_DAY), []
@@ -82,7 +82,7 @@ def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_s
     findings = [*_doubts(record, districts), *changes(keys.channels, history, zone)]
     # Advice is for now, and not for when the readings stopped.
     advice = set_points(Record(history, keys, zone, now_s, ALARM_DAYS, 0), findings) if last_s else None
-    return Status(
+    return MonitorStatus(
         name=file.name,
         time=zone.iso(last_s) if last_s else None,
         is_collecting=now_s - history.facts("collector").get("", 0) < _HEARTBEAT_S,

@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.io.monitor_file.schema import Tank
+from remanso._internal.io.monitor_file.schema import MonitoredTankKeys
 from remanso._internal.monitoring.history.snapshot import Record
 from remanso._internal.monitoring.history.time_series import M3_AN_HOUR, mean, median
 
@@ -31,11 +31,11 @@ class Outlook:
     max_inflow_lps: float | None = None
 
 
-def inflow_of(tank: Tank, record: Record) -> Floats:
+def inflow_of(tank: MonitoredTankKeys, record: Record) -> Floats:
     return record.hourly_sum([(at.name, 1) for at in record.channels("flow", tank=tank.name)])
 
 
-def outlook_of(tank: Tank, inflow: Floats, record: Record, log: list[Finding]) -> Outlook | None:
+def outlook_of(tank: MonitoredTankKeys, inflow: Floats, record: Record, log: list[Finding]) -> Outlook | None:
     """An outflow that has no meter is the inflow less what the level gained."""
 
     def left_out(reason: str) -> Outlook | None:

@@ -14,7 +14,16 @@ from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.document import LINK_SECTIONS, InpFile, Line
 from remanso._internal.network.inp.field_parsing import fault, number
 from remanso._internal.network.inp.unit_scales import Scales, emitter_exponent, read_scales
-from remanso._internal.network.model import Demand, LinkKind, Links, Network, NodeKind, Nodes, Status, Times
+from remanso._internal.network.model import (
+    DemandCategory,
+    LinkKind,
+    Links,
+    LinkStatus,
+    Network,
+    NodeKind,
+    Nodes,
+    TimeOptions,
+)
 
 _LONGEST_ID = 31
 # Below this a size is 0 to the solver, which takes its fifth power.
@@ -107,18 +116,18 @@ def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
         if line.tokens[1] == line.tokens[2]:
             raise fault(inp, line, "link-to-itself")
         if line in pumps:
-            columns.append((LinkKind.PUMP, Status.OPEN, 0.0, 0.0, 0.0, 0.0))
+            columns.append((LinkKind.PUMP, LinkStatus.OPEN, 0.0, 0.0, 0.0, 0.0))
         else:
             columns.append(_valve(inp, line) if line in valves else _pipe(inp, line))
     kind, status, length, diameter, roughness, setting = (np.array(column) for column in zip(*columns, strict=True))
     for line in inp.rows("STATUS"):
         link, word = _find(inp, line, 0, index, "undefined-link"), line.tokens[-1].upper()
         if word.startswith(("OPEN", "CLOSED")):
-            status[link] = Status.OPEN if word.startswith("OPEN") else Status.CLOSED
+            status[link] = LinkStatus.OPEN if word.startswith("OPEN") else LinkStatus.CLOSED
         elif kind[link] > LinkKind.PUMP:
-            status[link], setting[link] = Status.ACTIVE, number(inp, line, 1)
+            status[link], setting[link] = LinkStatus.ACTIVE, number(inp, line, 1)
         elif kind[link] == LinkKind.PUMP:
-            status[link] = Status.OPEN if number(inp, line, 1) else Status.CLOSED
+            status[link] = LinkStatus.OPEN if number(inp, line, 1) else LinkStatus.CLOSED
     controlled = np.zeros(len(rows), dtype=bool)
     for line, column in _operated_links(inp):
         controlled[_find(inp, line, column, index, "undefined-link")] = True
@@ -137,25 +146,25 @@ def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
     )
 
 
-def _pipe(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float, float]:
+def _pipe(inp: InpFile, line: Line) -> tuple[LinkKind, LinkStatus, float, float, float, float]:
     # EPANET 2.3 would invent a length or diameter that is missing; 2.2 refuses, and so do we.
     length, diameter, roughness = number(inp, line, 3), number(inp, line, 4), number(inp, line, 5)
     if min(length, diameter) < _SMALLEST or roughness <= 0:
         raise fault(inp, line, "pipe-not-positive")
     word = line.tokens[:8][-1].upper()
     kind = LinkKind.CHECK_PIPE if word.startswith("CV") else LinkKind.PIPE
-    return kind, Status.CLOSED if word.startswith("CLOSED") else Status.OPEN, length, diameter, roughness, 0.0
+    return kind, LinkStatus.CLOSED if word.startswith("CLOSED") else LinkStatus.OPEN, length, diameter, roughness, 0.0
 
 
-def _valve(inp: InpFile, line: Line) -> tuple[LinkKind, Status, float, float, float, float]:
+def _valve(inp: InpFile, line: Line) -> tuple[LinkKind, LinkStatus, float, float, float, float]:
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
     kind = LinkKind.__members__.get(line.tokens[4].upper()[:3])
     if kind is None:
         raise fault(inp, line, "unknown-valve", kind=inp.show(line.tokens[4]))
     if kind == LinkKind.GPV:
-        return kind, Status.OPEN, 0.0, number(inp, line, 3), 0.0, 0.0
-    return kind, Status.ACTIVE, 0.0, number(inp, line, 3), 0.0, number(inp, line, 5)
+        return kind, LinkStatus.OPEN, 0.0, number(inp, line, 3), 0.0, 0.0
+    return kind, LinkStatus.ACTIVE, 0.0, number(inp, line, 3), 0.0, number(inp, line, 5)
 
 
 def _operated_links(inp: InpFile) -> Iterator[tuple[Line, int]]:
@@ -183,7 +192,7 @@ def _pattern_of(inp: InpFile, line: Line, column: int, patterns: Mapping[str, Fl
     return line.tokens[column]
 
 
-def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, Floats]) -> Iterator[Demand]:
+def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, Floats]) -> Iterator[DemandCategory]:
     option = inp.setting("OPTIONS", "PATT")
     default = option.tokens[1] if option else "1"
     scale = scales.flow_m3s * field_parsing.option(inp, 1.0, "DEMAND", "MULT")
@@ -194,14 +203,14 @@ def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, 
         base = number(inp, line, column, 0.0) * scale
         pattern = _pattern_of(inp, line, column + 1, patterns) or (default if default in patterns else None)
         if base and nodes.is_junction[node]:
-            yield Demand(node, base, pattern, line, column)
+            yield DemandCategory(node, base, pattern, line, column)
 
 
-def read_times(inp: InpFile) -> Times:
+def read_times(inp: InpFile) -> TimeOptions:
     pattern_step = field_parsing.time_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
     report_step = field_parsing.time_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step
     step = min(field_parsing.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step)
-    return Times(
+    return TimeOptions(
         duration_s=field_parsing.time_s(inp, 0, "DURA"),
         step_s=step,
         pattern_step_s=pattern_step,

@@ -8,7 +8,7 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
 from remanso._internal.network.inp.parser import read_times
-from remanso._internal.network.model import Times
+from remanso._internal.network.model import TimeOptions
 
 MAX_LINES = 2_000_000
 MAX_LINE_BYTES = 1_000_000
@@ -61,7 +61,7 @@ def refuse_oversize(data: bytes, name: str) -> None:
     _refuse_too_many_values(InpFile(name, tuple(time_rows)), nodes + links)
 
 
-def refuse_too_many_steps(inp: InpFile, times: Times, elements: int) -> None:
+def refuse_too_many_steps(inp: InpFile, times: TimeOptions, elements: int) -> None:
     most = min(MAX_REGULAR_STEPS, MAX_REGULAR_VALUES // elements)
     if times.steps > most:
         line = duration.number if (duration := inp.setting("TIMES", "DURA")) else None

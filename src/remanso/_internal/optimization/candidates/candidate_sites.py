@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
-from remanso._internal.io.options.site_constraints import Wishes
+from remanso._internal.io.options.site_constraints import SiteConstraints
 from remanso._internal.network.connectivity import Walks
 from remanso._internal.network.model import LinkKind, Network
-from remanso._internal.network.plan import Plan, Site
+from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.network.sparse_graph import label_components
 
 
-class Streets:
-    def __init__(self, network: Network, wishes: Wishes, keeps_tanks: bool) -> None:
+class CandidateSites:
+    def __init__(self, network: Network, wishes: SiteConstraints, keeps_tanks: bool) -> None:
         self.network = network
         links = network.links
         self.can_hold_valve: Mask = links.is_plain.copy()
@@ -34,7 +34,7 @@ class Streets:
         tanks = network.nodes.tanks if keeps_tanks else network.nodes.tanks[:0]
         self._kept_tanks = tanks[self._serving(Plan(closures=wishes.closures))[tanks]]
 
-    def site(self, plan: Plan, link: int, upstream: int, beside: int | None = None) -> Site | None:
+    def site(self, plan: Plan, link: int, upstream: int, beside: int | None = None) -> PrvSite | None:
         """A PRV in this link, at an end where EPANET accepts one beside the plan's others."""
         network, link, upstream = self.network, int(link), int(upstream)
         downstream = int(network.links.start[link] + network.links.end[link]) - upstream
@@ -46,9 +46,9 @@ class Streets:
         outlets = self._outlets | {site.node for site in plan.sites if not site.at_upstream_end}
         inlets = self._inlets | {site.node for site in plan.sites if site.at_upstream_end}
         if beside != upstream and network.is_surveyed[downstream] and downstream not in outlets | inlets:
-            return Site(link, upstream, downstream)
+            return PrvSite(link, upstream, downstream)
         if beside != downstream and network.is_surveyed[upstream] and upstream not in outlets:
-            return Site(link, upstream, downstream, at_upstream_end=True)
+            return PrvSite(link, upstream, downstream, at_upstream_end=True)
         return None
 
     def cut_off(self, plan: Plan) -> Mask:

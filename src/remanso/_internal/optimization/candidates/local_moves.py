@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remanso._internal.network.plan import Plan, Site
-from remanso._internal.optimization.candidates.operating_point import Situation
-from remanso._internal.optimization.stable_ranking import top
+from remanso._internal.network.plan import Plan, PrvSite
+from remanso._internal.optimization.candidates.operating_point import OperatingPoint
+from remanso._internal.optimization.stable_ranking import largest_indices
 
 _SWAPS_PER_VALVE = 3
 _SWAPPED_CLOSURES = 3
 
 
-def nearby_plans(now: Situation, most: int) -> list[Plan]:
+def nearby_plans(now: OperatingPoint, most: int) -> list[Plan]:
     """Up to about `most` of each kind."""
     closing, reopening = list(_worth_closing(now, most)), _worth_reopening(now)
     return [
@@ -31,12 +31,12 @@ def nearby_plans(now: Situation, most: int) -> list[Plan]:
     ]
 
 
-def _worth_closing(now: Situation, most: int) -> Iterator[int]:
+def _worth_closing(now: OperatingPoint, most: int) -> Iterator[int]:
     saving = (now.worth_of_flow * now.flow_m3s).sum(axis=0) * (now.can_close & now.is_open)
     conductance = now.trial.sensitivity.conductance[:, : len(saving)]
     by_loss = (now.worth_of_flow * conductance * np.sign(now.flow_m3s)).sum(axis=0) * (saving > 0)
     offered = set[int]()
-    for link in top(np.sqrt(np.maximum(saving * by_loss, 0)), 20 * most).tolist():
+    for link in largest_indices(np.sqrt(np.maximum(saving * by_loss, 0)), 20 * most).tolist():
         street = int(now.streets.street[link])
         if (
             len(offered) < most
@@ -47,14 +47,14 @@ def _worth_closing(now: Situation, most: int) -> Iterator[int]:
             yield link
 
 
-def _worth_reopening(now: Situation) -> list[int]:
+def _worth_reopening(now: OperatingPoint) -> list[int]:
     """Those that hold back least head come first."""
     links, closed = now.network.links, now.movable_closures
     difference = np.abs(now.head_m[:, links.start[closed]] - now.head_m[:, links.end[closed]]).max(axis=0)
     return list(closed[np.argsort(difference.round(2), kind="stable")].tolist())
 
 
-def _shifts(now: Situation, most: int) -> list[Plan]:
+def _shifts(now: OperatingPoint, most: int) -> list[Plan]:
     """Move a PRV one link along, or trade places with a closure on its zone's boundary."""
     links, turns = now.network.links, list[tuple[int, Plan]]()
     usable = now.can_hold_valve & now.is_open
@@ -78,7 +78,7 @@ def _shifts(now: Situation, most: int) -> list[Plan]:
     return [plan for _, plan in sorted(turns, key=lambda pair: pair[0])[:most]]
 
 
-def _boundary_shifts(now: Situation, most: int) -> Iterator[Plan]:
+def _boundary_shifts(now: OperatingPoint, most: int) -> Iterator[Plan]:
     """Hand a junction beside a closure to the zone across it: the tightest first, then those with most to gain."""
     links, closed = now.network.links, now.movable_closures
     near, far = np.append(links.start[closed], links.end[closed]), np.append(links.end[closed], links.start[closed])
@@ -86,7 +86,7 @@ def _boundary_shifts(now: Situation, most: int) -> Iterator[Plan]:
     gain = np.where(fall_m < now.spare_m[near], fall_m * now.worth[near], -np.inf)
     gain = np.where((now.spare_m[near] < 0.5) & (fall_m < 0), now.worth.sum(), gain)
     # Where there are few, every one is tried: within a zone, a closure's place changes the flows.
-    order = top(np.maximum(gain, 0) ** 0.25, most).tolist()
+    order = largest_indices(np.maximum(gain, 0) ** 0.25, most).tolist()
     for place in dict.fromkeys(order + (list(range(len(near))) if len(near) <= 2 * most else [])):
         touching = np.flatnonzero((links.start == near[place]) | (links.end == near[place]))
         beyond = links.start[touching] + links.end[touching] - near[place]
@@ -100,7 +100,7 @@ def _boundary_shifts(now: Situation, most: int) -> Iterator[Plan]:
             yield now.plan.changed(close=closing.tolist(), reopen=touching[joins].tolist())
 
 
-def _onto_gates(now: Situation, most: int) -> list[Plan]:
+def _onto_gates(now: OperatingPoint, most: int) -> list[Plan]:
     """Close a valve that exists in the same street, instead of fitting one."""
     links, streets, plans = now.network.links, now.streets, []
     if not (now.brief.must_be_buildable and streets.has_gate[links.is_plain].any()):
@@ -119,7 +119,7 @@ def _onto_gates(now: Situation, most: int) -> list[Plan]:
     return plans[: 2 * most]
 
 
-def without_valve(now: Situation, site: Site) -> Iterator[Plan]:
+def without_valve(now: OperatingPoint, site: PrvSite) -> Iterator[Plan]:
     """The plan less one PRV: its zone joins the one that fed it, or the zone's other feeds take over."""
     rest = now.plan.changed(remove=[site])
     if (now.regulates & (now.zones[now.downstream] == now.zones[site.downstream])).sum() > 1:
@@ -130,12 +130,12 @@ def without_valve(now: Situation, site: Site) -> Iterator[Plan]:
         yield rest.changed(reopen=_towards_feeder(now, site))
 
 
-def unsealed(now: Situation, site: Site) -> Plan:
+def unsealed(now: OperatingPoint, site: PrvSite) -> Plan:
     """The plan with this PRV's zone open again to the one that feeds it."""
     return now.plan.changed(reopen=_towards_feeder(now, site))
 
 
-def _towards_feeder(now: Situation, site: Site) -> list[int]:
+def _towards_feeder(now: OperatingPoint, site: PrvSite) -> list[int]:
     links, closed, zone = now.network.links, now.bordering(site), now.zones[site.downstream]
     first, second = now.zones[links.start[closed]], now.zones[links.end[closed]]
     return list(closed[np.isin(np.where(first == zone, second, first), (zone, now.zones[site.upstream]))].tolist())

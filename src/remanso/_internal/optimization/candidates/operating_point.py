@@ -8,19 +8,19 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network import connectivity
-from remanso._internal.network.model import LinkKind, Status
-from remanso._internal.network.plan import Plan, Site
-from remanso._internal.optimization.candidates.candidate_sites import Streets
-from remanso._internal.optimization.evaluation.linearisation import Trial
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.network.model import LinkKind, LinkStatus
+from remanso._internal.network.plan import Plan, PrvSite
+from remanso._internal.optimization.candidates.candidate_sites import CandidateSites
+from remanso._internal.optimization.evaluation.linearisation import Linearisation
+from remanso._internal.optimization.problem import Problem
 
 _STILL_M3S = 1e-6
 
 
-class Situation:
+class OperatingPoint:
     """Everything here is numbered as the network's own nodes and links."""
 
-    def __init__(self, streets: Streets, brief: Brief, trial: Trial) -> None:
+    def __init__(self, streets: CandidateSites, brief: Problem, trial: Linearisation) -> None:
         self.streets, self.network, self.brief, self.trial, self.plan = (
             streets,
             streets.network,
@@ -37,8 +37,8 @@ class Situation:
         self.worth: Floats = trial.bounds.weight @ trial.sensitivity.leak_slope[:, : len(nodes)]
         """m³/s saved per metre taken off each node."""
         status = snapshots.status[:, : len(links)]
-        self.is_open: Mask = (status != Status.CLOSED).any(axis=0)
-        self.regulates: Mask = (links.kind == LinkKind.PRV) & (status == Status.ACTIVE).any(axis=0)
+        self.is_open: Mask = (status != LinkStatus.CLOSED).any(axis=0)
+        self.regulates: Mask = (links.kind == LinkKind.PRV) & (status == LinkStatus.ACTIVE).any(axis=0)
         self.regulates[[site.link for site in self.plan.sites]] = True
         self.passable: Mask = self.is_open & ~self.regulates
         self.can_hold_valve: Mask = streets.can_hold_valve & ~self.regulates
@@ -94,7 +94,7 @@ class Situation:
         worth[:, :count] -= trial.leak_per_metre * trial.ahead.step.price[: instants * count].reshape(instants, count)
         return trial.sensitivity.worth_of_flow(worth)[:, : len(self.network.links)]
 
-    def bordering(self, site: Site) -> Ints:
+    def bordering(self, site: PrvSite) -> Ints:
         """The closures of this valve's zone."""
         links, closed, inside = self.network.links, self.movable_closures, self.zones == self.zones[site.downstream]
         return np.asarray(closed[inside[links.start[closed]] | inside[links.end[closed]]])
@@ -103,5 +103,5 @@ class Situation:
         site = self.streets.site(plan, link, upstream)
         return plan.changed(add={site: self.setting_for(site, head_m)}) if site else None
 
-    def setting_for(self, site: Site, head_m: float) -> float:
+    def setting_for(self, site: PrvSite, head_m: float) -> float:
         return max(head_m - float(self.network.nodes.elevation_m[site.node]), self.brief.least_setting_m)

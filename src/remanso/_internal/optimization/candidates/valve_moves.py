@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.optimization.candidates.operating_point import Situation
+from remanso._internal.optimization.candidates.operating_point import OperatingPoint
 from remanso._internal.optimization.candidates.zone_moves import Move
-from remanso._internal.optimization.stable_ranking import top
+from remanso._internal.optimization.stable_ranking import largest_indices
 
 _ALIKE = 0.9995
 _FLOWING_M3S = 1e-5
@@ -15,7 +15,7 @@ _THROTTLED_TIMES = 2.5
 """A valve on a loop sends water the other way, so its main may now carry this many times what it can pass."""
 
 
-def lone_valve_moves(now: Situation, examined: int) -> list[Move]:
+def lone_valve_moves(now: OperatingPoint, examined: int) -> list[Move]:
     """On a branch, or where throttling a loop or a source lowers pressure."""
     trial, count = now.trial, len(now.network.nodes)
     sensitivity, weight = trial.sensitivity, trial.bounds.weight
@@ -27,7 +27,7 @@ def lone_valve_moves(now: Situation, examined: int) -> list[Move]:
     saving_rate = (plain_worth * conductance).sum(axis=0) * direction
     adjusted_rate = (now.worth_of_flow * conductance).sum(axis=0) * direction
     rankings = (saving_rate * now.spare_downstream_m[now.downstream], saving_rate, adjusted_rate)
-    links = np.unique(np.concatenate([top(ranking, examined) for ranking in rankings]))
+    links = np.unique(np.concatenate([largest_indices(ranking, examined) for ranking in rankings]))
     if not len(links):
         return []
     response = sensitivity.to_head_loss(links)[:, :count] * direction[links]
@@ -49,7 +49,7 @@ def lone_valve_moves(now: Situation, examined: int) -> list[Move]:
 
     shape = response[0] / np.maximum(np.linalg.norm(response[0], axis=0), 1e-30)
     likeness, chosen, moves = shape.T @ shape, list[int](), []
-    for column in top(promise, len(links)):
+    for column in largest_indices(promise, len(links)):
         link, outlet = links[column], now.downstream[links[column]]
         head_m = float((now.head_m[:, outlet] + loss_m[column] * response[:, outlet, column]).min())
         if plan := now.with_valve(now.plan, link, now.upstream[link], head_m):
@@ -59,14 +59,14 @@ def lone_valve_moves(now: Situation, examined: int) -> list[Move]:
     return moves
 
 
-def second_feed_moves(now: Situation) -> list[Move]:
+def second_feed_moves(now: OperatingPoint) -> list[Move]:
     """In place of a closure, where more water at peak hour would let a zone's other feeds be set lower."""
     links, closed = now.network.links, now.movable_closures
     fall_m = now.head_m[0, links.start[closed]] - now.head_m[0, links.end[closed]]
     # What a metre a second through the link would be worth.
     worth = -now.worth_of_flow[:, closed].sum(axis=0) * np.sign(fall_m) * np.pi / 4 * links.diameter_m[closed] ** 2
     moves = []
-    for place in top(worth * (np.abs(fall_m) > now.brief.least_drop_m), _SECOND_FEEDS):
+    for place in largest_indices(worth * (np.abs(fall_m) > now.brief.least_drop_m), _SECOND_FEEDS):
         link = int(closed[place])
         ends = [links.start[link], links.end[link]][:: 1 if fall_m[place] > 0 else -1]
         if plan := now.with_valve(now.plan.changed(reopen=[link]), link, ends[0], now.head_m[0, ends[1]] + 0.5):

@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import maximum_flow
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network import connectivity
-from remanso._internal.network.plan import Plan, Site
+from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.network.sparse_graph import reached_from
-from remanso._internal.optimization.candidates.operating_point import Situation
-from remanso._internal.optimization.stable_ranking import top
+from remanso._internal.optimization.candidates.operating_point import OperatingPoint
+from remanso._internal.optimization.stable_ranking import largest_indices
 
 _TOTAL_WORTH = 1_000_000
 _UNCUTTABLE = 20 * _TOTAL_WORTH
@@ -37,14 +37,14 @@ class Move:
     """A first guess at the leakage saved, to choose which moves to simulate."""
 
 
-def zone_moves(now: Situation, levels: int, behind: Site | None = None) -> list[Move]:
+def zone_moves(now: OperatingPoint, levels: int, behind: PrvSite | None = None) -> list[Move]:
     """With `behind`, zones for a valve that is there already."""
     zones = list({zone.tobytes(): zone for zone in _zones(now, levels, behind)}.values())
     gain = np.array([float(now.spare_m[zone].min()) * float(now.worth @ zone) for zone in zones])
-    return [move for place in top(gain, _ZONES_PER_LEVEL * levels) for move in _feedings(now, zones[place])]
+    return [move for place in largest_indices(gain, _ZONES_PER_LEVEL * levels) for move in _feedings(now, zones[place])]
 
 
-def _zones(now: Situation, levels: int, behind: Site | None) -> Iterator[Mask]:
+def _zones(now: OperatingPoint, levels: int, behind: PrvSite | None) -> Iterator[Mask]:
     least_m = max(now.brief.least_drop_m, _LEAST_SPARE_M)
     # With `spare_downstream_m` the mains to high ground stay outside; with `spare_m` loops may take their place.
     for spare_m in (now.spare_downstream_m, now.spare_m):
@@ -65,7 +65,7 @@ def _zones(now: Situation, levels: int, behind: Site | None) -> Iterator[Mask]:
                 allowed = inside
 
 
-def _pieces(now: Situation, inside: Mask, behind: Site | None) -> Iterator[Mask]:
+def _pieces(now: OperatingPoint, inside: Mask, behind: PrvSite | None) -> Iterator[Mask]:
     labels = connectivity.components(now.network, now.passable & inside[now.upstream] & inside[now.downstream])
     worth = np.bincount(labels[inside], now.worth[inside])
     for label in [labels[behind.downstream]] if behind else np.argsort(-worth, kind="stable")[:_ZONES_PER_CUT]:
@@ -82,7 +82,7 @@ def _levels(spare_m: Floats, worth: Floats, least_m: float, count: int) -> list[
     return sorted(set(np.maximum(np.floor(levels * 2 - 0.01) / 2, least_m).tolist()))
 
 
-def _best_region(now: Situation, allowed: Mask, gain: Floats, price: float) -> Mask:
+def _best_region(now: OperatingPoint, allowed: Mask, gain: Floats, price: float) -> Mask:
     """The allowed nodes whose gain most exceeds the price of the links around them."""
     members = np.flatnonzero(allowed)
     source, sink = len(members), len(members) + 1
@@ -109,7 +109,7 @@ def _best_region(now: Situation, allowed: Mask, gain: Floats, price: float) -> M
     return inside
 
 
-def _feedings(now: Situation, zone: Mask) -> Iterator[Move]:
+def _feedings(now: OperatingPoint, zone: Mask) -> Iterator[Move]:
     """The zone fed through a few of its boundary links, with the others closed."""
     network, links, streets = now.network, now.network.links, now.streets
     # What is reached only through the zone is part of it, like it or not.
@@ -147,7 +147,7 @@ def _feedings(now: Situation, zone: Mask) -> Iterator[Move]:
             yield Move(plan, lowering_m * float(now.worth @ zone) / (1 + strain))
 
 
-def _feed_choices(now: Situation, edge: Ints, inflow_m3s: Floats, fed_already: bool) -> list[list[int]]:
+def _feed_choices(now: OperatingPoint, edge: Ints, inflow_m3s: Floats, fed_already: bool) -> list[list[int]]:
     """Links that may not be closed must be feeds."""
     must = np.flatnonzero(~now.can_close[edge]).tolist()
     if not now.can_hold_valve[edge[must]].all():

@@ -25,7 +25,7 @@ _LEAST_DROP_M = 0.7 * METRES_PER_BAR
 
 
 @dataclass(frozen=True)
-class CurvePoint:
+class ModulationPoint:
     flow_lps: float
     outlet_m: float
 
@@ -39,7 +39,7 @@ class Modulation:
     a_m: float
     b_m_per_lps: float
     c_m_per_lps2: float
-    points: tuple[CurvePoint, ...]
+    points: tuple[ModulationPoint, ...]
     held_percent: float
     """Of the readings, with the critical point at its minimum or above."""
     held_back_percent: float
@@ -77,7 +77,7 @@ def modulation_curve(log: ValveLog, min_pressure_m: float, reliability: float) -
         a_m=float(a),
         b_m_per_lps=float(b),
         c_m_per_lps2=float(c),
-        points=tuple(CurvePoint(float(at), float(a + b * at + c * at**2)) for at in flows),
+        points=tuple(ModulationPoint(float(at), float(a + b * at + c * at**2)) for at in flows),
         held_percent=100 * float((outlet >= needed - 1e-6).mean()),
         held_back_percent=100 * float((tested >= needed[~early] - 1e-6).mean()),
         lowest_critical_m=min_pressure_m + float((outlet - needed).min()),

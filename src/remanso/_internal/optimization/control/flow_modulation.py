@@ -14,14 +14,14 @@ from remanso._internal.network.model import LinkKind
 from remanso._internal.network.prv_programme import FlowCurve, Programme
 from remanso._internal.optimization.bench import Bench
 from remanso._internal.optimization.control.hourly_settings import EASINGS, HOURS, Timetable, steps_by_hour
-from remanso._internal.optimization.verification.full_period import Hearing, completed, ordinary_run
-from remanso._internal.optimization.verification.verify import Proof, accepted, round_up
+from remanso._internal.optimization.verification.full_period import PlanRun, completed, ordinary_run
+from remanso._internal.optimization.verification.verify import VerifiedPlan, accepted, round_up
 
 AGREES_M = 0.05
 _MOST_ROUNDS = 6
 
 
-def follow_flow(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
+def follow_flow(bench: Bench, fixed: VerifiedPlan, table: Timetable) -> VerifiedPlan | None:
     hours = tuple(range(0, HOURS * SECONDS_PER_HOUR, SECONDS_PER_HOUR))
     by_hour = {
         link: Programme(hours, tuple(column))
@@ -49,7 +49,7 @@ def follow_flow(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
     return None
 
 
-def followed_m3s(hearing: Hearing, curve: FlowCurve) -> Floats:
+def followed_m3s(hearing: PlanRun, curve: FlowCurve) -> Floats:
     """At each step of the run."""
     run = hearing.run
     if curve.follows_supply:
@@ -58,7 +58,7 @@ def followed_m3s(hearing: Hearing, curve: FlowCurve) -> Floats:
     return np.asarray(run.flow_m3s[:, valves].sum(axis=1, dtype=float))
 
 
-def _metered(bench: Bench, hearing: Hearing, link: int) -> tuple[tuple[int, ...], bool]:
+def _metered(bench: Bench, hearing: PlanRun, link: int) -> tuple[tuple[int, ...], bool]:
     """A valve that shares its zone would chase its own flow: opening draws more, which opens it further.
 
     So all the valves of a zone follow their sum or, if the zone has other ways in, the whole network's supply.
@@ -84,7 +84,9 @@ def _fitted(curve: FlowCurve, flow_m3s: Floats, needed_m: Floats) -> FlowCurve:
     return replace(curve, lowest_m=float(lowest_m), rise=float(rise_m) / top**2)
 
 
-def _settled(bench: Bench, fixed: Proof, curves: dict[int, FlowCurve], hearing: Hearing | None) -> Hearing | None:
+def _settled(
+    bench: Bench, fixed: VerifiedPlan, curves: dict[int, FlowCurve], hearing: PlanRun | None
+) -> PlanRun | None:
     """Settings change leaks and so flows. Run again until each step's setting is the one that its flow asks for."""
     times = bench.network.times
     times_s, last = np.arange(0, times.duration_s + 1, times.step_s), None

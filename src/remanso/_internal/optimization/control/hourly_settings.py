@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 
 HOURS = 24
 EASINGS = (1.0, 0.95, 0.8, 0.5, 0.25)
@@ -27,7 +27,7 @@ class Timetable:
     """What each customer must keep on the days that follow, when a tank's level may start a pump at any hour."""
 
 
-def steps_by_hour(run: Hydraulics) -> list[Ints]:
+def steps_by_hour(run: RunResults) -> list[Ints]:
     """The steps in force at some moment of each hour, on any day."""
     clock_s = run.time_s + run.network.times.clock_start_s
     first = clock_s // SECONDS_PER_HOUR

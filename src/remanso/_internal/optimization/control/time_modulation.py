@@ -14,16 +14,16 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
 from remanso._internal.io.options.study_options import Control
-from remanso._internal.network.plan import Plan, PlannedNetwork, build
+from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan
 from remanso._internal.network.prv_programme import Programme
 from remanso._internal.optimization.bench import Bench
 from remanso._internal.optimization.control.flow_modulation import follow_flow
 from remanso._internal.optimization.control.hourly_settings import EASINGS, HOURS, Timetable, steps_by_hour
-from remanso._internal.optimization.load_cases import choose_loads
+from remanso._internal.optimization.load_cases import choose_load_cases
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M
 from remanso._internal.optimization.search.worker_pool import Crew, Errands
 from remanso._internal.optimization.verification.full_period import hear
-from remanso._internal.optimization.verification.verify import Proof, accepted, round_up
+from remanso._internal.optimization.verification.verify import VerifiedPlan, accepted, round_up
 
 _LEAST_SWING_M = 0.3
 
@@ -31,9 +31,9 @@ _LEAST_SWING_M = 0.3
 class Modulator:
     def __init__(self, crew: Crew) -> None:
         self._errands, self._bench = Errands(crew), crew.bench
-        self._tables: dict[Proof, asyncio.Task[Timetable]] = {}
+        self._tables: dict[VerifiedPlan, asyncio.Task[Timetable]] = {}
 
-    async def under(self, control: Control, fixed: Proof) -> Proof:
+    async def under(self, control: Control, fixed: VerifiedPlan) -> VerifiedPlan:
         """The fixed plan itself, if this control saves no more."""
         if control is Control.FIXED or not (fixed.plan.sites or self._bench.tuner.adjustable):
             return fixed
@@ -48,7 +48,7 @@ class Modulator:
             best = proof if proof.leak_m3s < best.leak_m3s - self._bench.scorer.noise_m3s else best
         return best
 
-    async def _timetable(self, fixed: Proof) -> Timetable:
+    async def _timetable(self, fixed: VerifiedPlan) -> Timetable:
         crew = self._errands.crew
         hours = [(fixed, steps) for steps in steps_by_hour(self._bench.baseline)]
         return await crew.run(_worth_changing, fixed, np.array(await crew.each(_lowest_at, hours, 3)))
@@ -59,17 +59,17 @@ def _highest_m(bench: Bench, plan: Plan) -> dict[int, float]:
     return dict(sorted({**own, **plan.settings_m}.items()))
 
 
-def _lowest_at(bench: Bench, fixed: Proof, steps: Ints) -> Floats:
+def _lowest_at(bench: Bench, fixed: VerifiedPlan, steps: Ints) -> Floats:
     """The best settings for these steps alone, in the order of their links."""
     highest = _highest_m(bench, fixed.plan)
-    loads = choose_loads(bench.baseline, bench.brief, steps)
+    loads = choose_load_cases(bench.baseline, bench.brief, steps)
     loads = replace(loads, margins_m=fixed.loads.margins_m, ceilings_m=tuple(highest.items()))
     entry = bench.tuned(fixed.plan, loads)
     tuned = entry.plan.settings_m if entry else {}
     return np.array([min(tuned.get(link, setting_m), setting_m) for link, setting_m in highest.items()])
 
 
-def _worth_changing(bench: Bench, fixed: Proof, hourly_m: Floats) -> Timetable:
+def _worth_changing(bench: Bench, fixed: VerifiedPlan, hourly_m: Floats) -> Timetable:
     """An existing PRV gets a controller only if it pays. A new one gets it because the engineer asked."""
     highest = _highest_m(bench, fixed.plan)
     links, highest_m = np.array(list(highest)), np.array(list(highest.values()))
@@ -89,7 +89,7 @@ def _worth_changing(bench: Bench, fixed: Proof, hourly_m: Floats) -> Timetable:
 def _week_floor_m(bench: Bench, fixed: Plan) -> Floats | None:
     if not len(bench.network.nodes.tanks):
         return None
-    planned = build(bench.network, fixed)
+    planned = apply_plan(bench.network, fixed)
     if (lowest_m := lowest_in_a_week_m(planned.network)) is None:
         return None
     return np.where(bench.baseline.has_customers, np.minimum(bench.rules.floor_m, lowest_m[planned.node_of]), -np.inf)
@@ -102,11 +102,11 @@ def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:
     return lowest_m is not None and bool((lowest_m[planned.node_of] > floor_m - PRESSURE_SLACK_M).all())
 
 
-def hourly(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
+def hourly(bench: Bench, fixed: VerifiedPlan, table: Timetable) -> VerifiedPlan | None:
     return _first_valid(bench, fixed, table, table.hourly_m)
 
 
-def two_steps(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
+def two_steps(bench: Bench, fixed: VerifiedPlan, table: Timetable) -> VerifiedPlan | None:
     """Every valve switches at the same two hours, chosen to take off most pressure for longest."""
     windows = [(np.arange(HOURS) - first) % HOURS < hours for first in range(HOURS) for hours in range(1, HOURS)]
     gain = np.array([low.sum() * table.worth @ (table.highest_m - table.hourly_m[low].max(axis=0)) for low in windows])
@@ -122,7 +122,7 @@ def two_steps(bench: Bench, fixed: Proof, table: Timetable) -> Proof | None:
     return _first_valid(bench, fixed, table, np.where(low[:, None], low_m, table.highest_m))
 
 
-def _first_valid(bench: Bench, fixed: Proof, table: Timetable, by_hour_m: Floats) -> Proof | None:
+def _first_valid(bench: Bench, fixed: VerifiedPlan, table: Timetable, by_hour_m: Floats) -> VerifiedPlan | None:
     for share in EASINGS:
         eased_m, programmes = table.highest_m - share * (table.highest_m - by_hour_m), {}
         for link, highest_m, column in zip(table.links, table.highest_m.tolist(), eased_m.T, strict=True):

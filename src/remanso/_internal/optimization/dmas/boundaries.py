@@ -9,13 +9,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.hydraulics.source_tracing import origin_shares
-from remanso._internal.io.options.dma_options import Sectoring
-from remanso._internal.network.model import LinkKind, Status
+from remanso._internal.io.options.dma_options import DmaOptions
+from remanso._internal.network.model import LinkKind, LinkStatus
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.bench import Bench, Entry
+from remanso._internal.optimization.bench import Bench, Candidate
 from remanso._internal.optimization.dmas.clustering import districts
-from remanso._internal.optimization.verification.full_period import Hearing
-from remanso._internal.optimization.verification.verify import Proof, prove, replay
+from remanso._internal.optimization.verification.full_period import PlanRun
+from remanso._internal.optimization.verification.verify import VerifiedPlan, prove, replay
 
 NO_SECTOR = -1
 _ACROSS_ZONES = 0.02
@@ -25,11 +25,11 @@ _TOLERATED_LEAK = 0.02
 """The share of today's leakage that closures may give back, by forcing settings up."""
 
 
-def divide(bench: Bench, proof: Proof, wanted: Sectoring) -> tuple[Proof, Ints]:
+def divide(bench: Bench, proof: VerifiedPlan, wanted: DmaOptions) -> tuple[VerifiedPlan, Ints]:
     """The plan with its sectors, and each node's sector, numbered from the highest down."""
     hearing = replay(bench, proof)
     links, is_junction = bench.network.links, bench.network.nodes.is_junction
-    is_open = (hearing.run.status[:, hearing.planned.link_of] != Status.CLOSED).any(axis=0) | ~links.is_pipe
+    is_open = (hearing.run.status[:, hearing.planned.link_of] != LinkStatus.CLOSED).any(axis=0) | ~links.is_pipe
     is_open[list(proof.plan.closures)] = False
     is_open &= ~links.always_closed
     basin = _basins(hearing) if wanted.one_source else np.zeros(len(is_junction), dtype=int)
@@ -56,7 +56,7 @@ def sector_name(label: int) -> str:
     return f"S{label + 1}"
 
 
-def sources_of(hearing: Hearing, labels: Ints) -> list[tuple[str, ...]]:
+def sources_of(hearing: PlanRun, labels: Ints) -> list[tuple[str, ...]]:
     """The tanks and reservoirs whose water reaches each sector's customers, at peak hour, mean demand or night."""
     run, own = hearing.run, hearing.planned.node_of
     inside, stores = labels == np.arange(labels.max() + 1)[:, None], np.flatnonzero(~run.network.nodes.is_junction)
@@ -66,7 +66,7 @@ def sources_of(hearing: Hearing, labels: Ints) -> list[tuple[str, ...]]:
     return [run.network.nodes.named(stores[row > _TRACE * row.sum()]) for row in drawn]
 
 
-def _basins(hearing: Hearing) -> Ints:
+def _basins(hearing: PlanRun) -> Ints:
     """The tank or reservoir that gives each node most at peak hour."""
     shares = origin_shares(hearing.run, hearing.run.peak_step)[hearing.planned.node_of].round(3)
     basin, known = shares.argmax(axis=1), shares.max(axis=1) > 0
@@ -80,7 +80,7 @@ def _basins(hearing: Hearing) -> Ints:
     return own[hearing.planned.node_of]
 
 
-def _labels(bench: Bench, hearing: Hearing, wanted: Sectoring, may_join: Mask) -> Ints:
+def _labels(bench: Bench, hearing: PlanRun, wanted: DmaOptions, may_join: Mask) -> Ints:
     network, baseline, links = bench.network, bench.baseline, bench.network.links
     divides = np.isin(links.kind, (LinkKind.PRV, LinkKind.PUMP))
     divides[[site.link for site in hearing.plan.sites]] = True
@@ -103,29 +103,31 @@ def _labels(bench: Bench, hearing: Hearing, wanted: Sectoring, may_join: Mask) -
     return labels
 
 
-def _sealed(bench: Bench, proof: Proof, groups: list[list[int]]) -> Proof:
+def _sealed(bench: Bench, proof: VerifiedPlan, groups: list[list[int]]) -> VerifiedPlan:
     """The plan with as many of these links closed as the rules allow, the first ones first."""
     most_m3s = proof.leak_m3s + _TOLERATED_LEAK * bench.scorer.baseline_leak_m3s
     untouched = set(bench.tuner.adjustable) - set(proof.plan.resets)
 
-    def tuned(plan: Plan) -> Entry | None:
+    def tuned(plan: Plan) -> Candidate | None:
         entry = bench.tuned(plan, proof.loads, frozen=untouched)
         return entry if entry and entry.buildable and entry.leak_m3s <= most_m3s else None
 
-    def proved(plan: Plan) -> Proof | None:
+    def proved(plan: Plan) -> VerifiedPlan | None:
         result = (entry := tuned(plan)) and prove(bench, entry, keep_closures=True)
-        return result if isinstance(result, Proof) and result.leak_m3s <= most_m3s else None
+        return result if isinstance(result, VerifiedPlan) and result.leak_m3s <= most_m3s else None
 
     if not bench.network.has_memory:
         plan = _closing(bench, proof.plan, groups, tuned)
         if quick := (proof if plan is proof.plan else proved(plan)):
             return quick
-    found: dict[frozenset[int], Proof | None] = {}
+    found: dict[frozenset[int], VerifiedPlan | None] = {}
     plan = _closing(bench, proof.plan, groups, lambda plan: found.setdefault(plan.closures, proved(plan)))
     return found.get(plan.closures) or proof
 
 
-def _closing(bench: Bench, plan: Plan, groups: list[list[int]], test: Callable[[Plan], Entry | Proof | None]) -> Plan:
+def _closing(
+    bench: Bench, plan: Plan, groups: list[list[int]], test: Callable[[Plan], Candidate | VerifiedPlan | None]
+) -> Plan:
     """Tries a whole group at once, and halves it if that fails."""
     waiting = groups[::-1]
     while waiting:

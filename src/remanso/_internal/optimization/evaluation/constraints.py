@@ -11,11 +11,11 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.hydraulics.run_results import shares
 from remanso._internal.hydraulics.sensitivity import Sensitivity
-from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, Load, Snapshots, Solver
+from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.tank_cycles import cycle_weight
-from remanso._internal.optimization.load_cases import Loads
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.rules import DELIVERY_SLACK, FLOW_SLACK, TANK_SLACK, Rules
 
 # What it counts for, in metres of missing pressure, to lose a reservoir's whole inflow, to double a pipe's
@@ -78,7 +78,7 @@ class Bounds:
 class Today:
     """What the network does at each load with no works. Where it breaks a limit, that is the limit."""
 
-    def __init__(self, rules: Rules, brief: Brief, solver: Solver) -> None:
+    def __init__(self, rules: Rules, brief: Problem, solver: SnapshotSolver) -> None:
         self._rules, self._brief, self._solver = rules, brief, solver
         room = _REMEMBERED_VALUES // len(rules.baseline.network.links) + 1
         self.at = lru_cache(room // 4 + 1)(self._at)
@@ -86,15 +86,15 @@ class Today:
         self.pressure_m = lru_cache(REMEMBERED_PRESSURES // len(rules.baseline.network.nodes) + 1)(self._pressure_m)
         self.bounds = lru_cache(min(room // 20 + 1, 64))(self._bounds)
 
-    def _at(self, load: Load) -> Snapshots | None:
+    def _at(self, load: LoadCase) -> Snapshots | None:
         return self._solver.solve(Plan(), [load])
 
-    def _pressure_m(self, load: Load) -> Floats | None:
+    def _pressure_m(self, load: LoadCase) -> Floats | None:
         if load in self._brief.fires_today_m:
             return self._brief.fires_today_m[load]
         return today.pressure_m[0] if (today := self.at(load)) else None
 
-    def floor_m(self, load: Load) -> Floats:
+    def floor_m(self, load: LoadCase) -> Floats:
         rules, today_m = self._rules, self.pressure_m(load)
         wanted = rules.wanted_m if load.is_stress else rules.floor_m
         if load.hydrant is not None:
@@ -102,13 +102,13 @@ class Today:
             wanted[load.hydrant] = self._brief.safety.fire_pressure_m
         return np.full(len(wanted), -np.inf) if today_m is None else np.minimum(wanted, today_m)
 
-    def most_m3s(self, load: Load) -> Floats:
+    def most_m3s(self, load: LoadCase) -> Floats:
         rules = self._rules
         if load.hydrant is not None or (today := self.at(load)) is None:
             return np.full(len(rules.most_m3s), np.inf)
         return np.asarray(np.maximum(rules.most_m3s, (1 + FLOW_SLACK) * np.abs(today.flow_m3s[0])))
 
-    def _bounds(self, loads: Loads) -> Bounds | None:
+    def _bounds(self, loads: LoadCaseSet) -> Bounds | None:
         """None if the network does not solve at single instants."""
         rules, baseline, nodes = self._rules, self._rules.baseline, self._rules.baseline.network.nodes
         solved = [today for load in loads.cases if (today := self.at(load))]
@@ -122,7 +122,7 @@ class Today:
         delivery = baseline.weight @ baseline.outflow_m3s[:, rules.receivers]
         rate = np.concatenate([baseline.time_s[-1] / nodes.area_m2[nodes.tanks], _METRES_PER_DELIVERY / delivery])
         metres_per_m3s, timed = np.outer(weight, rate), np.flatnonzero(weight)
-        for tank in loads.cycling:
+        for tank in loads.cycling_tanks:
             column, steps = stores.tolist().index(tank), [loads.cases[case].step for case in timed]
             metres_per_m3s[timed, column] = rate[column] * cycle_weight(baseline, tank, steps)
         depth = nodes.level_m[nodes.tanks, 2] - nodes.level_m[nodes.tanks, 1]

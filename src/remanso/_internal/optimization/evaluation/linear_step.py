@@ -18,14 +18,14 @@ _OWN = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class LpSolution:
     change: Floats
     shortfall: float
     price: Floats
     """What easing each limit by one unit would be worth."""
 
 
-def best_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: Floats) -> Step:
+def best_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: Floats) -> LpSolution:
     """Minimise cost·x + PENALTY·s, with margin + effect·x + s ≥ 0, s ≥ 0 and low ≤ x ≤ high.
 
     Of thousands of limits only a handful ever bind, so they enter as they are broken.
@@ -59,11 +59,11 @@ def best_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: F
         )
         programme.run()
         if programme.getModelStatus() != HighsModelStatus.kOptimal:
-            return Step(np.clip(0.0, low, high), max(-float(margin.min()), 0.0), price)
+            return LpSolution(np.clip(0.0, low, high), max(-float(margin.min()), 0.0), price)
         solution = programme.getSolution()
         *settings, shortfall = solution.col_value
         change, price[rows] = np.array(settings), solution.row_dual
-    return Step(change, max(-float((margin + effect @ change).min()), 0.0), price)
+    return LpSolution(change, max(-float((margin + effect @ change).min()), 0.0), price)
 
 
 def empty_programme() -> Highs:

@@ -11,12 +11,12 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
-from remanso._internal.network.model import Network, Status
+from remanso._internal.network.model import LinkStatus, Network
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.constraints import Bounds
-from remanso._internal.optimization.evaluation.linear_step import PENALTY, Step, best_step
-from remanso._internal.optimization.load_cases import Loads
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.evaluation.linear_step import PENALTY, LpSolution, best_step
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.station_duty import SHUT_M3S
 
 FEASIBLE_M = 0.015
@@ -27,17 +27,24 @@ _LESSONS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
-    step: Step
+class Prediction:
+    step: LpSolution
     plan: Plan
     leak_m3s: float
 
 
-class Trial:
+class Linearisation:
     """Raises RuntimeError if the Jacobian is singular."""
 
     def __init__(
-        self, network: Network, brief: Brief, plan: Plan, loads: Loads, bounds: Bounds, solved: Snapshots, links: Ints
+        self,
+        network: Network,
+        brief: Problem,
+        plan: Plan,
+        loads: LoadCaseSet,
+        bounds: Bounds,
+        solved: Snapshots,
+        links: Ints,
     ) -> None:
         self.plan, self.loads, self.bounds, self.snapshots = plan, loads, bounds, solved
         self.links = links
@@ -76,14 +83,16 @@ class Trial:
         ceiling = np.minimum(np.where(working, outlet + np.maximum(drop, 0), -np.inf).max(axis=0), own)
         if allowed_m := dict(loads.ceilings_m):
             ceiling = np.minimum(ceiling, [allowed_m[link] for link in links])
-        just_woken_shut = (working & (status == Status.CLOSED)).any(axis=0)
+        just_woken_shut = (working & (status == LinkStatus.CLOSED)).any(axis=0)
         floor = np.where(just_woken_shut, outlet.min(axis=0), np.minimum(brief.least_setting_m, own))
         self._highest = np.where(working.any(axis=0), ceiling, self._setting)
         self._lowest = np.where(working.any(axis=0), np.minimum(floor, ceiling), self._setting)
         self.nearest_change = np.clip(self._setting, self._lowest, self._highest) - self._setting
         """What brings an idle valve to the point of working, and changes no pressure."""
 
-    def forecast(self, reach_m: Floats | float, earlier: Sequence[Trial] = (), only_mending: bool = False) -> Forecast:
+    def forecast(
+        self, reach_m: Floats | float, earlier: Sequence[Linearisation] = (), only_mending: bool = False
+    ) -> Prediction:
         """The best settings within reach or, if only mending, the nearest that break no limit."""
         low = np.maximum(self._lowest - self._setting, self.nearest_change - reach_m)
         high = np.minimum(self._highest - self._setting, self.nearest_change + reach_m)
@@ -94,20 +103,20 @@ class Trial:
             for parts in zip((self._margin, self._effect), *map(self._lesson, earlier), strict=True)
         )
         if not len(cost):
-            step = Step(low, self.shortfall_m, np.zeros(len(self._margin)))
+            step = LpSolution(low, self.shortfall_m, np.zeros(len(self._margin)))
         elif only_mending:
             start, both = self.nearest_change, np.hstack([effect, -effect])
             margin = margin + effect @ start
             room = np.append(high - start, start - low)
             step = best_step(np.append(cost, -cost) + 1.5, both, margin, np.zeros(len(room)), room)
-            step = Step(start + step.change[: len(cost)] - step.change[len(cost) :], step.shortfall, step.price)
+            step = LpSolution(start + step.change[: len(cost)] - step.change[len(cost) :], step.shortfall, step.price)
         else:
             step = best_step(cost, effect, margin, low, high)
         tuned = zip(self.links.tolist(), (self._setting + step.change).tolist(), self._own, strict=True)
         plan = self.plan.with_settings({link: to for link, to, own_m in tuned if to < own_m - _WORTH_RESETTING_M})
-        return Forecast(step, plan, self.leak_m3s + self._leak_of_gap_m3s + float(self.slope @ step.change))
+        return Prediction(step, plan, self.leak_m3s + self._leak_of_gap_m3s + float(self.slope @ step.change))
 
-    def _lesson(self, other: Trial) -> tuple[Floats, Floats]:
+    def _lesson(self, other: Linearisation) -> tuple[Floats, Floats]:
         """The limits that another trial broke, which may lie beyond a kink that cannot be seen from here."""
         rows = other._most_broken
         margin = other._margin[rows] + other._effect[rows] @ (self._setting - other._setting)
@@ -119,7 +128,7 @@ class Trial:
         return broken[np.argsort(self._margin[broken], kind="stable")[:_LESSONS]]
 
     @cached_property
-    def ahead(self) -> Forecast:
+    def ahead(self) -> Prediction:
         return self.forecast(FIRST_REACH_M)
 
     @property
@@ -141,9 +150,9 @@ class Trial:
 
 def _engaged(status: Ints, outlet_m: Floats, own_m: Floats, must_drop: Mask) -> Mask:
     """An idle valve answers to no small change, so it is taken to work at the load at which it would first."""
-    engaged = np.equal(status, Status.ACTIVE) | ((status == Status.OPEN) & must_drop)
+    engaged = np.equal(status, LinkStatus.ACTIVE) | ((status == LinkStatus.OPEN) & must_drop)
     for valve in np.flatnonzero(~engaged.any(axis=0)):
-        if (is_open := status[:, valve] == Status.OPEN).any():
+        if (is_open := status[:, valve] == LinkStatus.OPEN).any():
             engaged[np.where(is_open, outlet_m[:, valve], -np.inf).argmax(), valve] = True
         elif outlet_m[:, valve].min() < own_m[valve] - _WORTH_RESETTING_M:
             engaged[outlet_m[:, valve].argmin(), valve] = True

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.evaluation.linearisation import Trial
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.evaluation.linearisation import Linearisation
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.station_duty import duty_at_loads
-from remanso._internal.prv.sizing import Hardware, size_station
+from remanso._internal.prv.sizing import StationHardware, size_station
 
 # When cost is no object, works must still save this share of the leakage, so that none is idle.
 _TOKEN_VALVE, _TOKEN_CLOSURE, _TOKEN_RESET = 2e-4, 5e-5, 2e-5
@@ -23,18 +23,20 @@ NOISE = 2e-5
 
 
 class Scorer:
-    def __init__(self, baseline: Hydraulics, brief: Brief) -> None:
+    def __init__(self, baseline: RunResults, brief: Problem) -> None:
         self._network, self._brief = baseline.network, brief
         self.baseline_leak_m3s = baseline.leakage_m3_per_day / SECONDS_PER_DAY
         self.noise_m3s = NOISE * self.baseline_leak_m3s
 
-    def cost_m3s(self, plan: Plan, hardware: Sequence[Hardware]) -> float:
+    def cost_m3s(self, plan: Plan, hardware: Sequence[StationHardware]) -> float:
         if self._brief.break_even:
             return self._brief.break_even(plan, hardware)
         share = _TOKEN_VALVE * len(plan.sites) + _TOKEN_CLOSURE * len(plan.closures) + _TOKEN_RESET * len(plan.resets)
         return share * self.baseline_leak_m3s
 
-    def hardware(self, trial: Trial, ahead: bool = False, stressed: Snapshots | None = None) -> list[Hardware]:
+    def hardware(
+        self, trial: Linearisation, ahead: bool = False, stressed: Snapshots | None = None
+    ) -> list[StationHardware]:
         """The stations that the trial's loads call for, now or after its next step. None matter if cost does not."""
         if not self._brief.must_be_buildable:
             return []

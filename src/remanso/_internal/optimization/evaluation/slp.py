@@ -6,13 +6,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from remanso._internal.hydraulics.snapshot_solver import Solver
+from remanso._internal.hydraulics.snapshot_solver import SnapshotSolver
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.constraints import Today
-from remanso._internal.optimization.evaluation.linearisation import FIRST_REACH_M, Trial
-from remanso._internal.optimization.load_cases import Loads
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.evaluation.linearisation import FIRST_REACH_M, Linearisation
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.problem import Problem
 
 _SETTLED_M = 0.004
 """The mean pressure that a step must promise to take off."""
@@ -25,25 +25,27 @@ _PRICE_RANGE = 1.0, 20.0
 
 
 class Tuner:
-    def __init__(self, network: Network, solver: Solver, brief: Brief, today: Today) -> None:
+    def __init__(self, network: Network, solver: SnapshotSolver, brief: Problem, today: Today) -> None:
         self._network, self._solver, self._brief, self._today = network, solver, brief, today
         self.adjustable = sorted(set(np.flatnonzero(network.links.is_fixed_prv).tolist()) - brief.wishes.no_valve)
         """The existing PRVs that may be reset."""
 
-    def trial(self, plan: Plan, loads: Loads, frozen: Collection[int] = (), warm: bool = False) -> Trial | None:
+    def trial(
+        self, plan: Plan, loads: LoadCaseSet, frozen: Collection[int] = (), warm: bool = False
+    ) -> Linearisation | None:
         """The plan as it is. Existing PRVs in `frozen` are not to be reset."""
         bounds = self._today.bounds(loads)
         if bounds is None or (solved := self._solver.solve(plan, loads.cases, warm)) is None:
             return None
         links = [site.link for site in plan.sites] + [link for link in self.adjustable if link not in frozen]
         try:
-            return Trial(self._network, self._brief, plan, loads, bounds, solved, np.array(links, dtype=int))
+            return Linearisation(self._network, self._brief, plan, loads, bounds, solved, np.array(links, dtype=int))
         except RuntimeError:
             return None
 
     def tune(
-        self, plan: Plan, loads: Loads, rounds: int, frozen: Collection[int] = (), to_beat_m3s: float = np.inf
-    ) -> Trial | None:
+        self, plan: Plan, loads: LoadCaseSet, rounds: int, frozen: Collection[int] = (), to_beat_m3s: float = np.inf
+    ) -> Linearisation | None:
         """The best feasible trial in so many rounds, or fewer if it has no hope; failing that, the last."""
         if (current := self.trial(plan, loads, frozen)) is None or not len(current.links):
             return current
@@ -51,7 +53,7 @@ class Tuner:
         reach, last_change = np.full(len(current.links), FIRST_REACH_M), np.zeros(len(current.links))
         forecast, price, per_metre = current.ahead, _PRICE_RANGE[0], current.leak_per_metre
 
-        earlier: list[Trial] = []
+        earlier: list[Linearisation] = []
 
         def merit(leak_m3s: float, shortfall_m: float) -> float:
             return leak_m3s / per_metre + price * shortfall_m

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 
 _STILL_M3S = 1e-6
 _MOST_LEVERAGE = 10.0
 
 
-def leverage(baseline: Hydraulics, tank: int) -> Floats:
+def leverage(baseline: RunResults, tank: int) -> Floats:
     """Metres of the last level for each metre gained at each step. All are 1 if the tank never switches."""
     inflow = baseline.outflow_m3s[:, tank].astype(float)
     inflow[np.abs(inflow) < _STILL_M3S] = 0
@@ -28,7 +28,7 @@ def leverage(baseline: Hydraulics, tank: int) -> Floats:
     return np.append(np.cumprod(ratio[::-1])[::-1], 1.0).clip(-_MOST_LEVERAGE, _MOST_LEVERAGE)
 
 
-def cycle_weight(baseline: Hydraulics, tank: int, steps: Sequence[int]) -> Floats:
+def cycle_weight(baseline: RunResults, tank: int, steps: Sequence[int]) -> Floats:
     """Each of these steps stands for the times most like it, in demand and in what the tank does."""
     traits = np.column_stack([baseline.total_use_m3s, baseline.outflow_m3s[:, tank]])
     traits = traits / np.maximum(np.abs(traits).max(axis=0), _STILL_M3S) * (1, 3)

@@ -12,13 +12,19 @@ from collections.abc import Callable
 
 from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.bench import Entry
+from remanso._internal.optimization.bench import Candidate
 from remanso._internal.optimization.search.local_search import Cell
 from remanso._internal.optimization.search.solution_pool import Knowledge, pooled
 from remanso._internal.optimization.search.verified_search import search_and_prove
 from remanso._internal.optimization.search.worker_pool import Crew, Errands
-from remanso._internal.optimization.stable_ranking import ranked
-from remanso._internal.optimization.verification.verify import Failure, Proof, prove, prove_after, without_shut_valves
+from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
+from remanso._internal.optimization.verification.verify import (
+    FailedPlan,
+    VerifiedPlan,
+    prove,
+    prove_after,
+    without_shut_valves,
+)
 
 _MOST_PROOFS = 24
 _ESTIMATE_ERROR = 1e-3
@@ -28,7 +34,7 @@ _MODULATION_DOUBT = 0.01
 
 
 class Search:
-    def __init__(self, crew: Crew, roots: list[Entry], progress: Callable[[float], None]) -> None:
+    def __init__(self, crew: Crew, roots: list[Candidate], progress: Callable[[float], None]) -> None:
         self._errands, self._bench, self._progress = Errands(crew), crew.bench, progress
         self._roots = Knowledge(dict.fromkeys(roots, 0), {root.plan.layout for root in roots})
         self._fewest = len(roots[0].plan.sites)
@@ -55,14 +61,14 @@ class Search:
         self._progress(self._done / len(self._cells))
         return known
 
-    async def best(self) -> list[Proof]:
+    async def best(self) -> list[VerifiedPlan]:
         """The valid plans within the budget that could be the best for their number of valves."""
         sizes = range(self._fewest, self._bench.brief.max_valves + 1)
         found = [proof for proofs in await asyncio.gather(*map(self._proved, sizes)) for proof in proofs]
         simpler = await self._errands.crew.each(without_shut_valves, [(proof,) for proof in found])
         return found + [proof for proof in simpler if proof]
 
-    async def _proved(self, valves: int) -> list[Proof]:
+    async def _proved(self, valves: int) -> list[VerifiedPlan]:
         bench, known = self._bench, self.known
 
         def fits(plan: Plan) -> bool:
@@ -74,20 +80,20 @@ class Search:
             doubt = _ESTIMATE_ERROR if bench.brief.control is Control.FIXED else _MODULATION_DOUBT
             best, error = float("inf"), doubt * bench.scorer.baseline_leak_m3s
             surprise, fewest = -float("inf"), float("inf")
-            for entry in ranked(entries, lambda entry: entry.score, bench.scorer.noise_m3s):
+            for entry in sort_ignoring_noise(entries, lambda entry: entry.score, bench.scorer.noise_m3s):
                 if entry.score - surprise - error > best or len(results) == _MOST_PROOFS:
                     break
                 # One that has no fewer closures than a better one leads under no budget.
                 if len(entry.plan.closures) < fewest or entry.score - surprise < best - error:
                     results.append(result := await self._proof_of(entry, results))
-                    if isinstance(result, Proof):
+                    if isinstance(result, VerifiedPlan):
                         best, surprise = min(best, result.score), max(surprise, entry.score - result.score)
                         fewest = min(fewest, len(entry.plan.closures))
-        known.obstacles |= {result.obstacle for result in results if isinstance(result, Failure)}
-        return [result for result in results if isinstance(result, Proof)]
+        known.obstacles |= {result.obstacle for result in results if isinstance(result, FailedPlan)}
+        return [result for result in results if isinstance(result, VerifiedPlan)]
 
-    async def _proof_of(self, entry: Entry, earlier: list[Proof | Failure]) -> Proof | Failure:
+    async def _proof_of(self, entry: Candidate, earlier: list[VerifiedPlan | FailedPlan]) -> VerifiedPlan | FailedPlan:
         for result in reversed(earlier):
-            if isinstance(result, Failure) and set(result.plan.sites) & set(entry.plan.sites):
+            if isinstance(result, FailedPlan) and set(result.plan.sites) & set(entry.plan.sites):
                 return await self._errands.run(prove_after, entry, result)
         return await self._errands.run(prove, entry)

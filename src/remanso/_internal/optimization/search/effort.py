@@ -6,7 +6,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,10 @@ _EFFORTS = (
 """By the most nodes and links, times loads, that each is for."""
 
 
-def work_per_move(baseline: Hydraulics) -> int:
+def work_per_move(baseline: RunResults) -> int:
     network = baseline.network
     return (len(network.nodes) + len(network.links)) * (6 if network.has_memory else 3)
 
 
-def effort_for(baseline: Hydraulics) -> Effort:
+def effort_for(baseline: RunResults) -> Effort:
     return next(effort for most, effort in _EFFORTS if work_per_move(baseline) <= most)

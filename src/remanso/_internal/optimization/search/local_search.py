@@ -10,17 +10,17 @@ from itertools import zip_longest
 from typing import TypeVar
 
 from remanso._internal.network.plan import Layout, Plan
-from remanso._internal.optimization.bench import Bench, Entry
+from remanso._internal.optimization.bench import Bench, Candidate
 from remanso._internal.optimization.candidates import generator
 from remanso._internal.optimization.candidates.generator import Offer
-from remanso._internal.optimization.load_cases import Loads
+from remanso._internal.optimization.load_cases import LoadCaseSet
 from remanso._internal.optimization.search.solution_pool import Knowledge
 from remanso._internal.optimization.search.worker_pool import Errands
-from remanso._internal.optimization.stable_ranking import ranked
+from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
 from remanso._internal.optimization.verification.verify import HARDWARE
 
 _Result = TypeVar("_Result")
-_Candidate = tuple[Plan, Loads]
+_Candidate = tuple[Plan, LoadCaseSet]
 _WITHIN_REACH = 0.03
 """A plan that leaks this share of today's leakage more than the leader may still lead somewhere."""
 _MOST_FEEDS = 5
@@ -40,47 +40,47 @@ class Cell:
         await self._grow()
         await self._improve()
 
-    async def search_again(self, before: Knowledge, letdown: Entry) -> None:
+    async def search_again(self, before: Knowledge, letdown: Candidate) -> None:
         """Under the loads of an entry that failed: from the plans that led before, and from its own neighbours."""
         sizes = [(valves, budget) for valves in (self._valves - 1, self._valves) for budget in self._budgets]
-        led = [ranked(before.credible(*size), lambda entry: entry.score, self._noise) for size in sizes]
+        led = [sort_ignoring_noise(before.credible(*size), lambda entry: entry.score, self._noise) for size in sizes]
         again = dict.fromkeys(entry for entries in led for entry in self._with_other_valves(entries)[:_RETUNED])
         tuned = await self._crew.each(Bench.tuned, [(entry.plan, letdown.loads) for entry in again])
         self.known.entries |= {entry: self._rung for entry in tuned if entry and entry.buildable}
         await self._adjust(replace(letdown, score=self._scorer.baseline_leak_m3s))
         await self.search()
 
-    def leaders(self) -> list[Entry]:
+    def leaders(self) -> list[Candidate]:
         return self._leaders(self._valves, self._budgets[-1])
 
-    def _leaders(self, valves: int, closures: float) -> list[Entry]:
+    def _leaders(self, valves: int, closures: float) -> list[Candidate]:
         """Best first, less those that only repeat a better one's result."""
         entries = self.known.credible(valves, closures)
-        leaders: list[Entry] = []
-        for entry in ranked(entries, lambda entry: entry.score, self._noise):
+        leaders: list[Candidate] = []
+        for entry in sort_ignoring_noise(entries, lambda entry: entry.score, self._noise):
             if not leaders or entry.score > leaders[-1].score + 2 * self._noise:
                 leaders.append(entry)
         return leaders
 
-    def _with_other_valves(self, entries: list[Entry]) -> list[Entry]:
+    def _with_other_valves(self, entries: list[Candidate]) -> list[Candidate]:
         """The first entry for each set of streets with valves."""
-        first: dict[frozenset[int], Entry] = {}
+        first: dict[frozenset[int], Candidate] = {}
         for entry in entries:
             first.setdefault(frozenset(self._crew.bench.streets.street[site.link] for site in entry.plan.sites), entry)
         return list(first.values())
 
-    def _champions(self, valves: int, closures: float) -> list[Entry]:
+    def _champions(self, valves: int, closures: float) -> list[Candidate]:
         """The best plan, and the best of zones alone: rerouting spends the pressure that a new zone would use."""
         leaders = self._leaders(valves, closures)
         return list(dict.fromkeys(leaders[:1] + [entry for entry in leaders if not entry.reroutes][:1]))
 
-    def _parents(self) -> Iterator[Entry]:
+    def _parents(self) -> Iterator[Candidate]:
         yield from self._with_other_valves(self._leaders(self._valves - 1, self._budgets[-1]))[: self.effort.parents]
         for valves in range(self._valves, max(self._valves - _MOST_FEEDS, 0) - 1, -1):
             for budget in reversed(self._budgets):
                 yield from self._champions(valves, budget)
 
-    def _is_new(self, plan: Plan, parent: Entry) -> bool:
+    def _is_new(self, plan: Plan, parent: Candidate) -> bool:
         """What a lower rung could have tried from the same parent was its business."""
         least = self._budgets[-2] if self.known.entries.get(parent, self._rung) < self._rung else -1
         fits = len(plan.sites) == self._valves and least < len(plan.closures) <= self._budgets[-1]
@@ -93,7 +93,7 @@ class Cell:
         width = self.effort.width * (3 if self._valves == 1 and not self._rung else 1)
         await self._race(zip(parents, grown, strict=True), width)
 
-    async def _race(self, offered: Iterable[tuple[Entry, list[Offer]]], width: int) -> None:
+    async def _race(self, offered: Iterable[tuple[Candidate, list[Offer]]], width: int) -> None:
         """Each parent's zones, and its lone valves, form a queue. Those that do well in one heat fill the next."""
         leader = self.leaders()[:1]
         hopeless = leader[0].score + 3 * self._reach if leader else float("inf")
@@ -109,20 +109,20 @@ class Cell:
                 ]
             )
         ]
-        queues = ranked(queues, lambda queue: queue[0].hope, self._noise)
-        guesses: list[Entry] = []
+        queues = sort_ignoring_noise(queues, lambda queue: queue[0].hope, self._noise)
+        guesses: list[Candidate] = []
         for share in _HEATS:
             waiting = {o.plan.layout: o for o in _in_turn(queues) if o.plan.layout not in self.known.tried}
             guesses += await self._screen([(o.plan, o.loads) for o in waiting.values()][: round(share * width)])
             reached = {guess.plan.layout: self._handicapped(guess) for guess in guesses}
             left = [queue for queue in queues if any(o.plan.layout not in self.known.tried for o in queue)]
-            by_result = ranked(left, partial(_best_reached, reached), self._noise)
+            by_result = sort_ignoring_noise(left, partial(_best_reached, reached), self._noise)
             queues = by_result[: max(len(by_result) // 2, 2)]
         await self._finals(guesses)
 
     async def _improve(self) -> None:
         """Small changes and valves placed anew, for the champions and then for the next best."""
-        done: set[tuple[Entry, bool]] = set()
+        done: set[tuple[Candidate, bool]] = set()
         races = fruitless = 0
         while races < self.effort.races:
             task = next((task for task in self._tasks() if task not in done), None)
@@ -146,7 +146,7 @@ class Cell:
                 races += 1
                 fruitless = 0 if any(new.score < enough for new in found) else fruitless + 1
 
-    def _tasks(self) -> Iterator[tuple[Entry, bool]]:
+    def _tasks(self) -> Iterator[tuple[Candidate, bool]]:
         """Each plan to work on, and whether to place its valves anew."""
         leaders = self.leaders()
         champions = self._champions(self._valves, self._budgets[-1])
@@ -159,7 +159,7 @@ class Cell:
         yield from ((entry, False) for entry in rivals[:_ADJUSTED_FIRST])
         yield from ((entry, anew) for entry in rivals for anew in (False, True))
 
-    async def _adjust(self, entry: Entry) -> None:
+    async def _adjust(self, entry: Candidate) -> None:
         plans = [plan for plan in await self._errands.run(generator.nearby, entry) if self._is_new(plan, entry)]
         guesses = await self._screen([(plan, entry.loads) for plan in plans])
         better = [guess.plan for guess in guesses if guess.score < entry.score - self._noise]
@@ -167,7 +167,7 @@ class Cell:
         guesses += await self._screen(combined)
         await self._finals([guess for guess in guesses if guess.score < entry.score + self._reach / 3])
 
-    async def _regrow(self, entry: Entry) -> None:
+    async def _regrow(self, entry: Candidate) -> None:
         # Each size of plan begins at another valve, so that all get their turn as it grows.
         first, others = entry.by_boundary[:1], entry.by_boundary[1:]
         turn = self._valves * 3 % max(len(others), 1)
@@ -175,22 +175,22 @@ class Cell:
         grown = await asyncio.gather(*(self._errands.run(generator.regrow, entry, site) for site in chosen))
         await self._race(((entry, found) for found in grown), self.effort.width * 2 // 3)
 
-    async def _screen(self, candidates: Sequence[_Candidate]) -> list[Entry]:
+    async def _screen(self, candidates: Sequence[_Candidate]) -> list[Candidate]:
         candidates = list({plan.layout: (plan, loads) for plan, loads in candidates}.values())
         self.known.tried.update(plan.layout for plan, _ in candidates)
         guesses = await self._crew.each(Bench.guess, candidates, self.effort.moves_per_task)
-        return ranked(filter(None, guesses), self._handicapped, self._noise)
+        return sort_ignoring_noise(filter(None, guesses), self._handicapped, self._noise)
 
-    def _handicapped(self, guess: Entry) -> float:
+    def _handicapped(self, guess: Candidate) -> float:
         """Tuning may yet cure a station's problems, but seldom does."""
         return guess.score + (0 if guess.buildable else max(self._scorer.baseline_leak_m3s - guess.score, 0) / 2)
 
-    def _to_beat(self, closures: int) -> Entry | None:
+    def _to_beat(self, closures: int) -> Candidate | None:
         return min(self.known.credible(self._valves, closures), key=lambda entry: entry.score, default=None)
 
-    async def _finals(self, guesses: list[Entry]) -> None:
+    async def _finals(self, guesses: list[Candidate]) -> None:
         """Tune the best, and those that may be the best for a budget between this rung and the last."""
-        waiting, count = ranked(guesses, self._handicapped, self._noise), self.effort.finalists
+        waiting, count = sort_ignoring_noise(guesses, self._handicapped, self._noise), self.effort.finalists
         thrifty, fewest = [], self._budgets[-1] + 1
         for guess in waiting:
             if len(guess.plan.closures) < fewest:

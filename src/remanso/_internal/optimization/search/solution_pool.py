@@ -6,26 +6,26 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from remanso._internal.network.plan import Layout
-from remanso._internal.optimization.bench import Entry
-from remanso._internal.optimization.load_cases import Loads
-from remanso._internal.optimization.verification.verify import Failure, Proof
+from remanso._internal.optimization.bench import Candidate
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.verification.verify import FailedPlan, VerifiedPlan
 
 
 @dataclass
 class Knowledge:
-    entries: dict[Entry, int] = field(default_factory=dict)
+    entries: dict[Candidate, int] = field(default_factory=dict)
     """Each with the rung at which it was found."""
     tried: set[Layout] = field(default_factory=set)
-    proofs: dict[Entry, Proof | Failure] = field(default_factory=dict)
-    discredited: set[Entry] = field(default_factory=set)
+    proofs: dict[Candidate, VerifiedPlan | FailedPlan] = field(default_factory=dict)
+    discredited: set[Candidate] = field(default_factory=set)
     """Entries whose full run fell short of their promise."""
     obstacles: set[str] = field(default_factory=set)
-    lesson: Loads | None = None
+    lesson: LoadCaseSet | None = None
     """The loads that all its entries were found under, if failed runs have corrected the first ones."""
     barren: set[frozenset[int]] = field(default_factory=set)
     """The nodes of each lesson that led to nothing."""
 
-    def credible(self, valves: int, closures: float) -> Iterator[Entry]:
+    def credible(self, valves: int, closures: float) -> Iterator[Candidate]:
         for entry in self.entries:
             fits = len(entry.plan.sites) == valves and len(entry.plan.closures) <= closures
             if fits and entry not in self.discredited:
@@ -33,15 +33,17 @@ class Knowledge:
 
     @property
     def best_proved(self) -> float:
-        return min((proof.score for proof in self.proofs.values() if isinstance(proof, Proof)), default=float("inf"))
+        return min(
+            (proof.score for proof in self.proofs.values() if isinstance(proof, VerifiedPlan)), default=float("inf")
+        )
 
-    def under(self, lesson: Loads | None, rung: int) -> Knowledge:
+    def under(self, lesson: LoadCaseSet | None, rung: int) -> Knowledge:
         """Only what full runs have settled, since estimates made under other loads cannot be compared."""
         settled = Knowledge(
             {}, set(), dict(self.proofs), set(self.discredited), set(self.obstacles), lesson, set(self.barren)
         )
         for entry, proof in self.proofs.items():
-            if isinstance(proof, Proof) and entry in self.entries and entry not in self.discredited:
+            if isinstance(proof, VerifiedPlan) and entry in self.entries and entry not in self.discredited:
                 taught = replace(entry, loads=lesson or entry.loads)
                 settled.entries[taught], settled.proofs[taught] = rung, proof
                 settled.tried.add(entry.plan.layout)

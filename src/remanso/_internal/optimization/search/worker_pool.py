@@ -14,9 +14,9 @@ from typing import Any, Self, TypeVar
 from threadpoolctl import threadpool_limits
 
 from remanso._internal.common.processes import process_pool
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.optimization.bench import Bench
-from remanso._internal.optimization.problem import Brief
+from remanso._internal.optimization.problem import Problem
 
 _Result = TypeVar("_Result")
 Job = Callable[..., _Result]
@@ -45,7 +45,7 @@ def _awaited(sent: Any) -> asyncio.Future[Any]:
 
 
 class Crew:
-    def __init__(self, baseline: Hydraulics, brief: Brief, workers: int) -> None:
+    def __init__(self, baseline: RunResults, brief: Problem, workers: int) -> None:
         self.bench = Bench(baseline, brief)
         self._workers, self._pool = workers, None
         if workers > 1:
@@ -94,7 +94,7 @@ class Errands:
         return result
 
 
-def workers_for(baseline: Hydraulics, brief: Brief, cores: int) -> int:
+def workers_for(baseline: RunResults, brief: Problem, cores: int) -> int:
     """A worker takes a second or two to start, which a small search does not repay, and it holds its own baseline."""
     elements = len(baseline.network.nodes) + len(baseline.network.links)
     if brief.wishes.is_whole_plan or elements * brief.max_valves < _WORTH_SHARING:

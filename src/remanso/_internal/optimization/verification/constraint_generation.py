@@ -7,38 +7,38 @@ from dataclasses import replace
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.hydraulics.snapshot_solver import Load
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.optimization.bench import Bench
 from remanso._internal.optimization.evaluation.tank_cycles import leverage
-from remanso._internal.optimization.load_cases import Loads
-from remanso._internal.optimization.rules import Breach
-from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.rules import Violation
+from remanso._internal.optimization.verification.full_period import PlanRun
 
 _OVERSHOOT, _LEAST_M = 1.2, 0.01
 
 
-def informed(bench: Bench, loads: Loads, hearing: Hearing) -> Loads | None:
+def informed(bench: Bench, loads: LoadCaseSet, hearing: PlanRun) -> LoadCaseSet | None:
     """None if the loads cannot be made to show what went wrong."""
-    breach, shortfall_m = hearing.verdict.breach, hearing.verdict.excess
-    watched = next(filter(None, map(loads.watching, _troublesome(bench, hearing))), None)
-    if shortfall_m is None or breach not in (Breach.PRESSURE, Breach.TANK):
+    breach, shortfall_m = hearing.verdict.violation, hearing.verdict.excess
+    watched = next(filter(None, map(loads.with_case, _troublesome(bench, hearing))), None)
+    if shortfall_m is None or breach not in (Violation.PRESSURE, Violation.TANK):
         return watched
-    if breach is Breach.TANK:
+    if breach is Violation.TANK:
         return _with_tank_margins(bench, loads, hearing, shortfall_m)
     if bench.network.has_memory and hearing.troublesome[0] in (watched or loads).cases:
         return _with_pressure_margins(bench, watched or loads, hearing, shortfall_m)
-    return watched or loads.tightened(None, _raised_by(shortfall_m, 0.0))
+    return watched or loads.with_margins(None, _raised_by(shortfall_m, 0.0))
 
 
-def _troublesome(bench: Bench, hearing: Hearing) -> list[Load]:
+def _troublesome(bench: Bench, hearing: PlanRun) -> list[LoadCase]:
     troublesome = list(hearing.troublesome)
-    if hearing.verdict.breach is None:
+    if hearing.verdict.violation is None:
         run, links = hearing.run, hearing.planned.network.links
         for valve, station in zip(hearing.planned.valves, hearing.hardware, strict=True):
             if station.problems:
                 drop_m = run.head_m(links.start[[valve]])[:, 0] - run.head_m(links.end[[valve]])[:, 0]
                 tightest = np.where(run.flow_m3s[:, valve] > 0, drop_m, np.inf).argmin()
-                troublesome.append(Load(bench.baseline.step_at(run.time_s[tightest])))
+                troublesome.append(LoadCase(bench.baseline.step_at(run.time_s[tightest])))
     return troublesome
 
 
@@ -47,7 +47,9 @@ def _raised_by(shortfall_m: Floats, believed_spare_m: Floats | float) -> Floats:
     return np.where(shortfall_m > 0, np.maximum(believed_spare_m + _OVERSHOOT * shortfall_m + _LEAST_M, 0), 0)
 
 
-def _with_pressure_margins(bench: Bench, loads: Loads, hearing: Hearing, shortfall_m: Floats) -> Loads | None:
+def _with_pressure_margins(
+    bench: Bench, loads: LoadCaseSet, hearing: PlanRun, shortfall_m: Floats
+) -> LoadCaseSet | None:
     """The plan has moved tank levels or switching times, which a single instant cannot know."""
     if (trial := bench.tuner.trial(hearing.plan, loads)) is None:
         return None
@@ -56,14 +58,14 @@ def _with_pressure_margins(bench: Bench, loads: Loads, hearing: Hearing, shortfa
     case, at_once = loads.cases.index(load), worst == worst[shortfall_m.argmax()]
     spare_m = trial.snapshots.pressure_m[case, : len(shortfall_m)] - trial.bounds.floor_m[case]
     unseen = at_once & (spare_m + shortfall_m > _LEAST_M)
-    return loads.tightened(load, _raised_by(shortfall_m * unseen, spare_m))
+    return loads.with_margins(load, _raised_by(shortfall_m * unseen, spare_m))
 
 
-def _with_tank_margins(bench: Bench, loads: Loads, hearing: Hearing, shortfall_m: Floats) -> Loads | None:
+def _with_tank_margins(bench: Bench, loads: LoadCaseSet, hearing: PlanRun, shortfall_m: Floats) -> LoadCaseSet | None:
     cycling = {tank for tank in np.flatnonzero(shortfall_m).tolist() if (leverage(bench.baseline, tank) != 1).any()}
-    loads = replace(loads, cycling=loads.cycling | cycling)
+    loads = replace(loads, cycling_tanks=loads.cycling_tanks | cycling)
     if (trial := bench.tuner.trial(hearing.plan, loads)) is None:
         return None
     spare_m = np.zeros(len(shortfall_m))
     spare_m[trial.bounds.stores] = trial.bounds.stores_spare_m(trial.snapshots)
-    return loads.tightened(None, _raised_by(shortfall_m, spare_m))
+    return loads.with_margins(None, _raised_by(shortfall_m, spare_m))

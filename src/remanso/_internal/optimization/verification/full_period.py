@@ -7,25 +7,25 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.hydraulics.snapshot_solver import Load
+from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.network.connectivity import pressure_zones
-from remanso._internal.network.plan import Plan, PlannedNetwork, build
+from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan
 from remanso._internal.optimization.bench import Bench
 from remanso._internal.optimization.rules import Verdict
 from remanso._internal.optimization.station_duty import duty_at_loads, duty_in_run
-from remanso._internal.prv.sizing import Hardware, size_station
+from remanso._internal.prv.sizing import StationHardware, size_station
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
+class PlanRun:
     plan: Plan
     planned: PlannedNetwork
-    run: Hydraulics
+    run: RunResults
     verdict: Verdict
-    troublesome: tuple[Load, ...] = ()
-    hardware: tuple[Hardware, ...] = ()
+    troublesome: tuple[LoadCase, ...] = ()
+    hardware: tuple[StationHardware, ...] = ()
 
     @property
     def leak_m3s(self) -> float:
@@ -37,14 +37,14 @@ class Hearing:
         return [station.open_kv_m3h_bar for station in self.hardware]
 
 
-def hear(bench: Bench, plan: Plan) -> Hearing | None:
+def hear(bench: Bench, plan: Plan) -> PlanRun | None:
     """None if EPANET cannot solve the plan at all."""
     return completed(bench, hearing) if (hearing := ordinary_run(bench, plan)) else None
 
 
-def completed(bench: Bench, hearing: Hearing) -> Hearing:
+def completed(bench: Bench, hearing: PlanRun) -> PlanRun:
     """A plan passes only under every fire, but most that fail do so under the first few."""
-    if hearing.verdict.breach:
+    if hearing.verdict.violation:
         return hearing
     plan, planned, run, baseline = hearing.plan, hearing.planned, hearing.run, bench.baseline
     at_peak_m = run.pressure_m[run.step_at(baseline.time_s[baseline.peak_step]), planned.node_of]
@@ -52,24 +52,26 @@ def completed(bench: Bench, hearing: Hearing) -> Hearing:
         suspects := bench.stresses.suspects(at_peak_m, pressure_zones(planned.network)[planned.node_of])
     ):
         first = under_stress(bench, plan, planned, run, suspects)
-        if first.verdict.breach or not bench.brief.can_build(plan, first.hardware):
+        if first.verdict.violation or not bench.brief.can_build(plan, first.hardware):
             return first
     return under_stress(bench, plan, planned, run, bench.brief.fires)
 
 
-def ordinary_run(bench: Bench, plan: Plan) -> Hearing | None:
+def ordinary_run(bench: Bench, plan: Plan) -> PlanRun | None:
     """With no fires, no future demand and no hardware, until it is `completed`."""
-    planned = build(bench.network, plan)
+    planned = apply_plan(bench.network, plan)
     try:
         run = simulate(planned.network)
     except InputError:
         return None
     verdict = bench.rules.judge(planned, run)
-    troublesome = (Load(verdict.worst_step),) if verdict.breach and verdict.worst_step is not None else ()
-    return Hearing(plan, planned, run, verdict, troublesome)
+    troublesome = (LoadCase(verdict.worst_step),) if verdict.violation and verdict.worst_step is not None else ()
+    return PlanRun(plan, planned, run, verdict, troublesome)
 
 
-def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraulics, fires: Sequence[Load]) -> Hearing:
+def under_stress(
+    bench: Bench, plan: Plan, planned: PlannedNetwork, run: RunResults, fires: Sequence[LoadCase]
+) -> PlanRun:
     """The verdict of the fires and the future demand alone, and the stations that all the loads call for."""
     baseline = bench.baseline
     at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
@@ -80,4 +82,4 @@ def under_stress(bench: Bench, plan: Plan, planned: PlannedNetwork, run: Hydraul
     for solved in filter(None, (ordeal.hardest, quiet)):
         duties = [duty.joined(duty_at_loads(solved, at)) for at, duty in enumerate(duties, len(bench.network.links))]
     hardware = tuple(size_station(duty, bench.brief.catalogue) for duty in duties)
-    return Hearing(plan, planned, run, ordeal.verdict, ordeal.troublesome, hardware)
+    return PlanRun(plan, planned, run, ordeal.verdict, ordeal.troublesome, hardware)

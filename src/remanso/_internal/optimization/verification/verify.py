@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.bench import Bench, Entry
-from remanso._internal.optimization.load_cases import Loads
-from remanso._internal.optimization.rules import Breach
+from remanso._internal.optimization.bench import Bench, Candidate
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.rules import Violation
 from remanso._internal.optimization.verification.constraint_generation import informed
-from remanso._internal.optimization.verification.full_period import Hearing, hear, ordinary_run
-from remanso._internal.prv.sizing import Hardware
+from remanso._internal.optimization.verification.full_period import PlanRun, hear, ordinary_run
+from remanso._internal.prv.sizing import StationHardware
 
 HARDWARE = "hardware"
 _MOST_RETUNINGS = 7
@@ -25,56 +25,56 @@ _HOLDS_BACK_M = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
+class VerifiedPlan:
     """A valid plan, with the figures of its whole period."""
 
     plan: Plan
-    loads: Loads
-    hardware: tuple[Hardware, ...]
+    loads: LoadCaseSet
+    hardware: tuple[StationHardware, ...]
     leak_m3s: float
     score: float
 
 
 @dataclass(frozen=True, eq=False)
-class Failure:
+class FailedPlan:
     obstacle: str
-    loads: Loads
+    loads: LoadCaseSet
     """With what the failed runs have shown."""
     plan: Plan
     """As they had left its settings."""
 
 
-def accepted(bench: Bench, hearing: Hearing, loads: Loads) -> Proof | None:
-    if hearing.verdict.breach or not bench.brief.can_build(hearing.plan, hearing.hardware):
+def accepted(bench: Bench, hearing: PlanRun, loads: LoadCaseSet) -> VerifiedPlan | None:
+    if hearing.verdict.violation or not bench.brief.can_build(hearing.plan, hearing.hardware):
         return None
     score = hearing.leak_m3s + bench.scorer.cost_m3s(hearing.plan, hearing.hardware)
-    return Proof(hearing.plan, loads, hearing.hardware, hearing.leak_m3s, score)
+    return VerifiedPlan(hearing.plan, loads, hearing.hardware, hearing.leak_m3s, score)
 
 
-def replay(bench: Bench, proof: Proof) -> Hearing:
+def replay(bench: Bench, proof: VerifiedPlan) -> PlanRun:
     """A proof's run once more. Its fires are not solved again."""
     hearing = ordinary_run(bench, proof.plan)
     assert hearing, "a proved plan runs"
     return replace(hearing, hardware=proof.hardware)
 
 
-def prove(bench: Bench, entry: Entry, keep_closures: bool = False) -> Proof | Failure:
+def prove(bench: Bench, entry: Candidate, keep_closures: bool = False) -> VerifiedPlan | FailedPlan:
     """The plan, less its idle works and eased as far as its whole period demands; or what stands in its way."""
     entry = entry if keep_closures else _without_idle_closures(bench, entry)
     entry, frozen = _without_idle_resets(bench, entry)
     first = hear(bench, tidy(bench, entry.plan))
     result = _mended(bench, entry, frozen, first)
-    if first and first.verdict.breach is Breach.TANK and result.loads.cycling:
-        to_beat = result.score if isinstance(result, Proof) else bench.scorer.baseline_leak_m3s
+    if first and first.verdict.violation is Violation.TANK and result.loads.cycling_tanks:
+        to_beat = result.score if isinstance(result, VerifiedPlan) else bench.scorer.baseline_leak_m3s
         return _in_another_phase(bench, first, result.loads, to_beat) or result
     return result
 
 
-def prove_after(bench: Bench, entry: Entry, failed: Failure) -> Proof | Failure:
+def prove_after(bench: Bench, entry: Candidate, failed: FailedPlan) -> VerifiedPlan | FailedPlan:
     """A plan that shares a valve with one that failed would take as many runs to find the same hours."""
     loads = entry.loads
     for load in (load for load in failed.loads.cases if load.hydrant is None):
-        loads = loads.watching(load) or loads
+        loads = loads.with_case(load) or loads
     if loads is entry.loads:
         return prove(bench, entry)
     # At its own settings a valve may be shut at those hours, and then no small change shows the cure.
@@ -82,7 +82,7 @@ def prove_after(bench: Bench, entry: Entry, failed: Failure) -> Proof | Failure:
     return prove(bench, bench.tuned(entry.plan.with_settings(eased_m), loads) or entry)
 
 
-def _mended(bench: Bench, entry: Entry, frozen: set[int], hearing: Hearing | None) -> Proof | Failure:
+def _mended(bench: Bench, entry: Candidate, frozen: set[int], hearing: PlanRun | None) -> VerifiedPlan | FailedPlan:
     plan, loads = entry.plan, entry.loads
     for left in reversed(range(_MOST_RETUNINGS)):
         if hearing is None:
@@ -95,12 +95,12 @@ def _mended(bench: Bench, entry: Entry, frozen: set[int], hearing: Hearing | Non
         if len(loads.cases) == len(known.cases) and tidy(bench, retuned.plan).settings_m == hearing.plan.settings_m:
             break
         plan, loads, hearing = retuned.plan, retuned.loads, hear(bench, tidy(bench, retuned.plan))
-    if hearing is None or hearing.verdict.breach is None:
-        return Failure(HARDWARE if hearing else Breach.UNSTABLE, loads, plan)
-    return _eased(bench, hearing, loads) or Failure(hearing.verdict.breach, loads, plan)
+    if hearing is None or hearing.verdict.violation is None:
+        return FailedPlan(HARDWARE if hearing else Violation.UNSTABLE, loads, plan)
+    return _eased(bench, hearing, loads) or FailedPlan(hearing.verdict.violation, loads, plan)
 
 
-def _in_another_phase(bench: Bench, failed: Hearing, loads: Loads, to_beat: float) -> Proof | None:
+def _in_another_phase(bench: Bench, failed: PlanRun, loads: LoadCaseSet, to_beat: float) -> VerifiedPlan | None:
     """A tank that fills and empties ends higher and lower by turns as the saving shrinks, so look along the way."""
     ends, tuned_m = bench.network.links.end, failed.plan.settings_m
     outlet = {link: ends[link] for link in tuned_m} | {site.link: site.node for site in failed.plan.sites}
@@ -111,21 +111,21 @@ def _in_another_phase(bench: Bench, failed: Hearing, loads: Loads, to_beat: floa
         plan = failed.plan.with_settings({link: to + share * spare_m[link] for link, to in tuned_m.items()})
         if (hearing := hear(bench, tidy(bench, plan))) is None or hearing.leak_m3s > to_beat:
             break
-        if hearing.verdict.breach is None:
+        if hearing.verdict.violation is None:
             proof = accepted(bench, hearing, loads)
             return proof if proof and proof.score < to_beat else None
     return None
 
 
-def _eased(bench: Bench, failed: Hearing, loads: Loads) -> Proof | None:
+def _eased(bench: Bench, failed: PlanRun, loads: LoadCaseSet) -> VerifiedPlan | None:
     """No setting answers to the breach in the search's picture, so give every one back what the runs call for."""
     easing_m, excess = _FIRST_EASING_M, failed.verdict.excess
     while failed.plan.settings_m and easing_m <= _MOST_EASING_M:
         plan = failed.plan.with_settings({link: to + easing_m for link, to in failed.plan.settings_m.items()})
-        if (hearing := hear(bench, tidy(bench, plan))) is None or hearing.verdict.breach is None:
+        if (hearing := hear(bench, tidy(bench, plan))) is None or hearing.verdict.violation is None:
             return accepted(bench, hearing, loads) if hearing else None
         left = hearing.verdict.excess
-        if excess is None or left is None or hearing.verdict.breach is not failed.verdict.breach:
+        if excess is None or left is None or hearing.verdict.violation is not failed.verdict.violation:
             easing_m *= 3
         else:
             cured = float(1 - left.max() / excess.max())
@@ -133,7 +133,7 @@ def _eased(bench: Bench, failed: Hearing, loads: Loads) -> Proof | None:
     return None
 
 
-def without_shut_valves(bench: Bench, proof: Proof) -> Proof | None:
+def without_shut_valves(bench: Bench, proof: VerifiedPlan) -> VerifiedPlan | None:
     """The same plan with closures for the PRVs that never open, if it has any and the budget allows."""
     shut = [
         site
@@ -167,7 +167,7 @@ def round_up(bench: Bench, setting_m: float) -> float:
     return math.ceil(scale * (setting_m - 0.005)) / scale
 
 
-def _without_idle_closures(bench: Bench, entry: Entry) -> Entry:
+def _without_idle_closures(bench: Bench, entry: Candidate) -> Candidate:
     if not entry.plan.closures or (now := bench.situation(entry.plan, entry.loads)) is None:
         return entry
     closed = now.movable_closures
@@ -182,7 +182,7 @@ def _without_idle_closures(bench: Bench, entry: Entry) -> Entry:
     return entry
 
 
-def _without_idle_resets(bench: Bench, entry: Entry) -> tuple[Entry, set[int]]:
+def _without_idle_resets(bench: Bench, entry: Candidate) -> tuple[Candidate, set[int]]:
     """Existing PRVs whose new setting would not pay for the visit keep their own."""
     if not bench.tuner.adjustable or (trial := bench.tuner.trial(entry.plan, entry.loads)) is None:
         return entry, set()

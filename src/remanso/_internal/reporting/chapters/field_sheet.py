@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.plan_effects.works_sequence import Step
+from remanso._internal.analysis.plan_effects.works_sequence import WorksStep
 from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.reporting.blocks import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers
@@ -55,7 +55,7 @@ def steps_table(study: Study, say: Translator) -> Table:
     return Table(say("field.steps"), headers(say, "field", "number what place care done"), rows, 5)
 
 
-def _care(step: Step, say: Translator) -> str:
+def _care(step: WorksStep, say: Translator) -> str:
     found = [say("field.dry", count=step.dry_junctions, flow=step.dry_lps)] * bool(step.dry_junctions)
     if step.low_junctions_at_peak or step.low_junctions_at_night:
         found.append(say("field.low", peak=step.low_junctions_at_peak, night=step.low_junctions_at_night))

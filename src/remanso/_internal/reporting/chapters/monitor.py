@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.i18n import Translator
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.status.measured_saving import MeasuredSaving
-from remanso._internal.monitoring.status.summary import Status
+from remanso._internal.monitoring.status.summary import MonitorStatus
 from remanso._internal.monitoring.status.tank_set_points import BLOCK_HOURS, BLOCKS
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Table, Text, headers
 
@@ -20,7 +20,7 @@ def shown_time(iso: str | None) -> str:
     return iso[:16].replace("T", " ") if iso else "–"
 
 
-def alarm_line(alarm: Alarm, zone: Zone, say: Translator) -> str:
+def alarm_line(alarm: Alarm, zone: LocalTimeZone, say: Translator) -> str:
     span = zone.shown(alarm.start_s) + (f" – {zone.shown(alarm.end_s)}" if alarm.end_s else "")
     acknowledged = f" ({say('monitor.acknowledged')})" * bool(alarm.acknowledged_s)
     return (
@@ -36,7 +36,7 @@ def _without_blank_columns(
     return Table(title, [names[at] for at in kept], [[row[at] for at in kept] for row in rows], marked=marked)
 
 
-def district_blocks(status: Status, say: Translator) -> list[Block]:
+def district_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
     rows: list[list[Cell]] = [
         [
             at.name,
@@ -69,7 +69,7 @@ def _told(findings: Iterable[Finding], say: Translator) -> list[Block]:
     return [Text(at.text(say.lang), "alarm" if at.severity is Severity.WARNING else "caption") for at in findings]
 
 
-def set_point_blocks(status: Status, say: Translator) -> list[Block]:
+def set_point_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
     doubts = _told((at for at in status.findings if at.code in _OF_SET_POINTS), say)
     if (advice := status.set_points) is None:
         return doubts
@@ -88,14 +88,14 @@ def set_point_blocks(status: Status, say: Translator) -> list[Block]:
     return [Table(say("monitor.set-points"), names, rows), *doubts, caption]
 
 
-def channel_blocks(status: Status, say: Translator) -> list[Block]:
+def channel_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
     rows: list[list[Cell]] = [
         [at.name, at.place, shown_time(at.time), Figure(at.value, 2), at.unit] for at in status.channels
     ]
     return [Table(say("monitor.channels"), headers(say, "monitor", "channel place time value unit"), rows, 3)]
 
 
-def source_blocks(status: Status, say: Translator) -> list[Block]:
+def source_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
     troubled = (at for at in status.sources if at.problem and status.is_collecting)
     unread = tuple(at.name for at in status.channels if at.time is None)
     blocks: list[Block] = [Text(say("monitor.unread", names=unread), "caption")] if unread else []

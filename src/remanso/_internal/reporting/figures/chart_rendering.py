@@ -83,7 +83,7 @@ def drawn(chart: Chart, say: Translator, kinds: Sequence[str]) -> dict[str, byte
     return found
 
 
-class Easel:
+class ChartRenderer:
     """Draws each chart once, for all the files that show it."""
 
     def __init__(self, say: Translator, keeps_pictures: bool = False) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator, catalogue
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, NodeKind
-from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.verification.full_period import PlanRun
 from remanso._internal.reporting.element_tables import zones_of
 from remanso._internal.reporting.figures.peak_day import day_number, steps_by_clock
 from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_bounds
@@ -65,7 +65,7 @@ def map_data(study: Study, say: Translator) -> dict[str, Any]:
     }
 
 
-def network_map(baseline: Hydraulics, low_m: float, high_m: float, say: Translator) -> dict[str, Any]:
+def network_map(baseline: RunResults, low_m: float, high_m: float, say: Translator) -> dict[str, Any]:
     network = baseline.network
     nodes, links, drawing = network.nodes, network.links, geometry.drawing(network)
     frame, caption = MapFrame(drawing.xy), [say("report.schematic")] * drawing.is_schematic
@@ -100,7 +100,7 @@ def network_map(baseline: Hydraulics, low_m: float, high_m: float, say: Translat
 
 
 def plan_map(
-    baseline: Hydraulics, proposal: Hearing, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
+    baseline: RunResults, proposal: PlanRun, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
 ) -> dict[str, Any]:
     plan, planned = proposal.plan, proposal.planned
     zone, zone_names = zones_of(planned)
@@ -127,7 +127,7 @@ def plan_map(
     }
 
 
-def _day(baseline: Hydraulics, run: Hydraulics, nodes: list[int] | slice, links: list[int] | slice) -> dict[str, str]:
+def _day(baseline: RunResults, run: RunResults, nodes: list[int] | slice, links: list[int] | slice) -> dict[str, str]:
     steps = steps_by_clock(run, day_number(baseline), np.arange(24.0))
     known = run.supplied[steps] & ~run.network.has_placeholder_elevation
     decimetres = np.where(known, np.rint(run.pressure_m[steps] * 10).clip(-32767, 32767), _NO_PRESSURE)

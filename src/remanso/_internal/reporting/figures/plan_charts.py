@@ -12,7 +12,7 @@ from remanso._internal.analysis.plan_effects.grade_line_profile import Profile
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.model import LinkKind
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, GROUND, LIMIT, Chart
 from remanso._internal.reporting.figures.peak_day import day_number, steps_by_clock
@@ -137,6 +137,6 @@ class Charts:
 
         return Chart("trade-off", draw, panels=2)
 
-    def _over_day(self, panel: Axes, run: Hydraulics, values: Floats, colour: str, label: str | None) -> None:
+    def _over_day(self, panel: Axes, run: RunResults, values: Floats, colour: str, label: str | None) -> None:
         panel.step(_HOURS, values[steps_by_clock(run, self._day, _HOURS)], where="post", color=colour, label=label)
         panel.set(xlim=(0, 24), xticks=range(0, 25, 4), xlabel=self._say("chart.hour"))

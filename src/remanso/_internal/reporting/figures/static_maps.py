@@ -18,7 +18,7 @@ from remanso._internal.study.results.study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from remanso._internal.model_build.build_steps import Assembly
+    from remanso._internal.model_build.build_steps import BuiltModel
 
 PRESSURE_COLOURS = ("#d55e00", "#8fcdea", "#3f95cf", "#0b4f8f", "#c267c9", "#5c1270")
 """From too low to far too high. They differ in lightness as well as hue, for readers who do not see colours apart."""
@@ -90,7 +90,7 @@ def works_map(study: Study, say: Translator) -> Chart:
     return Chart("works", draw, height=_height(drawing.xy))
 
 
-def data_map(assembly: Assembly, say: Translator) -> Chart:
+def data_map(assembly: BuiltModel, say: Translator) -> Chart:
     import shapely
 
     from remanso._internal.reporting.writers.build_review import remarks

@@ -16,7 +16,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.common.qa_flags import KINDS, by_kind
 from remanso._internal.common.units import LPS, fold
 from remanso._internal.io.tables.csv_writer import csv_bytes
-from remanso._internal.model_build.build_steps import Assembly
+from remanso._internal.model_build.build_steps import BuiltModel
 from remanso._internal.reporting.writers.gis_cad_files import Layer, cad_drawing, geopackage
 
 _GROUPS = {
@@ -45,7 +45,7 @@ class Remark:
     line: int | None
 
 
-def remarks(assembly: Assembly, say: Translator) -> list[Remark]:
+def remarks(assembly: BuiltModel, say: Translator) -> list[Remark]:
     """Gravest kind first, and in each kind the largest first."""
     model = assembly.model
     names, tree = list(model.nodes.values()), shapely.STRtree(shapely.points(model.web.xy[list(model.nodes)]))
@@ -98,7 +98,7 @@ def review_csv(found: Sequence[Remark], say: Translator) -> bytes:
     return csv_bytes([header, *rows], say)
 
 
-def review_gpkg(assembly: Assembly, found: Sequence[Remark], say: Translator) -> bytes:
+def review_gpkg(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -> bytes:
     model, web = assembly.model, assembly.model.web
     bores = [edge.bore for edge in web.edges if edge.bore]
     nodes, islands = (
@@ -140,7 +140,7 @@ def review_gpkg(assembly: Assembly, found: Sequence[Remark], say: Translator) ->
     return geopackage({_layer_name(name, say).lower(): layer for name, layer in layers.items()}, assembly.crs)
 
 
-def review_dxf(assembly: Assembly, found: Sequence[Remark], say: Translator) -> bytes:
+def review_dxf(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -> bytes:
     """To insert into the drawing, in its own unit, at 0,0."""
     content, unit = io.BytesIO(), assembly.drawn_metres
     lines: dict[str, Iterable[object]] = {

@@ -15,7 +15,7 @@ from remanso._internal.reporting.blocks import Cell, Figure, Report, Table, head
 from remanso._internal.reporting.chapters.field_sheet import steps_table
 from remanso._internal.reporting.chapters.money import bill_table
 from remanso._internal.reporting.chapters.works import closures_table, meters_table, resets_table, sectors_table
-from remanso._internal.reporting.element_tables import Listings
+from remanso._internal.reporting.element_tables import ElementTables
 from remanso._internal.study.results.study import Study
 
 _SUPPLY = ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
@@ -79,7 +79,7 @@ class _Book:
             self.sheet(name or table.title, [table]).autofilter(0, 0, len(table.rows), len(table.headers) - 1)
 
 
-def workbook(study: Study, report: Report, listings: Listings) -> bytes:
+def workbook(study: Study, report: Report, listings: ElementTables) -> bytes:
     content, say = io.BytesIO(), Translator(study.lang)
     book = _Book(content, say)
     _budget(book, study, say)

@@ -14,7 +14,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold
 from remanso._internal.network import geometry
 from remanso._internal.reporting.blocks import Cell, Figure
-from remanso._internal.reporting.element_tables import Listing, Listings
+from remanso._internal.reporting.element_tables import ElementTable, ElementTables
 from remanso._internal.reporting.figures.zone_outlines import areas_around
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
@@ -27,7 +27,7 @@ _LETTERS_ACROSS = 400
 
 
 class PlanLayers:
-    def __init__(self, study: Study, listings: Listings, say: Translator) -> None:
+    def __init__(self, study: Study, listings: ElementTables, say: Translator) -> None:
         self._study, self._listings, self._say = study, listings, say
         self._network = network = listings.network
         self._drawing = drawing = geometry.drawing(network)
@@ -80,7 +80,7 @@ class PlanLayers:
                 "LineString", [lines[network.links.ids.index(at.pipe)] for at in pipes], columns
             )
 
-    def _areas(self, listing: Listing, labels: Ints, names: list[str]) -> Layer:
+    def _areas(self, listing: ElementTable, labels: Ints, names: list[str]) -> Layer:
         """Each place belongs to the nearest junction, out to a block beyond the last pipes."""
         known = np.flatnonzero(self._network.is_surveyed)
         drawn = shapely.length([shapely.LineString(path) for path in self._paths])

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from remanso._internal.analysis.economics.bill_of_quantities import bill_of_quantities
 from remanso._internal.analysis.economics.saving_value import Saving, value_saving
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.optimization.verification.full_period import Hearing
-from remanso._internal.optimization.verification.verify import Proof
+from remanso._internal.optimization.verification.full_period import PlanRun
+from remanso._internal.optimization.verification.verify import VerifiedPlan
 from remanso._internal.study.pipeline import Analysis
 
 
@@ -69,10 +69,10 @@ def control_options(analysis: Analysis) -> tuple[ControlOption, ...]:
 
 def given_plan(analysis: Analysis) -> GivenPlan | None:
     hearing = analysis.outcome.as_given
-    return GivenPlan(hearing.verdict.breach is None, _worth(analysis, hearing)[1]) if hearing else None
+    return GivenPlan(hearing.verdict.violation is None, _worth(analysis, hearing)[1]) if hearing else None
 
 
-def _worth(analysis: Analysis, run: Proof | Hearing) -> tuple[float, Saving]:
+def _worth(analysis: Analysis, run: VerifiedPlan | PlanRun) -> tuple[float, Saving]:
     baseline, prices = analysis.baseline, analysis.options.prices
     investment = bill_of_quantities(analysis.has_gate, run.plan, run.hardware, prices).total
     after_m3_per_day = run.leak_m3s * SECONDS_PER_DAY if run.plan.changes_hydraulics else baseline.leakage_m3_per_day

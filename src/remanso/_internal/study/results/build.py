@@ -16,7 +16,7 @@ from remanso._internal.network.sparse_graph import label_components
 from remanso._internal.study.results.json_values import plain
 
 if TYPE_CHECKING:
-    from remanso._internal.model_build.build_steps import Assembly
+    from remanso._internal.model_build.build_steps import BuiltModel
 
 FORMAT = 1
 
@@ -31,7 +31,7 @@ class PipeSize:
 
 
 @dataclass(frozen=True)
-class Island:
+class IslandSummary:
     """Pipes that no source reaches. The point is their nearest to the network."""
 
     length_m: float
@@ -83,17 +83,17 @@ class Build:
     max_elevation_m: float
     sizes: tuple[PipeSize, ...]
     use: Use
-    islands: tuple[Island, ...]
+    islands: tuple[IslandSummary, ...]
     marks: dict[str, int]
     findings: tuple[Finding, ...]
-    _assembly: Assembly = field(repr=False, compare=False)
+    _assembly: BuiltModel = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of build.json."""
         return {"format": FORMAT, "remanso": version("remanso"), **plain(self, self.lang)}
 
 
-def build_of(assembly: Assembly, lang: str) -> Build:
+def build_of(assembly: BuiltModel, lang: str) -> Build:
     from remanso._internal.io.geo.coordinate_system import crs_name
 
     model, demand = assembly.model, assembly.model.demand
@@ -141,7 +141,7 @@ def build_of(assembly: Assembly, lang: str) -> Build:
             ),
         ),
         islands=tuple(
-            Island(at.length_m, at.customers, at.use_m3s / LPS, at.gap_m, *(at.xy / assembly.metres).tolist())
+            IslandSummary(at.length_m, at.customers, at.use_m3s / LPS, at.gap_m, *(at.xy / assembly.metres).tolist())
             for at in assembly.islands
         ),
         marks=counts,

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from remanso._internal.analysis.water_balance import Balance
-from remanso._internal.calibration.flow.dmas import Meter
+from remanso._internal.calibration.flow.dmas import InflowMeter
 from remanso._internal.calibration.pressure.observations import is_held_back, rmse
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.library import engine_version
-from remanso._internal.io.logs.channel import Flaw, by_hour
+from remanso._internal.io.logs.channel import LogFlaw, by_hour
 from remanso._internal.network.geometry import coordinates
 from remanso._internal.study.calibration_stage import Measured
 from remanso._internal.study.results.fitted_pipes import PipeClass, pipe_classes
@@ -108,7 +108,7 @@ class Calibration:
     districts: tuple[DistrictFit, ...]
     pressures: Pressures | None
     balance: Balance | None
-    flaws: tuple[Flaw, ...]
+    flaws: tuple[LogFlaw, ...]
     findings: tuple[Finding, ...]
     _calibrated: Calibrated = field(repr=False, compare=False)
 
@@ -148,7 +148,7 @@ def calibration_of(measured: Measured, others: list[Finding], name: str, lang: s
     )
 
 
-def _meter(meter: Meter, done: Calibrated) -> MeterFit:
+def _meter(meter: InflowMeter, done: Calibrated) -> MeterFit:
     series, measured = meter.series, meter.hourly / LPS
     before, after = (run.hourly(meter.modelled(run), len(measured)) / LPS for run in (done.before, done.run))
     held = is_held_back(series.time_s) & (np.ptp(series.time_s) > 2 * SECONDS_PER_DAY)

@@ -14,7 +14,7 @@ from remanso._internal.study.pipeline import Analysis
 
 
 @dataclass(frozen=True)
-class Meter:
+class BoundaryMeter:
     """Water mostly goes from `from_sector` to `to_sector`. None is a tank, a source or a main with no customers."""
 
     link: str
@@ -51,7 +51,7 @@ def _name(label: int) -> str | None:
     return None if label == NO_SECTOR else sector_name(label)
 
 
-def meters(analysis: Analysis) -> tuple[Meter, ...]:
+def meters(analysis: Analysis) -> tuple[BoundaryMeter, ...]:
     network, proposal, sectors = analysis.baseline.network, analysis.proposal, analysis.outcome.sectors
     links, xy, found = network.links, geometry.coordinates(network), []
     labels = np.full(len(network.nodes), NO_SECTOR) if sectors is None else sectors
@@ -60,7 +60,7 @@ def meters(analysis: Analysis) -> tuple[Meter, ...]:
         mean, most = float(proposal.run.weight @ flow), float(np.abs(flow).max())
         outer, inner = (links.start[link], links.end[link])[:: 1 if mean >= 0 else -1]
         found.append(
-            Meter(
+            BoundaryMeter(
                 links.ids[link],
                 *geometry.place(geometry.midpoint(network, link, xy)),
                 diameter_mm=1000 * float(links.diameter_m[link]),
@@ -74,7 +74,7 @@ def meters(analysis: Analysis) -> tuple[Meter, ...]:
     return tuple(found)
 
 
-def sectors(analysis: Analysis, metered: tuple[Meter, ...]) -> tuple[Sector, ...]:
+def sectors(analysis: Analysis, metered: tuple[BoundaryMeter, ...]) -> tuple[Sector, ...]:
     if analysis.outcome.sectors is None:
         return ()
     baseline, proposal, labels = analysis.baseline, analysis.proposal, analysis.outcome.sectors

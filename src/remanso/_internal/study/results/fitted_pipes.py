@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.calibration.pressure.pressure_fit import Fit
-from remanso._internal.calibration.pressure.uncertainty import Trust
+from remanso._internal.calibration.pressure.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class PipeClass:
     is_minor_loss_decided: bool
 
 
-def pipe_classes(fit: Fit, trust: Trust) -> tuple[PipeClass, ...]:
+def pipe_classes(fit: Fit, trust: Uncertainty) -> tuple[PipeClass, ...]:
     parameters, found = fit.parameters, []
     length, unit = fit.run.network.links.length_m[parameters.pipes], 1000 if parameters.formula == "D-W" else 1
     owner = parameters.group_class[parameters.group]

@@ -10,7 +10,7 @@ from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.control.flow_modulation import followed_m3s
-from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.verification.full_period import PlanRun
 
 _CURVE_POINTS = 8
 
@@ -39,7 +39,7 @@ class ValveProgramme:
     follows_supply: bool = False
 
 
-def programme_of(network: Network, proposal: Hearing, link: int) -> ValveProgramme | None:
+def programme_of(network: Network, proposal: PlanRun, link: int) -> ValveProgramme | None:
     if (programme := proposal.plan.programmes.get(link)) is None:
         return None
     lowest_m = min(programme.settings_m)

@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Town:
+class RankedTown:
     name: str
     """Also that of its folder."""
     leakage_m3_per_day: float
@@ -40,7 +40,7 @@ class Ranking:
 
     lang: str
     currency: str
-    towns: tuple[Town, ...]
+    towns: tuple[RankedTown, ...]
     """The quickest payback first. Those with no works, or that never pay, come last."""
     refused: tuple[Refusal, ...]
 
@@ -49,8 +49,8 @@ class Ranking:
         return {"format": FORMAT, **plain(self, self.lang)}
 
 
-def town_of(name: str, study: Study) -> Town:
-    return Town(
+def town_of(name: str, study: Study) -> RankedTown:
+    return RankedTown(
         name=name,
         leakage_m3_per_day=study.baseline.leakage_m3_per_day,
         losses_percent=study.baseline.losses_percent,
@@ -63,8 +63,8 @@ def town_of(name: str, study: Study) -> Town:
     )
 
 
-def by_payback(towns: Iterable[Town]) -> tuple[Town, ...]:
-    def order(town: Town) -> tuple[bool, float, float, str]:
+def by_payback(towns: Iterable[RankedTown]) -> tuple[RankedTown, ...]:
+    def order(town: RankedTown) -> tuple[bool, float, float, str]:
         years = town.saving.payback_years
         return years is None, round(years or 0, 6), -round(town.saving.m3_per_day, 3), town.name
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.analysis.plan_effects.side_effects import OpenFailure, WaterAge, new_dead_ends
 from remanso._internal.analysis.plan_effects.source_shares import SourceShare, source_shares
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.study.pipeline import Analysis
 
 
@@ -42,7 +42,7 @@ def safety_checks(analysis: Analysis) -> SafetyChecks:
     )
 
 
-def _fastest(run: Hydraulics) -> tuple[str, float]:
+def _fastest(run: RunResults) -> tuple[str, float]:
     velocity = np.abs(run.flow_m3s).max(axis=0) / run.network.links.area_m2
     link = int(velocity.round(3).argmax())
     return run.network.links.ids[link], float(velocity[link])

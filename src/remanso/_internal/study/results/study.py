@@ -11,25 +11,25 @@ import numpy as np
 from remanso._internal.analysis.economics.bill_of_quantities import Budget
 from remanso._internal.analysis.economics.saving_value import Saving
 from remanso._internal.analysis.model_checks.service_levels import served_nodes
-from remanso._internal.analysis.plan_effects.works_sequence import Step, sequence
+from remanso._internal.analysis.plan_effects.works_sequence import WorksStep, sequence
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.formulas.losses import loss_share, night_flow_signs
 from remanso._internal.hydraulics.epanet.library import engine_version
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Limits
 from remanso._internal.study.calibration_stage import Measured
 from remanso._internal.study.pipeline import Analysis, ExponentCase
 from remanso._internal.study.results import alternatives, works
 from remanso._internal.study.results.build import Build, build_of
 from remanso._internal.study.results.calibration import Calibration, calibration_of
-from remanso._internal.study.results.dmas import Meter, Sector, meters, sectors
+from remanso._internal.study.results.dmas import BoundaryMeter, Sector, meters, sectors
 from remanso._internal.study.results.json_values import plain
 from remanso._internal.study.results.safety import SafetyChecks, safety_checks
 from remanso._internal.study.results.supply import Supply, supply_findings, supply_of
 
 if TYPE_CHECKING:
-    from remanso._internal.model_build.build_steps import Assembly
+    from remanso._internal.model_build.build_steps import BuiltModel
 
 FORMAT = 1
 _PRESSURE_SLACK_M = 0.05
@@ -82,9 +82,9 @@ class Study:
     stations: tuple[works.Station, ...]
     resets: tuple[works.Reset, ...]
     closures: tuple[works.Closure, ...]
-    meters: tuple[Meter, ...]
+    meters: tuple[BoundaryMeter, ...]
     sectors: tuple[Sector, ...]
-    sequence: tuple[Step, ...]
+    sequence: tuple[WorksStep, ...]
     """The works in the order in which to do them."""
     currency: str
     budget: Budget
@@ -113,7 +113,7 @@ class Study:
 
 
 def summarise(
-    analysis: Analysis, name: str, lang: str, assembly: Assembly | None, measured: Measured | None, crs: str | None
+    analysis: Analysis, name: str, lang: str, assembly: BuiltModel | None, measured: Measured | None, crs: str | None
 ) -> Study:
     network, options, proposal = analysis.baseline.network, analysis.options, analysis.proposal
     stated, metered, safety = (Severity.ASSUMPTION, Severity.REPAIR), meters(analysis), options.safety
@@ -175,7 +175,7 @@ def summarise(
     )
 
 
-def state_of(run: Hydraulics, own_ids: tuple[str, ...], limits: Limits) -> State:
+def state_of(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> State:
     """The inlets of new valves are not the town's junctions, and do not count."""
     nodes, leakage, use = run.network.nodes, run.leakage_m3_per_day, run.use_m3_per_day
     counted = run.supplied & run.network.is_surveyed & np.isin(nodes.ids, own_ids)

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.analysis.supply.demand_forecast import Forecast, use_factor
+from remanso._internal.analysis.supply.demand_forecast import DemandForecast, use_factor
 from remanso._internal.analysis.supply.household_survey import Survey, survey
 from remanso._internal.analysis.supply.weirs import Gauging, gauging
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.study import supply_checks
 from remanso._internal.study.results.trunk_main import Main, main_of
-from remanso._internal.study.supply_checks import Scenarios, Tank
+from remanso._internal.study.supply_checks import Scenarios, TankCheck
 
 
 @dataclass(frozen=True)
 class Supply:
-    demand: Forecast | None
+    demand: DemandForecast | None
     scenarios: Scenarios | None
-    tanks: tuple[Tank, ...]
+    tanks: tuple[TankCheck, ...]
     mains: tuple[Main, ...]
     weirs: Gauging | None
     survey: Survey | None
@@ -53,7 +53,7 @@ def supply_findings(supply: Supply) -> tuple[Finding, ...]:
 
 
 def supply_of(
-    sections: Sections, options: Options, baseline: Hydraulics, proposal: Hydraulics, scenarios: Scenarios | None
+    sections: Sections, options: Options, baseline: RunResults, proposal: RunResults, scenarios: Scenarios | None
 ) -> Supply:
     demand = supply_checks.demand_of(sections, baseline, proposal)
     tanks = supply_checks.tanks(sections, options, demand, baseline, proposal)

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, Hydraulics
+from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
 from remanso._internal.io.vocabulary import key_of
 from remanso._internal.network.model import NodeKind
 from remanso._internal.optimization.dmas.boundaries import NO_SECTOR, sector_name
@@ -147,7 +147,7 @@ class Telemetry:
         }
 
 
-def reading(instrument: Instrument, run: Hydraulics) -> Floats | None:
+def reading(instrument: Instrument, run: RunResults) -> Floats | None:
     """What it would show at each step of a run, or None if that network lacks its place."""
     ids = (run.network.links if instrument.is_link else run.network.nodes).ids
     if instrument.element not in ids:

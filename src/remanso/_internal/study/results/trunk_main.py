@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.analysis.supply.main_field_check import Diagnosis, diagnosis
-from remanso._internal.analysis.supply.trunk_main import Inlet, Reach, Station, course
+from remanso._internal.analysis.supply.trunk_main import Inlet, MainPoint, MainReach, course
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
@@ -49,8 +49,8 @@ class Main:
     name: str
     length_m: float
     viscosity_mm2_per_s: float
-    reaches: tuple[Reach, ...]
-    points: tuple[Station, ...]
+    reaches: tuple[MainReach, ...]
+    points: tuple[MainPoint, ...]
     tanks: tuple[Delivery, ...]
     diagnosis: Diagnosis | None
     findings: tuple[Finding, ...]

@@ -8,7 +8,7 @@ from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.common.units import LPS
 from remanso._internal.prv.catalogue import Catalogue
 from remanso._internal.prv.duty import Duty
-from remanso._internal.prv.sizing import Hardware, Selection, size_station
+from remanso._internal.prv.sizing import SelectedValve, StationHardware, size_station
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Sizing:
     findings: tuple[Finding, ...]
 
 
-def sized_valve(selection: Selection) -> SizedValve:
+def sized_valve(selection: SelectedValve) -> SizedValve:
     size, duty = selection.size, selection.duty
     return SizedValve(
         model=size.model,
@@ -83,7 +83,7 @@ def sized_valve(selection: Selection) -> SizedValve:
     )
 
 
-def stages_of(hardware: Hardware) -> tuple[Stage, ...]:
+def stages_of(hardware: StationHardware) -> tuple[Stage, ...]:
     return tuple(Stage(sized_valve(main), sized_valve(small[0]) if small else None) for main, *small in hardware.stages)
 
 
@@ -98,6 +98,6 @@ def sizing(duty: Duty, catalogue: Catalogue, log: list[Finding]) -> Sizing:
         points=tuple(DutyPoint(*map(float, point)) for point in points),
         stages=stages_of(hardware),
         problems=tuple(problem.value for problem in hardware.problems),
-        sizes=tuple(sized_valve(Selection(size, duty)) for size in catalogue),
+        sizes=tuple(sized_valve(SelectedValve(size, duty)) for size in catalogue),
         findings=(*log, *([assumption("borrowed-bands", borrowed)] if borrowed else [])),
     )

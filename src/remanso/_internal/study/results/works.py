@@ -9,19 +9,19 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.units import LPS
-from remanso._internal.hydraulics.run_results import Hydraulics
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.source_tracing import fed_by
 from remanso._internal.io.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.station_duty import duty_in_run
-from remanso._internal.optimization.verification.full_period import Hearing
+from remanso._internal.optimization.verification.full_period import PlanRun
 from remanso._internal.study.results.prv_programmes import ValveProgramme, programme_of
 from remanso._internal.study.results.valve_sizing import Stage, stages_of
 
 
 @dataclass(frozen=True)
-class Zone:
+class PressureZone:
     """What lies behind a valve, up to the next PRV, pump or closed link.
 
     Where other pipes go round the valve, it is the junctions that get most of their water from it at its busiest.
@@ -59,7 +59,7 @@ class Station:
     sigma: float | None
     stages: tuple[Stage, ...]
     problems: tuple[str, ...]
-    zone: Zone
+    zone: PressureZone
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Closure:
     valve_exists: bool
 
 
-def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
+def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
     run, built = proposal.run, proposal.planned.network
     xy, zones, found = geometry.coordinates(network), connectivity.pressure_zones(built), []
     for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
@@ -120,14 +120,14 @@ def stations(network: Network, proposal: Hearing) -> tuple[Station, ...]:
     return tuple(found)
 
 
-def _zone(run: Hydraulics, valve: int, zones: Ints, own_nodes: list[int]) -> Zone:
+def _zone(run: RunResults, valve: int, zones: Ints, own_nodes: list[int]) -> PressureZone:
     """Its pipes run up to the next stations, whose own junctions are not the town's."""
     network, inside = run.network, fed_by(run, valve)
     length_m = float(network.pipe_length_m @ (inside & network.is_surveyed))
     inside = inside & network.is_surveyed & np.isin(np.arange(len(inside)), own_nodes)
     lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
     critical = int(lowest.round(3).argmin()) if np.isfinite(lowest).any() else None
-    return Zone(
+    return PressureZone(
         junctions=int(inside.sum()),
         pipe_length_km=length_m / 1000,
         critical_node=None if critical is None else network.nodes.ids[critical],
@@ -137,7 +137,7 @@ def _zone(run: Hydraulics, valve: int, zones: Ints, own_nodes: list[int]) -> Zon
     )
 
 
-def resets(network: Network, proposal: Hearing) -> tuple[Reset, ...]:
+def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
     links, xy, run, found = network.links, geometry.coordinates(network), proposal.run, []
     for link in proposal.plan.resets:
         valve = proposal.planned.link_of[link]
@@ -156,7 +156,7 @@ def resets(network: Network, proposal: Hearing) -> tuple[Reset, ...]:
     return tuple(found)
 
 
-def closures(network: Network, proposal: Hearing, has_gate: Mask) -> tuple[Closure, ...]:
+def closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[Closure, ...]:
     nodes, links, xy = network.nodes, network.links, geometry.coordinates(network)
     return tuple(
         Closure(

@@ -12,11 +12,11 @@ from flask import Blueprint, abort, render_template, request
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import catalogue
-from remanso._internal.io.options.option_parser import Asked
+from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.reporting.blocks import Chapter, remarks
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
-from remanso._internal.reporting.figures.chart_rendering import Easel
+from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
 from remanso._internal.study.calculators import CALCULATORS
 from remanso._internal.study.fields import CALCULATIONS, Field
 from remanso._internal.workbench.request_context import context, local, translator
@@ -101,13 +101,13 @@ def calculate(name: str) -> dict[str, str]:
             return re.sub(rf"{re.escape(scratch)}[\\/]\w+[\\/]", "", text)
 
         try:
-            result = CALCULATORS[name](Asked(values, lambda key: f'"{_label(name, key)}"'))
+            result = CALCULATORS[name](OptionParser(values, lambda key: f'"{_label(name, key)}"'))
         except InputError as failure:
             raise InputError(*(error("as-told", text=plainly(at.text(say.lang))) for at in failure.findings)) from None
         blocks = Chapter(name, "", [*calculator_blocks(name, result, say), *remarks(result.findings, say)]).shown(
             in_document=False
         )
-        return {"html": local(plainly(render_template("answer.html", shown=blocks, drawn=Easel(say).svg)))}
+        return {"html": local(plainly(render_template("answer.html", shown=blocks, drawn=ChartRenderer(say).svg)))}
 
 
 def _value(calculator: str, field: Field, folder: Path) -> Any:

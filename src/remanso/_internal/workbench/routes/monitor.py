@@ -16,13 +16,13 @@ from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.reader import MonitorFile, read_monitor_file
-from remanso._internal.io.monitor_file.schema import UNITS, Channel
+from remanso._internal.io.monitor_file.schema import UNITS, ChannelKeys
 from remanso._internal.monitoring.collector import AFTER_IMPORT_DAYS, judge
 from remanso._internal.monitoring.history.csv_export import TABLES, exported
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
 from remanso._internal.monitoring.history.time_series import mean
-from remanso._internal.monitoring.history.time_zone import Zone
+from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 from remanso._internal.monitoring.status.summary import last_reading_s, status_of
 from remanso._internal.reporting.chapters import monitor as chapter
@@ -111,7 +111,7 @@ def trend(study: str) -> Json:
     """Hours, or whole groups of them, each with its mean, lowest and highest."""
     group, _, name = request.args.get("of", "").partition(":")
     with _opened(study) as (file, history):
-        keys, zone, now_s = file.keys, Zone(file.keys.timezone), int(time.time())
+        keys, zone, now_s = file.keys, LocalTimeZone(file.keys.timezone), int(time.time())
         until_s = min((last_reading_s(file, history) or now_s) + SECONDS_PER_HOUR, now_s)
         record = Record(history, keys, zone, until_s, _days(), 0)
         channel = next((at for at in keys.channels if group == "channel" and at.name == name), None)
@@ -134,7 +134,7 @@ def trend(study: str) -> Json:
     }
 
 
-def _limits(file: MonitorFile, district: str | None, channel: Channel | None) -> list[list[object]]:
+def _limits(file: MonitorFile, district: str | None, channel: ChannelKeys | None) -> list[list[object]]:
     keys, say = file.keys, translator()
     found = [("expected-night", at.expected_night_flow) for at in keys.districts if at.name == district]
     if channel and channel.kind == "pressure":
@@ -159,7 +159,9 @@ def upload(study: str, name: str) -> Json:
     folder, found, say = folder_of(study), Imported(), translator()
     with _opened(study) as (file, history):
         folder.save(own := f"{TELEMETRY_FOLDER}/{fit_name(name)}", request.stream)
-        import_log(folder.inside(own), file.keys.channels, history, Zone(file.keys.timezone), time.time(), found)
+        import_log(
+            folder.inside(own), file.keys.channels, history, LocalTimeZone(file.keys.timezone), time.time(), found
+        )
         judge(file, history, int(time.time()), AFTER_IMPORT_DAYS)
     added = found.added
     told = say(

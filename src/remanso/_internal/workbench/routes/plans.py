@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from flask import Blueprint, Response, abort, render_template, send_file
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.options.element_lists import Named
+from remanso._internal.io.options.element_lists import NamedElement
 from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
 from remanso._internal.workbench.request_context import context, folder_of, local, sent, translator
 from remanso._internal.workbench.routes.studies import start
@@ -19,7 +19,7 @@ from remanso._internal.workbench.setup.study_file_edits import set_keys
 from remanso._internal.workbench.workspace import PLANS, StudyFolder, fit_name
 
 if TYPE_CHECKING:
-    from remanso._internal.workbench.run_file import Work
+    from remanso._internal.workbench.run_file import StoredWork
     from remanso._internal.workbench.what_if import OpenRuns, WhatIf
 
 routes = Blueprint("plans", __name__, url_prefix="/study/<study>/run/<int:number>")
@@ -46,7 +46,7 @@ def _what_if(study: str, number: int) -> WhatIf:
     return _open_runs().of(_run_folder(study, number))
 
 
-def _works() -> tuple[Work, ...]:
+def _works() -> tuple[StoredWork, ...]:
     from remanso._internal.workbench.run_file import WORKS
 
     try:
@@ -125,12 +125,12 @@ def _decided(folder: StudyFolder) -> dict[str, list[str]]:
     return {key: list(map(str, own if isinstance(own, list) else [own])) for key, own in lists.items()}
 
 
-def _id(node: Named | None) -> str:
+def _id(node: NamedElement | None) -> str:
     return node.id if node else ""
 
 
 def _alternatives(folder: StudyFolder) -> list[Json]:
-    from remanso._internal.workbench.run_file import Work
+    from remanso._internal.workbench.run_file import StoredWork
 
     found = []
     for path in sorted(folder.inside(PLANS).glob("*.csv"), key=lambda at: at.stat().st_mtime_ns):
@@ -138,7 +138,7 @@ def _alternatives(folder: StudyFolder) -> list[Json]:
             rows = read_plan(folder.inside(PLANS, path.name))
         except InputError:
             continue
-        works = (Work(at.kind, at.link.id, _id(at.upstream), _id(at.beside), at.setting_m) for at in rows)
+        works = (StoredWork(at.kind, at.link.id, _id(at.upstream), _id(at.beside), at.setting_m) for at in rows)
         found.append({"name": path.stem, "works": list(map(asdict, works))})
     return found
 
@@ -200,15 +200,15 @@ def replan(study: str, number: int) -> Json:
     return start(folder)
 
 
-def _links(works: tuple[Work, ...], kind: WorkKind) -> list[str]:
+def _links(works: tuple[StoredWork, ...], kind: WorkKind) -> list[str]:
     return [at.link for at in works if at.work is kind]
 
 
-def _decide(folder: StudyFolder, design: Json, works: tuple[Work, ...]) -> None:
+def _decide(folder: StudyFolder, design: Json, works: tuple[StoredWork, ...]) -> None:
     set_keys(folder, {f"design.{key}": value or None for key, value in design.items()} | _room_for(folder, works))
 
 
-def _room_for(folder: StudyFolder, works: tuple[Work, ...]) -> dict[str, int]:
+def _room_for(folder: StudyFolder, works: tuple[StoredWork, ...]) -> dict[str, int]:
     """The study's budgets, where these works go beyond them."""
     design = folder.content().get("design", {})
     needed = {

@@ -14,7 +14,7 @@ from remanso._internal.common.findings import Finding, InputError
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold
 from remanso._internal.io.model_file import load_model
-from remanso._internal.model_build.study_draft.file_inventory import Part, take_inventory
+from remanso._internal.model_build.study_draft.file_inventory import InventoryItem, take_inventory
 from remanso._internal.model_build.study_draft.key_guesses import Guesses, guess
 from remanso._internal.model_build.study_draft.toml_writer import Draft
 from remanso._internal.workbench.setup.study_file_edits import set_keys
@@ -32,7 +32,7 @@ ROLES = {
     "loggers": "measurements.loggers",
     "model": "network.model",
 }
-Inventory = tuple[list[Part], list[Finding], Guesses]
+Inventory = tuple[list[InventoryItem], list[Finding], Guesses]
 
 
 def inventory(folder: StudyFolder) -> Inventory:
@@ -86,12 +86,12 @@ def is_among(name: str, patterns: Sequence[Any]) -> bool:
     return any(fnmatch.fnmatchcase(fold(name), fold(str(at)).replace("[", "[[]")) for at in patterns)
 
 
-def file_of(part: Part, folder: StudyFolder) -> str:
+def file_of(part: InventoryItem, folder: StudyFolder) -> str:
     return part.path.relative_to(folder.path).as_posix()
 
 
 def taken_as(
-    part: Part, parts: list[Part], folder: StudyFolder, content: Mapping[str, Any]
+    part: InventoryItem, parts: list[InventoryItem], folder: StudyFolder, content: Mapping[str, Any]
 ) -> tuple[str, dict[str, str]]:
     """Its role in the study file, and the columns that are named for it."""
     file, siblings = path_key(file_of(part, folder)), [at for at in parts if at.path == part.path]
@@ -127,7 +127,7 @@ def assign(folder: StudyFolder, file: str, name: str, role: str, columns: dict[s
         changed, taken[part] = {taken[part][0], role} - {""}, (role, columns)
     for own in changed:
         chosen = [part for part in parts if taken[part][0] == own]
-        by_file, entries = defaultdict[str, list[Part]](list), []
+        by_file, entries = defaultdict[str, list[InventoryItem]](list), []
         for part in chosen:
             by_file[file_of(part, folder)].append(part)
         for path, layers in by_file.items():

@@ -22,12 +22,12 @@ from ezdxf.lldxf.tagger import binary_tags_loader
 from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.geo.cad.entities import Figure, Reader, readable
+from remanso._internal.io.geo.cad.entities import CadShape, Reader, readable
 from remanso._internal.io.geo.cad.size_limits import refuse_crowded_blocks, refuse_crowded_file
 from remanso._internal.io.geo.layer import GeoFile, Layer
 from remanso._internal.io.geo.size_limits import FARTHEST
 from remanso._internal.io.tables.cells import Cell, cell_of
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 
 _UNITS = {1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
 _BINARY = b"AutoCAD Binary DXF"
@@ -67,7 +67,7 @@ def read_drawing(path: Path) -> GeoFile:
         raise InputError(error("drawing-unreadable", file=str(path))) from None
     if contents.references:
         log.append(warning("external-references", sorted(contents.references), file=str(path)))
-    figures, unread = defaultdict[str, list[Figure]](list), defaultdict[str, set[str]](set)
+    figures, unread = defaultdict[str, list[CadShape]](list), defaultdict[str, set[str]](set)
     for figure in contents.figures:
         figures[figure.layer.lower()].append(figure)
     for name, kinds in contents.unread.items():
@@ -127,7 +127,7 @@ def _is_sound(xyz: Floats, size: float | None) -> bool:
     return bool(np.abs(xyz[..., :2]).max() < FARTHEST and abs(size or 0) < FARTHEST)
 
 
-def _shape(figure: Figure) -> Any:
+def _shape(figure: CadShape) -> Any:
     """None if its coordinates cannot be true. A wild Z alone is common, and harms no plan."""
     if not _is_sound(figure.xyz, figure.extent):
         return None
@@ -138,12 +138,12 @@ def _shape(figure: Figure) -> Any:
     return shapely.points(xyz[0]) if len(xyz) == 1 else shapely.linestrings(xyz)
 
 
-def _table(path: Path, layer: str, figures: list[Figure]) -> Table:
+def _table(path: Path, layer: str, figures: list[CadShape]) -> DataTable:
     tags = list(dict.fromkeys(tag for figure in figures for tag, _ in figure.attributes))
     has_blocks = any(figure.block for figure in figures)
 
-    def cells(figure: Figure) -> list[Cell]:
+    def cells(figure: CadShape) -> list[Cell]:
         values = dict(figure.attributes)
         return [figure.block, *(cell_of(values.get(tag)) for tag in tags)] if has_blocks else []
 
-    return Table(str(path), ("block", *tags) if has_blocks else (), [(0, cells(at)) for at in figures], layer)
+    return DataTable(str(path), ("block", *tags) if has_blocks else (), [(0, cells(at)) for at in figures], layer)

@@ -29,7 +29,7 @@ _PLAN_TIMES = 20
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Figure:
+class CadShape:
     layer: str
     xyz: Floats
     """One row for a spot, more for a line."""
@@ -42,7 +42,7 @@ class Figure:
 
 @dataclass
 class Contents:
-    figures: list[Figure] = field(default_factory=list)
+    figures: list[CadShape] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
     unread: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     references: set[str] = field(default_factory=set)
@@ -103,7 +103,7 @@ class Reader:
         # Some blocks are drawn far from their base point.
         spot = origin if math.dist(origin[0, :2], middle[:2]) <= 1.5 * radius else middle[None]
         attributes = tuple((readable(at.dxf.tag or ""), _words(at)) for at in insert.attribs)
-        found.figures.append(Figure(layer, spot, radius, _block_name(insert), attributes))
+        found.figures.append(CadShape(layer, spot, radius, _block_name(insert), attributes))
         for part in parts:
             if len(part.xyz) > 1 and not part.is_area:
                 found.figures.append(replace(part, extent=part.extent or radius))
@@ -165,25 +165,25 @@ def _block_name(insert: Any) -> str:
     return readable((original or record).dxf.name)
 
 
-def _outline(figures: list[Figure]) -> tuple[Floats, float]:
+def _outline(figures: list[CadShape]) -> tuple[Floats, float]:
     reach = [(at.xyz, at.extent if len(at.xyz) == 1 else 0.0) for at in figures]
     low = np.min([xyz.min(axis=0) - pad for xyz, pad in reach], axis=0)
     high = np.max([xyz.max(axis=0) + pad for xyz, pad in reach], axis=0)
     return (low + high) / 2, float((high - low)[:2].max()) / 2
 
 
-def _figures(entity: Any, kind: str, layer: str) -> list[Figure] | None:
+def _figures(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
     if kind == "POINT":
-        return [Figure(layer, np.array([entity.dxf.location.xyz]))]
+        return [CadShape(layer, np.array([entity.dxf.location.xyz]))]
     if kind == "3DFACE":
-        return [Figure(layer, np.array([corner.xyz])) for corner in entity.wcs_vertices()]
+        return [CadShape(layer, np.array([corner.xyz])) for corner in entity.wcs_vertices()]
     if kind == "CIRCLE":
-        return [Figure(layer, np.array([entity.ocs().to_wcs(entity.dxf.center).xyz]), abs(entity.dxf.radius))]
+        return [CadShape(layer, np.array([entity.ocs().to_wcs(entity.dxf.center).xyz]), abs(entity.dxf.radius))]
     if (xyz := _vertices(entity, kind)) is None:
         return None
     if len(xyz) < 2:
         return []
-    line = Figure(layer, xyz)
+    line = CadShape(layer, xyz)
     if len(xyz) < 4 or not np.allclose(xyz[0], xyz[-1], rtol=0, atol=1e-6):
         return [line]
     ring = replace(line, extent=_outline([line])[1])

@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network.placeholder_elevations import HIGHEST_TOWN_M, LOWEST_LAND_M
 
 
-class Flaw(IntEnum):
+class TerrainFlaw(IntEnum):
     NONE = 0
     NO_DATA = 1
     ZERO = 2
@@ -30,11 +30,13 @@ class Heights:
 
     @staticmethod
     def unknown(count: int) -> Heights:
-        return Heights(np.full(count, np.nan), np.full(count, Flaw.NO_DATA), np.zeros(count))
+        return Heights(np.full(count, np.nan), np.full(count, TerrainFlaw.NO_DATA), np.zeros(count))
 
     @staticmethod
     def of(ground_m: Floats) -> Heights:
-        return Heights(ground_m, np.where(np.isnan(ground_m), Flaw.NO_DATA, Flaw.NONE), np.zeros(len(ground_m)))
+        return Heights(
+            ground_m, np.where(np.isnan(ground_m), TerrainFlaw.NO_DATA, TerrainFlaw.NONE), np.zeros(len(ground_m))
+        )
 
 
 Terrain = Callable[[Floats], Heights]
@@ -50,7 +52,7 @@ def first_known(terrains: Sequence[Terrain], xy: Floats) -> Heights:
     for terrain in terrains:
         if len(open_ := np.flatnonzero(np.isnan(heights.ground_m))):
             own = terrain(xy[open_])
-            told = np.isfinite(own.ground_m) | (own.flaw != Flaw.NO_DATA)
+            told = np.isfinite(own.ground_m) | (own.flaw != TerrainFlaw.NO_DATA)
             heights.ground_m[open_] = own.ground_m
             heights.flaw[open_[told]], heights.off_m[open_[told]] = own.flaw[told], own.off_m[told]
     return heights

@@ -10,7 +10,7 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.geo.terrain.height_samples import Heights, Terrain, is_land
 
 _STEP_M = 10.0
@@ -37,7 +37,7 @@ class Spots:
         self.xyz.append(np.column_stack([np.interp(steps, along, axis) for axis in xyz.T]))
 
 
-def surface_through(spots: Spots, box: Floats, file: str, marks: list[Mark]) -> Terrain | None:
+def surface_through(spots: Spots, box: Floats, file: str, marks: list[QaFlag]) -> Terrain | None:
     """Linear over the triangles between the spots that lie in the box, less those that cannot be right."""
     xyz = np.concatenate([np.empty((0, 3)), *spots.xyz])
     sizes = np.array([len(own) for own in spots.xyz], dtype=int)
@@ -48,7 +48,7 @@ def surface_through(spots: Spots, box: Floats, file: str, marks: list[Mark]) -> 
 
     def set_aside(bad: Mask, kind: str, off_m: Floats | None = None) -> tuple[Floats, Ints]:
         for place in np.flatnonzero(bad)[np.unique(owner[bad], return_index=True)[1]]:
-            marks.append(Mark(kind, xyz[place, :2], None if off_m is None else float(off_m[place]), file=file))
+            marks.append(QaFlag(kind, xyz[place, :2], None if off_m is None else float(off_m[place]), file=file))
         return xyz[~bad], owner[~bad]
 
     xyz, owner = set_aside(~is_land(xyz[:, 2]), "no-data")

@@ -25,7 +25,7 @@ from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, unit_key
 from remanso._internal.io.geo import size_limits, truncation_check
 from remanso._internal.io.geo.coordinate_system import Frame, credible, crs_name
 from remanso._internal.io.geo.terrain.ascii_grid import plain_grid, refuse_broken_grid
-from remanso._internal.io.geo.terrain.height_samples import Flaw, Heights, is_land
+from remanso._internal.io.geo.terrain.height_samples import Heights, TerrainFlaw, is_land
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
 """Only formats that hold their own cells, and cannot point to other files or to the web."""
@@ -195,18 +195,18 @@ def _sampled(patches: Floats, offset: Floats) -> tuple[Floats, Ints, Floats]:
     """Bilinear between the four middle cells; where one is bad, from a plane through the good ones around."""
     middle = (slice(None), slice(2, 4), slice(2, 4))
     patches = np.where(is_land(patches), patches, np.nan)
-    flaw = np.where(np.isnan(patches[middle]).any(axis=(1, 2)), Flaw.NO_DATA, Flaw.NONE)
+    flaw = np.where(np.isnan(patches[middle]).any(axis=(1, 2)), TerrainFlaw.NO_DATA, TerrainFlaw.NONE)
     lowest = np.where(np.isnan(patches) | (patches == 0), np.inf, patches).min(axis=(1, 2))
     is_inland = np.isfinite(lowest).any() and np.percentile(lowest[np.isfinite(lowest)], 2) > _ABOVE_SHORE_M
     void = (patches == 0) & (is_inland | ((lowest > _ABOVE_SHORE_M) & np.isfinite(lowest)))[:, None, None]
-    flaw[void[middle].any(axis=(1, 2))] = Flaw.ZERO
+    flaw[void[middle].any(axis=(1, 2))] = TerrainFlaw.ZERO
     patches[void] = np.nan
 
     around = sliding_window_view(patches, (5, 5), axis=(1, 2)).reshape(len(patches), 2, 2, -1)
     usual = _median(around)
     limit = np.maximum(_LEAST_SPIKE_M, _SPIKE_SPREADS * _median(np.abs(around - usual[..., None])))
     off = np.where(np.abs(patches[middle] - usual) > limit, patches[middle] - usual, 0.0)
-    flaw[off.any(axis=(1, 2))] = Flaw.SPIKE
+    flaw[off.any(axis=(1, 2))] = TerrainFlaw.SPIKE
 
     down, across = (np.column_stack([1 - share, share]) for share in offset.T)
     ground = np.einsum("pr,pc,prc->p", down, across, patches[middle])

@@ -12,7 +12,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.common.qa_flags import Mark
+from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.common.units import ALTITUDE
 from remanso._internal.io.geo.coordinate_system import Frame
 from remanso._internal.io.geo.layer import SYMBOL_RADIUS_M, GeoFile, Label, Layer, sample
@@ -24,7 +24,7 @@ from remanso._internal.io.geo.terrain.interpolation import Spots, surface_throug
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.cells import Cell
 from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.table_detection import Table
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions
 
 _HIGHEST_M, _FLATTEST_M, _MOSTLY = 6500, 2.0, 0.8
@@ -41,7 +41,7 @@ def read_terrain(
     shelf: Shelf,
     frame: Frame,
     log: list[Finding],
-    marks: list[Mark],
+    marks: list[QaFlag],
 ) -> list[Terrain]:
     """In the order given. Contours and points make one surface, which stands where the first of them does."""
     terrains: list[Terrain] = []
@@ -158,4 +158,4 @@ def _from_text(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer
     for own in (is_whole & (names == name) for name in set(names[is_whole])):
         is_kept[own] |= np.isin(np.flatnonzero(own), place[is_on]).mean() >= _MOSTLY
     records: list[tuple[int, list[Cell]]] = [(0, [labels[at].text]) for at in np.flatnonzero(is_kept)]
-    return Layer(layers[0].name, Table(str(file.path), ("z",), records), shapes[is_kept], layers[0].crs)
+    return Layer(layers[0].name, DataTable(str(file.path), ("z",), records), shapes[is_kept], layers[0].crs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.supply.demand_forecast import Forecast, Year
+from remanso._internal.analysis.supply.demand_forecast import DemandForecast, Year
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Figure, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart, year_axis
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def demand_blocks(found: Forecast, say: Translator) -> list[Block]:
+def demand_blocks(found: DemandForecast, say: Translator) -> list[Block]:
     first, last = found.years[0], found.years[-1]
     growth = say(
         "demand.by-zone" if found.rate_percent is None else "demand.by-rate",
@@ -84,7 +84,7 @@ def _years(title: str, years: Sequence[Year], say: Translator) -> Table:
     return Table(title, names, rows, marked=[len(rows) - 1])  # type: ignore[arg-type]
 
 
-def _chart(found: Forecast, say: Translator) -> Chart:
+def _chart(found: DemandForecast, say: Translator) -> Chart:
     def draw(axes: list[Axes]) -> None:
         years = [at.year for at in found.years]
         axes[0].plot(years, [at.population for at in found.years], color=AFTER)

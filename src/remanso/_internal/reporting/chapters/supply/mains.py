@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from remanso._internal.analysis.supply.main_field_check import Diagnosis
-from remanso._internal.analysis.supply.trunk_main import Station
+from remanso._internal.analysis.supply.trunk_main import MainPoint
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Items, Picture, Table, Text, headers
 from remanso._internal.reporting.chapters.supply.weirs import loss_sentence
@@ -83,7 +83,7 @@ def _diagnosis(found: Diagnosis, say: Translator) -> list[str]:
     return sentences
 
 
-def _pressure(point: Station, head_m: float | None) -> float | None:
+def _pressure(point: MainPoint, head_m: float | None) -> float | None:
     return None if head_m is None or point.ground_m is None else head_m - point.ground_m
 
 
@@ -193,7 +193,7 @@ def _chart(main: Main, say: Translator) -> Chart:
     return Chart(f"main-{main.name}", draw, len(ends), len(ends), 0.6 + 2.3 * len(ends))
 
 
-def _profile(panel: Axes, path: list[Station], levels: dict[str, float], say: Translator) -> None:
+def _profile(panel: Axes, path: list[MainPoint], levels: dict[str, float], say: Translator) -> None:
     for name, colour, line in (("static_head_m", LIMIT, ":"), ("head_m", AFTER, "-"), ("design_head_m", BEFORE, "--")):
         if getattr(path[0], name) is not None:
             km, heads = [], []

@@ -12,7 +12,7 @@ from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, L
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from remanso._internal.study.supply_checks import Tank
+    from remanso._internal.study.supply_checks import TankCheck
 
 _YEARS_APART = 5
 
@@ -56,7 +56,7 @@ def mass_table(found: Storage, say: Translator) -> list[Block]:
     return [Table(say("tank.mass-curve"), headers(say, "tank", "hour came went stored"), rows)] if rows else []
 
 
-def tank_blocks(tanks: tuple[Tank, ...], say: Translator) -> list[Block]:
+def tank_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[Block]:
     blocks = list[Block]()
     for number, tank in enumerate(tanks, start=1):
         blocks.append(Heading(tank.name or str(number)))
