@@ -69,10 +69,18 @@ def no_charts(monkeypatch, no_documents):
 
 @pytest.fixture
 def short_search(monkeypatch):
-    from remanso._internal.optimization.search import effort
+    from remanso._internal.optimization import search_effort
 
-    short = replace(effort._EFFORTS[2][1], rungs=(0, 4, math.inf), width=16, levels=4, races=2, regrown=1, loads=3)
-    monkeypatch.setattr(effort, "_EFFORTS", ((math.inf, short),))
+    short = replace(
+        search_effort._EFFORTS[2][1],
+        closure_budgets=(0, 4, math.inf),
+        screened=16,
+        head_levels=4,
+        iterations=2,
+        relocated_valves=1,
+        least_load_cases=3,
+    )
+    monkeypatch.setattr(search_effort, "_EFFORTS", ((math.inf, short),))
 
 
 @pytest.fixture

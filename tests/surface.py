@@ -18,7 +18,7 @@ from remanso._internal.common import filenames
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator, catalogue
 from remanso._internal.io.monitor_file.schema import MonitorKeys
-from remanso._internal.io.options.study_options import Control, Objective
+from remanso._internal.io.options.declarations import Control, Objective
 from remanso._internal.io.study_file.schema import StudyKeys, all_keys
 from remanso._internal.monitoring.history.csv_export import TABLES
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 import remanso
 from remanso import InputError
-from remanso._internal.io.options.study_options import StudyOptions
+from remanso._internal.io.options.declarations import StudyOptions
 from remanso._internal.io.study_file.reader import read_study_file
 from remanso._internal.io.study_file.schema import all_keys
 

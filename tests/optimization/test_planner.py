@@ -13,7 +13,7 @@ from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
 from remanso._internal.network import edits
 from remanso._internal.network.plan import Plan, PrvSite
-from remanso._internal.optimization.evaluation.linear_step import best_step
+from remanso._internal.optimization.evaluation.linear_step import solve_linear_step
 
 
 def test_one_valve_on_a_main_brings_its_critical_node_to_the_minimum(planned):
@@ -173,7 +173,7 @@ def test_a_linear_step_equals_the_whole_programme(seed, count):
         chance.uniform(-0.2, 1, (80, count)),
         chance.uniform(0, 9, 80),
     )
-    step = best_step(cost, effect, margin, np.full(count, -20.0), np.full(count, 5.0))
+    step = solve_linear_step(cost, effect, margin, np.full(count, -20.0), np.full(count, 5.0))
     assert cost @ step.change == approx(linprog(cost, A_ub=-effect, b_ub=margin, bounds=(-20, 5)).fun, abs=1e-3)
     assert step.shortfall < 1e-3
 

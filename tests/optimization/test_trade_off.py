@@ -12,8 +12,8 @@ from pytest import approx
 
 import remanso
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.trade_off import Point, curve_and_best
-from remanso._internal.optimization.verification.verify import VerifiedPlan
+from remanso._internal.optimization.plan_types import VerifiedPlan
+from remanso._internal.optimization.trade_off import build_trade_off_curve
 
 
 def test_each_point_on_a_main_is_the_best_choice_of_pipes(planned):
@@ -62,7 +62,7 @@ def test_a_larger_budget_never_saves_less(planned, more):
 
 
 def test_the_number_of_cores_changes_nothing(no_charts, save, monkeypatch, tmp_path):
-    monkeypatch.setattr("remanso._internal.optimization.search.worker_pool._WORTH_SHARING", 0)
+    monkeypatch.setattr("remanso._internal.optimization.worker_pool._WORTH_SHARING", 0)
     model, results = save(hillside(side=4, tanks="T 2085 3 0 12 14", pipes="PT N3_0 T 300 80 130")), []
     for cores in "13":
         monkeypatch.setenv("REMANSO_CORES", cores)
@@ -83,14 +83,14 @@ def test_no_closure_is_idle(planned, tmp_path):
 @given(st.lists(st.tuples(st.integers(0, 2), *[st.integers(0, 9)] * 4), min_size=1, max_size=6))
 @example([(1, 5, 0, 1, 9), (1, 7, 0, 0, 0)])
 def test_a_finer_control_never_costs_water(plans):
-    def proof(valves, leak, cost):
-        return VerifiedPlan(Plan(sites=(None,) * valves), None, (), leak, leak + cost)
+    def verified(valves, leak, cost, fixed=None):
+        return VerifiedPlan(Plan(sites=(None,) * valves), None, (), leak, leak + cost, fixed)
 
-    points = [
-        Point(proof(valves, leak, cost), proof(valves, leak - gain, cost + controllers))
+    controlled = [
+        verified(valves, leak - gain, cost + controllers, fixed=verified(valves, leak, cost))
         for valves, leak, cost, gain, controllers in plans
     ]
-    _, plain = curve_and_best([Point(at.fixed, at.fixed) for at in points], 0.01)
-    curve, best = curve_and_best(points, 0.01)
+    _, plain = build_trade_off_curve([plan.with_fixed_outlets for plan in controlled], 0.01)
+    curve, best = build_trade_off_curve(controlled, 0.01)
     assert best in curve
-    assert best.proof.leak_m3s <= plain.proof.leak_m3s
+    assert best.leak_m3s <= plain.leak_m3s

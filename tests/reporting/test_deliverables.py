@@ -204,7 +204,7 @@ def test_a_step_that_epanet_cannot_solve_gets_no_figures(planned, tmp_path, monk
         def solve(self, plan, *more):
             return None if WIDE_OPEN_M in plan.settings_m.values() else super().solve(plan, *more)
 
-    monkeypatch.setattr("remanso._internal.analysis.plan_effects.works_sequence.Solver", Unsteady)
+    monkeypatch.setattr("remanso._internal.analysis.plan_effects.works_sequence.SnapshotSolver", Unsteady)
     install, set_ = planned(line(), max_valves=1, lang="en")[0].sequence
     assert (install.is_checked, install.watch_pressure_m, install.shortfall_m, set_.is_checked) == (
         False,

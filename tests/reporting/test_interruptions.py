@@ -13,10 +13,10 @@ from helpers.networks import hillside, line, works
 import remanso
 from remanso._internal.common.progress import silent
 from remanso._internal.monitoring import collector
-from remanso._internal.optimization.search import worker_pool
+from remanso._internal.optimization import worker_pool
 from remanso._internal.reporting import output_folder
 from remanso._internal.study import batch
-from remanso._internal.study.load_inputs import commission, order_of
+from remanso._internal.study.load_inputs import load_study_inputs, read_request
 
 OLD = {"a.txt": b"old a", "b.txt": b"old b", "mine.txt": b"notes"}
 NEW = {"a.txt": b"new a", "b.txt": b"new b", "town/c.txt": b"new c"}
@@ -145,7 +145,7 @@ def test_a_killed_worker_does_not_change_the_plan(quick, save, monkeypatch):
     alone = remanso.study(model, max_valves=2, max_closures=2)
     monkeypatch.setenv("REMANSO_CORES", "2")
     monkeypatch.setattr(worker_pool, "_WORTH_SHARING", 0)
-    at_call(monkeypatch, worker_pool, "_awaited", [1], lambda _: killed.extend(kill_workers()))
+    at_call(monkeypatch, worker_pool, "_awaitable", [1], lambda _: killed.extend(kill_workers()))
     assert works(remanso.study(model, max_valves=2, max_closures=2)) == works(alone)
     assert killed
 
@@ -157,9 +157,9 @@ class Fatal(batch.BatchJob):
 
 def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch):
     monkeypatch.setenv("REMANSO_CORES", "2")
-    job = commission(order_of(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), silent)
+    job = load_study_inputs(read_request(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), silent)
     jobs = [Fatal("bad", job, None), batch.BatchJob("good", job, None)]
-    answers = {answer.name: answer for answer, _ in batch.answers(jobs, None)}
+    answers = {answer.name: answer for answer, _ in batch.run_batch(jobs, None)}
     assert "model.inp: the process that studied this model was ended" in answers["bad"].findings[0].text("en")
     assert answers["good"].saving.m3_per_day == 0
 

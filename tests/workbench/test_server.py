@@ -8,8 +8,8 @@ from helpers.networks import line
 from hypothesis import given
 from hypothesis import strategies as st
 
+from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
 from remanso._internal.io.reference.prices import load_prices
-from remanso._internal.study.fields import CALCULATIONS
 from remanso._internal.workbench.app import create_app
 from remanso._internal.workbench.jobs import Jobs
 from remanso._internal.workbench.workspace import Workspace, fit_name
@@ -140,9 +140,9 @@ def test_a_price_list_that_comes_is_used_and_one_that_is_not_is_never_replaced(a
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_every_form_is_worded(ask, lang):
     assert ask(f"/study/town/state?lang={lang}", {"added": []}).status_code == 200
-    for name, fields in CALCULATIONS.items():
+    for name, options in CALCULATOR_OPTIONS.items():
         page = ask(f"/calculators/{name}?lang={lang}").text
-        assert all(f'name="{field.key}"' in page for field in fields)
+        assert all(f'name="{key}"' in page for key in options)
 
 
 def test_calculators_give_the_published_answers(ask, quick):
@@ -180,10 +180,10 @@ def test_a_new_key_stays_out_of_the_next_tables_comments(ask):
 
 
 def test_checking_the_data_changes_nothing_whatever_is_decided(quick, save):
-    from remanso._internal.workbench.data_check import checked
+    from remanso._internal.workbench.data_check import run_data_check
 
     save(line(pipes="P1 R A 500 250 130\nP3 B C 900 150 130", valves="V A B 200 PRV 50"))
-    study = checked(save(f'{STUDY}[design]\nvalve_at = "P1"', "study.toml"), progress=lambda *_: None)
+    study = run_data_check(save(f'{STUDY}[design]\nvalve_at = "P1"', "study.toml"), progress=lambda *_: None)
     assert (study.stations, study.resets, study.closures) == ((), (), ())
 
 

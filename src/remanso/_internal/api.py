@@ -1,4 +1,4 @@
-"""The public functions."""
+"""This module holds the five public functions. Each loads its inputs, runs its stages and writes its files."""
 
 from __future__ import annotations
 
@@ -10,25 +10,28 @@ from typing import Any, Unpack, cast
 
 from remanso._internal.analysis.model_checks.data_plausibility import first_run
 from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
-from remanso._internal.common.findings import InputError, Severity, error
+from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.processes import cores
 from remanso._internal.common.progress import Progress, silent
 from remanso._internal.common.units import Quantity
 from remanso._internal.io.model_file import town_names
-from remanso._internal.io.options.study_options import (
-    CalibrationOptions,
-    FilePath,
-    StudyOptions,
-    optional_path,
-    read_options,
-)
+from remanso._internal.io.options.declarations import CALIBRATION_OPTIONS, CalibrationOptions, FilePath, StudyOptions
+from remanso._internal.io.options.study_options import optional_path, read_options, refuse_unknown_options
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.backup import write_sparing_edits
 from remanso._internal.reporting.export import build_files, calibration_files, ranking_files, study_files
-from remanso._internal.study import batch, pipeline
-from remanso._internal.study.calibration_stage import measure
-from remanso._internal.study.load_inputs import Order, commission, language, model_of, options_of, order_of
+from remanso._internal.reporting.output_folder import check_destination
+from remanso._internal.study.batch import BatchJob, run_batch
+from remanso._internal.study.calibration_stage import calibrate_model
+from remanso._internal.study.load_inputs import (
+    StudyRequest,
+    choose_language,
+    load_network,
+    load_study_inputs,
+    read_request,
+)
+from remanso._internal.study.model_check import check_model
+from remanso._internal.study.pipeline import run_study
 from remanso._internal.study.results.build import Build, build_of
 from remanso._internal.study.results.calibration import Calibration, calibration_of
 from remanso._internal.study.results.check import Check
@@ -41,18 +44,28 @@ def build(
 ) -> Build:
     """Make an EPANET model from the drawing, terrain and billing that a study file names.
 
-    With `out`, the model and the list of its repairs and doubts are written to that folder. Raises `InputError` if the
-    input cannot be used.
+    Args:
+        study: The path of the study file.
+        out: The folder for the model and the list of its repairs and doubts. With None, nothing is written.
+        lang: "es" or "en". The default is the study file's language, and then the system's.
+        progress: A function that is called with a stage's name and the share of it that is done, from 0 to 1.
+
+    Returns:
+        The counts, lengths and findings of the built model.
+
+    Raises:
+        InputError: The input cannot be used.
     """
     if not is_study_file(study) and Path(study).suffix.lower() != ".inp":
         raise InputError(error("not-a-study-file", file=str(study)))
-    order, progress = order_of(study, {}, lang), progress or silent
+    progress = progress or silent
+    request = read_request(study, {}, lang)
     if out is not None:
-        output_folder.check_destination(Path(out), BUILD_FILES, order.inputs())
-    network, _, assembly = model_of(order, progress)
-    if assembly is None:
+        check_destination(Path(out), BUILD_FILES, request.input_paths())
+    network, _, built_model = load_network(request, progress)
+    if built_model is None:
         raise InputError(error("nothing-to-build", file=str(study)))
-    result = build_of(replace(assembly, findings=first_run(network) + assembly.findings), order.lang)
+    result = build_of(replace(built_model, findings=first_run(network) + built_model.findings), request.lang)
     if out is not None:
         progress("files", 0)
         write_sparing_edits(Path(out), build_files(result))
@@ -67,17 +80,27 @@ def study(
     progress: Progress | None = None,
     **options: Unpack[StudyOptions],
 ) -> Study:
-    """Plan pressure management for a study file, an .inp file or a WNTR model.
+    """Plan pressure management: choose PRVs, boundary valves and settings, size them, and value the saving.
 
-    `options` are those of `remanso study`, such as `losses="35%"` or `max_valves=4`, and override a study file's.
-    Quantities are text with a unit, or bare numbers in metres or l/s. With `out`, the study's files are written to
-    that folder. `progress` is called with a stage's name and the share of it that is done. Raises `InputError` if the
-    input cannot be used.
+    Args:
+        model: The path of a study file or of an .inp file, or a WNTR model.
+        out: The folder for the study's files. With None, nothing is written.
+        lang: "es" or "en". The default is the study file's language, and then the system's.
+        progress: A function that is called with a stage's name and the share of it that is done, from 0 to 1.
+        **options: The options of `remanso study`, such as `losses="35%"` or `max_valves=4`. They override a study
+            file's. A quantity is text with its unit, or a bare number in metres or l/s.
+
+    Returns:
+        The baseline, the proposal, its cost and saving, and the alternatives. Each field's name carries its unit.
+
+    Raises:
+        InputError: The input cannot be used.
     """
-    order, progress = order_of(model, options, lang), progress or silent
+    progress = progress or silent
+    request = read_request(model, options, lang)
     if out is not None:
-        output_folder.check_destination(Path(out), _study_files(order), order.inputs())
-    result = batch.studied(commission(order, progress), progress, cores())
+        check_destination(Path(out), _study_file_names(request), request.input_paths())
+    result = run_study(load_study_inputs(request, progress), progress, cores())
     if out is not None:
         progress("report", 0)
         write_sparing_edits(Path(out), study_files(result))
@@ -92,21 +115,31 @@ def calibrate(
     progress: Progress | None = None,
     **options: Unpack[CalibrationOptions],
 ) -> Calibration:
-    """Fit a model, or that of a study file, to logs of flow and pressure.
+    """Fit a model's leaks, demand patterns and friction to logs of flow and pressure.
 
-    `options` are those of `remanso calibrate`, such as `inflow="meter.csv"`. With `out`, the calibrated model and its
-    report are written to that folder. Raises `InputError` if the input cannot be used.
+    Args:
+        model: The path of a study file or of an .inp file, or a WNTR model.
+        out: The folder for the calibrated model and its report. With None, nothing is written.
+        lang: "es" or "en". The default is the study file's language, and then the system's.
+        progress: A function that is called with a stage's name and the share of it that is done, from 0 to 1.
+        **options: The options of `remanso calibrate`, such as `inflow="meter.csv"`. They override a study file's.
+
+    Returns:
+        The fitted leakage in m³ a day, the pressure error in metres, the water balance, and each instrument's fit.
+
+    Raises:
+        InputError: The input cannot be used, or there are no logs.
     """
-    if unknown := sorted(options.keys() - CalibrationOptions.__optional_keys__):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    order, progress = order_of(model, cast(StudyOptions, options), lang), progress or silent
+    refuse_unknown_options(options, CALIBRATION_OPTIONS)
+    progress = progress or silent
+    request = read_request(model, cast(StudyOptions, options), lang)
     if out is not None:
-        output_folder.check_destination(Path(out), CALIBRATION_FILES, order.inputs())
-    job = commission(order, progress)
-    if job.logs is None:
+        check_destination(Path(out), CALIBRATION_FILES, request.input_paths())
+    inputs = load_study_inputs(request, progress)
+    if inputs.logs is None:
         raise InputError(error("nothing-measured"))
-    measured = measure(job.network, job.logs, job.options, False, progress)
-    result = calibration_of(measured, job.model_log, job.name, job.lang)
+    outcome = calibrate_model(inputs.network, inputs.logs, inputs.options, progress, needs_leaks=False)
+    result = calibration_of(outcome, inputs.model_findings, inputs.name, inputs.lang)
     if out is not None:
         progress("files", 0)
         write_sparing_edits(Path(out), calibration_files(result))
@@ -124,53 +157,61 @@ def rank(
 ) -> Ranking:
     """Study several models with the same options, and rank them by payback.
 
-    With `out`, each study gets a folder in it. `scheduler` is the address of a Dask scheduler; without one, local
-    processes are used. A model that cannot be used is listed in `refused`, and does not stop the others.
+    Args:
+        models: Paths of study files or of .inp files, or WNTR models.
+        out: The folder for the ranking, in which each study gets a folder. With None, nothing is written.
+        scheduler: The address of a Dask scheduler. With None, local processes are used.
+        lang: "es" or "en". The default is each study file's language, and then the system's.
+        progress: A function that is called with "towns" and the share of them that is done, from 0 to 1.
+        **options: As for `study`.
+
+    Returns:
+        The towns, from the quickest payback. A model that cannot be used is listed in `refused`, and does not stop
+        the others.
+
+    Raises:
+        InputError: An option, the output folder or the scheduler cannot be used.
     """
-    ranking_lang, progress = language(lang), progress or silent
+    ranking_lang = choose_language(lang)
+    progress = progress or silent
     if scheduler is not None and not scheduler.strip():
         raise InputError(error("scheduler-empty"))
     listed = [models] if isinstance(models, str | os.PathLike) else list(models)
-    currency, names, folder = read_options(options)[0].prices.currency, town_names(listed), optional_path(out)
-    orders, jobs, done, files_made = (
-        dict[str, Order](),
-        list[batch.BatchJob](),
-        list[RankedTown | Refusal](),
-        dict[str, bytes](),
-    )
+    currency = read_options(options)[0].prices.currency
+    names = town_names(listed)
+    folder = optional_path(out)
+
+    requests: dict[str, StudyRequest] = {}
+    refused: list[Refusal] = []
     for name, model in zip(names, listed, strict=True):
         try:
-            orders[name] = order_of(model, options, lang)
+            requests[name] = read_request(model, options, lang)
         except InputError as failure:
-            done.append(Refusal(name, failure.findings))
-    if len(own_langs := {order.lang for order in orders.values()}) == 1:
-        (ranking_lang,) = own_langs
+            refused.append(Refusal(name, failure.findings))
+    languages = {request.lang for request in requests.values()}
+    if len(languages) == 1:
+        (ranking_lang,) = languages
     if folder:
-        inputs = [path for order in orders.values() for path in order.inputs()]
-        for place, files in [
-            (folder, RANKING_FILES),
-            *((folder / name, _study_files(at)) for name, at in orders.items()),
-        ]:
-            output_folder.check_destination(place, files, inputs)
-    for name, order in orders.items():
-        try:
-            job = batch.BatchJob(name, commission(order, silent), study_files if folder else None)
-            own = job.commission.options.prices.currency
-            if jobs and own != currency:
-                raise InputError(error("currencies-differ", file=str(order.model), own=own, other=currency))
-            jobs, currency = [*jobs, job], own
-        except InputError as failure:
-            done.append(Refusal(name, failure.findings))
+        _check_ranking_destination(folder, requests)
+    jobs, unreadable = _load_jobs(requests, wants_files=bool(folder))
+    refused += unreadable
+    if jobs:
+        currency = jobs[0].inputs.options.prices.currency
+
     progress("towns", 0)
-    for answer, contents in batch.answers(jobs, scheduler):
-        done.append(answer)
-        files_made |= {f"{answer.name}/{name}": content for name, content in contents.items()}
-        progress("towns", len(done) / len(names))
-    refused = sorted((answer for answer in done if isinstance(answer, Refusal)), key=lambda at: names.index(at.name))
-    towns = by_payback(answer for answer in done if isinstance(answer, RankedTown))
-    ranking = Ranking(ranking_lang, currency, towns, tuple(refused))
+    towns: list[RankedTown] = []
+    files: dict[str, bytes] = {}
+    for outcome, town_files in run_batch(jobs, scheduler):
+        if isinstance(outcome, Refusal):
+            refused.append(outcome)
+        else:
+            towns.append(outcome)
+        files |= {f"{outcome.name}/{name}": content for name, content in town_files.items()}
+        progress("towns", (len(towns) + len(refused)) / len(names))
+    refused.sort(key=lambda refusal: names.index(refusal.name))
+    ranking = Ranking(ranking_lang, currency, by_payback(towns), tuple(refused))
     if folder and towns:
-        write_sparing_edits(folder, files_made | ranking_files(ranking))
+        write_sparing_edits(folder, files | ranking_files(ranking))
     return ranking
 
 
@@ -182,22 +223,51 @@ def check(
     daily_curve: FilePath = None,
     lang: str | None = None,
 ) -> Check:
-    """Find a model's faults, and its pressure and velocity problems. Raises `InputError` if it cannot be read."""
+    """Find a model's faults, and its pressure and velocity problems.
+
+    Args:
+        model: The path of a study file or of an .inp file, or a WNTR model.
+        min_pressure: The least pressure for customers, as text with its unit or in metres. The default is the
+            design code's.
+        max_pressure: The pressure above which junctions are listed, likewise.
+        daily_curve: A table of the daily demand curve, for a model that has no pattern.
+        lang: "es" or "en". The default is the study file's language, and then the system's.
+
+    Returns:
+        The findings, the gravest first, and the service at peak hour, mean demand and night.
+
+    Raises:
+        InputError: The model cannot be read.
+    """
     typed: StudyOptions = {"min_pressure": min_pressure, "max_pressure": max_pressure, "daily_curve": daily_curve}
-    order = order_of(model, typed, lang)
-    options, option_log = options_of(order)
-    network, model_log, _ = model_of(order, silent)
-    found, conditions = pipeline.inspect(network, options.limits, options.daily_curve)
-    found += model_log + [finding for finding in option_log if finding.code.endswith(("min-pressure", "max-pressure"))]
-    return Check(
-        name=order.name(network),
-        lang=order.lang,
-        junctions=int(network.nodes.is_junction.sum()),
-        pipe_length_km=float(network.links.length_m.sum()) / 1000,
-        conditions=conditions,
-        findings=tuple(sorted(found, key=lambda finding: list(Severity).index(finding.severity))),
-    )
+    return check_model(read_request(model, typed, lang))
 
 
-def _study_files(order: Order) -> tuple[str, ...]:
-    return STUDY_FILES + MODEL_FILES * order.builds
+def _study_file_names(request: StudyRequest) -> tuple[str, ...]:
+    return STUDY_FILES + MODEL_FILES if request.builds_model else STUDY_FILES
+
+
+def _check_ranking_destination(folder: Path, requests: dict[str, StudyRequest]) -> None:
+    input_paths = [path for request in requests.values() for path in request.input_paths()]
+    check_destination(folder, RANKING_FILES, input_paths)
+    for name, request in requests.items():
+        check_destination(folder / name, _study_file_names(request), input_paths)
+
+
+def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[list[BatchJob], list[Refusal]]:
+    """Load each town's inputs. Refuse one that cannot be read, or whose currency is not that of the first."""
+    jobs: list[BatchJob] = []
+    refused = []
+    for name, request in requests.items():
+        try:
+            inputs = load_study_inputs(request, silent)
+        except InputError as failure:
+            refused.append(Refusal(name, failure.findings))
+            continue
+        own = inputs.options.prices.currency
+        first = jobs[0].inputs.options.prices.currency if jobs else own
+        if own == first:
+            jobs.append(BatchJob(name, inputs, study_files if wants_files else None))
+        else:
+            refused.append(Refusal(name, (error("currencies-differ", file=str(request.model), own=own, other=first),)))
+    return jobs, refused

@@ -15,8 +15,14 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.io.logs.channel import Channel, by_hour, filled, joined, longest_blank
 from remanso._internal.io.logs.measurements import read_measurements
-from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, WaterFacts, flow_estimate, length
-from remanso._internal.io.options.study_options import water_facts
+from remanso._internal.io.options.balance_options import (
+    BILLED_MARGIN,
+    Estimate,
+    WaterFacts,
+    flow_estimate,
+    length,
+    read_water_facts,
+)
 from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.io.vocabulary import mentions
 
@@ -27,7 +33,7 @@ _WET_M, _FLOWING, _ALL_DAY_HOURS = 2.0, 0.02, 23.0
 
 
 def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Finding]]:
-    facts, given = water_facts(typed), list(typed["inflow"])  # type: ignore[arg-type]
+    facts, given = read_water_facts(typed), list(typed["inflow"])
     files = [Path(at) for at in given if _is_file(at)]
     logs = read_measurements({**typed, "inflow": files})  # type: ignore[typeddict-item]
     log = list(logs.log)

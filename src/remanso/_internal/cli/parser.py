@@ -15,9 +15,18 @@ from remanso._internal.cli.command_table import COMMANDS, MONITOR_COMMANDS, Comm
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.study.fields import Field
+from remanso._internal.io.options.option import Argument, Option, ValueKind, flag_name
 
-_TYPES = {"count": int, **dict.fromkeys(("file", "folder", "model", "study", "monitor", "log"), Path)}
+_PATH_KINDS = (
+    ValueKind.FILE,
+    ValueKind.FOLDER,
+    ValueKind.MODEL,
+    ValueKind.STUDY_FILE,
+    ValueKind.MONITOR_FILE,
+    ValueKind.LOG,
+)
+_TYPES = {ValueKind.FLAG: bool, ValueKind.COUNT: int, **dict.fromkeys(_PATH_KINDS, Path)}
+_FLAG = Option(ValueKind.FLAG)
 _HEADINGS = {
     "Usage:": "usage",
     "Arguments:": "arguments",
@@ -51,8 +60,10 @@ class _Parser:
             told = self._say(f"command.{'-'.join(filter(None, (name, command.name)))}")
             parameters = []
             if self._words is None or command.name in self._words:
-                parameters = [self._parameter(field, name or command.name) for field in command.fields]
-                parameters += [self._parameter(Field("json", "flag"), ""), *self._everywhere()]
+                parameters = [
+                    self._parameter(key, option, name or command.name) for key, option in command.options.items()
+                ]
+                parameters += [self._parameter("json", _FLAG), *self._everywhere()]
             function = _taking(self._carrying_out(command), parameters)
             app.command(command.name, help=told, short_help=told, add_help_option=False)(function)
         return app
@@ -65,7 +76,7 @@ class _Parser:
                 self._screen.line(f"remanso {version('remanso')}")
                 raise typer.Exit
 
-        return self._parameter(Field("version", "flag"), "", callback=show, is_eager=True)
+        return self._parameter("version", _FLAG, callback=show, is_eager=True)
 
     def _everywhere(self) -> list[Parameter]:
         def show_help(context: typer.Context, asked: bool) -> None:
@@ -74,28 +85,35 @@ class _Parser:
                 raise typer.Exit
 
         return [
-            self._parameter(Field("lang", "lang"), "", callback=_known_language),
-            self._parameter(Field("help", "flag"), "", callback=show_help, is_eager=True),
+            self._parameter("lang", Option(ValueKind.LANGUAGE), callback=_known_language),
+            self._parameter("help", _FLAG, callback=show_help, is_eager=True),
         ]
 
-    def _parameter(self, field: Field, command: str, **more: Any) -> Parameter:
-        is_flag = field.kind == "flag"
-        more |= {"help": field.help(command, self._say), "show_default": False}
-        more["metavar"] = None if is_flag else self._say(f"metavar.{field.kind}")
-        about = (
-            typer.Argument(**more) if field.is_argument else typer.Option(f"--{field.key.replace('_', '-')}", **more)
-        )
-        kind: Any = bool if is_flag else _TYPES.get(field.kind, str)
-        kind = list[kind] if field.is_repeated else kind
-        default = Parameter.empty if field.is_required else False if is_flag else None
-        annotation = Annotated[kind | None if default is None else kind, about]  # type: ignore[valid-type]
-        return Parameter(field.key, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+    def _parameter(self, name: str, option: Option, command: str = "", **settings: Any) -> Parameter:
+        """Return the parameter from which Typer makes this option. `settings` are passed on to Typer."""
+        is_flag = option.kind is ValueKind.FLAG
+        settings["help"] = option.help_text(name, command, self._say)
+        settings["show_default"] = False
+        settings["metavar"] = None if is_flag else self._say(f"metavar.{option.kind}")
+        about = typer.Argument(**settings) if option.argument else typer.Option(flag_name(name), **settings)
+        value_type: Any = _TYPES.get(option.kind, str)
+        if option.is_repeated:
+            value_type = list[value_type]
+        default: Any = False
+        if option.argument is Argument.REQUIRED:
+            default = Parameter.empty
+        elif not is_flag:
+            value_type, default = value_type | None, None
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[value_type, about])
 
     def _carrying_out(self, command: Command) -> Callable[..., None]:
         def carry_out(**parsed: Any) -> None:
             # Where nothing was typed the parser gives None, False or no items, and none must override a study file.
-            keys = (field.key for field in command.fields)
-            typed = {key: parsed[key] for key in keys if parsed[key] is not False and parsed[key] not in (None, (), [])}
+            typed = {
+                key: parsed[key]
+                for key in command.options
+                if parsed[key] is not False and parsed[key] not in (None, (), [])
+            }
             module, function = command.function.split(".")
             getattr(import_module(f"{__package__}.commands.{module}"), function)(
                 *command.bound, self._screen, parsed["json"], **typed

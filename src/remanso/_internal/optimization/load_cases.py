@@ -1,4 +1,4 @@
-"""The few steps of the baseline that stand for its whole period in the search."""
+"""This module chooses the few time steps of the baseline that stand for its whole period in the search."""
 
 from __future__ import annotations
 
@@ -11,94 +11,125 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.hydraulics.run_results import RunResults, first_highest
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.optimization.problem import Problem
-from remanso._internal.optimization.search.effort import effort_for
 
-_STEPS_WITHOUT_TANKS, _STEPS_WITH_TANKS = 3, 6
+_STEPS_WITHOUT_TANKS = 3
+_STEPS_WITH_TANKS = 6
 _UNEXPLAINED = 0.15
-_MOST_WATCHED = 14
-_SAMPLED_NODES, _SAMPLED_STEPS = 200, 300
+"""The share of the spread of the period's states that the chosen steps may leave unexplained."""
+_MOST_UNWEIGHTED_CASES = 14
+_SAMPLED_NODES = 200
+_SAMPLED_STEPS = 300
+_SAME_STATE_M = 1e-2
 
 
 @dataclass(frozen=True)
 class LoadCaseSet:
+    """A load case set holds the cases at which candidates are evaluated, and what full runs have added to them."""
+
     cases: tuple[LoadCase, ...]
     weight: tuple[float, ...]
-    """The share of the time that each case stands for. One of weight 0 counts only for the rules."""
+    """The share of the time that each case stands for. One of weight 0 counts only for the constraints."""
     margins_m: tuple[tuple[tuple[LoadCase | None, int], float], ...] = ()
-    """What a node's floor or a tank's gain is raised by, at one load or at all, since a full run showed the need."""
+    """By case (None for all) and node: what its least pressure, or a tank's gain of level, is raised by."""
     cycling_tanks: frozenset[int] = frozenset()
-    """Tanks whose last level a full run showed to hang on when they switch, and not on their mean inflow."""
+    """Tanks whose last level a full run showed to depend on when they switch, and not on their mean inflow."""
     ceilings_m: tuple[tuple[int, float], ...] = ()
     """The highest setting allowed, by link."""
 
     @property
     def corrected_nodes(self) -> frozenset[int]:
-        """The nodes that full runs have had something to say about."""
+        """Return the nodes whose constraints a full run has changed."""
         return self.cycling_tanks.union(node for (_, node), _ in self.margins_m)
 
-    def with_case(self, load: LoadCase) -> LoadCaseSet | None:
-        if load in self.cases or self.weight.count(0.0) >= _MOST_WATCHED:
-            return None
-        return replace(self, cases=(*self.cases, load), weight=(*self.weight, 0.0))
+    def with_case(self, case: LoadCase) -> LoadCaseSet:
+        """Return the set with one more case to constrain the settings, or itself if it has the case or is full."""
+        if case in self.cases or self.weight.count(0.0) >= _MOST_UNWEIGHTED_CASES:
+            return self
+        return replace(self, cases=(*self.cases, case), weight=(*self.weight, 0.0))
 
-    def with_margins(self, load: LoadCase | None, by_m: Floats) -> LoadCaseSet:
-        margins = dict(self.margins_m)
-        for node in np.flatnonzero(by_m).tolist():
-            margins[load, node] = margins.get((load, node), 0.0) + float(by_m[node])
-        return replace(self, margins_m=tuple(margins.items()))
+    def with_margins(self, case: LoadCase | None, extra_m: Floats) -> LoadCaseSet:
+        """Return the set with each node's margin raised by `extra_m`, at one case or, with None, at all."""
+        margins_m = dict(self.margins_m)
+        for node in np.flatnonzero(extra_m).tolist():
+            margins_m[case, node] = margins_m.get((case, node), 0.0) + float(extra_m[node])
+        return replace(self, margins_m=tuple(margins_m.items()))
 
-    def without_fires(self, but: Mask) -> LoadCaseSet:
-        kept = [place for place, load in enumerate(self.cases) if load.hydrant is None or but[place]]
-        return replace(self, cases=tuple(self.cases[at] for at in kept), weight=tuple(self.weight[at] for at in kept))
-
-
-def choose_load_cases(baseline: RunResults, brief: Problem, among: Ints | None = None) -> LoadCaseSet:
-    """Loads for the whole period or for some of its steps, with any harder peak or quieter night of the brief."""
-    among = np.arange(len(baseline.time_s)) if among is None else among
-    steps, weight = _representative_steps(baseline, among)
-    loads = LoadCaseSet(tuple(LoadCase(int(step)) for step in steps), tuple(weight.tolist()))
-    peaks = [LoadCase(loads.cases[0].step, factor) for factor in brief.peak_factors]
-    for load in peaks + [night for night in brief.nights if night.step in among]:
-        loads = loads.with_case(load) or loads
-    return loads
+    def without_slack_fires(self, is_binding: Mask) -> LoadCaseSet:
+        """Return the set less the fires that do not bind the settings."""
+        kept = [index for index, case in enumerate(self.cases) if case.hydrant is None or is_binding[index]]
+        return replace(
+            self, cases=tuple(self.cases[index] for index in kept), weight=tuple(self.weight[index] for index in kept)
+        )
 
 
-def _representative_steps(baseline: RunResults, among: Ints) -> tuple[Ints, Floats]:
-    """Peak and night, and more until every step is nearly a mix of two; each with its share of the time."""
-    network, use = baseline.network, baseline.total_use_m3s / max(baseline.total_use_m3s.max(), 1e-9)
-    sample = np.flatnonzero(network.nodes.is_junction & baseline.supplied.all(axis=0))
+def choose_load_cases(problem: Problem, steps: Ints | None = None) -> LoadCaseSet:
+    """Return load cases for the whole period, or for these steps of it, with the design peaks and nights."""
+    if steps is None:
+        steps = np.arange(len(problem.baseline.time_s))
+    chosen, weight = _representative_steps(problem.baseline, steps, problem.effort.least_load_cases)
+    load_cases = LoadCaseSet(tuple(LoadCase(int(step)) for step in chosen), tuple(weight.tolist()))
+    peak_step = load_cases.cases[0].step
+    peaks = [LoadCase(peak_step, factor) for factor in problem.design_loads.peak_factors]
+    nights = [night for night in problem.design_loads.nights if night.step in steps]
+    for case in peaks + nights:
+        load_cases = load_cases.with_case(case)
+    return load_cases
+
+
+def _representative_steps(baseline: RunResults, among: Ints, fewest: int) -> tuple[Ints, Floats]:
+    """Return peak, night and more steps until every other is nearly a mix of two, each with its share of the time."""
+    use = baseline.total_use_m3s / max(baseline.total_use_m3s.max(), 1e-9)
+    state = _states(baseline, use)[among]
+    time_share = baseline.weight[among] / max(baseline.weight[among].sum(), 1e-12)
+
+    def distance_from(step: int) -> Floats:
+        return np.asarray(np.linalg.norm(state - state[step], axis=1))
+
+    peak = first_highest(use[among])
+    night = first_highest(-use[among])
+    chosen = [peak]
+    if np.linalg.norm(state[night] - state[peak]) > _SAME_STATE_M:
+        chosen.append(night)
+
+    spread = float(np.linalg.norm(state - time_share @ state, axis=1) @ time_share)
+    most = _STEPS_WITH_TANKS if baseline.network.has_memory else _STEPS_WITHOUT_TANKS
+    sampled = range(0, len(state), len(state) // _SAMPLED_STEPS + 1)
+    while len(chosen) < most:
+        _, unexplained = _nearest_mixes(state, chosen)
+        if unexplained @ time_share < _UNEXPLAINED * spread and len(chosen) >= fewest:
+            break
+        nearest = np.min([distance_from(step) for step in chosen], axis=0)
+        gain = np.array([np.maximum(nearest - distance_from(step), 0) @ time_share for step in sampled])
+        if gain.max() < _SAME_STATE_M:
+            break
+        chosen.append(sampled[int(np.argmax(gain >= 0.999 * gain.max()))])
+    mix_shares, _ = _nearest_mixes(state, chosen)
+    return among[chosen], (time_share @ mix_shares).round(4) + 1e-9
+
+
+def _states(baseline: RunResults, relative_use: Floats) -> Floats:
+    """Return a row for each step: the pressures at a sample of junctions, and the square of the demand."""
+    sample = np.flatnonzero(baseline.network.nodes.is_junction & baseline.supplied.all(axis=0))
     sample = sample[:: len(sample) // _SAMPLED_NODES + 1]
     # Where pipes are ample, pressure barely tells the hours apart, though the losses behind a valve will.
-    state = np.column_stack([baseline.pressure_m[:, sample], use**2 * len(sample) ** 0.5])[among]
-    time = baseline.weight[among] / max(baseline.weight[among].sum(), 1e-12)
-    steps = [first_highest(use[among])]
-    if np.linalg.norm(state[night := first_highest(-use[among])] - state[steps[0]]) > 1e-2:
-        steps.append(night)
-    spread = float(np.linalg.norm(state - time @ state, axis=1) @ time)
-    while len(steps) < (_STEPS_WITH_TANKS if network.has_memory else _STEPS_WITHOUT_TANKS):
-        nearest = np.min([np.linalg.norm(state - state[step], axis=1) for step in steps], axis=0)
-        unexplained = _mixes(state, steps)[1]
-        if unexplained @ time < _UNEXPLAINED * spread and len(steps) >= effort_for(baseline).loads:
-            break
-        options = np.arange(0, len(state), len(state) // _SAMPLED_STEPS + 1)
-        gain = np.array([np.maximum(nearest - np.linalg.norm(state - state[at], axis=1), 0) @ time for at in options])
-        if gain.max() < 1e-2:
-            break
-        steps.append(int(options[np.argmax(gain >= 0.999 * gain.max())]))
-    return among[steps], (time @ _mixes(state, steps)[0]).round(4) + 1e-9
+    return np.column_stack([baseline.pressure_m[:, sample], relative_use**2 * len(sample) ** 0.5])
 
 
-def _mixes(state: Floats, steps: list[int]) -> tuple[Floats, Floats]:
-    """Each state as the nearest mix of two of the steps, and its distance from that mix."""
-    shares, distance = np.zeros((len(state), len(steps))), np.full(len(state), np.inf)
-    for one, other in list(combinations(range(len(steps)), 2)) or [(0, 0)]:
-        start, span = state[steps[one]], state[steps[other]] - state[steps[one]]
+def _nearest_mixes(state: Floats, steps: list[int]) -> tuple[Floats, Floats]:
+    """Return each state as the nearest mix of two of the steps, and its distance from that mix."""
+    shares = np.zeros((len(state), len(steps)))
+    best_misfit = np.full(len(state), np.inf)
+    pairs = list(combinations(range(len(steps)), 2)) or [(0, 0)]
+    for first, second in pairs:
+        start = state[steps[first]]
+        span = state[steps[second]] - start
         along = np.clip((state - start) @ span / max(float(span @ span), 1e-12), 0, 1)
+        offset = np.linalg.norm(state - start - np.outer(along, span), axis=1)
         # Of two mixes that fit alike, the one of closer steps is truer.
-        off = np.linalg.norm(state - start - np.outer(along, span), axis=1)
-        closer = (rank := off + 0.2 * along * (1 - along) * np.linalg.norm(span)) < distance - 1e-3
-        shares[closer] = 0
-        shares[closer, one] = 1 - along[closer]
-        shares[closer, other] += along[closer]
-        distance[closer] = rank[closer]
+        misfit = offset + 0.2 * along * (1 - along) * np.linalg.norm(span)
+        is_closer = misfit < best_misfit - 1e-3
+        shares[is_closer] = 0
+        shares[is_closer, first] = 1 - along[is_closer]
+        shares[is_closer, second] += along[is_closer]
+        best_misfit[is_closer] = misfit[is_closer]
     return shares, np.linalg.norm(state - shares @ state[steps], axis=1)

@@ -1,4 +1,4 @@
-"""From a baseline and a brief to one proposal, with the alternatives that it was chosen from."""
+"""This module goes from a problem to one proposal, with the alternatives that it was chosen from."""
 
 from __future__ import annotations
 
@@ -9,75 +9,80 @@ from functools import partial
 
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.progress import Progress
-from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.io.options.study_options import Control
+from remanso._internal.io.options.declarations import Control
 from remanso._internal.network.plan import Plan, apply_plan
-from remanso._internal.optimization.control.time_modulation import Modulator
-from remanso._internal.optimization.dmas.boundaries import divide
+from remanso._internal.optimization.control_modes import ControlOptimiser
+from remanso._internal.optimization.dmas.boundaries import divide_into_dmas
+from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
 from remanso._internal.optimization.problem import Problem
-from remanso._internal.optimization.rules import Rules, Verdict
-from remanso._internal.optimization.search import starting_plans
-from remanso._internal.optimization.search.budget_grid import Search
-from remanso._internal.optimization.search.worker_pool import Crew, finish, workers_for
-from remanso._internal.optimization.trade_off import Point, curve_and_best
-from remanso._internal.optimization.verification.full_period import PlanRun
-from remanso._internal.optimization.verification.verify import VerifiedPlan, replay
+from remanso._internal.optimization.rules import Verdict
+from remanso._internal.optimization.search.budget_grid import BudgetGrid
+from remanso._internal.optimization.starting_plans import find_starting_point
+from remanso._internal.optimization.trade_off import build_trade_off_curve
+from remanso._internal.optimization.worker_pool import WorkerPool, run_to_completion
 
 
 @dataclass(frozen=True, eq=False)
 class PlannerResult:
-    chosen: PlanRun
-    curve: tuple[Point, ...]
-    recommended: Point
-    picked: Point
-    """The point that `chosen` is built on."""
-    controls: Mapping[Control, VerifiedPlan]
-    """The chosen layout under each kind of control."""
+    """The planner's result holds the proposal, and the plans that it was chosen from."""
+
+    problem: Problem
+    proposal: PlanRun
+    curve: tuple[VerifiedPlan, ...]
+    """The best plan for each number of new PRVs."""
+    recommended: VerifiedPlan
+    selected: VerifiedPlan
+    """The point of the curve that the proposal is built on."""
+    by_control: Mapping[Control, VerifiedPlan]
+    """The proposal's layout under each kind of control."""
     as_given: PlanRun | None
     """The engineer's own plan, with their settings."""
-    sectors: Ints | None
-    """Each node's."""
-    rules: Rules
+    dma_labels: Ints | None
+    """Each node's DMA, if DMAs were asked for."""
     obstacles: frozenset[str]
+    """The rules that ruled plans out."""
 
 
-def find_plan(baseline: RunResults, brief: Problem, progress: Progress, cores: int) -> PlannerResult:
+def find_plan(problem: Problem, progress: Progress, cores: int) -> PlannerResult:
+    """Search for PRV sites, closures and settings, and return a proposal that a full run has verified."""
     progress("plan", 0)
-    with Crew(baseline, brief, workers_for(baseline, brief, cores)) as crew:
-        return finish(_plan(crew, progress))
+    with WorkerPool(problem, cores) as workers:
+        return run_to_completion(_find_plan(workers, progress))
 
 
-async def _plan(crew: Crew, progress: Progress) -> PlannerResult:
-    bench, brief = crew.bench, crew.bench.brief
-    start = starting_plans.begin(bench)
-    proofs, obstacles = start.proofs, set(start.obstacles)
+async def _find_plan(workers: WorkerPool, progress: Progress) -> PlannerResult:
+    problem, options, local = workers.problem, workers.problem.options, workers.local_worker
+    start = find_starting_point(problem, local.solver, local.evaluator, local.simulator)
+    verified = list(start.verified)
+    obstacles = set(start.obstacles)
     if start.roots:
-        search = Search(crew, start.roots, partial(progress, "plan"))
-        await search.run()
+        grid = BudgetGrid(workers, start.roots, partial(progress, "plan"))
+        await grid.search_all_budgets()
         progress("prove", 0)
-        proofs = proofs + await search.best()
-        obstacles |= search.known.obstacles
+        verified += await grid.verify_best_plans()
+        obstacles |= grid.solutions.obstacles
 
-    modulator = Modulator(crew)
-    controlled = await asyncio.gather(*(modulator.under(brief.control, proof) for proof in proofs))
-    curve, best = curve_and_best(
-        [Point(*pair) for pair in zip(proofs, controlled, strict=True)], bench.scorer.noise_m3s
-    )
-    picked = best
-    if brief.valves is not None:
-        picked = next((point for point in reversed(curve) if point.valves <= brief.valves), curve[0])
+    controls = ControlOptimiser(workers)
+    controlled = await asyncio.gather(*(controls.apply_control(options.control, plan) for plan in verified))
+    curve, recommended = build_trade_off_curve(controlled, problem.noise_m3s)
+    selected = recommended
+    if options.valves is not None:
+        selected = next((plan for plan in reversed(curve) if plan.valve_count <= options.valves), curve[0])
 
-    fixed, sectors = picked.fixed, None
-    if brief.sectoring:
+    fixed = selected.with_fixed_outlets
+    dma_labels = None
+    if options.dmas:
         progress("sectors", 0)
-        fixed, sectors = divide(bench, fixed, brief.sectoring)
+        fixed, dma_labels = divide_into_dmas(problem, local.evaluator, local.simulator, fixed, options.dmas)
+
     progress("control", 0)
-    by_control = await asyncio.gather(*(modulator.under(control, fixed) for control in Control))
-    controls = dict(zip(Control, by_control, strict=True))
-    plan = controls[brief.control].plan
-    chosen = PlanRun(plan, apply_plan(bench.network, Plan()), bench.baseline, Verdict(None))
-    if plan.changes_hydraulics:
-        chosen = replay(bench, controls[brief.control])
+    under_each = await asyncio.gather(*(controls.apply_control(control, fixed) for control in Control))
+    by_control = dict(zip(Control, under_each, strict=True))
+    chosen = by_control[options.control]
+    if chosen.plan.changes_hydraulics:
+        proposal = local.simulator.rerun_verified(chosen)
+    else:
+        proposal = PlanRun(chosen.plan, apply_plan(problem.network, Plan()), problem.baseline, Verdict(None))
     return PlannerResult(
-        chosen, curve, best, picked, controls, start.as_given, sectors, bench.rules, frozenset(obstacles)
+        problem, proposal, curve, recommended, selected, by_control, start.as_given, dma_labels, frozenset(obstacles)
     )

@@ -1,4 +1,4 @@
-"""What the planner is asked to do."""
+"""This module states the optimisation problem: the network, the limits, the load cases and the objective."""
 
 from __future__ import annotations
 
@@ -7,70 +7,152 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from remanso._internal.common.arrays import Floats
+from remanso._internal.common.units import SECONDS_PER_DAY
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
-from remanso._internal.io.options.dma_options import DmaOptions
-from remanso._internal.io.options.safety_limits import SafetyLimits
 from remanso._internal.io.options.site_constraints import SiteConstraints
-from remanso._internal.io.options.study_options import Control
+from remanso._internal.io.options.study_options import Options
+from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.catalogue import Catalogue
+from remanso._internal.optimization.candidate_sites import CandidateSites
+from remanso._internal.optimization.rules import Rules
+from remanso._internal.optimization.search_effort import SearchEffort, choose_effort
 from remanso._internal.prv.sizing import StationHardware, most_m3s
 
 BreakEven = Callable[[Plan, Sequence[StationHardware]], float]
-"""The leakage, in m³/s, that a plan must save to pay for itself."""
+"""It gives the leakage, in m³/s, that a plan must save to pay for itself."""
+
+# When cost is no object, works must still save this share of the leakage, so that none is idle.
+_NOMINAL_VALVE_COST = 2e-4
+_NOMINAL_CLOSURE_COST = 5e-5
+_NOMINAL_RESET_COST = 2e-5
+_NOISE = 2e-5
+"""A smaller share of the leakage must not decide between two plans."""
+_ROUNDING_ALLOWANCE_M = 0.15
 
 
 @dataclass(frozen=True)
+class DesignLoads:
+    """Design loads are the conditions beyond the model's own day at which a plan must also keep the rules."""
+
+    peak_factors: tuple[float, ...] = ()
+    """Multiples of the model's peak demand."""
+    nights: tuple[LoadCase, ...] = ()
+    """Nights that are quieter than the model's own. Stations are sized for them too."""
+    fires: tuple[LoadCase, ...] = ()
+    baseline_pressure_m: Mapping[LoadCase, Floats] = field(default_factory=dict, compare=False)
+    """The pressures with no works, in those fires that have already been solved."""
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
-    min_pressure_m: float
-    max_valves: int
-    max_closures: int | None
-    catalogue: Catalogue
+    """A problem holds all that the planner is asked to do. It solves nothing, and can be sent to a worker.
+
+    The objective is a score in m³/s: a plan's leakage, plus `cost_m3s` for its works. Lower is better.
+    """
+
+    baseline: RunResults
+    options: Options
+    site_constraints: SiteConstraints
+    design_loads: DesignLoads
     break_even: BreakEven | None
     """None to seek the least leakage, whatever the cost or the hardware."""
-    control: Control = Control.FIXED
-    safety: SafetyLimits = field(default_factory=SafetyLimits)
-    peak_factors: tuple[float, ...] = ()
-    """Multiples of the model's peak demand that the rules also hold at."""
-    nights: tuple[LoadCase, ...] = ()
-    """Quieter than the model's own night. Stations are sized for them too."""
-    fires: tuple[LoadCase, ...] = ()
-    fires_today_m: Mapping[LoadCase, Floats] = field(default_factory=dict, compare=False)
-    """The pressures with no works, in those fires that have already been solved."""
-    wishes: SiteConstraints = field(default_factory=SiteConstraints)
-    valves: int | None = None
-    """The point of the trade-off curve to propose, in place of the recommended one."""
-    sectoring: DmaOptions | None = None
+
+    @property
+    def network(self) -> Network:
+        """Return the network with no works."""
+        return self.baseline.network
+
+    @cached_property
+    def rules(self) -> Rules:
+        """Return the rules that a valid plan must keep."""
+        min_pressure_m = self.options.limits.min_pressure_m
+        return Rules.for_baseline(self.baseline, min_pressure_m, self.options.safety, self.must_be_buildable)
+
+    @cached_property
+    def sites(self) -> CandidateSites:
+        """Return the links that may get a PRV or be closed."""
+        return CandidateSites(self.network, self.site_constraints, keeps_tanks=self.must_be_buildable)
+
+    @cached_property
+    def effort(self) -> SearchEffort:
+        """Return how hard to search a network of this size."""
+        return choose_effort(self.network)
+
+    @cached_property
+    def adjustable_prvs(self) -> list[int]:
+        """Return the existing PRVs that may be reset."""
+        existing = set(np.flatnonzero(self.network.links.is_fixed_prv).tolist())
+        return sorted(existing - self.site_constraints.no_valve)
+
+    @cached_property
+    def baseline_leak_m3s(self) -> float:
+        """Return the mean leakage with no works."""
+        return self.baseline.leakage_m3_per_day / SECONDS_PER_DAY
+
+    @property
+    def noise_m3s(self) -> float:
+        """Return the difference of score below which two plans count as equal."""
+        return _NOISE * self.baseline_leak_m3s
 
     @property
     def must_be_buildable(self) -> bool:
+        """Tell whether cost counts, and only stations that the catalogue can supply may be proposed."""
         return self.break_even is not None
 
-    @property
+    @cached_property
     def least_drop_m(self) -> float:
-        """Across a new PRV, with a little to spare for the rounding of its setting."""
-        return min(size.min_drop_m for size in self.catalogue) + 0.15 if self.must_be_buildable else 0.0
+        """Return the least pressure drop across a new PRV, with a little to spare for the rounding of its setting."""
+        if not self.must_be_buildable:
+            return 0.0
+        return min(size.min_drop_m for size in self.options.catalogue) + _ROUNDING_ALLOWANCE_M
 
     @cached_property
-    def most_station_m3s(self) -> float:
-        return max(map(most_m3s, self.catalogue)) if self.must_be_buildable else math.inf
+    def station_capacity_m3s(self) -> float:
+        """Return the flow that the catalogue's largest valve can pass, or infinity if hardware does not count."""
+        if not self.must_be_buildable:
+            return math.inf
+        return max(map(most_m3s, self.options.catalogue))
 
     @property
     def least_setting_m(self) -> float:
+        """Return the lowest outlet pressure that a PRV may be set to."""
         return 5.0 if self.must_be_buildable else 0.1
 
     @property
     def setting_decimals(self) -> int:
-        """0.1 m is finer than any pilot can be set, but not too fine to matter when only leakage counts."""
+        """Return the decimals of a metre to which settings are rounded.
+
+        No pilot can be set finer than 0.1 m, but 0.01 m matters when only leakage counts.
+        """
         return 1 if self.must_be_buildable else 2
 
-    def allows(self, plan: Plan) -> bool:
-        return self.max_closures is None or len(plan.closures) <= self.max_closures
+    def cost_m3s(self, plan: Plan, hardware: Sequence[StationHardware] = ()) -> float:
+        """Return what the plan's works cost, as the leakage that they must save to pay for themselves."""
+        if self.break_even:
+            return self.break_even(plan, hardware)
+        share = (
+            _NOMINAL_VALVE_COST * len(plan.sites)
+            + _NOMINAL_CLOSURE_COST * len(plan.closures)
+            + _NOMINAL_RESET_COST * len(plan.resets)
+        )
+        return share * self.baseline_leak_m3s
+
+    def is_within_closure_budget(self, plan: Plan) -> bool:
+        """Tell whether the plan closes no more links than the user allows."""
+        return self.options.max_closures is None or len(plan.closures) <= self.options.max_closures
 
     def can_build(self, plan: Plan, hardware: Sequence[StationHardware]) -> bool:
-        """A station that the engineer demands is kept whatever its problems, and they are reported."""
-        return not self.must_be_buildable or not any(
-            station.problems and site.link not in self.wishes.valves
+        """Tell whether every station suits its duty, as far as the objective asks.
+
+        A station that the engineer demands is kept whatever its problems, and they are reported.
+        """
+        if not self.must_be_buildable:
+            return True
+        return not any(
+            station.problems and site.link not in self.site_constraints.valves
             for site, station in zip(plan.sites, hardware, strict=True)
         )

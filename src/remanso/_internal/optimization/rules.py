@@ -1,4 +1,4 @@
-"""The rules of a valid plan, applied to a fresh run of the file that would be saved."""
+"""This module checks the rules of a valid plan against a fresh run of the file that would be saved."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.hydraulics.epanet.toolkit_codes import DISCONNECTED, UNBALANCED, UNSTABLE
 from remanso._internal.hydraulics.run_results import RunResults, shares
 from remanso._internal.hydraulics.valve_states import contradicted_valves
+from remanso._internal.io.options.safety_limits import SafetyLimits
 from remanso._internal.network.model import NodeKind
 from remanso._internal.network.plan import PlannedNetwork
-from remanso._internal.optimization.problem import Problem
 
 # The rules allow 0.1 m, 2% and 0.5%. The rest is kept for the differences between EPANET's versions.
 PRESSURE_SLACK_M = 0.03
@@ -23,9 +23,12 @@ _VOLUME_SLACK = 0.002
 DELIVERY_SLACK = 0.02
 FLOW_SLACK = 0.01
 """A pipe that is already too fast may gain this share, which is less than EPANET's own error can be."""
+_LEAST_DELIVERY_M3S = 1e-5
 
 
 class Violation(StrEnum):
+    """A violation names the rule that a plan breaks."""
+
     UNSTABLE = "unstable"
     SUPPLY = "supply"
     PRESSURE = "pressure"
@@ -39,6 +42,8 @@ class Violation(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    """A verdict says which rule a plan breaks, if any, and where and by how much."""
+
     violation: Violation | None
     excess: Floats | None = None
     """How far the rule is broken: in metres by node, or in m/s by link for a velocity, or as a share by source."""
@@ -48,85 +53,111 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False)
 class Rules:
+    """The rules hold a plan to each limit or, where the baseline already breaks one, to the baseline."""
+
     baseline: RunResults
-    wanted_m: Floats
+    required_m: Floats
     """The pressure that each node should have."""
     floor_m: Floats
-    """The least pressure allowed: the wanted one, or today's lowest."""
-    receivers: Ints
+    """The least pressure allowed: the required one, or the baseline's lowest."""
+    filled_reservoirs: Ints
     """Reservoirs that the network fills, and must go on filling."""
     rated_m3s: Floats
     """The flow of each link at the velocity limit."""
-    most_m3s: Floats
-    """The highest flow allowed: the rated one, or today's highest."""
+    max_flow_m3s: Floats
+    """The highest flow allowed: the rated one, or the baseline's highest."""
     max_share_change: float | None
+    """The share of the supply that may move between sources."""
 
     @staticmethod
-    def of(baseline: RunResults, brief: Problem) -> Rules:
-        network, safety = baseline.network, brief.safety
-        service_m = max(brief.min_pressure_m + safety.margin_m, network.full_service_pressure_m)
-        wanted = np.where(network.nodes.is_junction, np.where(baseline.has_customers, service_m, 0.0), -np.inf)
-        filled = (network.nodes.kind == NodeKind.RESERVOIR) & (baseline.weight @ baseline.outflow_m3s > 1e-5)
-        rated = network.links.area_m2 * (safety.max_velocity_ms or np.inf)
+    def for_baseline(
+        baseline: RunResults, min_pressure_m: float, safety: SafetyLimits, keeps_deliveries: bool
+    ) -> Rules:
+        """Work out each element's limit. With `keeps_deliveries`, reservoirs that are filled today must stay so."""
+        network = baseline.network
+        service_m = max(min_pressure_m + safety.margin_m, network.full_service_pressure_m)
+        at_junctions_m = np.where(baseline.has_customers, service_m, 0.0)
+        required_m = np.where(network.nodes.is_junction, at_junctions_m, -np.inf)
+        mean_inflow_m3s = baseline.weight @ baseline.outflow_m3s
+        is_filled = (network.nodes.kind == NodeKind.RESERVOIR) & (mean_inflow_m3s > _LEAST_DELIVERY_M3S)
+        rated_m3s = network.links.area_m2 * (safety.max_velocity_ms or np.inf)
         return Rules(
-            baseline,
-            wanted,
-            np.minimum(wanted, baseline.pressure_m.min(axis=0)),
-            np.flatnonzero(filled & brief.must_be_buildable),
-            rated,
-            np.maximum(rated, (1 + FLOW_SLACK) * np.abs(baseline.flow_m3s).max(axis=0)),
-            safety.max_share_change if len(network.nodes.sources) > 1 else None,
+            baseline=baseline,
+            required_m=required_m,
+            floor_m=np.minimum(required_m, baseline.pressure_m.min(axis=0)),
+            filled_reservoirs=np.flatnonzero(is_filled & keeps_deliveries),
+            rated_m3s=rated_m3s,
+            max_flow_m3s=np.maximum(rated_m3s, (1 + FLOW_SLACK) * np.abs(baseline.flow_m3s).max(axis=0)),
+            max_share_change=safety.max_share_change if len(network.nodes.sources) > 1 else None,
         )
 
-    def judge(self, planned: PlannedNetwork, run: RunResults) -> Verdict:
-        return next(self.broken(planned, run), Verdict(None))
+    def check_run(self, planned: PlannedNetwork, run: RunResults) -> Verdict:
+        """Return the gravest violation in a plan's run, or a verdict with none."""
+        return next(self.find_violations(planned, run), Verdict(None))
 
-    def broken(self, planned: PlannedNetwork, run: RunResults) -> Iterator[Verdict]:
-        """The gravest first. Where the run itself means nothing, no other rule is tried."""
-        baseline, same = self.baseline, np.array(planned.node_of)
-        new_warnings = set(run.warning) - set(baseline.warning)
+    def find_violations(self, planned: PlannedNetwork, run: RunResults) -> Iterator[Verdict]:
+        """Yield each broken rule, the gravest first. Where the run itself means nothing, no other rule is tried."""
         if run.cut_off.any():
-            yield Verdict(Violation.SUPPLY, run.cut_off[:, same].max(axis=0).astype(float))
-        elif not run.is_sound or new_warnings & {UNBALANCED, UNSTABLE, DISCONNECTED}:
+            yield Verdict(Violation.SUPPLY, run.cut_off[:, planned.node_of].max(axis=0).astype(float))
+            return
+        new_warnings = set(run.warning) - set(self.baseline.warning)
+        if not run.is_sound or new_warnings & {UNBALANCED, UNSTABLE, DISCONNECTED}:
             yield Verdict(Violation.UNSTABLE)
-        else:
-            yield from filter(
-                None, (check(planned, run) for check in (self._pressures, self._velocities, self._volumes))
-            )
-            if set(contradicted_valves(run)) - {planned.link_of[link] for link in contradicted_valves(baseline)}:
-                yield Verdict(Violation.UNSTABLE)
+            return
+        for check in (self._check_pressures, self._check_velocities, self._check_volumes):
+            if verdict := check(planned, run):
+                yield verdict
+        contradicted_today = {planned.link_of[link] for link in contradicted_valves(self.baseline)}
+        if set(contradicted_valves(run)) - contradicted_today:
+            yield Verdict(Violation.UNSTABLE)
 
-    def _pressures(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
-        lowest, same, links = run.pressure_m.min(axis=0), np.array(planned.node_of), planned.network.links
-        shortfall = np.maximum(self.floor_m - lowest[same], 0)
-        if shortfall.max() > PRESSURE_SLACK_M:
-            worst_time = run.time_s[run.pressure_m[:, same[shortfall.argmax()]].argmin()]
-            return Verdict(Violation.PRESSURE, shortfall, self.baseline.step_at(worst_time))
-        new_nodes = np.setdiff1d(np.concatenate([links.start[planned.valves], links.end[planned.valves]]), same)
-        return Verdict(Violation.PRESSURE) if (lowest[new_nodes] < -PRESSURE_SLACK_M).any() else None
+    def _check_pressures(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
+        lowest_m = run.pressure_m.min(axis=0)
+        old_nodes = np.array(planned.node_of)
+        shortfall_m = np.maximum(self.floor_m - lowest_m[old_nodes], 0)
+        if shortfall_m.max() > PRESSURE_SLACK_M:
+            worst_node = old_nodes[shortfall_m.argmax()]
+            worst_time_s = run.time_s[run.pressure_m[:, worst_node].argmin()]
+            return Verdict(Violation.PRESSURE, shortfall_m, self.baseline.step_at(worst_time_s))
+        links = planned.network.links
+        valve_ends = np.concatenate([links.start[planned.valves], links.end[planned.valves]])
+        new_nodes = np.setdiff1d(valve_ends, old_nodes)
+        if (lowest_m[new_nodes] < -PRESSURE_SLACK_M).any():
+            return Verdict(Violation.PRESSURE)
+        return None
 
-    def _velocities(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
-        if np.isinf(self.most_m3s).all():
+    def _check_velocities(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
+        if np.isinf(self.max_flow_m3s).all():
             return None
-        flow = np.abs(run.flow_m3s[:, planned.link_of])
-        excess = np.maximum(flow.max(axis=0) - self.most_m3s, 0) / self.baseline.network.links.area_m2
-        worst_time = run.time_s[flow[:, excess.argmax()].argmax()]
-        return Verdict(Violation.VELOCITY, excess, self.baseline.step_at(worst_time)) if excess.any() else None
+        flow_m3s = np.abs(run.flow_m3s[:, planned.link_of])
+        excess_ms = np.maximum(flow_m3s.max(axis=0) - self.max_flow_m3s, 0) / self.baseline.network.links.area_m2
+        if not excess_ms.any():
+            return None
+        worst_time_s = run.time_s[flow_m3s[:, excess_ms.argmax()].argmax()]
+        return Verdict(Violation.VELOCITY, excess_ms, self.baseline.step_at(worst_time_s))
 
-    def _volumes(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
-        baseline, nodes, same = self.baseline, self.baseline.network.nodes, np.array(planned.node_of)
+    def _check_volumes(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
+        """Check the customers' use, the tanks' last levels, the deliveries to reservoirs and the sources' shares."""
+        baseline = self.baseline
+        nodes = baseline.network.nodes
+        old_nodes = np.array(planned.node_of)
         if not np.isclose(run.use_m3_per_day, baseline.use_m3_per_day, rtol=_VOLUME_SLACK):
             return Verdict(Violation.SUPPLY)
-        allowed = baseline.pressure_m[-1] - TANK_SLACK * (nodes.level_m[:, 2] - nodes.level_m[:, 1])
-        shortfall = np.where(nodes.kind == NodeKind.TANK, np.maximum(allowed - run.pressure_m[-1, same], 0), 0)
-        if shortfall.any():
-            return Verdict(Violation.TANK, shortfall)
-        before, after = baseline.weight @ baseline.outflow_m3s, (run.weight @ run.outflow_m3s)[same]
-        if (after[self.receivers] < (1 - DELIVERY_SLACK) * before[self.receivers]).any():
+
+        least_level_m = baseline.pressure_m[-1] - TANK_SLACK * (nodes.level_m[:, 2] - nodes.level_m[:, 1])
+        drawdown_m = np.maximum(least_level_m - run.pressure_m[-1, old_nodes], 0)
+        shortfall_m = np.where(nodes.kind == NodeKind.TANK, drawdown_m, 0)
+        if shortfall_m.any():
+            return Verdict(Violation.TANK, shortfall_m)
+
+        before_m3s = baseline.weight @ baseline.outflow_m3s
+        after_m3s = (run.weight @ run.outflow_m3s)[old_nodes]
+        if (after_m3s[self.filled_reservoirs] < (1 - DELIVERY_SLACK) * before_m3s[self.filled_reservoirs]).any():
             return Verdict(Violation.DELIVERY)
+
         if self.max_share_change is not None:
+            change = np.abs(shares(-after_m3s[nodes.sources]) - shares(-before_m3s[nodes.sources]))
             excess = np.zeros(len(nodes))
-            change = np.abs(shares(-after[nodes.sources]) - shares(-before[nodes.sources]))
             excess[nodes.sources] = np.maximum(change - self.max_share_change, 0)
             if excess.any():
                 return Verdict(Violation.SHARE, excess)

@@ -1,4 +1,4 @@
-"""What each PRV of a plan has to do, hour by hour."""
+"""This module reads a PRV's duty, its flows and pressures, from hydraulic results."""
 
 from __future__ import annotations
 
@@ -10,23 +10,25 @@ from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.prv.duty import Duty
 
 SHUT_M3S = 5e-6
-"""Less than this is a shut valve, not a duty."""
+"""A valve that passes less than this is shut, and has no duty."""
 
 
-def duty_of(flow_m3s: Floats, inlet_m: Floats, outlet_m: Floats, altitude_m: float) -> Duty:
-    return Duty(flow_m3s.astype(float), inlet_m.astype(float), outlet_m.astype(float), altitude_m).at(
-        flow_m3s > SHUT_M3S
-    )
-
-
-def duty_at_loads(snapshots: Snapshots, valve: int) -> Duty:
+def duty_at_load_cases(snapshots: Snapshots, valve: int) -> Duty:
+    """Return the duty of the PRV in link `valve` at the solved load cases."""
     inlet_m, outlet_m = snapshots.pressure_m[:, [snapshots.start[valve], snapshots.end[valve]]].T
     altitude_m = float(snapshots.elevation_m[snapshots.end[valve]])
-    return duty_of(snapshots.flow_m3s[:, valve], inlet_m, np.maximum(outlet_m, 0), altitude_m)
+    return _duty_while_open(snapshots.flow_m3s[:, valve], inlet_m, np.maximum(outlet_m, 0), altitude_m)
 
 
 def duty_in_run(run: RunResults, valve: int) -> Duty:
+    """Return the duty of the PRV in link `valve` over an extended-period run."""
     links = run.network.links
     altitude_m = float(run.network.nodes.elevation_m[links.end[valve]])
-    inlet_m, outlet_m = (run.head_m(np.array([links.start[valve], links.end[valve]])) - altitude_m).T
-    return duty_of(run.flow_m3s[:, valve], inlet_m, outlet_m, altitude_m)
+    ends = np.array([links.start[valve], links.end[valve]])
+    inlet_m, outlet_m = (run.head_m(ends) - altitude_m).T
+    return _duty_while_open(run.flow_m3s[:, valve], inlet_m, outlet_m, altitude_m)
+
+
+def _duty_while_open(flow_m3s: Floats, inlet_m: Floats, outlet_m: Floats, altitude_m: float) -> Duty:
+    duty = Duty(flow_m3s.astype(float), inlet_m.astype(float), outlet_m.astype(float), altitude_m)
+    return duty.at(flow_m3s > SHUT_M3S)

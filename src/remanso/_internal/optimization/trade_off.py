@@ -1,42 +1,41 @@
-"""The best plan for each number of new PRVs, and the one to recommend."""
+"""This module picks the best plan for each number of new PRVs, and the one to recommend."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
-from remanso._internal.optimization.verification.verify import VerifiedPlan
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    fixed: VerifiedPlan
-    proof: VerifiedPlan
-    """The same layout under the control that was asked for."""
-
-    @property
-    def valves(self) -> int:
-        return len(self.proof.plan.sites)
+from remanso._internal.optimization.plan_types import VerifiedPlan
+from remanso._internal.optimization.stable_sorting import sort_ignoring_noise
 
 
-def curve_and_best(points: Sequence[Point], noise_m3s: float) -> tuple[tuple[Point, ...], Point]:
-    """Asking for a finer control must never cost water, though its controllers may make another layout cheaper."""
-    plain = _recommended(_curve([Point(point.fixed, point.fixed) for point in points], noise_m3s), noise_m3s)
-    most_m3s = plain.proof.leak_m3s + noise_m3s
-    curve = _curve([at for at in points if at.valves != plain.valves or at.proof.leak_m3s <= most_m3s], noise_m3s)
-    return curve, _recommended([point for point in curve if point.proof.leak_m3s <= most_m3s], noise_m3s)
+def build_trade_off_curve(
+    plans: Sequence[VerifiedPlan], noise_m3s: float
+) -> tuple[tuple[VerifiedPlan, ...], VerifiedPlan]:
+    """Return the best plan for each number of PRVs, and the recommended one among them.
+
+    Asking for a finer control must never cost water, though its controllers may make another layout cheaper. So
+    nothing is recommended that leaks more than the best plan with fixed outlets.
+    """
+    fixed_plans = [plan.with_fixed_outlets for plan in plans]
+    best_fixed = _best_scoring(_best_by_valve_count(fixed_plans, noise_m3s), noise_m3s)
+    most_leak_m3s = best_fixed.leak_m3s + noise_m3s
+    eligible = [plan for plan in plans if plan.valve_count != best_fixed.valve_count or plan.leak_m3s <= most_leak_m3s]
+    curve = _best_by_valve_count(eligible, noise_m3s)
+    return curve, _best_scoring([plan for plan in curve if plan.leak_m3s <= most_leak_m3s], noise_m3s)
 
 
-def _curve(points: Sequence[Point], noise_m3s: float) -> tuple[Point, ...]:
-    """A number of valves is left out if its best plan saves no more than a smaller one."""
-    curve: list[Point] = []
-    for valves in sorted({point.valves for point in points}):
-        to_beat_m3s = curve[-1].proof.leak_m3s - noise_m3s if curve else float("inf")
-        better = [point for point in points if point.valves == valves and point.proof.leak_m3s < to_beat_m3s]
-        curve += sort_ignoring_noise(better, lambda point: point.proof.score, noise_m3s)[:1]
+def _best_by_valve_count(plans: Sequence[VerifiedPlan], noise_m3s: float) -> tuple[VerifiedPlan, ...]:
+    """Return the best plan for each number of PRVs, leaving out a number that saves no more than a smaller one."""
+    curve = []
+    to_beat_m3s = math.inf
+    for count in sorted({plan.valve_count for plan in plans}):
+        better = [plan for plan in plans if plan.valve_count == count and plan.leak_m3s < to_beat_m3s]
+        if better:
+            curve.append(_best_scoring(better, noise_m3s))
+            to_beat_m3s = curve[-1].leak_m3s - noise_m3s
     return tuple(curve)
 
 
-def _recommended(curve: Sequence[Point], noise_m3s: float) -> Point:
-    return sort_ignoring_noise(curve, lambda point: point.proof.score, noise_m3s)[0]
+def _best_scoring(plans: Sequence[VerifiedPlan], noise_m3s: float) -> VerifiedPlan:
+    return sort_ignoring_noise(plans, lambda plan: plan.score, noise_m3s)[0]

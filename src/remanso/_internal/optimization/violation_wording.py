@@ -1,4 +1,4 @@
-"""A broken rule in words, with the elements that break it."""
+"""This module puts a broken rule into words, with the elements that break it."""
 
 from __future__ import annotations
 
@@ -8,13 +8,19 @@ from remanso._internal.common.i18n import Phrase
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M, Verdict, Violation
 
+_OF_PRESSURE = (Violation.PRESSURE, Violation.FIRE, Violation.GROWTH)
+
 
 def describe_violation(network: Network, verdict: Verdict) -> Phrase:
-    if (excess := verdict.excess) is None:
+    """Return a phrase that names the broken rule, its elements from the worst, and how far it is broken."""
+    excess = verdict.excess
+    if excess is None:
         return Phrase(f"breach.{verdict.violation}")
-    is_pressure = verdict.violation in (Violation.PRESSURE, Violation.FIRE, Violation.GROWTH)
-    count = int((excess > PRESSURE_SLACK_M * is_pressure).sum())
+    slack = PRESSURE_SLACK_M if verdict.violation in _OF_PRESSURE else 0.0
+    count = int((excess > slack).sum())
     worst_first = np.argsort(-excess.round(3), kind="stable")[:count]
-    names = (network.links if verdict.violation is Violation.VELOCITY else network.nodes).named(worst_first)
-    amount = float(excess.max()) * (100 if verdict.violation is Violation.SHARE else 1)
-    return Phrase(f"breach.{verdict.violation}-at", {"names": names, "amount": amount})
+    elements = network.links if verdict.violation is Violation.VELOCITY else network.nodes
+    amount = float(excess.max())
+    if verdict.violation is Violation.SHARE:
+        amount *= 100
+    return Phrase(f"breach.{verdict.violation}-at", {"names": elements.named(worst_first), "amount": amount})

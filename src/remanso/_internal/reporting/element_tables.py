@@ -14,7 +14,7 @@ from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.network.plan import PlannedNetwork
 from remanso._internal.reporting.blocks import Cell, Figure, Table
 from remanso._internal.reporting.wording.valves import hardware_name, problem_list, valves_of
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,15 @@ def zones_of(planned: PlannedNetwork) -> tuple[Ints, list[str]]:
 class ElementTables:
     def __init__(self, study: Study, say: Translator) -> None:
         self._study, self._say = study, say
-        self._before, self._proposal = study._analysis.baseline, study._analysis.proposal
+        self._before, self._proposal = study_detail(study).hydraulics.before, study_detail(study).hydraulics
         self.network, self._own = self._before.network, np.array(self._proposal.planned.node_of)
         self.zone, names = zones_of(self._proposal.planned)
         self.zone_names = [say("map.no-zone"), *names]
-        self.sector = study._analysis.outcome.sectors
+        self.sector = study_detail(study).dma_labels
 
     def _pressures(self) -> dict[str, Floats]:
         found = {}
-        for name, run, own in (("today", self._before, slice(None)), ("plan", self._proposal.run, self._own)):
+        for name, run, own in (("today", self._before, slice(None)), ("plan", self._proposal.after, self._own)):
             known = np.where(run.supplied[:, own].any(axis=0) & self.network.is_surveyed, 1, np.nan)
             found[f"min_{name}_m"], found[f"max_{name}_m"] = (
                 run.pressure_m.min(axis=0)[own] * known,
@@ -67,7 +67,7 @@ class ElementTables:
         return found
 
     def _means_lps(self) -> dict[str, Floats]:
-        before, after = self._before, self._proposal.run
+        before, after = self._before, self._proposal.after
         return {
             "use_lps": before.weight @ before.use_m3s / LPS,
             "leak_today_lps": before.weight @ before.leak_m3s / LPS,
@@ -108,7 +108,7 @@ class ElementTables:
         }
         for name, run, own in (
             ("today", self._before, slice(None)),
-            ("plan", self._proposal.run, self._proposal.planned.link_of),
+            ("plan", self._proposal.after, self._proposal.planned.link_of),
         ):
             most = np.abs(run.flow_m3s).max(axis=0)[own]
             columns |= {

@@ -14,15 +14,15 @@ from remanso._internal.reporting.writers.monitor_draft import monitor_draft
 from remanso._internal.study.results.build import Build
 from remanso._internal.study.results.calibration import Calibration
 from remanso._internal.study.results.ranking import Ranking
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.works import plan_rows
 
 
 def study_files(study: Study) -> dict[str, bytes]:
-    analysis, say = study._analysis, Translator(study.lang)
+    detail, say = study_detail(study), Translator(study.lang)
     contents = (
-        analysis.baseline.network.inp.to_bytes(),
-        analysis.proposal.run.network.inp.to_bytes(),
+        detail.hydraulics.before.network.inp.to_bytes(),
+        detail.hydraulics.after.network.inp.to_bytes(),
         _json(study.to_dict()),
         write_plan(plan_rows(study.stations, study.resets, study.closures), say),
         monitor_draft(study, say),

@@ -1,4 +1,4 @@
-"""Runs many studies side by side, in local processes or on a Dask cluster."""
+"""This module runs many studies side by side, in local processes or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -9,88 +9,85 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.processes import cores, process_pool
-from remanso._internal.common.progress import Progress, silent
-from remanso._internal.study import pipeline
-from remanso._internal.study.calibration_stage import measure
-from remanso._internal.study.load_inputs import Commission
+from remanso._internal.common.progress import silent
+from remanso._internal.study.load_inputs import StudyInputs
+from remanso._internal.study.pipeline import run_study
 from remanso._internal.study.results.ranking import RankedTown, Refusal, town_of
-from remanso._internal.study.results.study import Study, summarise
+from remanso._internal.study.results.study import Study
 
 _CONNECT_SECONDS = 15
+_LARGE_SHARE = 1.5
+"""A town with this many times one core's share of the work would keep the others waiting, so it gets every core."""
 
-Answer = tuple[RankedTown | Refusal, dict[str, bytes]]
+JobOutcome = tuple[RankedTown | Refusal, dict[str, bytes]]
+"""A town's row in the ranking, and its files by name."""
 
 
 @dataclass(frozen=True, eq=False)
 class BatchJob:
+    """A batch job is one town's study, ready to be sent to a worker."""
+
     folder: str
-    commission: Commission
+    inputs: StudyInputs
     render_files: Callable[[Study], dict[str, bytes]] | None
     """It runs in the worker, since a finished study is too large to send back. None if no files are wanted."""
 
     @property
-    def size(self) -> int:
-        return len(self.commission.network.links)
+    def link_count(self) -> int:
+        """Return the size of the network, which stands for the work that it needs."""
+        return len(self.inputs.network.links)
 
 
-def studied(job: Commission, progress: Progress, own_cores: int) -> Study:
-    measured = measure(job.network, job.logs, job.options, True, progress) if job.logs else None
-    log = job.option_log + job.model_log
-    analysis = pipeline.analyse(job.network, job.options, log, progress, own_cores, job.sections, measured)
-    return summarise(analysis, job.name, job.lang, job.assembly, measured, job.crs)
+def run_batch(jobs: Sequence[BatchJob], scheduler: str | None) -> Iterator[JobOutcome]:
+    """Yield each job's outcome as it is finished. `scheduler` is a Dask address, or None for local processes."""
+    largest_first = sorted(jobs, key=lambda job: -job.link_count)
+    if scheduler is not None:
+        return _run_on_cluster(largest_first, scheduler)
+    core_count = cores()
+    total_links = sum(job.link_count for job in jobs)
+    large = [
+        job for job in largest_first if core_count == 1 or job.link_count * core_count > _LARGE_SHARE * total_links
+    ]
+    return _run_locally(large, largest_first[len(large) :], core_count)
 
 
-def carry_out(job: BatchJob, own_cores: int = 1) -> Answer:
+def _run_job(job: BatchJob, core_count: int = 1) -> JobOutcome:
     try:
-        study = studied(job.commission, silent, own_cores)
+        study = run_study(job.inputs, silent, core_count)
     except InputError as failure:
         return Refusal(job.folder, failure.findings), {}
     return town_of(job.folder, study), job.render_files(study) if job.render_files else {}
 
 
-def answers(jobs: Sequence[BatchJob], scheduler: str | None) -> Iterator[Answer]:
-    """As they are finished."""
-    largest_first = sorted(jobs, key=lambda job: -job.size)
-    if scheduler is not None:
-        return _on_cluster(largest_first, scheduler)
-    total, available = sum(job.size for job in jobs), cores()
-    # A town that is more than one core's share of the work would keep the others waiting, so it gets them all.
-    alone = [job for job in largest_first if available == 1 or job.size * available > 1.5 * total]
-    return _locally(alone, largest_first[len(alone) :], available)
-
-
-def _locally(alone: list[BatchJob], together: list[BatchJob], available: int) -> Iterator[Answer]:
-    yield from (carry_out(job, available) for job in alone)
-    left = list(together)
-    yield from _in_pool(left, available)
+def _run_locally(one_at_a_time: list[BatchJob], side_by_side: list[BatchJob], core_count: int) -> Iterator[JobOutcome]:
+    for job in one_at_a_time:
+        yield _run_job(job, core_count)
+    unfinished = list(side_by_side)
+    yield from _run_in_pool(unfinished, core_count)
     # A killed worker takes its pool with it. What was left is tried again one at a time, which needs less memory.
-    for job in left:
-        yield from list(_in_pool([job], 1)) or [_lost(job)]
+    for job in unfinished:
+        yield from list(_run_in_pool([job], 1)) or [_killed_outcome(job)]
 
 
-def _in_pool(left: list[BatchJob], workers: int) -> Iterator[Answer]:
-    """Takes from `left` the jobs that are finished."""
-    if not left:
+def _run_in_pool(unfinished: list[BatchJob], workers: int) -> Iterator[JobOutcome]:
+    """Yield the outcome of each job that finishes, and take that job out of `unfinished`."""
+    if not unfinished:
         return
-    pool = process_pool(min(workers, len(left)))
+    pool = process_pool(min(workers, len(unfinished)))
     try:
-        sent = {}
+        futures = {}
         with suppress(BrokenExecutor):
-            for job in left:
-                sent[pool.submit(carry_out, job)] = job
-        for done in as_completed(sent):
-            if not isinstance(done.exception(), BrokenExecutor):
-                left.remove(sent[done])
-                yield done.result()
+            for job in unfinished:
+                futures[pool.submit(_run_job, job)] = job
+        for future in as_completed(futures):
+            if not isinstance(future.exception(), BrokenExecutor):
+                unfinished.remove(futures[future])
+                yield future.result()
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _lost(job: BatchJob) -> Answer:
-    return Refusal(job.folder, (error("worker-killed", file=job.commission.network.inp.name),)), {}
-
-
-def _on_cluster(jobs: list[BatchJob], scheduler: str) -> Iterator[Answer]:
+def _run_on_cluster(jobs: list[BatchJob], scheduler: str) -> Iterator[JobOutcome]:
     try:
         import distributed
     except ImportError:
@@ -104,9 +101,13 @@ def _on_cluster(jobs: list[BatchJob], scheduler: str) -> Iterator[Answer]:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise InputError(error("scheduler-idle", address=scheduler)) from None
-        sent = {client.submit(carry_out, job, pure=False, priority=-place): job for place, job in enumerate(jobs)}
-        for done in distributed.as_completed(sent, loop=client.loop):
+        futures = {client.submit(_run_job, job, pure=False, priority=-rank): job for rank, job in enumerate(jobs)}
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                yield done.result()
+                yield future.result()
             except distributed.KilledWorker:
-                yield _lost(sent[done])
+                yield _killed_outcome(futures[future])
+
+
+def _killed_outcome(job: BatchJob) -> JobOutcome:
+    return Refusal(job.folder, (error("worker-killed", file=job.inputs.network.inp.name),)), {}

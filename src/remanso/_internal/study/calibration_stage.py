@@ -1,4 +1,4 @@
-"""The stages that use measurements: calibration, and the water balance of what was metered."""
+"""This module runs the stages that use measurements: calibration, and the water balance of what was metered."""
 
 from __future__ import annotations
 
@@ -27,68 +27,86 @@ _REPLACED_BY_THE_METER = ("typical-daily-curve", "own-daily-curve", "constant-de
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class CalibrationOutcome:
+    """The outcome of this stage is the fitted model, with its water balance if any inflow was metered."""
+
     calibrated: Calibrated
     balance: Balance | None
-    log: list[Finding]
+    findings: list[Finding]
 
 
-def measure(network: Network, logs: Measurements, options: Options, needs_leaks: bool, progress: Progress) -> Measured:
-    """Where no meter tells the leaks, those that a study will assume go in first, so that the fit allows for them."""
+def calibrate_model(
+    network: Network, logs: Measurements, options: Options, progress: Progress, *, needs_leaks: bool
+) -> CalibrationOutcome:
+    """Fit the model to the logs.
+
+    With `needs_leaks` and no inflow meter, the leaks that a study will assume go in first, so the fit allows for them.
+    """
     from remanso._internal.calibration.calibrator import calibrate_to
 
     progress("baseline", 0)
     stop_on_errors(structural_faults(network), network)
     if not logs.flows and (needs_leaks or options.losses):
-        start, log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
+        start, findings = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
     else:
-        start, log = working_day(network, options.daily_curve, keep_steady_demand=False)
+        start, findings = working_day(network, options.daily_curve, keep_steady_demand=False)
     stop_on_errors(run_faults(start), network)
     calibrated = calibrate_to(start, logs, options, progress)
-    districts = [fitted.district for fitted in calibrated.districts]
-    has_customers = start.network.base_demand_m3s > 0
-    if districts and np.any([at.nodes & (not at.is_by_volume) for at in districts], axis=0)[has_customers].all():
-        log = [finding for finding in log if finding.code not in _REPLACED_BY_THE_METER]
-    balance = _balance(calibrated, options) if districts else None
-    return Measured(calibrated, balance, [*calibrated.log, *(balance.findings if balance else ()), *log])
+    if not calibrated.districts:
+        return CalibrationOutcome(calibrated, None, [*calibrated.log, *findings])
+
+    dmas = [fitted.district for fitted in calibrated.districts]
+    has_metered_pattern = np.any([dma.nodes & (not dma.is_by_volume) for dma in dmas], axis=0)
+    if has_metered_pattern[start.network.base_demand_m3s > 0].all():
+        findings = [finding for finding in findings if finding.code not in _REPLACED_BY_THE_METER]
+    balance = _balance_metered_water(calibrated, options)
+    return CalibrationOutcome(calibrated, balance, [*calibrated.log, *balance.findings, *findings])
 
 
-def calibrated_baseline(measured: Measured, options: Options) -> tuple[RunResults, list[Finding]]:
-    done = measured.calibrated
-    if done.districts and not done.run.leakage_m3_per_day:
-        raise InputError(error("no-leakage-measured", file=done.measured.flows[0].file), *measured.log)
+def baseline_from_calibration(outcome: CalibrationOutcome, options: Options) -> tuple[RunResults, list[Finding]]:
+    """Return the calibrated model's run as a study's baseline, with the findings of both, none said twice."""
+    calibrated = outcome.calibrated
+    network = calibrated.run.network
+    if calibrated.districts and not calibrated.run.leakage_m3_per_day:
+        raise InputError(error("no-leakage-measured", file=calibrated.measured.flows[0].file), *outcome.findings)
     # With no meter, the share of losses is set again, since the fit has moved the pressures.
-    losses = None if done.districts else options.losses
-    baseline, log = make_baseline(done.run.network, losses, done.run.network.leak_exponent, options.daily_curve)
-    said = {finding.code for finding in measured.log} | {"own-leaks-replaced"}
-    said |= {"own-leaks", "doubtful-emitters"} if done.districts or "losses-assumed" in said else set()
-    return baseline, measured.log + [finding for finding in log if finding.code not in said]
+    losses = None if calibrated.districts else options.losses
+    baseline, findings = make_baseline(network, losses, network.leak_exponent, options.daily_curve)
+    already_said = {finding.code for finding in outcome.findings} | {"own-leaks-replaced"}
+    if calibrated.districts or "losses-assumed" in already_said:
+        already_said |= {"own-leaks", "doubtful-emitters"}
+    return baseline, outcome.findings + [finding for finding in findings if finding.code not in already_said]
 
 
-def _balance(done: Calibrated, options: Options) -> Balance:
-    run, districts = done.run, [fitted.district for fitted in done.districts]
-    length_m = run.network.pipe_length_m * np.any([district.nodes for district in districts], axis=0)
-    to_midnight = run.network.times.clock_start_s // SECONDS_PER_HOUR
-    inflow = np.roll(
-        np.sum([district.hourly for district in districts], axis=0).reshape(-1, 24).mean(axis=0), to_midnight
-    )
-    pressure = np.roll(run.hourly(run.pressure_m @ length_m / max(length_m.sum(), 1e-9), 24), to_midnight)
-    billed, mean = sum(fitted.billed for fitted in done.districts), float(inflow.mean())
+def _balance_metered_water(calibrated: Calibrated, options: Options) -> Balance:
+    """Return the water balance of the metered DMAs together."""
+    run = calibrated.run
+    dmas = [fitted.district for fitted in calibrated.districts]
+    length_m = run.network.pipe_length_m * np.any([dma.nodes for dma in dmas], axis=0)
+    start_hour = run.network.times.clock_start_s // SECONDS_PER_HOUR
+    mean_day_m3s = np.sum([dma.hourly for dma in dmas], axis=0).reshape(-1, 24).mean(axis=0)
+    inflow_m3s = np.roll(mean_day_m3s, start_hour)
+    zone_pressure_m = run.pressure_m @ length_m / max(length_m.sum(), 1e-9)
+    pressure_m = np.roll(run.hourly(zone_pressure_m, 24), start_hour)
+    billed_m3s = sum(fitted.billed for fitted in calibrated.districts)
+    mean_inflow_m3s = float(inflow_m3s.mean())
     system = System(
-        inflow=Estimate(mean, mean * options.water.meter_accuracy),
-        billed=Estimate(billed, billed * BILLED_MARGIN),
-        hourly_inflow=None if any(district.is_by_volume for district in districts) else inflow,
-        hourly_pressure_m=pressure,
-        pressure_m=float(pressure.mean()),
+        inflow=Estimate(mean_inflow_m3s, mean_inflow_m3s * options.water.meter_accuracy),
+        billed=Estimate(billed_m3s, billed_m3s * BILLED_MARGIN),
+        hourly_inflow=None if any(dma.is_by_volume for dma in dmas) else inflow_m3s,
+        hourly_pressure_m=pressure_m,
+        pressure_m=float(pressure_m.mean()),
         mains_m=float(length_m.sum()),
         leak_exponent=run.network.leak_exponent,
-        extent=min(billed / float(done.before.weight @ done.before.total_use_m3s), 1.0),
+        extent=min(billed_m3s / float(calibrated.before.weight @ calibrated.before.total_use_m3s), 1.0),
     )
-    facts, leak = options.water, sum((fitted.leak for fitted in done.districts), Estimate(0.0))
+
     # Where the leaks are not what the balance leaves, the rest of the losses are apparent ones.
-    apparent = system.inflow - system.billed - leak - (facts.unbilled or BalanceComponent()).of(billed, system.extent)
-    if apparent.value > 0 and any(fitted.basis != "balance" for fitted in done.districts):
-        facts = replace(
-            facts, apparent=BalanceComponent(Estimate(apparent.value, leak.margin).times(1 / system.extent))
-        )
+    facts = options.water
+    leakage = sum((fitted.leak for fitted in calibrated.districts), Estimate(0.0))
+    unbilled = (facts.unbilled or BalanceComponent()).of(billed_m3s, system.extent)
+    apparent = system.inflow - system.billed - leakage - unbilled
+    if apparent.value > 0 and any(fitted.basis != "balance" for fitted in calibrated.districts):
+        of_whole_town = Estimate(apparent.value, leakage.margin).times(1 / system.extent)
+        facts = replace(facts, apparent=BalanceComponent(of_whole_town))
     return water_balance(system, facts)

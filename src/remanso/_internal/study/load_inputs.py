@@ -1,4 +1,4 @@
-"""From what the user names, a model or a study file, to all that a study needs."""
+"""This module goes from what the user names, a model or a study file, to all that a study needs in memory."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from remanso._internal.common.findings import Finding, InputError, Severity, err
 from remanso._internal.common.i18n import LANGUAGES, system_language
 from remanso._internal.common.progress import Progress
 from remanso._internal.io.model_file import load_model
-from remanso._internal.io.options.study_options import Options, StudyOptions, files_named, read_options
+from remanso._internal.io.options.declarations import STUDY_OPTIONS, StudyOptions
+from remanso._internal.io.options.option import flag_name
+from remanso._internal.io.options.study_options import Options, list_option_files, read_options
 from remanso._internal.io.study_file.toml_text import is_study_file
 from remanso._internal.io.supply.study_sections import Sections, read_sections
 from remanso._internal.network.inp.reader import read_network
@@ -24,147 +26,179 @@ if TYPE_CHECKING:
     from remanso._internal.io.study_file.reader import StudyFile
     from remanso._internal.model_build.build_steps import BuiltModel
 
-_MOST_ON_ISLANDS = 25
-"""In percent of the pipe. With more left out, the model is not the town."""
-_OF_LOGS = {
-    ("inflow",): "inflow_units meter_accuracy apparent_losses unbilled night_use private_pipe",
-    ("pressures",): "pressure_units",
-    ("pressures", "inflow"): "loggers",
-}
+_MOST_ON_ISLANDS_PERCENT = 25
+"""With more of its pipe left out, a built model is not the town."""
 
 
 @dataclass(frozen=True)
-class Order:
-    """What is asked for, before anything large is read."""
+class StudyRequest:
+    """A study request holds what is asked for, before anything large is read."""
 
     model: Any
-    study: StudyFile | None
+    """The path of a model or of a study file, or a WNTR model."""
+    study_file: StudyFile | None
     typed: StudyOptions
+    """The options of the command line or of the Python call."""
     lang: str
 
     @property
-    def builds(self) -> bool:
-        return bool(self.study and self.study.keys.network.pipes)
+    def builds_model(self) -> bool:
+        """Tell whether the model is to be built from drawings."""
+        return bool(self.study_file and self.study_file.keys.network.pipes)
 
     @property
     def given(self) -> StudyOptions:
-        return self.study.options(self.typed) if self.study else self.typed
+        """Return the study file's options, overridden by those that were typed."""
+        return self.study_file.merge_options(self.typed) if self.study_file else self.typed
 
-    def name(self, network: Network) -> str:
-        return self.study.name if self.study else Path(network.inp.name).stem
+    def study_name(self, network: Network) -> str:
+        """Return the name that the study file gives, or else that of the model's file."""
+        return self.study_file.name if self.study_file else Path(network.inp.name).stem
 
-    def inputs(self) -> list[Path]:
-        named = [path for paths in self.study.files().values() for path in paths] if self.study else []
-        return (
-            ([Path(self.model)] if isinstance(self.model, str | os.PathLike) else []) + named + files_named(self.given)
-        )
+    def input_paths(self) -> list[Path]:
+        """Return every file that will be read, so that no output overwrites one."""
+        paths = [Path(self.model)] if isinstance(self.model, str | os.PathLike) else []
+        if self.study_file:
+            for named in self.study_file.files().values():
+                paths += named
+        return paths + list_option_files(self.given)
 
 
 @dataclass(frozen=True, eq=False)
-class Commission:
-    """It needs no file, so a worker need not share our disk."""
+class StudyInputs:
+    """Study inputs hold all that a study needs. They name no file, so a worker need not share our disk."""
 
     name: str
     network: Network
     options: Options
-    option_log: list[Finding]
-    model_log: list[Finding]
+    option_findings: list[Finding]
+    model_findings: list[Finding]
     lang: str
-    assembly: BuiltModel | None
+    built_model: BuiltModel | None
     logs: Measurements | None
     sections: Sections
+    """The supply checks that the study file asks for."""
     crs: str | None
 
 
-def order_of(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> Order:
-    study = None
-    if isinstance(model, str | os.PathLike) and os.path.isfile(inside := Path(model, STUDY_FILE)):  # noqa: PTH113
-        raise InputError(error("folder-has-study", file=str(model), study=str(inside)))
-    if is_study_file(model):
-        from remanso._internal.io.study_file.reader import read_study_file
+def read_request(model: str | os.PathLike[str] | Any, typed: StudyOptions, lang: str | None) -> StudyRequest:
+    """Read the study file, if `model` is one, and settle the language."""
+    if isinstance(model, str | os.PathLike):
+        inner_file = Path(model, STUDY_FILE)
+        # Unlike Path.is_file, this raises nothing for a name that the system refuses.
+        if os.path.isfile(inner_file):  # noqa: PTH113
+            raise InputError(error("folder-has-study", file=str(model), study=str(inner_file)))
+    if not is_study_file(model):
+        return StudyRequest(model, None, typed, choose_language(lang or None))
+    from remanso._internal.io.study_file.reader import read_study_file
 
-        study = read_study_file(Path(model))
-    return Order(model, study, typed, language(lang or (study.keys.language if study else None)))
+    study_file = read_study_file(Path(model))
+    return StudyRequest(model, study_file, typed, choose_language(lang or study_file.keys.language))
 
 
-def language(lang: str | None) -> str:
-    if lang is not None and lang.lower() not in LANGUAGES:
+def choose_language(lang: str | None) -> str:
+    """Return the language that is asked for, or the system's. Raise `InputError` for one that is not offered."""
+    if lang is None:
+        return system_language()
+    if lang.lower() not in LANGUAGES:
         raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=lang))
-    return lang.lower() if lang else system_language()
+    return lang.lower()
 
 
-def model_of(order: Order, progress: Progress) -> tuple[Network, list[Finding], BuiltModel | None]:
-    if order.study is None or not order.builds:
-        return *load_model(order.study.keys.network.model if order.study else order.model), None
+def load_study_inputs(request: StudyRequest, progress: Progress) -> StudyInputs:
+    """Read the options, the model or the files to build it from, the logs and the supply checks."""
+    # A mistyped option should not wait for a large drawing.
+    options, option_findings = resolve_options(request)
+    network, model_findings, built_model = load_network(request, progress)
+    crs = request.study_file.keys.network.crs if request.study_file else None
+    if built_model:
+        _refuse_if_unfit(built_model)
+        model_findings = first_run(network) + model_findings
+        options, option_findings = resolve_options(request, built_model)
+        crs = built_model.crs
+    logs = _read_logs(request, crs)
+    return StudyInputs(
+        name=request.study_name(network),
+        network=network,
+        options=options,
+        option_findings=option_findings,
+        model_findings=model_findings + _warn_of_idle_options(request.given),
+        lang=request.lang,
+        built_model=built_model,
+        logs=logs,
+        sections=read_sections(request.study_file, options.code, network, options.water.connections),
+        crs=crs,
+    )
+
+
+def load_network(request: StudyRequest, progress: Progress) -> tuple[Network, list[Finding], BuiltModel | None]:
+    """Return the network, what was repaired on the way, and how it was built if it came from drawings."""
+    study_file = request.study_file
+    if study_file is None or not request.builds_model:
+        network, findings = load_model(study_file.keys.network.model if study_file else request.model)
+        return network, findings, None
     from remanso._internal.io.build_inputs import read_build_inputs
     from remanso._internal.model_build.build_steps import assemble
 
-    assembly = assemble(read_build_inputs(order.study, progress), progress)
-    network, log = read_network(assembly.text, "model.inp")
-    return network, assembly.findings + log, assembly
+    built_model = assemble(read_build_inputs(study_file, progress), progress)
+    network, findings = read_network(built_model.text, "model.inp")
+    return network, built_model.findings + findings, built_model
 
 
-def options_of(order: Order, assembly: BuiltModel | None = None) -> tuple[Options, list[Finding]]:
-    """The valves and hydrants of the drawing stand where the options name none."""
-    given = order.given
-    has_forecast = bool(order.study and order.study.keys.demand)
-    if assembly and (has_forecast or given.get("fire_flow") is not None) and given.get("hydrants") is None:
-        given = {**given, "hydrants": assembly.hydrants}
-    if assembly and given.get("gate_valves") is None:
-        given = {**given, "gate_valves": assembly.gate_valves}
-    if assembly and given.get("connections") is None and assembly.billed_days:
-        given = {**given, "connections": round(assembly.model.demand.accounts.sum()) or None}
-    if order.study is None:
+def resolve_options(request: StudyRequest, built_model: BuiltModel | None = None) -> tuple[Options, list[Finding]]:
+    """Return the checked options, and what was assumed. A built model fills in some that are not given."""
+    has_forecast = bool(request.study_file and request.study_file.keys.demand)
+    given = _with_drawn_devices(request.given, built_model, has_forecast) if built_model else request.given
+    if request.study_file is None:
         return read_options(given)
-    with order.study.naming_keys(order.typed):
+    with request.study_file.naming_keys(request.typed):
         return read_options(given, has_forecast)
 
 
-def commission(order: Order, progress: Progress) -> Commission:
-    # A mistyped option should not wait for a large drawing.
-    options, option_log = options_of(order)
-    network, model_log, assembly = model_of(order, progress)
-    if assembly:
-        _refuse_if_unfit(assembly)
-        model_log = first_run(network) + model_log
-        options, option_log = options_of(order, assembly)
-    logs = _logs(order, assembly)
-    model_log = model_log + _idle_options(order.given)
-    sections = read_sections(order.study, options.code, network, options.water.connections)
-    name, crs = order.name(network), assembly.crs if assembly else order.study.keys.network.crs if order.study else None
-    return Commission(name, network, options, option_log, model_log, order.lang, assembly, logs, sections, crs)
+def _with_drawn_devices(given: StudyOptions, built_model: BuiltModel, has_forecast: bool) -> StudyOptions:
+    """Take the drawing's hydrants and gate valves, and the billing's accounts, where the options name none."""
+    filled = given.copy()
+    has_fires = has_forecast or given.get("fire_flow") is not None
+    if has_fires and given.get("hydrants") is None:
+        filled["hydrants"] = built_model.hydrants
+    if given.get("gate_valves") is None:
+        filled["gate_valves"] = built_model.gate_valves
+    if given.get("connections") is None and built_model.billed_days:
+        filled["connections"] = round(built_model.model.demand.accounts.sum()) or None
+    return filled
 
 
-def _idle_options(given: StudyOptions) -> list[Finding]:
-    """Whoever gives the meters' error or the unbilled use believes that the saving allows for it."""
-    found = []
-    for logs, names in _OF_LOGS.items():
-        idle = [f"--{name.replace('_', '-')}" for name in names.split() if given.get(name) not in (None, [], ())]
-        if idle and not any(map(given.get, logs)):
-            found.append(warning("idle-without-log", idle, log=f"--{logs[0]}"))
-    return found
+def _warn_of_idle_options(given: StudyOptions) -> list[Finding]:
+    """Warn of options that do nothing without a log, since whoever gives one believes that the saving allows for it."""
+    idle_flags: dict[tuple[str, ...], list[str]] = {("inflow",): [], ("pressures",): []}
+    for name, option in STUDY_OPTIONS.items():
+        is_given = given.get(name) not in (None, [], ())
+        if option.needs_logs and is_given and not any(map(given.get, option.needs_logs)):
+            idle_flags.setdefault(option.needs_logs, []).append(flag_name(name))
+    return [warning("idle-without-log", flags, log=flag_name(logs[0])) for logs, flags in idle_flags.items() if flags]
 
 
-def _logs(order: Order, assembly: BuiltModel | None) -> Measurements | None:
-    if not (order.given.get("inflow") or order.given.get("pressures")):
+def _read_logs(request: StudyRequest, crs: str | None) -> Measurements | None:
+    given, study_file = request.given, request.study_file
+    if not (given.get("inflow") or given.get("pressures")):
         return None
     from remanso._internal.io.logs.measurements import read_measurements
 
-    if (study := order.study) is None:
-        return read_measurements(order.given, without_cuts=True)
-    with study.naming_keys(order.typed):
-        logs = read_measurements(order.given, assembly.crs if assembly else study.keys.network.crs, without_cuts=True)
-    flaws = [replace(flaw, file=study.short(flaw.file)) for flaw in logs.flaws]
-    return replace(logs, flaws=flaws, log=study.shortened(logs.log))
+    if study_file is None:
+        return read_measurements(given, without_cuts=True)
+    with study_file.naming_keys(request.typed):
+        logs = read_measurements(given, crs, without_cuts=True)
+    flaws = [replace(flaw, file=study_file.short(flaw.file)) for flaw in logs.flaws]
+    return replace(logs, flaws=flaws, log=study_file.shortened(logs.log))
 
 
-def _refuse_if_unfit(assembly: BuiltModel) -> None:
-    """A model with no elevations or no demand may be finished in EPANET, but says nothing about valves."""
-    grave = [
-        replace(at, severity=Severity.ERROR) for at in assembly.findings if at.code in ("no-terrain", "no-customers")
-    ]
-    left_out = sum(island.length_m for island in assembly.islands)
-    if (share := 100 * left_out / (left_out + assembly.model.web.length_m.sum())) > _MOST_ON_ISLANDS:
-        grave.append(error("mostly-islands", file=assembly.files[0].name, share=share))
-    if grave:
-        raise InputError(*grave)
+def _refuse_if_unfit(built_model: BuiltModel) -> None:
+    """Refuse a model with no elevations or no demand. It may be finished in EPANET, but says nothing about valves."""
+    missing_data = [finding for finding in built_model.findings if finding.code in ("no-terrain", "no-customers")]
+    errors = [replace(finding, severity=Severity.ERROR) for finding in missing_data]
+    left_out_m = sum(island.length_m for island in built_model.islands)
+    left_out_percent = 100 * left_out_m / (left_out_m + built_model.model.web.length_m.sum())
+    if left_out_percent > _MOST_ON_ISLANDS_PERCENT:
+        errors.append(error("mostly-islands", file=built_model.files[0].name, share=left_out_percent))
+    if errors:
+        raise InputError(*errors)

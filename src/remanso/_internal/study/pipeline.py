@@ -1,246 +1,171 @@
-"""Runs the stages in order. Each takes values and gives values."""
+"""This module runs the stages of a study in order, from its loaded inputs to its result. No stage reads a file."""
 
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from remanso._internal.analysis.economics.bill_of_quantities import Budget, bill_of_quantities, break_even_m3s
-from remanso._internal.analysis.economics.saving_value import (
-    Saving,
-    ceiling_percent,
-    saving_error_percent,
-    value_saving,
-)
-from remanso._internal.analysis.model_checks.data_plausibility import WIDESPREAD
-from remanso._internal.analysis.model_checks.service_levels import Condition, conditions, service_problems
-from remanso._internal.analysis.model_checks.simulation_faults import run_faults
-from remanso._internal.analysis.model_checks.structural_faults import stop_on_errors, structural_faults
-from remanso._internal.analysis.plan_effects.side_effects import (
-    OpenFailure,
-    WaterAge,
-    age_of_supply,
-    later_shortfalls,
-    open_failure,
-)
+from remanso._internal.analysis.economics.saving_value import ceiling_percent, saving_error_percent
+from remanso._internal.analysis.plan_effects.side_effects import age_of_supply, later_shortfalls, open_failure
 from remanso._internal.analysis.plan_effects.source_shares import idled_sources, overdrawn_sources
+from remanso._internal.analysis.plan_effects.works_sequence import sequence
 from remanso._internal.analysis.scenarios.load_cases import DesignLoadCases, occasions
-from remanso._internal.calibration.baseline import leak_fit
-from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
-from remanso._internal.common.arrays import Mask
-from remanso._internal.common.findings import Finding, InputError, Severity, assumption, note, warning
+from remanso._internal.common.findings import Finding, Severity, assumption, note
 from remanso._internal.common.progress import Progress
-from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.io.options.declarations import Control
 from remanso._internal.io.options.safety_limits import find_hydrants
 from remanso._internal.io.options.site_constraints import resolve_site_constraints
-from remanso._internal.io.options.study_options import Limits, Objective, Options
-from remanso._internal.io.reference.daily_curve import DailyCurve
-from remanso._internal.io.supply.study_sections import Sections
-from remanso._internal.network.calibration_metadata import CalibrationMetadata, stamp_of
-from remanso._internal.network.model import Network
-from remanso._internal.network.plan import apply_plan
-from remanso._internal.optimization.plan_findings import remarks
+from remanso._internal.io.reference.prices import Prices
+from remanso._internal.network.calibration_metadata import CalibrationMetadata
+from remanso._internal.optimization.plan_findings import list_plan_findings
 from remanso._internal.optimization.planner import PlannerResult, find_plan
-from remanso._internal.optimization.problem import Problem
-from remanso._internal.optimization.verification.full_period import PlanRun
+from remanso._internal.optimization.problem import DesignLoads
 from remanso._internal.study import supply_checks
-from remanso._internal.study.calibration_stage import Measured, calibrated_baseline
+from remanso._internal.study.baseline_stage import prepare_baseline
+from remanso._internal.study.load_inputs import StudyInputs
+from remanso._internal.study.planning import appraise_plan, define_problem
+from remanso._internal.study.results import alternatives, dmas, works
+from remanso._internal.study.results.build import build_of
+from remanso._internal.study.results.calibration import calibration_of
+from remanso._internal.study.results.detail import PlanHydraulics, StudyDetail
+from remanso._internal.study.results.network_state import summarise_run
+from remanso._internal.study.results.safety import SafetyChecks, summarise_safety
+from remanso._internal.study.results.saving_range import ExponentCase, choose_exponents, evaluate_exponent
+from remanso._internal.study.results.study import Study, summarise_settings
+from remanso._internal.study.results.supply import supply_findings
 
-RANGE_EXPONENTS = (0.5, 1.0, 1.5)
 _RUNS_AT_ONCE = 3
-_FITTED_SINCE = ("roughness-from-table",)
 
 
-@dataclass(frozen=True)
-class ExponentCase:
-    """The same plan, if the leaks lose the same today but answer differently to pressure."""
-
-    leak_exponent: float
-    saving: Saving
-    pressure_shortfall_m: float
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    options: Options
-    baseline: RunResults
-    brief: Problem
-    outcome: PlannerResult
-    budget: Budget
-    saving: Saving
+class _PlanEffects(NamedTuple):
+    safety: SafetyChecks
     saving_range: tuple[ExponentCase, ...]
-    saving_error_percent: float | None
-    ceiling_percent: float
-    water_ages: tuple[WaterAge | None, WaterAge | None]
-    open_failures: tuple[OpenFailure, ...]
-    sections: Sections
-    scenarios: supply_checks.Scenarios | None
-    findings: tuple[Finding, ...]
-
-    @property
-    def proposal(self) -> PlanRun:
-        return self.outcome.chosen
-
-    @property
-    def has_gate(self) -> Mask:
-        return self.brief.wishes.has_gate(self.baseline.network)
+    findings: list[Finding]
 
 
-def analyse(
-    network: Network,
-    options: Options,
-    log: list[Finding],
-    progress: Progress,
-    cores: int,
-    sections: Sections,
-    measured: Measured | None = None,
-) -> Analysis:
-    progress("baseline", 0)
-    faults = structural_faults(network)
-    stop_on_errors(faults, network)
-    if measured:
-        baseline, baseline_log = calibrated_baseline(measured, options)
-        log = [finding for finding in log if not (measured.calibrated.pressures and finding.code in _FITTED_SINCE)]
-    else:
-        baseline, baseline_log = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
-    stamp = measured.calibrated.stamp if measured else _own_stamp(network, options)
-    if stamp.pressure_error_m and "margin" not in options.safety.given:
-        options = replace(options, safety=replace(options.safety, margin_m=stamp.pressure_error_m))
-        baseline_log.append(
-            assumption(
-                "margin-from-calibration",
-                margin=stamp.pressure_error_m,
-                pressure=options.limits.min_pressure_m + stamp.pressure_error_m,
-            )
-        )
-    elif stamp.pressure_error_m > options.safety.margin_m:
-        baseline_log.append(warning("margin-below-error", margin=options.safety.margin_m, error=stamp.pressure_error_m))
-    run_log = run_faults(baseline)
-    stop_on_errors(run_log, network, context=[item for item in baseline_log if item.code == "fails-with-leaks"])
+def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
+    """Prepare the baseline, find a plan, appraise it and check the supply, and return all of it as a `Study`."""
+    baseline = prepare_baseline(inputs, progress)
+    before, network = baseline.run, baseline.run.network
 
-    options = replace(options, safety=supply_checks.with_design_year(options, sections, baseline))
-    loads = occasions(baseline, options.safety, find_hydrants(options.safety, baseline.network), cores)
-    brief = _brief(baseline.network, options, loads)
-    outcome = find_plan(baseline, brief, progress, cores)
-    chosen = outcome.chosen
+    safety = supply_checks.limits_for_design_year(baseline.options, inputs.sections, before)
+    options = replace(baseline.options, safety=safety)
+    load_cases = occasions(before, safety, find_hydrants(safety, network), cores)
+    site_constraints = resolve_site_constraints(options.requested_works, network)
+    problem = define_problem(before, options, site_constraints, _binding_loads(load_cases))
+    result = find_plan(problem, progress, cores)
+    proposal = result.proposal
 
     progress("appraise", 0)
-    budget = bill_of_quantities(brief.wishes.has_gate(baseline.network), chosen.plan, chosen.hardware, options.prices)
-    saving = value_saving(baseline.leakage_m3_per_day, chosen.run.leakage_m3_per_day, budget.total, options.prices)
-    exponents = _exponents(baseline.network.leak_exponent, stamp) if chosen.plan.changes_hydraulics else ()
-    # EPANET runs outside Python's lock, so threads are enough.
-    with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
-        ageing = {run: threads.submit(age_of_supply, run) for run in {baseline, chosen.run}}
-        later = threads.submit(later_shortfalls, baseline, chosen.plan, outcome.rules.floor_m)
-        ranging = threads.map(partial(_exponent_case, outcome, budget, options), exponents)
-        fail = partial(open_failure, baseline, chosen.plan, chosen.planned, chosen.run)
-        failures, cases = tuple(threads.map(fail, range(len(chosen.plan.sites)))), list(ranging)
+    budget, saving = appraise_plan(problem, proposal.plan, proposal.hardware, proposal.run.leakage_m3_per_day)
+    effects = _simulate_effects(result, budget.total, baseline.metadata, cores)
+
     scenarios = None
-    if options.safety.has_scenarios:
+    if safety.has_scenarios:
         progress("scenarios", 0)
-        scenarios = supply_checks.scenarios(loads, baseline, chosen, options, sections, cores)
+        scenarios = supply_checks.check_scenarios(load_cases, before, proposal, options, inputs.sections, cores)
+    supply = supply_checks.check_supply(inputs.sections, options, before, proposal.run, scenarios)
+
     findings = [
-        *_overload(baseline, baseline_log),
-        *baseline_log,
-        *log,
-        _money_assumption(options),
-        *faults,
-        *run_log,
-        *remarks(outcome, brief),
-        *overdrawn_sources(baseline, chosen.run, chosen.planned.node_of),
-        *idled_sources(baseline, chosen.run, chosen.planned.node_of),
-        *later.result(),
-        *([note("range-incomplete")] if None in cases else []),
+        *baseline.findings,
+        _money_assumption(options.prices),
+        *baseline.faults,
+        *list_plan_findings(result),
+        *effects.findings,
     ]
-    return Analysis(
-        options=options,
-        baseline=baseline,
-        brief=brief,
-        outcome=outcome,
+    findings += [finding for finding in supply_findings(supply) if finding not in findings]
+    stated = [finding for finding in findings if finding.severity in (Severity.ASSUMPTION, Severity.REPAIR)]
+    state_after = summarise_run(proposal.run, network.nodes.ids, options.limits)
+    meters = dmas.list_meters(result)
+    floor_m, has_gate = problem.rules.floor_m, problem.sites.has_gate
+    return Study(
+        name=inputs.name,
+        lang=inputs.lang,
+        settings=summarise_settings(options, network),
+        baseline=summarise_run(before, network.nodes.ids, options.limits),
+        proposal=state_after,
+        stations=works.stations(network, proposal),
+        resets=works.resets(network, proposal),
+        closures=works.closures(network, proposal, has_gate),
+        meters=meters,
+        sectors=dmas.list_dmas(result, meters),
+        sequence=sequence(before, proposal.plan, proposal.planned, floor_m, has_gate, proposal.open_kv_m3h_bar),
+        currency=options.prices.currency,
         budget=budget,
         saving=saving,
-        saving_range=tuple(filter(None, cases)),
-        saving_error_percent=saving_error_percent(baseline, chosen.run, stamp),
-        ceiling_percent=ceiling_percent(baseline, outcome.rules.floor_m),
-        water_ages=(ageing[baseline].result(), ageing[chosen.run].result()),
-        open_failures=failures,
-        sections=sections,
-        scenarios=scenarios,
+        saving_range=effects.saving_range,
+        saving_error_percent=saving_error_percent(before, proposal.run, baseline.metadata),
+        ceiling_percent=ceiling_percent(before, floor_m),
+        trade_off=alternatives.list_trade_off(result),
+        controls=alternatives.compare_controls(result),
+        given_plan=alternatives.summarise_given_plan(result),
+        safety=effects.safety,
+        supply=supply,
+        build=build_of(inputs.built_model, inputs.lang) if inputs.built_model else None,
+        calibration=calibration_of(baseline.calibration, [], inputs.name, inputs.lang)
+        if baseline.calibration
+        else None,
+        assumptions=tuple(finding.text(inputs.lang) for finding in stated),
         findings=tuple(findings),
+        _detail=_gather_detail(result, state_after.critical_node, inputs.crs),
     )
 
 
-def _own_stamp(network: Network, options: Options) -> CalibrationMetadata:
-    """What a calibration found of the leaks does not hold for leaks that the options replace."""
-    stamp = stamp_of(network.inp) or CalibrationMetadata()
-    stamp = replace(stamp, exponent_error=0.0) if options.leak_exponent or options.losses else stamp
-    return replace(stamp, leakage_error_percent=0.0) if options.losses else stamp
-
-
-def _exponents(exponent: float, stamp: CalibrationMetadata) -> tuple[float, ...]:
-    if not stamp.exponent_error:
-        return RANGE_EXPONENTS
-    return round(max(exponent - stamp.exponent_error, 0.3), 2), exponent, round(exponent + stamp.exponent_error, 2)
-
-
-def _brief(network: Network, options: Options, loads: DesignLoadCases) -> Problem:
-    wishes, pays = (
-        resolve_site_constraints(options.requested_works, network),
-        options.objective is Objective.NET_BENEFIT,
-    )
-    return Problem(
-        min_pressure_m=options.limits.min_pressure_m,
-        max_valves=options.max_valves,
-        max_closures=options.max_closures,
-        catalogue=options.catalogue,
-        break_even=partial(break_even_m3s, wishes.has_gate(network), options.prices) if pays else None,
-        control=options.control,
-        safety=options.safety,
-        peak_factors=tuple(at.peak.demand_factor for at in loads.horizons if at.peak.demand_factor > 1),
-        nights=tuple(at.night for at in loads.horizons if at.night.demand_factor < 1),
-        fires=loads.binding_fires,
-        fires_today_m=loads.today_m,
-        wishes=wishes,
-        valves=options.valves,
-        sectoring=options.dmas,
+def _binding_loads(load_cases: DesignLoadCases) -> DesignLoads:
+    """Return the design loads that are harder than the model's own day, and so bind the plan."""
+    peaks = [horizon.peak for horizon in load_cases.horizons]
+    nights = [horizon.night for horizon in load_cases.horizons]
+    return DesignLoads(
+        peak_factors=tuple(peak.demand_factor for peak in peaks if peak.demand_factor > 1),
+        nights=tuple(night for night in nights if night.demand_factor < 1),
+        fires=load_cases.binding_fires,
+        baseline_pressure_m=load_cases.today_m,
     )
 
 
-def inspect(network: Network, limits: Limits, curve: DailyCurve) -> tuple[list[Finding], tuple[Condition, ...]]:
-    """A model's faults and, if it runs, its service at peak hour, mean demand and night."""
-    found = structural_faults(network)
-    try:
-        run, log = working_day(network, curve, keep_steady_demand=True)
-    except InputError as failure:
-        if not any(item.severity is Severity.ERROR for item in found):
-            raise
-        return [*found, *failure.findings], ()
-    found += run_faults(run) + log
-    if not run.is_sound:
-        return found, ()
-    moments = conditions(run, limits)
-    return found + service_problems(moments, limits), moments
+def _simulate_effects(
+    result: PlannerResult, investment: float, metadata: CalibrationMetadata, cores: int
+) -> _PlanEffects:
+    """Run the proposal for water age, for later days, under other leak exponents, and with each PRV failed open."""
+    before, proposal = result.problem.baseline, result.proposal
+    plan, planned, after = proposal.plan, proposal.planned, proposal.run
+    exponents = choose_exponents(before.network.leak_exponent, metadata) if plan.changes_hydraulics else ()
+    # EPANET runs outside Python's lock, so threads are enough.
+    with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
+        ages = {run: threads.submit(age_of_supply, run) for run in {before, after}}
+        later_days = threads.submit(later_shortfalls, before, plan, result.problem.rules.floor_m)
+        pending_cases = threads.map(partial(evaluate_exponent, result, investment), exponents)
+        failures = tuple(threads.map(partial(open_failure, before, plan, planned, after), range(len(plan.sites))))
+        cases = list(pending_cases)
+    findings = [
+        *overdrawn_sources(before, after, planned.node_of),
+        *idled_sources(before, after, planned.node_of),
+        *later_days.result(),
+    ]
+    if None in cases:
+        findings.append(note("range-incomplete"))
+    safety = summarise_safety(before, proposal, ages[before].result(), ages[after].result(), failures)
+    return _PlanEffects(safety, tuple(filter(None, cases)), findings)
 
 
-def _overload(baseline: RunResults, log: list[Finding]) -> list[Finding]:
-    """Where many customers are at negative pressure, the baseline cannot be the real town."""
-    customers = baseline.has_customers
-    share = float((baseline.pressure_m.min(axis=0)[customers] < 0).mean()) if customers.any() else 0.0
-    if share < WIDESPREAD:
-        return []
-    if any(item.code in ("typical-daily-curve", "own-daily-curve") for item in log):
-        mean_to_peak = baseline.use_m3_per_day / SECONDS_PER_DAY / baseline.total_use_m3s.max()
-        return [warning("overloaded-by-curve", share=100 * share, factor=mean_to_peak)]
-    return [warning("overloaded", share=100 * share)]
+def _gather_detail(result: PlannerResult, critical_node: str, crs: str | None) -> StudyDetail:
+    problem, proposal = result.problem, result.proposal
+    return StudyDetail(
+        hydraulics=PlanHydraulics(problem.baseline, proposal.plan, proposal.planned, proposal.run),
+        options=problem.options,
+        site_constraints=problem.site_constraints,
+        design_loads=problem.design_loads,
+        dma_labels=result.dma_labels,
+        fixed_outlet_plan=result.by_control[Control.FIXED].plan,
+        trade_off_plans=tuple(point.with_fixed_outlets.plan for point in result.curve),
+        critical_node=critical_node,
+        crs=crs,
+    )
 
 
-def _money_assumption(options: Options) -> Finding:
-    prices = options.prices
+def _money_assumption(prices: Prices) -> Finding:
     return assumption(
         "money",
         water=prices.water,
@@ -250,17 +175,3 @@ def _money_assumption(options: Options) -> Finding:
         rate=prices.discount_percent,
         years=round(prices.years),
     )
-
-
-def _exponent_case(outcome: PlannerResult, budget: Budget, options: Options, exponent: float) -> ExponentCase | None:
-    before, planned, after = outcome.rules.baseline, outcome.chosen.planned, outcome.chosen.run
-    if exponent != before.network.leak_exponent:
-        before = leak_fit.with_exponent(before, exponent)
-        planned = apply_plan(before.network, outcome.chosen.plan)
-        after = simulate(planned.network)
-    if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():
-        return None
-    floor_m = np.minimum(outcome.rules.floor_m, before.pressure_m.min(axis=0))
-    shortfall = (floor_m - after.pressure_m.min(axis=0)[planned.node_of])[before.has_customers]
-    saving = value_saving(before.leakage_m3_per_day, after.leakage_m3_per_day, budget.total, options.prices)
-    return ExponentCase(exponent, saving, float(shortfall.max(initial=0)))

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from remanso._internal.analysis.scenarios.compliance import Hydrant, Scenario, compliance, lost_elsewhere
+from remanso._internal.analysis.scenarios.compliance import Scenario, compliance, lost_elsewhere
 from remanso._internal.analysis.scenarios.fire_flow import FireFlowSolver
 from remanso._internal.analysis.scenarios.load_cases import KEPT_OF_A_WEAK_HYDRANT, DesignLoadCases
-from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement, reinforcement
-from remanso._internal.analysis.scenarios.washouts import SlowPipes, slow_pipes
+from remanso._internal.analysis.scenarios.pipe_reinforcement import reinforcement
+from remanso._internal.analysis.scenarios.washouts import slow_pipes
 from remanso._internal.analysis.supply.demand_forecast import DemandForecast, Modelled, forecast, use_factor
+from remanso._internal.analysis.supply.household_survey import survey
 from remanso._internal.analysis.supply.tank_storage import Draw, Storage, own_draws, storage
 from remanso._internal.analysis.supply.tank_zones import TankZone, tank_zones
+from remanso._internal.analysis.supply.weirs import gauging
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
@@ -26,31 +28,11 @@ from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.main_route import with_flows
 from remanso._internal.io.supply.study_sections import Sections
 from remanso._internal.io.supply.tank import TankFacts, plain_tank
-from remanso._internal.optimization.verification.full_period import PlanRun
+from remanso._internal.optimization.plan_types import PlanRun
+from remanso._internal.study.results.supply import Scenarios, Supply, TankCheck
+from remanso._internal.study.results.trunk_main import main_of
 
 _TRICKLE, _OFF_HOURS = 0.05, 3
-
-
-@dataclass(frozen=True)
-class Scenarios:
-    rows: tuple[Scenario, ...]
-    fires_at_once: int
-    hydrants_are_chosen: bool
-    hydrants: tuple[Hydrant, ...]
-    slow_pipes: SlowPipes
-    reinforcement: Reinforcement | None
-    findings: tuple[Finding, ...]
-
-
-@dataclass(frozen=True)
-class TankCheck:
-    """A tank with its own flow has no zone, and the plan does not change it."""
-
-    name: str
-    zone_junctions: tuple[str, ...] | None
-    zone_length_km: float | None
-    before: Storage
-    after: Storage | None
 
 
 def demand_of(sections: Sections, baseline: RunResults, proposal: RunResults) -> DemandForecast | None:
@@ -58,11 +40,11 @@ def demand_of(sections: Sections, baseline: RunResults, proposal: RunResults) ->
     return forecast(sections.demand, Modelled(*(at / SECONDS_PER_DAY for at in volumes))) if sections.demand else None
 
 
-def with_design_year(options: Options, sections: Sections, baseline: RunResults) -> SafetyLimits:
+def limits_for_design_year(options: Options, sections: Sections, baseline: RunResults) -> SafetyLimits:
     """What the study does not give for itself comes from its forecast and its code."""
     safety, code, demand = options.safety, options.code, demand_of(sections, baseline, baseline)
     # A main that lacks a flow should not wait for the planner to say so.
-    known = delivered_m3s(tanks(sections, options, demand, baseline, baseline), demand) if sections.mains else {}
+    known = delivered_m3s(check_tanks(sections, options, demand, baseline, baseline), demand) if sections.mains else {}
     for main in sections.mains:
         with_flows(main.points, known, main.growth or (use_factor(demand) if demand else None))
     if demand is None and sections.wants_scenarios:
@@ -84,7 +66,23 @@ def with_design_year(options: Options, sections: Sections, baseline: RunResults)
     )
 
 
-def scenarios(
+def check_supply(
+    sections: Sections, options: Options, baseline: RunResults, proposal: RunResults, scenarios: Scenarios | None
+) -> Supply:
+    demand = demand_of(sections, baseline, proposal)
+    tanks = check_tanks(sections, options, demand, baseline, proposal)
+    known, growth = delivered_m3s(tanks, demand), use_factor(demand) if demand else None
+    return Supply(
+        demand,
+        scenarios,
+        tanks,
+        tuple(main_of(main, options.code, options.catalogue, known, growth) for main in sections.mains),
+        gauging(sections.weirs) if sections.weirs else None,
+        survey(sections.survey) if sections.survey else None,
+    )
+
+
+def check_scenarios(
     occasions: DesignLoadCases,
     baseline: RunResults,
     proposal: PlanRun,
@@ -147,7 +145,7 @@ def _remarks(rows: Sequence[Scenario], occasions: DesignLoadCases, safety: Safet
     return found
 
 
-def tanks(
+def check_tanks(
     sections: Sections, options: Options, demand: DemandForecast | None, baseline: RunResults, proposal: RunResults
 ) -> tuple[TankCheck, ...]:
     """Those that the study lists and, with a forecast, the model's others, or its reservoirs if it has none."""

@@ -1,4 +1,4 @@
-"""A study that changes nothing, to show today's pressures and the data's problems."""
+"""This module runs a study that changes nothing, to show today's pressures and the data's problems."""
 
 from __future__ import annotations
 
@@ -6,25 +6,26 @@ from dataclasses import replace
 from pathlib import Path
 
 from remanso._internal.common.progress import Progress
+from remanso._internal.io.options.declarations import Control
 from remanso._internal.io.options.element_lists import NamedElement
 from remanso._internal.io.options.site_constraints import RequestedWorks
-from remanso._internal.io.options.study_options import Control
-from remanso._internal.study.batch import studied
-from remanso._internal.study.load_inputs import commission, order_of
+from remanso._internal.study.load_inputs import load_study_inputs, read_request
+from remanso._internal.study.pipeline import run_study
 from remanso._internal.study.results.study import Study
 
 
-def checked(path: Path, *, progress: Progress) -> Study:
-    job = commission(order_of(path, {}, None), progress)
-    links = job.network.links
-    untouched = RequestedWorks(no_valve=tuple(NamedElement(name, "") for name in links.named(links.is_fixed_prv)))
+def run_data_check(path: Path, *, progress: Progress) -> Study:
+    """Study this study file with no works allowed, whatever it asks for."""
+    inputs = load_study_inputs(read_request(path, {}, None), progress)
+    links = inputs.network.links
+    existing_prvs = tuple(NamedElement(name, "") for name in links.named(links.is_fixed_prv))
     options = replace(
-        job.options,
+        inputs.options,
         max_valves=0,
         max_closures=0,
         valves=None,
         control=Control.FIXED,
-        requested_works=untouched,
+        requested_works=RequestedWorks(no_valve=existing_prvs),
         dmas=None,
     )
-    return studied(replace(job, options=options), progress, 1)
+    return run_study(replace(inputs, options=options), progress, 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,21 @@ from pydantic import TypeAdapter
 
 from remanso._internal.common.findings import InputError, Severity, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
-from remanso._internal.io.options.study_options import Control
+from remanso._internal.io.options.declarations import Objective
+from remanso._internal.io.options.site_constraints import SiteConstraints
+from remanso._internal.io.options.study_options import read_options
 from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
+from remanso._internal.optimization.problem import DesignLoads, Problem
 from remanso._internal.prv.catalogue import ValveSize
 from remanso._internal.reporting.figures.interactive_map import problem_map, sector_map
 from remanso._internal.reporting.wording.study import headline, obstacles
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.planning import define_problem
+from remanso._internal.study.results.study import Study, study_detail
 
 NAME, FORMAT = "workbench.json", 1
 STUDY_COPY = "study.toml.txt"
@@ -102,39 +107,40 @@ def works_of(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
 
 
 def written(study: Study, only_checks: bool) -> bytes:
-    analysis = study._analysis
-    network, brief, outcome, safety = analysis.baseline.network, analysis.brief, analysis.outcome, analysis.brief.safety
+    detail = study_detail(study)
+    network, plan = detail.hydraulics.before.network, detail.hydraulics.plan
+    options, safety = detail.options, detail.options.safety
     curve = tuple(
         CurvePlan(
-            works_of(own.fixed.plan, network),
-            at.valves,
-            at.saving.percent_of_leakage,
-            at.saving.net_present_value,
-            at.is_proposed,
+            works_of(own_plan, network),
+            point.valves,
+            point.saving.percent_of_leakage,
+            point.saving.net_present_value,
+            point.is_proposed,
         )
-        for own, at in zip(outcome.curve, study.trade_off, strict=True)
+        for own_plan, point in zip(detail.trade_off_plans, study.trade_off, strict=True)
     )
     run = Run(
         format=FORMAT,
         name=study.name,
         only_checks=only_checks,
-        is_own_plan=brief.wishes.is_whole_plan,
-        crs=study._crs,
+        is_own_plan=detail.site_constraints.is_whole_plan,
+        crs=detail.crs,
         min_pressure_m=study.settings.min_pressure_m,
         max_pressure_m=study.settings.max_pressure_m,
         margin_m=safety.margin_m,
         max_velocity_ms=safety.max_velocity_ms,
         fire_pressure_m=safety.fire_pressure_m,
         max_share_change=safety.max_share_change,
-        weighs_cost=brief.must_be_buildable,
-        is_plain=not (outcome.chosen.plan.programmes or outcome.chosen.plan.metered),
-        prices=analysis.options.prices,
-        catalogue=brief.catalogue,
-        peak_factors=brief.peak_factors,
-        nights=brief.nights,
-        fires=brief.fires,
-        gate_valves=tuple(sorted(brief.wishes.gate_valves)),
-        proposal=works_of(outcome.controls[Control.FIXED].plan, network),
+        weighs_cost=options.objective is Objective.NET_BENEFIT,
+        is_plain=not (plan.programmes or plan.metered),
+        prices=options.prices,
+        catalogue=options.catalogue,
+        peak_factors=detail.design_loads.peak_factors,
+        nights=detail.design_loads.nights,
+        fires=detail.design_loads.fires,
+        gate_valves=tuple(sorted(detail.site_constraints.gate_valves)),
+        proposal=works_of(detail.fixed_outlet_plan, network),
         curve=curve,
         sectors=sector_map(study),
         told={lang: _told(study, only_checks, Translator(lang)) for lang in LANGUAGES},
@@ -153,6 +159,28 @@ def _told(study: Study, only_checks: bool, say: Translator) -> Told:
         tuple(assumed),
         problem_map(study, say),
     )
+
+
+def restore_problem(run: Run, baseline: RunResults) -> Problem:
+    """Return the problem that a stored run was planned under, with no budget of valves or closures."""
+    defaults, _ = read_options({})
+    options = replace(
+        defaults,
+        limits=replace(defaults.limits, min_pressure_m=run.min_pressure_m, max_pressure_m=run.max_pressure_m),
+        max_valves=len(baseline.network.links),
+        objective=Objective.NET_BENEFIT if run.weighs_cost else Objective.LEAKAGE,
+        catalogue=run.catalogue,
+        prices=run.prices,
+        safety=replace(
+            defaults.safety,
+            margin_m=run.margin_m,
+            max_velocity_ms=run.max_velocity_ms,
+            fire_pressure_m=run.fire_pressure_m,
+            max_share_change=run.max_share_change,
+        ),
+    )
+    site_constraints = SiteConstraints(gate_valves=frozenset(run.gate_valves))
+    return define_problem(baseline, options, site_constraints, DesignLoads(run.peak_factors, run.nights, run.fires))
 
 
 def read_run(folder: Path) -> Run:

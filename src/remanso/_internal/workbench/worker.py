@@ -24,12 +24,12 @@ def main() -> None:
     from remanso._internal.reporting import output_folder
     from remanso._internal.reporting.export import study_files
     from remanso._internal.workbench import run_file
-    from remanso._internal.workbench.data_check import checked
+    from remanso._internal.workbench.data_check import run_data_check
 
     path = Path(order["study"])
     try:
         text = path.read_bytes()
-        studied = checked if order["onlyChecks"] else api.study
+        studied = run_data_check if order["onlyChecks"] else api.study
         study = studied(path, progress=lambda stage, done: _tell(stage=stage, done=done))
         _tell(stage="report", done=0)
         record = {run_file.NAME: run_file.written(study, order["onlyChecks"]), run_file.STUDY_COPY: text}

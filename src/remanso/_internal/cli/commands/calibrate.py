@@ -9,7 +9,7 @@ from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import short_name
-from remanso._internal.io.options.study_options import CalibrationOptions
+from remanso._internal.io.options.declarations import CalibrationOptions
 from remanso._internal.reporting.wording.calibration import LOGGER_COLUMNS, fit_sentences, logger_rows
 
 

@@ -29,7 +29,7 @@ from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.writers.monitor_draft import monitor_draft, toml_table
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.telemetry import Telemetry, reading
 
 _TOWN, _TANK, _BURST_LPS = "Villa Ejemplo", "Tanque", 13.0
@@ -71,7 +71,7 @@ def _keep_feeding(feed: Callable[[Path, bool], None], out: Path) -> None:
 
 
 def _simulated(study: Study, plan: Telemetry) -> dict[str, story.Simulated]:
-    before, after = study._analysis.baseline, study._analysis.proposal.run
+    before, after = study_detail(study).hydraulics.before, study_detail(study).hydraulics.after
     nodes = after.network.nodes
     smallest = min(study.sectors, key=lambda at: at.use_lps).junctions
     node = max(map(nodes.ids.index, smallest), key=lambda at: after.pressure_m[:, at].min())

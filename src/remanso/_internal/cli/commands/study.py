@@ -11,7 +11,7 @@ from remanso._internal.cli.commands.ranking import show_ranking
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
 from remanso._internal.io.model_file import short_name
-from remanso._internal.io.options.study_options import StudyOptions
+from remanso._internal.io.options.declarations import StudyOptions
 from remanso._internal.reporting.wording.alternatives import (
     TRADE_OFF_COLUMNS,
     given_plan_verdict,

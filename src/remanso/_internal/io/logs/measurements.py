@@ -15,7 +15,7 @@ from remanso._internal.io.logs.channel import Channel, LogFlaw, Place, joined
 from remanso._internal.io.logs.cleaning import cleaned, flaw_findings
 from remanso._internal.io.logs.logger_locations import in_system, read_places
 from remanso._internal.io.logs.table_layouts import read_channels
-from remanso._internal.io.options.study_options import LogFiles, StudyOptions
+from remanso._internal.io.options.declarations import LogFiles, StudyOptions
 from remanso._internal.io.study_file.schema import DataFile
 
 

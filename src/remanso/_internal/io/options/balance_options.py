@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, Quantity
+from remanso._internal.io.options.declared_values import declared_limits, read_declared
 
-METER_ACCURACY, BILLED_MARGIN, _GUESS_MARGIN = 0.03, 0.02, 0.5
+METER_ACCURACY: float = read_declared({}, "meter_accuracy")
+BILLED_MARGIN = 0.02
+_GUESS_MARGIN = 0.5
 _LENGTH = replace(units.LENGTH, to_si={**units.LENGTH.to_si, "": 1.0})
 _MOST_KM = 5_000
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
@@ -75,23 +80,18 @@ def flow_estimate(given: str | float, margin: float, option: str) -> Estimate:
     return Estimate(flow, flow * share)
 
 
-def read_water_facts(
-    *,
-    meter_accuracy: Quantity = None,
-    apparent_losses: Quantity = None,
-    unbilled: Quantity = None,
-    night_use: Quantity = None,
-    connections: int | None = None,
-    private_pipe: Quantity = None,
-) -> WaterFacts:
-    return WaterFacts(
-        METER_ACCURACY if meter_accuracy is None else units.percentage(meter_accuracy, 0, 50, "--meter-accuracy"),
-        _part(apparent_losses, "--apparent-losses"),
-        _part(unbilled, "--unbilled"),
-        _part(night_use, "--night-use"),
-        None if connections is None else int(units.within(connections, 1, 1e7, "--connections")),
-        0.0 if private_pipe is None else length(private_pipe, "--private-pipe"),
-    )
+def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
+    """Return what the options say of the meters, the unbilled and apparent losses, and the connections."""
+    meter_accuracy = read_declared(given, "meter_accuracy", blank_is_missing=False)
+    apparent = _part(given.get("apparent_losses"), "--apparent-losses")
+    unbilled = _part(given.get("unbilled"), "--unbilled")
+    night_use = _part(given.get("night_use"), "--night-use")
+    connections = given.get("connections")
+    if connections is not None:
+        connections = int(units.within(connections, *declared_limits("connections"), "--connections"))
+    private_pipe = given.get("private_pipe")
+    private_pipe_m = 0.0 if private_pipe is None else length(private_pipe, "--private-pipe")
+    return WaterFacts(meter_accuracy, apparent, unbilled, night_use, connections, private_pipe_m)
 
 
 def length(given: str | float, option: str) -> float:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.units import SECONDS_PER_DAY, Dimension, Quantity
+from remanso._internal.common.units import SECONDS_PER_DAY, Dimension
 from remanso._internal.formulas.finance import DAYS_PER_MONTH
+from remanso._internal.io.options.declared_values import declared_limits, read_declared
 
 _CUSTOMERS = ("customers", "connections", "homes", "usuarios", "clientes", "conexiones", "viviendas")
 _SIZE = Dimension(
@@ -27,14 +30,16 @@ def use_of_home_m3s(home_m3_per_month: float) -> float:
     return home_m3_per_month / DAYS_PER_MONTH / SECONDS_PER_DAY
 
 
-def read_dma_options(
-    count: int | None, size: Quantity, one_source: bool, home_m3_per_month: float
-) -> DmaOptions | None:
+def read_dma_options(given: Mapping[str, Any], home_m3_per_month: float) -> DmaOptions | None:
+    """Return how the network is to be divided, or None if no DMAs are asked for."""
+    count, size = given.get("sectors"), given.get("sector_size")
+    one_source = read_declared(given, "one_source")
     if count is not None and size is not None:
         raise InputError(error("either-option", first="--sectors", second="--sector-size"))
+    if count is not None:
+        return DmaOptions(int(units.within(count, *declared_limits("sectors"), "--sectors")), one_source=one_source)
     if size is None:
-        count = None if count is None else int(units.within(count, 1, 1000, "--sectors"))
-        return DmaOptions(count, one_source=one_source) if count or one_source else None
+        return DmaOptions(one_source=True) if one_source else None
     amount = units.quantity(size, _SIZE, "--sector-size")
     if units.fold(str(size)).strip().endswith(_CUSTOMERS):
         customers = units.within(amount, 20, 1e6, "--sector-size")

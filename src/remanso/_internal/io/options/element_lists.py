@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from remanso._internal.common.findings import InputError, error
+from remanso._internal.io.options.declarations import IdList
 from remanso._internal.io.tables.fixed_columns import read_column
 from remanso._internal.io.tables.sheets import SUFFIXES
-
-IdList = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
 
 @dataclass(frozen=True)

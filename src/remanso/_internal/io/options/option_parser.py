@@ -11,10 +11,7 @@ from typing import Any
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import Dimension
-
-
-def _option(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
+from remanso._internal.io.options.option import flag_name
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class OptionParser:
     """Each reader gives None for what was left out, and names the option or the key in an error."""
 
     values: Mapping[str, Any]
-    name: Callable[[str], str] = _option
+    name: Callable[[str], str] = flag_name
     place: Callable[[str], tuple[str | None, int | None]] = lambda _: (None, None)
 
     def has(self, key: str) -> bool:

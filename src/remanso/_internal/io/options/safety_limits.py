@@ -1,12 +1,13 @@
-"""What a plan must withstand beyond an ordinary day."""
+"""This module reads what a plan must withstand beyond an ordinary day: margins, fires and future demand."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption
+from remanso._internal.io.options.declared_values import read_declared
 from remanso._internal.io.options.element_lists import NamedElement, locate, read_ids
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import RANGES, DesignCode
@@ -14,70 +15,88 @@ from remanso._internal.io.reference.design_code import RANGES, DesignCode
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
 
-_HYDRANT_PIPE_M = 0.075
 _LASTING_VELOCITY_MS = 2.0
 """Faster than this, a pipe is doing a valve's work, and pressure behind it swings with every change of demand."""
 
 
 @dataclass(frozen=True)
 class SafetyLimits:
-    margin_m: float = 0.0
-    max_velocity_ms: float | None = None
-    growth: float = 0.0
+    """Safety limits are the conditions, beyond the minimum pressure on the model's own day, that a plan must meet."""
+
+    margin_m: float
+    """Pressure to keep in hand above the minimum."""
+    max_velocity_ms: float | None
+    growth: float
     """The share by which customers' demand will rise."""
-    peak_hour: float | None = None
-    """Customers' demand over its mean, as a code sets it."""
-    night: float | None = None
-    fire_m3s: float = 0.0
-    fires: int = 1
-    """At once, each with that flow."""
-    fire_pressure_m: float = 0.0
-    hydrants: tuple[NamedElement, ...] = ()
-    hydrant_pipe_m: float = _HYDRANT_PIPE_M
+    peak_hour: float | None
+    """Customers' demand at peak hour over its mean, as a code sets it."""
+    night: float | None
+    """The same at night."""
+    fire_m3s: float
+    fires: int
+    """How many burn at once, each with that flow."""
+    fire_pressure_m: float
+    hydrants: tuple[NamedElement, ...]
+    hydrant_pipe_m: float
     """With no hydrants, fires are tried on pipes of this bore or more."""
-    max_share_change: float | None = None
-    given: frozenset[str] = frozenset()
+    max_share_change: float | None
+    """The share of the supply that may move between sources."""
+    given: frozenset[str]
     """The options that the user gave, which nothing that is worked out replaces."""
 
     @property
     def has_scenarios(self) -> bool:
+        """Tell whether there is any load to check beyond the model's own day."""
         return bool(self.growth or self.peak_hour or self.night or self.fire_m3s)
 
 
 def read_safety(
-    asked: OptionParser, code: DesignCode, must_last: bool, has_forecast: bool
+    given: Mapping[str, Any], code: DesignCode, must_last: bool, has_forecast: bool
 ) -> tuple[SafetyLimits, list[Finding]]:
-    """With a forecast, the code gives the fire flow."""
+    """Return the safety limits, and what was assumed for them.
+
+    Args:
+        given: The study's options, as typed.
+        code: The design code, which gives the pressure at a hydrant.
+        must_last: Whether to limit velocities where the user does not.
+        has_forecast: Whether there is a demand forecast, with which the code gives the fire flow.
+    """
+    parser = OptionParser(given)
+    findings = []
     if not has_forecast:
-        asked.only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
-    velocity, log = asked.quantity("max_velocity", units.VELOCITY, 0.1, 100, "m/s"), []
-    if velocity is None and must_last:
-        velocity = _LASTING_VELOCITY_MS
-        log.append(assumption("default-velocity", velocity=velocity))
-    fires, fire_pressure = asked.count("fires", 0, 10), asked.quantity("fire_pressure", units.PRESSURE, 0, 1000, "m")
-    if fire_pressure is None:
-        fire_pressure = code.value("fire_pressure")
-        log += [assumption("default-fire-pressure", pressure=fire_pressure)] * asked.has("fire_flow")
-    safety = SafetyLimits(
-        margin_m=asked.quantity("margin", units.PRESSURE, 0, 1000, "m") or 0.0,
-        max_velocity_ms=velocity,
-        growth=asked.share("demand_growth", 0, 400) or 0.0,
-        peak_hour=asked.number("peak_hour", *RANGES["peak_hour"]),
-        night=asked.number("night", *RANGES["night"]),
-        fire_m3s=(asked.quantity("fire_flow", units.FLOW, 0.1, 1000, "l/s") or 0.0) * (fires != 0),
-        fires=1 if fires is None else fires,
-        fire_pressure_m=fire_pressure,
-        hydrants=read_ids(asked.values.get("hydrants"), "--hydrants"),
-        hydrant_pipe_m=asked.quantity("hydrant_pipe", units.DIAMETER, 10, 3000, "mm") or _HYDRANT_PIPE_M,
-        max_share_change=asked.share("max_share_change", 0.1, 100),
-        given=frozenset(filter(asked.has, asked.values)),
+        parser.only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
+    max_velocity_ms = read_declared(given, "max_velocity")
+    if max_velocity_ms is None and must_last:
+        max_velocity_ms = _LASTING_VELOCITY_MS
+        findings.append(assumption("default-velocity", velocity=max_velocity_ms))
+    fires = read_declared(given, "fires")
+    fire_pressure_m = read_declared(given, "fire_pressure")
+    if fire_pressure_m is None:
+        fire_pressure_m = code.value("fire_pressure")
+        if parser.has("fire_flow"):
+            findings.append(assumption("default-fire-pressure", pressure=fire_pressure_m))
+    fire_m3s = read_declared(given, "fire_flow") or 0.0
+    limits = SafetyLimits(
+        margin_m=read_declared(given, "margin") or 0.0,
+        max_velocity_ms=max_velocity_ms,
+        growth=read_declared(given, "demand_growth") or 0.0,
+        peak_hour=parser.number("peak_hour", *RANGES["peak_hour"]),
+        night=parser.number("night", *RANGES["night"]),
+        fire_m3s=fire_m3s if fires else 0.0,
+        fires=fires,
+        fire_pressure_m=fire_pressure_m,
+        hydrants=read_ids(given.get("hydrants"), "--hydrants"),
+        hydrant_pipe_m=read_declared(given, "hydrant_pipe"),
+        max_share_change=read_declared(given, "max_share_change"),
+        given=frozenset(filter(parser.has, given)),
     )
-    return safety, log
+    return limits, findings
 
 
 def find_hydrants(safety: SafetyLimits, network: Network) -> tuple[int, ...]:
-    found = locate(safety.hydrants, network.nodes.ids, "unknown-node")
-    for node, named in found.items():
+    """Return the junctions that the user named as hydrants. Raise `InputError` for an ID that is not one."""
+    located = locate(safety.hydrants, network.nodes.ids, "unknown-node")
+    for node, named in located.items():
         if not network.nodes.is_junction[node]:
             raise named.fault("not-a-junction")
-    return tuple(sorted(found))
+    return tuple(sorted(located))

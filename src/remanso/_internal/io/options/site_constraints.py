@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.options.element_lists import IdList, NamedElement, locate, read_ids
+from remanso._internal.io.options.element_lists import NamedElement, locate, read_ids
+from remanso._internal.io.options.option import flag_name
 from remanso._internal.io.plan_file import RequestedWork, WorkKind, read_plan
 
 if TYPE_CHECKING:
@@ -60,31 +61,30 @@ class SiteConstraints:
         return found
 
 
-def read_requested_works(
-    *,
-    valve_at: IdList = None,
-    close: IdList = None,
-    no_valve_at: IdList = None,
-    keep_open: IdList = None,
-    gate_valves: IdList = None,
-    plan: Path | None = None,
-    keeps_settings: bool = False,
-) -> RequestedWorks:
-    works = [RequestedWork(WorkKind.PRV, link) for link in read_ids(valve_at, "--valve-at")]
-    works += [RequestedWork(WorkKind.CLOSE, link) for link in read_ids(close, "--close")]
-    works[:0] = read_plan(plan) if plan else ()
+def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
+    """Return the works that the options and the engineer's plan demand or forbid."""
+    plan = given.get("plan")
+    keeps_settings = bool(given.get("keep_settings"))
+
+    def links(name: str) -> tuple[NamedElement, ...]:
+        return read_ids(given.get(name), flag_name(name))
+
+    works = [RequestedWork(WorkKind.PRV, link) for link in links("valve_at")]
+    works += [RequestedWork(WorkKind.CLOSE, link) for link in links("close")]
+    if plan is not None:
+        works = read_plan(Path(plan)) + works
     has_setting = {work.link.id for work in works if work.setting_m is not None}
     unset = [work.link for work in works if work.kind is WorkKind.PRV and work.link.id not in has_setting]
-    if keeps_settings and (unset or not plan):
+    if keeps_settings and (unset or plan is None):
         file, line = (unset[0].file, unset[0].line) if unset else (None, None)
         raise InputError(error("no-settings-to-keep", file=file, line=line, option="--keep-settings"))
     return RequestedWorks(
-        tuple(works),
-        plan is not None,
-        read_ids(no_valve_at, "--no-valve-at"),
-        read_ids(keep_open, "--keep-open"),
-        read_ids(gate_valves, "--gate-valves"),
-        keeps_settings,
+        works=tuple(works),
+        is_whole_plan=plan is not None,
+        no_valve=links("no_valve_at"),
+        keep_open=links("keep_open"),
+        gate_valves=links("gate_valves"),
+        keeps_settings=keeps_settings,
     )
 
 

@@ -1,21 +1,22 @@
-"""What the user asks for, checked and in SI."""
+"""This module checks the options of a study, and converts them to SI values and loaded files."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import TypedDict, TypeVar
+from typing import Any
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import Quantity
 from remanso._internal.io.options.balance_options import WaterFacts, read_water_facts
+from remanso._internal.io.options.declarations import STUDY_OPTIONS, Control, FilePath, Objective, StudyOptions
+from remanso._internal.io.options.declared_values import declared_limits, read_declared
 from remanso._internal.io.options.dma_options import DmaOptions, read_dma_options
-from remanso._internal.io.options.element_lists import IdList, list_files
-from remanso._internal.io.options.option_parser import OptionParser
+from remanso._internal.io.options.element_lists import list_files
+from remanso._internal.io.options.option import OptionTable, ValueKind, flag_name
 from remanso._internal.io.options.safety_limits import SafetyLimits, read_safety
 from remanso._internal.io.options.site_constraints import RequestedWorks, read_requested_works
 from remanso._internal.io.plan_file import WorkKind
@@ -25,86 +26,13 @@ from remanso._internal.io.reference.prices import Prices, load_prices, typed_pri
 from remanso._internal.io.reference.valve_catalogue import load_catalogue
 from remanso._internal.prv.catalogue import Catalogue
 
-FilePath = str | os.PathLike[str] | None
-LogFiles = FilePath | Iterable[str | os.PathLike[str]]
-_Choice = TypeVar("_Choice", bound=StrEnum)
-
-_MAX_VALVES = 8
-_FILE_OPTIONS = ("catalogue", "prices", "daily_curve", "plan", "code")
-LOG_OPTIONS = ("inflow", "pressures", "loggers")
-LIST_OPTIONS = ("valve_at", "close", "no_valve_at", "keep_open", "gate_valves", "hydrants")
-
-
-class CalibrationOptions(TypedDict, total=False):
-    """The options of `remanso calibrate`, as typed."""
-
-    losses: Quantity
-    leak_exponent: Quantity
-    daily_curve: FilePath
-    inflow: LogFiles
-    pressures: LogFiles
-    loggers: LogFiles
-    inflow_units: str | None
-    pressure_units: str | None
-    meter_accuracy: Quantity
-    apparent_losses: Quantity
-    unbilled: Quantity
-    night_use: Quantity
-    connections: int | None
-    private_pipe: Quantity
-
-
-class StudyOptions(CalibrationOptions, total=False):
-    """The options of `remanso study`, as typed. None is the same as leaving one out."""
-
-    min_pressure: Quantity
-    max_pressure: Quantity
-    max_valves: int | None
-    max_closures: int | None
-    valves: int | None
-    objective: str | None
-    control: str | None
-    catalogue: FilePath
-    prices: FilePath
-    water_cost: Quantity
-    valve_at: IdList
-    close: IdList
-    no_valve_at: IdList
-    keep_open: IdList
-    gate_valves: IdList
-    plan: FilePath
-    keep_settings: bool | None
-    margin: Quantity
-    max_velocity: Quantity
-    demand_growth: Quantity
-    fire_flow: Quantity
-    fire_pressure: Quantity
-    hydrants: IdList
-    code: FilePath
-    peak_hour: Quantity
-    night: Quantity
-    fires: int | None
-    hydrant_pipe: Quantity
-    max_share_change: Quantity
-    sectors: int | None
-    sector_size: Quantity
-    one_source: bool | None
-
-
-class Objective(StrEnum):
-    NET_BENEFIT = "net-benefit"
-    LEAKAGE = "leakage"
-
-
-class Control(StrEnum):
-    FIXED = "fixed"
-    TWO_STEP = "two-step"
-    HOURLY = "hourly"
-    FLOW = "flow"
+_LEAST_PRESSURE_BAND_M = 20
 
 
 @dataclass(frozen=True)
 class Limits:
+    """Limits are the pressures and velocities that service is judged by."""
+
     min_pressure_m: float
     max_pressure_m: float
     min_velocity_ms: float
@@ -113,12 +41,16 @@ class Limits:
 
 @dataclass(frozen=True)
 class Options:
+    """These are a study's options, checked and in SI. Every stage, the planner included, reads them from here."""
+
     losses: float | None
+    """Leakage as a share of inflow, from 0 to 1."""
     leak_exponent: float | None
     limits: Limits
     max_valves: int
     max_closures: int | None
     valves: int | None
+    """The point of the trade-off curve to propose, in place of the recommended one."""
     objective: Objective
     control: Control
     catalogue: Catalogue
@@ -131,113 +63,104 @@ class Options:
     code: DesignCode
 
 
-def choice(given: str, among: type[_Choice], option: str) -> _Choice:
-    try:
-        return among(given.strip().lower())
-    except ValueError:
-        raise InputError(error("bad-choice", [item.value for item in among], option=option, given=given)) from None
-
-
-def read_limits(min_pressure: Quantity, max_pressure: Quantity, code: DesignCode) -> tuple[Limits, list[Finding]]:
-    low = code.value("min_pressure") if min_pressure is None else units.pressure(min_pressure, "--min-pressure")
-    high = (
-        max(code.value("max_pressure"), low + 20)
-        if max_pressure is None
-        else units.pressure(max_pressure, "--max-pressure")
-    )
-    if high <= low:
-        raise InputError(error("limits-crossed", low=low, high=high))
-    log = [assumption("default-min-pressure", pressure=low)] if min_pressure is None else []
-    log += [assumption("default-max-pressure", pressure=high)] if max_pressure is None else []
-    return Limits(low, high, code.value("min_velocity"), code.value("max_velocity")), log
-
-
 def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Options, list[Finding]]:
-    if unknown := sorted(given.keys() - StudyOptions.__optional_keys__):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+    """Return the checked options and what was assumed for them. With a demand forecast, the code gives the fires."""
+    refuse_unknown_options(given, STUDY_OPTIONS)
     code = load_code(optional_path(given.get("code")))
-    limits, log = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)
-    water = None if (typed := given.get("water_cost")) is None else typed_price("water", typed, "--water-cost")
-    prices, price_log = load_prices(optional_path(given.get("prices")), water)
-    objective = choice(given.get("objective") or Objective.NET_BENEFIT, Objective, "--objective")
-    requests = read_requested_works(
-        valve_at=given.get("valve_at"),
-        close=given.get("close"),
-        no_valve_at=given.get("no_valve_at"),
-        keep_open=given.get("keep_open"),
-        gate_valves=given.get("gate_valves"),
-        plan=optional_path(given.get("plan")),
-        keeps_settings=bool(given.get("keep_settings")),
-    )
-    must_last = objective is Objective.NET_BENEFIT and not requests.is_whole_plan
-    safety, safety_log = read_safety(OptionParser(given), code, must_last, has_forecast)
-    losses, exponent, catalogue = given.get("losses"), given.get("leak_exponent"), given.get("catalogue")
-    max_valves, max_closures, valves = _budgets(given, requests)
+    limits, limit_findings = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)
+    water_cost = given.get("water_cost")
+    water_price = None if water_cost is None else typed_price("water", water_cost, "--water-cost")
+    prices, price_findings = load_prices(optional_path(given.get("prices")), water_price)
+    objective = Objective(read_declared(given, "objective"))
+    requested_works = read_requested_works(given)
+    must_last = objective is Objective.NET_BENEFIT and not requested_works.is_whole_plan
+    safety, safety_findings = read_safety(given, code, must_last, has_forecast)
+    max_valves, max_closures, valves = _read_budgets(given, requested_works)
+    catalogue = given.get("catalogue")
     options = Options(
-        losses=None if losses is None else units.percentage(losses, 1, 95, "--losses"),
-        leak_exponent=None if exponent is None else units.number(exponent, 0.3, 2.5, "--leak-exponent"),
+        losses=read_declared(given, "losses", blank_is_missing=False),
+        leak_exponent=read_declared(given, "leak_exponent", blank_is_missing=False),
         limits=limits,
         max_valves=max_valves,
         max_closures=max_closures,
         valves=valves,
         objective=objective,
-        control=choice(given.get("control") or Control.FIXED, Control, "--control"),
+        control=Control(read_declared(given, "control")),
         catalogue=load_catalogue(catalogue if isinstance(catalogue, str) else optional_path(catalogue)),
         prices=prices,
         daily_curve=load_daily_curve(optional_path(given.get("daily_curve"))),
-        requested_works=requests,
+        requested_works=requested_works,
         safety=safety,
-        dmas=read_dma_options(
-            given.get("sectors"), given.get("sector_size"), bool(given.get("one_source")), prices.home_m3_per_month
-        ),
-        water=water_facts(given),
+        dmas=read_dma_options(given, prices.home_m3_per_month),
+        water=read_water_facts(given),
         code=code,
     )
-    return options, [*log, *safety_log, *price_log, *code.log]
+    return options, [*limit_findings, *safety_findings, *price_findings, *code.log]
 
 
-def water_facts(given: StudyOptions) -> WaterFacts:
-    return read_water_facts(
-        meter_accuracy=given.get("meter_accuracy"),
-        apparent_losses=given.get("apparent_losses"),
-        unbilled=given.get("unbilled"),
-        night_use=given.get("night_use"),
-        connections=given.get("connections"),
-        private_pipe=given.get("private_pipe"),
-    )
+def refuse_unknown_options(given: Mapping[str, Any], declared: OptionTable) -> None:
+    """Raise `TypeError` for a keyword argument that is no declared option, as Python would for any function."""
+    if unknown := sorted(given.keys() - declared.keys()):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
 
 
-def _budgets(given: StudyOptions, requests: RequestedWorks) -> tuple[int, int | None, int | None]:
-    """The most valves, the most closures and the number of valves asked for. None may be below what is demanded."""
-    demanded = {kind: len({work.link.id for work in requests.works if work.kind is kind}) for kind in WorkKind}
+def read_limits(min_pressure: Quantity, max_pressure: Quantity, code: DesignCode) -> tuple[Limits, list[Finding]]:
+    """Return the service limits. What is not given comes from the design code, and is listed as an assumption."""
+    findings = []
+    if min_pressure is None:
+        low_m = code.value("min_pressure")
+        findings.append(assumption("default-min-pressure", pressure=low_m))
+    else:
+        low_m = units.pressure(min_pressure, "--min-pressure")
+    if max_pressure is None:
+        high_m = max(code.value("max_pressure"), low_m + _LEAST_PRESSURE_BAND_M)
+        findings.append(assumption("default-max-pressure", pressure=high_m))
+    else:
+        high_m = units.pressure(max_pressure, "--max-pressure")
+    if high_m <= low_m:
+        raise InputError(error("limits-crossed", low=low_m, high=high_m))
+    return Limits(low_m, high_m, code.value("min_velocity"), code.value("max_velocity")), findings
 
-    def count(number: int | None, kind: WorkKind, most: int, option: str) -> int | None:
-        if number is not None and units.within(number, 0, most, option) < demanded[kind]:
-            file = next((work.link.file for work in requests.works if work.kind is kind), None)
-            raise InputError(
-                error("budget-below-demands", file=file, option=option, given=number, demanded=demanded[kind])
-            )
-        return None if number is None else int(number)
 
-    most = count(given.get("max_valves"), WorkKind.PRV, 100, "--max-valves")
-    valves = count(given.get("valves"), WorkKind.PRV, 100 if most is None else most, "--valves")
-    if most is None:
-        most = max(_MAX_VALVES, demanded[WorkKind.PRV], valves or 0)
-    return most, count(given.get("max_closures"), WorkKind.CLOSE, 100_000, "--max-closures"), valves
-
-
-def files_named(given: StudyOptions) -> list[Path]:
-    """The files that these options read."""
-    values: dict[str, IdList] = dict(given)  # type: ignore[arg-type]
-    named = [Path(path) for name in _FILE_OPTIONS if isinstance(path := values.get(name), str | os.PathLike)]
-    for logs in (values.get(name) or () for name in LOG_OPTIONS):
-        named += [
-            Path(at)
-            for at in ([logs] if isinstance(logs, str | os.PathLike) else logs)
-            if isinstance(at, str | os.PathLike)
-        ]
-    return named + [path for name in LIST_OPTIONS for path in list_files(values.get(name))]
+def list_option_files(given: Mapping[str, Any]) -> list[Path]:
+    """Return the files that these options read."""
+    paths = []
+    for name, option in STUDY_OPTIONS.items():
+        value = given.get(name)
+        if option.kind is ValueKind.IDS:
+            paths += list_files(value)
+        elif option.accepts_file and isinstance(value, str | os.PathLike):
+            paths.append(Path(value))
+        elif option.accepts_file and option.is_repeated:
+            paths += [Path(item) for item in value or () if isinstance(item, str | os.PathLike)]
+    return paths
 
 
 def optional_path(given: FilePath) -> Path | None:
+    """Return the path that an option names, or None if it is not given."""
     return None if given is None else Path(given)
+
+
+def _read_budgets(given: Mapping[str, Any], requested: RequestedWorks) -> tuple[int, int | None, int | None]:
+    """Return the most PRVs, the most closures and the number of PRVs asked for. None may be below what is demanded."""
+
+    def demanded(kind: WorkKind) -> int:
+        return len({work.link.id for work in requested.works if work.kind is kind})
+
+    def read_budget(name: str, kind: WorkKind, highest: int | None = None) -> int | None:
+        number = given.get(name)
+        if number is None:
+            return None
+        low, high = declared_limits(name)
+        if units.within(number, low, high if highest is None else highest, flag_name(name)) < demanded(kind):
+            file = next((work.link.file for work in requested.works if work.kind is kind), None)
+            raise InputError(
+                error("budget-below-demands", file=file, option=flag_name(name), given=number, demanded=demanded(kind))
+            )
+        return int(number)
+
+    max_valves = read_budget("max_valves", WorkKind.PRV)
+    valves = read_budget("valves", WorkKind.PRV, highest=max_valves)
+    if max_valves is None:
+        max_valves = max(read_declared(given, "max_valves"), demanded(WorkKind.PRV), valves or 0)
+    return max_valves, read_budget("max_closures", WorkKind.CLOSE), valves

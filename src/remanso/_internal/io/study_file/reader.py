@@ -11,8 +11,9 @@ from typing import Any
 
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.model_file import short_name
+from remanso._internal.io.options.declarations import STUDY_OPTIONS, StudyOptions
+from remanso._internal.io.options.option import ValueKind, flag_name
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.options.study_options import LIST_OPTIONS, StudyOptions
 from remanso._internal.io.study_file.schema import FORMAT, DataFile, StudyKeys, all_keys
 from remanso._internal.io.study_file.toml_text import Key, line_of, name_of
 from remanso._internal.io.study_file.validation import at_key, checked_keys
@@ -20,7 +21,6 @@ from remanso._internal.io.study_file.value_types import Section, beside
 from remanso._internal.io.tables.sheets import SUFFIXES
 from remanso._internal.io.vocabulary import key_of, nearest
 
-_OPTION_TABLES = ("customers", "measurements", "leaks", "limits", "design", "money", "scenarios")
 _RIVALS = ({"sectors", "sector_size"},)
 """Options of which one is enough: a typed one overrides the file's other."""
 
@@ -76,7 +76,7 @@ class StudyFile:
 
         return [of(number, section) for number, section in enumerate(self._sections(table))]
 
-    def options(self, typed: Mapping[str, Any]) -> StudyOptions:
+    def merge_options(self, typed: Mapping[str, Any]) -> StudyOptions:
         """The file's options, overridden by those that were typed."""
         own = {name: value for name, (_, value) in self._own_options(typed).items()}
         return own | {name: value for name, value in typed.items() if value is not None}  # type: ignore[return-value]
@@ -84,7 +84,7 @@ class StudyFile:
     @contextmanager
     def naming_keys(self, typed: Mapping[str, Any]) -> Iterator[None]:
         """An error about an option that came from this file names the key, and its line."""
-        keys = {f"--{name.replace('_', '-')}": (table, name) for name, (table, _) in self._own_options(typed).items()}
+        keys = {flag_name(name): (table, name) for name, (table, _) in self._own_options(typed).items()}
         try:
             yield
         except InputError as failure:
@@ -94,13 +94,18 @@ class StudyFile:
     def _own_options(self, typed: Mapping[str, Any]) -> dict[str, tuple[str, object]]:
         overridden = {name for name, value in typed.items() if value is not None}
         overridden |= {name for rivals in _RIVALS if rivals & overridden for name in rivals}
-        found = {}
-        for table in _OPTION_TABLES:
-            for name, value in getattr(self.keys, table):
-                if value is not None and name in StudyOptions.__optional_keys__ - overridden:
-                    found[name] = table, [*map(self._located, value)] if name in LIST_OPTIONS else value
-        if "catalogue" in found:
-            found["catalogue"] = "design", self._located(str(found["catalogue"][1]))
+        found: dict[str, tuple[str, object]] = {}
+        for name, option in STUDY_OPTIONS.items():
+            if option.table is None or name in overridden:
+                continue
+            value = getattr(getattr(self.keys, option.table), name)
+            if value is None:
+                continue
+            if option.kind is ValueKind.IDS:
+                value = [self._located(item) for item in value]
+            elif option.kind is ValueKind.NAME_OR_FILE:
+                value = self._located(value)
+            found[name] = option.table, value
         return found
 
     def _located(self, item: str) -> str | Path:

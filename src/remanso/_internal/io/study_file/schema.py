@@ -1,4 +1,4 @@
-"""The keys of study.toml. A released key keeps its name and its meaning."""
+"""This module lists the keys of study.toml. A released key keeps its name and its meaning."""
 
 from __future__ import annotations
 
@@ -8,14 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
 from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.common.units import DISTANCE, FLOW, PERIOD, PRESSURE, VOLUME
-from remanso._internal.io.study_file.supply_keys import (
-    DemandKeys,
-    MainKeys,
-    ScenarioKeys,
-    SurveyKeys,
-    TankKeys,
-    WeirKeys,
-)
+from remanso._internal.io.study_file.option_keys import with_option_keys
 from remanso._internal.io.study_file.value_types import (
     Altitude,
     Crs,
@@ -26,7 +19,6 @@ from remanso._internal.io.study_file.value_types import (
     Section,
     Several,
     Text,
-    Typed,
     measured,
     one_of,
     unit_of,
@@ -39,7 +31,7 @@ ALLOCATIONS = ("nearest-pipe", "nearest-node", "area", "length", "even")
 
 
 class DataFile(Section):
-    """A file, and what it does not say for itself. A bare name stands for `{file = name}`."""
+    """A data file is a path, with what the file does not say for itself. A bare name stands for `{file = name}`."""
 
     file: FilePath
     layers: Several[Text] = ()
@@ -58,17 +50,21 @@ Files = Several[
 
 
 class DeclaredDevice(Section):
-    """With no `at`, it is the drawn device of that name."""
+    """A declared device is one that the study file places. With no `at`, it completes the drawn one of that name."""
 
     name: Text = ""
     at: Place | None = None
 
 
 class DeclaredSource(DeclaredDevice):
+    """A source is a reservoir whose water stands at `head` above the sea."""
+
     head: Altitude
 
 
 class DeclaredTank(DeclaredDevice):
+    """A tank is a cylinder, whose levels are measured from its floor."""
+
     floor: Altitude
     diameter: Annotated[float, measured(DISTANCE, 0.5, 500)]
     max_level: Depth
@@ -77,21 +73,30 @@ class DeclaredTank(DeclaredDevice):
 
 
 class DeclaredPump(DeclaredDevice):
+    """A pump is given by its duty point, and by a point on its outlet's pipe."""
+
     flow: Annotated[float, measured(FLOW, 0.01, 50_000, "l/s")]
     head: Annotated[float, measured(PRESSURE, 0.5, 1000)]
     towards: Place | None = None
 
 
 class DeclaredPrv(DeclaredDevice):
+    """An existing PRV is given by its setting, and by a point on its outlet's pipe."""
+
     setting: Annotated[float, measured(PRESSURE, 0, 500)]
     towards: Place | None = None
 
 
 def _simplifications(given: Any) -> Any:
-    return (SIMPLIFICATIONS if given else ()) if isinstance(given, bool) else given
+    """Take `true` for every simplification, and `false` for none."""
+    if not isinstance(given, bool):
+        return given
+    return SIMPLIFICATIONS if given else ()
 
 
 class NetworkKeys(Section):
+    """The table [network] names a model, or the files to build one from."""
+
     model: FilePath | None = None
     pipes: Files = ()
     layers: Several[Text] = ()
@@ -118,7 +123,10 @@ class NetworkKeys(Section):
     prvs: Several[DeclaredPrv] = ()
 
 
+@with_option_keys("customers")
 class CustomerKeys(Section):
+    """The table [customers] names the billing and says how to place it on the network."""
+
     locations: Files = ()
     billing: Files = ()
     join_on: Several[Text] = ()
@@ -129,66 +137,74 @@ class CustomerKeys(Section):
     total: Annotated[float, measured(FLOW, 0.001, 1e6, "l/s")] | None = None
     allocation: Annotated[str, one_of(ALLOCATIONS)] | None = None
     max_distance: Annotated[float, measured(DISTANCE, 1, 20_000)] = 200.0
-    daily_curve: FilePath | None = None
 
 
+@with_option_keys("measurements")
 class MeasurementKeys(Section):
+    """The table [measurements] names the logs. Here each may be a table that says how to read its file."""
+
     inflow: Files = ()
     pressures: Files = ()
     loggers: Files = ()
-    inflow_units: Text | None = None
-    pressure_units: Text | None = None
-    meter_accuracy: Typed | None = None
 
 
+@with_option_keys("leaks")
 class LeakKeys(Section):
-    losses: Typed | None = None
-    leak_exponent: Typed | None = None
-    apparent_losses: Typed | None = None
-    unbilled: Typed | None = None
-    night_use: Typed | None = None
-    connections: StrictInt | None = None
-    private_pipe: Typed | None = None
+    """The table [leaks] gives what is known of the losses."""
 
 
+@with_option_keys("limits")
 class LimitKeys(Section):
-    min_pressure: Typed | None = None
-    max_pressure: Typed | None = None
-    margin: Typed | None = None
-    max_velocity: Typed | None = None
-    demand_growth: Typed | None = None
-    fire_flow: Typed | None = None
-    fire_pressure: Typed | None = None
-    hydrants: Several[Text] | None = None
-    max_share_change: Typed | None = None
-    code: FilePath | None = None
+    """The table [limits] gives the service limits that a plan must keep."""
 
 
+@with_option_keys("design")
 class DesignKeys(Section):
-    max_valves: StrictInt | None = None
-    max_closures: StrictInt | None = None
-    valves: StrictInt | None = None
-    objective: Text | None = None
-    control: Text | None = None
-    catalogue: Text | None = None
-    valve_at: Several[Text] | None = None
-    close: Several[Text] | None = None
-    no_valve_at: Several[Text] | None = None
-    keep_open: Several[Text] | None = None
-    gate_valves: Several[Text] | None = None
-    plan: FilePath | None = None
-    keep_settings: StrictBool | None = None
-    sectors: StrictInt | None = None
-    sector_size: Typed | None = None
-    one_source: StrictBool | None = None
+    """The table [design] says what the planner may propose, and what it seeks."""
 
 
+@with_option_keys("money")
 class MoneyKeys(Section):
-    prices: FilePath | None = None
-    water_cost: Typed | None = None
+    """The table [money] gives prices and the worth of water."""
+
+
+@with_option_keys("scenarios")
+class ScenarioKeys(Section):
+    """The table [scenarios] asks for the design scenarios, and sets their loads."""
+
+
+@with_option_keys("demand")
+class DemandKeys(Section):
+    """The table [demand] asks for a demand forecast."""
+
+
+@with_option_keys("tank")
+class TankKeys(Section):
+    """Each table [[tank]] asks for a check of one tank's volume."""
+
+    name: Text | None = None
+
+
+@with_option_keys("main")
+class MainKeys(Section):
+    """Each table [[main]] asks for a check of one trunk main."""
+
+    name: Text | None = None
+
+
+@with_option_keys("weir")
+class WeirKeys(Section):
+    """The table [weir] gives weir gaugings."""
+
+
+@with_option_keys("survey")
+class SurveyKeys(Section):
+    """The table [survey] asks for a household survey's size and results."""
 
 
 class StudyKeys(Section):
+    """These are the tables of a whole study file."""
+
     format: Annotated[StrictInt, Field(ge=1)] = FORMAT
     name: Text = ""
     language: Annotated[str, one_of(LANGUAGES)] | None = None
@@ -208,7 +224,7 @@ class StudyKeys(Section):
 
 
 def all_keys(annotation: Any = StudyKeys, within: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
-    """Every key with the tables that hold it, such as ("network", "sources", "head")."""
+    """Return every key with the tables that hold it, such as ("network", "sources", "head")."""
     if not (isinstance(annotation, type) and issubclass(annotation, Section)):
         return [key for inner in get_args(annotation) for key in all_keys(inner, within)]
     return [

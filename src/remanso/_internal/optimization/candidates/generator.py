@@ -1,79 +1,102 @@
-"""The jobs that propose plans, each from one that is known. None of them knows the budget."""
+"""This module proposes new plans from one that is known. It knows nothing of the budget of valves and closures."""
 
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from remanso._internal.network.plan import Plan, PrvSite
-from remanso._internal.optimization.bench import Bench, Candidate
 from remanso._internal.optimization.candidates import local_moves
-from remanso._internal.optimization.candidates.operating_point import OperatingPoint
-from remanso._internal.optimization.candidates.valve_moves import lone_valve_moves, second_feed_moves
-from remanso._internal.optimization.candidates.zone_moves import Move, zone_moves
+from remanso._internal.optimization.candidates.valve_moves import propose_lone_valves, propose_second_inlets
+from remanso._internal.optimization.candidates.zone_moves import propose_zones
+from remanso._internal.optimization.evaluation.evaluator import Evaluator
+from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
+from remanso._internal.optimization.plan_types import Candidate
+from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.stable_sorting import sort_ignoring_noise
 
-_ROUNDS_WITHOUT_VALVE = 2
-_REPEAT = 0.85
-
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    plan: Plan
-    loads: LoadCaseSet
-    hope: float
-    """A first guess at its score."""
-    is_zone: bool
-    """Zones and lone valves promise on different scales."""
+_SLP_ITERATIONS_AFTER_REMOVAL = 2
+_REPEAT_DISCOUNT = 0.85
+"""The share of its estimated saving that a candidate keeps for each earlier one with the same PRVs."""
 
 
-def grow(bench: Bench, entry: Candidate) -> list[Offer]:
-    """With more valves, or with new zones for those that it has."""
-    now = bench.situation(entry.plan, entry.loads)
-    return _zones(bench, now) + _lone_valves(bench, now) if now else []
+class CandidateQueues(NamedTuple):
+    """Candidates wait in two queues, best first, since the two kinds of estimate are on different scales."""
+
+    zones: list[Candidate]
+    lone_valves: list[Candidate]
 
 
-def nearby(bench: Bench, entry: Candidate) -> list[Plan]:
-    now = bench.situation(entry.plan, entry.loads)
-    return local_moves.nearby_plans(now, bench.effort.nearby) if now else []
+class CandidateGenerator:
+    """The generator reads a plan's sensitivities from the evaluator, and proposes the moves that they favour."""
 
+    def __init__(self, problem: Problem, evaluator: Evaluator) -> None:
+        self._problem = problem
+        self._evaluator = evaluator
 
-def regrow(bench: Bench, entry: Candidate, site: PrvSite) -> list[Offer]:
-    """With this valve somewhere else or, if it must stay, with another zone."""
-    if (now := bench.situation(entry.plan, entry.loads)) is None:
-        return []
-    if site not in now.movable_sites:
-        opened = bench.situation(local_moves.unsealed(now, site), entry.loads)
-        return _priced(bench, opened, zone_moves(opened, bench.effort.levels, site), True) if opened else []
-    offers = []
-    for plan in local_moves.without_valve(now, site):
-        if bench.streets.supplies_everyone(plan) and (
-            less := bench.situation(plan, entry.loads, _ROUNDS_WITHOUT_VALVE)
-        ):
-            offers += _lone_valves(bench, less) + (_zones(bench, less) if plan.closures < entry.plan.closures else [])
-    return [offer for offer in offers if len(offer.plan.sites) == len(entry.plan.sites)]
+    def add_valve_candidates(self, parent: Candidate) -> CandidateQueues:
+        """Return plans that add a PRV to this one, or give one of its PRVs a new zone."""
+        point = self._operating_point(parent.plan, parent.load_cases)
+        if point is None:
+            return CandidateQueues([], [])
+        return CandidateQueues(self._zones(point), self._lone_valves(point))
 
+    def neighbouring_plans(self, parent: Candidate) -> list[Plan]:
+        """Return plans with the same number of PRVs that differ from this one by a small change."""
+        point = self._operating_point(parent.plan, parent.load_cases)
+        if point is None:
+            return []
+        return local_moves.propose_small_changes(point, self._problem.effort.local_moves)
 
-def _zones(bench: Bench, now: OperatingPoint) -> list[Offer]:
-    return _priced(bench, now, zone_moves(now, bench.effort.levels), True)
+    def relocate_valve_candidates(self, parent: Candidate, site: PrvSite) -> CandidateQueues:
+        """Return plans that put this PRV somewhere else or, if the engineer demands it, give it another zone."""
+        point = self._operating_point(parent.plan, parent.load_cases)
+        if point is None:
+            return CandidateQueues([], [])
+        if site not in point.movable_sites:
+            unsealed = self._operating_point(local_moves.unseal_zone(point, site), parent.load_cases)
+            return CandidateQueues(self._zones(unsealed, behind=site) if unsealed else [], [])
 
+        zones: list[Candidate] = []
+        lone_valves: list[Candidate] = []
+        for plan in local_moves.remove_valve(point, site):
+            if not self._problem.sites.supplies_everyone(plan):
+                continue
+            without_valve = self._operating_point(plan, parent.load_cases, _SLP_ITERATIONS_AFTER_REMOVAL)
+            if without_valve is None:
+                continue
+            lone_valves += self._lone_valves(without_valve)
+            if plan.closures < parent.plan.closures:
+                zones += self._zones(without_valve)
+        valve_count = len(parent.plan.sites)
+        return CandidateQueues(
+            [candidate for candidate in zones if len(candidate.plan.sites) == valve_count],
+            [candidate for candidate in lone_valves if len(candidate.plan.sites) == valve_count],
+        )
 
-def _lone_valves(bench: Bench, now: OperatingPoint) -> list[Offer]:
-    return _priced(bench, now, lone_valve_moves(now, bench.effort.width) + second_feed_moves(now), False)
+    def _operating_point(self, plan: Plan, load_cases: LoadCaseSet, slp_iterations: int = 0) -> OperatingPoint | None:
+        model = self._evaluator.linearise(plan, load_cases, slp_iterations)
+        return OperatingPoint(self._problem, model) if model else None
 
+    def _zones(self, point: OperatingPoint, behind: PrvSite | None = None) -> list[Candidate]:
+        return self._in_screening_order(point, propose_zones(point, self._problem.effort.head_levels, behind))
 
-def _priced(bench: Bench, now: OperatingPoint, moves: list[Move], is_zone: bool) -> list[Offer]:
-    leak_m3s = now.trial.leak_m3s if now.trial.is_feasible else now.trial.hope_m3s
-    offers = [
-        Offer(plan, now.trial.loads, leak_m3s - move.promise_m3s + bench.scorer.cost_m3s(plan, []), is_zone)
-        for move in {move.plan.layout: move for move in reversed(moves)}.values()
-        if (plan := move.plan)
-    ]
-    # Zones behind the same valves tend to fare alike, so each repeat waits a little longer.
-    repeats: Counter[tuple[PrvSite, ...]] = Counter()
-    waits = {}
-    for offer in sort_ignoring_noise(reversed(offers), lambda offer: offer.hope, bench.scorer.noise_m3s):
-        waits[offer] = offer.hope + max(leak_m3s - offer.hope, 0) * (1 - _REPEAT ** repeats[offer.plan.sites])
-        repeats[offer.plan.sites] += 1
-    return sort_ignoring_noise(waits, waits.__getitem__, bench.scorer.noise_m3s)
+    def _lone_valves(self, point: OperatingPoint) -> list[Candidate]:
+        candidates = propose_lone_valves(point, self._problem.effort.screened) + propose_second_inlets(point)
+        return self._in_screening_order(point, candidates)
+
+    def _in_screening_order(self, point: OperatingPoint, candidates: list[Candidate]) -> list[Candidate]:
+        """Return the first candidate of each layout, from the best estimate."""
+        noise_m3s = self._problem.noise_m3s
+        first_of_layout = {candidate.plan.layout: candidate for candidate in reversed(candidates)}
+        by_score = sort_ignoring_noise(reversed(first_of_layout.values()), lambda each: each.score, noise_m3s)
+        # Zones behind the same valves tend to fare alike, so each repeat waits a little longer.
+        repeats: Counter[tuple[PrvSite, ...]] = Counter()
+        delayed_score = {}
+        for candidate in by_score:
+            gain_m3s = max(point.leak_m3s - candidate.score, 0)
+            forfeited = 1 - _REPEAT_DISCOUNT ** repeats[candidate.plan.sites]
+            delayed_score[candidate] = candidate.score + gain_m3s * forfeited
+            repeats[candidate.plan.sites] += 1
+        return sort_ignoring_noise(delayed_score, delayed_score.__getitem__, noise_m3s)

@@ -1,4 +1,4 @@
-"""Proposes small changes to a plan that keep its number of valves."""
+"""This module proposes small changes to a plan: a PRV moved by a link, or a boundary valve closed, opened or moved."""
 
 from __future__ import annotations
 
@@ -6,136 +6,176 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from remanso._internal.common.arrays import Ints
 from remanso._internal.network.plan import Plan, PrvSite
-from remanso._internal.optimization.candidates.operating_point import OperatingPoint
-from remanso._internal.optimization.stable_ranking import largest_indices
+from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
+from remanso._internal.optimization.stable_sorting import largest_indices
 
 _SWAPS_PER_VALVE = 3
 _SWAPPED_CLOSURES = 3
+_TIGHT_M = 0.5
 
 
-def nearby_plans(now: OperatingPoint, most: int) -> list[Plan]:
-    """Up to about `most` of each kind."""
-    closing, reopening = list(_worth_closing(now, most)), _worth_reopening(now)
-    return [
-        *_shifts(now, max(most, len(now.plan.sites))),
-        *(now.plan.changed(close=[link]) for link in closing),
-        *(now.plan.changed(reopen=[link]) for link in reopening[: most // 2]),
-        *(
-            now.plan.changed(close=[link], reopen=[other])
-            for link in closing[: most // 2]
-            for other in reopening[: min(_SWAPPED_CLOSURES, most // 4)]
-        ),
-        *_boundary_shifts(now, most * 2 // 3),
-        *_onto_gates(now, most),
-    ]
+def propose_small_changes(point: OperatingPoint, most: int) -> list[Plan]:
+    """Return plans with the same number of PRVs and one small change, up to about `most` of each kind."""
+    plan = point.plan
+    to_close = _links_worth_closing(point, most)
+    to_reopen = _closures_by_head_held(point)
+    plans = _shift_valves(point, max(most, len(plan.sites)))
+    plans += [plan.changed(close=[link]) for link in to_close]
+    plans += [plan.changed(reopen=[link]) for link in to_reopen[: most // 2]]
+    swapped = to_reopen[: min(_SWAPPED_CLOSURES, most // 4)]
+    for link in to_close[: most // 2]:
+        plans += [plan.changed(close=[link], reopen=[other]) for other in swapped]
+    plans += _shift_boundaries(point, most * 2 // 3)
+    plans += _move_closures_to_gate_valves(point)[: 2 * most]
+    return plans
 
 
-def _worth_closing(now: OperatingPoint, most: int) -> Iterator[int]:
-    saving = (now.worth_of_flow * now.flow_m3s).sum(axis=0) * (now.can_close & now.is_open)
-    conductance = now.trial.sensitivity.conductance[:, : len(saving)]
-    by_loss = (now.worth_of_flow * conductance * np.sign(now.flow_m3s)).sum(axis=0) * (saving > 0)
-    offered = set[int]()
-    for link in largest_indices(np.sqrt(np.maximum(saving * by_loss, 0)), 20 * most).tolist():
-        street = int(now.streets.street[link])
-        if (
-            len(offered) < most
-            and street not in offered
-            and now.streets.supplies_everyone(now.plan.changed(close=[link]))
-        ):
-            offered.add(street)
-            yield link
-
-
-def _worth_reopening(now: OperatingPoint) -> list[int]:
-    """Those that hold back least head come first."""
-    links, closed = now.network.links, now.movable_closures
-    difference = np.abs(now.head_m[:, links.start[closed]] - now.head_m[:, links.end[closed]]).max(axis=0)
-    return list(closed[np.argsort(difference.round(2), kind="stable")].tolist())
-
-
-def _shifts(now: OperatingPoint, most: int) -> list[Plan]:
-    """Move a PRV one link along, or trade places with a closure on its zone's boundary."""
-    links, turns = now.network.links, list[tuple[int, Plan]]()
-    usable = now.can_hold_valve & now.is_open
-    for site in now.movable_sites:
-        rest, inside = now.plan.changed(remove=[site]), now.zones == now.zones[site.downstream]
-        head_m = now.plan.settings_m[site.link] + float(now.network.nodes.elevation_m[site.node])
-        options = []
-        for along in (now.upstream == site.downstream, now.downstream == site.upstream):
-            found = np.flatnonzero(usable & along)
-            found = found[np.argsort(-np.abs(now.mean_flow_m3s[found]).round(6), kind="stable")]
-            options += [(turn, rest, link, now.upstream[link]) for turn, link in enumerate(found)]
-        bordering = now.bordering(site)
-        widest = bordering[np.argsort(-links.diameter_m[bordering].round(3), kind="stable")][:_SWAPS_PER_VALVE]
-        for turn, link in enumerate(widest.tolist()):
-            outer = max(links.start[link], links.end[link], key=lambda node: round(now.head_m[0, node], 2))
-            if now.streets.can_close[site.link] and not inside[outer]:
-                options.append((turn, rest.changed(close=[site.link], reopen=[link]), link, outer))
-        for turn, plan, link, upstream in options:
-            if moved := now.with_valve(plan, int(link), upstream, head_m):
-                turns.append((turn, moved))
-    return [plan for _, plan in sorted(turns, key=lambda pair: pair[0])[:most]]
-
-
-def _boundary_shifts(now: OperatingPoint, most: int) -> Iterator[Plan]:
-    """Hand a junction beside a closure to the zone across it: the tightest first, then those with most to gain."""
-    links, closed = now.network.links, now.movable_closures
-    near, far = np.append(links.start[closed], links.end[closed]), np.append(links.end[closed], links.start[closed])
-    fall_m = (now.head_m[:, near] - now.head_m[:, far]).mean(axis=0)
-    gain = np.where(fall_m < now.spare_m[near], fall_m * now.worth[near], -np.inf)
-    gain = np.where((now.spare_m[near] < 0.5) & (fall_m < 0), now.worth.sum(), gain)
-    # Where there are few, every one is tried: within a zone, a closure's place changes the flows.
-    order = largest_indices(np.maximum(gain, 0) ** 0.25, most).tolist()
-    for place in dict.fromkeys(order + (list(range(len(near))) if len(near) <= 2 * most else [])):
-        touching = np.flatnonzero((links.start == near[place]) | (links.end == near[place]))
-        beyond = links.start[touching] + links.end[touching] - near[place]
-        if now.zones[near[place]] == now.zones[far[place]]:
-            for link in touching[now.is_open[touching] & now.can_close[touching]].tolist():
-                yield now.plan.changed(close=[link], reopen=[int(closed[place % len(closed)])])
-            continue
-        joins = (now.zones[beyond] == now.zones[far[place]]) & np.isin(touching, closed)
-        closing = touching[~joins & now.is_open[touching]]
-        if now.can_close[closing].all():
-            yield now.plan.changed(close=closing.tolist(), reopen=touching[joins].tolist())
-
-
-def _onto_gates(now: OperatingPoint, most: int) -> list[Plan]:
-    """Close a valve that exists in the same street, instead of fitting one."""
-    links, streets, plans = now.network.links, now.streets, []
-    if not (now.brief.must_be_buildable and streets.has_gate[links.is_plain].any()):
-        return []
-    for link in now.movable_closures[~streets.has_gate[now.movable_closures]].tolist():
-        for node in (links.start[link], links.end[link]):
-            last = link
-            while len(onward := np.flatnonzero((links.start == node) | (links.end == node))) == 2:
-                last = int(onward.sum()) - last
-                if not (now.is_open[last] and now.can_close[last]):
-                    break
-                if streets.has_gate[last]:
-                    plans.append(now.plan.changed(close=[last], reopen=[link]))
-                    break
-                node = links.start[last] + links.end[last] - node
-    return plans[: 2 * most]
-
-
-def without_valve(now: OperatingPoint, site: PrvSite) -> Iterator[Plan]:
-    """The plan less one PRV: its zone joins the one that fed it, or the zone's other feeds take over."""
-    rest = now.plan.changed(remove=[site])
-    if (now.regulates & (now.zones[now.downstream] == now.zones[site.downstream])).sum() > 1:
+def remove_valve(point: OperatingPoint, site: PrvSite) -> Iterator[Plan]:
+    """Yield the plan less this PRV: its zone's other inlets take over, or its zone joins the one that fed it."""
+    rest = point.plan.changed(remove=[site])
+    zone_inlets = point.has_prv & (point.zones[point.downstream] == point.zones[site.downstream])
+    if zone_inlets.sum() > 1:
         yield rest
-        if now.streets.can_close[site.link]:
+        if point.problem.sites.can_close[site.link]:
             yield rest.changed(close=[site.link])
     else:
-        yield rest.changed(reopen=_towards_feeder(now, site))
+        yield rest.changed(reopen=_closures_towards_feeder(point, site))
 
 
-def unsealed(now: OperatingPoint, site: PrvSite) -> Plan:
-    """The plan with this PRV's zone open again to the one that feeds it."""
-    return now.plan.changed(reopen=_towards_feeder(now, site))
+def unseal_zone(point: OperatingPoint, site: PrvSite) -> Plan:
+    """Return the plan with this PRV's zone open again to the one that feeds it."""
+    return point.plan.changed(reopen=_closures_towards_feeder(point, site))
 
 
-def _towards_feeder(now: OperatingPoint, site: PrvSite) -> list[int]:
-    links, closed, zone = now.network.links, now.bordering(site), now.zones[site.downstream]
-    first, second = now.zones[links.start[closed]], now.zones[links.end[closed]]
-    return list(closed[np.isin(np.where(first == zone, second, first), (zone, now.zones[site.upstream]))].tolist())
+def _closures_towards_feeder(point: OperatingPoint, site: PrvSite) -> list[int]:
+    """Return the closures within this PRV's zone, and those between it and the zone of the PRV's inlet."""
+    links, closed = point.network.links, point.boundary_valves(site)
+    own_zone = point.zones[site.downstream]
+    start_zone, end_zone = point.zones[links.start[closed]], point.zones[links.end[closed]]
+    other_zone = np.where(start_zone == own_zone, end_zone, start_zone)
+    return list(closed[np.isin(other_zone, (own_zone, point.zones[site.upstream]))].tolist())
+
+
+def _links_worth_closing(point: OperatingPoint, most: int) -> list[int]:
+    """Return the links whose closure would save most and cut nobody off, one for each run of links in series."""
+    sites = point.problem.sites
+    saving_if_closed = (point.leak_per_flow * point.flow_m3s).sum(axis=0) * (point.can_close & point.is_open)
+    conductance = point.model.sensitivity.conductance[:, : len(saving_if_closed)]
+    saving_per_loss = (point.leak_per_flow * conductance * np.sign(point.flow_m3s)).sum(axis=0) * (saving_if_closed > 0)
+    merit = np.sqrt(np.maximum(saving_if_closed * saving_per_loss, 0))
+    chosen: dict[int, int] = {}
+    for link in largest_indices(merit, 20 * most).tolist():
+        if len(chosen) >= most:
+            break
+        group = int(sites.series_group[link])
+        if group not in chosen and sites.supplies_everyone(point.plan.changed(close=[link])):
+            chosen[group] = link
+    return list(chosen.values())
+
+
+def _closures_by_head_held(point: OperatingPoint) -> list[int]:
+    """Return the closures, from the one that holds back least head."""
+    closed = point.movable_closures
+    return list(closed[np.argsort(point.head_held_m(closed).round(2), kind="stable")].tolist())
+
+
+def _shift_valves(point: OperatingPoint, most: int) -> list[Plan]:
+    """Return plans with one PRV moved and its head kept. Every valve's first choices come before any second ones."""
+    ranked: list[tuple[int, Plan]] = []
+    for site in point.movable_sites:
+        head_m = point.plan.settings_m[site.link] + float(point.network.nodes.elevation_m[site.node])
+        for rank, plan, link, upstream in _new_places_for(point, site):
+            if moved := point.add_prv(plan, link, upstream, head_m):
+                ranked.append((rank, moved))
+    ranked.sort(key=lambda pair: pair[0])
+    return [plan for _, plan in ranked[:most]]
+
+
+def _new_places_for(point: OperatingPoint, site: PrvSite) -> Iterator[tuple[int, Plan, int, int]]:
+    """Yield where a PRV could go: one link along, or in the place of a boundary valve of its zone.
+
+    Each place is its rank, the plan without the PRV, the link, and the node that water would come from.
+    """
+    links = point.network.links
+    rest = point.plan.changed(remove=[site])
+    usable = point.can_hold_valve & point.is_open
+    for is_adjacent in (point.upstream == site.downstream, point.downstream == site.upstream):
+        adjacent = np.flatnonzero(usable & is_adjacent)
+        by_flow = adjacent[np.argsort(-np.abs(point.mean_flow_m3s[adjacent]).round(6), kind="stable")]
+        for rank, link in enumerate(by_flow.tolist()):
+            yield rank, rest, link, point.upstream[link]
+
+    if not point.problem.sites.can_close[site.link]:
+        return
+    boundary = point.boundary_valves(site)
+    widest = boundary[np.argsort(-links.diameter_m[boundary].round(3), kind="stable")][:_SWAPS_PER_VALVE]
+    for rank, link in enumerate(widest.tolist()):
+        high_end = max(links.start[link], links.end[link], key=lambda node: round(point.head_m[0, node], 2))
+        if point.zones[high_end] != point.zones[site.downstream]:
+            yield rank, rest.changed(close=[site.link], reopen=[link]), link, high_end
+
+
+def _shift_boundaries(point: OperatingPoint, most: int) -> Iterator[Plan]:
+    """Yield plans that hand a junction beside a closure to the zone across it.
+
+    Junctions with no pressure to spare come first, and then those with most to gain.
+    """
+    links, closed = point.network.links, point.movable_closures
+    near = np.append(links.start[closed], links.end[closed])
+    far = np.append(links.end[closed], links.start[closed])
+    fall_m = (point.head_m[:, near] - point.head_m[:, far]).mean(axis=0)
+    gain = np.where(fall_m < point.spare_m[near], fall_m * point.saving_per_metre[near], -np.inf)
+    needs_higher_zone = (point.spare_m[near] < _TIGHT_M) & (fall_m < 0)
+    gain = np.where(needs_higher_zone, point.saving_per_metre.sum(), gain)
+    order = largest_indices(np.maximum(gain, 0) ** 0.25, most).tolist()
+    # Where there are few, every one is tried: within a zone, a closure's place changes the flows.
+    if len(near) <= 2 * most:
+        order += range(len(near))
+
+    for index in dict.fromkeys(order):
+        junction, far_zone = near[index], point.zones[far[index]]
+        touching = _links_at(point, junction)
+        if point.zones[junction] == far_zone:
+            closure = int(closed[index % len(closed)])
+            for link in touching[point.is_open[touching] & point.can_close[touching]].tolist():
+                yield point.plan.changed(close=[link], reopen=[closure])
+            continue
+        neighbours = links.start[touching] + links.end[touching] - junction
+        is_reopened = (point.zones[neighbours] == far_zone) & np.isin(touching, closed)
+        closing = touching[~is_reopened & point.is_open[touching]]
+        if point.can_close[closing].all():
+            yield point.plan.changed(close=closing.tolist(), reopen=touching[is_reopened].tolist())
+
+
+def _move_closures_to_gate_valves(point: OperatingPoint) -> list[Plan]:
+    """Return plans that close a gate valve which exists in the same street, instead of fitting one."""
+    links, has_gate = point.network.links, point.problem.sites.has_gate
+    if not (point.problem.must_be_buildable and has_gate[links.is_plain].any()):
+        return []
+    plans = []
+    for link in point.movable_closures[~has_gate[point.movable_closures]].tolist():
+        for node in (links.start[link], links.end[link]):
+            gate = _next_gate_in_series(point, link, node)
+            if gate is not None:
+                plans.append(point.plan.changed(close=[gate], reopen=[link]))
+    return plans
+
+
+def _next_gate_in_series(point: OperatingPoint, link: int, node: int) -> int | None:
+    """Follow the pipe from `link` through `node`, and return its first gate valve before any branch, or None."""
+    links = point.network.links
+    while len(touching := _links_at(point, node)) == 2:
+        link = int(touching.sum()) - link
+        if not (point.is_open[link] and point.can_close[link]):
+            return None
+        if point.problem.sites.has_gate[link]:
+            return link
+        node = links.start[link] + links.end[link] - node
+    return None
+
+
+def _links_at(point: OperatingPoint, node: int) -> Ints:
+    links = point.network.links
+    return np.flatnonzero((links.start == node) | (links.end == node))

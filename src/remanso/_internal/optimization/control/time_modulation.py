@@ -1,11 +1,10 @@
-"""Settings that change through the day, for a layout whose fixed settings are known.
+"""This module finds settings that change with the time of day, for a layout whose fixed settings are known.
 
 No setting goes above its fixed one. So a programme can always be eased towards the fixed plan, which is valid.
 """
 
 from __future__ import annotations
 
-import asyncio
 from dataclasses import replace
 
 import numpy as np
@@ -13,86 +12,148 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
-from remanso._internal.io.options.study_options import Control
 from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan
 from remanso._internal.network.prv_programme import Programme
-from remanso._internal.optimization.bench import Bench
-from remanso._internal.optimization.control.flow_modulation import follow_flow
-from remanso._internal.optimization.control.hourly_settings import EASINGS, HOURS, Timetable, steps_by_hour
+from remanso._internal.optimization.control.hourly_settings import (
+    HOURS,
+    LOWERING_SHARES,
+    HourlySettings,
+    steps_by_clock_hour,
+)
+from remanso._internal.optimization.evaluation.evaluator import Evaluator
 from remanso._internal.optimization.load_cases import choose_load_cases
+from remanso._internal.optimization.plan_types import VerifiedPlan
+from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M
-from remanso._internal.optimization.search.worker_pool import Crew, Errands
-from remanso._internal.optimization.verification.full_period import hear
-from remanso._internal.optimization.verification.verify import VerifiedPlan, accepted, round_up
+from remanso._internal.optimization.verification.full_period import FullPeriodSimulator
+from remanso._internal.optimization.verification.rounding import round_setting_up
 
 _LEAST_SWING_M = 0.3
+_ANY_PROGRAMME = Programme((0, 1, 2), (0, 0, 0))
+"""It stands for a programme that needs a controller, to ask for that price."""
 
 
-class Modulator:
-    def __init__(self, crew: Crew) -> None:
-        self._errands, self._bench = Errands(crew), crew.bench
-        self._tables: dict[VerifiedPlan, asyncio.Task[Timetable]] = {}
+class TimeModulator:
+    """The time modulator gives a verified plan two-step or hourly programmes."""
 
-    async def under(self, control: Control, fixed: VerifiedPlan) -> VerifiedPlan:
-        """The fixed plan itself, if this control saves no more."""
-        if control is Control.FIXED or not (fixed.plan.sites or self._bench.tuner.adjustable):
-            return fixed
-        if fixed not in self._tables:
-            self._tables[fixed] = asyncio.ensure_future(self._timetable(fixed))
-        table = await self._tables[fixed]
-        # Two steps are also an hourly programme.
-        jobs = {Control.TWO_STEP: [two_steps], Control.HOURLY: [two_steps, hourly], Control.FLOW: [follow_flow]}
-        found = await asyncio.gather(*(self._errands.run(job, fixed, table) for job in jobs[control] if table.links))
-        best = fixed
-        for proof in filter(None, found):
-            best = proof if proof.leak_m3s < best.leak_m3s - self._bench.scorer.noise_m3s else best
-        return best
+    def __init__(self, problem: Problem, evaluator: Evaluator, simulator: FullPeriodSimulator) -> None:
+        self._problem = problem
+        self._evaluator = evaluator
+        self._simulator = simulator
 
-    async def _timetable(self, fixed: VerifiedPlan) -> Timetable:
-        crew = self._errands.crew
-        hours = [(fixed, steps) for steps in steps_by_hour(self._bench.baseline)]
-        return await crew.run(_worth_changing, fixed, np.array(await crew.each(_lowest_at, hours, 3)))
+    def lowest_settings_m(self, fixed: VerifiedPlan, steps: Ints) -> Floats:
+        """Return the best settings for these steps of the period alone, in the order of their links."""
+        highest_m = self._fixed_settings_m(fixed.plan)
+        load_cases = replace(
+            choose_load_cases(self._problem, steps),
+            margins_m=fixed.load_cases.margins_m,
+            ceilings_m=tuple(highest_m.items()),
+        )
+        optimised = self._evaluator.optimise_settings(fixed.plan, load_cases)
+        optimised_m = optimised.plan.settings_m if optimised else {}
+        return np.array([min(optimised_m.get(link, setting_m), setting_m) for link, setting_m in highest_m.items()])
 
+    def select_modulated_valves(self, fixed: VerifiedPlan, hourly_m: Floats) -> HourlySettings:
+        """Keep, of these settings by hour and valve, those of the valves that are worth modulating.
 
-def _highest_m(bench: Bench, plan: Plan) -> dict[int, float]:
-    own = {link: float(bench.network.links.setting_m[link]) for link in bench.tuner.adjustable}
-    return dict(sorted({**own, **plan.settings_m}.items()))
+        An existing PRV gets a controller only if it pays. A new one gets it because the engineer asked.
+        """
+        problem = self._problem
+        fixed_m = self._fixed_settings_m(fixed.plan)
+        highest_m = np.array(list(fixed_m.values()))
+        model = self._evaluator.linearise(fixed.plan, fixed.load_cases)
+        gradient = dict(zip(model.links.tolist(), model.leak_gradient.tolist(), strict=True)) if model else {}
+        saving_per_metre = np.array([abs(gradient.get(link, 0.0)) for link in fixed_m])
+        lowering_m = highest_m - hourly_m
+        kept = lowering_m.max(axis=0) >= _LEAST_SWING_M
+        for column, link in enumerate(fixed_m):
+            if link in problem.adjustable_prvs:
+                saving_m3s = saving_per_metre[column] * lowering_m[:, column].mean()
+                kept[column] &= saving_m3s >= problem.cost_m3s(Plan(programmes={link: _ANY_PROGRAMME}))
+        return HourlySettings(
+            links=tuple(np.array(list(fixed_m))[kept].tolist()),
+            highest_m=highest_m[kept],
+            hourly_m=hourly_m[:, kept],
+            saving_per_metre=saving_per_metre[kept],
+            week_floor_m=self._week_floor_m(fixed.plan) if kept.any() and problem.must_be_buildable else None,
+        )
 
+    def programme_hourly(self, fixed: VerifiedPlan, settings: HourlySettings) -> VerifiedPlan | None:
+        """Return the plan with a setting for each hour, or None if no such programme is valid."""
+        return self._verify_programmes(fixed, settings, settings.hourly_m)
 
-def _lowest_at(bench: Bench, fixed: VerifiedPlan, steps: Ints) -> Floats:
-    """The best settings for these steps alone, in the order of their links."""
-    highest = _highest_m(bench, fixed.plan)
-    loads = choose_load_cases(bench.baseline, bench.brief, steps)
-    loads = replace(loads, margins_m=fixed.loads.margins_m, ceilings_m=tuple(highest.items()))
-    entry = bench.tuned(fixed.plan, loads)
-    tuned = entry.plan.settings_m if entry else {}
-    return np.array([min(tuned.get(link, setting_m), setting_m) for link, setting_m in highest.items()])
+    def programme_two_steps(self, fixed: VerifiedPlan, settings: HourlySettings) -> VerifiedPlan | None:
+        """Return the plan with a high and a low setting for each valve, or None if no such programme is valid."""
+        is_low_hour = _best_low_hours(settings)
+        if is_low_hour is None:
+            return None
+        steps_by_hour = steps_by_clock_hour(self._problem.baseline)
+        low_steps = np.unique(np.concatenate([steps_by_hour[hour] for hour in np.flatnonzero(is_low_hour)]))
+        by_link_m = dict(zip(self._fixed_settings_m(fixed.plan), self.lowest_settings_m(fixed, low_steps), strict=True))
 
+        def mean_setting_m(settings_m: Floats) -> float:
+            return round(float(settings.saving_per_metre @ settings_m / settings.saving_per_metre.sum()), 2)
 
-def _worth_changing(bench: Bench, fixed: VerifiedPlan, hourly_m: Floats) -> Timetable:
-    """An existing PRV gets a controller only if it pays. A new one gets it because the engineer asked."""
-    highest = _highest_m(bench, fixed.plan)
-    links, highest_m = np.array(list(highest)), np.array(list(highest.values()))
-    trial = bench.tuner.trial(fixed.plan, fixed.loads)
-    slopes = dict(zip(trial.links.tolist(), trial.slope.tolist(), strict=True)) if trial else {}
-    worth = np.array([abs(slopes.get(link, 0.0)) for link in highest])
-    lowering_m = highest_m - hourly_m
-    kept = lowering_m.max(axis=0) >= _LEAST_SWING_M
-    for column, link in enumerate(highest):
-        if link in bench.tuner.adjustable:
-            controller = Plan(programmes={link: Programme((0, 1, 2), (0, 0, 0))})
-            kept[column] &= worth[column] * lowering_m[:, column].mean() >= bench.scorer.cost_m3s(controller, [])
-    week_floor_m = _week_floor_m(bench, fixed.plan) if kept.any() and bench.brief.must_be_buildable else None
-    return Timetable(tuple(links[kept].tolist()), highest_m[kept], hourly_m[:, kept], worth[kept], week_floor_m)
+        optimised_together_m = np.array([by_link_m[link] for link in settings.links])
+        highest_of_the_hours_m = settings.hourly_m[is_low_hour].max(axis=0)
+        low_m = min(optimised_together_m, highest_of_the_hours_m, key=mean_setting_m)
+        return self._verify_programmes(fixed, settings, np.where(is_low_hour[:, None], low_m, settings.highest_m))
 
+    def _fixed_settings_m(self, plan: Plan) -> dict[int, float]:
+        """Return the setting of every new or adjustable PRV, in the order of their links."""
+        old_m = {link: float(self._problem.network.links.setting_m[link]) for link in self._problem.adjustable_prvs}
+        return dict(sorted({**old_m, **plan.settings_m}.items()))
 
-def _week_floor_m(bench: Bench, fixed: Plan) -> Floats | None:
-    if not len(bench.network.nodes.tanks):
+    def _week_floor_m(self, fixed: Plan) -> Floats | None:
+        """Return the pressure that each customer must keep over a week, or None if the network has no tanks."""
+        problem = self._problem
+        if not len(problem.network.nodes.tanks):
+            return None
+        planned = apply_plan(problem.network, fixed)
+        lowest_m = lowest_in_a_week_m(planned.network)
+        if lowest_m is None:
+            return None
+        floor_m = np.minimum(problem.rules.floor_m, lowest_m[planned.node_of])
+        return np.where(problem.baseline.has_customers, floor_m, -np.inf)
+
+    def _verify_programmes(
+        self, fixed: VerifiedPlan, settings: HourlySettings, hourly_m: Floats
+    ) -> VerifiedPlan | None:
+        """Ease these settings, by hour and valve, towards the fixed ones until the plan is valid."""
+        for share in LOWERING_SHARES:
+            eased_m = settings.highest_m - share * (settings.highest_m - hourly_m)
+            programmes = self._build_programmes(settings, eased_m)
+            if not programmes:
+                continue
+            plan_run = self._simulator.evaluate_plan(fixed.plan.with_programmes(programmes))
+            verified = self._simulator.accept_if_valid(plan_run, fixed.load_cases)
+            if plan_run and verified and _lasts_a_week(plan_run.planned, settings.week_floor_m):
+                return verified
         return None
-    planned = apply_plan(bench.network, fixed)
-    if (lowest_m := lowest_in_a_week_m(planned.network)) is None:
+
+    def _build_programmes(self, settings: HourlySettings, hourly_m: Floats) -> dict[int, Programme]:
+        """Return a programme for each valve whose rounded setting changes through the day."""
+        programmes = {}
+        for link, highest_m, own_m in zip(settings.links, settings.highest_m.tolist(), hourly_m.T, strict=True):
+            rounded_m = [min(round_setting_up(self._problem, setting_m), highest_m) for setting_m in own_m]
+            changes = [hour for hour in range(HOURS) if rounded_m[hour] != rounded_m[hour - 1]]
+            if changes:
+                times_s = tuple(hour * SECONDS_PER_HOUR for hour in changes)
+                programmes[link] = Programme(times_s, tuple(rounded_m[hour] for hour in changes))
+        return programmes
+
+
+def _best_low_hours(settings: HourlySettings) -> Mask | None:
+    """Return the run of hours in which one low setting for each valve saves most, or None if none saves anything."""
+    windows = [(np.arange(HOURS) - first) % HOURS < length for first in range(HOURS) for length in range(1, HOURS)]
+    gains = []
+    for window in windows:
+        lowering_m = settings.highest_m - settings.hourly_m[window].max(axis=0)
+        gains.append(window.sum() * settings.saving_per_metre @ lowering_m)
+    gain = np.array(gains)
+    if gain.max() <= 0:
         return None
-    return np.where(bench.baseline.has_customers, np.minimum(bench.rules.floor_m, lowest_m[planned.node_of]), -np.inf)
+    return windows[int(np.argmax(gain >= 0.999 * gain.max()))]
 
 
 def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:
@@ -100,41 +161,3 @@ def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:
         return True
     lowest_m = lowest_in_a_week_m(planned.network)
     return lowest_m is not None and bool((lowest_m[planned.node_of] > floor_m - PRESSURE_SLACK_M).all())
-
-
-def hourly(bench: Bench, fixed: VerifiedPlan, table: Timetable) -> VerifiedPlan | None:
-    return _first_valid(bench, fixed, table, table.hourly_m)
-
-
-def two_steps(bench: Bench, fixed: VerifiedPlan, table: Timetable) -> VerifiedPlan | None:
-    """Every valve switches at the same two hours, chosen to take off most pressure for longest."""
-    windows = [(np.arange(HOURS) - first) % HOURS < hours for first in range(HOURS) for hours in range(1, HOURS)]
-    gain = np.array([low.sum() * table.worth @ (table.highest_m - table.hourly_m[low].max(axis=0)) for low in windows])
-    if gain.max() <= 0:
-        return None
-    low: Mask = windows[int(np.argmax(gain >= 0.999 * gain.max()))]
-    steps = np.unique(
-        np.concatenate([steps for steps, at in zip(steps_by_hour(bench.baseline), low, strict=True) if at])
-    )
-    tuned = dict(zip(_highest_m(bench, fixed.plan), _lowest_at(bench, fixed, steps), strict=True))
-    options = [np.array([tuned[link] for link in table.links]), table.hourly_m[low].max(axis=0)]
-    low_m = min(options, key=lambda low_m: round(float(table.worth @ low_m / table.worth.sum()), 2))
-    return _first_valid(bench, fixed, table, np.where(low[:, None], low_m, table.highest_m))
-
-
-def _first_valid(bench: Bench, fixed: VerifiedPlan, table: Timetable, by_hour_m: Floats) -> VerifiedPlan | None:
-    for share in EASINGS:
-        eased_m, programmes = table.highest_m - share * (table.highest_m - by_hour_m), {}
-        for link, highest_m, column in zip(table.links, table.highest_m.tolist(), eased_m.T, strict=True):
-            settings = [min(round_up(bench, setting_m), highest_m) for setting_m in column]
-            if changes := [hour for hour in range(HOURS) if settings[hour] != settings[hour - 1]]:
-                times_s = tuple(hour * SECONDS_PER_HOUR for hour in changes)
-                programmes[link] = Programme(times_s, tuple(settings[hour] for hour in changes))
-        hearing = hear(bench, fixed.plan.with_programmes(programmes)) if programmes else None
-        if (
-            hearing
-            and (proof := accepted(bench, hearing, fixed.loads))
-            and _lasts_a_week(hearing.planned, table.week_floor_m)
-        ):
-            return proof
-    return None

@@ -1,4 +1,4 @@
-"""Fires and future demand: whether a plan withstands them, and which of them it must be tuned for."""
+"""This module checks a plan under fire flows and future demand, and finds the cases that its settings must suit."""
 
 from __future__ import annotations
 
@@ -11,107 +11,138 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Layout, Plan
-from remanso._internal.optimization.candidates.operating_point import OperatingPoint
-from remanso._internal.optimization.evaluation.constraints import Today
+from remanso._internal.optimization.evaluation.constraints import BaselineLimits
+from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M, Verdict, Violation
 from remanso._internal.optimization.station_duty import SHUT_M3S
 
-_EXPOSED_PER_ZONE, _LISTED_PER_ZONE = 3, 9
+_EXPOSED_PER_ZONE = 3
+_SHORTLISTED_PER_ZONE = 9
 _BATCH = 16
+_DROP_SLACK_M = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Ordeal:
+class ScenarioCheck:
+    """A scenario check says how a plan fares at some design load cases."""
+
     verdict: Verdict
-    """Of the worst load."""
-    troublesome: tuple[LoadCase, ...]
-    """Loads that break a rule or leave a valve too little drop, worst first."""
+    """The verdict of the worst case."""
+    critical_cases: tuple[LoadCase, ...]
+    """The cases that break a rule or leave a PRV too little drop, worst first."""
     hardest: Snapshots | None
-    """The loads that ask most of the stations."""
+    """The solutions of the cases that give each station its highest flow and its least drop."""
 
 
-class Stresses:
-    def __init__(self, brief: Problem, solver: SnapshotSolver, today: Today) -> None:
-        self._brief, self._solver, self._today = brief, solver, today
-        self._at_peak = lru_cache(2)(self._undergone)
+class DesignScenarios:
+    """This class solves plans in EPANET at the problem's design loads."""
 
-    def at_peak(self, plan: Plan, step: int, burning: Sequence[LoadCase]) -> Ordeal:
-        """Under future demand and these fires. A plan's kinds of control often share their settings at that hour."""
-        loads = [LoadCase(step, factor) for factor in self._brief.peak_factors]
-        loads += [replace(fire, step=step) for fire in burning]
-        return self._at_peak(plan.layout, tuple(sorted(plan.settings_m.items())), tuple(loads))
+    def __init__(self, problem: Problem, solver: SnapshotSolver, limits: BaselineLimits) -> None:
+        self._problem = problem
+        self._fires = problem.design_loads.fires
+        self._solver = solver
+        self._limits = limits
+        # A plan's kinds of control often share their settings at peak hour.
+        self._check_remembered = lru_cache(2)(self._check_layout)
 
-    def _undergone(
-        self, layout: Layout, settings_m: tuple[tuple[int, float], ...], loads: tuple[LoadCase, ...]
-    ) -> Ordeal:
-        plan = Plan(sites=layout[0], closures=layout[1], settings_m=dict(settings_m))
-        return self.undergo(plan, [load for load in loads if self._today.pressure_m(load) is not None])
+    def check_peak_hour(self, plan: Plan, step: int, fires: Sequence[LoadCase]) -> ScenarioCheck:
+        """Check a plan with fixed settings at this step, under future demand and under these fires."""
+        cases = [LoadCase(step, factor) for factor in self._problem.design_loads.peak_factors]
+        cases += [replace(fire, step=step) for fire in fires]
+        return self._check_remembered(plan.layout, tuple(sorted(plan.settings_m.items())), tuple(cases))
 
-    def suspects(self, pressure_m: Floats, zones: Ints) -> list[LoadCase]:
-        """The fires likeliest to rule out a plan that has these pressures at peak hour. None, if all are few."""
-        if len(burning := self._brief.fires) <= 2 * _BATCH:
+    def solve_nights(self, plan: Plan) -> Snapshots | None:
+        """Solve the design nights, to size stations by. Return None if there are none, or no stations."""
+        nights = self._problem.design_loads.nights
+        return self._solver.solve(plan, nights) if nights and plan.sites else None
+
+    def fires_to_try_first(self, pressure_m: Floats, zones: Ints) -> list[LoadCase]:
+        """Return the fires likeliest to rule out a plan with these peak-hour pressures, or none if all are few."""
+        if len(self._fires) <= 2 * _BATCH:
             return []
-        return self._worst(pressure_m, zones, LoadCase(burning[0].step), burning, _EXPOSED_PER_ZONE)
+        return self._worst_fires(pressure_m, zones, LoadCase(self._fires[0].step), self._fires, _EXPOSED_PER_ZONE)
 
-    def most_exposed(self, now: OperatingPoint) -> list[LoadCase]:
-        """The few fires of each zone that would leave least to spare, if they drew pressure down as they do today."""
-        ordinary, burning = now.trial.loads.cases[0], self._brief.fires
-        if burning and ordinary.step != burning[0].step:
-            # To solve every fire again for every hour would take longer than the search. Peak hour's draw up a list.
-            listed = set(
-                self._worst(now.pressure_m[0], now.zones, LoadCase(burning[0].step), burning, _LISTED_PER_ZONE)
-            )
-            burning = tuple(replace(fire, step=ordinary.step) for fire in burning if fire in listed)
-        return self._worst(now.pressure_m[0], now.zones, ordinary, burning, _EXPOSED_PER_ZONE)
+    def most_exposed_fires(self, point: OperatingPoint) -> list[LoadCase]:
+        """Return the few fires of each zone that would leave least pressure to spare at the first load case."""
+        ordinary = point.model.load_cases.cases[0]
+        pressure_m = point.pressure_m[0]
+        fires = self._fires
+        if fires and ordinary.step != fires[0].step:
+            # To solve every fire again for every hour would take longer than the search, so peak hour picks a few.
+            peak = LoadCase(fires[0].step)
+            shortlist = set(self._worst_fires(pressure_m, point.zones, peak, fires, _SHORTLISTED_PER_ZONE))
+            fires = tuple(replace(fire, step=ordinary.step) for fire in fires if fire in shortlist)
+        return self._worst_fires(pressure_m, point.zones, ordinary, fires, _EXPOSED_PER_ZONE)
 
-    def _worst(
-        self, pressure_m: Floats, zones: Ints, ordinary: LoadCase, burning: Iterable[LoadCase], per_zone: int
+    def check_cases(self, plan: Plan, cases: list[LoadCase]) -> ScenarioCheck:
+        """Solve the plan at each of these cases, and check it against the limits there."""
+        worst_verdict, worst_amount = Verdict(None), 0.0
+        severity: dict[LoadCase, float] = {}
+        extremes: dict[int, tuple[float, LoadCase]] = {}
+        for first in range(0, len(cases), _BATCH):
+            batch = cases[first : first + _BATCH]
+            snapshots = self._solver.solve(plan, batch)
+            if snapshots is None:
+                return ScenarioCheck(Verdict(Violation.UNSTABLE), (), None)
+            flows_m3s, drops_m = _station_flows_and_drops(snapshots, len(plan.sites))
+            for row, case in enumerate(batch):
+                verdict, amount = self._check_case(case, snapshots, row)
+                if amount > worst_amount:
+                    worst_verdict, worst_amount = verdict, amount
+                missing_drop_m = self._problem.least_drop_m - _DROP_SLACK_M - drops_m[row].min(initial=np.inf)
+                if trouble := max(amount, missing_drop_m, 0):
+                    severity[case] = round(trouble, 2)
+                for index, value in enumerate(np.concatenate([flows_m3s[row], -drops_m[row]])):
+                    if index not in extremes or value > extremes[index][0]:
+                        extremes[index] = float(value), case
+        hardest_cases = list(dict.fromkeys(case for _, case in extremes.values()))
+        hardest = self._solver.solve(plan, hardest_cases) if hardest_cases else None
+        return ScenarioCheck(worst_verdict, tuple(sorted(severity, key=lambda case: -severity[case])), hardest)
+
+    def _check_layout(
+        self, layout: Layout, settings_m: tuple[tuple[int, float], ...], cases: tuple[LoadCase, ...]
+    ) -> ScenarioCheck:
+        """Check a plan given in hashable parts, at those cases that the baseline itself can be solved at."""
+        sites, closures = layout
+        solvable = [case for case in cases if self._limits.pressure_m(case) is not None]
+        return self.check_cases(Plan(sites, closures, dict(settings_m)), solvable)
+
+    def _worst_fires(
+        self, pressure_m: Floats, zones: Ints, ordinary: LoadCase, fires: Iterable[LoadCase], per_zone: int
     ) -> list[LoadCase]:
-        ordinary_m, spare = self._today.pressure_m(ordinary), dict[LoadCase, float]()
-        for load in burning:
-            if ordinary_m is not None and (burning_m := self._today.pressure_m(load)) is not None:
-                left = pressure_m + burning_m - ordinary_m - self._today.floor_m(load)
-                spare[load] = round(float(left[zones == zones[load.hydrant]].min()), 2)
+        """Return each zone's fires that leave least to spare, if they draw pressure down as in the baseline."""
+        ordinary_m = self._limits.pressure_m(ordinary)
+        if ordinary_m is None:
+            return []
+        least_spare_m: dict[LoadCase, float] = {}
+        for fire in fires:
+            in_fire_m = self._limits.pressure_m(fire)
+            if in_fire_m is not None:
+                spare_m = pressure_m + in_fire_m - ordinary_m - self._limits.floor_m(fire)
+                least_spare_m[fire] = round(float(spare_m[zones == zones[fire.hydrant]].min()), 2)
         by_zone: dict[int, list[LoadCase]] = {}
-        for load in sorted(spare, key=spare.__getitem__):
-            by_zone.setdefault(int(zones[load.hydrant]), []).append(load)
-        return [load for loads in by_zone.values() for load in loads[:per_zone]]
+        for fire in sorted(least_spare_m, key=least_spare_m.__getitem__):
+            by_zone.setdefault(int(zones[fire.hydrant]), []).append(fire)
+        return [fire for zone_fires in by_zone.values() for fire in zone_fires[:per_zone]]
 
-    def undergo(self, plan: Plan, loads: list[LoadCase]) -> Ordeal:
-        verdict, worst, trouble, hardest = (
-            Verdict(None),
-            0.0,
-            dict[LoadCase, float](),
-            dict[tuple[int, int], tuple[float, LoadCase]](),
-        )
-        for first in range(0, len(loads), _BATCH):
-            batch = loads[first : first + _BATCH]
-            if (solved := self._solver.solve(plan, batch)) is None:
-                return Ordeal(Verdict(Violation.UNSTABLE), (), None)
-            valves = np.arange(len(solved.start) - len(plan.sites), len(solved.start))
-            flows = solved.flow_m3s[:, valves]
-            drops = solved.head_m[:, solved.start[valves]] - solved.head_m[:, solved.end[valves]]
-            drops = np.where(flows > SHUT_M3S, drops, np.inf)
-            for place, load in enumerate(batch):
-                found, amount = self._judged(load, solved, place)
-                if amount > worst:
-                    verdict, worst = found, amount
-                if amount := max(amount, self._brief.least_drop_m - 0.1 - drops[place].min(initial=np.inf), 0):
-                    trouble[load] = round(amount, 2)
-                for key, value in np.ndenumerate(np.array([flows[place], -drops[place]])):
-                    if (key[0], key[1]) not in hardest or value > hardest[key[0], key[1]][0]:
-                        hardest[key[0], key[1]] = float(value), load
-        chosen = list(dict.fromkeys(load for _, load in hardest.values()))
-        ordeal = Ordeal(verdict, tuple(sorted(trouble, key=lambda load: -trouble[load])), None)
-        return replace(ordeal, hardest=self._solver.solve(plan, chosen)) if chosen else ordeal
+    def _check_case(self, case: LoadCase, snapshots: Snapshots, row: int) -> tuple[Verdict, float]:
+        """Return the verdict of one solved case, and the metres or the share by which it breaks its limit."""
+        floor_m = self._limits.floor_m(case)
+        max_flow_m3s = self._limits.max_flow_m3s(case)
+        shortfall_m = np.maximum(floor_m - snapshots.pressure_m[row, : len(floor_m)], 0)
+        if shortfall_m.max() > PRESSURE_SLACK_M:
+            violation = Violation.GROWTH if case.hydrant is None else Violation.FIRE
+            return Verdict(violation, shortfall_m), float(shortfall_m.max())
+        overload = float((np.abs(snapshots.flow_m3s[row, : len(max_flow_m3s)]) / max_flow_m3s).max()) - 1
+        if overload > 0:
+            return Verdict(Violation.VELOCITY), overload
+        return Verdict(None), 0.0
 
-    def _judged(self, load: LoadCase, solved: Snapshots, place: int) -> tuple[Verdict, float]:
-        floor_m, most_m3s = self._today.floor_m(load), self._today.most_m3s(load)
-        shortfall = np.maximum(floor_m - solved.pressure_m[place, : len(floor_m)], 0)
-        if shortfall.max() > PRESSURE_SLACK_M:
-            return Verdict(Violation.GROWTH if load.hydrant is None else Violation.FIRE, shortfall), float(
-                shortfall.max()
-            )
-        over = float((np.abs(solved.flow_m3s[place, : len(most_m3s)]) / most_m3s).max()) - 1
-        return (Verdict(Violation.VELOCITY), over) if over > 0 else (Verdict(None), 0.0)
+
+def _station_flows_and_drops(snapshots: Snapshots, station_count: int) -> tuple[Floats, Floats]:
+    """Return each new PRV's flow and head loss, by case. The loss of a shut one is infinite."""
+    valves = np.arange(len(snapshots.start) - station_count, len(snapshots.start))
+    flows_m3s = snapshots.flow_m3s[:, valves]
+    drops_m = snapshots.head_m[:, snapshots.start[valves]] - snapshots.head_m[:, snapshots.end[valves]]
+    return flows_m3s, np.where(flows_m3s > SHUT_M3S, drops_m, np.inf)

@@ -1,4 +1,4 @@
-"""One step of sequential linear programming: the best change of a few settings under many limits."""
+"""This module solves the linear programme of one SLP step: the best change of a few settings under many limits."""
 
 from __future__ import annotations
 
@@ -14,64 +14,73 @@ PENALTY = 50.0
 """A metre short of a limit costs as much as this many metres of mean pressure."""
 _ROWS_PER_ROUND = 12
 _MOST_ROUNDS = 8
-_OWN = threading.local()
+_TOLERANCE = 1e-4
+_THREAD_STATE = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
 class LpSolution:
+    """A solution holds the change of each setting, and how far the worst constraint is still broken."""
+
     change: Floats
     shortfall: float
-    price: Floats
-    """What easing each limit by one unit would be worth."""
+    duals: Floats
+    """What easing each constraint by one unit would be worth."""
 
 
-def best_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: Floats) -> LpSolution:
-    """Minimise cost·x + PENALTY·s, with margin + effect·x + s ≥ 0, s ≥ 0 and low ≤ x ≤ high.
+def solve_linear_step(cost: Floats, effect: Floats, margin: Floats, low: Floats, high: Floats) -> LpSolution:
+    """Minimise cost·x + PENALTY·s, subject to margin + effect·x + s ≥ 0, s ≥ 0 and low ≤ x ≤ high.
 
-    Of thousands of limits only a handful ever bind, so they enter as they are broken.
+    Of thousands of constraints only a handful ever bind, so they enter as they are broken.
     """
-    change, shortfall, price = np.where(cost > 0, low, high), 0.0, np.zeros(len(margin))
-    programme, rows, columns = empty_programme(), list[int](), np.arange(len(cost) + 1, dtype=np.int32)
+    change = np.where(cost > 0, low, high)
+    shortfall = 0.0
+    duals = np.zeros(len(margin))
+    rows: list[int] = []
+    columns = np.arange(len(cost) + 1, dtype=np.int32)
+    programme = empty_programme()
     programme.addVars(len(columns), np.append(low, 0), np.append(high, np.inf))
     programme.changeColsCost(len(columns), columns, np.append(cost, PENALTY))
     for _ in range(_MOST_ROUNDS):
-        left = margin + effect @ change + shortfall
-        broken = np.flatnonzero(left < -1e-4)
-        if not len(broken):
+        slack = margin + effect @ change + shortfall
+        new_rows = sorted(_worst_rows(slack, effect).difference(rows))
+        if not new_rows:
             break
-        worst = broken[np.argsort(left[broken], kind="stable")[:_ROWS_PER_ROUND]]
-        # Each setting's own tightest limit, since the worst ones tend to lie together.
-        own = broken[
-            (
-                left[broken, None]
-                / np.maximum(np.abs(effect[broken]).sum(axis=1), 1e-9)[:, None]
-                * np.abs(effect[broken])
-            ).argmin(axis=0)
-        ]
-        new = sorted({*worst.tolist(), *own.tolist()}.difference(rows))
-        if not new:
-            break
-        rows += new
-        values = np.column_stack([effect[new], np.ones(len(new))]).ravel()
+        rows += new_rows
+        values = np.column_stack([effect[new_rows], np.ones(len(new_rows))]).ravel()
         starts = np.arange(0, len(values), len(columns), dtype=np.int32)
+        count = len(new_rows)
         programme.addRows(
-            len(new), -margin[new], np.full(len(new), np.inf), len(values), starts, np.tile(columns, len(new)), values
+            count, -margin[new_rows], np.full(count, np.inf), len(values), starts, np.tile(columns, count), values
         )
         programme.run()
         if programme.getModelStatus() != HighsModelStatus.kOptimal:
-            return LpSolution(np.clip(0.0, low, high), max(-float(margin.min()), 0.0), price)
+            return LpSolution(np.clip(0.0, low, high), max(-float(margin.min()), 0.0), duals)
         solution = programme.getSolution()
         *settings, shortfall = solution.col_value
-        change, price[rows] = np.array(settings), solution.row_dual
-    return LpSolution(change, max(-float((margin + effect @ change).min()), 0.0), price)
+        change = np.array(settings)
+        duals[rows] = solution.row_dual
+    return LpSolution(change, max(-float((margin + effect @ change).min()), 0.0), duals)
+
+
+def _worst_rows(slack: Floats, effect: Floats) -> set[int]:
+    """Return the most broken constraints and, since those tend to lie together, each setting's own tightest."""
+    broken = np.flatnonzero(slack < -_TOLERANCE)
+    if not len(broken):
+        return set()
+    worst = broken[np.argsort(slack[broken], kind="stable")[:_ROWS_PER_ROUND]]
+    influence = np.abs(effect[broken])
+    slack_by_setting = slack[broken, None] / np.maximum(influence.sum(axis=1), 1e-9)[:, None] * influence
+    tightest = broken[slack_by_setting.argmin(axis=0)]
+    return {*worst.tolist(), *tightest.tolist()}
 
 
 def empty_programme() -> Highs:
-    """HiGHS itself, kept between calls: through SciPy a programme this small takes eight times as long."""
-    if not hasattr(_OWN, "highs"):
-        _OWN.highs = Highs()
+    """Return this thread's HiGHS solver, cleared. Through SciPy a programme this small takes eight times as long."""
+    if not hasattr(_THREAD_STATE, "highs"):
+        _THREAD_STATE.highs = Highs()
         for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex"), ("parallel", "off")):
-            _OWN.highs.setOptionValue(option, value)
-    highs: Highs = _OWN.highs
+            _THREAD_STATE.highs.setOptionValue(option, value)
+    highs: Highs = _THREAD_STATE.highs
     highs.clearModel()
     return highs

@@ -1,4 +1,4 @@
-"""A plan solved at its loads, with the linear picture of what changing its settings would do."""
+"""This module linearises leakage and the constraints in the PRVs' settings, around a plan's solution."""
 
 from __future__ import annotations
 
@@ -11,149 +11,224 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
-from remanso._internal.network.model import LinkStatus, Network
+from remanso._internal.network.model import LinkStatus
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.evaluation.constraints import Bounds
-from remanso._internal.optimization.evaluation.linear_step import PENALTY, LpSolution, best_step
+from remanso._internal.optimization.evaluation.constraints import Constraints
+from remanso._internal.optimization.evaluation.linear_step import PENALTY, LpSolution, solve_linear_step
 from remanso._internal.optimization.load_cases import LoadCaseSet
 from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.station_duty import SHUT_M3S
 
-FEASIBLE_M = 0.015
-FIRST_REACH_M = 40.0
-_WORTH_RESETTING_M = 0.05
+FIRST_RADIUS_M = 40.0
+"""The first radius of the trust region: how far one step may move a setting."""
+_FEASIBLE_M = 0.015
+_LEAST_RESET_M = 0.05
 _NEARLY_BINDING_M = 1.0
-_LESSONS = 2
+_CUTS_PER_MODEL = 2
+"""The constraints that an earlier linearisation hands on to a later step."""
+_COST_OF_MOVING = 1.5
+"""In a step that only restores feasibility, this makes any change cost more than it can save."""
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
-    step: LpSolution
+class SlpStep:
+    """An SLP step holds the linear programme's solution, with the settings and the leakage that it predicts."""
+
+    solution: LpSolution
     plan: Plan
     leak_m3s: float
 
 
 class Linearisation:
-    """Raises RuntimeError if the Jacobian is singular."""
+    """A linearisation is a plan solved at its load cases, with the first-order effect of changing each setting.
+
+    `resettable` lists the existing PRVs whose settings may change. A singular Jacobian raises RuntimeError.
+    """
 
     def __init__(
         self,
-        network: Network,
-        brief: Problem,
+        problem: Problem,
         plan: Plan,
-        loads: LoadCaseSet,
-        bounds: Bounds,
-        solved: Snapshots,
-        links: Ints,
+        load_cases: LoadCaseSet,
+        constraints: Constraints,
+        snapshots: Snapshots,
+        resettable: list[int],
     ) -> None:
-        self.plan, self.loads, self.bounds, self.snapshots = plan, loads, bounds, solved
-        self.links = links
-        """Where each setting is: the link of a site, or an existing PRV."""
-        new = len(plan.sites)
-        valves = np.concatenate([len(network.links) + np.arange(new), links[new:]])
-        self._own = own = np.concatenate([np.full(new, np.inf), network.links.setting_m[links[new:]]])
-        self._setting = np.array([plan.settings_m.get(link, own_m) for link, own_m in zip(links, own, strict=True)])
-        inlets, outlets = solved.start[valves], solved.end[valves]
-        outlet, drop = solved.pressure_m[:, outlets], solved.head_m[:, inlets] - solved.head_m[:, outlets]
-        self._new_drop_m = drop[:, :new]
-        must_drop = np.zeros(len(links), dtype=bool)
-        must_drop[:new] = [brief.must_be_buildable and site.link not in brief.wishes.valves for site in plan.sites]
-        status, engaged = solved.status[:, valves], np.zeros(solved.status.shape, dtype=bool)
-        engaged[:, valves] = working = _engaged(status, outlet, own, must_drop)
-        self.sensitivity = Sensitivity(network, solved, engaged)
-        response = self.sensitivity.to_settings(valves)
-        # The last column takes heads to where they would be if the engaged valves did hold their settings.
-        gap = np.where(working, self._setting - outlet, 0.0)
-        response = np.concatenate([response, response @ gap[:, :, None]], axis=2)
+        self.plan = plan
+        self.load_cases = load_cases
+        self.constraints = constraints
+        self.snapshots = snapshots
+        self.links = np.array([site.link for site in plan.sites] + resettable, dtype=int)
+        """The link of each setting: first the new PRVs' sites, and then the existing PRVs."""
 
-        limits = list(bounds.limits(solved, self.sensitivity, response))
-        load, valve = np.nonzero((solved.flow_m3s[:, valves] > SHUT_M3S) & must_drop)
-        across = response[load, inlets[valve]] - response[load, outlets[valve]]
-        limits.append((drop[load, valve] - brief.least_drop_m, across))
-        margin, effect = (np.concatenate(parts) for parts in zip(*limits, strict=True))
-        self._margin, self._effect = np.minimum(margin, 1e6) + effect[:, -1], effect[:, :-1]
-        self.shortfall_m = max(-float(margin.min()), 0.0)
-        worth = bounds.weight[:, None] * self.sensitivity.leak_slope
-        slope = worth.ravel() @ response.reshape(worth.size, -1)
-        self.slope, self._leak_of_gap_m3s = slope[:-1], float(slope[-1])
-        """m³/s of leakage per metre of each setting."""
-        self.leak_m3s = float(bounds.weight @ solved.leak_m3s.sum(axis=1))
-        self.leak_per_metre = max(float(worth.sum()), 1e-12)
-
-        ceiling = np.minimum(np.where(working, outlet + np.maximum(drop, 0), -np.inf).max(axis=0), own)
-        if allowed_m := dict(loads.ceilings_m):
-            ceiling = np.minimum(ceiling, [allowed_m[link] for link in links])
-        just_woken_shut = (working & (status == LinkStatus.CLOSED)).any(axis=0)
-        floor = np.where(just_woken_shut, outlet.min(axis=0), np.minimum(brief.least_setting_m, own))
-        self._highest = np.where(working.any(axis=0), ceiling, self._setting)
-        self._lowest = np.where(working.any(axis=0), np.minimum(floor, ceiling), self._setting)
-        self.nearest_change = np.clip(self._setting, self._lowest, self._highest) - self._setting
-        """What brings an idle valve to the point of working, and changes no pressure."""
-
-    def forecast(
-        self, reach_m: Floats | float, earlier: Sequence[Linearisation] = (), only_mending: bool = False
-    ) -> Prediction:
-        """The best settings within reach or, if only mending, the nearest that break no limit."""
-        low = np.maximum(self._lowest - self._setting, self.nearest_change - reach_m)
-        high = np.minimum(self._highest - self._setting, self.nearest_change + reach_m)
-        # An existing PRV that saves nothing drifts back to its own setting.
-        cost = self.slope / self.leak_per_metre - np.where(np.isfinite(self._own), 1e-5, 0)
-        margin, effect = (
-            np.concatenate(parts)
-            for parts in zip((self._margin, self._effect), *map(self._lesson, earlier), strict=True)
+        network = problem.network
+        new_count = len(plan.sites)
+        existing = self.links[new_count:]
+        # The solver numbers the new PRVs after the network's own links.
+        valves = np.concatenate([len(network.links) + np.arange(new_count), existing])
+        self._old_setting_m = np.concatenate([np.full(new_count, np.inf), network.links.setting_m[existing]])
+        self._setting_m = np.array(
+            [plan.settings_m.get(link, old_m) for link, old_m in zip(self.links, self._old_setting_m, strict=True)]
         )
+        inlets, outlets = snapshots.start[valves], snapshots.end[valves]
+        outlet_m = snapshots.pressure_m[:, outlets]
+        drop_m = snapshots.head_m[:, inlets] - snapshots.head_m[:, outlets]
+        self._new_drop_m = drop_m[:, :new_count]
+
+        needs_drop = np.zeros(len(valves), dtype=bool)
+        if problem.must_be_buildable:
+            needs_drop[:new_count] = [site.link not in problem.site_constraints.valves for site in plan.sites]
+        status = snapshots.status[:, valves]
+        is_active = _taken_as_active(status, outlet_m, self._old_setting_m, needs_drop)
+        active_links = np.zeros(snapshots.status.shape, dtype=bool)
+        active_links[:, valves] = is_active
+        self.sensitivity = Sensitivity(network, snapshots, active_links)
+
+        # The last column takes heads to where they would be if the active valves did hold their settings.
+        response = self.sensitivity.to_settings(valves)
+        gap_m = np.where(is_active, self._setting_m - outlet_m, 0.0)
+        response = np.concatenate([response, response @ gap_m[:, :, None]], axis=2)
+
+        rows = list(constraints.linear_rows(snapshots, self.sensitivity, response))
+        case, valve = np.nonzero((snapshots.flow_m3s[:, valves] > SHUT_M3S) & needs_drop)
+        drop_response = response[case, inlets[valve]] - response[case, outlets[valve]]
+        rows.append((drop_m[case, valve] - problem.least_drop_m, drop_response))
+        margin_m, effect = _stack_rows(rows)
+        self._margin_m = np.minimum(margin_m, 1e6) + effect[:, -1]
+        self._effect = effect[:, :-1]
+        self.shortfall_m = max(-float(margin_m.min()), 0.0)
+        """How far the worst constraint is broken."""
+
+        self._linearise_leakage(response)
+        self._lowest_m, self._highest_m = self._setting_range_m(problem, status, is_active, outlet_m, drop_m)
+        self.neutral_change_m = np.clip(self._setting_m, self._lowest_m, self._highest_m) - self._setting_m
+        """The change that brings an idle valve to the point of working, and so alters no pressure."""
+
+    def _linearise_leakage(self, response: Floats) -> None:
+        weight = self.constraints.weight
+        leak_per_head = weight[:, None] * self.sensitivity.leak_slope
+        gradient = leak_per_head.ravel() @ response.reshape(leak_per_head.size, -1)
+        self.leak_gradient = gradient[:-1]
+        """The m³/s of leakage per metre of each setting."""
+        self._leak_of_gap_m3s = float(gradient[-1])
+        self.leak_m3s = float(weight @ self.snapshots.leak_m3s.sum(axis=1))
+        self.leak_per_metre = max(float(leak_per_head.sum()), 1e-12)
+        """The m³/s of leakage per metre of pressure everywhere."""
+
+    def _setting_range_m(
+        self, problem: Problem, status: Ints, is_active: Mask, outlet_m: Floats, drop_m: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the lowest and the highest setting between which each valve has an effect."""
+        wide_open_m = np.where(is_active, outlet_m + np.maximum(drop_m, 0), -np.inf).max(axis=0)
+        ceiling_m = np.minimum(wide_open_m, self._old_setting_m)
+        if allowed_m := dict(self.load_cases.ceilings_m):
+            ceiling_m = np.minimum(ceiling_m, [allowed_m[link] for link in self.links])
+        is_really_shut = (is_active & (status == LinkStatus.CLOSED)).any(axis=0)
+        least_m = np.minimum(problem.least_setting_m, self._old_setting_m)
+        floor_m = np.where(is_really_shut, outlet_m.min(axis=0), least_m)
+        is_ever_active = is_active.any(axis=0)
+        return (
+            np.where(is_ever_active, np.minimum(floor_m, ceiling_m), self._setting_m),
+            np.where(is_ever_active, ceiling_m, self._setting_m),
+        )
+
+    def predict_step(
+        self, radius_m: Floats | float, earlier: Sequence[Linearisation] = (), only_restoring: bool = False
+    ) -> SlpStep:
+        """Return the step to the best settings within the trust region.
+
+        Args:
+            radius_m: How far each setting may move.
+            earlier: Linearisations at other settings, whose broken constraints also bind this step.
+            only_restoring: Seek the nearest settings that break no constraint, and not the best.
+        """
+        low = np.maximum(self._lowest_m - self._setting_m, self.neutral_change_m - radius_m)
+        high = np.minimum(self._highest_m - self._setting_m, self.neutral_change_m + radius_m)
+        # An existing PRV that saves nothing drifts back to its own setting.
+        cost = self.leak_gradient / self.leak_per_metre - np.where(np.isfinite(self._old_setting_m), 1e-5, 0)
+        margin_m, effect = _stack_rows([(self._margin_m, self._effect), *map(self._cuts_from, earlier)])
         if not len(cost):
-            step = LpSolution(low, self.shortfall_m, np.zeros(len(self._margin)))
-        elif only_mending:
-            start, both = self.nearest_change, np.hstack([effect, -effect])
-            margin = margin + effect @ start
-            room = np.append(high - start, start - low)
-            step = best_step(np.append(cost, -cost) + 1.5, both, margin, np.zeros(len(room)), room)
-            step = LpSolution(start + step.change[: len(cost)] - step.change[len(cost) :], step.shortfall, step.price)
+            solution = LpSolution(low, self.shortfall_m, np.zeros(len(self._margin_m)))
+        elif only_restoring:
+            solution = self._smallest_feasible_change(cost, effect, margin_m, low, high)
         else:
-            step = best_step(cost, effect, margin, low, high)
-        tuned = zip(self.links.tolist(), (self._setting + step.change).tolist(), self._own, strict=True)
-        plan = self.plan.with_settings({link: to for link, to, own_m in tuned if to < own_m - _WORTH_RESETTING_M})
-        return Prediction(step, plan, self.leak_m3s + self._leak_of_gap_m3s + float(self.slope @ step.change))
+            solution = solve_linear_step(cost, effect, margin_m, low, high)
 
-    def _lesson(self, other: Linearisation) -> tuple[Floats, Floats]:
-        """The limits that another trial broke, which may lie beyond a kink that cannot be seen from here."""
-        rows = other._most_broken
-        margin = other._margin[rows] + other._effect[rows] @ (self._setting - other._setting)
-        return np.maximum(margin, -self.shortfall_m), other._effect[rows]
+        new_settings_m = (self._setting_m + solution.change).tolist()
+        settings_m = {
+            link: setting_m
+            for link, setting_m, old_m in zip(self.links.tolist(), new_settings_m, self._old_setting_m, strict=True)
+            if setting_m < old_m - _LEAST_RESET_M
+        }
+        leak_m3s = self.leak_m3s + self._leak_of_gap_m3s + float(self.leak_gradient @ solution.change)
+        return SlpStep(solution, self.plan.with_settings(settings_m), leak_m3s)
+
+    def _smallest_feasible_change(
+        self, cost: Floats, effect: Floats, margin_m: Floats, low: Floats, high: Floats
+    ) -> LpSolution:
+        """Solve for a rise and a fall of each setting, both of which cost, so that the change is the least."""
+        start = self.neutral_change_m
+        room = np.append(high - start, start - low)
+        both_ways = solve_linear_step(
+            np.append(cost, -cost) + _COST_OF_MOVING,
+            np.hstack([effect, -effect]),
+            margin_m + effect @ start,
+            np.zeros(len(room)),
+            room,
+        )
+        rise, fall = np.split(both_ways.change, 2)
+        return LpSolution(start + rise - fall, both_ways.shortfall, both_ways.duals)
+
+    def _cuts_from(self, other: Linearisation) -> tuple[Floats, Floats]:
+        """Return the constraints that another linearisation broke, which may lie beyond a kink unseen from here."""
+        rows = other._most_broken_rows
+        margin_m = other._margin_m[rows] + other._effect[rows] @ (self._setting_m - other._setting_m)
+        return np.maximum(margin_m, -self.shortfall_m), other._effect[rows]
 
     @cached_property
-    def _most_broken(self) -> Ints:
-        broken = np.flatnonzero(self._margin < -FEASIBLE_M)
-        return broken[np.argsort(self._margin[broken], kind="stable")[:_LESSONS]]
+    def _most_broken_rows(self) -> Ints:
+        broken = np.flatnonzero(self._margin_m < -_FEASIBLE_M)
+        return broken[np.argsort(self._margin_m[broken], kind="stable")[:_CUTS_PER_MODEL]]
 
     @cached_property
-    def ahead(self) -> Prediction:
-        return self.forecast(FIRST_REACH_M)
+    def next_step(self) -> SlpStep:
+        """Return the step to the best settings within the widest trust region."""
+        return self.predict_step(FIRST_RADIUS_M)
 
     @property
     def is_feasible(self) -> bool:
-        return self.shortfall_m <= FEASIBLE_M
+        """Tell whether the present settings keep every constraint."""
+        return self.shortfall_m <= _FEASIBLE_M
 
     @property
-    def hope_m3s(self) -> float:
-        """The leakage after the next step. A limit that even that step breaks is seldom kept by any."""
-        return self.ahead.leak_m3s + PENALTY / 4 * self.leak_per_metre * self.ahead.step.shortfall
+    def expected_leak_m3s(self) -> float:
+        """Return the leakage after the next step, plus a penalty for any constraint that even that step breaks."""
+        return self.next_step.leak_m3s + PENALTY / 4 * self.leak_per_metre * self.next_step.solution.shortfall
 
     @property
-    def binding_loads(self) -> Mask:
-        """The loads at which some junction has little to spare, or some new valve has its least drop."""
-        spare_m = self.snapshots.pressure_m[:, : self.bounds.floor_m.shape[1]] - self.bounds.floor_m
-        tightest = (self._new_drop_m <= self._new_drop_m.min(axis=0)).any(axis=1)
-        return np.asarray((spare_m.min(axis=1) < _NEARLY_BINDING_M) | tightest)
+    def binding_cases(self) -> Mask:
+        """Return the load cases at which some junction has little to spare, or some new PRV has its least drop."""
+        floor_m = self.constraints.floor_m
+        spare_m = self.snapshots.pressure_m[:, : floor_m.shape[1]] - floor_m
+        has_least_drop = (self._new_drop_m <= self._new_drop_m.min(axis=0)).any(axis=1)
+        return np.asarray((spare_m.min(axis=1) < _NEARLY_BINDING_M) | has_least_drop)
 
 
-def _engaged(status: Ints, outlet_m: Floats, own_m: Floats, must_drop: Mask) -> Mask:
-    """An idle valve answers to no small change, so it is taken to work at the load at which it would first."""
-    engaged = np.equal(status, LinkStatus.ACTIVE) | ((status == LinkStatus.OPEN) & must_drop)
-    for valve in np.flatnonzero(~engaged.any(axis=0)):
-        if (is_open := status[:, valve] == LinkStatus.OPEN).any():
-            engaged[np.where(is_open, outlet_m[:, valve], -np.inf).argmax(), valve] = True
-        elif outlet_m[:, valve].min() < own_m[valve] - _WORTH_RESETTING_M:
-            engaged[outlet_m[:, valve].argmin(), valve] = True
-    return np.asarray(engaged)
+def _stack_rows(rows: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    margins, effects = zip(*rows, strict=True)
+    return np.concatenate(margins), np.concatenate(effects)
+
+
+def _taken_as_active(status: Ints, outlet_m: Floats, old_setting_m: Floats, needs_drop: Mask) -> Mask:
+    """Return, by load case and valve, where each PRV is taken to hold its setting.
+
+    An idle valve answers to no small change, so it is taken to work at the case at which it would first.
+    """
+    is_active = np.equal(status, LinkStatus.ACTIVE) | ((status == LinkStatus.OPEN) & needs_drop)
+    for valve in np.flatnonzero(~is_active.any(axis=0)):
+        is_open = status[:, valve] == LinkStatus.OPEN
+        if is_open.any():
+            is_active[np.where(is_open, outlet_m[:, valve], -np.inf).argmax(), valve] = True
+        elif outlet_m[:, valve].min() < old_setting_m[valve] - _LEAST_RESET_M:
+            is_active[outlet_m[:, valve].argmin(), valve] = True
+    return np.asarray(is_active)

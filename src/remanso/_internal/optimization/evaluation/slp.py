@@ -1,95 +1,102 @@
-"""Finds the best settings for one layout, by sequential linear programming in a trust region."""
+"""This module finds the best settings for one layout, by sequential linear programming (SLP) in a trust region."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from remanso._internal.hydraulics.snapshot_solver import SnapshotSolver
-from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.evaluation.constraints import Today
-from remanso._internal.optimization.evaluation.linearisation import FIRST_REACH_M, Linearisation
-from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.evaluation.linearisation import FIRST_RADIUS_M, Linearisation
 
-_SETTLED_M = 0.004
+Solve = Callable[[Plan, bool], Linearisation | None]
+"""It linearises a plan, from the flows of the last one if the flag is set. It gives None if that fails."""
+
+_CONVERGED_M = 0.004
 """The mean pressure that a step must promise to take off."""
-_HOPE_M = 0.1
+_LATER_GAIN_M = 0.1
 """What later steps may gain over what the next one promises."""
-_MENDINGS, _REMEMBERED = 3, 3
-_LEAST_REACH_M = 0.02
-_HOPELESS_M = 0.5
-_PRICE_RANGE = 1.0, 20.0
+_RESTORATION_STEPS = 3
+_REMEMBERED_MODELS = 3
+_LEAST_RADIUS_M = 0.02
+_INFEASIBLE_M = 0.5
+"""A layout that still falls this short after a full step is given up."""
+_LEAST_PENALTY = 1.0
+_MOST_PENALTY = 20.0
 
 
-class Tuner:
-    def __init__(self, network: Network, solver: SnapshotSolver, brief: Problem, today: Today) -> None:
-        self._network, self._solver, self._brief, self._today = network, solver, brief, today
-        self.adjustable = sorted(set(np.flatnonzero(network.links.is_fixed_prv).tolist()) - brief.wishes.no_valve)
-        """The existing PRVs that may be reset."""
+def run_slp(solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math.inf) -> Linearisation | None:
+    """Return the best feasible solution found in so many iterations or, if none is feasible, the last.
 
-    def trial(
-        self, plan: Plan, loads: LoadCaseSet, frozen: Collection[int] = (), warm: bool = False
-    ) -> Linearisation | None:
-        """The plan as it is. Existing PRVs in `frozen` are not to be reset."""
-        bounds = self._today.bounds(loads)
-        if bounds is None or (solved := self._solver.solve(plan, loads.cases, warm)) is None:
-            return None
-        links = [site.link for site in plan.sites] + [link for link in self.adjustable if link not in frozen]
-        try:
-            return Linearisation(self._network, self._brief, plan, loads, bounds, solved, np.array(links, dtype=int))
-        except RuntimeError:
-            return None
+    It stops early where the leakage cannot come below `to_beat_m3s`. It returns None if the plan cannot be solved.
+    """
+    current = solve(plan, False)
+    if current is None or not len(current.links):
+        return current
+    best = current if current.is_feasible else None
+    step = current.next_step
+    radius_m = np.full(len(current.links), FIRST_RADIUS_M)
+    last_change_m = np.zeros(len(current.links))
+    penalty = _LEAST_PENALTY
+    leak_per_metre = current.leak_per_metre
+    earlier: list[Linearisation] = []
 
-    def tune(
-        self, plan: Plan, loads: LoadCaseSet, rounds: int, frozen: Collection[int] = (), to_beat_m3s: float = np.inf
-    ) -> Linearisation | None:
-        """The best feasible trial in so many rounds, or fewer if it has no hope; failing that, the last."""
-        if (current := self.trial(plan, loads, frozen)) is None or not len(current.links):
-            return current
-        best = current if current.is_feasible else None
-        reach, last_change = np.full(len(current.links), FIRST_REACH_M), np.zeros(len(current.links))
-        forecast, price, per_metre = current.ahead, _PRICE_RANGE[0], current.leak_per_metre
+    def merit(leak_m3s: float, shortfall_m: float) -> float:
+        return leak_m3s / leak_per_metre + penalty * shortfall_m
 
-        earlier: list[Linearisation] = []
+    for iteration in range(iterations):
+        # A metre short of the limits must cost more than it gains, but not so much that no step is taken.
+        needed_penalty = float(np.clip(1.3 * step.solution.duals.sum(), _LEAST_PENALTY, _MOST_PENALTY))
+        penalty = max(needed_penalty, penalty / 2)
+        present_merit = merit(current.leak_m3s, current.shortfall_m)
+        predicted_gain = present_merit - merit(step.leak_m3s, step.solution.shortfall)
+        if predicted_gain < _CONVERGED_M or radius_m.max() <= _LEAST_RADIUS_M:
+            break
+        is_beaten = current.expected_leak_m3s - _LATER_GAIN_M * current.leak_per_metre > to_beat_m3s
+        seems_infeasible = best is None and current.next_step.solution.shortfall > _INFEASIBLE_M
+        if iteration and (is_beaten or seems_infeasible):
+            return best or current
 
-        def merit(leak_m3s: float, shortfall_m: float) -> float:
-            return leak_m3s / per_metre + price * shortfall_m
+        change_m = step.solution.change - current.neutral_change_m
+        trial = solve(step.plan, True)
+        if trial and trial.is_feasible and (best is None or trial.leak_m3s < best.leak_m3s):
+            best = trial
+        if trial is None or merit(trial.leak_m3s, trial.shortfall_m) > present_merit:
+            shrinkage = 3 if trial is None or trial.is_feasible else 1.5
+            radius_m = np.minimum(radius_m, np.abs(change_m).max()) / shrinkage
+            if trial:
+                earlier.append(trial)
+        else:
+            # A setting that turns back has met a kink, where a valve opens or shuts.
+            turns_back = change_m * last_change_m < 0
+            radius_m = np.where(turns_back, np.abs(change_m) / 2, np.maximum(radius_m, 2 * np.abs(change_m)))
+            radius_m = np.maximum(radius_m, _LEAST_RADIUS_M)
+            earlier.append(current)
+            current, last_change_m = trial, change_m
+        del earlier[:-_REMEMBERED_MODELS]
+        step = current.predict_step(radius_m, earlier)
 
-        for done in range(rounds):
-            # A metre short of the limits must cost more than it gains, but not so much that no step is taken.
-            price = max(float(np.clip(1.3 * forecast.step.price.sum(), *_PRICE_RANGE)), price / 2)
-            present = merit(current.leak_m3s, current.shortfall_m)
-            if (
-                present - merit(forecast.leak_m3s, forecast.step.shortfall) < _SETTLED_M
-                or reach.max() <= _LEAST_REACH_M
-            ):
-                break
-            beaten = current.hope_m3s - _HOPE_M * current.leak_per_metre > to_beat_m3s
-            if done and (beaten or (best is None and current.ahead.step.shortfall > _HOPELESS_M)):
-                return best or current
-            change = forecast.step.change - current.nearest_change
-            trial = self.trial(forecast.plan, loads, frozen, warm=True)
-            if trial and trial.is_feasible and (best is None or trial.leak_m3s < best.leak_m3s):
-                best = trial
-            if trial is None or merit(trial.leak_m3s, trial.shortfall_m) > present:
-                reach = np.minimum(reach, np.abs(change).max()) / (3 if trial is None or trial.is_feasible else 1.5)
-                earlier += filter(None, [trial])
-            else:
-                # A setting that turns back has met a kink, where a valve opens or shuts.
-                reach = np.where(change * last_change < 0, np.abs(change) / 2, np.maximum(reach, 2 * np.abs(change)))
-                reach = np.maximum(reach, _LEAST_REACH_M)
-                earlier.append(current)
-                current, last_change = trial, change
-            del earlier[:-_REMEMBERED]
-            forecast = current.forecast(reach, earlier)
-        for _ in range(_MENDINGS):
-            if current.is_feasible or (best and best.leak_m3s < current.leak_m3s + _SETTLED_M * current.leak_per_metre):
-                break
-            mending = current.forecast(FIRST_REACH_M, earlier, only_mending=True)
-            if mending.step.shortfall > _HOPELESS_M or not (trial := self.trial(mending.plan, loads, frozen, True)):
-                break
-            current = trial
-        return current if best is None or (current.is_feasible and current.leak_m3s < best.leak_m3s) else best
+    current = _restore_feasibility(solve, current, best, earlier)
+    if best is None or (current.is_feasible and current.leak_m3s < best.leak_m3s):
+        return current
+    return best
+
+
+def _restore_feasibility(
+    solve: Solve, current: Linearisation, best: Linearisation | None, earlier: list[Linearisation]
+) -> Linearisation:
+    """Move to the nearest settings that break no constraint, unless the best feasible ones are as good already."""
+    for _ in range(_RESTORATION_STEPS):
+        if current.is_feasible:
+            break
+        if best and best.leak_m3s < current.leak_m3s + _CONVERGED_M * current.leak_per_metre:
+            break
+        step = current.predict_step(FIRST_RADIUS_M, earlier, only_restoring=True)
+        if step.solution.shortfall > _INFEASIBLE_M:
+            break
+        trial = solve(step.plan, True)
+        if trial is None:
+            break
+        current = trial
+    return current

@@ -1,4 +1,4 @@
-"""What a tank's last level owes to each hour, where its own level stops and starts its filling.
+"""This module finds what a tank's last level owes to each hour, where its own level stops and starts its filling.
 
 A tank that is a little higher meets its switching level at another time. So a change of level before a switch is
 worth, after it, the new net inflow over the old. Saving water can then leave a tank lower: its pump starts later.
@@ -14,23 +14,29 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import RunResults
 
 _STILL_M3S = 1e-6
-_MOST_LEVERAGE = 10.0
+_MOST_SENSITIVITY = 10.0
+_DEMAND_AND_TANK_WEIGHTS = (1, 3)
 
 
-def leverage(baseline: RunResults, tank: int) -> Floats:
-    """Metres of the last level for each metre gained at each step. All are 1 if the tank never switches."""
-    inflow = baseline.outflow_m3s[:, tank].astype(float)
-    inflow[np.abs(inflow) < _STILL_M3S] = 0
-    before, after = inflow[:-1], inflow[1:]
+def final_level_sensitivity(baseline: RunResults, tank: int) -> Floats:
+    """Return the metres of the tank's last level for each metre gained at each step. All are 1 if it never switches."""
+    inflow_m3s = baseline.outflow_m3s[:, tank].astype(float)
+    inflow_m3s[np.abs(inflow_m3s) < _STILL_M3S] = 0
+    before, after = inflow_m3s[:-1], inflow_m3s[1:]
     # Only a level makes EPANET stop between its regular steps.
-    switches = (baseline.time_s[1:] % baseline.network.times.step_s > 0) & (before != 0) & (before * after <= 0)
+    is_between_steps = baseline.time_s[1:] % baseline.network.times.step_s > 0
+    switches = is_between_steps & (before != 0) & (before * after <= 0)
     ratio = np.divide(after, before, out=np.ones(len(before)), where=switches)
-    return np.append(np.cumprod(ratio[::-1])[::-1], 1.0).clip(-_MOST_LEVERAGE, _MOST_LEVERAGE)
+    product_of_later_ratios = np.cumprod(ratio[::-1])[::-1]
+    return np.append(product_of_later_ratios, 1.0).clip(-_MOST_SENSITIVITY, _MOST_SENSITIVITY)
 
 
-def cycle_weight(baseline: RunResults, tank: int, steps: Sequence[int]) -> Floats:
-    """Each of these steps stands for the times most like it, in demand and in what the tank does."""
-    traits = np.column_stack([baseline.total_use_m3s, baseline.outflow_m3s[:, tank]])
-    traits = traits / np.maximum(np.abs(traits).max(axis=0), _STILL_M3S) * (1, 3)
-    nearest = np.linalg.norm(traits[:, None] - traits[list(steps)], axis=2).argmin(axis=1)
-    return np.bincount(nearest, baseline.weight * leverage(baseline, tank), len(steps)).astype(float)
+def cycle_weights(baseline: RunResults, tank: int, steps: Sequence[int]) -> Floats:
+    """Return the weight of each of these steps in the tank's last level.
+
+    Each stands for the times that are most like it, in demand and in the tank's flow.
+    """
+    features = np.column_stack([baseline.total_use_m3s, baseline.outflow_m3s[:, tank]])
+    features = features / np.maximum(np.abs(features).max(axis=0), _STILL_M3S) * _DEMAND_AND_TANK_WEIGHTS
+    nearest = np.linalg.norm(features[:, None] - features[list(steps)], axis=2).argmin(axis=1)
+    return np.bincount(nearest, baseline.weight * final_level_sensitivity(baseline, tank), len(steps)).astype(float)

@@ -1,99 +1,116 @@
-"""The plan search: the best plan for each number of new PRVs.
+"""This module runs the whole plan search, and returns the best plans for each number of new PRVs.
 
-Budgets of valves and closures form a grid of cells. A cell knows only what the cells below it found, and nothing of
-the user's budget. So a larger budget repeats a smaller one's whole search, and cells may run side by side.
+Budgets of valves and closures form a grid. The search under one budget knows only what the smaller ones found, and
+nothing of the user's budget. So a larger budget repeats a smaller one's whole search, and budgets may run side by side.
 """
 
 from __future__ import annotations
 
 import asyncio
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 
-from remanso._internal.io.options.study_options import Control
+from remanso._internal.io.options.declarations import Control
 from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.bench import Candidate
-from remanso._internal.optimization.search.local_search import Cell
-from remanso._internal.optimization.search.solution_pool import Knowledge, pooled
-from remanso._internal.optimization.search.verified_search import search_and_prove
-from remanso._internal.optimization.search.worker_pool import Crew, Errands
-from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
-from remanso._internal.optimization.verification.verify import (
-    FailedPlan,
-    VerifiedPlan,
-    prove,
-    prove_after,
-    without_shut_valves,
-)
+from remanso._internal.optimization.plan_types import Candidate, FailedPlan, VerifiedPlan
+from remanso._internal.optimization.search.local_search import LocalSearch
+from remanso._internal.optimization.search.solution_pool import SolutionPool, merge_pools
+from remanso._internal.optimization.search.verified_search import search_with_full_runs
+from remanso._internal.optimization.stable_sorting import sort_ignoring_noise
+from remanso._internal.optimization.verification.verifier import Verifier
+from remanso._internal.optimization.worker_pool import WorkerPool
 
-_MOST_PROOFS = 24
+_MOST_VERIFICATIONS = 24
 _ESTIMATE_ERROR = 1e-3
-"""As a share of today's leakage: how much better than its estimate a plan may prove, beyond what others have."""
-_MODULATION_DOUBT = 0.01
+"""As a share of the baseline's leakage: how much better than its estimate a plan may prove, beyond what others have."""
+_MODULATION_ERROR = 0.01
 """How much more one layout may gain from changing settings than another."""
 
 
-class Search:
-    def __init__(self, crew: Crew, roots: list[Candidate], progress: Callable[[float], None]) -> None:
-        self._errands, self._bench, self._progress = Errands(crew), crew.bench, progress
-        self._roots = Knowledge(dict.fromkeys(roots, 0), {root.plan.layout for root in roots})
-        self._fewest = len(roots[0].plan.sites)
-        self._cells: dict[tuple[int, int], asyncio.Task[Knowledge]] = {}
-        self._done = 0
-        self.known = Knowledge()
+class BudgetGrid:
+    """The grid runs a local search for each pair of a number of PRVs and a budget of closures."""
 
-    async def run(self) -> None:
-        brief, rungs = self._bench.brief, self._bench.effort.rungs
-        spare = float("inf") if brief.max_closures is None else brief.max_closures - len(brief.wishes.closures)
-        for valves in range(self._fewest, brief.max_valves + 1):
-            for rung in range(bisect_left(rungs, spare) + 1):
-                self._cells[valves, rung] = asyncio.ensure_future(self._cell(valves, rung))
-        self.known = (await asyncio.gather(*self._cells.values()))[-1]
+    def __init__(self, workers: WorkerPool, roots: list[Candidate], progress: Callable[[float], None]) -> None:
+        self._workers = workers
+        self._problem = workers.problem
+        self._progress = progress
+        self._roots = SolutionPool(dict.fromkeys(roots, 0), {root.plan.layout for root in roots})
+        self._valve_counts = range(len(roots[0].plan.sites), self._problem.options.max_valves + 1)
+        self._searches: dict[tuple[int, int], asyncio.Task[SolutionPool]] = {}
+        self._finished = 0
+        self.solutions = SolutionPool()
 
-    async def _cell(self, valves: int, rung: int) -> Knowledge:
-        below = [await self._cells[at] for at in ((valves - 1, rung), (valves, rung - 1)) if at in self._cells]
-        known = pooled(below or [self._roots], rung)
-        if self._bench.network.has_memory:
-            known = await search_and_prove(self._errands, known, valves, rung)
+    async def search_all_budgets(self) -> None:
+        """Search every budget up to the user's, and leave what was found in `solutions`."""
+        problem = self._problem
+        spare_closures = math.inf
+        if problem.options.max_closures is not None:
+            spare_closures = problem.options.max_closures - len(problem.site_constraints.closures)
+        level_count = bisect_left(problem.effort.closure_budgets, spare_closures) + 1
+        for valves in self._valve_counts:
+            for level in range(level_count):
+                self._searches[valves, level] = asyncio.ensure_future(self._search_budget(valves, level))
+        pools = await asyncio.gather(*self._searches.values())
+        self.solutions = pools[-1]
+
+    async def verify_best_plans(self) -> list[VerifiedPlan]:
+        """Return the valid plans within the budget that could be the best for their number of PRVs."""
+        by_count = await asyncio.gather(*map(self._verify_valve_count, self._valve_counts))
+        verified = [plan for plans in by_count for plan in plans]
+        simplified = await self._workers.run_jobs(Verifier.close_shut_valves, [(plan,) for plan in verified])
+        return verified + [plan for plan in simplified if plan]
+
+    async def _search_budget(self, valves: int, level: int) -> SolutionPool:
+        smaller = [budget for budget in ((valves - 1, level), (valves, level - 1)) if budget in self._searches]
+        inherited = [await self._searches[budget] for budget in smaller]
+        solutions = merge_pools(inherited or [self._roots], level)
+        if self._problem.network.has_memory:
+            solutions = await search_with_full_runs(self._workers, solutions, valves, level)
         else:
-            await Cell(self._errands, known, valves, rung).search()
-        self._done += 1
-        self._progress(self._done / len(self._cells))
-        return known
+            await LocalSearch(self._workers, solutions, valves, level).search()
+        self._finished += 1
+        self._progress(self._finished / len(self._searches))
+        return solutions
 
-    async def best(self) -> list[VerifiedPlan]:
-        """The valid plans within the budget that could be the best for their number of valves."""
-        sizes = range(self._fewest, self._bench.brief.max_valves + 1)
-        found = [proof for proofs in await asyncio.gather(*map(self._proved, sizes)) for proof in proofs]
-        simpler = await self._errands.crew.each(without_shut_valves, [(proof,) for proof in found])
-        return found + [proof for proof in simpler if proof]
-
-    async def _proved(self, valves: int) -> list[VerifiedPlan]:
-        bench, known = self._bench, self.known
-
+    async def _verify_valve_count(self, valves: int) -> list[VerifiedPlan]:
         def fits(plan: Plan) -> bool:
-            return len(plan.sites) == valves and bench.brief.allows(plan)
+            return len(plan.sites) == valves and self._problem.is_within_closure_budget(plan)
 
-        results = list(dict.fromkeys(proof for entry, proof in known.proofs.items() if fits(entry.plan)))
-        if not bench.network.has_memory:
-            entries = [entry for entry in known.entries if fits(entry.plan)]
-            doubt = _ESTIMATE_ERROR if bench.brief.control is Control.FIXED else _MODULATION_DOUBT
-            best, error = float("inf"), doubt * bench.scorer.baseline_leak_m3s
-            surprise, fewest = -float("inf"), float("inf")
-            for entry in sort_ignoring_noise(entries, lambda entry: entry.score, bench.scorer.noise_m3s):
-                if entry.score - surprise - error > best or len(results) == _MOST_PROOFS:
-                    break
-                # One that has no fewer closures than a better one leads under no budget.
-                if len(entry.plan.closures) < fewest or entry.score - surprise < best - error:
-                    results.append(result := await self._proof_of(entry, results))
-                    if isinstance(result, VerifiedPlan):
-                        best, surprise = min(best, result.score), max(surprise, entry.score - result.score)
-                        fewest = min(fewest, len(entry.plan.closures))
-        known.obstacles |= {result.obstacle for result in results if isinstance(result, FailedPlan)}
+        verifications = self.solutions.verifications
+        results = list(dict.fromkeys(result for candidate, result in verifications.items() if fits(candidate.plan)))
+        if not self._problem.network.has_memory:
+            candidates = [candidate for candidate in self.solutions.candidates if fits(candidate.plan)]
+            await self._verify_contenders(candidates, results)
+        self.solutions.obstacles |= {result.obstacle for result in results if isinstance(result, FailedPlan)}
         return [result for result in results if isinstance(result, VerifiedPlan)]
 
-    async def _proof_of(self, entry: Candidate, earlier: list[VerifiedPlan | FailedPlan]) -> VerifiedPlan | FailedPlan:
+    async def _verify_contenders(self, candidates: list[Candidate], results: list[VerifiedPlan | FailedPlan]) -> None:
+        """Verify candidates from the best estimate, adding to `results`, while the next could still be the best."""
+        problem = self._problem
+        error_share = _ESTIMATE_ERROR if problem.options.control is Control.FIXED else _MODULATION_ERROR
+        error_m3s = error_share * problem.baseline_leak_m3s
+        best_score = math.inf
+        fewest_closures = math.inf
+        # This is the most by which a full run has yet beaten its estimate.
+        bias_m3s = -math.inf
+        for candidate in sort_ignoring_noise(candidates, lambda candidate: candidate.score, problem.noise_m3s):
+            likely_score = candidate.score - bias_m3s
+            if likely_score - error_m3s > best_score or len(results) == _MOST_VERIFICATIONS:
+                break
+            # One that has no fewer closures than a better one leads under no budget.
+            if len(candidate.plan.closures) < fewest_closures or likely_score < best_score - error_m3s:
+                result = await self._verify(candidate, results)
+                results.append(result)
+                if isinstance(result, VerifiedPlan):
+                    best_score = min(best_score, result.score)
+                    bias_m3s = max(bias_m3s, candidate.score - result.score)
+                    fewest_closures = min(fewest_closures, len(candidate.plan.closures))
+
+    async def _verify(
+        self, candidate: Candidate, earlier: list[VerifiedPlan | FailedPlan]
+    ) -> VerifiedPlan | FailedPlan:
         for result in reversed(earlier):
-            if isinstance(result, FailedPlan) and set(result.plan.sites) & set(entry.plan.sites):
-                return await self._errands.run(prove_after, entry, result)
-        return await self._errands.run(prove, entry)
+            if isinstance(result, FailedPlan) and set(result.plan.sites) & set(candidate.plan.sites):
+                return await self._workers.run_job_once(Verifier.verify_after_failure, candidate, result)
+        return await self._workers.run_job_once(Verifier.verify_candidate, candidate)

@@ -1,239 +1,311 @@
-"""The search within one budget: so many new valves, and at most so many closures."""
+"""This module searches within one budget: so many new PRVs, and at most so many closures."""
 
 from __future__ import annotations
 
 import asyncio
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from functools import partial
 from itertools import zip_longest
-from typing import TypeVar
 
 from remanso._internal.network.plan import Layout, Plan
-from remanso._internal.optimization.bench import Bench, Candidate
-from remanso._internal.optimization.candidates import generator
-from remanso._internal.optimization.candidates.generator import Offer
+from remanso._internal.optimization.candidates.generator import CandidateGenerator, CandidateQueues
+from remanso._internal.optimization.evaluation.evaluator import Evaluator
 from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.search.solution_pool import Knowledge
-from remanso._internal.optimization.search.worker_pool import Errands
-from remanso._internal.optimization.stable_ranking import sort_ignoring_noise
-from remanso._internal.optimization.verification.verify import HARDWARE
+from remanso._internal.optimization.plan_types import HARDWARE_OBSTACLE, Candidate
+from remanso._internal.optimization.search.solution_pool import SolutionPool
+from remanso._internal.optimization.stable_sorting import sort_ignoring_noise
+from remanso._internal.optimization.worker_pool import WorkerPool
 
-_Result = TypeVar("_Result")
-_Candidate = tuple[Plan, LoadCaseSet]
-_WITHIN_REACH = 0.03
-"""A plan that leaks this share of today's leakage more than the leader may still lead somewhere."""
-_MOST_FEEDS = 5
-_ADJUSTED_FIRST, _RETUNED = 3, 2
-_HEATS = (0.6, 0.4)
+_PROMISING_GAP = 0.03
+"""A plan that leaks this share of the baseline's leakage more than the leader may still lead somewhere."""
+_MOST_VALVES_PER_MOVE = 5
+_ADJUSTED_FIRST = 3
+_REOPTIMISED_PER_BUDGET = 2
+_SCREENING_ROUNDS = (0.6, 0.4)
+"""The share of the screening that each round of successive halving gets."""
 
 
-class Cell:
-    def __init__(self, errands: Errands, known: Knowledge, valves: int, rung: int) -> None:
-        self._errands, self._crew, self.known, self._valves, self._rung = errands, errands.crew, known, valves, rung
-        bench = errands.crew.bench
-        self.effort, self._scorer = bench.effort.at(valves), bench.scorer
-        self._budgets = [rung + len(bench.brief.wishes.closures) for rung in bench.effort.rungs[: rung + 1]]
-        self._noise, self._reach = bench.scorer.noise_m3s, _WITHIN_REACH * bench.scorer.baseline_leak_m3s
+class Neighbourhood(Enum):
+    """A neighbourhood is a way to change a plan that keeps its number of PRVs."""
+
+    SMALL_CHANGES = auto()
+    RELOCATIONS = auto()
+
+
+class LocalSearch:
+    """A local search adds a PRV to the best smaller plans, improves the results, and adds them to `solutions`.
+
+    `closure_level` is the index of its budget among the effort's budgets of closures.
+    """
+
+    def __init__(self, workers: WorkerPool, solutions: SolutionPool, valves: int, closure_level: int) -> None:
+        self._workers = workers
+        self._problem = problem = workers.problem
+        self.solutions = solutions
+        self.effort = problem.effort.for_valve_count(valves)
+        self._valves = valves
+        self._level = closure_level
+        demanded = len(problem.site_constraints.closures)
+        self._closure_budgets = [budget + demanded for budget in self.effort.closure_budgets[: closure_level + 1]]
+        self._most_closures = self._closure_budgets[-1]
+        self._noise_m3s = problem.noise_m3s
+        self._gap_m3s = _PROMISING_GAP * problem.baseline_leak_m3s
 
     async def search(self) -> None:
-        await self._grow()
-        await self._improve()
+        """Grow plans of this size from smaller ones, and then improve the best."""
+        await self._add_valves()
+        await self._improve_leaders()
 
-    async def search_again(self, before: Knowledge, letdown: Candidate) -> None:
-        """Under the loads of an entry that failed: from the plans that led before, and from its own neighbours."""
-        sizes = [(valves, budget) for valves in (self._valves - 1, self._valves) for budget in self._budgets]
-        led = [sort_ignoring_noise(before.credible(*size), lambda entry: entry.score, self._noise) for size in sizes]
-        again = dict.fromkeys(entry for entries in led for entry in self._with_other_valves(entries)[:_RETUNED])
-        tuned = await self._crew.each(Bench.tuned, [(entry.plan, letdown.loads) for entry in again])
-        self.known.entries |= {entry: self._rung for entry in tuned if entry and entry.buildable}
-        await self._adjust(replace(letdown, score=self._scorer.baseline_leak_m3s))
+    async def search_again(self, earlier: SolutionPool, failed: Candidate) -> None:
+        """Search under a failed candidate's load cases, from the plans that led before and from its own neighbours."""
+        former_leaders = []
+        for valves in (self._valves - 1, self._valves):
+            for budget in self._closure_budgets:
+                ranked = self._by_score(earlier.candidates_within(valves, budget))
+                former_leaders += self._with_distinct_sites(ranked)[:_REOPTIMISED_PER_BUDGET]
+        calls = [(candidate.plan, failed.load_cases) for candidate in dict.fromkeys(former_leaders)]
+        self._keep_buildable(await self._workers.run_jobs(Evaluator.optimise_settings, calls))
+        await self._try_small_changes(replace(failed, score=self._problem.baseline_leak_m3s))
         await self.search()
 
     def leaders(self) -> list[Candidate]:
-        return self._leaders(self._valves, self._budgets[-1])
+        """Return this budget's candidates from the best, less those that only repeat a better one's score."""
+        return self._leaders_within(self._valves, self._most_closures)
 
-    def _leaders(self, valves: int, closures: float) -> list[Candidate]:
-        """Best first, less those that only repeat a better one's result."""
-        entries = self.known.credible(valves, closures)
-        leaders: list[Candidate] = []
-        for entry in sort_ignoring_noise(entries, lambda entry: entry.score, self._noise):
-            if not leaders or entry.score > leaders[-1].score + 2 * self._noise:
-                leaders.append(entry)
-        return leaders
-
-    def _with_other_valves(self, entries: list[Candidate]) -> list[Candidate]:
-        """The first entry for each set of streets with valves."""
-        first: dict[frozenset[int], Candidate] = {}
-        for entry in entries:
-            first.setdefault(frozenset(self._crew.bench.streets.street[site.link] for site in entry.plan.sites), entry)
-        return list(first.values())
-
-    def _champions(self, valves: int, closures: float) -> list[Candidate]:
-        """The best plan, and the best of zones alone: rerouting spends the pressure that a new zone would use."""
-        leaders = self._leaders(valves, closures)
-        return list(dict.fromkeys(leaders[:1] + [entry for entry in leaders if not entry.reroutes][:1]))
-
-    def _parents(self) -> Iterator[Candidate]:
-        yield from self._with_other_valves(self._leaders(self._valves - 1, self._budgets[-1]))[: self.effort.parents]
-        for valves in range(self._valves, max(self._valves - _MOST_FEEDS, 0) - 1, -1):
-            for budget in reversed(self._budgets):
-                yield from self._champions(valves, budget)
-
-    def _is_new(self, plan: Plan, parent: Candidate) -> bool:
-        """What a lower rung could have tried from the same parent was its business."""
-        least = self._budgets[-2] if self.known.entries.get(parent, self._rung) < self._rung else -1
-        fits = len(plan.sites) == self._valves and least < len(plan.closures) <= self._budgets[-1]
-        return fits and plan.layout not in self.known.tried
-
-    async def _grow(self) -> None:
+    async def _add_valves(self) -> None:
         parents = list(dict.fromkeys(self._parents()))
-        grown = await asyncio.gather(*(self._errands.run(generator.grow, parent) for parent in parents))
-        # The first valve is the one that every later plan builds on, and there is only one parent for it.
-        width = self.effort.width * (3 if self._valves == 1 and not self._rung else 1)
-        await self._race(zip(parents, grown, strict=True), width)
+        jobs = [self._workers.run_job_once(CandidateGenerator.add_valve_candidates, parent) for parent in parents]
+        proposals = await asyncio.gather(*jobs)
+        count = self.effort.screened
+        if self._valves == 1 and self._level == 0:
+            # The first valve is the one that every later plan builds on, and there is only one parent for it.
+            count *= 3
+        await self._screen_by_halving(zip(parents, proposals, strict=True), count)
 
-    async def _race(self, offered: Iterable[tuple[Candidate, list[Offer]]], width: int) -> None:
-        """Each parent's zones, and its lone valves, form a queue. Those that do well in one heat fill the next."""
-        leader = self.leaders()[:1]
-        hopeless = leader[0].score + 3 * self._reach if leader else float("inf")
-        queues = [
-            queue
-            for parent, found in offered
-            for kind in (True, False)
-            if (
-                queue := [
-                    o
-                    for o in found
-                    if o.is_zone == kind and (o.hope < hopeless or not kind) and self._is_new(o.plan, parent)
-                ]
-            )
-        ]
-        queues = sort_ignoring_noise(queues, lambda queue: queue[0].hope, self._noise)
-        guesses: list[Candidate] = []
-        for share in _HEATS:
-            waiting = {o.plan.layout: o for o in _in_turn(queues) if o.plan.layout not in self.known.tried}
-            guesses += await self._screen([(o.plan, o.loads) for o in waiting.values()][: round(share * width)])
-            reached = {guess.plan.layout: self._handicapped(guess) for guess in guesses}
-            left = [queue for queue in queues if any(o.plan.layout not in self.known.tried for o in queue)]
-            by_result = sort_ignoring_noise(left, partial(_best_reached, reached), self._noise)
-            queues = by_result[: max(len(by_result) // 2, 2)]
-        await self._finals(guesses)
-
-    async def _improve(self) -> None:
-        """Small changes and valves placed anew, for the champions and then for the next best."""
-        done: set[tuple[Candidate, bool]] = set()
-        races = fruitless = 0
-        while races < self.effort.races:
+    async def _improve_leaders(self) -> None:
+        """Search each neighbourhood of the best plans in turn, until the effort is spent or nothing more is gained."""
+        done: set[tuple[Candidate, Neighbourhood]] = set()
+        iterations = fruitless = 0
+        while iterations < self.effort.iterations and fruitless != self.effort.patience:
             task = next((task for task in self._tasks() if task not in done), None)
-            if task is None or fruitless == self.effort.patience:
+            if task is None:
                 break
             done.add(task)
-            (entry, anew), known, tried = task, len(self.known.entries), len(self.known.tried)
-            await (self._regrow(entry) if anew else self._adjust(entry))
-            found = list(self.known.entries)[known:]
-            enough = entry.score - self.effort.worthwhile * self._scorer.baseline_leak_m3s
-            # A plan that is barely better has the same neighbours.
-            done |= {
-                (new, kind)
-                for new in found
-                for kind in (False, True)
-                if (entry, kind) in done
-                and new.score > enough
-                and (not anew or kind or new.plan.sites == entry.plan.sites)
-            }
-            if len(self.known.tried) > tried:
-                races += 1
-                fruitless = 0 if any(new.score < enough for new in found) else fruitless + 1
+            parent, neighbourhood = task
+            known_before, screened_before = len(self.solutions.candidates), len(self.solutions.screened)
+            if neighbourhood is Neighbourhood.RELOCATIONS:
+                await self._try_relocations(parent)
+            else:
+                await self._try_small_changes(parent)
 
-    def _tasks(self) -> Iterator[tuple[Candidate, bool]]:
-        """Each plan to work on, and whether to place its valves anew."""
+            found = list(self.solutions.candidates)[known_before:]
+            worthwhile_score = parent.score - self.effort.least_gain * self._problem.baseline_leak_m3s
+            # A plan that is barely better has the same neighbours, unless one of its valves is somewhere else.
+            for child in (child for child in found if child.score > worthwhile_score):
+                has_moved = neighbourhood is Neighbourhood.RELOCATIONS and child.plan.sites != parent.plan.sites
+                for searched in [Neighbourhood.RELOCATIONS] if has_moved else Neighbourhood:
+                    if (parent, searched) in done:
+                        done.add((child, searched))
+            if len(self.solutions.screened) > screened_before:
+                iterations += 1
+                has_gained = any(child.score < worthwhile_score for child in found)
+                fruitless = 0 if has_gained else fruitless + 1
+
+    def _tasks(self) -> Iterator[tuple[Candidate, Neighbourhood]]:
+        """Yield each plan to improve, with the neighbourhood to search, from the most promising."""
         leaders = self.leaders()
-        champions = self._champions(self._valves, self._budgets[-1])
-        rivals = [
-            entry
-            for entry in dict.fromkeys(champions + _in_turn([self._with_other_valves(leaders), leaders]))
-            if entry is leaders[0]
-            or (entry.score < leaders[0].score + 2 * self._reach and self.known.entries[entry] == self._rung)
-        ]
-        yield from ((entry, False) for entry in rivals[:_ADJUSTED_FIRST])
-        yield from ((entry, anew) for entry in rivals for anew in (False, True))
+        ordered = self._best_of_each_kind(self._valves, self._most_closures)
+        ordered += _interleave([self._with_distinct_sites(leaders), leaders])
+        contenders = []
+        for candidate in dict.fromkeys(ordered):
+            is_close = candidate.score < leaders[0].score + 2 * self._gap_m3s
+            if candidate is leaders[0] or (is_close and self.solutions.candidates[candidate] == self._level):
+                contenders.append(candidate)
+        for candidate in contenders[:_ADJUSTED_FIRST]:
+            yield candidate, Neighbourhood.SMALL_CHANGES
+        for candidate in contenders:
+            yield candidate, Neighbourhood.SMALL_CHANGES
+            yield candidate, Neighbourhood.RELOCATIONS
 
-    async def _adjust(self, entry: Candidate) -> None:
-        plans = [plan for plan in await self._errands.run(generator.nearby, entry) if self._is_new(plan, entry)]
-        guesses = await self._screen([(plan, entry.loads) for plan in plans])
-        better = [guess.plan for guess in guesses if guess.score < entry.score - self._noise]
-        combined = [(plan, entry.loads) for plan in _combinations(entry.plan, better) if self._is_new(plan, entry)]
-        guesses += await self._screen(combined)
-        await self._finals([guess for guess in guesses if guess.score < entry.score + self._reach / 3])
+    async def _try_small_changes(self, parent: Candidate) -> None:
+        """Screen the parent's neighbours and then combinations of those that gain, and optimise the best."""
+        neighbours = await self._workers.run_job_once(CandidateGenerator.neighbouring_plans, parent)
+        screened = await self._screen_new(neighbours, parent)
+        better = [candidate.plan for candidate in screened if candidate.score < parent.score - self._noise_m3s]
+        screened += await self._screen_new(_combine_changes(parent.plan, better), parent)
+        await self._optimise_finalists([each for each in screened if each.score < parent.score + self._gap_m3s / 3])
 
-    async def _regrow(self, entry: Candidate) -> None:
+    async def _try_relocations(self, parent: Candidate) -> None:
+        """Take a few of the parent's PRVs out, one at a time, and search for a better place for each."""
+        first, others = parent.sites_by_boundary[:1], parent.sites_by_boundary[1:]
         # Each size of plan begins at another valve, so that all get their turn as it grows.
-        first, others = entry.by_boundary[:1], entry.by_boundary[1:]
         turn = self._valves * 3 % max(len(others), 1)
-        chosen = (first + others[turn:] + others[:turn])[: self.effort.regrown]
-        grown = await asyncio.gather(*(self._errands.run(generator.regrow, entry, site) for site in chosen))
-        await self._race(((entry, found) for found in grown), self.effort.width * 2 // 3)
+        sites = (first + others[turn:] + others[:turn])[: self.effort.relocated_valves]
+        relocate = partial(self._workers.run_job_once, CandidateGenerator.relocate_valve_candidates, parent)
+        proposals = await asyncio.gather(*map(relocate, sites))
+        await self._screen_by_halving(((parent, queues) for queues in proposals), self.effort.screened * 2 // 3)
 
-    async def _screen(self, candidates: Sequence[_Candidate]) -> list[Candidate]:
-        candidates = list({plan.layout: (plan, loads) for plan, loads in candidates}.values())
-        self.known.tried.update(plan.layout for plan, _ in candidates)
-        guesses = await self._crew.each(Bench.guess, candidates, self.effort.moves_per_task)
-        return sort_ignoring_noise(filter(None, guesses), self._handicapped, self._noise)
+    async def _screen_by_halving(self, proposals: Iterable[tuple[Candidate, CandidateQueues]], count: int) -> None:
+        """Screen `count` candidates, and optimise the best. The queues that do well in one round fill the next."""
+        queues = sort_ignoring_noise(
+            self._queues_worth_screening(proposals), lambda queue: queue[0].score, self._noise_m3s
+        )
+        screened: list[Candidate] = []
+        for share in _SCREENING_ROUNDS:
+            waiting = {each.plan.layout: each for each in _interleave(queues) if not self._is_screened(each.plan)}
+            chosen = list(waiting.values())[: round(share * count)]
+            screened += await self._screen([(candidate.plan, candidate.load_cases) for candidate in chosen])
+            scores = {candidate.plan.layout: self._penalised_score(candidate) for candidate in screened}
+            unfinished = [queue for queue in queues if not all(self._is_screened(each.plan) for each in queue)]
+            by_result = sort_ignoring_noise(unfinished, partial(_best_score_in_queue, scores), self._noise_m3s)
+            queues = by_result[: max(len(by_result) // 2, 2)]
+        await self._optimise_finalists(screened)
 
-    def _handicapped(self, guess: Candidate) -> float:
-        """Tuning may yet cure a station's problems, but seldom does."""
-        return guess.score + (0 if guess.buildable else max(self._scorer.baseline_leak_m3s - guess.score, 0) / 2)
+    def _queues_worth_screening(self, proposals: Iterable[tuple[Candidate, CandidateQueues]]) -> list[list[Candidate]]:
+        """Return each parent's queues, less what is not new here and the zones that are far behind the leader."""
+        leaders = self.leaders()
+        hopeless_score = leaders[0].score + 3 * self._gap_m3s if leaders else math.inf
+        queues = []
+        for parent, (zones, lone_valves) in proposals:
+            hopeful_zones = [candidate for candidate in zones if candidate.score < hopeless_score]
+            for candidates in (hopeful_zones, lone_valves):
+                if queue := [candidate for candidate in candidates if self._is_new(candidate.plan, parent)]:
+                    queues.append(queue)
+        return queues
 
-    def _to_beat(self, closures: int) -> Candidate | None:
-        return min(self.known.credible(self._valves, closures), key=lambda entry: entry.score, default=None)
+    async def _screen_new(self, plans: Iterable[Plan], parent: Candidate) -> list[Candidate]:
+        return await self._screen([(plan, parent.load_cases) for plan in plans if self._is_new(plan, parent)])
 
-    async def _finals(self, guesses: list[Candidate]) -> None:
-        """Tune the best, and those that may be the best for a budget between this rung and the last."""
-        waiting, count = sort_ignoring_noise(guesses, self._handicapped, self._noise), self.effort.finalists
-        thrifty, fewest = [], self._budgets[-1] + 1
-        for guess in waiting:
-            if len(guess.plan.closures) < fewest:
-                fewest, rival = len(guess.plan.closures), self._to_beat(len(guess.plan.closures))
-                thrifty += [guess] if rival is None or guess.score < rival.score - self._noise else []
-        finalists = list(dict.fromkeys(waiting[:count] + thrifty[: count + 1]))
-        for _ in range(self.effort.finals):
+    async def _screen(self, calls: Sequence[tuple[Plan, LoadCaseSet]]) -> list[Candidate]:
+        """Screen each layout once, and return those with any promise from the best."""
+        by_layout = {plan.layout: (plan, load_cases) for plan, load_cases in calls}
+        self.solutions.screened.update(by_layout)
+        results = await self._workers.run_jobs(Evaluator.screen, list(by_layout.values()), self.effort.batch_size)
+        return sort_ignoring_noise(filter(None, results), self._penalised_score, self._noise_m3s)
+
+    async def _optimise_finalists(self, screened: list[Candidate]) -> None:
+        """Optimise the settings of the best screened candidates, and of those that lead with fewer closures."""
+        count = self.effort.finalists
+        waiting = sort_ignoring_noise(screened, self._penalised_score, self._noise_m3s)
+        finalists = list(dict.fromkeys(waiting[:count] + self._leaders_with_fewer_closures(waiting)[: count + 1]))
+        for _ in range(self.effort.finalist_rounds):
             calls = []
-            for guess in finalists:
-                rival = self._to_beat(len(guess.plan.closures))
-                calls.append((guess.plan, guess.loads, rival.leak_m3s + self._reach / 6 if rival else float("inf")))
-            tuned = [entry for entry in await self._crew.each(Bench.tuned, calls) if entry]
-            self.known.entries |= {entry: self._rung for entry in tuned if entry.buildable}
-            self.known.obstacles |= {HARDWARE for entry in tuned if not entry.buildable}
-            # A guess is hopeful, so the next in line may beat what these came to.
-            leader = self.leaders()[:1]
-            waiting = [guess for guess in waiting if guess not in finalists]
-            finalists = [
-                guess for guess in waiting[:count] if not leader or guess.score < leader[0].score - self._noise
-            ]
+            for finalist in finalists:
+                rival = self._best_known(len(finalist.plan.closures))
+                to_beat_m3s = rival.leak_m3s + self._gap_m3s / 6 if rival else math.inf
+                calls.append((finalist.plan, finalist.load_cases, to_beat_m3s))
+            optimised = await self._workers.run_jobs(Evaluator.optimise_settings, calls)
+            self._keep_buildable(optimised)
+            if any(candidate and not candidate.is_buildable for candidate in optimised):
+                self.solutions.obstacles.add(HARDWARE_OBSTACLE)
+
+            # Screening is hopeful, so the next in line may beat what these came to.
+            waiting = [candidate for candidate in waiting if candidate not in finalists]
+            finalists = waiting[:count]
+            if leaders := self.leaders():
+                finalists = [each for each in finalists if each.score < leaders[0].score - self._noise_m3s]
+
+    def _leaders_with_fewer_closures(self, best_first: list[Candidate]) -> list[Candidate]:
+        """Return the candidates that may be the best for some budget of closures between this one and the last."""
+        leaders = []
+        fewest = self._most_closures + 1
+        for candidate in best_first:
+            closures = len(candidate.plan.closures)
+            if closures < fewest:
+                fewest = closures
+                rival = self._best_known(closures)
+                if rival is None or candidate.score < rival.score - self._noise_m3s:
+                    leaders.append(candidate)
+        return leaders
+
+    def _keep_buildable(self, optimised: list[Candidate | None]) -> None:
+        for candidate in optimised:
+            if candidate and candidate.is_buildable:
+                self.solutions.candidates[candidate] = self._level
+
+    def _parents(self) -> Iterator[Candidate]:
+        """Yield the plans to add PRVs to. A zone may have several inlets, so they may be several valves short."""
+        one_valve_short = self._leaders_within(self._valves - 1, self._most_closures)
+        yield from self._with_distinct_sites(one_valve_short)[: self.effort.parents]
+        fewest_valves = max(self._valves - _MOST_VALVES_PER_MOVE, 0)
+        for valves in range(self._valves, fewest_valves - 1, -1):
+            for budget in reversed(self._closure_budgets):
+                yield from self._best_of_each_kind(valves, budget)
+
+    def _leaders_within(self, valves: int, most_closures: float) -> list[Candidate]:
+        leaders: list[Candidate] = []
+        for candidate in self._by_score(self.solutions.candidates_within(valves, most_closures)):
+            if not leaders or candidate.score > leaders[-1].score + 2 * self._noise_m3s:
+                leaders.append(candidate)
+        return leaders
+
+    def _best_of_each_kind(self, valves: int, most_closures: float) -> list[Candidate]:
+        """Return the best plan, and the best of zones alone, since rerouting spends the pressure a new zone needs."""
+        leaders = self._leaders_within(valves, most_closures)
+        of_zones_alone = [candidate for candidate in leaders if not candidate.reroutes]
+        return list(dict.fromkeys(leaders[:1] + of_zones_alone[:1]))
+
+    def _best_known(self, most_closures: int) -> Candidate | None:
+        candidates = self.solutions.candidates_within(self._valves, most_closures)
+        return min(candidates, key=lambda candidate: candidate.score, default=None)
+
+    def _with_distinct_sites(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Return the first candidate for each set of PRV sites. Links in series count as one site."""
+        series_group = self._problem.sites.series_group
+        first: dict[frozenset[int], Candidate] = {}
+        for candidate in candidates:
+            first.setdefault(frozenset(series_group[site.link] for site in candidate.plan.sites), candidate)
+        return list(first.values())
+
+    def _by_score(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        return sort_ignoring_noise(candidates, lambda candidate: candidate.score, self._noise_m3s)
+
+    def _penalised_score(self, screened: Candidate) -> float:
+        """Halve the gain of a candidate with an unfit station, since better settings seldom cure one."""
+        if screened.is_buildable:
+            return screened.score
+        return screened.score + max(self._problem.baseline_leak_m3s - screened.score, 0) / 2
+
+    def _is_screened(self, plan: Plan) -> bool:
+        return plan.layout in self.solutions.screened
+
+    def _is_new(self, plan: Plan, parent: Candidate) -> bool:
+        """Tell whether the plan fits this budget and is untried. A smaller budget has tried its own parents' moves."""
+        is_parent_inherited = self.solutions.candidates.get(parent, self._level) < self._level
+        tried_closures = self._closure_budgets[-2] if is_parent_inherited else -1
+        fits = len(plan.sites) == self._valves and tried_closures < len(plan.closures) <= self._most_closures
+        return fits and not self._is_screened(plan)
 
 
-def _best_reached(reached: dict[Layout, float], queue: list[Offer]) -> float:
-    return min(reached.get(offer.plan.layout, 1e9) for offer in queue)
+def _best_score_in_queue(scores: dict[Layout, float], queue: list[Candidate]) -> float:
+    return min(scores.get(candidate.plan.layout, 1e9) for candidate in queue)
 
 
-def _in_turn(queues: Sequence[Sequence[_Result]]) -> list[_Result]:
-    return [item for items in zip_longest(*queues) for item in items if item is not None]
+def _interleave(queues: Sequence[Sequence[Candidate]]) -> list[Candidate]:
+    """Return the first of each queue, then the second of each, and so on."""
+    return [candidate for turn in zip_longest(*queues) for candidate in turn if candidate is not None]
 
 
-def _combinations(start: Plan, better: list[Plan]) -> Iterator[Plan]:
-    """Changes that each help alone, made together: two of them, four, and so on, and all."""
-    plan, touched, count = start, set[int](), 0
+def _combine_changes(start: Plan, better: list[Plan]) -> Iterator[Plan]:
+    """Yield plans that make together changes which each help alone: two of them, four, and so on, and then all."""
+    plan = start
+    changed_links: set[int] = set()
+    count = 0
     for other in better:
-        added, removed = set(other.sites) - set(start.sites), set(start.sites) - set(other.sites)
+        added = set(other.sites) - set(start.sites)
+        removed = set(start.sites) - set(other.sites)
         links = {site.link for site in added | removed} | (other.closures ^ start.closures)
-        nodes = {node for site in set(plan.sites) - removed for node in (site.upstream, site.downstream)}
-        if links & touched or any(site.node in nodes for site in added):
+        valve_nodes = {node for site in set(plan.sites) - removed for node in (site.upstream, site.downstream)}
+        if links & changed_links or any(site.node in valve_nodes for site in added):
             continue
-        touched, count = touched | links, count + 1
-        settings = {site: other.settings_m[site.link] for site in added}
-        plan = plan.changed(settings, removed, other.closures - start.closures, start.closures - other.closures)
-        if count > 1 and count & (count - 1) == 0:
+        changed_links |= links
+        count += 1
+        settings_m = {site: other.settings_m[site.link] for site in added}
+        plan = plan.changed(settings_m, removed, other.closures - start.closures, start.closures - other.closures)
+        if count > 1 and count.bit_count() == 1:
             yield plan
     if count > 2:
         yield plan

@@ -1,65 +1,75 @@
-"""What a cell of the search, and all those below it, have found."""
+"""This module keeps what the search has found for one budget and for all the smaller ones."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from remanso._internal.network.plan import Layout
-from remanso._internal.optimization.bench import Candidate
 from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.verification.verify import FailedPlan, VerifiedPlan
+from remanso._internal.optimization.plan_types import Candidate, FailedPlan, VerifiedPlan
 
 
 @dataclass
-class Knowledge:
-    entries: dict[Candidate, int] = field(default_factory=dict)
-    """Each with the rung at which it was found."""
-    tried: set[Layout] = field(default_factory=set)
-    proofs: dict[Candidate, VerifiedPlan | FailedPlan] = field(default_factory=dict)
-    discredited: set[Candidate] = field(default_factory=set)
-    """Entries whose full run fell short of their promise."""
-    obstacles: set[str] = field(default_factory=set)
-    lesson: LoadCaseSet | None = None
-    """The loads that all its entries were found under, if failed runs have corrected the first ones."""
-    barren: set[frozenset[int]] = field(default_factory=set)
-    """The nodes of each lesson that led to nothing."""
+class SolutionPool:
+    """A solution pool holds optimised candidates, the layouts already screened, and the outcome of full runs."""
 
-    def credible(self, valves: int, closures: float) -> Iterator[Candidate]:
-        for entry in self.entries:
-            fits = len(entry.plan.sites) == valves and len(entry.plan.closures) <= closures
-            if fits and entry not in self.discredited:
-                yield entry
+    candidates: dict[Candidate, int] = field(default_factory=dict)
+    """Each with the index of the closure budget under which it was found."""
+    screened: set[Layout] = field(default_factory=set)
+    verifications: dict[Candidate, VerifiedPlan | FailedPlan] = field(default_factory=dict)
+    overestimated: set[Candidate] = field(default_factory=set)
+    """Candidates whose full run fell short of their estimate."""
+    obstacles: set[str] = field(default_factory=set)
+    corrected_cases: LoadCaseSet | None = None
+    """The load cases that all its candidates were found under, if failed runs have corrected the first ones."""
+    fruitless_corrections: set[frozenset[int]] = field(default_factory=set)
+    """The nodes of each correction that led to nothing."""
+
+    def candidates_within(self, valves: int, most_closures: float) -> Iterator[Candidate]:
+        """Yield the candidates with this many PRVs and no more closures than this, less the overestimated."""
+        for candidate in self.candidates:
+            fits = len(candidate.plan.sites) == valves and len(candidate.plan.closures) <= most_closures
+            if fits and candidate not in self.overestimated:
+                yield candidate
 
     @property
-    def best_proved(self) -> float:
-        return min(
-            (proof.score for proof in self.proofs.values() if isinstance(proof, VerifiedPlan)), default=float("inf")
+    def best_verified_score(self) -> float:
+        """Return the lowest score that a full run has confirmed, or infinity."""
+        scores = (result.score for result in self.verifications.values() if isinstance(result, VerifiedPlan))
+        return min(scores, default=math.inf)
+
+    def restart_under(self, load_cases: LoadCaseSet | None, closure_level: int) -> SolutionPool:
+        """Return a pool of only what full runs have confirmed, since estimates under other cases do not compare."""
+        restarted = SolutionPool(
+            verifications=dict(self.verifications),
+            overestimated=set(self.overestimated),
+            obstacles=set(self.obstacles),
+            corrected_cases=load_cases,
+            fruitless_corrections=set(self.fruitless_corrections),
         )
-
-    def under(self, lesson: LoadCaseSet | None, rung: int) -> Knowledge:
-        """Only what full runs have settled, since estimates made under other loads cannot be compared."""
-        settled = Knowledge(
-            {}, set(), dict(self.proofs), set(self.discredited), set(self.obstacles), lesson, set(self.barren)
-        )
-        for entry, proof in self.proofs.items():
-            if isinstance(proof, VerifiedPlan) and entry in self.entries and entry not in self.discredited:
-                taught = replace(entry, loads=lesson or entry.loads)
-                settled.entries[taught], settled.proofs[taught] = rung, proof
-                settled.tried.add(entry.plan.layout)
-        return settled
+        for candidate, result in self.verifications.items():
+            is_kept = candidate in self.candidates and candidate not in self.overestimated
+            if is_kept and isinstance(result, VerifiedPlan):
+                carried = replace(candidate, load_cases=load_cases or candidate.load_cases)
+                restarted.candidates[carried] = closure_level
+                restarted.verifications[carried] = result
+                restarted.screened.add(candidate.plan.layout)
+        return restarted
 
 
-def pooled(sources: list[Knowledge], rung: int) -> Knowledge:
-    """Where they have learnt different lessons, the one that led to the best plan holds."""
-    lesson = min(sources, key=lambda source: (source.best_proved, source.lesson is None)).lesson
-    known = Knowledge(lesson=lesson)
-    for source in sources:
-        other = source if source.lesson == lesson else source.under(lesson, rung)
-        known.entries |= other.entries
-        known.tried |= other.tried
-        known.proofs |= other.proofs
-        known.discredited |= other.discredited
-        known.barren |= other.barren
-        known.obstacles |= other.obstacles
-    return known
+def merge_pools(pools: list[SolutionPool], closure_level: int) -> SolutionPool:
+    """Return the union of the pools. Where their load cases differ, those that led to the best plan hold."""
+    best = min(pools, key=lambda pool: (pool.best_verified_score, pool.corrected_cases is None))
+    merged = SolutionPool(corrected_cases=best.corrected_cases)
+    for pool in pools:
+        if pool.corrected_cases != best.corrected_cases:
+            pool = pool.restart_under(best.corrected_cases, closure_level)
+        merged.candidates |= pool.candidates
+        merged.screened |= pool.screened
+        merged.verifications |= pool.verifications
+        merged.overestimated |= pool.overestimated
+        merged.fruitless_corrections |= pool.fruitless_corrections
+        merged.obstacles |= pool.obstacles
+    return merged

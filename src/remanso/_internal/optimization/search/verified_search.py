@@ -1,78 +1,95 @@
-"""The search of one cell where tanks or controls make the loads a poor guide, so that full runs must steer it."""
+"""This module searches one budget where tanks or controls make load cases a poor guide, so full runs must steer."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 
-from remanso._internal.network.plan import Plan
-from remanso._internal.optimization.bench import Bench, Candidate
-from remanso._internal.optimization.load_cases import LoadCaseSet
-from remanso._internal.optimization.search.local_search import Cell
-from remanso._internal.optimization.search.solution_pool import Knowledge
-from remanso._internal.optimization.search.worker_pool import Errands
-from remanso._internal.optimization.verification.verify import FailedPlan, VerifiedPlan, prove
+from remanso._internal.optimization.plan_types import Candidate, FailedPlan, VerifiedPlan
+from remanso._internal.optimization.search.local_search import LocalSearch
+from remanso._internal.optimization.search.solution_pool import SolutionPool
+from remanso._internal.optimization.verification.verifier import Verifier
+from remanso._internal.optimization.worker_pool import WorkerPool
 
-_DISAPPOINTING = 0.005
-"""The share of today's leakage by which a plan may fall short of its estimate."""
+_TOLERATED_SHORTFALL = 0.005
+"""The share of the baseline's leakage by which a plan may fall short of its estimate."""
 
 
-async def search_and_prove(errands: Errands, known: Knowledge, valves: int, rung: int) -> Knowledge:
-    """If the best plans fail alike, search again under loads that show why, and keep those if they serve."""
-    cell = Cell(errands, known, valves, rung)
-    await cell.search()
-    if (letdown := await _prove_leaders(errands, cell)) is None:
-        return known
-    cell = Cell(errands, taught := known.under(letdown.loads, rung), valves, rung)
-    await cell.search_again(known, letdown)
-    await _prove_leaders(errands, cell, to_learn=False)
-    # A lesson that asks more than today's network gives may be true of one layout alone, and one about a tank's
+async def search_with_full_runs(workers: WorkerPool, solutions: SolutionPool, valves: int, level: int) -> SolutionPool:
+    """Search a budget and verify its best plans.
+
+    If they fail, search again under load cases that show why, and keep those cases if they serve.
+    """
+    search = LocalSearch(workers, solutions, valves, level)
+    await search.search()
+    failed = await _verify_leaders(workers, search, may_correct=search.effort.searches_again)
+    if failed is None:
+        return solutions
+
+    corrected = solutions.restart_under(failed.load_cases, level)
+    search = LocalSearch(workers, corrected, valves, level)
+    await search.search_again(solutions, failed)
+    await _verify_leaders(workers, search, may_correct=False)
+    if corrected.best_verified_score < solutions.best_verified_score:
+        return corrected
+
+    # A correction that asks more than the baseline gives may be true of one layout alone, and one about a tank's
     # cycle is true of small savings alone.
-    of_cycles = bool(letdown.loads.cycling_tanks - (known.lesson.cycling_tanks if known.lesson else set()))
-    if taught.best_proved < known.best_proved or (not of_cycles and await errands.run(_is_harmless, taught.lesson)):
-        return taught
-    if not of_cycles:
-        known.barren.add(letdown.loads.corrected_nodes)
-    newly_run = taught.proofs.keys() - known.proofs.keys()
-    known.entries |= {entry: rung for entry in taught.entries if entry in newly_run}
-    known.proofs |= taught.proofs
-    known.discredited |= taught.discredited
-    return known
+    known_cycling = solutions.corrected_cases.cycling_tanks if solutions.corrected_cases else frozenset()
+    if not failed.load_cases.cycling_tanks - known_cycling:
+        if await workers.run_job_once(Verifier.baseline_is_feasible, failed.load_cases):
+            return corrected
+        solutions.fruitless_corrections.add(failed.load_cases.corrected_nodes)
+    newly_verified = corrected.verifications.keys() - solutions.verifications.keys()
+    solutions.candidates |= {candidate: level for candidate in corrected.candidates if candidate in newly_verified}
+    solutions.verifications |= corrected.verifications
+    solutions.overestimated |= corrected.overestimated
+    return solutions
 
 
-async def _prove_leaders(errands: Errands, cell: Cell, to_learn: bool = True) -> Candidate | None:
-    """Returns the best entry that let us down, with the loads that its runs called for, unless another made up."""
-    bench, known = errands.crew.bench, cell.known
-    today_m3s, letdowns = bench.scorer.baseline_leak_m3s, list[Candidate]()
-    for _ in range(cell.effort.proofs):
-        waiting = [entry for entry in cell.leaders() if entry not in known.proofs]
-        demanded = bench.brief.wishes.demands_works and math.isinf(known.best_proved)
-        to_beat = min(known.best_proved, today_m3s) - 10 * bench.scorer.noise_m3s
-        if not waiting or (waiting[0].score > to_beat and not demanded):
+async def _verify_leaders(workers: WorkerPool, search: LocalSearch, may_correct: bool) -> Candidate | None:
+    """Verify the best candidates until one meets its estimate.
+
+    Return the best that fell short, with the load cases that its runs called for, unless another has made up for it.
+    """
+    problem, solutions = workers.problem, search.solutions
+    tolerance_m3s = _TOLERATED_SHORTFALL * problem.baseline_leak_m3s
+    fell_short: list[Candidate] = []
+    for _ in range(search.effort.full_runs):
+        candidate = _next_to_verify(workers, search)
+        if candidate is None:
             break
-        failed = {entry.plan.sites for entry, proof in known.proofs.items() if isinstance(proof, FailedPlan)}
-        entry = next((entry for entry in waiting if entry.plan.sites not in failed), waiting[0])
-        known.proofs[entry] = proof = await errands.run(prove, entry)
-        if isinstance(proof, VerifiedPlan):
-            if proof.score < entry.score + _DISAPPOINTING * today_m3s:
+        result = await workers.run_job_once(Verifier.verify_candidate, candidate)
+        solutions.verifications[candidate] = result
+        if isinstance(result, VerifiedPlan):
+            if result.score < candidate.score + tolerance_m3s:
                 break
-            true = replace(entry, plan=proof.plan.changed(), leak_m3s=proof.leak_m3s, score=proof.score)
-            known.entries[true], known.proofs[true] = known.entries[entry], proof
-        known.discredited.add(entry)
-        corrected = proof.loads.corrected_nodes
-        if (
-            to_learn
-            and cell.effort.learns
-            and corrected > entry.loads.corrected_nodes
-            and corrected not in known.barren
-        ):
-            letdowns.append(replace(entry, loads=proof.loads))
-        if len(letdowns) > cell.effort.proofs // 3:
+            # `changed` puts the sites back into the order that the search keeps them in.
+            as_run = replace(candidate, plan=result.plan.changed(), leak_m3s=result.leak_m3s, score=result.score)
+            solutions.candidates[as_run] = solutions.candidates[candidate]
+            solutions.verifications[as_run] = result
+        solutions.overestimated.add(candidate)
+        nodes = result.load_cases.corrected_nodes
+        is_new_correction = (
+            nodes > candidate.load_cases.corrected_nodes and nodes not in solutions.fruitless_corrections
+        )
+        if may_correct and is_new_correction:
+            fell_short.append(replace(candidate, load_cases=result.load_cases))
+        if len(fell_short) > search.effort.full_runs // 3:
             break
-    to_beat = min(known.best_proved, today_m3s) - _DISAPPOINTING * today_m3s
-    return letdowns[0] if letdowns and letdowns[0].score < to_beat else None
+    to_beat = min(solutions.best_verified_score, problem.baseline_leak_m3s) - tolerance_m3s
+    return fell_short[0] if fell_short and fell_short[0].score < to_beat else None
 
 
-def _is_harmless(bench: Bench, lesson: LoadCaseSet) -> bool:
-    trial = bench.tuner.trial(Plan(), lesson)
-    return bool(trial and trial.is_feasible)
+def _next_to_verify(workers: WorkerPool, search: LocalSearch) -> Candidate | None:
+    """Return the best candidate not yet run, preferring sites that have not failed, or None if none could win."""
+    problem, solutions = workers.problem, search.solutions
+    waiting = [candidate for candidate in search.leaders() if candidate not in solutions.verifications]
+    needs_any_plan = problem.site_constraints.demands_works and math.isinf(solutions.best_verified_score)
+    to_beat = min(solutions.best_verified_score, problem.baseline_leak_m3s) - 10 * problem.noise_m3s
+    if not waiting or (waiting[0].score > to_beat and not needs_any_plan):
+        return None
+    failed_sites = {
+        candidate.plan.sites for candidate, result in solutions.verifications.items() if isinstance(result, FailedPlan)
+    }
+    return next((candidate for candidate in waiting if candidate.plan.sites not in failed_sites), waiting[0])

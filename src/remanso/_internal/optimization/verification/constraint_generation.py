@@ -1,4 +1,4 @@
-"""Corrects the search's few loads with what a plan's full run has shown them to lack."""
+"""This module adds to the search's few load cases the constraints that a plan's full run has shown them to lack."""
 
 from __future__ import annotations
 
@@ -7,65 +7,85 @@ from dataclasses import replace
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
+from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
-from remanso._internal.optimization.bench import Bench
-from remanso._internal.optimization.evaluation.tank_cycles import leverage
+from remanso._internal.optimization.evaluation.evaluator import Evaluator
+from remanso._internal.optimization.evaluation.tank_cycles import final_level_sensitivity
 from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.rules import Violation
-from remanso._internal.optimization.verification.full_period import PlanRun
 
-_OVERSHOOT, _LEAST_M = 1.2, 0.01
-
-
-def informed(bench: Bench, loads: LoadCaseSet, hearing: PlanRun) -> LoadCaseSet | None:
-    """None if the loads cannot be made to show what went wrong."""
-    breach, shortfall_m = hearing.verdict.violation, hearing.verdict.excess
-    watched = next(filter(None, map(loads.with_case, _troublesome(bench, hearing))), None)
-    if shortfall_m is None or breach not in (Violation.PRESSURE, Violation.TANK):
-        return watched
-    if breach is Violation.TANK:
-        return _with_tank_margins(bench, loads, hearing, shortfall_m)
-    if bench.network.has_memory and hearing.troublesome[0] in (watched or loads).cases:
-        return _with_pressure_margins(bench, watched or loads, hearing, shortfall_m)
-    return watched or loads.with_margins(None, _raised_by(shortfall_m, 0.0))
+_OVERSHOOT = 1.2
+_LEAST_MARGIN_M = 0.01
 
 
-def _troublesome(bench: Bench, hearing: PlanRun) -> list[LoadCase]:
-    troublesome = list(hearing.troublesome)
-    if hearing.verdict.violation is None:
-        run, links = hearing.run, hearing.planned.network.links
-        for valve, station in zip(hearing.planned.valves, hearing.hardware, strict=True):
-            if station.problems:
-                drop_m = run.head_m(links.start[[valve]])[:, 0] - run.head_m(links.end[[valve]])[:, 0]
-                tightest = np.where(run.flow_m3s[:, valve] > 0, drop_m, np.inf).argmin()
-                troublesome.append(LoadCase(bench.baseline.step_at(run.time_s[tightest])))
-    return troublesome
+def add_violated_constraints(
+    baseline: RunResults, evaluator: Evaluator, load_cases: LoadCaseSet, failed: PlanRun
+) -> LoadCaseSet:
+    """Return load cases that show why this run failed, or the same object if none can be made to."""
+    extended = load_cases
+    for case in _critical_cases(baseline, failed):
+        extended = load_cases.with_case(case)
+        if extended is not load_cases:
+            break
+    violation, shortfall_m = failed.verdict.violation, failed.verdict.excess
+    if shortfall_m is None or violation not in (Violation.PRESSURE, Violation.TANK):
+        return extended
+    if violation is Violation.TANK:
+        return _with_tank_margins(baseline, evaluator, load_cases, failed, shortfall_m) or load_cases
+    if baseline.network.has_memory and failed.critical_cases[0] in extended.cases:
+        return _with_pressure_margins(evaluator, extended, failed, shortfall_m) or load_cases
+    if extended is not load_cases:
+        return extended
+    return load_cases.with_margins(None, _margins_m(shortfall_m, 0.0))
 
 
-def _raised_by(shortfall_m: Floats, believed_spare_m: Floats | float) -> Floats:
-    """What makes the loads show a shortfall where they showed pressure to spare."""
-    return np.where(shortfall_m > 0, np.maximum(believed_spare_m + _OVERSHOOT * shortfall_m + _LEAST_M, 0), 0)
+def _critical_cases(baseline: RunResults, failed: PlanRun) -> list[LoadCase]:
+    """Return the run's critical cases and, if only its hardware failed, each unfit station's hour of least drop."""
+    cases = list(failed.critical_cases)
+    if failed.verdict.violation is not None:
+        return cases
+    run, links = failed.run, failed.planned.network.links
+    for valve, station in zip(failed.planned.valves, failed.hardware, strict=True):
+        if station.problems:
+            drop_m = run.head_m(links.start[[valve]])[:, 0] - run.head_m(links.end[[valve]])[:, 0]
+            tightest_step = np.where(run.flow_m3s[:, valve] > 0, drop_m, np.inf).argmin()
+            cases.append(LoadCase(baseline.step_at(run.time_s[tightest_step])))
+    return cases
+
+
+def _margins_m(shortfall_m: Floats, estimated_spare_m: Floats | float) -> Floats:
+    """Return the margins that make the load cases show a shortfall where they showed pressure to spare."""
+    margin_m = np.maximum(estimated_spare_m + _OVERSHOOT * shortfall_m + _LEAST_MARGIN_M, 0)
+    return np.where(shortfall_m > 0, margin_m, 0)
 
 
 def _with_pressure_margins(
-    bench: Bench, loads: LoadCaseSet, hearing: PlanRun, shortfall_m: Floats
+    evaluator: Evaluator, load_cases: LoadCaseSet, failed: PlanRun, shortfall_m: Floats
 ) -> LoadCaseSet | None:
-    """The plan has moved tank levels or switching times, which a single instant cannot know."""
-    if (trial := bench.tuner.trial(hearing.plan, loads)) is None:
+    """Add margins for a plan that has moved tank levels or switching times, which a single instant cannot know."""
+    model = evaluator.linearise(failed.plan, load_cases)
+    if model is None:
         return None
-    run, load = hearing.run, hearing.troublesome[0]
-    worst = run.pressure_m[:, hearing.planned.node_of].argmin(axis=0)
-    case, at_once = loads.cases.index(load), worst == worst[shortfall_m.argmax()]
-    spare_m = trial.snapshots.pressure_m[case, : len(shortfall_m)] - trial.bounds.floor_m[case]
-    unseen = at_once & (spare_m + shortfall_m > _LEAST_M)
-    return loads.with_margins(load, _raised_by(shortfall_m * unseen, spare_m))
+    case = failed.critical_cases[0]
+    row = load_cases.cases.index(case)
+    lowest_step = failed.run.pressure_m[:, failed.planned.node_of].argmin(axis=0)
+    is_lowest_then = lowest_step == lowest_step[shortfall_m.argmax()]
+    spare_m = model.snapshots.pressure_m[row, : len(shortfall_m)] - model.constraints.floor_m[row]
+    is_unforeseen = is_lowest_then & (spare_m + shortfall_m > _LEAST_MARGIN_M)
+    return load_cases.with_margins(case, _margins_m(shortfall_m * is_unforeseen, spare_m))
 
 
-def _with_tank_margins(bench: Bench, loads: LoadCaseSet, hearing: PlanRun, shortfall_m: Floats) -> LoadCaseSet | None:
-    cycling = {tank for tank in np.flatnonzero(shortfall_m).tolist() if (leverage(bench.baseline, tank) != 1).any()}
-    loads = replace(loads, cycling_tanks=loads.cycling_tanks | cycling)
-    if (trial := bench.tuner.trial(hearing.plan, loads)) is None:
+def _with_tank_margins(
+    baseline: RunResults, evaluator: Evaluator, load_cases: LoadCaseSet, failed: PlanRun, shortfall_m: Floats
+) -> LoadCaseSet | None:
+    """Add margins for the tanks that ended too low, and mark those whose level switches their own filling."""
+    low_tanks = np.flatnonzero(shortfall_m).tolist()
+    cycling = {tank for tank in low_tanks if (final_level_sensitivity(baseline, tank) != 1).any()}
+    load_cases = replace(load_cases, cycling_tanks=load_cases.cycling_tanks | cycling)
+    model = evaluator.linearise(failed.plan, load_cases)
+    if model is None:
         return None
     spare_m = np.zeros(len(shortfall_m))
-    spare_m[trial.bounds.stores] = trial.bounds.stores_spare_m(trial.snapshots)
-    return loads.with_margins(None, _raised_by(shortfall_m, spare_m))
+    spare_m[model.constraints.storage_nodes] = model.constraints.spare_level_m(model.snapshots)
+    return load_cases.with_margins(None, _margins_m(shortfall_m, spare_m))

@@ -1,85 +1,99 @@
-"""A fresh run of a plan's own file, and what the rules say of it."""
+"""This module runs a plan's own file in EPANET over the whole period, and checks it against the rules."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 from remanso._internal.common.findings import InputError
-from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.network.connectivity import pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan
-from remanso._internal.optimization.bench import Bench
-from remanso._internal.optimization.rules import Verdict
-from remanso._internal.optimization.station_duty import duty_at_loads, duty_in_run
-from remanso._internal.prv.sizing import StationHardware, size_station
+from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarios
+from remanso._internal.optimization.load_cases import LoadCaseSet
+from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
+from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.station_duty import duty_at_load_cases, duty_in_run
+from remanso._internal.prv.sizing import size_station
 
 
-@dataclass(frozen=True, eq=False)
-class PlanRun:
-    plan: Plan
-    planned: PlannedNetwork
-    run: RunResults
-    verdict: Verdict
-    troublesome: tuple[LoadCase, ...] = ()
-    hardware: tuple[StationHardware, ...] = ()
+class FullPeriodSimulator:
+    """The simulator gives every figure of a plan that is reported. It does not use the search's evaluator."""
 
-    @property
-    def leak_m3s(self) -> float:
-        return self.run.leakage_m3_per_day / SECONDS_PER_DAY
+    def __init__(self, problem: Problem, scenarios: DesignScenarios) -> None:
+        self._problem = problem
+        self._scenarios = scenarios
 
-    @property
-    def open_kv_m3h_bar(self) -> list[float]:
-        """Of each station. The plan's file leaves it out, since a station that suits its loads is never wide open."""
-        return [station.open_kv_m3h_bar for station in self.hardware]
+    def evaluate_plan(self, plan: Plan) -> PlanRun | None:
+        """Simulate the plan over the whole period and under the design loads, and check it against the rules.
 
+        Return None if EPANET cannot solve it.
+        """
+        plan_run = self.simulate_period(plan)
+        return self.add_design_checks(plan_run) if plan_run else None
 
-def hear(bench: Bench, plan: Plan) -> PlanRun | None:
-    """None if EPANET cannot solve the plan at all."""
-    return completed(bench, hearing) if (hearing := ordinary_run(bench, plan)) else None
+    def simulate_period(self, plan: Plan) -> PlanRun | None:
+        """Run and check the model's own period alone, with no stations sized. Return None if EPANET cannot solve it."""
+        planned = apply_plan(self._problem.network, plan)
+        try:
+            run = simulate(planned.network)
+        except InputError:
+            return None
+        verdict = self._problem.rules.check_run(planned, run)
+        if verdict.violation and verdict.worst_step is not None:
+            return PlanRun(plan, planned, run, verdict, (LoadCase(verdict.worst_step),))
+        return PlanRun(plan, planned, run, verdict)
 
+    def add_design_checks(self, plan_run: PlanRun) -> PlanRun:
+        """Check a run that has kept the rules under fires and future demand too, and size its stations."""
+        if plan_run.verdict.violation:
+            return plan_run
+        plan, planned, run = plan_run.plan, plan_run.planned, plan_run.run
+        baseline, fires = self._problem.baseline, self._problem.design_loads.fires
+        if fires:
+            # A plan passes only under every fire, but most that fail do so under the first few.
+            peak_step = run.step_at(baseline.time_s[baseline.peak_step])
+            zones = pressure_zones(planned.network)[planned.node_of]
+            first_fires = self._scenarios.fires_to_try_first(run.pressure_m[peak_step, planned.node_of], zones)
+            if first_fires:
+                first = self.check_design_loads(plan, planned, run, first_fires)
+                if first.verdict.violation or not self._problem.can_build(plan, first.hardware):
+                    return first
+        return self.check_design_loads(plan, planned, run, fires)
 
-def completed(bench: Bench, hearing: PlanRun) -> PlanRun:
-    """A plan passes only under every fire, but most that fail do so under the first few."""
-    if hearing.verdict.violation:
-        return hearing
-    plan, planned, run, baseline = hearing.plan, hearing.planned, hearing.run, bench.baseline
-    at_peak_m = run.pressure_m[run.step_at(baseline.time_s[baseline.peak_step]), planned.node_of]
-    if bench.brief.fires and (
-        suspects := bench.stresses.suspects(at_peak_m, pressure_zones(planned.network)[planned.node_of])
-    ):
-        first = under_stress(bench, plan, planned, run, suspects)
-        if first.verdict.violation or not bench.brief.can_build(plan, first.hardware):
-            return first
-    return under_stress(bench, plan, planned, run, bench.brief.fires)
+    def check_design_loads(
+        self, plan: Plan, planned: PlannedNetwork, run: RunResults, fires: Sequence[LoadCase]
+    ) -> PlanRun:
+        """Return the verdict of these fires and of future demand alone, with stations that suit every load."""
+        baseline = self._problem.baseline
+        at_peak = self._scenarios.check_peak_hour(self._held_at(plan, baseline.peak_step), baseline.peak_step, fires)
+        at_night = self._scenarios.solve_nights(self._held_at(plan, baseline.night_step))
+        hardware = []
+        for solver_link, valve in enumerate(planned.valves, start=len(baseline.network.links)):
+            duty = duty_in_run(run, valve)
+            for snapshots in filter(None, (at_peak.hardest, at_night)):
+                duty = duty.joined(duty_at_load_cases(snapshots, solver_link))
+            hardware.append(size_station(duty, self._problem.options.catalogue))
+        return PlanRun(plan, planned, run, at_peak.verdict, at_peak.critical_cases, tuple(hardware))
 
+    def accept_if_valid(self, plan_run: PlanRun | None, load_cases: LoadCaseSet) -> VerifiedPlan | None:
+        """Return the run's plan with its score, or None if it did not run, breaks a rule or cannot be built."""
+        if plan_run is None or plan_run.verdict.violation:
+            return None
+        plan, hardware = plan_run.plan, plan_run.hardware
+        if not self._problem.can_build(plan, hardware):
+            return None
+        score = plan_run.leak_m3s + self._problem.cost_m3s(plan, hardware)
+        return VerifiedPlan(plan, load_cases, hardware, plan_run.leak_m3s, score)
 
-def ordinary_run(bench: Bench, plan: Plan) -> PlanRun | None:
-    """With no fires, no future demand and no hardware, until it is `completed`."""
-    planned = apply_plan(bench.network, plan)
-    try:
-        run = simulate(planned.network)
-    except InputError:
-        return None
-    verdict = bench.rules.judge(planned, run)
-    troublesome = (LoadCase(verdict.worst_step),) if verdict.violation and verdict.worst_step is not None else ()
-    return PlanRun(plan, planned, run, verdict, troublesome)
+    def rerun_verified(self, verified: VerifiedPlan) -> PlanRun:
+        """Simulate a verified plan once more, for its hydraulic results. Its fires are not solved again."""
+        plan_run = self.simulate_period(verified.plan)
+        assert plan_run, "a verified plan runs"
+        return replace(plan_run, hardware=verified.hardware)
 
-
-def under_stress(
-    bench: Bench, plan: Plan, planned: PlannedNetwork, run: RunResults, fires: Sequence[LoadCase]
-) -> PlanRun:
-    """The verdict of the fires and the future demand alone, and the stations that all the loads call for."""
-    baseline = bench.baseline
-    at_peak = plan.held_at(int(baseline.time_s[baseline.peak_step]), bench.network.times.clock_start_s)
-    ordeal = bench.stresses.at_peak(at_peak, baseline.peak_step, fires)
-    duties = [duty_in_run(run, valve) for valve in planned.valves]
-    at_night = plan.held_at(int(baseline.time_s[baseline.night_step]), bench.network.times.clock_start_s)
-    quiet = bench.solver.solve(at_night, bench.brief.nights) if bench.brief.nights and plan.sites else None
-    for solved in filter(None, (ordeal.hardest, quiet)):
-        duties = [duty.joined(duty_at_loads(solved, at)) for at, duty in enumerate(duties, len(bench.network.links))]
-    hardware = tuple(size_station(duty, bench.brief.catalogue) for duty in duties)
-    return PlanRun(plan, planned, run, ordeal.verdict, ordeal.troublesome, hardware)
+    def _held_at(self, plan: Plan, step: int) -> Plan:
+        baseline = self._problem.baseline
+        return plan.held_at(int(baseline.time_s[step]), baseline.network.times.clock_start_s)

@@ -9,11 +9,11 @@ from remanso._internal.reporting.blocks import Block, Cell, Items, Only, OnMap, 
 from remanso._internal.reporting.chapters.works import programme_blocks
 from remanso._internal.reporting.figures.static_maps import works_map
 from remanso._internal.reporting.wording.valves import hardware_name, setting_notes
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 
 def steps_table(study: Study, say: Translator) -> Table:
-    network = study._analysis.baseline.network
+    network = study_detail(study).hydraulics.before.network
     nodes, links, xy = network.nodes, network.links, geometry.coordinates(network)
     stations, rows = {station.link: station for station in study.stations}, list[list[Cell]]()
     for number, step in enumerate(study.sequence, start=1):
@@ -41,7 +41,7 @@ def steps_table(study: Study, say: Translator) -> Table:
             setting=step.setting_m,
         )
         what = " ".join([what, *(setting_notes(station.stages, say) if station and step.action == "set" else ())])
-        is_timed = step.action == "set" and link in study._analysis.proposal.plan.programmes
+        is_timed = step.action == "set" and link in study_detail(study).hydraulics.plan.programmes
         where += f". {say.place(*place)}" * (place[0] is not None)
         rows.append(
             [
@@ -70,7 +70,7 @@ def _care(step: WorksStep, say: Translator) -> str:
 def field_blocks(study: Study, say: Translator) -> list[Block]:
     rules = [say(f"field.rule-{name}") for name in ("order", "slowly", "by-day", "undo")]
     rules += [say("field.rule-in-turn")] * (len(study.stations) > 1)
-    rules += [say("field.rule-tanks")] * bool(len(study._analysis.baseline.network.nodes.tanks))
+    rules += [say("field.rule-tanks")] * bool(len(study_detail(study).hydraulics.before.network.nodes.tanks))
     return [
         Text(say("field.intro")),
         Items(rules),

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.model_checks.service_levels import Condition, conditions
-from remanso._internal.analysis.plan_effects.grade_line_profile import profile_to
+from remanso._internal.analysis.model_checks.service_levels import Condition
 from remanso._internal.common.i18n import Translator, clock
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.plan_charts import Charts
 from remanso._internal.reporting.figures.static_maps import pressure_map
 from remanso._internal.reporting.wording.study import condition_rows
-from remanso._internal.study.results.study import State, Study
+from remanso._internal.study.results.network_state import State
+from remanso._internal.study.results.study import Study, study_detail
 
 _MEASURES = (
     ("inflow-day", "inflow_m3_per_day", 1),
@@ -23,7 +23,7 @@ _MEASURES = (
 
 
 def diagnosis_blocks(study: Study, say: Translator) -> list[Block]:
-    analysis, today, limits = study._analysis, study.baseline, study.settings
+    detail, today, limits = study_detail(study), study.baseline, study.settings
     lead = say(
         "document.diagnosis",
         inflow=today.inflow_m3_per_day,
@@ -38,17 +38,17 @@ def diagnosis_blocks(study: Study, say: Translator) -> list[Block]:
     return [
         Text(lead),
         Only(True, [Picture(say("document.map-today"), pressure_map(study, False, say))]),
-        _service(say("report.service-before"), conditions(analysis.baseline, analysis.options.limits), say),
+        _service(say("report.service-before"), detail.service_before, say),
         Text(say("report.ceiling", percent=study.ceiling_percent)),
         *([] if study.budget.lines else effect_blocks(study, say)),
     ]
 
 
 def effect_blocks(study: Study, say: Translator) -> list[Block]:
-    analysis, after, limits = study._analysis, study.proposal, study.settings
-    states, run = [study.baseline, after][: 1 + bool(study.budget.lines)], analysis.proposal.run
-    profile = profile_to(run.network.nodes.ids.index(after.critical_node), analysis.baseline, run)
-    charts, time = Charts(analysis, say), clock(run.clock_s(profile.step))
+    detail, after, limits = study_detail(study), study.proposal, study.settings
+    states, run = [study.baseline, after][: 1 + bool(study.budget.lines)], detail.hydraulics.after
+    profile = detail.critical_profile
+    charts, time = Charts(detail, say), clock(run.clock_s(profile.step))
     blocks: list[Block] = [_states(states, say)]
     for key, names, limit in (
         ("still-high", after.high_pressure_nodes, limits.max_pressure_m),
@@ -61,8 +61,7 @@ def effect_blocks(study: Study, say: Translator) -> list[Block]:
         Picture(say("report.profile", node=after.critical_node, time=time), charts.profile(profile)),
     ]
     if len(states) > 1:
-        moments = conditions(run, analysis.options.limits, analysis.proposal.planned.node_of)
-        blocks.append(_service(say("report.service-after"), moments, say))
+        blocks.append(_service(say("report.service-after"), detail.service_after, say))
     return blocks
 
 

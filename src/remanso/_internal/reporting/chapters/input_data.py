@@ -23,13 +23,13 @@ from remanso._internal.reporting.blocks import (
 from remanso._internal.reporting.chapters.summary import own_assumptions
 from remanso._internal.reporting.wording.build import built_sentence, use_sentences
 from remanso._internal.study.results.build import Build
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 _LISTED_OF_A_KIND, _MOST_ISLANDS = 5, 50
 
 
 def data_blocks(study: Study, say: Translator) -> list[Block]:
-    network, settings = study._analysis.baseline.network, study.settings
+    network, settings = study_detail(study).hydraulics.before.network, study.settings
     nodes, links = network.nodes, network.links
     counts = {
         name: int((nodes.kind == kind).sum())

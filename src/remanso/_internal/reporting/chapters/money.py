@@ -5,12 +5,12 @@ from __future__ import annotations
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Heading, Table, Text, headers
 from remanso._internal.reporting.wording.study import payback
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 
 def bill_table(study: Study, say: Translator) -> Table:
     """Its lines, then the subtotal, the overhead and the total."""
-    budget, prices = study.budget, study._analysis.options.prices
+    budget, prices = study.budget, study_detail(study).options.prices
     rows: list[list[Cell]] = [
         [
             say(f"bill.{at.item}", dn=at.dn_mm or 0) + " *" * at.price_is_estimate,
@@ -31,7 +31,7 @@ def bill_table(study: Study, say: Translator) -> Table:
 
 
 def money_blocks(study: Study, say: Translator) -> list[Block]:
-    saving, prices = study.saving, study._analysis.options.prices
+    saving, prices = study.saving, study_detail(study).options.prices
     rows: list[list[Cell]] = [
         [say("report.water-value", volume=saving.m3_per_year, price=prices.water), Figure(saving.money_per_year)],
         [say("report.upkeep", percent=prices.upkeep_percent), Figure(saving.upkeep_per_year)],

@@ -24,7 +24,7 @@ from remanso._internal.reporting.figures.chart_rendering import AFTER, Chart
 from remanso._internal.reporting.figures.plan_charts import Charts
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name, problem_list, span, station_notes, valves_of
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.valve_sizing import Stage
 from remanso._internal.study.results.works import Station
 
@@ -36,15 +36,15 @@ _STAGE_WIDTH, _BRANCH_DROP = 28.0, 6.5
 
 
 def station_blocks(study: Study, say: Translator) -> list[Block]:
-    charts, brief, blocks = Charts(study._analysis, say), study._analysis.brief, list[Block]()
-    for station, valve in zip(study.stations, study._analysis.proposal.planned.valves, strict=True):
+    charts, loads, blocks = Charts(study_detail(study), say), study_detail(study).design_loads, list[Block]()
+    for station, valve in zip(study.stations, study_detail(study).hydraulics.planned.valves, strict=True):
         blocks.append(Heading(f"{station.id} · {hardware_name(station.stages, say)}", starts_sheet=True))
         if station.problems:
             blocks.append(Text(say("report.station-problems", problems=problem_list(station.problems, say)), "alarm"))
         blocks.append(_facts(station, study, say))
         if station.stages:
             blocks += [Picture(say("document.sketch", name=station.id), _sketch(station, say)), _duties(station, say)]
-        if station.stages and (brief.fires or brief.peak_factors or brief.nights):
+        if station.stages and (loads.fires or loads.peak_factors or loads.nights):
             blocks.append(Text(say("station.duty-in-scenarios"), "caption"))
         blocks += [Items(notes) for notes in [station_notes(station.stages, say)] if notes]
         blocks.append(Picture(say("document.station-day", name=station.id), charts.station(valve)))

@@ -22,7 +22,7 @@ from remanso._internal.reporting.wording import study as wording
 from remanso._internal.reporting.wording.alternatives import given_plan_verdict
 from remanso._internal.reporting.wording.calibration import fit_sentences
 from remanso._internal.reporting.wording.valves import hardware_name
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.supply import supply_findings
 
 _GRAVE = ("overloaded", "overloaded-by-curve", "no-elevations")
@@ -91,7 +91,7 @@ def _effect(study: Study, say: Translator) -> list[str]:
     means = _told_apart(before.mean_pressure_m, after.mean_pressure_m, say)
     found = [say("report.effect", before=shares[0], after=shares[1], high=means[0], low=means[1])]
     if homes := study.saving.homes_served:
-        found.append(say("report.homes", count=homes, use=study._analysis.options.prices.home_m3_per_month))
+        found.append(say("report.homes", count=homes, use=study_detail(study).options.prices.home_m3_per_month))
     if len(study.saving_range) > 1:
         percents = [case.saving.percent_of_leakage for case in study.saving_range]
         sums, doubt = (

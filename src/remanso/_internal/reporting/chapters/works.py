@@ -22,7 +22,7 @@ from remanso._internal.reporting.figures.static_maps import pressure_map
 from remanso._internal.reporting.wording import alternatives
 from remanso._internal.reporting.wording.study import actions, programmed, setting_text
 from remanso._internal.reporting.wording.valves import span
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 _HOURS_IN_A_ROW = 12
 
@@ -144,7 +144,7 @@ def choice_blocks(study: Study, say: Translator) -> list[Block]:
         proposed = [place for place, point in enumerate(curve) if point.is_proposed]
         blocks += [
             Text(alternatives.reason(study, say)),
-            Picture(title, Charts(study._analysis, say).trade_off(curve, study.ceiling_percent)),
+            Picture(title, Charts(study_detail(study), say).trade_off(curve, study.ceiling_percent)),
             Table(
                 title,
                 headers(say, "report", alternatives.TRADE_OFF_COLUMNS),

@@ -14,13 +14,13 @@ from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, NodeKind
-from remanso._internal.optimization.verification.full_period import PlanRun
 from remanso._internal.reporting.element_tables import zones_of
 from remanso._internal.reporting.figures.peak_day import day_number, steps_by_clock
 from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_bounds
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.detail import PlanHydraulics
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.works import Reset, Station
 
 _NO_PRESSURE = -32768
@@ -56,12 +56,12 @@ def map_words(say: Translator) -> dict[str, str]:
 
 
 def map_data(study: Study, say: Translator) -> dict[str, Any]:
-    analysis, limits = study._analysis, study.settings
+    detail, limits = study_detail(study), study.settings
     return {
-        **network_map(analysis.baseline, limits.min_pressure_m, limits.max_pressure_m, say),
+        **network_map(detail.hydraulics.before, limits.min_pressure_m, limits.max_pressure_m, say),
         **sector_map(study),
         "problems": problem_map(study, say),
-        "plan": plan_map(analysis.baseline, analysis.proposal, study.stations, study.resets, say),
+        "plan": plan_map(detail.hydraulics, study.stations, study.resets, say),
     }
 
 
@@ -100,12 +100,12 @@ def network_map(baseline: RunResults, low_m: float, high_m: float, say: Translat
 
 
 def plan_map(
-    baseline: RunResults, proposal: PlanRun, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
+    proposal: PlanHydraulics, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
 ) -> dict[str, Any]:
     plan, planned = proposal.plan, proposal.planned
     zone, zone_names = zones_of(planned)
     return {
-        **_day(baseline, proposal.run, planned.node_of, planned.link_of),
+        **_day(proposal.before, proposal.after, planned.node_of, planned.link_of),
         "zone": zone.tolist(),
         "zoneNames": zone_names,
         "stations": [
@@ -143,7 +143,7 @@ def _packed(values: Floats, dtype: str) -> str:
 
 def sector_map(study: Study) -> dict[str, Any]:
     """Each takes the least used colour that no neighbour has."""
-    labels, links = study._analysis.outcome.sectors, study._analysis.baseline.network.links
+    labels, links = study_detail(study).dma_labels, study_detail(study).hydraulics.before.network.links
     colours: list[int] = []
     if labels is not None:
         near, far = labels[np.append(links.start, links.end)], labels[np.append(links.end, links.start)]
@@ -159,7 +159,7 @@ def sector_map(study: Study) -> dict[str, Any]:
 
 def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
     """The doubts and repairs of a build, and the model's elements that a warning about its data names."""
-    network, found = study._analysis.baseline.network, list[tuple[str, Any, str]]()
+    network, found = study_detail(study).hydraulics.before.network, list[tuple[str, Any, str]]()
     xy = geometry.drawing(network).xy
     if study.build:
         from remanso._internal.reporting.writers.build_review import remarks

@@ -16,16 +16,16 @@ from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.model import LinkKind
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, GROUND, LIMIT, Chart
 from remanso._internal.reporting.figures.peak_day import day_number, steps_by_clock
-from remanso._internal.study.pipeline import Analysis
 from remanso._internal.study.results.alternatives import TradeOffPoint
+from remanso._internal.study.results.detail import StudyDetail
 
 _HOURS = np.arange(0, 24, 1 / 12)
 
 
 class Charts:
-    def __init__(self, analysis: Analysis, say: Translator) -> None:
-        self._say, self._limits = say, analysis.options.limits
-        self._before, self._after = analysis.baseline, analysis.proposal.run
+    def __init__(self, detail: StudyDetail, say: Translator) -> None:
+        self._say, self._limits = say, detail.options.limits
+        self._before, self._after = detail.hydraulics.before, detail.hydraulics.after
         self._day = day_number(self._before)
         self._states = [(self._before, BEFORE, say("report.before"))]
         if self._after is not self._before:

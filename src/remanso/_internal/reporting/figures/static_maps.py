@@ -13,7 +13,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.reporting.figures.chart_rendering import AFTER, Chart
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,14 +43,16 @@ def pressure_bounds(low_m: float, high_m: float) -> list[float]:
 
 def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
     """A pipe shows its highest pressure of the day, unless it is ever too low."""
-    analysis, bounds = study._analysis, pressure_bounds(study.settings.min_pressure_m, study.settings.max_pressure_m)
-    network, proposal = analysis.baseline.network, analysis.proposal
-    run, own = (proposal.run, np.array(proposal.planned.node_of)) if with_plan else (analysis.baseline, slice(None))
+    detail, bounds = study_detail(study), pressure_bounds(study.settings.min_pressure_m, study.settings.max_pressure_m)
+    network, proposal = detail.hydraulics.before.network, detail.hydraulics
+    run, own = (
+        (proposal.after, np.array(proposal.planned.node_of)) if with_plan else (detail.hydraulics.before, slice(None))
+    )
     drawing, links = geometry.drawing(network), network.links
 
     def draw(axes: list[Axes]) -> None:
         known = network.is_surveyed & run.supplied[:, own].any(axis=0)
-        is_low = analysis.baseline.has_customers & (run.pressure_m.min(axis=0)[own] < bounds[0] - 0.05)
+        is_low = detail.hydraulics.before.has_customers & (run.pressure_m.min(axis=0)[own] < bounds[0] - 0.05)
         band = np.where(is_low, 0, np.maximum(np.searchsorted(bounds, run.pressure_m.max(axis=0)[own] + 0.05), 1))
         kind = np.minimum(*(np.where(known, band, len(PRESSURE_COLOURS))[ends] for ends in (links.start, links.end)))
         kind[[*np.flatnonzero(links.always_closed), *(proposal.plan.closures if with_plan else ())]] = len(
@@ -69,7 +71,7 @@ def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
 
 
 def works_map(study: Study, say: Translator) -> Chart:
-    network = study._analysis.baseline.network
+    network = study_detail(study).hydraulics.before.network
     drawing, numbers = geometry.drawing(network), dict[str, list[str]]()
     for number, step in enumerate(study.sequence, start=1):
         numbers.setdefault(step.link, []).append(str(number))
@@ -142,7 +144,7 @@ def _label(panel: Axes, text: str, xy: Floats, offset: tuple[int, int], size: fl
 
 
 def _symbols(panel: Axes, study: Study, drawing: geometry.Drawing, with_plan: bool, say: Translator) -> None:
-    network, plan = study._analysis.baseline.network, study._analysis.proposal.plan
+    network, plan = study_detail(study).hydraulics.before.network, study_detail(study).hydraulics.plan
 
     def middles(links: Iterable[int]) -> Sequence[Floats]:
         return [geometry.midpoint(network, link, drawing.xy) for link in links]

@@ -16,7 +16,7 @@ from remanso._internal.reporting.chapters.field_sheet import steps_table
 from remanso._internal.reporting.chapters.money import bill_table
 from remanso._internal.reporting.chapters.works import closures_table, meters_table, resets_table, sectors_table
 from remanso._internal.reporting.element_tables import ElementTables
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 _SUPPLY = ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
 _NARROWEST, _WIDEST, _SAMPLED_ROWS = 11, 60, 200
@@ -110,7 +110,12 @@ def workbook(study: Study, report: Report, listings: ElementTables) -> bytes:
 
 def _budget(book: _Book, study: Study, say: Translator) -> None:
     """Each formula also stores its value, for programs that do not recalculate."""
-    bill, prices, budget, saving = bill_table(study, say), study._analysis.options.prices, study.budget, study.saving
+    bill, prices, budget, saving = (
+        bill_table(study, say),
+        study_detail(study).options.prices,
+        study.budget,
+        study.saving,
+    )
     sheet, count = book.sheet(say("sheet.budget"), [bill]), len(budget.lines)
     subtotal, overhead, total = count + 2, count + 3, count + 4
 

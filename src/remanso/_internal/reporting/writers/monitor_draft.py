@@ -12,7 +12,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.io.monitor_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import toml_value
 from remanso._internal.network import geometry
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.telemetry import Instrument, Telemetry
 
 
@@ -30,7 +30,7 @@ def toml_table(heading: str, keys: Mapping[str, Any]) -> str:
 
 
 def monitor_draft(study: Study, say: Translator) -> bytes:
-    plan, network = Telemetry(study, say("monitor.whole")), study._analysis.proposal.run.network
+    plan, network = Telemetry(study, say("monitor.whole")), study_detail(study).hydraulics.after.network
     xy = geometry.coordinates(network)
 
     def comment(key: str) -> str:

@@ -19,7 +19,7 @@ from remanso._internal.reporting.figures.zone_outlines import areas_around
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
 from remanso._internal.reporting.writers.gis_cad_files import Layer, cad_drawing, cad_text, geopackage
-from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.study import Study, study_detail
 
 _ZONE_COLOURS = (8, 5, 30, 3, 6, 4, 1, 170, 52)
 _COLOURS = {"stations": 1, "resets": 3, "closures": 6, "meters": 30, "washouts": 4, "reinforce": 1, "sources": 5}
@@ -32,7 +32,7 @@ class PlanLayers:
         self._network = network = listings.network
         self._drawing = drawing = geometry.drawing(network)
         self._paths = geometry.paths(network, drawing, range(len(network.links)))
-        plan, scenarios = study._analysis.proposal.plan, study.supply.scenarios
+        plan, scenarios = study_detail(study).hydraulics.plan, study.supply.scenarios
         order = {(step.action, step.link): Figure(number) for number, step in enumerate(study.sequence, start=1)}
 
         def works(links: Sequence[int], action: str, **more: list[Cell]) -> Layer:
@@ -92,7 +92,7 @@ class PlanLayers:
         return fold(self._say(f"layer.{layer}"))
 
     def geopackage(self) -> bytes:
-        crs = None if self._drawing.is_schematic else self._study._crs
+        crs = None if self._drawing.is_schematic else study_detail(self._study).crs
         return geopackage({self._name(name): layer for name, layer in self._layers.items()}, crs)
 
     def cad(self) -> bytes:

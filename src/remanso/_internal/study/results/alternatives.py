@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.analysis.economics.bill_of_quantities import bill_of_quantities
-from remanso._internal.analysis.economics.saving_value import Saving, value_saving
+from remanso._internal.analysis.economics.saving_value import Saving
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.optimization.verification.full_period import PlanRun
-from remanso._internal.optimization.verification.verify import VerifiedPlan
-from remanso._internal.study.pipeline import Analysis
+from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
+from remanso._internal.optimization.planner import PlannerResult
+from remanso._internal.optimization.problem import Problem
+from remanso._internal.study.planning import appraise_plan
 
 
 @dataclass(frozen=True)
@@ -44,36 +44,42 @@ class GivenPlan:
     saving: Saving
 
 
-def trade_off(analysis: Analysis) -> tuple[TradeOffPoint, ...]:
-    outcome, links = analysis.outcome, analysis.baseline.network.links
+def list_trade_off(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
+    """Return the trade-off curve: the best plan for each number of new PRVs, with its cost and saving."""
+    links = result.problem.network.links
     return tuple(
         TradeOffPoint(
-            point.valves,
-            links.named(site.link for site in point.proof.plan.sites),
-            len(point.proof.plan.closures),
-            len(point.proof.plan.resets),
-            *_worth(analysis, point.proof),
-            is_recommended=point is outcome.recommended,
-            is_proposed=point is outcome.picked,
+            point.valve_count,
+            links.named(site.link for site in point.plan.sites),
+            len(point.plan.closures),
+            len(point.plan.resets),
+            *_investment_and_saving(result.problem, point),
+            is_recommended=point is result.recommended,
+            is_proposed=point is result.selected,
         )
-        for point in outcome.curve
+        for point in result.curve
     )
 
 
-def control_options(analysis: Analysis) -> tuple[ControlOption, ...]:
+def compare_controls(result: PlannerResult) -> tuple[ControlOption, ...]:
+    """Return the proposal's cost and saving under each kind of control."""
     return tuple(
-        ControlOption(control.value, len(proof.plan.programmes), *_worth(analysis, proof))
-        for control, proof in analysis.outcome.controls.items()
+        ControlOption(control.value, len(verified.plan.programmes), *_investment_and_saving(result.problem, verified))
+        for control, verified in result.by_control.items()
     )
 
 
-def given_plan(analysis: Analysis) -> GivenPlan | None:
-    hearing = analysis.outcome.as_given
-    return GivenPlan(hearing.verdict.violation is None, _worth(analysis, hearing)[1]) if hearing else None
+def summarise_given_plan(result: PlannerResult) -> GivenPlan | None:
+    """Return how the engineer's own plan fares with their own settings, or None if they gave none."""
+    if result.as_given is None:
+        return None
+    _, saving = _investment_and_saving(result.problem, result.as_given)
+    return GivenPlan(result.as_given.verdict.violation is None, saving)
 
 
-def _worth(analysis: Analysis, run: VerifiedPlan | PlanRun) -> tuple[float, Saving]:
-    baseline, prices = analysis.baseline, analysis.options.prices
-    investment = bill_of_quantities(analysis.has_gate, run.plan, run.hardware, prices).total
-    after_m3_per_day = run.leak_m3s * SECONDS_PER_DAY if run.plan.changes_hydraulics else baseline.leakage_m3_per_day
-    return investment, value_saving(baseline.leakage_m3_per_day, after_m3_per_day, investment, prices)
+def _investment_and_saving(problem: Problem, simulated: VerifiedPlan | PlanRun) -> tuple[float, Saving]:
+    leakage_m3_per_day = problem.baseline.leakage_m3_per_day
+    if simulated.plan.changes_hydraulics:
+        leakage_m3_per_day = simulated.leak_m3s * SECONDS_PER_DAY
+    budget, saving = appraise_plan(problem, simulated.plan, simulated.hardware, leakage_m3_per_day)
+    return budget.total, saving

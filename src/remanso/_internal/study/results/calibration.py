@@ -17,7 +17,7 @@ from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.library import engine_version
 from remanso._internal.io.logs.channel import LogFlaw, by_hour
 from remanso._internal.network.geometry import coordinates
-from remanso._internal.study.calibration_stage import Measured
+from remanso._internal.study.calibration_stage import CalibrationOutcome
 from remanso._internal.study.results.fitted_pipes import PipeClass, pipe_classes
 from remanso._internal.study.results.json_values import plain
 
@@ -117,9 +117,9 @@ class Calibration:
         return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
 
 
-def calibration_of(measured: Measured, others: list[Finding], name: str, lang: str) -> Calibration:
+def calibration_of(measured: CalibrationOutcome, others: list[Finding], name: str, lang: str) -> Calibration:
     done = measured.calibrated
-    run, stamp, findings = done.run, done.stamp, measured.log + others
+    run, stamp, findings = done.run, done.stamp, measured.findings + others
     return Calibration(
         name=name,
         lang=lang,

@@ -9,8 +9,8 @@ import numpy as np
 from remanso._internal.common.units import LPS
 from remanso._internal.io.options.dma_options import use_of_home_m3s
 from remanso._internal.network import geometry
-from remanso._internal.optimization.dmas.boundaries import NO_SECTOR, sector_name, sources_of
-from remanso._internal.study.pipeline import Analysis
+from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name, list_dma_sources
+from remanso._internal.optimization.planner import PlannerResult
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class Sector:
 
 
 def _name(label: int) -> str | None:
-    return None if label == NO_SECTOR else sector_name(label)
+    return None if label == NO_DMA else dma_name(label)
 
 
-def meters(analysis: Analysis) -> tuple[BoundaryMeter, ...]:
-    network, proposal, sectors = analysis.baseline.network, analysis.proposal, analysis.outcome.sectors
+def list_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
+    network, proposal, sectors = result.problem.baseline.network, result.proposal, result.dma_labels
     links, xy, found = network.links, geometry.coordinates(network), []
-    labels = np.full(len(network.nodes), NO_SECTOR) if sectors is None else sectors
+    labels = np.full(len(network.nodes), NO_DMA) if sectors is None else sectors
     for link in sorted(proposal.plan.metered):
         flow = proposal.run.flow_m3s[:, proposal.planned.link_of[link]] / LPS
         mean, most = float(proposal.run.weight @ flow), float(np.abs(flow).max())
@@ -74,16 +74,16 @@ def meters(analysis: Analysis) -> tuple[BoundaryMeter, ...]:
     return tuple(found)
 
 
-def sectors(analysis: Analysis, metered: tuple[BoundaryMeter, ...]) -> tuple[Sector, ...]:
-    if analysis.outcome.sectors is None:
+def list_dmas(result: PlannerResult, metered: tuple[BoundaryMeter, ...]) -> tuple[Sector, ...]:
+    if result.dma_labels is None:
         return ()
-    baseline, proposal, labels = analysis.baseline, analysis.proposal, analysis.outcome.sectors
+    baseline, proposal, labels = result.problem.baseline, result.proposal, result.dma_labels
     network, closed = baseline.network, np.array(sorted(proposal.plan.closures), dtype=int)
     pressure_m, use_m3s = proposal.run.pressure_m[:, proposal.planned.node_of], baseline.weight @ baseline.use_m3s
     start, end = labels[network.links.start[closed]], labels[network.links.end[closed]]
     found = []
-    for label, sources in enumerate(sources_of(proposal, labels)):
-        inside, name = labels == label, sector_name(label)
+    for label, sources in enumerate(list_dma_sources(proposal, labels)):
+        inside, name = labels == label, dma_name(label)
         shown = inside & network.is_surveyed if (inside & network.is_surveyed).any() else inside
         served = inside & baseline.has_customers
         between = [meter for meter in metered if meter.from_sector != meter.to_sector]
@@ -91,7 +91,9 @@ def sectors(analysis: Analysis, metered: tuple[BoundaryMeter, ...]) -> tuple[Sec
             Sector(
                 id=name,
                 pipe_length_km=float(network.pipe_length_m @ inside) / 1000,
-                customers=round(float(use_m3s @ inside) / use_of_home_m3s(analysis.options.prices.home_m3_per_month)),
+                customers=round(
+                    float(use_m3s @ inside) / use_of_home_m3s(result.problem.options.prices.home_m3_per_month)
+                ),
                 use_lps=float(use_m3s @ inside) / LPS,
                 min_elevation_m=float(network.nodes.elevation_m[shown].min()),
                 max_elevation_m=float(network.nodes.elevation_m[shown].max()),

@@ -9,8 +9,8 @@ import numpy as np
 from remanso._internal.common.i18n import clock
 from remanso._internal.common.units import LPS
 from remanso._internal.network.model import Network
-from remanso._internal.optimization.control.flow_modulation import followed_m3s
-from remanso._internal.optimization.verification.full_period import PlanRun
+from remanso._internal.optimization.control.flow_modulation import controlling_flow_m3s
+from remanso._internal.optimization.plan_types import PlanRun
 
 _CURVE_POINTS = 8
 
@@ -45,7 +45,7 @@ def programme_of(network: Network, proposal: PlanRun, link: int) -> ValveProgram
     lowest_m = min(programme.settings_m)
     if (curve := programme.curve) is None:
         return ValveProgramme(lowest_m, tuple(map(TimedSetting, map(clock, programme.times_s), programme.settings_m)))
-    seen_m3s = followed_m3s(proposal, curve)
+    seen_m3s = controlling_flow_m3s(proposal, curve)
     full_m3s = ((curve.highest_m - curve.lowest_m) / curve.rise) ** 0.5 if curve.rise else float(seen_m3s.max())
     flows = np.linspace(min(float(seen_m3s.min()), full_m3s), full_m3s, _CURVE_POINTS)
     points = tuple(map(CurvePoint, (flows / LPS).tolist(), curve.setting_m(flows).tolist()))

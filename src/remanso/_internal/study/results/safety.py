@@ -9,7 +9,7 @@ import numpy as np
 from remanso._internal.analysis.plan_effects.side_effects import OpenFailure, WaterAge, new_dead_ends
 from remanso._internal.analysis.plan_effects.source_shares import SourceShare, source_shares
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.study.pipeline import Analysis
+from remanso._internal.optimization.plan_types import PlanRun
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,20 @@ class SafetyChecks:
     fastest_pipes: FastestPipes
 
 
-def safety_checks(analysis: Analysis) -> SafetyChecks:
-    baseline, proposal = analysis.baseline, analysis.proposal
+def summarise_safety(
+    baseline: RunResults,
+    proposal: PlanRun,
+    age_before: WaterAge | None,
+    age_after: WaterAge | None,
+    open_failures: tuple[OpenFailure, ...],
+) -> SafetyChecks:
+    """Gather what the plan changes besides leakage: sources, water age, dead ends, failures and velocities."""
     return SafetyChecks(
         sources=source_shares(baseline, proposal.run, proposal.planned.node_of),
-        water_age_today=analysis.water_ages[0],
-        water_age_proposal=analysis.water_ages[1],
+        water_age_today=age_before,
+        water_age_proposal=age_after,
         new_dead_ends=new_dead_ends(baseline.network, proposal.plan),
-        open_failures=analysis.open_failures,
+        open_failures=open_failures,
         fastest_pipes=FastestPipes(*_fastest(baseline), *_fastest(proposal.run)),
     )
 

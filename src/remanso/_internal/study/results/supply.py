@@ -4,16 +4,37 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.analysis.supply.demand_forecast import DemandForecast, use_factor
-from remanso._internal.analysis.supply.household_survey import Survey, survey
-from remanso._internal.analysis.supply.weirs import Gauging, gauging
+from remanso._internal.analysis.scenarios.compliance import Hydrant, Scenario
+from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
+from remanso._internal.analysis.scenarios.washouts import SlowPipes
+from remanso._internal.analysis.supply.demand_forecast import DemandForecast
+from remanso._internal.analysis.supply.household_survey import Survey
+from remanso._internal.analysis.supply.tank_storage import Storage
+from remanso._internal.analysis.supply.weirs import Gauging
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.io.options.study_options import Options
-from remanso._internal.io.supply.study_sections import Sections
-from remanso._internal.study import supply_checks
-from remanso._internal.study.results.trunk_main import Main, main_of
-from remanso._internal.study.supply_checks import Scenarios, TankCheck
+from remanso._internal.study.results.trunk_main import Main
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    rows: tuple[Scenario, ...]
+    fires_at_once: int
+    hydrants_are_chosen: bool
+    hydrants: tuple[Hydrant, ...]
+    slow_pipes: SlowPipes
+    reinforcement: Reinforcement | None
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class TankCheck:
+    """A tank with its own flow has no zone, and the plan does not change it."""
+
+    name: str
+    zone_junctions: tuple[str, ...] | None
+    zone_length_km: float | None
+    before: Storage
+    after: Storage | None
 
 
 @dataclass(frozen=True)
@@ -50,19 +71,3 @@ def supply_findings(supply: Supply) -> tuple[Finding, ...]:
                 )
             )
     return tuple(finding for place, finding in enumerate(found) if finding not in found[:place])
-
-
-def supply_of(
-    sections: Sections, options: Options, baseline: RunResults, proposal: RunResults, scenarios: Scenarios | None
-) -> Supply:
-    demand = supply_checks.demand_of(sections, baseline, proposal)
-    tanks = supply_checks.tanks(sections, options, demand, baseline, proposal)
-    known, growth = supply_checks.delivered_m3s(tanks, demand), use_factor(demand) if demand else None
-    return Supply(
-        demand,
-        scenarios,
-        tanks,
-        tuple(main_of(main, options.code, options.catalogue, known, growth) for main in sections.mains),
-        gauging(sections.weirs) if sections.weirs else None,
-        survey(sections.survey) if sections.survey else None,
-    )

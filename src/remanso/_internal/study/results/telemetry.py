@@ -12,8 +12,8 @@ from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOU
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
 from remanso._internal.io.vocabulary import key_of
 from remanso._internal.network.model import NodeKind
-from remanso._internal.optimization.dmas.boundaries import NO_SECTOR, sector_name
-from remanso._internal.study.results.study import Study
+from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name
+from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.works import Reset, Station
 
 Keys = dict[str, Any]
@@ -34,13 +34,13 @@ class Instrument:
 
 class Telemetry:
     def __init__(self, study: Study, whole_name: str) -> None:
-        analysis = study._analysis
-        self._study, self._run, self._built = study, analysis.proposal.run, analysis.proposal.run.network
-        planned, labels, nodes = analysis.proposal.planned, analysis.outcome.sectors, self._built.nodes
+        detail = study_detail(study)
+        self._study, self._run, self._built = study, detail.hydraulics.after, detail.hydraulics.after.network
+        planned, labels, nodes = detail.hydraulics.planned, detail.dma_labels, self._built.nodes
         self._area = np.full(len(nodes), whole_name if labels is None else "", dtype=object)
         if labels is not None:
-            self._area[planned.node_of] = ["" if at == NO_SECTOR else sector_name(at) for at in labels]
-            for site, valve in zip(analysis.proposal.plan.sites, planned.valves, strict=True):
+            self._area[planned.node_of] = ["" if at == NO_DMA else dma_name(at) for at in labels]
+            for site, valve in zip(detail.hydraulics.plan.sites, planned.valves, strict=True):
                 ends = [self._built.links.start[valve], self._built.links.end[valve]]
                 self._area[ends] = self._area[planned.node_of[site.node]]
         self._area[~nodes.is_junction] = ""
@@ -49,7 +49,7 @@ class Telemetry:
             int(at): nodes.ids[at] + " T" * (key_of(nodes.ids[at]) in map(key_of, names)) for at in nodes.tanks
         }
         self.instruments, self.sources = list[Instrument](), list[str]()
-        self._add_meters([planned.link_of[link] for link in analysis.proposal.plan.metered])
+        self._add_meters([planned.link_of[link] for link in detail.hydraulics.plan.metered])
         self.districts = [self._district(name, self._area == name) for name in names]
         self.tanks = [keys for node, name in self._tanks.items() if (keys := self._tank(node, name))]
         self.valves = [self._valve(work) for work in list[Station | Reset]([*study.stations, *study.resets])]

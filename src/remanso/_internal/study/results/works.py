@@ -14,8 +14,8 @@ from remanso._internal.hydraulics.source_tracing import fed_by
 from remanso._internal.io.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
+from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.station_duty import duty_in_run
-from remanso._internal.optimization.verification.full_period import PlanRun
 from remanso._internal.study.results.prv_programmes import ValveProgramme, programme_of
 from remanso._internal.study.results.valve_sizing import Stage, stages_of
 

@@ -20,7 +20,7 @@ from remanso._internal.workbench.workspace import PLANS, StudyFolder, fit_name
 
 if TYPE_CHECKING:
     from remanso._internal.workbench.run_file import StoredWork
-    from remanso._internal.workbench.what_if import OpenRuns, WhatIf
+    from remanso._internal.workbench.what_if import OpenRun, OpenRunCache
 
 routes = Blueprint("plans", __name__, url_prefix="/study/<study>/run/<int:number>")
 Json = dict[str, Any]
@@ -29,10 +29,10 @@ _MOST_SETTING_M = 1000
 
 
 @cache
-def _open_runs() -> OpenRuns:
-    from remanso._internal.workbench.what_if import OpenRuns
+def _open_runs() -> OpenRunCache:
+    from remanso._internal.workbench.what_if import OpenRunCache
 
-    return OpenRuns()
+    return OpenRunCache()
 
 
 def _run_folder(study: str, number: int) -> Path:
@@ -40,10 +40,10 @@ def _run_folder(study: str, number: int) -> Path:
     return folder.run(number) if number in folder.runs() else abort(404)
 
 
-def _what_if(study: str, number: int) -> WhatIf:
+def _what_if(study: str, number: int) -> OpenRun:
     for name in ("baseline.inp", "workbench.json"):
         folder_of(study).inside(str(_run_folder(study, number) / name))
-    return _open_runs().of(_run_folder(study, number))
+    return _open_runs().open_run(_run_folder(study, number))
 
 
 def _works() -> tuple[StoredWork, ...]:
@@ -146,7 +146,7 @@ def _alternatives(folder: StudyFolder) -> list[Json]:
 @routes.post("/try")
 def attempt(study: str, number: int) -> Json:
     found, say = _what_if(study, number), translator()
-    return found.judged(found.tuned(_works(), say) if sent("tunes", bool) else _works(), say)
+    return found.try_works(found.with_best_settings(_works(), say) if sent("tunes", bool) else _works(), say)
 
 
 def _save_plan(folder: StudyFolder, name: str) -> str:

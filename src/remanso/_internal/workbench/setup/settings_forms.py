@@ -10,11 +10,12 @@ from typing import Any
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue
-from remanso._internal.io.options.study_options import Control, Objective
+from remanso._internal.io.options.declarations import STUDY_OPTIONS
+from remanso._internal.io.options.option import ValueKind
 from remanso._internal.workbench.setup.study_file_edits import set_keys
 from remanso._internal.workbench.workspace import StudyFolder
 
-SHIPPED_CATALOGUES = ("singer", "bermad")
+_INPUT_KINDS = {ValueKind.COUNT: "whole", ValueKind.IDS: "list"}
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Setting:
     """What a bare number is in."""
     kind: str = "text"
     choices: tuple[str, ...] = ()
+    default: str | int | None = None
 
     def told(self, say: Translator, content: Mapping[str, Any]) -> dict[str, Any]:
         *tables, name = self.key.split(".")
@@ -36,7 +38,7 @@ class Setting:
         return {
             "key": self.key,
             "label": say(f"label.{name}"),
-            "hint": next((say(key) for key in helps if key in catalogue("en")), ""),
+            "hint": next((say(key, default=str(self.default)) for key in helps if key in catalogue("en")), ""),
             "unit": self.unit,
             "value": "" if text == "?" else text,
             "isWanted": text == "?",
@@ -52,6 +54,17 @@ class Setting:
         return (f"{text} {self.unit}" if self.unit and re.fullmatch(r"[-+]?[\d.,]+", text) else text) or None
 
 
+def _declared_settings(form: str) -> tuple[Setting, ...]:
+    """Return the fields of the study's options that are declared to be in this form, in their order."""
+    placed = []
+    for name, option in STUDY_OPTIONS.items():
+        if option.form and option.form.form == form:
+            kind = _INPUT_KINDS.get(option.kind, "text")
+            setting = Setting(f"{option.table}.{name}", option.unit, kind, option.choices, option.default)
+            placed.append((option.form.position, setting))
+    return tuple(setting for _, setting in sorted(placed, key=lambda pair: pair[0]))
+
+
 GROUPS = {
     "about": (Setting("name"), Setting("language", choices=LANGUAGES)),
     "drawing": (
@@ -64,28 +77,9 @@ GROUPS = {
         Setting("customers.total", "l/s"),
         Setting("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
     ),
-    "limits": (
-        Setting("limits.min_pressure", "m"),
-        Setting("limits.max_pressure", "m"),
-        Setting("leaks.losses", "%"),
-        Setting("leaks.leak_exponent"),
-        Setting("limits.margin", "m"),
-        Setting("limits.max_velocity", "m/s"),
-        Setting("limits.fire_flow", "l/s"),
-        Setting("money.water_cost"),
-    ),
-    "plan": (
-        Setting("design.max_valves", kind="whole"),
-        Setting("design.max_closures", kind="whole"),
-        Setting("design.objective", choices=tuple(Objective)),
-        Setting("design.control", choices=tuple(Control)),
-        Setting("design.catalogue", choices=SHIPPED_CATALOGUES),
-        Setting("design.sectors", kind="whole"),
-    ),
-    "decided": (
-        *(Setting(f"design.{name}", kind="list") for name in ("valve_at", "close", "no_valve_at", "keep_open")),
-        Setting("design.plan"),
-    ),
+    "limits": _declared_settings("limits"),
+    "plan": _declared_settings("plan"),
+    "decided": _declared_settings("decided"),
     "future": (
         Setting("demand.population", kind="whole"),
         Setting("demand.rate", "%"),

@@ -72,13 +72,13 @@ def _item(value: Any, is_block: bool = False) -> Any:
 
 def faults_of(folder: StudyFolder) -> tuple[Finding, ...]:
     """What would stop a study before any large file is read."""
-    from remanso._internal.study.load_inputs import options_of, order_of
+    from remanso._internal.study.load_inputs import read_request, resolve_options
 
     try:
         folder.refuse_ways_out()
         if not folder.text():
             return (error("no-study-yet"),)
-        options_of(order_of(folder.file, {}, None))
+        resolve_options(read_request(folder.file, {}, None))
     except InputError as failure:
         return failure.findings
     return ()

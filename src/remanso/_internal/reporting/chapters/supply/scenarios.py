@@ -10,8 +10,8 @@ from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart
-from remanso._internal.study.results.study import Study
-from remanso._internal.study.supply_checks import Scenarios
+from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.supply import Scenarios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Blo
     ]
     is_partial = any(finding.code == "fire-lost-elsewhere" for finding in found.findings)
     verdict = "scenarios.complies-in-part" if is_partial else "scenarios.complies"
-    limits = study._analysis.options.limits
+    limits = study_detail(study).options.limits
     checks: list[list[Cell]] = [[name(row), row.time, Figure(row.demand_multiplier, 3)] for row in found.rows]
     return [
         Text(say("scenarios.fails", names="; ".join(failing)) if failing else say(verdict), "lead"),
@@ -60,7 +60,8 @@ def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Blo
         *_washouts(found.slow_pipes, say),
         Heading(say("report.verify")),
         Text(
-            say("scenarios.verify") + f" {say('scenarios.verify-tanks')}" * study._analysis.baseline.network.has_memory
+            say("scenarios.verify")
+            + f" {say('scenarios.verify-tanks')}" * study_detail(study).hydraulics.before.network.has_memory
         ),
         Table(say("scenarios.checks"), headers(say, "scenarios", "scenario time multiplier"), checks),
     ]

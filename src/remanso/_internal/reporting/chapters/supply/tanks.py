@@ -12,7 +12,7 @@ from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, L
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from remanso._internal.study.supply_checks import TankCheck
+    from remanso._internal.study.results.supply import TankCheck
 
 _YEARS_APART = 5
 

@@ -1,0 +1,79 @@
+"""This module sets how hard to search.
+
+Effort is counted in moves and set by the network's size alone, so no result depends on the machine or on the budget
+of valves and closures.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from remanso._internal.network.model import Network
+
+_FULLY_SEARCHED_VALVES = 3
+
+
+@dataclass(frozen=True)
+class SearchEffort:
+    """A search effort holds the counts that bound each part of the search."""
+
+    closure_budgets: tuple[float, ...]
+    """The numbers of closures for which a best plan is sought."""
+    parents: int
+    """Plans of one size from which the next size grows."""
+    screened: int
+    """Candidates with a new PRV that are screened in one iteration."""
+    local_moves: int
+    """Small changes of each kind that are screened in one iteration."""
+    finalists: int
+    """Screened candidates whose settings are then optimised."""
+    iterations: int
+    """Iterations of the local search for each budget."""
+    patience: int
+    """Iterations in a row that may bring nothing."""
+    relocated_valves: int
+    """PRVs of a plan that are taken out and placed anew."""
+    head_levels: int
+    """Levels of spare pressure at which zones are cut."""
+    full_runs: int
+    """Plans verified for each budget, where tanks or controls make the load cases a poor guide."""
+    batch_size: int
+    """Candidates that are sent to a worker together."""
+    least_load_cases: int = 2
+    searches_again: bool = True
+    """Whether a budget is searched a second time, under the constraints that its failed runs have added."""
+    finalist_rounds: int = 3
+    """Rounds of finalists, while screening still promises more than optimising has given."""
+    least_gain: float = 2e-3
+    """The share of the baseline's leakage that an iteration must gain to count."""
+
+    def for_valve_count(self, valves: int) -> SearchEffort:
+        """Return the effort for plans with this many PRVs. Each further one saves less, and gets less search."""
+        share = min(_FULLY_SEARCHED_VALVES / max(valves, 1), 1.5) ** 1.3
+        return replace(
+            self,
+            iterations=max(round(self.iterations * share), 1),
+            screened=max(round(self.screened * share**0.5), 8),
+            finalists=max(round(self.finalists * share**0.5), 2),
+        )
+
+
+_FINE = (0, 1, 2, 4, 6, 10, 20, math.inf)
+_COARSE = (0, 4, 10, 30, math.inf)
+_EFFORTS = (
+    (1_000, SearchEffort(_FINE, 3, 90, 16, 5, 10, 4, 6, 8, 12, 16, 3, finalist_rounds=5, least_gain=2e-4)),
+    (2_000, SearchEffort(_COARSE, 4, 70, 12, 5, 9, 4, 4, 8, 12, 10, 3, finalist_rounds=5, least_gain=3e-4)),
+    (4_000, SearchEffort(_COARSE, 2, 36, 7, 3, 6, 3, 2, 8, 4, 8, least_gain=1e-3)),
+    (12_000, SearchEffort(_COARSE, 1, 26, 5, 2, 5, 3, 1, 8, 3, 5)),
+    (40_000, SearchEffort(_COARSE, 1, 24, 4, 2, 4, 2, 1, 7, 2, 3)),
+    (math.inf, SearchEffort(_COARSE, 1, 16, 4, 2, 3, 2, 1, 6, 2, 1, searches_again=False)),
+)
+"""Each effort, after the most work per move that it is for: nodes and links, times load cases."""
+
+
+def choose_effort(network: Network) -> SearchEffort:
+    """Return the effort for a network of this size."""
+    load_cases = 6 if network.has_memory else 3
+    work_per_move = (len(network.nodes) + len(network.links)) * load_cases
+    return next(effort for most_work, effort in _EFFORTS if work_per_move <= most_work)

@@ -1,0 +1,122 @@
+"""This module finds where the search begins: the network as it is, or with the works that the engineer demands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from remanso._internal.common.findings import InputError, error
+from remanso._internal.hydraulics.snapshot_solver import SnapshotSolver
+from remanso._internal.io.options.site_constraints import SiteConstraints
+from remanso._internal.network.plan import Plan
+from remanso._internal.optimization.evaluation.evaluator import Evaluator
+from remanso._internal.optimization.load_cases import LoadCaseSet, choose_load_cases
+from remanso._internal.optimization.plan_types import Candidate, PlanRun, VerifiedPlan
+from remanso._internal.optimization.problem import Problem
+from remanso._internal.optimization.rules import Verdict, Violation
+from remanso._internal.optimization.verification.full_period import FullPeriodSimulator
+from remanso._internal.optimization.verification.rounding import round_plan
+from remanso._internal.optimization.verification.verifier import Verifier
+from remanso._internal.optimization.violation_wording import describe_violation
+
+
+@dataclass(frozen=True, eq=False)
+class StartingPoint:
+    """The starting point holds what is known before any search."""
+
+    roots: list[Candidate]
+    """The candidates that the search grows from. It is empty if there is nothing to search."""
+    verified: list[VerifiedPlan]
+    """At least one valid plan, which may have no works."""
+    as_given: PlanRun | None = None
+    """The engineer's whole plan, with their own settings."""
+    obstacles: list[str] = field(default_factory=list)
+
+
+def find_starting_point(
+    problem: Problem, solver: SnapshotSolver, evaluator: Evaluator, simulator: FullPeriodSimulator
+) -> StartingPoint:
+    """Return the plans that the search starts from. Raise `InputError` if the demanded works cannot be made valid."""
+    load_cases = choose_load_cases(problem)
+    demanded = problem.site_constraints
+    if not (demanded.demands_works or demanded.is_whole_plan):
+        no_works = VerifiedPlan(Plan(), load_cases, (), problem.baseline_leak_m3s, problem.baseline_leak_m3s)
+        roots = _root_candidates(problem, evaluator, Plan(), load_cases)
+        return StartingPoint(roots, [no_works], obstacles=[] if roots else [Violation.UNSTABLE])
+
+    plan = build_demanded_plan(problem, solver, demanded, load_cases)
+    cut_off = problem.sites.cut_off_nodes(plan) & problem.baseline.has_customers
+    if cut_off.any():
+        raise _refusal(problem, "demands-invalid", Verdict(Violation.SUPPLY, cut_off.astype(float)))
+    has_all_settings = demanded.is_whole_plan and demanded.valves.keys() <= demanded.settings_m.keys()
+    as_given = simulator.evaluate_plan(plan) if has_all_settings else None
+    roots = [] if demanded.keeps_settings else _root_candidates(problem, evaluator, plan, load_cases)
+    results = map(Verifier(problem, evaluator, simulator).verify_candidate, roots)
+    verified = [result for result in results if isinstance(result, VerifiedPlan)]
+
+    # The search's picture of the period can be wrong where a full run is right.
+    fallback = as_given
+    if fallback is None and not verified:
+        fallback = simulator.evaluate_plan(_with_valves_wide_open(problem, plan))
+    if unoptimised := simulator.accept_if_valid(fallback, load_cases):
+        verified.insert(0, unoptimised)
+    if verified:
+        return StartingPoint([] if demanded.is_whole_plan else roots, verified, as_given)
+
+    closest = fallback
+    if as_given and not demanded.keeps_settings:
+        closest = simulator.evaluate_plan(_with_valves_wide_open(problem, plan))
+    verdict = closest.verdict if closest and closest.verdict.violation else Verdict(Violation.UNSTABLE)
+    raise _refusal(problem, "settings-invalid" if demanded.keeps_settings else "demands-invalid", verdict)
+
+
+def build_demanded_plan(
+    problem: Problem, solver: SnapshotSolver, demanded: SiteConstraints, load_cases: LoadCaseSet
+) -> Plan:
+    """Return the plan of the demanded works alone.
+
+    A PRV with no direction faces the way that water flows once the closures and the fully described PRVs are made.
+    One with no setting starts at the lowest pressure that its outlet then has.
+    """
+    network = problem.network
+    resets_m = {link: setting_m for link, setting_m in demanded.settings_m.items() if link not in demanded.valves}
+    plan = Plan(closures=demanded.closures, settings_m=resets_m)
+    solution = solver.solve(plan, load_cases.cases) or problem.baseline
+    described = [
+        link for link, upstream in demanded.valves.items() if upstream is not None and link in demanded.settings_m
+    ]
+    for index, link in enumerate(sorted(demanded.valves, key=lambda link: link not in described)):
+        if described and index == len(described):
+            solution = solver.solve(plan, load_cases.cases) or solution
+        upstream = demanded.valves[link]
+        if upstream is None:
+            flows_forwards = solution.flow_m3s[:, link].sum() >= 0
+            upstream = int(network.links.start[link] if flows_forwards else network.links.end[link])
+        site = problem.sites.place_prv(plan, link, upstream, demanded.beside.get(link))
+        if site is None:
+            raise InputError(error("no-room-for-valve", [network.links.ids[link]], file=network.inp.name))
+        lowest_m = max(float(solution.pressure_m[:, site.node].min()), problem.least_setting_m)
+        plan = plan.changed(add={site: demanded.settings_m.get(link, lowest_m)})
+    return plan
+
+
+def _root_candidates(problem: Problem, evaluator: Evaluator, plan: Plan, load_cases: LoadCaseSet) -> list[Candidate]:
+    """Optimise the plan with existing PRVs reset and, in case that fails over the whole period, left alone."""
+    roots = [evaluator.optimise_settings(plan, load_cases)]
+    if problem.adjustable_prvs:
+        roots.append(evaluator.optimise_settings(plan, load_cases, frozen=problem.adjustable_prvs))
+    return [root for root in roots if root]
+
+
+def _with_valves_wide_open(problem: Problem, plan: Plan) -> Plan:
+    """Return the plan with each new PRV set to the highest pressure that it could get."""
+    nodes = problem.network.nodes
+    highest_head_m = np.max(problem.baseline.head_m(np.arange(len(nodes))))
+    settings_m = {site.link: float(highest_head_m - nodes.elevation_m[site.node]) for site in plan.sites}
+    return round_plan(problem, plan.with_settings(settings_m))
+
+
+def _refusal(problem: Problem, code: str, verdict: Verdict) -> InputError:
+    network = problem.network
+    return InputError(error(code, file=network.inp.name, reason=describe_violation(network, verdict)))

@@ -1,0 +1,47 @@
+"""This module checks a model without planning anything, for `remanso check`."""
+
+from __future__ import annotations
+
+from remanso._internal.analysis.model_checks.service_levels import Condition, conditions, service_problems
+from remanso._internal.analysis.model_checks.simulation_faults import run_faults
+from remanso._internal.analysis.model_checks.structural_faults import structural_faults
+from remanso._internal.calibration.baseline.preparation import working_day
+from remanso._internal.common.findings import Finding, InputError, Severity
+from remanso._internal.common.progress import silent
+from remanso._internal.io.options.study_options import Options
+from remanso._internal.network.model import Network
+from remanso._internal.study.load_inputs import StudyRequest, load_network, resolve_options
+from remanso._internal.study.results.check import Check
+
+
+def check_model(request: StudyRequest) -> Check:
+    """Return a model's faults, the gravest first, with its pressures and velocities if it runs."""
+    options, option_findings = resolve_options(request)
+    network, model_findings, _ = load_network(request, silent)
+    findings, service = _find_faults(network, options)
+    findings += model_findings
+    findings += [finding for finding in option_findings if finding.code.endswith(("min-pressure", "max-pressure"))]
+    return Check(
+        name=request.study_name(network),
+        lang=request.lang,
+        junctions=int(network.nodes.is_junction.sum()),
+        pipe_length_km=float(network.links.length_m.sum()) / 1000,
+        conditions=service,
+        findings=tuple(sorted(findings, key=lambda finding: list(Severity).index(finding.severity))),
+    )
+
+
+def _find_faults(network: Network, options: Options) -> tuple[list[Finding], tuple[Condition, ...]]:
+    """Return a model's faults and, if it runs, its service at peak hour, mean demand and night."""
+    faults = structural_faults(network)
+    try:
+        run, repairs = working_day(network, options.daily_curve, keep_steady_demand=True)
+    except InputError as failure:
+        if not any(fault.severity is Severity.ERROR for fault in faults):
+            raise
+        return [*faults, *failure.findings], ()
+    faults += run_faults(run) + repairs
+    if not run.is_sound:
+        return faults, ()
+    service = conditions(run, options.limits)
+    return faults + service_problems(service, options.limits), service

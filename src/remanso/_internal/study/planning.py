@@ -1,0 +1,35 @@
+"""This module is the one entry to planning: a study and the workbench's what-if both state and value plans here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from remanso._internal.analysis.economics.bill_of_quantities import Budget, bill_of_quantities, break_even_m3s
+from remanso._internal.analysis.economics.saving_value import Saving, value_saving
+from remanso._internal.hydraulics.run_results import RunResults
+from remanso._internal.io.options.declarations import Objective
+from remanso._internal.io.options.site_constraints import SiteConstraints
+from remanso._internal.io.options.study_options import Options
+from remanso._internal.network.plan import Plan
+from remanso._internal.optimization.problem import DesignLoads, Problem
+from remanso._internal.prv.sizing import StationHardware
+
+
+def define_problem(
+    baseline: RunResults, options: Options, site_constraints: SiteConstraints, design_loads: DesignLoads
+) -> Problem:
+    """Return the planner's problem. Under the net-benefit objective, works are priced as the budget prices them."""
+    break_even = None
+    if options.objective is Objective.NET_BENEFIT:
+        break_even = partial(break_even_m3s, site_constraints.has_gate(baseline.network), options.prices)
+    return Problem(baseline, options, site_constraints, design_loads, break_even)
+
+
+def appraise_plan(
+    problem: Problem, plan: Plan, hardware: Sequence[StationHardware], leakage_m3_per_day: float
+) -> tuple[Budget, Saving]:
+    """Return what a plan costs, and what it saves if it leaves this much leakage."""
+    prices = problem.options.prices
+    budget = bill_of_quantities(problem.sites.has_gate, plan, hardware, prices)
+    return budget, value_saving(problem.baseline.leakage_m3_per_day, leakage_m3_per_day, budget.total, prices)

@@ -1,0 +1,51 @@
+"""This module finds how much the saving depends on the leak exponent, which is seldom known well."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from remanso._internal.analysis.economics.saving_value import Saving, value_saving
+from remanso._internal.calibration.baseline import leak_fit
+from remanso._internal.hydraulics.simulation import simulate
+from remanso._internal.network.calibration_metadata import CalibrationMetadata
+from remanso._internal.network.plan import apply_plan
+from remanso._internal.optimization.planner import PlannerResult
+
+_USUAL_EXPONENTS = (0.5, 1.0, 1.5)
+_LEAST_EXPONENT = 0.3
+
+
+@dataclass(frozen=True)
+class ExponentCase:
+    """An exponent case is the same plan, if the leaks lose the same today but answer differently to pressure."""
+
+    leak_exponent: float
+    saving: Saving
+    pressure_shortfall_m: float
+    """How far the worst customer then falls below the least pressure allowed."""
+
+
+def choose_exponents(exponent: float, metadata: CalibrationMetadata) -> tuple[float, ...]:
+    """Return the leak exponents to try: the measured one with its error, or else the usual range."""
+    if not metadata.exponent_error:
+        return _USUAL_EXPONENTS
+    lowest = max(exponent - metadata.exponent_error, _LEAST_EXPONENT)
+    return round(lowest, 2), exponent, round(exponent + metadata.exponent_error, 2)
+
+
+def evaluate_exponent(result: PlannerResult, investment: float, exponent: float) -> ExponentCase | None:
+    """Return the proposal's saving under this leak exponent, or None if the network then does not run soundly."""
+    problem, proposal = result.problem, result.proposal
+    before, planned, after = problem.baseline, proposal.planned, proposal.run
+    if exponent != before.network.leak_exponent:
+        before = leak_fit.with_exponent(before, exponent)
+        planned = apply_plan(before.network, proposal.plan)
+        after = simulate(planned.network)
+    if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():
+        return None
+    floor_m = np.minimum(problem.rules.floor_m, before.pressure_m.min(axis=0))
+    shortfall_m = (floor_m - after.pressure_m.min(axis=0)[planned.node_of])[before.has_customers]
+    saving = value_saving(before.leakage_m3_per_day, after.leakage_m3_per_day, investment, problem.options.prices)
+    return ExponentCase(exponent, saving, float(shortfall_m.max(initial=0)))
