@@ -1,4 +1,4 @@
-"""Names for the array types that the packages pass to each other."""
+"""This module names the array types that the packages pass to each other, and has two helpers for them."""
 
 from typing import Any
 
@@ -9,14 +9,16 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Shapes = NDArray[np.object_]
-"""Shapely's geometries."""
+"""An array of Shapely geometries."""
 
 
 def summed_by(groups: Ints, values: Floats, count: int) -> Floats:
-    """The sum of the values in each of `count` groups."""
+    """Return the sum of the values in each of `count` groups. `groups` gives each value's group, counted from 0."""
     return np.bincount(groups, values, count).astype(float)
 
 
 def spans(flagged: Mask) -> Ints:
-    """Rows of the first and the last place of each run."""
-    return np.asarray(np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2) - (0, 1))
+    """Return the first and the last index of each run of true values, one run to a row."""
+    changes = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
+    # The change that ends a run comes one index after its last value.
+    return np.asarray(changes.reshape(-1, 2) - (0, 1))

@@ -1,4 +1,4 @@
-"""Problems, repairs and assumptions as values, worded only when shown."""
+"""This module holds problems, repairs and assumptions as values, which are worded only when they are shown."""
 
 from __future__ import annotations
 
@@ -8,49 +8,75 @@ from enum import StrEnum
 
 from remanso._internal.common.i18n import Translator, system_language
 
-_LONGEST = 500
+_MAX_VALUE_CHARACTERS = 500
+"""Longer text is cut short in a message, since a damaged file may have a whole page in one cell."""
 
 
 class Severity(StrEnum):
+    """A severity says what kind of remark a finding is, from the gravest to the slightest."""
+
     ERROR = "error"
     WARNING = "warning"
     ASSUMPTION = "assumption"
+    """Remanso chose a value that the input does not give."""
     REPAIR = "repair"
+    """Remanso corrected a fault in the input."""
     NOTE = "note"
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Something that the engineer should know about the input or the result."""
+    """A finding is something that the engineer should know about the input or the result.
+
+    Attributes:
+        code: The kind of finding, such as "duplicate-id". It is the same in every language, so programs should
+            test it and not the text.
+        severity: One of "error", "warning", "assumption", "repair" and "note", as a string enum.
+        elements: The IDs or names of the nodes, links or other things that it concerns. It may be empty.
+        file: The input file that it concerns, or None if it names no file.
+        line: The line of that file, counted from 1, or None if it names no line.
+    """
 
     code: str
     severity: Severity
     elements: tuple[str, ...] = ()
     file: str | None = None
     line: int | None = None
+    # The values for the placeholders of the finding's message.
     _values: Mapping[str, object] = field(default_factory=dict, repr=False, hash=False)
 
     def text(self, lang: str | None = None) -> str:
-        """The finding as a sentence, led by its file and line where it has them."""
+        """Return the finding as a sentence, led by its file and line where it has them.
+
+        Args:
+            lang: "es" or "en". None means the system's language.
+        """
         say = Translator(lang or system_language())
         values = {"elements": self.elements, "count": len(self.elements), **self._values}
-        # A damaged file may have a whole page in one cell.
-        values |= {
-            name: f"{own[:_LONGEST]}…" for name, own in values.items() if isinstance(own, str) and own[_LONGEST:]
-        }
-        message = say(f"finding.{self.code}", **values)
+        shortened = {name: _shorten(value) for name, value in values.items()}
+        message = say(f"finding.{self.code}", **shortened)
         if self.file is None:
             return message
-        return say("place.line" if self.line else "place.file", file=self.file, line=self.line, message=message)
+        key = "place.line" if self.line else "place.file"
+        return say(key, file=self.file, line=self.line, message=message)
+
+
+def _shorten(value: object) -> object:
+    """Cut a very long text short, and return any other value as it is."""
+    if isinstance(value, str) and len(value) > _MAX_VALUE_CHARACTERS:
+        return f"{value[:_MAX_VALUE_CHARACTERS]}…"
+    return value
 
 
 @dataclass(frozen=True)
-class _Maker:
+class _FindingFactory:
+    """A factory makes findings of one severity, as in `warning("no-end", file=name, line=12)`."""
+
     severity: Severity
 
     def __call__(
         self,
-        kind: str,
+        code: str,
         elements: Iterable[str] = (),
         /,
         *,
@@ -58,18 +84,23 @@ class _Maker:
         line: int | None = None,
         **values: object,
     ) -> Finding:
-        return Finding(kind, self.severity, tuple(elements), file, line or None, values)
+        """Return a finding whose message is filled in with `values`. A line of 0 counts as no line."""
+        return Finding(code, self.severity, tuple(elements), file, line or None, values)
 
 
-error = _Maker(Severity.ERROR)
-warning = _Maker(Severity.WARNING)
-assumption = _Maker(Severity.ASSUMPTION)
-repair = _Maker(Severity.REPAIR)
-note = _Maker(Severity.NOTE)
+error = _FindingFactory(Severity.ERROR)
+warning = _FindingFactory(Severity.WARNING)
+assumption = _FindingFactory(Severity.ASSUMPTION)
+repair = _FindingFactory(Severity.REPAIR)
+note = _FindingFactory(Severity.NOTE)
 
 
 class InputError(ValueError):
-    """The input cannot be used. `findings` say which file, where, why and what to do."""
+    """This error is raised when the input cannot be used.
+
+    Attributes:
+        findings: A tuple of `Finding` objects, which say which file is at fault, where, why and what to do.
+    """
 
     def __init__(self, *findings: Finding) -> None:
         super().__init__(*findings)
@@ -79,8 +110,14 @@ class InputError(ValueError):
         return self.text()
 
     def text(self, lang: str | None = None) -> str:
+        """Return the findings as sentences, one to a line.
+
+        Args:
+            lang: "es" or "en". None means the system's language.
+        """
         return "\n".join(finding.text(lang) for finding in self.findings)
 
 
 def in_file(findings: Iterable[Finding], file: str) -> tuple[Finding, ...]:
+    """Return the findings, with this file given to each one that names none."""
     return tuple(replace(finding, file=finding.file or file) for finding in findings)

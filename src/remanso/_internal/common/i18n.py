@@ -1,4 +1,4 @@
-"""Message catalogues, and numbers as each language writes them."""
+"""This module words messages from the catalogues, and writes numbers as each language does."""
 
 from __future__ import annotations
 
@@ -15,14 +15,17 @@ from typing import Any
 from babel.numbers import format_decimal
 
 LANGUAGES = ("es", "en")
-_NAMES_SHOWN = 8
-_LONGEST = 1e18
-"""Only a mistake is this large, and its digits would tell nothing."""
+_MAX_NAMES_SHOWN = 8
+_MAX_WRITTEN_IN_FULL = 1e18
+"""A larger number is written with an exponent. Only a mistake is this large, and its digits would tell nothing."""
+_LANGUAGE_VARIABLES = ("LC_ALL", "LC_MESSAGES", "LANG", "LANGUAGE")
+# Windows spells the language out, as in "Spanish_Ecuador.1252".
+_SPANISH_LOCALE_PREFIXES = ("es_", "es-", "es.", "es:", "spanish")
 
 
 @dataclass(frozen=True)
 class Phrase:
-    """A catalogue entry used as a value inside another, so that both are worded together."""
+    """A phrase is a catalogue entry that is used as a value inside another, so that both are worded together."""
 
     key: str
     values: Mapping[str, object] = field(default_factory=dict, hash=False)
@@ -30,69 +33,92 @@ class Phrase:
 
 @dataclass(frozen=True)
 class ListPhrase:
-    """A list that is worded whole, where a tuple is cut short."""
+    """A list phrase is worded with all its items, whereas a long tuple is cut short."""
 
     items: tuple[object, ...]
 
 
 @dataclass(frozen=True)
 class Translator:
-    """Words catalogue entries. `{x:.1f}` is a local number, and a tuple is a list of names."""
+    """A translator words catalogue entries, numbers and lists in one language."""
 
     lang: str
 
     def __call__(self, key: str, /, **values: object) -> str:
+        """Return the message of this key, with the values in its placeholders.
+
+        A placeholder with a format, such as `{x:.1f}`, takes a number. A tuple is worded as a list of names.
+        If `count` is 1 and the catalogue has the key with "-one" after it, that singular form is used.
+        """
         entries = catalogue(self.lang)
-        template = entries.get(f"{key}-one") if values.get("count") == 1 else None
+        singular = entries.get(f"{key}-one") if values.get("count") == 1 else None
+        template = singular or entries[key]
         pieces = []
-        for literal, name, spec, _ in string.Formatter().parse(template or entries[key]):
+        for literal, name, spec, _ in string.Formatter().parse(template):
             pieces.append(literal)
             if name is not None:
-                pieces.append(self._word(values[name], spec or ""))
+                pieces.append(self._format_value(values[name], spec or ""))
         return "".join(pieces)
 
     def number(self, value: float, decimals: int = 0) -> str:
-        if not abs(value) < _LONGEST:
+        """Format a number with this language's thousands and decimal marks."""
+        if not abs(value) < _MAX_WRITTEN_IN_FULL:
             return f"{value:.3g}"
         pattern = "#,##0." + "0" * decimals if decimals else "#,##0"
-        return format_decimal(round(float(value), decimals) + 0.0, pattern, locale=self.lang)
+        rounded = round(float(value), decimals) + 0.0  # Adding zero turns -0.0 into 0.0.
+        return format_decimal(rounded, pattern, locale=self.lang)
 
     def place(self, x: float | None, y: float | None) -> str:
-        """Coordinates have no thousands mark, so that they can be typed into a GPS or a drawing."""
+        """Format a pair of map coordinates, or return a dash if either is None.
+
+        They have no thousands mark, so that they can be typed into a GPS or a drawing.
+        """
         if x is None or y is None:
             return "–"
-        decimals, mark = 6 if abs(x) <= 180 and abs(y) <= 90 else 1, self("word.decimal-mark")
-        return self("report.xy", x=f"{x:.{decimals}f}".replace(".", mark), y=f"{y:.{decimals}f}".replace(".", mark))
+        looks_like_degrees = abs(x) <= 180 and abs(y) <= 90
+        decimals = 6 if looks_like_degrees else 1
+        decimal_mark = self("word.decimal-mark")
+        x_text = f"{x:.{decimals}f}".replace(".", decimal_mark)
+        y_text = f"{y:.{decimals}f}".replace(".", decimal_mark)
+        return self("report.xy", x=x_text, y=y_text)
 
     def names(self, names: tuple[object, ...]) -> str:
-        shown = ", ".join(self._word(name, "") for name in names[:_NAMES_SHOWN]) or "–"
-        rest = len(names) - _NAMES_SHOWN
-        return self("list.more", shown=shown, rest=rest) if rest > 0 else shown
+        """List the first few names, and say how many more there are. An empty list is a dash."""
+        shown = ", ".join(self._format_value(name, "") for name in names[:_MAX_NAMES_SHOWN]) or "–"
+        not_shown = len(names) - _MAX_NAMES_SHOWN
+        if not_shown > 0:
+            return self("list.more", shown=shown, rest=not_shown)
+        return shown
 
-    def _word(self, value: Any, spec: str) -> str:
+    def _format_value(self, value: Any, spec: str) -> str:
+        """Return the text of one placeholder. `spec` is its format, such as ".1f" or "g", or is empty."""
         if isinstance(value, Phrase):
             return self(value.key, **value.values)
         if isinstance(value, ListPhrase):
-            return ", ".join(self._word(item, "") for item in value.items)
+            return ", ".join(self._format_value(item, "") for item in value.items)
         if isinstance(value, tuple):
             return self.names(value)
-        if spec == "g" and abs(value) < _LONGEST:
+        if spec == "g" and abs(value) < _MAX_WRITTEN_IN_FULL:
             return format_decimal(float(value), "#,##0.####", locale=self.lang)
         if spec:
-            return self.number(value, int(spec.strip(".fg") or 0))
+            decimals = int(spec.strip(".fg") or 0)
+            return self.number(value, decimals)
         return str(value)
 
 
 @cache
 def catalogue(lang: str) -> dict[str, str]:
+    """Return every message of a language by its dotted key. The files are read once."""
     entries: dict[str, str] = {}
     for file in (files("remanso._internal") / "locales" / lang).iterdir():
         if file.name.endswith(".toml"):
-            entries.update(_flatten(tomllib.loads(file.read_text(encoding="utf-8"))))
+            table = tomllib.loads(file.read_text(encoding="utf-8"))
+            entries.update(_flatten(table))
     return entries
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each message of nested TOML tables with its dotted key."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flatten(value, f"{prefix}{key}.")
@@ -102,14 +128,21 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def system_language() -> str:
-    names = (os.environ.get(variable) for variable in ("LC_ALL", "LC_MESSAGES", "LANG", "LANGUAGE"))
-    name = next(filter(None, names), None) or locale.setlocale(locale.LC_CTYPE)
-    # Windows spells the language out, as in "Spanish_Ecuador.1252".
-    return "es" if name.lower().startswith(("es_", "es-", "es.", "es:", "spanish")) or name == "es" else "en"
+    """Return "es" if the system's locale is Spanish, and "en" for any other."""
+    name = _locale_name()
+    is_spanish = name.lower().startswith(_SPANISH_LOCALE_PREFIXES) or name == "es"
+    return "es" if is_spanish else "en"
+
+
+def _locale_name() -> str:
+    for variable in _LANGUAGE_VARIABLES:
+        if name := os.environ.get(variable):
+            return name
+    return locale.setlocale(locale.LC_CTYPE)
 
 
 def clock(seconds: float) -> str:
-    """Hours and minutes.
+    """Format a time in seconds as hours and minutes.
 
     >>> clock(27000)
     '07:30'

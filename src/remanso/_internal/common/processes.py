@@ -1,4 +1,4 @@
-"""Worker processes, started afresh on every platform."""
+"""This module starts worker processes, afresh on every platform, and ends them when their parent ends."""
 
 from __future__ import annotations
 
@@ -18,39 +18,47 @@ from remanso._internal.common.findings import InputError, error
 
 CORES_VARIABLE = "REMANSO_CORES"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+"""The environment that keeps a worker's numerical libraries to one thread."""
 
 
 def cores() -> int:
-    given = os.environ.get(CORES_VARIABLE, "").strip()
-    if given and not (given.isdecimal() and int(given) > 0):
-        raise InputError(error("bad-cores", variable=CORES_VARIABLE, given=given))
-    return int(given or loky.cpu_count())
+    """Return how many processor cores to use: the number that the environment asks for, or else all of them."""
+    requested = os.environ.get(CORES_VARIABLE, "").strip()
+    if requested and not (requested.isdecimal() and int(requested) > 0):
+        raise InputError(error("bad-cores", variable=CORES_VARIABLE, given=requested))
+    return int(requested or loky.cpu_count())
 
 
 def process_pool(workers: int, prepare: Callable[..., None] | None = None, *arguments: Any) -> Any:
-    """Unlike the standard pool, loky's does not run the user's script again in each worker."""
+    """Return a pool of worker processes, each of which first calls `prepare` with the arguments.
+
+    The pool is loky's, which unlike the standard one does not run the user's script again in each worker.
+    """
     # loky replaces a worker whose memory has grown, which loses no job and which a user can do nothing about.
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
-    # Pickled apart, so that a worker is deaf to Ctrl-C before it makes the slow imports that they need.
-    start = (os.getpid(), pickle.dumps((prepare, arguments)))
-    return loky.ProcessPoolExecutor(workers, initializer=_start, initargs=start, env=_ONE_THREAD)
+    # Unpickling these makes slow imports. They are pickled apart, so that a worker ignores Ctrl-C before that.
+    preparation = pickle.dumps((prepare, arguments))
+    return loky.ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(), preparation), env=_ONE_THREAD
+    )
 
 
-def _start(parent: int, preparation: bytes) -> None:
-    # Ctrl-C reaches every process of the terminal, and it is the parent's to answer.
+def _start_worker(parent_pid: int, preparation: bytes) -> None:
+    # Ctrl-C reaches every process of the terminal, and only the parent should act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with(parent)
+    end_with(parent_pid)
     prepare, arguments = pickle.loads(preparation)
     if prepare:
         prepare(*arguments)
 
 
-def end_with(parent: int) -> None:
-    """This process will end when that one does, however it dies."""
-    threading.Thread(target=_watch, args=(psutil.Process(parent),), daemon=True).start()
+def end_with(parent_pid: int) -> None:
+    """Make this process exit when its parent does, even if the parent is killed."""
+    parent = psutil.Process(parent_pid)
+    threading.Thread(target=_exit_after_parent, args=(parent,), daemon=True).start()
 
 
-def _watch(parent: psutil.Process) -> None:
+def _exit_after_parent(parent: psutil.Process) -> None:
     while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
         time.sleep(1)
     os._exit(1)

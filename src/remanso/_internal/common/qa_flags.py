@@ -1,4 +1,4 @@
-"""Repairs and doubts, each at its place on the map or in a file."""
+"""This module defines the QA flags that mark each repair or doubtful datum at its place on the map or in a file."""
 
 from __future__ import annotations
 
@@ -9,84 +9,88 @@ from dataclasses import dataclass
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 
-_W, _A, _R, _N = Severity.WARNING, Severity.ASSUMPTION, Severity.REPAIR, Severity.NOTE
 KINDS = {
-    "island": (_W, "m"),
-    "near-miss": (_W, "m"),
-    "crossing": (_W, ""),
-    "doubled-sizes": (_W, "m"),
-    "size-conflict": (_W, "m"),
-    "size-guessed": (_W, "m"),
-    "size-jump": (_W, "m"),
-    "device-without-data": (_W, ""),
-    "device-unclear": (_W, ""),
-    "device-far": (_W, "m"),
-    "source-far": (_W, "m"),
-    "no-data": (_W, ""),
-    "zero-height": (_W, ""),
-    "spike": (_W, "m"),
-    "terrains-differ": (_W, "m"),
-    "location-missing": (_W, "m³"),
-    "location-far": (_W, "m³"),
-    "location-repeated": (_W, "m"),
-    "odd-month": (_W, "m³"),
-    "odd-reading": (_W, ""),
-    "unread-cell": (_W, ""),
-    "twin-row": (_W, "m³"),
-    "negative-use": (_W, "m³"),
-    "size-inherited": (_A, "m"),
-    "size-default": (_A, "m"),
-    "direction": (_A, ""),
-    "gap": (_R, "m"),
-    "tee": (_R, "m"),
-    "shared-vertex": (_R, "m"),
-    "overshoot": (_R, "m"),
-    "crossing-joined": (_R, ""),
-    "doubled": (_R, "m"),
-    "speck": (_R, "m"),
-    "symbol-gap": (_R, "m"),
-    "summit": (_R, "m"),
-    "series": (_R, ""),
-    "parallel": (_R, "m"),
-    "dead-end": (_R, "m"),
-    "repeated-row": (_R, "m³"),
-    "rollover": (_R, ""),
-    "shared-location": (_N, "m³"),
-    "large-user": (_N, "m³"),
-    "location-unbilled": (_N, ""),
-    "label-unused": (_N, ""),
-    "pipe-left-out": (_N, "m"),
-    "junction-unused": (_N, ""),
-    "junction-missing": (_N, ""),
+    "island": (Severity.WARNING, "m"),
+    "near-miss": (Severity.WARNING, "m"),
+    "crossing": (Severity.WARNING, ""),
+    "doubled-sizes": (Severity.WARNING, "m"),
+    "size-conflict": (Severity.WARNING, "m"),
+    "size-guessed": (Severity.WARNING, "m"),
+    "size-jump": (Severity.WARNING, "m"),
+    "device-without-data": (Severity.WARNING, ""),
+    "device-unclear": (Severity.WARNING, ""),
+    "device-far": (Severity.WARNING, "m"),
+    "source-far": (Severity.WARNING, "m"),
+    "no-data": (Severity.WARNING, ""),
+    "zero-height": (Severity.WARNING, ""),
+    "spike": (Severity.WARNING, "m"),
+    "terrains-differ": (Severity.WARNING, "m"),
+    "location-missing": (Severity.WARNING, "m³"),
+    "location-far": (Severity.WARNING, "m³"),
+    "location-repeated": (Severity.WARNING, "m"),
+    "odd-month": (Severity.WARNING, "m³"),
+    "odd-reading": (Severity.WARNING, ""),
+    "unread-cell": (Severity.WARNING, ""),
+    "twin-row": (Severity.WARNING, "m³"),
+    "negative-use": (Severity.WARNING, "m³"),
+    "size-inherited": (Severity.ASSUMPTION, "m"),
+    "size-default": (Severity.ASSUMPTION, "m"),
+    "direction": (Severity.ASSUMPTION, ""),
+    "gap": (Severity.REPAIR, "m"),
+    "tee": (Severity.REPAIR, "m"),
+    "shared-vertex": (Severity.REPAIR, "m"),
+    "overshoot": (Severity.REPAIR, "m"),
+    "crossing-joined": (Severity.REPAIR, ""),
+    "doubled": (Severity.REPAIR, "m"),
+    "speck": (Severity.REPAIR, "m"),
+    "symbol-gap": (Severity.REPAIR, "m"),
+    "summit": (Severity.REPAIR, "m"),
+    "series": (Severity.REPAIR, ""),
+    "parallel": (Severity.REPAIR, "m"),
+    "dead-end": (Severity.REPAIR, "m"),
+    "repeated-row": (Severity.REPAIR, "m³"),
+    "rollover": (Severity.REPAIR, ""),
+    "shared-location": (Severity.NOTE, "m³"),
+    "large-user": (Severity.NOTE, "m³"),
+    "location-unbilled": (Severity.NOTE, ""),
+    "label-unused": (Severity.NOTE, ""),
+    "pipe-left-out": (Severity.NOTE, "m"),
+    "junction-unused": (Severity.NOTE, ""),
+    "junction-missing": (Severity.NOTE, ""),
 }
-"""Each kind's severity and the unit of its amount, gravest first. Volumes are by the month."""
+"""The severity of each kind of flag and the unit of its amount, gravest first. Volumes are by the month."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class QaFlag:
+    """A QA flag points to one place where the input was repaired or should be checked."""
+
     kind: str
     xy: Floats | None
-    """In metres."""
+    """The position on the map in metres, or None if the flag has none."""
     amount: float | None = None
+    """The size of the fault, such as the width of a gap, in the unit of its kind."""
     subject: str = ""
-    """A name, a code or a label. Never a customer's name or address."""
+    """The name, code or label of what is flagged. It is never a customer's name or address."""
     file: str | None = None
     line: int | None = None
 
 
-def by_kind(marks: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
+def by_kind(flags: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
+    """Group the flags by their kind, with the gravest kinds first."""
     groups = defaultdict(list)
-    for mark in marks:
-        groups[mark.kind].append(mark)
+    for flag in flags:
+        groups[flag.kind].append(flag)
     return {kind: groups[kind] for kind in KINDS if kind in groups}
 
 
-def summed_up(marks: Iterable[QaFlag]) -> list[Finding]:
-    """One finding for each kind."""
-    found = []
-    for kind, alike in by_kind(marks).items():
-        amounts = [abs(mark.amount or 0.0) for mark in alike]
-        values = {"count": len(alike), "total": sum(amounts), "most": max(amounts)}
-        subjects = tuple(dict.fromkeys(mark.subject for mark in alike if mark.subject))
-        found.append(Finding(kind, KINDS[kind][0], subjects, _values=values))
-    return found
+def summed_up(flags: Iterable[QaFlag]) -> list[Finding]:
+    """Return one finding for each kind of flag, with their count and their total and largest amounts."""
+    findings = []
+    for kind, group in by_kind(flags).items():
+        severity, _ = KINDS[kind]
+        amounts = [abs(flag.amount or 0.0) for flag in group]
+        values = {"count": len(group), "total": sum(amounts), "most": max(amounts)}
+        subjects = tuple(dict.fromkeys(flag.subject for flag in group if flag.subject))
+        findings.append(Finding(kind, severity, subjects, _values=values))
+    return findings

@@ -1,4 +1,4 @@
-"""Reads a user's text file and works out how it is encoded."""
+"""This module reads a user's text file and works out how it is encoded."""
 
 from __future__ import annotations
 
@@ -11,21 +11,33 @@ from remanso._internal.common.findings import InputError, error
 
 MAX_FILE_BYTES = 200_000_000
 _MAX_UNPACKED_BYTES = 1_000_000_000
-_WIDE_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_IBERIAN = frozenset("áéíóúüñÁÉÍÓÚÑãõâêôàçÃÕÇºª°²³¿¡Øø€–—“”\N{NO-BREAK SPACE}")
-_WESTERN = frozenset("äëïöèìòùîûåßæœ")
+_IBERIAN_LETTERS = frozenset("áéíóúüñÁÉÍÓÚÑãõâêôàçÃÕÇºª°²³¿¡Øø€–—“”\N{NO-BREAK SPACE}")
+"""The letters and signs beyond ASCII that are usual in Spanish and Portuguese text."""
+_OTHER_WESTERN_LETTERS = frozenset("äëïöèìòùîûåßæœ")
 _UTF8_LETTERS = re.compile(rb"((?:[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf])+)")
 """Accents, dashes and quotes in UTF-8. In the code pages of Latin script no word has these bytes."""
-_LATIN_PAGES = ("cp1252", "cp850", "mac_roman")
-_CONTROLS = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
+_LATIN_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
+_DETECTABLE_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "cp950", "gbk", "cp932", "cp949")
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
+# How much of a file is examined to tell each of these.
+_UTF16_SAMPLE_BYTES = 400
+_BINARY_SAMPLE_BYTES = 4000
+_CODE_PAGE_SAMPLE_BYTES = 100_000
+_OTHER_WESTERN_WEIGHT = 0.7
+"""How much such a letter counts in favour of a code page, where an Iberian letter counts 1."""
+_CONVINCING_IBERIAN_SHARE = 0.6
+_MIN_BYTES_FOR_DETECTOR = 8
+"""The general detector is not asked about fewer bytes beyond ASCII than this."""
 
 
 def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
+    """Return a file's bytes. Raise `InputError` if it is missing, unreadable, too large or a folder."""
     try:
         if path.is_dir():
             raise InputError(error("file-is-folder", file=str(path)))
@@ -42,55 +54,83 @@ def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
 
 
 def narrow(data: bytes) -> tuple[bytes, bool]:
-    """Bytes with no byte-order mark in which ASCII is ASCII, and whether they had to be recoded to UTF-8."""
-    encoding = next((name for mark, name in _WIDE_MARKS if data.startswith(mark)), None)
-    if encoding is None and (head := data.rstrip(b"\0")[:400]):
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) > len(head) / 4:
-            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    """Return the text in an ASCII-compatible encoding with no byte-order mark, and whether it was recoded.
+
+    UTF-16 and UTF-32 are recoded to UTF-8. Any other encoding is kept.
+    """
+    encoding = _detect_wide_encoding(data)
     if encoding is None:
         return data.replace(codecs.BOM_UTF8, b""), False
     return data.decode(encoding, errors="replace").encode("utf-8"), True
 
 
+def _detect_wide_encoding(data: bytes) -> str | None:
+    """Return the form of UTF-16 or UTF-32 that the bytes are in, or None if they are in neither."""
+    for byte_order_mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(byte_order_mark):
+            return encoding
+    # With no byte-order mark, UTF-16 shows in the zero byte beside each ASCII letter.
+    sample = data.rstrip(b"\0")[:_UTF16_SAMPLE_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) / 4:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    return None
+
+
 def is_binary(data: bytes) -> bool:
-    """A picture, a PDF, an archive or the like."""
-    head = narrow(data[:4000])[0]
-    return head.startswith(b"%PDF") or len(_CONTROLS.findall(head)) > max(len(head) / 50, 2)
+    """Return whether the bytes are a picture, a PDF, an archive or the like, and not text."""
+    sample, _ = narrow(data[:_BINARY_SAMPLE_BYTES])
+    if sample.startswith(b"%PDF"):
+        return True
+    controls_allowed = max(len(sample) / 50, 2)
+    return len(_CONTROL_BYTES.findall(sample)) > controls_allowed
 
 
 def code_page(data: bytes) -> str:
-    """The likeliest encoding of the lines that are not UTF-8, or "utf-8" if there are none."""
-    legacy = b"\n".join(line for line in data.splitlines() if not _is_utf8(line))[:100_000]
-    if not legacy:
+    """Return the likeliest encoding of the lines that are not UTF-8, or "utf-8" if there are none."""
+    legacy_lines = (line for line in data.splitlines() if not _is_utf8(line))
+    sample = b"\n".join(legacy_lines)[:_CODE_PAGE_SAMPLE_BYTES]
+    if not sample:
         return "utf-8"
-    high = bytes(byte for byte in _UTF8_LETTERS.sub(b"", legacy) if byte > 127)
+    non_ascii = bytes(byte for byte in _UTF8_LETTERS.sub(b"", sample) if byte > 127)
 
-    def fitting(letters: frozenset[str], name: str) -> int:
-        return sum(letter in letters for letter in high.decode(name, errors="replace"))
+    def count_letters(letters: frozenset[str], encoding: str) -> int:
+        return sum(letter in letters for letter in non_ascii.decode(encoding, errors="replace"))
+
+    def score(encoding: str) -> float:
+        iberian = count_letters(_IBERIAN_LETTERS, encoding)
+        other_western = count_letters(_OTHER_WESTERN_LETTERS, encoding)
+        return iberian + _OTHER_WESTERN_WEIGHT * other_western
 
     # A general detector misjudges the few accented letters of a Spanish file, so those go first.
-    best = max(_LATIN_PAGES, key=lambda name: fitting(_IBERIAN, name) + 0.7 * fitting(_WESTERN, name))
-    if fitting(_IBERIAN, best) > 0.6 * len(high) or len(high) < 8:
+    best = max(_LATIN_CODE_PAGES, key=score)
+    is_iberian = count_letters(_IBERIAN_LETTERS, best) > _CONVINCING_IBERIAN_SHARE * len(non_ascii)
+    if is_iberian or len(non_ascii) < _MIN_BYTES_FOR_DETECTOR:
         return best
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(legacy, cp_isolation=["cp1252", "cp1250", "cp1251", "cp850", "cp950", "gbk", "cp932", "cp949"])
-    match = guess.best()
+    match = from_bytes(sample, cp_isolation=list(_DETECTABLE_CODE_PAGES)).best()
     return match.encoding if match else "cp1252"
 
 
 def decode(data: bytes, encoding: str) -> str:
-    """UTF-8 where the bytes are that, since real files mix it with a code page."""
+    """Decode the bytes as UTF-8 where they are that, and otherwise in this encoding, since real files mix both."""
     if _is_utf8(data):
         return data.decode("utf-8")
-    pieces = _UTF8_LETTERS.split(data) if encoding in _LATIN_PAGES else [data]
-    return "".join(piece.decode("utf-8" if place % 2 else encoding, "replace") for place, piece in enumerate(pieces))
+    pieces = _UTF8_LETTERS.split(data) if encoding in _LATIN_CODE_PAGES else [data]
+    texts = []
+    for position, piece in enumerate(pieces):
+        # The split leaves the UTF-8 letters at the odd positions.
+        piece_encoding = "utf-8" if position % 2 else encoding
+        texts.append(piece.decode(piece_encoding, "replace"))
+    return "".join(texts)
 
 
 def text_of(data: bytes) -> str:
-    """A whole file, whatever its encoding and line ends."""
-    data = narrow(data)[0].rstrip(b"\0\x1a")
+    """Decode a whole file, whatever its encoding, and turn its line ends into line feeds."""
+    data, _ = narrow(data)
+    data = data.rstrip(b"\0\x1a")  # These are padding, and the end-of-file mark of DOS.
     if _is_utf8(data):
         return data.decode("utf-8").replace("\r\n", "\n").replace("\r", "\n")
     encoding = code_page(data)
@@ -98,6 +138,7 @@ def text_of(data: bytes) -> str:
 
 
 def refuse_huge_archive(archive: zipfile.ZipFile, name: str) -> None:
+    """Raise `InputError` if the archive would be too large once it is unpacked."""
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise InputError(error("archive-too-large", file=name, megabytes=_MAX_UNPACKED_BYTES / 1e6))
 

@@ -1,4 +1,4 @@
-"""Quantities as people type them, to SI."""
+"""This module converts quantities, as people type them, to SI."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 from remanso._internal.common.findings import InputError, error
 
@@ -21,20 +22,25 @@ LPS = 1e-3
 """One litre a second, in m³/s."""
 
 Quantity = str | float | None
-"""As typed, a bare number, or not given."""
+"""The value of an option: text with a unit, a bare number, or None if it was not given."""
 
 _GALLON_M3 = 3.785411784e-3
-_QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(.*)")
+_NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)(.*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_WHOLE_NUMBER = re.compile(r"-?(\d{1,15}|[1-9]\d{0,2}([.,'\s]\d{3}){1,4})")
+_MAX_PRESSURE_M = 1000
 
 
 @dataclass(frozen=True)
 class Dimension:
-    """The units of one kind of quantity. The empty unit is what a bare number means."""
+    """A dimension lists the units in which one kind of quantity may be typed."""
 
     to_si: Mapping[str, float]
+    """The value of each unit in SI. The empty unit is what a bare number means."""
     examples: str
+    """The valid spellings that an error message suggests."""
     point_may_group: bool = False
+    """Whether values often run to thousands, so that the point in 2.800 could be a thousands mark."""
 
 
 PRESSURE = Dimension(
@@ -88,7 +94,7 @@ LONG_DISTANCE = Dimension(DISTANCE.to_si, "7528m, 7.5km", point_may_group=True)
 PIPE_CLASS = Dimension(
     {unit: size / METRES_PER_BAR for unit, size in PRESSURE.to_si.items()} | {"": 1.0}, "10bar, 1.25MPa, 160psi"
 )
-"""To bar, in which classes are named."""
+"""A pipe's pressure class converts to bar, in which classes are named, and not to SI."""
 DIAMETER = Dimension({**DISTANCE.to_si, "": 0.001}, '110mm, "4 in"')
 VOLUME = Dimension(
     {
@@ -109,15 +115,13 @@ PERIOD = Dimension(
     },
     '"30 days", "2 meses", "1 year"',
 )
+_PER_PERSON_PER_DAY = [f"l/{person}/{day}" for person, day in product(("hab", "person", "p"), ("d", "dia", "day"))]
 ALLOWANCE = Dimension(
-    dict.fromkeys(
-        ("", "l", "lpcd", "lppd", *(f"l/{who}/{day}" for who in ("hab", "person", "p") for day in ("d", "dia", "day"))),
-        LPS / SECONDS_PER_DAY,
-    ),
-    '200, "200 l/hab/d"',
+    dict.fromkeys(("", "l", "lpcd", "lppd", *_PER_PERSON_PER_DAY), LPS / SECONDS_PER_DAY), '200, "200 l/hab/d"'
 )
+"""Demand per person is typed in litres a day, and converts to m³/s."""
 CONCENTRATION = Dimension(dict.fromkeys(("", "mg/l", "ppm", "g/m3"), 1.0), "0.3mg/l")
-"""To mg/l."""
+"""A concentration converts to mg/l, and not to SI."""
 DURATION = Dimension({"s": 1.0, "min": 60.0, "h": SECONDS_PER_HOUR, **PERIOD.to_si}, '"30 s", "15 min", "2 h"')
 VISCOSITY = Dimension({"": 1.0, "m2/s": 1.0, "mm2/s": 1e-6, "cst": 1e-6}, "1.244e-6, 1.244cSt")
 TEMPERATURE = Dimension({"": 1.0, "c": 1.0, "°c": 1.0, "oc": 1.0}, "12, 12C")
@@ -126,40 +130,47 @@ _PERCENT = Dimension({"": 1.0, "%": 1.0}, "35%")
 
 
 def fold(text: str) -> str:
-    """Lower case with no accents, so that spellings compare equal.
+    """Return the text in lower case with no accents, so that different spellings compare equal.
 
     >>> fold("Diámetro m³")
     'diametro m3'
     """
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).lower()
+    decomposed = unicodedata.normalize("NFKD", text)
+    return "".join(character for character in decomposed if not unicodedata.combining(character)).lower()
 
 
 def unit_key(text: str) -> str:
+    """Return a unit as the dimensions spell it: in lower case, with no accents, spaces, points or carets."""
     return re.sub(r"[\s.^]", "", fold(text))
 
 
 def may_be_thousands(number: str) -> bool:
-    """Whether the mark could be a decimal mark or a thousands mark, as in 1,934."""
+    """Return whether the number's point or comma could be a decimal mark or a thousands mark, as in 1,934."""
     return _MAYBE_THOUSANDS.fullmatch(number) is not None
 
 
 def quantity(given: str | float, dimension: Dimension, option: str) -> float:
-    """The SI value of a typed quantity.
+    """Return the SI value of a typed quantity. Raise `InputError` if it is unreadable or ambiguous.
+
+    Args:
+        given: A number with or without a unit. Its decimal mark may be a point or a comma.
+        dimension: The kind of quantity that is expected.
+        option: The name of the option or key that it was given for, which an error quotes.
 
     >>> quantity("1,8 kg/cm2", PRESSURE, "--outlet")
     18.0
     """
     unreadable = InputError(error("quantity-unreadable", option=option, given=given, examples=dimension.examples))
     if isinstance(given, str):
-        match = _QUANTITY.fullmatch("".join(fold(given).split()))
-        if match is None or (unit := unit_key(match[2])) not in dimension.to_si:
+        match = _NUMBER_AND_UNIT.fullmatch("".join(fold(given).split()))
+        if match is None:
             raise unreadable
         digits = match[1]
-        is_large = dimension.point_may_group or (dimension is FLOW and dimension.to_si[unit] <= LPS / 60)
-        if may_be_thousands(digits) and ("," in digits or is_large):
-            whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".")
-            decimal = decimal.rstrip("0").rstrip(".") if decimal.endswith("0") else f"{decimal}0"
-            raise InputError(error("quantity-ambiguous", option=option, given=given, whole=whole, decimal=decimal))
+        unit = unit_key(match[2])
+        if unit not in dimension.to_si:
+            raise unreadable
+        if _is_ambiguous(digits, unit, dimension):
+            raise _ambiguity_error(digits, given, option)
         try:
             value = float(digits.replace(",", ".")) * dimension.to_si[unit]
         except ValueError:
@@ -171,44 +182,71 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
     return value
 
 
+def _is_ambiguous(digits: str, unit: str, dimension: Dimension) -> bool:
+    """Return whether the mark in the digits may group thousands. A point may only where such values are usual."""
+    is_small_flow_unit = dimension is FLOW and dimension.to_si[unit] <= LPS / 60
+    thousands_are_usual = dimension.point_may_group or is_small_flow_unit
+    return may_be_thousands(digits) and ("," in digits or thousands_are_usual)
+
+
+def _ambiguity_error(digits: str, given: str, option: str) -> InputError:
+    """Return the error that offers a clear spelling of each reading, such as 1934 and 1.9340 for 1,934."""
+    as_whole = re.sub("[.,]", "", digits)
+    with_point = digits.replace(",", ".")
+    # With more or fewer than three decimals, the point cannot be a thousands mark.
+    as_decimal = with_point.rstrip("0").rstrip(".") if with_point.endswith("0") else f"{with_point}0"
+    return InputError(error("quantity-ambiguous", option=option, given=given, whole=as_whole, decimal=as_decimal))
+
+
 def whole(given: str | float) -> int | None:
-    """A count, in which a mark can only group thousands.
+    """Read a whole number, in which any mark groups thousands. Return None if it is not a whole number.
 
     >>> whole("26.674"), whole("1 200 000"), whole(96.0), whole("3.5")
     (26674, 1200000, 96, None)
     """
     if not isinstance(given, str):
         return int(given) if float(given).is_integer() else None
-    digits = re.fullmatch(r"-?(\d{1,15}|[1-9]\d{0,2}([.,'\s]\d{3}){1,4})", given.strip())
-    return int(re.sub(r"[^-\d]", "", digits[0])) if digits else None
+    match = _WHOLE_NUMBER.fullmatch(given.strip())
+    if match is None:
+        return None
+    return int(re.sub(r"[^-\d]", "", match[0]))
 
 
-def share(given: str | float, option: str) -> float:
-    """A share from 0 to 1. A bare number above 1 can only be a percentage.
+def parse_share(given: str | float, option: str) -> float:
+    """Read a share from 0 to 1, which may be typed as a percentage.
 
-    >>> share("35%", "--losses"), share(35, "--losses"), share(0.35, "--losses")
+    A bare number above 1 can only be a percentage. A bare 1 could be either, and raises `InputError`.
+
+    >>> parse_share("35%", "--losses"), parse_share(35, "--losses"), parse_share(0.35, "--losses")
     (0.35, 0.35, 0.35)
     """
     value = quantity(given, _PERCENT, option)
-    if value == 1 and "%" not in str(given):
+    has_percent_sign = "%" in str(given)
+    if value == 1 and not has_percent_sign:
         raise InputError(error("asked-percent", option=option, given=given))
-    return value / 100 if "%" in str(given) or value > 1 else value
+    if has_percent_sign or value > 1:
+        return value / 100
+    return value
 
 
 def within(value: float, low: float, high: float, option: str, unit: str = "") -> float:
+    """Return the value if it is from `low` to `high`. Otherwise raise `InputError`, which names the option."""
     if not low <= value <= high:
         raise InputError(error("out-of-range", option=option, value=value, low=low, high=high, unit=unit))
     return value
 
 
 def number(given: str | float, low: float, high: float, option: str) -> float:
+    """Read a number that has no unit, and check that it is from `low` to `high`."""
     return within(quantity(given, NUMBER, option), low, high, option)
 
 
 def percentage(given: str | float, low: float, high: float, option: str) -> float:
-    """A share, whose limits are in percent."""
-    return within(100 * share(given, option), low, high, option, "%") / 100
+    """Read a percentage, check that it is from `low` to `high` percent, and return it as a share of 1."""
+    percent = 100 * parse_share(given, option)
+    return within(percent, low, high, option, "%") / 100
 
 
 def pressure(given: str | float, option: str) -> float:
-    return within(quantity(given, PRESSURE, option), 0, 1000, option, " m")
+    """Read a pressure in any unit, check that it is plausible, and return it in metres of water."""
+    return within(quantity(given, PRESSURE, option), 0, _MAX_PRESSURE_M, option, " m")
