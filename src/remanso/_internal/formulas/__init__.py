@@ -1,4 +1,4 @@
-"""Pure functions in SI units."""
+"""This package holds engineering formulas as pure functions. Each one's docstring gives its units."""
 
 from typing import Any, TypeVar
 

@@ -1,4 +1,4 @@
-"""The worth of an investment that saves the same amount each year."""
+"""This module values an investment that saves the same amount each year. Money may be in any one currency."""
 
 from __future__ import annotations
 
@@ -7,16 +7,38 @@ DAYS_PER_MONTH = 30
 
 
 def annuity_factor(rate: float, years: int) -> float:
-    """Present value of 1 at the end of each year: (1 − (1 + r)^−n) / r.
+    """Return the present value of one unit of money received at the end of each year.
+
+        a = (1 − (1 + r)^−n) / r, or n if r = 0
+
+    Args:
+        rate: The discount rate r, as a share a year (0.10 for 10%).
+        years: The number of yearly amounts, n.
+
+    Returns:
+        The annuity factor a, which turns a yearly amount into its present value.
 
     >>> round(annuity_factor(0.10, 10), 4)
     6.1446
     """
-    return (1 - (1 + rate) ** -years) / rate if rate else float(years)
+    if not rate:
+        return float(years)
+    return (1 - (1 + rate) ** -years) / rate
 
 
 def net_present_value(investment: float, yearly_net: float, rate: float, years: int) -> float:
-    """Discounted yearly savings, less an investment made today.
+    """Return the discounted yearly savings, less an investment that is made today.
+
+        NPV = S (1 − (1 + r)^−n) / r − I
+
+    Args:
+        investment: The cost I, in money.
+        yearly_net: The saving less upkeep, S, in money a year. It comes at the end of each year.
+        rate: The discount rate r, as a share a year.
+        years: The number of years that are counted, n.
+
+    Returns:
+        The net present value, in money.
 
     >>> round(net_present_value(1000, 200, 0.10, 10), 2)
     228.91
@@ -25,7 +47,16 @@ def net_present_value(investment: float, yearly_net: float, rate: float, years: 
 
 
 def payback_years(investment: float, yearly_net: float) -> float | None:
-    """Simple payback, with no discounting. None if the investment never comes back.
+    """Return the simple payback period of an investment, with no discounting.
+
+        t = I / S
+
+    Args:
+        investment: The cost I, in money.
+        yearly_net: The saving less upkeep, S, in money a year.
+
+    Returns:
+        The period t in years, or None if the investment never pays back.
 
     >>> payback_years(1000, 400)
     2.5
@@ -34,7 +65,18 @@ def payback_years(investment: float, yearly_net: float) -> float | None:
 
 
 def homes_served(saved_m3_per_day: float, home_m3_per_month: float) -> int:
-    """How many homes the saved water would supply, in months of 30 days.
+    """Return how many homes the saved water would supply, taking a month as 30 days.
+
+        n = 30 V / u
+
+    Args:
+        saved_m3_per_day: The water saved, V, in m³ a day.
+        home_m3_per_month: The use of one home, u, in m³ a month.
+
+    Returns:
+        The number of homes n, to the nearest one.
+
+    The example is from the study of Jipijapa (Espinoza 2022).
 
     >>> homes_served(351.6, 10)
     1055

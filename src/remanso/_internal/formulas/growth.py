@@ -1,4 +1,4 @@
-"""How a population grows. A rate is a share a year."""
+"""This module projects a population, and finds its rate of growth from two censuses."""
 
 from __future__ import annotations
 
@@ -7,15 +7,33 @@ from enum import StrEnum
 
 
 class Law(StrEnum):
+    """A growth law is the shape of the curve that a population is taken to follow."""
+
     ARITHMETIC = "arithmetic"
     GEOMETRIC = "geometric"
     EXPONENTIAL = "exponential"
     SATURATION = "saturation"
-    """Exponential until every lot is built on."""
+    """Growth is exponential until every lot is built on."""
 
 
 def grown(law: Law, rate: float, years: float, ceiling: float = math.inf) -> float:
-    """P / P₀ = 1 + r t, (1 + r)^t or e^(r t). `ceiling` is the saturation population over P₀.
+    """Return the factor by which a population grows in a number of years.
+
+        Arithmetic:   P / P₀ = 1 + r t, and never below 0
+        Geometric:    P / P₀ = (1 + r)^t
+        Exponential:  P / P₀ = e^(r t)
+        Saturation:   P / P₀ = e^(r t), up to the ceiling
+
+    Args:
+        law: The growth law.
+        rate: The rate of growth r, as a share a year.
+        years: The time t, in years.
+        ceiling: The saturation population over P₀. Only the saturation law uses it.
+
+    Returns:
+        The population P after that time, over the population P₀ at its start.
+
+    The example is from the study of Puyo (Estacio 2019).
 
     >>> [round(26_674 * grown(law, 0.005774, 25)) for law in list(Law)[:3]]
     [30524, 30803, 30816]
@@ -24,16 +42,30 @@ def grown(law: Law, rate: float, years: float, ceiling: float = math.inf) -> flo
         return max(1 + rate * years, 0.0)
     if law is Law.GEOMETRIC:
         return float((1 + rate) ** years)
-    return min(math.exp(rate * years), ceiling if law is Law.SATURATION else math.inf)
+    exponential = math.exp(rate * years)
+    return min(exponential, ceiling) if law is Law.SATURATION else exponential
 
 
 def rate_between(law: Law, first: float, last: float, years: float) -> float:
-    """The rate at which this law takes one census to the next.
+    """Return the rate at which a growth law takes the population of one census to that of a later one.
+
+        Arithmetic:                  r = (P₂ / P₁ − 1) / t
+        Geometric:                   r = (P₂ / P₁)^(1 / t) − 1
+        Exponential and saturation:  r = ln(P₂ / P₁) / t
+
+    Args:
+        law: The growth law.
+        first: The population P₁ at the earlier census.
+        last: The population P₂ at the later census.
+        years: The time t between the two, in years.
+
+    Returns:
+        The rate r, as a share a year.
 
     >>> round(100 * rate_between(Law.EXPONENTIAL, 15_563, 25_965, 11), 2)
     4.65
     """
     if law is Law.ARITHMETIC:
         return (last / first - 1) / years
-    steady = math.log(last / first) / years
-    return math.expm1(steady) if law is Law.GEOMETRIC else steady
+    exponential_rate = math.log(last / first) / years
+    return math.expm1(exponential_rate) if law is Law.GEOMETRIC else exponential_rate

@@ -1,4 +1,4 @@
-"""Leakage and how it answers to pressure. Flows may be in any one unit; pressures are metres."""
+"""This module gives the indicators of water loss, and how leakage changes with pressure."""
 
 from __future__ import annotations
 
@@ -9,20 +9,43 @@ from statistics import fmean
 from remanso._internal.formulas import Value
 
 USUAL_NIGHT_USE = 0.25
-"""What customers use at night, as a share of their mean."""
+"""What customers use at night, as a share of their mean use."""
+_DEVELOPING_BAND_LIMITS = (4, 8, 16)
+"""The ILI at which bands B, C and D begin in developing countries."""
 
 
 def loss_share(lost: float, billed: float) -> float:
-    """Lost flow as a share of inflow, lost / (lost + billed). One minus this is the network's efficiency.
+    """Return the share of the inflow that is lost. One minus this is the network's efficiency.
+
+        s = lost / (lost + billed)
+
+    Args:
+        lost: The flow that is lost, in any unit.
+        billed: The flow that is billed, in the same unit.
+
+    Returns:
+        The share s, or 0 if there is no inflow.
+
+    The example is from the study of Jipijapa (Espinoza 2022).
 
     >>> round(loss_share(10.48, 2.62), 2)
     0.8
     """
-    return lost / (lost + billed) if lost + billed > 0 else 0.0
+    inflow = lost + billed
+    return lost / inflow if inflow > 0 else 0.0
 
 
 def lost_flow(billed: float, share: float) -> float:
-    """The lost flow that is `share` of inflow: billed × share / (1 − share).
+    """Return the flow that is lost, given the billed flow and the share of the inflow that is lost.
+
+        lost = billed × s / (1 − s)
+
+    Args:
+        billed: The flow that is billed, in any unit.
+        share: The share s of the inflow that is lost, from 0 to below 1.
+
+    Returns:
+        The lost flow, in the unit of `billed`.
 
     >>> round(lost_flow(2.62, 0.8), 2)
     10.48
@@ -31,9 +54,21 @@ def lost_flow(billed: float, share: float) -> float:
 
 
 def leak_coefficient(lost: float, extent: float, pressure_m: float, exponent: float) -> float:
-    """C in q = C p^N, for `lost` spread over `extent` nodes or metres of pipe at one pressure.
+    """Return the C of the leak law q = C p^N, for leakage that is spread evenly and is all at one pressure.
 
-    N is 0.5 for a rigid hole, up to 1.5 in plastic pipe, and near 1 in a mixed network.
+        C = Q / (X p^N)
+
+    Args:
+        lost: The total leakage Q, in any unit of flow.
+        extent: The number of nodes, or the metres of pipe, X, over which it is spread.
+        pressure_m: The pressure p, in m.
+        exponent: The leak exponent N. It is 0.5 for a rigid hole, up to 1.5 in plastic pipe, and near 1 in a mixed
+            network.
+
+    Returns:
+        The coefficient C of one node or one metre of pipe, in the unit of `lost` per m^N.
+
+    The example is from the study of Ibarra (Rivadeneira 2014).
 
     >>> round(leak_coefficient(62.42, 1139, 60.83, 0.5), 5)
     0.00703
@@ -42,16 +77,38 @@ def leak_coefficient(lost: float, extent: float, pressure_m: float, exponent: fl
 
 
 def favad_exponent(area: float, expansion_per_m: float, pressure_m: float) -> float:
-    """The N that matches a FAVAD leak, q = 0.6 √(2g) (A + m p) √p, near one pressure: 0.5 + m p / (A + m p).
+    """Return the leak exponent that matches a FAVAD leak, whose area grows with pressure, near one pressure.
+
+        N = 0.5 + m p / (A + m p), for the leak q = 0.6 √(2g) (A + m p) √p
+
+    Args:
+        area: The leak's area A at zero pressure, in any unit.
+        expansion_per_m: The area m that it gains with each metre of pressure, in the same unit.
+        pressure_m: The pressure p, in m.
+
+    Returns:
+        The exponent N of q = C p^N, from 0.5 to 1.5.
 
     >>> favad_exponent(40, 1, 40)
     1.0
     """
-    return 0.5 + expansion_per_m * pressure_m / (area + expansion_per_m * pressure_m)
+    added_area = expansion_per_m * pressure_m
+    return 0.5 + added_area / (area + added_area)
 
 
 def leakage_at(lost: Value, pressure_m: Value, new_pressure_m: Value, exponent: float) -> Value:
-    """The same leaks at another pressure: q₂ = q₁ (p₂ / p₁)^N.
+    """Return the flow through the same leaks at another pressure.
+
+        q₂ = q₁ (p₂ / p₁)^N
+
+    Args:
+        lost: The known leakage q₁, in any unit of flow.
+        pressure_m: The pressure p₁ at which it is known, in m.
+        new_pressure_m: The other pressure p₂, in m.
+        exponent: The leak exponent N.
+
+    Returns:
+        The leakage q₂, in the unit of `lost`.
 
     >>> round(leakage_at(62.4, 60.8, 37.2, 0.5), 1)
     48.8
@@ -61,16 +118,36 @@ def leakage_at(lost: Value, pressure_m: Value, new_pressure_m: Value, exponent: 
 
 
 def night_flow_signs(inflow: Sequence[float]) -> tuple[float, float]:
-    """Night over mean flow, and peak over night flow. Above 0.4 and below 3, they point to leaks.
+    """Return the two ratios of the minimum night flow that show whether a network leaks.
+
+        Q_min / Q_mean, which points to leaks above 0.4
+        Q_max / Q_min, which points to leaks below 3
+
+    Args:
+        inflow: The inflow Q at equal steps through a day, in any unit.
+
+    Returns:
+        The night flow over the mean flow, and the peak flow over the night flow.
 
     >>> night_flow_signs([1, 2, 3])
     (0.5, 3.0)
     """
-    return min(inflow) / fmean(inflow), max(inflow) / min(inflow)
+    night_flow = min(inflow)
+    return night_flow / fmean(inflow), max(inflow) / night_flow
 
 
 def night_day_factor(hourly_pressure_m: Sequence[float], night_pressure_m: float, exponent: float) -> float:
-    """The hours a day that the night's leakage stands for: Σ (p / p at night)^N.
+    """Return the night-day factor, which turns an hour's leakage at minimum night flow into a day's.
+
+        NDF = Σ (p / p_night)^N, over the hours of a day
+
+    Args:
+        hourly_pressure_m: The average zone pressure p in each hour, in m. A negative one counts as 0.
+        night_pressure_m: The pressure p_night in the hour of minimum night flow, in m.
+        exponent: The leak exponent N.
+
+    Returns:
+        The factor, in hours a day.
 
     >>> night_day_factor([40] * 12 + [20] * 12, 40, 1.0)
     18.0
@@ -79,7 +156,18 @@ def night_day_factor(hourly_pressure_m: Sequence[float], night_pressure_m: float
 
 
 def unavoidable_losses(mains_km: float, connections: float, private_km: float, pressure_m: float) -> float:
-    """The IWA's UARL in litres for each day under pressure: (18 mains + 0.8 connections + 25 private pipe) × p.
+    """Return the unavoidable annual real losses (UARL) of a network, by the IWA's formula.
+
+        UARL = (18 Lm + 0.8 Nc + 25 Lp) p
+
+    Args:
+        mains_km: The length of the mains, Lm, in km.
+        connections: The number of service connections, Nc.
+        private_km: The length of private service pipe, Lp, in km.
+        pressure_m: The average pressure p, in m.
+
+    Returns:
+        The UARL, in litres for each day that the network is under pressure.
 
     >>> unavoidable_losses(100, 5000, 20, 50)
     315000.0
@@ -88,9 +176,21 @@ def unavoidable_losses(mains_km: float, connections: float, private_km: float, p
 
 
 def leakage_band(ili: float, high_income: bool) -> str:
-    """Bands break at 4, 8 and 16 in developing countries, and at half of those elsewhere.
+    """Return the performance band of an infrastructure leakage index (ILI).
+
+        Developing countries:   A < 4 ≤ B < 8 ≤ C < 16 ≤ D
+        High-income countries:  A < 2 ≤ B < 4 ≤ C < 8 ≤ D
+
+    Args:
+        ili: The real losses over the unavoidable annual real losses.
+        high_income: Whether to use the bands of high-income countries.
+
+    Returns:
+        A letter from "A", the best, to "D".
 
     >>> leakage_band(5, False), leakage_band(5, True)
     ('B', 'C')
     """
-    return "ABCD"[sum(ili * (2 if high_income else 1) >= limit for limit in (4, 8, 16))]
+    equivalent_ili = 2 * ili if high_income else ili
+    limits_reached = sum(equivalent_ili >= limit for limit in _DEVELOPING_BAND_LIMITS)
+    return "ABCD"[limits_reached]
