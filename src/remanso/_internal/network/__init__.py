@@ -1,1 +1,1 @@
-"""A water network as values: its .inp text, its columns and its graph."""
+"""This package holds a water network as immutable values: its .inp text, its columns in SI and its graph."""

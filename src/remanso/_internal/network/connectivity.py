@@ -1,4 +1,4 @@
-"""Which nodes hang together."""
+"""This module finds which nodes are joined to each other and to the sources."""
 
 from __future__ import annotations
 
@@ -12,59 +12,78 @@ from remanso._internal.network.sparse_graph import label_components, reached_fro
 
 
 def components(network: Network, through: Mask) -> Ints:
-    """A label for each node, the same for nodes joined by the links in `through`."""
+    """Return a label for each node, which is the same for nodes that the links in `through` join."""
     return label_components(len(network.nodes), network.links.start[through], network.links.end[through])
 
 
 def supplied(network: Network, through: Mask) -> Mask:
-    """The nodes that these links join to a tank or reservoir."""
+    """Mark the nodes that the links in `through` join to a tank or reservoir."""
     labels = components(network, through)
     return np.isin(labels, labels[~network.nodes.is_junction])
 
 
 class Walks:
-    """From some nodes, along the links that may be passed from start to end and those that may be passed back."""
+    """This search finds the nodes that can be reached from some origins, and is quick to repeat with links barred.
+
+    Args:
+        network: The network to search.
+        origins: The nodes from which the search starts.
+        forwards: The links that may be passed from their start to their end.
+        backwards: The links that may be passed from their end to their start.
+    """
 
     def __init__(self, network: Network, origins: Mask, forwards: Mask, backwards: Mask) -> None:
-        links, self._root = network.links, len(network.nodes)
-        # Two arcs a link, and one from a root to each origin. A barred arc is bent back to the root.
-        tails = np.concatenate([links.start, links.end, np.full(origins.sum(), self._root)])
-        ends = np.where([forwards, backwards], [links.end, links.start], self._root)
-        order = np.argsort(tails, kind="stable")
-        self._heads = np.append(ends, np.flatnonzero(origins))[order].astype(np.int32)
-        self._first = np.searchsorted(tails[order], np.arange(self._root + 2)).astype(np.int32)
-        self._arc = np.argsort(order)[: 2 * len(links)].reshape(2, -1)
+        links = network.links
+        # Each link has an arc each way, and an extra root node has one to each origin. A barred arc ends at the root.
+        self._root = len(network.nodes)
+        arc_starts = np.concatenate([links.start, links.end, np.full(origins.sum(), self._root)])
+        link_arc_ends = np.where([forwards, backwards], [links.end, links.start], self._root)
+        arc_ends = np.append(link_arc_ends, np.flatnonzero(origins))
+
+        by_start = np.argsort(arc_starts, kind="stable")
+        self._arc_ends = arc_ends[by_start].astype(np.int32)
+        self._first_arc = np.searchsorted(arc_starts[by_start], np.arange(self._root + 2)).astype(np.int32)
+        sorted_position = np.argsort(by_start)
+        self._forward_arc = sorted_position[: len(links)]
+        self._backward_arc = sorted_position[len(links) : 2 * len(links)]
 
     @staticmethod
     def of_water(network: Network) -> Walks:
+        """Return the search that goes from the tanks and reservoirs in every direction that water can flow."""
         is_open = ~network.links.always_closed
-        return Walks(network, ~network.nodes.is_junction, is_open, is_open & ~network.links.is_one_way)
+        is_two_way = is_open & ~network.links.is_one_way
+        return Walks(network, origins=~network.nodes.is_junction, forwards=is_open, backwards=is_two_way)
 
     def reached(self, not_forwards: Sequence[int] = (), not_backwards: Sequence[int] = ()) -> Mask:
-        heads = self._heads.copy()
-        heads[self._arc[0, list(not_forwards)]] = heads[self._arc[1, list(not_backwards)]] = self._root
-        return reached_from(self._root, self._first, heads)[: self._root]
+        """Mark the nodes that are reached when these links, too, cannot be passed forwards or backwards."""
+        arc_ends = self._arc_ends.copy()
+        arc_ends[self._forward_arc[list(not_forwards)]] = self._root
+        arc_ends[self._backward_arc[list(not_backwards)]] = self._root
+        return reached_from(self._root, self._first_arc, arc_ends)[: self._root]
 
 
 def pressure_zones(network: Network) -> Ints:
-    """A label for each node, changing at every pump, working PRV and closed link."""
+    """Return a label for each node's pressure zone. Zones end at pumps, working PRVs and closed links."""
     links = network.links
-    reducing = (links.kind == LinkKind.PRV) & ((links.status == LinkStatus.ACTIVE) | links.controlled)
-    return components(network, ~(links.always_closed | reducing | (links.kind == LinkKind.PUMP)))
+    may_be_active = (links.status == LinkStatus.ACTIVE) | links.controlled
+    is_working_prv = (links.kind == LinkKind.PRV) & may_be_active
+    is_boundary = links.always_closed | is_working_prv | (links.kind == LinkKind.PUMP)
+    return components(network, ~is_boundary)
 
 
 def islands(network: Network) -> Mask:
-    """The nodes that no link, open or closed, joins to the working network."""
+    """Mark the nodes that no link, open or closed, joins to a tank or reservoir, and those that have no link."""
     labels = components(network, np.ones(len(network.links), dtype=bool))
-    is_junction = network.nodes.is_junction
-    return np.asarray(~np.isin(labels, labels[~is_junction]) | (np.bincount(labels)[labels] == 1))
+    has_source = np.isin(labels, labels[~network.nodes.is_junction])
+    is_alone = np.bincount(labels)[labels] == 1
+    return np.asarray(~has_source | is_alone)
 
 
 def closed_off(network: Network) -> Mask:
-    """The nodes behind links that never open."""
+    """Mark the nodes that are joined to a tank or reservoir only through links that never open."""
     return ~supplied(network, ~network.links.always_closed) & ~islands(network)
 
 
 def boundary(network: Network, inside: Mask) -> Mask:
-    """The links with exactly one end inside."""
+    """Mark the links that have exactly one end among these nodes."""
     return np.not_equal(inside[network.links.start], inside[network.links.end])

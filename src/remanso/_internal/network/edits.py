@@ -1,4 +1,4 @@
-"""Changes to a network, each made in the user's own text."""
+"""This module makes changed copies of a network, by editing the user's own .inp text and parsing it again."""
 
 from __future__ import annotations
 
@@ -10,85 +10,125 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.network.inp.document import InpFile, Line, row
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.inp.repair_layout import named_elements
-from remanso._internal.network.model import Network
+from remanso._internal.network.model import INITIAL_LEVEL, MIN_LEVEL, Network
 
-_SAME_LEVEL = 1e-9
+_LEVEL_TOLERANCE = 1e-9
+# The sections whose rows begin with the ID of a node, and of a link.
+_SECTIONS_BY_NODE = (
+    "JUNCTIONS", "RESERVOIRS", "TANKS", "DEMANDS", "EMITTERS", "QUALITY", "SOURCES", "MIXING", "COORDINATES",
+)  # fmt: skip
+_SECTIONS_BY_LINK = ("PIPES", "PUMPS", "VALVES", "STATUS", "LEAKAGE", "VERTICES")
 
 
 def with_leaks(network: Network, emitter: Floats, exponent: float) -> Network:
-    """The network with these emitters, in SI, and no other leaks."""
+    """Return the network with these emitters and no other leaks.
+
+    Args:
+        network: The network to copy. Its rows of [EMITTERS] that do not change are kept as they are written.
+        emitter: Each node's C in q = C p^N, with q in m³/s and p in metres.
+        exponent: The leak exponent N.
+    """
     inp, nodes, scales = network.inp, network.nodes, network.scales
     in_file_units = emitter * scales.pressure_m**exponent / scales.flow_m3s
-    same_law = exponent == network.leak_exponent
-    kept = (emitter == nodes.emitter) & same_law
-    inp = inp.replaced({line: [] for line in inp.rows("EMITTERS") if not kept[nodes.index[line.tokens[0]]]})
-    inp = inp.without(line for name, lines in inp.blocks if name == "LEAKAGE" for line in lines if line.tokens)
-    added = np.flatnonzero((emitter > 0) & ~kept)
-    inp = inp.extended("EMITTERS", [row(nodes.raw_id(node), in_file_units[node]) for node in added])
-    return parse(inp if same_law else inp.with_setting("OPTIONS", "Emitter Exponent", exponent))
+    same_exponent = exponent == network.leak_exponent
+    is_unchanged = (emitter == nodes.emitter) & same_exponent
+
+    outdated = [line for line in inp.rows("EMITTERS") if not is_unchanged[nodes.index[line.tokens[0]]]]
+    inp = inp.replaced({line: [] for line in outdated})
+    inp = inp.without(_leakage_section(inp))
+
+    to_write = np.flatnonzero((emitter > 0) & ~is_unchanged)
+    inp = inp.extended("EMITTERS", [row(nodes.raw_id(node), in_file_units[node]) for node in to_write])
+    if not same_exponent:
+        inp = inp.with_setting("OPTIONS", "Emitter Exponent", exponent)
+    return parse(inp)
+
+
+def _leakage_section(inp: InpFile) -> list[Line]:
+    """Return the rows of [LEAKAGE] together with its heading."""
+    lines = []
+    for section, block in inp.blocks:
+        if section == "LEAKAGE":
+            lines += [line for line in block if line.tokens]
+    return lines
 
 
 def without_demand(network: Network, nodes: Mask) -> Network:
-    changes: dict[Line, list[Line]] = {
-        demand.row: [demand.row.commented(), demand.row.with_token(demand.column, 0)]
-        for demand in network.demands
-        if nodes[demand.node]
-    }
+    """Return the network with the demands of these nodes set to 0. Their old rows are kept as comments."""
+    changes: dict[Line, list[Line]] = {}
+    for demand in network.demands:
+        if nodes[demand.node]:
+            changes[demand.row] = [demand.row.commented_out(), demand.row.with_token(demand.column, 0)]
     return parse(network.inp.replaced(changes))
 
 
 def with_closed(network: Network, links: Mask) -> Network:
-    names = [network.links.raw_id(link) for link in np.flatnonzero(links)]
-    inp = network.inp.without(_naming(network.inp.rows("STATUS"), 0, set(names)))
-    return parse(inp.extended("STATUS", [row(name, "Closed", marked=True) for name in names]))
+    """Return the network with these links closed in [STATUS]."""
+    link_ids = [network.links.raw_id(link) for link in np.flatnonzero(links)]
+    old_rows = _rows_naming(network.inp.rows("STATUS"), 0, set(link_ids))
+    new_rows = [row(link_id, "Closed", marked=True) for link_id in link_ids]
+    return parse(network.inp.without(old_rows).extended("STATUS", new_rows))
 
 
-def without_nodes(network: Network, gone: Mask) -> Network:
-    """The network with these nodes, their links and all rows about them turned into comments."""
+def without_nodes(network: Network, removed: Mask) -> Network:
+    """Return the network with these nodes, their links and all rows about them turned into comments."""
     inp, links = network.inp, network.links
-    node_ids = {network.nodes.raw_id(node) for node in np.flatnonzero(gone)}
-    link_ids = {links.raw_id(link) for link in np.flatnonzero(gone[links.start] | gone[links.end])}
-    about_nodes = inp.rows(
-        "JUNCTIONS", "RESERVOIRS", "TANKS", "DEMANDS", "EMITTERS", "QUALITY", "SOURCES", "MIXING", "COORDINATES"
-    )
-    about_links = inp.rows("PIPES", "PUMPS", "VALVES", "STATUS", "LEAKAGE", "VERTICES")
-    lines = _naming(about_nodes, 0, node_ids) + _naming(about_links, 0, link_ids)
-    lines += _naming(inp.rows("CONTROLS"), 1, link_ids)
-    lines += _naming((line for line in inp.rows("ENERGY") if line.starts("PUMP")), 1, link_ids)
-    for keyword, names in (("NODE", node_ids), ("LINK", link_ids)):
-        lines += _naming((line for line in inp.rows("TAGS") if line.starts(keyword)), 1, names)
+    node_ids = {network.nodes.raw_id(node) for node in np.flatnonzero(removed)}
+    link_ids = {links.raw_id(link) for link in np.flatnonzero(removed[links.start] | removed[links.end])}
+
+    lines = _rows_naming(inp.rows(*_SECTIONS_BY_NODE), 0, node_ids)
+    lines += _rows_naming(inp.rows(*_SECTIONS_BY_LINK), 0, link_ids)
+    lines += _rows_naming(inp.rows("CONTROLS"), 1, link_ids)
+    for section, keyword, ids in (("ENERGY", "PUMP", link_ids), ("TAGS", "NODE", node_ids), ("TAGS", "LINK", link_ids)):
+        with_keyword = [line for line in inp.rows(section) if line.starts(keyword)]
+        lines += _rows_naming(with_keyword, 1, ids)
     for line in inp.rows("OPTIONS", "REPORT"):
-        if (link_ids if line.starts("LINK") else node_ids).intersection(named_elements(line)):
+        ids = link_ids if line.starts("LINK") else node_ids
+        if ids.intersection(named_elements(line)):
             lines.append(line)
     return parse(inp.without(lines))
 
 
 def with_tanks_held(network: Network, tanks: Iterable[int], at_lowest: bool = False) -> Network:
-    """The network with these tanks as reservoirs at their initial or their lowest level."""
+    """Return the network with these tanks turned into reservoirs, at their initial or their minimum level."""
     inp, nodes = network.inp, network.nodes
-    level_m = nodes.level_m[:, int(at_lowest)]
+    level_m = nodes.level_m[:, MIN_LEVEL if at_lowest else INITIAL_LEVEL]
     head = (nodes.elevation_m + level_m) / network.scales.length_m
-    held = {nodes.raw_id(tank): tank for tank in tanks}
-    inp = inp.without([nodes.rows[tank] for tank in held.values()] + _naming(inp.rows("MIXING"), 0, set(held)))
-    inp = _with_level_tests_held(inp, {name: level_m[tank] for name, tank in held.items()}, network)
-    return parse(inp.extended("RESERVOIRS", [row(name, head[tank], marked=True) for name, tank in held.items()]))
+    tank_by_id = {nodes.raw_id(tank): tank for tank in tanks}
+
+    tank_rows = [nodes.rows[tank] for tank in tank_by_id.values()]
+    mixing_rows = _rows_naming(inp.rows("MIXING"), 0, set(tank_by_id))
+    inp = inp.without(tank_rows + mixing_rows)
+
+    held_level_m = {tank_id: level_m[tank] for tank_id, tank in tank_by_id.items()}
+    inp = _shift_level_conditions(inp, held_level_m, network)
+
+    reservoir_rows = [row(tank_id, head[tank], marked=True) for tank_id, tank in tank_by_id.items()]
+    return parse(inp.extended("RESERVOIRS", reservoir_rows))
 
 
-def _with_level_tests_held(inp: InpFile, level_m: dict[str, float], network: Network) -> InpFile:
-    """A reservoir's level is zero, so the levels in controls and rules shift with it."""
-    scales, changes = network.scales, {}
+def _shift_level_conditions(inp: InpFile, held_level_m: dict[str, float], network: Network) -> InpFile:
+    """Measure the levels in controls and rules from each tank's held level, since a reservoir's level is zero."""
+    scales = network.scales
+    changes = {}
+    # LINK id status IF NODE tank ABOVE|BELOW level
     for line in inp.rows("CONTROLS"):
-        if len(line.tokens) > 7 and line.tokens[5] in level_m:
-            above = float(line.tokens[7]) - level_m[line.tokens[5]] / scales.length_m
-            is_met = above > -_SAME_LEVEL if line.tokens[6].upper().startswith("BELOW") else above < _SAME_LEVEL
+        if len(line.tokens) > 7 and line.tokens[5] in held_level_m:
+            tank_id, relation, level = line.tokens[5:8]
+            shifted = float(level) - held_level_m[tank_id] / scales.length_m
+            acts_below = relation.upper().startswith("BELOW")
+            is_met = shifted > -_LEVEL_TOLERANCE if acts_below else shifted < _LEVEL_TOLERANCE
             # EPANET compares volumes, and a reservoir has none: every control on one acts, whatever its level.
-            changes[line] = line.with_token(7, above) if is_met else line.commented()
+            changes[line] = line.with_token(7, shifted) if is_met else line.commented_out()
+    # IF TANK tank LEVEL|PRESSURE relation value
     for attribute, unit_m in (("LEVEL", scales.length_m), ("PRESSURE", scales.pressure_m)):
         for line in inp.rows("RULES"):
-            if line.starts("", "", "", attribute, "", "") and line.tokens[2] in level_m:
-                changes[line] = line.with_token(5, float(line.tokens[5]) - level_m[line.tokens[2]] / unit_m)
+            if line.starts("", "", "", attribute, "", "") and line.tokens[2] in held_level_m:
+                shifted = float(line.tokens[5]) - held_level_m[line.tokens[2]] / unit_m
+                changes[line] = line.with_token(5, shifted)
     return inp.replaced(changes)
 
 
-def _naming(lines: Iterable[Line], column: int, names: set[str]) -> list[Line]:
-    return [line for line in lines if len(line.tokens) > column and line.tokens[column] in names]
+def _rows_naming(lines: Iterable[Line], column: int, ids: set[str]) -> list[Line]:
+    """Return the lines that have one of these IDs in this column."""
+    return [line for line in lines if len(line.tokens) > column and line.tokens[column] in ids]

@@ -1,4 +1,4 @@
-"""Where nodes and links lie on the map."""
+"""This module finds where nodes and links lie on the map, and lays out a schematic for a model with no map."""
 
 from __future__ import annotations
 
@@ -12,22 +12,34 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.network.model import Network
 from remanso._internal.network.sparse_graph import adjacency
 
-_PIVOTS = 40
+_PIVOT_COUNT = 40
+"""How many nodes a schematic measures its distances from."""
+_MIN_SHARE_WITH_COORDINATES = 0.5
+_UNREACHABLE_DISTANCE_FACTOR = 1.5
+"""In a schematic, nodes that no path joins are this many times the longest path apart."""
+_MAX_SCALE_SPREAD = 1.2
+"""A map is to scale if its pipes' ratios of stated to drawn length differ by less than this factor."""
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
+    """A drawing gives every node a position, and lists the vertices of the links that have any."""
+
     xy: Floats
     vertices: dict[int, list[tuple[float, float]]]
     is_schematic: bool
+    """Whether the positions were made up, because the model's own coordinates are of no use."""
 
 
 def place(xy: Floats) -> tuple[float | None, float | None]:
-    return (float(xy[0]), float(xy[1])) if np.isfinite(xy).all() else (None, None)
+    """Return a point's x and y as plain numbers, or two Nones if it has no coordinates."""
+    if not np.isfinite(xy).all():
+        return None, None
+    return float(xy[0]), float(xy[1])
 
 
 def coordinates(network: Network) -> Floats:
-    """The file's own coordinates, NaN where it gives none."""
+    """Return each node's x and y as the file gives them, and NaN where it gives none."""
     xy = np.full((len(network.nodes), 2), np.nan)
     for line in network.inp.rows("COORDINATES"):
         xy[network.nodes.index[line.tokens[0]]] = float(line.tokens[1]), float(line.tokens[2])
@@ -35,60 +47,81 @@ def coordinates(network: Network) -> Floats:
 
 
 def drawing(network: Network) -> Drawing:
-    """A position for every node: its own, its nearest neighbour's, or one in a schematic."""
-    xy, links = coordinates(network), network.links
-    placed = np.isfinite(xy[:, 0])
+    """Lay out the network for a map.
+
+    A node with no coordinates takes those of the nearest node, along the pipes, that has some. If most nodes have
+    none, or all are at one point, the layout is a schematic.
+    """
+    links = network.links
+    xy = coordinates(network)
+    has_xy = np.isfinite(xy[:, 0])
     graph = adjacency(len(xy), links.start, links.end, np.maximum(links.length_m, 1.0))
-    if placed.mean() < 0.5 or not np.ptp(xy[placed], axis=0).any():
-        return Drawing(_schematic(dijkstra(graph, directed=False, indices=_pivots(len(xy)))), {}, True)
+    if has_xy.mean() < _MIN_SHARE_WITH_COORDINATES or not np.ptp(xy[has_xy], axis=0).any():
+        pivot_distance_m = dijkstra(graph, directed=False, indices=_choose_pivots(len(xy)))
+        return Drawing(_schematic_positions(pivot_distance_m), {}, is_schematic=True)
+
     _, _, nearest = dijkstra(
-        graph, directed=False, indices=np.flatnonzero(placed), min_only=True, return_predecessors=True
+        graph, directed=False, indices=np.flatnonzero(has_xy), min_only=True, return_predecessors=True
     )
+    # A node with no path to any that has coordinates goes to the first that has.
+    nearest = np.where(nearest < 0, has_xy.argmax(), nearest)
     vertices: dict[int, list[tuple[float, float]]] = {}
     for line in network.inp.rows("VERTICES"):
-        vertices.setdefault(links.index[line.tokens[0]], []).append((float(line.tokens[1]), float(line.tokens[2])))
-    return Drawing(xy[np.where(nearest < 0, placed.argmax(), nearest)], vertices, False)
+        link = links.index[line.tokens[0]]
+        vertices.setdefault(link, []).append((float(line.tokens[1]), float(line.tokens[2])))
+    return Drawing(xy[nearest], vertices, is_schematic=False)
 
 
-def _pivots(count: int) -> list[int]:
-    return sorted({round(place) for place in np.linspace(0, count - 1, _PIVOTS)})
+def _choose_pivots(node_count: int) -> list[int]:
+    """Return nodes that are evenly spread through the file's order."""
+    return sorted({round(position) for position in np.linspace(0, node_count - 1, _PIVOT_COUNT)})
 
 
-def _schematic(distance: Floats) -> Floats:
-    """Pivot multidimensional scaling: distances on the page follow distances along the pipes."""
-    reachable = np.isfinite(distance)
-    squared = np.where(reachable, distance, 1.5 * distance[reachable].max()).T ** 2
+def _schematic_positions(pivot_distance_m: Floats) -> Floats:
+    """Place the nodes by pivot multidimensional scaling, so that distances on the page follow those along the pipes."""
+    is_reachable = np.isfinite(pivot_distance_m)
+    unreachable_m = _UNREACHABLE_DISTANCE_FACTOR * pivot_distance_m[is_reachable].max()
+    squared = np.where(is_reachable, pivot_distance_m, unreachable_m).T ** 2
     centred = squared - squared.mean(axis=0) - squared.mean(axis=1, keepdims=True) + squared.mean()
-    axes, strength, _ = np.linalg.svd(centred, full_matrices=False)
-    xy: Floats = axes[:, :2] * np.sqrt(strength[:2])
-    signed: Floats = xy * np.where(xy[np.abs(xy).argmax(axis=0), [0, 1]] < 0, -1, 1)
-    return signed
+    axes, singular_values, _ = np.linalg.svd(centred, full_matrices=False)
+    xy: Floats = axes[:, :2] * np.sqrt(singular_values[:2])
+    # The sign of each axis is arbitrary, so it is chosen to make the farthest node's coordinate positive.
+    farthest = xy[np.abs(xy).argmax(axis=0), [0, 1]]
+    oriented: Floats = xy * np.where(farthest < 0, -1, 1)
+    return oriented
 
 
 def midpoint(network: Network, link: int, xy: Floats) -> Floats:
-    """Half way along a link as it is drawn, so that the point is on the pipe."""
-    path = np.array([xy[network.links.start[link]], *bends(network, link), xy[network.links.end[link]]])
-    along = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
-    return np.array([np.interp(along[-1] / 2, along, axis) for axis in path.T])
+    """Return the point half way along a link as it is drawn through its vertices, so that it lies on the pipe."""
+    links = network.links
+    path = np.array([xy[links.start[link]], *link_vertices(network, link), xy[links.end[link]]])
+    segment_lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    chainage = np.cumsum([0, *segment_lengths])
+    return np.array([np.interp(chainage[-1] / 2, chainage, axis) for axis in path.T])
 
 
-def bends(network: Network, link: int) -> list[tuple[float, float]]:
-    name = network.links.raw_id(link)
-    rows = (line for line in network.inp.rows("VERTICES") if line.tokens[0] == name)
+def link_vertices(network: Network, link: int) -> list[tuple[float, float]]:
+    """Return the points at which a link bends, from its start to its end."""
+    link_id = network.links.raw_id(link)
+    rows = (line for line in network.inp.rows("VERTICES") if line.tokens[0] == link_id)
     return [(float(line.tokens[1]), float(line.tokens[2])) for line in rows]
 
 
-def paths(network: Network, drawn: Drawing, links: Iterable[int]) -> list[Floats]:
-    starts, ends = drawn.xy[network.links.start], drawn.xy[network.links.end]
-    return [np.array([starts[link], *drawn.vertices.get(link, ()), ends[link]]) for link in links]
+def paths(network: Network, layout: Drawing, links: Iterable[int]) -> list[Floats]:
+    """Return the polyline of each of these links, from its start node through its vertices to its end node."""
+    start_xy = layout.xy[network.links.start]
+    end_xy = layout.xy[network.links.end]
+    return [np.array([start_xy[link], *layout.vertices.get(link, ()), end_xy[link]]) for link in links]
 
 
 def metres_per_unit(network: Network, xy: Floats) -> float | None:
-    """From the pipes' own lengths. None if the drawing is not to scale."""
+    """Estimate the metres in one unit of the map from the pipes' lengths. Return None if the map is not to scale."""
     links = network.links
-    drawn = np.linalg.norm(xy[links.start] - xy[links.end], axis=1)
-    usable = links.is_pipe & (drawn > 0)
-    if not usable.any():
+    straight_length = np.linalg.norm(xy[links.start] - xy[links.end], axis=1)
+    is_usable = links.is_pipe & (straight_length > 0)
+    if not is_usable.any():
         return None
-    low, middle, high = np.percentile(links.length_m[usable] / drawn[usable], [15, 35, 60])
-    return float(middle) if high < 1.2 * low else None
+    ratios = links.length_m[is_usable] / straight_length[is_usable]
+    # A pipe with bends is longer than the line between its ends, so the lower ratios are the truer ones.
+    low, middle, high = np.percentile(ratios, [15, 35, 60])
+    return float(middle) if high < _MAX_SCALE_SPREAD * low else None

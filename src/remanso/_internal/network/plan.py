@@ -1,4 +1,4 @@
-"""A plan as a value, and the user's file with the plan written into it."""
+"""This module defines a plan of PRVs, closures and settings, and writes a plan into the user's model."""
 
 from __future__ import annotations
 
@@ -8,20 +8,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.network.geometry import bends, coordinates
+from remanso._internal.network.geometry import coordinates, link_vertices
 from remanso._internal.network.inp.document import Line, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network
 from remanso._internal.network.prv_programme import Programme, control_rows
 
 WIDE_OPEN_M = 5000.0
-"""A setting that no inlet reaches."""
-_SHARE_OF_SEGMENT = 0.15
+"""A setting that no inlet pressure reaches, so that a PRV with it stays wide open."""
+_DRAWN_OFFSET_SHARE = 0.15
+"""How far a new junction is drawn along its pipe, as a share of the pipe's nearest segment."""
 
 
 @dataclass(frozen=True, order=True)
 class PrvSite:
-    """A new PRV in a link, through which water goes from node `upstream` to node `downstream`."""
+    """A site places a new PRV in a link, through which water goes from node `upstream` to node `downstream`."""
 
     link: int
     upstream: int
@@ -30,51 +31,62 @@ class PrvSite:
 
     @property
     def node(self) -> int:
-        """The junction that the valve stands beside, whose elevation its setting refers to."""
+        """Return the node that the valve stands beside, whose elevation its setting refers to."""
         return self.upstream if self.at_upstream_end else self.downstream
 
 
 Layout = tuple[tuple[PrvSite, ...], frozenset[int]]
+"""A plan's sites and closed links, without its settings."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan lists the PRVs to add, the links to close and the settings to apply. The empty plan changes nothing."""
+
     sites: tuple[PrvSite, ...] = ()
     closures: frozenset[int] = frozenset()
+    """The links to close."""
     settings_m: Mapping[int, float] = field(default_factory=dict)
-    """Outlet pressure by link: of each site, and of each existing PRV that is reset."""
+    """The outlet pressure by link, for each site and for each existing PRV that is reset."""
     programmes: Mapping[int, Programme] = field(default_factory=dict)
-    """Of the valves whose setting changes. Their entry in `settings_m` is the highest."""
+    """The programme by link, for the valves whose setting changes. Their entry in `settings_m` is the highest."""
     meters: frozenset[int] = frozenset()
+    """The links that get a flow meter at the boundary of a DMA."""
 
     @property
     def layout(self) -> Layout:
+        """Return the sites and closures, which identify the plan apart from its settings."""
         return self.sites, self.closures
 
     @property
     def resets(self) -> list[int]:
+        """Return the existing PRVs to which the plan gives a new setting."""
         return sorted(self.settings_m.keys() - {site.link for site in self.sites})
 
     @property
     def changes_hydraulics(self) -> bool:
+        """Return whether the plan sets a valve or closes a link. Meters alone change no flow."""
         return bool(self.settings_m or self.closures)
 
     @property
     def metered(self) -> frozenset[int]:
-        """The links that need a flow meter, for a sector or for a controller."""
-        return self.meters.union(*(item.curve.metered for item in self.programmes.values() if item.curve))
+        """Return the links that need a flow meter, for a DMA or for a flow-modulated PRV."""
+        controller_meters = [programme.curve.metered for programme in self.programmes.values() if programme.curve]
+        return self.meters.union(*controller_meters)
 
     def with_settings(self, settings_m: Mapping[int, float]) -> Plan:
+        """Return the plan with these fixed settings in place of all its settings and programmes."""
         return Plan(self.sites, self.closures, settings_m, meters=self.meters)
 
     def with_programmes(self, programmes: Mapping[int, Programme]) -> Plan:
+        """Return the plan with these programmes in place of its own. The other valves keep their settings."""
         highest_m = {link: programme.highest_m for link, programme in programmes.items()}
         return replace(self, settings_m={**self.settings_m, **highest_m}, programmes=programmes)
 
     def held_at(self, time_s: int, clock_start_s: int) -> Plan:
-        """The plan with every valve fixed at its setting of that time."""
-        now = {link: programme.setting_at(time_s, clock_start_s) for link, programme in self.programmes.items()}
-        return self.with_settings({**self.settings_m, **now})
+        """Return the plan with every valve fixed at the setting that it has `time_s` after the start of the run."""
+        current_m = {link: programme.setting_at(time_s, clock_start_s) for link, programme in self.programmes.items()}
+        return self.with_settings({**self.settings_m, **current_m})
 
     def changed(
         self,
@@ -83,82 +95,146 @@ class Plan:
         close: Iterable[int] = (),
         reopen: Iterable[int] = (),
     ) -> Plan:
-        add, remove = add or {}, set(remove)
-        gone = {site.link for site in remove}
-        settings = {link: setting for link, setting in self.settings_m.items() if link not in gone}
+        """Return the plan with some PRVs and closures added or taken away.
+
+        Args:
+            add: The new sites, each with its setting in metres.
+            remove: The sites to take away, with their settings.
+            close: The links to close.
+            reopen: The closures to take away.
+        """
+        added = add or {}
+        removed = set(remove)
+        removed_links = {site.link for site in removed}
+        kept_settings_m = {link: setting for link, setting in self.settings_m.items() if link not in removed_links}
+        added_settings_m = {site.link: setting for site, setting in added.items()}
         return replace(
             self,
-            sites=tuple(sorted((set(self.sites) - remove) | set(add))),
+            sites=tuple(sorted((set(self.sites) - removed) | set(added))),
             closures=(self.closures - set(reopen)) | set(close),
-            settings_m=settings | {site.link: setting for site, setting in add.items()},
+            settings_m=kept_settings_m | added_settings_m,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class PlannedNetwork:
-    """A network with a plan built into it, and where the old elements and the new valves now stand in it."""
+    """A planned network has a plan built into it, and knows the positions of the old elements and the new valves."""
 
     network: Network
     node_of: list[int]
+    """The position in this network of each node of the original one."""
     link_of: list[int]
+    """The position in this network of each link of the original one."""
     valves: list[int]
-    """The link of each site's PRV."""
+    """The position in this network of each site's PRV."""
 
     def prv_of(self, plan: Plan, link: int) -> int:
-        """The PRV that holds the plan's setting for this link."""
-        sites = [site.link for site in plan.sites]
-        return self.valves[sites.index(link)] if link in sites else self.link_of[link]
+        """Return the position of the PRV, new or existing, that holds the plan's setting for an original link."""
+        site_links = [site.link for site in plan.sites]
+        if link in site_links:
+            return self.valves[site_links.index(link)]
+        return self.link_of[link]
 
 
 def apply_plan(network: Network, plan: Plan) -> PlannedNetwork:
-    nodes, links, scales = network.nodes, network.links, network.scales
-    changes: dict[Line, Line] = {}
-    added: dict[str, list[Line]] = {"JUNCTIONS": [], "VALVES": [], "COORDINATES": [], "STATUS": []}
-    names, xy, first_m = [], coordinates(network), plan.held_at(0, network.times.clock_start_s).settings_m
+    """Write a plan into the network's .inp text, and return the network that results."""
+    nodes, links = network.nodes, network.links
+    xy = coordinates(network)
+    initial_settings_m = plan.held_at(0, network.times.clock_start_s).settings_m
+    editor = _PlanEditor(network)
+
+    valve_ids = []
     for number, site in enumerate(plan.sites, start=1):
-        valve, junction = unused_id(f"VRP-{number}", links.index), unused_id(f"N-VRP-{number}", nodes.index)
-        names.append(valve)
-        beside = nodes.raw_id(site.node)
-        ends = (beside, junction) if site.at_upstream_end else (junction, beside)
-        line = links.rows[site.link]
-        changes[line] = line.with_token(1 if links.start[site.link] == site.node else 2, junction)
-        diameter, setting = links.diameter_m[site.link] / scales.diameter_m, first_m[site.link]
-        added["JUNCTIONS"].append(row(junction, nodes.elevation_m[site.node] / scales.length_m, 0, marked=True))
-        added["VALVES"].append(row(valve, *ends, diameter, "PRV", setting / scales.pressure_m, 0, marked=True))
-        added["COORDINATES"] += _position(network, xy, site, junction)
-    overrides = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
+        valve_ids.append(editor.add_prv(site, number, initial_settings_m[site.link], xy))
     for link in plan.resets:
-        setting = first_m[link] / scales.pressure_m
-        changes[links.rows[link]] = links.rows[link].with_token(5, setting)
-        if override := overrides.get(links.raw_id(link)):
-            changes[override] = override.with_token(1, setting)
+        editor.reset_prv(link, initial_settings_m[link])
     for link in sorted(plan.closures):
-        if override := overrides.get(links.raw_id(link)):
-            changes[override] = override.commented()
-        added["STATUS"].append(row(links.raw_id(link), "Closed", marked=True))
-    new_ids = {site.link: name for site, name in zip(plan.sites, names, strict=True)}
-    added["CONTROLS"] = [
-        line
-        for link, programme in plan.programmes.items()
-        for line in control_rows(new_ids.get(link, links.raw_id(link)), programme, network)
-    ]
-    inp = network.inp.replaced(changes)
-    for section, rows in added.items():
-        inp = inp.extended(section, rows)
-    built = parse(inp)
-    return PlannedNetwork(
-        built,
-        [built.nodes.index[name] for name in nodes.index],
-        [built.links.index[name] for name in links.index],
-        [built.links.index[name] for name in names],
-    )
+        editor.close_link(link)
+    valve_id_by_link = {site.link: valve_id for site, valve_id in zip(plan.sites, valve_ids, strict=True)}
+    for link, programme in plan.programmes.items():
+        editor.add_controls(valve_id_by_link.get(link, links.raw_id(link)), programme)
+
+    planned = editor.build()
+    node_positions = [planned.nodes.index[node_id] for node_id in nodes.index]
+    link_positions = [planned.links.index[link_id] for link_id in links.index]
+    valve_positions = [planned.links.index[valve_id] for valve_id in valve_ids]
+    return PlannedNetwork(planned, node_positions, link_positions, valve_positions)
 
 
-def _position(network: Network, xy: Floats, site: PrvSite, junction: str) -> list[Line]:
-    """A little way along the pipe, so that the valve can be seen and picked in EPANET."""
-    here, towards = xy[site.node], xy[site.upstream + site.downstream - site.node]
-    if vertices := bends(network, site.link):
-        towards = np.array(vertices[0 if network.links.start[site.link] == site.node else -1])
-    if np.isnan(here).any():
-        return []
-    return [row(junction, *(here + _SHARE_OF_SEGMENT * np.nan_to_num(towards - here)))]
+class _PlanEditor:
+    """An editor collects the rows that a plan changes in a network's text, and those that it adds."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._status_rows = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
+        self._changes: dict[Line, Line] = {}
+        self._added: dict[str, list[Line]] = {
+            section: [] for section in ("JUNCTIONS", "VALVES", "COORDINATES", "STATUS", "CONTROLS")
+        }
+
+    def add_prv(self, site: PrvSite, number: int, setting_m: float, xy: Floats) -> str:
+        """End the site's link at a new junction, and join that to the old node with a PRV. Return the PRV's ID."""
+        nodes, links, scales = self._network.nodes, self._network.links, self._network.scales
+        valve_id = unused_id(f"VRP-{number}", links.index)
+        junction_id = unused_id(f"N-VRP-{number}", nodes.index)
+
+        link_row = links.rows[site.link]
+        node_column = 1 if links.start[site.link] == site.node else 2
+        self._changes[link_row] = link_row.with_token(node_column, junction_id)
+
+        elevation = nodes.elevation_m[site.node] / scales.length_m
+        self._added["JUNCTIONS"].append(row(junction_id, elevation, 0, marked=True))
+
+        node_id = nodes.raw_id(site.node)
+        ends = (node_id, junction_id) if site.at_upstream_end else (junction_id, node_id)
+        diameter = links.diameter_m[site.link] / scales.diameter_m
+        setting = setting_m / scales.pressure_m
+        self._added["VALVES"].append(row(valve_id, *ends, diameter, "PRV", setting, 0, marked=True))
+
+        position = _new_junction_position(self._network, xy, site)
+        if position is not None:
+            self._added["COORDINATES"].append(row(junction_id, *position))
+        return valve_id
+
+    def reset_prv(self, link: int, setting_m: float) -> None:
+        """Change an existing PRV's setting in [VALVES], and in any row of [STATUS] that overrides it."""
+        links = self._network.links
+        setting = setting_m / self._network.scales.pressure_m
+        self._changes[links.rows[link]] = links.rows[link].with_token(5, setting)
+        if status_row := self._status_rows.get(links.raw_id(link)):
+            self._changes[status_row] = status_row.with_token(1, setting)
+
+    def close_link(self, link: int) -> None:
+        """Close a link in [STATUS], in place of any status that it has there."""
+        link_id = self._network.links.raw_id(link)
+        if status_row := self._status_rows.get(link_id):
+            self._changes[status_row] = status_row.commented_out()
+        self._added["STATUS"].append(row(link_id, "Closed", marked=True))
+
+    def add_controls(self, valve_id: str, programme: Programme) -> None:
+        """Add the controls that make a PRV follow its programme."""
+        self._added["CONTROLS"] += control_rows(valve_id, programme, self._network)
+
+    def build(self) -> Network:
+        """Return the network with all the edits made."""
+        inp = self._network.inp.replaced(self._changes)
+        for section, rows in self._added.items():
+            inp = inp.extended(section, rows)
+        return parse(inp)
+
+
+def _new_junction_position(network: Network, xy: Floats, site: PrvSite) -> Floats | None:
+    """Return a point a little way along the pipe, so that the valve can be seen and picked in EPANET.
+
+    Return None if the node beside the valve has no coordinates.
+    """
+    node_xy = xy[site.node]
+    far_node = site.upstream + site.downstream - site.node
+    towards_xy = xy[far_node]
+    if vertices := link_vertices(network, site.link):
+        is_at_start = network.links.start[site.link] == site.node
+        towards_xy = np.array(vertices[0] if is_at_start else vertices[-1])
+    if np.isnan(node_xy).any():
+        return None
+    position: Floats = node_xy + _DRAWN_OFFSET_SHARE * np.nan_to_num(towards_xy - node_xy)
+    return position

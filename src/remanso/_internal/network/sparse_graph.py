@@ -1,4 +1,4 @@
-"""Graphs given as arrays of link ends."""
+"""This module searches graphs that are given as arrays of the nodes at each link's start and end."""
 
 from __future__ import annotations
 
@@ -9,24 +9,33 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from remanso._internal.common.arrays import Floats, Ints, Mask
 
 
-def adjacency(count: int, start: Ints, end: Ints, weight: Floats | None = None) -> csr_array:
+def adjacency(node_count: int, start: Ints, end: Ints, weight: Floats | None = None) -> csr_array:
+    """Return the sparse matrix that has each link's weight, or else 1, in row `start` and column `end`."""
     values = np.ones(len(start)) if weight is None else weight
-    return csr_array((values, (start.astype(np.int32), end.astype(np.int32))), shape=(count, count))
+    return csr_array((values, (start.astype(np.int32), end.astype(np.int32))), shape=(node_count, node_count))
 
 
-def label_components(count: int, start: Ints, end: Ints) -> Ints:
-    order = np.argsort(start, kind="stable")
-    first = np.append(0, np.cumsum(np.bincount(start, minlength=count)))
-    labels: Ints = connected_components(_arcs(first, end[order]), directed=False)[1]
+def label_components(node_count: int, start: Ints, end: Ints) -> Ints:
+    """Return a label for each node, which is the same for all nodes that the links join in either direction."""
+    by_start = np.argsort(start, kind="stable")
+    first_arc = np.append(0, np.cumsum(np.bincount(start, minlength=node_count)))
+    labels: Ints = connected_components(_arc_matrix(first_arc, end[by_start]), directed=False)[1]
     return labels
 
 
-def reached_from(root: int, first: Ints, heads: Ints) -> Mask:
-    """The nodes that one-way arcs lead to. Those that leave node i end at `heads[first[i] : first[i + 1]]`."""
-    found = np.zeros(len(first) - 1, dtype=bool)
-    found[breadth_first_order(_arcs(first, heads), root, return_predecessors=False)] = True
-    return found
+def reached_from(root: int, first_arc: Ints, arc_ends: Ints) -> Mask:
+    """Mark the nodes that one-way arcs lead to from the root.
+
+    The arcs that leave node i end at `arc_ends[first_arc[i] : first_arc[i + 1]]`.
+    """
+    visited = breadth_first_order(_arc_matrix(first_arc, arc_ends), root, return_predecessors=False)
+    is_reached = np.zeros(len(first_arc) - 1, dtype=bool)
+    is_reached[visited] = True
+    return is_reached
 
 
-def _arcs(first: Ints, heads: Ints) -> csr_array:
-    return csr_array((np.ones(len(heads)), heads.astype(np.int32), first.astype(np.int32)), shape=(len(first) - 1,) * 2)
+def _arc_matrix(first_arc: Ints, arc_ends: Ints) -> csr_array:
+    """Return the adjacency matrix of arcs that are already sorted by the node that they leave."""
+    node_count = len(first_arc) - 1
+    compressed_rows = (np.ones(len(arc_ends)), arc_ends.astype(np.int32), first_arc.astype(np.int32))
+    return csr_array(compressed_rows, shape=(node_count, node_count))

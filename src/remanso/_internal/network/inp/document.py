@@ -1,6 +1,7 @@
-"""The text of an .inp file, kept line by line so that it is written back with only our changes.
+"""This module keeps the text of an .inp file line by line, so that it is written back with only our changes.
 
-Lines hold the file's bytes, one character a byte, which EPANET compares as they are. `InpFile.show` decodes them.
+Lines hold the file's bytes, one character to a byte, since EPANET compares them as they are. They must be decoded
+before they are shown to people.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from functools import cached_property
 
 from remanso._internal.common import text_files
 
-# In the order that EPANET must meet them: nodes, then links, then what refers to either.
+# The sections are in the order in which EPANET must meet them: nodes, then links, then what refers to either.
 SECTIONS = (
     "TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "TAGS", "DEMANDS", "STATUS",
     "ROUGHNESS", "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "LEAKAGE", "QUALITY", "SOURCES",
@@ -21,22 +22,29 @@ SECTIONS = (
 )  # fmt: skip
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
-# Those that change no result.
+# These sections change no result.
 INERT_SECTIONS = ("TITLE", "TAGS", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP")
 _TOKEN = re.compile(r'"[^"\r]*"?|[^ \t\r]+')
-_MARK = "Remanso"
+_LINE_END = re.compile(r"\r{0,9}\n|\r")
+_SIGNATURE = "Remanso"
+"""The word that marks the lines that we add or comment out."""
+MAX_LINE_LENGTH = 1000
+"""The longest line that we give EPANET, which reads the rest of a long line as a new one."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Line:
-    """One line. `number` is its place in the user's file, or 0 if we added it."""
+    """A line of an .inp file holds its text and its fields. Two lines are equal only if they are the same object."""
 
     text: str
     number: int
+    """The line's number in the user's file, or 0 if we added it."""
     tokens: tuple[str, ...]
+    """The fields before any comment, without their quotes."""
 
     @staticmethod
     def of(text: str, number: int = 0) -> Line:
+        """Make a line from its text, which is split into fields as EPANET splits it."""
         tokens = _TOKEN.findall(text.partition(";")[0])
         if '"' in text:
             # Only a quote that opens a field is one: in an ID such as PVC-4" it stands for inches.
@@ -44,51 +52,80 @@ class Line:
         return Line(text, number, tuple(tokens))
 
     @property
+    def before_comment(self) -> str:
+        """Return the text up to the first semicolon."""
+        return self.text.partition(";")[0]
+
+    @property
     def has_quoted_field(self) -> bool:
-        return '"' in self.text and any(token[0] == '"' for token in _TOKEN.findall(self.text.partition(";")[0]))
+        """Return whether any field opens with a double quote."""
+        if '"' not in self.text:
+            return False
+        return any(token[0] == '"' for token in _TOKEN.findall(self.before_comment))
 
     @property
     def heading(self) -> str | None:
-        """The section that this line opens, if it opens one."""
+        """Return the name, in upper case, of the section that this line opens, or None if it opens none."""
         if self.tokens and self.tokens[0].startswith("["):
-            return self.text.partition(";")[0].strip()[1:].partition("]")[0].strip().upper()
+            after_bracket = self.before_comment.strip()[1:]
+            name, _, _ = after_bracket.partition("]")
+            return name.strip().upper()
         return None
 
     def starts(self, *prefixes: str) -> bool:
-        """Whether the first words begin so, which is how EPANET recognises a keyword."""
-        return len(self.tokens) >= len(prefixes) and all(
-            token.upper().startswith(prefix) for token, prefix in zip(self.tokens, prefixes, strict=False)
-        )
+        """Return whether the first fields begin with these prefixes, which is how EPANET recognises a keyword.
 
-    def with_token(self, index: int, value: str | float) -> Line:
-        """The line with one field changed, or added at its end. Spacing and comment stay."""
-        spans = [match.span() for match in _TOKEN.finditer(self.text.partition(";")[0])]
-        start, end = spans[index] if index < len(spans) else (spans[-1][1], spans[-1][1])
-        gap = "" if index < len(spans) else "  "
-        return Line.of(self.text[:start] + gap + _field(value) + self.text[end:], self.number)
+        Prefixes are given in upper case, and match either case. An empty one matches any field that is present.
+        """
+        if len(self.tokens) < len(prefixes):
+            return False
+        return all(token.upper().startswith(prefix) for token, prefix in zip(self.tokens, prefixes, strict=False))
+
+    def with_token(self, column: int, value: str | float) -> Line:
+        """Return the line with one field changed, or added at its end. Its spacing and its comment are kept."""
+        spans = [match.span() for match in _TOKEN.finditer(self.before_comment)]
+        field = _format_field(value)
+        if column < len(spans):
+            start, end = spans[column]
+        else:
+            start = end = spans[-1][1]
+            field = "  " + field
+        return Line.of(self.text[:start] + field + self.text[end:], self.number)
 
     def with_tokens(self, *fields: str | float) -> Line:
+        """Return the line with these fields in place of all its own. Its comment is kept."""
         _, semicolon, comment = self.text.partition(";")
-        return Line.of(row(*fields).text + (f"  ;{comment}" if semicolon else ""), self.number)
+        text = row(*fields).text
+        if semicolon:
+            text += f"  ;{comment}"
+        return Line.of(text, self.number)
 
-    def commented(self) -> Line:
-        return Line(f";[{_MARK}] {self.text}"[:1000], self.number, ())
+    def commented_out(self) -> Line:
+        """Return the line turned into a comment that bears Remanso's name."""
+        return Line(f";[{_SIGNATURE}] {self.text}"[:MAX_LINE_LENGTH], self.number, ())
 
 
 def row(*fields: str | float, marked: bool = False) -> Line:
-    """A new line. `marked` adds a comment, which EPANET shows as the element's description."""
-    return Line.of(" " + "  ".join(map(_field, fields)) + (f"  ;{_MARK}" if marked else ""))
+    """Make a new line from its fields. `marked` adds a comment, which EPANET shows as the element's description."""
+    text = " " + "  ".join(map(_format_field, fields))
+    if marked:
+        text += f"  ;{_SIGNATURE}"
+    return Line.of(text)
 
 
 def inp_bytes(sections: Mapping[str, Sequence[Line]]) -> bytes:
-    """A new file, less the sections that are empty."""
-    blocks = (
-        "\n".join([f"[{name}]", *(line.text for line in lines), "", ""]) for name, lines in sections.items() if lines
-    )
-    return ("".join(blocks) + "[END]\n").encode("ascii")
+    """Return the bytes of a new .inp file that has these sections, less those that are empty."""
+    texts = []
+    for name, lines in sections.items():
+        if lines:
+            texts.append(f"[{name}]")
+            texts += [line.text for line in lines]
+            texts.append("")
+    texts.append("[END]\n")
+    return "\n".join(texts).encode("ascii")
 
 
-def _field(value: str | float) -> str:
+def _format_field(value: str | float) -> str:
     if isinstance(value, str):
         return f'"{value}"' if " " in value else value
     return f"{value:.10g}"
@@ -96,112 +133,153 @@ def _field(value: str | float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class InpFile:
+    """An .inp file is an immutable sequence of lines. Each edit returns a new file."""
+
     name: str
     lines: tuple[Line, ...]
     encoding: str = "utf-8"
+    """The encoding of any text that is not UTF-8."""
     newline: str = "\n"
     tail: str = ""
     """Whatever follows [END], which EPANET does not read."""
 
     @staticmethod
     def from_bytes(data: bytes, name: str) -> InpFile:
-        """Split bytes in which ASCII is ASCII."""
+        """Split a file into lines. Its bytes must be in an ASCII-compatible encoding."""
         newline = "\r\n" if b"\r\n" in data else "\n"
-        texts = re.split(r"\r{0,9}\n|\r", data.decode("latin-1").rstrip("\r\n"))
+        texts = _LINE_END.split(data.decode("latin-1").rstrip("\r\n"))
         lines = []
         for number, text in enumerate(texts, start=1):
-            lines.append(Line.of(text, number))
-            if lines[-1].heading == "END":
+            line = Line.of(text, number)
+            lines.append(line)
+            if line.heading == "END":
                 break
-        return InpFile(name, tuple(lines), text_files.code_page(data), newline, newline.join(texts[len(lines) :]))
+        tail = newline.join(texts[len(lines) :])
+        return InpFile(name, tuple(lines), text_files.code_page(data), newline, tail)
 
     def to_bytes(self) -> bytes:
-        texts = [line.text for line in self.lines] + ([self.tail] if self.tail else [])
+        """Return the file's bytes, with the encoding and the line ends that it was read with."""
+        texts = [line.text for line in self.lines]
+        if self.tail:
+            texts.append(self.tail)
         return (self.newline.join(texts) + self.newline).encode("latin-1")
 
     def show(self, raw: str) -> str:
-        """Text of this file as its author wrote it."""
+        """Decode a piece of this file's text, such as an ID, so that it reads as its author wrote it."""
         return raw if raw.isascii() else text_files.decode(raw.encode("latin-1"), self.encoding)
 
     @cached_property
     def blocks(self) -> tuple[tuple[str, tuple[Line, ...]], ...]:
-        """Each heading with the lines from it to the next. What comes before the first has the name ""."""
-        starts = [
-            (index, line.heading or "?")
-            for index, line in enumerate(self.lines)
-            if line.tokens and line.tokens[0][:1] == "["
-        ]
-        starts = [(0, ""), *starts]
-        ends = [index for index, _ in starts[1:]] + [len(self.lines)]
-        return tuple((name, self.lines[start:end]) for (start, name), end in zip(starts, ends, strict=True))
+        """Return each section's name with its lines, from its heading up to the next, in the order of the file.
+
+        The first block holds what comes before any heading, and has an empty name.
+        """
+        blocks = []
+        name = ""
+        start = 0
+        for index, line in enumerate(self.lines):
+            if line.tokens and line.tokens[0][:1] == "[":
+                blocks.append((name, self.lines[start:index]))
+                name = line.heading or "?"
+                start = index
+        blocks.append((name, self.lines[start:]))
+        return tuple(blocks)
 
     @cached_property
-    def _rows(self) -> Mapping[str, list[Line]]:
+    def _rows_by_section(self) -> Mapping[str, list[Line]]:
         rows: dict[str, list[Line]] = defaultdict(list)
         for name, lines in self.blocks:
-            rows[name] += [line for line in lines[bool(name) :] if line.tokens]
+            after_heading = lines[1:] if name else lines
+            rows[name] += [line for line in after_heading if line.tokens]
         return dict(rows)
 
     def rows(self, *sections: str) -> list[Line]:
-        """The data lines of these sections, in the order of the file."""
+        """Return the data lines of these sections, in the order of the file."""
         if len(sections) == 1:
-            return list(self._rows.get(sections[0], ()))
-        return [line for name, lines in self.blocks if name in sections for line in lines[1:] if line.tokens]
+            return list(self._rows_by_section.get(sections[0], ()))
+        rows = []
+        for name, lines in self.blocks:
+            if name in sections:
+                rows += [line for line in lines[1:] if line.tokens]
+        return rows
+
+    def ids(self, *sections: str) -> set[str]:
+        """Return the IDs with which the rows of these sections begin."""
+        return {line.tokens[0] for line in self.rows(*sections)}
 
     def setting(self, section: str, *keywords: str) -> Line | None:
-        """The line that gives a keyword its value. If several do, the last one counts."""
-        found = [line for line in self.rows(section) if line.starts(*keywords) and len(line.tokens) > len(keywords)]
-        return found[-1] if found else None
+        """Return the line that gives a keyword its value, or None if none does. If several do, the last one counts."""
+        for line in reversed(self.rows(section)):
+            if line.starts(*keywords) and len(line.tokens) > len(keywords):
+                return line
+        return None
 
     def replaced(self, changes: Mapping[Line, Line | Sequence[Line]]) -> InpFile:
+        """Return the file with each of these lines replaced by another, by several, or by none."""
         if not changes:
             return self
         lines: list[Line] = []
         for line in self.lines:
-            new = changes.get(line, line)
-            lines += [new] if isinstance(new, Line) else new
+            replacement = changes.get(line, line)
+            if isinstance(replacement, Line):
+                lines.append(replacement)
+            else:
+                lines += replacement
         return replace(self, lines=tuple(lines))
 
     def without(self, lines: Iterable[Line]) -> InpFile:
-        """The file with these lines turned into comments, so that nothing is lost."""
-        return self.replaced({line: line.commented() for line in lines})
+        """Return the file with these lines turned into comments, so that nothing is lost."""
+        return self.replaced({line: line.commented_out() for line in lines})
 
-    def for_solving(self) -> InpFile:
-        """The file less what changes no result, some of which names files to write or overruns EPANET's buffers."""
-        kept = (lines for name, lines in self.blocks if name not in INERT_SECTIONS)
-        lines = tuple(line for block in kept for line in block if line.tokens)
-        return replace(self, lines=lines, tail="").without(filter(names_a_file, self.rows("OPTIONS")))
+    def stripped_for_solving(self) -> InpFile:
+        """Return the file less what changes no result, since some of that names files or overruns EPANET's buffers."""
+        kept = []
+        for name, lines in self.blocks:
+            if name not in INERT_SECTIONS:
+                kept += [line for line in lines if line.tokens]
+        file_options = filter(names_a_file, self.rows("OPTIONS"))
+        return replace(self, lines=tuple(kept), tail="").without(file_options)
 
     def extended(self, section: str, rows: Sequence[Line]) -> InpFile:
-        """The file with rows added to the end of a section, which is made if need be."""
+        """Return the file with rows added to the end of a section, which is made if the file lacks it."""
         if not rows:
             return self
-        if own := [lines for name, lines in self.blocks if name == section]:
-            last = next(line for line in reversed(own[-1]) if line.text.strip())
-            return self.replaced({last: [last, *rows]})
-        earlier = SECTIONS[: SECTIONS.index(section)]
-        before = [lines for name, lines in self.blocks if name in earlier]
-        at = self.lines.index(before[-1][-1]) + 1 if before else 0
+        existing_blocks = [lines for name, lines in self.blocks if name == section]
+        if existing_blocks:
+            last_written = next(line for line in reversed(existing_blocks[-1]) if line.text.strip())
+            return self.replaced({last_written: [last_written, *rows]})
+        position = self._position_for_new_section(section)
         block = (Line.of(f"[{section}]"), *rows, Line.of(""))
-        return replace(self, lines=self.lines[:at] + block + self.lines[at:])
+        return replace(self, lines=self.lines[:position] + block + self.lines[position:])
+
+    def _position_for_new_section(self, section: str) -> int:
+        """Return the index of the line that follows the last block that must come before this section."""
+        earlier_sections = SECTIONS[: SECTIONS.index(section)]
+        for name, lines in reversed(self.blocks):
+            if name in earlier_sections:
+                return self.lines.index(lines[-1]) + 1
+        return 0
 
     def with_setting(self, section: str, name: str, *values: str | float) -> InpFile:
-        """The file with a keyword of [OPTIONS] or [TIMES] set."""
+        """Return the file with a keyword of [OPTIONS] or [TIMES], such as "Emitter Exponent", set to these values."""
         words = name.split()
-        if old := self.setting(section, *(word[:4].upper() for word in words)):
+        prefixes = [word[:4].upper() for word in words]
+        if old := self.setting(section, *prefixes):
             return self.replaced({old: old.with_tokens(*words, *values)})
         return self.extended(section, [row(*words, *values)])
 
 
 def names_a_file(option: Line) -> bool:
+    """Return whether a row of [OPTIONS] is one of those whose value is the name of a file."""
     return option.tokens[0].upper().startswith(("MAP", "VERI", "HYDR"))
 
 
 def unused_id(wanted: str, taken: Iterable[str]) -> str:
-    """`wanted`, with a suffix if the file has that ID already in any letter case."""
-    folded = {name.upper() for name in taken}
-    name, copy = wanted, 1
-    while name.upper() in folded:
-        copy += 1
-        name = f"{wanted}_{copy}"
+    """Return the wanted ID, with a number after it if it is already taken in any letter case."""
+    taken_upper = {name.upper() for name in taken}
+    name = wanted
+    suffix = 1
+    while name.upper() in taken_upper:
+        suffix += 1
+        name = f"{wanted}_{suffix}"
     return name

@@ -1,71 +1,89 @@
-"""Reads single fields of an .inp line, and says where a bad one is."""
+"""This module reads single fields of an .inp line, and says where a bad one is."""
 
 from __future__ import annotations
 
 import re
 
 from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.network.inp.document import InpFile, Line
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
-_LARGEST = 1e15
+_MAX_MAGNITUDE = 1e15
 _HOURS_PER_UNIT = {"SEC": 1 / 3600, "MIN": 1 / 60, "HOU": 1.0, "DAY": 24.0}
 _TIME = re.compile(r"\d+\.?\d*(:\d+\.?\d*){1,2}|\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 # EPANET adds times in a C long, which on Windows holds 596,523 hours.
-_MOST_HOURS = 250_000
+_MAX_HOURS = 250_000
+_MAX_QUOTED_CHARACTERS = 120
 
 
 def fault(inp: InpFile, line: Line, code: str, /, **values: object) -> InputError:
-    text = " ".join(inp.show(line.text).split())[:120]
+    """Return the error, for the caller to raise, that quotes a bad line and gives its number."""
+    text = quote_text(inp, line.text)
     return InputError(error(code, file=inp.name, line=line.number, text=text, **values))
 
 
+def quote_text(inp: InpFile, raw: str) -> str:
+    """Return a piece of the file's text as a message quotes it: decoded, with single spaces, and cut short."""
+    words = inp.show(raw).split()
+    return " ".join(words)[:_MAX_QUOTED_CHARACTERS]
+
+
 def is_number(token: str) -> bool:
-    return bool(NUMBER.fullmatch(token)) and abs(float(token)) <= _LARGEST
+    """Return whether a field is a decimal number of a usable size."""
+    return bool(NUMBER.fullmatch(token)) and abs(float(token)) <= _MAX_MAGNITUDE
 
 
-def number(inp: InpFile, line: Line, index: int, default: float | None = None) -> float:
-    if index >= len(line.tokens):
+def number(inp: InpFile, line: Line, column: int, default: float | None = None) -> float:
+    """Read the number in a column of a line. Raise `InputError` if it is bad, or is missing and has no default."""
+    if column >= len(line.tokens):
         if default is None:
             raise fault(inp, line, "row-too-short")
         return default
-    token = line.tokens[index]
+    token = line.tokens[column]
     if not NUMBER.fullmatch(token):
         raise fault(inp, line, "not-a-number", value=inp.show(token))
-    if abs(value := float(token)) > _LARGEST:
+    value = float(token)
+    if abs(value) > _MAX_MAGNITUDE:
         raise fault(inp, line, "number-too-large", value=token)
     return value
 
 
 def option(inp: InpFile, default: float, *keywords: str) -> float:
+    """Read the number that follows these keywords in [OPTIONS], or return the default if no row has them."""
     line = inp.setting("OPTIONS", *keywords)
     return number(inp, line, len(keywords)) if line else default
 
 
-def time_s(inp: InpFile, default: int, *keywords: str) -> int:
+def read_time_option_s(inp: InpFile, default_s: int, *keywords: str) -> int:
+    """Read the time that follows these keywords in [TIMES], or return the default if no row has them."""
     line = inp.setting("TIMES", *keywords)
-    return time_of(inp, line) if line else default
+    return read_time_row_s(inp, line) if line else default_s
 
 
-def time_of(inp: InpFile, line: Line) -> int:
-    """The value of a row of [TIMES], which follows a keyword of one or more words."""
-    first = next((at for at, token in enumerate(line.tokens) if at and _TIME.fullmatch(token)), len(line.tokens) - 1)
-    return seconds(inp, line, first)
+def read_time_row_s(inp: InpFile, line: Line) -> int:
+    """Read the value of a row of [TIMES], which follows a keyword of one or more words."""
+    for column in range(1, len(line.tokens)):
+        if _TIME.fullmatch(line.tokens[column]):
+            return read_time_s(inp, line, column)
+    return read_time_s(inp, line, len(line.tokens) - 1)
 
 
-def seconds(inp: InpFile, line: Line, column: int) -> int:
-    """The time that ends a line: hours, h:mm or h:mm:ss, with a unit or AM/PM after it or not."""
-    text, *rest = line.tokens[column:]
-    if not _TIME.fullmatch(text) or len(rest) > 1:
+def read_time_s(inp: InpFile, line: Line, column: int) -> int:
+    """Read the time that ends a line: hours, h:mm or h:mm:ss, which a unit or AM/PM may follow."""
+    text, *following = line.tokens[column:]
+    if not _TIME.fullmatch(text) or len(following) > 1:
         raise fault(inp, line, "bad-time")
-    unit = "".join(rest).upper()[:3]
-    hours = sum(float(part) / 60**place for place, part in enumerate(text.split(":")))
-    if unit in ("AM", "PM") and hours < 13:
-        hours = hours % 12 + (12 if unit == "PM" else 0)
+    unit = "".join(following).upper()[:3]
+    hours = sum(float(part) / 60**position for position, part in enumerate(text.split(":")))
+    if unit == "AM" and hours < 13:
+        hours %= 12
+    elif unit == "PM" and hours < 13:
+        hours = hours % 12 + 12
     elif unit in _HOURS_PER_UNIT and ":" not in text:
         hours *= _HOURS_PER_UNIT[unit]
     elif unit:
         raise fault(inp, line, "bad-time")
-    if hours > _MOST_HOURS:
-        raise fault(inp, line, "time-too-large", most=_MOST_HOURS)
-    return int(hours * 3600 + 0.5)
+    if hours > _MAX_HOURS:
+        raise fault(inp, line, "time-too-large", most=_MAX_HOURS)
+    return int(hours * SECONDS_PER_HOUR + 0.5)

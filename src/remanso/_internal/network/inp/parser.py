@@ -1,4 +1,4 @@
-"""Builds a `Network` from the text of a file."""
+"""This module builds a `Network` from the text of an .inp file."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.document import LINK_SECTIONS, InpFile, Line
-from remanso._internal.network.inp.field_parsing import fault, number
-from remanso._internal.network.inp.unit_scales import Scales, emitter_exponent, read_scales
+from remanso._internal.network.inp.field_parsing import fault, number, read_time_option_s
+from remanso._internal.network.inp.unit_scales import Scales, read_emitter_exponent, read_scales
 from remanso._internal.network.model import (
     DemandCategory,
     LinkKind,
@@ -25,112 +25,136 @@ from remanso._internal.network.model import (
     TimeOptions,
 )
 
-_LONGEST_ID = 31
+_MAX_ID_LENGTH = 31
 # Below this a size is 0 to the solver, which takes its fifth power.
-_SMALLEST = 1e-12
+_MIN_PIPE_SIZE = 1e-12
+_DEFAULT_PRESSURE_RANGE = 0.1
+"""How far the required pressure lies above the minimum one if the file does not give it, in the file's unit."""
+
+_LinkFields = tuple[LinkKind, LinkStatus, float, float, float, float]
+"""A link's kind, status, length, diameter, roughness and setting, in the file's units."""
+_PUMP_FIELDS: _LinkFields = (LinkKind.PUMP, LinkStatus.OPEN, 0.0, 0.0, 0.0, 0.0)
 
 
 def parse(inp: InpFile) -> Network:
-    scales, exponent, patterns = read_scales(inp), emitter_exponent(inp), _patterns(inp)
-    nodes = _nodes(inp, scales, exponent)
-    for line in inp.rows("RESERVOIRS", "TANKS"):
-        if len(line.tokens) == 3:
-            _pattern_of(inp, line, 2, patterns)
-    pressure_driven = (model := inp.setting("OPTIONS", "DEMAND", "MODEL")) and model.starts("", "", "PDA")
+    """Build the network that a file describes, with no repairs. Raise `InputError` at the first bad line."""
+    scales = read_scales(inp)
+    exponent = read_emitter_exponent(inp)
+    patterns = _read_patterns(inp)
+    nodes = _read_nodes(inp, scales, exponent)
+    _check_head_patterns(inp, patterns)
     return Network(
         inp=inp,
         scales=scales,
         nodes=nodes,
-        links=_links(inp, scales, nodes),
-        demands=tuple(_demands(inp, scales, nodes, patterns)),
+        links=_read_links(inp, scales, nodes),
+        demands=tuple(_read_demands(inp, scales, nodes, patterns)),
         patterns=patterns,
         times=read_times(inp),
         leak_exponent=exponent,
-        full_service_pressure_m=_required_pressure(inp) * scales.pressure_m if pressure_driven else 0.0,
+        full_service_pressure_m=_read_required_pressure_m(inp, scales),
     )
 
 
-def _required_pressure(inp: InpFile) -> float:
-    return field_parsing.option(inp, field_parsing.option(inp, 0.0, "MINI", "") + 0.1, "REQ", "")
+def _read_required_pressure_m(inp: InpFile, scales: Scales) -> float:
+    """Return the pressure at which a pressure-driven model meets demands in full, or 0 for a demand-driven one."""
+    demand_model = inp.setting("OPTIONS", "DEMAND", "MODEL")
+    if demand_model is None or not demand_model.starts("", "", "PDA"):
+        return 0.0
+    minimum = field_parsing.option(inp, 0.0, "MINI", "")
+    required = field_parsing.option(inp, minimum + _DEFAULT_PRESSURE_RANGE, "REQ", "")
+    return required * scales.pressure_m
 
 
-def _index(inp: InpFile, rows: Sequence[Line]) -> dict[str, int]:
+def _index_ids(inp: InpFile, rows: Sequence[Line]) -> dict[str, int]:
+    """Map each row's ID to its position. Refuse an ID that is repeated, empty or too long."""
     index: dict[str, int] = {}
     for position, line in enumerate(rows):
-        name = line.tokens[0]
-        if name in index:
-            raise fault(inp, line, "duplicate-id", id=inp.show(name), first=rows[index[name]].number)
-        if not 0 < len(name) <= _LONGEST_ID:
-            raise fault(inp, line, "id-too-long", id=inp.show(name))
-        index[name] = position
+        element_id = line.tokens[0]
+        if element_id in index:
+            raise fault(inp, line, "duplicate-id", id=inp.show(element_id), first=rows[index[element_id]].number)
+        if not 0 < len(element_id) <= _MAX_ID_LENGTH:
+            raise fault(inp, line, "id-too-long", id=inp.show(element_id))
+        index[element_id] = position
     return index
 
 
-def _find(inp: InpFile, line: Line, column: int, index: Mapping[str, int], code: str) -> int:
+def _look_up_id(inp: InpFile, line: Line, column: int, index: Mapping[str, int], code_if_unknown: str) -> int:
+    """Return the position of the node or link whose ID is in a column of a line."""
     if column >= len(line.tokens):
         raise fault(inp, line, "row-too-short")
     if line.tokens[column] not in index:
-        raise fault(inp, line, code, id=inp.show(line.tokens[column]))
+        raise fault(inp, line, code_if_unknown, id=inp.show(line.tokens[column]))
     return index[line.tokens[column]]
 
 
-def _nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
-    junctions, sources = inp.rows("JUNCTIONS"), inp.rows("RESERVOIRS", "TANKS")
-    if not junctions:
+def _read_nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
+    junction_rows = inp.rows("JUNCTIONS")
+    source_rows = inp.rows("RESERVOIRS", "TANKS")
+    if not junction_rows:
         raise InputError(error("no-junctions", file=inp.name))
-    if not sources:
+    if not source_rows:
         raise InputError(error("no-source", file=inp.name))
-    rows = (*junctions, *sources)
-    index = _index(inp, rows)
-    kind = np.full(len(rows), NodeKind.JUNCTION)
+    rows = (*junction_rows, *source_rows)
+    index = _index_ids(inp, rows)
     elevation = [number(inp, line, 1) for line in rows]
-    level, diameter, emitter = np.zeros((len(rows), 3)), np.zeros(len(rows)), np.zeros(len(rows))
-    for node, line in enumerate(sources, start=len(junctions)):
+
+    kind = np.full(len(rows), NodeKind.JUNCTION)
+    levels = np.zeros((len(rows), 3))
+    diameter = np.zeros(len(rows))
+    for node, line in enumerate(source_rows, start=len(junction_rows)):
         if len(line.tokens) > 3:
-            *level[node], diameter[node] = (number(inp, line, column) for column in (2, 3, 4, 5))
-            if diameter[node] and not level[node, 1] <= level[node, 0] <= level[node, 2]:
-                raise fault(inp, line, "tank-levels")
+            levels[node], diameter[node] = _read_tank(inp, line)
+        # Whichever section it is in, a node is a tank only if it has a diameter.
         kind[node] = NodeKind.TANK if diameter[node] else NodeKind.RESERVOIR
+
+    emitter = np.zeros(len(rows))
     for line in inp.rows("EMITTERS"):
-        emitter[_find(inp, line, 0, index, "undefined-node")] = number(inp, line, 1)
-    emitter[len(junctions) :] = 0
+        coefficient = number(inp, line, 1)
+        emitter[_look_up_id(inp, line, 0, index, "undefined-node")] = coefficient
+    emitter[len(junction_rows) :] = 0  # Only junctions can have emitters.
     return Nodes(
         ids=tuple(map(inp.show, index)),
         rows=rows,
         kind=kind,
         elevation_m=np.array(elevation) * scales.length_m,
         emitter=emitter * scales.flow_m3s / scales.pressure_m**exponent,
-        level_m=level * scales.length_m,
+        level_m=levels * scales.length_m,
         area_m2=np.pi / 4 * (diameter * scales.length_m) ** 2,
     )
 
 
-def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
+def _read_tank(inp: InpFile, line: Line) -> tuple[tuple[float, float, float], float]:
+    """Return a tank's initial, minimum and maximum levels, and its diameter, in the file's units."""
+    initial, minimum, maximum, diameter = (number(inp, line, column) for column in (2, 3, 4, 5))
+    if diameter and not minimum <= initial <= maximum:
+        raise fault(inp, line, "tank-levels")
+    return (initial, minimum, maximum), diameter
+
+
+def _check_head_patterns(inp: InpFile, patterns: Mapping[str, Floats]) -> None:
+    """Refuse a reservoir whose head follows a pattern that the file does not define."""
+    for line in inp.rows("RESERVOIRS", "TANKS"):
+        if len(line.tokens) == 3:
+            _read_pattern_id(inp, line, 2, patterns)
+
+
+def _read_links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
     rows = inp.rows(*LINK_SECTIONS)
     if not rows:
         raise InputError(error("no-links", file=inp.name))
-    index, pumps, valves = _index(inp, rows), set(inp.rows("PUMPS")), set(inp.rows("VALVES"))
-    start, end = ([_find(inp, line, column, nodes.index, "undefined-node") for line in rows] for column in (1, 2))
-    columns = []
-    for line in rows:
-        if line.tokens[1] == line.tokens[2]:
-            raise fault(inp, line, "link-to-itself")
-        if line in pumps:
-            columns.append((LinkKind.PUMP, LinkStatus.OPEN, 0.0, 0.0, 0.0, 0.0))
-        else:
-            columns.append(_valve(inp, line) if line in valves else _pipe(inp, line))
-    kind, status, length, diameter, roughness, setting = (np.array(column) for column in zip(*columns, strict=True))
-    for line in inp.rows("STATUS"):
-        link, word = _find(inp, line, 0, index, "undefined-link"), line.tokens[-1].upper()
-        if word.startswith(("OPEN", "CLOSED")):
-            status[link] = LinkStatus.OPEN if word.startswith("OPEN") else LinkStatus.CLOSED
-        elif kind[link] > LinkKind.PUMP:
-            status[link], setting[link] = LinkStatus.ACTIVE, number(inp, line, 1)
-        elif kind[link] == LinkKind.PUMP:
-            status[link] = LinkStatus.OPEN if number(inp, line, 1) else LinkStatus.CLOSED
+    index = _index_ids(inp, rows)
+    start = [_look_up_id(inp, line, 1, nodes.index, "undefined-node") for line in rows]
+    end = [_look_up_id(inp, line, 2, nodes.index, "undefined-node") for line in rows]
+
+    columns = zip(*_read_link_fields(inp, rows), strict=True)
+    kind, status, length, diameter, roughness, setting = map(np.array, columns)
+    _apply_status_rows(inp, index, kind, status, setting)
+    is_pressure_valve = np.isin(kind, (LinkKind.PRV, LinkKind.PSV))
+
     controlled = np.zeros(len(rows), dtype=bool)
-    for line, column in _operated_links(inp):
-        controlled[_find(inp, line, column, index, "undefined-link")] = True
+    for line, column in _find_link_actions(inp):
+        controlled[_look_up_id(inp, line, column, index, "undefined-link")] = True
     return Links(
         ids=tuple(map(inp.show, index)),
         rows=tuple(rows),
@@ -141,50 +165,94 @@ def _links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
         diameter_m=diameter * scales.diameter_m,
         roughness=roughness,
         status=status,
-        setting_m=np.where(np.isin(kind, (LinkKind.PRV, LinkKind.PSV)), setting * scales.pressure_m, 0.0),
+        setting_m=np.where(is_pressure_valve, setting * scales.pressure_m, 0.0),
         controlled=controlled,
     )
 
 
-def _pipe(inp: InpFile, line: Line) -> tuple[LinkKind, LinkStatus, float, float, float, float]:
+def _read_link_fields(inp: InpFile, rows: Sequence[Line]) -> list[_LinkFields]:
+    """Read each link's own row, as a pump, a valve or a pipe according to its section."""
+    pump_rows = set(inp.rows("PUMPS"))
+    valve_rows = set(inp.rows("VALVES"))
+    fields = []
+    for line in rows:
+        if line.tokens[1] == line.tokens[2]:
+            raise fault(inp, line, "link-to-itself")
+        if line in pump_rows:
+            fields.append(_PUMP_FIELDS)
+        elif line in valve_rows:
+            fields.append(_read_valve(inp, line))
+        else:
+            fields.append(_read_pipe(inp, line))
+    return fields
+
+
+def _read_pipe(inp: InpFile, line: Line) -> _LinkFields:
     # EPANET 2.3 would invent a length or diameter that is missing; 2.2 refuses, and so do we.
-    length, diameter, roughness = number(inp, line, 3), number(inp, line, 4), number(inp, line, 5)
-    if min(length, diameter) < _SMALLEST or roughness <= 0:
+    length = number(inp, line, 3)
+    diameter = number(inp, line, 4)
+    roughness = number(inp, line, 5)
+    if min(length, diameter) < _MIN_PIPE_SIZE or roughness <= 0:
         raise fault(inp, line, "pipe-not-positive")
-    word = line.tokens[:8][-1].upper()
-    kind = LinkKind.CHECK_PIPE if word.startswith("CV") else LinkKind.PIPE
-    return kind, LinkStatus.CLOSED if word.startswith("CLOSED") else LinkStatus.OPEN, length, diameter, roughness, 0.0
+    # The status is the eighth field, or the seventh if the minor loss is left out.
+    status_word = line.tokens[:8][-1].upper()
+    kind = LinkKind.CHECK_PIPE if status_word.startswith("CV") else LinkKind.PIPE
+    status = LinkStatus.CLOSED if status_word.startswith("CLOSED") else LinkStatus.OPEN
+    return kind, status, length, diameter, roughness, 0.0
 
 
-def _valve(inp: InpFile, line: Line) -> tuple[LinkKind, LinkStatus, float, float, float, float]:
+def _read_valve(inp: InpFile, line: Line) -> _LinkFields:
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
     kind = LinkKind.__members__.get(line.tokens[4].upper()[:3])
     if kind is None:
         raise fault(inp, line, "unknown-valve", kind=inp.show(line.tokens[4]))
-    if kind == LinkKind.GPV:
-        return kind, LinkStatus.OPEN, 0.0, number(inp, line, 3), 0.0, 0.0
-    return kind, LinkStatus.ACTIVE, 0.0, number(inp, line, 3), 0.0, number(inp, line, 5)
+    diameter = number(inp, line, 3)
+    if kind == LinkKind.GPV:  # Its setting is the ID of a curve.
+        return kind, LinkStatus.OPEN, 0.0, diameter, 0.0, 0.0
+    setting = number(inp, line, 5)
+    return kind, LinkStatus.ACTIVE, 0.0, diameter, 0.0, setting
 
 
-def _operated_links(inp: InpFile) -> Iterator[tuple[Line, int]]:
+def _apply_status_rows(inp: InpFile, index: Mapping[str, int], kind: Ints, status: Ints, setting: Floats) -> None:
+    """Overwrite `status` and `setting` with what [STATUS] gives. A number there is a setting, or a pump's speed."""
+    for line in inp.rows("STATUS"):
+        link = _look_up_id(inp, line, 0, index, "undefined-link")
+        status_word = line.tokens[-1].upper()
+        if status_word.startswith("OPEN"):
+            status[link] = LinkStatus.OPEN
+        elif status_word.startswith("CLOSED"):
+            status[link] = LinkStatus.CLOSED
+        elif kind[link] > LinkKind.PUMP:
+            status[link] = LinkStatus.ACTIVE
+            setting[link] = number(inp, line, 1)
+        elif kind[link] == LinkKind.PUMP:
+            speed = number(inp, line, 1)
+            status[link] = LinkStatus.OPEN if speed else LinkStatus.CLOSED
+
+
+def _find_link_actions(inp: InpFile) -> Iterator[tuple[Line, int]]:
+    """Yield each control and each action of a rule, with the column that names the link that it operates."""
     for line in inp.rows("CONTROLS"):
         yield line, 1
-    acting = False
+    is_action = False
     for line in inp.rows("RULES"):
-        acting = line.starts("THEN") or line.starts("ELSE") or (acting and line.starts("AND"))
-        if acting:
+        is_action = line.starts("THEN") or line.starts("ELSE") or (is_action and line.starts("AND"))
+        if is_action:
             yield line, 2
 
 
-def _patterns(inp: InpFile) -> dict[str, Floats]:
+def _read_patterns(inp: InpFile) -> dict[str, Floats]:
     factors: dict[str, list[float]] = defaultdict(list)
     for line in inp.rows("PATTERNS"):
-        factors[line.tokens[0]] += [number(inp, line, column) for column in range(1, max(len(line.tokens), 2))]
+        # Column 1 is always read, so that a row with no factor is refused.
+        columns = range(1, max(len(line.tokens), 2))
+        factors[line.tokens[0]] += [number(inp, line, column) for column in columns]
     return {name: np.array(values) for name, values in factors.items()}
 
 
-def _pattern_of(inp: InpFile, line: Line, column: int, patterns: Mapping[str, Floats]) -> str | None:
+def _read_pattern_id(inp: InpFile, line: Line, column: int, patterns: Mapping[str, Floats]) -> str | None:
+    """Return the pattern that a column names, or None if the line ends before it. Refuse an undefined pattern."""
     if column >= len(line.tokens):
         return None
     if line.tokens[column] not in patterns:
@@ -192,29 +260,38 @@ def _pattern_of(inp: InpFile, line: Line, column: int, patterns: Mapping[str, Fl
     return line.tokens[column]
 
 
-def _demands(inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, Floats]) -> Iterator[DemandCategory]:
-    option = inp.setting("OPTIONS", "PATT")
-    default = option.tokens[1] if option else "1"
-    scale = scales.flow_m3s * field_parsing.option(inp, 1.0, "DEMAND", "MULT")
-    listed = [(_find(inp, line, 0, nodes.index, "undefined-node"), line, 1) for line in inp.rows("DEMANDS")]
-    replaced = {node for node, _, _ in listed}
-    own = [(node, line, 2) for node, line in enumerate(inp.rows("JUNCTIONS")) if node not in replaced]
-    for node, line, column in own + listed:
-        base = number(inp, line, column, 0.0) * scale
-        pattern = _pattern_of(inp, line, column + 1, patterns) or (default if default in patterns else None)
-        if base and nodes.is_junction[node]:
-            yield DemandCategory(node, base, pattern, line, column)
+def _read_default_pattern_id(inp: InpFile, patterns: Mapping[str, Floats]) -> str | None:
+    """Return the pattern of the demands that name none, or None if the file does not define it."""
+    line = inp.setting("OPTIONS", "PATT")
+    pattern_id = line.tokens[1] if line else "1"
+    return pattern_id if pattern_id in patterns else None
+
+
+def _read_demands(
+    inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, Floats]
+) -> Iterator[DemandCategory]:
+    """Yield the demands of junctions, less those of 0. A node's rows in [DEMANDS] replace its demand in [JUNCTIONS]."""
+    default_pattern = _read_default_pattern_id(inp, patterns)
+    to_m3s = scales.flow_m3s * field_parsing.option(inp, 1.0, "DEMAND", "MULT")
+    # Each entry is a node, a line, and the column of the base demand.
+    in_demands = [(_look_up_id(inp, line, 0, nodes.index, "undefined-node"), line, 1) for line in inp.rows("DEMANDS")]
+    overridden = {node for node, _, _ in in_demands}
+    in_junctions = [(node, line, 2) for node, line in enumerate(inp.rows("JUNCTIONS")) if node not in overridden]
+    for node, line, column in in_junctions + in_demands:
+        base_m3s = number(inp, line, column, 0.0) * to_m3s
+        pattern = _read_pattern_id(inp, line, column + 1, patterns) or default_pattern
+        if base_m3s and nodes.is_junction[node]:
+            yield DemandCategory(node, base_m3s, pattern, line, column)
 
 
 def read_times(inp: InpFile) -> TimeOptions:
-    pattern_step = field_parsing.time_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
-    report_step = field_parsing.time_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step
-    step = min(field_parsing.time_s(inp, 0, "HYDR") or SECONDS_PER_HOUR, pattern_step, report_step)
-    return TimeOptions(
-        duration_s=field_parsing.time_s(inp, 0, "DURA"),
-        step_s=step,
-        pattern_step_s=pattern_step,
-        pattern_start_s=field_parsing.time_s(inp, 0, "PATT", "STAR"),
-        clock_start_s=field_parsing.time_s(inp, 0, "STAR") % SECONDS_PER_DAY,
-        rule_step_s=min(field_parsing.time_s(inp, 0, "RULE") or step // 10, step),
-    )
+    """Read [TIMES], with EPANET's default for each value that is missing and each step that is 0."""
+    pattern_step_s = read_time_option_s(inp, 0, "PATT", "TIME") or SECONDS_PER_HOUR
+    report_step_s = read_time_option_s(inp, SECONDS_PER_HOUR, "REPO", "TIME") or pattern_step_s
+    hydraulic_step_s = read_time_option_s(inp, 0, "HYDR") or SECONDS_PER_HOUR
+    step_s = min(hydraulic_step_s, pattern_step_s, report_step_s)
+    duration_s = read_time_option_s(inp, 0, "DURA")
+    pattern_start_s = read_time_option_s(inp, 0, "PATT", "STAR")
+    clock_start_s = read_time_option_s(inp, 0, "STAR") % SECONDS_PER_DAY
+    rule_step_s = read_time_option_s(inp, 0, "RULE") or step_s // 10
+    return TimeOptions(duration_s, step_s, pattern_step_s, pattern_start_s, clock_start_s, min(rule_step_s, step_s))

@@ -1,4 +1,4 @@
-"""Mends the layout of a file: its sections, blanks and line lengths."""
+"""This module repairs the layout of an .inp file: its sections, spaces, quotes and line lengths."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from remanso._internal.common.findings import Finding, InputError, error, repair
 from remanso._internal.network.inp.document import (
     INERT_SECTIONS,
     LINK_SECTIONS,
+    MAX_LINE_LENGTH,
     NODE_SECTIONS,
     SECTIONS,
     InpFile,
@@ -21,30 +22,40 @@ from remanso._internal.network.inp.document import (
 from remanso._internal.network.inp.field_parsing import fault
 from remanso._internal.network.inp.truncation_check import check_ending
 
-Mend = Callable[[InpFile, list[Finding]], InpFile]
-"""Returns the mended file, and adds to the list what it did."""
+RepairStep = Callable[[InpFile, list[Finding]], InpFile]
+"""A function that returns the repaired file and adds what it did to the findings, or else raises `InputError`."""
 
-_LONGEST_LINE = 1000
-_MOST_FIELDS = 40
+_MAX_FIELDS = 40
 # EPANET copies a field that it rejects into a message of 255 bytes, and checks no length.
-_LONGEST_FIELD = 150
-_ORDER_FREE = ("", "TITLE", "PATTERNS", "CURVES", "TIMES", "OPTIONS", "REPORT", "LABELS", "BACKDROP", "END")
+_MAX_FIELD_LENGTH = 150
+_FACTORS_PER_ROW = 12
+_MIN_HEADING_SIMILARITY = 0.8
+"""An unknown heading that is this similar to one of EPANET's is taken for a misspelling."""
+_NO_BREAK_SPACE_BYTES = {"utf-8": "\xc2\xa0", "cp1252": "\xa0"}
+_SECTIONS_IN_ANY_ORDER = ("", "TITLE", "PATTERNS", "CURVES", "TIMES", "OPTIONS", "REPORT", "LABELS", "BACKDROP", "END")
+_SECTIONS_WITH_FREE_TEXT = ("TITLE", "LABELS", "BACKDROP", "OPTIONS", "REPORT")
 
 
 def repaired(code: str, lines: list[Line]) -> list[Finding]:
-    """One finding for all the lines that had the same repair."""
-    return [repair(code, count=len(lines), lines=tuple(line.number for line in lines))] if lines else []
+    """Return one finding for all the lines that had the same repair, or none if there are no lines."""
+    if not lines:
+        return []
+    line_numbers = tuple(line.number for line in lines)
+    return [repair(code, count=len(lines), lines=line_numbers)]
 
 
 def named_elements(line: Line) -> tuple[str, ...]:
-    """The nodes or links that a row of [OPTIONS] or [REPORT] refers to."""
+    """Return the IDs of the nodes or links that a row of [OPTIONS] or [REPORT] refers to."""
     if line.starts("QUAL", "TRACE"):
         return line.tokens[2:3]
-    lists = (line.starts("NODE") or line.starts("LINK")) and not line.tokens[-1].upper().startswith(("ALL", "NONE"))
-    return line.tokens[1:] if lists else ()
+    selects_elements = line.starts("NODE") or line.starts("LINK")
+    if selects_elements and not line.tokens[-1].upper().startswith(("ALL", "NONE")):
+        return line.tokens[1:]
+    return ()
 
 
-def refuse_other_formats(inp: InpFile, log: list[Finding]) -> InpFile:
+def refuse_other_formats(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Refuse a file that has none of EPANET's sections, or whose options are those of another dialect."""
     if not any(name in SECTIONS for name, _ in inp.blocks):
         raise InputError(error("not-a-model", file=inp.name))
     for line in inp.rows("OPTIONS"):
@@ -53,56 +64,71 @@ def refuse_other_formats(inp: InpFile, log: list[Finding]) -> InpFile:
     return inp
 
 
-def hard_spaces(inp: InpFile, log: list[Finding]) -> InpFile:
-    """No-break spaces come in with text pasted from a spreadsheet or a web page."""
-    space = {"utf-8": "\xc2\xa0", "cp1252": "\xa0"}.get(inp.encoding)
+def replace_no_break_spaces(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Turn no-break spaces into plain ones. They come in with text pasted from a spreadsheet or a web page."""
+    space = _NO_BREAK_SPACE_BYTES.get(inp.encoding)
     if space is None:
         return inp
-    lines = [
-        line
-        for line in inp.lines
-        if space in line.text.partition(";")[0] and "\N{NO-BREAK SPACE}" in inp.show(line.text)
-    ]
-    log += repaired("hard-spaces", lines)
-    return inp.replaced({line: Line.of(line.text.replace(space, " "), line.number) for line in lines})
-
-
-def foreign_text(inp: InpFile, log: list[Finding]) -> InpFile:
-    """Set aside what is in no section of EPANET's, unless it looks like a section that matters."""
-    changes: dict[Line, Line] = {}
-    for name, lines in inp.blocks:
-        content = [line for line in lines if line.tokens]
-        if name in SECTIONS:
-            if not lines[0].tokens[0].upper().startswith(f"[{name}]"):
-                changes[lines[0]] = Line.of(f"[{name}]", lines[0].number)
-                log += repaired("heading-spelling", [lines[0]])
-            continue
-        if not name:
-            log += repaired("text-before-sections", content)
-        elif len(content) > 1:
-            if meant := difflib.get_close_matches(name, SECTIONS, n=1, cutoff=0.8):
-                raise fault(inp, lines[0], "misspelt-section", meant=meant[0])
-            log.append(warning("unknown-section", file=inp.name, line=lines[0].number, name=inp.show(name)))
-        changes |= {line: line.commented() for line in content}
+    changes = {}
+    for line in inp.lines:
+        # The same byte can be part of a letter in UTF-8, so the decoded text is tested too.
+        if space in line.text.partition(";")[0] and "\N{NO-BREAK SPACE}" in inp.show(line.text):
+            changes[line] = Line.of(line.text.replace(space, " "), line.number)
+    findings += repaired("hard-spaces", list(changes))
     return inp.replaced(changes)
 
 
-def refuse_long_rows(inp: InpFile, log: list[Finding]) -> InpFile:
+def drop_unknown_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out the text that is in no section of EPANET's, and tidy the headings of those that are.
+
+    A section whose name looks like a misspelling of one of EPANET's is refused, since its rows may matter.
+    """
+    changes: dict[Line, Line] = {}
+    for name, lines in inp.blocks:
+        if name in SECTIONS:
+            heading = lines[0]
+            if not heading.tokens[0].upper().startswith(f"[{name}]"):
+                changes[heading] = Line.of(f"[{name}]", heading.number)
+                findings += repaired("heading-spelling", [heading])
+            continue
+        content = [line for line in lines if line.tokens]
+        if not name:
+            findings += repaired("text-before-sections", content)
+        elif len(content) > 1:
+            heading = lines[0]
+            if similar := difflib.get_close_matches(name, SECTIONS, n=1, cutoff=_MIN_HEADING_SIMILARITY):
+                raise fault(inp, heading, "misspelt-section", meant=similar[0])
+            findings.append(warning("unknown-section", file=inp.name, line=heading.number, name=inp.show(name)))
+        changes |= {line: line.commented_out() for line in content}
+    return inp.replaced(changes)
+
+
+def refuse_long_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Refuse a field or a row that is too long for EPANET. A long row of [PATTERNS] passes, since it can be split."""
     for section, lines in inp.blocks:
-        for line in lines if section not in INERT_SECTIONS else ():
-            if len(line.text) < 2 * _MOST_FIELDS or not line.tokens or (section == "OPTIONS" and names_a_file(line)):
+        if section in INERT_SECTIONS:
+            continue
+        for line in lines:
+            # A line this short cannot exceed any of the limits.
+            if len(line.text) < 2 * _MAX_FIELDS or not line.tokens:
                 continue
-            if max(map(len, line.tokens)) > _LONGEST_FIELD:
-                raise fault(inp, line, "field-too-long", most=_LONGEST_FIELD)
-            too_long = len(line.tokens) > _MOST_FIELDS or len("  ".join(line.tokens)) >= _LONGEST_LINE
-            if too_long and section != "PATTERNS":
+            if section == "OPTIONS" and names_a_file(line):
+                continue
+            if max(map(len, line.tokens)) > _MAX_FIELD_LENGTH:
+                raise fault(inp, line, "field-too-long", most=_MAX_FIELD_LENGTH)
+            is_too_long = len(line.tokens) > _MAX_FIELDS or len("  ".join(line.tokens)) >= MAX_LINE_LENGTH
+            if is_too_long and section != "PATTERNS":
                 raise fault(inp, line, "row-too-long")
     return inp
 
 
-def quoted_fields(inp: InpFile, log: list[Finding]) -> InpFile:
-    """After a quoted field EPANET loses count of the line's length, and reads too little of it or the comment too."""
-    lines = inp.rows(*(name for name in SECTIONS if name not in ("TITLE", "LABELS", "BACKDROP", "OPTIONS", "REPORT")))
+def unquote_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Rewrite quoted fields without their quotes, with underscores for their spaces and * for an empty one.
+
+    After a quoted field EPANET loses count of the line's length, and reads too little of it or the comment too.
+    """
+    data_sections = [name for name in SECTIONS if name not in _SECTIONS_WITH_FREE_TEXT]
+    lines = inp.rows(*data_sections)
     lines += [line for line in inp.rows("OPTIONS", "REPORT") if not names_a_file(line) and not line.starts("FILE")]
     changes = {}
     for line in lines:
@@ -111,47 +137,79 @@ def quoted_fields(inp: InpFile, log: list[Finding]) -> InpFile:
             while fields and not fields[-1]:
                 fields.pop()
             changes[line] = line.with_tokens(*(field or "*" for field in fields))
-    log += repaired("quoted-fields", list(changes))
+    findings += repaired("quoted-fields", list(changes))
     return inp.replaced(changes)
 
 
-def section_order(inp: InpFile, log: list[Finding]) -> InpFile:
-    """EPANET reads in one pass, so nodes must precede links, and both whatever names them."""
-
-    def rank(name: str) -> int:
-        return 0 if name in NODE_SECTIONS else 1 if name in LINK_SECTIONS else 2
-
-    def matters(name: str, line: Line) -> bool:
-        return bool(line.tokens) and (
-            name not in _ORDER_FREE or (name in ("OPTIONS", "REPORT") and named_elements(line) != ())
-        )
-
-    ranks = [rank(name) for name, lines in inp.blocks if any(matters(name, line) for line in lines[1:])]
-    if ranks == sorted(ranks):
+def reorder_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Sort the sections if EPANET, which reads in one pass, would meet an ID before the row that defines it."""
+    stages = []
+    for name, lines in inp.blocks:
+        if any(_depends_on_order(name, line) for line in lines[1:]):
+            stages.append(_reading_stage(name))
+    if stages == sorted(stages):
         return inp
-    log.append(repair("section-order"))
-    blocks = sorted(inp.blocks, key=lambda block: SECTIONS.index(block[0]) if block[0] else -1)
-    return replace(inp, lines=tuple(line for _, lines in blocks for line in lines))
+    findings.append(repair("section-order"))
+    sorted_lines: list[Line] = []
+    for _, lines in sorted(inp.blocks, key=_standard_position):
+        sorted_lines += lines
+    return replace(inp, lines=tuple(sorted_lines))
 
 
-def long_lines(inp: InpFile, log: list[Finding]) -> InpFile:
-    """EPANET silently drops a pattern's factors after the 39th, and reads the rest of a long line as a new one."""
+def _depends_on_order(section: str, line: Line) -> bool:
+    """Return whether a line may define or name a node or a link."""
+    if not line.tokens:
+        return False
+    if section in ("OPTIONS", "REPORT"):
+        return named_elements(line) != ()
+    return section not in _SECTIONS_IN_ANY_ORDER
+
+
+def _reading_stage(section: str) -> int:
+    """Return 0 for a section of nodes, 1 for one of links, and 2 for any other, which must follow both."""
+    if section in NODE_SECTIONS:
+        return 0
+    if section in LINK_SECTIONS:
+        return 1
+    return 2
+
+
+def _standard_position(block: tuple[str, tuple[Line, ...]]) -> int:
+    """Return a block's place in EPANET's order of sections. The text before any heading stays first."""
+    name, _ = block
+    return SECTIONS.index(name) if name else -1
+
+
+def shorten_long_lines(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Cut long lines short, and split a long row of [PATTERNS] into several.
+
+    EPANET reads the rest of a long line as a new one, and silently drops a pattern's factors after the 39th.
+    """
     changes: dict[Line, Line | list[Line]] = {}
     for line in inp.lines:
-        if len(line.text) > _LONGEST_LINE:
-            changes[line] = Line.of(line.with_tokens(*line.tokens).text[:_LONGEST_LINE], line.number)
+        if len(line.text) > MAX_LINE_LENGTH:
+            compact = line.with_tokens(*line.tokens)
+            changes[line] = Line.of(compact.text[:MAX_LINE_LENGTH], line.number)
     for line in inp.rows("PATTERNS"):
-        if len(line.tokens) > _MOST_FIELDS or (line in changes and len(line.tokens) > 1):
-            name, *factors = line.tokens
-            each = min(12, _LONGEST_LINE // (max(map(len, line.tokens)) + 2) - 1)
-            changes[line] = [
-                replace(row(name, *factors[at : at + each]), number=line.number) for at in range(0, len(factors), each)
-            ]
-    log += repaired("long-lines", list(changes))
+        if len(line.tokens) > _MAX_FIELDS or (line in changes and len(line.tokens) > 1):
+            changes[line] = _split_pattern_row(line)
+    findings += repaired("long-lines", list(changes))
     return inp.replaced(changes)
 
 
-def repeated_rows(inp: InpFile, log: list[Finding]) -> InpFile:
+def _split_pattern_row(line: Line) -> list[Line]:
+    pattern_id, *factors = line.tokens
+    field_width = max(map(len, line.tokens)) + 2
+    factors_per_row = min(_FACTORS_PER_ROW, MAX_LINE_LENGTH // field_width - 1)
+    rows = []
+    for first in range(0, len(factors), factors_per_row):
+        new_row = row(pattern_id, *factors[first : first + factors_per_row])
+        rows.append(replace(new_row, number=line.number))
+    return rows
+
+
+def drop_repeated_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out each row of a node or a link that repeats an earlier one exactly."""
     repeats = []
     for section in (*NODE_SECTIONS, *LINK_SECTIONS):
         seen = set()
@@ -159,18 +217,18 @@ def repeated_rows(inp: InpFile, log: list[Finding]) -> InpFile:
             if line.tokens in seen:
                 repeats.append(line)
             seen.add(line.tokens)
-    log += repaired("repeated-rows", repeats)
+    findings += repaired("repeated-rows", repeats)
     return inp.without(repeats)
 
 
-MENDS: tuple[Mend, ...] = (
-    hard_spaces,
+STEPS: tuple[RepairStep, ...] = (
+    replace_no_break_spaces,
     refuse_other_formats,
     check_ending,
-    foreign_text,
+    drop_unknown_sections,
     refuse_long_rows,
-    quoted_fields,
-    section_order,
-    long_lines,
-    repeated_rows,
+    unquote_fields,
+    reorder_sections,
+    shorten_long_lines,
+    drop_repeated_rows,
 )

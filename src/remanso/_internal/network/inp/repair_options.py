@@ -1,4 +1,4 @@
-"""Mends [OPTIONS] and [REPORT]."""
+"""This module repairs the [OPTIONS] and [REPORT] sections of an .inp file."""
 
 from __future__ import annotations
 
@@ -7,10 +7,10 @@ import re
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
 from remanso._internal.network.inp.field_parsing import is_number
-from remanso._internal.network.inp.repair_layout import Mend, named_elements, repaired
+from remanso._internal.network.inp.repair_layout import RepairStep, named_elements, repaired
 
 MAX_TRIALS = 10_000
-_REPORT_ROW = re.compile(
+_VALID_REPORT_ROW = re.compile(
     r"PAGE\S* (\S+ )*(1?\d?\d|2[0-4]\d|25[0-5])|(STATUS|SUMM|MESS|ENER|FILE|NODE|LINK)\S* .+"
     r"|(ELEVATION|DEMAND|HEAD|PRESSURE|QUALITY|LENGTH|DIAMETER|FLOW|VELOCITY|STATE|SETTING|REACTION|F-FACTOR)\S* "
     r"((YES|NO).*|(BELOW|ABOVE|PREC)\S* -?\d{1,9}(\.\d*)?( .*)?)",
@@ -18,50 +18,70 @@ _REPORT_ROW = re.compile(
 )
 
 
-def saved_hydraulics(inp: InpFile, log: list[Finding]) -> InpFile:
-    """With `HYDRAULICS USE`, EPANET would show an old run whatever the file now says."""
+def drop_saved_hydraulics(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out the HYDRAULICS option. With `HYDRAULICS USE`, EPANET would show an old run whatever the file says."""
     lines = [line for line in inp.rows("OPTIONS") if line.starts("HYDR")]
-    log += repaired("saved-hydraulics", lines)
+    findings += repaired("saved-hydraulics", lines)
     return inp.without(lines)
 
 
-def demand_multiplier(inp: InpFile, log: list[Finding]) -> InpFile:
-    """EPANET takes any word after DEMAND but MODEL for MULTIPLIER, and 2.2 also takes MULTIPLY in [DEMANDS]."""
-    nodes = {line.tokens[0] for line in inp.rows(*NODE_SECTIONS)}
-    options = [line for line in inp.rows("OPTIONS") if line.starts("DEMAND", "", "") and not line.starts("", "MODEL")]
-    rows = [line for line in inp.rows("DEMANDS") if line.starts("MULT", "") and line.tokens[0] not in nodes]
-    values = {line: line.tokens[2] for line in options} | {line: line.tokens[1] for line in rows}
-    unusual = [line for line in options if not line.starts("", "MULT")] + rows
+def standardise_demand_multiplier(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Rewrite a demand multiplier that is given in an unusual way as the usual option. The last one given counts.
+
+    EPANET takes any word after DEMAND but MODEL for MULTIPLIER, and 2.2 also takes MULTIPLY in [DEMANDS].
+    """
+    node_ids = inp.ids(*NODE_SECTIONS)
+    multipliers: dict[Line, str] = {}
+    unusual = []
+    for line in inp.rows("OPTIONS"):
+        if line.starts("DEMAND", "", "") and not line.starts("", "MODEL"):
+            multipliers[line] = line.tokens[2]
+            if not line.starts("", "MULT"):
+                unusual.append(line)
+    for line in inp.rows("DEMANDS"):
+        if line.starts("MULT", "") and line.tokens[0] not in node_ids:
+            multipliers[line] = line.tokens[1]
+            unusual.append(line)
     if not unusual:
         return inp
-    last = max(values, key=lambda line: line.number)
-    log += repaired("demand-multiplier", unusual)
-    mended = Line.of(f" Demand Multiplier  {values[last]}", last.number)
-    return inp.without(values).extended("OPTIONS", [mended])
+    findings += repaired("demand-multiplier", unusual)
+    last = max(multipliers, key=lambda line: line.number)
+    standard_row = Line.of(f" Demand Multiplier  {multipliers[last]}", last.number)
+    return inp.without(multipliers).extended("OPTIONS", [standard_row])
 
 
-def endless_trials(inp: InpFile, log: list[Finding]) -> InpFile:
-    """A step that does not converge uses every trial, and cannot be interrupted."""
+def cap_trials(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Lower a huge number of trials, since a step that does not converge uses them all and cannot be interrupted."""
     changes = {}
     for line in inp.rows("OPTIONS"):
-        column = 1 if line.starts("TRIAL", "") else 2 if line.starts("UNBA", "CONT", "") else None
-        if column and is_number(line.tokens[column]) and float(line.tokens[column]) > MAX_TRIALS:
+        if line.starts("TRIAL", ""):
+            column = 1
+        elif line.starts("UNBA", "CONT", ""):
+            column = 2
+        else:
+            continue
+        trials = line.tokens[column]
+        if is_number(trials) and float(trials) > MAX_TRIALS:
             changes[line] = line.with_token(column, MAX_TRIALS)
-            log.append(repair("trials-lowered", file=inp.name, line=line.number, most=MAX_TRIALS))
+            findings.append(repair("trials-lowered", file=inp.name, line=line.number, most=MAX_TRIALS))
     return inp.replaced(changes)
 
 
-def report_rows(inp: InpFile, log: list[Finding]) -> InpFile:
-    """Our own runs skip [REPORT], but a bad row there would keep the saved files from opening."""
-    nodes, links = ({line.tokens[0] for line in inp.rows(*sections)} for sections in (NODE_SECTIONS, LINK_SECTIONS))
-    lines = [
-        line
-        for line in inp.rows("REPORT")
-        if not _REPORT_ROW.fullmatch(" ".join(line.tokens))
-        or not (nodes if line.starts("NODE") else links).issuperset(named_elements(line))
-    ]
-    log += repaired("report-rows", lines)
-    return inp.without(lines)
+def drop_bad_report_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out the rows of [REPORT] that are malformed or name unknown elements.
+
+    Our own runs skip that section, but a bad row there would keep the saved files from opening.
+    """
+    node_ids = inp.ids(*NODE_SECTIONS)
+    link_ids = inp.ids(*LINK_SECTIONS)
+    bad_rows = []
+    for line in inp.rows("REPORT"):
+        known_ids = node_ids if line.starts("NODE") else link_ids
+        is_well_formed = _VALID_REPORT_ROW.fullmatch(" ".join(line.tokens))
+        if not is_well_formed or not known_ids.issuperset(named_elements(line)):
+            bad_rows.append(line)
+    findings += repaired("report-rows", bad_rows)
+    return inp.without(bad_rows)
 
 
-MENDS: tuple[Mend, ...] = (saved_hydraulics, demand_multiplier, endless_trials, report_rows)
+STEPS: tuple[RepairStep, ...] = (drop_saved_hydraulics, standardise_demand_multiplier, cap_trials, drop_bad_report_rows)

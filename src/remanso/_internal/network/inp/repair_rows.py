@@ -1,4 +1,4 @@
-"""Mends rows that EPANET 2.2 or 2.3 rejects, where they can have only one meaning."""
+"""This module repairs the rows that EPANET 2.2 or 2.3 rejects, where they can have only one meaning."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from remanso._internal.common.findings import Finding, repair
 from remanso._internal.common.units import may_be_thousands
 from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row, unused_id
 from remanso._internal.network.inp.field_parsing import NUMBER, fault, is_number, number
-from remanso._internal.network.inp.repair_layout import Mend, repaired
+from remanso._internal.network.inp.repair_layout import RepairStep, repaired
 
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
 _NUMERIC_COLUMNS = {
@@ -27,165 +27,211 @@ _NUMERIC_COLUMNS = {
     "BACKDROP": slice(1, 5),
 }
 _WHOLE_NUMBER = re.compile(r"[-+]?\d+", re.ASCII)
-_MOST_RANGE_TESTS = 2_000_000
-_CLOCK = re.compile(r"(?<![^ \t])(\d{1,2})((?:[:.]\d+){0,2})[ \t]*([AP])\.? ?M\.?(?=[ \t]*$)", re.IGNORECASE)
+_MAX_RANGE_COMPARISONS = 2_000_000
+"""The limit on ranges in [STATUS] × links, since each range is compared with every link."""
+_AM_PM_TIME = re.compile(r"(?<![^ \t])(\d{1,2})((?:[:.]\d+){0,2})[ \t]*([AP])\.? ?M\.?(?=[ \t]*$)", re.IGNORECASE)
 
 
-def decimal_commas(inp: InpFile, log: list[Finding]) -> InpFile:
-    names = {line.tokens[0] for line in inp.rows(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")}
-    found = [
-        (line, column)
-        for section, columns in _NUMERIC_COLUMNS.items()
-        for line in inp.rows(section)
-        if "," in line.text
-        for column in range(len(line.tokens))[columns]
-        if _COMMA_NUMBER.fullmatch(line.tokens[column]) and line.tokens[column] not in names
-    ]
-    if found and all(may_be_thousands(line.tokens[column]) for line, column in found):
-        line, column = found[0]
+def replace_decimal_commas(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Turn decimal commas into points. Refuse the file if every one of them could be a thousands mark."""
+    fields = _find_comma_numbers(inp)
+    if fields and all(may_be_thousands(line.tokens[column]) for line, column in fields):
+        line, column = fields[0]
         raise fault(inp, line, "ambiguous-number", value=line.tokens[column])
     changes: dict[Line, Line] = {}
-    for line, column in found:
-        changes[line] = changes.get(line, line).with_token(column, line.tokens[column].replace(",", "."))
-    log += repaired("decimal-commas", list(changes))
+    for line, column in fields:
+        edited = changes.get(line, line)
+        changes[line] = edited.with_token(column, line.tokens[column].replace(",", "."))
+    findings += repaired("decimal-commas", list(changes))
     return inp.replaced(changes)
 
 
-def clock_times(inp: InpFile, log: list[Finding]) -> InpFile:
-    """`20 PM` is 8 PM, and `6:00 p. m.` or `6pm` is 6 PM."""
+def _find_comma_numbers(inp: InpFile) -> list[tuple[Line, int]]:
+    """Return the line and column of each number that has a comma in it and is not an ID."""
+    ids = inp.ids(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
+    fields = []
+    for section, numeric_columns in _NUMERIC_COLUMNS.items():
+        for line in inp.rows(section):
+            if "," not in line.text:
+                continue
+            for column in range(len(line.tokens))[numeric_columns]:
+                token = line.tokens[column]
+                if _COMMA_NUMBER.fullmatch(token) and token not in ids:
+                    fields.append((line, column))
+    return fields
+
+
+def standardise_clock_times(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Rewrite times of day as EPANET reads them: `20 PM` becomes 8 PM, and `6:00 p. m.` or `6pm` becomes 6 PM."""
     changes = {}
     for line in inp.rows("TIMES", "CONTROLS", "RULES"):
         data, semicolon, comment = line.text.partition(";")
-        match = _CLOCK.search(data)
+        match = _AM_PM_TIME.search(data)
         if match is None or not any(token.upper().startswith(("CLO", "STAR")) for token in line.tokens):
             continue
-        hour, rest, half = int(match[1]), match[2], match[3].upper()
-        if hour > 12 and (half == "A" or hour > 23):
+        hour = int(match[1])
+        minutes = match[2]
+        half_of_day = f"{match[3].upper()}M"
+        if hour > 12 and (half_of_day == "AM" or hour > 23):
             raise fault(inp, line, "bad-time")
         if hour > 12 or line.tokens[-1].upper() not in ("AM", "PM"):
-            mended = f"{hour - 12 if hour > 12 else hour}{rest} {half}M"
-            changes[line] = Line.of(f"{data[: match.start()]}{mended} {semicolon}{comment}".rstrip(), line.number)
-            log.append(repair("clock-time", file=inp.name, line=line.number, given=match[0], mended=mended))
+            hour_on_dial = hour - 12 if hour > 12 else hour
+            standard = f"{hour_on_dial}{minutes} {half_of_day}"
+            text = f"{data[: match.start()]}{standard} {semicolon}{comment}"
+            changes[line] = Line.of(text.rstrip(), line.number)
+            findings.append(repair("clock-time", file=inp.name, line=line.number, given=match[0], mended=standard))
     return inp.replaced(changes)
 
 
-def inline_pump_curves(inp: InpFile, log: list[Finding]) -> InpFile:
-    """EPANET 1 gave a pump's power, its design point, or shut-off head and two points, in the pump's own row."""
-    taken = [line.tokens[0] for line in inp.rows("CURVES")]
-    changes, curves = {}, []
+def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Rewrite the pumps of EPANET 1 with a POWER keyword or a curve of their own.
+
+    That version gave a pump's power, its design point, or its shut-off head and two points, in the pump's own row.
+    """
+    curve_ids = [line.tokens[0] for line in inp.rows("CURVES")]
+    changes = {}
+    curve_rows = []
     for line in inp.rows("PUMPS"):
         if len(line.tokens) < 4 or not NUMBER.fullmatch(line.tokens[3]):
             continue
-        match [number(inp, line, column) for column in range(3, len(line.tokens))]:
+        id_and_nodes = line.tokens[:3]
+        values = [number(inp, line, column) for column in range(3, len(line.tokens))]
+        match values:
             case [power]:
-                changes[line] = line.with_tokens(*line.tokens[:3], "POWER", power)
+                changes[line] = line.with_tokens(*id_and_nodes, "POWER", power)
                 continue
             case [head, flow]:
                 points = [(flow, head)]
-            case [shut_off, head, flow, high_head, high_flow, *_]:
-                points = [(0.0, shut_off), (flow, head), (high_flow, high_head)]
+            case [shut_off_head, head, flow, high_flow_head, high_flow, *_]:
+                points = [(0.0, shut_off_head), (flow, head), (high_flow, high_flow_head)]
             case _:
                 raise fault(inp, line, "row-too-short")
-        taken.append(unused_id(f"curve-{line.tokens[0][:20]}", taken))
-        curves += [row(taken[-1], *point) for point in points]
-        changes[line] = line.with_tokens(*line.tokens[:3], "HEAD", taken[-1])
+        curve_id = unused_id(f"curve-{line.tokens[0][:20]}", curve_ids)
+        curve_ids.append(curve_id)
+        curve_rows += [row(curve_id, *point) for point in points]
+        changes[line] = line.with_tokens(*id_and_nodes, "HEAD", curve_id)
     if changes:
-        log.append(repair("inline-pump-curves", [inp.show(line.tokens[0]) for line in changes]))
-    return inp.replaced(changes).extended("CURVES", curves)
+        pump_ids = [inp.show(line.tokens[0]) for line in changes]
+        findings.append(repair("inline-pump-curves", pump_ids))
+    return inp.replaced(changes).extended("CURVES", curve_rows)
 
 
-def surplus_pipe_fields(inp: InpFile, log: list[Finding]) -> InpFile:
-    """With a ninth field, such as a material, EPANET 2.2 ignores the pipe's minor loss and status."""
+def move_surplus_pipe_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Move whatever follows a pipe's status into its comment.
+
+    With a ninth field, such as a material, EPANET 2.2 ignores the pipe's minor loss and status.
+    """
     changes = {}
     for line in inp.rows("PIPES"):
         if len(line.tokens) > 8 and line.tokens[7].upper().startswith(("OPEN", "CLOSED", "CV")):
-            notes = " ".join([*line.tokens[8:], line.text.partition(";")[2]]).rstrip()
-            changes[line] = Line.of(f"{row(*line.tokens[:8]).text}  ;{notes}", line.number)
-    log += repaired("surplus-fields", list(changes))
+            _, _, old_comment = line.text.partition(";")
+            comment = " ".join([*line.tokens[8:], old_comment]).rstrip()
+            standard_row = row(*line.tokens[:8])
+            changes[line] = Line.of(f"{standard_row.text}  ;{comment}", line.number)
+    findings += repaired("surplus-fields", list(changes))
     return inp.replaced(changes)
 
 
-def status_rows(inp: InpFile, log: list[Finding]) -> InpFile:
-    """Spell out a range of links, and drop `ACTIVE`, which is a valve's state anyway."""
-    links = {line.tokens[0]: line for line in inp.rows(*LINK_SECTIONS)}
+def standardise_status_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Give each link of a range in [STATUS] its own row, and comment out `ACTIVE`, which is a valve's state anyway."""
+    link_rows = {line.tokens[0]: line for line in inp.rows(*LINK_SECTIONS)}
     changes: dict[Line, Line | list[Line]] = {}
-    compared = 0
+    comparisons = 0
     for line in inp.rows("STATUS"):
         if len(line.tokens) == 2 and line.starts("", "ACTIVE"):
-            changes[line] = line.commented()
+            changes[line] = line.commented_out()
         elif len(line.tokens) > 2:
-            first, last, status = *line.tokens[:2], line.tokens[-1]
+            last_id = line.tokens[1]
             # EPANET would take "V1 Open 25" for the links from V1 to Open.
-            is_state = last.upper() in ("OPEN", "CLOSED", "ACTIVE") and last not in links
-            if is_state or len(line.tokens) > 3 or (compared := compared + len(links)) > _MOST_RANGE_TESTS:
+            is_status_word = last_id.upper() in ("OPEN", "CLOSED", "ACTIVE") and last_id not in link_rows
+            comparisons += len(link_rows)
+            if is_status_word or len(line.tokens) > 3 or comparisons > _MAX_RANGE_COMPARISONS:
                 raise fault(inp, line, "bad-status-row")
-            span = [name for name in _between(links, first, last) if _takes(links[name], status)]
-            changes[line] = [line.commented(), *(replace(row(name, status), number=line.number) for name in span)]
-    log += repaired("status-rows", list(changes))
+            changes[line] = [line.commented_out(), *_expand_status_range(line, link_rows)]
+    findings += repaired("status-rows", list(changes))
     return inp.replaced(changes)
 
 
-def _between(names: Iterable[str], first: str, last: str) -> list[str]:
-    """As EPANET compares them: by the number that they begin with, if both ends begin with one above 0."""
+def _expand_status_range(line: Line, link_rows: dict[str, Line]) -> list[Line]:
+    """Return a row of [STATUS] for each link to which a range applies."""
+    first_id, last_id, status = line.tokens
+    rows = []
+    for link_id in _ids_in_range(link_rows, first_id, last_id):
+        if _takes_range_status(link_rows[link_id], status):
+            rows.append(replace(row(link_id, status), number=line.number))
+    return rows
 
-    def leading(name: str) -> int:
-        return int(match[0]) if (match := _WHOLE_NUMBER.match(name)) else 0
 
-    low, high = leading(first), leading(last)
+def _ids_in_range(ids: Iterable[str], first_id: str, last_id: str) -> list[str]:
+    """Return the IDs from the first to the last, as EPANET compares them.
+
+    That is by the number that they begin with, if both ends begin with one above 0, and otherwise as text.
+    """
+    low = _leading_number(first_id)
+    high = _leading_number(last_id)
     if low > 0 and high > 0:
-        return [name for name in names if low <= leading(name) <= high]
-    return [name for name in names if first <= name <= last]
+        return [link_id for link_id in ids if low <= _leading_number(link_id) <= high]
+    return [link_id for link_id in ids if first_id <= link_id <= last_id]
 
 
-def _takes(link: Line, status: str) -> bool:
-    """A range passes over check valves, and over a GPV if it gives a setting."""
-    if len(link.tokens) > 6 and link.tokens[-1].upper().startswith("CV"):
+def _leading_number(link_id: str) -> int:
+    """Return the whole number with which an ID begins, or 0 if it begins with none."""
+    match = _WHOLE_NUMBER.match(link_id)
+    return int(match[0]) if match else 0
+
+
+def _takes_range_status(link_row: Line, status: str) -> bool:
+    """Return whether a range applies to a link in it. It passes over check valves, and over a GPV if it is a number."""
+    if len(link_row.tokens) > 6 and link_row.tokens[-1].upper().startswith("CV"):
         return False
-    return not (link.starts("", "", "", "", "GPV") and NUMBER.fullmatch(status))
+    is_gpv = link_row.starts("", "", "", "", "GPV")
+    return not (is_gpv and NUMBER.fullmatch(status))
 
 
-def stale_rows(inp: InpFile, log: list[Finding]) -> InpFile:
-    """Drawing data left behind by deleted elements, or with no usable position."""
-    nodes = {line.tokens[0] for line in inp.rows(*NODE_SECTIONS)}
-    links = {line.tokens[0] for line in inp.rows(*LINK_SECTIONS)}
-    stale = [
-        line
-        for section, known in (("COORDINATES", nodes), ("VERTICES", links))
-        for line in inp.rows(section)
-        if line.tokens[0] not in known or len(line.tokens) < 3 or not all(map(is_number, line.tokens[1:3]))
-    ]
-    stale += [
-        line
-        for line in inp.rows("TAGS")
-        if len(line.tokens) < 3 or line.tokens[1] not in (nodes if line.starts("NODE") else links)
-    ]
-    log += repaired("stale-rows", stale)
+def drop_stale_map_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out the coordinates, vertices and tags that are malformed or that deleted elements left behind."""
+    node_ids = inp.ids(*NODE_SECTIONS)
+    link_ids = inp.ids(*LINK_SECTIONS)
+    stale = []
+    for section, known_ids in (("COORDINATES", node_ids), ("VERTICES", link_ids)):
+        for line in inp.rows(section):
+            has_position = len(line.tokens) >= 3 and all(map(is_number, line.tokens[1:3]))
+            if line.tokens[0] not in known_ids or not has_position:
+                stale.append(line)
+    for line in inp.rows("TAGS"):
+        known_ids = node_ids if line.starts("NODE") else link_ids
+        if len(line.tokens) < 3 or line.tokens[1] not in known_ids:
+            stale.append(line)
+    findings += repaired("stale-rows", stale)
     return inp.without(stale)
 
 
-def unused_broken_curves(inp: InpFile, log: list[Finding]) -> InpFile:
-    """EPANET 2.3 refuses a curve whose x values do not rise, even if nothing uses it."""
-    used = {token for line in inp.rows("TANKS", "PUMPS", "VALVES", "ENERGY") for token in line.tokens[3:]}
-    curves: dict[str, list[Line]] = {}
+def drop_unused_broken_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out each curve that nothing uses and whose x values do not rise, since EPANET 2.3 refuses it."""
+    used_ids: set[str] = set()
+    for line in inp.rows("TANKS", "PUMPS", "VALVES", "ENERGY"):
+        used_ids.update(line.tokens[3:])
+    unused_curves: dict[str, list[Line]] = {}
     for line in inp.rows("CURVES"):
-        if line.tokens[0] not in used:
-            curves.setdefault(line.tokens[0], []).append(line)
-    broken = [
-        name
-        for name, lines in curves.items()
-        if any(number(inp, low, 1) >= number(inp, high, 1) for low, high in pairwise(lines))
-    ]
-    if broken:
-        log.append(repair("unused-curves", map(inp.show, broken)))
-    return inp.without(line for name in broken for line in curves[name])
+        if line.tokens[0] not in used_ids:
+            unused_curves.setdefault(line.tokens[0], []).append(line)
+    broken_ids = []
+    broken_rows = []
+    for curve_id, points in unused_curves.items():
+        if any(number(inp, before, 1) >= number(inp, after, 1) for before, after in pairwise(points)):
+            broken_ids.append(inp.show(curve_id))
+            broken_rows += points
+    if broken_ids:
+        findings.append(repair("unused-curves", broken_ids))
+    return inp.without(broken_rows)
 
 
-MENDS: tuple[Mend, ...] = (
-    decimal_commas,
-    clock_times,
-    inline_pump_curves,
-    surplus_pipe_fields,
-    status_rows,
-    stale_rows,
-    unused_broken_curves,
+STEPS: tuple[RepairStep, ...] = (
+    replace_decimal_commas,
+    standardise_clock_times,
+    convert_inline_pump_curves,
+    move_surplus_pipe_fields,
+    standardise_status_rows,
+    drop_stale_map_rows,
+    drop_unused_broken_curves,
 )

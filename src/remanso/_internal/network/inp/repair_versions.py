@@ -1,4 +1,4 @@
-"""Makes a file open in EPANET 2.2 and mean the same there as in 2.3.
+"""This module makes an .inp file open in EPANET 2.2 and mean the same there as in 2.3.
 
 The two disagree about `PRESSURE` and `SPECIFIC GRAVITY`. In 2.2 a metric file takes metres or kPa, scaled by the
 gravity, for settings and emitters alike, and a US file always takes psi. In 2.3 any unit goes with any file, metres
@@ -7,143 +7,237 @@ ignore the gravity, and emitters ignore the option.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.units import METRES_PER_FOOT
 from remanso._internal.network.inp.document import InpFile, Line
 from remanso._internal.network.inp.field_parsing import NUMBER, fault
-from remanso._internal.network.inp.repair_layout import Mend, repaired
-from remanso._internal.network.inp.unit_scales import PSI_PER_FOOT, emitter_exponent, read_scales, specific_gravity
+from remanso._internal.network.inp.repair_layout import RepairStep, repaired
+from remanso._internal.network.inp.unit_scales import (
+    PSI_PER_FOOT,
+    Scales,
+    read_emitter_exponent,
+    read_scales,
+    read_specific_gravity,
+)
 
 _PSI_M = METRES_PER_FOOT / PSI_PER_FOOT
+# The metres in each unit of pressure. A unit of force has yet to be divided by the specific gravity.
 _FORCE_UNITS_M = {"PSI": _PSI_M, "KPA": _PSI_M / 6.895, "BAR": _PSI_M / 0.068948}
 _HEAD_UNITS_M = {"METERS": 1.0, "FEET": METRES_PER_FOOT}
-_NEGLIGIBLE = 0.0025
+_NEGLIGIBLE_CHANGE = 0.0025
+"""Pressures are left as they are written if converting them would change them by no more than this share."""
 _Field = tuple[Line, int]
+"""A line and one of its columns."""
 
 
-def pressure_unit(inp: InpFile, log: list[Finding]) -> InpFile:
-    scales, gravity = read_scales(inp), specific_gravity(inp)
-    usual = "METERS" if scales.is_metric else "PSI"
-    options = [line for line in inp.rows("OPTIONS") if line.starts("PRESSURE", "") and not line.starts("", "EXP")]
-    unit = usual
-    if options:
-        known = [name for name in (*_FORCE_UNITS_M, *_HEAD_UNITS_M) if options[-1].starts("", name)]
-        if not known:
-            raise fault(inp, options[-1], "bad-option")
-        unit = known[0]
-    if _is_from_2_3(inp) or unit in ("BAR", "FEET"):
-        setting_m = _HEAD_UNITS_M.get(unit) or _FORCE_UNITS_M[unit] / gravity
-        emitter_m = scales.pressure_m
-    elif scales.is_metric:
-        setting_m = emitter_m = (_FORCE_UNITS_M["KPA"] if unit == "KPA" else 1.0) / gravity
-    else:
-        setting_m = emitter_m = scales.pressure_m
-    factor = setting_m / scales.pressure_m
-    if unit != usual:
-        inp = inp.replaced({line: line.with_token(1, usual) for line in options})
-        code = "pressure-unit" if abs(factor - 1) > _NEGLIGIBLE else "pressure-unit-ignored"
-        log.append(repair(code, unit=unit, usual=usual))
+def standardise_pressure_unit(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Convert pressures to metres in a metric file and to psi in a US one, on which both versions agree."""
+    scales = read_scales(inp)
+    gravity = read_specific_gravity(inp)
+    usual_unit = "METERS" if scales.is_metric else "PSI"
+    unit_rows = [line for line in inp.rows("OPTIONS") if line.starts("PRESSURE", "") and not line.starts("", "EXP")]
+    unit = _read_pressure_unit(inp, unit_rows[-1]) if unit_rows else usual_unit
+    setting_unit_m, emitter_unit_m = _intended_pressure_units_m(inp, unit, scales, gravity)
+    factor = setting_unit_m / scales.pressure_m
+    needs_conversion = abs(factor - 1) > _NEGLIGIBLE_CHANGE
+
+    if unit != usual_unit:
+        inp = inp.replaced({line: line.with_token(1, usual_unit) for line in unit_rows})
+        code = "pressure-unit" if needs_conversion else "pressure-unit-ignored"
+        findings.append(repair(code, unit=unit, usual=usual_unit))
     if scales.is_metric and gravity != 1:
         inp = inp.with_setting("OPTIONS", "Specific Gravity", 1)
-        log.append(repair("specific-gravity", gravity=gravity))
-    if abs(factor - 1) > _NEGLIGIBLE:
-        inp = _scaled(inp, _pressure_fields(inp), factor)
-        inp = _scaled(inp, _column(inp, "EMITTERS", 1), (scales.pressure_m / emitter_m) ** emitter_exponent(inp))
+        findings.append(repair("specific-gravity", gravity=gravity))
+    if needs_conversion:
+        inp = _scale_fields(inp, _pressure_fields(inp), factor)
+        emitter_factor = (scales.pressure_m / emitter_unit_m) ** read_emitter_exponent(inp)
+        inp = _scale_fields(inp, _column_fields(inp, "EMITTERS", 1), emitter_factor)
     return inp
 
 
-def flow_unit(inp: InpFile, log: list[Finding]) -> InpFile:
+def _read_pressure_unit(inp: InpFile, line: Line) -> str:
+    for unit in (*_FORCE_UNITS_M, *_HEAD_UNITS_M):
+        if line.starts("", unit):
+            return unit
+    raise fault(inp, line, "bad-option")
+
+
+def _intended_pressure_units_m(inp: InpFile, unit: str, scales: Scales, gravity: float) -> tuple[float, float]:
+    """Return the metres in one unit of pressure, for settings and for emitters, in the version that wrote the file."""
+    # Only 2.3 knows bar and feet.
+    if _is_from_2_3(inp) or unit in ("BAR", "FEET"):
+        setting_unit_m = _HEAD_UNITS_M[unit] if unit in _HEAD_UNITS_M else _FORCE_UNITS_M[unit] / gravity
+        return setting_unit_m, scales.pressure_m
+    if scales.is_metric:
+        unit_m = _FORCE_UNITS_M["KPA"] if unit == "KPA" else 1.0
+        return unit_m / gravity, unit_m / gravity
+    return scales.pressure_m, scales.pressure_m
+
+
+def standardise_flow_unit(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Convert flows in m³/s, which EPANET 2.2 lacks, to l/s. Report the assumption if the file names no flow unit."""
     if inp.setting("OPTIONS", "UNIT") is None:
-        log.append(assumption("default-units"))
+        findings.append(assumption("default-units"))
     if read_scales(inp).flow_unit != "CMS":
         return inp
-    log.append(repair("cubic-metres-per-second"))
-    return _scaled(inp, _flow_fields(inp), 1000).with_setting("OPTIONS", "Units", "LPS")
+    findings.append(repair("cubic-metres-per-second"))
+    inp = _scale_fields(inp, _flow_fields(inp), 1000)
+    return inp.with_setting("OPTIONS", "Units", "LPS")
 
 
-def curve_or_power(inp: InpFile, log: list[Finding]) -> InpFile:
-    """Of a pump that has both, EPANET 2.2 takes the power and 2.3 the curve."""
+def choose_pump_curve_or_power(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Leave a pump that has both a curve and a power with only the one that the file's version of EPANET uses.
+
+    EPANET 2.2 takes the power, and 2.3 the curve.
+    """
+    if _is_from_2_3(inp):
+        ignored_keyword = "POWE"
+        code = "pump-power-ignored"
+    else:
+        ignored_keyword = "HEAD"
+        code = "pump-curve-ignored"
     changes = {}
-    ignored, code = ("POWE", "pump-power-ignored") if _is_from_2_3(inp) else ("HEAD", "pump-curve-ignored")
     for line in inp.rows("PUMPS"):
-        pairs = [line.tokens[at : at + 2] for at in range(3, len(line.tokens), 2)]
-        if {"HEAD", "POWE"} <= {pair[0].upper()[:4] for pair in pairs}:
-            kept = [field for pair in pairs if not pair[0].upper().startswith(ignored) for field in pair]
-            changes[line] = [line.commented(), line.with_tokens(*line.tokens[:3], *kept)]
+        keywords = {token.upper()[:4] for token in line.tokens[3::2]}
+        if "HEAD" in keywords and "POWE" in keywords:
+            changes[line] = [line.commented_out(), _without_pump_keyword(line, ignored_keyword)]
     if changes:
-        log.append(warning(code, [inp.show(line.tokens[0]) for line in changes]))
+        pump_ids = [inp.show(line.tokens[0]) for line in changes]
+        findings.append(warning(code, pump_ids))
     return inp.replaced(changes)
 
 
-def newer_keywords(inp: InpFile, log: list[Finding]) -> InpFile:
-    """Set aside what only 2.3 knows. Pipe leaks stay until the baseline turns them into emitters."""
+def _without_pump_keyword(line: Line, keyword: str) -> Line:
+    """Return a pump's row without this keyword and its value."""
+    fields = list(line.tokens[:3])
+    for column in range(3, len(line.tokens), 2):
+        if not line.tokens[column].upper().startswith(keyword):
+            fields += line.tokens[column : column + 2]
+    return line.with_tokens(*fields)
+
+
+def drop_newer_keywords(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Comment out what only EPANET 2.3 knows. Pipe leaks stay until the baseline turns them into emitters."""
     lines = [line for line in inp.rows("OPTIONS") if line.starts("BACK")]
     lines += [line for line in inp.rows("CONTROLS") if line.tokens[-1].upper().startswith("DISABLED")]
+    for rule in _split_rules(inp):
+        if any(clause.starts("DISABLED") for clause in rule):
+            lines += rule
+    if not inp.rows("LEAKAGE"):
+        leakage_headings = [block[0] for name, block in inp.blocks if name == "LEAKAGE"]
+        lines += leakage_headings
+    findings += repaired("newer-keywords", lines)
+    # EPANET 2.3 writes a curve's type as a fourth field.
+    typed_points = [line for line in inp.rows("CURVES") if len(line.tokens) > 3]
+    untyped_points = {line: line.with_tokens(*line.tokens[:3]) for line in typed_points}
+    return inp.without(lines).replaced(untyped_points)
+
+
+def _split_rules(inp: InpFile) -> list[list[Line]]:
+    """Return the rows of [RULES], grouped by rule."""
     rules: list[list[Line]] = [[]]
     for line in inp.rows("RULES"):
         if line.starts("RULE"):
             rules.append([])
         rules[-1].append(line)
-    lines += [line for rule in rules if any(clause.starts("DISABLED") for clause in rule) for line in rule]
-    if not inp.rows("LEAKAGE"):
-        lines += [block[0] for name, block in inp.blocks if name == "LEAKAGE"]
-    log += repaired("newer-keywords", lines)
-    typed_curves = [line for line in inp.rows("CURVES") if len(line.tokens) > 3]
-    return inp.without(lines).replaced({line: line.with_tokens(*line.tokens[:3]) for line in typed_curves})
+    return rules
 
 
 def _is_from_2_3(inp: InpFile) -> bool:
-    return any(name == "LEAKAGE" for name, _ in inp.blocks) or inp.setting("OPTIONS", "BACK") is not None
+    """Return whether the file has the [LEAKAGE] section or the BACKFLOW option, which only EPANET 2.3 writes."""
+    has_leakage_section = any(name == "LEAKAGE" for name, _ in inp.blocks)
+    return has_leakage_section or inp.setting("OPTIONS", "BACK") is not None
 
 
-def _scaled(inp: InpFile, fields: Iterator[_Field], factor: float) -> InpFile:
+def _scale_fields(inp: InpFile, fields: Iterable[_Field], factor: float) -> InpFile:
+    """Multiply these fields by a factor, passing over any that is missing or is not a number."""
     changes: dict[Line, Line] = {}
     for line, column in fields:
         if factor != 1 and column < len(line.tokens) and NUMBER.fullmatch(line.tokens[column]):
-            changes[line] = changes.get(line, line).with_token(column, float(line.tokens[column]) * factor)
+            edited = changes.get(line, line)
+            changes[line] = edited.with_token(column, float(line.tokens[column]) * factor)
     return inp.replaced(changes)
 
 
-def _column(inp: InpFile, section: str, column: int) -> Iterator[_Field]:
-    return ((line, column) for line in inp.rows(section))
+def _column_fields(inp: InpFile, section: str, column: int) -> Iterator[_Field]:
+    """Yield one column of every row of a section."""
+    for line in inp.rows(section):
+        yield line, column
 
 
-def _settings(inp: InpFile, *kinds: str) -> Iterator[_Field]:
-    """Every place where a valve of these kinds is given a setting."""
-    rows = [line for line in inp.rows("VALVES") if any(line.starts("", "", "", "", kind) for kind in kinds)]
-    valves = {line.tokens[0] for line in rows}
-    yield from ((line, 5) for line in rows)
-    yield from ((line, 1) for line in inp.rows("STATUS") if line.tokens[0] in valves)
-    yield from ((line, 2) for line in inp.rows("CONTROLS") if line.starts("", "") and line.tokens[1] in valves)
-    yield from ((line, 5) for line in _clauses(inp, "SETTING") if line.tokens[2] in valves)
+def _valve_setting_fields(inp: InpFile, *kinds: str) -> Iterator[_Field]:
+    """Yield every field that gives a setting to a valve of these kinds."""
+    valve_ids = set()
+    for line in inp.rows("VALVES"):
+        if any(line.starts("", "", "", "", kind) for kind in kinds):
+            valve_ids.add(line.tokens[0])
+            yield line, 5
+    for line in inp.rows("STATUS"):
+        if line.tokens[0] in valve_ids:
+            yield line, 1
+    for line in inp.rows("CONTROLS"):
+        if len(line.tokens) > 1 and line.tokens[1] in valve_ids:
+            yield line, 2
+    for line in _rule_clauses(inp, "SETTING"):
+        if line.tokens[2] in valve_ids:
+            yield line, 5
 
 
-def _clauses(inp: InpFile, attribute: str) -> list[Line]:
+def _rule_clauses(inp: InpFile, attribute: str) -> list[Line]:
+    """Return the clauses of rules that test or set this attribute of a node or a link."""
     return [line for line in inp.rows("RULES") if line.starts("", "", "", attribute)]
 
 
 def _pressure_fields(inp: InpFile) -> Iterator[_Field]:
-    junctions = {line.tokens[0] for line in inp.rows("JUNCTIONS")}
-    yield from _settings(inp, "PRV", "PSV", "PBV")
-    yield from ((line, 7) for line in inp.rows("CONTROLS") if len(line.tokens) > 7 and line.tokens[5] in junctions)
-    yield from ((line, 5) for line in _clauses(inp, "PRESSURE"))
-    yield from ((line, 2) for line in inp.rows("OPTIONS") if line.starts("MINI") or line.starts("REQ"))
+    """Yield every field that holds a pressure."""
+    yield from _valve_setting_fields(inp, "PRV", "PSV", "PBV")
+    junction_ids = inp.ids("JUNCTIONS")
+    for line in inp.rows("CONTROLS"):
+        if len(line.tokens) > 7 and line.tokens[5] in junction_ids:
+            yield line, 7
+    for line in _rule_clauses(inp, "PRESSURE"):
+        yield line, 5
+    for line in inp.rows("OPTIONS"):
+        if line.starts("MINI") or line.starts("REQ"):
+            yield line, 2
 
 
 def _flow_fields(inp: InpFile) -> Iterator[_Field]:
-    curves = {line.tokens[5] for line in inp.rows("VALVES") if line.starts("", "", "", "", "GPV", "")}
+    """Yield every field that holds a flow, or an emitter coefficient."""
+    yield from _column_fields(inp, "JUNCTIONS", 2)
+    yield from _column_fields(inp, "DEMANDS", 1)
+    yield from _column_fields(inp, "EMITTERS", 1)
+    yield from _valve_setting_fields(inp, "FCV")
+    curve_ids = _flow_curve_ids(inp)
+    for line in inp.rows("CURVES"):
+        if line.tokens[0] in curve_ids:
+            yield line, 1
+    for line in _rule_clauses(inp, "FLOW") + _rule_clauses(inp, "DEMAND"):
+        yield line, 5
+    for line in inp.rows("RULES"):
+        if line.starts("", "SYSTEM", "DEMAND"):
+            yield line, 4
+    for line in inp.rows("OPTIONS"):
+        if line.starts("FLOWCHANGE"):
+            yield line, 1
+
+
+def _flow_curve_ids(inp: InpFile) -> set[str]:
+    """Return the curves whose x values are flows: those of GPVs, and of pumps' heads and efficiencies."""
+    curve_ids = {line.tokens[5] for line in inp.rows("VALVES") if line.starts("", "", "", "", "GPV", "")}
     for line in inp.rows("PUMPS", "ENERGY"):
-        pairs = zip(line.tokens[2:], line.tokens[3:], strict=False)
-        curves |= {name for keyword, name in pairs if keyword.upper().startswith(("HEAD", "EFFI"))}
-    for section, column in (("JUNCTIONS", 2), ("DEMANDS", 1), ("EMITTERS", 1)):
-        yield from _column(inp, section, column)
-    yield from _settings(inp, "FCV")
-    yield from ((line, 1) for line in inp.rows("CURVES") if line.tokens[0] in curves)
-    yield from ((line, 5) for line in _clauses(inp, "FLOW") + _clauses(inp, "DEMAND"))
-    yield from ((line, 4) for line in inp.rows("RULES") if line.starts("", "SYSTEM", "DEMAND"))
-    yield from ((line, 1) for line in inp.rows("OPTIONS") if line.starts("FLOWCHANGE"))
+        for keyword, value in pairwise(line.tokens[2:]):
+            if keyword.upper().startswith(("HEAD", "EFFI")):
+                curve_ids.add(value)
+    return curve_ids
 
 
-MENDS: tuple[Mend, ...] = (flow_unit, pressure_unit, curve_or_power, newer_keywords)
+STEPS: tuple[RepairStep, ...] = (
+    standardise_flow_unit,
+    standardise_pressure_unit,
+    choose_pump_curve_or_power,
+    drop_newer_keywords,
+)

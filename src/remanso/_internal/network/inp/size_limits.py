@@ -1,4 +1,4 @@
-"""Refuses a file that is far beyond any real model, before it is parsed and takes the memory that would need."""
+"""This module refuses a file that is far larger than any real model, before parsing it uses up the memory."""
 
 from __future__ import annotations
 
@@ -18,61 +18,84 @@ MAX_NODES = 300_000
 MAX_LINKS = 400_000
 # EPANET finds these by going through all of them, so its time grows with the square of their number.
 MAX_PUMPS = 2_000
-MAX_PATTERNS = MAX_CURVES = 20_000
+MAX_PATTERNS = 20_000
+MAX_CURVES = 20_000
 MAX_REGULAR_STEPS = 18_000
+"""The limit on a run's time steps, apart from those that tanks and controls add."""
 MAX_REGULAR_VALUES = 100_000_000
-"""Steps × (nodes + links), since a run's results are held in memory."""
-_MOST_TIME_ROWS = 1000
+"""The limit on those steps × (nodes + links), since a run's results are held in memory."""
+_MAX_TIME_ROWS = 1000
 
 
 def refuse_oversize(data: bytes, name: str) -> None:
-    """`data` is text in which ASCII is ASCII."""
+    """Raise `InputError` if a file exceeds any limit on size. Its bytes must be in an ASCII-compatible encoding."""
 
-    def at_most(most: int, what: str, count: int, line: int | None = None) -> None:
-        if count > most:
-            raise InputError(error("model-too-large", file=name, line=line, excess=Phrase(what, {"most": most})))
+    def check_limit(limit: int, phrase_key: str, count: int, line: int | None = None) -> None:
+        if count > limit:
+            excess = Phrase(phrase_key, {"most": limit})
+            raise InputError(error("model-too-large", file=name, line=line, excess=excess))
 
-    at_most(MAX_LINES, "excess.lines", data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n"))
-    rows: Counter[str] = Counter()
-    names: dict[str, set[bytes]] = {"PATTERNS": set(), "CURVES": set()}
+    line_count = data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
+    check_limit(MAX_LINES, "excess.lines", line_count)
+
+    row_counts: Counter[str] = Counter()
+    ids: dict[str, set[bytes]] = {"PATTERNS": set(), "CURVES": set()}
     time_rows = [Line.of("[TIMES]")]
-    section, sections, word_count = "", 0, 0
+    section = ""
+    section_count = 0
+    word_count = 0
     for number, text in enumerate(data.splitlines(), start=1):
-        at_most(MAX_LINE_BYTES, "excess.line", len(text), number)
+        check_limit(MAX_LINE_BYTES, "excess.line", len(text), number)
         words = text.partition(b";")[0].split()
-        at_most(MAX_WORDS, "excess.words", word_count := word_count + len(words))
-        if words and words[0].startswith(b"["):
+        word_count += len(words)
+        check_limit(MAX_WORDS, "excess.words", word_count)
+        if not words:
+            continue
+        if words[0].startswith(b"["):
             section = Line.of(text.decode("latin-1")).heading or ""
-            at_most(MAX_SECTIONS, "excess.sections", sections := sections + 1)
+            section_count += 1
+            check_limit(MAX_SECTIONS, "excess.sections", section_count)
             if section == "END":
                 break
-        elif words and section in names:
-            names[section].add(words[0])
-        elif words and section == "TIMES" and len(time_rows) < _MOST_TIME_ROWS:
+        elif section in ids:
+            ids[section].add(words[0])
+        elif section == "TIMES" and len(time_rows) < _MAX_TIME_ROWS:
             time_rows.append(Line.of(text.decode("latin-1"), number))
-        elif words:
-            rows[section] += 1
-    nodes, links = (sum(rows[section] for section in kind) for kind in (NODE_SECTIONS, LINK_SECTIONS))
-    at_most(MAX_NODES, "excess.nodes", nodes)
-    at_most(MAX_LINKS, "excess.links", links)
-    at_most(MAX_PUMPS, "excess.pumps", rows["PUMPS"])
-    at_most(MAX_PATTERNS, "excess.patterns", len(names["PATTERNS"]))
-    at_most(MAX_CURVES, "excess.curves", len(names["CURVES"]))
-    _refuse_too_many_values(InpFile(name, tuple(time_rows)), nodes + links)
+        else:
+            row_counts[section] += 1
+
+    node_count = sum(row_counts[section] for section in NODE_SECTIONS)
+    link_count = sum(row_counts[section] for section in LINK_SECTIONS)
+    check_limit(MAX_NODES, "excess.nodes", node_count)
+    check_limit(MAX_LINKS, "excess.links", link_count)
+    check_limit(MAX_PUMPS, "excess.pumps", row_counts["PUMPS"])
+    check_limit(MAX_PATTERNS, "excess.patterns", len(ids["PATTERNS"]))
+    check_limit(MAX_CURVES, "excess.curves", len(ids["CURVES"]))
+    _refuse_too_many_values(InpFile(name, tuple(time_rows)), node_count + link_count)
 
 
-def refuse_too_many_steps(inp: InpFile, times: TimeOptions, elements: int) -> None:
-    most = min(MAX_REGULAR_STEPS, MAX_REGULAR_VALUES // elements)
-    if times.steps > most:
-        line = duration.number if (duration := inp.setting("TIMES", "DURA")) else None
-        raise InputError(error("period-too-long", file=inp.name, line=line, steps=times.steps, most=most))
+def refuse_too_many_steps(inp: InpFile, times: TimeOptions, element_count: int) -> None:
+    """Raise `InputError` if the period has too many time steps for a network with this many nodes and links."""
+    max_steps = min(MAX_REGULAR_STEPS, MAX_REGULAR_VALUES // element_count)
+    if times.steps > max_steps:
+        line = duration_line_number(inp)
+        raise InputError(error("period-too-long", file=inp.name, line=line, steps=times.steps, most=max_steps))
 
 
-def _refuse_too_many_values(times_only: InpFile, elements: int) -> None:
-    """Every run is checked too, but a large model would take long to get that far."""
+def duration_line_number(inp: InpFile) -> int | None:
+    """Return the number of the line that sets the duration, or None if no line does."""
+    line = inp.setting("TIMES", "DURA")
+    return line.number if line else None
+
+
+def _refuse_too_many_values(times_only: InpFile, element_count: int) -> None:
+    """Refuse a model whose results would not fit in memory, judging from its [TIMES] section alone.
+
+    Every run is checked too, but a large model would take long to get that far.
+    """
     try:
         times = read_times(times_only)
     except InputError:
-        return  # The rows may yet be mended.
-    if times.steps * elements > MAX_REGULAR_VALUES:
-        refuse_too_many_steps(times_only, times, elements)
+        return  # The rows may yet be repaired.
+    if times.steps * element_count > MAX_REGULAR_VALUES:
+        refuse_too_many_steps(times_only, times, element_count)

@@ -1,42 +1,50 @@
-"""Tells a file that was cut short from a whole one that only lacks [END], as far as the text allows."""
+"""This module tells a file that was cut short from a whole one that only lacks [END], as far as the text allows."""
 
 from __future__ import annotations
 
 import re
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.network.inp.document import NODE_SECTIONS, SECTIONS, InpFile
+from remanso._internal.network.inp.document import NODE_SECTIONS, SECTIONS, InpFile, Line
 
 # Programs write every section, even an empty one, and the map last. People write only those that they need.
 _SECTIONS_OF_AN_EXPORT = 20
-_LEAST_FIELDS = {"COORDINATES": 3, "VERTICES": 3, "LABELS": 3, "OPTIONS": 2}
+_MIN_FIELDS = {"COORDINATES": 3, "VERTICES": 3, "LABELS": 3, "OPTIONS": 2}
 _HEADING = re.compile(rf"^[ \t]*\[({'|'.join(SECTIONS[1:-1])})\]", re.IGNORECASE | re.MULTILINE)
 
 
-def check_ending(inp: InpFile, log: list[Finding]) -> InpFile:
-    if inp.blocks[-1][0] == "END":
+def check_ending(inp: InpFile, findings: list[Finding]) -> InpFile:
+    """Refuse a file that was cut short, and warn of a missing [END] or of sections after it. Nothing is changed."""
+    last_section, _ = inp.blocks[-1]
+    last_line = inp.lines[-1]
+    if last_section == "END":
         if unread := _HEADING.search(inp.tail):
-            log.append(warning("sections-after-end", file=inp.name, line=inp.lines[-1].number, name=unread[1].upper()))
-    elif _stops_in_a_line(inp) or _lacks_its_last_part(inp):
-        raise InputError(error("cut-short", file=inp.name, line=inp.lines[-1].number))
+            findings.append(warning("sections-after-end", file=inp.name, line=last_line.number, name=unread[1].upper()))
+    elif _is_incomplete(last_line, last_section) or _lacks_final_sections(inp, last_section):
+        raise InputError(error("cut-short", file=inp.name, line=last_line.number))
     else:
-        log.append(warning("no-end", file=inp.name, line=inp.lines[-1].number))
+        findings.append(warning("no-end", file=inp.name, line=last_line.number))
     return inp
 
 
-def _stops_in_a_line(inp: InpFile) -> bool:
-    last = inp.lines[-1]
-    if last.heading is not None:
-        return "]" not in last.text
-    return 0 < len(last.tokens) < _LEAST_FIELDS.get(inp.blocks[-1][0], 0)
+def _is_incomplete(line: Line, section: str) -> bool:
+    """Return whether a line stops in the middle of a heading, or has fewer fields than its section needs."""
+    if line.heading is not None:
+        return "]" not in line.text
+    return 0 < len(line.tokens) < _MIN_FIELDS.get(section, 0)
 
 
-def _lacks_its_last_part(inp: InpFile) -> bool:
-    # The units come after the network. Without them, litres and metres would be read as gallons and feet.
+def _lacks_final_sections(inp: InpFile, last_section: str) -> bool:
+    """Return whether the units or the map, which come at the end of a file, seem to have been cut off."""
+    # Without the units, litres and metres would be read as gallons and feet.
     if inp.setting("OPTIONS", "UNIT") is None:
         return True
     sections = {name for name, _ in inp.blocks if name in SECTIONS}
     if "COORDINATES" not in sections:
         return len(sections) >= _SECTIONS_OF_AN_EXPORT
-    nodes, placed = ([line.tokens[0] for line in inp.rows(*names)] for names in (NODE_SECTIONS, ("COORDINATES",)))
-    return inp.blocks[-1][0] == "COORDINATES" and 0 < len(placed) < len(nodes) and placed == nodes[: len(placed)]
+    if last_section != "COORDINATES":
+        return False
+    # A list of coordinates that was cut follows the order of the nodes, and stops part of the way through them.
+    node_ids = [line.tokens[0] for line in inp.rows(*NODE_SECTIONS)]
+    mapped_ids = [line.tokens[0] for line in inp.rows("COORDINATES")]
+    return 0 < len(mapped_ids) < len(node_ids) and mapped_ids == node_ids[: len(mapped_ids)]

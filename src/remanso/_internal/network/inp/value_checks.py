@@ -1,4 +1,4 @@
-"""Refuses values that EPANET would misread in silence or crash on, in the fields that `parse` has no use for.
+"""This module refuses values that EPANET would silently misread or crash on, in the fields that the parser skips.
 
 EPANET takes `nan`, and reads a number up to its first accented letter, so that `−5` with a typographic minus is 0.
 """
@@ -8,9 +8,10 @@ from __future__ import annotations
 from itertools import pairwise
 
 from remanso._internal.network.inp.document import InpFile, Line
-from remanso._internal.network.inp.field_parsing import fault, number, seconds, time_of
+from remanso._internal.network.inp.field_parsing import fault, number, read_time_row_s, read_time_s
 
-_STATES = ("OPEN", "CLOSED", "ACTIVE", "CV")
+_STATUS_WORDS = ("OPEN", "CLOSED", "ACTIVE", "CV")
+# The options that take a number, each with the column of that number.
 _NUMERIC_OPTIONS = {
     **dict.fromkeys(("VISC", "DIFF", "TRIAL", "ACCU", "TOLER", "HTOL", "QTOL", "RQTOL"), 1),
     **dict.fromkeys(("CHECKFREQ", "MAXCHECK", "DAMPLIMIT", "FLOWCHANGE", "HEADERROR"), 1),
@@ -20,23 +21,26 @@ _SOURCE_KINDS = ("CONCEN", "MASS", "SETPOINT", "FLOWPACED")
 
 
 def refuse_bad_values(inp: InpFile) -> None:
-    for section, check in _CHECKS.items():
+    """Raise `InputError` at the first field that EPANET would misread or crash on."""
+    for section, check_row in _ROW_CHECKS.items():
         for line in inp.rows(section):
-            check(inp, line)
-    _volume_curves(inp)
+            check_row(inp, line)
+    _check_volume_curves(inp)
 
 
-def _number_or_state(inp: InpFile, line: Line, column: int) -> None:
-    if column < len(line.tokens) and not line.tokens[column].upper().startswith(_STATES):
+def _check_number_or_status(inp: InpFile, line: Line, column: int) -> None:
+    """Check that a field, if the line has it, is a number or a word such as OPEN."""
+    if column < len(line.tokens) and not line.tokens[column].upper().startswith(_STATUS_WORDS):
         number(inp, line, column)
 
 
-def _seventh_field(inp: InpFile, line: Line) -> None:
-    """A link's minor loss, or a tank's least volume."""
-    _number_or_state(inp, line, 6)
+def _check_seventh_field(inp: InpFile, line: Line) -> None:
+    """Check a link's minor loss, or a tank's minimum volume."""
+    _check_number_or_status(inp, line, 6)
 
 
-def _pump(inp: InpFile, line: Line) -> None:
+def _check_pump(inp: InpFile, line: Line) -> None:
+    """Check that each keyword of a pump has a value, and that its power and speed are numbers."""
     for column in range(3, len(line.tokens), 2):
         if column + 1 == len(line.tokens):
             raise fault(inp, line, "row-too-short")
@@ -44,107 +48,126 @@ def _pump(inp: InpFile, line: Line) -> None:
             number(inp, line, column + 1)
 
 
-def _point(inp: InpFile, line: Line) -> None:
+def _check_curve_point(inp: InpFile, line: Line) -> None:
     number(inp, line, 1)
     number(inp, line, 2)
 
 
-def _emitter(inp: InpFile, line: Line) -> None:
+def _check_emitter(inp: InpFile, line: Line) -> None:
     if number(inp, line, 1) < 0:
         raise fault(inp, line, "negative-leak")
 
 
-def _leakage(inp: InpFile, line: Line) -> None:
-    if min(number(inp, line, 1), number(inp, line, 2)) < 0:
+def _check_pipe_leak(inp: InpFile, line: Line) -> None:
+    area = number(inp, line, 1)
+    expansion = number(inp, line, 2)
+    if min(area, expansion) < 0:
         raise fault(inp, line, "negative-leak")
 
 
-def _status(inp: InpFile, line: Line) -> None:
-    _number_or_state(inp, line, 1)
+def _check_status(inp: InpFile, line: Line) -> None:
+    _check_number_or_status(inp, line, 1)
 
 
-def _control(inp: InpFile, line: Line) -> None:
+def _check_control(inp: InpFile, line: Line) -> None:
+    """Check a control's setting, and the time or the level at which it acts."""
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
-    _number_or_state(inp, line, 2)
+    _check_number_or_status(inp, line, 2)
     if line.tokens[4].upper().startswith(("TIME", "CLOCKTIME")):
-        seconds(inp, line, 5)
+        read_time_s(inp, line, 5)
     elif len(line.tokens) > 7:
         number(inp, line, 7)
 
 
-def _rule_clause(inp: InpFile, line: Line) -> None:
+def _check_rule_clause(inp: InpFile, line: Line) -> None:
+    """Check the value that ends a rule's priority, condition or action."""
+    last_column = len(line.tokens) - 1
     if line.starts("PRIO"):
         number(inp, line, 1)
     elif line.starts("RULE") or len(line.tokens) < 5:
         return
     elif line.starts("", "SYSTEM", "TIME") or line.starts("", "SYSTEM", "CLOCKTIME"):
-        seconds(inp, line, 4)
-    elif line.tokens[1].upper().startswith(("SYSTEM", "NODE", "JUNC", "RESER", "TANK")) and not _may_act(line):
-        number(inp, line, len(line.tokens) - 1)
+        read_time_s(inp, line, 4)
+    elif line.tokens[1].upper().startswith(("SYSTEM", "NODE", "JUNC", "RESER", "TANK")) and not _may_be_action(line):
+        number(inp, line, last_column)
     else:
-        _number_or_state(inp, line, len(line.tokens) - 1)
+        _check_number_or_status(inp, line, last_column)
 
 
-def _may_act(line: Line) -> bool:
-    """EPANET ignores the word before an action's link, so that it may be any."""
+def _may_be_action(line: Line) -> bool:
+    """Return whether a clause may set a link. EPANET ignores the word before an action's link, so it can be any."""
     return line.starts("", "", "", "STATUS") or line.starts("", "", "", "SETTING")
 
 
-def _time(inp: InpFile, line: Line) -> None:
+def _check_time_row(inp: InpFile, line: Line) -> None:
     if len(line.tokens) > 1 and not line.starts("STAT"):
-        time_of(inp, line)
+        read_time_row_s(inp, line)
 
 
-def _option(inp: InpFile, line: Line) -> None:
-    column = next((at for name, at in _NUMERIC_OPTIONS.items() if line.starts(name)), None)
-    if line.starts("PRESSURE", "EXP") or line.starts("DEMAND", "MULT") or line.starts("UNBA", "CONT"):
-        column = 2
-    if column and column < len(line.tokens):
+def _check_option(inp: InpFile, line: Line) -> None:
+    column = _numeric_option_column(line)
+    if column is not None and column < len(line.tokens):
         value = number(inp, line, column)
         # With no whole trial EPANET solves nothing, and a negative number of extra ones means "stop".
         if (line.starts("TRIAL") and value < 1) or (line.starts("UNBA") and value < 0):
             raise fault(inp, line, "bad-option")
 
 
-def _source(inp: InpFile, line: Line) -> None:
+def _numeric_option_column(line: Line) -> int | None:
+    """Return the column in which a row of [OPTIONS] must have a number, or None if it takes none."""
+    if line.starts("PRESSURE", "EXP") or line.starts("DEMAND", "MULT") or line.starts("UNBA", "CONT"):
+        return 2
+    for keyword, column in _NUMERIC_OPTIONS.items():
+        if line.starts(keyword):
+            return column
+    return None
+
+
+def _check_quality_source(inp: InpFile, line: Line) -> None:
     if len(line.tokens) == 2 and line.tokens[1].upper().startswith(_SOURCE_KINDS):
         raise fault(inp, line, "row-too-short")
 
 
-def _mixing(inp: InpFile, line: Line) -> None:
+def _check_mixing(inp: InpFile, line: Line) -> None:
     if line.starts("", "2COMP", ""):
         number(inp, line, 2)
 
 
-def _volume_curves(inp: InpFile) -> None:
-    """EPANET looks a level up by its volume, and checks only that the levels rise."""
-    tanks = [line for line in inp.rows("RESERVOIRS", "TANKS") if len(line.tokens) > 7 and number(inp, line, 5)]
-    curves: dict[str, list[Line]] = {line.tokens[7]: [] for line in tanks}
+def _check_volume_curves(inp: InpFile) -> None:
+    """Check that each tank's volume curve rises, and that it spans the tank's levels."""
+    # A tank's row has its minimum and maximum levels in columns 3 and 4, its diameter in 5 and its curve in 7.
+    tank_rows = [line for line in inp.rows("RESERVOIRS", "TANKS") if len(line.tokens) > 7 and number(inp, line, 5)]
+    points_by_curve: dict[str, list[Line]] = {line.tokens[7]: [] for line in tank_rows}
     for line in inp.rows("CURVES"):
-        curves.get(line.tokens[0], []).append(line)
-    for name, points in curves.items():
+        if line.tokens[0] in points_by_curve:
+            points_by_curve[line.tokens[0]].append(line)
+
+    # EPANET looks a level up by its volume, but checks only that the levels rise.
+    for curve_id, points in points_by_curve.items():
         volumes = [number(inp, line, 2) for line in points]
-        if points and (volumes[-1] <= volumes[0] or any(low > high for low, high in pairwise(volumes))):
-            raise fault(inp, points[0], "volume-curve", id=inp.show(name))
-    # EPANET 2.3 lets a level lie a hair outside the curve, and 2.2 does not.
-    for tank in tanks:
-        levels = [number(inp, line, 1) for line in curves[tank.tokens[7]]]
-        if levels and (number(inp, tank, 3) < min(levels) or number(inp, tank, 4) > max(levels)):
-            raise fault(inp, tank, "levels-off-curve")
+        ever_falls = any(before > after for before, after in pairwise(volumes))
+        if points and (volumes[-1] <= volumes[0] or ever_falls):
+            raise fault(inp, points[0], "volume-curve", id=inp.show(curve_id))
+
+    # EPANET 2.3 lets a level lie slightly outside the curve, and 2.2 does not.
+    for tank_row in tank_rows:
+        levels = [number(inp, line, 1) for line in points_by_curve[tank_row.tokens[7]]]
+        if levels and (number(inp, tank_row, 3) < min(levels) or number(inp, tank_row, 4) > max(levels)):
+            raise fault(inp, tank_row, "levels-off-curve")
 
 
-_CHECKS = {
-    **dict.fromkeys(("RESERVOIRS", "TANKS", "PIPES", "VALVES"), _seventh_field),
-    "PUMPS": _pump,
-    "CURVES": _point,
-    "EMITTERS": _emitter,
-    "LEAKAGE": _leakage,
-    "STATUS": _status,
-    "CONTROLS": _control,
-    "RULES": _rule_clause,
-    "TIMES": _time,
-    "OPTIONS": _option,
-    "SOURCES": _source,
-    "MIXING": _mixing,
+_ROW_CHECKS = {
+    **dict.fromkeys(("RESERVOIRS", "TANKS", "PIPES", "VALVES"), _check_seventh_field),
+    "PUMPS": _check_pump,
+    "CURVES": _check_curve_point,
+    "EMITTERS": _check_emitter,
+    "LEAKAGE": _check_pipe_leak,
+    "STATUS": _check_status,
+    "CONTROLS": _check_control,
+    "RULES": _check_rule_clause,
+    "TIMES": _check_time_row,
+    "OPTIONS": _check_option,
+    "SOURCES": _check_quality_source,
+    "MIXING": _check_mixing,
 }
