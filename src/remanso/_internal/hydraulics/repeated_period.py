@@ -1,11 +1,11 @@
-"""A network's period, run again and again. Where there are tanks, no day is quite like the one before."""
+"""This module runs a network's period several times over, since with tanks no day is quite like the one before."""
 
 from __future__ import annotations
 
 import ctypes
+import math
 from contextlib import suppress
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -14,45 +14,57 @@ from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.project import EngineError, Project
 from remanso._internal.hydraulics.epanet.toolkit_codes import TIMER, Count, NodeValue, Time
 from remanso._internal.hydraulics.run_limits import steps_allowed
-from remanso._internal.hydraulics.tank_limits import tanks_at_limits
+from remanso._internal.hydraulics.tank_limits import snap_tanks_to_limits
 from remanso._internal.network.model import Network
 
 _WEEK_DAYS = 7
 
 
-def lengthen(project: Project, network: Network, days: int) -> int:
-    """To whole periods that last at least so many days. Returns the new duration."""
+def extend_duration(project: Project, network: Network, days: int) -> int:
+    """Lengthen a project's run to whole periods that last at least so many days. Return the new duration in seconds."""
     period_s = network.times.duration_s
-    duration_s = period_s * -(-days * SECONDS_PER_DAY // period_s)
+    duration_s = period_s * math.ceil(days * SECONDS_PER_DAY / period_s)
     project.call("settimeparam", Time.DURATION, ctypes.c_long(duration_s))
-    _repeat_timers(project, period_s, duration_s)
+    _repeat_timer_controls(project, period_s, duration_s)
     return duration_s
 
 
-def _repeat_timers(project: Project, period_s: int, duration_s: int) -> None:
-    kind, link, setting, time_s = ctypes.c_int(), ctypes.c_int(), ctypes.c_double(), ctypes.c_double()
-    fields: list[Any] = [kind, link, setting, ctypes.c_int(), time_s]
-    for control in range(1, project.get_int("getcount", Count.CONTROLS) + 1):
-        project.call("getcontrol", control, *(ctypes.byref(value) for value in fields))
+def _repeat_timer_controls(project: Project, period_s: int, duration_s: int) -> None:
+    """Copy each control that acts at a time in the first period into every later period."""
+    kind = ctypes.c_int()
+    link = ctypes.c_int()
+    setting = ctypes.c_double()
+    node = ctypes.c_int()
+    time_s = ctypes.c_double()
+    outputs = [ctypes.byref(kind), ctypes.byref(link), ctypes.byref(setting), ctypes.byref(node), ctypes.byref(time_s)]
+    control_count = project.get_int("getcount", Count.CONTROLS)
+    for control in range(1, control_count + 1):
+        project.call("getcontrol", control, *outputs)
         if kind.value == TIMER and time_s.value < period_s:
             for start_s in range(period_s, duration_s, period_s):
                 project.get_int("addcontrol", TIMER, link, setting, 0, ctypes.c_double(time_s.value + start_s))
 
 
 def lowest_in_a_week_m(network: Network) -> Floats | None:
-    """Each node's pressure. None if a week shows no more than the period does, or cannot be run."""
+    """Return each node's lowest pressure when the period is repeated for a week.
+
+    Return None if the week cannot be run, or if it would show nothing new because the network has no tanks or its
+    period already lasts a week.
+    """
     if not len(network.nodes.tanks) or network.times.duration_s >= _WEEK_DAYS * SECONDS_PER_DAY:
         return None
-    head = np.full(len(network.nodes), np.inf)
+    lowest_head = np.full(len(network.nodes), np.inf)
     with Project(network.inp) as project, suppress(EngineError):
-        duration_s = lengthen(project, network, _WEEK_DAYS)
+        duration_s = extend_duration(project, network, _WEEK_DAYS)
         project.start()
-        for steps in count(1):
-            with tanks_at_limits(project, network):
-                now, _ = project.solve()
-            head = np.minimum(head, project.node_values(NodeValue.HEAD))
+        for steps_taken in count(1):
+            with snap_tanks_to_limits(project, network):
+                time_s, _ = project.solve()
+            lowest_head = np.minimum(lowest_head, project.node_values(NodeValue.HEAD))
             if not project.advance():
-                return head * network.scales.length_m - network.nodes.elevation_m if now >= duration_s else None
-            if steps > steps_allowed(network, now):
+                if time_s < duration_s:
+                    return None
+                return np.asarray(lowest_head * network.scales.length_m - network.nodes.elevation_m)
+            if steps_taken > steps_allowed(network, time_s):
                 break
     return None

@@ -1,6 +1,7 @@
-"""EPANET 2.2 takes a tank within 0.15 mm of a limit to be at it. EPANET 2.3 tests for equality.
+"""This module keeps EPANET 2.3 from drawing on an empty tank, or filling a full one, for a whole time step.
 
-So 2.3 can draw on an empty tank, or fill a full one, for a whole time step. We put such a tank exactly at its limit.
+EPANET 2.2 takes a tank within 0.15 mm of a limit to be at it, but 2.3 tests for equality. So we put such a tank exactly
+at its limit.
 """
 
 from __future__ import annotations
@@ -10,36 +11,48 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from remanso._internal.common.units import METRES_PER_FOOT
 from remanso._internal.hydraulics.epanet.project import Project
 from remanso._internal.hydraulics.epanet.toolkit_codes import NodeValue
-from remanso._internal.network.model import Network
+from remanso._internal.network.model import MAX_LEVEL, MIN_LEVEL, Network
 
-_AT_LIMIT_M, _ROUNDING_M = 0.0005 * 0.3048, 1e-9
+_AT_LIMIT_M = 0.0005 * METRES_PER_FOOT
+_ROUNDING_M = 1e-9
 
 
-def file_level(network: Network, tank: int, level_m: float) -> float:
-    """A level in the file's units: at a limit, the file's own number to the last bit."""
+def level_in_file_units(network: Network, tank: int, level_m: float) -> float:
+    """Convert a tank's level to the file's units. At or beyond a limit, return the file's own number exactly."""
     nodes = network.nodes
-    if level_m <= nodes.level_m[tank, 1] + _AT_LIMIT_M:
+    if level_m <= nodes.level_m[tank, MIN_LEVEL] + _AT_LIMIT_M:
         return float(nodes.rows[tank].tokens[3])
-    if level_m >= nodes.level_m[tank, 2] - _AT_LIMIT_M:
+    if level_m >= nodes.level_m[tank, MAX_LEVEL] - _AT_LIMIT_M:
         return float(nodes.rows[tank].tokens[4])
     return level_m / network.scales.length_m
 
 
 @contextmanager
-def tanks_at_limits(project: Project, network: Network) -> Iterator[None]:
-    """For one solution. A tank that then leaves its limit gets its own level back, or a slow one would never leave."""
-    nodes, tanks, metres = network.nodes, network.nodes.tanks, network.scales.length_m
+def snap_tanks_to_limits(project: Project, network: Network) -> Iterator[None]:
+    """Put each nearly empty or nearly full tank exactly at its limit while one instant is solved.
+
+    A tank that is then found to be leaving its limit gets its own level back, or a slow one would never leave.
+    """
+    nodes = network.nodes
+    tanks = nodes.tanks
     if not len(tanks):
         yield
         return
-    level_m = project.node_values(NodeValue.HEAD)[tanks] * metres - nodes.elevation_m[tanks]
-    is_empty, is_full = (np.abs(level_m - nodes.level_m[tanks, column]) < _AT_LIMIT_M for column in (1, 2))
-    for place in np.flatnonzero(is_empty | is_full):
-        project.set_node(tanks[place], NodeValue.TANK_LEVEL, file_level(network, tanks[place], level_m[place]))
+    level_m = project.node_values(NodeValue.HEAD)[tanks] * network.scales.length_m - nodes.elevation_m[tanks]
+    min_level_m = nodes.level_m[tanks, MIN_LEVEL]
+    max_level_m = nodes.level_m[tanks, MAX_LEVEL]
+    is_empty = np.abs(level_m - min_level_m) < _AT_LIMIT_M
+    is_full = np.abs(level_m - max_level_m) < _AT_LIMIT_M
+    for index in np.flatnonzero(is_empty | is_full):
+        project.set_node(tanks[index], NodeValue.TANK_LEVEL, level_in_file_units(network, tanks[index], level_m[index]))
+
     yield
+
     inflow = project.node_values(NodeValue.OUTFLOW)[tanks]
-    is_within = (level_m > nodes.level_m[tanks, 1] + _ROUNDING_M) & (level_m < nodes.level_m[tanks, 2] - _ROUNDING_M)
-    for place in np.flatnonzero(is_within & (is_empty & (inflow > 0) | is_full & (inflow < 0))):
-        project.set_node(tanks[place], NodeValue.TANK_LEVEL, level_m[place] / metres)
+    was_between_limits = (level_m > min_level_m + _ROUNDING_M) & (level_m < max_level_m - _ROUNDING_M)
+    is_leaving_limit = (is_empty & (inflow > 0)) | (is_full & (inflow < 0))
+    for index in np.flatnonzero(was_between_limits & is_leaving_limit):
+        project.set_node(tanks[index], NodeValue.TANK_LEVEL, level_m[index] / network.scales.length_m)

@@ -1,4 +1,4 @@
-"""EPANET can converge with a pressure valve in a state that its own pressures contradict."""
+"""This module finds the pressure valves that EPANET has left in a state that their own pressures contradict."""
 
 from __future__ import annotations
 
@@ -13,22 +13,28 @@ _BACKFLOW_M3S = 1e-4
 
 
 def contradicted_valves(run: RunResults) -> Ints:
-    """The PRVs and PSVs that, at some step, are not doing what their pressures call for."""
+    """Return the PRVs and PSVs that, at some step, are not doing what their pressures call for."""
     network, links = run.network, run.network.links
     adjustable = adjustable_links(network)
     is_pressure_valve = np.isin(links.kind[adjustable], (LinkKind.PRV, LinkKind.PSV))
     valves = adjustable[is_pressure_valve]
-    start, end, reducing = links.start[valves], links.end[valves], links.kind[valves] == LinkKind.PRV
+    inlets = links.start[valves]
+    outlets = links.end[valves]
+    is_prv = links.kind[valves] == LinkKind.PRV
     setting_m = run.setting[:, is_pressure_valve] * network.scales.pressure_m
-    drop_m = run.head_m(start) - run.head_m(end)
-    # Positive where the valve ought to throttle more: too much pressure after a PRV, too little before a PSV.
-    excess_m = np.where(reducing, run.pressure_m[:, end] - setting_m, setting_m - run.pressure_m[:, start])
+    drop_m = run.head_m(inlets) - run.head_m(outlets)
+    # This is positive where the valve ought to throttle more: too much pressure after a PRV, too little before a PSV.
+    excess_m = np.where(is_prv, run.pressure_m[:, outlets] - setting_m, setting_m - run.pressure_m[:, inlets])
+
+    wrong_if_active = (drop_m < -_TOLERANCE_M) | (np.abs(excess_m) > _TOLERANCE_M)
+    wrong_if_open = excess_m > _TOLERANCE_M
+    wrong_if_closed = (drop_m > _TOLERANCE_M) & (excess_m < -_TOLERANCE_M)
     status = run.status[:, valves]
-    wrong = np.select(
-        [status == LinkStatus.ACTIVE, status == LinkStatus.OPEN],
-        [(drop_m < -_TOLERANCE_M) | (np.abs(excess_m) > _TOLERANCE_M), excess_m > _TOLERANCE_M],
-        (drop_m > _TOLERANCE_M) & (excess_m < -_TOLERANCE_M),
-    ) | (run.flow_m3s[:, valves] < -_BACKFLOW_M3S)
-    # A valve fixed open or closed reports no setting, and may do anything.
-    regulating = (setting_m != 0) & run.supplied[:, start] & run.supplied[:, end]
-    return np.asarray(valves[(wrong & regulating).any(axis=0)])
+    has_wrong_status = np.select(
+        [status == LinkStatus.ACTIVE, status == LinkStatus.OPEN], [wrong_if_active, wrong_if_open], wrong_if_closed
+    )
+    flows_backwards = run.flow_m3s[:, valves] < -_BACKFLOW_M3S
+    # A valve that is fixed open or closed reports no setting, and may do anything.
+    is_regulating = (setting_m != 0) & run.supplied[:, inlets] & run.supplied[:, outlets]
+    is_contradicted = (has_wrong_status | flows_backwards) & is_regulating
+    return np.asarray(valves[is_contradicted.any(axis=0)])

@@ -1,43 +1,74 @@
-"""Turns EPANET's complaints about a file into findings that give the user's own line numbers."""
+"""This module turns EPANET's error messages about a file into findings that give the user's own line numbers."""
 
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.i18n import Phrase, catalogue
 from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.field_parsing import quote_text
 
-_COMPLAINT = re.compile(r"Error (\d{3}): *(.*)")
-_SUMMARIES = (110, 200, 233)
-_SUBJECT_SECTIONS = {225: "TANKS", 226: "PUMPS", 227: "PUMPS", 230: "CURVES", 234: "JUNCTIONS"}
-_MOST_SHOWN = 5
+_ERROR_MESSAGE = re.compile(r"Error (\d{3}): *(.*)")
+_SUMMARY_CODES = (110, 200, 233)
+"""These errors only sum up others, and point to no line."""
+_SECTION_BY_CODE = {225: "TANKS", 226: "PUMPS", 227: "PUMPS", 230: "CURVES", 234: "JUNCTIONS"}
+"""The messages of these errors end with the ID of an element of that section, and quote no line."""
+_MAX_FINDINGS = 5
 
 
-def rejection(inp: InpFile, code: int, report: str) -> InputError:
-    texts = report.split("\n")
-    by_tokens = {line.tokens: line for line in reversed(inp.lines) if line.tokens}
+def explain_rejection(inp: InpFile, code: int, report: str) -> InputError:
+    """Return the error, for the caller to raise, that says why EPANET rejected a file.
+
+    Args:
+        inp: The file that EPANET was given.
+        code: The error code that EPANET returned, which is reported if the report has nothing more specific.
+        report: The text of EPANET's report file.
+    """
+    report_lines = report.split("\n")
+    # Of several equal lines, the first is kept.
+    line_by_tokens = {line.tokens: line for line in reversed(inp.lines) if line.tokens}
     findings = []
-    for text, following in zip(texts, [*texts[1:], ""], strict=True):
-        if (match := _COMPLAINT.search(text)) and (number := int(match[1])) not in _SUMMARIES:
-            if number in _SUBJECT_SECTIONS:
-                subject = match[2].split()[-1]
-                line = next((row for row in inp.rows(_SUBJECT_SECTIONS[number]) if row.tokens[0] == subject), None)
-            else:
-                line = by_tokens.get(Line.of(following).tokens)
-            findings.append(_finding(inp, number, line, match[2]))
-            if len(findings) == _MOST_SHOWN:
-                break
-    return InputError(*findings or [_finding(inp, code, None, "-")])
+    for text, next_text in pairwise([*report_lines, ""]):
+        match = _ERROR_MESSAGE.search(text)
+        if match is None:
+            continue
+        error_code = int(match[1])
+        message = match[2]
+        if error_code in _SUMMARY_CODES:
+            continue
+        if error_code in _SECTION_BY_CODE:
+            element_id = message.split()[-1]
+            line = _find_row(inp, _SECTION_BY_CODE[error_code], element_id)
+        else:
+            # The report repeats the bad line below the message.
+            line = line_by_tokens.get(Line.of(next_text).tokens)
+        findings.append(_make_finding(inp, error_code, line, message))
+        if len(findings) == _MAX_FINDINGS:
+            break
+    if not findings:
+        findings.append(_make_finding(inp, code, None, "-"))
+    return InputError(*findings)
 
 
-def _finding(inp: InpFile, code: int, line: Line | None, complaint: str) -> Finding:
-    remedy = f"epanet.{code}" if f"epanet.{code}" in catalogue("en") else "epanet.other"
+def _find_row(inp: InpFile, section: str, element_id: str) -> Line | None:
+    for line in inp.rows(section):
+        if line.tokens[0] == element_id:
+            return line
+    return None
+
+
+def _make_finding(inp: InpFile, code: int, line: Line | None, message: str) -> Finding:
+    """Return a finding that quotes the bad line or, if that is not known, EPANET's own message."""
+    remedy_key = f"epanet.{code}"
+    if remedy_key not in catalogue("en"):
+        remedy_key = "epanet.other"
     return error(
         "epanet-rejects",
         file=inp.name,
         line=line.number if line else None,
         code=code,
-        text=" ".join(inp.show(line.text if line else complaint).split())[:120],
-        remedy=Phrase(remedy),
+        text=quote_text(inp, line.text if line else message),
+        remedy=Phrase(remedy_key),
     )

@@ -1,4 +1,4 @@
-"""One open EPANET project. Indices here count from 0; EPANET's count from 1."""
+"""This module opens a model in EPANET's library. Indices here count from 0, whereas EPANET's count from 1."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.hydraulics.epanet.input_errors import rejection
+from remanso._internal.hydraulics.epanet.input_errors import explain_rejection
 from remanso._internal.hydraulics.epanet.library import library, native_path
 from remanso._internal.hydraulics.epanet.toolkit_codes import (
     CANNOT_OPEN,
@@ -27,56 +27,72 @@ from remanso._internal.hydraulics.epanet.toolkit_codes import (
 from remanso._internal.network.inp.document import InpFile
 
 # EPANET's parser uses strtok, whose state is shared by the whole process.
-_PARSER = threading.Lock()
-_MODEL, _REPORT = "model.inp", "model.rpt"
+_PARSER_LOCK = threading.Lock()
+_MODEL_FILE = "model.inp"
+_REPORT_FILE = "model.rpt"
 
 
 class EngineError(RuntimeError):
+    """This error is raised when one of EPANET's functions returns an error code, which `code` holds."""
+
     def __init__(self, function: str, code: int) -> None:
         super().__init__(function, code)
         self.code = code
 
 
-def _scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
+def _make_scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
+    """Return a temporary folder that holds the model and an empty report, since EPANET reads only from files."""
     try:
-        with ExitStack() as undo:
+        with ExitStack() as on_failure:
             scratch = tempfile.TemporaryDirectory(prefix="remanso-", ignore_cleanup_errors=True)
-            undo.callback(scratch.cleanup)
-            Path(scratch.name, _MODEL).write_bytes(inp.to_bytes())
-            Path(scratch.name, _REPORT).touch()
-            undo.pop_all()
+            on_failure.callback(scratch.cleanup)
+            Path(scratch.name, _MODEL_FILE).write_bytes(inp.to_bytes())
+            Path(scratch.name, _REPORT_FILE).touch()
+            on_failure.pop_all()
     except OSError:
-        raise _no_scratch(inp) from None
+        raise _scratch_folder_error(inp) from None
     return scratch
 
 
-def _no_scratch(inp: InpFile) -> InputError:
+def _scratch_folder_error(inp: InpFile) -> InputError:
     return InputError(error("no-scratch-folder", file=inp.name, folder=tempfile.tempdir or "TEMP"))
 
 
 class Project:
+    """A project is one model that is open in EPANET, ready to be solved. Its values are in the file's own units.
+
+    It raises `InputError` if EPANET rejects the model. It must be closed, which a `with` statement does.
+    """
+
     def __init__(self, inp: InpFile) -> None:
         self._library = library()
         self._handle = ctypes.c_void_p()
-        inp = inp.for_solving()
-        self._scratch = _scratch_folder(inp)
-        model, report = (Path(self._scratch.name, name) for name in (_MODEL, _REPORT))
-        with _PARSER:
-            numeric = locale.setlocale(locale.LC_NUMERIC)
+        inp = inp.stripped_for_solving()
+        self._scratch = _make_scratch_folder(inp)
+        report_path = Path(self._scratch.name, _REPORT_FILE)
+        code = self._open(Path(self._scratch.name, _MODEL_FILE), report_path)
+        if code >= FIRST_ERROR:
+            self._release()
+            report = report_path.read_bytes().decode("latin-1")
+            self._scratch.cleanup()
+            if code in CANNOT_OPEN:
+                raise _scratch_folder_error(inp)
+            raise explain_rejection(inp, code, report)
+        self._count_elements()
+
+    def _open(self, model_path: Path, report_path: Path) -> int:
+        """Read the model and open the hydraulic solver. Return EPANET's code."""
+        with _PARSER_LOCK:
+            numeric_locale = locale.setlocale(locale.LC_NUMERIC)
             self._library.EN_createproject(ctypes.byref(self._handle))
             # Some builds switch the whole process to the user's decimal mark here.
-            locale.setlocale(locale.LC_NUMERIC, numeric)
-            code = self._library.EN_open(self._handle, native_path(model), native_path(report), b"")
+            locale.setlocale(locale.LC_NUMERIC, numeric_locale)
+            code: int = self._library.EN_open(self._handle, native_path(model_path), native_path(report_path), b"")
             if code < FIRST_ERROR:
                 self.call("setreport", b"MESSAGES YES")
                 code = self._library.EN_openH(self._handle)
                 self.call("setreport", b"MESSAGES NO")
-        if code >= FIRST_ERROR:
-            self._release()
-            text = report.read_bytes().decode("latin-1")
-            self._scratch.cleanup()
-            raise _no_scratch(inp) if code in CANNOT_OPEN else rejection(inp, code, text)
-        self._count()
+        return code
 
     def __enter__(self) -> Self:
         return self
@@ -85,65 +101,74 @@ class Project:
         self.close()
 
     def close(self) -> None:
+        """Free EPANET's memory and delete the temporary files. A second call does nothing."""
         if self._handle:
             self._library.EN_closeH(self._handle)
             self._release()
             self._scratch.cleanup()
 
     def _release(self) -> None:
+        """Close EPANET's files and delete its project."""
         self._library.EN_close(self._handle)
         self._library.EN_deleteproject(self._handle)
         self._handle = ctypes.c_void_p()
 
     def call(self, function: str, *arguments: object) -> int:
-        """Call `EN_<function>`. Returns a warning code, or 0."""
+        """Call `EN_<function>` and return its warning code, or 0. Indices in the arguments count from 1."""
         code: int = getattr(self._library, f"EN_{function}")(self._handle, *arguments)
         if code >= FIRST_ERROR:
             raise EngineError(function, code)
         return code
 
     def get_int(self, function: str, *arguments: object) -> int:
+        """Call `EN_<function>` and return the integer that it writes to its last argument, which is left out here."""
         value = ctypes.c_int()
         self.call(function, *arguments, ctypes.byref(value))
         return value.value
 
-    def _count(self) -> None:
+    def _count_elements(self) -> None:
         self._node_count = self.get_int("getcount", Count.NODES)
         self._link_count = self.get_int("getcount", Count.LINKS)
 
     def reopen(self) -> None:
-        """Ready the solver again after nodes or links were added with it closed."""
+        """Open the hydraulic solver again, after it was closed for a change such as adding nodes or links."""
         self.call("openH")
-        self._count()
+        self._count_elements()
 
     def start(self) -> None:
+        """Begin a run from the model's initial state."""
         # Flows left by an earlier run would change the result.
         self.call("initH", RESET_FLOWS)
 
     def solve(self) -> tuple[int, int]:
-        """Solve the current instant. Returns its time and EPANET's warning code."""
-        now = ctypes.c_long()
-        warning = self.call("runH", ctypes.byref(now))
-        return now.value, warning
+        """Solve the current instant. Return its time in seconds, and EPANET's warning code."""
+        time_s = ctypes.c_long()
+        warning = self.call("runH", ctypes.byref(time_s))
+        return time_s.value, warning
 
     def advance(self) -> int:
-        step = ctypes.c_long()
-        self.call("nextH", ctypes.byref(step))
-        return step.value
+        """Move on to the next instant, and return the length of the step in seconds. It is 0 when the run is over."""
+        step_s = ctypes.c_long()
+        self.call("nextH", ctypes.byref(step_s))
+        return step_s.value
 
-    def node_values(self, value: NodeValue) -> Floats:
-        return self._values("getnodevalues", value, self._node_count)
+    def node_values(self, quantity: NodeValue) -> Floats:
+        """Return the current value of one property for every node."""
+        return self._get_array("getnodevalues", quantity, self._node_count)
 
-    def link_values(self, value: LinkValue) -> Floats:
-        return self._values("getlinkvalues", value, self._link_count)
+    def link_values(self, quantity: LinkValue) -> Floats:
+        """Return the current value of one property for every link."""
+        return self._get_array("getlinkvalues", quantity, self._link_count)
 
-    def _values(self, function: str, value: int, count: int) -> Floats:
+    def _get_array(self, function: str, quantity: int, count: int) -> Floats:
         values = np.empty(count)
-        self.call(function, value, ctypes.c_void_p(values.ctypes.data))
+        self.call(function, quantity, ctypes.c_void_p(values.ctypes.data))
         return values
 
-    def set_node(self, node: int, value: NodeValue, to: float) -> None:
-        self.call("setnodevalue", int(node) + 1, value, ctypes.c_double(to))
+    def set_node(self, node: int, quantity: NodeValue, value: float) -> None:
+        """Set one property of a node."""
+        self.call("setnodevalue", int(node) + 1, quantity, ctypes.c_double(value))
 
-    def set_link(self, link: int, value: LinkValue, to: float) -> None:
-        self.call("setlinkvalue", int(link) + 1, value, ctypes.c_double(to))
+    def set_link(self, link: int, quantity: LinkValue, value: float) -> None:
+        """Set one property of a link."""
+        self.call("setlinkvalue", int(link) + 1, quantity, ctypes.c_double(value))
