@@ -1,4 +1,4 @@
-"""All the files that a study names for building a model, read and in one coordinate system."""
+"""This module reads all the files that a study names for building a model, into one coordinate system."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from remanso._internal.common.progress import Progress
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.billing.customer_locations import Customers, read_customers
 from remanso._internal.io.geo.coordinate_system import Frame, frame_of
-from remanso._internal.io.geo.device_warnings import closed_in_text, figures_read
-from remanso._internal.io.geo.devices import Device, drawn_devices, kinds_in, with_declared
+from remanso._internal.io.geo.device_warnings import report_drawn_figures, warn_of_closed_labels
+from remanso._internal.io.geo.devices import Device, add_declared_devices, drawn_devices, kinds_in
 from remanso._internal.io.geo.layer import Layer
 from remanso._internal.io.geo.layer_selection import DRAWINGS, FileRead, Shelf, chosen_layers
-from remanso._internal.io.geo.pipe_length_limits import checked_lengths
-from remanso._internal.io.geo.pipe_lines import Lines, pipe_layers, read_lines
+from remanso._internal.io.geo.pipe_length_limits import check_pipe_lengths
+from remanso._internal.io.geo.pipe_lines import Lines, choose_pipe_layers, read_pipes
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize, size_in, with_units
-from remanso._internal.io.geo.terrain.height_samples import Heights, Terrain
-from remanso._internal.io.geo.terrain.interpolation import along_lines, at_points
-from remanso._internal.io.geo.terrain.terrain_reader import drawn_height_unit, read_terrain
+from remanso._internal.io.geo.terrain.height_samples import GroundSamples, Terrain
+from remanso._internal.io.geo.terrain.interpolation import terrain_along_lines, terrain_at_points
+from remanso._internal.io.geo.terrain.terrain_reader import infer_height_unit_m, read_terrain
 from remanso._internal.io.logs.logger_locations import read_places
 from remanso._internal.io.reference.pipe_sizes import PipeSizes, load_pipe_sizes, material_named
 from remanso._internal.io.study_file.reader import StudyFile
@@ -30,14 +30,17 @@ from remanso._internal.io.vocabulary import mentions
 
 @dataclass(frozen=True, eq=False)
 class BuildInputs:
+    """The build inputs hold the pipes, devices, terrain and customers that a model is built from, in metres."""
+
     study: StudyFile
     frame: Frame
     lines: Lines
     default_size: StatedPipeSize
+    """The size and material that the study gives for pipes that state none."""
     pipe_sizes: PipeSizes
     devices: list[Device]
     terrains: list[Terrain]
-    """The first that knows a point answers for it."""
+    """A point takes its elevation from the first of these that has one there."""
     customers: Customers
     log: list[Finding]
     marks: list[QaFlag]
@@ -45,109 +48,172 @@ class BuildInputs:
 
 
 def read_build_inputs(study: StudyFile, progress: Progress) -> BuildInputs:
+    """Read the drawings, GIS layers, terrain and billing that a study file names."""
     progress("drawing", 0)
-    keys, shelf, lines = study.keys.network, Shelf(), Lines()
-    log, marks = lines.log, lines.marks
-    entries = [_with_defaults(entry, study) for entry in keys.pipes]
-    chosen = [pipe_layers(shelf.open(entry), entry) for entry in entries]
-    frame, frame_log = frame_of(shelf.open(entries[0]), chosen[0][0], keys.crs, entries[0].units)
-    log += frame_log
-    for entry, (layers, layer_log) in zip(entries, chosen, strict=True):
-        log += layer_log
-        shelf.record("pipes", entry, layers)
-        read_lines(shelf.open(entry), layers, entry, keys, frame, lines)
-    if not lines.pipes:
-        raise InputError(error("no-lines", file=str(entries[0].file)))
-    log += checked_lengths(lines.pipes, frame.metres)
-    devices = with_declared(_drawn_devices(study, entries, shelf, frame, log), study, frame, log)
-    log += figures_read(devices)
-    places = read_places(study.keys.measurements.loggers, frame.crs).items()
-    devices += [
-        Device("logger", at.xy * frame.metres, name, file=at.file, line=at.line)
-        for name, at in places
-        if at.xy is not None
-    ]
-    terrains = _terrains(study, lines, devices, shelf, frame)
+    keys = study.keys.network
+    map_files = Shelf()
+    pipe_entries = [_with_network_defaults(entry, study) for entry in keys.pipes]
+    frame, network = _read_pipe_files(study, pipe_entries, map_files)
+    log = network.log
+
+    drawn = _read_drawn_devices(study, pipe_entries, map_files, frame, log)
+    devices = add_declared_devices(drawn, study, frame, log)
+    log += report_drawn_figures(devices)
+    devices += _read_loggers(study, frame)
+    terrains = _read_terrains(study, network, devices, map_files, frame)
+
     progress("billing", 0)
-    customers = read_customers(study, shelf, frame, log)
-    log += [finding for file in shelf.opened for finding in file.log]
-    sizes = load_pipe_sizes(keys.pipe_sizes)
+    customers = read_customers(study, map_files, frame, log)
+    for file in map_files.opened_files:
+        log += file.log
+    pipe_sizes = load_pipe_sizes(keys.pipe_sizes)
     return BuildInputs(
-        study,
-        frame,
-        lines,
-        _default_size(study),
-        sizes,
-        devices,
-        terrains,
-        customers,
-        log,
-        marks + customers.marks,
-        shelf.used,
+        study=study,
+        frame=frame,
+        lines=network,
+        default_size=_read_default_size(study),
+        pipe_sizes=pipe_sizes,
+        devices=devices,
+        terrains=terrains,
+        customers=customers,
+        log=log,
+        marks=network.qa_flags + customers.marks,
+        files=map_files.used,
     )
 
 
-def _with_defaults(entry: DataFile, study: StudyFile) -> DataFile:
-    """`network.layers` is for the drawings, where there are files of several kinds."""
+def _is_drawing(entry: DataFile) -> bool:
+    return entry.file.suffix.lower() in DRAWINGS
+
+
+def _with_network_defaults(entry: DataFile, study: StudyFile) -> DataFile:
+    """Give a file of pipes `network.layers` and `network.units`, unless it has its own.
+
+    Where there are files of several kinds, those two keys are for the drawings alone.
+    """
     keys = study.keys.network
-    is_meant = entry.file.suffix.lower() in DRAWINGS or not any(at.file.suffix.lower() in DRAWINGS for at in keys.pipes)
-    own = {"layers": entry.layers or keys.layers, "units": entry.units or keys.units}
-    return entry.model_copy(update=own) if is_meant else entry
+    if not _is_drawing(entry) and any(map(_is_drawing, keys.pipes)):
+        return entry
+    return entry.model_copy(update={"layers": entry.layers or keys.layers, "units": entry.units or keys.units})
 
 
-def _default_size(study: StudyFile) -> StatedPipeSize:
+def _read_pipe_files(study: StudyFile, entries: list[DataFile], map_files: Shelf) -> tuple[Frame, Lines]:
+    """Choose the model's coordinate system by the first file of pipes, and read all the pipes into it."""
+    keys = study.keys.network
+    network = Lines()
+    choices = [choose_pipe_layers(map_files.open(entry), entry) for entry in entries]
+    first_layers, _ = choices[0]
+    frame, frame_log = frame_of(map_files.open(entries[0]), first_layers, keys.crs, entries[0].units)
+    network.log += frame_log
+    for entry, (layers, choice_log) in zip(entries, choices, strict=True):
+        network.log += choice_log
+        map_files.record("pipes", entry, layers)
+        read_pipes(map_files.open(entry), layers, entry, keys, frame, network)
+    if not network.pipes:
+        raise InputError(error("no-lines", file=str(entries[0].file)))
+    network.log += check_pipe_lengths(network.pipes, frame.metres)
+    return frame, network
+
+
+def _read_default_size(study: StudyFile) -> StatedPipeSize:
+    """Return the size, material and class in `network.default_diameter` and `network.default_material`."""
     keys = study.keys.network
     (size,), _ = with_units([size_in(keys.default_diameter or "", True)], keys.diameter_units)
     if keys.default_diameter is not None and not size.mm:
         raise InputError(study.error("bad-size", ["network", "default_diameter"], given=keys.default_diameter))
     if keys.default_material is None:
         return size
-    if (material := material_named(keys.default_material)) is None:
+    material = material_named(keys.default_material)
+    if material is None:
         raise InputError(study.error("unknown-material", ["network", "default_material"], value=keys.default_material))
-    return replace(size, material=material, class_bar=size_in(keys.default_material).class_bar or size.class_bar)
+    class_bar = size_in(keys.default_material).class_bar or size.class_bar
+    return replace(size, material=material, class_bar=class_bar)
 
 
-def _drawn_devices(
-    study: StudyFile, of_pipes: list[DataFile], shelf: Shelf, frame: Frame, log: list[Finding]
+def _read_drawn_devices(
+    study: StudyFile, pipe_entries: list[DataFile], map_files: Shelf, frame: Frame, log: list[Finding]
 ) -> list[Device]:
-    """With no `network.devices`, they are sought in the files of the pipes."""
-    given = study.keys.network.devices
-    implied = {
-        at.file: at.model_copy(update={"layers": (), "columns": {}, "where": {}, "kind": None}) for at in of_pipes
-    }
-    devices: list[Device] = []
-    for entry in implied.values() if given is None else given:
-
-        def is_wanted(layer: Layer, entry: DataFile = entry) -> bool:
-            is_other = layer.is_hidden or "elsewhere" in mentions("layer", layer.name)
-            return not is_other and (given is not None or any(kinds_in(layer, entry)))
-
-        layers, before = list[Layer](), len(devices)
-        for layer in frame.place(chosen_layers(shelf.open(entry), entry, is_wanted), entry.units, log):
-            found = list(drawn_devices(layer, entry, log))
-            layers += [layer] * bool(found)
-            # In a drawing, a layer of "nodes" is more often one of circles around numbers.
-            devices += [at for at in found if at.kind != "junction" or given is not None or layer.extent is None]
-        log += closed_in_text(shelf.open(entry), entry, devices[before:], frame)
-        if layers or given:
-            shelf.record("devices", entry, layers, len(devices) - before)
+    """Return the devices in the files of `network.devices` or, without that key, in the files of the pipes."""
+    entries = study.keys.network.devices
+    are_listed = entries is not None
+    if entries is None:
+        no_filters: dict[str, object] = {"layers": (), "columns": {}, "where": {}, "kind": None}
+        entry_by_file = {entry.file: entry.model_copy(update=no_filters) for entry in pipe_entries}
+        entries = tuple(entry_by_file.values())
+    devices = []
+    for entry in entries:
+        devices += _read_device_file(entry, are_listed, map_files, frame, log)
     return devices
 
 
-def _terrains(study: StudyFile, lines: Lines, devices: list[Device], shelf: Shelf, frame: Frame) -> list[Terrain]:
-    keys, log = study.keys.network, lines.log
-    terrains = read_terrain(keys.terrain, keys.terrain_units, shelf, frame, log, lines.marks)
-    if surveyed := [(*at.xy, at.figures["elevation"]) for at in devices if "elevation" in at.figures]:
-        terrains.insert(0, at_points(np.array(surveyed) * (1, 1, keys.terrain_units or 1)))
+def _read_device_file(
+    entry: DataFile, is_listed: bool, map_files: Shelf, frame: Frame, log: list[Finding]
+) -> list[Device]:
+    """Return the devices in one file. `is_listed` says that the study names it as a file of devices."""
+
+    def is_default(layer: Layer) -> bool:
+        if layer.is_hidden or "elsewhere" in mentions("layer", layer.name):
+            return False
+        return is_listed or any(kinds_in(layer, entry))
+
+    layers = chosen_layers(map_files.open(entry), entry, is_default)
+    devices = []
+    used_layers = []
+    for layer in frame.place(layers, entry.units, log):
+        layer_devices = list(drawn_devices(layer, entry, log))
+        if layer_devices:
+            used_layers.append(layer)
+        # In a drawing, a layer of "nodes" is more often one of circles around numbers.
+        keeps_junctions = is_listed or layer.extent is None
+        devices += [device for device in layer_devices if keeps_junctions or device.kind != "junction"]
+    log += warn_of_closed_labels(map_files.open(entry), entry, devices, frame)
+    if used_layers or is_listed:
+        map_files.record("devices", entry, used_layers, len(devices))
+    return devices
+
+
+def _read_loggers(study: StudyFile, frame: Frame) -> list[Device]:
+    """Return, as devices, the loggers whose coordinates the study gives."""
+    loggers = []
+    for name, location in read_places(study.keys.measurements.loggers, frame.crs).items():
+        if location.xy is not None:
+            loggers.append(Device("logger", location.xy * frame.metres, name, file=location.file, line=location.line))
+    return loggers
+
+
+def _read_terrains(
+    study: StudyFile, network: Lines, devices: list[Device], map_files: Shelf, frame: Frame
+) -> list[Terrain]:
+    """Return the sources of elevations, best first: surveyed junctions, terrain files, then level ground.
+
+    The Z of the pipes is used only if the study gives neither terrain files nor a level.
+    """
+    keys = study.keys.network
+    log = network.log
+    terrains = read_terrain(keys.terrain, keys.terrain_units, map_files, frame, log, network.qa_flags)
+    surveyed = [(*device.xy, device.figures["elevation"]) for device in devices if "elevation" in device.figures]
+    if surveyed:
+        terrains.insert(0, terrain_at_points(np.array(surveyed) * (1, 1, keys.terrain_units or 1)))
         log.append(note("junction-heights", count=len(surveyed)))
     if not keys.terrain and keys.ground is None:
-        file, heights = keys.pipes[0].file, np.concatenate([at.xyz[:, 2] for at in lines.pipes])
-        scale = frame.drawn_metres if file.suffix.lower() in DRAWINGS else 1
-        z_unit = keys.terrain_units or drawn_height_unit(heights, scale, str(file), log)
-        if drawn := along_lines([at.xyz * (1, 1, z_unit) for at in lines.pipes]):
-            terrains.append(drawn)
+        pipe_terrain = _terrain_from_pipes(study, network, frame)
+        if pipe_terrain:
+            terrains.append(pipe_terrain)
             log.append(assumption("drawn-heights"))
-    if (level := keys.ground) is not None:
-        terrains.append(lambda xy: Heights.of(np.full(len(xy), level)))
-        log.append(assumption("level-ground", height=level))
+    level_m = keys.ground
+    if level_m is not None:
+        terrains.append(lambda xy: GroundSamples.from_elevations(np.full(len(xy), level_m)))
+        log.append(assumption("level-ground", height=level_m))
     return terrains
+
+
+def _terrain_from_pipes(study: StudyFile, network: Lines, frame: Frame) -> Terrain | None:
+    """Return the terrain that the Z of the pipes gives, or None if they are not drawn in 3D."""
+    keys = study.keys.network
+    z_unit_m = keys.terrain_units
+    if not z_unit_m:
+        first_entry = keys.pipes[0]
+        heights = np.concatenate([pipe.xyz[:, 2] for pipe in network.pipes])
+        xy_unit_m = frame.drawn_metres if _is_drawing(first_entry) else 1
+        z_unit_m = infer_height_unit_m(heights, xy_unit_m, str(first_entry.file), network.log)
+    return terrain_along_lines([pipe.xyz * (1, 1, z_unit_m) for pipe in network.pipes])

@@ -1,10 +1,14 @@
-"""The model's coordinate system. Work is done in metres, and files are written in the system's own unit."""
+"""This module chooses the model's coordinate system and brings each file's coordinates into it.
+
+Work is done in metres, and files are written in the system's own unit.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,219 +18,366 @@ from pyproj.exceptions import CRSError, ProjError
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.units import DISTANCE
-from remanso._internal.io.geo.layer import GeoFile, Layer, Move, sample
+from remanso._internal.io.geo.layer import GeoFile, Layer, XyTransform, sample
 
 _LONLAT = "EPSG:4326"
-_USUAL_PIPE_M = (3.0, 3000.0)
+_USUAL_PIPE_LENGTH_M = (3.0, 3000.0)
+_NARROWEST_NETWORK_M = 50
 _TEMPLATE_UNITS = ("mm", "in")
-"""AutoCAD's templates declare these, so they say little about what was drawn."""
+"""AutoCAD's templates declare these units, so they say little about what was drawn."""
 _HEADER_UNITS_M = {**DISTANCE.to_si, "dm": 0.1, "yd": 0.9144, "mi": 1609.344}
 _BEYOND_ZONE_DEGREES = 8
-_TRUE_TO_SCALE = 0.003
-_AROUND_M = 1000.0
+"""A drawing may lie this far outside its coordinate system's area of use."""
+_SOUTHERNMOST_LATITUDE = -75
+_CORRECTED_SCALE_ERROR = (0.003, 0.7)
+"""A projection's scale is corrected if its relative error lies between these."""
+_MIN_MARGIN_M = 1000.0
+"""The study area reaches at least this far beyond the pipes."""
+_FAR_AWAY = 1e9
+
+
+class FileTransform(NamedTuple):
+    """A file transform turns one file's coordinates into metres in the model's coordinate system."""
+
+    to_metres: XyTransform
+    unit_m: float
+    """The metres in one unit of the file."""
+    findings: list[Finding]
+    """What had to be assumed or reprojected."""
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """A model frame holds the model's coordinate system, its unit and the study area around the pipes."""
+
     crs: str | None
+    """None for local coordinates."""
     metres: float
-    """In one unit of the model's coordinates."""
+    """The metres in one unit of the model's coordinates."""
     drawn_metres: float
-    """In one unit of the main drawing."""
-    box: Floats
-    """The corners of the pipes' surroundings, in metres."""
+    """The metres in one unit of the main drawing."""
+    study_area: Floats
+    """The lower and upper corners of a box around the pipes, in metres."""
 
     def share_inside(self, xy: Floats) -> float:
-        return float(((xy >= self.box[0]) & (xy <= self.box[1])).all(axis=1).mean()) if len(xy) else 0.0
+        """Return the share of the points, given in metres, that lie in the study area."""
+        if not len(xy):
+            return 0.0
+        is_inside = ((xy >= self.study_area[0]) & (xy <= self.study_area[1])).all(axis=1)
+        return float(is_inside.mean())
 
-    def placing(self, xy: Floats, crs: str | None, unit: float | None, file: str) -> tuple[Move, float, list[Finding]]:
-        """How a file's coordinates become metres here, and the metres in its unit. `xy` are some of them."""
-        crs = credible(crs, xy, file)
+    def find_transform(self, xy: Floats, crs: str | None, unit_m: float | None, file: str) -> FileTransform:
+        """Work out how a file's coordinates become metres in this frame.
+
+        Args:
+            xy: A sample of the file's coordinates.
+            crs: The file's coordinate system, or None if it is not known.
+            unit_m: The metres in one unit of the file, or None if that is not known.
+            file: The file's name, for findings.
+        """
+        crs = credible_crs(crs, xy, file)
         if crs and self.crs:
-            own = _unit_metres(crs)
-            move = self._from(crs, unit / own if unit and own else 1.0, file)
-            return move, unit or own or 1.0, self.shift_from(crs, file)
-        scales = [unit] if unit else dict.fromkeys((self.drawn_metres, self.metres, 1.0))
-        ways: list[tuple[Move, float, list[Finding]]] = [(scaled(scale), scale, []) for scale in scales]
-        if crs and not self.share_inside(ways[0][0](xy)):
+            crs_unit_m = _crs_unit_m(crs)
+            factor = unit_m / crs_unit_m if unit_m and crs_unit_m else 1.0
+            to_metres = self._reprojection_from(crs, factor, file)
+            return FileTransform(to_metres, unit_m or crs_unit_m or 1.0, self.describe_reprojection(crs, file))
+        scales = [unit_m] if unit_m else dict.fromkeys((self.drawn_metres, self.metres, 1.0))
+        scalings = [FileTransform(_scaling_by(scale), scale, []) for scale in scales]
+        if not crs:
+            return self._guess_transform(xy, scalings, file)
+        # The file has a system and the model has none, so the file must already lie among the pipes.
+        plain = scalings[0]
+        if not self.share_inside(plain.to_metres(xy)):
             raise InputError(error("crs-needed", file=file, crs=crs_name(crs)))
-        if crs:
-            return ways[0][0], ways[0][1], [assumption("same-crs", file=file, crs=crs_name(crs))]
+        return plain._replace(findings=[assumption("same-crs", file=file, crs=crs_name(crs))])
+
+    def _guess_transform(self, xy: Floats, scalings: list[FileTransform], file: str) -> FileTransform:
+        """Choose among plain scalings, swapped axes and degrees, for a file that names no coordinate system."""
         swapped = [assumption("axes-swapped", file=file)]
-        ways.append((lambda xy: xy[:, ::-1] * self.metres, self.metres, swapped))
+        candidates = [*scalings, FileTransform(lambda xy: xy[:, ::-1] * self.metres, self.metres, swapped)]
         if _are_degrees(xy) and self.crs:
-            lonlat, degrees = self._from(_LONLAT, 1.0, file), [assumption("degrees", file=file)]
-            ways += [(lonlat, 1.0, degrees), (lambda xy: lonlat(xy[:, ::-1]), 1.0, degrees + swapped)]
-        shares = [self.share_inside(move(xy)) for move, _, _ in ways]
+            from_lonlat = self._reprojection_from(_LONLAT, 1.0, file)
+            degrees = [assumption("degrees", file=file)]
+            candidates.append(FileTransform(from_lonlat, 1.0, degrees))
+            candidates.append(FileTransform(lambda xy: from_lonlat(xy[:, ::-1]), 1.0, degrees + swapped))
+        shares = [self.share_inside(candidate.to_metres(xy)) for candidate in candidates]
         if not any(shares) and _are_degrees(xy) and not self.crs:
             raise InputError(error("crs-needed", file=file, crs="WGS 84"))
-        # The plain reading stands unless another puts far more of the file among the pipes.
-        return ways[next(place for place, share in enumerate(shares) if share >= max(shares) / 2)]
+        # The plainest reading stands unless another puts far more of the file among the pipes.
+        enough = max(shares) / 2
+        return next(candidate for candidate, share in zip(candidates, shares, strict=True) if share >= enough)
 
-    def place(self, layers: list[Layer], unit: float | None, log: list[Finding]) -> list[Layer]:
-        placed = []
+    def place(self, layers: list[Layer], unit_m: float | None, log: list[Finding]) -> list[Layer]:
+        """Return the layers in metres in this frame. `unit_m` is the metres in one of their units, if known."""
+        transformed = []
         for crs in dict.fromkeys(layer.crs for layer in layers):
-            alike = [layer for layer in layers if layer.crs == crs]
-            move, scale, notes = self.placing(sample(alike), crs, unit, alike[0].table.file)
-            placed += [layer.moved(move, scale) for layer in alike]
-            log += notes
-        return placed
+            same_crs = [layer for layer in layers if layer.crs == crs]
+            transform = self.find_transform(sample(same_crs), crs, unit_m, same_crs[0].table.file)
+            transformed += [layer.transform(transform.to_metres, transform.unit_m) for layer in same_crs]
+            log += transform.findings
+        return transformed
 
-    def shift_from(self, crs: str, file: str) -> list[Finding]:
-        """Between an old datum, such as PSAD56, and a modern one, the shift is known only roughly."""
-        own, model = _system(crs), _system(str(self.crs))
-        if own.equals(model, ignore_axis_order=True) or crs_name(crs) == crs_name(str(self.crs)):
+    def describe_reprojection(self, crs: str, file: str) -> list[Finding]:
+        """Return a finding if a file's coordinate system differs from the model's.
+
+        It is a warning between an old datum, such as PSAD56, and a modern one, as that shift is known only roughly.
+        """
+        file_system = _parse_crs(crs)
+        model_system = _parse_crs(str(self.crs))
+        if file_system.equals(model_system, ignore_axis_order=True) or crs_name(crs) == crs_name(str(self.crs)):
             return []
-        radii = [at.ellipsoid.semi_major_metre for at in (own, model) if at.ellipsoid]
-        code, level = ("datum-shifted", warning) if np.ptp(radii) > 1 else ("reprojected", note)
-        return [level(code, file=file, crs=crs_name(crs), model=crs_name(str(self.crs)))]
+        radii_m = [system.ellipsoid.semi_major_metre for system in (file_system, model_system) if system.ellipsoid]
+        if np.ptp(radii_m) > 1:
+            return [warning("datum-shifted", file=file, crs=crs_name(crs), model=crs_name(str(self.crs)))]
+        return [note("reprojected", file=file, crs=crs_name(crs), model=crs_name(str(self.crs)))]
 
     def to_crs(self, xy: Floats, crs: str, file: str) -> Floats:
-        return _transformed(xy / self.metres, self.crs, crs, file) if self.crs else xy / self.metres
+        """Convert points from metres in this frame to a file's system. A local frame is taken to be in that system."""
+        in_model_units = xy / self.metres
+        return _reproject(in_model_units, self.crs, crs, file) if self.crs else in_model_units
 
-    def _from(self, crs: str, factor: float, file: str) -> Move:
-        # What the system cannot hold is sent far away, where it is reported as such.
-        return lambda xy: (
-            np.nan_to_num(_transformed(xy * factor, crs, str(self.crs), file), posinf=1e9, neginf=1e9) * self.metres
-        )
+    def _reprojection_from(self, crs: str, factor: float, file: str) -> XyTransform:
+        """Return a function that multiplies points by `factor` and converts them from `crs` to metres in this frame."""
+
+        def to_metres(xy: Floats) -> Floats:
+            in_model_units = _reproject(xy * factor, crs, str(self.crs), file)
+            # A point that the system cannot hold is sent far away, where it is reported as such.
+            return np.nan_to_num(in_model_units, posinf=_FAR_AWAY, neginf=_FAR_AWAY) * self.metres
+
+        return to_metres
 
 
-def scaled(factor: float) -> Move:
+def _scaling_by(factor: float) -> XyTransform:
     return lambda xy: xy * factor
 
 
 def crs_name(crs: str) -> str:
-    authority = _system(crs).to_authority(min_confidence=90)
-    return ":".join(authority) if authority else _system(crs).name
+    """Return a coordinate system's code, such as "EPSG:32717", or its name if it has no code."""
+    system = _parse_crs(crs)
+    authority = system.to_authority(min_confidence=90)
+    return ":".join(authority) if authority else system.name
 
 
-def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit: float | None) -> tuple[Frame, list[Finding]]:
-    """From the first file of pipes, and the system and unit that the study gives."""
-    xy, name, log = sample(pipes), str(file.path), list[Finding]()
-    own = credible(pipes[0].crs, xy, name) or credible(crs, xy, name)
-    if crs and not own:
-        raise InputError(error("not-degrees", file=name, crs=crs_name(crs)))
-    if not own and _are_degrees(xy) and np.ptp(xy, axis=0).max() < 1 and not unit and file.header_unit != "km":
-        own, log = _LONLAT, [assumption("degrees", file=name)]
-    if not own or _system(own).is_projected:
-        unit = unit or (_unit_metres(own) if own and pipes[0].crs else _drawn_unit(file, pipes, own, log))
-    if not own:
-        return _around(Frame(None, unit or 1.0, unit or 1.0, xy), xy * (unit or 1.0)), log
-    middle = np.median(xy, axis=0)[None] * (unit / _unit_metres(own) if unit and _unit_metres(own) else 1.0)
-    lon, lat = _transformed(middle, own, _LONLAT, name)[0]
-    if not (_system(own).is_projected or (abs(lon) <= 180 and abs(lat) <= 90)):
-        raise InputError(error("not-degrees", file=name, crs=crs_name(own)))
-    if not (model := next((at for at in (crs, own) if at and _system(at).is_projected), None)):
-        model = utm_zone(lon, lat)
-        log.append(note("projected", crs=model))
-    frame = Frame(model, _ground_metres(model, lon, lat, name), unit or 1.0, xy)
-    return _around(frame, frame.placing(xy, own, unit, name)[0](xy)), log
+def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit_m: float | None) -> tuple[Frame, list[Finding]]:
+    """Choose the model's coordinate system and unit, and return them with what had to be assumed.
+
+    Args:
+        file: The first file of pipes.
+        pipes: Its layers of pipes.
+        crs: The coordinate system that the study gives, if any.
+        unit_m: The metres in one unit of the file, if the study gives that.
+    """
+    xy = sample(pipes)
+    file_name = str(file.path)
+    log: list[Finding] = []
+    file_crs = credible_crs(pipes[0].crs, xy, file_name) or credible_crs(crs, xy, file_name)
+    if crs and not file_crs:
+        raise InputError(error("not-degrees", file=file_name, crs=crs_name(crs)))
+    if not file_crs and _is_town_in_degrees(xy) and not unit_m and file.header_unit != "km":
+        file_crs = _LONLAT
+        log.append(assumption("degrees", file=file_name))
+
+    if not unit_m and (not file_crs or _parse_crs(file_crs).is_projected):
+        if file_crs and pipes[0].crs:
+            unit_m = _crs_unit_m(file_crs)
+        else:
+            unit_m = _infer_drawing_unit_m(file, pipes, file_crs, log)
+    drawing_unit_m = unit_m or 1.0
+    if not file_crs:
+        local_frame = Frame(None, drawing_unit_m, drawing_unit_m, xy)
+        return _with_study_area(local_frame, xy * drawing_unit_m), log
+
+    lon, lat = _middle_lonlat(xy, file_crs, unit_m, file_name)
+    model_crs = _first_projected(crs, file_crs)
+    if not model_crs:
+        model_crs = utm_zone(lon, lat)
+        log.append(note("projected", crs=model_crs))
+    frame = Frame(model_crs, _ground_unit_m(model_crs, lon, lat, file_name), drawing_unit_m, xy)
+    transform = frame.find_transform(xy, file_crs, unit_m, file_name)
+    return _with_study_area(frame, transform.to_metres(xy)), log
 
 
-def converted(xy: Floats, own: str | None, crs: str, file: str) -> Floats:
-    """A point in the system `crs`. One that names no system is in that already, or in degrees."""
-    own = credible(own, xy[None], file) or (_LONLAT if _are_degrees(xy[None]) else crs)
-    return np.asarray(_transformed(xy[None], own, crs, file)[0])
+def _middle_lonlat(xy: Floats, crs: str, unit_m: float | None, file: str) -> tuple[float, float]:
+    """Return the longitude and latitude of the median point, and refuse degrees that are out of range."""
+    crs_unit_m = _crs_unit_m(crs)
+    factor = unit_m / crs_unit_m if unit_m and crs_unit_m else 1.0
+    middle = np.median(xy, axis=0)[None] * factor
+    lon, lat = _reproject(middle, crs, _LONLAT, file)[0]
+    is_on_earth = abs(lon) <= 180 and abs(lat) <= 90
+    if not _parse_crs(crs).is_projected and not is_on_earth:
+        raise InputError(error("not-degrees", file=file, crs=crs_name(crs)))
+    return lon, lat
+
+
+def _first_projected(*systems: str | None) -> str | None:
+    return next((crs for crs in systems if crs and _parse_crs(crs).is_projected), None)
+
+
+def converted(xy: Floats, point_crs: str | None, crs: str, file: str) -> Floats:
+    """Convert one point to the system `crs`. A point that names no system is in that one already, or in degrees."""
+    points = xy[None]
+    source = credible_crs(point_crs, points, file)
+    if not source:
+        source = _LONLAT if _are_degrees(points) else crs
+    return np.asarray(_reproject(points, source, crs, file)[0])
 
 
 def utm_zone(lon: float, lat: float) -> str:
-    """
+    """Return the code of the WGS 84 UTM zone that holds a point.
+
     >>> utm_zone(-78.1, 0.35), utm_zone(-80.4, -1.3)
     ('EPSG:32617', 'EPSG:32717')
     """
-    return f"EPSG:{(32601 if lat >= 0 else 32701) + int((lon + 180) // 6) % 60}"
+    first_zone_code = 32601 if lat >= 0 else 32701
+    zones_to_the_west = int((lon + 180) // 6) % 60
+    return f"EPSG:{first_zone_code + zones_to_the_west}"
 
 
-def _around(frame: Frame, xy: Floats) -> Frame:
+def _with_study_area(frame: Frame, xy: Floats) -> Frame:
+    """Return the frame with a study area around the pipes' vertices, leaving out the few that stray."""
     low, high = np.percentile(xy, [2, 98], axis=0)
-    margin = max(_AROUND_M, float((high - low).max()) / 2)
-    return replace(frame, box=np.array([low - margin, high + margin]))
+    margin_m = max(_MIN_MARGIN_M, float((high - low).max()) / 2)
+    return replace(frame, study_area=np.array([low - margin_m, high + margin_m]))
 
 
-def _drawn_unit(file: GeoFile, pipes: list[Layer], crs: str | None, log: list[Finding]) -> float:
-    """A header's unit is checked against where the drawing lies, or else against how long its lines are."""
-    name, declared = str(file.path), file.header_unit
-    candidates = {"m": 1.0} | ({declared: _HEADER_UNITS_M[declared]} if declared else {})
+def _infer_drawing_unit_m(file: GeoFile, pipes: list[Layer], crs: str | None, log: list[Finding]) -> float:
+    """Return the metres in a drawing's unit, judged by where it lies, or else by how long its lines are."""
+    candidates = {"m": 1.0}
+    if file.header_unit:
+        candidates[file.header_unit] = _HEADER_UNITS_M[file.header_unit]
     if crs:
-        middle = np.median(sample(pipes), axis=0)[None]
-        for unit, metres in ({"": _unit_metres(crs)} | candidates | {"mm": 0.001}).items():
-            if _is_in_zone(middle * metres / _unit_metres(crs), crs, name) and (
-                not unit or _is_pipe_sized(pipes, metres)
-            ):
-                if declared and not math.isclose(metres, candidates[declared], rel_tol=1e-4):
-                    log.append(note("header-unit-ignored", file=name, declared=declared))
-                elif unit and unit != declared:
-                    log.append(assumption("drawing-unit", file=name, unit=unit))
-                return metres
-        log.append(warning("outside-crs", file=name, crs=crs_name(crs)))
+        unit_m = _unit_from_location(file, pipes, crs, candidates, log)
+        if unit_m is not None:
+            return unit_m
+        log.append(warning("outside-crs", file=str(file.path), crs=crs_name(crs)))
+    return _unit_from_lengths(file, pipes, candidates, log)
+
+
+def _unit_from_location(
+    file: GeoFile, pipes: list[Layer], crs: str, candidates: dict[str, float], log: list[Finding]
+) -> float | None:
+    """Return the metres in the first unit that puts the drawing in its system's zone, or None if none does."""
+    file_name = str(file.path)
+    declared = file.header_unit
+    middle = np.median(sample(pipes), axis=0)[None]
+    # The coordinate system's own unit is tried first, and has no name here.
+    units_to_try = {"": _crs_unit_m(crs)} | candidates | {"mm": 0.001}
+    for unit, unit_m in units_to_try.items():
+        if not _is_in_zone(middle * unit_m / _crs_unit_m(crs), crs, file_name):
+            continue
+        if unit and not _is_pipe_sized(pipes, unit_m):
+            continue
+        if declared and not math.isclose(unit_m, candidates[declared], rel_tol=1e-4):
+            log.append(note("header-unit-ignored", file=file_name, declared=declared))
+        elif unit and unit != declared:
+            log.append(assumption("drawing-unit", file=file_name, unit=unit))
+        return unit_m
+    return None
+
+
+def _unit_from_lengths(file: GeoFile, pipes: list[Layer], candidates: dict[str, float], log: list[Finding]) -> float:
+    """Return the metres in the unit that makes the lines as long as pipes, and refuse the file if that is unclear."""
+    file_name = str(file.path)
+    declared = file.header_unit
     if declared and declared not in _TEMPLATE_UNITS and _is_pipe_sized(pipes, candidates[declared]):
-        log += [assumption("header-unit", file=name, unit=declared)] * (declared != "m")
+        if declared != "m":
+            log.append(assumption("header-unit", file=file_name, unit=declared))
         return candidates[declared]
-    fitting = [unit for unit, metres in candidates.items() if _is_pipe_sized(pipes, metres)]
+    fitting = [unit for unit, unit_m in candidates.items() if _is_pipe_sized(pipes, unit_m)]
     if len(fitting) != 1:
-        raise InputError(error("unit-unclear", file=name, length=_usual_length(pipes)))
+        raise InputError(error("unit-unclear", file=file_name, length=_typical_length(pipes)))
     if fitting[0] != declared:
-        log.append(assumption("drawing-unit", file=name, unit=fitting[0]))
+        log.append(assumption("drawing-unit", file=file_name, unit=fitting[0]))
     return candidates[fitting[0]]
 
 
-def _usual_length(pipes: list[Layer]) -> float:
-    """Half of all the pipe is in lines that are longer than this."""
+def _typical_length(pipes: list[Layer]) -> float:
+    """Return the length-weighted median of the lines' lengths: half of all the pipe is in longer lines."""
     lengths = np.sort(np.concatenate([shapely.length(layer.shapes) for layer in pipes]))
     lengths = lengths[np.isfinite(lengths)]
-    return float(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+    halfway = np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)
+    return float(lengths[halfway])
 
 
-def _is_pipe_sized(pipes: list[Layer], metres: float) -> bool:
-    across = float(np.ptp(sample(pipes), axis=0).max()) * metres
-    return across >= 50 and _USUAL_PIPE_M[0] <= _usual_length(pipes) * metres <= _USUAL_PIPE_M[1]
+def _is_pipe_sized(pipes: list[Layer], unit_m: float) -> bool:
+    """Tell whether this unit gives the network and its lines a plausible size."""
+    width_m = float(np.ptp(sample(pipes), axis=0).max()) * unit_m
+    shortest_m, longest_m = _USUAL_PIPE_LENGTH_M
+    return width_m >= _NARROWEST_NETWORK_M and shortest_m <= _typical_length(pipes) * unit_m <= longest_m
 
 
 def _is_in_zone(xy: Floats, crs: str, file: str) -> bool:
-    (lon, lat), zone = _transformed(xy, crs, _LONLAT, file)[0], _system(crs).area_of_use
+    """Tell whether the first point lies in or near the coordinate system's area of use."""
+    lon, lat = _reproject(xy, crs, _LONLAT, file)[0]
+    zone = _parse_crs(crs).area_of_use
     west, south, east, north = zone.bounds if zone else (-180, -80, 180, 80)
-    near = _BEYOND_ZONE_DEGREES
-    return bool(max(south - near, -75) <= lat <= north + near and (west > east or west - near <= lon <= east + near))
+    margin = _BEYOND_ZONE_DEGREES
+    latitude_fits = max(south - margin, _SOUTHERNMOST_LATITUDE) <= lat <= north + margin
+    crosses_date_line = west > east
+    longitude_fits = crosses_date_line or west - margin <= lon <= east + margin
+    return bool(latitude_fits and longitude_fits)
 
 
-def _ground_metres(crs: str, lon: float, lat: float, file: str) -> float:
-    """A unit of Web Mercator is less than a metre on the ground. UTM's own error is too small to matter."""
-    here = _transformed(np.array([[lon, lat]]), _LONLAT, crs, file)
-    ends = _transformed(np.vstack([here, here + 70.0]), crs, _LONLAT, file)
-    geod = _system(_LONLAT).get_geod()
-    measured = geod.inv(*ends.ravel())[2] / math.hypot(70, 70) if geod else math.nan
-    return float(measured) if _TRUE_TO_SCALE < abs(measured / _unit_metres(crs) - 1) < 0.7 else _unit_metres(crs)
+def _ground_unit_m(crs: str, lon: float, lat: float, file: str) -> float:
+    """Return the metres on the ground in one unit of a projection, at a given place.
+
+    A unit of Web Mercator is less than a metre on the ground. UTM's own error is too small to matter.
+    """
+    step = 70.0
+    start = _reproject(np.array([[lon, lat]]), _LONLAT, crs, file)
+    ends = _reproject(np.vstack([start, start + step]), crs, _LONLAT, file)
+    geod = _parse_crs(_LONLAT).get_geod()
+    diagonal_m = geod.inv(*ends.ravel())[2] if geod else math.nan
+    measured_m = diagonal_m / math.hypot(step, step)
+    nominal_m = _crs_unit_m(crs)
+    least_error, most_error = _CORRECTED_SCALE_ERROR
+    if least_error < abs(measured_m / nominal_m - 1) < most_error:
+        return float(measured_m)
+    return nominal_m
 
 
-def credible(crs: str | None, xy: Floats, file: str) -> str | None:
-    """GeoJSON is in degrees by definition, and often not in fact."""
+def credible_crs(crs: str | None, xy: Floats, file: str) -> str | None:
+    """Return `crs` if it is projected, or geographic with coordinates that can be degrees, and None otherwise.
+
+    GeoJSON is in degrees by definition, and often not in fact.
+    """
+    if not crs:
+        return None
     try:
-        system = _system(crs) if crs else None
+        system = _parse_crs(crs)
     except CRSError:
         raise InputError(error("crs-unreadable", file=file)) from None
-    return crs if system and (system.is_projected or (system.is_geographic and _are_degrees(xy))) else None
+    if system.is_projected or (system.is_geographic and _are_degrees(xy)):
+        return crs
+    return None
 
 
 def _are_degrees(xy: Floats) -> bool:
     return bool(len(xy)) and bool(np.median(np.abs(xy), axis=0).max() <= 180)
 
 
-def _unit_metres(crs: str) -> float:
-    """0 for degrees."""
-    return float(_system(crs).axis_info[0].unit_conversion_factor) if _system(crs).is_projected else 0.0
+def _is_town_in_degrees(xy: Floats) -> bool:
+    """Tell whether the coordinates can be degrees, and span less than one."""
+    return _are_degrees(xy) and bool(np.ptp(xy, axis=0).max() < 1)
+
+
+def _crs_unit_m(crs: str) -> float:
+    """Return the metres in a coordinate system's unit, or 0 if it is in degrees."""
+    system = _parse_crs(crs)
+    return float(system.axis_info[0].unit_conversion_factor) if system.is_projected else 0.0
 
 
 @cache
-def _system(crs: str) -> CRS:
+def _parse_crs(crs: str) -> CRS:
     return CRS.from_user_input(crs).to_2d()
 
 
 @cache
 def _transformer(source: str, target: str) -> Transformer:
-    return Transformer.from_crs(_system(source), _system(target), always_xy=True)
+    return Transformer.from_crs(_parse_crs(source), _parse_crs(target), always_xy=True)
 
 
-def _transformed(xy: Floats, source: str, target: str, file: str) -> Floats:
+def _reproject(xy: Floats, source: str, target: str, file: str) -> Floats:
     if source == target:
         return xy
     try:

@@ -1,4 +1,4 @@
-"""What the engineer should check about the devices that were read."""
+"""This module tells the engineer what to check about the devices that were read from a map."""
 
 from __future__ import annotations
 
@@ -9,41 +9,57 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.devices import CLOSED, NEEDS, Device
+from remanso._internal.io.geo.devices import CLOSED_STATES, REQUIRED_FIGURES, Device
 from remanso._internal.io.geo.layer import GeoFile
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.vocabulary import mentioned, mentions, words_of
 
 _BESIDE_M = 20.0
+"""A label this near a valve may be about it."""
 
 
 def _calls_a_valve_closed(text: str) -> bool:
-    """In Mexico a "cerrada" is also a street."""
-    others = [word for word in words_of(text) if len(word) > 3 and not mentions("state", word)]
-    return mentioned("state", text) in CLOSED and (not others or mentioned("device", text) == "valve")
+    """Tell whether a label says "closed", by itself or of a valve. In Mexico a "cerrada" is also a street."""
+    if mentioned("state", text) not in CLOSED_STATES:
+        return False
+    other_words = [word for word in words_of(text) if len(word) > 3 and not mentions("state", word)]
+    return not other_words or mentioned("device", text) == "valve"
 
 
-def closed_in_text(file: GeoFile, entry: DataFile, devices: list[Device], frame: Frame) -> list[Finding]:
-    """A text that says "closed" beside an open valve may be about it, or about something else."""
-    texts = np.array([at.middle[:2] for at in file.labels if _calls_a_valve_closed(at.text)])
-    if not len(texts) or not (valves := [at for at in devices if at.kind == "valve"]):
+def warn_of_closed_labels(file: GeoFile, entry: DataFile, devices: list[Device], frame: Frame) -> list[Finding]:
+    """Warn of open valves beside a label that says "closed". They stay open, as it may be about something else."""
+    label_xy = np.array([label.middle[:2] for label in file.labels if _calls_a_valve_closed(label.text)])
+    if not len(label_xy):
         return []
-    move = frame.placing(texts, entry.crs, entry.units, str(file.path))[0]
-    gaps, nearest = KDTree([at.xy for at in valves]).query(move(texts))
-    count = sum(not valves[at].is_closed for at in set(nearest[gaps <= _BESIDE_M].tolist()))
-    return [warning("closed-in-text", file=str(file.path), count=count)] * bool(count)
+    valves = [device for device in devices if device.kind == "valve"]
+    if not valves:
+        return []
+    transform = frame.find_transform(label_xy, entry.crs, entry.units, str(file.path))
+    gaps_m, nearest_valve = KDTree([valve.xy for valve in valves]).query(transform.to_metres(label_xy))
+    labelled = set(nearest_valve[gaps_m <= _BESIDE_M].tolist())
+    open_count = sum(not valves[index].is_closed for index in labelled)
+    if not open_count:
+        return []
+    return [warning("closed-in-text", file=str(file.path), count=open_count)]
 
 
-def figures_read(devices: list[Device]) -> list[Finding]:
-    """What the files gave for each source, tank, pump and PRV, since a column may mean something else."""
-    drawn = [at for at in devices if at.kind in NEEDS and at.is_known and at.key is None]
-    told = tuple(
-        Phrase(
-            f"drawn.{at.kind}", {**at.figures, "flow": at.figures.get("flow", 0) / units.LPS, "name": at.name or "?"}
-        )
-        for at in drawn
-        if not at.is_break
-    )
-    breaks = sum(at.is_break for at in drawn)
-    found = [assumption("drawn-figures", figures=told)] if told else []
-    return [*found, assumption("break-tanks", count=breaks)] if breaks else found
+def report_drawn_figures(devices: list[Device]) -> list[Finding]:
+    """List what the files gave for each source, tank, pump and PRV, since a column may mean something else."""
+    descriptions = []
+    break_tanks = 0
+    for device in devices:
+        is_declared = device.key is not None
+        if device.kind not in REQUIRED_FIGURES or not device.is_known or is_declared:
+            continue
+        if device.is_break_tank:
+            break_tanks += 1
+        else:
+            flow_lps = device.figures.get("flow", 0) / units.LPS
+            values = {**device.figures, "flow": flow_lps, "name": device.name or "?"}
+            descriptions.append(Phrase(f"drawn.{device.kind}", values))
+    findings = []
+    if descriptions:
+        findings.append(assumption("drawn-figures", figures=tuple(descriptions)))
+    if break_tanks:
+        findings.append(assumption("break-tanks", count=break_tanks))
+    return findings

@@ -1,4 +1,4 @@
-"""Sources, tanks, pumps, valves, hydrants and surveyed junctions, as drawn or as the study declares them."""
+"""This module reads sources, tanks, pumps, valves, hydrants and surveyed junctions from maps and the study file."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, note, warning
 from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.element_status import states_in, unknown_states
+from remanso._internal.io.geo.element_status import read_states, warn_of_unknown_states
 from remanso._internal.io.geo.layer import Layer
 from remanso._internal.io.study_file.reader import StudyFile
 from remanso._internal.io.study_file.schema import DataFile, DeclaredDevice
@@ -21,147 +21,217 @@ from remanso._internal.io.tables.cells import header_unit
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.vocabulary import key_of, likeliest_first, mentioned
 
-NEEDS = {
+REQUIRED_FIGURES = {
     "source": ("head",),
     "tank": ("floor", "diameter", "max_level"),
     "pump": ("flow", "head"),
     "prv": ("setting",),
 }
-_FIELDS = {
+"""The figures without which each kind of device cannot be modelled."""
+CLOSED_STATES = ("closed", "nc")
+"""A valve is closed if its status is either of these. "nc" stands for normally closed."""
+_FIGURE_COLUMNS = {
     "source": {"head": ("head", units.ALTITUDE)},
     "tank": {
         "head": ("head", units.ALTITUDE),
         "floor": ("elevation", units.ALTITUDE),
         "diameter": ("diameter", units.DISTANCE),
-        **{level: (level, units.DISTANCE) for level in ("level", "min_level", "max_level")},
+        "level": ("level", units.DISTANCE),
+        "min_level": ("min_level", units.DISTANCE),
+        "max_level": ("max_level", units.DISTANCE),
     },
     "pump": {"flow": ("flow", units.FLOW), "head": ("lift", units.PRESSURE)},
     "prv": {"setting": ("setting", units.PRESSURE)},
     "junction": {"elevation": ("elevation", units.ALTITUDE)},
 }
-_DECLARED = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
-_DEEPEST_M, _LIKELY_BAR, _BOX_DEPTH_M = 50.0, 8.0, 0.5
-CLOSED = ("closed", "nc")
+"""By kind of device and figure, the role of the column that holds it, and its dimension."""
+_MAY_BE_ZERO = ("level", "min_level")
+"""In any other figure, a 0 stands for a blank."""
+_KIND_BY_TOML_TABLE = {"sources": "source", "tanks": "tank", "pumps": "pump", "prvs": "prv"}
+_DEEPEST_TANK_M = 50.0
+_LIKELY_BAR_BELOW = 8.0
+"""A PRV setting below this, with no unit, may be in bar and not in metres."""
+_BREAK_TANK_DEPTH_M = 0.5
 _SAME_SITE_M = 20.0
-_LARGEST_SITE_M = 100.0
+"""A declared device replaces a drawn one that lacks figures, or a break-pressure tank, within this distance."""
+_SAME_POINT_M = 1.0
+_LARGEST_SITE_RADIUS_M = 100.0
+_LETTER = re.compile(r"[^\W\d]")
 
 
 @dataclass(frozen=True, eq=False)
 class Device:
+    """A device is a source, tank, pump, valve, PRV, hydrant, junction or logger at a point on the map."""
+
     kind: str
     xy: Floats
+    """Its position in metres."""
     name: str = ""
     radius_m: float = 0.0
+    """The radius of its symbol or outline."""
     figures: Mapping[str, float] = field(default_factory=dict)
-    """In SI, under the names that the study file uses."""
+    """Its head, levels, flow or setting in SI, under the names that the study file uses."""
     is_closed: bool = False
     towards: Floats | None = None
+    """A point on its downstream side, if the study file gives one."""
     file: str | None = None
     line: int | None = None
     key: tuple[str | int, ...] | None = None
-    """Where the study file declares it."""
-    is_break: bool = False
-    """A break-pressure tank, whose float valve passes only what is used below it, as a PRV does."""
+    """Where the study file declares it. None if it was read from a map."""
+    is_break_tank: bool = False
+    """A break-pressure tank is modelled as a PRV, since its float valve passes only what is used below it."""
 
     @property
     def is_known(self) -> bool:
-        return all(figure in self.figures for figure in NEEDS.get(self.kind, ()))
+        """Tell whether the device has all the figures that the model needs for its kind."""
+        return all(figure in self.figures for figure in REQUIRED_FIGURES.get(self.kind, ()))
 
     @property
     def holds_water(self) -> bool:
+        """Tell whether the device is a source or a tank."""
         return self.kind in ("source", "tank")
 
 
 def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
-    """What each row is: as the study says, or by its type or block, or by its layer's name, or by its own name."""
+    """Return the kind of device in each row of a layer, or None where nothing tells it.
+
+    The study's word comes first, then the row's type or block, then the layer's name, then the row's own name.
+    """
     fields = Fields(layer.table, entry.columns)
-    of_layer, kinds = mentioned("device", layer.name), []
-    for name, *types in zip(fields.texts("name"), *map(layer.table.texts, fields.find_all("kind")), strict=True):
-        own = next(filter(None, (mentioned("device", text) for text in types)), None)
+    layer_kind = mentioned("device", layer.name)
+    names = fields.texts("name")
+    type_columns = [layer.table.texts(column) for column in fields.find_all("kind")]
+    kind_pairs = []
+    for name, *types in zip(names, *type_columns, strict=True):
+        type_kind = _first_kind_mentioned(types)
         # A valve's block on the layer of PRVs is a PRV.
-        if own == "valve" and of_layer in ("prv", "other"):
-            own = None
-        kind, by_name = entry.kind or own or of_layer, mentioned("device", name)
-        kinds.append(("break" if (kind, by_name, entry.kind) == ("tank", "break", None) else kind, by_name))
-    # Among customers, one may be called anything.
-    are_named = 2 * sum(bool(own or by_name) for own, by_name in kinds) >= len(kinds)
-    return [own or (by_name if are_named else None) for own, by_name in kinds]
+        if type_kind == "valve" and layer_kind in ("prv", "other"):
+            type_kind = None
+        kind = entry.kind or type_kind or layer_kind
+        name_kind = mentioned("device", name)
+        if kind == "tank" and name_kind == "break" and entry.kind is None:
+            kind = "break"
+        kind_pairs.append((kind, name_kind))
+    # Names count only where at least half of the rows are devices, since a customer may be called anything.
+    device_count = sum(bool(kind or name_kind) for kind, name_kind in kind_pairs)
+    if 2 * device_count >= len(kind_pairs):
+        return [kind or name_kind for kind, name_kind in kind_pairs]
+    return [kind for kind, _ in kind_pairs]
 
 
-def drawn_devices(placed: Layer, entry: DataFile, log: list[Finding]) -> Iterator[Device]:
-    layer, xy, radius = placed.spots()
-    fields, kinds = Fields(layer.table, entry.columns), kinds_in(layer, entry)
-    names, states = fields.texts("name"), states_in(fields, "status")
-    log += unknown_states(fields) if {"valve", "prv", "pump"} & set(kinds) else []
-    columns = {
-        kind: {name: fields.amounts(*how) for name, how in _FIELDS.get(kind or "", {}).items()} for kind in set(kinds)
-    }
-    is_shut = mentioned("state", layer.name) in CLOSED
+def _first_kind_mentioned(texts: list[str]) -> str | None:
+    for text in texts:
+        if kind := mentioned("device", text):
+            return kind
+    return None
+
+
+def drawn_devices(layer: Layer, entry: DataFile, log: list[Finding]) -> Iterator[Device]:
+    """Yield the devices among the points and areas of a layer that is already in metres."""
+    symbols, xy, radii_m = layer.spots()
+    table = symbols.table
+    fields = Fields(table, entry.columns)
+    kinds = kinds_in(symbols, entry)
+    names = fields.texts("name")
+    states = read_states(fields, "status")
+    if {"valve", "prv", "pump"} & set(kinds):
+        log += warn_of_unknown_states(fields)
+    columns_by_kind = {kind: _read_figure_columns(fields, kind) for kind in set(kinds)}
+    is_layer_closed = mentioned("state", symbols.name) in CLOSED_STATES
     for row, (kind, block) in enumerate(zip(kinds, fields.texts("kind"), strict=True)):
-        if kind in (None, "other") or states[row] == "gone" or radius[row] > _LARGEST_SITE_M:
+        if kind in (None, "other") or states[row] == "gone" or radii_m[row] > _LARGEST_SITE_RADIUS_M:
             continue
-        figures = {name: float(values[row]) for name, values in columns[kind].items() if math.isfinite(values[row])}
-        figures = {name: value for name, value in figures.items() if value or name in ("level", "min_level")}
-        if figures.get("max_level", 0) > figures.get("floor", math.inf) > _DEEPEST_M:
-            # They are levels above the sea.
-            figures |= {name: max(at - figures["floor"], 0) for name, at in figures.items() if name.endswith("level")}
-        if is_break := kind == "break":
-            kind, figures = "prv", {"setting": _BOX_DEPTH_M}
+        figures = _row_figures(columns_by_kind[kind], row)
+        is_break_tank = kind == "break"
+        if is_break_tank:
+            kind = "prv"
+            figures = {"setting": _BREAK_TANK_DEPTH_M}
         elif "setting" in figures:
             figures["setting"] = _setting_m(fields, row, figures["setting"], log)
-        closed = is_shut or states[row] in CLOSED or mentioned("state", block) in CLOSED
+        is_closed = is_layer_closed or states[row] in CLOSED_STATES or mentioned("state", block) in CLOSED_STATES
         device = Device(
-            str(kind),
-            xy[row],
-            names[row],
-            float(radius[row]),
-            figures,
-            closed,
-            None,
-            layer.table.place,
-            layer.table.records[row][0] or None,
-            is_break=is_break,
+            kind=str(kind),
+            xy=xy[row],
+            name=names[row],
+            radius_m=float(radii_m[row]),
+            figures=figures,
+            is_closed=is_closed,
+            file=table.place,
+            line=table.records[row][0] or None,
+            is_break_tank=is_break_tank,
         )
-        # "Reservatório" and "reservoir" are used for both, so the fields decide.
-        yield replace(device, kind="source") if kind == "tank" and not device.is_known and "head" in figures else device
-    if (entry.layers or placed.extent is None) and (unknown := kinds.count(None)):
-        log.append(note("devices-unknown", file=layer.table.place, count=unknown))
+        # "Reservatório" and "reservoir" are used for both tanks and sources, so the figures decide.
+        if kind == "tank" and not device.is_known and "head" in figures:
+            device = replace(device, kind="source")
+        yield device
+    # A drawing's layer holds much besides devices, unless the study names it.
+    is_all_devices = entry.layers or layer.extent is None
+    if is_all_devices and None in kinds:
+        log.append(note("devices-unknown", file=table.place, count=kinds.count(None)))
 
 
-def _setting_m(fields: Fields, row: int, read_m: float, log: list[Finding]) -> float:
-    """A bare figure has the unit of the row's own column of units."""
-    table, column = fields.table, fields.find("setting") or 0
-    if header_unit(table.headers[column], units.PRESSURE)[1] or re.search(r"[^\W\d]", table.texts(column)[row]):
-        return read_m
-    if (unit := units.unit_key(fields.texts("unit")[row])) and unit in units.PRESSURE.to_si:
-        return read_m * units.PRESSURE.to_si[unit]
-    if read_m < _LIKELY_BAR:
-        log.append(warning("setting-may-be-bar", file=table.place, line=table.records[row][0], setting=read_m))
-    return read_m
+def _read_figure_columns(fields: Fields, kind: str | None) -> dict[str, Floats]:
+    """Return, for each figure of a kind of device, its value in every row in SI."""
+    columns = _FIGURE_COLUMNS.get(kind or "", {})
+    return {figure: fields.amounts(role, dimension) for figure, (role, dimension) in columns.items()}
 
 
-def with_declared(drawn: list[Device], study: StudyFile, frame: Frame, log: list[Finding]) -> list[Device]:
-    """A declared device takes the place of the drawn ones at its site."""
+def _row_figures(columns: dict[str, Floats], row: int) -> dict[str, float]:
+    """Return the figures that one row gives, with a tank's levels measured from its floor."""
+    figures = {}
+    for name, values in columns.items():
+        value = float(values[row])
+        if math.isfinite(value) and (value or name in _MAY_BE_ZERO):
+            figures[name] = value
+    are_above_sea_level = figures.get("max_level", 0) > figures.get("floor", math.inf) > _DEEPEST_TANK_M
+    if are_above_sea_level:
+        for name, value in figures.items():
+            if name.endswith("level"):
+                figures[name] = max(value - figures["floor"], 0)
+    return figures
+
+
+def _setting_m(fields: Fields, row: int, setting: float, log: list[Finding]) -> float:
+    """Return a PRV's setting in metres. A bare figure takes the unit in the row's own column of units."""
+    table = fields.table
+    column = fields.find("setting") or 0
+    _, unit_in_header = header_unit(table.headers[column], units.PRESSURE)
+    if unit_in_header or _LETTER.search(table.texts(column)[row]):
+        return setting
+    row_unit = units.unit_key(fields.texts("unit")[row])
+    if row_unit and row_unit in units.PRESSURE.to_si:
+        return setting * units.PRESSURE.to_si[row_unit]
+    if setting < _LIKELY_BAR_BELOW:
+        log.append(warning("setting-may-be-bar", file=table.place, line=table.records[row][0], setting=setting))
+    return setting
+
+
+def add_declared_devices(drawn: list[Device], study: StudyFile, frame: Frame, log: list[Finding]) -> list[Device]:
+    """Return the devices that the study file declares, then the drawn ones that they do not replace.
+
+    A declared device replaces the drawn ones at its site, and its radius covers their symbols.
+    """
     declared = []
-    for table, kind in _DECLARED.items():
-        for place, entry in enumerate(getattr(study.keys.network, table)):
-            device = _declared(entry, kind, ("network", table, place), drawn, study, frame, log)
-            site = [other for other in drawn if _is_same_site(device, other)]
-            drawn = [other for other in drawn if other not in site]
-            reach = [other.radius_m + math.dist(other.xy, device.xy) for other in site if other.radius_m]
-            declared.append(replace(device, radius_m=max(reach, default=0.0)))
+    for table, kind in _KIND_BY_TOML_TABLE.items():
+        for index, entry in enumerate(getattr(study.keys.network, table)):
+            device = _read_declared_device(entry, kind, ("network", table, index), drawn, study, frame, log)
+            replaced = [other for other in drawn if _is_same_site(device, other)]
+            drawn = [other for other in drawn if other not in replaced]
+            radii_m = [other.radius_m + math.dist(other.xy, device.xy) for other in replaced if other.radius_m]
+            declared.append(replace(device, radius_m=max(radii_m, default=0.0)))
     return declared + drawn
 
 
 def _is_same_site(declared: Device, drawn: Device) -> bool:
-    is_vague = drawn.is_break or not drawn.is_known
-    is_alike = drawn.kind == declared.kind or (
-        declared.holds_water and is_vague and (drawn.holds_water or drawn.is_break)
-    )
-    return is_alike and math.dist(declared.xy, drawn.xy) <= max(drawn.radius_m, _SAME_SITE_M * is_vague, 1.0)
+    """Tell whether a declared device and a drawn one are near and alike enough to be the same."""
+    is_vague = drawn.is_break_tank or not drawn.is_known
+    both_hold_water = declared.holds_water and (drawn.holds_water or drawn.is_break_tank)
+    is_alike = drawn.kind == declared.kind or (is_vague and both_hold_water)
+    tolerance_m = _SAME_SITE_M if is_vague else _SAME_POINT_M
+    return is_alike and math.dist(declared.xy, drawn.xy) <= max(drawn.radius_m, tolerance_m)
 
 
-def _declared(
+def _read_declared_device(
     entry: DeclaredDevice,
     kind: str,
     key: tuple[str | int, ...],
@@ -170,18 +240,23 @@ def _declared(
     frame: Frame,
     log: list[Finding],
 ) -> Device:
-    def placed(typed: tuple[float, ...]) -> Floats:
-        move, _, notes = frame.placing(np.array([typed]), None, None, str(study.path))
-        log.extend(notes)
-        return np.asarray(move(np.array([typed]))[0])
+    """Return a device of the study file, at its own coordinates or else at the drawn device of the same name."""
+
+    def in_metres(point: tuple[float, ...]) -> Floats:
+        transform = frame.find_transform(np.array([point]), None, None, str(study.path))
+        log.extend(transform.findings)
+        return np.asarray(transform.to_metres(np.array([point]))[0])
 
     if entry.at:
-        xy = placed(entry.at)
-    elif len(named := [other for other in drawn if key_of(other.name) == key_of(entry.name) != ""]) == 1:
-        xy = named[0].xy
+        xy = in_metres(entry.at)
     else:
-        known = likeliest_first(entry.name, [other.name for other in drawn if other.name])
-        raise InputError(study.error("device-not-placed", key, name=entry.name, known=known))
+        name_key = key_of(entry.name)
+        namesakes = [other for other in drawn if name_key and key_of(other.name) == name_key]
+        if len(namesakes) != 1:
+            known = likeliest_first(entry.name, [other.name for other in drawn if other.name])
+            raise InputError(study.error("device-not-placed", key, name=entry.name, known=known))
+        xy = namesakes[0].xy
     figures = {name: value for name, value in entry if isinstance(value, float)}
-    towards = placed(typed) if (typed := getattr(entry, "towards", None)) else None
-    return Device(kind, xy, entry.name, 0.0, figures, False, towards, str(study.path), key=key)
+    downstream_point = getattr(entry, "towards", None)
+    towards = in_metres(downstream_point) if downstream_point else None
+    return Device(kind, xy, entry.name, figures=figures, towards=towards, file=str(study.path), key=key)

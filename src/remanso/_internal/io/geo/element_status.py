@@ -1,4 +1,4 @@
-"""Whether each pipe or valve of a layer is gone, closed or a check valve."""
+"""This module reads from a layer's columns whether each pipe or valve is out of service, closed or a check valve."""
 
 from __future__ import annotations
 
@@ -10,36 +10,58 @@ from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary, words_of
 
-
-def states_in(fields: Fields, *roles: str) -> list[str | None]:
-    """By any column of these roles."""
-    columns = [fields.table.texts(column) for role in roles for column in fields.find_all(role)]
-    columns += _of_yes_and_no(fields.table)
-    said = (
-        {mentioned("state", text) for text in texts} for texts in zip(fields.table.texts(None), *columns, strict=True)
-    )
-    return [next((state for state in ("gone", "closed", "nc", "check") if state in own), None) for own in said]
+_STATES_BY_PRIORITY = ("gone", "closed", "nc", "check")
+"""What is "gone" is abandoned or not yet built. "nc" is normally closed for a valve, and not recorded for a pipe."""
+_ANSWER_THAT_CLOSES = {"open": "no", "closed": "yes"}
+"""By the state that a header names, the answer under it that means closed."""
+_NEGATIONS = frozenset(("no", "not", "nao", "sin", "sem"))
 
 
-def _of_yes_and_no(table: DataTable) -> Iterator[list[str]]:
-    """Columns such as "Open" or "Cerrada". "NA" is too short to tell, and is also a water level."""
+def read_states(fields: Fields, *roles: str) -> list[str | None]:
+    """Return each row's state by any column of these roles: "gone", "closed", "nc", "check", or None for none."""
+    table = fields.table
+    columns = []
+    for role in roles:
+        columns += [table.texts(column) for column in fields.find_all(role)]
+    columns += _yes_no_columns(table)
+    # A column of blanks gives every row a state, even if there is no other column.
+    blanks = table.texts(None)
+    states = []
+    for texts in zip(blanks, *columns, strict=True):
+        row_states = {mentioned("state", text) for text in texts}
+        states.append(next((state for state in _STATES_BY_PRIORITY if state in row_states), None))
+    return states
+
+
+def _yes_no_columns(table: DataTable) -> Iterator[list[str]]:
+    """Yield each yes-or-no column, such as "Open" or "Cerrada", with its cells turned to "closed" or a blank."""
     for column, header in enumerate(table.headers):
-        answer = {"open": "no", "closed": "yes"}.get(mentioned("state", header) or "")
-        if answer and len(words := words_of(header)) == 1 and len(words[0]) > 2:
-            yield ["closed" * (fold(text) in vocabulary("answer")[answer]) for text in table.texts(column)]
+        answer = _ANSWER_THAT_CLOSES.get(mentioned("state", header) or "")
+        if not answer:
+            continue
+        words = words_of(header)
+        # "NA" is too short to tell, and is also a water level.
+        if len(words) == 1 and len(words[0]) > 2:
+            closing_words = vocabulary("answer")[answer]
+            yield ["closed" if fold(text) in closing_words else "" for text in table.texts(column)]
 
 
-def unknown_states(fields: Fields) -> list[Finding]:
-    """A column that says the same of every row hides nothing."""
-    table, found = fields.table, []
+def warn_of_unknown_states(fields: Fields) -> list[Finding]:
+    """Warn of each status column with values that are not understood, unless it says the same of every row."""
+    table = fields.table
+    findings = []
     for column in fields.find_all("status"):
         values = set(table.texts(column)) - {""}
-        if len(values) > 1 and (unknown := sorted(text for text in values if not _is_understood(text))):
-            found.append(warning("status-unknown", unknown, file=table.place, column=table.headers[column]))
-    return found
+        if len(values) <= 1:
+            continue
+        unknown = sorted(text for text in values if not _is_understood(text))
+        if unknown:
+            findings.append(warning("status-unknown", unknown, file=table.place, column=table.headers[column]))
+    return findings
 
 
 def _is_understood(status: str) -> bool:
-    """ "Not working" may be a valve that is stuck open, or a pipe that is gone."""
-    is_denied = bool({"no", "not", "nao", "sin", "sem"} & set(words_of(status)))
-    return mentioned("state", status) == "gone" or (bool(mentions("state", status)) and not is_denied)
+    """Tell whether a status has one clear meaning. "Not working" may be a valve stuck open, or a pipe that is gone."""
+    if mentioned("state", status) == "gone":
+        return True
+    return bool(mentions("state", status)) and _NEGATIONS.isdisjoint(words_of(status))

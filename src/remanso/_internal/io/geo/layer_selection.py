@@ -1,4 +1,4 @@
-"""Opens any file of shapes once, and picks from it the layers and rows that the study names."""
+"""This module opens any file of shapes once, and picks from it the layers and rows that the study names."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ import shapely
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.geo.gis import vector_reader
 from remanso._internal.io.geo.layer import GeoFile, Layer
-from remanso._internal.io.geo.size_limits import FARTHEST, refuse_crowded
+from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE, check_shape_counts
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.cells import cell_of, number_of, text_of
@@ -23,120 +23,158 @@ from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coord
 from remanso._internal.io.tables.table_detection import DataTable
 
 DRAWINGS = (".dxf", ".dwg")
-_KML_OWN = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
+_KML_DISPLAY_FIELDS = (
+    "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon",
+)  # fmt: skip
 _BALLOON_ROW = re.compile(r"<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>", re.IGNORECASE)
+"""A row of the HTML table in a placemark's description: a field's name and its value."""
+_FEWEST_SURVEY_POINTS = 3
 
 
 @dataclass(frozen=True)
 class FileRead:
+    """This record tells the report what was taken from one input file, and for what role."""
+
     role: str
     name: str
     layers: tuple[str, ...]
     rows: int | None
+    """None if no layer was read, as with a raster."""
 
 
 class Shelf:
-    """One drawing often holds the pipes, the valves and the contours."""
+    """This cache reads each map file once, since one drawing often holds the pipes, the valves and the contours."""
 
     def __init__(self) -> None:
-        self._opened: dict[Path, GeoFile] = {}
+        self._files: dict[Path, GeoFile] = {}
         self.used: list[FileRead] = []
 
     def record(self, role: str, entry: DataFile, layers: Sequence[Layer], rows: int | None = None) -> None:
-        """What was taken from a file, for the report."""
+        """Note for the report what was taken from a file. Unless `rows` is given, all the layers' rows count."""
         names = tuple(layer.name for layer in layers if layer.name not in ("", entry.file.stem))
-        counted = sum(len(layer.table) for layer in layers) if rows is None else rows
-        self.used.append(FileRead(role, entry.file.name, names, counted if layers else None))
+        if not layers:
+            rows = None
+        elif rows is None:
+            rows = sum(len(layer.table) for layer in layers)
+        self.used.append(FileRead(role, entry.file.name, names, rows))
 
     def open(self, entry: DataFile) -> GeoFile:
+        """Return a file's layers. A table of points is read anew each time, as the entry chooses its columns."""
         path = entry.file
         if path.suffix.lower() in sheets.SUFFIXES:
-            return GeoFile(path, [points_of(table, entry) for table in _tables_of_points(entry)])
-        if path not in self._opened:
-            self._opened[path] = _read(path)
-        return self._opened[path]
+            return GeoFile(path, [points_of(table, entry) for table in _read_point_tables(entry)])
+        if path not in self._files:
+            self._files[path] = _read_map_file(path)
+        return self._files[path]
 
     @property
-    def opened(self) -> list[GeoFile]:
-        return list(self._opened.values())
+    def opened_files(self) -> list[GeoFile]:
+        """Return the drawings and GIS files that have been read so far."""
+        return list(self._files.values())
 
 
-def chosen_layers(file: GeoFile, entry: DataFile, otherwise: Callable[[Layer], bool] = bool) -> list[Layer]:
-    layers = matching(entry.layers, file.layers, lambda layer: layer.name, file.path) or filter(otherwise, file.layers)
-    own = (
-        replace(at, crs=entry.crs or at.crs, table=replace(at.table, given_mark=entry.decimal_mark)) for at in layers
-    )
-    return [layer.only(wanted_rows(layer.table, entry)) for layer in own]
+def chosen_layers(file: GeoFile, entry: DataFile, is_default: Callable[[Layer], bool] = bool) -> list[Layer]:
+    """Return the layers that the entry names, or else those that `is_default` accepts, with only the wanted rows."""
+    named = matching(entry.layers, file.layers, lambda layer: layer.name, file.path)
+    chosen = []
+    for layer in named or filter(is_default, file.layers):
+        table = replace(layer.table, given_mark=entry.decimal_mark)
+        as_given = replace(layer, crs=entry.crs or layer.crs, table=table)
+        chosen.append(as_given.only(wanted_rows(table, entry)))
+    return chosen
 
 
 def points_of(table: DataTable, entry: DataFile) -> Layer:
+    """Turn a table with X and Y columns into a layer of points. A row with no coordinates, or at 0, 0, has no shape."""
     fields = Fields(table, entry.columns)
-    xy = table.numbers([column for axis in "xy" if (column := fields.find(axis)) is not None])
-    is_placed = (np.abs(xy) < FARTHEST).all(axis=1) & xy.any(axis=1)
+    columns = [fields.find("x"), fields.find("y")]
+    xy = table.numbers([column for column in columns if column is not None])
+    is_placed = (np.abs(xy) < LARGEST_COORDINATE).all(axis=1) & xy.any(axis=1)
     points = shapely.points(np.nan_to_num(xy))
     points[~is_placed] = None
     return Layer(table.sheet or entry.file.stem, table, points, entry.crs)
 
 
-def _tables_of_points(entry: DataFile) -> list[DataTable]:
+def _read_point_tables(entry: DataFile) -> list[DataTable]:
+    """Return a file's tables that have columns of coordinates, or else its first survey with no header."""
     if tables := chosen_tables(entry, lambda headers: has_coordinates(headers, entry)):
         if not any(tables):
             raise InputError(error("table-no-rows", file=tables[0].place))
         return tables
-    if tables := [table for way in sheets.readings(entry.file) for sheet in way if (table := _survey(sheet, entry))]:
-        return tables[:1]
-    raise InputError(error("no-coordinates", file=str(entry.file)))
+    surveys = []
+    for reading in sheets.readings(entry.file):
+        for sheet in reading:
+            if survey := _read_headerless_survey(sheet, entry):
+                surveys.append(survey)
+    if not surveys:
+        raise InputError(error("no-coordinates", file=str(entry.file)))
+    return surveys[:1]
 
 
-def _survey(sheet: sheets.Sheet, entry: DataFile) -> DataTable | None:
-    """A total station writes no header: perhaps the point's number, then two coordinates in either order, then Z."""
+def _read_headerless_survey(sheet: sheets.Sheet, entry: DataFile) -> DataTable | None:
+    """Read a sheet as a total station writes it, or return None if it is not one.
+
+    It has no header: perhaps the point's number, then two coordinates in either order, then Z.
+    """
     width = max((len(cells) for _, cells in sheet.records), default=0)
-    records = [(line, [*cells, *[""] * width][:width]) for line, cells in sheet.records]
-    for first in (1, 0):
-        texts = [text_of(cell) for _, cells in records for cell in cells[first : first + 3]]
-        if len(records) >= 3 and width >= first + 3 and all(math.isfinite(number_of(text, None)) for text in texts):
-            headers = (*[""] * first, "x", "y", "z", *[""] * width)[:width]
+    blanks = [""] * width
+    records = [(line, [*cells, *blanks][:width]) for line, cells in sheet.records]
+    if len(records) < _FEWEST_SURVEY_POINTS:
+        return None
+    for x_column in (1, 0):
+        end = x_column + 3
+        coordinates = (cell for _, cells in records for cell in cells[x_column:end])
+        if width >= end and all(math.isfinite(number_of(text_of(cell), None)) for cell in coordinates):
+            headers = (*blanks[:x_column], "x", "y", "z", *blanks[end:])
             return DataTable(
                 str(entry.file), headers, records, separator=sheet.separator, given_mark=entry.decimal_mark
             )
     return None
 
 
-def _read(path: Path) -> GeoFile:
+def _read_map_file(path: Path) -> GeoFile:
     if path.suffix.lower() in DRAWINGS:
         from remanso._internal.io.geo.cad.dxf_reader import read_drawing
 
         return read_drawing(path)
     if path.suffix.lower() not in vector_reader.SUFFIXES:
         raise InputError(error("not-a-layer", file=str(path)))
-    contents = vector_reader.read_vector(path)
-    return GeoFile(path, [_layer(content, path, len(contents) > 1) for content in contents])
+    raw_layers = vector_reader.read_vector(path)
+    has_several = len(raw_layers) > 1
+    return GeoFile(path, [_parse_gis_layer(raw_layer, path, has_several) for raw_layer in raw_layers])
 
 
-def _layer(content: vector_reader.Content, path: Path, has_others: bool) -> Layer:
-    headers, rows = content.headers, content.rows
+def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_several: bool) -> Layer:
+    """Turn what GDAL read into a layer. Findings name the layer only if its file has several."""
+    headers, rows = raw_layer.headers, raw_layer.rows
     with np.errstate(invalid="ignore"):
-        shapes = shapely.from_wkb(content.wkb, on_invalid="ignore")
-    if content.is_kml:
+        shapes = shapely.from_wkb(raw_layer.wkb, on_invalid="ignore")
+    if raw_layer.is_kml:
         # Such a Z is a height above the ground, and no elevation.
         is_raised = [str(row[headers.index("altitudeMode")]).startswith("relative") for row in rows]
         shapes[is_raised] = shapely.force_2d(shapes[is_raised])
-        headers, rows = _with_balloons(headers, rows)
-    refuse_crowded(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
+        headers, rows = _unpack_kml_fields(headers, rows)
+    check_shape_counts(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
     records = [(line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1)]
-    xy, owner = shapely.get_coordinates(shapes, return_index=True)
-    shapes[owner[~(np.abs(xy) < FARTHEST).all(axis=1)]] = None
+    xy, shape_of_vertex = shapely.get_coordinates(shapes, return_index=True)
+    is_plausible = (np.abs(xy) < LARGEST_COORDINATE).all(axis=1)
+    shapes[shape_of_vertex[~is_plausible]] = None
     shapes[shapely.is_empty(shapes)] = None
-    return Layer(
-        content.name, DataTable(str(path), tuple(headers), records, content.name * has_others), shapes, content.crs
-    )
+    table = DataTable(str(path), tuple(headers), records, raw_layer.name if has_several else "")
+    return Layer(raw_layer.name, table, shapes, raw_layer.crs)
 
 
-def _with_balloons(headers: list[str], rows: list[tuple[object, ...]]) -> tuple[list[str], list[tuple[object, ...]]]:
-    """ArcGIS writes a placemark's fields as a web table in its description."""
-    records = [{name: value for name, value in zip(headers, row, strict=True) if name not in _KML_OWN} for row in rows]
-    for record in records:
-        if pairs := _BALLOON_ROW.findall(str(record.get("description"))):
-            record |= {"description": None} | {name.strip(): value for name, value in pairs}
-    names = list(dict.fromkeys(name for record in records for name, value in record.items() if value is not None))
+def _unpack_kml_fields(
+    headers: list[str], rows: list[tuple[object, ...]]
+) -> tuple[list[str], list[tuple[object, ...]]]:
+    """Drop KML's display fields and empty ones, and add those that ArcGIS writes as HTML in the description."""
+    records = []
+    for row in rows:
+        record = {name: value for name, value in zip(headers, row, strict=True) if name not in _KML_DISPLAY_FIELDS}
+        if balloon_rows := _BALLOON_ROW.findall(str(record.get("description"))):
+            record["description"] = None
+            record |= {name.strip(): value for name, value in balloon_rows}
+        records.append(record)
+    filled_names = (name for record in records for name, value in record.items() if value is not None)
+    names = list(dict.fromkeys(filled_names))
     return names, [tuple(map(record.get, names)) for record in records]

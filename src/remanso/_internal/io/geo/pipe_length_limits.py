@@ -1,4 +1,4 @@
-"""Refuses lines that no network has, before their joints and heights are sought."""
+"""This module refuses lines that no real network has, before time is spent on their junctions and elevations."""
 
 from __future__ import annotations
 
@@ -14,30 +14,46 @@ from remanso._internal.io.geo.pipe_lines import DrawnPipe
 _LONGEST_STRAIGHT_M = 10_000.0
 
 
-def checked_lengths(pipes: Sequence[DrawnPipe], metres: float) -> list[Finding]:
-    """`metres` are those in a unit of the model's coordinates, in which places are given."""
+def check_pipe_lengths(pipes: Sequence[DrawnPipe], unit_m: float) -> list[Finding]:
+    """Refuse pipes that are too long or heaped on one spot, and warn of a very long straight segment.
+
+    `unit_m` is the metres in one unit of the model's coordinates, in which the findings give places.
+    """
     xy = np.concatenate([pipe.xyz[:, :2] for pipe in pipes])
-    owner = np.repeat(np.arange(len(pipes)), [len(pipe.xyz) for pipe in pipes])
-    steps = np.hypot(*np.diff(xy, axis=0).T) * (np.diff(owner) == 0)
-    lengths = np.bincount(owner[1:], steps)
+    pipe_of_vertex = np.repeat(np.arange(len(pipes)), [len(pipe.xyz) for pipe in pipes])
+    is_within_pipe = np.diff(pipe_of_vertex) == 0
+    segments_m = np.hypot(*np.diff(xy, axis=0).T) * is_within_pipe
+    lengths_m = np.bincount(pipe_of_vertex[1:], segments_m)
 
-    def place(pipe: DrawnPipe, spot: Floats) -> dict[str, object]:
-        return {"layer": pipe.layer, "place": "[{:.2f}, {:.2f}]".format(*spot / metres)}
-
-    longest, step = pipes[int(lengths.argmax())], steps.argmax()
-    if lengths.max() > size_limits.LONGEST_PIPE_M:
-        values = place(longest, longest.xyz[0, :2]) | {"most": size_limits.LONGEST_PIPE_M / 1000}
+    longest = pipes[int(lengths_m.argmax())]
+    if lengths_m.max() > size_limits.LONGEST_PIPE_M:
+        values = _location(longest, longest.xyz[0, :2], unit_m) | {"most": size_limits.LONGEST_PIPE_M / 1000}
         raise InputError(error("pipe-too-long", file=longest.file, line=longest.line, **values))
-    if lengths.sum() > size_limits.LONGEST_NETWORK_M:
+    if lengths_m.sum() > size_limits.LONGEST_NETWORK_M:
         raise InputError(error("lines-too-long", file=longest.file, most=size_limits.LONGEST_NETWORK_M / 1000))
-    ends = np.floor([pipe.xyz[[0, -1], :2] for pipe in pipes]).reshape(-1, 2)
-    _, first, count = np.unique(ends @ [1, 1j], return_index=True, return_counts=True)
-    if count.max() > size_limits.MOST_ENDS_IN_A_SQUARE_METRE:
-        heaped = pipes[first[count.argmax()] // 2]
-        values = place(heaped, ends[first[count.argmax()]]) | {"most": size_limits.MOST_ENDS_IN_A_SQUARE_METRE}
-        raise InputError(error("pipes-heaped", file=heaped.file, line=heaped.line, **values))
-    if steps[step] <= _LONGEST_STRAIGHT_M:
+    _refuse_heaped_ends(pipes, unit_m)
+
+    segment = segments_m.argmax()
+    if segments_m[segment] <= _LONGEST_STRAIGHT_M:
         return []
-    straight = pipes[owner[step]]
-    values = place(straight, xy[step]) | {"length": steps[step] / 1000}
+    straight = pipes[pipe_of_vertex[segment]]
+    values = _location(straight, xy[segment], unit_m) | {"length": segments_m[segment] / 1000}
     return [warning("pipe-very-straight", file=straight.file, line=straight.line, **values)]
+
+
+def _refuse_heaped_ends(pipes: Sequence[DrawnPipe], unit_m: float) -> None:
+    """Refuse the pipes if too many of their ends lie in one square metre."""
+    squares = np.floor([pipe.xyz[[0, -1], :2] for pipe in pipes]).reshape(-1, 2)
+    # As complex numbers, pairs of coordinates can be counted in one dimension.
+    _, first_ends, counts = np.unique(squares @ [1, 1j], return_index=True, return_counts=True)
+    if counts.max() > size_limits.MOST_ENDS_IN_A_SQUARE_METRE:
+        end = first_ends[counts.argmax()]
+        pipe = pipes[end // 2]
+        values = _location(pipe, squares[end], unit_m) | {"most": size_limits.MOST_ENDS_IN_A_SQUARE_METRE}
+        raise InputError(error("pipes-heaped", file=pipe.file, line=pipe.line, **values))
+
+
+def _location(pipe: DrawnPipe, xy: Floats, unit_m: float) -> dict[str, object]:
+    """Return the values by which a finding says where a point of a pipe is."""
+    x, y = xy / unit_m
+    return {"layer": pipe.layer, "place": f"[{x:.2f}, {y:.2f}]"}

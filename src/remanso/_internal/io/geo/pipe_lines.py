@@ -1,19 +1,21 @@
-"""The lines that are pipes, with what their fields, layers and labels say about them."""
+"""This module reads the lines of a map that are pipes, with what their fields, layers and labels say about them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import shapely
 
-from remanso._internal.common.arrays import Floats
+from remanso._internal.common.arrays import Floats, Shapes
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.common.units import DIAMETER, NUMBER, unit_key
 from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.element_status import states_in, unknown_states
+from remanso._internal.io.geo.element_status import read_states, warn_of_unknown_states
 from remanso._internal.io.geo.layer import GeoFile, Label, Layer, sample
 from remanso._internal.io.geo.layer_selection import chosen_layers
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize, may_be_inches, size_in, size_in_layer, with_units
@@ -24,206 +26,331 @@ from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.sheet_selection import matching
 from remanso._internal.io.vocabulary import mentioned, mentions
 
+_NOT_PIPE_LAYERS = frozenset(("elsewhere", "service", "parcel", "label", "terrain"))
+"""The meanings of a layer's name that rule out pipes. "elsewhere" covers planned works, abandoned ones and sewers."""
+_ANY_PIPE_LAYERS = frozenset(("pipe", "elsewhere"))
+"""The meanings of a layer's name that suggest pipes of some kind, whether or not they are of this network."""
+_NOT_PIPE_LABELS = frozenset(("elsewhere", "service", "parcel"))
+_MATERIAL_LABEL_LENGTH = 20
+"""A label that gives only a material counts if it has fewer letters than this."""
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class DrawnPipe:
+    """A drawn pipe is one line of a map, with what its row and its layer say about it."""
+
     xyz: Floats
-    """In metres. Z is as drawn, and 0 where there is none."""
+    """Its vertices, with X and Y in metres. Z is as drawn, and 0 where there is none."""
     size: StatedPipeSize = field(default_factory=StatedPipeSize)
     name: str = ""
     roughness: float | None = None
     state: str | None = None
+    """Its status, if that is "closed", "check" or "gone"."""
     layer: str = ""
     file: str | None = None
     line: int | None = None
+    """The number of its row in the file, if it has one."""
 
 
 @dataclass(frozen=True, eq=False)
 class SizeLabel:
+    """A size label is a text in a drawing that gives a pipe's size or material."""
+
     size: StatedPipeSize
     label: Label
-    """In metres."""
+    """Its middle and height are in metres once it has been gathered with the pipes."""
 
     @property
     def is_bare(self) -> bool:
-        """A figure by itself may be a length."""
-        return _is_figure(self.label.text)
+        """Tell whether the label is a number by itself, which may be a length and not a size."""
+        return _is_bare_number(self.label.text)
 
 
-def _is_figure(text: str) -> bool:
+def _is_bare_number(text: str) -> bool:
     return text.replace(",", "").replace(".", "").isdecimal()
 
 
 @dataclass
 class Lines:
+    """A drawn network gathers the pipes and size labels of all the files, with the findings about them."""
+
     pipes: list[DrawnPipe] = field(default_factory=list)
     labels: list[SizeLabel] = field(default_factory=list)
     others: list[object] = field(default_factory=list)
-    """Planned pipes, sewers and the like, whose labels are not ours."""
+    """The lines of planned pipes, sewers and the like, whose labels must not be given to the network's pipes."""
     log: list[Finding] = field(default_factory=list)
-    marks: list[QaFlag] = field(default_factory=list)
+    qa_flags: list[QaFlag] = field(default_factory=list)
 
 
 def looks_like_pipes(layer: Layer) -> bool:
-    meanings, size = mentions("layer", layer.name), size_in_layer(layer.name)
-    is_other = {"elsewhere", "service", "parcel", "label", "terrain"} & set(meanings) or mentions("device", layer.name)
-    is_named = "pipe" in meanings or size.material or size_in(layer.name).mm or (size.mm and layer.name.isdecimal())
-    return bool(is_named and not is_other and not layer.is_hidden and shapely.length(layer.shapes).any())
+    """Tell whether a layer is visible, has lines, and is named as the pipes of the existing water network."""
+    meanings = mentions("layer", layer.name)
+    size = size_in_layer(layer.name)
+    is_size_alone = size.mm and layer.name.isdecimal()
+    names_pipes = "pipe" in meanings or size.material or size_in(layer.name).mm or is_size_alone
+    names_something_else = _NOT_PIPE_LAYERS.intersection(meanings) or mentions("device", layer.name)
+    if not names_pipes or names_something_else or layer.is_hidden:
+        return False
+    return bool(shapely.length(layer.shapes).any())
 
 
-def pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[Layer], list[Finding]]:
-    name = str(file.path)
-    with_lines = [layer for layer in file.layers if (shapely.get_dimensions(layer.shapes) == 1).any()]
-    is_only = len(with_lines) == 1
-    chosen = chosen_layers(file, entry, lambda layer: layer in with_lines and (is_only or looks_like_pipes(layer)))
-    # A layer of Civil 3D pipes has no lines to be chosen by.
-    named = [at for at in file.layers if not (entry.layers or at.is_hidden or at in with_lines) and _has_pipe_name(at)]
-    log = [warning("entities-unread", at.unread, file=name, layer=at.name) for at in chosen + named if at.unread]
-    for layer in chosen + named:
-        if len(lost := np.flatnonzero(shapely.is_missing(layer.shapes))):
-            first = layer.table.records[lost[0]][0]
-            log.append(warning("shapes-missing", file=name, line=first, layer=layer.name, count=len(lost)))
-    chosen = [layer for layer in chosen if (shapely.get_dimensions(layer.shapes) == 1).any()]
+def choose_pipe_layers(file: GeoFile, entry: DataFile) -> tuple[list[Layer], list[Finding]]:
+    """Return the layers of pipes that the study names, or else those that look like it, with findings on the choice."""
+    file_name = str(file.path)
+    line_layers = [layer for layer in file.layers if _has_lines(layer)]
+    has_one_line_layer = len(line_layers) == 1
+
+    def is_default(layer: Layer) -> bool:
+        return layer in line_layers and (has_one_line_layer or looks_like_pipes(layer))
+
+    chosen = chosen_layers(file, entry, is_default)
+    to_check = list(chosen)
+    if not entry.layers:
+        # A layer of Civil 3D pipes has no lines to be chosen by.
+        without_lines = [layer for layer in file.layers if not layer.is_hidden and layer not in line_layers]
+        to_check += filter(_has_pipe_name, without_lines)
+    log = _warn_of_unread_shapes(to_check, file_name)
+
+    chosen = [layer for layer in chosen if _has_lines(layer)]
     if not chosen:
-        raise InputError(
-            error("no-pipe-layers" if with_lines else "no-lines", [at.name for at in with_lines], file=name), *log
-        )
+        available = [layer.name for layer in line_layers]
+        raise InputError(error("no-pipe-layers" if available else "no-lines", available, file=file_name), *log)
     names = [layer.name for layer in chosen]
-    if not entry.layers and not is_only:
-        log.append(assumption("layers-guessed", names, file=name))
-    if left := [at for at in with_lines if at.name not in names and _has_pipe_name(at)]:
-        # A remark in brackets, or the name of the KML folder around it, may be all that keeps a layer out.
-        level = warning if any(looks_like_pipes(replace(at, name=at.name.partition(" (")[0])) for at in left) else note
-        log.append(level("layers-left-out", [layer.name for layer in left], file=name))
+    if not entry.layers and not has_one_line_layer:
+        log.append(assumption("layers-guessed", names, file=file_name))
+    left_out = [layer for layer in line_layers if layer.name not in names and _has_pipe_name(layer)]
+    if left_out:
+        log.append(_report_layers_left_out(left_out, file_name))
     return chosen, log
 
 
+def _has_lines(layer: Layer) -> bool:
+    return bool((shapely.get_dimensions(layer.shapes) == 1).any())
+
+
 def _has_pipe_name(layer: Layer) -> bool:
-    meanings = set(mentions("layer", layer.name))
-    is_named = {"pipe", "elsewhere"} & meanings or size_in(layer.name) != StatedPipeSize()
-    return bool(is_named and "label" not in meanings and not mentions("device", layer.name))
+    """Tell whether a layer is named as pipes of any kind, even planned ones or sewers."""
+    meanings = mentions("layer", layer.name)
+    names_pipes = _ANY_PIPE_LAYERS.intersection(meanings) or size_in(layer.name) != StatedPipeSize()
+    return bool(names_pipes and "label" not in meanings and not mentions("device", layer.name))
 
 
-def read_lines(
-    file: GeoFile, layers: list[Layer], entry: DataFile, keys: NetworkKeys, frame: Frame, found: Lines
+def _warn_of_unread_shapes(layers: list[Layer], file: str) -> list[Finding]:
+    """Warn of CAD entities that cannot be read, and then of rows that have no shape."""
+    log = []
+    for layer in layers:
+        if layer.unread_kinds:
+            log.append(warning("entities-unread", layer.unread_kinds, file=file, layer=layer.name))
+    for layer in layers:
+        missing = np.flatnonzero(shapely.is_missing(layer.shapes))
+        if len(missing):
+            first_line = layer.table.records[missing[0]][0]
+            log.append(warning("shapes-missing", file=file, line=first_line, layer=layer.name, count=len(missing)))
+    return log
+
+
+def _report_layers_left_out(layers: list[Layer], file: str) -> Finding:
+    """Name the layers of pipes that were not chosen, in a warning if one of them may belong to the network."""
+    names = [layer.name for layer in layers]
+    # A remark in brackets, or the name of the KML folder around it, may be all that keeps a layer out.
+    without_remarks = (replace(layer, name=layer.name.partition(" (")[0]) for layer in layers)
+    if any(map(looks_like_pipes, without_remarks)):
+        return warning("layers-left-out", names, file=file)
+    return note("layers-left-out", names, file=file)
+
+
+def read_pipes(
+    file: GeoFile, layers: list[Layer], entry: DataFile, keys: NetworkKeys, frame: Frame, network: Lines
 ) -> None:
-    """Adds a file's pipes and labels to `found`."""
-    of_layers, taken = with_units([size_in_layer(layer.name) for layer in layers], keys.diameter_units)
-    _note_unit(taken, str(file.path), found)
+    """Add the pipes on a file's chosen layers to `network`, with the file's size labels."""
+    file_name = str(file.path)
+    layer_sizes, assumed_unit = with_units([size_in_layer(layer.name) for layer in layers], keys.diameter_units)
+    _note_assumed_unit(assumed_unit, file_name, network)
     if unclear := [layer.name for layer in layers if may_be_inches(layer.name)]:
-        found.log.append(warning("layer-number-unclear", unclear, file=str(file.path)))
-    by_name = {layer.name: size for layer, size in zip(layers, of_layers, strict=True)}
-    drawn = (shapely.get_num_geometries(at.shapes[shapely.get_dimensions(at.shapes) == 1]).sum() for at in layers)
-    if len(found.pipes) + sum(drawn) > MOST_PIPES:
-        raise InputError(error("too-many-pipes", file=str(file.path), most=MOST_PIPES))
-    for layer in frame.place(layers, entry.units, found.log):
-        _read_layer(layer.lines(), by_name[layer.name], entry, keys, found)
-    if file.labels:
-        move, scale, _ = frame.placing(sample(layers), layers[0].crs, entry.units, str(file.path))
-        labels = _size_labels(file, keys, found)
-        middles = move(np.array([at.label.middle[:2] for at in labels]).reshape(-1, 2))
-        for at, xy in zip(labels, middles, strict=True):
-            found.labels.append(SizeLabel(at.size, replace(at.label, middle=xy, height=at.label.height * scale)))
-        for layer in file.layers:
-            if layer.name not in by_name and {"pipe", "elsewhere"} & set(mentions("layer", layer.name)):
-                found.others += list(layer.moved(move, scale).lines().shapes)
+        network.log.append(warning("layer-number-unclear", unclear, file=file_name))
+    size_by_layer = {layer.name: size for layer, size in zip(layers, layer_sizes, strict=True)}
+    if len(network.pipes) + sum(map(_count_line_parts, layers)) > MOST_PIPES:
+        raise InputError(error("too-many-pipes", file=file_name, most=MOST_PIPES))
+    for layer in frame.place(layers, entry.units, network.log):
+        _read_pipe_layer(layer.lines(), size_by_layer[layer.name], entry, keys, network)
+    if not file.labels:
+        return
+
+    to_metres, unit_m, _ = frame.find_transform(sample(layers), layers[0].crs, entry.units, file_name)
+    size_labels = _read_size_labels(file, keys, network)
+    middles = np.array([size_label.label.middle[:2] for size_label in size_labels]).reshape(-1, 2)
+    for size_label, middle in zip(size_labels, to_metres(middles), strict=True):
+        label = replace(size_label.label, middle=middle, height=size_label.label.height * unit_m)
+        network.labels.append(SizeLabel(size_label.size, label))
+    for layer in file.layers:
+        if layer.name not in size_by_layer and _ANY_PIPE_LAYERS.intersection(mentions("layer", layer.name)):
+            network.others += list(layer.transform(to_metres, unit_m).lines().shapes)
+
+
+def _count_line_parts(layer: Layer) -> int:
+    lines = layer.shapes[shapely.get_dimensions(layer.shapes) == 1]
+    return int(shapely.get_num_geometries(lines).sum())
 
 
 def label_sizes(file: GeoFile, trusted: set[str]) -> list[SizeLabel]:
-    """The text that reads as a size. On a `trusted` layer, a bare figure is one too."""
+    """Return the labels of a file that read as a pipe size. On a `trusted` layer, a bare number is one too."""
     hidden = {layer.name for layer in file.layers if layer.is_hidden and mentioned("layer", layer.name) != "label"}
-    found = []
+    size_labels = []
     for label in file.labels:
-        meaning, is_trusted = mentioned("layer", label.layer), label.layer in trusted
-        is_other = meaning in ("elsewhere", "service") or mentions("device", label.layer) or label.layer in hidden
-        if (
-            (is_other and not is_trusted)
-            or mentions("device", label.text)
-            or "size" in mentions("unlike", label.text)
-            or {"elsewhere", "service", "parcel"} & set(mentions("layer", label.text))
-        ):
+        meaning = mentioned("layer", label.layer)
+        is_trusted = label.layer in trusted
+        is_off_topic = meaning in ("elsewhere", "service") or mentions("device", label.layer) or label.layer in hidden
+        if (is_off_topic and not is_trusted) or _is_about_something_else(label.text):
             continue
-        is_bare = _is_figure(label.text)
-        size = size_in(label.text, is_bare and (meaning == "label" or is_trusted))
-        if size.mm or (size.material and len(label.text) < 20 and (is_trusted or meaning in ("label", "pipe"))):
-            found.append(SizeLabel(size, label))
-        elif is_bare and meaning == "pipe" and (usual := size_in_layer(label.text)).mm:
-            found.append(SizeLabel(usual, label))
-    return found
+        size = _size_of_label(label.text, meaning, is_trusted)
+        if size is not None:
+            size_labels.append(SizeLabel(size, label))
+    return size_labels
 
 
-def _size_labels(file: GeoFile, keys: NetworkKeys, found: Lines) -> list[SizeLabel]:
+def _is_about_something_else(text: str) -> bool:
+    """Tell whether a label speaks of a device, a pole, a sheet, a plot, or a pipe that is not in the network."""
+    return bool(
+        mentions("device", text)
+        or "size" in mentions("unlike", text)
+        or _NOT_PIPE_LABELS.intersection(mentions("layer", text))
+    )
+
+
+def _size_of_label(text: str, layer_meaning: str | None, is_trusted: bool) -> StatedPipeSize | None:
+    """Return the size or material that a label gives, or None. The less its layer says, the more the text must."""
+    is_bare = _is_bare_number(text)
+    is_on_label_layer = is_trusted or layer_meaning == "label"
+    is_on_pipe_layer = layer_meaning == "pipe"
+    size = size_in(text, is_bare and is_on_label_layer)
+    if size.mm:
+        return size
+    if size.material and len(text) < _MATERIAL_LABEL_LENGTH and (is_on_label_layer or is_on_pipe_layer):
+        return size
+    if is_bare and is_on_pipe_layer:
+        trade_size = size_in_layer(text)
+        if trade_size.mm:
+            return trade_size
+    return None
+
+
+def _read_size_labels(file: GeoFile, keys: NetworkKeys, network: Lines) -> list[SizeLabel]:
+    """Return the size labels on the layers that the study names, or else on any, with their sizes in mm."""
     if keys.label_layers is None:
-        labels = label_sizes(file, set())
+        size_labels = label_sizes(file, set())
     else:
-        named = {layer.name for layer in matching(keys.label_layers, file.layers, lambda at: at.name, file.path)}
-        labels = [at for at in label_sizes(file, named) if at.label.layer in named]
-    sizes, taken = with_units([at.size for at in labels], keys.diameter_units)
-    _note_unit(taken, str(file.path), found)
-    if labels:
-        layers = sorted({at.label.layer for at in labels})
-        found.log.append(note("labels-read", layers, file=str(file.path), labels=len(labels)))
-    return [SizeLabel(size, at.label) for size, at in zip(sizes, labels, strict=True)]
+        named_layers = matching(keys.label_layers, file.layers, lambda layer: layer.name, file.path)
+        names = {layer.name for layer in named_layers}
+        size_labels = [size_label for size_label in label_sizes(file, names) if size_label.label.layer in names]
+    sizes, assumed_unit = with_units([size_label.size for size_label in size_labels], keys.diameter_units)
+    _note_assumed_unit(assumed_unit, str(file.path), network)
+    if size_labels:
+        layers = sorted({size_label.label.layer for size_label in size_labels})
+        network.log.append(note("labels-read", layers, file=str(file.path), labels=len(size_labels)))
+    return [SizeLabel(size, size_label.label) for size, size_label in zip(sizes, size_labels, strict=True)]
 
 
-def _note_unit(taken: str | None, file: str, found: Lines) -> None:
-    if taken:
-        found.log.append(assumption("diameters-in-metres" if taken == "m" else "diameters-in-inches", file=file))
+def _note_assumed_unit(unit: str | None, file: str, network: Lines) -> None:
+    if unit:
+        network.log.append(assumption("diameters-in-metres" if unit == "m" else "diameters-in-inches", file=file))
 
 
-def _read_layer(layer: Layer, of_layer: StatedPipeSize, entry: DataFile, keys: NetworkKeys, found: Lines) -> None:
-    fields, table = Fields(layer.table, entry.columns), layer.table
-    sizes, used = field_sizes(fields, keys.diameter_units, found)
-    names, states = fields.texts("name"), states_in(fields, "status", "kind")
-    is_picked = bool({*map(fields.named, entry.where)} & {*fields.find_all("status"), *fields.find_all("kind")})
-    found.log += [] if is_picked else unknown_states(fields)
+def _read_pipe_layer(
+    layer: Layer, layer_size: StatedPipeSize, entry: DataFile, keys: NetworkKeys, network: Lines
+) -> None:
+    """Add a layer's pipes to `network`. One that is out of service is flagged and left out."""
+    table = layer.table
+    fields = Fields(table, entry.columns)
+    sizes, used_columns = field_sizes(fields, keys.diameter_units, network)
+    names = fields.texts("name")
+    states = read_states(fields, "status", "kind")
+    # If the study picks rows by their status or kind, every row that it picks is wanted.
+    filter_columns = {fields.named(name) for name in entry.where}
+    state_columns = {*fields.find_all("status"), *fields.find_all("kind")}
+    is_picked_by_state = bool(filter_columns & state_columns)
+    if not is_picked_by_state:
+        network.log += warn_of_unknown_states(fields)
     roughness = fields.amounts("roughness", NUMBER)
-    used += [column for role in ("name", "status", "roughness") if (column := fields.find(role)) is not None]
-    if used:
-        found.log.append(note("columns-read", [table.headers[at] for at in sorted(set(used))], file=table.place))
-    for part, row in zip(*shapely.get_parts(layer.shapes, return_index=True), strict=True):
-        for line in shapely.get_parts(part) if part.geom_type != "LineString" else [part]:
-            if line.geom_type == "LineString" and not line.is_empty:
-                pipe = DrawnPipe(
-                    np.nan_to_num(shapely.get_coordinates(line, include_z=True)),
-                    sizes[row].completed_by(of_layer),
-                    names[row],
-                    float(roughness[row]) if roughness[row] > 0 else None,
-                    None if states[row] == "nc" else states[row],
-                    layer.name,
-                    table.file,
-                    table.records[row][0] or None,
-                )
-                if pipe.state == "gone" and not is_picked:
-                    found.marks.append(
-                        QaFlag("pipe-left-out", pipe.xyz[0, :2], line.length, pipe.name, pipe.file, pipe.line)
-                    )
-                else:
-                    found.pipes.append(pipe)
+    for role in ("name", "status", "roughness"):
+        column = fields.find(role)
+        if column is not None:
+            used_columns.append(column)
+    if used_columns:
+        headers = [table.headers[column] for column in sorted(set(used_columns))]
+        network.log.append(note("columns-read", headers, file=table.place))
+
+    for line, row in _single_lines(layer.shapes):
+        pipe = DrawnPipe(
+            xyz=np.nan_to_num(shapely.get_coordinates(line, include_z=True)),
+            size=sizes[row].completed_by(layer_size),
+            name=names[row],
+            roughness=float(roughness[row]) if roughness[row] > 0 else None,
+            # For a pipe, "nc" means not recorded.
+            state=None if states[row] == "nc" else states[row],
+            layer=layer.name,
+            file=table.file,
+            line=table.records[row][0] or None,
+        )
+        if pipe.state == "gone" and not is_picked_by_state:
+            flag = QaFlag("pipe-left-out", pipe.xyz[0, :2], line.length, pipe.name, pipe.file, pipe.line)
+            network.qa_flags.append(flag)
+        else:
+            network.pipes.append(pipe)
 
 
-def field_sizes(fields: Fields, unit_m: float | None, found: Lines) -> tuple[list[StatedPipeSize], list[int]]:
-    """Each row's size from its columns, and the columns that gave something."""
-    table, used = fields.table, list[int]()
+def _single_lines(shapes: Shapes) -> Iterator[tuple[Any, int]]:
+    """Yield each line string with the row that it came from, opening multi-lines and collections."""
+    parts, rows = shapely.get_parts(shapes, return_index=True)
+    for part, row in zip(parts, rows, strict=True):
+        pieces = [part] if part.geom_type == "LineString" else shapely.get_parts(part)
+        for piece in pieces:
+            if piece.geom_type == "LineString" and not piece.is_empty:
+                yield piece, row
+
+
+def field_sizes(fields: Fields, unit_m: float | None, network: Lines) -> tuple[list[StatedPipeSize], list[int]]:
+    """Return each row's pipe size from its columns, and the columns that gave something.
+
+    Args:
+        fields: The layer's columns.
+        unit_m: The metres in the unit of diameters where a header gives none, or None to infer it.
+        network: Its log is told of any unit that was assumed.
+    """
+    table = fields.table
+    roles = ["inner_diameter", "diameter", "material"]
+    if "diameter" not in fields.given:
+        roles.append("catalogue")
+    role_columns = [(role, column) for role in roles for column in fields.find_all(role)]
     sizes = [StatedPipeSize()] * len(table)
-    roles = ("inner_diameter", "diameter", "material", *(() if "diameter" in fields.given else ("catalogue",)))
-    for role, column in [(name, at) for name in roles for at in fields.find_all(name)]:
-        own = [size_in(text, role.endswith("diameter")) for text in table.texts(column)]
+    used_columns = []
+    for role, column in role_columns:
         if role.endswith("diameter"):
-            figures = table.numbers([column])[:, 0]
-            own = [
-                size if math.isnan(at) else StatedPipeSize(float(at), has_unit=False)
-                for size, at in zip(own, figures, strict=True)
-            ]
-            of_rows = (DIAMETER.to_si.get(unit_key(text) or "?") for text in fields.texts("unit"))
-            own = [
-                with_units([size], unit)[0][0] if unit and unit < 1 else size
-                for size, unit in zip(own, of_rows, strict=True)
-            ]
-        headed = header_unit(table.headers[column], DIAMETER)[1]
-        own, taken = with_units(own, DIAMETER.to_si[headed] if headed else unit_m)
-        own = [replace(size, is_inner=True) for size in own] if role == "inner_diameter" else own
-        if (merged := [first.completed_by(second) for first, second in zip(sizes, own, strict=True)]) != sizes:
-            sizes, used = merged, [*used, column]
-            _note_unit(taken, table.place, found)
-    return sizes, used
+            column_sizes = _read_diameter_column(fields, column)
+        else:
+            column_sizes = [size_in(text, False) for text in table.texts(column)]
+        _, unit_in_header = header_unit(table.headers[column], DIAMETER)
+        column_unit_m = DIAMETER.to_si[unit_in_header] if unit_in_header else unit_m
+        column_sizes, assumed_unit = with_units(column_sizes, column_unit_m)
+        if role == "inner_diameter":
+            column_sizes = [replace(size, is_inner=True) for size in column_sizes]
+        merged = [size.completed_by(other) for size, other in zip(sizes, column_sizes, strict=True)]
+        if merged != sizes:
+            sizes = merged
+            used_columns.append(column)
+            _note_assumed_unit(assumed_unit, table.place, network)
+    return sizes, used_columns
+
+
+def _read_diameter_column(fields: Fields, column: int) -> list[StatedPipeSize]:
+    """Return the sizes in a column of diameters. A bare number takes the unit in its row's column of units, if any."""
+    texts = fields.table.texts(column)
+    numbers = fields.table.numbers([column])[:, 0]
+    sizes = []
+    for text, number, unit_text in zip(texts, numbers, fields.texts("unit"), strict=True):
+        size = size_in(text, True) if math.isnan(number) else StatedPipeSize(float(number), has_unit=False)
+        row_unit_m = DIAMETER.to_si.get(unit_key(unit_text) or "?")
+        # A unit of a metre or more is that of the row's length.
+        if row_unit_m and row_unit_m < 1:
+            (size,), _ = with_units([size], row_unit_m)
+        sizes.append(size)
+    return sizes

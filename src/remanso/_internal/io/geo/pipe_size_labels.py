@@ -1,4 +1,4 @@
-"""A pipe's size, material and class, from a label, a layer's name or a catalogue code."""
+"""This module reads a pipe's size, material and pressure class from a label, a layer's name or a catalogue code."""
 
 from __future__ import annotations
 
@@ -12,167 +12,265 @@ from remanso._internal.common.units import METRES_PER_BAR, METRES_PER_INCH, METR
 from remanso._internal.io.vocabulary import mentioned
 
 MM_PER_INCH = 1000 * METRES_PER_INCH
-_USUAL_MM = frozenset((
+_TRADE_SIZES_MM = frozenset((
     25, 32, 40, 50, 60, 63, 65, 75, 80, 85, 90, 100, 110, 125, 140, 150, 160, 175, 180, 200, 225, 250, 280, 300, 315,
     350, 355, 400, 450, 500, 560, 600, 630, 700, 710, 800, 900, 1000, 1200,
 ))  # fmt: skip
-_LEAST_MM, _MOST_MM = 10, 3000
-_UNKNOWN = (999, 9999)
-_FEWEST_MM_UNMARKED = 20
-_ONLY_INCHES = frozenset((24, 30, 36, 42, 48))
+_SMALLEST_MM, _LARGEST_MM = 10, 3000
+_PLACEHOLDERS = (999, 9999)
+"""These numbers stand for a size that is not known."""
+_SMALLEST_BARE_MM = 20
+"""A bare number below this is not in millimetres."""
+_LARGE_INCH_SIZES = frozenset((24, 30, 36, 42, 48))
+"""Among sizes that are mostly in inches, these are in inches too."""
+_SAME_SIZE_TOLERANCE = 0.101
 _DESIGN_STRESS_BAR = {"pe": 80.0, "pvc": 125.0}
-"""A class is twice this over (SDR - 1): PE 100, and PVC-U."""
+"""The design stresses of PE 100 and PVC-U. A pipe's pressure class is twice this over (SDR - 1)."""
 
-_N = r"\d+(?:[.,]\d+)?"
-_SPELLINGS = str.maketrans(
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_PLAIN_SYMBOLS = str.maketrans(
     {"½": " 1/2", "¼": " 1/4", "¾": " 3/4", "_": " "} | dict.fromkeys("∅⌀Φφϕɸ", "ø") | dict.fromkeys("”“″¨", '"')
 )
-_RESPELT: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...] = (
+_REWRITES: tuple[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]], ...] = (
     # The seconds of a bearing are no inches.
     (re.compile(r"""\d+ ?['′’][ -]*[\d.,]+ ?\""""), " "),
-    # A layer's name cannot hold a slash.
+    # A layer's name cannot hold a slash, so 3-4" is 3/4".
     (
         re.compile(r'(?<![\d.,])([1357])[ -]([248]) ?(?="|pulg|plg)'),
-        lambda at: f"{at[1]}/{at[2]}" if at[1] < at[2] else at[0],
+        lambda match: f"{match[1]}/{match[2]}" if match[1] < match[2] else match[0],
     ),
+    # 1.1/2 is 1 1/2.
     (re.compile(r"(\d)[.,](\d/[248])"), r"\1 \2"),
+    # DN 1.200 is DN 1200.
     (re.compile(r"(?:(?<=dn)|(?<=ø)) ?([12])[.,](\d00)(?!\d| ?(?:\"|pul|plg|m\b))"), r" \1\2"),
+    # In "PEAD PE 100", the number is the grade of polyethylene.
     (re.compile(r"(pead|pehd|hdpe|polietileno)\W+pe[ -]?(?:100|80)(?!\d| ?mm)"), r"\1"),
-    (re.compile(rf"({_N}) ?cm\b"), lambda at: f"{10 * _figure(at[1]):g} mm"),
-    (re.compile(r"(?<=[ø=]) ?(0[.,]\d+) ?m\b"), lambda at: f"{1000 * _figure(at[1]):g} mm"),
+    # Centimetres and metres become millimetres.
+    (re.compile(rf"({_NUMBER}) ?cm\b"), lambda match: f"{10 * _parse_number(match[1]):g} mm"),
+    (re.compile(r"(?<=[ø=]) ?(0[.,]\d+) ?m\b"), lambda match: f"{1000 * _parse_number(match[1]):g} mm"),
 )
-_CLASSES = (
-    (re.compile(rf"pn[ -]?({_N})"), 1.0),
-    (re.compile(rf"({_N}) ?mpa"), 10.0),
-    (re.compile(rf"({_N}) ?(?:bar|atm|kg)\w*(?:/cm2)?"), 1.0),
-    (re.compile(rf"({_N}) ?psi"), METRES_PER_PSI / METRES_PER_BAR),
+"""Patterns and their replacements, which turn the many ways of writing a size into a few."""
+_PRESSURE_CLASSES = (
+    (re.compile(rf"pn[ -]?({_NUMBER})"), 1.0),
+    (re.compile(rf"({_NUMBER}) ?mpa"), 10.0),
+    (re.compile(rf"({_NUMBER}) ?(?:bar|atm|kg)\w*(?:/cm2)?"), 1.0),
+    (re.compile(rf"({_NUMBER}) ?psi"), METRES_PER_PSI / METRES_PER_BAR),
     (re.compile(r"(?<![a-z/.])(?<!a-)(?:c|clase)[ -]?(4|5|6|7[.,]5|10|15|16)(?![\d\"])"), 1.0),
     (re.compile(r"(?<![a-z/.])a-(5|7[.,]5|10|15)(?![\d\"])"), 1.0),
 )
-_RATIO = re.compile(rf"(?<![a-z])(?:sdr|rde|rd|dr)[ =-]?({_N})")
-_OTHER_FIGURES = re.compile(
+"""The ways of writing a pressure class, each with the bar in one of its units."""
+_DIMENSION_RATIO = re.compile(rf"(?<![a-z])(?:sdr|rde|rd|dr)[ =-]?({_NUMBER})")
+_OTHER_NUMBERS = re.compile(
+    # A length, flow, thickness or level, as in "L=120".
     r"(?<![a-z])(?:l|long\w*|length|comp\w*|q|v|e|esp\w*|c|h|p|s|i|prof\w*|cota)\.? ?[=:] ?-?[\d.,]+(?: ?mm)?"
+    # The number of a schedule, standard, sector or stage.
     r"|(?<![a-z])(?:k|sch|ced|class?e|cl|iso|inen|ntp|nbr|sector|setor|zona|zone|tramo|etapa|fase|red|t|n[o°]?|#)"
     r"[ .-]?\d\d?\b(?![.,\"/]| ?(?:mm|pulg|plg|\d/))"
+    # A number with a unit of length, flow, volume or slope.
     r"|\d[\d.,]* ?(?:m|ml|mts?|metros|km|l/s|lps|m3|%)(?![a-z])"
+    # A year, or a wall thickness as in "110 x 4.2".
     r"|(?<![\d.,ø])(?<!ø )(?<!dn)(?<!dn )(?<!d=)(?:19|20)\d\d(?!\d| ?mm)|(?<=\d) ?x ?\d\d?[.,]\d+"
+    # An AWWA standard, or a pipe series.
     r"|(?<![a-z])(?:c-?90[059]|serie[ -]?\d\d?(?:[.,]\d)?(?!\d))"
 )
-_GRADE = re.compile(r"(?<![a-z])pe[ -]?(?:100|80)(?!\d| ?mm)(?=.*\d)|(?<=\d)(?:\D+)pe[ -]?(?:100|80)(?!\d)")
-_INCHES = re.compile(rf"(?:(?<![\d/])({_N})[ -]*)??(?:(\d)/([248]))? ?(?:\"|pulg|plg|pol\b|in\b|inch)")
+"""Numbers in a label that are not the pipe's size."""
+_PE_GRADE = re.compile(r"(?<![a-z])pe[ -]?(?:100|80)(?!\d| ?mm)(?=.*\d)|(?<=\d)(?:\D+)pe[ -]?(?:100|80)(?!\d)")
+"""PE 80 or PE 100 is a grade, and not a size, where the text has another number."""
+_INCHES = re.compile(rf"(?:(?<![\d/])({_NUMBER})[ -]*)??(?:(\d)/([248]))? ?(?:\"|pulg|plg|pol\b|in\b|inch)")
 _FRACTION = re.compile(r"(?:(\d)[ -]+)?(?<!\d)([1357])/([248])(?!\d)")
-_SERIAL = re.compile(r"([01]?\d)[-_. ]+([^\W\d_]+)")
-_MARKED = re.compile(rf"(?:ø|(?<![a-z])(?:dn|d|diam[a-z]*|dia|fi))[ =:.-]*({_N})( ?mm)?|({_N}) ?(mm|ø(?![ =:]*\d))")
+_NUMBERED_LAYER = re.compile(r"([01]?\d)[-_. ]+([^\W\d_]+)")
+"""The start of a layer's name such as "04 PVC": a small number and a word."""
+_MARKED_SIZE = re.compile(
+    rf"(?:ø|(?<![a-z])(?:dn|d|diam[a-z]*|dia|fi))[ =:.-]*({_NUMBER})( ?mm)?|({_NUMBER}) ?(mm|ø(?![ =:]*\d))"
+)
+"""A number after a sign of diameter, or before "mm" or such a sign."""
+
+_SizeCandidates = set[tuple[float, bool]]
+"""The numbers in a text that may be its size, each with whether it is known to be in millimetres."""
 
 
 @dataclass(frozen=True)
 class StatedPipeSize:
+    """A stated pipe size holds the diameter, material and pressure class that a text gives. Any may be missing."""
+
     mm: float | None = None
     material: str | None = None
     class_bar: float | None = None
     is_inner: bool = False
+    """True if the diameter is the bore, and not the nominal size."""
     has_unit: bool = True
-    """Otherwise `mm` is a bare figure, until `with_units` has seen it among its like."""
+    """False while `mm` is a bare number, whose unit has yet to be inferred from the others in its file."""
 
     def completed_by(self, other: StatedPipeSize) -> StatedPipeSize:
-        """Its own figures go first. A class belongs to the material that it came with."""
-        sized = self if self.mm else other
-        same = other.material in (None, self.material) or not self.material
+        """Return this size with what it lacks taken from another. A class belongs to the material that it came with."""
+        with_diameter = self if self.mm else other
+        materials_agree = other.material in (None, self.material) or not self.material
+        other_class_bar = other.class_bar if materials_agree else None
         return replace(
-            sized,
+            with_diameter,
             material=self.material or other.material,
-            class_bar=self.class_bar or (other.class_bar if same else None),
+            class_bar=self.class_bar or other_class_bar,
         )
 
     def differs_from(self, other: StatedPipeSize) -> bool:
-        """4 inches, 100 mm and 110 mm are one size."""
-        return bool(self.mm and other.mm and abs(self.mm / other.mm - 1) > 0.101)
+        """Tell whether both diameters are known and differ. 4 inches, 100 mm and 110 mm count as one size."""
+        if not self.mm or not other.mm:
+            return False
+        return bool(abs(self.mm / other.mm - 1) > _SAME_SIZE_TOLERANCE)
 
 
 @lru_cache(maxsize=50_000)
-def size_in(text: str, any_figure: bool = False) -> StatedPipeSize:
-    """A figure counts if it has a mark or a unit, or is a usual size beside a material. `any_figure` asks less.
+def size_in(text: str, any_number: bool = False) -> StatedPipeSize:
+    """Read a pipe's diameter, material and pressure class from a text.
+
+    A number is the diameter if it has a sign of diameter or a unit. Beside a material, or with `any_number`, it is
+    enough that it be the only number, or the only trade size.
 
     >>> size_in('L=120,5 m PVC Ø2½" RDE 21'), size_in("FD150").mm, size_in("Calle 110").mm
-    (Size(mm=63.5, material='pvc', class_bar=12.5, is_inner=False, has_unit=True), 150.0, None)
+    (StatedPipeSize(mm=63.5, material='pvc', class_bar=12.5, is_inner=False, has_unit=True), 150.0, None)
     """
     material = mentioned("material", text.replace("Ø", " Ø").replace("ø", " ø"))
-    rest, class_bar = fold(text.translate(_SPELLINGS)).replace("%%c", "ø").replace("''", '"'), None
-    for pattern, plainly in _RESPELT:
-        rest = pattern.sub(plainly, rest)
-    for pattern, to_bar in _CLASSES:
-        if match := pattern.search(rest):
-            rest, class_bar = pattern.sub(" ", rest), _figure(match[1]) * to_bar
-    if match := _RATIO.search(rest):
-        stress = _DESIGN_STRESS_BAR.get(material or "", _DESIGN_STRESS_BAR["pvc"])
-        rest, class_bar = _RATIO.sub(" ", rest), class_bar or 2 * stress / max(_figure(match[1]) - 1, 1)
-    rest = _GRADE.sub(lambda match: re.sub(r"pe[ -]?\d+", " ", match[0]), _OTHER_FIGURES.sub(" ", rest))
-    found = _marked(rest) or _unmarked(rest, any_figure, material is not None)
+    rest, class_bar = _extract_pressure_class(_normalise_notation(text), material)
+    rest = _OTHER_NUMBERS.sub(" ", rest)
+    rest = _PE_GRADE.sub(lambda match: re.sub(r"pe[ -]?\d+", " ", match[0]), rest)
+    candidates = _find_marked_sizes(rest)
+    if not candidates and (any_number or material is not None):
+        candidates = _find_bare_sizes(rest)
     # Two sizes are a reducer or a tee.
-    figure, has_unit = found.pop() if len(found) == 1 else (None, True)
-    return StatedPipeSize(figure, material, class_bar or None, has_unit=has_unit)
+    if len(candidates) != 1:
+        return StatedPipeSize(None, material, class_bar or None)
+    diameter, has_unit = candidates.pop()
+    return StatedPipeSize(diameter, material, class_bar or None, has_unit=has_unit)
 
 
-def _figure(digits: str) -> float:
+def _normalise_notation(text: str) -> str:
+    """Return the text in lower case, with one spelling for each symbol, fraction and unit."""
+    text = fold(text.translate(_PLAIN_SYMBOLS))
+    # "%%c" is AutoCAD's sign of diameter.
+    text = text.replace("%%c", "ø").replace("''", '"')
+    for pattern, replacement in _REWRITES:
+        text = pattern.sub(replacement, text)
+    return text
+
+
+def _extract_pressure_class(text: str, material: str | None) -> tuple[str, float | None]:
+    """Return the text without its pressure class or dimension ratio, and the class in bar if it gives either."""
+    class_bar = None
+    for pattern, to_bar in _PRESSURE_CLASSES:
+        if match := pattern.search(text):
+            class_bar = _parse_number(match[1]) * to_bar
+            text = pattern.sub(" ", text)
+    if match := _DIMENSION_RATIO.search(text):
+        text = _DIMENSION_RATIO.sub(" ", text)
+        if not class_bar:
+            stress_bar = _DESIGN_STRESS_BAR.get(material or "", _DESIGN_STRESS_BAR["pvc"])
+            class_bar = 2 * stress_bar / max(_parse_number(match[1]) - 1, 1)
+    return text, class_bar
+
+
+def _parse_number(digits: str) -> float:
     return float(digits.replace(",", "."))
 
 
-def _marked(text: str) -> set[tuple[float, bool]]:
-    def inches(whole: str | None, above: str | None, below: str | None) -> float:
-        return round((_figure(whole or "0") + (int(above) / int(below) if above and below else 0)) * MM_PER_INCH, 2)
+def _inches_to_mm(whole: str | None, numerator: str | None, denominator: str | None) -> float:
+    fraction = int(numerator) / int(denominator) if numerator and denominator else 0
+    inches = _parse_number(whole or "0") + fraction
+    return round(inches * MM_PER_INCH, 2)
 
-    in_inches = {(inches(*match.groups()), True) for match in _INCHES.finditer(text) if any(match.groups())}
+
+def _find_marked_sizes(text: str) -> _SizeCandidates:
+    """Return the sizes that have a sign of diameter or "mm", or else those in inches."""
+    inch_sizes = {(_inches_to_mm(*match.groups()), True) for match in _INCHES.finditer(text) if any(match.groups())}
     text = _INCHES.sub(" ; ", text)
-    in_inches |= {(inches(*match.groups()), True) for match in _FRACTION.finditer(text)}
-    text = re.sub(r"(\d+) ?x ?ø? ?(\d+)", r"ø\1 ø\2", _FRACTION.sub(" ; ", text))
-    # The mark of a size in inches is not that of the figure before it.
+    inch_sizes |= {(_inches_to_mm(*match.groups()), True) for match in _FRACTION.finditer(text)}
+    text = _FRACTION.sub(" ; ", text)
+    # "110 x 63" is two sizes.
+    text = re.sub(r"(\d+) ?x ?ø? ?(\d+)", r"ø\1 ø\2", text)
+    # The sign of a size in inches is not that of the number before it.
     text = re.sub(r"ø[ =:]*;", ";", text)
+    marked_sizes = set()
+    for match in _MARKED_SIZE.finditer(text):
+        digits = match[1] or match[3]
+        suffix = match[2] or match[4] or ""
+        marked_sizes.add((_parse_number(digits), "mm" in suffix))
     # '110 mm (4")' gives the true size and its trade name.
-    return {(_figure(at[1] or at[3]), "mm" in (at[2] or at[4] or "")) for at in _MARKED.finditer(text)} or in_inches
+    return marked_sizes or inch_sizes
 
 
-def _unmarked(text: str, any_figure: bool, has_material: bool) -> set[tuple[float, bool]]:
-    figures = {_figure(digits) for digits in re.findall(_N, text)}
-    if len(figures) == 1 and (any_figure or has_material):
-        return {(figure, False) for figure in figures}
-    return {(figure, False) for figure in figures & _USUAL_MM if any_figure or has_material}
+def _find_bare_sizes(text: str) -> _SizeCandidates:
+    """Return the text's only number or, if it has several, those that are trade sizes."""
+    numbers = {_parse_number(digits) for digits in re.findall(_NUMBER, text)}
+    if len(numbers) != 1:
+        numbers = numbers & _TRADE_SIZES_MM
+    return {(number, False) for number in numbers}
 
 
 def may_be_inches(name: str) -> bool:
-    """Whether the number of a layer such as "04 PVC" could be its size as well as its place in the list."""
-    serial = _SERIAL.match(name)
-    return bool(
-        serial and serial[1][0] == "0" and mentioned("material", serial[2]) and size_in(name).mm == int(serial[1])
-    )
+    """Tell whether the number of a layer such as "04 PVC" could be its size as well as its place in the list."""
+    numbered = _NUMBERED_LAYER.match(name)
+    if not numbered:
+        return False
+    number, word = numbered.groups()
+    return bool(number.startswith("0") and mentioned("material", word) and size_in(name).mm == int(number))
 
 
 def size_in_layer(name: str) -> StatedPipeSize:
-    """ "TUB 110" is a size, and "TUB 2" is not. Nor is the number by which layers are sorted."""
-    serial = _SERIAL.match(name)
-    if serial and not size_in(name).has_unit and (may_be_inches(name) or not mentioned("material", serial[2])):
-        name = name[serial.start(2) :]
+    """Read a pipe size from a layer's name.
+
+    "TUB 110" gives a size, and "TUB 2" does not. Nor does the number by which layers are sorted.
+    """
+    numbered = _NUMBERED_LAYER.match(name)
+    if numbered and not size_in(name).has_unit:
+        is_sorting_number = may_be_inches(name) or not mentioned("material", numbered[2])
+        if is_sorting_number:
+            name = name[numbered.start(2) :]
     size = size_in(name)
-    return size if size.mm or (loose := size_in(name, True)).mm not in _USUAL_MM else loose
+    if size.mm:
+        return size
+    bare_size = size_in(name, True)
+    return bare_size if bare_size.mm in _TRADE_SIZES_MM else size
 
 
 def with_units(sizes: Sequence[StatedPipeSize], unit_m: float | None) -> tuple[list[StatedPipeSize], str | None]:
-    """The sizes in mm, and the unit that bare figures were taken to have, if it was not mm."""
-    figures = [size.mm for size in sizes if size.mm and not size.has_unit and size.mm not in _UNKNOWN]
-    taken, inches = None, frozenset[int]()
-    if figures and not unit_m:
-        if max(figures) < 2.5 and min(figures) < 0.45:
-            unit_m, taken = 1.0, "m"
-        elif min(figures) < _FEWEST_MM_UNMARKED:
-            is_mostly_inches, taken = median(figures) < _FEWEST_MM_UNMARKED, "in"
-            unit_m = METRES_PER_INCH if is_mostly_inches and max(figures) < 50 and 25 not in figures else None
-            inches = _ONLY_INCHES if is_mostly_inches else inches
+    """Convert the bare numbers among some sizes to millimetres, and drop diameters that no pipe has.
 
-    def converted(size: StatedPipeSize) -> StatedPipeSize:
-        mm = size.mm or 0.0
-        if not size.has_unit:
-            is_inches = mm < _FEWEST_MM_UNMARKED or mm in inches
-            mm = round(mm * (1000 * unit_m if unit_m else MM_PER_INCH if is_inches else 1), 2)
-        return replace(size, mm=mm if _LEAST_MM <= mm <= _MOST_MM and size.mm not in _UNKNOWN else None, has_unit=True)
+    Args:
+        sizes: Sizes from one source, such as a column.
+        unit_m: The metres in the unit of bare numbers, or None to infer it from their range.
 
-    known = {size: converted(size) for size in set(sizes)}
-    return [known[size] for size in sizes], taken
+    Returns:
+        The sizes, and "m" or "in" if that unit was assumed for any of them.
+    """
+    numbers = [size.mm for size in sizes if size.mm and not size.has_unit and size.mm not in _PLACEHOLDERS]
+    assumed_unit = None
+    large_inch_sizes = frozenset[int]()
+    if numbers and not unit_m:
+        if max(numbers) < 2.5 and min(numbers) < 0.45:
+            assumed_unit = "m"
+            unit_m = 1.0
+        elif min(numbers) < _SMALLEST_BARE_MM:
+            assumed_unit = "in"
+            is_mostly_inches = median(numbers) < _SMALLEST_BARE_MM
+            if is_mostly_inches:
+                large_inch_sizes = _LARGE_INCH_SIZES
+            # 25, and 50 or more, are sizes in millimetres.
+            is_all_inches = is_mostly_inches and max(numbers) < 50 and 25 not in numbers
+            if is_all_inches:
+                unit_m = METRES_PER_INCH
+    in_mm = {size: _convert_to_mm(size, unit_m, large_inch_sizes) for size in set(sizes)}
+    return [in_mm[size] for size in sizes], assumed_unit
+
+
+def _convert_to_mm(size: StatedPipeSize, unit_m: float | None, large_inch_sizes: frozenset[int]) -> StatedPipeSize:
+    """Return a size in millimetres. With no `unit_m`, a bare number is in inches if it is small or listed."""
+    mm = size.mm or 0.0
+    if not size.has_unit:
+        if unit_m:
+            mm_per_unit = 1000 * unit_m
+        elif mm < _SMALLEST_BARE_MM or mm in large_inch_sizes:
+            mm_per_unit = MM_PER_INCH
+        else:
+            mm_per_unit = 1
+        mm = round(mm * mm_per_unit, 2)
+    is_plausible = _SMALLEST_MM <= mm <= _LARGEST_MM and size.mm not in _PLACEHOLDERS
+    return replace(size, mm=mm if is_plausible else None, has_unit=True)

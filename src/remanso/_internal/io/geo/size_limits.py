@@ -1,4 +1,7 @@
-"""How much a map may hold. Each limit is far above any town's, and is checked before the memory is spent."""
+"""This module limits how much a map may hold.
+
+Each limit is far above any town's, and is checked before the memory is spent.
+"""
 
 from __future__ import annotations
 
@@ -7,20 +10,22 @@ from remanso._internal.common.findings import InputError, error
 MOST_SHAPES = 2_000_000
 MOST_VERTICES = 10_000_000
 MOST_UNPACKED_BYTES = 400_000_000
-DEEPEST_BLOCKS = 50
+DEEPEST_NESTING = 50
+"""CAD blocks may be nested this deep, and KML folders are searched this far up."""
 MOST_CELLS = 2_000_000_000
 MOST_CELLS_IN_A_TILE = 200_000_000
-"""A tile or strip is unpacked whole, whichever cell is asked for."""
+"""A raster's tile or strip is unpacked whole, whichever cell is asked for."""
 MOST_PIPES = 500_000
 MOST_ENDS_IN_A_SQUARE_METRE = 500
 LONGEST_PIPE_M = 500_000.0
 LONGEST_NETWORK_M = 50_000_000.0
 LONGEST_CONTOURS_M = 200_000_000.0
-FARTHEST = 1e12
-"""No coordinate is larger, in any unit."""
+LARGEST_COORDINATE = 1e12
+"""No true coordinate is larger, in any unit."""
 
 
-def refuse_crowded(file: str, shapes: int = 0, vertices: int = 0) -> None:
+def check_shape_counts(file: str, shapes: int = 0, vertices: int = 0) -> None:
+    """Refuse a file that has too many shapes or too many vertices."""
     if shapes > MOST_SHAPES:
         raise InputError(error("too-many-shapes", file=file, most=MOST_SHAPES))
     if vertices > MOST_VERTICES:

@@ -1,4 +1,7 @@
-"""Whether a binary file has all that its own index promises. GDAL reads what is there, and says nothing of the rest."""
+"""This module checks that a binary file has all that its own index promises.
+
+GDAL reads what is there, and says nothing of the rest.
+"""
 
 from __future__ import annotations
 
@@ -9,85 +12,134 @@ from typing import BinaryIO
 
 import numpy as np
 
+from remanso._internal.common.arrays import Floats
 from remanso._internal.io.tables import dbase
 
-_SHAPEFILE_HEADER = 100
-_DICTIONARY, _LONGEST_DICTIONARY = re.compile(rb"[\1-\x7f]+?(,\.|\0)"), 100_000
+_SHAPEFILE_HEADER_BYTES = 100
+_SHX_ENTRY_BYTES = 8
+_SHP_RECORD_HEADER_BYTES = 8
+_IMG_DICTIONARY = re.compile(rb"[\1-\x7f]+?(,\.|\0)")
+"""The text that describes the entries of an IMG file, up to its end mark."""
+_LONGEST_IMG_DICTIONARY = 100_000
+_BIGTIFF_VERSION = 43
 _TIFF_ITEM_BYTES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
-_TIFF_OFFSETS_AND_SIZES = ((273, 279), (324, 325))
-"""The tags of strips, and of tiles."""
+"""The size of one item of each TIFF field type. The other types take one byte."""
+_TIFF_OFFSET_AND_SIZE_TAGS = ((273, 279), (324, 325))
+"""The tags that give the offsets and sizes of strips, and of tiles."""
 
 
 def is_whole_shapefile(shp: bytes, shx: bytes, dbf: bytes) -> bool:
-    """Its three parts also agree: a stale one would hide pipes, or give them another's fields."""
-    if min(len(shp), len(shx)) < _SHAPEFILE_HEADER or any(len(at) < _declared_bytes(at) for at in (shp, shx)):
+    """Tell whether a Shapefile's three parts are whole and agree.
+
+    A stale part would hide pipes, or give them another's fields.
+    """
+    if min(len(shp), len(shx)) < _SHAPEFILE_HEADER_BYTES:
         return False
-    count = (_declared_bytes(shx) - _SHAPEFILE_HEADER) // 8
-    if not dbase.is_whole(dbf) or count != int.from_bytes(dbf[4:8], "little"):
+    if len(shp) < _declared_bytes(shp) or len(shx) < _declared_bytes(shx):
         return False
-    index = 2 * np.frombuffer(shx, ">u4", 2 * count, _SHAPEFILE_HEADER).reshape(-1, 2).astype(np.int64)
-    start, size = index[index[:, 0] > 0].T
-    if (start + size > len(shp)).any() or (start + 8 > len(shp)).any():
+    shape_count = (_declared_bytes(shx) - _SHAPEFILE_HEADER_BYTES) // _SHX_ENTRY_BYTES
+    row_count = int.from_bytes(dbf[4:8], "little")
+    if not dbase.is_whole(dbf) or shape_count != row_count:
+        return False
+    # The index gives each record's start and size in 16-bit words.
+    index_words = np.frombuffer(shx, ">u4", 2 * shape_count, _SHAPEFILE_HEADER_BYTES).reshape(-1, 2)
+    index = 2 * index_words.astype(np.int64)
+    starts, sizes = index[index[:, 0] > 0].T
+    if (starts + sizes > len(shp)).any() or (starts + _SHP_RECORD_HEADER_BYTES > len(shp)).any():
         return False
     # A download that stopped may be filled up with zeros.
-    return bool(np.frombuffer(shp, np.uint8)[start[:, None] + np.arange(8)].any(axis=1).all())
+    record_headers = np.frombuffer(shp, np.uint8)[starts[:, None] + np.arange(_SHP_RECORD_HEADER_BYTES)]
+    return bool(record_headers.any(axis=1).all())
 
 
 def _declared_bytes(part: bytes) -> int:
+    """Return the length that the header of a .shp or .shx file gives for it."""
     return 2 * int.from_bytes(part[24:28], "big")
 
 
 def is_whole_database(data: bytes) -> bool:
-    page = int.from_bytes(data[16:18], "big")
-    page, is_counted = 65_536 if page == 1 else page, data[24:28] == data[92:96]
-    return page > 0 and not len(data) % page and len(data) >= is_counted * page * int.from_bytes(data[28:32], "big")
+    """Tell whether an SQLite file, such as a GeoPackage, has whole pages and as many as its header says."""
+    page_bytes = int.from_bytes(data[16:18], "big")
+    if page_bytes == 1:
+        page_bytes = 65_536
+    if page_bytes == 0 or len(data) % page_bytes:
+        return False
+    # The header's count of pages holds only if it was written with the file's last change.
+    is_count_current = data[24:28] == data[92:96]
+    page_count = int.from_bytes(data[28:32], "big")
+    return not is_count_current or len(data) >= page_bytes * page_count
 
 
 def is_whole_tiff(file: BinaryIO) -> bool:
+    """Tell whether a TIFF or BigTIFF file holds every directory, strip and tile that it lists."""
     try:
-        order = "<" if _bytes_at(file, 0, 2) == b"II" else ">"
-        is_big = struct.unpack(f"{order}H", _bytes_at(file, 2, 2))[0] == 43
-        word, tally = (struct.Struct(order + code) for code in ("QQ" if is_big else "IH"))
-        entry = struct.Struct(f"{order}HH{word.format[1]}{word.size}s")
-        (place,), seen = word.unpack(_bytes_at(file, word.size, word.size)), {0}
-        while place not in seen:
-            seen.add(place)
-            length = entry.size * tally.unpack(_bytes_at(file, place, tally.size))[0]
-            directory, tags = _bytes_at(file, place + tally.size, length + word.size), {}
-            for tag, kind, count, value in entry.iter_unpack(directory[:length]):
-                item = _TIFF_ITEM_BYTES.get(kind, 1)
-                data = value if item * count <= word.size else _bytes_at(file, word.unpack(value)[0], item * count)
-                if any(tag in pair for pair in _TIFF_OFFSETS_AND_SIZES):
-                    tags[tag] = np.frombuffer(data, f"{order}u{item}", count).astype(float)
-            for offsets, sizes in _TIFF_OFFSETS_AND_SIZES:
-                _bytes_at(file, int(np.max(tags.get(offsets, 0) + tags.get(sizes, 0), initial=0)), 0)
-            (place,) = word.unpack(directory[length:])
+        _walk_tiff_directories(file)
     except (EOFError, ValueError):
         return False
     return True
 
 
+def _walk_tiff_directories(file: BinaryIO) -> None:
+    """Follow a TIFF's chain of directories, and raise EOFError if anything that they list lies beyond its end."""
+    byte_order = "<" if _read_bytes_at(file, 0, 2) == b"II" else ">"
+    (version,) = struct.unpack(f"{byte_order}H", _read_bytes_at(file, 2, 2))
+    pointer_code, count_code = ("Q", "Q") if version == _BIGTIFF_VERSION else ("I", "H")
+    pointer = struct.Struct(byte_order + pointer_code)
+    entry_count = struct.Struct(byte_order + count_code)
+    entry = struct.Struct(f"{byte_order}HH{pointer_code}{pointer.size}s")
+
+    (position,) = pointer.unpack(_read_bytes_at(file, pointer.size, pointer.size))
+    visited = {0}
+    while position not in visited:
+        visited.add(position)
+        (entries,) = entry_count.unpack(_read_bytes_at(file, position, entry_count.size))
+        entries_bytes = entry.size * entries
+        directory = _read_bytes_at(file, position + entry_count.size, entries_bytes + pointer.size)
+        values_by_tag: dict[int, Floats] = {}
+        for tag, field_type, count, value in entry.iter_unpack(directory[:entries_bytes]):
+            item_bytes = _TIFF_ITEM_BYTES.get(field_type, 1)
+            # Items that do not fit in the entry lie where it points.
+            if item_bytes * count > pointer.size:
+                value = _read_bytes_at(file, pointer.unpack(value)[0], item_bytes * count)
+            if any(tag in pair for pair in _TIFF_OFFSET_AND_SIZE_TAGS):
+                values_by_tag[tag] = np.frombuffer(value, f"{byte_order}u{item_bytes}", count).astype(float)
+        for offsets_tag, sizes_tag in _TIFF_OFFSET_AND_SIZE_TAGS:
+            ends = values_by_tag.get(offsets_tag, 0) + values_by_tag.get(sizes_tag, 0)
+            _require_length(file, int(np.max(ends, initial=0)))
+        (position,) = pointer.unpack(directory[entries_bytes:])
+
+
 def is_whole_imagine(file: BinaryIO) -> bool:
-    """An IMG file is a tree of entries. Its coordinate system and no-data value often come last."""
+    """Tell whether an ERDAS Imagine (IMG) file holds its whole tree of entries.
+
+    Its coordinate system and no-data value often come last.
+    """
     try:
-        (header,) = struct.unpack("<I", _bytes_at(file, 16, 4))
-        root, dictionary = struct.unpack("<8xI2xI", _bytes_at(file, header, 18))
+        (header,) = struct.unpack("<I", _read_bytes_at(file, 16, 4))
+        root, dictionary = struct.unpack("<8xI2xI", _read_bytes_at(file, header, 18))
         file.seek(dictionary)
-        if not _DICTIONARY.match(file.read(_LONGEST_DICTIONARY)):
+        if not _IMG_DICTIONARY.match(file.read(_LONGEST_IMG_DICTIONARY)):
             return False
-        waiting, seen = {root}, {0}
-        while waiting := waiting - seen:
-            seen.add(place := waiting.pop())
-            following, child, data, size = struct.unpack("<I8xIII", _bytes_at(file, place, 24))
-            _bytes_at(file, data + size, 0)
-            waiting |= {following, child}
+        visited = {0}
+        waiting = {root} - visited
+        while waiting:
+            position = waiting.pop()
+            visited.add(position)
+            sibling, child, data_start, data_bytes = struct.unpack("<I8xIII", _read_bytes_at(file, position, 24))
+            _require_length(file, data_start + data_bytes)
+            waiting |= {sibling, child} - visited
     except EOFError:
         return False
     return True
 
 
-def _bytes_at(file: BinaryIO, start: int, count: int) -> bytes:
-    if start + count > file.seek(0, os.SEEK_END):
+def _require_length(file: BinaryIO, length: int) -> None:
+    """Raise EOFError if the file is shorter than `length` bytes."""
+    if length > file.seek(0, os.SEEK_END):
         raise EOFError
+
+
+def _read_bytes_at(file: BinaryIO, start: int, count: int) -> bytes:
+    _require_length(file, start + count)
     file.seek(start)
     return file.read(count)

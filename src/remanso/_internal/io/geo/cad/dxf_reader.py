@@ -1,4 +1,4 @@
-"""A DXF drawing as layers and labels."""
+"""This module reads a DXF drawing as map layers and labels."""
 
 from __future__ import annotations
 
@@ -22,16 +22,18 @@ from ezdxf.lldxf.tagger import binary_tags_loader
 from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.geo.cad.entities import CadShape, Reader, readable
-from remanso._internal.io.geo.cad.size_limits import refuse_crowded_blocks, refuse_crowded_file
-from remanso._internal.io.geo.layer import GeoFile, Layer
-from remanso._internal.io.geo.size_limits import FARTHEST
+from remanso._internal.io.geo.cad.entities import CadContents, CadShape, EntityReader
+from remanso._internal.io.geo.cad.labels import decode_escapes
+from remanso._internal.io.geo.cad.size_limits import check_expanded_counts, check_raw_counts
+from remanso._internal.io.geo.layer import GeoFile, Label, Layer
+from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
 from remanso._internal.io.tables.cells import Cell, cell_of
 from remanso._internal.io.tables.table_detection import DataTable
 
-_UNITS = {1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
-_BINARY = b"AutoCAD Binary DXF"
-_DAMAGE = (
+_UNIT_BY_INSUNITS = {1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
+_BINARY_SIGNATURE = b"AutoCAD Binary DXF"
+_DWG_SIGNATURE = b"AC10"
+_PARSING_ERRORS = (
     DXFError,
     ValueError,
     IndexError,
@@ -43,107 +45,145 @@ _DAMAGE = (
     AssertionError,
     struct.error,
 )
-"""What ezdxf raises, besides its own errors, on a file that is not what it should be."""
+"""On a damaged file, ezdxf raises any of these, and not only its own errors."""
 
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 
 def read_drawing(path: Path) -> GeoFile:
-    data, log = text_files.read_bytes(path), list[Finding]()
-    if data.startswith(b"AC10") or path.suffix.lower() == ".dwg":
+    """Read the model space of a text or binary DXF file. A DWG file is refused."""
+    data = text_files.read_bytes(path)
+    log: list[Finding] = []
+    if data.startswith(_DWG_SIGNATURE) or path.suffix.lower() == ".dwg":
         raise InputError(error("dwg", file=str(path)))
     try:
-        document = _from_binary(data, path) if data.startswith(_BINARY) else _from_text(data, path, log)
-        refuse_crowded_blocks(document.modelspace(), str(path))
-        # AutoCAD ignores the case of a layer's name.
-        reader = Reader(readable(at.dxf.name).lower() for at in document.layers if at.is_frozen())
+        is_binary = data.startswith(_BINARY_SIGNATURE)
+        document = _parse_binary(data, path) if is_binary else _parse_text(data, path, log)
+        check_expanded_counts(document.modelspace(), str(path))
+        reader = EntityReader(_layer_key(layer) for layer in document.layers if layer.is_frozen())
         with np.errstate(all="ignore"):
             contents = reader.read(document.modelspace())
-        hidden = reader.frozen | {readable(at.dxf.name).lower() for at in document.layers if at.is_off()}
-        unit = _UNITS.get(document.header.get("$INSUNITS", 0))
+        hidden = reader.frozen_layers | {_layer_key(layer) for layer in document.layers if layer.is_off()}
+        unit = _UNIT_BY_INSUNITS.get(document.header.get("$INSUNITS", 0))
     except InputError:
         raise
-    except _DAMAGE:
+    except _PARSING_ERRORS:
         raise InputError(error("drawing-unreadable", file=str(path))) from None
-    if contents.references:
-        log.append(warning("external-references", sorted(contents.references), file=str(path)))
-    figures, unread = defaultdict[str, list[CadShape]](list), defaultdict[str, set[str]](set)
-    for figure in contents.figures:
-        figures[figure.layer.lower()].append(figure)
-    for name, kinds in contents.unread.items():
-        unread[name.lower()] |= kinds
-    labels = [
-        at for at in contents.labels if at.text and _is_sound(at.middle, at.height) and _is_sound(at.xyz, at.angle)
-    ]
-    used = [*contents.unread, *(label.layer for label in labels), *(figure.layer for figure in contents.figures)]
-    names = {name.lower(): name for name in used}
-    layers = [
-        Layer(
+    if contents.external_references:
+        log.append(warning("external-references", sorted(contents.external_references), file=str(path)))
+    labels = [label for label in contents.labels if _is_usable(label)]
+    layers = _group_into_layers(contents, labels, hidden, path)
+    return GeoFile(path, layers, labels, is_drawing=True, header_unit=unit, log=log)
+
+
+def _layer_key(layer: Any) -> str:
+    """Return a layer's name in lower case, since AutoCAD ignores its case."""
+    return decode_escapes(layer.dxf.name).lower()
+
+
+def _group_into_layers(contents: CadContents, labels: list[Label], hidden: set[str], path: Path) -> list[Layer]:
+    """Return a layer for each name that a shape, a label or an unread entity uses, in alphabetical order."""
+    shapes_by_layer = defaultdict[str, list[CadShape]](list)
+    for shape in contents.shapes:
+        shapes_by_layer[shape.layer.lower()].append(shape)
+    unread_by_layer = defaultdict[str, set[str]](set)
+    for name, kinds in contents.unread_kinds.items():
+        unread_by_layer[name.lower()] |= kinds
+    used_names = list(contents.unread_kinds)
+    used_names += [label.layer for label in labels]
+    used_names += [shape.layer for shape in contents.shapes]
+    name_by_key = {name.lower(): name for name in used_names}
+
+    layers = []
+    for key, name in sorted(name_by_key.items()):
+        shapes = shapes_by_layer[key]
+        radii = [shape.extent if shape.extent < LARGEST_COORDINATE else 0.0 for shape in shapes]
+        layer = Layer(
             name,
-            _table(path, name, figures[key]),
-            np.array([_shape(figure) for figure in figures[key]], dtype=object),
-            extent=np.array([at.extent if at.extent < FARTHEST else 0.0 for at in figures[key]]),
+            _attribute_table(path, name, shapes),
+            np.array([_to_geometry(shape) for shape in shapes], dtype=object),
+            extent=np.array(radii),
             is_hidden=key in hidden,
-            unread=tuple(sorted(unread[key])),
+            unread_kinds=tuple(sorted(unread_by_layer[key])),
         )
-        for key, name in sorted(names.items())
-    ]
-    return GeoFile(path, layers, labels, True, unit, log)
+        layers.append(layer)
+    return layers
 
 
-def _from_binary(data: bytes, path: Path) -> Any:
-    refuse_crowded_file(data, True, str(path))
+def _parse_binary(data: bytes, path: Path) -> Any:
+    check_raw_counts(data, is_binary=True, file=str(path))
     return Drawing.load(binary_tags_loader(data, errors="replace"))
 
 
-def _from_text(data: bytes, path: Path, log: list[Finding]) -> Any:
-    """We decode it ourselves, since exporters often write another encoding than the one they declare."""
-    refuse_crowded_file(text_files.narrow(data)[0], False, str(path))
+def _parse_text(data: bytes, path: Path, log: list[Finding]) -> Any:
+    """Parse a text DXF, and try to recover it if it is damaged.
+
+    It is decoded here and not by ezdxf, since exporters often write another encoding than the one they declare.
+    """
+    check_raw_counts(text_files.narrow(data)[0], is_binary=False, file=str(path))
     text = text_files.text_of(data).strip() + "\n"
     if not text.endswith("EOF\n"):
         raise InputError(error("drawing-unreadable", file=str(path)))
-    if re.search(r"\nSECTION[ \t]", text[:2000]):
+    has_trailing_spaces = re.search(r"\nSECTION[ \t]", text[:2000])
+    if has_trailing_spaces:
         # To ezdxf, "LINE " is not a line.
         text = re.sub(r"(?<![ \t])[ \t]++\n", "\n", text)
     try:
         return read(io.StringIO(text))
-    except _DAMAGE:
-        document, audit = recover.read(io.BytesIO(_escaped(text)))
+    except _PARSING_ERRORS:
+        document, audit = recover.read(io.BytesIO(_escape_non_ascii(text)))
     for fault in (*audit.errors, *audit.fixes):
         # ezdxf would keep the digits before the fault, or take 0.
         if fault.code == AuditError.INVALID_FLOATING_POINT_VALUE:
-            lines = re.findall(r"near line (\d+)", fault.message)
-            raise InputError(error("drawing-bad-number", file=str(path), line=int(lines[-1]) if lines else None))
+            line_numbers = re.findall(r"near line (\d+)", fault.message)
+            line = int(line_numbers[-1]) if line_numbers else None
+            raise InputError(error("drawing-bad-number", file=str(path), line=line))
     log.append(warning("drawing-recovered", file=str(path)))
     return document
 
 
-def _escaped(text: str) -> bytes:
-    """ezdxf's own way writes the letters of Spanish in a form that it does not read back."""
-    return re.sub(r"[^\0-\x7f]", lambda found: f"\\U+{min(ord(found[0]), 0xFFFD):04X}", text).encode("ascii")
+def _escape_non_ascii(text: str) -> bytes:
+    """Encode text with DXF escapes. ezdxf's own way writes Spanish letters in a form that it does not read back."""
+
+    def escape(match: re.Match[str]) -> str:
+        code_point = min(ord(match[0]), 0xFFFD)
+        return f"\\U+{code_point:04X}"
+
+    return re.sub(r"[^\0-\x7f]", escape, text).encode("ascii")
 
 
-def _is_sound(xyz: Floats, size: float | None) -> bool:
-    return bool(np.abs(xyz[..., :2]).max() < FARTHEST and abs(size or 0) < FARTHEST)
+def _is_usable(label: Label) -> bool:
+    return bool(label.text) and _is_plausible(label.middle, label.height) and _is_plausible(label.xyz, label.angle)
 
 
-def _shape(figure: CadShape) -> Any:
-    """None if its coordinates cannot be true. A wild Z alone is common, and harms no plan."""
-    if not _is_sound(figure.xyz, figure.extent):
+def _is_plausible(xyz: Floats, size: float | None) -> bool:
+    """Tell whether X, Y and a size that goes with them are numbers that a drawing can have."""
+    return bool(np.abs(xyz[..., :2]).max() < LARGEST_COORDINATE and abs(size or 0) < LARGEST_COORDINATE)
+
+
+def _to_geometry(shape: CadShape) -> Any:
+    """Return a shape as a Shapely point, line or polygon, or None if its coordinates cannot be true."""
+    if not _is_plausible(shape.xyz, shape.extent):
         return None
-    xyz = np.where(np.abs(figure.xyz) < FARTHEST, figure.xyz, 0.0)
-    xyz = xyz if xyz[:, 2].any() else xyz[:, :2]
-    if figure.is_area:
-        return shapely.polygons(xyz)
-    return shapely.points(xyz[0]) if len(xyz) == 1 else shapely.linestrings(xyz)
+    # A wild Z alone is common, and harms no plan.
+    coordinates = np.where(np.abs(shape.xyz) < LARGEST_COORDINATE, shape.xyz, 0.0)
+    if not coordinates[:, 2].any():
+        coordinates = coordinates[:, :2]
+    if shape.is_area:
+        return shapely.polygons(coordinates)
+    if len(coordinates) == 1:
+        return shapely.points(coordinates[0])
+    return shapely.linestrings(coordinates)
 
 
-def _table(path: Path, layer: str, figures: list[CadShape]) -> DataTable:
-    tags = list(dict.fromkeys(tag for figure in figures for tag, _ in figure.attributes))
-    has_blocks = any(figure.block for figure in figures)
-
-    def cells(figure: CadShape) -> list[Cell]:
-        values = dict(figure.attributes)
-        return [figure.block, *(cell_of(values.get(tag)) for tag in tags)] if has_blocks else []
-
-    return DataTable(str(path), ("block", *tags) if has_blocks else (), [(0, cells(at)) for at in figures], layer)
+def _attribute_table(path: Path, layer: str, shapes: list[CadShape]) -> DataTable:
+    """Return a row for each shape, with its block's name and attributes. With no blocks, there are no columns."""
+    if not any(shape.block for shape in shapes):
+        return DataTable(str(path), (), [(0, []) for _ in shapes], layer)
+    tags = list(dict.fromkeys(tag for shape in shapes for tag, _ in shape.attributes))
+    records: list[tuple[int, list[Cell]]] = []
+    for shape in shapes:
+        values = dict(shape.attributes)
+        cells = [cell_of(values.get(tag)) for tag in tags]
+        records.append((0, [shape.block, *cells]))
+    return DataTable(str(path), ("block", *tags), records, layer)

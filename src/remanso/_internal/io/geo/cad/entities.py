@@ -1,149 +1,201 @@
-"""A drawing's entities as lines, spots and text, with blocks opened."""
+"""This module turns a drawing's entities into lines, points and labels, with its blocks exploded."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from ezdxf.entities.dxfentity import DXFTagStorage
-from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.path import make_path
-from ezdxf.tools.text import plain_mtext
 
 from remanso._internal.common.arrays import Floats
+from remanso._internal.io.geo.cad.labels import (
+    decode_escapes,
+    move_labels_to_leader_tips,
+    read_label,
+    read_multileader,
+    read_text,
+)
 from remanso._internal.io.geo.layer import Label
-from remanso._internal.io.geo.size_limits import FARTHEST
+from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
 
 _CURVES = ("LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "ELLIPSE")
 _DECORATION = ("HATCH", "DIMENSION", "SOLID", "ATTDEF", "WIPEOUT", "IMAGE", "VIEWPORT", "XLINE", "RAY")
-_SAG_SHARE, _FINEST_SAG_SHARE = 1 / 2000, 1e-8
-_LETTER_WIDTH = 0.7
-_FRAME_VERTEX = 16
-_PLAN_TIMES = 20
+"""These entities are skipped without a warning."""
+_SAG_SHARE = 1 / 2000
+"""A curve's chords may stray from it by this share of the median step between its control points."""
+_FINEST_SAG_SHARE = 1e-8
+"""They need never keep closer than this share of the longest step."""
+_SPLINE_FRAME_FLAG = 16
+_HANDLE_GROUP_CODE = 1005
+_ORIGINAL_BLOCK_XDATA = "AcDbBlockRepBTag"
+_BASE_POINT_RADII = 1.5
+"""A block stands at its base point if that lies within this many radii of its middle."""
+_PLAN_TO_SYMBOL_RATIO = 20
 """A block this many times larger than a circle in it is a piece of plan, and the circle a symbol of its own."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class CadShape:
+    """A CAD shape is a point, a line or an area of a drawing, in the drawing's own unit."""
+
     layer: str
     xyz: Floats
-    """One row for a spot, more for a line."""
+    """One row for a point, and more for a line."""
     extent: float = 0.0
+    """The radius of the circle, block or closed outline that it stands for or belongs to."""
     block: str = ""
+    """The name of the block that it stands for."""
     attributes: tuple[tuple[str, str], ...] = ()
+    """The tag and text of each of that block's attributes."""
     is_area: bool = False
     """A closed outline is listed twice, as a line and as an area, since it may be a ring of pipe or a tank."""
 
 
 @dataclass
-class Contents:
-    figures: list[CadShape] = field(default_factory=list)
+class CadContents:
+    """CAD contents hold what was read from a drawing's model space, or from one block."""
+
+    shapes: list[CadShape] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
-    unread: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
-    references: set[str] = field(default_factory=set)
+    unread_kinds: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    """By layer, the kinds of entity that cannot be read."""
+    external_references: set[str] = field(default_factory=set)
     """Other drawings that this one shows and does not contain."""
 
 
-class Reader:
-    def __init__(self, frozen: Iterable[str]) -> None:
-        self._blocks: dict[str, Contents] = {}
-        self.frozen = set(frozen)
-        """In lower case. A block on such a layer is hidden whole, so its own layers take that name too."""
+class EntityReader:
+    """An entity reader reads the entities of one drawing, and each block's definition only once."""
 
-    def read(self, entities: Iterable[Any]) -> Contents:
-        found, leaders = Contents(), []
+    def __init__(self, frozen_layers: Iterable[str]) -> None:
+        self._blocks: dict[str, CadContents] = {}
+        self.frozen_layers = set(frozen_layers)
+        """Their names in lower case. A block on such a layer is hidden whole, so its own layers are added."""
+
+    def read(self, entities: Iterable[Any]) -> CadContents:
+        """Return the shapes and labels of the visible entities."""
+        contents = CadContents()
+        leaders = []
         for entity in entities:
             # A dynamic block holds all its variants, and hides those that are not chosen.
             if entity.dxf.is_supported("invisible") and entity.dxf.invisible:
                 continue
-            kind, layer = entity.dxftype(), _layer_of(entity)
+            kind = entity.dxftype()
+            layer = _layer_name(entity)
             if kind == "INSERT":
-                for copy in _copies(entity):
-                    self._insert(copy, layer, found)
+                for insert in _expand_grid(entity):
+                    self._add_insert(insert, layer, contents)
             elif kind in ("TEXT", "MTEXT"):
-                found.labels.append(_label(entity, layer))
+                contents.labels.append(read_label(entity, layer))
             elif kind in ("MULTILEADER", "MLEADER"):
-                found.labels += _pointed_labels(entity, layer)
+                contents.labels += read_multileader(entity, layer)
             elif kind == "LEADER":
-                leaders += [np.array(entity.vertices, dtype=float)] if len(entity.vertices) else []
-            elif (figures := _figures(entity, kind, layer)) is not None:
-                found.figures += figures
+                if len(entity.vertices):
+                    leaders.append(np.array(entity.vertices, dtype=float))
+            elif (shapes := _read_shapes(entity, kind, layer)) is not None:
+                contents.shapes += shapes
             elif kind not in _DECORATION:
-                found.unread[layer].add(kind)
-        _follow(leaders, found.labels)
-        return found
+                contents.unread_kinds[layer].add(kind)
+        move_labels_to_leader_tips(leaders, contents.labels)
+        return contents
 
-    def _insert(self, insert: Any, layer: str, found: Contents) -> None:
-        name, block = insert.dxf.name, insert.block()
+    def _add_insert(self, insert: Any, layer: str, contents: CadContents) -> None:
+        """Add a block reference to `contents`: a point that stands for it, then its parts and labels."""
+        name = insert.dxf.name
+        block = insert.block()
         if block is None or block.block.is_xref:
-            found.references.add(str(name))
+            contents.external_references.add(str(name))
             return
         if name not in self._blocks:
             self._blocks[name] = self.read(block)
-        inner, matrix = self._blocks[name], np.array(list(insert.matrix44().rows()))
+        definition = self._blocks[name]
+        matrix = np.array(list(insert.matrix44().rows()))
+        scale = float(np.hypot(*matrix[:2, :2].T).max())
 
-        def placed(xyz: Floats) -> Floats:
-            return np.asarray(xyz @ matrix[:3, :3] + matrix[3, :3])
+        parts = []
+        for shape in definition.shapes:
+            part_layer = self._resolve_layer(shape.layer, layer)
+            xyz = _apply_matrix(matrix, shape.xyz)
+            parts.append(replace(shape, layer=part_layer, xyz=xyz, extent=shape.extent * scale))
+        symbol = _block_symbol(insert, layer, parts)
+        contents.shapes.append(symbol)
+        contents.shapes += _parts_to_keep(parts, symbol.extent)
 
-        def own(inner_layer: str) -> str:
-            if inner_layer == "0" or inner_layer.lower() == layer.lower():
-                return layer
-            if layer.lower() in self.frozen:
-                self.frozen.add((inner_layer := f"{inner_layer} ({layer})").lower())
+        for attribute in insert.attribs:
+            contents.labels.append(read_label(attribute, self._resolve_layer(_layer_name(attribute), layer)))
+        for label in definition.labels:
+            contents.labels.append(_transform_label(label, self._resolve_layer(label.layer, layer), matrix, scale))
+        for inner_layer, kinds in definition.unread_kinds.items():
+            contents.unread_kinds[self._resolve_layer(inner_layer, layer)] |= kinds
+        contents.external_references |= definition.external_references
+
+    def _resolve_layer(self, inner_layer: str, insert_layer: str) -> str:
+        """Return the layer of an entity inside a block. What is drawn on layer 0 takes the block reference's."""
+        if inner_layer == "0" or inner_layer.lower() == insert_layer.lower():
+            return insert_layer
+        if insert_layer.lower() not in self.frozen_layers:
             return inner_layer
-
-        scale, origin = float(np.hypot(*matrix[:2, :2].T).max()), np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
-        parts = [replace(at, layer=own(at.layer), xyz=placed(at.xyz), extent=at.extent * scale) for at in inner.figures]
-        middle, radius = _outline(parts) if parts else (origin[0], 0.0)
-        # Some blocks are drawn far from their base point.
-        spot = origin if math.dist(origin[0, :2], middle[:2]) <= 1.5 * radius else middle[None]
-        attributes = tuple((readable(at.dxf.tag or ""), _words(at)) for at in insert.attribs)
-        found.figures.append(CadShape(layer, spot, radius, _block_name(insert), attributes))
-        for part in parts:
-            if len(part.xyz) > 1 and not part.is_area:
-                found.figures.append(replace(part, extent=part.extent or radius))
-            elif part.block or radius > _PLAN_TIMES * (part.extent or radius / len(parts)):
-                found.figures.append(part)
-        found.labels += [_label(at, own(_layer_of(at))) for at in insert.attribs]
-        for label in inner.labels:
-            heading = (
-                None
-                if label.angle is None
-                else np.array([math.cos(label.angle), math.sin(label.angle)]) @ matrix[:2, :2]
-            )
-            angle = None if heading is None else math.atan2(heading[1], heading[0])
-            found.labels.append(
-                Label(
-                    label.text, own(label.layer), placed(label.xyz), placed(label.middle), label.height * scale, angle
-                )
-            )
-        for inner_layer, kinds in inner.unread.items():
-            found.unread[own(inner_layer)] |= kinds
-        found.references |= inner.references
+        hidden_layer = f"{inner_layer} ({insert_layer})"
+        self.frozen_layers.add(hidden_layer.lower())
+        return hidden_layer
 
 
-def readable(text: str) -> str:
-    """With its escapes decoded. One letter may be two of them, and half of one could not be saved."""
-    return text if text.isascii() and "\\" not in text else _paired(decode_dxf_unicode(text))
+def _apply_matrix(matrix: Floats, xyz: Floats) -> Floats:
+    return np.asarray(xyz @ matrix[:3, :3] + matrix[3, :3])
 
 
-def _paired(text: str) -> str:
-    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+def _transform_label(label: Label, layer: str, matrix: Floats, scale: float) -> Label:
+    """Return a block's label as it appears in one reference to the block."""
+    angle = None
+    if label.angle is not None:
+        direction = np.array([math.cos(label.angle), math.sin(label.angle)]) @ matrix[:2, :2]
+        angle = math.atan2(direction[1], direction[0])
+    xyz = _apply_matrix(matrix, label.xyz)
+    middle = _apply_matrix(matrix, label.middle)
+    return Label(label.text, layer, xyz, middle, label.height * scale, angle)
 
 
-def _layer_of(entity: Any) -> str:
-    """ezdxf keeps an object that it does not know, such as Civil 3D's, as bare tags."""
+def _block_symbol(insert: Any, layer: str, parts: list[CadShape]) -> CadShape:
+    """Return the point that stands for a block reference, with its radius, name and attributes."""
+    base_point = np.array([insert.ocs().to_wcs(insert.dxf.insert).xyz])
+    middle, radius = _middle_and_radius(parts) if parts else (base_point[0], 0.0)
+    # Some blocks are drawn far from their base point.
+    is_near_base = math.dist(base_point[0, :2], middle[:2]) <= _BASE_POINT_RADII * radius
+    position = base_point if is_near_base else middle[None]
+    attributes = tuple((decode_escapes(attribute.dxf.tag or ""), read_text(attribute)) for attribute in insert.attribs)
+    return CadShape(layer, position, radius, _block_name(insert), attributes)
+
+
+def _parts_to_keep(parts: list[CadShape], block_radius: float) -> list[CadShape]:
+    """Return a block's lines, the blocks nested in it, and the points and areas that are symbols of their own."""
+    kept = []
+    for part in parts:
+        is_line = len(part.xyz) > 1 and not part.is_area
+        if is_line:
+            kept.append(replace(part, extent=part.extent or block_radius))
+            continue
+        part_radius = part.extent or block_radius / len(parts)
+        if part.block or block_radius > _PLAN_TO_SYMBOL_RATIO * part_radius:
+            kept.append(part)
+    return kept
+
+
+def _layer_name(entity: Any) -> str:
+    """Return the name of an entity's layer, or "0" if it has none."""
     if entity.dxf.is_supported("layer"):
-        return readable(entity.dxf.layer)
-    return readable(entity.graphic_properties().get("layer", "0")) if isinstance(entity, DXFTagStorage) else "0"
+        return decode_escapes(entity.dxf.layer)
+    # ezdxf keeps an object that it does not know, such as Civil 3D's, as bare tags.
+    if isinstance(entity, DXFTagStorage):
+        return decode_escapes(entity.graphic_properties().get("layer", "0"))
+    return "0"
 
 
-def _copies(insert: Any) -> Iterable[Any]:
+def _expand_grid(insert: Any) -> Iterable[Any]:
+    """Return each copy of a block reference that is repeated in rows and columns, or else the reference alone."""
     if insert.mcount <= 1 or insert.block() is None:
         return [insert]
     # ezdxf would go through rows that lie on one another, however many.
@@ -154,112 +206,85 @@ def _copies(insert: Any) -> Iterable[Any]:
 
 
 def _block_name(insert: Any) -> str:
-    """A dynamic block that has been changed gets an anonymous copy, which points to the original."""
+    """Return the name of a referenced block, or of its original if it is a changed copy of a dynamic block."""
     record = insert.block().block_record
-    handles = (
-        [tag.value for tag in record.get_xdata("AcDbBlockRepBTag") if tag.code == 1005]
-        if record.has_xdata("AcDbBlockRepBTag")
-        else []
-    )
-    original = insert.doc.entitydb.get(handles[0]) if handles else None
-    return readable((original or record).dxf.name)
+    original = None
+    if record.has_xdata(_ORIGINAL_BLOCK_XDATA):
+        handles = [tag.value for tag in record.get_xdata(_ORIGINAL_BLOCK_XDATA) if tag.code == _HANDLE_GROUP_CODE]
+        if handles:
+            original = insert.doc.entitydb.get(handles[0])
+    return decode_escapes((original or record).dxf.name)
 
 
-def _outline(figures: list[CadShape]) -> tuple[Floats, float]:
-    reach = [(at.xyz, at.extent if len(at.xyz) == 1 else 0.0) for at in figures]
-    low = np.min([xyz.min(axis=0) - pad for xyz, pad in reach], axis=0)
-    high = np.max([xyz.max(axis=0) + pad for xyz, pad in reach], axis=0)
+def _middle_and_radius(shapes: list[CadShape]) -> tuple[Floats, float]:
+    """Return the middle of the box around some shapes, and half of its longer side in plan."""
+    lows, highs = [], []
+    for shape in shapes:
+        radius = shape.extent if len(shape.xyz) == 1 else 0.0
+        lows.append(shape.xyz.min(axis=0) - radius)
+        highs.append(shape.xyz.max(axis=0) + radius)
+    low = np.min(lows, axis=0)
+    high = np.max(highs, axis=0)
     return (low + high) / 2, float((high - low)[:2].max()) / 2
 
 
-def _figures(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
+def _read_shapes(entity: Any, kind: str, layer: str) -> list[CadShape] | None:
+    """Return an entity's shapes, or None if its kind cannot be read."""
     if kind == "POINT":
         return [CadShape(layer, np.array([entity.dxf.location.xyz]))]
     if kind == "3DFACE":
         return [CadShape(layer, np.array([corner.xyz])) for corner in entity.wcs_vertices()]
     if kind == "CIRCLE":
-        return [CadShape(layer, np.array([entity.ocs().to_wcs(entity.dxf.center).xyz]), abs(entity.dxf.radius))]
-    if (xyz := _vertices(entity, kind)) is None:
+        centre = entity.ocs().to_wcs(entity.dxf.center)
+        return [CadShape(layer, np.array([centre.xyz]), abs(entity.dxf.radius))]
+    xyz = _read_vertices(entity, kind)
+    if xyz is None:
         return None
     if len(xyz) < 2:
         return []
     line = CadShape(layer, xyz)
-    if len(xyz) < 4 or not np.allclose(xyz[0], xyz[-1], rtol=0, atol=1e-6):
+    is_closed = len(xyz) >= 4 and np.allclose(xyz[0], xyz[-1], rtol=0, atol=1e-6)
+    if not is_closed:
         return [line]
-    ring = replace(line, extent=_outline([line])[1])
+    _, radius = _middle_and_radius([line])
+    ring = replace(line, extent=radius)
     return [ring, replace(ring, is_area=True)]
 
 
-def _vertices(entity: Any, kind: str) -> Floats | None:
+def _read_vertices(entity: Any, kind: str) -> Floats | None:
+    """Return the vertices of a line or curve, or None if the entity is neither."""
     if kind == "LINE":
         return np.array([entity.dxf.start.xyz, entity.dxf.end.xyz])
     if kind == "MLINE":
-        points = [point.xyz for point in entity.get_locations()]
-        return np.array(points + points[:1] * entity.is_closed)
-    if kind not in _CURVES or (kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)):
+        return _vertex_array(entity.get_locations(), entity.is_closed)
+    is_mesh = kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
+    if kind not in _CURVES or is_mesh:
         return None
     if kind == "LWPOLYLINE" and not entity.has_arc:
-        points = [point.xyz for point in entity.vertices_in_wcs()]
-        return np.array(points + points[:1] * entity.closed)
+        return _vertex_array(entity.vertices_in_wcs(), entity.closed)
     if kind == "POLYLINE":
         # A smoothed one also lists the frame that it was made from, and ezdxf would run through both.
-        entity.vertices[:] = [at for at in entity.vertices if not at.dxf.flags & _FRAME_VERTEX] or entity.vertices
+        on_curve = [vertex for vertex in entity.vertices if not vertex.dxf.flags & _SPLINE_FRAME_FLAG]
+        if on_curve:
+            entity.vertices[:] = on_curve
+    return _flatten_curve(entity)
+
+
+def _vertex_array(points: Iterable[Any], is_closed: bool) -> Floats:
+    """Return ezdxf's points as rows, with the first repeated at the end if the line is closed."""
+    rows = [point.xyz for point in points]
+    if is_closed:
+        rows += rows[:1]
+    return np.array(rows)
+
+
+def _flatten_curve(entity: Any) -> Floats:
+    """Return the vertices of chords that follow a curve."""
     path = make_path(entity)
-    corners = np.array([point.xyz for point in path.control_vertices()])
-    if len(corners) < 2 or not (np.abs(corners) < FARTHEST).all():
-        return corners
+    control_points = np.array([point.xyz for point in path.control_vertices()])
+    if len(control_points) < 2 or not (np.abs(control_points) < LARGEST_COORDINATE).all():
+        return control_points
     # The drawing's unit is not known yet, so a curve is followed to within a share of its own size.
-    steps = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+    steps = np.linalg.norm(np.diff(control_points, axis=0), axis=1)
     sag = max(float(np.median(steps)) * _SAG_SHARE, float(steps.max()) * _FINEST_SAG_SHARE, 1e-6)
     return np.array([point.xyz for point in path.flattening(sag)])
-
-
-def _words(entity: Any) -> str:
-    return _plain(entity.text) if entity.dxftype() == "MTEXT" else " ".join(readable(entity.plain_text()).split())
-
-
-def _plain(mtext: str) -> str:
-    """A stacked fraction is written out, so that 1½ does not become 11."""
-    unstacked = re.sub(r"\\S(\d+)[#/^] ?(\d+);", r" \1/\2", readable(mtext))
-    return " ".join(str(plain_mtext(unstacked)).split())
-
-
-def _label(entity: Any, layer: str) -> Label:
-    text = _words(entity)
-    if entity.dxftype() == "MTEXT":
-        anchor, height, heading = entity.dxf.insert, entity.dxf.char_height, entity.get_text_direction()
-        lead = (0.5, 0.0, -0.5)[(entity.dxf.attachment_point - 1) % 3]
-    else:
-        _, first, second = entity.get_placement()
-        ocs, height = entity.ocs(), entity.dxf.height
-        anchor = ocs.to_wcs(first if second is None else first.lerp(second))
-        turn = math.radians(entity.dxf.rotation)
-        heading, lead = ocs.to_wcs((math.cos(turn), math.sin(turn), 0)), {0: 0.5, 2: -0.5}.get(entity.dxf.halign, 0.0)
-    angle, xyz = math.atan2(heading[1], heading[0]), np.array(anchor.xyz)
-    along = lead * _LETTER_WIDTH * height * len(text) * np.array([math.cos(angle), math.sin(angle), 0])
-    return Label(text, layer, xyz, xyz + along, height, angle)
-
-
-def _pointed_labels(entity: Any, layer: str) -> Iterator[Label]:
-    if content := entity.context.mtext:
-        text = _plain(content.default_content)
-        tips = [line.vertices[0] for leader in entity.context.leaders for line in leader.lines if line.vertices]
-        for tip in tips or [content.insert]:
-            yield Label(text, layer, np.array(tip.xyz), np.array(tip.xyz), entity.context.char_height, None)
-
-
-def _bounded(xy: Floats) -> Floats:
-    return np.clip(np.nan_to_num(xy), -FARTHEST, FARTHEST)
-
-
-def _follow(leaders: list[Floats], labels: list[Label]) -> None:
-    """Text at the tail of a leader speaks of what is at its tip."""
-    if not leaders or not labels:
-        return
-    from scipy.spatial import KDTree
-
-    anchors = KDTree(_bounded(np.array([label.xyz[:2] for label in labels])))
-    for leader in leaders:
-        gap, place = anchors.query(_bounded(leader[-1, :2]))
-        if gap <= 3 * labels[place].height:
-            labels[place] = replace(labels[place], xyz=leader[0], middle=leader[0], angle=None)

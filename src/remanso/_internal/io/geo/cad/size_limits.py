@@ -1,4 +1,4 @@
-"""Counts what a drawing holds before it is read, since a few blocks can unfold into millions of lines."""
+"""This module counts what a drawing holds before it is read, since a few blocks can unfold into millions of lines."""
 
 from __future__ import annotations
 
@@ -7,44 +7,55 @@ from collections.abc import Iterable
 from typing import Any
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.geo.size_limits import DEEPEST_BLOCKS, MOST_SHAPES, refuse_crowded
+from remanso._internal.io.geo.size_limits import DEEPEST_NESTING, MOST_SHAPES, check_shape_counts
 
-_TEXT_MARKS = (rb"\n *0\r?\n(?!VERTEX|SEQEND)[A-Z3][A-Z]", rb"\n *10\r?\n *[-.\d]")
-_BINARY_MARKS = (rb"\0(?:LINE|LWPOLYLINE|POLYLINE|POINT|M?TEXT|INSERT|ARC|CIRCLE|3DFACE)\0", rb"(?s)\n\0.{8}\x14\0")
+_TEXT_PATTERNS = (rb"\n *0\r?\n(?!VERTEX|SEQEND)[A-Z3][A-Z]", rb"\n *10\r?\n *[-.\d]")
+"""The bytes that start an entity, and a vertex, in a text DXF."""
+_BINARY_PATTERNS = (rb"\0(?:LINE|LWPOLYLINE|POLYLINE|POINT|M?TEXT|INSERT|ARC|CIRCLE|3DFACE)\0", rb"(?s)\n\0.{8}\x14\0")
+"""The same in a binary DXF."""
 _CURVE_VERTICES = 16
+"""A curve is counted as this many vertices."""
 
 
-def refuse_crowded_file(data: bytes, is_binary: bool, file: str) -> None:
-    """From its bytes, because parsing that many would take minutes."""
-    if len(data) > MOST_SHAPES:
-        shapes, vertices = (
-            sum(1 for _ in re.finditer(mark, data)) for mark in (_BINARY_MARKS if is_binary else _TEXT_MARKS)
-        )
-        refuse_crowded(file, shapes, vertices)
+def check_raw_counts(data: bytes, is_binary: bool, file: str) -> None:
+    """Refuse a drawing whose bytes show too many entities or vertices, since parsing that many would take minutes."""
+    if len(data) <= MOST_SHAPES:
+        return
+    entity_pattern, vertex_pattern = _BINARY_PATTERNS if is_binary else _TEXT_PATTERNS
+    check_shape_counts(file, _count_matches(entity_pattern, data), _count_matches(vertex_pattern, data))
 
 
-def refuse_crowded_blocks(entities: Iterable[Any], file: str) -> None:
-    counted: dict[str, tuple[int, int]] = {}
+def _count_matches(pattern: bytes, data: bytes) -> int:
+    return sum(1 for _ in re.finditer(pattern, data))
 
-    def count(entities: Iterable[Any], within: tuple[str, ...]) -> tuple[int, int]:
+
+def check_expanded_counts(entities: Iterable[Any], file: str) -> None:
+    """Refuse a drawing whose blocks unfold into too many shapes or vertices, contain themselves or nest too deep."""
+    counts_by_block: dict[str, tuple[int, int]] = {}
+
+    def count(entities: Iterable[Any], outer_blocks: tuple[str, ...]) -> tuple[int, int]:
         shapes = vertices = 0
         for entity in entities:
-            own, copies = (0, _vertices(entity)), 1
-            if entity.dxftype() == "INSERT" and (block := entity.block()) is not None:
-                if block.name in within or len(within) >= DEEPEST_BLOCKS:
-                    raise InputError(error("blocks-endless", file=file, name=block.name, most=DEEPEST_BLOCKS))
-                if block.name not in counted:
-                    counted[block.name] = count(block, (*within, block.name))
-                own, copies = counted[block.name], max(entity.mcount, 1)
-                shapes += copies * len(entity.attribs)
-            shapes, vertices = shapes + copies * (own[0] + 1), vertices + copies * own[1]
-        refuse_crowded(file, shapes, vertices)
+            block = entity.block() if entity.dxftype() == "INSERT" else None
+            if block is None:
+                shapes += 1
+                vertices += _count_vertices(entity)
+                continue
+            if block.name in outer_blocks or len(outer_blocks) >= DEEPEST_NESTING:
+                raise InputError(error("blocks-endless", file=file, name=block.name, most=DEEPEST_NESTING))
+            if block.name not in counts_by_block:
+                counts_by_block[block.name] = count(block, (*outer_blocks, block.name))
+            block_shapes, block_vertices = counts_by_block[block.name]
+            copies = max(entity.mcount, 1)
+            shapes += copies * (1 + block_shapes + len(entity.attribs))
+            vertices += copies * block_vertices
+        check_shape_counts(file, shapes, vertices)
         return shapes, vertices
 
     count(entities, ())
 
 
-def _vertices(entity: Any) -> int:
+def _count_vertices(entity: Any) -> int:
     kind = entity.dxftype()
     if kind in ("LWPOLYLINE", "POLYLINE", "MLINE"):
         return len(entity)

@@ -1,4 +1,4 @@
-"""GeoJSON and KML as GDAL needs them: in UTF-8, within the limits, and with nothing that it would misread."""
+"""This module rewrites GeoJSON and KML for GDAL: in UTF-8, within the limits, and with nothing that it misreads."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import re
 
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.geo.gis.kml_folders import with_folders_marked
-from remanso._internal.io.geo.size_limits import refuse_crowded
+from remanso._internal.io.geo.gis.kml_folders import mark_excluded_folders
+from remanso._internal.io.geo.size_limits import check_shape_counts
 
 _GEOJSON_TYPES = re.compile(
     r"Feature(Collection)?|GeometryCollection|(Multi)?(Point|LineString|Polygon)|Topology", re.IGNORECASE
@@ -17,64 +17,96 @@ _GEOJSON_TYPES = re.compile(
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
 _COMMA = r"\s*+,\s*+"
 _PAIR = f"{_NUMBER}{_COMMA}{_NUMBER}"
-# Some writers put a comma between places too. Decimal points then tell that from decimal commas.
-_PLACE = rf"{_PAIR}(?:{_COMMA}{_NUMBER})?+(?:\s*+,(?=\s|$|[-+]?\d++\.)|(?=\s|$))"
-_PLACES = re.compile(rf"(?:\s*+{_PLACE})*+\s*+", re.ASCII)
+# Some writers put a comma between vertices too. Decimal points then tell that from decimal commas.
+_VERTEX = rf"{_PAIR}(?:{_COMMA}{_NUMBER})?+(?:\s*+,(?=\s|$|[-+]?\d++\.)|(?=\s|$))"
+_VERTEX_LIST = re.compile(rf"(?:\s*+{_VERTEX})*+\s*+", re.ASCII)
 _COORDINATES = re.compile(r"<(?:\w+:)?coordinates>([^<]*)")
 _TYPED_FIELD = re.compile(
     r"<(?:\w+:)?SimpleData(\s[^<>]*?)(?:/>|>((?:[^<]++|<!\[CDATA\[.*?\]\]>)*+)</[^<>]*>)", re.DOTALL
 )
 _SCHEMA = re.compile(r"</?(?:\w+:)?(?:SchemaData|Schema|SimpleField)\b[^<>]*>")
-_DECLARATION = re.compile(r"<(?:\w+:)?SimpleField(\s[^<>]{0,500})>")
+_FIELD_DECLARATION = re.compile(r"<(?:\w+:)?SimpleField(\s[^<>]{0,500})>")
 _ATTRIBUTE = re.compile(r"""(\w+)\s*=\s*(["'])(.*?)\2""")
 _MOST_DIGITS = 18
+"""A whole number of up to this many digits always fits in 64 bits."""
 
 
-def geojson(data: bytes, file: str) -> bytes:
+def repair_geojson(data: bytes, file: str) -> bytes:
+    """Return a GeoJSON file as GDAL needs it, or refuse it if it is too large or is not GeoJSON."""
     text = text_files.text_of(data)
-    refuse_crowded(file, text.count('"Feature"'), text.count("[") - text.count('"coordinates"'))
+    check_shape_counts(file, shapes=text.count('"Feature"'), vertices=text.count("[") - text.count('"coordinates"'))
     try:
-        content = json.loads(text, strict=False, parse_int=_whole_number)
+        content = json.loads(text, strict=False, parse_int=_parse_whole_number)
     except (ValueError, RecursionError) as failure:
         raise InputError(error("layer-unreadable", file=file, line=getattr(failure, "lineno", None))) from None
     if not isinstance(content, dict) or not _GEOJSON_TYPES.fullmatch(str(content.get("type"))):
         raise InputError(error("layer-unreadable", file=file))
-    if isinstance(features := content.get("features"), list):
-        # GDAL would pass over one whose type is missing or misspelt.
-        content["features"] = [{**(at if isinstance(at, dict) else {}), "type": "Feature"} for at in features]
+    features = content.get("features")
+    if isinstance(features, list):
+        content["features"] = [_as_feature(feature) for feature in features]
     # GDAL would fetch a coordinate system that is given as a link.
-    if isinstance(content.get("crs"), dict) and str(content["crs"].get("type")).lower() not in ("name", "epsg"):
+    crs = content.get("crs")
+    if isinstance(crs, dict) and str(crs.get("type")).lower() not in ("name", "epsg"):
         del content["crs"]
-    return json.dumps({"type": content["type"], **content}).encode("ascii")
+    type_first = {"type": content["type"], **content}
+    return json.dumps(type_first).encode("ascii")
 
 
-def _whole_number(digits: str) -> int | str:
-    """GDAL would round a long cadastral code."""
+def _as_feature(item: object) -> dict[str, object]:
+    """Give an item the type "Feature", since GDAL would pass over one whose type is missing or misspelt."""
+    members = item if isinstance(item, dict) else {}
+    return {**members, "type": "Feature"}
+
+
+def _parse_whole_number(digits: str) -> int | str:
+    """Keep a very long number as text, since GDAL would round a long cadastral code."""
     return int(digits) if len(digits) <= _MOST_DIGITS else digits
 
 
-def kml(data: bytes, file: str) -> tuple[bytes, set[str]]:
-    """With every field as text, and the names of those that were declared as decimal numbers."""
+def repair_kml(data: bytes, file: str) -> tuple[bytes, set[str]]:
+    """Return a KML file with every field as text, and the names of the fields that it declares as decimal numbers."""
     text = text_files.text_of(data)
-    refuse_crowded(file, text.count("Placemark>") // 2)
-    lists = list(_COORDINATES.finditer(text))
-    refuse_crowded(file, vertices=sum(text.count(",", *at.span(1)) for at in lists) // 2)
-    for found in lists:
-        # GDAL would stop at the fault, or put a vertex at 0,0.
-        if (fit := _PLACES.match(text, *found.span(1))) and fit.end() < found.end():
-            line, shown = text.count("\n", 0, fit.end()) + 1, text[fit.end() : found.end()][:60].split("\n")[0]
-            raise InputError(error("kml-coordinates", file=file, line=line, text=shown))
+    check_shape_counts(file, shapes=text.count("Placemark>") // 2)
+    _check_coordinates(text, file)
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip()
-    if "<kml" not in text[:2000] or text.rfind("<![CDATA[") > text.rfind("]]>"):
+    has_open_cdata = text.rfind("<![CDATA[") > text.rfind("]]>")
+    if "<kml" not in text[:2000] or has_open_cdata:
         raise InputError(error("layer-unreadable", file=file))
-    declared = ({key: value for key, _, value in _ATTRIBUTE.findall(at)} for at in _DECLARATION.findall(text))
-    decimal = {html.unescape(at.get("name", "")) for at in declared if at.get("type", "").endswith(("float", "double"))}
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + with_folders_marked(_untyped(text)).encode("utf-8"), decimal
+    decimal_fields = _find_decimal_fields(text)
+    body = mark_excluded_folders(_strip_field_types(text))
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + body.encode("utf-8"), decimal_fields
 
 
-def _untyped(text: str) -> str:
-    """GDAL would drop a field that no schema declares, and in a numeric one cut "2,5" to 2 and read a blank as 0."""
+def _check_coordinates(text: str, file: str) -> None:
+    """Refuse too many vertices, and any malformed one, where GDAL would stop reading or put a vertex at 0,0."""
+    elements = list(_COORDINATES.finditer(text))
+    commas = sum(text.count(",", *element.span(1)) for element in elements)
+    check_shape_counts(file, vertices=commas // 2)
+    for element in elements:
+        valid_part = _VERTEX_LIST.match(text, *element.span(1))
+        if valid_part and valid_part.end() < element.end():
+            line = text.count("\n", 0, valid_part.end()) + 1
+            rest = text[valid_part.end() : element.end()]
+            excerpt = rest[:60].split("\n")[0]
+            raise InputError(error("kml-coordinates", file=file, line=line, text=excerpt))
+
+
+def _find_decimal_fields(text: str) -> set[str]:
+    names = set()
+    for declaration in _FIELD_DECLARATION.findall(text):
+        attributes = {key: value for key, _, value in _ATTRIBUTE.findall(declaration)}
+        if attributes.get("type", "").endswith(("float", "double")):
+            names.add(html.unescape(attributes.get("name", "")))
+    return names
+
+
+def _strip_field_types(text: str) -> str:
+    """Remove a KML file's schemas, and turn its typed fields into plain ones.
+
+    GDAL would drop a field that no schema declares, and in a numeric one cut "2,5" to 2 and read a blank as 0.
+    """
     if re.search(r"<Schema\s[^<>]*\bparent\s*=", text):
         # In KML 2.0 and 2.1 a schema is a kind of placemark, which cannot be read without it.
         return text
-    return _TYPED_FIELD.sub(r"<Data\1><value>\2</value></Data>", _SCHEMA.sub("", text))
+    without_schemas = _SCHEMA.sub("", text)
+    return _TYPED_FIELD.sub(r"<Data\1><value>\2</value></Data>", without_schemas)

@@ -1,4 +1,4 @@
-"""Marks the KML folders that lie in one of planned works or sewers, since GDAL flattens them all."""
+"""This module renames the KML folders inside a folder of planned works or sewers, since GDAL flattens them all."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import html
 import re
 from dataclasses import dataclass
 
-from remanso._internal.io.geo.size_limits import DEEPEST_BLOCKS
+from remanso._internal.io.geo.size_limits import DEEPEST_NESTING
 from remanso._internal.io.vocabulary import mentions
 
 _TOKEN = re.compile(
@@ -15,48 +15,69 @@ _TOKEN = re.compile(
     r"|<(?:kml:)?name>(?P<name>(?:[^<]++|<!\[CDATA\[[^<>]*+>)*+)</",
     re.DOTALL,
 )
+"""A CDATA section or comment to skip, a tag that opens or closes an element that may have a name, or a name."""
 _CONTAINERS = ("Folder", "Document")
 
 
 @dataclass
 class _Element:
+    """An element is a folder, placemark or other KML node that may have a name."""
+
     is_container: bool
     parent: _Element | None
-    name: re.Match[str] | None = None
-    children: int = 0
+    name_match: re.Match[str] | None = None
+    child_count: int = 0
 
-    def elsewhere(self) -> str | None:
-        """The name of such a folder around it. One that holds everything tells nothing apart."""
-        at = self.parent
-        for _ in range(DEEPEST_BLOCKS):
-            if at is None or at.parent is None:
+    def excluded_ancestor(self) -> str | None:
+        """Return the name of the nearest folder of planned works or sewers around this one, or None."""
+        folder = self.parent
+        for _ in range(DEEPEST_NESTING):
+            if folder is None or folder.parent is None:
                 break
-            if at.name and at.parent.children > 1 and "elsewhere" in mentions("layer", name := _plain(at.name["name"])):
-                return name
-            at = at.parent
+            # A folder that holds everything tells nothing apart.
+            if folder.name_match and folder.parent.child_count > 1:
+                name = _plain_name(folder.name_match)
+                if "elsewhere" in mentions("layer", name):
+                    return name
+            folder = folder.parent
         return None
 
 
-def with_folders_marked(text: str) -> str:
-    at, folders = _Element(True, None), list[_Element]()
+def mark_excluded_folders(text: str) -> str:
+    """Return KML in which each folder inside one of planned works or sewers has that one's name added in brackets."""
+    pieces = []
+    copied_to = 0
+    for folder in _find_named_folders(text):
+        ancestor_name = folder.excluded_ancestor()
+        if folder.name_match and ancestor_name:
+            start, end = folder.name_match.span("name")
+            new_name = f"{_plain_name(folder.name_match)} ({ancestor_name})"
+            pieces += [text[copied_to:start], html.escape(new_name)]
+            copied_to = end
+    return "".join([*pieces, text[copied_to:]])
+
+
+def _find_named_folders(text: str) -> list[_Element]:
+    """Return the folders and documents that have a name, in the order of their names in the text."""
+    current = _Element(is_container=True, parent=None)
+    folders = []
     for token in _TOKEN.finditer(text):
         if token["ends"]:
-            at = at.parent or at
+            current = current.parent or current
         elif token["tag"]:
-            at.children += token["tag"] in (*_CONTAINERS, "Placemark")
-            at = _Element(token["tag"] in _CONTAINERS, at)
-        elif token["name"] is not None and at.is_container and not at.name:
-            at.name = token
-            folders.append(at)
-    pieces, done = [], 0
-    for folder in folders:
-        if folder.name and (around := folder.elsewhere()):
-            marked = f"{_plain(folder.name['name'])} ({around})"
-            pieces += [text[done : folder.name.start("name")], html.escape(marked)]
-            done = folder.name.end("name")
-    return "".join([*pieces, text[done:]])
+            is_container = token["tag"] in _CONTAINERS
+            if is_container or token["tag"] == "Placemark":
+                current.child_count += 1
+            current = _Element(is_container, current)
+        elif token["name"] is not None and current.is_container and not current.name_match:
+            current.name_match = token
+            folders.append(current)
+    return folders
 
 
-def _plain(name: str) -> str:
-    name = name.strip()
-    return name[9:-3].strip() if name.startswith("<![CDATA[") else html.unescape(name)
+def _plain_name(token: re.Match[str]) -> str:
+    """Return the text of a name, without its CDATA wrapper or XML escapes."""
+    name = token["name"].strip()
+    if name.startswith("<![CDATA["):
+        return name[len("<![CDATA[") : -len("]]>")].strip()
+    return html.unescape(name)

@@ -1,4 +1,4 @@
-"""Checks an ASCII grid for GDAL, which reads a word as 0, and shifts the terrain where a value is missing."""
+"""This module checks an ASCII grid for GDAL, which reads a word as 0 and shifts the cells after a missing value."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
@@ -17,13 +18,13 @@ _HEADER = re.compile(
     rb"(?:\s*+(?:n(?:cols|rows)|[xy]llc(?:orner|enter)|cellsize|d[xy]|nodata_value)[ \t]++" + _NUMBER + rb")*+",
     re.IGNORECASE,
 )
-_PIECE_BYTES = 1 << 22
+_CHUNK_BYTES = 1 << 22
 _LONGEST_NUMBER = 500
 
 
 @contextmanager
-def plain_grid(path: Path) -> Iterator[Path]:
-    """The file itself or, if Notepad gave it a byte-order mark or wide letters, a copy that GDAL can read."""
+def plain_text_grid(path: Path) -> Iterator[Path]:
+    """Yield the grid's own path or, if Notepad gave it a byte-order mark or UTF-16, that of a copy GDAL can read."""
     with path.open("rb") as file:
         head = file.read(4)
     if head.isalpha():
@@ -31,31 +32,46 @@ def plain_grid(path: Path) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder:
         for part in path.parent.iterdir():
-            if part == path or (part.stem == path.stem and part.suffix.lower() == ".prj"):
+            is_its_projection = part.stem == path.stem and part.suffix.lower() == ".prj"
+            if part == path or is_its_projection:
                 text = text_files.text_of(text_files.read_bytes(part)).strip()
                 Path(folder, f"grid{part.suffix.lower()}").write_bytes(f"{text}\n".encode())
         yield Path(folder, "grid.asc")
 
 
-def refuse_broken_grid(plain: Path, cells: int, shown: str) -> None:
-    found, line = 0, 1
-    with plain.open("rb") as file:
-        while piece := file.read(_PIECE_BYTES):
-            while len(piece) < _PIECE_BYTES + _LONGEST_NUMBER and not piece[-1:].isspace() and (more := file.read(1)):
-                piece += more
-            piece = piece.rstrip(b"\0\x1a")
-            start = 0 if found else _end_of(_HEADER, piece, 0)
-            if (end := _end_of(_NUMBERS, piece, start)) < len(piece):
-                text = text_files.text_of(piece[end : end + 30].split()[0])
-                raise InputError(error("grid-not-a-number", file=shown, line=line + _lines(piece[:end]), text=text))
-            found, line = found + len(piece[start:].split()), line + _lines(piece)
-    if found != cells:
-        raise InputError(error("grid-miscounted", file=shown, found=found, cells=cells))
+def check_ascii_grid(path: Path, cell_count: int, shown_name: str) -> None:
+    """Refuse a grid that has anything but numbers after its header, or more or fewer of them than it has cells."""
+    value_count = 0
+    line = 1
+    with path.open("rb") as file:
+        for chunk in _read_chunks(file):
+            start = 0 if value_count else _end_of_match(_HEADER, chunk, 0)
+            end = _end_of_match(_NUMBERS, chunk, start)
+            if end < len(chunk):
+                word = text_files.text_of(chunk[end : end + 30].split()[0])
+                line += _count_line_breaks(chunk[:end])
+                raise InputError(error("grid-not-a-number", file=shown_name, line=line, text=word))
+            value_count += len(chunk[start:].split())
+            line += _count_line_breaks(chunk)
+    if value_count != cell_count:
+        raise InputError(error("grid-miscounted", file=shown_name, found=value_count, cells=cell_count))
 
 
-def _end_of(pattern: re.Pattern[bytes], piece: bytes, start: int) -> int:
-    return match.end() if (match := pattern.match(piece, start)) else start
+def _read_chunks(file: BinaryIO) -> Iterator[bytes]:
+    """Yield a file in large chunks that do not split a number, without padding or DOS's end-of-file mark."""
+    while chunk := file.read(_CHUNK_BYTES):
+        while len(chunk) < _CHUNK_BYTES + _LONGEST_NUMBER and not chunk[-1:].isspace():
+            next_byte = file.read(1)
+            if not next_byte:
+                break
+            chunk += next_byte
+        yield chunk.rstrip(b"\0\x1a")
 
 
-def _lines(piece: bytes) -> int:
-    return piece.count(b"\n") or piece.count(b"\r")
+def _end_of_match(pattern: re.Pattern[bytes], chunk: bytes, start: int) -> int:
+    match = pattern.match(chunk, start)
+    return match.end() if match else start
+
+
+def _count_line_breaks(chunk: bytes) -> int:
+    return chunk.count(b"\n") or chunk.count(b"\r")

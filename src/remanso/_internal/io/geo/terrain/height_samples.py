@@ -1,4 +1,4 @@
-"""What any kind of terrain answers when it is asked for the ground at some points."""
+"""This module defines a terrain as a function from points to ground elevations, whatever its source."""
 
 from __future__ import annotations
 
@@ -13,46 +13,58 @@ from remanso._internal.network.placeholder_elevations import HIGHEST_TOWN_M, LOW
 
 
 class TerrainFlaw(IntEnum):
+    """A terrain flaw says what was wrong with the elevation data at a point."""
+
     NONE = 0
     NO_DATA = 1
     ZERO = 2
+    """An elevation of 0 far above the sea, which stands for a void."""
     SPIKE = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Heights:
+class GroundSamples:
+    """Ground samples hold a terrain's elevation at each of some points, with any flaw in the data there."""
+
     ground_m: Floats
-    """NaN where the terrain has nothing near."""
+    """The elevation, or NaN where the terrain has nothing near."""
     flaw: Ints
     """What was wrong at the point itself, whether or not the ground around made up for it."""
     off_m: Floats
-    """How far a spike stood out."""
+    """How far a spike stood out from the ground around it, or 0 if there was none."""
 
     @staticmethod
-    def unknown(count: int) -> Heights:
-        return Heights(np.full(count, np.nan), np.full(count, TerrainFlaw.NO_DATA), np.zeros(count))
+    def unknown(count: int) -> GroundSamples:
+        """Return samples with no data at `count` points."""
+        return GroundSamples(np.full(count, np.nan), np.full(count, TerrainFlaw.NO_DATA), np.zeros(count))
 
     @staticmethod
-    def of(ground_m: Floats) -> Heights:
-        return Heights(
-            ground_m, np.where(np.isnan(ground_m), TerrainFlaw.NO_DATA, TerrainFlaw.NONE), np.zeros(len(ground_m))
-        )
+    def from_elevations(ground_m: Floats) -> GroundSamples:
+        """Return samples of these elevations, whose only flaw is a lack of data where they are NaN."""
+        flaw = np.where(np.isnan(ground_m), TerrainFlaw.NO_DATA, TerrainFlaw.NONE)
+        return GroundSamples(ground_m, flaw, np.zeros(len(ground_m)))
 
 
-Terrain = Callable[[Floats], Heights]
+Terrain = Callable[[Floats], GroundSamples]
+"""A function that gives the ground at rows of X and Y in metres."""
 
 
-def is_land(height_m: Floats) -> Mask:
-    """Not NaN, nor one of the figures such as -9999 that stand for it."""
+def is_plausible_elevation(height_m: Floats) -> Mask:
+    """Tell which values can be a town's elevation, unlike NaN and the numbers such as -9999 that stand for it."""
     return (height_m > LOWEST_LAND_M) & (height_m < HIGHEST_TOWN_M)
 
 
-def first_known(terrains: Sequence[Terrain], xy: Floats) -> Heights:
-    heights = Heights.unknown(len(xy))
+def first_known(terrains: Sequence[Terrain], xy: Floats) -> GroundSamples:
+    """Sample the ground at each point from the first terrain that has an elevation there."""
+    samples = GroundSamples.unknown(len(xy))
     for terrain in terrains:
-        if len(open_ := np.flatnonzero(np.isnan(heights.ground_m))):
-            own = terrain(xy[open_])
-            told = np.isfinite(own.ground_m) | (own.flaw != TerrainFlaw.NO_DATA)
-            heights.ground_m[open_] = own.ground_m
-            heights.flaw[open_[told]], heights.off_m[open_[told]] = own.flaw[told], own.off_m[told]
-    return heights
+        missing = np.flatnonzero(np.isnan(samples.ground_m))
+        if not len(missing):
+            continue
+        new = terrain(xy[missing])
+        samples.ground_m[missing] = new.ground_m
+        # A terrain with no data at a point does not erase the flaw that an earlier one found there.
+        has_data = np.isfinite(new.ground_m) | (new.flaw != TerrainFlaw.NO_DATA)
+        samples.flaw[missing[has_data]] = new.flaw[has_data]
+        samples.off_m[missing[has_data]] = new.off_m[has_data]
+    return samples

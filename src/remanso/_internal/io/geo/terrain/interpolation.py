@@ -1,4 +1,4 @@
-"""Ground heights between contour lines and survey points, and along pipes that are drawn in 3D."""
+"""This module interpolates elevations between contours and survey points, and along pipes that are drawn in 3D."""
 
 from __future__ import annotations
 
@@ -11,128 +11,191 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.terrain.height_samples import Heights, Terrain, is_land
+from remanso._internal.io.geo.terrain.height_samples import GroundSamples, Terrain, is_plausible_elevation
 
-_STEP_M = 10.0
+_CONTOUR_STEP_M = 10.0
+_LONGEST_STEPPED_M = 1e6
+"""A contour that is longer than this gets no more points, and so longer steps."""
 _MOST_POINTS = 400_000
 _BEYOND_HULL_M = 30.0
+"""Outside the triangles, a point takes the elevation of the nearest known one within this distance."""
 _NEIGHBOURS = 8
 _LEAST_SPIKE_M = 6.0
+_SPIKE_CONTOUR_INTERVALS = 4
+_SPIKE_DEVIATIONS = 8
+_FEWEST_CONTOURS = 5
+"""With fewer contours than this, their usual interval cannot be told."""
 _ABOVE_SHORE_M = 10.0
-_ON_THE_LINE_M = 2.0
+"""Where nearly all the ground is higher than this, an elevation of 0 is one that was never given."""
+_COINCIDENT_M = 2.0
+"""A point this near a 3D pipe or a surveyed junction takes its elevation."""
 
 
 @dataclass
-class Spots:
-    """Known heights, gathered from any number of layers."""
+class SurveyData:
+    """Survey data gather the contours and spot heights of any number of layers."""
 
     xyz: list[Floats] = field(default_factory=list)
-    """A row for a point, and more for a line."""
+    """An array for each feature, in metres: one row for a point, and more for a contour."""
     length_m: float = 0.0
+    """The length of all the contours, which is limited."""
 
     def add_line(self, xyz: Floats) -> None:
-        """Even steps keep triangles from reaching across a neighbouring contour."""
-        along = np.cumsum([0, *np.linalg.norm(np.diff(xyz[:, :2], axis=0), axis=1)])
-        steps = np.linspace(0, along[-1], int(min(along[-1], 1e6) // _STEP_M) + 2)
-        self.xyz.append(np.column_stack([np.interp(steps, along, axis) for axis in xyz.T]))
+        """Add a contour as points at even steps, which keep triangles from reaching across a neighbouring one."""
+        segments_m = np.linalg.norm(np.diff(xyz[:, :2], axis=0), axis=1)
+        chainage_m = np.cumsum([0, *segments_m])
+        point_count = int(min(chainage_m[-1], _LONGEST_STEPPED_M) // _CONTOUR_STEP_M) + 2
+        steps_m = np.linspace(0, chainage_m[-1], point_count)
+        self.xyz.append(np.column_stack([np.interp(steps_m, chainage_m, axis) for axis in xyz.T]))
 
 
-def surface_through(spots: Spots, box: Floats, file: str, marks: list[QaFlag]) -> Terrain | None:
-    """Linear over the triangles between the spots that lie in the box, less those that cannot be right."""
-    xyz = np.concatenate([np.empty((0, 3)), *spots.xyz])
-    sizes = np.array([len(own) for own in spots.xyz], dtype=int)
-    owner: Ints = np.repeat(np.arange(len(sizes)), sizes)
-    near = ((xyz[:, :2] >= box[0]) & (xyz[:, :2] <= box[1])).all(axis=1)
-    near &= np.arange(len(xyz)) % (near.sum() // _MOST_POINTS + 1) == 0
-    xyz, owner = xyz[near], owner[near]
+def triangulate_survey(survey: SurveyData, box: Floats, file: str, qa_flags: list[QaFlag]) -> Terrain | None:
+    """Return a terrain that is linear over the triangles between surveyed points, or None if none has an elevation.
 
-    def set_aside(bad: Mask, kind: str, off_m: Floats | None = None) -> tuple[Floats, Ints]:
-        for place in np.flatnonzero(bad)[np.unique(owner[bad], return_index=True)[1]]:
-            marks.append(QaFlag(kind, xyz[place, :2], None if off_m is None else float(off_m[place]), file=file))
-        return xyz[~bad], owner[~bad]
+    Args:
+        survey: The contours and spot heights.
+        box: The lower and upper corners of the area whose points are used.
+        file: The file that QA flags name.
+        qa_flags: It gets a flag for each feature with a void, a false zero or a spike. Such points are left out.
+    """
+    xyz = np.concatenate([np.empty((0, 3)), *survey.xyz])
+    point_counts = np.array([len(points) for points in survey.xyz], dtype=int)
+    feature: Ints = np.repeat(np.arange(len(point_counts)), point_counts)
+    is_used = ((xyz[:, :2] >= box[0]) & (xyz[:, :2] <= box[1])).all(axis=1)
+    thinning_step = is_used.sum() // _MOST_POINTS + 1
+    is_used &= np.arange(len(xyz)) % thinning_step == 0
+    xyz, feature = xyz[is_used], feature[is_used]
 
-    xyz, owner = set_aside(~is_land(xyz[:, 2]), "no-data")
-    if not (levels := xyz[xyz[:, 2] != 0, 2]).size:
+    def discard(is_bad: Mask, kind: str, spike_m: Floats | None = None) -> tuple[Floats, Ints]:
+        """Flag the first bad point of each feature, and return the other points with their features."""
+        _, first_of_feature = np.unique(feature[is_bad], return_index=True)
+        for point in np.flatnonzero(is_bad)[first_of_feature]:
+            size_m = None if spike_m is None else float(spike_m[point])
+            qa_flags.append(QaFlag(kind, xyz[point, :2], size_m, file=file))
+        return xyz[~is_bad], feature[~is_bad]
+
+    xyz, feature = discard(~is_plausible_elevation(xyz[:, 2]), "no-data")
+    nonzero_m = xyz[xyz[:, 2] != 0, 2]
+    if not nonzero_m.size:
         return None
-    xyz, owner = set_aside((xyz[:, 2] == 0) & (np.percentile(levels, 2) > _ABOVE_SHORE_M), "zero-height")
+    is_inland = np.percentile(nonzero_m, 2) > _ABOVE_SHORE_M
+    xyz, feature = discard((xyz[:, 2] == 0) & is_inland, "zero-height")
+
     origin = xyz[:, :2].mean(axis=0)
-    mesh, is_line = _mesh(xyz[:, :2] - origin), sizes[owner] > 1
-    off_m = np.where(is_line, _contours_off(mesh, xyz[:, 2], owner, is_line), _points_off(xyz, ~is_line))
-    if off_m.any():
-        xyz, owner = set_aside(off_m != 0, "spike", off_m)
-        mesh = _mesh(xyz[:, :2] - origin)
-    between, tree = LinearNDInterpolator(mesh, xyz[:, 2]) if mesh else None, KDTree(xyz[:, :2])
-
-    def terrain(xy: Floats) -> Heights:
-        ground = between(xy - origin) if between else np.full(len(xy), np.nan)
-        gap, nearest = tree.query(xy)
-        return Heights.of(np.where(np.isnan(ground) & (gap <= _BEYOND_HULL_M), xyz[nearest, 2], ground))
-
-    return terrain
+    mesh = _triangulate(xyz[:, :2] - origin)
+    is_contour = point_counts[feature] > 1
+    contour_spike_m = _contour_spikes_m(mesh, xyz[:, 2], feature, is_contour)
+    spike_m = np.where(is_contour, contour_spike_m, _point_spikes_m(xyz, ~is_contour))
+    if spike_m.any():
+        xyz, feature = discard(spike_m != 0, "spike", spike_m)
+        mesh = _triangulate(xyz[:, :2] - origin)
+    return _terrain_from_mesh(mesh, xyz, origin)
 
 
-def along_lines(lines: list[Floats]) -> Terrain | None:
-    """The Z of the line that a point is on. Among heights, a Z of 0 is one that was never given."""
-    segments = np.concatenate([np.empty((0, 2, 3)), *(np.stack([xyz[:-1], xyz[1:]], axis=1) for xyz in lines)])
-    is_given = (segments[:, :, 2] != 0) & is_land(segments[:, :, 2])
-    if is_given.mean() < 0.5 or not np.ptp(segments[:, :, 2][is_given]):
-        return None
-    lone = segments[is_given & ~is_given[:, ::-1]]
-    segments = np.concatenate([segments[is_given.all(axis=1)], np.stack([lone, lone], axis=1)])
-    tree = shapely.STRtree(shapely.linestrings(segments[:, :, :2] + [[0, 0], [1e-6, 0]]))
-
-    def terrain(xy: Floats) -> Heights:
-        point, nearest = tree.query_nearest(shapely.points(xy), max_distance=_ON_THE_LINE_M, all_matches=False)
-        share = shapely.line_locate_point(tree.geometries[nearest], shapely.points(xy[point]), normalized=True)
-        ground = np.full(len(xy), np.nan)
-        ground[point] = segments[nearest, 0, 2] * (1 - share) + segments[nearest, 1, 2] * share
-        return Heights.of(ground)
-
-    return terrain
-
-
-def at_points(xyz: Floats) -> Terrain:
-    """Heights that hold for their own points alone."""
+def _terrain_from_mesh(mesh: Delaunay | None, xyz: Floats, origin: Floats) -> Terrain:
+    """Return the terrain through some points. The mesh of their triangles has its coordinates from `origin`."""
+    interpolate = LinearNDInterpolator(mesh, xyz[:, 2]) if mesh else None
     tree = KDTree(xyz[:, :2])
 
-    def terrain(xy: Floats) -> Heights:
-        gap, nearest = tree.query(xy)
-        return Heights.of(np.where((gap <= _ON_THE_LINE_M) & is_land(xyz[nearest, 2]), xyz[nearest, 2], np.nan))
+    def terrain(xy: Floats) -> GroundSamples:
+        ground_m = interpolate(xy - origin) if interpolate else np.full(len(xy), np.nan)
+        gap_m, nearest = tree.query(xy)
+        is_just_outside = np.isnan(ground_m) & (gap_m <= _BEYOND_HULL_M)
+        return GroundSamples.from_elevations(np.where(is_just_outside, xyz[nearest, 2], ground_m))
 
     return terrain
 
 
-def _mesh(xy: Floats) -> Delaunay | None:
+def terrain_along_lines(lines: list[Floats]) -> Terrain | None:
+    """Return a terrain that gives a point the Z of the line that it is on.
+
+    Return None if the lines are level, or most of their vertices have no Z. A Z of 0 is one that was never given.
+    """
+    segments_by_line = [np.stack([xyz[:-1], xyz[1:]], axis=1) for xyz in lines]
+    segments = np.concatenate([np.empty((0, 2, 3)), *segments_by_line])
+    end_z = segments[:, :, 2]
+    is_given = (end_z != 0) & is_plausible_elevation(end_z)
+    if is_given.mean() < 0.5 or not np.ptp(end_z[is_given]):
+        return None
+    # An end whose other end has no Z counts as a segment of no length.
+    lone_ends = segments[is_given & ~is_given[:, ::-1]]
+    segments = np.concatenate([segments[is_given.all(axis=1)], np.stack([lone_ends, lone_ends], axis=1)])
+    # The slight offset gives those a length along which a point can be located.
+    tree = shapely.STRtree(shapely.linestrings(segments[:, :, :2] + [[0, 0], [1e-6, 0]]))
+
+    def terrain(xy: Floats) -> GroundSamples:
+        point, nearest = tree.query_nearest(shapely.points(xy), max_distance=_COINCIDENT_M, all_matches=False)
+        share = shapely.line_locate_point(tree.geometries[nearest], shapely.points(xy[point]), normalized=True)
+        ground_m = np.full(len(xy), np.nan)
+        ground_m[point] = segments[nearest, 0, 2] * (1 - share) + segments[nearest, 1, 2] * share
+        return GroundSamples.from_elevations(ground_m)
+
+    return terrain
+
+
+def terrain_at_points(xyz: Floats) -> Terrain:
+    """Return a terrain that knows the elevation only at the given points, and not between them."""
+    tree = KDTree(xyz[:, :2])
+
+    def terrain(xy: Floats) -> GroundSamples:
+        gap_m, nearest = tree.query(xy)
+        nearest_m = xyz[nearest, 2]
+        is_known = (gap_m <= _COINCIDENT_M) & is_plausible_elevation(nearest_m)
+        return GroundSamples.from_elevations(np.where(is_known, nearest_m, np.nan))
+
+    return terrain
+
+
+def _triangulate(xy: Floats) -> Delaunay | None:
+    """Return the points' Delaunay triangles, or None if they are too few or lie in a line."""
     try:
         return Delaunay(xy)
     except QhullError:
         return None
 
 
-def _contours_off(mesh: Delaunay | None, z: Floats, owner: Ints, is_line: Mask) -> Floats:
-    """A contour whose level was mistyped is several intervals away from every one beside it."""
+def _contour_spikes_m(mesh: Delaunay | None, z: Floats, feature: Ints, is_contour: Mask) -> Floats:
+    """Return, for each point, how far its contour stands out if its level was mistyped, and otherwise 0.
+
+    Such a contour is several intervals away from every one beside it.
+    """
     if mesh is None:
         return np.zeros(len(z))
-    first, second = mesh.simplices.ravel(), np.roll(mesh.simplices, 1, axis=1).ravel()
-    apart = (owner[first] != owner[second]) & (z[first] != z[second]) & is_line[first] & is_line[second]
-    least = np.full(owner.max() + 1, np.inf)
-    for side in (first, second):
-        np.minimum.at(least, owner[side[apart]], np.abs(z[first] - z[second])[apart])
-    if np.isfinite(least).sum() < 5:
+    # These are the two ends of each side of each triangle.
+    start = mesh.simplices.ravel()
+    end = np.roll(mesh.simplices, 1, axis=1).ravel()
+    joins_two_levels = (feature[start] != feature[end]) & (z[start] != z[end]) & is_contour[start] & is_contour[end]
+    rise_m = np.abs(z[start] - z[end])[joins_two_levels]
+    least_rise_m = np.full(feature.max() + 1, np.inf)
+    for points in (start, end):
+        np.minimum.at(least_rise_m, feature[points[joins_two_levels]], rise_m)
+    has_neighbour = np.isfinite(least_rise_m)
+    if has_neighbour.sum() < _FEWEST_CONTOURS:
         return np.zeros(len(z))
-    limit = max(_LEAST_SPIKE_M, 4 * np.median(least[np.isfinite(least)]))
-    return np.where(np.isfinite(least) & (least > limit), least, 0.0)[owner]
+    interval_m = np.median(least_rise_m[has_neighbour])
+    limit_m = max(_LEAST_SPIKE_M, _SPIKE_CONTOUR_INTERVALS * interval_m)
+    spike_by_feature_m = np.where(has_neighbour & (least_rise_m > limit_m), least_rise_m, 0.0)
+    return spike_by_feature_m[feature]
 
 
-def _points_off(xyz: Floats, tested: Mask) -> Floats:
-    """A spike lies well outside its neighbours' range, and far from a plane that they themselves keep to."""
-    off = np.zeros(len(xyz))
-    if len(xyz) <= _NEIGHBOURS + 3 or not tested.any():
-        return off
-    around = xyz[KDTree(xyz[:, :2]).query(xyz[tested, :2], _NEIGHBOURS + 1)[1][:, 1:]] - xyz[tested, None]
-    basis, rise = np.dstack([np.ones(around.shape[:2]), around[..., :2]]), around[..., 2:]
-    plane = np.linalg.pinv(basis, 1e-4) @ rise
-    scatter, outside = (rise - basis @ plane).std(axis=(1, 2)), np.maximum(rise.min(axis=1), -rise.max(axis=1))[:, 0]
-    is_spike = (outside > _LEAST_SPIKE_M / 2) & (np.abs(plane[:, 0, 0]) > np.maximum(2 * _LEAST_SPIKE_M, 8 * scatter))
-    off[tested] = np.where(is_spike, -plane[:, 0, 0], 0.0)
-    return off
+def _point_spikes_m(xyz: Floats, is_tested: Mask) -> Floats:
+    """Return how far each tested point stands above its neighbours' plane if it is a spike, and otherwise 0.
+
+    A spike lies well outside its neighbours' range, and far from a plane that they themselves keep to.
+    """
+    spike_m = np.zeros(len(xyz))
+    if len(xyz) <= _NEIGHBOURS + 3 or not is_tested.any():
+        return spike_m
+    _, nearest = KDTree(xyz[:, :2]).query(xyz[is_tested, :2], _NEIGHBOURS + 1)
+    # The nearest point is the tested one itself. The others are measured from it.
+    neighbours = xyz[nearest[:, 1:]] - xyz[is_tested, None]
+    basis = np.dstack([np.ones(neighbours.shape[:2]), neighbours[..., :2]])
+    rise_m = neighbours[..., 2:]
+    plane = np.linalg.pinv(basis, 1e-4) @ rise_m
+    above_plane_m = -plane[:, 0, 0]
+    scatter_m = (rise_m - basis @ plane).std(axis=(1, 2))
+    outside_range_m = np.maximum(rise_m.min(axis=1), -rise_m.max(axis=1))[:, 0]
+    limit_m = np.maximum(2 * _LEAST_SPIKE_M, _SPIKE_DEVIATIONS * scatter_m)
+    is_spike = (outside_range_m > _LEAST_SPIKE_M / 2) & (np.abs(above_plane_m) > limit_m)
+    spike_m[is_tested] = np.where(is_spike, above_plane_m, 0.0)
+    return spike_m

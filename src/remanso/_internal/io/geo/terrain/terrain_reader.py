@@ -1,4 +1,4 @@
-"""The terrain files of a study, as functions from points to heights."""
+"""This module reads a study's rasters, contours and survey points as terrains."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from remanso._internal.common.arrays import Floats, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.common.units import ALTITUDE
@@ -20,142 +20,208 @@ from remanso._internal.io.geo.layer_selection import Shelf, chosen_layers
 from remanso._internal.io.geo.size_limits import LONGEST_CONTOURS_M
 from remanso._internal.io.geo.terrain import raster
 from remanso._internal.io.geo.terrain.height_samples import Terrain
-from remanso._internal.io.geo.terrain.interpolation import Spots, surface_through
+from remanso._internal.io.geo.terrain.interpolation import SurveyData, triangulate_survey
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.cells import Cell
 from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions
 
-_HIGHEST_M, _FLATTEST_M, _MOSTLY = 6500, 2.0, 0.8
-_HEIGHT = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:]? ?\+?(\d+(?:[.,]\d+)?)(?: ?m)?")
+_HIGHEST_ELEVATION_M = 6500
+_LEAST_RELIEF_M = 2.0
+"""No town is flatter than this."""
+_CONTOUR_LENGTH_HEIGHTS = 20
+"""A line may be a contour if it is longer than this many letter heights."""
+_ON_CONTOUR_HEIGHTS = 2
+"""A label is on a contour if it lies within this many letter heights."""
+_MOSTLY_ON_CONTOURS = 0.8
+_HEIGHT_LABEL = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:]? ?\+?(\d+(?:[.,]\d+)?)(?: ?m)?")
+"""An elevation as it is written on a plan, such as "2810", "CT=2810.5" or "NTN +2810,5 m"."""
 
 
 def looks_like_terrain(layer: Layer) -> bool:
-    return "terrain" in mentions("layer", layer.name) and layer.has_heights
+    """Tell whether a layer is named as contours or a survey, and has elevations."""
+    return _has_terrain_name(layer) and layer.has_heights
+
+
+def _has_terrain_name(layer: Layer) -> bool:
+    return "terrain" in mentions("layer", layer.name)
 
 
 def read_terrain(
     entries: tuple[DataFile, ...],
     unit_m: float | None,
-    shelf: Shelf,
+    map_files: Shelf,
     frame: Frame,
     log: list[Finding],
-    marks: list[QaFlag],
+    qa_flags: list[QaFlag],
 ) -> list[Terrain]:
-    """In the order given. Contours and points make one surface, which stands where the first of them does."""
+    """Return the terrains of some files, in their order. `unit_m` is the metres in a unit of elevation, if given.
+
+    All contours and survey points make one surface, which takes the place of the first of their files.
+    """
     terrains: list[Terrain] = []
-    spots, surveyed = Spots(), list[tuple[int, str]]()
+    survey = SurveyData()
+    survey_files: list[tuple[int, str]] = []
     for entry in entries:
         if entry.file.suffix.lower() in raster.DRIVERS:
             terrains.append(raster.open_raster(entry.file, entry.crs, unit_m, frame, log))
-            shelf.record("terrain", entry, [])
+            map_files.record("terrain", entry, [])
         else:
-            surveyed.append((len(terrains), str(entry.file)))
-            shelf.record("terrain", entry, _gather(shelf.open(entry), entry, unit_m, frame, spots, log))
-    if surveyed:
-        place, file = surveyed[0]
-        if (surface := surface_through(spots, frame.box, file, marks)) is None:
+            survey_files.append((len(terrains), str(entry.file)))
+            layers = _read_survey_file(map_files.open(entry), entry, unit_m, frame, survey, log)
+            map_files.record("terrain", entry, layers)
+    if survey_files:
+        position, file = survey_files[0]
+        surface = triangulate_survey(survey, frame.study_area, file, qa_flags)
+        if surface is None:
             raise InputError(error("no-heights", file=file))
-        terrains.insert(place, surface)
+        terrains.insert(position, surface)
     return terrains
 
 
-def _gather(
-    file: GeoFile, entry: DataFile, unit_m: float | None, frame: Frame, spots: Spots, log: list[Finding]
+def _read_survey_file(
+    file: GeoFile, entry: DataFile, unit_m: float | None, frame: Frame, survey: SurveyData, log: list[Finding]
 ) -> list[Layer]:
-    is_mixed = len(file.layers) > 1 and (file.is_drawing or any(map(looks_like_terrain, file.layers)))
-    written = _written_heights(file)
-
-    def is_terrain(layer: Layer) -> bool:
-        return looks_like_terrain(layer) or ("terrain" in mentions("layer", layer.name) and layer.name in written)
-
-    if not (layers := chosen_layers(file, entry, lambda layer: not is_mixed or is_terrain(layer))):
-        with_z = [layer.name for layer in file.layers if layer.has_heights or layer.name in written]
-        raise InputError(error("no-terrain-layers", with_z, file=str(file.path)))
-    if not any(layer.has_heights for layer in layers) and not entry.columns:
-        layers = [_from_text(file, layers, [label for layer in layers for label in written.get(layer.name, ())])]
-    z_unit = unit_m or 1.0
+    """Add a file's contours and spot heights to `survey`, and return the layers that they came from."""
+    file_name = str(file.path)
+    layers = _choose_terrain_layers(file, entry)
+    z_unit_m = unit_m or 1.0
     if file.is_drawing and not (entry.crs or unit_m):
-        heights = shapely.get_coordinates(np.concatenate([layer.shapes for layer in layers]), include_z=True)[:, 2]
-        scale = frame.placing(sample(layers), None, entry.units, str(file.path))[1]
-        z_unit = drawn_height_unit(heights, scale, str(file.path), log)
+        shapes = np.concatenate([layer.shapes for layer in layers])
+        heights = shapely.get_coordinates(shapes, include_z=True)[:, 2]
+        transform = frame.find_transform(sample(layers), None, entry.units, file_name)
+        z_unit_m = infer_height_unit_m(heights, transform.unit_m, file_name, log)
     for layer in frame.place(layers, entry.units, log):
-        given = _field_heights(Fields(layer.table, entry.columns), unit_m)
-        is_measured = _measured(layer)
-        spots.length_m += float(np.nansum(shapely.length(layer.shapes[is_measured])))
-        if spots.length_m > LONGEST_CONTOURS_M:
-            raise InputError(error("lines-too-long", file=str(file.path), most=LONGEST_CONTOURS_M / 1000))
-        if len(lost := np.flatnonzero(shapely.is_missing(layer.shapes))):
-            first = layer.table.records[lost[0]][0]
-            log.append(warning("survey-rows-unplaced", file=layer.table.place, line=first, count=len(lost)))
-        for part, row in zip(*shapely.get_parts(layer.shapes, return_index=True), strict=True):
-            if is_measured[row]:
-                _add(spots, shapely.get_coordinates(part, include_z=True), given[row], z_unit)
+        column_heights_m = _read_elevation_column(Fields(layer.table, entry.columns), unit_m)
+        is_surveyed = _is_contour_or_spot(layer)
+        survey.length_m += float(np.nansum(shapely.length(layer.shapes[is_surveyed])))
+        if survey.length_m > LONGEST_CONTOURS_M:
+            raise InputError(error("lines-too-long", file=file_name, most=LONGEST_CONTOURS_M / 1000))
+        missing = np.flatnonzero(shapely.is_missing(layer.shapes))
+        if len(missing):
+            first_line = layer.table.records[missing[0]][0]
+            log.append(warning("survey-rows-unplaced", file=layer.table.place, line=first_line, count=len(missing)))
+        parts, rows = shapely.get_parts(layer.shapes, return_index=True)
+        for part, row in zip(parts, rows, strict=True):
+            if is_surveyed[row]:
+                _add_feature(survey, shapely.get_coordinates(part, include_z=True), column_heights_m[row], z_unit_m)
     return layers
 
 
-def drawn_height_unit(heights: Floats, scale: float, file: str, log: list[Finding]) -> float:
-    """A plan in millimetres often has its heights in metres. `scale` is the metres in a unit of its X and Y."""
+def _choose_terrain_layers(file: GeoFile, entry: DataFile) -> list[Layer]:
+    """Return a file's layers of terrain or, if they have no elevations, one layer made from their labels."""
+    has_other_themes = len(file.layers) > 1 and (file.is_drawing or any(map(looks_like_terrain, file.layers)))
+    labels_by_layer = _find_height_labels(file)
+
+    def has_heights(layer: Layer) -> bool:
+        return layer.has_heights or layer.name in labels_by_layer
+
+    def is_default(layer: Layer) -> bool:
+        return not has_other_themes or (_has_terrain_name(layer) and has_heights(layer))
+
+    layers = chosen_layers(file, entry, is_default)
+    if not layers:
+        candidates = [layer.name for layer in file.layers if has_heights(layer)]
+        raise InputError(error("no-terrain-layers", candidates, file=str(file.path)))
+    if any(layer.has_heights for layer in layers) or entry.columns:
+        return layers
+    labels: list[Label] = []
+    for layer in layers:
+        labels += labels_by_layer.get(layer.name, ())
+    return [_layer_from_labels(file, layers, labels)]
+
+
+def infer_height_unit_m(heights: Floats, xy_unit_m: float, file: str, log: list[Finding]) -> float:
+    """Return the metres in a unit of a drawing's Z, given those in a unit of its X and Y.
+
+    The two are the same, except that a plan in millimetres or centimetres often has its heights in metres.
+    """
     known = heights[np.nan_to_num(heights) != 0]
-    if scale > 0.1 or not len(known):
-        return scale
+    if xy_unit_m > 0.1 or not len(known):
+        return xy_unit_m
     low, high = np.percentile(known, [2, 98])
-    if high > _HIGHEST_M or (high - low) * scale > _FLATTEST_M:
-        return scale
+    if high > _HIGHEST_ELEVATION_M or (high - low) * xy_unit_m > _LEAST_RELIEF_M:
+        return xy_unit_m
     log.append(warning("drawn-heights-in-metres", file=file))
     return 1.0
 
 
-def _measured(layer: Layer) -> Mask:
-    """In a drawing: contours, points and markers, but not the lines that a marker is drawn with."""
+def _is_contour_or_spot(layer: Layer) -> Mask:
+    """Tell which shapes give elevations: in a drawing, contours, points and markers, but not a marker's own lines."""
     if layer.extent is None:
         return np.ones(len(layer.shapes), dtype=bool)
-    dimension, is_symbol = shapely.get_dimensions(layer.shapes), layer.extent <= SYMBOL_RADIUS_M
-    is_whole = (layer.extent == 0) | ~is_symbol | shapely.is_closed(layer.shapes)
-    return np.asarray(((dimension == 0) & is_symbol) | ((dimension == 1) & is_whole))
+    dimension = shapely.get_dimensions(layer.shapes)
+    is_symbol_sized = layer.extent <= SYMBOL_RADIUS_M
+    stands_alone = (layer.extent == 0) | ~is_symbol_sized | shapely.is_closed(layer.shapes)
+    is_spot = (dimension == 0) & is_symbol_sized
+    is_contour = (dimension == 1) & stands_alone
+    return np.asarray(is_spot | is_contour)
 
 
-def _add(spots: Spots, xyz: Floats, given_m: float, z_unit: float) -> None:
-    xyz[:, 2] = np.nan_to_num(xyz[:, 2]) * z_unit if math.isnan(given_m) else given_m
+def _add_feature(survey: SurveyData, xyz: Floats, column_height_m: float, z_unit_m: float) -> None:
+    """Add a contour or a point at the elevation in its row, or at its own Z if that is NaN."""
+    if math.isnan(column_height_m):
+        xyz[:, 2] = np.nan_to_num(xyz[:, 2]) * z_unit_m
+    else:
+        xyz[:, 2] = column_height_m
     if len(xyz) > 1:
-        spots.add_line(xyz)
+        survey.add_line(xyz)
     elif len(xyz):
-        spots.xyz.append(xyz)
+        survey.xyz.append(xyz)
 
 
-def _field_heights(fields: Fields, unit_m: float | None) -> Floats:
-    """A layer that came from CAD has a column of elevations that are all 0, beside the real one."""
-    headers = [fields.table.headers[column] for column in fields.find_all("elevation")]
-    each = (Fields(fields.table, {"elevation": header}).amounts("elevation", ALTITUDE, unit_m) for header in headers)
-    return next((own for own in each if np.nan_to_num(own).any()), np.full(len(fields.table), np.nan))
+def _read_elevation_column(fields: Fields, unit_m: float | None) -> Floats:
+    """Return the first column of elevations that is not all 0, in metres, or NaN for each row if there is none.
+
+    A layer that came from CAD has a column of elevations that are all 0, beside the real one.
+    """
+    table = fields.table
+    for column in fields.find_all("elevation"):
+        heights_m = Fields(table, {"elevation": table.headers[column]}).amounts("elevation", ALTITUDE, unit_m)
+        if np.nan_to_num(heights_m).any():
+            return heights_m
+    return np.full(len(table), np.nan)
 
 
-def _written_heights(file: GeoFile) -> dict[str, list[Label]]:
-    """By layer, the text that is a height."""
-    found = defaultdict[str, list[Label]](list)
+def _find_height_labels(file: GeoFile) -> dict[str, list[Label]]:
+    """Return, by layer, the labels that read as an elevation, each cut down to its number."""
+    labels_by_layer = defaultdict[str, list[Label]](list)
     for label in file.labels:
-        if figure := _HEIGHT.fullmatch(label.text):
-            found[label.layer].append(replace(label, text=figure[1]))
-    return dict(found)
+        if match := _HEIGHT_LABEL.fullmatch(label.text):
+            labels_by_layer[label.layer].append(replace(label, text=match[1]))
+    return dict(labels_by_layer)
 
 
-def _from_text(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer:
-    """Old plans are flat: a height is written on its contour, or at its spot."""
+def _layer_from_labels(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer:
+    """Build a layer with elevations from a flat plan, where each is written on its contour or at its spot."""
     shapes = shapely.points(np.array([label.xyz[:2] for label in labels]).reshape(-1, 2))
+    letter_heights = [label.height for label in labels]
     drawn = np.concatenate([layer.shapes for layer in layers])
-    lines = drawn[
-        (shapely.get_dimensions(drawn) == 1)
-        & (shapely.length(drawn) > 20 * max((at.height for at in labels), default=0))
-    ]
-    (place, line), gap = shapely.STRtree(lines).query_nearest(shapes, return_distance=True, all_matches=False)
-    is_on = gap <= 2 * np.array([label.height for label in labels])[place]
-    shapes[place[is_on]] = lines[line[is_on]]
-    # Among heights with decimals, whole numbers are those of points, unless their layer has them on contours.
-    is_whole = np.array([at.text.isdecimal() for at in labels], dtype=bool)
-    names = np.array([at.layer for at in labels])
-    is_kept = ~is_whole | is_whole.all()
-    for own in (is_whole & (names == name) for name in set(names[is_whole])):
-        is_kept[own] |= np.isin(np.flatnonzero(own), place[is_on]).mean() >= _MOSTLY
-    records: list[tuple[int, list[Cell]]] = [(0, [labels[at].text]) for at in np.flatnonzero(is_kept)]
-    return Layer(layers[0].name, DataTable(str(file.path), ("z",), records), shapes[is_kept], layers[0].crs)
+    is_long = shapely.length(drawn) > _CONTOUR_LENGTH_HEIGHTS * max(letter_heights, default=0)
+    contours = drawn[(shapely.get_dimensions(drawn) == 1) & is_long]
+
+    tree = shapely.STRtree(contours)
+    (label_index, contour_index), gaps = tree.query_nearest(shapes, return_distance=True, all_matches=False)
+    is_on_contour = gaps <= _ON_CONTOUR_HEIGHTS * np.array(letter_heights)[label_index]
+    contour_labels = label_index[is_on_contour]
+    shapes[contour_labels] = contours[contour_index[is_on_contour]]
+
+    is_elevation = _is_elevation_label(labels, contour_labels)
+    records: list[tuple[int, list[Cell]]] = [(0, [labels[index].text]) for index in np.flatnonzero(is_elevation)]
+    return Layer(layers[0].name, DataTable(str(file.path), ("z",), records), shapes[is_elevation], layers[0].crs)
+
+
+def _is_elevation_label(labels: list[Label], contour_labels: Ints) -> Mask:
+    """Tell which labels are elevations, given the indices of those that lie on a contour.
+
+    Among numbers with decimals, whole ones are the numbers of survey points, unless their layer has them on contours.
+    """
+    is_whole = np.array([label.text.isdecimal() for label in labels], dtype=bool)
+    layer_names = np.array([label.layer for label in labels])
+    is_elevation: Mask = ~is_whole | is_whole.all()
+    for name in set(layer_names[is_whole]):
+        whole_on_layer = is_whole & (layer_names == name)
+        share_on_contours = np.isin(np.flatnonzero(whole_on_layer), contour_labels).mean()
+        is_elevation[whole_on_layer] |= share_on_contours >= _MOSTLY_ON_CONTOURS
+    return is_elevation
