@@ -1,4 +1,4 @@
-"""plan.csv: a plan's works, as a study writes them and as an engineer hands them in."""
+"""This module reads and writes plan.csv, the list of works that a study proposes or an engineer hands in."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ _OPTION = "--plan"
 
 
 class WorkKind(StrEnum):
+    """A work installs a new PRV, closes a link, or gives an existing PRV a new setting."""
+
     PRV = "prv"
     CLOSE = "close"
     RESET = "reset"
@@ -27,42 +29,57 @@ class WorkKind(StrEnum):
 
 @dataclass(frozen=True)
 class RequestedWork:
+    """A requested work is one row of a plan, whose IDs have yet to be looked up in the model."""
+
     kind: WorkKind
     link: NamedElement
     upstream: NamedElement | None = None
+    """The end of the link from which water reaches a new PRV."""
     beside: NamedElement | None = None
+    """The end of the link at which a new PRV stands."""
     setting_m: float | None = None
+    """The PRV's setting, or None if the row gives none."""
 
 
 PlanRow = tuple[WorkKind, str, str, str, float | None]
+"""A work as it is written: its kind, link, upstream node, the node that it is beside, and its setting in metres."""
 
 
 def read_plan(path: Path) -> list[RequestedWork]:
-    known, works = spellings("work", ("format", *WorkKind)), []
-    for row in read_table(path, _COLUMNS, required=_COLUMNS[:2]):
-        kind = known.get(key_of(row.text("work")))
+    """Read the works in a plan's table, in any language."""
+    known_kinds = spellings("work", ("format", *WorkKind))
+    works = []
+    for row in read_table(path, _COLUMNS, required=("work", "link")):
+        kind = known_kinds.get(key_of(row.text("work")))
         if kind is None:
-            raise row.fault("unknown-work", value=row.text("work"), works=tuple(Phrase(f"work.{k}") for k in WorkKind))
-        if kind == "format":
-            if row.number("link", 1, 1e6) > FORMAT:
-                raise row.fault("newer-format")
-        elif (link := _named(row, "link")) is None:
-            raise row.fault("work-without-link")
-        else:
-            setting_m = None if kind == WorkKind.CLOSE else row.number_or(None, "setting_m", 0, 1000)
-            works.append(
-                RequestedWork(WorkKind(kind), link, _named(row, "from_node"), _named(row, "beside_node"), setting_m)
-            )
+            choices = tuple(Phrase(f"work.{choice}") for choice in WorkKind)
+            raise row.fault("unknown-work", value=row.text("work"), works=choices)
+        if kind != "format":
+            works.append(_parse_work(row, WorkKind(kind)))
+        # The row of the format has its number in the column of links.
+        elif row.number("link", 1, 1e6) > FORMAT:
+            raise row.fault("newer-format")
     return works
 
 
-def _named(row: Row, column: str) -> NamedElement | None:
+def _parse_work(row: Row, kind: WorkKind) -> RequestedWork:
+    link = _named_element(row, "link")
+    if link is None:
+        raise row.fault("work-without-link")
+    setting_m = None if kind == WorkKind.CLOSE else row.number_or(None, "setting_m", 0, 1000)
+    return RequestedWork(kind, link, _named_element(row, "from_node"), _named_element(row, "beside_node"), setting_m)
+
+
+def _named_element(row: Row, column: str) -> NamedElement | None:
+    """Return the ID in a cell with where it was written, or None if the cell is blank."""
     return NamedElement(row.name(column), _OPTION, row.file, row.line) if row.text(column) else None
 
 
 def write_plan(rows: Iterable[PlanRow], say: Translator) -> bytes:
-    works = [
-        [say(f"work.{kind}"), *names, "" if setting_m is None else Decimal(f"{setting_m:.2f}")]
-        for kind, *names, setting_m in rows
-    ]
-    return csv_bytes([[say(f"column.{at}") for at in _COLUMNS], [say("work.format"), FORMAT, "", "", ""], *works], say)
+    """Return the bytes of plan.csv in the translator's language."""
+    works = []
+    for kind, link, from_node, beside_node, setting_m in rows:
+        setting = "" if setting_m is None else Decimal(f"{setting_m:.2f}")
+        works.append([say(f"work.{kind}"), link, from_node, beside_node, setting])
+    header = [say(f"column.{column}") for column in _COLUMNS]
+    return csv_bytes([header, [say("work.format"), FORMAT, "", "", ""], *works], say)

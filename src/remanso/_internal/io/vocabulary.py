@@ -1,4 +1,4 @@
-"""Recognises headers, layers and labels by the words in `data/words.toml` and in the message catalogues."""
+"""This module recognises headers, layers and labels by the words in `data/words.toml` and the message catalogues."""
 
 from __future__ import annotations
 
@@ -14,63 +14,90 @@ from remanso._internal.common.units import fold
 
 
 def key_of(text: str) -> str:
-    """What is left of a header or label when case, accents and punctuation are ignored."""
+    """Return a header or label without its case, accents, spaces and punctuation, for comparing."""
     return re.sub(r"[\W_]", "", fold(text))
 
 
 def words_of(text: str) -> list[str]:
-    """
+    """Split a text into words and numbers, in lower case and without accents. A capital may start a new word.
+
     >>> words_of("TuberíaPVC_110-PN16")
     ['tuberia', 'pvc', '110', 'pn', '16']
     """
-    return re.findall(r"[a-z]+|\d+", fold(re.sub(r"(?<=[a-záéíóú]{2})(?=[A-Z])", " ", text)))
+    spaced = re.sub(r"(?<=[a-záéíóú]{2})(?=[A-Z])", " ", text)
+    return re.findall(r"[a-z]+|\d+", fold(spaced))
 
 
 @cache
 def vocabulary(group: str) -> dict[str, list[str]]:
-    groups = tomllib.loads((files("remanso._internal") / "data" / "words.toml").read_text(encoding="utf-8"))
-    return {name: words.split(", ") for name, words in groups.get(group, {}).items()}
+    """Return the words for each meaning in a group of `words.toml`, or nothing if there is no such group."""
+    words_file = files("remanso._internal") / "data" / "words.toml"
+    groups = tomllib.loads(words_file.read_text(encoding="utf-8"))
+    return {meaning: words.split(", ") for meaning, words in groups.get(group, {}).items()}
 
 
 @cache
 def _patterns(group: str) -> dict[str, re.Pattern[str]]:
-    return {
-        name: re.compile(rf"\b({'|'.join(words).replace('*', '[a-z]*')})\b")
-        for name, words in vocabulary(group).items()
-    }
+    """Return a pattern for each meaning in a group. A * in a word stands for any letters."""
+    patterns = {}
+    for meaning, words in vocabulary(group).items():
+        alternatives = "|".join(words).replace("*", "[a-z]*")
+        patterns[meaning] = re.compile(rf"\b({alternatives})\b")
+    return patterns
 
 
 @lru_cache(maxsize=50_000)
 def mentions(group: str, text: str) -> tuple[str, ...]:
-    """The entries of a group that the text has a word for.
+    """Return the meanings in a group that the text has a word for, in the order of `words.toml`.
 
     >>> mentions("layer", "TUBERIA FUTURA")
     ('elsewhere', 'pipe')
     """
     words = " ".join(words_of(text))
-    return tuple(name for name, pattern in _patterns(group).items() if pattern.search(words))
+    return tuple(meaning for meaning, pattern in _patterns(group).items() if pattern.search(words))
 
 
 def mentioned(group: str, text: str) -> str | None:
-    return next(iter(mentions(group, text)), None)
+    """Return the first meaning in a group that the text has a word for, or None."""
+    meanings = mentions(group, text)
+    return meanings[0] if meanings else None
 
 
 def spellings(group: str, names: Sequence[str]) -> dict[str, str]:
-    """Each name by its own key and by that of its labels in every language."""
-    labels = {key_of(word): name for name in names for word in vocabulary(group).get(name, ())}
-    labels |= {
-        key_of(label): name
-        for entries in map(catalogue, LANGUAGES)
-        for name in names
-        for label in (*filter(None, entries.get(f"{group}.{name}-also", "").split(",")), entries[f"{group}.{name}"])
-    }
-    return labels | {key_of(name): name for name in names}
+    """Map every accepted spelling of some names, without case, accents or punctuation, to the name.
+
+    A name's own spelling goes before its labels in any language, and those before its words in `words.toml`.
+    """
+    name_by_key = {}
+    for name in names:
+        for word in vocabulary(group).get(name, ()):
+            name_by_key[key_of(word)] = name
+    for messages in map(catalogue, LANGUAGES):
+        for name in names:
+            synonyms = messages.get(f"{group}.{name}-also", "").split(",")
+            for label in (*filter(None, synonyms), messages[f"{group}.{name}"]):
+                name_by_key[key_of(label)] = name
+    for name in names:
+        name_by_key[key_of(name)] = name
+    return name_by_key
 
 
 def nearest(text: str, known: Mapping[str, str], cutoff: float = 0.75) -> str | None:
+    """Return the name that a misspelt text most likely means, or None if no spelling is close enough.
+
+    Args:
+        text: What the user wrote.
+        known: The name that each spelling stands for.
+        cutoff: The least similarity that counts, from 0 to 1.
+    """
     matches = difflib.get_close_matches(key_of(text), known, n=1, cutoff=cutoff)
     return known[matches[0]] if matches else None
 
 
 def likeliest_first(text: str, names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(names, key=lambda name: -difflib.SequenceMatcher(None, key_of(text), key_of(name)).ratio()))
+    """Return the names sorted by their likeness to a text, the most alike first."""
+
+    def similarity(name: str) -> float:
+        return difflib.SequenceMatcher(None, key_of(text), key_of(name)).ratio()
+
+    return tuple(sorted(names, key=similarity, reverse=True))

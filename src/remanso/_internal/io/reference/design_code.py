@@ -1,4 +1,4 @@
-"""A design code: the figures that a country sets for demand, fire, storage and service."""
+"""This module reads a design code: the figures that a country sets for demand, fire flow, storage and service."""
 
 from __future__ import annotations
 
@@ -31,94 +31,126 @@ RANGES = {
     "min_velocity": (0, 3),
     "max_velocity": (0.1, 20),
 }
+"""The least and the greatest value that a file may give for each item."""
 ITEMS = ("format", "name", *RANGES)
 
 
 @dataclass(frozen=True)
-class Rule:
+class CodeRule:
+    """A code rule gives one item's value and allowed range for towns up to some size, perhaps in one climate."""
+
     up_to_people: float
     climate: str | None
     value: float
-    """Where the code gives only a range, its middle; where only one end, that end."""
+    """The value to use. Where the code gives only a range, it is its middle, and where only one end, that end."""
     low: float | None
     high: float | None
 
     def allows(self, value: float) -> bool:
-        return (self.low or -math.inf) <= round(value, 6) <= (self.high or math.inf)
+        """Tell whether a value lies in the rule's range."""
+        low = self.low or -math.inf
+        high = self.high or math.inf
+        return low <= round(value, 6) <= high
 
 
 @dataclass(frozen=True, eq=False)
 class DesignCode:
+    """A design code holds a country's rules for each item of a water supply's design."""
+
     name: str
-    rules: Mapping[str, list[Rule]]
-    """Of each item, from the smallest town."""
+    rules: Mapping[str, list[CodeRule]]
+    """The rules of each item, from the smallest town to the largest."""
     log: tuple[Finding, ...] = ()
 
-    def rule(self, item: str, people: float = math.inf, climate: str | None = None) -> Rule | None:
-        """A town between two rows takes the larger's, and one beyond the last row takes that."""
-        fitting = [rule for rule in self.rules[item] if rule.climate in (None, climate)]
-        return next(
-            (rule for rule in fitting if round(people, 0) <= rule.up_to_people), fitting[-1] if fitting else None
-        )
+    def rule(self, item: str, people: float = math.inf, climate: str | None = None) -> CodeRule | None:
+        """Return an item's rule for a town, or None if it has none for that climate.
+
+        A town between two rows takes the larger's, and one beyond the last row takes that.
+        """
+        for_climate = [rule for rule in self.rules[item] if rule.climate in (None, climate)]
+        for rule in for_climate:
+            if round(people, 0) <= rule.up_to_people:
+                return rule
+        return for_climate[-1] if for_climate else None
 
     def value(self, item: str, people: float = math.inf) -> float:
+        """Return the value for a town of an item that does not depend on the climate."""
         rule = self.rule(item, people)
         assert rule is not None
         return rule.value
 
 
 def load_code(path: Path | None) -> DesignCode:
-    """Ecuador's, with whatever items the user's file gives in its place."""
-    name, rules = _entries(shipped_table("code.csv", COLUMNS))
+    """Return Ecuador's design code, with whatever items the user's file gives in their place."""
+    shipped_name, shipped_rules = _parse_rows(shipped_table("code.csv", COLUMNS))
     if path is None:
-        return DesignCode(name, rules)
-    own_name, own = _entries(read_table(path, COLUMNS, required=("item", "value")))
-    missing = tuple(Phrase(f"code.{item}") for item in RANGES if item not in own)
-    log = (assumption("code-filled", file=path.name, name=name, items=ListPhrase(missing)),) * bool(missing)
-    code = DesignCode(own_name or path.stem, rules | own, log)
+        return DesignCode(shipped_name, shipped_rules)
+    user_name, user_rules = _parse_rows(read_table(path, COLUMNS, required=("item", "value")))
+    log = []
+    if missing := [item for item in RANGES if item not in user_rules]:
+        log.append(assumption("code-filled", file=path.name, name=shipped_name, items=ListPhrase(_labels(missing))))
+    code = DesignCode(user_name or path.stem, shipped_rules | user_rules, tuple(log))
     for low, high in (("min_pressure", "max_pressure"), ("min_velocity", "max_velocity")):
         if code.value(low) >= code.value(high):
-            raise InputError(
-                error("code-crossed", file=str(path), low=Phrase(f"code.{low}"), high=Phrase(f"code.{high}"))
-            )
+            low_label, high_label = _labels([low, high])
+            raise InputError(error("code-crossed", file=str(path), low=low_label, high=high_label))
     return code
 
 
 def climate_named(text: str) -> str | None:
+    """Return the climate that a text names in any language, or None if it names none."""
     return spellings("climate", CLIMATES).get(key_of(text))
 
 
-def _entries(rows: list[Row]) -> tuple[str, dict[str, list[Rule]]]:
-    known, name, rules = spellings("code", ITEMS), "", defaultdict[str, list[Rule]](list)
+def _labels(items: list[str]) -> tuple[Phrase, ...]:
+    return tuple(Phrase(f"code.{item}") for item in items)
+
+
+def _parse_rows(rows: list[Row]) -> tuple[str, dict[str, list[CodeRule]]]:
+    """Return the name of the code in a table, and its rules by item."""
+    known_items = spellings("code", ITEMS)
+    name = ""
+    rules_by_item = defaultdict[str, list[CodeRule]](list)
     for row in rows:
-        item = known.get(key_of(row.text("item")))
+        item = known_items.get(key_of(row.text("item")))
         if item is None:
-            meant = nearest(row.text("item"), known)
-            items = tuple(Phrase(f"code.{at}") for at in ([meant] if meant else ITEMS))
-            raise row.fault("unknown-item", value=row.text("item"), items=items)
+            meant = nearest(row.text("item"), known_items)
+            suggestions = [meant] if meant else list(ITEMS)
+            raise row.fault("unknown-item", value=row.text("item"), items=_labels(suggestions))
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")
         elif item == "name":
             name = row.text("value")
         else:
-            rule = _rule(row, item)
-            if any((at.up_to_people, at.climate) == (rule.up_to_people, rule.climate) for at in rules[item]):
+            rule = _parse_rule(row, item)
+            earlier_cases = [(earlier.up_to_people, earlier.climate) for earlier in rules_by_item[item]]
+            if (rule.up_to_people, rule.climate) in earlier_cases:
                 raise row.fault("table-repeated-row", name=row.text("item"))
-            rules[item].append(rule)
-    return name, {item: sorted(own, key=lambda rule: rule.up_to_people) for item, own in rules.items()}
+            rules_by_item[item].append(rule)
+    for rules in rules_by_item.values():
+        rules.sort(key=lambda rule: rule.up_to_people)
+    return name, dict(rules_by_item)
 
 
-def _rule(row: Row, item: str) -> Rule:
-    read = row.percent if item.endswith("_percent") else row.number
-    value, low, high = (read(at, *RANGES[item]) if row.text(at) else None for at in ("value", "low", "high"))
-    ends = [end for end in (low, high) if end is not None]
+def _parse_rule(row: Row, item: str) -> CodeRule:
+    read_number = row.percent if item.endswith("_percent") else row.number
+
+    def read_optional(column: str) -> float | None:
+        return read_number(column, *RANGES[item]) if row.text(column) else None
+
+    value = read_optional("value")
+    low = read_optional("low")
+    high = read_optional("high")
     if value is None:
-        value = sum(ends) / len(ends) if ends else read("value", *RANGES[item])
+        ends = [end for end in (low, high) if end is not None]
+        # With no range either, reading the blank cell raises the error that names it.
+        value = sum(ends) / len(ends) if ends else read_number("value", *RANGES[item])
     climate = climate_named(row.text("climate"))
     if row.text("climate") and (climate is None or item != "allowance"):
         raise row.fault("code-climate", value=row.text("climate"))
-    rule = Rule(row.count("up_to_people") if row.text("up_to_people") else math.inf, climate, value, low, high)
+    up_to_people = row.count("up_to_people") if row.text("up_to_people") else math.inf
+    rule = CodeRule(up_to_people, climate, value, low, high)
     if not rule.allows(value):
         raise row.fault("code-range")
     return rule

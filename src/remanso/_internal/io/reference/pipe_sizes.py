@@ -1,4 +1,4 @@
-"""The table that turns a pipe's trade size into its bore and roughness."""
+"""This module reads the table that turns a pipe's material and trade size into its bore and roughness."""
 
 from __future__ import annotations
 
@@ -11,56 +11,89 @@ from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_t
 from remanso._internal.io.vocabulary import key_of, mentioned, spellings, vocabulary
 
 COLUMNS = ("material", "nominal_mm", "nominal_in", "class_bar", "inner_mm", "roughness_mm", "hazen_williams")
+_SIZE_COLUMNS = ("nominal_mm", "nominal_in", "class_bar", "inner_mm")
 UNKNOWN = "unknown"
 MATERIALS = (*vocabulary("material"), UNKNOWN)
 
 Bores = dict[tuple[str, float], dict[float | None, float]]
-"""By material and nominal size, the bore of each class. The first is the usual class."""
+"""By material and nominal size in mm, the bore in mm of each pressure class. The first is the usual class."""
+_UNSTATED_CLASS_BAR = 1e6
+"""A row with no class is given this one, so that any row with a class is nearer to the one sought."""
 
 
 @dataclass(frozen=True)
 class PipeSizes:
+    """A pipe size table holds the bore of each trade size, and the roughness of each material."""
+
     bores: Bores
     roughness_mm: dict[str, float]
+    """The Darcy-Weisbach roughness of each material."""
     hazen_williams: dict[str, float]
+    """The Hazen-Williams coefficient of each material."""
     source: str | None
+    """The name of the user's file, or None if only the shipped table was read."""
 
     def bore(self, material: str, nominal_mm: float, class_bar: float | None) -> tuple[float, float | None] | None:
-        """The bore and its class, which is the listed one nearest to that asked for."""
-        if not (classes := self.bores.get((material, round(nominal_mm, 1)))):
+        """Return a trade size's bore in mm and its class in bar, or None if the size is not listed.
+
+        The class is the listed one nearest to `class_bar`, or the usual one if that is None.
+        """
+        bore_by_class = self.bores.get((material, round(nominal_mm, 1)))
+        if not bore_by_class:
             return None
-        chosen = min(classes, key=lambda listed: abs((listed or 1e6) - class_bar)) if class_bar else next(iter(classes))
-        return classes[chosen], chosen
+        if class_bar:
+            chosen = min(bore_by_class, key=lambda listed: abs((listed or _UNSTATED_CLASS_BAR) - class_bar))
+        else:
+            chosen = next(iter(bore_by_class))
+        return bore_by_class[chosen], chosen
 
 
 def material_named(text: str) -> str | None:
+    """Return the pipe material that a text names or mentions in any language, or None."""
     return spellings("material", MATERIALS).get(key_of(text)) or mentioned("material", text)
 
 
 def load_pipe_sizes(path: Path | None) -> PipeSizes:
-    """The shipped table, with whatever sizes and materials the user's file gives in its place."""
-    bores, roughness, hazen_williams = _entries(shipped_table("pipe-sizes.csv", COLUMNS))
-    own = _entries(read_table(path, COLUMNS, required=COLUMNS[:1])) if path else ({}, {}, {})
-    return PipeSizes(bores | own[0], roughness | own[1], hazen_williams | own[2], path.name if path else None)
+    """Return the shipped table, with whatever sizes and materials the user's file gives in their place."""
+    shipped = _parse_rows(shipped_table("pipe-sizes.csv", COLUMNS))
+    if not path:
+        return shipped
+    user = _parse_rows(read_table(path, COLUMNS, required=("material",)))
+    return PipeSizes(
+        bores=shipped.bores | user.bores,
+        roughness_mm=shipped.roughness_mm | user.roughness_mm,
+        hazen_williams=shipped.hazen_williams | user.hazen_williams,
+        source=path.name,
+    )
 
 
-def _entries(rows: list[Row]) -> tuple[Bores, dict[str, float], dict[str, float]]:
+def _parse_rows(rows: list[Row]) -> PipeSizes:
     bores: Bores = defaultdict(dict)
-    roughness, hazen_williams = {}, {}
-    materials = {text: material_named(text) for text in {row.text("material") for row in rows}}
+    roughness_mm = {}
+    hazen_williams = {}
+    material_texts = {row.text("material") for row in rows}
+    material_by_text = {text: material_named(text) for text in material_texts}
     for row in rows:
-        if (material := materials[row.text("material")]) is None:
+        material = material_by_text[row.text("material")]
+        if material is None:
             raise row.fault("unknown-material", value=row.text("material"))
         if row.text("roughness_mm"):
-            roughness[material] = row.number("roughness_mm", 1e-4, 20)
+            roughness_mm[material] = row.number("roughness_mm", 1e-4, 20)
         if row.text("hazen_williams"):
             hazen_williams[material] = row.number("hazen_williams", 30, 160)
-        if any(map(row.text, COLUMNS[1:5])):
-            in_inches = row.text("nominal_in") and not row.text("nominal_mm")
-            nominal = (
-                row.number("nominal_in", 0.25, 120) * MM_PER_INCH if in_inches else row.number("nominal_mm", 10, 3000)
-            )
-            inner = row.number("inner_mm", round(0.5 * nominal), round(1.6 * nominal))
-            if bores[material, round(nominal, 1)].setdefault(row.number_or(None, "class_bar", 1, 100), inner) != inner:
-                raise row.fault("table-repeated-row", name=f"{row.text('material')} {nominal:g}")
-    return dict(bores), roughness, hazen_williams
+        if any(map(row.text, _SIZE_COLUMNS)):
+            _add_bore(bores, material, row)
+    return PipeSizes(dict(bores), roughness_mm, hazen_williams, source=None)
+
+
+def _add_bore(bores: Bores, material: str, row: Row) -> None:
+    """Add a row's bore, or refuse it if an earlier row gave another for the same size and class."""
+    if row.text("nominal_in") and not row.text("nominal_mm"):
+        nominal_mm = row.number("nominal_in", 0.25, 120) * MM_PER_INCH
+    else:
+        nominal_mm = row.number("nominal_mm", 10, 3000)
+    inner_mm = row.number("inner_mm", round(0.5 * nominal_mm), round(1.6 * nominal_mm))
+    class_bar = row.number_or(None, "class_bar", 1, 100)
+    bore_by_class = bores[material, round(nominal_mm, 1)]
+    if bore_by_class.setdefault(class_bar, inner_mm) != inner_mm:
+        raise row.fault("table-repeated-row", name=f"{row.text('material')} {nominal_mm:g}")

@@ -1,11 +1,10 @@
-"""The price list, with the other figures that turn water into money."""
+"""This module reads the price list, with the other figures that turn saved water into money."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from remanso._internal.common import units
@@ -18,9 +17,10 @@ from remanso._internal.io.vocabulary import key_of, nearest, spellings
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
-_MONEY = ("chamber", "gate_valve", "close_valve", "reset", "controller", "meter", "water")
+_MONEY_ITEMS = ("chamber", "gate_valve", "close_valve", "reset", "controller", "meter", "water")
+_MONEY_RANGE = (0, 1e12)
 _RANGES = {
-    **dict.fromkeys(_MONEY, (0, 1e12)),
+    **dict.fromkeys(_MONEY_ITEMS, _MONEY_RANGE),
     "trim_percent": (0, 500),
     "overhead_percent": (0, 500),
     "upkeep_percent": (0, 100),
@@ -29,100 +29,147 @@ _RANGES = {
     "home_m3_per_month": (0.1, 1000),
 }
 _SELDOM_UNDER_ONE = ("trim_percent", "overhead_percent", "discount_percent")
+"""In these percentages, a bare 0.3 is more likely to mean 30% than 0.3%."""
 _DOLLARS = re.compile(r"|\$|us[$d]|u\$s|dolar(es)?|(us )?dollars?")
+"""The names of the shipped list's currency. A blank counts as one."""
 ITEMS = ("format", "currency", "prv", *_RANGES)
 
 
 @dataclass(frozen=True)
 class Prices:
+    """A price list holds the cost of each kind of work, the value of water and the terms of the appraisal."""
+
     currency: str
     prv_by_dn: Mapping[float, float]
+    """The price of an installed PRV, by its nominal diameter in mm."""
     chamber: float
+    """The price of a PRV station's chamber, with its gate valves."""
     gate_valve: float
+    """The price of a new gate valve, with its chamber."""
     close_valve: float
+    """The cost of closing an existing valve."""
     reset: float
+    """The cost of resetting an existing PRV."""
     controller: float
+    """The price of a PRV controller."""
     meter: float
+    """The price of a flow meter, with its chamber."""
     water: float
+    """The value of a cubic metre that is saved."""
     trim_percent: float
+    """The price of anti-cavitation trim, as a percentage of the PRV's."""
     overhead_percent: float
+    """Taxes and contingency."""
     upkeep_percent: float
+    """The yearly upkeep, as a percentage of the investment."""
     discount_percent: float
     years: float
+    """The period of the appraisal."""
     home_m3_per_month: float
+    """The water that one home uses."""
 
 
 def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, list[Finding]]:
-    """The shipped list, with whatever the user's file gives in its place. `water` goes before both."""
-    currency, valves, values = _entries(shipped_table("prices.csv", COLUMNS))
-    typed = {} if water is None else {"water": water}
+    """Return the shipped prices, with whatever the user's file gives in their place, and what was assumed.
+
+    `water` is the value of a saved cubic metre, and goes before both. A list in another currency must price everything.
+    """
+    shipped_currency, shipped_prvs, shipped_values = _parse_rows(shipped_table("prices.csv", COLUMNS))
+    overrides = {} if water is None else {"water": water}
     if path is None:
-        return Prices(currency, valves, **values | typed), [assumption("default-prices")]
-    own_currency, own_valves, own = _entries(read_table(path, COLUMNS, required=("item", "value")))
-    own |= typed
-    missing = [item for item in _RANGES if item not in own] + ([] if own_valves else ["prv"])
+        return Prices(shipped_currency, shipped_prvs, **shipped_values | overrides), [assumption("default-prices")]
+    currency, prvs, values = _parse_rows(read_table(path, COLUMNS, required=("item", "value")))
+    values |= overrides
+    missing = [item for item in _RANGES if item not in values]
+    if not prvs:
+        missing.append("prv")
     log = [assumption("own-prices", name=path.name)]
-    if not _DOLLARS.fullmatch(fold(own_currency)):
-        if unpriced := [item for item in missing if item in (*_MONEY, "prv")]:
-            raise InputError(error("prices-currency", file=str(path), currency=own_currency, items=_labels(unpriced)))
-        same = [item for item in _MONEY if own[item] == values[item] and item not in typed]
-        if same := same + ["prv"] * bool(own_valves.items() & valves.items()):
-            log.append(warning("prices-unconverted", file=path.name, currency=own_currency, items=_labels(same)))
+    if not _DOLLARS.fullmatch(fold(currency)):
+        if unpriced := [item for item in missing if item in (*_MONEY_ITEMS, "prv")]:
+            raise InputError(error("prices-currency", file=str(path), currency=currency, items=_labels(unpriced)))
+        # A price that equals the shipped one in dollars was probably copied and not converted.
+        unconverted = [item for item in _MONEY_ITEMS if values[item] == shipped_values[item] and item not in overrides]
+        if prvs.items() & shipped_prvs.items():
+            unconverted.append("prv")
+        if unconverted:
+            log.append(warning("prices-unconverted", file=path.name, currency=currency, items=_labels(unconverted)))
     if missing:
         log.append(assumption("prices-filled", items=_labels(missing)))
-    return Prices(own_currency or currency, own_valves or valves, **values | own), log
+    return Prices(currency or shipped_currency, prvs or shipped_prvs, **shipped_values | values), log
 
 
 def is_price_list(path: Path) -> bool:
-    """Whether or not it has faults."""
+    """Tell whether most of a table's rows are items of a price list, whether or not it has faults."""
     try:
-        rows, known = read_table(path, COLUMNS, required=("item", "value")), spellings("price", ITEMS)
+        rows = read_table(path, COLUMNS, required=("item", "value"))
     except InputError:
         return False
-    return 2 * sum(key_of(row.text("item")) in known for row in rows) > len(rows)
+    known_items = spellings("price", ITEMS)
+    known_count = sum(key_of(row.text("item")) in known_items for row in rows)
+    return 2 * known_count > len(rows)
 
 
 def typed_price(item: str, given: str | float, option: str) -> float:
-    """Marks of thousands are taken where they can mean nothing else.
+    """Parse and check a value that the user typed for an item of the price list. Errors name `option`.
+
+    Thousands separators are accepted where they can mean nothing else.
 
     >>> typed_price("chamber", "1.500.000", ""), typed_price("discount_percent", "0,5 %", "")
     (1500000.0, 0.5)
     """
-    figure = given
-    if isinstance(given, str):
-        figure = given.strip().removesuffix("%" * item.endswith("_percent")).strip()
-        if len(marks := marks_shown([figure])) == 1:
-            figure = number_of(figure, marks.pop())
-    value = units.quantity(figure, replace(units.NUMBER, point_may_group=True), option)
+    number = _parse_if_unambiguous(given, item) if isinstance(given, str) else given
+    value = units.quantity(number, replace(units.NUMBER, point_may_group=True), option)
     if item in _SELDOM_UNDER_ONE and 0 < value < 1 and "%" not in str(given):
         raise InputError(error("asked-percent", option=option, given=given))
-    return units.within(value, *_RANGES.get(item, (0, 1e12)), option)
+    return units.within(value, *_RANGES.get(item, _MONEY_RANGE), option)
+
+
+def _parse_if_unambiguous(text: str, item: str) -> str | float:
+    """Return a typed value as a number if its decimal mark is clear, and otherwise as trimmed text."""
+    digits = text.strip()
+    if item.endswith("_percent"):
+        digits = digits.removesuffix("%").strip()
+    decimal_marks = marks_shown([digits])
+    if len(decimal_marks) == 1:
+        return number_of(digits, decimal_marks.pop())
+    return digits
 
 
 def _labels(items: list[str]) -> tuple[Phrase, ...]:
     return tuple(Phrase(f"price.{item}") for item in items)
 
 
-def _entries(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]]:
-    known = spellings("price", ITEMS)
-    currency, valves, values = "", dict[float, float](), dict[str, float]()
+def _parse_rows(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]]:
+    """Return a price list's currency, its PRV prices by nominal diameter, and its other values by item."""
+    known_items = spellings("price", ITEMS)
+    currency = ""
+    prv_by_dn: dict[float, float] = {}
+    values: dict[str, float] = {}
     for row in rows:
-        item = known.get(key_of(row.text("item")))
+        item = known_items.get(key_of(row.text("item")))
         if item is None:
-            meant = nearest(row.text("item"), known)
-            raise row.fault("unknown-item", value=row.text("item"), items=_labels([meant] if meant else list(ITEMS)))
+            meant = nearest(row.text("item"), known_items)
+            suggestions = [meant] if meant else list(ITEMS)
+            raise row.fault("unknown-item", value=row.text("item"), items=_labels(suggestions))
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
                 raise row.fault("newer-format")
         elif item == "currency":
             currency = row.text("value")
         elif item == "prv":
-            price = row.number("value", 0, 1e12)
-            if valves.setdefault(row.number("dn_mm", 10, 3000), price) != price:
+            price = row.number("value", *_MONEY_RANGE)
+            dn_mm = row.number("dn_mm", 10, 3000)
+            if prv_by_dn.setdefault(dn_mm, price) != price:
                 raise row.fault("table-repeated-row", name=f"DN{row.text('dn_mm')}")
         else:
-            read = partial(row.percent, is_seldom_small=item in _SELDOM_UNDER_ONE)
-            value = (read if item.endswith("_percent") else row.number)("value", *_RANGES[item])
+            value = _parse_value(row, item)
             if values.setdefault(item, value) != value:
                 raise row.fault("table-repeated-row", name=row.text("item"))
-    return currency, valves, values
+    return currency, prv_by_dn, values
+
+
+def _parse_value(row: Row, item: str) -> float:
+    low, high = _RANGES[item]
+    if item.endswith("_percent"):
+        return row.percent("value", low, high, is_seldom_small=item in _SELDOM_UNDER_ONE)
+    return row.number("value", low, high)

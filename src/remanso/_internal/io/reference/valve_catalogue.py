@@ -1,4 +1,4 @@
-"""Valve catalogues: the makers' that we ship, or the user's own."""
+"""This module reads a catalogue of PRVs: the shipped one, from makers' data, or the user's own."""
 
 from __future__ import annotations
 
@@ -16,42 +16,55 @@ COLUMNS = (
     "model", "dn_mm", "kv_m3h", "kv_lps", "rated_lps", "trim", "min_drop_bar",
     "sigma_moderate", "sigma_severe", "sigma_limit", "stroke_curve",
 )  # fmt: skip
+_BAND_COLUMNS = ("sigma_moderate", "sigma_severe", "sigma_limit")
 _SINGER_BANDS = (0.8, 0.5, 0.15)
+"""Singer's limits of the cavitation index stand in for those that a row does not give."""
 _SINGER_MIN_DROP_BAR = 0.7
-_YES, _NO = ("yes", "y", "si", "sim", "s", "x", "1", "true", "verdadero"), ("", "no", "nao", "n", "0", "false", "falso")
-_POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
+_M3H_PER_LPS = 3.6
+_YES = ("yes", "y", "si", "sim", "s", "x", "1", "true", "verdadero")
+_NO = ("", "no", "nao", "n", "0", "false", "falso")
+_STROKE_POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
+"""A point of a stroke curve, such as "50=30": at 50% open, the valve has 30% of its Kv."""
 
 
 def load_catalogue(choice: str | Path | None) -> Catalogue:
-    """All that we ship, the shipped models whose name contains `choice`, or the file of that name."""
-    shipped = _sizes(shipped_table("valves.csv", COLUMNS))
+    """Return the valves in the file `choice`, the shipped models whose names have its words, or all if it is None."""
+    shipped = _parse_rows(shipped_table("valves.csv", COLUMNS))
     if choice is None:
         return shipped
     if isinstance(choice, Path) or Path(choice).suffix or Path(choice).is_file():
-        return _sizes(read_table(Path(choice), COLUMNS, required=("model", "dn_mm")))
+        return _parse_rows(read_table(Path(choice), COLUMNS, required=("model", "dn_mm")))
     words = [key_of(word) for word in re.split(r"[\s_-]+", choice)]
-    if chosen := tuple(size for size in shipped if all(word in key_of(size.model) for word in words)):
-        return chosen
-    raise InputError(error("unknown-catalogue", dict.fromkeys(size.model for size in shipped), given=choice))
+    chosen = tuple(size for size in shipped if _has_all_words(size.model, words))
+    if not chosen:
+        models = dict.fromkeys(size.model for size in shipped)
+        raise InputError(error("unknown-catalogue", models, given=choice))
+    return chosen
 
 
-def _sizes(rows: list[Row]) -> Catalogue:
+def _has_all_words(model: str, words: list[str]) -> bool:
+    return all(word in key_of(model) for word in words)
+
+
+def _parse_rows(rows: list[Row]) -> Catalogue:
+    """Return each model and size once, and refuse two rows that disagree about one."""
     sizes: dict[tuple[str, float], ValveSize] = {}
     for row in rows:
-        size = _size(row)
+        size = _parse_valve_size(row)
         if sizes.setdefault((size.model, size.dn_mm), size) != size:
             raise row.fault("table-repeated-row", name=f"{size.model} DN{size.dn_mm:g}")
     return tuple(sizes.values())
 
 
-def _size(row: Row) -> ValveSize:
-    if not row.text("model") or bool(row.text("kv_m3h")) == bool(row.text("kv_lps")):
+def _parse_valve_size(row: Row) -> ValveSize:
+    has_one_kv = bool(row.text("kv_m3h")) != bool(row.text("kv_lps"))
+    if not row.text("model") or not has_one_kv:
         raise row.fault("catalogue-row")
-    if (trim := key_of(row.text("trim"))) not in _YES + _NO:
+    trim = key_of(row.text("trim"))
+    if trim not in _YES + _NO:
         raise row.fault("not-yes-or-no", value=row.text("trim"))
-    band_columns = ("sigma_moderate", "sigma_severe", "sigma_limit")
-    has_bands = any(map(row.text, band_columns))
-    bands = tuple(row.number(column, 0, 10) for column in band_columns) if has_bands else _SINGER_BANDS
+    has_bands = any(map(row.text, _BAND_COLUMNS))
+    bands = tuple(row.number(column, 0, 10) for column in _BAND_COLUMNS) if has_bands else _SINGER_BANDS
     if list(bands) != sorted(bands, reverse=True):
         raise row.fault("catalogue-bands")
     rated_lps = row.number_or(None, "rated_lps", 0.01, 1e5)
@@ -59,26 +72,37 @@ def _size(row: Row) -> ValveSize:
     return ValveSize(
         model=row.text("model"),
         dn_mm=row.number("dn_mm", 10, 3000),
-        kv_m3h_bar=row.number("kv_m3h", 0.1, 1e6) if row.text("kv_m3h") else row.number("kv_lps", 0.01, 1e6) * 3.6,
-        rated_m3s=rated_lps and rated_lps * LPS,
+        kv_m3h_bar=_parse_kv_m3h(row),
+        rated_m3s=None if rated_lps is None else rated_lps * LPS,
         offers_trim=trim in _YES,
         min_drop_m=min_drop_bar * METRES_PER_BAR,
         sigma_bands=bands,
         has_own_bands=has_bands,
-        stroke_curve=_stroke_curve(row),
+        stroke_curve=_parse_stroke_curve(row),
     )
 
 
-def _stroke_curve(row: Row) -> tuple[tuple[float, float], ...]:
-    matches = [_POINT.fullmatch(point) for point in row.text("stroke_curve").split()]
-    if not matches:
+def _parse_kv_m3h(row: Row) -> float:
+    if row.text("kv_m3h"):
+        return row.number("kv_m3h", 0.1, 1e6)
+    return row.number("kv_lps", 0.01, 1e6) * _M3H_PER_LPS
+
+
+def _parse_stroke_curve(row: Row) -> tuple[tuple[float, float], ...]:
+    """Return pairs of opening and share of Kv that rise from (0, 0) to (1, 1), or none if the cell is blank."""
+    texts = row.text("stroke_curve").split()
+    if not texts:
         return ()
-    given = {tuple(float(part.replace(",", ".")) / 100 for part in match.groups()) for match in matches if match}
-    points = [(opening, kv) for opening, kv in sorted(given | {(0.0, 0.0), (1.0, 1.0)})]
-    if (
-        not all(matches)
-        or any(low[0] >= high[0] or low[1] >= high[1] for low, high in pairwise(points))
-        or points[-1][0] > 1
-    ):
+    points = {(0.0, 0.0), (1.0, 1.0)}
+    for text in texts:
+        match = _STROKE_POINT.fullmatch(text)
+        if not match:
+            raise row.fault("catalogue-stroke")
+        opening, kv_share = (float(percent.replace(",", ".")) / 100 for percent in match.groups())
+        points.add((opening, kv_share))
+    curve = sorted(points)
+    always_rises = all(low[0] < high[0] and low[1] < high[1] for low, high in pairwise(curve))
+    widest_opening, _ = curve[-1]
+    if not always_rises or widest_opening > 1:
         raise row.fault("catalogue-stroke")
-    return tuple(points)
+    return tuple(curve)
