@@ -1,4 +1,4 @@
-"""The codes that tie an account to its location, and which of them may be shown."""
+"""This module reads the codes that tie an account to its location, and decides which of them may be shown."""
 
 from __future__ import annotations
 
@@ -8,43 +8,54 @@ from functools import lru_cache
 
 from remanso._internal.common.units import fold
 from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions
 
-Code = tuple[str, ...]
-_CODE = re.compile(r"(?!.*[A-Za-z]{4})(?=.*\d|.?.?$)[A-Za-z0-9_./-]{0,32}")
+AccountCode = tuple[str, ...]
+"""A row's text in each of the columns that join the billing to the customers' locations."""
+
+_LOOKS_LIKE_CODE = re.compile(r"(?!.*[A-Za-z]{4})(?=.*\d|.?.?$)[A-Za-z0-9_./-]{0,32}")
+"""A code has no spaces and no four letters in a row, and has a digit unless it is very short."""
 
 
-def codes_in(fields: Fields, names: Sequence[str]) -> tuple[list[Code], list[str]]:
-    """Each row's code, and how it may be shown."""
-    columns = [fields.named(name) for name in names]
-    codes: list[Code] = (
-        list(zip(*map(fields.table.texts, columns), strict=True)) if columns else [()] * len(fields.table)
-    )
-    headers = [fields.table.headers[column] for column in columns]
-    return codes, [
-        "-".join(code) if all(map(is_showable, code, headers)) and re.search(r"\d", "".join(code)) else ""
-        for code in codes
-    ]
+def codes_by_row(table: DataTable, columns: Sequence[int]) -> list[AccountCode]:
+    """Return each row's texts in these columns. With no columns, every row has the empty code."""
+    if not columns:
+        return [()] * len(table)
+    return list(zip(*map(table.texts, columns), strict=True))
+
+
+def read_codes_and_labels(finder: Fields, join_on: Sequence[str]) -> tuple[list[AccountCode], list[str]]:
+    """Return each row's code, and the label that shows it in results. The label is empty if it might be personal."""
+    columns = [finder.named(header) for header in join_on]
+    headers = [finder.table.headers[column] for column in columns]
+    codes = codes_by_row(finder.table, columns)
+    labels = []
+    for code in codes:
+        may_show = all(map(is_safe_to_show, code, headers)) and re.search(r"\d", "".join(code))
+        labels.append("-".join(code) if may_show else "")
+    return codes, labels
 
 
 @lru_cache(maxsize=10_000)
-def is_showable(text: str, header: str) -> bool:
-    """A name has no digit and an address has a word, so only what looks like a code gets out."""
-    return "personal" not in mentions("hint", header) and _CODE.fullmatch(text) is not None
+def is_safe_to_show(text: str, header: str) -> bool:
+    """Tell whether a cell is a code rather than personal data. A name has no digit, and an address has a word."""
+    return "personal" not in mentions("hint", header) and _LOOKS_LIKE_CODE.fullmatch(text) is not None
 
 
-def plain_code(code: Code) -> Code:
-    """Spreadsheets drop leading zeros, and add decimals.
+def plain_code(code: AccountCode) -> AccountCode:
+    """Spell a code without case, punctuation, or the leading zeros and decimals that spreadsheets drop and add.
 
     >>> plain_code(("02", "A-007", "10,0")) == plain_code(("2", "a 7", "10"))
     True
     """
-    return tuple(map(_plain, code))
+    return tuple(map(_normalise_part, code))
 
 
 @lru_cache(maxsize=10_000)
-def _plain(text: str) -> str:
+def _normalise_part(text: str) -> str:
     if text.isdecimal():
         return text.lstrip("0") or "0"
-    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^(\d+)[.,]0+$", r"\1", fold(text)))
-    return "-".join(part.lstrip("0") or "0" for part in parts)
+    without_decimals = re.sub(r"^(\d+)[.,]0+$", r"\1", fold(text))
+    numbers_and_words = re.findall(r"\d+|[^\W\d_]+", without_decimals)
+    return "-".join(part.lstrip("0") or "0" for part in numbers_and_words)

@@ -1,4 +1,4 @@
-"""Which account each row of a billing belongs to."""
+"""This module works out which account each row of a billing table belongs to."""
 
 from __future__ import annotations
 
@@ -13,135 +13,202 @@ import numpy as np
 from remanso._internal.common.arrays import Ints, Shapes
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.billing.account_codes import Code, codes_in, is_showable, plain_code
-from remanso._internal.io.billing.billed_entries import Entries
+from remanso._internal.io.billing.account_codes import AccountCode, is_safe_to_show, plain_code, read_codes_and_labels
+from remanso._internal.io.billing.billed_entries import BilledEntries
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED
 from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions, words_of
 
 OTHER_TARIFF = "?"
-_MOST_TARIFFS, _FEWEST_IN_A_CLASS = 30, 10
-_MOSTLY, _NEARLY_ALL, _FEWEST_TO_JUDGE, _MOST_KINDS = 0.8, 0.9, 10, 8
+"""This stands for every tariff whose text is not safe to show."""
+_MAX_TARIFFS = 30
+_MIN_ACCOUNTS_IN_A_TARIFF = 10
+"""A text that this many accounts share is a tariff class, whatever its words."""
+_MOSTLY = 0.8
+_NEARLY_ALL = 0.9
+_MIN_SAMPLE = 10
+"""Fewer rows or accounts than this do not show a pattern."""
+_MAX_ROW_KINDS = 8
+"""A column that tells kinds of row apart has no more distinct values than this."""
 
 
 @dataclass(eq=False, slots=True)
 class Account:
-    code: Code
+    """An account is one customer's meter, with its mean use and, where it is known, its location."""
+
+    code: AccountCode
     label: str
-    """How it may be shown."""
+    """What results may show of its code. It is empty if that might be personal."""
     tariff: str
     file: str
     line: int | None
     shape: Any = None
+    """Its Shapely geometry, or None if it has no location."""
     use_m3s: float = 0.0
-    remarks: dict[str, float | None] = field(default_factory=dict)
-    """The kinds of mark that it needs, each with its amount."""
+    flags: dict[str, float | None] = field(default_factory=dict)
+    """The kinds of QA flag that it needs, each with its amount if it has one."""
 
     @property
     def m3_per_month(self) -> float:
+        """Return its use in an average month."""
         return self.use_m3s * SECONDS_PER_DAY * DAYS_PER_MONTH
 
 
 @dataclass(frozen=True)
-class Identities:
-    """For each row: its code, how it may be shown, and the account or meter that tells those of one code apart."""
+class RowIdentities:
+    """These lists say, for each row of a billing table, whose bill it is."""
 
-    codes: list[Code]
+    codes: list[AccountCode]
     labels: list[str]
+    """What results may show of the code and the meter."""
     meters: list[str]
+    """The number of the account or meter, which tells apart those that share a code. It may be empty."""
     has_own_ids: bool
+    """Whether the table has a column of such numbers besides its codes."""
 
     @property
-    def have_repeats(self) -> bool | None:
-        """Whether most accounts have several rows. None if nothing tells the accounts apart."""
-        named = [pair for pair in zip(self.codes, self.meters, strict=True) if any(pair[0]) or pair[1]]
-        return len(set(named)) < _MOSTLY * len(named) if named else None
+    def accounts_repeat(self) -> bool | None:
+        """Tell whether accounts commonly have several rows. Return None if nothing tells the accounts apart."""
+        identified = [(code, meter) for code, meter in zip(self.codes, self.meters, strict=True) if any(code) or meter]
+        if not identified:
+            return None
+        return len(set(identified)) < _MOSTLY * len(identified)
 
 
-def identities_in(fields: Fields, join_on: Sequence[str], is_long: bool) -> Identities:
-    table, column, (codes, labels) = fields.table, fields.find("account"), codes_in(fields, join_on)
+def identify_rows(finder: Fields, join_on: Sequence[str], is_long: bool) -> RowIdentities:
+    """Read each row's code and meter number.
+
+    Args:
+        finder: The billing table.
+        join_on: The headers of the columns that make up the code.
+        is_long: Whether the table has one column of use, so that an account may have a row for each bill.
+    """
+    table = finder.table
+    column = finder.find("account")
+    codes, labels = read_codes_and_labels(finder, join_on)
     if is_long:
-        # A column that differs in every row, where another repeats, numbers the bills.
-        own = [at for at in fields.find_all("account") if len(set(table.texts(at))) < _MOSTLY * len(table)]
-        column = own[0] if own else None if join_on and len(set(codes)) < _MOSTLY * len(table) / 2 else column
-    if column is None or column in map(fields.named, join_on):
-        return Identities(codes, labels, [""] * len(table), False)
+        # A column that differs in every row, where another repeats, numbers the bills and not the accounts.
+        repeating = [index for index in finder.find_all("account") if _has_repeats(table.texts(index))]
+        if repeating:
+            column = repeating[0]
+        elif join_on and len(set(codes)) < _MOSTLY * len(table) / 2:
+            column = None
+    if column is None or column in map(finder.named, join_on):
+        return RowIdentities(codes, labels, [""] * len(table), has_own_ids=False)
+    # A short text with no digit, such as "S/N", says that there is no number.
     meters = [text if re.search(r"\d", text) or len(text) > 4 else "" for text in table.texts(column)]
-    shown = (
-        " / ".join(filter(None, (label, meter * is_showable(meter, table.headers[column]))))
-        for label, meter in zip(labels, meters, strict=True)
-    )
-    return Identities(codes, list(shown), meters, True)
+    full_labels = []
+    for label, meter in zip(labels, meters, strict=True):
+        shown_meter = meter if is_safe_to_show(meter, table.headers[column]) else ""
+        full_labels.append(" / ".join(filter(None, (label, shown_meter))))
+    return RowIdentities(codes, full_labels, meters, has_own_ids=True)
 
 
-def other_kinds_of_row(fields: Fields, doubles: list[tuple[int, int]]) -> list[Finding]:
-    """Second meters are like the first ones. Sewer charges and cancelled bills differ in a column of few values."""
-    table = fields.table
-    for column in range(len(table.headers)) if len(doubles) >= _FEWEST_TO_JUDGE else ():
+def _has_repeats(texts: list[str]) -> bool:
+    """Tell whether a good share of the texts repeat others."""
+    return len(set(texts)) < _MOSTLY * len(texts)
+
+
+def warn_of_mixed_row_kinds(table: DataTable, row_pairs: list[tuple[int, int]], log: list[Finding]) -> None:
+    """Warn if the pairs of rows that share an account and a period seem not to be second meters.
+
+    A second meter's row is like the first's. A sewer charge or a cancelled bill differs in a column of few values.
+    """
+    if len(row_pairs) < _MIN_SAMPLE:
+        return
+    for column, header in enumerate(table.headers):
         texts = table.texts(column)
-        is_kind = len(set(texts)) <= _MOST_KINDS and any(map(str.isalpha, "".join(set(texts))))
-        if is_kind and np.mean([texts[first] != texts[other] for first, other in doubles]) > _NEARLY_ALL:
-            return [warning("rows-of-two-kinds", file=table.place, count=len(doubles), column=table.headers[column])]
-    return []
+        distinct = set(texts)
+        may_give_kind = len(distinct) <= _MAX_ROW_KINDS and any(map(str.isalpha, "".join(distinct)))
+        if may_give_kind and np.mean([texts[first] != texts[other] for first, other in row_pairs]) > _NEARLY_ALL:
+            log.append(warning("rows-of-two-kinds", file=table.place, count=len(row_pairs), column=header))
+            return
 
 
-class Register:
-    """The accounts of all the tables. Rows with one code and one date are separate meters."""
+class AccountRegister:
+    """A register gathers the accounts of all the billing tables. Rows with one code and one date are separate meters.
+
+    Attributes:
+        accounts: The accounts, in the order in which they were first met.
+        copied_rows: An account for each row that was left out as an exact copy of another.
+        same_period_rows: In the last table, each further row of an account and period, paired after the first.
+    """
 
     def __init__(self) -> None:
         self.accounts: list[Account] = []
-        self.repeats: list[Account] = []
-        self.doubles: list[tuple[int, int]] = []
-        """In the last table, the first row and each further one of an account and period."""
-        self._numbers: dict[object, int] = {}
+        self.copied_rows: list[Account] = []
+        self.same_period_rows: list[tuple[int, int]] = []
+        self._account_indices: dict[object, int] = {}
 
-    def enter(self, fields: Fields, who: Identities, shapes: Shapes | None, entries: Entries) -> Ints:
-        """The number of each row's account, or -1 for a copy."""
-        table, tariffs, days = (
-            fields.table,
-            fields.texts("tariff"),
-            np.where(entries.month == UNDATED, 0, entries.day)[:, 0].tolist(),
-        )
-        seen, copies, owner = Counter[tuple[object, int]](), set[object](), np.full(len(table), -1)
-        first_rows, self.doubles = dict[tuple[object, int], int](), []
-        monthly = (np.nansum(entries.values, axis=1) / entries.values.shape[1]).tolist()
-        for row, ((line, cells), code, meter) in enumerate(zip(table.records, who.codes, who.meters, strict=True)):
-            account = Account(
-                code, who.labels[row], tariffs[row], table.place, line or None, None if shapes is None else shapes[row]
-            )
-            is_copy = tuple(cells) in copies
-            copies.add(tuple(cells))
+    def add_table(
+        self, finder: Fields, identities: RowIdentities, shapes: Shapes | None, entries: BilledEntries
+    ) -> Ints:
+        """Register a table's accounts, and return the index of each row's account, or -1 for a copied row."""
+        table = finder.table
+        place = table.place
+        tariffs = finder.texts("tariff")
+        dates = np.where(entries.month == UNDATED, 0, entries.day)[:, 0].tolist()
+        mean_m3 = (np.nansum(entries.values, axis=1) / entries.values.shape[1]).tolist()
+        account_of_row = np.full(len(table), -1)
+        seen_rows = set[object]()
+        row_counts = Counter[tuple[object, int]]()  # By customer and date.
+        first_rows = dict[tuple[object, int], int]()  # By customer and date.
+        self.same_period_rows = []
+        rows = zip(table.records, identities.codes, identities.meters, strict=True)
+        for row, ((line, cells), code, meter) in enumerate(rows):
+            shape = None if shapes is None else shapes[row]
+            account = Account(code, identities.labels[row], tariffs[row], place, line or None, shape)
+            is_copy = tuple(cells) in seen_rows
+            seen_rows.add(tuple(cells))
             if is_copy and meter:
-                account.remarks["repeated-row"] = monthly[row]
-                self.repeats.append(account)
+                account.flags["repeated-row"] = mean_m3[row]
+                self.copied_rows.append(account)
                 continue
-            name = (plain_code(code), plain_code((meter,))) if any(code) or meter else table.place
-            seen[name, days[row]] += 1
-            if name != table.place and (first := first_rows.setdefault((name, days[row]), row)) != row:
-                self.doubles.append((first, row))
-            owner[row] = number = self._numbers.setdefault((name, seen[name, days[row]]), len(self.accounts))
-            self.accounts += [account] * (number == len(self.accounts))
+
+            # Rows with neither code nor meter count as the separate meters of one customer, named after the table.
+            customer: object = place
+            if any(code) or meter:
+                customer = plain_code(code), plain_code((meter,))
+                first_row = first_rows.setdefault((customer, dates[row]), row)
+                if first_row != row:
+                    self.same_period_rows.append((first_row, row))
+            row_counts[customer, dates[row]] += 1
+            nth_meter = row_counts[customer, dates[row]]
+            index = self._account_indices.setdefault((customer, nth_meter), len(self.accounts))
+            if index == len(self.accounts):
+                self.accounts.append(account)
+            account_of_row[row] = index
+
+            # Two meters may well have the same use, but hardly through three or more different figures.
             if is_copy and len(set(entries.values[row].tolist())) > 2:
-                self.accounts[number].remarks["twin-row"] = monthly[row]
-            if row in entries.odd:
-                self.accounts[number].remarks[entries.odd[row]] = None
-        rows = [count for (name, _), count in seen.items() if name != table.place]
-        if len(rows) >= _FEWEST_TO_JUDGE and np.mean(np.array(rows) > 1) > _MOSTLY:
-            raise table.fault("accounts-repeat", times=int(np.median(rows)))
-        return owner
+                self.accounts[index].flags["twin-row"] = mean_m3[row]
+            if row in entries.row_flags:
+                self.accounts[index].flags[entries.row_flags[row]] = None
+        _refuse_repeated_accounts(table, [count for (customer, _), count in row_counts.items() if customer != place])
+        return account_of_row
 
-    def settle_tariffs(self) -> None:
-        """A text that few accounts have may be a name, so it is kept only if it is plainly a class."""
-        spelt = {
-            account.tariff.casefold(): account.tariff
-            for account in sorted(self.accounts, key=lambda at: at.tariff, reverse=True)
-        }
-        held = Counter(account.tariff.casefold() for account in self.accounts)
-
-        def is_class(text: str) -> bool:
-            is_known = all(len(word) == 1 or word.isdecimal() or mentions("tariff", word) for word in words_of(text))
-            return held[text] >= _FEWEST_IN_A_CLASS or (is_known and len(re.findall(r"\d", text)) < 4)
-
-        kept = {text: spelt[text] for text, _ in held.most_common(_MOST_TARIFFS) if is_class(text)}
+    def normalise_tariffs(self) -> None:
+        """Give each tariff class one spelling, and hide the other texts, since a rare one may be a person's name."""
+        tariffs = [account.tariff for account in self.accounts]
+        spellings = {tariff.casefold(): tariff for tariff in sorted(tariffs, reverse=True)}
+        counts = Counter(tariff.casefold() for tariff in tariffs)
+        classes = {}
+        for tariff, count in counts.most_common(_MAX_TARIFFS):
+            if count >= _MIN_ACCOUNTS_IN_A_TARIFF or _reads_as_tariff_class(tariff):
+                classes[tariff] = spellings[tariff]
+        hidden = OTHER_TARIFF if any(classes.values()) else ""
         for account in self.accounts:
-            account.tariff = kept.get(account.tariff.casefold(), OTHER_TARIFF if any(kept.values()) else "")
+            account.tariff = classes.get(account.tariff.casefold(), hidden)
+
+
+def _refuse_repeated_accounts(table: DataTable, rows_per_period: list[int]) -> None:
+    """Raise if most customers have several rows for one period, all of which would be summed."""
+    if len(rows_per_period) >= _MIN_SAMPLE and np.mean(np.array(rows_per_period) > 1) > _MOSTLY:
+        raise table.fault("accounts-repeat", times=int(np.median(rows_per_period)))
+
+
+def _reads_as_tariff_class(text: str) -> bool:
+    """Tell whether a text has only known words for tariffs, single letters and up to three digits."""
+    has_known_words = all(len(word) == 1 or word.isdecimal() or mentions("tariff", word) for word in words_of(text))
+    return has_known_words and len(re.findall(r"\d", text)) < 4

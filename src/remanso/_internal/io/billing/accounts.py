@@ -1,138 +1,238 @@
-"""Each account's mean use, from any number of billing tables."""
+"""This module works out each account's mean use from any number of billing tables."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes, summed_by
 from remanso._internal.common.findings import Finding, InputError, error, note, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.billing.account_matching import Account, Register, identities_in, other_kinds_of_row
-from remanso._internal.io.billing.billed_entries import entries_of
-from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, billed_days
-from remanso._internal.io.billing.meter_readings import metered, most_likely
-from remanso._internal.io.billing.summary_rows import account_rows, summary_sheets
+from remanso._internal.io.billing.account_codes import codes_by_row
+from remanso._internal.io.billing.account_matching import (
+    Account,
+    AccountRegister,
+    identify_rows,
+    warn_of_mixed_row_kinds,
+)
+from remanso._internal.io.billing.billed_days import count_billed_days
+from remanso._internal.io.billing.billed_entries import BilledEntries, read_entries
+from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH
+from remanso._internal.io.billing.meter_readings import max_plausible_advance, volumes_from_readings
+from remanso._internal.io.billing.summary_rows import find_summary_sheets, keep_account_rows
 from remanso._internal.io.billing.table_layout import BillingLayout, layout_of
 from remanso._internal.io.study_file.schema import CustomerKeys
 from remanso._internal.io.tables.column_matching import Fields
 
-_ODD_TIMES, _ODD_M3 = 10, 100.0
-_LARGE_TIMES = 30
-_LIKELY_M3, _FEWEST_TO_JUDGE = (3, 100), 30
+_ODD_BILL_RATIO = 10
+"""A bill is flagged if it is over this many times the account's median bill."""
+_ODD_BILL_M3 = 100.0
+"""A bill no larger than this is never flagged."""
+_LARGE_USER_RATIO = 30
+"""An account is flagged if it uses over this many times the median account's use."""
+_MIN_TYPICAL_M3_PER_MONTH = 3
+_MAX_TYPICAL_M3_PER_MONTH = 100
+_MIN_ACCOUNTS_TO_JUDGE = 30
+"""With this many accounts, a median use outside that range suggests a wrong unit or period."""
+_MIN_SHARE_OF_PERIOD = 0.8
+"""An account that was billed for less than this share of the usual period has its use spread over all of it."""
 
-Source = tuple[Fields, Shapes | None]
+BillingSource = tuple[Fields, Shapes | None]
+"""A billing table, and each row's geometry if the table gives the locations itself."""
 
 
 @dataclass(frozen=True)
-class Billing:
+class BilledAccounts:
+    """These are the accounts that the billing tables hold, each with its mean use."""
+
     accounts: list[Account]
     days: float | None
-    """The period that was billed. None if the use was given as flows."""
-    repeats: list[Account]
-    """Rows that were left out as copies."""
+    """The length of the period that was billed. None if the use was given as flows."""
+    copied_rows: list[Account]
+    """An account for each row that was left out as an exact copy of another."""
 
 
-def read_accounts(sources: Sequence[Source], keys: CustomerKeys, log: list[Finding]) -> Billing:
-    register, tables, kinds = Register(), _without_sums(sources, keys.join_on, log), set[tuple[bool, bool, bool]]()
-    columns: list[list[Floats]] = []
-    for source, (fields, shapes, layout) in enumerate(tables):
-        who = identities_in(fields, keys.join_on, not layout.months)
-        entries = entries_of(fields, layout, keys, who.have_repeats, log)
-        kinds.add((entries.are_readings, entries.days is None, entries.were_flows))
-        owner = register.enter(fields, who, shapes, entries)
-        log += other_kinds_of_row(fields, register.doubles)
-        given = np.isfinite(entries.values) & (owner >= 0)[:, None]
-        days = np.zeros(len(owner)) if entries.days is None else entries.days
-        parts = (owner[:, None], entries.month, entries.day, days[:, None], entries.values, source)
-        columns.append([np.broadcast_to(part, given.shape)[given] for part in parts])
-    register.settle_tariffs()
-    file, accounts = sources[0][0].table.file, register.accounts
+class _FigureKind(NamedTuple):
+    """This says what a table's figures are, on which all the tables must agree."""
+
+    are_readings: bool
+    are_by_month: bool
+    were_flows: bool
+
+
+class _Bills(NamedTuple):
+    """These arrays have an element for every figure in the billing, whether a volume or a meter reading."""
+
+    account: Ints
+    """The index of its account."""
+    month: Ints
+    day: Floats
+    period_days: Floats
+    """How long its volume took, or 0 if its month says that."""
+    value_m3: Floats
+    source: Ints
+    """The index of its table."""
+
+
+def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: list[Finding]) -> BilledAccounts:
+    """Merge the billing tables into accounts, and give each account its mean use and its QA flags."""
+    tables = _drop_summaries(sources, keys.join_on, log)
+    register = AccountRegister()
+    kinds = set[_FigureKind]()
+    bills_by_table = []
+    for source, (finder, shapes, layout) in enumerate(tables):
+        identities = identify_rows(finder, keys.join_on, is_long=not layout.months)
+        entries = read_entries(finder, layout, keys, identities.accounts_repeat, log)
+        kinds.add(_FigureKind(entries.are_readings, entries.period_days is None, entries.were_flows))
+        account_of_row = register.add_table(finder, identities, shapes, entries)
+        warn_of_mixed_row_kinds(finder.table, register.same_period_rows, log)
+        bills_by_table.append(_list_bills(entries, account_of_row, source))
+    register.normalise_tariffs()
+    accounts = register.accounts
+    first_finder, _ = sources[0]
+    file = first_finder.table.file
     if len(kinds) > 1:
         raise InputError(error("billing-mixed", file=file))
-    owner, month, day, days, value, origin = (np.concatenate(column) for column in zip(*columns, strict=True))
-    _refuse_overlap(owner, month, origin, accounts, [fields.table.place for fields, *_ in tables])
-    are_readings, by_month, were_flows = kinds.pop()
-    if are_readings:
-        volume, period = _from_readings(owner, day, value, accounts)
+    kind = kinds.pop()
+    bills = _Bills(*(np.concatenate(arrays) for arrays in zip(*bills_by_table, strict=True)))
+    _refuse_double_billing(bills, accounts, [finder.table.place for finder, _, _ in tables])
+
+    if kind.are_readings:
+        volume_m3, days = _sum_meter_advances(bills, accounts)
     else:
-        volume, period = summed_by(owner, value, len(accounts)), summed_by(owner, days, len(accounts))
-        period += billed_days(owner, month, day, value, entries.months_each, file, log) if by_month else 0
-        _mark_odd_months(owner, value, accounts)
-    if not volume.sum() > 0:
+        volume_m3 = summed_by(bills.account, bills.value_m3, len(accounts))
+        days = summed_by(bills.account, bills.period_days, len(accounts))
+        if kind.are_by_month:
+            days += count_billed_days(
+                bills.account, bills.month, bills.day, bills.value_m3, entries.months_per_bill, file, log
+            )
+        _flag_odd_bills(bills, accounts)
+    if not volume_m3.sum() > 0:
         raise InputError(error("nothing-billed", file=file))
-    usual = float(np.median(period[period > 0]))
+
+    usual_days = float(np.median(days[days > 0]))
     # An account that was opened lately has not been billed for the whole period.
-    _set_use(accounts, volume / np.where(period < 0.8 * usual, usual, period) / SECONDS_PER_DAY)
-    typical = float(np.median([account.m3_per_month for account in accounts if account.use_m3s]))
-    if not were_flows and len(accounts) >= _FEWEST_TO_JUDGE and not _LIKELY_M3[0] <= typical <= _LIKELY_M3[1]:
-        log.append(warning("use-unlikely", file=file, usual=typical))
-    return Billing(accounts, None if were_flows else usual, register.repeats)
+    days = np.where(days < _MIN_SHARE_OF_PERIOD * usual_days, usual_days, days)
+    _assign_use(accounts, volume_m3 / days / SECONDS_PER_DAY)
+    typical_m3 = float(np.median([account.m3_per_month for account in accounts if account.use_m3s]))
+    is_plausible = _MIN_TYPICAL_M3_PER_MONTH <= typical_m3 <= _MAX_TYPICAL_M3_PER_MONTH
+    if not is_plausible and not kind.were_flows and len(accounts) >= _MIN_ACCOUNTS_TO_JUDGE:
+        log.append(warning("use-unlikely", file=file, usual=typical_m3))
+    return BilledAccounts(accounts, None if kind.were_flows else usual_days, register.copied_rows)
 
 
-def _without_sums(
-    sources: Sequence[Source], join_on: Sequence[str], log: list[Finding]
+def _drop_summaries(
+    sources: Sequence[BillingSource], join_on: Sequence[str], log: list[Finding]
 ) -> list[tuple[Fields, Shapes | None, BillingLayout]]:
-    tables, figures = [], []
-    for fields, shapes in sources:
-        if (layout := layout_of(fields)) is None or not len(table := fields.table):
-            raise InputError(error("no-use-columns", file=fields.table.place))
-        named = (
-            [fields.named(name) for name in join_on] or fields.find_all("account")[:1] or [0] * (layout.columns[0] > 0)
-        )
-        codes = list(zip(*map(table.texts, named), strict=True)) or [()] * len(table)
-        table, kept = account_rows(table, codes, values := table.numbers(layout.columns), shapes is not None)
-        tables.append((replace(fields, table=table), None if shapes is None else shapes[kept], layout))
-        figures.append(values[kept])
-    summaries = summary_sheets(figures)
-    log += [note("summary-skipped", file=tables[place][0].table.place) for place in summaries]
-    return [own for place, own in enumerate(tables) if place not in summaries]
+    """Return each table with its layout, leaving out the rows and the sheets that only sum up others."""
+    tables = []
+    figures_by_table = []
+    for finder, shapes in sources:
+        layout = layout_of(finder)
+        if layout is None or not len(finder.table):
+            raise InputError(error("no-use-columns", file=finder.table.place))
+        codes = codes_by_row(finder.table, _identifying_columns(finder, join_on, layout))
+        figures = finder.table.numbers(layout.columns)
+        table, is_kept = keep_account_rows(finder.table, codes, figures, has_shapes=shapes is not None)
+        kept_shapes = None if shapes is None else shapes[is_kept]
+        tables.append((replace(finder, table=table), kept_shapes, layout))
+        figures_by_table.append(figures[is_kept])
+    summaries = find_summary_sheets(figures_by_table)
+    for index in summaries:
+        summary, _, _ = tables[index]
+        log.append(note("summary-skipped", file=summary.table.place))
+    return [table for index, table in enumerate(tables) if index not in summaries]
 
 
-def _refuse_overlap(owner: Ints, month: Ints, origin: Ints, accounts: list[Account], places: list[str]) -> None:
-    order = np.lexsort((origin, month, owner))
-    twice = (np.diff(owner[order]) == 0) & (np.diff(month[order]) == 0) & (np.diff(origin[order]) != 0)
-    if twice.any():
-        first, second = order[twice.argmax()], order[twice.argmax() + 1]
-        account = accounts[int(owner[first])]
-        raise InputError(error("billed-twice", file=account.file, line=account.line, other=places[int(origin[second])]))
+def _identifying_columns(finder: Fields, join_on: Sequence[str], layout: BillingLayout) -> list[int]:
+    """Return the columns that say whose row it is: those of the join, that of the account, or else the first."""
+    if join_on:
+        return [finder.named(header) for header in join_on]
+    account_columns = finder.find_all("account")
+    if account_columns:
+        return account_columns[:1]
+    return [0] if layout.columns[0] > 0 else []
 
 
-def _from_readings(owner: Ints, day: Floats, value: Floats, accounts: list[Account]) -> tuple[Floats, Floats]:
-    volume, period = np.zeros(len(accounts)), np.zeros(len(accounts))
-    order = np.lexsort((day, owner))
-    most = most_likely(np.diff(value[order])[np.diff(owner[order]) == 0])
-    for rows in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1):
-        if len(rows) > 1:
-            number = int(owner[rows[0]])
-            volumes, days, flaw = metered(day[rows], value[rows], most)
-            volume[number], period[number] = volumes.sum(), days.sum()
-            accounts[number].remarks |= {flaw: None} if flaw else {}
-            _mark_odd_month(volumes / np.maximum(days, 1) * DAYS_PER_MONTH, accounts[number])
-    return volume, period
+def _list_bills(entries: BilledEntries, account_of_row: Ints, source: int) -> _Bills:
+    """Flatten a table's figures into bills, leaving out blank cells and copied rows."""
+    is_bill = np.isfinite(entries.values) & (account_of_row >= 0)[:, None]
+    period_days = np.zeros(len(account_of_row)) if entries.period_days is None else entries.period_days
+    return _Bills(
+        account=np.broadcast_to(account_of_row[:, None], is_bill.shape)[is_bill],
+        month=np.broadcast_to(entries.month, is_bill.shape)[is_bill],
+        day=np.broadcast_to(entries.day, is_bill.shape)[is_bill],
+        period_days=np.broadcast_to(period_days[:, None], is_bill.shape)[is_bill],
+        value_m3=entries.values[is_bill],
+        source=np.broadcast_to(source, is_bill.shape)[is_bill],
+    )
 
 
-def _mark_odd_months(owner: Ints, value: Floats, accounts: list[Account]) -> None:
-    order = np.argsort(owner, kind="stable")
-    for number in np.unique(owner[value > _ODD_M3]):
-        first, last = np.searchsorted(owner, [number, number + 1], sorter=order)
-        _mark_odd_month(value[order[first:last]], accounts[int(number)])
+def _refuse_double_billing(bills: _Bills, accounts: list[Account], table_names: list[str]) -> None:
+    """Raise if two tables bill the same account for the same month."""
+    order = np.lexsort((bills.source, bills.month, bills.account))
+    is_same_account = np.diff(bills.account[order]) == 0
+    is_same_month = np.diff(bills.month[order]) == 0
+    is_other_table = np.diff(bills.source[order]) != 0
+    is_double = is_same_account & is_same_month & is_other_table
+    if is_double.any():
+        first = is_double.argmax()
+        account = accounts[int(bills.account[order[first]])]
+        other_table = table_names[int(bills.source[order[first + 1]])]
+        raise InputError(error("billed-twice", file=account.file, line=account.line, other=other_table))
 
 
-def _mark_odd_month(volumes: Floats, account: Account) -> None:
-    if len(volumes) >= 3 and volumes.max() > _ODD_M3 and volumes.max() > _ODD_TIMES * np.median(volumes):
-        account.remarks["odd-month"] = float(volumes.max())
+def _sum_meter_advances(readings: _Bills, accounts: list[Account]) -> tuple[Floats, Floats]:
+    """Return each account's volume in m³ and the days that its readings span, and flag the odd ones."""
+    total_m3 = np.zeros(len(accounts))
+    total_days = np.zeros(len(accounts))
+    order = np.lexsort((readings.day, readings.account))
+    is_same_account = np.diff(readings.account[order]) == 0
+    max_advance = max_plausible_advance(np.diff(readings.value_m3[order])[is_same_account])
+    for rows in np.split(order, np.flatnonzero(~is_same_account) + 1):
+        if len(rows) < 2:
+            continue
+        index = int(readings.account[rows[0]])
+        volumes, days, flag = volumes_from_readings(readings.day[rows], readings.value_m3[rows], max_advance)
+        total_m3[index] = volumes.sum()
+        total_days[index] = days.sum()
+        if flag:
+            accounts[index].flags[flag] = None
+        monthly_m3 = volumes / np.maximum(days, 1) * DAYS_PER_MONTH
+        _flag_odd_bill(monthly_m3, accounts[index])
+    return total_m3, total_days
 
 
-def _set_use(accounts: list[Account], use_m3s: Floats) -> None:
-    """An account in credit draws nothing, and the others give up its share, so that the total stands."""
-    drawn = np.maximum(use_m3s, 0)
-    large = _LARGE_TIMES * float(np.median(drawn[drawn > 0]))
-    for account, billed, use in zip(accounts, use_m3s, drawn * use_m3s.sum() / drawn.sum(), strict=True):
-        account.use_m3s = float(use)
+def _flag_odd_bills(bills: _Bills, accounts: list[Account]) -> None:
+    order = np.argsort(bills.account, kind="stable")
+    for index in np.unique(bills.account[bills.value_m3 > _ODD_BILL_M3]):
+        start, end = np.searchsorted(bills.account, [index, index + 1], sorter=order)
+        _flag_odd_bill(bills.value_m3[order[start:end]], accounts[int(index)])
+
+
+def _flag_odd_bill(volumes_m3: Floats, account: Account) -> None:
+    """Flag an account if its largest bill is far above its usual one."""
+    if len(volumes_m3) < 3:
+        return
+    largest = volumes_m3.max()
+    if largest > _ODD_BILL_M3 and largest > _ODD_BILL_RATIO * np.median(volumes_m3):
+        account.flags["odd-month"] = float(largest)
+
+
+def _assign_use(accounts: list[Account], billed_m3s: Floats) -> None:
+    """Give each account its use, and flag those in credit and the large users.
+
+    An account in credit draws nothing, and the others are scaled down by its share, so that the total stands.
+    """
+    drawn_m3s = np.maximum(billed_m3s, 0)
+    large_m3s = _LARGE_USER_RATIO * float(np.median(drawn_m3s[drawn_m3s > 0]))
+    scaled_m3s = drawn_m3s * billed_m3s.sum() / drawn_m3s.sum()
+    for account, billed, scaled in zip(accounts, billed_m3s, scaled_m3s, strict=True):
+        account.use_m3s = float(scaled)
         if billed < 0:
-            account.remarks["negative-use"] = -billed * SECONDS_PER_DAY * DAYS_PER_MONTH
-        elif billed > large and "odd-month" not in account.remarks:
-            account.remarks["large-user"] = account.m3_per_month
+            account.flags["negative-use"] = -billed * SECONDS_PER_DAY * DAYS_PER_MONTH
+        elif billed > large_m3s and "odd-month" not in account.flags:
+            account.flags["large-user"] = account.m3_per_month

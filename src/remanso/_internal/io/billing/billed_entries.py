@@ -1,4 +1,4 @@
-"""A billing table as entries: which row had how much, and when."""
+"""This module reads a billing table's figures in m³, and says when each was billed and how long it took."""
 
 from __future__ import annotations
 
@@ -11,10 +11,17 @@ from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.billing import billing_periods
-from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED
-from remanso._internal.io.billing.meter_readings import advance, most_likely
-from remanso._internal.io.billing.summary_rows import compare_totals
+from remanso._internal.io.billing.billed_days import find_days_per_bill
+from remanso._internal.io.billing.billing_periods import (
+    DAYS_PER_MONTH,
+    UNDATED,
+    date_columns,
+    date_rows,
+    last_day_of_month,
+    parse_period_months,
+)
+from remanso._internal.io.billing.meter_readings import max_plausible_advance, meter_advance
+from remanso._internal.io.billing.summary_rows import compare_with_stated_totals
 from remanso._internal.io.billing.table_layout import BillingLayout
 from remanso._internal.io.study_file.schema import CustomerKeys
 from remanso._internal.io.tables.cells import header_unit
@@ -23,94 +30,168 @@ from remanso._internal.io.tables.table_detection import DataTable
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class BilledEntries:
+    """These arrays hold a billing table's volumes or meter readings, with the date of each."""
+
     values: Floats
-    """Rows by columns, in m³. NaN where there is none."""
+    """The figures in m³, rows by columns, with NaN where there is none."""
     month: Ints
-    """Of each value, counted from the year 0; or -1."""
+    """The month of each figure, counted from January of the year 0, or `UNDATED`."""
     day: Floats
-    """Of a reading, its day's ordinal."""
-    days: Floats | None
-    """How long each row's volume took, where that is not its month."""
+    """The day of each figure, as a date's ordinal."""
+    period_days: Floats | None
+    """How long each row's volume took. None if its month says that, or if the figures are readings."""
     are_readings: bool
-    odd: dict[int, str]
-    """The rows that need a mark, and its kind."""
+    row_flags: dict[int, str]
+    """The kind of QA flag of each row that needs one."""
     were_flows: bool = False
-    months_each: float | None = None
-    """What the study or the header says that a month's figure covers."""
+    """Whether the table gave flows, which have been turned into a month's volume."""
+    months_per_bill: float | None = None
+    """How many months each figure covers, if the study file or the header says."""
 
 
-def entries_of(
-    fields: Fields, layout: BillingLayout, keys: CustomerKeys, has_repeats: bool | None, log: list[Finding]
-) -> Entries:
-    table, header, odd = fields.table, fields.table.headers[layout.columns[0]], dict[int, str]()
-    is_rate = keys.flow_units or header_unit(header, units.FLOW)[1]
-    if is_rate and len(layout.columns) == 1 and not has_repeats:
-        unit = keys.flow_units or units.FLOW.to_si[str(is_rate)]
-        volumes = _figures(table, layout.columns, unit, odd) * DAYS_PER_MONTH * SECONDS_PER_DAY
-        a_month = np.full(len(table), DAYS_PER_MONTH)
-        return Entries(volumes, np.full(volumes.shape, UNDATED), volumes * 0, a_month, False, odd, True)
+def read_entries(
+    finder: Fields, layout: BillingLayout, keys: CustomerKeys, accounts_repeat: bool | None, log: list[Finding]
+) -> BilledEntries:
+    """Read a billing table's figures and their dates.
+
+    Args:
+        finder: The billing table.
+        layout: Which of its columns hold the figures.
+        keys: What the study file says of the billing, which overrides what the table suggests.
+        accounts_repeat: Whether accounts commonly have several rows, or None if that cannot be told.
+        log: The findings, to which the assumptions are added.
+    """
+    table = finder.table
+    header = table.headers[layout.columns[0]]
+    flow_unit = keys.flow_units or _flow_unit(header)
+    if flow_unit and len(layout.columns) == 1 and not accounts_repeat:
+        return _read_flows(table, layout, flow_unit)
+
+    row_flags: dict[int, str] = {}
     unit = keys.volume_units or _volume_unit(table, layout.columns[0])
-    values = _figures(table, layout.columns, 1.0, odd)
+    values = _read_figures(table, layout.columns, 1.0, row_flags)
     if not (values > 0).any():
         raise InputError(error("nothing-billed", file=table.place))
+    month, day = _date_figures(finder, layout, accounts_repeat, log)
+
     are_readings = keys.values == "readings" if keys.values else layout.are_readings
-    if layout.months:
-        month = np.broadcast_to(billing_periods.in_sequence(layout.months, table), values.shape)
-        day = np.broadcast_to([billing_periods.last_day(at) for at in month[0]], values.shape)
-        log += [assumption("numbered-periods", file=table.place, column=header)] * layout.is_numbered
-    else:
-        months, dates = billing_periods.dates_of_rows(fields, has_repeats)
-        month, day = months[:, None], dates[:, None]
-    if are_readings is None and (are_readings := _only_rise(values[:, np.argsort(month[0])])):
-        log.append(assumption("taken-as-readings", file=table.place))
+    if are_readings is None:
+        in_date_order = values[:, np.argsort(month[0])]
+        are_readings = _rise_like_readings(in_date_order)
+        if are_readings:
+            log.append(assumption("taken-as-readings", file=table.place))
     if not are_readings:
-        compare_totals(table, layout.columns, values, log)
+        compare_with_stated_totals(table, layout.columns, values, log)
     if layout.previous is not None:
-        values, are_readings = _between(_figures(table, [layout.previous], 1.0, odd), values, odd), False
+        previous_readings = _read_figures(table, [layout.previous], 1.0, row_flags)
+        values = _volumes_between(previous_readings, values, row_flags)
+        are_readings = False
     if are_readings and (month == UNDATED).any():
         raise table.fault("readings-undated")
+
+    values_m3 = values * unit
+    stated_days = keys.period / SECONDS_PER_DAY if keys.period else None
     if layout.months or are_readings:
-        days = None
-    elif keys.period:
-        days = np.full(len(table), keys.period / SECONDS_PER_DAY)
+        period_days = None
+    elif stated_days:
+        period_days = np.full(len(table), stated_days)
     else:
-        days = billing_periods.days_of_rows(fields, header, month[:, 0], day[:, 0], values * unit, log)
-    stated = keys.period / SECONDS_PER_DAY / DAYS_PER_MONTH if keys.period else billing_periods.months_in_period(header)
-    return Entries(values * unit, month, day, days, bool(are_readings), odd, months_each=stated)
+        period_days = find_days_per_bill(finder, header, month[:, 0], day[:, 0], values_m3, log)
+    months_per_bill = stated_days / DAYS_PER_MONTH if stated_days else parse_period_months(header)
+    return BilledEntries(values_m3, month, day, period_days, are_readings, row_flags, months_per_bill=months_per_bill)
 
 
-def _between(before: Floats, after: Floats, odd: dict[int, str]) -> Floats:
-    """A meter that was not read, or was changed, has no rate of its own here, and gets a typical account's."""
-    most = most_likely(after - before)
-    volumes, rolled = advance(np.where((before == 0) & (after > most), np.nan, before), after, most)
-    is_lost = np.isnan(volumes) & np.isfinite(before + after)
-    odd |= dict.fromkeys(np.flatnonzero(rolled).tolist(), "rollover")
-    odd |= dict.fromkeys(np.flatnonzero(is_lost).tolist(), "odd-reading")
-    return np.where(is_lost, np.median(volumes[np.isfinite(volumes)]) if np.isfinite(volumes).any() else 0.0, volumes)
+def _read_flows(table: DataTable, layout: BillingLayout, unit_m3s: float) -> BilledEntries:
+    """Read a column of mean flows as the volumes of one undated month."""
+    row_flags: dict[int, str] = {}
+    volumes_m3 = _read_figures(table, layout.columns, unit_m3s, row_flags) * DAYS_PER_MONTH * SECONDS_PER_DAY
+    return BilledEntries(
+        values=volumes_m3,
+        month=np.full(volumes_m3.shape, UNDATED),
+        day=volumes_m3 * 0,
+        period_days=np.full(len(table), DAYS_PER_MONTH),
+        are_readings=False,
+        row_flags=row_flags,
+        were_flows=True,
+    )
+
+
+def _date_figures(
+    finder: Fields, layout: BillingLayout, accounts_repeat: bool | None, log: list[Finding]
+) -> tuple[Ints, Floats]:
+    """Return the month and the day of each figure, rows by columns, from its column's header or else from its row."""
+    table = finder.table
+    if not layout.months:
+        row_months, row_days = date_rows(finder, accounts_repeat)
+        return row_months[:, None], row_days[:, None]
+    column_months = date_columns(layout.months, table)
+    column_days = [last_day_of_month(month) for month in column_months]
+    if layout.is_numbered:
+        log.append(assumption("numbered-periods", file=table.place, column=table.headers[layout.columns[0]]))
+    shape = len(table), len(layout.columns)
+    return np.broadcast_to(column_months, shape), np.broadcast_to(column_days, shape)
+
+
+def _volumes_between(previous: Floats, current: Floats, row_flags: dict[int, str]) -> Floats:
+    """Return the volume between each row's two readings, and flag the odd rows.
+
+    A meter that was not read, or was changed, has no rate of its own here, and gets a typical account's volume.
+    """
+    max_advance = max_plausible_advance(current - previous)
+    was_unread = (previous == 0) & (current > max_advance)
+    volumes, rolled_over = meter_advance(np.where(was_unread, np.nan, previous), current, max_advance)
+    is_lost = np.isnan(volumes) & np.isfinite(previous + current)
+    for row in np.flatnonzero(rolled_over).tolist():
+        row_flags[row] = "rollover"
+    for row in np.flatnonzero(is_lost).tolist():
+        row_flags[row] = "odd-reading"
+    known_volumes = volumes[np.isfinite(volumes)]
+    typical = np.median(known_volumes) if len(known_volumes) else 0.0
+    return np.where(is_lost, typical, volumes)
+
+
+def _flow_unit(header: str) -> float | None:
+    """Return the size in m³/s of the unit of flow that a header names, or None if it names none."""
+    _, unit = header_unit(header, units.FLOW)
+    return units.FLOW.to_si[unit] if unit else None
 
 
 def _volume_unit(table: DataTable, column: int) -> float:
-    texts = (table.headers[column], table.above[column] if table.above else "", table.title)
-    named = [header_unit(text, units.VOLUME)[1] for text in texts]
-    return units.VOLUME.to_si[next(filter(None, named), "")]
+    """Return the size in m³ of the unit that a column's header, the text above it or the table's title names."""
+    for text in (table.headers[column], table.upper_header(column), table.title):
+        _, unit = header_unit(text, units.VOLUME)
+        if unit:
+            return units.VOLUME.to_si[unit]
+    return units.VOLUME.to_si[""]
 
 
-def _figures(table: DataTable, columns: list[int], unit: float, odd: dict[int, str]) -> Floats:
-    """A dash or a word stands for no figure. The cell is not quoted, since it might hold a name."""
+def _read_figures(table: DataTable, columns: list[int], unit: float, row_flags: dict[int, str]) -> Floats:
+    """Parse the columns as volumes if the unit is 1, and otherwise as flows in that unit.
+
+    A dash or a word stands for no figure, and a word flags its row. Any other unreadable cell is refused, without
+    being quoted, since it might hold a name.
+    """
     values = table.numbers(columns, units.VOLUME if unit == 1 else units.FLOW, unit)
-    for row, place in np.argwhere(np.isnan(values)).tolist():
-        cell = table.records[row][1][columns[place]]
+    for row, index in np.argwhere(np.isnan(values)).tolist():
+        column = columns[index]
+        _, cells = table.records[row]
+        cell = cells[column]
         if not isinstance(cell, str) or re.search(r"\d", cell.replace("#DIV/0", "")):
-            raise table.fault("bad-volume", row, column=table.headers[columns[place]])
+            raise table.fault("bad-volume", row, column=table.headers[column])
         if re.search(r"\w", cell):
-            odd[row] = "unread-cell"
+            row_flags[row] = "unread-cell"
     return values
 
 
-def _only_rise(values: Floats) -> bool:
-    """Volumes fall from one month to the next about as often as they rise."""
-    values = np.where(values == 0, np.nan, values) if (values > 0).mean() > 0.5 else values
-    steps, _ = advance(values[:, :-1], values[:, 1:])
-    rises, falls = int((steps > 0).sum()), int((np.isnan(steps) & np.isfinite(np.diff(values, axis=1))).sum())
-    return bool(values.shape[1] >= 3 and rises > 0.5 * np.isfinite(steps).sum() and falls < 0.05 * rises)
+def _rise_like_readings(values: Floats) -> bool:
+    """Tell whether monthly figures seldom fall, as meter readings do. Volumes fall about as often as they rise."""
+    if (values > 0).mean() > 0.5:
+        # Among readings, a 0 stands for "not read".
+        values = np.where(values == 0, np.nan, values)
+    advances, _ = meter_advance(values[:, :-1], values[:, 1:])
+    has_both_readings = np.isfinite(np.diff(values, axis=1))
+    rises = int((advances > 0).sum())
+    falls = int((np.isnan(advances) & has_both_readings).sum())
+    mostly_rise = rises > 0.5 * np.isfinite(advances).sum()
+    return bool(values.shape[1] >= 3 and mostly_rise and falls < 0.05 * rises)

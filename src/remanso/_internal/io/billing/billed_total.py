@@ -1,4 +1,4 @@
-"""A billing table by itself, with no map."""
+"""This module reads a billing file by itself, with no map, and sums its use."""
 
 from __future__ import annotations
 
@@ -13,13 +13,18 @@ from remanso._internal.io.tables.sheet_selection import chosen_tables
 from remanso._internal.io.tables.table_detection import DataTable
 
 
-def billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[DataTable]:
-    return anonymous(chosen_tables(entry, *header_tests(join_on, entry.columns)))
+def read_billing_tables(entry: DataFile, join_on: tuple[str, ...]) -> list[DataTable]:
+    """Read a file's billing tables that have rows, and raise if there are none."""
+    tables = anonymous(chosen_tables(entry, *header_tests(join_on, entry.columns)))
+    filled_tables = [table for table in tables if len(table)]
+    if not filled_tables:
+        raise InputError(error("no-use-columns", file=str(entry.file)))
+    return filled_tables
 
 
 def billed_m3s(path: Path, log: list[Finding]) -> tuple[float, int]:
-    """The mean use in a billing table by itself, and its number of accounts."""
-    if not (tables := [table for table in billing_tables(DataFile(file=path), ()) if len(table)]):
-        raise InputError(error("no-use-columns", file=str(path)))
-    accounts = read_accounts([(Fields(table), None) for table in tables], CustomerKeys(), log).accounts
+    """Read a billing file, and return the mean use of all its accounts together, in m³/s, and their number."""
+    tables = read_billing_tables(DataFile(file=path), join_on=())
+    sources = [(Fields(table), None) for table in tables]
+    accounts = read_accounts(sources, CustomerKeys(), log).accounts
     return sum(account.use_m3s for account in accounts), len(accounts)

@@ -1,4 +1,7 @@
-"""When each row was billed, and how long a bill or the whole billing took."""
+"""This module works out the month and the day on which each row or column of a billing table was billed.
+
+A month is held as one integer, counted from January of the year 0, and a day as its date's ordinal.
+"""
 
 from __future__ import annotations
 
@@ -8,218 +11,207 @@ from datetime import date, datetime
 
 import numpy as np
 
-from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import fold
 from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.dates import Month, date_readings, month_in, months_named, year_in
+from remanso._internal.io.tables.dates import Month, count_months, date_readings, find_named_months, month_in, year_in
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentioned, mentions, words_of
 
 DAYS_PER_MONTH = 365 / 12
 UNDATED = -1
-_ANY_YEAR = 2001
-_A_MONTH_M3 = (3, 60)
-"""What a typical account uses in a month, and in no other usual period."""
-_ONE_ROUND_DAYS = 45
-_LONGEST_STEP, _MOST_SAMPLED = 6, 4
-_STRAY = 0.1
+"""This stands for a month that is not known."""
+_DEFAULT_YEAR = 2001
+"""Months whose year is not given anywhere are put in this one, which is no leap year."""
+_MAX_ROUND_DAYS = 45
+"""One round of meter readings takes no longer than this."""
+_SAMPLE_TEXTS = 400
 
 
-def days_in(month: int) -> int:
-    """Months are counted from the year 0."""
-    return calendar.monthrange(month // 12, month % 12 + 1)[1]
+def days_in_month(month: int) -> int:
+    """Return the length of a month, which is counted from January of the year 0."""
+    _, days = calendar.monthrange(month // 12, month % 12 + 1)
+    return days
 
 
-def last_day(month: int) -> float:
-    return date(month // 12, month % 12 + 1, days_in(month)).toordinal()
+def last_day_of_month(month: int) -> float:
+    """Return the ordinal of the last day of a month, which is counted from January of the year 0."""
+    return date(month // 12, month % 12 + 1, days_in_month(month)).toordinal()
 
 
-def months_in_period(text: str) -> float | None:
-    """The length of the period that a header or a title names.
+def parse_period_months(text: str) -> float | None:
+    """Return the length in months of the period that a header or a title names, or None if it names none.
 
-    >>> [months_in_period(text) for text in ("Consumo bimestral", "Enero a Marzo", "últimos 6 meses", "Consumo")]
+    >>> [parse_period_months(text) for text in ("Consumo bimestral", "Enero a Marzo", "últimos 6 meses", "Consumo")]
     [2.0, 3, 6, None]
     """
     is_average = "average" in mentions("hint", text)
-    if len(named := months_named(text)) == 2 and not (is_average and "1" in mentions("period", text)):
-        return (named[1] - named[0]) % 12 + 1
-    if not is_average and (counted := re.search(r"(\d+) ?(meses|months)", fold(text))):
-        return int(counted[1])
-    length = mentioned("period", text)
-    return None if length is None else 1 / DAYS_PER_MONTH if length == "day" else float(length)
-
-
-def in_sequence(months: list[Month], table: DataTable) -> Ints:
-    """Months with no year follow one another, forwards or backwards."""
-    steps = np.diff([month for _, month in months]) % 12
-    way = -1 if len(steps) and np.median(steps) > 6 else 1
-    counted: list[int] = []
-    for own, month in months:
-        if own or not counted:
-            counted.append(12 * (own or _year_of(table)) + month - 1)
-        else:
-            counted.append(counted[-1] + way * ((way * (month - 1 - counted[-1])) % 12 or 12))
-    return np.array(counted)
-
-
-def dates_of_rows(fields: Fields, has_repeats: bool | None) -> tuple[Ints, Floats]:
-    """Each row's month and day. `has_repeats` says whether accounts have several rows, if that can be told."""
-    table, column = fields.table, fields.find("date")
-    if column is None and has_repeats and "date" not in fields.given:
-        column = next((at for at in range(len(table.headers)) if _holds_months(table, at)), None)
-    if column is None:
-        month = _month_of_table(table)
-        return np.full(len(table), month), np.full(len(table), 0.0 if month == UNDATED else last_day(month))
-    texts, usual = table.texts(column), _year_of(table)
-    named, years = (
-        {text: _month(text) for text in set(texts)},
-        table.texts(fields.find("year") if not has_repeats else _year_column(fields)),
-    )
-    counted, days = [], []
-    for row, (moment, text, year) in enumerate(zip(_dates(table, column, has_repeats), texts, years, strict=True)):
-        if not (own := (moment.year, moment.month) if moment else named[text]):
-            if has_repeats is False:
-                return np.full(len(table), UNDATED), np.zeros(len(table))
-            raise table.fault("bad-month", row, column=table.headers[column])
-        counted.append(12 * (own[0] or year_in(year) or usual) + own[1] - 1)
-        days.append(moment.toordinal() if moment else last_day(counted[-1]))
-    if has_repeats is False and len(set(counted)) > 1:
-        # One bill each: a round of readings that crosses a month's end, or dates of something else.
-        counted = [int(np.median(counted)) if np.ptp(days) <= _ONE_ROUND_DAYS else UNDATED] * len(table)
-    return np.array(counted, dtype=int), np.array(days, dtype=float)
-
-
-def days_of_rows(
-    fields: Fields, header: str, month: Ints, day: Floats, volumes: Floats, log: list[Finding]
-) -> Floats | None:
-    """How long each row's volume took. None if that is its month."""
-    table, days = fields.table, fields.amounts("days", units.NUMBER)
-    if (earlier := fields.find("previous_date")) is not None and not (days > 0).any():
-        spans = [
-            day - np.array([at.toordinal() if at else np.nan for at in own])
-            for own in date_readings(table.cells(earlier))
-        ]
-        days = min(spans, key=lambda own: float(np.ptp(own[np.isfinite(own)])) if np.isfinite(own).any() else 0.0)
-    if (days > 0).any():
-        return np.where(days > 0, days, np.median(days[days > 0]))
-    usual = float(np.median(volumes[volumes > 0]))
-    # A modeller's "demand" is a flow, in any unit.
-    is_month = _A_MONTH_M3[0] <= usual <= _A_MONTH_M3[1] and "demand" not in header.lower()
-    months = months_in_period(header)
-    if months in (None, 1) and (month != UNDATED).all():
-        log += [] if months else _doubts_of_dates(fields, header, month, usual)
+    named_months = find_named_months(text)
+    if len(named_months) == 2:
+        is_monthly_average = is_average and "1" in mentions("period", text)
+        if not is_monthly_average:
+            first, last = named_months
+            return (last - first) % 12 + 1
+    count = re.search(r"(\d+) ?(meses|months)", fold(text))
+    if count and not is_average:
+        return int(count[1])
+    period = mentioned("period", text)
+    if period is None:
         return None
-    months = months or months_in_period(table.title)
-    if months and months > 1 and is_month and "average" in mentions("hint", header):
-        # The mean of some months is a month's figure, but a "bimonthly mean" may be a bill's.
-        if mentioned("period", header) in ("2", "3", "4"):
-            raise table.fault("period-unknown", column=header, usual=usual)
-        log.append(warning("mean-taken-as-monthly", file=table.place, column=header, usual=usual, months=months))
-        months = 1
-    # "Mean of the year" is a month's figure.
-    if (months is None and not is_month) or (months and months >= _LONGEST_STEP and usual / months < _A_MONTH_M3[0]):
-        raise table.fault("period-unknown", column=header, usual=usual)
-    if months is None:
-        log.append(assumption("taken-as-monthly", file=table.place, column=header, usual=usual))
-    return np.full(len(table), (months or 1) * DAYS_PER_MONTH)
+    return 1 / DAYS_PER_MONTH if period == "day" else float(period)
 
 
-def _doubts_of_dates(fields: Fields, header: str, month: Ints, usual: float) -> list[Finding]:
-    """One date does not show how long a bill took, and "period 6" may be the last of six pairs of months."""
-    if (column := fields.find("date")) is None or "1" in mentions("period", fields.table.headers[column]):
-        return []
-    are_numbered = all(re.fullmatch("0?[1-6]", text) for text in set(fields.table.texts(column)))
-    if len(set(month.tolist())) > 1 and not are_numbered:
-        return []
-    return [assumption("taken-as-monthly", file=fields.table.place, column=header, usual=usual)]
+def date_columns(header_months: list[Month], table: DataTable) -> Ints:
+    """Return the month of each column from its header. Months with no year run on, forwards or backwards."""
+    steps = np.diff([month for _, month in header_months]) % 12
+    runs_backwards = len(steps) > 0 and np.median(steps) > 6
+    direction = -1 if runs_backwards else 1
+    months: list[int] = []
+    for year, month in header_months:
+        if year or not months:
+            months.append(_month_index(year or _table_year(table), month))
+        else:
+            previous = months[-1]
+            # The same month again is a year away.
+            months_apart = (direction * (month - 1 - previous)) % 12 or 12
+            months.append(previous + direction * months_apart)
+    return np.array(months)
 
 
-def _months_a_bill(months: Ints, stated: float | None, file: str, log: list[Finding]) -> int:
-    """Bills that come every second month cover two, unless something says that they are a sample."""
-    apart = int(np.gcd.reduce(np.diff(months))) if len(months) > 1 else _LONGEST_STEP
-    if stated and stated <= _LONGEST_STEP:
-        return max(min(round(stated), apart), 1)
-    if len(months) < 2 or apart == 1:
-        return 1
-    # Two months show no rhythm.
-    step = apart if len(months) > 2 and apart <= _LONGEST_STEP else 1
-    level = assumption if len(months) > _MOST_SAMPLED else warning
-    log.append(level("bills-apart", file=file, apart=apart, months=step))
-    return step
+def date_rows(finder: Fields, accounts_repeat: bool | None) -> tuple[Ints, Floats]:
+    """Return each row's month and day, from a column of dates or else from the name of the table.
 
+    Args:
+        finder: The billing table.
+        accounts_repeat: Whether accounts commonly have several rows, or None if that cannot be told.
+    """
+    table = finder.table
+    column = _find_date_column(finder, accounts_repeat)
+    if column is None:
+        month = _table_month(table)
+        day = 0.0 if month == UNDATED else last_day_of_month(month)
+        return np.full(len(table), month), np.full(len(table), day)
 
-def billed_days(
-    owner: Ints, month: Ints, day: Floats, value: Floats, stated: float | None, file: str, log: list[Finding]
-) -> float:
-    """The months that were billed, unless rounds of readings straddle them. `stated` is a bill's months."""
-    months, place = np.unique(month, return_inverse=True)
-    totals, bills = np.bincount(place, np.maximum(value, 0)), np.bincount(place)
-    # A few stray bills do not make a month.
-    is_billed = (totals > 0) & (np.bincount(place, value > 0) > _STRAY * np.bincount(place, value > 0).max())
-    months, totals, bills = months[is_billed].astype(int), totals[is_billed], bills[is_billed]
-    step = _months_a_bill(months, stated, file, log)
-    order = np.lexsort((day, owner))
-    gaps = np.diff(day[order])[np.diff(owner[order]) == 0]
-    if len(gaps) and any(
-        date.fromordinal(int(at)).day != days_in(int(own)) for at, own in zip(day[:50], month, strict=False)
-    ):
-        apart = max(round(float(np.median(gaps)) / DAYS_PER_MONTH), 1)
-        if (covered := int(np.percentile(np.bincount(owner), 90, method="lower")) * apart) < len(months) * step:
-            return covered * DAYS_PER_MONTH
-    if len(short := months[(totals < 0.6 * np.median(totals)) | (bills < 0.8 * np.median(bills))]):
-        log.append(warning("short-months", [f"{at % 12 + 1:02d}" for at in short], file=file))
-    return float(sum(days_in(at - back) for at in months for back in range(step)))
+    has_one_bill_each = accounts_repeat is False
+    texts = table.texts(column)
+    default_year = _table_year(table)
+    month_by_text = {text: _parse_month_cell(text) for text in set(texts)}
+    year_texts = table.texts(_find_year_column(finder, accounts_repeat))
+    dates = _parse_dates(table, column, has_one_bill_each)
+    months = []
+    days = []
+    for row, (billed_on, text, year_text) in enumerate(zip(dates, texts, year_texts, strict=True)):
+        if billed_on:
+            months.append(_month_index(billed_on.year, billed_on.month))
+            days.append(float(billed_on.toordinal()))
+        elif year_and_month := month_by_text[text]:
+            year, month = year_and_month
+            months.append(_month_index(year or year_in(year_text) or default_year, month))
+            days.append(last_day_of_month(months[-1]))
+        elif has_one_bill_each:
+            return np.full(len(table), UNDATED), np.zeros(len(table))
+        else:
+            raise table.fault("bad-month", row, column=table.headers[column])
+    if has_one_bill_each and len(set(months)) > 1:
+        # This is either a round of readings that crosses a month's end, or the dates of something else.
+        is_one_round = np.ptp(days) <= _MAX_ROUND_DAYS
+        month = int(np.median(months)) if is_one_round else UNDATED
+        months = [month] * len(table)
+    return np.array(months, dtype=int), np.array(days, dtype=float)
 
 
 def month_of_name(name: str) -> Month | None:
-    """Of a sheet, a file or a title. Streets and districts are named after dates, as "24 de Mayo" is."""
-    if (found := month_in(name)) is None or re.search(r"\b\d\d? ?(de |of )", fold(name)) or len(months_named(name)) > 1:
+    """Return the month that the name of a sheet or a file, or a title, stands for. None if it stands for none.
+
+    Streets and districts are named after dates, as "24 de Mayo" is. So a month counts only if it stands with a year,
+    with a word for a volume, or with nothing but known words.
+    """
+    parsed = month_in(name)
+    if parsed is None:
         return None
-    is_plain = all(
+    names_a_day = re.search(r"\b\d\d? ?(de |of )", fold(name))
+    if names_a_day or len(find_named_months(name)) > 1:
+        return None
+    (year, month), other_words = parsed
+    has_only_known_words = all(
         mentions("hint", word) or mentions("period", word) or word in ("xls", "xlsx", "csv")
-        for word in words_of(found[1])
+        for word in words_of(other_words)
     )
-    return found[0] if is_plain or found[0][0] or "volume" in mentions("hint", name) else None
+    if has_only_known_words or year or "volume" in mentions("hint", name):
+        return year, month
+    return None
 
 
-def _stem(table: DataTable) -> str:
-    return re.split(r"[\\/]", table.file)[-1].rpartition(".")[0]
+def _month_index(year: int, month: int) -> int:
+    """Count the months from January of the year 0."""
+    return 12 * year + month - 1
 
 
-def _year_of(table: DataTable) -> int:
-    return year_in(table.sheet) or year_in(table.title) or year_in(_stem(table)) or _ANY_YEAR
+def _file_stem(table: DataTable) -> str:
+    file_name = re.split(r"[\\/]", table.file)[-1]
+    return file_name.rpartition(".")[0]
 
 
-def _month_of_table(table: DataTable) -> int:
-    named = month_of_name(table.sheet) or month_of_name(table.title) or month_of_name(_stem(table))
-    return 12 * (named[0] or _year_of(table)) + named[1] - 1 if named else UNDATED
+def _table_year(table: DataTable) -> int:
+    """Return the year that the table's sheet, title or file names, or else a default."""
+    return year_in(table.sheet) or year_in(table.title) or year_in(_file_stem(table)) or _DEFAULT_YEAR
 
 
-def _dates(table: DataTable, column: int, has_repeats: bool | None) -> list[datetime | None]:
-    """Where day and month could be swapped: an account's bills spread over months, and one round of them does not."""
-    choose = min if has_repeats is False else max
-    return choose(
-        date_readings(table.cells(column)), key=lambda dates: len({(at.year, at.month) for at in dates if at})
-    )
+def _table_month(table: DataTable) -> int:
+    """Return the month that the table's sheet, title or file names, or else `UNDATED`."""
+    year_and_month = month_of_name(table.sheet) or month_of_name(table.title) or month_of_name(_file_stem(table))
+    if year_and_month is None:
+        return UNDATED
+    year, month = year_and_month
+    return _month_index(year or _table_year(table), month)
 
 
-def _month(text: str) -> Month | None:
+def _find_date_column(finder: Fields, accounts_repeat: bool | None) -> int | None:
+    """Return the column that is headed as dates or, where accounts have several rows, the first that holds any."""
+    date_column = finder.find("date")
+    if date_column is not None or not accounts_repeat or "date" in finder.given:
+        return date_column
+    for column in range(len(finder.table.headers)):
+        if _holds_months_or_dates(finder.table, column):
+            return column
+    return None
+
+
+def _find_year_column(finder: Fields, accounts_repeat: bool | None) -> int | None:
+    """Return the column that is headed as years or, where accounts have several rows, the first that holds any."""
+    year_column = finder.find("year")
+    if year_column is not None or not accounts_repeat:
+        return year_column
+    for column in range(len(finder.table.headers)):
+        if all(len(text) == 4 and year_in(text) for text in set(finder.table.texts(column))):
+            return column
+    return None
+
+
+def _holds_months_or_dates(table: DataTable, column: int) -> bool:
+    texts = sorted(set(table.texts(column)))[:_SAMPLE_TEXTS]
+    if len(texts) < 2:
+        return False
+    if all(map(month_in, texts)):
+        return True
+    # A plain number could pass for Excel's count of days.
+    return not any(map(str.isdecimal, texts)) and all(date_readings(texts)[0])
+
+
+def _parse_dates(table: DataTable, column: int, has_one_bill_each: bool) -> list[datetime | None]:
+    """Parse a column's dates, choosing an order where day and month could be swapped.
+
+    One round of bills falls in as few months as can be, whereas an account's several bills spread over many.
+    """
+    alternatives = date_readings(table.cells(column))
+    if has_one_bill_each:
+        return min(alternatives, key=count_months)
+    return max(alternatives, key=count_months)
+
+
+def _parse_month_cell(text: str) -> Month | None:
+    """Parse a month that is written as a number from 1 to 12, or in any of the ways that a header may name it."""
     if text.isdecimal() and len(text) <= 2:
         return (None, int(text)) if 1 <= int(text) <= 12 else None
-    return named[0] if (named := month_in(text)) else None
-
-
-def _holds_months(table: DataTable, column: int) -> bool:
-    texts = sorted(set(table.texts(column)))[:400]
-    dates = date_readings([text for text in texts if not text.isdecimal()])[0]
-    return len(texts) > 1 and (all(map(month_in, texts)) or (len(dates) == len(texts) and all(dates)))
-
-
-def _year_column(fields: Fields) -> int | None:
-    table = fields.table
-    of_years = (
-        at for at in range(len(table.headers)) if all(len(text) == 4 and year_in(text) for text in set(table.texts(at)))
-    )
-    return next(of_years, None) if fields.find("year") is None else fields.find("year")
+    parsed = month_in(text)
+    return parsed[0] if parsed else None

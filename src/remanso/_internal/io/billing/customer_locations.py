@@ -1,21 +1,19 @@
-"""Joins the accounts to their locations."""
+"""This module reads a study's customers, and joins the billed accounts to their locations."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import shapely
 
-from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.billing.account_codes import Code, codes_in, plain_code
+from remanso._internal.io.billing.account_codes import AccountCode, plain_code, read_codes_and_labels
 from remanso._internal.io.billing.account_matching import Account
-from remanso._internal.io.billing.accounts import Billing, read_accounts
-from remanso._internal.io.billing.billed_total import billing_tables
+from remanso._internal.io.billing.accounts import read_accounts
+from remanso._internal.io.billing.billed_total import read_billing_tables
 from remanso._internal.io.billing.table_layout import layout_of
 from remanso._internal.io.geo.coordinate_system import Frame
 from remanso._internal.io.geo.layer import Layer
@@ -28,129 +26,185 @@ from remanso._internal.io.tables.sheet_selection import has_coordinates
 from remanso._internal.io.vocabulary import mentions
 
 _SAME_LOT_M = 50.0
+"""Points with one code that lie farther apart than this are flagged, as they cannot be on one lot."""
+
+_LayersWithEntries = list[tuple[Layer, DataFile]]
+"""Layers, each with the study file's entry for the file that it came from."""
 
 
 @dataclass
 class Customers:
+    """These are a study's accounts, with what is known of their billing and their locations."""
+
     accounts: list[Account] = field(default_factory=list)
     billed_days: float | None = None
+    """The length of the period that was billed. None if the use was given as flows or as a total."""
     has_locations: bool = False
     is_counted: bool = True
-    """Otherwise the one account stands for the whole town."""
+    """False if a single account stands for the whole town."""
     shared_locations: int = 0
+    """How many locations have several accounts."""
     marks: list[QaFlag] = field(default_factory=list)
 
 
-def read_customers(study: StudyFile, shelf: Shelf, frame: Frame, log: list[Finding]) -> Customers:
+def read_customers(study: StudyFile, map_files: Shelf, frame: Frame, log: list[Finding]) -> Customers:
+    """Read the billing and the customers' locations that the study file names, and join them.
+
+    Args:
+        study: The study file.
+        map_files: The cache of opened map files, which also records the layers that were used.
+        frame: The coordinate system into which locations are converted.
+        log: The findings, to which the assumptions and warnings are added.
+    """
     keys = study.keys.customers
-    located, billed = list[tuple[Layer, DataFile]](), list[tuple[Layer, DataFile]]()
+    locations: _LayersWithEntries = []
     for entry in keys.locations:
-        shelf.record("locations", entry, layers := _layers(entry, shelf, frame, log))
-        located += [(layer, entry) for layer in layers]
+        layers = _read_customer_layers(entry, map_files, frame, log)
+        map_files.record("locations", entry, layers)
+        locations += [(layer, entry) for layer in layers]
     if keys.total:
-        return _sharing(keys.total, located, str(study.path), log)
+        return _share_total_equally(keys.total, locations, str(study.path), log)
+    billing: _LayersWithEntries = []
     for entry in keys.billing:
-        shelf.record("billing", entry, layers := _billed(entry, keys.join_on, bool(located), shelf, frame, log))
-        billed += [(layer, entry) for layer in layers]
-    if not billed and not located:
+        layers = _read_billing_layers(entry, keys.join_on, bool(locations), map_files, frame, log)
+        map_files.record("billing", entry, layers)
+        billing += [(layer, entry) for layer in layers]
+    if not billing and not locations:
         return Customers()
-    if not billed and not all(layout_of(Fields(layer.table, entry.columns)) for layer, entry in located):
+
+    if not billing and not all(layout_of(Fields(layer.table, entry.columns)) for layer, entry in locations):
         raise InputError(study.error("no-billing", ["customers", "locations"]))
-    if billed and located and not keys.join_on:
-        headers = (tuple(filter(None, pairs[0][0].table.headers)) for pairs in (billed, located))
+    needs_join = bool(billing and locations)
+    if needs_join and not keys.join_on:
         raise InputError(
-            study.error("no-join", ["customers"], **dict(zip(("billing", "locations"), headers, strict=True)))
+            study.error("no-join", ["customers"], billing=_first_headers(billing), locations=_first_headers(locations))
         )
-    own = billed or located
-    has_shapes = not (billed and located) and any(shapely.is_geometry(layer.shapes).any() for layer, _ in own)
-    billing = read_accounts(
-        [(Fields(at.table, entry.columns), at.shapes if has_shapes else None) for at, entry in own], keys, log
-    )
-    customers = Customers(billing.accounts, billing.days, has_shapes or bool(located))
-    if billed and located:
-        _join(customers, located, keys.join_on)
-    customers.marks += _remarks(billing)
+    # With no billing files, the locations' own attributes give the use.
+    with_use = billing or locations
+    has_shapes = not needs_join and any(shapely.is_geometry(layer.shapes).any() for layer, _ in with_use)
+    sources = [(Fields(layer.table, entry.columns), layer.shapes if has_shapes else None) for layer, entry in with_use]
+    billed = read_accounts(sources, keys, log)
+    customers = Customers(billed.accounts, billed.days, has_locations=has_shapes or bool(locations))
+    if needs_join:
+        _join_to_locations(customers, locations, keys.join_on)
+    for account in billed.accounts + billed.copied_rows:
+        for kind, amount in account.flags.items():
+            customers.marks.append(mark_of(account, kind, amount))
     return customers
 
 
-def spot_of(shape: Any) -> Floats | None:
-    return None if shape is None else np.asarray(shapely.get_coordinates(shapely.point_on_surface(shape))[0])
-
-
 def mark_of(account: Account, kind: str, amount: float | None) -> QaFlag:
-    return QaFlag(kind, spot_of(account.shape), amount, account.label, account.file, account.line)
+    """Return a QA flag for an account, at a point on its location if it has one."""
+    xy = None
+    if account.shape is not None:
+        xy = np.asarray(shapely.get_coordinates(shapely.point_on_surface(account.shape))[0])
+    return QaFlag(kind, xy, amount, account.label, account.file, account.line)
 
 
-def _layers(entry: DataFile, shelf: Shelf, frame: Frame, log: list[Finding]) -> list[Layer]:
-    file = shelf.open(entry)
-    is_mixed = len(file.layers) > 1 and entry.file.suffix.lower() not in (*sheets.SUFFIXES, ".kml", ".kmz")
-    layers = chosen_layers(file, entry, lambda layer: not is_mixed or "customer" in mentions("layer", layer.name))
-    layers = [at if at.extent is None else at.only(shapely.get_dimensions(at.shapes) == 0) for at in layers]
-    if not (layers := [layer for layer in layers if len(layer.table)]):
+def _first_headers(layers: _LayersWithEntries) -> tuple[str, ...]:
+    """Return the headers of the first layer that are not blank."""
+    layer, _ = layers[0]
+    return tuple(filter(None, layer.table.headers))
+
+
+def _read_customer_layers(entry: DataFile, map_files: Shelf, frame: Frame, log: list[Finding]) -> list[Layer]:
+    """Read the layers of a file that hold customers, in the model's coordinates."""
+    file = map_files.open(entry)
+    # The sheets of a workbook and the folders of a KML file are all taken, whatever their names.
+    has_other_layers = len(file.layers) > 1 and entry.file.suffix.lower() not in (*sheets.SUFFIXES, ".kml", ".kmz")
+
+    def holds_customers(layer: Layer) -> bool:
+        return not has_other_layers or "customer" in mentions("layer", layer.name)
+
+    layers = []
+    for layer in chosen_layers(file, entry, holds_customers):
+        if layer.extent is not None:
+            is_point = shapely.get_dimensions(layer.shapes) == 0
+            layer = layer.only(is_point)
+        if len(layer.table):
+            layers.append(layer)
+    if not layers:
         raise InputError(error("no-customer-layers", [layer.name for layer in file.layers], file=str(entry.file)))
     return frame.place(layers, entry.units, log)
 
 
-def _billed(
-    entry: DataFile, join_on: tuple[str, ...], is_located: bool, shelf: Shelf, frame: Frame, log: list[Finding]
+def _read_billing_layers(
+    entry: DataFile, join_on: tuple[str, ...], has_locations: bool, map_files: Shelf, frame: Frame, log: list[Finding]
 ) -> list[Layer]:
+    """Read a billing file as layers. A table's own coordinates are used only if no other file gives locations."""
     if entry.file.suffix.lower() not in sheets.SUFFIXES:
-        return _layers(entry, shelf, frame, log)
-    if not (tables := [table for table in billing_tables(entry, join_on) if len(table)]):
-        raise InputError(error("no-use-columns", file=str(entry.file)))
-    if not is_located and all(has_coordinates(table.headers, entry) for table in tables):
+        return _read_customer_layers(entry, map_files, frame, log)
+    tables = read_billing_tables(entry, join_on)
+    if not has_locations and all(has_coordinates(table.headers, entry) for table in tables):
         return frame.place([points_of(table, entry) for table in tables], entry.units, log)
     return [Layer(table.sheet, table, np.full(len(table), None)) for table in tables]
 
 
-def _sharing(total_m3s: float, located: list[tuple[Layer, DataFile]], file: str, log: list[Finding]) -> Customers:
-    accounts = [
-        Account((), "", "", layer.table.place, line or None, shape)
-        for layer, _ in located
-        for (line, _), shape in zip(layer.table.records, layer.shapes, strict=True)
-    ]
+def _share_total_equally(total_m3s: float, locations: _LayersWithEntries, file: str, log: list[Finding]) -> Customers:
+    """Give each location an equal share of the town's use. With no locations, one account takes it all."""
+    accounts = []
+    for layer, _ in locations:
+        for (line, _), shape in zip(layer.table.records, layer.shapes, strict=True):
+            accounts.append(
+                Account(code=(), label="", tariff="", file=layer.table.place, line=line or None, shape=shape)
+            )
+    if not accounts:
+        town = Account(code=(), label="", tariff="", file=file, line=None, use_m3s=total_m3s)
+        return Customers([town], is_counted=False)
     for account in accounts:
         account.use_m3s = total_m3s / len(accounts)
-    if not accounts:
-        return Customers([Account((), "", "", file, None, use_m3s=total_m3s)], is_counted=False)
     log.append(assumption("equal-use", count=len(accounts)))
     return Customers(accounts, has_locations=True)
 
 
-def _join(customers: Customers, located: list[tuple[Layer, DataFile]], join_on: tuple[str, ...]) -> None:
-    """A code matches as it is spelt or, failing that, without its leading zeros and punctuation."""
-    spelt, plain = defaultdict[Code, list[Account]](list), defaultdict[Code, list[Account]](list)
-    for layer, entry in located:
-        codes, labels = codes_in(Fields(layer.table, entry.columns), join_on)
+def _join_to_locations(customers: Customers, locations: _LayersWithEntries, join_on: tuple[str, ...]) -> None:
+    """Give each account the location that has its code, and flag the locations that are shared or unbilled.
+
+    A code matches as it is spelt or, failing that, without its leading zeros and punctuation.
+    """
+    by_code = defaultdict[AccountCode, list[Account]](list)
+    by_normalised_code = defaultdict[AccountCode, list[Account]](list)
+    for location in _list_locations(locations, join_on):
+        by_code[location.code].append(location)
+        by_normalised_code[plain_code(location.code)].append(location)
+
+    accounts_by_location = defaultdict[Account, list[Account]](list)
+    billed_locations = set[Account]()
+    for account in customers.accounts:
+        matches = by_code.get(account.code) or by_normalised_code.get(plain_code(account.code))
+        if matches:
+            _locate_account(account, matches)
+            accounts_by_location[matches[0]].append(account)
+            billed_locations.update(matches)
+
+    for accounts in accounts_by_location.values():
+        if len(accounts) > 1:
+            customers.shared_locations += 1
+            customers.marks += [mark_of(account, "shared-location", account.m3_per_month) for account in accounts]
+    for same_code in by_code.values():
+        for location in same_code:
+            if location not in billed_locations:
+                customers.marks.append(mark_of(location, "location-unbilled", None))
+
+
+def _list_locations(layers: _LayersWithEntries, join_on: tuple[str, ...]) -> list[Account]:
+    """Return the features that have both a shape and a code, each as an account with no use."""
+    locations = []
+    for layer, entry in layers:
+        codes, labels = read_codes_and_labels(Fields(layer.table, entry.columns), join_on)
         for code, label, shape, (line, _) in zip(codes, labels, layer.shapes, layer.table.records, strict=True):
             if shape is not None and any(code):
-                place = Account(code, label, "", layer.table.place, line or None, shape)
-                spelt[code].append(place)
-                plain[plain_code(code)].append(place)
-    lots = defaultdict[Account, list[Account]](list)
-    used = set[Account]()
-    for account in customers.accounts:
-        if places := spelt.get(account.code) or plain.get(plain_code(account.code)):
-            account.shape = places[0].shape if len(places) == 1 else _among(places, account)
-            lots[places[0]].append(account)
-            used.update(places)
-    shared = [sharers for sharers in lots.values() if len(sharers) > 1]
-    customers.shared_locations = len(shared)
-    customers.marks += [mark_of(at, "shared-location", at.m3_per_month) for sharers in shared for at in sharers]
-    customers.marks += [
-        mark_of(at, "location-unbilled", None) for places in spelt.values() for at in places if at not in used
-    ]
+                locations.append(Account(code, label, "", layer.table.place, line or None, shape))
+    return locations
 
 
-def _among(places: list[Account], account: Account) -> Any:
-    """One code at several places: its use is divided among them."""
-    points = shapely.multipoints(shapely.point_on_surface([place.shape for place in places]))
-    if (apart := 2 * shapely.minimum_bounding_radius(points)) > _SAME_LOT_M:
-        account.remarks["location-repeated"] = float(apart)
-    return points
-
-
-def _remarks(billing: Billing) -> list[QaFlag]:
-    return [
-        mark_of(at, kind, amount) for at in billing.accounts + billing.repeats for kind, amount in at.remarks.items()
-    ]
+def _locate_account(account: Account, locations: list[Account]) -> None:
+    """Give an account its location's shape. With several it gets a point on each, among which its use is divided."""
+    if len(locations) == 1:
+        account.shape = locations[0].shape
+        return
+    points = shapely.multipoints(shapely.point_on_surface([location.shape for location in locations]))
+    spread_m = 2 * shapely.minimum_bounding_radius(points)
+    if spread_m > _SAME_LOT_M:
+        account.flags["location-repeated"] = float(spread_m)
+    account.shape = points

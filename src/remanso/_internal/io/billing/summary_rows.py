@@ -1,4 +1,4 @@
-"""Rows and sheets of a billing that are sums of its accounts, whatever they are called."""
+"""This module finds the rows and sheets of a billing that are sums of its accounts, whatever they are called."""
 
 from __future__ import annotations
 
@@ -9,81 +9,131 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, note, warning
-from remanso._internal.io.billing.account_codes import Code
-from remanso._internal.io.tables.table_detection import DataTable, is_total
+from remanso._internal.io.billing.account_codes import AccountCode
+from remanso._internal.io.tables.table_detection import DataTable, is_total_label
 
-_MOST_SUMMARY_ROWS = 30
-_ROUNDING = 1e-3
+_MAX_SUMMARY_ROWS = 30
+_SUM_TOLERANCE = 1e-3
+"""A stated sum may differ from the true one by this share, through rounding."""
 
 
-def account_rows(table: DataTable, codes: list[Code], figures: Floats, has_shapes: bool) -> tuple[DataTable, Mask]:
-    """The table less its sums, which join its totals, and less its footers. Also gives the rows that stay."""
-    values, kept = np.nan_to_num(figures), np.ones(len(table), dtype=bool)
-    filled = np.array([len(cells) - cells.count("") for _, cells in table.records])
-    is_sum, is_thin = ~kept, filled < np.median(filled)
-    volumes, whole, part, rows, first = values.sum(axis=1).tolist(), 0.0, 0.0, 0, 0
-    for row, (code, volume) in enumerate(zip(codes, volumes, strict=True) if not has_shapes else ()):
-        is_odd = is_thin[row] or not all(map(_has_digit, code))
-        for start, so_far in ((first, part), (0, whole)):
-            # By chance, one account may use what the few before it do.
-            if (
-                volume > 0
-                and abs(volume - so_far) <= _ROUNDING * so_far
-                and rows >= (2 if is_odd else 3 if values.shape[1] > 2 else 10)
-            ):
-                is_sum[row] |= _agree(values[row], values[start:row][kept[start:row]].sum(axis=0))
-        is_sum[row] |= any(text > "9" and is_total(text) for text in code)
-        is_footer = np.isnan(figures[row]).all() and (not all(code) or filled[row] == 1)
-        kept[row] = not (is_sum[row] or is_footer)
+def keep_account_rows(
+    table: DataTable, codes: list[AccountCode], figures: Floats, has_shapes: bool
+) -> tuple[DataTable, Mask]:
+    """Move a table's rows of sums to its totals, and drop its footers.
+
+    Args:
+        table: The billing table.
+        codes: Each row's texts in the columns that say whose row it is.
+        figures: Each row's volumes or readings.
+        has_shapes: Whether the rows are features of a map, all of which are accounts.
+
+    Returns:
+        The table of the accounts alone, and which of the original rows it keeps.
+    """
+    if has_shapes:
+        is_kept = np.ones(len(table), dtype=bool)
+        is_sum = ~is_kept
+    else:
+        is_kept, is_sum = _classify_rows(table, codes, figures)
+        summary_rows = _find_closing_summary(np.nan_to_num(figures), is_kept)
+        is_kept[summary_rows] = False
+        is_sum[summary_rows] = True
+    totals = table.totals + table.only(is_sum).records
+    return replace(table.only(is_kept), totals=totals), is_kept
+
+
+def _classify_rows(table: DataTable, codes: list[AccountCode], figures: Floats) -> tuple[Mask, Mask]:
+    """Mark the rows of accounts, and the rows of subtotals and totals. The other rows are footers.
+
+    A row is a sum if it is labelled as one, or if it adds up the accounts since the last sum or since the top.
+    """
+    values = np.nan_to_num(figures)
+    volumes = values.sum(axis=1).tolist()
+    has_no_figures = np.asarray(np.isnan(figures).all(axis=1))
+    filled_cells = np.array([len(cells) - cells.count("") for _, cells in table.records])
+    is_sparse = filled_cells < np.median(filled_cells)
+    is_account = np.ones(len(table), dtype=bool)
+    is_sum = np.zeros(len(table), dtype=bool)
+    # By chance, one account may use what the few before it do. That is less likely in each of several months.
+    min_accounts_before_sum = 3 if values.shape[1] > 2 else 10
+    account_count = 0
+    total = 0.0
+    subtotal = 0.0
+    subtotal_start = 0
+    for row, (code, volume) in enumerate(zip(codes, volumes, strict=True)):
+        looks_like_account = not is_sparse[row] and all(map(_looks_like_account_code, code))
+        min_accounts = min_accounts_before_sum if looks_like_account else 2
+        if volume > 0 and account_count >= min_accounts:
+            for start, running_sum in ((subtotal_start, subtotal), (0, total)):
+                if abs(volume - running_sum) <= _SUM_TOLERANCE * running_sum:
+                    column_sums = values[start:row][is_account[start:row]].sum(axis=0)
+                    is_sum[row] |= _sums_agree(values[row], column_sums)
+        # Comparing with "9" is a quick way to pass over the many codes that start with a digit.
+        if any(text > "9" and is_total_label(text) for text in code):
+            is_sum[row] = True
+        is_footer = has_no_figures[row] and (not all(code) or filled_cells[row] == 1)
         if is_sum[row]:
-            part, first = 0.0, row + 1
-        elif kept[row]:
-            whole, part, rows = whole + volume, part + volume, rows + 1
-    if not has_shapes and len(summary := _summary(values, kept)):
-        kept[summary], is_sum[summary] = False, True
-    return replace(table.only(kept), totals=table.totals + table.only(is_sum).records), kept
+            is_account[row] = False
+            subtotal = 0.0
+            subtotal_start = row + 1
+        elif is_footer:
+            is_account[row] = False
+        else:
+            account_count += 1
+            total += volume
+            subtotal += volume
+    return is_account, is_sum
 
 
-def summary_sheets(sheets: Sequence[Floats]) -> list[int]:
-    """The short tables that add up to what all the long ones do."""
-    short = [
-        place
-        for place, own in enumerate(sheets)
-        if len(own) <= _MOST_SUMMARY_ROWS and 4 * len(own) < max(map(len, sheets))
+def _find_closing_summary(values: Floats, is_account: Mask) -> Ints:
+    """Return a few last rows, such as one for each tariff, that add up to all those above, if there are any."""
+    rows = np.flatnonzero(is_account)
+    total = values[rows].sum(axis=0)
+    max_count = min(_MAX_SUMMARY_ROWS, len(rows) // 5)
+    sums_from_bottom = np.cumsum(values[rows[::-1][:max_count]], axis=0)
+    for count, below in enumerate(sums_from_bottom, start=1):
+        if below.any() and _sums_agree(below, total - below):
+            return rows[-count:]
+    return rows[:0]
+
+
+def find_summary_sheets(figures_by_sheet: Sequence[Floats]) -> list[int]:
+    """Return the indices of the short tables that each add up to what all the long ones do."""
+    longest = max(map(len, figures_by_sheet), default=0)
+    short_sheets = []
+    long_totals = []
+    for index, figures in enumerate(figures_by_sheet):
+        if len(figures) <= _MAX_SUMMARY_ROWS and 4 * len(figures) < longest:
+            short_sheets.append(index)
+        else:
+            long_totals.append(float(np.nansum(figures)))
+    total = sum(long_totals)
+    return [
+        index for index in short_sheets if abs(np.nansum(figures_by_sheet[index]) - total) <= _SUM_TOLERANCE * total
     ]
-    total = sum(float(np.nansum(own)) for place, own in enumerate(sheets) if place not in short)
-    return [place for place in short if abs(np.nansum(sheets[place]) - total) <= _ROUNDING * total]
 
 
-def compare_totals(table: DataTable, columns: list[int], values: Floats, log: list[Finding]) -> None:
+def compare_with_stated_totals(table: DataTable, columns: list[int], values: Floats, log: list[Finding]) -> None:
+    """Note that a table's rows of totals were skipped, or warn if they differ from the sum of its accounts."""
     if not table.totals:
         return
-    stated = DataTable(table.file, table.headers, table.totals, given_mark=table.given_mark or table.mark).numbers(
-        columns
-    )
-    sums, own = np.nansum(stated, axis=1), float(np.nansum(values))
-    # Subtotals add up to the whole, with or without a grand total and a row of means.
-    if np.isclose([*sums, sums.sum(), sums.sum() - sums.max()], own, rtol=2 * _ROUNDING).any() or not sums.any():
+    totals_table = DataTable(table.file, table.headers, table.totals, given_mark=table.given_mark or table.mark)
+    stated = np.nansum(totals_table.numbers(columns), axis=1)
+    actual = float(np.nansum(values))
+    # Any one row may be the grand total. Or subtotals add up to it, with or without a grand total and a row of means.
+    candidates = [*stated, stated.sum(), stated.sum() - stated.max()]
+    if np.isclose(candidates, actual, rtol=2 * _SUM_TOLERANCE).any() or not stated.any():
         log.append(note("totals-skipped", file=table.place, count=len(table.totals)))
     else:
-        line = table.totals[int(sums.argmax())][0]
-        log.append(warning("totals-differ", file=table.place, line=line, stated=sums.max(), own=own))
+        line, _ = table.totals[int(stated.argmax())]
+        log.append(warning("totals-differ", file=table.place, line=line, stated=stated.max(), own=actual))
 
 
-def _has_digit(text: str) -> bool:
+def _looks_like_account_code(text: str) -> bool:
+    """Tell whether a text has a digit and no space, unlike a label such as "Ruta 3"."""
     return text.isdecimal() or (any(map(str.isdecimal, text)) and " " not in text)
 
 
-def _agree(first: Floats, second: Floats) -> bool:
-    return bool(np.allclose(first, second, rtol=_ROUNDING, atol=0.01))
-
-
-def _summary(values: Floats, kept: Mask) -> Ints:
-    """A few last rows, such as one for each tariff, that add up to all those above."""
-    rows = np.flatnonzero(kept)
-    whole, below = (
-        values[rows].sum(axis=0),
-        np.cumsum(values[rows[::-1]][: min(_MOST_SUMMARY_ROWS, len(rows) // 5)], axis=0),
-    )
-    count = next((place + 1 for place, own in enumerate(below) if own.any() and _agree(own, whole - own)), 0)
-    return rows[len(rows) - count :]
+def _sums_agree(first: Floats, second: Floats) -> bool:
+    return bool(np.allclose(first, second, rtol=_SUM_TOLERANCE, atol=0.01))

@@ -1,4 +1,4 @@
-"""Tells how a billing table is laid out: a column or a row for each month, and volumes or meter readings."""
+"""This module tells how a billing table is laid out: a column or a row for each month, and volumes or readings."""
 
 from __future__ import annotations
 
@@ -6,163 +6,233 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.billing.billing_periods import months_in_period
+from remanso._internal.io.billing.billing_periods import parse_period_months
 from remanso._internal.io.tables.cells import unbracketed
 from remanso._internal.io.tables.column_matching import Fields, column_for, column_named
-from remanso._internal.io.tables.dates import Month, date_readings, month_in, months_named, year_in
+from remanso._internal.io.tables.dates import Month, count_months, date_readings, find_named_months, month_in, year_in
 from remanso._internal.io.tables.table_detection import DataTable, IsHeader
 from remanso._internal.io.vocabulary import key_of, mentions, words_of
 
-_USE_ROLES = ("volume", "reading")
-_NUMBERED = "#"
+_NUMBERED_SUFFIX = "#"
+"""This ends the name of a series whose columns are numbered rather than dated."""
+_MIN_COLUMNS_IN_A_SERIES = 3
+_MAX_HEADER_LENGTH = 40
+"""A text this long that mentions a volume is a title, and not a header."""
 
 
 @dataclass(frozen=True)
 class BillingLayout:
+    """A billing layout says which columns of a table hold the use, and what their figures are."""
+
     columns: list[int]
-    """The figures: one column, or one for each month."""
+    """The columns of figures: a single one, or one for each month."""
     months: list[Month] = field(default_factory=list)
+    """The month of each column. It is empty if the headers name no months."""
     are_readings: bool | None = None
-    """None if the headers do not say."""
+    """Whether the figures are meter readings rather than volumes. None if the headers do not say."""
     previous: int | None = None
-    """The column of the reading before."""
+    """The column of the previous reading, if each row has two."""
     is_numbered: bool = False
-    """Its columns give only their order, and not their months."""
+    """Whether the headers give only the columns' order, and not their months."""
 
 
-def header_tests(keys: Sequence[str], given: Mapping[str, str]) -> list[IsHeader]:
-    """Strictest first, since a title or the upper half of a header can pass the looser ones."""
+class _SeriesKind(IntEnum):
+    """This says what a series of monthly columns holds, going by its name. The lowest kind is the one to use."""
 
-    def has_keys(headers: Sequence[str]) -> bool:
-        return all(column_named(given.get(key, key), headers) is not None for key in keys)
+    VOLUMES = 0
+    UNNAMED = 1
+    READINGS = 2
+    OTHER = 3
+
+
+def header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> list[IsHeader]:
+    """Return the tests that recognise a billing table's header.
+
+    The strictest comes first, since a title or the upper half of a header can pass the looser ones.
+
+    Args:
+        join_on: The headers of the columns that join the billing to the locations.
+        given_headers: The header that the user gave for each role.
+    """
+
+    def has_role(headers: Sequence[str], *roles: str) -> bool:
+        return any(column_for(role, headers, given_headers) is not None for role in roles)
+
+    def has_join_columns(headers: Sequence[str]) -> bool:
+        return all(column_named(given_headers.get(name, name), headers) is not None for name in join_on)
 
     def has_months(headers: Sequence[str]) -> bool:
-        return len({month for month, _ in months_of(headers).values()}) >= 3
+        months = {month for month, _ in months_of(headers).values()}
+        return len(months) >= _MIN_COLUMNS_IN_A_SERIES
 
-    def has_use(headers: Sequence[str]) -> bool:
-        is_named = any(column_for(role, headers, given) is not None for role in _USE_ROLES)
-        return sum(map(bool, headers)) > 1 and (is_named or bool(_hinted(headers)) or bool(months_of(headers)))
+    def has_use_column(headers: Sequence[str]) -> bool:
+        return has_role(headers, "volume", "reading")
 
-    def is_labelled(headers: Sequence[str]) -> bool:
-        return bool(keys) or any(column_for(role, headers, given) is not None for role in ("account", *_USE_ROLES))
+    def may_have_use(headers: Sequence[str]) -> bool:
+        if sum(map(bool, headers)) < 2:
+            return False
+        return has_use_column(headers) or bool(_columns_mentioning_volume(headers)) or bool(months_of(headers))
 
-    return [
-        lambda headers: has_keys(headers) and has_months(headers),
-        lambda headers: has_keys(headers) and has_use(headers) and is_labelled(headers),
-        has_months,
-        lambda headers: has_use(headers) and column_for("account", headers, given) is not None,
-        lambda headers: any(column_for(role, headers, given) is not None for role in _USE_ROLES),
-    ]
+    def has_join_and_months(headers: Sequence[str]) -> bool:
+        return has_join_columns(headers) and has_months(headers)
+
+    def has_join_and_use(headers: Sequence[str]) -> bool:
+        if not has_join_columns(headers) or not may_have_use(headers):
+            return False
+        return bool(join_on) or has_role(headers, "account", "volume", "reading")
+
+    def has_account_and_use(headers: Sequence[str]) -> bool:
+        return may_have_use(headers) and has_role(headers, "account")
+
+    return [has_join_and_months, has_join_and_use, has_months, has_account_and_use, has_use_column]
 
 
 def months_of(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
-    """By column, the month that its header names and the header's other words. Excel turns "ene-25" into a date."""
-    dates = max(date_readings(headers), key=lambda reading: len({(at.year, at.month) for at in reading if at}))
-    found = {}
+    """Return, by column, the month that its header names and the header's other words.
+
+    If no header names a month, a numbered series such as "Mes 1", "Mes 2"... is taken to run from January.
+    """
+    # Excel turns a header such as "ene-25" into a date.
+    dates = max(date_readings(headers), key=count_months)
+    month_columns: dict[int, tuple[Month, str]] = {}
     for column, (header, date) in enumerate(zip(headers, dates, strict=True)):
-        is_date = date is not None and not header.replace(".", "").isdecimal()
-        # "Ene-Feb" is billed in February.
-        last = re.sub(r"(?i)^[^\W\d]+\W+(a\W+)?", "", header) if len(months_named(header)) == 2 else header
-        if named := month_in(last) or (((date.year, date.month), "") if date and is_date else None):
-            found[column] = named
-    return found or _numbered(headers)
+        text = header
+        if len(find_named_months(header)) == 2:
+            # "Ene-Feb" is billed in February, so the first month is dropped.
+            text = re.sub(r"(?i)^[^\W\d]+\W+(a\W+)?", "", header)
+        month_and_words = month_in(text)
+        if month_and_words:
+            month_columns[column] = month_and_words
+        elif date is not None and not header.replace(".", "").isdecimal():
+            month_columns[column] = (date.year, date.month), ""
+    return month_columns or _find_numbered_columns(headers)
 
 
-def _numbered(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
-    """Series such as "Mes 1", "CONS01" or "Bimestre 1"."""
-    series = defaultdict[str, dict[int, int]](dict)
-    for column, words in enumerate(map(words_of, map(unbracketed, headers))):
-        stem = " ".join(words[:-1])
-        if (
-            words
-            and words[-1].isdecimal()
-            and ({"volume", "reading"} & set(mentions("hint", stem)) or mentions("period", stem))
-        ):
-            series[stem][column] = int(words[-1])
-    return {
-        column: ((None, (number * round(months_in_period(stem) or 1) - 1) % 12 + 1), f"{stem} {_NUMBERED}")
-        for stem, numbers in series.items()
-        if len(numbers) >= 3 and list(numbers.values()) == list(range(1, len(numbers) + 1))
-        for column, number in numbers.items()
-    }
+def _find_numbered_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
+    """Give months to the series of columns that count up from 1, such as "Mes 1", "CONS01" or "Bimestre 1"."""
+    numbers_by_series = defaultdict[str, dict[int, int]](dict)
+    for column, header in enumerate(headers):
+        words = words_of(unbracketed(header))
+        if not words or not words[-1].isdecimal():
+            continue
+        name = " ".join(words[:-1])
+        hints = mentions("hint", name)
+        if "volume" in hints or "reading" in hints or mentions("period", name):
+            numbers_by_series[name][column] = int(words[-1])
+    month_columns: dict[int, tuple[Month, str]] = {}
+    for name, numbers in numbers_by_series.items():
+        counts_from_one = list(numbers.values()) == list(range(1, len(numbers) + 1))
+        if len(numbers) < _MIN_COLUMNS_IN_A_SERIES or not counts_from_one:
+            continue
+        months_per_column = round(parse_period_months(name) or 1)
+        for column, number in numbers.items():
+            month = (number * months_per_column - 1) % 12 + 1
+            month_columns[column] = (None, month), f"{name} {_NUMBERED_SUFFIX}"
+    return month_columns
 
 
 def anonymous(tables: list[DataTable]) -> list[DataTable]:
-    """A sheet that holds the history of one customer is likely to be named after them."""
-    is_history = [
-        column_for("date", at.headers, {}) is not None and column_for("account", at.headers, {}) is None
-        for at in tables
-    ]
-    is_one = [len(table) == 1 or own for table, own in zip(tables, is_history, strict=True)]
-    return [
-        replace(table, sheet=f"#{place}") if own and len(tables) > 1 else table
-        for place, (table, own) in enumerate(zip(tables, is_one, strict=True), 1)
-    ]
+    """Replace with its number the name of each sheet that holds a single customer, since it may be theirs."""
+    if len(tables) < 2:
+        return list(tables)
+    anonymised = []
+    for number, table in enumerate(tables, start=1):
+        has_dates = column_for("date", table.headers, {}) is not None
+        is_one_history = has_dates and column_for("account", table.headers, {}) is None
+        if len(table) == 1 or is_one_history:
+            table = replace(table, sheet=f"#{number}")
+        anonymised.append(table)
+    return anonymised
 
 
-def layout_of(fields: Fields) -> BillingLayout | None:
-    table = fields.table
-    volume, reading = (column_for(role, table.headers, fields.given) for role in _USE_ROLES)
-    is_given = any(
-        role in fields.given and column is not None for role, column in zip(_USE_ROLES, (volume, reading), strict=True)
-    )
-    if (
-        not is_given
-        and (wide := _by_month(table, fields.given))
-        and (len(wide.columns) > 1 or (volume is None and not _has_range(table, wide)))
-    ):
-        return wide
-    if volume is not None and list(map(key_of, table.headers)).count(key_of(table.headers[volume])) > 1:
-        raise InputError(error("table-repeated-column", [table.headers[volume]], file=table.place, line=table.line))
-    hinted = _hinted(table.headers)
-    if volume is None and reading is None and len(hinted) > 1:
-        raise table.fault("use-unclear", names=tuple(table.headers[column] for column in hinted))
-    if fields.find("volume") is not None and not fields.given.get("reading"):
-        return BillingLayout([fields.find("volume") or 0], are_readings=False)
-    if (reading := fields.find("reading")) is not None:
-        return BillingLayout([reading], are_readings=True, previous=fields.find("previous_reading"))
-    return BillingLayout(hinted, are_readings=False) if hinted else None
+def layout_of(finder: Fields) -> BillingLayout | None:
+    """Work out which columns hold a table's use. Return None if none does, and raise if it is unclear which."""
+    table = finder.table
+    volume_column = column_for("volume", table.headers, finder.given)
+    reading_column = column_for("reading", table.headers, finder.given)
+    is_volume_given = "volume" in finder.given and volume_column is not None
+    is_reading_given = "reading" in finder.given and reading_column is not None
+    if not is_volume_given and not is_reading_given:
+        monthly = _find_monthly_layout(table, finder.given)
+        if monthly and len(monthly.columns) > 1:
+            return monthly
+        # A lone monthly column gives way to a column of volumes, and does not count if it names a range of months.
+        if monthly and volume_column is None and len(find_named_months(table.headers[monthly.columns[0]])) < 2:
+            return monthly
+
+    if volume_column is not None:
+        header = table.headers[volume_column]
+        if list(map(key_of, table.headers)).count(key_of(header)) > 1:
+            raise InputError(error("table-repeated-column", [header], file=table.place, line=table.line))
+    likely_columns = _columns_mentioning_volume(table.headers)
+    if volume_column is None and reading_column is None and len(likely_columns) > 1:
+        raise table.fault("use-unclear", names=tuple(table.headers[column] for column in likely_columns))
+
+    # Unlike the look-ups above, these raise if the user gave a header that the table lacks.
+    volume_column = finder.find("volume")
+    if volume_column is not None and not finder.given.get("reading"):
+        return BillingLayout([volume_column], are_readings=False)
+    reading_column = finder.find("reading")
+    if reading_column is not None:
+        return BillingLayout([reading_column], are_readings=True, previous=finder.find("previous_reading"))
+    return BillingLayout(likely_columns, are_readings=False) if likely_columns else None
 
 
-def _has_range(table: DataTable, layout: BillingLayout) -> bool:
-    return len(months_named(table.headers[layout.columns[0]])) > 1
+def _columns_mentioning_volume(headers: Sequence[str]) -> list[int]:
+    """Return the columns whose header has a word for a volume, and none for money or for personal data."""
+    columns = []
+    for column, header in enumerate(headers):
+        hints = mentions("hint", header)
+        is_something_else = "money" in hints or "personal" in hints
+        if "volume" in hints and not is_something_else and len(header) < _MAX_HEADER_LENGTH:
+            columns.append(column)
+    return columns
 
 
-def _hinted(headers: Sequence[str]) -> list[int]:
-    hints = [set(mentions("hint", header)) for header in headers]
-    return [
-        column
-        for column, own in enumerate(hints)
-        if "volume" in own and not own & {"money", "personal"} and len(headers[column]) < 40
-    ]
-
-
-def _by_month(table: DataTable, given: Mapping[str, str]) -> BillingLayout | None:
-    """A table may have several series of months, such as readings, volumes and charges."""
-    series = defaultdict[str, dict[int, Month]](dict)
-    for column, ((year, month), words) in months_of(table.headers).items():
-        above = table.above[column] if table.above else ""
-        name = " ".join(word for word in f"{above} {words}".split() if not word.isdecimal())
-        if "money" not in mentions("hint", name) and "$" not in name + table.headers[column]:
-            series[name][column] = (year or year_in(above), month)
-    if wanted := key_of(given.get("volume") or given.get("reading") or ""):
-        names = [name for name in series if wanted in key_of(name)]
+def _find_monthly_layout(table: DataTable, given_headers: Mapping[str, str]) -> BillingLayout | None:
+    """Choose among a table's series of monthly columns, such as readings and volumes. None if no series fits."""
+    series = _group_monthly_series(table)
+    wanted_key = key_of(given_headers.get("volume") or given_headers.get("reading") or "")
+    if wanted_key:
+        names = [name for name in series if wanted_key in key_of(name)]
     else:
-        ranks = {name: _rank(name) for name in series}
-        names = [name for name in series if ranks[name] == min(ranks.values())]
+        best_kind = min(map(_series_kind, series), default=None)
+        names = [name for name in series if _series_kind(name) == best_kind]
     if not names:
         return None
     if len(names) > 1:
-        raise table.fault("use-unclear", names=tuple(table.headers[min(series[name])] for name in names))
-    # A title is no guide: "Lecturas" stands above volumes, and "Consumos" above readings.
-    are_readings = {0: False, 2: True}.get(_rank(names[0]))
+        first_headers = tuple(table.headers[min(series[name])] for name in names)
+        raise table.fault("use-unclear", names=first_headers)
+    name = names[0]
+    # The table's title is no guide: "Lecturas" stands above volumes, and "Consumos" above readings.
+    are_readings = {_SeriesKind.VOLUMES: False, _SeriesKind.READINGS: True}.get(_series_kind(name))
     return BillingLayout(
-        list(series[names[0]]), list(series[names[0]].values()), are_readings, is_numbered=names[0].endswith(_NUMBERED)
+        columns=list(series[name]),
+        months=list(series[name].values()),
+        are_readings=are_readings,
+        is_numbered=name.endswith(_NUMBERED_SUFFIX),
     )
 
 
-def _rank(name: str) -> int:
+def _group_monthly_series(table: DataTable) -> dict[str, dict[int, Month]]:
+    """Group the monthly columns by their headers' other words, and give each its month. Charges are left out."""
+    series = defaultdict[str, dict[int, Month]](dict)
+    for column, ((year, month), other_words) in months_of(table.headers).items():
+        upper_text = table.upper_header(column)
+        name = " ".join(word for word in f"{upper_text} {other_words}".split() if not word.isdecimal())
+        is_money = "money" in mentions("hint", name) or "$" in name or "$" in table.headers[column]
+        if not is_money:
+            series[name][column] = (year or year_in(upper_text), month)
+    return series
+
+
+def _series_kind(name: str) -> _SeriesKind:
     hints = mentions("hint", name)
-    return 2 if "reading" in hints else 0 if "volume" in hints else 1 if not name else 3
+    if "reading" in hints:
+        return _SeriesKind.READINGS
+    if "volume" in hints:
+        return _SeriesKind.VOLUMES
+    return _SeriesKind.OTHER if name else _SeriesKind.UNNAMED

@@ -1,4 +1,7 @@
-"""The columns of a log that the monitor follows, as they stand: none is mended, so that its alarms can see faults."""
+"""This module picks out the columns of a log that the monitor follows.
+
+Their readings are not cleaned, so that the monitor's alarms can see a faulty instrument.
+"""
 
 from __future__ import annotations
 
@@ -12,153 +15,251 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, assumption, note
-from remanso._internal.io.logs.channel import Clock
-from remanso._internal.io.logs.table_layouts import LogLayout, unit_named
+from remanso._internal.io.logs.channel import Channel, Clock
+from remanso._internal.io.logs.column_roles import parse_log_unit
+from remanso._internal.io.logs.table_layouts import LogLayout, channel_label
 from remanso._internal.io.monitor_file.reader import given_unit, own_unit
 from remanso._internal.io.monitor_file.schema import UNITS, ChannelKeys
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.tables.cells import unbracketed, unquoted
+from remanso._internal.io.tables.cells import unbracketed, unescape_formula
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import key_of, mentions
 
-_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:([+-])(\d\d):?(\d\d)?|z)$", re.IGNORECASE)
+_UTC_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:([+-])(\d\d):?(\d\d)?|z)$", re.IGNORECASE)
 
 
-def offset_s(text: str) -> float:
-    """From UTC, of a time that names it. Else NaN.
+def parse_utc_offset_s(text: str) -> float:
+    """Return the offset from UTC with which a time ends, or NaN if it has none.
 
-    >>> offset_s("2025-01-13T06:00:00-05:00"), offset_s("06:00Z")
+    >>> parse_utc_offset_s("2025-01-13T06:00:00-05:00"), parse_utc_offset_s("06:00Z")
     (-18000.0, 0.0)
     """
-    if (found := _OFFSET.search(text.strip())) is None:
+    match = _UTC_OFFSET.search(text.strip())
+    if match is None:
         return np.nan
-    return (-60.0 if found[1] == "-" else 60.0) * (60 * int(found[2] or 0) + int(found[3] or 0))
+    sign, hours, minutes = match.groups()
+    offset_s = 60.0 * (60 * int(hours or 0) + int(minutes or 0))
+    return -offset_s if sign == "-" else offset_s
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelReadings:
+    """These are some or all of the readings that a log holds of one of the monitor's channels."""
+
     channel: ChannelKeys
     clock_s: Floats
-    """As the log's clock showed it, in the order in which it was written."""
+    """The times as the log's clock showed them, in the order in which they were written."""
     values: Floats
-    """In the monitor's unit. The channel's scale and offset are still to be applied."""
+    """The readings in the monitor's unit. The channel's scale and offset are still to be applied."""
     is_utc: bool
     origin: str
-    """Its sheet, or its file."""
+    """The name of their sheet, or else of their file."""
     per_figure: float
-    """The value of a 1 in the file."""
+    """The value, in the monitor's unit, of a 1 in the file."""
     is_flagged: Mask
-    """Marked as bad by the log itself."""
+    """Which readings the log itself marks as bad."""
 
 
 @dataclass(frozen=True)
 class Wanted:
+    """A channel request says which channels to read from a log, and remembers how earlier logs wrote their dates."""
+
     channels: Sequence[ChannelKeys] | None = None
-    """With none, any flow is one."""
+    """The monitor's channels. With None, every flow in the log becomes a channel."""
     day_first: dict[str, bool] = field(default_factory=dict)
-    """The order of the dates in earlier logs, by their headers and the channel that they are named after."""
+    """Whether earlier logs put the day before the month, by their headers and the channel that they are named after."""
 
 
-class Picker:
-    """Says which channel each column, or each instrument of a long table, is."""
+class ChannelMatcher:
+    """A matcher says which of the monitor's channels each column, or each instrument of a long table, is.
 
-    def __init__(self, table: DataTable, path: Path, wanted: Wanted, log: list[Finding]) -> None:
-        channels, own_log, titles = wanted.channels, list[Finding](), {key_of(table.sheet), key_of(path.stem)}
-        self._titled = [at for at in channels or () if titles & {key_of(at.name), key_of(at.column) or None}]
-        headers = " ".join(map(key_of, [*table.headers, *(at.name for at in self._titled)]))
-        self.layout = layout = LogLayout(table, DataFile(file=path), own_log, wanted.day_first.get(headers))
+    Attributes:
+        layout: The log's table, with its times and its instruments.
+        has_offsets: Whether the times give their offsets from UTC, and are converted to UTC by them.
+        is_utc: Whether the times that are handed on are in UTC.
+        origin: The name of the sheet, or else of the file.
+    """
+
+    def __init__(self, table: DataTable, path: Path, request: Wanted, log: list[Finding]) -> None:
+        self._path = path
+        self._log = log
+        self._channels = request.channels or ()
+        self._channels_by_name = {key_of(channel.name): channel for channel in self._channels}
+        self._channels_in_title = _channels_named_by(self._channels, {key_of(table.sheet), key_of(path.stem)})
+        self._matches = dict[tuple[str, int], ChannelKeys | None]()
+        self._unmatched_labels = dict[str, None]()
+        self.origin = table.sheet or path.name
+
+        layout_log: list[Finding] = []
+        self.layout = self._read_layout(table, request.day_first, layout_log)
+        # With no monitor file to give the town's time zone, the log's own clock is the best guess at its night.
+        has_time_zone = request.channels is not None
+        self.has_offsets, self._offset_s_by_line = self._read_offsets(has_time_zone)
+        self.is_utc = self.has_offsets or any(finding.code == "times-in-utc" for finding in layout_log)
+        log += [finding for finding in layout_log if finding.code != "times-in-utc" or not has_time_zone]
+        self.layout.log = log
+
+    def _read_layout(self, table: DataTable, day_first_by_log: dict[str, bool], log: list[Finding]) -> LogLayout:
+        """Read the table's times, which must have dates, and remember their order for later logs like this one."""
+        title_names = [channel.name for channel in self._channels_in_title]
+        log_key = " ".join(map(key_of, [*table.headers, *title_names]))
+        layout = LogLayout(table, DataFile(file=self._path), log, day_first_by_log.get(log_key))
         if layout.times.day_first is not None:
-            wanted.day_first[headers] = layout.times.day_first
+            day_first_by_log[log_key] = layout.times.day_first
         if layout.times.clock is not Clock.DATED:
             raise table.fault("log-undated")
-        own = np.fmax.reduce([list(map(offset_s, layout.table.texts(at))) for at in layout.times.columns])
-        # With no file to give the town's zone, the log's own clock is the best guess at its night.
-        self.has_offsets = channels is not None and bool(np.isfinite(own).any())
-        self._offsets = dict(zip((line for line, _ in layout.table.records), own.tolist(), strict=True))
-        if self.has_offsets and (bare := np.isnan(own) & np.isfinite(layout.times.seconds)).any():
-            raise layout.table.fault("bad-time-cell", int(bare.argmax()))
-        self.is_utc = self.has_offsets or any(at.code == "times-in-utc" for at in own_log)
-        self.origin = table.sheet or path.name
-        log += [at for at in own_log if at.code != "times-in-utc" or channels is None]
-        layout.log = log
-        self._path, self._log, self.unused = path, log, dict[str, None]()
-        self._channels = channels or ()
-        self._by_name = {key_of(at.name): at for at in self._channels}
-        self._picked = dict[tuple[str, int], ChannelKeys | None]()
+        return layout
+
+    def _read_offsets(self, has_time_zone: bool) -> tuple[bool, dict[int, float]]:
+        """Return whether offsets from UTC are to be applied, and each line's. Raise if only some times have one."""
+        table = self.layout.table
+        times = self.layout.times
+        offsets_by_column = [list(map(parse_utc_offset_s, table.texts(column))) for column in times.columns]
+        offsets_s = np.fmax.reduce(offsets_by_column)
+        if not has_time_zone or not np.isfinite(offsets_s).any():
+            return False, {}
+        lacks_offset = np.isnan(offsets_s) & np.isfinite(times.seconds)
+        if lacks_offset.any():
+            raise table.fault("bad-time-cell", int(lacks_offset.argmax()))
+        lines = [line for line, _ in table.records]
+        return True, dict(zip(lines, offsets_s.tolist(), strict=True))
 
     @cached_property
     def columns(self) -> list[int]:
+        """Return the columns that may hold a channel's readings."""
         layout = self.layout
         if not self._channels:
-            return layout.measuring("flow")
-        taken = (*layout.times.columns, layout.name_column, layout.fields.find("unit"), layout.flag_column)
-        return [at for at, text in enumerate(layout.table.headers) if text and at not in taken]
+            return layout.find_measured_columns("flow")
+        taken = (*layout.times.columns, layout.name_column, layout.finder.find("unit"), layout.quality_column)
+        return [column for column, header in enumerate(layout.table.headers) if header and column not in taken]
 
     @cached_property
-    def _measures(self) -> list[int]:
-        """Less a logger's battery and the like."""
-        columns = [at for at in self.columns if at not in self.layout.skipped]
-        return [at for at in columns if "unmeasured" not in mentions("hint", self.layout.header(at))] or columns
+    def _main_columns(self) -> list[int]:
+        """Return the columns of readings without a logger's battery and the like, unless it has nothing else."""
+        layout = self.layout
+        columns = [column for column in self.columns if column not in layout.descriptive_columns]
+        main_columns = [column for column in columns if "unmeasured" not in mentions("hint", layout.header(column))]
+        return main_columns or columns
 
-    def channel(self, name: str, column: int) -> ChannelKeys | None:
-        if (name, column) not in self._picked:
-            self._picked[name, column] = found = self._pick(name, column)
-            if found and sum(at == found for at in self._picked.values()) > 1:
-                raise self.layout.table.fault("channel-twice", name=found.name)
-        return self._picked[name, column]
+    def match(self, instrument: str, column: int) -> ChannelKeys | None:
+        """Return the channel that an instrument's column is, or None if the monitor does not follow it.
 
-    def _pick(self, name: str, column: int) -> ChannelKeys | None:
-        header, table = unquoted(self.layout.header(column)), self.layout.table
-        label = " ".join(filter(None, (name, header if len(self.columns) > 1 or not name else "")))
+        The instrument's name is empty unless the table is long. Raise if two columns are the same channel.
+        """
+        if (instrument, column) not in self._matches:
+            channel = self._find_channel(instrument, column)
+            is_taken = channel is not None and channel in self._matches.values()
+            self._matches[instrument, column] = channel
+            if channel is not None and is_taken:
+                raise self.layout.table.fault("channel-twice", name=channel.name)
+        return self._matches[instrument, column]
+
+    def _find_channel(self, instrument: str, column: int) -> ChannelKeys | None:
+        """Look a channel up by the column's header, and failing that by the instrument, the sheet or the file."""
+        table = self.layout.table
+        header = unescape_formula(self.layout.header(column))
+        label = channel_label(instrument, header, len(self.columns))
         if not self._channels:
-            return ChannelKeys(name=label or str(column + 1), kind="flow", district=label or str(column + 1))
-        spellings = [label, unbracketed(label), f"{name} {header}", f"{name} {unbracketed(header)}"]
-        # A header of two rows is also known by its lower one.
-        spellings += [] if name else [table.headers[column], unbracketed(table.headers[column])]
-        if found := next(filter(None, map(self._called, spellings)), None):
-            return found
-        for found in filter(None, map(self._called, [name] if name else [table.sheet, self._path.stem])):
-            fitting = [at for at in self.columns if unit_named(self.layout.header(at), found.kind)]
-            if (fitting or self._measures) == [column]:
-                return found
-        self.unused[label] = None
+            name = label or str(column + 1)
+            return ChannelKeys(name=name, kind="flow", district=name)
+
+        spellings = [label, unbracketed(label), f"{instrument} {header}", f"{instrument} {unbracketed(header)}"]
+        if not instrument:
+            # A header of two rows is also known by its lower one.
+            spellings += [table.headers[column], unbracketed(table.headers[column])]
+        for spelling in spellings:
+            if channel := self._look_up(spelling):
+                return channel
+
+        # A name for the whole instrument fits only if this is its one column of the channel's kind.
+        names = [instrument] if instrument else [table.sheet, self._path.stem]
+        for name in names:
+            channel = self._look_up(name)
+            if channel is None:
+                continue
+            with_unit = [other for other in self.columns if parse_log_unit(self.layout.header(other), channel.kind)]
+            if (with_unit or self._main_columns) == [column]:
+                return channel
+        self._unmatched_labels[label] = None
         return None
 
-    def _called(self, text: str) -> ChannelKeys | None:
-        """Loggers of one make all give the same header, and then the sheet or the file has to name the channel."""
-        found = [at for at in self._channels if at.column and key_of(at.column) == key_of(text)]
-        if len(found) > 1:
-            if len(named := [at for at in found if at in self._titled]) != 1:
-                raise self.layout.table.fault("column-shared", name=text, names=tuple(at.name for at in found))
-            return named[0]
-        return found[0] if found else self._by_name.get(key_of(text))
+    def _look_up(self, text: str) -> ChannelKeys | None:
+        """Return the channel that has this text as its column or else as its name, or None if none has.
 
-    def readings(self) -> Iterator[ChannelReadings]:
-        flagged_lines = [self.layout.table.records[row][0] for row in np.flatnonzero(self.layout.is_flagged)]
-        for name in self.layout.groups:
+        Loggers of one make all give the same header, and then the sheet or the file has to name the channel.
+        """
+        key = key_of(text)
+        channels = [channel for channel in self._channels if channel.column and key_of(channel.column) == key]
+        if not channels:
+            return self._channels_by_name.get(key)
+        if len(channels) == 1:
+            return channels[0]
+        in_title = [channel for channel in channels if channel in self._channels_in_title]
+        if len(in_title) != 1:
+            raise self.layout.table.fault("column-shared", name=text, names=tuple(channel.name for channel in channels))
+        return in_title[0]
+
+    def read_channels(self) -> Iterator[ChannelReadings]:
+        """Yield the readings of each column and instrument that is one of the monitor's channels."""
+        layout = self.layout
+        flagged_lines = [layout.table.records[row][0] for row in np.flatnonzero(layout.is_flagged)]
+        for instrument, rows in layout.rows_by_instrument.items():
             for column in self.columns:
-                if (wanted := self.channel(name, column)) is None:
+                keys = self.match(instrument, column)
+                if keys is None:
                     continue
-                self.refuse_another_unit(wanted, self.layout.own_units[self.layout.groups[name][0]], column)
-                if found := self.layout.channel(wanted.name, name, column, wanted.kind, given_unit(wanted)):
-                    if found.is_coarse:
-                        raise self.layout.table.fault("log-too-coarse", name=wanted.name)
-                    self.note_unit(wanted, found.unit)
-                    time_s = found.time_s - [self._offsets[line] if self.has_offsets else 0 for line in found.lines]
-                    own = own_unit(wanted.kind)
-                    per_figure, is_flagged = (found.unit or own) / own, np.isin(found.lines, flagged_lines)
-                    yield ChannelReadings(
-                        wanted, time_s, found.values / own, self.is_utc, self.origin, per_figure, is_flagged
-                    )
+                self.refuse_wrong_unit(keys, layout.row_units[rows[0]], column)
+                channel = layout.read_channel(keys.name, instrument, column, keys.kind, given_unit(keys))
+                if channel is None:
+                    continue
+                if channel.is_coarse:
+                    raise layout.table.fault("log-too-coarse", name=keys.name)
+                self.note_assumed_unit(keys, channel.unit)
+                yield self._to_monitor_readings(keys, channel, flagged_lines)
 
-    def refuse_another_unit(self, channel: ChannelKeys, own: str, column: int) -> None:
-        text = f"({own})" if own else self.layout.header(column)
-        if self._channels and not unit_named(text, channel.kind) and (own or any(unit_named(text, at) for at in UNITS)):
+    def _to_monitor_readings(self, keys: ChannelKeys, channel: Channel, flagged_lines: list[int]) -> ChannelReadings:
+        """Convert a channel from SI to the monitor's unit, and its times to UTC if they give their offsets."""
+        time_s = channel.time_s
+        if self.has_offsets:
+            time_s = time_s - [self._offset_s_by_line[line] for line in channel.lines]
+        monitor_unit = own_unit(keys.kind)
+        return ChannelReadings(
+            channel=keys,
+            clock_s=time_s,
+            values=channel.values / monitor_unit,
+            is_utc=self.is_utc,
+            origin=self.origin,
+            per_figure=(channel.unit or monitor_unit) / monitor_unit,
+            is_flagged=np.isin(channel.lines, flagged_lines),
+        )
+
+    def refuse_wrong_unit(self, channel: ChannelKeys, row_unit: str, column: int) -> None:
+        """Raise if the row's unit is not of the channel's kind or, with no such unit, if the header's is of another."""
+        text = f"({row_unit})" if row_unit else self.layout.header(column)
+        if not self._channels or parse_log_unit(text, channel.kind):
+            return
+        if row_unit or any(parse_log_unit(text, kind) for kind in UNITS):
             raise self.layout.table.fault("log-unit-unknown", name=channel.name, unit=text)
 
-    def note_unit(self, channel: ChannelKeys, unit: float | None) -> None:
-        found = assumption("channel-unit", file=self.layout.table.place, name=channel.name, unit=UNITS[channel.kind])
-        self._log += [found] * (unit is None and found not in self._log)
+    def note_assumed_unit(self, channel: ChannelKeys, unit: float | None) -> None:
+        """Note, once for each channel, that its figures were taken to be in the monitor's unit if they have none."""
+        if unit is not None:
+            return
+        finding = assumption("channel-unit", file=self.layout.table.place, name=channel.name, unit=UNITS[channel.kind])
+        if finding not in self._log:
+            self._log.append(finding)
 
-    def note_unused(self) -> None:
-        self._log += [note("columns-unfollowed", self.unused, file=self.layout.table.place)] * bool(self.unused)
+    def note_unmatched_columns(self) -> None:
+        """Note the columns and instruments that are none of the monitor's channels."""
+        if self._unmatched_labels:
+            self._log.append(note("columns-unfollowed", self._unmatched_labels, file=self.layout.table.place))
+
+
+def _channels_named_by(channels: Sequence[ChannelKeys], title_keys: set[str]) -> list[ChannelKeys]:
+    """Return the channels whose name or column is that of the sheet or the file."""
+    named = []
+    for channel in channels:
+        column_key = key_of(channel.column)
+        if key_of(channel.name) in title_keys or (column_key and column_key in title_keys):
+            named.append(channel)
+    return named

@@ -1,214 +1,287 @@
-"""Finds dropped decimal marks, spikes, stuck sensors, cuts, gaps and clock changes. All are shown, and none fitted."""
+"""This module finds a log's dropped decimal marks, spikes, stuck sensors, supply cuts, gaps and clock changes.
+
+All of them are reported. Decimal marks are put back, and the other bad readings are set aside, so that no model is
+fitted to them.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from remanso._internal.common.arrays import Floats, Mask, spans
-from remanso._internal.common.findings import Finding, note, repair, warning
-from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.logs.channel import Channel, Clock, LogFlaw, days_of
+from remanso._internal.common.arrays import Floats, Ints, Mask, spans
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso._internal.io.logs.channel import EPOCH_TO_SUNDAY_DAYS, Channel, Clock, LogFlaw, count_days
+from remanso._internal.io.logs.flaw_reports import describe_flaw, describe_flawed_runs, in_file_unit
 from remanso._internal.io.logs.supply_cuts import DRY_M, is_cut
 
-_FEWEST = 7
-_NEAR_ENOUGH = 0.35
-"""With its mark put back, a figure must lie this near to its neighbours."""
-_SPIKE_SPREADS, _HABITUAL = 6, 5
-_LEAST_SPIKE = {"flow": 0.25, "pressure": 0.08}
-"""As a share of the usual reading."""
-_STUCK_S, _STUCK_READINGS, _STUCK_CHANCE = 4 * SECONDS_PER_HOUR, 5, 1e-5
-_MOST_SPOILT = 0.45
-_LISTED_OF_A_KIND = 6
-_LEVELS = {
-    "decimal": repair,
-    "spike": warning,
-    "stuck": warning,
-    "dry": warning,
-    "gap": warning,
-    "clock": note,
-    "cut": warning,
-}
+_MIN_READINGS = 7
+"""Fewer readings than this are too few to tell the odd ones from the usual."""
+
+_DROPPED_MARK_RATIO = 5
+"""A reading may have lost its decimal mark if it is over this many times its neighbours."""
+_RESTORED_TOLERANCE = 0.35
+"""With its mark put back, a reading must differ from its neighbours by no more than this share."""
+
+_SPIKE_DEVIATIONS = 6
+"""A spike stands out from its neighbours by over this many standard deviations of the noise."""
+_DEVIATION_PER_MEDIAN_STEP = 1.05
+"""The standard deviation of normal noise is this many times the median step between its values."""
+_MIN_SPIKE_SHARE = {"flow": 0.25, "pressure": 0.08}
+"""A spike also stands out by over this share of the usual reading."""
+_MIN_ROUTINE_SPIKES = 5
+"""This many spikes, if they come daily, are part of the network's routine."""
+_MIN_DAYS_FOR_PATTERN = 4
+_MIN_PATTERN_STEP_S = 900
+
+_MIN_STUCK_S = 4 * SECONDS_PER_HOUR
+_MIN_STUCK_REPEATS = 5
+_MAX_STUCK_CHANCE = 1e-5
+"""A run of equal readings is a stuck sensor only if it is less likely than this to come by chance."""
+
+_MAX_CUT_SHARE = 0.45
+"""If cuts and the days after them take more than this share of the readings, they are routine, and stay."""
 
 
-def cleaned(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[list[Channel], list[LogFlaw]]:
-    """A jump that most instruments see at once is an event in the network, and stays."""
+def clean_channels(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[list[Channel], list[LogFlaw]]:
+    """Repair or set aside the bad readings of channels of flow and pressure.
+
+    A jump that most instruments see at once is an event in the network, and stays.
+
+    Args:
+        channels: All the channels that were logged together.
+        without_cuts: Whether to set aside occasional cuts in the supply too, each with the day after it.
+
+    Returns:
+        The channels in the same order, with NaN for what was set aside, and the flaws in order of file and line.
+    """
     flaws: list[LogFlaw] = []
-    mended = [_without_stuck(_with_marks(channel, flaws), flaws) for channel in channels]
-    meters = [at for at in mended if at.kind == "flow"]
-    drops = [zeros & ~is_cut(at, meters) if (zeros := _zeros(at)).any() else zeros for at in mended]
-    spikes = list(map(_spikes, mended))
-    result = []
-    for channel, spike, drop in zip(mended, _lonely(mended, spikes, True), _lonely(mended, drops, False), strict=True):
-        flaws += [*_runs(channel, "dry", drop), *_runs(channel, "spike", spike & ~drop)]
-        result.append(replace(channel, values=np.where(spike | drop, np.nan, channel.values)))
-    result = _without_rare_cuts(result, flaws) if without_cuts else result
-    flaws += [flaw for channel in channels for flaw in _gaps(channel)]
-    return result, sorted(flaws, key=lambda flaw: (flaw.file, flaw.line))
+    repaired = []
+    for channel in channels:
+        with_marks = _restore_decimal_marks(channel, flaws)
+        repaired.append(_drop_stuck_readings(with_marks, flaws))
+    cleaned = _drop_spikes_and_dry_readings(repaired, flaws)
+    if without_cuts:
+        cleaned = _drop_occasional_cuts(cleaned, flaws)
+    for channel in channels:
+        flaws += _find_gaps_and_clock_changes(channel)
+    return cleaned, sorted(flaws, key=lambda flaw: (flaw.file, flaw.line))
 
 
-def flaw_findings(flaws: Sequence[LogFlaw]) -> list[Finding]:
-    found, seen = [], Counter[tuple[str, str]]()
-    for flaw in flaws:
-        seen[flaw.file, flaw.kind] += 1
-        if seen[flaw.file, flaw.kind] <= _LISTED_OF_A_KIND:
-            values = {name: getattr(flaw, name) for name in ("channel", "start", "end", "value", "used")}
-            found.append(
-                _LEVELS[flaw.kind](f"log-{flaw.kind}", file=flaw.file, line=flaw.line, count=flaw.readings, **values)
-            )
-    more = Counter[str]()
-    for (file, _), count in seen.items():
-        more[file] += max(count - _LISTED_OF_A_KIND, 0)
-    return found + [warning("log-more", file=file, count=count) for file, count in more.items() if count]
+def _set_aside(channel: Channel, is_bad: Mask) -> Channel:
+    return replace(channel, values=np.where(is_bad, np.nan, channel.values))
 
 
-def _as_written(channel: Channel, value: float) -> float | None:
-    return float(value) / (channel.unit or (LPS if channel.kind == "flow" else 1)) if np.isfinite(value) else None
-
-
-def _flaw(channel: Channel, kind: str, first: int, last: int, used: float = np.nan) -> LogFlaw:
-    value, line = _as_written(channel, channel.values[first]), int(channel.lines[first])
-    return LogFlaw(
-        kind,
-        channel.name,
-        channel.file,
-        line,
-        channel.when(first),
-        channel.when(last),
-        last - first + 1,
-        value,
-        _as_written(channel, used),
-    )
-
-
-def _runs(channel: Channel, kind: str, flagged: Mask) -> list[LogFlaw]:
-    return [_flaw(channel, kind, first, last) for first, last in spans(flagged).tolist()]
-
-
-def _with_marks(channel: Channel, flaws: list[LogFlaw]) -> Channel:
-    """2943 among figures near 294 has lost its decimal mark, if it has no decimals left."""
+def _restore_decimal_marks(channel: Channel, flaws: list[LogFlaw]) -> Channel:
+    """Put back dropped decimal marks: 2943 among figures near 294 has lost its mark, if it has no decimals left."""
     known = np.flatnonzero(np.isfinite(channel.values))
-    if len(known) < _FEWEST:
+    if len(known) < _MIN_READINGS:
         return channel
-    values, around = channel.values.copy(), _running_median(channel.values[known], 7)
+    known_values = channel.values[known]
+    local_medians = _running_median(known_values, 7)
+    lower_quartile = np.percentile(np.abs(known_values), 25)
     is_high = (
-        (values[known] > 5 * np.percentile(np.abs(values[known]), 25)) & (values[known] > 5 * around) & (around > 0)
+        (known_values > _DROPPED_MARK_RATIO * lower_quartile)
+        & (known_values > _DROPPED_MARK_RATIO * local_medians)
+        & (local_medians > 0)
     )
-    for place, usual in zip(known[is_high].tolist(), around[is_high], strict=True):
-        mended, written = (
-            values[place] / 10 ** round(np.log10(values[place] / usual)),
-            _as_written(channel, values[place]) or 0,
-        )
-        if abs(mended / usual - 1) <= _NEAR_ENOUGH and abs(written - round(written)) < 1e-6:
-            flaws.append(_flaw(channel, "decimal", place, place, mended))
-            values[place] = mended
+    values = channel.values.copy()
+    for index, local_median in zip(known[is_high].tolist(), local_medians[is_high], strict=True):
+        lost_decimals = round(np.log10(values[index] / local_median))
+        restored = values[index] / 10**lost_decimals
+        as_written = in_file_unit(channel, values[index]) or 0
+        is_whole_number = abs(as_written - round(as_written)) < 1e-6
+        if is_whole_number and abs(restored / local_median - 1) <= _RESTORED_TOLERANCE:
+            flaws.append(describe_flaw(channel, "decimal", index, index, restored))
+            values[index] = restored
     return replace(channel, values=values)
 
 
-def _without_stuck(channel: Channel, flaws: list[LogFlaw]) -> Channel:
-    """A coarse gauge repeats itself by chance, so a run is judged by how often the rest of the log does."""
+def _drop_stuck_readings(channel: Channel, flaws: list[LogFlaw]) -> Channel:
+    """Set aside long runs of one value, unless it is no flow or no pressure.
+
+    A coarse gauge repeats itself by chance, so a run is judged by how often the rest of the log repeats.
+    """
     values = channel.values.copy()
-    same = (np.diff(values) == 0) & (np.diff(channel.lines) != 0)
-    for first, last in (spans(same) + np.array([0, 1])).tolist():
-        others = len(same) - (last - first)
-        chance = (same.sum() - (last - first) + 1) / (others + 10)
-        is_long = channel.time_s[last] - channel.time_s[first] >= _STUCK_S and last - first >= _STUCK_READINGS
-        if (
-            is_long
-            and chance ** (last - first) < _STUCK_CHANCE
-            and abs(values[first]) > DRY_M * (channel.kind == "pressure")
-        ):
-            flaws.append(_flaw(channel, "stuck", first, last))
+    # Values from the same line are one volume that was spread over several hours.
+    is_repeated = (np.diff(values) == 0) & (np.diff(channel.lines) != 0)
+    all_repeats = is_repeated.sum()
+    zero_level = DRY_M if channel.kind == "pressure" else 0.0
+    for first, last_step in spans(is_repeated).tolist():
+        last = last_step + 1
+        repeats = last - first
+        if repeats < _MIN_STUCK_REPEATS or channel.time_s[last] - channel.time_s[first] < _MIN_STUCK_S:
+            continue
+        other_steps = len(is_repeated) - repeats
+        # One repeat in ten steps is added, so that the chance is never 0, however short the rest of the log.
+        chance_of_repeat = (all_repeats - repeats + 1) / (other_steps + 10)
+        if chance_of_repeat**repeats < _MAX_STUCK_CHANCE and abs(values[first]) > zero_level:
+            flaws.append(describe_flaw(channel, "stuck", first, last))
             values[first : last + 1] = np.nan
     return replace(channel, values=values)
 
 
-def _zeros(channel: Channel) -> Mask:
-    """A logger that is off the main reads nothing."""
-    known = channel.values[np.isfinite(channel.values)]
-    is_wet = channel.kind == "pressure" and len(known) >= _FEWEST and np.percentile(known, 90) > 10 * DRY_M
-    return np.asarray((channel.values < DRY_M) & is_wet)
+def _drop_spikes_and_dry_readings(channels: list[Channel], flaws: list[LogFlaw]) -> list[Channel]:
+    """Set aside the spikes and the losses of pressure that the other instruments do not bear out."""
+    meters = [channel for channel in channels if channel.kind == "flow"]
+    dry_masks = [_find_dry_readings(channel, meters) for channel in channels]
+    spike_masks = [_find_spikes(channel) for channel in channels]
+    cleaned = []
+    for index, channel in enumerate(channels):
+        is_spike = _unshared_spikes(index, channels, spike_masks)
+        is_dry = _unshared_dry_readings(index, channels, dry_masks)
+        flaws += describe_flawed_runs(channel, "dry", is_dry)
+        flaws += describe_flawed_runs(channel, "spike", is_spike & ~is_dry)
+        cleaned.append(_set_aside(channel, is_spike | is_dry))
+    return cleaned
 
 
-def _without_rare_cuts(channels: list[Channel], flaws: list[LogFlaw]) -> list[Channel]:
-    """A repair's hours would pass for part of every day, and so would the roof tanks' refilling after it."""
-    # One logger alone cannot tell a cut from being off the main.
-    if [at.kind for at in channels] == ["pressure"]:
-        return channels
-    spoilt = [_with_day_after(channel.time_s, is_cut(channel, channels)) for channel in channels]
-    if np.concatenate([[False], *spoilt]).mean() > _MOST_SPOILT:
-        return channels
-    flaws += [flaw for channel, own in zip(channels, spoilt, strict=True) for flaw in _runs(channel, "cut", own)]
-    return [replace(at, values=np.where(own, np.nan, at.values)) for at, own in zip(channels, spoilt, strict=True)]
+def _find_dry_readings(channel: Channel, meters: list[Channel]) -> Mask:
+    """Mark where a logger that mostly has pressure reads none, as when off the main, unless the meters show a cut."""
+    known_values = channel.values[np.isfinite(channel.values)]
+    can_be_judged = channel.kind == "pressure" and len(known_values) >= _MIN_READINGS
+    has_pressure = can_be_judged and np.percentile(known_values, 90) > 10 * DRY_M
+    is_dry: Mask = np.asarray((channel.values < DRY_M) & has_pressure)
+    if is_dry.any():
+        is_dry &= ~is_cut(channel, meters)
+    return is_dry
 
 
-def _with_day_after(time_s: Floats, flagged: Mask) -> Mask:
-    return np.asarray(time_s - np.maximum.accumulate(np.where(flagged, time_s, -np.inf)) <= SECONDS_PER_DAY)
-
-
-def _spikes(channel: Channel) -> Mask:
-    """Far from the readings beside it, once the day's own shape is taken out where there are days enough."""
-    spikes, known = np.zeros(len(channel.values), dtype=bool), np.flatnonzero(np.isfinite(channel.values))
-    if len(known) < _FEWEST:
-        return spikes
-    values, time_s = channel.values[known], channel.time_s[known]
-    rest, least = values.copy(), _LEAST_SPIKE[channel.kind] * float(np.percentile(np.abs(values), 75))
-    if len(np.unique(days_of(time_s))) >= 4:
-        slot = time_s % SECONDS_PER_DAY // max(channel.step_s, 900)
-        for own in np.unique(slot):
-            rest[slot == own] -= np.median(values[slot == own]) if (slot == own).sum() >= 3 else np.nan
-        rest = np.nan_to_num(rest)
+def _find_spikes(channel: Channel) -> Mask:
+    """Mark the readings that lie far from those beside them, once the daily pattern is out if there are days enough."""
+    is_spike = np.zeros(len(channel.values), dtype=bool)
+    known = np.flatnonzero(np.isfinite(channel.values))
+    if len(known) < _MIN_READINGS:
+        return is_spike
+    values = channel.values[known]
+    time_s = channel.time_s[known]
+    min_spike = _MIN_SPIKE_SHARE[channel.kind] * float(np.percentile(np.abs(values), 75))
+    if count_days(time_s) >= _MIN_DAYS_FOR_PATTERN:
+        residuals = _subtract_daily_pattern(time_s, values, channel.step_s)
     else:
-        least = max(least, 0.6 * float(np.subtract(*np.percentile(values, [90, 10]))))
-    off = np.abs(rest - _running_median(rest, 5))
-    spikes[known] = off > max(least, _SPIKE_SPREADS * 1.05 * float(np.median(np.abs(np.diff(rest)))))
-    # What comes day after day is a pump that starts and stops, whose water counts.
-    if len(spans(spikes)) >= max(_HABITUAL, float(np.ptp(time_s)) / SECONDS_PER_DAY):
+        # The daily pattern stays in, so a spike has to stand out against most of its swing.
+        residuals = values
+        high, low = np.percentile(values, [90, 10])
+        min_spike = max(min_spike, 0.6 * float(high - low))
+    deviations = np.abs(residuals - _running_median(residuals, 5))
+    median_step = float(np.median(np.abs(np.diff(residuals))))
+    is_spike[known] = deviations > max(min_spike, _SPIKE_DEVIATIONS * _DEVIATION_PER_MEDIAN_STEP * median_step)
+
+    # What comes day after day is a pump that starts and stops, whose water counts. Only the extremes are then spikes.
+    days = float(np.ptp(time_s)) / SECONDS_PER_DAY
+    if len(spans(is_spike)) >= max(_MIN_ROUTINE_SPIKES, days):
         low, high = np.percentile(values, [1, 99])
-        spikes[known] &= (values < low - least) | (values > high + least)
-    return spikes
+        is_spike[known] &= (values < low - min_spike) | (values > high + min_spike)
+    return is_spike
 
 
-def _lonely(channels: Sequence[Channel], flags: list[Mask], is_brief: bool) -> Iterator[Mask]:
-    """Each channel's flags, less those that most of the others share."""
-    for channel, own in zip(channels, flags, strict=True):
-        others = [
-            (at, theirs)
-            for at, theirs in zip(channels, flags, strict=True)
-            if at is not channel and (is_brief or at.kind == "pressure")
-        ]
-        shared = sum(np.isin(channel.time_s, at.time_s[theirs]).astype(int) for at, theirs in others)
-        if not is_brief and not others and own.any():
-            # With one logger, only a daily habit tells a cut in supply from a fault.
-            hours = Counter((channel.time_s[own] % SECONDS_PER_DAY // SECONDS_PER_HOUR).tolist())
-            yield own & (
-                max(hours.values()) * channel.step_s < 0.6 * SECONDS_PER_HOUR * len(np.unique(days_of(channel.time_s)))
-            )
-        else:
-            yield own & (2 * np.asarray(shared) <= max(len(others), 2 * is_brief))
+def _subtract_daily_pattern(time_s: Floats, values: Floats, step_s: float) -> Floats:
+    """Return each value less the median at its time of day, or 0 if that time has fewer than three readings."""
+    slot_of_reading = time_s % SECONDS_PER_DAY // max(step_s, _MIN_PATTERN_STEP_S)
+    residuals = np.zeros(len(values))
+    for slot in np.unique(slot_of_reading):
+        is_in_slot = slot_of_reading == slot
+        if is_in_slot.sum() >= 3:
+            residuals[is_in_slot] = values[is_in_slot] - np.median(values[is_in_slot])
+    return residuals
 
 
-def _gaps(channel: Channel) -> list[LogFlaw]:
-    found, steps, step = _runs(channel, "gap", np.isnan(channel.values)), np.diff(channel.time_s), channel.step_s
-    if len(steps) < _FEWEST:
-        return found
-    is_even = np.isclose(steps, step, rtol=0.1).mean() > 0.8
-    hour = channel.time_s[:-1] % SECONDS_PER_DAY / SECONDS_PER_HOUR
-    is_night = ((hour <= 3) | (hour >= 22)) & (channel.clock is Clock.DATED) & is_even
-    is_sunday = (channel.time_s[1:] + 2 * SECONDS_PER_HOUR) // SECONDS_PER_DAY % 7 == 3
-    is_change = is_night & is_sunday & (np.abs(steps - step) == SECONDS_PER_HOUR)
-    found += [_flaw(channel, "clock", place, place + 1) for place in np.flatnonzero(is_change).tolist()]
-    for place in np.flatnonzero(~is_change & (steps > (1.5 if is_even else 5) * step)).tolist():
-        found.append(
-            replace(_flaw(channel, "gap", place, place + 1), readings=round(steps[place] / step) - 1, value=None)
-        )
-    return found
+def _unshared_spikes(index: int, channels: list[Channel], spike_masks: list[Mask]) -> Mask:
+    """Return one channel's spikes, less those that most of the other channels, and two at least, show too."""
+    others = [other for other in range(len(channels)) if other != index]
+    witnesses = _count_witnesses(channels[index], others, channels, spike_masks)
+    is_shared = (witnesses > len(others) / 2) & (witnesses >= 2)
+    return spike_masks[index] & ~is_shared
+
+
+def _unshared_dry_readings(index: int, channels: list[Channel], dry_masks: list[Mask]) -> Mask:
+    """Return one channel's losses of pressure, less those that most of the other loggers show too."""
+    channel = channels[index]
+    is_dry = dry_masks[index]
+    if not is_dry.any():
+        return is_dry
+    others = [other for other in range(len(channels)) if other != index and channels[other].kind == "pressure"]
+    if not others:
+        # With one logger, only a daily routine tells a cut in the supply from a fault.
+        return np.zeros_like(is_dry) if _recurs_daily(channel, is_dry) else is_dry
+    is_shared = _count_witnesses(channel, others, channels, dry_masks) > len(others) / 2
+    return is_dry & ~is_shared
+
+
+def _count_witnesses(channel: Channel, others: list[int], channels: list[Channel], masks: list[Mask]) -> Ints:
+    """Count, at each of a channel's times, how many of the other channels have a marked reading at that time."""
+    witnesses = np.zeros(len(channel.time_s), dtype=int)
+    for other in others:
+        witnesses += np.isin(channel.time_s, channels[other].time_s[masks[other]])
+    return witnesses
+
+
+def _recurs_daily(channel: Channel, is_marked: Mask) -> bool:
+    """Tell whether the marked readings fill some hour of the day on most of the log's days."""
+    hours = channel.time_s[is_marked] % SECONDS_PER_DAY // SECONDS_PER_HOUR
+    readings_in_commonest_hour: int = max(Counter(hours.tolist()).values())
+    return readings_in_commonest_hour * channel.step_s >= 0.6 * SECONDS_PER_HOUR * count_days(channel.time_s)
+
+
+def _drop_occasional_cuts(channels: list[Channel], flaws: list[LogFlaw]) -> list[Channel]:
+    """Set aside each cut in the supply and the day after it, unless cuts are routine.
+
+    A repair's hours would pass for part of every day, and so would the refilling of roof tanks after it.
+    """
+    # One logger alone cannot tell a cut from being off the main.
+    if [channel.kind for channel in channels] == ["pressure"]:
+        return channels
+    cut_masks = [_extend_by_a_day(channel.time_s, is_cut(channel, channels)) for channel in channels]
+    # The extra element gives a mean even when there are no channels.
+    if np.concatenate([[False], *cut_masks]).mean() > _MAX_CUT_SHARE:
+        return channels
+    cleaned = []
+    for channel, is_affected in zip(channels, cut_masks, strict=True):
+        flaws += describe_flawed_runs(channel, "cut", is_affected)
+        cleaned.append(_set_aside(channel, is_affected))
+    return cleaned
+
+
+def _extend_by_a_day(time_s: Floats, is_marked: Mask) -> Mask:
+    """Mark also the readings that come within a day after a marked one."""
+    last_marked_s = np.maximum.accumulate(np.where(is_marked, time_s, -np.inf))
+    return np.asarray(time_s - last_marked_s <= SECONDS_PER_DAY)
+
+
+def _find_gaps_and_clock_changes(channel: Channel) -> list[LogFlaw]:
+    """Describe a channel's blank readings, its changes to and from summer time, and its missing rows."""
+    flaws = describe_flawed_runs(channel, "gap", np.isnan(channel.values))
+    steps_s = np.diff(channel.time_s)
+    if len(steps_s) < _MIN_READINGS:
+        return flaws
+    usual_step_s = channel.step_s
+    is_regular = np.isclose(steps_s, usual_step_s, rtol=0.1).mean() > 0.8
+    is_clock_change = np.zeros(len(steps_s), dtype=bool)
+    if is_regular and channel.clock is Clock.DATED:
+        is_an_hour_off = np.abs(steps_s - usual_step_s) == SECONDS_PER_HOUR
+        is_clock_change = is_an_hour_off & _steps_into_sunday_night(channel.time_s)
+    for index in np.flatnonzero(is_clock_change).tolist():
+        flaws.append(describe_flaw(channel, "clock", index, index + 1))
+    max_step_s = (1.5 if is_regular else 5) * usual_step_s
+    for index in np.flatnonzero(~is_clock_change & (steps_s > max_step_s)).tolist():
+        missing = round(steps_s[index] / usual_step_s) - 1
+        flaws.append(replace(describe_flaw(channel, "gap", index, index + 1), readings=missing, value=None))
+    return flaws
+
+
+def _steps_into_sunday_night(time_s: Floats) -> Mask:
+    """Mark the steps that start between 22:00 and 03:00 and end on a Sunday, counted from 22:00 on the Saturday."""
+    start_hour = time_s[:-1] % SECONDS_PER_DAY / SECONDS_PER_HOUR
+    is_night = (start_hour <= 3) | (start_hour >= 22)
+    is_sunday = (time_s[1:] + 2 * SECONDS_PER_HOUR) // SECONDS_PER_DAY % 7 == EPOCH_TO_SUNDAY_DAYS
+    return np.asarray(is_night & is_sunday)
 
 
 def _running_median(values: Floats, width: int) -> Floats:
-    """SciPy has one, and takes a third of a second to load."""
-    return np.asarray(np.median(sliding_window_view(np.pad(values, width // 2, "reflect"), width), axis=1))
+    """Return the median of a window centred on each value. SciPy has one, but takes a third of a second to load."""
+    padded = np.pad(values, width // 2, "reflect")
+    return np.asarray(np.median(sliding_window_view(padded, width), axis=1))

@@ -1,4 +1,7 @@
-"""EPANET's calibration files: location, elapsed time and value, with the location left out where it repeats."""
+"""This module reads EPANET's calibration files.
+
+Each line has a location, an elapsed time and a value. The location may be left out where it repeats.
+"""
 
 from __future__ import annotations
 
@@ -14,62 +17,90 @@ from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.io.logs.channel import Channel, Clock, Place
-from remanso._internal.io.logs.timestamps import seconds_in
+from remanso._internal.io.logs.timestamps import parse_time_cell_s
 from remanso._internal.io.tables.cells import number_of
 from remanso._internal.io.tables.dates import date_readings
-from remanso._internal.io.tables.size_limits import refuse_vast_text
+from remanso._internal.io.tables.size_limits import refuse_oversize_text
 
 _HEAD_BYTES = 100_000
+"""This much of a file is looked at to tell whether it is a calibration file."""
 
 
-def calibration_channels(path: Path, kind: str, unit: float | None) -> list[Channel] | None:
-    """None if the file is of another kind."""
-    if not _is_calibration_file(text_files.text_of((data := text_files.read_bytes(path))[:_HEAD_BYTES])):
+def read_calibration_file(path: Path, kind: str, unit: float | None) -> list[Channel] | None:
+    """Return a channel for each location in a calibration file, or None if the file is of another format.
+
+    Args:
+        path: The file.
+        kind: What it measures, "flow" or "pressure".
+        unit: The SI value of its figures' unit, or None if they are in the model's units.
+    """
+    data = text_files.read_bytes(path)
+    if not _is_calibration_file(text_files.text_of(data[:_HEAD_BYTES])):
         return None
-    refuse_vast_text(data, str(path))
-    readings, name = defaultdict[str, list[tuple[float, float, int]]](list), ""
-    for line, words in _rows(text_files.text_of(data)):
-        if len(words) not in (2, 3) or (reading := _reading(words)) is None:
-            raise InputError(error("bad-calibration-row", file=str(path), line=line))
-        name = words[0] if len(words) == 3 else name
-        readings[name].append((*reading, line))
-    size, channels = unit or (LPS if kind == "flow" else 1.0), []
-    for name, own in readings.items():
-        time_s, values, lines = np.array(sorted(own)).T
-        place = Place(file=str(path), line=int(lines[0]))
+    file = str(path)
+    refuse_oversize_text(data, file)
+    readings_by_location = defaultdict[str, list[tuple[float, float, int]]](list)
+    location = ""
+    for line, words in _split_lines(text_files.text_of(data)):
+        reading = _parse_reading(words) if len(words) in (2, 3) else None
+        if reading is None:
+            raise InputError(error("bad-calibration-row", file=file, line=line))
+        if len(words) == 3:
+            location = words[0]
+        readings_by_location[location].append((*reading, line))
+    default_unit = LPS if kind == "flow" else 1.0
+    channels = []
+    for location, readings in readings_by_location.items():
+        time_s, figures, lines = np.array(sorted(readings)).T
         channels.append(
             Channel(
-                name,
-                kind,
-                str(path),
-                Clock.ELAPSED,
-                time_s,
-                values * size,
-                lines.astype(int),
-                unit,
-                (),
-                place,
-                not unit,
+                name=location,
+                kind=kind,
+                file=file,
+                clock=Clock.ELAPSED,
+                time_s=time_s,
+                values=figures * (unit or default_unit),
+                lines=lines.astype(int),
+                unit=unit,
+                place=Place(file=file, line=int(lines[0])),
+                has_model_units=not unit,
             )
         )
     return channels
 
 
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
-    for line, own in enumerate(text.split("\n"), start=1):
-        if words := own.partition(";")[0].replace('"', "").split(maxsplit=3):
+def _split_lines(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and the words of each line that has any, leaving out quotes and comments."""
+    for line, line_text in enumerate(text.split("\n"), start=1):
+        without_comment, _, _ = line_text.partition(";")
+        words = without_comment.replace('"', "").split(maxsplit=3)
+        if words:
             yield line, words
 
 
 def _is_calibration_file(head: str) -> bool:
-    first = next((words for _, words in _rows(head)), [])
-    if len(first) != 3 or _reading(first) is None or re.search(r"\d;\S", head[:300].partition("\n")[0]):
+    """Tell whether a file starts with a location, a time and a value, and is no table of dates or of semicolons."""
+    _, words = next(_split_lines(head), (0, []))
+    if len(words) != 3 or _parse_reading(words) is None:
         return False
-    return first[0].isdecimal() or not any(date_readings(first[:1])[0])
+    first_line, _, _ = head[:300].partition("\n")
+    if re.search(r"\d;\S", first_line):
+        return False
+    location = words[0]
+    return location.isdecimal() or not any(date_readings([location])[0])
 
 
-def _reading(words: list[str]) -> tuple[float, float] | None:
-    """EPANET knows no thousands mark, so a comma is a decimal one."""
-    hours, value = (number_of(word.lower().replace(",", "."), ".") for word in words[-2:])
-    seconds = seconds_in(words[-2]) if math.isnan(hours) else round(hours * SECONDS_PER_HOUR)
-    return (seconds, value) if math.isfinite(seconds + value) and seconds >= 0 else None
+def _parse_reading(words: list[str]) -> tuple[float, float] | None:
+    """Return the elapsed seconds and the value in a line's last two words, or None if they are not valid."""
+    time_text, value_text = words[-2:]
+    hours = _parse_figure(time_text)
+    value = _parse_figure(value_text)
+    seconds = parse_time_cell_s(time_text) if math.isnan(hours) else round(hours * SECONDS_PER_HOUR)
+    if math.isfinite(seconds + value) and seconds >= 0:
+        return seconds, value
+    return None
+
+
+def _parse_figure(word: str) -> float:
+    """Parse a number, or return NaN. EPANET knows no thousands mark, so a comma is a decimal one."""
+    return number_of(word.lower().replace(",", "."), ".")

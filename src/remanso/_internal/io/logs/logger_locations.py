@@ -1,4 +1,4 @@
-"""Where each logger and meter stands: at a node or a link of the model, or at coordinates."""
+"""This module reads where each logger and meter stands: at a node or a link of the model, or at coordinates."""
 
 from __future__ import annotations
 
@@ -8,81 +8,123 @@ from dataclasses import replace
 import numpy as np
 
 from remanso._internal.common import units
+from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.logs.channel import Place
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.cells import unquoted
+from remanso._internal.io.tables.cells import unescape_formula
 from remanso._internal.io.tables.column_matching import Fields, column_for
 from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates
 
-PLACE_ROLES = ("node", "link", "x", "y", "gauge_height", "gauge_level")
+LOCATION_ROLES = ("node", "link", "x", "y", "gauge_height", "gauge_level")
+"""These are the roles of the columns that say where an instrument stands."""
+
+_LocationTable = tuple[Fields, list[Place], str | None]
+"""A table of instruments, each row's location, and the coordinate system of those if it is known."""
 
 
-def places_in(fields: Fields) -> list[Place]:
-    table, axes = fields.table, [column for axis in "xy" if (column := fields.find(axis)) is not None]
-    xy = table.numbers(axes) if len(axes) == 2 else np.full((len(table), 2), np.nan)
-    heights, levels = fields.amounts("gauge_height", units.DISTANCE), fields.amounts("gauge_level", units.ALTITUDE)
-    for role, values in (("gauge_height", heights), ("gauge_level", levels)):
-        if (column := fields.find(role)) is not None and (garbled := table.garbled(column, values)):
-            raise table.fault(
-                "cell-not-a-figure", garbled[0], column=table.headers[column], value=table.texts(column)[garbled[0]]
+def read_row_locations(finder: Fields) -> list[Place]:
+    """Return the location that each row of a table gives, as far as it gives one."""
+    table = finder.table
+    x_column = finder.find("x")
+    y_column = finder.find("y")
+    if x_column is None or y_column is None:
+        coordinates: Floats = np.full((len(table), 2), np.nan)
+    else:
+        coordinates = table.numbers([x_column, y_column])
+    heights_m = finder.amounts("gauge_height", units.DISTANCE)
+    levels_m = finder.amounts("gauge_level", units.ALTITUDE)
+    _refuse_garbled_cells(finder, "gauge_height", heights_m)
+    _refuse_garbled_cells(finder, "gauge_level", levels_m)
+    nodes = finder.texts("node")
+    links = finder.texts("link")
+    locations = []
+    rows = zip(nodes, links, coordinates, heights_m, levels_m, table.records, strict=True)
+    for node, link, xy, height_m, level_m, (line, _) in rows:
+        locations.append(
+            Place(
+                element=unescape_formula(node or link),
+                xy=xy if np.isfinite(xy).all() else None,
+                height_m=_float_or_none(height_m),
+                level_m=_float_or_none(level_m),
+                file=table.place,
+                line=line or None,
             )
-    return [
-        Place(
-            unquoted(node or link),
-            own if np.isfinite(own).all() else None,
-            float(height) if np.isfinite(height) else None,
-            float(level) if np.isfinite(level) else None,
-            table.place,
-            line or None,
         )
-        for node, link, own, height, level, (line, _) in zip(
-            fields.texts("node"), fields.texts("link"), xy, heights, levels, table.records, strict=True
-        )
-    ]
+    return locations
 
 
-def read_places(entries: Iterable[DataFile], crs: str | None) -> dict[str, Place]:
-    """By each instrument's name. `crs` is the model's coordinate system, if it is known."""
-    found: dict[str, Place] = {}
+def read_places(entries: Iterable[DataFile], model_crs: str | None) -> dict[str, Place]:
+    """Read the instruments' locations from tables or map layers, and return them by each instrument's name.
+
+    Coordinates are converted to the model's coordinate system, unless that is None.
+    """
+    locations_by_name: dict[str, Place] = {}
     for entry in entries:
-        for fields, places, own_crs in _tables(entry):
-            names = fields.table.texts(
-                next(iter(fields.find_all("logger") + fields.find_all("node") + fields.find_all("link")), 0)
-            )
-            for row, (name, place) in enumerate(zip(names, places, strict=True)):
-                if name in found:
-                    raise fields.table.fault("table-repeated-row", row, name=name)
-                found |= {name: in_system(place, own_crs, crs)} if name else {}
-    return found
+        is_table = entry.file.suffix.lower() in sheets.SUFFIXES
+        location_tables = _read_location_tables(entry) if is_table else _read_location_layers(entry)
+        for finder, locations, file_crs in location_tables:
+            name_columns = finder.find_all("logger") + finder.find_all("node") + finder.find_all("link")
+            names = finder.table.texts(name_columns[0] if name_columns else 0)
+            for row, (name, location) in enumerate(zip(names, locations, strict=True)):
+                if name in locations_by_name:
+                    raise finder.table.fault("table-repeated-row", row, name=name)
+                if name:
+                    locations_by_name[name] = reproject_location(location, file_crs, model_crs)
+    return locations_by_name
 
 
-def in_system(place: Place, own: str | None, crs: str | None) -> Place:
-    if place.xy is None or crs is None:
-        return place
+def reproject_location(location: Place, file_crs: str | None, model_crs: str | None) -> Place:
+    """Convert a location's coordinates to the model's system, if it has any and that system is known."""
+    if location.xy is None or model_crs is None:
+        return location
     from remanso._internal.io.geo.coordinate_system import converted
 
-    return replace(place, xy=converted(place.xy, own, crs, str(place.file)))
+    return replace(location, xy=converted(location.xy, file_crs, model_crs, str(location.file)))
 
 
-def _tables(entry: DataFile) -> list[tuple[Fields, list[Place], str | None]]:
+def _float_or_none(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _refuse_garbled_cells(finder: Fields, role: str, values: Floats) -> None:
+    """Raise if a cell in the role's column has digits but gave no value."""
+    table = finder.table
+    column = finder.find(role)
+    if column is None:
+        return
+    garbled_rows = table.garbled(column, values)
+    if garbled_rows:
+        row = garbled_rows[0]
+        raise table.fault("cell-not-a-figure", row, column=table.headers[column], value=table.texts(column)[row])
+
+
+def _read_location_tables(entry: DataFile) -> list[_LocationTable]:
     def is_header(headers: Sequence[str]) -> bool:
-        is_named = any(column_for(role, headers, entry.columns) is not None for role in ("node", "link"))
-        return sum(map(bool, headers)) > 1 and (is_named or has_coordinates(headers, entry))
+        has_element = any(column_for(role, headers, entry.columns) is not None for role in ("node", "link"))
+        return sum(map(bool, headers)) > 1 and (has_element or has_coordinates(headers, entry))
 
-    if entry.file.suffix.lower() in sheets.SUFFIXES:
-        if not (tables := chosen_tables(entry, is_header)):
-            raise InputError(error("no-logger-places", file=str(entry.file)))
-        if not any(map(len, tables)):
-            raise InputError(error("table-no-rows", file=str(entry.file)))
-        return [(fields := Fields(table, entry.columns), places_in(fields), entry.crs) for table in tables]
+    tables = chosen_tables(entry, is_header)
+    if not tables:
+        raise InputError(error("no-logger-places", file=str(entry.file)))
+    if not any(map(len, tables)):
+        raise InputError(error("table-no-rows", file=str(entry.file)))
+    finders = [Fields(table, entry.columns) for table in tables]
+    return [(finder, read_row_locations(finder), entry.crs) for finder in finders]
+
+
+def _read_location_layers(entry: DataFile) -> list[_LocationTable]:
+    """Read the layers of a map that have attributes, taking each feature's coordinates from its shape."""
     from remanso._internal.io.geo.layer_selection import Shelf, chosen_layers
 
-    found = []
-    for layer, xy, _ in (layer.spots() for layer in chosen_layers(Shelf().open(entry), entry) if layer.table.headers):
-        fields = Fields(layer.table, entry.columns)
-        found.append(
-            (fields, [replace(place, xy=own) for place, own in zip(places_in(fields), xy, strict=True)], layer.crs)
-        )
-    return found
+    location_tables = []
+    for layer in chosen_layers(Shelf().open(entry), entry):
+        if not layer.table.headers:
+            continue
+        points, coordinates, _ = layer.spots()
+        finder = Fields(points.table, entry.columns)
+        rows = zip(read_row_locations(finder), coordinates, strict=True)
+        locations = [replace(location, xy=xy) for location, xy in rows]
+        location_tables.append((finder, locations, points.crs))
+    return location_tables

@@ -1,4 +1,4 @@
-"""All of a study's logs, read and cleaned."""
+"""This module reads and cleans all of a study's logs of inflow and pressure."""
 
 from __future__ import annotations
 
@@ -12,66 +12,95 @@ import numpy as np
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.io.logs.channel import Channel, LogFlaw, Place, joined
-from remanso._internal.io.logs.cleaning import cleaned, flaw_findings
-from remanso._internal.io.logs.logger_locations import in_system, read_places
-from remanso._internal.io.logs.table_layouts import read_channels
+from remanso._internal.io.logs.cleaning import clean_channels
+from remanso._internal.io.logs.flaw_reports import report_flaws
+from remanso._internal.io.logs.logger_locations import read_places, reproject_location
+from remanso._internal.io.logs.table_layouts import read_log_channels
 from remanso._internal.io.options.declarations import LogFiles, StudyOptions
 from remanso._internal.io.study_file.schema import DataFile
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
+    """These are a study's cleaned logs, with their instruments' locations and what was found in reading them."""
+
     flows: list[Channel]
     pressures: list[Channel]
     places: dict[str, Place]
+    """The locations that the files of loggers give, by each instrument's name."""
     flaws: list[LogFlaw]
     log: list[Finding]
 
 
-def entries_of(given: LogFiles) -> list[DataFile]:
-    listed: Iterable[object] = [given] if isinstance(given, str | os.PathLike) else given or ()
-    return [at if isinstance(at, DataFile) else DataFile(file=Path(at)) for at in listed]  # type: ignore[arg-type]
+def read_measurements(options: StudyOptions, crs: str | None = None, without_cuts: bool = False) -> Measurements:
+    """Read and clean the logs of inflow and pressure that the options name, and the loggers' locations.
 
-
-def read_measurements(given: StudyOptions, crs: str | None = None, without_cuts: bool = False) -> Measurements:
-    """A model has no cuts in its supply, where a balance has to count them."""
+    Args:
+        options: The study's options, which name the files and may give their units.
+        crs: The model's coordinate system, or None if it is not known.
+        without_cuts: Whether to set aside occasional cuts in the supply. A model has none, whereas a water balance
+            has to count them.
+    """
+    flow_unit = _parse_unit_option(options.get("inflow_units"), units.FLOW, "--inflow-units")
+    pressure_unit = _parse_unit_option(options.get("pressure_units"), units.PRESSURE, "--pressure-units")
     log: list[Finding] = []
-    channels: list[Channel] = []
-    for files, kind, unit in (
-        (given.get("inflow"), "flow", _unit(given.get("inflow_units"), units.FLOW, "--inflow-units")),
-        (given.get("pressures"), "pressure", _unit(given.get("pressure_units"), units.PRESSURE, "--pressure-units")),
-    ):
-        for entry in entries_of(files):
-            own = read_channels(entry, kind, unit, log)
-            channels += [replace(channel, place=in_system(channel.place, entry.crs, crs)) for channel in own]
-            if any(channel.unit is None and not channel.has_model_units for channel in own):
-                log.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
-    channels, flaws = cleaned(channels, without_cuts)
-    flows, pressures = (
-        [at for at in channels if at.kind == kind and np.isfinite(at.values).any()] for kind in ("flow", "pressure")
-    )
-    for kept, kind in ((flows, "flow"), (pressures, "pressure")):
-        if not kept and (lost := [channel for channel in channels if channel.kind == kind]):
-            raise InputError(error("log-unusable", file=lost[0].file), *flaw_findings(flaws))
-    for channel in joined(flows):
-        stems = list(dict.fromkeys(at.aliases[2] for at in flows if at.name == channel.name and at.aliases))
-        if len(stems) > 1 and sum(at.name == channel.name for at in joined(flows)) == 1:
-            log.append(warning("logs-in-turn", stems, name=channel.name))
-    return Measurements(
-        flows, pressures, read_places(entries_of(given.get("loggers")), crs), flaws, log + flaw_findings(flaws)
-    )
+    channels = _read_log_files(options.get("inflow"), "flow", flow_unit, crs, log)
+    channels += _read_log_files(options.get("pressures"), "pressure", pressure_unit, crs, log)
+    channels, flaws = clean_channels(channels, without_cuts)
+    flows = _usable_channels(channels, "flow", flaws)
+    pressures = _usable_channels(channels, "pressure", flaws)
+    _warn_of_meters_in_several_files(flows, log)
+    locations = read_places(_to_data_files(options.get("loggers")), crs)
+    return Measurements(flows, pressures, locations, flaws, log + report_flaws(flaws))
 
 
-def _unit(given: str | None, dimension: units.Dimension, option: str) -> float | None:
-    if given is None:
+def _to_data_files(files: LogFiles) -> list[DataFile]:
+    """Return an option's files as a list of entries, whether it gives none, one path, or several paths or entries."""
+    if isinstance(files, str | os.PathLike):
+        return [DataFile(file=Path(files))]
+    listed: Iterable[object] = files or ()
+    return [file if isinstance(file, DataFile) else DataFile(file=Path(file)) for file in listed]  # type: ignore[arg-type]
+
+
+def _read_log_files(
+    files: LogFiles, kind: str, unit: float | None, crs: str | None, log: list[Finding]
+) -> list[Channel]:
+    """Read the channels of one kind from an option's files, and note each file whose unit had to be assumed."""
+    channels = []
+    for entry in _to_data_files(files):
+        file_channels = read_log_channels(entry, kind, unit, log)
+        for channel in file_channels:
+            channels.append(replace(channel, place=reproject_location(channel.place, entry.crs, crs)))
+        if any(channel.unit is None and not channel.has_model_units for channel in file_channels):
+            log.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
+    return channels
+
+
+def _usable_channels(channels: list[Channel], kind: str, flaws: list[LogFlaw]) -> list[Channel]:
+    """Return the channels of one kind that have readings left after cleaning. Raise if it has emptied them all."""
+    of_kind = [channel for channel in channels if channel.kind == kind]
+    usable = [channel for channel in of_kind if np.isfinite(channel.values).any()]
+    if of_kind and not usable:
+        raise InputError(error("log-unusable", file=of_kind[0].file), *report_flaws(flaws))
+    return usable
+
+
+def _warn_of_meters_in_several_files(flows: list[Channel], log: list[Finding]) -> None:
+    """Warn where several files have a flow of the same name, and are all taken as one meter's."""
+    meter_names = [meter.name for meter in joined(flows)]
+    for name in meter_names:
+        file_stems = [flow.aliases[2] for flow in flows if flow.name == name and flow.aliases]
+        distinct_stems = list(dict.fromkeys(file_stems))
+        if len(distinct_stems) > 1 and meter_names.count(name) == 1:
+            log.append(warning("logs-in-turn", distinct_stems, name=name))
+
+
+def _parse_unit_option(text: str | None, dimension: units.Dimension, option: str) -> float | None:
+    """Return the SI value of the unit that an option names, or None if the option was not given."""
+    if text is None:
         return None
-    if not (key := units.unit_key(given)) or key not in dimension.to_si:
-        raise InputError(
-            error(
-                "bad-choice",
-                ["l/s", "m3/h", "gpm"] if dimension is units.FLOW else ["m", "psi", "bar", "kg/cm2"],
-                option=option,
-                given=given,
-            )
-        )
+    key = units.unit_key(text)
+    if not key or key not in dimension.to_si:
+        examples = ["l/s", "m3/h", "gpm"] if dimension is units.FLOW else ["m", "psi", "bar", "kg/cm2"]
+        raise InputError(error("bad-choice", examples, option=option, given=text))
     return dimension.to_si[key]

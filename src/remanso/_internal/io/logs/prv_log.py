@@ -1,4 +1,4 @@
-"""A working PRV's log: its flow, its outlet and the critical point, and perhaps its inlet, at the same times."""
+"""This module reads the log of a working PRV: its flow, and the pressures at its outlet, inlet and critical point."""
 
 from __future__ import annotations
 
@@ -11,78 +11,103 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.io.logs.channel import Channel
-from remanso._internal.io.logs.cleaning import cleaned, flaw_findings
-from remanso._internal.io.logs.table_layouts import read_channels
+from remanso._internal.io.logs.cleaning import clean_channels
+from remanso._internal.io.logs.flaw_reports import report_flaws
+from remanso._internal.io.logs.table_layouts import read_log_channels
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.vocabulary import mentions
 
-_POINTS = ("critical", "outlet", "inlet")
+_PRESSURE_POINTS = ("critical", "outlet", "inlet")
+"""A channel whose name fits several of these is taken as the first."""
 _DRY_M = 0.5
+"""Below this pressure the critical point has no water."""
 
 
 @dataclass(frozen=True, eq=False)
 class ValveLog:
+    """A PRV's log holds its readings at the times when the flow, the outlet and the critical point all have one."""
+
     file: str
     time_s: Floats
     flow_m3s: Floats
     outlet_m: Floats
     critical_m: Floats
     inlet_m: Floats | None
+    """None if the inlet was not logged."""
     log: list[Finding]
 
 
 def read_valve_log(path: Path) -> ValveLog:
-    entry, log = DataFile(file=path), list[Finding]()
-    flows, pressures = (read_channels(entry, kind, None, log) for kind in ("flow", "pressure"))
-    log = [finding for place, finding in enumerate(log) if finding not in log[:place]]
+    """Read and clean a PRV's log, telling its columns apart by their names."""
+    file = str(path)
+    entry = DataFile(file=path)
+    log: list[Finding] = []
+    flows = read_log_channels(entry, "flow", None, log)
+    pressures = read_log_channels(entry, "pressure", None, log)
+    # The file has been read twice, so some findings have come twice.
+    log = [finding for index, finding in enumerate(log) if finding not in log[:index]]
 
-    def point_of(channel: Channel) -> str | None:
-        return next(
-            (
-                point
-                for point in _POINTS
-                if point in mentions("hint", f"{channel.name} {channel.aliases[1]}".replace("(in)", ""))
-            ),
-            None,
-        )
+    raw_channels = _assign_roles(flows, pressures, file, log)
+    cleaned, flaws = clean_channels(list(raw_channels.values()))
+    channels = dict(zip(raw_channels, cleaned, strict=True))
+    # Cleaned by itself, a logger keeps its losses of pressure only if they come at the same hours every day. Then it
+    # is right, although the other loggers do not share them.
+    (critical_alone,), _ = clean_channels([raw_channels["critical"]])
+    is_dry = critical_alone.values < _DRY_M
+    if is_dry.any():
+        critical = channels["critical"]
+        channels["critical"] = replace(critical, values=np.where(is_dry, critical_alone.values, critical.values))
+        flaws = [flaw for flaw in flaws if (flaw.kind, flaw.channel) != ("dry", critical.name)]
+        log.append(warning("critical-runs-dry", file=file, share=100 * is_dry.mean()))
+    kinds_without_unit = [channel.kind for channel in channels.values() if channel.unit is None]
+    for kind in dict.fromkeys(kinds_without_unit):
+        log.append(assumption(f"{kind}-unit-assumed", file=file))
 
-    found = {point: [at for at in pressures if point_of(at) == point] for point in _POINTS}
-    found["flow"] = flows if len(flows) == 1 else [at for at in flows if not point_of(at)]
-    for role, own in found.items():
-        if len(own) > 1 or not (own or role == "inlet"):
-            names = tuple(dict.fromkeys(channel.name for channel in flows + pressures))
-            raise InputError(
-                error("valve-log-columns", file=str(path), role=Phrase(f"modulation.{role}"), names=names), *log
-            )
-    roles = [role for role, own in found.items() if own]
-    channels, flaws = cleaned([found[role][0] for role in roles])
-    (alone,), _ = cleaned(found["critical"])
-    if (is_dry := alone.values < _DRY_M).any():
-        # It runs dry at the same hours every day, so the logger is right.
-        place = roles.index("critical")
-        channels[place] = replace(channels[place], values=np.where(is_dry, alone.values, channels[place].values))
-        flaws = [flaw for flaw in flaws if (flaw.kind, flaw.channel) != ("dry", alone.name)]
-        log.append(warning("critical-runs-dry", file=str(path), share=100 * is_dry.mean()))
-    log += [
-        assumption(f"{kind}-unit-assumed", file=str(path))
-        for kind in dict.fromkeys(at.kind for at in channels if at.unit is None)
-    ]
-    time_s = channels[-1].time_s
-    values = {role: _at_times(channel, time_s) for role, channel in zip(roles, channels, strict=True)}
-    known = np.isfinite([values[role] for role in ("flow", "outlet", "critical")]).all(axis=0)
-    inlet = values["inlet"][known] if "inlet" in values else None
+    time_s = channels["flow"].time_s
+    values = {role: _values_at(channel, time_s) for role, channel in channels.items()}
+    is_complete = np.isfinite(values["flow"]) & np.isfinite(values["outlet"]) & np.isfinite(values["critical"])
     return ValveLog(
-        str(path),
-        time_s[known],
-        values["flow"][known],
-        values["outlet"][known],
-        values["critical"][known],
-        inlet,
-        log + flaw_findings(flaws),
+        file=file,
+        time_s=time_s[is_complete],
+        flow_m3s=values["flow"][is_complete],
+        outlet_m=values["outlet"][is_complete],
+        critical_m=values["critical"][is_complete],
+        inlet_m=values["inlet"][is_complete] if "inlet" in values else None,
+        log=log + report_flaws(flaws),
     )
 
 
-def _at_times(channel: Channel, time_s: Floats) -> Floats:
+def _assign_roles(flows: list[Channel], pressures: list[Channel], file: str, log: list[Finding]) -> dict[str, Channel]:
+    """Return the channel of each pressure point and of the flow. Raise unless each has one; the inlet may have none."""
+    candidates = {}
+    for point in _PRESSURE_POINTS:
+        candidates[point] = [channel for channel in pressures if _pressure_point(channel) == point]
+    candidates["flow"] = flows
+    if len(flows) != 1:
+        # A column that does not say what it measures has been read both as a flow and as a pressure.
+        candidates["flow"] = [channel for channel in flows if not _pressure_point(channel)]
+    channel_by_role = {}
+    for role, channels in candidates.items():
+        if len(channels) == 1:
+            channel_by_role[role] = channels[0]
+        elif channels or role != "inlet":
+            names = tuple(dict.fromkeys(channel.name for channel in flows + pressures))
+            raise InputError(
+                error("valve-log-columns", file=file, role=Phrase(f"modulation.{role}"), names=names), *log
+            )
+    return channel_by_role
+
+
+def _pressure_point(channel: Channel) -> str | None:
+    """Return the point that a channel's name or its sheet's speaks of, or None if they speak of none."""
+    sheet = channel.aliases[1]
+    # In brackets, "in" is taken for a unit and not for the inlet.
+    hints = mentions("hint", f"{channel.name} {sheet}".replace("(in)", ""))
+    return next((point for point in _PRESSURE_POINTS if point in hints), None)
+
+
+def _values_at(channel: Channel, time_s: Floats) -> Floats:
+    """Interpolate a channel's readings at these times, with NaN outside its own."""
     if np.array_equal(channel.time_s, time_s):
         return channel.values
-    return np.asarray(np.interp(time_s, channel.time_s, channel.values, np.nan, np.nan))
+    return np.asarray(np.interp(time_s, channel.time_s, channel.values, left=np.nan, right=np.nan))

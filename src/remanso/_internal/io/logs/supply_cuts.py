@@ -1,4 +1,4 @@
-"""When the supply was cut: no meter passes water, and most loggers have no pressure."""
+"""This module tells when the supply was cut: no meter passes water, and most loggers have no pressure."""
 
 from __future__ import annotations
 
@@ -10,17 +10,30 @@ from remanso._internal.common.arrays import Mask
 from remanso._internal.io.logs.channel import Channel
 
 DRY_M = 0.5
-_NO_FLOW = 0.02
+"""Below this pressure a logger has no water."""
+_NO_FLOW_SHARE = 0.02
+"""A meter passes no water if it reads no more than this share of its high flows."""
 
 
-def is_cut(channel: Channel, channels: Sequence[Channel]) -> Mask:
-    """At each of its readings, by the instruments that were then being read. A low logger may keep some water."""
-    votes = {kind: np.zeros((2, len(channel.time_s)), dtype=int) for kind in ("flow", "pressure")}
-    for other in (at for at in channels if at.clock is channel.clock and np.isfinite(at.values).any()):
-        values = other.values if other.kind == "pressure" else np.abs(other.values)
-        least = DRY_M if other.kind == "pressure" else _NO_FLOW * np.nanpercentile(values, 95)
-        then = np.interp(channel.time_s, other.time_s, values, np.nan, np.nan)
-        votes[other.kind] += [then > least, then <= least]
-    (flowing, still), (wet, dry) = votes["flow"], votes["pressure"]
-    is_agreed = (wet == 0) | ((still > 0) & (dry > wet))
-    return np.asarray((flowing == 0) & (still + dry > 0) & is_agreed & np.isfinite(channel.values))
+def is_cut(channel: Channel, witnesses: Sequence[Channel]) -> Mask:
+    """Mark the readings of a channel at which the supply was cut, going by the witnesses that were then being read.
+
+    A low-lying logger may keep some water during a cut, so where a meter stands still most loggers are enough.
+    """
+    flowing_meters, still_meters, wet_loggers, dry_loggers = np.zeros((4, len(channel.time_s)), dtype=int)
+    for witness in witnesses:
+        if witness.clock is not channel.clock or not np.isfinite(witness.values).any():
+            continue
+        if witness.kind == "pressure":
+            pressure_m = np.interp(channel.time_s, witness.time_s, witness.values, left=np.nan, right=np.nan)
+            wet_loggers += pressure_m > DRY_M
+            dry_loggers += pressure_m <= DRY_M
+        else:
+            magnitudes = np.abs(witness.values)
+            no_flow = _NO_FLOW_SHARE * np.nanpercentile(magnitudes, 95)
+            flow = np.interp(channel.time_s, witness.time_s, magnitudes, left=np.nan, right=np.nan)
+            flowing_meters += flow > no_flow
+            still_meters += flow <= no_flow
+    has_evidence = still_meters + dry_loggers > 0
+    loggers_agree = (wet_loggers == 0) | ((still_meters > 0) & (dry_loggers > wet_loggers))
+    return np.asarray((flowing_meters == 0) & has_evidence & loggers_agree & np.isfinite(channel.values))

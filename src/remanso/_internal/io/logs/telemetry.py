@@ -1,52 +1,64 @@
-"""A log file's readings of the monitor's channels."""
+"""This module reads a log file's readings of the monitor's channels."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.logs.channel_selection import ChannelReadings, Picker, Wanted
-from remanso._internal.io.logs.chunked_reader import pieces_of
-from remanso._internal.io.logs.table_layouts import is_header
+from remanso._internal.io.logs.channel_selection import ChannelMatcher, ChannelReadings, Wanted
+from remanso._internal.io.logs.chunked_reader import read_in_chunks
+from remanso._internal.io.logs.table_layouts import is_log_header
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.table_detection import find_tables
 
 
-def read_telemetry(path: Path, wanted: Wanted, log: list[Finding]) -> Iterator[ChannelReadings]:
-    """A channel may come in many pieces."""
-    is_empty, channels = True, wanted.channels
-    for readings in pieces_of(path, wanted, log) or _whole(path, wanted, log):
-        is_empty &= not (np.isfinite(readings.values) | readings.is_flagged).any()
-        yield readings
-    if is_empty and channels is None:
+def read_telemetry(path: Path, request: Wanted, log: list[Finding]) -> Iterator[ChannelReadings]:
+    """Yield a log's readings of the requested channels, and raise if it has none. A channel may come in many parts."""
+    parts: Iterable[ChannelReadings] | None = read_in_chunks(path, request, log)
+    if parts is None:
+        parts = _whole(path, request, log)
+    has_readings = False
+    for part in parts:
+        if (np.isfinite(part.values) | part.is_flagged).any():
+            has_readings = True
+        yield part
+    if has_readings:
+        return
+    if request.channels is None:
         raise InputError(error("no-flow-log", file=str(path)))
-    if is_empty:
-        unused = [
-            name for at in log if at.code == "columns-unfollowed" and str(path) in str(at.file) for name in at.elements
-        ]
-        raise InputError(
-            error("no-channel-found", unused, file=str(path), known=tuple(at.name for at in channels or ()))
-        )
+    unmatched: list[str] = []
+    for finding in log:
+        if finding.code == "columns-unfollowed" and str(path) in str(finding.file):
+            unmatched += finding.elements
+    channel_names = tuple(channel.name for channel in request.channels)
+    raise InputError(error("no-channel-found", unmatched, file=str(path), known=channel_names))
 
 
-def _whole(path: Path, wanted: Wanted, log: list[Finding]) -> list[ChannelReadings]:
-    entry, found = DataFile(file=path), list[ChannelReadings]()
-    ways = ([_finished(sheet, path, log) for sheet in way] for way in sheets.readings(path))
-    for table in (at for at in find_tables(ways, str(path), lambda headers: is_header(headers, entry)) if len(at)):
-        picker = Picker(table, path, wanted, log)
-        found += picker.readings()
-        picker.note_unused()
-    return found
+def _whole(path: Path, request: Wanted, log: list[Finding]) -> list[ChannelReadings]:
+    """Read the whole file at once, as any table is read."""
+    entry = DataFile(file=path)
+    alternatives = (_drop_unfinished_rows(all_sheets, path, log) for all_sheets in sheets.readings(path))
+    parts: list[ChannelReadings] = []
+    for table in find_tables(alternatives, str(path), lambda headers: is_log_header(headers, entry)):
+        if len(table):
+            matcher = ChannelMatcher(table, path, request, log)
+            parts += matcher.read_channels()
+            matcher.note_unmatched_columns()
+    return parts
 
 
-def _finished(sheet: sheets.Sheet, path: Path, log: list[Finding]) -> sheets.Sheet:
-    """A logger may still be writing its last row."""
-    if not sheet.is_cut_off:
-        return sheet
-    log.append(warning("log-row-unfinished", file=str(path), line=sheet.records[-1][0]))
-    return replace(sheet, records=sheet.records[:-1], is_cut_off=False)
+def _drop_unfinished_rows(all_sheets: list[sheets.Sheet], path: Path, log: list[Finding]) -> list[sheets.Sheet]:
+    """Drop, with a warning, a last row that is cut off, since a logger may still be writing it."""
+    finished = []
+    for sheet in all_sheets:
+        if sheet.is_cut_off:
+            line, _ = sheet.records[-1]
+            log.append(warning("log-row-unfinished", file=str(path), line=line))
+            sheet = replace(sheet, records=sheet.records[:-1], is_cut_off=False)
+        finished.append(sheet)
+    return finished

@@ -1,4 +1,4 @@
-"""The time of each row of a log, from a date, an hour, both, or hours elapsed."""
+"""This module reads the time of each row of a log from a date, an hour, both, or the hours elapsed."""
 
 from __future__ import annotations
 
@@ -12,150 +12,251 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import NUMBER, SECONDS_PER_DAY, SECONDS_PER_HOUR, Dimension
 from remanso._internal.io.logs.channel import EPOCH, Clock
-from remanso._internal.io.tables.cells import Cell, header_unit, text_of
+from remanso._internal.io.tables.cells import Cell, header_unit, header_unit_si, text_of
 from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.dates import clock_in, date_readings, moment_in
+from remanso._internal.io.tables.dates import clock_in, date_readings, parse_datetime
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentions, words_of
 
 _DURATION = Dimension({"": 3600.0, "h": 3600.0, "min": 60.0, "minutos": 60.0, "s": 1.0, "seg": 1.0, "sec": 1.0}, "")
-_HOURS = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]\d))?")
-_SAMPLE = 50
+_HOURS_MINUTES_SECONDS = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]\d))?")
+_ELAPSED_WORDS = {"elapsed", "transcurrido", "decorrido", "t"}
+_SAMPLE_CELLS = 50
+_MAX_TIME_LENGTH = 15
+"""A longer text has more in it than a time of day."""
 _EXCEL_DAY_ZERO = datetime(1899, 12, 31)
+_EXCEL_TIMES_END_YEAR = 1905
+"""Excel stores a time or a duration as a date that falls before this year."""
 
 
 @dataclass(frozen=True, eq=False)
 class Timestamps:
+    """These are the times of a log's rows, with the columns that gave them."""
+
     clock: Clock
     seconds: Floats
-    """NaN for a row that has no time."""
+    """Each row's time, or NaN if it has none."""
     columns: set[int]
     day_first: bool | None = None
-    """The order of its dates, if they show it."""
+    """Whether the dates put the day before the month. None if they do not show it."""
 
 
-def times_of(fields: Fields, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
-    """`day_first` is for dates that could be read either way."""
-    table = fields.table
-    named = fields.find_all("date") + fields.find_all("hour")
-    likely = dict.fromkeys(
-        named + [at for at, text in enumerate(table.headers) if at < 2 or "time" in mentions("hint", text)]
-    )
-    date = next((at for at in likely if _holds_dates(table, at, at in fields.find_all("date"))), None)
-    # Beside dates that have their hours, figures under "T" or "H" are a tank's level or a head.
-    has_hours = date is not None and any(at and (at.hour or at.minute) for at in date_readings(_sample(table, date))[0])
-    named_hours = [] if has_hours else fields.find_all("hour")
-    hour = next((at for at in likely if at != date and _holds_hours(table, at, at in named_hours)), None)
-    if date is None and hour is None:
+def read_timestamps(finder: Fields, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
+    """Find a log's columns of dates and hours, and return each row's time. Return None if it has neither.
+
+    Args:
+        finder: The log's table.
+        log: The findings, to which the assumptions and warnings are added.
+        day_first: The order to use for dates that could be read either way, if it is known from earlier logs.
+    """
+    table = finder.table
+    date_column, hour_column = _find_time_columns(finder)
+    if date_column is not None:
+        columns = {date_column}
+        time_of_day_s = None
+        if hour_column is not None:
+            columns.add(hour_column)
+            time_of_day_s = _parse_hour_column(table, hour_column, has_dates=True)
+        seconds, shown_day_first = _parse_date_column(table, date_column, time_of_day_s, day_first, log)
+        return Timestamps(Clock.DATED, seconds, columns, shown_day_first)
+    if hour_column is None:
         return None
-    used = {at for at in (date, hour) if at is not None}
-    of_day = np.zeros(len(table)) if hour is None else _hours(table, hour, date is not None)
-    if date is not None:
-        seconds, shown = _dated(table, date, of_day if hour is not None else None, day_first, log)
-        return Timestamps(Clock.DATED, seconds, used, shown)
-    if (day := fields.find("day")) is not None and np.isfinite(days := fields.amounts("day", NUMBER)).any():
-        return Timestamps(Clock.DAILY, (_carried_down(days) - np.nanmin(days)) * SECONDS_PER_DAY + of_day, used | {day})
-    words = set(words_of(table.headers[hour or 0]))
-    is_elapsed = np.nanmax(of_day) > SECONDS_PER_DAY or bool(words & {"elapsed", "transcurrido", "decorrido", "t"})
-    return Timestamps(Clock.ELAPSED if is_elapsed else Clock.DAILY, of_day, used)
+
+    seconds = _parse_hour_column(table, hour_column, has_dates=False)
+    day_column = finder.find("day")
+    if day_column is not None:
+        day_numbers = finder.amounts("day", NUMBER)
+        if np.isfinite(day_numbers).any():
+            days_since_first = _fill_down(day_numbers) - np.nanmin(day_numbers)
+            return Timestamps(Clock.DAILY, days_since_first * SECONDS_PER_DAY + seconds, {hour_column, day_column})
+    header_words = words_of(table.headers[hour_column])
+    is_elapsed = np.nanmax(seconds) > SECONDS_PER_DAY or not _ELAPSED_WORDS.isdisjoint(header_words)
+    return Timestamps(Clock.ELAPSED if is_elapsed else Clock.DAILY, seconds, {hour_column})
 
 
-def seconds_in(cell: Cell) -> float:
-    """Of an hour of the day, or of hours elapsed. NaN if the cell holds neither."""
+def parse_time_cell_s(cell: Cell) -> float:
+    """Return the seconds in a time of day, or in hours elapsed such as "36:15". NaN if the cell holds neither."""
     if isinstance(cell, datetime):
-        # Excel stores 24:00 as the start of its first day.
-        start = _EXCEL_DAY_ZERO if cell.year < 1905 else datetime.combine(cell, datetime.min.time())
-        return (cell - start).total_seconds()
+        if cell.year < _EXCEL_TIMES_END_YEAR:
+            # Excel stores 24:00 as the start of its first day.
+            return (cell - _EXCEL_DAY_ZERO).total_seconds()
+        midnight = datetime.combine(cell, datetime.min.time())
+        return (cell - midnight).total_seconds()
     if not isinstance(cell, str):
         return np.nan
-    if match := _HOURS.fullmatch(cell):
-        return float(sum(int(part or 0) * size for part, size in zip(match.groups(), (3600, 60, 1), strict=True)))
-    found = clock_in(cell) if len(cell) < 16 else None
-    return np.nan if found is None else found.total_seconds()
+    match = _HOURS_MINUTES_SECONDS.fullmatch(cell)
+    if match:
+        hours, minutes, seconds = match.groups()
+        return float(3600 * int(hours) + 60 * int(minutes) + int(seconds or 0))
+    time_of_day = clock_in(cell) if len(cell) <= _MAX_TIME_LENGTH else None
+    return np.nan if time_of_day is None else time_of_day.total_seconds()
 
 
-def _sample(table: DataTable, column: int) -> list[Cell]:
+def _find_time_columns(finder: Fields) -> tuple[int | None, int | None]:
+    """Return the column of dates and the column of hours, each None if there is none.
+
+    The columns that are headed as such are tried first, then the first two and any whose header speaks of time.
+    """
+    table = finder.table
+    headed_as_dates = finder.find_all("date")
+    headed_as_hours = finder.find_all("hour")
+    likely = [column for column, header in enumerate(table.headers) if column < 2 or "time" in mentions("hint", header)]
+    candidates = dict.fromkeys(headed_as_dates + headed_as_hours + likely)
+    date_column = None
+    for column in candidates:
+        if _holds_dates(table, column, is_headed_so=column in headed_as_dates):
+            date_column = column
+            break
+    if date_column is not None and _has_times_of_day(table, date_column):
+        # Beside dates that have their hours, figures under "T" or "H" are a tank's level or a head.
+        headed_as_hours = []
+    for column in candidates:
+        if column != date_column and _holds_hours(table, column, is_headed_so=column in headed_as_hours):
+            return date_column, column
+    return date_column, None
+
+
+def _sample_cells(table: DataTable, column: int) -> list[Cell]:
+    """Return a few cells that are not blank, from all over a column."""
     cells = [cell for cell in table.cells(column) if cell != ""]
-    return cells[:: len(cells) // _SAMPLE + 1]
+    return cells[:: len(cells) // _SAMPLE_CELLS + 1]
 
 
-def _holds_dates(table: DataTable, column: int, is_named: bool) -> bool:
-    cells = _sample(table, column)
-    is_figure = [isinstance(cell, float) or str(cell).replace(".", "", 1).isdecimal() for cell in cells]
-    is_named = is_named or _are_serial_dates(cells, table.headers[column])
-    dates = [
-        at for at, figure in zip(date_readings(cells)[0], is_figure, strict=True) if at and (is_named or not figure)
-    ]
-    return sum(date.year > 1905 for date in dates) > len(cells) / 2
+def _holds_dates(table: DataTable, column: int, is_headed_so: bool) -> bool:
+    """Tell whether most of a column's cells are dates. Plain numbers count only where the header bears that out."""
+    cells = _sample_cells(table, column)
+    accepts_numbers = is_headed_so or _are_excel_days(cells, table.headers[column])
+    date_count = 0
+    for cell, date in zip(cells, date_readings(cells)[0], strict=True):
+        is_number = isinstance(cell, float) or str(cell).replace(".", "", 1).isdecimal()
+        if date and date.year > _EXCEL_TIMES_END_YEAR and (accepts_numbers or not is_number):
+            date_count += 1
+    return date_count > len(cells) / 2
 
 
-def _are_serial_dates(cells: list[Cell], header: str) -> bool:
-    """Excel's days since 1900, under a header such as "Time". Elapsed time would not begin at 30,000."""
+def _are_excel_days(cells: list[Cell], header: str) -> bool:
+    """Tell whether cells under a header such as "Time" are Excel's days since 1900, with their fractions.
+
+    Elapsed time would not begin at 30,000.
+    """
     texts = list(map(text_of, cells))
-    is_serial = all(re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text) for text in texts) and not all(
-        map(str.isdecimal, texts)
-    )
-    return is_serial and "time" in mentions("hint", header) and not header_unit(header, _DURATION)[1]
+    are_in_range = all(re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text) for text in texts)
+    if not are_in_range or all(map(str.isdecimal, texts)):
+        return False
+    _, duration_unit = header_unit(header, _DURATION)
+    return "time" in mentions("hint", header) and not duration_unit
 
 
-def _holds_hours(table: DataTable, column: int, is_named: bool) -> bool:
-    cells = _sample(table, column)
-    is_clock = np.isfinite(list(map(seconds_in, cells))).sum() > len(cells) / 2
-    return bool(is_clock or (is_named and np.isfinite(table.numbers([column])).sum() > len(table) / 2))
+def _has_times_of_day(table: DataTable, date_column: int) -> bool:
+    dates = date_readings(_sample_cells(table, date_column))[0]
+    return any(date and (date.hour or date.minute) for date in dates)
 
 
-def _hours(table: DataTable, column: int, has_date: bool) -> Floats:
+def _holds_hours(table: DataTable, column: int, is_headed_so: bool) -> bool:
+    """Tell whether most of a column's cells are times or, under a header for hours, plain numbers."""
+    cells = _sample_cells(table, column)
+    time_count = np.isfinite(list(map(parse_time_cell_s, cells))).sum()
+    if time_count > len(cells) / 2:
+        return True
+    return is_headed_so and bool(np.isfinite(table.numbers([column])).sum() > len(table) / 2)
+
+
+def _parse_hour_column(table: DataTable, column: int, has_dates: bool) -> Floats:
+    """Return each row's seconds, from a time such as "06:30" or from a number in the header's unit or in hours.
+
+    Beside dates, numbers that stay within 1 are fractions of a day, and those that pass 24 are written as 630 for 6:30.
+    """
     cells = table.cells(column)
-    known = {cell: seconds_in(cell) for cell in set(cells)}
-    clocks, figures = np.array([known[cell] for cell in cells]), table.numbers([column])[:, 0]
-    top = np.nanmax(figures, initial=0)
-    if has_date and top <= 1:
-        return np.where(np.isnan(clocks), (figures * SECONDS_PER_DAY).round(), clocks)
-    if has_date and top > 24:
-        figures = figures // 100 + figures % 100 / 60
-    unit = _DURATION.to_si[header_unit(table.headers[column], _DURATION)[1] or ""]
-    return np.where(np.isnan(clocks), (figures * unit).round(), clocks)
+    seconds_by_cell = {cell: parse_time_cell_s(cell) for cell in set(cells)}
+    seconds_from_times = np.array([seconds_by_cell[cell] for cell in cells])
+    figures = table.numbers([column])[:, 0]
+    largest = np.nanmax(figures, initial=0)
+    if has_dates and largest <= 1:
+        seconds_from_figures = figures * SECONDS_PER_DAY
+    else:
+        if has_dates and largest > 24:
+            figures = figures // 100 + figures % 100 / 60
+        seconds_from_figures = figures * header_unit_si(table.headers[column], _DURATION)
+    return np.where(np.isnan(seconds_from_times), seconds_from_figures.round(), seconds_from_times)
 
 
-def _carried_down(values: Floats) -> Floats:
-    """A date is often written only on its day's first row."""
-    return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]
+def _parse_date_column(
+    table: DataTable, column: int, time_of_day_s: Floats | None, day_first: bool | None, log: list[Finding]
+) -> tuple[Floats, bool | None]:
+    """Return each row's seconds since the epoch, and whether the dates show the day to come first.
+
+    Where day and month could be swapped, the order that makes the log shorter is used: a log runs from one day to the
+    next, and not from one month to the next. If neither is clearly shorter, `day_first` decides.
+    """
+    header = table.headers[column]
+    cells = table.cells(column)
+    date_alternatives = date_readings(cells)
+    alternatives_s = [_to_seconds(dates, cells, time_of_day_s) for dates in date_alternatives]
+    is_ambiguous = len(alternatives_s) > 1
+    if is_ambiguous and time_of_day_s is None:
+        monthly = [seconds for seconds in alternatives_s if _are_first_days_of_months(seconds)]
+        if monthly:
+            if "1" not in mentions("period", header):
+                raise table.fault("days-or-months", name=header)
+            return monthly[0], None
+    if _says_utc(header, cells[0]):
+        log.append(warning("times-in-utc", file=table.place))
+
+    durations_s = [_duration_s(seconds) for seconds in alternatives_s]
+    if is_ambiguous and min(durations_s) > 0.5 * max(durations_s) - SECONDS_PER_HOUR:
+        day_first_s, month_first_s = alternatives_s
+        if day_first is None:
+            log.append(assumption("day-first", file=table.place))
+        elif not day_first:
+            log.append(assumption("month-first", file=table.place))
+            return month_first_s, None
+        return day_first_s, None
+    shortest = int(np.argmin(durations_s))
+    return alternatives_s[shortest], _is_day_first(cells, date_alternatives[shortest])
 
 
-def _are_months(seconds: Floats) -> bool:
+def _to_seconds(dates: list[datetime | None], cells: list[Cell], time_of_day_s: Floats | None) -> Floats:
+    """Convert dates to seconds since the epoch. Times from a column of hours replace any that the dates have."""
+    seconds = np.array([(date - EPOCH).total_seconds() if date else np.nan for date in dates])
+    if time_of_day_s is None:
+        return seconds
+    # A date is often written only on its day's first row.
+    is_blank = np.array([cell == "" for cell in cells])
+    seconds = np.where(is_blank, _fill_down(seconds), seconds)
+    midnight_s = seconds // SECONDS_PER_DAY * SECONDS_PER_DAY
+    return np.asarray(midnight_s + time_of_day_s)
+
+
+def _fill_down(values: Floats) -> Floats:
+    """Replace each NaN with the last known value above it."""
+    known_rows = np.where(np.isfinite(values), np.arange(len(values)), 0)
+    return values[np.maximum.accumulate(known_rows)]
+
+
+def _duration_s(seconds: Floats) -> float:
+    known = seconds[np.isfinite(seconds)]
+    return float(np.ptp(known)) if len(known) else 0.0
+
+
+def _are_first_days_of_months(seconds: Floats) -> bool:
     dates = np.unique(seconds[np.isfinite(seconds)]).astype("datetime64[s]")
     return len(dates) > 1 and bool((dates == dates.astype("datetime64[M]")).all())
 
 
-def _dated(
-    table: DataTable, column: int, of_day: Floats | None, day_first: bool | None, log: list[Finding]
-) -> tuple[Floats, bool | None]:
-    cells, readings = table.cells(column), []
-    is_blank = np.array([cell == "" for cell in cells])
-    for dates in (ways := date_readings(cells)):
-        seconds = np.array([(date - EPOCH).total_seconds() if date else np.nan for date in dates])
-        if of_day is not None:
-            seconds = np.where(is_blank, _carried_down(seconds), seconds) // SECONDS_PER_DAY * SECONDS_PER_DAY + of_day
-        readings.append(seconds)
-    # A log runs from one day to the next, and not from one month to the next.
-    spans = [np.ptp(seconds[np.isfinite(seconds)]) if np.isfinite(seconds).any() else 0 for seconds in readings]
-    if len(spans) > 1 and of_day is None and (months := [at for at in readings if _are_months(at)]):
-        if "1" not in mentions("period", table.headers[column]):
-            raise table.fault("days-or-months", name=table.headers[column])
-        return months[0], None
-    if re.search(r"(?i)\d(z|\+00:?00)$", str(cells[0])) or re.search(
-        r"(?i)\b(utc|gmt)\b(?! ?[-+−])", table.headers[column]
-    ):
-        log.append(warning("times-in-utc", file=table.place))
-    if len(spans) > 1 and min(spans) > 0.5 * max(spans) - SECONDS_PER_HOUR:
-        log += [] if day_first else [assumption("day-first" if day_first is None else "month-first", file=table.place)]
-        return readings[day_first is False], None
-    chosen = int(np.argmin(spans))
-    return readings[chosen], _is_day_first(cells, ways[chosen])
+def _says_utc(header: str, first_cell: Cell) -> bool:
+    """Tell whether the first time ends in Z or +00:00, or the header says UTC or GMT with no offset after it."""
+    cell_says_so = re.search(r"(?i)\d(z|\+00:?00)$", str(first_cell))
+    header_says_so = re.search(r"(?i)\b(utc|gmt)\b(?! ?[-+−])", header)
+    return bool(cell_says_so or header_says_so)
 
 
 def _is_day_first(cells: list[Cell], dates: list[datetime | None]) -> bool | None:
-    for cell, date in list(zip(cells, dates, strict=True))[:: len(cells) // _SAMPLE + 1]:
-        if date and (as_day_first := moment_in(cell, True)) != moment_in(cell, False):
+    """Tell whether the cells were parsed with the day first. None if a sample of them reads the same either way."""
+    step = len(cells) // _SAMPLE_CELLS + 1
+    for cell, date in zip(cells[::step], dates[::step], strict=True):
+        if not date:
+            continue
+        as_day_first = parse_datetime(cell, day_first=True)
+        if as_day_first != parse_datetime(cell, day_first=False):
             return as_day_first == date
     return None

@@ -1,4 +1,4 @@
-"""What one cell holds: text, a number in any notation, or a unit."""
+"""This module reads what one cell or header holds: text, a number in any notation, or a unit."""
 
 from __future__ import annotations
 
@@ -10,34 +10,45 @@ from datetime import date, datetime, time, timedelta
 from remanso._internal.common.units import Dimension, fold, unit_key
 
 Cell = str | float | datetime
-"""Workbooks and layers know their numbers and dates. In a CSV file all is text."""
+"""Workbooks and GIS layers give numbers and dates as such. In a CSV file every cell is text. A blank cell is ""."""
 Record = tuple[int, list[Cell]]
-"""A row that is not empty, with its number as the user's program shows it."""
+"""A row that is not empty: its line number, as the user's program shows it, and its cells."""
 
-_LARGEST = 1e20
-"""Beyond any figure or code. Sums and products of larger ones would overflow."""
-_FORMULA_MARKS = ("=", "+", "-", "@", "'")
-_NUMBER = {
+_MAX_NUMBER = 1e20
+"""No real figure or code is this large, and sums and products of larger ones would overflow."""
+_MAX_EXACT_INTEGER = 2**53
+"""From here on a float cannot hold every whole number."""
+_FORMULA_PREFIXES = ("=", "+", "-", "@", "'")
+_NUMBER_BY_DECIMAL_MARK = {
     ".": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+|(?=\.\d))(\.\d*)?(e[-+]?\d+)?", re.ASCII),
     ",": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+|(?=,\d))(,\d*)?(e[-+]?\d+)?", re.ASCII),
 }
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_TRAILING_UNIT = re.compile(r"(.*?\d[.,]?)\s*([^\d\s.,+-].*)")
-_UNSEEN = dict.fromkeys(map(ord, "\0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{SOFT HYPHEN}"))
-_PLAIN = _UNSEEN | {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
-"""Drops what cannot be seen, and narrows full-width letters and digits."""
+_NUMBER_THEN_UNIT = re.compile(r"(.*?\d[.,]?)\s*([^\d\s.,+-].*)")
+_DROP_INVISIBLE = dict.fromkeys(map(ord, "\0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{SOFT HYPHEN}"))
+_FULL_WIDTH_TO_ASCII = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_TO_PLAIN_TEXT = _DROP_INVISIBLE | _FULL_WIDTH_TO_ASCII
 
 
 def cell_of(value: object) -> Cell:
-    """A library's value as a cell."""
+    """Convert a value that a file-reading library gave to a cell.
+
+    Text loses its invisible characters and extra spaces. A number that is too large to be a figure becomes text.
+    """
     if isinstance(value, str):
-        return " ".join((value if value.isascii() and "\0" not in value else value.translate(_PLAIN)).split())
+        if not value.isascii() or "\0" in value:
+            value = value.translate(_TO_PLAIN_TEXT)
+        return " ".join(value.split())
     if isinstance(value, float):
-        return value if abs(value) < _LARGEST else repr(value) if math.isfinite(value) else ""
+        if abs(value) < _MAX_NUMBER:
+            return value
+        return repr(value) if math.isfinite(value) else ""
     if isinstance(value, int) and not isinstance(value, bool):
-        return float(value) if abs(value) < 2**53 else str(value)
+        return float(value) if abs(value) < _MAX_EXACT_INTEGER else str(value)
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None)
     if isinstance(value, date):
-        return value.replace(tzinfo=None) if isinstance(value, datetime) else datetime.combine(value, time())
+        return datetime.combine(value, time())
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
@@ -45,7 +56,8 @@ def cell_of(value: object) -> Cell:
 
 
 def text_of(cell: Cell) -> str:
-    """
+    """Return a cell as text, with no decimals on a whole number and no time on a date at midnight.
+
     >>> text_of(20.0), text_of(0.25), text_of(datetime(2025, 3, 1))
     ('20', '0.25', '2025-03-01')
     """
@@ -56,65 +68,90 @@ def text_of(cell: Cell) -> str:
     return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
 
 
-def as_text(cell: str) -> str:
-    """A cell that a spreadsheet will not run as a formula."""
-    return f"'{cell}" if cell.startswith(_FORMULA_MARKS) else cell
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_PREFIXES) else text
 
 
-def unquoted(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_MARKS) else cell
+def unescape_formula(text: str) -> str:
+    """Remove the apostrophe that kept a spreadsheet from running the text as a formula."""
+    if text.startswith("'") and text[1:].startswith(_FORMULA_PREFIXES):
+        return text[1:]
+    return text
 
 
-def bare(text: str) -> str:
-    """A number less its spaces, currency sign and the quotes that keep it text."""
-    return re.sub(r'^(us|r)?[$€]|[$€%]$|^="|"$', "", re.sub(r"[\s'’]", "", text.lower())).replace("\N{MINUS SIGN}", "-")
+def strip_number_symbols(text: str) -> str:
+    """Remove from a number its spaces, its currency or percent sign, and the quotes that keep it as text."""
+    compact = re.sub(r"[\s'’]", "", text.lower())
+    digits = re.sub(r'^(us|r)?[$€]|[$€%]$|^="|"$', "", compact)
+    return digits.replace("\N{MINUS SIGN}", "-")
 
 
-def number_of(digits: str, mark: str | None) -> float:
-    """NaN if it is no number. `mark` is the decimal mark to try first.
+def number_of(digits: str, decimal_mark: str | None) -> float:
+    """Parse a number, trying the given decimal mark first. Return NaN if the text is no number.
 
     >>> number_of("1.234,5", None), number_of("1.234", ","), number_of("1.234", ".")
     (1234.5, 1234.0, 1.234)
     """
-    for decimal in (mark or ".", ".", ","):
-        if _NUMBER[decimal].fullmatch(digits):
-            value = float(digits.replace("," if decimal == "." else ".", "").replace(",", "."))
-            return value if abs(value) < _LARGEST else math.nan
+    for mark in (decimal_mark or ".", ".", ","):
+        if _NUMBER_BY_DECIMAL_MARK[mark].fullmatch(digits):
+            thousands_mark = "," if mark == "." else "."
+            value = float(digits.replace(thousands_mark, "").replace(",", "."))
+            return value if abs(value) < _MAX_NUMBER else math.nan
     return math.nan
 
 
 def marks_shown(numbers: Iterable[str]) -> set[str]:
-    """The decimal marks of the numbers that can be read in one way only."""
-    fitting = ([mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(digits)] for digits in numbers)
-    return {marks[0] for marks in fitting if len(marks) == 1}
+    """Return the decimal marks of those numbers that can be read in one way only."""
+    marks = set()
+    for digits in numbers:
+        possible = [mark for mark, pattern in _NUMBER_BY_DECIMAL_MARK.items() if pattern.fullmatch(digits)]
+        if len(possible) == 1:
+            marks.add(possible[0])
+    return marks
 
 
-def with_unit(text: str, dimension: Dimension | None) -> tuple[str, float | None]:
-    """A cell's digits, and the SI value of the unit that follows them."""
-    match = _TRAILING_UNIT.fullmatch(text) if dimension else None
-    if dimension and match and (unit := unit_key(match[2])) in dimension.to_si:
-        return bare(match[1]), dimension.to_si[unit]
-    return bare(text), None
+def split_cell_unit(text: str, dimension: Dimension | None) -> tuple[str, float | None]:
+    """Split a cell such as "12 psi" into its digits and the SI value of its unit.
+
+    The second is None unless the cell ends in a unit of this dimension.
+    """
+    if dimension and (match := _NUMBER_THEN_UNIT.fullmatch(text)):
+        unit = unit_key(match[2])
+        if unit in dimension.to_si:
+            return strip_number_symbols(match[1]), dimension.to_si[unit]
+    return strip_number_symbols(text), None
 
 
 def header_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
-    """A header less its unit, and the unit if it is one of this dimension's.
+    """Split a header into its name, in lower case, and its unit. The unit is None unless it is of this dimension.
+
+    A unit in brackets is preferred to one that ends the header.
 
     >>> from remanso._internal.common.units import PRESSURE
     >>> header_unit("Presión (kg/cm²)", PRESSURE), header_unit("PRESION_PSI", PRESSURE)
     (('presion', 'kg/cm2'), ('presion', 'psi'))
     """
     text = fold(header)
-    for match in _BRACKETS.finditer(text):
-        if (unit := unit_key(match[1].removeprefix("en ").removeprefix("in "))) and unit in dimension.to_si:
-            return (text[: match.start()] + text[match.end() :]).strip(), unit
-    for match in re.finditer(r"[\s_,]+((en|em|in)[\s_]+)?", text):
-        rest = text[match.end() :]
-        for unit in (unit_key(rest), unit_key(rest.replace("_", "/"))):
+    for brackets in _BRACKETS.finditer(text):
+        unit = unit_key(brackets[1].removeprefix("en ").removeprefix("in "))
+        if unit and unit in dimension.to_si:
+            name = text[: brackets.start()] + text[brackets.end() :]
+            return name.strip(), unit
+    for gap in re.finditer(r"[\s_,]+((en|em|in)[\s_]+)?", text):
+        ending = text[gap.end() :]
+        for unit in (unit_key(ending), unit_key(ending.replace("_", "/"))):
             if unit and unit in dimension.to_si:
-                return text[: match.start()], unit
+                return text[: gap.start()], unit
     return text, None
 
 
+def header_unit_si(header: str, dimension: Dimension) -> float:
+    """Return the SI value of the unit that a header names, or of the dimension's default unit if it names none."""
+    _, unit = header_unit(header, dimension)
+    return dimension.to_si[unit or ""]
+
+
 def unbracketed(header: str) -> str:
+    """Remove from a header whatever stands in brackets, which is usually its unit."""
     return _BRACKETS.sub("", header).strip()

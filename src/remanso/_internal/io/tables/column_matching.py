@@ -1,4 +1,4 @@
-"""Finds a column by what it means, in a table whose headers are the user's own."""
+"""This module finds a column by its role, such as "diameter", in a table whose headers are the user's own."""
 
 from __future__ import annotations
 
@@ -11,84 +11,122 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import Dimension, fold
-from remanso._internal.io.tables.cells import header_unit, unbracketed
+from remanso._internal.io.tables.cells import header_unit_si, unbracketed
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import key_of, likeliest_first, vocabulary
 
 _DBF_NAME_LENGTH = 10
+"""A DBF file cuts the names of its fields to this many letters."""
 _UNIT_SUFFIX = re.compile(
     r"[\s_]+((en|em|in)[\s_]+)?(mm|m|cm|in|pulg|pulgadas|plg|pol|ft|msnm|m3|lps|l/s|mca|psi|bar)$"
 )
 
 
 @cache
-def _ranks(role: str) -> dict[str, int]:
-    words = vocabulary("field")[role]
-    cut_short = {key_of(word.replace(" ", "_")[:_DBF_NAME_LENGTH]): rank for rank, word in enumerate(words)}
-    # "Diámetro interior" cut short would be any diameter.
-    return {key: rank for key, rank in cut_short.items() if len(key) == _DBF_NAME_LENGTH} | {
-        key_of(word): rank for rank, word in enumerate(words)
-    }
+def _header_ranks(role: str) -> dict[str, int]:
+    """Rank the known headers for a role, both whole and as a DBF file would cut them. The best has rank 0."""
+    headers = vocabulary("field")[role]
+    ranks = {}
+    for rank, header in enumerate(headers):
+        cut_key = key_of(header.replace(" ", "_")[:_DBF_NAME_LENGTH])
+        # A shorter key is too vague: "Diámetro interior" cut short would match any diameter.
+        if len(cut_key) == _DBF_NAME_LENGTH:
+            ranks[cut_key] = rank
+    for rank, header in enumerate(headers):
+        ranks[key_of(header)] = rank
+    return ranks
 
 
 def columns_meaning(role: str, headers: Sequence[str]) -> list[int]:
-    """The columns whose header is a word for this role, best first.
+    """Return the columns whose header is a known word for this role, best first.
 
     >>> columns_meaning("diameter", ["ID", "DIAM_MM"])
     [1]
     """
-    ranks = _ranks(role)
-    keys = (key_of(_UNIT_SUFFIX.sub("", unbracketed(fold(header)))) for header in headers)
-    return [column for _, column in sorted((ranks[key], column) for column, key in enumerate(keys) if key in ranks)]
+    ranks = _header_ranks(role)
+    ranked_columns = []
+    for column, header in enumerate(headers):
+        without_unit = _UNIT_SUFFIX.sub("", unbracketed(fold(header)))
+        key = key_of(without_unit)
+        if key in ranks:
+            ranked_columns.append((ranks[key], column))
+    return [column for _, column in sorted(ranked_columns)]
 
 
-def column_for(role: str, headers: Sequence[str], given: Mapping[str, str]) -> int | None:
-    return column_named(given[role], headers) if role in given else next(iter(columns_meaning(role, headers)), None)
+def column_for(role: str, headers: Sequence[str], given_headers: Mapping[str, str]) -> int | None:
+    """Return the column that the user named for a role or, if they named none, the best one. None if there is none."""
+    if role in given_headers:
+        return column_named(given_headers[role], headers)
+    columns = columns_meaning(role, headers)
+    return columns[0] if columns else None
 
 
 def column_named(name: str, headers: Sequence[str]) -> int | None:
-    """Spelt as it is, then whatever its case, accents or unit, then cut to the ten letters that a DBF allows."""
-    key, stems = key_of(name), [key_of(header) for header in headers]
-    for matches in (
-        [header == name for header in headers],
-        [stem == key for stem in stems],
-        [key_of(unbracketed(header)) == key for header in headers],
-        [len(at) == _DBF_NAME_LENGTH and key.startswith(stem or "?") for at, stem in zip(headers, stems, strict=True)],
-    ):
-        if key and any(matches):
-            return matches.index(True)
+    """Return the column with this header, or None if there is none.
+
+    The exact spelling is tried first, then any case or accents, then the header without its brackets, and last the
+    name cut to the ten letters that a DBF file allows.
+    """
+    key = key_of(name)
+    if not key:
+        return None
+    if name in headers:
+        return headers.index(name)
+    header_keys = [key_of(header) for header in headers]
+    if key in header_keys:
+        return header_keys.index(key)
+    for column, header in enumerate(headers):
+        if key_of(unbracketed(header)) == key:
+            return column
+    for column, header_key in enumerate(header_keys):
+        if len(headers[column]) == _DBF_NAME_LENGTH and header_key and key.startswith(header_key):
+            return column
     return None
 
 
 @dataclass(frozen=True)
 class Fields:
+    """A column finder looks up a table's columns by role, preferring the headers that the user gave."""
+
     table: DataTable
     given: Mapping[str, str] = field(default_factory=dict)
     """The header that the user gave for a role. An empty one says that no column has that role."""
 
     def named(self, name: str) -> int:
-        name = self.given.get(name, name)
-        if (column := column_named(name, self.table.headers)) is None:
-            raise self.table.fault(
-                "no-such-column", name=name, known=likeliest_first(name, filter(None, self.table.headers))
-            )
+        """Return the column with this header, or the one that the user gave for this role. Raise if there is none."""
+        header = self.given.get(name, name)
+        column = column_named(header, self.table.headers)
+        if column is None:
+            suggestions = likeliest_first(header, filter(None, self.table.headers))
+            raise self.table.fault("no-such-column", name=header, known=suggestions)
         return column
 
     def find(self, role: str) -> int | None:
-        return self.named(role) if self.given.get(role) else column_for(role, self.table.headers, self.given)
+        """Return the column for a role, or None if there is none. Raise if the user gave a header that is missing."""
+        if self.given.get(role):
+            return self.named(role)
+        return column_for(role, self.table.headers, self.given)
 
     def find_all(self, role: str) -> list[int]:
-        """Layers that were merged keep a column each."""
+        """Return every column for a role, best first. GIS layers that were merged keep a column each."""
         if role in self.given:
             return [self.named(role)] if self.given[role] else []
         return columns_meaning(role, self.table.headers)
 
     def texts(self, role: str) -> list[str]:
+        """Return each row's text for a role, or blanks if no column has that role."""
         return self.table.texts(self.find(role))
 
     def amounts(self, role: str, dimension: Dimension, unit: float | None = None) -> Floats:
-        """In SI, NaN where there is none. A unit in a cell goes before `unit`, and that before the header's."""
-        if (column := self.find(role)) is None:
+        """Return each row's quantity for a role in SI, or NaN where there is none.
+
+        Args:
+            role: What the column holds, such as "diameter".
+            dimension: The kind of quantity, which says what units are understood.
+            unit: The SI value of the figures' unit. It overrides the header's unit, but not one written in a cell.
+        """
+        column = self.find(role)
+        if column is None:
             return np.full(len(self.table), np.nan)
-        headed = dimension.to_si[header_unit(self.table.headers[column], dimension)[1] or ""]
-        return self.table.numbers([column], dimension, unit or headed)[:, 0]
+        unit = unit or header_unit_si(self.table.headers[column], dimension)
+        return self.table.numbers([column], dimension, unit)[:, 0]

@@ -1,4 +1,4 @@
-"""A CSV file that Excel opens rightly in the user's language."""
+"""This module writes CSV files that Excel opens correctly in the user's language."""
 
 from __future__ import annotations
 
@@ -7,14 +7,17 @@ import io
 from collections.abc import Iterable
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.io.tables.cells import as_text
+from remanso._internal.io.tables.cells import escape_formula
 
 
 def csv_bytes(rows: Iterable[Iterable[object]], say: Translator) -> bytes:
-    """Strings stay text, and anything else is a number."""
-    mark, text = say("word.decimal-mark"), io.StringIO()
-    csv.writer(text, delimiter=";" if mark == "," else ",").writerows(
-        [as_text(cell) if isinstance(cell, str) else str(cell).replace(".", mark) for cell in row] for row in rows
-    )
+    """Encode rows as a CSV file with the language's decimal mark. Strings stay text, and all else is a number."""
+    decimal_mark = say("word.decimal-mark")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";" if decimal_mark == "," else ",")
+    for row in rows:
+        writer.writerow(
+            [escape_formula(cell) if isinstance(cell, str) else str(cell).replace(".", decimal_mark) for cell in row]
+        )
     # Excel needs the byte-order mark to read UTF-8.
     return text.getvalue().encode("utf-8-sig")

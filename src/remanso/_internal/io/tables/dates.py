@@ -1,4 +1,4 @@
-"""Months and dates as people write them, in Spanish, Portuguese or English."""
+"""This module parses months, dates and times of day as people write them in Spanish, Portuguese or English."""
 
 from __future__ import annotations
 
@@ -15,100 +15,170 @@ Month = tuple[int | None, int]
 """The year, if it is given, and the month from 1 to 12."""
 
 _YEARS = range(1970, 2100)
-_EXCEL_EPOCH, _EXCEL_DAYS = datetime(1899, 12, 30), (25_569, 73_051)
-_CLOCK = re.compile(r"(?<![\d:])(\d{1,2})[:h](\d{2})(?::(\d{2})(?:[.,]\d+)?)?\s*(?:([ap])\.?\s*m\b\.?)?")
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+_EXCEL_DAY_1970 = 25_569
+_EXCEL_DAY_2100 = 73_051
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(\d{1,2})[:h](\d{2})(?::(\d{2})(?:[.,]\d+)?)?\s*(?:([ap])\.?\s*m\b\.?)?")
+"""Its groups are the hours, the minutes, the seconds, and the "a" or "p" of a.m. or p.m."""
 
 
 @cache
-def _months() -> dict[str, int]:
-    return {word: int(number) for number, words in vocabulary("month").items() for word in words}
+def _month_numbers() -> dict[str, int]:
+    """Map every name and abbreviation of a month to its number."""
+    numbers = {}
+    for number, names in vocabulary("month").items():
+        for name in names:
+            numbers[name] = int(number)
+    return numbers
 
 
 def year_in(text: str) -> int | None:
-    """The year that a title names, if it names just one."""
-    years = {int(word) for word in words_of(text) if len(word) == 4 and word.isdecimal() and int(word) in _YEARS}
-    return years.pop() if len(years) == 1 else None
+    """Return the year that a text such as a title names, or None unless it names exactly one."""
+    numbers = {int(word) for word in words_of(text) if len(word) == 4 and word.isdecimal()}
+    years = [number for number in numbers if number in _YEARS]
+    return years[0] if len(years) == 1 else None
 
 
-def months_named(text: str) -> list[int]:
-    return [_months()[word] for word in words_of(text) if word in _months()]
+def find_named_months(text: str) -> list[int]:
+    """Return the numbers of the months that a text names in words, in the order in which it names them."""
+    month_numbers = _month_numbers()
+    return [month_numbers[word] for word in words_of(text) if word in month_numbers]
 
 
 def month_in(text: str) -> tuple[Month, str] | None:
-    """The month that a header names, and the header's other words.
+    """Return the month that a header names and the header's other words, or None unless it names exactly one.
 
     >>> month_in("CONS_ENE-25"), month_in("2025/03"), month_in("Marca")
     (((2025, 1), 'cons'), ((2025, 3), ''), None)
     """
-    words = words_of(re.sub(r"\bm3\b", "", fold(text).replace("_", " ")))
-    named = months_named(text)
-    digits = [word for word in words if word.isdecimal()]
-    rest = " ".join(word for word in words if word.isalpha() and word not in _months() and word not in ("de", "del"))
-    if len(named) == 1 and len(digits) <= 2:
-        short = 2000 + int(digits[-1]) if digits and len(digits[-1]) == 2 else None
-        return (year_in(" ".join(digits)) or short, named[0]), rest
-    if len(digits) == 1 and len(digits[0]) == 6:
-        digits = [digits[0][:4], digits[0][4:]] if int(digits[0][:4]) in _YEARS else [digits[0][:2], digits[0][2:]]
-    if not named and len(digits) == 2 and (year := year_in(" ".join(digits))):
-        month = min(map(int, digits))
-        return ((year, month), rest) if 1 <= month <= 12 else None
-    return None
+    without_unit = re.sub(r"\bm3\b", "", fold(text).replace("_", " "))
+    words = words_of(without_unit)
+    named_months = find_named_months(text)
+    numbers = [word for word in words if word.isdecimal()]
+    other_words = " ".join(
+        word for word in words if word.isalpha() and word not in _month_numbers() and word not in ("de", "del")
+    )
+    if not named_months:
+        month = _parse_numeric_month(numbers)
+        return None if month is None else (month, other_words)
+    if len(named_months) > 1 or len(numbers) > 2:
+        return None
+    year = year_in(" ".join(numbers))
+    if year is None and numbers and len(numbers[-1]) == 2:
+        year = 2000 + int(numbers[-1])
+    return (year, named_months[0]), other_words
+
+
+def _parse_numeric_month(numbers: list[str]) -> Month | None:
+    """Read a year and a month, in either order, from two numbers or from one of six digits."""
+    if len(numbers) == 1 and len(numbers[0]) == 6:
+        digits = numbers[0]
+        split = 4 if int(digits[:4]) in _YEARS else 2
+        numbers = [digits[:split], digits[split:]]
+    if len(numbers) != 2:
+        return None
+    year = year_in(" ".join(numbers))
+    if year is None:
+        return None
+    month = min(map(int, numbers))
+    return (year, month) if 1 <= month <= 12 else None
 
 
 def clock_in(text: str) -> timedelta | None:
-    """
+    """Return the time of day in a text as the time since midnight, or None if it holds no valid one.
+
     >>> str(clock_in("6:30 p. m.")), str(clock_in("24:00"))
     ('18:30:00', '1 day, 0:00:00')
     """
-    if not (match := _CLOCK.search(fold(text))) or int(match[1]) > 24 or int(match[2]) > 59:
+    match = _TIME_OF_DAY.search(fold(text))
+    if not match:
         return None
-    hours = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
-    return timedelta(hours=hours, minutes=int(match[2]), seconds=int(match[3] or 0))
+    hours = int(match[1])
+    minutes = int(match[2])
+    if hours > 24 or minutes > 59:
+        return None
+    if match[4] == "a":
+        hours = hours % 12
+    elif match[4] == "p":
+        hours = hours % 12 + 12
+    return timedelta(hours=hours, minutes=minutes, seconds=int(match[3] or 0))
 
 
 def date_readings(cells: Sequence[Cell]) -> list[list[datetime | None]]:
-    """A column's dates, None where a cell has none. If both orders fit, day first and then month first."""
+    """Parse a column of dates in whichever order, day first or month first, fits more of its cells.
+
+    Returns:
+        One list of dates, with None where a cell has none. If both orders fit equally well and give different dates,
+        two such lists: day first, then month first.
+    """
     distinct = set(cells)
-    day_first, month_first = ({cell: moment_in(cell, order) for cell in distinct} for order in (True, False))
-    missed = [list(reading.values()).count(None) for reading in (day_first, month_first)]
-    fitting = [
-        reading for reading, misses in zip((day_first, month_first), missed, strict=True) if misses == min(missed)
-    ]
-    return [[reading[cell] for cell in cells] for reading in fitting[: 1 if day_first == month_first else 2]]
+    day_first = {cell: parse_datetime(cell, day_first=True) for cell in distinct}
+    month_first = {cell: parse_datetime(cell, day_first=False) for cell in distinct}
+    day_first_misses = list(day_first.values()).count(None)
+    month_first_misses = list(month_first.values()).count(None)
+    alternatives = []
+    if day_first_misses <= month_first_misses:
+        alternatives.append([day_first[cell] for cell in cells])
+    if month_first_misses <= day_first_misses and month_first != day_first:
+        alternatives.append([month_first[cell] for cell in cells])
+    return alternatives
 
 
-def moment_in(cell: Cell, day_first: bool) -> datetime | None:
+def count_months(dates: Sequence[datetime | None]) -> int:
+    """Count the calendar months in which at least one of the dates falls."""
+    return len({(date.year, date.month) for date in dates if date})
+
+
+def parse_datetime(cell: Cell, day_first: bool) -> datetime | None:
+    """Parse a date, with its time of day if it has one. Return None if the cell holds no date.
+
+    Args:
+        cell: A date, a text, or Excel's count of days.
+        day_first: Whether 01/02/2025 is the first of February rather than the second of January.
+    """
     if isinstance(cell, datetime):
         return cell
     text = fold(text_of(cell))
-    if (
-        re.fullmatch(r"\d{5}([.,]\d+)?", text)
-        and _EXCEL_DAYS[0] < (days := float(text.replace(",", "."))) < _EXCEL_DAYS[1]
-    ):
-        return _EXCEL_EPOCH + timedelta(seconds=round(days * 86_400))
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        excel_day = float(text.replace(",", "."))
+        if _EXCEL_DAY_1970 < excel_day < _EXCEL_DAY_2100:
+            return _EXCEL_EPOCH + timedelta(seconds=round(excel_day * 86_400))
+    # ISO 8601 puts a T between the date and the time.
     text = re.sub(r"(?<=\d)t(?=\d)", " ", text)
-    clock = _CLOCK.search(text)
-    words = words_of((text[: clock.start()] or text[clock.end() :]) if clock else text)
-    numbers = [word for word in words if word.isdecimal()]
-    # "mar" is also Tuesday, which comes before the month.
-    named = [_months()[word] for word in words if word in _months()][-1:]
-    if len(numbers) == 1 and len(numbers[0]) == 8:
-        numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
-    if named and len(numbers) == 2:
-        day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-        numbers = [year.rjust(4, "0"), str(named[0]), day]
-    if len(numbers) != 3 or max(map(len, numbers)) > 4 or (clock and clock_in(text) is None):
+    time_match = _TIME_OF_DAY.search(text)
+    if not time_match:
+        return _parse_date(text, day_first)
+    midnight = _parse_date(text[: time_match.start()] or text[time_match.end() :], day_first)
+    if midnight is None:
         return None
-    first, second, third = map(int, numbers)
-    parts = (
-        (first, second, third)
-        if len(numbers[0]) == 4
-        else (third, second, first)
-        if day_first
-        else (third, first, second)
-    )
+    time_of_day = clock_in(text)
+    return None if time_of_day is None else midnight + time_of_day
+
+
+def _parse_date(text: str, day_first: bool) -> datetime | None:
+    """Parse a date that has no time of day. Return None if the text is no date between 1970 and 2099."""
+    words = words_of(text)
+    numbers = [word for word in words if word.isdecimal()]
+    month_numbers = _month_numbers()
+    named_months = [month_numbers[word] for word in words if word in month_numbers]
+    if len(numbers) == 1 and len(numbers[0]) == 8:
+        digits = numbers[0]
+        numbers = [digits[:4], digits[4:6], digits[6:]]
+    if named_months and len(numbers) == 2:
+        day_digits, year_digits = reversed(numbers) if len(numbers[0]) == 4 else numbers
+        # The last name counts, since "mar" is also Tuesday, which comes before the month.
+        numbers = [year_digits.rjust(4, "0"), str(named_months[-1]), day_digits]
+    if len(numbers) != 3 or max(map(len, numbers)) > 4:
+        return None
+    if len(numbers[0]) == 4:
+        year, month, day = map(int, numbers)
+    elif day_first:
+        day, month, year = map(int, numbers)
+    else:
+        month, day, year = map(int, numbers)
+    if year < 100:
+        year += 2000
     try:
-        moment = datetime(parts[0] + 2000 * (parts[0] < 100), *parts[1:])
+        return datetime(year, month, day) if year in _YEARS else None
     except ValueError:
         return None
-    return moment + (clock_in(text) or timedelta()) if moment.year in _YEARS else None

@@ -1,4 +1,4 @@
-"""A dBase or FoxPro table, alone or as a Shapefile's fields.
+"""This module reads a dBase or FoxPro table, whether it stands alone or holds a Shapefile's attributes.
 
 GDAL would cut "12,5" to 12 and read FoxPro's binary numbers as text, and the code page that it trusts is often wrong.
 """
@@ -11,31 +11,54 @@ import struct
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.tables.size_limits import refuse_vast_table
+from remanso._internal.io.tables.size_limits import refuse_oversize_table
 
 _DESCRIPTOR = struct.Struct("<11sc4xBBB13x")
-_NULL_FLAGS, _VARYING, _UNREAD = b"0", b"VQ", b"MGPWB@+O"
-"""The unread kinds are memos, which lie in another file, and dBase 7's binary ones."""
-_MAY_BE_NULL, _DELETED = 0x02, ord("*")
-_WHOLE, _DECIMAL = re.compile(rb"[-+]?\d+"), re.compile(rb"(?i)[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
-_KIND, _FOXPRO_VERSIONS = re.compile(rb"[A-Z0@+]"), (0x30, 0x31, 0x32)
-_JULIAN_1970 = 2_440_588
+"""The header has one of these for each field, after an opening block of the same size."""
+_END_OF_DESCRIPTORS = b"\r\n\0"
+_FOXPRO_VERSIONS = (0x30, 0x31, 0x32)
+
+_VALID_KIND = re.compile(rb"[A-Z0@+]")
+_NULL_FLAGS_KIND = b"0"
+_VARIABLE_LENGTH_KINDS = b"VQ"
+_UNREAD_KINDS = b"MGPWB@+O"
+"""These are memos, which lie in another file, and dBase 7's binary kinds."""
+
+_NULLABLE_BIT = 0x02
+_DELETED_MARK = ord("*")
+_INTEGER = re.compile(rb"[-+]?\d+")
+_DECIMAL = re.compile(rb"(?i)[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
+_JULIAN_DAY_1970 = 2_440_588
 
 
 @dataclass(frozen=True)
-class Records:
+class DbfTable:
+    """A DBF table holds the names of a file's fields and the values of its records."""
+
     headers: list[str]
     rows: list[tuple[object, ...] | None]
-    """None for one that is marked as deleted."""
+    """None stands for a record that is marked as deleted."""
+
+
+class _DbfDescriptor(NamedTuple):
+    """A descriptor is a field's entry in the header, as it is stored."""
+
+    name: bytes
+    kind: bytes
+    width: int
+    decimals: int
+    flags: int
 
 
 @dataclass(frozen=True)
-class _Field:
+class _DbfField:
+    """A field says which bytes of each record hold a value, and of what kind."""
+
     name: bytes
     kind: bytes
     start: int
@@ -44,104 +67,164 @@ class _Field:
 
 
 def parts_beside(path: Path, suffixes: Collection[str]) -> dict[str, bytes]:
-    """The files of the same name, by their suffix."""
-    beside = (part for part in path.parent.iterdir() if part.stem.lower() == path.stem.lower())
-    return {part.suffix.lower(): text_files.read_bytes(part) for part in beside if part.suffix.lower() in suffixes}
+    """Read the files that have this file's name, in any case, and one of these suffixes. Return them by suffix."""
+    contents = {}
+    for sibling in path.parent.iterdir():
+        if sibling.stem.lower() == path.stem.lower() and sibling.suffix.lower() in suffixes:
+            contents[sibling.suffix.lower()] = text_files.read_bytes(sibling)
+    return contents
 
 
 def is_whole(dbf: bytes) -> bool:
-    count, first, width = _extent(dbf)
-    return bool(width and first > _DESCRIPTOR.size and len(dbf) >= first + count * width)
+    """Tell whether a DBF file has a header and is long enough for all the records that the header announces."""
+    count, header_size, record_size = _read_sizes(dbf)
+    return record_size > 0 and header_size > _DESCRIPTOR.size and len(dbf) >= header_size + count * record_size
 
 
-def read_records(dbf: bytes, cpg: bytes, file: str) -> Records:
-    count, first, width = _extent(dbf)
-    fields = _fields(dbf[:first], width) if is_whole(dbf) else None
-    if fields is None or any(field.end > width or not _KIND.fullmatch(field.kind) for field in fields):
+def read_records(dbf: bytes, cpg: bytes, file: str) -> DbfTable:
+    """Parse a DBF file.
+
+    Args:
+        dbf: The file's content.
+        cpg: The content of the .cpg file that names its code page, or nothing.
+        file: The name to show in errors.
+    """
+    if not is_whole(dbf):
         raise InputError(error("layer-unreadable", file=file))
-    refuse_vast_table(count, count * len(fields), file)
-    records = [dbf[start : start + width] for start in range(first, first + count * width, width)]
-    rows = [None if record[0] == _DELETED else tuple(_values(record, fields)) for record in records]
-    names = [field.name for field in fields if field.kind != _NULL_FLAGS]
-    texts = {value for row in [names, *rows] for value in row or () if isinstance(value, bytes)}
-    encoding = _declared(cpg) or text_files.code_page(b"\n".join(sorted(text for text in texts if not text.isascii())))
-    decoded: dict[object, str] = {text: text_files.decode(text, encoding) for text in texts}
-    return Records(
-        [decoded[name] for name in names],
-        [row and tuple(decoded[value] if isinstance(value, bytes) else value for value in row) for row in rows],
-    )
+    count, header_size, record_size = _read_sizes(dbf)
+    fields = _read_fields(dbf[:header_size], record_size)
+    if any(field.end > record_size or not _VALID_KIND.fullmatch(field.kind) for field in fields):
+        raise InputError(error("layer-unreadable", file=file))
+    refuse_oversize_table(count, count * len(fields), file)
+    rows: list[tuple[object, ...] | None] = []
+    for start in range(header_size, header_size + count * record_size, record_size):
+        record = dbf[start : start + record_size]
+        if record[0] == _DELETED_MARK:
+            rows.append(None)
+        else:
+            rows.append(tuple(_parse_record(record, fields)))
+    names = [field.name for field in fields if field.kind != _NULL_FLAGS_KIND]
+    return _decode_table(names, rows, cpg)
 
 
-def _extent(dbf: bytes) -> tuple[int, int, int]:
-    """The number of records, where the first starts, and the width of each."""
+def _decode_table(names: list[bytes], rows: list[tuple[object, ...] | None], cpg: bytes) -> DbfTable:
+    """Decode all the table's text, in the code page that the .cpg file declares or else in the likeliest one."""
+    texts = set(names)
+    for row in filter(None, rows):
+        texts.update([value for value in row if isinstance(value, bytes)])
+    encoding = _declared_encoding(cpg)
+    if not encoding:
+        non_ascii = sorted(text for text in texts if not text.isascii())
+        encoding = text_files.code_page(b"\n".join(non_ascii))
+    decoded = {text: text_files.decode(text, encoding) for text in texts}
+    decoded_rows: list[tuple[object, ...] | None] = []
+    for stored in rows:
+        if stored is None:
+            decoded_rows.append(None)
+        else:
+            decoded_rows.append(tuple(decoded[value] if isinstance(value, bytes) else value for value in stored))
+    return DbfTable([decoded[name] for name in names], decoded_rows)
+
+
+def _read_sizes(dbf: bytes) -> tuple[int, int, int]:
+    """Return the number of records, the size of the header and the size of each record."""
     return struct.unpack("<4xIHH", dbf[:12].ljust(12, b"\xff"))
 
 
-def _fields(header: bytes, record_width: int) -> list[_Field]:
-    places = range(_DESCRIPTOR.size, len(header) - _DESCRIPTOR.size + 1, _DESCRIPTOR.size)
-    described = [
-        _DESCRIPTOR.unpack_from(header, at) for at in takewhile(lambda at: header[at] not in b"\r\n\0", places)
-    ]
-    # Clipper keeps the high byte of a long text's width in the place of its decimals.
-    widths = [width + 256 * decimals * (kind == b"C") for _, kind, width, decimals, _ in described]
-    if 1 + sum(widths) > record_width:
-        widths = [width for _, _, width, _, _ in described]
-    fields, start, is_foxpro = [], 1, header[0] in _FOXPRO_VERSIONS
-    for (name, kind, _, _, flags), width in zip(described, widths, strict=True):
-        kind = b"N" if kind == b"I" and not is_foxpro else kind.upper()
-        fields.append(
-            _Field(
-                name.partition(b"\0")[0].strip(), kind, start, start + width, is_foxpro and bool(flags & _MAY_BE_NULL)
-            )
-        )
+def _read_fields(header: bytes, record_size: int) -> list[_DbfField]:
+    descriptors = []
+    for offset in range(_DESCRIPTOR.size, len(header) - _DESCRIPTOR.size + 1, _DESCRIPTOR.size):
+        if header[offset] in _END_OF_DESCRIPTORS:
+            break
+        descriptors.append(_DbfDescriptor(*_DESCRIPTOR.unpack_from(header, offset)))
+    is_foxpro = header[0] in _FOXPRO_VERSIONS
+    fields = []
+    start = 1  # A record's first byte says whether it is deleted.
+    for descriptor, width in zip(descriptors, _field_widths(descriptors, record_size), strict=True):
+        name = descriptor.name.partition(b"\0")[0].strip()
+        kind = descriptor.kind.upper()
+        if descriptor.kind == b"I" and not is_foxpro:
+            kind = b"N"
+        may_be_null = is_foxpro and bool(descriptor.flags & _NULLABLE_BIT)
+        fields.append(_DbfField(name, kind, start, start + width, may_be_null))
         start += width
     return fields
 
 
-def _values(record: bytes, fields: list[_Field]) -> Iterator[object]:
-    """FoxPro's hidden last field has a bit for each field that may be short, and for each that may be null."""
-    has_flags = bool(fields) and fields[-1].kind == _NULL_FLAGS
-    flags = int.from_bytes(record[fields[-1].start : fields[-1].end], "little") if has_flags else 0
+def _field_widths(descriptors: list[_DbfDescriptor], record_size: int) -> list[int]:
+    """Return each field's width in bytes.
+
+    Clipper keeps the high byte of a long text's width in the place of its decimals. That reading is used if the
+    record has room for it.
+    """
+    clipper_widths = []
+    for descriptor in descriptors:
+        high_byte = descriptor.decimals if descriptor.kind == b"C" else 0
+        clipper_widths.append(descriptor.width + 256 * high_byte)
+    if 1 + sum(clipper_widths) <= record_size:
+        return clipper_widths
+    return [descriptor.width for descriptor in descriptors]
+
+
+def _parse_record(record: bytes, fields: list[_DbfField]) -> Iterator[object]:
+    """Yield the value of each visible field.
+
+    FoxPro's hidden last field has a bit for each field that may be short, and one for each that may be null.
+    """
+    flags = 0
+    if fields and fields[-1].kind == _NULL_FLAGS_KIND:
+        flags = int.from_bytes(record[fields[-1].start : fields[-1].end], "little")
     for field in fields:
-        data, is_null = record[field.start : field.end], False
-        if field.kind in _VARYING:
-            data, flags = data[: data[-1]] if flags & 1 and data else data, flags >> 1
+        data = record[field.start : field.end]
+        if field.kind in _VARIABLE_LENGTH_KINDS:
+            if flags & 1 and data:
+                # A short value has its length in the field's last byte.
+                data = data[: data[-1]]
+            flags >>= 1
+        is_null = False
         if field.may_be_null:
-            is_null, flags = bool(flags & 1), flags >> 1
-        if field.kind != _NULL_FLAGS:
-            yield None if is_null else _value(field.kind, data)
+            is_null = bool(flags & 1)
+            flags >>= 1
+        if field.kind != _NULL_FLAGS_KIND:
+            yield None if is_null else _parse_value(field.kind, data)
 
 
-def _value(kind: bytes, data: bytes) -> object:
-    """Text stays bytes, until the code page is known."""
+def _parse_value(kind: bytes, data: bytes) -> object:
+    """Parse one field of a record. Text stays as bytes until the code page is known, and a blank gives None."""
     match kind, len(data):
-        case b"I", 4:
+        case b"I", 4:  # Integer
             return int.from_bytes(data, "little", signed=True)
-        case b"B", 8:
+        case b"B", 8:  # Double
             return struct.unpack("<d", data)[0]
-        case b"Y", 8:
+        case b"Y", 8:  # Currency
             return int.from_bytes(data, "little", signed=True) / 10_000
-        case b"T", 8:
-            day, milliseconds = struct.unpack("<II", data)
-            since = timedelta(day - _JULIAN_1970, round(milliseconds / 1000)) if 2_000_000 < day < 3_000_000 else None
-            return None if since is None else datetime(1970, 1, 1) + since
+        case b"T", 8:  # Date and time
+            julian_day, milliseconds = struct.unpack("<II", data)
+            if not 2_000_000 < julian_day < 3_000_000:
+                return None
+            return datetime(1970, 1, 1) + timedelta(julian_day - _JULIAN_DAY_1970, round(milliseconds / 1000))
     text = data.partition(b"\0")[0].strip()
-    if kind in _UNREAD or not text:
+    if kind in _UNREAD_KINDS or not text:
         return None
     if kind in b"NF":
-        if _WHOLE.fullmatch(text):
+        if _INTEGER.fullmatch(text):
             return int(text)
+        if _DECIMAL.fullmatch(text):
+            return float(text.replace(b",", b"."))
         # Stars stand for a null, or for a number that did not fit.
-        return float(text.replace(b",", b".")) if _DECIMAL.fullmatch(text) else text.strip(b"*") or None
+        return text.strip(b"*") or None
     if kind == b"D" and len(text) == 8 and text.isdigit():
         return b"-".join((text[:4], text[4:6], text[6:])) if int(text) else None
     return text
 
 
-def _declared(cpg: bytes) -> str | None:
+def _declared_encoding(cpg: bytes) -> str | None:
+    """Return the legacy code page that a .cpg file names. None, as for UTF-8, leaves it to be told from the text."""
     name = text_files.text_of(cpg).upper().removeprefix("ANSI").strip()
+    if name.isdecimal():
+        name = f"cp{name}"
     try:
-        codec = codecs.lookup(f"cp{name}" if name.isdecimal() else name).name
+        codec = codecs.lookup(name).name
     except (LookupError, ValueError):
         return None
     return codec if codec.startswith(("cp", "iso", "gb", "big", "mac")) else None

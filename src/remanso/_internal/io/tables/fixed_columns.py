@@ -1,4 +1,4 @@
-"""Small tables whose columns we define, such as price lists and plans, and lists of IDs."""
+"""This module reads small tables whose columns Remanso defines, such as price lists and plans, and lists of IDs."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from pathlib import Path
 from remanso._internal.common.findings import Finding, InputError, error, note
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, whole
-from remanso._internal.io.tables.cells import header_unit, text_of, unquoted
+from remanso._internal.io.tables.cells import header_unit, header_unit_si, text_of, unescape_formula
 from remanso._internal.io.tables.sheets import Sheet, readings, readings_of
 from remanso._internal.io.tables.table_detection import DataTable, find_tables
 from remanso._internal.io.vocabulary import key_of, nearest, spellings
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
-_DIMENSIONS = {
+_COLUMN_DIMENSIONS = {
     **dict.fromkeys(("setting_m", "inlet_m", "outlet_m"), PRESSURE),
     **dict.fromkeys(("dn_mm", "nominal_mm", "inner_mm", "diameter_mm", "roughness_mm"), DIAMETER),
     **dict.fromkeys(("length_m", "chainage_m"), DISTANCE),
@@ -26,135 +26,197 @@ _DIMENSIONS = {
     **dict.fromkeys(("flow_lps", "design_flow_lps", "inflow_lps", "outflow_lps"), FLOW),
     "class_bar": PIPE_CLASS,
 }
-"""The columns whose header or cells may give another unit than that of a bare number."""
+"""The header or the cells of these columns may give another unit than the one in the column's name."""
+_MAX_COUNT = 1e8
 
 
 @dataclass(frozen=True)
 class Row:
+    """A table row gives its cells by Remanso's names for the columns, and checks them as it does."""
+
     _table: DataTable
-    """Of this row alone."""
+    """A table that holds this row alone."""
     _columns: Mapping[str, int]
+    """The index of each column that the table has."""
 
     @property
     def file(self) -> str:
+        """Return the file, and the sheet if there is one, as messages show it."""
         return self._table.place
 
     @property
     def line(self) -> int:
-        return self._table.records[0][0]
+        """Return the row's line number in its file or sheet."""
+        line, _ = self._table.records[0]
+        return line
 
     def text(self, column: str) -> str:
+        """Return a cell's text, which is empty if the table has no such column."""
         return self._table.texts(self._columns.get(column))[0]
 
     def unread(self) -> list[Finding]:
-        """A note of the table's columns that mean nothing to us."""
-        others = [
-            text for place, text in enumerate(self._table.headers) if text and place not in self._columns.values()
-        ]
-        return [note("columns-unread", others, file=self.file)] * bool(others)
+        """Return a note that lists the table's unknown columns, or no note if there are none."""
+        known = self._columns.values()
+        unknown = [header for index, header in enumerate(self._table.headers) if header and index not in known]
+        if not unknown:
+            return []
+        return [note("columns-unread", unknown, file=self.file)]
 
     def name(self, column: str) -> str:
-        """An ID, less the apostrophe that keeps it from being a formula."""
-        return unquoted(self.text(column))
+        """Return the ID in a cell, without the apostrophe that keeps a spreadsheet from running it as a formula."""
+        return unescape_formula(self.text(column))
 
     def fault(self, kind: str, /, **values: object) -> InputError:
+        """Return an error, for the caller to raise, that points to this row."""
         return self._table.fault(kind, 0, **values)
 
     def number(self, column: str, low: float, high: float) -> float:
-        value, dimension = math.nan, _DIMENSIONS.get(column)
-        if (place := self._columns.get(column)) is not None:
-            unit = dimension.to_si[header_unit(self._table.headers[place], dimension)[1] or ""] if dimension else 1.0
-            value = self._table.numbers([place], dimension, unit).item()
-            value = round(value / dimension.to_si[""], 9) if dimension else value
+        """Return a cell's number in the unit that the column's name gives. Raise unless it lies from low to high."""
+        index = self._columns.get(column)
+        value = math.nan if index is None else self._parse_number(column, index)
         if not low <= value <= high:
-            header = column if place is None else self._table.headers[place]
+            header = column if index is None else self._table.headers[index]
             raise self.fault("bad-cell", value=self.text(column), column=header, low=low, high=high)
         return value
 
     def number_or(self, default: float | None, column: str, low: float, high: float) -> float | None:
+        """Return a cell's number, checked to lie from low to high, or the default if the cell is blank or missing."""
         return self.number(column, low, high) if self.text(column) else default
 
     def count(self, column: str) -> int:
-        """Of people or lots. One that was worked out in a spreadsheet may have decimals."""
+        """Return a count of people or lots. One that was worked out in a spreadsheet has its decimals rounded."""
         cell = self._table.cells(self._columns[column])[0]
-        found = whole(cell) if isinstance(cell, str) else None
-        return found if found is not None and 1 <= found <= 1e8 else round(self.number(column, 1, 1e8))
+        if isinstance(cell, str):
+            count = whole(cell)
+            if count is not None and 1 <= count <= _MAX_COUNT:
+                return count
+        return round(self.number(column, 1, _MAX_COUNT))
 
     def percent(self, column: str, low: float, high: float, is_seldom_small: bool = False) -> float:
-        """A workbook stores a cell that shows 30% as 0.3, and its reader does not see how it is shown."""
+        """Return a percentage from low to high, and raise if it may be a fraction instead.
+
+        A workbook stores a cell that shows 30% as 0.3, and its reader does not see how the cell is shown, so a stored
+        number between 0 and 1 is refused. With `is_seldom_small`, so is such a text unless it has a percent sign.
+        """
         value = self.number(column, low, high)
-        is_stored = isinstance(self._table.cells(self._columns[column])[0], float)
-        if 0 < value < 1 and (is_stored or (is_seldom_small and "%" not in self.text(column))):
-            raise self.fault("ambiguous-percent", value=value, percent=100 * value)
+        if 0 < value < 1:
+            is_stored_number = isinstance(self._table.cells(self._columns[column])[0], float)
+            if is_stored_number or (is_seldom_small and "%" not in self.text(column)):
+                raise self.fault("ambiguous-percent", value=value, percent=100 * value)
         return value
+
+    def _parse_number(self, column: str, index: int) -> float:
+        """Return a cell's number in the unit that the column's name gives, or NaN if it holds none."""
+        dimension = _COLUMN_DIMENSIONS.get(column)
+        if dimension is None:
+            return float(self._table.numbers([index]).item())
+        unit = header_unit_si(self._table.headers[index], dimension)
+        value_si: float = self._table.numbers([index], dimension, unit).item()
+        # Rounding removes the noise of converting to SI and back.
+        return round(value_si / dimension.to_si[""], 9)
 
 
 def read_table(path: Path, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()) -> list[Row]:
-    """The header has all of `required`, and at least one of `any_of`."""
-    return _rows(readings(path), str(path), columns, required, any_of)
+    """Read the rows of a user's table, whose headers may be in any supported language.
+
+    Args:
+        path: A file that holds one such table.
+        columns: Remanso's names for all the columns that the table may have.
+        required: The columns that it must have.
+        any_of: Columns of which it must have at least one.
+    """
+    return _find_rows(readings(path), str(path), columns, required, any_of)
 
 
 def shipped_table(name: str, columns: Sequence[str]) -> list[Row]:
-    return _rows(
-        readings_of((files("remanso._internal") / "data" / name).read_bytes(), name), name, columns, columns[:1]
-    )
+    """Read the rows of a table in Remanso's own data folder."""
+    data = (files("remanso._internal") / "data" / name).read_bytes()
+    return _find_rows(readings_of(data, name), name, columns, required=columns[:1])
 
 
 def read_column(path: Path) -> list[tuple[int, str]]:
-    """The IDs of a list with their lines: the column headed as one of IDs, or every cell if none is."""
-    known, sheets = spellings("column", _ID_COLUMNS), next(readings(path))
-    if tables := find_tables([sheets], str(path), lambda headers: any(key_of(text) in known for text in headers)):
-        table = _only(tables)
-        column = next(place for place, text in enumerate(table.headers) if key_of(text) in known)
+    """Read a list of IDs, each with its line: the column that is headed as IDs, or every cell if none is."""
+    id_headers = spellings("column", _ID_COLUMNS)
+    sheets = next(readings(path))
+    tables = find_tables([sheets], str(path), lambda headers: any(key_of(header) in id_headers for header in headers))
+    records = []
+    if tables:
+        table = _single_table(tables)
+        column = next(index for index, header in enumerate(table.headers) if key_of(header) in id_headers)
         records = [(line, [cells[column]]) for line, cells in table.records]
     else:
-        records = [record for sheet in sheets for record in sheet.records if not str(record[1][0]).startswith("#")]
-    if found := [(line, unquoted(text_of(cell))) for line, cells in records for cell in cells if cell != ""]:
-        return found
-    raise InputError(error("table-no-rows", file=str(path)))
+        for sheet in sheets:
+            records += [(line, cells) for line, cells in sheet.records if not str(cells[0]).startswith("#")]
+    ids = []
+    for line, cells in records:
+        for cell in cells:
+            if cell != "":
+                ids.append((line, unescape_formula(text_of(cell))))
+    if not ids:
+        raise InputError(error("table-no-rows", file=str(path)))
+    return ids
 
 
-def _only(tables: list[DataTable]) -> DataTable:
+def _single_table(tables: list[DataTable]) -> DataTable:
+    """Return the only table, and raise if several sheets hold one."""
     if len(tables) > 1:
         raise InputError(error("several-sheets", [table.sheet for table in tables], file=tables[0].file))
     return tables[0]
 
 
-def _rows(
-    ways: Iterable[list[Sheet]], name: str, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()
+def _find_rows(
+    alternatives: Iterable[list[Sheet]],
+    file: str,
+    columns: Sequence[str],
+    required: Sequence[str],
+    any_of: Sequence[str] = (),
 ) -> list[Row]:
-    known = spellings("column", columns)
-
-    def meaning(header: str) -> str | None:
-        measured = (
-            column for column, unit in _DIMENSIONS.items() if known.get(key_of(header_unit(header, unit)[0])) == column
-        )
-        undated = re.sub(r"\b(19|20)\d\d\b", "", header)
-        return known.get(key_of(header)) or next(measured, None) or known.get(key_of(undated))
+    """Find the table with these columns in a file, check its header, and return its rows."""
+    column_by_key = spellings("column", columns)
 
     def is_header(headers: Sequence[str]) -> bool:
-        meant = set(map(meaning, headers))
-        return set(required) <= meant and (not any_of or bool(meant & set(any_of)))
+        present = {_identify_column(header, column_by_key) for header in headers}
+        return present.issuperset(required) and (not any_of or not present.isdisjoint(any_of))
 
-    wanted = tuple(Phrase(f"column.{at}") for at in (*required, *any_of[:1]))
-    headless = InputError(error("table-no-header", file=name, headers=wanted))
-    if not (tables := find_tables(ways, name, is_header)):
-        raise headless
-    table = _only(tables)
-    meanings = list(map(meaning, table.headers))
-    for header in table.headers:
-        # An optional column that is misspelt would otherwise be dropped unseen.
-        if not meaning(header) and (meant := nearest(header, known)) and meant not in meanings:
-            raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))
+    expected = tuple(Phrase(f"column.{column}") for column in (*required, *any_of[:1]))
+    no_header = InputError(error("table-no-header", file=file, headers=expected))
+    tables = find_tables(alternatives, file, is_header)
+    if not tables:
+        raise no_header
+    table = _single_table(tables)
+    names = [_identify_column(header, column_by_key) for header in table.headers]
+    _refuse_misspelt_columns(table, names, column_by_key)
     if not is_header(table.headers):
         # A unit under a header has made it one that we do not know.
-        raise headless
-    if twice := [
-        header for header, own in zip(table.headers, meanings, strict=True) if own and meanings.count(own) > 1
-    ]:
-        raise InputError(error("table-repeated-column", twice, file=table.place))
+        raise no_header
+    repeated = [header for header, name in zip(table.headers, names, strict=True) if name and names.count(name) > 1]
+    if repeated:
+        raise InputError(error("table-repeated-column", repeated, file=table.place))
     if not table.records:
         raise InputError(error("table-no-rows", file=table.place))
-    places = {column: place for place, column in enumerate(meanings) if column}
-    alone = replace(table, totals=[], separator=None, given_mark=table.mark)
-    return [Row(replace(alone, records=[record]), places) for record in table.records]
+    indices = {name: index for index, name in enumerate(names) if name}
+    # Each row keeps the decimal mark that the whole table shows.
+    template = replace(table, totals=[], separator=None, given_mark=table.mark)
+    return [Row(replace(template, records=[record]), indices) for record in table.records]
+
+
+def _identify_column(header: str, column_by_key: Mapping[str, str]) -> str | None:
+    """Return Remanso's name for the column with this header, which may add a unit or a year. None if it is unknown."""
+    if column := column_by_key.get(key_of(header)):
+        return column
+    for column, dimension in _COLUMN_DIMENSIONS.items():
+        without_unit, _ = header_unit(header, dimension)
+        if column_by_key.get(key_of(without_unit)) == column:
+            return column
+    without_year = re.sub(r"\b(19|20)\d\d\b", "", header)
+    return column_by_key.get(key_of(without_year))
+
+
+def _refuse_misspelt_columns(table: DataTable, names: list[str | None], column_by_key: Mapping[str, str]) -> None:
+    """Raise if an unknown header is nearly that of a missing column, which would otherwise be dropped unseen."""
+    for header, name in zip(table.headers, names, strict=True):
+        if name:
+            continue
+        meant = nearest(header, column_by_key)
+        if meant and meant not in names:
+            raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))

@@ -1,4 +1,4 @@
-"""Billing systems often export a web page, or Excel's XML of 2003, under the name of a workbook."""
+"""This module reads tables from HTML and from Excel 2003's XML, which billing systems often export as "workbooks"."""
 
 from __future__ import annotations
 
@@ -6,57 +6,80 @@ import re
 from html.parser import HTMLParser
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.tables.size_limits import refuse_vast_table
+from remanso._internal.io.tables.size_limits import refuse_oversize_table
+
+_ROW_TAGS = ("tr", "row")
+_CELL_TAGS = ("td", "th", "cell")
+_MAX_SPAN = 1000
+"""A cell is not believed to span or to skip more columns than this."""
 
 
 def is_markup(text: str) -> bool:
+    """Tell whether the text is HTML or XML that holds a table."""
     return text.lstrip().startswith("<") and re.search(r"<(\w{1,20}:)?table", text, re.IGNORECASE) is not None
 
 
-def marked_up_tables(text: str, name: str) -> list[list[list[str]]]:
-    """Each as its rows."""
-    if re.findall(r"<(/?)(?:\w{1,20}:)?table", text, re.IGNORECASE)[-1] != "/":
-        raise InputError(error("table-cut-off", file=name, line=text.count("\n") + 1))
-    refuse_vast_table(0, text.count("<td") + text.count("<TD"), name)
-    parser = _Markup(name)
+def parse_markup_tables(text: str, file: str) -> list[list[list[str]]]:
+    """Return the tables of an HTML or XML text, each as rows of texts. Raise if the last table is never closed."""
+    slashes = re.findall(r"<(/?)(?:\w{1,20}:)?table", text, re.IGNORECASE)
+    if slashes[-1] != "/":
+        raise InputError(error("table-cut-off", file=file, line=text.count("\n") + 1))
+    refuse_oversize_table(0, text.count("<td") + text.count("<TD"), file)
+    parser = _MarkupTableParser(file)
     try:
         parser.feed(text)
     except AssertionError:
-        # The parser's way to refuse a malformed declaration.
-        raise InputError(error("table-unreadable", file=name, line=parser.getpos()[0])) from None
+        # This is how the parser refuses a malformed declaration.
+        raise InputError(error("table-unreadable", file=file, line=parser.getpos()[0])) from None
     return parser.tables
 
 
-class _Markup(HTMLParser):
-    def __init__(self, name: str) -> None:
+class _MarkupTableParser(HTMLParser):
+    """This parser collects the text of every table's cells, whatever the namespace of their tags."""
+
+    def __init__(self, file: str) -> None:
         super().__init__()
         self.tables: list[list[list[str]]] = [[]]
-        self._open: int | None = None
-        self._name, self._rows, self._cells = name, 0, 0
+        self._open_column: int | None = None
+        self._file = file
+        self._row_count = 0
+        self._cell_count = 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        tag, rows = tag.rpartition(":")[2], self.tables[-1]
-        counts = {
-            name: min(int(value), 1000) for name, value in attrs if value and value.isdecimal() and len(value) < 9
-        }
+        """Start a table, a row or a cell."""
+        tag = tag.rpartition(":")[2]
+        rows = self.tables[-1]
         if tag == "table":
             self.tables.append([])
-            self._open = None
-        elif tag in ("tr", "row"):
+            self._open_column = None
+        elif tag in _ROW_TAGS:
             rows.append([])
-            self._open, self._rows = None, self._rows + 1
-        elif tag in ("td", "th", "cell") and rows:
-            before = len(rows[-1])
-            rows[-1] += [""] * (counts.get("ss:index", 0) - 1 - len(rows[-1]))
-            self._open = len(rows[-1])
-            rows[-1] += [""] * max(counts.get("colspan", 1 + counts.get("ss:mergeacross", 0)), 1)
-            self._cells += len(rows[-1]) - before
-        refuse_vast_table(self._rows, self._cells, self._name)
+            self._open_column = None
+            self._row_count += 1
+        elif tag in _CELL_TAGS and rows:
+            self._open_cell(rows[-1], attrs)
+        refuse_oversize_table(self._row_count, self._cell_count, self._file)
 
     def handle_endtag(self, tag: str) -> None:
-        if tag.rpartition(":")[2] in ("td", "th", "cell"):
-            self._open = None
+        """Close the open cell, if this tag ends one."""
+        if tag.rpartition(":")[2] in _CELL_TAGS:
+            self._open_column = None
 
     def handle_data(self, data: str) -> None:
-        if self._open is not None:
-            self.tables[-1][-1][self._open] += data
+        """Add text to the open cell, if there is one."""
+        if self._open_column is not None:
+            self.tables[-1][-1][self._open_column] += data
+
+    def _open_cell(self, row: list[str], attributes: list[tuple[str, str | None]]) -> None:
+        """Add a cell to the row, with blanks for the columns that it skips and for those that it spans."""
+        counts = {}
+        for name, value in attributes:
+            if value and value.isdecimal() and len(value) < 9:
+                counts[name] = min(int(value), _MAX_SPAN)
+        width_before = len(row)
+        skipped = counts.get("ss:index", 0) - 1 - width_before
+        row += [""] * skipped
+        self._open_column = len(row)
+        span = counts.get("colspan", 1 + counts.get("ss:mergeacross", 0))
+        row += [""] * max(span, 1)
+        self._cell_count += len(row) - width_before

@@ -1,4 +1,4 @@
-"""Picks from a file the sheets and rows that the study names."""
+"""This module picks from a file the sheets and rows that the study file names."""
 
 from __future__ import annotations
 
@@ -19,36 +19,58 @@ from remanso._internal.io.tables.column_matching import Fields, column_for
 from remanso._internal.io.tables.table_detection import DataTable, IsHeader, find_tables
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
-_Named = TypeVar("_Named")
+_Item = TypeVar("_Item")
 
 
 def chosen_tables(entry: DataFile, *tests: IsHeader) -> list[DataTable]:
-    ways = sheets.readings(entry.file)
+    """Read the tables of the sheets that the entry names, and keep the rows that pass its `where` filter.
+
+    Args:
+        entry: The study file's entry for a data file.
+        tests: The tests that recognise a header row, strictest first.
+    """
+    alternatives = sheets.readings(entry.file)
     if entry.sheets:
-        ways = (matching(entry.sheets, way, lambda sheet: sheet.name, entry.file) for way in ways)
-    tables = [replace(table, given_mark=entry.decimal_mark) for table in find_tables(ways, str(entry.file), *tests)]
-    return [replace(table.only(wanted_rows(table, entry)), totals=[]) if entry.where else table for table in tables]
+        alternatives = (
+            matching(entry.sheets, all_sheets, lambda sheet: sheet.name, entry.file) for all_sheets in alternatives
+        )
+    tables = []
+    for table in find_tables(alternatives, str(entry.file), *tests):
+        table = replace(table, given_mark=entry.decimal_mark)
+        if entry.where:
+            # The file's totals are no longer those of the rows that stay.
+            table = replace(table.only(wanted_rows(table, entry)), totals=[])
+        tables.append(table)
+    return tables
 
 
-def matching(wanted: Sequence[str], items: list[_Named], name: Callable[[_Named], str], path: Path) -> list[_Named]:
-    """Case and accents do not matter, and * stands for any text."""
-    found = set[int]()
-    for pattern in wanted:
-        spelt = re.compile(".*".join(map(re.escape, fold(pattern.strip()).split("*"))))
-        if not (places := [place for place, item in enumerate(items) if spelt.fullmatch(fold(name(item).strip()))]):
-            known = likeliest_first(pattern, map(name, items))
-            raise InputError(error("no-such-layer", file=str(path), name=pattern, known=known))
-        found.update(places)
-    return [items[place] for place in sorted(found)]
+def matching(patterns: Sequence[str], items: list[_Item], name_of: Callable[[_Item], str], path: Path) -> list[_Item]:
+    """Return the sheets or layers whose name matches a pattern, in their own order. Raise if a pattern matches none.
+
+    Case and accents do not matter, and * stands for any text.
+    """
+    selected = set[int]()
+    for pattern in patterns:
+        literal_parts = fold(pattern.strip()).split("*")
+        regex = re.compile(".*".join(map(re.escape, literal_parts)))
+        matches = [index for index, item in enumerate(items) if regex.fullmatch(fold(name_of(item).strip()))]
+        if not matches:
+            suggestions = likeliest_first(pattern, map(name_of, items))
+            raise InputError(error("no-such-layer", file=str(path), name=pattern, known=suggestions))
+        selected.update(matches)
+    return [items[index] for index in sorted(selected)]
 
 
 def wanted_rows(table: DataTable, entry: DataFile) -> Mask:
-    rows = np.ones(len(table), dtype=bool)
-    for column, values in entry.where.items():
-        keys = set(map(key_of, values))
-        rows &= np.array([key_of(text) in keys for text in table.texts(Fields(table).named(column))], dtype=bool)
-    return rows
+    """Mark the rows that pass the entry's `where` filter, whatever their case, accents and punctuation."""
+    passes = np.ones(len(table), dtype=bool)
+    for header, values in entry.where.items():
+        allowed = set(map(key_of, values))
+        texts = table.texts(Fields(table).named(header))
+        passes &= np.array([key_of(text) in allowed for text in texts], dtype=bool)
+    return passes
 
 
 def has_coordinates(headers: Sequence[str], entry: DataFile) -> bool:
+    """Tell whether the headers include both an x and a y coordinate."""
     return all(column_for(axis, headers, entry.columns) is not None for axis in "xy")

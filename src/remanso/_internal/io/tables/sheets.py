@@ -1,4 +1,4 @@
-"""A file's sheets as rows of cells. The kind of file is told by its content, since its suffix often lies."""
+"""This module reads a file's sheets as rows of cells. It tells formats by content, since a suffix is often wrong."""
 
 from __future__ import annotations
 
@@ -10,48 +10,67 @@ from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.tables import dbase, workbooks
 from remanso._internal.io.tables.cells import Record, cell_of
-from remanso._internal.io.tables.delimited import delimited, is_cut_off, separators
-from remanso._internal.io.tables.html_xml_tables import is_markup, marked_up_tables
-from remanso._internal.io.tables.size_limits import refuse_vast_text
+from remanso._internal.io.tables.delimited import ends_inside_row, parse_delimited, rank_separators
+from remanso._internal.io.tables.html_xml_tables import is_markup, parse_markup_tables
+from remanso._internal.io.tables.size_limits import refuse_oversize_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dbf")
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A sheet holds the rows of a worksheet or of a whole text file, before any header is looked for."""
+
     name: str
+    """Empty unless it comes from a workbook."""
     records: list[Record]
     separator: str | None = None
+    """None unless it comes from delimited text."""
     is_cut_off: bool = False
-    """Its last record is the start of a row."""
+    """Whether the file ends inside its last row."""
 
 
 def readings(path: Path) -> Iterator[list[Sheet]]:
-    """The ways to read a file, likeliest first. Only a text file has more than one: one for each separator."""
+    """Read a file, and iterate over the alternative ways to split it into sheets and cells, likeliest first.
+
+    Only delimited text has more than one alternative: one for each separator.
+    """
     data = text_files.read_bytes(path)
-    if path.suffix.lower() == ".dbf":
-        table = dbase.read_records(data, dbase.parts_beside(path, [".cpg"]).get(".cpg", b""), str(path))
-        return iter([[Sheet("", _records([table.headers, *(row or () for row in table.rows)]))]])
-    return readings_of(data, str(path))
+    if path.suffix.lower() != ".dbf":
+        return readings_of(data, str(path))
+    cpg = dbase.parts_beside(path, [".cpg"]).get(".cpg", b"")
+    table = dbase.read_records(data, cpg, str(path))
+    # A deleted record stays as an empty row, so that the others keep their numbers.
+    rows = [row or () for row in table.rows]
+    sheet = Sheet("", _to_records([table.headers, *rows]))
+    return iter([[sheet]])
 
 
-def readings_of(data: bytes, name: str) -> Iterator[list[Sheet]]:
+def readings_of(data: bytes, file: str) -> Iterator[list[Sheet]]:
+    """Yield the alternative ways to split a workbook's or a text file's bytes into sheets, likeliest first."""
     if data.startswith(workbooks.SIGNATURES):
-        yield [Sheet(title, _records(rows)) for title, rows in workbooks.visible_sheets(data, name)]
+        yield [Sheet(title, _to_records(rows)) for title, rows in workbooks.read_visible_sheets(data, file)]
         return
     if text_files.is_binary(data):
-        raise InputError(error("not-a-table", file=name))
-    refuse_vast_text(data, name)
-    if not (text := text_files.text_of(data)).strip():
-        raise InputError(error("file-empty", file=name))
+        raise InputError(error("not-a-table", file=file))
+    refuse_oversize_text(data, file)
+    text = text_files.text_of(data)
+    if not text.strip():
+        raise InputError(error("file-empty", file=file))
     if is_markup(text):
-        yield [Sheet("", records) for records in map(_records, marked_up_tables(text, name)) if records]
+        tables = map(_to_records, parse_markup_tables(text, file))
+        yield [Sheet("", records) for records in tables if records]
         return
-    for rank, separator in enumerate(separators(text)):
-        records = delimited(text, separator, name, checks_quotes=rank == 0)
-        yield [Sheet("", records, separator, is_cut_off(text, records))]
+    for rank, separator in enumerate(rank_separators(text)):
+        records = parse_delimited(text, separator, file, check_quotes=rank == 0)
+        yield [Sheet("", records, separator, ends_inside_row(text, records))]
 
 
-def _records(rows: Iterable[Sequence[object]]) -> list[Record]:
-    cleaned = ((line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1))
-    return [(line, cells) for line, cells in cleaned if cells.count("") < len(cells)]
+def _to_records(rows: Iterable[Sequence[object]]) -> list[Record]:
+    """Convert rows of values to numbered rows of cells, and leave out the empty ones."""
+    records = []
+    for line, row in enumerate(rows, start=1):
+        cells = [cell_of(value) for value in row]
+        if cells.count("") < len(cells):
+            records.append((line, cells))
+    return records

@@ -1,16 +1,20 @@
-"""How large a table may be. Its size is judged before its cells are made, since they take ten times its bytes."""
+"""This module limits a table's size, which is checked before its cells are made: they take ten times its bytes."""
 
 from __future__ import annotations
 
 from remanso._internal.common.findings import InputError, error
 
-MOST_ROWS, MOST_CELLS = 3_000_000, 20_000_000
+MOST_ROWS = 3_000_000
+MOST_CELLS = 20_000_000
 
 
-def refuse_vast_table(rows: int, cells: int, name: str) -> None:
+def refuse_oversize_table(rows: int, cells: int, file: str) -> None:
+    """Raise if a table has too many rows or too many cells."""
     if rows > MOST_ROWS or cells > MOST_CELLS:
-        raise InputError(error("table-too-large", file=name, rows=MOST_ROWS, cells=MOST_CELLS))
+        raise InputError(error("table-too-large", file=file, rows=MOST_ROWS, cells=MOST_CELLS))
 
 
-def refuse_vast_text(data: bytes, name: str) -> None:
-    refuse_vast_table(max(data.count(b"\n"), data.count(b"\r")), 0, name)
+def refuse_oversize_text(data: bytes, file: str) -> None:
+    """Raise if a text file has too many lines."""
+    lines = max(data.count(b"\n"), data.count(b"\r"))
+    refuse_oversize_table(lines, 0, file)

@@ -1,4 +1,4 @@
-"""Finds the table in a sheet: its header under any titles, its rows apart from totals, and its numbers."""
+"""This module finds the table in a sheet: its header under any titles, its rows apart from totals, and its numbers."""
 
 from __future__ import annotations
 
@@ -7,178 +7,307 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import Dimension, fold, may_be_thousands
-from remanso._internal.io.tables.cells import Cell, Record, bare, marks_shown, number_of, text_of, with_unit
+from remanso._internal.io.tables.cells import (
+    Cell,
+    Record,
+    marks_shown,
+    number_of,
+    split_cell_unit,
+    strip_number_symbols,
+    text_of,
+)
 from remanso._internal.io.tables.sheets import Sheet
-from remanso._internal.io.tables.size_limits import refuse_vast_table
-from remanso._internal.io.tables.unit_row import with_units
+from remanso._internal.io.tables.size_limits import refuse_oversize_table
+from remanso._internal.io.tables.unit_row import merge_unit_row
 from remanso._internal.io.vocabulary import key_of
 
-_DEEPEST_HEADER = 200
-_ENOUGH_WHOLE_NUMBERS = 30
-_TOTAL = re.compile(
+_MAX_HEADER_DEPTH = 200
+"""The header is looked for in this many rows."""
+_UNIT_ROW_SAMPLE = 20
+"""This many rows under the header are looked at to tell whether the first gives units."""
+_MIN_WHOLE_NUMBERS = 30
+"""It takes this many whole numbers in a column to tell that its "1.234" is a whole number too."""
+_TOTAL_LABEL = re.compile(
     r"[\W_]*((sub|gran|grand|suma)[ -]?)?(total|totales|totais|totals|suma|sumas|soma|sum|promedio|media|average)\b"
     r"( general| geral)?[\W_]*"
 )
 
 IsHeader = Callable[[Sequence[str]], bool]
+"""A test that tells from a row's texts whether it is the header."""
 
 
 @dataclass(frozen=True, eq=False)
 class DataTable:
+    """A data table holds a header and the rows of data under it, and knows where in its file each row is."""
+
     file: str
     headers: tuple[str, ...]
     records: list[Record]
-    """Each as wide as the header."""
+    """The rows of data, each as wide as the header."""
     sheet: str = ""
     line: int | None = None
+    """The header's line number."""
     above: tuple[str, ...] = ()
-    """Over each header, the merged cell of the row before, such as a year."""
+    """For each header, the merged cell in the row above it, such as a year. It may be empty altogether."""
     title: str = ""
+    """All the text above the header."""
     totals: list[Record] = field(default_factory=list)
+    """The rows of totals, subtotals and means, which are kept apart from the data."""
     separator: str | None = None
+    """None unless the table comes from delimited text."""
     given_mark: str | None = None
+    """The decimal mark to use whatever the cells show, as when the user has stated it."""
 
     def __len__(self) -> int:
         return len(self.records)
 
     @property
     def place(self) -> str:
+        """Return the file, and the sheet if there is one, as messages show it."""
         return f"{self.file} [{self.sheet}]" if self.sheet else self.file
 
     def fault(self, kind: str, row: int | None = None, /, **values: object) -> InputError:
+        """Return an error, for the caller to raise, that points to a row or, if the row is None, to the header."""
         line = self.line if row is None else self.records[row][0]
         return InputError(error(kind, file=self.place, line=line, **values))
 
+    def upper_header(self, column: int) -> str:
+        """Return the text that stands over a column's header in a header of two rows, or nothing."""
+        return self.above[column] if self.above else ""
+
     def cells(self, column: int) -> list[Cell]:
+        """Return a column's cells."""
         return [cells[column] for _, cells in self.records]
 
     def texts(self, column: int | None) -> list[str]:
-        return [""] * len(self) if column is None else [text_of(cells[column]) for _, cells in self.records]
+        """Return a column's cells as text, or a blank for each row if the column is None."""
+        if column is None:
+            return [""] * len(self)
+        return [text_of(cells[column]) for _, cells in self.records]
 
     def only(self, rows: Mask) -> DataTable:
-        return replace(self, records=[record for record, kept in zip(self.records, rows, strict=True) if kept])
+        """Return a copy that has only the marked rows."""
+        return replace(self, records=[record for record, is_kept in zip(self.records, rows, strict=True) if is_kept])
 
     def numbers(self, columns: Sequence[int], dimension: Dimension | None = None, unit: float = 1.0) -> Floats:
-        """Rows by columns, NaN where a cell holds no number. `unit` is for the cells that name none."""
-        written = {cell for column in columns for cell in self.cells(column) if isinstance(cell, str)}
-        parts = {text: with_unit(text, dimension) for text in written}
-        mark = self._mark_of(columns, [digits for digits, _ in parts.values()])
-        values = {text: number_of(digits, mark) * (own or unit) for text, (digits, own) in parts.items()}
-        unclear = {text for text, (digits, _) in parts.items() if mark is None and may_be_thousands(digits)}
-        for row, (_, cells) in enumerate(self.records if unclear else ()):
-            if found := [cells[column] for column in columns if cells[column] in unclear]:
-                raise self.fault("ambiguous-number", row, value=found[0])
-        flat = [
-            cell * unit if isinstance(cell, float) else values[cell] if isinstance(cell, str) else math.nan
-            for _, cells in self.records
-            for cell in map(cells.__getitem__, columns)
-        ]
-        return np.array(flat).reshape(len(self), len(columns))
+        """Parse columns as numbers. Raise if one such as "1.234" could be read in two ways.
+
+        Args:
+            columns: The columns, which are taken to share a decimal mark.
+            dimension: The kind of unit that a cell may name after its number. If None, a cell may name no unit.
+            unit: The SI value of the unit of the cells that name none.
+
+        Returns:
+            The values in SI, rows by columns, with NaN where a cell holds no number.
+        """
+        parsed = self._parse_text_cells(columns, dimension, unit)
+        values = []
+        for _, cells in self.records:
+            for column in columns:
+                cell = cells[column]
+                if isinstance(cell, float):
+                    values.append(cell * unit)
+                elif isinstance(cell, str):
+                    values.append(parsed[cell])
+                else:
+                    values.append(math.nan)
+        return np.array(values).reshape(len(self), len(columns))
 
     def garbled(self, column: int, values: Floats) -> list[int]:
-        """The rows whose cell has digits and gave no value. "n/a" and "#DIV/0!" only say that there is none."""
-        cells = ((row, self.records[row][1][column]) for row in np.flatnonzero(np.isnan(values)).tolist())
-        return [row for row, cell in cells if re.match(r"(?!#)\D*\d", text_of(cell))]
+        """Return the rows whose cell has digits but whose parsed value is NaN.
 
-    def _mark_of(self, columns: Sequence[int], numbers: list[str]) -> str | None:
-        if self.given_mark:
-            return self.given_mark
-        if shown := marks_shown(numbers):
-            return shown.pop() if len(shown) == 1 else None
-        marked = [digits for digits in numbers if may_be_thousands(digits)]
-        if not marked or self.mark:
-            return self.mark
-        # Among many whole numbers that all stay under a thousand, a few with three more digits are the large ones.
-        cells = [bare(text) for column in columns for text in self.texts(column)]
-        whole, groups = [int(digits) for digits in cells if digits.isdecimal()], {digits[-4] for digits in marked}
-        few = sum(map(may_be_thousands, cells)) < len(whole) / 4
-        if few and len(whole) >= _ENOUGH_WHOLE_NUMBERS and max(whole) < 1000 and len(groups) == 1:
-            return "," if groups == {"."} else "."
-        return None
+        Cells such as "n/a" and "#DIV/0!" do not count, since they only say that there is no value.
+        """
+        rows = []
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            _, cells = self.records[row]
+            if re.match(r"(?!#)\D*\d", text_of(cells[column])):
+                rows.append(row)
+        return rows
 
     @cached_property
     def mark(self) -> str | None:
-        """The decimal mark of the table's unmistakable numbers, if they agree."""
-        written = {bare(cell) for _, cells in self.records + self.totals for cell in cells if isinstance(cell, str)}
-        shown = marks_shown(written)
-        if not shown and self.separator == "," and not any("," in text for text in written if may_be_thousands(text)):
-            return "."
-        return shown.pop() if len(shown) == 1 else None
+        """Return the decimal mark of the table's unmistakable numbers, or None if there are none or they disagree."""
+        texts = set[str]()
+        for _, cells in self.records + self.totals:
+            for cell in cells:
+                if isinstance(cell, str):
+                    texts.add(cell)
+        numbers = set(map(strip_number_symbols, texts))
+        marks = marks_shown(numbers)
+        if not marks and self.separator == ",":
+            # Where commas part the cells, the decimal mark is a point, unless a number has a comma inside its cell.
+            has_comma = any("," in digits for digits in numbers if may_be_thousands(digits))
+            return None if has_comma else "."
+        return marks.pop() if len(marks) == 1 else None
+
+    def _parse_text_cells(self, columns: Sequence[int], dimension: Dimension | None, unit: float) -> dict[str, float]:
+        """Return the SI value of each distinct text in the columns."""
+        texts = set[str]()
+        for column in columns:
+            texts.update([cell for cell in self.cells(column) if isinstance(cell, str)])
+        digits_and_unit = {text: split_cell_unit(text, dimension) for text in texts}
+        decimal_mark = self._infer_decimal_mark(columns, [digits for digits, _ in digits_and_unit.values()])
+        if decimal_mark is None:
+            ambiguous = {text for text, (digits, _) in digits_and_unit.items() if may_be_thousands(digits)}
+            if ambiguous:
+                self._refuse_first_ambiguous(columns, ambiguous)
+        values = {}
+        for text, (digits, cell_unit) in digits_and_unit.items():
+            values[text] = number_of(digits, decimal_mark) * (cell_unit or unit)
+        return values
+
+    def _refuse_first_ambiguous(self, columns: Sequence[int], ambiguous: set[str]) -> None:
+        for row, (_, cells) in enumerate(self.records):
+            for column in columns:
+                if cells[column] in ambiguous:
+                    raise self.fault("ambiguous-number", row, value=cells[column])
+
+    def _infer_decimal_mark(self, columns: Sequence[int], numbers: list[str]) -> str | None:
+        """Return the decimal mark of some columns, by their own numbers or else by the table's. None if unclear."""
+        if self.given_mark:
+            return self.given_mark
+        marks = marks_shown(numbers)
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        ambiguous = [digits for digits in numbers if may_be_thousands(digits)]
+        if not ambiguous or self.mark:
+            return self.mark
+        group_marks = {digits[-4] for digits in ambiguous}
+        if len(group_marks) == 1 and self._holds_whole_numbers(columns):
+            return "," if group_marks == {"."} else "."
+        return None
+
+    def _holds_whole_numbers(self, columns: Sequence[int]) -> bool:
+        """Tell whether the marks in numbers such as "1.234" group thousands.
+
+        Among many whole numbers that all stay under a thousand, a few with three more digits are the large ones.
+        """
+        numbers: list[str] = []
+        for column in columns:
+            numbers += map(strip_number_symbols, self.texts(column))
+        whole_numbers = [int(digits) for digits in numbers if digits.isdecimal()]
+        few_have_marks = sum(map(may_be_thousands, numbers)) < len(whole_numbers) / 4
+        return few_have_marks and len(whole_numbers) >= _MIN_WHOLE_NUMBERS and max(whole_numbers) < 1000
 
 
-def find_tables(ways: Iterable[list[Sheet]], file: str, *tests: IsHeader) -> list[DataTable]:
-    """The table of every sheet whose header passes the first test that any passes."""
-    for sheets in ways:
+def find_tables(alternatives: Iterable[list[Sheet]], file: str, *tests: IsHeader) -> list[DataTable]:
+    """Return the table of every sheet that has a header, or nothing if no sheet has one.
+
+    Args:
+        alternatives: The ways to split the file into sheets, likeliest first. The first that holds a table is used.
+        file: The name to show in messages.
+        tests: The tests that recognise a header row, strictest first. The first that any sheet passes is used for all.
+    """
+    for sheets in alternatives:
         for is_header in tests:
-            if tables := [table for sheet in sheets if (table := _table_in(sheet, file, is_header)) is not None]:
+            candidates = [_find_table(sheet, file, is_header) for sheet in sheets]
+            tables = [table for table in candidates if table is not None]
+            if tables:
                 return tables
     return []
 
 
-def is_total(text: str) -> bool:
-    """
-    >>> is_total("Subtotal ruta 3"), is_total("Totoras")
+def is_total_label(text: str) -> bool:
+    """Tell whether a text starts with a word for a total or a mean.
+
+    >>> is_total_label("Subtotal ruta 3"), is_total_label("Totoras")
     (True, False)
     """
-    return _TOTAL.match(fold(text)) is not None
+    return _TOTAL_LABEL.match(fold(text)) is not None
 
 
-def _table_in(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | None:
-    titles: list[list[str]] = []
-    for place, (line, cells) in enumerate(sheet.records[:_DEEPEST_HEADER]):
-        own = list(map(text_of, cells))
-        upper = (titles[-1] if titles else [])[: len(own)]
-        is_two_rows = sum(map(bool, upper)) > 1
+def _find_table(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | None:
+    """Return the table under the first row that passes as a header, or None if no row does."""
+    title_rows: list[list[str]] = []
+    for index, (line, cells) in enumerate(sheet.records[:_MAX_HEADER_DEPTH]):
+        texts = list(map(text_of, cells))
+        upper_row = _upper_header_row(title_rows, len(texts))
         # A header that is merged down over two rows has its text in the upper one.
-        joined = [text or over for text, over in zip_longest(own, upper, fillvalue="")] if is_two_rows else own
-        if headers := next((texts for texts in (joined, own) if is_header(texts)), None):
-            spans = _carried_right(upper + [""] * (len(own) - len(upper)))
-            above = [span if is_two_rows and text else "" for span, text in zip(spans, own, strict=True)]
-            title = " ".join(text for row in titles for text in row if text)
-            table = DataTable(
-                file, tuple(headers), [], sheet.name, line, tuple(above), title, separator=sheet.separator
-            )
-            if sheet.is_cut_off:
-                raise InputError(error("table-cut-off", file=file, line=sheet.records[-1][0]))
-            refuse_vast_table(len(sheet.records), len(sheet.records) * len(headers), file)
-            below, heading = sheet.records[place + 1 :], [*titles, own]
-            if merged := with_units(table.headers, below[:20], table.place):
-                units = list(map(text_of, below[0][1]))
-                table, below, heading = replace(table, headers=merged), below[1:], [*heading, units]
-            return _filled(table, below, heading)
-        titles.append(own)
+        headers = [text or upper for text, upper in zip_longest(texts, upper_row, fillvalue="")]
+        if not is_header(headers):
+            if not upper_row or not is_header(texts):
+                title_rows.append(texts)
+                continue
+            headers = texts
+        if sheet.is_cut_off:
+            raise InputError(error("table-cut-off", file=file, line=sheet.records[-1][0]))
+        refuse_oversize_table(len(sheet.records), len(sheet.records) * len(headers), file)
+        above = _spread_merged_cells(upper_row, texts)
+        title = " ".join(" ".join(filter(None, row)) for row in title_rows)
+        table = DataTable(file, tuple(headers), [], sheet.name, line, above, title, separator=sheet.separator)
+        return _add_body(table, sheet.records[index + 1 :], heading_rows=[*title_rows, texts])
     return None
 
 
-def _carried_right(texts: list[str]) -> Iterable[str]:
-    return accumulate(texts, lambda left, text: text or left)
+def _upper_header_row(title_rows: list[list[str]], width: int) -> list[str]:
+    """Return the last title row if it has enough texts to be the upper half of a header, and otherwise nothing."""
+    if not title_rows:
+        return []
+    row = title_rows[-1][:width]
+    return row if sum(map(bool, row)) > 1 else []
 
 
-def _filled(table: DataTable, records: list[Record], heading: list[list[str]]) -> DataTable:
-    """A printed listing repeats its titles and header on every page."""
+def _spread_merged_cells(upper_row: list[str], texts: list[str]) -> tuple[str, ...]:
+    """Return the upper text over each header. A cell that is merged across columns has its text in the first."""
+    above = []
+    merged_text = ""
+    for text, upper in zip_longest(texts, upper_row, fillvalue=""):
+        merged_text = upper or merged_text
+        above.append(merged_text if text else "")
+    return tuple(above)
+
+
+def _add_body(table: DataTable, records: list[Record], heading_rows: list[list[str]]) -> DataTable:
+    """Fill a table with the records under its header, the first of which may give the columns' units."""
+    headers_with_units = merge_unit_row(table.headers, records[:_UNIT_ROW_SAMPLE], table.place)
+    if headers_with_units:
+        _, unit_cells = records[0]
+        table = replace(table, headers=headers_with_units)
+        heading_rows = [*heading_rows, list(map(text_of, unit_cells))]
+        records = records[1:]
+    rows, totals = _separate_rows_and_totals(table, records, heading_rows)
+    return replace(table, records=rows, totals=totals)
+
+
+def _separate_rows_and_totals(
+    table: DataTable, records: list[Record], heading_rows: list[list[str]]
+) -> tuple[list[Record], list[Record]]:
+    """Sort records into rows of data and rows of totals, all as wide as the header.
+
+    Comments are dropped, and so are the titles and the header where a printed listing repeats them on every page.
+    """
     width = len(table.headers)
-    repeats = {tuple(key_of(text) for text in row if text) for row in heading}
-    openers = {next(filter(None, row)).lower() for row in heading}
-    usual = float(np.median([len(cells) - cells.count("") for _, cells in records] or [0]))
-    rows, totals = list[Record](), list[Record]()
+    heading_keys = {tuple(map(key_of, filter(None, row))) for row in heading_rows}
+    heading_starts = {next(filter(None, row)).lower() for row in heading_rows}
+    filled_counts = [len(cells) - cells.count("") for _, cells in records]
+    usual_filled = float(np.median(filled_counts or [0]))
+    rows: list[Record] = []
+    totals: list[Record] = []
     for line, cells in records:
         filled = [cell for cell in cells if cell != ""]
-        first = text_of(filled[0])
-        if first.lower() in openers and tuple(key_of(text_of(cell)) for cell in filled) in repeats:
+        first_text = text_of(filled[0])
+        is_sparse = len(filled) < usual_filled
+        if first_text.lower() in heading_starts and tuple(key_of(text_of(cell)) for cell in filled) in heading_keys:
             continue
-        if first.startswith("#") and (len(filled) < usual or first.startswith("# ")):
+        if first_text.startswith("#") and (is_sparse or first_text.startswith("# ")):
             continue
         if table.separator and any(cells[width:]):
             raise InputError(error("table-extra-cells", file=table.file, line=line, separator=table.separator))
-        record = (line, cells if len(cells) == width else [*cells, *[""] * width][:width])
+        if len(cells) != width:
+            cells = [*cells, *[""] * width][:width]
         # A customer may be called "Total Gas", and then has a full row.
-        is_sum = len(filled) < usual and any(isinstance(cell, str) and is_total(cell) for cell in filled[:3])
-        (totals if is_sum or (first[0] > "9" and _TOTAL.fullmatch(fold(first))) else rows).append(record)
-    return replace(table, records=rows, totals=totals)
+        is_sparse_total = is_sparse and any(isinstance(cell, str) and is_total_label(cell) for cell in filled[:3])
+        # Comparing with "9" is a quick way to pass over the many rows that start with a number.
+        if is_sparse_total or (first_text[0] > "9" and _TOTAL_LABEL.fullmatch(fold(first_text))):
+            totals.append((line, cells))
+        else:
+            rows.append((line, cells))
+    return rows, totals

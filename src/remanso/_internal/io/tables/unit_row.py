@@ -1,4 +1,4 @@
-"""A row that gives each column's unit under its header."""
+"""This module recognises a row that gives each column's unit under its header, and merges it into the header."""
 
 from __future__ import annotations
 
@@ -11,36 +11,51 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.tables.cells import Record, header_unit, text_of
 
 _DIMENSIONS = (units.FLOW, units.PRESSURE, units.DISTANCE, units.ALTITUDE, units.VOLUME, units.VELOCITY)
-_FIGURE = re.compile(r"[-+]?[.,]?\d")
+_START_OF_NUMBER = re.compile(r"[-+]?[.,]?\d")
 
 
-def with_units(headers: Sequence[str], records: Sequence[Record], file: str) -> tuple[str, ...] | None:
-    """The headers with the units of the first record, or None if that is a row like the others."""
-    if len(records) < 2:
+def merge_unit_row(headers: Sequence[str], records: Sequence[Record], file: str) -> tuple[str, ...] | None:
+    """Return the headers with the units of the first record added, or None if that record is a row of data.
+
+    A first record that is only a rule of dashes is no data either, and gives the headers as they are.
+    """
+    if len(records) < 2 or len(headers) < 2:
         return None
-    (line, cells), below = records[0], [own for _, own in records[1:]]
+    line, cells = records[0]
     texts = [text_of(cell).strip("()[]-–— ") for cell in cells]
-    if len(headers) < 2 or any(_FIGURE.match(text) for text in texts):
+    if any(_START_OF_NUMBER.match(text) for text in texts):
         return None
-    # A unit stands over figures. Elsewhere "M" or "in" may be an answer or a name.
-    has_figures = [
-        any(_FIGURE.match(text_of(at)) for row in below for at in row[own : own + 1]) for own in range(len(texts))
-    ]
-    texts = [text if is_over else "" for text, is_over in zip(texts, has_figures, strict=True)]
-    if not any(text == "%" or _dimensions_of(text) for text in texts):
-        return None if any(text_of(cell).strip("-–— ") for cell in cells) else tuple(headers)
-    merged = []
-    for header, text in zip_longest(headers, texts[: len(headers)], fillvalue=""):
-        sizes = [
-            (at.to_si[own], at.to_si[units.unit_key(text)])
-            for at in _dimensions_of(text)
-            if (own := header_unit(header, at)[1])
-        ]
-        if any(headed != under for headed, under in sizes):
-            raise InputError(error("units-disagree", file=file, line=line, column=header, unit=text))
-        merged.append(f"{header} ({text})" if text and not sizes and f"({text})" not in header else header)
-    return tuple(merged)
+    # A unit stands over numbers. Elsewhere "M" or "in" may be an answer or a name.
+    unit_texts = [text if _holds_a_number(records[1:], column) else "" for column, text in enumerate(texts)]
+    if not any(text == "%" or _dimensions_with_unit(text) for text in unit_texts):
+        is_rule = not any(text_of(cell).strip("-–— ") for cell in cells)
+        return tuple(headers) if is_rule else None
+    pairs = zip_longest(headers, unit_texts[: len(headers)], fillvalue="")
+    return tuple(_add_unit(header, unit_text, file, line) for header, unit_text in pairs)
 
 
-def _dimensions_of(text: str) -> list[units.Dimension]:
-    return [dimension for dimension in _DIMENSIONS if (key := units.unit_key(text)) and key in dimension.to_si]
+def _add_unit(header: str, unit_text: str, file: str, line: int) -> str:
+    """Add a unit to a header in brackets, unless the header has it already. Raise if the header has another."""
+    has_unit = False
+    for dimension in _dimensions_with_unit(unit_text):
+        _, unit_in_header = header_unit(header, dimension)
+        if not unit_in_header:
+            continue
+        if dimension.to_si[unit_in_header] != dimension.to_si[units.unit_key(unit_text)]:
+            raise InputError(error("units-disagree", file=file, line=line, column=header, unit=unit_text))
+        has_unit = True
+    if not unit_text or has_unit or f"({unit_text})" in header:
+        return header
+    return f"{header} ({unit_text})"
+
+
+def _holds_a_number(records: Sequence[Record], column: int) -> bool:
+    return any(column < len(cells) and _START_OF_NUMBER.match(text_of(cells[column])) for _, cells in records)
+
+
+def _dimensions_with_unit(text: str) -> list[units.Dimension]:
+    """Return the kinds of quantity of which the text is a unit."""
+    key = units.unit_key(text)
+    if not key:
+        return []
+    return [dimension for dimension in _DIMENSIONS if key in dimension.to_si]

@@ -1,0 +1,155 @@
+"""This module tells what the columns of a log hold: readings, the names of instruments, units or quality flags."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from remanso._internal.common import units
+from remanso._internal.common.findings import Finding, warning
+from remanso._internal.io.logs.channel import DIMENSIONS
+from remanso._internal.io.logs.logger_locations import LOCATION_ROLES
+from remanso._internal.io.tables.cells import header_unit
+from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.table_detection import DataTable
+from remanso._internal.io.vocabulary import key_of, mentions
+
+_MAX_LOGGED_POINTS = 200
+"""More distinct pairs of x and y than this, in most of the rows, are readings and not coordinates."""
+_ROW_NUMBER_HEADERS = ("id", "no", "codigo", "code")
+
+
+class LogUnit(NamedTuple):
+    """A log's unit is of the channel's own dimension or, for a flow, it may be one of volume."""
+
+    dimension: units.Dimension
+    si_value: float
+
+
+class InstrumentColumns(NamedTuple):
+    """These are the columns that say which instrument each row of a log is from, and where it stands."""
+
+    name_column: int | None
+    """None if the table is not long, or if its instruments are known only by their coordinates."""
+    names: list[str] | None
+    """Each row's instrument. None if the table is not long."""
+    descriptive_columns: set[int]
+    """The columns of names, units and locations, which hold no readings."""
+
+
+@lru_cache(1000)
+def parse_log_unit(text: str, kind: str) -> LogUnit | None:
+    """Return the unit that a header or a title names for this kind of channel, or None if it names none."""
+    dimensions = [DIMENSIONS[kind]]
+    if kind == "flow":
+        dimensions.append(units.VOLUME)
+    # A header may be nothing but a unit, which is found only after a name. A single letter is a name, though.
+    header = f"x {text}" if len(text.strip()) > 1 else text.strip()
+    for dimension in dimensions:
+        _, unit = header_unit(header, dimension)
+        if unit:
+            return LogUnit(dimension, dimension.to_si[unit])
+    return None
+
+
+def find_instrument_columns(finder: Fields) -> InstrumentColumns:
+    """Find what tells the instruments of a long table apart: a logger's name, a node, a link, or coordinates."""
+    table = finder.table
+    columns = _find_descriptive_columns(finder)
+    descriptive_columns = set(columns.values())
+    for role in ("logger", "node", "link"):
+        column = columns.get(role)
+        if column is None:
+            continue
+        texts = table.texts(column)
+        if not any(texts):
+            continue
+        if role == "logger" and _holds_readings(table.headers[column], texts):
+            descriptive_columns.discard(column)
+        elif not _holds_row_numbers(table.headers[column], texts):
+            return InstrumentColumns(column, texts, descriptive_columns)
+    if "x" in columns and "y" in columns:
+        names = [f"{x}; {y}" for x, y in zip(finder.texts("x"), finder.texts("y"), strict=True)]
+        return InstrumentColumns(None, names, descriptive_columns)
+    return InstrumentColumns(None, None, descriptive_columns)
+
+
+def _find_descriptive_columns(finder: Fields) -> dict[str, int]:
+    """Return, by role, the columns that are headed as an instrument's name, unit or location."""
+    table = finder.table
+    columns = {}
+    for role in ("logger", "unit", *LOCATION_ROLES):
+        column = finder.find(role)
+        # "Norte" and "Este" may be the inflows of districts as well as coordinates.
+        if column is not None and not parse_log_unit(table.headers[column], "flow"):
+            columns[role] = column
+    has_coordinates = "x" in columns and "y" in columns
+    if has_coordinates:
+        points = set(zip(table.texts(columns["x"]), table.texts(columns["y"]), strict=True))
+        has_coordinates = len(points) <= max(len(table) / 2, _MAX_LOGGED_POINTS)
+    if not has_coordinates:
+        columns.pop("x", None)
+        columns.pop("y", None)
+    return columns
+
+
+def _holds_readings(header: str, texts: list[str]) -> bool:
+    """Tell whether a column that is headed as a logger holds that logger's readings: it has decimals or a unit."""
+    has_decimals = any(re.fullmatch(r"\d+[.,]\d+", text) for text in texts)
+    return has_decimals or any(parse_log_unit(header, kind) for kind in DIMENSIONS)
+
+
+def _holds_row_numbers(header: str, texts: list[str]) -> bool:
+    """Tell whether a column of IDs only numbers the rows."""
+    is_serial = all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)
+    return is_serial and key_of(header) in _ROW_NUMBER_HEADERS
+
+
+def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
+    """Return the columns of numbers that say they hold flows, or pressures.
+
+    If none says so, return those that do not say they hold something else. That includes totalisers, for flows.
+    """
+    other_kind = "pressure" if kind == "flow" else "flow"
+    certain = []
+    possible = []
+    for column, header in enumerate(table.headers):
+        if column in skipped:
+            continue
+        text = f"{table.upper_header(column)} {header}"
+        hints = mentions("hint", text)
+        unit = parse_log_unit(text, kind)
+        # "Min" marks a column of minima, except in a unit such as l/min.
+        is_per_minute = unit is not None and "min" in key_of(text)[-4:]
+        if "unmeasured" in hints and not is_per_minute:
+            continue
+        if unit is None and (other_kind in hints or parse_log_unit(text, other_kind)):
+            continue
+        if not np.isfinite(table.numbers([column], DIMENSIONS[kind])).any():
+            continue
+        has_unit_of_kind = unit is not None and unit.dimension is DIMENSIONS[kind]
+        has_name_of_kind = unit is None and kind in hints and "counter" not in hints
+        if has_unit_of_kind or has_name_of_kind:
+            certain.append(column)
+        else:
+            possible.append(column)
+    if certain and kind == "pressure":
+        possible_headers = [table.headers[column] for column in possible]
+        unread = [header for header in possible_headers if "counter" not in mentions("hint", header)]
+        if unread:
+            log.append(warning("log-columns-unread", unread, file=table.place))
+    return certain or possible
+
+
+def find_quality_column(table: DataTable) -> int | None:
+    """Return the column in which a SCADA system marks bad rows, or None unless there is exactly one."""
+    columns = [column for column, header in enumerate(table.headers) if "quality" in mentions("hint", header)]
+    return columns[0] if len(columns) == 1 else None
+
+
+def is_bad_quality(flag: str) -> bool:
+    """Tell whether a SCADA system's quality flag says that its row is bad."""
+    return "bad" in mentions("state", flag)
