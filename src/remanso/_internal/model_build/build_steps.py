@@ -1,4 +1,4 @@
-"""The steps from a hand-over to a model, in their order."""
+"""This module runs, in their order, the steps that turn a utility's drawing, terrain and billing into a model."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from remanso._internal.common.arrays import Ints, Mask
+from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.qa_flags import QaFlag, summed_up
@@ -15,88 +15,80 @@ from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.io.geo.coordinate_system import crs_name
 from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.layer_selection import FileRead
-from remanso._internal.model_build.demand_allocation import allocate
-from remanso._internal.model_build.device_placement import PlacedDevice, place_devices, with_gates
-from remanso._internal.model_build.elevations import ground_levels, with_summits
-from remanso._internal.model_build.inline_devices import with_links
-from remanso._internal.model_build.inp_writer import Model, model_text, named_model
-from remanso._internal.model_build.pipe_diameters import with_all_sizes, with_bores
+from remanso._internal.model_build.demand_allocation import AllocatedDemand, allocate_demand
+from remanso._internal.model_build.device_placement import PlacedDevice, assign_gate_valves, place_devices
+from remanso._internal.model_build.elevations import add_summit_nodes, ground_levels_m
+from remanso._internal.model_build.inline_devices import DeviceLink, insert_device_links
+from remanso._internal.model_build.inp_writer import NamedModel, format_model_inp, name_elements
+from remanso._internal.model_build.pipe_diameters import assign_bores, fill_missing_sizes
 from remanso._internal.model_build.pipe_graph import PipeGraph
-from remanso._internal.model_build.size_labels import with_stated_sizes
-from remanso._internal.model_build.skeletonisation import simplified
-from remanso._internal.model_build.topology.islands import Island, without_islands
+from remanso._internal.model_build.size_labels import assign_stated_sizes
+from remanso._internal.model_build.skeletonisation import skeletonise
+from remanso._internal.model_build.topology.islands import PipeIsland, remove_islands
 from remanso._internal.model_build.topology.repair import doubts, repaired
 from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 
 @dataclass(frozen=True, eq=False)
 class BuiltModel:
+    """A built model holds the model made from a drawing, with all that was repaired, assumed or left out."""
+
     name: str
-    model: Model
+    model: NamedModel
     text: bytes
+    """The content of the model's .inp file."""
     crs: str | None
     metres: float
-    """In one unit of the model's coordinates."""
+    """The metres in one unit of the model's coordinates."""
     drawn_metres: float
+    """The metres in one unit of the drawing."""
     tolerance_m: float
-    islands: list[Island]
+    """The snap tolerance that was used."""
+    islands: list[PipeIsland]
     marks: list[QaFlag]
     findings: list[Finding]
     files: list[FileRead]
     billed_days: float | None
     shared_locations: int
+    """The number of locations that several accounts share."""
 
     @property
     def gate_valves(self) -> list[str]:
-        return [name for name, edge in zip(self.model.pipes, self.model.web.edges, strict=True) if edge.has_gate]
+        """Return the IDs of the pipes that have a gate valve."""
+        pipes = zip(self.model.pipes, self.model.web.edges, strict=True)
+        return [name for name, edge in pipes if edge.has_gate]
 
     @property
     def hydrants(self) -> list[str]:
+        """Return the IDs of the junctions that have a hydrant."""
         return [self.model.nodes[node] for node in self.model.hydrants]
 
 
-def assemble(handover: BuildInputs, progress: Progress) -> BuiltModel:
+def assemble(inputs: BuildInputs, progress: Progress) -> BuiltModel:
+    """Build an EPANET model from a study's drawing, devices, terrain and billing."""
+    study, frame, customers = inputs.study, inputs.frame, inputs.customers
+    findings = list(inputs.log)
+    flags = list(inputs.marks)
+
     progress("topology", 0)
-    study, log, marks = handover.study, list(handover.log), list(handover.marks)
-    keys, customers, frame = study.keys.network, handover.customers, handover.frame
-    web, reach = repaired(handover.lines.pipes, handover.devices, keys, marks)
-    if not web.edges:
-        raise InputError(error("no-lines", file=str(keys.pipes[0].file)))
-    if keys.tolerance is None:
-        log.append(
-            warning("tolerance-widened", tolerance=reach.loose_m)
-            if reach.is_widened
-            else assumption("tolerance", tolerance=reach.loose_m)
-        )
-    web, sites = place_devices(with_stated_sizes(web, handover.lines, marks), handover, reach, marks)
-    _refuse_if_dry(sites, handover)
-    marks += _unsurveyed(web, handover.devices, reach)
-    whole, (web, links) = web, with_links(web, sites, marks)
-    marks += doubts(whole, reach, {site.node for site in sites} | {link.end for link in links})
-    web = with_gates(with_summits(web, handover.terrains, marks), handover.devices, reach, marks)
-    web, islands = without_islands(web, sites, links, customers.accounts, study.keys.customers.max_distance)
-    links = [link for link in links if web.degree[link.end]]
-    sites = [site for site in sites if site.device.holds_water or web.degree[site.node]]
-    web, formula = with_bores(with_all_sizes(web, handover, marks), handover, log)
+    graph, tolerance = _join_lines(inputs, findings, flags)
+    graph = assign_stated_sizes(graph, inputs.lines, flags)
+    graph, placed, links = _connect_devices(graph, inputs, tolerance, flags)
+    graph = add_summit_nodes(graph, inputs.terrains, flags)
+    graph = assign_gate_valves(graph, inputs.devices, tolerance, flags)
+    graph, islands = remove_islands(graph, placed, links, customers.accounts, study.keys.customers.max_distance)
+    links = [link for link in links if graph.degree[link.end]]
+    placed = [site for site in placed if site.device.holds_water or graph.degree[site.node]]
+    graph = fill_missing_sizes(graph, inputs, flags)
+    graph, formula = assign_bores(graph, inputs, findings)
 
     progress("demand", 0)
-    link_ends = np.array([(link.start, link.end) for link in links], dtype=int).reshape(-1, 2)
-    is_junction = _junctions(web, sites, link_ends)
-    if not is_junction.any():
-        raise InputError(study.error("sources-reach-nothing", ["network", "sources"]))
-    ground = ground_levels(web, link_ends, is_junction, handover, marks) if handover.terrains else np.zeros(len(web.xy))
-    demand = allocate(web, is_junction & (web.degree > 0), handover, log, marks)
-    if keys.simplify:
-        is_kept = np.isin(np.arange(len(web.xy)), [*(site.node for site in sites), *link_ends.ravel()])
-        web, demand = simplified(
-            web, demand, np.where(is_junction, ground, np.nan), is_kept, keys.simplify, formula, marks
-        )
-    elevation = ground - (keys.pipe_depth or 0) * bool(handover.terrains)
-    model = named_model(web, handover.lines.pipes, sites, links, elevation, demand, formula)
-    text = model_text(model, study.name, frame.crs and crs_name(frame.crs), frame.metres)
+    graph, elevation_m, demand = _add_elevations_and_demands(graph, placed, links, formula, inputs, findings, flags)
+    model = name_elements(graph, inputs.lines.pipes, placed, links, elevation_m, demand, formula)
+    text = format_model_inp(model, study.name, frame.crs and crs_name(frame.crs), frame.metres)
 
-    found = [*_lacking(handover), *_island_warning(islands, web), *summed_up(marks), *log]
-    found = study.shortened(found)
+    findings = [*_report_missing_data(inputs), *_report_islands(islands, graph), *summed_up(flags), *findings]
+    island_flags = [QaFlag("island", island.xy, island.length_m) for island in islands]
     return BuiltModel(
         name=study.name,
         model=model,
@@ -104,58 +96,127 @@ def assemble(handover: BuildInputs, progress: Progress) -> BuiltModel:
         crs=frame.crs,
         metres=frame.metres,
         drawn_metres=frame.drawn_metres,
-        tolerance_m=reach.loose_m,
+        tolerance_m=tolerance.loose_end_m,
         islands=islands,
-        marks=[*(QaFlag("island", island.xy, island.length_m) for island in islands), *marks],
-        findings=sorted(
-            (at for place, at in enumerate(found) if at not in found[:place]),
-            key=lambda finding: list(Severity).index(finding.severity),
-        ),
-        files=handover.files,
+        marks=[*island_flags, *flags],
+        findings=_sort_distinct_findings(study.shortened(findings)),
+        files=inputs.files,
         billed_days=customers.billed_days,
         shared_locations=customers.shared_locations,
     )
 
 
-def _junctions(web: PipeGraph, sites: list[PlacedDevice], link_ends: Ints) -> Mask:
-    is_junction = web.degree > 0
+def _join_lines(inputs: BuildInputs, findings: list[Finding], flags: list[QaFlag]) -> tuple[PipeGraph, SnapTolerance]:
+    """Repair the drawing's topology, and report the snap tolerance if the study did not set it."""
+    keys = inputs.study.keys.network
+    graph, tolerance = repaired(inputs.lines.pipes, inputs.devices, keys, flags)
+    if not graph.edges:
+        raise InputError(error("no-lines", file=str(keys.pipes[0].file)))
+    if keys.tolerance is None:
+        if tolerance.is_widened:
+            findings.append(warning("tolerance-widened", tolerance=tolerance.loose_end_m))
+        else:
+            findings.append(assumption("tolerance", tolerance=tolerance.loose_end_m))
+    return graph, tolerance
+
+
+def _connect_devices(
+    graph: PipeGraph, inputs: BuildInputs, tolerance: SnapTolerance, flags: list[QaFlag]
+) -> tuple[PipeGraph, list[PlacedDevice], list[DeviceLink]]:
+    """Put the devices on nodes, turn pumps and valves into links, and flag where a joint may still be missing."""
+    graph, placed = place_devices(graph, inputs, tolerance, flags)
+    _require_a_source(placed, inputs)
+    flags += _flag_unsurveyed_nodes(graph, inputs.devices, tolerance)
+    linked_graph, links = insert_device_links(graph, placed, flags)
+    device_nodes = {site.node for site in placed} | {link.end for link in links}
+    # The pipes on the two sides of a link would seem to lack a joint, so the graph without links is checked.
+    flags += doubts(graph, tolerance, device_nodes)
+    return linked_graph, placed, links
+
+
+def _add_elevations_and_demands(
+    graph: PipeGraph,
+    placed: list[PlacedDevice],
+    links: list[DeviceLink],
+    formula: str,
+    inputs: BuildInputs,
+    findings: list[Finding],
+    flags: list[QaFlag],
+) -> tuple[PipeGraph, Floats, AllocatedDemand]:
+    """Return the graph, skeletonised if the study asks for that, with each node's elevation in metres and demand."""
+    keys = inputs.study.keys.network
+    link_ends = np.array([(link.start, link.end) for link in links], dtype=int).reshape(-1, 2)
+    is_junction = _find_junctions(graph, placed, link_ends)
+    if not is_junction.any():
+        raise InputError(inputs.study.error("sources-reach-nothing", ["network", "sources"]))
+
+    if inputs.terrains:
+        ground_m = ground_levels_m(graph, link_ends, is_junction, inputs, flags)
+        elevation_m = ground_m - (keys.pipe_depth or 0)
+    else:
+        ground_m = elevation_m = np.zeros(len(graph.xy))
+
+    demand = allocate_demand(graph, is_junction & (graph.degree > 0), inputs, findings, flags)
+    if keys.simplify:
+        device_nodes = [*(site.node for site in placed), *link_ends.ravel()]
+        is_kept = np.isin(np.arange(len(graph.xy)), device_nodes)
+        junction_ground_m = np.where(is_junction, ground_m, np.nan)
+        graph, demand = skeletonise(graph, demand, junction_ground_m, is_kept, keys.simplify, formula, flags)
+    return graph, elevation_m, demand
+
+
+def _find_junctions(graph: PipeGraph, placed: list[PlacedDevice], link_ends: Ints) -> Mask:
+    """Return which nodes are junctions: those with a pipe or a link that are neither sources nor tanks."""
+    is_junction = graph.degree > 0
     is_junction[link_ends.ravel()] = True
-    is_junction[[site.node for site in sites if site.device.holds_water]] = False
+    is_junction[[site.node for site in placed if site.device.holds_water]] = False
     return is_junction
 
 
-def _refuse_if_dry(sites: list[PlacedDevice], handover: BuildInputs) -> None:
-    if not any(site.device.holds_water for site in sites):
-        drawn = [device.xy / handover.frame.metres for device in handover.devices if device.holds_water]
-        places = tuple(f"[{x:.2f}, {y:.2f}]" for x, y in drawn)
-        raise InputError(
-            handover.study.error("source-without-head" if drawn else "no-drawn-source", ["network"], places=places)
-        )
+def _require_a_source(placed: list[PlacedDevice], inputs: BuildInputs) -> None:
+    """Raise an input error if no source or tank is on the network, naming any that are drawn."""
+    if any(site.device.holds_water for site in placed):
+        return
+    drawn_xy = [device.xy / inputs.frame.metres for device in inputs.devices if device.holds_water]
+    places = tuple(f"[{x:.2f}, {y:.2f}]" for x, y in drawn_xy)
+    raise InputError(
+        inputs.study.error("source-without-head" if drawn_xy else "no-drawn-source", ["network"], places=places)
+    )
 
 
-def _unsurveyed(web: PipeGraph, devices: list[Device], reach: SnapTolerance) -> list[QaFlag]:
-    """Where there is a layer of junctions, the nodes that it does not have."""
+def _flag_unsurveyed_nodes(graph: PipeGraph, devices: list[Device], tolerance: SnapTolerance) -> list[QaFlag]:
+    """Return flags for the nodes that have no device near them, if there is a layer of surveyed junctions."""
     if not any(device.kind == "junction" for device in devices):
         return []
-    nodes = web.xy[web.degree > 0]
-    return [
-        QaFlag("junction-missing", xy)
-        for xy in nodes[KDTree([at.xy for at in devices]).query(nodes)[0] > reach.loose_m]
-    ]
+    node_xy = graph.xy[graph.degree > 0]
+    to_device_m, _ = KDTree([device.xy for device in devices]).query(node_xy)
+    return [QaFlag("junction-missing", xy) for xy in node_xy[to_device_m > tolerance.loose_end_m]]
 
 
-def _lacking(handover: BuildInputs) -> list[Finding]:
-    file, found = str(handover.study.path), []
-    if not handover.terrains:
-        found.append(warning("no-terrain", file=file))
-    elif handover.study.keys.network.pipe_depth is None:
-        found.append(assumption("no-depth"))
-    return found if handover.customers.accounts else [*found, warning("no-customers", file=file)]
+def _report_missing_data(inputs: BuildInputs) -> list[Finding]:
+    """Return findings for a study that has no terrain, no pipe depth or no customers."""
+    file = str(inputs.study.path)
+    findings = []
+    if not inputs.terrains:
+        findings.append(warning("no-terrain", file=file))
+    elif inputs.study.keys.network.pipe_depth is None:
+        findings.append(assumption("no-depth"))
+    if not inputs.customers.accounts:
+        findings.append(warning("no-customers", file=file))
+    return findings
 
 
-def _island_warning(islands: list[Island], web: PipeGraph) -> list[Finding]:
-    length = sum(island.length_m for island in islands)
-    share, customers = 100 * length / (length + web.length_m.sum()), sum(island.customers for island in islands)
-    return [
-        warning("drawn-islands-left-out", count=len(islands), length=length, share=share, customers=customers)
-    ] * bool(islands)
+def _report_islands(islands: list[PipeIsland], graph: PipeGraph) -> list[Finding]:
+    """Return a warning that sums up the islands, if there are any."""
+    if not islands:
+        return []
+    length_m = sum(island.length_m for island in islands)
+    percent = 100 * length_m / (length_m + graph.length_m.sum())
+    customers = sum(island.customers for island in islands)
+    return [warning("drawn-islands-left-out", count=len(islands), length=length_m, share=percent, customers=customers)]
+
+
+def _sort_distinct_findings(findings: list[Finding]) -> list[Finding]:
+    """Return the findings without repeats, most severe first."""
+    distinct = [finding for index, finding in enumerate(findings) if finding not in findings[:index]]
+    return sorted(distinct, key=lambda finding: list(Severity).index(finding.severity))

@@ -1,4 +1,4 @@
-"""Shares the customers' use among the junctions. All of it is placed, so the total is what was billed."""
+"""This module allocates the customers' use to the junctions. All of it is placed, so the total is what was billed."""
 
 from __future__ import annotations
 
@@ -13,132 +13,213 @@ from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, summed_b
 from remanso._internal.common.findings import Finding, InputError, assumption
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.billing.customer_locations import mark_of
+from remanso._internal.io.billing.customer_locations import Customers, mark_of
 from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.model_build.pipe_graph import PipeGraph
 
-_DISTRICT_M2 = 10_000
-"""An area larger than this, with pipes in it, is a district and not a lot."""
+_LARGEST_LOT_M2 = 10_000
+"""An account's polygon that is larger than this, and has pipes in it, is a district and not a lot."""
 _SERVED_BAND_M = 100.0
-_MOST_UNPLACED = 0.5
+"""When use is allocated by area, only the land this near to a pipe counts."""
+_MAX_UNPLACED_SHARE = 0.5
+"""The build stops if more than this share of the use has no location near a pipe."""
 
 
 @dataclass(frozen=True, eq=False)
 class AllocatedDemand:
+    """An allocated demand holds the billed use and the number of accounts at each node of the pipe graph."""
+
     tariffs: tuple[str, ...]
     use_m3s: Floats
-    """Nodes by tariffs."""
+    """A row for each node and a column for each tariff."""
     accounts: Floats
-    """At each node. One between two nodes counts in part for each."""
+    """The accounts at each node. An account between two nodes counts in part for each."""
     method: str
+    """The method of allocation, as a study file names it."""
     unplaced: int = 0
+    """The number of accounts with no location near a pipe. Their use is spread in proportion to the rest."""
     unplaced_m3s: float = 0.0
 
 
-def allocate(
-    web: PipeGraph, is_junction: Mask, handover: BuildInputs, log: list[Finding], marks: list[QaFlag]
+def allocate_demand(
+    graph: PipeGraph, is_junction: Mask, inputs: BuildInputs, findings: list[Finding], flags: list[QaFlag]
 ) -> AllocatedDemand:
-    keys, customers = handover.study.keys.customers, handover.customers
-    accounts, method = customers.accounts, keys.allocation or ("nearest-pipe" if customers.has_locations else "length")
-    tariffs, tariff = np.unique(np.array([account.tariff for account in accounts], dtype=str), return_inverse=True)
-    # The last column counts the accounts.
+    """Allocate the accounts' use to the junctions by the study's method.
+
+    If the study names no method, use goes to the nearest pipe where accounts have locations, and otherwise is spread
+    by pipe length.
+    """
+    customers = inputs.customers
+    default_method = "nearest-pipe" if customers.has_locations else "length"
+    method = inputs.study.keys.customers.allocation or default_method
+    tariffs, loads = _tabulate_loads(customers)
+    if method.startswith("nearest"):
+        return _allocate_by_location(graph, is_junction, method, tariffs, loads, inputs, flags)
+
+    weight = _junction_weights(graph, is_junction, method)
+    node_loads = np.outer(weight / weight.sum(), loads.sum(axis=0))
+    if customers.accounts:
+        findings.append(assumption("use-spread", how=Phrase(f"allocation.{method}")))
+    return AllocatedDemand(tariffs, node_loads[:, :-1], node_loads[:, -1], method)
+
+
+def _tabulate_loads(customers: Customers) -> tuple[tuple[str, ...], Floats]:
+    """Return the tariffs, and a table of loads with a row for each account.
+
+    The table has a column of use in m³/s for each tariff, and a last column that counts the accounts.
+    """
+    accounts = customers.accounts
+    account_tariffs = np.array([account.tariff for account in accounts], dtype=str)
+    tariffs, tariff_column = np.unique(account_tariffs, return_inverse=True)
     loads = np.zeros((len(accounts), len(tariffs) + 1))
-    loads[np.arange(len(accounts)), tariff], loads[:, -1] = (
-        [account.use_m3s for account in accounts],
-        customers.is_counted,
-    )
-    if not method.startswith("nearest"):
-        weigh = {"area": _thiessen_areas, "length": _half_lengths}.get(method)
-        weight = is_junction * (weigh(web, is_junction) if weigh else 1.0)
-        totals = np.outer(weight / weight.sum(), loads.sum(axis=0))
-        log += [assumption("use-spread", how=Phrase(f"allocation.{method}"))] * bool(accounts)
-        return AllocatedDemand(tuple(tariffs.tolist()), totals[:, :-1], totals[:, -1], method)
-    if not customers.has_locations:
-        raise InputError(handover.study.error("needs-locations", ["customers", "allocation"]))
+    loads[np.arange(len(accounts)), tariff_column] = [account.use_m3s for account in accounts]
+    loads[:, -1] = customers.is_counted
+    return tuple(tariffs.tolist()), loads
+
+
+def _allocate_by_location(
+    graph: PipeGraph,
+    is_junction: Mask,
+    method: str,
+    tariffs: tuple[str, ...],
+    loads: Floats,
+    inputs: BuildInputs,
+    flags: list[QaFlag],
+) -> AllocatedDemand:
+    """Give each account's load to the junctions near it. Flag those with no usable location, and spread their load."""
+    accounts = inputs.customers.accounts
+    if not inputs.customers.has_locations:
+        raise InputError(inputs.study.error("needs-locations", ["customers", "allocation"]))
     shapes = np.array([account.shape for account in accounts], dtype=object)
-    shares = _shares(web, is_junction, shapes, method, keys.max_distance)
-    is_left = shares.sum(axis=0) == 0
-    totals, left = shares @ loads, loads[is_left].sum(axis=0)
+    shares = _share_accounts_among_nodes(graph, is_junction, shapes, method, inputs.study.keys.customers.max_distance)
+    node_loads = shares @ loads
+
+    is_unplaced = shares.sum(axis=0) == 0
+    unplaced_count = int(is_unplaced.sum())
+    unplaced_loads = loads[is_unplaced].sum(axis=0)
+    unplaced_m3s = float(unplaced_loads[:-1].sum())
+    if unplaced_m3s > _MAX_UNPLACED_SHARE * loads[:, :-1].sum():
+        raise InputError(_report_unplaced_accounts(inputs, shapes, unplaced_count))
+    for index in np.flatnonzero(is_unplaced):
+        account = accounts[index]
+        kind = "location-missing" if account.shape is None else "location-far"
+        flags.append(mark_of(account, kind, account.m3_per_month))
+
+    placed_m3s = node_loads[:, :-1].sum(axis=1)
+    node_loads += np.outer(placed_m3s / placed_m3s.sum(), unplaced_loads)
+    return AllocatedDemand(tariffs, node_loads[:, :-1], node_loads[:, -1], method, unplaced_count, unplaced_m3s)
+
+
+def _report_unplaced_accounts(inputs: BuildInputs, shapes: Shapes, unplaced_count: int) -> Finding:
+    """Return the error for too much unplaced use. It blames the join if most such accounts have no location at all."""
+    keys = inputs.study.keys.customers
     missing = int(shapely.is_missing(shapes).sum())
-    if left[:-1].sum() > _MOST_UNPLACED * loads[:, :-1].sum():
-        code, key = ("join-fails", "join_on") if missing > is_left.sum() / 2 else ("customers-far", "locations")
-        raise InputError(
-            handover.study.error(
-                code,
-                ["customers", key],
-                missing=missing,
-                far=int(is_left.sum()) - missing,
-                total=len(accounts),
-                files=tuple(entry.file.name for entry in (*keys.billing, *keys.locations)),
-                distance=keys.max_distance,
-            )
-        )
-    for account in (accounts[place] for place in np.flatnonzero(is_left)):
-        marks.append(
-            mark_of(account, "location-missing" if account.shape is None else "location-far", account.m3_per_month)
-        )
-    weight = totals[:, :-1].sum(axis=1)
-    totals += np.outer(weight / weight.sum(), left)
-    return AllocatedDemand(
-        tuple(tariffs.tolist()), totals[:, :-1], totals[:, -1], method, int(is_left.sum()), float(left[:-1].sum())
+    code, key = ("join-fails", "join_on") if missing > unplaced_count / 2 else ("customers-far", "locations")
+    return inputs.study.error(
+        code,
+        ["customers", key],
+        missing=missing,
+        far=unplaced_count - missing,
+        total=len(shapes),
+        files=tuple(entry.file.name for entry in (*keys.billing, *keys.locations)),
+        distance=keys.max_distance,
     )
 
 
-def _half_lengths(web: PipeGraph, is_junction: Mask) -> Floats:
-    """A pipe from a source or a tank is a main with no customers, unless the junction has no other."""
-    is_street = is_junction[web.ends].all(axis=1)
-    length = web.length_m * is_street if is_street.any() else web.length_m
-    return summed_by(web.ends.ravel(), np.repeat(length / 2, 2), len(web.xy))
+def _junction_weights(graph: PipeGraph, is_junction: Mask, method: str) -> Floats:
+    """Return each node's weight when the total use is spread by area, by pipe length or evenly."""
+    if method == "area":
+        return is_junction * _thiessen_areas_m2(graph, is_junction)
+    if method == "length":
+        return is_junction * _half_pipe_lengths_m(graph, is_junction)
+    return is_junction.astype(float)
 
 
-def _thiessen_areas(web: PipeGraph, is_junction: Mask) -> Floats:
-    """Each junction's cell, less the land that is far from every pipe."""
+def _half_pipe_lengths_m(graph: PipeGraph, is_junction: Mask) -> Floats:
+    """Return half the length of the pipes at each node.
+
+    A pipe from a source or a tank is a main with no customers and does not count, unless every pipe is one.
+    """
+    is_distribution = is_junction[graph.ends].all(axis=1)
+    length_m = graph.length_m * is_distribution if is_distribution.any() else graph.length_m
+    return summed_by(graph.ends.ravel(), np.repeat(length_m / 2, 2), len(graph.xy))
+
+
+def _thiessen_areas_m2(graph: PipeGraph, is_junction: Mask) -> Floats:
+    """Return the area of each junction's Thiessen polygon, less the land that is far from every pipe."""
     nodes = np.flatnonzero(is_junction)
-    xy, cell_of, sharers = np.unique(web.xy[nodes].round(2), axis=0, return_inverse=True, return_counts=True)
-    is_street = is_junction[web.ends].all(axis=1)
-    bands = shapely.buffer(web.shapes[is_street] if is_street.any() else web.shapes, _SERVED_BAND_M, quad_segs=4)
-    frame = shapely.box(*shapely.total_bounds(bands))
-    cells = (
-        shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(xy), extend_to=frame, ordered=True))
-        if len(xy) > 1
-        else np.array([frame])
-    )
+    # Junctions at the same point, as on the two sides of a valve, share one polygon.
+    xy, node_cell, nodes_per_cell = np.unique(graph.xy[nodes].round(2), axis=0, return_inverse=True, return_counts=True)
+    is_distribution = is_junction[graph.ends].all(axis=1)
+    pipes = graph.shapes[is_distribution] if is_distribution.any() else graph.shapes
+    bands = shapely.buffer(pipes, _SERVED_BAND_M, quad_segs=4)
+    extent = shapely.box(*shapely.total_bounds(bands))
+    if len(xy) > 1:
+        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(xy), extend_to=extent, ordered=True))
+    else:
+        cells = np.array([extent])
+
     served = shapely.union_all(bands)
     shapely.prepare(served)
-    on_edge = ~shapely.contains(served, cells)
-    cells[on_edge] = shapely.intersection(cells[on_edge], served)
-    return summed_by(nodes, (shapely.area(cells) / sharers)[cell_of], len(web.xy))
+    needs_clipping = ~shapely.contains(served, cells)
+    cells[needs_clipping] = shapely.intersection(cells[needs_clipping], served)
+    area_per_node = shapely.area(cells) / nodes_per_cell
+    return summed_by(nodes, area_per_node[node_cell], len(graph.xy))
 
 
-def _shares(web: PipeGraph, is_junction: Mask, shapes: Shapes, method: str, within_m: float) -> csr_array:
-    """Nodes by accounts. An account's column adds up to 1, or to 0 if it has no place."""
-    serving = web.without(np.flatnonzero(~is_junction[web.ends].any(axis=1)).tolist())
-    district, edge, weight, along = _along_districts(serving, shapes)
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    is_lot = ~np.isin(owner, district)
-    parts, owner = parts[is_lot], owner[is_lot]
-    spots = shapely.point_on_surface(parts)
-    near, own_edge = serving.tree.query_nearest(spots, max_distance=within_m, all_matches=False)
-    account, edge = np.concatenate([district, owner[near]]), np.concatenate([edge, own_edge])
-    along = np.concatenate([along, shapely.line_locate_point(serving.shapes[own_edge], spots[near], normalized=True)])
-    weight = np.concatenate([weight, np.ones(len(near))])
+def _share_accounts_among_nodes(
+    graph: PipeGraph, is_junction: Mask, shapes: Shapes, method: str, within_m: float
+) -> csr_array:
+    """Return the share of each account (column) that each node (row) supplies.
+
+    A column adds up to 1, or to 0 if the account has no location within `within_m` of a pipe.
+    """
+    has_junction = is_junction[graph.ends].any(axis=1)
+    serving = graph.without_edges(np.flatnonzero(~has_junction).tolist())
+
+    # An account draws water at one or more offtakes. A district has one on each stretch of pipe inside it.
+    district_account, district_edge, district_length_m, district_position = _find_district_offtakes(serving, shapes)
+
+    # A lot has one on the pipe nearest to each of its parts.
+    parts, part_account = shapely.get_parts(shapes, return_index=True)
+    is_lot = ~np.isin(part_account, district_account)
+    points = shapely.point_on_surface(parts[is_lot])
+    in_range, lot_edge = serving.tree.query_nearest(points, max_distance=within_m, all_matches=False)
+    lot_points = points[in_range]
+    lot_account = part_account[is_lot][in_range]
+    lot_position = shapely.line_locate_point(serving.shapes[lot_edge], lot_points, normalized=True)
+
+    account = np.concatenate([district_account, lot_account])
+    edge = np.concatenate([district_edge, lot_edge])
+    position = np.concatenate([district_position, lot_position])
+    weight = np.concatenate([district_length_m, np.ones(len(in_range))])
     weight /= np.bincount(account, weight, len(shapes))[account]
+
+    # An offtake is shared between its pipe's two ends. A source or a tank passes its share to the other end.
     ends = serving.ends[edge]
     ends = np.where(is_junction[ends], ends, ends[:, ::-1])
     if method == "nearest-node":
         nodes = np.flatnonzero(is_junction)
-        ends[len(district) :] = nodes[KDTree(web.xy[nodes]).query(shapely.get_coordinates(spots[near]))[1]][:, None]
-    values = weight[:, None] * np.column_stack([1 - along, along])
-    return csr_array((values.ravel(), (ends.ravel(), np.repeat(account, 2))), shape=(len(web.xy), len(shapes)))
+        _, nearest = KDTree(graph.xy[nodes]).query(shapely.get_coordinates(lot_points))
+        ends[len(district_account) :] = nodes[nearest][:, None]
+    shares = weight[:, None] * np.column_stack([1 - position, position])
+    return csr_array((shares.ravel(), (ends.ravel(), np.repeat(account, 2))), shape=(len(graph.xy), len(shapes)))
 
 
-def _along_districts(web: PipeGraph, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floats]:
-    """For each stretch of pipe in a district: the account, the edge, its length, and the place of its middle."""
-    large = np.flatnonzero(shapely.area(shapes) > _DISTRICT_M2)
-    areas = shapely.make_valid(shapes[large])
-    area, edge = web.tree.query(areas, "intersects")
-    inside, pair = shapely.get_parts(shapely.intersection(areas[area], web.shapes[edge]), return_index=True)
-    inside, pair = inside[shapely.length(inside) > 0], pair[shapely.length(inside) > 0]
-    middles = shapely.line_interpolate_point(inside, 0.5, normalized=True)
-    along = shapely.line_locate_point(web.shapes[edge[pair]], middles, normalized=True)
-    return large[area[pair]], edge[pair], shapely.length(inside), along
+def _find_district_offtakes(graph: PipeGraph, shapes: Shapes) -> tuple[Ints, Ints, Floats, Floats]:
+    """Find the stretches of pipe that lie inside the accounts' larger polygons.
+
+    Returns:
+        For each stretch: its account, its edge, its length in metres, and the position of its middle as a fraction of
+        the edge's length.
+    """
+    large_accounts = np.flatnonzero(shapely.area(shapes) > _LARGEST_LOT_M2)
+    polygons = shapely.make_valid(shapes[large_accounts])
+    polygon, edge = graph.tree.query(polygons, "intersects")
+    intersections = shapely.intersection(polygons[polygon], graph.shapes[edge])
+    stretches, pair = shapely.get_parts(intersections, return_index=True)
+    has_length = shapely.length(stretches) > 0
+    stretches, pair = stretches[has_length], pair[has_length]
+    middles = shapely.line_interpolate_point(stretches, 0.5, normalized=True)
+    position = shapely.line_locate_point(graph.shapes[edge[pair]], middles, normalized=True)
+    return large_accounts[polygon[pair]], edge[pair], shapely.length(stretches), position

@@ -1,4 +1,4 @@
-"""The ground at each node, and a node at each summit between two."""
+"""This module finds the ground level at each junction, and adds a node at each summit between two."""
 
 from __future__ import annotations
 
@@ -14,84 +14,144 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.io.geo.terrain.height_samples import Terrain, TerrainFlaw, first_known
-from remanso._internal.model_build.pipe_graph import PipeGraph, first_of
+from remanso._internal.model_build.pipe_graph import PipeGraph, first_with_same_label
 from remanso._internal.network.sparse_graph import adjacency, label_components
 
-_SAMPLE_M = 20.0
-_SUMMIT_M = 2.0
-_MOST_UNKNOWN, _FEW, _OTHER_GROUND_M = 0.2, 0.02, 10.0
-_LEAST_SPIKE_M, _STEEPEST = 15.0, 0.3
-_KINDS = {TerrainFlaw.NO_DATA: "no-data", TerrainFlaw.ZERO: "zero-height", TerrainFlaw.SPIKE: "spike"}
+_SAMPLE_SPACING_M = 20.0
+"""In the search for summits, the ground along a pipe is sampled at least this often."""
+_MIN_SUMMIT_M = 2.0
+"""A summit gets a node if it stands more than this above both ends of its pipe."""
+_MAX_UNKNOWN_SHARE = 0.2
+"""The build stops if the terrain has no height for more than this share of the junctions."""
+_DISAGREEMENT_M = 10.0
+_NEGLIGIBLE_SHARE = 0.02
+"""Terrains that differ by more than the distance above are flagged, unless at only this share of the junctions."""
+_MIN_SPIKE_M = 15.0
+_STEEPEST_STREET = 0.3
+"""A rise between neighbouring nodes is suspect if it exceeds both this slope and the height above."""
+_SHORTEST_LINK_M = 0.1
+"""Pumps, valves and shorter pipes count as this long, so that no length is zero."""
+_FLAG_KINDS = {TerrainFlaw.NO_DATA: "no-data", TerrainFlaw.ZERO: "zero-height", TerrainFlaw.SPIKE: "spike"}
 
 
-def with_summits(web: PipeGraph, terrains: Sequence[Terrain], marks: list[QaFlag]) -> PipeGraph:
-    """Pressure is known only at nodes, so customers on a hump between two would go unwatched."""
-    steps = (web.length_m // _SAMPLE_M).astype(int) + 1
-    edge = np.repeat(np.arange(len(steps)), steps + 1)
-    first = first_of(edge)
-    along = (np.arange(len(edge)) - first) / steps[edge] * web.length_m[edge]
-    xy = shapely.get_coordinates(shapely.line_interpolate_point(web.shapes[edge], along))
-    ground = first_known(terrains, xy).ground_m
-    rise = np.nan_to_num(ground - np.maximum(ground[first], ground[first + steps[edge]]))
-    order = np.argsort(-rise, kind="stable")
-    tops = order[np.unique(edge[order], return_index=True)[1]]
-    tops = tops[rise[tops] > _SUMMIT_M]
-    marks += [QaFlag("summit", xy[top], float(rise[top])) for top in tops]
-    grown, nodes = web.with_nodes(xy[tops])
-    return grown.cut(zip(edge[tops], along[tops], nodes, strict=True))[0]
+def add_summit_nodes(graph: PipeGraph, terrains: Sequence[Terrain], flags: list[QaFlag]) -> PipeGraph:
+    """Split and flag each pipe at its highest point, if that stands well above both its ends.
+
+    Pressure is known only at nodes, so the customers on a summit between two would otherwise go unchecked.
+    """
+    intervals = (graph.length_m // _SAMPLE_SPACING_M).astype(int) + 1
+    sample_edge = np.repeat(np.arange(len(intervals)), intervals + 1)
+    first_sample = first_with_same_label(sample_edge)
+    last_sample = first_sample + intervals[sample_edge]
+    fraction = (np.arange(len(sample_edge)) - first_sample) / intervals[sample_edge]
+    along_m = fraction * graph.length_m[sample_edge]
+    xy = shapely.get_coordinates(shapely.line_interpolate_point(graph.shapes[sample_edge], along_m))
+
+    ground_m = first_known(terrains, xy).ground_m
+    rise_m = np.nan_to_num(ground_m - np.maximum(ground_m[first_sample], ground_m[last_sample]))
+    highest_first = np.argsort(-rise_m, kind="stable")
+    _, first_of_edge = np.unique(sample_edge[highest_first], return_index=True)
+    highest = highest_first[first_of_edge]
+    summits = highest[rise_m[highest] > _MIN_SUMMIT_M]
+
+    flags += [QaFlag("summit", xy[summit], float(rise_m[summit])) for summit in summits]
+    graph, new_nodes = graph.with_nodes(xy[summits])
+    graph, _ = graph.split_edges(zip(sample_edge[summits], along_m[summits], new_nodes, strict=True))
+    return graph
 
 
-def ground_levels(
-    web: PipeGraph, link_ends: Ints, is_junction: Mask, handover: BuildInputs, marks: list[QaFlag]
+def ground_levels_m(
+    graph: PipeGraph, link_ends: Ints, is_junction: Mask, inputs: BuildInputs, flags: list[QaFlag]
 ) -> Floats:
-    """Where the terrain has nothing, or nonsense, the ground is interpolated along the pipes."""
-    nodes, ends = np.flatnonzero(is_junction), np.vstack([web.ends, link_ends])
-    length = np.concatenate([np.maximum(web.length_m, 0.1), np.full(len(link_ends), 0.1)])
-    heights, ground = first_known(handover.terrains, web.xy[nodes]), np.full(len(web.xy), np.nan)
-    ground[nodes] = heights.ground_m
-    part = label_components(len(ground), *ends.T)
-    share = float(np.isnan(heights.ground_m).mean())
-    if share > _MOST_UNKNOWN or not np.isin(part[nodes], part[np.isfinite(ground)]).all():
-        keys = handover.study.keys.network
+    """Return the ground level at each node, with NaN at the nodes that are connected to no junction.
+
+    Where the terrain has no height, or an implausible one, the junction is flagged and its level is interpolated along
+    the pipes. `link_ends` has a row with the two nodes of each pump and valve.
+    """
+    junctions = np.flatnonzero(is_junction)
+    ends = np.vstack([graph.ends, link_ends])
+    length_m = np.concatenate([np.maximum(graph.length_m, _SHORTEST_LINK_M), np.full(len(link_ends), _SHORTEST_LINK_M)])
+    heights = first_known(inputs.terrains, graph.xy[junctions])
+    ground_m = np.full(len(graph.xy), np.nan)
+    ground_m[junctions] = heights.ground_m
+    component = label_components(len(ground_m), *ends.T)
+
+    unknown_share = float(np.isnan(heights.ground_m).mean())
+    reaches_a_level = _is_connected_to(np.isfinite(ground_m), component)
+    if unknown_share > _MAX_UNKNOWN_SHARE or not reaches_a_level[junctions].all():
+        keys = inputs.study.keys.network
         files = tuple(entry.file.name for entry in keys.terrain or keys.pipes)
-        raise InputError(handover.study.error("terrain-misses", ["network", "terrain"], share=100 * share, files=files))
-    for place in np.flatnonzero(heights.flaw):
-        marks.append(QaFlag(_KINDS[heights.flaw[place]], web.xy[nodes[place]], float(heights.off_m[place]) or None))
-    marks += _disagreements(web.xy[nodes], heights.ground_m, handover)
-    off = _off_the_slope(ground, ends, length)
-    # Where each node accuses another, none would be left to interpolate from.
-    off[~np.isin(part, part[np.isfinite(ground) & (off == 0)])] = 0
-    marks += [QaFlag("spike", web.xy[node], float(off[node])) for node in np.flatnonzero(off)]
-    ground[off != 0] = np.nan
-    unknown, known = np.isnan(ground) & np.isin(part, part[np.isfinite(ground)]), np.isfinite(ground)
-    if unknown.any():
-        graph = adjacency(len(ground), ends[:, 0], ends[:, 1], 1 / length)
-        spread = laplacian(graph + graph.T).tocsr()[unknown]
-        ground[unknown] = spsolve(spread[:, unknown].tocsc(), -spread[:, known] @ ground[known])
-    return ground
+        percent = 100 * unknown_share
+        raise InputError(inputs.study.error("terrain-misses", ["network", "terrain"], share=percent, files=files))
+
+    for index in np.flatnonzero(heights.flaw):
+        kind = _FLAG_KINDS[heights.flaw[index]]
+        flags.append(QaFlag(kind, graph.xy[junctions[index]], float(heights.off_m[index]) or None))
+    flags += _flag_terrain_disagreements(graph.xy[junctions], heights.ground_m, inputs)
+
+    spike_m = _spike_heights_m(ground_m, ends, length_m)
+    # Where every node of a component looks like a spike, none would be left to interpolate from.
+    is_sound = np.isfinite(ground_m) & (spike_m == 0)
+    spike_m[~_is_connected_to(is_sound, component)] = 0
+    flags += [QaFlag("spike", graph.xy[node], float(spike_m[node])) for node in np.flatnonzero(spike_m)]
+    ground_m[spike_m != 0] = np.nan
+
+    _interpolate_along_pipes(ground_m, ends, length_m, component)
+    return ground_m
 
 
-def _disagreements(xy: Floats, ground_m: Floats, handover: BuildInputs) -> list[QaFlag]:
-    """A later terrain that knows the same places otherwise may be the true one. A flat level is only a fallback."""
-    later = handover.terrains[1 : -1 if handover.study.keys.network.ground is not None else None]
-    off_m = np.fmax.reduce([np.zeros(len(xy)), *(np.abs(terrain(xy).ground_m - ground_m) for terrain in later)])
-    far = np.flatnonzero(off_m > _OTHER_GROUND_M)
-    return [QaFlag("terrains-differ", xy[at], float(off_m[at])) for at in far] * (len(far) > _FEW * len(xy))
+def _is_connected_to(is_target: Mask, component: Ints) -> Mask:
+    """Return which nodes are in the same connected component as a target node."""
+    return np.isin(component, component[is_target])
 
 
-def _off_the_slope(ground: Floats, ends: Ints, length: Floats) -> Floats:
-    """How far a node stands above, or below, all of its neighbours, where no street could be that steep."""
-    own, other = np.concatenate([ends, ends[:, ::-1]]).T
-    rise = ground[own] - ground[other]
-    steep = np.sign(rise) * (np.abs(rise) > np.maximum(_LEAST_SPIKE_M, _STEEPEST * np.tile(length, 2)))
-    known = np.isfinite(rise)
-    neighbours, agreed = (np.bincount(own[known], weight, len(ground)) for weight in (None, steep[known]))
-    mean_rise = np.bincount(own[known], rise[known], len(ground)) / np.maximum(neighbours, 1)
-    is_spike = (neighbours > 1) & (np.abs(agreed) == neighbours)
-    # A dead end has one neighbour, so it is judged only if that one is sound, and by a cliff.
-    is_cliff = np.bincount(
-        own[known],
-        ((np.abs(rise) > np.maximum(3 * _LEAST_SPIKE_M, np.tile(length, 2))) & ~is_spike[other])[known],
-        len(ground),
-    )
-    return np.where(is_spike | ((neighbours == 1) & (is_cliff > 0) & (np.isfinite(ground).sum() > 2)), mean_rise, 0.0)
+def _interpolate_along_pipes(ground_m: Floats, ends: Ints, length_m: Floats, component: Ints) -> None:
+    """Fill in each unknown level, in place, as the mean of its neighbours' levels weighted by inverse distance."""
+    is_known = np.isfinite(ground_m)
+    is_wanted = np.isnan(ground_m) & _is_connected_to(is_known, component)
+    if is_wanted.any():
+        weights = adjacency(len(ground_m), ends[:, 0], ends[:, 1], 1 / length_m)
+        equations = laplacian(weights + weights.T).tocsr()[is_wanted]
+        ground_m[is_wanted] = spsolve(equations[:, is_wanted].tocsc(), -equations[:, is_known] @ ground_m[is_known])
+
+
+def _flag_terrain_disagreements(xy: Floats, ground_m: Floats, inputs: BuildInputs) -> list[QaFlag]:
+    """Return flags for the points to which a later terrain gives a very different level, as that one may be right."""
+    later_terrains = inputs.terrains[1:]
+    if inputs.study.keys.network.ground is not None:
+        # The study's flat ground level comes last, and is only a fallback.
+        later_terrains = later_terrains[:-1]
+    differences_m = [np.abs(terrain(xy).ground_m - ground_m) for terrain in later_terrains]
+    largest_m = np.fmax.reduce([np.zeros(len(xy)), *differences_m])
+    disputed = np.flatnonzero(largest_m > _DISAGREEMENT_M)
+    if len(disputed) <= _NEGLIGIBLE_SHARE * len(xy):
+        return []
+    return [QaFlag("terrains-differ", xy[point], float(largest_m[point])) for point in disputed]
+
+
+def _spike_heights_m(ground_m: Floats, ends: Ints, length_m: Floats) -> Floats:
+    """Return how far each spike stands above the mean of its neighbours (negative for a pit), and 0 at other nodes.
+
+    A spike is a node that is above, or below, all its neighbours by more than any street could climb.
+    """
+    node_count = len(ground_m)
+    # Each link is taken once from each of its ends, where the level is known at both.
+    node, neighbour = np.concatenate([ends, ends[:, ::-1]]).T
+    rise_m = ground_m[node] - ground_m[neighbour]
+    is_known = np.isfinite(rise_m)
+    node, neighbour, rise_m = node[is_known], neighbour[is_known], rise_m[is_known]
+    run_m = np.tile(length_m, 2)[is_known]
+
+    is_steep = np.abs(rise_m) > np.maximum(_MIN_SPIKE_M, _STEEPEST_STREET * run_m)
+    neighbour_count = np.bincount(node, minlength=node_count)
+    net_steep_count = np.bincount(node, np.sign(rise_m) * is_steep, node_count)
+    is_spike = (neighbour_count > 1) & (np.abs(net_steep_count) == neighbour_count)
+
+    # A dead end has one neighbour, so it is a spike only if that one is sound and the step between them is a cliff.
+    is_cliff = (np.abs(rise_m) > np.maximum(3 * _MIN_SPIKE_M, run_m)) & ~is_spike[neighbour]
+    has_cliff = np.bincount(node, is_cliff, node_count) > 0
+    has_enough_levels = np.isfinite(ground_m).sum() > 2
+    is_dead_end_spike = (neighbour_count == 1) & has_cliff & has_enough_levels
+
+    mean_rise_m = np.bincount(node, rise_m, node_count) / np.maximum(neighbour_count, 1)
+    return np.where(is_spike | is_dead_end_spike, mean_rise_m, 0.0)

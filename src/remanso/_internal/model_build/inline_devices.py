@@ -1,4 +1,4 @@
-"""Pumps, PRVs and closed valves: each becomes a link between the two halves of its node."""
+"""This module turns each pump, PRV and closed valve into a link, by splitting its node into an inlet and an outlet."""
 
 from __future__ import annotations
 
@@ -11,55 +11,106 @@ from scipy.sparse.csgraph import dijkstra
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.geo.devices import Device
-from remanso._internal.model_build.device_placement import PlacedDevice, mark_at
-from remanso._internal.model_build.pipe_graph import PipeGraph, point_along
+from remanso._internal.model_build.device_placement import PlacedDevice, flag_device
+from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph, point_along
 from remanso._internal.network.sparse_graph import adjacency
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class DeviceLink:
+    """A device link is a pump, PRV or closed valve that leads from one node of the pipe graph to another."""
+
     device: Device
     start: int
     end: int
 
 
-def with_links(web: PipeGraph, sites: list[PlacedDevice], marks: list[QaFlag]) -> tuple[PipeGraph, list[Link]]:
-    water = {site.node for site in sites if site.device.holds_water}
-    from_water = _distances(web, [site.node for site in sites if site.device.kind == "source"] or sorted(water))
-    xy, edges, links, split = list(web.xy), list(web.edges), [], set[int]()
-    for site in (site for site in sites if site.device.kind in ("pump", "prv", "valve")):
-        device, node, own = site.device, site.node, web.at_node[site.node]
-        if node in split or (node in water and device.kind != "pump"):
-            marks.append(mark_at(device, "device-unclear"))
-        elif len(own) == 1 and node not in water and device.towards is not None:
-            gaps = np.where(web.degree > 0, np.hypot(*(web.xy - device.towards).T), np.inf)
-            gaps[node] = np.inf
-            links.append(Link(device, node, int(gaps.argmin())))
-        elif (outlet := _outlet(web, site, node in water, from_water)) is not None:
-            edges[outlet] = replace(edges[outlet], **{"start" if edges[outlet].start == node else "end": len(xy)})  # type: ignore[arg-type]
-            links.append(Link(device, node, len(xy)))
-            xy.append(web.xy[node])
-            marks += [mark_at(device, "direction")] * (device.towards is None and device.kind != "valve")
-        elif device.kind != "valve" or len(own) > 1:
-            marks.append(mark_at(device, "device-unclear"))
-        split.add(node)
+def insert_device_links(
+    graph: PipeGraph, placed: list[PlacedDevice], flags: list[QaFlag]
+) -> tuple[PipeGraph, list[DeviceLink]]:
+    """Make a link of each pump, PRV and closed valve, and return the new graph with those links.
+
+    A device whose outlet cannot be told is flagged and left out. A pump or PRV whose direction was assumed is flagged.
+    """
+    supply_nodes = {site.node for site in placed if site.device.holds_water}
+    source_nodes = [site.node for site in placed if site.device.kind == "source"]
+    from_supply_m = _distances_from_m(graph, source_nodes or sorted(supply_nodes))
+    xy = list(graph.xy)
+    edges = list(graph.edges)
+    links = []
+    taken_nodes = set[int]()
+    for site in placed:
+        device, node = site.device, site.node
+        if device.kind not in ("pump", "prv", "valve"):
+            continue
+        pipe_count = len(graph.edges_at[node])
+        is_at_supply = node in supply_nodes
+        is_taken = node in taken_nodes
+        taken_nodes.add(node)
+        if is_taken or (is_at_supply and device.kind != "pump"):
+            flags.append(flag_device(device, "device-unclear"))
+            continue
+        if pipe_count == 1 and not is_at_supply and device.towards is not None:
+            # The device spans a gap in the drawing, from a dead end to the node that it points at.
+            links.append(DeviceLink(device, node, _nearest_other_node(graph, device.towards, node)))
+            continue
+
+        outlet_pipe = _find_outlet_pipe(graph, site, is_at_supply, from_supply_m)
+        if outlet_pipe is None:
+            # A closed valve on a dead end changes nothing, so it needs no flag.
+            if device.kind != "valve" or pipe_count > 1:
+                flags.append(flag_device(device, "device-unclear"))
+            continue
+        outlet_node = len(xy)
+        xy.append(graph.xy[node])
+        edges[outlet_pipe] = _replace_end_node(edges[outlet_pipe], node, outlet_node)
+        links.append(DeviceLink(device, node, outlet_node))
+        if device.towards is None and device.kind != "valve":
+            flags.append(flag_device(device, "direction"))
     return PipeGraph(np.array(xy), edges), links
 
 
-def _distances(web: PipeGraph, sources: list[int]) -> Floats:
-    order = np.argsort(web.length_m)
-    # A sparse matrix would add up the lengths of pipes in parallel.
-    shortest = order[np.unique(np.sort(web.ends[order], axis=1), axis=0, return_index=True)[1]]
-    graph = adjacency(len(web.xy), web.ends[shortest, 0], web.ends[shortest, 1], web.length_m[shortest] + 1e-6)
-    return np.asarray(dijkstra(graph, directed=False, indices=sources, min_only=True))
+def _nearest_other_node(graph: PipeGraph, point: Floats, excluded_node: int) -> int:
+    """Return the nearest node to a point, among those that have a pipe."""
+    gaps_m = np.where(graph.degree > 0, np.hypot(*(graph.xy - point).T), np.inf)
+    gaps_m[excluded_node] = np.inf
+    return int(gaps_m.argmin())
 
 
-def _outlet(web: PipeGraph, site: PlacedDevice, is_water: bool, from_water: Floats) -> int | None:
-    """The pipe that leads towards the given point or, of two, the one that leads away from the source."""
-    node, own, towards = site.node, web.at_node[site.node], site.device.towards
+def _replace_end_node(edge: PipeEdge, node: int, new_node: int) -> PipeEdge:
+    if edge.start == node:
+        return replace(edge, start=new_node)
+    return replace(edge, end=new_node)
+
+
+def _distances_from_m(graph: PipeGraph, sources: list[int]) -> Floats:
+    """Return each node's distance along the pipes from the nearest of the sources."""
+    # A sparse matrix would add up the lengths of pipes in parallel, so only the shortest of them is entered.
+    shortest_first = np.argsort(graph.length_m)
+    node_pairs = np.sort(graph.ends[shortest_first], axis=1)
+    _, first_of_pair = np.unique(node_pairs, axis=0, return_index=True)
+    shortest = shortest_first[first_of_pair]
+    matrix = adjacency(len(graph.xy), graph.ends[shortest, 0], graph.ends[shortest, 1], graph.length_m[shortest] + 1e-6)
+    return np.asarray(dijkstra(matrix, directed=False, indices=sources, min_only=True))
+
+
+def _find_outlet_pipe(graph: PipeGraph, site: PlacedDevice, is_at_supply: bool, from_supply_m: Floats) -> int | None:
+    """Return the edge into which a device discharges, or None if that cannot be told.
+
+    It is the pipe that leads towards the point given for the device or, failing that, away from the supply.
+    """
+    node, towards = site.node, site.device.towards
+    pipes = graph.edges_at[node]
     if towards is not None:
-        gone = math.dist(towards, web.xy[node])
-        return min(own, key=lambda at: math.dist(point_along(web.edges[at].from_node(node), gone), towards))
-    if len(own) != (1 if is_water else 2):
+        distance_m = math.dist(towards, graph.xy[node])
+
+        def miss_m(number: int) -> float:
+            reached = point_along(graph.edges[number].path_from(node), distance_m)
+            return math.dist(reached, towards)
+
+        return min(pipes, key=miss_m)
+
+    expected_pipes = 1 if is_at_supply else 2
+    if len(pipes) != expected_pipes:
         return None
-    return max(own, key=lambda at: from_water[web.edges[at].other(node)] + web.length_m[at])
+    return max(pipes, key=lambda number: from_supply_m[graph.edges[number].other_end(node)] + graph.length_m[number])

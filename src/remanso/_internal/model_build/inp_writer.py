@@ -1,4 +1,4 @@
-"""Names the elements and writes the model, in ASCII so that every EPANET and WNTR reads it alike."""
+"""This module names a built model's elements and writes its .inp text, in ASCII for every EPANET and WNTR to read."""
 
 from __future__ import annotations
 
@@ -15,162 +15,257 @@ from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.model_build.demand_allocation import AllocatedDemand
 from remanso._internal.model_build.device_placement import PlacedDevice
-from remanso._internal.model_build.inline_devices import Link
-from remanso._internal.model_build.pipe_graph import Bore, Edge, PipeGraph
+from remanso._internal.model_build.inline_devices import DeviceLink
+from remanso._internal.model_build.pipe_graph import PipeBore, PipeEdge, PipeGraph
 from remanso._internal.network.inp.document import Line, inp_bytes, row
 
 _LONGEST_NAME = 24
-_PREFIXES = {"source": "F", "tank": "D", "pump": "B", "prv": "VRP", "valve": "V", "hydrant": "H", "junction": "N"}
-_STATES = {"closed": "Closed", "check": "CV"}
-_SHORTEST_M = 0.01
+"""A drawn name is cut to this many characters, which leaves room for a number within EPANET's limit of 31."""
+_ID_PREFIXES = {"source": "F", "tank": "D", "pump": "B", "prv": "VRP", "valve": "V", "hydrant": "H", "junction": "N"}
+"""An element with no name is numbered after one of these prefixes, most of which are initials in Spanish."""
+_PIPE_PREFIX = "T"
+_PIPE_STATUSES = {"closed": "Closed", "check": "CV"}
+_SHORTEST_PIPE_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """In metres, and in the order of the file."""
+class NamedModel:
+    """A named model holds the finished pipe graph with its EPANET IDs, in metres and in the order of the .inp file."""
 
     web: PipeGraph
     nodes: dict[int, str]
+    """The ID of each node that is in the model."""
     pipes: list[str]
-    links: dict[Link, str]
+    """The ID of each edge of the graph."""
+    links: dict[DeviceLink, str]
+    """The ID of each pump and valve."""
     water: dict[int, Device]
+    """The sources and tanks, by node."""
     hydrants: list[int]
+    """The junctions that have a hydrant."""
     elevation_m: Floats
     demand: AllocatedDemand
     formula: str
+    """The head-loss formula, "H-W" or "D-W"."""
 
 
-def named_model(
-    web: PipeGraph,
+def name_elements(
+    graph: PipeGraph,
     drawn: Sequence[DrawnPipe],
-    sites: list[PlacedDevice],
-    links: list[Link],
+    placed: list[PlacedDevice],
+    links: list[DeviceLink],
     elevation_m: Floats,
     demand: AllocatedDemand,
     formula: str,
-) -> Model:
-    """Numbered from north to south, so that names do not depend on the order in which things were drawn."""
+) -> NamedModel:
+    """Give each node and link a unique ID, which is its drawn name if it has one.
 
-    def place(xy: Floats) -> tuple[float, float]:
-        return -round(xy[1], 1), round(xy[0], 1)
+    Nodes and pipes are numbered from north to south, so that their IDs do not depend on the order of the drawing.
+    """
+    sources_and_tanks = {site.node: site.device for site in placed if site.device.holds_water}
+    hydrant_nodes = {site.node for site in placed if site.device.kind == "hydrant"}
+    node_ids = _name_nodes(graph, placed, links, sources_and_tanks)
 
-    used = sorted(
-        {*web.ends.ravel().tolist(), *(node for link in links for node in (link.start, link.end))},
-        key=lambda node: (place(web.xy[node]), node),
-    )
-    owners = {site.node: site.device for site in sites if site.device.kind == "hydrant" and site.device.name}
-    owners |= {site.node: site.device for site in sites if site.device.kind == "junction" and site.device.name}
-    owners |= (water := {site.node: site.device for site in sites if site.device.holds_water})
-    wanted = [(owners[node].name, _PREFIXES[owners[node].kind]) if node in owners else ("", "N") for node in used]
-    web = PipeGraph(
-        web.xy, [web.edges[at] for at in sorted(range(len(web.edges)), key=lambda at: place(web.middle(at)))]
-    )
-    names = _unique(
-        [(drawn[edge.lines[0]].name, "T") for edge in web.edges]
-        + [(at.device.name, _PREFIXES[at.device.kind]) for at in links]
-    )
-    hydrants = sorted({site.node for site in sites if site.device.kind == "hydrant"} - water.keys())
-    pipes, others = names[: len(web.edges)], dict(zip(links, names[len(web.edges) :], strict=True))
-    return Model(
-        web, dict(zip(used, _unique(wanted), strict=True)), pipes, others, water, hydrants, elevation_m, demand, formula
+    pipe_count = len(graph.edges)
+    pipe_order = sorted(range(pipe_count), key=lambda number: _north_to_south_key(graph.midpoint(number)))
+    edges = [graph.edges[number] for number in pipe_order]
+    pipe_names = [(drawn[edge.lines[0]].name, _PIPE_PREFIX) for edge in edges]
+    device_names = [(link.device.name, _ID_PREFIXES[link.device.kind]) for link in links]
+    link_ids = _make_unique_ids(pipe_names + device_names)
+
+    return NamedModel(
+        web=PipeGraph(graph.xy, edges),
+        nodes=node_ids,
+        pipes=link_ids[:pipe_count],
+        links=dict(zip(links, link_ids[pipe_count:], strict=True)),
+        water=sources_and_tanks,
+        hydrants=sorted(hydrant_nodes - sources_and_tanks.keys()),
+        elevation_m=elevation_m,
+        demand=demand,
+        formula=formula,
     )
 
 
-def model_text(model: Model, title: str, crs: str | None, metres: float) -> bytes:
-    web, names, demand = model.web, model.nodes, model.demand
-    junctions = [node for node in names if node not in model.water]
-    use_lps = (demand.use_m3s / LPS).round(8)
-    pipes = list(zip(model.pipes, web.edges, web.length_m.tolist(), strict=True))
+def _north_to_south_key(xy: Floats) -> tuple[float, float]:
+    return -round(xy[1], 1), round(xy[0], 1)
+
+
+def _name_nodes(
+    graph: PipeGraph, placed: list[PlacedDevice], links: list[DeviceLink], sources_and_tanks: dict[int, Device]
+) -> dict[int, str]:
+    """Return the ID of each node that has a pipe or a link, from north to south."""
+    used_nodes = set(graph.ends.ravel().tolist())
+    for link in links:
+        used_nodes.update((link.start, link.end))
+    nodes = sorted(used_nodes, key=lambda node: (_north_to_south_key(graph.xy[node]), node))
+
+    # A node is named after its source or tank, failing that its surveyed junction, and failing that its hydrant.
+    named_after = {}
+    for kind in ("hydrant", "junction"):
+        for site in placed:
+            if site.device.kind == kind and site.device.name:
+                named_after[site.node] = site.device
+    named_after |= sources_and_tanks
+
+    names = []
+    for node in nodes:
+        device = named_after.get(node)
+        if device is None:
+            names.append(("", _ID_PREFIXES["junction"]))
+        else:
+            names.append((device.name, _ID_PREFIXES[device.kind]))
+    return dict(zip(nodes, _make_unique_ids(names), strict=True))
+
+
+def _make_unique_ids(names_and_prefixes: list[tuple[str, str]]) -> list[str]:
+    """Return an ID for each element, unique whatever the case of its letters.
+
+    Args:
+        names_and_prefixes: Each element's name, and the prefix to number it with if the name is empty. The repeats of
+            a name end in "_2", "_3" and so on.
+    """
+    names = [_to_ascii(name, "_")[:_LONGEST_NAME] for name, _ in names_and_prefixes]
+    reserved = {name.upper() for name in names}
+    taken = set[str]()
+    last_number = dict[str, int]()
+    ids = []
+    for name, (_, prefix) in zip(names, names_and_prefixes, strict=True):
+        stem = f"{name}_" if name else prefix
+        element_id = name
+        while not element_id or element_id.upper() in taken:
+            last_number.setdefault(stem, 1 if name else 0)
+            last_number[stem] += 1
+            numbered = f"{stem}{last_number[stem]}"
+            if numbered.upper() not in reserved:
+                element_id = numbered
+        taken.add(element_id.upper())
+        ids.append(element_id)
+    return ids
+
+
+def format_model_inp(model: NamedModel, title: str, crs: str | None, metres_per_unit: float) -> bytes:
+    """Return the content of the model's .inp file, for a single period and with flows in l/s.
+
+    Args:
+        model: The model to write.
+        title: The first line of the title.
+        crs: The name of the coordinate system, which is the title's second line.
+        metres_per_unit: The metres in one unit of the coordinates that are written.
+    """
+    junctions = [node for node in model.nodes if node not in model.water]
+    use_lps = (model.demand.use_m3s / LPS).round(8)
     pumps = {name: link for link, name in model.links.items() if link.device.kind == "pump"}
     valves = {name: link for link, name in model.links.items() if link.device.kind != "pump"}
+    sources = {model.nodes[node]: device for node, device in model.water.items() if device.kind == "source"}
+    tanks = {model.nodes[node]: device for node, device in model.water.items() if device.kind == "tank"}
+    pipes = zip(model.pipes, model.web.edges, model.web.length_m.tolist(), strict=True)
 
-    def at(name: str, xy: Floats) -> Line:
-        return row(name, *(f"{value:.3f}" for value in xy / metres))
-
-    return inp_bytes(
-        {
-            "TITLE": [Line.of(f"Remanso: {_ascii(title, ' ')[:60]}"), Line.of(_ascii(crs or "", " ")[:70])],
-            "JUNCTIONS": [
-                row(names[node], round(model.elevation_m[node], 2), round(use_lps[node].sum(), 8)) for node in junctions
-            ],
-            "RESERVOIRS": [
-                row(names[node], at.figures["head"]) for node, at in model.water.items() if at.kind == "source"
-            ],
-            "TANKS": [_tank(names[node], device) for node, device in model.water.items() if device.kind == "tank"],
-            "PIPES": [_pipe(name, edge, length, names) for name, edge, length in pipes],
-            "PUMPS": [row(name, names[link.start], names[link.end], "HEAD", name) for name, link in pumps.items()],
-            "VALVES": [_valve(name, link, model) for name, link in valves.items()],
-            "TAGS": [row("NODE", names[node], "Hydrant") for node in model.hydrants]
-            + [row("LINK", name, "Valve") for name, edge, _ in pipes if edge.has_gate],
-            # EPANET takes these in place of the total in [JUNCTIONS].
-            "DEMANDS": [
-                Line.of(f"{row(names[node], use).text}  ;{_ascii(tariff, ' ')[:30]}")
-                for node in (junctions if any(demand.tariffs) else ())
-                for tariff, use in zip(demand.tariffs, use_lps[node].tolist(), strict=True)
-                if use
-            ],
-            "STATUS": [row(name, "Closed") for link, name in model.links.items() if link.device.is_closed],
-            "CURVES": [
-                row(name, link.device.figures["flow"] / LPS, link.device.figures["head"])
-                for name, link in pumps.items()
-            ],
-            "TIMES": [row("Duration", "0:00")],
-            "OPTIONS": [row("Units", "LPS"), row("Headloss", model.formula), row("Unbalanced", "Continue", 10)],
-            "COORDINATES": [at(name, web.xy[node]) for node, name in names.items()],
-            "VERTICES": [at(name, xy) for name, edge, _ in pipes for xy in edge.path[1:-1]],
-        }
-    )
+    sections = {
+        "TITLE": [Line.of(f"Remanso: {_to_ascii(title, ' ')[:60]}"), Line.of(_to_ascii(crs or "", " ")[:70])],
+        "JUNCTIONS": [_junction_row(node, use_lps[node], model) for node in junctions],
+        "RESERVOIRS": [row(name, source.figures["head"]) for name, source in sources.items()],
+        "TANKS": [_tank_row(name, tank) for name, tank in tanks.items()],
+        "PIPES": [_pipe_row(name, edge, length_m, model.nodes) for name, edge, length_m in pipes],
+        "PUMPS": [_pump_row(name, link, model.nodes) for name, link in pumps.items()],
+        "VALVES": [_valve_row(name, link, model) for name, link in valves.items()],
+        "TAGS": _tag_rows(model),
+        "DEMANDS": _demand_rows(junctions, use_lps, model),
+        "STATUS": [row(name, "Closed") for link, name in model.links.items() if link.device.is_closed],
+        "CURVES": [_pump_curve_row(name, link.device) for name, link in pumps.items()],
+        "TIMES": [row("Duration", "0:00")],
+        "OPTIONS": [row("Units", "LPS"), row("Headloss", model.formula), row("Unbalanced", "Continue", 10)],
+        "COORDINATES": [_point_row(name, model.web.xy[node], metres_per_unit) for node, name in model.nodes.items()],
+        "VERTICES": _vertex_rows(model, metres_per_unit),
+    }
+    return inp_bytes(sections)
 
 
-def bore_of(edge: Edge) -> Bore:
-    assert edge.bore is not None
-    return edge.bore
+def _junction_row(node: int, use_by_tariff_lps: Floats, model: NamedModel) -> Line:
+    return row(model.nodes[node], round(model.elevation_m[node], 2), round(use_by_tariff_lps.sum(), 8))
 
 
-def _pipe(name: str, edge: Edge, length_m: float, names: dict[int, str]) -> Line:
-    bore, length = bore_of(edge), max(round(length_m, 2), _SHORTEST_M)
-    fields = row(
-        name,
-        names[edge.start],
-        names[edge.end],
-        length,
-        bore.inner_mm,
-        bore.roughness,
-        0,
-        _STATES.get(edge.state or "", "Open"),
-    )
+def _tank_row(name: str, tank: Device) -> Line:
+    """Return a tank's row. A tank with no stated level starts halfway between its lowest and highest levels."""
+    min_level = tank.figures.get("min_level", 0.0)
+    max_level = tank.figures["max_level"]
+    level = tank.figures.get("level", (min_level + max_level) / 2)
+    initial_level = float(np.clip(level, min_level, max_level))
+    return row(name, tank.figures["floor"], initial_level, min_level, max_level, tank.figures["diameter"], 0)
+
+
+def _pipe_row(name: str, edge: PipeEdge, length_m: float, node_ids: dict[int, str]) -> Line:
+    """Return a pipe's row, with its material and nominal size as a comment."""
+    bore = _require_bore(edge)
+    length_m = max(round(length_m, 2), _SHORTEST_PIPE_M)
+    status = _PIPE_STATUSES.get(edge.state or "", "Open")
+    fields = row(name, node_ids[edge.start], node_ids[edge.end], length_m, bore.inner_mm, bore.roughness, 0, status)
     material = "" if bore.material == "unknown" else f"{bore.material.upper()} "
     return Line.of(f"{fields.text}  ;{material}DN {bore.nominal_mm:g}")
 
 
-def _tank(name: str, tank: Device) -> Line:
-    low, high = tank.figures.get("min_level", 0.0), tank.figures["max_level"]
-    level = float(np.clip(tank.figures.get("level", (low + high) / 2), low, high))
-    return row(name, tank.figures["floor"], level, low, high, tank.figures["diameter"], 0)
+def _pump_row(name: str, link: DeviceLink, node_ids: dict[int, str]) -> Line:
+    """Return a pump's row. Its curve has the same ID as the pump."""
+    return row(name, node_ids[link.start], node_ids[link.end], "HEAD", name)
 
 
-def _valve(name: str, link: Link, model: Model) -> Line:
-    beside = [
-        bore_of(model.web.edges[at]).inner_mm for node in (link.start, link.end) for at in model.web.at_node[node]
-    ]
-    kind = ("PRV", link.device.figures["setting"]) if link.device.kind == "prv" else ("TCV", 0)
-    return row(name, model.nodes[link.start], model.nodes[link.end], min(beside), *kind, 0)
+def _pump_curve_row(name: str, pump: Device) -> Line:
+    return row(name, pump.figures["flow"] / LPS, pump.figures["head"])
 
 
-def _ascii(text: str, space: str) -> str:
+def _valve_row(name: str, link: DeviceLink, model: NamedModel) -> Line:
+    """Return the row of a PRV, or of a TCV for any other valve, as wide as the narrowest pipe beside it."""
+    graph = model.web
+    adjoining = graph.edges_at[link.start] + graph.edges_at[link.end]
+    diameter_mm = min(_require_bore(graph.edges[number]).inner_mm for number in adjoining)
+    kind, setting = ("PRV", link.device.figures["setting"]) if link.device.kind == "prv" else ("TCV", 0)
+    return row(name, model.nodes[link.start], model.nodes[link.end], diameter_mm, kind, setting, 0)
+
+
+def _tag_rows(model: NamedModel) -> list[Line]:
+    """Return the rows that tag the junctions with a hydrant and the pipes with a gate valve."""
+    rows = [row("NODE", model.nodes[node], "Hydrant") for node in model.hydrants]
+    for name, edge in zip(model.pipes, model.web.edges, strict=True):
+        if edge.has_gate:
+            rows.append(row("LINK", name, "Valve"))
+    return rows
+
+
+def _demand_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> list[Line]:
+    """Return a demand category for each tariff at each junction, or no rows if no tariff has a name.
+
+    EPANET takes these in place of the total in [JUNCTIONS].
+    """
+    tariffs = model.demand.tariffs
+    if not any(tariffs):
+        return []
+    rows = []
+    for node in junctions:
+        for tariff, tariff_lps in zip(tariffs, use_lps[node].tolist(), strict=True):
+            if tariff_lps:
+                fields = row(model.nodes[node], tariff_lps)
+                rows.append(Line.of(f"{fields.text}  ;{_to_ascii(tariff, ' ')[:30]}"))
+    return rows
+
+
+def _vertex_rows(model: NamedModel, metres_per_unit: float) -> list[Line]:
+    rows = []
+    for name, edge in zip(model.pipes, model.web.edges, strict=True):
+        for xy in edge.path[1:-1]:
+            rows.append(_point_row(name, xy, metres_per_unit))
+    return rows
+
+
+def _point_row(name: str, xy: Floats, metres_per_unit: float) -> Line:
+    x, y = xy / metres_per_unit
+    return row(name, f"{x:.3f}", f"{y:.3f}")
+
+
+def _require_bore(edge: PipeEdge) -> PipeBore:
+    assert edge.bore is not None
+    return edge.bore
+
+
+def _to_ascii(text: str, separator: str) -> str:
+    """Strip accents, and put `separator` in place of spaces and of the characters that are special in an .inp file."""
     letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode("ascii")
-    return re.sub(r'[^!-~]+|[;"\[\]]+', space, letters).strip(space)
-
-
-def _unique(wanted: list[tuple[str, str]]) -> list[str]:
-    """Each pair is a name, which may be empty or repeated, and the prefix to number with if it is empty."""
-    own = [_ascii(name, "_")[:_LONGEST_NAME] for name, _ in wanted]
-    reserved, taken, counts, names = {name.upper() for name in own}, set[str](), dict[str, int](), []
-    for name, (_, prefix) in zip(own, wanted, strict=True):
-        stem = f"{name}_" if name else prefix
-        while not name or name.upper() in taken:
-            counts[stem] = counts.get(stem, int(stem != prefix)) + 1
-            name = "" if (numbered := f"{stem}{counts[stem]}").upper() in reserved else numbered
-        taken.add(name.upper())
-        names.append(name)
-    return names
+    return re.sub(r'[^!-~]+|[;"\[\]]+', separator, letters).strip(separator)

@@ -1,4 +1,4 @@
-"""Pipes as a graph that keeps their shapes. A node keeps its number through every change."""
+"""This module holds the pipe graph, on which each step of building a model works, and the geometry of its paths."""
 
 from __future__ import annotations
 
@@ -17,177 +17,254 @@ from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.network.sparse_graph import label_components
 
 EXACT_M = 0.001
-_ALONGSIDE = np.cos(np.radians(25))
+"""Two points that are this near are the same point."""
+_PARALLEL_COSINE = np.cos(np.radians(25))
+"""Directions within this angle of each other count as parallel, since drawn lines wander."""
+_HEADING_LENGTH_M = 5.0
+"""An edge's heading is measured over this length, which is enough to pass any kink that a repair left."""
 
 Cut = tuple[int, float, int]
-"""An edge, the distance along it, and the node that goes there."""
+"""A cut is an edge's number, a distance along that edge in metres, and the node that goes there."""
 
 
 @dataclass(frozen=True)
-class Bore:
+class PipeBore:
+    """A pipe bore holds the material, diameters and roughness that a pipe has in the model."""
+
     material: str
     nominal_mm: float
     class_bar: float | None
     inner_mm: float
     roughness: float
+    """A Hazen-Williams coefficient, or millimetres for Darcy-Weisbach."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Edge:
+class PipeEdge:
+    """A pipe edge is a stretch of drawn pipe between two nodes of the pipe graph."""
+
     start: int
     end: int
     path: Floats
+    """The vertices from start to end, in metres."""
     lines: tuple[int, ...]
-    """The drawn lines that it comes from: its own, then any that doubled it."""
+    """The numbers of the drawn lines that it comes from: its own, then any duplicates."""
     size: StatedPipeSize = field(default_factory=StatedPipeSize)
-    bore: Bore | None = None
+    bore: PipeBore | None = None
     has_gate: bool = False
+    """Whether an open gate valve is drawn on it."""
     state: str | None = None
-    """Either "closed", or "check" for a check valve."""
+    """Either "closed", "check" for a check valve, or None for an open pipe."""
 
-    def other(self, node: int) -> int:
+    def other_end(self, node: int) -> int:
+        """Return the node at the opposite end from `node`."""
         return self.end if node == self.start else self.start
 
-    def from_node(self, node: int) -> Floats:
+    def path_from(self, node: int) -> Floats:
+        """Return the vertices in order from the end that is at `node`."""
         return self.path if node == self.start else self.path[::-1]
 
-    def heading(self, node: int) -> Floats:
-        """The way that it leaves a node, over enough of its length to pass any kink of a repair."""
-        path = self.from_node(node)
-        step = point_along(path, 5.0) - path[0]
+    def heading_from(self, node: int) -> Floats:
+        """Return the unit vector along which the edge leaves `node`."""
+        path = self.path_from(node)
+        step = point_along(path, _HEADING_LENGTH_M) - path[0]
         return np.asarray(step / max(float(np.hypot(*step)), 1e-9))
 
 
 @dataclass(frozen=True, eq=False)
 class PipeGraph:
+    """A pipe graph holds the drawn pipes as edges that keep their shapes.
+
+    Each change returns a new graph. A node keeps its number through every change, so some nodes have no edges.
+    """
+
     xy: Floats
-    edges: list[Edge]
+    """Each node's coordinates, in metres."""
+    edges: list[PipeEdge]
 
     @staticmethod
-    def of_lines(paths: Sequence[Floats]) -> PipeGraph:
-        edges = [Edge(2 * line, 2 * line + 1, _without_repeats(path), (line,)) for line, path in enumerate(paths)]
+    def from_lines(paths: Sequence[Floats]) -> PipeGraph:
+        """Make a graph in which each drawn line is an edge with two nodes of its own."""
+        edges = []
+        for line, path in enumerate(paths):
+            edges.append(PipeEdge(2 * line, 2 * line + 1, _drop_repeated_vertices(path), (line,)))
         return PipeGraph(np.concatenate([edge.path[[0, -1]] for edge in edges]), edges)
 
     @cached_property
     def ends(self) -> Ints:
+        """Return a row for each edge, with its start and end nodes."""
         return np.array([(edge.start, edge.end) for edge in self.edges], dtype=int).reshape(-1, 2)
 
     @cached_property
     def shapes(self) -> Shapes:
+        """Return each edge's path as a Shapely line string."""
         if not self.edges:
             return np.empty(0, dtype=object)
-        owner = np.repeat(np.arange(len(self.edges)), [len(edge.path) for edge in self.edges])
-        return np.asarray(shapely.linestrings(np.concatenate([edge.path for edge in self.edges]), indices=owner))
+        vertex_edge = np.repeat(np.arange(len(self.edges)), [len(edge.path) for edge in self.edges])
+        vertices = np.concatenate([edge.path for edge in self.edges])
+        return np.asarray(shapely.linestrings(vertices, indices=vertex_edge))
 
     @cached_property
     def length_m(self) -> Floats:
+        """Return each edge's length on the map."""
         return np.asarray(shapely.length(self.shapes))
 
     @cached_property
     def tree(self) -> shapely.STRtree:
+        """Return a spatial index of the edges."""
         return shapely.STRtree(self.shapes)
 
     @cached_property
     def degree(self) -> Ints:
+        """Return how many edge ends meet at each node."""
         return np.bincount(self.ends.ravel(), minlength=len(self.xy))
 
     @cached_property
-    def at_node(self) -> dict[int, list[int]]:
-        found = defaultdict(list)
+    def edges_at(self) -> dict[int, list[int]]:
+        """Return, for each node, the numbers of the edges that start or end there."""
+        edges_at = defaultdict(list)
         for number, edge in enumerate(self.edges):
-            found[edge.start].append(number)
-            found[edge.end].append(number)
-        return found
+            edges_at[edge.start].append(number)
+            edges_at[edge.end].append(number)
+        return edges_at
 
-    def middle(self, edge: SupportsIndex) -> Floats:
+    def midpoint(self, edge: SupportsIndex) -> Floats:
+        """Return the point halfway along an edge."""
         return point_along(self.edges[edge].path, self.length_m[int(edge)] / 2)
 
-    def knots(self, longest_m: float) -> Ints:
-        """Labels the nodes so that those tied by short drawn lines share one."""
-        line = np.array([edge.lines[0] for edge in self.edges])
-        return label_components(len(self.xy), *self.ends[np.bincount(line, self.length_m)[line] <= longest_m].T)
+    def label_node_clusters(self, longest_m: float) -> Ints:
+        """Label the nodes so that those connected by drawn lines of up to `longest_m` share a label."""
+        edge_line = np.array([edge.lines[0] for edge in self.edges])
+        line_length_m = np.bincount(edge_line, self.length_m)
+        is_on_short_line = line_length_m[edge_line] <= longest_m
+        return label_components(len(self.xy), *self.ends[is_on_short_line].T)
 
     def with_nodes(self, xy: Floats) -> tuple[PipeGraph, Ints]:
-        return PipeGraph(np.vstack([self.xy, xy]), self.edges), len(self.xy) + np.arange(len(xy))
+        """Return the graph with an unconnected node added at each point, and the numbers of the new nodes."""
+        new_nodes = len(self.xy) + np.arange(len(xy))
+        return PipeGraph(np.vstack([self.xy, xy]), self.edges), new_nodes
 
-    def without(self, edges: Iterable[int]) -> PipeGraph:
-        dropped = set(edges)
-        return (
-            PipeGraph(self.xy, [edge for number, edge in enumerate(self.edges) if number not in dropped])
-            if dropped
-            else self
-        )
+    def without_edges(self, numbers: Iterable[int]) -> PipeGraph:
+        """Return the graph without these edges. The remaining edges are renumbered."""
+        dropped = set(numbers)
+        if not dropped:
+            return self
+        return PipeGraph(self.xy, [edge for number, edge in enumerate(self.edges) if number not in dropped])
 
-    def merged(self, alias: Ints, xy: Floats) -> PipeGraph:
-        """Each node becomes its alias, at `xy`, and the ends of its edges follow."""
-        is_changed = (alias != np.arange(len(alias))) | (xy[alias] != self.xy).any(axis=1)
+    def merge_nodes(self, alias: Ints, xy: Floats) -> PipeGraph:
+        """Merge and move nodes, and make the ends of their edges follow.
+
+        Args:
+            alias: For each node, the node that takes its place, which may be itself.
+            xy: The new coordinates of all the nodes.
+        """
+        is_replaced = alias != np.arange(len(alias))
+        is_moved = (xy[alias] != self.xy).any(axis=1)
+        is_changed = is_replaced | is_moved
         edges = list(self.edges)
         for number in np.flatnonzero(is_changed[self.ends].any(axis=1)):
             start, end = alias[self.ends[number]].tolist()
-            edges[number] = _between(edges[number], edges[number].path, start, end, xy)
+            edges[number] = _reconnect_edge(edges[number], edges[number].path, start, end, xy)
         return PipeGraph(xy, edges)
 
-    def cut(self, cuts: Iterable[Cut], near_m: float = EXACT_M) -> tuple[PipeGraph, Ints]:
-        """Also gives each node's alias, since a cut that is this near to another or to an end shares its node."""
-        asked, same = defaultdict[int, list[tuple[float, int]]](list), [(0, 0)]
-        for edge, along, node in cuts:
-            asked[int(edge)].append((float(along), int(node)))
-        stops = {}
-        for number, own in asked.items():
-            kept, length = [(0.0, self.edges[number].start)], float(self.length_m[number])
-            for along, node in sorted(own):
-                if length - along <= min(near_m, along - kept[-1][0]):
-                    same.append((node, self.edges[number].end))
-                elif along - kept[-1][0] <= near_m:
-                    same.append((node, kept[-1][1]))
-                else:
-                    kept.append((along, node))
-            stops[number] = [*kept, (length, self.edges[number].end)]
+    def split_edges(self, cuts: Iterable[Cut], near_m: float = EXACT_M) -> tuple[PipeGraph, Ints]:
+        """Split edges at the cuts. A cut within `near_m` of another, or of its edge's end, shares that one's node.
+
+        Returns:
+            The new graph and, for each node, the node that has taken its place, which may be itself.
+        """
+        cuts_by_edge = defaultdict[int, list[tuple[float, int]]](list)
+        for edge, along_m, node in cuts:
+            cuts_by_edge[int(edge)].append((float(along_m), int(node)))
+
+        # The first pair merges nothing, but keeps the list from being empty.
+        same_nodes = [(0, 0)]
+        stops_by_edge = {}
+        for number, edge_cuts in cuts_by_edge.items():
+            stops_by_edge[number], edge_same_nodes = self._space_cuts(number, edge_cuts, near_m)
+            same_nodes += edge_same_nodes
+
         edges = []
         for number, whole in enumerate(self.edges):
-            pieces = pairwise(stops.get(number, ()))
-            edges += [
-                _between(whole, _part(whole.path, a, b), start, end, self.xy) for (a, start), (b, end) in pieces
-            ] or [whole]
-        alias = first_of(label_components(len(self.xy), *np.array(same).T))
-        return PipeGraph(self.xy, edges).merged(alias, self.xy), alias
+            if number not in stops_by_edge:
+                edges.append(whole)
+                continue
+            for (from_m, start), (to_m, end) in pairwise(stops_by_edge[number]):
+                path = _slice_path(whole.path, from_m, to_m)
+                edges.append(_reconnect_edge(whole, path, start, end, self.xy))
+
+        alias = first_with_same_label(label_components(len(self.xy), *np.array(same_nodes).T))
+        return PipeGraph(self.xy, edges).merge_nodes(alias, self.xy), alias
+
+    def _space_cuts(
+        self, number: int, cuts: list[tuple[float, int]], near_m: float
+    ) -> tuple[list[tuple[float, int]], list[tuple[int, int]]]:
+        """Order one edge's cuts, and leave out those that are too near to the previous cut or to an end.
+
+        Returns:
+            The distance and node of each cut that remains, with the edge's two ends; and the pairs of nodes to merge.
+        """
+        edge = self.edges[number]
+        length_m = float(self.length_m[number])
+        stops = [(0.0, edge.start)]
+        same_nodes = []
+        for along_m, node in sorted(cuts):
+            previous_m, previous_node = stops[-1]
+            if length_m - along_m <= min(near_m, along_m - previous_m):
+                same_nodes.append((node, edge.end))
+            elif along_m - previous_m <= near_m:
+                same_nodes.append((node, previous_node))
+            else:
+                stops.append((along_m, node))
+        stops.append((length_m, edge.end))
+        return stops, same_nodes
 
 
-def first_of(labels: Ints) -> Ints:
-    """For each item, the first that has its label."""
-    _, first, place = np.unique(labels, return_index=True, return_inverse=True)
-    return np.asarray(first[place])
+def first_with_same_label(labels: Ints) -> Ints:
+    """Return, for each item, the index of the first item that has its label."""
+    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+    return np.asarray(first[group])
 
 
 def is_across(first: Floats, second: Floats) -> bool:
-    """Whether two directions differ by more than a drawn line's own wandering."""
-    return bool(abs(first @ second) < _ALONGSIDE * np.hypot(*first) * np.hypot(*second))
+    """Return whether two directions are too far from parallel to be those of lines that run side by side."""
+    return bool(abs(first @ second) < _PARALLEL_COSINE * np.hypot(*first) * np.hypot(*second))
 
 
 def distances_along(path: Floats) -> Floats:
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*(path[1:] - path[:-1]).T))])
+    """Return the distance along a path from its start to each of its vertices."""
+    segment_lengths = np.hypot(*(path[1:] - path[:-1]).T)
+    return np.concatenate([[0.0], np.cumsum(segment_lengths)])
 
 
 def point_along(path: Floats, distance: float) -> Floats:
+    """Return the point at a distance along a path, or the nearer end if the distance lies outside the path."""
     along = distances_along(path)
     return np.array([np.interp(distance, along, path[:, 0]), np.interp(distance, along, path[:, 1])])
 
 
-def _part(path: Floats, first: float, last: float) -> Floats:
+def _slice_path(path: Floats, from_m: float, to_m: float) -> Floats:
+    """Return the part of a path that lies between two distances along it."""
     along = distances_along(path)
-    stops = [first, *along[(along > first + EXACT_M) & (along < last - EXACT_M)], last]
+    is_inside = (along > from_m + EXACT_M) & (along < to_m - EXACT_M)
+    stops = [from_m, *along[is_inside], to_m]
     return np.column_stack([np.interp(stops, along, path[:, 0]), np.interp(stops, along, path[:, 1])])
 
 
-def _between(edge: Edge, path: Floats, start: int, end: int, xy: Floats) -> Edge:
-    """Vertices that an end moves past would leave a hook, so they go."""
+def _reconnect_edge(edge: PipeEdge, path: Floats, start: int, end: int, xy: Floats) -> PipeEdge:
+    """Return the edge with this path, its ends moved to the nodes `start` and `end`.
+
+    Vertices that an end moves past would leave a hook, so they are dropped.
+    """
     inner = path[1:-1]
     if len(inner):
-        along, (first, last) = distances_along(path), 1.5 * np.hypot(*(xy[[start, end]] - path[[0, -1]]).T) + EXACT_M
-        inner = inner[(along[1:-1] > first) & (along[1:-1] < along[-1] - last)]
+        along = distances_along(path)
+        moved_m = np.hypot(*(xy[[start, end]] - path[[0, -1]]).T)
+        start_margin_m, end_margin_m = 1.5 * moved_m + EXACT_M
+        inner = inner[(along[1:-1] > start_margin_m) & (along[1:-1] < along[-1] - end_margin_m)]
     return replace(edge, start=start, end=end, path=np.vstack([xy[start], inner, xy[end]]))
 
 
-def _without_repeats(path: Floats) -> Floats:
-    moves = np.hypot(*(path[1:-1] - path[:-2]).T) > EXACT_M / 10
-    return np.compress([True, *moves, True], path, axis=0)
+def _drop_repeated_vertices(path: Floats) -> Floats:
+    is_new = np.hypot(*(path[1:-1] - path[:-2]).T) > EXACT_M / 10
+    return np.compress([True, *is_new, True], path, axis=0)

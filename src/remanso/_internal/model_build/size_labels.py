@@ -1,4 +1,4 @@
-"""Gives each edge the size that its line, or the nearest label along that line, states."""
+"""This module gives each edge the size that its drawn line, or the nearest label along that line, states."""
 
 from __future__ import annotations
 
@@ -11,93 +11,155 @@ from functools import reduce
 import numpy as np
 import shapely
 
+from remanso._internal.common.arrays import Floats, Ints, Shapes
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.geo.pipe_lines import Lines, SizeLabel
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
-from remanso._internal.model_build.pipe_graph import PipeGraph
+from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph
 
-_REACH_M, _REACH_HEIGHTS = 15.0, 6.0
+_SEARCH_M = 15.0
+_SEARCH_TEXT_HEIGHTS = 6.0
+"""A label's pipe is sought within this many times the text's height, and at least within the distance above."""
 _ACROSS_PENALTY = 4.0
-_TURNED, _SAME_LENGTH = 0.02, 0.03
+"""A line at right angles to a label counts as farther from it by this many times its distance."""
+_MIN_ROTATION_SINE = 0.02
+_MIN_ROTATED_SHARE = 0.1
+"""Labels are taken to follow their pipes if more than this share are rotated by more than the sine above."""
+_LENGTH_TOLERANCE = 0.03
+"""A figure that is within this share of a pipe's length may be that length."""
 
 
-def with_stated_sizes(web: PipeGraph, lines: Lines, marks: list[QaFlag]) -> PipeGraph:
-    on_edge = _without_lengths(_attached(web, lines, marks), web, lines)
-    on_line = defaultdict[int, list[SizeLabel]](list)
-    for number, labels in on_edge.items():
-        for line in web.edges[number].lines:
-            on_line[line] += labels
+def assign_stated_sizes(graph: PipeGraph, lines: Lines, flags: list[QaFlag]) -> PipeGraph:
+    """Give each edge the size that the drawing states for it, and its line's status. Flag the labels that disagree.
+
+    An edge with no size label of its own takes the nearest one along its drawn line.
+    """
+    labels_by_edge = _attach_labels(graph, lines, flags)
+    labels_by_edge = _drop_length_labels(labels_by_edge, graph, lines)
+    labels_by_line = defaultdict[int, list[SizeLabel]](list)
+    for number, labels in labels_by_edge.items():
+        for line in graph.edges[number].lines:
+            labels_by_line[line] += labels
+
     edges = []
-    for number, edge in enumerate(web.edges):
-        labels = sorted(on_edge.get(number, []), key=lambda at: at.is_bare)
-        if not any(label.size.mm for label in labels):
-            along = [label for line in edge.lines for label in on_line[line]]
-            labels = (
-                sorted(along, key=lambda at: shapely.distance(web.shapes[number], shapely.Point(at.label.middle)))
-                if len(along) > 1
-                else along
-            )
-        size = reduce(StatedPipeSize.completed_by, [lines.pipes[line].size for line in edge.lines])
-        size = reduce(
-            StatedPipeSize.completed_by,
-            [at.size for at in labels if not at.size.differs_from(size.completed_by(labels[0].size))],
-            size,
-        )
-        if rivals := [at.label.text for at in on_edge.get(number, []) if at.size.differs_from(size)]:
-            marks.append(
-                QaFlag("size-conflict", web.middle(number), float(web.length_m[number]), f"{size.mm:g} / {rivals[0]}")
-            )
+    for number, edge in enumerate(graph.edges):
+        edge_labels = labels_by_edge.get(number, [])
+        if any(label.size.mm for label in edge_labels):
+            # A bare figure may be a length, so the other labels go first.
+            labels = sorted(edge_labels, key=lambda label: label.is_bare)
+        else:
+            labels = _list_labels_along_line(graph, number, labels_by_line)
+        size = _combine_sizes(edge, lines, labels)
+
+        conflicting = [label.label.text for label in edge_labels if label.size.differs_from(size)]
+        if conflicting:
+            subject = f"{size.mm:g} / {conflicting[0]}"
+            flags.append(QaFlag("size-conflict", graph.midpoint(number), float(graph.length_m[number]), subject))
         edges.append(replace(edge, size=size, state=lines.pipes[edge.lines[0]].state))
-    return PipeGraph(web.xy, edges)
+    return PipeGraph(graph.xy, edges)
 
 
-def _without_lengths(on_edge: dict[int, list[SizeLabel]], web: PipeGraph, lines: Lines) -> dict[int, list[SizeLabel]]:
-    """Figures with decimals are lengths on a layer where most of them are as long as their pipes."""
-
-    def figure(at: SizeLabel) -> float | None:
-        text = at.label.text.replace(",", ".")
-        return float(text) if re.fullmatch(r"\d+\.\d+", text) else None
-
-    fits = defaultdict[str, list[bool]](list)
-    for number, labels in on_edge.items():
-        for at in labels:
-            if value := figure(at):
-                drawn = [shapely.LineString(lines.pipes[line].xyz).length for line in web.edges[number].lines]
-                fits[at.label.layer].append(any(np.isclose([web.length_m[number], *drawn], value, rtol=_SAME_LENGTH)))
-    layers = {layer for layer, own in fits.items() if np.mean(own) > 0.5}
-    return {
-        number: [at for at in labels if not (at.label.layer in layers and figure(at))]
-        for number, labels in on_edge.items()
-    }
+def _list_labels_along_line(
+    graph: PipeGraph, number: int, labels_by_line: defaultdict[int, list[SizeLabel]]
+) -> list[SizeLabel]:
+    """Return the labels anywhere along the edge's drawn lines, with the nearest to the edge first."""
+    labels = []
+    for line in graph.edges[number].lines:
+        labels += labels_by_line[line]
+    if len(labels) > 1:
+        labels.sort(key=lambda label: shapely.distance(graph.shapes[number], shapely.Point(label.label.middle)))
+    return labels
 
 
-def _attached(web: PipeGraph, lines: Lines, marks: list[QaFlag]) -> dict[int, list[SizeLabel]]:
-    """Each edge's labels, nearest first. Where labels run along their pipes, one that lies across is another's."""
+def _combine_sizes(edge: PipeEdge, lines: Lines, labels: list[SizeLabel]) -> StatedPipeSize:
+    """Return the size that the edge's lines state, completed by the labels that agree with it or with the first."""
+    size = reduce(StatedPipeSize.completed_by, [lines.pipes[line].size for line in edge.lines])
+    if not labels:
+        return size
+    reference = size.completed_by(labels[0].size)
+    for label in labels:
+        if not label.size.differs_from(reference):
+            size = size.completed_by(label.size)
+    return size
+
+
+def _drop_length_labels(
+    labels_by_edge: dict[int, list[SizeLabel]], graph: PipeGraph, lines: Lines
+) -> dict[int, list[SizeLabel]]:
+    """Drop the figures with decimals from each layer on which most such figures match their pipes' lengths."""
+    matches_by_layer = defaultdict[str, list[bool]](list)
+    for number, labels in labels_by_edge.items():
+        for label in labels:
+            figure = _read_decimal_figure(label)
+            if not figure:
+                continue
+            line_lengths_m = [shapely.LineString(lines.pipes[line].xyz).length for line in graph.edges[number].lines]
+            is_match = any(np.isclose([graph.length_m[number], *line_lengths_m], figure, rtol=_LENGTH_TOLERANCE))
+            matches_by_layer[label.label.layer].append(is_match)
+    length_layers = {layer for layer, matches in matches_by_layer.items() if np.mean(matches) > 0.5}
+
+    def is_length(label: SizeLabel) -> bool:
+        return label.label.layer in length_layers and bool(_read_decimal_figure(label))
+
+    kept = {}
+    for number, labels in labels_by_edge.items():
+        kept[number] = [label for label in labels if not is_length(label)]
+    return kept
+
+
+def _read_decimal_figure(label: SizeLabel) -> float | None:
+    """Return the label's value if its whole text is a figure with decimals, and otherwise None."""
+    text = label.label.text.replace(",", ".")
+    return float(text) if re.fullmatch(r"\d+\.\d+", text) else None
+
+
+def _attach_labels(graph: PipeGraph, lines: Lines, flags: list[QaFlag]) -> dict[int, list[SizeLabel]]:
+    """Return each edge's labels, best match first, and flag the size labels that are near no line.
+
+    A label that best matches a line which is no water pipe, such as a sewer, is given to no edge.
+    """
     labels = lines.labels
     if not labels:
         return {}
-    shapes = np.concatenate([web.shapes, np.array(lines.others, dtype=object)])
-    points = shapely.points([at.label.middle for at in labels])
-    reach = [max(_REACH_M, _REACH_HEIGHTS * at.label.height) for at in labels]
-    label, shape = shapely.STRtree(shapes).query(points, "dwithin", reach)
-    angle = np.array([math.nan if at.label.angle is None else at.label.angle for at in labels])
-    along = shapely.line_locate_point(shapes[shape], points[label])
-    behind, ahead = (
-        shapely.get_coordinates(shapely.line_interpolate_point(shapes[shape], np.maximum(along + step, 0)))
-        for step in (-1, 1)
-    )
-    across = np.nan_to_num(np.abs(np.sin(np.arctan2(*(ahead - behind).T[::-1]) - angle[label])))
-    are_turned = (np.abs(np.sin(angle)) > _TURNED).mean() > 0.1
-    slack = np.array([at.label.height for at in labels])[label]
-    score = (shapely.distance(points[label], shapes[shape]) + slack) * (1 + _ACROSS_PENALTY * across * are_turned)
-    found, placed = defaultdict[int, list[SizeLabel]](list), set[int]()
-    for pair in np.lexsort((shape, score.round(6))):
-        if label[pair] not in placed and shape[pair] < len(web.edges):
-            found[int(shape[pair])].append(labels[label[pair]])
-        placed.add(label[pair])
-    marks += [
-        QaFlag("label-unused", at.label.middle, None, at.label.text)
-        for place, at in enumerate(labels)
-        if place not in placed and at.size.mm
-    ]
-    return found
+    shapes = np.concatenate([graph.shapes, np.array(lines.others, dtype=object)])
+    pair_label, pair_shape, score = _score_label_matches(labels, shapes)
+
+    labels_by_edge = defaultdict[int, list[SizeLabel]](list)
+    matched = set[int]()
+    for pair in np.lexsort((pair_shape, score.round(6))):
+        index, shape = pair_label[pair], pair_shape[pair]
+        is_water_pipe = shape < len(graph.edges)
+        if index not in matched and is_water_pipe:
+            labels_by_edge[int(shape)].append(labels[index])
+        matched.add(index)
+
+    for index, label in enumerate(labels):
+        if index not in matched and label.size.mm:
+            flags.append(QaFlag("label-unused", label.label.middle, None, label.label.text))
+    return labels_by_edge
+
+
+def _score_label_matches(labels: list[SizeLabel], shapes: Shapes) -> tuple[Ints, Ints, Floats]:
+    """Pair each label with the lines near it, and return each pair's label, line and score. A lower score is better.
+
+    Where labels run along their pipes, a line that lies across a label is probably not the one that it describes.
+    """
+    texts = [label.label for label in labels]
+    points = shapely.points([text.middle for text in texts])
+    search_m = [max(_SEARCH_M, _SEARCH_TEXT_HEIGHTS * text.height) for text in texts]
+    pair_label, pair_shape = shapely.STRtree(shapes).query(points, "dwithin", search_m)
+    pair_points, pair_lines = points[pair_label], shapes[pair_shape]
+
+    along_m = shapely.line_locate_point(pair_lines, pair_points)
+    behind = shapely.get_coordinates(shapely.line_interpolate_point(pair_lines, np.maximum(along_m - 1, 0)))
+    ahead = shapely.get_coordinates(shapely.line_interpolate_point(pair_lines, np.maximum(along_m + 1, 0)))
+    east, north = (ahead - behind).T
+    text_angle = np.array([math.nan if text.angle is None else text.angle for text in texts])
+    sine_to_line = np.nan_to_num(np.abs(np.sin(np.arctan2(north, east) - text_angle[pair_label])))
+
+    text_height_m = np.array([text.height for text in texts])
+    score = shapely.distance(pair_points, pair_lines) + text_height_m[pair_label]
+    rotated_share = (np.abs(np.sin(text_angle)) > _MIN_ROTATION_SINE).mean()
+    if rotated_share > _MIN_ROTATED_SHARE:
+        score = score * (1 + _ACROSS_PENALTY * sine_to_line)
+    return pair_label, pair_shape, score

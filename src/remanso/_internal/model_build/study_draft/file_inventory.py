@@ -1,4 +1,4 @@
-"""The files of a folder, with their layers and columns and what each seems to be."""
+"""This module lists the layers and sheets of the files in a folder, and guesses what each is for."""
 
 from __future__ import annotations
 
@@ -28,147 +28,200 @@ from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coord
 from remanso._internal.io.tables.table_detection import DataTable
 from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary
 
-_DEEPEST, _MOST_FILES = 2, 300
+_MAX_FOLDER_DEPTH = 2
+_MAX_FILES = 300
 _SUFFIXES = (*DRAWINGS, *vector_reader.SUFFIXES, *sheets.SUFFIXES, *raster.DRIVERS, ".inp")
-_MOST_LOGGERS = 100
+_PREFERRED_SUFFIXES = {".dbf": ".shp", ".dwg": ".dxf"}
+"""A file of the first kind is skipped if one of the second kind has the same name."""
+_MAX_LOGGERS = 100
+"""A table with more rows than this is not a list of loggers."""
 
 
 @dataclass(eq=False)
 class InventoryItem:
-    """A layer, a sheet, or a whole file that has neither."""
+    """An inventory item is a layer, a sheet, or a whole file that has neither."""
 
     path: Path
     role: str | None
+    """What it seems to be for, such as "pipes", "terrain" or "billing", or None if it seems to be of no use."""
     name: str = ""
+    """The name of the layer or sheet."""
     counts: dict[str, int] = field(default_factory=dict)
+    """How many "points", "lines", "areas", "texts" or "rows" it holds."""
     table: DataTable | None = None
     layer: Layer | None = None
     file: GeoFile | None = None
+    """The drawing or GIS file that the layer is in."""
     crs: str | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(filter(None, self.table.headers)) if self.table else ()
+        """Return the headers of its table that are not blank."""
+        if not self.table:
+            return ()
+        return tuple(header for header in self.table.headers if header)
 
 
 def take_inventory(folder: Path, skipped: Sequence[str] = ()) -> tuple[list[InventoryItem], list[Finding]]:
-    """Also gives what is wrong with the files that cannot be read."""
+    """Return the layers and sheets of the folder's data files, and what is wrong with the files that cannot be read.
+
+    `skipped` names the files and subfolders, directly inside the folder, to leave out.
+    """
     if not folder.is_dir():
         raise InputError(error("not-a-folder", file=str(folder)))
-    paths = [path for path in _candidates(folder) if path.relative_to(folder).parts[0] not in skipped]
-    if len(paths) > _MOST_FILES:
-        raise InputError(error("too-many-files", file=str(folder), most=_MOST_FILES))
-    parts, problems = list[InventoryItem](), list[Finding]()
+    paths = [path for path in _find_data_files(folder) if path.relative_to(folder).parts[0] not in skipped]
+    if len(paths) > _MAX_FILES:
+        raise InputError(error("too-many-files", file=str(folder), most=_MAX_FILES))
+    items = list[InventoryItem]()
+    problems = list[Finding]()
     for path in paths:
         try:
-            parts += _parts(path)
+            items += _list_items_in_file(path)
         except InputError as failure:
-            # Most JSON is no map at all, and what has a header only when split at its spaces is prose.
-            is_other = path.suffix.lower() == ".json" or failure.findings[0]._values.get("separator") == " "
-            problems += () if is_other else failure.findings
-    return parts, problems
+            # Most JSON is no map at all, and a text that has a header only when split at its spaces is prose.
+            is_not_data = path.suffix.lower() == ".json" or failure.findings[0]._values.get("separator") == " "
+            if not is_not_data:
+                problems += failure.findings
+    return items, problems
 
 
-def _candidates(folder: Path) -> Iterator[Path]:
-    for root, folders, names in os.walk(folder):
-        is_deep = len(Path(root).relative_to(folder).parts) >= _DEEPEST
-        folders[:] = [] if is_deep else sorted(name for name in folders if not name.startswith("."))
-        lower = {name.lower() for name in names}
-        ours = STUDY_FILES + BUILD_FILES if lower & {"results.json", "build.json"} else ()
-        for path in (Path(root, name) for name in sorted(names) if not name.startswith((".", "~$"))):
-            twin = {".dbf": ".shp", ".dwg": ".dxf"}.get(path.suffix.lower())
-            is_ours = re.sub(rf"{re.escape(COPY_MARK)}\d+", "", path.name) in ours
-            is_spare = is_ours or (twin and path.stem.lower() + twin in lower)
-            if path.suffix.lower() in _SUFFIXES and not is_spare:
-                yield path
+def _find_data_files(folder: Path) -> Iterator[Path]:
+    """Yield the files of a kind that can be read, leaving out hidden files, lock files and Remanso's own results."""
+    for root, subfolders, names in os.walk(folder):
+        if len(Path(root).relative_to(folder).parts) >= _MAX_FOLDER_DEPTH:
+            subfolders.clear()
+        else:
+            subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        lower_names = {name.lower() for name in names}
+        holds_results = "results.json" in lower_names or "build.json" in lower_names
+        result_names = STUDY_FILES + BUILD_FILES if holds_results else ()
+        for name in sorted(names):
+            path = Path(root, name)
+            suffix = path.suffix.lower()
+            if name.startswith((".", "~$")) or suffix not in _SUFFIXES:
+                continue
+            name_before_copying = re.sub(rf"{re.escape(COPY_MARK)}\d+", "", name)
+            if name_before_copying in result_names:
+                continue
+            if suffix in _PREFERRED_SUFFIXES and path.stem.lower() + _PREFERRED_SUFFIXES[suffix] in lower_names:
+                continue
+            yield path
 
 
-def _parts(path: Path) -> list[InventoryItem]:
-    suffix, entry = path.suffix.lower(), DataFile(file=path)
+def _list_items_in_file(path: Path) -> list[InventoryItem]:
+    suffix = path.suffix.lower()
+    entry = DataFile(file=path)
     if suffix == ".inp":
         return [InventoryItem(path, "model")]
     if suffix in raster.DRIVERS:
-        is_terrain, crs = raster.describe(path)
-        is_terrain = is_terrain and "terrain" not in mentions("unlike", path.stem)
+        may_be_terrain, crs = raster.describe(path)
+        is_terrain = may_be_terrain and "terrain" not in mentions("unlike", path.stem)
         return [InventoryItem(path, "terrain" if is_terrain else None, crs=crs)]
     if suffix in sheets.SUFFIXES:
         tables = chosen_tables(entry, header_tests((), {})[0], _is_header)
-        return [_of_table(table, entry) for table in anonymous(tables)] or [InventoryItem(path, None)]
+        items = [_describe_table(table, entry) for table in anonymous(tables)]
+        return items or [InventoryItem(path, None)]
+    return _describe_layers(path, entry)
+
+
+def _describe_layers(path: Path, entry: DataFile) -> list[InventoryItem]:
+    """Return an item for each layer of a drawing or GIS file."""
     file = Shelf().open(entry)
-    texts, sizes = Counter(at.layer for at in file.labels), Counter(at.label.layer for at in label_sizes(file, set()))
-    parts = []
+    texts_by_layer = Counter(label.layer for label in file.labels)
+    sizes_by_layer = Counter(size_label.label.layer for size_label in label_sizes(file, set()))
+    items = []
     for layer in file.layers:
-        counts = {name: layer.count(size) for size, name in enumerate(("points", "lines", "areas"))} | {
-            "texts": texts[layer.name]
-        }
-        role = _layer_role(layer, file, entry) or ("labels" if sizes[layer.name] > texts[layer.name] / 4 else None)
-        parts.append(
-            InventoryItem(
-                path,
-                role,
-                layer.name,
-                {name: at for name, at in counts.items() if at},
-                layer.table,
-                layer,
-                file,
-                layer.crs,
-            )
-        )
-    return parts
+        texts = texts_by_layer[layer.name]
+        all_counts = {"points": layer.count(0), "lines": layer.count(1), "areas": layer.count(2), "texts": texts}
+        counts = {kind: count for kind, count in all_counts.items() if count}
+        role = _guess_layer_role(layer, file, entry)
+        if role is None and sizes_by_layer[layer.name] > texts / 4:
+            role = "labels"
+        items.append(InventoryItem(path, role, layer.name, counts, layer.table, layer, file, layer.crs))
+    return items
 
 
 def _is_header(headers: Sequence[str]) -> bool:
-    """Two known words at least, so that no customer's row is ever shown as one."""
-    known = {column for role in vocabulary("field") for column in columns_meaning(role, headers)}
-    known |= {
-        column
-        for column, text in enumerate(headers)
-        if {"flow", "pressure", "volume", "reading"} & set(mentions("hint", text))
-    }
-    return len({column for column in known if len(headers[column]) > 1 or headers[column] in "XYZxyz"}) > 1
+    """Return whether a row has at least two known words. With fewer, a customer's row might be shown as a header."""
+    known_columns = set[int]()
+    for role in vocabulary("field"):
+        known_columns.update(columns_meaning(role, headers))
+    for column, text in enumerate(headers):
+        if {"flow", "pressure", "volume", "reading"} & set(mentions("hint", text)):
+            known_columns.add(column)
+    # A single letter counts only if it names a coordinate.
+    words = [column for column in known_columns if len(headers[column]) > 1 or headers[column] in "XYZxyz"]
+    return len(words) > 1
 
 
-def _of_table(table: DataTable, entry: DataFile) -> InventoryItem:
-    fields, hints = Fields(table), {hint for header in table.headers for hint in mentions("hint", header)}
+def _describe_table(table: DataTable, entry: DataFile) -> InventoryItem:
+    """Return the item for a sheet or a text table, with a layer of its points if it has coordinates."""
     layer = points_of(table, entry) if has_coordinates(table.headers, entry) else None
-    named = set(mentions("layer", entry.file.stem))
-    if fields.find("date") is not None and hints & {"flow", "pressure"}:
-        role = "pressures" if "pressure" in hints else "inflow"
-    elif (layout := layout_of(fields)) and _has_accounts(fields, layout):
-        role = "billing"
-    elif layer is None:
-        role = None
-    elif len(table) <= _MOST_LOGGERS and "logger" in mentions("layer", f"{entry.file.stem} {' '.join(table.headers)}"):
-        role = "loggers"
-    elif mentioned("device", entry.file.stem) not in (None, "junction") and not named & {"customer", "terrain"}:
-        role = "devices"
-    else:
-        role = "terrain" if fields.find("elevation") is not None and "customer" not in named else "locations"
+    role = _guess_table_role(table, entry, has_points=layer is not None)
     return InventoryItem(entry.file, role, table.sheet, {"rows": len(table)}, table, layer)
 
 
+def _guess_table_role(table: DataTable, entry: DataFile, has_points: bool) -> str | None:
+    """Return what a table seems to be for, from its headers and its file's name, or None if it seems of no use."""
+    fields = Fields(table)
+    header_hints = set[str]()
+    for header in table.headers:
+        header_hints.update(mentions("hint", header))
+    if fields.find("date") is not None and header_hints & {"flow", "pressure"}:
+        return "pressures" if "pressure" in header_hints else "inflow"
+
+    layout = layout_of(fields)
+    if layout and _has_accounts(fields, layout):
+        return "billing"
+    if not has_points:
+        return None
+
+    stem = entry.file.stem
+    name_meanings = set(mentions("layer", stem))
+    if len(table) <= _MAX_LOGGERS and "logger" in mentions("layer", f"{stem} {' '.join(table.headers)}"):
+        return "loggers"
+    if mentioned("device", stem) not in (None, "junction") and not name_meanings & {"customer", "terrain"}:
+        return "devices"
+    if fields.find("elevation") is not None and "customer" not in name_meanings:
+        return "terrain"
+    return "locations"
+
+
 def _has_accounts(fields: Fields, layout: BillingLayout) -> bool:
-    """A plant's production is volumes by month too, but of nobody."""
-    of_time = {column for role in ("date", "year", "days") for column in fields.find_all(role)}
-    return bool({at for at, text in enumerate(fields.table.headers) if text} - of_time - set(layout.columns))
+    """Return whether a table of volumes has a column besides its times and volumes, which could name an account.
+
+    A plant's production is volumes by month too, but has no such column.
+    """
+    other_columns = {column for column, header in enumerate(fields.table.headers) if header}
+    for role in ("date", "year", "days"):
+        other_columns.difference_update(fields.find_all(role))
+    other_columns.difference_update(layout.columns)
+    return bool(other_columns)
 
 
-def _layer_role(layer: Layer, file: GeoFile, entry: DataFile) -> str | None:
-    fields, meanings = Fields(layer.table), set(mentions("layer", layer.name))
-    meanings |= {"customer"} & set(mentions("layer", file.path.stem)) if not file.is_drawing else set()
+def _guess_layer_role(layer: Layer, file: GeoFile, entry: DataFile) -> str | None:
+    """Return what a layer seems to be for, from its name, fields and shapes, or None if it seems of no use."""
+    fields = Fields(layer.table)
+    meanings = set(mentions("layer", layer.name))
+    if not file.is_drawing and "customer" in mentions("layer", file.path.stem):
+        meanings.add("customer")
     has_heights = fields.find("elevation") is not None
     if "elsewhere" in meanings or layer.is_hidden:
         return None
     if looks_like_terrain(layer):
         return "terrain"
+
     if (shapely.get_dimensions(layer.shapes) == 1).any():
-        is_alone = sum(bool(other.count(1)) for other in file.layers) == 1 and layer.count(1) and not meanings
-        if looks_like_pipes(layer) or fields.find("diameter") is not None or (is_alone and not has_heights):
+        if looks_like_pipes(layer) or fields.find("diameter") is not None:
             return "pipes"
-        if is_alone:
-            return "terrain"
+        # A file's only lines, if their layer's name says nothing, are contours or else pipes.
+        line_layers = [other for other in file.layers if other.count(1)]
+        if len(line_layers) == 1 and layer.count(1) and not meanings:
+            return "terrain" if has_heights else "pipes"
+
     if "customer" in meanings and layer.table.headers and not layer.count(1):
         return "locations"
-    if set(kinds_in(layer, entry)) - {None, "other"} and (layer.count(0) or layer.count(2)):
+    device_kinds = set(kinds_in(layer, entry)) - {None, "other"}
+    if device_kinds and (layer.count(0) or layer.count(2)):
         return "devices"
     return None

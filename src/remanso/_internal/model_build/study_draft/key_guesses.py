@@ -1,208 +1,276 @@
-"""Best guesses at a study's keys, from what its folder holds."""
+"""This module guesses the keys of a study file from the inventory of its folder."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import dataclass, field
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from remanso._internal.common.findings import InputError
-from remanso._internal.io.billing.account_codes import plain_code
 from remanso._internal.io.billing.billing_periods import month_of_name
-from remanso._internal.io.billing.table_layout import layout_of, months_of
+from remanso._internal.io.billing.table_layout import layout_of
 from remanso._internal.io.geo.coordinate_system import Frame, crs_name, frame_of, utm_zone
 from remanso._internal.io.geo.devices import Device, drawn_devices
-from remanso._internal.io.geo.layer import Layer, sample
+from remanso._internal.io.geo.layer import GeoFile, Layer, sample
 from remanso._internal.io.geo.pipe_lines import Lines, field_sizes, label_sizes
 from remanso._internal.io.geo.pipe_size_labels import size_in_layer
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.tables.column_matching import Fields, column_named
+from remanso._internal.io.tables.column_matching import Fields
 from remanso._internal.io.tables.dates import year_in
-from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
+from remanso._internal.model_build.study_draft.join_columns import find_join_columns
 
-_MOST_KEY_COLUMNS = 8
-_SAMPLED_ROWS = 20_000
+_MIN_JOINED_SHARE = 0.3
+"""A join is proposed only if it matches more than this share of the accounts."""
+_MIN_SHARE_INSIDE = 0.3
+"""A layer lies among the pipes if more than this share of its points do."""
+_HALF_ZONE_DEGREES = 3
+"""This is half the width of a UTM zone. A drawing may be in the zone next to its own."""
 
 
 @dataclass
 class Guesses:
+    """These guesses hold the files chosen for each role in a study, and what the files leave unsaid."""
+
     chosen: dict[str, list[InventoryItem]]
+    """The layers and sheets for each role."""
     crs: str | None = None
     crs_from: str = "none"
-    """Its "own", an "other" file's, the UTM "zone" of a file in degrees, or "none" at all."""
+    """Where the CRS comes from: the pipes' "own" file, an "other" file, the UTM "zone" of one in degrees, or "none"."""
     crs_file: str = ""
+    """The name of the other file that the CRS comes from."""
     needs_units: bool = False
+    """Whether the user must say what unit the drawing is in."""
     has_sizes: bool = True
+    """Whether any pipe size is stated."""
     has_use: bool = False
+    """Whether the billing or a layer states the customers' use."""
     needs_flow_units: bool = False
-    water: list[Device] = field(default_factory=list)
+    """Whether the user must say what unit a layer's demands are in."""
+    sources_and_tanks: list[Device] = field(default_factory=list)
     """The drawn sources and tanks, in the model's coordinates."""
     join: list[tuple[str, str]] = field(default_factory=list)
-    """Pairs of a column of the billing and one of the locations."""
+    """The pairs of a billing header and a locations header on which the two tables join."""
     joined_share: float = 0.0
-    passed_over: list[Path] = field(default_factory=list)
-    """Files that seem to hold pipes or devices, and are not used for them."""
+    """The share of the accounts that the join matches."""
+    unused_files: list[Path] = field(default_factory=list)
+    """The files that seem to hold pipes or devices, and are not used for them."""
 
 
-def guess(parts: list[InventoryItem]) -> Guesses:
-    """Also takes its role from a part that is passed over, and gives one to a layer that the billing joins."""
+def guess(items: list[InventoryItem]) -> Guesses:
+    """Choose the items for each role in the study, and guess the coordinate system and the billing's join.
 
-    def having(role: str) -> list[InventoryItem]:
-        return [part for part in parts if part.role == role]
+    Each item's role is changed, in place, to the one for which it was chosen, or to None.
+    """
+    pipes = _choose_main_file(_with_role(items, "pipes"), "lines")
+    pipe_paths = {item.path for item in pipes}
+    chosen = {role: _with_role(items, role) for role in ("terrain", "devices", "inflow", "pressures", "loggers")}
+    chosen["devices"] = [item for item in chosen["devices"] if _is_usable_for_devices(item, pipe_paths)]
+    chosen["pipes"] = pipes
+    chosen["billing"] = _choose_billing(_with_role(items, "billing"))
+    chosen["locations"] = _choose_main_file(_with_role(items, "locations"), "points")
+    chosen["model"] = [] if pipes else _with_role(items, "model")[:1]
+    chosen["labels"] = [item for item in _with_role(items, "labels") if item.path in pipe_paths]
 
-    pipes, billing = _of_main_file(having("pipes"), "lines"), _of_each_period(having("billing"))
-    found = Guesses({})
-    spots = having("locations") or [
-        at for at in parts if at.role is None and at.columns and {"points", "areas"} & at.counts.keys()
-    ]
-    joins = [
-        (*_join(billing[0].table, part.table), part) for part in spots if billing and billing[0].table and part.table
-    ]
-    locations = _of_main_file(having("locations"), "points")
-    if joins and (best := max(joins, key=lambda join: join[0]))[0] > 0.3:
-        found.joined_share, found.join, locations = best[0], best[1], [best[2]]
-    found.chosen = {role: having(role) for role in ("terrain", "devices", "inflow", "pressures", "loggers")}
-    found.chosen |= {
-        "pipes": pipes,
-        "billing": billing,
-        "locations": locations,
-        "model": [] if pipes else having("model")[:1],
-    }
-    found.chosen["devices"] = [
-        at for at in having("devices") if at.file and (not at.file.is_drawing or at.path in {p.path for p in pipes})
-    ]
-    found.chosen["labels"] = [at for at in having("labels") if at.path in {part.path for part in pipes}]
-    if not billing and (with_use := [part for part in locations + spots + having("devices") if _holds_use(part)]):
-        found.chosen["locations"] = with_use[:1]
-        found.needs_flow_units = "demand" in " ".join(with_use[0].columns).lower()
-    found.has_use = bool(billing or with_use)
-    roles = {part: role for role, chosen in found.chosen.items() for part in chosen}
-    unused = (at.path for at in parts if at.role in ("pipes", "devices") and at not in roles)
-    found.passed_over = list(dict.fromkeys(unused)) if pipes else []
-    for part in parts:
-        part.role = roles.get(part)
+    guesses = Guesses(chosen)
+    _guess_customers(guesses, items)
+    _reassign_roles(guesses, items)
     if pipes:
-        _place(found, pipes, parts)
-    return found
+        _inspect_drawing(guesses, items)
+    return guesses
 
 
-def _of_each_period(parts: list[InventoryItem]) -> list[InventoryItem]:
-    """The main billing file, and any like it that is named for another month or year."""
-    main = _of_main_file(parts, "rows")
-    alike = {at.path: at for at in reversed(parts) if at.columns == main[0].columns}
-    named = {path: month_of_name(path.stem) or year_in(path.stem) for path in alike}
-    if len(alike) > 1 and all(named.values()) and len(set(named.values())) == len(alike):
-        return [part for part in parts if part.path in alike]
+def _with_role(items: list[InventoryItem], role: str) -> list[InventoryItem]:
+    return [item for item in items if item.role == role]
+
+
+def _is_usable_for_devices(item: InventoryItem, pipe_paths: set[Path]) -> bool:
+    """Return whether the item is a layer of a GIS file, or of the drawing that holds the pipes."""
+    if not item.file:
+        return False
+    return not item.file.is_drawing or item.path in pipe_paths
+
+
+def _choose_main_file(items: list[InventoryItem], counted: str) -> list[InventoryItem]:
+    """Return the items of the file that has the most of what is `counted`: "lines", "points" or "rows".
+
+    Several drawings or workbooks are usually versions of one, but the Shapefiles of pipes in one folder are usually
+    parts of one network, and are all returned.
+    """
+    if not items:
+        return []
+    count_by_path = Counter[Path]()
+    for item in items:
+        count_by_path[item.path] += item.counts.get(counted, 0)
+    main = max(count_by_path, key=lambda path: count_by_path[path])
+    if counted == "lines" and main.suffix.lower() == ".shp":
+        return [item for item in items if item.path.parent == main.parent and item.path.suffix == main.suffix]
+    return [item for item in items if item.path == main]
+
+
+def _choose_billing(items: list[InventoryItem]) -> list[InventoryItem]:
+    """Return the main billing file, with any that have the same columns if each is named for its own month or year."""
+    main = _choose_main_file(items, "rows")
+    alike_paths = {item.path for item in items if item.columns == main[0].columns}
+    periods = [month_of_name(path.stem) or year_in(path.stem) for path in alike_paths]
+    if len(periods) > 1 and all(periods) and len(set(periods)) == len(periods):
+        return [item for item in items if item.path in alike_paths]
     return main
 
 
-def _holds_use(part: InventoryItem) -> bool:
-    layout = layout_of(Fields(part.table)) if part.table else None
-    return bool(part.table and layout and np.nansum(part.table.numbers(layout.columns)) > 0)
+def _guess_customers(guesses: Guesses, items: list[InventoryItem]) -> None:
+    """Choose as locations the layer that the billing joins best or, with no billing, the first that states use."""
+    candidates = _with_role(items, "locations") or [item for item in items if _may_be_locations(item)]
+    billing = guesses.chosen["billing"]
+    if billing:
+        guesses.has_use = True
+        _guess_join(guesses, billing[0], candidates)
+        return
+    layers = guesses.chosen["locations"] + candidates + _with_role(items, "devices")
+    with_use = [item for item in layers if _states_use(item)]
+    if with_use:
+        guesses.has_use = True
+        guesses.chosen["locations"] = with_use[:1]
+        guesses.needs_flow_units = "demand" in " ".join(with_use[0].columns).lower()
 
 
-def _of_main_file(parts: list[InventoryItem], count: str) -> list[InventoryItem]:
-    """Several drawings or workbooks are usually versions of one, and several Shapefiles parts of one."""
-    if not parts:
-        return []
-    main = max(parts, key=lambda at: sum(other.counts.get(count, 0) for other in parts if other.path == at.path)).path
-    is_split = count == "lines" and main.suffix.lower() == ".shp"
-    return [
-        at
-        for at in parts
-        if at.path == main or (is_split and (at.path.parent, at.path.suffix) == (main.parent, main.suffix))
-    ]
+def _may_be_locations(item: InventoryItem) -> bool:
+    """Return whether the item has no role yet, and is a layer of points or areas with fields."""
+    return item.role is None and bool(item.columns) and ("points" in item.counts or "areas" in item.counts)
 
 
-def _place(found: Guesses, pipes: list[InventoryItem], parts: list[InventoryItem]) -> None:
-    file, layers = pipes[0].file, [at.layer for at in pipes if at.layer and at.path == pipes[0].path]
-    assert file is not None
-    sized = (
-        size.mm
-        for layer in layers
-        for size in (size_in_layer(layer.name), *field_sizes(Fields(layer.table), None, Lines())[0])
-    )
-    found.has_sizes = any(sized) or bool(label_sizes(file, set()))
-    frame = None
-    for crs, origin, name in [(layers[0].crs, "own", "")] if layers[0].crs else _systems(parts):
-        try:
-            frame, log = frame_of(file, layers, crs, None)
-        except InputError:
-            found.needs_units = True
+def _guess_join(guesses: Guesses, billing: InventoryItem, candidates: list[InventoryItem]) -> None:
+    """Record the candidate for locations that matches the most accounts, with its columns, if it matches enough."""
+    if not billing.table:
+        return
+    share_to_beat = _MIN_JOINED_SHARE
+    for candidate in candidates:
+        if not candidate.table:
             continue
-        found.needs_units = False
-        others = [at.layer for at in parts if at.layer and at.crs and at.role]
-        is_doubted = any(finding.code == "outside-crs" for finding in log)
-        if origin in ("own", "none") or not (is_doubted or (others and not _lie_inside(others, frame))):
-            found.crs, found.crs_from, found.crs_file = frame.crs and crs_name(frame.crs), origin, name
-            break
-    frame = frame or Frame(None, 1.0, 1.0, np.array([[-np.inf] * 2, [np.inf] * 2]))
-    for part in found.chosen["devices"]:
-        if part.layer and (frame.crs or not part.crs):
-            placed = frame.place([part.layer], None, [])[0]
-            water = (at for at in drawn_devices(placed, DataFile(file=part.path), []) if at.holds_water)
-            found.water += [Device(at.kind, at.xy / frame.metres, at.name, figures=at.figures) for at in water]
+        share, headers = find_join_columns(billing.table, candidate.table)
+        if share > share_to_beat:
+            share_to_beat = share
+            guesses.joined_share = share
+            guesses.join = headers
+            guesses.chosen["locations"] = [candidate]
 
 
-def _systems(parts: list[InventoryItem]) -> list[tuple[str | None, str, str]]:
-    """The systems that a drawing may be in: another file's, or a UTM zone of a file that is in degrees."""
-    projected, zones = [], []
-    for part in (part for part in parts if part.crs and part.role):
-        xy = sample([part.layer]) if part.layer else np.empty((0, 2))
-        if len(xy) and np.abs(xy).max() <= 180:
-            lon, lat = np.median(xy, axis=0)
-            near = (utm_zone(lon + east, side) for east in (0, -3, 3) for side in (lat, -lat))
-            zones += [(zone, "zone", part.path.name) for zone in dict.fromkeys(near)]
+def _states_use(item: InventoryItem) -> bool:
+    """Return whether the item's table has columns of use that add up to more than nothing."""
+    if not item.table:
+        return False
+    layout = layout_of(Fields(item.table))
+    return bool(layout and np.nansum(item.table.numbers(layout.columns)) > 0)
+
+
+def _reassign_roles(guesses: Guesses, items: list[InventoryItem]) -> None:
+    """Give each item the role for which it was chosen, and note the files of pipes or devices that were not chosen."""
+    role_by_item = {}
+    for role, chosen in guesses.chosen.items():
+        for item in chosen:
+            role_by_item[item] = role
+    if guesses.chosen["pipes"]:
+        unused = [item.path for item in items if item.role in ("pipes", "devices") and item not in role_by_item]
+        guesses.unused_files = list(dict.fromkeys(unused))
+    for item in items:
+        item.role = role_by_item.get(item)
+
+
+def _inspect_drawing(guesses: Guesses, items: list[InventoryItem]) -> None:
+    """Record whether the pipes have sizes, what coordinate system they are in, and where the sources and tanks are."""
+    pipes = guesses.chosen["pipes"]
+    file = pipes[0].file
+    assert file is not None
+    layers = [item.layer for item in pipes if item.layer and item.path == pipes[0].path]
+    guesses.has_sizes = any(_states_a_size(layer) for layer in layers) or bool(label_sizes(file, set()))
+
+    frame = _guess_crs(guesses, file, layers, items)
+    if frame is None:
+        everywhere = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
+        frame = Frame(None, 1.0, 1.0, everywhere)
+    guesses.sources_and_tanks = _find_sources_and_tanks(guesses.chosen["devices"], frame)
+
+
+def _states_a_size(layer: Layer) -> bool:
+    """Return whether the layer's name or its fields give any pipe size."""
+    sizes = (size_in_layer(layer.name), *field_sizes(Fields(layer.table), None, Lines())[0])
+    return any(size.mm for size in sizes)
+
+
+def _guess_crs(guesses: Guesses, file: GeoFile, layers: list[Layer], items: list[InventoryItem]) -> Frame | None:
+    """Record the first coordinate system that suits the pipes, and return their frame, or None if none can be made."""
+    candidates: list[tuple[str | None, str, str]]
+    candidates = [(layers[0].crs, "own", "")] if layers[0].crs else _list_possible_systems(items)
+    layers_with_crs = [item.layer for item in items if item.layer and item.crs and item.role]
+    frame = None
+    for crs, origin, file_name in candidates:
+        try:
+            frame, findings = frame_of(file, layers, crs, None)
+        except InputError:
+            guesses.needs_units = True
+            continue
+        guesses.needs_units = False
+        is_borrowed = origin not in ("own", "none")
+        if is_borrowed and any(finding.code == "outside-crs" for finding in findings):
+            continue
+        if is_borrowed and layers_with_crs and not _any_lies_inside(layers_with_crs, frame):
+            continue
+        guesses.crs = frame.crs and crs_name(frame.crs)
+        guesses.crs_from = origin
+        guesses.crs_file = file_name
+        break
+    return frame
+
+
+def _list_possible_systems(items: list[InventoryItem]) -> list[tuple[str | None, str, str]]:
+    """List the systems that a drawing may be in: another file's, a UTM zone of a file in degrees, and lastly none.
+
+    Each comes with its origin ("other", "zone" or "none") and the name of the file that suggests it.
+    """
+    projected = []
+    zones = []
+    for item in items:
+        if not item.crs or not item.role:
+            continue
+        xy = sample([item.layer]) if item.layer else np.empty((0, 2))
+        is_in_degrees = len(xy) > 0 and np.abs(xy).max() <= 180
+        if is_in_degrees:
+            longitude, latitude = np.median(xy, axis=0)
+            zones += [(zone, "zone", item.path.name) for zone in _list_nearby_utm_zones(longitude, latitude)]
         else:
-            projected.append((part.crs, "other", part.path.name))
+            projected.append((item.crs, "other", item.path.name))
     return [*projected, *zones, (None, "none", "")]
 
 
-def _lie_inside(layers: list[Layer], frame: Frame) -> bool:
-    return any(
-        frame.share_inside(shapely.get_coordinates(frame.place([at], None, [])[0].shapes)) > 0.3 for at in layers
-    )
+def _list_nearby_utm_zones(longitude: float, latitude: float) -> list[str]:
+    """Return the point's UTM zone and the nearer neighbouring zone, each for both hemispheres."""
+    zones = []
+    for shift in (0, -_HALF_ZONE_DEGREES, _HALF_ZONE_DEGREES):
+        zones.append(utm_zone(longitude + shift, latitude))
+        zones.append(utm_zone(longitude + shift, -latitude))
+    return list(dict.fromkeys(zones))
 
 
-def _join(billing: DataTable, locations: DataTable) -> tuple[float, list[tuple[str, str]]]:
-    """The fewest columns that give most accounts one place, and the share that they do."""
-    ours, theirs = (_key_columns(table) for table in (billing, locations))
-    named = [(at, column) for at in ours if (column := column_named(billing.headers[at], locations.headers)) in theirs]
-    choices = [list(pairs) for size in (1, 2, 3, 4) for pairs in combinations(named[:_MOST_KEY_COLUMNS], size)]
-    # Codes that are the same under two names. Serial numbers match by chance, so a header must suggest a code.
-    coded = [
-        [at for at in columns if "code" in mentions("hint", table.headers[at])]
-        for table, columns in ((billing, ours), (locations, theirs))
-    ]
-    choices += [[(at, other)] for at in coded[0] for other in coded[1] if (at, other) not in named]
-
-    def share(pairs: Sequence[tuple[int, int | None]]) -> float:
-        places: dict[tuple[str, ...], int] = {}
-        for code in zip(*(theirs[column] for _, column in pairs if column is not None), strict=True):
-            places[code] = places.get(code, 0) + 1
-        codes = list(zip(*(ours[column][:_SAMPLED_ROWS] for column, _ in pairs), strict=True))
-        return sum(1 / places[code] for code in codes if code in places and any(code)) / max(len(codes), 1)
-
-    # Two files that both count their rows from 1 match perfectly, and mean nothing by it.
-    counters = {at for at, texts in ours.items() if texts == tuple(map(str, range(1, len(texts) + 1)))}
-    shares = [share(pairs) * (0.4 if counters & {at for at, _ in pairs} else 1) for pairs in choices]
-    best = next((place for place, own in enumerate(shares) if own >= 0.98 * max(shares)), None)
-    if best is None:
-        return 0.0, []
-    return share(choices[best]), [(billing.headers[at], locations.headers[column or 0]) for at, column in choices[best]]
+def _any_lies_inside(layers: list[Layer], frame: Frame) -> bool:
+    """Return whether any of the layers falls among the pipes when it is moved into their frame."""
+    for layer in layers:
+        placed = frame.place([layer], None, [])[0]
+        if frame.share_inside(shapely.get_coordinates(placed.shapes)) > _MIN_SHARE_INSIDE:
+            return True
+    return False
 
 
-def _key_columns(table: DataTable) -> dict[int, tuple[str, ...]]:
-    months = months_of(table.headers)
-    wanted = (
-        at
-        for at, text in enumerate(table.headers)
-        if text and at not in months and "personal" not in mentions("hint", text)
-    )
-    return {column: plain_code(tuple(table.texts(column))) for column in wanted}
+def _find_sources_and_tanks(device_items: list[InventoryItem], frame: Frame) -> list[Device]:
+    """Return the drawn sources and tanks in the model's coordinates, from the layers that can be moved into them."""
+    devices = []
+    for item in device_items:
+        if not item.layer or (item.crs and not frame.crs):
+            continue
+        placed = frame.place([item.layer], None, [])[0]
+        for device in drawn_devices(placed, DataFile(file=item.path), []):
+            if device.holds_water:
+                devices.append(Device(device.kind, device.xy / frame.metres, device.name, figures=device.figures))
+    return devices

@@ -1,4 +1,4 @@
-"""The text of a study file, with a comment on every key."""
+"""This module writes the text of a drafted study file, with a comment on every key."""
 
 from __future__ import annotations
 
@@ -8,34 +8,183 @@ from collections import defaultdict
 from pathlib import Path
 
 from remanso._internal.common.i18n import Phrase, Translator
+from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.study_file.schema import FORMAT
 from remanso._internal.io.study_file.toml_text import toml_value
 from remanso._internal.io.study_file.value_types import TO_FILL
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
 from remanso._internal.model_build.study_draft.key_guesses import Guesses
 
-_WIDTH = 108
-_MOST_SOURCES = 8
+_COMMENT_WIDTH = 108
+_MAX_SOURCES = 8
+"""At most so many drawn sources and tanks get a block in which to fill in their head."""
 
 
 class Draft:
-    def __init__(self, found: Guesses, name: str, folder: Path, say: Translator) -> None:
-        self._found, self._folder, self._say = found, folder, say
+    """A draft is a study file written from guesses, with a list of what the user has still to supply.
+
+    Args:
+        guesses: What was guessed from the utility's files.
+        name: The study's name.
+        folder: The folder in which the study file will be saved. Paths are written relative to it.
+        say: The translator for the comments.
+    """
+
+    def __init__(self, guesses: Guesses, name: str, folder: Path, say: Translator) -> None:
+        self._guesses = guesses
+        self._folder = folder
+        self._say = say
         self._lines: list[str] = []
         self.to_do: list[str] = []
-        """What the files do not say, in words."""
-        self._comment("head")
+        """The tasks that are left to the user, in words."""
+        self._add_comment("head")
         self._lines += [f"format = {FORMAT}", f"name = {toml_value(name)}", f"language = {toml_value(say.lang)}"]
-        self._table("network")
-        if found.chosen["model"]:
-            self._key("model", self._files("model"))
+        self._add_table("network")
+        if guesses.chosen["model"]:
+            self._add_key("model", self._file_entries("model"))
         else:
-            self._network()
-            self._sources()
-            self._customers()
-        self._rest()
+            self._add_network_keys()
+            self._add_sources()
+            self._add_customers()
+        self._add_measurements()
+        self._add_study_options()
+        self._add_demand_example()
+
+    def to_bytes(self) -> bytes:
+        """Return the content of the study file."""
+        return "\n".join([*self._lines, ""]).encode("utf-8")
+
+    def _add_network_keys(self) -> None:
+        guesses = self._guesses
+        pipes = guesses.chosen["pipes"]
+        self._add_pipe_keys()
+        self._add_coordinate_keys()
+
+        self._add_key("default_diameter", None if guesses.has_sizes else TO_FILL, "PVC 63 mm")
+        if not guesses.has_sizes:
+            self._add_task("diameter")
+
+        self._add_key("terrain", self._file_entries("terrain"), "terreno.tif")
+        if not guesses.chosen["terrain"] and not _has_drawn_heights(pipes + guesses.chosen["devices"]):
+            self._add_task("terrain")
+        self._add_key("pipe_depth", None, "1.2 m")
+
+        if any(item.path != pipes[0].path for item in guesses.chosen["devices"]):
+            self._add_key("devices", self._file_entries("devices"))
+        if guesses.unused_files:
+            self._add_task("passed-over", files=tuple(map(self._relative_path, guesses.unused_files)))
+
+        self._add_key("tolerance", None, "1 m")
+        self._add_key("join_crossings", None, True)
+        self._add_key("simplify", None, True)
+
+    def _add_pipe_keys(self) -> None:
+        """Add the files of pipes and, if the first has several layers, the chosen ones."""
+        pipes = self._guesses.chosen["pipes"]
+        self._add_key("pipes", self._file_entries("pipes", with_layers=False))
+        file = pipes[0].file
+        if file and len(file.layers) > 1:
+            names = [item.name for item in pipes]
+            other_names = tuple(layer.name for layer in file.layers if layer.count(1) and layer.name not in names)
+            self._add_key("layers", names, others=other_names)
+
+    def _add_coordinate_keys(self) -> None:
+        """Add the coordinate system, if it has a code, and ask for the drawing's unit if that could not be told."""
+        guesses = self._guesses
+        is_code = guesses.crs and guesses.crs.startswith(("EPSG:", "ESRI:"))
+        crs = guesses.crs if is_code else None
+        self._add_key("crs", crs, "EPSG:32717", comment=f"crs-{guesses.crs_from}", file=guesses.crs_file)
+        if guesses.crs_from in ("zone", "other"):
+            self._add_task("datum")
+        if guesses.needs_units:
+            self._add_key("units", TO_FILL)
+            self._add_task("units")
+
+    def _add_sources(self) -> None:
+        """Add a block for each drawn source or tank that lacks its figures.
+
+        If nothing feeds the network yet, the first block is to be filled in. The rest are commented out.
+        """
+        drawn = self._guesses.sources_and_tanks
+        is_fed = any(device.is_known for device in drawn)
+        incomplete = [device for device in drawn if not device.is_known]
+        if not is_fed and not incomplete:
+            self._add_task("source")
+            self._add_source_block(None, 1, "source-none", is_required=True)
+            return
+        if not is_fed:
+            self._add_task("head")
+        # Tanks go first: a tank feeds the town, whereas a well or an intake only fills the tank.
+        incomplete.sort(key=lambda device: device.kind != "tank")
+        for number, device in enumerate(incomplete[:_MAX_SOURCES], start=1):
+            is_required = number == 1 and not is_fed
+            self._add_source_block(device, number, "source" if is_required else "source-other", is_required)
+
+    def _add_source_block(self, device: Device | None, number: int, comment: str, is_required: bool) -> None:
+        """Add the block for one source, commented out unless it is required. With no device, its place is blank."""
         self._lines.append("")
-        self._comment("demand")
+        self._add_comment(comment)
+        if device and device.name:
+            name = device.name
+        else:
+            name = self._say("draft.source-name")
+            if number > 1:
+                name += str(number)
+        position = device.xy.round(2).tolist() if device else TO_FILL
+        block = [
+            "[[network.sources]]",
+            f"name = {toml_value(name)}",
+            f"at = {toml_value(position)}",
+            f"head = {toml_value(TO_FILL)}",
+        ]
+        prefix = "" if is_required else "# "
+        self._lines += [prefix + line for line in block]
+
+    def _add_customers(self) -> None:
+        guesses = self._guesses
+        self._add_table("customers")
+        renamed_columns = {}
+        for billing_header, location_header in guesses.join:
+            if billing_header.casefold() != location_header.casefold():
+                renamed_columns[billing_header] = location_header
+        locations = self._file_entries("locations", columns=renamed_columns)
+        locations_state_use = guesses.has_use and not guesses.chosen["billing"]
+        are_usable = bool(guesses.join) or locations_state_use
+        self._add_key("locations", locations if are_usable else None, locations or "clientes.shp")
+        self._add_key("billing", self._file_entries("billing"), "facturacion.xlsx")
+
+        joined = Phrase("draft.joined", {"share": 100 * guesses.joined_share}) if guesses.join else ""
+        self._add_key("join_on", [billing_header for billing_header, _ in guesses.join], ["cuenta"], joined=joined)
+        if guesses.chosen["billing"] and locations and not guesses.join:
+            self._add_task("join")
+        if guesses.needs_flow_units:
+            self._add_key("flow_units", TO_FILL)
+            self._add_task("flow-units")
+        if not guesses.has_use:
+            self._add_key("total", None, "25 l/s")
+            self._add_task("use")
+
+    def _add_measurements(self) -> None:
+        roles = [role for role in ("inflow", "pressures", "loggers") if self._guesses.chosen[role]]
+        if roles:
+            self._add_table("measurements")
+        for role in roles:
+            self._add_key(role, self._file_entries(role))
+
+    def _add_study_options(self) -> None:
+        self._add_table("leaks")
+        self._add_key("losses", None, "35%")
+        self._add_table("limits")
+        self._add_key("min_pressure", "15 m")
+        self._add_key("max_pressure", "60 m")
+        self._add_table("design")
+        self._add_key("max_valves", 8)
+        self._add_table("money")
+        self._add_key("water_cost", None, 0.5)
+
+    def _add_demand_example(self) -> None:
+        self._lines.append("")
+        self._add_comment("demand")
         self._lines += [
             "# [demand]",
             "# population = 10000",
@@ -44,123 +193,54 @@ class Draft:
             "# design_year = 2046",
         ]
 
-    def to_bytes(self) -> bytes:
-        return "\n".join([*self._lines, ""]).encode("utf-8")
+    def _add_comment(self, key: str, /, **values: object) -> None:
+        text = self._say(f"draft.{key}", **values)
+        self._lines += [f"# {line}" for line in textwrap.wrap(text, _COMMENT_WIDTH)]
 
-    def _comment(self, key: str, /, **values: object) -> None:
-        self._lines += [f"# {line}" for line in textwrap.wrap(self._say(f"draft.{key}", **values), _WIDTH)]
-
-    def _table(self, name: str) -> None:
+    def _add_table(self, name: str) -> None:
         self._lines += ["", f"[{name}]"]
 
-    def _key(self, name: str, value: object, example: object = None, comment: str = "", **values: object) -> None:
-        """With no value, the key is written as a comment with its example."""
-        self._comment(comment or name, **values)
-        self._lines.append(f"{name} = {toml_value(value)}" if value else f"# {name} = {toml_value(example)}")
+    def _add_key(self, name: str, value: object, example: object = None, comment: str = "", **values: object) -> None:
+        """Add a key under its comment. A key with no value is commented out, and shows its example.
 
-    def _ask(self, key: str, /, **values: object) -> None:
+        `comment` is the comment's message key, if that differs from the name, and `values` fill its placeholders.
+        """
+        self._add_comment(comment or name, **values)
+        if value:
+            self._lines.append(f"{name} = {toml_value(value)}")
+        else:
+            self._lines.append(f"# {name} = {toml_value(example)}")
+
+    def _add_task(self, key: str, /, **values: object) -> None:
         self.to_do.append(self._say(f"to-do.{key}", **values))
 
-    def _files(self, role: str, with_layers: bool = True, columns: dict[str, str] | None = None) -> object:
-        more = {"columns": columns} if columns else {}
-        by_file = defaultdict[Path, list[InventoryItem]](list)
-        for part in self._found.chosen[role]:
-            by_file[part.path].append(part)
+    def _file_entries(self, role: str, with_layers: bool = True, columns: dict[str, str] | None = None) -> object:
+        """Return the value that names a role's files: a single entry, or else a list of them.
+
+        An entry is a path, or a table if it must also name layers or columns.
+        """
+        items_by_path = defaultdict[Path, list[InventoryItem]](list)
+        for item in self._guesses.chosen[role]:
+            items_by_path[item.path].append(item)
         entries: list[object] = []
-        for path, parts in by_file.items():
-            is_one_of_many = with_layers and parts[0].file and len(parts[0].file.layers) > 1
-            own = {"layers": [part.name for part in parts]} | more if is_one_of_many else more
-            entries.append({"file": self._relative(path), **own} if own else self._relative(path))
+        for path, items in items_by_path.items():
+            details: dict[str, object] = {}
+            file = items[0].file
+            if with_layers and file and len(file.layers) > 1:
+                details["layers"] = [item.name for item in items]
+            if columns:
+                details["columns"] = columns
+            relative_path = self._relative_path(path)
+            entries.append({"file": relative_path, **details} if details else relative_path)
         return entries[0] if len(entries) == 1 else entries
 
-    def _relative(self, path: Path) -> str:
+    def _relative_path(self, path: Path) -> str:
         try:
             return Path(os.path.relpath(path, self._folder)).as_posix()
         except ValueError:
-            # On Windows, another drive.
+            # On Windows, there is no relative path to another drive.
             return path.absolute().as_posix()
 
-    def _network(self) -> None:
-        found, pipes = self._found, self._found.chosen["pipes"]
-        self._key("pipes", self._files("pipes", with_layers=False))
-        if pipes[0].file and len(pipes[0].file.layers) > 1:
-            others = tuple(
-                at.name for at in pipes[0].file.layers if at.count(1) and at.name not in [p.name for p in pipes]
-            )
-            self._key("layers", [part.name for part in pipes], others=others)
-        is_code = found.crs and found.crs.startswith(("EPSG:", "ESRI:"))
-        self._key("crs", found.crs if is_code else None, "EPSG:32717", f"crs-{found.crs_from}", file=found.crs_file)
-        if found.crs_from in ("zone", "other"):
-            self._ask("datum")
-        if found.needs_units:
-            self._key("units", TO_FILL)
-            self._ask("units")
-        self._key("default_diameter", None if found.has_sizes else TO_FILL, "PVC 63 mm")
-        if not found.has_sizes:
-            self._ask("diameter")
-        self._key("terrain", self._files("terrain"), "terreno.tif")
-        if not found.chosen["terrain"] and not any(
-            at.layer and at.layer.has_heights for at in pipes + found.chosen["devices"]
-        ):
-            self._ask("terrain")
-        self._key("pipe_depth", None, "1.2 m")
-        if any(part.path != pipes[0].path for part in found.chosen["devices"]):
-            self._key("devices", self._files("devices"))
-        if found.passed_over:
-            self._ask("passed-over", files=tuple(map(self._relative, found.passed_over)))
-        for name, example in (("tolerance", "1 m"), ("join_crossings", True), ("simplify", True)):
-            self._key(name, None, example)
 
-    def _sources(self) -> None:
-        water = self._found.water
-        is_fed, lacking = any(at.is_known for at in water), [at for at in water if not at.is_known]
-        if not is_fed:
-            self._ask("head" if lacking else "source")
-        # A tank feeds the town, where a well or an intake only fills the tank.
-        lacking.sort(key=lambda device: device.kind != "tank")
-        for place, device in enumerate(lacking[:_MOST_SOURCES] or [None] * (not is_fed)):
-            self._lines.append("")
-            self._comment("source-other" if is_fed or place else "source" if device else "source-none")
-            name = (device and device.name) or f"{self._say('draft.source-name')}{place + 1 if place else ''}"
-            at = device.xy.round(2).tolist() if device else TO_FILL
-            block = [
-                "[[network.sources]]",
-                f"name = {toml_value(name)}",
-                f"at = {toml_value(at)}",
-                f"head = {toml_value(TO_FILL)}",
-            ]
-            self._lines += [f"# {line}" if is_fed or place else line for line in block]
-
-    def _customers(self) -> None:
-        found = self._found
-        self._table("customers")
-        renamed = {ours: theirs for ours, theirs in found.join if ours.casefold() != theirs.casefold()}
-        is_usable = found.join or (found.has_use and not found.chosen["billing"])
-        locations = self._files("locations", columns=renamed)
-        self._key("locations", locations if is_usable else None, locations or "clientes.shp")
-        self._key("billing", self._files("billing"), "facturacion.xlsx")
-        share = Phrase("draft.joined", {"share": 100 * found.joined_share}) if found.join else ""
-        self._key("join_on", [ours for ours, _ in found.join], ["cuenta"], joined=share)
-        if found.chosen["billing"] and locations and not found.join:
-            self._ask("join")
-        if found.needs_flow_units:
-            self._key("flow_units", TO_FILL)
-            self._ask("flow-units")
-        if not found.has_use:
-            self._key("total", None, "25 l/s")
-            self._ask("use")
-
-    def _rest(self) -> None:
-        if measured := [role for role in ("inflow", "pressures", "loggers") if self._found.chosen[role]]:
-            self._table("measurements")
-            for role in measured:
-                self._key(role, self._files(role))
-        self._table("leaks")
-        self._key("losses", None, "35%")
-        self._table("limits")
-        self._key("min_pressure", "15 m")
-        self._key("max_pressure", "60 m")
-        self._table("design")
-        self._key("max_valves", 8)
-        self._table("money")
-        self._key("water_cost", None, 0.5)
+def _has_drawn_heights(items: list[InventoryItem]) -> bool:
+    return any(item.layer and item.layer.has_heights for item in items)

@@ -1,4 +1,4 @@
-"""Lines that cross, and ends that run a little past the line that they were meant to meet."""
+"""This module finds lines that cross, and repairs overshoots: ends that run a little past the line that they meet."""
 
 from __future__ import annotations
 
@@ -13,67 +13,100 @@ from remanso._internal.model_build.pipe_graph import PipeGraph, is_across, point
 from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 _AT_NODE_M = 0.05
+"""A crossing this near to a node is at that node."""
 
 
-def crossings(web: PipeGraph) -> tuple[Floats, Ints]:
-    """Where two edges meet away from a node of both, and which edges."""
-    pairs = web.tree.query(web.shapes, "intersects").T
+def find_crossings(graph: PipeGraph) -> tuple[Floats, Ints]:
+    """Return the points where two edges cross away from any node that they share, and the pair of edges at each."""
+    pairs = graph.tree.query(graph.shapes, "intersects").T
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
     pairs = pairs[np.lexsort(pairs.T[::-1])]
-    parts, owner = shapely.get_parts(shapely.intersection(*web.shapes[pairs.T]), return_index=True)
+
+    intersections = shapely.intersection(*graph.shapes[pairs.T])
+    parts, part_pair = shapely.get_parts(intersections, return_index=True)
     is_point = shapely.get_type_id(parts) == shapely.GeometryType.POINT
-    xy, pairs = shapely.get_coordinates(parts[is_point]), pairs[owner[is_point]]
-    first, second = web.ends[pairs[:, 0]], web.ends[pairs[:, 1]]
-    is_shared = (first[:, :, None] == second[:, None, :]).any(axis=2)
-    at_node = (is_shared & (np.linalg.norm(web.xy[first] - xy[:, None], axis=2) <= _AT_NODE_M)).any(axis=1)
-    return xy[~at_node], pairs[~at_node]
+    xy = shapely.get_coordinates(parts[is_point])
+    pairs = pairs[part_pair[is_point]]
+
+    first_ends = graph.ends[pairs[:, 0]]
+    second_ends = graph.ends[pairs[:, 1]]
+    is_end_shared = (first_ends[:, :, None] == second_ends[:, None, :]).any(axis=2)
+    is_end_near = np.linalg.norm(graph.xy[first_ends] - xy[:, None], axis=2) <= _AT_NODE_M
+    is_at_node = (is_end_shared & is_end_near).any(axis=1)
+    return xy[~is_at_node], pairs[~is_at_node]
 
 
-def join_crossings(web: PipeGraph, marks: list[QaFlag]) -> PipeGraph:
-    xy, pairs = crossings(web)
-    marks += [QaFlag("crossing-joined", spot) for spot in xy]
-    return _joined(web, xy, pairs)
+def join_crossings(graph: PipeGraph, flags: list[QaFlag]) -> PipeGraph:
+    """Join the two edges at every crossing, and flag each joint."""
+    xy, pairs = find_crossings(graph)
+    flags += [QaFlag("crossing-joined", point) for point in xy]
+    return _join_at_crossings(graph, xy, pairs)
 
 
-def join_overshoots(web: PipeGraph, reach: SnapTolerance) -> PipeGraph:
-    """Joins each crossing that a loose end runs a little past. One within the tolerance is a tee, and is left."""
-    xy, pairs = crossings(web)
-    along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
-    tips, to_ends = web.ends[pairs], np.stack([along, web.length_m[pairs] - along], axis=2)
-    beyond = np.where(web.degree[tips] == 1, to_ends, np.inf)
-    offers = []
-    for place, side, end in np.argwhere((beyond > reach.loose_m) & (beyond <= reach.overshoot_m)):
-        tip, spot = web.xy[tips[place, side, end]], xy[place]
-        crossed = web.edges[pairs[place, 1 - side]].path
-        way = np.subtract(*(point_along(crossed, along[place, 1 - side] + step) for step in (-1, 1)))
-        near_tip = web.shapes[web.tree.query(shapely.points(tip), "dwithin", reach.loose_m)]
-        # It may pass one main to reach the next.
-        if is_across(tip - spot, way) and shapely.dwithin(near_tip, shapely.points(spot), 2 * reach.settled_m).all():
-            is_stub = beyond[place, 1 - side].min() <= reach.overshoot_m
-            offers.append((is_stub, beyond[place, side, end], place, tips[place, side, end]))
-    chosen = sorted(set({tip: place for *_, place, tip in sorted(offers, reverse=True)}.values()))
-    return _joined(web, xy[chosen], pairs[chosen])
+def join_overshoots(graph: PipeGraph, tolerance: SnapTolerance) -> PipeGraph:
+    """Join each crossing that a loose end runs a little past.
+
+    An end within the snap tolerance of the crossing is left, to be joined later as a tee.
+    """
+    xy, pairs = find_crossings(graph)
+    along = shapely.line_locate_point(graph.shapes[pairs], shapely.points(xy)[:, None])
+    # These arrays are indexed by crossing, by which of its two edges, and by which end of that edge.
+    tips = graph.ends[pairs]
+    to_ends_m = np.stack([along, graph.length_m[pairs] - along], axis=2)
+    overshoot_m = np.where(graph.degree[tips] == 1, to_ends_m, np.inf)
+    is_overshoot = (overshoot_m > tolerance.loose_end_m) & (overshoot_m <= tolerance.overshoot_m)
+
+    candidates = []
+    for crossing, side, end in np.argwhere(is_overshoot):
+        tip = tips[crossing, side, end]
+        other_side = 1 - side
+        crossed_path = graph.edges[pairs[crossing, other_side]].path
+        crossed_at_m = along[crossing, other_side]
+        crossed_direction = point_along(crossed_path, crossed_at_m - 1) - point_along(crossed_path, crossed_at_m + 1)
+        if not is_across(graph.xy[tip] - xy[crossing], crossed_direction):
+            continue
+        # A line may pass over one main to end at the next.
+        near_tip = graph.shapes[graph.tree.query(shapely.points(graph.xy[tip]), "dwithin", tolerance.loose_end_m)]
+        if not shapely.dwithin(near_tip, shapely.points(xy[crossing]), 2 * tolerance.connected_m).all():
+            continue
+        crosses_a_stub = overshoot_m[crossing, other_side].min() <= tolerance.overshoot_m
+        candidates.append((crosses_a_stub, overshoot_m[crossing, side, end], crossing, tip))
+
+    # Each tip keeps the crossing written last: the nearest, with a preference for lines that do not end there too.
+    crossing_by_tip = {tip: crossing for _, _, crossing, tip in sorted(candidates, reverse=True)}
+    chosen = sorted(set(crossing_by_tip.values()))
+    return _join_at_crossings(graph, xy[chosen], pairs[chosen])
 
 
-def _joined(web: PipeGraph, xy: Floats, pairs: Ints) -> PipeGraph:
-    along = shapely.line_locate_point(web.shapes[pairs], shapely.points(xy)[:, None])
-    grown, nodes = web.with_nodes(xy)
-    return grown.cut(zip(pairs.ravel(), along.ravel(), np.repeat(nodes, 2), strict=True), _AT_NODE_M)[0]
+def _join_at_crossings(graph: PipeGraph, xy: Floats, pairs: Ints) -> PipeGraph:
+    """Split each pair of edges at a new node that both share."""
+    along = shapely.line_locate_point(graph.shapes[pairs], shapely.points(xy)[:, None])
+    graph, new_nodes = graph.with_nodes(xy)
+    cuts = zip(pairs.ravel().tolist(), along.ravel().tolist(), np.repeat(new_nodes, 2).tolist(), strict=True)
+    graph, _ = graph.split_edges(cuts, _AT_NODE_M)
+    return graph
 
 
-def trim_overshoots(web: PipeGraph, reach: SnapTolerance, occupied: Floats, marks: list[QaFlag]) -> PipeGraph:
-    """A short dead end that is a line of its own, or that leads to a device, is a real pipe."""
-    pieces, devices = (
-        Counter(line for edge in web.edges for line in edge.lines),
-        shapely.STRtree(shapely.points(occupied)),
-    )
-    degree, trimmed = web.degree[web.ends], []
-    for number in np.flatnonzero(
-        (web.length_m <= reach.overshoot_m) & (degree.min(axis=1) == 1) & (degree.max(axis=1) > 2)
-    ):
-        tip, root = web.xy[web.ends[number, np.argsort(degree[number])]]
-        taken = devices.query(shapely.points(tip), "dwithin", min(reach.loose_m, web.length_m[number] / 2))
-        if pieces[web.edges[number].lines[0]] > 1 and not len(taken):
+def trim_overshoots(graph: PipeGraph, tolerance: SnapTolerance, device_xy: Floats, flags: list[QaFlag]) -> PipeGraph:
+    """Drop and flag the short stubs that lines leave beyond a joint.
+
+    A short dead end that was drawn as a line of its own, or that leads to a device, is a real pipe and stays.
+    """
+    edges_per_line = Counter[int]()
+    for edge in graph.edges:
+        for line in edge.lines:
+            edges_per_line[line] += 1
+    device_tree = shapely.STRtree(shapely.points(device_xy))
+    end_degree = graph.degree[graph.ends]
+    is_dead_end_branch = (end_degree.min(axis=1) == 1) & (end_degree.max(axis=1) > 2)
+
+    trimmed = []
+    for number in np.flatnonzero((graph.length_m <= tolerance.overshoot_m) & is_dead_end_branch):
+        tip_xy, joint_xy = graph.xy[graph.ends[number, np.argsort(end_degree[number])]]
+        search_m = min(tolerance.loose_end_m, graph.length_m[number] / 2)
+        devices_at_tip = device_tree.query(shapely.points(tip_xy), "dwithin", search_m)
+        is_part_of_a_line = edges_per_line[graph.edges[number].lines[0]] > 1
+        if is_part_of_a_line and not len(devices_at_tip):
             trimmed.append(int(number))
-            marks.append(QaFlag("overshoot", root, float(web.length_m[number])))
-    return web.without(trimmed)
+            flags.append(QaFlag("overshoot", joint_xy, float(graph.length_m[number])))
+    return graph.without_edges(trimmed)

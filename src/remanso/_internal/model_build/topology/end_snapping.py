@@ -1,4 +1,4 @@
-"""Joins the ends of lines to one another, and to the points of a junction layer."""
+"""This module snaps the ends of lines to one another, and to the points of a junction layer."""
 
 from __future__ import annotations
 
@@ -11,64 +11,119 @@ from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph, first_of
+from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph, first_with_same_label
 from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 from remanso._internal.network.sparse_graph import label_components
 
+_JUNCTIONS_TRIED = 3
+"""A loose end chooses among this many of the nearest surveyed junctions."""
+_CONNECTED_STAY_COST_M = 0.1
+"""Leaving a connected node off every junction costs as much as moving it this far."""
 
-def join_touching(web: PipeGraph) -> PipeGraph:
-    pairs = KDTree(web.xy).query_pairs(EXACT_M, output_type="ndarray")
-    return web.merged(first_of(label_components(len(web.xy), *pairs.T)), web.xy)
+
+def join_touching_ends(graph: PipeGraph) -> PipeGraph:
+    """Merge the nodes that lie at the same point."""
+    pairs = KDTree(graph.xy).query_pairs(EXACT_M, output_type="ndarray")
+    alias = first_with_same_label(label_components(len(graph.xy), *pairs.T))
+    return graph.merge_nodes(alias, graph.xy)
 
 
-def join_ends(web: PipeGraph, is_loose: Mask, reach: SnapTolerance, marks: list[QaFlag]) -> tuple[PipeGraph, Mask]:
-    """Nearest first, so that a short pipe keeps its two ends apart. Also gives the nodes that are still loose."""
-    nodes = np.flatnonzero(web.degree)
-    pairs = nodes[KDTree(web.xy[nodes]).query_pairs(reach.loose_m, output_type="ndarray")]
-    gaps = np.hypot(*(web.xy[pairs[:, 0]] - web.xy[pairs[:, 1]]).T)
-    knot = web.knots(3 * reach.loose_m)
-    joints, knots = DisjointSet(np.unique(pairs).tolist()), DisjointSet(np.unique(knot[pairs]).tolist())
-    # Joints only grow, so two that were too wide together stay so.
-    refused = set[tuple[int, int]]()
-    for place in np.lexsort((pairs[:, 1], pairs[:, 0], gaps.round(6))):
-        first, second = pairs[place].tolist()
-        if knots.connected(knot[first], knot[second]) or (joints[first], joints[second]) in refused:
-            continue
-        ours, theirs = (np.array(list(joints.subset(node))) for node in (first, second))
-        apart = np.linalg.norm(web.xy[ours, None] - web.xy[theirs], axis=2)
-        both_settled = np.outer(~is_loose[ours], ~is_loose[theirs])
-        if apart.max() <= 2 * reach.loose_m and (apart[both_settled] <= reach.settled_m).all():
-            joints.merge(first, second)
-            knots.merge(knot[first], knot[second])
+def join_nearby_ends(
+    graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags: list[QaFlag]
+) -> tuple[PipeGraph, Mask]:
+    """Merge the nodes that lie within the snap tolerance of each other, and flag each gap that this closes.
+
+    Loose ends move to a connected node of their group or, if it has none, to their mean position.
+
+    Returns:
+        The new graph, and which of its nodes are still loose because they have met only other loose ends.
+    """
+    alias = np.arange(len(graph.xy))
+    xy = graph.xy.copy()
+    is_still_loose = is_loose.copy()
+    for members in _group_nearby_nodes(graph, is_loose, tolerance):
+        connected = [node for node in members if not is_loose[node]]
+        if connected:
+            kept = max(connected, key=lambda node: graph.degree[node])
         else:
-            refused.add((joints[first], joints[second]))
-    alias, xy, still_loose = np.arange(len(web.xy)), web.xy.copy(), is_loose.copy()
-    for members in sorted(sorted(joint) for joint in joints.subsets() if len(joint) > 1):
-        settled = [node for node in members if not is_loose[node]]
-        kept = max(settled, key=lambda node: web.degree[node], default=members[0])
-        alias[members], xy[kept] = kept, web.xy[kept] if settled else web.xy[members].mean(axis=0)
-        still_loose[kept] = not settled
-        marks.append(
-            QaFlag("gap", xy[kept], float(np.linalg.norm(web.xy[members, None] - web.xy[members], axis=2).max()))
-        )
-    is_shrunk = (alias[web.ends[:, 0]] == alias[web.ends[:, 1]]) & (web.length_m <= 3 * reach.loose_m)
-    return web.without(np.flatnonzero(is_shrunk).tolist()).merged(alias, xy), still_loose
+            kept = members[0]
+            xy[kept] = graph.xy[members].mean(axis=0)
+        alias[members] = kept
+        is_still_loose[kept] = not connected
+        distances_m = np.linalg.norm(graph.xy[members, None] - graph.xy[members], axis=2)
+        flags.append(QaFlag("gap", xy[kept], float(distances_m.max())))
+
+    are_ends_merged = alias[graph.ends[:, 0]] == alias[graph.ends[:, 1]]
+    collapsed = np.flatnonzero(are_ends_merged & (graph.length_m <= tolerance.short_length_m))
+    return graph.without_edges(collapsed.tolist()).merge_nodes(alias, xy), is_still_loose
 
 
-def to_junctions(web: PipeGraph, junctions: Floats, reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
-    """Moves each loose end to the nearest surveyed junction, but never both ends of a line to the same one."""
-    gap, nearest = KDTree(junctions).query(web.xy, 3, distance_upper_bound=reach.loose_m)
-    xy = web.xy.copy()
+def _group_nearby_nodes(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance) -> list[list[int]]:
+    """Return the groups of nodes to merge. The nearest pairs go first, so that a short pipe keeps its ends apart."""
+    nodes = np.flatnonzero(graph.degree)
+    pairs = nodes[KDTree(graph.xy[nodes]).query_pairs(tolerance.loose_end_m, output_type="ndarray")]
+    gaps = np.hypot(*(graph.xy[pairs[:, 0]] - graph.xy[pairs[:, 1]]).T)
+    cluster = graph.label_node_clusters(tolerance.short_length_m)
+    groups = DisjointSet(np.unique(pairs).tolist())
+    joined_clusters = DisjointSet(np.unique(cluster[pairs]).tolist())
+    # Groups only grow, so two that were too wide together stay so.
+    refused = set[tuple[int, int]]()
+    for pair in np.lexsort((pairs[:, 1], pairs[:, 0], gaps.round(6))):
+        first, second = pairs[pair].tolist()
+        if joined_clusters.connected(cluster[first], cluster[second]) or (groups[first], groups[second]) in refused:
+            continue
+        first_group = np.array(list(groups.subset(first)))
+        second_group = np.array(list(groups.subset(second)))
+        apart_m = np.linalg.norm(graph.xy[first_group, None] - graph.xy[second_group], axis=2)
+        both_connected = np.outer(~is_loose[first_group], ~is_loose[second_group])
+        if apart_m.max() <= 2 * tolerance.loose_end_m and (apart_m[both_connected] <= tolerance.connected_m).all():
+            groups.merge(first, second)
+            joined_clusters.merge(cluster[first], cluster[second])
+        else:
+            refused.add((groups[first], groups[second]))
+    return sorted(sorted(group) for group in groups.subsets() if len(group) > 1)
+
+
+def snap_to_junctions(
+    graph: PipeGraph, junction_xy: Floats, tolerance: SnapTolerance, flags: list[QaFlag]
+) -> PipeGraph:
+    """Move each loose end to the nearest surveyed junction, but never both ends of a line to the same one."""
+    gaps, nearest = KDTree(junction_xy).query(graph.xy, _JUNCTIONS_TRIED, distance_upper_bound=tolerance.loose_end_m)
+    xy = graph.xy.copy()
 
     def choices(node: int) -> list[tuple[float, int]]:
-        near = [(float(far), int(at)) for far, at in zip(gap[node], nearest[node], strict=True) if math.isfinite(far)]
-        return [*near, (2 * reach.loose_m, -1 - node)] if web.degree[node] == 1 else [*near[:1], (0.1, -1 - node)]
+        """List the distance and number of each junction that the node may take. A negative number means none."""
+        in_range = []
+        for gap_m, junction in zip(gaps[node], nearest[node], strict=True):
+            if math.isfinite(gap_m):
+                in_range.append((float(gap_m), int(junction)))
+        no_junction = -1 - node
+        if graph.degree[node] == 1:
+            return [*in_range, (2 * tolerance.loose_end_m, no_junction)]
+        return [*in_range[:1], (_CONNECTED_STAY_COST_M, no_junction)]
 
-    for edge in web.edges:
-        ways = [pair for pair in product(choices(edge.start), choices(edge.end)) if pair[0][1] != pair[1][1]]
-        best = min(ways, key=lambda pair: pair[0][0] ** 2 + pair[1][0] ** 2, default=())
-        for node, (far, junction) in zip((edge.start, edge.end), best, strict=False):
-            if junction >= 0 and far > EXACT_M and web.degree[node] == 1:
-                xy[node] = junctions[junction]
-                marks.append(QaFlag("gap", xy[node], far))
-    return join_touching(web.merged(np.arange(len(xy)), xy))
+    for edge in graph.edges:
+        best = _choose_for_both_ends(choices(edge.start), choices(edge.end))
+        for node, (gap_m, junction) in zip((edge.start, edge.end), best, strict=False):
+            if junction >= 0 and gap_m > EXACT_M and graph.degree[node] == 1:
+                xy[node] = junction_xy[junction]
+                flags.append(QaFlag("gap", xy[node], gap_m))
+    return join_touching_ends(graph.merge_nodes(np.arange(len(xy)), xy))
+
+
+def _choose_for_both_ends(
+    start_choices: list[tuple[float, int]], end_choices: list[tuple[float, int]]
+) -> tuple[tuple[float, int], ...]:
+    """Return the two choices of different junctions with the least sum of squared distances, or () if none exist."""
+    best: tuple[tuple[float, int], ...] = ()
+    least_cost = math.inf
+    for start_choice, end_choice in product(start_choices, end_choices):
+        start_m, start_junction = start_choice
+        end_m, end_junction = end_choice
+        if start_junction == end_junction:
+            continue
+        cost = start_m**2 + end_m**2
+        if not best or cost < least_cost:
+            best = (start_choice, end_choice)
+            least_cost = cost
+    return best

@@ -1,4 +1,4 @@
-"""From loose lines to a graph: the repairs in their order, and the doubts that remain."""
+"""This module runs the topology repairs in their order, and flags the places that may still lack a joint."""
 
 from __future__ import annotations
 
@@ -13,56 +13,93 @@ from remanso._internal.io.geo.devices import Device
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.io.study_file.schema import NetworkKeys
 from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph
-from remanso._internal.model_build.topology.crossings import crossings, join_crossings, join_overshoots, trim_overshoots
-from remanso._internal.model_build.topology.duplicates import drop_doubles
-from remanso._internal.model_build.topology.end_snapping import join_ends, join_touching, to_junctions
-from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, SnapTolerance, loose_ends, reach_for
+from remanso._internal.model_build.topology.crossings import (
+    find_crossings,
+    join_crossings,
+    join_overshoots,
+    trim_overshoots,
+)
+from remanso._internal.model_build.topology.duplicates import drop_duplicates
+from remanso._internal.model_build.topology.end_snapping import join_nearby_ends, join_touching_ends, snap_to_junctions
+from remanso._internal.model_build.topology.snap_tolerance import (
+    TOUCHING,
+    SnapTolerance,
+    choose_snap_tolerance,
+    find_near_misses,
+)
 from remanso._internal.model_build.topology.tees import join_shared_vertices, join_tees
 
 _NEAR_MISS_M = 5.0
+"""A dead end is flagged if it is this near to another pipe, or within twice the snap tolerance."""
 
 
 def repaired(
-    pipes: Sequence[DrawnPipe], devices: Sequence[Device], keys: NetworkKeys, marks: list[QaFlag]
+    pipes: Sequence[DrawnPipe], devices: Sequence[Device], keys: NetworkKeys, flags: list[QaFlag]
 ) -> tuple[PipeGraph, SnapTolerance]:
-    """What touches is joined first, so that the tolerance acts on the ends that are truly loose."""
-    sizes, web = [pipe.size for pipe in pipes], PipeGraph.of_lines([pipe.xyz[:, :2] for pipe in pipes])
-    web = drop_doubles(join_touching(web), sizes, TOUCHING, marks)
-    if not web.edges:
-        return web, TOUCHING
-    web = drop_doubles(join_tees(web, web.degree == 1, TOUCHING, marks), sizes, TOUCHING, marks)
-    reach = reach_for(web, keys.tolerance, keys.overshoot)
+    """Join the drawn lines into a pipe graph, and return it with the snap tolerance that was used.
 
-    junctions = np.array([device.xy for device in devices if device.kind == "junction"]).reshape(-1, 2)
-    web = to_junctions(web, junctions, reach, marks) if len(junctions) else web
-    occupied, surveyed = np.array([device.xy for device in devices]).reshape(-1, 2), KDTree(junctions)
-    web = trim_overshoots(join_overshoots(web, reach), reach, occupied, marks)
+    Lines that touch are joined first, so that the tolerance acts on the ends that are truly loose. Each repair is
+    added to `flags`.
+    """
+    sizes = [pipe.size for pipe in pipes]
+    graph = PipeGraph.from_lines([pipe.xyz[:, :2] for pipe in pipes])
+    graph = join_touching_ends(graph)
+    graph = drop_duplicates(graph, sizes, TOUCHING, flags)
+    if not graph.edges:
+        return graph, TOUCHING
+    graph = join_tees(graph, graph.degree == 1, TOUCHING, flags)
+    graph = drop_duplicates(graph, sizes, TOUCHING, flags)
+    tolerance = choose_snap_tolerance(graph, keys.tolerance, keys.overshoot)
 
-    def loose_nodes(web: PipeGraph) -> Mask:
-        return np.asarray((web.degree == 1) & (surveyed.query(web.xy)[0] > EXACT_M))
+    junction_xy = np.array([device.xy for device in devices if device.kind == "junction"]).reshape(-1, 2)
+    if len(junction_xy):
+        graph = snap_to_junctions(graph, junction_xy, tolerance, flags)
+    device_xy = np.array([device.xy for device in devices]).reshape(-1, 2)
+    junction_tree = KDTree(junction_xy)
+    graph = join_overshoots(graph, tolerance)
+    graph = trim_overshoots(graph, tolerance, device_xy, flags)
 
-    web = drop_doubles(join_tees(*join_ends(web, loose_nodes(web), reach, marks), reach, marks), sizes, reach, marks)
-    web = drop_doubles(join_shared_vertices(web, reach, marks), sizes, reach, marks)
-    # A copy that strays from its line is known for one only when its other end has been joined.
-    web = drop_doubles(join_tees(web, loose_nodes(web), reach, marks), sizes, reach, marks)
+    graph, is_loose = join_nearby_ends(graph, _find_loose_ends(graph, junction_tree), tolerance, flags)
+    graph = join_tees(graph, is_loose, tolerance, flags)
+    graph = drop_duplicates(graph, sizes, tolerance, flags)
+
+    graph = join_shared_vertices(graph, tolerance, flags)
+    graph = drop_duplicates(graph, sizes, tolerance, flags)
+
+    # A duplicate that strays from its line can be recognised only once its other end has been joined.
+    graph = join_tees(graph, _find_loose_ends(graph, junction_tree), tolerance, flags)
+    graph = drop_duplicates(graph, sizes, tolerance, flags)
+
     if keys.join_crossings:
-        web = drop_doubles(join_crossings(web, marks), sizes, reach, marks)
-    web = trim_overshoots(web, reach, occupied, marks)
-    return _without_rings(web), reach
+        graph = join_crossings(graph, flags)
+        graph = drop_duplicates(graph, sizes, tolerance, flags)
+    graph = trim_overshoots(graph, tolerance, device_xy, flags)
+    return _split_rings(graph), tolerance
 
 
-def _without_rings(web: PipeGraph) -> PipeGraph:
-    """EPANET takes no pipe that ends where it starts."""
-    rings = np.flatnonzero(web.ends[:, 0] == web.ends[:, 1])
-    grown, nodes = web.with_nodes(np.array([web.middle(ring) for ring in rings]).reshape(-1, 2))
-    return grown.cut(zip(rings, web.length_m[rings] / 2, nodes, strict=True))[0]
+def _find_loose_ends(graph: PipeGraph, junction_tree: KDTree) -> Mask:
+    """Return which nodes are dead ends that lie on no surveyed junction."""
+    to_junction_m, _ = junction_tree.query(graph.xy)
+    return np.asarray((graph.degree == 1) & (to_junction_m > EXACT_M))
 
 
-def doubts(web: PipeGraph, reach: SnapTolerance, occupied: set[int]) -> list[QaFlag]:
-    nodes, _, gaps = loose_ends(web, max(_NEAR_MISS_M, 2 * reach.loose_m))
-    misses = [
-        QaFlag("near-miss", web.xy[node], float(gap))
-        for node, gap in zip(nodes, gaps, strict=True)
-        if node not in occupied
-    ]
-    return misses + [QaFlag("crossing", xy) for xy in crossings(web)[0]]
+def _split_rings(graph: PipeGraph) -> PipeGraph:
+    """Split in two each edge that ends where it starts, since EPANET accepts no such pipe."""
+    rings = np.flatnonzero(graph.ends[:, 0] == graph.ends[:, 1])
+    midpoints = np.array([graph.midpoint(ring) for ring in rings]).reshape(-1, 2)
+    halfway_m = graph.length_m[rings] / 2
+    graph, new_nodes = graph.with_nodes(midpoints)
+    graph, _ = graph.split_edges(zip(rings, halfway_m, new_nodes, strict=True))
+    return graph
+
+
+def doubts(graph: PipeGraph, tolerance: SnapTolerance, device_nodes: set[int]) -> list[QaFlag]:
+    """Return flags for the crossings that were not joined, and the dead ends near another pipe that have no device."""
+    nodes, _, gaps_m = find_near_misses(graph, max(_NEAR_MISS_M, 2 * tolerance.loose_end_m))
+    flags = []
+    for node, gap_m in zip(nodes, gaps_m, strict=True):
+        if node not in device_nodes:
+            flags.append(QaFlag("near-miss", graph.xy[node], float(gap_m)))
+    crossing_xy, _ = find_crossings(graph)
+    flags += [QaFlag("crossing", xy) for xy in crossing_xy]
+    return flags

@@ -1,4 +1,4 @@
-"""Splits a line where another ends on it, or shares a vertex with it."""
+"""This module splits a line where another line ends on it or shares a vertex with it, and joins the two there."""
 
 from __future__ import annotations
 
@@ -10,105 +10,182 @@ from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.model_build.pipe_graph import EXACT_M, Cut, PipeGraph, first_of, is_across
-from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, SnapTolerance, is_behind
+from remanso._internal.model_build.pipe_graph import EXACT_M, Cut, PipeGraph, first_with_same_label, is_across
+from remanso._internal.model_build.topology.snap_tolerance import TOUCHING, SnapTolerance, has_short_route
 from remanso._internal.network.sparse_graph import label_components
 
-_MOST_VERTEX_GAP_M = 2.0
-_VERTEX_SHARE = 0.05
-"""Where vertices are dense, as on a curve, two may lie together by chance."""
+_MAX_VERTEX_SNAP_M = 2.0
+"""A tee is made at a line's vertex only if the end that meets the line is this near to the vertex."""
+_MAX_GAP_TO_SPACING = 0.05
+"""Two vertices are shared only if their gap is within this share of the distance to their neighbours.
+
+Where vertices are dense, as on a curve, two may lie together by chance.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class _Vertices:
+    """These arrays list the vertices of all the edges in order, each with its edge and its distance along it."""
+
     xy: Floats
     edge: Ints
-    along: Floats
+    along_m: Floats
 
     @staticmethod
-    def of(web: PipeGraph) -> _Vertices:
-        xy, edge = shapely.get_coordinates(web.shapes, return_index=True)
-        gone = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T) * (np.diff(edge) == 0))])
-        return _Vertices(xy, edge, gone - gone[first_of(edge)])
+    def from_graph(graph: PipeGraph) -> _Vertices:
+        xy, edge = shapely.get_coordinates(graph.shapes, return_index=True)
+        is_same_edge = np.diff(edge) == 0
+        step_m = np.hypot(*np.diff(xy, axis=0).T) * is_same_edge
+        running_m = np.concatenate([[0], np.cumsum(step_m)])
+        return _Vertices(xy, edge, running_m - running_m[first_with_same_label(edge)])
 
 
-def join_tees(web: PipeGraph, is_loose: Mask, reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
-    """A node joins the nearest line, and any other that is about as near: a crossing main, or the line's double."""
-    vertices, nodes = _Vertices.of(web), np.flatnonzero(web.degree)
-    starts = np.flatnonzero((np.diff(vertices.edge) == 0) & (np.diff(vertices.along) > 0))
-    tree = shapely.STRtree(shapely.linestrings(np.stack([vertices.xy[starts], vertices.xy[starts + 1]], axis=1)))
-    within = np.where(is_loose[nodes], reach.loose_m, reach.settled_m)
-    place, segment = tree.query(shapely.points(web.xy[nodes]), "dwithin", within)
-    node, start, edge = nodes[place], starts[segment], vertices.edge[starts[segment]]
-    points = shapely.points(web.xy[node])
-    gap = shapely.distance(points, tree.geometries[segment])
-    along = vertices.along[start] + shapely.line_locate_point(tree.geometries[segment], points)
-    from_ends = np.column_stack([along, web.length_m[edge] - along])
-    is_own = ((web.ends[edge] == node[:, None]) & (from_ends <= 3 * reach.loose_m)).any(axis=1)
+@dataclass(frozen=True, eq=False)
+class _TeeCandidates:
+    """These arrays list the pairs of a node and a segment of an edge that lie near enough to form a tee."""
 
-    nearest, cut_already = dict[int, float](), set[tuple[int, int]]()
-    cuts, xy = list[Cut](), web.xy.copy()
-    for pair in np.lexsort((start, gap.round(6))):
-        at, number = int(node[pair]), int(edge[pair])
-        if is_own[pair] or (at, number) in cut_already or from_ends[pair].min() <= EXACT_M:
+    node: Ints
+    edge: Ints
+    segment_start: Ints
+    """The number of the vertex at which the segment starts."""
+    gap_m: Floats
+    along_m: Floats
+    """The distance along the edge to the segment's nearest point to the node."""
+    within_m: Floats
+    """The tolerance that applies to the node."""
+
+
+def join_tees(graph: PipeGraph, is_loose: Mask, tolerance: SnapTolerance, flags: list[QaFlag]) -> PipeGraph:
+    """Join each node to the nearest line that passes within the snap tolerance, and flag the tee.
+
+    The node also joins any other line that is about as near, such as a crossing main or a duplicate. A loose end
+    moves onto the line, whereas a connected node stays where it is.
+    """
+    vertices = _Vertices.from_graph(graph)
+    candidates = _find_tee_candidates(graph, vertices, is_loose, tolerance)
+    nearest_gap_m = dict[int, float]()
+    tried = set[tuple[int, int]]()
+    cuts = list[Cut]()
+    xy = graph.xy.copy()
+    for pair in np.lexsort((candidates.segment_start, candidates.gap_m.round(6))):
+        node = int(candidates.node[pair])
+        edge = int(candidates.edge[pair])
+        if (node, edge) in tried:
             continue
-        cut_already.add((at, number))
-        if at not in web.ends[number] and is_behind(web, at, number, gap[pair]):
+        tried.add((node, edge))
+
+        start = int(candidates.segment_start[pair])
+        gap_m = candidates.gap_m[pair]
+        segment_direction = vertices.xy[start + 1] - vertices.xy[start]
+        if not _is_tee(graph, node, edge, gap_m, segment_direction, tolerance):
             continue
-        side = vertices.xy[start[pair] + 1] - vertices.xy[start[pair]]
-        if gap[pair] > reach.settled_m and not _heads_for(web, at, number, side):
+        is_nearest_line = node not in nearest_gap_m
+        if is_nearest_line:
+            nearest_gap_m[node] = gap_m
+        if gap_m > nearest_gap_m[node] + tolerance.connected_m:
             continue
-        # Along a line, a stray end may touch by chance.
-        if reach is TOUCHING and not any(is_across(web.edges[own].heading(at), side) for own in web.at_node[at]):
-            continue
-        is_first = at not in nearest
-        if gap[pair] > nearest.setdefault(at, gap[pair]) + reach.settled_m:
-            continue
-        spot, distance = _target(web, vertices, int(start[pair]), along[pair], web.xy[at], within[place[pair]])
-        cuts.append((number, distance, at))
-        if is_first:
-            xy[at] = spot if is_loose[at] else web.xy[at]
-            marks.append(QaFlag("tee", xy[at], float(gap[pair])))
-    # The lines are cut before any end moves, since the cuts were measured along them as they are.
-    cut, alias = PipeGraph(xy, web.edges).cut(cuts, max(EXACT_M, reach.settled_m / 10))
-    return PipeGraph(web.xy, cut.edges).merged(np.arange(len(alias)), xy)
+
+        tee_xy, along_m = _locate_tee(
+            graph, vertices, start, candidates.along_m[pair], graph.xy[node], candidates.within_m[pair]
+        )
+        cuts.append((edge, along_m, node))
+        if is_nearest_line:
+            if is_loose[node]:
+                xy[node] = tee_xy
+            flags.append(QaFlag("tee", xy[node], float(gap_m)))
+
+    # The lines are split before any end moves, since the cuts were measured along them as they are.
+    split, _ = PipeGraph(xy, graph.edges).split_edges(cuts, max(EXACT_M, tolerance.connected_m / 10))
+    return PipeGraph(graph.xy, split.edges).merge_nodes(np.arange(len(xy)), xy)
 
 
-def _heads_for(web: PipeGraph, node: int, edge: int, side: Floats) -> bool:
-    """Whether the node's pipes run across a segment or double its edge. Three pipes are a joint by themselves."""
-    own = [web.edges[number] for number in web.at_node[node]]
-    is_double = len(own) == 1 and own[0].other(node) in web.ends[edge]
-    return is_double or (len(own) <= 2 and all(is_across(pipe.heading(node), side) for pipe in own))
+def _find_tee_candidates(
+    graph: PipeGraph, vertices: _Vertices, is_loose: Mask, tolerance: SnapTolerance
+) -> _TeeCandidates:
+    """Pair each node with the segments within its tolerance, leaving out the start of its own edges and any end."""
+    starts = np.flatnonzero((np.diff(vertices.edge) == 0) & (np.diff(vertices.along_m) > 0))
+    segments = shapely.linestrings(np.stack([vertices.xy[starts], vertices.xy[starts + 1]], axis=1))
+    nodes = np.flatnonzero(graph.degree)
+    within_m = np.where(is_loose[nodes], tolerance.loose_end_m, tolerance.connected_m)
+    point, segment = shapely.STRtree(segments).query(shapely.points(graph.xy[nodes]), "dwithin", within_m)
+
+    node = nodes[point]
+    start = starts[segment]
+    edge = vertices.edge[start]
+    points = shapely.points(graph.xy[node])
+    gap_m = shapely.distance(points, segments[segment])
+    along_m = vertices.along_m[start] + shapely.line_locate_point(segments[segment], points)
+
+    from_ends_m = np.column_stack([along_m, graph.length_m[edge] - along_m])
+    is_own_stretch = ((graph.ends[edge] == node[:, None]) & (from_ends_m <= tolerance.short_length_m)).any(axis=1)
+    is_at_end = from_ends_m.min(axis=1) <= EXACT_M
+    keep = ~(is_own_stretch | is_at_end)
+    return _TeeCandidates(node[keep], edge[keep], start[keep], gap_m[keep], along_m[keep], within_m[point[keep]])
 
 
-def _target(
-    web: PipeGraph, vertices: _Vertices, start: int, along: float, xy: Floats, within_m: float
+def _is_tee(
+    graph: PipeGraph, node: int, edge: int, gap_m: float, segment_direction: Floats, tolerance: SnapTolerance
+) -> bool:
+    """Return whether a node near a segment of an edge was meant to join it."""
+    if node not in graph.ends[edge] and has_short_route(graph, node, edge, gap_m):
+        return False
+    if gap_m > tolerance.connected_m and not _aims_at_segment(graph, node, edge, segment_direction):
+        return False
+    if tolerance is TOUCHING:
+        # An end that runs along a line may touch it by chance.
+        headings = (graph.edges[number].heading_from(node) for number in graph.edges_at[node])
+        return any(is_across(heading, segment_direction) for heading in headings)
+    return True
+
+
+def _aims_at_segment(graph: PipeGraph, node: int, edge: int, segment_direction: Floats) -> bool:
+    """Return whether the node's pipes run across a segment, or duplicate its edge.
+
+    A node with three pipes or more is a joint by itself, and aims at nothing.
+    """
+    pipes = [graph.edges[number] for number in graph.edges_at[node]]
+    is_duplicate = len(pipes) == 1 and pipes[0].other_end(node) in graph.ends[edge]
+    if is_duplicate:
+        return True
+    return len(pipes) <= 2 and all(is_across(pipe.heading_from(node), segment_direction) for pipe in pipes)
+
+
+def _locate_tee(
+    graph: PipeGraph, vertices: _Vertices, start: int, along_m: float, node_xy: Floats, within_m: float
 ) -> tuple[Floats, float]:
-    """An end that misses was aimed at the line's vertex, if it has one there."""
-    first, last = vertices.along[start : start + 2]
-    vertex = start + int(along - first > last - along)
-    is_inner = EXACT_M < vertices.along[vertex] < web.length_m[vertices.edge[start]] - EXACT_M
-    if is_inner and np.hypot(*(vertices.xy[vertex] - xy)) <= min(within_m, _MOST_VERTEX_GAP_M):
-        return vertices.xy[vertex], float(vertices.along[vertex])
-    return vertices.xy[start] + (vertices.xy[start + 1] - vertices.xy[start]) * (along - first) / (last - first), along
+    """Return the point where a node joins the segment from vertex `start`, and its distance along the edge.
+
+    If the line has a vertex near the node, the node is taken to have been aimed at that vertex.
+    """
+    start_m, end_m = vertices.along_m[start : start + 2]
+    vertex = start + 1 if along_m - start_m > end_m - along_m else start
+    is_inner_vertex = EXACT_M < vertices.along_m[vertex] < graph.length_m[vertices.edge[start]] - EXACT_M
+    if is_inner_vertex and np.hypot(*(vertices.xy[vertex] - node_xy)) <= min(within_m, _MAX_VERTEX_SNAP_M):
+        return vertices.xy[vertex], float(vertices.along_m[vertex])
+    segment = vertices.xy[start + 1] - vertices.xy[start]
+    return vertices.xy[start] + segment * (along_m - start_m) / (end_m - start_m), along_m
 
 
-def join_shared_vertices(web: PipeGraph, reach: SnapTolerance, marks: list[QaFlag]) -> PipeGraph:
-    vertices = _Vertices.of(web)
+def join_shared_vertices(graph: PipeGraph, tolerance: SnapTolerance, flags: list[QaFlag]) -> PipeGraph:
+    """Join and flag the lines that have an inner vertex at the same place."""
+    vertices = _Vertices.from_graph(graph)
     inner = 1 + np.flatnonzero(vertices.edge[:-2] == vertices.edge[2:])
-    spacing = np.minimum(
-        vertices.along[inner] - vertices.along[inner - 1], vertices.along[inner + 1] - vertices.along[inner]
-    )
-    first, second = KDTree(vertices.xy[inner]).query_pairs(reach.settled_m, output_type="ndarray").T
-    gap = np.hypot(*(vertices.xy[inner[first]] - vertices.xy[inner[second]]).T)
-    is_itself = (vertices.edge[inner[first]] == vertices.edge[inner[second]]) & (
-        np.abs(vertices.along[inner[first]] - vertices.along[inner[second]]) <= 3 * reach.loose_m
-    )
-    shared = ~is_itself & (gap <= np.maximum(EXACT_M, _VERTEX_SHARE * np.minimum(spacing[first], spacing[second])))
-    leader = first_of(label_components(len(inner), first[shared], second[shared]))
-    members = np.unique([first[shared], second[shared]])
-    leaders, group = np.unique(leader[members], return_inverse=True)
-    grown, nodes = web.with_nodes(vertices.xy[inner[leaders]])
-    cut, _ = grown.cut(zip(vertices.edge[inner[members]], vertices.along[inner[members]], nodes[group], strict=True))
-    marks += [QaFlag("shared-vertex", xy) for xy in grown.xy[nodes]]
-    return cut
+    xy, edge, along_m = vertices.xy[inner], vertices.edge[inner], vertices.along_m[inner]
+    spacing_m = np.minimum(along_m - vertices.along_m[inner - 1], vertices.along_m[inner + 1] - along_m)
+
+    first, second = KDTree(xy).query_pairs(tolerance.connected_m, output_type="ndarray").T
+    gap_m = np.hypot(*(xy[first] - xy[second]).T)
+    max_gap_m = np.maximum(EXACT_M, _MAX_GAP_TO_SPACING * np.minimum(spacing_m[first], spacing_m[second]))
+    are_near_along = np.abs(along_m[first] - along_m[second]) <= tolerance.short_length_m
+    is_same_stretch = (edge[first] == edge[second]) & are_near_along
+    is_shared = ~is_same_stretch & (gap_m <= max_gap_m)
+    first, second = first[is_shared], second[is_shared]
+
+    # Each group of shared vertices gets one new node, at the first of them.
+    first_in_group = first_with_same_label(label_components(len(inner), first, second))
+    shared = np.unique([first, second])
+    group_firsts, group = np.unique(first_in_group[shared], return_inverse=True)
+    grown, new_nodes = graph.with_nodes(xy[group_firsts])
+    joined, _ = grown.split_edges(zip(edge[shared], along_m[shared], new_nodes[group], strict=True))
+    flags += [QaFlag("shared-vertex", point) for point in grown.xy[new_nodes]]
+    return joined
