@@ -1,4 +1,4 @@
-"""The example town's drawing, as untidy as a real one."""
+"""This module makes the example town's DXF drawing, with the same kinds of error as a real one."""
 
 from __future__ import annotations
 
@@ -15,62 +15,108 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.examples.town import ExampleTown
 
 PIPE_LAYERS = ("AGUA-RED", "Tubería antigua")
-_LABELS = ("PVC %%c{} mm", "Ø{}", "D={}mm PVC")
-_STRAIGHT = 0.9
+_MAIN_LAYER, _OLD_LAYER = PIPE_LAYERS
+_LABEL_FORMATS = ("PVC %%c{} mm", "Ø{}", "D={}mm PVC")
+_STRAIGHT_COSINE = 0.9
+"""A pipe continues another if the cosine between their directions is above this."""
+_OLD_LAYER_SHARE = 0.15
+_DRAWN_TWICE_SHARE = 0.02
+_CONTINUED_SHARE = 0.8
+"""This share of the pipes that continue another are drawn as part of the same line."""
+_MISPLACED_END_SHARE = 0.4
+_MAX_END_ERROR_M = 0.2
 
 
-def drawing_bytes(town: ExampleTown) -> bytes:
-    chance, text = random.Random(1822), io.StringIO()
+def make_drawing_dxf(town: ExampleTown) -> bytes:
+    """Return the town's drawing: its pipes with their size labels, its valves, hydrants and tank, and stray lines."""
+    rng = random.Random(1822)
+    text = io.StringIO()
     with r12writer(text) as drawing:
-        for nodes, size in _polylines(town, chance):
-            path, layer = town.xy[nodes], PIPE_LAYERS[chance.random() < 0.15]
-            _label(drawing, path, size, chance)
-            for _ in range(1 + (chance.random() < 0.02)):
-                drawing.add_polyline_2d(_carelessly(path, chance).tolist(), layer=layer)
-        for start, end in chance.sample(town.xy[town.ends[:-1]].tolist(), len(town.ends) // 12):
-            drawing.add_circle(np.add(start, np.subtract(end, start) * 0.06).tolist(), 1.0, layer="VÁLVULAS")
-        on_mains = np.unique(town.ends[:-1][np.array(town.nominal_mm[:-1]) >= 90])
-        for xy in chance.sample(town.xy[on_mains].tolist(), len(on_mains) // 8):
-            drawing.add_point((xy[0] + 0.4, xy[1] - 0.3), layer="HIDRANTES")
-        drawing.add_circle(town.xy[-1].tolist(), 7.0, layer="TANQUE")
-        south = town.xy[town.xy[:, 1].argmin()]
-        drawing.add_line(south.tolist(), (south - (40, 260)).tolist(), layer="RED PROYECTADA")
-        # A lane whose pipe was never drawn as far as the network.
-        lane = south + np.array([(25, -30), (70, -110), (150, -130)])
-        drawing.add_polyline_2d(lane.tolist(), layer=PIPE_LAYERS[0])
-        _label(drawing, lane, 63, chance)
+        _draw_pipes(drawing, town, rng)
+        _draw_devices(drawing, town, rng)
+        _draw_stray_lines(drawing, town, rng)
     return text.getvalue().encode("cp1252")
 
 
-def _polylines(town: ExampleTown, chance: random.Random) -> list[tuple[list[int], int]]:
-    """A street of one size is drawn as one line for some blocks, through its junctions."""
-    lines, open_at = [], defaultdict[tuple[int, int], list[list[int]]](list)
-    for (start, end), size in zip(town.ends.tolist(), town.nominal_mm, strict=True):
-        heading = _unit(town.xy[end] - town.xy[start])
-        straight = [at for at in open_at[start, size] if _unit(town.xy[start] - town.xy[at[-2]]) @ heading > _STRAIGHT]
-        if straight and chance.random() < 0.8:
-            open_at[start, size].remove(line := straight[0])
+def _draw_pipes(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+    for nodes, size_mm in _chain_pipes_into_lines(town, rng):
+        path = town.xy[nodes]
+        layer = _OLD_LAYER if rng.random() < _OLD_LAYER_SHARE else _MAIN_LAYER
+        _draw_size_label(drawing, path, size_mm, rng)
+        copies = 2 if rng.random() < _DRAWN_TWICE_SHARE else 1
+        for _ in range(copies):
+            drawing.add_polyline_2d(_misplace_ends(path, rng).tolist(), layer=layer)
+
+
+def _draw_devices(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+    """Draw a valve near the start of some pipes, a hydrant beside some junctions of the mains, and the tank."""
+    street_ends = town.ends[:-1]
+    for start, end in rng.sample(town.xy[street_ends].tolist(), len(town.ends) // 12):
+        centre = np.add(start, np.subtract(end, start) * 0.06)
+        drawing.add_circle(centre.tolist(), 1.0, layer="VÁLVULAS")
+
+    is_main = np.array(town.nominal_mm[:-1]) >= 90
+    main_nodes = np.unique(street_ends[is_main])
+    for x, y in rng.sample(town.xy[main_nodes].tolist(), len(main_nodes) // 8):
+        drawing.add_point((x + 0.4, y - 0.3), layer="HIDRANTES")
+
+    drawing.add_circle(town.xy[-1].tolist(), 7.0, layer="TANQUE")
+
+
+def _draw_stray_lines(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+    """Draw a pipe that is only planned, and a lane whose pipe stops short of the network."""
+    southernmost = town.xy[town.xy[:, 1].argmin()]
+    drawing.add_line(southernmost.tolist(), (southernmost - (40, 260)).tolist(), layer="RED PROYECTADA")
+    lane = southernmost + np.array([(25, -30), (70, -110), (150, -130)])
+    drawing.add_polyline_2d(lane.tolist(), layer=_MAIN_LAYER)
+    _draw_size_label(drawing, lane, 63, rng)
+
+
+def _chain_pipes_into_lines(town: ExampleTown, rng: random.Random) -> list[tuple[list[int], int]]:
+    """Return the nodes and size of each line to draw. A straight street of one size is one line for some blocks."""
+    lines = []
+    # The keys are a node and a size.
+    lines_ending_at = defaultdict[tuple[int, int], list[list[int]]](list)
+    for (start, end), size_mm in zip(town.ends.tolist(), town.nominal_mm, strict=True):
+        heading = _unit_vector(town.xy[end] - town.xy[start])
+        arriving = lines_ending_at[start, size_mm]
+        in_line = [line for line in arriving if _final_heading(town, line) @ heading > _STRAIGHT_COSINE]
+        if in_line and rng.random() < _CONTINUED_SHARE:
+            line = in_line[0]
+            arriving.remove(line)
             line.append(end)
         else:
-            lines.append((line := [start, end], size))
-        open_at[end, size].append(line)
+            line = [start, end]
+            lines.append((line, size_mm))
+        lines_ending_at[end, size_mm].append(line)
     return lines
 
 
-def _unit(step: Floats) -> Floats:
+def _final_heading(town: ExampleTown, nodes: list[int]) -> Floats:
+    return _unit_vector(town.xy[nodes[-1]] - town.xy[nodes[-2]])
+
+
+def _unit_vector(step: Floats) -> Floats:
     return step / math.hypot(*step)
 
 
-def _carelessly(path: Floats, chance: random.Random) -> Floats:
+def _misplace_ends(path: Floats, rng: random.Random) -> Floats:
+    """Return a copy of the path in which each end may miss its junction a little."""
     path = path.copy()
     for end in (0, -1):
-        path[end] += (chance.random() < 0.4) * np.array([chance.uniform(-0.2, 0.2), chance.uniform(-0.2, 0.2)])
+        is_misplaced = rng.random() < _MISPLACED_END_SHARE
+        # The error is drawn even if it is not used: skipping it would change every later random number.
+        error_m = [rng.uniform(-_MAX_END_ERROR_M, _MAX_END_ERROR_M) for _ in range(2)]
+        if is_misplaced:
+            path[end] += error_m
     return path
 
 
-def _label(drawing: Any, path: Floats, size: int, chance: random.Random) -> None:
-    first = chance.randrange(len(path) - 1)
-    east, north = _unit(path[first + 1] - path[first])
-    at = path[first : first + 2].mean(axis=0) + 2 * np.array([-north, east])
-    words = chance.choice(_LABELS).format(size)
-    drawing.add_text(words, at.tolist(), 2.5, rotation=math.degrees(math.atan2(north, east)), layer="DIÁMETROS")
+def _draw_size_label(drawing: Any, path: Floats, size_mm: int, rng: random.Random) -> None:
+    """Write the size alongside one of the path's segments."""
+    segment = rng.randrange(len(path) - 1)
+    east, north = _unit_vector(path[segment + 1] - path[segment])
+    middle = path[segment : segment + 2].mean(axis=0)
+    position = middle + 2 * np.array([-north, east])
+    text = rng.choice(_LABEL_FORMATS).format(size_mm)
+    drawing.add_text(text, position.tolist(), 2.5, rotation=math.degrees(math.atan2(north, east)), layer="DIÁMETROS")

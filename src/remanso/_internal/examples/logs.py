@@ -1,4 +1,4 @@
-"""What the example town's meter and loggers record in a week, from a model of the town as it truly is."""
+"""This module simulates the example town's true network, to make a week of logs from its inflow meter and loggers."""
 
 from __future__ import annotations
 
@@ -7,62 +7,97 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS, METRES_PER_PSI
-from remanso._internal.examples.town import BORES_MM, ExampleTown
+from remanso._internal.examples.town import INNER_DIAMETERS_MM, ExampleTown
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.reference.daily_curve import load_daily_curve
-from remanso._internal.network.inp.document import inp_bytes, row
+from remanso._internal.network.inp.document import Line, inp_bytes, row
 from remanso._internal.network.inp.reader import read_network
 
 PIPE_DEPTH_M = 1.2
 _HAZEN_WILLIAMS = 125
-_LEAK_LPS_A_METRE = 0.0125
-"""For each l/s that is billed, and each metre of pressure."""
-_LOGGERS, _DAYS = 8, 7
-_START = datetime(2025, 11, 3)
+_LEAK_SHARE_PER_METRE = 0.0125
+"""Leakage is this share of the billed use for each metre of pressure."""
+_LOGGER_COUNT = 8
+_LOGGED_DAYS = 7
+_LOG_START = datetime(2025, 11, 3)
 _MISTYPED_HOUR = 58
+"""The flow at this hour of the log loses its decimal mark, so that the log has an error to find."""
 
 
 def true_model(town: ExampleTown, has_leaks: bool) -> bytes:
+    """Return the .inp file of the town's true network over one day, with its leaks as emitters if `has_leaks`."""
     names = [f"N{node + 1}" for node in range(len(town.xy))]
-    metres = np.linalg.norm(town.xy[town.ends[:, 0]] - town.xy[town.ends[:, 1]], axis=1).round(1)
-    street_m = np.bincount(town.ends[:-1].ravel(), np.repeat(metres[:-1], 2))
-    leaks = _LEAK_LPS_A_METRE * town.billed_lps.sum() * street_m / street_m.sum()
-    junctions = zip(
-        names[:-1], (town.ground_m(town.xy) - PIPE_DEPTH_M).round(2), town.billed_lps.round(3), strict=False
-    )
-    pipes = enumerate(zip(town.ends, metres, town.nominal_mm, strict=True), start=1)
-    return inp_bytes(
-        {
-            "JUNCTIONS": [row(*fields) for fields in junctions],
-            "RESERVOIRS": [row(names[-1], town.head_m)],
-            "PIPES": [
-                row(f"T{at}", names[a], names[b], length, BORES_MM[mm], _HAZEN_WILLIAMS)
-                for at, ((a, b), length, mm) in pipes
-            ],
-            "PATTERNS": [row("1", factor) for factor in load_daily_curve(None).factors.round(3)],
-            "EMITTERS": [row(*pair) for pair in zip(names, leaks, strict=False) if has_leaks],
-            "TIMES": [row("Duration", "24:00")],
-            "OPTIONS": [row("Units", "LPS"), row("Headloss", "H-W"), row("Emitter", "Exponent", 1)],
-            "COORDINATES": [row(name, *xy.round(1)) for name, xy in zip(names, town.xy, strict=True)],
-        }
-    )
+    junction_names, tank_name = names[:-1], names[-1]
+    elevation_m = (town.ground_m(town.xy) - PIPE_DEPTH_M).round(2)
+    demand_lps = town.billed_lps.round(3)
+    length_m = np.linalg.norm(town.xy[town.ends[:, 0]] - town.xy[town.ends[:, 1]], axis=1).round(1)
+    sections = {
+        "JUNCTIONS": [row(name, elevation_m[node], demand_lps[node]) for node, name in enumerate(junction_names)],
+        "RESERVOIRS": [row(tank_name, town.head_m)],
+        "PIPES": _pipe_rows(town, names, length_m),
+        "PATTERNS": [row("1", factor) for factor in load_daily_curve(None).factors.round(3)],
+        "EMITTERS": _emitter_rows(town, names, length_m) if has_leaks else [],
+        "TIMES": [row("Duration", "24:00")],
+        "OPTIONS": [row("Units", "LPS"), row("Headloss", "H-W"), row("Emitter", "Exponent", 1)],
+        "COORDINATES": [row(name, *xy.round(1)) for name, xy in zip(names, town.xy, strict=True)],
+    }
+    return inp_bytes(sections)
 
 
-def log_files(town: ExampleTown, chance: random.Random) -> dict[str, bytes]:
-    run = simulate(read_network(true_model(town, has_leaks=True), "true.inp")[0])
-    nodes = np.linspace(0, len(town.xy) - 2, 2 * _LOGGERS + 1).astype(int)[1::2]
-    names = [f"R-{number + 1}" for number in range(_LOGGERS)]
-    flows, pressures = ["Fecha;Hora;Caudal (l/s)"], [";".join(["Fecha y hora", *(f"{name} (psi)" for name in names)])]
-    for hour in range(24 * _DAYS):
-        now, step = _START + timedelta(hours=hour), hour % 24
-        flow = f"{run.flow_m3s[step, -1] / LPS * chance.gauss(1, 0.01):.1f}"
-        flows.append(f"{now:%d/%m/%Y;%H:%M};{flow.replace('.', '' if hour == _MISTYPED_HOUR else '.')}")
-        psi = (run.pressure_m[step, node] / METRES_PER_PSI + chance.gauss(0, 0.2) for node in nodes)
-        pressures.append(";".join([f"{now:%d/%m/%Y %H:%M}", *(f"{value:.1f}" for value in psi)]))
-    places = [
-        "Registrador;Este;Norte",
-        *(f"{name};{x:.1f};{y:.1f}" for name, (x, y) in zip(names, town.xy[nodes], strict=True)),
-    ]
-    tables = {"macromedidor.csv": flows, "presiones.csv": pressures, "registradores.csv": places}
-    return {name: "\r\n".join([*rows, ""]).replace(".", ",").encode("cp1252") for name, rows in tables.items()}
+def _pipe_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[Line]:
+    rows = []
+    for pipe, (start, end) in enumerate(town.ends):
+        inner_mm = INNER_DIAMETERS_MM[town.nominal_mm[pipe]]
+        rows.append(row(f"T{pipe + 1}", node_names[start], node_names[end], length_m[pipe], inner_mm, _HAZEN_WILLIAMS))
+    return rows
+
+
+def _emitter_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[Line]:
+    """Return an emitter for each junction, in proportion to the length of the street pipes that meet there."""
+    street_m = np.bincount(town.ends[:-1].ravel(), np.repeat(length_m[:-1], 2))
+    coefficients = _LEAK_SHARE_PER_METRE * town.billed_lps.sum() * street_m / street_m.sum()
+    return [row(name, coefficient) for name, coefficient in zip(node_names, coefficients, strict=False)]
+
+
+def make_log_files(town: ExampleTown, rng: random.Random) -> dict[str, bytes]:
+    """Return, by file name, the hourly inflow log, the hourly pressure log and the loggers' positions."""
+    network, _ = read_network(true_model(town, has_leaks=True), "true.inp")
+    run = simulate(network)
+    # Each logger is in the middle of an equal share of the junctions.
+    last_junction = len(town.xy) - 2
+    logger_nodes = np.linspace(0, last_junction, 2 * _LOGGER_COUNT + 1).astype(int)[1::2]
+    logger_names = [f"R-{number + 1}" for number in range(_LOGGER_COUNT)]
+
+    flow_lines = ["Fecha;Hora;Caudal (l/s)"]
+    pressure_lines = [";".join(["Fecha y hora", *(f"{name} (psi)" for name in logger_names)])]
+    for hour in range(24 * _LOGGED_DAYS):
+        time = _LOG_START + timedelta(hours=hour)
+        step = hour % 24
+        flow_lps = run.flow_m3s[step, -1] / LPS * rng.gauss(1, 0.01)
+        flow_text = f"{flow_lps:.1f}"
+        if hour == _MISTYPED_HOUR:
+            flow_text = flow_text.replace(".", "")
+        flow_lines.append(f"{time:%d/%m/%Y;%H:%M};{flow_text}")
+
+        cells = [f"{time:%d/%m/%Y %H:%M}"]
+        for node in logger_nodes:
+            pressure_psi = run.pressure_m[step, node] / METRES_PER_PSI + rng.gauss(0, 0.2)
+            cells.append(f"{pressure_psi:.1f}")
+        pressure_lines.append(";".join(cells))
+
+    position_lines = ["Registrador;Este;Norte"]
+    for name, (x, y) in zip(logger_names, town.xy[logger_nodes], strict=True):
+        position_lines.append(f"{name};{x:.1f};{y:.1f}")
+    return {
+        "macromedidor.csv": _encode_as_spanish_csv(flow_lines),
+        "presiones.csv": _encode_as_spanish_csv(pressure_lines),
+        "registradores.csv": _encode_as_spanish_csv(position_lines),
+    }
+
+
+def _encode_as_spanish_csv(lines: list[str]) -> bytes:
+    """Return the lines as a Spanish Windows program would save them, with decimal commas."""
+    text = "\r\n".join([*lines, ""])
+    return text.replace(".", ",").encode("cp1252")

@@ -1,4 +1,4 @@
-"""The example town's supply: its trunk main with a field check, and a household survey."""
+"""This module makes the example town's supply files: its trunk main, field readings on that main, and a survey."""
 
 from __future__ import annotations
 
@@ -10,51 +10,67 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.examples.town import ExampleTown
 from remanso._internal.io.tables.csv_writer import csv_bytes
 
-_HOUSEHOLDS = 120
 _PROFILE_M = {0: 74, 400: 52, 900: 21, 1500: -28, 2100: -9, 2600: 14, 3300: -12}
-"""By chainage, the ground above the town tank's water."""
+"""For each chainage of the trunk main, the height of the ground above the water in the town's tank."""
+_MAIN_COLUMNS = "point length_m ground_m diameter_mm material class_bar fittings level_m flow_lps from_point"
+_READING_COUNT = 8
+_HOUSEHOLDS = 120
+_SHARE_WITH_BURSTS = 0.42
+_SHARE_WITH_CISTERN = 0.2
+_HOUSEHOLD_SIZE_WEIGHTS = (8, 16, 22, 25, 16, 8, 5)
+"""The percentages of households with one to seven people."""
+
+_Rows = list[list[str | Decimal]]
 
 
-def supply_files(town: ExampleTown, chance: random.Random, say: Translator) -> dict[str, bytes]:
+def make_supply_files(town: ExampleTown, rng: random.Random, say: Translator) -> dict[str, bytes]:
+    """Return, by file name, the trunk main's profile, its field readings and the household survey's answers."""
     return {
-        "conduccion.csv": _main(town, say),
-        "aforos.csv": _readings(chance, say),
-        "encuesta.csv": _survey(chance, say),
+        "conduccion.csv": _make_trunk_main_csv(town, say),
+        "aforos.csv": _make_readings_csv(rng, say),
+        "encuesta.csv": _make_survey_csv(rng, say),
     }
 
 
-def _main(town: ExampleTown, say: Translator) -> bytes:
-    top = round(town.head_m)
-    columns = "point length_m ground_m diameter_mm material class_bar fittings level_m flow_lps from_point"
-    rows: list[list[str | Decimal]] = [[say(f"column.{name}") for name in columns.split()]]
-    rows.append(["Planta", "", str(top + 74), "", "", "", "", str(top + 77), "", ""])
+def _make_trunk_main_csv(town: ExampleTown, say: Translator) -> bytes:
+    """Return the profile of a main that runs from the plant to a fork, and from there to two tanks."""
+    tank_m = round(town.head_m)
+    rows: _Rows = [[say(f"column.{name}") for name in _MAIN_COLUMNS.split()]]
+    rows.append(["Planta", "", str(tank_m + _PROFILE_M[0]), "", "", "", "", str(tank_m + 77), "", ""])
+
+    class_bar = "12,5" if say.lang == "es" else "12.5"
+    elbow = f"1 {say('fitting.elbow_45')}"
     chainages = list(_PROFILE_M)
-    for before, at in pairwise(chainages):
-        name = "Reparto" if at == chainages[-1] else f"{at // 1000}+{at % 1000:03d}"
-        pipe = ["315", "PVC", "12,5" if say.lang == "es" else "12.5"] if not before else ["", "", ""]
-        rows.append(
-            [name, str(at - before), str(top + _PROFILE_M[at]), *pipe, f"1 {say('fitting.elbow_45')}", "", "", ""]
-        )
+    for previous, chainage in pairwise(chainages):
+        name = "Reparto" if chainage == chainages[-1] else f"{chainage // 1000}+{chainage % 1000:03d}"
+        # Only the first reach states its pipe.
+        pipe = ["315", "PVC", class_bar] if previous == 0 else ["", "", ""]
+        rows.append([name, str(chainage - previous), str(tank_m + _PROFILE_M[chainage]), *pipe, elbow, "", "", ""])
+
     fittings = f"1 {say('fitting.tee_branch')}; 1 {say('fitting.gate')}; 1 {say('fitting.exit')}"
-    rows.append(["Tanque", "650", str(top - 4), "315", "", "", fittings, str(top), "", "Reparto"])
-    rows.append(["El Mirador", "900", str(top + 22), "110", "", "", fittings, str(top + 25), "7", "Reparto"])
+    rows.append(["Tanque", "650", str(tank_m - 4), "315", "", "", fittings, str(tank_m), "", "Reparto"])
+    rows.append(["El Mirador", "900", str(tank_m + 22), "110", "", "", fittings, str(tank_m + 25), "7", "Reparto"])
     return csv_bytes(rows, say)
 
 
-def _readings(chance: random.Random, say: Translator) -> bytes:
-    """Some water is lost on the way."""
-    rows: list[list[str | Decimal]] = [[say(f"column.{name}") for name in ("inflow_lps", "outflow_lps", "outlet_m")]]
-    for _ in range(8):
-        flow = chance.uniform(122, 130)
-        figures = flow, flow - chance.gauss(8, 0.8), 89 - 31 * (flow / 126) ** 1.85 + chance.gauss(0, 0.3)
-        rows.append([Decimal(f"{figure:.1f}") for figure in figures])
+def _make_readings_csv(rng: random.Random, say: Translator) -> bytes:
+    """Return readings of the flow at both ends of the main, with less at the outlet, and of the outlet's pressure."""
+    rows: _Rows = [[say(f"column.{name}") for name in ("inflow_lps", "outflow_lps", "outlet_m")]]
+    for _ in range(_READING_COUNT):
+        inflow_lps = rng.uniform(122, 130)
+        outflow_lps = inflow_lps - rng.gauss(8, 0.8)
+        head_loss_m = 31 * (inflow_lps / 126) ** 1.85
+        outlet_m = 89 - head_loss_m + rng.gauss(0, 0.3)
+        rows.append([Decimal(f"{figure:.1f}") for figure in (inflow_lps, outflow_lps, outlet_m)])
     return csv_bytes(rows, say)
 
 
-def _survey(chance: random.Random, say: Translator) -> bytes:
+def _make_survey_csv(rng: random.Random, say: Translator) -> bytes:
     yes, no = say("word.yes"), say("word.no")
-    rows: list[list[str | Decimal]] = [[say(f"example.{name}") for name in ("form", "bursts", "cistern", "people")]]
+    rows: _Rows = [[say(f"example.{name}") for name in ("form", "bursts", "cistern", "people")]]
     for number in range(1, _HOUSEHOLDS + 1):
-        answers = (yes if chance.random() < share else no for share in (0.42, 0.2))
-        rows.append([str(number), *answers, str(chance.choices(range(1, 8), (8, 16, 22, 25, 16, 8, 5))[0])])
+        bursts = yes if rng.random() < _SHARE_WITH_BURSTS else no
+        cistern = yes if rng.random() < _SHARE_WITH_CISTERN else no
+        (people,) = rng.choices(range(1, 8), _HOUSEHOLD_SIZE_WEIGHTS)
+        rows.append([str(number), bursts, cistern, str(people)])
     return csv_bytes(rows, say)

@@ -1,4 +1,4 @@
-"""What the example town's instruments read: weeks as it was, the works, weeks with its plan, and then a burst."""
+"""This module simulates the example town's telemetry: weeks before the works, weeks after them, and then a burst."""
 
 from __future__ import annotations
 
@@ -10,52 +10,103 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
-DAYS, WORKS_DAYS_AGO, BURST_DAYS_AGO = 70, (38, 33), 2.6
-STEP_S, VOLUME_M3, HEIGHT_M = 900, 2400.0, 5.0
-LEVEL, INLET, CHLORINE = "N-Tanque", "Q-Planta", "Cl-Tanque"
+DAYS = 70
+"""The readings begin this many days before the demo is made."""
+WORKS_DAYS_AGO = (38, 33)
+"""The works begin and end this many days before the demo is made."""
+BURST_DAYS_AGO = 2.6
+STEP_S = 900
+"""The time between readings."""
+VOLUME_M3 = 2400.0
+HEIGHT_M = 5.0
+
+# These are the names of the tank's channels.
+LEVEL = "N-Tanque"
+INLET = "Q-Planta"
+CHLORINE = "Cl-Tanque"
+
 _NOISE = {"flow": 0.01, "pressure": 0.15}
+"""The standard deviation of a reading: a share of a flow, and metres of a pressure."""
+_STEPS_PER_DAY = SECONDS_PER_DAY // STEP_S
+_TARGET_LEVEL_M = 0.55 * HEIGHT_M
+_PLANT_CAPACITY = 1.09
+"""After the works, the plant sends at most this multiple of the town's usual flow."""
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """An instrument's day, hour by hour: before the works if it was there, after them, and with the burst."""
+    """A simulated instrument holds a day of hourly values from before the works, after them, and with the burst."""
 
     kind: str
+    """Either "flow", in l/s, or "pressure", in metres."""
     before: Floats | None
+    """None if the instrument was installed with the works."""
     after: Floats
     burst: Floats
 
 
 def readings(instruments: Mapping[str, Simulated], source: str, clock_s: Ints, start_s: int) -> dict[str, Floats]:
-    """For times that run `STEP_S` apart from the first day. `start_s` is the clock when the demo was made."""
-    days_ago, hour = (start_s - clock_s) / SECONDS_PER_DAY, clock_s % SECONDS_PER_DAY / SECONDS_PER_HOUR
+    """Return, by channel, the readings of the instruments and of the tank. They are NaN before an instrument exists.
+
+    Args:
+        instruments: The town's instruments, by name.
+        source: The name of the instrument that measures the tank's outflow.
+        clock_s: The local times of the readings, one step apart from the first day on.
+        start_s: The local time at which the demo was made.
+    """
+    days_ago = (start_s - clock_s) / SECONDS_PER_DAY
+    hour = clock_s % SECONDS_PER_DAY / SECONDS_PER_HOUR
     day = clock_s // SECONDS_PER_DAY - clock_s[0] // SECONDS_PER_DAY
-    weather, found = np.random.default_rng(0).normal(1, 0.015, day[-1] + 1)[day], {}
-    for seed, (name, own) in enumerate(instruments.items(), start=1):
-        before, after, burst = (
-            np.full(len(hour), np.nan) if at is None else np.interp(hour, np.arange(24), at[:24], period=24)
-            for at in (own.before, own.after, own.burst)
-        )
-        values = np.where(days_ago > WORKS_DAYS_AGO[1] + 2, before, np.where(days_ago > BURST_DAYS_AGO, after, burst))
-        noise = np.random.default_rng(seed).normal(0, _NOISE[own.kind], len(hour))
-        found[name] = values * weather * (1 + noise) if own.kind == "flow" else values + noise
-    found[INLET], found[LEVEL] = _tank(found[source], float(instruments[source].after[:24].mean()), days_ago)
-    found[CHLORINE] = 0.75 + 0.08 * np.sin(hour / 24 * 2 * np.pi) + np.random.default_rng(99).normal(0, 0.02, len(hour))
-    return found
+    weather_factor = np.random.default_rng(0).normal(1, 0.015, day[-1] + 1)[day]
+    # The valves start to work two days before the works end.
+    is_before_valves = days_ago > WORKS_DAYS_AGO[1] + 2
+    is_before_burst = days_ago > BURST_DAYS_AGO
+
+    channels = {}
+    for seed, (name, instrument) in enumerate(instruments.items(), start=1):
+        values = np.where(is_before_burst, _repeat_day(instrument.after, hour), _repeat_day(instrument.burst, hour))
+        values = np.where(is_before_valves, _repeat_day(instrument.before, hour), values)
+        noise = np.random.default_rng(seed).normal(0, _NOISE[instrument.kind], len(hour))
+        if instrument.kind == "flow":
+            channels[name] = values * weather_factor * (1 + noise)
+        else:
+            channels[name] = values + noise
+
+    usual_lps = float(instruments[source].after[:24].mean())
+    channels[INLET], channels[LEVEL] = _simulate_tank(channels[source], usual_lps, days_ago)
+    daily_swing = 0.08 * np.sin(hour / 24 * 2 * np.pi)
+    channels[CHLORINE] = 0.75 + daily_swing + np.random.default_rng(99).normal(0, 0.02, len(hour))
+    return channels
 
 
-def _tank(outflow: Floats, usual_lps: float, days_ago: Floats) -> tuple[Floats, Floats]:
-    """The plant sends what the town took the day before, up to what it can spare once the works are done."""
-    a_day, inflow, level = SECONDS_PER_DAY // STEP_S, np.zeros(len(outflow)), np.zeros(len(outflow))
-    metres_a_step, now_m, sent = STEP_S / 1000 / VOLUME_M3 * HEIGHT_M, 0.5 * HEIGHT_M, float(outflow[:a_day].mean())
-    for step, taken in enumerate(outflow):
-        if step and not step % a_day:
-            sent = (
-                outflow[step - a_day : step].mean()
-                + (0.55 * HEIGHT_M - level[step - a_day : step].mean()) / metres_a_step / a_day / 2
-            )
-            sent = min(sent, 1.09 * usual_lps) if days_ago[step] < WORKS_DAYS_AGO[1] else sent
-        now_m = min(max(now_m + (sent - taken) * metres_a_step, 0), HEIGHT_M)
-        inflow[step], level[step] = sent, now_m
-    noise = np.random.default_rng(98).normal(0, 0.004, (len(outflow), 2))
-    return inflow * (1 + noise[:, 0]), level + noise[:, 1]
+def _repeat_day(hourly: Floats | None, hour: Floats) -> Floats:
+    """Interpolate a day's hourly values at these hours of the day. With no values, return NaN throughout."""
+    if hourly is None:
+        return np.full(len(hour), np.nan)
+    return np.asarray(np.interp(hour, np.arange(24), hourly[:24], period=24))
+
+
+def _simulate_tank(outflow_lps: Floats, usual_lps: float, days_ago: Floats) -> tuple[Floats, Floats]:
+    """Return the readings of the tank's inflow in l/s and of its level in metres.
+
+    Each day the plant sends what the town took the day before, and enough more or less to halve the level's distance
+    from its target. After the works it is limited to its capacity, so a burst drains the tank.
+    """
+    inflow_lps = np.zeros(len(outflow_lps))
+    level_m = np.zeros(len(outflow_lps))
+    rise_per_lps_m = STEP_S / 1000 / VOLUME_M3 * HEIGHT_M
+    current_m = 0.5 * HEIGHT_M
+    sent_lps = float(outflow_lps[:_STEPS_PER_DAY].mean())
+    for step, taken_lps in enumerate(outflow_lps):
+        if step > 0 and step % _STEPS_PER_DAY == 0:
+            yesterday = slice(step - _STEPS_PER_DAY, step)
+            shortfall_m = _TARGET_LEVEL_M - level_m[yesterday].mean()
+            sent_lps = outflow_lps[yesterday].mean() + shortfall_m / rise_per_lps_m / _STEPS_PER_DAY / 2
+            if days_ago[step] < WORKS_DAYS_AGO[1]:
+                sent_lps = min(sent_lps, _PLANT_CAPACITY * usual_lps)
+        current_m += (sent_lps - taken_lps) * rise_per_lps_m
+        current_m = min(max(current_m, 0), HEIGHT_M)
+        inflow_lps[step] = sent_lps
+        level_m[step] = current_m
+    noise = np.random.default_rng(98).normal(0, 0.004, (len(outflow_lps), 2))
+    return inflow_lps * (1 + noise[:, 0]), level_m + noise[:, 1]

@@ -1,4 +1,4 @@
-"""Copies of the shipped data files, for a user to edit in a spreadsheet."""
+"""This module makes copies of the shipped data files in the user's language, for editing in a spreadsheet."""
 
 from __future__ import annotations
 
@@ -10,23 +10,32 @@ from importlib.resources import files
 from remanso._internal.common.i18n import Translator
 from remanso._internal.io.tables.csv_writer import csv_bytes
 
-_NAMES = ("prices", "valves", "daily-curve", "pipe-sizes", "code")
-_WORDED = {"item": "price", "trim": "word", "material": "material", "climate": "climate"}
+_DATA_FILES = ("prices", "valves", "daily-curve", "pipe-sizes", "code")
+_MESSAGE_GROUPS = {"item": "price", "trim": "word", "material": "material", "climate": "climate"}
+"""For each column whose cells are translated, the group of messages that holds the translations."""
 
 
 def templates(lang: str) -> dict[str, bytes]:
+    """Return each shipped data file as a CSV file in this language, by its translated file name."""
     say = Translator(lang)
-    return {say(f"template.{name}"): _localised(name, say) for name in _NAMES}
+    return {say(f"template.{name}"): _translate_data_file(name, say) for name in _DATA_FILES}
 
 
-def _localised(name: str, say: Translator) -> bytes:
-    header, *rows = csv.reader(
-        (files("remanso._internal") / "data" / f"{name}.csv").read_text(encoding="utf-8").splitlines()
-    )
+def _translate_data_file(name: str, say: Translator) -> bytes:
+    path = files("remanso._internal") / "data" / f"{name}.csv"
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    translated: list[list[str | Decimal]] = [[say(f"column.{column}") for column in header]]
+    for row in rows:
+        translated.append([_translate_cell(name, column, text, say) for column, text in zip(header, row, strict=False)])
+    return csv_bytes(translated, say)
 
-    def cell(column: str, text: str) -> str | Decimal:
-        if text and column in _WORDED:
-            return say(f"{'code' if (name, column) == ('code', 'item') else _WORDED[column]}.{text}")
-        return Decimal(text) if re.fullmatch(r"\d+\.\d+", text) else text
 
-    return csv_bytes([[say(f"column.{column}") for column in header], *(map(cell, header, row) for row in rows)], say)
+def _translate_cell(file_name: str, column: str, text: str, say: Translator) -> str | Decimal:
+    """Translate a cell's word, or return its figure as a Decimal so that it gets the language's decimal mark."""
+    if text and column in _MESSAGE_GROUPS:
+        is_design_code_item = file_name == "code" and column == "item"
+        group = "code" if is_design_code_item else _MESSAGE_GROUPS[column]
+        return say(f"{group}.{text}")
+    if re.fullmatch(r"\d+\.\d+", text):
+        return Decimal(text)
+    return text

@@ -1,4 +1,4 @@
-"""An Andean town on a hillside, fed from one tank at the top, with no pressure control."""
+"""This module invents the example town: an Andean hillside fed from one tank at the top, with no pressure control."""
 
 from __future__ import annotations
 
@@ -13,96 +13,166 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.network.sparse_graph import adjacency
 
 CRS = "EPSG:32717"
-_COLUMNS, _ROWS, _BLOCK_M = 27, 21, 115.0
+INNER_DIAMETERS_MM = {63: 59, 90: 84, 110: 103, 160: 150, 200: 188, 250: 235, 315: 296, 400: 376, 500: 470}
+"""The inner diameter of each nominal size, narrowest first."""
+INNER_DIAMETERS_MM |= {size: size for size in (600, 800, 1000, 1400, 2000)}
+_GRID_COLUMNS = 27
+_GRID_ROWS = 21
+_BLOCK_M = 115.0
 _ORIGIN = np.array([712_000.0, 9_681_000.0])
 _BILLED_LPS = 58.0
-BORES_MM = {63: 59, 90: 84, 110: 103, 160: 150, 200: 188, 250: 235, 315: 296, 400: 376, 500: 470}
-BORES_MM |= {size: size for size in (600, 800, 1000, 1400, 2000)}
-_DESIGN_VELOCITY_MS, _PEAK_FACTOR = 0.85, 2.3
+_DESIGN_VELOCITY_MS = 0.85
+_PEAK_FACTOR = 2.3
 _AVENUE_EVERY = 6
-Cell = tuple[int, int]
+"""One street in so many, in each direction, is an avenue."""
+_AVENUE_COST = 0.4
+"""When pipes are sized, an avenue counts as this share of its length, so that the mains follow the avenues."""
+_TANK_OFFSET_M = (60, 420)
+"""The tank stands this far east and north of the junction that it feeds."""
+_TANK_ABOVE_TOWN_M = 27
+
+_Corner = tuple[int, int]
+"""A street corner is its column and row in the grid."""
 
 
 @dataclass(frozen=True, eq=False)
 class ExampleTown:
-    """The truth. The tank is the last node, and its main the last pipe."""
+    """An example town holds the true network from which its files are made.
+
+    The tank is the last node, and the main from the tank is the last pipe.
+    """
 
     scale: float
     xy: Floats
     ends: Ints
+    """A row for each pipe, with its two nodes."""
     nominal_mm: list[int]
     billed_lps: Floats
+    """The mean billed use at each node."""
     head_m: float
+    """The level of the water in the tank."""
 
     def ground_m(self, xy: Floats) -> Floats:
-        return _ground_m((xy - _ORIGIN) / self.scale)
+        """Return the ground level at points in the town's coordinate system."""
+        return _hillside_level_m((xy - _ORIGIN) / self.scale)
 
 
 def example_town(scale: float = 1) -> ExampleTown:
-    """The same every time. `scale` stretches the hill, and the town has as many more blocks each way."""
-    chance = random.Random(1534)
-    columns, rows, billed_lps = round(_COLUMNS * scale), round(_ROWS * scale), _BILLED_LPS * scale**2
-    offset = {(i, j): (2 * i / (columns - 1) - 1, 2 * j / (rows - 1) - 1) for j in range(rows) for i in range(columns)}
-    cells = [cell for cell in offset if _is_built_up(*offset[cell])]
-    xy = np.array([_position(cell, chance) for cell in cells])
-    elevation = _ground_m(xy / scale)
-    ends, is_avenue = _streets(cells, chance)
-    length = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
-    density = np.array([chance.uniform(0.4, 1.6) * (1.5 - math.hypot(*offset[cell])) for cell in cells])
-    demand = billed_lps * density / density.sum()
-    top = max((node for node, (i, _) in enumerate(cells) if i % _AVENUE_EVERY == 1), key=lambda node: elevation[node])
-    carried = _carried_lps(ends, length * np.where(is_avenue, 0.4, 1.0), demand, top)
+    """Make the example town, which is the same every time.
+
+    `scale` stretches the hill, and multiplies the number of blocks in each direction.
+    """
+    rng = random.Random(1534)
+    billed_lps = _BILLED_LPS * scale**2
+    from_centre = _list_built_up_corners(round(_GRID_COLUMNS * scale), round(_GRID_ROWS * scale))
+    corners = list(from_centre)
+    xy = np.array([_locate_corner(corner, rng) for corner in corners])
+    ground_m = _hillside_level_m(xy / scale)
+    ends, is_avenue = _lay_pipes(corners, rng)
+
+    # Use is densest at the centre.
+    density = np.array([rng.uniform(0.4, 1.6) * (1.5 - from_centre[corner]) for corner in corners])
+    demand_lps = billed_lps * density / density.sum()
+
+    avenue_nodes = [node for node, (column, _) in enumerate(corners) if _is_north_south_avenue(column)]
+    inlet = max(avenue_nodes, key=lambda node: ground_m[node])
+    length_m = np.linalg.norm(xy[ends[:, 0]] - xy[ends[:, 1]], axis=1)
+    route_cost = length_m * np.where(is_avenue, _AVENUE_COST, 1.0)
+    flows_lps = _sizing_flows_lps(ends, route_cost, demand_lps, inlet)
+
+    tank = len(corners)
     return ExampleTown(
-        scale,
-        np.vstack([xy, xy[top] + (60, 420)]) + _ORIGIN,
-        np.vstack([ends, (len(cells), top)]),
-        [_nominal_mm(flow) for flow in [*carried, billed_lps]],
-        np.append(demand, 0),
-        round(elevation.max()) + 27,
+        scale=scale,
+        xy=np.vstack([xy, xy[inlet] + _TANK_OFFSET_M]) + _ORIGIN,
+        ends=np.vstack([ends, (tank, inlet)]),
+        nominal_mm=[_choose_nominal_size_mm(flow_lps) for flow_lps in [*flows_lps, billed_lps]],
+        billed_lps=np.append(demand_lps, 0),
+        head_m=round(ground_m.max()) + _TANK_ABOVE_TOWN_M,
     )
 
 
-def _is_built_up(east: float, north: float) -> bool:
-    return math.hypot(east, north) < 0.97 + 0.12 * math.sin(3 * math.atan2(north, east) + 0.8)
+def _list_built_up_corners(columns: int, rows: int) -> dict[_Corner, float]:
+    """Return the corners inside the town's uneven outline, each with its distance from the centre in half-grids."""
+    from_centre = {}
+    for row in range(rows):
+        for column in range(columns):
+            east = 2 * column / (columns - 1) - 1
+            north = 2 * row / (rows - 1) - 1
+            distance = math.hypot(east, north)
+            outline = 0.97 + 0.12 * math.sin(3 * math.atan2(north, east) + 0.8)
+            if distance < outline:
+                from_centre[column, row] = distance
+    return from_centre
 
 
-def _position(cell: Cell, chance: random.Random) -> tuple[float, float]:
-    x, y = (_BLOCK_M * (index + chance.uniform(-0.13, 0.13)) for index in cell)
+def _locate_corner(corner: _Corner, rng: random.Random) -> tuple[float, float]:
+    """Return a corner's position in metres from the origin, moved off the grid so that streets are not straight."""
+    column, row = corner
+    x = _BLOCK_M * (column + rng.uniform(-0.13, 0.13))
+    y = _BLOCK_M * (row + rng.uniform(-0.13, 0.13))
     return x + 70 * math.sin(y / 520), y + 60 * math.sin(x / 610)
 
 
-def _ground_m(xy: Floats) -> Floats:
+def _hillside_level_m(xy: Floats) -> Floats:
+    """Return the level of a slope that rises northwards, with a ravine and a spur, at metres from the origin."""
     x, y = xy[..., 0], xy[..., 1]
     ravine = 13 * np.exp(-(((x - 2050 + 0.25 * y) / 380) ** 2))
     spur = 11 * np.exp(-((x - 700) ** 2 + (y - 900) ** 2) / 450**2)
     return np.asarray(2410 + 0.029 * y - 0.004 * x + spur - ravine)
 
 
-def _streets(cells: list[Cell], chance: random.Random) -> tuple[Ints, list[bool]]:
-    """Every east-west street has a pipe; of the steep ones, the avenues and about half of the rest."""
-    number = {cell: node for node, cell in enumerate(cells)}
-    ends, is_avenue = [], []
-    for (i, j), node in number.items():
-        if (i + 1, j) in number:
-            ends.append((node, number[i + 1, j]))
-            is_avenue.append(j % _AVENUE_EVERY == 5)
-        on_edge = (i + 1, j) not in number or (i + 1, j + 1) not in number
-        if (i, j + 1) in number and (i % _AVENUE_EVERY == 1 or on_edge or chance.random() < 0.3):
-            ends.append((node, number[i, j + 1]))
-            is_avenue.append(i % _AVENUE_EVERY == 1)
+def _is_north_south_avenue(column: int) -> bool:
+    return column % _AVENUE_EVERY == 1
+
+
+def _is_east_west_avenue(row: int) -> bool:
+    return row % _AVENUE_EVERY == 5
+
+
+def _lay_pipes(corners: list[_Corner], rng: random.Random) -> tuple[Ints, list[bool]]:
+    """Return each pipe's two nodes, and whether it is on an avenue.
+
+    Every east-west street has a pipe. Of the steep north-south streets, the avenues and those on the town's eastern
+    edge have one, and so do some of the rest.
+    """
+    node_at = {corner: node for node, corner in enumerate(corners)}
+    ends = []
+    is_avenue = []
+    for (column, row), node in node_at.items():
+        east, north, north_east = (column + 1, row), (column, row + 1), (column + 1, row + 1)
+        if east in node_at:
+            ends.append((node, node_at[east]))
+            is_avenue.append(_is_east_west_avenue(row))
+        is_on_edge = east not in node_at or north_east not in node_at
+        if north in node_at and (_is_north_south_avenue(column) or is_on_edge or rng.random() < 0.3):
+            ends.append((node, node_at[north]))
+            is_avenue.append(_is_north_south_avenue(column))
     return np.array(ends), is_avenue
 
 
-def _carried_lps(ends: Ints, effort: Floats, demand: Floats, source: int) -> list[float]:
-    """The flow in each pipe if all water took the easiest way, which is how such networks are sized."""
-    graph = adjacency(len(demand), ends[:, 0], ends[:, 1], effort)
-    distance, parent = dijkstra(graph, directed=False, indices=source, return_predecessors=True)
-    beyond = demand.copy()
+def _sizing_flows_lps(ends: Ints, route_cost: Floats, demand_lps: Floats, inlet: int) -> list[float]:
+    """Return the flow in each pipe if all water took the cheapest route, which is how such networks are sized."""
+    graph = adjacency(len(demand_lps), ends[:, 0], ends[:, 1], route_cost)
+    distance, parent = dijkstra(graph, directed=False, indices=inlet, return_predecessors=True)
+    downstream_lps = demand_lps.copy()
     for node in np.argsort(-distance)[:-1]:
-        beyond[parent[node]] += beyond[node]
-    return [beyond[a] if parent[a] == b else beyond[b] if parent[b] == a else 0.0 for a, b in ends]
+        downstream_lps[parent[node]] += downstream_lps[node]
+
+    flows_lps = []
+    for start, end in ends:
+        if parent[start] == end:
+            flows_lps.append(downstream_lps[start])
+        elif parent[end] == start:
+            flows_lps.append(downstream_lps[end])
+        else:
+            flows_lps.append(0.0)
+    return flows_lps
 
 
-def _nominal_mm(mean_lps: float) -> int:
+def _choose_nominal_size_mm(mean_lps: float) -> int:
+    """Return the narrowest size that carries the peak flow at the design velocity, or the widest if none does."""
     needed_mm = 1000 * math.sqrt(4 * mean_lps * _PEAK_FACTOR / 1000 / (math.pi * _DESIGN_VELOCITY_MS))
-    return next((size for size, bore in BORES_MM.items() if bore >= needed_mm), max(BORES_MM))
+    for nominal_mm, inner_mm in INNER_DIAMETERS_MM.items():
+        if inner_mm >= needed_mm:
+            return nominal_mm
+    return max(INNER_DIAMETERS_MM)
