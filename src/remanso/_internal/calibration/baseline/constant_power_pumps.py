@@ -1,4 +1,4 @@
-"""Gives each constant-power pump a curve of that power, H = P / (ρ g Q), which every version solves alike.
+"""This module gives each constant-power pump a curve of that power, H = P / (ρ g Q), which every EPANET solves alike.
 
 EPANET 2.3.5 converts kW to horsepower twice, and in 2.2 such a pump may stay at zero flow once it has stopped.
 """
@@ -10,44 +10,76 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.network.inp.document import row, unused_id
+from remanso._internal.network.inp.document import Line, row, unused_id
 from remanso._internal.network.inp.field_parsing import number
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import LinkKind, Network
 
-_WATTS_PER_HP, _WATER_N_PER_M3 = 745.7, 9802.3
-_REACH, _HEAD_RATIO = 1.8, 1.06
-_PLAUSIBLE_HEAD_M, _USUAL_HEAD_M = (1, 1000), 50.0
+_WATTS_PER_HP = 745.7
+_WATER_N_PER_M3 = 9802.3
+_HEAD_RANGE_FACTOR = 1.8
+"""The curve extends by this factor above and below the heads that the pump works at."""
+_HEAD_RATIO = 1.06
+"""The ratio between the heads of two successive points of the curve."""
+_MIN_PLAUSIBLE_HEAD_M = 1
+_MAX_PLAUSIBLE_HEAD_M = 1000
+_DEFAULT_HEAD_M = 50.0
+"""The curve is centred on this head if the run shows no plausible one."""
+_MIN_RUNNING_FLOW_M3S = 1e-5
 
 
-def with_pump_curves(run: RunResults) -> tuple[Network, Finding] | None:
-    network, inp, scales = run.network, run.network.inp, run.network.scales
-    taken = [line.tokens[0] for line in inp.rows("CURVES")]
-    changes, curves = {}, []
+def replace_power_with_curves(run: RunResults) -> tuple[Network, Finding] | None:
+    """Return the network with a head curve for each constant-power pump, and a finding. Return None if it has none."""
+    network = run.network
+    inp, scales = network.inp, network.scales
+    curve_ids = [line.tokens[0] for line in inp.rows("CURVES")]
+    watts_per_unit = 1000 if scales.is_metric else _WATTS_PER_HP
+    changes = {}
+    curve_rows = []
     for pump in np.flatnonzero(network.links.kind == LinkKind.PUMP):
         line = network.links.rows[pump]
-        keywords = {line.tokens[at].upper()[:4]: at for at in range(3, len(line.tokens) - 1, 2)}
-        if "POWE" in keywords and "HEAD" not in keywords:
-            at = keywords["POWE"]
-            watts = number(inp, line, at + 1) * (1000 if scales.is_metric else _WATTS_PER_HP)
-            taken.append(unused_id(f"power-{line.tokens[0][:20]}", taken))
-            for head_m in _heads_m(run, int(pump)):
-                point = watts / (_WATER_N_PER_M3 * head_m) / scales.flow_m3s, head_m / scales.length_m
-                curves.append(row(taken[-1], *(f"{value:.6g}" for value in point)))
-            changes[line] = line.with_token(at, "HEAD").with_token(at + 1, taken[-1])
+        column = _power_keyword_column(line)
+        if column is None:
+            continue
+        watts = number(inp, line, column + 1) * watts_per_unit
+        curve_id = unused_id(f"power-{line.tokens[0][:20]}", curve_ids)
+        curve_ids.append(curve_id)
+        for head_m in _curve_heads_m(run, int(pump)):
+            flow_m3s = watts / (_WATER_N_PER_M3 * head_m)
+            curve_rows.append(row(curve_id, f"{flow_m3s / scales.flow_m3s:.6g}", f"{head_m / scales.length_m:.6g}"))
+        changes[line] = line.with_token(column, "HEAD").with_token(column + 1, curve_id)
     if not changes:
         return None
-    pumps = [inp.show(line.tokens[0]) for line in changes]
-    return parse(inp.replaced(changes).extended("CURVES", curves)), repair("power-pumps", pumps)
+    pump_ids = [inp.show(line.tokens[0]) for line in changes]
+    with_curves = inp.replaced(changes).extended("CURVES", curve_rows)
+    return parse(with_curves), repair("power-pumps", pump_ids)
 
 
-def _heads_m(run: RunResults, pump: int) -> Floats:
-    """Falling, around those that the pump works at. EPANET converges badly on a longer curve of this shape."""
+def _power_keyword_column(line: Line) -> int | None:
+    """Return the column of POWER in a row of [PUMPS], or None if the pump has no power or has a head curve too."""
+    columns = {line.tokens[column].upper()[:4]: column for column in range(3, len(line.tokens) - 1, 2)}
+    if "HEAD" in columns:
+        return None
+    return columns.get("POWE")
+
+
+def _curve_heads_m(run: RunResults, pump: int) -> Floats:
+    """Return the heads of the curve's points, highest first, around those that the pump works at.
+
+    EPANET converges badly on a longer curve of this shape.
+    """
     links = run.network.links
-    suction, discharge = run.head_m(np.array([links.start[pump], links.end[pump]])).T
-    lift = discharge - suction
-    plausible = (lift > _PLAUSIBLE_HEAD_M[0]) & (lift < _PLAUSIBLE_HEAD_M[1])
-    running = plausible & (run.flow_m3s[:, pump] > 1e-5)
-    seen = lift[running] if running.any() else lift[plausible] if plausible.any() else np.array([_USUAL_HEAD_M])
-    lowest, highest = np.log([seen.min() / _REACH, seen.max() * _REACH]) / np.log(_HEAD_RATIO)
-    return np.asarray(_HEAD_RATIO ** np.arange(np.ceil(highest), np.floor(lowest) - 1, -1))
+    suction_m, discharge_m = run.head_m(np.array([links.start[pump], links.end[pump]])).T
+    lift_m = discharge_m - suction_m
+    is_plausible = (lift_m > _MIN_PLAUSIBLE_HEAD_M) & (lift_m < _MAX_PLAUSIBLE_HEAD_M)
+    is_running = is_plausible & (run.flow_m3s[:, pump] > _MIN_RUNNING_FLOW_M3S)
+    if is_running.any():
+        working_m = lift_m[is_running]
+    elif is_plausible.any():
+        working_m = lift_m[is_plausible]
+    else:
+        working_m = np.array([_DEFAULT_HEAD_M])
+    range_m = [working_m.min() / _HEAD_RANGE_FACTOR, working_m.max() * _HEAD_RANGE_FACTOR]
+    lowest_exponent, highest_exponent = np.log(range_m) / np.log(_HEAD_RATIO)
+    exponents = np.arange(np.ceil(highest_exponent), np.floor(lowest_exponent) - 1, -1)
+    return np.asarray(_HEAD_RATIO**exponents)

@@ -1,11 +1,15 @@
-"""Gets a model through its period where a change that leaves the hydraulics alone, or a stated one, can."""
+"""This module changes a model so that EPANET solves its whole extended period.
+
+Each change either leaves the hydraulics alone or is stated in a finding. A function that proposes a change returns
+the changed network with that finding, or None if the change is not needed or would not help.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.calibration.baseline.constant_power_pumps import with_pump_curves
-from remanso._internal.calibration.baseline.tank_to_tank_links import reconciled
+from remanso._internal.calibration.baseline.constant_power_pumps import replace_power_with_curves
+from remanso._internal.calibration.baseline.tank_to_tank_links import fix_tank_to_tank_links
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.i18n import clock
@@ -17,84 +21,133 @@ from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network, NodeKind
 
-# The EPANET manual's advice for networks that are slow to converge.
-_PATIENT_OPTIONS = {"Trials": 200, "CHECKFREQ": 10, "MAXCHECK": 100, "DAMPLIMIT": 0.01}
-_FINE_STEP_S, _STEP_SENSITIVITY = 600, 0.003
+_SLOW_CONVERGENCE_OPTIONS = {"Trials": 200, "CHECKFREQ": 10, "MAXCHECK": 100, "DAMPLIMIT": 0.01}
+"""The EPANET manual advises these for networks that are slow to converge."""
+_FINE_STEP_S = 600
+_STEP_SENSITIVITY = 0.003
+"""The finer time step is kept only if it changes the leakage by more than this share."""
+_DEFAULT_ACCURACY = 0.001
 _FINEST_ACCURACY = 1e-5
+_LEVEL_TOLERANCE_M = 1e-3
+_MIN_FILLING_M3S = 1e-6
 
 
-def running_to_the_end(network: Network) -> tuple[Network, list[Finding]]:
-    """Whether a step balances can differ between EPANET's versions, and one that stops would cut the day short."""
+def continue_when_unbalanced(network: Network) -> tuple[Network, list[Finding]]:
+    """Tell EPANET to go on after a step that does not balance, unless the model already does.
+
+    Whether a step balances can differ between EPANET's versions, and one that stops would cut the day short.
+    """
     line = network.inp.setting("OPTIONS", "UNBA")
     if line and line.starts("", "CONT"):
         return network, []
-    return parse(network.inp.with_setting("OPTIONS", "Unbalanced", "Continue", 10)), [repair("unbalanced-continue")]
+    inp = network.inp.with_setting("OPTIONS", "Unbalanced", "Continue", 10)
+    return parse(inp), [repair("unbalanced-continue")]
 
 
-def remedy(run: RunResults, was_steady: bool) -> tuple[Network, Finding] | None:
-    """The next change that the run calls for, if any is left."""
+def simulate_with_fixes(network: Network, was_steady: bool) -> tuple[RunResults, list[Finding]]:
+    """Simulate and fix the model in turn until no fix is left. Return the last run, and a finding for each fix."""
+    findings: list[Finding] = []
+    while True:
+        run = simulate(network)
+        fix = next_fix(run, was_steady)
+        if fix is None:
+            return run, findings
+        network, finding = fix
+        findings.append(finding)
+
+
+def next_fix(run: RunResults, was_steady: bool) -> tuple[Network, Finding] | None:
+    """Return the next change that the run calls for, or None if none is left.
+
+    Args:
+        run: A run of the model as it stands.
+        was_steady: Whether the user's model lasted less than a day, as a steady-state model does.
+    """
     network = run.network
-    if fix := with_pump_curves(run) or reconciled(run):
+    if fix := replace_power_with_curves(run):
         return fix
-    if len(tanks := _tanks_to_hold(run, was_steady)):
+    if fix := fix_tank_to_tank_links(run):
+        return fix
+    tanks = _tanks_to_hold(run, was_steady)
+    if len(tanks):
         code = "steady-tanks-held" if was_steady else "source-tanks-held"
         return edits.with_tanks_held(network, tanks), assumption(code, network.nodes.named(tanks))
-    struggled = run.ending is Ending.HALTED or np.isin(run.warning, (UNBALANCED, UNSTABLE)).any()
-    return _patient(network) if struggled else None
+    if run.ending is Ending.HALTED or np.isin(run.warning, (UNBALANCED, UNSTABLE)).any():
+        return _use_slow_convergence_options(network)
+    return None
 
 
-def _patient(network: Network) -> tuple[Network, Finding] | None:
-    inp = network.inp
-    for name, value in _PATIENT_OPTIONS.items():
-        if field_parsing.option(inp, 0, name.upper()[:5]) < value:
-            inp = inp.with_setting("OPTIONS", name, value)
-    return None if inp is network.inp else (parse(inp), repair("patient-solver"))
-
-
-def finest_accuracy(network: Network) -> tuple[Network, Finding] | None:
-    if field_parsing.option(network.inp, 0.001, "ACCU") <= _FINEST_ACCURACY:
+def use_finest_accuracy(network: Network) -> tuple[Network, Finding] | None:
+    """Set EPANET's finest convergence accuracy. Return None if the model already has it."""
+    if field_parsing.option(network.inp, _DEFAULT_ACCURACY, "ACCU") <= _FINEST_ACCURACY:
         return None
-    return parse(network.inp.with_setting("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")), repair("finest-accuracy")
+    inp = network.inp.with_setting("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")
+    return parse(inp), repair("finest-accuracy")
 
 
-def finer_step(run: RunResults) -> tuple[Network, Finding] | None:
-    """EPANET shuts a full tank's inlet for a whole step, which with long steps makes the leakage a matter of luck."""
-    network, nodes = run.network, run.network.nodes
-    at_a_limit = np.abs(run.pressure_m[1:, nodes.tanks, None] - nodes.level_m[nodes.tanks, 1:]) < 1e-3
-    if network.times.step_s <= _FINE_STEP_S or not at_a_limit.any():
+def use_finer_time_step(run: RunResults) -> tuple[Network, Finding] | None:
+    """Shorten the hydraulic time step if a tank fills or empties and the leakage depends on the step, else return None.
+
+    EPANET shuts a full tank's inlet for a whole step, which with long steps makes the leakage a matter of luck.
+    """
+    network = run.network
+    tanks = network.nodes.tanks
+    limits_m = network.nodes.level_m[tanks, 1:]
+    is_at_limit = np.abs(run.pressure_m[1:, tanks, None] - limits_m) < _LEVEL_TOLERANCE_M
+    if network.times.step_s <= _FINE_STEP_S or not is_at_limit.any():
         return None
     finer = parse(network.inp.with_setting("TIMES", "Hydraulic Timestep", clock(_FINE_STEP_S)))
-    check = simulate(finer)
-    if not check.is_sound or np.isclose(check.leakage_m3_per_day, run.leakage_m3_per_day, rtol=_STEP_SENSITIVITY):
+    finer_run = simulate(finer)
+    if not finer_run.is_sound:
+        return None
+    if np.isclose(finer_run.leakage_m3_per_day, run.leakage_m3_per_day, rtol=_STEP_SENSITIVITY):
         return None
     return finer, repair("finer-step", minutes=_FINE_STEP_S // 60)
 
 
-def drained_by_leaks(run: RunResults) -> tuple[Network, Finding] | None:
-    """A model's pumps are often timed to its demands alone. At its lowest level, a tank errs on the safe side."""
-    if not run.cut_off.any() or not len(dry := run.dry_tanks(int(run.cut_off.any(axis=1).argmax()))):
+def hold_drained_tanks(run: RunResults) -> tuple[Network, Finding] | None:
+    """Hold at their lowest level the tanks that the leaks drain. Return None if no empty tank cuts customers off.
+
+    A model's pumps are often timed to its demands alone. At its lowest level, a tank errs on the safe side.
+    """
+    if not run.cut_off.any():
         return None
-    return edits.with_tanks_held(run.network, dry, at_lowest=True), warning(
-        "drained-tanks-held", run.network.nodes.named(dry)
-    )
+    empty_tanks = _empty_tanks_at_first_cut_off(run)
+    if not len(empty_tanks):
+        return None
+    network = edits.with_tanks_held(run.network, empty_tanks, at_lowest=True)
+    return network, warning("drained-tanks-held", run.network.nodes.named(empty_tanks))
 
 
-def settled(network: Network, was_steady: bool) -> tuple[RunResults, list[Finding]]:
-    log = []
-    while fix := remedy(run := simulate(network), was_steady):
-        network = fix[0]
-        log.append(fix[1])
-    return run, log
+def _use_slow_convergence_options(network: Network) -> tuple[Network, Finding] | None:
+    """Raise the solver's options to those advised for slow convergence. Return None if none is lower."""
+    inp = network.inp
+    for name, value in _SLOW_CONVERGENCE_OPTIONS.items():
+        if field_parsing.option(inp, 0, name.upper()[:5]) < value:
+            inp = inp.with_setting("OPTIONS", name, value)
+    if inp is network.inp:
+        return None
+    return parse(inp), repair("patient-solver")
 
 
 def _tanks_to_hold(run: RunResults, was_steady: bool) -> Ints:
-    """In a steady model a tank is only a level. In any model, one that nothing fills stands for the source."""
-    tanks = run.network.nodes.tanks
+    """Return the tanks that must keep a fixed level for the run to supply its customers.
+
+    In a steady-state model a tank is only a level. In any model, a tank that nothing fills stands for the source.
+    """
+    network = run.network
+    tanks = network.nodes.tanks
     if was_steady and (run.cut_off.any() or run.ending is Ending.TOO_MANY_STEPS):
         return tanks
     if not run.cut_off.any():
         return tanks[:0]
-    dry = run.dry_tanks(int(run.cut_off.any(axis=1).argmax()))
-    reachable = connectivity.components(run.network, ~run.network.links.always_closed)
-    fed = np.isin(reachable[dry], reachable[run.network.nodes.kind == NodeKind.RESERVOIR])
-    return np.asarray(dry[~fed & (run.outflow_m3s[:, dry].max(axis=0) < 1e-6)])
+    empty_tanks = _empty_tanks_at_first_cut_off(run)
+    component = connectivity.components(network, ~network.links.always_closed)
+    has_reservoir = np.isin(component[empty_tanks], component[network.nodes.kind == NodeKind.RESERVOIR])
+    never_fills = run.outflow_m3s[:, empty_tanks].max(axis=0) < _MIN_FILLING_M3S
+    return np.asarray(empty_tanks[~has_reservoir & never_fills])
+
+
+def _empty_tanks_at_first_cut_off(run: RunResults) -> Ints:
+    first_step = int(run.cut_off.any(axis=1).argmax())
+    return run.dry_tanks(first_step)

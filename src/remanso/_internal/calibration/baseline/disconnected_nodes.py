@@ -1,4 +1,4 @@
-"""Sets aside what no water can reach, since EPANET would give it meaningless pressures or not run at all."""
+"""This module sets aside what no water can reach, since EPANET would give it meaningless pressures or not run."""
 
 from __future__ import annotations
 
@@ -9,18 +9,25 @@ from remanso._internal.network import connectivity, edits
 from remanso._internal.network.model import Network
 
 
-def without_unreachable(network: Network) -> tuple[Network, list[Finding]]:
-    log = []
-    if (islands := connectivity.islands(network)).any():
-        log.append(repair("islands-left-out", network.nodes.named(islands)))
-        network = edits.without_nodes(network, islands)
-    demanding = np.isin(np.arange(len(network.nodes)), [demand.node for demand in network.demands])
-    if (stranded := connectivity.closed_off(network) & demanding).any():
-        log.append(repair("demand-left-out", network.nodes.named(stranded)))
-        network = edits.without_demand(network, stranded)
+def set_aside_disconnected(network: Network) -> tuple[Network, list[Finding]]:
+    """Remove the islands, and behind links that never open remove the demand and close the other links."""
+    findings = []
+    is_on_island = connectivity.islands(network)
+    if is_on_island.any():
+        findings.append(repair("islands-left-out", network.nodes.named(is_on_island)))
+        network = edits.without_nodes(network, is_on_island)
+
+    has_demand = np.isin(np.arange(len(network.nodes)), [demand.node for demand in network.demands])
+    has_unsupplied_demand = connectivity.closed_off(network) & has_demand
+    if has_unsupplied_demand.any():
+        findings.append(repair("demand-left-out", network.nodes.named(has_unsupplied_demand)))
+        network = edits.without_demand(network, has_unsupplied_demand)
+
     # An open link among closed ones makes the equations so ill-conditioned that its heads are rounding noise.
-    dry, links = connectivity.closed_off(network), network.links
-    if (adrift := dry[links.start] & dry[links.end] & links.is_closable).any():
-        log.append(repair("dry-links-closed", links.named(adrift)))
-        network = edits.with_closed(network, adrift)
-    return network, log
+    links = network.links
+    is_closed_off = connectivity.closed_off(network)
+    must_close = is_closed_off[links.start] & is_closed_off[links.end] & links.is_closable
+    if must_close.any():
+        findings.append(repair("dry-links-closed", links.named(must_close)))
+        network = edits.with_closed(network, must_close)
+    return network, findings

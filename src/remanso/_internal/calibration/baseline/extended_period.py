@@ -1,4 +1,4 @@
-"""Gives a model at least one whole day, with demand that rises and falls."""
+"""This module gives a model an extended period of at least one whole day, with demand that rises and falls."""
 
 from __future__ import annotations
 
@@ -15,61 +15,91 @@ from remanso._internal.network.inp.document import Line, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import DemandCategory, Network
 
+_FACTORS_PER_ROW = 6
 
-def over_a_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[Network, list[Finding]]:
-    log: list[Finding] = []
-    if not any(_varies(network, demand.pattern) for demand in network.demands if demand.base_m3s > 0):
-        if keep_steady_demand:
-            log.append(warning("constant-demand"))
-        else:
-            network = _with_curve(network, curve)
-            code = "own-daily-curve" if curve.source else "typical-daily-curve"
-            log.append(assumption(code, name=curve.source, low=curve.factors.min(), high=curve.factors.max()))
+
+def extend_to_a_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[Network, list[Finding]]:
+    """Make the model last at least 24 hours, and give its customers the daily curve if their demand never varies.
+
+    With `keep_steady_demand`, constant demand is left as it is, with a warning.
+    """
+    findings: list[Finding] = []
+    demand_varies = any(_pattern_varies(network, demand.pattern) for demand in _customer_demands(network))
+    stays_constant = keep_steady_demand and not demand_varies
+    if stays_constant:
+        findings.append(warning("constant-demand"))
+    elif not demand_varies:
+        network = _apply_daily_curve(network, curve)
+        code = "own-daily-curve" if curve.source else "typical-daily-curve"
+        findings.append(assumption(code, name=curve.source, low=curve.factors.min(), high=curve.factors.max()))
     elif curve.source:
-        log.append(warning("daily-curve-unused", name=curve.source))
-    if network.times.pattern_step_s >= SECONDS_PER_DAY and not any(item.code == "constant-demand" for item in log):
-        log.append(warning("pattern-step-of-days", step=clock(network.times.pattern_step_s)))
-    if network.times.duration_s < SECONDS_PER_DAY:
-        # A single instant has no period of its own to lose.
-        said = assumption if network.times.duration_s else note
-        log.append(said("extended-to-a-day", duration=clock(network.times.duration_s)))
+        findings.append(warning("daily-curve-unused", name=curve.source))
+
+    times = network.times
+    if times.pattern_step_s >= SECONDS_PER_DAY and not stays_constant:
+        findings.append(warning("pattern-step-of-days", step=clock(times.pattern_step_s)))
+    if times.duration_s < SECONDS_PER_DAY:
+        # A single instant has no period of its own to lose, so a note is enough.
+        make_finding = assumption if times.duration_s else note
+        findings.append(make_finding("extended-to-a-day", duration=clock(times.duration_s)))
         network = parse(network.inp.with_setting("TIMES", "Duration", "24:00"))
-    return network, log
+    return network, findings
 
 
-def _varies(network: Network, pattern: str | None) -> bool:
+def _customer_demands(network: Network) -> list[DemandCategory]:
+    """Return the positive demands. A negative one is an inflow, and stays steady."""
+    return [demand for demand in network.demands if demand.base_m3s > 0]
+
+
+def _pattern_varies(network: Network, pattern: str | None) -> bool:
     return pattern is not None and bool(np.ptp(network.patterns[pattern]))
 
 
-def _with_curve(network: Network, curve: DailyCurve) -> Network:
+def _patterns_in_use(network: Network) -> set[str]:
+    names: set[str] = set()
+    for line in network.inp.rows("RESERVOIRS", "TANKS", "PUMPS", "SOURCES", "ENERGY"):
+        names.update(line.tokens[2:])
+    names.update(demand.pattern for demand in network.demands if demand.pattern)
+    return names & network.patterns.keys()
+
+
+def _apply_daily_curve(network: Network, curve: DailyCurve) -> Network:
+    """Replace each customer's constant pattern with the daily curve, times that pattern's multiplier."""
     inp, times = network.inp, network.times
     step_s = times.pattern_step_s
-    used = {
-        token for line in inp.rows("RESERVOIRS", "TANKS", "PUMPS", "SOURCES", "ENERGY") for token in line.tokens[2:]
-    }
-    used |= {demand.pattern for demand in network.demands if demand.pattern}
-    if not any(_varies(network, name) for name in used & network.patterns.keys()):
+    # All patterns share one time step, which is free to change only if none of those in use varies.
+    if not any(_pattern_varies(network, name) for name in _patterns_in_use(network)):
         step_s = SECONDS_PER_HOUR
         inp = inp.with_setting("TIMES", "Pattern Timestep", "1:00")
-    factors = _resampled(curve.factors, step_s, times.clock_start_s - times.pattern_start_s)
+    factors = _resample_curve(curve.factors, step_s, times.clock_start_s - times.pattern_start_s)
 
-    def level(demand: DemandCategory) -> float:
-        return float(network.patterns[demand.pattern][0]) if demand.pattern else 1.0
+    customers = _customer_demands(network)
+    multipliers = [_constant_multiplier(network, demand) for demand in customers]
+    pattern_names: dict[float, str] = {}
+    new_rows: list[Line] = []
+    for multiplier in sorted(set(multipliers)):
+        name = unused_id("Remanso-24h", [*network.patterns, *pattern_names.values()])
+        pattern_names[multiplier] = name
+        for first in range(0, len(factors), _FACTORS_PER_ROW):
+            row_factors = multiplier * factors[first : first + _FACTORS_PER_ROW]
+            new_rows.append(row(name, *row_factors))
 
-    # Inflows, which are negative demands, stay steady.
-    customers = [demand for demand in network.demands if demand.base_m3s > 0]
-    names: dict[float, str] = {}
-    rows: list[Line] = []
-    for scale in sorted({level(demand) for demand in customers}):
-        name = names[scale] = unused_id("Remanso-24h", [*network.patterns, *names.values()])
-        rows += [row(name, *(scale * factors[at : at + 6])) for at in range(0, len(factors), 6)]
-    changes = {demand.row: demand.row.with_token(demand.column + 1, names[level(demand)]) for demand in customers}
-    return parse(inp.replaced(changes).extended("PATTERNS", rows))
+    changes = {}
+    for demand, multiplier in zip(customers, multipliers, strict=True):
+        changes[demand.row] = demand.row.with_token(demand.column + 1, pattern_names[multiplier])
+    return parse(inp.replaced(changes).extended("PATTERNS", new_rows))
 
 
-def _resampled(hourly: Floats, step_s: int, first_clock_s: int) -> Floats:
-    """The mean of the hourly curve over each pattern step, for as many steps as it takes to repeat."""
-    count = min(SECONDS_PER_DAY // math.gcd(SECONDS_PER_DAY, step_s), 7 * SECONDS_PER_DAY // step_s + 1)
-    days, hours = np.divmod((first_clock_s + step_s * np.arange(count + 1)) / SECONDS_PER_HOUR, 24)
-    so_far = days * hourly.sum() + np.interp(hours, np.arange(25), np.cumsum([0, *hourly]))
-    return np.asarray(np.diff(so_far) * SECONDS_PER_HOUR / step_s).round(6)
+def _constant_multiplier(network: Network, demand: DemandCategory) -> float:
+    return float(network.patterns[demand.pattern][0]) if demand.pattern else 1.0
+
+
+def _resample_curve(hourly: Floats, step_s: int, first_clock_s: int) -> Floats:
+    """Return the mean of the hourly curve over each pattern step, until the steps repeat or cover a week."""
+    steps_to_repeat = SECONDS_PER_DAY // math.gcd(SECONDS_PER_DAY, step_s)
+    steps_in_a_week = 7 * SECONDS_PER_DAY // step_s + 1
+    step_count = min(steps_to_repeat, steps_in_a_week)
+    edges_s = first_clock_s + step_s * np.arange(step_count + 1)
+    days, hours = np.divmod(edges_s / SECONDS_PER_HOUR, 24)
+    cumulative = days * hourly.sum() + np.interp(hours, np.arange(25), np.cumsum([0, *hourly]))
+    return np.asarray(np.diff(cumulative) * SECONDS_PER_HOUR / step_s).round(6)

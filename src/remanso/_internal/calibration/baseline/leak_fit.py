@@ -1,4 +1,4 @@
-"""Fits one set of pressure-dependent leaks to a model."""
+"""This module gives a model pressure-dependent leaks, as emitters: fitted to a share of losses, or from its own."""
 
 from __future__ import annotations
 
@@ -17,13 +17,20 @@ from remanso._internal.network.inp import field_parsing
 from remanso._internal.network.model import Network
 
 _TOLERANCE = 2e-5
-_ACCEPTABLE = 5e-3
-_MOST_RUNS = 40
-_TRICKLE_M3_PER_DAY = 0.1
+"""The fit aims at this relative error in the leakage."""
+_ACCEPTABLE_ERROR = 5e-3
+"""This relative error in the leakage is accepted where the tolerance cannot be met."""
+_STRICT_RUNS = 8
+"""After this many runs, the fit stops as soon as its error is acceptable."""
+_MAX_RUNS = 40
+_MAX_EXPONENT_RUNS = 6
+_SLIGHT_EXCESS = 0.02
+"""A junction's leak is removed for negative pressure only once the leakage is under its target plus this share."""
+_NEGLIGIBLE_M3_PER_DAY = 0.1
 
 
 class UnsoundRunError(Exception):
-    """The model stopped working once it had leaks."""
+    """This error carries the run of a model that stopped working once it had leaks."""
 
     def __init__(self, run: RunResults) -> None:
         super().__init__()
@@ -31,55 +38,101 @@ class UnsoundRunError(Exception):
 
 
 def has_leaks(network: Network) -> bool:
-    return bool(network.nodes.emitter.any()) or any(map(any, _pipe_leaks(network)))
+    """Return whether the model has any emitter, or any pipe leak in [LEAKAGE]."""
+    if network.nodes.emitter.any():
+        return True
+    return any(area or expansion for area, expansion in _pipe_leaks(network))
 
 
-def fit_to_losses(dry: RunResults, share: float, exponent: float) -> RunResults:
-    """Leaks in proportion to pipe length that lose `share` of the inflow. `dry` is the run with no leaks."""
-    network = dry.network
-    length_m = network.pipe_length_m * dry.can_leak
-    failure = InputError(error("losses-unreachable", file=network.inp.name, share=100 * share))
+def fit_leaks_to_losses(leak_free: RunResults, share: float, exponent: float) -> RunResults:
+    """Return a run with leaks, in proportion to pipe length, that lose a share of the inflow.
+
+    One coefficient per metre of pipe is found by the secant method, on the logarithm of the leakage.
+
+    Args:
+        leak_free: A run of the model with no leaks.
+        share: The leakage over the inflow, from 0 to 1.
+        exponent: The leak exponent, N1.
+
+    Raises:
+        InputError: No leaks of this form lose that share.
+        UnsoundRunError: The model fails once it has leaks.
+    """
+    network = leak_free.network
+    length_m = network.pipe_length_m * leak_free.can_leak
+    unreachable = InputError(error("losses-unreachable", file=network.inp.name, share=100 * share))
     if not length_m.any():
-        raise failure
-    pressure_m = max(float(length_m @ (dry.weight @ dry.pressure_m) / length_m.sum()), 0.1)
-    lost_m3s = lost_flow(dry.use_m3_per_day, share) / SECONDS_PER_DAY
-    scale = leak_coefficient(lost_m3s, float(length_m.sum()), pressure_m, exponent)
+        raise unreachable
+    coefficient = _first_coefficient(leak_free, length_m, share, exponent)
     previous: tuple[float, float] | None = None
-    best: tuple[float, RunResults] | None = None
-    for attempt in range(_MOST_RUNS):
-        run = _sound_run(edits.with_leaks(network, scale * length_m, exponent))
-        gross = float(run.weight @ np.maximum(run.leak_m3s, 0).sum(axis=1, dtype=float)) * SECONDS_PER_DAY
-        if gross <= 0:
+    best_run: RunResults | None = None
+    best_error = np.inf
+    for attempt in range(_MAX_RUNS):
+        run = _simulate_or_raise(edits.with_leaks(network, coefficient * length_m, exponent))
+        outward_leak_m3s = np.maximum(run.leak_m3s, 0).sum(axis=1, dtype=float)
+        leakage_m3_per_day = float(run.weight @ outward_leak_m3s) * SECONDS_PER_DAY
+        if leakage_m3_per_day <= 0:
             break
-        miss = float(np.log(lost_flow(run.use_m3_per_day, share) / gross))
-        sucking = (length_m > 0) & ~run.can_leak
-        if not sucking.any() and (best is None or abs(miss) < best[0]):
-            best = abs(miss), run
-        # With tanks and controls the leakage moves in small jumps, and may never settle closer.
-        if best and best[0] < (_TOLERANCE if attempt < 8 else _ACCEPTABLE):
+        # The residual is positive while the leaks lose too little.
+        residual = float(np.log(lost_flow(run.use_m3_per_day, share) / leakage_m3_per_day))
+        draws_water_in = (length_m > 0) & ~run.can_leak
+        if not draws_water_in.any() and (best_run is None or abs(residual) < best_error):
+            best_run = run
+            best_error = abs(residual)
+        # With tanks and controls the leakage moves in small jumps, and may never converge closer.
+        tolerance = _TOLERANCE if attempt < _STRICT_RUNS else _ACCEPTABLE_ERROR
+        if best_error < tolerance:
             break
-        if sucking.any() and miss > -0.02:
-            length_m, previous = length_m * ~sucking, None
+        if draws_water_in.any() and residual > -_SLIGHT_EXCESS:
+            length_m = length_m * ~draws_water_in
+            previous = None
             if not length_m.any():
                 break
-        slope = (previous[1] - miss) / np.log(scale / previous[0]) if previous and scale != previous[0] else 1.0
-        previous = scale, miss
-        scale *= float(np.exp(np.clip(miss / np.clip(slope, 0.1, 1.5), -1, 1)))
-    if best is None or best[0] > _ACCEPTABLE:
-        raise failure
-    return best[1]
+        factor = _secant_factor(coefficient, residual, previous)
+        previous = coefficient, residual
+        coefficient *= factor
+    if best_run is None or best_error > _ACCEPTABLE_ERROR:
+        raise unreachable
+    return best_run
+
+
+def _first_coefficient(leak_free: RunResults, length_m: Floats, share: float, exponent: float) -> float:
+    """Return the leak coefficient per metre of pipe that would lose the share if the leaks lowered no pressure."""
+    node_pressure_m = leak_free.weight @ leak_free.pressure_m
+    mean_pressure_m = max(float(length_m @ node_pressure_m / length_m.sum()), 0.1)
+    lost_m3s = lost_flow(leak_free.use_m3_per_day, share) / SECONDS_PER_DAY
+    return leak_coefficient(lost_m3s, float(length_m.sum()), mean_pressure_m, exponent)
+
+
+def _secant_factor(coefficient: float, residual: float, previous: tuple[float, float] | None) -> float:
+    """Return the factor by which one bounded secant step multiplies the leak coefficient.
+
+    `previous` is the coefficient and residual of the run before. Without it, leakage is taken as proportional.
+    """
+    slope = 1.0
+    if previous is not None:
+        previous_coefficient, previous_residual = previous
+        if coefficient != previous_coefficient:
+            slope = (previous_residual - residual) / np.log(coefficient / previous_coefficient)
+    log_step = residual / np.clip(slope, 0.1, 1.5)
+    return float(np.exp(np.clip(log_step, -1, 1)))
 
 
 def own_leaks(run: RunResults, exponent: float | None) -> RunResults:
-    """The model's leaks as emitters that never pour water in, losing the same under `exponent` if one is given."""
+    """Return a run with the model's own leaks as emitters, less those that would draw water in.
+
+    If an exponent is given, the leaks take it and lose the same as before.
+    """
     network = run.network
     if network.inp.rows("LEAKAGE"):
-        exponent = exponent or (network.leak_exponent if network.nodes.emitter.any() else _pipe_leak_exponent(run))
-        run = with_exponent(run, exponent, _sound_run)
+        if not exponent:
+            exponent = network.leak_exponent if network.nodes.emitter.any() else _pipe_leak_exponent(run)
+        run = with_exponent(run, exponent, _simulate_or_raise)
     elif exponent and exponent != network.leak_exponent:
-        run = with_exponent(run, exponent, _sound_run)
-    while ((emitter := run.network.nodes.emitter) * ~run.can_leak).any():
-        run = _sound_run(edits.with_leaks(run.network, emitter * run.can_leak, run.network.leak_exponent))
+        run = with_exponent(run, exponent, _simulate_or_raise)
+    while (run.network.nodes.emitter * ~run.can_leak).any():
+        emitter = run.network.nodes.emitter * run.can_leak
+        run = _simulate_or_raise(edits.with_leaks(run.network, emitter, run.network.leak_exponent))
     # With no pressure to speak of, a leak's flow is the solver's noise.
     if run.leakage_m3_per_day < 0:
         raise InputError(error("leaks-without-pressure", file=network.inp.name))
@@ -87,32 +140,39 @@ def own_leaks(run: RunResults, exponent: float | None) -> RunResults:
 
 
 def with_exponent(run: RunResults, exponent: float, solve: Callable[[Network], RunResults] = simulate) -> RunResults:
-    """Leaks of another exponent, with which each junction loses what it loses now."""
-    target = np.maximum(run.weight @ run.leak_m3s, 0) * run.can_leak
-    for _ in range(6):
-        driving: Floats = run.weight @ np.maximum(run.pressure_m, 1e-3) ** exponent
-        run = solve(edits.with_leaks(run.network, target / driving, exponent))
-        if not run.is_sound or np.isclose(run.leakage_m3_per_day, target.sum() * SECONDS_PER_DAY, rtol=2e-4):
+    """Return a run whose leaks have another exponent, and lose at each junction what it loses now."""
+    target_m3s = np.maximum(run.weight @ run.leak_m3s, 0) * run.can_leak
+    target_m3_per_day = target_m3s.sum() * SECONDS_PER_DAY
+    for _ in range(_MAX_EXPONENT_RUNS):
+        leak_per_coefficient: Floats = run.weight @ np.maximum(run.pressure_m, 1e-3) ** exponent
+        run = solve(edits.with_leaks(run.network, target_m3s / leak_per_coefficient, exponent))
+        if not run.is_sound or np.isclose(run.leakage_m3_per_day, target_m3_per_day, rtol=2e-4):
             break
     return run
 
 
-def unsettled(run: RunResults) -> Finding | None:
-    """EPANET judges convergence by the sum of all flows, in which small leaks among vast pipes do not show."""
+def check_leaks_converged(run: RunResults) -> Finding | None:
+    """Return an error if the solved leakage is not what the pressures imply, or None if it is.
+
+    EPANET judges convergence by the sum of all flows, in which small leaks among vast pipes do not show.
+    """
     network = run.network
     leaking = np.flatnonzero(network.nodes.emitter)
-    driving = run.weight @ np.maximum(run.pressure_m[:, leaking], 0, dtype=float) ** network.leak_exponent
-    by_pressure = float(driving @ network.nodes.emitter[leaking]) * SECONDS_PER_DAY
-    if np.isclose(run.leakage_m3_per_day, by_pressure, rtol=_ACCEPTABLE, atol=_TRICKLE_M3_PER_DAY):
+    pressure_m = np.maximum(run.pressure_m[:, leaking], 0, dtype=float)
+    leak_per_coefficient = run.weight @ pressure_m**network.leak_exponent
+    implied_m3_per_day = float(leak_per_coefficient @ network.nodes.emitter[leaking]) * SECONDS_PER_DAY
+    if np.isclose(run.leakage_m3_per_day, implied_m3_per_day, rtol=_ACCEPTABLE_ERROR, atol=_NEGLIGIBLE_M3_PER_DAY):
         return None
-    return error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=by_pressure)
+    return error("leaks-unsettled", file=network.inp.name, solved=run.leakage_m3_per_day, due=implied_m3_per_day)
 
 
-def share_lost(run: RunResults) -> float:
+def leakage_share(run: RunResults) -> float:
+    """Return the share of the inflow that leaks, from 0 to 1."""
     return loss_share(run.leakage_m3_per_day, run.use_m3_per_day)
 
 
-def _sound_run(network: Network) -> RunResults:
+def _simulate_or_raise(network: Network) -> RunResults:
+    """Simulate the network, and raise `UnsoundRunError` if the run fails or cuts customers off."""
     run = simulate(network)
     if not run.is_sound or run.cut_off.any():
         raise UnsoundRunError(run)
@@ -120,19 +180,21 @@ def _sound_run(network: Network) -> RunResults:
 
 
 def _pipe_leaks(network: Network) -> list[tuple[float, float]]:
-    """Leak area and its growth with pressure, for each pipe that EPANET 2.3's [LEAKAGE] lists."""
+    """Return the leak area and its growth with pressure, for each pipe that EPANET 2.3's [LEAKAGE] lists."""
     inp, links = network.inp, network.links
-    lengths = (
-        (line, links.length_m[links.index[line.tokens[0]]])
-        for line in inp.rows("LEAKAGE")
-        if line.tokens[0] in links.index
-    )
-    return [
-        (field_parsing.number(inp, line, 1) * length, field_parsing.number(inp, line, 2) * length)
-        for line, length in lengths
-    ]
+    leaks = []
+    for line in inp.rows("LEAKAGE"):
+        if line.tokens[0] not in links.index:
+            continue
+        length_m = links.length_m[links.index[line.tokens[0]]]
+        area = field_parsing.number(inp, line, 1) * length_m
+        expansion = field_parsing.number(inp, line, 2) * length_m
+        leaks.append((area, expansion))
+    return leaks
 
 
 def _pipe_leak_exponent(run: RunResults) -> float:
+    """Return the exponent that matches the FAVAD leaks of [LEAKAGE] at the average zone pressure."""
     area, expansion = np.sum(_pipe_leaks(run.network), axis=0)
-    return round(favad_exponent(area, expansion, max(float(run.weight @ run.zone_pressure_m), 1.0)), 2)
+    pressure_m = max(float(run.weight @ run.zone_pressure_m), 1.0)
+    return round(favad_exponent(area, expansion, pressure_m), 2)

@@ -1,4 +1,4 @@
-"""From the user's model to the baseline: the network as it works today, leaks included."""
+"""This module turns the user's model into the baseline: the network as it works today, leaks included."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from remanso._internal.calibration.baseline import leak_fit
 from remanso._internal.calibration.baseline.convergence import (
-    drained_by_leaks,
-    finer_step,
-    finest_accuracy,
-    remedy,
-    running_to_the_end,
-    settled,
+    continue_when_unbalanced,
+    hold_drained_tanks,
+    next_fix,
+    simulate_with_fixes,
+    use_finer_time_step,
+    use_finest_accuracy,
 )
-from remanso._internal.calibration.baseline.disconnected_nodes import without_unreachable
-from remanso._internal.calibration.baseline.extended_period import over_a_day
+from remanso._internal.calibration.baseline.disconnected_nodes import set_aside_disconnected
+from remanso._internal.calibration.baseline.extended_period import extend_to_a_day
 from remanso._internal.common.findings import Finding, InputError, assumption, repair, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
@@ -23,55 +23,85 @@ from remanso._internal.network import edits
 from remanso._internal.network.model import Network
 
 ASSUMED_LOSSES = 0.30
+"""This share of the inflow is taken to leak where neither the user nor the model says."""
 DEFAULT_EXPONENT = 1.0
-_FEW_JUNCTIONS = 0.05
-_HEAVY_LOSSES = 0.85
+_MIN_LEAKING_JUNCTION_SHARE = 0.05
+"""Emitters at a smaller share of the junctions may not stand for leaks."""
+_MIN_PLAUSIBLE_LOSSES = 0.01
+_MAX_PLAUSIBLE_LOSSES = 0.85
 
 
 def working_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[RunResults, list[Finding]]:
-    """The model run for a day or more. The run may still be unsound, and then says how."""
+    """Run the model for a day or more, with the fixes that it needs, and return the run with their findings.
+
+    The run may still be unsound, and then says how. `keep_steady_demand` leaves constant demand without the daily
+    curve, but only in a model that already lasts a day.
+    """
     was_steady = network.times.duration_s < SECONDS_PER_DAY
-    network, reach_log = without_unreachable(network)
-    network, day_log = over_a_day(network, curve, keep_steady_demand and not was_steady)
-    network, option_log = running_to_the_end(network)
-    run, settle_log = settled(network, was_steady)
-    return run, reach_log + day_log + option_log + settle_log
+    network, connectivity_findings = set_aside_disconnected(network)
+    network, period_findings = extend_to_a_day(network, curve, keep_steady_demand and not was_steady)
+    network, option_findings = continue_when_unbalanced(network)
+    run, fix_findings = simulate_with_fixes(network, was_steady)
+    return run, connectivity_findings + period_findings + option_findings + fix_findings
 
 
 def make_baseline(
     network: Network, losses: float | None, exponent: float | None, curve: DailyCurve
 ) -> tuple[RunResults, list[Finding]]:
-    was_steady, had_leaks = network.times.duration_s < SECONDS_PER_DAY, leak_fit.has_leaks(network)
-    keep_own = had_leaks and losses is None
-    if not keep_own:
+    """Return a run of the model for a day or more with leaks, and findings for what was assumed or changed.
+
+    If the model cannot be made to work, the run that failed is returned.
+
+    Args:
+        network: The user's model.
+        losses: The share of the inflow that leaks. None keeps the model's own leaks, or assumes a share if it has none.
+        exponent: The leak exponent, N1. None means that of the model's leaks if they are kept, or else the default.
+        curve: The daily demand curve, for a model whose demand never varies.
+    """
+    was_steady = network.times.duration_s < SECONDS_PER_DAY
+    had_leaks = leak_fit.has_leaks(network)
+    keep_own_leaks = had_leaks and losses is None
+    share = losses or ASSUMED_LOSSES
+    if not keep_own_leaks:
         network = _without_leaks(network, exponent or DEFAULT_EXPONENT)
-    run, log = working_day(network, curve, keep_steady_demand=keep_own)
+    run, findings = working_day(network, curve, keep_steady_demand=keep_own_leaks)
+
+    # Leaks may show that the model needs another fix. It is then applied, and the leaks are set again.
     while run.is_sound and not run.cut_off.any():
         try:
-            if keep_own:
-                leaky = leak_fit.own_leaks(run, exponent)
-                fix, found = _stricter(leaky, run.network), _own_leak_findings(run, leaky)
+            if keep_own_leaks:
+                leaky_run = leak_fit.own_leaks(run, exponent)
+                fix = _fix_unconverged_leaks(leaky_run, run.network)
+                leak_findings = _own_leak_findings(run, leaky_run)
             else:
-                leaky = leak_fit.fit_to_losses(run, losses or ASSUMED_LOSSES, run.network.leak_exponent)
-                fix = finer_step(leaky) or _stricter(leaky, leaky.network)
-                found = _fitted_leak_findings(leaky, losses, had_leaks)
+                leaky_run = leak_fit.fit_leaks_to_losses(run, share, run.network.leak_exponent)
+                fix = use_finer_time_step(leaky_run) or _fix_unconverged_leaks(leaky_run, leaky_run.network)
+                leak_findings = _fitted_leak_findings(leaky_run, losses, had_leaks)
             if fix is None:
-                return leaky, found + log
+                return leaky_run, leak_findings + findings
         except leak_fit.UnsoundRunError as failure:
-            if (fix := remedy(failure.run, was_steady) or drained_by_leaks(failure.run)) is None:
-                return failure.run, [*log, warning("fails-with-leaks", share=100 * (losses or ASSUMED_LOSSES))]
-        mended, finding = fix
-        run, more = settled(mended if keep_own else _without_leaks(mended, mended.leak_exponent), was_steady)
-        log += [finding, *more]
-    return run, log
+            fix = next_fix(failure.run, was_steady) or hold_drained_tanks(failure.run)
+            if fix is None:
+                return failure.run, [*findings, warning("fails-with-leaks", share=100 * share)]
+        network, fix_finding = fix
+        if not keep_own_leaks:
+            network = _without_leaks(network, network.leak_exponent)
+        run, further_findings = simulate_with_fixes(network, was_steady)
+        findings += [fix_finding, *further_findings]
+    return run, findings
 
 
-def _stricter(leaky: RunResults, network: Network) -> tuple[Network, Finding] | None:
-    """Leaks that EPANET stopped short of are solved again at its finest accuracy, and refused if that is no help."""
-    if (fault := leak_fit.unsettled(leaky)) is None:
+def _fix_unconverged_leaks(leaky_run: RunResults, network: Network) -> tuple[Network, Finding] | None:
+    """Return the network at EPANET's finest accuracy if the run's leaks did not converge, or None if they did.
+
+    A network that is already at that accuracy is refused.
+    """
+    unconverged = leak_fit.check_leaks_converged(leaky_run)
+    if unconverged is None:
         return None
-    if (fix := finest_accuracy(network)) is None:
-        raise InputError(fault)
+    fix = use_finest_accuracy(network)
+    if fix is None:
+        raise InputError(unconverged)
     return fix
 
 
@@ -80,28 +110,35 @@ def _without_leaks(network: Network, exponent: float) -> Network:
 
 
 def _fitted_leak_findings(run: RunResults, losses: float | None, had_leaks: bool) -> list[Finding]:
+    """Return the findings that describe leaks fitted to a share of losses."""
     network = run.network
-    log = [
-        assumption("losses-assumed" if losses is None else "losses-given", share=100 * (losses or ASSUMED_LOSSES)),
+    code = "losses-assumed" if losses is None else "losses-given"
+    findings = [
+        assumption(code, share=100 * (losses or ASSUMED_LOSSES)),
         assumption("leak-law", exponent=network.leak_exponent),
     ]
     if had_leaks:
-        log.append(assumption("own-leaks-replaced"))
-    if (spared := (network.pipe_length_m > 0) & (network.nodes.emitter == 0)).any():
-        log.append(repair("no-leak-at", network.nodes.named(spared)))
-    return log
+        findings.append(assumption("own-leaks-replaced"))
+    has_no_leak = (network.pipe_length_m > 0) & (network.nodes.emitter == 0)
+    if has_no_leak.any():
+        findings.append(repair("no-leak-at", network.nodes.named(has_no_leak)))
+    return findings
 
 
-def _own_leak_findings(given: RunResults, run: RunResults) -> list[Finding]:
-    before, after, share = given.network, run.network, leak_fit.share_lost(run)
-    log = [assumption("own-leaks", share=100 * share, exponent=after.leak_exponent)]
+def _own_leak_findings(original_run: RunResults, leaky_run: RunResults) -> list[Finding]:
+    """Return the findings that describe the model's own leaks, and what was changed in them."""
+    before, after = original_run.network, leaky_run.network
+    share = leak_fit.leakage_share(leaky_run)
+    findings = [assumption("own-leaks", share=100 * share, exponent=after.leak_exponent)]
     if before.inp.rows("LEAKAGE"):
-        log.append(repair("pipe-leaks-converted", exponent=after.leak_exponent))
+        findings.append(repair("pipe-leaks-converted", exponent=after.leak_exponent))
     elif before.leak_exponent != after.leak_exponent:
-        log.append(assumption("exponent-changed", old=before.leak_exponent, new=after.leak_exponent))
-    if (removed := (before.nodes.emitter > 0) & (after.nodes.emitter == 0)).any():
-        log.append(repair("no-leak-at", after.nodes.named(removed)))
-    leaking = after.nodes.emitter > 0
-    if leaking.sum() < _FEW_JUNCTIONS * after.nodes.is_junction.sum() or not 0.01 < share < _HEAVY_LOSSES:
-        log.append(warning("doubtful-emitters", after.nodes.named(leaking), share=100 * share))
-    return log
+        findings.append(assumption("exponent-changed", old=before.leak_exponent, new=after.leak_exponent))
+    was_removed = (before.nodes.emitter > 0) & (after.nodes.emitter == 0)
+    if was_removed.any():
+        findings.append(repair("no-leak-at", after.nodes.named(was_removed)))
+    is_leaking = after.nodes.emitter > 0
+    are_few = is_leaking.sum() < _MIN_LEAKING_JUNCTION_SHARE * after.nodes.is_junction.sum()
+    if are_few or not _MIN_PLAUSIBLE_LOSSES < share < _MAX_PLAUSIBLE_LOSSES:
+        findings.append(warning("doubtful-emitters", after.nodes.named(is_leaking), share=100 * share))
+    return findings

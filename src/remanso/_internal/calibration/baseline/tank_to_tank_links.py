@@ -1,4 +1,4 @@
-"""A link that ends at a tank and starts at another tank or a reservoir means two things.
+"""This module fixes links that run straight into a tank from another tank or a reservoir.
 
 EPANET 2.2 looks only at the start of such a link, so it goes on filling the full tank and spills the water.
 EPANET 2.3 shuts the link. The baseline must run alike in both.
@@ -8,53 +8,81 @@ from __future__ import annotations
 
 import numpy as np
 
+from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
-from remanso._internal.network.inp.document import InpFile, row, unused_id
+from remanso._internal.network.inp.document import InpFile, Line, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network, NodeKind
 
+# Columns of [TANKS].
+_MIN_VOLUME_COLUMN = 6
+_VOLUME_CURVE_COLUMN = 7
 _OVERFLOW_COLUMN = 8
+# Columns of [PIPES].
+_END_NODE_COLUMN = 2
+_ROUGHNESS_COLUMN = 5
 
 
-def reconciled(run: RunResults) -> tuple[Network, Finding] | None:
+def fix_tank_to_tank_links(run: RunResults) -> tuple[Network, Finding] | None:
+    """Let the tanks that only such links fill overflow, or else put a junction in the first such link.
+
+    Return the changed network with a finding, or None if no such link is left to fix.
+    """
     network = run.network
     nodes, links = network.nodes, network.links
-    direct = ~nodes.is_junction[links.start] & (nodes.kind[links.end] == NodeKind.TANK) & ~links.always_closed
-    tanks = [
-        tank for tank in np.unique(links.end[direct]) if not nodes.rows[tank].starts(*[""] * _OVERFLOW_COLUMN, "YES")
-    ]
-
-    def has_other_inlet(tank: int) -> bool:
-        inflow = run.flow_m3s * ((links.end == tank).astype(int) - (links.start == tank))
-        return bool((inflow[:, ~(direct & (links.end == tank))] > NO_FLOW_M3S).any())
+    is_direct = ~nodes.is_junction[links.start] & (nodes.kind[links.end] == NodeKind.TANK) & ~links.always_closed
+    tanks = [tank for tank in np.unique(links.end[is_direct]) if not _can_overflow(nodes.rows[tank])]
 
     # Letting the tank overflow is what the user saw in 2.2, but it would also keep any other inlet running.
-    if spilling := [tank for tank in tanks if not has_other_inlet(tank)]:
-        changes = {}
-        for line in (nodes.rows[tank] for tank in spilling):
-            volume, curve = (*line.tokens[6:7], "0")[0], (*line.tokens[7:8], "*")[0]
-            changes[line] = line.with_tokens(*line.tokens[:6], volume, curve or "*", "YES")
-        return parse(network.inp.replaced(changes)), repair("tanks-overflow", nodes.named(spilling))
-    if len(split := np.flatnonzero(direct & np.isin(links.end, tanks))):
-        return parse(_with_junction(network, int(split[0]))), repair("tank-link-split", [links.ids[split[0]]])
+    overflowing = [tank for tank in tanks if not _has_other_inlet(run, tank, is_direct)]
+    if overflowing:
+        changes = {nodes.rows[tank]: _with_overflow(nodes.rows[tank]) for tank in overflowing}
+        return parse(network.inp.replaced(changes)), repair("tanks-overflow", nodes.named(overflowing))
+
+    links_to_split = np.flatnonzero(is_direct & np.isin(links.end, tanks))
+    if len(links_to_split):
+        link = int(links_to_split[0])
+        return parse(_insert_junction(network, link)), repair("tank-link-split", [links.ids[link]])
     return None
 
 
-def _with_junction(network: Network, link: int) -> InpFile:
-    """The link ends at a new junction, which one unit of wide pipe joins to the tank."""
-    nodes, links, scales = network.nodes, network.links, network.scales
-    tank, pipes = links.end[link], network.inp.rows("PIPES")
-    junction, pipe = unused_id("N-Remanso", nodes.index), unused_id("T-Remanso", links.index)
-    floor, diameter = nodes.elevation_m[tank] / scales.length_m, links.diameter_m.max() / scales.diameter_m
-    place = [
-        row(junction, *line.tokens[1:3])
-        for line in network.inp.rows("COORDINATES")
-        if line.tokens[0] == nodes.raw_id(tank)
-    ]
-    return (
-        network.inp.replaced({links.rows[link]: links.rows[link].with_token(2, junction)})
-        .extended("JUNCTIONS", [row(junction, floor, 0, marked=True)])
-        .extended("PIPES", [row(pipe, junction, nodes.raw_id(tank), 1, diameter, pipes[0].tokens[5], marked=True)])
-        .extended("COORDINATES", place)
-    )
+def _can_overflow(tank_row: Line) -> bool:
+    tokens = tank_row.tokens
+    return len(tokens) > _OVERFLOW_COLUMN and tokens[_OVERFLOW_COLUMN].upper().startswith("YES")
+
+
+def _with_overflow(tank_row: Line) -> Line:
+    """Return the tank's row with overflow allowed, filling in the optional columns before that one."""
+    tokens = tank_row.tokens
+    min_volume = tokens[_MIN_VOLUME_COLUMN] if len(tokens) > _MIN_VOLUME_COLUMN else "0"
+    volume_curve = tokens[_VOLUME_CURVE_COLUMN] if len(tokens) > _VOLUME_CURVE_COLUMN else "*"
+    return tank_row.with_tokens(*tokens[:_MIN_VOLUME_COLUMN], min_volume, volume_curve or "*", "YES")
+
+
+def _has_other_inlet(run: RunResults, tank: int, is_direct: Mask) -> bool:
+    """Return whether water ever enters the tank other than by a link that starts at a tank or reservoir."""
+    links = run.network.links
+    inward_sign = (links.end == tank).astype(int) - (links.start == tank)
+    inflow_m3s = run.flow_m3s * inward_sign
+    is_direct_inlet = is_direct & (links.end == tank)
+    return bool((inflow_m3s[:, ~is_direct_inlet] > NO_FLOW_M3S).any())
+
+
+def _insert_junction(network: Network, link: int) -> InpFile:
+    """End the link at a new junction, which one unit of length of wide pipe joins to the tank."""
+    inp, nodes, links, scales = network.inp, network.nodes, network.links, network.scales
+    tank = links.end[link]
+    tank_id = nodes.raw_id(tank)
+    junction_id = unused_id("N-Remanso", nodes.index)
+    pipe_id = unused_id("T-Remanso", links.index)
+    elevation = nodes.elevation_m[tank] / scales.length_m
+    diameter = links.diameter_m.max() / scales.diameter_m
+    roughness = inp.rows("PIPES")[0].tokens[_ROUGHNESS_COLUMN]
+    tank_coordinates = [line.tokens[1:3] for line in inp.rows("COORDINATES") if line.tokens[0] == tank_id]
+
+    link_row = links.rows[link]
+    inp = inp.replaced({link_row: link_row.with_token(_END_NODE_COLUMN, junction_id)})
+    inp = inp.extended("JUNCTIONS", [row(junction_id, elevation, 0, marked=True)])
+    inp = inp.extended("PIPES", [row(pipe_id, junction_id, tank_id, 1, diameter, roughness, marked=True)])
+    return inp.extended("COORDINATES", [row(junction_id, *xy) for xy in tank_coordinates])
