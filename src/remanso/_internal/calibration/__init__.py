@@ -1,1 +1,1 @@
-"""Fits a model to logs of flow and pressure, and says how far to trust it."""
+"""This package fits a model to logs of flow and pressure, and measures the uncertainty of the result."""

@@ -1,4 +1,4 @@
-"""The flow fit and the pressure fit in turn, until both hold."""
+"""This module calibrates a model by running the flow fit and the pressure fit in turn, until both hold."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from remanso._internal.calibration.flow.dmas import InflowMeter, districts_of, meters_of
+from remanso._internal.calibration.flow.dmas import InflowMeter, find_metered_dmas, make_inflow_meters
 from remanso._internal.calibration.flow.flow_fit import Fitted, FlowFit
-from remanso._internal.calibration.flow.step_test import StepTest, exponent_from, find_step_test
-from remanso._internal.calibration.pressure.anomalies import with_suspects
-from remanso._internal.calibration.pressure.diagnostics import pressure_findings, refuse_other_unit
-from remanso._internal.calibration.pressure.observations import Observations, observations, rmse
-from remanso._internal.calibration.pressure.parameters import parameters_of
-from remanso._internal.calibration.pressure.pressure_fit import Fit, settled
-from remanso._internal.calibration.pressure.uncertainty import Uncertainty, trust_in
-from remanso._internal.calibration.sensor_mapping import MappedChannel, placed
-from remanso._internal.calibration.usable_runs import sound_run
+from remanso._internal.calibration.flow.step_test import StepTest, find_step_test, fit_leak_exponent
+from remanso._internal.calibration.pressure.anomalies import add_anomalies
+from remanso._internal.calibration.pressure.diagnostics import diagnose_pressure_fit, refuse_wrong_units
+from remanso._internal.calibration.pressure.observations import Observations, average_readings, rmse
+from remanso._internal.calibration.pressure.parameters import choose_parameters
+from remanso._internal.calibration.pressure.pressure_fit import Fit, fit_by_gauss_newton
+from remanso._internal.calibration.pressure.uncertainty import Uncertainty, estimate_uncertainty
+from remanso._internal.calibration.sensor_mapping import MappedChannel, map_sensors
+from remanso._internal.calibration.usable_runs import simulate_or_refuse
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.progress import Progress
@@ -30,132 +30,191 @@ from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.calibration_metadata import CalibrationMetadata, stamped
 from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.model import Network
 
-_MOST_ROUNDS, _HOLDS_M = 4, 0.01
-_LEAST_ERROR_M = 0.3
-_USUAL_EXPONENT = 1.0
+_MAX_ROUNDS = 4
+_PRESSURE_TOLERANCE_M = 0.01
+"""The two fits agree once the flow fit moves no observed pressure by this much."""
+_MIN_PRESSURE_ERROR_M = 0.3
+_DEFAULT_EXPONENT = 1.0
 _UNMETERED_MARGIN = 0.5
+"""This is the margin of error of the leakage outside the metered DMAs, as a share of that leakage."""
+_MIN_READINGS_FOR_EXPONENT = 8
 
 
 @dataclass(frozen=True, eq=False)
 class PressureFit:
+    """A pressure calibration holds the loggers, their observations, the fitted parameters and their uncertainty."""
+
     loggers: list[MappedChannel]
     seen: Observations
     fit: Fit
     trust: Uncertainty
     held_rmse_m: float | None
-    """On the readings that were held back, before they joined the fit."""
+    """This is the RMSE of the held-back readings before they joined the fit, or None if there were none."""
 
     @property
     def error_m(self) -> float:
-        """Twice the worst of the errors that were measured, which about 95% of pressures stay within."""
-        errors = self.seen.errors(self.fit.run)[~self.fit.is_adrift[self.seen.logger]]
-        worst = max(at or 0.0 for at in (rmse(errors), self.held_rmse_m, self.trust.unseen_rmse_m))
-        doubt = float(self.trust.doubt_m.max(initial=0)) * (self.trust.unseen_rmse_m is None)
-        return math.ceil(10 * max(2 * worst, doubt, _LEAST_ERROR_M) - 1e-9) / 10
+        """Return the error that about 95% of pressures stay within: twice the worst RMSE, rounded up to 0.1 m.
+
+        With too few loggers to leave one out, it is at least the widest posterior margin of any junction.
+        """
+        fitted_rmse_m = _rmse_of_reliable_loggers(self.fit, self.seen)
+        unseen_rmse_m = self.trust.unseen_rmse_m
+        worst_rmse_m = max(fitted_rmse_m or 0.0, self.held_rmse_m or 0.0, unseen_rmse_m or 0.0)
+        posterior_margin_m = float(self.trust.doubt_m.max(initial=0)) if unseen_rmse_m is None else 0.0
+        error_m = max(2 * worst_rmse_m, posterior_margin_m, _MIN_PRESSURE_ERROR_M)
+        return math.ceil(10 * error_m - 1e-9) / 10
 
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
+    """A calibrated model holds the runs before and after calibration, with what was fitted and found."""
+
     before: RunResults
     run: RunResults
-    """A fresh run of the calibrated file."""
+    """This is a fresh run of the calibrated file."""
     measured: Measurements
     meters: list[InflowMeter]
     districts: list[Fitted]
     pressures: PressureFit | None
+    """This is None if no pressure was logged."""
     stamp: CalibrationMetadata
     log: list[Finding]
 
 
-def calibrate_to(before: RunResults, measured: Measurements, options: Options, progress: Progress) -> Calibrated:
+def calibrate_to(before: RunResults, measurements: Measurements, options: Options, progress: Progress) -> Calibrated:
+    """Fit the model's leaks and demand patterns to the metered flows, and its head losses to the logged pressures.
+
+    `before` is a sound run of the uncalibrated model, over a day or more.
+    """
     # Sums come out the same on any number of cores only if they are made on one.
     with threadpool_limits(1):
-        return _calibrated(before, measured, options, progress)
+        return _calibrate(before, measurements, options, progress)
 
 
-def _calibrated(before: RunResults, measured: Measurements, options: Options, progress: Progress) -> Calibrated:
+def _calibrate(before: RunResults, measurements: Measurements, options: Options, progress: Progress) -> Calibrated:
     progress("flows", 0)
-    log, run = list(measured.log), before
-    series, loggers = placed(measured, run.network, log)
-    if any(is_cut(logger, measured.flows + measured.pressures).any() for logger in measured.pressures):
-        log.append(warning("fitted-with-cuts"))
-    if test := find_step_test(series, loggers, run):
-        series, loggers = ([test.without(own) for own in some] for some in (series, loggers))
-        log.append(assumption("step-test", count=int(test.is_lowered.sum())))
-    meters, flows, exponent_error = list[InflowMeter](), None, 0.0
-    exponent = options.leak_exponent or (
-        run.network.leak_exponent if run.network.nodes.emitter.any() else _USUAL_EXPONENT
-    )
-    if series:
-        meters = meters_of(series, run, log)
-        flows = FlowFit(run, districts_of(meters, run, log), options.water, options.losses)
-        run = flows.fit(sound_run(flows.network), exponent)
-        told = (
-            _exponent(test, run, flows, loggers, options.daily_curve.factors)
-            if test and not options.leak_exponent
-            else None
-        )
-        if told:
-            exponent, exponent_error = told
-            run = flows.fit(run, exponent)
-        log.append(
-            assumption("exponent-measured" if told else "exponent-unmeasured", exponent=exponent, error=exponent_error)
-        )
-    pressures = _fit_pressures(run, loggers, flows, exponent, progress) if loggers else None
-    run = pressures.fit.run if pressures else run
-    districts = flows.fitted if flows else []
-    leak = sum((district.leak for district in districts), Estimate(0.0))
-    if districts:
-        unmetered = max(float(run.weight @ run.total_leak_m3s) - leak.value, 0.0)
-        leak += Estimate(unmetered, _UNMETERED_MARGIN * unmetered)
-    stamp = CalibrationMetadata(
-        pressures.error_m if pressures else 0.0, min(round(100 * leak.share, 1), 100), round(exponent_error, 2)
-    )
-    run = sound_run(parse(stamped(run.network.inp, stamp)))
-    log += flows.findings(run) if flows else []
-    log += (
-        pressure_findings(pressures.fit, pressures.seen, loggers, pressures.trust, before)
-        if pressures
-        else [warning("pressures-unchecked")]
-    )
-    return Calibrated(before, run, measured, meters, districts, pressures, stamp, log)
+    findings = list(measurements.log)
+    flow_channels, loggers = map_sensors(measurements, before.network, findings)
+    channels = measurements.flows + measurements.pressures
+    if any(is_cut(logger, channels).any() for logger in measurements.pressures):
+        findings.append(warning("fitted-with-cuts"))
+    step_test = find_step_test(flow_channels, loggers, before)
+    if step_test:
+        flow_channels = [step_test.drop_test_readings(channel) for channel in flow_channels]
+        loggers = [step_test.drop_test_readings(logger) for logger in loggers]
+        findings.append(assumption("step-test", count=int(step_test.is_lowered.sum())))
+
+    run = before
+    exponent = _initial_exponent(before.network, options)
+    exponent_error = 0.0
+    meters: list[InflowMeter] = []
+    flow_fit = None
+    if flow_channels:
+        meters = make_inflow_meters(flow_channels, run, findings)
+        flow_fit = FlowFit(run, find_metered_dmas(meters, run, findings), options.water, options.losses)
+        run = flow_fit.fit(simulate_or_refuse(flow_fit.network), exponent)
+        measured_exponent = None
+        if step_test and not options.leak_exponent:
+            measured_exponent = _measure_exponent(step_test, run, flow_fit, loggers, options.daily_curve.factors)
+        if measured_exponent:
+            exponent, exponent_error = measured_exponent
+            run = flow_fit.fit(run, exponent)
+        code = "exponent-measured" if measured_exponent else "exponent-unmeasured"
+        findings.append(assumption(code, exponent=exponent, error=exponent_error))
+
+    pressures = None
+    if loggers:
+        pressures = _fit_pressures(run, loggers, flow_fit, exponent, progress)
+        run = pressures.fit.run
+
+    dma_leakages = flow_fit.dma_leakages if flow_fit else []
+    pressure_error_m = pressures.error_m if pressures else 0.0
+    leakage_error_percent = _leakage_error_percent(run, dma_leakages)
+    metadata = CalibrationMetadata(pressure_error_m, leakage_error_percent, round(exponent_error, 2))
+    run = simulate_or_refuse(parse(stamped(run.network.inp, metadata)))
+
+    if flow_fit:
+        findings += flow_fit.findings(run)
+    if pressures:
+        findings += diagnose_pressure_fit(pressures.fit, pressures.seen, loggers, pressures.trust, before)
+    else:
+        findings.append(warning("pressures-unchecked"))
+    return Calibrated(before, run, measurements, meters, dma_leakages, pressures, metadata, findings)
 
 
-def _exponent(
-    test: StepTest, run: RunResults, flows: FlowFit, loggers: list[MappedChannel], curve: Floats
+def _initial_exponent(network: Network, options: Options) -> float:
+    """Return the user's leak exponent, or else that of the model's emitters, or else the default."""
+    if options.leak_exponent:
+        return options.leak_exponent
+    if network.nodes.emitter.any():
+        return network.leak_exponent
+    return _DEFAULT_EXPONENT
+
+
+def _measure_exponent(
+    step_test: StepTest, run: RunResults, flow_fit: FlowFit, loggers: list[MappedChannel], daily_curve: Floats
 ) -> tuple[float, float] | None:
-    logged = [series for series in loggers if len(series.time_s) >= 8]
-    seen = observations(logged, run.network)
-    zone_m = run.zone_pressure_m[seen.steps(run)]
-    to_zone = float(np.mean(zone_m - seen.modelled(run)))
-    day = np.maximum(run.hourly(run.zone_pressure_m, 24) - seen.errors(run).mean(), 0.1)
-    hours = ((test.time_s + run.network.times.clock_start_s) % SECONDS_PER_DAY // SECONDS_PER_HOUR).astype(int)
-    return exponent_from(test, to_zone, sum(district.leak.value for district in flows.fitted), day, curve[hours])
+    """Return the leak exponent that the step test gives and its error at 95%, or None if the test cannot tell it."""
+    long_logs = [logger for logger in loggers if len(logger.time_s) >= _MIN_READINGS_FOR_EXPONENT]
+    observations = average_readings(long_logs, run.network)
+    zone_pressure_m = run.zone_pressure_m[observations.run_steps(run)]
+    loggers_to_zone_m = float(np.mean(zone_pressure_m - observations.modelled(run)))
+    model_bias_m = observations.errors(run).mean()
+    day_pressure_m = np.maximum(run.hourly(run.zone_pressure_m, 24) - model_bias_m, 0.1)
+    clock_s = (step_test.time_s + run.network.times.clock_start_s) % SECONDS_PER_DAY
+    clock_hours = (clock_s // SECONDS_PER_HOUR).astype(int)
+    leak_m3s = sum(leakage.leak.value for leakage in flow_fit.dma_leakages)
+    return fit_leak_exponent(step_test, loggers_to_zone_m, leak_m3s, day_pressure_m, daily_curve[clock_hours])
+
+
+def _leakage_error_percent(run: RunResults, dma_leakages: list[Fitted]) -> float:
+    """Return the margin of error of the whole network's leakage, in percent, or 0 if no DMA is metered."""
+    total = sum((leakage.leak for leakage in dma_leakages), Estimate(0.0))
+    if dma_leakages:
+        unmetered_m3s = max(float(run.weight @ run.total_leak_m3s) - total.value, 0.0)
+        total += Estimate(unmetered_m3s, _UNMETERED_MARGIN * unmetered_m3s)
+    return min(round(100 * total.share, 1), 100)
 
 
 def _fit_pressures(
-    run: RunResults, loggers: list[MappedChannel], flows: FlowFit | None, exponent: float, progress: Progress
+    run: RunResults, loggers: list[MappedChannel], flow_fit: FlowFit | None, exponent: float, progress: Progress
 ) -> PressureFit:
-    """The readings that were held back judge the fit of the others, and only then join them."""
+    """Fit the training readings, look for anomalies, test on the held-back readings, and then fit all of them."""
     progress("pressures", 0)
     network = run.network
-    seen, trained, held = (observations(loggers, network, part) for part in (None, False, True))
-    refuse_other_unit(run, seen, loggers)
+    observations = average_readings(loggers, network)
+    training = average_readings(loggers, network, held_back=False)
+    held_back = average_readings(loggers, network, held_back=True)
+    refuse_wrong_units(run, observations, loggers)
 
-    def in_turn(fit: Fit, readings: Observations) -> Fit:
-        for _ in range(_MOST_ROUNDS):
-            fit = settled(fit, readings)
-            earlier = readings.modelled(fit.run)
-            fit = replace(fit, run=flows.fit(fit.run, exponent)) if flows else fit
-            if np.abs(readings.modelled(fit.run) - earlier).max() < _HOLDS_M:
-                break
-        return fit
+    def fit_to_training(start: Fit) -> Fit:
+        return _alternate_fits(start, training, flow_fit, exponent)
 
-    fit = in_turn(Fit.start(run, parameters_of(network, seen.node.tolist()), len(loggers)), trained)
+    parameters = choose_parameters(network, observations.node.tolist())
+    fit = fit_to_training(Fit.initial(run, parameters, len(loggers)))
     progress("pressures", 0.4)
-    fit = with_suspects(fit, trained, lambda start: in_turn(start, trained))
-    held_rmse = rmse(held.errors(fit.run)[~fit.is_adrift[held.logger]])
+    fit = add_anomalies(fit, training, fit_to_training)
+    held_back_rmse_m = _rmse_of_reliable_loggers(fit, held_back)
     progress("pressures", 0.8)
-    fit = in_turn(fit, seen)
-    return PressureFit(loggers, seen, fit, trust_in(fit, seen), held_rmse)
+    fit = _alternate_fits(fit, observations, flow_fit, exponent)
+    return PressureFit(loggers, observations, fit, estimate_uncertainty(fit, observations), held_back_rmse_m)
+
+
+def _alternate_fits(fit: Fit, observations: Observations, flow_fit: FlowFit | None, exponent: float) -> Fit:
+    """Fit pressures and flows in turn, until the flow fit no longer moves the observed pressures."""
+    for _ in range(_MAX_ROUNDS):
+        fit = fit_by_gauss_newton(fit, observations)
+        previous_m = observations.modelled(fit.run)
+        if flow_fit:
+            fit = replace(fit, run=flow_fit.fit(fit.run, exponent))
+        if np.abs(observations.modelled(fit.run) - previous_m).max() < _PRESSURE_TOLERANCE_M:
+            break
+    return fit
+
+
+def _rmse_of_reliable_loggers(fit: Fit, observations: Observations) -> float | None:
+    """Return the RMSE, in metres, of the loggers whose offset was not freed, or None if they have no observation."""
+    is_reliable = ~fit.is_adrift[observations.logger]
+    return rmse(observations.errors(fit.run)[is_reliable])

@@ -1,4 +1,4 @@
-"""Ties each channel to the node or link of the model that it measures, and to the model's time."""
+"""This module maps each logged channel to the node or link that it measures, and to the model's time and units."""
 
 from __future__ import annotations
 
@@ -18,166 +18,264 @@ from remanso._internal.io.vocabulary import likeliest_first, mentions, words_of
 from remanso._internal.network.geometry import coordinates
 from remanso._internal.network.model import Network
 
-_BESIDE_M, _FARTHEST_M = 15.0, 150.0
-_HIGHEST_GAUGE_M = 30.0
-_GENERIC = re.compile(r"(?i)(nod[eo]|nudo|n[oó]|junction|link|pipe|tuber[ií]a|tramo|en|at|in|de|del|m|bar|kpa|-)")
+_WARNING_DISTANCE_M = 15.0
+"""A sensor further than this from the nearest element gets a warning, unless its own level is given."""
+_MAX_DISTANCE_M = 150.0
+_MAX_GAUGE_HEIGHT_M = 30.0
+_MAX_ALIASES = 3
+_MAX_SUGGESTIONS = 3
+_GENERIC_WORD = re.compile(r"(?i)(nod[eo]|nudo|n[oó]|junction|link|pipe|tuber[ií]a|tramo|en|at|in|de|del|m|bar|kpa|-)")
+"""These words may stand beside an ID in a header, and are no part of it."""
+_QUANTITY_OR_UNIT_AFFIX = r"(?i)^(presi[oó]n|pressure|caudal|flow)_|_(m|mca|psi|bar|lps)$"
 
 
 @dataclass(frozen=True, eq=False)
 class MappedChannel:
+    """A mapped channel holds one sensor's readings, in the model's time, with the node or link that it measures."""
+
     name: str
     channel: Channel
     time_s: Floats
-    """From the start of the model's run, and not yet folded into its period."""
+    """Times count from the start of the model's run, and are not yet folded into its period."""
     values: Floats
+    """Flows are in m³/s. Pressures are in metres above the node."""
     node: int | None = None
     link: int | None = None
     """A meter with neither node nor link measures all that the sources give."""
 
+    @property
+    def has_no_element(self) -> bool:
+        """Return whether the channel is tied to neither a node nor a link."""
+        return self.node is None and self.link is None
 
-def placed(
-    measured: Measurements, network: Network, log: list[Finding]
+
+def map_sensors(
+    measurements: Measurements, network: Network, findings: list[Finding]
 ) -> tuple[list[MappedChannel], list[MappedChannel]]:
-    """The meters and the loggers. Channels of one instrument, as from a sheet for each day, become one series."""
-    dated = [channel for channel in measured.flows + measured.pressures if channel.clock is Clock.DATED]
-    midnight = min((channel.time_s.min() for channel in dated), default=0) // SECONDS_PER_DAY * SECONDS_PER_DAY
-    if dated and network.times.period_s > SECONDS_PER_DAY:
-        log.append(assumption("first-day", day=min(dated, key=lambda channel: channel.time_s.min()).when(0)[:10]))
-    spans = [
-        (min(at.time_s[0] for at in own), max(at.time_s[-1] for at in own))
-        for kind in ("flow", "pressure")
-        if (own := [at for at in dated if at.kind == kind])
-    ]
-    if len(spans) == 2 and max(start for start, _ in spans) > min(end for _, end in spans):
-        log.append(warning("logs-apart"))
-    finder = _Finder(network, measured, log)
-    joined: dict[tuple[str, str, int | None, int | None], MappedChannel] = {}
-    for channel in measured.flows + measured.pressures:
-        start = {Clock.DATED: midnight + network.times.clock_start_s, Clock.DAILY: network.times.clock_start_s}.get(
-            channel.clock, 0
-        )
-        known, scales = np.isfinite(channel.values), network.scales
-        unit = (
-            (scales.flow_m3s / LPS if channel.kind == "flow" else scales.pressure_m) if channel.has_model_units else 1
-        )
-        series = MappedChannel(channel.name, channel, channel.time_s[known] - start, channel.values[known] * unit)
-        series = finder.meter(series) if channel.kind == "flow" else finder.logger(series)
-        key = channel.kind, series.name, series.node, series.link
-        if earlier := joined.get(key):
-            if series.node is None and series.link is None and is_rival(channel, earlier.channel):
-                raise _unplaced(series, [*measured.places, *network.links.ids], "meter-unplaced")
-            time_s, values = (
-                np.concatenate([getattr(at, part) for at in (earlier, series)]) for part in ("time_s", "values")
-            )
-            series = replace(earlier, time_s=np.sort(time_s), values=values[np.argsort(time_s, kind="stable")])
-        joined[key] = series
-    meters, loggers = ([series for key, series in joined.items() if key[0] == kind] for kind in ("flow", "pressure"))
-    loose = [meter for meter in meters if meter.node is None and meter.link is None]
-    if loose and (len(meters) > 1 or loose[0].channel.has_model_units):
-        raise _unplaced(loose[0], [*measured.places, *network.links.ids], "meter-unplaced")
+    """Return the flow meters and the pressure loggers, each mapped to the model, and add to `findings`.
+
+    Channels of one instrument, as from a sheet for each day, become one series.
+    """
+    channels = measurements.flows + measurements.pressures
+    dated = [channel for channel in channels if channel.clock is Clock.DATED]
+    first_reading_s = min((channel.time_s.min() for channel in dated), default=0)
+    first_midnight_s = first_reading_s // SECONDS_PER_DAY * SECONDS_PER_DAY
+    findings += _date_findings(dated, network)
+
+    locator = _SensorLocator(network, measurements, findings)
+    known_names = [*measurements.places, *network.links.ids]
+    by_sensor: dict[tuple[str, str, int | None, int | None], MappedChannel] = {}
+    for channel in channels:
+        mapped = _to_model_time_and_si(channel, network, first_midnight_s)
+        mapped = locator.locate_meter(mapped) if channel.kind == "flow" else locator.locate_logger(mapped)
+        sensor = channel.kind, mapped.name, mapped.node, mapped.link
+        if sensor in by_sensor:
+            earlier = by_sensor[sensor]
+            if mapped.has_no_element and is_rival(channel, earlier.channel):
+                raise _unplaced_error(mapped, known_names, "meter-unplaced")
+            mapped = _merge_readings(earlier, mapped)
+        by_sensor[sensor] = mapped
+
+    meters = [mapped for mapped in by_sensor.values() if mapped.channel.kind == "flow"]
+    loggers = [mapped for mapped in by_sensor.values() if mapped.channel.kind == "pressure"]
+    # Only a lone meter can stand for the total inflow, and a calibration file always names an element.
+    unplaced = [meter for meter in meters if meter.has_no_element]
+    if unplaced and (len(meters) > 1 or unplaced[0].channel.has_model_units):
+        raise _unplaced_error(unplaced[0], known_names, "meter-unplaced")
     return meters, loggers
 
 
-def _unplaced(series: MappedChannel, known: Iterable[str], code: str) -> InputError:
-    similar = likeliest_first(series.name, known)[:3]
-    return InputError(
-        error(code, file=series.channel.file, line=series.channel.place.line, name=series.name, similar=similar)
-    )
+def _date_findings(dated: list[Channel], network: Network) -> list[Finding]:
+    """Say on which day a model of several days starts, and warn if the flow and pressure logs do not overlap."""
+    findings = []
+    if dated and network.times.period_s > SECONDS_PER_DAY:
+        earliest = min(dated, key=lambda channel: channel.time_s.min())
+        findings.append(assumption("first-day", day=earliest.when(0)[:10]))
+    flows = [channel for channel in dated if channel.kind == "flow"]
+    pressures = [channel for channel in dated if channel.kind == "pressure"]
+    if flows and pressures:
+        flow_start_s, flow_end_s = _time_span_s(flows)
+        pressure_start_s, pressure_end_s = _time_span_s(pressures)
+        if max(flow_start_s, pressure_start_s) > min(flow_end_s, pressure_end_s):
+            findings.append(warning("logs-apart"))
+    return findings
 
 
-class _Finder:
-    def __init__(self, network: Network, measured: Measurements, log: list[Finding]) -> None:
-        self._network, self._places, self._log, self._xy = network, measured.places, log, coordinates(network)
-        links = network.links
-        drawn = np.linalg.norm(self._xy[links.start] - self._xy[links.end], axis=1)
-        has_scale = (drawn > 0) & (links.length_m > 0)
-        self._metres = float(np.median(links.length_m[has_scale] / drawn[has_scale])) if has_scale.any() else 1.0
+def _time_span_s(channels: list[Channel]) -> tuple[float, float]:
+    start_s = min(channel.time_s[0] for channel in channels)
+    end_s = max(channel.time_s[-1] for channel in channels)
+    return start_s, end_s
 
-    def logger(self, series: MappedChannel) -> MappedChannel:
+
+def _to_model_time_and_si(channel: Channel, network: Network, first_midnight_s: float) -> MappedChannel:
+    """Return the channel's valid readings in SI, timed from the start of the run, with no element yet."""
+    if channel.clock is Clock.DATED:
+        run_start_s = first_midnight_s + network.times.clock_start_s
+    elif channel.clock is Clock.DAILY:
+        run_start_s = network.times.clock_start_s
+    else:
+        run_start_s = 0
+
+    to_si: float = 1
+    if channel.has_model_units:
+        # The figures were read as if they were l/s or metres.
+        to_si = network.scales.flow_m3s / LPS if channel.kind == "flow" else network.scales.pressure_m
+
+    is_valid = np.isfinite(channel.values)
+    time_s = channel.time_s[is_valid] - run_start_s
+    return MappedChannel(channel.name, channel, time_s, channel.values[is_valid] * to_si)
+
+
+def _merge_readings(first: MappedChannel, second: MappedChannel) -> MappedChannel:
+    """Return the first channel with the readings of both, in order of time."""
+    time_s = np.concatenate([first.time_s, second.time_s])
+    values = np.concatenate([first.values, second.values])
+    return replace(first, time_s=np.sort(time_s), values=values[np.argsort(time_s, kind="stable")])
+
+
+def _unplaced_error(mapped: MappedChannel, known_names: Iterable[str], code: str) -> InputError:
+    """Return the error for a sensor whose place is unknown, with the names most like its own."""
+    similar = likeliest_first(mapped.name, known_names)[:_MAX_SUGGESTIONS]
+    channel = mapped.channel
+    return InputError(error(code, file=channel.file, line=channel.place.line, name=mapped.name, similar=similar))
+
+
+class _SensorLocator:
+    """A sensor locator finds the element that a channel measures, by its name or by its coordinates."""
+
+    def __init__(self, network: Network, measurements: Measurements, findings: list[Finding]) -> None:
+        self._network = network
+        self._places = measurements.places
+        self._findings = findings
+        self._xy = coordinates(network)
+        self._metres_per_map_unit = _metres_per_map_unit(network, self._xy)
+
+    def locate_logger(self, mapped: MappedChannel) -> MappedChannel:
+        """Tie a pressure logger to its junction, and add the gauge's height above that to its readings."""
         nodes = self._network.nodes
-        name, place = self._place(series.channel)
+        name, place = self._find_place(mapped.channel)
         junctions = {nodes.ids[node]: int(node) for node in np.flatnonzero(nodes.is_junction)}
         if place.xy is not None and not place.element:
-            gaps = np.where(nodes.is_junction, np.linalg.norm(self._xy - place.xy, axis=1), np.nan)
-            node: int | None = self._nearest(gaps, name, place, nodes.ids)
+            distances = np.where(nodes.is_junction, np.linalg.norm(self._xy - place.xy, axis=1), np.nan)
+            node: int | None = self._nearest_element(distances, name, place, nodes.ids)
         else:
-            name, node = self._element(series, name, place, junctions)
+            name, node = _find_element(mapped, name, place, junctions)
         if node is None:
-            raise _unplaced(series, [*self._places, *junctions], "logger-unplaced")
-        above_m = place.level_m - nodes.elevation_m[node] if place.level_m is not None else place.height_m or 0.0
-        if abs(above_m) > _HIGHEST_GAUGE_M:
+            raise _unplaced_error(mapped, [*self._places, *junctions], "logger-unplaced")
+
+        height_m = place.height_m or 0.0
+        if place.level_m is not None:
+            height_m = place.level_m - nodes.elevation_m[node]
+        if abs(height_m) > _MAX_GAUGE_HEIGHT_M:
+            node_id = nodes.ids[node]
             raise InputError(
-                error(
-                    "gauge-too-high", file=place.file, line=place.line, name=name, height=above_m, node=nodes.ids[node]
-                )
+                error("gauge-too-high", file=place.file, line=place.line, name=name, height=height_m, node=node_id)
             )
-        return replace(series, name=name, node=node, values=series.values + above_m)
+        return replace(mapped, name=name, node=node, values=mapped.values + height_m)
 
-    def meter(self, series: MappedChannel) -> MappedChannel:
+    def locate_meter(self, mapped: MappedChannel) -> MappedChannel:
+        """Tie a flow meter to its link, tank or reservoir. One that matches none is returned as it is."""
         nodes, links = self._network.nodes, self._network.links
-        name, place = self._place(series.channel)
+        name, place = self._find_place(mapped.channel)
         if place.xy is not None and not place.element:
-            start, side = self._xy[links.start], self._xy[links.end] - self._xy[links.start]
-            share = np.clip(((place.xy - start) * side).sum(axis=1) / np.maximum((side**2).sum(axis=1), 1e-12), 0, 1)
-            gaps = np.linalg.norm(start + share[:, None] * side - place.xy, axis=1)
-            return replace(series, name=name, link=self._nearest(gaps, name, place, links.ids))
-        # In EPANET a link and a node may have one ID, and a flow is a link's.
-        sources = {nodes.ids[node]: -1 - int(node) for node in np.flatnonzero(~nodes.is_junction)}
-        name, found = self._element(series, name, place, sources | {own: link for link, own in enumerate(links.ids)})
-        if found is None:
-            return series
-        return replace(series, name=name, link=found) if found >= 0 else replace(series, name=name, node=-1 - found)
+            distances = self._distances_to_links(place.xy)
+            return replace(mapped, name=name, link=self._nearest_element(distances, name, place, links.ids))
 
-    def _place(self, channel: Channel) -> tuple[str, Place]:
-        """The longest name of the loggers' file that the header has, or else the sheet, the file or the title."""
-        spelt = {name: _spelling(name) for name in self._places}
-        for text in map(_spelling, (channel.name, *channel.aliases)):
-            if named := [name for name, own in spelt.items() if own.strip() and own in text]:
-                name = max(named, key=lambda name: len(spelt[name]))
-                if sum(spelt[other] not in spelt[name] for other in named) == 0:
-                    return name, self._places[name]
+        # One table holds both: a link as its index, and a tank or reservoir as -1 less its index.
+        # In EPANET a link and a node may have one ID. The link then prevails, since a flow is a link's.
+        source_codes = {nodes.ids[node]: -1 - int(node) for node in np.flatnonzero(~nodes.is_junction)}
+        link_codes = {link_id: link for link, link_id in enumerate(links.ids)}
+        name, code = _find_element(mapped, name, place, source_codes | link_codes)
+        if code is None:
+            return mapped
+        if code >= 0:
+            return replace(mapped, name=name, link=code)
+        return replace(mapped, name=name, node=-1 - code)
+
+    def _distances_to_links(self, point: Floats) -> Floats:
+        """Return the distance, in map units, from a point to the straight segment between each link's ends."""
+        links = self._network.links
+        start = self._xy[links.start]
+        direction = self._xy[links.end] - start
+        squared_length = np.maximum((direction**2).sum(axis=1), 1e-12)
+        share_along = np.clip(((point - start) * direction).sum(axis=1) / squared_length, 0, 1)
+        nearest_points = start + share_along[:, None] * direction
+        return np.asarray(np.linalg.norm(nearest_points - point, axis=1))
+
+    def _find_place(self, channel: Channel) -> tuple[str, Place]:
+        """Return the channel's name and place from the table of loggers, or its own if that does not list it.
+
+        The longest listed name that the header contains is taken, or else one in the sheet, the file or the title.
+        """
+        spellings = {name: _normalise_name(name) for name in self._places}
+        for label in (channel.name, *channel.aliases):
+            text = _normalise_name(label)
+            matches = [name for name, spelling in spellings.items() if spelling.strip() and spelling in text]
+            if not matches:
+                continue
+            longest = max(matches, key=lambda name: len(spellings[name]))
+            is_unambiguous = all(spellings[other] in spellings[longest] for other in matches)
+            if is_unambiguous:
+                return longest, self._places[longest]
         return channel.name, channel.place
 
-    def _element(self, series: MappedChannel, name: str, place: Place, known: dict[str, int]) -> tuple[str, int | None]:
-        folded = {own.casefold(): own for own in known}
-        texts = [place.element] if place.element else [name, *series.channel.aliases[:3]]
-        for text in texts:
-            words = [word for word in re.split(r"[\s,:]+", unbracketed(text)) if word and not _is_generic(word)]
-            for own in (
-                text,
-                unbracketed(text),
-                " ".join(words),
-                re.sub(r"(?i)^(presi[oó]n|pressure|caudal|flow)_|_(m|mca|psi|bar|lps)$", "", text),
-            ):
-                if match := own if own in known else folded.get(own.casefold()):
-                    return name if place.element else match, known[match]
-        if place.element:
-            raise InputError(
-                error(
-                    "logger-element",
-                    file=place.file,
-                    line=place.line,
-                    id=place.element,
-                    similar=likeliest_first(place.element, known)[:3],
-                )
-            )
-        return name, None
-
-    def _nearest(self, gaps: Floats, name: str, place: Place, ids: Sequence[str]) -> int:
-        nearest = int(np.nan_to_num(gaps, nan=np.inf).argmin())
-        gap_m = float(np.nan_to_num(gaps[nearest] * self._metres, nan=np.inf))
-        if gap_m > _FARTHEST_M:
-            raise InputError(error("logger-too-far", file=place.file, line=place.line, name=name, most=_FARTHEST_M))
-        if gap_m > _BESIDE_M and place.level_m is None:
-            self._log.append(
-                warning("logger-apart", file=place.file, line=place.line, name=name, gap=gap_m, id=ids[nearest])
+    def _nearest_element(self, distances: Floats, name: str, place: Place, ids: Sequence[str]) -> int:
+        """Return the element at the least distance, in map units. Warn if it is far, and refuse it if too far."""
+        nearest = int(np.nan_to_num(distances, nan=np.inf).argmin())
+        distance_m = float(np.nan_to_num(distances[nearest] * self._metres_per_map_unit, nan=np.inf))
+        if distance_m > _MAX_DISTANCE_M:
+            raise InputError(error("logger-too-far", file=place.file, line=place.line, name=name, most=_MAX_DISTANCE_M))
+        if distance_m > _WARNING_DISTANCE_M and place.level_m is None:
+            self._findings.append(
+                warning("logger-apart", file=place.file, line=place.line, name=name, gap=distance_m, id=ids[nearest])
             )
         return nearest
 
 
-def _is_generic(word: str) -> bool:
-    return bool(_GENERIC.fullmatch(word) or (word.isalpha() and {"flow", "pressure"} & set(mentions("hint", word))))
+def _metres_per_map_unit(network: Network, xy: Floats) -> float:
+    """Return the median ratio of a link's stated length to its drawn length, or 1 if no link has both."""
+    links = network.links
+    drawn_length = np.linalg.norm(xy[links.start] - xy[links.end], axis=1)
+    has_both = (drawn_length > 0) & (links.length_m > 0)
+    if not has_both.any():
+        return 1.0
+    return float(np.median(links.length_m[has_both] / drawn_length[has_both]))
 
 
-def _spelling(text: str) -> str:
-    return f" {' '.join(word.lstrip('0') or '0' for word in words_of(unbracketed(text)))} "
+def _find_element(mapped: MappedChannel, name: str, place: Place, elements: dict[str, int]) -> tuple[str, int | None]:
+    """Return the sensor's name and the element whose ID its place or its header gives, or None for the element.
+
+    A sensor that is found by its header takes the ID as its name. A place that names an unknown element is refused.
+    """
+    ids_by_folded = {element_id.casefold(): element_id for element_id in elements}
+    texts = [place.element] if place.element else [name, *mapped.channel.aliases[:_MAX_ALIASES]]
+    for text in texts:
+        for candidate in _candidate_ids(text):
+            element_id = candidate if candidate in elements else ids_by_folded.get(candidate.casefold())
+            if element_id:
+                sensor_name = name if place.element else element_id
+                return sensor_name, elements[element_id]
+    if place.element:
+        similar = likeliest_first(place.element, elements)[:_MAX_SUGGESTIONS]
+        raise InputError(error("logger-element", file=place.file, line=place.line, id=place.element, similar=similar))
+    return name, None
+
+
+def _candidate_ids(text: str) -> tuple[str, ...]:
+    """Return the IDs that a header may stand for: itself, then itself without brackets, generic words or affixes."""
+    without_brackets = unbracketed(text)
+    words = re.split(r"[\s,:]+", without_brackets)
+    specific_words = [word for word in words if word and not _is_generic_word(word)]
+    return text, without_brackets, " ".join(specific_words), re.sub(_QUANTITY_OR_UNIT_AFFIX, "", text)
+
+
+def _is_generic_word(word: str) -> bool:
+    if _GENERIC_WORD.fullmatch(word):
+        return True
+    return word.isalpha() and not {"flow", "pressure"}.isdisjoint(mentions("hint", word))
+
+
+def _normalise_name(text: str) -> str:
+    """Return the text's words without leading zeros, each between spaces, so that only whole words match."""
+    words = [word.lstrip("0") or "0" for word in words_of(unbracketed(text))]
+    return f" {' '.join(words)} "

@@ -1,4 +1,4 @@
-"""Runs that a fit can learn from."""
+"""This module tells whether a run is good enough for a fit to use."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ from remanso._internal.network.model import Network
 
 
 def is_usable(run: RunResults) -> bool:
+    """Return whether the run reached its end with every step balanced and no customer cut off."""
     return run.is_sound and not run.cut_off.any()
 
 
-def sound_run(network: Network) -> RunResults:
-    if not is_usable(run := simulate(network)):
+def simulate_or_refuse(network: Network) -> RunResults:
+    """Simulate the network, and raise `InputError` if the run is not usable."""
+    run = simulate(network)
+    if not is_usable(run):
         raise InputError(error("fails-with-inflow", file=network.inp.name))
     return run

@@ -1,4 +1,4 @@
-"""Gives each district's customers patterns of their own, and scales them hour by hour."""
+"""This module gives each DMA's customers demand patterns of their own, and scales them hour by hour."""
 
 from __future__ import annotations
 
@@ -15,58 +15,87 @@ from remanso._internal.network.inp.document import InpFile, Line, row, unused_id
 from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import Network
 
-_IN_A_ROW = 6
+_FACTORS_PER_ROW = 6
 
 
 @dataclass(frozen=True, eq=False)
-class OwnPattern:
+class DmaPattern:
+    """A DMA pattern is a copy of a demand pattern that only one DMA's customers use."""
+
     name: str
-    district: int
+    dma: int
     hour: Ints
-    """Of the cycle, for each of its factors."""
+    """This is the hour of the meters' cycle in which each of the pattern's factors falls."""
 
 
-def with_own_patterns(network: Network, districts: Sequence[Mask], hours: int) -> tuple[Network, list[OwnPattern]]:
-    """Customers keep the shapes that the model gives them, each relative to the others."""
-    network = _with_hourly_steps(network)
-    times, own, changes = network.times, dict[tuple[int, str | None], OwnPattern](), {}
-    factors: dict[str, Floats] = {}
-    cycle = hours * SECONDS_PER_HOUR // times.pattern_step_s
-    longest = (times.duration_s + times.pattern_start_s) // times.pattern_step_s + 1
-    for demand in (demand for demand in network.demands if demand.base_m3s > 0):
-        for district in (place for place, nodes in enumerate(districts) if nodes[demand.node]):
-            if (district, demand.pattern) not in own:
-                given = network.patterns[demand.pattern] if demand.pattern else np.ones(1)
-                count = min(math.lcm(len(given), cycle), max(longest, cycle))
-                hour = (np.arange(count) * times.pattern_step_s - times.pattern_start_s) // SECONDS_PER_HOUR % hours
-                name = unused_id(f"Remanso-{len(own) + 1}", network.patterns)
-                own[district, demand.pattern], factors[name] = OwnPattern(name, district, hour), np.resize(given, count)
-            changes[demand.row] = demand.row.with_token(demand.column + 1, own[district, demand.pattern].name)
-    return parse(_with_factors(network.inp.replaced(changes), factors)), list(own.values())
+def add_dma_patterns(network: Network, dma_nodes: Sequence[Mask], cycle_hours: int) -> tuple[Network, list[DmaPattern]]:
+    """Give each DMA its own copy of every pattern that its customers use, and return the network with the copies.
+
+    Customers so keep the shapes that the model gives them, each relative to the others.
+    """
+    network = _with_step_dividing_the_hour(network)
+    copies: dict[tuple[int, str | None], DmaPattern] = {}
+    factors_by_name: dict[str, Floats] = {}
+    changes = {}
+    customers = [demand for demand in network.demands if demand.base_m3s > 0]
+    for demand in customers:
+        for dma, is_inside in enumerate(dma_nodes):
+            if not is_inside[demand.node]:
+                continue
+            key = dma, demand.pattern
+            if key not in copies:
+                name = unused_id(f"Remanso-{len(copies) + 1}", network.patterns)
+                factors, hour = _repeat_over_cycle(network, demand.pattern, cycle_hours)
+                copies[key] = DmaPattern(name, dma, hour)
+                factors_by_name[name] = factors
+            changes[demand.row] = demand.row.with_token(demand.column + 1, copies[key].name)
+    inp = _write_patterns(network.inp.replaced(changes), factors_by_name)
+    return parse(inp), list(copies.values())
 
 
-def scaled(network: Network, patterns: Sequence[OwnPattern], scales: Floats) -> InpFile:
-    """`scales` is districts by hours."""
-    return _with_factors(
-        network.inp, {at.name: network.patterns[at.name] * scales[at.district, at.hour] for at in patterns}
-    )
+def scale_patterns(network: Network, patterns: Sequence[DmaPattern], multipliers: Floats) -> InpFile:
+    """Return the network's file with the patterns scaled. `multipliers` has a row per DMA and a column per hour."""
+    factors_by_name = {}
+    for pattern in patterns:
+        factors_by_name[pattern.name] = network.patterns[pattern.name] * multipliers[pattern.dma, pattern.hour]
+    return _write_patterns(network.inp, factors_by_name)
 
 
 def pattern_rows(name: str, factors: Floats) -> list[Line]:
-    return [row(name, *factors[at : at + _IN_A_ROW].round(7)) for at in range(0, len(factors), _IN_A_ROW)]
+    """Return the rows of [PATTERNS] that define a pattern."""
+    rounded = factors.round(7)
+    return [row(name, *rounded[first : first + _FACTORS_PER_ROW]) for first in range(0, len(factors), _FACTORS_PER_ROW)]
 
 
-def _with_factors(inp: InpFile, factors: dict[str, Floats]) -> InpFile:
-    inp = inp.replaced({line: [] for line in inp.rows("PATTERNS") if line.tokens[0] in factors})
-    return inp.extended("PATTERNS", [line for name, own in factors.items() for line in pattern_rows(name, own)])
+def _repeat_over_cycle(network: Network, pattern: str | None, cycle_hours: int) -> tuple[Floats, Ints]:
+    """Repeat a pattern until it ends together with a cycle, or covers the run. Return its factors and their hours."""
+    times = network.times
+    factors = network.patterns[pattern] if pattern else np.ones(1)
+    steps_in_cycle = cycle_hours * SECONDS_PER_HOUR // times.pattern_step_s
+    steps_in_run = (times.duration_s + times.pattern_start_s) // times.pattern_step_s + 1
+    step_count = min(math.lcm(len(factors), steps_in_cycle), max(steps_in_run, steps_in_cycle))
+    time_s = np.arange(step_count) * times.pattern_step_s - times.pattern_start_s
+    return np.resize(factors, step_count), time_s // SECONDS_PER_HOUR % cycle_hours
 
 
-def _with_hourly_steps(network: Network) -> Network:
-    """A pattern's step must divide the hour."""
+def _write_patterns(inp: InpFile, factors_by_name: dict[str, Floats]) -> InpFile:
+    """Return the file with these patterns, in place of any that have their names."""
+    old_rows = [line for line in inp.rows("PATTERNS") if line.tokens[0] in factors_by_name]
+    inp = inp.replaced({line: [] for line in old_rows})
+    new_rows = []
+    for name, factors in factors_by_name.items():
+        new_rows += pattern_rows(name, factors)
+    return inp.extended("PATTERNS", new_rows)
+
+
+def _with_step_dividing_the_hour(network: Network) -> Network:
+    """Shorten the pattern time step, repeating the factors, so that every hour starts on a step."""
     times = network.times
     step_s = math.gcd(times.pattern_step_s, SECONDS_PER_HOUR, times.pattern_start_s)
     if step_s == times.pattern_step_s:
         return network
-    finer = {name: np.repeat(factors, times.pattern_step_s // step_s) for name, factors in network.patterns.items()}
-    step = f"{clock(step_s)}:{step_s % 60:02d}"
-    return parse(_with_factors(network.inp, finer).with_setting("TIMES", "Pattern Timestep", step))
+    repeats = times.pattern_step_s // step_s
+    finer = {name: np.repeat(factors, repeats) for name, factors in network.patterns.items()}
+    step_text = f"{clock(step_s)}:{step_s % 60:02d}"
+    inp = _write_patterns(network.inp, finer)
+    return parse(inp.with_setting("TIMES", "Pattern Timestep", step_text))

@@ -1,19 +1,18 @@
-"""Fits each district's leaks and its customers' pattern together, so that the model's inflow is the meter's.
+"""This module fits each DMA's leaks and demand patterns together, so that the model's inflow is the metered one.
 
 The leaks lose what enters and nobody uses. Each hour's use is then that hour's inflow less its leakage, which depends
-on the pressure that the use leaves, so the two are found in turn.
+on the pressure that the use leaves, so the two are found by fixed-point iteration.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from remanso._internal.calibration.flow.demand_patterns import scaled, with_own_patterns
+from remanso._internal.calibration.flow.demand_patterns import add_dma_patterns, scale_patterns
 from remanso._internal.calibration.flow.dmas import MeteredDma
-from remanso._internal.calibration.usable_runs import sound_run
+from remanso._internal.calibration.usable_runs import simulate_or_refuse
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS
@@ -23,129 +22,216 @@ from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
 
-_MOST_RUNS = 25
-_TOLERANCE, _ACCEPTABLE = 2e-5, 0.01
-_LEAST_NIGHT_USE, _MOST_NIGHT_USE = 0.08, 0.7
-"""As shares of the customers' mean use."""
-_LIKELY_RATIO = (0.3, 12.0)
+_MAX_RUNS = 25
+_STRICT_RUNS = 10
+"""After this many runs, the fit stops at a tenth of the acceptable mismatch."""
+
+# The worst hour's mismatch with the meters, as a share of the mean inflow.
+_TOLERANCE = 2e-5
+_ACCEPTABLE_MISMATCH = 0.01
+
+# The plausible range of the customers' night use, as a share of their mean use.
+_MIN_NIGHT_USE = 0.08
+_MAX_NIGHT_USE = 0.7
+
+# The plausible range of a DMA's inflow, as a multiple of its billed use.
+_MIN_INFLOW_RATIO = 0.3
+_MAX_INFLOW_RATIO = 12.0
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A district's mean flows, in m³/s."""
+    """A DMA's leakage estimate holds its mean billed use and its mean leakage, both in m³/s."""
 
     district: MeteredDma
     billed: float
     leak: Estimate
     basis: str
-    """What set the leaks: the "balance", the "night" flow, or the share of "losses" that the user gave."""
+    """The leakage comes from the water "balance", the minimum "night" flow, or the user's share of "losses"."""
 
 
 class FlowFit:
-    def __init__(self, run: RunResults, districts: list[MeteredDma], facts: WaterFacts, losses: float | None) -> None:
-        self._districts, self._facts, self._losses = districts, facts, losses
-        self._hours, self._nodes = len(districts[0].hourly), [district.nodes for district in districts]
-        self._billed = [float(self._hourly(run, run.use_m3s, nodes).mean()) for nodes in self._nodes]
-        self._town_m3s = float(run.weight @ run.total_use_m3s)
-        for district, billed in zip(districts, self._billed, strict=True):
-            if not _LIKELY_RATIO[0] * billed <= (inflow := district.hourly.mean()) <= _LIKELY_RATIO[1] * billed:
-                file = district.meters[0][0].series.channel.file
-                raise InputError(
-                    error("inflow-unlikely", file=file, name=district.name, inflow=inflow / LPS, billed=billed / LPS)
-                )
-        self.network, self._patterns = with_own_patterns(run.network, self._nodes, self._hours)
-        emitter, length = run.network.nodes.emitter, run.network.pipe_length_m
-        self._extent = np.sum([nodes * (emitter if emitter[nodes].any() else length) for nodes in self._nodes], axis=0)
-        self.fitted: list[Fitted] = []
+    """A flow fit adjusts the leaks and demand patterns of metered DMAs until the model follows their meters.
+
+    Attributes:
+        network: The model to start from, in which each DMA has patterns of its own.
+        dma_leakages: Each DMA's leakage, as the latest iteration estimated it.
+    """
+
+    def __init__(self, run: RunResults, dmas: list[MeteredDma], facts: WaterFacts, losses: float | None) -> None:
+        """Take the run's demands as billed use. `losses` is the share of the inflow that leaks, if the user gave it."""
+        self._dmas = dmas
+        self._facts = facts
+        self._losses = losses
+        self._cycle_hours = len(dmas[0].hourly)
+        self._billed_m3s = [float(self._hourly_total(run, run.use_m3s, dma.nodes).mean()) for dma in dmas]
+        self._total_billed_m3s = float(run.weight @ run.total_use_m3s)
+        for dma, billed_m3s in zip(dmas, self._billed_m3s, strict=True):
+            _refuse_implausible_inflow(dma, billed_m3s)
+        self.network, self._patterns = add_dma_patterns(run.network, [dma.nodes for dma in dmas], self._cycle_hours)
+        self._leak_weights = _leak_weights(run.network, dmas)
+        self.dma_leakages: list[Fitted] = []
 
     def fit(self, run: RunResults, exponent: float) -> RunResults:
-        """`run` is of `self.network`, or of one that came from it."""
-        best, extent = (np.inf, run), self._extent
-        for attempt in range(_MOST_RUNS):
-            extent = extent * run.can_leak
-            network, error_share = self._step(run, exponent, extent)
-            if (attempt or run.network.leak_exponent == exponent) and error_share < best[0]:
-                best = error_share, run
-            if best[0] < (_TOLERANCE if attempt < 10 else _ACCEPTABLE / 10):
+        """Iterate from a run, and return the run that follows the meters best with leaks of this exponent.
+
+        `run` is of `self.network`, or of a network that came from it.
+        """
+        best_run = run
+        best_mismatch = np.inf
+        leak_weights = self._leak_weights
+        for attempt in range(_MAX_RUNS):
+            leak_weights = leak_weights * run.can_leak
+            next_network, mismatch = self._iterate(run, exponent, leak_weights)
+            has_exponent = attempt > 0 or run.network.leak_exponent == exponent
+            if has_exponent and mismatch < best_mismatch:
+                best_run = run
+                best_mismatch = mismatch
+            tolerance = _TOLERANCE if attempt < _STRICT_RUNS else _ACCEPTABLE_MISMATCH / 10
+            if best_mismatch < tolerance:
                 break
-            run = sound_run(network)
-        return best[1]
-
-    def _hourly(self, run: RunResults, table: Floats, nodes: Mask) -> Floats:
-        return run.hourly(table[:, nodes].sum(axis=1, dtype=float), self._hours)
-
-    def _step(self, run: RunResults, exponent: float, extent: Floats) -> tuple[Network, float]:
-        """The next network to try, and how far this run is from the meters."""
-        scales = np.ones((len(self._districts), self._hours))
-        emitter, worst, self.fitted = run.network.nodes.emitter.copy(), 0.0, []
-        driving = np.maximum(run.pressure_m, 0).astype(float) ** exponent * extent
-        for place, (district, billed) in enumerate(zip(self._districts, self._billed, strict=True)):
-            nodes, measured = district.nodes, district.hourly
-            use, leak, shape = (self._hourly(run, table, nodes) for table in (run.use_m3s, run.leak_m3s, driving))
-            # What the customers and the leaks share, less any other way in or out that the model has.
-            shared = measured if district.is_by_volume else measured - district.modelled(run) + use + leak
-            fitted = self._leakage(district, billed, shared, shape / max(shape.mean(), 1e-30))
-            size = fitted.leak.value / shape.mean() if shape.any() else 0.0
-            wanted = (
-                use * (shared.mean() - size * shape.mean()) / use.mean()
-                if district.is_by_volume
-                else shared - size * shape
-            )
-            worst = max(worst, float(np.abs([wanted - use, size * shape - leak]).max() / measured.mean()))
-            scales[place] = np.where(use > 0, np.maximum(wanted, 1e-3 * use.mean()) / np.maximum(use, 1e-12), 1)
-            emitter[nodes] = size * extent[nodes]
-            self.fitted.append(fitted)
-        network = replace(run.network, inp=scaled(run.network, self._patterns, scales))
-        return edits.with_leaks(network, emitter, exponent), worst
-
-    def _leakage(self, district: MeteredDma, billed: float, inflow: Floats, shape: Floats) -> Fitted:
-        """`shape` is how leakage varies over the hours, with a mean of 1."""
-        mean, facts = float(inflow.mean()), self._facts
-
-        def leaving(night_use: float) -> float:
-            """The most leakage that leaves customers this share of their mean use in every hour."""
-            return max(float(np.min((inflow - night_use * mean) / np.maximum(shape - night_use, 1e-6))), 0.0)
-
-        metered = Estimate(mean, mean * facts.meter_accuracy)
-        used = Estimate(billed, billed * BILLED_MARGIN) + facts.beyond_billed(billed, billed / self._town_m3s)
-        leak, basis = (metered.times(self._losses), "losses") if self._losses else (metered - used, "balance")
-        if district.is_by_volume:
-            return Fitted(district, billed, Estimate(max(leak.value, 0), leak.margin), basis)
-        if leak.value > leaving(_LEAST_NIGHT_USE) or (basis == "balance" and leak.value < leak.margin):
-            night = (
-                facts.night_use.of(billed, billed / self._town_m3s).value / billed
-                if facts.night_use
-                else USUAL_NIGHT_USE
-            )
-            # A night flow below the usual night use still holds some leakage.
-            value = max(leaving(min(night, 0.9)), leaving(0) / 2 if leaving(night) == 0 else 0)
-            leak, basis = Estimate(value, max(leaving(night / 2) - value, value / 4)), "night"
-        return Fitted(district, billed, leak, basis)
+            run = simulate_or_refuse(next_network)
+        return best_run
 
     def findings(self, run: RunResults) -> list[Finding]:
-        found = []
-        for fitted in self.fitted:
-            district, use = fitted.district, self._hourly(run, run.use_m3s, fitted.district.nodes)
-            inflow = float(district.hourly.mean())
-            values: dict[str, Any] = {
-                "name": district.name,
-                "inflow": inflow / LPS,
-                "billed": fitted.billed / LPS,
-                "leak": fitted.leak.value / LPS,
-            }
-            level = warning if fitted.basis == "night" else assumption
-            found.append(
-                level(
-                    f"leaks-by-{fitted.basis}",
-                    factor=use.mean() / fitted.billed,
-                    share=100 * fitted.leak.value / inflow,
-                    **values,
+        """Return findings that say how each DMA's leakage was set, and warn where the run fits it poorly."""
+        findings = []
+        for leakage in self.dma_leakages:
+            dma = leakage.district
+            use_m3s = self._hourly_total(run, run.use_m3s, dma.nodes)
+            inflow_m3s = float(dma.hourly.mean())
+            make_finding = warning if leakage.basis == "night" else assumption
+            findings.append(
+                make_finding(
+                    f"leaks-by-{leakage.basis}",
+                    factor=use_m3s.mean() / leakage.billed,
+                    share=100 * leakage.leak.value / inflow_m3s,
+                    name=dma.name,
+                    inflow=inflow_m3s / LPS,
+                    billed=leakage.billed / LPS,
+                    leak=leakage.leak.value / LPS,
                 )
             )
-            if district.is_by_volume:
-                found.append(warning("district-has-tank" if district.has_tank else "meter-coarse", name=district.name))
-            elif (miss := np.abs(district.modelled(run) - district.hourly).max()) > _ACCEPTABLE * inflow:
-                found.append(warning("inflow-unmatched", name=district.name, miss=miss / LPS))
-            elif use.min() > _MOST_NIGHT_USE * use.mean():
-                found.append(warning("night-use-high", name=district.name, share=100 * use.min() / use.mean()))
-        return found
+            if dma.is_by_volume:
+                findings.append(warning("district-has-tank" if dma.has_tank else "meter-coarse", name=dma.name))
+                continue
+            mismatch_m3s = np.abs(dma.modelled_inflow_m3s(run) - dma.hourly).max()
+            if mismatch_m3s > _ACCEPTABLE_MISMATCH * inflow_m3s:
+                findings.append(warning("inflow-unmatched", name=dma.name, miss=mismatch_m3s / LPS))
+            elif use_m3s.min() > _MAX_NIGHT_USE * use_m3s.mean():
+                findings.append(warning("night-use-high", name=dma.name, share=100 * use_m3s.min() / use_m3s.mean()))
+        return findings
+
+    def _hourly_total(self, run: RunResults, table: Floats, nodes: Mask) -> Floats:
+        """Sum a step-by-node table over these nodes, and return the mean for each hour of the cycle."""
+        return run.hourly(table[:, nodes].sum(axis=1, dtype=float), self._cycle_hours)
+
+    def _iterate(self, run: RunResults, exponent: float, leak_weights: Floats) -> tuple[Network, float]:
+        """Return the next network to try, and this run's worst mismatch as a share of a DMA's mean inflow."""
+        multipliers = np.ones((len(self._dmas), self._cycle_hours))
+        emitter = run.network.nodes.emitter.copy()
+        worst_mismatch = 0.0
+        self.dma_leakages = []
+        # Each node would leak this much if its emitter coefficient were its weight.
+        unit_leaks = np.maximum(run.pressure_m, 0).astype(float) ** exponent * leak_weights
+        for index, (dma, billed_m3s) in enumerate(zip(self._dmas, self._billed_m3s, strict=True)):
+            metered_m3s = dma.hourly
+            use_m3s = self._hourly_total(run, run.use_m3s, dma.nodes)
+            leak_m3s = self._hourly_total(run, run.leak_m3s, dma.nodes)
+            unit_leak = self._hourly_total(run, unit_leaks, dma.nodes)
+
+            # Customers and leaks share the metered inflow, corrected for any other way in or out that the model has.
+            supply_m3s = metered_m3s
+            if not dma.is_by_volume:
+                supply_m3s = metered_m3s - dma.modelled_inflow_m3s(run) + use_m3s + leak_m3s
+            leak_profile = unit_leak / max(unit_leak.mean(), 1e-30)
+            leakage = self._estimate_leakage(dma, billed_m3s, supply_m3s, leak_profile)
+            coefficient = leakage.leak.value / unit_leak.mean() if unit_leak.any() else 0.0
+            target_leak_m3s = coefficient * unit_leak
+            if dma.is_by_volume:
+                target_mean_m3s = supply_m3s.mean() - coefficient * unit_leak.mean()
+                target_use_m3s = use_m3s * target_mean_m3s / use_m3s.mean()
+            else:
+                target_use_m3s = supply_m3s - target_leak_m3s
+
+            mismatch_m3s = np.abs([target_use_m3s - use_m3s, target_leak_m3s - leak_m3s]).max()
+            worst_mismatch = max(worst_mismatch, float(mismatch_m3s / metered_m3s.mean()))
+            # A factor that reached zero could never be scaled up again.
+            next_use_m3s = np.maximum(target_use_m3s, 1e-3 * use_m3s.mean())
+            multipliers[index] = np.where(use_m3s > 0, next_use_m3s / np.maximum(use_m3s, 1e-12), 1)
+            emitter[dma.nodes] = coefficient * leak_weights[dma.nodes]
+            self.dma_leakages.append(leakage)
+        network = replace(run.network, inp=scale_patterns(run.network, self._patterns, multipliers))
+        return edits.with_leaks(network, emitter, exponent), worst_mismatch
+
+    def _estimate_leakage(self, dma: MeteredDma, billed_m3s: float, inflow_m3s: Floats, leak_profile: Floats) -> Fitted:
+        """Estimate a DMA's mean leakage from the user's losses or the water balance, or else from its night flow.
+
+        The night flow is used if the first estimate leaves customers too little at night, or if the balance is within
+        its own error. `leak_profile` is how leakage varies over the hours, with a mean of 1.
+        """
+        facts = self._facts
+        mean_inflow_m3s = float(inflow_m3s.mean())
+        share_of_town = billed_m3s / self._total_billed_m3s
+        metered = Estimate(mean_inflow_m3s, mean_inflow_m3s * facts.meter_accuracy)
+        if self._losses:
+            basis = "losses"
+            leak = metered.times(self._losses)
+        else:
+            basis = "balance"
+            billed = Estimate(billed_m3s, billed_m3s * BILLED_MARGIN)
+            leak = metered - (billed + facts.beyond_billed(billed_m3s, share_of_town))
+        if dma.is_by_volume:
+            return Fitted(dma, billed_m3s, Estimate(max(leak.value, 0), leak.margin), basis)
+
+        leaves_too_little = leak.value > _max_leakage_m3s(inflow_m3s, leak_profile, _MIN_NIGHT_USE)
+        is_within_its_error = basis == "balance" and leak.value < leak.margin
+        if leaves_too_little or is_within_its_error:
+            night_use = USUAL_NIGHT_USE
+            if facts.night_use:
+                night_use = facts.night_use.of(billed_m3s, share_of_town).value / billed_m3s
+            basis = "night"
+            leak = _leakage_from_night_flow(inflow_m3s, leak_profile, night_use)
+        return Fitted(dma, billed_m3s, leak, basis)
+
+
+def _refuse_implausible_inflow(dma: MeteredDma, billed_m3s: float) -> None:
+    """Raise `InputError` if the DMA's inflow is far from its billed use, as it is when the log's unit is wrong."""
+    inflow_m3s = dma.hourly.mean()
+    if _MIN_INFLOW_RATIO * billed_m3s <= inflow_m3s <= _MAX_INFLOW_RATIO * billed_m3s:
+        return
+    first_meter, _ = dma.meters[0]
+    file = first_meter.series.channel.file
+    raise InputError(
+        error("inflow-unlikely", file=file, name=dma.name, inflow=inflow_m3s / LPS, billed=billed_m3s / LPS)
+    )
+
+
+def _leak_weights(network: Network, dmas: list[MeteredDma]) -> Floats:
+    """Return each node's weight in its DMA's leakage: its emitter if the DMA has any, or else its length of pipe."""
+    emitter = network.nodes.emitter
+    weights_by_dma = []
+    for dma in dmas:
+        weights = emitter if emitter[dma.nodes].any() else network.pipe_length_m
+        weights_by_dma.append(dma.nodes * weights)
+    return np.asarray(np.sum(weights_by_dma, axis=0))
+
+
+def _max_leakage_m3s(inflow_m3s: Floats, leak_profile: Floats, night_use: float) -> float:
+    """Return the largest mean leakage that leaves customers the share `night_use` of their mean use in every hour."""
+    # Solve inflow - leakage × profile ≥ night_use × (mean inflow - leakage) for the leakage, hour by hour.
+    limits_m3s = (inflow_m3s - night_use * float(inflow_m3s.mean())) / np.maximum(leak_profile - night_use, 1e-6)
+    return max(float(np.min(limits_m3s)), 0.0)
+
+
+def _leakage_from_night_flow(inflow_m3s: Floats, leak_profile: Floats, night_use: float) -> Estimate:
+    """Estimate the mean leakage, in m³/s, from the minimum night flow and the night use as a share of the mean use.
+
+    The margin is what halving the night use would add, and at least a quarter of the estimate.
+    """
+    leak_m3s = _max_leakage_m3s(inflow_m3s, leak_profile, min(night_use, 0.9))
+    if _max_leakage_m3s(inflow_m3s, leak_profile, night_use) == 0:
+        # A night flow below the usual night use still holds some leakage, so half of it is taken.
+        leak_m3s = max(leak_m3s, _max_leakage_m3s(inflow_m3s, leak_profile, 0) / 2)
+    upper_m3s = _max_leakage_m3s(inflow_m3s, leak_profile, night_use / 2)
+    return Estimate(leak_m3s, max(upper_m3s - leak_m3s, leak_m3s / 4))

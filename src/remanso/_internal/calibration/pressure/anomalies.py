@@ -1,123 +1,216 @@
-"""Looks for what no roughness should explain: a link that is closed or throttled, or a logger that is adrift."""
+"""This module looks for what no roughness should explain: a closed or throttled link, or a logger's large offset."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.least_squares import IS_LOCAL, USUAL, Linear
+from remanso._internal.calibration.pressure.least_squares import LOCAL_SIGMAS, NOISE, USUAL_SIGMAS, with_noise
 from remanso._internal.calibration.pressure.observations import Observations, rmse
-from remanso._internal.calibration.pressure.parameters import can_throttle
+from remanso._internal.calibration.pressure.parameters import throttleable_links
 from remanso._internal.calibration.pressure.pressure_fit import Fit
 from remanso._internal.calibration.usable_runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError
 from remanso._internal.network import connectivity
+from remanso._internal.network.model import Network
 
-_MOST_SUSPECTS = 5
-_CLOSURES_TRIED, _THROTTLES_TRIED, _FINALISTS = 16, 3, 3
-_LEAST_OFFSET_M, _LEAST_THROTTLE_M = 0.7, 0.3
-_SURPRISING = 2.5
-_CONVINCING = 3.0
-"""The log of the odds that a suspect needs, beyond those of being picked from among so many."""
-_ALIKE = 0.998
+_MAX_ANOMALIES = 5
+_MAX_RANKED_LINKS = 16
+_MAX_PARTLY_CLOSED = 3
+"""This many of the likeliest links are tried throttled, as well as closed."""
+_MAX_REFITTED = 4
+"""Only this many of the most promising throttled or closed links get a full fit."""
+_MIN_OFFSET_M = 0.7
+_MIN_THROTTLE_EFFECT_M = 0.3
+_MAX_LOSS_COEFFICIENT = 1e7
+_MIN_Z_SCORE = 2.5
+"""The likeliest anomaly must be this many standard deviations from zero for any to be tried."""
+_MIN_RUNNER_UP_Z_SCORE = 1.0
+_MIN_NOISE_SHARE = 0.05
+"""Links are ranked with a noise of at least this share of the residuals' RMSE."""
+_MIN_LOG_ODDS = 3.0
+"""A link needs this gain in log evidence, beyond that for being picked from among so many. An offset needs half."""
+_MIN_COSINE = 0.998
+"""Two links look alike to the loggers if the cosine between their effects is above this."""
 
 
-def with_suspects(fit: Fit, seen: Observations, refit: Callable[[Fit], Fit]) -> Fit:
-    """Adds one at a time, while the data insist on one. Each must beat the fit that has only smooth changes."""
-    for _ in range(_MOST_SUSPECTS):
-        # The fit may have bent the roughness around the very thing that is sought, so the search starts without that.
-        plain = fit.at(np.where(np.arange(len(fit.values)) >= fit.parameters.slices["throttle"].start, fit.values, 0))
-        plain = replace(
-            plain if is_usable(plain.run) else fit,
-            spreads=np.append(np.minimum(fit.spreads, USUAL)[:-1], fit.spreads[-1]),
-        )
-        many = np.log(len(fit.run.network.links)) / 2
-        offers = [(_tried(start, refit), _CONVINCING + many) for start in _throttled(fit, plain, seen)]
-        offers += [(_tried(start, refit), _CONVINCING / 2) for start in _adrift(fit, plain, seen)]
-        best, needed = max(offers, key=lambda offer: offer[0].evidence - offer[1], default=(fit, np.inf))
-        if best.evidence - needed <= fit.evidence:
+@dataclass(frozen=True, eq=False)
+class _AnomalyHypothesis:
+    """An anomaly hypothesis is a fit with one more anomaly, and the gain in log evidence that it needs."""
+
+    fit: Fit
+    required_gain: float
+
+    @property
+    def net_log_evidence(self) -> float:
+        """Return the fit's log evidence less the required gain."""
+        return self.fit.log_evidence - self.required_gain
+
+
+def add_anomalies(fit: Fit, observations: Observations, refit: Callable[[Fit], Fit]) -> Fit:
+    """Add throttled links and free offsets to the fit, one at a time, while the evidence clearly favours one.
+
+    Each must beat the fit without it, whose other changes are smooth. `refit` runs the whole fit from a given start.
+    """
+    for _ in range(_MAX_ANOMALIES):
+        reset_fit = _reset_smooth_parameters(fit)
+        link_gain = _MIN_LOG_ODDS + np.log(len(fit.run.network.links)) / 2
+        hypotheses = []
+        for start in _starts_with_throttled_link(fit, reset_fit, observations):
+            hypotheses.append(_AnomalyHypothesis(_try_refit(start, refit), link_gain))
+        offset_start = _start_with_free_offset(fit, reset_fit.sigmas, observations)
+        if offset_start is not None:
+            hypotheses.append(_AnomalyHypothesis(_try_refit(offset_start, refit), _MIN_LOG_ODDS / 2))
+        if not hypotheses:
             break
-        close = [
-            at.parameters.throttled[-1]
-            for at, own in offers
-            if own == needed > _CONVINCING and at.evidence > best.evidence - _CONVINCING
-        ]
-        fit = replace(best, rivals=(*fit.rivals, tuple(close))) if close else best
+        best = max(hypotheses, key=lambda hypothesis: hypothesis.net_log_evidence)
+        if best.net_log_evidence <= fit.log_evidence:
+            break
+        alternatives = _links_that_fit_as_well(best, hypotheses)
+        earlier_alternatives = fit.alternative_links
+        fit = best.fit
+        if alternatives:
+            fit = replace(fit, alternative_links=(*earlier_alternatives, alternatives))
     return fit
 
 
-def _tried(start: Fit, refit: Callable[[Fit], Fit]) -> Fit:
+def indistinguishable_links(columns: Floats, link: int) -> Mask:
+    """Mark the columns of a Jacobian that are parallel to this link's, so that the loggers cannot tell them apart."""
+    norms = np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
+    cosines = columns[:, link] @ columns / (norms * norms[link])
+    return np.asarray(cosines > _MIN_COSINE)
+
+
+def _reset_smooth_parameters(fit: Fit) -> Fit:
+    """Return the fit with only its throttles, if the model runs so, and with a prior no wider than the usual one.
+
+    The fit may have bent the roughness around the very thing that is sought, so the search starts without that.
+    """
+    is_throttle = np.arange(len(fit.values)) >= fit.parameters.slices["throttle"].start
+    reset_fit = fit.simulate_with(np.where(is_throttle, fit.values, 0))
+    if not is_usable(reset_fit.run):
+        reset_fit = fit
+    return replace(reset_fit, sigmas=with_noise(np.minimum(fit.sigmas, USUAL_SIGMAS), fit.sigmas[NOISE]))
+
+
+def _try_refit(start: Fit, refit: Callable[[Fit], Fit]) -> Fit:
+    """Refit from a start, or give it no evidence at all if the model fails."""
     try:
         return refit(start)
     except InputError:
         # With this link shut, the measured flow cannot get through.
-        return replace(start, evidence=-np.inf)
+        return replace(start, log_evidence=-np.inf)
 
 
-def alike_to(columns: Floats, chosen: int) -> Mask:
-    """The links whose throttling the loggers would see in the same way."""
-    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-30)
-    return np.asarray(columns[:, chosen] @ columns / (lengths * lengths[chosen]) > _ALIKE)
+def _links_that_fit_as_well(best: _AnomalyHypothesis, hypotheses: list[_AnomalyHypothesis]) -> tuple[int, ...]:
+    """Return the links whose evidence is close to the best's, its own included, or none if the best is an offset."""
+    # Only a link needs a gain above the minimum log odds.
+    if best.required_gain <= _MIN_LOG_ODDS:
+        return ()
+    links = []
+    for hypothesis in hypotheses:
+        is_link = hypothesis.required_gain == best.required_gain
+        if is_link and hypothesis.fit.log_evidence > best.fit.log_evidence - _MIN_LOG_ODDS:
+            links.append(hypothesis.fit.parameters.throttled[-1])
+    return tuple(links)
 
 
-def _adrift(fit: Fit, plain: Fit, seen: Observations) -> list[Fit]:
-    linear, count = fit.linear(seen, fit.slopes(seen)), len(fit.is_adrift)
-    size, surprise = linear.surprises(plain.spreads, linear.design[:, -count:])
-    surprise = np.abs(surprise) * (np.abs(size) > _LEAST_OFFSET_M) * ~fit.is_adrift
-    if surprise.max() < _SURPRISING or 2 * (fit.is_adrift.sum() + 1) > count:
+def _start_with_free_offset(fit: Fit, sigmas: Floats, observations: Observations) -> Fit | None:
+    """Return the fit with the most suspect logger's offset freed.
+
+    Return None if no logger is suspect enough, or if more than half of the offsets would then be free.
+    """
+    logger_count = len(fit.is_adrift)
+    linearised = fit.linearise(observations, fit.jacobian(observations))
+    offset_columns = linearised.design[:, -logger_count:]
+    offsets_m, z_scores = linearised.score_extra_columns(sigmas, offset_columns)
+    is_large = np.abs(offsets_m) > _MIN_OFFSET_M
+    z_scores = np.abs(z_scores) * (is_large & ~fit.is_adrift)
+    if z_scores.max() < _MIN_Z_SCORE or 2 * (fit.is_adrift.sum() + 1) > logger_count:
+        return None
+    has_free_offset = fit.is_adrift.copy()
+    has_free_offset[z_scores.argmax()] = True
+    return replace(fit, is_adrift=has_free_offset, sigmas=sigmas)
+
+
+def _starts_with_throttled_link(fit: Fit, reset_fit: Fit, observations: Observations) -> list[Fit]:
+    """Return the most promising starts for a fit, each with one more link throttled or closed.
+
+    Closing a link moves water far, so the Jacobian only draws up a shortlist, and each link on it is then simulated.
+    """
+    sigmas = reset_fit.sigmas
+    shortlist = dict(_rank_suspect_links(fit, sigmas, observations)[: _MAX_RANKED_LINKS // 2])
+    if not shortlist:
         return []
-    return [replace(fit, is_adrift=fit.is_adrift | (np.arange(count) == surprise.argmax()), spreads=plain.spreads)]
+    for link, loss_coefficient in _rank_suspect_links(reset_fit, sigmas, observations):
+        shortlist.setdefault(link, loss_coefficient)
 
+    starts = []
+    for rank, (link, loss_coefficient) in enumerate(shortlist.items()):
+        coefficients_to_try = []
+        if rank < _MAX_PARTLY_CLOSED:
+            coefficients_to_try.append(loss_coefficient)
+        if _can_close(fit.run.network, link):
+            coefficients_to_try.append(np.inf)
+        for coefficient in coefficients_to_try:
+            parameters, values = reset_fit.parameters.with_throttled_link(link, coefficient, reset_fit.values)
+            starts.append(replace(reset_fit, parameters=parameters).simulate_with(values))
 
-def _throttled(fit: Fit, plain: Fit, seen: Observations) -> list[Fit]:
-    """Closing a link moves water far, so the gradients only draw up a list, and each link on it is then run."""
-    network, starts = fit.run.network, list[Fit]()
-    listed = dict(_likeliest(fit, plain.spreads, seen)[: _CLOSURES_TRIED // 2])
-    if not listed:
-        return []
-    listed |= {
-        link: loss for link, loss in _likeliest(plain, plain.spreads, seen)[:_CLOSURES_TRIED] if link not in listed
-    }
-    has_customers = network.base_demand_m3s > 0
-    for place, (link, loss) in enumerate(listed.items()):
-        is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
-        losses = [loss] * (place < _THROTTLES_TRIED) + [np.inf] * bool(
-            connectivity.supplied(network, is_open)[has_customers].all()
-        )
-        for own in losses:
-            parameters, values = plain.parameters.throttling(link, own, plain.values)
-            starts.append(replace(plain, parameters=parameters).at(values))
     usable = [start for start in starts if is_usable(start.run)]
-    ranked = sorted(usable, key=lambda start: -_promise(start.linear(seen, start.slopes(seen)), plain.spreads))
-    return list({start.parameters.throttled[-1]: start for start in reversed(ranked[: _FINALISTS + 1])}.values())
+    ranked = sorted(usable, key=lambda start: -_rough_log_evidence(start, sigmas, observations))
+    # A link may be here both throttled and closed. The better start comes later, and replaces the other.
+    start_by_link = {start.parameters.throttled[-1]: start for start in reversed(ranked[:_MAX_REFITTED])}
+    return list(start_by_link.values())
 
 
-def _likeliest(fit: Fit, spreads: Floats, seen: Observations) -> list[tuple[int, float]]:
-    """Links that the loggers can tell apart, each with the loss coefficient that would fit, likeliest first."""
-    slopes, links = fit.slopes(seen), np.setdiff1d(can_throttle(fit.run.network), fit.parameters.throttled)
-    columns, is_pipe = slopes.by_throttle[:, links].astype(float), fit.run.network.links.is_pipe
-    spreads = np.append(
-        spreads[:-1], max(spreads[-1], 0.05 * (rmse(seen.errors(fit.run) + fit.offsets_m[seen.logger]) or 0))
-    )
-    size, surprise = fit.linear(seen, slopes).surprises(spreads, columns)
-    surprise = surprise * (size * np.abs(columns).max(axis=0, initial=0) > _LEAST_THROTTLE_M) * (size < 1e7)
-    found: list[tuple[int, float]] = []
-    while len(found) < _CLOSURES_TRIED and surprise.max(initial=0) > (_SURPRISING if not found else 1.0):
-        alike = alike_to(columns, int(surprise.argmax())) & (surprise > 0)
-        # Of links in series, a valve is the likeliest to have been left shut.
-        best = max(np.flatnonzero(alike), key=lambda at: (not is_pipe[links[at]], surprise[at].round(3)))
-        found.append((int(links[best]), float(size[best])))
-        surprise[alike] = 0
-    return found
+def _can_close(network: Network, link: int) -> bool:
+    """Return whether every customer is still connected to a source with this link closed."""
+    is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
+    has_customers = network.base_demand_m3s > 0
+    return bool(connectivity.supplied(network, is_open)[has_customers].all())
 
 
-def _promise(linear: Linear, spreads: Floats) -> float:
-    """The evidence, roughly, before any fit."""
-    return max(
-        linear.evidence(np.append(np.where(IS_LOCAL, tight, 1) * USUAL[:-1], spreads[-1] * noisy))
-        for tight in (0.2, 1)
-        for noisy in (1, 3)
-    )
+def _rank_suspect_links(fit: Fit, sigmas: Floats, observations: Observations) -> list[tuple[int, float]]:
+    """Return links whose throttling would explain the residuals, likeliest first, each with its loss coefficient.
+
+    Of links that the loggers cannot tell apart, only one is listed.
+    """
+    network = fit.run.network
+    jacobian = fit.jacobian(observations)
+    links = np.setdiff1d(throttleable_links(network), fit.parameters.throttled)
+    columns = jacobian.by_throttle[:, links].astype(float)
+    residual_rmse_m = rmse(fit.residuals_m(observations)) or 0
+    sigmas = with_noise(sigmas, max(sigmas[NOISE], _MIN_NOISE_SHARE * residual_rmse_m))
+    loss_coefficients, z_scores = fit.linearise(observations, jacobian).score_extra_columns(sigmas, columns)
+    largest_effect_m = loss_coefficients * np.abs(columns).max(axis=0, initial=0)
+    is_plausible = (largest_effect_m > _MIN_THROTTLE_EFFECT_M) & (loss_coefficients < _MAX_LOSS_COEFFICIENT)
+    z_scores = z_scores * is_plausible
+
+    def preference(column: int) -> tuple[bool, float]:
+        """Rank valves above pipes: of links in series, a valve is the likeliest to have been left shut."""
+        return not network.links.is_pipe[links[column]], z_scores[column].round(3)
+
+    ranking: list[tuple[int, float]] = []
+    min_z_score = _MIN_Z_SCORE
+    while len(ranking) < _MAX_RANKED_LINKS and z_scores.max(initial=0) > min_z_score:
+        is_alike = indistinguishable_links(columns, int(z_scores.argmax())) & (z_scores > 0)
+        best = max(np.flatnonzero(is_alike).tolist(), key=preference)
+        ranking.append((int(links[best]), float(loss_coefficients[best])))
+        z_scores[is_alike] = 0
+        min_z_score = _MIN_RUNNER_UP_Z_SCORE
+    return ranking
+
+
+def _rough_log_evidence(start: Fit, sigmas: Floats, observations: Observations) -> float:
+    """Estimate the log evidence that a start would reach, as the best of four priors and with no fit."""
+    linearised = start.linearise(observations, start.jacobian(observations))
+    log_evidences = []
+    for local_factor in (0.2, 1):
+        prior_sigmas = USUAL_SIGMAS.copy()
+        prior_sigmas[LOCAL_SIGMAS] *= local_factor
+        for noise_factor in (1, 3):
+            log_evidences.append(linearised.log_evidence(with_noise(prior_sigmas, sigmas[NOISE] * noise_factor)))
+    return max(log_evidences)

@@ -1,4 +1,4 @@
-"""What a pressure fit shows to be wrong with the model or with the loggers."""
+"""This module reports what logged pressures show to be wrong with the model or with the loggers."""
 
 from __future__ import annotations
 
@@ -18,123 +18,210 @@ from remanso._internal.formulas.friction import GRAVITY
 from remanso._internal.hydraulics.run_results import RunResults
 
 _OTHER_UNITS = ("psi", "bar", "kpa", "ft")
-_FAR_M, _SAME_UNIT = 3.0, 0.02
-_SHUT, _FEW = 0.15, 0.02
-_SHIFT_M, _POOR_M, _WORSE_M = 1.0, 1.0, 0.03
-_AT_BOUND, _RAISED = 0.2, 0.3
-_STRAY_SPREADS, _LEAST_STRAY_M = 5, 1.0
+# A whole file, or a single logger, is in another unit if that unit brings it within this share of the model.
+_FILE_UNIT_TOLERANCE = 0.12
+_LOGGER_UNIT_TOLERANCE = 0.02
+# This is the plausible range of a file's pressures, as a multiple of the model's.
+_MIN_PRESSURE_RATIO = 0.4
+_MAX_PRESSURE_RATIO = 2.5
+_MIN_SUSPECT_GAP_M = 3.0
+"""Only a logger that is further than this from the model is tested for a swap or for another unit."""
+_SWAP_IMPROVEMENT = 6
+"""Two loggers are taken as swapped if exchanging them brings both this many times closer to the model."""
+
+_CLOSED_FLOW_SHARE = 0.15
+"""A throttled link is reported as closed if it carries less than this share of its former peak flow."""
+_MIN_REPORTED_SHIFT_M = 0.1
+_WARNING_SHIFT_M = 1.0
+_POOR_ERROR_M = 1.0
+_WORSENING_M = 0.03
+_MAX_UNCERTAIN_SHARE = 0.02
+"""A warning is given if the pressure is uncertain at more than this share of the unlogged junctions."""
+_MAX_ROUGHEST_SHARE = 0.2
+"""A warning is given if more than this share of the pipe length is at its upper bound of friction."""
+_MIN_FRICTION_RISE = 0.3
+"""A group counts as at its upper bound only if the log of its friction rose by more than this."""
+
+_OUTLIER_DEVIATIONS = 5
+_MIN_OUTLIER_M = 1.0
+_MAX_OUTLIERS = 5
+_SIGMA_PER_MEDIAN_DEVIATION = 1.48
+"""A normal distribution's standard deviation is this many times its median absolute deviation."""
 
 
-def refuse_other_unit(run: RunResults, seen: Observations, loggers: Sequence[MappedChannel]) -> None:
-    """A fit would otherwise call every logger adrift. Night pressure hardly depends on roughness, so it is compared."""
-    modelled, ratios = seen.modelled(run), dict[str, list[float]]()
-    for logger in np.unique(seen.logger):
-        own = seen.logger == logger
-        ratios.setdefault(loggers[logger].channel.file, []).append(
-            seen.pressure_m[own].max() / max(modelled[own].max(), 1.0)
-        )
-    for file, own in ratios.items():
-        ratio, is_bare = (
-            float(np.median(own)),
-            any(at.channel.file == file and at.channel.unit is None for at in loggers),
-        )
-        fitting = [unit for unit in _OTHER_UNITS if abs(ratio * PRESSURE.to_si[unit] - 1) < 0.12]
-        is_far = not 0.4 < ratio < 2.5
-        if fitting and (is_bare or is_far):
-            raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=fitting[0]))
-        if is_far:
+def refuse_wrong_units(run: RunResults, observations: Observations, loggers: Sequence[MappedChannel]) -> None:
+    """Raise `InputError` if a file or a logger seems to be in another unit, or two loggers seem to be swapped.
+
+    The fit would otherwise give every logger a large offset. Night pressure hardly depends on roughness, so each
+    logger's highest pressure is compared with the model's.
+    """
+    modelled_m = observations.modelled(run)
+    ratios_by_file: dict[str, list[float]] = {}
+    for logger in np.unique(observations.logger):
+        rows = observations.logger == logger
+        ratio = observations.pressure_m[rows].max() / max(modelled_m[rows].max(), 1.0)
+        ratios_by_file.setdefault(loggers[logger].channel.file, []).append(ratio)
+    for file, ratios in ratios_by_file.items():
+        ratio = float(np.median(ratios))
+        lacks_unit = any(logger.channel.file == file and logger.channel.unit is None for logger in loggers)
+        is_implausible = not _MIN_PRESSURE_RATIO < ratio < _MAX_PRESSURE_RATIO
+        unit = _unit_explaining(ratio, _FILE_UNIT_TOLERANCE)
+        if unit and (lacks_unit or is_implausible):
+            raise InputError(error("pressures-unlike", file=file, ratio=ratio, unit=unit))
+        if is_implausible:
             raise InputError(error("pressures-far", file=file, ratio=ratio))
-    _refuse_mixed_up(modelled, seen, loggers)
+    _refuse_mixed_up_loggers(modelled_m, observations, loggers)
 
 
-def _refuse_mixed_up(modelled: Floats, seen: Observations, loggers: Sequence[MappedChannel]) -> None:
-    """One logger in another unit, or two with each other's names, would be fitted as closed valves."""
-    listed = np.unique(seen.logger)
-    read, expected = (np.array([at[seen.logger == own].max() for own in listed]) for at in (seen.pressure_m, modelled))
-    expected = np.maximum(expected + np.median(read - expected), 1.0)
-    off = np.abs(read - expected)
-    far = np.flatnonzero(off > max(_FAR_M, _STRAY_SPREADS * float(np.median(off)))) if len(listed) > 2 else ()
-    for place in far:
-        own = loggers[listed[place]]
-        for other in far:
-            if max(abs(read[place] - expected[other]), abs(read[other] - expected[place])) < off[place] / 6:
-                raise InputError(
-                    error("loggers-swapped", file=own.channel.file, name=own.name, other=loggers[listed[other]].name)
-                )
-        ratio = float(read[place] / expected[place])
-        if unit := next((at for at in _OTHER_UNITS if abs(ratio * PRESSURE.to_si[at] - 1) < _SAME_UNIT), None):
-            raise InputError(error("logger-unlike", file=own.channel.file, name=own.name, ratio=ratio, unit=unit))
+def _unit_explaining(ratio: float, tolerance: float) -> str | None:
+    """Return the unit whose figures, read as metres, would be this many times the truth, or None if there is none."""
+    for unit in _OTHER_UNITS:
+        if abs(ratio * PRESSURE.to_si[unit] - 1) < tolerance:
+            return unit
+    return None
 
 
-def pressure_findings(
-    fit: Fit, seen: Observations, loggers: Sequence[MappedChannel], trust: Uncertainty, before: RunResults
+def _refuse_mixed_up_loggers(modelled_m: Floats, observations: Observations, loggers: Sequence[MappedChannel]) -> None:
+    """Raise `InputError` for one logger in another unit, or two with each other's names.
+
+    They would otherwise be fitted as closed valves. It takes three loggers to tell.
+    """
+    numbers = np.unique(observations.logger)
+    if len(numbers) <= 2:
+        return
+    logged_m = np.array([observations.pressure_m[observations.logger == number].max() for number in numbers])
+    expected_m = np.array([modelled_m[observations.logger == number].max() for number in numbers])
+    common_bias_m = np.median(logged_m - expected_m)
+    expected_m = np.maximum(expected_m + common_bias_m, 1.0)
+    gap_m = np.abs(logged_m - expected_m)
+    suspects = np.flatnonzero(gap_m > max(_MIN_SUSPECT_GAP_M, _OUTLIER_DEVIATIONS * float(np.median(gap_m))))
+    for suspect in suspects:
+        logger = loggers[numbers[suspect]]
+        file = logger.channel.file
+        for other in suspects:
+            swapped_gap_m = max(abs(logged_m[suspect] - expected_m[other]), abs(logged_m[other] - expected_m[suspect]))
+            if swapped_gap_m < gap_m[suspect] / _SWAP_IMPROVEMENT:
+                other_name = loggers[numbers[other]].name
+                raise InputError(error("loggers-swapped", file=file, name=logger.name, other=other_name))
+        ratio = float(logged_m[suspect] / expected_m[suspect])
+        unit = _unit_explaining(ratio, _LOGGER_UNIT_TOLERANCE)
+        if unit:
+            raise InputError(error("logger-unlike", file=file, name=logger.name, ratio=ratio, unit=unit))
+
+
+def diagnose_pressure_fit(
+    fit: Fit, observations: Observations, loggers: Sequence[MappedChannel], uncertainty: Uncertainty, before: RunResults
 ) -> list[Finding]:
-    network, parameters, found = fit.run.network, fit.parameters, []
-    nodes, links = network.nodes, network.links
-    for link, added, alike in zip(parameters.throttled, parameters.throttles_at(fit.values), trust.alike, strict=True):
-        flow, was = (float(np.abs(run.flow_m3s[:, link]).max()) for run in (fit.run, before))
-        loss = added * (flow / (np.pi / 4 * links.diameter_m[link] ** 2)) ** 2 / (2 * GRAVITY)
-        others = links.named(alike & (np.arange(len(links)) != link))
-        found.append(
-            warning(
-                "likely-closed" if flow < _SHUT * was else "likely-throttled",
-                [links.ids[link], *others],
-                id=links.ids[link],
-                others=Phrase("fit.alike", {"names": others}) if others else "",
-                loss=loss,
-            )
-        )
-    for logger in np.flatnonzero(fit.is_adrift).tolist():
-        node, offset = loggers[logger].node or 0, float(fit.offsets_m[logger])
-        found.append(
+    """Return findings on the anomalies that the fit found, and on how well it fits. `before` is the unfitted run."""
+    nodes = fit.run.network.nodes
+    findings = _throttled_link_findings(fit, uncertainty, before)
+    findings += _elevation_findings(fit, loggers)
+    findings += _head_and_setting_findings(fit)
+    if len(nodes.tanks) and any(finding.severity is Severity.WARNING for finding in findings):
+        findings.insert(0, warning("tanks-may-explain", nodes.named(nodes.tanks)))
+    findings += _outlier_findings(fit, observations, loggers)
+    findings += _fit_quality_findings(fit, observations, uncertainty, before)
+    findings += _roughness_bound_findings(fit, uncertainty)
+    return findings
+
+
+def _throttled_link_findings(fit: Fit, uncertainty: Uncertainty, before: RunResults) -> list[Finding]:
+    """Warn of each link that seems closed or throttled, with the others that would fit as well."""
+    links, parameters = fit.run.network.links, fit.parameters
+    loss_coefficients = parameters.throttle_loss_at(fit.values)
+    findings = []
+    for link, loss_coefficient, is_alternative in zip(
+        parameters.throttled, loss_coefficients, uncertainty.alternative_links, strict=True
+    ):
+        peak_m3s = float(np.abs(fit.run.flow_m3s[:, link]).max())
+        former_peak_m3s = float(np.abs(before.flow_m3s[:, link]).max())
+        velocity_ms = peak_m3s / (np.pi / 4 * links.diameter_m[link] ** 2)
+        head_loss_m = loss_coefficient * velocity_ms**2 / (2 * GRAVITY)
+        code = "likely-closed" if peak_m3s < _CLOSED_FLOW_SHARE * former_peak_m3s else "likely-throttled"
+        link_id = links.ids[link]
+        other_ids = links.named(is_alternative & (np.arange(len(links)) != link))
+        others = Phrase("fit.alike", {"names": other_ids}) if other_ids else ""
+        findings.append(warning(code, [link_id, *other_ids], id=link_id, others=others, loss=head_loss_m))
+    return findings
+
+
+def _elevation_findings(fit: Fit, loggers: Sequence[MappedChannel]) -> list[Finding]:
+    """Report each freed offset as a wrong elevation of the logger's junction."""
+    nodes = fit.run.network.nodes
+    findings = []
+    for number in np.flatnonzero(fit.is_adrift).tolist():
+        logger = loggers[number]
+        node = logger.node or 0
+        offset_m = float(fit.offsets_m[number])
+        findings.append(
             warning(
                 "likely-elevation",
                 [nodes.ids[node]],
-                name=loggers[logger].name,
-                offset=offset,
+                name=logger.name,
+                offset=offset_m,
                 given=nodes.elevation_m[node],
-                implied=nodes.elevation_m[node] - offset,
+                implied=nodes.elevation_m[node] - offset_m,
             )
         )
-    for name, ids in (("head", nodes.named(parameters.reservoirs)), ("setting", links.named(parameters.prvs))):
-        for element, shift in zip(ids, fit.values[parameters.slices[name]], strict=True):
-            if abs(shift) >= 0.1:
-                found.append(
-                    (warning if abs(shift) >= _SHIFT_M else assumption)(f"{name}-shifted", [element], shift=shift)
-                )
-    if len(nodes.tanks) and any(finding.severity is Severity.WARNING for finding in found):
-        found.insert(0, warning("tanks-may-explain", nodes.named(nodes.tanks)))
-    errors = seen.errors(fit.run) + fit.offsets_m[seen.logger]
-    for row in np.argsort(-np.abs(errors))[:5]:
-        if abs(errors[row]) > max(_LEAST_STRAY_M, _STRAY_SPREADS * 1.48 * np.median(np.abs(errors))):
-            found.append(
-                warning(
-                    "reading-strays",
-                    name=loggers[seen.logger[row]].name,
-                    time=clock(seen.time_s[row]),
-                    error=abs(errors[row]),
-                )
-            )
-    if (left := rmse(errors) or 0.0) > _POOR_M:
-        found.append(warning("fit-poor", error=left))
-    was, now = (rmse(seen.errors(run)) or 0.0 for run in (before, fit.run))
-    if now > was + _WORSE_M:
-        found.append(warning("fit-worse", before=was, after=now))
-    unwatched = trust.doubt_m > max(_POOR_M, 4 * now)
-    if unwatched.sum() > _FEW * len(unwatched):
-        found.append(
-            warning(
-                "unwatched",
-                nodes.named(trust.nodes[unwatched]),
-                share=100 * unwatched.mean(),
-                doubt=trust.doubt_m.max(),
-            )
-        )
-    return found + _at_bounds(fit, trust)
+    return findings
 
 
-def _at_bounds(fit: Fit, trust: Uncertainty) -> list[Finding]:
-    parameters, length = fit.parameters, fit.run.network.links.length_m[fit.parameters.pipes]
-    high = (np.isclose(fit.values, parameters.bounds[1], atol=1e-4) & (fit.values > _RAISED))[parameters.group]
-    found = [warning("roughest", share=100 * share)] if (share := length @ high / length.sum()) > _AT_BOUND else []
-    return found + [warning("smoothest")] * trust.wants_less_loss
+def _head_and_setting_findings(fit: Fit) -> list[Finding]:
+    """Report each reservoir head and PRV setting that the fit moved, with a warning if it moved far."""
+    network, parameters = fit.run.network, fit.parameters
+    ids_by_kind = {"head": network.nodes.named(parameters.reservoirs), "setting": network.links.named(parameters.prvs)}
+    findings = []
+    for kind, ids in ids_by_kind.items():
+        for element_id, shift_m in zip(ids, fit.values[parameters.slices[kind]], strict=True):
+            if abs(shift_m) >= _MIN_REPORTED_SHIFT_M:
+                make_finding = warning if abs(shift_m) >= _WARNING_SHIFT_M else assumption
+                findings.append(make_finding(f"{kind}-shifted", [element_id], shift=shift_m))
+    return findings
+
+
+def _outlier_findings(fit: Fit, observations: Observations, loggers: Sequence[MappedChannel]) -> list[Finding]:
+    """Warn of the few observations whose residuals are far larger than the others'."""
+    error_m = np.abs(fit.residuals_m(observations))
+    threshold_m = max(_MIN_OUTLIER_M, _OUTLIER_DEVIATIONS * _SIGMA_PER_MEDIAN_DEVIATION * np.median(error_m))
+    findings = []
+    for row in np.argsort(-error_m)[:_MAX_OUTLIERS]:
+        if error_m[row] > threshold_m:
+            name = loggers[observations.logger[row]].name
+            time = clock(observations.time_s[row])
+            findings.append(warning("reading-strays", name=name, time=time, error=error_m[row]))
+    return findings
+
+
+def _fit_quality_findings(
+    fit: Fit, observations: Observations, uncertainty: Uncertainty, before: RunResults
+) -> list[Finding]:
+    """Warn if the fit is poor, is worse than the model before it, or leaves many junctions' pressures uncertain."""
+    findings = []
+    residual_rmse_m = rmse(fit.residuals_m(observations)) or 0.0
+    if residual_rmse_m > _POOR_ERROR_M:
+        findings.append(warning("fit-poor", error=residual_rmse_m))
+    before_rmse_m = rmse(observations.errors(before)) or 0.0
+    after_rmse_m = rmse(observations.errors(fit.run)) or 0.0
+    if after_rmse_m > before_rmse_m + _WORSENING_M:
+        findings.append(warning("fit-worse", before=before_rmse_m, after=after_rmse_m))
+    is_uncertain = uncertainty.doubt_m > max(_POOR_ERROR_M, 4 * after_rmse_m)
+    if is_uncertain.sum() > _MAX_UNCERTAIN_SHARE * len(is_uncertain):
+        node_ids = fit.run.network.nodes.named(uncertainty.nodes[is_uncertain])
+        widest_margin_m = uncertainty.doubt_m.max()
+        findings.append(warning("unwatched", node_ids, share=100 * is_uncertain.mean(), doubt=widest_margin_m))
+    return findings
+
+
+def _roughness_bound_findings(fit: Fit, uncertainty: Uncertainty) -> list[Finding]:
+    """Warn if the fit calls for pipes rougher, or smoother, than any that exist."""
+    parameters = fit.parameters
+    _, high = parameters.bounds
+    is_at_upper_bound = np.isclose(fit.values, high, atol=1e-4) & (fit.values > _MIN_FRICTION_RISE)
+    length_m = fit.run.network.links.length_m[parameters.pipes]
+    roughest_share = length_m @ is_at_upper_bound[parameters.group] / length_m.sum()
+    findings = []
+    if roughest_share > _MAX_ROUGHEST_SHARE:
+        findings.append(warning("roughest", share=100 * roughest_share))
+    if uncertainty.needs_smoother_pipes:
+        findings.append(warning("smoothest"))
+    return findings

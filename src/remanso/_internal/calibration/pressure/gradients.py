@@ -1,7 +1,8 @@
-"""How each reading answers to each parameter, from the hydraulic Jacobian and with no further runs."""
+"""This module differentiates pressures by the parameters, from the hydraulic Jacobian and with no further runs."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,126 +10,157 @@ from scipy.sparse import csr_array
 
 from remanso._internal.calibration.pressure.observations import Observations
 from remanso._internal.calibration.pressure.parameters import Parameters
-from remanso._internal.calibration.pressure.remote_control_prvs import held_points
+from remanso._internal.calibration.pressure.remote_control_prvs import find_remote_control_prvs
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import GRAVITY, friction_slope
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.sensitivity import Sensitivity
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 
-_UNKNOWNS_AT_ONCE = 60_000
-_NUDGE = 0.02
+_UNKNOWNS_PER_BATCH = 60_000
+"""Time steps are factorised together in batches of about this many heads."""
+_DIFFERENCE_STEP = 0.02
+"""Friction is differentiated by a central difference, with this change of its parameter each way."""
 
 
 @dataclass(frozen=True, eq=False)
-class Gradients:
+class PressureJacobian:
+    """A pressure Jacobian holds the derivatives of the modelled pressures, with a row for each observation."""
+
     by_parameter: Floats
+    """Each column is a parameter, in metres per unit of it."""
     by_throttle: Floats
-    """Readings by links: metres for a unit of loss coefficient."""
+    """Each column is a link, in metres per unit of loss coefficient added to it."""
 
 
-def gradients(run: RunResults, seen: Observations, parameters: Parameters, values: Floats) -> Gradients:
-    """Tank levels are taken as they are, which slows the fit of a model with tanks but does not bias it."""
-    steps, step_of = np.unique(seen.steps(run), return_inverse=True)
-    valves, held = held_points(run.network)
-    count, links = len(run.network.nodes), len(run.network.links)
-    by_parameter, by_throttle = (
-        np.zeros((len(step_of), len(parameters))),
-        np.zeros((len(step_of), links), dtype=np.float32),
-    )
-    for chunk in np.array_split(np.arange(len(steps)), -(-len(steps) * count // _UNKNOWNS_AT_ONCE)):
-        if not len(chunk):
+def observation_jacobian(
+    run: RunResults, observations: Observations, parameters: Parameters, values: Floats
+) -> PressureJacobian:
+    """Return the derivatives of the pressure at each observation, by the adjoint method.
+
+    `run` is the model's run at these values. Tank levels are taken as they are, which slows the fit of a model with
+    tanks but does not bias it.
+    """
+    network = run.network
+    node_count = len(network.nodes)
+    steps, step_of_row = np.unique(observations.run_steps(run), return_inverse=True)
+    remote_prvs, controlled_nodes = find_remote_control_prvs(network)
+    by_parameter = np.zeros((len(step_of_row), len(parameters)))
+    by_throttle = np.zeros((len(step_of_row), len(network.links)), dtype=np.float32)
+    batch_count = math.ceil(len(steps) * node_count / _UNKNOWNS_PER_BATCH)
+    for batch in np.array_split(np.arange(len(steps)), batch_count):
+        if not len(batch):
             continue
-        sensitivity, causes = (
-            Sensitivity(run.network, _snapshots(run, steps[chunk])),
-            _Causes(run, steps[chunk], parameters, values),
-        )
-        to_settings = sensitivity.to_settings(parameters.prvs) if len(parameters.prvs) else None
-        to_outlets = sensitivity.to_settings(valves) if len(valves) else np.empty(0)
-        in_chunk = (step_of >= chunk[0]) & (step_of <= chunk[-1])
-        for node in np.unique(seen.node[in_chunk]):
-            rows = np.flatnonzero(in_chunk & (seen.node == node))
-            instant, worth = step_of[rows] - chunk[0], np.zeros((len(chunk), count))
-            worth[:, node] = 1.0
-            if len(valves):
-                worth[:, held] -= np.einsum(
-                    "iv,ivh->ih", to_outlets[:, node], np.linalg.pinv(to_outlets[:, held], 1e-3)
-                )
-            to_loss = (-sensitivity.conductance * sensitivity.worth_of_flow(worth))[instant]
-            by_parameter[rows], by_throttle[rows] = (
-                causes.effects(to_loss, instant),
-                to_loss * causes.velocity_head[instant],
-            )
-            if to_settings is not None:
-                by_parameter[rows, parameters.slices["setting"]] = to_settings[instant, node]
-    return Gradients(by_parameter, by_throttle)
+        sensitivity = Sensitivity(network, _snapshots_at(run, steps[batch]))
+        loss_derivatives = _HeadLossDerivatives(run, steps[batch], parameters, values)
+        head_by_setting = sensitivity.to_settings(parameters.prvs) if len(parameters.prvs) else None
+        head_by_remote_prv = sensitivity.to_settings(remote_prvs) if len(remote_prvs) else None
+        is_in_batch = (step_of_row >= batch[0]) & (step_of_row <= batch[-1])
+        for node in np.unique(observations.node[is_in_batch]):
+            rows = np.flatnonzero(is_in_batch & (observations.node == node))
+            instants = step_of_row[rows] - batch[0]
+            # The adjoint differentiates a weighted sum of heads, which here is the head of this node alone.
+            head_weights = np.zeros((len(batch), node_count))
+            head_weights[:, node] = 1.0
+            if head_by_remote_prv is not None:
+                head_weights[:, controlled_nodes] -= _remote_control_gain(head_by_remote_prv, node, controlled_nodes)
+            head_by_loss = (-sensitivity.conductance * sensitivity.worth_of_flow(head_weights))[instants]
+            by_parameter[rows] = loss_derivatives.apply_chain_rule(head_by_loss, instants)
+            by_throttle[rows] = head_by_loss * loss_derivatives.velocity_head_m[instants]
+            if head_by_setting is not None:
+                by_parameter[rows, parameters.slices["setting"]] = head_by_setting[instants, node]
+    return PressureJacobian(by_parameter, by_throttle)
 
 
-def heads_gradient(run: RunResults, step: int, parameters: Parameters, values: Floats) -> Floats:
-    """Every node by the parameters, at one step."""
-    sensitivity, causes = (
-        Sensitivity(run.network, _snapshots(run, np.array([step]))),
-        _Causes(run, np.array([step]), parameters, values),
-    )
-    losses = np.sum([(weights.multiply(amount[0][:, None])).toarray() for amount, weights in causes.terms], axis=0)
-    found = sensitivity.to_losses(losses)[0]
+def node_jacobian(run: RunResults, step: int, parameters: Parameters, values: Floats) -> Floats:
+    """Return the derivatives of the heads at one step, with a row for each node and a column for each parameter."""
+    steps = np.array([step])
+    sensitivity = Sensitivity(run.network, _snapshots_at(run, steps))
+    loss_by_parameter = _HeadLossDerivatives(run, steps, parameters, values).matrix_at(0)
+    jacobian = sensitivity.to_losses(loss_by_parameter)[0]
     if len(parameters.prvs):
-        found[:, parameters.slices["setting"]] = sensitivity.to_settings(parameters.prvs)[0]
-    return np.asarray(found)
+        jacobian[:, parameters.slices["setting"]] = sensitivity.to_settings(parameters.prvs)[0]
+    return np.asarray(jacobian)
 
 
-def _snapshots(run: RunResults, steps: Ints) -> Snapshots:
+def _remote_control_gain(head_by_prv: Floats, node: int, controlled_nodes: Ints) -> Floats:
+    """Return how far a node's head rises when the PRVs raise each controlled node by a metre, at each instant.
+
+    `head_by_prv` is the head gained per metre of setting, by instant, node and PRV.
+    """
+    setting_by_controlled_head = np.linalg.pinv(head_by_prv[:, controlled_nodes], 1e-3)
+    return np.asarray(np.einsum("iv,ivh->ih", head_by_prv[:, node], setting_by_controlled_head))
+
+
+def _snapshots_at(run: RunResults, steps: Ints) -> Snapshots:
     nodes, links = run.network.nodes, run.network.links
-    tables = (table[steps].astype(float) for table in (run.leak_m3s, run.outflow_m3s, run.flow_m3s))
-    leak, outflow, flow = tables
-    return Snapshots(
-        links.start,
-        links.end,
-        nodes.elevation_m,
-        run.pressure_m[steps] + nodes.elevation_m,
-        leak,
-        outflow,
-        flow,
-        run.status[steps],
-    )
+    head_m = run.pressure_m[steps] + nodes.elevation_m
+    leak_m3s = run.leak_m3s[steps].astype(float)
+    outflow_m3s = run.outflow_m3s[steps].astype(float)
+    flow_m3s = run.flow_m3s[steps].astype(float)
+    status = run.status[steps]
+    return Snapshots(links.start, links.end, nodes.elevation_m, head_m, leak_m3s, outflow_m3s, flow_m3s, status)
 
 
-class _Causes:
-    """The head loss that a unit of each parameter adds to each link: a sum of amounts by instant times weights."""
+class _HeadLossDerivatives:
+    """Head-loss derivatives hold the loss that a unit of each parameter adds to each link, at some instants.
+
+    They are a sum of three terms: friction, minor loss and reservoir head. Each term is a dense table of metres, by
+    instant and link, times a sparse matrix that says which parameters act on which links.
+    """
 
     def __init__(self, run: RunResults, steps: Ints, parameters: Parameters, values: Floats) -> None:
-        links, pipes, slices = run.network.links, parameters.pipes, parameters.slices
-        velocity = run.flow_m3s[steps] / np.where(links.diameter_m > 0, np.pi / 4 * links.diameter_m**2, np.inf)
-        self.velocity_head = velocity * np.abs(velocity) / (2 * GRAVITY)
-        # One-sided at a bound, where the roughness can go only one way.
-        ends = [np.clip(values + way * _NUDGE, *parameters.bounds) for way in (-1, 1)]
-        low, high = (
-            friction_slope(parameters.formula, parameters.roughness_at(at), parameters.diameter_m, velocity[:, pipes])
-            for at in ends
-        )
-        friction = np.zeros_like(velocity)
-        friction[:, pipes] = (
-            (high - low) / (ends[1] - ends[0])[parameters.group] * links.length_m[pipes] * np.sign(velocity[:, pipes])
-        )
+        links = run.network.links
+        pipes, slices = parameters.pipes, parameters.slices
 
-        def weights(rows: Ints, columns: Ints, sizes: Floats | float = 1.0) -> csr_array:
-            return csr_array((np.broadcast_to(sizes, len(rows)), (rows, columns)), shape=(len(links), len(parameters)))
+        def link_matrix(rows: Ints, columns: Ints, entries: Floats | float = 1.0) -> csr_array:
+            """Return a sparse matrix with a row for each link and a column for each parameter."""
+            shape = len(links), len(parameters)
+            return csr_array((np.broadcast_to(entries, len(rows)), (rows, columns)), shape=shape)
+
+        area_m2 = np.where(links.diameter_m > 0, np.pi / 4 * links.diameter_m**2, np.inf)
+        velocity_ms = run.flow_m3s[steps] / area_m2
+        self.velocity_head_m = velocity_ms * np.abs(velocity_ms) / (2 * GRAVITY)
+
+        friction_m = np.zeros_like(velocity_ms)
+        friction_m[:, pipes] = _friction_derivative_m(parameters, values, velocity_ms[:, pipes], links.length_m[pipes])
+        friction_matrix = link_matrix(pipes, parameters.group)
 
         throttled = np.array(parameters.throttled, dtype=int)
-        throttles = weights(
-            throttled, slices["throttle"].start + np.arange(len(throttled)), parameters.throttle_slope(values)
-        )
-        (leaving, first), (entering, second) = (
-            np.nonzero(at[:, None] == parameters.reservoirs) for at in (links.start, links.end)
-        )
-        self.terms = [
-            (friction, weights(pipes, parameters.group)),
-            (self.velocity_head, weights(pipes, slices["minor"].start + parameters.band) + throttles),
-            (
-                np.ones_like(velocity),
-                weights(entering, slices["head"].start + second) - weights(leaving, slices["head"].start + first),
-            ),
+        throttle_columns = slices["throttle"].start + np.arange(len(throttled))
+        throttle_matrix = link_matrix(throttled, throttle_columns, parameters.throttle_loss_derivative(values))
+        minor_loss_matrix = link_matrix(pipes, slices["minor"].start + parameters.band) + throttle_matrix
+
+        # Raising a reservoir acts like less loss in the links that leave it, and more in those that enter it.
+        leaving, start_reservoir = np.nonzero(links.start[:, None] == parameters.reservoirs)
+        entering, end_reservoir = np.nonzero(links.end[:, None] == parameters.reservoirs)
+        entering_matrix = link_matrix(entering, slices["head"].start + end_reservoir)
+        leaving_matrix = link_matrix(leaving, slices["head"].start + start_reservoir)
+
+        self._terms = [
+            (friction_m, friction_matrix),
+            (self.velocity_head_m, minor_loss_matrix),
+            (np.ones_like(velocity_ms), entering_matrix - leaving_matrix),
         ]
 
-    def effects(self, to_loss: Floats, instant: Ints) -> Floats:
-        return np.asarray(np.sum([(to_loss * amount[instant]) @ weights for amount, weights in self.terms], axis=0))
+    def apply_chain_rule(self, head_by_loss: Floats, instants: Ints) -> Floats:
+        """Turn derivatives by each link's head loss into derivatives by each parameter. Each row has its instant."""
+        terms = [(head_by_loss * loss_m[instants]) @ matrix for loss_m, matrix in self._terms]
+        return np.asarray(np.sum(terms, axis=0))
+
+    def matrix_at(self, instant: int) -> Floats:
+        """Return the derivatives at one instant, with a row for each link and a column for each parameter."""
+        terms = [matrix.multiply(loss_m[instant][:, None]).toarray() for loss_m, matrix in self._terms]
+        return np.asarray(np.sum(terms, axis=0))
+
+
+def _friction_derivative_m(parameters: Parameters, values: Floats, velocity_ms: Floats, length_m: Floats) -> Floats:
+    """Return the head loss that a unit of its group's friction parameter adds to each pipe, at each instant."""
+    # The difference is one-sided at a bound, where the roughness can go only one way.
+    lower = np.clip(values - _DIFFERENCE_STEP, *parameters.bounds)
+    upper = np.clip(values + _DIFFERENCE_STEP, *parameters.bounds)
+    formula, diameter_m = parameters.formula, parameters.diameter_m
+    lower_slope = friction_slope(formula, parameters.roughness_at(lower), diameter_m, velocity_ms)
+    upper_slope = friction_slope(formula, parameters.roughness_at(upper), diameter_m, velocity_ms)
+    slope_derivative = (upper_slope - lower_slope) / (upper - lower)[parameters.group]
+    return np.asarray(slope_derivative * length_m * np.sign(velocity_ms))

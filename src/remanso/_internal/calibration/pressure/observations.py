@@ -1,4 +1,4 @@
-"""The loggers' readings, averaged over each step of the model's period, and the part of them that is held back."""
+"""This module averages the loggers' readings over each step of the model's period, and holds some back for testing."""
 
 from __future__ import annotations
 
@@ -13,59 +13,98 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.model import Network
 
-_WORTH_OF_A_LOGGER = 12
-"""A model's errors at one place follow each other, so a long log counts as only this many independent readings."""
+_MAX_INDEPENDENT_READINGS = 12
+"""A model's errors at one place are correlated, so a long log counts as only this many independent readings."""
+_MIN_LOGGER_READINGS = 4
+"""A sensor with fewer readings is taken to be a hand-held gauge."""
 _GAUGE_WEIGHT = 0.3
-_FEWEST_TO_HOLD = 12
+_MIN_READINGS_TO_HOLD_BACK = 12
+_LONG_LOG_DAYS = 2.9
+_MIN_STEP_S = 900
+_CLOCK_TOLERANCE_S = 30
+"""A reading that comes this much before a step still belongs to it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """Pressure observations hold one row for each logger and time step: the mean of its readings in that step."""
+
     logger: Ints
     node: Ints
     time_s: Floats
+    """Times are folded into the model's period."""
     pressure_m: Floats
     weight: Floats
+    """This is each row's weight in the least-squares fit, at most 1."""
 
-    def steps(self, run: RunResults) -> Ints:
-        return np.searchsorted(run.time_s, self.time_s + 30, side="right") - 1
+    def run_steps(self, run: RunResults) -> Ints:
+        """Return the step of the run in which each observation falls."""
+        return np.searchsorted(run.time_s, self.time_s + _CLOCK_TOLERANCE_S, side="right") - 1
 
     def modelled(self, run: RunResults) -> Floats:
-        return run.pressure_m[self.steps(run), self.node].astype(float)
+        """Return the run's pressure, in metres, at each observation's node and time."""
+        return run.pressure_m[self.run_steps(run), self.node].astype(float)
 
     def errors(self, run: RunResults) -> Floats:
+        """Return the modelled less the observed pressures, in metres, with no logger's offset taken off."""
         return self.modelled(run) - self.pressure_m
 
 
 def is_held_back(time_s: Floats) -> Mask:
-    """The last quarter of a log of three days or more, and every fourth hour of a shorter one."""
+    """Mark the readings that test the fit before they join it.
+
+    They are the last quarter of a log of three days or more, and every fourth hour of a shorter one.
+    """
     days = np.ptp(time_s) / SECONDS_PER_DAY if len(time_s) else 0
-    if days > 2.9:
+    if days > _LONG_LOG_DAYS:
         return np.asarray(time_s > time_s.max() - round(days / 4) * SECONDS_PER_DAY)
-    return np.asarray((time_s // SECONDS_PER_HOUR % 4 == 2) & (len(time_s) >= _FEWEST_TO_HOLD))
+    if len(time_s) < _MIN_READINGS_TO_HOLD_BACK:
+        return np.zeros(len(time_s), dtype=bool)
+    return np.asarray(time_s // SECONDS_PER_HOUR % 4 == 2)
 
 
-def observations(loggers: Sequence[MappedChannel], network: Network, held: bool | None = None) -> Observations:
-    """All the readings, or only those that are, or are not, held back."""
-    period, step = network.times.period_s, float(np.clip(network.times.pattern_step_s, 900, SECONDS_PER_HOUR))
-    parts = []
-    for number, series in enumerate(loggers):
-        folded = (series.time_s + 30) % period - 30
-        kept = (folded <= network.times.duration_s + step) & (held is None or is_held_back(series.time_s) == held)
-        slots, slot, count = np.unique((folded[kept] + 30) // step, return_inverse=True, return_counts=True)
-        time_s, pressure = (summed_by(slot, values[kept], len(slots)) / count for values in (folded, series.values))
-        weight = min(1.0, _WORTH_OF_A_LOGGER / max(len(slots), 1)) * (_GAUGE_WEIGHT if len(series.time_s) < 4 else 1)
-        parts.append(
-            [
-                np.full(len(slots), number),
-                np.full(len(slots), series.node),
-                time_s,
-                pressure,
-                np.full(len(slots), weight),
-            ]
-        )
-    return Observations(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+def average_readings(loggers: Sequence[MappedChannel], network: Network, held_back: bool | None = None) -> Observations:
+    """Fold the loggers' readings into the model's period, and average them over each step.
+
+    Args:
+        loggers: The pressure loggers, each tied to a junction.
+        network: The model. Its pattern step, kept between 15 and 60 minutes, is the step of the averages.
+        held_back: True takes only the held-back readings, False only the others, and None all of them.
+    """
+    parts = [_average_logger(number, mapped, network, held_back) for number, mapped in enumerate(loggers)]
+    logger = np.concatenate([part.logger for part in parts])
+    node = np.concatenate([part.node for part in parts])
+    time_s = np.concatenate([part.time_s for part in parts])
+    pressure_m = np.concatenate([part.pressure_m for part in parts])
+    weight = np.concatenate([part.weight for part in parts])
+    return Observations(logger, node, time_s, pressure_m, weight)
+
+
+def _average_logger(number: int, logger: MappedChannel, network: Network, held_back: bool | None) -> Observations:
+    """Return the observations of one logger, which has this number among the loggers."""
+    times = network.times
+    step_s = float(np.clip(times.pattern_step_s, _MIN_STEP_S, SECONDS_PER_HOUR))
+    folded_s = (logger.time_s + _CLOCK_TOLERANCE_S) % times.period_s - _CLOCK_TOLERANCE_S
+    is_used = folded_s <= times.duration_s + step_s
+    if held_back is not None:
+        is_used &= is_held_back(logger.time_s) == held_back
+
+    step_of_reading = (folded_s[is_used] + _CLOCK_TOLERANCE_S) // step_s
+    steps, row_of_reading, readings_per_row = np.unique(step_of_reading, return_inverse=True, return_counts=True)
+    row_count = len(steps)
+    time_s = summed_by(row_of_reading, folded_s[is_used], row_count) / readings_per_row
+    pressure_m = summed_by(row_of_reading, logger.values[is_used], row_count) / readings_per_row
+
+    weight = min(1.0, _MAX_INDEPENDENT_READINGS / max(row_count, 1))
+    if len(logger.time_s) < _MIN_LOGGER_READINGS:
+        weight *= _GAUGE_WEIGHT
+    return Observations(
+        np.full(row_count, number), np.full(row_count, logger.node), time_s, pressure_m, np.full(row_count, weight)
+    )
 
 
 def rmse(errors: Floats) -> float | None:
-    return float(np.sqrt(np.mean(errors**2))) if len(errors) else None
+    """Return the root mean square of the errors, or None if there are none."""
+    if not len(errors):
+        return None
+    return float(np.sqrt(np.mean(errors**2)))

@@ -1,4 +1,7 @@
-"""What the pressure fit may change: friction by pipe group, minor loss by size, heads, settings and throttled links."""
+"""This module defines what the pressure fit may change, and writes those changes into a model.
+
+The parameters are friction by pipe group, minor loss by size band, reservoir heads, PRV settings and throttled links.
+"""
 
 from __future__ import annotations
 
@@ -18,191 +21,320 @@ from remanso._internal.network.inp.parser import parse
 from remanso._internal.network.model import LinkKind, Network, NodeKind
 from remanso._internal.network.sparse_graph import adjacency
 
-BAND_TOPS_MM = (80, 125, 210, 350)
+_BAND_EDGES_MM = (80, 125, 210, 350)
+"""These diameters part the size bands."""
 _ROUGHNESS_RANGE = {"H-W": (40.0, 155.0), "D-W": (0.0015e-3, 10e-3), "C-M": (0.008, 0.03)}
-_POWERS = {"H-W": -1 / 1.852, "C-M": 0.5}
-_USUAL_VELOCITY_MS = 0.6
-_MOST_MINOR_LOSS, _MOST_HEAD_M, _MOST_SETTING_M = 30.0, 5.0, 15.0
-_MOST_THROTTLE, _THROTTLE_K = 12.0, 10.0
-_MOST_CLASSES, _MOST_GROUPS = 8, 240
+"""These are the physical limits of Hazen-Williams C, of absolute roughness in metres, and of Manning's n."""
+_MAX_RELATIVE_ROUGHNESS = 0.05
+_ROUGHNESS_EXPONENT = {"H-W": -1 / 1.852, "C-M": 0.5}
+"""The roughness coefficient varies as the friction loss to this power."""
+_REFERENCE_VELOCITY_MS = 0.6
+"""A change in friction is turned into a change in roughness at this velocity."""
+_MAX_MINOR_LOSS = 30.0
+_MAX_HEAD_CHANGE_M = 5.0
+_MAX_SETTING_CHANGE_M = 15.0
+_THROTTLE_SCALE = 10.0
+"""A throttle's parameter is log(1 + K / scale), where K is the loss coefficient that it adds."""
+_MAX_THROTTLE = 12.0
+"""At this value of its parameter, a throttled link is as good as closed."""
+_MAX_ROUGHNESS_CLASSES = 8
+_MAX_GROUPS = 240
+
+# Columns of [PIPES] and [VALVES].
+_ROUGHNESS_COLUMN = 5
+_SETTING_COLUMN = 5
+_MINOR_LOSS_COLUMN = 6
+# Columns of [RESERVOIRS].
+_HEAD_COLUMN = 1
+_PATTERN_COLUMN = 2
+
+_RowChanges = dict[Line, Line | list[Line]]
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A vector of them holds, in order: the log of each group's friction over the model's, each band's added minor
-    loss, each reservoir's and each PRV's added metres, and log(1 + K / 10) of each throttled link."""
+    """The calibration parameters say what each entry of a vector of `values` changes in the model.
+
+    The vector is all zeros for the model as it was given. It holds, in order:
+
+    - "friction": the log of each pipe group's friction loss over the model's;
+    - "minor": the minor loss coefficient added to each size band's pipes;
+    - "head": the metres added to each reservoir's head;
+    - "setting": the metres added to each fixed PRV's setting;
+    - "throttle": log(1 + K / 10) for the loss coefficient K added to each throttled link.
+    """
 
     network: Network
+    """This is the model before any change."""
     formula: str
+    """The head-loss formula is "H-W", "D-W" or "C-M"."""
     pipes: Ints
     roughness: Floats
-    """Of each pipe, as the model had it. Absolute roughness is in metres."""
+    """This is each pipe's roughness as the model had it. Absolute roughness is in metres."""
     minor_loss: Floats
     group: Ints
+    """This is each pipe's group, whose pipes share one friction parameter."""
     band: Ints
+    """This is each pipe's size band, whose pipes share one minor loss parameter."""
     group_class: Ints
+    """This label is equal for groups of one roughness and size band."""
     group_area: Ints
+    """This label is equal for groups that have the same logger nearest."""
     reservoirs: Ints
     prvs: Ints
     throttled: tuple[int, ...] = ()
 
     @cached_property
     def slices(self) -> dict[str, slice]:
-        sizes = len(self.group_class), self.band.max() + 1, len(self.reservoirs), len(self.prvs), len(self.throttled)
-        ends = np.cumsum(sizes).tolist()
-        names = "friction", "minor", "head", "setting", "throttle"
-        return {name: slice(end - size, end) for name, size, end in zip(names, sizes, ends, strict=True)}
+        """Return where each kind of parameter lies in the vector of values."""
+        counts = {
+            "friction": len(self.group_class),
+            "minor": int(self.band.max()) + 1,
+            "head": len(self.reservoirs),
+            "setting": len(self.prvs),
+            "throttle": len(self.throttled),
+        }
+        slices = {}
+        start = 0
+        for kind, count in counts.items():
+            slices[kind] = slice(start, start + count)
+            start += count
+        return slices
 
     def __len__(self) -> int:
+        """Return the length of the vector of values."""
         return int(self.slices["throttle"].stop)
 
     @cached_property
     def diameter_m(self) -> Floats:
+        """Return each pipe's diameter."""
         return np.asarray(self.network.links.diameter_m[self.pipes])
 
     @cached_property
-    def _limits(self) -> tuple[Floats, Floats]:
+    def _roughness_limits(self) -> tuple[Floats, Floats]:
+        """Return each pipe's lowest and highest roughness: the physical range, widened to include the model's own."""
         low, high = _ROUGHNESS_RANGE[self.formula]
-        most = np.minimum(high, 0.05 * self.diameter_m) if self.formula == "D-W" else high
-        return np.minimum(low, self.roughness), np.maximum(most, self.roughness)
+        highest = np.minimum(high, _MAX_RELATIVE_ROUGHNESS * self.diameter_m) if self.formula == "D-W" else high
+        return np.minimum(low, self.roughness), np.maximum(highest, self.roughness)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        velocity = np.full(len(self.pipes), _USUAL_VELOCITY_MS)
-        now, *ends = (
-            friction_slope(self.formula, at, self.diameter_m, velocity) for at in (self.roughness, *self._limits)
-        )
-        reach, low, high = np.log(np.array(ends) / now), np.zeros(len(self)), np.zeros(len(self))
-        np.minimum.at(low, self.group, reach.min(axis=0))
-        np.maximum.at(high, self.group, reach.max(axis=0))
-        np.minimum.at(low, self.slices["minor"].start + self.band, -np.minimum(self.minor_loss, _MOST_MINOR_LOSS))
-        high[self.slices["minor"]], high[self.slices["throttle"]] = _MOST_MINOR_LOSS, _MOST_THROTTLE
-        for name, most in (("head", _MOST_HEAD_M), ("setting", _MOST_SETTING_M)):
-            low[self.slices[name]], high[self.slices[name]] = -most, most
+        """Return the lower and the upper bound of each value."""
+        slices = self.slices
+        low = np.zeros(len(self))
+        high = np.zeros(len(self))
+
+        # A group's friction may move until the last of its pipes reaches a limit of roughness.
+        velocity_ms = np.full(len(self.pipes), _REFERENCE_VELOCITY_MS)
+        model_slope = friction_slope(self.formula, self.roughness, self.diameter_m, velocity_ms)
+        limit_slopes = [
+            friction_slope(self.formula, limit, self.diameter_m, velocity_ms) for limit in self._roughness_limits
+        ]
+        log_ratios = np.log(np.array(limit_slopes) / model_slope)
+        np.minimum.at(low, self.group, log_ratios.min(axis=0))
+        np.maximum.at(high, self.group, log_ratios.max(axis=0))
+
+        # A band's minor loss may fall until none of its pipes has any.
+        np.minimum.at(low, slices["minor"].start + self.band, -np.minimum(self.minor_loss, _MAX_MINOR_LOSS))
+        high[slices["minor"]] = _MAX_MINOR_LOSS
+        high[slices["throttle"]] = _MAX_THROTTLE
+        for kind, limit_m in (("head", _MAX_HEAD_CHANGE_M), ("setting", _MAX_SETTING_CHANGE_M)):
+            low[slices[kind]] = -limit_m
+            high[slices[kind]] = limit_m
         return low, np.maximum(high, low + 1e-6)
 
     def roughness_at(self, values: Floats) -> Floats:
-        more = np.exp(values[self.group])
-        if self.formula != "D-W":
-            return np.asarray(np.clip(self.roughness * more ** _POWERS[self.formula], *self._limits))
-        reynolds = _USUAL_VELOCITY_MS * self.diameter_m / VISCOSITY
-        factor = more * swamee_jain(self.roughness, self.diameter_m, reynolds)
-        return np.asarray(np.clip(roughness_for(factor, self.diameter_m, reynolds), *self._limits))
+        """Return each pipe's roughness at these values, within its limits. Absolute roughness is in metres."""
+        friction_ratio = np.exp(values[self.group])
+        if self.formula == "D-W":
+            reynolds = _REFERENCE_VELOCITY_MS * self.diameter_m / VISCOSITY
+            friction_factor = friction_ratio * swamee_jain(self.roughness, self.diameter_m, reynolds)
+            roughness = roughness_for(friction_factor, self.diameter_m, reynolds)
+        else:
+            roughness = self.roughness * friction_ratio ** _ROUGHNESS_EXPONENT[self.formula]
+        return np.asarray(np.clip(roughness, *self._roughness_limits))
 
     def minor_loss_at(self, values: Floats) -> Floats:
-        return np.maximum(self.minor_loss + values[self.slices["minor"]][self.band], 0)
+        """Return each pipe's minor loss coefficient at these values, apart from any throttle."""
+        added_by_band = values[self.slices["minor"]]
+        return np.maximum(self.minor_loss + added_by_band[self.band], 0)
 
-    def throttles_at(self, values: Floats) -> Floats:
-        """The loss coefficient that is added to each throttled link."""
-        return _THROTTLE_K * np.expm1(values[self.slices["throttle"]])
+    def throttle_loss_at(self, values: Floats) -> Floats:
+        """Return the loss coefficient that these values add to each throttled link."""
+        return _THROTTLE_SCALE * np.expm1(values[self.slices["throttle"]])
 
-    def throttle_slope(self, values: Floats) -> Floats:
-        return self.throttles_at(values) + _THROTTLE_K
+    def throttle_loss_derivative(self, values: Floats) -> Floats:
+        """Return the derivative of each throttled link's loss coefficient by its parameter."""
+        return self.throttle_loss_at(values) + _THROTTLE_SCALE
 
-    def throttling(self, link: int, loss: float, values: Floats) -> tuple[Parameters, Floats]:
-        start = min(float(np.log1p(loss / _THROTTLE_K)), _MOST_THROTTLE)
-        return replace(self, throttled=(*self.throttled, link)), np.append(values, start)
+    def with_throttled_link(self, link: int, loss_coefficient: float, values: Floats) -> tuple[Parameters, Floats]:
+        """Return the parameters and the values with one more throttled link. An infinite coefficient closes it."""
+        initial_value = min(float(np.log1p(loss_coefficient / _THROTTLE_SCALE)), _MAX_THROTTLE)
+        return replace(self, throttled=(*self.throttled, link)), np.append(values, initial_value)
 
-    def applied(self, network: Network, values: Floats) -> Network:
-        """`network` is ours, or came from it with its elements in the same order."""
-        links, scales, given = network.links, network.scales, self.network
-        added = np.zeros(len(links))
-        added[list(self.throttled)] = self.throttles_at(values)
-        unit = _roughness_unit(network, self.formula)
-        roughness, minor = self.roughness_at(values) / unit, self.minor_loss_at(values) + added[self.pipes]
-        changes: dict[Line, Line | list[Line]] = {}
-        for link, rough, loss in zip(self.pipes.tolist(), roughness.tolist(), minor.tolist(), strict=True):
-            changes[links.rows[link]] = _pipe_row(given.links.rows[link], float(f"{rough:.5g}"), round(loss, 3))
-        for link in (link for link in self.throttled if not links.is_pipe[link]):
-            line = given.links.rows[link]
-            # EPANET reads a working throttle valve's setting, and an open one's minor loss.
-            setting, loss = (round(field_parsing.number(given.inp, line, at, 0.0) + added[link], 3) for at in (5, 6))
-            changes[links.rows[link]] = line.with_token(5, setting).with_token(6, loss)
-        overrides = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
-        for link, more in zip(self.prvs, values[self.slices["setting"]], strict=True):
-            setting = round(max(given.links.setting_m[link] + more, 0) / scales.pressure_m, 3)
-            changes[links.rows[link]] = links.rows[link].with_token(5, setting)
-            if override := overrides.get(links.raw_id(link)):
-                changes[override] = override.with_token(1, setting)
-        patterns = [
-            line
-            for node, more in zip(self.reservoirs, values[self.slices["head"]], strict=True)
-            for line in self._raise(network, node, more, changes)
-        ]
-        return parse(network.inp.replaced(changes).extended("PATTERNS", patterns))
+    def apply_to(self, network: Network, values: Floats) -> Network:
+        """Return the network with these values written into it, in place of any that it had been given before.
 
-    def _raise(self, network: Network, node: int, more_m: float, changes: dict[Line, Line | list[Line]]) -> list[Line]:
-        """A head with a pattern is a product, so the rise goes into a copy of the pattern."""
-        line, head_m = self.network.nodes.rows[node], self.network.nodes.elevation_m[node]
-        if len(line.tokens) < 3 or not head_m:
-            changes[network.nodes.rows[node]] = line.with_token(
-                1, round((head_m + more_m) / network.scales.length_m, 3)
-            )
-            return []
+        `network` is `self.network`, or came from it with its elements in the same order.
+        """
+        throttle_loss = np.zeros(len(network.links))
+        throttle_loss[list(self.throttled)] = self.throttle_loss_at(values)
+        changes = self._pipe_changes(network, values, throttle_loss)
+        changes |= self._throttled_valve_changes(network, throttle_loss)
+        changes |= self._prv_changes(network, values)
+        new_patterns = []
+        for node, rise_m in zip(self.reservoirs, values[self.slices["head"]], strict=True):
+            reservoir_changes, new_rows = self._raise_reservoir(network, node, rise_m)
+            changes |= reservoir_changes
+            new_patterns += new_rows
+        return parse(network.inp.replaced(changes).extended("PATTERNS", new_patterns))
+
+    def _pipe_changes(self, network: Network, values: Floats, throttle_loss: Floats) -> _RowChanges:
+        """Return each pipe's row with its new roughness and minor loss."""
+        roughnesses = self.roughness_at(values) / _roughness_unit(network, self.formula)
+        minor_losses = self.minor_loss_at(values) + throttle_loss[self.pipes]
+        original_rows = self.network.links.rows
+        changes: _RowChanges = {}
+        for link, roughness, loss in zip(self.pipes.tolist(), roughnesses.tolist(), minor_losses.tolist(), strict=True):
+            new_row = _pipe_row_with(original_rows[link], float(f"{roughness:.5g}"), round(loss, 3))
+            changes[network.links.rows[link]] = new_row
+        return changes
+
+    def _throttled_valve_changes(self, network: Network, throttle_loss: Floats) -> _RowChanges:
+        """Return each throttled valve's row with its added loss.
+
+        EPANET reads a working throttle valve's setting, and an open one's minor loss, so the loss is added to both.
+        """
+        changes: _RowChanges = {}
+        for link in self.throttled:
+            if network.links.is_pipe[link]:
+                continue
+            original_row = self.network.links.rows[link]
+            new_row = original_row
+            for column in (_SETTING_COLUMN, _MINOR_LOSS_COLUMN):
+                original_loss = field_parsing.number(self.network.inp, original_row, column, 0.0)
+                new_row = new_row.with_token(column, round(original_loss + throttle_loss[link], 3))
+            changes[network.links.rows[link]] = new_row
+        return changes
+
+    def _prv_changes(self, network: Network, values: Floats) -> _RowChanges:
+        """Return each fixed PRV's row, and its row of [STATUS] if it has one, with its new setting."""
+        links = network.links
+        status_rows = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
+        changes: _RowChanges = {}
+        for link, rise_m in zip(self.prvs, values[self.slices["setting"]], strict=True):
+            setting_m = max(self.network.links.setting_m[link] + rise_m, 0)
+            setting = round(setting_m / network.scales.pressure_m, 3)
+            changes[links.rows[link]] = links.rows[link].with_token(_SETTING_COLUMN, setting)
+            status_row = status_rows.get(links.raw_id(link))
+            if status_row:
+                changes[status_row] = status_row.with_token(1, setting)
+        return changes
+
+    def _raise_reservoir(self, network: Network, node: int, rise_m: float) -> tuple[_RowChanges, list[Line]]:
+        """Return the changes of rows that raise a reservoir's head, and the rows to add to [PATTERNS].
+
+        A head with a pattern is a product, so the rise then goes into a copy of the pattern.
+        """
+        original_row = self.network.nodes.rows[node]
+        current_row = network.nodes.rows[node]
+        head_m = self.network.nodes.elevation_m[node]
+        has_pattern = len(original_row.tokens) > _PATTERN_COLUMN
+        if not has_pattern or not head_m:
+            head = round((head_m + rise_m) / network.scales.length_m, 3)
+            return {current_row: original_row.with_token(_HEAD_COLUMN, head)}, []
         name = unused_id(f"Remanso-H{node}", self.network.patterns)
-        changes |= {old: [] for old in network.inp.rows("PATTERNS") if old.tokens[0] == name}
-        changes[network.nodes.rows[node]] = line.with_token(2, name)
-        return pattern_rows(name, self.network.patterns[line.tokens[2]] + round(more_m, 3) / head_m)
+        changes: _RowChanges = {line: [] for line in network.inp.rows("PATTERNS") if line.tokens[0] == name}
+        changes[current_row] = original_row.with_token(_PATTERN_COLUMN, name)
+        factors = self.network.patterns[original_row.tokens[_PATTERN_COLUMN]] + round(rise_m, 3) / head_m
+        return changes, pattern_rows(name, factors)
 
 
-def parameters_of(network: Network, logger_nodes: Sequence[int]) -> Parameters:
-    """A group is the pipes of one roughness and size that have the same logger nearest."""
-    links, nodes = network.links, network.nodes
+def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> Parameters:
+    """Return the parameters to fit. A group is the pipes of one roughness and size that have the same logger nearest.
+
+    If that makes too many groups, the roughness is ignored, and failing that the logger instead.
+    """
+    links = network.links
     formula = network.formula
     pipes = np.flatnonzero(links.is_pipe)
-    rows = [links.rows[pipe] for pipe in pipes]
     roughness = links.roughness[pipes] * _roughness_unit(network, formula)
-    minor = np.array([float(own.tokens[6]) if _has_minor_loss(own) else 0.0 for own in rows])
-    band = np.unique(np.digitize(1000 * links.diameter_m[pipes], BAND_TOPS_MM), return_inverse=True)[1]
-    kinds = np.unique(roughness)
-    kind = np.searchsorted(
-        kinds if len(kinds) <= _MOST_CLASSES else np.quantile(roughness, np.linspace(0, 1, _MOST_CLASSES)), roughness
+    minor_loss = np.array([_minor_loss_in(links.rows[pipe]) for pipe in pipes])
+    _, band = np.unique(np.digitize(1000 * links.diameter_m[pipes], _BAND_EDGES_MM), return_inverse=True)
+    roughness_class = _classify_roughness(roughness)
+    area = _nearest_logger_node(network, logger_nodes)[pipes]
+    groupings = (
+        (roughness_class, band, area),
+        (np.zeros_like(roughness_class), band, area),
+        (roughness_class, band, np.zeros_like(area)),
     )
-    is_open = ~links.always_closed
-    streets = adjacency(len(nodes), links.start[is_open], links.end[is_open], links.length_m[is_open] + 0.1)
-    gone, _, nearest = dijkstra(
-        streets, directed=False, indices=sorted(set(logger_nodes)), min_only=True, return_predecessors=True
-    )
-    area = nearest[np.where(gone[links.start] <= gone[links.end], links.start, links.end)[pipes]]
-    for columns in ((kind, band, area), (0 * kind, band, area), (kind, band, 0 * area)):
-        groups, group = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
-        if len(groups) <= _MOST_GROUPS:
+    for labels in groupings:
+        group_labels, group = np.unique(np.column_stack(labels), axis=0, return_inverse=True)
+        if len(group_labels) <= _MAX_GROUPS:
             break
-    reservoirs, prvs = np.flatnonzero(nodes.kind == NodeKind.RESERVOIR), np.flatnonzero(links.is_fixed_prv)
+    group_roughness, group_band, group_area = group_labels.T
     return Parameters(
-        network,
-        formula,
-        pipes,
-        roughness,
-        minor,
-        group.ravel(),
-        band,
-        100 * groups[:, 0] + groups[:, 1],
-        groups[:, 2],
-        reservoirs,
-        prvs,
+        network=network,
+        formula=formula,
+        pipes=pipes,
+        roughness=roughness,
+        minor_loss=minor_loss,
+        group=group.ravel(),
+        band=band,
+        group_class=100 * group_roughness + group_band,
+        group_area=group_area,
+        reservoirs=np.flatnonzero(network.nodes.kind == NodeKind.RESERVOIR),
+        prvs=np.flatnonzero(links.is_fixed_prv),
     )
 
 
-def can_throttle(network: Network) -> Ints:
+def throttleable_links(network: Network) -> Ints:
+    """Return the links that the fit may throttle: open pipes, and open throttle valves that [STATUS] does not set."""
     links = network.links
-    is_set = np.isin(
-        np.arange(len(links)),
-        [links.index.get(line.tokens[0], -1) for line in network.inp.rows("STATUS") if not line.starts("", "OPEN")],
+    status_rows = [line for line in network.inp.rows("STATUS") if not line.starts("", "OPEN")]
+    set_links = [links.index.get(line.tokens[0], -1) for line in status_rows]
+    is_set_valve = np.isin(np.arange(len(links)), set_links) & (links.kind == LinkKind.TCV)
+    return np.flatnonzero(links.is_plain & ~is_set_valve)
+
+
+def _classify_roughness(roughness: Floats) -> Ints:
+    """Return a class for each pipe: one for each roughness if there are few, or else by quantile."""
+    class_tops = np.unique(roughness)
+    if len(class_tops) > _MAX_ROUGHNESS_CLASSES:
+        class_tops = np.quantile(roughness, np.linspace(0, 1, _MAX_ROUGHNESS_CLASSES))
+    return np.searchsorted(class_tops, roughness)
+
+
+def _nearest_logger_node(network: Network, logger_nodes: Sequence[int]) -> Ints:
+    """Return, for each link, the node of the logger that is nearest along open links."""
+    links = network.links
+    is_open = ~links.always_closed
+    graph = adjacency(len(network.nodes), links.start[is_open], links.end[is_open], links.length_m[is_open] + 0.1)
+    distance_m, _, nearest_logger = dijkstra(
+        graph, directed=False, indices=sorted(set(logger_nodes)), min_only=True, return_predecessors=True
     )
-    return np.flatnonzero(links.is_plain & ~(is_set & (links.kind == LinkKind.TCV)))
+    nearer_end = np.where(distance_m[links.start] <= distance_m[links.end], links.start, links.end)
+    return np.asarray(nearest_logger[nearer_end])
 
 
 def _roughness_unit(network: Network, formula: str) -> float:
-    """Millimetres, or thousandths of a foot."""
+    """Return the metres in the file's unit of absolute roughness (a millimetre or a millifoot), or 1 for C and n."""
     return network.scales.length_m / 1000 if formula == "D-W" else 1.0
 
 
-def _has_minor_loss(line: Line) -> bool:
-    return len(line.tokens) > 6 and field_parsing.NUMBER.fullmatch(line.tokens[6]) is not None
+def _has_minor_loss(pipe_row: Line) -> bool:
+    """Return whether the row gives a minor loss. It may end before that column, or have its status there."""
+    tokens = pipe_row.tokens
+    return len(tokens) > _MINOR_LOSS_COLUMN and field_parsing.NUMBER.fullmatch(tokens[_MINOR_LOSS_COLUMN]) is not None
 
 
-def _pipe_row(line: Line, roughness: float, minor_loss: float) -> Line:
-    if len(line.tokens) > 6 and not _has_minor_loss(line):
-        return line.with_tokens(*line.tokens[:5], roughness, minor_loss, *line.tokens[6:])
-    return line.with_token(5, roughness).with_token(6, minor_loss)
+def _minor_loss_in(pipe_row: Line) -> float:
+    return float(pipe_row.tokens[_MINOR_LOSS_COLUMN]) if _has_minor_loss(pipe_row) else 0.0
+
+
+def _pipe_row_with(pipe_row: Line, roughness: float, minor_loss: float) -> Line:
+    """Return the pipe's row with this roughness and minor loss. A status in the minor loss's column moves along."""
+    tokens = pipe_row.tokens
+    if len(tokens) > _MINOR_LOSS_COLUMN and not _has_minor_loss(pipe_row):
+        return pipe_row.with_tokens(*tokens[:_ROUGHNESS_COLUMN], roughness, minor_loss, *tokens[_MINOR_LOSS_COLUMN:])
+    return pipe_row.with_token(_ROUGHNESS_COLUMN, roughness).with_token(_MINOR_LOSS_COLUMN, minor_loss)

@@ -1,4 +1,4 @@
-"""Fits the model's pressures to the loggers'."""
+"""This module fits the model's pressures to the loggers' by the Gauss-Newton method."""
 
 from __future__ import annotations
 
@@ -6,8 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.gradients import Gradients, gradients
-from remanso._internal.calibration.pressure.least_squares import USUAL, Linear, cost, prior
+from remanso._internal.calibration.pressure.gradients import PressureJacobian, observation_jacobian
+from remanso._internal.calibration.pressure.least_squares import (
+    NOISE,
+    USUAL_SIGMAS,
+    LinearisedFit,
+    prior_covariance,
+    regularised_cost,
+)
 from remanso._internal.calibration.pressure.observations import Observations
 from remanso._internal.calibration.pressure.parameters import Parameters
 from remanso._internal.calibration.usable_runs import is_usable
@@ -15,70 +21,107 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 
-_MOST_STEPS, _SETTLED_M = 10, 0.004
-_LONGEST_STEP = {"friction": 1.0, "minor": 15.0, "head": 5.0, "setting": 15.0, "throttle": 2.5}
+_MAX_ITERATIONS = 10
+_TOLERANCE_M = 0.004
+"""The fit has converged once a step would move the modelled pressures by less than this, as a root mean square."""
+_MAX_STEP = {"friction": 1.0, "minor": 15.0, "head": 5.0, "setting": 15.0, "throttle": 2.5}
+"""One step may change each kind of parameter by this much, in the parameter's own unit."""
+_STEP_FRACTIONS = (1, 0.4, 0.15)
+"""The line search tries these fractions of a step, in this order."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A parameter estimate holds the values of the parameters and the loggers' offsets, with the run that they give."""
+
     run: RunResults
     parameters: Parameters
     values: Floats
     offsets_m: Floats
-    """What each logger reads above the model."""
+    """This is what each logger reads above the model."""
     is_adrift: Mask
-    spreads: Floats
-    evidence: float = -np.inf
-    rivals: tuple[tuple[int, ...], ...] = ()
-    """For each throttled link, those that would fit about as well."""
+    """This marks the loggers whose offset is free to be large, as it is where an elevation is wrong."""
+    sigmas: Floats
+    """These are the standard deviations of the prior and of the noise."""
+    log_evidence: float = -np.inf
+    """This is the log of the marginal likelihood, by which two fits are compared."""
+    alternative_links: tuple[tuple[int, ...], ...] = ()
+    """For each throttled link, these are the links that would fit about as well."""
 
     @staticmethod
-    def start(run: RunResults, parameters: Parameters, loggers: int) -> Fit:
-        return Fit(run, parameters, np.zeros(len(parameters)), np.zeros(loggers), np.zeros(loggers, dtype=bool), USUAL)
+    def initial(run: RunResults, parameters: Parameters, logger_count: int) -> Fit:
+        """Return the estimate that leaves the model as it is, with no offsets and the usual prior."""
+        values = np.zeros(len(parameters))
+        offsets_m = np.zeros(logger_count)
+        has_free_offset = np.zeros(logger_count, dtype=bool)
+        return Fit(run, parameters, values, offsets_m, has_free_offset, USUAL_SIGMAS)
 
-    def linear(self, seen: Observations, slopes: Gradients) -> Linear:
-        design = np.hstack([slopes.by_parameter, np.eye(len(self.offsets_m))[seen.logger]])
-        target = slopes.by_parameter @ self.values - seen.errors(self.run)
-        return Linear(design, target, seen.weight, self.parameters, self.is_adrift)
+    def jacobian(self, observations: Observations) -> PressureJacobian:
+        """Return the derivatives of the observed pressures at these values."""
+        return observation_jacobian(self.run, observations, self.parameters, self.values)
 
-    def slopes(self, seen: Observations) -> Gradients:
-        return gradients(self.run, seen, self.parameters, self.values)
+    def linearise(self, observations: Observations, jacobian: PressureJacobian) -> LinearisedFit:
+        """Return the linear model around these values. Its unknowns are the values themselves, not their changes."""
+        offset_columns = np.eye(len(self.offsets_m))[observations.logger]
+        design = np.hstack([jacobian.by_parameter, offset_columns])
+        target = jacobian.by_parameter @ self.values - observations.errors(self.run)
+        return LinearisedFit(design, target, observations.weight, self.parameters, self.is_adrift)
 
-    def at(self, values: Floats) -> Fit:
-        return replace(self, values=values, run=simulate(self.parameters.applied(self.run.network, values)))
+    def simulate_with(self, values: Floats) -> Fit:
+        """Return the estimate with other values of the parameters, and a new run of the model with them."""
+        network = self.parameters.apply_to(self.run.network, values)
+        return replace(self, values=values, run=simulate(network))
 
-    def cost(self, seen: Observations) -> float:
+    def residuals_m(self, observations: Observations) -> Floats:
+        """Return the modelled less the observed pressures, after allowing for each logger's offset."""
+        return observations.errors(self.run) + self.offsets_m[observations.logger]
+
+    def cost(self, observations: Observations) -> float:
+        """Return the regularised sum of squares that the fit minimises. It is infinite if the run is not usable."""
         if not is_usable(self.run):
             return np.inf
-        errors, covariance = (
-            seen.errors(self.run) + self.offsets_m[seen.logger],
-            prior(self.parameters, self.is_adrift, self.spreads),
-        )
-        return cost(errors, seen.weight, np.append(self.values, self.offsets_m), covariance, self.spreads[-1])
+        residuals_m = self.residuals_m(observations)
+        prior = prior_covariance(self.parameters, self.is_adrift, self.sigmas)
+        unknowns = np.append(self.values, self.offsets_m)
+        return regularised_cost(residuals_m, observations.weight, unknowns, prior, self.sigmas[NOISE])
 
 
-def settled(fit: Fit, seen: Observations) -> Fit:
-    """Gauss-Newton, with each step checked by a run."""
-    reach = np.zeros(len(fit.parameters))
-    for name, longest in _LONGEST_STEP.items():
-        reach[fit.parameters.slices[name]] = longest
+def fit_by_gauss_newton(fit: Fit, observations: Observations) -> Fit:
+    """Improve an estimate by bounded Gauss-Newton steps, each checked by a run, until they no longer help.
+
+    Before each step, the prior's and the noise's standard deviations are chosen again to maximise the evidence.
+    """
+    parameter_count = len(fit.parameters)
+    max_step = np.zeros(parameter_count)
+    for kind, limit in _MAX_STEP.items():
+        max_step[fit.parameters.slices[kind]] = limit
     low, high = fit.parameters.bounds
-    for _ in range(_MOST_STEPS):
-        linear = fit.linear(seen, fit.slopes(seen))
-        spreads, evidence = linear.best_spreads(fit.spreads)
-        fit = replace(fit, spreads=spreads, evidence=evidence)
-        values, offsets = np.split(
-            linear.solve(spreads, np.maximum(low, fit.values - reach), np.minimum(high, fit.values + reach)),
-            [len(reach)],
-        )
-        step, now = values - fit.values, fit.cost(seen)
-        if np.sqrt(np.mean((linear.design[:, : len(step)] @ step) ** 2)) < _SETTLED_M:
-            return replace(fit, offsets_m=offsets)
-        trials = (
-            replace(fit.at(fit.values + share * step), offsets_m=fit.offsets_m + share * (offsets - fit.offsets_m))
-            for share in (1, 0.4, 0.15)
-        )
-        if (better := next((trial for trial in trials if trial.cost(seen) < now), None)) is None:
+    for _ in range(_MAX_ITERATIONS):
+        linearised = fit.linearise(observations, fit.jacobian(observations))
+        sigmas, log_evidence = linearised.maximise_evidence(fit.sigmas)
+        fit = replace(fit, sigmas=sigmas, log_evidence=log_evidence)
+
+        step_low = np.maximum(low, fit.values - max_step)
+        step_high = np.minimum(high, fit.values + max_step)
+        values, offsets_m = np.split(linearised.posterior_mode(sigmas, step_low, step_high), [parameter_count])
+        step = values - fit.values
+        pressure_change_m = linearised.design[:, :parameter_count] @ step
+        if np.sqrt(np.mean(pressure_change_m**2)) < _TOLERANCE_M:
+            return replace(fit, offsets_m=offsets_m)
+
+        improved = _line_search(fit, observations, step, offsets_m - fit.offsets_m)
+        if improved is None:
             return fit
-        fit = better
+        fit = improved
     return fit
+
+
+def _line_search(fit: Fit, observations: Observations, step: Floats, offset_step_m: Floats) -> Fit | None:
+    """Return the estimate after the first fraction of the step that lowers the cost, or None if none does."""
+    current_cost = fit.cost(observations)
+    for fraction in _STEP_FRACTIONS:
+        trial = fit.simulate_with(fit.values + fraction * step)
+        trial = replace(trial, offsets_m=fit.offsets_m + fraction * offset_step_m)
+        if trial.cost(observations) < current_cost:
+            return trial
+    return None

@@ -1,4 +1,8 @@
-"""What the loggers could not decide, how wrong the model is away from them, and where more would help most."""
+"""This module measures the uncertainty of a pressure fit.
+
+It says which parameters the loggers could not decide, how wrong the model may be away from them, and where more
+loggers would help most.
+"""
 
 from __future__ import annotations
 
@@ -6,88 +10,147 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.anomalies import alike_to
-from remanso._internal.calibration.pressure.gradients import heads_gradient
-from remanso._internal.calibration.pressure.least_squares import USUAL, Linear, prior
+from remanso._internal.calibration.pressure.anomalies import indistinguishable_links
+from remanso._internal.calibration.pressure.gradients import PressureJacobian, node_jacobian
+from remanso._internal.calibration.pressure.least_squares import (
+    NOISE,
+    USUAL_SIGMAS,
+    LinearisedFit,
+    prior_covariance,
+    with_noise,
+)
 from remanso._internal.calibration.pressure.observations import Observations, rmse
 from remanso._internal.calibration.pressure.pressure_fit import Fit
 from remanso._internal.common.arrays import Floats, Ints, Mask
 
-_NEXT_LOGGERS = 4
-_MOST_LEFT_OUT = 20
-_MOST_NODES = 1500
+_NEXT_LOGGER_COUNT = 4
+_MAX_LOGGERS_LEFT_OUT = 20
+_MAX_SAMPLED_NODES = 1500
 _LOGGER_NOISE_M = 0.2
-_SAME = 0.95
+_MAX_CORRELATION = 0.95
+"""A junction whose pressure is this correlated with that at a proposed logger is not proposed too."""
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
+    """An uncertainty holds how well a pressure fit knows its parameters, and the pressures that nobody logged."""
+
     unseen_rmse_m: float | None
-    """At each logger in turn, with the fit made without it."""
-    covariance: Floats
-    """Of the parameters, after the fit."""
-    before: Floats
+    """This is the leave-one-out RMSE: at each logger, with the fit made without it. It needs two reliable loggers."""
+    posterior: Floats
+    """This is the covariance of the parameters after the fit."""
+    prior: Floats
+    """This is the covariance of the parameters before the fit."""
     nodes: Ints
-    """The junctions with no logger, or a sample of them."""
+    """These are the junctions with no logger, or a sample of them."""
     doubt_m: Floats
-    """Of each one's pressure at peak hour, at 95%."""
+    """This is the margin of error of each of those junctions' pressure at peak hour, at 95%."""
     next_places: list[int]
-    """Among those, where to log next."""
-    alike: list[Mask]
-    """For each throttled link, those that would look the same."""
-    wants_less_loss: bool
-    """Whether pipes smoother than any that exist would fit clearly better."""
+    """These positions in `nodes` are where to log next."""
+    alternative_links: list[Mask]
+    """For each throttled link, this marks the links that would look the same to the loggers."""
+    needs_smoother_pipes: bool
+    """This says whether pipes smoother than any that exist would fit clearly better."""
 
     def is_decided(self, weights: Floats) -> bool:
-        """Whether the data at least halve the doubt about this mix of the parameters."""
-        return bool(weights @ self.covariance @ weights < 0.25 * weights @ self.before @ weights)
+        """Return whether the data at least halve the standard deviation of this weighted sum of the parameters."""
+        posterior_variance = weights @ self.posterior @ weights
+        quarter_of_prior_variance = 0.25 * weights @ self.prior @ weights
+        return bool(posterior_variance < quarter_of_prior_variance)
 
 
-def trust_in(fit: Fit, seen: Observations) -> Uncertainty:
-    slopes, count = fit.slopes(seen), len(fit.parameters)
-    linear = fit.linear(seen, slopes)
-    # A spread that the fit has shrunk is a choice of the simpler account, and no knowledge of the pipes.
-    spreads = np.append(np.maximum(fit.spreads, USUAL)[:-1], fit.spreads[-1])
-    covariance, before = (
-        at[:count, :count] for at in (linear.posterior(spreads), prior(fit.parameters, fit.is_adrift, spreads))
+def estimate_uncertainty(fit: Fit, observations: Observations) -> Uncertainty:
+    """Return the uncertainty of a finished fit, from the model linearised around it."""
+    parameter_count = len(fit.parameters)
+    jacobian = fit.jacobian(observations)
+    linearised = fit.linearise(observations, jacobian)
+    # A prior that the fit has narrowed is a choice of the simpler explanation, and no knowledge of the pipes.
+    sigmas = with_noise(np.maximum(fit.sigmas, USUAL_SIGMAS), fit.sigmas[NOISE])
+    posterior = linearised.posterior_covariance(sigmas)[:parameter_count, :parameter_count]
+    prior = prior_covariance(fit.parameters, fit.is_adrift, sigmas)[:parameter_count, :parameter_count]
+    alternative_links = _alternative_links(fit, jacobian)
+    needs_smoother_pipes = _needs_smoother_pipes(fit, linearised)
+    unseen_rmse_m = _leave_one_out_rmse_m(fit, linearised, observations)
+
+    nodes = _sample_unlogged_junctions(fit, observations)
+    head_by_parameter = node_jacobian(fit.run, fit.run.peak_step, fit.parameters, fit.values)[nodes]
+    pressure_covariance = head_by_parameter @ posterior @ head_by_parameter.T
+    sigma_m = np.sqrt(np.maximum(np.diag(pressure_covariance), 1e-12))
+    next_loggers = _choose_next_loggers(pressure_covariance, sigma_m)
+    return Uncertainty(
+        unseen_rmse_m, posterior, prior, nodes, 2 * sigma_m, next_loggers, alternative_links, needs_smoother_pipes
     )
-    columns = slopes.by_throttle.astype(float)
-    alike = [
-        alike_to(columns, link) | np.isin(np.arange(columns.shape[1]), rivals)
-        for link, rivals in zip(fit.parameters.throttled, fit.rivals, strict=True)
-    ]
+
+
+def _alternative_links(fit: Fit, jacobian: PressureJacobian) -> list[Mask]:
+    """Mark, for each throttled link, the links that have the same effect on the loggers or that fitted as well."""
+    columns = jacobian.by_throttle.astype(float)
+    alternatives = []
+    for link, close_fits in zip(fit.parameters.throttled, fit.alternative_links, strict=True):
+        fitted_as_well = np.isin(np.arange(columns.shape[1]), close_fits)
+        alternatives.append(indistinguishable_links(columns, link) | fitted_as_well)
+    return alternatives
+
+
+def _needs_smoother_pipes(fit: Fit, linearised: LinearisedFit) -> bool:
+    """Return whether the RMSE would fall clearly, by a third and by 0.1 m, if the lower bounds were relaxed."""
     low, high = fit.parameters.bounds
-    bounded, free = (
-        rmse(linear.design @ linear.solve(fit.spreads, at, high) - linear.target) or 0 for at in (low, low - 1)
-    )
-    is_bound = bounded > max(1.5 * free, free + 0.1)
-    return Uncertainty(_unseen(fit, linear, seen), covariance, before, *_doubts(fit, seen, covariance), alike, is_bound)
+
+    def rmse_above(lower_bounds: Floats) -> float:
+        unknowns = linearised.posterior_mode(fit.sigmas, lower_bounds, high)
+        return rmse(linearised.design @ unknowns - linearised.target) or 0
+
+    bounded_rmse_m = rmse_above(low)
+    relaxed_rmse_m = rmse_above(low - 1)
+    return bounded_rmse_m > max(1.5 * relaxed_rmse_m, relaxed_rmse_m + 0.1)
 
 
-def _unseen(fit: Fit, linear: Linear, seen: Observations) -> float | None:
-    sound = [logger for logger in np.unique(seen.logger) if not fit.is_adrift[logger]]
-    if len(sound) < 2:
+def _leave_one_out_rmse_m(fit: Fit, linearised: LinearisedFit, observations: Observations) -> float | None:
+    """Return the RMSE at each logger of a linearised fit made without it, or None with under two reliable loggers."""
+    reliable = [logger for logger in np.unique(observations.logger) if not fit.is_adrift[logger]]
+    if len(reliable) < 2:
         return None
-    errors, count = [], len(fit.parameters)
-    for logger in sound[:: len(sound) // _MOST_LEFT_OUT + 1]:
-        own = seen.logger == logger
-        values = replace(linear, weight=linear.weight * ~own).solve(fit.spreads, *fit.parameters.bounds)[:count]
-        errors.append(np.mean((linear.design[own, :count] @ values - linear.target[own]) ** 2))
-    return rmse(np.sqrt(errors))
+    parameter_count = len(fit.parameters)
+    stride = len(reliable) // _MAX_LOGGERS_LEFT_OUT + 1
+    mean_squares = []
+    for logger in reliable[::stride]:
+        is_left_out = observations.logger == logger
+        without_logger = replace(linearised, weight=linearised.weight * ~is_left_out)
+        values = without_logger.posterior_mode(fit.sigmas, *fit.parameters.bounds)[:parameter_count]
+        residuals_m = linearised.design[is_left_out, :parameter_count] @ values - linearised.target[is_left_out]
+        mean_squares.append(np.mean(residuals_m**2))
+    return rmse(np.sqrt(mean_squares))
 
 
-def _doubts(fit: Fit, seen: Observations, covariance: Floats) -> tuple[Ints, Floats, list[int]]:
-    """The next loggers are picked one at a time, each where it would most reduce the doubt over all the junctions."""
+def _sample_unlogged_junctions(fit: Fit, observations: Observations) -> Ints:
+    """Return the surveyed junctions that have supply at peak hour and no logger, thinned if they are many."""
     run = fit.run
-    nodes = np.setdiff1d(np.flatnonzero(run.network.is_surveyed & run.supplied[run.peak_step]), seen.node)
-    nodes = nodes[:: len(nodes) // _MOST_NODES + 1]
-    slopes = heads_gradient(run, run.peak_step, fit.parameters, fit.values)[nodes]
-    doubt = slopes @ covariance @ slopes.T
-    spread, chosen = np.sqrt(np.maximum(np.diag(doubt), 1e-12)), list[int]()
-    likeness, is_open = doubt / np.outer(spread, spread), np.ones(len(nodes), dtype=bool)
-    while len(chosen) < _NEXT_LOGGERS and is_open.any():
-        gain = (doubt**2).sum(axis=0) / (np.diag(doubt) + _LOGGER_NOISE_M**2)
-        chosen.append(best := int(np.where(is_open, gain, -1).argmax()))
-        is_open &= (likeness[best] < _SAME) & (np.arange(len(nodes)) != best)
-        doubt = doubt - np.outer(doubt[best], doubt[best]) / (doubt[best, best] + _LOGGER_NOISE_M**2)
-    return nodes, 2 * spread, chosen
+    supplied_junctions = np.flatnonzero(run.network.is_surveyed & run.supplied[run.peak_step])
+    unlogged = np.setdiff1d(supplied_junctions, observations.node)
+    stride = len(unlogged) // _MAX_SAMPLED_NODES + 1
+    return unlogged[::stride]
+
+
+def _choose_next_loggers(covariance: Floats, sigma_m: Floats) -> list[int]:
+    """Choose places for more loggers, one at a time, each where it would most reduce the total variance.
+
+    Args:
+        covariance: The posterior covariance of the pressures at the candidate junctions.
+        sigma_m: The standard deviation of each of those pressures.
+
+    Returns:
+        Positions among the candidates, best first.
+    """
+    correlation = covariance / np.outer(sigma_m, sigma_m)
+    is_candidate = np.ones(len(sigma_m), dtype=bool)
+    chosen: list[int] = []
+    while len(chosen) < _NEXT_LOGGER_COUNT and is_candidate.any():
+        variance_reduction = (covariance**2).sum(axis=0) / (np.diag(covariance) + _LOGGER_NOISE_M**2)
+        best = int(np.where(is_candidate, variance_reduction, -1).argmax())
+        chosen.append(best)
+        is_candidate &= correlation[best] < _MAX_CORRELATION
+        is_candidate[best] = False
+        # Condition the covariance on a noisy reading at that junction.
+        reading_variance = covariance[best, best] + _LOGGER_NOISE_M**2
+        covariance = covariance - np.outer(covariance[best], covariance[best]) / reading_variance
+    return chosen
