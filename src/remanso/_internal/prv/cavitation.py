@@ -8,6 +8,8 @@ from remanso._internal.prv.catalogue import ValveSize
 
 
 class Cavitation(StrEnum):
+    """A cavitation band says how badly a valve cavitates. The bands are listed from the mildest."""
+
     NONE = "none"
     MODERATE = "moderate"
     SEVERE = "severe"
@@ -15,4 +17,6 @@ class Cavitation(StrEnum):
 
 
 def cavitation_band(sigma: float, size: ValveSize) -> Cavitation:
-    return list(Cavitation)[sum(sigma < bound for bound in size.sigma_bands)]
+    """Return the band in which a cavitation index falls for this valve."""
+    limits_passed = sum(sigma < limit for limit in size.sigma_bands)
+    return list(Cavitation)[limits_passed]

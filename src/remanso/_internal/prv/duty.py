@@ -1,4 +1,4 @@
-"""A valve's duty is the flows and pressures at which it must work."""
+"""This module describes a valve's duty: the flows and pressures at which it must work."""
 
 from __future__ import annotations
 
@@ -10,42 +10,51 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.formulas.valves import cavitation_index, interstage_pressure_m, kv_m3h_bar
 
-_LEAST_DROP_M = 0.01
+_MIN_DROP_M = 0.01
+"""A smaller pressure drop is raised to this, so that Kv and the cavitation index stay finite."""
 
 
 @dataclass(frozen=True, eq=False)
 class Duty:
-    """The points at which a valve passes water. Pressures are gauge."""
+    """A duty holds the operating points at which a valve passes water. Pressures are gauge."""
 
     flow_m3s: Floats
     inlet_m: Floats
     outlet_m: Floats
     altitude_m: float
+    """The height above sea level sets the atmospheric pressure."""
 
     @cached_property
     def drop_m(self) -> Floats:
-        return np.maximum(self.inlet_m - self.outlet_m, _LEAST_DROP_M)
+        """Return the pressure drop across the valve at each point."""
+        return np.maximum(self.inlet_m - self.outlet_m, _MIN_DROP_M)
 
     @cached_property
     def kv_m3h_bar(self) -> Floats:
+        """Return the flow coefficient that each point calls for."""
         return kv_m3h_bar(self.flow_m3s, self.drop_m)
 
     @cached_property
     def sigma(self) -> Floats:
+        """Return the cavitation index at each point. The lower it is, the worse the cavitation."""
         return cavitation_index(self.outlet_m + self.drop_m, self.outlet_m, self.altitude_m)
 
     def at(self, points: Mask) -> Duty:
+        """Return the duty of the marked points alone."""
         return Duty(self.flow_m3s[points], self.inlet_m[points], self.outlet_m[points], self.altitude_m)
 
     def joined(self, other: Duty) -> Duty:
-        flow, inlet = np.append(self.flow_m3s, other.flow_m3s), np.append(self.inlet_m, other.inlet_m)
-        return Duty(flow, inlet, np.append(self.outlet_m, other.outlet_m), self.altitude_m)
+        """Return this duty's points followed by another's, at this one's altitude."""
+        flow_m3s = np.append(self.flow_m3s, other.flow_m3s)
+        inlet_m = np.append(self.inlet_m, other.inlet_m)
+        outlet_m = np.append(self.outlet_m, other.outlet_m)
+        return Duty(flow_m3s, inlet_m, outlet_m, self.altitude_m)
 
-    def in_two_stages(self) -> tuple[Duty, Duty]:
+    def split_into_two_stages(self) -> tuple[Duty, Duty]:
+        """Return the duties of two valves in series, with the pressure between them set for the worst cavitation."""
         worst = int(self.sigma.argmin())
-        between = interstage_pressure_m(float(self.inlet_m[worst]), float(self.outlet_m[worst]), self.altitude_m)
-        middle = np.clip(round(between, 1), self.outlet_m, self.inlet_m)
-        return (
-            Duty(self.flow_m3s, self.inlet_m, middle, self.altitude_m),
-            Duty(self.flow_m3s, middle, self.outlet_m, self.altitude_m),
-        )
+        setting_m = interstage_pressure_m(float(self.inlet_m[worst]), float(self.outlet_m[worst]), self.altitude_m)
+        interstage_m = np.clip(round(setting_m, 1), self.outlet_m, self.inlet_m)
+        upstream = Duty(self.flow_m3s, self.inlet_m, interstage_m, self.altitude_m)
+        downstream = Duty(self.flow_m3s, interstage_m, self.outlet_m, self.altitude_m)
+        return upstream, downstream

@@ -1,4 +1,4 @@
-"""Chooses the hardware of a PRV station so that it suits every duty point."""
+"""This module chooses the valves of a PRV station so that they suit every point of its duty."""
 
 from __future__ import annotations
 
@@ -14,11 +14,22 @@ from remanso._internal.prv.catalogue import Catalogue, ValveSize
 from remanso._internal.prv.cavitation import Cavitation, cavitation_band
 from remanso._internal.prv.duty import Duty
 
-MIN_OPENING, MAX_OPENING = 0.10, 0.75
+# A valve regulates well between these shares of its stroke.
+MIN_OPENING = 0.10
+MAX_OPENING = 0.75
 MAX_VELOCITY_MS = 4.5
+"""This limits the flow of a valve whose maker gives no rated flow."""
+_UNDERSIZE_WEIGHT = 3
+"""Being too small counts this many times more than being too large: it starves the zone, and the other only hunts."""
+
+# These are the places in a size's `sigma_bands` of the indices below which cavitation is severe, and extreme.
+_SEVERE = 1
+_EXTREME = 2
 
 
 class SizingProblem(StrEnum):
+    """A sizing problem is a way in which a valve does not suit its duty."""
+
     OPENING_LOW = "opening-low"
     OPENING_HIGH = "opening-high"
     OVER_RATED_FLOW = "over-rated-flow"
@@ -29,138 +40,194 @@ class SizingProblem(StrEnum):
 
 
 def most_m3s(size: ValveSize) -> float:
-    return size.rated_m3s or MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2
+    """Return the valve's highest continuous flow: the maker's rating, or else the flow at the velocity limit."""
+    if size.rated_m3s:
+        return size.rated_m3s
+    return MAX_VELOCITY_MS * np.pi / 4 * (size.dn_mm / 1000) ** 2
 
 
-class _Table:
-    """Sizes as columns, from the smallest, so that all are tried against a duty at once."""
+class _SizeTable:
+    """A size table holds valve sizes as arrays, smallest first, so that all are tried against a duty at once.
+
+    The tables that its methods return have a row for each size and a column for each duty point.
+    """
 
     def __init__(self, sizes: Catalogue) -> None:
         self.sizes = sorted(sizes, key=lambda size: size.dn_mm)
         self.dn_mm = np.array([size.dn_mm for size in self.sizes])
         self._kv = np.array([[size.kv_m3h_bar] for size in self.sizes])
-        self._most_m3s = np.array([[most_m3s(size)] for size in self.sizes])
+        self._max_flow_m3s = np.array([[most_m3s(size)] for size in self.sizes])
         self._min_drop_m = np.array([size.min_drop_m for size in self.sizes])
-        self._least_sigma = np.array([size.sigma_bands[2 if size.offers_trim else 1] for size in self.sizes])
-        self._curved = [(row, size.stroke_curve) for row, size in enumerate(self.sizes) if size.stroke_curve]
-        # Two valves of one model share their spare parts.
-        self.mismatch = np.array(
-            [[(a.maker != b.maker) + (a.model != b.model) for b in self.sizes] for a in self.sizes]
-        )
+        self._min_sigma = np.array([_min_sigma(size) for size in self.sizes])
+        self._stroke_curves = [(row, size.stroke_curve) for row, size in enumerate(self.sizes) if size.stroke_curve]
+        # Two valves of one model share their spare parts. A pair scores 0 for one model, 1 for one maker, or else 2.
+        makers = np.array([size.maker for size in self.sizes])
+        models = np.array([size.model for size in self.sizes])
+        self.pair_mismatch = (makers[:, None] != makers).astype(int) + (models[:, None] != models)
 
     def opening(self, duty: Duty) -> Floats:
-        share = duty.kv_m3h_bar / self._kv
-        for row, curve in self._curved:
-            strokes, shares = zip(*curve, strict=True)
-            share[row] = np.where(share[row] > 1, share[row], np.interp(share[row], shares, strokes))
-        return np.asarray(share)
+        """Return the share of its stroke that each size is open at each point. Above 1, it cannot pass the flow."""
+        opening = duty.kv_m3h_bar / self._kv
+        for row, curve in self._stroke_curves:
+            strokes, kv_shares = zip(*curve, strict=True)
+            kv_share = opening[row]
+            opening[row] = np.where(kv_share > 1, kv_share, np.interp(kv_share, kv_shares, strokes))
+        return np.asarray(opening)
 
-    def excess(self, duty: Duty) -> tuple[Floats, Floats, Floats]:
-        """How many times each size is too shut, too open and over its flow, at each point."""
+    def limit_ratios(self, duty: Duty) -> tuple[Floats, Floats, Floats]:
+        """Return how many times each size is too shut, too open and over its flow. Above 1, it passes that limit."""
         opening = self.opening(duty)
-        return MIN_OPENING / opening, opening / MAX_OPENING, duty.flow_m3s / self._most_m3s
+        return MIN_OPENING / opening, opening / MAX_OPENING, duty.flow_m3s / self._max_flow_m3s
 
-    def pressure_faults(self, duty: Duty) -> tuple[Mask, Mask]:
-        """The sizes for which the drop is too small, and those that cavitate too much."""
-        return duty.drop_m.min() < self._min_drop_m, duty.sigma.min() < self._least_sigma
+    def pressure_problems(self, duty: Duty) -> tuple[Mask, Mask]:
+        """Mark the sizes for which the drop is too small, and those that cavitate too much."""
+        return duty.drop_m.min() < self._min_drop_m, duty.sigma.min() < self._min_sigma
+
+    def penalties(self, duty: Duty) -> Floats:
+        """Return how badly each size suits each point, which is 0 where it suits.
+
+        It is infinite for a size that has more pressure problems than another.
+        """
+        problem_count = np.sum(self.pressure_problems(duty), axis=0)
+        too_shut, too_open, over_flow = self.limit_ratios(duty)
+        oversize = np.log(np.maximum(too_shut, 1))
+        undersize = np.log(np.maximum(np.maximum(too_open, over_flow), 1))
+        penalties = oversize + _UNDERSIZE_WEIGHT * undersize
+        penalties[problem_count > problem_count.min()] = np.inf
+        return np.asarray(penalties)
 
 
-_table = lru_cache(256)(_Table)
+_size_table = lru_cache(256)(_SizeTable)
+
+
+def _min_sigma(size: ValveSize) -> float:
+    """Return the lowest cavitation index that the valve stands, with anti-cavitation trim if it can have that."""
+    return size.sigma_bands[_EXTREME if size.offers_trim else _SEVERE]
 
 
 @dataclass(frozen=True, eq=False)
 class SelectedValve:
-    """One size at the duty points that it is to serve."""
+    """A selected valve is one size from the catalogue, with the duty points that it is to serve."""
 
     size: ValveSize
     duty: Duty
 
     @property
     def opening(self) -> Floats:
-        return np.asarray(_table((self.size,)).opening(self.duty)[0])
+        """Return the share of its stroke that the valve is open at each duty point."""
+        return np.asarray(_size_table((self.size,)).opening(self.duty)[0])
 
     @property
     def velocity_ms(self) -> Floats:
+        """Return the velocity in the nominal diameter at each duty point."""
         return velocity_ms(self.duty.flow_m3s, np.array(self.size.dn_mm / 1000))
 
     @property
     def cavitation(self) -> Cavitation:
+        """Return the cavitation band of the worst duty point."""
         return cavitation_band(float(self.duty.sigma.min()), self.size)
 
     @property
     def needs_trim(self) -> bool:
+        """Return whether the valve cavitates severely or worse, and can be had with anti-cavitation trim."""
         return self.size.offers_trim and self.cavitation in (Cavitation.SEVERE, Cavitation.EXTREME)
 
     @property
     def problems(self) -> tuple[SizingProblem, ...]:
-        table = _table((self.size,))
-        too_much = SizingProblem.OVER_RATED_FLOW if self.size.rated_m3s else SizingProblem.TOO_FAST
-        names = (
-            SizingProblem.OPENING_LOW,
-            SizingProblem.OPENING_HIGH,
-            too_much,
-            SizingProblem.DROP_SMALL,
-            SizingProblem.CAVITATION,
+        """Return the ways in which the valve fails to suit any of its duty points."""
+        table = _size_table((self.size,))
+        too_shut, too_open, over_flow = table.limit_ratios(self.duty)
+        drop_is_small, cavitates = table.pressure_problems(self.duty)
+        flow_problem = SizingProblem.OVER_RATED_FLOW if self.size.rated_m3s else SizingProblem.TOO_FAST
+        checks = (
+            (SizingProblem.OPENING_LOW, too_shut.max() > 1),
+            (SizingProblem.OPENING_HIGH, too_open.max() > 1),
+            (flow_problem, over_flow.max() > 1),
+            (SizingProblem.DROP_SMALL, drop_is_small[0]),
+            (SizingProblem.CAVITATION, cavitates[0]),
         )
-        found = [*(times.max() > 1 for times in table.excess(self.duty)), *table.pressure_faults(self.duty)]
-        return tuple(name for name, present in zip(names, found, strict=True) if present)
+        return tuple(problem for problem, is_present in checks if is_present)
 
 
 Stage = tuple[SelectedValve, ...]
-"""The main valve, and then the small one beside it if there is one."""
+"""A stage is the main valve, and then the low-flow valve in parallel with it if there is one."""
 
 
 @dataclass(frozen=True, eq=False)
 class StationHardware:
+    """A station's hardware is one stage of valves, or two in series. A station that passes no water has none."""
+
     duty: Duty
     stages: tuple[Stage, ...]
 
     @property
     def valves(self) -> list[SelectedValve]:
+        """Return all the valves, with the upstream stage's first."""
         return [valve for stage in self.stages for valve in stage]
 
     @property
     def open_kv_m3h_bar(self) -> float:
-        """Of the whole station, with its valves wide open."""
-        resistance = sum(sum(valve.size.kv_m3h_bar for valve in stage) ** -2 for stage in self.stages)
+        """Return the Kv of the whole station with its valves wide open, which is infinite if it has none."""
+        # In parallel Kv adds up, and in series 1 / Kv² does.
+        stage_kvs = [sum(valve.size.kv_m3h_bar for valve in stage) for stage in self.stages]
+        resistance = sum(kv**-2 for kv in stage_kvs)
         return float(resistance**-0.5) if resistance else np.inf
 
     @cached_property
     def problems(self) -> tuple[SizingProblem, ...]:
+        """Return the problems of all the valves, each once."""
         if not self.stages:
             return (SizingProblem.NO_FLOW,)
-        return tuple(dict.fromkeys(problem for valve in self.valves for problem in valve.problems))
+        problems: list[SizingProblem] = []
+        for valve in self.valves:
+            problems += valve.problems
+        return tuple(dict.fromkeys(problems))
 
 
 def size_station(duty: Duty, catalogue: Catalogue) -> StationHardware:
-    """The simplest station with no problem, or else the one that comes closest."""
+    """Return the simplest station with no problem, or else the one that comes closest.
+
+    Two stages in series are tried only if one stage has a problem and the duty cavitates severely in some size.
+    """
     if not len(duty.flow_m3s):
         return StationHardware(duty, ())
-    options = [StationHardware(duty, (_size_stage(duty, catalogue),))]
-    if options[0].problems and any(duty.sigma.min() < size.sigma_bands[1] for size in catalogue):
-        options.append(StationHardware(duty, tuple(_size_stage(stage, catalogue) for stage in duty.in_two_stages())))
-    return min(options, key=lambda option: (SizingProblem.CAVITATION in option.problems, len(option.problems)))
+    one_stage = StationHardware(duty, (_size_stage(duty, catalogue),))
+    if not one_stage.problems or not any(duty.sigma.min() < size.sigma_bands[_SEVERE] for size in catalogue):
+        return one_stage
+    stages = tuple(_size_stage(stage_duty, catalogue) for stage_duty in duty.split_into_two_stages())
+    return min(one_stage, StationHardware(duty, stages), key=_problem_rank)
+
+
+def _problem_rank(station: StationHardware) -> tuple[bool, int]:
+    """Rank stations by whether they cavitate, and then by how many problems they have. The lowest is best."""
+    return SizingProblem.CAVITATION in station.problems, len(station.problems)
 
 
 def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
-    table = _table(catalogue)
-    faults = np.sum(table.pressure_faults(duty), axis=0)
-    low, high, flow = table.excess(duty)
-    # 0 at each point that a size suits. Too small a valve starves the zone; too large a one only hunts.
-    strain = np.log(np.maximum(low, 1)) + 3 * np.log(np.maximum(np.maximum(high, flow), 1))
-    strain[faults > faults.min()] = np.inf
-    alone = strain.max(axis=1)
-    if not alone.min():
-        return (SelectedValve(table.sizes[int(alone.argmin())], duty),)
-    usable = np.isfinite(alone)
-    large, small = np.nonzero((table.dn_mm[:, None] > table.dn_mm) & usable[:, None] & usable)
-    together = np.minimum(strain[large], strain[small]).max(axis=1)
-    if not (helps := together < alone.min() / 2).any():
-        return (SelectedValve(table.sizes[int(alone.round(3).argmin())], duty),)
-    large, small, together = large[helps], small[helps], together[helps]
-    best = np.lexsort((table.dn_mm[large] + table.dn_mm[small], table.mismatch[large, small], together.round(3)))[0]
+    """Return the smallest valve that suits the duty, or else the valve, or the parallel pair, that comes closest.
+
+    A pair is chosen only if it more than halves the penalty of the best single valve.
+    """
+    table = _size_table(catalogue)
+    penalties = table.penalties(duty)
+    single_penalty = penalties.max(axis=1)
+    if single_penalty.min() == 0:
+        return (SelectedValve(table.sizes[int(single_penalty.argmin())], duty),)
+
+    is_usable = np.isfinite(single_penalty)
+    is_larger = table.dn_mm[:, None] > table.dn_mm
+    large, small = np.nonzero(is_larger & is_usable[:, None] & is_usable)
+    pair_penalty = np.minimum(penalties[large], penalties[small]).max(axis=1)
+    pair_helps = pair_penalty < single_penalty.min() / 2
+    if not pair_helps.any():
+        return (SelectedValve(table.sizes[int(single_penalty.round(3).argmin())], duty),)
+
+    large, small, pair_penalty = large[pair_helps], small[pair_helps], pair_penalty[pair_helps]
+    # The lowest penalty wins, then the pair most alike in make, and then the smallest.
+    total_dn_mm = table.dn_mm[large] + table.dn_mm[small]
+    best = np.lexsort((total_dn_mm, table.pair_mismatch[large, small], pair_penalty.round(3)))[0]
     # The small valve is set a little higher, so it takes every flow that it can.
-    takes = strain[small[best]] <= strain[large[best]]
-    return SelectedValve(table.sizes[large[best]], duty.at(~takes)), SelectedValve(
-        table.sizes[small[best]], duty.at(takes)
-    )
+    is_low_flow = penalties[small[best]] <= penalties[large[best]]
+    main_valve = SelectedValve(table.sizes[large[best]], duty.at(~is_low_flow))
+    low_flow_valve = SelectedValve(table.sizes[small[best]], duty.at(is_low_flow))
+    return main_valve, low_flow_valve
