@@ -1,4 +1,4 @@
-"""Groups junctions into districts of like size and elevation, with few pipes between them."""
+"""This module clusters junctions into DMAs of like size and elevation, with few pipes between them."""
 
 from __future__ import annotations
 
@@ -10,100 +10,178 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network.model import Network
 
-_BAND_M = 12.0
-"""The range of elevation that a sector should keep to."""
-_POLISHES = 4
+_ELEVATION_BAND_M = 12.0
+"""A DMA should keep to this range of elevation."""
+_TIE_SHARE = 0.9999
+"""A merge that scores this share of the best score ties with it, so that rounding noise cannot choose."""
+_MAX_BOUNDARY_PASSES = 4
+_MIN_AFFINITY_GAIN = 0.1
+"""A junction moves to another DMA only if its affinity with that one is higher by more than this."""
+_MIN_SIZE_RATIO = 10
+"""Junctions move only if the rest of their DMA has more than this many times as many nodes."""
+
+_SIZE = 0
+"""This is the column of a cluster's size among its moments."""
+
+_Neighbours = dict[int, list[tuple[int, float]]]
+"""For each node, this lists the node at the other end of each of its links, with the link's affinity."""
 
 
-def districts(network: Network, bond: Floats, size: Floats, count: int, most: float) -> Ints:
-    """A label for each node. `bond` says how much each link is worth keeping inside a district; 0 never is.
+def districts(network: Network, affinity: Floats, node_size: Floats, count: int, max_size: float) -> Ints:
+    """Return a DMA label for each node, by agglomerative clustering.
 
-    The smallest district joins its best neighbour, until `count` are left or none can without passing `most`.
+    The smallest cluster joins its best neighbour, until `count` are left or none can without passing `max_size`.
+    Junctions on the boundaries then change sides where that cuts less affinity.
+
+    Args:
+        network: The network to divide.
+        affinity: How much each link is worth keeping inside a DMA. A link with 0 never joins its ends.
+        node_size: What each node adds to the size of its DMA, such as its demand or its length of pipe.
+        count: The number of clusters at which merging stops.
+        max_size: The largest size of a DMA, in the unit of `node_size`, or infinity for no limit.
     """
-    links, elevation_m = network.links, network.nodes.elevation_m
-    bonds: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
-    for link in np.flatnonzero(bond > 0).tolist():
-        start, end = int(links.start[link]), int(links.end[link])
-        bonds[start][end] += bond[link]
-        bonds[end][start] += bond[link]
-    weight = np.where(network.is_surveyed, network.pipe_length_m + 1, 1e-9)
-    # Rounded, so that the file's units cannot break a tie another way.
-    size = (size / max(size.sum(), 1e-12)).round(7) + 1e-9 if np.isinf(most) else (size / most).round(7) + 1e-9
-    moments = np.column_stack([size, weight, weight * elevation_m, weight * elevation_m**2])
+    if np.isinf(max_size):
+        size_unit = max(node_size.sum(), 1e-12)
+        size_limit = np.inf
+    else:
+        size_unit = max_size
+        size_limit = 1.0
+    # Sizes are rounded, so that the file's units cannot break a tie another way.
+    relative_size = (node_size / size_unit).round(7) + 1e-9
+    labels = _merge_clusters(network, affinity, relative_size, count, size_limit)
+    return _refine_boundaries(network, labels, affinity, relative_size, size_limit)
+
+
+def _merge_clusters(network: Network, affinity: Floats, size: Floats, count: int, size_limit: float) -> Ints:
+    """Merge clusters, smallest first, from one for each node. Return each node's label, which is one of the nodes."""
+    affinity_between = _affinity_between_nodes(network, affinity)
+    moments = _node_moments(network, size)
     parent = np.arange(len(size))
-    waiting = [(float(size[node]), node) for node in bonds]
-    heapq.heapify(waiting)
-    left = len(waiting)
-    while waiting and left > count:
-        own_size, small = heapq.heappop(waiting)
-        if parent[small] != small or own_size != moments[small, 0]:
+    queue = [(float(size[node]), node) for node in affinity_between]
+    heapq.heapify(queue)
+    cluster_count = len(queue)
+    has_limit = size_limit < np.inf
+    while queue and cluster_count > count:
+        queued_size, smallest = heapq.heappop(queue)
+        is_stale = parent[smallest] != smallest or queued_size != moments[smallest, _SIZE]
+        if is_stale:
             continue
-        fitting = [other for other in bonds[small] if np.isinf(most) or own_size + moments[other, 0] <= 1]
-        if not fitting:
+        neighbours = list(affinity_between[smallest])
+        if has_limit:
+            neighbours = [other for other in neighbours if queued_size + moments[other, _SIZE] <= size_limit]
+        if not neighbours:
             continue
-        joined = moments[fitting] + moments[small]
-        variance = np.maximum(joined[:, 3] / joined[:, 1] - (joined[:, 2] / joined[:, 1]) ** 2, 0)
-        # A uniform band of height h has variance h²/12.
-        appeal = (
-            np.array([bonds[small][other] for other in fitting])
-            / joined[:, 0]
-            / (1 + 12 * variance / _BAND_M**2) ** 0.5
-        )
-        large = fitting[int(np.argmax(appeal >= 0.9999 * appeal.max()))]
-        for other, strength in bonds.pop(small).items():
-            del bonds[other][small]
-            if other != large:
-                bonds[large][other] += strength
-                bonds[other][large] += strength
-        parent[small] = large
-        moments[large] += moments[small]
-        heapq.heappush(waiting, (float(moments[large, 0]), large))
-        left -= 1
+        shared_affinity = np.array([affinity_between[smallest][other] for other in neighbours])
+        scores = _merge_scores(shared_affinity, moments[neighbours] + moments[smallest])
+        target = neighbours[int(np.argmax(scores >= _TIE_SHARE * scores.max()))]
+
+        for other, strength in affinity_between.pop(smallest).items():
+            del affinity_between[other][smallest]
+            if other != target:
+                affinity_between[target][other] += strength
+                affinity_between[other][target] += strength
+        parent[smallest] = target
+        moments[target] += moments[smallest]
+        heapq.heappush(queue, (float(moments[target, _SIZE]), target))
+        cluster_count -= 1
+
+    # Follow each chain of merges to its root.
     while (parent != parent[parent]).any():
         parent = parent[parent]
-    return _with_shorter_borders(network, parent, bond, size, 1.0 if np.isfinite(most) else np.inf)
+    return parent
 
 
-def _with_shorter_borders(network: Network, labels: Ints, bond: Floats, size: Floats, most: float) -> Ints:
-    """Hand over each junction, with what hangs from it, that is tied more strongly to a neighbouring district."""
+def _affinity_between_nodes(network: Network, affinity: Floats) -> dict[int, dict[int, float]]:
+    """Return, for each node, the total affinity of the links that join it to each of its neighbours."""
     links = network.links
-    around: dict[int, list[tuple[int, float]]] = defaultdict(list)
-    for link in np.flatnonzero(bond > 0).tolist():
-        around[int(links.start[link])].append((int(links.end[link]), float(bond[link])))
-        around[int(links.end[link])].append((int(links.start[link]), float(bond[link])))
-    for _ in range(_POLISHES):
-        border: Mask = (bond > 0) & (labels[links.start] != labels[links.end])
-        before = labels.copy()
-        for node in np.unique(np.append(links.start[border], links.end[border])).tolist():
-            if (group := _hanging_from(node, around, labels)) is None:
+    affinity_between: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for link in np.flatnonzero(affinity > 0).tolist():
+        start, end = int(links.start[link]), int(links.end[link])
+        affinity_between[start][end] += affinity[link]
+        affinity_between[end][start] += affinity[link]
+    return affinity_between
+
+
+def _node_moments(network: Network, size: Floats) -> Floats:
+    """Return a row for each node, which adds up when clusters merge: size, weight, weight × z and weight × z².
+
+    Here z is the elevation, and the weight is about the node's length of pipe.
+    """
+    elevation_m = network.nodes.elevation_m
+    weight = np.where(network.is_surveyed, network.pipe_length_m + 1, 1e-9)
+    return np.column_stack([size, weight, weight * elevation_m, weight * elevation_m**2])
+
+
+def _merge_scores(shared_affinity: Floats, merged_moments: Floats) -> Floats:
+    """Score some merges: higher for more affinity between the two clusters, and for a smaller and flatter result."""
+    size, weight, first_moment, second_moment = merged_moments.T
+    elevation_variance = np.maximum(second_moment / weight - (first_moment / weight) ** 2, 0)
+    # A uniform band of height h has variance h²/12.
+    relief_penalty = (1 + 12 * elevation_variance / _ELEVATION_BAND_M**2) ** 0.5
+    return np.asarray(shared_affinity / size / relief_penalty)
+
+
+def _refine_boundaries(network: Network, labels: Ints, affinity: Floats, size: Floats, size_limit: float) -> Ints:
+    """Move each boundary junction, with its branches, to a neighbouring DMA with which it has more affinity."""
+    links = network.links
+    neighbours: _Neighbours = defaultdict(list)
+    for link in np.flatnonzero(affinity > 0).tolist():
+        start, end = int(links.start[link]), int(links.end[link])
+        neighbours[start].append((end, float(affinity[link])))
+        neighbours[end].append((start, float(affinity[link])))
+
+    for _ in range(_MAX_BOUNDARY_PASSES):
+        is_boundary: Mask = (affinity > 0) & (labels[links.start] != labels[links.end])
+        boundary_nodes = np.unique(np.append(links.start[is_boundary], links.end[is_boundary]))
+        previous_labels = labels.copy()
+        for node in boundary_nodes.tolist():
+            group = _node_with_branches(node, neighbours, labels)
+            if group is None:
                 continue
-            ties: dict[int, float] = defaultdict(float)
-            for other, strength in (pair for member in group for pair in around[member] if pair[0] not in group):
-                ties[int(labels[other])] += strength
-            best = max(ties, key=lambda label: round(ties[label], 3))
-            if (
-                ties[best] > ties[int(labels[node])] + 0.1
-                and size[labels == best].sum() + size[list(group)].sum() <= most
-            ):
+            affinity_by_label = _affinity_with_dmas(group, neighbours, labels)
+            best = max(affinity_by_label, key=lambda label: round(affinity_by_label[label], 3))
+            is_better = affinity_by_label[best] > affinity_by_label[int(labels[node])] + _MIN_AFFINITY_GAIN
+            if is_better and size[labels == best].sum() + size[list(group)].sum() <= size_limit:
                 labels[list(group)] = best
-        if (labels == before).all():
+        if (labels == previous_labels).all():
             break
     return labels
 
 
-def _hanging_from(node: int, around: dict[int, list[tuple[int, float]]], labels: Ints) -> set[int] | None:
-    """The node and the parts of its district that only it joins to the rest. None if they are a tenth or more."""
-    pieces: list[set[int]] = []
-    for first, _ in around[node]:
-        if labels[first] == labels[node] and not any(first in piece for piece in pieces):
-            piece, frontier = {node, first}, [first]
-            while frontier:
-                new = {
-                    other for other, _ in around[frontier.pop()] if other not in piece and labels[other] == labels[node]
-                }
-                piece |= new
-                frontier += new
-            pieces.append(piece)
-    pieces.sort(key=len)
-    group = {node}.union(*pieces[:-1])
-    return group if pieces and 10 * len(group) < len(pieces[-1]) else None
+def _affinity_with_dmas(group: set[int], neighbours: _Neighbours, labels: Ints) -> dict[int, float]:
+    """Return the total affinity of the links that leave a group of nodes, by the label of the DMA that they reach."""
+    affinity_by_label: dict[int, float] = defaultdict(float)
+    for member in group:
+        for other, strength in neighbours[member]:
+            if other not in group:
+                affinity_by_label[int(labels[other])] += strength
+    return affinity_by_label
+
+
+def _node_with_branches(node: int, neighbours: _Neighbours, labels: Ints) -> set[int] | None:
+    """Return the node with the parts of its DMA that only it joins to the rest.
+
+    Return None if they are a tenth or more of the rest, or if the node is alone in its DMA.
+    """
+    parts: list[set[int]] = []
+    for first, _ in neighbours[node]:
+        if labels[first] == labels[node] and not any(first in part for part in parts):
+            parts.append(_part_beyond(node, first, neighbours, labels))
+    if not parts:
+        return None
+    *branches, main_part = sorted(parts, key=len)
+    group = {node}.union(*branches)
+    return group if _MIN_SIZE_RATIO * len(group) < len(main_part) else None
+
+
+def _part_beyond(node: int, first: int, neighbours: _Neighbours, labels: Ints) -> set[int]:
+    """Return the node, and all of its DMA that its neighbour `first` reaches without passing through it."""
+    label = labels[node]
+    part = {node, first}
+    frontier = [first]
+    while frontier:
+        current = frontier.pop()
+        reached = {other for other, _ in neighbours[current] if other not in part and labels[other] == label}
+        part |= reached
+        frontier += reached
+    return part
