@@ -1,4 +1,4 @@
-"""Keeps the sources going, and looks for alarms as their readings come."""
+"""This module runs the collector, which keeps the sources going and checks for alarms as their readings come."""
 
 from __future__ import annotations
 
@@ -16,111 +16,166 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.reader import MonitorFile
-from remanso._internal.io.monitor_file.schema import web_address
+from remanso._internal.io.monitor_file.schema import parse_webhook_address
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.alarms.detection import alarms_in, reconcile
+from remanso._internal.monitoring.alarms.detection import detect_alarms, reconcile_alarms
 from remanso._internal.monitoring.alarms.webhook import Webhook
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
+from remanso._internal.monitoring.sources.health import FindingReporter, clear_source_states
 from remanso._internal.monitoring.sources.log_files import WatchedFolder
-from remanso._internal.monitoring.sources.source_health import Tell
-from remanso._internal.monitoring.status.summary import YEAR_DAYS, last_reading_s
+from remanso._internal.monitoring.status.summary import HEARTBEAT_KEY, HOURLY_HISTORY_DAYS, last_reading_s
 
 WEBHOOK_VARIABLE = "REMANSO_WEBHOOK"
-_LIVE_DAYS, AFTER_IMPORT_DAYS = 4, 35
-_LOOK_S = 2.0
+AFTER_IMPORT_DAYS = 35
+"""How many days are checked reading by reading at the start, and after a log is imported."""
+_LIVE_CHECK_DAYS = 4
+"""How many days are checked reading by reading at other times."""
+_FOLDER_SCAN_INTERVAL_S = 2.0
+_FIRST_RUN_KEY = "first-listened"
+"""The history keeps the time at which a collector first ran on it under this name."""
 
 
-class _Source(Protocol):
+class _LiveSource(Protocol):
+    """A live source stores readings from a thread of its own."""
+
     def start(self) -> None: ...
     def join(self) -> None: ...
 
 
 def judge(file: MonitorFile, history: History, now_s: int, recent_days: int) -> list[Alarm]:
-    """Brings the stored alarms up to date, and returns those that began or ended."""
-    idle_days = max(now_s - (last_reading_s(file, history) or now_s), 0) // SECONDS_PER_DAY
-    record = Record(history, file.keys, LocalTimeZone(file.keys.timezone), now_s, YEAR_DAYS + idle_days, recent_days)
-    return reconcile(record, alarms_in(record, listening_since_s=history.facts("first-listened").get("")))
+    """Bring the stored alarms up to date, and return those that began or ended.
 
-
-def _webhook_address(file: MonitorFile) -> str | None:
-    try:
-        return web_address(given) if (given := os.environ.get(WEBHOOK_VARIABLE)) else file.keys.alarms.webhook
-    except InputError as failure:
-        raise InputError(replace(failure.findings[0], _values={"option": WEBHOOK_VARIABLE})) from None
-
-
-def _live_sources(
-    file: MonitorFile, history: History, zone: LocalTimeZone, tell: Tell, stop: threading.Event
-) -> list[_Source]:
-    keys, sources = file.keys, list[_Source]()
-    if keys.mqtt and (channels := [at for at in keys.channels if at.topic]):
-        from remanso._internal.monitoring.sources.mqtt import MqttSource
-
-        sources.append(MqttSource(keys.mqtt, channels, history, zone, tell, stop))
-    for device in keys.modbus:
-        from remanso._internal.monitoring.sources.modbus import ModbusSource
-
-        if channels := [at for at in keys.channels if at.device == device.name]:
-            sources.append(ModbusSource(device, channels, history, tell, stop))
-    return sources
-
-
-@contextmanager
-def _alone_on(history: Path) -> Iterator[None]:
-    """Two collectors would announce each alarm twice. SQLite's lock works everywhere, and dies with its process."""
-    with ExitStack() as held:
-        try:
-            lock = held.enter_context(closing(sqlite3.connect(history.with_name(f".{history.stem}.lock"), timeout=2)))
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.Error as failure:
-            code = "collector-running" if failure.sqlite_errorcode == sqlite3.SQLITE_BUSY else "history-unusable"
-            raise InputError(error(code, file=str(history), reason=str(failure))) from None
-        yield
+    Night flow is checked over the 400 days before the last reading, and all else over each channel's last
+    `recent_days`.
+    """
+    last_s = last_reading_s(file, history) or now_s
+    idle_days = max(now_s - last_s, 0) // SECONDS_PER_DAY
+    zone = LocalTimeZone(file.keys.timezone)
+    snapshot = Record(history, file.keys, zone, now_s, HOURLY_HISTORY_DAYS + idle_days, recent_days)
+    detected = detect_alarms(snapshot, listening_since_s=history.facts(_FIRST_RUN_KEY).get(""))
+    return reconcile_alarms(snapshot, detected)
 
 
 def collect(
     file: MonitorFile,
     say: Translator,
     every_s: float,
-    tell: Tell,
-    sound: Callable[[Alarm], None],
+    report: FindingReporter,
+    on_alarm: Callable[[Alarm], None],
     stop: threading.Event,
 ) -> None:
-    """Until `stop` is set, or Ctrl-C."""
-    zone, address, started_s = LocalTimeZone(file.keys.timezone), _webhook_address(file), int(time.time())
-    # The sources have a connection of their own, so that no long look at the history keeps them waiting.
-    with History(file.history) as history, _alone_on(file.history), History(file.history) as incoming:
-        for channel in file.keys.channels:
-            history.enrol(channel.name, channel.kind)
-        history.remember("first-listened", history.facts("first-listened").get("", started_s))
-        history.forget(f"source:{name}" for name in history.facts("source:"))
-        sources, folder = _live_sources(file, incoming, zone, tell, stop), WatchedFolder(file, history, zone, tell)
-        webhook = Webhook(address, file.name, history, zone, say, tell) if address else None
-        due, days, is_well = 0.0, AFTER_IMPORT_DAYS, True
+    """Collect readings and raise alarms, until `stop` is set or Ctrl-C is pressed.
+
+    Args:
+        every_s: The time between checks for alarms. A newly imported log is checked at once.
+        report: Is called with each finding about a source or the history.
+        on_alarm: Is called with each alarm that begins or ends.
+    """
+    zone = LocalTimeZone(file.keys.timezone)
+    address = _webhook_address(file)
+    started_s = int(time.time())
+    # The sources have a connection of their own, so that no long query keeps them waiting.
+    with History(file.history) as history, _alone_on(file.history), History(file.history) as sources_history:
+        _prepare_history(file, history, started_s)
+        sources = _create_live_sources(file, sources_history, zone, report, stop)
+        folder = WatchedFolder(file, history, zone, report)
+        webhook = Webhook(address, file.name, history, zone, say, report) if address else None
+        next_check_s = 0.0
+        recent_days = AFTER_IMPORT_DAYS
+        is_failing = False
         for source in sources:
             source.start()
         try:
             while not stop.is_set():
                 try:
-                    if folder.look():
-                        due, days = 0.0, AFTER_IMPORT_DAYS
-                    if time.monotonic() >= due:
-                        history.remember("collector", now_s := int(time.time()))
-                        for alarm in judge(file, history, now_s, days):
-                            sound(alarm)
-                        if webhook:
-                            webhook.announce(now_s)
-                        due, days, is_well = time.monotonic() + every_s, _LIVE_DAYS, True
+                    if folder.import_new_logs():
+                        next_check_s = 0.0
+                        recent_days = AFTER_IMPORT_DAYS
+                    if time.monotonic() >= next_check_s:
+                        _check_and_announce(file, history, recent_days, on_alarm, webhook)
+                        next_check_s = time.monotonic() + every_s
+                        recent_days = _LIVE_CHECK_DAYS
+                        is_failing = False
                 except InputError as failure:
-                    if is_well:
-                        tell(failure.findings[0])
-                    is_well = False
-                stop.wait(min(_LOOK_S, every_s))
+                    # Only the first of a run of failures is reported.
+                    if not is_failing:
+                        report(failure.findings[0])
+                    is_failing = True
+                stop.wait(min(_FOLDER_SCAN_INTERVAL_S, every_s))
         finally:
             stop.set()
             for source in sources:
                 source.join()
-            history.forget(["collector"])
+            history.delete_metadata([HEARTBEAT_KEY])
+
+
+def _prepare_history(file: MonitorFile, history: History, started_s: int) -> None:
+    """Register the channels, note the time if this is the first run, and clear the sources' old states."""
+    for channel in file.keys.channels:
+        history.register_channel(channel.name, channel.kind)
+    first_run_s = history.facts(_FIRST_RUN_KEY).get("", started_s)
+    history.remember(_FIRST_RUN_KEY, first_run_s)
+    clear_source_states(history)
+
+
+def _check_and_announce(
+    file: MonitorFile, history: History, recent_days: int, on_alarm: Callable[[Alarm], None], webhook: Webhook | None
+) -> None:
+    """Note that the collector is running, update the alarms, and pass on those that began or ended."""
+    now_s = int(time.time())
+    history.remember(HEARTBEAT_KEY, now_s)
+    for alarm in judge(file, history, now_s, recent_days):
+        on_alarm(alarm)
+    if webhook:
+        webhook.announce_alarms(now_s)
+
+
+def _webhook_address(file: MonitorFile) -> str | None:
+    """Return the webhook's address from the environment or else from monitor.toml, or None if neither gives one."""
+    from_environment = os.environ.get(WEBHOOK_VARIABLE)
+    if not from_environment:
+        return file.keys.alarms.webhook
+    try:
+        return parse_webhook_address(from_environment)
+    except InputError as failure:
+        raise InputError(replace(failure.findings[0], _values={"option": WEBHOOK_VARIABLE})) from None
+
+
+def _create_live_sources(
+    file: MonitorFile, history: History, zone: LocalTimeZone, report: FindingReporter, stop: threading.Event
+) -> list[_LiveSource]:
+    """Return a source, not yet started, for the MQTT broker and for each Modbus device that has channels."""
+    keys = file.keys
+    sources: list[_LiveSource] = []
+    mqtt_channels = [channel for channel in keys.channels if channel.topic]
+    if keys.mqtt and mqtt_channels:
+        from remanso._internal.monitoring.sources.mqtt import MqttSource
+
+        sources.append(MqttSource(keys.mqtt, mqtt_channels, history, zone, report, stop))
+    for device in keys.modbus:
+        from remanso._internal.monitoring.sources.modbus import ModbusSource
+
+        device_channels = [channel for channel in keys.channels if channel.device == device.name]
+        if device_channels:
+            sources.append(ModbusSource(device, device_channels, history, report, stop))
+    return sources
+
+
+@contextmanager
+def _alone_on(history_path: Path) -> Iterator[None]:
+    """Hold a lock that refuses a second collector on the same history, which would announce each alarm twice.
+
+    The lock is SQLite's, because that works on every system and is released when its process dies.
+    """
+    lock_path = history_path.with_name(f".{history_path.stem}.lock")
+    with ExitStack() as stack:
+        try:
+            lock = stack.enter_context(closing(sqlite3.connect(lock_path, timeout=2)))
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as failure:
+            code = "collector-running" if failure.sqlite_errorcode == sqlite3.SQLITE_BUSY else "history-unusable"
+            raise InputError(error(code, file=str(history_path), reason=str(failure))) from None
+        yield

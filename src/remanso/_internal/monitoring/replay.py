@@ -1,9 +1,9 @@
-"""The alarms that a log would have raised, had the monitor been listening."""
+"""This module finds the alarms that logs would have raised, had the monitor been listening."""
 
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +13,20 @@ from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import DmaKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.alarms.detection import alarms_in
+from remanso._internal.monitoring.alarms.detection import detect_alarms
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.log_files import Imported, import_log
 
 _LEARNING_DAYS = 10
+"""A shorter log gets a warning, because leak alarms must first learn the usual flow."""
 
 
 @dataclass(frozen=True)
 class Replay:
+    """A replay holds the alarms that logs would have raised, and the UTC times of their first and last readings."""
+
     alarms: list[Alarm]
     imported: Imported
     first_s: int
@@ -32,24 +35,41 @@ class Replay:
 
 
 def replay(paths: Sequence[Path], keys: MonitorKeys | None) -> Replay:
-    """With no keys, each flow is the inflow of a district of its own, and times stand as they are written."""
-    zone, found = LocalTimeZone(keys.timezone if keys else None, is_known=keys is not None), Imported()
+    """Import logs into a temporary history, and detect the alarms of their whole period.
+
+    If `keys` is None, each flow is the inflow of a DMA of its own, and times are taken as they are written.
+    """
+    zone = LocalTimeZone(keys.timezone if keys else None, is_known=keys is not None)
+    channels = keys.channels if keys else None
+    summary = Imported()
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, History(Path(folder, "replay.db")) as history:
         for path in paths:
-            import_log(path, keys.channels if keys else None, history, zone, np.inf, found)
-        keys = keys or MonitorKeys(
-            channels=tuple(found.channels.values()), districts=tuple(DmaKeys(name=name) for name in found.channels)
-        )
-        edges = [
-            edge[0] for name in found.channels for is_last in (False, True) if (edge := history.edge(name, is_last))
-        ]
-        if not edges:
-            raise InputError(*found.findings, error("no-flow-log", file=str(paths[0])))
-        first_s, last_s = min(edges), max(edges)
-        days = (last_s - first_s) // SECONDS_PER_DAY + 2
-        if days - 2 < _LEARNING_DAYS:
-            found.findings.append(warning("replay-too-short", file=str(paths[0]), days=_LEARNING_DAYS))
-        # Its last hour is taken as read, and nothing is said of any later time.
-        record = Record(history, keys, zone, (last_s // SECONDS_PER_HOUR + 1) * SECONDS_PER_HOUR, days, days)
-        alarms = [at for at in alarms_in(record, is_replay=True) if at.kind != "silent" or at.start_s <= last_s]
-    return Replay(alarms, found, first_s, last_s, zone)
+            import_log(path, channels, history, zone, np.inf, summary)
+        if keys is None:
+            dmas = tuple(DmaKeys(name=name) for name in summary.channels)
+            keys = MonitorKeys(channels=tuple(summary.channels.values()), districts=dmas)
+
+        end_times_s = _first_and_last_times_s(summary.channels, history)
+        if not end_times_s:
+            raise InputError(*summary.findings, error("no-flow-log", file=str(paths[0])))
+        first_s = min(end_times_s)
+        last_s = max(end_times_s)
+        whole_days = (last_s - first_s) // SECONDS_PER_DAY
+        if whole_days < _LEARNING_DAYS:
+            summary.findings.append(warning("replay-too-short", file=str(paths[0]), days=_LEARNING_DAYS))
+
+        # The last hour is taken as complete, but a silence after the last reading is only the end of the log.
+        until_s = (last_s // SECONDS_PER_HOUR + 1) * SECONDS_PER_HOUR
+        snapshot = Record(history, keys, zone, until_s, days=whole_days + 2, recent_days=whole_days + 2)
+        detected = detect_alarms(snapshot, is_replay=True)
+        alarms = [alarm for alarm in detected if alarm.kind != "silent" or alarm.start_s <= last_s]
+    return Replay(alarms, summary, first_s, last_s, zone)
+
+
+def _first_and_last_times_s(channel_names: Iterable[str], history: History) -> list[int]:
+    times_s = []
+    for name in channel_names:
+        for reading in (history.first_reading(name), history.edge(name)):
+            if reading:
+                times_s.append(reading[0])
+    return times_s

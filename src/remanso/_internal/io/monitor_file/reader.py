@@ -1,11 +1,10 @@
-"""Reads monitor.toml, and checks that its parts name each other rightly."""
+"""This module reads monitor.toml, and checks that its tables agree with one another."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from remanso._internal.common import units
 from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
@@ -16,110 +15,147 @@ from remanso._internal.io.study_file.toml_text import Key
 from remanso._internal.io.study_file.validation import at_key, checked_keys
 from remanso._internal.io.vocabulary import key_of
 
-_TIES = {
-    "flow": "district tank valve out_of",
-    "pressure": "district valve",
-    "level": "tank",
-    "chlorine": "district tank valve",
+_TIES_BY_KIND = {
+    "flow": ("district", "tank", "valve", "out_of"),
+    "pressure": ("district", "valve"),
+    "level": ("tank",),
+    "chlorine": ("district", "tank", "valve"),
 }
-Fault = tuple[Key, Finding]
+"""The keys that may tie each kind of channel to a DMA, a tank or a valve."""
+_NAME_GROUPS = (("districts", "tanks"), ("valves",), ("channels",), ("modbus",))
+"""Names must be unique within each group of tables. DMAs and tanks share one, because `out_of` may name either."""
+_FORBIDDEN_IN_TOPIC = "#+\0"
+"""MQTT's wildcards, and the null character."""
+_ErrorAtKey = tuple[Key, Finding]
 
 
 @dataclass(frozen=True)
 class MonitorFile:
+    """A monitor file holds the checked keys of a monitor.toml, and knows where its data are kept."""
+
     path: Path
     keys: MonitorKeys
 
     @property
     def history(self) -> Path:
+        """Return the path of the history's database, which lies beside the file."""
         return self.path.with_suffix(".db")
 
     @property
     def folder(self) -> Path:
+        """Return the folder that is watched for logs."""
         return self.keys.folder or self.path.parent / TELEMETRY_FOLDER
 
     @property
     def name(self) -> str:
+        """Return the monitor's name, which by default is that of the folder that holds the file."""
         return self.keys.name or self.path.resolve().parent.name
 
 
 def read_monitor_file(path: Path) -> MonitorFile:
-    path = path / MONITOR_FILE if path.is_dir() else path
+    """Read and check a monitor.toml, given its path or its folder. Each error names its key and its line."""
+    if path.is_dir():
+        path = path / MONITOR_FILE
     keys, text = checked_keys(path, MonitorKeys, FORMAT)
-    if faults := [*_repeats(keys), *_of_parts(keys), *_of_channels(keys)]:
-        raise InputError(*(at_key(finding, key, path, text) for key, finding in faults))
+    errors = [*_check_unique_names(keys), *_check_tables(keys), *_check_channels(keys)]
+    if errors:
+        raise InputError(*(at_key(finding, key, path, text) for key, finding in errors))
     return MonitorFile(path, keys)
 
 
 def own_unit(kind: str) -> float:
-    """The size in SI of the unit in which the monitor keeps this kind."""
+    """Return the size in SI of the unit in which the monitor stores this kind of reading."""
     return DIMENSIONS[kind].to_si[UNITS[kind]]
 
 
 def given_unit(channel: ChannelKeys) -> float | None:
-    return DIMENSIONS[channel.kind].to_si[units.unit_key(channel.unit)] if channel.unit else None
+    """Return the size in SI of the unit that a channel declares, or None if it declares none."""
+    if not channel.unit:
+        return None
+    return DIMENSIONS[channel.kind].to_si[units.unit_key(channel.unit)]
 
 
-def _repeats(keys: MonitorKeys) -> Iterator[Fault]:
-    for tables in (("districts", "tanks"), ("valves",), ("channels",), ("modbus",)):
+def _check_unique_names(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+    """Yield an error for each name that repeats another, disregarding case, accents and punctuation."""
+    for tables in _NAME_GROUPS:
         seen = set()
         for table in tables:
-            for place, part in enumerate(getattr(keys, table)):
-                if (key := key_of(part.name) or part.name) in seen:
-                    yield (table, place, "name"), error("name-repeated", name=part.name)
-                seen.add(key)
+            for index, entry in enumerate(getattr(keys, table)):
+                normalised_name = key_of(entry.name) or entry.name
+                if normalised_name in seen:
+                    yield (table, index, "name"), error("name-repeated", name=entry.name)
+                seen.add(normalised_name)
 
 
-def _of_parts(keys: MonitorKeys) -> Iterator[Fault]:
-    works, flows = keys.works, [at.name for at in keys.channels if at.kind == "flow"]
+def _check_tables(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+    """Yield the errors in the works, the alarms' limits, the tanks and the valves, and one if there is no channel."""
+    works = keys.works
+    flow_channels = [channel for channel in keys.channels if channel.kind == "flow"]
+    flow_names = [channel.name for channel in flow_channels]
     if not keys.channels:
         yield ("channels",), error("key-missing")
     if works.end and not (works.start and works.start <= works.end):
         yield ("works", "end"), error("key-not-above", other="works.start")
-    for name in (name for name in works.channels if name not in flows):
-        yield ("works", "channels"), error("bad-choice", flows, given=name)
+    for name in works.channels:
+        if name not in flow_names:
+            yield ("works", "channels"), error("bad-choice", flow_names, given=name)
     if keys.alarms.max_chlorine <= keys.alarms.min_chlorine:
         yield ("alarms", "max_chlorine"), error("key-not-above", other="alarms.min_chlorine")
-    for place, tank in enumerate(keys.tanks):
+    for index, tank in enumerate(keys.tanks):
         if tank.max_level <= tank.min_level:
-            yield ("tanks", place, "max_level"), error("key-not-above", other="tanks.min_level")
-    for place, valve in enumerate(keys.valves):
-        if (valve.setting is not None) + bool(valve.times) + bool(valve.curve) != 1:
-            yield ("valves", place, "setting"), error("one-of-keys", keys="setting, times, curve")
-        if valve.curve and not any(at.valve == valve.name and at.kind == "flow" for at in keys.channels):
-            yield ("valves", place, "curve"), error("curve-needs-flow")
+            yield ("tanks", index, "max_level"), error("key-not-above", other="tanks.min_level")
+    for index, valve in enumerate(keys.valves):
+        controls_given = [valve.setting is not None, bool(valve.times), bool(valve.curve)]
+        if controls_given.count(True) != 1:
+            yield ("valves", index, "setting"), error("one-of-keys", keys="setting, times, curve")
+        if valve.curve and not any(channel.valve == valve.name for channel in flow_channels):
+            yield ("valves", index, "curve"), error("curve-needs-flow")
 
 
-def _of_channels(keys: MonitorKeys) -> Iterator[Fault]:
-    tables: dict[str, Sequence[Any]] = {
-        "district": keys.districts,
-        "tank": keys.tanks,
-        "valve": keys.valves,
-        "device": keys.modbus,
+def _check_channels(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+    dma_names = [dma.name for dma in keys.districts]
+    tank_names = [tank.name for tank in keys.tanks]
+    names_by_key = {
+        "district": dma_names,
+        "tank": tank_names,
+        "valve": [valve.name for valve in keys.valves],
+        "device": [device.name for device in keys.modbus],
+        "out_of": dma_names + tank_names,
     }
-    names = {key: [part.name for part in table] for key, table in tables.items()}
-    names["out_of"] = names["district"] + names["tank"]
-    for place, channel in enumerate(keys.channels):
-        for key, finding in _of_channel(channel, names, keys):
-            yield ("channels", place, key), finding
+    for index, channel in enumerate(keys.channels):
+        for key, finding in _check_channel(channel, names_by_key, keys):
+            yield ("channels", index, key), finding
 
 
-def _of_channel(channel: ChannelKeys, names: dict[str, list[str]], keys: MonitorKeys) -> Iterator[tuple[str, Finding]]:
-    ties = _TIES[channel.kind].split()
-    for key, known in names.items():
-        if (given := getattr(channel, key)) and given not in known:
-            yield key, error("name-unknown", known, given=given)
-        elif given and key not in (*ties, "device"):
+def _check_channel(
+    channel: ChannelKeys, names_by_key: dict[str, list[str]], keys: MonitorKeys
+) -> Iterator[tuple[str, Finding]]:
+    """Yield each wrong key of a channel with its error. `names_by_key` holds the names that each key may refer to."""
+    ties = _TIES_BY_KIND[channel.kind]
+    for key, known_names in names_by_key.items():
+        given_name = getattr(channel, key)
+        if not given_name:
+            continue
+        if given_name not in known_names:
+            yield key, error("name-unknown", known_names, given=given_name)
+        elif key not in (*ties, "device"):
             yield key, error("tie-unfit", keys=", ".join(ties))
-    if not any(getattr(channel, key) for key in ties) and channel.name not in keys.works.channels:
+    is_tied = any(getattr(channel, key) for key in ties)
+    if not is_tied and channel.name not in keys.works.channels:
         yield "name", error("channel-untied", name=channel.name, keys=", ".join(ties))
     if units.unit_key(channel.unit) not in DIMENSIONS[channel.kind].to_si:
         yield "unit", error("unit-unfit", given=channel.unit, unit=UNITS[channel.kind])
+
     if channel.topic and channel.device:
         yield "topic", error("one-of-keys", keys="topic, device")
-    if channel.topic and (keys.mqtt is None or set(channel.topic) & set("#+\0")):
+    if channel.topic and (keys.mqtt is None or set(channel.topic) & set(_FORBIDDEN_IN_TOPIC)):
         yield "topic", error("topic-unfit")
-    if bool(channel.device) != (channel.address is not None):
-        yield "address" if channel.device else "device", error("key-missing")
-    if channel.kind == "level" and sum(at.kind == "level" and at.tank == channel.tank for at in keys.channels) > 1:
-        yield "tank", error("two-levels", name=channel.tank)
+    if channel.device and channel.address is None:
+        yield "address", error("key-missing")
+    if not channel.device and channel.address is not None:
+        yield "device", error("key-missing")
+
+    if channel.kind == "level":
+        gauges = [other for other in keys.channels if other.kind == "level" and other.tank == channel.tank]
+        if len(gauges) > 1:
+            yield "tank", error("two-levels", name=channel.tank)

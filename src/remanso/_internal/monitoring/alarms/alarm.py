@@ -1,4 +1,4 @@
-"""An alarm: what was seen, of what, from when and until when."""
+"""This module defines an alarm, and raises alarms from readings that are marked as bad or good."""
 
 from __future__ import annotations
 
@@ -8,40 +8,50 @@ from typing import Any
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.i18n import Translator
-from remanso._internal.monitoring.history.time_series import spells
+from remanso._internal.monitoring.history.time_series import find_bad_periods
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
-LEAKS = ("burst", "night-flow", "night-flow-limit")
+LEAK_ALARM_KINDS = ("burst", "night-flow", "night-flow-limit")
 
 
 @dataclass(frozen=True)
 class Alarm:
+    """An alarm records what was wrong with a channel or a DMA, from when and until when, in seconds of UTC."""
+
     kind: str
     channel: str
-    """For a leak, the district."""
+    """The channel's name or, for a leak, the DMA's."""
     start_s: int
-    """When it could first be raised, which is later than the trouble began."""
+    """When the alarm could first be raised, which is later than the trouble began."""
     end_s: int | None
+    """None while the alarm is open."""
     evidence: Mapping[str, float]
-    """As it stood then."""
+    """The figures that raised the alarm, as they stood at its start."""
     id: int | None = None
+    """The alarm's number in the history, or None if it was not read from there."""
     acknowledged_s: int | None = None
     acknowledged_by: str = ""
     note: str = ""
 
     def overlaps(self, other: Alarm) -> bool:
-        return all(one.end_s is None or another.start_s < one.end_s for one, another in ((self, other), (other, self)))
+        """Tell whether each of the two alarms started before the other ended."""
+        if self.end_s is not None and other.start_s >= self.end_s:
+            return False
+        return other.end_s is None or self.start_s < other.end_s
 
     def text(self, say: Translator) -> str:
+        """Describe the alarm and its evidence in the user's language."""
         return say(f"alarm.{self.kind}", name=self.channel, **self.evidence)
 
     def to_dict(self, zone: LocalTimeZone, say: Translator) -> dict[str, Any]:
-        moments = {"start": self.start_s, "end": self.end_s, "acknowledged": self.acknowledged_s}
+        """Return the alarm as it is written in JSON, with local times in ISO 8601."""
         return {
             "id": self.id,
             "channel": self.channel,
             "kind": self.kind,
-            **{name: None if at is None else zone.iso(at) for name, at in moments.items()},
+            "start": _iso_or_none(self.start_s, zone),
+            "end": _iso_or_none(self.end_s, zone),
+            "acknowledged": _iso_or_none(self.acknowledged_s, zone),
             "acknowledged_by": self.acknowledged_by,
             "note": self.note,
             "evidence": {name: round(value, 3) for name, value in self.evidence.items()},
@@ -49,15 +59,28 @@ class Alarm:
         }
 
 
-def while_bad(
+def _iso_or_none(time_s: int | None, zone: LocalTimeZone) -> str | None:
+    return None if time_s is None else zone.format_iso(time_s)
+
+
+def raise_alarms_while_bad(
     kind: str,
     channel: str,
     time_s: Ints,
-    states: tuple[Mask, Mask],
+    is_bad: Mask,
+    is_good: Mask,
     hold_s: float,
-    evidence: Callable[[int], Mapping[str, Any]],
+    evidence_at: Callable[[int], Mapping[str, Any]],
 ) -> Iterator[Alarm]:
-    """`states` are the bad readings and the good ones. Those between keep an alarm from coming and going."""
-    for start, end in spells(time_s, *states, hold_s):
-        seen = {name: float(value) for name, value in evidence(start).items()}
-        yield Alarm(kind, channel, int(time_s[start]), None if end is None else int(time_s[end]), seen)
+    """Yield an alarm for each period in which the readings are bad.
+
+    Args:
+        is_bad: The readings that start an alarm.
+        is_good: The readings that end one. Those that are neither are a deadband, so that it does not come and go.
+        hold_s: How long the readings must stay bad to start an alarm, and good to end it.
+        evidence_at: Gives an alarm's figures from the index of the reading that starts it.
+    """
+    for start, end in find_bad_periods(time_s, is_bad, is_good, hold_s):
+        evidence = {name: float(value) for name, value in evidence_at(start).items()}
+        end_s = None if end is None else int(time_s[end])
+        yield Alarm(kind, channel, int(time_s[start]), end_s, evidence)

@@ -1,4 +1,4 @@
-"""A flow that leaps above all that its hour has lately seen."""
+"""This module detects bursts: a DMA's inflow that leaps above what it has lately been at that hour of the day."""
 
 from __future__ import annotations
 
@@ -6,39 +6,66 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.common.arrays import Floats
+from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
 from remanso._internal.monitoring.history.time_series import (
     MAD_TO_SIGMA,
     Days,
     TimeSeries,
     mean,
-    median,
-    past,
-    quantile,
+    nan_median,
+    nan_quantile,
+    stack_past_rows,
 )
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
-_DAYS, _FEWEST_DAYS = 14, 7
-_LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.3, 4.0, 0.5
-_SMOOTHING_S, _HOLD_S = 900, 1500
+_BASELINE_DAYS = 14
+_MIN_BASELINE_DAYS = 7
+_HIGH_QUANTILE = 0.9
+# A burst exceeds that quantile by the most of: a share of the mean inflow, a flow, and so many standard deviations.
+_MIN_MARGIN_SHARE = 0.3
+_MIN_MARGIN_LPS = 0.5
+_MARGIN_SIGMAS = 4.0
+_SMOOTHING_S = 900
+_HOLD_S = 1500
 
 
-def bursts(name: str, inflow: TimeSeries, days: Days, zone: LocalTimeZone) -> Iterator[Alarm]:
-    before, flat = past(days.values, _DAYS), days.values.ravel()
-    # A reading may be that of the hour's start or of its end, and mornings come early and late.
-    around = np.fmax.reduce([np.append(np.nan, flat[:-1]), flat, np.append(flat[1:], np.nan)]).reshape(-1, 24)
-    around[:, -1] = np.fmax(days.values[:, -2], days.values[:, -1])
-    usual, high = median(before, fewest=_FEWEST_DAYS), quantile(past(around, _DAYS), 0.9, fewest=_FEWEST_DAYS)
-    least = np.maximum(_LEAST_SHARE * mean(usual, axis=1), _LEAST_LPS)[:, None]
-    margin = np.maximum(least, _SIGMAS * MAD_TO_SIGMA * median(np.abs(before - usual)))
-    cells, flow = days.cells(zone.clock_s(inflow.time_s)), inflow.smoothed(_SMOOTHING_S)
-    usual, limit = usual[cells], (high + margin)[cells]
-    states = flow > limit, flow < usual + np.broadcast_to(least, high.shape)[cells] / 2
-    return while_bad(
+def detect_bursts(dma_name: str, inflow: TimeSeries, hourly_inflow: Days, zone: LocalTimeZone) -> Iterator[Alarm]:
+    """Return an alarm for each period in which the recent inflow is far above that of the 14 days before it."""
+    past_days = stack_past_rows(hourly_inflow.values, _BASELINE_DAYS)
+    usual_by_hour = nan_median(past_days, min_count=_MIN_BASELINE_DAYS)
+    past_peaks = stack_past_rows(_highest_of_adjacent_hours(hourly_inflow.values), _BASELINE_DAYS)
+    high_by_hour = nan_quantile(past_peaks, _HIGH_QUANTILE, min_count=_MIN_BASELINE_DAYS)
+
+    min_margin_by_day = np.maximum(_MIN_MARGIN_SHARE * mean(usual_by_hour, axis=1), _MIN_MARGIN_LPS)
+    deviation_by_hour = nan_median(np.abs(past_days - usual_by_hour))
+    margin_by_hour = np.maximum(min_margin_by_day[:, None], _MARGIN_SIGMAS * MAD_TO_SIGMA * deviation_by_hour)
+
+    days, hours = hourly_inflow.cell_indices(zone.clock_s(inflow.time_s))
+    flow = inflow.moving_average(_SMOOTHING_S)
+    usual = usual_by_hour[days, hours]
+    limit = (high_by_hour + margin_by_hour)[days, hours]
+    return raise_alarms_while_bad(
         "burst",
-        name,
+        dma_name,
         inflow.time_s,
-        states,
-        _HOLD_S,
-        lambda at: {"flow_lps": flow[at], "usual_lps": usual[at], "limit_lps": limit[at]},
+        is_bad=flow > limit,
+        is_good=flow < usual + min_margin_by_day[days] / 2,
+        hold_s=_HOLD_S,
+        evidence_at=lambda index: {"flow_lps": flow[index], "usual_lps": usual[index], "limit_lps": limit[index]},
     )
+
+
+def _highest_of_adjacent_hours(flow_by_day: Floats) -> Floats:
+    """Return the highest flow of each hour and the two beside it.
+
+    A reading may be that of the hour's start or of its end, and the morning peak comes early on some days and late on
+    others.
+    """
+    flow = flow_by_day.ravel()
+    hour_before = np.append(np.nan, flow[:-1])
+    hour_after = np.append(flow[1:], np.nan)
+    highest: Floats = np.fmax.reduce([hour_before, flow, hour_after]).reshape(-1, 24)
+    # A day's last hour must not look into the next day, which may be the one that is being checked.
+    highest[:, -1] = np.fmax(flow_by_day[:, -2], flow_by_day[:, -1])
+    return highest

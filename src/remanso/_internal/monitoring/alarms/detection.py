@@ -1,97 +1,163 @@
-"""Runs every alarm over a record, and keeps the stored ones in step. No alarm looks beyond the moment that it names."""
+"""This module runs every detector over a snapshot, and brings the stored alarms into line with what they find.
+
+Each alarm starts and ends on what was known at that moment, and not on later readings.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
-from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.monitor_file.schema import ChannelKeys, DmaKeys
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from remanso._internal.io.monitor_file.schema import ChannelKeys, DmaKeys, ValveKeys
 from remanso._internal.monitoring.alarms import limit_alarms, minimum_night_flow, sensor_faults
-from remanso._internal.monitoring.alarms.alarm import LEAKS, Alarm
-from remanso._internal.monitoring.alarms.bursts import bursts
-from remanso._internal.monitoring.alarms.tank_alarms import headings
+from remanso._internal.monitoring.alarms.alarm import LEAK_ALARM_KINDS, Alarm
+from remanso._internal.monitoring.alarms.bursts import detect_bursts
+from remanso._internal.monitoring.alarms.tank_alarms import detect_tank_alarms
 from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.time_series import TimeSeries
 
-_LEAD_S = 4 * SECONDS_PER_DAY
+_FIRST_READING_WAIT_S = 4 * sensor_faults.MIN_SILENCE_S
+"""How long a live channel that has never been read may take to send its first reading."""
+_WARM_UP_S = 4 * SECONDS_PER_DAY
+"""An alarm this near the start of the recent readings has too few before it to be sure of being found again."""
+_WITHDRAWABLE_KINDS = ("burst", "night-flow", "silent", "stuck")
+"""The other kinds depend on a limit or a setting. That may have been changed since, so they were true in their day."""
 
 
-def alarms_in(record: Record, is_replay: bool = False, listening_since_s: int | None = None) -> list[Alarm]:
-    found = [alarm for district in record.keys.districts for alarm in _of_district(district, record)]
-    for channel in record.keys.channels:
-        if record.history.edge(channel.name):
-            found += _of_channel(channel, record, is_replay)
+def detect_alarms(snapshot: Record, is_replay: bool = False, listening_since_s: int | None = None) -> list[Alarm]:
+    """Return the alarms of every DMA and channel, in order of their start.
+
+    Args:
+        is_replay: Whether logs are being treated as if their readings had come live.
+        listening_since_s: When the collector first ran. If None, a live channel with no readings raises no alarm.
+    """
+    alarms: list[Alarm] = []
+    for dma in snapshot.keys.districts:
+        alarms += _detect_leaks(dma, snapshot)
+    for channel in snapshot.keys.channels:
+        if snapshot.history.edge(channel.name):
+            alarms += _detect_channel_alarms(channel, snapshot, is_replay)
         elif channel.is_live and listening_since_s is not None:
-            allowed_s = int(channel.silent_after or 4 * sensor_faults.LEAST_SILENCE_S)
-            unheard = Alarm("silent", channel.name, listening_since_s + allowed_s, None, {"hours": allowed_s / 3600})
-            found += [unheard] * (unheard.start_s <= record.now_s)
-    return sorted(found, key=lambda alarm: (alarm.start_s, alarm.channel, alarm.kind))
+            allowed_s = int(channel.silent_after or _FIRST_READING_WAIT_S)
+            start_s = listening_since_s + allowed_s
+            if start_s <= snapshot.now_s:
+                alarms.append(Alarm("silent", channel.name, start_s, None, {"hours": allowed_s / SECONDS_PER_HOUR}))
+    return sorted(alarms, key=lambda alarm: (alarm.start_s, alarm.channel, alarm.kind))
 
 
-def _of_district(district: DmaKeys, record: Record) -> Iterator[Alarm]:
-    if terms := record.inflow_terms(district.name):
-        hourly = record.hourly_sum(terms)
-        name, zone, days = district.name, record.zone, record.by_day(hourly)
-        yield from minimum_night_flow.rises(name, days, zone, record.now_s)
-        if district.max_night_flow is not None:
-            yield from minimum_night_flow.over_limit(name, days, district.max_night_flow, zone, record.now_s)
-        yield from bursts(name, record.recent_inflow(terms, hourly), days, zone)
+def _detect_leaks(dma: DmaKeys, snapshot: Record) -> Iterator[Alarm]:
+    """Yield a DMA's night-flow and burst alarms. It has none unless its inflow is metered."""
+    meters = snapshot.inflow_terms(dma.name)
+    if not meters:
+        return
+    hourly_inflow = snapshot.hourly_sum(meters)
+    inflow_by_day = snapshot.arrange_by_day(hourly_inflow)
+    yield from minimum_night_flow.rises(dma.name, inflow_by_day, snapshot.zone, snapshot.now_s)
+    if dma.max_night_flow is not None:
+        yield from minimum_night_flow.detect_night_flow_over_limit(
+            dma.name, inflow_by_day, dma.max_night_flow, snapshot.zone, snapshot.now_s
+        )
+    yield from detect_bursts(dma.name, snapshot.recent_inflow(meters, hourly_inflow), inflow_by_day, snapshot.zone)
 
 
-def _of_channel(channel: ChannelKeys, record: Record, is_replay: bool) -> Iterator[Alarm]:
-    name, series, keys = channel.name, record.recent(channel.name), record.keys
-    yield from sensor_faults.silences(channel, series, record.now_s, not (channel.is_live or is_replay))
-    yield from sensor_faults.sticking(channel, series)
+def _detect_channel_alarms(channel: ChannelKeys, snapshot: Record, is_replay: bool) -> Iterator[Alarm]:
+    """Yield the faults of a channel's sensor, and then the alarms that belong to its kind of reading."""
+    keys = snapshot.keys
+    series = snapshot.recent_readings(channel.name)
+    comes_by_file = not (channel.is_live or is_replay)
+    yield from sensor_faults.detect_silences(channel, series, snapshot.now_s, comes_by_file)
+    yield from sensor_faults.detect_stuck_sensor(channel, series)
     if channel.kind == "chlorine":
-        yield from limit_alarms.chlorine(name, series, keys.alarms.min_chlorine, keys.alarms.max_chlorine)
-    for tank in (at for at in keys.tanks if channel.kind == "level" and at.name == channel.tank):
-        yield from headings(name, series, tank, record)
-    for valve in (at for at in keys.valves if channel.kind == "pressure" and at.name == channel.valve):
-        # Until the works are done, a valve has no setting to keep.
-        done = keys.works.end or keys.works.start
-        for alarm in limit_alarms.off_setting(name, series, valve, record):
-            if done is None or record.zone.day(alarm.end_s or record.now_s) > done:
-                yield alarm
-    for district in (at for at in keys.districts if channel.kind == "pressure" and at.name == channel.district):
-        yield from limit_alarms.low_pressure(name, series, district.min_pressure)
+        yield from limit_alarms.detect_chlorine_out_of_limits(
+            channel.name, series, keys.alarms.min_chlorine, keys.alarms.max_chlorine
+        )
+    elif channel.kind == "level":
+        for tank in keys.tanks:
+            if tank.name == channel.tank:
+                yield from detect_tank_alarms(channel.name, series, tank, snapshot)
+    elif channel.kind == "pressure":
+        for valve in keys.valves:
+            if valve.name == channel.valve:
+                yield from _detect_prv_alarms_after_works(channel.name, series, valve, snapshot)
+        for dma in keys.districts:
+            if dma.name == channel.district:
+                yield from limit_alarms.detect_low_pressure(channel.name, series, dma.min_pressure)
 
 
-def reconcile(record: Record, found: list[Alarm]) -> list[Alarm]:
-    """An alarm that is found again keeps its number, start and acknowledgement. Returns those that began or ended."""
-    history, changed = record.history, list[Alarm]()
+def _detect_prv_alarms_after_works(
+    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: Record
+) -> Iterator[Alarm]:
+    """Yield a PRV's alarms that last beyond the works. Until those are done, it has no setting to keep."""
+    works_end = snapshot.keys.works.end or snapshot.keys.works.start
+    for alarm in limit_alarms.detect_prv_off_setting(channel_name, outlet, valve, snapshot):
+        if works_end is None or snapshot.zone.day(alarm.end_s or snapshot.now_s) > works_end:
+            yield alarm
+
+
+def reconcile_alarms(snapshot: Record, detected: list[Alarm]) -> list[Alarm]:
+    """Bring the stored alarms into line with the detected ones, and return those that began or ended.
+
+    An alarm that is detected again keeps its number, start and acknowledgement. One that is not is ended if it is
+    still open, and is withdrawn if the readings now disprove it.
+    """
+    history = snapshot.history
+    changed: list[Alarm] = []
     with history.transaction():
-        stored, kept = dict[tuple[str, str], list[Alarm]](), set[int | None]()
-        for alarm in history.alarms(min([record.from_s, *(at.start_s for at in found)]))[::-1]:
-            stored.setdefault((alarm.kind, alarm.channel), []).append(alarm)
-        for alarm in found:
-            own = [
-                at
-                for at in stored.get((alarm.kind, alarm.channel), ())
-                if at.overlaps(alarm) or at.start_s == alarm.start_s
-            ]
-            if (same := next((at for at in own[::-1] if at.id not in kept), None)) is None:
-                history.raise_alarm(alarm)
+        # A stored alarm is taken out of here once it has been matched.
+        unmatched = _load_stored_alarms(snapshot, detected)
+        for alarm in detected:
+            stored = _pop_matching_alarm(alarm, unmatched.get((alarm.kind, alarm.channel), []))
+            if stored is None:
+                history.add_alarm(alarm)
                 changed.append(alarm)
-            elif same.end_s != (end_s := alarm.end_s and max(alarm.end_s, same.start_s)):
-                history.end_alarm(same, end_s)
-                changed.append(replace(same, end_s=end_s))
-            kept.add(same.id if same else None)
-        for alarm in (at for own in stored.values() for at in own if at.end_s is None and at.id not in kept):
-            history.end_alarm(alarm, end_s := max(record.now_s, alarm.start_s))
-            changed.append(replace(alarm, end_s=end_s))
-        for alarm in (at for own in stored.values() for at in own if at.id not in kept and _is_disproved(at, record)):
-            history.withdraw(alarm)
+                continue
+            end_s = max(alarm.end_s, stored.start_s) if alarm.end_s else alarm.end_s
+            if stored.end_s != end_s:
+                history.set_alarm_end(stored, end_s)
+                changed.append(replace(stored, end_s=end_s))
+
+        undetected = list(chain.from_iterable(unmatched.values()))
+        for alarm in undetected:
+            if alarm.end_s is None:
+                end_s = max(snapshot.now_s, alarm.start_s)
+                history.set_alarm_end(alarm, end_s)
+                changed.append(replace(alarm, end_s=end_s))
+        for alarm in undetected:
+            if _is_disproved(alarm, snapshot):
+                history.withdraw_alarm(alarm)
     return changed
 
 
-def _is_disproved(alarm: Alarm, record: Record) -> bool:
-    """Of one that is not found again: whether its moment was looked at afresh, with enough before it to judge by."""
-    if alarm.kind in LEAKS:
-        names = [name for name, _ in record.inflow_terms(alarm.channel)]
+def _load_stored_alarms(snapshot: Record, detected: list[Alarm]) -> dict[tuple[str, str], list[Alarm]]:
+    """Return the stored alarms of the period that was checked, by kind and channel, the earliest first."""
+    since_s = min([snapshot.from_s, *(alarm.start_s for alarm in detected)])
+    stored: dict[tuple[str, str], list[Alarm]] = {}
+    for alarm in reversed(snapshot.history.alarms(since_s)):
+        stored.setdefault((alarm.kind, alarm.channel), []).append(alarm)
+    return stored
+
+
+def _pop_matching_alarm(alarm: Alarm, candidates: list[Alarm]) -> Alarm | None:
+    """Remove and return the latest candidate that overlaps the alarm or starts with it, or None if none does."""
+    for index in reversed(range(len(candidates))):
+        candidate = candidates[index]
+        if candidate.overlaps(alarm) or candidate.start_s == alarm.start_s:
+            return candidates.pop(index)
+    return None
+
+
+def _is_disproved(alarm: Alarm, snapshot: Record) -> bool:
+    """Tell whether an alarm that was not detected again had its start checked afresh, with enough readings before."""
+    if alarm.kind in LEAK_ALARM_KINDS:
+        channel_names = [name for name, _ in snapshot.inflow_terms(alarm.channel)]
     else:
-        names = [at.name for at in record.keys.channels if at.name == alarm.channel]
-    # A limit or a setting may have been changed since, and then the alarm was true in its day.
-    if not names or alarm.kind not in ("burst", "night-flow", "silent", "stuck"):
+        channel_names = [channel.name for channel in snapshot.keys.channels if channel.name == alarm.channel]
+    if not channel_names or alarm.kind not in _WITHDRAWABLE_KINDS:
         return False
-    first = record.history.edge(names[0], is_last=False)
-    return bool(first and alarm.start_s > max(first[0], *(record.recent_from_s(at) + _LEAD_S for at in names)))
+    first_reading = snapshot.history.first_reading(channel_names[0])
+    if not first_reading:
+        return False
+    checked_from_s = max(snapshot.recent_start_s(name) + _WARM_UP_S for name in channel_names)
+    return alarm.start_s > max(first_reading[0], checked_from_s)

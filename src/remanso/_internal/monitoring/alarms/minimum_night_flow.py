@@ -1,4 +1,7 @@
-"""A new leak adds the same flow to every hour. Gardens, heat and weekends add theirs to only some."""
+"""This module measures a DMA's minimum night flow, and detects new leaks from a lasting rise in its inflow.
+
+A new leak adds the same flow to every hour, whereas gardens, hot weather and weekends add theirs to only some.
+"""
 
 from __future__ import annotations
 
@@ -9,101 +12,187 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.monitoring.alarms.alarm import Alarm, while_bad
+from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
 from remanso._internal.monitoring.history.time_series import (
-    M3_A_DAY,
+    LPS_TO_M3_PER_DAY,
     MAD_TO_SIGMA,
     NIGHT_HOURS,
     Days,
-    lagged,
     mean,
-    median,
-    past,
-    quantile,
+    nan_median,
+    nan_quantile,
+    shift_rows,
+    stack_past_rows,
 )
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
-_NIGHTS, _USUAL_DAYS, _WEEKS, _SCATTER_DAYS, _MEAN_DAYS = 3, 7, 8, 56, 90
-_LEAST_SHARE, _SIGMAS, _LEAST_LPS = 0.12, 2.0, 0.1
-_QUIET_DAYS, _LONGEST_GAP_DAYS = 4, 21
-SUPPLIED_SHARE = 0.02
-_NIGHT = slice(-NIGHT_HOURS, None)
+SUPPLY_CUT_SHARE = 0.02
+"""The supply is taken to be cut in an hour whose flow is below this share of the mean inflow."""
+
+_TESTED_NIGHTS = 3
+# The tested nights are compared with periods that end just before them: one for each hour's usual flow, one for the
+# scatter of the rise, and one for the mean inflow.
+_BASELINE_DAYS = 7
+_SCATTER_DAYS = 56
+_MEAN_INFLOW_DAYS = 90
+_WEEKDAY_PATTERN_WEEKS = 8
+_LONGEST_GAP_DAYS = 21
+# A rise must exceed all of these: a share of the mean inflow, a flow, and so many standard deviations.
+_MIN_RISE_SHARE = 0.12
+_MIN_RISE_LPS = 0.1
+_RISE_SIGMAS = 2.0
+_QUIET_DAYS = 4
+"""A rise is a new one only after this many days with none."""
+_MIN_HOURS_READ = 6
+_LIMIT_RESET_SHARE = 0.95
+"""An alarm on the night flow's limit ends when the flow is below this share of it."""
+_NIGHT_COLUMNS = slice(-NIGHT_HOURS, None)
+"""The night's hours in a row that runs from dawn to dawn."""
 
 
-def night_flows(inflow: Days) -> Floats:
-    """Each day's lowest hour of the night, if most of the night was read."""
-    return quantile(inflow.values[:, :NIGHT_HOURS], 0, axis=1, fewest=NIGHT_HOURS - 2)
+def minimum_night_flows_lps(inflow: Days) -> Floats:
+    """Return each day's lowest hourly flow before 06:00, or NaN unless most of that night was read."""
+    return nan_quantile(inflow.values[:, :NIGHT_HOURS], 0, axis=1, min_count=NIGHT_HOURS - 2)
 
 
-def _dawns(inflow: Days, zone: LocalTimeZone, now_s: int) -> Ints:
-    """The end of each night that has ended."""
-    clock_s = (
-        inflow.first + np.arange(len(inflow.values), dtype=float)
-    ) * SECONDS_PER_DAY + NIGHT_HOURS * SECONDS_PER_HOUR
-    dawns = zone.both_ways(clock_s)[0]
-    return np.asarray(dawns[dawns <= now_s])
+def rises(dma_name: str, inflow: Days, zone: LocalTimeZone, now_s: int) -> list[Alarm]:
+    """Return an alarm for each lasting rise in a DMA's inflow, which is tested at every dawn (06:00).
 
-
-def _less_weekdays(flow: Floats) -> Floats:
-    """Each weekday's habit is how it has differed from the week around it."""
-    apart = lagged(flow, 3) - median(past(flow, 7, lag=0), fewest=4)
-    habits = np.stack([lagged(apart, 7 * week - 3) for week in range(1, _WEEKS + 1)])
-    return np.asarray(flow - np.nan_to_num(median(habits, fewest=2)))
-
-
-def _over_gaps(usual: Floats) -> Floats:
-    """A leak that began while the logger was down is judged by the week before that."""
-    rows = np.arange(len(usual))[:, None]
-    last = np.maximum.accumulate(np.where(np.isfinite(usual), rows, 0))
-    return np.where(rows - last <= _LONGEST_GAP_DAYS, np.take_along_axis(usual, last, axis=0), np.nan)
-
-
-def rises(name: str, inflow: Days, zone: LocalTimeZone, now_s: int) -> list[Alarm]:
-    """At each dawn, the median over three nights and the two days between of the flow above the week before."""
-    dawns = _dawns(inflow, zone, now_s)
-    if not len(dawns):
+    The rise is the median, over three nights and the two days between them, of each hour's flow above that of the same
+    hour in the week before. A further rise ends the last alarm and starts another.
+    """
+    dawns_s = _dawn_times_s(inflow, zone, now_s)
+    if not len(dawns_s):
         return []
-    # Each row now ends at dawn.
-    flow = np.append(np.full(24 - NIGHT_HOURS, np.nan), inflow.values)[: 24 * len(dawns)].reshape(-1, 24)
-    size = mean(past(mean(flow, axis=1, fewest=12), _MEAN_DAYS, _NIGHTS), fewest=4)
-    level = _less_weekdays(flow)
-    usual = _over_gaps(median(past(level, _USUAL_DAYS, _NIGHTS), fewest=3))
-    # Where supply is cut at some hours, no leak shows in them.
-    usual[np.abs(usual) < SUPPLIED_SHARE * size[:, None]] = np.nan
-    excess = [lagged(level, back) - usual for back in range(_NIGHTS)]
-    window = np.hstack([*excess[:-1], excess[-1][:, _NIGHT]])
-    is_read = np.isfinite(window).sum(axis=1) >= np.maximum(np.isfinite(usual).sum(axis=1), 6)
-    rise, tonight = np.where(is_read, median(window, axis=1), np.nan), median(excess[0][:, _NIGHT], axis=1)
-    scatter = MAD_TO_SIGMA * median(np.abs(past(rise, _SCATTER_DAYS, _NIGHTS)), fewest=10)
-    threshold = np.maximum(np.maximum(_LEAST_SHARE * size, _LEAST_LPS), np.nan_to_num(_SIGMAS * scatter))
-    is_up, alarms = (rise > threshold) & ~(tonight < threshold / 2), list[Alarm]()
-    for day in np.flatnonzero(is_up):
-        if is_up[max(day - _QUIET_DAYS, 0) : day].any():
+    flow = _arrange_dawn_to_dawn(inflow, len(dawns_s))
+    daily_means = mean(flow, axis=1, min_count=12)
+    mean_inflow = mean(stack_past_rows(daily_means, _MEAN_INFLOW_DAYS, lag=_TESTED_NIGHTS), min_count=4)
+    adjusted_flow = _remove_weekday_pattern(flow)
+    baseline = _baseline_flow(adjusted_flow, mean_inflow)
+    rise, last_night_rise = _rise_over_baseline(adjusted_flow, baseline)
+    threshold = _rise_threshold(rise, mean_inflow)
+    # The negation lets a last night that was not read pass.
+    has_risen = (rise > threshold) & ~(last_night_rise < threshold / 2)
+
+    alarms: list[Alarm] = []
+    for day in np.flatnonzero(has_risen):
+        if has_risen[max(day - _QUIET_DAYS, 0) : day].any():
             continue
-        # A cut in the supply is no repair, and nor is one slack day.
-        supplied = np.where(np.abs(flow) < SUPPLIED_SHARE * size[day], np.nan, level)[day + 1 :]
-        left = median(supplied - usual[day], axis=1, fewest=6)
-        is_down = left[np.isfinite(left)] < threshold[day] / 2
-        cured = dawns[day + 1 :][np.isfinite(left)][1:][is_down[1:] & is_down[:-1]]
-        start_s = int(dawns[day])
+        # A cut in the supply is no repair, so its hours are left out.
+        later = slice(day + 1, None)
+        is_cut = np.abs(flow[later]) < SUPPLY_CUT_SHARE * mean_inflow[day]
+        later_excess = np.where(is_cut, np.nan, adjusted_flow[later]) - baseline[day]
+        end_s = _find_repair_time_s(later_excess, threshold[day], dawns_s[later])
+
+        start_s = int(dawns_s[day])
         if alarms and (alarms[-1].end_s is None or alarms[-1].end_s > start_s):
             alarms[-1] = replace(alarms[-1], end_s=start_s)
-        seen = {
-            "rise_lps": rise[day],
-            "threshold_lps": threshold[day],
-            "mean_lps": size[day],
-            "m3_per_day": M3_A_DAY * rise[day],
+        evidence = {
+            "rise_lps": float(rise[day]),
+            "threshold_lps": float(threshold[day]),
+            "mean_lps": float(mean_inflow[day]),
+            "m3_per_day": float(LPS_TO_M3_PER_DAY * rise[day]),
         }
-        evidence = {key: float(value) for key, value in seen.items()}
-        alarms.append(Alarm("night-flow", name, start_s, int(cured[0]) if len(cured) else None, evidence))
+        alarms.append(Alarm("night-flow", dma_name, start_s, end_s, evidence))
     return alarms
 
 
-def over_limit(name: str, inflow: Days, limit_lps: float, zone: LocalTimeZone, now_s: int) -> Iterator[Alarm]:
-    """For leaks that creep up too slowly to stand out from the week before."""
-    dawns = _dawns(inflow, zone, now_s)
-    night = median(past(night_flows(inflow), _NIGHTS, lag=0), fewest=_NIGHTS - 1)[: len(dawns)]
-    states = night > limit_lps, night < 0.95 * limit_lps
-    return while_bad(
-        "night-flow-limit", name, dawns, states, 0, lambda at: {"night_lps": night[at], "limit_lps": limit_lps}
+def detect_night_flow_over_limit(
+    dma_name: str, inflow: Days, limit_lps: float, zone: LocalTimeZone, now_s: int
+) -> Iterator[Alarm]:
+    """Return an alarm for each period in which the median of three minimum night flows is above a fixed limit.
+
+    This catches leaks that grow too slowly to stand out from the week before.
+    """
+    dawns_s = _dawn_times_s(inflow, zone, now_s)
+    last_nights = stack_past_rows(minimum_night_flows_lps(inflow), _TESTED_NIGHTS, lag=0)
+    night_lps = nan_median(last_nights, min_count=_TESTED_NIGHTS - 1)[: len(dawns_s)]
+    return raise_alarms_while_bad(
+        "night-flow-limit",
+        dma_name,
+        dawns_s,
+        is_bad=night_lps > limit_lps,
+        is_good=night_lps < _LIMIT_RESET_SHARE * limit_lps,
+        hold_s=0,
+        evidence_at=lambda day: {"night_lps": night_lps[day], "limit_lps": limit_lps},
     )
+
+
+def _dawn_times_s(inflow: Days, zone: LocalTimeZone, now_s: int) -> Ints:
+    """Return the UTC time of 06:00 on each day whose night is over."""
+    day_numbers = inflow.first_day + np.arange(len(inflow.values), dtype=float)
+    clock_s = day_numbers * SECONDS_PER_DAY + NIGHT_HOURS * SECONDS_PER_HOUR
+    dawns_s, _ = zone.possible_utc_s(clock_s)
+    return np.asarray(dawns_s[dawns_s <= now_s])
+
+
+def _arrange_dawn_to_dawn(inflow: Days, dawn_count: int) -> Floats:
+    """Return a row for each dawn, with the flows of the 24 hours that end at it."""
+    day_before = np.full(24 - NIGHT_HOURS, np.nan)
+    hourly = np.append(day_before, inflow.values)
+    return hourly[: 24 * dawn_count].reshape(-1, 24)
+
+
+def _remove_weekday_pattern(flow: Floats) -> Floats:
+    """Subtract from each hour how much the same weekday has usually differed from the week around it."""
+    # A week is known only once it is over, so each row here stands for the day in its middle, three rows before.
+    half_week = 3
+    weekly_median = nan_median(stack_past_rows(flow, 7, lag=0), min_count=4)
+    departure = shift_rows(flow, half_week) - weekly_median
+    same_weekdays = [shift_rows(departure, 7 * week - half_week) for week in range(1, _WEEKDAY_PATTERN_WEEKS + 1)]
+    pattern = nan_median(np.stack(same_weekdays), min_count=2)
+    return np.asarray(flow - np.nan_to_num(pattern))
+
+
+def _baseline_flow(flow: Floats, mean_inflow: Floats) -> Floats:
+    """Return each hour's median flow in the week before the tested nights, or NaN if it is not usually supplied."""
+    week_before = stack_past_rows(flow, _BASELINE_DAYS, lag=_TESTED_NIGHTS)
+    baseline = _carry_across_gaps(nan_median(week_before, min_count=3))
+    # No leak shows in the hours when the supply is cut.
+    baseline[np.abs(baseline) < SUPPLY_CUT_SHARE * mean_inflow[:, None]] = np.nan
+    return baseline
+
+
+def _carry_across_gaps(baseline: Floats) -> Floats:
+    """Carry the last known baseline forward, so that a leak that began while the logger was down still shows."""
+    rows = np.arange(len(baseline))[:, None]
+    last_known_rows = np.maximum.accumulate(np.where(np.isfinite(baseline), rows, 0))
+    last_known = np.take_along_axis(baseline, last_known_rows, axis=0)
+    return np.where(rows - last_known_rows <= _LONGEST_GAP_DAYS, last_known, np.nan)
+
+
+def _rise_over_baseline(flow: Floats, baseline: Floats) -> tuple[Floats, Floats]:
+    """Return the median flow above the baseline at each dawn: over all the tested hours, and over the last night."""
+    excess = [shift_rows(flow, days_back) - baseline for days_back in range(_TESTED_NIGHTS)]
+    # Of the earliest row, only the night is tested.
+    tested_hours = np.hstack([*excess[:-1], excess[-1][:, _NIGHT_COLUMNS]])
+    hours_needed = np.maximum(np.isfinite(baseline).sum(axis=1), _MIN_HOURS_READ)
+    is_well_read = np.isfinite(tested_hours).sum(axis=1) >= hours_needed
+    rise = np.where(is_well_read, nan_median(tested_hours, axis=1), np.nan)
+    last_night_rise = nan_median(excess[0][:, _NIGHT_COLUMNS], axis=1)
+    return rise, last_night_rise
+
+
+def _rise_threshold(rise: Floats, mean_inflow: Floats) -> Floats:
+    """Return the rise, in l/s, above which an alarm is raised at each dawn."""
+    past_rises = stack_past_rows(rise, _SCATTER_DAYS, lag=_TESTED_NIGHTS)
+    scatter = MAD_TO_SIGMA * nan_median(np.abs(past_rises), min_count=10)
+    min_rise = np.maximum(_MIN_RISE_SHARE * mean_inflow, _MIN_RISE_LPS)
+    return np.asarray(np.maximum(min_rise, np.nan_to_num(_RISE_SIGMAS * scatter)))
+
+
+def _find_repair_time_s(excess: Floats, threshold_lps: float, dawns_s: Ints) -> int | None:
+    """Return the dawn that ends two days in a row back near the old flow, or None if there is none.
+
+    One day of low use is not enough. Days with too few hours read are passed over.
+
+    Args:
+        excess: The flow above the baseline from before the leak, for each day after the alarm and each hour.
+        dawns_s: The end of each of those days.
+    """
+    daily_excess = nan_median(excess, axis=1, min_count=_MIN_HOURS_READ)
+    is_read = np.isfinite(daily_excess)
+    is_back = daily_excess[is_read] < threshold_lps / 2
+    is_back_twice = is_back[1:] & is_back[:-1]
+    repair_times_s = dawns_s[is_read][1:][is_back_twice]
+    return int(repair_times_s[0]) if len(repair_times_s) else None

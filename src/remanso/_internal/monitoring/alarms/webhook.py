@@ -1,4 +1,4 @@
-"""Announces each alarm's start and end to one address, until that has accepted it."""
+"""This module posts each alarm's start and end to a web address, until that has accepted it."""
 
 from __future__ import annotations
 
@@ -9,39 +9,62 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
+from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.source_health import Health, Tell
+from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
 
 _TIMEOUT_S = 5
 
 
-class _StaysPut(HTTPRedirectHandler):
+class _NoRedirects(HTTPRedirectHandler):
+    """This handler makes a redirect fail."""
+
     def redirect_request(self, *_: Any) -> None:
-        """A redirected POST would arrive as a GET, and count as delivered."""
+        """Follow no redirect, because the POST would arrive as a GET and count as delivered."""
 
 
 class Webhook:
-    def __init__(
-        self, address: str, name: str, history: History, zone: LocalTimeZone, say: Translator, tell: Tell
-    ) -> None:
-        self._address, self._name, self._history, self._zone, self._say = address, name, history, zone, say
-        self._health = Health("webhook", history, tell)
+    """A webhook announces alarms to one address, and records in the history which of them were accepted."""
 
-    def announce(self, now_s: int) -> None:
-        """Alarms that ended over a day ago, as those of an old log did, are no news."""
-        told = self._history.announced()
-        for alarm in self._history.alarms(now_s - SECONDS_PER_DAY)[::-1]:
-            if told.get(alarm.id or 0) == (event := "start" if alarm.end_s is None else "end"):
+    def __init__(
+        self,
+        address: str,
+        monitor_name: str,
+        history: History,
+        zone: LocalTimeZone,
+        say: Translator,
+        report: FindingReporter,
+    ) -> None:
+        self._address = address
+        self._monitor_name = monitor_name
+        self._history = history
+        self._zone = zone
+        self._say = say
+        self._health = SourceHealth("webhook", history, report)
+
+    def announce_alarms(self, now_s: int) -> None:
+        """Post each start or end that has not been accepted yet, the oldest alarm first, and stop at a failure.
+
+        Alarms that ended over a day ago, as those of an old log did, are not announced.
+        """
+        announced_events = self._history.announced_events()
+        for alarm in reversed(self._history.alarms(now_s - SECONDS_PER_DAY)):
+            event = "start" if alarm.end_s is None else "end"
+            if announced_events.get(alarm.id or 0) == event:
                 continue
-            content = alarm.to_dict(self._zone, self._say)
-            text = self._say(f"monitor.announce-{event}", town=self._name, text=content["text"])
-            body = json.dumps({"event": event, "monitor": self._name, "text": text, "alarm": content}).encode("ascii")
+            body = self._encode_event(alarm, event)
             try:
                 request = Request(self._address, body, {"Content-Type": "application/json", "User-Agent": "Remanso"})
-                build_opener(_StaysPut).open(request, timeout=_TIMEOUT_S).close()
+                build_opener(_NoRedirects).open(request, timeout=_TIMEOUT_S).close()
             except (OSError, HTTPException, ValueError) as failure:
-                self._health.lost(str(failure))
+                self._health.record_disconnection(str(failure))
                 return
-            self._health.connected()
+            self._health.record_connection()
             self._history.mark_announced(alarm, event)
+
+    def _encode_event(self, alarm: Alarm, event: str) -> bytes:
+        alarm_json = alarm.to_dict(self._zone, self._say)
+        text = self._say(f"monitor.announce-{event}", town=self._monitor_name, text=alarm_json["text"])
+        content = {"event": event, "monitor": self._monitor_name, "text": text, "alarm": alarm_json}
+        return json.dumps(content).encode("ascii")

@@ -1,4 +1,7 @@
-"""What has changed in monitor.toml since readings were stored. They stay as they were, under the name that they had."""
+"""This module finds what has changed in monitor.toml since readings were stored.
+
+Stored readings are never converted: they keep the name, time zone, unit and scale that they came with.
+"""
 
 from __future__ import annotations
 
@@ -10,40 +13,60 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.source_health import to_own_unit
+from remanso._internal.monitoring.sources.source_health import factor_to_stored_unit
 
-_READ_AS = "read-as:"
+_CONVERSION_PREFIX = "read-as:"
+"""The history keeps how each channel's last log was converted, under this prefix and the channel's name."""
 _JANUARY_AND_JULY_S = np.array([1_736_899_200, 1_752_537_600])
+"""Two times at which a zone shows its winter and its summer offset from UTC."""
 
 
-def _read_as(channel: ChannelKeys, zone: LocalTimeZone) -> list[float]:
-    """Offsets and not the zone's name, so that to name this computer's own zone is no change."""
-    return [channel.scale, channel.offset, to_own_unit(channel), *zone.offset_s(_JANUARY_AND_JULY_S).tolist()]
+def find_configuration_changes(channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone) -> list[Finding]:
+    """Report the channels whose readings were converted in another way, and those no longer in monitor.toml."""
+    unlisted = _unlisted_channel_kinds(channels, history)
+    findings = _warn_of_changed_conversions(channels, history, zone)
+    if unlisted:
+        findings.append(note("stored-unnamed", unlisted))
+    return findings
 
 
-def _read_otherwise(channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone) -> list[Finding]:
-    stored = history.facts(_READ_AS)
-    changed = [at.name for at in channels if stored.get(at.name) not in (None, _read_as(at, zone))]
-    return [warning("stored-otherwise", changed)] * bool(changed)
-
-
-def _unnamed(channels: Sequence[ChannelKeys], history: History) -> dict[str, str]:
-    named = {at.name for at in channels}
-    return {name: kind for name, kind in history.channels().items() if name not in named}
-
-
-def changes(channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone) -> list[Finding]:
-    unnamed = _unnamed(channels, history)
-    return _read_otherwise(channels, history, zone) + [note("stored-unnamed", unnamed)] * bool(unnamed)
-
-
-def take_up(
+def record_channel_conversion(
     channel: ChannelKeys, channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone
 ) -> list[Finding]:
-    """Notes how a log of this channel is about to be read, and tells if that breaks with its past."""
-    found = _read_otherwise([channel], history, zone)
+    """Store how a log of this channel is about to be converted, and warn if that breaks with the stored readings."""
+    findings = _warn_of_changed_conversions([channel], history, zone)
     if not history.edge(channel.name):
-        alike = [name for name, kind in _unnamed(channels, history).items() if kind == channel.kind]
-        found += [warning("stored-unnamed", alike)] * bool(alike)
-    history.remember(_READ_AS + channel.name, _read_as(channel, zone))
-    return found
+        # A channel with no readings may be an old one under a new name.
+        unlisted = _unlisted_channel_kinds(channels, history)
+        same_kind = [name for name, kind in unlisted.items() if kind == channel.kind]
+        if same_kind:
+            findings.append(warning("stored-unnamed", same_kind))
+    history.remember(_CONVERSION_PREFIX + channel.name, _conversion_settings(channel, zone))
+    return findings
+
+
+def _conversion_settings(channel: ChannelKeys, zone: LocalTimeZone) -> list[float]:
+    """Return the numbers that turn a log's figures and times into stored readings.
+
+    The zone counts by its offsets and not its name, so that naming this computer's own zone is no change.
+    """
+    unit_factor = factor_to_stored_unit(channel)
+    zone_offsets_s = zone.utc_offsets_s(_JANUARY_AND_JULY_S).tolist()
+    return [channel.scale, channel.offset, unit_factor, *zone_offsets_s]
+
+
+def _warn_of_changed_conversions(
+    channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone
+) -> list[Finding]:
+    stored_settings = history.facts(_CONVERSION_PREFIX)
+    changed = []
+    for channel in channels:
+        if stored_settings.get(channel.name) not in (None, _conversion_settings(channel, zone)):
+            changed.append(channel.name)
+    return [warning("stored-otherwise", changed)] if changed else []
+
+
+def _unlisted_channel_kinds(channels: Sequence[ChannelKeys], history: History) -> dict[str, str]:
+    """Return the kind of each channel that has stored readings but is not among `channels`."""
+    listed = {channel.name for channel in channels}
+    return {name: kind for name, kind in history.channel_kinds().items() if name not in listed}

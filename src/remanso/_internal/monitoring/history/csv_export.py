@@ -1,4 +1,4 @@
-"""The history as tables that Excel opens."""
+"""This module exports the monitor's history as CSV tables that Excel opens."""
 
 from __future__ import annotations
 
@@ -8,21 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.common.units import SECONDS_PER_DAY
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import UNITS
 from remanso._internal.io.tables.csv_writer import csv_bytes
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.snapshot import MEAN_COLUMN, Record
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.status.dma_ranking import ranked_districts
+from remanso._internal.monitoring.status.dma_ranking import rank_dmas
 from remanso._internal.monitoring.status.summary import last_reading_s
 
 _Rows = Iterator[Sequence[object]]
 
 
 @dataclass(frozen=True)
-class _Span:
+class _ExportPeriod:
+    """An export period is the part of a history to export, which ends at the last reading."""
+
     file: MonitorFile
     history: History
     zone: LocalTimeZone
@@ -32,56 +34,63 @@ class _Span:
 
 
 def exported(name: str, file: MonitorFile, history: History, days: int, now_s: int, say: Translator) -> bytes:
-    """One of `TABLES`, for the days up to the last reading."""
+    """Return the content of the CSV file of this name, covering at most `days` days up to the last reading."""
     last_s = last_reading_s(file, history) or now_s
-    first_s = min((first[0] for own in file.keys.channels if (first := history.edge(own.name, False))), default=last_s)
-    span = _Span(
-        file, history, LocalTimeZone(file.keys.timezone), max(last_s - days * SECONDS_PER_DAY, first_s), last_s, now_s
-    )
-    return csv_bytes(TABLES[name](span, say), say)
+    first_readings = [history.first_reading(channel.name) for channel in file.keys.channels]
+    first_s = min((reading[0] for reading in first_readings if reading), default=last_s)
+    from_s = max(last_s - days * SECONDS_PER_DAY, first_s)
+    period = _ExportPeriod(file, history, LocalTimeZone(file.keys.timezone), from_s, last_s, now_s)
+    return csv_bytes(TABLES[name](period, say), say)
 
 
-def _hours(span: _Span, say: Translator) -> _Rows:
-    channels = span.file.keys.channels
-    hours = [span.history.hours(at.name, span.from_s, span.last_s) for at in channels]
-    means = np.column_stack([own[:, 0] for _, own in hours]).tolist()
-    yield [say("monitor.time"), *(f"{at.name} ({UNITS[at.kind]})" for at in channels)]
-    for time_s, own in zip(hours[0][0].tolist(), means, strict=True):
-        yield [span.zone.shown(time_s), *map(_figure, own)]
+def _hourly_rows(period: _ExportPeriod, say: Translator) -> _Rows:
+    """Yield a header, and then a row for each hour with every channel's mean."""
+    channels = period.file.keys.channels
+    hours_by_channel = [period.history.hours(channel.name, period.from_s, period.last_s) for channel in channels]
+    means_by_hour = np.column_stack([summaries[:, MEAN_COLUMN] for _, summaries in hours_by_channel]).tolist()
+    hour_starts_s, _ = hours_by_channel[0]
+    yield [say("monitor.time"), *(f"{channel.name} ({UNITS[channel.kind]})" for channel in channels)]
+    for time_s, means in zip(hour_starts_s.tolist(), means_by_hour, strict=True):
+        yield [period.zone.shown(time_s), *map(_number_cell, means)]
 
 
-def _days(span: _Span, say: Translator) -> _Rows:
-    days = (span.last_s - span.from_s) // SECONDS_PER_DAY + 2
-    record = Record(span.history, span.file.keys, span.zone, min(span.last_s + 3600, span.now_s), days, 0)
+def _daily_rows(period: _ExportPeriod, say: Translator) -> _Rows:
+    """Yield a header, and then a row for each DMA and day with its minimum night flow and its volumes."""
+    days = (period.last_s - period.from_s) // SECONDS_PER_DAY + 2
+    until_s = min(period.last_s + SECONDS_PER_HOUR, period.now_s)
+    snapshot = Record(period.history, period.file.keys, period.zone, until_s, days, recent_days=0)
     yield [say(f"monitor.{key}") for key in ("district", "date", "night-flow", "inflow", "non-revenue", "leakage")]
-    for district in ranked_districts(record, [], days):
-        for day in district.days:
+    for dma in rank_dmas(snapshot, [], days):
+        for day in dma.days:
             figures = day.night_flow_lps, day.inflow_m3, day.non_revenue_m3, day.leakage_m3
-            yield [district.name, day.date, *map(_figure, figures)]
+            yield [dma.name, day.date, *map(_number_cell, figures)]
 
 
-def _alarms(span: _Span, say: Translator) -> _Rows:
+def _alarm_rows(period: _ExportPeriod, say: Translator) -> _Rows:
+    """Yield a header, and then a row for each alarm, the earliest first."""
     headers = ("number", "channel", "kind", "start", "end", "seen", "acknowledged", "by", "note")
     yield [say(f"monitor.{key}") for key in headers]
-    for at in span.history.alarms(span.from_s)[::-1]:
-        start, end, seen = (
-            "" if own is None else span.zone.shown(own) for own in (at.start_s, at.end_s, at.acknowledged_s)
-        )
+    for alarm in reversed(period.history.alarms(period.from_s)):
         yield [
-            at.id,
-            at.channel,
-            say(f"alarm-kind.{at.kind}"),
-            start,
-            end,
-            at.text(say),
-            seen,
-            at.acknowledged_by,
-            at.note,
+            alarm.id,
+            alarm.channel,
+            say(f"alarm-kind.{alarm.kind}"),
+            _time_cell(alarm.start_s, period.zone),
+            _time_cell(alarm.end_s, period.zone),
+            alarm.text(say),
+            _time_cell(alarm.acknowledged_s, period.zone),
+            alarm.acknowledged_by,
+            alarm.note,
         ]
 
 
-def _figure(value: float | None) -> object:
+def _time_cell(time_s: int | None, zone: LocalTimeZone) -> str:
+    return "" if time_s is None else zone.shown(time_s)
+
+
+def _number_cell(value: float | None) -> object:
     return "" if value is None or np.isnan(value) else round(value, 3)
 
 
-TABLES = {"hours.csv": _hours, "days.csv": _days, "alarms.csv": _alarms}
+TABLES = {"hours.csv": _hourly_rows, "days.csv": _daily_rows, "alarms.csv": _alarm_rows}
+"""The name of each file that can be exported, with the function that gives its rows."""

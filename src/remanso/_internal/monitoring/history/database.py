@@ -1,4 +1,4 @@
-"""The monitor's one SQLite file. Whatever a call has returned from is on the disk."""
+"""This module keeps the monitor's readings, alarms and metadata in one SQLite file."""
 
 from __future__ import annotations
 
@@ -20,7 +20,9 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.history.time_series import TimeSeries
 
-FORMAT, _APPLICATION = 1, int.from_bytes(b"Rmso")
+FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"Rmso")
+"""The mark in SQLite's header that tells a history from any other database."""
 _TABLES = (
     "channels (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, kind TEXT NOT NULL)",
     "readings (channel INTEGER, time INTEGER, value REAL NOT NULL, PRIMARY KEY (channel, time)) WITHOUT ROWID",
@@ -31,30 +33,44 @@ _TABLES = (
     acknowledged_by TEXT NOT NULL DEFAULT '', note TEXT NOT NULL DEFAULT '', announced TEXT NOT NULL DEFAULT '')""",
     "facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
 )
-_ALARM = "kind, channel, start_time, end_time, evidence, id, acknowledged_time, acknowledged_by, note"
-_OF_CHANNEL = "channel = (SELECT id FROM channels WHERE name = ?)"
-_WAIT_S, _HOURS = 30, "<f8"
+_ALARM_COLUMNS = "kind, channel, start_time, end_time, evidence, id, acknowledged_time, acknowledged_by, note"
+"""The columns in the order of an alarm's fields."""
+_CHANNEL_BY_ID = "channel = ?"
+_CHANNEL_BY_NAME = "channel = (SELECT id FROM channels WHERE name = ?)"
+_BUSY_TIMEOUT_S = 30
+_SUMMARY_DTYPE = "<f8"
+"""Summaries are stored as little-endian doubles on every machine."""
+_ALARM_NUMBER_LIMIT = 2**62
+"""Any number below this fits in an SQLite integer."""
 
 
 @dataclass(frozen=True)
-class Added:
+class ReadingCounts:
+    """These counts tell how many readings were new, how many were already stored, and how many changed a stored one."""
+
     new: int = 0
     repeated: int = 0
     changed: int = 0
 
-    def __add__(self, other: Added) -> Added:
-        return Added(self.new + other.new, self.repeated + other.repeated, self.changed + other.changed)
+    def __add__(self, other: ReadingCounts) -> ReadingCounts:
+        return ReadingCounts(self.new + other.new, self.repeated + other.repeated, self.changed + other.changed)
 
 
 class History:
+    """A history is an open monitor database, which is created if it does not exist. Threads may share it.
+
+    Times are in seconds of UTC. Outside a transaction, what a method writes is on the disk when it returns.
+    """
+
     def __init__(self, path: Path) -> None:
-        self.path, self._lock = path, threading.RLock()
-        with self._worded():
-            self._base = sqlite3.connect(path, _WAIT_S, isolation_level=None, check_same_thread=False)
+        self.path = path
+        self._lock = threading.RLock()
+        with self._guard_connection():
+            self._connection = sqlite3.connect(path, _BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False)
         try:
-            self._prepare()
+            self._prepare_database()
         except BaseException:
-            self._base.close()
+            self._connection.close()
             raise
 
     def __enter__(self) -> Self:
@@ -62,175 +78,229 @@ class History:
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._base.close()
+            self._connection.close()
 
-    def _prepare(self) -> None:
-        if not self._rows("SELECT 1 FROM sqlite_master"):
+    def _prepare_database(self) -> None:
+        """Create the tables in an empty file, and refuse a file of another program or of a newer format."""
+        if not self._execute("SELECT 1 FROM sqlite_master"):
             with self.transaction():
                 for table in _TABLES:
-                    self._rows(f"CREATE TABLE IF NOT EXISTS {table}")
-                self._rows(f"PRAGMA application_id = {_APPLICATION}")
-                self._rows(f"PRAGMA user_version = {FORMAT}")
-        if self._rows("PRAGMA application_id") != [(_APPLICATION,)]:
+                    self._execute(f"CREATE TABLE IF NOT EXISTS {table}")
+                self._execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+                self._execute(f"PRAGMA user_version = {FORMAT}")
+        if self._execute("PRAGMA application_id") != [(_APPLICATION_ID,)]:
             raise InputError(error("not-a-history", file=str(self.path)))
-        if self._rows("PRAGMA user_version")[0][0] > FORMAT:
+        if self._execute("PRAGMA user_version")[0][0] > FORMAT:
             raise InputError(error("newer-format", file=str(self.path)))
-        self._rows("PRAGMA journal_mode = WAL")
-        self._rows("PRAGMA synchronous = FULL")
+        self._execute("PRAGMA journal_mode = WAL")
+        self._execute("PRAGMA synchronous = FULL")
 
     @contextmanager
-    def _worded(self) -> Iterator[None]:
+    def _guard_connection(self) -> Iterator[None]:
+        """Keep other threads off the connection, and turn SQLite's errors about the file into input errors."""
         try:
             with self._lock:
                 yield
         except sqlite3.OperationalError as failure:
             raise InputError(error("history-unusable", file=str(self.path), reason=str(failure))) from None
         except sqlite3.DatabaseError as failure:
+            # Its subclasses stand for mistakes in a query, and not for a damaged file.
             if type(failure) is not sqlite3.DatabaseError:
                 raise
             raise InputError(error("not-a-history", file=str(self.path))) from None
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        with self._worded():
-            if self._base.in_transaction:
+        """Commit all the writes of a block together, or none of them. A nested block joins the outer one."""
+        with self._guard_connection():
+            if self._connection.in_transaction:
                 yield
                 return
-            self._base.execute("BEGIN IMMEDIATE")
-            with self._base:
+            self._connection.execute("BEGIN IMMEDIATE")
+            with self._connection:
                 yield
 
-    def _rows(self, query: str, *values: object) -> list[Any]:
-        with self._worded():
-            return self._base.execute(query, values).fetchall()
+    def _execute(self, query: str, *parameters: object) -> list[Any]:
+        """Run one statement and return all of its rows."""
+        with self._guard_connection():
+            return self._connection.execute(query, parameters).fetchall()
 
-    def enrol(self, name: str, kind: str) -> int:
-        self._rows("INSERT OR IGNORE INTO channels (name, kind) VALUES (?, ?)", name, kind)
-        ((channel, stored_kind),) = self._rows("SELECT id, kind FROM channels WHERE name = ?", name)
+    def register_channel(self, name: str, kind: str) -> int:
+        """Add the channel if it is new, and return its ID. Refuse one that is stored with another kind."""
+        self._execute("INSERT OR IGNORE INTO channels (name, kind) VALUES (?, ?)", name, kind)
+        ((channel_id, stored_kind),) = self._execute("SELECT id, kind FROM channels WHERE name = ?", name)
         if stored_kind != kind:
             raise InputError(error("kind-changed", file=str(self.path), name=name, stored=stored_kind))
-        return int(channel)
+        return int(channel_id)
 
-    def add(self, name: str, kind: str, time_s: Ints, values: Floats) -> Added:
-        """Another value for a known time replaces the first, as a corrected file or a finished line should."""
+    def add(self, name: str, kind: str, time_s: Ints, values: Floats) -> ReadingCounts:
+        """Store a channel's readings, which may come in any order.
+
+        Another value for a stored time replaces the first, as that of a corrected file or a finished line should.
+        """
         if not len(time_s):
-            return Added()
+            return ReadingCounts()
         order = np.argsort(time_s, kind="stable")
-        times, figures = time_s[order].tolist(), values[order].tolist()
+        sorted_times = time_s[order].tolist()
+        sorted_values = values[order].tolist()
         with self.transaction():
-            channel = self.enrol(name, kind)
-            many, changed = self._base.executemany, 0
-            new = many("INSERT OR IGNORE INTO readings VALUES (?, ?, ?)", zip(repeat(channel), times, figures)).rowcount
-            if new < len(times):
+            channel_id = self.register_channel(name, kind)
+            inserts = zip(repeat(channel_id), sorted_times, sorted_values)
+            new = self._connection.executemany("INSERT OR IGNORE INTO readings VALUES (?, ?, ?)", inserts).rowcount
+            changed = 0
+            if new < len(sorted_times):
                 query = "UPDATE readings SET value = ? WHERE channel = ? AND time = ? AND abs(value - ?) > 1e-9"
-                changed = many(query, zip(figures, repeat(channel), times, figures)).rowcount
+                updates = zip(sorted_values, repeat(channel_id), sorted_times, sorted_values)
+                changed = self._connection.executemany(query, updates).rowcount
             if new or changed:
-                self._summarise(channel, time_s)
-        return Added(new, len(times) - new - changed, changed)
+                self._update_summaries(channel_id, time_s)
+        return ReadingCounts(new=new, repeated=len(sorted_times) - new - changed, changed=changed)
 
-    def remove(self, name: str, time_s: Ints) -> Added:
-        """Readings that a later log marks as bad. They count as changed."""
-        if not len(time_s) or not (known := self._rows("SELECT id FROM channels WHERE name = ?", name)):
-            return Added()
+    def remove_readings(self, name: str, time_s: Ints) -> ReadingCounts:
+        """Delete the readings that a later log marks as bad, and count them as changed."""
+        if not len(time_s):
+            return ReadingCounts()
+        rows = self._execute("SELECT id FROM channels WHERE name = ?", name)
+        if not rows:
+            return ReadingCounts()
+        channel_id = rows[0][0]
         with self.transaction():
             query = "DELETE FROM readings WHERE channel = ? AND time = ?"
-            if removed := self._base.executemany(query, zip(repeat(known[0][0]), time_s.tolist())).rowcount:
-                self._summarise(known[0][0], time_s)
-        return Added(changed=removed)
+            removed = self._connection.executemany(query, zip(repeat(channel_id), time_s.tolist())).rowcount
+            if removed:
+                self._update_summaries(channel_id, time_s)
+        return ReadingCounts(changed=removed)
 
-    def _summarise(self, channel: int, time_s: Ints) -> None:
+    def _update_summaries(self, channel_id: int, time_s: Ints) -> None:
+        """Recompute the hourly summaries that cover these times, passing over any gap of more than a day."""
         hours = np.unique(time_s // SECONDS_PER_HOUR)
-        for run in np.split(hours, np.flatnonzero(np.diff(hours) > 24) + 1):
-            self._summarise_span(channel, int(run[0]), int(run[-1]))
+        breaks = np.flatnonzero(np.diff(hours) > 24) + 1
+        for run in np.split(hours, breaks):
+            self._summarise_hours(channel_id, int(run[0]), int(run[-1]))
 
-    def _summarise_span(self, channel: int, first_hour: int, last_hour: int) -> None:
+    def _summarise_hours(self, channel_id: int, first_hour: int, last_hour: int) -> None:
+        """Recompute the summaries from the first hour to the last, both counted from 1970."""
         query = """SELECT time / 3600, avg(value), min(value), max(value) FROM readings
             WHERE channel = ? AND time >= ? AND time < ? GROUP BY 1"""
-        found = np.array(self._rows(query, channel, first_hour * SECONDS_PER_HOUR, (last_hour + 1) * SECONDS_PER_HOUR))
-        first, last = first_hour // 24, last_hour // 24
-        days = self._laid_out("channel = ?", channel, first, last)
-        hours, found = days.reshape(-1, 3), found.reshape(-1, 4)
-        hours[first_hour - 24 * first : last_hour + 1 - 24 * first] = np.nan
-        hours[found[:, 0].astype(int) - 24 * first] = found[:, 1:]
-        rows = ((channel, first + place, day.astype(_HOURS).tobytes()) for place, day in enumerate(days))
-        self._base.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?)", rows)
+        start_s = first_hour * SECONDS_PER_HOUR
+        end_s = (last_hour + 1) * SECONDS_PER_HOUR
+        summaries = np.array(self._execute(query, channel_id, start_s, end_s)).reshape(-1, 4)
 
-    def _laid_out(self, which: str, channel: object, first: int, last: int) -> Floats:
-        days = np.full((last - first + 1, 24, 3), np.nan)
-        if rows := self._rows(
-            f"SELECT day, hours FROM summaries WHERE {which} AND day BETWEEN ? AND ?", channel, first, last
-        ):
-            places, hours = zip(*rows, strict=True)
-            days[np.array(places) - first] = np.frombuffer(b"".join(hours), _HOURS).reshape(-1, 24, 3)
+        first_day = first_hour // 24
+        days = self._load_summaries(_CHANNEL_BY_ID, channel_id, first_day, last_hour // 24)
+        # This is a view, so writing to it changes `days`.
+        hours = days.reshape(-1, 3)
+        hour_offset = 24 * first_day
+        hours[first_hour - hour_offset : last_hour + 1 - hour_offset] = np.nan
+        hours[summaries[:, 0].astype(int) - hour_offset] = summaries[:, 1:]
+
+        rows = ((channel_id, first_day + index, day.astype(_SUMMARY_DTYPE).tobytes()) for index, day in enumerate(days))
+        self._connection.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?)", rows)
+
+    def _load_summaries(self, channel_condition: str, channel: int | str, first_day: int, last_day: int) -> Floats:
+        """Return the mean, lowest and highest reading by UTC day and hour, with NaN where there is none."""
+        days = np.full((last_day - first_day + 1, 24, 3), np.nan)
+        query = f"SELECT day, hours FROM summaries WHERE {channel_condition} AND day BETWEEN ? AND ?"
+        rows = self._execute(query, channel, first_day, last_day)
+        if rows:
+            day_numbers, blobs = zip(*rows, strict=True)
+            stored_days = np.frombuffer(b"".join(blobs), _SUMMARY_DTYPE).reshape(-1, 24, 3)
+            days[np.array(day_numbers) - first_day] = stored_days
         return days
 
     def hours(self, name: str, from_s: int, to_s: int) -> tuple[Ints, Floats]:
-        """The start of every hour in the span, with its mean, lowest and highest reading."""
-        first, last = from_s // SECONDS_PER_DAY, to_s // SECONDS_PER_DAY
-        time_s = np.arange(first * SECONDS_PER_DAY, (last + 1) * SECONDS_PER_DAY, SECONDS_PER_HOUR)
-        inside = (time_s > from_s - SECONDS_PER_HOUR) & (time_s <= to_s)
-        return time_s[inside], self._laid_out(_OF_CHANNEL, name, first, last).reshape(-1, 3)[inside]
+        """Return the start of every hour that the span touches, and each one's mean, lowest and highest reading."""
+        first_day = from_s // SECONDS_PER_DAY
+        last_day = to_s // SECONDS_PER_DAY
+        hour_starts_s = np.arange(first_day * SECONDS_PER_DAY, (last_day + 1) * SECONDS_PER_DAY, SECONDS_PER_HOUR)
+        is_inside = (hour_starts_s > from_s - SECONDS_PER_HOUR) & (hour_starts_s <= to_s)
+        summaries = self._load_summaries(_CHANNEL_BY_NAME, name, first_day, last_day).reshape(-1, 3)
+        return hour_starts_s[is_inside], summaries[is_inside]
 
-    def minutes(self, name: str, from_s: int, to_s: int) -> TimeSeries:
-        """The first reading of each minute."""
-        query = f"SELECT min(time), value FROM readings WHERE {_OF_CHANNEL} AND time BETWEEN ? AND ? GROUP BY time / 60"
-        with self._worded():
-            found = np.fromiter(self._base.execute(query, (name, from_s, to_s)), [("time", np.int64), ("value", float)])
-        return TimeSeries(found["time"], found["value"])
+    def readings_by_minute(self, name: str, from_s: int, to_s: int) -> TimeSeries:
+        """Return the first reading of each minute in the span."""
+        query = f"""SELECT min(time), value FROM readings
+            WHERE {_CHANNEL_BY_NAME} AND time BETWEEN ? AND ? GROUP BY time / 60"""
+        with self._guard_connection():
+            cursor = self._connection.execute(query, (name, from_s, to_s))
+            readings = np.fromiter(cursor, [("time", np.int64), ("value", float)])
+        return TimeSeries(readings["time"], readings["value"])
 
-    def edge(self, name: str, is_last: bool = True) -> tuple[int, float] | None:
-        query = f"SELECT time, value FROM readings WHERE {_OF_CHANNEL} ORDER BY time {'DESC' * is_last} LIMIT 1"
-        return next(iter(self._rows(query, name)), None)
+    def first_reading(self, name: str) -> tuple[int, float] | None:
+        """Return the time and value of a channel's earliest reading, or None if it has no readings."""
+        return self._leading_reading(name, "ASC")
 
-    def channels(self) -> dict[str, str]:
-        """The kind of each that has readings."""
-        return dict(
-            self._rows("SELECT name, kind FROM channels WHERE EXISTS (SELECT 1 FROM readings WHERE channel = id)")
-        )
+    def edge(self, name: str) -> tuple[int, float] | None:
+        """Return the time and value of a channel's latest reading, or None if it has no readings."""
+        return self._leading_reading(name, "DESC")
+
+    def _leading_reading(self, name: str, time_order: str) -> tuple[int, float] | None:
+        query = f"SELECT time, value FROM readings WHERE {_CHANNEL_BY_NAME} ORDER BY time {time_order} LIMIT 1"
+        rows: list[tuple[int, float]] = self._execute(query, name)
+        return rows[0] if rows else None
+
+    def channel_kinds(self) -> dict[str, str]:
+        """Return the kind of each channel that has readings, by its name."""
+        query = "SELECT name, kind FROM channels WHERE EXISTS (SELECT 1 FROM readings WHERE channel = id)"
+        return dict(self._execute(query))
 
     def alarms(self, since_s: int = 0) -> list[Alarm]:
-        """Those that were still open at that time, from the latest."""
-        query = f"SELECT {_ALARM} FROM alarms WHERE end_time IS NULL OR end_time >= ? ORDER BY start_time DESC, id DESC"
-        rows = self._rows(query, since_s)
-        return [Alarm(kind, name, start, end, json.loads(seen), *rest) for kind, name, start, end, seen, *rest in rows]
+        """Return the alarms that are open or that ended at or after `since_s`, the latest first."""
+        query = f"""SELECT {_ALARM_COLUMNS} FROM alarms
+            WHERE end_time IS NULL OR end_time >= ? ORDER BY start_time DESC, id DESC"""
+        alarms = []
+        for kind, channel, start_s, end_s, evidence, *other_fields in self._execute(query, since_s):
+            alarms.append(Alarm(kind, channel, start_s, end_s, json.loads(evidence), *other_fields))
+        return alarms
 
-    def raise_alarm(self, alarm: Alarm) -> None:
+    def add_alarm(self, alarm: Alarm) -> None:
+        """Store a new alarm, which gets the next number."""
         query = "INSERT INTO alarms (kind, channel, start_time, end_time, evidence) VALUES (?, ?, ?, ?, ?)"
-        self._rows(query, alarm.kind, alarm.channel, alarm.start_s, alarm.end_s, json.dumps(alarm.evidence))
+        self._execute(query, alarm.kind, alarm.channel, alarm.start_s, alarm.end_s, json.dumps(alarm.evidence))
 
-    def end_alarm(self, alarm: Alarm, end_s: int | None) -> None:
-        self._rows("UPDATE alarms SET end_time = ? WHERE id = ?", end_s, alarm.id)
+    def set_alarm_end(self, alarm: Alarm, end_s: int | None) -> None:
+        """Set the time at which a stored alarm ended. None opens it again."""
+        self._execute("UPDATE alarms SET end_time = ? WHERE id = ?", end_s, alarm.id)
 
-    def withdraw(self, alarm: Alarm) -> None:
-        """One that somebody has been told of stays on record."""
-        self._rows("DELETE FROM alarms WHERE id = ? AND acknowledged_time IS NULL AND announced = ''", alarm.id)
+    def withdraw_alarm(self, alarm: Alarm) -> None:
+        """Delete an alarm, unless it has been acknowledged or announced."""
+        self._execute("DELETE FROM alarms WHERE id = ? AND acknowledged_time IS NULL AND announced = ''", alarm.id)
 
     def acknowledge(self, number: int, now_s: int, by: str, note: str) -> None:
-        """The first acknowledgement stands, and later notes are added to it."""
-        if not 0 < number < 2**62 or not self._rows("SELECT 1 FROM alarms WHERE id = ?", number):
+        """Record that somebody has seen an alarm. The first acknowledgement stands, and later notes are added to it."""
+        if not 0 < number < _ALARM_NUMBER_LIMIT or not self._execute("SELECT 1 FROM alarms WHERE id = ?", number):
             raise InputError(error("no-such-alarm", file=str(self.path), number=str(number)))
         query = """UPDATE alarms SET acknowledged_time = coalesce(acknowledged_time, ?),
             acknowledged_by = coalesce(nullif(acknowledged_by, ''), ?), note = trim(note || ' ' || ?) WHERE id = ?"""
-        self._rows(query, now_s, *(text.encode("utf-8", "replace").decode("utf-8") for text in (by, note)), number)
+        self._execute(query, now_s, _replace_surrogates(by), _replace_surrogates(note), number)
 
-    def announced(self) -> dict[int, str]:
-        return dict(self._rows("SELECT id, announced FROM alarms WHERE announced != ''"))
+    def announced_events(self) -> dict[int, str]:
+        """Return the last event, "start" or "end", that the webhook accepted for each alarm, by its number."""
+        return dict(self._execute("SELECT id, announced FROM alarms WHERE announced != ''"))
 
     def mark_announced(self, alarm: Alarm, event: str) -> None:
-        self._rows("UPDATE alarms SET announced = ? WHERE id = ?", event, alarm.id)
+        """Record that the webhook has accepted an alarm's "start" or "end"."""
+        self._execute("UPDATE alarms SET announced = ? WHERE id = ?", event, alarm.id)
 
     def facts(self, prefix: str) -> dict[str, Any]:
-        """What the collector notes about itself, its sources and its files."""
-        rows = self._rows("SELECT name, value FROM facts WHERE substr(name, 1, ?) = ?", len(prefix), prefix)
+        """Return the metadata whose names start with `prefix`, keyed by the rest of each name.
+
+        Metadata are the collector's notes about itself, its sources and its files. One whose whole name is the prefix
+        has the key "".
+        """
+        rows = self._execute("SELECT name, value FROM facts WHERE substr(name, 1, ?) = ?", len(prefix), prefix)
         return {name.removeprefix(prefix): json.loads(value) for name, value in rows}
 
     def remember(self, name: str, value: object) -> None:
-        self._rows(
-            "INSERT OR REPLACE INTO facts VALUES (?, ?)",
-            name.encode("utf-8", "replace").decode("utf-8"),
-            json.dumps(value),
-        )
+        """Store an item of metadata as JSON, replacing any of the same name."""
+        self._execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", _replace_surrogates(name), json.dumps(value))
 
-    def forget(self, names: Iterable[str]) -> None:
+    def delete_metadata(self, names: Iterable[str]) -> None:
+        """Delete the metadata that have exactly these names."""
         for name in names:
-            self._rows("DELETE FROM facts WHERE name = ?", name)
+            self._execute("DELETE FROM facts WHERE name = ?", name)
+
+
+def _replace_surrogates(text: str) -> str:
+    """Put "?" for each character that UTF-8 cannot encode, which SQLite would refuse."""
+    return text.encode("utf-8", "replace").decode("utf-8")

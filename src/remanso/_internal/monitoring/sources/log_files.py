@@ -1,4 +1,4 @@
-"""Log files into the history, by name or from a watched folder."""
+"""This module imports log files into the history, either by name or from a watched folder."""
 
 from __future__ import annotations
 
@@ -17,38 +17,39 @@ from remanso._internal.io.logs.telemetry import read_telemetry
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.io.tables.sheets import SUFFIXES
-from remanso._internal.monitoring.history.configuration_changes import take_up
-from remanso._internal.monitoring.history.database import Added, History
+from remanso._internal.monitoring.history.configuration_changes import record_channel_conversion
+from remanso._internal.monitoring.history.database import History, ReadingCounts
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone, LogClock
+from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
 from remanso._internal.monitoring.sources.source_health import (
-    Health,
-    Tell,
-    is_believable,
-    is_negative_code,
-    to_own_unit,
+    factor_to_stored_unit,
+    is_negative_error_code,
+    is_plausible,
 )
 
-_SETTLED_S = 2
+_SETTLING_S = 2
+"""A file that changed more recently than this may still be being written."""
+_DATE_ORDER_PREFIX = "day-first:"
+"""The history keeps whether a log's dates had the day first, under this prefix and the log's headers."""
+_FILE_PREFIX = "file:"
+"""The history keeps the version of each file that was imported, under this prefix and the file's name."""
+_TRANSIENT_ERRORS = ("file-unreadable", "history-unusable")
+"""A file that another program holds, or a full disk, may be well at the next scan."""
+_FileVersion = list[int]
+"""A file's size, its time of change and that of monitor.toml, both in nanoseconds. JSON gives it back as a list."""
 
 
 @dataclass
 class Imported:
-    added: Added = field(default_factory=Added)
+    """This summary adds up what the import of one or more logs stored, refused and found."""
+
+    added: ReadingCounts = field(default_factory=ReadingCounts)
     rejected: int = 0
+    """How many readings were refused as impossible."""
     channels: dict[str, ChannelKeys] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
-    named: dict[tuple[str, str], ChannelKeys] = field(default_factory=dict)
-
-
-def _told_apart(piece: ChannelReadings, history: History, into: Imported) -> ChannelKeys:
-    """One header over the same days in two sheets or files is two meters. Over other days, it is one."""
-    name = piece.channel.name
-    if (name, piece.origin) not in into.named:
-        first, last = history.edge(name, False), history.edge(name)
-        shared = ((piece.clock_s > first[0]) & (piece.clock_s < last[0])).sum() if first and last else 0
-        own = f"{name} [{piece.origin}]" if shared > len(piece.clock_s) / 10 else name
-        into.named[name, piece.origin] = ChannelKeys(name=own, kind="flow", district=own)
-    return into.named[name, piece.origin]
+    inferred_channels: dict[tuple[str, str], ChannelKeys] = field(default_factory=dict)
+    """With no monitor.toml, the channel that was made for each header in each sheet or file."""
 
 
 def import_log(
@@ -57,70 +58,151 @@ def import_log(
     history: History,
     zone: LocalTimeZone,
     now_s: float,
-    into: Imported,
+    summary: Imported,
 ) -> None:
-    """Each piece is stored by itself. If a fault stops the file, it can be mended and imported again."""
-    clocks, refused, changed_before = dict[str, LogClock](), Counter[str](), into.added.changed
-    blank, wanted = Counter[str](), Wanted(channels, history.facts("day-first:"))
-    for piece in read_telemetry(path, wanted, into.findings):
-        channel, is_read = piece.channel if channels else _told_apart(piece, history, into), np.isfinite(piece.values)
-        if channels and channel.name not in clocks:
-            into.findings += take_up(channel, channels, history, zone)
-        clock = clocks.setdefault(channel.name, LogClock(zone))
-        time_s = piece.clock_s.astype(np.int64) if piece.is_utc else clock.utc_s(piece.clock_s)
-        values = piece.values * channel.scale + channel.offset * to_own_unit(channel)
-        is_fit = is_believable(channel, time_s, values, now_s) & ~is_negative_code(piece.values / piece.per_figure)
-        refused[channel.name] += int((is_read & ~is_fit).sum())
-        into.added += history.add(channel.name, channel.kind, time_s[is_fit], values[is_fit])
-        into.added += history.remove(channel.name, np.setdiff1d(time_s[piece.is_flagged], time_s[is_fit]))
-        into.channels[channel.name], blank[channel.name] = channel, blank[channel.name] + int((~is_read).sum())
-    for headers, day_first in wanted.day_first.items() - history.facts("day-first:").items():
-        history.remember(f"day-first:{headers}", day_first)
-    into.findings += [note("readings-blank", +blank, file=str(path), count=blank.total())] * bool(blank.total())
-    into.rejected += refused.total()
-    counts = {"readings-impossible": refused.total(), "times-skipped": sum(at.skipped for at in clocks.values())}
-    counts["readings-replaced"] = (into.added.changed - changed_before) * (channels is not None)
-    into.findings += [warning(code, +refused, file=str(path), count=count) for code, count in counts.items() if count]
+    """Store a log file's plausible readings, and remove the stored ones that it marks as bad.
+
+    Each chunk is stored by itself. If a fault stops the file, it can be corrected and imported again.
+
+    Args:
+        channels: The channels to look for. If None, each flow in the log is a channel, and the inflow of its own DMA.
+        now_s: The present. Readings dated more than an hour later are refused.
+        summary: Receives the counts, the channels and the findings.
+    """
+    clocks: dict[str, LogClock] = {}
+    refused_counts = Counter[str]()
+    blank_counts = Counter[str]()
+    changed_before = summary.added.changed
+    selection = Wanted(channels, history.facts(_DATE_ORDER_PREFIX))
+    for chunk in read_telemetry(path, selection, summary.findings):
+        channel = chunk.channel if channels else _infer_channel(chunk, history, summary)
+        if channel.name not in clocks:
+            if channels:
+                summary.findings += record_channel_conversion(channel, channels, history, zone)
+            clocks[channel.name] = LogClock(zone)
+        refused_counts[channel.name] += _store_chunk(chunk, channel, clocks[channel.name], history, now_s, summary)
+        blank_counts[channel.name] += int((~np.isfinite(chunk.values)).sum())
+        summary.channels[channel.name] = channel
+
+    new_date_orders = selection.day_first.items() - history.facts(_DATE_ORDER_PREFIX).items()
+    for headers, is_day_first in new_date_orders:
+        history.remember(_DATE_ORDER_PREFIX + headers, is_day_first)
+
+    if blank_counts.total():
+        blank_channels = _names_with_any(blank_counts)
+        summary.findings.append(note("readings-blank", blank_channels, file=str(path), count=blank_counts.total()))
+    summary.rejected += refused_counts.total()
+    warning_counts = {
+        "readings-impossible": refused_counts.total(),
+        "times-skipped": sum(clock.skipped_count for clock in clocks.values()),
+        "readings-replaced": 0 if channels is None else summary.added.changed - changed_before,
+    }
+    for code, count in warning_counts.items():
+        if count:
+            summary.findings.append(warning(code, _names_with_any(refused_counts), file=str(path), count=count))
+
+
+def _names_with_any(counts: Counter[str]) -> list[str]:
+    return [name for name, count in counts.items() if count > 0]
+
+
+def _store_chunk(
+    chunk: ChannelReadings, channel: ChannelKeys, clock: LogClock, history: History, now_s: float, summary: Imported
+) -> int:
+    """Store a chunk's plausible readings and remove those that it marks as bad. Return how many were refused."""
+    time_s = chunk.clock_s.astype(np.int64) if chunk.is_utc else clock.to_utc_s(chunk.clock_s)
+    values = chunk.values * channel.scale + channel.offset * factor_to_stored_unit(channel)
+    raw_values = chunk.values / chunk.per_figure
+    is_accepted = is_plausible(channel, time_s, values, now_s) & ~is_negative_error_code(raw_values)
+    summary.added += history.add(channel.name, channel.kind, time_s[is_accepted], values[is_accepted])
+    bad_times_s = np.setdiff1d(time_s[chunk.is_flagged], time_s[is_accepted])
+    summary.added += history.remove_readings(channel.name, bad_times_s)
+    is_refused = np.isfinite(chunk.values) & ~is_accepted
+    return int(is_refused.sum())
+
+
+def _infer_channel(chunk: ChannelReadings, history: History, summary: Imported) -> ChannelKeys:
+    """Return the channel of a flow that no monitor.toml declares.
+
+    One header over the same days in two sheets or files is two meters. Over other days, it is one.
+    """
+    header = chunk.channel.name
+    key = (header, chunk.origin)
+    if key not in summary.inferred_channels:
+        name = f"{header} [{chunk.origin}]" if _overlaps_stored_readings(chunk, history) else header
+        summary.inferred_channels[key] = ChannelKeys(name=name, kind="flow", district=name)
+    return summary.inferred_channels[key]
+
+
+def _overlaps_stored_readings(chunk: ChannelReadings, history: History) -> bool:
+    """Tell whether over a tenth of a chunk lies within the period that is already stored under its name."""
+    first_reading = history.first_reading(chunk.channel.name)
+    last_reading = history.edge(chunk.channel.name)
+    if not (first_reading and last_reading):
+        return False
+    is_within = (chunk.clock_s > first_reading[0]) & (chunk.clock_s < last_reading[0])
+    return bool(is_within.sum() > len(chunk.clock_s) / 10)
 
 
 class WatchedFolder:
-    """A file is read when it has stopped changing, and again whenever it changes. None is moved or written."""
+    """A watched folder imports each log once it stops changing, and again after each change. It writes to none."""
 
-    def __init__(self, file: MonitorFile, history: History, zone: LocalTimeZone, tell: Tell) -> None:
-        self._file, self._history, self._zone, self._tell = file, history, zone, tell
-        self._health, self._refused = Health(file.folder.name, history, tell), dict[str, list[int]]()
-        self._health.connected()
-        # Other channels may find more in the same files.
-        self._edition = file.path.stat().st_mtime_ns
+    def __init__(self, file: MonitorFile, history: History, zone: LocalTimeZone, report: FindingReporter) -> None:
+        self._file = file
+        self._history = history
+        self._zone = zone
+        self._report = report
+        self._refused_versions: dict[str, _FileVersion] = {}
+        self._health = SourceHealth(file.folder.name, history, report)
+        self._health.record_connection()
+        # Every log is read again after monitor.toml changes, because other channels may find more in it.
+        self._monitor_file_changed_ns = file.path.stat().st_mtime_ns
 
-    def look(self) -> bool:
-        """Whether anything new came."""
-        done, folder, found = self._history.facts("file:"), self._file.folder, Imported()
-        for path, state in self._files().items():
-            name = path.relative_to(folder).as_posix()
-            if state in (done.get(name), self._refused.get(name)) or 0 <= time.time() - state[1] / 1e9 < _SETTLED_S:
+    def import_new_logs(self) -> bool:
+        """Import the logs that are new or have changed, and return whether any reading was added or changed."""
+        imported_versions = self._history.facts(_FILE_PREFIX)
+        summary = Imported()
+        for path, version in self._list_logs().items():
+            name = path.relative_to(self._file.folder).as_posix()
+            if version in (imported_versions.get(name), self._refused_versions.get(name)):
                 continue
-            before, found.findings = found.added, []
-            try:
-                import_log(path, self._file.keys.channels, self._history, self._zone, time.time(), found)
-                self._history.remember(f"file:{name}", state)
-            except InputError as failure:
-                # A file that another program holds, or a full disk, may be well at the next look.
-                if failure.findings[0].code not in ("file-unreadable", "history-unusable"):
-                    self._refused[name] = state
-                self._health.rejected(failure.findings[0])
+            age_s = time.time() - _changed_ns(version) / 1e9
+            if 0 <= age_s < _SETTLING_S:
                 continue
-            self._tell(note("file-imported", file=str(path), count=found.added.new - before.new))
-            for finding in found.findings:
-                (self._health.problem if finding.severity is Severity.WARNING else self._tell)(finding)
-        return bool(found.added.new or found.added.changed)
+            self._import_file(path, name, version, summary)
+        return bool(summary.added.new or summary.added.changed)
 
-    def _files(self) -> dict[Path, list[int]]:
-        found = {}
+    def _import_file(self, path: Path, name: str, version: _FileVersion, summary: Imported) -> None:
+        """Import one log and report on it. One with a lasting fault is not tried again until it changes."""
+        new_before = summary.added.new
+        summary.findings = []
+        try:
+            import_log(path, self._file.keys.channels, self._history, self._zone, time.time(), summary)
+            self._history.remember(_FILE_PREFIX + name, version)
+        except InputError as failure:
+            if failure.findings[0].code not in _TRANSIENT_ERRORS:
+                self._refused_versions[name] = version
+            self._health.record_rejection(failure.findings[0])
+            return
+        self._report(note("file-imported", file=str(path), count=summary.added.new - new_before))
+        for finding in summary.findings:
+            if finding.severity is Severity.WARNING:
+                self._health.record_problem(finding)
+            else:
+                self._report(finding)
+
+    def _list_logs(self) -> dict[Path, _FileVersion]:
+        """Return the folder's logs with their versions, the oldest first, so that a later file corrects an earlier."""
+        versions = {}
         with suppress(OSError):
             for path in self._file.folder.rglob("*"):
+                # Office names its lock files with "~$".
                 if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$")):
                     with suppress(OSError):
-                        found[path] = [path.stat().st_size, path.stat().st_mtime_ns, self._edition]
-        # A later file corrects an earlier one.
-        return dict(sorted(found.items(), key=lambda item: item[1][1]))
+                        versions[path] = [path.stat().st_size, path.stat().st_mtime_ns, self._monitor_file_changed_ns]
+        oldest_first = sorted(versions, key=lambda path: _changed_ns(versions[path]))
+        return {path: versions[path] for path in oldest_first}
+
+
+def _changed_ns(version: _FileVersion) -> int:
+    return version[1]

@@ -1,4 +1,4 @@
-"""Polls one Modbus TCP device, with functions 3 and 4 alone: both only read."""
+"""This module polls a Modbus TCP device. It uses functions 3 and 4 alone, both of which only read."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import logging
 import struct
 import threading
 import time
-from typing import Any
+from typing import Any, Literal
 
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
@@ -14,73 +14,94 @@ from pymodbus.exceptions import ModbusException, ModbusIOException
 from remanso._internal.common.findings import InputError, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys, ModbusDeviceKeys
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.sources.source_health import Health, Tell, store_one
+from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
+from remanso._internal.monitoring.sources.source_health import store_one
 
 _TIMEOUT_S = 3
-_FUNCTIONS = {"holding": 3, "input": 4}
-_GATEWAY_CODES = (10, 11)
-"""A gateway answers so when the device behind it does not."""
-_NO_READING = {"uint16": 2**16 - 1, "int16": -(2**15), "uint32": 2**32 - 1, "int32": -(2**31)}
-"""What devices commonly put in the register of a broken sensor."""
+_FUNCTION_CODES = {"holding": 3, "input": 4}
+_GATEWAY_EXCEPTION_CODES = (10, 11)
+"""A gateway answers with one of these when the device behind it does not answer."""
+_BROKEN_SENSOR_VALUES = {"uint16": 2**16 - 1, "int16": -(2**15), "uint32": 2**32 - 1, "int32": -(2**31)}
+"""Devices commonly put these in the register of a broken sensor."""
 
 
 class ModbusSource(threading.Thread):
+    """A Modbus source is a thread that polls one device's channels and stores their readings, until `stop` is set."""
+
     def __init__(
-        self, device: ModbusDeviceKeys, channels: list[ChannelKeys], history: History, tell: Tell, stop: threading.Event
+        self,
+        device: ModbusDeviceKeys,
+        channels: list[ChannelKeys],
+        history: History,
+        report: FindingReporter,
+        stop: threading.Event,
     ) -> None:
         super().__init__(daemon=True)
-        # It would write every failed attempt to the screen, in English.
+        # pymodbus would write every failed attempt to the screen, in English.
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-        self._device, self._channels, self._history, self._ending = device, channels, history, stop
+        self._device = device
+        self._channels = channels
+        self._history = history
+        self._stop_event = stop
         self._client: Any = ModbusTcpClient(device.host, port=device.port, timeout=_TIMEOUT_S, retries=1)
-        self._health = Health(f"Modbus {device.name}", history, tell)
+        self._health = SourceHealth(f"Modbus {device.name}", history, report)
 
     def run(self) -> None:
-        while not self._ending.is_set():
-            started = time.monotonic()
+        """Poll the device at its interval, and record any failure in the source's state."""
+        while not self._stop_event.is_set():
+            started_s = time.monotonic()
             try:
-                self._poll()
+                self._poll_channels()
             except (ModbusException, OSError) as failure:
-                self._health.lost(str(failure))
+                self._health.record_disconnection(str(failure))
             except InputError as failure:
-                self._health.problem(failure.findings[0])
+                self._health.record_problem(failure.findings[0])
             # Devices drop a connection that lies idle, and pymodbus would learn of it only by failing the next poll.
             self._client.close()
-            self._ending.wait(self._device.every - (time.monotonic() - started))
+            elapsed_s = time.monotonic() - started_s
+            self._stop_event.wait(self._device.every - elapsed_s)
 
-    def _poll(self) -> None:
-        """Some devices meet a wrong address with silence, which must not keep the other channels from being read."""
+    def _poll_channels(self) -> None:
+        """Read each channel once. The device counts as lost only if it answers for none.
+
+        Some devices do not answer at all for a wrong address, which must not keep the other channels from being read.
+        """
         unanswered = []
         for channel in self._channels:
-            if self._ending.is_set():
+            if self._stop_event.is_set():
                 return
             try:
-                self._read(channel)
+                self._read_channel(channel)
             except (ModbusIOException, struct.error) as failure:
                 self._client.close()
                 unanswered.append((channel, failure))
         if len(unanswered) == len(self._channels):
-            self._health.lost(str(unanswered[0][1]))
+            _, first_failure = unanswered[0]
+            self._health.record_disconnection(str(first_failure))
             return
         for channel, _ in unanswered:
-            self._health.rejected(warning("register-unanswered", name=channel.name))
+            self._health.record_rejection(warning("register-unanswered", name=channel.name))
 
-    def _read(self, channel: ChannelKeys) -> None:
-        client, kind = self._client, ModbusTcpClient.DATATYPE[channel.type.upper()]
-        read = client.read_input_registers if channel.registers == "input" else client.read_holding_registers
-        reply = read(channel.address or 0, count=kind.value[1], device_id=self._device.unit_id)
-        if reply.isError() and reply.exception_code in _GATEWAY_CODES:
+    def _read_channel(self, channel: ChannelKeys) -> None:
+        """Read a channel's registers and store their value, or record why the reply was refused."""
+        client = self._client
+        data_type = ModbusTcpClient.DATATYPE[channel.type.upper()]
+        register_count = data_type.value[1]
+        read_registers = client.read_input_registers if channel.registers == "input" else client.read_holding_registers
+        reply = read_registers(channel.address or 0, count=register_count, device_id=self._device.unit_id)
+        if reply.isError() and reply.exception_code in _GATEWAY_EXCEPTION_CODES:
             raise ModbusIOException(f"Modbus {reply.exception_code}")
-        self._health.connected()
+        self._health.record_connection()
         if reply.isError():
-            self._health.rejected(warning("register-refused", name=channel.name, code=str(reply.exception_code)))
+            exception_code = str(reply.exception_code)
+            self._health.record_rejection(warning("register-refused", name=channel.name, code=exception_code))
             return
         # pymodbus checks neither that the reply is to this function, nor its length.
-        if reply.function_code != _FUNCTIONS[channel.registers] or len(reply.registers) != kind.value[1]:
-            self._health.rejected(warning("register-unanswered", name=channel.name))
+        if reply.function_code != _FUNCTION_CODES[channel.registers] or len(reply.registers) != register_count:
+            self._health.record_rejection(warning("register-unanswered", name=channel.name))
             return
-        figure: Any = client.convert_from_registers(
-            reply.registers, kind, "big" if channel.word_order == "big" else "little"
-        )
-        if figure == _NO_READING.get(channel.type) or not store_one(self._history, channel, time.time(), figure):
-            self._health.rejected(warning("reading-impossible", name=channel.name, text=str(figure)))
+        word_order: Literal["big", "little"] = "big" if channel.word_order == "big" else "little"
+        raw_value: Any = client.convert_from_registers(reply.registers, data_type, word_order)
+        is_broken = raw_value == _BROKEN_SENSOR_VALUES.get(channel.type)
+        if is_broken or not store_one(self._history, channel, time.time(), raw_value):
+            self._health.record_rejection(warning("reading-impossible", name=channel.name, text=str(raw_value)))

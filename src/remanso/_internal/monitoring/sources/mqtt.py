@@ -1,4 +1,4 @@
-"""Listens to an MQTT broker. It never publishes, and acknowledges a message only once that is on the disk."""
+"""This module listens to an MQTT broker. It never publishes, and acknowledges a message only once that is stored."""
 
 from __future__ import annotations
 
@@ -18,132 +18,185 @@ from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys, MqttKeys
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
+from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
 from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
-from remanso._internal.monitoring.sources.source_health import Health, Tell, store_one
+from remanso._internal.monitoring.sources.source_health import store_one
 
-_LONGEST_WAIT_S, _KEEP_ALIVE_S, _RETRY_S = 30, 60, 5
-_BACKLOG_PAUSE_S, _LONGEST_BACKLOG_S = 2.0, 60.0
+_TLS_PORT = 8883
+_PLAIN_PORT = 1883
+_QOS_AT_LEAST_ONCE = 1
+_MAX_RECONNECT_DELAY_S = 30
+_KEEP_ALIVE_S = 60
+_STORE_RETRY_S = 5
+# A backlog is taken to end at the first pause of this length, or after the longest time.
+_BACKLOG_PAUSE_S = 2.0
+_LONGEST_BACKLOG_S = 60.0
+_EXCERPT_BYTES = 60
+"""How much of a refused message is quoted in the warning."""
 
 
-class _LastingClient(Client):
-    """The thread of paho 2.1 would end for good on a packet that it cannot parse, as from a port that is not MQTT's."""
+class _FaultTolerantClient(Client):
+    """This client survives a packet that it cannot parse, such as one from a port that is not MQTT's.
 
-    health: Health
+    The thread of paho 2.1 would end for good on such a packet.
+    """
+
+    health: SourceHealth
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        """Read packets, and turn any exception into a protocol error, after which paho reconnects."""
         try:
             return super().loop_read(max_packets)
         except Exception as failure:
-            self.health.lost(repr(failure))
+            self.health.record_disconnection(repr(failure))
             return MQTTErrorCode.MQTT_ERR_PROTOCOL
 
 
-class _Backlog:
-    """What the broker kept for us comes in one run after connecting, and nothing else tells it from what is new."""
+class _BacklogTimer:
+    """A backlog timer tells whether the messages now arriving are those that the broker kept while we were away.
 
-    def __init__(self, is_possible: bool) -> None:
-        self._began = self._last = time.monotonic() if is_possible else -math.inf
+    They come in one run after connecting, and nothing else tells them from new ones.
+    """
+
+    def __init__(self, may_have_backlog: bool) -> None:
+        self._connected_s = time.monotonic() if may_have_backlog else -math.inf
+        self._last_message_s = self._connected_s
 
     def is_running(self) -> bool:
-        now = time.monotonic()
-        return now - self._last < _BACKLOG_PAUSE_S and now - self._began < _LONGEST_BACKLOG_S
+        """Tell whether a message that arrives now belongs to the backlog."""
+        now_s = time.monotonic()
+        return now_s - self._last_message_s < _BACKLOG_PAUSE_S and now_s - self._connected_s < _LONGEST_BACKLOG_S
 
     def extend(self) -> None:
-        self._last = time.monotonic()
+        """Note that a message of the backlog has just been handled."""
+        self._last_message_s = time.monotonic()
 
 
 class MqttSource:
+    """An MQTT source subscribes to the channels' topics and stores their readings. It reconnects by itself."""
+
     def __init__(
         self,
         keys: MqttKeys,
         channels: list[ChannelKeys],
         history: History,
         zone: LocalTimeZone,
-        tell: Tell,
+        report: FindingReporter,
         stop: threading.Event,
     ) -> None:
-        self._history, self._zone, self._stop = history, zone, stop
-        self._topics = {at.topic: [own for own in channels if own.topic == at.topic] for at in channels}
-        # The broker keeps what comes for this name while we are away.
-        name = keys.client_id or history.facts("mqtt-client").get("") or f"remanso-{uuid.uuid4().hex[:12]}"
-        history.remember("mqtt-client", name)
-        self._client = client = _LastingClient(CallbackAPIVersion.VERSION2, name, clean_session=False, manual_ack=True)
-        if user := os.environ.get("REMANSO_MQTT_USERNAME"):
-            client.username_pw_set(user, os.environ.get("REMANSO_MQTT_PASSWORD"))
-        if keys.tls:
-            client.tls_set_context(_tls(keys))
-        self._health = client.health = Health(f"MQTT {keys.host}", history, tell)
-        client.on_connect, client.on_subscribe, client.on_message = self._connected, self._subscribed, self._received
-        client.on_connect_fail, client.on_disconnect = self._failed, self._disconnected
-        client.reconnect_delay_set(1, _LONGEST_WAIT_S)
-        client.connect_async(keys.host, keys.port or (8883 if keys.tls else 1883), _KEEP_ALIVE_S)
-        self._is_refused, self._backlog = False, _Backlog(False)
+        self._history = history
+        self._zone = zone
+        self._stop_event = stop
+        self._is_refused = False
+        self._backlog = _BacklogTimer(may_have_backlog=False)
+        self._channels_by_topic: dict[str, list[ChannelKeys]] = {}
+        for channel in channels:
+            self._channels_by_topic.setdefault(channel.topic, []).append(channel)
+
+        client = _create_client(keys, history)
+        self._client = client
+        self._health = SourceHealth(f"MQTT {keys.host}", history, report)
+        client.health = self._health
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_connect_fail = self._on_connect_fail
+        client.on_disconnect = self._on_disconnect
+        client.reconnect_delay_set(1, _MAX_RECONNECT_DELAY_S)
+        default_port = _TLS_PORT if keys.tls else _PLAIN_PORT
+        client.connect_async(keys.host, keys.port or default_port, _KEEP_ALIVE_S)
 
     def start(self) -> None:
+        """Connect to the broker and listen, in a thread of its own."""
         self._client.loop_start()
 
     def join(self) -> None:
+        """Disconnect, and wait for the listening thread to end."""
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _connected(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
-        self._is_refused, self._backlog = reason.is_failure, _Backlog(flags.session_present)
+    def _on_connect(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+        self._is_refused = reason.is_failure
+        self._backlog = _BacklogTimer(may_have_backlog=flags.session_present)
         if reason.is_failure:
-            self._health.lost(str(reason))
+            self._health.record_disconnection(str(reason))
         else:
-            client.subscribe([(topic, 1) for topic in self._topics])
+            client.subscribe([(topic, _QOS_AT_LEAST_ONCE) for topic in self._channels_by_topic])
 
-    def _subscribed(self, _client: Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
-        self._health.connected()
-        if refused := [topic for topic, reason in zip(self._topics, reasons, strict=False) if reason.is_failure]:
-            self._health.problem(warning("topics-refused", refused))
+    def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+        self._health.record_connection()
+        answers = zip(self._channels_by_topic, reasons, strict=False)
+        refused_topics = [topic for topic, reason in answers if reason.is_failure]
+        if refused_topics:
+            self._health.record_problem(warning("topics-refused", refused_topics))
 
-    def _failed(self, _client: Client, _data: Any) -> None:
+    def _on_connect_fail(self, _client: Client, _data: Any) -> None:
         # paho calls this while it handles the failure, and does not pass it on.
-        self._health.lost(str(sys.exception() or "?"))
+        self._health.record_disconnection(str(sys.exception() or "?"))
 
-    def _disconnected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        if not (self._stop.is_set() or self._is_refused):
-            self._health.lost(str(reason))
+    def _on_disconnect(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if not (self._stop_event.is_set() or self._is_refused):
+            self._health.record_disconnection(str(reason))
 
-    def _received(self, client: Client, _data: Any, message: MQTTMessage) -> None:
-        now_s, was_kept = time.time(), self._backlog.is_running() and message.qos > 0
-        while not self._stop.is_set():
+    def _on_message(self, client: Client, _data: Any, message: MQTTMessage) -> None:
+        """Store a message and then acknowledge it, trying again for as long as the history cannot be written."""
+        now_s = time.time()
+        is_backlog = self._backlog.is_running() and message.qos > 0
+        while not self._stop_event.is_set():
             try:
-                self._store(message, now_s, was_kept or message.retain)
+                self._store_message(message, now_s, is_delayed=is_backlog or message.retain)
             except InputError as failure:
-                self._health.problem(failure.findings[0])
-                self._stop.wait(_RETRY_S)
+                self._health.record_problem(failure.findings[0])
+                self._stop_event.wait(_STORE_RETRY_S)
             else:
                 client.ack(message.mid, message.qos)
-                if was_kept:
+                if is_backlog:
                     self._backlog.extend()
                 return
 
-    def _store(self, message: MQTTMessage, now_s: float, is_old: bool) -> None:
-        channels, sample, is_used = (
-            self._topics.get(message.topic, []),
-            message.payload[:60].decode("utf-8", "replace"),
-            False,
-        )
+    def _store_message(self, message: MQTTMessage, now_s: float, is_delayed: bool) -> None:
+        """Store the reading that a message holds for each channel of its topic, and warn if it holds none."""
+        channels = self._channels_by_topic.get(message.topic, [])
+        excerpt = message.payload[:_EXCERPT_BYTES].decode("utf-8", "replace")
+        has_reading = False
         for channel in channels:
             try:
                 reading = reading_in(bytes(message.payload), channel.field, self._zone, now_s)
             except UnreadableError:
                 continue
-            if reading is not None:
-                is_used, (time_s, figure) = True, reading
-                # A message that the broker held, with no time, is of unknown age.
-                is_stale = is_old and time_s is None
-                if not is_stale and not store_one(self._history, channel, now_s if time_s is None else time_s, figure):
-                    self._health.rejected(warning("reading-impossible", name=channel.name, text=sample))
-        if channels and not is_used:
-            self._health.rejected(
-                warning("message-unreadable", name=message.topic, text=sample, field=channels[0].field)
+            if reading is None:
+                continue
+            has_reading = True
+            time_s, raw_value = reading
+            if time_s is None:
+                # A message that the broker held, with no time of its own, is of unknown age.
+                if is_delayed:
+                    continue
+                time_s = now_s
+            if not store_one(self._history, channel, time_s, raw_value):
+                self._health.record_rejection(warning("reading-impossible", name=channel.name, text=excerpt))
+        if channels and not has_reading:
+            self._health.record_rejection(
+                warning("message-unreadable", name=message.topic, text=excerpt, field=channels[0].field)
             )
 
 
-def _tls(keys: MqttKeys) -> ssl.SSLContext:
+def _create_client(keys: MqttKeys, history: History) -> _FaultTolerantClient:
+    """Return a client with its credentials and the same ID as last time, for which the broker has kept messages."""
+    client_id = keys.client_id or history.facts("mqtt-client").get("")
+    if not client_id:
+        client_id = f"remanso-{uuid.uuid4().hex[:12]}"
+    history.remember("mqtt-client", client_id)
+    client = _FaultTolerantClient(CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True)
+    username = os.environ.get("REMANSO_MQTT_USERNAME")
+    if username:
+        client.username_pw_set(username, os.environ.get("REMANSO_MQTT_PASSWORD"))
+    if keys.tls:
+        client.tls_set_context(_create_tls_context(keys))
+    return client
+
+
+def _create_tls_context(keys: MqttKeys) -> ssl.SSLContext:
     ca_file = keys.ca_file or os.environ.get("REMANSO_MQTT_CA_FILE") or None
     certificate = os.environ.get("REMANSO_MQTT_CERT_FILE")
     try:
@@ -151,6 +204,6 @@ def _tls(keys: MqttKeys) -> ssl.SSLContext:
         if certificate:
             context.load_cert_chain(certificate, os.environ.get("REMANSO_MQTT_KEY_FILE") or None, password="")
     except OSError as failure:
-        files = [str(at) for at in (ca_file, certificate) if at]
+        files = [str(path) for path in (ca_file, certificate) if path]
         raise InputError(error("certificate-unusable", files, reason=failure.strerror)) from None
     return context

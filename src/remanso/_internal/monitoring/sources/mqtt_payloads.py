@@ -1,4 +1,4 @@
-"""What an MQTT message holds: a bare number, or a JSON object with a value and perhaps a time."""
+"""This module parses an MQTT message, which is a bare number or a JSON object with a value and perhaps a time."""
 
 from __future__ import annotations
 
@@ -13,47 +13,77 @@ import numpy as np
 from remanso._internal.common.units import may_be_thousands
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
-_LONGEST = 100_000
+_MAX_PAYLOAD_BYTES = 100_000
+_BARE_NUMBER_LENGTH_LIMIT = 50
 _TIME_KEYS = ("time", "timestamp", "ts")
 _NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_MILLISECONDS_FROM = 1e11
+_MAX_UNIX_SECONDS = 1e11
+"""A larger Unix time is taken to be in milliseconds."""
 
 
 class UnreadableError(ValueError):
-    pass
+    """This error means that a message's value or time cannot be read."""
 
 
 def reading_in(payload: bytes, field: str, zone: LocalTimeZone, now_s: float) -> tuple[float | None, float] | None:
-    """Its time, if it has one, and its figure. None if it is an object without this field, as on a shared topic."""
+    """Return a message's time, in seconds of UTC or None if it gives none, and its value.
+
+    Return None for a JSON object that lacks the field, as one on a shared topic may.
+
+    Args:
+        field: The key of the value in a JSON object. Dots reach into nested objects.
+        zone: The zone of a time that has no offset from UTC.
+        now_s: When the message arrived.
+
+    Raises:
+        UnreadableError: If the message is malformed, or its value is no finite number.
+    """
     try:
-        text = payload[: _LONGEST + 1].decode("utf-8-sig").strip()
-        if len(payload) > _LONGEST or not text.startswith("{"):
-            return None, _figure(text.strip('"') if len(text) < 50 else "")
-        value = content = json.loads(text)
-        for key in [field] if field in content else field.split("."):
-            if not isinstance(value, dict) or key not in value:
-                return None
-            value = value[key]
-        stamps = [content[key] for key in _TIME_KEYS if key in content]
-        return _moment_s(stamps[0], zone, now_s) if stamps else None, _figure(value)
+        text = payload[: _MAX_PAYLOAD_BYTES + 1].decode("utf-8-sig").strip()
+        if len(payload) <= _MAX_PAYLOAD_BYTES and text.startswith("{"):
+            return _parse_json_reading(json.loads(text), field, zone, now_s)
+        if len(text) >= _BARE_NUMBER_LENGTH_LIMIT:
+            raise UnreadableError
+        return None, _parse_number(text.strip('"'))
     except (ValueError, TypeError, RecursionError, OverflowError, OSError):
         raise UnreadableError from None
 
 
-def _figure(value: Any) -> float:
-    if isinstance(value, str) and _NUMBER.fullmatch(value) and not ("," in value and may_be_thousands(value)):
+def _parse_json_reading(
+    content: dict[str, Any], field: str, zone: LocalTimeZone, now_s: float
+) -> tuple[float | None, float] | None:
+    key_path = [field] if field in content else field.split(".")
+    value: Any = content
+    for key in key_path:
+        if not isinstance(value, dict) or key not in value:
+            return None
+        value = value[key]
+    timestamps = [content[key] for key in _TIME_KEYS if key in content]
+    time_s = _parse_time_s(timestamps[0], zone, now_s) if timestamps else None
+    return time_s, _parse_number(value)
+
+
+def _parse_number(value: Any) -> float:
+    """Return a finite number from JSON or from text. A comma is a decimal mark, unless it might mark thousands."""
+    if isinstance(value, str) and _NUMBER.fullmatch(value):
+        if "," in value and may_be_thousands(value):
+            raise UnreadableError
         value = float(value.replace(",", "."))
+    # Unlike isinstance, this refuses true and false.
     if type(value) not in (int, float) or not math.isfinite(value):
         raise UnreadableError
     return float(value)
 
 
-def _moment_s(stamp: Any, zone: LocalTimeZone, now_s: float) -> float:
-    if not isinstance(stamp, str) or _NUMBER.fullmatch(stamp):
-        seconds = _figure(stamp)
-        return seconds / 1000 if seconds > _MILLISECONDS_FROM else seconds
-    if (moment := datetime.fromisoformat(stamp)).tzinfo:
+def _parse_time_s(timestamp: Any, zone: LocalTimeZone, now_s: float) -> float:
+    """Return seconds of UTC from ISO 8601 text, or from Unix seconds or milliseconds."""
+    if not isinstance(timestamp, str) or _NUMBER.fullmatch(timestamp):
+        unix_time = _parse_number(timestamp)
+        return unix_time / 1000 if unix_time > _MAX_UNIX_SECONDS else unix_time
+    moment = datetime.fromisoformat(timestamp)
+    if moment.tzinfo:
         return moment.timestamp()
-    # In the hour that repeats, the nearer to its arrival.
-    both = zone.both_ways(np.array([moment.replace(tzinfo=UTC).timestamp()]))
-    return float(min((at[0] for at in both), key=lambda at: abs(at - now_s)))
+    clock_s = moment.replace(tzinfo=UTC).timestamp()
+    early_s, late_s = zone.possible_utc_s(np.array([clock_s]))
+    # In the hour that the clock repeats, take the time that is nearer to the message's arrival.
+    return float(min(early_s[0], late_s[0], key=lambda time_s: abs(time_s - now_s)))

@@ -1,113 +1,63 @@
-"""What all sources share: which readings can be believed, and how a source says that it is well or not."""
+"""This module converts a source's readings to the stored unit, and refuses those that cannot be true."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.common.findings import Finding, InputError, note, warning
-from remanso._internal.common.i18n import LANGUAGES
 from remanso._internal.io.monitor_file.reader import given_unit, own_unit
 from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
-Tell = Callable[[Finding], None]
-_POSSIBLE = {"flow": (-20_000, 20_000), "pressure": (-11, 1000), "level": (-1, 10_000), "chlorine": (-0.1, 20)}
+_POSSIBLE_RANGES = {"flow": (-20_000, 20_000), "pressure": (-11, 1000), "level": (-1, 10_000), "chlorine": (-0.1, 20)}
+"""The lowest and highest possible reading of each kind, in l/s, m or mg/l."""
 _ERROR_CODES = (-9999, 9999, -999, -999.9)
-_YEAR_2000_S, _AHEAD_S = 946_684_800, 3600
+"""Loggers commonly write these in place of a reading."""
+_ERROR_CODE_TOLERANCE = 1e-4
+"""Single precision cannot hold -999.9 exactly."""
+_YEAR_2000_S = 946_684_800
+_MAX_CLOCK_LEAD_S = 3600
+_MAX_MAGNITUDE = 1e12
+"""A larger time or value is refused before it can overflow anything."""
 
 
-def is_believable(channel: ChannelKeys, time_s: Ints, values: Floats, now_s: float) -> Mask:
-    low, high = _POSSIBLE[channel.kind]
-    is_timely = (time_s >= _YEAR_2000_S) & (time_s <= now_s + _AHEAD_S)
-    is_code = _is_error_code(values) | _is_error_code(values / to_own_unit(channel))
-    return np.asarray(is_timely & (values >= low) & (values <= high) & ~is_code)
+def is_plausible(channel: ChannelKeys, time_s: Ints, values: Floats, now_s: float) -> Mask:
+    """Mark the readings, given in the stored unit, that have a possible time and value and are no error code."""
+    low, high = _POSSIBLE_RANGES[channel.kind]
+    has_possible_time = (time_s >= _YEAR_2000_S) & (time_s <= now_s + _MAX_CLOCK_LEAD_S)
+    has_possible_value = (values >= low) & (values <= high)
+    is_code = _is_error_code(values) | _is_error_code(values / factor_to_stored_unit(channel))
+    return np.asarray(has_possible_time & has_possible_value & ~is_code)
 
 
-def is_negative_code(figures: Floats) -> Mask:
-    """Before its scale, 9999 may be a true 99.99, but a negative code is a code."""
-    return np.asarray((figures < 0) & _is_error_code(figures))
+def is_negative_error_code(raw_values: Floats) -> Mask:
+    """Mark the error codes among values that are not yet scaled. Only negative ones count: 9999 may be a true 99.99."""
+    return np.asarray((raw_values < 0) & _is_error_code(raw_values))
 
 
-def _is_error_code(figures: Floats) -> Mask:
-    """Single precision cannot hold -999.9 exactly."""
-    return np.asarray(np.any([np.abs(figures - code) < 1e-4 for code in _ERROR_CODES], axis=0))
+def _is_error_code(values: Floats) -> Mask:
+    matches = [np.abs(values - code) < _ERROR_CODE_TOLERANCE for code in _ERROR_CODES]
+    return np.asarray(np.any(matches, axis=0))
 
 
-def to_own_unit(channel: ChannelKeys) -> float:
-    return (given_unit(channel) or own_unit(channel.kind)) / own_unit(channel.kind)
+def factor_to_stored_unit(channel: ChannelKeys) -> float:
+    """Return the factor from a channel's declared unit to the stored one: l/s, m or mg/l. It is 1 with no unit."""
+    stored_unit_si = own_unit(channel.kind)
+    channel_unit_si = given_unit(channel) or stored_unit_si
+    return channel_unit_si / stored_unit_si
 
 
-def store_one(history: History, channel: ChannelKeys, time_s: float, figure: float) -> bool:
-    """A figure as a device gave it. False if it cannot be believed."""
-    value = (figure * channel.scale + channel.offset) * to_own_unit(channel)
-    if not (abs(time_s) < 1e12 and abs(value) < 1e12) or is_negative_code(np.array([figure]))[0]:
+def store_one(history: History, channel: ChannelKeys, time_s: float, raw_value: float) -> bool:
+    """Scale, convert and store one value as a device gave it. Return False, and store nothing, if it is implausible."""
+    value = (raw_value * channel.scale + channel.offset) * factor_to_stored_unit(channel)
+    is_bounded = abs(time_s) < _MAX_MAGNITUDE and abs(value) < _MAX_MAGNITUDE
+    if not is_bounded or is_negative_error_code(np.array([raw_value]))[0]:
         return False
-    times, values = np.array([int(time_s)]), np.array([value])
-    if is_fit := bool(is_believable(channel, times, values, time.time())[0]):
-        history.add(channel.name, channel.kind, times, values)
-    return is_fit
-
-
-@dataclass(frozen=True)
-class SourceState:
-    name: str
-    is_connected: bool
-    rejected: int
-    """Since the collector started."""
-    problem: str
-    problem_time: str | None
-
-
-class Health:
-    """A source's state, for the dashboard. The same problem is told once, however often it comes."""
-
-    def __init__(self, name: str, history: History, tell: Tell) -> None:
-        self._name, self._history, self._tell = name, history, tell
-        self._state: dict[str, object] = {"is_connected": False, "rejected": 0, "problem": {}, "time_s": None}
-        self._told, self._rejected = set[tuple[str, object]](), 0
-        self._save()
-
-    def _save(self, **changes: object) -> None:
-        self._state |= changes
-        with suppress(InputError):
-            self._history.remember(f"source:{self._name}", self._state)
-
-    def connected(self) -> None:
-        if not self._state["is_connected"]:
-            self._told.clear()
-            self._save(is_connected=True, **({} if self._rejected else {"problem": {}, "time_s": None}))
-            self._tell(note("source-connected", name=self._name))
-
-    def lost(self, reason: str) -> None:
-        self._state["is_connected"] = False
-        self.problem(warning("source-lost", name=self._name, reason=reason))
-
-    def rejected(self, finding: Finding) -> None:
-        self._rejected += 1
-        self.problem(finding)
-
-    def problem(self, finding: Finding) -> None:
-        self._save(rejected=self._rejected, problem={at: finding.text(at) for at in LANGUAGES}, time_s=int(time.time()))
-        if (key := (finding.code, finding._values.get("name", finding.file))) not in self._told:
-            self._told.add(key)
-            self._tell(finding)
-
-
-def source_states(history: History, zone: LocalTimeZone, lang: str) -> tuple[SourceState, ...]:
-    return tuple(
-        SourceState(
-            name,
-            at["is_connected"],
-            at["rejected"],
-            at["problem"].get(lang, ""),
-            at["time_s"] and zone.iso(at["time_s"]),
-        )
-        for name, at in history.facts("source:").items()
-    )
+    times = np.array([int(time_s)])
+    values = np.array([value])
+    if not is_plausible(channel, times, values, time.time())[0]:
+        return False
+    history.add(channel.name, channel.kind, times, values)
+    return True

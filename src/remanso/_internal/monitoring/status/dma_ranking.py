@@ -1,4 +1,4 @@
-"""Each district's days and nights, and where to send the crew first."""
+"""This module estimates each DMA's daily inflow and leakage, and ranks the DMAs for leak detection."""
 
 from __future__ import annotations
 
@@ -7,29 +7,36 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats
+from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE
 from remanso._internal.io.monitor_file.schema import DmaKeys
-from remanso._internal.monitoring.alarms.alarm import LEAKS, Alarm
-from remanso._internal.monitoring.alarms.minimum_night_flow import SUPPLIED_SHARE, night_flows
+from remanso._internal.monitoring.alarms.alarm import LEAK_ALARM_KINDS, Alarm
+from remanso._internal.monitoring.alarms.minimum_night_flow import SUPPLY_CUT_SHARE, minimum_night_flows_lps
 from remanso._internal.monitoring.history.snapshot import Record
 from remanso._internal.monitoring.history.time_series import (
-    M3_A_DAY,
-    M3_AN_HOUR,
+    LPS_TO_M3_PER_DAY,
+    LPS_TO_M3_PER_HOUR,
     NIGHT_HOURS,
     Days,
-    known,
+    finite_or_none,
     mean,
-    median,
-    past,
+    nan_median,
+    stack_past_rows,
 )
 
-_FEWEST_HOURS, _LATELY_DAYS, _DRY_HOURS = 21, 3, 3
+_MIN_HOURS_READ = 21
+"""A day needs this many hours read to have a volume."""
+_RECENT_DAYS = 3
+_SUPPLY_CUT_HOURS = 3
+"""A day with this many hours of no flow is one on which the supply was cut."""
 
 
 @dataclass(frozen=True)
-class Day:
-    """Inflow less billed use is non-revenue water. Leakage comes from the night alone, as a check on it."""
+class DmaDay:
+    """A DMA's day holds its minimum night flow and its volumes, each None where it is not known.
+
+    Non-revenue water is the inflow less billed use. Leakage comes from the night flow alone, as a check on it.
+    """
 
     date: str
     night_flow_lps: float | None
@@ -39,14 +46,14 @@ class Day:
 
 
 @dataclass(frozen=True)
-class DistrictState:
-    """Its figures are the medians of the last three days."""
+class DmaState:
+    """A DMA's state holds the medians of its last three days, beside its best and its expected figures."""
 
     name: str
     has_leak_alarm: bool
     night_flow_lps: float | None
     best_night_flow_lps: float | None
-    """Of its best week in a year."""
+    """The median minimum night flow of its best week in the last year."""
     expected_night_flow_lps: float | None
     inflow_m3_per_day: float | None
     expected_inflow_m3_per_day: float | None
@@ -54,68 +61,113 @@ class DistrictState:
     leakage_m3_per_day: float | None
     leakage_m3_per_day_km: float | None
     recoverable_m3_per_day: float | None
-    """By bringing its nights back to their best."""
-    days: tuple[Day, ...] = field(repr=False)
+    """What would be saved by bringing the night flow back to its best."""
+    days: tuple[DmaDay, ...] = field(repr=False)
 
 
-def daily_m3(inflow: Days) -> Floats:
-    """Of the days that lack three hours at most, which are then filled from those beside them."""
-    flat, is_whole = inflow.values.ravel(), np.isfinite(inflow.values).sum(axis=1) >= _FEWEST_HOURS
+def rank_dmas(snapshot: Record, alarms: Sequence[Alarm], days_shown: int) -> list[DmaState]:
+    """Return each DMA's state, with its last `days_shown` days, the most urgent DMA first.
+
+    Those with an open leak alarm come first, by recoverable volume. The rest are ranked by leakage per kilometre if all
+    that have a night flow have that, and otherwise by recoverable volume too.
+    """
+    leaking = {alarm.channel for alarm in alarms if alarm.kind in LEAK_ALARM_KINDS and alarm.end_s is None}
+    states = [_assess_dma(dma, snapshot, dma.name in leaking, days_shown) for dma in snapshot.keys.districts]
+    measured_states = [state for state in states if state.night_flow_lps is not None]
+    can_rank_per_km = all(state.leakage_m3_per_day_km is not None for state in measured_states)
+
+    def urgency(state: DmaState) -> tuple[bool, float]:
+        if can_rank_per_km and not state.has_leak_alarm:
+            loss = state.leakage_m3_per_day_km
+        else:
+            loss = state.recoverable_m3_per_day
+        return state.has_leak_alarm, -1 if loss is None else loss
+
+    return sorted(states, key=urgency, reverse=True)
+
+
+def daily_volumes_m3(inflow: Days) -> Floats:
+    """Return each day's volume, interpolating up to three unread hours. A day that lacks more is NaN."""
+    is_complete = np.isfinite(inflow.values).sum(axis=1) >= _MIN_HOURS_READ
     # The last day is not over.
-    is_whole[-1] = False
-    if not is_whole.any():
-        return np.full(len(is_whole), np.nan)
-    read = np.flatnonzero(np.isfinite(flat))
-    filled = np.interp(np.arange(len(flat)), read, flat[read]).reshape(-1, 24)
-    return np.where(is_whole, M3_A_DAY * mean(filled, axis=1), np.nan)
+    is_complete[-1] = False
+    if not is_complete.any():
+        return np.full(len(is_complete), np.nan)
+    hourly_lps = inflow.values.ravel()
+    read_hours = np.flatnonzero(np.isfinite(hourly_lps))
+    filled_lps = np.interp(np.arange(len(hourly_lps)), read_hours, hourly_lps[read_hours]).reshape(-1, 24)
+    return np.where(is_complete, LPS_TO_M3_PER_DAY * mean(filled_lps, axis=1), np.nan)
 
 
-def _state(district: DmaKeys, record: Record, has_leak_alarm: bool, days_shown: int) -> DistrictState:
-    inflow = record.by_day(record.hourly_sum(record.inflow_terms(district.name)))
-    night, volume, use = night_flows(inflow), daily_m3(inflow), np.nan if district.use is None else district.use
-    night_use = USUAL_NIGHT_USE * use if district.night_use is None else district.night_use
-    to_m3, unbilled = M3_AN_HOUR * district.night_day_factor, volume - M3_A_DAY * use
-    # Where supply is cut for part of the day, the night is either dry or spent filling roof tanks.
-    is_dry = inflow.values <= SUPPLIED_SHARE * np.nan_to_num(mean(volume) / M3_A_DAY)
-    is_telling = ~is_dry[:, :NIGHT_HOURS].any(axis=1) & (is_dry.sum(axis=1) < _DRY_HOURS)
-    # A morning cannot show the cut that its afternoon will bring.
-    is_telling[-1] &= is_telling[-2:].all()
-    leakage = np.where(is_telling, np.maximum(night - night_use, 0) * to_m3, np.nan)
-    weeks = median(past(night, 7, lag=0), fewest=5)[-365:]
-    best = float(np.nanmin(weeks)) if np.isfinite(weeks).any() else np.nan
+def _assess_dma(dma: DmaKeys, snapshot: Record, has_leak_alarm: bool, days_shown: int) -> DmaState:
+    """Work out a DMA's state. Leakage is the minimum night flow less night use, times the night-day factor."""
+    inflow = snapshot.arrange_by_day(snapshot.hourly_sum(snapshot.inflow_terms(dma.name)))
+    night_flow_lps = minimum_night_flows_lps(inflow)
+    inflow_m3 = daily_volumes_m3(inflow)
+    billed_lps = np.nan if dma.use is None else dma.use
+    non_revenue_m3 = inflow_m3 - LPS_TO_M3_PER_DAY * billed_lps
 
-    def lately(values: Floats) -> float:
-        own = values[-_LATELY_DAYS - 1 :]
-        return float(median(np.append(own[np.isfinite(own)][-_LATELY_DAYS:], np.nan)))
+    night_use_lps = USUAL_NIGHT_USE * billed_lps if dma.night_use is None else dma.night_use
+    night_lps_to_daily_m3 = LPS_TO_M3_PER_HOUR * dma.night_day_factor
+    night_leakage_lps = np.maximum(night_flow_lps - night_use_lps, 0)
+    is_supplied = _has_continuous_supply(inflow, inflow_m3)
+    leakage_m3 = np.where(is_supplied, night_leakage_lps * night_lps_to_daily_m3, np.nan)
 
-    rows = np.flatnonzero(np.isfinite(night) | np.isfinite(volume))
-    return DistrictState(
-        name=district.name,
+    days = []
+    known_rows = np.flatnonzero(np.isfinite(night_flow_lps) | np.isfinite(inflow_m3))
+    for row in known_rows[known_rows >= len(night_flow_lps) - days_shown]:
+        day = DmaDay(
+            date=inflow.date_of_row(row).isoformat(),
+            night_flow_lps=finite_or_none(night_flow_lps[row]),
+            inflow_m3=finite_or_none(inflow_m3[row]),
+            non_revenue_m3=finite_or_none(non_revenue_m3[row]),
+            leakage_m3=finite_or_none(leakage_m3[row]),
+        )
+        days.append(day)
+
+    recent_night_lps = _recent_median(night_flow_lps)
+    best_night_lps = _best_weekly_night_flow_lps(night_flow_lps)
+    recent_leakage_m3 = _recent_median(leakage_m3)
+    length_m = dma.length or np.nan
+    expected_inflow_m3 = None if dma.expected_inflow is None else LPS_TO_M3_PER_DAY * dma.expected_inflow
+    return DmaState(
+        name=dma.name,
         has_leak_alarm=has_leak_alarm,
-        night_flow_lps=known(lately(night)),
-        best_night_flow_lps=known(best),
-        expected_night_flow_lps=district.expected_night_flow,
-        inflow_m3_per_day=known(lately(volume)),
-        expected_inflow_m3_per_day=district.expected_inflow and M3_A_DAY * district.expected_inflow,
-        non_revenue_m3_per_day=known(lately(unbilled)),
-        leakage_m3_per_day=known(lately(leakage)),
-        leakage_m3_per_day_km=known(1000 * lately(leakage) / (district.length or np.nan)),
-        recoverable_m3_per_day=known(np.maximum(lately(night) - best, 0) * to_m3),
-        days=tuple(
-            Day(inflow.date_of(row).isoformat(), *(known(own[row]) for own in (night, volume, unbilled, leakage)))
-            for row in rows[rows >= len(night) - days_shown]
-        ),
+        night_flow_lps=finite_or_none(recent_night_lps),
+        best_night_flow_lps=finite_or_none(best_night_lps),
+        expected_night_flow_lps=dma.expected_night_flow,
+        inflow_m3_per_day=finite_or_none(_recent_median(inflow_m3)),
+        expected_inflow_m3_per_day=expected_inflow_m3,
+        non_revenue_m3_per_day=finite_or_none(_recent_median(non_revenue_m3)),
+        leakage_m3_per_day=finite_or_none(recent_leakage_m3),
+        leakage_m3_per_day_km=finite_or_none(1000 * recent_leakage_m3 / length_m),
+        recoverable_m3_per_day=finite_or_none(np.maximum(recent_night_lps - best_night_lps, 0) * night_lps_to_daily_m3),
+        days=tuple(days),
     )
 
 
-def ranked_districts(record: Record, alarms: Sequence[Alarm], days_shown: int) -> list[DistrictState]:
-    """Those with a leak alarm first. Then by leakage a kilometre if all have it, or else by what can be won back."""
-    leaking = {alarm.channel for alarm in alarms if alarm.kind in LEAKS and alarm.end_s is None}
-    states = [_state(at, record, at.name in leaking, days_shown) for at in record.keys.districts]
-    by_length = all(at.leakage_m3_per_day_km is not None for at in states if at.night_flow_lps is not None)
+def _has_continuous_supply(inflow: Days, inflow_m3: Floats) -> Mask:
+    """Mark the days whose supply was not cut. On the others, the night is either dry or spent filling roof tanks."""
+    mean_inflow_lps = np.nan_to_num(mean(inflow_m3) / LPS_TO_M3_PER_DAY)
+    is_dry = inflow.values <= SUPPLY_CUT_SHARE * mean_inflow_lps
+    has_dry_night = is_dry[:, :NIGHT_HOURS].any(axis=1)
+    is_supplied: Mask = ~has_dry_night & (is_dry.sum(axis=1) < _SUPPLY_CUT_HOURS)
+    # Today's supply may yet be cut, so today counts only if yesterday did too.
+    is_supplied[-1] &= is_supplied[-2:].all()
+    return is_supplied
 
-    def urgency(state: DistrictState) -> tuple[bool, float]:
-        own = state.leakage_m3_per_day_km if by_length and not state.has_leak_alarm else state.recoverable_m3_per_day
-        return state.has_leak_alarm, -1 if own is None else own
 
-    return sorted(states, key=urgency, reverse=True)
+def _best_weekly_night_flow_lps(night_flow_lps: Floats) -> float:
+    """Return the lowest median of seven nights in the last year, or NaN if no week had five of them read."""
+    weekly_medians = nan_median(stack_past_rows(night_flow_lps, 7, lag=0), min_count=5)[-365:]
+    if not np.isfinite(weekly_medians).any():
+        return np.nan
+    return float(np.nanmin(weekly_medians))
+
+
+def _recent_median(daily_values: Floats) -> float:
+    """Return the median of the last three known values among the last four days, or NaN if there is none."""
+    last_days = daily_values[-_RECENT_DAYS - 1 :]
+    known_values = last_days[np.isfinite(last_days)][-_RECENT_DAYS:]
+    # The added NaN keeps the array from being empty.
+    return float(nan_median(np.append(known_values, np.nan)))

@@ -1,4 +1,4 @@
-"""How things stand: alarms, districts, the saving, tanks and sources."""
+"""This module gathers the monitor's status: its alarms, DMAs, measured saving, tanks, channels and sources."""
 
 from __future__ import annotations
 
@@ -6,26 +6,34 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, note, warning
-from remanso._internal.common.units import SECONDS_PER_DAY
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.reader import MonitorFile
-from remanso._internal.io.monitor_file.schema import UNITS
+from remanso._internal.io.monitor_file.schema import UNITS, ChannelKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.history.configuration_changes import changes
+from remanso._internal.monitoring.history.configuration_changes import find_configuration_changes
 from remanso._internal.monitoring.history.database import History
 from remanso._internal.monitoring.history.snapshot import Record
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.source_health import SourceState, source_states
-from remanso._internal.monitoring.status.dma_ranking import DistrictState, ranked_districts
-from remanso._internal.monitoring.status.measured_saving import DAYS, MeasuredSaving, measured_saving
-from remanso._internal.monitoring.status.tank_set_points import SetPoints, set_points
+from remanso._internal.monitoring.sources.health import SourceState, load_source_states
+from remanso._internal.monitoring.status.dma_ranking import DmaState, rank_dmas
+from remanso._internal.monitoring.status.measured_saving import COMPARISON_DAYS, MeasuredSaving, measure_saving
+from remanso._internal.monitoring.status.tank_set_points import SetPointAdvice, advise_set_points
 
 FORMAT = 1
-YEAR_DAYS, ALARM_DAYS = 400, 60
-_HEARTBEAT_S = 300
+HOURLY_HISTORY_DAYS = 400
+"""How far back night flows are followed: a year, with some weeks to spare."""
+HEARTBEAT_KEY = "collector"
+"""The history keeps the time of a running collector's last check under this name."""
+_HEARTBEAT_TIMEOUT_S = 300
+_ALARM_DAYS = 60
+"""An alarm is listed for this long after it ends."""
+_TANK_HISTORY_DAYS = 60
 
 
 @dataclass(frozen=True)
-class Latest:
+class LatestReading:
+    """This record holds a channel's latest reading. Its time and value are None if the channel has no readings."""
+
     name: str
     kind: str
     unit: str
@@ -36,6 +44,8 @@ class Latest:
 
 @dataclass(frozen=True)
 class TankState:
+    """A tank's state holds its latest level, and how full that is between its minimum and maximum levels."""
+
     name: str
     time: str | None
     level_m: float | None
@@ -44,15 +54,17 @@ class TankState:
 
 @dataclass(frozen=True)
 class MonitorStatus:
+    """The monitor's status holds all that `remanso monitor status` and the dashboard show."""
+
     name: str
     time: str | None
-    """Of the last reading. The districts' figures and the saving stand at it."""
+    """The time of the last reading, at which the DMAs' figures and the saving stand."""
     is_collecting: bool
-    districts: tuple[DistrictState, ...]
+    districts: tuple[DmaState, ...]
     saving: MeasuredSaving
     tanks: tuple[TankState, ...]
-    set_points: SetPoints | None
-    channels: tuple[Latest, ...]
+    set_points: SetPointAdvice | None
+    channels: tuple[LatestReading, ...]
     sources: tuple[SourceState, ...]
     findings: tuple[Finding, ...]
     _alarms: tuple[Alarm, ...]
@@ -60,56 +72,93 @@ class MonitorStatus:
 
 
 def last_reading_s(file: MonitorFile, history: History) -> int | None:
-    return max((last[0] for at in file.keys.channels if (last := history.edge(at.name))), default=None)
+    """Return the UTC time of the latest reading of any channel in monitor.toml, or None if there is none."""
+    last_readings = [history.edge(channel.name) for channel in file.keys.channels]
+    return max((reading[0] for reading in last_readings if reading), default=None)
 
 
 def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_shown: int = 30) -> MonitorStatus:
-    keys, zone, last_s = file.keys, LocalTimeZone(file.keys.timezone), last_reading_s(file, history)
-    until_s = min(now_s, last_s + 3600) if last_s else now_s
-    record = Record(history, keys, zone, until_s, max(YEAR_DAYS, days_shown), 0)
-    alarms, channels = history.alarms(until_s - ALARM_DAYS * SECONDS_PER_DAY), []
-    for at in keys.channels:
-        last = history.edge(at.name)
-        channels.append(
-            Latest(at.name, at.kind, UNITS[at.kind], at.place, last and zone.iso(last[0]), last and last[1])
-        )
-    levels, tanks = {at.tank: own for at, own in zip(keys.channels, channels, strict=True) if at.kind == "level"}, []
-    for tank in keys.tanks:
-        time, level = (levels[tank.name].time, levels[tank.name].value) if tank.name in levels else (None, None)
-        full = None if level is None else 100 * (level - tank.min_level) / (tank.max_level - tank.min_level)
-        tanks.append(TankState(tank.name, time, level, full))
-    districts = tuple(ranked_districts(record, alarms, days_shown))
-    findings = [*_doubts(record, districts), *changes(keys.channels, history, zone)]
-    # Advice is for now, and not for when the readings stopped.
-    advice = set_points(Record(history, keys, zone, now_s, ALARM_DAYS, 0), findings) if last_s else None
+    """Work out the monitor's status from its history, with the last `days_shown` days of each DMA."""
+    keys = file.keys
+    zone = LocalTimeZone(keys.timezone)
+    last_s = last_reading_s(file, history)
+    until_s = min(now_s, last_s + SECONDS_PER_HOUR) if last_s else now_s
+    snapshot = Record(history, keys, zone, until_s, max(HOURLY_HISTORY_DAYS, days_shown), recent_days=0)
+    alarms = history.alarms(until_s - _ALARM_DAYS * SECONDS_PER_DAY)
+    latest_readings = [_latest_reading(channel, history, zone) for channel in keys.channels]
+    tanks = _tank_states(keys, latest_readings)
+    dmas = tuple(rank_dmas(snapshot, alarms, days_shown))
+    findings = [*_check_flow_meters(snapshot, dmas), *find_configuration_changes(keys.channels, history, zone)]
+
+    advice = None
+    if last_s:
+        # Advice is for now, and not for when the readings stopped.
+        present = Record(history, keys, zone, now_s, _TANK_HISTORY_DAYS, recent_days=0)
+        advice = advise_set_points(present, findings)
+    heartbeat_s = history.facts(HEARTBEAT_KEY).get("", 0)
     return MonitorStatus(
         name=file.name,
-        time=zone.iso(last_s) if last_s else None,
-        is_collecting=now_s - history.facts("collector").get("", 0) < _HEARTBEAT_S,
-        districts=districts,
-        saving=measured_saving(_around_the_works(record)),
-        tanks=tuple(tanks),
+        time=zone.format_iso(last_s) if last_s else None,
+        is_collecting=now_s - heartbeat_s < _HEARTBEAT_TIMEOUT_S,
+        districts=dmas,
+        saving=measure_saving(_snapshot_around_works(snapshot)),
+        tanks=tanks,
         set_points=advice,
-        channels=tuple(channels),
-        sources=source_states(history, zone, lang),
+        channels=tuple(latest_readings),
+        sources=load_source_states(history, zone, lang),
         findings=tuple(findings),
         _alarms=tuple(alarms),
         _zone=zone,
     )
 
 
-def _doubts(record: Record, districts: Sequence[DistrictState]) -> Iterator[Finding]:
-    if reversed_ := [at.name for at in districts if (at.inflow_m3_per_day or 0) < 0]:
-        yield warning("inflow-negative", reversed_)
-    for name in (at.name for at in record.channels("flow")):
-        if day := record.stopped_on(name):
-            yield note("meter-stopped", name=name, day=day.isoformat())
+def _latest_reading(channel: ChannelKeys, history: History, zone: LocalTimeZone) -> LatestReading:
+    unit = UNITS[channel.kind]
+    reading = history.edge(channel.name)
+    if reading is None:
+        return LatestReading(channel.name, channel.kind, unit, channel.place, time=None, value=None)
+    time_s, value = reading
+    return LatestReading(channel.name, channel.kind, unit, channel.place, zone.format_iso(time_s), value)
 
 
-def _around_the_works(record: Record) -> Record:
-    if (start := record.keys.works.start) is None:
-        return record
-    today = record.zone.day(record.now_s)
-    spare_days = max((today - (record.keys.works.end or start)).days - DAYS - 2, 0)
-    days = max((today - start).days - spare_days, 0) + 2 * YEAR_DAYS
-    return Record(record.history, record.keys, record.zone, record.now_s - spare_days * SECONDS_PER_DAY, days, 0)
+def _tank_states(keys: MonitorKeys, latest_readings: Sequence[LatestReading]) -> tuple[TankState, ...]:
+    """Return each tank's state, from the latest readings in the order of the channels."""
+    levels_by_tank = {}
+    for channel, reading in zip(keys.channels, latest_readings, strict=True):
+        if channel.kind == "level":
+            levels_by_tank[channel.tank] = reading
+
+    states = []
+    for tank in keys.tanks:
+        level = levels_by_tank.get(tank.name)
+        if level is None or level.value is None:
+            states.append(TankState(tank.name, time=None, level_m=None, full_percent=None))
+        else:
+            full_percent = 100 * (level.value - tank.min_level) / (tank.max_level - tank.min_level)
+            states.append(TankState(tank.name, level.time, level.value, full_percent))
+    return tuple(states)
+
+
+def _check_flow_meters(snapshot: Record, dmas: Sequence[DmaState]) -> Iterator[Finding]:
+    """Report the DMAs whose net inflow is negative, and the meters that have stopped."""
+    negative_dmas = [dma.name for dma in dmas if (dma.inflow_m3_per_day or 0) < 0]
+    if negative_dmas:
+        yield warning("inflow-negative", negative_dmas)
+    for meter in snapshot.find_channels("flow"):
+        stopped_day = snapshot.meter_stopped_since(meter.name)
+        if stopped_day:
+            yield note("meter-stopped", name=meter.name, day=stopped_day.isoformat())
+
+
+def _snapshot_around_works(snapshot: Record) -> Record:
+    """Return a snapshot from over two years before the works until just past the weeks that are compared after them."""
+    works = snapshot.keys.works
+    if works.start is None:
+        return snapshot
+    today = snapshot.zone.day(snapshot.now_s)
+    days_since_start = (today - works.start).days
+    days_since_end = (today - (works.end or works.start)).days
+    unneeded_days = max(days_since_end - COMPARISON_DAYS - 2, 0)
+    until_s = snapshot.now_s - unneeded_days * SECONDS_PER_DAY
+    days = max(days_since_start - unneeded_days, 0) + 2 * HOURLY_HISTORY_DAYS
+    return Record(snapshot.history, snapshot.keys, snapshot.zone, until_s, days, recent_days=0)

@@ -1,27 +1,45 @@
-"""Advice on the flow to let into each tank over the next day, so that none spills and all are served alike."""
+"""This module advises each tank's inflow for the next day, so that none overflows and all share any shortage."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_series import M3_AN_HOUR, known, mean
-from remanso._internal.monitoring.status.tank_forecast import Outlook, inflow_of, outlook_of
+from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, finite_or_none, mean
+from remanso._internal.monitoring.status.tank_forecast import Outlook, forecast_tank, tank_inflow_lps
 
-BLOCKS, BLOCK_HOURS = 4, 6
-_TOP, _RESERVE = 0.95, 0.1
+BLOCKS = 4
+"""How many set-points each tank gets for the day."""
+BLOCK_HOURS = 6
+"""How long each set-point holds."""
+# A fill is the share of its volume that a tank holds.
+_MAX_FILL = 0.95
+_RESERVE_FILL = 0.1
+_MIN_TOTAL_OUTFLOW_LPS = 0.01
+"""A floor on the sum of a tank's hourly outflows, by which its shortfall is divided."""
+# The weights of the linear programme's aims, from the most important. Each tank's final fill has a weight of 1.
+_WORST_SHORTFALL_WEIGHT = 10_000
+_SHORTFALL_WEIGHT = 1000
+_RESERVE_WEIGHT = 100
+_EMPTIEST_TANK_WEIGHT = 10
+_SET_POINT_CHANGE_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
 class TankAdvice:
+    """A tank's advice holds its set-points, and how empty and how full it would get by following them."""
+
     name: str
     inflow_now_lps: float | None
+    """The mean inflow of the last whole hour."""
     set_points_lps: tuple[float, ...]
-    """Each for six hours, from now."""
+    """The inflow for each span of six hours, from now."""
     lowest_percent: float
     highest_percent: float
     short_m3: float
@@ -29,88 +47,138 @@ class TankAdvice:
 
 
 @dataclass(frozen=True)
-class SetPoints:
+class SetPointAdvice:
+    """This advice shares one supply between the tanks that could be forecast."""
+
     supply_lps: float
     is_supply_given: bool
+    """Whether the supply comes from monitor.toml. If not, it is the tanks' mean inflow over the last week."""
     tanks: tuple[TankAdvice, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class _TankVariables:
+    """These are one tank's variables in the linear programme, and its terms of the objective."""
+
+    inflows_lps: list[Any]
+    """One for each set-point."""
+    shortfalls_lps: list[Any]
+    """The demand that goes unmet in each hour."""
+    costs: list[Any]
+
+
+def advise_set_points(snapshot: Record, findings: list[Finding]) -> SetPointAdvice | None:
+    """Return the tanks' set-points for the next day, or None if no tank can be forecast or the supply is not known.
+
+    The tanks that are left out, and any reasons to doubt the advice for the others, are added to `findings`.
+    """
+    tanks = snapshot.keys.tanks
+    given_supply_lps = snapshot.keys.supply
+    inflows_lps = {tank.name: tank_inflow_lps(tank, snapshot) for tank in tanks}
+    forecasts = {}
+    for tank in tanks:
+        forecast = forecast_tank(tank, inflows_lps[tank.name], snapshot, findings)
+        if forecast:
+            forecasts[tank.name] = forecast
+
+    weekly_mean_lps = {name: float(mean(hourly[-24 * 7 :])) for name, hourly in inflows_lps.items()}
+    if given_supply_lps is None:
+        supply_lps = sum(weekly_mean_lps[name] for name in forecasts)
+    else:
+        # The tanks that are left out go on taking their part.
+        left_out_lps = sum(weekly_mean_lps[name] for name in inflows_lps.keys() - forecasts.keys())
+        supply_lps = float(np.maximum(given_supply_lps - left_out_lps, 0))
+    if not forecasts:
+        return None
+    if np.isnan(supply_lps) or supply_lps < 0:
+        if given_supply_lps is not None:
+            findings.append(warning("supply-unshared"))
+        return None
+
+    set_points_lps, fills, shortfalls_m3 = shared(list(forecasts.values()), supply_lps)
+    advice = []
+    for index, name in enumerate(forecasts):
+        tank_advice = TankAdvice(
+            name=name,
+            inflow_now_lps=finite_or_none(inflows_lps[name][-2]),
+            set_points_lps=tuple(set_points_lps[index].tolist()),
+            lowest_percent=100 * max(float(fills[index].min()), 0),
+            highest_percent=100 * float(fills[index].max()),
+            short_m3=float(shortfalls_m3[index]),
+        )
+        advice.append(tank_advice)
+    return SetPointAdvice(supply_lps, is_supply_given=given_supply_lps is not None, tanks=tuple(advice))
+
+
 def shared(tanks: list[Outlook], supply_lps: float) -> tuple[Floats, Floats, Floats]:
-    """Each tank's set-points, its fill after each hour and its shortfall in m³, by a linear programme.
+    """Share a supply between tanks over the next day, by a linear programme.
 
     First the worst share of any tank's demand that goes unmet is made least, then what is drawn from the reserves, and
     then the emptiest tank is left as full as can be, with the set-points as steady as can be.
+
+    Returns:
+        For each tank: its set-points in l/s, its fill after each hour from 0 to 1, and its shortfall in m³.
     """
     from highspy import Highs
 
     model = Highs()
     model.silent()
-    worst, emptiest = model.addVariable(0), model.addVariable(0, 1)
-    cost, flows, lacks = 10_000 * worst - 10 * emptiest, [], []
+    worst_shortfall_share = model.addVariable(0)
+    lowest_final_fill = model.addVariable(0, 1)
+    objective = _WORST_SHORTFALL_WEIGHT * worst_shortfall_share - _EMPTIEST_TANK_WEIGHT * lowest_final_fill
+    tank_variables = []
     for tank in tanks:
-        flows.append(
-            inflow := [
-                model.addVariable(0, supply_lps if tank.max_inflow_lps is None else tank.max_inflow_lps)
-                for _ in range(BLOCKS)
-            ]
-        )
-        lacks.append(lack := [model.addVariable(0, float(lps)) for lps in tank.outflow_lps])
-        reserve, size, demand = (
-            model.addVariable(0, _RESERVE),
-            M3_AN_HOUR / tank.volume_m3,
-            max(tank.outflow_lps.sum(), 0.01),
-        )
-        fill = tank.fill + 0 * worst
-        for hour, lps in enumerate(tank.outflow_lps.tolist()):
-            fill = fill + size * (inflow[hour // BLOCK_HOURS] + lack[hour] - lps)
-            model.addConstr(fill <= max(_TOP, tank.fill))
-            model.addConstr(fill + reserve >= _RESERVE)
-        model.addConstr(emptiest <= fill)
-        model.addConstr(model.qsum(lack) <= float(demand) * worst)
-        cost += 1000 / float(demand) * model.qsum(lack) + 100 * reserve - fill
-        for block in range(1, BLOCKS):
-            change = model.addVariable(0)
-            model.addConstr(change >= inflow[block] - inflow[block - 1])
-            model.addConstr(change >= inflow[block - 1] - inflow[block])
-            cost += 0.1 * size * change
+        variables = _add_tank(model, tank, supply_lps, worst_shortfall_share, lowest_final_fill)
+        tank_variables.append(variables)
+        for cost in variables.costs:
+            objective += cost
     for block in range(BLOCKS):
-        model.addConstr(model.qsum(own[block] for own in flows) <= supply_lps)
-    model.minimize(cost)
-    inflow_lps, lack_lps = (
-        np.array([list(map(model.val, own)) for own in group], dtype=float) for group in (flows, lacks)
-    )
-    net_m3 = M3_AN_HOUR * (np.repeat(inflow_lps, BLOCK_HOURS, axis=1) + lack_lps - [at.outflow_lps for at in tanks])
-    fills = np.array([at.fill + own.cumsum() / at.volume_m3 for at, own in zip(tanks, net_m3, strict=True)])
-    return inflow_lps, fills, M3_AN_HOUR * lack_lps.sum(axis=1)
+        total_inflow_lps = model.qsum(variables.inflows_lps[block] for variables in tank_variables)
+        model.addConstr(total_inflow_lps <= supply_lps)
+    model.minimize(objective)
+
+    set_points_lps = _solved_values(model, [variables.inflows_lps for variables in tank_variables])
+    shortfalls_lps = _solved_values(model, [variables.shortfalls_lps for variables in tank_variables])
+    hourly_inflows_lps = np.repeat(set_points_lps, BLOCK_HOURS, axis=1)
+    outflows_lps = [tank.outflow_lps for tank in tanks]
+    gains_m3 = LPS_TO_M3_PER_HOUR * (hourly_inflows_lps + shortfalls_lps - outflows_lps)
+    fills = [tank.fill + gain_m3.cumsum() / tank.volume_m3 for tank, gain_m3 in zip(tanks, gains_m3, strict=True)]
+    return set_points_lps, np.array(fills), LPS_TO_M3_PER_HOUR * shortfalls_lps.sum(axis=1)
 
 
-def set_points(record: Record, log: list[Finding]) -> SetPoints | None:
-    """`log` gets the tanks that are left out, and what casts doubt on the others' advice."""
-    tanks, given_lps = record.keys.tanks, record.keys.supply
-    inflows = {at.name: inflow_of(at, record) for at in tanks}
-    found = {at.name: own for at in tanks if (own := outlook_of(at, inflows[at.name], record, log))}
-    lately_lps = {name: float(mean(inflow[-24 * 7 :])) for name, inflow in inflows.items()}
-    if given_lps is None:
-        supply_lps = sum(lately_lps[name] for name in found)
-    else:
-        # Those that are left out go on taking their part.
-        supply_lps = float(np.maximum(given_lps - sum(lately_lps[name] for name in inflows.keys() - found.keys()), 0))
-    if not found or not supply_lps >= 0:
-        log += [warning("supply-unshared")] * bool(found and given_lps is not None)
-        return None
-    advice = zip(found, *shared(list(found.values()), supply_lps), strict=True)
-    return SetPoints(
-        supply_lps,
-        given_lps is not None,
-        tuple(
-            TankAdvice(
-                name,
-                known(inflows[name][-2]),
-                tuple(lps.tolist()),
-                100 * max(float(fill.min()), 0),
-                100 * float(fill.max()),
-                float(short),
-            )
-            for name, lps, fill, short in advice
-        ),
-    )
+def _add_tank(
+    model: Any, tank: Outlook, supply_lps: float, worst_shortfall_share: Any, lowest_final_fill: Any
+) -> _TankVariables:
+    """Add a tank's variables and its hourly water balance to the programme, and tie them to the two shared aims."""
+    max_inflow_lps = supply_lps if tank.max_inflow_lps is None else tank.max_inflow_lps
+    inflows_lps = [model.addVariable(0, max_inflow_lps) for _ in range(BLOCKS)]
+    shortfalls_lps = [model.addVariable(0, float(outflow_lps)) for outflow_lps in tank.outflow_lps]
+    reserve_drawn = model.addVariable(0, _RESERVE_FILL)
+    fill_per_lps_hour = LPS_TO_M3_PER_HOUR / tank.volume_m3
+    total_outflow_lps = float(max(tank.outflow_lps.sum(), _MIN_TOTAL_OUTFLOW_LPS))
+
+    # Adding a variable times zero turns the number into a linear expression.
+    fill = tank.fill + 0 * worst_shortfall_share
+    for hour, outflow_lps in enumerate(tank.outflow_lps.tolist()):
+        net_inflow_lps = inflows_lps[hour // BLOCK_HOURS] + shortfalls_lps[hour] - outflow_lps
+        fill = fill + fill_per_lps_hour * net_inflow_lps
+        model.addConstr(fill <= max(_MAX_FILL, tank.fill))
+        model.addConstr(fill + reserve_drawn >= _RESERVE_FILL)
+    model.addConstr(lowest_final_fill <= fill)
+    model.addConstr(model.qsum(shortfalls_lps) <= total_outflow_lps * worst_shortfall_share)
+
+    shortfall_cost = _SHORTFALL_WEIGHT / total_outflow_lps * model.qsum(shortfalls_lps)
+    costs = [shortfall_cost + _RESERVE_WEIGHT * reserve_drawn - fill]
+    for earlier_lps, later_lps in pairwise(inflows_lps):
+        change_lps = model.addVariable(0)
+        model.addConstr(change_lps >= later_lps - earlier_lps)
+        model.addConstr(change_lps >= earlier_lps - later_lps)
+        costs.append(_SET_POINT_CHANGE_WEIGHT * fill_per_lps_hour * change_lps)
+    return _TankVariables(inflows_lps, shortfalls_lps, costs)
+
+
+def _solved_values(model: Any, variables_by_tank: list[list[Any]]) -> Floats:
+    rows = []
+    for variables in variables_by_tank:
+        rows.append([model.val(variable) for variable in variables])
+    return np.array(rows, dtype=float)
