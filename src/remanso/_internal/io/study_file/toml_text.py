@@ -1,4 +1,4 @@
-"""The study file as TOML text: forgiving what Notepad and Word do to it, and finding a key's line."""
+"""This module reads and writes TOML text. It forgives what Notepad and Word do to a file, and finds a key's line."""
 
 from __future__ import annotations
 
@@ -16,56 +16,76 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
 
 Key = Sequence[str | int]
+"""The path to a value: the names of its tables and its own, with an index for each item of a list."""
 
-_MOST_BYTES = 2_000_000
+_MAX_FILE_BYTES = 2_000_000
+_MAX_QUOTED_CHARACTERS = 80
 _STRING = r'''"""[\s\S]*?"""|'[^'\n]*'|"(?:\\[^\n]|[^"\\\n])*"'''
-_PIECES = re.compile(rf"{_STRING}|#[^\n]*|[“”][^“”\n]*[“”\"]|\N{{NO-BREAK SPACE}}")
-_HEADING = re.compile(r"\s*(\[\[?)\s*([\w. -]+?)\s*\]")
+_TOKENS = re.compile(rf"{_STRING}|#[^\n]*|[“”][^“”\n]*[“”\"]|\N{{NO-BREAK SPACE}}")
+"""This matches a string, a comment, a string in curly quotes, or a no-break space outside all of those."""
+_TABLE_HEADER = re.compile(r"\s*(\[\[?)\s*([\w. -]+?)\s*\]")
 
 
 def is_study_file(path: object) -> bool:
+    """Tell whether a value is a path that ends in .toml."""
     return isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".toml"
 
 
 def language_in(path: Path) -> str | None:
-    """Read by itself, so that even the news of a broken file comes in the file's language."""
+    """Return the language that a TOML file declares, or None if it declares no known one or cannot be read.
+
+    The file is not parsed, so that even the errors of a broken file come in its language.
+    """
     try:
-        text = text_files.text_of(text_files.read_bytes(path, _MOST_BYTES))
+        text = text_files.text_of(text_files.read_bytes(path, _MAX_FILE_BYTES))
     except InputError:
         return None
-    found = re.search(rf"""(?im)^[ \t]*language\s*=\s*["'“]\s*({"|".join(LANGUAGES)})\b""", text)
-    return found[1].lower() if found else None
+    any_language = "|".join(LANGUAGES)
+    match = re.search(rf"""(?im)^[ \t]*language\s*=\s*["'“]\s*({any_language})\b""", text)
+    return match[1].lower() if match else None
 
 
 def load_toml(path: Path) -> tuple[dict[str, Any], str]:
-    if text_files.is_binary(data := text_files.read_bytes(path, _MOST_BYTES)):
+    """Parse a TOML file, and return its content and its text. An error in its syntax quotes the line."""
+    data = text_files.read_bytes(path, _MAX_FILE_BYTES)
+    if text_files.is_binary(data):
         raise InputError(error("not-text", file=str(path)))
     text = text_files.text_of(data)
     try:
         return tomllib.loads(as_toml(text)), text
     except (ValueError, RecursionError) as failure:
-        place = re.search(r"line (\d+)", str(failure))
-        line = int(place[1]) if place else len(text.rstrip().split("\n"))
-        code = "key-repeated" if re.search("overwrite|twice", str(failure)) else "not-toml"
-        raise InputError(error(code, file=str(path), line=line, text=text.split("\n")[line - 1].strip()[:80])) from None
+        message = str(failure)
+        line_match = re.search(r"line (\d+)", message)
+        # An error that names no line is put at the last one.
+        line = int(line_match[1]) if line_match else len(text.rstrip().split("\n"))
+        excerpt = text.split("\n")[line - 1].strip()[:_MAX_QUOTED_CHARACTERS]
+        code = "key-repeated" if re.search("overwrite|twice", message) else "not-toml"
+        raise InputError(error(code, file=str(path), line=line, text=excerpt)) from None
 
 
 def as_toml(text: str) -> str:
-    return _PIECES.sub(_mended, text)
+    """Repair curly quotes, no-break spaces and the backslashes of Windows paths, so that the text is valid TOML."""
+    return _TOKENS.sub(_repair_token, text)
 
 
-def _mended(match: re.Match[str]) -> str:
-    piece = match[0]
-    if piece[0] in "“”":
-        piece = f'"{piece[1:-1]}"'
-    if piece[0] == '"':
-        # In "datos\red.dxf" nobody means a carriage return.
-        return re.sub(r'\\(\\|"|u[0-9a-fA-F]{4})?', lambda found: found[0] if found[1] else "\\\\", piece)
-    return " " if piece.isspace() else piece
+def _repair_token(match: re.Match[str]) -> str:
+    token = match[0]
+    if token[0] in "“”":
+        token = f'"{token[1:-1]}"'
+    if token[0] == '"':
+        return re.sub(r'\\(\\|"|u[0-9a-fA-F]{4})?', _escape_backslash, token)
+    return " " if token.isspace() else token
+
+
+def _escape_backslash(match: re.Match[str]) -> str:
+    """Double a backslash, unless it escapes another, a quote or a Unicode code point."""
+    # In "datos\red.dxf" nobody means a carriage return.
+    return match[0] if match[1] else "\\\\"
 
 
 def name_of(key: Key) -> str:
-    """
+    """Return a key's dotted name, without the indices of any lists.
+
     >>> name_of(["network", "sources", 1, "head"])
     'network.sources.head'
     """
@@ -73,30 +93,48 @@ def name_of(key: Key) -> str:
 
 
 def line_of(key: Key, text: str) -> int | None:
-    """The line that sets the key, or failing that the nearest table that holds it."""
-    lines: dict[tuple[str | int, ...], int] = {}
+    """Return the number of the line that sets a key or, failing that, the nearest table that holds it, or else None."""
+    line_numbers = _index_key_lines(text)
+    for length in range(len(key), 0, -1):
+        prefix = tuple(key[:length])
+        if prefix in line_numbers:
+            return line_numbers[prefix]
+    return None
+
+
+def _index_key_lines(text: str) -> dict[tuple[str | int, ...], int]:
+    """Return the number of the line, from 1, on which each table and each key first appears."""
+    line_numbers: dict[tuple[str | int, ...], int] = {}
     table: tuple[str | int, ...] = ()
-    seen = Counter[str]()
+    item_counts = Counter[str]()
     for number, line in enumerate(text.split("\n"), start=1):
-        if heading := _HEADING.match(line):
-            table = tuple(part.strip() for part in heading[2].split("."))
-            lines.setdefault(table, number)
-            if heading[1] == "[[":
-                table = (*table, seen[heading[2]])
-                seen[heading[2]] += 1
-                lines[table] = number
-        elif setting := re.match(r'\s*"?([\w.-]+)"?\s*=', line):
-            lines.setdefault((*table, *setting[1].split(".")), number)
-    return next((lines[known] for size in range(len(key), 0, -1) if (known := tuple(key[:size])) in lines), None)
+        header = _TABLE_HEADER.match(line)
+        if header:
+            brackets, table_name = header.groups()
+            table = tuple(part.strip() for part in table_name.split("."))
+            line_numbers.setdefault(table, number)
+            if brackets == "[[":
+                table = (*table, item_counts[table_name])
+                item_counts[table_name] += 1
+                line_numbers[table] = number
+            continue
+        assignment = re.match(r'\s*"?([\w.-]+)"?\s*=', line)
+        if assignment:
+            line_numbers.setdefault((*table, *assignment[1].split(".")), number)
+    return line_numbers
 
 
 def toml_value(value: object) -> str:
+    """Write a string, number, boolean, list or dictionary as a TOML value on one line."""
     if isinstance(value, dict):
-        pairs = (
-            f"{key if key.isascii() and key.isidentifier() else toml_value(key)} = {toml_value(own)}"
-            for key, own in value.items()
-        )
+        pairs = [f"{_format_key(key)} = {toml_value(item)}" for key, item in value.items()]
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(toml_value, value))}]"
+    # JSON's scalars are TOML's too, except that TOML wants the delete character escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _format_key(key: str) -> str:
+    """Write a key bare if it is a plain ASCII name, and otherwise in quotes."""
+    return key if key.isascii() and key.isidentifier() else toml_value(key)

@@ -1,4 +1,4 @@
-"""Checks a TOML file against its keys, and names the key and the line of each mistake."""
+"""This module checks a TOML file against its schema, and names the key and the line of each mistake."""
 
 from __future__ import annotations
 
@@ -17,76 +17,126 @@ from remanso._internal.io.study_file.toml_text import Key, line_of, load_toml, n
 from remanso._internal.io.study_file.value_types import TO_FILL, Section
 from remanso._internal.io.vocabulary import key_of, nearest, vocabulary
 
-Keys = list[tuple[str, ...]]
+_SchemaKeys = list[tuple[str, ...]]
+"""The keys that a schema allows, each as the names of its tables followed by its own."""
+_ErrorLocation = tuple[str | int, ...]
 _Schema = TypeVar("_Schema", bound=Section)
-_MOST_TOLD = 20
-_EXPECTED = {"int": "whole", "greater": "whole", "bool": "boolean", "string": "text", "model": "table", "dict": "table"}
+_MAX_ERRORS = 20
+_EXPECTED_BY_ERROR_TYPE = {
+    "int": "whole",
+    "greater": "whole",
+    "bool": "boolean",
+    "string": "text",
+    "model": "table",
+    "dict": "table",
+}
+"""The kind of value that a key needs, by the first word of the type of pydantic's error."""
+# How alike an unknown key and one of its own table must be, from 0 to 1, to be taken for a misspelling of it.
+_SIMILAR = 0.6
+_VERY_SIMILAR = 0.85
 
 
 def checked_keys(path: Path, schema: type[_Schema], newest_format: int) -> tuple[_Schema, str]:
-    """With the file's text."""
+    """Read a TOML file and check it against a schema. Return its keys and its text.
+
+    A file is refused if its format is later than `newest_format`, or if a value is still to be filled in.
+    """
     content, text = load_toml(path)
     if isinstance(content.get("format"), int) and content["format"] > newest_format:
         raise InputError(error("newer-format", file=str(path)))
-    if blanks := list(islice(_left_to_fill(content, ()), _MOST_TOLD)):
-        raise InputError(*(at_key(error("key-to-fill"), key, path, text) for key in blanks))
+    unfilled_keys = list(islice(_find_unfilled_keys(content, ()), _MAX_ERRORS))
+    if unfilled_keys:
+        raise InputError(*(at_key(error("key-to-fill"), key, path, text) for key in unfilled_keys))
     try:
         return schema.model_validate(content, context=path.parent), text
     except ValidationError as failure:
-        raise InputError(*_findings(failure, path, text, all_keys(schema))) from None
+        raise InputError(*_explain_validation_error(failure, path, text, all_keys(schema))) from None
 
 
-def _left_to_fill(value: object, key: Key) -> Iterator[Key]:
+def _find_unfilled_keys(value: object, key: Key) -> Iterator[Key]:
+    """Yield each key, at or within this one, that still has the placeholder that `remanso init` wrote."""
     if value == TO_FILL:
         yield key
-    for name, inner in (
-        value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
-    ):
-        yield from _left_to_fill(inner, (*key, name))
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from _find_unfilled_keys(item, (*key, name))
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from _find_unfilled_keys(item, (*key, index))
 
 
 def at_key(finding: Finding, key: Key, path: Path, text: str) -> Finding:
+    """Return the finding with the key's name in it. Unless it is about another file, it also gets the key's line."""
     named = replace(finding, _values={**finding._values, "option": name_of(key)})
-    return named if finding.file else replace(named, file=str(path), line=line_of(key, text))
+    if finding.file:
+        return named
+    return replace(named, file=str(path), line=line_of(key, text))
 
 
-def _findings(failure: ValidationError, path: Path, text: str, keys: Keys) -> list[Finding]:
-    found: dict[tuple[str | int, ...], Finding] = {}
-    meant = set()
+def _explain_validation_error(
+    failure: ValidationError, path: Path, text: str, schema_keys: _SchemaKeys
+) -> list[Finding]:
+    """Turn pydantic's errors into findings, at most one for each key, in the order of their lines."""
+    findings: dict[_ErrorLocation, Finding] = {}
+    suggested_keys = set()
     # A misspelt key comes first, so that the key that it stands for is not also called missing.
-    for fault in sorted(failure.errors(), key=lambda fault: fault["type"] != "extra_forbidden")[:_MOST_TOLD]:
-        kind, key, cause = fault["type"], fault["loc"], fault.get("ctx", {}).get("error")
-        if kind == "extra_forbidden":
-            finding = _unknown_key(key, keys)
-            meant.add(finding._values.get("meant"))
+    mistakes = sorted(failure.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
+    for mistake in mistakes[:_MAX_ERRORS]:
+        error_type = mistake["type"]
+        key = mistake["loc"]
+        cause = mistake.get("ctx", {}).get("error")
+        if error_type == "extra_forbidden":
+            finding = _explain_unknown_key(key, schema_keys)
+            suggested_keys.add(finding._values.get("meant"))
         elif isinstance(cause, InputError):
             finding = cause.findings[0]
-        elif kind == "missing":
-            if name_of(key) in meant:
+        elif error_type == "missing":
+            if name_of(key) in suggested_keys:
                 continue
             finding = error("key-missing")
-        elif {"at", "towards"} & set(key) and key[0] == "network":
-            key, finding = key[:4], error("key-kind", expected=Phrase("expected.place"))
-        elif key[-1] in ("str", "float"):
-            key, finding = key[:-1], error("key-kind", expected=Phrase("expected.quantity"))
         else:
-            finding = error("key-kind", expected=Phrase(f"expected.{_EXPECTED.get(kind.split('_')[0], 'text')}"))
-        found.setdefault(key, at_key(finding, key, path, text))
-    return sorted(found.values(), key=lambda finding: finding.line or 0)
+            key, finding = _explain_wrong_type(key, error_type)
+        findings.setdefault(key, at_key(finding, key, path, text))
+    return sorted(findings.values(), key=lambda finding: finding.line or 0)
 
 
-def _unknown_key(key: Key, keys: Keys) -> Finding:
+def _explain_wrong_type(location: _ErrorLocation, error_type: str) -> tuple[_ErrorLocation, Finding]:
+    """Return the key whose value has the wrong type, and an error that says which type it needs."""
+    if {"at", "towards"} & set(location) and location[0] == "network":
+        # A point is reported whole, as in ("network", "tanks", 0, "at"), and not by each coordinate.
+        return location[:4], error("key-kind", expected=Phrase("expected.place"))
+    if location[-1] in ("str", "float"):
+        # Pydantic reports a quantity once for each type that it may have, and adds that type to the location.
+        return location[:-1], error("key-kind", expected=Phrase("expected.quantity"))
+    expected = _EXPECTED_BY_ERROR_TYPE.get(error_type.split("_")[0], "text")
+    return location, error("key-kind", expected=Phrase(f"expected.{expected}"))
+
+
+def _explain_unknown_key(key: Key, schema_keys: _SchemaKeys) -> Finding:
+    """Return an error that says that a key belongs in another table, or is misspelt, or else which keys are allowed."""
     *tables, name = (part for part in key if isinstance(part, str))
+    sibling_keys = [known for known in schema_keys if list(known[:-1]) == tables]
+    in_this_table = _keys_by_spelling(sibling_keys)
+    # Where several tables have a key of one name, the least nested comes last and so is the one that is suggested.
+    in_any_table = _keys_by_spelling(sorted(schema_keys, key=len, reverse=True))
 
-    def spelt(some: Keys) -> dict[str, str]:
-        words = {key_of(word): at for at in some for word in (*vocabulary("key").get(at[-1], ()), at[-1])}
-        return {word: name_of(at) for word, at in words.items()}
+    spelling = key_of(name)
+    misplaced_key = None if spelling in in_this_table else in_any_table.get(spelling)
+    if misplaced_key and not nearest(name, in_this_table, _VERY_SIMILAR):
+        right_table = misplaced_key.rpartition(".")[0]
+        return error("key-misplaced" if right_table else "key-belongs-first", meant=misplaced_key, table=right_table)
+    similar_key = nearest(name, in_this_table, _SIMILAR) or nearest(name, in_any_table)
+    if similar_key:
+        return error("key-misspelt", meant=similar_key)
+    return error("key-unknown", known=", ".join(known[-1] for known in sibling_keys))
 
-    siblings = [known for known in keys if list(known[:-1]) == tables]
-    here, elsewhere = spelt(siblings), spelt(sorted(keys, key=len, reverse=True))
-    if key_of(name) not in here and (moved := elsewhere.get(key_of(name))) and not nearest(name, here, 0.85):
-        table = moved.rpartition(".")[0]
-        return error("key-misplaced" if table else "key-belongs-first", meant=moved, table=table)
-    if meant := nearest(name, here, 0.6) or nearest(name, elsewhere):
-        return error("key-misspelt", meant=meant)
-    return error("key-unknown", known=", ".join(known[-1] for known in siblings))
+
+def _keys_by_spelling(keys: _SchemaKeys) -> dict[str, str]:
+    """Map the normalised name of each key, and each of its synonyms in the vocabulary, to its dotted name."""
+    dotted_names = {}
+    for key in keys:
+        synonyms = vocabulary("key").get(key[-1], ())
+        dotted_name = name_of(key)
+        for word in (*synonyms, key[-1]):
+            dotted_names[key_of(word)] = dotted_name
+    return dotted_names

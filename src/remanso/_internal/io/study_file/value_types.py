@@ -1,4 +1,7 @@
-"""The kinds of value that a key of the study file takes."""
+"""This module defines the kinds of value that the keys of study.toml and monitor.toml take.
+
+Its errors leave the key's name blank, and the file's reader fills it in.
+"""
 
 from __future__ import annotations
 
@@ -14,30 +17,38 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import Dimension
 
 TO_FILL = "?"
-"""What `remanso init` writes where the files do not tell."""
+"""The value that `remanso init` writes for the user to replace, where the input files do not give one."""
 _Item = TypeVar("_Item")
 
 
 class Section(BaseModel):
+    """This is the base of every table of a TOML file. It is immutable, and refuses unknown keys, NaN and infinity."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def measured(dimension: Dimension, low: float, high: float, unit: str = "m") -> BeforeValidator:
-    """A quantity, to SI. The limits are in `unit`. The reader puts the key's name into any error."""
+    """Return a validator that converts a quantity to SI, and refuses one outside the limits, which are in `unit`."""
 
     def convert(given: object) -> float:
-        value = units.quantity(given if type(given) in (int, float) else str(given), dimension, "")  # type: ignore[arg-type]
-        units.within(value / dimension.to_si[unit], low, high, "", f" {unit}")
-        return value
+        number_or_text: Any = given if _is_number(given) else str(given)
+        value_si = units.quantity(number_or_text, dimension, "")
+        units.within(value_si / dimension.to_si[unit], low, high, "", f" {unit}")
+        return value_si
 
     return BeforeValidator(convert)
 
 
 def unit_of(dimension: Dimension, examples: str) -> BeforeValidator:
-    """The name of a unit, to its size in SI."""
+    """Return a validator that converts a unit's name to its size in SI.
+
+    Args:
+        examples: The units to suggest in an error, separated by spaces.
+    """
 
     def convert(given: object) -> float:
-        if not (key := units.unit_key(str(given))) or key not in dimension.to_si:
+        key = units.unit_key(str(given))
+        if not key or key not in dimension.to_si:
             raise InputError(error("bad-choice", examples.split(), option="", given=given))
         return dimension.to_si[key]
 
@@ -45,8 +56,11 @@ def unit_of(dimension: Dimension, examples: str) -> BeforeValidator:
 
 
 def one_of(choices: Iterable[str]) -> BeforeValidator:
+    """Return a validator that accepts one of these lower-case words, written in any case."""
+
     def convert(given: object) -> str:
-        if (name := str(given).strip().lower()) not in choices:
+        name = str(given).strip().lower()
+        if name not in choices:
             raise InputError(error("bad-choice", choices, option="", given=given))
         return name
 
@@ -54,29 +68,47 @@ def one_of(choices: Iterable[str]) -> BeforeValidator:
 
 
 def beside(folder: Path, name: str) -> Path:
-    """A path from the study's folder. A name from Windows or macOS may differ in case or in its accents' code."""
+    """Return the path of a file that is named relative to a folder.
 
-    def spelling(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold()
-
+    A name from Windows or macOS may differ in case or in how its accents are encoded. If the file does not exist and
+    exactly one other differs from it only in that way, return that one.
+    """
     path = folder / name.strip().replace("\\", "/")
-    if not path.exists() and path.parent.is_dir():
-        alike = [other for other in path.parent.iterdir() if spelling(other.name) == spelling(path.name)]
-        return alike[0] if len(alike) == 1 else path
-    return path
+    if path.exists() or not path.parent.is_dir():
+        return path
+    wanted_name = _normalise_file_name(path.name)
+    matches = [other for other in path.parent.iterdir() if _normalise_file_name(other.name) == wanted_name]
+    return matches[0] if len(matches) == 1 else path
 
 
-def _path(given: object, info: ValidationInfo) -> object:
+def _normalise_file_name(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _is_number(given: object) -> bool:
+    """Tell whether a value is an integer or a float. True and false are neither."""
+    return type(given) in (int, float)
+
+
+def _number_to_text(given: object) -> object:
+    return str(given) if _is_number(given) else given
+
+
+def _parse_path(given: object, info: ValidationInfo) -> object:
+    """Check a file's name, and resolve it from the TOML file's folder, which is the validation's context."""
     if not isinstance(given, str | Path) or not str(given).strip() or not str(given).isprintable():
         raise InputError(error("key-needs-file", option=""))
-    return beside(info.context, given) if isinstance(given, str) and info.context else given
+    if isinstance(given, str) and info.context:
+        return beside(info.context, given)
+    return given
 
 
-def _listed(given: Any) -> Any:
+def _wrap_single_item(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
 
 
-def _crs(given: object) -> str:
+def _parse_crs(given: object) -> str:
+    """Return the definition of a projected or geographic coordinate reference system. Refuse any other."""
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
@@ -89,14 +121,16 @@ def _crs(given: object) -> str:
     return crs.srs
 
 
-Several = Annotated[tuple[_Item, ...], BeforeValidator(_listed)]
+Several = Annotated[tuple[_Item, ...], BeforeValidator(_wrap_single_item)]
 """A list, or one item by itself."""
-Text = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) in (int, float) else given)]
-FilePath = Annotated[Path, BeforeValidator(_path)]
-Crs = Annotated[str, BeforeValidator(_crs)]
+Text = Annotated[str, BeforeValidator(_number_to_text)]
+"""Text, which may also be written as a number."""
+FilePath = Annotated[Path, BeforeValidator(_parse_path)]
+Crs = Annotated[str, BeforeValidator(_parse_crs)]
 Place = Annotated[tuple[StrictFloat, ...], Field(min_length=2, max_length=2)]
+"""The two coordinates of a point on the map."""
 Typed = StrictStr | StrictFloat
-"""A quantity that is an option too, and is checked with the options."""
+"""A quantity that is kept as it was written, because it is an option too and is checked with the options."""
 Altitude = Annotated[float, measured(units.ALTITUDE, -450, 6500)]
 Depth = Annotated[float, measured(units.DISTANCE, 0, 100)]
 LengthUnit = Annotated[float, unit_of(units.DISTANCE, "m mm cm km ft in")]
