@@ -1,4 +1,4 @@
-"""A system's figures for a water balance with no model, from typed quantities and from logs."""
+"""This module gathers the figures for a water balance that has no model, from typed quantities and from logs."""
 
 from __future__ import annotations
 
@@ -28,72 +28,136 @@ from remanso._internal.io.vocabulary import mentions
 
 _LOG_SUFFIXES = (*SUFFIXES, ".dat")
 _LONGEST_BLANK_HOURS = 3
-_SAME = 0.005
-_WET_M, _FLOWING, _ALL_DAY_HOURS = 2.0, 0.02, 23.0
+"""The longest gap in a log's typical day that is filled in."""
+_SAME_FLOW_TOLERANCE = 0.005
+"""Two typical days that differ by less than this share are of the same water."""
+_SUPPLIED_ABOVE_M = 2.0
+"""A pressure logger that reads more than this shows that supply is on."""
+_SUPPLIED_ABOVE_FLOW_SHARE = 0.02
+"""A meter that reads more than this share of its 95th percentile shows that supply is on."""
+_CONTINUOUS_SUPPLY_HOURS = 23.0
+"""Supply for at least this many hours a day counts as continuous."""
 
 
-def system_of(typed: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Finding]]:
-    facts, given = read_water_facts(typed), list(typed["inflow"])
-    files = [Path(at) for at in given if _is_file(at)]
-    logs = read_measurements({**typed, "inflow": files})  # type: ignore[typeddict-item]
+def system_of(options: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Finding]]:
+    """Read the options of `remanso balance`, and the logs and the billing table that they name.
+
+    Returns:
+        The measured system, what else the utility knows of its water, and the findings of the reading.
+    """
+    facts = read_water_facts(options)
+    inflow_values = list(options["inflow"])
+    inflow_files = [Path(value) for value in inflow_values if _is_file(value)]
+    typed_inflows = [value for value in inflow_values if not _is_file(value)]
+    logs = read_measurements({**options, "inflow": inflow_files})  # type: ignore[typeddict-item]
     log = list(logs.log)
-    meters = _summands(joined(logs.flows), log)
-    hourly, is_coarse = list(map(_typical_day, meters)), any(channel.is_coarse for channel in meters)
-    log += [assumption("meter-coarse", name=channel.name) for channel in meters if channel.is_coarse]
-    parts = [Estimate(float(own.mean()), float(own.mean()) * facts.meter_accuracy) for own in hourly]
-    inflow = sum(
-        parts + [flow_estimate(at, facts.meter_accuracy, "--inflow") for at in given if not _is_file(at)], Estimate(0.0)
-    )
-    if _is_file(typed["billed"]):
+
+    meters = _distinct_meters(joined(logs.flows), log)
+    meter_days = [_typical_day(meter) for meter in meters]
+    coarse_meters = [meter for meter in meters if meter.is_coarse]
+    log += [assumption("meter-coarse", name=meter.name) for meter in coarse_meters]
+    inflow = _total_inflow(meter_days, typed_inflows, facts.meter_accuracy)
+
+    if _is_file(options["billed"]):
         from remanso._internal.io.billing.billed_total import billed_m3s
 
-        use, accounts = billed_m3s(Path(typed["billed"]), log)
-        billed, facts = Estimate(use, use * BILLED_MARGIN), replace(facts, connections=facts.connections or accounts)
+        use_m3s, accounts = billed_m3s(Path(options["billed"]), log)
+        billed = Estimate(use_m3s, use_m3s * BILLED_MARGIN)
+        facts = replace(facts, connections=facts.connections or accounts)
     else:
-        billed = flow_estimate(typed["billed"], BILLED_MARGIN, "--billed")
+        billed = flow_estimate(options["billed"], BILLED_MARGIN, "--billed")
     for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
         units.within(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
     log.append(assumption("margins", inflow=100 * inflow.share, billed=100 * billed.share))
-    by_day = np.mean([_typical_day(at) for at in joined(logs.pressures)], axis=0) if logs.pressures else None
-    mean_m = None if typed.get("pressure") is None else units.pressure(typed["pressure"], "--pressure")
-    if by_day is not None and mean_m is None:
-        mean_m = float(
-            np.mean(
-                [at.values[at.values > _WET_M].mean() for at in logs.pressures if (at.values > _WET_M).any()] or [0]
-            )
-        )
-        log.append(assumption("loggers-are-zone", pressure=mean_m))
-    elif by_day is not None and mean_m is not None:
-        by_day = by_day + mean_m - by_day.mean()
-    hours, exponent = typed.get("supply_hours"), typed.get("leak_exponent")
+
+    hourly_pressure_m, mean_pressure_m = _zone_pressures_m(logs.pressures, options.get("pressure"), log)
+    hourly_inflow = None
+    if not typed_inflows and not coarse_meters:
+        hourly_inflow = np.sum(meter_days, axis=0)
+    mains_m = None
+    if options.get("mains") is not None:
+        mains_m = length(options["mains"], "--mains")
+    if options.get("supply_hours") is None:
+        supply_hours = _logged_supply_hours(logs.flows, logs.pressures)
+    else:
+        supply_hours = units.number(options["supply_hours"], 0.1, 24, "--supply-hours")
+    leak_exponent = 1.0
+    if options.get("leak_exponent") is not None:
+        leak_exponent = units.number(options["leak_exponent"], 0.3, 2.5, "--leak-exponent")
+
     system = System(
         inflow,
         billed,
-        hourly_inflow=np.sum(hourly, axis=0) if len(files) == len(given) and not is_coarse else None,
-        hourly_pressure_m=by_day,
-        pressure_m=mean_m,
-        mains_m=None if typed.get("mains") is None else length(typed["mains"], "--mains"),
-        supply_hours=_supply_hours(logs.flows, logs.pressures)
-        if hours is None
-        else units.number(hours, 0.1, 24, "--supply-hours"),
-        leak_exponent=1.0 if exponent is None else units.number(exponent, 0.3, 2.5, "--leak-exponent"),
+        hourly_inflow=hourly_inflow,
+        hourly_pressure_m=hourly_pressure_m,
+        pressure_m=mean_pressure_m,
+        mains_m=mains_m,
+        supply_hours=supply_hours,
+        leak_exponent=leak_exponent,
     )
     return system, facts, log
 
 
-def _is_file(given: str) -> bool:
-    return given.lower().endswith(_LOG_SUFFIXES)
+def _is_file(value: str) -> bool:
+    return value.lower().endswith(_LOG_SUFFIXES)
 
 
-def _summands(meters: list[Channel], log: list[Finding]) -> list[Channel]:
-    """Less any column that is another one in other units, or the total of the rest."""
+def _total_inflow(meter_days: list[Floats], typed_inflows: list[str], meter_accuracy: float) -> Estimate:
+    """Add up the mean flow of each logged meter and each flow that was typed, in m³/s."""
+    total = Estimate(0.0)
+    for day in meter_days:
+        mean_m3s = float(day.mean())
+        total += Estimate(mean_m3s, mean_m3s * meter_accuracy)
+    for value in typed_inflows:
+        total += flow_estimate(value, meter_accuracy, "--inflow")
+    return total
+
+
+def _zone_pressures_m(
+    loggers: Sequence[Channel], typed_pressure: str | float | None, log: list[Finding]
+) -> tuple[Floats | None, float | None]:
+    """Return the zone's pressure by hour and its mean while supplied. Each is None if it is not known.
+
+    A typed pressure is taken as the mean, and the loggers' typical day is shifted to match it.
+    """
+    hourly_m = None
+    if loggers:
+        hourly_m = np.mean([_typical_day(logger) for logger in joined(loggers)], axis=0)
+    if typed_pressure is not None:
+        mean_m = units.pressure(typed_pressure, "--pressure")
+        if hourly_m is not None:
+            hourly_m = hourly_m + mean_m - hourly_m.mean()
+        return hourly_m, mean_m
+    if hourly_m is None:
+        return None, None
+
+    logger_means_m = []
+    for logger in loggers:
+        is_supplied = logger.values > _SUPPLIED_ABOVE_M
+        if is_supplied.any():
+            logger_means_m.append(logger.values[is_supplied].mean())
+    mean_m = float(np.mean(logger_means_m or [0]))
+    log.append(assumption("loggers-are-zone", pressure=mean_m))
+    return hourly_m, mean_m
+
+
+def _distinct_meters(meters: list[Channel], log: list[Finding]) -> list[Channel]:
+    """Return the meters whose flows add up to the inflow.
+
+    A column is left out if it repeats another of its file in other units, or is the total of the rest. A file that
+    has both an inlet and an outlet is refused.
+    """
     days = {meter: _typical_day(meter) for meter in meters}
-    with_inlet = {meter.file for meter in meters if "inlet" in mentions("hint", meter.name)}
-    if outlets := [at for at in meters if at.file in with_inlet and "outlet" in mentions("hint", at.name)]:
-        raise InputError(error("inlet-and-outlet", file=outlets[0].file, name=outlets[0].name))
-    for meter in meters[::-1]:
-        others = [day for other, day in days.items() if other is not meter and other.file == meter.file]
-        if any(np.allclose(days[meter], day, rtol=_SAME) for day in [*others, np.sum(others, axis=0)] * bool(others)):
+    files_with_inlet = {meter.file for meter in meters if "inlet" in mentions("hint", meter.name)}
+    for meter in meters:
+        if meter.file in files_with_inlet and "outlet" in mentions("hint", meter.name):
+            raise InputError(error("inlet-and-outlet", file=meter.file, name=meter.name))
+    for meter in reversed(meters):
+        other_days = [day for other, day in days.items() if other is not meter and other.file == meter.file]
+        if not other_days:
+            continue
+        total_of_others = np.sum(other_days, axis=0)
+        if any(np.allclose(days[meter], day, rtol=_SAME_FLOW_TOLERANCE) for day in [*other_days, total_of_others]):
             log.append(warning("meter-repeats", file=meter.file, name=meter.name))
             del days[meter]
     if len(days) > 1:
@@ -102,17 +166,26 @@ def _summands(meters: list[Channel], log: list[Finding]) -> list[Channel]:
 
 
 def _typical_day(channel: Channel) -> Floats:
+    """Return the channel's value in each hour of the day. Short gaps are filled, and a long one is refused."""
     hourly = by_hour(channel.time_s, channel.values)
-    if longest_blank(hourly) > _LONGEST_BLANK_HOURS:
-        raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=longest_blank(hourly)))
+    blank_hours = longest_blank(hourly)
+    if blank_hours > _LONGEST_BLANK_HOURS:
+        raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank_hours))
     return filled(hourly)
 
 
-def _supply_hours(flows: Sequence[Channel], pressures: Sequence[Channel]) -> float:
-    """By the loggers if there are any, since a meter may stand on a pump that only fills a tank."""
-    shares = []
+def _logged_supply_hours(flows: Sequence[Channel], pressures: Sequence[Channel]) -> float:
+    """Return the hours of supply a day that the logs show.
+
+    Pressure loggers decide if there are any, since a meter may stand on a pump that only fills a tank.
+    """
+    shares_of_time = []
     for channel in pressures or flows:
-        known = channel.values[np.isfinite(channel.values)]
-        shares.append((known > (_WET_M if pressures else _FLOWING * np.percentile(known, 95))).mean())
-    hours = 24 * float(np.mean(shares) if pressures else max(shares, default=1.0))
-    return 24.0 if hours >= _ALL_DAY_HOURS else max(round(hours, 1), 0.1)
+        readings = channel.values[np.isfinite(channel.values)]
+        threshold = _SUPPLIED_ABOVE_M if pressures else _SUPPLIED_ABOVE_FLOW_SHARE * np.percentile(readings, 95)
+        shares_of_time.append((readings > threshold).mean())
+    supplied_share = np.mean(shares_of_time) if pressures else max(shares_of_time, default=1.0)
+    hours = 24 * float(supplied_share)
+    if hours >= _CONTINUOUS_SUPPLY_HOURS:
+        return 24.0
+    return max(round(hours, 1), 0.1)

@@ -1,4 +1,4 @@
-"""The IWA water balance, and what the night's flow says about the leaks."""
+"""This module works out the IWA water balance, the leakage by minimum night flow, and the leakage index (ILI)."""
 
 from __future__ import annotations
 
@@ -13,48 +13,72 @@ from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE, leakage_band, night_day_factor, unavoidable_losses
 from remanso._internal.io.options.balance_options import BalanceComponent, Estimate, WaterFacts
 
-NIGHT_USE = BalanceComponent(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
+_DEFAULT_NIGHT_USE = BalanceComponent(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
+"""Customers' use at night as a share of what is billed, where the utility gives no figure."""
 _NIGHT_HOURS = 6
-_LEAKY_NIGHT, _LEAKY_PEAK = 0.4, 3.0
-_FEWEST_CONNECTIONS, _LEAST_PRESSURE_M = 5000, 25
+"""The minimum night flow is sought in this many hours after midnight."""
+_LEAKY_NIGHT_TO_MEAN = 0.4
+"""A minimum night flow above this share of the mean flow points to leaks."""
+_LEAKY_PEAK_TO_NIGHT = 3.0
+"""A peak flow below this many times the minimum night flow points to leaks."""
+_ILI_MIN_CONNECTIONS = 5000
+_ILI_MIN_PRESSURE_M = 25
+"""With fewer connections or less pressure than these, the ILI is unreliable."""
 _UARL_MARGIN = 0.1
+"""The margin of error of the unavoidable annual real losses (UARL), as a share of them."""
 
 
 @dataclass(frozen=True)
 class Volume:
-    """The margin is at about 95% confidence."""
+    """A volume is one component of the water balance, as a daily total and as a mean flow."""
 
     m3_per_day: float
     lps: float
     percent_of_input: float
     margin_m3_per_day: float
+    """The margin of error, at about 95% confidence."""
 
 
 @dataclass(frozen=True)
 class NightFlow:
+    """A night flow analysis estimates leakage from the minimum night flow, less what customers use at that hour."""
+
     hour: int
+    """The hour of the minimum night flow, counted from midnight."""
     min_flow_lps: float
     night_to_mean: float
+    """The minimum night flow divided by the day's mean flow."""
     peak_to_night: float | None
+    """The peak flow divided by the minimum night flow, or None if nothing flows in at night."""
     points_to_leaks: bool
+    """True if either ratio is typical of a leaky network."""
     night_use_lps: float
     night_day_factor_hours: float
+    """The hours of leakage at the night's rate that equal a whole day's leakage."""
     leakage: Volume
 
 
 @dataclass(frozen=True)
 class LeakageIndex:
+    """The infrastructure leakage index (ILI) compares real losses with the unavoidable annual real losses (UARL)."""
+
     uarl_m3_per_day: float
     ili: float
     ili_margin: float
     band: str
+    """The performance band for a developing country, from A (best) to D."""
     band_high_income: str
+    """The performance band for a high-income country."""
     is_reliable: bool
+    """False if the system has too few connections or too little pressure for the UARL formula."""
     litres_per_connection_per_day: float
+    """The real losses for each 24 hours under pressure."""
 
 
 @dataclass(frozen=True)
 class Balance:
+    """A water balance splits the system input into use and losses. It is the result of `remanso balance`."""
+
     system_input: Volume
     billed: Volume
     unbilled: Volume
@@ -62,24 +86,33 @@ class Balance:
     real_losses: Volume
     non_revenue: Volume
     efficiency_percent: float
+    """The share of the system input that is billed."""
     demand_factor: float
+    """The system input divided by what is billed."""
     supply_hours: float
+    """The hours of supply a day."""
     mean_pressure_m: float | None
     night: NightFlow | None
+    """None if supply is intermittent or the hourly inflow is not known."""
     index: LeakageIndex | None
+    """None if real losses are negative, or the length of mains, the connections or the pressure are not known."""
     findings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Flows are m³/s. Hourly figures are of a typical day from midnight, and a pressure is that while supplied."""
+    """A metered system holds the measurements that a water balance is made from. Flows are in m³/s."""
 
     inflow: Estimate
     billed: Estimate
     hourly_inflow: Floats | None = None
+    """The inflow in each hour of a typical day, from midnight."""
     hourly_pressure_m: Floats | None = None
+    """The zone's pressure in each hour of a typical day, from midnight."""
     pressure_m: float | None = None
+    """The mean pressure during the hours of supply."""
     mains_m: float | None = None
+    """The length of the mains."""
     supply_hours: float = 24.0
     leak_exponent: float = 1.0
     extent: float = 1.0
@@ -87,32 +120,35 @@ class System:
 
 
 def water_balance(system: System, facts: WaterFacts) -> Balance:
-    inflow, billed = system.inflow, system.billed
-    apparent, unbilled = (
-        (part or BalanceComponent()).of(billed.value, system.extent) for part in (facts.apparent, facts.unbilled)
-    )
-    real, log = inflow - billed - unbilled - apparent, list[Finding]()
+    """Split the system input into billed use, unbilled use, apparent losses and real losses.
+
+    Real losses are what the other components leave. Where the data allow, they are checked against the minimum night
+    flow and rated by the ILI.
+    """
+    inflow = system.inflow
+    billed = system.billed
+    apparent = (facts.apparent or BalanceComponent()).of(billed.value, system.extent)
+    unbilled = (facts.unbilled or BalanceComponent()).of(billed.value, system.extent)
+    real_losses = inflow - billed - unbilled - apparent
+
+    log: list[Finding] = []
     if facts.apparent is None:
         log.append(assumption("no-apparent-losses"))
-    if real.value <= real.margin:
-        log.append(
-            warning(
-                "losses-negative" if real.value < 0 else "losses-within-error",
-                lost=real.value / LPS,
-                margin=real.margin / LPS,
-            )
-        )
+    if real_losses.value <= real_losses.margin:
+        code = "losses-negative" if real_losses.value < 0 else "losses-within-error"
+        log.append(warning(code, lost=real_losses.value / LPS, margin=real_losses.margin / LPS))
     if system.supply_hours < 24:
         log.append(warning("intermittent", hours=system.supply_hours))
-    night = _night_flow(system, facts, real, log)
-    index = _index(system, facts, real, log) if real.value >= 0 else None
+
+    night = _analyse_night_flow(system, facts, real_losses, log)
+    index = _leakage_index(system, facts, real_losses, log) if real_losses.value >= 0 else None
     return Balance(
-        system_input=_volume(inflow, inflow),
-        billed=_volume(billed, inflow),
-        unbilled=_volume(unbilled, inflow),
-        apparent_losses=_volume(apparent, inflow),
-        real_losses=_volume(real, inflow),
-        non_revenue=_volume(inflow - billed, inflow),
+        system_input=_as_volume(inflow, inflow),
+        billed=_as_volume(billed, inflow),
+        unbilled=_as_volume(unbilled, inflow),
+        apparent_losses=_as_volume(apparent, inflow),
+        real_losses=_as_volume(real_losses, inflow),
+        non_revenue=_as_volume(inflow - billed, inflow),
         efficiency_percent=100 * billed.value / inflow.value,
         demand_factor=inflow.value / billed.value,
         supply_hours=system.supply_hours,
@@ -123,53 +159,83 @@ def water_balance(system: System, facts: WaterFacts) -> Balance:
     )
 
 
-def _volume(flow: Estimate, inflow: Estimate) -> Volume:
+def _as_volume(flow: Estimate, inflow: Estimate) -> Volume:
     return Volume(
-        flow.value * SECONDS_PER_DAY, flow.value / LPS, 100 * flow.value / inflow.value, flow.margin * SECONDS_PER_DAY
+        m3_per_day=flow.value * SECONDS_PER_DAY,
+        lps=flow.value / LPS,
+        percent_of_input=100 * flow.value / inflow.value,
+        margin_m3_per_day=flow.margin * SECONDS_PER_DAY,
     )
 
 
-def _night_flow(system: System, facts: WaterFacts, real: Estimate, log: list[Finding]) -> NightFlow | None:
-    """Where supply stops, roof tanks fill at night and the method does not hold."""
-    hourly, pressure = system.hourly_inflow, system.hourly_pressure_m
-    if hourly is None or system.supply_hours < 24:
+def _analyse_night_flow(
+    system: System, facts: WaterFacts, real_losses: Estimate, log: list[Finding]
+) -> NightFlow | None:
+    """Estimate leakage from the minimum night flow, and warn if it disagrees with the balance's real losses.
+
+    Return None if the hourly inflow is not known, or if supply is intermittent: roof tanks then fill at night, and
+    the method does not hold.
+    """
+    hourly_inflow = system.hourly_inflow
+    if hourly_inflow is None or system.supply_hours < 24:
         return None
-    hour = int(hourly[:_NIGHT_HOURS].argmin())
-    least, use = float(hourly[hour]), (facts.night_use or NIGHT_USE).of(system.billed.value, system.extent)
+    hour = int(hourly_inflow[:_NIGHT_HOURS].argmin())
+    min_flow = float(hourly_inflow[hour])
+    night_use = (facts.night_use or _DEFAULT_NIGHT_USE).of(system.billed.value, system.extent)
     if facts.night_use is None:
-        log.append(assumption("night-use", share=100 * NIGHT_USE.amount.value))
-    factor = 24.0
-    if pressure is not None and pressure[hour] > 0:
-        factor = night_day_factor(pressure.tolist(), float(pressure[hour]), system.leak_exponent)
+        log.append(assumption("night-use", share=100 * _DEFAULT_NIGHT_USE.amount.value))
+
+    pressure_m = system.hourly_pressure_m
+    if pressure_m is not None and pressure_m[hour] > 0:
+        factor_hours = night_day_factor(pressure_m.tolist(), float(pressure_m[hour]), system.leak_exponent)
     else:
+        factor_hours = 24.0
         log.append(assumption("night-day-factor"))
-    leakage = (Estimate(least, least * system.inflow.share) - use).times(factor / 24)
+
+    night_leakage = Estimate(min_flow, min_flow * system.inflow.share) - night_use
+    leakage = night_leakage.times(factor_hours / 24)
     leakage = Estimate(max(leakage.value, 0), leakage.margin)
-    if abs((gap := leakage - real).value) > gap.margin:
-        log.append(
-            warning(
-                "night-above-balance" if gap.value > 0 else "night-below-balance",
-                night=leakage.value / LPS,
-                balance=real.value / LPS,
-            )
-        )
-    to_mean, peak = least / float(np.mean(hourly)), float(hourly.max()) / least if least > 0 else None
-    is_leaky = to_mean > _LEAKY_NIGHT or (peak or math.inf) < _LEAKY_PEAK
+    difference = leakage - real_losses
+    if abs(difference.value) > difference.margin:
+        code = "night-above-balance" if difference.value > 0 else "night-below-balance"
+        log.append(warning(code, night=leakage.value / LPS, balance=real_losses.value / LPS))
+
+    night_to_mean = min_flow / float(np.mean(hourly_inflow))
+    peak_to_night = float(hourly_inflow.max()) / min_flow if min_flow > 0 else None
+    is_leaky = night_to_mean > _LEAKY_NIGHT_TO_MEAN or (peak_to_night or math.inf) < _LEAKY_PEAK_TO_NIGHT
     return NightFlow(
-        hour, least / LPS, to_mean, peak, is_leaky, use.value / LPS, factor, _volume(leakage, system.inflow)
+        hour=hour,
+        min_flow_lps=min_flow / LPS,
+        night_to_mean=night_to_mean,
+        peak_to_night=peak_to_night,
+        points_to_leaks=is_leaky,
+        night_use_lps=night_use.value / LPS,
+        night_day_factor_hours=factor_hours,
+        leakage=_as_volume(leakage, system.inflow),
     )
 
 
-def _index(system: System, facts: WaterFacts, real: Estimate, log: list[Finding]) -> LeakageIndex | None:
+def _leakage_index(system: System, facts: WaterFacts, real_losses: Estimate, log: list[Finding]) -> LeakageIndex | None:
+    """Return the ILI, or None if the length of mains, the connections or the pressure are not known."""
     if not (system.mains_m and facts.connections and system.pressure_m and system.pressure_m > 0):
         log.append(note("no-leakage-index"))
         return None
-    connections, private_km = facts.connections * system.extent, facts.private_pipe_m * system.extent / 1000
-    litres = unavoidable_losses(system.mains_m / 1000, connections, private_km, system.pressure_m)
-    uarl, lost = litres / 1000 * system.supply_hours / 24, real.value * SECONDS_PER_DAY
-    is_reliable = connections >= _FEWEST_CONNECTIONS and system.pressure_m >= _LEAST_PRESSURE_M
+    connections = facts.connections * system.extent
+    private_pipe_km = facts.private_pipe_m * system.extent / 1000
+    uarl_litres_per_day = unavoidable_losses(system.mains_m / 1000, connections, private_pipe_km, system.pressure_m)
+    uarl_m3_per_day = uarl_litres_per_day / 1000 * system.supply_hours / 24
+    lost_m3_per_day = real_losses.value * SECONDS_PER_DAY
+    is_reliable = connections >= _ILI_MIN_CONNECTIONS and system.pressure_m >= _ILI_MIN_PRESSURE_M
     if not is_reliable:
         log.append(warning("index-unreliable", connections=connections, pressure=system.pressure_m))
-    ili, margin = lost / uarl, math.hypot(real.margin * SECONDS_PER_DAY, lost * _UARL_MARGIN) / uarl
-    each = 1000 * lost / connections * 24 / system.supply_hours
-    return LeakageIndex(uarl, ili, margin, leakage_band(ili, False), leakage_band(ili, True), is_reliable, each)
+    ili = lost_m3_per_day / uarl_m3_per_day
+    margin_m3_per_day = math.hypot(real_losses.margin * SECONDS_PER_DAY, lost_m3_per_day * _UARL_MARGIN)
+    return LeakageIndex(
+        uarl_m3_per_day=uarl_m3_per_day,
+        ili=ili,
+        ili_margin=margin_m3_per_day / uarl_m3_per_day,
+        band=leakage_band(ili, False),
+        band_high_income=leakage_band(ili, True),
+        is_reliable=is_reliable,
+        litres_per_connection_per_day=1000 * lost_m3_per_day / connections * 24 / system.supply_hours,
+    )

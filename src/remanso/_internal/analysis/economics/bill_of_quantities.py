@@ -1,4 +1,4 @@
-"""The bill of quantities, and what the works cost over their life."""
+"""This module prices a plan's works, and finds the saving of water that pays for them over their life."""
 
 from __future__ import annotations
 
@@ -18,31 +18,48 @@ from remanso._internal.prv.catalogue import ValveSize
 
 
 class PricedValve(Protocol):
+    """A priced valve has what the bill of quantities needs to know of a selected PRV."""
+
     @property
-    def size(self) -> ValveSize: ...
+    def size(self) -> ValveSize:
+        """Return the valve's model and size in the catalogue."""
+
     @property
-    def needs_trim(self) -> bool: ...
+    def needs_trim(self) -> bool:
+        """Return whether the valve needs an anti-cavitation trim."""
 
 
 class PricedStation(Protocol):
+    """A priced station has what the bill of quantities needs to know of a PRV station."""
+
     @property
-    def valves(self) -> Sequence[PricedValve]: ...
+    def valves(self) -> Sequence[PricedValve]:
+        """Return all the PRVs of the station."""
+
     @property
-    def stages(self) -> Sequence[object]: ...
+    def stages(self) -> Sequence[object]:
+        """Return the station's stages in series, each of which needs a chamber."""
 
 
 @dataclass(frozen=True)
 class BudgetLine:
+    """A budget line prices one item of the works, in the price list's currency."""
+
     item: str
+    """One of "prv", "trim", "chamber", "gate_valve", "close_valve", "reset", "controller" and "meter"."""
     dn_mm: float | None
+    """The nominal size of a PRV or of its trim, and None for any other item."""
     quantity: int
     unit_price: float
     amount: float
     price_is_estimate: bool
+    """True if the price list lacks this size, so that the price comes from those of other sizes."""
 
 
 @dataclass(frozen=True)
 class Budget:
+    """A budget holds the bill of quantities and its totals, in the price list's currency."""
+
     lines: tuple[BudgetLine, ...]
     subtotal: float
     overhead: float
@@ -50,46 +67,75 @@ class Budget:
 
 
 def prv_price(prices: Prices, dn_mm: float) -> float:
-    """Between listed sizes, in proportion. Below them, the smallest's; above, the largest's per millimetre."""
-    sizes = sorted(prices.prv_by_dn)
-    return float(np.interp(dn_mm, sizes, [prices.prv_by_dn[size] for size in sizes])) * max(dn_mm / sizes[-1], 1)
+    """Return the price of a PRV of this nominal size, interpolated between the listed sizes.
+
+    A valve below the listed sizes costs as much as the smallest. One above them costs as much per millimetre as the
+    largest.
+    """
+    sizes_mm = sorted(prices.prv_by_dn)
+    listed_prices = [prices.prv_by_dn[size_mm] for size_mm in sizes_mm]
+    oversize_factor = max(dn_mm / sizes_mm[-1], 1)
+    return float(np.interp(dn_mm, sizes_mm, listed_prices)) * oversize_factor
 
 
 def bill_of_quantities(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> Budget:
-    valves = [valve for station in stations for valve in station.valves]
-    on_pipes = int((~has_gate[list(plan.closures)]).sum())
-    # The price of a new PRV includes a two-step timer.
-    timed = {site.link for site in plan.sites if site.link in plan.programmes and plan.programmes[site.link].is_timer}
-    counted: list[tuple[str, float | None, int, float]] = [
-        (item, dn_mm, quantity, share * prv_price(prices, dn_mm))
-        for item, share, chosen in (
-            ("prv", 1.0, valves),
-            ("trim", prices.trim_percent / 100, [valve for valve in valves if valve.needs_trim]),
-        )
-        for dn_mm, quantity in sorted(Counter(valve.size.dn_mm for valve in chosen).items())
-    ]
-    counted += [
-        ("chamber", None, sum(len(station.stages) for station in stations), prices.chamber),
-        ("gate_valve", None, on_pipes, prices.gate_valve),
-        ("close_valve", None, len(plan.closures) - on_pipes, prices.close_valve),
-        ("reset", None, len(plan.resets), prices.reset),
-        ("controller", None, len(plan.programmes.keys() - timed), prices.controller),
-        ("meter", None, len(plan.metered), prices.meter),
-    ]
-    lines = tuple(
-        BudgetLine(item, dn_mm, quantity, price, quantity * price, dn_mm is not None and dn_mm not in prices.prv_by_dn)
-        for item, dn_mm, quantity, price in counted
-        if quantity
-    )
+    """Count and price the works of a plan.
+
+    Args:
+        has_gate: For each link, whether it already has a gate valve. Closing any other link needs a new one.
+        plan: The plan to price.
+        stations: The hardware that was selected for the plan's new PRV stations.
+        prices: The price list.
+    """
+    valves: list[PricedValve] = []
+    for station in stations:
+        valves += station.valves
+    valves_with_trim = [valve for valve in valves if valve.needs_trim]
+    lines = _lines_by_size("prv", valves, 1.0, prices)
+    lines += _lines_by_size("trim", valves_with_trim, prices.trim_percent / 100, prices)
+
+    chambers = sum(len(station.stages) for station in stations)
+    new_gate_valves = int((~has_gate[list(plan.closures)]).sum())
+    for item, quantity, price in (
+        ("chamber", chambers, prices.chamber),
+        ("gate_valve", new_gate_valves, prices.gate_valve),
+        ("close_valve", len(plan.closures) - new_gate_valves, prices.close_valve),
+        ("reset", len(plan.resets), prices.reset),
+        ("controller", _count_controllers(plan), prices.controller),
+        ("meter", len(plan.metered), prices.meter),
+    ):
+        if quantity:
+            lines.append(BudgetLine(item, None, quantity, price, quantity * price, price_is_estimate=False))
+
     subtotal = float(sum(line.amount for line in lines))
     overhead = subtotal * prices.overhead_percent / 100
-    return Budget(lines, subtotal, overhead, subtotal + overhead)
+    return Budget(tuple(lines), subtotal, overhead, subtotal + overhead)
+
+
+def _lines_by_size(item: str, valves: list[PricedValve], share_of_prv_price: float, prices: Prices) -> list[BudgetLine]:
+    """Return a budget line for each nominal size among the valves, from the smallest."""
+    quantities = Counter(valve.size.dn_mm for valve in valves)
+    lines = []
+    for dn_mm, quantity in sorted(quantities.items()):
+        price = share_of_prv_price * prv_price(prices, dn_mm)
+        is_estimate = dn_mm not in prices.prv_by_dn
+        lines.append(BudgetLine(item, dn_mm, quantity, price, quantity * price, is_estimate))
+    return lines
+
+
+def _count_controllers(plan: Plan) -> int:
+    """Count the PRVs that need a controller. The price of a new PRV already includes a two-step timer."""
+    new_with_timer = set()
+    for site in plan.sites:
+        if site.link in plan.programmes and plan.programmes[site.link].is_timer:
+            new_with_timer.add(site.link)
+    return len(plan.programmes.keys() - new_with_timer)
 
 
 def break_even_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[PricedStation]) -> float:
-    """The saving at which the plan's net present value is zero."""
+    """Return the saving of water at which the plan's net present value is zero."""
     investment = bill_of_quantities(has_gate, plan, stations, prices).total
-    yearly = investment * (
-        1 / annuity_factor(prices.discount_percent / 100, round(prices.years)) + prices.upkeep_percent / 100
-    )
-    return yearly / (max(prices.water, 1e-9) * DAYS_PER_YEAR * SECONDS_PER_DAY)
+    capital_recovery_factor = 1 / annuity_factor(prices.discount_percent / 100, round(prices.years))
+    yearly_cost = investment * (capital_recovery_factor + prices.upkeep_percent / 100)
+    yearly_value_of_1_m3s = max(prices.water, 1e-9) * DAYS_PER_YEAR * SECONDS_PER_DAY
+    return yearly_cost / yearly_value_of_1_m3s

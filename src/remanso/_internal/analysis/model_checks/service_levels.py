@@ -1,4 +1,4 @@
-"""Pressures and velocities against their limits, at peak hour, mean demand and night."""
+"""This module checks pressures and velocities against their limits at peak hour, at mean demand and at night."""
 
 from __future__ import annotations
 
@@ -14,21 +14,27 @@ from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.model import LinkStatus
 
-_PRESSURE_SLACK_M = 0.05
+_PRESSURE_TOLERANCE_M = 0.05
+"""A pressure may pass its limit by this much without being reported."""
 
 
 @dataclass(frozen=True)
 class Condition:
-    """Service at one moment of the day. Lists of elements start with the worst."""
+    """A service level sums up pressures and velocities at one moment. Its lists of IDs start with the worst."""
 
     name: str
+    """One of "peak", "mean" and "night"."""
     time: str
+    """The time of day."""
     inflow_lps: float
+    """The customers' use plus the leakage."""
     mean_pressure_m: float
     min_pressure_m: float
     critical_node: str
+    """The junction with customers that has the lowest pressure."""
     max_pressure_m: float
     highest_node: str
+    """The junction that has the highest pressure."""
     max_velocity_m_per_s: float
     low_pressure_nodes: tuple[str, ...]
     high_pressure_nodes: tuple[str, ...]
@@ -36,52 +42,70 @@ class Condition:
     slow_pipes: tuple[str, ...]
 
 
-def conditions(run: RunResults, limits: Limits, own: list[int] | None = None) -> tuple[Condition, ...]:
-    """`own` are the town's junctions, in a run that also has those of new valves."""
-    among = np.isin(np.arange(len(run.network.nodes)), own or (), invert=own is None)
+def conditions(run: RunResults, limits: Limits, original_nodes: list[int] | None = None) -> tuple[Condition, ...]:
+    """Return the service at peak hour, at mean demand and at night, in that order.
+
+    Args:
+        run: The extended-period run to check.
+        limits: The limits of pressure and velocity.
+        original_nodes: In a run of a plan, the nodes that the model had before new valves added theirs. Only they
+            count for the maximum pressure. None stands for all nodes.
+    """
+    node_count = len(run.network.nodes)
+    if original_nodes is None:
+        is_original = np.ones(node_count, dtype=bool)
+    else:
+        is_original = np.isin(np.arange(node_count), original_nodes)
     steps = {"peak": run.peak_step, "mean": run.mean_step, "night": run.night_step}
-    return tuple(_condition(run, name, step, limits, among) for name, step in steps.items())
+    return tuple(_service_at_step(run, name, step, limits, is_original) for name, step in steps.items())
 
 
 def served_nodes(run: RunResults) -> Mask:
-    """The junctions that the minimum pressure is for."""
-    customers = run.has_customers & run.network.is_surveyed
-    return customers if customers.any() else run.network.nodes.is_junction
+    """Mark the junctions that must have the minimum pressure: those with customers, or all if none has any."""
+    has_customers = run.has_customers & run.network.is_surveyed
+    return has_customers if has_customers.any() else run.network.nodes.is_junction
 
 
-def _ranked(values: Floats, among: Mask) -> list[int]:
-    """Highest first. Rounding keeps equal elements in the order of the file."""
-    return [int(index) for index in np.argsort(-values.round(3), kind="stable") if among[index]]
+def _highest_first(values: Floats, among: Mask) -> list[int]:
+    """Sort the marked elements by falling value. Rounding keeps equal elements in the order of the file."""
+    order = np.argsort(-values.round(3), kind="stable")
+    return [int(index) for index in order if among[index]]
 
 
-def _condition(run: RunResults, name: str, step: int, limits: Limits, among: Mask) -> Condition:
+def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_original: Mask) -> Condition:
     nodes, links = run.network.nodes, run.network.links
-    pressure, velocity = run.pressure_m[step], run.velocity_ms(step)
-    counted = among & run.network.is_surveyed & run.supplied[step]
-    served = served_nodes(run) & run.supplied[step]
-    critical = _ranked(-pressure, served if served.any() else nodes.is_junction)[0]
-    highest = _ranked(pressure, counted if counted.any() else nodes.is_junction)[0]
-    flowing = links.is_pipe & (run.status[step] != LinkStatus.CLOSED) & run.supplied[step, links.start]
-    low, high = limits.min_pressure_m - _PRESSURE_SLACK_M, limits.max_pressure_m + _PRESSURE_SLACK_M
+    pressure_m = run.pressure_m[step]
+    velocity_ms = run.velocity_ms(step)
+    is_counted = is_original & run.network.is_surveyed & run.supplied[step]
+    is_served = served_nodes(run) & run.supplied[step]
+    critical_node = _highest_first(-pressure_m, is_served if is_served.any() else nodes.is_junction)[0]
+    highest_node = _highest_first(pressure_m, is_counted if is_counted.any() else nodes.is_junction)[0]
+
+    is_low = is_served & (pressure_m < limits.min_pressure_m - _PRESSURE_TOLERANCE_M)
+    is_high = is_counted & (pressure_m > limits.max_pressure_m + _PRESSURE_TOLERANCE_M)
+    is_live_pipe = links.is_pipe & (run.status[step] != LinkStatus.CLOSED) & run.supplied[step, links.start]
+    is_fast = is_live_pipe & (velocity_ms > limits.max_velocity_ms)
+    is_slow = is_live_pipe & (velocity_ms < limits.min_velocity_ms)
     return Condition(
         name=name,
         time=clock(run.clock_s(step)),
         inflow_lps=float(run.total_use_m3s[step] + run.total_leak_m3s[step]) / LPS,
         mean_pressure_m=float(run.zone_pressure_m[step]),
-        min_pressure_m=float(pressure[critical]),
-        critical_node=nodes.ids[critical],
-        max_pressure_m=float(pressure[highest]),
-        highest_node=nodes.ids[highest],
-        max_velocity_m_per_s=float(velocity.max()),
-        low_pressure_nodes=nodes.named(_ranked(-pressure, served & (pressure < low))),
-        high_pressure_nodes=nodes.named(_ranked(pressure, counted & (pressure > high))),
-        fast_pipes=links.named(_ranked(velocity, flowing & (velocity > limits.max_velocity_ms))),
-        slow_pipes=links.named(_ranked(-velocity, flowing & (velocity < limits.min_velocity_ms))),
+        min_pressure_m=float(pressure_m[critical_node]),
+        critical_node=nodes.ids[critical_node],
+        max_pressure_m=float(pressure_m[highest_node]),
+        highest_node=nodes.ids[highest_node],
+        max_velocity_m_per_s=float(velocity_ms.max()),
+        low_pressure_nodes=nodes.named(_highest_first(-pressure_m, is_low)),
+        high_pressure_nodes=nodes.named(_highest_first(pressure_m, is_high)),
+        fast_pipes=links.named(_highest_first(velocity_ms, is_fast)),
+        slow_pipes=links.named(_highest_first(-velocity_ms, is_slow)),
     )
 
 
 def service_problems(moments: tuple[Condition, ...], limits: Limits) -> list[Finding]:
-    found = []
+    """Return a finding for each limit of pressure or velocity that is broken at each of these moments."""
+    findings = []
     for moment in moments:
         when = Phrase(f"when.{moment.name}", {"time": moment.time})
         for code, elements, limit, worst in (
@@ -90,8 +114,8 @@ def service_problems(moments: tuple[Condition, ...], limits: Limits) -> list[Fin
             ("high-velocity", moment.fast_pipes, limits.max_velocity_ms, moment.max_velocity_m_per_s),
         ):
             if elements:
-                found.append(warning(code, elements, when=when, limit=limit, worst=worst))
+                findings.append(warning(code, elements, when=when, limit=limit, worst=worst))
         # A pipe that is slow even at peak hour never scours; slowness at night is normal.
         if moment.name == "peak" and moment.slow_pipes:
-            found.append(note("low-velocity", moment.slow_pipes, when=when, limit=limits.min_velocity_ms))
-    return found
+            findings.append(note("low-velocity", moment.slow_pipes, when=when, limit=limits.min_velocity_ms))
+    return findings

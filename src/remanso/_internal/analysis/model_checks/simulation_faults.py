@@ -1,4 +1,4 @@
-"""Faults that show when a model is run."""
+"""This module finds the faults that show when a model is run, and names the elements that are likely to cause them."""
 
 from __future__ import annotations
 
@@ -13,97 +13,146 @@ from remanso._internal.hydraulics.valve_states import contradicted_valves
 from remanso._internal.network.model import LinkKind, LinkStatus
 
 _RECENT_STEPS = 200
-_PUMP_WARNING, _VALVE_WARNING = 4, 5
+"""The number of steps, at the end of a run that was cut short, in which chatter is looked for."""
+_CHATTER_SWITCHES = 10
+"""A link or a tank chatters if it changes state this many times in the recent steps."""
+_AT_LIMIT_M = 1e-3
+"""A tank's level this close to its top or bottom is at that limit."""
+_FASTEST_LINKS_NAMED = 3
+_PUMP_WARNING = 4
+"""EPANET's warning code for a pump that cannot deliver enough flow or head."""
+_VALVE_WARNING = 5
+"""EPANET's warning code for a valve that cannot deliver enough flow."""
+_NEGATIVE_BELOW_M = -0.01
 _ABSURD_PRESSURE_M = 400
 
 
 def run_faults(run: RunResults) -> list[Finding]:
-    if failure := _failure(run):
+    """Return the faults of a run. If the run failed, the reason for that is the only finding."""
+    if failure := _explain_failure(run):
         return [failure]
-    return [*_interruptions(run), *_doubtful_states(run), *_impossible_pressures(run)]
+    return [*_check_interruptions(run), *_check_link_states(run), *_check_pressures(run)]
 
 
-def _failure(run: RunResults) -> Finding | None:
-    network, last = run.network, len(run.time_s) - 1
+def _explain_failure(run: RunResults) -> Finding | None:
+    """Return the error that says why the run was cut short or did not converge, or None if it is sound."""
     if run.ending in (Ending.TOO_MANY_STEPS, Ending.TOO_SLOW):
-        steps, time = len(run.time_s), clock(run.time_s[-1])
-        switching = _switching_links(run, last, _RECENT_STEPS, times=10)
-        ends = np.concatenate([network.links.start[switching], network.links.end[switching]])
-        if len(tanks := np.union1d(np.intersect1d(ends, network.nodes.tanks), _tanks_at_a_limit(run))):
-            return error("tanks-chatter", network.nodes.named(tanks), steps=steps, time=time)
-        code = "links-chatter" if len(switching) else "run-too-slow"
-        return error(code, network.links.named(switching), steps=steps, time=time)
+        return _explain_unfinished_run(run)
     if run.is_sound:
         return None
-    unbalanced = np.flatnonzero(run.warning == UNBALANCED)
-    step = int(unbalanced[0]) if len(unbalanced) else last
-    suspects = _switching_links(run, step, 1, times=1)
-    if not len(suspects):
-        suspects = np.argsort(-np.nan_to_num(run.velocity_ms(step)), kind="stable")[:3]
-    return error("not-converged", network.links.named(suspects), time=clock(run.time_s[step]))
+    unbalanced_steps = np.flatnonzero(run.warning == UNBALANCED)
+    step = int(unbalanced_steps[0]) if len(unbalanced_steps) else len(run.time_s) - 1
+    likely_links = _switching_links(run, step, steps_back=1, min_switches=1)
+    if not len(likely_links):
+        fastest_first = np.argsort(-np.nan_to_num(run.velocity_ms(step)), kind="stable")
+        likely_links = fastest_first[:_FASTEST_LINKS_NAMED]
+    return error("not-converged", run.network.links.named(likely_links), time=clock(run.time_s[step]))
 
 
-def _switching_links(run: RunResults, step: int, span: int, times: int) -> Ints:
-    switches = (np.diff(run.status[max(step - span, 0) : step + 1], axis=0) != 0).sum(axis=0)
-    return np.flatnonzero(switches >= times)
+def _explain_unfinished_run(run: RunResults) -> Finding:
+    """Return the error for a run that took too long, naming the tanks or links that chatter if there are any."""
+    nodes, links = run.network.nodes, run.network.links
+    step_count = len(run.time_s)
+    time = clock(run.time_s[-1])
+    switching = _switching_links(run, step_count - 1, steps_back=_RECENT_STEPS, min_switches=_CHATTER_SWITCHES)
+    switching_ends = np.concatenate([links.start[switching], links.end[switching]])
+    tanks_beside = np.intersect1d(switching_ends, nodes.tanks)
+    tanks = np.union1d(tanks_beside, _tanks_chattering_at_a_limit(run))
+    if len(tanks):
+        return error("tanks-chatter", nodes.named(tanks), steps=step_count, time=time)
+    code = "links-chatter" if len(switching) else "run-too-slow"
+    return error(code, links.named(switching), steps=step_count, time=time)
 
 
-def _tanks_at_a_limit(run: RunResults) -> Ints:
-    """Tanks that keep touching their top or bottom and leaving it again."""
+def _switching_links(run: RunResults, step: int, steps_back: int, min_switches: int) -> Ints:
+    """Return the links that change status at least `min_switches` times in the steps that lead up to `step`."""
+    status = run.status[max(step - steps_back, 0) : step + 1]
+    switches = (np.diff(status, axis=0) != 0).sum(axis=0)
+    return np.flatnonzero(switches >= min_switches)
+
+
+def _tanks_chattering_at_a_limit(run: RunResults) -> Ints:
+    """Return the tanks that keep touching their top or bottom and leaving it again."""
     nodes = run.network.nodes
-    level = run.pressure_m[-_RECENT_STEPS:, nodes.tanks, None]
-    touching = (np.abs(level - nodes.level_m[nodes.tanks, 1:]) < 1e-3).any(axis=2)
-    return np.asarray(nodes.tanks[np.diff(touching, axis=0).sum(axis=0) >= 10])
+    level_m = run.pressure_m[-_RECENT_STEPS:, nodes.tanks, None]
+    limits_m = nodes.level_m[nodes.tanks, 1:]
+    is_at_limit = (np.abs(level_m - limits_m) < _AT_LIMIT_M).any(axis=2)
+    switches = np.diff(is_at_limit, axis=0).sum(axis=0)
+    return np.asarray(nodes.tanks[switches >= _CHATTER_SWITCHES])
 
 
-def _interruptions(run: RunResults) -> list[Finding]:
+def _check_interruptions(run: RunResults) -> list[Finding]:
+    """Report customers who lose supply, with the dry tanks or closed links behind the first interruption."""
     if not run.cut_off.any():
         return []
-    network, step = run.network, int(run.cut_off.any(axis=1).argmax())
-    customers, time = network.nodes.named(np.flatnonzero(run.cut_off.any(axis=0))), clock(run.time_s[step])
-    if len(dry := run.dry_tanks(step)):
-        return [error("tank-runs-dry", customers, tanks=network.nodes.named(dry), time=time)]
-    supplied = run.supplied[step]
-    barring = (supplied[network.links.start] != supplied[network.links.end]) & (run.status[step] == LinkStatus.CLOSED)
-    return [error("supply-interrupted", customers, links=network.links.named(barring), time=time)]
+    nodes, links = run.network.nodes, run.network.links
+    first_step = int(run.cut_off.any(axis=1).argmax())
+    customers = nodes.named(np.flatnonzero(run.cut_off.any(axis=0)))
+    time = clock(run.time_s[first_step])
+    dry_tanks = run.dry_tanks(first_step)
+    if len(dry_tanks):
+        return [error("tank-runs-dry", customers, tanks=nodes.named(dry_tanks), time=time)]
+    is_supplied = run.supplied[first_step]
+    is_on_boundary = is_supplied[links.start] != is_supplied[links.end]
+    blocks_supply = is_on_boundary & (run.status[first_step] == LinkStatus.CLOSED)
+    return [error("supply-interrupted", customers, links=links.named(blocks_supply), time=time)]
 
 
-def _doubtful_states(run: RunResults) -> list[Finding]:
-    found = []
-    for code, name in ((UNSTABLE, "unstable"), (_PUMP_WARNING, "pump-off-curve"), (_VALVE_WARNING, "valve-starved")):
-        if len(steps := np.flatnonzero(run.warning == code)):
-            found.append(warning(name, _suspects(run, code), time=clock(run.time_s[steps[0]])))
-    if len(valves := contradicted_valves(run)):
-        found.append(warning("valve-contradiction", run.network.links.named(valves)))
-    return found
+def _check_link_states(run: RunResults) -> list[Finding]:
+    """Report EPANET's warnings about links, and valves whose status contradicts their pressures."""
+    findings = []
+    for epanet_code, finding_code in (
+        (UNSTABLE, "unstable"),
+        (_PUMP_WARNING, "pump-off-curve"),
+        (_VALVE_WARNING, "valve-starved"),
+    ):
+        steps = np.flatnonzero(run.warning == epanet_code)
+        if len(steps):
+            link_ids = _links_behind_warning(run, epanet_code)
+            findings.append(warning(finding_code, link_ids, time=clock(run.time_s[steps[0]])))
+    valves = contradicted_valves(run)
+    if len(valves):
+        findings.append(warning("valve-contradiction", run.network.links.named(valves)))
+    return findings
 
 
-def _suspects(run: RunResults, code: int) -> tuple[str, ...]:
-    """EPANET's warning code names no link, so these are the ones that fit it."""
-    links, step = run.network.links, int((run.warning == code).argmax())
-    shut = run.status[step] == LinkStatus.CLOSED
-    if code == _PUMP_WARNING:
-        possible = (links.kind == LinkKind.PUMP) & (links.controlled | (links.status != LinkStatus.CLOSED))
-        likely = possible & (~shut | ~links.controlled)
-    elif code == _VALVE_WARNING:
-        possible = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
-        likely = (links.kind == LinkKind.FCV) & ~shut
+def _links_behind_warning(run: RunResults, epanet_code: int) -> tuple[str, ...]:
+    """Return the IDs of the links that may have caused one of EPANET's warnings, since its code names none."""
+    links = run.network.links
+    step = int((run.warning == epanet_code).argmax())
+    is_closed = run.status[step] == LinkStatus.CLOSED
+    if epanet_code == _PUMP_WARNING:
+        is_possible = (links.kind == LinkKind.PUMP) & (links.controlled | (links.status != LinkStatus.CLOSED))
+        is_likely = is_possible & (~is_closed | ~links.controlled)
+    elif epanet_code == _VALVE_WARNING:
+        is_possible = np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))
+        is_likely = (links.kind == LinkKind.FCV) & ~is_closed
     else:
-        possible = (links.kind != LinkKind.PIPE) & ~links.always_closed
-        likely = possible & (run.status[step] != run.status[max(step - 1, 0)])
-    return links.named(np.flatnonzero(likely if likely.any() else possible))
+        is_possible = (links.kind != LinkKind.PIPE) & ~links.always_closed
+        has_just_switched = run.status[step] != run.status[max(step - 1, 0)]
+        is_likely = is_possible & has_just_switched
+    return links.named(np.flatnonzero(is_likely if is_likely.any() else is_possible))
 
 
-def _impossible_pressures(run: RunResults) -> list[Finding]:
-    network, found = run.network, []
-    pressure = np.where(run.supplied & network.is_surveyed, run.pressure_m, 0)
-    lowest, highest = pressure.min(axis=0), pressure.max(axis=0)
-    for code, nodes in (("negative-pressure", run.has_customers), ("negative-pressure-idle", ~run.has_customers)):
-        worst_first = [node for node in np.argsort(lowest, kind="stable") if nodes[node] and lowest[node] < -0.01]
-        if worst_first:
-            time = clock(run.clock_s(int(pressure[:, worst_first[0]].argmin())))
-            level = warning if code == "negative-pressure" else note
-            found.append(level(code, network.nodes.named(worst_first), pressure=lowest[worst_first[0]], time=time))
-    if (absurd := highest > _ABSURD_PRESSURE_M).any():
-        found.append(warning("absurd-pressure", network.nodes.named(absurd), pressure=highest.max()))
-    return found
+def _check_pressures(run: RunResults) -> list[Finding]:
+    """Report negative and absurdly high pressures. A negative one where nobody draws water is only a note."""
+    network = run.network
+    pressure_m = np.where(run.supplied & network.is_surveyed, run.pressure_m, 0)
+    lowest_m = pressure_m.min(axis=0)
+    highest_m = pressure_m.max(axis=0)
+    lowest_first = np.argsort(lowest_m, kind="stable")
+    findings = []
+    for make_finding, code, among in (
+        (warning, "negative-pressure", run.has_customers),
+        (note, "negative-pressure-idle", ~run.has_customers),
+    ):
+        negative = [node for node in lowest_first if among[node] and lowest_m[node] < _NEGATIVE_BELOW_M]
+        if negative:
+            worst_node = negative[0]
+            worst_step = int(pressure_m[:, worst_node].argmin())
+            time = clock(run.clock_s(worst_step))
+            findings.append(make_finding(code, network.nodes.named(negative), pressure=lowest_m[worst_node], time=time))
+    is_absurd = highest_m > _ABSURD_PRESSURE_M
+    if is_absurd.any():
+        findings.append(warning("absurd-pressure", network.nodes.named(is_absurd), pressure=highest_m.max()))
+    return findings

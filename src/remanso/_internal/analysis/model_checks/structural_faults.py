@@ -1,4 +1,4 @@
-"""Faults that show in a model without running it."""
+"""This module finds the faults that show in a model without running it."""
 
 from __future__ import annotations
 
@@ -12,71 +12,98 @@ from remanso._internal.common.units import LPS
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, NodeKind
 
-_TOLERABLE_SHARE = 0.05
-"""A study can go on without this much of the demand. More, and the model is not the town."""
+_TOLERABLE_DEMAND_SHARE = 0.05
+"""A fault that affects more than this share of the demand stops a study, since the model no longer fits the town."""
 _NARROWEST_MAIN_M = 0.010
-_ROUGHNESS = {"H-W": (10, np.inf), "D-W": (0, 60), "C-M": (0, 1)}
-"""Beyond these, a figure is of another formula."""
+_ROUGHNESS_RANGES = {"H-W": (10, np.inf), "D-W": (0, 60), "C-M": (0, 1)}
+"""A roughness outside the range of the model's head loss formula was probably meant for another formula."""
 
 
 def structural_faults(network: Network) -> list[Finding]:
-    return [*_unsupplied(network), *_elevations(network), *_plausibility(network), *_blind_controls(network)]
+    """Return the faults in a model's connectivity, elevations, demand, pipes and controls."""
+    return [
+        *_check_connectivity(network),
+        *_check_elevations(network),
+        *_check_demand_and_pipes(network),
+        *_check_controls_on_reservoirs(network),
+    ]
 
 
-def stop_on_errors(found: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
-    if errors := [item for item in found if item.severity is Severity.ERROR]:
-        raise InputError(*in_file(errors, network.inp.name), *context or [])
+def stop_on_errors(findings: list[Finding], network: Network, context: list[Finding] | None = None) -> None:
+    """Raise `InputError` with the errors among the findings, if there are any.
+
+    The errors are placed in the model's file, and followed by the findings of `context`, which help to explain them.
+    """
+    errors = [finding for finding in findings if finding.severity is Severity.ERROR]
+    if errors:
+        raise InputError(*in_file(errors, network.inp.name), *(context or []))
 
 
-def _graded(network: Network, code: str, nodes: Mask, **values: Any) -> Finding:
-    demand = network.base_demand_m3s
-    share = demand[nodes].sum() / demand.sum() if demand.any() else 0.0
-    level = error if share > _TOLERABLE_SHARE else warning
-    return level(code, network.nodes.named(nodes), flow=demand[nodes].sum() / LPS, share=100 * share, **values)
+def _finding_by_demand_share(network: Network, code: str, is_affected: Mask, **values: Any) -> Finding:
+    """Return an error if the affected nodes have much of the demand, and a warning if they have little."""
+    demand_m3s = network.base_demand_m3s
+    affected_m3s = demand_m3s[is_affected].sum()
+    share = affected_m3s / demand_m3s.sum() if demand_m3s.any() else 0.0
+    make_finding = error if share > _TOLERABLE_DEMAND_SHARE else warning
+    return make_finding(code, network.nodes.named(is_affected), flow=affected_m3s / LPS, share=100 * share, **values)
 
 
-def _unsupplied(network: Network) -> list[Finding]:
-    found = []
-    if (islands := connectivity.islands(network)).any():
-        found.append(_graded(network, "islands", islands))
-    closed_off = connectivity.closed_off(network)
-    if (customers := closed_off & (network.base_demand_m3s > 0)).any():
-        labels = connectivity.components(network, ~network.links.always_closed)
-        barring = connectivity.boundary(network, np.isin(labels, labels[customers]))
-        found.append(_graded(network, "closed-off", customers, links=network.links.named(barring)))
-    if (idle := closed_off & ~customers).any():
-        found.append(note("closed-off-idle", network.nodes.named(idle)))
-    return found
+def _check_connectivity(network: Network) -> list[Finding]:
+    """Report the nodes that no link joins to the working network, and those that closed links cut off."""
+    findings = []
+    is_on_island = connectivity.islands(network)
+    if is_on_island.any():
+        findings.append(_finding_by_demand_share(network, "islands", is_on_island))
+
+    is_closed_off = connectivity.closed_off(network)
+    with_demand = is_closed_off & (network.base_demand_m3s > 0)
+    if with_demand.any():
+        components = connectivity.components(network, ~network.links.always_closed)
+        blocking_links = connectivity.boundary(network, np.isin(components, components[with_demand]))
+        link_ids = network.links.named(blocking_links)
+        findings.append(_finding_by_demand_share(network, "closed-off", with_demand, links=link_ids))
+    without_demand = is_closed_off & ~with_demand
+    if without_demand.any():
+        findings.append(note("closed-off-idle", network.nodes.named(without_demand)))
+    return findings
 
 
-def _elevations(network: Network) -> list[Finding]:
-    elevation = network.nodes.elevation_m[network.nodes.is_junction]
+def _check_elevations(network: Network) -> list[Finding]:
+    """Report junctions whose elevation is a placeholder, or a model whose junctions all lie at zero."""
     if network.has_placeholder_elevation.any():
-        return [_graded(network, "placeholder-elevation", network.has_placeholder_elevation)]
-    if len(elevation) > 2 and not elevation.any():
+        return [_finding_by_demand_share(network, "placeholder-elevation", network.has_placeholder_elevation)]
+    elevation_m = network.nodes.elevation_m[network.nodes.is_junction]
+    if len(elevation_m) > 2 and not elevation_m.any():
         return [warning("no-elevations", network.nodes.named(network.nodes.is_junction))]
     return []
 
 
-def _plausibility(network: Network) -> list[Finding]:
-    found, links = [], network.links
+def _check_demand_and_pipes(network: Network) -> list[Finding]:
+    """Report a model with no demand, and pipes with an unlikely diameter or roughness."""
+    links = network.links
+    findings = []
     if not network.base_demand_m3s.any():
-        found.append(error("no-demand"))
+        findings.append(error("no-demand"))
     is_open_pipe = links.is_pipe & ~links.always_closed
-    if (narrow := is_open_pipe & (links.diameter_m < _NARROWEST_MAIN_M)).any():
-        found.append(warning("narrow-pipes", links.named(narrow)))
-    low, high = _ROUGHNESS[network.formula]
-    if (unlike := is_open_pipe & ((links.roughness < low) | (links.roughness > high))).any():
-        found.append(warning("roughness-unlike", links.named(unlike), formula=network.formula))
-    return found
+    is_narrow = is_open_pipe & (links.diameter_m < _NARROWEST_MAIN_M)
+    if is_narrow.any():
+        findings.append(warning("narrow-pipes", links.named(is_narrow)))
+    low, high = _ROUGHNESS_RANGES[network.formula]
+    has_odd_roughness = is_open_pipe & ((links.roughness < low) | (links.roughness > high))
+    if has_odd_roughness.any():
+        findings.append(warning("roughness-unlike", links.named(has_odd_roughness), formula=network.formula))
+    return findings
 
 
-def _blind_controls(network: Network) -> list[Finding]:
-    """EPANET compares a control's level by volume, and a reservoir has none."""
+def _check_controls_on_reservoirs(network: Network) -> list[Finding]:
+    """Warn of controls that watch a reservoir's level. EPANET compares levels by volume, and a reservoir has none."""
     inp, nodes = network.inp, network.nodes
-    reservoirs = {nodes.raw_id(node) for node in np.flatnonzero(nodes.kind == NodeKind.RESERVOIR).tolist()}
-    return [
-        warning("control-on-reservoir", [inp.show(line.tokens[1])], file=inp.name, line=line.number)
-        for line in inp.rows("CONTROLS")
-        if len(line.tokens) > 7 and line.tokens[5] in reservoirs
-    ]
+    reservoirs = np.flatnonzero(nodes.kind == NodeKind.RESERVOIR).tolist()
+    reservoir_ids = {nodes.raw_id(node) for node in reservoirs}
+    findings = []
+    for line in inp.rows("CONTROLS"):
+        # A level control reads: LINK link_id status IF NODE node_id ABOVE|BELOW level
+        if len(line.tokens) > 7 and line.tokens[5] in reservoir_ids:
+            link_id = inp.show(line.tokens[1])
+            findings.append(warning("control-on-reservoir", [link_id], file=inp.name, line=line.number))
+    return findings

@@ -1,4 +1,4 @@
-"""What a plan does besides saving water: to water age, to dead ends, on later days, and when a valve fails."""
+"""This module finds a plan's side effects: on water age, on dead ends, on later days, and when a PRV fails open."""
 
 from __future__ import annotations
 
@@ -18,87 +18,138 @@ from remanso._internal.network.model import Network
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, apply_plan
 
 _NOTABLE_M = 0.5
-_UNSETTLED = 0.8
-"""Water this share of the run's length old is still ageing."""
+"""A change of pressure smaller than this is not reported."""
+_STILL_AGEING_SHARE = 0.8
+"""Water that is older than this share of the run's length has not reached its final age."""
 
 
 @dataclass(frozen=True)
 class WaterAge:
-    """Of the water that customers draw."""
+    """A water age summary tells how old the water is that customers draw."""
 
     mean_hours: float
+    """The mean age, weighted by use."""
     oldest_hours: float
     oldest_node: str
     oldest_is_still_rising: bool
+    """True if the run was too short for the oldest water to reach its final age."""
 
 
 @dataclass(frozen=True)
 class OpenFailure:
-    """The highest pressure in a station's zone or, for one on a loop, wherever its failure raises it."""
+    """An open failure gives the highest pressure behind a PRV station: today, while it works, and if it fails open.
+
+    The pressures are those of the station's zone. For a station on a loop, the nodes whose pressure its failure
+    raises count too.
+    """
 
     valve: str
     today_m: float
     working_m: float
     failed_m: float | None
+    """None if EPANET cannot solve the failure, or if the station feeds no junction."""
     node: str | None
+    """The junction that has the highest pressure in the failure."""
 
 
 def age_of_supply(run: RunResults) -> WaterAge | None:
-    if not run.has_customers.any() or (ages := water_age(run.network)) is None:
+    """Return the age of the water that customers draw, or None if there are none or the age cannot be simulated."""
+    if not run.has_customers.any():
         return None
-    oldest = int(np.where(run.has_customers, ages.hours.round(1), -1).argmax())
-    hours = float(ages.hours[oldest])
-    mean_hours = float(np.average(ages.hours, weights=run.weight @ run.use_m3s))
-    return WaterAge(mean_hours, hours, run.network.nodes.ids[oldest], hours > _UNSETTLED * ages.run_hours)
+    ages = water_age(run.network)
+    if ages is None:
+        return None
+    oldest_node = int(np.where(run.has_customers, ages.hours.round(1), -1).argmax())
+    oldest_hours = float(ages.hours[oldest_node])
+    mean_use_m3s = run.weight @ run.use_m3s
+    return WaterAge(
+        mean_hours=float(np.average(ages.hours, weights=mean_use_m3s)),
+        oldest_hours=oldest_hours,
+        oldest_node=run.network.nodes.ids[oldest_node],
+        oldest_is_still_rising=oldest_hours > _STILL_AGEING_SHARE * ages.run_hours,
+    )
 
 
 def later_shortfalls(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[Finding]:
-    """The rules are for the model's period, but its tanks and pumps fall otherwise on the days that follow."""
+    """Warn of customers whom the plan leaves below their minimum pressure, `floor_m`, in a week's run.
+
+    A plan is checked over the model's own period, but tanks and pumps cycle differently on the days that follow.
+    """
     if not plan.changes_hydraulics or not len(baseline.network.nodes.tanks):
         return []
-    # A valve that follows its flow would not repeat the first day's settings.
+    # A flow-modulated valve would not repeat the first day's settings.
     timed = {link: programme for link, programme in plan.programmes.items() if not programme.curve}
     planned = apply_plan(baseline.network, replace(plan, programmes=timed))
-    if (after_m := lowest_in_a_week_m(planned.network)) is None:
+    planned_lowest_m = lowest_in_a_week_m(planned.network)
+    if planned_lowest_m is None:
         return []
-    is_short = baseline.has_customers & ((after_m := after_m[planned.node_of]) < floor_m - _NOTABLE_M)
-    if not is_short.any() or (before_m := lowest_in_a_week_m(baseline.network)) is None:
+    after_m = planned_lowest_m[planned.node_of]
+    is_short = baseline.has_customers & (after_m < floor_m - _NOTABLE_M)
+    if not is_short.any():
         return []
-    short = np.flatnonzero(is_short & (after_m < before_m - _NOTABLE_M))
-    names = baseline.network.nodes.named(short[np.argsort(after_m[short].round(2), kind="stable")])
-    return [warning("short-on-later-days", names, lowest=max(after_m[short].min(), 0))] if names else []
+    before_m = lowest_in_a_week_m(baseline.network)
+    if before_m is None:
+        return []
+    worsened = np.flatnonzero(is_short & (after_m < before_m - _NOTABLE_M))
+    if not len(worsened):
+        return []
+    worst_first = worsened[np.argsort(after_m[worsened].round(2), kind="stable")]
+    lowest_m = max(after_m[worsened].min(), 0)
+    return [warning("short-on-later-days", baseline.network.nodes.named(worst_first), lowest=lowest_m)]
 
 
 def new_dead_ends(network: Network, plan: Plan) -> tuple[str, ...]:
-    """Junctions that closures leave at the end of a pipe."""
+    """Return the IDs of the junctions that the plan's closures turn into dead ends."""
     is_open = ~network.links.always_closed
-    before = _pipes_at(network, is_open)
+    links_before = _count_links_at_nodes(network, is_open)
     is_open[list(plan.closures)] = False
-    return network.nodes.named(network.nodes.is_junction & (before > 1) & (_pipes_at(network, is_open) == 1))
+    links_after = _count_links_at_nodes(network, is_open)
+    return network.nodes.named(network.nodes.is_junction & (links_before > 1) & (links_after == 1))
 
 
-def _pipes_at(network: Network, is_open: Mask) -> Ints:
+def _count_links_at_nodes(network: Network, is_open: Mask) -> Ints:
     ends = np.append(network.links.start[is_open], network.links.end[is_open])
     return np.bincount(ends, minlength=len(network.nodes))
 
 
-def open_failure(baseline: RunResults, plan: Plan, planned: PlannedNetwork, run: RunResults, place: int) -> OpenFailure:
-    """With the plan's station at this place wide open, and every other at work."""
-    network, link, valve = baseline.network, plan.sites[place].link, planned.valves[place]
-    others = {other: programme for other, programme in plan.programmes.items() if other != link}
-    broken = replace(plan, settings_m={**plan.settings_m, link: WIDE_OPEN_M}, programmes=others)
-    failed = simulate(apply_plan(network, broken).network)
-    is_reached, zones = fed_by(run, valve), pressure_zones(planned.network)
-    if failed.is_sound:
-        rises = failed.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
-        is_reached |= rises & (zones == zones[planned.network.links.end[valve]])
-    own = np.flatnonzero(is_reached[planned.node_of] & network.is_surveyed)
-    nodes = np.array(planned.node_of)[own]
-    highest_m = failed.pressure_m[:, nodes].max(axis=0) if failed.is_sound and len(own) else None
+def open_failure(
+    baseline: RunResults, plan: Plan, planned: PlannedNetwork, run: RunResults, site_index: int
+) -> OpenFailure:
+    """Simulate the plan with one new PRV station wide open and every other at work.
+
+    Args:
+        baseline: The run without the plan.
+        plan: The plan.
+        planned: The network with the plan applied.
+        run: The run of that network, with every station at work.
+        site_index: The position of the failing station among the plan's sites.
+    """
+    network = baseline.network
+    link = plan.sites[site_index].link
+    valve = planned.valves[site_index]
+    other_programmes = {other: programme for other, programme in plan.programmes.items() if other != link}
+    failed_plan = replace(plan, settings_m={**plan.settings_m, link: WIDE_OPEN_M}, programmes=other_programmes)
+    failed_run = simulate(apply_plan(network, failed_plan).network)
+
+    is_affected = fed_by(run, valve)
+    zones = pressure_zones(planned.network)
+    if failed_run.is_sound:
+        rises = failed_run.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
+        outlet_zone = zones[planned.network.links.end[valve]]
+        is_affected |= rises & (zones == outlet_zone)
+    baseline_nodes = np.flatnonzero(is_affected[planned.node_of] & network.is_surveyed)
+    planned_nodes = np.array(planned.node_of)[baseline_nodes]
+
+    failed_m = None
+    worst_node_id = None
+    if failed_run.is_sound and len(baseline_nodes):
+        highest_m = failed_run.pressure_m[:, planned_nodes].max(axis=0)
+        failed_m = float(highest_m.max())
+        worst_node_id = network.nodes.ids[baseline_nodes[highest_m.round(2).argmax()]]
     return OpenFailure(
         valve=planned.network.links.ids[valve],
-        today_m=float(baseline.pressure_m[:, own].max(initial=0)),
-        working_m=float(run.pressure_m[:, nodes].max(initial=0)),
-        failed_m=None if highest_m is None else float(highest_m.max()),
-        node=None if highest_m is None else network.nodes.ids[own[highest_m.round(2).argmax()]],
+        today_m=float(baseline.pressure_m[:, baseline_nodes].max(initial=0)),
+        working_m=float(run.pressure_m[:, planned_nodes].max(initial=0)),
+        failed_m=failed_m,
+        node=worst_node_id,
     )

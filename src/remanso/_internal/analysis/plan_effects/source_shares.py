@@ -1,4 +1,7 @@
-"""How a plan moves the load between sources."""
+"""This module finds how a plan moves the load between sources.
+
+Its functions take `node_of`, which gives each node of the baseline its index in the proposal's network.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +9,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults, shares
 from remanso._internal.network.model import NodeKind
 
-_NOTABLE_SHARE, _IDLE_SHARE = 0.02, 0.05
+_NOTABLE_SHARE = 0.02
+"""A volume below this share of the town's daily one is too small to report."""
+_IDLE_SHARE = 0.05
+"""A source that keeps less than this share of its present flow is idle."""
 
 
 @dataclass(frozen=True)
 class SourceShare:
-    """A source that takes water in supplies a negative volume, and has no share."""
+    """A source share tells what one source supplies today and with the plan.
+
+    A source that takes water in supplies a negative volume, and has no share.
+    """
 
     id: str
     today_m3_per_day: float
@@ -26,30 +36,39 @@ class SourceShare:
 
 
 def source_shares(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> tuple[SourceShare, ...]:
+    """Return each source's daily volume and share of the supply, without the plan and with it."""
     nodes = baseline.network.nodes
-    before, after = (
-        -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
-        for run, sources in ((baseline, nodes.sources), (proposal, np.array(node_of)[nodes.sources]))
-    )
-    columns = np.array([before, after, 100 * shares(before), 100 * shares(after)]).tolist()
-    return tuple(map(SourceShare, nodes.named(nodes.sources), *columns))
+    before = _supplied_m3_per_day(baseline, nodes.sources)
+    after = _supplied_m3_per_day(proposal, np.array(node_of)[nodes.sources])
+    rows = np.array([before, after, 100 * shares(before), 100 * shares(after)]).T.tolist()
+    source_ids = nodes.named(nodes.sources)
+    return tuple(SourceShare(source_id, *row) for source_id, row in zip(source_ids, rows, strict=True))
+
+
+def _supplied_m3_per_day(run: RunResults, sources: Ints) -> Floats:
+    return -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
 
 
 def overdrawn_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
-    """EPANET's reservoirs never run short, but real ones do."""
+    """Warn of sources that must supply more with the plan. EPANET's reservoirs never run short, but real ones do."""
     if NodeKind.RESERVOIR not in baseline.network.nodes.kind:
         return []
-    notable = _NOTABLE_SHARE * (baseline.use_m3_per_day + baseline.leakage_m3_per_day)
-    return [
-        warning("source-works-harder", [source.id], before=source.today_m3_per_day, after=source.proposal_m3_per_day)
-        for source in source_shares(baseline, proposal, node_of)
-        if source.proposal_m3_per_day - source.today_m3_per_day > notable
-    ]
+    notable_m3_per_day = _NOTABLE_SHARE * (baseline.use_m3_per_day + baseline.leakage_m3_per_day)
+    findings = []
+    for source in source_shares(baseline, proposal, node_of):
+        before, after = source.today_m3_per_day, source.proposal_m3_per_day
+        if after - before > notable_m3_per_day:
+            findings.append(warning("source-works-harder", [source.id], before=before, after=after))
+    return findings
 
 
 def idled_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
-    """The tanks and reservoirs whose water stands still with the plan."""
-    before, after = (run.weight @ np.abs(run.outflow_m3s) for run in (baseline, proposal))
-    at_work = before * SECONDS_PER_DAY > _NOTABLE_SHARE * baseline.use_m3_per_day
-    is_idle = ~baseline.network.nodes.is_junction & at_work & (after[node_of] < _IDLE_SHARE * before)
-    return [warning("source-idle", baseline.network.nodes.named(is_idle))] if is_idle.any() else []
+    """Warn of tanks and reservoirs that are in use today, and whose water stands still with the plan."""
+    nodes = baseline.network.nodes
+    before_m3s = baseline.weight @ np.abs(baseline.outflow_m3s)
+    after_m3s = proposal.weight @ np.abs(proposal.outflow_m3s)
+    is_in_use = before_m3s * SECONDS_PER_DAY > _NOTABLE_SHARE * baseline.use_m3_per_day
+    is_idled = ~nodes.is_junction & is_in_use & (after_m3s[node_of] < _IDLE_SHARE * before_m3s)
+    if not is_idled.any():
+        return []
+    return [warning("source-idle", nodes.named(is_idled))]

@@ -1,10 +1,10 @@
-"""The order in which to carry out a plan, so that every state on the way serves the customers."""
+"""This module puts a plan's works in an order that keeps customers supplied at every stage."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,32 +16,46 @@ from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Links
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork
 
-_SLACK_M, _CHOKED_M = 0.1, 0.002
-_TRIED_AHEAD = 12
+_TOLERANCE_M = 0.1
+"""A shortfall or a drop of pressure no larger than this is ignored."""
+_CHOKED_DIAMETER_M = 0.002
+"""A pipe this narrow carries next to nothing, and stands in for a closed one."""
+_MAX_TASKS_TRIED = 12
+"""The number of waiting tasks that are tried as the next step."""
 _UNSOLVED_M = -1e3
-"""So that a step which cannot be solved waits for any that can."""
+"""The pressure given to a state that cannot be solved, so that its step waits for any that can be."""
 
 
 @dataclass(frozen=True)
 class WorksStep:
-    """`action` is "meter", "gate", "install", "close" or "set". Pressures are at peak hour, once it is done."""
+    """A works step is one job on one link. Its pressures are those at peak hour, once the job is done."""
 
     action: str
+    """One of "meter" (fit a meter), "gate" (fit a gate valve), "install" (fit a PRV, wide open), "close" and "set"."""
     link: str
     setting_m: float | None = None
+    """The PRV's setting, for the action "set"."""
     dry_junctions: int = 0
-    """Those with no other way in, which have no water while the pipe is cut."""
+    """The number of junctions with customers that have no water while the pipe is cut."""
     dry_lps: float = 0.0
+    """The mean use of those junctions."""
     watch_node: str | None = None
-    """Of the customers whose pressure it lowers, the one with least to spare."""
+    """Of the customers whose pressure the step lowers, the one nearest to its minimum."""
     watch_pressure_m: float | None = None
     shortfall_m: float = 0.0
-    """Above zero where no order keeps the minimum, so that the next steps must follow at once."""
+    """The largest shortfall below the minimum pressure. If there is one, the next steps must follow at once."""
     low_junctions_at_peak: int = 0
-    """Those that keep their water while the pipe is cut, but not their minimum pressure."""
+    """The number of junctions that keep their water while the pipe is cut, but not their minimum pressure."""
     low_junctions_at_night: int = 0
     is_checked: bool = True
-    """False if EPANET could not solve the state that it leaves."""
+    """False if EPANET could not solve the state that the step leaves."""
+
+
+class _Task(NamedTuple):
+    """A task is an action on a link that has yet to be given its place in the order."""
+
+    action: str
+    link: int
 
 
 def sequence(
@@ -52,93 +66,144 @@ def sequence(
     has_gate: Mask,
     open_kv_m3h_bar: Sequence[float],
 ) -> tuple[WorksStep, ...]:
-    """All digging comes first. Then each zone from the lowest is closed off and set, so that the valves above it are
-    set for the flow that they will have. A step that would leave anyone short waits for one that does not."""
-    network, step = baseline.network, baseline.peak_step
-    final = plan.held_at(int(baseline.time_s[step]), network.times.clock_start_s)
+    """Return the plan's works in the order in which to carry them out.
+
+    All digging comes first. Then each zone, from the lowest, is closed off and set, so that the valves above it are
+    set for the flow that they will have. A step that would leave anyone short waits for one that does not.
+
+    Args:
+        baseline: The run without the plan.
+        plan: The plan to carry out.
+        planned: The network with the plan applied.
+        floor_m: The minimum pressure of each node.
+        has_gate: For each link, whether it already has a gate valve.
+        open_kv_m3h_bar: The flow coefficient of each new station when it is wide open, in the order of the sites.
+    """
+    network = baseline.network
+    peak_step = baseline.peak_step
+    final = plan.held_at(int(baseline.time_s[peak_step]), network.times.clock_start_s)
     sites = {site.link: site for site in plan.sites}
-    dug = [("meter", link) for link in sorted(plan.metered)]
-    dug += [("gate", link) for link in sorted(plan.closures) if not has_gate[link]]
-    waiting = [("install", link) for link in sites] + _zone_by_zone(baseline, final, planned)
-    if not dug and not waiting:
+    fittings = [_Task("meter", link) for link in sorted(plan.metered)]
+    fittings += [_Task("gate", link) for link in sorted(plan.closures) if not has_gate[link]]
+    waiting = [_Task("install", link) for link in sites]
+    waiting += _close_and_set_tasks(baseline, final, planned)
+    if not fittings and not waiting:
         return ()
 
-    def after(state: Plan, action: str, link: int) -> Plan:
-        if action == "install":
-            return state.changed(add={sites[link]: WIDE_OPEN_M})
-        if action == "close":
-            return state.changed(close=[link])
-        return state.with_settings({**state.settings_m, link: final.settings_m[link]})
+    def state_after(state: Plan, task: _Task) -> Plan:
+        if task.action == "install":
+            return state.changed(add={sites[task.link]: WIDE_OPEN_M})
+        if task.action == "close":
+            return state.changed(close=[task.link])
+        return state.with_settings({**state.settings_m, task.link: final.settings_m[task.link]})
 
     with SnapshotSolver(baseline, dict(zip(sites, open_kv_m3h_bar, strict=True))) as solver:
-        cut = partial(_cut, baseline, solver, floor_m)
-        steps = [cut(*work) for work in dug]
 
-        def pressures_m(state: Plan) -> Floats:
-            solved = solver.solve(state, [LoadCase(step)])
-            return solved.pressure_m[0, : len(floor_m)] if solved else np.full(len(floor_m), _UNSOLVED_M)
+        def peak_pressures_m(state: Plan) -> Floats:
+            solved = solver.solve(state, [LoadCase(peak_step)])
+            if solved is None:
+                return np.full(len(floor_m), _UNSOLVED_M)
+            return solved.pressure_m[0, : len(floor_m)]
 
-        state, before = Plan(), pressures_m(Plan())
+        steps = [_digging_step(baseline, solver, floor_m, task) for task in fittings]
+        state = Plan()
+        before_m = peak_pressures_m(state)
         # With tanks, one instant of the finished plan need not meet what its whole run does.
-        floor_m = np.minimum(floor_m, np.minimum(before, pressures_m(final)))
+        required_m = np.minimum(floor_m, np.minimum(before_m, peak_pressures_m(final)))
         while waiting:
-            ready = [at for at in waiting if at[0] != "set" or ("install", at[1]) not in waiting][:_TRIED_AHEAD]
-            tried = {}
-            for work in ready:
-                tried[work] = pressures_m(after(state, *work))
-                if (floor_m - tried[work]).max() <= _SLACK_M:
+            pressures_m = {}
+            shortfalls_m = {}
+            for task in _ready_tasks(waiting)[:_MAX_TASKS_TRIED]:
+                pressures_m[task] = peak_pressures_m(state_after(state, task))
+                shortfalls_m[task] = float((required_m - pressures_m[task]).max())
+                if shortfalls_m[task] <= _TOLERANCE_M:
                     break
-            action, link = work = min(tried, key=lambda at: max(float((floor_m - tried[at]).max()), _SLACK_M))
-            now, short = tried[work], float((floor_m - tried[work]).max())
-            made = cut(action, link) if action == "install" else WorksStep(action, network.links.ids[link])
-            spare = np.where(baseline.has_customers & (now < before - _SLACK_M), now - floor_m, np.inf)
-            if (now == _UNSOLVED_M).all():
-                made, short = replace(made, is_checked=False), 0.0
-            elif np.isfinite(spare).any():
-                node = int(spare.round(2).argmin())
-                made = replace(made, watch_node=network.nodes.ids[node], watch_pressure_m=float(now[node]))
-            setting_m = final.settings_m[link] if action == "set" else None
-            steps.append(replace(made, setting_m=setting_m, shortfall_m=short * (short > _SLACK_M)))
-            state, before = after(state, *work), now
-            waiting.remove(work)
+            chosen = min(shortfalls_m, key=shortfalls_m.__getitem__)
+
+            if chosen.action == "install":
+                step = _digging_step(baseline, solver, floor_m, chosen)
+            else:
+                setting_m = final.settings_m[chosen.link] if chosen.action == "set" else None
+                step = WorksStep(chosen.action, network.links.ids[chosen.link], setting_m)
+            steps.append(_with_pressure_check(step, baseline, before_m, pressures_m[chosen], required_m))
+            state = state_after(state, chosen)
+            before_m = pressures_m[chosen]
+            waiting.remove(chosen)
     return tuple(steps)
 
 
-def _cut(baseline: RunResults, solver: SnapshotSolver, floor_m: Floats, action: str, link: int) -> WorksStep:
-    network, links = baseline.network, baseline.network.links
-    walks = connectivity.Walks.of_water(network)
-    dry = baseline.has_customers & walks.reached() & ~walks.reached([link], [link])
-    step = WorksStep(
-        action, links.ids[link], None, int(dry.sum()), float(baseline.weight @ baseline.use_m3s @ dry) / LPS
-    )
-    if (
-        solved := _while_cut(solver, links, link, [LoadCase(baseline.peak_step), LoadCase(baseline.night_step)])
-    ) is None:
+def _ready_tasks(waiting: list[_Task]) -> list[_Task]:
+    """Return the tasks that could be done now. A PRV cannot be set before it is installed."""
+    return [task for task in waiting if task.action != "set" or _Task("install", task.link) not in waiting]
+
+
+def _with_pressure_check(
+    step: WorksStep, baseline: RunResults, before_m: Floats, after_m: Floats, required_m: Floats
+) -> WorksStep:
+    """Add to a step the customer whose pressure to watch, and the shortfall that the step leaves."""
+    if (after_m == _UNSOLVED_M).all():
+        return replace(step, is_checked=False)
+    is_lowered = baseline.has_customers & (after_m < before_m - _TOLERANCE_M)
+    spare_m = np.where(is_lowered, after_m - required_m, np.inf)
+    if np.isfinite(spare_m).any():
+        node = int(spare_m.round(2).argmin())
+        step = replace(step, watch_node=baseline.network.nodes.ids[node], watch_pressure_m=float(after_m[node]))
+    shortfall_m = float((required_m - after_m).max())
+    is_short = shortfall_m > _TOLERANCE_M
+    return replace(step, shortfall_m=shortfall_m * is_short)
+
+
+def _digging_step(baseline: RunResults, solver: SnapshotSolver, floor_m: Floats, task: _Task) -> WorksStep:
+    """Return the step for a task that cuts a pipe, with the customers who lose water or pressure meanwhile."""
+    links = baseline.network.links
+    walks = connectivity.Walks.of_water(baseline.network)
+    is_dry = baseline.has_customers & walks.reached() & ~walks.reached([task.link], [task.link])
+    dry_m3s = float(baseline.weight @ baseline.use_m3s @ is_dry)
+    step = WorksStep(task.action, links.ids[task.link], dry_junctions=int(is_dry.sum()), dry_lps=dry_m3s / LPS)
+
+    peak_and_night = [LoadCase(baseline.peak_step), LoadCase(baseline.night_step)]
+    solved = _solve_with_link_cut(solver, links, task.link, peak_and_night)
+    if solved is None:
         return step
-    at_peak, at_night = ((solved.pressure_m < floor_m - _SLACK_M) & baseline.has_customers & ~dry).sum(axis=1).tolist()
-    return replace(step, low_junctions_at_peak=at_peak, low_junctions_at_night=at_night)
+    is_low = (solved.pressure_m < floor_m - _TOLERANCE_M) & baseline.has_customers & ~is_dry
+    low_at_peak, low_at_night = is_low.sum(axis=1).tolist()
+    return replace(step, low_junctions_at_peak=low_at_peak, low_junctions_at_night=low_at_night)
 
 
-def _while_cut(solver: SnapshotSolver, links: Links, link: int, loads: list[LoadCase]) -> Snapshots | None:
+def _solve_with_link_cut(solver: SnapshotSolver, links: Links, link: int, loads: list[LoadCase]) -> Snapshots | None:
+    """Solve today's network with one link out of service. Return None if it cannot be shut, or EPANET fails."""
     if links.is_closable[link]:
         return solver.solve(Plan(closures=frozenset([link])), loads)
     if links.kind[link] != LinkKind.CHECK_PIPE:
         return None
     # EPANET will not close a pipe that has a check valve.
-    solver.resize({link: _CHOKED_M})
+    solver.resize({link: _CHOKED_DIAMETER_M})
     solved = solver.solve(Plan(), loads)
     solver.resize({link: float(links.diameter_m[link])})
     return solved
 
 
-def _zone_by_zone(baseline: RunResults, plan: Plan, planned: PlannedNetwork) -> list[tuple[str, int]]:
-    network, zones = baseline.network, connectivity.pressure_zones(planned.network)[planned.node_of]
-    links, built = network.links, planned.network
-    outlets = {link: int(built.links.end[planned.prv_of(plan, link)]) for link in plan.settings_m}
-    own_zones, works, open_ = connectivity.pressure_zones(built), list[tuple[str, int]](), sorted(plan.closures)
-    head_m = {link: plan.settings_m[link] + built.nodes.elevation_m[node] for link, node in outlets.items()}
-    for link in sorted(outlets, key=head_m.__getitem__):
-        around = [at for at in open_ if own_zones[outlets[link]] in (zones[links.start[at]], zones[links.end[at]])]
-        works += [*(("close", at) for at in around), ("set", link)]
-        open_ = [at for at in open_ if at not in around]
-    return [("close", link) for link in open_] + works
+def _close_and_set_tasks(baseline: RunResults, plan: Plan, planned: PlannedNetwork) -> list[_Task]:
+    """List the tasks zone by zone from the lowest head: close a zone's boundary valves, then set its PRV.
+
+    Closures that border no PRV's zone come first.
+    """
+    links = baseline.network.links
+    planned_zones = connectivity.pressure_zones(planned.network)
+    zones = planned_zones[planned.node_of]
+    outlet_head_m = {}
+    outlet_zone = {}
+    for prv, setting_m in plan.settings_m.items():
+        outlet = int(planned.network.links.end[planned.prv_of(plan, prv)])
+        outlet_head_m[prv] = setting_m + planned.network.nodes.elevation_m[outlet]
+        outlet_zone[prv] = planned_zones[outlet]
+
+    zone_tasks = []
+    still_open = sorted(plan.closures)
+    for prv in sorted(outlet_head_m, key=outlet_head_m.__getitem__):
+        zone = outlet_zone[prv]
+        boundary = [link for link in still_open if zone in (zones[links.start[link]], zones[links.end[link]])]
+        zone_tasks += [_Task("close", link) for link in boundary]
+        zone_tasks.append(_Task("set", prv))
+        still_open = [link for link in still_open if link not in boundary]
+    return [_Task("close", link) for link in still_open] + zone_tasks
