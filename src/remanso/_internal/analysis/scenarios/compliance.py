@@ -1,13 +1,14 @@
-"""Whether the network complies at each occasion, before the plan and with it."""
+"""This module checks whether the network complies in each design scenario, without the plan and with it."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress, filterfalse
+from itertools import compress
 
 import numpy as np
 
-from remanso._internal.analysis.scenarios.fire_flow import SLACK_M, FireFlowSolver
+from remanso._internal.analysis.scenarios.fire_flow import PRESSURE_TOLERANCE_M, FireFlowSolver
 from remanso._internal.analysis.scenarios.load_cases import DesignLoadCases, Horizon
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import clock
@@ -16,15 +17,24 @@ from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.study_options import Limits
 from remanso._internal.network.inp import field_parsing
 
-_RATED_WHEN_CHOSEN, _RATED_WHEN_GIVEN = 10, 40
-"""How many places, from the worst, get their available flow."""
+_CHOSEN_SITES_RATED = 10
+"""The number of fire sites, from the worst, whose available flow is found when no hydrants are given."""
+_HYDRANTS_RATED = 40
+"""The number of given hydrants, from the worst, whose available flow is found."""
+_UNSOLVED_M = -1e3
+"""The pressure by which a fire that cannot be solved is sorted, so that it comes first."""
 
 
 @dataclass(frozen=True)
 class Service:
-    """In a fire, the least pressure is a hydrant's while it flows, and the low nodes are the hydrants that fail."""
+    """A scenario's service holds its extreme pressures and velocity, and the elements beyond their limits, worst first.
+
+    In a fire, the minimum pressure is that of a hydrant while it flows, and the low-pressure nodes are the hydrants
+    that fail. If EPANET cannot solve the scenario, it does not comply and has no figures.
+    """
 
     complies: bool
+    """Low pressure fails any scenario. High velocity also fails peak hour, and high pressure the night."""
     min_pressure_m: float | None = None
     critical_node: str | None = None
     low_pressure_nodes: tuple[str, ...] = ()
@@ -36,11 +46,16 @@ class Service:
 
 @dataclass(frozen=True)
 class Scenario:
-    """To check it in EPANET, set this Demand Multiplier and read the network at this time of the run."""
+    """A design scenario compares the service at one load, without the plan and with it.
+
+    To check it in EPANET, set its Demand Multiplier and read the network at its time.
+    """
 
     name: str
+    """One of "peak", "fire" and "night"."""
     is_design_year: bool
     time: str
+    """The time since the start of the run."""
     demand_multiplier: float
     before: Service
     after: Service
@@ -48,122 +63,172 @@ class Scenario:
 
 @dataclass(frozen=True)
 class FireService:
+    """A fire service tells what one hydrant gives in a fire."""
+
     complies: bool
     pressure_m: float | None
+    """The pressure while the hydrant gives the fire flow, or None if EPANET cannot solve the fire."""
     available_lps: float | None
-    """The most that it gives at the fire pressure with no junction below zero, up to 500 l/s."""
+    """The most flow at the fire pressure with no junction below zero, up to 500 l/s. It is found for the worst only."""
 
 
 @dataclass(frozen=True)
 class Hydrant:
+    """A hydrant check compares a fire at one node, without the plan and with it."""
+
     node: str
     is_design_year: bool
     other_fires: tuple[str, ...]
+    """The nodes where other fires burn at the same time."""
     before: FireService
     after: FireService
 
 
 def compliance(
-    occasions: DesignLoadCases,
+    load_cases: DesignLoadCases,
     before: FireFlowSolver,
     after: FireFlowSolver,
-    fitted: FireFlowSolver,
+    after_with_valve_losses: FireFlowSolver,
     limits: Limits,
     cores: int,
 ) -> tuple[tuple[Scenario, ...], tuple[Hydrant, ...]]:
-    """`fitted` is the plan with its valves' own capacity, which bounds the flow that is available behind them."""
-    baseline, scenarios, hydrants = before.run, [], list[Hydrant]()
-    own_multiplier = field_parsing.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
-    for horizon in occasions.horizons:
-        fires = _hydrants(horizon, (before, after), fitted, occasions.are_places_chosen, cores)
-        peak, night = (
-            [_service(probe, load, limits, load is horizon.peak) for probe in (before, after)]
-            for load in (horizon.peak, horizon.night)
-        )
-        burning = [_fire_service(fires, state) for state in ("before", "after") if fires]
-        for name, load, both in (
-            ("peak", horizon.peak, peak),
-            ("fire", horizon.peak, burning),
-            ("night", horizon.night, night),
-        ):
-            time, multiplier = clock(baseline.time_s[load.step]), own_multiplier * load.demand_factor
-            scenarios += [Scenario(name, horizon.is_future, time, multiplier, *both)] if both else []
-        hydrants += fires
-    return tuple(scenarios), tuple(hydrants)
+    """Check peak hour, fire and night in each year, and return the scenarios and the checks of the hydrants.
+
+    Args:
+        load_cases: The load cases to check.
+        before: The solver of the network without the plan.
+        after: The solver of the network with the plan.
+        after_with_valve_losses: The same with the selected valves' own capacity, which bounds the available fire flow.
+        limits: The limits of pressure and velocity.
+        cores: The most threads to use.
+    """
+    baseline = before.run
+    model_multiplier = field_parsing.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
+
+    def scenario(name: str, horizon: Horizon, load: LoadCase, without_plan: Service, with_plan: Service) -> Scenario:
+        time = clock(baseline.time_s[load.step])
+        return Scenario(name, horizon.is_future, time, model_multiplier * load.demand_factor, without_plan, with_plan)
+
+    scenarios = []
+    all_hydrants = []
+    rated_count = _CHOSEN_SITES_RATED if load_cases.are_places_chosen else _HYDRANTS_RATED
+    for horizon in load_cases.horizons:
+        hydrants = _check_hydrants(horizon, before, after, after_with_valve_losses, rated_count, cores)
+        all_hydrants += hydrants
+
+        peak_before = _check_service(before, horizon.peak, limits, is_peak=True)
+        peak_after = _check_service(after, horizon.peak, limits, is_peak=True)
+        scenarios.append(scenario("peak", horizon, horizon.peak, peak_before, peak_after))
+        if hydrants:
+            fire_before = _summarise_fires({hydrant.node: hydrant.before for hydrant in hydrants})
+            fire_after = _summarise_fires({hydrant.node: hydrant.after for hydrant in hydrants})
+            scenarios.append(scenario("fire", horizon, horizon.peak, fire_before, fire_after))
+        night_before = _check_service(before, horizon.night, limits, is_peak=False)
+        night_after = _check_service(after, horizon.night, limits, is_peak=False)
+        scenarios.append(scenario("night", horizon, horizon.night, night_before, night_after))
+    return tuple(scenarios), tuple(all_hydrants)
 
 
 def lost_elsewhere(
-    occasions: DesignLoadCases, before: FireFlowSolver, after: FireFlowSolver, cores: int
+    load_cases: DesignLoadCases, before: FireFlowSolver, after: FireFlowSolver, cores: int
 ) -> tuple[str, ...]:
-    """The places, among those that were not chosen, whose fire the plan makes fail. From the worst."""
-    after.each(after.fire, occasions.elsewhere, cores)
-    failing = sorted(filterfalse(after.withstands, occasions.elsewhere), key=lambda at: round(after.fire(at)[1], 2))
-    lost = compress(failing, before.each(before.withstands, failing, cores))
-    return before.run.network.nodes.named([load.hydrant or 0 for load in lost])
+    """Return the IDs of the unchosen fire sites that withstand a fire today but not with the plan, worst first."""
+    after.map_in_threads(after.fire_pressures, load_cases.elsewhere, cores)  # This fills the solver's cache.
+    failing = [fire for fire in load_cases.elsewhere if not after.withstands(fire)]
+    failing = _sort_worst_first(failing, after)
+    is_withstood_today = before.map_in_threads(before.withstands, failing, cores)
+    newly_failing = compress(failing, is_withstood_today)
+    return before.run.network.nodes.named([fire.hydrant or 0 for fire in newly_failing])
 
 
-def _service(probe: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool) -> Service:
-    if (solved := probe.solve(load)) is None:
-        return Service(False)
-    run, network = probe.run, probe.run.network
-    counted = probe.is_own & run.supplied[probe.own(load).step]
-    served = counted & run.has_customers
-    lowest = np.where(served if served.any() else counted, solved.pressure_m[0], np.inf)
-    highest, speed = (
-        np.where(counted, solved.pressure_m[0], -np.inf),
-        np.abs(solved.flow_m3s[0]) / network.links.area_m2,
-    )
+def _sort_worst_first(fires: Iterable[LoadCase], solver: FireFlowSolver) -> list[LoadCase]:
+    return sorted(fires, key=lambda fire: round(solver.fire_pressures(fire).spare_m, 2))
 
-    def beyond(values: Floats, limit: float) -> list[int]:
-        return [int(at) for at in np.argsort(-values.round(3), kind="stable") if values[at] > limit]
 
-    low = network.nodes.named(beyond(-lowest, SLACK_M - limits.min_pressure_m))
-    high = network.nodes.named(beyond(highest, limits.max_pressure_m + SLACK_M))
-    fast = network.links.named(beyond(speed, limits.max_velocity_ms))
+def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool) -> Service:
+    """Check pressures and velocities against their limits in a load case that has no fire."""
+    solved = solver.solve(load)
+    if solved is None:
+        return Service(complies=False)
+    run = solver.run
+    nodes, links = run.network.nodes, run.network.links
+    is_counted = solver.is_checked & run.supplied[solver.renumber(load).step]
+    is_served = is_counted & run.has_customers
+    if not is_served.any():
+        is_served = is_counted
+    served_pressure_m = np.where(is_served, solved.pressure_m[0], np.inf)
+    counted_pressure_m = np.where(is_counted, solved.pressure_m[0], -np.inf)
+    velocity_ms = np.abs(solved.flow_m3s[0]) / links.area_m2
+
+    low_nodes = nodes.named(_indices_above(-served_pressure_m, PRESSURE_TOLERANCE_M - limits.min_pressure_m))
+    high_nodes = nodes.named(_indices_above(counted_pressure_m, limits.max_pressure_m + PRESSURE_TOLERANCE_M))
+    fast_pipes = links.named(_indices_above(velocity_ms, limits.max_velocity_ms))
+    above_limit = fast_pipes if is_peak else high_nodes
     return Service(
-        complies=not (low or fast) if is_peak else not (low or high),
-        min_pressure_m=float(lowest.min()),
-        critical_node=network.nodes.ids[int(lowest.round(3).argmin())],
-        low_pressure_nodes=low,
-        max_pressure_m=float(highest.max()),
-        high_pressure_nodes=high,
-        max_velocity_m_per_s=float(speed.max()),
-        fast_pipes=fast,
+        complies=not low_nodes and not above_limit,
+        min_pressure_m=float(served_pressure_m.min()),
+        critical_node=nodes.ids[int(served_pressure_m.round(3).argmin())],
+        low_pressure_nodes=low_nodes,
+        max_pressure_m=float(counted_pressure_m.max()),
+        high_pressure_nodes=high_nodes,
+        max_velocity_m_per_s=float(velocity_ms.max()),
+        fast_pipes=fast_pipes,
     )
 
 
-def _hydrants(
+def _indices_above(values: Floats, limit: float) -> list[int]:
+    """Return the indices of the values above the limit, from the highest."""
+    highest_first = np.argsort(-values.round(3), kind="stable")
+    return [int(index) for index in highest_first if values[index] > limit]
+
+
+def _check_hydrants(
     horizon: Horizon,
-    probes: tuple[FireFlowSolver, FireFlowSolver],
-    fitted: FireFlowSolver,
-    are_chosen: bool,
+    before: FireFlowSolver,
+    after: FireFlowSolver,
+    after_with_valve_losses: FireFlowSolver,
+    rated_count: int,
     cores: int,
 ) -> list[Hydrant]:
-    """From the worst with the plan."""
-    nodes = probes[0].run.network.nodes
-    for probe in probes:
-        probe.each(probe.fire, horizon.fires, cores)
-    worst_first = sorted(horizon.fires, key=lambda load: round(probes[1].fire(load)[1], 2))
-    rated = worst_first[: _RATED_WHEN_CHOSEN if are_chosen else _RATED_WHEN_GIVEN]
-    flows = [
-        {load: flow / LPS for load, flow in zip(rated, probe.each(probe.available_m3s, rated, cores), strict=True)}
-        for probe in (probes[0], fitted)
-    ]
-
-    def service(state: int, load: LoadCase) -> FireService:
-        pressure = probes[state].fire(load)[0]
-        return FireService(
-            probes[state].withstands(load), None if np.isnan(pressure) else pressure, flows[state].get(load)
-        )
-
+    """Check each fire of a year, from the worst with the plan. The first `rated_count` get their available flow."""
+    nodes = before.run.network.nodes
+    for solver in (before, after):
+        solver.map_in_threads(solver.fire_pressures, horizon.fires, cores)  # This fills the solver's cache.
+    worst_first = _sort_worst_first(horizon.fires, after)
+    rated = worst_first[:rated_count]
+    available_before_lps = _available_flows_lps(before, rated, cores)
+    available_after_lps = _available_flows_lps(after_with_valve_losses, rated, cores)
     return [
-        Hydrant(nodes.ids[at.hydrant or 0], horizon.is_future, nodes.named(at.also), service(0, at), service(1, at))
-        for at in worst_first
+        Hydrant(
+            node=nodes.ids[fire.hydrant or 0],
+            is_design_year=horizon.is_future,
+            other_fires=nodes.named(fire.also),
+            before=_fire_service(before, fire, available_before_lps.get(fire)),
+            after=_fire_service(after, fire, available_after_lps.get(fire)),
+        )
+        for fire in worst_first
     ]
 
 
-def _fire_service(hydrants: list[Hydrant], state: str) -> Service:
-    own: dict[str, FireService] = {hydrant.node: getattr(hydrant, state) for hydrant in hydrants}
-    worst_first = sorted(own, key=lambda node: round(own[node].pressure_m or -1e3, 2))
-    failing = tuple(node for node in worst_first if not own[node].complies)
-    return Service(not failing, own[worst_first[0]].pressure_m, worst_first[0], failing)
+def _available_flows_lps(solver: FireFlowSolver, fires: list[LoadCase], cores: int) -> dict[LoadCase, float]:
+    flows_m3s = solver.map_in_threads(solver.available_m3s, fires, cores)
+    return {fire: flow_m3s / LPS for fire, flow_m3s in zip(fires, flows_m3s, strict=True)}
+
+
+def _fire_service(solver: FireFlowSolver, fire: LoadCase, available_lps: float | None) -> FireService:
+    hydrant_m = solver.fire_pressures(fire).hydrant_m
+    pressure_m = None if np.isnan(hydrant_m) else hydrant_m
+    return FireService(solver.withstands(fire), pressure_m, available_lps)
+
+
+def _summarise_fires(services: dict[str, FireService]) -> Service:
+    """Sum up the fires at all the hydrants, which are given by ID, as the service of one scenario."""
+    worst_first = sorted(services, key=lambda node: round(services[node].pressure_m or _UNSOLVED_M, 2))
+    worst_node = worst_first[0]
+    failing = tuple(node for node in worst_first if not services[node].complies)
+    return Service(
+        complies=not failing,
+        min_pressure_m=services[worst_node].pressure_m,
+        critical_node=worst_node,
+        low_pressure_nodes=failing,
+    )

@@ -1,4 +1,4 @@
-"""Where fires are tried: the weakest junctions of each area, and the places of those that burn with them."""
+"""This module chooses where fires are tried: at the weakest junctions of each area, with any others far from them."""
 
 from __future__ import annotations
 
@@ -17,72 +17,127 @@ from remanso._internal.network.sparse_graph import adjacency
 
 _AREAS = 40
 _ELEVATION_WEIGHT = 25
-"""A metre of height parts two places as much as this much pipe does, since zones follow the contours."""
+"""A metre of height separates two junctions as much as this many metres of pipe, since zones follow the contours."""
+_UNREACHABLE_M = 1e9
+_TYPICAL_HAZEN_WILLIAMS_C = 130.0
 
 
-def _pipe_distances(network: Network, to: Ints | list[int]) -> Callable[[int], Floats]:
-    """From any node to those. Where no pipes lead, it is very far."""
+def _pipe_distances(network: Network, targets: Ints | list[int]) -> Callable[[int], Floats]:
+    """Return a function that gives the metres of pipe from a node to each target, and a huge figure if none lead."""
     links = network.links
     graph = adjacency(len(network.nodes), links.start, links.end, links.length_m + 0.01)
-    return cache(lambda node: np.nan_to_num(dijkstra(graph, directed=False, indices=node)[to], posinf=1e9))
+
+    @cache
+    def distances_m(node: int) -> Floats:
+        to_all_m: Floats = dijkstra(graph, directed=False, indices=node)
+        return np.nan_to_num(to_all_m[targets], posinf=_UNREACHABLE_M)
+
+    return distances_m
 
 
-def far_apart(
-    network: Network, nodes: list[int], is_sound: Callable[[int], bool], count: int
+def place_simultaneous_fires(
+    network: Network, nodes: list[int], can_feed_fire: Callable[[int], bool], count: int
 ) -> dict[int, tuple[int, ...]]:
-    """For each node, where the other fires burn: as far from it and from each other as the sound places allow."""
-    if count < 1 or not any(map(is_sound := cache(is_sound), nodes)):
-        return {}
-    distances, found = _pipe_distances(network, nodes), {}
-    for node in nodes:
-        chosen, gap = list[int](), distances(node)
-        while len(chosen) < count:
-            # With too few hydrants, one of them serves two fires.
-            chosen.append(next(filter(is_sound, (nodes[at] for at in np.argsort(-gap, kind="stable")))))
-            gap = np.minimum(gap, distances(chosen[-1]))
-        found[node] = tuple(chosen)
-    return found
+    """Choose, for a fire at each of the nodes, where `count` other fires burn at the same time.
 
-
-def ranked_areas(baseline: RunResults, safety: SafetyLimits) -> list[list[int]]:
-    """The network in areas, each with its junctions that could have a hydrant, from the weakest.
-
-    Weakness is the pressure at peak hour less what the fire's flow would lose along its easiest path.
+    They burn at those of the nodes that can feed a fire, as far from the first fire and from each other as possible.
+    The result is empty if no other fire is wanted, or no node can feed one.
     """
-    network, step = baseline.network, baseline.peak_step
-    nodes, links = network.nodes, network.links
+    can_feed_fire = cache(can_feed_fire)
+    if count < 1 or not any(map(can_feed_fire, nodes)):
+        return {}
+    distances_m = _pipe_distances(network, nodes)
+    other_fires = {}
+    for node in nodes:
+        chosen = []
+        to_nearest_fire_m = distances_m(node)
+        for _ in range(count):
+            # With too few hydrants, one of them serves two fires.
+            farthest_first = (nodes[index] for index in np.argsort(-to_nearest_fire_m, kind="stable"))
+            farthest = next(filter(can_feed_fire, farthest_first))
+            chosen.append(farthest)
+            to_nearest_fire_m = np.minimum(to_nearest_fire_m, distances_m(farthest))
+        other_fires[node] = tuple(chosen)
+    return other_fires
+
+
+def rank_fire_sites_by_area(baseline: RunResults, safety: SafetyLimits) -> list[list[int]]:
+    """Split the network into areas, and list in each the junctions that could have a hydrant, from the weakest.
+
+    A junction is as weak as its pressure at peak hour, less what the fire flow would lose along its easiest path.
+    """
+    step = baseline.peak_step
     is_open = baseline.status[step] != LinkStatus.CLOSED
-    is_main = is_open & links.is_pipe & (links.diameter_m >= safety.hydrant_pipe_m - 1e-9)
-    usable = network.is_surveyed & baseline.supplied[step]
-    is_street = np.zeros(len(nodes), dtype=bool)
-    is_street[np.append(links.start[is_main], links.end[is_main])] = True
-    # Pump stations and tank outlets have wide pipes and no houses.
-    near_houses = baseline.has_customers | np.isin(np.arange(len(nodes)), _beside(network, baseline.has_customers))
-    usable &= near_houses & (baseline.pressure_m[step] > safety.fire_pressure_m)
-    eligible = np.flatnonzero(usable & is_street)
-    if not len(eligible):
+    sites = _possible_hydrant_sites(baseline, safety, is_open)
+    if not len(sites):
         return []
-    roughness, speed = np.full(len(links), 130.0), safety.fire_m3s / links.area_m2
-    slope = friction_slope("H-W", roughness, np.maximum(links.diameter_m, 1e-3), speed)
-    graph = adjacency(len(nodes), links.start[is_open], links.end[is_open], (slope * links.length_m + 1e-6)[is_open])
-    loss = dijkstra(graph, directed=False, indices=np.flatnonzero(~nodes.is_junction), min_only=True)
-    left = (baseline.pressure_m[step] - loss)[eligible].round(2)
-    seed, gap, area = int(left.argmin()), np.full(len(eligible), np.inf), np.zeros(len(eligible), dtype=int)
-    distances = _pipe_distances(network, eligible)
-    for number in range(min(_AREAS, len(eligible))):
-        rise = _ELEVATION_WEIGHT * np.abs(nodes.elevation_m[eligible] - nodes.elevation_m[eligible[seed]])
-        own = (distances(eligible[seed]) + rise).round(1)
-        area, gap = np.where(own < gap, number, area), np.minimum(gap, own)
-        seed = int(gap.argmax())
-    order = np.argsort(left, kind="stable")
-    return [eligible[order[area[order] == number]].tolist() for number in np.unique(area)]
+    loss_m = _easiest_path_loss_m(baseline.network, is_open, safety.fire_m3s)
+    residual_m = (baseline.pressure_m[step] - loss_m)[sites].round(2)
+    area_of_site = _split_into_areas(baseline.network, sites, first_centre=int(residual_m.argmin()))
+
+    weakest_first = np.argsort(residual_m, kind="stable")
+    sorted_sites = sites[weakest_first]
+    sorted_areas = area_of_site[weakest_first]
+    return [sorted_sites[sorted_areas == area].tolist() for area in np.unique(area_of_site)]
 
 
-def spread(nodes: list[int], count: int) -> list[int]:
-    """So many of them, evenly from the first to the last."""
-    return [nodes[at] for at in np.unique(np.linspace(0, len(nodes) - 1, count).astype(int))] if nodes else []
+def pick_evenly(nodes: list[int], count: int) -> list[int]:
+    """Return at most `count` of the nodes, evenly spaced from the first to the last."""
+    if not nodes:
+        return []
+    indices = np.unique(np.linspace(0, len(nodes) - 1, count).astype(int))
+    return [nodes[index] for index in indices]
 
 
-def _beside(network: Network, nodes: Mask) -> Ints:
+def _possible_hydrant_sites(baseline: RunResults, safety: SafetyLimits, is_open: Mask) -> Ints:
+    """Return the junctions near houses that lie on a wide enough pipe and have the fire pressure at peak hour."""
+    network = baseline.network
+    nodes, links = network.nodes, network.links
+    step = baseline.peak_step
+    is_wide_pipe = is_open & links.is_pipe & (links.diameter_m >= safety.hydrant_pipe_m - 1e-9)
+    is_on_wide_pipe = np.zeros(len(nodes), dtype=bool)
+    is_on_wide_pipe[np.append(links.start[is_wide_pipe], links.end[is_wide_pipe])] = True
+    # Pump stations and tank outlets have wide pipes and no houses.
+    is_beside_customers = np.isin(np.arange(len(nodes)), _neighbours_by_pipe(network, baseline.has_customers))
+    is_near_houses = baseline.has_customers | is_beside_customers
+    has_pressure = baseline.supplied[step] & (baseline.pressure_m[step] > safety.fire_pressure_m)
+    return np.flatnonzero(network.is_surveyed & has_pressure & is_near_houses & is_on_wide_pipe)
+
+
+def _neighbours_by_pipe(network: Network, is_marked: Mask) -> Ints:
+    """Return the nodes that one pipe joins to a marked node."""
     links = network.links
-    return np.append(links.end[nodes[links.start] & links.is_pipe], links.start[nodes[links.end] & links.is_pipe])
+    starts_at_marked = is_marked[links.start] & links.is_pipe
+    ends_at_marked = is_marked[links.end] & links.is_pipe
+    return np.append(links.end[starts_at_marked], links.start[ends_at_marked])
+
+
+def _easiest_path_loss_m(network: Network, is_open: Mask, flow_m3s: float) -> Floats:
+    """Estimate the head that this flow would lose on the best single path from a tank or reservoir to each node."""
+    nodes, links = network.nodes, network.links
+    roughness = np.full(len(links), _TYPICAL_HAZEN_WILLIAMS_C)
+    velocity_ms = flow_m3s / links.area_m2
+    slope = friction_slope("H-W", roughness, np.maximum(links.diameter_m, 1e-3), velocity_ms)
+    link_loss_m = slope * links.length_m + 1e-6
+    graph = adjacency(len(nodes), links.start[is_open], links.end[is_open], link_loss_m[is_open])
+    loss_m: Floats = dijkstra(graph, directed=False, indices=np.flatnonzero(~nodes.is_junction), min_only=True)
+    return loss_m
+
+
+def _split_into_areas(network: Network, sites: Ints, first_centre: int) -> Ints:
+    """Return the number of each site's area, which is that of the nearest centre by pipe length and height.
+
+    `first_centre` is a position in `sites`. Each further centre is the site that is farthest from those before it.
+    """
+    elevation_m = network.nodes.elevation_m[sites]
+    distances_m = _pipe_distances(network, sites)
+    area_of_site = np.zeros(len(sites), dtype=int)
+    to_nearest_centre_m = np.full(len(sites), np.inf)
+    centre = first_centre
+    for area in range(min(_AREAS, len(sites))):
+        weighted_height_m = _ELEVATION_WEIGHT * np.abs(elevation_m - elevation_m[centre])
+        to_centre_m = (distances_m(sites[centre]) + weighted_height_m).round(1)
+        area_of_site = np.where(to_centre_m < to_nearest_centre_m, area, area_of_site)
+        to_nearest_centre_m = np.minimum(to_nearest_centre_m, to_centre_m)
+        centre = int(to_nearest_centre_m.argmax())
+    return area_of_site

@@ -1,4 +1,4 @@
-"""The loads that the network must bear: peak hour, peak hour with fire, and night, today and in the design year."""
+"""This module sets up the design load cases: peak hour, fire and night, today and in the design year."""
 
 from __future__ import annotations
 
@@ -6,104 +6,212 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from remanso._internal.analysis.scenarios.fire_flow import FireFlowSolver
-from remanso._internal.analysis.scenarios.fire_locations import far_apart, ranked_areas, spread
+from remanso._internal.analysis.scenarios.fire_locations import (
+    pick_evenly,
+    place_simultaneous_fires,
+    rank_fire_sites_by_area,
+)
 from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.safety_limits import SafetyLimits
 
 KEPT_OF_A_WEAK_HYDRANT = 0.5
-"""One that cannot give the fire flow must keep this share of what it can give."""
-_SAME_LOAD = 0.01
-_TRIES_IN_AN_AREA = 4
-_LINKS_SOLVED_ELSEWHERE = 600_000
-"""The work allowed, as solutions times links, for fires at the places that were not chosen."""
+"""A hydrant that cannot give the fire flow today must keep this share of its available flow under a plan."""
+_SAME_DEMAND_FACTOR = 0.001
+"""Demand factors that differ by less than this are the same load."""
+_SITES_TRIED_PER_AREA = 4
+_WORK_FOR_UNCHOSEN_SITES = 600_000
+"""The work allowed, as solutions times links, for fires at the sites that were not chosen."""
 
 
 @dataclass(frozen=True)
 class Horizon:
+    """A planning horizon holds the load cases of one year: today, or the design year."""
+
     is_future: bool
     peak: LoadCase
     night: LoadCase
     fires: tuple[LoadCase, ...]
+    """One load case at peak hour for each site where a fire is tried."""
 
 
 @dataclass(frozen=True)
 class DesignLoadCases:
+    """The design load cases are those that a study reports on, with the fires that constrain the planner."""
+
     horizons: tuple[Horizon, ...]
+    """Today's load cases, followed by the design year's if demand changes."""
     binding_fires: tuple[LoadCase, ...]
-    """Those that a plan must make no worse than their limit."""
+    """The fires that a plan must make no worse than their limit."""
     are_places_chosen: bool
+    """True if the fire sites were chosen here, since no hydrants were given."""
     do_failures_bind: bool
+    """True if a hydrant that already fails must be made no worse, and not just keep a share of its flow."""
     today_m: Mapping[LoadCase, Floats] = field(default_factory=dict)
-    """The pressures in the fires that it took to choose those."""
+    """The pressures without a plan in the fires that are already solved, kept so as not to solve them again."""
     elsewhere: tuple[LoadCase, ...] = ()
-    """Fires at the hardest peak in places that were not chosen, which a plan is not bound to keep."""
+    """Fires at the highest peak at sites that were not chosen. They are checked, but do not constrain the planner."""
 
     @property
     def hardest(self) -> Horizon:
+        """Return the horizon with the highest peak demand."""
         return max(self.horizons, key=lambda horizon: horizon.peak.demand_factor)
 
 
 def occasions(baseline: RunResults, safety: SafetyLimits, hydrants: tuple[int, ...], cores: int) -> DesignLoadCases:
-    """A code's factor is of the mean demand, and is not used where the model's own day is harder."""
-    use, peak, night = baseline.total_use_m3s, baseline.peak_step, baseline.night_step
-    mean = float(baseline.weight @ use)
-    at_peak = max((safety.peak_hour or 0) * mean / max(use[peak], 1e-12), 1.0)
-    at_night = min(safety.night * mean / max(use[night], 1e-12), 1.0) if safety.night else 1.0
-    factors = [1.0] + [1 + safety.growth] * (abs(safety.growth) > _SAME_LOAD / 10)
-    horizons = [
-        Horizon(
-            bool(place), LoadCase(peak, _rounded(at_peak * factor)), LoadCase(night, _rounded(at_night * factor)), ()
-        )
-        for place, factor in enumerate(factors)
-    ]
+    """Set up the peak, night and fire load cases of a study, and choose the fires that constrain the planner.
+
+    Args:
+        baseline: The run without a plan.
+        safety: The demand factors, the growth of demand and the fire flow.
+        hydrants: The nodes at which to try fires. If there are none, the weakest sites of each area are chosen.
+        cores: The most threads to use.
+    """
+    horizons = _horizons_without_fires(baseline, safety)
     if not safety.fire_m3s:
-        return DesignLoadCases(tuple(horizons), (), False, False)
+        return DesignLoadCases(tuple(horizons), (), are_places_chosen=False, do_failures_bind=False)
     # To keep a failing hydrant no worse rules out any PRV above it, so only the engineer's own figure asks for that.
-    is_strict = bool(hydrants) and "fire_flow" in safety.given
-    ranked = [[node] for node in hydrants] or ranked_areas(baseline, safety)
-    areas = [spread(area, _TRIES_IN_AN_AREA) for area in ranked]
-    by_hardness = sorted(horizons, key=lambda horizon: -horizon.peak.demand_factor)
-    area_of, others = {node: area for area in areas for node in area}, dict[int, tuple[int, ...]]()
+    do_failures_bind = bool(hydrants) and "fire_flow" in safety.given
+    ranked_areas = [[node] for node in hydrants] or rank_fire_sites_by_area(baseline, safety)
+    areas = [pick_evenly(area, _SITES_TRIED_PER_AREA) for area in ranked_areas]
 
-    def fire(node: int, horizon: Horizon) -> LoadCase:
-        return replace(horizon.peak, hydrant=node, fire_m3s=safety.fire_m3s, also=others.get(node, ()))
-
-    def first_met(area: list[int], among: list[Horizon]) -> LoadCase | None:
-        return next(filter(today.withstands, (fire(node, horizon) for node in area for horizon in among)), None)
-
-    def is_sound(node: int) -> bool:
-        """A second fire at a place that fails by itself would fail every other place with it."""
-        met = first_met(area_of[node], by_hardness[:1])
-        return met is not None and met.hydrant == node
-
-    def lessened(area: list[int]) -> LoadCase:
-        load = fire(area[0], by_hardness[0])
-        kept = round(KEPT_OF_A_WEAK_HYDRANT * today.available_m3s(load), 4)
-        return replace(load, fire_m3s=kept, also_m3s=load.fire_m3s)
-
-    with FireFlowSolver.today(baseline, safety.fire_pressure_m, {}) as today:
-        others.update(far_apart(baseline.network, list(area_of), is_sound, safety.fires - 1))
-        if is_strict:
-            binding = [fire(node, horizon) for horizon in horizons for node in hydrants]
-            today.each(today.fire, binding, cores)
+    with FireFlowSolver.today(baseline, safety.fire_pressure_m, {}) as solver:
+        fires = _FireChooser(solver, safety, horizons, areas)
+        fires.place_other_fires()
+        if do_failures_bind:
+            binding = []
+            for horizon in horizons:
+                binding += [fires.fire_at(node, horizon) for node in hydrants]
+            solver.map_in_threads(solver.fire_pressures, binding, cores)
         else:
-            met = today.each(lambda area: first_met(area, by_hardness), areas, cores)
-            weak = [area for area, load in zip(areas, met, strict=True) if load is None or load.hydrant != area[0]]
-            binding = [*filter(None, met), *(load for load in today.each(lessened, weak, cores) if load.fire_m3s)]
-    places = dict.fromkeys([*(area[0] for area in areas), *(load.hydrant or 0 for load in binding)])
-    burning = tuple(replace(at, fires=tuple(fire(node, at) for node in places)) for at in horizons)
-    wanted = {load for at in burning for load in at.fires}
-    today_m = {load: pressure_m for load, pressure_m in today.solved_m.items() if load in wanted}
-    weakest_beside = {node: area[0] for area in ranked for node in area if node not in places}
-    elsewhere = (
-        replace(fire(weakest_beside[node], by_hardness[0]), hydrant=node)
-        for node in spread(list(weakest_beside), _LINKS_SOLVED_ELSEWHERE // len(baseline.network.links) + 1)
+            binding = fires.choose_binding_fires(cores)
+
+    weakest_sites = [area[0] for area in areas]
+    binding_sites = [load.hydrant or 0 for load in binding]
+    chosen_sites = list(dict.fromkeys(weakest_sites + binding_sites))
+    horizons_with_fires = []
+    reported_fires: set[LoadCase] = set()
+    for horizon in horizons:
+        loads = tuple(fires.fire_at(node, horizon) for node in chosen_sites)
+        horizons_with_fires.append(replace(horizon, fires=loads))
+        reported_fires.update(loads)
+    return DesignLoadCases(
+        horizons=tuple(horizons_with_fires),
+        binding_fires=tuple(binding),
+        are_places_chosen=not hydrants,
+        do_failures_bind=do_failures_bind,
+        today_m={load: pressure_m for load, pressure_m in solver.solved_m.items() if load in reported_fires},
+        elsewhere=fires.sample_unchosen_sites(ranked_areas, set(chosen_sites)),
     )
-    return DesignLoadCases(burning, tuple(binding), not hydrants, is_strict, today_m, tuple(elsewhere))
 
 
-def _rounded(factor: float) -> float:
-    """As it can be typed into EPANET."""
-    return 1.0 if abs(factor - 1) < _SAME_LOAD / 10 else round(float(factor), 3)
+def _horizons_without_fires(baseline: RunResults, safety: SafetyLimits) -> list[Horizon]:
+    """Return the peak and night load cases of today and, if demand changes, of the design year.
+
+    A design code's factor multiplies the mean demand. It is not used where the model's own day is more severe.
+    """
+    use_m3s = baseline.total_use_m3s
+    mean_m3s = float(baseline.weight @ use_m3s)
+    peak_m3s = max(use_m3s[baseline.peak_step], 1e-12)
+    night_m3s = max(use_m3s[baseline.night_step], 1e-12)
+    peak_factor = max((safety.peak_hour or 0) * mean_m3s / peak_m3s, 1.0)
+    night_factor = min(safety.night * mean_m3s / night_m3s, 1.0) if safety.night else 1.0
+
+    def horizon(is_future: bool, growth_factor: float) -> Horizon:
+        peak = LoadCase(baseline.peak_step, _round_demand_factor(peak_factor * growth_factor))
+        night = LoadCase(baseline.night_step, _round_demand_factor(night_factor * growth_factor))
+        return Horizon(is_future, peak, night, fires=())
+
+    horizons = [horizon(is_future=False, growth_factor=1.0)]
+    if abs(safety.growth) > _SAME_DEMAND_FACTOR:
+        horizons.append(horizon(is_future=True, growth_factor=1 + safety.growth))
+    return horizons
+
+
+def _round_demand_factor(factor: float) -> float:
+    """Round a demand factor so that an engineer can type it into EPANET and get the same result."""
+    if abs(factor - 1) < _SAME_DEMAND_FACTOR:
+        return 1.0
+    return round(float(factor), 3)
+
+
+class _FireChooser:
+    """A fire chooser tries fires on today's network. Each of its areas lists the sites to try, from the weakest."""
+
+    def __init__(
+        self, solver: FireFlowSolver, safety: SafetyLimits, horizons: list[Horizon], areas: list[list[int]]
+    ) -> None:
+        self._solver = solver
+        self._safety = safety
+        self._hardest_first = sorted(horizons, key=lambda horizon: -horizon.peak.demand_factor)
+        self._hardest = self._hardest_first[0]
+        self._areas = areas
+        self._area_of: dict[int, list[int]] = {}
+        for area in areas:
+            self._area_of.update(dict.fromkeys(area, area))
+        self._other_fires: dict[int, tuple[int, ...]] = {}
+
+    def fire_at(self, node: int, horizon: Horizon) -> LoadCase:
+        """Return the load case of a fire at this node at peak hour, with any other fires that have been placed."""
+        return replace(horizon.peak, hydrant=node, fire_m3s=self._safety.fire_m3s, also=self._other_fires.get(node, ()))
+
+    def place_other_fires(self) -> None:
+        """Choose, for each site, where the other fires burn at the same time."""
+        network = self._solver.run.network
+        sites = list(self._area_of)
+        self._other_fires = place_simultaneous_fires(network, sites, self._can_feed_other_fire, self._safety.fires - 1)
+
+    def choose_binding_fires(self, cores: int) -> list[LoadCase]:
+        """Return the fires that a plan must keep.
+
+        They are each area's first fire that is withstood today, and a reduced fire at its weakest site if that fails.
+        """
+        withstood = self._solver.map_in_threads(
+            lambda area: self._first_withstood(area, self._hardest_first), self._areas, cores
+        )
+        failing_sites = []
+        for area, fire in zip(self._areas, withstood, strict=True):
+            if fire is None or fire.hydrant != area[0]:
+                failing_sites.append(area[0])
+        reduced = self._solver.map_in_threads(self._reduced_fire_at, failing_sites, cores)
+        binding = [fire for fire in withstood if fire is not None]
+        binding += [fire for fire in reduced if fire.fire_m3s]
+        return binding
+
+    def sample_unchosen_sites(self, ranked_areas: list[list[int]], chosen_sites: set[int]) -> tuple[LoadCase, ...]:
+        """Return fires at as many other sites as the work allows, each with the other fires of its area's weakest."""
+        weakest_in_area = {}
+        for area in ranked_areas:
+            for node in area:
+                if node not in chosen_sites:
+                    weakest_in_area[node] = area[0]
+        count = _WORK_FOR_UNCHOSEN_SITES // len(self._solver.run.network.links) + 1
+        fires = []
+        for node in pick_evenly(list(weakest_in_area), count):
+            fire_at_weakest = self.fire_at(weakest_in_area[node], self._hardest)
+            fires.append(replace(fire_at_weakest, hydrant=node))
+        return tuple(fires)
+
+    def _first_withstood(self, area: list[int], horizons: list[Horizon]) -> LoadCase | None:
+        """Return the area's first fire that the network withstands, or None if they all fail."""
+        for node in area:
+            for horizon in horizons:
+                fire = self.fire_at(node, horizon)
+                if self._solver.withstands(fire):
+                    return fire
+        return None
+
+    def _can_feed_other_fire(self, node: int) -> bool:
+        """Return whether this is its area's weakest site that withstands a fire at the highest peak.
+
+        A second fire at a site that fails by itself would make every other site fail with it.
+        """
+        fire = self._first_withstood(self._area_of[node], [self._hardest])
+        return fire is not None and fire.hydrant == node
+
+    def _reduced_fire_at(self, node: int) -> LoadCase:
+        """Return the fire that a failing site must still feed under a plan: a share of its available flow."""
+        fire = self.fire_at(node, self._hardest)
+        kept_m3s = round(KEPT_OF_A_WEAK_HYDRANT * self._solver.available_m3s(fire), 4)
+        return replace(fire, fire_m3s=kept_m3s, also_m3s=fire.fire_m3s)
