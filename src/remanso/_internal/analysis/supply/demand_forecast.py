@@ -1,4 +1,4 @@
-"""Population and flows, year by year and zone by zone, and the flow that each component is designed for."""
+"""This module forecasts population and flows by year and zone, and gives the design flow of each part of the system."""
 
 from __future__ import annotations
 
@@ -8,34 +8,42 @@ from itertools import pairwise
 
 import numpy as np
 
+from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.growth import Law, rate_between
 from remanso._internal.io.supply.demand import LITRES_A_DAY, DemandFacts, DemandZone
 
-_OVER_PEAK_DAY = {
+_CODE_ITEM_BY_COMPONENT = {
     "intake": "intake_percent",
     "surface-main": "surface_main_percent",
     "wells": "well_percent",
     "treatment": "treatment_percent",
 }
+"""For each component, the item of the design code that gives its margin over the peak day."""
 _LIKELY_LITRES = (50, 500)
-_MODEL_AGREES = 0.15
+"""The range of a believable allowance, for each person and day."""
+_MODEL_TOLERANCE = 0.15
+"""Today's forecast use may differ from the model's by this share without a warning."""
 
 
 @dataclass(frozen=True)
 class Modelled:
-    """What a study knows better than any allowance, in m³/s."""
+    """Modelled flows are the mean use and leakage that a study's model gives, in m³/s."""
 
     use: float
     leakage: float
     planned_leakage: float
+    """The leakage with the plan."""
 
 
 @dataclass(frozen=True)
 class Year:
-    """Every flow but the fire's includes the leakage, which has no peak."""
+    """A forecast year holds the population and the flows of one year.
+
+    Every flow but the fire's includes the leakage, which has no peak.
+    """
 
     year: int
     population: int
@@ -46,161 +54,234 @@ class Year:
     peak_hour_lps: float
     night_lps: float
     fires: int
+    """The number of fires at once that the design code asks for."""
     fire_lps: float
-    """Of all the fires together."""
+    """The flow of all those fires together."""
 
 
 @dataclass(frozen=True)
 class ZoneDemand:
+    """A zone forecast holds one zone's yearly rate of growth, and its population and flows year by year."""
+
     name: str
     rate_percent: float
     years: tuple[Year, ...]
 
 
 @dataclass(frozen=True)
-class Projection:
+class PopulationProjection:
+    """A projection gives the population in the design year by one method of growth."""
+
     method: str
     population: int
-    """In the design year."""
 
 
 @dataclass(frozen=True)
 class CensusRate:
+    """A census rate is the yearly growth between two censuses, by the forecast's method."""
+
     from_year: int
     to_year: int
     rate_percent: float
 
 
 @dataclass(frozen=True)
-class Component:
+class ComponentFlow:
+    """A component flow is what one part of the system, such as the intake, must carry today and in the design year."""
+
     name: str
     over_peak_day_percent: float | None
-    """None for the network, which carries peak hour and the fires."""
+    """The design code's margin over the peak day. It is None for the network, which carries peak hour and the fires."""
     today_lps: float
     design_lps: float
 
 
 @dataclass(frozen=True)
 class DemandForecast:
-    """The answer of `remanso demand`."""
+    """A demand forecast holds population and flows up to the design year. It is the result of `remanso demand`."""
 
     code: str
+    """The name of the design code."""
     method: str
     rate_percent: float | None
-    """None where the zones have their own."""
+    """The yearly rate of growth, or None if the zones have different ones."""
     census_rates: tuple[CensusRate, ...]
-    projections: tuple[Projection, ...]
+    projections: tuple[PopulationProjection, ...]
     peak_day_factor: float
+    """Like the next two factors, this multiplies the customers' mean use."""
     peak_hour_factor: float
     night_factor: float
     years: tuple[Year, ...]
+    """The whole town's figures, from today to the design year."""
     zones: tuple[ZoneDemand, ...]
-    components: tuple[Component, ...]
+    components: tuple[ComponentFlow, ...]
     findings: tuple[Finding, ...]
 
 
 def use_factor(demand: DemandForecast, year: Year | None = None) -> float:
-    """Customers' use in that year, or the design year, over today's."""
-    today, then = demand.years[0], year or demand.years[-1]
-    return (then.mean_lps - then.leakage_lps) / (today.mean_lps - today.leakage_lps)
+    """Return the customers' use in a year as a multiple of today's. None stands for the design year."""
+    today = demand.years[0]
+    year = year or demand.years[-1]
+    return (year.mean_lps - year.leakage_lps) / (today.mean_lps - today.leakage_lps)
 
 
-def forecast(facts: DemandFacts, model: Modelled | None = None) -> DemandForecast:
-    growth, log = facts.zones[0].growth, list(facts.log)
-    allowance, years = _allowance(facts, model, log), np.array(growth.years)
-    passed = (years - years[0]) / (years[-1] - years[0])
-    people = np.array([[zone.people * zone.growth.factor(year) for year in growth.years] for zone in facts.zones])
-    first = np.array([[zone.allowance_m3s or allowance] for zone in facts.zones])
-    use = people * (first + passed * ((facts.final_allowance_m3s or first) - first))
-    if facts.losses is None and model:
-        leakage = np.where(passed, model.planned_leakage, model.leakage) * use[:, :1] / use[:, 0].sum()
-    else:
-        today = facts.losses or 0.0
-        losses = today + passed * ((today if facts.final_losses is None else facts.final_losses) - today)
-        leakage = use * losses / (1 - losses)
-    if facts.losses is None:
+def forecast(inputs: DemandFacts, model: Modelled | None = None) -> DemandForecast:
+    """Forecast the population and the flows of each year up to the design year.
+
+    In a study, the model's flows supply the allowance and the leakage where the inputs give none.
+    """
+    log = list(inputs.log)
+    growth = inputs.zones[0].growth  # The zones share their years, method and censuses.
+    years = np.array(growth.years)
+    elapsed_share = (years - years[0]) / (years[-1] - years[0])
+
+    # These tables have a row for each zone and a column for each year.
+    town_allowance_m3s = _town_allowance_m3s(inputs, model, log)
+    people = np.array([_people_by_year(zone) for zone in inputs.zones])
+    first_allowance_m3s = np.array([[zone.allowance_m3s or town_allowance_m3s] for zone in inputs.zones])
+    final_allowance_m3s = inputs.final_allowance_m3s or first_allowance_m3s
+    use_m3s = people * (first_allowance_m3s + elapsed_share * (final_allowance_m3s - first_allowance_m3s))
+    leakage_m3s = _leakage_m3s(inputs, model, use_m3s, elapsed_share)
+
+    if inputs.losses is None:
         log.append(assumption("leaks-from-study" if model else "no-leaks-counted"))
-    if model and abs(use[:, 0].sum() / model.use - 1) > _MODEL_AGREES:
-        log.append(warning("allowance-unlike-model", use=use[:, 0].sum() / LPS, model=model.use / LPS))
-
-    def table(*columns: Sequence[float]) -> tuple[Year, ...]:
-        return tuple(_year(facts, *figures) for figures in zip(growth.years, *columns, strict=True))
-
-    town = table(people.sum(axis=0), use.sum(axis=0), leakage.sum(axis=0))
-    most = max(year.population for year in town)
-    if beyond := [Phrase(f"code.{item}") for item, rules in facts.code.rules.items() if rules[-1].up_to_people < most]:
-        log.append(warning("beyond-code", code=facts.code.name, people=most, items=tuple(beyond)))
-    rates = [100 * zone.growth.rate_for(growth.law) for zone in facts.zones]
+    use_today_m3s = use_m3s[:, 0].sum()
+    if model and abs(use_today_m3s / model.use - 1) > _MODEL_TOLERANCE:
+        log.append(warning("allowance-unlike-model", use=use_today_m3s / LPS, model=model.use / LPS))
+    town = _forecast_years(inputs, people.sum(axis=0), use_m3s.sum(axis=0), leakage_m3s.sum(axis=0))
+    log += _check_population_within_code(inputs, town)
     log.append(
-        assumption("code-factors", code=facts.code.name, day=facts.peak_day, hour=facts.peak_hour, night=facts.night)
+        assumption(
+            "code-factors", code=inputs.code.name, day=inputs.peak_day, hour=inputs.peak_hour, night=inputs.night
+        )
     )
+
+    rates_percent = [100 * zone.growth.rate_for(growth.law) for zone in inputs.zones]
+    zones = []
+    for row, zone in enumerate(inputs.zones):
+        if zone.name:
+            zone_years = _forecast_years(inputs, people[row], use_m3s[row], leakage_m3s[row])
+            zones.append(ZoneDemand(zone.name, rates_percent[row], zone_years))
+    census_rates = []
+    for (from_year, from_people), (to_year, to_people) in pairwise(growth.censuses):
+        rate = rate_between(growth.law, from_people, to_people, to_year - from_year)
+        census_rates.append(CensusRate(from_year, to_year, 100 * rate))
     return DemandForecast(
-        code=facts.code.name,
+        code=inputs.code.name,
         method=growth.law.value,
-        rate_percent=rates[0] if np.ptp(rates) < 1e-9 else None,
-        census_rates=tuple(
-            CensusRate(then, now, 100 * rate_between(growth.law, first, last, now - then))
-            for (then, first), (now, last) in pairwise(growth.censuses)
-        ),
-        projections=_projections(facts.zones),
-        peak_day_factor=facts.peak_day,
-        peak_hour_factor=facts.peak_hour,
-        night_factor=facts.night,
+        rate_percent=rates_percent[0] if np.ptp(rates_percent) < 1e-9 else None,
+        census_rates=tuple(census_rates),
+        projections=_project_by_each_method(inputs.zones),
+        peak_day_factor=inputs.peak_day,
+        peak_hour_factor=inputs.peak_hour,
+        night_factor=inputs.night,
         years=town,
-        zones=tuple(
-            ZoneDemand(zone.name, rate, table(*own))
-            for zone, rate, *own in zip(facts.zones, rates, people, use, leakage, strict=True)
-            if zone.name
-        ),
-        components=_components(facts, town[0], town[-1]),
+        zones=tuple(zones),
+        components=_component_flows(inputs, town[0], town[-1]),
         findings=tuple(log),
     )
 
 
-def _allowance(facts: DemandFacts, model: Modelled | None, log: list[Finding]) -> float:
-    if facts.allowance_m3s or all(zone.allowance_m3s for zone in facts.zones):
-        return facts.allowance_m3s or 0.0
-    if billed := facts.billed_m3s or (model and model.use):
-        people = facts.billed_people or facts.people
-        litres = billed / people / LITRES_A_DAY
-        log.append(assumption("allowance-billed", litres=litres, flow=billed / LPS, people=people))
+def _people_by_year(zone: DemandZone) -> list[float]:
+    return [zone.people * zone.growth.factor(year) for year in zone.growth.years]
+
+
+def _town_allowance_m3s(inputs: DemandFacts, model: Modelled | None, log: list[Finding]) -> float:
+    """Return today's use by each person, for the zones that have no allowance of their own.
+
+    It is the one that is given, or else it comes from what is billed, from the model's use, or from the design code.
+    """
+    if inputs.allowance_m3s or all(zone.allowance_m3s for zone in inputs.zones):
+        return inputs.allowance_m3s or 0.0
+    billed_m3s = inputs.billed_m3s
+    if not billed_m3s and model:
+        billed_m3s = model.use
+    if billed_m3s:
+        people = inputs.billed_people or inputs.people
+        allowance_m3s = billed_m3s / people
+        litres = allowance_m3s / LITRES_A_DAY
+        log.append(assumption("allowance-billed", litres=litres, flow=billed_m3s / LPS, people=people))
         if not _LIKELY_LITRES[0] <= litres <= _LIKELY_LITRES[1]:
             log.append(warning("allowance-unlikely", litres=litres))
-        return billed / people
-    rule = facts.code.rule("allowance", facts.people, facts.climate)
+        return allowance_m3s
+    rule = inputs.code.rule("allowance", inputs.people, inputs.climate)
     assert rule is not None
-    log.append(assumption("allowance-code", litres=rule.value, code=facts.code.name))
+    log.append(assumption("allowance-code", litres=rule.value, code=inputs.code.name))
     return rule.value * LITRES_A_DAY
 
 
-def _year(facts: DemandFacts, year: int, people: float, use: float, leakage: float) -> Year:
-    fires = round(facts.code.value("fires", people))
-    use_lps, leakage_lps = float(use) / LPS, float(leakage) / LPS
+def _leakage_m3s(inputs: DemandFacts, model: Modelled | None, use_m3s: Floats, elapsed_share: Floats) -> Floats:
+    """Return the leakage by zone and year.
+
+    A given share of inflow moves in a straight line to its final value. Without one, a study's leakage is today's in
+    the first year and the plan's after it, shared between the zones as today's use is.
+    """
+    if inputs.losses is None and model:
+        town_leakage_m3s = np.where(elapsed_share > 0, model.planned_leakage, model.leakage)
+        return np.asarray(town_leakage_m3s * use_m3s[:, :1] / use_m3s[:, 0].sum())
+    first_share = inputs.losses or 0.0
+    final_share = first_share if inputs.final_losses is None else inputs.final_losses
+    loss_share = first_share + elapsed_share * (final_share - first_share)
+    return np.asarray(use_m3s * loss_share / (1 - loss_share))
+
+
+def _check_population_within_code(inputs: DemandFacts, town: Sequence[Year]) -> list[Finding]:
+    """Warn if the town outgrows the largest population for which the design code gives an item."""
+    most_people = max(year.population for year in town)
+    outgrown = []
+    for item, rules in inputs.code.rules.items():
+        if rules[-1].up_to_people < most_people:
+            outgrown.append(Phrase(f"code.{item}"))
+    if not outgrown:
+        return []
+    return [warning("beyond-code", code=inputs.code.name, people=most_people, items=tuple(outgrown))]
+
+
+def _forecast_years(inputs: DemandFacts, people: Floats, use_m3s: Floats, leakage_m3s: Floats) -> tuple[Year, ...]:
+    """Return the figures of each year for one zone, or for the whole town."""
+    years = inputs.zones[0].growth.years
+    return tuple(_forecast_year(inputs, *figures) for figures in zip(years, people, use_m3s, leakage_m3s, strict=True))
+
+
+def _forecast_year(inputs: DemandFacts, year: int, people: float, use_m3s: float, leakage_m3s: float) -> Year:
+    fires = round(inputs.code.value("fires", people))
+    use_lps = float(use_m3s) / LPS
+    leakage_lps = float(leakage_m3s) / LPS
     return Year(
         year=year,
         population=round(people),
-        allowance_l_per_person_day=float(use / people / LITRES_A_DAY),
+        allowance_l_per_person_day=float(use_m3s / people / LITRES_A_DAY),
         leakage_lps=leakage_lps,
         mean_lps=use_lps + leakage_lps,
-        peak_day_lps=use_lps * facts.peak_day + leakage_lps,
-        peak_hour_lps=use_lps * facts.peak_hour + leakage_lps,
-        night_lps=use_lps * facts.night + leakage_lps,
+        peak_day_lps=use_lps * inputs.peak_day + leakage_lps,
+        peak_hour_lps=use_lps * inputs.peak_hour + leakage_lps,
+        night_lps=use_lps * inputs.night + leakage_lps,
         fires=fires,
-        fire_lps=fires * facts.code.value("fire_lps", people),
+        fire_lps=fires * inputs.code.value("fire_lps", people),
     )
 
 
-def _projections(zones: Sequence[DemandZone]) -> tuple[Projection, ...]:
-    laws = [law for law in Law if law is not Law.SATURATION or all(np.isfinite(at.growth.ceiling) for at in zones)]
-    return tuple(
-        Projection(law.value, round(sum(at.people * at.growth.factor(at.growth.design_year, law) for at in zones)))
-        for law in laws
-    )
+def _project_by_each_method(zones: Sequence[DemandZone]) -> tuple[PopulationProjection, ...]:
+    """Return the design year's population by each method. Saturation needs a limit in every zone."""
+    can_saturate = all(np.isfinite(zone.growth.ceiling) for zone in zones)
+    projections = []
+    for law in Law:
+        if law is Law.SATURATION and not can_saturate:
+            continue
+        people = sum(zone.people * zone.growth.factor(zone.growth.design_year, law) for zone in zones)
+        projections.append(PopulationProjection(law.value, round(people)))
+    return tuple(projections)
 
 
-def _components(facts: DemandFacts, *years: Year) -> tuple[Component, ...]:
-    found = []
-    for name, item in _OVER_PEAK_DAY.items():
-        more = facts.code.value(item, years[-1].population)
-        found.append(Component(name, more, *(year.peak_day_lps * (1 + more / 100) for year in years)))
-    return (*found, Component("network", None, *(year.peak_hour_lps + year.fire_lps for year in years)))
+def _component_flows(inputs: DemandFacts, today: Year, design: Year) -> tuple[ComponentFlow, ...]:
+    components = []
+    for name, code_item in _CODE_ITEM_BY_COMPONENT.items():
+        margin_percent = inputs.code.value(code_item, design.population)
+        factor = 1 + margin_percent / 100
+        components.append(
+            ComponentFlow(name, margin_percent, today.peak_day_lps * factor, design.peak_day_lps * factor)
+        )
+    network_today_lps = today.peak_hour_lps + today.fire_lps
+    network_design_lps = design.peak_hour_lps + design.fire_lps
+    components.append(ComponentFlow("network", None, network_today_lps, network_design_lps))
+    return tuple(components)

@@ -1,4 +1,4 @@
-"""The head along a branched main, by Darcy-Weisbach with Colebrook's friction."""
+"""This module works out the head along a branched gravity main, by Darcy-Weisbach with Colebrook's friction factor."""
 
 from __future__ import annotations
 
@@ -9,101 +9,143 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.formulas.friction import colebrook, velocity_head_m
-from remanso._internal.io.supply.main_route import RoutePoint, children_of, feeder_of
+from remanso._internal.io.supply.main_route import RoutePoint, child_indices, feeder_indices
 
-_MOST_STEPS, _SETTLED_M = 200, 1e-6
+_MAX_NEWTON_STEPS = 200
+_HEAD_TOLERANCE_M = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Losses:
-    """In the reach that leads to each point. The source's are zero."""
+class ReachLosses:
+    """Reach losses describe the flow in the reach that leads to each point. The source's values are zero."""
 
     velocity_ms: Floats
     reynolds: Floats
-    factor: Floats
+    friction_factor: Floats
     friction_m: Floats
     minor_m: Floats
 
     @property
     def total_m(self) -> Floats:
+        """Return each reach's friction loss plus its minor loss."""
         return self.friction_m + self.minor_m
 
 
 class GradeLine:
+    """A grade line gives the head losses and flows of a main. Its arrays have a value for each point of the route.
+
+    A point's feeder is the source or the tank upstream whose level drives its water.
+    """
+
     def __init__(self, points: Sequence[RoutePoint], viscosity: float) -> None:
-        self._points, self._viscosity, self.feeder = points, viscosity, np.array(feeder_of(points))
-        columns = [(at.length_m, at.diameter_m, at.roughness_m, at.minor_loss) for at in points[1:]]
-        self._length, self._diameter, self._roughness, self._minor = np.array([(0, 1, 0, 0), *columns], dtype=float).T
-        self.tanks = [place for place, point in enumerate(points) if place and point.is_tank]
+        """Set up the main for water of this kinematic viscosity, in m²/s."""
+        self._points = points
+        self._viscosity = viscosity
+        self._feeders = np.array(feeder_indices(points))
+        # The source has no reach. One of no length and unit diameter stands in for it.
+        reaches = points[1:]
+        self._length_m = np.array([0, *(point.length_m for point in reaches)], dtype=float)
+        self._diameter_m = np.array([1, *(point.diameter_m for point in reaches)], dtype=float)
+        self._roughness_m = np.array([0, *(point.roughness_m for point in reaches)], dtype=float)
+        self._minor_loss_k = np.array([0, *(point.minor_loss for point in reaches)], dtype=float)
+        self.tanks = [index for index, point in enumerate(points) if index > 0 and point.is_tank]
+        """The indices of the points that are tanks, without the source."""
 
-    def losses(self, flow_m3s: Floats) -> Losses:
-        velocity = np.nan_to_num(flow_m3s) / (np.pi / 4 * self._diameter**2)
-        reynolds, head = velocity * self._diameter / self._viscosity, velocity_head_m(velocity)
-        factor = np.where(reynolds > 0, colebrook(self._roughness, self._diameter, reynolds), 0.0)
-        return Losses(velocity, reynolds, factor, factor * self._length / self._diameter * head, self._minor * head)
+    def losses(self, flow_m3s: Floats) -> ReachLosses:
+        """Return the velocity and the head losses of each reach at these flows. An unknown flow counts as zero."""
+        area_m2 = np.pi / 4 * self._diameter_m**2
+        velocity_ms = np.nan_to_num(flow_m3s) / area_m2
+        reynolds = velocity_ms * self._diameter_m / self._viscosity
+        kinetic_head_m = velocity_head_m(velocity_ms)
+        friction_factor = np.where(reynolds > 0, colebrook(self._roughness_m, self._diameter_m, reynolds), 0.0)
+        return ReachLosses(
+            velocity_ms=velocity_ms,
+            reynolds=reynolds,
+            friction_factor=friction_factor,
+            friction_m=friction_factor * self._length_m / self._diameter_m * kinetic_head_m,
+            minor_m=self._minor_loss_k * kinetic_head_m,
+        )
 
-    def lost_m(self, flow_m3s: Floats) -> Floats:
-        """From the tank or source that feeds each point."""
-        lost = self.losses(flow_m3s).total_m.copy()
-        for place, point in enumerate(self._points[1:], start=1):
-            lost[place] += lost[point.parent] * (point.parent != self.feeder[place])
-        return lost
+    def loss_from_feeder_m(self, flow_m3s: Floats) -> Floats:
+        """Return the head that is lost between each point's feeder and the point."""
+        loss_m = self.losses(flow_m3s).total_m.copy()
+        for index, point in enumerate(self._points[1:], start=1):
+            if point.parent != self._feeders[index]:
+                loss_m[index] += loss_m[point.parent]
+        return loss_m
 
-    def levels_m(self, is_high: bool) -> Floats:
-        """Of the tank or source that feeds each point."""
-        return np.take([point.level_m if is_high else point.lowest_m for point in self._points], self.feeder)
+    def feeder_levels_m(self, is_full: bool) -> Floats:
+        """Return the water level of each point's feeder: its highest if `is_full`, and otherwise its lowest."""
+        levels_m = [point.level_m if is_full else point.lowest_m for point in self._points]
+        return np.take(levels_m, self._feeders)
 
     def unthrottled_m3s(self, flow_m3s: Floats) -> Floats:
-        """Each reach's flow if no tank had a valve, while offtakes stay as they are. Water never leaves by an inlet."""
-        through = np.zeros((len(self.tanks), len(self._points)))
-        for row, tank in enumerate(self.tanks):
-            place = tank
-            while place != self.feeder[tank]:
-                through[row, place], place = 1, self._points[place].parent
-        taken = np.maximum(flow_m3s[self.tanks], 1e-6)
-        others = np.maximum(np.nan_to_num(flow_m3s) - flow_m3s[self.tanks] @ through, 0)
-        fall = self.levels_m(False)[self.tanks] - [self._points[tank].level_m for tank in self.tanks]
-        for _ in range(_MOST_STEPS):
-            flow = others + taken @ through
-            loss = self.losses(flow).total_m
-            left = fall - through @ loss
-            is_open = (taken > 0) | (left > 0)
-            if np.abs(left[is_open]).max(initial=0) < _SETTLED_M:
+        """Return each reach's flow if no tank had an inlet valve, by Newton's method.
+
+        Offtakes keep what they draw at the given flows. Water never leaves a tank by its inlet.
+        """
+        paths = self._paths_to_tanks()
+        inflow_m3s = np.maximum(flow_m3s[self.tanks], 1e-6)
+        to_offtakes_m3s = np.maximum(np.nan_to_num(flow_m3s) - flow_m3s[self.tanks] @ paths, 0)
+        tank_levels_m = [self._points[tank].level_m for tank in self.tanks]
+        fall_m = self.feeder_levels_m(is_full=False)[self.tanks] - tank_levels_m
+        for _ in range(_MAX_NEWTON_STEPS):
+            reach_m3s = to_offtakes_m3s + inflow_m3s @ paths
+            loss_m = self.losses(reach_m3s).total_m
+            head_left_m = fall_m - paths @ loss_m
+            is_filling = (inflow_m3s > 0) | (head_left_m > 0)
+            if np.abs(head_left_m[is_filling]).max(initial=0) < _HEAD_TOLERANCE_M:
                 break
-            slope = (self.losses(flow * 1.001 + 1e-6).total_m - loss) / (flow * 0.001 + 1e-6)
-            paths = through[is_open]
-            step = np.linalg.solve((paths * slope) @ paths.T + 1e-9 * np.eye(len(paths)), left[is_open])
-            taken[is_open] = np.clip(taken[is_open] + step, 0, 3 * taken[is_open] + 1e-3)
-        return np.asarray(others + taken @ through)
+            # The derivative of each reach's loss is taken by a finite difference.
+            nudged_loss_m = self.losses(reach_m3s * 1.001 + 1e-6).total_m
+            loss_per_flow = (nudged_loss_m - loss_m) / (reach_m3s * 0.001 + 1e-6)
+            filling_paths = paths[is_filling]
+            jacobian = (filling_paths * loss_per_flow) @ filling_paths.T + 1e-9 * np.eye(len(filling_paths))
+            change_m3s = np.linalg.solve(jacobian, head_left_m[is_filling])
+            # A flow at most triples in one step, so that the method does not overshoot.
+            ceiling_m3s = 3 * inflow_m3s[is_filling] + 1e-3
+            inflow_m3s[is_filling] = np.clip(inflow_m3s[is_filling] + change_m3s, 0, ceiling_m3s)
+        return np.asarray(to_offtakes_m3s + inflow_m3s @ paths)
+
+    def _paths_to_tanks(self) -> Floats:
+        """Return a table of tanks by points, with 1 for each reach between a tank's feeder and the tank."""
+        paths = np.zeros((len(self.tanks), len(self._points)))
+        for row, tank in enumerate(self.tanks):
+            index = tank
+            while index != self._feeders[tank]:
+                paths[row, index] = 1
+                index = self._points[index].parent
+        return paths
 
 
-def turning_points(points: Sequence[RoutePoint], least_m: float) -> tuple[list[int], list[int]]:
-    """The summits and the hollows of the profile that stand out by this much on both sides."""
-    children, ground = children_of(points), np.array([point.ground_m for point in points])
-    found: tuple[list[int], list[int]] = [], []
-    for sign, own in zip((1, -1), found, strict=True):
-        height = sign * ground
+def find_summits_and_hollows(points: Sequence[RoutePoint], prominence_m: float) -> tuple[list[int], list[int]]:
+    """Return the indices of the summits and of the hollows that stand out by this much on both sides."""
+    ground_m = np.array([point.ground_m for point in points])
+    return _find_peaks(points, ground_m, prominence_m), _find_peaks(points, -ground_m, prominence_m)
 
-        def falls(place: int, onward: list[int], is_forward: bool, height: Floats = height) -> bool:
-            while onward:
-                step = onward.pop()
-                if height[step] <= height[place] - least_m:
-                    return True
-                if not (
-                    height[step] > height[place]
-                    or (height[step] == height[place] and not is_forward)
-                    or points[step].is_tank
-                ):
-                    onward += children[step] if is_forward else [points[step].parent] * (step > 0)
-            return False
 
-        own += [
-            place
-            for place, point in enumerate(points)
-            if place
-            and not point.is_tank
-            and np.isfinite(ground[place])
-            and falls(place, [point.parent], False)
-            and falls(place, list(children[place]), True)
-        ]
-    return found
+def _find_peaks(points: Sequence[RoutePoint], height_m: Floats, prominence_m: float) -> list[int]:
+    """Return the points from which the height falls by `prominence_m` both ways, before a higher point or a tank."""
+    children = child_indices(points)
+
+    def falls_away(peak: int, is_downstream: bool) -> bool:
+        to_visit = list(children[peak]) if is_downstream else [points[peak].parent]
+        while to_visit:
+            index = to_visit.pop()
+            if height_m[index] <= height_m[peak] - prominence_m:
+                return True
+            if height_m[index] > height_m[peak] or points[index].is_tank:
+                continue
+            if is_downstream:
+                to_visit += children[index]
+            elif index > 0 and height_m[index] != height_m[peak]:  # Of equal points, only the first is a peak.
+                to_visit.append(points[index].parent)
+        return False
+
+    peaks = []
+    for index, point in enumerate(points[1:], start=1):
+        if point.is_tank or not np.isfinite(height_m[index]):
+            continue
+        if falls_away(index, is_downstream=False) and falls_away(index, is_downstream=True):
+            peaks.append(index)
+    return peaks

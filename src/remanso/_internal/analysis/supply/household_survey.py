@@ -1,4 +1,4 @@
-"""The size that a survey needs, and its answers with their margins of error."""
+"""This module finds the sample size that a household survey needs, and tallies its answers with their margins."""
 
 from __future__ import annotations
 
@@ -7,69 +7,92 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.formulas.sampling import mean_margin, proportion_interval, sample_size, unsampled_share, z_score
-from remanso._internal.io.supply.survey import Question, SurveyFacts
+from remanso._internal.io.supply.survey import SurveyFacts, SurveyQuestion
 
 
 @dataclass(frozen=True)
-class Answer:
+class AnswerShare:
+    """An answer share tells how many households gave one answer."""
+
     text: str
     count: int
     percent: float
     low_percent: float
+    """With `high_percent`, the Wilson confidence interval of the share in the whole population."""
     high_percent: float
 
 
 @dataclass(frozen=True)
 class Tally:
+    """A tally sums up the answers to one question."""
+
     question: str
     answered: int
-    answers: tuple[Answer, ...]
+    """The number of households that answered."""
+    answers: tuple[AnswerShare, ...]
     mean: float | None
+    """The mean answer in the question's own unit, or None if the answers are not numbers."""
     mean_margin: float | None
+    """The margin of error of that mean, or None if there are fewer than two numbers."""
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The answer of `remanso survey`."""
+    """A survey holds the sample size that is needed and the tallied answers. It is the result of `remanso survey`."""
 
     sample_size: int
     population: int | None
+    """None if the population is taken as unbounded."""
     confidence_percent: float
     error_percent: float
+    """The margin of error that the sample is sized for."""
     proportion_percent: float
+    """The expected share of an answer that the sample is sized for."""
     answered: int | None
+    """The most households that answered any question, or None if no answers are given."""
     reached_error_percent: float | None
+    """The margin of error that this many households give."""
     questions: tuple[Tally, ...]
     findings: tuple[Finding, ...]
 
 
-def survey(facts: SurveyFacts) -> Survey:
-    size, log = sample_size(facts.population, facts.confidence, facts.error, facts.proportion), list(facts.log)
-    answered, reached = max((question.answered for question in facts.questions), default=None), None
+def survey(inputs: SurveyFacts) -> Survey:
+    """Work out the sample size, tally any answers, and warn if too few households answered."""
+    log = list(inputs.log)
+    size = sample_size(inputs.population, inputs.confidence, inputs.error, inputs.proportion)
+    answered = max((question.answered for question in inputs.questions), default=None)
+    reached_error_percent = None
     if answered:
-        variance = facts.proportion * (1 - facts.proportion) * unsampled_share(answered, facts.population) / answered
-        reached = 100 * z_score(facts.confidence) * math.sqrt(variance)
-        log += [warning("sample-small", answered=answered, size=size, error=reached)] * (answered < size)
+        variance = inputs.proportion * (1 - inputs.proportion) * unsampled_share(answered, inputs.population) / answered
+        reached_error_percent = 100 * z_score(inputs.confidence) * math.sqrt(variance)
+        if answered < size:
+            log.append(warning("sample-small", answered=answered, size=size, error=reached_error_percent))
+    log.append(assumption("sample-random"))
     return Survey(
-        size,
-        facts.population,
-        100 * facts.confidence,
-        100 * facts.error,
-        100 * facts.proportion,
-        answered,
-        reached,
-        tuple(_tally(question, facts) for question in facts.questions),
-        (*log, assumption("sample-random")),
+        sample_size=size,
+        population=inputs.population,
+        confidence_percent=100 * inputs.confidence,
+        error_percent=100 * inputs.error,
+        proportion_percent=100 * inputs.proportion,
+        answered=answered,
+        reached_error_percent=reached_error_percent,
+        questions=tuple(_tally_answers(question, inputs) for question in inputs.questions),
+        findings=tuple(log),
     )
 
 
-def _tally(question: Question, facts: SurveyFacts) -> Tally:
-    answered, figures, margin = question.answered, question.figures, None
+def _tally_answers(question: SurveyQuestion, inputs: SurveyFacts) -> Tally:
+    answered = question.answered
     answers = []
     for text, count in question.counts.items():
-        low, high = proportion_interval(count, answered, facts.confidence, facts.population)
-        answers.append(Answer(text, count, 100 * count / answered, 100 * low, 100 * high))
-    if figures is not None and answered > 1:
-        deviation = float(figures.std(ddof=1)) * math.sqrt(unsampled_share(answered, facts.population))
-        margin = mean_margin(deviation, answered, facts.confidence)
-    return Tally(question.text, answered, tuple(answers), None if figures is None else float(figures.mean()), margin)
+        low, high = proportion_interval(count, answered, inputs.confidence, inputs.population)
+        answers.append(AnswerShare(text, count, 100 * count / answered, 100 * low, 100 * high))
+    mean = None
+    margin = None
+    if question.figures is not None:
+        mean = float(question.figures.mean())
+        if answered > 1:
+            finite_population_correction = math.sqrt(unsampled_share(answered, inputs.population))
+            deviation = float(question.figures.std(ddof=1)) * finite_population_correction
+            margin = mean_margin(deviation, answered, inputs.confidence)
+    return Tally(question.text, answered, tuple(answers), mean, margin)

@@ -1,4 +1,4 @@
-"""A main's measured loss of head against theory, and the flow that is lost between two meters."""
+"""This module compares a main's measured head loss with theory, and finds the flow lost between two meters."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.analysis.supply.grade_line import GradeLine
-from remanso._internal.analysis.supply.weirs import Loss, loss_between
+from remanso._internal.analysis.supply.weirs import Loss, flow_lost_between
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
@@ -18,96 +18,152 @@ from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.supply.main_readings import MainReadings
 from remanso._internal.io.supply.main_route import RoutePoint
 
-_LEVELS_M = 0.5
+_LEVEL_ERROR_M = 0.5
+"""The error that is allowed for in the surveyed levels."""
 _FRICTION_ERROR = 0.1
-_FLOW_POWER = 1.85
+"""The error that is allowed for in the theoretical loss, as a share of it."""
+_FLOW_EXPONENT = 1.85
+"""Head loss grows with the flow to about this power, and so does the effect of a meter's error."""
+_OFFTAKE_FLOW_RATIO = 1.005
+"""Reaches whose flows differ by more than this ratio have an offtake between them."""
+_EQUIVALENT_FLOW_ITERATIONS = 30
 
 
 @dataclass(frozen=True)
 class HeadCheck:
-    """Means of the readings. Margins are at about 95%."""
+    """A head check compares the measured head loss with the theoretical one, as means of the readings."""
 
     readings: int
+    """The number of readings that have both a flow and the pressures."""
     flow_lps: float
     measured_loss_m: float
     theoretical_loss_m: float
     excess_m: float
+    """The measured loss less the theoretical one."""
     margin_m: float
+    """The margin of error of the excess, at about 95% confidence."""
     equivalent_flow_lps: float | None
-    """The flow that would lose what was measured."""
+    """The flow that would in theory lose what was measured, or None if no loss was measured."""
     verdict: str
-    """ "more", "within-error" or "less"."""
+    """One of "more", "within-error" and "less", for the measured loss against theory."""
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """A field check tells what the readings show of the stretch of main between the source and a gauge."""
+
     start: str
     end: str
     head: HeadCheck | None
+    """None if no reading gives the head loss."""
     flow: Loss | None
+    """None if the flow was never read at both ends."""
     flow_readings: int
+    """The number of readings that have the flow at both ends."""
 
 
 def diagnosis(points: Sequence[RoutePoint], viscosity: float, readings: MainReadings, log: list[Finding]) -> Diagnosis:
-    stretch = [readings.at]
+    """Check the readings for lost flow and for more or less head loss than theory gives.
+
+    Args:
+        points: The route, with the flow of every reach filled in. The first reach's serves if no inflow was read.
+        viscosity: The water's kinematic viscosity, in m²/s.
+        readings: The flows and pressures at the source and at the gauge.
+        log: The findings, to which this adds its own.
+    """
+    stretch = [readings.gauge_point]  # From the gauge back to the first point after the source.
     while points[stretch[-1]].parent > 0:
         stretch.append(points[stretch[-1]].parent)
-    flows = [points[at].flows_m3s[0] for at in stretch]
-    if max(flows) > 1.005 * min(flows):
-        log.append(warning("stretch-has-offtake", flow=(max(flows) - min(flows)) / LPS))
-    inflow = readings.inflow_m3s if np.isfinite(readings.inflow_m3s).any() else np.array(flows[-1:])
-    paired = np.isfinite(inflow + readings.outflow_m3s)
-    lost = None
-    if paired.any():
-        sent, received = (float(own[paired].mean()) for own in (inflow, readings.outflow_m3s))
-        metered = (Estimate(flow, flow * readings.meter_accuracy) for flow in (sent, received))
-        lost = loss_between(next(metered), next(metered), _scatter((inflow - readings.outflow_m3s)[paired]))
+    reach_flows_m3s = [points[index].flows_m3s[0] for index in stretch]
+    if max(reach_flows_m3s) > _OFFTAKE_FLOW_RATIO * min(reach_flows_m3s):
+        log.append(warning("stretch-has-offtake", flow=(max(reach_flows_m3s) - min(reach_flows_m3s)) / LPS))
+
+    inflow_m3s = readings.inflow_m3s
+    if not np.isfinite(inflow_m3s).any():
+        inflow_m3s = np.array([reach_flows_m3s[-1]])
+    has_both_flows = np.isfinite(inflow_m3s + readings.outflow_m3s)
+    flow_loss = None
+    if has_both_flows.any():
+        flow_loss = _check_flows(
+            inflow_m3s[has_both_flows], readings.outflow_m3s[has_both_flows], readings.meter_accuracy
+        )
     log.append(
         assumption(
             "field-accuracy",
             meter=100 * readings.meter_accuracy,
             gauge=100 * readings.gauge_accuracy,
-            levels=_LEVELS_M,
+            levels=_LEVEL_ERROR_M,
             friction=100 * _FRICTION_ERROR,
         )
     )
-    head = _head_check(points, GradeLine(points, viscosity), stretch, inflow, readings)
-    return Diagnosis(points[0].name, points[readings.at].name, head, lost, int(paired.sum()))
-
-
-def _scatter(values: Floats) -> float:
-    """Readings average out their scatter, but not an instrument's own error."""
-    return mean_margin(float(values.std(ddof=1)), len(values), 0.95) if len(values) > 1 else 0.0
-
-
-def _head_check(
-    points: Sequence[RoutePoint], line: GradeLine, stretch: list[int], inflow: Floats, readings: MainReadings
-) -> HeadCheck | None:
-    measured = readings.head_m - readings.pressure_m - points[readings.at].ground_m
-    if not (known := np.isfinite(measured + inflow)).any():
-        return None
-
-    def theory(flow: float) -> float:
-        return float(line.losses(np.full(len(points), flow)).total_m[stretch].sum())
-
-    measured, expected = measured[known], np.array([theory(flow) for flow in inflow[known]])
-    excess, flow = float((measured - expected).mean()), float(inflow[known].mean())
-    margin = math.hypot(
-        readings.gauge_accuracy * float(readings.pressure_m[known].mean()),
-        _LEVELS_M,
-        math.hypot(_FLOW_POWER * readings.meter_accuracy, _FRICTION_ERROR) * float(expected.mean()),
-        _scatter(measured - expected),
+    return Diagnosis(
+        start=points[0].name,
+        end=points[readings.gauge_point].name,
+        head=_check_head_loss(points, GradeLine(points, viscosity), stretch, inflow_m3s, readings),
+        flow=flow_loss,
+        flow_readings=int(has_both_flows.sum()),
     )
-    equivalent = flow
-    for _ in range(30 * (measured.mean() > 0)):
-        equivalent *= math.sqrt(measured.mean() / theory(equivalent))
+
+
+def _scatter_margin(values: Floats) -> float:
+    """Return the margin that scatter leaves in a mean. More readings reduce it, but not an instrument's own error."""
+    if len(values) < 2:
+        return 0.0
+    return mean_margin(float(values.std(ddof=1)), len(values), 0.95)
+
+
+def _check_flows(inflow_m3s: Floats, outflow_m3s: Floats, meter_accuracy: float) -> Loss:
+    """Return the flow that is lost between the two meters, from readings taken at the same moments."""
+    sent_m3s = float(inflow_m3s.mean())
+    received_m3s = float(outflow_m3s.mean())
+    sent = Estimate(sent_m3s, sent_m3s * meter_accuracy)
+    received = Estimate(received_m3s, received_m3s * meter_accuracy)
+    return flow_lost_between(sent, received, _scatter_margin(inflow_m3s - outflow_m3s))
+
+
+def _check_head_loss(
+    points: Sequence[RoutePoint], line: GradeLine, stretch: list[int], inflow_m3s: Floats, readings: MainReadings
+) -> HeadCheck | None:
+    """Compare the measured head loss of the stretch with theory. Return None if no reading is complete."""
+    measured_m = readings.head_m - readings.pressure_m - points[readings.gauge_point].ground_m
+    is_complete = np.isfinite(measured_m + inflow_m3s)
+    if not is_complete.any():
+        return None
+    measured_m = measured_m[is_complete]
+    inflow_m3s = inflow_m3s[is_complete]
+
+    def theoretical_loss_m(flow_m3s: float) -> float:
+        losses = line.losses(np.full(len(points), flow_m3s))
+        return float(losses.total_m[stretch].sum())
+
+    expected_m = np.array([theoretical_loss_m(flow_m3s) for flow_m3s in inflow_m3s])
+    excess_m = float((measured_m - expected_m).mean())
+    gauge_error_m = readings.gauge_accuracy * float(readings.pressure_m[is_complete].mean())
+    theory_error_share = math.hypot(_FLOW_EXPONENT * readings.meter_accuracy, _FRICTION_ERROR)
+    theory_error_m = theory_error_share * float(expected_m.mean())
+    margin_m = math.hypot(gauge_error_m, _LEVEL_ERROR_M, theory_error_m, _scatter_margin(measured_m - expected_m))
+    if abs(excess_m) <= margin_m:
+        verdict = "within-error"
+    elif excess_m > 0:
+        verdict = "more"
+    else:
+        verdict = "less"
+
+    mean_flow_m3s = float(inflow_m3s.mean())
+    mean_measured_m = measured_m.mean()
+    equivalent_flow_lps = None
+    if mean_measured_m > 0:
+        equivalent_m3s = mean_flow_m3s
+        for _ in range(_EQUIVALENT_FLOW_ITERATIONS):
+            equivalent_m3s *= math.sqrt(mean_measured_m / theoretical_loss_m(equivalent_m3s))
+        equivalent_flow_lps = equivalent_m3s / LPS
     return HeadCheck(
-        readings=int(known.sum()),
-        flow_lps=flow / LPS,
-        measured_loss_m=float(measured.mean()),
-        theoretical_loss_m=float(expected.mean()),
-        excess_m=excess,
-        margin_m=margin,
-        equivalent_flow_lps=equivalent / LPS if measured.mean() > 0 else None,
-        verdict="within-error" if abs(excess) <= margin else "more" if excess > 0 else "less",
+        readings=int(is_complete.sum()),
+        flow_lps=mean_flow_m3s / LPS,
+        measured_loss_m=float(mean_measured_m),
+        theoretical_loss_m=float(expected_m.mean()),
+        excess_m=excess_m,
+        margin_m=margin_m,
+        equivalent_flow_lps=equivalent_flow_lps,
+        verdict=verdict,
     )

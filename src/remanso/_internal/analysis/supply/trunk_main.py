@@ -1,4 +1,4 @@
-"""A trunk main today and in the design year: its losses, its pressures, and the head left at each tank."""
+"""This module analyses a trunk main today and in the design year: its losses, pressures and head left at each tank."""
 
 from __future__ import annotations
 
@@ -8,32 +8,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.supply.grade_line import GradeLine, Losses, turning_points
+from remanso._internal.analysis.supply.grade_line import GradeLine, ReachLosses, find_summits_and_hollows
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.supply.main_route import RoutePoint, children_of
+from remanso._internal.io.supply.main_route import RoutePoint, child_indices
 
-_CLASSES_BAR = (5, 6.3, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 64, 100)
-_TURN_M = 1.0
-_BELOW_GROUND_M = -0.05
+_PRESSURE_CLASSES_BAR = (5, 6.3, 8, 10, 12.5, 16, 20, 25, 32, 40, 50, 64, 100)
+_NOTABLE_HEIGHT_M = 1.0
+"""The least that is reported of a summit, of a hollow, or of the pipe's height above the unthrottled grade line."""
+_NEGATIVE_BELOW_M = -0.05
+"""A pressure below this shows that the grade line passes under the pipe."""
+_YEAR_KEYS = ("today", "design")
+"""The names of the two years in message keys. Lists by year lack the second if there are no design flows."""
 
 
 @dataclass(frozen=True)
 class Flowing:
+    """A reach flow holds the velocity and the head losses of one reach at one flow."""
+
     flow_lps: float
     velocity_m_per_s: float
     reynolds: float
     friction_factor: float
+    """The Darcy friction factor."""
     friction_loss_m: float
     minor_loss_m: float
 
 
 @dataclass(frozen=True)
 class MainReach:
-    """A run of one pipe with one flow."""
+    """A reach is a stretch of the main that has one kind of pipe and one flow."""
 
     start: str
     end: str
@@ -41,165 +48,280 @@ class MainReach:
     inner_mm: float
     roughness_mm: float
     minor_loss_k: float
+    """The sum of the loss coefficients of its fittings."""
     class_bar: float | None
+    """The pipe's pressure class, if it is known."""
     max_static_pressure_m: float | None
+    """The pressure at its lowest point when nothing flows, or None if the levels are not known."""
     needed_class_bar: float | None
+    """The lowest standard class that bears that pressure, or None if it is not known or no class does."""
     today: Flowing
     design: Flowing | None
+    """None if there is no design flow."""
 
 
 @dataclass(frozen=True)
 class MainPoint:
-    """Heads are with the source at its lowest. Static pressure is with it full, and the tanks' valves shut."""
+    """A point of the main has a ground level and heads, which are None where they are not known."""
 
     name: str
     after: str | None
+    """The name of the point that feeds it, or None for the source."""
     distance_m: float
+    """The length of pipe from the source."""
     ground_m: float | None
     static_head_m: float | None
+    """The head with the source full and the tanks' valves shut."""
     head_m: float | None
+    """The head at today's flows, with the source at its lowest."""
     design_head_m: float | None
+    """The head at the design year's flows, with the source at its lowest."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inlet:
-    """A tank's flow and the head that its valve must burn: today, and in the design year if there is one."""
+    """A tank inlet holds the duty of the valve through which the main fills a tank."""
 
     point: RoutePoint
     flows_m3s: list[float]
+    """The tank's inflow today, and in the design year if there is one."""
     left_m: list[float]
+    """The head that the valve must take off at each of those flows, with the source at its lowest."""
     swing_m: float
-    """What the source adds when it is full."""
+    """The head that the source adds when it is full."""
     unthrottled_m3s: float
+    """The flow that the tank would take if no tank had a valve."""
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class MainHydraulics:
+    """A main's hydraulics are the results for its reaches, points and tank inlets, with their findings."""
+
     reaches: tuple[MainReach, ...]
     stations: tuple[MainPoint, ...]
     inlets: list[Inlet]
     log: list[Finding]
 
 
-def course(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> Course:
-    line, names = GradeLine(points, viscosity), np.array([point.name for point in points], dtype=object)
-    flows = [own for own in np.array([point.flows_m3s for point in points]).T if np.isfinite(own).any()]
-    heads = [line.levels_m(False) - line.lost_m(own) for own in flows]
-    ground, static = np.array([point.ground_m for point in points]), line.levels_m(True)
-    distance = [0.0]
-    for point in points[1:]:
-        distance.append(distance[point.parent] + point.length_m)
-    stations = tuple(
-        MainPoint(
-            point.name,
-            points[point.parent].name if place else None,
-            distance[place],
-            *map(_known, (ground[place], static[place], heads[0][place], heads[1][place] if heads[1:] else math.nan)),
+def course(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> MainHydraulics:
+    """Work out the losses and heads along a main, and check them against the pipes' classes and the design code.
+
+    Args:
+        points: The route, with the flow of every reach filled in.
+        viscosity: The water's kinematic viscosity, in m²/s.
+        code: The design code, which gives the limits of velocity.
+    """
+    line = GradeLine(points, viscosity)
+    flow_table_m3s = np.array([point.flows_m3s for point in points]).T
+    flows_by_year = [flow_m3s for flow_m3s in flow_table_m3s if np.isfinite(flow_m3s).any()]
+    lowest_level_m = line.feeder_levels_m(is_full=False)
+    static_head_m = line.feeder_levels_m(is_full=True)
+    heads_by_year: list[Floats] = [lowest_level_m - line.loss_from_feeder_m(flow_m3s) for flow_m3s in flows_by_year]
+    today_m3s = flows_by_year[0]
+    unthrottled_m3s = line.unthrottled_m3s(today_m3s) if line.tanks else today_m3s
+
+    inlets = []
+    for tank in line.tanks:
+        inlet = Inlet(
+            point=points[tank],
+            flows_m3s=[float(flow_m3s[tank]) for flow_m3s in flows_by_year],
+            left_m=[float(head_m[tank] - points[tank].level_m) for head_m in heads_by_year],
+            swing_m=float(static_head_m[tank] - lowest_level_m[tank]),
+            unthrottled_m3s=float(unthrottled_m3s[tank]),
         )
-        for place, point in enumerate(points)
+        inlets.append(inlet)
+    losses_by_year = [line.losses(flow_m3s) for flow_m3s in flows_by_year]
+    reaches = tuple(
+        _describe_reach(points, indices, flows_by_year, losses_by_year, static_head_m)
+        for indices in _group_into_reaches(points)
     )
-    free = line.unthrottled_m3s(flows[0]) if line.tanks else flows[0]
-    inlets = [
-        Inlet(
-            points[tank],
-            [float(own[tank]) for own in flows],
-            [float(head[tank] - points[tank].level_m) for head in heads],
-            float(static[tank] - line.levels_m(False)[tank]),
-            float(free[tank]),
-        )
-        for tank in line.tanks
+    log = [
+        *_check_head_at_tanks(inlets),
+        *_check_classes_and_velocities(reaches, code),
+        *_check_negative_pressures(points, heads_by_year),
+        *_check_unthrottled_grade_line(points, line, today_m3s, unthrottled_m3s),
+        *_note_summits_and_hollows(points),
     ]
-    reaches = _reaches(points, flows, [line.losses(own) for own in flows], static)
-    log = [*_starved(inlets), *_pipe_findings(reaches, code)]
-    for when, head in zip(("today", "design"), heads, strict=False):
-        pressure = (head - ground)[1:]
-        if (under := np.flatnonzero(pressure < _BELOW_GROUND_M)).size:
-            worst_first = names[1:][under[np.argsort(pressure[under])]]
-            log.append(
-                warning("main-under-ground", worst_first, when=Phrase(f"trunk.{when}"), depth=-np.nanmin(pressure))
-            )
-    sunk = (ground - line.levels_m(False) + line.lost_m(free))[1:] * [not point.is_tank for point in points[1:]]
-    if (free > flows[0] * 1.001)[line.tanks].any() and (over := np.flatnonzero(sunk > _TURN_M)).size:
-        log.append(warning("main-free-flow-limited", names[1:][over[np.argsort(-sunk[over])]], depth=np.nanmax(sunk)))
-    for kind, places in zip(("main-summits", "main-hollows"), turning_points(points, _TURN_M), strict=True):
-        log += [note(kind, names[places])] * bool(places)
-    return Course(reaches, stations, inlets, log)
+    return MainHydraulics(reaches, _describe_points(points, static_head_m, heads_by_year), inlets, log)
 
 
-def _known(value: float) -> float | None:
+def _none_if_nan(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _reaches(
-    points: Sequence[RoutePoint], flows: list[Floats], losses: list[Losses], static_m: Floats
-) -> tuple[MainReach, ...]:
-    children, runs, run_of = children_of(points), list[list[int]](), dict[int, list[int]]()
-    kinds = [repr((at.diameter_m, at.roughness_m, at.class_m, at.flows_m3s)) for at in points]
-    for place, point in enumerate(points[1:], start=1):
-        goes_on = point.parent > 0 and len(children[point.parent]) == 1 and not points[point.parent].is_tank
-        if not (goes_on and kinds[place] == kinds[point.parent]):
-            runs.append([])
-            run_of[place] = runs[-1]
+def _describe_points(
+    points: Sequence[RoutePoint], static_head_m: Floats, heads_by_year: list[Floats]
+) -> tuple[MainPoint, ...]:
+    distance_m = [0.0]
+    for point in points[1:]:
+        distance_m.append(distance_m[point.parent] + point.length_m)
+    has_design_year = len(heads_by_year) > 1
+    described = []
+    for index, point in enumerate(points):
+        main_point = MainPoint(
+            name=point.name,
+            after=points[point.parent].name if index > 0 else None,
+            distance_m=distance_m[index],
+            ground_m=_none_if_nan(point.ground_m),
+            static_head_m=_none_if_nan(static_head_m[index]),
+            head_m=_none_if_nan(heads_by_year[0][index]),
+            design_head_m=_none_if_nan(heads_by_year[1][index]) if has_design_year else None,
+        )
+        described.append(main_point)
+    return tuple(described)
+
+
+def _group_into_reaches(points: Sequence[RoutePoint]) -> list[list[int]]:
+    """Group the indices of consecutive points with the same pipe and flows, and no branch or tank between."""
+    children = child_indices(points)
+    # These are compared as text, so that one unknown value (NaN) equals another.
+    pipe_and_flows = [repr((point.diameter_m, point.roughness_m, point.class_m, point.flows_m3s)) for point in points]
+    groups = []
+    group_of: dict[int, list[int]] = {}
+    for index, point in enumerate(points[1:], start=1):
+        parent = point.parent
+        runs_through = parent > 0 and len(children[parent]) == 1 and not points[parent].is_tank
+        if runs_through and pipe_and_flows[index] == pipe_and_flows[parent]:
+            group = group_of[parent]
         else:
-            run_of[place] = run_of[point.parent]
-        run_of[place].append(place)
-    reaches = []
-    for run in runs:
-        first, last = points[run[0]], run[-1]
-        grounds = [points[at].ground_m for at in (first.parent, *run) if not math.isnan(points[at].ground_m)]
-        static = _known(static_m[last] - min(grounds, default=math.nan))
-        needed = next((at for at in _CLASSES_BAR if static is not None and at * METRES_PER_BAR >= static), None)
-        today, *design = (
-            Flowing(
-                float(flow[last]) / LPS,
-                *(float(column[last]) for column in (own.velocity_ms, own.reynolds, own.factor)),
-                *(float(column[run].sum()) for column in (own.friction_m, own.minor_m)),
-            )
-            for flow, own in zip(flows, losses, strict=True)
-        )
-        reaches.append(
-            MainReach(
-                start=points[first.parent].name,
-                end=points[last].name,
-                length_m=sum(points[at].length_m for at in run),
-                inner_mm=1000 * first.diameter_m,
-                roughness_mm=1000 * first.roughness_m,
-                minor_loss_k=sum(points[at].minor_loss for at in run),
-                class_bar=_known(first.class_m / METRES_PER_BAR),
-                max_static_pressure_m=static,
-                needed_class_bar=needed,
-                today=today,
-                design=design[0] if design else None,
-            )
-        )
-    return tuple(reaches)
+            group = []
+            groups.append(group)
+        group.append(index)
+        group_of[index] = group
+    return groups
 
 
-def _starved(inlets: list[Inlet]) -> list[Finding]:
-    return [
-        warning("tank-starved", name=inlet.point.name, when=Phrase(f"trunk.{when}"), flow=flow / LPS, short=-left)
-        for inlet in inlets
-        for when, flow, left in zip(("today", "design"), inlet.flows_m3s, inlet.left_m, strict=False)
-        if left <= 0
+def _describe_reach(
+    points: Sequence[RoutePoint],
+    indices: list[int],
+    flows_by_year: list[Floats],
+    losses_by_year: list[ReachLosses],
+    static_head_m: Floats,
+) -> MainReach:
+    """Sum up as one reach the pipes that lead to the points at these indices."""
+    first_point = points[indices[0]]
+    last = indices[-1]
+    grounds_m = [points[index].ground_m for index in (first_point.parent, *indices)]
+    known_grounds_m = [ground_m for ground_m in grounds_m if not math.isnan(ground_m)]
+    static_pressure_m = _none_if_nan(static_head_m[last] - min(known_grounds_m, default=math.nan))
+    by_year = [
+        Flowing(
+            flow_lps=float(flow_m3s[last]) / LPS,
+            velocity_m_per_s=float(losses.velocity_ms[last]),
+            reynolds=float(losses.reynolds[last]),
+            friction_factor=float(losses.friction_factor[last]),
+            friction_loss_m=float(losses.friction_m[indices].sum()),
+            minor_loss_m=float(losses.minor_m[indices].sum()),
+        )
+        for flow_m3s, losses in zip(flows_by_year, losses_by_year, strict=True)
     ]
+    length_m = sum(points[index].length_m for index in indices)
+    minor_loss_k = sum(points[index].minor_loss for index in indices)
+    return MainReach(
+        start=points[first_point.parent].name,
+        end=points[last].name,
+        length_m=length_m,
+        inner_mm=1000 * first_point.diameter_m,
+        roughness_mm=1000 * first_point.roughness_m,
+        minor_loss_k=minor_loss_k,
+        class_bar=_none_if_nan(first_point.class_m / METRES_PER_BAR),
+        max_static_pressure_m=static_pressure_m,
+        needed_class_bar=_lowest_class_bar(static_pressure_m),
+        today=by_year[0],
+        design=by_year[1] if len(by_year) > 1 else None,
+    )
 
 
-def _pipe_findings(reaches: Sequence[MainReach], code: DesignCode) -> list[Finding]:
-    found, fast, slow = [], [], []
-    for reach in (at for at in reaches if at.length_m):
-        name, static = f"{reach.start} – {reach.end}", reach.max_static_pressure_m
-        speeds = [own.velocity_m_per_s for own in (reach.today, reach.design) if own]
-        fast += [name] * (max(speeds) > code.value("max_velocity"))
-        slow += [name] * (min(speeds) < code.value("min_velocity"))
-        if static is not None and reach.class_bar and static > reach.class_bar * METRES_PER_BAR:
-            found.append(
-                warning(
-                    "class-exceeded",
-                    name=name,
-                    pressure=static,
-                    rating=reach.class_bar,
-                    needed=reach.needed_class_bar or 100,
+def _lowest_class_bar(pressure_m: float | None) -> float | None:
+    """Return the lowest standard class that bears a pressure, or None if the pressure is unknown or above them all."""
+    if pressure_m is None:
+        return None
+    for class_bar in _PRESSURE_CLASSES_BAR:
+        if class_bar * METRES_PER_BAR >= pressure_m:
+            return class_bar
+    return None
+
+
+def _check_head_at_tanks(inlets: list[Inlet]) -> list[Finding]:
+    """Warn of each tank that the main has too little head to fill at its flow."""
+    findings = []
+    for inlet in inlets:
+        for year_key, flow_m3s, left_m in zip(_YEAR_KEYS, inlet.flows_m3s, inlet.left_m, strict=False):
+            if left_m <= 0:
+                when = Phrase(f"trunk.{year_key}")
+                findings.append(
+                    warning("tank-starved", name=inlet.point.name, when=when, flow=flow_m3s / LPS, short=-left_m)
                 )
+    return findings
+
+
+def _check_classes_and_velocities(reaches: Sequence[MainReach], code: DesignCode) -> list[Finding]:
+    """Report reaches whose static pressure is above their class, or whose velocity is outside the code's limits."""
+    findings = []
+    fast_reaches = []
+    slow_reaches = []
+    for reach in reaches:
+        if not reach.length_m:
+            continue
+        name = f"{reach.start} – {reach.end}"
+        velocities_ms = [flow.velocity_m_per_s for flow in (reach.today, reach.design) if flow]
+        if max(velocities_ms) > code.value("max_velocity"):
+            fast_reaches.append(name)
+        if min(velocities_ms) < code.value("min_velocity"):
+            slow_reaches.append(name)
+        static_m = reach.max_static_pressure_m
+        if static_m is not None and reach.class_bar and static_m > reach.class_bar * METRES_PER_BAR:
+            needed_bar = reach.needed_class_bar or _PRESSURE_CLASSES_BAR[-1]
+            findings.append(
+                warning("class-exceeded", name=name, pressure=static_m, rating=reach.class_bar, needed=needed_bar)
             )
-    found += [warning("main-fast", fast, limit=code.value("max_velocity"))] * bool(fast)
-    return found + [note("main-slow", slow, limit=code.value("min_velocity"))] * bool(slow)
+    if fast_reaches:
+        findings.append(warning("main-fast", fast_reaches, limit=code.value("max_velocity")))
+    if slow_reaches:
+        findings.append(note("main-slow", slow_reaches, limit=code.value("min_velocity")))
+    return findings
+
+
+def _check_negative_pressures(points: Sequence[RoutePoint], heads_by_year: list[Floats]) -> list[Finding]:
+    """Warn, for each year, of the points beyond the source at which the grade line passes under the pipe."""
+    downstream = points[1:]
+    ground_m = np.array([point.ground_m for point in downstream])
+    findings = []
+    for year_key, head_m in zip(_YEAR_KEYS, heads_by_year, strict=False):
+        pressure_m = head_m[1:] - ground_m
+        negative = np.flatnonzero(pressure_m < _NEGATIVE_BELOW_M)
+        if negative.size:
+            worst_first = negative[np.argsort(pressure_m[negative])]
+            names = [downstream[index].name for index in worst_first]
+            when = Phrase(f"trunk.{year_key}")
+            findings.append(warning("main-under-ground", names, when=when, depth=-np.nanmin(pressure_m)))
+    return findings
+
+
+def _check_unthrottled_grade_line(
+    points: Sequence[RoutePoint], line: GradeLine, today_m3s: Floats, unthrottled_m3s: Floats
+) -> list[Finding]:
+    """Warn if the tanks could not really take their unthrottled flows, as the grade line would pass under the pipe."""
+    takes_more = (unthrottled_m3s > today_m3s * 1.001)[line.tanks]
+    if not takes_more.any():
+        return []
+    ground_m = np.array([point.ground_m for point in points])
+    depth_m = ground_m - line.feeder_levels_m(is_full=False) + line.loss_from_feeder_m(unthrottled_m3s)
+    depth_m[[0, *line.tanks]] = 0.0
+    too_high = np.flatnonzero(depth_m > _NOTABLE_HEIGHT_M)
+    if not too_high.size:
+        return []
+    worst_first = too_high[np.argsort(-depth_m[too_high])]
+    names = [points[index].name for index in worst_first]
+    return [warning("main-free-flow-limited", names, depth=np.nanmax(depth_m))]
+
+
+def _note_summits_and_hollows(points: Sequence[RoutePoint]) -> list[Finding]:
+    """Note the summits, which need air valves, and the hollows, which need wash-outs."""
+    summits, hollows = find_summits_and_hollows(points, _NOTABLE_HEIGHT_M)
+    findings = []
+    if summits:
+        findings.append(note("main-summits", [points[index].name for index in summits]))
+    if hollows:
+        findings.append(note("main-hollows", [points[index].name for index in hollows]))
+    return findings

@@ -1,4 +1,4 @@
-"""The people whom a system serves, zone by zone, and what each of them uses."""
+"""This module reads the options of a demand forecast: the people of each zone, their growth, and what each uses."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from remanso._internal.io.reference.design_code import CLIMATES, RANGES, DesignC
 from remanso._internal.io.supply.population_growth import (
     MOST_PEOPLE,
     RATES_PERCENT,
-    Growth,
+    PopulationGrowth,
     growth_findings,
     read_censuses,
-    read_law,
+    read_growth_law,
     read_saturation,
     read_years,
 )
@@ -27,43 +27,57 @@ from remanso._internal.io.tables.sheets import SUFFIXES
 
 ZONE_COLUMNS = ("zone", "people", "saturation", "rate_percent", "allowance")
 LITRES_A_DAY = LPS / SECONDS_PER_DAY
-_FACTORS = ("peak_day", "peak_hour", "night")
-_ZONES_AGREE = 0.01
+"""One litre a day, in m³/s."""
+_POPULATION_TOLERANCE = 0.01
+"""The people of the zones may differ from the given population by this share."""
 
 
 @dataclass(frozen=True)
 class DemandZone:
+    """A demand zone is a part of the town that has its own population and growth."""
+
     name: str
     people: float
-    growth: Growth
+    growth: PopulationGrowth
     allowance_m3s: float | None = None
+    """What each person uses, or None to take the town's allowance."""
 
 
 @dataclass(frozen=True, eq=False)
 class DemandFacts:
+    """The inputs of a demand forecast hold the town's people, their use and its peaks, checked and in SI."""
+
     code: DesignCode
     zones: tuple[DemandZone, ...]
-    """One with no name stands for the whole town."""
+    """If no zones are listed, one with no name stands for the whole town."""
     climate: str | None
     allowance_m3s: float | None
-    """For each person. With none, it comes from what is billed, or else from the code."""
+    """What each person uses today. With None, it comes from what is billed, or else from the design code."""
     billed_m3s: float | None
     billed_people: float | None
+    """The number of accounts times the people of each, if both are known."""
     final_allowance_m3s: float | None
+    """What each person uses in the design year, or None if that stays as it is."""
     losses: float | None
+    """Today's leakage as a share of inflow."""
     final_losses: float | None
+    """That share in the design year, or None if it stays as it is."""
     peak_day: float
+    """Like the next two factors, this multiplies the customers' mean use."""
     peak_hour: float
     night: float
     log: tuple[Finding, ...]
 
     @property
     def people(self) -> float:
+        """Return today's population of the whole town."""
         return sum(zone.people for zone in self.zones)
 
 
 @dataclass(frozen=True)
-class _Listed:
+class _ZoneRow:
+    """A zone row holds what the table of zones states, with None where the town's figure applies."""
+
     name: str
     people: float
     saturation: float | None = None
@@ -71,133 +85,204 @@ class _Listed:
     allowance_m3s: float | None = None
 
 
-def read_demand(asked: OptionParser, code: DesignCode, has_model: bool = False) -> DemandFacts:
-    """In a study the model tells what is billed, so no allowance need be given."""
-    log = list[Finding]()
-    asked.only_one("allowance", "billed")
-    billed, accounts = _billed(asked, log)
-    accounts, each = asked.count("accounts", 1, MOST_PEOPLE) or accounts, asked.number("people_per_account", 1, 100)
-    if (asked.has("accounts") and not each) or (each and not accounts):
-        asked.need("accounts", "people_per_account")
-    billed_people = accounts * each if accounts and each else None
-    zones = _zones(asked, code, billed_people, log)
-    climate = climate_named(asked.text("climate"))
-    if asked.has("climate") and climate is None:
-        raise asked.fault("bad-choice", "climate", given=asked.text("climate"), elements=CLIMATES)
-    allowance, final = (asked.quantity(key, units.ALLOWANCE, 10, 2000, "l") for key in ("allowance", "final_allowance"))
+def read_demand(options: OptionParser, code: DesignCode, has_model: bool = False) -> DemandFacts:
+    """Read the options of `remanso demand`, or the [demand] of a study file.
+
+    With a model, no allowance need be given, since the model tells what is used.
+    """
+    log: list[Finding] = []
+    options.only_one("allowance", "billed")
+    billed_m3s, billed_accounts = _read_billed(options, log)
+    billed_people = _read_billed_people(options, billed_accounts)
+    zones = _read_zones(options, code, billed_people, log)
     people = sum(zone.people for zone in zones)
-    is_known = allowance or billed or has_model or all(zone.allowance_m3s for zone in zones)
-    if not (is_known or code.rule("allowance", people, climate)):
-        raise asked.fault(
-            "code-lacks-climate" if climate else "no-allowance",
-            "allowance",
-            billed=asked.name("billed"),
-            climate=asked.name("climate"),
-        )
-    asked.only_with("losses", "final_losses")
-    losses, final_losses = (asked.share(key, 0, 90) for key in ("losses", "final_losses"))
-    peak_day, peak_hour, night = (_factor(asked, key, code, people, log) for key in _FACTORS)
+    climate = climate_named(options.text("climate"))
+    if options.has("climate") and climate is None:
+        raise options.fault("bad-choice", "climate", given=options.text("climate"), elements=CLIMATES)
+
+    allowance_m3s = options.quantity("allowance", units.ALLOWANCE, 10, 2000, "l")
+    final_allowance_m3s = options.quantity("final_allowance", units.ALLOWANCE, 10, 2000, "l")
+    is_use_known = allowance_m3s or billed_m3s or has_model or all(zone.allowance_m3s for zone in zones)
+    if not is_use_known and not code.rule("allowance", people, climate):
+        kind = "code-lacks-climate" if climate else "no-allowance"
+        raise options.fault(kind, "allowance", billed=options.name("billed"), climate=options.name("climate"))
+
+    options.only_with("losses", "final_losses")
+    losses = options.share("losses", 0, 90)
+    final_losses = options.share("final_losses", 0, 90)
+    peak_day = _read_demand_factor(options, "peak_day", code, people, log)
+    peak_hour = _read_demand_factor(options, "peak_hour", code, people, log)
+    night = _read_demand_factor(options, "night", code, people, log)
     if peak_hour < peak_day:
-        raise asked.fault("peaks-crossed", "peak_hour", hour=peak_hour, day=peak_day)
+        raise options.fault("peaks-crossed", "peak_hour", hour=peak_hour, day=peak_day)
     return DemandFacts(
-        code, zones, climate, allowance, billed, billed_people, final, losses, final_losses, peak_day, peak_hour, night,
-        tuple(log),
-    )  # fmt: skip
+        code=code,
+        zones=zones,
+        climate=climate,
+        allowance_m3s=allowance_m3s,
+        billed_m3s=billed_m3s,
+        billed_people=billed_people,
+        final_allowance_m3s=final_allowance_m3s,
+        losses=losses,
+        final_losses=final_losses,
+        peak_day=peak_day,
+        peak_hour=peak_hour,
+        night=night,
+        log=tuple(log),
+    )
 
 
-def _factor(asked: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]) -> float:
-    value, rule = asked.number(key, *RANGES[key]) or code.value(key, people), code.rule(key, people)
-    if rule and not rule.allows(value):
-        nearest = rule.low if rule.low and value < rule.low else rule.high
-        log.append(warning("outside-code", option=asked.name(key), value=value, limit=nearest, code=code.name))
-    return value
+def _read_demand_factor(options: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]) -> float:
+    """Return a peak or night factor, as it is given or else the design code's. Warn if the code forbids it."""
+    factor = options.number(key, *RANGES[key]) or code.value(key, people)
+    rule = code.rule(key, people)
+    if rule and not rule.allows(factor):
+        broken_limit = rule.low if rule.low and factor < rule.low else rule.high
+        log.append(warning("outside-code", option=options.name(key), value=factor, limit=broken_limit, code=code.name))
+    return factor
 
 
-def _billed(asked: OptionParser, log: list[Finding]) -> tuple[float | None, int | None]:
-    """A billing table, a mean flow, or the volume of so many days."""
-    asked.only_with("billed", "days")
-    if asked.text("billed").lower().endswith(SUFFIXES):
+def _read_billed(options: OptionParser, log: list[Finding]) -> tuple[float | None, int | None]:
+    """Read what is billed, from a billing table, as a mean flow, or as the volume of so many days.
+
+    Returns:
+        The mean flow in m³/s, or None if nothing is given, and the number of accounts if a table tells it.
+    """
+    options.only_with("billed", "days")
+    text = options.text("billed")
+    if text.lower().endswith(SUFFIXES):
         from remanso._internal.io.billing.billed_total import billed_m3s
 
-        return billed_m3s(Path(asked.text("billed")), log)
-    if days := asked.number("days", 1, 4000):
-        volume = units.whole(asked.text("billed").lower().removesuffix("m3").removesuffix("m³"))
-        given = asked.giving("billed", volume) if volume and volume > 0 else asked
-        return (given.quantity("billed", units.VOLUME, 1, 1e10, "m3") or 0) / (days * SECONDS_PER_DAY), None
-    if units.unit_key(asked.text("billed")).endswith("m3"):
-        asked.only_with("days", "billed")
-    return asked.flow("billed"), None
+        return billed_m3s(Path(text), log)
+    if days := options.number("days", 1, 4000):
+        # A volume is first read as a whole number, which may have thousands separators.
+        whole_m3 = units.whole(text.lower().removesuffix("m3").removesuffix("m³"))
+        if whole_m3 and whole_m3 > 0:
+            options = options.giving("billed", whole_m3)
+        volume_m3 = options.quantity("billed", units.VOLUME, 1, 1e10, "m3") or 0
+        return volume_m3 / (days * SECONDS_PER_DAY), None
+    if units.unit_key(text).endswith("m3"):
+        options.only_with("days", "billed")
+    return options.flow("billed"), None
 
 
-def _zones(
-    asked: OptionParser, code: DesignCode, billed_people: float | None, log: list[Finding]
+def _read_billed_people(options: OptionParser, billed_accounts: int | None) -> float | None:
+    """Return the accounts, as given or from the billing table, times the people of each. Return None if not given."""
+    accounts = options.count("accounts", 1, MOST_PEOPLE) or billed_accounts
+    people_per_account = options.number("people_per_account", 1, 100)
+    if accounts and people_per_account:
+        return accounts * people_per_account
+    if options.has("accounts") or people_per_account:
+        options.need("accounts", "people_per_account")
+    return None
+
+
+def _read_zones(
+    options: OptionParser, code: DesignCode, billed_people: float | None, log: list[Finding]
 ) -> tuple[DemandZone, ...]:
-    asked.only_one("rate", "census")
-    (year, design_year), censuses, saturation = (
-        read_years(asked, code, log),
-        read_censuses(asked),
-        read_saturation(asked),
-    )
-    listed = _listed(path, log) if (path := asked.path("zones")) else []
-    law = read_law(asked, bool(saturation) or (bool(listed) and all(zone.saturation for zone in listed)))
-    town = Growth(law, year, design_year, asked.percent("rate", *RATES_PERCENT), censuses)
-    overruled = {"rate": [at.rate is not None for at in listed], "allowance": [bool(at.allowance_m3s) for at in listed]}
-    overruled |= {key: [bool(at.saturation) for at in listed] for key in ("saturation", "lots")}
-    log += [
-        warning("option-overruled", option=asked.name(key))
-        for key, own in overruled.items()
-        if own and all(own) and asked.has(key)
-    ]
-    people: float | None = asked.count("population", 1, MOST_PEOPLE)
-    if listed and people and abs((total := sum(zone.people for zone in listed)) / people - 1) > _ZONES_AGREE:
-        raise asked.fault("zones-differ", "population", people=people, total=total)
-    people = sum(zone.people for zone in listed) or people or billed_people or _from_census(town)
-    if not people:
-        raise asked.fault("asked-missing", "population")
+    """Return the listed zones with their people and growth, or one with no name for the whole town."""
+    options.only_one("rate", "census")
+    year, design_year = read_years(options, code, log)
+    censuses = read_censuses(options)
+    saturation = read_saturation(options)
+    path = options.path("zones")
+    rows = _read_zone_table(path, log) if path else []
+    every_zone_saturates = bool(rows) and all(row.saturation for row in rows)
+    law = read_growth_law(options, has_saturation=bool(saturation) or every_zone_saturates)
+    town_growth = PopulationGrowth(law, year, design_year, options.percent("rate", *RATES_PERCENT), censuses)
+    log += _check_overruled_options(options, rows)
+    people = _read_population(options, rows, billed_people, town_growth)
+
     # The town's saturation holds for the whole, so the zones with none of their own share what is left of it.
-    room = (saturation or math.inf) - sum(zone.saturation or 0 for zone in listed)
-    zones, sharing = [], people - sum(zone.people for zone in listed if zone.saturation)
-    for zone in listed or [_Listed("", people)]:
-        ceiling = zone.saturation / zone.people if zone.saturation else room / sharing
+    shared_saturation = (saturation or math.inf) - sum(row.saturation or 0 for row in rows)
+    sharing_people = people - sum(row.people for row in rows if row.saturation)
+    zones = []
+    for row in rows or [_ZoneRow("", people)]:
+        ceiling = row.saturation / row.people if row.saturation else shared_saturation / sharing_people
         if ceiling < 1:
-            raise asked.fault("saturated-already", "lots" if asked.has("lots") else "saturation", people=people)
-        growth = replace(town, ceiling=ceiling, rate=town.rate if zone.rate is None else zone.rate)
-        if growth.rate is None and not censuses and math.isinf(ceiling):
-            raise asked.fault(
-                "no-growth", "rate", asked.path("zones"), census=asked.name("census"), lots=asked.name("lots")
-            )
-        if not RATES_PERCENT[0] <= 100 * (rate := growth.rate_for(law)) <= RATES_PERCENT[1] or (
-            growth.factor(design_year) * zone.people < 1
-        ):
-            raise asked.fault("rate-impossible", "census" if censuses else "rate", rate=100 * rate)
-        zones.append(DemandZone(zone.name, zone.people, growth, zone.allowance_m3s))
-        log += [found for found in growth_findings(growth, asked) if found not in log]
+            raise options.fault("saturated-already", "lots" if options.has("lots") else "saturation", people=people)
+        rate = town_growth.rate if row.rate is None else row.rate
+        growth = replace(town_growth, ceiling=ceiling, rate=rate)
+        _refuse_impossible_growth(options, growth, row.people)
+        zones.append(DemandZone(row.name, row.people, growth, row.allowance_m3s))
+        log += [finding for finding in growth_findings(growth, options) if finding not in log]
     return tuple(zones)
 
 
-def _from_census(growth: Growth) -> float | None:
+def _check_overruled_options(options: OptionParser, rows: list[_ZoneRow]) -> list[Finding]:
+    """Warn of the town's options that have no effect, because every zone has a figure of its own."""
+    if not rows:
+        return []
+    every_zone_saturates = all(row.saturation for row in rows)
+    is_overruled = {
+        "rate": all(row.rate is not None for row in rows),
+        "allowance": all(row.allowance_m3s for row in rows),
+        "saturation": every_zone_saturates,
+        "lots": every_zone_saturates,
+    }
+    keys = [key for key in is_overruled if is_overruled[key] and options.has(key)]
+    return [warning("option-overruled", option=options.name(key)) for key in keys]
+
+
+def _read_population(
+    options: OptionParser, rows: list[_ZoneRow], billed_people: float | None, growth: PopulationGrowth
+) -> float:
+    """Return today's population: the zones' sum, or else as it is given, from the accounts, or from the census."""
+    given_people = options.count("population", 1, MOST_PEOPLE)
+    listed_people = sum(row.people for row in rows)
+    if rows and given_people and abs(listed_people / given_people - 1) > _POPULATION_TOLERANCE:
+        raise options.fault("zones-differ", "population", people=given_people, total=listed_people)
+    people = listed_people or given_people or billed_people or _carry_census_forward(growth)
+    if not people:
+        raise options.fault("asked-missing", "population")
+    return people
+
+
+def _carry_census_forward(growth: PopulationGrowth) -> float | None:
+    """Return today's population as it has grown since the last census, or None if there is no census."""
     if not growth.censuses:
         return None
-    year, people = growth.censuses[-1]
+    census_year, census_people = growth.censuses[-1]
     law = Law.EXPONENTIAL if growth.law is Law.SATURATION else growth.law
-    return people / (grown(law, growth.rate_for(law), year - growth.year) or math.inf)
+    census_over_today = grown(law, growth.rate_for(law), census_year - growth.year)
+    if not census_over_today:
+        return 0.0
+    return census_people / census_over_today
 
 
-def _listed(path: Path, log: list[Finding]) -> list[_Listed]:
-    zones: dict[str, _Listed] = {}
-    rows = read_table(path, ZONE_COLUMNS, required=ZONE_COLUMNS[:2])
+def _refuse_impossible_growth(options: OptionParser, growth: PopulationGrowth, people: float) -> None:
+    """Raise `InputError` if nothing gives a zone's rate, if the rate is out of range, or if it leaves nobody there."""
+    if growth.rate is None and not growth.censuses and math.isinf(growth.ceiling):
+        zone_table = options.path("zones")
+        raise options.fault("no-growth", "rate", zone_table, census=options.name("census"), lots=options.name("lots"))
+    rate_percent = 100 * growth.rate_for(growth.law)
+    is_in_range = RATES_PERCENT[0] <= rate_percent <= RATES_PERCENT[1]
+    if not is_in_range or growth.factor(growth.design_year) * people < 1:
+        raise options.fault("rate-impossible", "census" if growth.censuses else "rate", rate=rate_percent)
+
+
+def _read_zone_table(path: Path, log: list[Finding]) -> list[_ZoneRow]:
+    zones: dict[str, _ZoneRow] = {}
+    rows = read_table(path, ZONE_COLUMNS, required=("zone", "people"))
     log += rows[0].unread()
     for row in rows:
-        people, name = row.count("people"), row.name("zone") or str(row.line)
+        people = row.count("people")
+        name = row.name("zone") or str(row.line)
         saturation = row.count("saturation") if row.text("saturation") else None
         if name in zones:
             raise row.fault("table-repeated-row", name=name)
         if saturation and saturation < people:
             raise row.fault("saturated-already", option=name, people=people)
-        rate = row.number_or(None, "rate_percent", *RATES_PERCENT)
+        rate_percent = row.number_or(None, "rate_percent", *RATES_PERCENT)
         # A workbook stores 2% as 0.02, and hardly a town is planned for 0.02% a year.
-        if rate and abs(rate) < 0.1 and "%" not in row.text("rate_percent"):
-            raise row.fault("rate-or-share", value=rate, percent=100 * rate)
-        allowance = row.number_or(None, "allowance", *RANGES["allowance"])
-        zones[name] = _Listed(name, people, saturation, rate and rate / 100, allowance and allowance * LITRES_A_DAY)
+        if rate_percent and abs(rate_percent) < 0.1 and "%" not in row.text("rate_percent"):
+            raise row.fault("rate-or-share", value=rate_percent, percent=100 * rate_percent)
+        litres = row.number_or(None, "allowance", *RANGES["allowance"])
+        zones[name] = _ZoneRow(
+            name=name,
+            people=people,
+            saturation=saturation,
+            rate=None if rate_percent is None else rate_percent / 100,
+            allowance_m3s=None if litres is None else litres * LITRES_A_DAY,
+        )
     return list(zones.values())

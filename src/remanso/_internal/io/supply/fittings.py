@@ -1,4 +1,4 @@
-"""A reach's minor loss, as a figure or as a list such as "2 codos 90, 1 compuerta"."""
+"""This module reads a reach's minor loss, as a number or as a list of fittings such as "2 codos 90, 1 compuerta"."""
 
 from __future__ import annotations
 
@@ -12,40 +12,66 @@ from remanso._internal.io.tables.cells import number_of
 from remanso._internal.io.tables.fixed_columns import shipped_table
 from remanso._internal.io.vocabulary import vocabulary, words_of
 
-_FILLERS = {"de", "del", "en", "valvula", "valvulas", "valve", "valves", "grados", "o", "x"}
+_FILLER_WORDS = {"de", "del", "en", "valvula", "valvulas", "valve", "valves", "grados", "o", "x"}
+"""These words are ignored in the name of a fitting."""
+_SEPARATOR = re.compile(r"[;+]|,(?!\d)|(?<!\d),")
+"""A comma separates two fittings, unless it stands between digits as a decimal mark."""
+_COUNT_AND_NAME = re.compile(r"(\d+)\s*(\D.*)")
+_MAX_COEFFICIENT = 1e5
 
 
 @cache
-def _coefficients() -> dict[str, float]:
-    return {row.text("item"): row.number("value", 0, 100) for row in shipped_table("fittings.csv", ("item", "value"))}
+def _coefficient_by_fitting() -> dict[str, float]:
+    rows = shipped_table("fittings.csv", ("item", "value"))
+    return {row.text("item"): row.number("value", 0, 100) for row in rows}
 
 
 def _stem(text: str) -> str:
-    """The same for a plural."""
-    return "".join(word.rstrip("s").rstrip("e") for word in words_of(text) if word not in _FILLERS)
+    """Reduce a fitting's name to a key that has no filler words, and is the same for its plural."""
+    words = [word for word in words_of(text) if word not in _FILLER_WORDS]
+    return "".join(word.rstrip("s").rstrip("e") for word in words)
 
 
 @cache
-def _stems() -> dict[str, str]:
-    names = list(_coefficients())
-    labels = [(word, name) for name in names for word in vocabulary("fitting").get(name, ())]
-    labels += [(catalogue(lang)[f"fitting.{name}"], name) for lang in LANGUAGES for name in names]
-    return {_stem(word): name for word, name in labels}
+def _fitting_by_stem() -> dict[str, str]:
+    """Map the stem of every known name of a fitting, in any language, to its item in the table of coefficients."""
+    fitting_by_stem = {}
+    for fitting in _coefficient_by_fitting():
+        for name in vocabulary("fitting").get(fitting, ()):
+            fitting_by_stem[_stem(name)] = fitting
+    for language in LANGUAGES:
+        for fitting in _coefficient_by_fitting():
+            fitting_by_stem[_stem(catalogue(language)[f"fitting.{fitting}"])] = fitting
+    return fitting_by_stem
 
 
 def loss_coefficient(text: str, option: str) -> float:
-    """
+    """Return the sum of the loss coefficients (K) in a list of fittings and numbers. `option` is named in an error.
+
     >>> loss_coefficient("2 codos de 90°, 1 compuerta + 0,3", "")
     2.3
     """
     total = 0.0
-    for part in filter(None, map(str.strip, re.split(r"[;+]|,(?!\d)|(?<!\d),", text))):
-        count, name = counted.groups() if (counted := re.fullmatch(r"(\d+)\s*(\D.*)", part)) else ("1", part)
-        figure = number_of(part.replace(",", "."), ".")
-        if math.isnan(figure) and (kind := _stems().get(_stem(name))):
-            figure = int(count) * _coefficients()[kind]
-        if not 0 <= figure <= 1e5:
-            known = ListPhrase(tuple(Phrase(f"fitting.{at}") for at in _coefficients()))
-            raise InputError(error("unknown-fitting", option=option, given=part, known=known))
-        total += figure
+    for part in _SEPARATOR.split(text):
+        entry = part.strip()
+        if not entry:
+            continue
+        coefficient = _entry_coefficient(entry)
+        if not 0 <= coefficient <= _MAX_COEFFICIENT:
+            known = ListPhrase(tuple(Phrase(f"fitting.{fitting}") for fitting in _coefficient_by_fitting()))
+            raise InputError(error("unknown-fitting", option=option, given=entry, known=known))
+        total += coefficient
     return round(total, 6)
+
+
+def _entry_coefficient(entry: str) -> float:
+    """Return the K of one entry of the list, such as "0,3" or "2 codos 90", or NaN if it is not understood."""
+    number = number_of(entry.replace(",", "."), ".")
+    if not math.isnan(number):
+        return number
+    counted = _COUNT_AND_NAME.fullmatch(entry)
+    count, name = counted.groups() if counted else ("1", entry)
+    fitting = _fitting_by_stem().get(_stem(name))
+    if not fitting:
+        return math.nan
+    return int(count) * _coefficient_by_fitting()[fitting]

@@ -1,4 +1,4 @@
-"""Flows and pressures that were read at the two ends of a stretch of main, at the same moments."""
+"""This module reads the flows and pressures that were measured at both ends of a stretch of main."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.io.options.balance_options import METER_ACCURACY
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.supply.main_route import RoutePoint, children_of
+from remanso._internal.io.supply.main_route import RoutePoint, child_indices
 from remanso._internal.io.tables.fixed_columns import Row, read_table
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
@@ -25,79 +25,106 @@ COLUMNS = {
     "inlet_m": (0, 1000),
     "outlet_m": (0, 1000),
 }
+"""The columns of a table of readings, each with the least and the most that is accepted."""
 _GAUGE_ACCURACY = 0.02
-_STRAY = 3.0
-"""A reading this many times its column's usual one, or this much less, is a slip of the pen."""
+"""The default error of a pressure gauge, as a share of its reading."""
+_OUTLIER_RATIO = 3.0
+"""A reading that is this many times above or below the median of its column is taken for a typing error."""
 
 
 @dataclass(frozen=True, eq=False)
 class MainReadings:
-    """One value for each moment, in SI, and NaN where there is none."""
+    """The readings of a main have one value for each moment, in SI, and NaN where nothing was read."""
 
-    at: int
-    """The point at the far end."""
+    gauge_point: int
+    """The index of the point at the far end of the stretch."""
     inflow_m3s: Floats
     outflow_m3s: Floats
     head_m: Floats
-    """At the source."""
+    """The head at the source."""
     pressure_m: Floats
+    """The pressure at the far end."""
     meter_accuracy: float
+    """Like the gauge's, the meters' error is a share of the reading."""
     gauge_accuracy: float
 
 
-def read_readings(asked: OptionParser, points: Sequence[RoutePoint], log: list[Finding]) -> MainReadings | None:
+def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log: list[Finding]) -> MainReadings | None:
+    """Read a table of readings, or one reading that was typed. Return None if neither is given."""
     for key in ("pressure", "outlet_flow"):
-        asked.only_one("readings", key)
-    if not any(map(asked.has, ("readings", "pressure", "outlet_flow"))):
-        asked.only_with("readings", "gauge", "meter_accuracy", "gauge_accuracy")
+        options.only_one("readings", key)
+    if not any(options.has(key) for key in ("readings", "pressure", "outlet_flow")):
+        options.only_with("readings", "gauge", "meter_accuracy", "gauge_accuracy")
         return None
-    if path := asked.path("readings"):
+    if path := options.path("readings"):
         rows = read_table(path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps"))
-        inflow, outflow, level, inlet, outlet = (_column(rows, column, log) for column in COLUMNS)
-        inflow, outflow = inflow * LPS, outflow * LPS
-        if not (np.isfinite(inflow) & (np.isfinite(outflow) | np.isfinite(outlet))).any():
+        inflow_m3s = _read_column(rows, "inflow_lps", log) * LPS
+        outflow_m3s = _read_column(rows, "outflow_lps", log) * LPS
+        level_m = _read_column(rows, "level_m", log)
+        inlet_m = _read_column(rows, "inlet_m", log)
+        outlet_m = _read_column(rows, "outlet_m", log)
+        has_far_reading = np.isfinite(outflow_m3s) | np.isfinite(outlet_m)
+        if not (np.isfinite(inflow_m3s) & has_far_reading).any():
             raise rows[0].fault("no-paired-readings")
     else:
-        pressure = asked.quantity("pressure", units.PRESSURE, 0, 1000, "m")
-        inflow, level, inlet = np.full((3, 1), math.nan)
-        outflow, outlet = np.array([[asked.flow("outlet_flow")], [pressure]], dtype=float)
-    at = _far_end(asked, points)
-    if np.isfinite(outlet).any() and math.isnan(points[at].ground_m):
-        raise points[at].fault("gauge-needs-elevation")
-    if np.isfinite(inlet).any() and math.isnan(points[0].ground_m):
-        raise points[0].fault("gauge-needs-elevation")
-    head = np.where(np.isfinite(level), level, inlet + points[0].ground_m)
+        # NumPy turns the None of an option that was left out into NaN.
+        outlet_m = np.array([options.quantity("pressure", units.PRESSURE, 0, 1000, "m")], dtype=float)
+        outflow_m3s = np.array([options.flow("outlet_flow")], dtype=float)
+        inflow_m3s = level_m = inlet_m = np.array([math.nan])
+
+    source = points[0]
+    gauge_point = _find_gauge_point(options, points)
+    if np.isfinite(outlet_m).any() and math.isnan(points[gauge_point].ground_m):
+        raise points[gauge_point].fault("gauge-needs-elevation")
+    if np.isfinite(inlet_m).any() and math.isnan(source.ground_m):
+        raise source.fault("gauge-needs-elevation")
+    head_m = np.where(np.isfinite(level_m), level_m, inlet_m + source.ground_m)
+    if not np.isfinite(head_m).any():
+        head_m = np.full(len(head_m), source.lowest_m)
     return MainReadings(
-        at,
-        inflow,
-        outflow,
-        head if np.isfinite(head).any() else np.full(len(head), points[0].lowest_m),
-        outlet,
-        asked.share("meter_accuracy", 0.05, 50) or METER_ACCURACY,
-        asked.share("gauge_accuracy", 0.05, 50) or _GAUGE_ACCURACY,
+        gauge_point=gauge_point,
+        inflow_m3s=inflow_m3s,
+        outflow_m3s=outflow_m3s,
+        head_m=head_m,
+        pressure_m=outlet_m,
+        meter_accuracy=options.share("meter_accuracy", 0.05, 50) or METER_ACCURACY,
+        gauge_accuracy=options.share("gauge_accuracy", 0.05, 50) or _GAUGE_ACCURACY,
     )
 
 
-def _column(rows: list[Row], column: str, log: list[Finding]) -> Floats:
-    values = np.array(
-        [row.number(column, *COLUMNS[column]) if row.text(column).strip("-–") else math.nan for row in rows]
-    )
-    if np.isfinite(values).sum() > 2 and (usual := np.nanmedian(values)) > 0:
-        for place in np.flatnonzero((values > _STRAY * usual) | (values < usual / _STRAY)):
-            row, values[place] = rows[place], math.nan
+def _read_column(rows: list[Row], column: str, log: list[Finding]) -> Floats:
+    """Return a column's readings, with NaN for a blank, a dash or an outlier. Each outlier gets a warning."""
+    values = np.full(len(rows), math.nan)
+    for index, row in enumerate(rows):
+        if row.text(column).strip("-–"):
+            values[index] = row.number(column, *COLUMNS[column])
+    if np.isfinite(values).sum() <= 2:
+        return values
+    median = np.nanmedian(values)
+    if median > 0:
+        is_outlier = (values > _OUTLIER_RATIO * median) | (values < median / _OUTLIER_RATIO)
+        values[is_outlier] = math.nan
+        for index in np.flatnonzero(is_outlier).tolist():
+            row = rows[index]
             log.append(warning("reading-set-aside", file=row.file, line=row.line, value=row.text(column)))
     return values
 
 
-def _far_end(asked: OptionParser, points: Sequence[RoutePoint]) -> int:
-    """By default, the end of the first stretch that has no branch."""
-    children, run = children_of(points), [0]
-    while len(children[run[-1]]) == 1 and not (run[-1] and points[run[-1]].is_tank):
-        run += children[run[-1]]
-    if not asked.has("gauge") and len(run) > 1:
-        return run[-1]
-    names = {key_of(points[place].name): place for place in run[1:]}
-    if (found := names.get(key_of(asked.text("gauge")))) is None:
-        similar = likeliest_first(asked.text("gauge"), [points[place].name for place in run[1:]])
-        raise asked.fault("gauge-beyond-branch", "gauge", names=similar)
-    return found
+def _find_gauge_point(options: OptionParser, points: Sequence[RoutePoint]) -> int:
+    """Return the index of the gauge's point. It may not lie beyond the first branch or tank, which is the default."""
+    children = child_indices(points)
+    stretch = []
+    index = 0
+    while len(children[index]) == 1:
+        index = children[index][0]
+        stretch.append(index)
+        if points[index].is_tank:
+            break
+    if stretch and not options.has("gauge"):
+        return stretch[-1]
+    index_by_key = {key_of(points[index].name): index for index in stretch}
+    gauge_point = index_by_key.get(key_of(options.text("gauge")))
+    if gauge_point is None:
+        similar = likeliest_first(options.text("gauge"), [points[index].name for index in stretch])
+        raise options.fault("gauge-beyond-branch", "gauge", names=similar)
+    return gauge_point

@@ -1,4 +1,4 @@
-"""How a population will grow: by a rate, by its censuses, or until its lots are full."""
+"""This module reads how a population will grow: at a given rate, as its censuses did, or until its lots are full."""
 
 from __future__ import annotations
 
@@ -16,107 +16,142 @@ from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.vocabulary import key_of, spellings
 
 MOST_PEOPLE = 50_000_000
+"""The largest count of people, accounts or lots that is accepted."""
 RATES_PERCENT = (-10, 15)
-_LONGEST_YEARS = 100
-_BRISK = 0.04
+"""The lowest and the highest yearly rate of growth that is accepted."""
+_MAX_DESIGN_PERIOD_YEARS = 100
+_HIGH_RATE = 0.04
+"""Growth or decline faster than this share a year gets a warning."""
+_CENSUS = re.compile(r"\s*((?:18|19|20|21)\d\d)\s*[=:]\s*(.+)")
+"""A census is written as a year and its people, such as "2010=36659"."""
 
 
 @dataclass(frozen=True)
-class Growth:
+class PopulationGrowth:
+    """A population growth tells how many people there will be in each year, as a multiple of today's."""
+
     law: Law
     year: int
+    """The year that counts as today."""
     design_year: int
     rate: float | None
+    """The given growth, as a share a year. With None, it comes from the censuses, or else from the saturation."""
     censuses: tuple[tuple[int, int], ...] = ()
+    """The year and the people of each census, from the earliest."""
     ceiling: float = math.inf
-    """The saturation population over today's."""
+    """The saturation population as a multiple of today's."""
 
     @property
     def years(self) -> range:
+        """Return the years from today to the design year, both included."""
         return range(self.year, self.design_year + 1)
 
     def rate_for(self, law: Law) -> float:
+        """Return the yearly rate under a law of growth.
+
+        It is the given rate, or else that between the last two censuses, or else the one that reaches saturation in
+        the design year.
+        """
         if self.rate is not None:
             return self.rate
         if not self.censuses:
             return rate_between(Law.EXPONENTIAL, 1, self.ceiling, self.design_year - self.year)
-        (then, first), (now, last) = self.censuses[-2:]
+        (earlier_year, earlier_people), (last_year, last_people) = self.censuses[-2:]
         if law is Law.ARITHMETIC:
             # The same number of people is added each year, so the rate is a share of today's.
-            gain = (last - first) / (now - then)
-            return gain / max(last + gain * (self.year - now), 1)
-        return rate_between(law, first, last, now - then)
+            people_per_year = (last_people - earlier_people) / (last_year - earlier_year)
+            people_today = last_people + people_per_year * (self.year - last_year)
+            return people_per_year / max(people_today, 1)
+        return rate_between(law, earlier_people, last_people, last_year - earlier_year)
 
     def factor(self, year: int, law: Law | None = None) -> float:
+        """Return a year's population as a multiple of today's, by the chosen law unless another is given."""
         law = law or self.law
         return grown(law, self.rate_for(law), year - self.year, self.ceiling)
 
     def factors(self) -> list[tuple[int | None, float, float]]:
-        """Each year, with its people and its use over today's."""
+        """Return each year with its population and its use as multiples of today's. Use grows as population does."""
         return [(year, self.factor(year), self.factor(year)) for year in self.years]
 
 
-def read_years(asked: OptionParser, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
-    today, least = date.today().year, round(code.value("design_years"))
-    year = asked.year("year") or today
-    design_year = asked.year("design_year") or year + least
+def read_years(options: OptionParser, code: DesignCode, log: list[Finding]) -> tuple[int, int]:
+    """Return today's year and the design year. They default to the current year and the design code's period."""
+    current_year = date.today().year
+    min_period = round(code.value("design_years"))
+    year = options.year("year") or current_year
+    design_year = options.year("design_year") or year + min_period
     if design_year <= year:
-        raise asked.fault("design-year-past", "design_year", design=str(design_year), year=str(year))
-    if design_year > year + _LONGEST_YEARS:
-        raise asked.fault("design-year-far", "design_year", years=_LONGEST_YEARS)
-    if not asked.has("year"):
-        log.append(assumption("this-year", year=str(year), option=asked.name("year")))
-    if not asked.has("design_year"):
-        log.append(assumption("code-period", year=str(design_year), years=least, option=asked.name("design_year")))
-    elif design_year - year < least:
-        log.append(warning("period-short", years=design_year - year, least=least, code=code.name))
-    if design_year < today:
+        raise options.fault("design-year-past", "design_year", design=str(design_year), year=str(year))
+    if design_year > year + _MAX_DESIGN_PERIOD_YEARS:
+        raise options.fault("design-year-far", "design_year", years=_MAX_DESIGN_PERIOD_YEARS)
+    if not options.has("year"):
+        log.append(assumption("this-year", year=str(year), option=options.name("year")))
+    if not options.has("design_year"):
+        log.append(
+            assumption("code-period", year=str(design_year), years=min_period, option=options.name("design_year"))
+        )
+    elif design_year - year < min_period:
+        log.append(warning("period-short", years=design_year - year, least=min_period, code=code.name))
+    if design_year < current_year:
         log.append(warning("design-year-gone", year=str(design_year)))
     return year, design_year
 
 
-def read_censuses(asked: OptionParser) -> tuple[tuple[int, int], ...]:
-    found: dict[int, int] = {}
-    for one in asked.each("census"):
-        parts = re.fullmatch(r"\s*((?:18|19|20|21)\d\d)\s*[=:]\s*(.+)", one.text("census"))
-        people = units.whole(parts[2]) if parts else None
-        if not parts or not people or people < 0 or found.setdefault(int(parts[1]), people) != people:
-            raise asked.fault("bad-census", "census", given=one.text("census"))
-    if len(found) == 1:
-        raise asked.fault("one-census", "census")
-    return tuple(sorted(found.items()))
+def read_censuses(options: OptionParser) -> tuple[tuple[int, int], ...]:
+    """Return the year and the people of each census, from the earliest. There must be none, or at least two."""
+    people_by_year: dict[int, int] = {}
+    for item in options.each("census"):
+        text = item.text("census")
+        match = _CENSUS.fullmatch(text)
+        people = units.whole(match[2]) if match else None
+        if not match or not people or people < 0:
+            raise options.fault("bad-census", "census", given=text)
+        year = int(match[1])
+        if year in people_by_year and people_by_year[year] != people:
+            raise options.fault("bad-census", "census", given=text)
+        people_by_year[year] = people
+    if len(people_by_year) == 1:
+        raise options.fault("one-census", "census")
+    return tuple(sorted(people_by_year.items()))
 
 
-def read_law(asked: OptionParser, fills_lots: bool) -> Law:
-    if not asked.has("method"):
-        return Law.SATURATION if fills_lots else Law.GEOMETRIC
-    if (name := spellings("law", list(Law)).get(key_of(asked.text("method")))) is None:
-        raise asked.fault("bad-choice", "method", given=asked.text("method"), elements=tuple(Law))
-    if name == Law.SATURATION and not fills_lots:
-        raise asked.fault("asked-needs", "method", other=asked.name("lots"))
+def read_growth_law(options: OptionParser, has_saturation: bool) -> Law:
+    """Return the chosen law of growth. The default is saturation if that population is known, and else geometric."""
+    if not options.has("method"):
+        return Law.SATURATION if has_saturation else Law.GEOMETRIC
+    name = spellings("law", list(Law)).get(key_of(options.text("method")))
+    if name is None:
+        raise options.fault("bad-choice", "method", given=options.text("method"), elements=tuple(Law))
+    if name == Law.SATURATION and not has_saturation:
+        raise options.fault("asked-needs", "method", other=options.name("lots"))
     return Law(name)
 
 
-def read_saturation(asked: OptionParser) -> float | None:
-    asked.only_one("saturation", "lots")
-    if (lots := asked.count("lots", 1, MOST_PEOPLE)) is None:
-        asked.only_with("lots", "people_per_lot")
-        return asked.count("saturation", 1, MOST_PEOPLE)
-    asked.only_with("people_per_lot", "lots")
-    return lots * (asked.number("people_per_lot", 1, 500) or 0)
+def read_saturation(options: OptionParser) -> float | None:
+    """Return the population when every lot is built on, or None if neither it nor the lots are given."""
+    options.only_one("saturation", "lots")
+    lots = options.count("lots", 1, MOST_PEOPLE)
+    if lots is None:
+        options.only_with("lots", "people_per_lot")
+        return options.count("saturation", 1, MOST_PEOPLE)
+    options.only_with("people_per_lot", "lots")
+    return lots * (options.number("people_per_lot", 1, 500) or 0)
 
 
-def growth_findings(growth: Growth, asked: OptionParser) -> list[Finding]:
-    rate, found = growth.rate_for(growth.law), []
-    if not asked.has("method"):
-        found.append(assumption("default-law", law=Phrase(f"law.{growth.law}"), option=asked.name("method")))
+def growth_findings(growth: PopulationGrowth, options: OptionParser) -> list[Finding]:
+    """Return the assumptions behind a growth, and warnings if it is very fast or passes saturation."""
+    rate = growth.rate_for(growth.law)
+    findings = []
+    if not options.has("method"):
+        findings.append(assumption("default-law", law=Phrase(f"law.{growth.law}"), option=options.name("method")))
     if growth.rate is None and growth.censuses:
-        (then, _), (now, _) = growth.censuses[-2:]
-        found.append(assumption("census-rate", rate=100 * rate, first=str(then), last=str(now)))
+        (earlier_year, _), (last_year, _) = growth.censuses[-2:]
+        findings.append(assumption("census-rate", rate=100 * rate, first=str(earlier_year), last=str(last_year)))
     elif growth.rate is None:
-        found.append(assumption("saturation-rate", rate=100 * rate))
-    if abs(rate) > _BRISK:
-        found.append(warning("rate-high", rate=100 * rate, times=growth.factor(growth.design_year)))
-    if growth.factor(growth.design_year) > growth.ceiling * 1.001:
-        found.append(warning("beyond-saturation", option=asked.name("method")))
-    return found
+        findings.append(assumption("saturation-rate", rate=100 * rate))
+    design_factor = growth.factor(growth.design_year)
+    if abs(rate) > _HIGH_RATE:
+        findings.append(warning("rate-high", rate=100 * rate, times=design_factor))
+    if design_factor > growth.ceiling * 1.001:
+        findings.append(warning("beyond-saturation", option=options.name("method")))
+    return findings

@@ -1,14 +1,14 @@
-"""A main from a table with a row for each point: a list of reaches, a ground profile, or both."""
+"""This module reads a main from a table with a row for each point: a list of reaches, a ground profile, or both."""
 
 from __future__ import annotations
 
 import math
 import re
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
-from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, in_file, warning
+from remanso._internal.common.findings import Finding, InputError, assumption, error, in_file, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
 from remanso._internal.io.geo.pipe_size_labels import size_in_layer
@@ -22,168 +22,294 @@ COLUMNS = (
     "point", "from_point", "length_m", "chainage_m", "ground_m", "pipe_level_m", "diameter_mm", "inner_mm", "material",
     "class_bar", "roughness_mm", "fittings", "level_m", "low_level_m", "flow_lps", "design_flow_lps",
 )  # fmt: skip
-_STEEPEST, _LEVELS_SLACK_M, _SAME_CLASS = 1.5, 5.0, 1.15
-HEIGHTS_M = (-450, 6500)
-_STATION = re.compile(r"(?i)k?m? ?(\d+) ?\+ ?(\d{1,3})(?:[.,](\d+))?")
+LEVEL_RANGE_M = (-450, 6500)
+"""The lowest and the highest level above the sea that is accepted."""
+_MAX_LENGTH_RATIO = 1.5
+"""A reach's length is in doubt if its chainages differ from it by this ratio, or its fall exceeds it by this ratio."""
+_FALL_TOLERANCE_M = 5.0
+_MAX_LEVEL_UNDER_GROUND_M = 30
+"""A water level that is farther than this under the ground is refused."""
+_SAME_CLASS_RATIO = 1.15
+"""A pipe whose class is more than this many times the listed one has a narrower bore than is listed."""
+_KM_PLUS_METRES = re.compile(r"(?i)k?m? ?(\d+) ?\+ ?(\d{1,3})(?:[.,](\d+))?")
+"""A chainage may be written as kilometres and metres, such as "1+250" or "km 1+250,5"."""
+_DASHES = "-–"
+"""A cell that holds only these is blank."""
 
 
 @dataclass(frozen=True)
 class MainPipe:
-    """As it is stated. What a row leaves blank is as in the reach before."""
+    """A main's pipe holds the size, material and class as they were stated, with None for what was not."""
 
     diameter_mm: float | None = None
+    """The nominal size."""
     inner_mm: float | None = None
     material: str | None = None
     class_bar: float | None = None
     roughness_mm: float | None = None
 
 
-def sized(point: RoutePoint, pipe: MainPipe, sizes: PipeSizes, log: list[Finding]) -> RoutePoint:
-    inner, class_bar, roughness, said = pipe.inner_mm, pipe.class_bar, pipe.roughness_mm, []
-    material = Phrase(f"material.{pipe.material}")
-    if inner is None and pipe.diameter_mm is None:
+def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizes, log: list[Finding]) -> RoutePoint:
+    """Return the point with the bore, roughness and class of this pipe for its reach.
+
+    What the pipe does not state comes from the table of pipe sizes, and each such assumption is logged once.
+    """
+    if pipe.inner_mm is None and pipe.diameter_mm is None:
         raise point.fault("no-reach-diameter")
-    if inner is None and pipe.diameter_mm:
-        if listed := pipe.material and sizes.bore(pipe.material, pipe.diameter_mm, class_bar):
-            inner, class_bar = listed[0], class_bar or listed[1]
-            is_thinner = listed[1] and (class_bar or 0) > _SAME_CLASS * listed[1]
-            level, code = (warning, "main-bore-thinner") if is_thinner else (assumption, "main-bore")
-            said.append(level(code, material=material, size=pipe.diameter_mm, inner=inner, rating=listed[1] or 0))
+    material = Phrase(f"material.{pipe.material}")
+    findings = []
+
+    inner_mm = pipe.inner_mm
+    class_bar = pipe.class_bar
+    if inner_mm is None and pipe.diameter_mm:
+        listed = sizes.bore(pipe.material, pipe.diameter_mm, class_bar) if pipe.material else None
+        if listed:
+            inner_mm, listed_class_bar = listed
+            class_bar = class_bar or listed_class_bar
+            make_finding, code = assumption, "main-bore"
+            if listed_class_bar and (class_bar or 0) > _SAME_CLASS_RATIO * listed_class_bar:
+                make_finding, code = warning, "main-bore-thinner"
+            rating = listed_class_bar or 0
+            findings.append(make_finding(code, material=material, size=pipe.diameter_mm, inner=inner_mm, rating=rating))
         else:
-            inner = pipe.diameter_mm
-            said.append(assumption("main-bore-as-given", size=inner))
-    if roughness is None:
+            inner_mm = pipe.diameter_mm
+            findings.append(assumption("main-bore-as-given", size=inner_mm))
+
+    roughness_mm = pipe.roughness_mm
+    if roughness_mm is None:
         if pipe.material is None:
             raise point.fault("no-reach-roughness")
-        roughness = sizes.roughness_mm[pipe.material]
-        said.append(assumption("main-roughness", material=material, roughness=Phrase("trunk.mm", {"value": roughness})))
-    assert inner is not None
-    log += [finding for finding in said if finding not in log]
-    return replace(
-        point, diameter_m=inner / 1000, roughness_m=roughness / 1000, class_m=(class_bar or math.nan) * METRES_PER_BAR
-    )
+        roughness_mm = sizes.roughness_mm[pipe.material]
+        roughness = Phrase("trunk.mm", {"value": roughness_mm})
+        findings.append(assumption("main-roughness", material=material, roughness=roughness))
+
+    assert inner_mm is not None
+    log += [finding for finding in findings if finding not in log]
+    class_m = (class_bar or math.nan) * METRES_PER_BAR
+    return replace(point, diameter_m=inner_mm / 1000, roughness_m=roughness_mm / 1000, class_m=class_m)
 
 
-def read_route(path: Path, usual: MainPipe, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
-    """A row with no "From" follows the row above it."""
-    rows = read_table(path, COLUMNS, required=(), any_of=("length_m", "chainage_m"))
-    names = [row.name("point") or row.text("chainage_m") or str(row.line) for row in rows]
-    by_key: dict[str, int] = {}
-    for place, (row, name) in enumerate(zip(rows, names, strict=True)):
-        if by_key.setdefault(_key(name), place) != place:
-            raise row.fault("point-repeated", name=name)
-    feeds = [
-        _key(row.name("from_point")) or (_key(names[place - 1]) if place else "") for place, row in enumerate(rows)
-    ]
-    is_source = [not row.text("from_point") and not _figure(row, "length_m", 0, 1e6) > 0 for row in rows]
-    # A first row that has a length is a reach, and its source is not listed.
-    source = (
-        names[0]
-        if is_source[0]
-        else next(
-            (row.name("from_point") for row, feed in zip(rows, feeds, strict=True) if feed not in by_key), names[0]
-        )
-    )
-    if not is_source[0] and _key(source) in by_key:
-        raise rows[0].fault("main-loops", name=names[0])
-    first = _point(rows[0], source) if is_source[0] else RoutePoint(source or "0", file=rows[0].file, line=rows[0].line)
-    points, pipes = [first], [_pipe(rows[0], usual) if is_source[0] else usual]
-    chainages, placed = [_chainage(rows[0]) if is_source[0] else 0.0], {_key(source): 0}
-    waiting: dict[str, list[int]] = {}
-    for place in range(is_source[0], len(rows)):
-        waiting.setdefault(feeds[place], []).append(place)
-    stack = waiting.pop(_key(source), [])[::-1]
+def read_route_table(path: Path, default_pipe: MainPipe, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
+    """Read the table of a main, and return its points with each after the one that feeds it.
+
+    A row that names no feeding point follows the row above it. What a row leaves blank of its pipe is as in the reach
+    before, and at the source as in `default_pipe`.
+    """
+    table = _RouteTable(read_table(path, COLUMNS, required=(), any_of=("length_m", "chainage_m")))
+    rows = table.rows
+    source_name = table.find_source_name()
+    if table.starts_with_source:
+        points = [_read_point(rows[0], source_name)]
+        pipes = [_read_pipe(rows[0], default_pipe)]
+        chainages_m = [_read_chainage_m(rows[0])]
+    else:
+        points = [RoutePoint(source_name or "0", file=rows[0].file, line=rows[0].line)]
+        pipes = [default_pipe]
+        chainages_m = [0.0]
+
+    # The rows are followed depth first from the source, in the table's order at each branch.
+    point_index = {_point_key(source_name): 0}
+    unreached = table.rows_by_parent_key()
+    stack = unreached.pop(_point_key(source_name), [])[::-1]
     while stack:
-        row, parent = rows[place := stack.pop()], placed[feeds[place]]
-        length = _figure(row, "length_m", 0.01, 1e6)
-        if math.isnan(length) and not (length := _chainage(row) - chainages[parent]) > 0:
-            raise row.fault("no-reach-length", name=names[place])
-        pipes.append(_pipe(row, pipes[parent]))
-        chainages.append(chainages[parent] + length if math.isnan(_chainage(row)) else _chainage(row))
-        point = replace(_point(row, names[place]), parent=parent, length_m=length)
-        is_branch = feeds[place] != _key(names[place - 1])
-        log += _length_doubts(row, point, points[parent], chainages[parent], is_branch)
-        placed[_key(point.name)] = len(points)
-        points.append(sized(point, pipes[-1], sizes, log))
-        stack += waiting.pop(_key(point.name), [])[::-1]
-    for feed, (place, *_) in waiting.items():
-        given = rows[place].name("from_point")
-        if feed not in by_key:
-            raise rows[place].fault("point-unknown", name=given, similar=likeliest_first(given, names)[:3])
-    if waiting:
-        place = min(min(own) for own in waiting.values())
-        raise rows[place].fault("main-loops", name=names[place])
+        row_index = stack.pop()
+        row = rows[row_index]
+        name = table.names[row_index]
+        parent = point_index[table.parent_keys[row_index]]
+        length_m = _read_length_m(row, name, chainages_m[parent])
+        pipe = _read_pipe(row, pipes[parent])
+        chainage_m = _read_chainage_m(row)
+        if math.isnan(chainage_m):
+            chainage_m = chainages_m[parent] + length_m
+        point = replace(_read_point(row, name), parent=parent, length_m=length_m)
+        log += _check_length(row, point, points[parent], chainages_m[parent], table.starts_branch(row_index))
+
+        point_index[_point_key(name)] = len(points)
+        points.append(assign_pipe(point, pipe, sizes, log))
+        pipes.append(pipe)
+        chainages_m.append(chainage_m)
+        stack += unreached.pop(_point_key(name), [])[::-1]
+
+    table.refuse_unreached_rows(unreached)
     if len(points) < 2:
         raise InputError(error("table-no-rows", file=str(path)))
-    bores = [(pipe.diameter_mm, pipe.inner_mm) for pipe in pipes]
-    if any(bores[0]) and bores[0] not in (bore for bore, point in zip(bores, points, strict=True) if point.parent == 0):
-        raise points[0].fault("first-diameter-unused")
+    _refuse_unused_first_diameter(points, pipes)
     log += rows[0].unread()
     return points
 
 
-def _length_doubts(row: Row, point: RoutePoint, before: RoutePoint, from_m: float, is_branch: bool) -> list[Finding]:
-    """Kilometres are written where metres belong, and a branch's chainage often starts again at its tee."""
-    doubt = partial(warning, file=row.file, line=row.line, name=point.name, length=point.length_m)
-    apart_m, fall_m = _chainage(row) - from_m, abs(point.ground_m - before.ground_m)
-    if math.isnan(_figure(row, "length_m", 0, 1e6)):
-        if is_branch and from_m > 0:
-            return [replace(doubt("branch-by-chainage"), severity=Severity.ASSUMPTION)]
-    elif not is_branch and apart_m > 0 and max(apart_m / point.length_m, point.length_m / apart_m) > _STEEPEST:
-        return [doubt("length-unlike-chainage", apart=apart_m)]
-    return [doubt("reach-too-steep", fall=fall_m)] * (fall_m > _STEEPEST * point.length_m + _LEVELS_SLACK_M)
+class _RouteTable:
+    """A route table holds the rows of a main, with the name of each and the key of the point that feeds it."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        self.rows = rows
+        self.names = [row.name("point") or row.text("chainage_m") or str(row.line) for row in rows]
+        self.parent_keys = []
+        self._keys: set[str] = set()
+        key_above = ""
+        for row, name in zip(rows, self.names, strict=True):
+            key = _point_key(name)
+            if key in self._keys:
+                raise row.fault("point-repeated", name=name)
+            self._keys.add(key)
+            self.parent_keys.append(_point_key(row.name("from_point")) or key_above)
+            key_above = key
+        # Every row is read here, so that a bad length is reported before any fault in the route.
+        is_reach = [bool(row.text("from_point")) or _number_or_nan(row, "length_m", 0, 1e6) > 0 for row in rows]
+        self.starts_with_source = not is_reach[0]
+        """False if the first row is already a reach, so that the source has no row."""
+
+    def find_source_name(self) -> str:
+        """Return the source's name. A source that has no row is the first feeding point that is not in the table."""
+        if self.starts_with_source:
+            return self.names[0]
+        source_name = self.names[0]
+        for row, parent_key in zip(self.rows, self.parent_keys, strict=True):
+            if parent_key not in self._keys:
+                source_name = row.name("from_point")
+                break
+        if _point_key(source_name) in self._keys:
+            raise self.rows[0].fault("main-loops", name=self.names[0])
+        return source_name
+
+    def rows_by_parent_key(self) -> dict[str, list[int]]:
+        """Return the indices of the rows that are reaches, by the key of the point that feeds them."""
+        by_parent: dict[str, list[int]] = {}
+        first_reach = 1 if self.starts_with_source else 0
+        for index in range(first_reach, len(self.rows)):
+            by_parent.setdefault(self.parent_keys[index], []).append(index)
+        return by_parent
+
+    def starts_branch(self, index: int) -> bool:
+        """Return whether a row is fed by any other point than that of the row above it."""
+        return self.parent_keys[index] != _point_key(self.names[index - 1])
+
+    def refuse_unreached_rows(self, unreached: dict[str, list[int]]) -> None:
+        """Raise `InputError` if rows are left that the source does not reach: an unknown point or a loop feeds them."""
+        for parent_key, indices in unreached.items():
+            if parent_key not in self._keys:
+                row = self.rows[indices[0]]
+                parent_name = row.name("from_point")
+                raise row.fault("point-unknown", name=parent_name, similar=likeliest_first(parent_name, self.names)[:3])
+        if unreached:
+            first = min(min(indices) for indices in unreached.values())
+            raise self.rows[first].fault("main-loops", name=self.names[first])
 
 
-def _key(name: str) -> str:
-    """Marks tell chainages such as 1+25 and 12+5 apart."""
-    return key_of(name) if re.search(r"[^\W\d]", name) else name.replace(" ", "")
+def _refuse_unused_first_diameter(points: list[RoutePoint], pipes: list[MainPipe]) -> None:
+    """Raise `InputError` if the source has a diameter that no reach leaving it has.
+
+    A row's pipe is that of the reach which ends there, so such a table probably has every pipe one row too high.
+    """
+    bores = [(pipe.diameter_mm, pipe.inner_mm) for pipe in pipes]
+    first_reach_bores = [bore for bore, point in zip(bores, points, strict=True) if point.parent == 0]
+    if any(bores[0]) and bores[0] not in first_reach_bores:
+        raise points[0].fault("first-diameter-unused")
 
 
-def _figure(row: Row, column: str, low: float, high: float) -> float:
-    return row.number(column, low, high) if row.text(column).strip("-–") else math.nan
+def _check_length(
+    row: Row, point: RoutePoint, parent: RoutePoint, parent_chainage_m: float, starts_branch: bool
+) -> list[Finding]:
+    """Return at most one finding about a reach whose length may be wrong.
+
+    Kilometres get written where metres belong, and a branch's chainage often starts again at its tee.
+    """
+    details: dict[str, Any] = {"file": row.file, "line": row.line, "name": point.name, "length": point.length_m}
+    by_chainage_m = _read_chainage_m(row) - parent_chainage_m
+    is_length_given = not math.isnan(_number_or_nan(row, "length_m", 0, 1e6))
+    if not is_length_given and starts_branch and parent_chainage_m > 0:
+        return [assumption("branch-by-chainage", **details)]
+    if is_length_given and not starts_branch and by_chainage_m > 0:
+        ratio = max(by_chainage_m / point.length_m, point.length_m / by_chainage_m)
+        if ratio > _MAX_LENGTH_RATIO:
+            return [warning("length-unlike-chainage", **details, apart=by_chainage_m)]
+    fall_m = abs(point.ground_m - parent.ground_m)
+    if fall_m > _MAX_LENGTH_RATIO * point.length_m + _FALL_TOLERANCE_M:
+        return [warning("reach-too-steep", **details, fall=fall_m)]
+    return []
 
 
-def _chainage(row: Row) -> float:
-    if station := _STATION.fullmatch(row.text("chainage_m")):
-        if len(station[2]) < 3:
-            raise row.fault("chainage-unclear", value=station[0])
-        return 1000 * int(station[1]) + float(f"{station[2]}.{station[3] or 0}")
-    return _figure(row, "chainage_m", 0, 1e7)
+def _point_key(name: str) -> str:
+    """Return the key by which a point's name is matched. One with no letter keeps its signs, so 1+25 is not 12+5."""
+    has_letter = re.search(r"[^\W\d]", name)
+    return key_of(name) if has_letter else name.replace(" ", "")
 
 
-def _point(row: Row, name: str) -> RoutePoint:
+def _number_or_nan(row: Row, column: str, low: float, high: float) -> float:
+    if not row.text(column).strip(_DASHES):
+        return math.nan
+    return row.number(column, low, high)
+
+
+def _read_chainage_m(row: Row) -> float:
+    """Return the row's distance from the source, or NaN if it gives none."""
+    match = _KM_PLUS_METRES.fullmatch(row.text("chainage_m"))
+    if not match:
+        return _number_or_nan(row, "chainage_m", 0, 1e7)
+    kilometres, metres, decimals = match.groups()
+    if len(metres) < 3:
+        raise row.fault("chainage-unclear", value=match[0])
+    return 1000 * int(kilometres) + float(f"{metres}.{decimals or 0}")
+
+
+def _read_length_m(row: Row, name: str, parent_chainage_m: float) -> float:
+    """Return the length of the row's reach, as it is given or else from the chainages."""
+    length_m = _number_or_nan(row, "length_m", 0.01, 1e6)
+    if math.isnan(length_m):
+        length_m = _read_chainage_m(row) - parent_chainage_m
+    if math.isnan(length_m) or length_m <= 0:
+        raise row.fault("no-reach-length", name=name)
+    return length_m
+
+
+def _read_point(row: Row, name: str) -> RoutePoint:
+    """Read a row's fittings, levels and flows, into a point that has no parent, length or pipe yet."""
     try:
-        minor_loss = loss_coefficient(row.text("fittings").strip("-–"), name)
+        minor_loss = loss_coefficient(row.text("fittings").strip(_DASHES), name)
     except InputError as failure:
-        raise InputError(*(replace(at, line=row.line) for at in in_file(failure.findings, row.file))) from None
-    level, low = (_figure(row, column, *HEIGHTS_M) for column in ("level_m", "low_level_m"))
-    ground, (today, design) = (
-        _figure(row, "pipe_level_m" if row.text("pipe_level_m") else "ground_m", *HEIGHTS_M),
-        (_figure(row, at, 0, 1e5) for at in COLUMNS[-2:]),
-    )
-    if low > level or level < ground - 30:
+        findings = [replace(finding, line=row.line) for finding in in_file(failure.findings, row.file)]
+        raise InputError(*findings) from None
+    level_m = _number_or_nan(row, "level_m", *LEVEL_RANGE_M)
+    low_level_m = _number_or_nan(row, "low_level_m", *LEVEL_RANGE_M)
+    ground_column = "pipe_level_m" if row.text("pipe_level_m") else "ground_m"
+    ground_m = _number_or_nan(row, ground_column, *LEVEL_RANGE_M)
+    today_lps = _number_or_nan(row, "flow_lps", 0, 1e5)
+    design_lps = _number_or_nan(row, "design_flow_lps", 0, 1e5)
+    if low_level_m > level_m or level_m < ground_m - _MAX_LEVEL_UNDER_GROUND_M:
         raise row.fault("main-levels", name=name)
     return RoutePoint(
         name,
         minor_loss=minor_loss,
-        ground_m=ground,
-        level_m=low if math.isnan(level) else level,
-        low_level_m=low,
-        flows_m3s=(today * LPS, design * LPS),
+        ground_m=ground_m,
+        level_m=low_level_m if math.isnan(level_m) else level_m,
+        low_level_m=low_level_m,
+        flows_m3s=(today_lps * LPS, design_lps * LPS),
         file=row.file,
         line=row.line,
     )
 
 
-def _pipe(row: Row, before: MainPipe) -> MainPipe:
-    material = material_named(row.text("material")) if row.text("material") else before.material
-    if row.text("material") and material is None:
-        raise row.fault("unknown-material", value=row.text("material"))
-    if material != before.material and before.material:
-        before = MainPipe(before.diameter_mm)
-    diameter, inner = (row.number_or(None, column, 10, 4000) for column in ("diameter_mm", "inner_mm"))
-    named = size_in_layer(f"{material} 110 mm {row.text('class_bar')}") if row.text("class_bar")[:1].isalpha() else None
-    class_bar = (named and named.class_bar) or row.number_or(before.class_bar, "class_bar", 1, 100)
-    if not diameter and not inner:
-        diameter, inner = before.diameter_mm, before.inner_mm
-    return MainPipe(diameter, inner, material, class_bar, row.number_or(before.roughness_mm, "roughness_mm", 0, 20))
+def _read_pipe(row: Row, previous: MainPipe) -> MainPipe:
+    """Read a row's pipe. A blank cell is as in the previous reach, but a new material keeps only the nominal size."""
+    material = previous.material
+    if row.text("material"):
+        material = material_named(row.text("material"))
+        if material is None:
+            raise row.fault("unknown-material", value=row.text("material"))
+    if previous.material and material != previous.material:
+        previous = MainPipe(previous.diameter_mm)
+
+    diameter_mm = row.number_or(None, "diameter_mm", 10, 4000)
+    inner_mm = row.number_or(None, "inner_mm", 10, 4000)
+    if not diameter_mm and not inner_mm:
+        diameter_mm = previous.diameter_mm
+        inner_mm = previous.inner_mm
+
+    class_bar = None
+    if row.text("class_bar")[:1].isalpha():
+        # A class such as "PN10" is read as in a drawing's label, which needs some size to go with it.
+        class_bar = size_in_layer(f"{material} 110 mm {row.text('class_bar')}").class_bar
+    if not class_bar:
+        class_bar = row.number_or(previous.class_bar, "class_bar", 1, 100)
+    roughness_mm = row.number_or(previous.roughness_mm, "roughness_mm", 0, 20)
+    return MainPipe(diameter_mm, inner_mm, material, class_bar, roughness_mm)

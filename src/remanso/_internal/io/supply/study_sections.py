@@ -1,4 +1,4 @@
-"""The supply checks that a study file asks for."""
+"""This module reads the tables of a study file that ask for supply checks: demand, tanks, mains, weirs and survey."""
 
 from __future__ import annotations
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Sections:
+    """The supply inputs of a study hold what each check needs. A check that is not asked for is None or empty."""
+
     sizes: PipeSizes
     demand: DemandFacts | None = None
     tanks: tuple[TankFacts, ...] = ()
@@ -31,42 +33,66 @@ class Sections:
     weirs: WeirFacts | None = None
     survey: SurveyFacts | None = None
     wants_scenarios: bool = False
+    """True if the study file has a [scenarios] table."""
     capacities_m3: Mapping[str, float] = field(default_factory=dict)
-    """Of the model's tanks, some of which a baseline may hold as reservoirs."""
+    """The volume of each of the model's tanks by ID. It is kept here since a baseline may hold some as reservoirs."""
 
 
 def read_sections(study: StudyFile | None, code: DesignCode, network: Network, accounts: int | None) -> Sections:
-    """`accounts` are those of the billing that the model was built from."""
+    """Read the supply checks that a study file asks for. With no study file, none are asked for.
+
+    `accounts` is the number of accounts in the billing that the model was built from, if that is known.
+    """
     if study is None:
         return Sections(load_pipe_sizes(None))
-    sizes, demand = load_pipe_sizes(study.keys.network.pipe_sizes), None
-    for asked in study.asked("demand"):
-        is_counted = asked.has("people_per_account") and not asked.has("accounts") and not asked.has("billed")
-        demand = read_demand(asked.giving("accounts", accounts) if is_counted else asked, code, has_model=True)
-    nodes = network.nodes
+    sizes = load_pipe_sizes(study.keys.network.pipe_sizes)
+    demand = None
+    for options in study.asked("demand"):
+        if options.has("people_per_account") and not options.has("accounts") and not options.has("billed"):
+            options = options.giving("accounts", accounts)
+        demand = read_demand(options, code, has_model=True)
     peak_day = demand.peak_day if demand else code.value("peak_day")
     return Sections(
-        sizes,
-        demand,
-        tuple(_tank(asked, code, network) for asked in study.asked("tank")),
-        tuple(read_main(asked, sizes, peak_day, network) for asked in study.asked("main")),
-        next(map(read_weirs, study.asked("weir")), None),
-        next(map(read_survey, study.asked("survey")), None),
-        "scenarios" in study.keys.model_fields_set,
-        {nodes.ids[at]: float(nodes.area_m2[at] * (nodes.level_m[at, 2] - nodes.level_m[at, 1])) for at in nodes.tanks},
+        sizes=sizes,
+        demand=demand,
+        tanks=tuple(_read_study_tank(options, code, network) for options in study.asked("tank")),
+        mains=tuple(read_main(options, sizes, peak_day, network) for options in study.asked("main")),
+        weirs=next(map(read_weirs, study.asked("weir")), None),
+        survey=next(map(read_survey, study.asked("survey")), None),
+        wants_scenarios="scenarios" in study.keys.model_fields_set,
+        capacities_m3=_tank_capacities_m3(network),
     )
 
 
-def _tank(asked: OptionParser, code: DesignCode, network: Network) -> TankFacts:
-    """One with no flow of its own is a tank or reservoir of the model."""
-    if not asked.has("flow") and not asked.has("outflow"):
-        stores = network.nodes.named(~network.nodes.is_junction)
-        if not asked.has("name") and len(stores) > 1:
-            raise asked.fault("which-tank", "name", names=stores)
-        # A built model has the ID "Deposito_Alto" for "Depósito Alto".
-        alike = [store for store in stores if key_of(store) == key_of(asked.text("name"))]
-        name = alike[0] if len(alike) == 1 else asked.text("name") or stores[0]
-        with asked.at("name") as option:
-            (place,) = locate([NamedElement(name, option)], stores, "unknown-tank")
-        asked = asked.giving("name", stores[place])
-    return read_tank(asked, code, has_model=True)
+def _tank_capacities_m3(network: Network) -> dict[str, float]:
+    """Return the volume between the lowest and the highest level of each tank of the model, by ID."""
+    nodes = network.nodes
+    capacities_m3 = {}
+    for tank in nodes.tanks:
+        _, min_level_m, max_level_m = nodes.level_m[tank]
+        capacities_m3[nodes.ids[tank]] = float(nodes.area_m2[tank] * (max_level_m - min_level_m))
+    return capacities_m3
+
+
+def _read_study_tank(options: OptionParser, code: DesignCode, network: Network) -> TankFacts:
+    """Read one [[tank]]. One that has no flow of its own must be a tank or reservoir of the model."""
+    if not options.has("flow") and not options.has("outflow"):
+        options = options.giving("name", _find_model_tank_id(options, network))
+    return read_tank(options, code, has_model=True)
+
+
+def _find_model_tank_id(options: OptionParser, network: Network) -> str:
+    """Return the ID of the model's tank or reservoir that the options name, or of its only one."""
+    tank_ids = network.nodes.named(~network.nodes.is_junction)
+    if not options.has("name") and len(tank_ids) > 1:
+        raise options.fault("which-tank", "name", names=tank_ids)
+    name = options.text("name")
+    # A built model has the ID "Deposito_Alto" for "Depósito Alto".
+    alike_ids = [tank_id for tank_id in tank_ids if key_of(tank_id) == key_of(name)]
+    if len(alike_ids) == 1:
+        name = alike_ids[0]
+    elif not name:
+        name = tank_ids[0]
+    with options.at("name") as option_name:
+        (index,) = locate([NamedElement(name, option_name)], tank_ids, "unknown-tank")
+    return tank_ids[index]

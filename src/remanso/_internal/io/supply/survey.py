@@ -1,4 +1,4 @@
-"""A household survey: how sure it is to be, and the answers that came back."""
+"""This module reads the options of a household survey: how sure it is to be, and the answers that came back."""
 
 from __future__ import annotations
 
@@ -19,130 +19,225 @@ from remanso._internal.io.tables.sheets import readings
 from remanso._internal.io.tables.table_detection import DataTable, find_tables
 from remanso._internal.io.vocabulary import key_of, mentions, vocabulary, words_of
 
-_DEFAULTS = {"confidence": 0.95, "error": 0.05, "proportion": 0.5}
-_MOST_CHOICES, _SEVERAL = 12, 1.1
-_LABEL_WORDS = 4
+_DEFAULT_CONFIDENCE = 0.95
+_DEFAULT_ERROR = 0.05
+_DEFAULT_PROPORTION = 0.5
+_MAX_CHOICES = 12
+"""A question with more distinct answers than this may be free text, or a number with too many values to list."""
+_SIMILAR_TOTAL_RATIO = 1.1
+"""Questions whose counts of answers are within this ratio were put to the same households, one answer each."""
+_MAX_LABEL_WORDS = 4
 """A longer header is a question, whatever words it has."""
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class SurveyQuestion:
+    """A survey question holds the answers that the households gave to it."""
+
     text: str
     counts: dict[str, int]
-    """Empty for a figure that has too many values to list."""
+    """The number of times that each answer was given. It is empty for numbers with too many values to list."""
     figures: Floats | None = None
+    """Each household's answer, if the answers are numbers."""
     households: int | None = None
-    """Where each could give several answers."""
+    """The number of households, if each could give several answers."""
 
     @property
     def answered(self) -> int:
-        return self.households or (sum(self.counts.values()) if self.figures is None else len(self.figures))
+        """Return the number of households that answered."""
+        if self.households:
+            return self.households
+        if self.figures is not None:
+            return len(self.figures)
+        return sum(self.counts.values())
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyFacts:
+    """The inputs of a survey hold what its sample is sized for, as shares of one, and any answers."""
+
     population: int | None
+    """None if the population is taken as unbounded."""
     confidence: float
     error: float
     proportion: float
-    questions: tuple[Question, ...]
+    """The share of households that is expected to give an answer."""
+    questions: tuple[SurveyQuestion, ...]
     log: tuple[Finding, ...]
 
 
-def read_survey(asked: OptionParser) -> SurveyFacts:
-    population = asked.count("population", 2, MOST_PEOPLE)
-    log = [] if population else [assumption("survey-unbounded", option=asked.name("population"))]
-    questions = _questions(path, log) if (path := asked.path("answers")) else []
-    if population and (most := max((question.answered for question in questions), default=0)) > population:
-        raise asked.fault("more-answers-than-people", "population", answers=most)
+def read_survey(options: OptionParser) -> SurveyFacts:
+    """Read the options of `remanso survey`, or the [survey] of a study file, and any table of answers."""
+    log = []
+    population = options.count("population", 2, MOST_PEOPLE)
+    if not population:
+        log.append(assumption("survey-unbounded", option=options.name("population")))
+    path = options.path("answers")
+    questions = _read_answers(path, log) if path else []
+    most_answers = max((question.answered for question in questions), default=0)
+    if population and most_answers > population:
+        raise options.fault("more-answers-than-people", "population", answers=most_answers)
     return SurveyFacts(
-        population,
-        asked.share("confidence", 50, 99.99) or _DEFAULTS["confidence"],
-        asked.share("error", 0.1, 50) or _DEFAULTS["error"],
-        asked.share("proportion", 1, 99) or _DEFAULTS["proportion"],
-        tuple(questions),
-        tuple(log),
+        population=population,
+        confidence=options.share("confidence", 50, 99.99) or _DEFAULT_CONFIDENCE,
+        error=options.share("error", 0.1, 50) or _DEFAULT_ERROR,
+        proportion=options.share("proportion", 1, 99) or _DEFAULT_PROPORTION,
+        questions=tuple(questions),
+        log=tuple(log),
     )
 
 
-def _questions(path: Path, log: list[Finding]) -> list[Question]:
-    """A row for each household and a column for each question, or a row for each answer with its count."""
-    ways = list(readings(path))
-    widths = [sum(cell != "" for cell in cells) for sheet in ways[0] for _, cells in sheet.records]
-    widest = max(np.percentile(widths or [1], 90, method="lower"), 1)
-    tables = find_tables(ways, str(path), _is_tally, lambda headers: sum(map(bool, headers)) >= widest)
-    if len(tables := [table for table in tables if len(table)]) > 1:
+def _read_answers(path: Path, log: list[Finding]) -> list[SurveyQuestion]:
+    """Read a table with a row for each household and a column for each question, or a tally of the answers."""
+    table = _find_answer_table(path)
+    if _is_tally(table.headers):
+        return _mark_multiple_choice(_read_tally(table), log)
+    questions = []
+    skipped_headers = []
+    for column, header in enumerate(table.headers):
+        if not header:
+            continue
+        question = _read_question_column(table, column)
+        if question is None:
+            skipped_headers.append(header)
+        else:
+            questions.append(question)
+    if skipped_headers:
+        log.append(note("survey-columns-skipped", skipped_headers, file=path.name))
+    if not questions:
+        raise InputError(error("no-questions", file=table.place))
+    return questions
+
+
+def _find_answer_table(path: Path) -> DataTable:
+    """Return the file's only table. Its header is a tally's, or else a row that is as full as the file's full rows."""
+    interpretations = list(readings(path))
+    row_widths = []
+    for sheet in interpretations[0]:
+        for _, cells in sheet.records:
+            row_widths.append(sum(cell != "" for cell in cells))
+    full_width = max(np.percentile(row_widths or [1], 90, method="lower"), 1)
+
+    def is_full_row(headers: Sequence[str]) -> bool:
+        return bool(sum(map(bool, headers)) >= full_width)
+
+    tables = [table for table in find_tables(interpretations, str(path), _is_tally, is_full_row) if len(table)]
+    if len(tables) > 1:
         raise InputError(error("several-sheets", [table.sheet for table in tables], file=str(path)))
     if not tables:
         raise InputError(error("table-no-rows", file=str(path)))
-    table = tables[0]
-    if _is_tally(table.headers):
-        return _of_households(_tallied(table), log)
-    found = {column: _question(table, column) for column, header in enumerate(table.headers) if header}
-    if skipped := [table.headers[column] for column, question in found.items() if question is None]:
-        log.append(note("survey-columns-skipped", skipped, file=path.name))
-    if not any(found.values()):
-        raise InputError(error("no-questions", file=table.place))
-    return [question for question in found.values() if question]
+    return tables[0]
 
 
-def _roles(headers: Sequence[str]) -> list[int | None]:
-    keys = [key_of(header) for header in headers]
-    return [
-        next((keys.index(word) for word in map(key_of, vocabulary("survey")[role]) if word in keys), None)
-        for role in ("question", "answer", "count")
-    ]
+def _tally_columns(headers: Sequence[str]) -> list[int | None]:
+    """Return the columns of the question, the answer and the count, with None for any that the headers lack."""
+    header_keys = [key_of(header) for header in headers]
+
+    def find_column(role: str) -> int | None:
+        for word in vocabulary("survey")[role]:
+            key = key_of(word)
+            if key in header_keys:
+                return header_keys.index(key)
+        return None
+
+    return [find_column(role) for role in ("question", "answer", "count")]
 
 
 def _is_tally(headers: Sequence[str]) -> bool:
-    return None not in _roles(headers)
+    return None not in _tally_columns(headers)
 
 
-def _tallied(table: DataTable) -> list[Question]:
-    """A question's text is often merged down over its answers."""
-    counts, question = defaultdict[str, Counter[str]](Counter), ""
-    for row, (text, answer, figure) in enumerate(zip(*map(table.texts, _roles(table.headers)), strict=True)):
-        if (count := whole(figure or "0")) is None or count < 0:
-            raise table.fault("asked-whole", row, option=answer, given=figure)
-        question = text or question
-        counts[question][answer] += count
-    return [Question(text, dict(own)) for text, own in counts.items() if own.total()]
+def _read_tally(table: DataTable) -> list[SurveyQuestion]:
+    """Read rows of question, answer and count. A blank question is the one above, since such cells are often merged."""
+    columns = [table.texts(column) for column in _tally_columns(table.headers)]
+    counts_by_question = defaultdict[str, Counter[str]](Counter)
+    question = ""
+    for row, (question_text, answer, count_text) in enumerate(zip(*columns, strict=True)):
+        count = whole(count_text or "0")
+        if count is None or count < 0:
+            raise table.fault("asked-whole", row, option=answer, given=count_text)
+        question = question_text or question
+        counts_by_question[question][answer] += count
+    return [SurveyQuestion(text, dict(counts)) for text, counts in counts_by_question.items() if counts.total()]
 
 
-def _of_households(questions: list[Question], log: list[Finding]) -> list[Question]:
-    """A question with more answers than most have took several from each household."""
+def _mark_multiple_choice(questions: list[SurveyQuestion], log: list[Finding]) -> list[SurveyQuestion]:
+    """Give the number of households to each question that has more answers than most, as it took several from each."""
     totals = sorted(question.answered for question in questions)
-    # A few households skip each question, so the usual total is the top of the largest group of like ones.
-    usual = max(totals, key=lambda top: sum(top / _SEVERAL <= total <= top for total in totals), default=0)
-    choices = [at for at in questions if not all(mentions("answer", text) for text in at.counts)]
-    several = [at for at in choices if at.answered > _SEVERAL * usual and max(at.counts.values()) <= usual]
-    log += [warning("several-answers", [at.text for at in several], households=usual)] * bool(several)
-    return [replace(at, households=usual) if at in several else at for at in questions]
+
+    def count_similar_totals(top: int) -> int:
+        return sum(top / _SIMILAR_TOTAL_RATIO <= total <= top for total in totals)
+
+    # A few households skip each question, so their number is the top of the largest group of similar totals.
+    households = max(totals, key=count_similar_totals, default=0)
+    marked = []
+    multiple_choice_texts = []
+    for question in questions:
+        is_yes_or_no = all(mentions("answer", answer) for answer in question.counts)
+        has_extra_answers = question.answered > _SIMILAR_TOTAL_RATIO * households
+        if not is_yes_or_no and has_extra_answers and max(question.counts.values()) <= households:
+            multiple_choice_texts.append(question.text)
+            marked.append(replace(question, households=households))
+        else:
+            marked.append(question)
+    if multiple_choice_texts:
+        log.append(warning("several-answers", multiple_choice_texts, households=households))
+    return marked
 
 
-def _question(table: DataTable, column: int) -> Question | None:
-    """None for what tells households apart, such as names, numbers and free text."""
-    header, texts = table.headers[column], [text for text in table.texts(column) if _answer_key(text)]
-    is_label = len(words_of(header)) <= _LABEL_WORDS and "?" not in header
-    hints = set(mentions("hint", header)) & {"personal", "code"} if is_label else set()
-    if not texts or hints or key_of(header) in map(key_of, vocabulary("survey")["serial"]):
+def _read_question_column(table: DataTable, column: int) -> SurveyQuestion | None:
+    """Read a column as a question. Return None if it is empty, or holds names, serial numbers or free text."""
+    header = table.headers[column]
+    answers = [text for text in table.texts(column) if _answer_key(text)]
+    if not answers or _identifies_household(header):
         return None
-    spellings = defaultdict[str, Counter[str]](Counter)
-    for text in texts:
-        spellings[_answer_key(text)][text] += 1
-    counts = {own.most_common(1)[0][0]: own.total() for own in spellings.values()}
-    if all(re.fullmatch(r"[-+]?[\d.,]+", text) for text in counts):
-        figures = table.numbers([column])[:, 0]
-        figures = figures[np.isfinite(figures)]
-        is_serial = len(figures) > 3 and (np.diff(figures) == 1).all()
-        if is_serial or len(figures) < len(texts):
-            return None
-        question = Question(header, {f"{at:g}": int((figures == at).sum()) for at in np.unique(figures)}, figures)
-        return question if len(question.counts) <= _MOST_CHOICES else replace(question, counts={})
-    is_free = len(counts) > _MOST_CHOICES and len(counts) > len(texts) / 4
-    return None if is_free else Question(header, dict(Counter(counts).most_common()))
+    counts = _count_answers(answers)
+    if all(re.fullmatch(r"[-+]?[\d.,]+", answer) for answer in counts):
+        return _read_numeric_question(table, column, len(answers))
+    is_free_text = len(counts) > _MAX_CHOICES and len(counts) > len(answers) / 4
+    if is_free_text:
+        return None
+    return SurveyQuestion(header, dict(counts.most_common()))
+
+
+def _identifies_household(header: str) -> bool:
+    """Return whether a header labels personal data, a code or a serial number, and so is no question."""
+    is_label = len(words_of(header)) <= _MAX_LABEL_WORDS and "?" not in header
+    if is_label and not {"personal", "code"}.isdisjoint(mentions("hint", header)):
+        return True
+    return key_of(header) in map(key_of, vocabulary("survey")["serial"])
+
+
+def _count_answers(answers: list[str]) -> Counter[str]:
+    """Count the answers, with all the spellings of one under its commonest."""
+    spellings_by_key = defaultdict[str, Counter[str]](Counter)
+    for answer in answers:
+        spellings_by_key[_answer_key(answer)][answer] += 1
+    counts = Counter[str]()
+    for spellings in spellings_by_key.values():
+        commonest, _ = spellings.most_common(1)[0]
+        counts[commonest] = spellings.total()
+    return counts
+
+
+def _read_numeric_question(table: DataTable, column: int, answer_count: int) -> SurveyQuestion | None:
+    """Read a column of numbers. Return None if they just count up, or if some answer cannot be read as a number."""
+    figures = table.numbers([column])[:, 0]
+    figures = figures[np.isfinite(figures)]
+    is_serial = len(figures) > 3 and (np.diff(figures) == 1).all()
+    if is_serial or len(figures) < answer_count:
+        return None
+    counts = {f"{value:g}": int((figures == value).sum()) for value in np.unique(figures)}
+    if len(counts) > _MAX_CHOICES:
+        counts = {}
+    return SurveyQuestion(table.headers[column], counts, figures)
 
 
 def _answer_key(text: str) -> str:
-    """Signs such as < and > tell answers apart; case, accents and a last full stop do not."""
-    return " ".join(fold(text).split()).strip(" .") if text.strip(" -–") else ""
+    """Return the key by which answers are matched, or "" for a blank or a dash.
+
+    Signs such as < and > tell answers apart. Case, accents and a final full stop do not.
+    """
+    if not text.strip(" -–"):
+        return ""
+    return " ".join(fold(text).split()).strip(" .")

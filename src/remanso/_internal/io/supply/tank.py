@@ -1,10 +1,11 @@
-"""A tank: what leaves it over the peak day, when it is filled, and what it holds."""
+"""This module reads the options of a tank: what leaves it over the peak day, when it is filled, and what it holds."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,111 +19,190 @@ from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.supply.population_growth import (
     MOST_PEOPLE,
     RATES_PERCENT,
-    Growth,
+    PopulationGrowth,
     growth_findings,
-    read_law,
+    read_growth_law,
     read_years,
 )
 from remanso._internal.io.vocabulary import mentions
 
-MINUTES = 24 * 60
-_SPAN = re.compile(r"(\d\d?)(?:[:.h](\d\d))?h?\s*(?:-|–|a|to)\s*(\d\d?)(?:[:.h](\d\d))?h?")
-_ROUNDED_CURVE = 0.001
+if TYPE_CHECKING:
+    from remanso._internal.io.logs.channel import Channel
+
+MINUTES_PER_DAY = 24 * 60
+_TIME_SPAN = re.compile(r"(\d\d?)(?:[:.h](\d\d))?h?\s*(?:-|–|a|to)\s*(\d\d?)(?:[:.h](\d\d))?h?")
+"""A span of the day is written as "06:00-18:00", "6h a 18h30" or the like."""
+_CURVE_ROUNDING = 0.001
+"""A daily curve whose mean is this close to 1 misses it only by rounding."""
 _LONGEST_BLANK_HOURS = 3
+"""The longest gap in a logged day that is filled in."""
+_EARLY_CLOCK_S = 30
+"""A reading that is up to this much before midnight belongs to the next day."""
+_REVERSE_FLOW_SHARE = 0.02
+"""A logged outflow may be negative by this share of its highest value, as a meter's noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class TankFacts:
+    """The inputs of a tank hold its outflow, its filling and its size, checked and in SI."""
+
     name: str
     flow_m3s: float | None
-    """The mean of the peak day. In a study, None takes that of the tank's zone."""
+    """The mean outflow of the peak day. In a study, None stands for that of the tank's zone."""
     people: int | None
     days: Floats | None
-    """Hourly outflow over the day's mean, for each day that is known. None takes the zone's."""
+    """The outflow as multiples of the peak day's mean, by known day and hour. In a study, None takes the zone's."""
     is_by_rule: bool
-    """Regulation is the code's share of the day, and no curve is used."""
+    """True if the regulation volume is the design code's share of a day, so that no curve is used."""
     filling: Floats
-    """For each minute, the inflow over its mean."""
+    """The inflow in each minute of the day, as a multiple of its mean."""
     capacity_m3: float | None
-    growth: Growth | None
+    growth: PopulationGrowth | None
+    """The growth of the tank's own population, if a rate is given."""
     log: tuple[Finding, ...]
     is_filling_given: bool = False
+    """True if the hours of supply were given, so that a model's do not replace them."""
 
 
 def plain_tank(name: str) -> TankFacts:
-    """A tank of the model that is filled steadily."""
-    return TankFacts(name, None, None, None, False, np.ones(MINUTES), None, None, ())
-
-
-def read_tank(asked: OptionParser, code: DesignCode, has_model: bool = False) -> TankFacts:
-    log, flow = list[Finding](), asked.flow("flow")
-    asked.only_one("outflow", "daily_curve", "no_curve")
-    asked.only_one("no_curve", "supply_hours")
-    days = None
-    if path := asked.path("outflow"):
-        measured = _measured_days(path, log)
-        flow = flow or float(measured.mean(axis=1).max())
-        days = measured / measured.mean(axis=1).max()
-    elif not asked.has("no_curve") and (flow or asked.has("daily_curve")):
-        curve = load_daily_curve(asked.path("daily_curve"))
-        # A published curve that misses 24 by rounding is used as printed, so that a check by hand agrees.
-        days = curve.factors[None] * (curve.written_mean if abs(curve.written_mean - 1) < _ROUNDED_CURVE else 1)
-        log += [] if curve.source else [assumption("tank-typical-curve", option=asked.name("outflow"))]
-    if flow is None and not has_model:
-        raise asked.fault("asked-missing", "flow")
-    growth, rate = None, asked.percent("rate", *RATES_PERCENT)
-    asked.only_with("rate", "method", "year", "design_year")
-    if rate is not None:
-        growth = Growth(read_law(asked, False), *read_years(asked, code, log), rate)
-        log += growth_findings(growth, asked)
+    """Return the inputs for a tank of the model that the study does not list. It is filled steadily."""
     return TankFacts(
-        name=asked.text("name"),
-        flow_m3s=flow,
-        people=asked.count("population", 1, MOST_PEOPLE),
-        days=days,
-        is_by_rule=asked.has("no_curve"),
-        filling=_filling(asked),
-        capacity_m3=asked.quantity("volume", units.STORAGE, 0.1, 1e6, "m3"),
-        growth=growth,
-        log=tuple(log),
-        is_filling_given=asked.has("supply_hours"),
+        name=name,
+        flow_m3s=None,
+        people=None,
+        days=None,
+        is_by_rule=False,
+        filling=np.ones(MINUTES_PER_DAY),
+        capacity_m3=None,
+        growth=None,
+        log=(),
     )
 
 
-def _filling(asked: OptionParser) -> Floats:
-    is_on = np.full(MINUTES, not asked.has("supply_hours"))
-    for text in (part for one in asked.each("supply_hours") for part in re.split("[,;]", one.text("supply_hours"))):
-        span = _SPAN.fullmatch(text.strip().lower())
-        start, end = (60 * int(span[at]) + int(span[at + 1] or 0) for at in (1, 3)) if span else (0, 0)
-        if not span or start == end or max(start, end) > MINUTES or max(int(span[at] or 0) for at in (2, 4)) > 59:
-            raise asked.fault("bad-supply-hours", "supply_hours", given=text.strip())
-        is_on[np.arange(start, end if end > start else end + MINUTES) % MINUTES] = True
-    if not is_on.any():
-        raise asked.fault("bad-supply-hours", "supply_hours", given=asked.text("supply_hours"))
-    return np.asarray(is_on / is_on.mean())
+def read_tank(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankFacts:
+    """Read the options of `remanso tank`, or one [[tank]] of a study file. With a model, no flow need be given."""
+    log: list[Finding] = []
+    flow_m3s = options.flow("flow")
+    options.only_one("outflow", "daily_curve", "no_curve")
+    options.only_one("no_curve", "supply_hours")
+    hourly_factors = None
+    if path := options.path("outflow"):
+        measured_m3s = _read_outflow_days(path, log)
+        peak_day_m3s = measured_m3s.mean(axis=1).max()
+        flow_m3s = flow_m3s or float(peak_day_m3s)
+        hourly_factors = measured_m3s / peak_day_m3s
+    elif not options.has("no_curve") and (flow_m3s or options.has("daily_curve")):
+        hourly_factors = _read_daily_curve(options, log)
+    if flow_m3s is None and not has_model:
+        raise options.fault("asked-missing", "flow")
+
+    growth = _read_growth(options, code, log)
+    return TankFacts(
+        name=options.text("name"),
+        flow_m3s=flow_m3s,
+        people=options.count("population", 1, MOST_PEOPLE),
+        days=hourly_factors,
+        is_by_rule=options.has("no_curve"),
+        filling=_read_filling(options),
+        capacity_m3=options.quantity("volume", units.STORAGE, 0.1, 1e6, "m3"),
+        growth=growth,
+        log=tuple(log),
+        is_filling_given=options.has("supply_hours"),
+    )
 
 
-def _measured_days(path: Path, log: list[Finding]) -> Floats:
-    """Each whole day of the log by hour, or its typical day if none is whole."""
+def _read_daily_curve(options: OptionParser, log: list[Finding]) -> Floats:
+    """Return the given daily curve, or else the typical one, as a table of one day by its hours."""
+    curve = load_daily_curve(options.path("daily_curve"))
+    if not curve.source:
+        log.append(assumption("tank-typical-curve", option=options.name("outflow")))
+    # A published curve that misses 24 by rounding is used as printed, so that a check by hand agrees.
+    scale = curve.written_mean if abs(curve.written_mean - 1) < _CURVE_ROUNDING else 1
+    return curve.factors[None] * scale
+
+
+def _read_growth(options: OptionParser, code: DesignCode, log: list[Finding]) -> PopulationGrowth | None:
+    """Return the growth of the tank's own population, or None if no rate is given."""
+    rate = options.percent("rate", *RATES_PERCENT)
+    options.only_with("rate", "method", "year", "design_year")
+    if rate is None:
+        return None
+    law = read_growth_law(options, has_saturation=False)
+    year, design_year = read_years(options, code, log)
+    growth = PopulationGrowth(law, year, design_year, rate)
+    log += growth_findings(growth, options)
+    return growth
+
+
+def _read_filling(options: OptionParser) -> Floats:
+    """Return each minute's inflow as a multiple of its mean: steady in the hours of supply, and zero outside them."""
+    is_filling = np.full(MINUTES_PER_DAY, not options.has("supply_hours"))
+    for item in options.each("supply_hours"):
+        for text in re.split("[,;]", item.text("supply_hours")):
+            minutes = _parse_time_span(text)
+            if minutes is None:
+                raise options.fault("bad-supply-hours", "supply_hours", given=text.strip())
+            is_filling[np.arange(*minutes) % MINUTES_PER_DAY] = True
+    if not is_filling.any():
+        raise options.fault("bad-supply-hours", "supply_hours", given=options.text("supply_hours"))
+    return np.asarray(is_filling / is_filling.mean())
+
+
+def _parse_time_span(text: str) -> tuple[int, int] | None:
+    """Return the start and the end of a span in minutes from midnight, or None if the text is no valid span.
+
+    A span that runs past midnight ends on the next day.
+    """
+    match = _TIME_SPAN.fullmatch(text.strip().lower())
+    if not match:
+        return None
+    start_hour, start_minute, end_hour, end_minute = map(int, match.groups(default="0"))
+    start = 60 * start_hour + start_minute
+    end = 60 * end_hour + end_minute
+    if start == end or max(start, end) > MINUTES_PER_DAY or max(start_minute, end_minute) > 59:
+        return None
+    if end < start:
+        end += MINUTES_PER_DAY
+    return start, end
+
+
+def _read_outflow_days(path: Path, log: list[Finding]) -> Floats:
+    """Return a log's outflow in m³/s by day and hour: each whole day, or its typical day if none is whole."""
     from remanso._internal.io.logs.channel import by_hour, filled, joined, longest_blank
     from remanso._internal.io.logs.measurements import read_measurements
 
     logs = read_measurements({"inflow": path})
-    channels = joined(logs.flows)
-    outlets = channels if len(channels) == 1 else [at for at in channels if "outlet" in mentions("hint", at.name)]
+    channel = _choose_outflow_channel(joined(logs.flows), path)
+    day_numbers = (channel.time_s + _EARLY_CLOCK_S) // SECONDS_PER_DAY
+    days = []
+    for day_number in np.unique(day_numbers):
+        is_that_day = day_numbers == day_number
+        day = by_hour(channel.time_s[is_that_day], channel.values[is_that_day])
+        if longest_blank(day) <= _LONGEST_BLANK_HOURS:
+            days.append(day)
+    if not days:
+        typical_day = by_hour(channel.time_s, channel.values)
+        blank_hours = longest_blank(typical_day)
+        if blank_hours > _LONGEST_BLANK_HOURS:
+            raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank_hours))
+        days.append(typical_day)
+
+    outflow_m3s = np.array([filled(day) for day in days])
+    if outflow_m3s.min() < -_REVERSE_FLOW_SHARE * outflow_m3s.max() or outflow_m3s.max() <= 0:
+        raise InputError(error("outflow-negative", file=channel.file, name=channel.name))
+    log += logs.log
+    log.append(assumption("tank-measured-days", file=path.name, count=len(outflow_m3s), name=channel.name))
+    return np.asarray(np.maximum(outflow_m3s, 0))
+
+
+def _choose_outflow_channel(channels: list[Channel], path: Path) -> Channel:
+    """Return the log's only flow, or the one whose name says that it is an outlet. A coarse one is refused."""
+    outlets = channels
+    if len(channels) != 1:
+        outlets = [channel for channel in channels if "outlet" in mentions("hint", channel.name)]
     if len(outlets) != 1:
         raise InputError(error("which-outflow", [channel.name for channel in channels], file=str(path)))
-    if outlets[0].is_coarse:
-        raise InputError(error("outflow-coarse", file=outlets[0].file, name=outlets[0].name))
-    (channel,), day = outlets, (outlets[0].time_s + 30) // SECONDS_PER_DAY
-    days = [by_hour(channel.time_s[day == at], channel.values[day == at]) for at in np.unique(day)]
-    whole = [at for at in days if longest_blank(at) <= _LONGEST_BLANK_HOURS] or [
-        by_hour(channel.time_s, channel.values)
-    ]
-    if (blank := longest_blank(whole[0])) > _LONGEST_BLANK_HOURS:
-        raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank))
-    hourly = np.array([filled(at) for at in whole])
-    if hourly.min() < -0.02 * hourly.max() or hourly.max() <= 0:
-        raise InputError(error("outflow-negative", file=channel.file, name=channel.name))
-    log += [*logs.log, assumption("tank-measured-days", file=path.name, count=len(hourly), name=channel.name)]
-    return np.asarray(np.maximum(hourly, 0))
+    outlet = outlets[0]
+    if outlet.is_coarse:
+        raise InputError(error("outflow-coarse", file=outlet.file, name=outlet.name))
+    return outlet

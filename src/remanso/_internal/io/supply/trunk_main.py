@@ -1,4 +1,4 @@
-"""A trunk main as it is asked for: from a table, from a model, or as one pipe."""
+"""This module reads the options of a trunk main, whose route comes from a table, from a model, or is one pipe."""
 
 from __future__ import annotations
 
@@ -15,148 +15,201 @@ from remanso._internal.io.options.element_lists import NamedElement, locate
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.pipe_sizes import PipeSizes, material_named
 from remanso._internal.io.supply.fittings import loss_coefficient
-from remanso._internal.io.supply.main_readings import MainReadings, read_readings
-from remanso._internal.io.supply.main_route import RoutePoint, children_of, refuse_uphill, with_flow_at
-from remanso._internal.io.supply.route_from_table import HEIGHTS_M, MainPipe, read_route, sized
+from remanso._internal.io.supply.main_readings import MainReadings, read_main_readings
+from remanso._internal.io.supply.main_route import RoutePoint, child_indices, refuse_uphill_tanks, set_reach_flow
+from remanso._internal.io.supply.route_from_table import LEVEL_RANGE_M, MainPipe, assign_pipe, read_route_table
 from remanso._internal.io.vocabulary import key_of, likeliest_first
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
 
-_CELSIUS, _DEEPEST_M = 15.0, 5.0
-_ONE_PIPE = ("length", "fittings", "elevation", "outlet_level")
-_PIPE = ("diameter", "material", "pressure_class", "roughness")
+_DEFAULT_CELSIUS = 15.0
+_MAX_SOURCE_DEPTH_M = 5.0
+"""A source whose lowest level is farther than this under its ground gets a warning."""
+_SINGLE_PIPE_KEYS = ("length", "fittings", "elevation", "outlet_level")
+"""These options describe a main of one pipe, and cannot go with a file."""
+_KEYS_GIVEN_BY_MODEL = ("diameter", "material", "roughness")
+"""These options cannot go with a model, whose pipes are already described."""
 
 
 @dataclass(frozen=True, eq=False)
 class MainFacts:
+    """The inputs of a main hold its route, its water and any field readings, checked and in SI."""
+
     name: str
     points: tuple[RoutePoint, ...]
+    """The route, with only the flows that were given."""
     has_levels: bool
-    """Without them, only its losses can be told."""
+    """False if the source has no water level, so that only head losses can be worked out."""
     growth: float | None
-    """The design year's flow over today's."""
+    """The design year's flow as a multiple of today's, if that is given."""
     viscosity: float
+    """The kinematic viscosity, in m²/s."""
     readings: MainReadings | None
     log: tuple[Finding, ...]
 
 
-def read_main(asked: OptionParser, sizes: PipeSizes, peak_day: float, network: Network | None = None) -> MainFacts:
-    """`network` is a study's model, which a main with a `source` and no file is taken from."""
-    log, path = list[Finding](), asked.path("file")
-    level = _height(asked, "level")
-    for key in _ONE_PIPE:
-        asked.only_one("file", key)
-    if path and path.suffix.lower() in (".inp", ".net"):
+def read_main(options: OptionParser, sizes: PipeSizes, peak_day: float, network: Network | None = None) -> MainFacts:
+    """Read the options of `remanso main`, or one [[main]] of a study file.
+
+    Args:
+        options: The options as they were typed.
+        sizes: The table of bores and roughnesses.
+        peak_day: The factor from a model's mean demand to that of the peak day.
+        network: A study's model, from which a main with no file and no length is taken.
+    """
+    log: list[Finding] = []
+    points = _read_route(options, sizes, peak_day, network, log)
+    has_levels = points[0].is_tank
+    for key in ("flow", "design_flow"):
+        for item in options.each(key):
+            points = _apply_typed_flow(item, key, points)
+    options.only_one("design_flow", "growth")
+    growth_share = options.share("growth", -90, 1000)
+    name = options.text("name")
+    if not name and options.has("file"):
+        name = Path(options.text("file")).stem
+    return MainFacts(
+        name=name,
+        points=tuple(points),
+        has_levels=has_levels,
+        growth=None if growth_share is None else 1 + growth_share,
+        viscosity=_read_viscosity(options, log),
+        readings=read_main_readings(options, points, log),
+        log=tuple(log),
+    )
+
+
+def _read_route(
+    options: OptionParser, sizes: PipeSizes, peak_day: float, network: Network | None, log: list[Finding]
+) -> list[RoutePoint]:
+    """Read the route from a table, from a model or as one pipe, and check its levels."""
+    table_path = options.path("file")
+    level_m = _read_level_m(options, "level")
+    for key in _SINGLE_PIPE_KEYS:
+        options.only_one("file", key)
+    if table_path and table_path.suffix.lower() in (".inp", ".net"):
         from remanso._internal.io.model_file import load_model
 
-        network, path = load_model(path)[0], None
-    if path:
-        asked.only_one("file", "source")
-        points = read_route(path, _pipe(asked), sizes, log)
-    elif network and not asked.has("length"):
-        points = _in_model(asked, network, level, peak_day, log)
+        network = load_model(table_path)[0]
+        table_path = None
+
+    if table_path:
+        options.only_one("file", "source")
+        points = read_route_table(table_path, _read_pipe(options), sizes, log)
+    elif network and not options.has("length"):
+        points = _read_route_in_model(options, network, level_m, peak_day, log)
     else:
-        points = _one_pipe(asked, sizes, log)
-    if level is not None and not (network and not path):
-        points[0] = replace(points[0], low_level_m=level, level_m=max(level, points[0].level_m))
-    if has_levels := points[0].is_tank:
-        refuse_uphill(points)
-        if (depth := points[0].ground_m - points[0].lowest_m) > _DEEPEST_M:
-            log.append(warning("source-under-ground", name=points[0].name, depth=depth))
+        points = _read_single_pipe(options, sizes, log)
+    if level_m is not None and (table_path or not network):
+        points[0] = replace(points[0], low_level_m=level_m, level_m=max(level_m, points[0].level_m))
+
+    source = points[0]
+    if source.is_tank:
+        refuse_uphill_tanks(points)
+        depth_m = source.ground_m - source.lowest_m
+        if depth_m > _MAX_SOURCE_DEPTH_M:
+            log.append(warning("source-under-ground", name=source.name, depth=depth_m))
     elif any(point.is_tank or not math.isnan(point.ground_m) for point in points):
-        raise asked.fault("no-source-level", "level", path, name=points[0].name)
-    for year, key in enumerate(("flow", "design_flow")):
-        for one in asked.each(key):
-            points = _with_flow(one, key, year, points)
-    asked.only_one("design_flow", "growth")
-    growth = asked.share("growth", -90, 1000)
-    return MainFacts(
-        asked.text("name") or (Path(asked.text("file")).stem if asked.has("file") else ""),
-        tuple(points),
-        has_levels,
-        None if growth is None else 1 + growth,
-        _viscosity(asked, log),
-        read_readings(asked, points, log),
-        tuple(log),
+        raise options.fault("no-source-level", "level", table_path, name=source.name)
+    return points
+
+
+def _read_level_m(options: OptionParser, key: str) -> float | None:
+    return options.quantity(key, units.ALTITUDE, *LEVEL_RANGE_M, "m")
+
+
+def _read_pipe(options: OptionParser) -> MainPipe:
+    """Read the size, material, class and roughness that are given as options."""
+    material = None
+    if options.has("material"):
+        material = material_named(options.text("material"))
+        if material is None:
+            raise options.fault("unknown-material", "material", value=options.text("material"))
+    diameter_m = options.quantity("diameter", units.DIAMETER, 10, 4000, "mm")
+    roughness_m = options.quantity("roughness", units.DIAMETER, 0, 20, "mm")
+    return MainPipe(
+        diameter_mm=None if diameter_m is None else 1000 * diameter_m,
+        material=material,
+        class_bar=options.quantity("pressure_class", units.PIPE_CLASS, 1, 100, "bar"),
+        roughness_mm=None if roughness_m is None else 1000 * roughness_m,
     )
 
 
-def _height(asked: OptionParser, key: str) -> float | None:
-    return asked.quantity(key, units.ALTITUDE, *HEIGHTS_M, "m")
-
-
-def _pipe(asked: OptionParser) -> MainPipe:
-    material = material_named(asked.text("material")) if asked.has("material") else None
-    if asked.has("material") and material is None:
-        raise asked.fault("unknown-material", "material", value=asked.text("material"))
-    diameter, roughness = (
-        asked.quantity(key, units.DIAMETER, low, high, "mm")
-        for key, low, high in (("diameter", 10, 4000), ("roughness", 0, 20))
-    )
-    class_bar = asked.quantity("pressure_class", units.PIPE_CLASS, 1, 100, "bar")
-    return MainPipe(diameter and 1000 * diameter, None, material, class_bar, roughness and 1000 * roughness)
-
-
-def _one_pipe(asked: OptionParser, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
-    if not asked.has("length"):
-        raise asked.fault("no-main", "length", diameter=asked.name("diameter"), flow=asked.name("flow"))
-    asked.need("diameter", "flow", *([] if asked.has("material") else ["roughness"]))
-    with asked.at("fittings") as name:
-        minor_loss = loss_coefficient(asked.text("fittings"), name)
-    ground, level = (_height(asked, key) for key in ("elevation", "outlet_level"))
-    file, line = asked.place("length")
+def _read_single_pipe(options: OptionParser, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
+    """Return the route of a main that is one pipe, from a point A to a point B."""
+    if not options.has("length"):
+        raise options.fault("no-main", "length", diameter=options.name("diameter"), flow=options.name("flow"))
+    options.need("diameter", "flow")
+    if not options.has("material"):
+        options.need("roughness")
+    with options.at("fittings") as option_name:
+        minor_loss = loss_coefficient(options.text("fittings"), option_name)
+    ground_m = _read_level_m(options, "elevation")
+    level_m = _read_level_m(options, "outlet_level")
+    file, line = options.place("length")
     end = RoutePoint(
         "B",
-        0,
-        asked.quantity("length", units.LONG_DISTANCE, 0.1, 1e6, "m") or 0,
+        parent=0,
+        length_m=options.quantity("length", units.LONG_DISTANCE, 0.1, 1e6, "m") or 0,
         minor_loss=minor_loss,
-        ground_m=math.nan if ground is None else ground,
-        level_m=math.nan if level is None else level,
+        ground_m=math.nan if ground_m is None else ground_m,
+        level_m=math.nan if level_m is None else level_m,
         file=file,
         line=line,
     )
-    return [RoutePoint("A", file=file, line=line), sized(end, _pipe(asked), sizes, log)]
+    return [RoutePoint("A", file=file, line=line), assign_pipe(end, _read_pipe(options), sizes, log)]
 
 
-def _in_model(
-    asked: OptionParser, network: Network, level: float | None, peak_day: float, log: list[Finding]
+def _read_route_in_model(
+    options: OptionParser, network: Network, level_m: float | None, peak_day: float, log: list[Finding]
 ) -> list[RoutePoint]:
-    from remanso._internal.io.supply.route_from_model import route_in
+    """Return the route that starts at the model's named source, or at its only one."""
+    from remanso._internal.io.supply.route_from_model import trace_route_in_model
 
     nodes = network.nodes
-    if idle := [key for key in _PIPE if asked.has(key) and key != "pressure_class"]:
-        raise asked.fault("main-pipes-in-model", idle[0])
-    if not asked.has("source") and len(nodes.sources) > 1:
-        raise asked.fault("which-source", "source", names=nodes.named(nodes.sources))
-    with asked.at("source") as name:
-        (source,) = locate(
-            [NamedElement(asked.text("source") or nodes.ids[nodes.sources[0]], name)], nodes.ids, "unknown-node"
-        )
-    if nodes.is_junction[source] and level is None:
-        raise asked.fault("no-source-level", "level", name=nodes.ids[source])
-    rating = (_pipe(asked).class_bar or math.nan) * METRES_PER_BAR
-    return [replace(point, class_m=rating) for point in route_in(network, source, level, peak_day, log)]
+    for key in _KEYS_GIVEN_BY_MODEL:
+        if options.has(key):
+            raise options.fault("main-pipes-in-model", key)
+    if not options.has("source") and len(nodes.sources) > 1:
+        raise options.fault("which-source", "source", names=nodes.named(nodes.sources))
+    with options.at("source") as option_name:
+        source_id = options.text("source") or nodes.ids[nodes.sources[0]]
+        (source,) = locate([NamedElement(source_id, option_name)], nodes.ids, "unknown-node")
+    if nodes.is_junction[source] and level_m is None:
+        raise options.fault("no-source-level", "level", name=nodes.ids[source])
+    class_m = (_read_pipe(options).class_bar or math.nan) * METRES_PER_BAR
+    points = trace_route_in_model(network, source, level_m, peak_day, log)
+    return [replace(point, class_m=class_m) for point in points]
 
 
-def _with_flow(asked: OptionParser, key: str, year: int, points: list[RoutePoint]) -> list[RoutePoint]:
-    """ "Norte=33 l/s" is for the reach that ends at that point. A bare flow is for a main that has one end."""
-    name, _, typed = asked.text(key).rpartition("=")
-    ends = [place for place, beyond in enumerate(children_of(points)) if not beyond]
-    places = (
-        [place for place, point in enumerate(points) if place and key_of(point.name) == key_of(name)] if name else ends
-    )
-    if len(places) != 1:
-        raise asked.fault("flow-needs-point", key, names=likeliest_first(name, [points[end].name for end in ends]))
-    flow = asked.giving(key, typed if isinstance(asked.values[key], str) else asked.values[key]).flow(key)
-    return with_flow_at(points, places[0], year, flow or 0.0)
+def _apply_typed_flow(options: OptionParser, key: str, points: list[RoutePoint]) -> list[RoutePoint]:
+    """Return the route with one value of "flow" or "design_flow" set.
+
+    "Norte=33 l/s" is for the reach that ends at that point. A bare flow is for a main that has one end.
+    """
+    point_name, _, flow_text = options.text(key).rpartition("=")
+    ends = [index for index, children in enumerate(child_indices(points)) if not children]
+    if point_name:
+        matches = [index for index in range(1, len(points)) if key_of(points[index].name) == key_of(point_name)]
+    else:
+        matches = ends
+    if len(matches) != 1:
+        end_names = [points[end].name for end in ends]
+        raise options.fault("flow-needs-point", key, names=likeliest_first(point_name, end_names))
+    if isinstance(options.values[key], str):
+        options = options.giving(key, flow_text)
+    flow_m3s = options.flow(key) or 0.0
+    return set_reach_flow(points, matches[0], is_design_year=key == "design_flow", flow_m3s=flow_m3s)
 
 
-def _viscosity(asked: OptionParser, log: list[Finding]) -> float:
-    asked.only_one("viscosity", "temperature")
-    if given := asked.quantity("viscosity", units.VISCOSITY, 0.3, 2, "cSt"):
-        return given
-    celsius = asked.quantity("temperature", units.TEMPERATURE, 0, 50)
+def _read_viscosity(options: OptionParser, log: list[Finding]) -> float:
+    """Return the kinematic viscosity in m²/s, as it is given or else from the water's temperature."""
+    options.only_one("viscosity", "temperature")
+    if viscosity := options.quantity("viscosity", units.VISCOSITY, 0.3, 2, "cSt"):
+        return viscosity
+    celsius = options.quantity("temperature", units.TEMPERATURE, 0, 50)
     if celsius is None:
-        log.append(assumption("main-temperature", celsius=_CELSIUS, option=asked.name("temperature")))
-    return viscosity_at(_CELSIUS if celsius is None else celsius)
+        celsius = _DEFAULT_CELSIUS
+        log.append(assumption("main-temperature", celsius=celsius, option=options.name("temperature")))
+    return viscosity_at(celsius)

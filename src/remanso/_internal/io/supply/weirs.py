@@ -1,4 +1,4 @@
-"""Weirs as they were gauged, and the flow that was sent to them."""
+"""This module reads the measurements of weirs, and the flow that was sent to them."""
 
 from __future__ import annotations
 
@@ -9,28 +9,42 @@ from remanso._internal.io.options.balance_options import METER_ACCURACY, Estimat
 from remanso._internal.io.options.option_parser import OptionParser
 
 _LIMITS_M = {"width": (0.02, 50), "head": (0.002, 3), "crest": (0.02, 10)}
+"""The least and the most that is accepted for each measurement of a weir."""
 
 
 @dataclass(frozen=True)
 class WeirFacts:
+    """The weir inputs hold what was measured at each weir, and at the source."""
+
     weirs: tuple[tuple[float, ...], ...]
-    """Each one's width, head and crest height, in metres."""
+    """Each weir's width, head and crest height, in metres."""
     produced: Estimate | None
+    """The flow that was sent to the weirs in m³/s, if it is given."""
 
 
-def read_weirs(asked: OptionParser) -> WeirFacts:
-    """An option that is given once serves every weir."""
-    asked.need(*_LIMITS_M)
-    sizes = {
-        key: [one.quantity(key, units.DISTANCE, *limits, "m") or 0.0 for one in asked.each(key)]
-        for key, limits in _LIMITS_M.items()
-    }
-    count = max(map(len, sizes.values()))
-    if uneven := [key for key, own in sizes.items() if len(own) not in (1, count)]:
-        raise asked.fault("asked-counts", uneven[0], given=len(sizes[uneven[0]]), count=count)
-    with asked.at("produced") as name:
-        flows = [flow_estimate(one.values["produced"], METER_ACCURACY, name) for one in asked.each("produced")]
-        if flows:
-            units.within(sum(flow.value for flow in flows) / units.LPS, 0.001, 1e6, name, " l/s")
-    weirs = zip(*(own * (count // len(own)) for own in sizes.values()), strict=True)
-    return WeirFacts(tuple(weirs), sum(flows, Estimate(0.0)) if flows else None)
+def read_weirs(options: OptionParser) -> WeirFacts:
+    """Read the options of `remanso weir`. A measurement that is given once serves every weir."""
+    options.need(*_LIMITS_M)
+    measured_m = {}
+    for key, limits_m in _LIMITS_M.items():
+        measured_m[key] = [item.quantity(key, units.DISTANCE, *limits_m, "m") or 0.0 for item in options.each(key)]
+    weir_count = max(len(values) for values in measured_m.values())
+    columns = []
+    for key, values in measured_m.items():
+        if len(values) not in (1, weir_count):
+            raise options.fault("asked-counts", key, given=len(values), count=weir_count)
+        columns.append(values if len(values) == weir_count else values * weir_count)
+    return WeirFacts(tuple(zip(*columns, strict=True)), _read_produced_flow(options))
+
+
+def _read_produced_flow(options: OptionParser) -> Estimate | None:
+    """Return the sum of the produced flows, or None if none is given."""
+    with options.at("produced") as option_name:
+        flows = [
+            flow_estimate(item.values["produced"], METER_ACCURACY, option_name) for item in options.each("produced")
+        ]
+        if not flows:
+            return None
+        total_lps = sum(flow.value for flow in flows) / units.LPS
+        units.within(total_lps, 0.001, 1e6, option_name, " l/s")
+    return sum(flows, Estimate(0.0))
