@@ -41,7 +41,7 @@ class Enumeration:
         links, is_junction = self.network.links, self.network.nodes.is_junction
         sites = [
             PrvSite(link, *ends)
-            for link in np.flatnonzero(links.is_plain).tolist()
+            for link in np.flatnonzero(links.is_open_conduit).tolist()
             for ends in ((int(links.start[link]), int(links.end[link])), (int(links.end[link]), int(links.start[link])))
             if is_junction[ends[1]]
         ]
@@ -128,7 +128,7 @@ def main() -> int:
             coarse = np.array(list(pool.map(_saving, layouts, [False] * len(layouts), chunksize=50)))
             finalists = [layouts[place] for place in np.argsort(-coarse)[:_FINALISTS]]
         savings = list(pool.map(_saving, finalists, [True] * len(finalists)))
-    pipes = _enumeration.network.links.named(site.link for site in finalists[int(np.argmax(savings))])
+    pipes = _enumeration.network.links.select_ids(site.link for site in finalists[int(np.argmax(savings))])
     with tempfile.TemporaryDirectory() as out:
         options = ("--max-valves", asked.valves, "--max-closures", 0, "--objective", "leakage")
         ours = study(asked.model, Path(out), asked.min_pressure, *options).saving_percent

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from remanso._internal.io.logs.channel_selection import Wanted
+from remanso._internal.io.logs.channel_selection import ChannelRequest
 from remanso._internal.io.logs.telemetry import read_telemetry
-from remanso._internal.monitoring.alarms.minimum_night_flow import rises
-from remanso._internal.monitoring.history.time_series import Days
+from remanso._internal.monitoring.alarms.minimum_night_flow import detect_night_flow_rises
+from remanso._internal.monitoring.history.time_series import DayHourTable
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 _DAY_S, _FIRST_DAY = 86_400, 30
@@ -27,17 +27,22 @@ class Trial:
 def trial(log: Path, steps: int, share: float = 0.2, seed: int = 0) -> Trial:
     """Each step begins at a random midnight and lasts. Dates on which the meter was down count as misses."""
     chance, zone, found, others = np.random.default_rng(seed), LocalTimeZone(None, is_known=False), [], []
-    for piece in read_telemetry(log, Wanted(), []):
+    for piece in read_telemetry(log, ChannelRequest(), []):
         first, last = (int(at // _DAY_S) for at in (piece.clock_s.min(), piece.clock_s.max()))
         flow = np.full((last - first + 1, 24), np.nan)
         flow.ravel()[(piece.clock_s // 3600).astype(int) - 24 * first] = piece.values
-        others.append(len(rises("", Days(first, flow), zone, (last + 1) * _DAY_S)) / (len(flow) / 365))
+        others.append(
+            len(detect_night_flow_rises("", DayHourTable(first, flow), zone, (last + 1) * _DAY_S)) / (len(flow) / 365)
+        )
         found.append([])
         for day in chance.integers(_FIRST_DAY, len(flow) - 3, steps).tolist():
             stepped, start_s = flow[: day + 3].copy(), (first + day) * _DAY_S
             stepped[day:] += share * np.nanmean(flow)
             found[-1].append(
-                any(at.start_s >= start_s for at in rises("", Days(first, stepped), zone, start_s + 3 * _DAY_S - 1))
+                any(
+                    at.start_s >= start_s
+                    for at in detect_night_flow_rises("", DayHourTable(first, stepped), zone, start_s + 3 * _DAY_S - 1)
+                )
             )
     return Trial(float(np.mean(found)), float(np.mean(others)), np.mean(found, axis=1).round(2).tolist())
 

@@ -13,8 +13,8 @@ import remanso
 from benchmarks.measure import show, show_header, timed
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.i18n import Translator
-from remanso._internal.examples.town import example_town
-from remanso._internal.examples.utility_files import handover_files
+from remanso._internal.examples.town import make_example_town
+from remanso._internal.examples.utility_files import make_utility_files
 from remanso._internal.reporting.output_folder import write_folder
 
 _PIPES_AT_FIRST = 560
@@ -38,8 +38,8 @@ def main() -> None:
 
 
 def _column(about: int, folder: Path) -> dict[str, float]:
-    town = example_town((about / _PIPES_AT_FIRST) ** 0.5)
-    write_folder(folder, handover_files(town, Translator("en")))
+    town = make_example_town((about / _PIPES_AT_FIRST) ** 0.5)
+    write_folder(folder, make_utility_files(town, Translator("en")))
     seconds, peak_mb = timed(("benchmarks.stages", "--study", folder))
     build = json.loads((folder / "out" / "results.json").read_text(encoding="utf-8"))["build"]
     return {

@@ -57,9 +57,9 @@ def save(tmp_path):
 
 @pytest.fixture
 def no_documents(monkeypatch):
-    from remanso._internal.common.filenames import DOCUMENTS
+    from remanso._internal.common.filenames import DOCUMENT_FILES
 
-    monkeypatch.setattr("remanso._internal.reporting.export._documents", lambda *_: [b""] * len(DOCUMENTS))
+    monkeypatch.setattr("remanso._internal.reporting.export._documents", lambda *_: [b""] * len(DOCUMENT_FILES))
 
 
 @pytest.fixture

@@ -16,11 +16,11 @@ from remanso._internal.cli.parser import build_app
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common import filenames
 from remanso._internal.common.findings import Severity
-from remanso._internal.common.i18n import Translator, catalogue
+from remanso._internal.common.i18n import Translator, message_catalogue
 from remanso._internal.io.monitor_file.schema import MonitorKeys
 from remanso._internal.io.options.declarations import Control, Objective
 from remanso._internal.io.study_file.schema import StudyKeys, all_keys
-from remanso._internal.monitoring.history.csv_export import TABLES
+from remanso._internal.monitoring.history.csv_export import EXPORT_TABLES
 
 PINNED = Path(__file__).with_suffix(".txt")
 ANSWERS = {
@@ -30,13 +30,13 @@ ANSWERS = {
     "check": "study.results.check.Check",
     "rank": "study.results.ranking.Ranking",
     "valve": "study.results.valve_sizing.Sizing",
-    "balance": "analysis.water_balance.Balance",
+    "balance": "analysis.water_balance.WaterBalance",
     "demand": "analysis.supply.demand_forecast.DemandForecast",
-    "tank": "analysis.supply.tank_storage.Storage",
+    "tank": "analysis.supply.tank_storage.StorageCheck",
     "main": "study.results.trunk_main.Main",
-    "weir": "analysis.supply.weirs.Gauging",
-    "survey": "analysis.supply.household_survey.Survey",
-    "modulate": "optimization.control.curve_from_log.Modulation",
+    "weir": "analysis.supply.weirs.WeirGauging",
+    "survey": "analysis.supply.household_survey.HouseholdSurvey",
+    "modulate": "optimization.control.curve_from_log.ModulationCurve",
     "monitor-status": "monitoring.status.summary.MonitorStatus",
 }
 
@@ -97,9 +97,11 @@ def _names():
         yield from ((f"keys {file} {'.'.join(key[:-1])}".strip(), key[-1]) for key in all_keys(schema))
     for name in ("STUDY", "BUILD", "CALIBRATION", "RANKING"):
         yield from ((f"files {name.lower()}", file) for file in getattr(filenames, f"{name}_FILES"))
-    yield from (("files monitor export", file) for file in TABLES)
+    yield from (("files monitor export", file) for file in EXPORT_TABLES)
     yield from ((f"values {kind.__name__.lower()}", at.value) for kind in (Objective, Control, Severity) for at in kind)
-    yield from (("values alarm", key.partition(".")[2]) for key in catalogue("en") if key.startswith("alarm-kind."))
+    yield from (
+        ("values alarm", key.partition(".")[2]) for key in message_catalogue("en") if key.startswith("alarm-kind.")
+    )
     source = "".join(path.read_text(encoding="utf-8") for path in Path(remanso.__file__).parent.rglob("*.py"))
     yield from (("environment", name) for name in sorted(set(re.findall(r"REMANSO_[A-Z_]+", source))))
 

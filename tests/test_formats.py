@@ -12,10 +12,10 @@ from pytest import approx
 import remanso
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.io.reference.daily_curve import load_daily_curve
-from remanso._internal.io.reference.design_code import load_code
+from remanso._internal.io.reference.design_code import load_design_code
 from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices
-from remanso._internal.io.reference.valve_catalogue import load_catalogue
+from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 from remanso._internal.workbench.app import create_app
 from remanso._internal.workbench.jobs import Jobs
 from remanso._internal.workbench.workspace import Workspace
@@ -105,10 +105,10 @@ def test_the_tables_that_users_edit(stored, names):
         approx(1649.58, abs=0.01),
         ["own-prices"],
     )
-    assert len(load_catalogue(valves)) == 13
+    assert len(load_valve_catalogue(valves)) == 13
     assert load_daily_curve(curve).factors == approx(load_daily_curve(None).factors)
     assert load_pipe_sizes(sizes)
-    assert load_code(code).value("peak_hour") == 2.2
+    assert load_design_code(code).value("peak_hour") == 2.2
 
 
 def test_the_workbench_goes_on_from_a_stored_run(stored):

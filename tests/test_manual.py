@@ -13,8 +13,8 @@ from helpers import epanet22, sample_files
 from helpers.networks import line
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.examples.town import example_town
-from remanso._internal.examples.utility_files import handover_files
+from remanso._internal.examples.town import make_example_town
+from remanso._internal.examples.utility_files import make_utility_files
 from remanso._internal.io.monitor_file.reader import read_monitor_file
 from remanso._internal.io.study_file.schema import StudyKeys
 from remanso._internal.reporting.output_folder import write_folder
@@ -78,7 +78,7 @@ def test_the_tutorial(quick, command, tmp_path, monkeypatch):
     names, edits, (demo, init, *others) = steps("tutorial.es.md")
     # The demo has a test of its own. Here its town is smaller.
     assert demo.startswith("remanso demo")
-    write_folder(Path("remanso-demo"), handover_files(example_town(0.5), Translator("es")))
+    write_folder(Path("remanso-demo"), make_utility_files(make_example_town(0.5), Translator("es")))
     Path("mi-pueblo").mkdir()
     for name in names:
         shutil.copy(Path("remanso-demo", name), "mi-pueblo")

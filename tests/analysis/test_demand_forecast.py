@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from remanso._internal.formulas.growth import Law, grown, rate_between
-from remanso._internal.io.reference.design_code import load_code
+from remanso._internal.formulas.growth import GrowthLaw, growth_rate_between_censuses, population_growth_factor
+from remanso._internal.io.reference.design_code import load_design_code
 
 PUYO = (
     "demand --population 26674 --year 2018 --design-year 2043 --lots 7704 --people-per-lot 4 "
@@ -45,9 +45,11 @@ def test_growth_stops_when_the_lots_are_full(answer):
     assert [years[at]["population"] for at in (5, 7, 20)] == [1162, 1200, 1200]
 
 
-@given(st.sampled_from(list(Law)), st.integers(100, 10**6), st.floats(0.5, 3), st.integers(1, 40))
+@given(st.sampled_from(list(GrowthLaw)), st.integers(100, 10**6), st.floats(0.5, 3), st.integers(1, 40))
 def test_a_rate_between_two_censuses_leads_from_one_to_the_other(law, first, times, years):
-    assert grown(law, rate_between(law, first, first * times, years), years) == approx(times)
+    assert population_growth_factor(
+        law, growth_rate_between_censuses(law, first, first * times, years), years
+    ) == approx(times)
 
 
 def test_leaks_have_no_peak(answer):
@@ -70,17 +72,17 @@ def test_zones_grow_at_their_own_rates_and_add_up(answer, save):
     [(5, (1, 10)), (10, (1, 10)), (25, (2, 10)), (50, (2, 20)), (100, (2, 25)), (200, (3, 25)), (900, (3, 25))],
 )
 def test_ecuadors_fires(thousands, fires):
-    code = load_code(None)
+    code = load_design_code(None)
     assert (code.value("fires", 1000 * thousands), code.value("fire_lps", 1000 * thousands)) == fires
 
 
 def test_ecuadors_allowances_and_limits():
-    code = load_code(None)
+    code = load_design_code(None)
     ranges = [
         [
             (rule.low, rule.high)
             for climate in ("cold", "temperate", "warm")
-            if (rule := code.rule("allowance", people, climate))
+            if (rule := code.find_rule("allowance", people, climate))
         ]
         for people in (5_000, 50_000, 50_001)
     ]
@@ -89,7 +91,11 @@ def test_ecuadors_allowances_and_limits():
         [(180, 200), (190, 220), (200, 230)],
         [(200, None), (220, None), (230, None)],
     ]
-    assert (code.rule("peak_hour").low, code.rule("peak_hour").high, code.rule("peak_day").high) == (2.0, 2.3, 1.5)
+    assert (code.find_rule("peak_hour").low, code.find_rule("peak_hour").high, code.find_rule("peak_day").high) == (
+        2.0,
+        2.3,
+        1.5,
+    )
     items = ("design_years", "min_pressure", "max_pressure", "fire_pressure", "min_velocity", "max_velocity")
     assert list(map(code.value, items)) == [15, 15, 60, 10, 0.3, 3]
 
@@ -103,8 +109,8 @@ def test_what_breaks_the_code_is_warned_of(answer):
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_the_codes_template_reads_back_as_the_shipped_one(command, tmp_path, lang):
     command("templates", "--out", tmp_path, "--lang", lang)
-    own = load_code(tmp_path / {"es": "norma.csv", "en": "design-code.csv"}[lang])
-    assert (own.rules, own.log) == (load_code(None).rules, ())
+    own = load_design_code(tmp_path / {"es": "norma.csv", "en": "design-code.csv"}[lang])
+    assert (own.rules, own.log) == (load_design_code(None).rules, ())
 
 
 def test_a_users_code_replaces_the_items_that_it_gives(answer, save):

@@ -119,7 +119,7 @@ def test_no_more_is_available_than_the_stations_valve_passes(studied, tmp_path):
 
 
 def test_places_that_were_not_chosen_and_lose_their_fire_flow_are_named(studied, tmp_path, monkeypatch):
-    monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_locations._AREAS", 1)
+    monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_locations._AREA_COUNT", 1)
     study = studied(hillside(side=4), '[limits]\nfire_flow = "15 l/s"', max_valves=2)
     found = study.supply.scenarios
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal.formulas.friction import colebrook, viscosity_at
-from remanso._internal.io.supply.fittings import loss_coefficient
+from remanso._internal.formulas.friction import colebrook_friction_factor, water_viscosity_m2s
+from remanso._internal.io.supply.fittings import parse_minor_loss
 
 FIELD = (
     "main --flow 190.2 --length 7528.25 --diameter 469 --roughness 0.015mm --viscosity 1.244e-6 --fittings 2.02 "
@@ -41,13 +41,17 @@ def table(save):
 
 @given(st.floats(4000, 1e8), st.floats(0, 0.05))
 def test_friction_agrees_with_fluids(reynolds, roughness):
-    assert colebrook(roughness, 1.0, reynolds) == approx(fluids.Colebrook(reynolds, roughness * 3.7 / 3.71), rel=1e-7)
-    assert colebrook(roughness, 1.0, reynolds) == approx(fluids.Colebrook(reynolds, roughness), rel=0.0013)
+    assert colebrook_friction_factor(roughness, 1.0, reynolds) == approx(
+        fluids.Colebrook(reynolds, roughness * 3.7 / 3.71), rel=1e-7
+    )
+    assert colebrook_friction_factor(roughness, 1.0, reynolds) == approx(
+        fluids.Colebrook(reynolds, roughness), rel=0.0013
+    )
 
 
 def test_laminar_flow_and_viscosity():
-    assert colebrook(1e-4, 1.0, 900.0) == approx(fluids.friction_factor(900, 1e-4))
-    assert [viscosity_at(at) for at in (5, 20, 30)] == approx([1.519e-6, 1.004e-6, 0.801e-6], rel=0.01)
+    assert colebrook_friction_factor(1e-4, 1.0, 900.0) == approx(fluids.friction_factor(900, 1e-4))
+    assert [water_viscosity_m2s(at) for at in (5, 20, 30)] == approx([1.519e-6, 1.004e-6, 0.801e-6], rel=0.01)
 
 
 def test_puyos_field_check(answer):
@@ -85,17 +89,17 @@ def test_fittings():
     names = (
         "gate; U-bend; straight tee; te lateral; unión; yee; branch wye; entrada; bell entry; entrada saliente; exit"
     )
-    listed = [loss_coefficient(name, "") for name in names.split(";")]
+    listed = [parse_minor_loss(name, "") for name in names.split(";")]
     assert listed == [0.2, 2.2, 0.3, 1.8, 0.3, 0.3, 0.8, 0.5, 0.1, 0.9, 1.0]
-    valves = [loss_coefficient(name, "") for name in ("mariposa", "ball valve", "globo", "diaphragm")]
+    valves = [parse_minor_loss(name, "") for name in ("mariposa", "ball valve", "globo", "diaphragm")]
     assert valves == [0.6, 0.1, 10, 4]
-    assert loss_coefficient("3 uniones, 2 válvulas de compuerta; 1,5", "") == approx(2.8)
+    assert parse_minor_loss("3 uniones, 2 válvulas de compuerta; 1,5", "") == approx(2.8)
 
 
 @given(st.text("0123456789,.;+ codute-", max_size=20))
 def test_any_fittings_give_a_coefficient_or_a_message(text):
     try:
-        assert loss_coefficient(text, "") >= 0
+        assert parse_minor_loss(text, "") >= 0
     except InputError as failure:
         assert "not understood" in failure.text("en")
 

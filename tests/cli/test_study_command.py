@@ -8,7 +8,7 @@ from helpers import epanet22
 from helpers.networks import hillside, line
 
 import remanso
-from remanso._internal.examples.town import example_town
+from remanso._internal.examples.town import make_example_town
 
 DOCUMENTS = ["report.html", "report.docx", "field-sheet.docx", "tables.xlsx", "plan.gpkg", "plan.dxf"]
 FILES = sorted(["baseline.inp", "monitor.toml", "plan.csv", "proposal.inp", "results.json", *DOCUMENTS])
@@ -104,7 +104,7 @@ def test_the_demo(quick, command, tmp_path):
     assert status == 0
     assert "El plan reduce las fugas" in out
     assert {*FILES, "study.toml", "red.dxf", "model.inp", "review.gpkg"} <= contents(tmp_path / "demo").keys()
-    build, town = json.loads(contents(tmp_path / "demo")["results.json"])["build"], example_town()
+    build, town = json.loads(contents(tmp_path / "demo")["results.json"])["build"], make_example_town()
     assert (build["loops"], len(build["islands"])) == (len(town.ends) - len(town.xy) + 1, 1)
     assert json.loads(contents(tmp_path / "demo")["results.json"])["calibration"]["pressures"]["after"]["rmse_m"] < 0.2
     assert build["use"]["total_lps"] == pytest.approx(town.billed_lps.sum(), rel=1e-3)

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from remanso._internal.analysis.economics.bill_of_quantities import bill_of_quantities
+from remanso._internal.analysis.economics.bill_of_quantities import price_works
 from remanso._internal.analysis.economics.saving_value import value_saving
 from remanso._internal.formulas import finance, losses, valves
 from remanso._internal.io.reference.prices import load_prices
-from remanso._internal.io.reference.valve_catalogue import load_catalogue
+from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 from remanso._internal.network.plan import Plan
-from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.duty import ValveDuty
 from remanso._internal.prv.sizing import SelectedValve, SizingProblem, StationHardware, size_station
 
 IBARRA_INFLOW = [
@@ -22,11 +22,11 @@ IBARRA_INFLOW = [
 
 def duty(*points, altitude=255):
     flow, inlet, outlet = np.array(points, dtype=float).T
-    return Duty(flow / 1000, inlet, outlet, altitude)
+    return ValveDuty(flow / 1000, inlet, outlet, altitude)
 
 
 def selected(model, dn, *points):
-    return SelectedValve(next(size for size in load_catalogue(model) if size.dn_mm == dn), duty(*points))
+    return SelectedValve(next(size for size in load_valve_catalogue(model) if size.dn_mm == dn), duty(*points))
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_printed_valves(point, model, dn, opening, velocity, problems):
 
 
 def test_puyo_needs_a_small_valve_beside_the_large_one():
-    station = size_station(duty((67.5, 57.8, 45), (6.15, 62.5, 45), altitude=950), load_catalogue("V-port"))
+    station = size_station(duty((67.5, 57.8, 45), (6.15, 62.5, 45), altitude=950), load_valve_catalogue("V-port"))
     assert [valve.size.dn_mm for valve in station.valves] == [150, 50]
     assert len(station.stages) == 1
     assert not station.problems
@@ -82,7 +82,7 @@ def test_loss_shares():
 
 
 def test_ibarra_shows_the_signs_of_leakage():
-    assert losses.night_flow_signs(IBARRA_INFLOW) == approx((0.68, 1.92), abs=0.005)
+    assert losses.night_flow_ratios(IBARRA_INFLOW) == approx((0.68, 1.92), abs=0.005)
 
 
 def test_ibarra_first_leak_coefficient():
@@ -90,7 +90,7 @@ def test_ibarra_first_leak_coefficient():
 
 
 def test_ibarra_saves_22_percent_and_not_90():
-    after = losses.leakage_at(62.4, 60.8, 37.2, 0.5)
+    after = losses.leakage_at_pressure(62.4, 60.8, 37.2, 0.5)
     assert after == approx(48.8, abs=0.05)
     assert 1 - after / 62.4 == approx(0.22, abs=0.005)
 
@@ -101,7 +101,7 @@ def test_ibarra_budget():
     valves_used = [selected("V-port", dn, (20, 60, 40)) for dn in sizes]
     stations = [StationHardware(valve.duty, ((valve,),)) for valve in valves_used]
     no_gates = np.zeros(23, dtype=bool)
-    budget = bill_of_quantities(no_gates, Plan(closures=frozenset(range(23))), stations, load_prices(None)[0])
+    budget = price_works(no_gates, Plan(closures=frozenset(range(23))), stations, load_prices(None)[0])
     assert budget.total == approx(139_017.79, abs=0.005)
     assert sum(line.amount for line in budget.lines if line.dn_mm is None) == approx(56_085.76, abs=0.005)
 

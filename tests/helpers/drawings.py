@@ -11,7 +11,7 @@ from pyproj import Transformer
 from rasterio.transform import Affine
 
 import remanso
-from remanso._internal.network.geometry import coordinates
+from remanso._internal.network.geometry import read_node_coordinates
 from remanso._internal.network.inp.reader import read_network
 
 CRS = "EPSG:32717"
@@ -86,14 +86,14 @@ def built(folder, *arguments, **options):
 
 
 def network_of(build):
-    return read_network(build._assembly.text, "model.inp")[0]
+    return read_network(build._assembly.inp_content, "model.inp")[0]
 
 
 def by_place(build, column):
     """A column of the model's nodes, such as `elevation_m`, by each node's place from the origin."""
     network = network_of(build)
     values = network.base_demand_m3s * 1000 if column == "lps" else getattr(network.nodes, column)
-    places = (coordinates(network) - ORIGIN).round().astype(int).tolist()
+    places = (read_node_coordinates(network) - ORIGIN).round().astype(int).tolist()
     return {tuple(xy): value for xy, value, own in zip(places, values, network.nodes.is_junction, strict=True) if own}
 
 

@@ -31,9 +31,9 @@ def _library():
         return ctypes.CDLL(
             str(Path(_WNTR.origin).parent / "epanet/libepanet" / _BUILDS[sys.platform, platform.machine()])
         )
-    from remanso._internal.hydraulics.epanet.library import library
+    from remanso._internal.hydraulics.epanet.library import load_epanet_library
 
-    return library()
+    return load_epanet_library()
 
 
 @dataclass

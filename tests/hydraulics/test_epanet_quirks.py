@@ -9,7 +9,7 @@ from pytest import approx
 import remanso
 from remanso._internal.calibration.baseline.preparation import make_baseline
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.hydraulics.water_age import water_age
+from remanso._internal.hydraulics.water_age import simulate_water_age
 from remanso._internal.io.options.study_options import read_options
 from remanso._internal.network import edits
 
@@ -70,7 +70,7 @@ def test_mended_so_that_both_versions_read_it_alike(untidy, clean, code, save):
 
 def test_an_inch_mark_is_part_of_an_id(save):
     network = read(line(more_pipes='PVC-4" A C 900 100 130'))[0]
-    closed = edits.with_closed(network, np.arange(4) == 3)
+    closed = edits.with_links_closed(network, np.arange(4) == 3)
     assert not epanet22.run(save(closed.inp.to_bytes())).flow['PVC-4"'].any()
 
 
@@ -98,7 +98,7 @@ def test_a_pump_at_speed_zero_supplies_nobody(save):
 def test_a_held_tank_switches_links_as_a_vast_one_does(switching, save):
     text = line(reservoirs="", tanks="R 98 2 0 3 9000", more_pipes=LOOP, **switching)
     network = read(text)[0]
-    held = simulate(edits.with_tanks_held(network, network.nodes.tanks))
+    held = simulate(edits.with_tanks_as_reservoirs(network, network.nodes.tanks))
     assert held.pressure_m[:, 2] == approx(epanet22.run(save(text)).pressure["C"], abs=1e-3)
 
 
@@ -123,7 +123,7 @@ def test_water_has_no_age_once_its_tank_has_run_dry(save):
     text = line(reservoirs="", tanks="R 98 4 0 5 30")
     assert epanet22.run(save(text)).pressure["C"].min() > 0
     assert epanet22.run(save(text.replace("24:00", "240"))).pressure["C"].min() < -1000
-    assert water_age(read(text)[0]) is None
+    assert simulate_water_age(read(text)[0]) is None
 
 
 def test_the_required_pressure_follows_the_minimum():

@@ -14,10 +14,10 @@ from pytest import approx
 
 import remanso
 from remanso._internal.hydraulics.epanet import library
-from remanso._internal.hydraulics.run_results import Ending
+from remanso._internal.hydraulics.run_results import RunEnding
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
-from remanso._internal.hydraulics.valve_states import contradicted_valves
+from remanso._internal.hydraulics.valve_states import find_inconsistent_valves
 from remanso._internal.network.model import LinkStatus
 from remanso._internal.network.plan import Plan, PrvSite, apply_plan
 
@@ -49,7 +49,7 @@ def test_a_solver_gives_the_same_answer_whatever_it_solved_before():
         again = solver.solve(plan, [LoadCase(3), LoadCase(9)])
     assert np.array_equal(first.head_m, again.head_m)
     planned = apply_plan(network, plan)
-    fresh = simulate(planned.network).pressure_m[[3, 9]][:, planned.node_of]
+    fresh = simulate(planned.network).pressure_m[[3, 9]][:, planned.node_positions]
     assert first.pressure_m[:, : len(network.nodes)] == approx(fresh, abs=0.01)
 
 
@@ -64,7 +64,7 @@ def test_a_solver_copes_with_a_traced_source():
 
 def test_chattering_tanks_are_stopped_and_named(save):
     run = simulate(read(CHATTERING)[0])
-    assert run.ending is Ending.TOO_MANY_STEPS
+    assert run.ending is RunEnding.TOO_MANY_STEPS
     assert len(run.time_s) < 2000
     with pytest.raises(remanso.InputError, match=r"T1, T2.*level controls"):
         remanso.study(save(CHATTERING))
@@ -81,13 +81,13 @@ def test_a_valve_state_that_its_pressures_contradict(kind, setting, wrong):
     text = line(more_junctions="D 20 0", valves=f"V C D 100 {kind} {setting}", emitters="D 8")
     run = simulate(read(text)[0])
     assert (run.status[:, -1] == LinkStatus.ACTIVE).all()
-    assert not len(contradicted_valves(run))
+    assert not len(find_inconsistent_valves(run))
     status, settings = run.status.copy(), run.setting.copy()
     status[5, -1] = wrong
     settings[5] += 5 if (kind == "PRV") == (wrong == LinkStatus.CLOSED) else -5
     contradicted = dataclasses.replace(run, status=status, setting=settings)
     contradicted.__dict__["supplied"] = run.supplied
-    assert contradicted_valves(contradicted).tolist() == [3]
+    assert find_inconsistent_valves(contradicted).tolist() == [3]
 
 
 def test_a_node_behind_a_closed_valve_counts_in_no_average():
@@ -161,7 +161,7 @@ def test_an_almost_empty_tank_is_empty_as_in_2_2(save):
 def test_a_missing_engine_is_explained(monkeypatch):
     monkeypatch.setenv(library.PATH_VARIABLE, "no-such-library")
     with pytest.raises(remanso.InputError, match="REMANSO_EPANET"):
-        library.library.__wrapped__()
+        library.load_epanet_library.__wrapped__()
 
 
 def test_the_packages_that_carry_the_engine_are_not_imported():

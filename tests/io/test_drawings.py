@@ -181,7 +181,7 @@ def test_names_status_and_roughness_come_from_fields(tmp_path):
     network = network_of(built(tmp_path, "a.gpkg"))
     pipes = {line.tokens[0]: line.tokens[5::2] for line in network.inp.rows("PIPES")}
     assert pipes == {"T_1_n": ("120", "Open"), "T2": ("130", "Open"), "T2_2": ("130", "Closed")}
-    assert network.inp.setting("OPTIONS", "HEAD").tokens[1] == "H-W"
+    assert network.inp.find_option_row("OPTIONS", "HEAD").tokens[1] == "H-W"
     assert built(tmp_path, '{ file = "a.gpkg", where = { estado = "activo" } }').length_m == approx(300)
 
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from remanso import InputError
-from remanso._internal.io.geo.layer_selection import Shelf
+from remanso._internal.io.geo.layer_selection import MapFileCache
 from remanso._internal.io.geo.pipe_lines import looks_like_pipes
 from remanso._internal.io.geo.terrain import raster
 from remanso._internal.io.study_file.schema import DataFile
@@ -21,7 +21,7 @@ from remanso._internal.io.tables import dbase
 
 
 def layers_of(path):
-    return Shelf().open(DataFile(file=path)).layers
+    return MapFileCache().open(DataFile(file=path)).layers
 
 
 def fields_of(path):
@@ -107,13 +107,13 @@ def test_a_kmls_pictures_and_heights_above_the_ground_are_not_read(save):
 def test_dbase_numbers_keep_their_decimals():
     fields = [(b"M3", b"N", 6, 0), (b"FECHA", b"D", 8, 0)]
     records = [b"  110,520250102", b"   12.7        ", b"*     120250102", b" ******00000000"]
-    rows = dbase.read_records(dbf(fields, records), b"", "a").rows
+    rows = dbase.parse_dbf(dbf(fields, records), b"", "a").rows
     assert rows == [(110.5, "2025-01-02"), (12.7, None), None, (None, None)]
 
 
 def test_clippers_long_text_does_not_shift_the_columns():
     table = dbf([(b"OBS", b"C", 300, 0), (b"M3", b"N", 6, 0)], [b" " + b"1" * 300 + b"    25"])
-    assert dbase.read_records(table, b"", "a").rows == [("1" * 300, 25)]
+    assert dbase.parse_dbf(table, b"", "a").rows == [("1" * 300, 25)]
 
 
 def test_foxpros_binary_fields():
@@ -124,7 +124,7 @@ def test_foxpros_binary_fields():
         b" " + struct.pack("<idqii5siB", 300, 12.5, 123_400, 2_451_545, 3_600_000, b"Sur \3", 9, 0b10),
         b" " + struct.pack("<idqii5siB", 49, 0, 0, 0, 0, b"Norte", 0, 0b01),
     ]
-    table = dbase.read_records(dbf(fields, records), b"", "a")
+    table = dbase.parse_dbf(dbf(fields, records), b"", "a")
     assert table.headers == ["CUENTA", "M3", "USD", "LEIDO", "ZONA", "NOTA"]
     assert [list(map(str, row)) for row in table.rows] == [
         ["300", "12.5", "12.34", "2000-01-01 01:00:00", "Sur", "None"],
@@ -139,7 +139,7 @@ def test_any_dbase_record_gives_a_row_or_a_message(kinds, data):
     fields = [(b"A", kind.encode(), width, flags) for kind, width, flags in kinds]
     width = sum(field[2] for field in fields)
     with suppress(InputError):
-        table = dbase.read_records(dbf(fields, [b" " + data.draw(st.binary(min_size=width, max_size=width))]), b"", "a")
+        table = dbase.parse_dbf(dbf(fields, [b" " + data.draw(st.binary(min_size=width, max_size=width))]), b"", "a")
         assert [len(row) for row in table.rows] == [len(table.headers)]
 
 
@@ -152,12 +152,12 @@ def test_a_deleted_row_takes_its_shape_with_it(tmp_path):
 
 def test_an_srtm_tile_is_placed_by_the_corner_in_its_name(save):
     cells = np.full((1201, 1201), 2800, ">i2").tobytes()
-    assert raster.describe(save(cells, "s01w079 (1).hgt")) == raster.describe(save(cells, "S01W079.hgt"))
+    assert raster.inspect_raster(save(cells, "s01w079 (1).hgt")) == raster.inspect_raster(save(cells, "S01W079.hgt"))
     with pytest.raises(InputError, match=r"quito\.hgt: only its name says where"):
-        raster.describe(save(cells, "quito.hgt"))
+        raster.inspect_raster(save(cells, "quito.hgt"))
 
 
 def test_a_bil_must_say_its_byte_order(save):
     save("nrows 4\nncols 4\nnbits 16\nulxmap 5\nulymap 35\nxdim 10\nydim 10\n", "a.hdr")
     with pytest.raises(InputError, match=r"a\.bil: .* no BYTEORDER"):
-        raster.describe(save(np.full((4, 4), 2800, "<i2").tobytes(), "a.bil"))
+        raster.inspect_raster(save(np.full((4, 4), 2800, "<i2").tobytes(), "a.bil"))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso import InputError
-from remanso._internal.io.logs.channel import by_hour
+from remanso._internal.io.logs.channel import average_by_hour
 from remanso._internal.io.logs.measurements import read_measurements
 
 FLOW = [round(20.3 + 9 * np.sin((hour - 7) / 24 * 2 * np.pi), 1) for hour in range(24)]
@@ -77,7 +77,7 @@ FLOW_LOGS = {
 def test_every_form_gives_the_same_day(save, form):
     logs = read_measurements({"inflow": save(FLOW_LOGS[form].encode("cp1252"), "q.txt")})
     (channel,) = logs.flows
-    assert 1000 * by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.002)
+    assert 1000 * average_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.002)
     assert logs.flaws == []
 
 
@@ -148,7 +148,7 @@ def test_each_flaw_is_shown_and_bends_nothing(save, changes, kind, readings):
     (flaw,), (channel,) = logs.flaws, logs.flows
     assert (flaw.kind, flaw.line, flaw.start, flaw.readings) == (kind, 39, "2025-03-04 13:00", readings)
     assert "q.csv, line 39" in logs.log[0].text()
-    assert 1000 * by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.3)
+    assert 1000 * average_by_hour(channel.time_s, channel.values) == approx(FLOW, abs=0.3)
 
 
 def test_a_pumps_short_runs_are_no_spikes_and_a_wild_reading_among_them_is(save):
@@ -191,7 +191,7 @@ def test_a_clock_change_is_no_gap_and_no_flow(save, repeats):
     ):
         logs = read_measurements({"inflow": save(text, "q.csv")})
         assert "clock" in {flaw.kind for flaw in logs.flaws}
-        assert 1000 * by_hour(logs.flows[0].time_s, logs.flows[0].values) == approx(FLOW, abs=0.3)
+        assert 1000 * average_by_hour(logs.flows[0].time_s, logs.flows[0].values) == approx(FLOW, abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -26,8 +26,8 @@ import remanso
 from remanso import InputError
 from remanso._internal.io.geo import size_limits
 from remanso._internal.io.geo.cad.dxf_reader import read_drawing
-from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.gis.vector_reader import read_vector
+from remanso._internal.io.geo.coordinate_system import ModelFrame
+from remanso._internal.io.geo.gis.vector_reader import read_vector_file
 from remanso._internal.io.geo.terrain.raster import open_raster
 
 PIPE = {"layer": "PVC 110"}
@@ -92,7 +92,7 @@ def in_rows_on_one_another(space):
 @pytest.mark.parametrize("draw", [smoothed, with_a_hidden_variant, nested_and_stretched, in_rows_on_one_another])
 def test_lines_are_read_as_cad_shows_them(tmp_path, draw):
     (pipes,) = read_drawing(dxf(tmp_path / "red.dxf", draw)).layers
-    assert shapely.length(pipes.lines().shapes).sum() == approx(100)
+    assert shapely.length(pipes.select_lines().shapes).sum() == approx(100)
 
 
 @pytest.mark.parametrize(("units", "metres"), [(14, 0.1), (10, 0.9144), (7, 1000)])
@@ -132,7 +132,7 @@ def test_a_drawing_with_spaces_after_every_line(samples):
 
 
 def test_a_kml_with_no_name_takes_its_files(samples):
-    assert [at.name for at in read_vector(samples / "red.kml")] == ["red"]
+    assert [at.name for at in read_vector_file(samples / "red.kml")] == ["red"]
 
 
 def test_a_layer_with_an_empty_shape_or_a_stale_part(tmp_path):
@@ -148,12 +148,15 @@ def test_long_codes_keep_their_digits_beside_an_empty_one(tmp_path, name):
     long = [170101001001001001, 170101001001001002, 0]
     options = {"field_mask": [np.array(long) == 0], "geometry_type": "LineString", "crs": CRS}
     pyogrio.raw.write(tmp_path / name, shapely.to_wkb(lines()), [np.array(long)], ["clave"], **options)
-    assert [row[0] for row in read_vector(tmp_path / name)[0].rows[:2]] == long[:2]
+    assert [row[0] for row in read_vector_file(tmp_path / name)[0].rows[:2]] == long[:2]
 
 
 def test_features_with_one_id_and_no_type_are_all_read(save):
     features = [{"id": 1, "properties": {}, "geometry": at.__geo_interface__} for at in lines()]
-    assert len(read_vector(save(json.dumps({"type": "FeatureCollection", "features": features}), "a.json"))[0].wkb) == 3
+    assert (
+        len(read_vector_file(save(json.dumps({"type": "FeatureCollection", "features": features}), "a.json"))[0].wkb)
+        == 3
+    )
 
 
 @pytest.mark.parametrize(
@@ -184,7 +187,7 @@ def test_two_junctions_that_each_look_like_a_spike_keep_their_heights(tmp_path):
 
 
 def height_in(path):
-    frame = Frame(CRS, 1.0, 1.0, np.zeros((2, 2)))
+    frame = ModelFrame(CRS, 1.0, 1.0, np.zeros((2, 2)))
     return open_raster(path, None, None, frame, [])(np.array(at((200, 100)))).ground_m[0]
 
 
@@ -268,4 +271,4 @@ def test_headers_that_claim_too_much(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "a.kmz", "w") as archive:
         archive.writestr("doc.kml", "<kml/>")
     path.write_bytes(path.read_bytes().replace(struct.pack("<II", 6, 6), struct.pack("<II", 6, 500_000_000)))
-    assert refusal(read_vector, path).code == "archive-too-large"
+    assert refusal(read_vector_file, path).code == "archive-too-large"

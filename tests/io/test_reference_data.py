@@ -11,11 +11,11 @@ from pytest import approx
 from remanso import InputError
 from remanso._internal.analysis.economics.bill_of_quantities import prv_price
 from remanso._internal.common import units
-from remanso._internal.examples.templates import templates
+from remanso._internal.examples.templates import make_template_files
 from remanso._internal.io.reference.daily_curve import load_daily_curve
 from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices
-from remanso._internal.io.reference.valve_catalogue import load_catalogue
+from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 
 DEFAULT = load_prices(None)[0]
 
@@ -36,35 +36,35 @@ DEFAULT = load_prices(None)[0]
     ],
 )
 def test_pressures(given, metres):
-    assert units.pressure(given, "--x") == approx(metres, abs=1e-3)
+    assert units.parse_pressure_m(given, "--x") == approx(metres, abs=1e-3)
 
 
 @pytest.mark.parametrize("given", ["", "m", "15 l/s", "1.2.3", "nan", "1e999", "1,500 kPa", float("inf")])
 def test_unreadable_pressures_name_the_option(given):
     with pytest.raises(InputError, match="--x"):
-        units.pressure(given, "--x")
+        units.parse_pressure_m(given, "--x")
 
 
 @given(st.floats(0, 999), st.sampled_from(list(units.FLOW.to_si)), st.sampled_from(".,"), st.sampled_from(["", " "]))
 def test_any_flow_reads_back(value, unit, mark, gap):
     typed = f"{value:.4f}".replace(".", mark) + gap + unit.upper()
-    assert units.quantity(typed, units.FLOW, "--flow") == approx(round(value, 4) * units.FLOW.to_si[unit])
+    assert units.parse_quantity(typed, units.FLOW, "--flow") == approx(round(value, 4) * units.FLOW.to_si[unit])
 
 
 @given(st.text(max_size=12))
 def test_any_text_is_a_quantity_or_a_clear_error(text):
     try:
-        assert 0 <= units.pressure(text, "--x") <= 1000
+        assert 0 <= units.parse_pressure_m(text, "--x") <= 1000
     except InputError as failure:
         assert failure.text("es").startswith("--x")
 
 
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_templates_read_back_as_the_shipped_data(lang, save):
-    prices, valves, curve, sizes, _ = (save(content, name) for name, content in templates(lang).items())
+    prices, valves, curve, sizes, _ = (save(content, name) for name, content in make_template_files(lang).items())
     assert load_prices(prices)[0] == DEFAULT
     assert replace(load_pipe_sizes(sizes), source=None) == load_pipe_sizes(None)
-    assert list(map(vars, load_catalogue(valves))) == list(map(vars, load_catalogue(None)))
+    assert list(map(vars, load_valve_catalogue(valves))) == list(map(vars, load_valve_catalogue(None)))
     assert load_daily_curve(curve).factors == approx(load_daily_curve(None).factors)
 
 
@@ -99,7 +99,7 @@ def test_prices_of_sizes_that_the_list_lacks():
 
 def test_a_misspelt_optional_column_is_not_dropped(save):
     with pytest.raises(InputError, match=r"line 1.*Rated flow \(l/s\)"):
-        load_catalogue(save("Model,DN (mm),Kv (m3/h),Rated flow\nX,50,40,9\n", "v.csv"))
+        load_valve_catalogue(save("Model,DN (mm),Kv (m3/h),Rated flow\nX,50,40,9\n", "v.csv"))
 
 
 def test_one_stray_byte_spoils_no_other_line(save):

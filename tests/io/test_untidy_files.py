@@ -104,10 +104,10 @@ def test_units_under_the_header(save):
 
 def test_a_stray_byte_spoils_no_other_letter():
     assert (
-        text_files.text_of("Peña, Ávila, Bolívar y ".encode() + "León".encode("cp1252"))
+        text_files.decode_text("Peña, Ávila, Bolívar y ".encode() + "León".encode("cp1252"))
         == "Peña, Ávila, Bolívar y León"
     )
-    assert text_files.text_of("Müller, Zoë y Bênção".encode("cp1252")) == "Müller, Zoë y Bênção"
+    assert text_files.decode_text("Müller, Zoë y Bênção".encode("cp1252")) == "Müller, Zoë y Bênção"
 
 
 def test_full_width_digits(save):
@@ -146,11 +146,15 @@ def test_a_value_in_a_sheets_far_corner_is_refused_unread():
     stray = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
     book = table_bytes([["Item", "Value"], ["water", 1]], "xlsx")
     with pytest.raises(InputError, match=r"p\.xlsx: a sheet reaches column 16,384 and row 1,048,576"):
-        list(sheets.readings_of(with_part(book, lambda part: part.replace(b"</sheetData>", stray)), "p.xlsx"))
+        list(
+            sheets.parse_sheet_alternatives(
+                with_part(book, lambda part: part.replace(b"</sheetData>", stray)), "p.xlsx"
+            )
+        )
     only_coloured = with_part(
         book, lambda part: part.replace(b"</sheetData>", stray.replace(b"><v>1</v></c>", b' s="0"/>'))
     )
-    assert len(next(sheets.readings_of(only_coloured, "p.xlsx"))[0].records) == 2
+    assert len(next(sheets.parse_sheet_alternatives(only_coloured, "p.xlsx"))[0].records) == 2
 
 
 def test_an_ods_cell_that_repeats_without_end():
@@ -160,17 +164,17 @@ def test_an_ods_cell_that_repeats_without_end():
         with_part(book, lambda part, own=own: part.replace(b"</table:table>", row + own + end))
         for own in (b"", b' office:value-type="float" office:value="1"')
     )
-    assert next(sheets.readings_of(blank, "p.ods"))[0].records == [(1, ["a", 1])]
+    assert next(sheets.parse_sheet_alternatives(blank, "p.ods"))[0].records == [(1, ["a", 1])]
     with pytest.raises(InputError, match="column 90 and row 1,000,000"):
-        list(sheets.readings_of(filled, "p.ods"))
+        list(sheets.parse_sheet_alternatives(filled, "p.ods"))
 
 
 @pytest.mark.parametrize("piece", [b"1\n", b"1," * 7 + b"1\n"])
 def test_text_with_too_many_rows_or_cells(piece):
     with pytest.raises(InputError, match="more than 3,000,000 rows or 20,000,000 cells"):
         list(
-            sheets.readings_of(
-                piece * (1 + min(size_limits.MOST_ROWS, size_limits.MOST_CELLS // (len(piece) // 2))), "t.csv"
+            sheets.parse_sheet_alternatives(
+                piece * (1 + min(size_limits.MAX_ROWS, size_limits.MAX_CELLS // (len(piece) // 2))), "t.csv"
             )
         )
 
@@ -178,7 +182,7 @@ def test_text_with_too_many_rows_or_cells(piece):
 def test_a_workbook_that_unpacks_too_far(monkeypatch):
     monkeypatch.setattr(text_files, "_MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match=r"p\.xlsx: unpacked"):
-        list(sheets.readings_of(table_bytes([["a", 1]], "xlsx"), "p.xlsx"))
+        list(sheets.parse_sheet_alternatives(table_bytes([["a", 1]], "xlsx"), "p.xlsx"))
 
 
 @pytest.mark.parametrize(("name", "megabytes"), [("study.toml", 2), ("model.inp", 200)])

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 import remanso
 from remanso._internal.io.model_file import load_model
-from remanso._internal.network.geometry import coordinates
+from remanso._internal.network.geometry import read_node_coordinates
 
 FLAT = 'ground = 10\n[customers]\ntotal = "5 l/s"'
 SETS = {
@@ -53,14 +53,14 @@ def test_the_town_comes_out_as_it_truly_is(corpus, tmp_path):
     assert (len(ours.links) - len(ours.nodes) + 1, build.islands) == (facts["loops"], ())
     assert ours.links.length_m.sum() == approx(facts["pipe_length_m"], rel=0.002)
 
-    web, true_xy = build._assembly.model.web, coordinates(true)
+    web, true_xy = build._assembly.model.graph, read_node_coordinates(true)
     middles = shapely.points((true_xy[true.links.start] + true_xy[true.links.end]) / 2)
     nominal = np.array([web.edges[at].bore.nominal_mm for at in web.tree.nearest(middles)])
     assert (
         true.links.length_m[nominal != (1000 * true.links.diameter_m).round()].sum() <= 0.005 * facts["pipe_length_m"]
     )
 
-    gap, same = KDTree(true_xy).query(coordinates(ours))
+    gap, same = KDTree(true_xy).query(read_node_coordinates(ours))
     assert gap.max() < 0.3
     assert np.abs(ours.nodes.elevation_m - true.nodes.elevation_m[same]).max() <= 0.3
     run = epanet22.run(tmp_path / "o/model.inp")
@@ -89,7 +89,7 @@ def test_ky4_against_its_junction_layer(corpus, save, tmp_path):
     for pipe in (feature["properties"] for feature in json.loads(text)["features"]):
         true[pipe["start_node_name"]].add(pipe["name"])
         true[pipe["end_node_name"]].add(pipe["name"])
-    for name, ends in zip(model.pipes, model.web.ends.tolist(), strict=True):
+    for name, ends in zip(model.pipe_ids, model.graph.ends.tolist(), strict=True):
         for node in ends:
             ours[node].add(re.sub(r"_\d+$", "", name))
     same = Counter(map(frozenset, true.values())) & Counter(map(frozenset, ours.values()))

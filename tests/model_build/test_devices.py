@@ -23,7 +23,7 @@ def drawn(tmp_path, lines=SQUARE, more=None):
 
 def pressures(build, tmp_path):
     """By place, from EPANET 2.2."""
-    (tmp_path / "m.inp").write_bytes(build._assembly.text)
+    (tmp_path / "m.inp").write_bytes(build._assembly.inp_content)
     run = epanet22.run(tmp_path / "m.inp")
     assert not run.warnings
     names = by_place(build, "ids")

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from remanso import InputError
-from remanso._internal.io.geo.pipe_size_labels import size_in, size_in_layer, with_units
+from remanso._internal.io.geo.pipe_size_labels import convert_sizes_to_mm, parse_pipe_size, parse_size_in_layer_name
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ from remanso._internal.io.geo.pipe_size_labels import size_in, size_in_layer, wi
     ],
 )
 def test_sizes_as_they_are_written(text, mm, material, class_bar):
-    (size,), _ = with_units([size_in(text)], None)
+    (size,), _ = convert_sizes_to_mm([parse_pipe_size(text)], None)
     assert (size.mm, size.material, size.class_bar) == (mm, material, class_bar)
 
 
@@ -71,12 +71,12 @@ def test_sizes_as_they_are_written(text, mm, material, class_bar):
     ],
 )
 def test_sizes_in_layer_names(name, mm):
-    assert size_in_layer(name).mm == mm
+    assert parse_size_in_layer_name(name).mm == mm
 
 
 @given(st.text('0123456789.,/"½ØxXLDN=-mMPVCE ', max_size=24), st.booleans())
 def test_any_text_is_a_possible_size_or_none(text, any_figure):
-    (size,), _ = with_units([size_in(text, any_figure)], None)
+    (size,), _ = convert_sizes_to_mm([parse_pipe_size(text, any_figure)], None)
     assert size.mm is None or 10 <= size.mm <= 3000
 
 
@@ -153,7 +153,7 @@ def test_diameters_in_fields(tmp_path, fields, expected):
 
 @pytest.mark.parametrize(("label", "mm"), [("Ø2000", 2000), ("DN 2000", 2000), ("D=1900", 1900), ("Ø110 (2000)", 110)])
 def test_a_marked_size_is_no_year(label, mm):
-    assert size_in(label).mm == mm
+    assert parse_pipe_size(label).mm == mm
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,9 @@ def test_a_marked_size_is_no_year(label, mm):
     ],
 )
 def test_a_column_of_inches_with_other_figures_among_them(figures, mm):
-    assert [at.mm for at in with_units([size_in(str(figure), True) for figure in figures], None)[0]] == mm
+    assert [
+        at.mm for at in convert_sizes_to_mm([parse_pipe_size(str(figure), True) for figure in figures], None)[0]
+    ] == mm
 
 
 def test_lengths_on_a_layer_of_labels_are_no_sizes(tmp_path):

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.io.study_file.schema import NetworkKeys
-from remanso._internal.model_build.topology.repair import doubts, repaired
+from remanso._internal.model_build.topology.repair import flag_possible_joints, repair_topology
 from remanso._internal.network.sparse_graph import label_components
 
 MAIN = [(0, 0), (200, 0)]
@@ -25,8 +25,8 @@ UTM = np.array([700_000.0, 9_700_000.0])
 def repair(*lines, sizes=(), **keys):
     marks, sizes = [], sizes or [None] * len(lines)
     pipes = [DrawnPipe(np.array(line, dtype=float), StatedPipeSize(mm)) for line, mm in zip(lines, sizes, strict=True)]
-    web, reach = repaired(pipes, [], NetworkKeys(**keys), marks)
-    return web, Counter(mark.kind for mark in marks + doubts(web, reach, set()))
+    web, reach = repair_topology(pipes, [], NetworkKeys(**keys), marks)
+    return web, Counter(mark.kind for mark in marks + flag_possible_joints(web, reach, set()))
 
 
 def shape_of(web):

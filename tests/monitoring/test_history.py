@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from remanso._internal.io.logs import chunked_reader
 from remanso._internal.io.monitor_file.reader import read_monitor_file
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
+from remanso._internal.monitoring.sources.mqtt_payloads import UnreadablePayloadError, parse_mqtt_payload
 
 
 @pytest.fixture
@@ -35,10 +35,10 @@ def stored(path):
 def test_order_and_repeats_change_nothing(readings, chance):
     arrivals = [*readings, *chance.choices(list(readings), k=10)]
     chance.shuffle(arrivals)
-    with History(":memory:") as history:
+    with HistoryDatabase(":memory:") as history:
         for part in np.array_split(np.array(arrivals), 4):
-            history.add("Q", "flow", part, np.array([readings[at] for at in part]))
-        for start, summary in zip(*history.hours("Q", 0, 200_000), strict=True):
+            history.add_readings("Q", "flow", part, np.array([readings[at] for at in part]))
+        for start, summary in zip(*history.hourly_summaries("Q", 0, 200_000), strict=True):
             own = [value for at, value in readings.items() if start <= at < start + 3600] or [np.nan]
             assert summary == pytest.approx([np.mean(own), min(own), max(own)], nan_ok=True)
 
@@ -92,7 +92,7 @@ def test_a_long_file_read_in_pieces_gives_what_the_whole_does(config, save, answ
     path.with_suffix(".db").unlink()
     for key, value in {"LARGE_BYTES": 1000, "PIECE_BYTES": 3000, "_HEAD_LINES": 20, "_PROBES": 10}.items():
         monkeypatch.setattr(chunked_reader, key, value)
-    monkeypatch.setattr("remanso._internal.io.logs.telemetry._whole", None)
+    monkeypatch.setattr("remanso._internal.io.logs.telemetry._read_whole_file", None)
     answer("monitor import", path, file)
     assert stored(path) == whole
 
@@ -176,7 +176,7 @@ def test_a_log_that_cannot_be_followed_is_refused(config, save, refusal, text, t
     ],
 )
 def test_messages(payload, expected):
-    assert reading_in(payload, "value", LocalTimeZone("America/Guayaquil"), 1_700_000_000) == expected
+    assert parse_mqtt_payload(payload, "value", LocalTimeZone("America/Guayaquil"), 1_700_000_000) == expected
 
 
 @given(
@@ -187,8 +187,8 @@ def test_messages(payload, expected):
 )
 def test_any_message_is_a_finite_reading_or_is_refused(payload):
     found = None
-    with suppress(UnreadableError):
-        found = reading_in(payload, "value", LocalTimeZone("UTC"), 0)
+    with suppress(UnreadablePayloadError):
+        found = parse_mqtt_payload(payload, "value", LocalTimeZone("UTC"), 0)
     assert found is None or np.isfinite([found[0] or 0, found[1]]).all()
 
 

@@ -13,19 +13,19 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from remanso._internal.io.monitor_file.schema import ChannelKeys, ModbusDeviceKeys, MqttKeys
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources import mqtt
 from remanso._internal.monitoring.sources.modbus import ModbusSource
-from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
-from remanso._internal.monitoring.sources.source_health import store_one
+from remanso._internal.monitoring.sources.mqtt_payloads import UnreadablePayloadError, parse_mqtt_payload
+from remanso._internal.monitoring.sources.reading_checks import store_live_reading
 
 HOST = "127.0.0.1"
 
 
 @pytest.fixture
 def history(tmp_path):
-    with History(tmp_path / "monitor.db") as opened:
+    with HistoryDatabase(tmp_path / "monitor.db") as opened:
         yield opened
 
 
@@ -90,8 +90,8 @@ def test_a_device_that_drops_idle_connections_is_read_at_every_poll(history):
 def test_a_bad_reply_is_no_reading_and_stops_no_other(history, monkeypatch, reply):
     monkeypatch.setattr("remanso._internal.monitoring.sources.modbus._TIMEOUT_S", 0.1 if reply is None else 3)
     with polled(history, [reply, GOOD]) as (told, _):
-        eventually(lambda: history.edge("Q1") and "register-unanswered" in told, 10)
-    assert (history.edge("Q0"), history.edge("Q1")[1]) == (None, 7)
+        eventually(lambda: history.last_reading("Q1") and "register-unanswered" in told, 10)
+    assert (history.last_reading("Q0"), history.last_reading("Q1")[1]) == (None, 7)
 
 
 def test_a_gateway_whose_device_is_away_is_not_connected(history):
@@ -127,14 +127,14 @@ def test_what_the_broker_kept_counts_only_with_its_own_time(history, monkeypatch
         connection.recv(1000)
         kept = published(b"a", b"1") + published(b"b", b'{"value": 2, "ts": 1750000000}')
         connection.sendall(b"\x20\x02\x01\x00" + kept)
-        eventually(lambda: history.edge("b"), 10)
+        eventually(lambda: history.last_reading("b"), 10)
         time.sleep(0.5)
         connection.sendall(published(b"c", b"3"))
         until_closed(connection)
 
     with listened(history, talk):
-        eventually(lambda: history.edge("c"), 10)
-    assert (history.edge("a"), history.edge("b")) == (None, (1_750_000_000, 2))
+        eventually(lambda: history.last_reading("c"), 10)
+    assert (history.last_reading("a"), history.last_reading("b")) == (None, (1_750_000_000, 2))
 
 
 def test_a_packet_that_cannot_be_parsed_does_not_end_the_listening(history):
@@ -146,7 +146,7 @@ def test_a_packet_that_cannot_be_parsed_does_not_end_the_listening(history):
         until_closed(connection)
 
     with listened(history, talk) as told:
-        eventually(lambda: history.edge("a"), 10)
+        eventually(lambda: history.last_reading("a"), 10)
     assert told[0] == "source-lost"
 
 
@@ -161,7 +161,7 @@ def test_a_packet_that_cannot_be_parsed_does_not_end_the_listening(history):
     ],
 )
 def test_an_error_code_is_one_in_any_unit(history, figure, keys, is_stored):
-    assert store_one(history, ChannelKeys(name="Q", kind="flow", **keys), time.time(), figure) == is_stored
+    assert store_live_reading(history, ChannelKeys(name="Q", kind="flow", **keys), time.time(), figure) == is_stored
 
 
 PIECES = [
@@ -190,6 +190,9 @@ TEXTS = st.lists(st.sampled_from(PIECES), max_size=4).map("".join)
 @example('"' + "1" * 90_000 + 'x"', "1")
 def test_any_message_is_a_finite_reading_or_unreadable(value, moment):
     for text in (value, f'{{"value": {value}}}', f'{{"value": 1, "time": "{moment}"}}'):
-        with suppress(UnreadableError):
-            time_s, figure = reading_in(text.encode(), "value", LocalTimeZone("America/Santiago"), 1.7e9) or (None, 0)
+        with suppress(UnreadablePayloadError):
+            time_s, figure = parse_mqtt_payload(text.encode(), "value", LocalTimeZone("America/Santiago"), 1.7e9) or (
+                None,
+                0,
+            )
             assert math.isfinite(figure) and math.isfinite(time_s or 0)

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.io.monitor_file.reader import read_monitor_file
-from remanso._internal.monitoring.status.tank_forecast import Outlook
-from remanso._internal.monitoring.status.tank_set_points import shared
+from remanso._internal.monitoring.status.tank_forecast import TankForecast
+from remanso._internal.monitoring.status.tank_set_points import share_supply_between_tanks
 
 
 @pytest.fixture
@@ -50,8 +50,8 @@ def test_the_saving_is_measured_and_judged(status, saved, predicted, verdict):
 
 
 def test_a_short_supply_is_shared_in_proportion():
-    tanks = [Outlook(500, 0, np.full(24, 30.0)), Outlook(2000, 0, np.full(24, 10.0))]
-    inflow, _, short = shared(tanks, 30)
+    tanks = [TankForecast(500, 0, np.full(24, 30.0)), TankForecast(2000, 0, np.full(24, 10.0))]
+    inflow, _, short = share_supply_between_tanks(tanks, 30)
     assert inflow.mean(axis=1) == approx([22.5, 7.5], abs=0.01)
     assert short == approx([7.5 * 86.4, 2.5 * 86.4], abs=1)
 
@@ -62,8 +62,8 @@ def test_a_short_supply_is_shared_in_proportion():
     st.floats(0, 200),
 )
 def test_set_points_never_spill_or_exceed_the_supply(given_tanks, supply):
-    tanks = [Outlook(volume, fill, lps * town_flow(hours(1)) / 20) for volume, fill, lps in given_tanks]
-    inflow, _, _ = shared(tanks, supply)
+    tanks = [TankForecast(volume, fill, lps * town_flow(hours(1)) / 20) for volume, fill, lps in given_tanks]
+    inflow, _, _ = share_supply_between_tanks(tanks, supply)
     assert inflow.sum(axis=0).max() <= supply + 1e-5
     for tank, own in zip(tanks, inflow, strict=True):
         held = tank.fill * tank.volume_m3

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import remanso
-from remanso._internal.calibration.baseline.leak_fit import own_leaks
+from remanso._internal.calibration.baseline.leak_fit import keep_model_leaks
 from remanso._internal.hydraulics.run_limits import refuse_if_too_long
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.inp import size_limits
@@ -103,7 +103,7 @@ def test_rules_that_would_be_tested_too_often(times):
 def test_leaks_that_pour_water_in_are_no_baseline():
     run = simulate(read(line(emitters="B 0.1"))[0])
     with pytest.raises(remanso.InputError, match="no pressure"):
-        own_leaks(replace(run, leak_m3s=-run.leak_m3s), None)
+        keep_model_leaks(replace(run, leak_m3s=-run.leak_m3s), None)
 
 
 def test_a_cut_file_is_never_read_in_silence():

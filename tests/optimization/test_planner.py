@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import remanso
-from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.sensitivity import HeadSensitivity
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, SnapshotSolver
 from remanso._internal.network import edits
@@ -158,7 +158,7 @@ def test_sensitivities_agree_with_finite_differences():
     plan, loads = Plan(sites, settings_m={0: 25.0, 3: 44.0}), [LoadCase(9), LoadCase(2)]
     with SnapshotSolver(simulate(network)) as solver:
         solved = solver.solve(plan, loads)
-        response = Sensitivity(network, solved).to_settings(len(network.links) + np.arange(2))
+        response = HeadSensitivity(network, solved).response_to_settings(len(network.links) + np.arange(2))
         for column, link in enumerate((0, 3)):
             moved = solver.solve(plan.with_settings({**plan.settings_m, link: plan.settings_m[link] + 0.01}), loads)
             assert response[:, :, column] == approx((moved.head_m - solved.head_m) / 0.01, abs=0.05)

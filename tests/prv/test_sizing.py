@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from remanso._internal.io.reference.valve_catalogue import load_catalogue
-from remanso._internal.prv.duty import Duty
+from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
+from remanso._internal.prv.duty import ValveDuty
 from remanso._internal.prv.sizing import SizingProblem, size_station
 
-EVERYTHING = load_catalogue(None)
+EVERYTHING = load_valve_catalogue(None)
 
 
 def sized(command, *arguments):
@@ -94,7 +94,7 @@ def test_impossible_duty(command, arguments, words):
 )
 def test_a_station_with_no_problem_meets_every_limit_at_every_point(points, outlet, altitude):
     flow, drop = np.array(points).T
-    station = size_station(Duty(flow / 1000, outlet + drop, np.full(len(flow), outlet), altitude), EVERYTHING)
+    station = size_station(ValveDuty(flow / 1000, outlet + drop, np.full(len(flow), outlet), altitude), EVERYTHING)
     assert (SizingProblem.DROP_SMALL in station.problems) or drop.min() >= 0.7 * 10.197
     for stage in station.stages:
         assert sorted(np.concatenate([valve.duty.flow_m3s for valve in stage])) == sorted(flow / 1000)

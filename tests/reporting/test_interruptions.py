@@ -11,7 +11,7 @@ from helpers import telemetry
 from helpers.networks import hillside, line, works
 
 import remanso
-from remanso._internal.common.progress import silent
+from remanso._internal.common.progress import ignore_progress
 from remanso._internal.monitoring import collector
 from remanso._internal.optimization import worker_pool
 from remanso._internal.reporting import output_folder
@@ -157,7 +157,7 @@ class Fatal(batch.BatchJob):
 
 def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch):
     monkeypatch.setenv("REMANSO_CORES", "2")
-    job = load_study_inputs(read_request(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), silent)
+    job = load_study_inputs(read_request(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), ignore_progress)
     jobs = [Fatal("bad", job, None), batch.BatchJob("good", job, None)]
     answers = {answer.name: answer for answer, _ in batch.run_batch(jobs, None)}
     assert "model.inp: the process that studied this model was ended" in answers["bad"].findings[0].text("en")
@@ -166,9 +166,9 @@ def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch
 
 def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
     file = save(telemetry.district(), "monitor.toml")
-    with collector._alone_on(file.with_suffix(".db")):
+    with collector._hold_collector_lock(file.with_suffix(".db")):
         assert "monitor.db: another `remanso monitor run`" in refusal("monitor run", file)
-    with collector._alone_on(file.with_suffix(".db")):
+    with collector._hold_collector_lock(file.with_suffix(".db")):
         assert file.with_suffix(".db").is_file()
 
 

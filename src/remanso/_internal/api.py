@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, cast
 
-from remanso._internal.analysis.model_checks.data_plausibility import first_run
+from remanso._internal.analysis.model_checks.data_plausibility import check_built_model
 from remanso._internal.common.filenames import BUILD_FILES, CALIBRATION_FILES, MODEL_FILES, RANKING_FILES, STUDY_FILES
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.processes import cores
-from remanso._internal.common.progress import Progress, silent
+from remanso._internal.common.processes import usable_core_count
+from remanso._internal.common.progress import Progress, ignore_progress
 from remanso._internal.common.units import Quantity
-from remanso._internal.io.model_file import town_names
+from remanso._internal.io.model_file import unique_folder_names
 from remanso._internal.io.options.declarations import CALIBRATION_OPTIONS, CalibrationOptions, FilePath, StudyOptions
 from remanso._internal.io.options.study_options import optional_path, read_options, refuse_unknown_options
 from remanso._internal.io.study_file.toml_text import is_study_file
@@ -58,14 +58,14 @@ def build(
     """
     if not is_study_file(study) and Path(study).suffix.lower() != ".inp":
         raise InputError(error("not-a-study-file", file=str(study)))
-    progress = progress or silent
+    progress = progress or ignore_progress
     request = read_request(study, {}, lang)
     if out is not None:
         check_destination(Path(out), BUILD_FILES, request.input_paths())
     network, _, built_model = load_network(request, progress)
     if built_model is None:
         raise InputError(error("nothing-to-build", file=str(study)))
-    result = build_of(replace(built_model, findings=first_run(network) + built_model.findings), request.lang)
+    result = build_of(replace(built_model, findings=check_built_model(network) + built_model.findings), request.lang)
     if out is not None:
         progress("files", 0)
         write_sparing_edits(Path(out), build_files(result))
@@ -96,11 +96,11 @@ def study(
     Raises:
         InputError: The input cannot be used.
     """
-    progress = progress or silent
+    progress = progress or ignore_progress
     request = read_request(model, options, lang)
     if out is not None:
         check_destination(Path(out), _study_file_names(request), request.input_paths())
-    result = run_study(load_study_inputs(request, progress), progress, cores())
+    result = run_study(load_study_inputs(request, progress), progress, usable_core_count())
     if out is not None:
         progress("report", 0)
         write_sparing_edits(Path(out), study_files(result))
@@ -131,7 +131,7 @@ def calibrate(
         InputError: The input cannot be used, or there are no logs.
     """
     refuse_unknown_options(options, CALIBRATION_OPTIONS)
-    progress = progress or silent
+    progress = progress or ignore_progress
     request = read_request(model, cast(StudyOptions, options), lang)
     if out is not None:
         check_destination(Path(out), CALIBRATION_FILES, request.input_paths())
@@ -173,12 +173,12 @@ def rank(
         InputError: An option, the output folder or the scheduler cannot be used.
     """
     ranking_lang = choose_language(lang)
-    progress = progress or silent
+    progress = progress or ignore_progress
     if scheduler is not None and not scheduler.strip():
         raise InputError(error("scheduler-empty"))
     listed = [models] if isinstance(models, str | os.PathLike) else list(models)
     currency = read_options(options)[0].prices.currency
-    names = town_names(listed)
+    names = unique_folder_names(listed)
     folder = optional_path(out)
 
     requests: dict[str, StudyRequest] = {}
@@ -260,7 +260,7 @@ def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[li
     refused = []
     for name, request in requests.items():
         try:
-            inputs = load_study_inputs(request, silent)
+            inputs = load_study_inputs(request, ignore_progress)
         except InputError as failure:
             refused.append(Refusal(name, failure.findings))
             continue

@@ -9,11 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from remanso._internal.analysis.water_balance import System
+from remanso._internal.analysis.water_balance import MeteredSystem
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.io.logs.channel import Channel, by_hour, filled, joined, longest_blank
+from remanso._internal.io.logs.channel import (
+    LogChannel,
+    average_by_hour,
+    fill_missing_hours,
+    longest_gap_hours,
+    merge_channels,
+)
 from remanso._internal.io.logs.measurements import read_measurements
 from remanso._internal.io.options.balance_options import (
     BILLED_MARGIN,
@@ -23,10 +29,10 @@ from remanso._internal.io.options.balance_options import (
     length,
     read_water_facts,
 )
-from remanso._internal.io.tables.sheets import SUFFIXES
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
+from remanso._internal.io.vocabulary import find_meanings
 
-_LOG_SUFFIXES = (*SUFFIXES, ".dat")
+_LOG_SUFFIXES = (*TABLE_SUFFIXES, ".dat")
 _LONGEST_BLANK_HOURS = 3
 """The longest gap in a log's typical day that is filled in."""
 _SAME_FLOW_TOLERANCE = 0.005
@@ -39,7 +45,7 @@ _CONTINUOUS_SUPPLY_HOURS = 23.0
 """Supply for at least this many hours a day counts as continuous."""
 
 
-def system_of(options: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Finding]]:
+def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, WaterFacts, list[Finding]]:
     """Read the options of `remanso balance`, and the logs and the billing table that they name.
 
     Returns:
@@ -52,22 +58,22 @@ def system_of(options: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Find
     logs = read_measurements({**options, "inflow": inflow_files})  # type: ignore[typeddict-item]
     log = list(logs.log)
 
-    meters = _distinct_meters(joined(logs.flows), log)
+    meters = _distinct_meters(merge_channels(logs.flows), log)
     meter_days = [_typical_day(meter) for meter in meters]
     coarse_meters = [meter for meter in meters if meter.is_coarse]
     log += [assumption("meter-coarse", name=meter.name) for meter in coarse_meters]
     inflow = _total_inflow(meter_days, typed_inflows, facts.meter_accuracy)
 
     if _is_file(options["billed"]):
-        from remanso._internal.io.billing.billed_total import billed_m3s
+        from remanso._internal.io.billing.billed_total import read_billed_total
 
-        use_m3s, accounts = billed_m3s(Path(options["billed"]), log)
+        use_m3s, accounts = read_billed_total(Path(options["billed"]), log)
         billed = Estimate(use_m3s, use_m3s * BILLED_MARGIN)
         facts = replace(facts, connections=facts.connections or accounts)
     else:
         billed = flow_estimate(options["billed"], BILLED_MARGIN, "--billed")
     for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
-        units.within(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
+        units.require_in_range(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
     log.append(assumption("margins", inflow=100 * inflow.share, billed=100 * billed.share))
 
     hourly_pressure_m, mean_pressure_m = _zone_pressures_m(logs.pressures, options.get("pressure"), log)
@@ -80,15 +86,15 @@ def system_of(options: Mapping[str, Any]) -> tuple[System, WaterFacts, list[Find
     if options.get("supply_hours") is None:
         supply_hours = _logged_supply_hours(logs.flows, logs.pressures)
     else:
-        supply_hours = units.number(options["supply_hours"], 0.1, 24, "--supply-hours")
+        supply_hours = units.parse_bounded_number(options["supply_hours"], 0.1, 24, "--supply-hours")
     leak_exponent = 1.0
     if options.get("leak_exponent") is not None:
-        leak_exponent = units.number(options["leak_exponent"], 0.3, 2.5, "--leak-exponent")
+        leak_exponent = units.parse_bounded_number(options["leak_exponent"], 0.3, 2.5, "--leak-exponent")
 
-    system = System(
+    system = MeteredSystem(
         inflow,
         billed,
-        hourly_inflow=hourly_inflow,
+        hourly_inflow_m3s=hourly_inflow,
         hourly_pressure_m=hourly_pressure_m,
         pressure_m=mean_pressure_m,
         mains_m=mains_m,
@@ -114,7 +120,7 @@ def _total_inflow(meter_days: list[Floats], typed_inflows: list[str], meter_accu
 
 
 def _zone_pressures_m(
-    loggers: Sequence[Channel], typed_pressure: str | float | None, log: list[Finding]
+    loggers: Sequence[LogChannel], typed_pressure: str | float | None, log: list[Finding]
 ) -> tuple[Floats | None, float | None]:
     """Return the zone's pressure by hour and its mean while supplied. Each is None if it is not known.
 
@@ -122,9 +128,9 @@ def _zone_pressures_m(
     """
     hourly_m = None
     if loggers:
-        hourly_m = np.mean([_typical_day(logger) for logger in joined(loggers)], axis=0)
+        hourly_m = np.mean([_typical_day(logger) for logger in merge_channels(loggers)], axis=0)
     if typed_pressure is not None:
-        mean_m = units.pressure(typed_pressure, "--pressure")
+        mean_m = units.parse_pressure_m(typed_pressure, "--pressure")
         if hourly_m is not None:
             hourly_m = hourly_m + mean_m - hourly_m.mean()
         return hourly_m, mean_m
@@ -141,16 +147,16 @@ def _zone_pressures_m(
     return hourly_m, mean_m
 
 
-def _distinct_meters(meters: list[Channel], log: list[Finding]) -> list[Channel]:
+def _distinct_meters(meters: list[LogChannel], log: list[Finding]) -> list[LogChannel]:
     """Return the meters whose flows add up to the inflow.
 
     A column is left out if it repeats another of its file in other units, or is the total of the rest. A file that
     has both an inlet and an outlet is refused.
     """
     days = {meter: _typical_day(meter) for meter in meters}
-    files_with_inlet = {meter.file for meter in meters if "inlet" in mentions("hint", meter.name)}
+    files_with_inlet = {meter.file for meter in meters if "inlet" in find_meanings("hint", meter.name)}
     for meter in meters:
-        if meter.file in files_with_inlet and "outlet" in mentions("hint", meter.name):
+        if meter.file in files_with_inlet and "outlet" in find_meanings("hint", meter.name):
             raise InputError(error("inlet-and-outlet", file=meter.file, name=meter.name))
     for meter in reversed(meters):
         other_days = [day for other, day in days.items() if other is not meter and other.file == meter.file]
@@ -165,16 +171,16 @@ def _distinct_meters(meters: list[Channel], log: list[Finding]) -> list[Channel]
     return list(days)
 
 
-def _typical_day(channel: Channel) -> Floats:
+def _typical_day(channel: LogChannel) -> Floats:
     """Return the channel's value in each hour of the day. Short gaps are filled, and a long one is refused."""
-    hourly = by_hour(channel.time_s, channel.values)
-    blank_hours = longest_blank(hourly)
+    hourly = average_by_hour(channel.time_s, channel.values)
+    blank_hours = longest_gap_hours(hourly)
     if blank_hours > _LONGEST_BLANK_HOURS:
         raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank_hours))
-    return filled(hourly)
+    return fill_missing_hours(hourly)
 
 
-def _logged_supply_hours(flows: Sequence[Channel], pressures: Sequence[Channel]) -> float:
+def _logged_supply_hours(flows: Sequence[LogChannel], pressures: Sequence[LogChannel]) -> float:
     """Return the hours of supply a day that the logs show.
 
     Pressure loggers decide if there are any, since a meter may stand on a pump that only fills a tank.

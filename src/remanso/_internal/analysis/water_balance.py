@@ -10,10 +10,15 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, note, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.formulas.losses import USUAL_NIGHT_USE, leakage_band, night_day_factor, unavoidable_losses
+from remanso._internal.formulas.losses import (
+    USUAL_NIGHT_USE_SHARE,
+    leakage_band,
+    night_day_factor,
+    unavoidable_losses_l_per_day,
+)
 from remanso._internal.io.options.balance_options import BalanceComponent, Estimate, WaterFacts
 
-_DEFAULT_NIGHT_USE = BalanceComponent(Estimate(USUAL_NIGHT_USE, USUAL_NIGHT_USE / 2), is_share=True)
+_DEFAULT_NIGHT_USE = BalanceComponent(Estimate(USUAL_NIGHT_USE_SHARE, USUAL_NIGHT_USE_SHARE / 2), is_share=True)
 """Customers' use at night as a share of what is billed, where the utility gives no figure."""
 _NIGHT_HOURS = 6
 """The minimum night flow is sought in this many hours after midnight."""
@@ -29,7 +34,7 @@ _UARL_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
-class Volume:
+class BalanceVolume:
     """A volume is one component of the water balance, as a daily total and as a mean flow."""
 
     m3_per_day: float
@@ -40,7 +45,7 @@ class Volume:
 
 
 @dataclass(frozen=True)
-class NightFlow:
+class NightFlowAnalysis:
     """A night flow analysis estimates leakage from the minimum night flow, less what customers use at that hour."""
 
     hour: int
@@ -55,7 +60,7 @@ class NightFlow:
     night_use_lps: float
     night_day_factor_hours: float
     """The hours of leakage at the night's rate that equal a whole day's leakage."""
-    leakage: Volume
+    leakage: BalanceVolume
 
 
 @dataclass(frozen=True)
@@ -76,15 +81,15 @@ class LeakageIndex:
 
 
 @dataclass(frozen=True)
-class Balance:
+class WaterBalance:
     """A water balance splits the system input into use and losses. It is the result of `remanso balance`."""
 
-    system_input: Volume
-    billed: Volume
-    unbilled: Volume
-    apparent_losses: Volume
-    real_losses: Volume
-    non_revenue: Volume
+    system_input: BalanceVolume
+    billed: BalanceVolume
+    unbilled: BalanceVolume
+    apparent_losses: BalanceVolume
+    real_losses: BalanceVolume
+    non_revenue: BalanceVolume
     efficiency_percent: float
     """The share of the system input that is billed."""
     demand_factor: float
@@ -92,7 +97,7 @@ class Balance:
     supply_hours: float
     """The hours of supply a day."""
     mean_pressure_m: float | None
-    night: NightFlow | None
+    night: NightFlowAnalysis | None
     """None if supply is intermittent or the hourly inflow is not known."""
     index: LeakageIndex | None
     """None if real losses are negative, or the length of mains, the connections or the pressure are not known."""
@@ -100,12 +105,12 @@ class Balance:
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class MeteredSystem:
     """A metered system holds the measurements that a water balance is made from. Flows are in m³/s."""
 
     inflow: Estimate
     billed: Estimate
-    hourly_inflow: Floats | None = None
+    hourly_inflow_m3s: Floats | None = None
     """The inflow in each hour of a typical day, from midnight."""
     hourly_pressure_m: Floats | None = None
     """The zone's pressure in each hour of a typical day, from midnight."""
@@ -115,11 +120,11 @@ class System:
     """The length of the mains."""
     supply_hours: float = 24.0
     leak_exponent: float = 1.0
-    extent: float = 1.0
+    metered_share: float = 1.0
     """The share of the town's use that lies behind the meters."""
 
 
-def water_balance(system: System, facts: WaterFacts) -> Balance:
+def compute_water_balance(system: MeteredSystem, facts: WaterFacts) -> WaterBalance:
     """Split the system input into billed use, unbilled use, apparent losses and real losses.
 
     Real losses are what the other components leave. Where the data allow, they are checked against the minimum night
@@ -127,8 +132,8 @@ def water_balance(system: System, facts: WaterFacts) -> Balance:
     """
     inflow = system.inflow
     billed = system.billed
-    apparent = (facts.apparent or BalanceComponent()).of(billed.value, system.extent)
-    unbilled = (facts.unbilled or BalanceComponent()).of(billed.value, system.extent)
+    apparent = (facts.apparent or BalanceComponent()).of(billed.value, system.metered_share)
+    unbilled = (facts.unbilled or BalanceComponent()).of(billed.value, system.metered_share)
     real_losses = inflow - billed - unbilled - apparent
 
     log: list[Finding] = []
@@ -142,7 +147,7 @@ def water_balance(system: System, facts: WaterFacts) -> Balance:
 
     night = _analyse_night_flow(system, facts, real_losses, log)
     index = _leakage_index(system, facts, real_losses, log) if real_losses.value >= 0 else None
-    return Balance(
+    return WaterBalance(
         system_input=_as_volume(inflow, inflow),
         billed=_as_volume(billed, inflow),
         unbilled=_as_volume(unbilled, inflow),
@@ -159,8 +164,8 @@ def water_balance(system: System, facts: WaterFacts) -> Balance:
     )
 
 
-def _as_volume(flow: Estimate, inflow: Estimate) -> Volume:
-    return Volume(
+def _as_volume(flow: Estimate, inflow: Estimate) -> BalanceVolume:
+    return BalanceVolume(
         m3_per_day=flow.value * SECONDS_PER_DAY,
         lps=flow.value / LPS,
         percent_of_input=100 * flow.value / inflow.value,
@@ -169,19 +174,19 @@ def _as_volume(flow: Estimate, inflow: Estimate) -> Volume:
 
 
 def _analyse_night_flow(
-    system: System, facts: WaterFacts, real_losses: Estimate, log: list[Finding]
-) -> NightFlow | None:
+    system: MeteredSystem, facts: WaterFacts, real_losses: Estimate, log: list[Finding]
+) -> NightFlowAnalysis | None:
     """Estimate leakage from the minimum night flow, and warn if it disagrees with the balance's real losses.
 
     Return None if the hourly inflow is not known, or if supply is intermittent: roof tanks then fill at night, and
     the method does not hold.
     """
-    hourly_inflow = system.hourly_inflow
+    hourly_inflow = system.hourly_inflow_m3s
     if hourly_inflow is None or system.supply_hours < 24:
         return None
     hour = int(hourly_inflow[:_NIGHT_HOURS].argmin())
     min_flow = float(hourly_inflow[hour])
-    night_use = (facts.night_use or _DEFAULT_NIGHT_USE).of(system.billed.value, system.extent)
+    night_use = (facts.night_use or _DEFAULT_NIGHT_USE).of(system.billed.value, system.metered_share)
     if facts.night_use is None:
         log.append(assumption("night-use", share=100 * _DEFAULT_NIGHT_USE.amount.value))
 
@@ -203,7 +208,7 @@ def _analyse_night_flow(
     night_to_mean = min_flow / float(np.mean(hourly_inflow))
     peak_to_night = float(hourly_inflow.max()) / min_flow if min_flow > 0 else None
     is_leaky = night_to_mean > _LEAKY_NIGHT_TO_MEAN or (peak_to_night or math.inf) < _LEAKY_PEAK_TO_NIGHT
-    return NightFlow(
+    return NightFlowAnalysis(
         hour=hour,
         min_flow_lps=min_flow / LPS,
         night_to_mean=night_to_mean,
@@ -215,14 +220,18 @@ def _analyse_night_flow(
     )
 
 
-def _leakage_index(system: System, facts: WaterFacts, real_losses: Estimate, log: list[Finding]) -> LeakageIndex | None:
+def _leakage_index(
+    system: MeteredSystem, facts: WaterFacts, real_losses: Estimate, log: list[Finding]
+) -> LeakageIndex | None:
     """Return the ILI, or None if the length of mains, the connections or the pressure are not known."""
     if not (system.mains_m and facts.connections and system.pressure_m and system.pressure_m > 0):
         log.append(note("no-leakage-index"))
         return None
-    connections = facts.connections * system.extent
-    private_pipe_km = facts.private_pipe_m * system.extent / 1000
-    uarl_litres_per_day = unavoidable_losses(system.mains_m / 1000, connections, private_pipe_km, system.pressure_m)
+    connections = facts.connections * system.metered_share
+    private_pipe_km = facts.private_pipe_m * system.metered_share / 1000
+    uarl_litres_per_day = unavoidable_losses_l_per_day(
+        system.mains_m / 1000, connections, private_pipe_km, system.pressure_m
+    )
     uarl_m3_per_day = uarl_litres_per_day / 1000 * system.supply_hours / 24
     lost_m3_per_day = real_losses.value * SECONDS_PER_DAY
     is_reliable = connections >= _ILI_MIN_CONNECTIONS and system.pressure_m >= _ILI_MIN_PRESSURE_M

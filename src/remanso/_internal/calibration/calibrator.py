@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from remanso._internal.calibration.flow.dmas import InflowMeter, find_metered_dmas, make_inflow_meters
-from remanso._internal.calibration.flow.flow_fit import Fitted, FlowFit
+from remanso._internal.calibration.flow.flow_fit import DmaLeakage, FlowFit
+from remanso._internal.calibration.flow.metered_dmas import InflowMeter, find_metered_dmas, make_inflow_meters
 from remanso._internal.calibration.flow.step_test import StepTest, find_step_test, fit_leak_exponent
 from remanso._internal.calibration.pressure.anomalies import add_anomalies
 from remanso._internal.calibration.pressure.diagnostics import diagnose_pressure_fit, refuse_wrong_units
-from remanso._internal.calibration.pressure.observations import Observations, average_readings, rmse
+from remanso._internal.calibration.pressure.observations import PressureObservations, average_readings, rmse
 from remanso._internal.calibration.pressure.parameters import choose_parameters
-from remanso._internal.calibration.pressure.pressure_fit import Fit, fit_by_gauss_newton
-from remanso._internal.calibration.pressure.uncertainty import Uncertainty, estimate_uncertainty
+from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate, fit_by_gauss_newton
+from remanso._internal.calibration.pressure.uncertainty import FitUncertainty, estimate_uncertainty
 from remanso._internal.calibration.sensor_mapping import MappedChannel, map_sensors
 from remanso._internal.calibration.usable_runs import simulate_or_refuse
 from remanso._internal.common.arrays import Floats
@@ -25,11 +25,11 @@ from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.logs.measurements import Measurements
-from remanso._internal.io.logs.supply_cuts import is_cut
+from remanso._internal.io.logs.supply_cuts import find_supply_cuts
 from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.options.study_options import Options
-from remanso._internal.network.calibration_metadata import CalibrationMetadata, stamped
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.calibration_metadata import CalibrationMetadata, with_calibration_metadata
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import Network
 
 _MAX_ROUNDS = 4
@@ -43,14 +43,14 @@ _MIN_READINGS_FOR_EXPONENT = 8
 
 
 @dataclass(frozen=True, eq=False)
-class PressureFit:
+class PressureCalibration:
     """A pressure calibration holds the loggers, their observations, the fitted parameters and their uncertainty."""
 
     loggers: list[MappedChannel]
-    seen: Observations
-    fit: Fit
-    trust: Uncertainty
-    held_rmse_m: float | None
+    observations: PressureObservations
+    fit: ParameterEstimate
+    uncertainty: FitUncertainty
+    held_back_rmse_m: float | None
     """This is the RMSE of the held-back readings before they joined the fit, or None if there were none."""
 
     @property
@@ -59,31 +59,33 @@ class PressureFit:
 
         With too few loggers to leave one out, it is at least the widest posterior margin of any junction.
         """
-        fitted_rmse_m = _rmse_of_reliable_loggers(self.fit, self.seen)
-        unseen_rmse_m = self.trust.unseen_rmse_m
-        worst_rmse_m = max(fitted_rmse_m or 0.0, self.held_rmse_m or 0.0, unseen_rmse_m or 0.0)
-        posterior_margin_m = float(self.trust.doubt_m.max(initial=0)) if unseen_rmse_m is None else 0.0
+        fitted_rmse_m = _rmse_of_reliable_loggers(self.fit, self.observations)
+        unseen_rmse_m = self.uncertainty.leave_one_out_rmse_m
+        worst_rmse_m = max(fitted_rmse_m or 0.0, self.held_back_rmse_m or 0.0, unseen_rmse_m or 0.0)
+        posterior_margin_m = float(self.uncertainty.pressure_margin_m.max(initial=0)) if unseen_rmse_m is None else 0.0
         error_m = max(2 * worst_rmse_m, posterior_margin_m, _MIN_PRESSURE_ERROR_M)
         return math.ceil(10 * error_m - 1e-9) / 10
 
 
 @dataclass(frozen=True, eq=False)
-class Calibrated:
+class CalibratedModel:
     """A calibrated model holds the runs before and after calibration, with what was fitted and found."""
 
-    before: RunResults
+    uncalibrated_run: RunResults
     run: RunResults
     """This is a fresh run of the calibrated file."""
-    measured: Measurements
+    measurements: Measurements
     meters: list[InflowMeter]
-    districts: list[Fitted]
-    pressures: PressureFit | None
+    dma_leakages: list[DmaLeakage]
+    pressures: PressureCalibration | None
     """This is None if no pressure was logged."""
-    stamp: CalibrationMetadata
-    log: list[Finding]
+    metadata: CalibrationMetadata
+    findings: list[Finding]
 
 
-def calibrate_to(before: RunResults, measurements: Measurements, options: Options, progress: Progress) -> Calibrated:
+def calibrate_to_logs(
+    before: RunResults, measurements: Measurements, options: Options, progress: Progress
+) -> CalibratedModel:
     """Fit the model's leaks and demand patterns to the metered flows, and its head losses to the logged pressures.
 
     `before` is a sound run of the uncalibrated model, over a day or more.
@@ -93,12 +95,12 @@ def calibrate_to(before: RunResults, measurements: Measurements, options: Option
         return _calibrate(before, measurements, options, progress)
 
 
-def _calibrate(before: RunResults, measurements: Measurements, options: Options, progress: Progress) -> Calibrated:
+def _calibrate(before: RunResults, measurements: Measurements, options: Options, progress: Progress) -> CalibratedModel:
     progress("flows", 0)
     findings = list(measurements.log)
     flow_channels, loggers = map_sensors(measurements, before.network, findings)
     channels = measurements.flows + measurements.pressures
-    if any(is_cut(logger, channels).any() for logger in measurements.pressures):
+    if any(find_supply_cuts(logger, channels).any() for logger in measurements.pressures):
         findings.append(warning("fitted-with-cuts"))
     step_test = find_step_test(flow_channels, loggers, before)
     if step_test:
@@ -133,15 +135,15 @@ def _calibrate(before: RunResults, measurements: Measurements, options: Options,
     pressure_error_m = pressures.error_m if pressures else 0.0
     leakage_error_percent = _leakage_error_percent(run, dma_leakages)
     metadata = CalibrationMetadata(pressure_error_m, leakage_error_percent, round(exponent_error, 2))
-    run = simulate_or_refuse(parse(stamped(run.network.inp, metadata)))
+    run = simulate_or_refuse(parse_network(with_calibration_metadata(run.network.inp, metadata)))
 
     if flow_fit:
         findings += flow_fit.findings(run)
     if pressures:
-        findings += diagnose_pressure_fit(pressures.fit, pressures.seen, loggers, pressures.trust, before)
+        findings += diagnose_pressure_fit(pressures.fit, pressures.observations, loggers, pressures.uncertainty, before)
     else:
         findings.append(warning("pressures-unchecked"))
-    return Calibrated(before, run, measurements, meters, dma_leakages, pressures, metadata, findings)
+    return CalibratedModel(before, run, measurements, meters, dma_leakages, pressures, metadata, findings)
 
 
 def _initial_exponent(network: Network, options: Options) -> float:
@@ -160,18 +162,18 @@ def _measure_exponent(
     long_logs = [logger for logger in loggers if len(logger.time_s) >= _MIN_READINGS_FOR_EXPONENT]
     observations = average_readings(long_logs, run.network)
     zone_pressure_m = run.zone_pressure_m[observations.run_steps(run)]
-    loggers_to_zone_m = float(np.mean(zone_pressure_m - observations.modelled(run)))
-    model_bias_m = observations.errors(run).mean()
-    day_pressure_m = np.maximum(run.hourly(run.zone_pressure_m, 24) - model_bias_m, 0.1)
+    loggers_to_zone_m = float(np.mean(zone_pressure_m - observations.modelled_pressure_m(run)))
+    model_bias_m = observations.errors_m(run).mean()
+    day_pressure_m = np.maximum(run.hourly_means(run.zone_pressure_m, 24) - model_bias_m, 0.1)
     clock_s = (step_test.time_s + run.network.times.clock_start_s) % SECONDS_PER_DAY
     clock_hours = (clock_s // SECONDS_PER_HOUR).astype(int)
-    leak_m3s = sum(leakage.leak.value for leakage in flow_fit.dma_leakages)
+    leak_m3s = sum(leakage.leak_m3s.value for leakage in flow_fit.dma_leakages)
     return fit_leak_exponent(step_test, loggers_to_zone_m, leak_m3s, day_pressure_m, daily_curve[clock_hours])
 
 
-def _leakage_error_percent(run: RunResults, dma_leakages: list[Fitted]) -> float:
+def _leakage_error_percent(run: RunResults, dma_leakages: list[DmaLeakage]) -> float:
     """Return the margin of error of the whole network's leakage, in percent, or 0 if no DMA is metered."""
-    total = sum((leakage.leak for leakage in dma_leakages), Estimate(0.0))
+    total = sum((leakage.leak_m3s for leakage in dma_leakages), Estimate(0.0))
     if dma_leakages:
         unmetered_m3s = max(float(run.weight @ run.total_leak_m3s) - total.value, 0.0)
         total += Estimate(unmetered_m3s, _UNMETERED_MARGIN * unmetered_m3s)
@@ -180,7 +182,7 @@ def _leakage_error_percent(run: RunResults, dma_leakages: list[Fitted]) -> float
 
 def _fit_pressures(
     run: RunResults, loggers: list[MappedChannel], flow_fit: FlowFit | None, exponent: float, progress: Progress
-) -> PressureFit:
+) -> PressureCalibration:
     """Fit the training readings, look for anomalies, test on the held-back readings, and then fit all of them."""
     progress("pressures", 0)
     network = run.network
@@ -189,32 +191,34 @@ def _fit_pressures(
     held_back = average_readings(loggers, network, held_back=True)
     refuse_wrong_units(run, observations, loggers)
 
-    def fit_to_training(start: Fit) -> Fit:
+    def fit_to_training(start: ParameterEstimate) -> ParameterEstimate:
         return _alternate_fits(start, training, flow_fit, exponent)
 
     parameters = choose_parameters(network, observations.node.tolist())
-    fit = fit_to_training(Fit.initial(run, parameters, len(loggers)))
+    fit = fit_to_training(ParameterEstimate.initial(run, parameters, len(loggers)))
     progress("pressures", 0.4)
     fit = add_anomalies(fit, training, fit_to_training)
     held_back_rmse_m = _rmse_of_reliable_loggers(fit, held_back)
     progress("pressures", 0.8)
     fit = _alternate_fits(fit, observations, flow_fit, exponent)
-    return PressureFit(loggers, observations, fit, estimate_uncertainty(fit, observations), held_back_rmse_m)
+    return PressureCalibration(loggers, observations, fit, estimate_uncertainty(fit, observations), held_back_rmse_m)
 
 
-def _alternate_fits(fit: Fit, observations: Observations, flow_fit: FlowFit | None, exponent: float) -> Fit:
+def _alternate_fits(
+    fit: ParameterEstimate, observations: PressureObservations, flow_fit: FlowFit | None, exponent: float
+) -> ParameterEstimate:
     """Fit pressures and flows in turn, until the flow fit no longer moves the observed pressures."""
     for _ in range(_MAX_ROUNDS):
         fit = fit_by_gauss_newton(fit, observations)
-        previous_m = observations.modelled(fit.run)
+        previous_m = observations.modelled_pressure_m(fit.run)
         if flow_fit:
             fit = replace(fit, run=flow_fit.fit(fit.run, exponent))
-        if np.abs(observations.modelled(fit.run) - previous_m).max() < _PRESSURE_TOLERANCE_M:
+        if np.abs(observations.modelled_pressure_m(fit.run) - previous_m).max() < _PRESSURE_TOLERANCE_M:
             break
     return fit
 
 
-def _rmse_of_reliable_loggers(fit: Fit, observations: Observations) -> float | None:
+def _rmse_of_reliable_loggers(fit: ParameterEstimate, observations: PressureObservations) -> float | None:
     """Return the RMSE, in metres, of the loggers whose offset was not freed, or None if they have no observation."""
-    is_reliable = ~fit.is_adrift[observations.logger]
-    return rmse(observations.errors(fit.run)[is_reliable])
+    is_reliable = ~fit.has_free_offset[observations.logger]
+    return rmse(observations.errors_m(fit.run)[is_reliable])

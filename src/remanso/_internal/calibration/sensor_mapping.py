@@ -11,11 +11,11 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.io.logs.channel import Channel, Clock, Place, is_rival
+from remanso._internal.io.logs.channel import InstrumentLocation, LogChannel, TimeBase, channels_disagree
 from remanso._internal.io.logs.measurements import Measurements
-from remanso._internal.io.tables.cells import unbracketed
-from remanso._internal.io.vocabulary import likeliest_first, mentions, words_of
-from remanso._internal.network.geometry import coordinates
+from remanso._internal.io.tables.cells import strip_brackets
+from remanso._internal.io.vocabulary import find_meanings, sort_by_similarity, split_words
+from remanso._internal.network.geometry import read_node_coordinates
 from remanso._internal.network.model import Network
 
 _WARNING_DISTANCE_M = 15.0
@@ -34,7 +34,7 @@ class MappedChannel:
     """A mapped channel holds one sensor's readings, in the model's time, with the node or link that it measures."""
 
     name: str
-    channel: Channel
+    channel: LogChannel
     time_s: Floats
     """Times count from the start of the model's run, and are not yet folded into its period."""
     values: Floats
@@ -57,13 +57,13 @@ def map_sensors(
     Channels of one instrument, as from a sheet for each day, become one series.
     """
     channels = measurements.flows + measurements.pressures
-    dated = [channel for channel in channels if channel.clock is Clock.DATED]
+    dated = [channel for channel in channels if channel.time_base is TimeBase.DATED]
     first_reading_s = min((channel.time_s.min() for channel in dated), default=0)
     first_midnight_s = first_reading_s // SECONDS_PER_DAY * SECONDS_PER_DAY
     findings += _date_findings(dated, network)
 
     locator = _SensorLocator(network, measurements, findings)
-    known_names = [*measurements.places, *network.links.ids]
+    known_names = [*measurements.locations, *network.links.ids]
     by_sensor: dict[tuple[str, str, int | None, int | None], MappedChannel] = {}
     for channel in channels:
         mapped = _to_model_time_and_si(channel, network, first_midnight_s)
@@ -71,7 +71,7 @@ def map_sensors(
         sensor = channel.kind, mapped.name, mapped.node, mapped.link
         if sensor in by_sensor:
             earlier = by_sensor[sensor]
-            if mapped.has_no_element and is_rival(channel, earlier.channel):
+            if mapped.has_no_element and channels_disagree(channel, earlier.channel):
                 raise _unplaced_error(mapped, known_names, "meter-unplaced")
             mapped = _merge_readings(earlier, mapped)
         by_sensor[sensor] = mapped
@@ -85,12 +85,12 @@ def map_sensors(
     return meters, loggers
 
 
-def _date_findings(dated: list[Channel], network: Network) -> list[Finding]:
+def _date_findings(dated: list[LogChannel], network: Network) -> list[Finding]:
     """Say on which day a model of several days starts, and warn if the flow and pressure logs do not overlap."""
     findings = []
     if dated and network.times.period_s > SECONDS_PER_DAY:
         earliest = min(dated, key=lambda channel: channel.time_s.min())
-        findings.append(assumption("first-day", day=earliest.when(0)[:10]))
+        findings.append(assumption("first-day", day=earliest.format_time(0)[:10]))
     flows = [channel for channel in dated if channel.kind == "flow"]
     pressures = [channel for channel in dated if channel.kind == "pressure"]
     if flows and pressures:
@@ -101,17 +101,17 @@ def _date_findings(dated: list[Channel], network: Network) -> list[Finding]:
     return findings
 
 
-def _time_span_s(channels: list[Channel]) -> tuple[float, float]:
+def _time_span_s(channels: list[LogChannel]) -> tuple[float, float]:
     start_s = min(channel.time_s[0] for channel in channels)
     end_s = max(channel.time_s[-1] for channel in channels)
     return start_s, end_s
 
 
-def _to_model_time_and_si(channel: Channel, network: Network, first_midnight_s: float) -> MappedChannel:
+def _to_model_time_and_si(channel: LogChannel, network: Network, first_midnight_s: float) -> MappedChannel:
     """Return the channel's valid readings in SI, timed from the start of the run, with no element yet."""
-    if channel.clock is Clock.DATED:
+    if channel.time_base is TimeBase.DATED:
         run_start_s = first_midnight_s + network.times.clock_start_s
-    elif channel.clock is Clock.DAILY:
+    elif channel.time_base is TimeBase.DAILY:
         run_start_s = network.times.clock_start_s
     else:
         run_start_s = 0
@@ -135,9 +135,9 @@ def _merge_readings(first: MappedChannel, second: MappedChannel) -> MappedChanne
 
 def _unplaced_error(mapped: MappedChannel, known_names: Iterable[str], code: str) -> InputError:
     """Return the error for a sensor whose place is unknown, with the names most like its own."""
-    similar = likeliest_first(mapped.name, known_names)[:_MAX_SUGGESTIONS]
+    similar = sort_by_similarity(mapped.name, known_names)[:_MAX_SUGGESTIONS]
     channel = mapped.channel
-    return InputError(error(code, file=channel.file, line=channel.place.line, name=mapped.name, similar=similar))
+    return InputError(error(code, file=channel.file, line=channel.location.line, name=mapped.name, similar=similar))
 
 
 class _SensorLocator:
@@ -145,9 +145,9 @@ class _SensorLocator:
 
     def __init__(self, network: Network, measurements: Measurements, findings: list[Finding]) -> None:
         self._network = network
-        self._places = measurements.places
+        self._places = measurements.locations
         self._findings = findings
-        self._xy = coordinates(network)
+        self._xy = read_node_coordinates(network)
         self._metres_per_map_unit = _metres_per_map_unit(network, self._xy)
 
     def locate_logger(self, mapped: MappedChannel) -> MappedChannel:
@@ -202,7 +202,7 @@ class _SensorLocator:
         nearest_points = start + share_along[:, None] * direction
         return np.asarray(np.linalg.norm(nearest_points - point, axis=1))
 
-    def _find_place(self, channel: Channel) -> tuple[str, Place]:
+    def _find_place(self, channel: LogChannel) -> tuple[str, InstrumentLocation]:
         """Return the channel's name and place from the table of loggers, or its own if that does not list it.
 
         The longest listed name that the header contains is taken, or else one in the sheet, the file or the title.
@@ -217,9 +217,9 @@ class _SensorLocator:
             is_unambiguous = all(spellings[other] in spellings[longest] for other in matches)
             if is_unambiguous:
                 return longest, self._places[longest]
-        return channel.name, channel.place
+        return channel.name, channel.location
 
-    def _nearest_element(self, distances: Floats, name: str, place: Place, ids: Sequence[str]) -> int:
+    def _nearest_element(self, distances: Floats, name: str, place: InstrumentLocation, ids: Sequence[str]) -> int:
         """Return the element at the least distance, in map units. Warn if it is far, and refuse it if too far."""
         nearest = int(np.nan_to_num(distances, nan=np.inf).argmin())
         distance_m = float(np.nan_to_num(distances[nearest] * self._metres_per_map_unit, nan=np.inf))
@@ -242,7 +242,9 @@ def _metres_per_map_unit(network: Network, xy: Floats) -> float:
     return float(np.median(links.length_m[has_both] / drawn_length[has_both]))
 
 
-def _find_element(mapped: MappedChannel, name: str, place: Place, elements: dict[str, int]) -> tuple[str, int | None]:
+def _find_element(
+    mapped: MappedChannel, name: str, place: InstrumentLocation, elements: dict[str, int]
+) -> tuple[str, int | None]:
     """Return the sensor's name and the element whose ID its place or its header gives, or None for the element.
 
     A sensor that is found by its header takes the ID as its name. A place that names an unknown element is refused.
@@ -256,14 +258,14 @@ def _find_element(mapped: MappedChannel, name: str, place: Place, elements: dict
                 sensor_name = name if place.element else element_id
                 return sensor_name, elements[element_id]
     if place.element:
-        similar = likeliest_first(place.element, elements)[:_MAX_SUGGESTIONS]
+        similar = sort_by_similarity(place.element, elements)[:_MAX_SUGGESTIONS]
         raise InputError(error("logger-element", file=place.file, line=place.line, id=place.element, similar=similar))
     return name, None
 
 
 def _candidate_ids(text: str) -> tuple[str, ...]:
     """Return the IDs that a header may stand for: itself, then itself without brackets, generic words or affixes."""
-    without_brackets = unbracketed(text)
+    without_brackets = strip_brackets(text)
     words = re.split(r"[\s,:]+", without_brackets)
     specific_words = [word for word in words if word and not _is_generic_word(word)]
     return text, without_brackets, " ".join(specific_words), re.sub(_QUANTITY_OR_UNIT_AFFIX, "", text)
@@ -272,10 +274,10 @@ def _candidate_ids(text: str) -> tuple[str, ...]:
 def _is_generic_word(word: str) -> bool:
     if _GENERIC_WORD.fullmatch(word):
         return True
-    return word.isalpha() and not {"flow", "pressure"}.isdisjoint(mentions("hint", word))
+    return word.isalpha() and not {"flow", "pressure"}.isdisjoint(find_meanings("hint", word))
 
 
 def _normalise_name(text: str) -> str:
     """Return the text's words without leading zeros, each between spaces, so that only whole words match."""
-    words = [word.lstrip("0") or "0" for word in words_of(unbracketed(text))]
+    words = [word.lstrip("0") or "0" for word in split_words(strip_brackets(text))]
     return f" {' '.join(words)} "

@@ -10,7 +10,7 @@ from remanso._internal.network.model import Network
 
 def is_usable(run: RunResults) -> bool:
     """Return whether the run reached its end with every step balanced and no customer cut off."""
-    return run.is_sound and not run.cut_off.any()
+    return run.is_complete_and_balanced and not run.cut_off.any()
 
 
 def simulate_or_refuse(network: Network) -> RunResults:

@@ -17,7 +17,7 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import MONITOR_FILE
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, system_language
-from remanso._internal.io.study_file.toml_text import is_study_file, language_in
+from remanso._internal.io.study_file.toml_text import is_study_file, read_declared_language
 from remanso._internal.reporting.output_folder import machine_fault
 
 _REFUSED, _INTERRUPTED = 2, 130
@@ -64,7 +64,7 @@ def _study_language(arguments: Sequence[str]) -> str | None:
     studies = [Path(argument) for argument in arguments if is_study_file(argument)]
     if list(arguments[:1]) == ["monitor"] and not studies:
         studies = [path for argument in arguments[2:] if os.path.isfile(path := Path(argument, MONITOR_FILE))]  # noqa: PTH113
-    languages = set(map(language_in, studies))
+    languages = set(map(read_declared_language, studies))
     return languages.pop() if len(languages) == 1 else None
 
 

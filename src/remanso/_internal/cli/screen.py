@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from remanso._internal.common.filenames import COPY_MARK
+from remanso._internal.common.filenames import BACKUP_SUFFIX
 from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.progress import Progress
@@ -36,7 +36,7 @@ def _console(stderr: bool) -> Console:
 
 def _copies_in(folder: Path) -> set[str]:
     """Path.glob would raise at a name that is too long, before the command can say so."""
-    pattern = f"*{COPY_MARK}[0-9]*"
+    pattern = f"*{BACKUP_SUFFIX}[0-9]*"
     return {name for at in (pattern, f"*/{pattern}") for name in glob.glob(at, root_dir=folder)}  # noqa: PTH207
 
 

@@ -12,12 +12,12 @@ Shapes = NDArray[np.object_]
 """An array of Shapely geometries."""
 
 
-def summed_by(groups: Ints, values: Floats, count: int) -> Floats:
+def sum_by_group(groups: Ints, values: Floats, count: int) -> Floats:
     """Return the sum of the values in each of `count` groups. `groups` gives each value's group, counted from 0."""
     return np.bincount(groups, values, count).astype(float)
 
 
-def spans(flagged: Mask) -> Ints:
+def find_true_runs(flagged: Mask) -> Ints:
     """Return the first and the last index of each run of true values, one run to a row."""
     changes = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
     # The change that ends a run comes one index after its last value.

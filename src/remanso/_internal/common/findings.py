@@ -118,6 +118,6 @@ class InputError(ValueError):
         return "\n".join(finding.text(lang) for finding in self.findings)
 
 
-def in_file(findings: Iterable[Finding], file: str) -> tuple[Finding, ...]:
+def attribute_to_file(findings: Iterable[Finding], file: str) -> tuple[Finding, ...]:
     """Return the findings, with this file given to each one that names none."""
     return tuple(replace(finding, file=finding.file or file) for finding in findings)

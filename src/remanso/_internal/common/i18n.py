@@ -50,7 +50,7 @@ class Translator:
         A placeholder with a format, such as `{x:.1f}`, takes a number. A tuple is worded as a list of names.
         If `count` is 1 and the catalogue has the key with "-one" after it, that singular form is used.
         """
-        entries = catalogue(self.lang)
+        entries = message_catalogue(self.lang)
         singular = entries.get(f"{key}-one") if values.get("count") == 1 else None
         template = singular or entries[key]
         pieces = []
@@ -68,7 +68,7 @@ class Translator:
         rounded = round(float(value), decimals) + 0.0  # Adding zero turns -0.0 into 0.0.
         return format_decimal(rounded, pattern, locale=self.lang)
 
-    def place(self, x: float | None, y: float | None) -> str:
+    def coordinates(self, x: float | None, y: float | None) -> str:
         """Format a pair of map coordinates, or return a dash if either is None.
 
         They have no thousands mark, so that they can be typed into a GPS or a drawing.
@@ -82,7 +82,7 @@ class Translator:
         y_text = f"{y:.{decimals}f}".replace(".", decimal_mark)
         return self("report.xy", x=x_text, y=y_text)
 
-    def names(self, names: tuple[object, ...]) -> str:
+    def name_list(self, names: tuple[object, ...]) -> str:
         """List the first few names, and say how many more there are. An empty list is a dash."""
         shown = ", ".join(self._format_value(name, "") for name in names[:_MAX_NAMES_SHOWN]) or "–"
         not_shown = len(names) - _MAX_NAMES_SHOWN
@@ -97,7 +97,7 @@ class Translator:
         if isinstance(value, ListPhrase):
             return ", ".join(self._format_value(item, "") for item in value.items)
         if isinstance(value, tuple):
-            return self.names(value)
+            return self.name_list(value)
         if spec == "g" and abs(value) < _MAX_WRITTEN_IN_FULL:
             return format_decimal(float(value), "#,##0.####", locale=self.lang)
         if spec:
@@ -107,7 +107,7 @@ class Translator:
 
 
 @cache
-def catalogue(lang: str) -> dict[str, str]:
+def message_catalogue(lang: str) -> dict[str, str]:
     """Return every message of a language by its dotted key. The files are read once."""
     entries: dict[str, str] = {}
     for file in (files("remanso._internal") / "locales" / lang).iterdir():
@@ -141,10 +141,10 @@ def _locale_name() -> str:
     return locale.setlocale(locale.LC_CTYPE)
 
 
-def clock(seconds: float) -> str:
+def format_clock_time(seconds: float) -> str:
     """Format a time in seconds as hours and minutes.
 
-    >>> clock(27000)
+    >>> format_clock_time(27000)
     '07:30'
     """
     hours, minutes = divmod(int(seconds) // 60, 60)

@@ -21,7 +21,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_
 """The environment that keeps a worker's numerical libraries to one thread."""
 
 
-def cores() -> int:
+def usable_core_count() -> int:
     """Return how many processor cores to use: the number that the environment asks for, or else all of them."""
     requested = os.environ.get(CORES_VARIABLE, "").strip()
     if requested and not (requested.isdecimal() and int(requested) > 0):
@@ -29,7 +29,7 @@ def cores() -> int:
     return int(requested or loky.cpu_count())
 
 
-def process_pool(workers: int, prepare: Callable[..., None] | None = None, *arguments: Any) -> Any:
+def start_process_pool(workers: int, prepare: Callable[..., None] | None = None, *arguments: Any) -> Any:
     """Return a pool of worker processes, each of which first calls `prepare` with the arguments.
 
     The pool is loky's, which unlike the standard one does not run the user's script again in each worker.
@@ -46,13 +46,13 @@ def process_pool(workers: int, prepare: Callable[..., None] | None = None, *argu
 def _start_worker(parent_pid: int, preparation: bytes) -> None:
     # Ctrl-C reaches every process of the terminal, and only the parent should act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with(parent_pid)
+    exit_with_parent(parent_pid)
     prepare, arguments = pickle.loads(preparation)
     if prepare:
         prepare(*arguments)
 
 
-def end_with(parent_pid: int) -> None:
+def exit_with_parent(parent_pid: int) -> None:
     """Make this process exit when its parent does, even if the parent is killed."""
     parent = psutil.Process(parent_pid)
     threading.Thread(target=_exit_after_parent, args=(parent,), daemon=True).start()

@@ -6,5 +6,5 @@ Progress = Callable[[str, float], None]
 """A function that is called with the name of a stage and the share of it that is done, from 0 to 1."""
 
 
-def silent(stage: str, done: float) -> None:
+def ignore_progress(stage: str, done: float) -> None:
     """Discard a report of progress. This is the callback for callers who want none."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 
-KINDS = {
+QA_FLAG_KINDS = {
     "island": (Severity.WARNING, "m"),
     "near-miss": (Severity.WARNING, "m"),
     "crossing": (Severity.WARNING, ""),
@@ -76,19 +76,19 @@ class QaFlag:
     line: int | None = None
 
 
-def by_kind(flags: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
+def group_flags_by_kind(flags: Iterable[QaFlag]) -> dict[str, list[QaFlag]]:
     """Group the flags by their kind, with the gravest kinds first."""
     groups = defaultdict(list)
     for flag in flags:
         groups[flag.kind].append(flag)
-    return {kind: groups[kind] for kind in KINDS if kind in groups}
+    return {kind: groups[kind] for kind in QA_FLAG_KINDS if kind in groups}
 
 
-def summed_up(flags: Iterable[QaFlag]) -> list[Finding]:
+def summarise_flags(flags: Iterable[QaFlag]) -> list[Finding]:
     """Return one finding for each kind of flag, with their count and their total and largest amounts."""
     findings = []
-    for kind, group in by_kind(flags).items():
-        severity, _ = KINDS[kind]
+    for kind, group in group_flags_by_kind(flags).items():
+        severity, _ = QA_FLAG_KINDS[kind]
         amounts = [abs(flag.amount or 0.0) for flag in group]
         values = {"count": len(group), "total": sum(amounts), "most": max(amounts)}
         subjects = tuple(dict.fromkeys(flag.subject for flag in group if flag.subject))

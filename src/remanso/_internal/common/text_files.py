@@ -53,7 +53,7 @@ def read_bytes(path: Path, most_bytes: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(error("file-unreadable", file=str(path), reason=failure.strerror)) from None
 
 
-def narrow(data: bytes) -> tuple[bytes, bool]:
+def to_ascii_compatible(data: bytes) -> tuple[bytes, bool]:
     """Return the text in an ASCII-compatible encoding with no byte-order mark, and whether it was recoded.
 
     UTF-16 and UTF-32 are recoded to UTF-8. Any other encoding is kept.
@@ -80,14 +80,14 @@ def _detect_wide_encoding(data: bytes) -> str | None:
 
 def is_binary(data: bytes) -> bool:
     """Return whether the bytes are a picture, a PDF, an archive or the like, and not text."""
-    sample, _ = narrow(data[:_BINARY_SAMPLE_BYTES])
+    sample, _ = to_ascii_compatible(data[:_BINARY_SAMPLE_BYTES])
     if sample.startswith(b"%PDF"):
         return True
     controls_allowed = max(len(sample) / 50, 2)
     return len(_CONTROL_BYTES.findall(sample)) > controls_allowed
 
 
-def code_page(data: bytes) -> str:
+def detect_code_page(data: bytes) -> str:
     """Return the likeliest encoding of the lines that are not UTF-8, or "utf-8" if there are none."""
     legacy_lines = (line for line in data.splitlines() if not _is_utf8(line))
     sample = b"\n".join(legacy_lines)[:_CODE_PAGE_SAMPLE_BYTES]
@@ -114,7 +114,7 @@ def code_page(data: bytes) -> str:
     return match.encoding if match else "cp1252"
 
 
-def decode(data: bytes, encoding: str) -> str:
+def decode_mixed_encoding(data: bytes, encoding: str) -> str:
     """Decode the bytes as UTF-8 where they are that, and otherwise in this encoding, since real files mix both."""
     if _is_utf8(data):
         return data.decode("utf-8")
@@ -127,14 +127,14 @@ def decode(data: bytes, encoding: str) -> str:
     return "".join(texts)
 
 
-def text_of(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """Decode a whole file, whatever its encoding, and turn its line ends into line feeds."""
-    data, _ = narrow(data)
+    data, _ = to_ascii_compatible(data)
     data = data.rstrip(b"\0\x1a")  # These are padding, and the end-of-file mark of DOS.
     if _is_utf8(data):
         return data.decode("utf-8").replace("\r\n", "\n").replace("\r", "\n")
-    encoding = code_page(data)
-    return "\n".join(decode(line, encoding) for line in data.splitlines())
+    encoding = detect_code_page(data)
+    return "\n".join(decode_mixed_encoding(line, encoding) for line in data.splitlines())
 
 
 def refuse_huge_archive(archive: zipfile.ZipFile, name: str) -> None:

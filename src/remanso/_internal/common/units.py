@@ -116,7 +116,7 @@ PERIOD = Dimension(
     '"30 days", "2 meses", "1 year"',
 )
 _PER_PERSON_PER_DAY = [f"l/{person}/{day}" for person, day in product(("hab", "person", "p"), ("d", "dia", "day"))]
-ALLOWANCE = Dimension(
+PER_CAPITA_DEMAND = Dimension(
     dict.fromkeys(("", "l", "lpcd", "lppd", *_PER_PERSON_PER_DAY), LPS / SECONDS_PER_DAY), '200, "200 l/hab/d"'
 )
 """Demand per person is typed in litres a day, and converts to m³/s."""
@@ -129,19 +129,19 @@ NUMBER = Dimension({"": 1.0}, "1.15")
 _PERCENT = Dimension({"": 1.0, "%": 1.0}, "35%")
 
 
-def fold(text: str) -> str:
+def fold_case_and_accents(text: str) -> str:
     """Return the text in lower case with no accents, so that different spellings compare equal.
 
-    >>> fold("Diámetro m³")
+    >>> fold_case_and_accents("Diámetro m³")
     'diametro m3'
     """
     decomposed = unicodedata.normalize("NFKD", text)
     return "".join(character for character in decomposed if not unicodedata.combining(character)).lower()
 
 
-def unit_key(text: str) -> str:
+def normalise_unit(text: str) -> str:
     """Return a unit as the dimensions spell it: in lower case, with no accents, spaces, points or carets."""
-    return re.sub(r"[\s.^]", "", fold(text))
+    return re.sub(r"[\s.^]", "", fold_case_and_accents(text))
 
 
 def may_be_thousands(number: str) -> bool:
@@ -149,7 +149,7 @@ def may_be_thousands(number: str) -> bool:
     return _MAYBE_THOUSANDS.fullmatch(number) is not None
 
 
-def quantity(given: str | float, dimension: Dimension, option: str) -> float:
+def parse_quantity(given: str | float, dimension: Dimension, option: str) -> float:
     """Return the SI value of a typed quantity. Raise `InputError` if it is unreadable or ambiguous.
 
     Args:
@@ -157,16 +157,16 @@ def quantity(given: str | float, dimension: Dimension, option: str) -> float:
         dimension: The kind of quantity that is expected.
         option: The name of the option or key that it was given for, which an error quotes.
 
-    >>> quantity("1,8 kg/cm2", PRESSURE, "--outlet")
+    >>> parse_quantity("1,8 kg/cm2", PRESSURE, "--outlet")
     18.0
     """
     unreadable = InputError(error("quantity-unreadable", option=option, given=given, examples=dimension.examples))
     if isinstance(given, str):
-        match = _NUMBER_AND_UNIT.fullmatch("".join(fold(given).split()))
+        match = _NUMBER_AND_UNIT.fullmatch("".join(fold_case_and_accents(given).split()))
         if match is None:
             raise unreadable
         digits = match[1]
-        unit = unit_key(match[2])
+        unit = normalise_unit(match[2])
         if unit not in dimension.to_si:
             raise unreadable
         if _is_ambiguous(digits, unit, dimension):
@@ -198,10 +198,10 @@ def _ambiguity_error(digits: str, given: str, option: str) -> InputError:
     return InputError(error("quantity-ambiguous", option=option, given=given, whole=as_whole, decimal=as_decimal))
 
 
-def whole(given: str | float) -> int | None:
+def parse_whole_number(given: str | float) -> int | None:
     """Read a whole number, in which any mark groups thousands. Return None if it is not a whole number.
 
-    >>> whole("26.674"), whole("1 200 000"), whole(96.0), whole("3.5")
+    >>> parse_whole_number("26.674"), parse_whole_number("1 200 000"), parse_whole_number(96.0), parse_whole_number("3.5")
     (26674, 1200000, 96, None)
     """
     if not isinstance(given, str):
@@ -220,7 +220,7 @@ def parse_share(given: str | float, option: str) -> float:
     >>> parse_share("35%", "--losses"), parse_share(35, "--losses"), parse_share(0.35, "--losses")
     (0.35, 0.35, 0.35)
     """
-    value = quantity(given, _PERCENT, option)
+    value = parse_quantity(given, _PERCENT, option)
     has_percent_sign = "%" in str(given)
     if value == 1 and not has_percent_sign:
         raise InputError(error("asked-percent", option=option, given=given))
@@ -229,24 +229,24 @@ def parse_share(given: str | float, option: str) -> float:
     return value
 
 
-def within(value: float, low: float, high: float, option: str, unit: str = "") -> float:
+def require_in_range(value: float, low: float, high: float, option: str, unit: str = "") -> float:
     """Return the value if it is from `low` to `high`. Otherwise raise `InputError`, which names the option."""
     if not low <= value <= high:
         raise InputError(error("out-of-range", option=option, value=value, low=low, high=high, unit=unit))
     return value
 
 
-def number(given: str | float, low: float, high: float, option: str) -> float:
+def parse_bounded_number(given: str | float, low: float, high: float, option: str) -> float:
     """Read a number that has no unit, and check that it is from `low` to `high`."""
-    return within(quantity(given, NUMBER, option), low, high, option)
+    return require_in_range(parse_quantity(given, NUMBER, option), low, high, option)
 
 
-def percentage(given: str | float, low: float, high: float, option: str) -> float:
+def parse_percentage(given: str | float, low: float, high: float, option: str) -> float:
     """Read a percentage, check that it is from `low` to `high` percent, and return it as a share of 1."""
     percent = 100 * parse_share(given, option)
-    return within(percent, low, high, option, "%") / 100
+    return require_in_range(percent, low, high, option, "%") / 100
 
 
-def pressure(given: str | float, option: str) -> float:
+def parse_pressure_m(given: str | float, option: str) -> float:
     """Read a pressure in any unit, check that it is plausible, and return it in metres of water."""
-    return within(quantity(given, PRESSURE, option), 0, _MAX_PRESSURE_M, option, " m")
+    return require_in_range(parse_quantity(given, PRESSURE, option), 0, _MAX_PRESSURE_M, option, " m")

@@ -12,7 +12,7 @@ from remanso._internal.common.units import LPS, METRES_PER_PSI
 from remanso._internal.examples.town import INNER_DIAMETERS_MM, ExampleTown
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.reference.daily_curve import load_daily_curve
-from remanso._internal.network.inp.document import Line, inp_bytes, row
+from remanso._internal.network.inp.document import InpLine, format_inp_file, make_inp_row
 from remanso._internal.network.inp.reader import read_network
 
 PIPE_DEPTH_M = 1.2
@@ -26,7 +26,7 @@ _MISTYPED_HOUR = 58
 """The flow at this hour of the log loses its decimal mark, so that the log has an error to find."""
 
 
-def true_model(town: ExampleTown, has_leaks: bool) -> bytes:
+def make_true_model_inp(town: ExampleTown, has_leaks: bool) -> bytes:
     """Return the .inp file of the town's true network over one day, with its leaks as emitters if `has_leaks`."""
     names = [f"N{node + 1}" for node in range(len(town.xy))]
     junction_names, tank_name = names[:-1], names[-1]
@@ -34,36 +34,44 @@ def true_model(town: ExampleTown, has_leaks: bool) -> bytes:
     demand_lps = town.billed_lps.round(3)
     length_m = np.linalg.norm(town.xy[town.ends[:, 0]] - town.xy[town.ends[:, 1]], axis=1).round(1)
     sections = {
-        "JUNCTIONS": [row(name, elevation_m[node], demand_lps[node]) for node, name in enumerate(junction_names)],
-        "RESERVOIRS": [row(tank_name, town.head_m)],
+        "JUNCTIONS": [
+            make_inp_row(name, elevation_m[node], demand_lps[node]) for node, name in enumerate(junction_names)
+        ],
+        "RESERVOIRS": [make_inp_row(tank_name, town.head_m)],
         "PIPES": _pipe_rows(town, names, length_m),
-        "PATTERNS": [row("1", factor) for factor in load_daily_curve(None).factors.round(3)],
+        "PATTERNS": [make_inp_row("1", factor) for factor in load_daily_curve(None).factors.round(3)],
         "EMITTERS": _emitter_rows(town, names, length_m) if has_leaks else [],
-        "TIMES": [row("Duration", "24:00")],
-        "OPTIONS": [row("Units", "LPS"), row("Headloss", "H-W"), row("Emitter", "Exponent", 1)],
-        "COORDINATES": [row(name, *xy.round(1)) for name, xy in zip(names, town.xy, strict=True)],
+        "TIMES": [make_inp_row("Duration", "24:00")],
+        "OPTIONS": [
+            make_inp_row("Units", "LPS"),
+            make_inp_row("Headloss", "H-W"),
+            make_inp_row("Emitter", "Exponent", 1),
+        ],
+        "COORDINATES": [make_inp_row(name, *xy.round(1)) for name, xy in zip(names, town.xy, strict=True)],
     }
-    return inp_bytes(sections)
+    return format_inp_file(sections)
 
 
-def _pipe_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[Line]:
+def _pipe_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[InpLine]:
     rows = []
     for pipe, (start, end) in enumerate(town.ends):
         inner_mm = INNER_DIAMETERS_MM[town.nominal_mm[pipe]]
-        rows.append(row(f"T{pipe + 1}", node_names[start], node_names[end], length_m[pipe], inner_mm, _HAZEN_WILLIAMS))
+        rows.append(
+            make_inp_row(f"T{pipe + 1}", node_names[start], node_names[end], length_m[pipe], inner_mm, _HAZEN_WILLIAMS)
+        )
     return rows
 
 
-def _emitter_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[Line]:
+def _emitter_rows(town: ExampleTown, node_names: list[str], length_m: Floats) -> list[InpLine]:
     """Return an emitter for each junction, in proportion to the length of the street pipes that meet there."""
     street_m = np.bincount(town.ends[:-1].ravel(), np.repeat(length_m[:-1], 2))
     coefficients = _LEAK_SHARE_PER_METRE * town.billed_lps.sum() * street_m / street_m.sum()
-    return [row(name, coefficient) for name, coefficient in zip(node_names, coefficients, strict=False)]
+    return [make_inp_row(name, coefficient) for name, coefficient in zip(node_names, coefficients, strict=False)]
 
 
 def make_log_files(town: ExampleTown, rng: random.Random) -> dict[str, bytes]:
     """Return, by file name, the hourly inflow log, the hourly pressure log and the loggers' positions."""
-    network, _ = read_network(true_model(town, has_leaks=True), "true.inp")
+    network, _ = read_network(make_true_model_inp(town, has_leaks=True), "true.inp")
     run = simulate(network)
     # Each logger is in the middle of an equal share of the junctions.
     last_junction = len(town.xy) - 2

@@ -10,31 +10,31 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
-DAYS = 70
+HISTORY_DAYS = 70
 """The readings begin this many days before the demo is made."""
 WORKS_DAYS_AGO = (38, 33)
 """The works begin and end this many days before the demo is made."""
 BURST_DAYS_AGO = 2.6
 STEP_S = 900
 """The time between readings."""
-VOLUME_M3 = 2400.0
-HEIGHT_M = 5.0
+TANK_VOLUME_M3 = 2400.0
+TANK_HEIGHT_M = 5.0
 
 # These are the names of the tank's channels.
-LEVEL = "N-Tanque"
-INLET = "Q-Planta"
-CHLORINE = "Cl-Tanque"
+LEVEL_CHANNEL = "N-Tanque"
+INLET_CHANNEL = "Q-Planta"
+CHLORINE_CHANNEL = "Cl-Tanque"
 
 _NOISE = {"flow": 0.01, "pressure": 0.15}
 """The standard deviation of a reading: a share of a flow, and metres of a pressure."""
 _STEPS_PER_DAY = SECONDS_PER_DAY // STEP_S
-_TARGET_LEVEL_M = 0.55 * HEIGHT_M
+_TARGET_LEVEL_M = 0.55 * TANK_HEIGHT_M
 _PLANT_CAPACITY = 1.09
 """After the works, the plant sends at most this multiple of the town's usual flow."""
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
+class SimulatedInstrument:
     """A simulated instrument holds a day of hourly values from before the works, after them, and with the burst."""
 
     kind: str
@@ -45,7 +45,9 @@ class Simulated:
     burst: Floats
 
 
-def readings(instruments: Mapping[str, Simulated], source: str, clock_s: Ints, start_s: int) -> dict[str, Floats]:
+def simulate_readings(
+    instruments: Mapping[str, SimulatedInstrument], source: str, clock_s: Ints, start_s: int
+) -> dict[str, Floats]:
     """Return, by channel, the readings of the instruments and of the tank. They are NaN before an instrument exists.
 
     Args:
@@ -73,9 +75,9 @@ def readings(instruments: Mapping[str, Simulated], source: str, clock_s: Ints, s
             channels[name] = values + noise
 
     usual_lps = float(instruments[source].after[:24].mean())
-    channels[INLET], channels[LEVEL] = _simulate_tank(channels[source], usual_lps, days_ago)
+    channels[INLET_CHANNEL], channels[LEVEL_CHANNEL] = _simulate_tank(channels[source], usual_lps, days_ago)
     daily_swing = 0.08 * np.sin(hour / 24 * 2 * np.pi)
-    channels[CHLORINE] = 0.75 + daily_swing + np.random.default_rng(99).normal(0, 0.02, len(hour))
+    channels[CHLORINE_CHANNEL] = 0.75 + daily_swing + np.random.default_rng(99).normal(0, 0.02, len(hour))
     return channels
 
 
@@ -94,8 +96,8 @@ def _simulate_tank(outflow_lps: Floats, usual_lps: float, days_ago: Floats) -> t
     """
     inflow_lps = np.zeros(len(outflow_lps))
     level_m = np.zeros(len(outflow_lps))
-    rise_per_lps_m = STEP_S / 1000 / VOLUME_M3 * HEIGHT_M
-    current_m = 0.5 * HEIGHT_M
+    rise_per_lps_m = STEP_S / 1000 / TANK_VOLUME_M3 * TANK_HEIGHT_M
+    current_m = 0.5 * TANK_HEIGHT_M
     sent_lps = float(outflow_lps[:_STEPS_PER_DAY].mean())
     for step, taken_lps in enumerate(outflow_lps):
         if step > 0 and step % _STEPS_PER_DAY == 0:
@@ -105,7 +107,7 @@ def _simulate_tank(outflow_lps: Floats, usual_lps: float, days_ago: Floats) -> t
             if days_ago[step] < WORKS_DAYS_AGO[1]:
                 sent_lps = min(sent_lps, _PLANT_CAPACITY * usual_lps)
         current_m += (sent_lps - taken_lps) * rise_per_lps_m
-        current_m = min(max(current_m, 0), HEIGHT_M)
+        current_m = min(max(current_m, 0), TANK_HEIGHT_M)
         inflow_lps[step] = sent_lps
         level_m[step] = current_m
     noise = np.random.default_rng(98).normal(0, 0.004, (len(outflow_lps), 2))

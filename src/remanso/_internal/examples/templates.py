@@ -8,14 +8,14 @@ from decimal import Decimal
 from importlib.resources import files
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.io.tables.csv_writer import csv_bytes
+from remanso._internal.io.tables.csv_writer import encode_csv
 
 _DATA_FILES = ("prices", "valves", "daily-curve", "pipe-sizes", "code")
 _MESSAGE_GROUPS = {"item": "price", "trim": "word", "material": "material", "climate": "climate"}
 """For each column whose cells are translated, the group of messages that holds the translations."""
 
 
-def templates(lang: str) -> dict[str, bytes]:
+def make_template_files(lang: str) -> dict[str, bytes]:
     """Return each shipped data file as a CSV file in this language, by its translated file name."""
     say = Translator(lang)
     return {say(f"template.{name}"): _translate_data_file(name, say) for name in _DATA_FILES}
@@ -27,7 +27,7 @@ def _translate_data_file(name: str, say: Translator) -> bytes:
     translated: list[list[str | Decimal]] = [[say(f"column.{column}") for column in header]]
     for row in rows:
         translated.append([_translate_cell(name, column, text, say) for column, text in zip(header, row, strict=False)])
-    return csv_bytes(translated, say)
+    return encode_csv(translated, say)
 
 
 def _translate_cell(file_name: str, column: str, text: str, say: Translator) -> str | Decimal:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.network.sparse_graph import adjacency
+from remanso._internal.network.sparse_graph import adjacency_matrix
 
 CRS = "EPSG:32717"
 INNER_DIAMETERS_MM = {63: 59, 90: 84, 110: 103, 160: 150, 200: 188, 250: 235, 315: 296, 400: 376, 500: 470}
@@ -57,7 +57,7 @@ class ExampleTown:
         return _hillside_level_m((xy - _ORIGIN) / self.scale)
 
 
-def example_town(scale: float = 1) -> ExampleTown:
+def make_example_town(scale: float = 1) -> ExampleTown:
     """Make the example town, which is the same every time.
 
     `scale` stretches the hill, and multiplies the number of blocks in each direction.
@@ -152,7 +152,7 @@ def _lay_pipes(corners: list[_Corner], rng: random.Random) -> tuple[Ints, list[b
 
 def _sizing_flows_lps(ends: Ints, route_cost: Floats, demand_lps: Floats, inlet: int) -> list[float]:
     """Return the flow in each pipe if all water took the cheapest route, which is how such networks are sized."""
-    graph = adjacency(len(demand_lps), ends[:, 0], ends[:, 1], route_cost)
+    graph = adjacency_matrix(len(demand_lps), ends[:, 0], ends[:, 1], route_cost)
     distance, parent = dijkstra(graph, directed=False, indices=inlet, return_predecessors=True)
     downstream_lps = demand_lps.copy()
     for node in np.argsort(-distance)[:-1]:

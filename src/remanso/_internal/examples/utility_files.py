@@ -19,10 +19,10 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS, SECONDS_PER_YEAR
 from remanso._internal.examples.drawing import PIPE_LAYERS, make_drawing_dxf
 from remanso._internal.examples.logs import PIPE_DEPTH_M, make_log_files
-from remanso._internal.examples.supply import make_supply_files
+from remanso._internal.examples.supply_files import make_supply_files
 from remanso._internal.examples.town import CRS, ExampleTown
 from remanso._internal.io.study_file.schema import FORMAT
-from remanso._internal.io.vocabulary import vocabulary
+from remanso._internal.io.vocabulary import load_word_group
 
 _TERRAIN_CELL_M = 20.0
 _TERRAIN_MARGIN_M = 400
@@ -39,7 +39,7 @@ _HEADER_ROW = 2
 """The billing sheet has its title above this row, which is counted from 0."""
 
 
-def handover_files(town: ExampleTown, say: Translator) -> dict[str, bytes]:
+def make_utility_files(town: ExampleTown, say: Translator) -> dict[str, bytes]:
     """Return, by file name, the town's drawing, terrain, customers, billing, logs, supply data and study file."""
     # The files share one random sequence, so each one's content depends on this order.
     rng = random.Random(1809)
@@ -125,7 +125,7 @@ def _make_billing_workbook(lot_count: int, billed_lps: float, rng: random.Random
         book.set_properties({"created": datetime(2026, 1, 1)})
         sheet = book.add_worksheet("Consumos")
         sheet.write_string(0, 0, "Villa Ejemplo: consumo facturado en 2025 (m³)")
-        months = [words[0].capitalize() for words in vocabulary("month").values()]
+        months = [words[0].capitalize() for words in load_word_group("month").values()]
         header = ["Cuenta", "Ruta", "Secuencia", "Tarifa", *months]
         sheet.write_row(_HEADER_ROW, 0, header, book.add_format({"bold": True}))
         first_row = _HEADER_ROW + 1

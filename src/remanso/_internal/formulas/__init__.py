@@ -5,5 +5,5 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-Value = TypeVar("Value", float, NDArray[np.floating[Any]])
+FloatOrArray = TypeVar("FloatOrArray", float, NDArray[np.floating[Any]])
 """A number, or an array of them."""

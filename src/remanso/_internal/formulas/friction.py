@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from remanso._internal.formulas import Value
+from remanso._internal.formulas import FloatOrArray
 
 GRAVITY = 9.81
 """The acceleration of gravity, in m/s²."""
@@ -15,7 +15,7 @@ _MIN_TURBULENT_REYNOLDS = 4000
 _COLEBROOK_ITERATIONS = 12
 
 
-def viscosity_at(celsius: float) -> float:
+def water_viscosity_m2s(celsius: float) -> float:
     """Return the kinematic viscosity of water at a temperature, by Poiseuille's formula.
 
         ν = 1.78e-6 / (1 + 0.0337 T + 0.000221 T²)
@@ -26,13 +26,15 @@ def viscosity_at(celsius: float) -> float:
     Returns:
         The viscosity ν, in m²/s.
 
-    >>> round(1e6 * viscosity_at(20), 2)
+    >>> round(1e6 * water_viscosity_m2s(20), 2)
     1.01
     """
     return 1.78e-6 / (1 + 0.0337 * celsius + 0.000221 * celsius**2)
 
 
-def colebrook(roughness_m: Value, diameter_m: Value, reynolds: Value) -> Value:
+def colebrook_friction_factor(
+    roughness_m: FloatOrArray, diameter_m: FloatOrArray, reynolds: FloatOrArray
+) -> FloatOrArray:
     """Return the Darcy friction factor of a pipe, by Colebrook's equation.
 
         1 / √f = −2 log₁₀(ε / (3.71 D) + 2.51 / (Re √f))
@@ -48,22 +50,22 @@ def colebrook(roughness_m: Value, diameter_m: Value, reynolds: Value) -> Value:
     Returns:
         The friction factor f, which has no unit.
 
-    >>> round(float(colebrook(0.015e-3, 0.469, 415_076.0)), 5)
+    >>> round(float(colebrook_friction_factor(0.015e-3, 0.469, 415_076.0)), 5)
     0.01401
     """
     turbulent_reynolds = np.maximum(reynolds, _MIN_TURBULENT_REYNOLDS)
     # The iteration is on 1 / √f, and starts from the explicit approximation.
-    inverse_root = swamee_jain(roughness_m, diameter_m, turbulent_reynolds) ** -0.5
+    inverse_root = swamee_jain_friction_factor(roughness_m, diameter_m, turbulent_reynolds) ** -0.5
     for _ in range(_COLEBROOK_ITERATIONS):
         inverse_root = -2 * np.log10(roughness_m / (3.71 * diameter_m) + 2.51 * inverse_root / turbulent_reynolds)
     transition_width = _MIN_TURBULENT_REYNOLDS - _MAX_LAMINAR_REYNOLDS
     turbulent_share = np.clip((reynolds - _MAX_LAMINAR_REYNOLDS) / transition_width, 0, 1)
     laminar_reynolds = np.clip(reynolds, 1e-9, _MAX_LAMINAR_REYNOLDS)
-    factor: Value = turbulent_share / inverse_root**2 + (1 - turbulent_share) * 64 / laminar_reynolds
+    factor: FloatOrArray = turbulent_share / inverse_root**2 + (1 - turbulent_share) * 64 / laminar_reynolds
     return factor
 
 
-def velocity_head_m(velocity_ms: Value) -> Value:
+def velocity_head_m(velocity_ms: FloatOrArray) -> FloatOrArray:
     """Return the velocity head of a flow. A fitting loses K times this, and a pipe f L / D times.
 
         h = v² / (2 g)
@@ -80,7 +82,9 @@ def velocity_head_m(velocity_ms: Value) -> Value:
     return velocity_ms**2 / (2 * GRAVITY)
 
 
-def swamee_jain(roughness_m: Value, diameter_m: Value, reynolds: Value) -> Value:
+def swamee_jain_friction_factor(
+    roughness_m: FloatOrArray, diameter_m: FloatOrArray, reynolds: FloatOrArray
+) -> FloatOrArray:
     """Return the Darcy friction factor by the Swamee-Jain formula, which EPANET uses in place of Colebrook's.
 
         f = 0.25 / log₁₀²(ε / (3.7 D) + 5.74 / Re^0.9)
@@ -93,14 +97,14 @@ def swamee_jain(roughness_m: Value, diameter_m: Value, reynolds: Value) -> Value
     Returns:
         The friction factor f, which has no unit.
 
-    >>> round(float(swamee_jain(0.015e-3, 0.469, 415_076)), 4)
+    >>> round(float(swamee_jain_friction_factor(0.015e-3, 0.469, 415_076)), 4)
     0.014
     """
-    factor: Value = 0.25 / np.log10(roughness_m / (3.7 * diameter_m) + 5.74 / reynolds**0.9) ** 2
+    factor: FloatOrArray = 0.25 / np.log10(roughness_m / (3.7 * diameter_m) + 5.74 / reynolds**0.9) ** 2
     return factor
 
 
-def roughness_for(factor: Value, diameter_m: Value, reynolds: Value) -> Value:
+def equivalent_roughness_m(factor: FloatOrArray, diameter_m: FloatOrArray, reynolds: FloatOrArray) -> FloatOrArray:
     """Return the absolute roughness that gives a friction factor, by inverting the Swamee-Jain formula.
 
         ε = 3.7 D (10^(−0.5 / √f) − 5.74 / Re^0.9)
@@ -113,11 +117,13 @@ def roughness_for(factor: Value, diameter_m: Value, reynolds: Value) -> Value:
     Returns:
         The roughness ε, in m. It is negative where even a smooth pipe has more friction.
     """
-    roughness_m: Value = 3.7 * diameter_m * (10 ** (-0.5 / factor**0.5) - 5.74 / reynolds**0.9)
+    roughness_m: FloatOrArray = 3.7 * diameter_m * (10 ** (-0.5 / factor**0.5) - 5.74 / reynolds**0.9)
     return roughness_m
 
 
-def friction_slope(formula: str, roughness: Value, diameter_m: Value, velocity_ms: Value) -> Value:
+def friction_slope(
+    formula: str, roughness: FloatOrArray, diameter_m: FloatOrArray, velocity_ms: FloatOrArray
+) -> FloatOrArray:
     """Return the head that friction takes from each metre of pipe, by one of EPANET's three formulas.
 
         Hazen-Williams:  S = 10.667 (Q / C)^1.852 / D^4.871, where Q = v π D² / 4
@@ -141,11 +147,11 @@ def friction_slope(formula: str, roughness: Value, diameter_m: Value, velocity_m
     speed = np.abs(velocity_ms)
     if formula == "H-W":
         flow_m3s = speed * np.pi / 4 * diameter_m**2
-        slope: Value = 10.667 * (flow_m3s / roughness) ** 1.852 / diameter_m**4.871
+        slope: FloatOrArray = 10.667 * (flow_m3s / roughness) ** 1.852 / diameter_m**4.871
     elif formula == "C-M":
         slope = (roughness * speed) ** 2 / (diameter_m / 4) ** (4 / 3)
     else:
         reynolds = np.maximum(speed * diameter_m / VISCOSITY, _MIN_TURBULENT_REYNOLDS)
-        factor = swamee_jain(roughness, diameter_m, reynolds)
+        factor = swamee_jain_friction_factor(roughness, diameter_m, reynolds)
         slope = factor * speed**2 / (2 * GRAVITY * diameter_m)
     return slope

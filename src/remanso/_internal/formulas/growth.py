@@ -6,7 +6,7 @@ import math
 from enum import StrEnum
 
 
-class Law(StrEnum):
+class GrowthLaw(StrEnum):
     """A growth law is the shape of the curve that a population is taken to follow."""
 
     ARITHMETIC = "arithmetic"
@@ -16,7 +16,7 @@ class Law(StrEnum):
     """Growth is exponential until every lot is built on."""
 
 
-def grown(law: Law, rate: float, years: float, ceiling: float = math.inf) -> float:
+def population_growth_factor(law: GrowthLaw, rate: float, years: float, ceiling: float = math.inf) -> float:
     """Return the factor by which a population grows in a number of years.
 
         Arithmetic:   P / P₀ = 1 + r t, and never below 0
@@ -35,18 +35,18 @@ def grown(law: Law, rate: float, years: float, ceiling: float = math.inf) -> flo
 
     The example is from the study of Puyo (Estacio 2019).
 
-    >>> [round(26_674 * grown(law, 0.005774, 25)) for law in list(Law)[:3]]
+    >>> [round(26_674 * population_growth_factor(law, 0.005774, 25)) for law in list(GrowthLaw)[:3]]
     [30524, 30803, 30816]
     """
-    if law is Law.ARITHMETIC:
+    if law is GrowthLaw.ARITHMETIC:
         return max(1 + rate * years, 0.0)
-    if law is Law.GEOMETRIC:
+    if law is GrowthLaw.GEOMETRIC:
         return float((1 + rate) ** years)
     exponential = math.exp(rate * years)
-    return min(exponential, ceiling) if law is Law.SATURATION else exponential
+    return min(exponential, ceiling) if law is GrowthLaw.SATURATION else exponential
 
 
-def rate_between(law: Law, first: float, last: float, years: float) -> float:
+def growth_rate_between_censuses(law: GrowthLaw, first: float, last: float, years: float) -> float:
     """Return the rate at which a growth law takes the population of one census to that of a later one.
 
         Arithmetic:                  r = (P₂ / P₁ − 1) / t
@@ -62,10 +62,10 @@ def rate_between(law: Law, first: float, last: float, years: float) -> float:
     Returns:
         The rate r, as a share a year.
 
-    >>> round(100 * rate_between(Law.EXPONENTIAL, 15_563, 25_965, 11), 2)
+    >>> round(100 * growth_rate_between_censuses(GrowthLaw.EXPONENTIAL, 15_563, 25_965, 11), 2)
     4.65
     """
-    if law is Law.ARITHMETIC:
+    if law is GrowthLaw.ARITHMETIC:
         return (last / first - 1) / years
     exponential_rate = math.log(last / first) / years
-    return math.expm1(exponential_rate) if law is Law.GEOMETRIC else exponential_rate
+    return math.expm1(exponential_rate) if law is GrowthLaw.GEOMETRIC else exponential_rate

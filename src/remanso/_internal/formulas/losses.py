@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from remanso._internal.formulas import Value
+from remanso._internal.formulas import FloatOrArray
 
-USUAL_NIGHT_USE = 0.25
+USUAL_NIGHT_USE_SHARE = 0.25
 """What customers use at night, as a share of their mean use."""
 _DEVELOPING_BAND_LIMITS = (4, 8, 16)
 """The ILI at which bands B, C and D begin in developing countries."""
@@ -96,7 +96,9 @@ def favad_exponent(area: float, expansion_per_m: float, pressure_m: float) -> fl
     return 0.5 + added_area / (area + added_area)
 
 
-def leakage_at(lost: Value, pressure_m: Value, new_pressure_m: Value, exponent: float) -> Value:
+def leakage_at_pressure(
+    lost: FloatOrArray, pressure_m: FloatOrArray, new_pressure_m: FloatOrArray, exponent: float
+) -> FloatOrArray:
     """Return the flow through the same leaks at another pressure.
 
         q₂ = q₁ (p₂ / p₁)^N
@@ -110,14 +112,14 @@ def leakage_at(lost: Value, pressure_m: Value, new_pressure_m: Value, exponent: 
     Returns:
         The leakage q₂, in the unit of `lost`.
 
-    >>> round(leakage_at(62.4, 60.8, 37.2, 0.5), 1)
+    >>> round(leakage_at_pressure(62.4, 60.8, 37.2, 0.5), 1)
     48.8
     """
-    scaled: Value = lost * (new_pressure_m / pressure_m) ** exponent
+    scaled: FloatOrArray = lost * (new_pressure_m / pressure_m) ** exponent
     return scaled
 
 
-def night_flow_signs(inflow: Sequence[float]) -> tuple[float, float]:
+def night_flow_ratios(inflow: Sequence[float]) -> tuple[float, float]:
     """Return the two ratios of the minimum night flow that show whether a network leaks.
 
         Q_min / Q_mean, which points to leaks above 0.4
@@ -129,7 +131,7 @@ def night_flow_signs(inflow: Sequence[float]) -> tuple[float, float]:
     Returns:
         The night flow over the mean flow, and the peak flow over the night flow.
 
-    >>> night_flow_signs([1, 2, 3])
+    >>> night_flow_ratios([1, 2, 3])
     (0.5, 3.0)
     """
     night_flow = min(inflow)
@@ -155,7 +157,7 @@ def night_day_factor(hourly_pressure_m: Sequence[float], night_pressure_m: float
     return sum(math.pow(max(pressure, 0) / night_pressure_m, exponent) for pressure in hourly_pressure_m)
 
 
-def unavoidable_losses(mains_km: float, connections: float, private_km: float, pressure_m: float) -> float:
+def unavoidable_losses_l_per_day(mains_km: float, connections: float, private_km: float, pressure_m: float) -> float:
     """Return the unavoidable annual real losses (UARL) of a network, by the IWA's formula.
 
         UARL = (18 Lm + 0.8 Nc + 25 Lp) p
@@ -169,7 +171,7 @@ def unavoidable_losses(mains_km: float, connections: float, private_km: float, p
     Returns:
         The UARL, in litres for each day that the network is under pressure.
 
-    >>> unavoidable_losses(100, 5000, 20, 50)
+    >>> unavoidable_losses_l_per_day(100, 5000, 20, 50)
     315000.0
     """
     return (18 * mains_km + 0.8 * connections + 25 * private_km) * pressure_m

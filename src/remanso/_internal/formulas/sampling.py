@@ -78,7 +78,7 @@ def sample_size(population: float | None, confidence: float, error: float, propo
     return math.ceil(size - _ROUNDING_NOISE)
 
 
-def unsampled_share(sampled: int, population: float | None) -> float:
+def finite_population_factor(sampled: int, population: float | None) -> float:
     """Return the finite population correction, the factor by which a limited population lessens a sample's variance.
 
         k = (N − n) / (N − 1)
@@ -116,13 +116,13 @@ def proportion_interval(count: int, sampled: int, confidence: float, population:
     [0.2553, 0.3662]
     """
     proportion = count / sampled
-    weight = z_score(confidence) ** 2 * unsampled_share(sampled, population) / sampled
+    weight = z_score(confidence) ** 2 * finite_population_factor(sampled, population) / sampled
     middle = (proportion + weight / 2) / (1 + weight)
     half_width = math.sqrt(weight * proportion * (1 - proportion) + weight**2 / 4) / (1 + weight)
     return max(middle - half_width, 0.0), min(middle + half_width, 1.0)
 
 
-def mean_margin(deviation: float, count: int, confidence: float) -> float:
+def margin_of_error_of_mean(deviation: float, count: int, confidence: float) -> float:
     """Return the margin of error of a sample's mean, by Student's t with n − 1 degrees of freedom.
 
         e = t s / √n
@@ -135,7 +135,7 @@ def mean_margin(deviation: float, count: int, confidence: float) -> float:
     Returns:
         The half-width e of the confidence interval, in the unit of `deviation`.
 
-    >>> round(mean_margin(1.0, 4, 0.95), 3)
+    >>> round(margin_of_error_of_mean(1.0, 4, 0.95), 3)
     1.591
     """
     return t_score(confidence, count - 1) * deviation / math.sqrt(count)

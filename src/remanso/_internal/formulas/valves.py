@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from remanso._internal.formulas import Value
+from remanso._internal.formulas import FloatOrArray
 from remanso._internal.formulas.friction import GRAVITY
 
 _METRES_PER_BAR = 10.197
@@ -14,7 +14,7 @@ VAPOUR_PRESSURE_M = 0.238
 """The absolute vapour pressure of water at 20 °C."""
 
 
-def kv_m3h_bar(flow_m3s: Value, drop_m: Value) -> Value:
+def kv_m3h_bar(flow_m3s: FloatOrArray, drop_m: FloatOrArray) -> FloatOrArray:
     """Return the flow coefficient Kv of a valve that passes a flow with a given drop in pressure.
 
         Kv = Q / √Δp, with Q in m³/h and Δp in bar
@@ -32,11 +32,11 @@ def kv_m3h_bar(flow_m3s: Value, drop_m: Value) -> Value:
     >>> round(kv_m3h_bar(0.00646, 46.7), 2)
     10.87
     """
-    kv: Value = flow_m3s * _SECONDS_PER_HOUR / (drop_m / _METRES_PER_BAR) ** 0.5
+    kv: FloatOrArray = flow_m3s * _SECONDS_PER_HOUR / (drop_m / _METRES_PER_BAR) ** 0.5
     return kv
 
 
-def loss_coefficient(kv_m3h_bar: float, diameter_m: float) -> float:
+def loss_coefficient_from_kv(kv_m3h_bar: float, diameter_m: float) -> float:
     """Return the minor loss coefficient K, of h = K v² / (2 g), that is equivalent to a valve's Kv.
 
         K = 2 g × 10.197 (3600 A / Kv)², where A = π D² / 4
@@ -48,13 +48,13 @@ def loss_coefficient(kv_m3h_bar: float, diameter_m: float) -> float:
     Returns:
         The coefficient K, which has no unit.
 
-    >>> round(loss_coefficient(100, 0.1), 1)
+    >>> round(loss_coefficient_from_kv(100, 0.1), 1)
     16.0
     """
     return 2 * GRAVITY * _METRES_PER_BAR * (_SECONDS_PER_HOUR * math.pi / 4 * diameter_m**2 / kv_m3h_bar) ** 2
 
 
-def velocity_ms(flow_m3s: Value, diameter_m: Value) -> Value:
+def velocity_ms(flow_m3s: FloatOrArray, diameter_m: FloatOrArray) -> FloatOrArray:
     """Return the mean velocity of a flow through a round section.
 
         v = 4 Q / (π D²)
@@ -89,7 +89,7 @@ def air_pressure_m(altitude_m: float) -> float:
     return _SEA_LEVEL_AIR_BAR * _METRES_PER_BAR * math.pow(1 - 2.25577e-5 * altitude_m, 5.25588)
 
 
-def cavitation_index(inlet_m: Value, outlet_m: Value, altitude_m: float) -> Value:
+def cavitation_index(inlet_m: FloatOrArray, outlet_m: FloatOrArray, altitude_m: float) -> FloatOrArray:
     """Return a valve's cavitation index σ. The lower it is, the more the valve cavitates.
 
         σ = (p₂ − pv) / (p₁ − p₂), with absolute pressures, where pv is the vapour pressure

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from remanso._internal.formulas import Value
+from remanso._internal.formulas import FloatOrArray
 from remanso._internal.formulas.friction import GRAVITY
 
 
-def discharge_coefficient(head_m: Value, crest_m: float) -> Value:
+def discharge_coefficient(head_m: FloatOrArray, crest_m: float) -> FloatOrArray:
     """Return a weir's discharge coefficient, by Rehbock's formula.
 
         Cd = 0.602 + 0.0832 H / Y
@@ -23,7 +23,7 @@ def discharge_coefficient(head_m: Value, crest_m: float) -> Value:
     return 0.602 + 0.0832 * head_m / crest_m
 
 
-def weir_flow_m3s(width_m: float, head_m: Value, crest_m: float) -> Value:
+def weir_flow_m3s(width_m: float, head_m: FloatOrArray, crest_m: float) -> FloatOrArray:
     """Return the flow over a weir, with Rehbock's discharge coefficient Cd.
 
         Q = ⅔ Cd L √(2g) H^1.5
@@ -39,5 +39,5 @@ def weir_flow_m3s(width_m: float, head_m: Value, crest_m: float) -> Value:
     >>> round(1000 * weir_flow_m3s(0.39, 0.25, 1.2), 2)
     89.16
     """
-    flow: Value = 2 / 3 * discharge_coefficient(head_m, crest_m) * width_m * (2 * GRAVITY) ** 0.5 * head_m**1.5
+    flow: FloatOrArray = 2 / 3 * discharge_coefficient(head_m, crest_m) * width_m * (2 * GRAVITY) ** 0.5 * head_m**1.5
     return flow

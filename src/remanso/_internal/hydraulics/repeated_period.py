@@ -11,7 +11,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import TIMER, Count, NodeValue, Time
 from remanso._internal.hydraulics.run_limits import steps_allowed
 from remanso._internal.hydraulics.tank_limits import snap_tanks_to_limits
@@ -20,7 +20,7 @@ from remanso._internal.network.model import Network
 _WEEK_DAYS = 7
 
 
-def extend_duration(project: Project, network: Network, days: int) -> int:
+def extend_duration(project: EpanetProject, network: Network, days: int) -> int:
     """Lengthen a project's run to whole periods that last at least so many days. Return the new duration in seconds."""
     period_s = network.times.duration_s
     duration_s = period_s * math.ceil(days * SECONDS_PER_DAY / period_s)
@@ -29,7 +29,7 @@ def extend_duration(project: Project, network: Network, days: int) -> int:
     return duration_s
 
 
-def _repeat_timer_controls(project: Project, period_s: int, duration_s: int) -> None:
+def _repeat_timer_controls(project: EpanetProject, period_s: int, duration_s: int) -> None:
     """Copy each control that acts at a time in the first period into every later period."""
     kind = ctypes.c_int()
     link = ctypes.c_int()
@@ -45,7 +45,7 @@ def _repeat_timer_controls(project: Project, period_s: int, duration_s: int) -> 
                 project.get_int("addcontrol", TIMER, link, setting, 0, ctypes.c_double(time_s.value + start_s))
 
 
-def lowest_in_a_week_m(network: Network) -> Floats | None:
+def lowest_pressure_in_a_week_m(network: Network) -> Floats | None:
     """Return each node's lowest pressure when the period is repeated for a week.
 
     Return None if the week cannot be run, or if it would show nothing new because the network has no tanks or its
@@ -54,7 +54,7 @@ def lowest_in_a_week_m(network: Network) -> Floats | None:
     if not len(network.nodes.tanks) or network.times.duration_s >= _WEEK_DAYS * SECONDS_PER_DAY:
         return None
     lowest_head = np.full(len(network.nodes), np.inf)
-    with Project(network.inp) as project, suppress(EngineError):
+    with EpanetProject(network.inp) as project, suppress(EpanetError):
         duration_s = extend_duration(project, network, _WEEK_DAYS)
         project.start()
         for steps_taken in count(1):

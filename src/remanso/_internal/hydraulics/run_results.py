@@ -23,7 +23,7 @@ _RELATIVE_NOISE = 1e-5
 _ABSOLUTE_NOISE = 1e-9
 
 
-class Ending(Enum):
+class RunEnding(Enum):
     """An ending says whether a run reached the end of its period, or why it stopped short."""
 
     COMPLETE = "complete"
@@ -38,7 +38,7 @@ class RunResults:
     """The results of a run are tables with a row for each step that EPANET took, and a column for each node or link."""
 
     network: Network
-    ending: Ending
+    ending: RunEnding
     time_s: Ints
     """The time of each step since the start. Steps are uneven, since tanks and controls add their own."""
     warning: Ints
@@ -70,7 +70,7 @@ class RunResults:
         for is_open in self.status != LinkStatus.CLOSED:
             state = is_open.tobytes()
             if state not in supplied_by_state:
-                supplied_by_state[state] = connectivity.supplied(self.network, is_open)
+                supplied_by_state[state] = connectivity.find_supplied_nodes(self.network, is_open)
             rows.append(supplied_by_state[state])
         return np.array(rows)
 
@@ -123,25 +123,25 @@ class RunResults:
         return float(self.weight @ self.total_leak_m3s) * SECONDS_PER_DAY
 
     @property
-    def is_sound(self) -> bool:
+    def is_complete_and_balanced(self) -> bool:
         """Return whether the run reached its end, with every step balanced."""
-        return self.ending is Ending.COMPLETE and not (self.warning == UNBALANCED).any()
+        return self.ending is RunEnding.COMPLETE and not (self.warning == UNBALANCED).any()
 
     @property
     def peak_step(self) -> int:
         """Return the first step at which customers draw the most."""
-        return first_highest(self.total_use_m3s)
+        return index_of_first_highest(self.total_use_m3s)
 
     @property
     def night_step(self) -> int:
         """Return the first step at which customers draw the least."""
-        return first_highest(-self.total_use_m3s)
+        return index_of_first_highest(-self.total_use_m3s)
 
     @property
     def mean_step(self) -> int:
         """Return the first step at which customers' use is nearest to its mean."""
         mean_use_m3s = self.weight @ self.total_use_m3s
-        return first_highest(-np.abs(self.total_use_m3s - mean_use_m3s))
+        return index_of_first_highest(-np.abs(self.total_use_m3s - mean_use_m3s))
 
     def clock_s(self, step: int) -> int:
         """Return a step's time of day, in seconds after midnight."""
@@ -151,7 +151,7 @@ class RunResults:
         """Return the step that is in force at a time since the start of the run."""
         return int(np.searchsorted(self.time_s, time_s, side="right")) - 1
 
-    def hourly(self, values: Floats, cycle_hours: int) -> Floats:
+    def hourly_means(self, values: Floats, cycle_hours: int) -> Floats:
         """Return a quantity's mean in each hour of a cycle that begins at the start of the run.
 
         Args:
@@ -180,7 +180,7 @@ class RunResults:
         """Return the speed of the water in each pipe at one step, and 0 for pumps and valves."""
         return np.asarray(np.abs(self.flow_m3s[step]) / self.network.links.area_m2)
 
-    def dry_tanks(self, step: int) -> Ints:
+    def empty_tanks(self, step: int) -> Ints:
         """Return the tanks that are at their minimum level at one step."""
         nodes = self.network.nodes
         level_m = self.pressure_m[step, nodes.tanks]
@@ -201,13 +201,13 @@ def adjustable_links(network: Network) -> Ints:
     return np.flatnonzero(np.isin(links.kind, (LinkKind.PRV, LinkKind.PSV)) | links.controlled)
 
 
-def shares(supply: Floats) -> Floats:
+def supply_shares(supply: Floats) -> Floats:
     """Return each source's share of the total supply. A source that takes water in has a share of 0."""
     delivered = np.maximum(supply, 0)
     return np.asarray(delivered / max(float(delivered.sum()), _MIN_DIVISOR))
 
 
-def first_highest(values: Floats) -> int:
+def index_of_first_highest(values: Floats) -> int:
     """Return the first index at which the values are highest, to within rounding noise.
 
     That noise would otherwise choose among equal hours, differently for each of the units that a file can have.

@@ -17,7 +17,7 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.formulas.friction import GRAVITY
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.model import LinkKind, LinkStatus, Network
-from remanso._internal.network.sparse_graph import adjacency
+from remanso._internal.network.sparse_graph import adjacency_matrix
 
 # The conductances, in m³/s per metre, of a link that holds its flow and of one that has no loss.
 _MIN_CONDUCTANCE = 1e-9
@@ -34,7 +34,7 @@ _REGULARISATION = 1e-13
 _NO_EQUATION = -1
 
 
-class Sensitivity:
+class HeadSensitivity:
     """A sensitivity is the linearisation of a plan's hydraulics about its snapshots, one instant to each load case.
 
     Args:
@@ -109,7 +109,7 @@ class Sensitivity:
         """Return the change of head by instant, node and column of the right-hand side."""
         return np.asarray(self._factors.solve(right_side)[self._node_unknown])
 
-    def to_settings(self, valves: Ints) -> Floats:
+    def response_to_settings(self, valves: Ints) -> Floats:
         """Return the head gained per metre of each PRV's setting, by instant, node and valve."""
         right_side = np.zeros((len(self._equation_of), len(valves)))
         instant, column = np.nonzero(self._is_working_prv[:, valves])
@@ -117,7 +117,7 @@ class Sensitivity:
         right_side[outlets, column] = 1.0
         return self._solve_for_heads(right_side)
 
-    def to_head_loss(self, links: Ints) -> Floats:
+    def response_to_link_loss(self, links: Ints) -> Floats:
         """Return the head gained per metre of extra loss from a link's start to its end, by instant, node and link."""
         # An extra last row collects the terms that have no equation.
         right_side = np.zeros((len(self._equation_of) + 1, len(links)))
@@ -127,7 +127,7 @@ class Sensitivity:
         np.add.at(right_side, (self._equation_of[self._end_unknown[:, links]], columns), -conductance)
         return self._solve_for_heads(right_side[:-1])
 
-    def to_losses(self, losses: Floats) -> Floats:
+    def response_to_loss_patterns(self, losses: Floats) -> Floats:
         """Return the head gained by instant, node and column, where each column is an extra loss in every link."""
         # An extra last row collects the terms that have no equation.
         right_side = np.zeros((len(self._equation_of) + 1, losses.shape[1]))
@@ -136,7 +136,7 @@ class Sensitivity:
         np.add.at(right_side, self._equation_of[self._end_unknown], -conductance * losses)
         return self._solve_for_heads(right_side[:-1])
 
-    def worth_of_flow(self, head_weights: Floats) -> Floats:
+    def gradient_by_link_flow(self, head_weights: Floats) -> Floats:
         """Return the change in Σ weight × head per m³/s forced from a link's start to its end, by instant and link.
 
         The weights are by instant and node. One solution of the adjoint equations serves all the links.
@@ -149,7 +149,7 @@ class Sensitivity:
         at_start = adjoint[self._equation_of[self._start_unknown]]
         return np.asarray(at_end - at_start)
 
-    def inflow_to(self, sources: Ints, head_change: Floats) -> Floats:
+    def source_inflow_change(self, sources: Ints, head_change: Floats) -> Floats:
         """Return the inflow that these tanks or reservoirs gain, by instant, source and column of a change of heads."""
         start, end = self._snapshots.start, self._snapshots.end
         instant_count, _, column_count = head_change.shape
@@ -176,7 +176,7 @@ def _elimination_rank(network: Network) -> Ints:
 
     Finding the order takes as long as factorising, so it is cached, and serves every plan.
     """
-    graph = adjacency(len(network.nodes), network.links.start, network.links.end)
+    graph = adjacency_matrix(len(network.nodes), network.links.start, network.links.end)
     dominant_diagonal = eye_array(graph.shape[0]) * (2 * graph.sum() + 1)
     pattern = csc_array(graph + graph.T + dominant_diagonal)
     factors = splu(pattern, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)

@@ -8,10 +8,10 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import LinkValue, NodeValue
 from remanso._internal.hydraulics.run_limits import MAX_SECONDS, refuse_if_too_long, steps_allowed
-from remanso._internal.hydraulics.run_results import Ending, RunResults, adjustable_links
+from remanso._internal.hydraulics.run_results import RunEnding, RunResults, adjustable_links
 from remanso._internal.hydraulics.tank_limits import snap_tanks_to_limits
 from remanso._internal.network.model import LinkKind, LinkStatus, Network
 
@@ -41,28 +41,28 @@ def _run_period(network: Network) -> RunResults:
     warnings: list[int] = []
     solutions: list[tuple[Floats, ...]] = []
     ending = None
-    with Project(network.inp) as project:
+    with EpanetProject(network.inp) as project:
         project.start()
         while ending is None:
             try:
                 with snap_tanks_to_limits(project, network):
                     time_s, warning = project.solve()
-            except EngineError:
-                ending = Ending.HALTED
+            except EpanetError:
+                ending = RunEnding.HALTED
                 break
             solution = _read_solution(project, network, has_pipe_leaks, adjustable)
             if solution is None:
-                ending = Ending.HALTED
+                ending = RunEnding.HALTED
                 break
             times_s.append(time_s)
             warnings.append(warning)
             solutions.append(solution)
             if project.advance() == 0:
-                ending = Ending.COMPLETE if time_s >= network.times.duration_s else Ending.HALTED
+                ending = RunEnding.COMPLETE if time_s >= network.times.duration_s else RunEnding.HALTED
             elif len(times_s) > steps_allowed(network, time_s):
-                ending = Ending.TOO_MANY_STEPS
+                ending = RunEnding.TOO_MANY_STEPS
             elif time.monotonic() > deadline:
-                ending = Ending.TOO_SLOW
+                ending = RunEnding.TOO_SLOW
     if not solutions:
         raise InputError(error("unsolvable", file=network.inp.name))
     pressure, outflow, leak, flow, status, setting = map(np.array, zip(*solutions, strict=True))
@@ -72,7 +72,7 @@ def _run_period(network: Network) -> RunResults:
 
 
 def _read_solution(
-    project: Project, network: Network, has_pipe_leaks: bool, adjustable: Ints
+    project: EpanetProject, network: Network, has_pipe_leaks: bool, adjustable: Ints
 ) -> tuple[Floats, ...] | None:
     """Return the current pressures, outflows, leaks, flows, statuses and settings, or None if they have diverged.
 

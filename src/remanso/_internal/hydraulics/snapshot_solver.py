@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.formulas.valves import loss_coefficient
-from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.formulas.valves import loss_coefficient_from_kv
+from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import (
     RELATIVE_ERROR,
     UNBALANCED,
@@ -28,11 +28,11 @@ from remanso._internal.hydraulics.epanet.toolkit_codes import (
 from remanso._internal.hydraulics.run_results import RunResults, adjustable_links
 from remanso._internal.hydraulics.tank_limits import level_in_file_units
 from remanso._internal.network.inp import field_parsing
-from remanso._internal.network.inp.document import InpFile, unused_id
+from remanso._internal.network.inp.document import InpFile, make_unused_id
 from remanso._internal.network.model import LinkKind, LinkStatus, NodeKind
 from remanso._internal.network.plan import Plan, PrvSite
 
-REMEMBERED_PRESSURES = 15_000_000
+MAX_CACHED_PRESSURES = 15_000_000
 """How many node pressures a process may cache, so as not to solve their load cases again."""
 # EPANET's options for a snapshot.
 _ACCURACY = 3e-4
@@ -70,7 +70,7 @@ class LoadCase:
         return draws_m3s
 
     @property
-    def is_stress(self) -> bool:
+    def has_fire_or_scaled_demand(self) -> bool:
         """Return whether the case differs from the baseline's own step, by scaled demand or by a fire."""
         return self.demand_factor != 1 or self.hydrant is not None
 
@@ -127,13 +127,13 @@ class SnapshotSolver:
         self._sites: tuple[PrvSite, ...] = ()
         self._renumber()
 
-        self._file_demand_multiplier = field_parsing.option(inp, 1.0, "DEMAND", "MULT") or 1.0
+        self._file_demand_multiplier = field_parsing.read_numeric_option(inp, 1.0, "DEMAND", "MULT") or 1.0
         # A fire's demand with no pattern would follow the default one.
-        self._steady_pattern = unused_id("~steady", network.patterns).encode()
+        self._steady_pattern = make_unused_id("~steady", network.patterns).encode()
         self._project.call("addpattern", self._steady_pattern)
         self._fire_category_by_node: dict[int, int] = {}
         self._current_load = LoadCase(0)
-        self._file_flow_change = field_parsing.option(inp, 0.0, "FLOWCHANGE")
+        self._file_flow_change = field_parsing.read_numeric_option(inp, 0.0, "FLOWCHANGE")
 
         self._open_kv = open_kv_m3h_bar or {}
         for link in self._open_kv:
@@ -186,7 +186,7 @@ class SnapshotSolver:
             status=status.astype(np.int8),
         )
 
-    def resize(self, diameters_m: Mapping[int, float]) -> None:
+    def resize_pipes(self, diameters_m: Mapping[int, float]) -> None:
         """Give these pipes new diameters, which they keep in every later solution."""
         for link, diameter_m in diameters_m.items():
             self._project.set_link(link, LinkValue.DIAMETER, diameter_m / self._network.scales.diameter_m)
@@ -209,7 +209,7 @@ class SnapshotSolver:
 
     def _set_wide_open_loss(self, valve: int, link: int) -> None:
         """Give a PRV the minor loss of the Kv that is listed for `link`, which is its own link or its site's."""
-        loss = loss_coefficient(self._open_kv[link], float(self._network.links.diameter_m[link]))
+        loss = loss_coefficient_from_kv(self._open_kv[link], float(self._network.links.diameter_m[link]))
         self._project.set_link(valve, LinkValue.MINOR_LOSS, loss)
 
     def _set_flow_change_limit(self, for_fire: bool) -> None:
@@ -224,7 +224,7 @@ class SnapshotSolver:
         """Solve the project as it stands, and return whether the solution is usable."""
         try:
             _, warning = self._project.solve()
-        except EngineError:
+        except EpanetError:
             return False
         if warning != UNBALANCED:
             return True
@@ -352,11 +352,11 @@ class SnapshotSolver:
         self._end = end
 
 
-def _open_without_controls(inp: InpFile) -> Project:
+def _open_without_controls(inp: InpFile) -> EpanetProject:
     """Open a model for solving single instants, with no controls, rules or quality analysis."""
     # EPANET does not renumber its trace node when a junction is added, and then refuses to delete that one.
-    quality_options = [line for line in inp.rows("OPTIONS") if line.starts("QUAL")]
-    project = Project(inp.without(inp.rows("CONTROLS", "RULES") + quality_options))
+    quality_options = [line for line in inp.rows("OPTIONS") if line.starts_with("QUAL")]
+    project = EpanetProject(inp.with_lines_commented_out(inp.rows("CONTROLS", "RULES") + quality_options))
     project.call("setoption", Option.ACCURACY, ctypes.c_double(_ACCURACY))
     project.call("setoption", Option.TRIALS, ctypes.c_double(_TRIALS))
     project.call("setoption", Option.EXTRA_TRIALS, ctypes.c_double(_EXTRA_TRIALS))
@@ -365,4 +365,4 @@ def _open_without_controls(inp: InpFile) -> Project:
 
 def _unused_prefix(wanted: str, ids: Iterable[str]) -> str:
     """Return the wanted prefix, with a number after it if any of these IDs begins with it."""
-    return unused_id(wanted, (element_id[: len(wanted)] for element_id in ids))
+    return make_unused_id(wanted, (element_id[: len(wanted)] for element_id in ids))

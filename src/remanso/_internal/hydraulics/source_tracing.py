@@ -7,8 +7,8 @@ from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.hydraulics.run_results import RunResults, first_highest
-from remanso._internal.network.connectivity import pressure_zones
+from remanso._internal.hydraulics.run_results import RunResults, index_of_first_highest
+from remanso._internal.network.connectivity import label_pressure_zones
 from remanso._internal.network.model import LinkKind
 
 _MAJORITY_SHARE = 0.5
@@ -16,7 +16,7 @@ _TRICKLE_M3S = 1e-12
 """This is added to each junction's inflow, so that one with no flow leaves the equations solvable."""
 
 
-def origin_shares(run: RunResults, step: int) -> Floats:
+def trace_source_shares(run: RunResults, step: int) -> Floats:
     """Return the share of each node's water that comes from each tank or reservoir at one step.
 
     The table has a row for each node, and a column for each tank or reservoir in the network's order.
@@ -29,20 +29,20 @@ def origin_shares(run: RunResults, step: int) -> Floats:
     return _spread_tracer(run, step, tracer, every_link)
 
 
-def fed_by(run: RunResults, valve: int) -> Mask:
+def find_nodes_fed_by_valve(run: RunResults, valve: int) -> Mask:
     """Mark the nodes that a PRV feeds.
 
     They are its pressure zone or, if other pipes go round the valve, the nodes of that zone that get most of their
     water from it when its flow is highest.
     """
     links = run.network.links
-    zones = pressure_zones(run.network)
+    zones = label_pressure_zones(run.network)
     outlet = links.end[valve]
     in_zone: Mask = zones == zones[outlet]
     if not in_zone[links.start[valve]]:
         return in_zone
 
-    busiest_step = first_highest(run.flow_m3s[:, valve])
+    busiest_step = index_of_first_highest(run.flow_m3s[:, valve])
     tracer = np.zeros(len(zones))
     tracer[outlet] = max(float(run.flow_m3s[busiest_step, valve]), 0)
     carries_tracer = ~np.isin(links.kind, (LinkKind.PRV, LinkKind.PUMP))

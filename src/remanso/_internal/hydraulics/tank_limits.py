@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from remanso._internal.common.units import METRES_PER_FOOT
-from remanso._internal.hydraulics.epanet.project import Project
+from remanso._internal.hydraulics.epanet.project import EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import NodeValue
 from remanso._internal.network.model import MAX_LEVEL, MIN_LEVEL, Network
 
@@ -31,7 +31,7 @@ def level_in_file_units(network: Network, tank: int, level_m: float) -> float:
 
 
 @contextmanager
-def snap_tanks_to_limits(project: Project, network: Network) -> Iterator[None]:
+def snap_tanks_to_limits(project: EpanetProject, network: Network) -> Iterator[None]:
     """Put each nearly empty or nearly full tank exactly at its limit while one instant is solved.
 
     A tank that is then found to be leaving its limit gets its own level back, or a slow one would never leave.

@@ -12,7 +12,7 @@ _TOLERANCE_M = 0.1
 _BACKFLOW_M3S = 1e-4
 
 
-def contradicted_valves(run: RunResults) -> Ints:
+def find_inconsistent_valves(run: RunResults) -> Ints:
     """Return the PRVs and PSVs that, at some step, are not doing what their pressures call for."""
     network, links = run.network, run.network.links
     adjustable = adjustable_links(network)

@@ -9,7 +9,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.epanet.project import EngineError, Project
+from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
 from remanso._internal.hydraulics.epanet.toolkit_codes import AGE, LinkValue, NodeValue, Option, Time
 from remanso._internal.hydraulics.repeated_period import extend_duration
 from remanso._internal.hydraulics.run_limits import MAX_STEPS
@@ -25,7 +25,7 @@ _TOLERANCE_HOURS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Ages:
+class WaterAges:
     """The water ages of a network come from the last day of a long run."""
 
     hours: Floats
@@ -34,15 +34,15 @@ class Ages:
     """The length of the run, which no age can exceed."""
 
 
-def water_age(network: Network) -> Ages | None:
+def simulate_water_age(network: Network) -> WaterAges | None:
     """Repeat the period for some days, so that ages settle, and return the ages on the last day.
 
     Return None if the network does not keep running that long, or if a customer is cut off on the way.
     """
     inp = network.inp
     days = _DAYS_WITH_TANKS if len(network.nodes.tanks) else _DAYS_WITHOUT_TANKS
-    quality_options = [line for line in inp.rows("OPTIONS") if line.starts("QUAL")]
-    with Project(inp.without(inp.rows("QUALITY", "SOURCES") + quality_options)) as project:
+    quality_options = [line for line in inp.rows("OPTIONS") if line.starts_with("QUAL")]
+    with EpanetProject(inp.with_lines_commented_out(inp.rows("QUALITY", "SOURCES") + quality_options)) as project:
         try:
             project.call("closeH")
             project.call("setqualtype", AGE, b"", b"", b"")
@@ -52,14 +52,14 @@ def water_age(network: Network) -> Ages | None:
             project.call("settimeparam", Time.QUALITY_STEP, ctypes.c_long(quality_step_s))
             project.reopen()
             hours = _mean_age_on_last_day(project, network, duration_s)
-        except EngineError:
+        except EpanetError:
             return None
     if hours is None:
         return None
-    return Ages(hours, duration_s / SECONDS_PER_HOUR)
+    return WaterAges(hours, duration_s / SECONDS_PER_HOUR)
 
 
-def _mean_age_on_last_day(project: Project, network: Network, duration_s: int) -> Floats | None:
+def _mean_age_on_last_day(project: EpanetProject, network: Network, duration_s: int) -> Floats | None:
     """Run the hydraulic and the quality solver in step. Return the ages in hours, or None if the run fails."""
     project.start()
     project.call("openQ")
@@ -86,7 +86,7 @@ def _mean_age_on_last_day(project: Project, network: Network, duration_s: int) -
         project.call("closeQ")
 
 
-def _has_cut_off_customers(project: Project, network: Network, disconnected_by_state: dict[bytes, Mask]) -> bool:
+def _has_cut_off_customers(project: EpanetProject, network: Network, disconnected_by_state: dict[bytes, Mask]) -> bool:
     """Return whether a customer draws water with no open path to a source. The dictionary is a cache that this fills.
 
     The manual lists a warning for a disconnected network, but the library never returns it.
@@ -94,6 +94,8 @@ def _has_cut_off_customers(project: Project, network: Network, disconnected_by_s
     is_open = project.link_values(LinkValue.STATUS) != LinkStatus.CLOSED
     state = is_open.tobytes()
     if state not in disconnected_by_state:
-        disconnected_by_state[state] = ~connectivity.supplied(network, is_open) & (network.base_demand_m3s > 0)
+        disconnected_by_state[state] = ~connectivity.find_supplied_nodes(network, is_open) & (
+            network.base_demand_m3s > 0
+        )
     drawn_m3s = project.node_values(NodeValue.OUTFLOW)[disconnected_by_state[state]] * network.scales.flow_m3s
     return bool((drawn_m3s > NO_FLOW_M3S).any())

@@ -10,22 +10,22 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.billing.customer_locations import Customers, read_customers
-from remanso._internal.io.geo.coordinate_system import Frame, frame_of
+from remanso._internal.io.geo.coordinate_system import ModelFrame, choose_model_frame
 from remanso._internal.io.geo.device_warnings import report_drawn_figures, warn_of_closed_labels
-from remanso._internal.io.geo.devices import Device, add_declared_devices, drawn_devices, kinds_in
-from remanso._internal.io.geo.layer import Layer
-from remanso._internal.io.geo.layer_selection import DRAWINGS, FileRead, Shelf, chosen_layers
+from remanso._internal.io.geo.devices import MapDevice, add_declared_devices, identify_device_kinds, read_layer_devices
+from remanso._internal.io.geo.layer_selection import CAD_SUFFIXES, InputFileUse, MapFileCache, select_layers
+from remanso._internal.io.geo.map_layer import MapLayer
 from remanso._internal.io.geo.pipe_length_limits import check_pipe_lengths
-from remanso._internal.io.geo.pipe_lines import Lines, choose_pipe_layers, read_pipes
-from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize, size_in, with_units
-from remanso._internal.io.geo.terrain.height_samples import GroundSamples, Terrain
+from remanso._internal.io.geo.pipe_lines import DrawnNetwork, choose_pipe_layers, read_pipes
+from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize, convert_sizes_to_mm, parse_pipe_size
+from remanso._internal.io.geo.terrain.ground_samples import GroundSamples, Terrain
 from remanso._internal.io.geo.terrain.interpolation import terrain_along_lines, terrain_at_points
 from remanso._internal.io.geo.terrain.terrain_reader import infer_height_unit_m, read_terrain
-from remanso._internal.io.logs.logger_locations import read_places
-from remanso._internal.io.reference.pipe_sizes import PipeSizes, load_pipe_sizes, material_named
+from remanso._internal.io.logs.logger_locations import read_instrument_locations
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, load_pipe_sizes, parse_material
 from remanso._internal.io.study_file.reader import StudyFile
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,25 +33,25 @@ class BuildInputs:
     """The build inputs hold the pipes, devices, terrain and customers that a model is built from, in metres."""
 
     study: StudyFile
-    frame: Frame
-    lines: Lines
+    frame: ModelFrame
+    drawn_network: DrawnNetwork
     default_size: StatedPipeSize
     """The size and material that the study gives for pipes that state none."""
-    pipe_sizes: PipeSizes
-    devices: list[Device]
+    pipe_sizes: PipeSizeTable
+    devices: list[MapDevice]
     terrains: list[Terrain]
     """A point takes its elevation from the first of these that has one there."""
     customers: Customers
     log: list[Finding]
-    marks: list[QaFlag]
-    files: list[FileRead]
+    qa_flags: list[QaFlag]
+    files: list[InputFileUse]
 
 
 def read_build_inputs(study: StudyFile, progress: Progress) -> BuildInputs:
     """Read the drawings, GIS layers, terrain and billing that a study file names."""
     progress("drawing", 0)
     keys = study.keys.network
-    map_files = Shelf()
+    map_files = MapFileCache()
     pipe_entries = [_with_network_defaults(entry, study) for entry in keys.pipes]
     frame, network = _read_pipe_files(study, pipe_entries, map_files)
     log = network.log
@@ -70,20 +70,20 @@ def read_build_inputs(study: StudyFile, progress: Progress) -> BuildInputs:
     return BuildInputs(
         study=study,
         frame=frame,
-        lines=network,
+        drawn_network=network,
         default_size=_read_default_size(study),
         pipe_sizes=pipe_sizes,
         devices=devices,
         terrains=terrains,
         customers=customers,
         log=log,
-        marks=network.qa_flags + customers.marks,
-        files=map_files.used,
+        qa_flags=network.qa_flags + customers.qa_flags,
+        files=map_files.uses,
     )
 
 
 def _is_drawing(entry: DataFile) -> bool:
-    return entry.file.suffix.lower() in DRAWINGS
+    return entry.file.suffix.lower() in CAD_SUFFIXES
 
 
 def _with_network_defaults(entry: DataFile, study: StudyFile) -> DataFile:
@@ -97,42 +97,44 @@ def _with_network_defaults(entry: DataFile, study: StudyFile) -> DataFile:
     return entry.model_copy(update={"layers": entry.layers or keys.layers, "units": entry.units or keys.units})
 
 
-def _read_pipe_files(study: StudyFile, entries: list[DataFile], map_files: Shelf) -> tuple[Frame, Lines]:
+def _read_pipe_files(
+    study: StudyFile, entries: list[DataFile], map_files: MapFileCache
+) -> tuple[ModelFrame, DrawnNetwork]:
     """Choose the model's coordinate system by the first file of pipes, and read all the pipes into it."""
     keys = study.keys.network
-    network = Lines()
+    network = DrawnNetwork()
     choices = [choose_pipe_layers(map_files.open(entry), entry) for entry in entries]
     first_layers, _ = choices[0]
-    frame, frame_log = frame_of(map_files.open(entries[0]), first_layers, keys.crs, entries[0].units)
+    frame, frame_log = choose_model_frame(map_files.open(entries[0]), first_layers, keys.crs, entries[0].units)
     network.log += frame_log
     for entry, (layers, choice_log) in zip(entries, choices, strict=True):
         network.log += choice_log
-        map_files.record("pipes", entry, layers)
+        map_files.record_use("pipes", entry, layers)
         read_pipes(map_files.open(entry), layers, entry, keys, frame, network)
     if not network.pipes:
         raise InputError(error("no-lines", file=str(entries[0].file)))
-    network.log += check_pipe_lengths(network.pipes, frame.metres)
+    network.log += check_pipe_lengths(network.pipes, frame.metres_per_unit)
     return frame, network
 
 
 def _read_default_size(study: StudyFile) -> StatedPipeSize:
     """Return the size, material and class in `network.default_diameter` and `network.default_material`."""
     keys = study.keys.network
-    (size,), _ = with_units([size_in(keys.default_diameter or "", True)], keys.diameter_units)
+    (size,), _ = convert_sizes_to_mm([parse_pipe_size(keys.default_diameter or "", True)], keys.diameter_units)
     if keys.default_diameter is not None and not size.mm:
         raise InputError(study.error("bad-size", ["network", "default_diameter"], given=keys.default_diameter))
     if keys.default_material is None:
         return size
-    material = material_named(keys.default_material)
+    material = parse_material(keys.default_material)
     if material is None:
         raise InputError(study.error("unknown-material", ["network", "default_material"], value=keys.default_material))
-    class_bar = size_in(keys.default_material).class_bar or size.class_bar
+    class_bar = parse_pipe_size(keys.default_material).class_bar or size.class_bar
     return replace(size, material=material, class_bar=class_bar)
 
 
 def _read_drawn_devices(
-    study: StudyFile, pipe_entries: list[DataFile], map_files: Shelf, frame: Frame, log: list[Finding]
-) -> list[Device]:
+    study: StudyFile, pipe_entries: list[DataFile], map_files: MapFileCache, frame: ModelFrame, log: list[Finding]
+) -> list[MapDevice]:
     """Return the devices in the files of `network.devices` or, without that key, in the files of the pipes."""
     entries = study.keys.network.devices
     are_listed = entries is not None
@@ -147,20 +149,20 @@ def _read_drawn_devices(
 
 
 def _read_device_file(
-    entry: DataFile, is_listed: bool, map_files: Shelf, frame: Frame, log: list[Finding]
-) -> list[Device]:
+    entry: DataFile, is_listed: bool, map_files: MapFileCache, frame: ModelFrame, log: list[Finding]
+) -> list[MapDevice]:
     """Return the devices in one file. `is_listed` says that the study names it as a file of devices."""
 
-    def is_default(layer: Layer) -> bool:
-        if layer.is_hidden or "elsewhere" in mentions("layer", layer.name):
+    def is_default(layer: MapLayer) -> bool:
+        if layer.is_hidden or "elsewhere" in find_meanings("layer", layer.name):
             return False
-        return is_listed or any(kinds_in(layer, entry))
+        return is_listed or any(identify_device_kinds(layer, entry))
 
-    layers = chosen_layers(map_files.open(entry), entry, is_default)
+    layers = select_layers(map_files.open(entry), entry, is_default)
     devices = []
     used_layers = []
-    for layer in frame.place(layers, entry.units, log):
-        layer_devices = list(drawn_devices(layer, entry, log))
+    for layer in frame.transform_layers(layers, entry.units, log):
+        layer_devices = list(read_layer_devices(layer, entry, log))
         if layer_devices:
             used_layers.append(layer)
         # In a drawing, a layer of "nodes" is more often one of circles around numbers.
@@ -168,21 +170,23 @@ def _read_device_file(
         devices += [device for device in layer_devices if keeps_junctions or device.kind != "junction"]
     log += warn_of_closed_labels(map_files.open(entry), entry, devices, frame)
     if used_layers or is_listed:
-        map_files.record("devices", entry, used_layers, len(devices))
+        map_files.record_use("devices", entry, used_layers, len(devices))
     return devices
 
 
-def _read_loggers(study: StudyFile, frame: Frame) -> list[Device]:
+def _read_loggers(study: StudyFile, frame: ModelFrame) -> list[MapDevice]:
     """Return, as devices, the loggers whose coordinates the study gives."""
     loggers = []
-    for name, location in read_places(study.keys.measurements.loggers, frame.crs).items():
+    for name, location in read_instrument_locations(study.keys.measurements.loggers, frame.crs).items():
         if location.xy is not None:
-            loggers.append(Device("logger", location.xy * frame.metres, name, file=location.file, line=location.line))
+            loggers.append(
+                MapDevice("logger", location.xy * frame.metres_per_unit, name, file=location.file, line=location.line)
+            )
     return loggers
 
 
 def _read_terrains(
-    study: StudyFile, network: Lines, devices: list[Device], map_files: Shelf, frame: Frame
+    study: StudyFile, network: DrawnNetwork, devices: list[MapDevice], map_files: MapFileCache, frame: ModelFrame
 ) -> list[Terrain]:
     """Return the sources of elevations, best first: surveyed junctions, terrain files, then level ground.
 
@@ -207,13 +211,13 @@ def _read_terrains(
     return terrains
 
 
-def _terrain_from_pipes(study: StudyFile, network: Lines, frame: Frame) -> Terrain | None:
+def _terrain_from_pipes(study: StudyFile, network: DrawnNetwork, frame: ModelFrame) -> Terrain | None:
     """Return the terrain that the Z of the pipes gives, or None if they are not drawn in 3D."""
     keys = study.keys.network
     z_unit_m = keys.terrain_units
     if not z_unit_m:
         first_entry = keys.pipes[0]
         heights = np.concatenate([pipe.xyz[:, 2] for pipe in network.pipes])
-        xy_unit_m = frame.drawn_metres if _is_drawing(first_entry) else 1
+        xy_unit_m = frame.metres_per_drawing_unit if _is_drawing(first_entry) else 1
         z_unit_m = infer_height_unit_m(heights, xy_unit_m, str(first_entry.file), network.log)
     return terrain_along_lines([pipe.xyz * (1, 1, z_unit_m) for pipe in network.pipes])

@@ -50,14 +50,14 @@ def _load_wntr_model(model: Any) -> tuple[Network, list[Finding]]:
     return read_network(b"".join(lines), Path(model.name or "wntr.inp").name)
 
 
-def short_name(path: Path) -> str:
+def model_name_from_path(path: Path) -> str:
     """Return a file's name without its suffix, or its folder's name if it is called study.toml, as most studies are."""
     if path.name.lower() == "study.toml":
         return path.absolute().parent.name or path.stem
     return path.stem
 
 
-def town_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
+def unique_folder_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
     """Return a different folder name for each model of a batch.
 
     It is the name of the model's file, led by that of its folder where two files are named alike, and then numbered.
@@ -67,7 +67,7 @@ def town_names(models: Sequence[str | os.PathLike[str] | Any]) -> list[str]:
     names: dict[str, str] = {}
     for path in paths:
         if stem_counts[path.stem.casefold()] == 1 or is_study_file(path):
-            base_name = short_name(path)
+            base_name = model_name_from_path(path)
         else:
             base_name = f"{path.absolute().parent.name}-{path.stem}"
         base_name = base_name.strip(". -") or "model"

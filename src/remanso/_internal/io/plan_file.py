@@ -10,9 +10,9 @@ from pathlib import Path
 
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.io.options.element_lists import NamedElement
-from remanso._internal.io.tables.csv_writer import csv_bytes
-from remanso._internal.io.tables.fixed_columns import Row, read_table
-from remanso._internal.io.vocabulary import key_of, spellings
+from remanso._internal.io.tables.csv_writer import encode_csv
+from remanso._internal.io.tables.fixed_columns import TableRow, read_table_rows
+from remanso._internal.io.vocabulary import accepted_spellings, normalise_name
 
 FORMAT = 1
 _COLUMNS = ("work", "link", "from_node", "beside_node", "setting_m")
@@ -47,10 +47,10 @@ PlanRow = tuple[WorkKind, str, str, str, float | None]
 
 def read_plan(path: Path) -> list[RequestedWork]:
     """Read the works in a plan's table, in any language."""
-    known_kinds = spellings("work", ("format", *WorkKind))
+    known_kinds = accepted_spellings("work", ("format", *WorkKind))
     works = []
-    for row in read_table(path, _COLUMNS, required=("work", "link")):
-        kind = known_kinds.get(key_of(row.text("work")))
+    for row in read_table_rows(path, _COLUMNS, required=("work", "link")):
+        kind = known_kinds.get(normalise_name(row.text("work")))
         if kind is None:
             choices = tuple(Phrase(f"work.{choice}") for choice in WorkKind)
             raise row.fault("unknown-work", value=row.text("work"), works=choices)
@@ -62,17 +62,17 @@ def read_plan(path: Path) -> list[RequestedWork]:
     return works
 
 
-def _parse_work(row: Row, kind: WorkKind) -> RequestedWork:
+def _parse_work(row: TableRow, kind: WorkKind) -> RequestedWork:
     link = _named_element(row, "link")
     if link is None:
         raise row.fault("work-without-link")
-    setting_m = None if kind == WorkKind.CLOSE else row.number_or(None, "setting_m", 0, 1000)
+    setting_m = None if kind == WorkKind.CLOSE else row.optional_number(None, "setting_m", 0, 1000)
     return RequestedWork(kind, link, _named_element(row, "from_node"), _named_element(row, "beside_node"), setting_m)
 
 
-def _named_element(row: Row, column: str) -> NamedElement | None:
+def _named_element(row: TableRow, column: str) -> NamedElement | None:
     """Return the ID in a cell with where it was written, or None if the cell is blank."""
-    return NamedElement(row.name(column), _OPTION, row.file, row.line) if row.text(column) else None
+    return NamedElement(row.identifier(column), _OPTION, row.file, row.line) if row.text(column) else None
 
 
 def write_plan(rows: Iterable[PlanRow], say: Translator) -> bytes:
@@ -82,4 +82,4 @@ def write_plan(rows: Iterable[PlanRow], say: Translator) -> bytes:
         setting = "" if setting_m is None else Decimal(f"{setting_m:.2f}")
         works.append([say(f"work.{kind}"), link, from_node, beside_node, setting])
     header = [say(f"column.{column}") for column in _COLUMNS]
-    return csv_bytes([header, [say("work.format"), FORMAT, "", "", ""], *works], say)
+    return encode_csv([header, [say("work.format"), FORMAT, "", "", ""], *works], say)

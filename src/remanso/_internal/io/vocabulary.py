@@ -9,27 +9,27 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from importlib.resources import files
 
-from remanso._internal.common.i18n import LANGUAGES, catalogue
-from remanso._internal.common.units import fold
+from remanso._internal.common.i18n import LANGUAGES, message_catalogue
+from remanso._internal.common.units import fold_case_and_accents
 
 
-def key_of(text: str) -> str:
+def normalise_name(text: str) -> str:
     """Return a header or label without its case, accents, spaces and punctuation, for comparing."""
-    return re.sub(r"[\W_]", "", fold(text))
+    return re.sub(r"[\W_]", "", fold_case_and_accents(text))
 
 
-def words_of(text: str) -> list[str]:
+def split_words(text: str) -> list[str]:
     """Split a text into words and numbers, in lower case and without accents. A capital may start a new word.
 
-    >>> words_of("TuberíaPVC_110-PN16")
+    >>> split_words("TuberíaPVC_110-PN16")
     ['tuberia', 'pvc', '110', 'pn', '16']
     """
     spaced = re.sub(r"(?<=[a-záéíóú]{2})(?=[A-Z])", " ", text)
-    return re.findall(r"[a-z]+|\d+", fold(spaced))
+    return re.findall(r"[a-z]+|\d+", fold_case_and_accents(spaced))
 
 
 @cache
-def vocabulary(group: str) -> dict[str, list[str]]:
+def load_word_group(group: str) -> dict[str, list[str]]:
     """Return the words for each meaning in a group of `words.toml`, or nothing if there is no such group."""
     words_file = files("remanso._internal") / "data" / "words.toml"
     groups = tomllib.loads(words_file.read_text(encoding="utf-8"))
@@ -40,49 +40,49 @@ def vocabulary(group: str) -> dict[str, list[str]]:
 def _patterns(group: str) -> dict[str, re.Pattern[str]]:
     """Return a pattern for each meaning in a group. A * in a word stands for any letters."""
     patterns = {}
-    for meaning, words in vocabulary(group).items():
+    for meaning, words in load_word_group(group).items():
         alternatives = "|".join(words).replace("*", "[a-z]*")
         patterns[meaning] = re.compile(rf"\b({alternatives})\b")
     return patterns
 
 
 @lru_cache(maxsize=50_000)
-def mentions(group: str, text: str) -> tuple[str, ...]:
+def find_meanings(group: str, text: str) -> tuple[str, ...]:
     """Return the meanings in a group that the text has a word for, in the order of `words.toml`.
 
-    >>> mentions("layer", "TUBERIA FUTURA")
+    >>> find_meanings("layer", "TUBERIA FUTURA")
     ('elsewhere', 'pipe')
     """
-    words = " ".join(words_of(text))
+    words = " ".join(split_words(text))
     return tuple(meaning for meaning, pattern in _patterns(group).items() if pattern.search(words))
 
 
-def mentioned(group: str, text: str) -> str | None:
+def find_first_meaning(group: str, text: str) -> str | None:
     """Return the first meaning in a group that the text has a word for, or None."""
-    meanings = mentions(group, text)
+    meanings = find_meanings(group, text)
     return meanings[0] if meanings else None
 
 
-def spellings(group: str, names: Sequence[str]) -> dict[str, str]:
+def accepted_spellings(group: str, names: Sequence[str]) -> dict[str, str]:
     """Map every accepted spelling of some names, without case, accents or punctuation, to the name.
 
     A name's own spelling goes before its labels in any language, and those before its words in `words.toml`.
     """
     name_by_key = {}
     for name in names:
-        for word in vocabulary(group).get(name, ()):
-            name_by_key[key_of(word)] = name
-    for messages in map(catalogue, LANGUAGES):
+        for word in load_word_group(group).get(name, ()):
+            name_by_key[normalise_name(word)] = name
+    for messages in map(message_catalogue, LANGUAGES):
         for name in names:
             synonyms = messages.get(f"{group}.{name}-also", "").split(",")
             for label in (*filter(None, synonyms), messages[f"{group}.{name}"]):
-                name_by_key[key_of(label)] = name
+                name_by_key[normalise_name(label)] = name
     for name in names:
-        name_by_key[key_of(name)] = name
+        name_by_key[normalise_name(name)] = name
     return name_by_key
 
 
-def nearest(text: str, known: Mapping[str, str], cutoff: float = 0.75) -> str | None:
+def suggest_name(text: str, known: Mapping[str, str], cutoff: float = 0.75) -> str | None:
     """Return the name that a misspelt text most likely means, or None if no spelling is close enough.
 
     Args:
@@ -90,14 +90,14 @@ def nearest(text: str, known: Mapping[str, str], cutoff: float = 0.75) -> str | 
         known: The name that each spelling stands for.
         cutoff: The least similarity that counts, from 0 to 1.
     """
-    matches = difflib.get_close_matches(key_of(text), known, n=1, cutoff=cutoff)
+    matches = difflib.get_close_matches(normalise_name(text), known, n=1, cutoff=cutoff)
     return known[matches[0]] if matches else None
 
 
-def likeliest_first(text: str, names: Iterable[str]) -> tuple[str, ...]:
+def sort_by_similarity(text: str, names: Iterable[str]) -> tuple[str, ...]:
     """Return the names sorted by their likeness to a text, the most alike first."""
 
     def similarity(name: str) -> float:
-        return difflib.SequenceMatcher(None, key_of(text), key_of(name)).ratio()
+        return difflib.SequenceMatcher(None, normalise_name(text), normalise_name(name)).ratio()
 
     return tuple(sorted(names, key=similarity, reverse=True))

@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
 from remanso._internal.common.progress import Progress
-from remanso._internal.common.qa_flags import QaFlag, summed_up
+from remanso._internal.common.qa_flags import QaFlag, summarise_flags
 from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.io.geo.coordinate_system import crs_name
-from remanso._internal.io.geo.devices import Device
-from remanso._internal.io.geo.layer_selection import FileRead
+from remanso._internal.io.geo.devices import MapDevice
+from remanso._internal.io.geo.layer_selection import InputFileUse
 from remanso._internal.model_build.demand_allocation import AllocatedDemand, allocate_demand
 from remanso._internal.model_build.device_placement import PlacedDevice, assign_gate_valves, place_devices
 from remanso._internal.model_build.elevations import add_summit_nodes, ground_levels_m
@@ -25,7 +25,7 @@ from remanso._internal.model_build.pipe_graph import PipeGraph
 from remanso._internal.model_build.size_labels import assign_stated_sizes
 from remanso._internal.model_build.skeletonisation import skeletonise
 from remanso._internal.model_build.topology.islands import PipeIsland, remove_islands
-from remanso._internal.model_build.topology.repair import doubts, repaired
+from remanso._internal.model_build.topology.repair import flag_possible_joints, repair_topology
 from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
 
@@ -35,19 +35,19 @@ class BuiltModel:
 
     name: str
     model: NamedModel
-    text: bytes
+    inp_content: bytes
     """The content of the model's .inp file."""
     crs: str | None
-    metres: float
+    metres_per_unit: float
     """The metres in one unit of the model's coordinates."""
-    drawn_metres: float
+    metres_per_drawing_unit: float
     """The metres in one unit of the drawing."""
     tolerance_m: float
     """The snap tolerance that was used."""
     islands: list[PipeIsland]
-    marks: list[QaFlag]
+    flags: list[QaFlag]
     findings: list[Finding]
-    files: list[FileRead]
+    files: list[InputFileUse]
     billed_days: float | None
     shared_locations: int
     """The number of locations that several accounts share."""
@@ -55,50 +55,50 @@ class BuiltModel:
     @property
     def gate_valves(self) -> list[str]:
         """Return the IDs of the pipes that have a gate valve."""
-        pipes = zip(self.model.pipes, self.model.web.edges, strict=True)
+        pipes = zip(self.model.pipe_ids, self.model.graph.edges, strict=True)
         return [name for name, edge in pipes if edge.has_gate]
 
     @property
     def hydrants(self) -> list[str]:
         """Return the IDs of the junctions that have a hydrant."""
-        return [self.model.nodes[node] for node in self.model.hydrants]
+        return [self.model.node_ids[node] for node in self.model.hydrants]
 
 
-def assemble(inputs: BuildInputs, progress: Progress) -> BuiltModel:
+def build_model_from_drawing(inputs: BuildInputs, progress: Progress) -> BuiltModel:
     """Build an EPANET model from a study's drawing, devices, terrain and billing."""
     study, frame, customers = inputs.study, inputs.frame, inputs.customers
     findings = list(inputs.log)
-    flags = list(inputs.marks)
+    flags = list(inputs.qa_flags)
 
     progress("topology", 0)
     graph, tolerance = _join_lines(inputs, findings, flags)
-    graph = assign_stated_sizes(graph, inputs.lines, flags)
+    graph = assign_stated_sizes(graph, inputs.drawn_network, flags)
     graph, placed, links = _connect_devices(graph, inputs, tolerance, flags)
     graph = add_summit_nodes(graph, inputs.terrains, flags)
     graph = assign_gate_valves(graph, inputs.devices, tolerance, flags)
     graph, islands = remove_islands(graph, placed, links, customers.accounts, study.keys.customers.max_distance)
     links = [link for link in links if graph.degree[link.end]]
-    placed = [site for site in placed if site.device.holds_water or graph.degree[site.node]]
+    placed = [site for site in placed if site.device.is_source_or_tank or graph.degree[site.node]]
     graph = fill_missing_sizes(graph, inputs, flags)
     graph, formula = assign_bores(graph, inputs, findings)
 
     progress("demand", 0)
     graph, elevation_m, demand = _add_elevations_and_demands(graph, placed, links, formula, inputs, findings, flags)
-    model = name_elements(graph, inputs.lines.pipes, placed, links, elevation_m, demand, formula)
-    text = format_model_inp(model, study.name, frame.crs and crs_name(frame.crs), frame.metres)
+    model = name_elements(graph, inputs.drawn_network.pipes, placed, links, elevation_m, demand, formula)
+    text = format_model_inp(model, study.name, frame.crs and crs_name(frame.crs), frame.metres_per_unit)
 
-    findings = [*_report_missing_data(inputs), *_report_islands(islands, graph), *summed_up(flags), *findings]
+    findings = [*_report_missing_data(inputs), *_report_islands(islands, graph), *summarise_flags(flags), *findings]
     island_flags = [QaFlag("island", island.xy, island.length_m) for island in islands]
     return BuiltModel(
         name=study.name,
         model=model,
-        text=text,
+        inp_content=text,
         crs=frame.crs,
-        metres=frame.metres,
-        drawn_metres=frame.drawn_metres,
+        metres_per_unit=frame.metres_per_unit,
+        metres_per_drawing_unit=frame.metres_per_drawing_unit,
         tolerance_m=tolerance.loose_end_m,
         islands=islands,
-        marks=[*island_flags, *flags],
+        flags=[*island_flags, *flags],
         findings=_sort_distinct_findings(study.shortened(findings)),
         files=inputs.files,
         billed_days=customers.billed_days,
@@ -109,7 +109,7 @@ def assemble(inputs: BuildInputs, progress: Progress) -> BuiltModel:
 def _join_lines(inputs: BuildInputs, findings: list[Finding], flags: list[QaFlag]) -> tuple[PipeGraph, SnapTolerance]:
     """Repair the drawing's topology, and report the snap tolerance if the study did not set it."""
     keys = inputs.study.keys.network
-    graph, tolerance = repaired(inputs.lines.pipes, inputs.devices, keys, flags)
+    graph, tolerance = repair_topology(inputs.drawn_network.pipes, inputs.devices, keys, flags)
     if not graph.edges:
         raise InputError(error("no-lines", file=str(keys.pipes[0].file)))
     if keys.tolerance is None:
@@ -130,7 +130,7 @@ def _connect_devices(
     linked_graph, links = insert_device_links(graph, placed, flags)
     device_nodes = {site.node for site in placed} | {link.end for link in links}
     # The pipes on the two sides of a link would seem to lack a joint, so the graph without links is checked.
-    flags += doubts(graph, tolerance, device_nodes)
+    flags += flag_possible_joints(graph, tolerance, device_nodes)
     return linked_graph, placed, links
 
 
@@ -169,22 +169,22 @@ def _find_junctions(graph: PipeGraph, placed: list[PlacedDevice], link_ends: Int
     """Return which nodes are junctions: those with a pipe or a link that are neither sources nor tanks."""
     is_junction = graph.degree > 0
     is_junction[link_ends.ravel()] = True
-    is_junction[[site.node for site in placed if site.device.holds_water]] = False
+    is_junction[[site.node for site in placed if site.device.is_source_or_tank]] = False
     return is_junction
 
 
 def _require_a_source(placed: list[PlacedDevice], inputs: BuildInputs) -> None:
     """Raise an input error if no source or tank is on the network, naming any that are drawn."""
-    if any(site.device.holds_water for site in placed):
+    if any(site.device.is_source_or_tank for site in placed):
         return
-    drawn_xy = [device.xy / inputs.frame.metres for device in inputs.devices if device.holds_water]
+    drawn_xy = [device.xy / inputs.frame.metres_per_unit for device in inputs.devices if device.is_source_or_tank]
     places = tuple(f"[{x:.2f}, {y:.2f}]" for x, y in drawn_xy)
     raise InputError(
         inputs.study.error("source-without-head" if drawn_xy else "no-drawn-source", ["network"], places=places)
     )
 
 
-def _flag_unsurveyed_nodes(graph: PipeGraph, devices: list[Device], tolerance: SnapTolerance) -> list[QaFlag]:
+def _flag_unsurveyed_nodes(graph: PipeGraph, devices: list[MapDevice], tolerance: SnapTolerance) -> list[QaFlag]:
     """Return flags for the nodes that have no device near them, if there is a layer of surveyed junctions."""
     if not any(device.kind == "junction" for device in devices):
         return []

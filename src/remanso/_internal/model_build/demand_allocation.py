@@ -9,11 +9,11 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, summed_by
+from remanso._internal.common.arrays import Floats, Ints, Mask, Shapes, sum_by_group
 from remanso._internal.common.findings import Finding, InputError, assumption
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.billing.customer_locations import Customers, mark_of
+from remanso._internal.io.billing.customer_locations import Customers, flag_account
 from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.model_build.pipe_graph import PipeGraph
 
@@ -103,7 +103,7 @@ def _allocate_by_location(
     for index in np.flatnonzero(is_unplaced):
         account = accounts[index]
         kind = "location-missing" if account.shape is None else "location-far"
-        flags.append(mark_of(account, kind, account.m3_per_month))
+        flags.append(flag_account(account, kind, account.m3_per_month))
 
     placed_m3s = node_loads[:, :-1].sum(axis=1)
     node_loads += np.outer(placed_m3s / placed_m3s.sum(), unplaced_loads)
@@ -142,7 +142,7 @@ def _half_pipe_lengths_m(graph: PipeGraph, is_junction: Mask) -> Floats:
     """
     is_distribution = is_junction[graph.ends].all(axis=1)
     length_m = graph.length_m * is_distribution if is_distribution.any() else graph.length_m
-    return summed_by(graph.ends.ravel(), np.repeat(length_m / 2, 2), len(graph.xy))
+    return sum_by_group(graph.ends.ravel(), np.repeat(length_m / 2, 2), len(graph.xy))
 
 
 def _thiessen_areas_m2(graph: PipeGraph, is_junction: Mask) -> Floats:
@@ -164,7 +164,7 @@ def _thiessen_areas_m2(graph: PipeGraph, is_junction: Mask) -> Floats:
     needs_clipping = ~shapely.contains(served, cells)
     cells[needs_clipping] = shapely.intersection(cells[needs_clipping], served)
     area_per_node = shapely.area(cells) / nodes_per_cell
-    return summed_by(nodes, area_per_node[node_cell], len(graph.xy))
+    return sum_by_group(nodes, area_per_node[node_cell], len(graph.xy))
 
 
 def _share_accounts_among_nodes(

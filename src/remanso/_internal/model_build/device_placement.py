@@ -13,7 +13,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.build_inputs import BuildInputs
-from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.model_build.pipe_graph import EXACT_M, PipeEdge, PipeGraph
 from remanso._internal.model_build.topology.snap_tolerance import SnapTolerance
 
@@ -34,11 +34,11 @@ _SAME_PLACE_M = 10 * EXACT_M
 class PlacedDevice:
     """A placed device pairs a device with the node of the pipe graph that it is on."""
 
-    device: Device
+    device: MapDevice
     node: int
 
 
-def flag_device(device: Device, kind: str, amount: float | None = None) -> QaFlag:
+def flag_device(device: MapDevice, kind: str, amount: float | None = None) -> QaFlag:
     """Return a QA flag at a device, with the device's name and its place in its file."""
     return QaFlag(kind, device.xy, amount, device.name, device.file, device.line)
 
@@ -53,7 +53,7 @@ def place_devices(
     graph = _extend_pipes_into_symbols(graph, inputs.devices, tolerance, flags)
     to_place = []
     for device in inputs.devices:
-        if not device.is_known:
+        if not device.has_required_figures:
             flags.append(flag_device(device, "device-without-data"))
         elif not _is_open_valve(device):
             to_place.append(device)
@@ -62,7 +62,7 @@ def place_devices(
 
 
 def assign_gate_valves(
-    graph: PipeGraph, devices: Sequence[Device], tolerance: SnapTolerance, flags: list[QaFlag]
+    graph: PipeGraph, devices: Sequence[MapDevice], tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> PipeGraph:
     """Record on each edge whether an open gate valve is drawn on it.
 
@@ -83,18 +83,18 @@ def assign_gate_valves(
     return PipeGraph(graph.xy, edges)
 
 
-def _is_open_valve(device: Device) -> bool:
+def _is_open_valve(device: MapDevice) -> bool:
     return device.kind == "valve" and not device.is_closed
 
 
-def _max_gap_m(device: Device, tolerance: SnapTolerance) -> float:
+def _max_gap_m(device: MapDevice, tolerance: SnapTolerance) -> float:
     """Return how far from a pipe the device may stand and still belong to it."""
-    default_m = _MAX_DECLARED_GAP_M if device.key else _ON_THE_PIPE_M
+    default_m = _MAX_DECLARED_GAP_M if device.study_key else _ON_THE_PIPE_M
     return max(_MAX_GAP_BY_KIND_M.get(device.kind, default_m), device.radius_m + tolerance.loose_end_m)
 
 
 def _extend_pipes_into_symbols(
-    graph: PipeGraph, devices: Sequence[Device], tolerance: SnapTolerance, flags: list[QaFlag]
+    graph: PipeGraph, devices: Sequence[MapDevice], tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> PipeGraph:
     """Extend to a symbol's centre the pipes that were drawn only to the edge of a tank or of a valve's symbol."""
     dead_ends = np.flatnonzero(graph.degree == 1)
@@ -118,7 +118,7 @@ def _extend_pipes_into_symbols(
         has_centre_node = gap_m <= tolerance.loose_end_m
         centre = int(used_nodes[nearest]) if has_centre_node else len(xy)
         nodes_to_join = {*pipe_ends, centre} if has_centre_node else set(pipe_ends)
-        fewest_nodes = 1 if device.holds_water else 2
+        fewest_nodes = 1 if device.is_source_or_tank else 2
         if len(nodes_to_join) < fewest_nodes:
             continue
 
@@ -133,9 +133,9 @@ def _extend_pipes_into_symbols(
     return PipeGraph(np.array(xy), edges)
 
 
-def _flag_closed_gap(device: Device, gap_m: float) -> QaFlag:
+def _flag_closed_gap(device: MapDevice, gap_m: float) -> QaFlag:
     """Return the flag for a stretch of pipe that was added to reach a device."""
-    is_far_source = device.holds_water and gap_m > _WIDEST_TANK_M
+    is_far_source = device.is_source_or_tank and gap_m > _WIDEST_TANK_M
     return flag_device(device, "source-far" if is_far_source else "symbol-gap", gap_m)
 
 
@@ -146,7 +146,7 @@ def _extend_edge(edge: PipeEdge, node: int, new_node: int, new_xy: Floats) -> Pi
     return replace(edge, end=new_node, path=np.vstack([edge.path, new_xy]))
 
 
-def _intended_positions(graph: PipeGraph, devices: list[Device]) -> Floats:
+def _intended_positions(graph: PipeGraph, devices: list[MapDevice]) -> Floats:
     """Return the devices' positions. A logger's comes from a GPS, so one near a joint or a bend is moved onto it."""
     xy = np.array([device.xy for device in devices], dtype=float).reshape(-1, 2)
     loggers = [index for index, device in enumerate(devices) if device.kind == "logger"]
@@ -159,7 +159,7 @@ def _intended_positions(graph: PipeGraph, devices: list[Device]) -> Floats:
 
 
 def _place_on_pipes(
-    graph: PipeGraph, devices: list[Device], inputs: BuildInputs, tolerance: SnapTolerance, flags: list[QaFlag]
+    graph: PipeGraph, devices: list[MapDevice], inputs: BuildInputs, tolerance: SnapTolerance, flags: list[QaFlag]
 ) -> tuple[PipeGraph, list[PlacedDevice]]:
     """Give each device a node near it, or a new node on the nearest pipe.
 
@@ -178,13 +178,13 @@ def _place_on_pipes(
     for index, device in enumerate(devices):
         edge, gap_m = nearest_edges[index], gaps_m[index]
         if gap_m > _max_gap_m(device, tolerance):
-            if device.key:
-                raise InputError(_report_device_too_far(device.key, gap_m, on_pipe_xy[index], inputs))
+            if device.study_key:
+                raise InputError(_report_device_too_far(device.study_key, gap_m, on_pipe_xy[index], inputs))
             flags.append(flag_device(device, "junction-unused" if device.kind == "junction" else "device-far", gap_m))
             continue
 
         to_dead_end_m, dead_end = dead_end_tree.query(device.xy)
-        if device.holds_water and _prefers_dead_end(gap_m, to_dead_end_m, tolerance):
+        if device.is_source_or_tank and _prefers_dead_end(gap_m, to_dead_end_m, tolerance):
             placed.append(PlacedDevice(device, int(dead_ends[dead_end])))
             continue
 
@@ -200,7 +200,7 @@ def _place_on_pipes(
 
 def _report_device_too_far(key: tuple[str | int, ...], gap_m: float, pipe_xy: Floats, inputs: BuildInputs) -> Finding:
     """Return the error for the device declared at `key` of the study file, giving the nearest point on a pipe."""
-    x, y = pipe_xy / inputs.frame.metres
+    x, y = pipe_xy / inputs.frame.metres_per_unit
     files = tuple(entry.file.name for entry in inputs.study.keys.network.pipes)
     return inputs.study.error("device-too-far", (*key, "at"), gap=gap_m, near=f"[{x:.2f}, {y:.2f}]", files=files)
 
@@ -212,10 +212,12 @@ def _prefers_dead_end(to_pipe_m: float, to_dead_end_m: float, tolerance: SnapTol
     return to_pipe_m > EXACT_M and to_dead_end_m <= to_pipe_m + allowance_m
 
 
-def _find_end_node(graph: PipeGraph, device: Device, edge: int, along_m: float, tolerance: SnapTolerance) -> int | None:
+def _find_end_node(
+    graph: PipeGraph, device: MapDevice, edge: int, along_m: float, tolerance: SnapTolerance
+) -> int | None:
     """Return the end node of the edge that the device snaps to, or None if it needs a node of its own."""
     # A valve or pump that is just beside a tee belongs to the pipe that it is on.
-    belongs_on_joint = device.holds_water or device.kind in ("hydrant", "junction", "logger")
+    belongs_on_joint = device.is_source_or_tank or device.kind in ("hydrant", "junction", "logger")
     joint_snap_m = tolerance.loose_end_m if belongs_on_joint else _SAME_PLACE_M
     is_dead_end = graph.degree[graph.ends[edge]] == 1
     snap_m = np.where(is_dead_end, tolerance.loose_end_m, joint_snap_m)
@@ -238,7 +240,7 @@ def _connect_sources_and_tanks(
     supply_nodes = set[int]()
     for site in placed:
         device, node = site.device, site.node
-        if not device.holds_water:
+        if not device.is_source_or_tank:
             kept.append(site)
             continue
         gap_m = float(np.hypot(*(device.xy - graph.xy[node])))

@@ -13,9 +13,9 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.build_inputs import BuildInputs
-from remanso._internal.io.geo.terrain.height_samples import Terrain, TerrainFlaw, first_known
+from remanso._internal.io.geo.terrain.ground_samples import Terrain, TerrainFlaw, sample_terrains
 from remanso._internal.model_build.pipe_graph import PipeGraph, first_with_same_label
-from remanso._internal.network.sparse_graph import adjacency, label_components
+from remanso._internal.network.sparse_graph import adjacency_matrix, label_components
 
 _SAMPLE_SPACING_M = 20.0
 """In the search for summits, the ground along a pipe is sampled at least this often."""
@@ -47,7 +47,7 @@ def add_summit_nodes(graph: PipeGraph, terrains: Sequence[Terrain], flags: list[
     along_m = fraction * graph.length_m[sample_edge]
     xy = shapely.get_coordinates(shapely.line_interpolate_point(graph.shapes[sample_edge], along_m))
 
-    ground_m = first_known(terrains, xy).ground_m
+    ground_m = sample_terrains(terrains, xy).ground_m
     rise_m = np.nan_to_num(ground_m - np.maximum(ground_m[first_sample], ground_m[last_sample]))
     highest_first = np.argsort(-rise_m, kind="stable")
     _, first_of_edge = np.unique(sample_edge[highest_first], return_index=True)
@@ -71,7 +71,7 @@ def ground_levels_m(
     junctions = np.flatnonzero(is_junction)
     ends = np.vstack([graph.ends, link_ends])
     length_m = np.concatenate([np.maximum(graph.length_m, _SHORTEST_LINK_M), np.full(len(link_ends), _SHORTEST_LINK_M)])
-    heights = first_known(inputs.terrains, graph.xy[junctions])
+    heights = sample_terrains(inputs.terrains, graph.xy[junctions])
     ground_m = np.full(len(graph.xy), np.nan)
     ground_m[junctions] = heights.ground_m
     component = label_components(len(ground_m), *ends.T)
@@ -86,7 +86,7 @@ def ground_levels_m(
 
     for index in np.flatnonzero(heights.flaw):
         kind = _FLAG_KINDS[heights.flaw[index]]
-        flags.append(QaFlag(kind, graph.xy[junctions[index]], float(heights.off_m[index]) or None))
+        flags.append(QaFlag(kind, graph.xy[junctions[index]], float(heights.spike_m[index]) or None))
     flags += _flag_terrain_disagreements(graph.xy[junctions], heights.ground_m, inputs)
 
     spike_m = _spike_heights_m(ground_m, ends, length_m)
@@ -110,7 +110,7 @@ def _interpolate_along_pipes(ground_m: Floats, ends: Ints, length_m: Floats, com
     is_known = np.isfinite(ground_m)
     is_wanted = np.isnan(ground_m) & _is_connected_to(is_known, component)
     if is_wanted.any():
-        weights = adjacency(len(ground_m), ends[:, 0], ends[:, 1], 1 / length_m)
+        weights = adjacency_matrix(len(ground_m), ends[:, 0], ends[:, 1], 1 / length_m)
         equations = laplacian(weights + weights.T).tocsr()[is_wanted]
         ground_m[is_wanted] = spsolve(equations[:, is_wanted].tocsc(), -equations[:, is_known] @ ground_m[is_known])
 

@@ -10,17 +10,17 @@ from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.model_build.device_placement import PlacedDevice, flag_device
 from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph, point_along
-from remanso._internal.network.sparse_graph import adjacency
+from remanso._internal.network.sparse_graph import adjacency_matrix
 
 
 @dataclass(frozen=True, eq=False)
 class DeviceLink:
     """A device link is a pump, PRV or closed valve that leads from one node of the pipe graph to another."""
 
-    device: Device
+    device: MapDevice
     start: int
     end: int
 
@@ -32,7 +32,7 @@ def insert_device_links(
 
     A device whose outlet cannot be told is flagged and left out. A pump or PRV whose direction was assumed is flagged.
     """
-    supply_nodes = {site.node for site in placed if site.device.holds_water}
+    supply_nodes = {site.node for site in placed if site.device.is_source_or_tank}
     source_nodes = [site.node for site in placed if site.device.kind == "source"]
     from_supply_m = _distances_from_m(graph, source_nodes or sorted(supply_nodes))
     xy = list(graph.xy)
@@ -90,7 +90,9 @@ def _distances_from_m(graph: PipeGraph, sources: list[int]) -> Floats:
     node_pairs = np.sort(graph.ends[shortest_first], axis=1)
     _, first_of_pair = np.unique(node_pairs, axis=0, return_index=True)
     shortest = shortest_first[first_of_pair]
-    matrix = adjacency(len(graph.xy), graph.ends[shortest, 0], graph.ends[shortest, 1], graph.length_m[shortest] + 1e-6)
+    matrix = adjacency_matrix(
+        len(graph.xy), graph.ends[shortest, 0], graph.ends[shortest, 1], graph.length_m[shortest] + 1e-6
+    )
     return np.asarray(dijkstra(matrix, directed=False, indices=sources, min_only=True))
 
 

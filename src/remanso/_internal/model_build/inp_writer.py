@@ -11,13 +11,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import LPS
-from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.model_build.demand_allocation import AllocatedDemand
 from remanso._internal.model_build.device_placement import PlacedDevice
 from remanso._internal.model_build.inline_devices import DeviceLink
 from remanso._internal.model_build.pipe_graph import PipeBore, PipeEdge, PipeGraph
-from remanso._internal.network.inp.document import Line, inp_bytes, row
+from remanso._internal.network.inp.document import InpLine, format_inp_file, make_inp_row
 
 _LONGEST_NAME = 24
 """A drawn name is cut to this many characters, which leaves room for a number within EPANET's limit of 31."""
@@ -32,14 +32,14 @@ _SHORTEST_PIPE_M = 0.01
 class NamedModel:
     """A named model holds the finished pipe graph with its EPANET IDs, in metres and in the order of the .inp file."""
 
-    web: PipeGraph
-    nodes: dict[int, str]
+    graph: PipeGraph
+    node_ids: dict[int, str]
     """The ID of each node that is in the model."""
-    pipes: list[str]
+    pipe_ids: list[str]
     """The ID of each edge of the graph."""
-    links: dict[DeviceLink, str]
+    link_ids: dict[DeviceLink, str]
     """The ID of each pump and valve."""
-    water: dict[int, Device]
+    sources_and_tanks: dict[int, MapDevice]
     """The sources and tanks, by node."""
     hydrants: list[int]
     """The junctions that have a hydrant."""
@@ -62,7 +62,7 @@ def name_elements(
 
     Nodes and pipes are numbered from north to south, so that their IDs do not depend on the order of the drawing.
     """
-    sources_and_tanks = {site.node: site.device for site in placed if site.device.holds_water}
+    sources_and_tanks = {site.node: site.device for site in placed if site.device.is_source_or_tank}
     hydrant_nodes = {site.node for site in placed if site.device.kind == "hydrant"}
     node_ids = _name_nodes(graph, placed, links, sources_and_tanks)
 
@@ -74,11 +74,11 @@ def name_elements(
     link_ids = _make_unique_ids(pipe_names + device_names)
 
     return NamedModel(
-        web=PipeGraph(graph.xy, edges),
-        nodes=node_ids,
-        pipes=link_ids[:pipe_count],
-        links=dict(zip(links, link_ids[pipe_count:], strict=True)),
-        water=sources_and_tanks,
+        graph=PipeGraph(graph.xy, edges),
+        node_ids=node_ids,
+        pipe_ids=link_ids[:pipe_count],
+        link_ids=dict(zip(links, link_ids[pipe_count:], strict=True)),
+        sources_and_tanks=sources_and_tanks,
         hydrants=sorted(hydrant_nodes - sources_and_tanks.keys()),
         elevation_m=elevation_m,
         demand=demand,
@@ -91,7 +91,7 @@ def _north_to_south_key(xy: Floats) -> tuple[float, float]:
 
 
 def _name_nodes(
-    graph: PipeGraph, placed: list[PlacedDevice], links: list[DeviceLink], sources_and_tanks: dict[int, Device]
+    graph: PipeGraph, placed: list[PlacedDevice], links: list[DeviceLink], sources_and_tanks: dict[int, MapDevice]
 ) -> dict[int, str]:
     """Return the ID of each node that has a pipe or a link, from north to south."""
     used_nodes = set(graph.ends.ravel().tolist())
@@ -152,85 +152,98 @@ def format_model_inp(model: NamedModel, title: str, crs: str | None, metres_per_
         crs: The name of the coordinate system, which is the title's second line.
         metres_per_unit: The metres in one unit of the coordinates that are written.
     """
-    junctions = [node for node in model.nodes if node not in model.water]
+    junctions = [node for node in model.node_ids if node not in model.sources_and_tanks]
     use_lps = (model.demand.use_m3s / LPS).round(8)
-    pumps = {name: link for link, name in model.links.items() if link.device.kind == "pump"}
-    valves = {name: link for link, name in model.links.items() if link.device.kind != "pump"}
-    sources = {model.nodes[node]: device for node, device in model.water.items() if device.kind == "source"}
-    tanks = {model.nodes[node]: device for node, device in model.water.items() if device.kind == "tank"}
-    pipes = zip(model.pipes, model.web.edges, model.web.length_m.tolist(), strict=True)
+    pumps = {name: link for link, name in model.link_ids.items() if link.device.kind == "pump"}
+    valves = {name: link for link, name in model.link_ids.items() if link.device.kind != "pump"}
+    sources = {
+        model.node_ids[node]: device for node, device in model.sources_and_tanks.items() if device.kind == "source"
+    }
+    tanks = {model.node_ids[node]: device for node, device in model.sources_and_tanks.items() if device.kind == "tank"}
+    pipes = zip(model.pipe_ids, model.graph.edges, model.graph.length_m.tolist(), strict=True)
 
     sections = {
-        "TITLE": [Line.of(f"Remanso: {_to_ascii(title, ' ')[:60]}"), Line.of(_to_ascii(crs or "", " ")[:70])],
+        "TITLE": [
+            InpLine.from_text(f"Remanso: {_to_ascii(title, ' ')[:60]}"),
+            InpLine.from_text(_to_ascii(crs or "", " ")[:70]),
+        ],
         "JUNCTIONS": [_junction_row(node, use_lps[node], model) for node in junctions],
-        "RESERVOIRS": [row(name, source.figures["head"]) for name, source in sources.items()],
+        "RESERVOIRS": [make_inp_row(name, source.figures["head"]) for name, source in sources.items()],
         "TANKS": [_tank_row(name, tank) for name, tank in tanks.items()],
-        "PIPES": [_pipe_row(name, edge, length_m, model.nodes) for name, edge, length_m in pipes],
-        "PUMPS": [_pump_row(name, link, model.nodes) for name, link in pumps.items()],
+        "PIPES": [_pipe_row(name, edge, length_m, model.node_ids) for name, edge, length_m in pipes],
+        "PUMPS": [_pump_row(name, link, model.node_ids) for name, link in pumps.items()],
         "VALVES": [_valve_row(name, link, model) for name, link in valves.items()],
         "TAGS": _tag_rows(model),
         "DEMANDS": _demand_rows(junctions, use_lps, model),
-        "STATUS": [row(name, "Closed") for link, name in model.links.items() if link.device.is_closed],
+        "STATUS": [make_inp_row(name, "Closed") for link, name in model.link_ids.items() if link.device.is_closed],
         "CURVES": [_pump_curve_row(name, link.device) for name, link in pumps.items()],
-        "TIMES": [row("Duration", "0:00")],
-        "OPTIONS": [row("Units", "LPS"), row("Headloss", model.formula), row("Unbalanced", "Continue", 10)],
-        "COORDINATES": [_point_row(name, model.web.xy[node], metres_per_unit) for node, name in model.nodes.items()],
+        "TIMES": [make_inp_row("Duration", "0:00")],
+        "OPTIONS": [
+            make_inp_row("Units", "LPS"),
+            make_inp_row("Headloss", model.formula),
+            make_inp_row("Unbalanced", "Continue", 10),
+        ],
+        "COORDINATES": [
+            _point_row(name, model.graph.xy[node], metres_per_unit) for node, name in model.node_ids.items()
+        ],
         "VERTICES": _vertex_rows(model, metres_per_unit),
     }
-    return inp_bytes(sections)
+    return format_inp_file(sections)
 
 
-def _junction_row(node: int, use_by_tariff_lps: Floats, model: NamedModel) -> Line:
-    return row(model.nodes[node], round(model.elevation_m[node], 2), round(use_by_tariff_lps.sum(), 8))
+def _junction_row(node: int, use_by_tariff_lps: Floats, model: NamedModel) -> InpLine:
+    return make_inp_row(model.node_ids[node], round(model.elevation_m[node], 2), round(use_by_tariff_lps.sum(), 8))
 
 
-def _tank_row(name: str, tank: Device) -> Line:
+def _tank_row(name: str, tank: MapDevice) -> InpLine:
     """Return a tank's row. A tank with no stated level starts halfway between its lowest and highest levels."""
     min_level = tank.figures.get("min_level", 0.0)
     max_level = tank.figures["max_level"]
     level = tank.figures.get("level", (min_level + max_level) / 2)
     initial_level = float(np.clip(level, min_level, max_level))
-    return row(name, tank.figures["floor"], initial_level, min_level, max_level, tank.figures["diameter"], 0)
+    return make_inp_row(name, tank.figures["floor"], initial_level, min_level, max_level, tank.figures["diameter"], 0)
 
 
-def _pipe_row(name: str, edge: PipeEdge, length_m: float, node_ids: dict[int, str]) -> Line:
+def _pipe_row(name: str, edge: PipeEdge, length_m: float, node_ids: dict[int, str]) -> InpLine:
     """Return a pipe's row, with its material and nominal size as a comment."""
     bore = _require_bore(edge)
     length_m = max(round(length_m, 2), _SHORTEST_PIPE_M)
     status = _PIPE_STATUSES.get(edge.state or "", "Open")
-    fields = row(name, node_ids[edge.start], node_ids[edge.end], length_m, bore.inner_mm, bore.roughness, 0, status)
+    fields = make_inp_row(
+        name, node_ids[edge.start], node_ids[edge.end], length_m, bore.inner_mm, bore.roughness, 0, status
+    )
     material = "" if bore.material == "unknown" else f"{bore.material.upper()} "
-    return Line.of(f"{fields.text}  ;{material}DN {bore.nominal_mm:g}")
+    return InpLine.from_text(f"{fields.text}  ;{material}DN {bore.nominal_mm:g}")
 
 
-def _pump_row(name: str, link: DeviceLink, node_ids: dict[int, str]) -> Line:
+def _pump_row(name: str, link: DeviceLink, node_ids: dict[int, str]) -> InpLine:
     """Return a pump's row. Its curve has the same ID as the pump."""
-    return row(name, node_ids[link.start], node_ids[link.end], "HEAD", name)
+    return make_inp_row(name, node_ids[link.start], node_ids[link.end], "HEAD", name)
 
 
-def _pump_curve_row(name: str, pump: Device) -> Line:
-    return row(name, pump.figures["flow"] / LPS, pump.figures["head"])
+def _pump_curve_row(name: str, pump: MapDevice) -> InpLine:
+    return make_inp_row(name, pump.figures["flow"] / LPS, pump.figures["head"])
 
 
-def _valve_row(name: str, link: DeviceLink, model: NamedModel) -> Line:
+def _valve_row(name: str, link: DeviceLink, model: NamedModel) -> InpLine:
     """Return the row of a PRV, or of a TCV for any other valve, as wide as the narrowest pipe beside it."""
-    graph = model.web
+    graph = model.graph
     adjoining = graph.edges_at[link.start] + graph.edges_at[link.end]
     diameter_mm = min(_require_bore(graph.edges[number]).inner_mm for number in adjoining)
     kind, setting = ("PRV", link.device.figures["setting"]) if link.device.kind == "prv" else ("TCV", 0)
-    return row(name, model.nodes[link.start], model.nodes[link.end], diameter_mm, kind, setting, 0)
+    return make_inp_row(name, model.node_ids[link.start], model.node_ids[link.end], diameter_mm, kind, setting, 0)
 
 
-def _tag_rows(model: NamedModel) -> list[Line]:
+def _tag_rows(model: NamedModel) -> list[InpLine]:
     """Return the rows that tag the junctions with a hydrant and the pipes with a gate valve."""
-    rows = [row("NODE", model.nodes[node], "Hydrant") for node in model.hydrants]
-    for name, edge in zip(model.pipes, model.web.edges, strict=True):
+    rows = [make_inp_row("NODE", model.node_ids[node], "Hydrant") for node in model.hydrants]
+    for name, edge in zip(model.pipe_ids, model.graph.edges, strict=True):
         if edge.has_gate:
-            rows.append(row("LINK", name, "Valve"))
+            rows.append(make_inp_row("LINK", name, "Valve"))
     return rows
 
 
-def _demand_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> list[Line]:
+def _demand_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> list[InpLine]:
     """Return a demand category for each tariff at each junction, or no rows if no tariff has a name.
 
     EPANET takes these in place of the total in [JUNCTIONS].
@@ -242,22 +255,22 @@ def _demand_rows(junctions: list[int], use_lps: Floats, model: NamedModel) -> li
     for node in junctions:
         for tariff, tariff_lps in zip(tariffs, use_lps[node].tolist(), strict=True):
             if tariff_lps:
-                fields = row(model.nodes[node], tariff_lps)
-                rows.append(Line.of(f"{fields.text}  ;{_to_ascii(tariff, ' ')[:30]}"))
+                fields = make_inp_row(model.node_ids[node], tariff_lps)
+                rows.append(InpLine.from_text(f"{fields.text}  ;{_to_ascii(tariff, ' ')[:30]}"))
     return rows
 
 
-def _vertex_rows(model: NamedModel, metres_per_unit: float) -> list[Line]:
+def _vertex_rows(model: NamedModel, metres_per_unit: float) -> list[InpLine]:
     rows = []
-    for name, edge in zip(model.pipes, model.web.edges, strict=True):
+    for name, edge in zip(model.pipe_ids, model.graph.edges, strict=True):
         for xy in edge.path[1:-1]:
             rows.append(_point_row(name, xy, metres_per_unit))
     return rows
 
 
-def _point_row(name: str, xy: Floats, metres_per_unit: float) -> Line:
+def _point_row(name: str, xy: Floats, metres_per_unit: float) -> InpLine:
     x, y = xy / metres_per_unit
-    return row(name, f"{x:.3f}", f"{y:.3f}")
+    return make_inp_row(name, f"{x:.3f}", f"{y:.3f}")
 
 
 def _require_bore(edge: PipeEdge) -> PipeBore:

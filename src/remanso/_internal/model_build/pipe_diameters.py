@@ -17,7 +17,7 @@ from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.io.build_inputs import BuildInputs
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
-from remanso._internal.io.reference.pipe_sizes import UNKNOWN, PipeSizes
+from remanso._internal.io.reference.pipe_sizes import UNKNOWN_MATERIAL, PipeSizeTable
 from remanso._internal.model_build.pipe_graph import PipeBore, PipeEdge, PipeGraph
 from remanso._internal.network.sparse_graph import label_components
 
@@ -89,10 +89,10 @@ def _inherit_sizes(
         continued_sizes = sizes_by_run[run[number]]
         is_clear = len(continued_sizes) > 1 or run[number] in runs_in_series
         if continued_sizes and (is_clear or not default.mm):
-            sizes[number] = sizes[number].completed_by(_narrowest(continued_sizes))
+            sizes[number] = sizes[number].fill_missing_from(_narrowest(continued_sizes))
             flags.append(_flag_edge(graph, number, "size-inherited"))
         elif default.mm:
-            sizes[number] = sizes[number].completed_by(default)
+            sizes[number] = sizes[number].fill_missing_from(default)
             flags.append(_flag_edge(graph, number, "size-default"))
 
 
@@ -112,7 +112,7 @@ def _guess_sizes_from_neighbours(
             raise InputError(error("sizes-missing", file=file, share=100 * unsized_share))
         for number in unsized:
             if neighbour_sizes[number]:
-                sizes[number] = sizes[number].completed_by(_narrowest(neighbour_sizes[number]))
+                sizes[number] = sizes[number].fill_missing_from(_narrowest(neighbour_sizes[number]))
                 flags.append(_flag_edge(graph, number, "size-guessed"))
         unsized = [number for number in unsized if not neighbour_sizes[number]]
 
@@ -154,7 +154,7 @@ def assign_bores(graph: PipeGraph, inputs: BuildInputs, findings: list[Finding])
         The new graph, and the head-loss formula: "H-W" if the pipes state Hazen-Williams coefficients, else "D-W".
     """
     table = inputs.pipe_sizes
-    formula = _choose_head_loss_formula(inputs.lines.pipes, findings)
+    formula = _choose_head_loss_formula(inputs.drawn_network.pipes, findings)
     roughness_by_material = table.hazen_williams if formula == "H-W" else table.roughness_mm
     material_by_size = _assume_materials(graph, inputs.default_size, table)
     # For each finding's code, the length of pipe that it applies to, by material or size where it names them.
@@ -165,9 +165,11 @@ def assign_bores(graph: PipeGraph, inputs: BuildInputs, findings: list[Finding])
         nominal_mm = size.mm or 0.0
         material = size.material or material_by_size[nominal_mm]
         is_inner = size.is_inner or inputs.study.keys.network.inner_diameters
-        listed = None if is_inner else table.bore(material, nominal_mm, size.class_bar or inputs.default_size.class_bar)
+        listed = (
+            None if is_inner else table.find_bore(material, nominal_mm, size.class_bar or inputs.default_size.class_bar)
+        )
         inner_mm, class_bar = listed or (nominal_mm, size.class_bar)
-        stated_roughness = _stated_roughness(edge, inputs.lines.pipes)
+        stated_roughness = _stated_roughness(edge, inputs.drawn_network.pipes)
         roughness = stated_roughness or roughness_by_material[material]
         edges.append(replace(edge, bore=PipeBore(material, nominal_mm, class_bar, inner_mm, roughness)))
 
@@ -191,7 +193,7 @@ def _stated_roughness(edge: PipeEdge, pipes: Sequence[DrawnPipe]) -> float | Non
 
 
 def _report_assumed_bores(
-    assumed_m: dict[str, Counter[object]], graph: PipeGraph, formula: str, table: PipeSizes
+    assumed_m: dict[str, Counter[object]], graph: PipeGraph, formula: str, table: PipeSizeTable
 ) -> list[Finding]:
     """Return a finding for each assumption that applies to some length of pipe, with its percentage of the network."""
     findings = []
@@ -209,7 +211,7 @@ def _report_assumed_bores(
     return findings
 
 
-def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSizes) -> dict[float, str]:
+def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSizeTable) -> dict[float, str]:
     """Return, for each nominal size, the material to assume for the pipes that name none.
 
     It is the study's default, failing that the commonest in that size, and failing that the commonest in the network
@@ -229,7 +231,7 @@ def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSize
         usual = _commonest(length_by_material)
     else:
         plastic_m = sum(length_by_size[size_mm] for size_mm in _PLASTIC_ONLY_SIZES_MM)
-        usual = "pvc" if plastic_m > length_by_size.total() / 2 else UNKNOWN
+        usual = "pvc" if plastic_m > length_by_size.total() / 2 else UNKNOWN_MATERIAL
 
     def material_for(size_mm: float) -> str:
         if default.material:
@@ -238,8 +240,8 @@ def _assume_materials(graph: PipeGraph, default: StatedPipeSize, table: PipeSize
             return _commonest(length_by_size_and_material[size_mm])
         if size_mm in _PLASTIC_ONLY_SIZES_MM:
             return usual if usual in _PLASTICS else "pvc"
-        if usual in _PLASTICS and not table.bore(usual, size_mm, None):
-            return UNKNOWN
+        if usual in _PLASTICS and not table.find_bore(usual, size_mm, None):
+            return UNKNOWN_MATERIAL
         return usual
 
     return {size_mm: material_for(size_mm) for size_mm in length_by_size}

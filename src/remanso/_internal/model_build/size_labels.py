@@ -13,7 +13,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Ints, Shapes
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.pipe_lines import Lines, SizeLabel
+from remanso._internal.io.geo.pipe_lines import DrawnNetwork, SizeLabel
 from remanso._internal.io.geo.pipe_size_labels import StatedPipeSize
 from remanso._internal.model_build.pipe_graph import PipeEdge, PipeGraph
 
@@ -29,7 +29,7 @@ _LENGTH_TOLERANCE = 0.03
 """A figure that is within this share of a pipe's length may be that length."""
 
 
-def assign_stated_sizes(graph: PipeGraph, lines: Lines, flags: list[QaFlag]) -> PipeGraph:
+def assign_stated_sizes(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -> PipeGraph:
     """Give each edge the size that the drawing states for it, and its line's status. Flag the labels that disagree.
 
     An edge with no size label of its own takes the nearest one along its drawn line.
@@ -46,7 +46,7 @@ def assign_stated_sizes(graph: PipeGraph, lines: Lines, flags: list[QaFlag]) -> 
         edge_labels = labels_by_edge.get(number, [])
         if any(label.size.mm for label in edge_labels):
             # A bare figure may be a length, so the other labels go first.
-            labels = sorted(edge_labels, key=lambda label: label.is_bare)
+            labels = sorted(edge_labels, key=lambda label: label.is_bare_number)
         else:
             labels = _list_labels_along_line(graph, number, labels_by_line)
         size = _combine_sizes(edge, lines, labels)
@@ -71,20 +71,20 @@ def _list_labels_along_line(
     return labels
 
 
-def _combine_sizes(edge: PipeEdge, lines: Lines, labels: list[SizeLabel]) -> StatedPipeSize:
+def _combine_sizes(edge: PipeEdge, lines: DrawnNetwork, labels: list[SizeLabel]) -> StatedPipeSize:
     """Return the size that the edge's lines state, completed by the labels that agree with it or with the first."""
-    size = reduce(StatedPipeSize.completed_by, [lines.pipes[line].size for line in edge.lines])
+    size = reduce(StatedPipeSize.fill_missing_from, [lines.pipes[line].size for line in edge.lines])
     if not labels:
         return size
-    reference = size.completed_by(labels[0].size)
+    reference = size.fill_missing_from(labels[0].size)
     for label in labels:
         if not label.size.differs_from(reference):
-            size = size.completed_by(label.size)
+            size = size.fill_missing_from(label.size)
     return size
 
 
 def _drop_length_labels(
-    labels_by_edge: dict[int, list[SizeLabel]], graph: PipeGraph, lines: Lines
+    labels_by_edge: dict[int, list[SizeLabel]], graph: PipeGraph, lines: DrawnNetwork
 ) -> dict[int, list[SizeLabel]]:
     """Drop the figures with decimals from each layer on which most such figures match their pipes' lengths."""
     matches_by_layer = defaultdict[str, list[bool]](list)
@@ -113,7 +113,7 @@ def _read_decimal_figure(label: SizeLabel) -> float | None:
     return float(text) if re.fullmatch(r"\d+\.\d+", text) else None
 
 
-def _attach_labels(graph: PipeGraph, lines: Lines, flags: list[QaFlag]) -> dict[int, list[SizeLabel]]:
+def _attach_labels(graph: PipeGraph, lines: DrawnNetwork, flags: list[QaFlag]) -> dict[int, list[SizeLabel]]:
     """Return each edge's labels, best match first, and flag the size labels that are near no line.
 
     A label that best matches a line which is no water pipe, such as a sewer, is given to no edge.
@@ -121,7 +121,7 @@ def _attach_labels(graph: PipeGraph, lines: Lines, flags: list[QaFlag]) -> dict[
     labels = lines.labels
     if not labels:
         return {}
-    shapes = np.concatenate([graph.shapes, np.array(lines.others, dtype=object)])
+    shapes = np.concatenate([graph.shapes, np.array(lines.other_lines, dtype=object)])
     pair_label, pair_shape, score = _score_label_matches(labels, shapes)
 
     labels_by_edge = defaultdict[int, list[SizeLabel]](list)

@@ -20,15 +20,15 @@ from remanso._internal.io.monitor_file.schema import parse_webhook_address
 from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.alarms.detection import detect_alarms, reconcile_alarms
 from remanso._internal.monitoring.alarms.webhook import Webhook
-from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.database import HistoryDatabase
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.health import FindingReporter, clear_source_states
 from remanso._internal.monitoring.sources.log_files import WatchedFolder
 from remanso._internal.monitoring.status.summary import HEARTBEAT_KEY, HOURLY_HISTORY_DAYS, last_reading_s
 
 WEBHOOK_VARIABLE = "REMANSO_WEBHOOK"
-AFTER_IMPORT_DAYS = 35
+IMPORT_CHECK_DAYS = 35
 """How many days are checked reading by reading at the start, and after a log is imported."""
 _LIVE_CHECK_DAYS = 4
 """How many days are checked reading by reading at other times."""
@@ -44,7 +44,7 @@ class _LiveSource(Protocol):
     def join(self) -> None: ...
 
 
-def judge(file: MonitorFile, history: History, now_s: int, recent_days: int) -> list[Alarm]:
+def update_alarms(file: MonitorFile, history: HistoryDatabase, now_s: int, recent_days: int) -> list[Alarm]:
     """Bring the stored alarms up to date, and return those that began or ended.
 
     Night flow is checked over the 400 days before the last reading, and all else over each channel's last
@@ -53,12 +53,12 @@ def judge(file: MonitorFile, history: History, now_s: int, recent_days: int) -> 
     last_s = last_reading_s(file, history) or now_s
     idle_days = max(now_s - last_s, 0) // SECONDS_PER_DAY
     zone = LocalTimeZone(file.keys.timezone)
-    snapshot = Record(history, file.keys, zone, now_s, HOURLY_HISTORY_DAYS + idle_days, recent_days)
-    detected = detect_alarms(snapshot, listening_since_s=history.facts(_FIRST_RUN_KEY).get(""))
+    snapshot = HistorySnapshot(history, file.keys, zone, now_s, HOURLY_HISTORY_DAYS + idle_days, recent_days)
+    detected = detect_alarms(snapshot, listening_since_s=history.read_metadata(_FIRST_RUN_KEY).get(""))
     return reconcile_alarms(snapshot, detected)
 
 
-def collect(
+def collect_and_raise_alarms(
     file: MonitorFile,
     say: Translator,
     every_s: float,
@@ -77,13 +77,17 @@ def collect(
     address = _webhook_address(file)
     started_s = int(time.time())
     # The sources have a connection of their own, so that no long query keeps them waiting.
-    with History(file.history) as history, _alone_on(file.history), History(file.history) as sources_history:
+    with (
+        HistoryDatabase(file.history_path) as history,
+        _hold_collector_lock(file.history_path),
+        HistoryDatabase(file.history_path) as sources_history,
+    ):
         _prepare_history(file, history, started_s)
         sources = _create_live_sources(file, sources_history, zone, report, stop)
         folder = WatchedFolder(file, history, zone, report)
         webhook = Webhook(address, file.name, history, zone, say, report) if address else None
         next_check_s = 0.0
-        recent_days = AFTER_IMPORT_DAYS
+        recent_days = IMPORT_CHECK_DAYS
         is_failing = False
         for source in sources:
             source.start()
@@ -92,7 +96,7 @@ def collect(
                 try:
                     if folder.import_new_logs():
                         next_check_s = 0.0
-                        recent_days = AFTER_IMPORT_DAYS
+                        recent_days = IMPORT_CHECK_DAYS
                     if time.monotonic() >= next_check_s:
                         _check_and_announce(file, history, recent_days, on_alarm, webhook)
                         next_check_s = time.monotonic() + every_s
@@ -111,22 +115,26 @@ def collect(
             history.delete_metadata([HEARTBEAT_KEY])
 
 
-def _prepare_history(file: MonitorFile, history: History, started_s: int) -> None:
+def _prepare_history(file: MonitorFile, history: HistoryDatabase, started_s: int) -> None:
     """Register the channels, note the time if this is the first run, and clear the sources' old states."""
     for channel in file.keys.channels:
         history.register_channel(channel.name, channel.kind)
-    first_run_s = history.facts(_FIRST_RUN_KEY).get("", started_s)
-    history.remember(_FIRST_RUN_KEY, first_run_s)
+    first_run_s = history.read_metadata(_FIRST_RUN_KEY).get("", started_s)
+    history.write_metadata(_FIRST_RUN_KEY, first_run_s)
     clear_source_states(history)
 
 
 def _check_and_announce(
-    file: MonitorFile, history: History, recent_days: int, on_alarm: Callable[[Alarm], None], webhook: Webhook | None
+    file: MonitorFile,
+    history: HistoryDatabase,
+    recent_days: int,
+    on_alarm: Callable[[Alarm], None],
+    webhook: Webhook | None,
 ) -> None:
     """Note that the collector is running, update the alarms, and pass on those that began or ended."""
     now_s = int(time.time())
-    history.remember(HEARTBEAT_KEY, now_s)
-    for alarm in judge(file, history, now_s, recent_days):
+    history.write_metadata(HEARTBEAT_KEY, now_s)
+    for alarm in update_alarms(file, history, now_s, recent_days):
         on_alarm(alarm)
     if webhook:
         webhook.announce_alarms(now_s)
@@ -144,7 +152,7 @@ def _webhook_address(file: MonitorFile) -> str | None:
 
 
 def _create_live_sources(
-    file: MonitorFile, history: History, zone: LocalTimeZone, report: FindingReporter, stop: threading.Event
+    file: MonitorFile, history: HistoryDatabase, zone: LocalTimeZone, report: FindingReporter, stop: threading.Event
 ) -> list[_LiveSource]:
     """Return a source, not yet started, for the MQTT broker and for each Modbus device that has channels."""
     keys = file.keys
@@ -164,7 +172,7 @@ def _create_live_sources(
 
 
 @contextmanager
-def _alone_on(history_path: Path) -> Iterator[None]:
+def _hold_collector_lock(history_path: Path) -> Iterator[None]:
     """Hold a lock that refuses a second collector on the same history, which would announce each alarm twice.
 
     The lock is SQLite's, because that works on every system and is released when its process dies.

@@ -14,35 +14,38 @@ from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import DmaKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.alarms.detection import detect_alarms
-from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.database import HistoryDatabase
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.log_files import Imported, import_log
+from remanso._internal.monitoring.sources.log_files import LogImportSummary, import_log
 
 _LEARNING_DAYS = 10
 """A shorter log gets a warning, because leak alarms must first learn the usual flow."""
 
 
 @dataclass(frozen=True)
-class Replay:
+class ReplayResult:
     """A replay holds the alarms that logs would have raised, and the UTC times of their first and last readings."""
 
     alarms: list[Alarm]
-    imported: Imported
+    import_summary: LogImportSummary
     first_s: int
     last_s: int
     zone: LocalTimeZone
 
 
-def replay(paths: Sequence[Path], keys: MonitorKeys | None) -> Replay:
+def replay_logs(paths: Sequence[Path], keys: MonitorKeys | None) -> ReplayResult:
     """Import logs into a temporary history, and detect the alarms of their whole period.
 
     If `keys` is None, each flow is the inflow of a DMA of its own, and times are taken as they are written.
     """
     zone = LocalTimeZone(keys.timezone if keys else None, is_known=keys is not None)
     channels = keys.channels if keys else None
-    summary = Imported()
-    with tempfile.TemporaryDirectory(prefix="remanso-") as folder, History(Path(folder, "replay.db")) as history:
+    summary = LogImportSummary()
+    with (
+        tempfile.TemporaryDirectory(prefix="remanso-") as folder,
+        HistoryDatabase(Path(folder, "replay.db")) as history,
+    ):
         for path in paths:
             import_log(path, channels, history, zone, np.inf, summary)
         if keys is None:
@@ -60,16 +63,16 @@ def replay(paths: Sequence[Path], keys: MonitorKeys | None) -> Replay:
 
         # The last hour is taken as complete, but a silence after the last reading is only the end of the log.
         until_s = (last_s // SECONDS_PER_HOUR + 1) * SECONDS_PER_HOUR
-        snapshot = Record(history, keys, zone, until_s, days=whole_days + 2, recent_days=whole_days + 2)
+        snapshot = HistorySnapshot(history, keys, zone, until_s, days=whole_days + 2, recent_days=whole_days + 2)
         detected = detect_alarms(snapshot, is_replay=True)
         alarms = [alarm for alarm in detected if alarm.kind != "silent" or alarm.start_s <= last_s]
-    return Replay(alarms, summary, first_s, last_s, zone)
+    return ReplayResult(alarms, summary, first_s, last_s, zone)
 
 
-def _first_and_last_times_s(channel_names: Iterable[str], history: History) -> list[int]:
+def _first_and_last_times_s(channel_names: Iterable[str], history: HistoryDatabase) -> list[int]:
     times_s = []
     for name in channel_names:
-        for reading in (history.first_reading(name), history.edge(name)):
+        for reading in (history.first_reading(name), history.last_reading(name)):
             if reading:
                 times_s.append(reading[0])
     return times_s

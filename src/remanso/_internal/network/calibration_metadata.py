@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import asdict, dataclass, fields, replace
 
-from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.document import InpFile, InpLine
 
 FORMAT = 1
 """The version of the comment's layout."""
@@ -22,15 +22,15 @@ class CalibrationMetadata:
     exponent_error: float = 0.0
 
 
-def stamped(inp: InpFile, metadata: CalibrationMetadata) -> InpFile:
+def with_calibration_metadata(inp: InpFile, metadata: CalibrationMetadata) -> InpFile:
     """Return the file with the metadata as a comment in [TITLE], in place of any earlier such comment."""
     pairs = " ".join(f"{name}={value:.3g}" for name, value in asdict(metadata).items())
-    comment = Line.of(f";[Remanso] calibration {FORMAT}: {pairs}")
+    comment = InpLine.from_text(f";[Remanso] calibration {FORMAT}: {pairs}")
     other_lines = tuple(line for line in inp.lines if not _COMMENT.match(line.text))
-    return replace(inp, lines=other_lines).extended("TITLE", [comment])
+    return replace(inp, lines=other_lines).with_rows_added("TITLE", [comment])
 
 
-def stamp_of(inp: InpFile) -> CalibrationMetadata | None:
+def read_calibration_metadata(inp: InpFile) -> CalibrationMetadata | None:
     """Read the metadata from a file's comment. Return None if the file has no such comment."""
     for line in inp.lines:
         if comment := _COMMENT.match(line.text):

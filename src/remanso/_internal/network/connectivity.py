@@ -8,21 +8,21 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.network.model import LinkKind, LinkStatus, Network
-from remanso._internal.network.sparse_graph import label_components, reached_from
+from remanso._internal.network.sparse_graph import find_reachable_nodes, label_components
 
 
-def components(network: Network, through: Mask) -> Ints:
+def label_connected_nodes(network: Network, through: Mask) -> Ints:
     """Return a label for each node, which is the same for nodes that the links in `through` join."""
     return label_components(len(network.nodes), network.links.start[through], network.links.end[through])
 
 
-def supplied(network: Network, through: Mask) -> Mask:
+def find_supplied_nodes(network: Network, through: Mask) -> Mask:
     """Mark the nodes that the links in `through` join to a tank or reservoir."""
-    labels = components(network, through)
+    labels = label_connected_nodes(network, through)
     return np.isin(labels, labels[~network.nodes.is_junction])
 
 
-class Walks:
+class ReachabilitySearch:
     """This search finds the nodes that can be reached from some origins, and is quick to repeat with links barred.
 
     Args:
@@ -48,42 +48,42 @@ class Walks:
         self._backward_arc = sorted_position[len(links) : 2 * len(links)]
 
     @staticmethod
-    def of_water(network: Network) -> Walks:
+    def from_sources(network: Network) -> ReachabilitySearch:
         """Return the search that goes from the tanks and reservoirs in every direction that water can flow."""
         is_open = ~network.links.always_closed
         is_two_way = is_open & ~network.links.is_one_way
-        return Walks(network, origins=~network.nodes.is_junction, forwards=is_open, backwards=is_two_way)
+        return ReachabilitySearch(network, origins=~network.nodes.is_junction, forwards=is_open, backwards=is_two_way)
 
-    def reached(self, not_forwards: Sequence[int] = (), not_backwards: Sequence[int] = ()) -> Mask:
+    def find_reachable(self, not_forwards: Sequence[int] = (), not_backwards: Sequence[int] = ()) -> Mask:
         """Mark the nodes that are reached when these links, too, cannot be passed forwards or backwards."""
         arc_ends = self._arc_ends.copy()
         arc_ends[self._forward_arc[list(not_forwards)]] = self._root
         arc_ends[self._backward_arc[list(not_backwards)]] = self._root
-        return reached_from(self._root, self._first_arc, arc_ends)[: self._root]
+        return find_reachable_nodes(self._root, self._first_arc, arc_ends)[: self._root]
 
 
-def pressure_zones(network: Network) -> Ints:
+def label_pressure_zones(network: Network) -> Ints:
     """Return a label for each node's pressure zone. Zones end at pumps, working PRVs and closed links."""
     links = network.links
     may_be_active = (links.status == LinkStatus.ACTIVE) | links.controlled
     is_working_prv = (links.kind == LinkKind.PRV) & may_be_active
     is_boundary = links.always_closed | is_working_prv | (links.kind == LinkKind.PUMP)
-    return components(network, ~is_boundary)
+    return label_connected_nodes(network, ~is_boundary)
 
 
-def islands(network: Network) -> Mask:
+def find_island_nodes(network: Network) -> Mask:
     """Mark the nodes that no link, open or closed, joins to a tank or reservoir, and those that have no link."""
-    labels = components(network, np.ones(len(network.links), dtype=bool))
+    labels = label_connected_nodes(network, np.ones(len(network.links), dtype=bool))
     has_source = np.isin(labels, labels[~network.nodes.is_junction])
     is_alone = np.bincount(labels)[labels] == 1
     return np.asarray(~has_source | is_alone)
 
 
-def closed_off(network: Network) -> Mask:
+def find_closed_off_nodes(network: Network) -> Mask:
     """Mark the nodes that are joined to a tank or reservoir only through links that never open."""
-    return ~supplied(network, ~network.links.always_closed) & ~islands(network)
+    return ~find_supplied_nodes(network, ~network.links.always_closed) & ~find_island_nodes(network)
 
 
-def boundary(network: Network, inside: Mask) -> Mask:
+def find_boundary_links(network: Network, inside: Mask) -> Mask:
     """Mark the links that have exactly one end among these nodes."""
     return np.not_equal(inside[network.links.start], inside[network.links.end])

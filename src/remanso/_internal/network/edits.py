@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.network.inp.document import InpFile, Line, row
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.document import InpFile, InpLine, make_inp_row
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.inp.repair_layout import named_elements
 from remanso._internal.network.model import INITIAL_LEVEL, MIN_LEVEL, Network
 
@@ -34,17 +34,17 @@ def with_leaks(network: Network, emitter: Floats, exponent: float) -> Network:
     is_unchanged = (emitter == nodes.emitter) & same_exponent
 
     outdated = [line for line in inp.rows("EMITTERS") if not is_unchanged[nodes.index[line.tokens[0]]]]
-    inp = inp.replaced({line: [] for line in outdated})
-    inp = inp.without(_leakage_section(inp))
+    inp = inp.with_lines_replaced({line: [] for line in outdated})
+    inp = inp.with_lines_commented_out(_leakage_section(inp))
 
     to_write = np.flatnonzero((emitter > 0) & ~is_unchanged)
-    inp = inp.extended("EMITTERS", [row(nodes.raw_id(node), in_file_units[node]) for node in to_write])
+    inp = inp.with_rows_added("EMITTERS", [make_inp_row(nodes.raw_id(node), in_file_units[node]) for node in to_write])
     if not same_exponent:
-        inp = inp.with_setting("OPTIONS", "Emitter Exponent", exponent)
-    return parse(inp)
+        inp = inp.with_option("OPTIONS", "Emitter Exponent", exponent)
+    return parse_network(inp)
 
 
-def _leakage_section(inp: InpFile) -> list[Line]:
+def _leakage_section(inp: InpFile) -> list[InpLine]:
     """Return the rows of [LEAKAGE] together with its heading."""
     lines = []
     for section, block in inp.blocks:
@@ -55,19 +55,19 @@ def _leakage_section(inp: InpFile) -> list[Line]:
 
 def without_demand(network: Network, nodes: Mask) -> Network:
     """Return the network with the demands of these nodes set to 0. Their old rows are kept as comments."""
-    changes: dict[Line, list[Line]] = {}
+    changes: dict[InpLine, list[InpLine]] = {}
     for demand in network.demands:
         if nodes[demand.node]:
             changes[demand.row] = [demand.row.commented_out(), demand.row.with_token(demand.column, 0)]
-    return parse(network.inp.replaced(changes))
+    return parse_network(network.inp.with_lines_replaced(changes))
 
 
-def with_closed(network: Network, links: Mask) -> Network:
+def with_links_closed(network: Network, links: Mask) -> Network:
     """Return the network with these links closed in [STATUS]."""
     link_ids = [network.links.raw_id(link) for link in np.flatnonzero(links)]
     old_rows = _rows_naming(network.inp.rows("STATUS"), 0, set(link_ids))
-    new_rows = [row(link_id, "Closed", marked=True) for link_id in link_ids]
-    return parse(network.inp.without(old_rows).extended("STATUS", new_rows))
+    new_rows = [make_inp_row(link_id, "Closed", marked=True) for link_id in link_ids]
+    return parse_network(network.inp.with_lines_commented_out(old_rows).with_rows_added("STATUS", new_rows))
 
 
 def without_nodes(network: Network, removed: Mask) -> Network:
@@ -80,16 +80,16 @@ def without_nodes(network: Network, removed: Mask) -> Network:
     lines += _rows_naming(inp.rows(*_SECTIONS_BY_LINK), 0, link_ids)
     lines += _rows_naming(inp.rows("CONTROLS"), 1, link_ids)
     for section, keyword, ids in (("ENERGY", "PUMP", link_ids), ("TAGS", "NODE", node_ids), ("TAGS", "LINK", link_ids)):
-        with_keyword = [line for line in inp.rows(section) if line.starts(keyword)]
+        with_keyword = [line for line in inp.rows(section) if line.starts_with(keyword)]
         lines += _rows_naming(with_keyword, 1, ids)
     for line in inp.rows("OPTIONS", "REPORT"):
-        ids = link_ids if line.starts("LINK") else node_ids
+        ids = link_ids if line.starts_with("LINK") else node_ids
         if ids.intersection(named_elements(line)):
             lines.append(line)
-    return parse(inp.without(lines))
+    return parse_network(inp.with_lines_commented_out(lines))
 
 
-def with_tanks_held(network: Network, tanks: Iterable[int], at_lowest: bool = False) -> Network:
+def with_tanks_as_reservoirs(network: Network, tanks: Iterable[int], at_lowest: bool = False) -> Network:
     """Return the network with these tanks turned into reservoirs, at their initial or their minimum level."""
     inp, nodes = network.inp, network.nodes
     level_m = nodes.level_m[:, MIN_LEVEL if at_lowest else INITIAL_LEVEL]
@@ -98,13 +98,13 @@ def with_tanks_held(network: Network, tanks: Iterable[int], at_lowest: bool = Fa
 
     tank_rows = [nodes.rows[tank] for tank in tank_by_id.values()]
     mixing_rows = _rows_naming(inp.rows("MIXING"), 0, set(tank_by_id))
-    inp = inp.without(tank_rows + mixing_rows)
+    inp = inp.with_lines_commented_out(tank_rows + mixing_rows)
 
     held_level_m = {tank_id: level_m[tank] for tank_id, tank in tank_by_id.items()}
     inp = _shift_level_conditions(inp, held_level_m, network)
 
-    reservoir_rows = [row(tank_id, head[tank], marked=True) for tank_id, tank in tank_by_id.items()]
-    return parse(inp.extended("RESERVOIRS", reservoir_rows))
+    reservoir_rows = [make_inp_row(tank_id, head[tank], marked=True) for tank_id, tank in tank_by_id.items()]
+    return parse_network(inp.with_rows_added("RESERVOIRS", reservoir_rows))
 
 
 def _shift_level_conditions(inp: InpFile, held_level_m: dict[str, float], network: Network) -> InpFile:
@@ -123,12 +123,12 @@ def _shift_level_conditions(inp: InpFile, held_level_m: dict[str, float], networ
     # IF TANK tank LEVEL|PRESSURE relation value
     for attribute, unit_m in (("LEVEL", scales.length_m), ("PRESSURE", scales.pressure_m)):
         for line in inp.rows("RULES"):
-            if line.starts("", "", "", attribute, "", "") and line.tokens[2] in held_level_m:
+            if line.starts_with("", "", "", attribute, "", "") and line.tokens[2] in held_level_m:
                 shifted = float(line.tokens[5]) - held_level_m[line.tokens[2]] / unit_m
                 changes[line] = line.with_token(5, shifted)
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
-def _rows_naming(lines: Iterable[Line], column: int, ids: set[str]) -> list[Line]:
+def _rows_naming(lines: Iterable[InpLine], column: int, ids: set[str]) -> list[InpLine]:
     """Return the lines that have one of these IDs in this column."""
     return [line for line in lines if len(line.tokens) > column and line.tokens[column] in ids]

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.network.model import Network
-from remanso._internal.network.sparse_graph import adjacency
+from remanso._internal.network.sparse_graph import adjacency_matrix
 
 _PIVOT_COUNT = 40
 """How many nodes a schematic measures its distances from."""
@@ -22,7 +22,7 @@ _MAX_SCALE_SPREAD = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Drawing:
+class MapLayout:
     """A drawing gives every node a position, and lists the vertices of the links that have any."""
 
     xy: Floats
@@ -31,14 +31,14 @@ class Drawing:
     """Whether the positions were made up, because the model's own coordinates are of no use."""
 
 
-def place(xy: Floats) -> tuple[float | None, float | None]:
+def xy_or_none(xy: Floats) -> tuple[float | None, float | None]:
     """Return a point's x and y as plain numbers, or two Nones if it has no coordinates."""
     if not np.isfinite(xy).all():
         return None, None
     return float(xy[0]), float(xy[1])
 
 
-def coordinates(network: Network) -> Floats:
+def read_node_coordinates(network: Network) -> Floats:
     """Return each node's x and y as the file gives them, and NaN where it gives none."""
     xy = np.full((len(network.nodes), 2), np.nan)
     for line in network.inp.rows("COORDINATES"):
@@ -46,19 +46,19 @@ def coordinates(network: Network) -> Floats:
     return xy
 
 
-def drawing(network: Network) -> Drawing:
+def lay_out_network(network: Network) -> MapLayout:
     """Lay out the network for a map.
 
     A node with no coordinates takes those of the nearest node, along the pipes, that has some. If most nodes have
     none, or all are at one point, the layout is a schematic.
     """
     links = network.links
-    xy = coordinates(network)
+    xy = read_node_coordinates(network)
     has_xy = np.isfinite(xy[:, 0])
-    graph = adjacency(len(xy), links.start, links.end, np.maximum(links.length_m, 1.0))
+    graph = adjacency_matrix(len(xy), links.start, links.end, np.maximum(links.length_m, 1.0))
     if has_xy.mean() < _MIN_SHARE_WITH_COORDINATES or not np.ptp(xy[has_xy], axis=0).any():
         pivot_distance_m = dijkstra(graph, directed=False, indices=_choose_pivots(len(xy)))
-        return Drawing(_schematic_positions(pivot_distance_m), {}, is_schematic=True)
+        return MapLayout(_schematic_positions(pivot_distance_m), {}, is_schematic=True)
 
     _, _, nearest = dijkstra(
         graph, directed=False, indices=np.flatnonzero(has_xy), min_only=True, return_predecessors=True
@@ -69,7 +69,7 @@ def drawing(network: Network) -> Drawing:
     for line in network.inp.rows("VERTICES"):
         link = links.index[line.tokens[0]]
         vertices.setdefault(link, []).append((float(line.tokens[1]), float(line.tokens[2])))
-    return Drawing(xy[nearest], vertices, is_schematic=False)
+    return MapLayout(xy[nearest], vertices, is_schematic=False)
 
 
 def _choose_pivots(node_count: int) -> list[int]:
@@ -91,7 +91,7 @@ def _schematic_positions(pivot_distance_m: Floats) -> Floats:
     return oriented
 
 
-def midpoint(network: Network, link: int, xy: Floats) -> Floats:
+def link_midpoint(network: Network, link: int, xy: Floats) -> Floats:
     """Return the point half way along a link as it is drawn through its vertices, so that it lies on the pipe."""
     links = network.links
     path = np.array([xy[links.start[link]], *link_vertices(network, link), xy[links.end[link]]])
@@ -107,14 +107,14 @@ def link_vertices(network: Network, link: int) -> list[tuple[float, float]]:
     return [(float(line.tokens[1]), float(line.tokens[2])) for line in rows]
 
 
-def paths(network: Network, layout: Drawing, links: Iterable[int]) -> list[Floats]:
+def link_polylines(network: Network, layout: MapLayout, links: Iterable[int]) -> list[Floats]:
     """Return the polyline of each of these links, from its start node through its vertices to its end node."""
     start_xy = layout.xy[network.links.start]
     end_xy = layout.xy[network.links.end]
     return [np.array([start_xy[link], *layout.vertices.get(link, ()), end_xy[link]]) for link in links]
 
 
-def metres_per_unit(network: Network, xy: Floats) -> float | None:
+def metres_per_map_unit(network: Network, xy: Floats) -> float | None:
     """Estimate the metres in one unit of the map from the pipes' lengths. Return None if the map is not to scale."""
     links = network.links
     straight_length = np.linalg.norm(xy[links.start] - xy[links.end], axis=1)

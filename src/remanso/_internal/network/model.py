@@ -12,8 +12,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.network.inp.document import InpFile, Line
-from remanso._internal.network.inp.unit_scales import Scales
+from remanso._internal.network.inp.document import InpFile, InpLine
+from remanso._internal.network.inp.unit_scales import UnitScales
 from remanso._internal.network.placeholder_elevations import find_placeholder_elevations
 
 # The columns of a tank's levels.
@@ -60,7 +60,7 @@ class _Columns:
 
     ids: tuple[str, ...]
     """The IDs decoded for people to read. The file's own bytes are the first token of each row."""
-    rows: tuple[Line, ...]
+    rows: tuple[InpLine, ...]
     """The line of the file that defines each element."""
 
     def __post_init__(self) -> None:
@@ -81,7 +81,7 @@ class _Columns:
         """Return an element's ID in the file's own bytes, which is how it must be written back."""
         return self.rows[position].tokens[0]
 
-    def named(self, selection: Mask | Ints | Iterable[int]) -> tuple[str, ...]:
+    def select_ids(self, selection: Mask | Ints | Iterable[int]) -> tuple[str, ...]:
         """Return the readable IDs of the elements that a mask or a list of positions selects."""
         if isinstance(selection, np.ndarray) and selection.dtype == bool:
             selection = np.flatnonzero(selection)
@@ -149,7 +149,7 @@ class Links(_Columns):
         return np.where(self.is_pipe, np.pi / 4 * self.diameter_m**2, np.inf)
 
     @cached_property
-    def is_plain(self) -> Mask:
+    def is_open_conduit(self) -> Mask:
         """Mark the pipes and isolation valves (TCVs) that are open and that no control or rule operates."""
         is_pipe_or_tcv = self.is_pipe | np.equal(self.kind, LinkKind.TCV)
         return is_pipe_or_tcv & ~self.controlled & ~self.always_closed
@@ -157,7 +157,7 @@ class Links(_Columns):
     @cached_property
     def is_closable(self) -> Mask:
         """Mark the links that a plan can close. EPANET takes no status for a pipe with a check valve."""
-        return self.is_plain & np.not_equal(self.kind, LinkKind.CHECK_PIPE)
+        return self.is_open_conduit & np.not_equal(self.kind, LinkKind.CHECK_PIPE)
 
     @cached_property
     def is_fixed_prv(self) -> Mask:
@@ -183,7 +183,7 @@ class DemandCategory:
     base_m3s: float
     """The base demand, with the file's demand multiplier applied."""
     pattern: str | None
-    row: Line
+    row: InpLine
     column: int
     """The field of the row that holds the base demand."""
 
@@ -218,7 +218,7 @@ class Network:
     """A network holds an EPANET model both as the text of its .inp file and as columns in SI."""
 
     inp: InpFile
-    scales: Scales
+    scales: UnitScales
     nodes: Nodes
     links: Links
     demands: tuple[DemandCategory, ...]
@@ -230,16 +230,16 @@ class Network:
     """In a pressure-driven model, the pressure below which customers draw less. Otherwise it is 0."""
 
     @property
-    def formula(self) -> str:
+    def head_loss_formula(self) -> str:
         """Return EPANET's name for the head loss formula, which is H-W, D-W or C-M."""
-        line = self.inp.setting("OPTIONS", "HEADL")
+        line = self.inp.find_option_row("OPTIONS", "HEADL")
         for name in ("D-W", "C-M"):
-            if line and line.starts("", name):
+            if line and line.starts_with("", name):
                 return name
         return "H-W"
 
     @property
-    def has_memory(self) -> bool:
+    def has_tanks_or_controls(self) -> bool:
         """Return whether there are tanks or controls, through which a time step can depend on those before it."""
         return bool(len(self.nodes.tanks) or self.links.controlled.any())
 

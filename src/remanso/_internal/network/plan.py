@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.network.geometry import coordinates, link_vertices
-from remanso._internal.network.inp.document import Line, row, unused_id
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.geometry import link_vertices, read_node_coordinates
+from remanso._internal.network.inp.document import InpLine, make_inp_row, make_unused_id
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import Network
-from remanso._internal.network.prv_programme import Programme, control_rows
+from remanso._internal.network.prv_programme import PrvProgramme, control_rows
 
 WIDE_OPEN_M = 5000.0
 """A setting that no inlet pressure reaches, so that a PRV with it stays wide open."""
@@ -35,7 +35,7 @@ class PrvSite:
         return self.upstream if self.at_upstream_end else self.downstream
 
 
-Layout = tuple[tuple[PrvSite, ...], frozenset[int]]
+PlanLayout = tuple[tuple[PrvSite, ...], frozenset[int]]
 """A plan's sites and closed links, without its settings."""
 
 
@@ -48,13 +48,13 @@ class Plan:
     """The links to close."""
     settings_m: Mapping[int, float] = field(default_factory=dict)
     """The outlet pressure by link, for each site and for each existing PRV that is reset."""
-    programmes: Mapping[int, Programme] = field(default_factory=dict)
+    programmes: Mapping[int, PrvProgramme] = field(default_factory=dict)
     """The programme by link, for the valves whose setting changes. Their entry in `settings_m` is the highest."""
     meters: frozenset[int] = frozenset()
     """The links that get a flow meter at the boundary of a DMA."""
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> PlanLayout:
         """Return the sites and closures, which identify the plan apart from its settings."""
         return self.sites, self.closures
 
@@ -78,17 +78,17 @@ class Plan:
         """Return the plan with these fixed settings in place of all its settings and programmes."""
         return Plan(self.sites, self.closures, settings_m, meters=self.meters)
 
-    def with_programmes(self, programmes: Mapping[int, Programme]) -> Plan:
+    def with_programmes(self, programmes: Mapping[int, PrvProgramme]) -> Plan:
         """Return the plan with these programmes in place of its own. The other valves keep their settings."""
         highest_m = {link: programme.highest_m for link, programme in programmes.items()}
         return replace(self, settings_m={**self.settings_m, **highest_m}, programmes=programmes)
 
-    def held_at(self, time_s: int, clock_start_s: int) -> Plan:
+    def with_settings_at_time(self, time_s: int, clock_start_s: int) -> Plan:
         """Return the plan with every valve fixed at the setting that it has `time_s` after the start of the run."""
         current_m = {link: programme.setting_at(time_s, clock_start_s) for link, programme in self.programmes.items()}
         return self.with_settings({**self.settings_m, **current_m})
 
-    def changed(
+    def with_changes(
         self,
         add: Mapping[PrvSite, float] | None = None,
         remove: Iterable[PrvSite] = (),
@@ -121,26 +121,26 @@ class PlannedNetwork:
     """A planned network has a plan built into it, and knows the positions of the old elements and the new valves."""
 
     network: Network
-    node_of: list[int]
+    node_positions: list[int]
     """The position in this network of each node of the original one."""
-    link_of: list[int]
+    link_positions: list[int]
     """The position in this network of each link of the original one."""
     valves: list[int]
     """The position in this network of each site's PRV."""
 
-    def prv_of(self, plan: Plan, link: int) -> int:
+    def find_prv(self, plan: Plan, link: int) -> int:
         """Return the position of the PRV, new or existing, that holds the plan's setting for an original link."""
         site_links = [site.link for site in plan.sites]
         if link in site_links:
             return self.valves[site_links.index(link)]
-        return self.link_of[link]
+        return self.link_positions[link]
 
 
 def apply_plan(network: Network, plan: Plan) -> PlannedNetwork:
     """Write a plan into the network's .inp text, and return the network that results."""
     nodes, links = network.nodes, network.links
-    xy = coordinates(network)
-    initial_settings_m = plan.held_at(0, network.times.clock_start_s).settings_m
+    xy = read_node_coordinates(network)
+    initial_settings_m = plan.with_settings_at_time(0, network.times.clock_start_s).settings_m
     editor = _PlanEditor(network)
 
     valve_ids = []
@@ -167,33 +167,33 @@ class _PlanEditor:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._status_rows = {line.tokens[0]: line for line in network.inp.rows("STATUS")}
-        self._changes: dict[Line, Line] = {}
-        self._added: dict[str, list[Line]] = {
+        self._changes: dict[InpLine, InpLine] = {}
+        self._added: dict[str, list[InpLine]] = {
             section: [] for section in ("JUNCTIONS", "VALVES", "COORDINATES", "STATUS", "CONTROLS")
         }
 
     def add_prv(self, site: PrvSite, number: int, setting_m: float, xy: Floats) -> str:
         """End the site's link at a new junction, and join that to the old node with a PRV. Return the PRV's ID."""
         nodes, links, scales = self._network.nodes, self._network.links, self._network.scales
-        valve_id = unused_id(f"VRP-{number}", links.index)
-        junction_id = unused_id(f"N-VRP-{number}", nodes.index)
+        valve_id = make_unused_id(f"VRP-{number}", links.index)
+        junction_id = make_unused_id(f"N-VRP-{number}", nodes.index)
 
         link_row = links.rows[site.link]
         node_column = 1 if links.start[site.link] == site.node else 2
         self._changes[link_row] = link_row.with_token(node_column, junction_id)
 
         elevation = nodes.elevation_m[site.node] / scales.length_m
-        self._added["JUNCTIONS"].append(row(junction_id, elevation, 0, marked=True))
+        self._added["JUNCTIONS"].append(make_inp_row(junction_id, elevation, 0, marked=True))
 
         node_id = nodes.raw_id(site.node)
         ends = (node_id, junction_id) if site.at_upstream_end else (junction_id, node_id)
         diameter = links.diameter_m[site.link] / scales.diameter_m
         setting = setting_m / scales.pressure_m
-        self._added["VALVES"].append(row(valve_id, *ends, diameter, "PRV", setting, 0, marked=True))
+        self._added["VALVES"].append(make_inp_row(valve_id, *ends, diameter, "PRV", setting, 0, marked=True))
 
         position = _new_junction_position(self._network, xy, site)
         if position is not None:
-            self._added["COORDINATES"].append(row(junction_id, *position))
+            self._added["COORDINATES"].append(make_inp_row(junction_id, *position))
         return valve_id
 
     def reset_prv(self, link: int, setting_m: float) -> None:
@@ -209,18 +209,18 @@ class _PlanEditor:
         link_id = self._network.links.raw_id(link)
         if status_row := self._status_rows.get(link_id):
             self._changes[status_row] = status_row.commented_out()
-        self._added["STATUS"].append(row(link_id, "Closed", marked=True))
+        self._added["STATUS"].append(make_inp_row(link_id, "Closed", marked=True))
 
-    def add_controls(self, valve_id: str, programme: Programme) -> None:
+    def add_controls(self, valve_id: str, programme: PrvProgramme) -> None:
         """Add the controls that make a PRV follow its programme."""
         self._added["CONTROLS"] += control_rows(valve_id, programme, self._network)
 
     def build(self) -> Network:
         """Return the network with all the edits made."""
-        inp = self._network.inp.replaced(self._changes)
+        inp = self._network.inp.with_lines_replaced(self._changes)
         for section, rows in self._added.items():
-            inp = inp.extended(section, rows)
-        return parse(inp)
+            inp = inp.with_rows_added(section, rows)
+        return parse_network(inp)
 
 
 def _new_junction_position(network: Network, xy: Floats, site: PrvSite) -> Floats | None:

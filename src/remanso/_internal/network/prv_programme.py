@@ -9,12 +9,12 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.network.inp.document import Line, row
+from remanso._internal.network.inp.document import InpLine, make_inp_row
 from remanso._internal.network.model import Network
 
 
 @dataclass(frozen=True)
-class FlowCurve:
+class FlowModulationCurve:
     """A flow curve modulates a PRV: its outlet pressure is lowest + rise × flow², up to the highest."""
 
     lowest_m: float
@@ -32,13 +32,13 @@ class FlowCurve:
 
 
 @dataclass(frozen=True)
-class Programme:
+class PrvProgramme:
     """A programme lists the settings that a time-modulated or flow-modulated PRV takes in turn."""
 
     times_s: tuple[int, ...]
     """When each setting begins: by the clock, or since the start of the run for a valve that follows a curve."""
     settings_m: tuple[float, ...]
-    curve: FlowCurve | None = None
+    curve: FlowModulationCurve | None = None
     """The flow curve from which the settings come, or None if they follow the clock."""
 
     @property
@@ -59,7 +59,7 @@ class Programme:
         return self.settings_m[latest_change]
 
 
-def control_rows(valve_id: str, programme: Programme, network: Network) -> list[Line]:
+def control_rows(valve_id: str, programme: PrvProgramme, network: Network) -> list[InpLine]:
     """Return the rows of [CONTROLS] that give a valve each setting of its programme.
 
     A flow curve is written by time too, since EPANET has no valve that follows its flow, and its rules act a step late.
@@ -68,7 +68,7 @@ def control_rows(valve_id: str, programme: Programme, network: Network) -> list[
     rows = []
     for time_s, setting_m in zip(programme.times_s, programme.settings_m, strict=True):
         setting = setting_m / network.scales.pressure_m
-        rows.append(row("LINK", valve_id, setting, "AT", *time_fields(time_s), marked=True))
+        rows.append(make_inp_row("LINK", valve_id, setting, "AT", *time_fields(time_s), marked=True))
     return rows
 
 

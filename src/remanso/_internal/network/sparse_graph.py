@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from remanso._internal.common.arrays import Floats, Ints, Mask
 
 
-def adjacency(node_count: int, start: Ints, end: Ints, weight: Floats | None = None) -> csr_array:
+def adjacency_matrix(node_count: int, start: Ints, end: Ints, weight: Floats | None = None) -> csr_array:
     """Return the sparse matrix that has each link's weight, or else 1, in row `start` and column `end`."""
     values = np.ones(len(start)) if weight is None else weight
     return csr_array((values, (start.astype(np.int32), end.astype(np.int32))), shape=(node_count, node_count))
@@ -23,7 +23,7 @@ def label_components(node_count: int, start: Ints, end: Ints) -> Ints:
     return labels
 
 
-def reached_from(root: int, first_arc: Ints, arc_ends: Ints) -> Mask:
+def find_reachable_nodes(root: int, first_arc: Ints, arc_ends: Ints) -> Mask:
     """Mark the nodes that one-way arcs lead to from the root.
 
     The arcs that leave node i end at `arc_ends[first_arc[i] : first_arc[i + 1]]`.

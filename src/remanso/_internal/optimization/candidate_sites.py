@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.io.options.site_constraints import SiteConstraints
-from remanso._internal.network.connectivity import Walks
+from remanso._internal.network.connectivity import ReachabilitySearch
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.network.sparse_graph import label_components
@@ -23,7 +23,7 @@ class CandidateSites:
     def __init__(self, network: Network, constraints: SiteConstraints, keeps_tanks: bool) -> None:
         self._network = network
         links = network.links
-        self.can_hold_valve: Mask = links.is_plain.copy()
+        self.can_hold_valve: Mask = links.is_open_conduit.copy()
         self.can_hold_valve[list(constraints.no_valve | constraints.closures)] = False
         self.can_close: Mask = links.is_closable.copy()
         self.can_close[list(constraints.keep_open)] = False
@@ -36,8 +36,10 @@ class CandidateSites:
         self._valve_inlets = set(links.start[is_control_valve].tolist())
 
         is_open = ~links.always_closed
-        self._from_sources = Walks.of_water(network)
-        self._from_customers = Walks(network, network.base_demand_m3s > 0, is_open & ~links.is_one_way, is_open)
+        self._from_sources = ReachabilitySearch.from_sources(network)
+        self._from_customers = ReachabilitySearch(
+            network, network.base_demand_m3s > 0, is_open & ~links.is_one_way, is_open
+        )
         self._supplied_today = self.supplied_nodes(Plan())
         tanks = network.nodes.tanks if keeps_tanks else network.nodes.tanks[:0]
         self._kept_tanks = tanks[self._nodes_serving_customers(Plan(closures=constraints.closures))[tanks]]
@@ -77,12 +79,12 @@ class CandidateSites:
 
     def supplied_nodes(self, plan: Plan, also_closed: Sequence[int] = ()) -> Mask:
         """Return the nodes that water can get to, passing one-way links only forwards."""
-        return self._from_sources.reached(*self._blocked_links(plan, also_closed))
+        return self._from_sources.find_reachable(*self._blocked_links(plan, also_closed))
 
     def _nodes_serving_customers(self, plan: Plan) -> Mask:
         """Return the nodes from which water can get to a customer."""
         forwards, backwards = self._blocked_links(plan)
-        return self._from_customers.reached(backwards, forwards)
+        return self._from_customers.find_reachable(backwards, forwards)
 
     def _blocked_links(self, plan: Plan, also_closed: Sequence[int] = ()) -> tuple[list[int], list[int]]:
         """Return the links that water cannot pass from start to end, and those that it cannot pass back."""

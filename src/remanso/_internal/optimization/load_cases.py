@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.hydraulics.run_results import RunResults, first_highest
+from remanso._internal.hydraulics.run_results import RunResults, index_of_first_highest
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.optimization.problem import Problem
 
@@ -85,14 +85,14 @@ def _representative_steps(baseline: RunResults, among: Ints, fewest: int) -> tup
     def distance_from(step: int) -> Floats:
         return np.asarray(np.linalg.norm(state - state[step], axis=1))
 
-    peak = first_highest(use[among])
-    night = first_highest(-use[among])
+    peak = index_of_first_highest(use[among])
+    night = index_of_first_highest(-use[among])
     chosen = [peak]
     if np.linalg.norm(state[night] - state[peak]) > _SAME_STATE_M:
         chosen.append(night)
 
     spread = float(np.linalg.norm(state - time_share @ state, axis=1) @ time_share)
-    most = _STEPS_WITH_TANKS if baseline.network.has_memory else _STEPS_WITHOUT_TANKS
+    most = _STEPS_WITH_TANKS if baseline.network.has_tanks_or_controls else _STEPS_WITHOUT_TANKS
     sampled = range(0, len(state), len(state) // _SAMPLED_STEPS + 1)
     while len(chosen) < most:
         _, unexplained = _nearest_mixes(state, chosen)

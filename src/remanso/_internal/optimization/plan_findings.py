@@ -10,7 +10,7 @@ from remanso._internal.common.findings import Finding, assumption, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.io.options.declarations import Control
-from remanso._internal.network.connectivity import pressure_zones
+from remanso._internal.network.connectivity import label_pressure_zones
 from remanso._internal.optimization.dmas.labels import dma_name, list_dma_sources
 from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.planner import PlannerResult
@@ -18,7 +18,7 @@ from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M
 from remanso._internal.optimization.station_duty import duty_in_run
 from remanso._internal.optimization.violation_wording import describe_violation
-from remanso._internal.prv.cavitation import Cavitation, cavitation_band
+from remanso._internal.prv.cavitation import CavitationBand, cavitation_band
 
 
 def list_plan_findings(result: PlannerResult) -> list[Finding]:
@@ -44,7 +44,7 @@ def _choice_findings(result: PlannerResult) -> Iterator[Finding]:
     if result.as_given and result.as_given.verdict.violation:
         yield warning("given-plan-invalid", reason=describe_violation(problem.network, result.as_given.verdict))
     if cycling_tanks := result.selected.with_fixed_outlets.load_cases.cycling_tanks:
-        yield note("tank-cycle-limits", problem.network.nodes.named(sorted(cycling_tanks)))
+        yield note("tank-cycle-limits", problem.network.nodes.select_ids(sorted(cycling_tanks)))
     if options.valves not in (None, result.selected.valve_count):
         yield warning("fewer-valves", asked=options.valves, found=result.selected.valve_count)
     if options.control is not Control.FIXED and plan.settings_m and not plan.programmes:
@@ -64,12 +64,12 @@ def _hardware_findings(problem: Problem, proposal: PlanRun) -> Iterator[Finding]
             yield warning("station-problems", [links.ids[valve]], problems=phrases)
     cavitating = []
     for link in proposal.plan.resets:
-        sigma = duty_in_run(proposal.run, planned.link_of[link]).sigma
-        band = cavitation_band(sigma.min(), problem.options.catalogue[0]) if len(sigma) else Cavitation.NONE
-        if band in (Cavitation.SEVERE, Cavitation.EXTREME):
-            cavitating.append(planned.link_of[link])
+        sigma = duty_in_run(proposal.run, planned.link_positions[link]).sigma
+        band = cavitation_band(sigma.min(), problem.options.catalogue[0]) if len(sigma) else CavitationBand.NONE
+        if band in (CavitationBand.SEVERE, CavitationBand.EXTREME):
+            cavitating.append(planned.link_positions[link])
     if cavitating:
-        yield warning("reset-cavitates", links.named(cavitating))
+        yield warning("reset-cavitates", links.select_ids(cavitating))
     if proposal.hardware:
         yield assumption("altitude-from-model")
     sizes = [valve.size for station in proposal.hardware for valve in station.valves]
@@ -88,7 +88,7 @@ def _obstacle_findings(result: PlannerResult) -> Iterator[Finding]:
     tight = [node for node in np.argsort(spare_m.round(2), kind="stable") if spare_m[node] < needed_m]
     if tight:
         code = "obstacle-little-spare" if problem.least_drop_m else "obstacle-no-spare"
-        yield note(code, problem.network.nodes.named(tight), drop=needed_m, minimum=options.limits.min_pressure_m)
+        yield note(code, problem.network.nodes.select_ids(tight), drop=needed_m, minimum=options.limits.min_pressure_m)
     with_valves = [plan for plan in result.curve if plan.valve_count]
     if with_valves and problem.must_be_buildable and options.valves is None:
         best = min(with_valves, key=lambda plan: plan.score)
@@ -99,10 +99,10 @@ def _obstacle_findings(result: PlannerResult) -> Iterator[Finding]:
 
 def _bypass_findings(proposal: PlanRun) -> Iterator[Finding]:
     links = proposal.planned.network.links
-    zones = pressure_zones(proposal.planned.network)
+    zones = label_pressure_zones(proposal.planned.network)
     bypassed = [valve for valve in proposal.planned.valves if zones[links.start[valve]] == zones[links.end[valve]]]
     if bypassed:
-        yield warning("stations-on-loops", links.named(bypassed))
+        yield warning("stations-on-loops", links.select_ids(bypassed))
 
 
 def _catalogue_findings(problem: Problem) -> Iterator[Finding]:
@@ -112,7 +112,7 @@ def _catalogue_findings(problem: Problem) -> Iterator[Finding]:
     if not problem.options.max_valves or problem.site_constraints.is_whole_plan or flow_m3s.max() <= capacity_m3s:
         return
     mains = np.argsort(-flow_m3s.round(4), kind="stable")[: (flow_m3s > capacity_m3s).sum()]
-    yield warning("mains-beyond-catalogue", links.named(mains), flow=flow_m3s.max() / LPS, most=capacity_m3s / LPS)
+    yield warning("mains-beyond-catalogue", links.select_ids(mains), flow=flow_m3s.max() / LPS, most=capacity_m3s / LPS)
 
 
 def _limit_findings(problem: Problem) -> Iterator[Finding]:
@@ -125,7 +125,7 @@ def _limit_findings(problem: Problem) -> Iterator[Finding]:
         yield assumption("share-capped", points=100 * rules.max_share_change)
     is_too_fast = np.abs(problem.baseline.flow_m3s).max(axis=0) > rules.rated_m3s
     if is_too_fast.any():
-        yield note("fast-today", problem.network.links.named(is_too_fast), velocity=safety.max_velocity_ms)
+        yield note("fast-today", problem.network.links.select_ids(is_too_fast), velocity=safety.max_velocity_ms)
 
 
 def _dma_findings(result: PlannerResult) -> Iterator[Finding]:

@@ -20,7 +20,7 @@ from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.candidate_sites import CandidateSites
 from remanso._internal.optimization.rules import Rules
 from remanso._internal.optimization.search_effort import SearchEffort, choose_effort
-from remanso._internal.prv.sizing import StationHardware, most_m3s
+from remanso._internal.prv.sizing import StationHardware, max_continuous_flow_m3s
 
 BreakEven = Callable[[Plan, Sequence[StationHardware]], float]
 """It gives the leakage, in m³/s, that a plan must save to pay for itself."""
@@ -115,7 +115,7 @@ class Problem:
         """Return the flow that the catalogue's largest valve can pass, or infinity if hardware does not count."""
         if not self.must_be_buildable:
             return math.inf
-        return max(map(most_m3s, self.options.catalogue))
+        return max(map(max_continuous_flow_m3s, self.options.catalogue))
 
     @property
     def least_setting_m(self) -> float:

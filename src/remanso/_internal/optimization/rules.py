@@ -10,8 +10,8 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.hydraulics.epanet.toolkit_codes import DISCONNECTED, UNBALANCED, UNSTABLE
-from remanso._internal.hydraulics.run_results import RunResults, shares
-from remanso._internal.hydraulics.valve_states import contradicted_valves
+from remanso._internal.hydraulics.run_results import RunResults, supply_shares
+from remanso._internal.hydraulics.valve_states import find_inconsistent_valves
 from remanso._internal.io.options.safety_limits import SafetyLimits
 from remanso._internal.network.model import NodeKind
 from remanso._internal.network.plan import PlannedNetwork
@@ -98,22 +98,22 @@ class Rules:
     def find_violations(self, planned: PlannedNetwork, run: RunResults) -> Iterator[Verdict]:
         """Yield each broken rule, the gravest first. Where the run itself means nothing, no other rule is tried."""
         if run.cut_off.any():
-            yield Verdict(Violation.SUPPLY, run.cut_off[:, planned.node_of].max(axis=0).astype(float))
+            yield Verdict(Violation.SUPPLY, run.cut_off[:, planned.node_positions].max(axis=0).astype(float))
             return
         new_warnings = set(run.warning) - set(self.baseline.warning)
-        if not run.is_sound or new_warnings & {UNBALANCED, UNSTABLE, DISCONNECTED}:
+        if not run.is_complete_and_balanced or new_warnings & {UNBALANCED, UNSTABLE, DISCONNECTED}:
             yield Verdict(Violation.UNSTABLE)
             return
         for check in (self._check_pressures, self._check_velocities, self._check_volumes):
             if verdict := check(planned, run):
                 yield verdict
-        contradicted_today = {planned.link_of[link] for link in contradicted_valves(self.baseline)}
-        if set(contradicted_valves(run)) - contradicted_today:
+        contradicted_today = {planned.link_positions[link] for link in find_inconsistent_valves(self.baseline)}
+        if set(find_inconsistent_valves(run)) - contradicted_today:
             yield Verdict(Violation.UNSTABLE)
 
     def _check_pressures(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
         lowest_m = run.pressure_m.min(axis=0)
-        old_nodes = np.array(planned.node_of)
+        old_nodes = np.array(planned.node_positions)
         shortfall_m = np.maximum(self.floor_m - lowest_m[old_nodes], 0)
         if shortfall_m.max() > PRESSURE_SLACK_M:
             worst_node = old_nodes[shortfall_m.argmax()]
@@ -129,7 +129,7 @@ class Rules:
     def _check_velocities(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
         if np.isinf(self.max_flow_m3s).all():
             return None
-        flow_m3s = np.abs(run.flow_m3s[:, planned.link_of])
+        flow_m3s = np.abs(run.flow_m3s[:, planned.link_positions])
         excess_ms = np.maximum(flow_m3s.max(axis=0) - self.max_flow_m3s, 0) / self.baseline.network.links.area_m2
         if not excess_ms.any():
             return None
@@ -140,7 +140,7 @@ class Rules:
         """Check the customers' use, the tanks' last levels, the deliveries to reservoirs and the sources' shares."""
         baseline = self.baseline
         nodes = baseline.network.nodes
-        old_nodes = np.array(planned.node_of)
+        old_nodes = np.array(planned.node_positions)
         if not np.isclose(run.use_m3_per_day, baseline.use_m3_per_day, rtol=_VOLUME_SLACK):
             return Verdict(Violation.SUPPLY)
 
@@ -156,7 +156,7 @@ class Rules:
             return Verdict(Violation.DELIVERY)
 
         if self.max_share_change is not None:
-            change = np.abs(shares(-after_m3s[nodes.sources]) - shares(-before_m3s[nodes.sources]))
+            change = np.abs(supply_shares(-after_m3s[nodes.sources]) - supply_shares(-before_m3s[nodes.sources]))
             excess = np.zeros(len(nodes))
             excess[nodes.sources] = np.maximum(change - self.max_share_change, 0)
             if excess.any():

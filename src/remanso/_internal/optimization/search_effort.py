@@ -74,6 +74,6 @@ _EFFORTS = (
 
 def choose_effort(network: Network) -> SearchEffort:
     """Return the effort for a network of this size."""
-    load_cases = 6 if network.has_memory else 3
+    load_cases = 6 if network.has_tanks_or_controls else 3
     work_per_move = (len(network.nodes) + len(network.links)) * load_cases
     return next(effort for most_work, effort in _EFFORTS if work_per_move <= most_work)

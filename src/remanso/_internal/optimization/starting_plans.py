@@ -97,7 +97,7 @@ def build_demanded_plan(
         if site is None:
             raise InputError(error("no-room-for-valve", [network.links.ids[link]], file=network.inp.name))
         lowest_m = max(float(solution.pressure_m[:, site.node].min()), problem.least_setting_m)
-        plan = plan.changed(add={site: demanded.settings_m.get(link, lowest_m)})
+        plan = plan.with_changes(add={site: demanded.settings_m.get(link, lowest_m)})
     return plan
 
 

@@ -7,20 +7,20 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
-from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.duty import ValveDuty
 
 SHUT_M3S = 5e-6
 """A valve that passes less than this is shut, and has no duty."""
 
 
-def duty_at_load_cases(snapshots: Snapshots, valve: int) -> Duty:
+def duty_at_load_cases(snapshots: Snapshots, valve: int) -> ValveDuty:
     """Return the duty of the PRV in link `valve` at the solved load cases."""
     inlet_m, outlet_m = snapshots.pressure_m[:, [snapshots.start[valve], snapshots.end[valve]]].T
     altitude_m = float(snapshots.elevation_m[snapshots.end[valve]])
     return _duty_while_open(snapshots.flow_m3s[:, valve], inlet_m, np.maximum(outlet_m, 0), altitude_m)
 
 
-def duty_in_run(run: RunResults, valve: int) -> Duty:
+def duty_in_run(run: RunResults, valve: int) -> ValveDuty:
     """Return the duty of the PRV in link `valve` over an extended-period run."""
     links = run.network.links
     altitude_m = float(run.network.nodes.elevation_m[links.end[valve]])
@@ -29,6 +29,6 @@ def duty_in_run(run: RunResults, valve: int) -> Duty:
     return _duty_while_open(run.flow_m3s[:, valve], inlet_m, outlet_m, altitude_m)
 
 
-def _duty_while_open(flow_m3s: Floats, inlet_m: Floats, outlet_m: Floats, altitude_m: float) -> Duty:
-    duty = Duty(flow_m3s.astype(float), inlet_m.astype(float), outlet_m.astype(float), altitude_m)
-    return duty.at(flow_m3s > SHUT_M3S)
+def _duty_while_open(flow_m3s: Floats, inlet_m: Floats, outlet_m: Floats, altitude_m: float) -> ValveDuty:
+    duty = ValveDuty(flow_m3s.astype(float), inlet_m.astype(float), outlet_m.astype(float), altitude_m)
+    return duty.select_points(flow_m3s > SHUT_M3S)

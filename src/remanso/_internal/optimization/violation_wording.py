@@ -23,4 +23,4 @@ def describe_violation(network: Network, verdict: Verdict) -> Phrase:
     amount = float(excess.max())
     if verdict.violation is Violation.SHARE:
         amount *= 100
-    return Phrase(f"breach.{verdict.violation}-at", {"names": elements.named(worst_first), "amount": amount})
+    return Phrase(f"breach.{verdict.violation}-at", {"names": elements.select_ids(worst_first), "amount": amount})

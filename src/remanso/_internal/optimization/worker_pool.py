@@ -18,7 +18,7 @@ from typing import Any, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from remanso._internal.common.processes import process_pool
+from remanso._internal.common.processes import start_process_pool
 from remanso._internal.optimization.problem import Problem
 from remanso._internal.optimization.worker import Worker
 
@@ -50,7 +50,7 @@ class WorkerPool:
             problem_file = Path(self._scratch.name, "problem")
             # A copy leaves out the cached properties, which each process works out again.
             problem_file.write_bytes(pickle.dumps(replace(problem)))
-            self._processes = process_pool(self._process_count, _start_worker, problem_file)
+            self._processes = start_process_pool(self._process_count, _start_worker, problem_file)
 
     def __enter__(self) -> Self:
         self._one_thread = threadpool_limits(1)

@@ -32,4 +32,4 @@ class ValveSize:
         return self.model.split()[0]
 
 
-Catalogue = tuple[ValveSize, ...]
+ValveCatalogue = tuple[ValveSize, ...]

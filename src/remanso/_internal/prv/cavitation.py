@@ -7,7 +7,7 @@ from enum import StrEnum
 from remanso._internal.prv.catalogue import ValveSize
 
 
-class Cavitation(StrEnum):
+class CavitationBand(StrEnum):
     """A cavitation band says how badly a valve cavitates. The bands are listed from the mildest."""
 
     NONE = "none"
@@ -16,7 +16,7 @@ class Cavitation(StrEnum):
     EXTREME = "extreme"
 
 
-def cavitation_band(sigma: float, size: ValveSize) -> Cavitation:
+def cavitation_band(sigma: float, size: ValveSize) -> CavitationBand:
     """Return the band in which a cavitation index falls for this valve."""
     limits_passed = sum(sigma < limit for limit in size.sigma_bands)
-    return list(Cavitation)[limits_passed]
+    return list(CavitationBand)[limits_passed]

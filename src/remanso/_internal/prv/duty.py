@@ -15,7 +15,7 @@ _MIN_DROP_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Duty:
+class ValveDuty:
     """A duty holds the operating points at which a valve passes water. Pressures are gauge."""
 
     flow_m3s: Floats
@@ -39,22 +39,22 @@ class Duty:
         """Return the cavitation index at each point. The lower it is, the worse the cavitation."""
         return cavitation_index(self.outlet_m + self.drop_m, self.outlet_m, self.altitude_m)
 
-    def at(self, points: Mask) -> Duty:
+    def select_points(self, points: Mask) -> ValveDuty:
         """Return the duty of the marked points alone."""
-        return Duty(self.flow_m3s[points], self.inlet_m[points], self.outlet_m[points], self.altitude_m)
+        return ValveDuty(self.flow_m3s[points], self.inlet_m[points], self.outlet_m[points], self.altitude_m)
 
-    def joined(self, other: Duty) -> Duty:
+    def combine_with(self, other: ValveDuty) -> ValveDuty:
         """Return this duty's points followed by another's, at this one's altitude."""
         flow_m3s = np.append(self.flow_m3s, other.flow_m3s)
         inlet_m = np.append(self.inlet_m, other.inlet_m)
         outlet_m = np.append(self.outlet_m, other.outlet_m)
-        return Duty(flow_m3s, inlet_m, outlet_m, self.altitude_m)
+        return ValveDuty(flow_m3s, inlet_m, outlet_m, self.altitude_m)
 
-    def split_into_two_stages(self) -> tuple[Duty, Duty]:
+    def split_into_two_stages(self) -> tuple[ValveDuty, ValveDuty]:
         """Return the duties of two valves in series, with the pressure between them set for the worst cavitation."""
         worst = int(self.sigma.argmin())
         setting_m = interstage_pressure_m(float(self.inlet_m[worst]), float(self.outlet_m[worst]), self.altitude_m)
         interstage_m = np.clip(round(setting_m, 1), self.outlet_m, self.inlet_m)
-        upstream = Duty(self.flow_m3s, self.inlet_m, interstage_m, self.altitude_m)
-        downstream = Duty(self.flow_m3s, interstage_m, self.outlet_m, self.altitude_m)
+        upstream = ValveDuty(self.flow_m3s, self.inlet_m, interstage_m, self.altitude_m)
+        downstream = ValveDuty(self.flow_m3s, interstage_m, self.outlet_m, self.altitude_m)
         return upstream, downstream

@@ -10,9 +10,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.formulas.valves import velocity_ms
-from remanso._internal.prv.catalogue import Catalogue, ValveSize
-from remanso._internal.prv.cavitation import Cavitation, cavitation_band
-from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.catalogue import ValveCatalogue, ValveSize
+from remanso._internal.prv.cavitation import CavitationBand, cavitation_band
+from remanso._internal.prv.duty import ValveDuty
 
 # A valve regulates well between these shares of its stroke.
 MIN_OPENING = 0.10
@@ -39,7 +39,7 @@ class SizingProblem(StrEnum):
     NO_FLOW = "no-flow"
 
 
-def most_m3s(size: ValveSize) -> float:
+def max_continuous_flow_m3s(size: ValveSize) -> float:
     """Return the valve's highest continuous flow: the maker's rating, or else the flow at the velocity limit."""
     if size.rated_m3s:
         return size.rated_m3s
@@ -52,11 +52,11 @@ class _SizeTable:
     The tables that its methods return have a row for each size and a column for each duty point.
     """
 
-    def __init__(self, sizes: Catalogue) -> None:
+    def __init__(self, sizes: ValveCatalogue) -> None:
         self.sizes = sorted(sizes, key=lambda size: size.dn_mm)
         self.dn_mm = np.array([size.dn_mm for size in self.sizes])
         self._kv = np.array([[size.kv_m3h_bar] for size in self.sizes])
-        self._max_flow_m3s = np.array([[most_m3s(size)] for size in self.sizes])
+        self._max_flow_m3s = np.array([[max_continuous_flow_m3s(size)] for size in self.sizes])
         self._min_drop_m = np.array([size.min_drop_m for size in self.sizes])
         self._min_sigma = np.array([_min_sigma(size) for size in self.sizes])
         self._stroke_curves = [(row, size.stroke_curve) for row, size in enumerate(self.sizes) if size.stroke_curve]
@@ -65,7 +65,7 @@ class _SizeTable:
         models = np.array([size.model for size in self.sizes])
         self.pair_mismatch = (makers[:, None] != makers).astype(int) + (models[:, None] != models)
 
-    def opening(self, duty: Duty) -> Floats:
+    def opening(self, duty: ValveDuty) -> Floats:
         """Return the share of its stroke that each size is open at each point. Above 1, it cannot pass the flow."""
         opening = duty.kv_m3h_bar / self._kv
         for row, curve in self._stroke_curves:
@@ -74,16 +74,16 @@ class _SizeTable:
             opening[row] = np.where(kv_share > 1, kv_share, np.interp(kv_share, kv_shares, strokes))
         return np.asarray(opening)
 
-    def limit_ratios(self, duty: Duty) -> tuple[Floats, Floats, Floats]:
+    def limit_ratios(self, duty: ValveDuty) -> tuple[Floats, Floats, Floats]:
         """Return how many times each size is too shut, too open and over its flow. Above 1, it passes that limit."""
         opening = self.opening(duty)
         return MIN_OPENING / opening, opening / MAX_OPENING, duty.flow_m3s / self._max_flow_m3s
 
-    def pressure_problems(self, duty: Duty) -> tuple[Mask, Mask]:
+    def pressure_problems(self, duty: ValveDuty) -> tuple[Mask, Mask]:
         """Mark the sizes for which the drop is too small, and those that cavitate too much."""
         return duty.drop_m.min() < self._min_drop_m, duty.sigma.min() < self._min_sigma
 
-    def penalties(self, duty: Duty) -> Floats:
+    def penalties(self, duty: ValveDuty) -> Floats:
         """Return how badly each size suits each point, which is 0 where it suits.
 
         It is infinite for a size that has more pressure problems than another.
@@ -110,7 +110,7 @@ class SelectedValve:
     """A selected valve is one size from the catalogue, with the duty points that it is to serve."""
 
     size: ValveSize
-    duty: Duty
+    duty: ValveDuty
 
     @property
     def opening(self) -> Floats:
@@ -123,14 +123,14 @@ class SelectedValve:
         return velocity_ms(self.duty.flow_m3s, np.array(self.size.dn_mm / 1000))
 
     @property
-    def cavitation(self) -> Cavitation:
+    def cavitation(self) -> CavitationBand:
         """Return the cavitation band of the worst duty point."""
         return cavitation_band(float(self.duty.sigma.min()), self.size)
 
     @property
     def needs_trim(self) -> bool:
         """Return whether the valve cavitates severely or worse, and can be had with anti-cavitation trim."""
-        return self.size.offers_trim and self.cavitation in (Cavitation.SEVERE, Cavitation.EXTREME)
+        return self.size.offers_trim and self.cavitation in (CavitationBand.SEVERE, CavitationBand.EXTREME)
 
     @property
     def problems(self) -> tuple[SizingProblem, ...]:
@@ -149,7 +149,7 @@ class SelectedValve:
         return tuple(problem for problem, is_present in checks if is_present)
 
 
-Stage = tuple[SelectedValve, ...]
+ValveStage = tuple[SelectedValve, ...]
 """A stage is the main valve, and then the low-flow valve in parallel with it if there is one."""
 
 
@@ -157,8 +157,8 @@ Stage = tuple[SelectedValve, ...]
 class StationHardware:
     """A station's hardware is one stage of valves, or two in series. A station that passes no water has none."""
 
-    duty: Duty
-    stages: tuple[Stage, ...]
+    duty: ValveDuty
+    stages: tuple[ValveStage, ...]
 
     @property
     def valves(self) -> list[SelectedValve]:
@@ -184,7 +184,7 @@ class StationHardware:
         return tuple(dict.fromkeys(problems))
 
 
-def size_station(duty: Duty, catalogue: Catalogue) -> StationHardware:
+def size_station(duty: ValveDuty, catalogue: ValveCatalogue) -> StationHardware:
     """Return the simplest station with no problem, or else the one that comes closest.
 
     Two stages in series are tried only if one stage has a problem and the duty cavitates severely in some size.
@@ -203,7 +203,7 @@ def _problem_rank(station: StationHardware) -> tuple[bool, int]:
     return SizingProblem.CAVITATION in station.problems, len(station.problems)
 
 
-def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
+def _size_stage(duty: ValveDuty, catalogue: ValveCatalogue) -> ValveStage:
     """Return the smallest valve that suits the duty, or else the valve, or the parallel pair, that comes closest.
 
     A pair is chosen only if it more than halves the penalty of the best single valve.
@@ -228,6 +228,6 @@ def _size_stage(duty: Duty, catalogue: Catalogue) -> Stage:
     best = np.lexsort((total_dn_mm, table.pair_mismatch[large, small], pair_penalty.round(3)))[0]
     # The small valve is set a little higher, so it takes every flow that it can.
     is_low_flow = penalties[small[best]] <= penalties[large[best]]
-    main_valve = SelectedValve(table.sizes[large[best]], duty.at(~is_low_flow))
-    low_flow_valve = SelectedValve(table.sizes[small[best]], duty.at(is_low_flow))
+    main_valve = SelectedValve(table.sizes[large[best]], duty.select_points(~is_low_flow))
+    low_flow_valve = SelectedValve(table.sizes[small[best]], duty.select_points(is_low_flow))
     return main_valve, low_flow_valve

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import count, filterfalse
 from pathlib import Path
 
-from remanso._internal.common.filenames import COPY_MARK, MONITOR_FILE, RESULTS_FILES
+from remanso._internal.common.filenames import BACKUP_SUFFIX, MONITOR_FILE, RESULTS_FILES
 from remanso._internal.reporting.output_folder import write_folder
 from remanso._internal.reporting.writers.monitor_draft import is_untouched
 
@@ -17,7 +17,7 @@ def write_sparing_edits(folder: Path, files: dict[str, bytes]) -> None:
     copies = {}
     for name, content in files.items():
         if _is_the_users(path := folder / name) and (theirs := path.read_bytes()) != content:
-            free = (path.with_name(f"{path.stem}{COPY_MARK}{number}{path.suffix}") for number in count(1))
+            free = (path.with_name(f"{path.stem}{BACKUP_SUFFIX}{number}{path.suffix}") for number in count(1))
             copies[next(filterfalse(Path.exists, free)).relative_to(folder).as_posix()] = theirs
     write_folder(folder, copies | files)
 

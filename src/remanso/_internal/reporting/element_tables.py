@@ -35,14 +35,14 @@ def _figures(values: Floats | list[float | None], decimals: int) -> list[Cell]:
 
 def zones_of(planned: PlannedNetwork) -> tuple[Ints, list[str]]:
     """Each of the town's nodes' zone, and the PRVs that feed each zone after the first, which none does."""
-    links, labels = planned.network.links, connectivity.pressure_zones(planned.network)
+    links, labels = planned.network.links, connectivity.label_pressure_zones(planned.network)
     feeds: dict[int, list[str]] = {}
     others = np.flatnonzero((links.kind == LinkKind.PRV) & ~links.always_closed).tolist()
     for valve in dict.fromkeys([*planned.valves, *others]):
         if labels[links.start[valve]] != labels[links.end[valve]]:
             feeds.setdefault(int(labels[links.end[valve]]), []).append(links.ids[valve])
     number = {label: place for place, label in enumerate(feeds, start=1)}
-    return np.array([number.get(int(label), 0) for label in labels[planned.node_of]]), [
+    return np.array([number.get(int(label), 0) for label in labels[planned.node_positions]]), [
         ", ".join(own) for own in feeds.values()
     ]
 
@@ -51,7 +51,7 @@ class ElementTables:
     def __init__(self, study: Study, say: Translator) -> None:
         self._study, self._say = study, say
         self._before, self._proposal = study_detail(study).hydraulics.before, study_detail(study).hydraulics
-        self.network, self._own = self._before.network, np.array(self._proposal.planned.node_of)
+        self.network, self._own = self._before.network, np.array(self._proposal.planned.node_positions)
         self.zone, names = zones_of(self._proposal.planned)
         self.zone_names = [say("map.no-zone"), *names]
         self.sector = study_detail(study).dma_labels
@@ -75,7 +75,7 @@ class ElementTables:
         }
 
     def nodes(self) -> ElementTable:
-        nodes, xy, sectors = self.network.nodes, geometry.coordinates(self.network), self._study.sectors
+        nodes, xy, sectors = self.network.nodes, geometry.read_node_coordinates(self.network), self._study.sectors
         columns: dict[str, list[Cell]] = {
             "id": list(nodes.ids),
             "kind": [self._say(f"map.{NodeKind(kind).name.lower()}") for kind in nodes.kind],
@@ -99,8 +99,8 @@ class ElementTables:
         columns: dict[str, list[Cell]] = {
             "id": list(links.ids),
             "kind": [say(f"map.{kinds.get(LinkKind(kind), 'valve')}") for kind in links.kind],
-            "start": list(nodes.named(links.start)),
-            "end": list(nodes.named(links.end)),
+            "start": list(nodes.select_ids(links.start)),
+            "end": list(nodes.select_ids(links.end)),
             "zone": [self.zone_names[zone] for zone in self.link_zones()],
             "work": [works.get(link, "") for link in range(len(links))],
             "length_m": _figures(links.length_m, 2),
@@ -108,7 +108,7 @@ class ElementTables:
         }
         for name, run, own in (
             ("today", self._before, slice(None)),
-            ("plan", self._proposal.after, self._proposal.planned.link_of),
+            ("plan", self._proposal.after, self._proposal.planned.link_positions),
         ):
             most = np.abs(run.flow_m3s).max(axis=0)[own]
             columns |= {

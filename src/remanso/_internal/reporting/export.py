@@ -84,7 +84,7 @@ def _model_files(build: Build) -> dict[str, bytes]:
     assembly, say = build._assembly, Translator(build.lang)
     found = remarks(assembly, say)
     contents = (
-        assembly.text,
+        assembly.inp_content,
         review_csv(found, say),
         review_gpkg(assembly, found, say),
         review_dxf(assembly, found, say),

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from remanso._internal.analysis.model_checks.data_plausibility import WIDESPREAD
-from remanso._internal.analysis.model_checks.simulation_faults import run_faults
-from remanso._internal.analysis.model_checks.structural_faults import stop_on_errors, structural_faults
+from remanso._internal.analysis.model_checks.data_plausibility import WIDESPREAD_NEGATIVE_SHARE
+from remanso._internal.analysis.model_checks.simulation_faults import find_simulation_faults
+from remanso._internal.analysis.model_checks.structural_faults import find_structural_faults, stop_on_errors
 from remanso._internal.calibration.baseline.preparation import make_baseline
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Options
-from remanso._internal.network.calibration_metadata import CalibrationMetadata, stamp_of
+from remanso._internal.network.calibration_metadata import CalibrationMetadata, read_calibration_metadata
 from remanso._internal.network.model import Network
 from remanso._internal.study.calibration_stage import CalibrationOutcome, baseline_from_calibration, calibrate_model
 from remanso._internal.study.load_inputs import StudyInputs
@@ -43,13 +43,13 @@ def prepare_baseline(inputs: StudyInputs, progress: Progress) -> PreparedBaselin
     if inputs.logs:
         calibration = calibrate_model(network, inputs.logs, options, progress, needs_leaks=True)
     progress("baseline", 0)
-    faults = structural_faults(network)
+    faults = find_structural_faults(network)
     stop_on_errors(faults, network)
 
     input_findings = inputs.option_findings + inputs.model_findings
     if calibration:
         run, findings = baseline_from_calibration(calibration, options)
-        metadata = calibration.calibrated.stamp
+        metadata = calibration.calibrated.metadata
         if calibration.calibrated.pressures:
             input_findings = [finding for finding in input_findings if finding.code not in _SUPERSEDED_BY_PRESSURE_FIT]
     else:
@@ -58,7 +58,7 @@ def prepare_baseline(inputs: StudyInputs, progress: Progress) -> PreparedBaselin
     options, margin_findings = _with_margin_for_error(options, metadata.pressure_error_m)
     findings += margin_findings
 
-    faults_in_run = run_faults(run)
+    faults_in_run = find_simulation_faults(run)
     stop_on_errors(faults_in_run, network, context=[item for item in findings if item.code == "fails-with-leaks"])
     findings = [*_overload_findings(run, findings), *findings, *input_findings]
     return PreparedBaseline(run, options, calibration, metadata, findings, faults + faults_in_run)
@@ -66,7 +66,7 @@ def prepare_baseline(inputs: StudyInputs, progress: Progress) -> PreparedBaselin
 
 def _stored_metadata(network: Network, options: Options) -> CalibrationMetadata:
     """Return the errors that an earlier calibration wrote in the model, less those of leaks that options replace."""
-    metadata = stamp_of(network.inp) or CalibrationMetadata()
+    metadata = read_calibration_metadata(network.inp) or CalibrationMetadata()
     if options.leak_exponent or options.losses:
         metadata = replace(metadata, exponent_error=0.0)
     if options.losses:
@@ -90,7 +90,7 @@ def _overload_findings(baseline: RunResults, findings: list[Finding]) -> list[Fi
     """Warn where many customers are at negative pressure, since the baseline then cannot be the real town."""
     customers = baseline.has_customers
     share = float((baseline.pressure_m.min(axis=0)[customers] < 0).mean()) if customers.any() else 0.0
-    if share < WIDESPREAD:
+    if share < WIDESPREAD_NEGATIVE_SHARE:
         return []
     if any(finding.code in ("typical-daily-curve", "own-daily-curve") for finding in findings):
         mean_to_peak = baseline.use_m3_per_day / SECONDS_PER_DAY / baseline.total_use_m3s.max()

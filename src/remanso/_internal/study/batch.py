@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.processes import cores, process_pool
-from remanso._internal.common.progress import silent
+from remanso._internal.common.processes import start_process_pool, usable_core_count
+from remanso._internal.common.progress import ignore_progress
 from remanso._internal.study.load_inputs import StudyInputs
 from remanso._internal.study.pipeline import run_study
 from remanso._internal.study.results.ranking import RankedTown, Refusal, town_of
@@ -43,7 +43,7 @@ def run_batch(jobs: Sequence[BatchJob], scheduler: str | None) -> Iterator[JobOu
     largest_first = sorted(jobs, key=lambda job: -job.link_count)
     if scheduler is not None:
         return _run_on_cluster(largest_first, scheduler)
-    core_count = cores()
+    core_count = usable_core_count()
     total_links = sum(job.link_count for job in jobs)
     large = [
         job for job in largest_first if core_count == 1 or job.link_count * core_count > _LARGE_SHARE * total_links
@@ -53,7 +53,7 @@ def run_batch(jobs: Sequence[BatchJob], scheduler: str | None) -> Iterator[JobOu
 
 def _run_job(job: BatchJob, core_count: int = 1) -> JobOutcome:
     try:
-        study = run_study(job.inputs, silent, core_count)
+        study = run_study(job.inputs, ignore_progress, core_count)
     except InputError as failure:
         return Refusal(job.folder, failure.findings), {}
     return town_of(job.folder, study), job.render_files(study) if job.render_files else {}
@@ -73,7 +73,7 @@ def _run_in_pool(unfinished: list[BatchJob], workers: int) -> Iterator[JobOutcom
     """Yield the outcome of each job that finishes, and take that job out of `unfinished`."""
     if not unfinished:
         return
-    pool = process_pool(min(workers, len(unfinished)))
+    pool = start_process_pool(min(workers, len(unfinished)))
     try:
         futures = {}
         with suppress(BrokenExecutor):

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from remanso._internal.analysis.model_checks.simulation_faults import run_faults
-from remanso._internal.analysis.model_checks.structural_faults import stop_on_errors, structural_faults
-from remanso._internal.analysis.water_balance import Balance, System, water_balance
-from remanso._internal.calibration.baseline.preparation import make_baseline, working_day
+from remanso._internal.analysis.model_checks.simulation_faults import find_simulation_faults
+from remanso._internal.analysis.model_checks.structural_faults import find_structural_faults, stop_on_errors
+from remanso._internal.analysis.water_balance import MeteredSystem, WaterBalance, compute_water_balance
+from remanso._internal.calibration.baseline.preparation import make_baseline, simulate_extended_period
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.progress import Progress
 from remanso._internal.common.units import SECONDS_PER_HOUR
@@ -20,7 +20,7 @@ from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
 
 if TYPE_CHECKING:
-    from remanso._internal.calibration.calibrator import Calibrated
+    from remanso._internal.calibration.calibrator import CalibratedModel
     from remanso._internal.io.logs.measurements import Measurements
 
 _REPLACED_BY_THE_METER = ("typical-daily-curve", "own-daily-curve", "constant-demand")
@@ -30,8 +30,8 @@ _REPLACED_BY_THE_METER = ("typical-daily-curve", "own-daily-curve", "constant-de
 class CalibrationOutcome:
     """The outcome of this stage is the fitted model, with its water balance if any inflow was metered."""
 
-    calibrated: Calibrated
-    balance: Balance | None
+    calibrated: CalibratedModel
+    balance: WaterBalance | None
     findings: list[Finding]
 
 
@@ -42,71 +42,73 @@ def calibrate_model(
 
     With `needs_leaks` and no inflow meter, the leaks that a study will assume go in first, so the fit allows for them.
     """
-    from remanso._internal.calibration.calibrator import calibrate_to
+    from remanso._internal.calibration.calibrator import calibrate_to_logs
 
     progress("baseline", 0)
-    stop_on_errors(structural_faults(network), network)
+    stop_on_errors(find_structural_faults(network), network)
     if not logs.flows and (needs_leaks or options.losses):
         start, findings = make_baseline(network, options.losses, options.leak_exponent, options.daily_curve)
     else:
-        start, findings = working_day(network, options.daily_curve, keep_steady_demand=False)
-    stop_on_errors(run_faults(start), network)
-    calibrated = calibrate_to(start, logs, options, progress)
-    if not calibrated.districts:
-        return CalibrationOutcome(calibrated, None, [*calibrated.log, *findings])
+        start, findings = simulate_extended_period(network, options.daily_curve, keep_steady_demand=False)
+    stop_on_errors(find_simulation_faults(start), network)
+    calibrated = calibrate_to_logs(start, logs, options, progress)
+    if not calibrated.dma_leakages:
+        return CalibrationOutcome(calibrated, None, [*calibrated.findings, *findings])
 
-    dmas = [fitted.district for fitted in calibrated.districts]
-    has_metered_pattern = np.any([dma.nodes & (not dma.is_by_volume) for dma in dmas], axis=0)
+    dmas = [fitted.dma for fitted in calibrated.dma_leakages]
+    has_metered_pattern = np.any([dma.nodes & (not dma.is_fitted_by_volume) for dma in dmas], axis=0)
     if has_metered_pattern[start.network.base_demand_m3s > 0].all():
         findings = [finding for finding in findings if finding.code not in _REPLACED_BY_THE_METER]
     balance = _balance_metered_water(calibrated, options)
-    return CalibrationOutcome(calibrated, balance, [*calibrated.log, *balance.findings, *findings])
+    return CalibrationOutcome(calibrated, balance, [*calibrated.findings, *balance.findings, *findings])
 
 
 def baseline_from_calibration(outcome: CalibrationOutcome, options: Options) -> tuple[RunResults, list[Finding]]:
     """Return the calibrated model's run as a study's baseline, with the findings of both, none said twice."""
     calibrated = outcome.calibrated
     network = calibrated.run.network
-    if calibrated.districts and not calibrated.run.leakage_m3_per_day:
-        raise InputError(error("no-leakage-measured", file=calibrated.measured.flows[0].file), *outcome.findings)
+    if calibrated.dma_leakages and not calibrated.run.leakage_m3_per_day:
+        raise InputError(error("no-leakage-measured", file=calibrated.measurements.flows[0].file), *outcome.findings)
     # With no meter, the share of losses is set again, since the fit has moved the pressures.
-    losses = None if calibrated.districts else options.losses
+    losses = None if calibrated.dma_leakages else options.losses
     baseline, findings = make_baseline(network, losses, network.leak_exponent, options.daily_curve)
     already_said = {finding.code for finding in outcome.findings} | {"own-leaks-replaced"}
-    if calibrated.districts or "losses-assumed" in already_said:
+    if calibrated.dma_leakages or "losses-assumed" in already_said:
         already_said |= {"own-leaks", "doubtful-emitters"}
     return baseline, outcome.findings + [finding for finding in findings if finding.code not in already_said]
 
 
-def _balance_metered_water(calibrated: Calibrated, options: Options) -> Balance:
+def _balance_metered_water(calibrated: CalibratedModel, options: Options) -> WaterBalance:
     """Return the water balance of the metered DMAs together."""
     run = calibrated.run
-    dmas = [fitted.district for fitted in calibrated.districts]
+    dmas = [fitted.dma for fitted in calibrated.dma_leakages]
     length_m = run.network.pipe_length_m * np.any([dma.nodes for dma in dmas], axis=0)
     start_hour = run.network.times.clock_start_s // SECONDS_PER_HOUR
-    mean_day_m3s = np.sum([dma.hourly for dma in dmas], axis=0).reshape(-1, 24).mean(axis=0)
+    mean_day_m3s = np.sum([dma.hourly_inflow_m3s for dma in dmas], axis=0).reshape(-1, 24).mean(axis=0)
     inflow_m3s = np.roll(mean_day_m3s, start_hour)
     zone_pressure_m = run.pressure_m @ length_m / max(length_m.sum(), 1e-9)
-    pressure_m = np.roll(run.hourly(zone_pressure_m, 24), start_hour)
-    billed_m3s = sum(fitted.billed for fitted in calibrated.districts)
+    pressure_m = np.roll(run.hourly_means(zone_pressure_m, 24), start_hour)
+    billed_m3s = sum(fitted.billed_m3s for fitted in calibrated.dma_leakages)
     mean_inflow_m3s = float(inflow_m3s.mean())
-    system = System(
+    system = MeteredSystem(
         inflow=Estimate(mean_inflow_m3s, mean_inflow_m3s * options.water.meter_accuracy),
         billed=Estimate(billed_m3s, billed_m3s * BILLED_MARGIN),
-        hourly_inflow=None if any(dma.is_by_volume for dma in dmas) else inflow_m3s,
+        hourly_inflow_m3s=None if any(dma.is_fitted_by_volume for dma in dmas) else inflow_m3s,
         hourly_pressure_m=pressure_m,
         pressure_m=float(pressure_m.mean()),
         mains_m=float(length_m.sum()),
         leak_exponent=run.network.leak_exponent,
-        extent=min(billed_m3s / float(calibrated.before.weight @ calibrated.before.total_use_m3s), 1.0),
+        metered_share=min(
+            billed_m3s / float(calibrated.uncalibrated_run.weight @ calibrated.uncalibrated_run.total_use_m3s), 1.0
+        ),
     )
 
     # Where the leaks are not what the balance leaves, the rest of the losses are apparent ones.
     facts = options.water
-    leakage = sum((fitted.leak for fitted in calibrated.districts), Estimate(0.0))
-    unbilled = (facts.unbilled or BalanceComponent()).of(billed_m3s, system.extent)
+    leakage = sum((fitted.leak_m3s for fitted in calibrated.dma_leakages), Estimate(0.0))
+    unbilled = (facts.unbilled or BalanceComponent()).of(billed_m3s, system.metered_share)
     apparent = system.inflow - system.billed - leakage - unbilled
-    if apparent.value > 0 and any(fitted.basis != "balance" for fitted in calibrated.districts):
-        of_whole_town = Estimate(apparent.value, leakage.margin).times(1 / system.extent)
+    if apparent.value > 0 and any(fitted.basis != "balance" for fitted in calibrated.dma_leakages):
+        of_whole_town = Estimate(apparent.value, leakage.margin).times(1 / system.metered_share)
         facts = replace(facts, apparent=BalanceComponent(of_whole_town))
-    return water_balance(system, facts)
+    return compute_water_balance(system, facts)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from remanso._internal.analysis.model_checks.data_plausibility import first_run
+from remanso._internal.analysis.model_checks.data_plausibility import check_built_model
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError, Severity, error, warning
 from remanso._internal.common.i18n import LANGUAGES, system_language
@@ -17,7 +17,7 @@ from remanso._internal.io.options.declarations import STUDY_OPTIONS, StudyOption
 from remanso._internal.io.options.option import flag_name
 from remanso._internal.io.options.study_options import Options, list_option_files, read_options
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.io.supply.study_sections import Sections, read_sections
+from remanso._internal.io.supply.study_sections import SupplyInputs, read_supply_inputs
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.network.model import Network
 
@@ -76,7 +76,7 @@ class StudyInputs:
     lang: str
     built_model: BuiltModel | None
     logs: Measurements | None
-    sections: Sections
+    sections: SupplyInputs
     """The supply checks that the study file asks for."""
     crs: str | None
 
@@ -113,7 +113,7 @@ def load_study_inputs(request: StudyRequest, progress: Progress) -> StudyInputs:
     crs = request.study_file.keys.network.crs if request.study_file else None
     if built_model:
         _refuse_if_unfit(built_model)
-        model_findings = first_run(network) + model_findings
+        model_findings = check_built_model(network) + model_findings
         options, option_findings = resolve_options(request, built_model)
         crs = built_model.crs
     logs = _read_logs(request, crs)
@@ -126,7 +126,7 @@ def load_study_inputs(request: StudyRequest, progress: Progress) -> StudyInputs:
         lang=request.lang,
         built_model=built_model,
         logs=logs,
-        sections=read_sections(request.study_file, options.code, network, options.water.connections),
+        sections=read_supply_inputs(request.study_file, options.code, network, options.water.connections),
         crs=crs,
     )
 
@@ -138,10 +138,10 @@ def load_network(request: StudyRequest, progress: Progress) -> tuple[Network, li
         network, findings = load_model(study_file.keys.network.model if study_file else request.model)
         return network, findings, None
     from remanso._internal.io.build_inputs import read_build_inputs
-    from remanso._internal.model_build.build_steps import assemble
+    from remanso._internal.model_build.build_steps import build_model_from_drawing
 
-    built_model = assemble(read_build_inputs(study_file, progress), progress)
-    network, findings = read_network(built_model.text, "model.inp")
+    built_model = build_model_from_drawing(read_build_inputs(study_file, progress), progress)
+    network, findings = read_network(built_model.inp_content, "model.inp")
     return network, built_model.findings + findings, built_model
 
 
@@ -197,7 +197,7 @@ def _refuse_if_unfit(built_model: BuiltModel) -> None:
     missing_data = [finding for finding in built_model.findings if finding.code in ("no-terrain", "no-customers")]
     errors = [replace(finding, severity=Severity.ERROR) for finding in missing_data]
     left_out_m = sum(island.length_m for island in built_model.islands)
-    left_out_percent = 100 * left_out_m / (left_out_m + built_model.model.web.length_m.sum())
+    left_out_percent = 100 * left_out_m / (left_out_m + built_model.model.graph.length_m.sum())
     if left_out_percent > _MOST_ON_ISLANDS_PERCENT:
         errors.append(error("mostly-islands", file=built_model.files[0].name, share=left_out_percent))
     if errors:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.model_checks.service_levels import Condition, conditions, service_problems
-from remanso._internal.analysis.model_checks.simulation_faults import run_faults
-from remanso._internal.analysis.model_checks.structural_faults import structural_faults
-from remanso._internal.calibration.baseline.preparation import working_day
+from remanso._internal.analysis.model_checks.service_levels import (
+    ServiceLevel,
+    check_service_limits,
+    compute_service_levels,
+)
+from remanso._internal.analysis.model_checks.simulation_faults import find_simulation_faults
+from remanso._internal.analysis.model_checks.structural_faults import find_structural_faults
+from remanso._internal.calibration.baseline.preparation import simulate_extended_period
 from remanso._internal.common.findings import Finding, InputError, Severity
-from remanso._internal.common.progress import silent
+from remanso._internal.common.progress import ignore_progress
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
 from remanso._internal.study.load_inputs import StudyRequest, load_network, resolve_options
@@ -17,7 +21,7 @@ from remanso._internal.study.results.check import Check
 def check_model(request: StudyRequest) -> Check:
     """Return a model's faults, the gravest first, with its pressures and velocities if it runs."""
     options, option_findings = resolve_options(request)
-    network, model_findings, _ = load_network(request, silent)
+    network, model_findings, _ = load_network(request, ignore_progress)
     findings, service = _find_faults(network, options)
     findings += model_findings
     findings += [finding for finding in option_findings if finding.code.endswith(("min-pressure", "max-pressure"))]
@@ -31,17 +35,17 @@ def check_model(request: StudyRequest) -> Check:
     )
 
 
-def _find_faults(network: Network, options: Options) -> tuple[list[Finding], tuple[Condition, ...]]:
+def _find_faults(network: Network, options: Options) -> tuple[list[Finding], tuple[ServiceLevel, ...]]:
     """Return a model's faults and, if it runs, its service at peak hour, mean demand and night."""
-    faults = structural_faults(network)
+    faults = find_structural_faults(network)
     try:
-        run, repairs = working_day(network, options.daily_curve, keep_steady_demand=True)
+        run, repairs = simulate_extended_period(network, options.daily_curve, keep_steady_demand=True)
     except InputError as failure:
         if not any(fault.severity is Severity.ERROR for fault in faults):
             raise
         return [*faults, *failure.findings], ()
-    faults += run_faults(run) + repairs
-    if not run.is_sound:
+    faults += find_simulation_faults(run) + repairs
+    if not run.is_complete_and_balanced:
         return faults, ()
-    service = conditions(run, options.limits)
-    return faults + service_problems(service, options.limits), service
+    service = compute_service_levels(run, options.limits)
+    return faults + check_service_limits(service, options.limits), service

@@ -7,11 +7,15 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from remanso._internal.analysis.economics.saving_value import ceiling_percent, saving_error_percent
-from remanso._internal.analysis.plan_effects.side_effects import age_of_supply, later_shortfalls, open_failure
-from remanso._internal.analysis.plan_effects.source_shares import idled_sources, overdrawn_sources
-from remanso._internal.analysis.plan_effects.works_sequence import sequence
-from remanso._internal.analysis.scenarios.load_cases import DesignLoadCases, occasions
+from remanso._internal.analysis.economics.saving_value import saving_ceiling_percent, saving_error_percent
+from remanso._internal.analysis.plan_effects.side_effects import (
+    check_later_days,
+    simulate_open_failure,
+    summarise_water_age,
+)
+from remanso._internal.analysis.plan_effects.source_shares import check_idled_sources, check_overdrawn_sources
+from remanso._internal.analysis.plan_effects.works_sequence import sequence_works
+from remanso._internal.analysis.scenarios.design_load_cases import DesignLoadCases, build_design_load_cases
 from remanso._internal.common.findings import Finding, Severity, assumption, note
 from remanso._internal.common.progress import Progress
 from remanso._internal.io.options.declarations import Control
@@ -52,7 +56,7 @@ def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
 
     safety = supply_checks.limits_for_design_year(baseline.options, inputs.sections, before)
     options = replace(baseline.options, safety=safety)
-    load_cases = occasions(before, safety, find_hydrants(safety, network), cores)
+    load_cases = build_design_load_cases(before, safety, find_hydrants(safety, network), cores)
     site_constraints = resolve_site_constraints(options.requested_works, network)
     problem = define_problem(before, options, site_constraints, _binding_loads(load_cases))
     result = find_plan(problem, progress, cores)
@@ -91,13 +95,13 @@ def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
         closures=works.closures(network, proposal, has_gate),
         meters=meters,
         sectors=dmas.list_dmas(result, meters),
-        sequence=sequence(before, proposal.plan, proposal.planned, floor_m, has_gate, proposal.open_kv_m3h_bar),
+        sequence=sequence_works(before, proposal.plan, proposal.planned, floor_m, has_gate, proposal.open_kv_m3h_bar),
         currency=options.prices.currency,
         budget=budget,
         saving=saving,
         saving_range=effects.saving_range,
         saving_error_percent=saving_error_percent(before, proposal.run, baseline.metadata),
-        ceiling_percent=ceiling_percent(before, floor_m),
+        ceiling_percent=saving_ceiling_percent(before, floor_m),
         trade_off=alternatives.list_trade_off(result),
         controls=alternatives.compare_controls(result),
         given_plan=alternatives.summarise_given_plan(result),
@@ -121,7 +125,7 @@ def _binding_loads(load_cases: DesignLoadCases) -> DesignLoads:
         peak_factors=tuple(peak.demand_factor for peak in peaks if peak.demand_factor > 1),
         nights=tuple(night for night in nights if night.demand_factor < 1),
         fires=load_cases.binding_fires,
-        baseline_pressure_m=load_cases.today_m,
+        baseline_pressure_m=load_cases.baseline_pressures_m,
     )
 
 
@@ -134,14 +138,16 @@ def _simulate_effects(
     exponents = choose_exponents(before.network.leak_exponent, metadata) if plan.changes_hydraulics else ()
     # EPANET runs outside Python's lock, so threads are enough.
     with ThreadPoolExecutor(min(cores, _RUNS_AT_ONCE)) as threads:
-        ages = {run: threads.submit(age_of_supply, run) for run in {before, after}}
-        later_days = threads.submit(later_shortfalls, before, plan, result.problem.rules.floor_m)
+        ages = {run: threads.submit(summarise_water_age, run) for run in {before, after}}
+        later_days = threads.submit(check_later_days, before, plan, result.problem.rules.floor_m)
         pending_cases = threads.map(partial(evaluate_exponent, result, investment), exponents)
-        failures = tuple(threads.map(partial(open_failure, before, plan, planned, after), range(len(plan.sites))))
+        failures = tuple(
+            threads.map(partial(simulate_open_failure, before, plan, planned, after), range(len(plan.sites)))
+        )
         cases = list(pending_cases)
     findings = [
-        *overdrawn_sources(before, after, planned.node_of),
-        *idled_sources(before, after, planned.node_of),
+        *check_overdrawn_sources(before, after, planned.node_positions),
+        *check_idled_sources(before, after, planned.node_positions),
         *later_days.result(),
     ]
     if None in cases:

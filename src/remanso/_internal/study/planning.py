@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from remanso._internal.analysis.economics.bill_of_quantities import Budget, bill_of_quantities, break_even_m3s
-from remanso._internal.analysis.economics.saving_value import Saving, value_saving
+from remanso._internal.analysis.economics.bill_of_quantities import Budget, break_even_m3s, price_works
+from remanso._internal.analysis.economics.saving_value import LeakageSaving, value_saving
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.declarations import Objective
 from remanso._internal.io.options.site_constraints import SiteConstraints
@@ -28,8 +28,8 @@ def define_problem(
 
 def appraise_plan(
     problem: Problem, plan: Plan, hardware: Sequence[StationHardware], leakage_m3_per_day: float
-) -> tuple[Budget, Saving]:
+) -> tuple[Budget, LeakageSaving]:
     """Return what a plan costs, and what it saves if it leaves this much leakage."""
     prices = problem.options.prices
-    budget = bill_of_quantities(problem.sites.has_gate, plan, hardware, prices)
+    budget = price_works(problem.sites.has_gate, plan, hardware, prices)
     return budget, value_saving(problem.baseline.leakage_m3_per_day, leakage_m3_per_day, budget.total, prices)

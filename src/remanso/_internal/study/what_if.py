@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from remanso._internal.analysis.economics.bill_of_quantities import Budget
-from remanso._internal.analysis.economics.saving_value import Saving
+from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.io.options.site_constraints import RequestedWorks, SiteConstraints, resolve_site_constraints
@@ -38,7 +38,7 @@ class WhatIfResult:
     stations: tuple[works.Station, ...]
     resets: tuple[works.Reset, ...]
     budget: Budget
-    saving: Saving
+    saving: LeakageSaving
     state: State
     violations: tuple[Verdict, ...]
     is_meaningful: bool
@@ -108,4 +108,4 @@ class WhatIfEvaluator:
     def _runs_dry(self, planned: PlannedNetwork, run: RunResults) -> bool:
         """Tell whether some leak is below zero pressure, where it sucks water in and would count as a saving."""
         leaking = self._problem.baseline.can_leak & self._problem.network.is_surveyed
-        return bool(run.pressure_m[:, planned.node_of][:, leaking].min(initial=0) < -_DRY_M)
+        return bool(run.pressure_m[:, planned.node_positions][:, leaking].min(initial=0) < -_DRY_M)

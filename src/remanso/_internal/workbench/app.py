@@ -9,7 +9,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from werkzeug.exceptions import Forbidden, HTTPException
 
 from remanso._internal.common.findings import InputError
-from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue, system_language
+from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue, system_language
 from remanso._internal.common.units import SECONDS_PER_YEAR
 from remanso._internal.reporting.writers.html_page import helpers, map_script, static
 from remanso._internal.workbench.jobs import Jobs
@@ -56,7 +56,7 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
 
     @app.context_processor
     def shared() -> dict[str, Any]:
-        words = {key[4:]: text for key, text in catalogue(g.say.lang).items() if key.startswith("web.")}
+        words = {key[4:]: text for key, text in message_catalogue(g.say.lang).items() if key.startswith("web.")}
         return helpers(g.say) | {"words": words, "map": None}
 
     def refusal(listed: list[dict[str, str]], status: int) -> Response:
@@ -71,7 +71,9 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
     @app.errorhandler(HTTPException)
     def refused(failure: HTTPException) -> Response:
         key = f"web.http-{failure.code}"
-        return refusal([{"text": g.say(key if key in catalogue("en") else "web.http-500")}], failure.code or 500)
+        return refusal(
+            [{"text": g.say(key if key in message_catalogue("en") else "web.http-500")}], failure.code or 500
+        )
 
     @app.errorhandler(OSError)
     def unwritable(failure: OSError) -> Response:

@@ -18,7 +18,7 @@ def run_data_check(path: Path, *, progress: Progress) -> Study:
     """Study this study file with no works allowed, whatever it asks for."""
     inputs = load_study_inputs(read_request(path, {}, None), progress)
     links = inputs.network.links
-    existing_prvs = tuple(NamedElement(name, "") for name in links.named(links.is_fixed_prv))
+    existing_prvs = tuple(NamedElement(name, "") for name in links.select_ids(links.is_fixed_prv))
     options = replace(
         inputs.options,
         max_valves=0,

@@ -13,7 +13,7 @@ def to_mercator(network: Network, crs: str | None) -> list[float] | None:
     """The six terms, as a canvas takes them, from the map's units to EPSG:3857. Over a town, one such turn will do."""
     from pyproj import Transformer
 
-    if crs is None or (drawing := geometry.drawing(network)).is_schematic:
+    if crs is None or (drawing := geometry.lay_out_network(network)).is_schematic:
         return None
     frame, (low, high) = MapFrame(drawing.xy), (drawing.xy.min(axis=0), drawing.xy.max(axis=0))
     corners = (low + high) / 2 + (high - low).max() / 2 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])

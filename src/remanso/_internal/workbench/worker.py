@@ -9,7 +9,7 @@ from pathlib import Path
 
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.common.processes import end_with
+from remanso._internal.common.processes import exit_with_parent
 
 
 def _tell(**news: object) -> None:
@@ -19,7 +19,7 @@ def _tell(**news: object) -> None:
 def main() -> None:
     order = json.loads(sys.argv[1])
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with(order["parent"])
+    exit_with_parent(order["parent"])
     from remanso._internal import api
     from remanso._internal.reporting import output_folder
     from remanso._internal.reporting.export import study_files

@@ -62,7 +62,7 @@ class StudyFolder:
         return path
 
     def text(self) -> str:
-        return text_files.text_of(text_files.read_bytes(self.file)) if self.inside(STUDY_FILE).is_file() else ""
+        return text_files.decode_text(text_files.read_bytes(self.file)) if self.inside(STUDY_FILE).is_file() else ""
 
     def content(self) -> dict[str, Any]:
         return load_toml(self.file)[0] if self.text() else {}

@@ -78,7 +78,7 @@ def prv_price(prices: Prices, dn_mm: float) -> float:
     return float(np.interp(dn_mm, sizes_mm, listed_prices)) * oversize_factor
 
 
-def bill_of_quantities(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> Budget:
+def price_works(has_gate: Mask, plan: Plan, stations: Sequence[PricedStation], prices: Prices) -> Budget:
     """Count and price the works of a plan.
 
     Args:
@@ -134,7 +134,7 @@ def _count_controllers(plan: Plan) -> int:
 
 def break_even_m3s(has_gate: Mask, prices: Prices, plan: Plan, stations: Sequence[PricedStation]) -> float:
     """Return the saving of water at which the plan's net present value is zero."""
-    investment = bill_of_quantities(has_gate, plan, stations, prices).total
+    investment = price_works(has_gate, plan, stations, prices).total
     capital_recovery_factor = 1 / annuity_factor(prices.discount_percent / 100, round(prices.years))
     yearly_cost = investment * (capital_recovery_factor + prices.upkeep_percent / 100)
     yearly_value_of_1_m3s = max(prices.water, 1e-9) * DAYS_PER_YEAR * SECONDS_PER_DAY

@@ -9,14 +9,14 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.formulas import finance
-from remanso._internal.formulas.losses import leakage_at
+from remanso._internal.formulas.losses import leakage_at_pressure
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.reference.prices import Prices
 from remanso._internal.network.calibration_metadata import CalibrationMetadata
 
 
 @dataclass(frozen=True)
-class Saving:
+class LeakageSaving:
     """A saving holds the leakage that a plan avoids and its worth, in the price list's currency."""
 
     m3_per_day: float
@@ -32,7 +32,7 @@ class Saving:
     net_present_value: float
 
 
-def value_saving(before_m3_per_day: float, after_m3_per_day: float, investment: float, prices: Prices) -> Saving:
+def value_saving(before_m3_per_day: float, after_m3_per_day: float, investment: float, prices: Prices) -> LeakageSaving:
     """Return what it is worth to bring leakage down from one figure to the other with this investment."""
     saved_m3_per_day = before_m3_per_day - after_m3_per_day
     saved_m3_per_year = saved_m3_per_day * finance.DAYS_PER_YEAR
@@ -40,7 +40,7 @@ def value_saving(before_m3_per_day: float, after_m3_per_day: float, investment: 
     upkeep_per_year = investment * prices.upkeep_percent / 100
     net_per_year = money_per_year - upkeep_per_year
     discount_rate = prices.discount_percent / 100
-    return Saving(
+    return LeakageSaving(
         m3_per_day=saved_m3_per_day,
         m3_per_year=saved_m3_per_year,
         percent_of_leakage=100 * saved_m3_per_day / before_m3_per_day if before_m3_per_day else 0.0,
@@ -66,14 +66,14 @@ def saving_error_percent(before: RunResults, after: RunResults, calibration: Cal
     return min(error_percent, 100.0)
 
 
-def ceiling_percent(baseline: RunResults, floor_m: Floats) -> float:
+def saving_ceiling_percent(baseline: RunResults, floor_m: Floats) -> float:
     """Return the share of leakage saved if every junction sat all day at its minimum pressure, `floor_m`.
 
     This is an upper bound that no plan can reach.
     """
     pressure_m = np.maximum(baseline.pressure_m.astype(float), 1e-6)
     lowered_m = np.clip(floor_m, 0, pressure_m)
-    least_leak_m3s = leakage_at(baseline.leak_m3s, pressure_m, lowered_m, baseline.network.leak_exponent)
+    least_leak_m3s = leakage_at_pressure(baseline.leak_m3s, pressure_m, lowered_m, baseline.network.leak_exponent)
     remaining_m3_per_day = float(baseline.weight @ least_leak_m3s.sum(axis=1)) * SECONDS_PER_DAY
     if not baseline.leakage_m3_per_day:
         return 0.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from remanso._internal.analysis.model_checks.simulation_faults import run_faults
+from remanso._internal.analysis.model_checks.simulation_faults import find_simulation_faults
 from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
@@ -14,7 +14,7 @@ from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network, NodeKind
 
-WIDESPREAD = 0.05
+WIDESPREAD_NEGATIVE_SHARE = 0.05
 """Negative pressure at more than this share of the junctions points to a mistake in the data."""
 _MAX_MEDIAN_PRESSURE_M = 200
 """No real town has a median pressure above this."""
@@ -24,11 +24,11 @@ _RESERVOIR_INFLOW_SHARE = 0.1
 """A reservoir that takes in more than this share of the customers' use is draining the network."""
 
 
-def first_run(network: Network) -> list[Finding]:
+def check_built_model(network: Network) -> list[Finding]:
     """Run a newly built model at mean demand, and return warnings about results that suggest wrong data."""
     run = simulate(network)
-    if not run.is_sound or not network.nodes.elevation_m[network.nodes.is_junction].any():
-        return [replace(finding, severity=Severity.WARNING) for finding in run_faults(run)]
+    if not run.is_complete_and_balanced or not network.nodes.elevation_m[network.nodes.is_junction].any():
+        return [replace(finding, severity=Severity.WARNING) for finding in find_simulation_faults(run)]
     return [*_check_pressures(run), *_check_tank_inflows(run), *_check_bypassed_prvs(run)]
 
 
@@ -38,7 +38,7 @@ def _check_pressures(run: RunResults) -> list[Finding]:
     if not len(pressure_m):
         return []
     negative_share = (pressure_m < 0).mean()
-    if negative_share > WIDESPREAD or np.median(pressure_m) > _MAX_MEDIAN_PRESSURE_M:
+    if negative_share > WIDESPREAD_NEGATIVE_SHARE or np.median(pressure_m) > _MAX_MEDIAN_PRESSURE_M:
         return [warning("pressures-unlikely", low=pressure_m.min(), high=pressure_m.max())]
     return []
 
@@ -58,15 +58,15 @@ def _check_tank_inflows(run: RunResults) -> list[Finding]:
     takes_too_much = ~nodes.is_junction & (inflow_m3s > allowed_share * use_m3s)
     if not takes_too_much.any():
         return []
-    return [warning("water-swallowed", nodes.named(takes_too_much), flow=inflow_m3s[takes_too_much].sum() / LPS)]
+    return [warning("water-swallowed", nodes.select_ids(takes_too_much), flow=inflow_m3s[takes_too_much].sum() / LPS)]
 
 
 def _check_bypassed_prvs(run: RunResults) -> list[Finding]:
     """Warn of PRVs that cannot hold their setting because open pipes lead around them."""
     links = run.network.links
-    zones = connectivity.pressure_zones(run.network)
+    zones = connectivity.label_pressure_zones(run.network)
     is_above_setting = run.pressure_m[0, links.end] > links.setting_m + _ABOVE_SETTING_M
     is_bypassed = links.is_fixed_prv & is_above_setting & (zones[links.start] == zones[links.end])
     if not is_bypassed.any():
         return []
-    return [warning("prv-bypassed", links.named(is_bypassed))]
+    return [warning("prv-bypassed", links.select_ids(is_bypassed))]

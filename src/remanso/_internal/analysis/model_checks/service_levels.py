@@ -8,7 +8,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, note, warning
-from remanso._internal.common.i18n import Phrase, clock
+from remanso._internal.common.i18n import Phrase, format_clock_time
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Limits
@@ -19,7 +19,7 @@ _PRESSURE_TOLERANCE_M = 0.05
 
 
 @dataclass(frozen=True)
-class Condition:
+class ServiceLevel:
     """A service level sums up pressures and velocities at one moment. Its lists of IDs start with the worst."""
 
     name: str
@@ -42,7 +42,9 @@ class Condition:
     slow_pipes: tuple[str, ...]
 
 
-def conditions(run: RunResults, limits: Limits, original_nodes: list[int] | None = None) -> tuple[Condition, ...]:
+def compute_service_levels(
+    run: RunResults, limits: Limits, original_nodes: list[int] | None = None
+) -> tuple[ServiceLevel, ...]:
     """Return the service at peak hour, at mean demand and at night, in that order.
 
     Args:
@@ -60,7 +62,7 @@ def conditions(run: RunResults, limits: Limits, original_nodes: list[int] | None
     return tuple(_service_at_step(run, name, step, limits, is_original) for name, step in steps.items())
 
 
-def served_nodes(run: RunResults) -> Mask:
+def mark_served_nodes(run: RunResults) -> Mask:
     """Mark the junctions that must have the minimum pressure: those with customers, or all if none has any."""
     has_customers = run.has_customers & run.network.is_surveyed
     return has_customers if has_customers.any() else run.network.nodes.is_junction
@@ -72,12 +74,12 @@ def _highest_first(values: Floats, among: Mask) -> list[int]:
     return [int(index) for index in order if among[index]]
 
 
-def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_original: Mask) -> Condition:
+def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_original: Mask) -> ServiceLevel:
     nodes, links = run.network.nodes, run.network.links
     pressure_m = run.pressure_m[step]
     velocity_ms = run.velocity_ms(step)
     is_counted = is_original & run.network.is_surveyed & run.supplied[step]
-    is_served = served_nodes(run) & run.supplied[step]
+    is_served = mark_served_nodes(run) & run.supplied[step]
     critical_node = _highest_first(-pressure_m, is_served if is_served.any() else nodes.is_junction)[0]
     highest_node = _highest_first(pressure_m, is_counted if is_counted.any() else nodes.is_junction)[0]
 
@@ -86,9 +88,9 @@ def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_o
     is_live_pipe = links.is_pipe & (run.status[step] != LinkStatus.CLOSED) & run.supplied[step, links.start]
     is_fast = is_live_pipe & (velocity_ms > limits.max_velocity_ms)
     is_slow = is_live_pipe & (velocity_ms < limits.min_velocity_ms)
-    return Condition(
+    return ServiceLevel(
         name=name,
-        time=clock(run.clock_s(step)),
+        time=format_clock_time(run.clock_s(step)),
         inflow_lps=float(run.total_use_m3s[step] + run.total_leak_m3s[step]) / LPS,
         mean_pressure_m=float(run.zone_pressure_m[step]),
         min_pressure_m=float(pressure_m[critical_node]),
@@ -96,14 +98,14 @@ def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_o
         max_pressure_m=float(pressure_m[highest_node]),
         highest_node=nodes.ids[highest_node],
         max_velocity_m_per_s=float(velocity_ms.max()),
-        low_pressure_nodes=nodes.named(_highest_first(-pressure_m, is_low)),
-        high_pressure_nodes=nodes.named(_highest_first(pressure_m, is_high)),
-        fast_pipes=links.named(_highest_first(velocity_ms, is_fast)),
-        slow_pipes=links.named(_highest_first(-velocity_ms, is_slow)),
+        low_pressure_nodes=nodes.select_ids(_highest_first(-pressure_m, is_low)),
+        high_pressure_nodes=nodes.select_ids(_highest_first(pressure_m, is_high)),
+        fast_pipes=links.select_ids(_highest_first(velocity_ms, is_fast)),
+        slow_pipes=links.select_ids(_highest_first(-velocity_ms, is_slow)),
     )
 
 
-def service_problems(moments: tuple[Condition, ...], limits: Limits) -> list[Finding]:
+def check_service_limits(moments: tuple[ServiceLevel, ...], limits: Limits) -> list[Finding]:
     """Return a finding for each limit of pressure or velocity that is broken at each of these moments."""
     findings = []
     for moment in moments:

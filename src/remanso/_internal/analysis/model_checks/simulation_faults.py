@@ -6,10 +6,10 @@ import numpy as np
 
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, error, note, warning
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
-from remanso._internal.hydraulics.run_results import Ending, RunResults
-from remanso._internal.hydraulics.valve_states import contradicted_valves
+from remanso._internal.hydraulics.run_results import RunEnding, RunResults
+from remanso._internal.hydraulics.valve_states import find_inconsistent_valves
 from remanso._internal.network.model import LinkKind, LinkStatus
 
 _RECENT_STEPS = 200
@@ -27,7 +27,7 @@ _NEGATIVE_BELOW_M = -0.01
 _ABSURD_PRESSURE_M = 400
 
 
-def run_faults(run: RunResults) -> list[Finding]:
+def find_simulation_faults(run: RunResults) -> list[Finding]:
     """Return the faults of a run. If the run failed, the reason for that is the only finding."""
     if failure := _explain_failure(run):
         return [failure]
@@ -36,9 +36,9 @@ def run_faults(run: RunResults) -> list[Finding]:
 
 def _explain_failure(run: RunResults) -> Finding | None:
     """Return the error that says why the run was cut short or did not converge, or None if it is sound."""
-    if run.ending in (Ending.TOO_MANY_STEPS, Ending.TOO_SLOW):
+    if run.ending in (RunEnding.TOO_MANY_STEPS, RunEnding.TOO_SLOW):
         return _explain_unfinished_run(run)
-    if run.is_sound:
+    if run.is_complete_and_balanced:
         return None
     unbalanced_steps = np.flatnonzero(run.warning == UNBALANCED)
     step = int(unbalanced_steps[0]) if len(unbalanced_steps) else len(run.time_s) - 1
@@ -46,22 +46,22 @@ def _explain_failure(run: RunResults) -> Finding | None:
     if not len(likely_links):
         fastest_first = np.argsort(-np.nan_to_num(run.velocity_ms(step)), kind="stable")
         likely_links = fastest_first[:_FASTEST_LINKS_NAMED]
-    return error("not-converged", run.network.links.named(likely_links), time=clock(run.time_s[step]))
+    return error("not-converged", run.network.links.select_ids(likely_links), time=format_clock_time(run.time_s[step]))
 
 
 def _explain_unfinished_run(run: RunResults) -> Finding:
     """Return the error for a run that took too long, naming the tanks or links that chatter if there are any."""
     nodes, links = run.network.nodes, run.network.links
     step_count = len(run.time_s)
-    time = clock(run.time_s[-1])
+    time = format_clock_time(run.time_s[-1])
     switching = _switching_links(run, step_count - 1, steps_back=_RECENT_STEPS, min_switches=_CHATTER_SWITCHES)
     switching_ends = np.concatenate([links.start[switching], links.end[switching]])
     tanks_beside = np.intersect1d(switching_ends, nodes.tanks)
     tanks = np.union1d(tanks_beside, _tanks_chattering_at_a_limit(run))
     if len(tanks):
-        return error("tanks-chatter", nodes.named(tanks), steps=step_count, time=time)
+        return error("tanks-chatter", nodes.select_ids(tanks), steps=step_count, time=time)
     code = "links-chatter" if len(switching) else "run-too-slow"
-    return error(code, links.named(switching), steps=step_count, time=time)
+    return error(code, links.select_ids(switching), steps=step_count, time=time)
 
 
 def _switching_links(run: RunResults, step: int, steps_back: int, min_switches: int) -> Ints:
@@ -87,15 +87,15 @@ def _check_interruptions(run: RunResults) -> list[Finding]:
         return []
     nodes, links = run.network.nodes, run.network.links
     first_step = int(run.cut_off.any(axis=1).argmax())
-    customers = nodes.named(np.flatnonzero(run.cut_off.any(axis=0)))
-    time = clock(run.time_s[first_step])
-    dry_tanks = run.dry_tanks(first_step)
+    customers = nodes.select_ids(np.flatnonzero(run.cut_off.any(axis=0)))
+    time = format_clock_time(run.time_s[first_step])
+    dry_tanks = run.empty_tanks(first_step)
     if len(dry_tanks):
-        return [error("tank-runs-dry", customers, tanks=nodes.named(dry_tanks), time=time)]
+        return [error("tank-runs-dry", customers, tanks=nodes.select_ids(dry_tanks), time=time)]
     is_supplied = run.supplied[first_step]
     is_on_boundary = is_supplied[links.start] != is_supplied[links.end]
     blocks_supply = is_on_boundary & (run.status[first_step] == LinkStatus.CLOSED)
-    return [error("supply-interrupted", customers, links=links.named(blocks_supply), time=time)]
+    return [error("supply-interrupted", customers, links=links.select_ids(blocks_supply), time=time)]
 
 
 def _check_link_states(run: RunResults) -> list[Finding]:
@@ -109,10 +109,10 @@ def _check_link_states(run: RunResults) -> list[Finding]:
         steps = np.flatnonzero(run.warning == epanet_code)
         if len(steps):
             link_ids = _links_behind_warning(run, epanet_code)
-            findings.append(warning(finding_code, link_ids, time=clock(run.time_s[steps[0]])))
-    valves = contradicted_valves(run)
+            findings.append(warning(finding_code, link_ids, time=format_clock_time(run.time_s[steps[0]])))
+    valves = find_inconsistent_valves(run)
     if len(valves):
-        findings.append(warning("valve-contradiction", run.network.links.named(valves)))
+        findings.append(warning("valve-contradiction", run.network.links.select_ids(valves)))
     return findings
 
 
@@ -131,7 +131,7 @@ def _links_behind_warning(run: RunResults, epanet_code: int) -> tuple[str, ...]:
         is_possible = (links.kind != LinkKind.PIPE) & ~links.always_closed
         has_just_switched = run.status[step] != run.status[max(step - 1, 0)]
         is_likely = is_possible & has_just_switched
-    return links.named(np.flatnonzero(is_likely if is_likely.any() else is_possible))
+    return links.select_ids(np.flatnonzero(is_likely if is_likely.any() else is_possible))
 
 
 def _check_pressures(run: RunResults) -> list[Finding]:
@@ -150,9 +150,11 @@ def _check_pressures(run: RunResults) -> list[Finding]:
         if negative:
             worst_node = negative[0]
             worst_step = int(pressure_m[:, worst_node].argmin())
-            time = clock(run.clock_s(worst_step))
-            findings.append(make_finding(code, network.nodes.named(negative), pressure=lowest_m[worst_node], time=time))
+            time = format_clock_time(run.clock_s(worst_step))
+            findings.append(
+                make_finding(code, network.nodes.select_ids(negative), pressure=lowest_m[worst_node], time=time)
+            )
     is_absurd = highest_m > _ABSURD_PRESSURE_M
     if is_absurd.any():
-        findings.append(warning("absurd-pressure", network.nodes.named(is_absurd), pressure=highest_m.max()))
+        findings.append(warning("absurd-pressure", network.nodes.select_ids(is_absurd), pressure=highest_m.max()))
     return findings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.common.arrays import Mask
-from remanso._internal.common.findings import Finding, InputError, Severity, error, in_file, note, warning
+from remanso._internal.common.findings import Finding, InputError, Severity, attribute_to_file, error, note, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, NodeKind
@@ -19,7 +19,7 @@ _ROUGHNESS_RANGES = {"H-W": (10, np.inf), "D-W": (0, 60), "C-M": (0, 1)}
 """A roughness outside the range of the model's head loss formula was probably meant for another formula."""
 
 
-def structural_faults(network: Network) -> list[Finding]:
+def find_structural_faults(network: Network) -> list[Finding]:
     """Return the faults in a model's connectivity, elevations, demand, pipes and controls."""
     return [
         *_check_connectivity(network),
@@ -36,7 +36,7 @@ def stop_on_errors(findings: list[Finding], network: Network, context: list[Find
     """
     errors = [finding for finding in findings if finding.severity is Severity.ERROR]
     if errors:
-        raise InputError(*in_file(errors, network.inp.name), *(context or []))
+        raise InputError(*attribute_to_file(errors, network.inp.name), *(context or []))
 
 
 def _finding_by_demand_share(network: Network, code: str, is_affected: Mask, **values: Any) -> Finding:
@@ -45,26 +45,28 @@ def _finding_by_demand_share(network: Network, code: str, is_affected: Mask, **v
     affected_m3s = demand_m3s[is_affected].sum()
     share = affected_m3s / demand_m3s.sum() if demand_m3s.any() else 0.0
     make_finding = error if share > _TOLERABLE_DEMAND_SHARE else warning
-    return make_finding(code, network.nodes.named(is_affected), flow=affected_m3s / LPS, share=100 * share, **values)
+    return make_finding(
+        code, network.nodes.select_ids(is_affected), flow=affected_m3s / LPS, share=100 * share, **values
+    )
 
 
 def _check_connectivity(network: Network) -> list[Finding]:
     """Report the nodes that no link joins to the working network, and those that closed links cut off."""
     findings = []
-    is_on_island = connectivity.islands(network)
+    is_on_island = connectivity.find_island_nodes(network)
     if is_on_island.any():
         findings.append(_finding_by_demand_share(network, "islands", is_on_island))
 
-    is_closed_off = connectivity.closed_off(network)
+    is_closed_off = connectivity.find_closed_off_nodes(network)
     with_demand = is_closed_off & (network.base_demand_m3s > 0)
     if with_demand.any():
-        components = connectivity.components(network, ~network.links.always_closed)
-        blocking_links = connectivity.boundary(network, np.isin(components, components[with_demand]))
-        link_ids = network.links.named(blocking_links)
+        components = connectivity.label_connected_nodes(network, ~network.links.always_closed)
+        blocking_links = connectivity.find_boundary_links(network, np.isin(components, components[with_demand]))
+        link_ids = network.links.select_ids(blocking_links)
         findings.append(_finding_by_demand_share(network, "closed-off", with_demand, links=link_ids))
     without_demand = is_closed_off & ~with_demand
     if without_demand.any():
-        findings.append(note("closed-off-idle", network.nodes.named(without_demand)))
+        findings.append(note("closed-off-idle", network.nodes.select_ids(without_demand)))
     return findings
 
 
@@ -74,7 +76,7 @@ def _check_elevations(network: Network) -> list[Finding]:
         return [_finding_by_demand_share(network, "placeholder-elevation", network.has_placeholder_elevation)]
     elevation_m = network.nodes.elevation_m[network.nodes.is_junction]
     if len(elevation_m) > 2 and not elevation_m.any():
-        return [warning("no-elevations", network.nodes.named(network.nodes.is_junction))]
+        return [warning("no-elevations", network.nodes.select_ids(network.nodes.is_junction))]
     return []
 
 
@@ -87,11 +89,13 @@ def _check_demand_and_pipes(network: Network) -> list[Finding]:
     is_open_pipe = links.is_pipe & ~links.always_closed
     is_narrow = is_open_pipe & (links.diameter_m < _NARROWEST_MAIN_M)
     if is_narrow.any():
-        findings.append(warning("narrow-pipes", links.named(is_narrow)))
-    low, high = _ROUGHNESS_RANGES[network.formula]
+        findings.append(warning("narrow-pipes", links.select_ids(is_narrow)))
+    low, high = _ROUGHNESS_RANGES[network.head_loss_formula]
     has_odd_roughness = is_open_pipe & ((links.roughness < low) | (links.roughness > high))
     if has_odd_roughness.any():
-        findings.append(warning("roughness-unlike", links.named(has_odd_roughness), formula=network.formula))
+        findings.append(
+            warning("roughness-unlike", links.select_ids(has_odd_roughness), formula=network.head_loss_formula)
+        )
     return findings
 
 
@@ -104,6 +108,6 @@ def _check_controls_on_reservoirs(network: Network) -> list[Finding]:
     for line in inp.rows("CONTROLS"):
         # A level control reads: LINK link_id status IF NODE node_id ABOVE|BELOW level
         if len(line.tokens) > 7 and line.tokens[5] in reservoir_ids:
-            link_id = inp.show(line.tokens[1])
+            link_id = inp.decode(line.tokens[1])
             findings.append(warning("control-on-reservoir", [link_id], file=inp.name, line=line.number))
     return findings

@@ -13,7 +13,7 @@ _SAME_PRESSURE_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class GradeLineProfile:
     """A profile holds the ground and the grade lines from a source down to a node, when its pressure is lowest."""
 
     nodes: Ints
@@ -29,7 +29,7 @@ class Profile:
     head_after_m: Floats
 
 
-def profile_to(node: int, baseline: RunResults, proposal: RunResults) -> Profile:
+def trace_grade_line(node: int, baseline: RunResults, proposal: RunResults) -> GradeLineProfile:
     """Return the grade lines to a node without the plan and with it. `node` is numbered as in the proposal."""
     network = proposal.network
     pressure_m = proposal.pressure_m[:, node]
@@ -42,7 +42,7 @@ def profile_to(node: int, baseline: RunResults, proposal: RunResults) -> Profile
     baseline_nodes = np.array([baseline_index.get(network.nodes.raw_id(path_node), -1) for path_node in nodes])
     baseline_step = baseline.step_at(proposal.time_s[step])
     head_before_m = baseline.head_m(baseline_nodes)[baseline_step]
-    return Profile(
+    return GradeLineProfile(
         nodes=nodes,
         links=links,
         step=step,

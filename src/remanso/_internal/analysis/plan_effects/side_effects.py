@@ -8,12 +8,12 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
+from remanso._internal.hydraulics.repeated_period import lowest_pressure_in_a_week_m
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
-from remanso._internal.hydraulics.source_tracing import fed_by
-from remanso._internal.hydraulics.water_age import water_age
-from remanso._internal.network.connectivity import pressure_zones
+from remanso._internal.hydraulics.source_tracing import find_nodes_fed_by_valve
+from remanso._internal.hydraulics.water_age import simulate_water_age
+from remanso._internal.network.connectivity import label_pressure_zones
 from remanso._internal.network.model import Network
 from remanso._internal.network.plan import WIDE_OPEN_M, Plan, PlannedNetwork, apply_plan
 
@@ -52,11 +52,11 @@ class OpenFailure:
     """The junction that has the highest pressure in the failure."""
 
 
-def age_of_supply(run: RunResults) -> WaterAge | None:
+def summarise_water_age(run: RunResults) -> WaterAge | None:
     """Return the age of the water that customers draw, or None if there are none or the age cannot be simulated."""
     if not run.has_customers.any():
         return None
-    ages = water_age(run.network)
+    ages = simulate_water_age(run.network)
     if ages is None:
         return None
     oldest_node = int(np.where(run.has_customers, ages.hours.round(1), -1).argmax())
@@ -70,7 +70,7 @@ def age_of_supply(run: RunResults) -> WaterAge | None:
     )
 
 
-def later_shortfalls(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[Finding]:
+def check_later_days(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[Finding]:
     """Warn of customers whom the plan leaves below their minimum pressure, `floor_m`, in a week's run.
 
     A plan is checked over the model's own period, but tanks and pumps cycle differently on the days that follow.
@@ -80,14 +80,14 @@ def later_shortfalls(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[
     # A flow-modulated valve would not repeat the first day's settings.
     timed = {link: programme for link, programme in plan.programmes.items() if not programme.curve}
     planned = apply_plan(baseline.network, replace(plan, programmes=timed))
-    planned_lowest_m = lowest_in_a_week_m(planned.network)
+    planned_lowest_m = lowest_pressure_in_a_week_m(planned.network)
     if planned_lowest_m is None:
         return []
-    after_m = planned_lowest_m[planned.node_of]
+    after_m = planned_lowest_m[planned.node_positions]
     is_short = baseline.has_customers & (after_m < floor_m - _NOTABLE_M)
     if not is_short.any():
         return []
-    before_m = lowest_in_a_week_m(baseline.network)
+    before_m = lowest_pressure_in_a_week_m(baseline.network)
     if before_m is None:
         return []
     worsened = np.flatnonzero(is_short & (after_m < before_m - _NOTABLE_M))
@@ -95,16 +95,16 @@ def later_shortfalls(baseline: RunResults, plan: Plan, floor_m: Floats) -> list[
         return []
     worst_first = worsened[np.argsort(after_m[worsened].round(2), kind="stable")]
     lowest_m = max(after_m[worsened].min(), 0)
-    return [warning("short-on-later-days", baseline.network.nodes.named(worst_first), lowest=lowest_m)]
+    return [warning("short-on-later-days", baseline.network.nodes.select_ids(worst_first), lowest=lowest_m)]
 
 
-def new_dead_ends(network: Network, plan: Plan) -> tuple[str, ...]:
+def find_new_dead_ends(network: Network, plan: Plan) -> tuple[str, ...]:
     """Return the IDs of the junctions that the plan's closures turn into dead ends."""
     is_open = ~network.links.always_closed
     links_before = _count_links_at_nodes(network, is_open)
     is_open[list(plan.closures)] = False
     links_after = _count_links_at_nodes(network, is_open)
-    return network.nodes.named(network.nodes.is_junction & (links_before > 1) & (links_after == 1))
+    return network.nodes.select_ids(network.nodes.is_junction & (links_before > 1) & (links_after == 1))
 
 
 def _count_links_at_nodes(network: Network, is_open: Mask) -> Ints:
@@ -112,7 +112,7 @@ def _count_links_at_nodes(network: Network, is_open: Mask) -> Ints:
     return np.bincount(ends, minlength=len(network.nodes))
 
 
-def open_failure(
+def simulate_open_failure(
     baseline: RunResults, plan: Plan, planned: PlannedNetwork, run: RunResults, site_index: int
 ) -> OpenFailure:
     """Simulate the plan with one new PRV station wide open and every other at work.
@@ -131,18 +131,18 @@ def open_failure(
     failed_plan = replace(plan, settings_m={**plan.settings_m, link: WIDE_OPEN_M}, programmes=other_programmes)
     failed_run = simulate(apply_plan(network, failed_plan).network)
 
-    is_affected = fed_by(run, valve)
-    zones = pressure_zones(planned.network)
-    if failed_run.is_sound:
+    is_affected = find_nodes_fed_by_valve(run, valve)
+    zones = label_pressure_zones(planned.network)
+    if failed_run.is_complete_and_balanced:
         rises = failed_run.pressure_m.max(axis=0) > run.pressure_m.max(axis=0) + _NOTABLE_M
         outlet_zone = zones[planned.network.links.end[valve]]
         is_affected |= rises & (zones == outlet_zone)
-    baseline_nodes = np.flatnonzero(is_affected[planned.node_of] & network.is_surveyed)
-    planned_nodes = np.array(planned.node_of)[baseline_nodes]
+    baseline_nodes = np.flatnonzero(is_affected[planned.node_positions] & network.is_surveyed)
+    planned_nodes = np.array(planned.node_positions)[baseline_nodes]
 
     failed_m = None
     worst_node_id = None
-    if failed_run.is_sound and len(baseline_nodes):
+    if failed_run.is_complete_and_balanced and len(baseline_nodes):
         highest_m = failed_run.pressure_m[:, planned_nodes].max(axis=0)
         failed_m = float(highest_m.max())
         worst_node_id = network.nodes.ids[baseline_nodes[highest_m.round(2).argmax()]]

@@ -12,7 +12,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.hydraulics.run_results import RunResults, shares
+from remanso._internal.hydraulics.run_results import RunResults, supply_shares
 from remanso._internal.network.model import NodeKind
 
 _NOTABLE_SHARE = 0.02
@@ -35,13 +35,13 @@ class SourceShare:
     proposal_percent: float
 
 
-def source_shares(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> tuple[SourceShare, ...]:
+def compare_source_shares(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> tuple[SourceShare, ...]:
     """Return each source's daily volume and share of the supply, without the plan and with it."""
     nodes = baseline.network.nodes
     before = _supplied_m3_per_day(baseline, nodes.sources)
     after = _supplied_m3_per_day(proposal, np.array(node_of)[nodes.sources])
-    rows = np.array([before, after, 100 * shares(before), 100 * shares(after)]).T.tolist()
-    source_ids = nodes.named(nodes.sources)
+    rows = np.array([before, after, 100 * supply_shares(before), 100 * supply_shares(after)]).T.tolist()
+    source_ids = nodes.select_ids(nodes.sources)
     return tuple(SourceShare(source_id, *row) for source_id, row in zip(source_ids, rows, strict=True))
 
 
@@ -49,20 +49,20 @@ def _supplied_m3_per_day(run: RunResults, sources: Ints) -> Floats:
     return -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
 
 
-def overdrawn_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
+def check_overdrawn_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
     """Warn of sources that must supply more with the plan. EPANET's reservoirs never run short, but real ones do."""
     if NodeKind.RESERVOIR not in baseline.network.nodes.kind:
         return []
     notable_m3_per_day = _NOTABLE_SHARE * (baseline.use_m3_per_day + baseline.leakage_m3_per_day)
     findings = []
-    for source in source_shares(baseline, proposal, node_of):
+    for source in compare_source_shares(baseline, proposal, node_of):
         before, after = source.today_m3_per_day, source.proposal_m3_per_day
         if after - before > notable_m3_per_day:
             findings.append(warning("source-works-harder", [source.id], before=before, after=after))
     return findings
 
 
-def idled_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
+def check_idled_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]) -> list[Finding]:
     """Warn of tanks and reservoirs that are in use today, and whose water stands still with the plan."""
     nodes = baseline.network.nodes
     before_m3s = baseline.weight @ np.abs(baseline.outflow_m3s)
@@ -71,4 +71,4 @@ def idled_sources(baseline: RunResults, proposal: RunResults, node_of: list[int]
     is_idled = ~nodes.is_junction & is_in_use & (after_m3s[node_of] < _IDLE_SHARE * before_m3s)
     if not is_idled.any():
         return []
-    return [warning("source-idle", nodes.named(is_idled))]
+    return [warning("source-idle", nodes.select_ids(is_idled))]

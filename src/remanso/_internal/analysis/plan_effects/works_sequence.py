@@ -58,7 +58,7 @@ class _Task(NamedTuple):
     link: int
 
 
-def sequence(
+def sequence_works(
     baseline: RunResults,
     plan: Plan,
     planned: PlannedNetwork,
@@ -81,7 +81,7 @@ def sequence(
     """
     network = baseline.network
     peak_step = baseline.peak_step
-    final = plan.held_at(int(baseline.time_s[peak_step]), network.times.clock_start_s)
+    final = plan.with_settings_at_time(int(baseline.time_s[peak_step]), network.times.clock_start_s)
     sites = {site.link: site for site in plan.sites}
     fittings = [_Task("meter", link) for link in sorted(plan.metered)]
     fittings += [_Task("gate", link) for link in sorted(plan.closures) if not has_gate[link]]
@@ -92,9 +92,9 @@ def sequence(
 
     def state_after(state: Plan, task: _Task) -> Plan:
         if task.action == "install":
-            return state.changed(add={sites[task.link]: WIDE_OPEN_M})
+            return state.with_changes(add={sites[task.link]: WIDE_OPEN_M})
         if task.action == "close":
-            return state.changed(close=[task.link])
+            return state.with_changes(close=[task.link])
         return state.with_settings({**state.settings_m, task.link: final.settings_m[task.link]})
 
     with SnapshotSolver(baseline, dict(zip(sites, open_kv_m3h_bar, strict=True))) as solver:
@@ -156,8 +156,8 @@ def _with_pressure_check(
 def _digging_step(baseline: RunResults, solver: SnapshotSolver, floor_m: Floats, task: _Task) -> WorksStep:
     """Return the step for a task that cuts a pipe, with the customers who lose water or pressure meanwhile."""
     links = baseline.network.links
-    walks = connectivity.Walks.of_water(baseline.network)
-    is_dry = baseline.has_customers & walks.reached() & ~walks.reached([task.link], [task.link])
+    walks = connectivity.ReachabilitySearch.from_sources(baseline.network)
+    is_dry = baseline.has_customers & walks.find_reachable() & ~walks.find_reachable([task.link], [task.link])
     dry_m3s = float(baseline.weight @ baseline.use_m3s @ is_dry)
     step = WorksStep(task.action, links.ids[task.link], dry_junctions=int(is_dry.sum()), dry_lps=dry_m3s / LPS)
 
@@ -177,9 +177,9 @@ def _solve_with_link_cut(solver: SnapshotSolver, links: Links, link: int, loads:
     if links.kind[link] != LinkKind.CHECK_PIPE:
         return None
     # EPANET will not close a pipe that has a check valve.
-    solver.resize({link: _CHOKED_DIAMETER_M})
+    solver.resize_pipes({link: _CHOKED_DIAMETER_M})
     solved = solver.solve(Plan(), loads)
-    solver.resize({link: float(links.diameter_m[link])})
+    solver.resize_pipes({link: float(links.diameter_m[link])})
     return solved
 
 
@@ -189,12 +189,12 @@ def _close_and_set_tasks(baseline: RunResults, plan: Plan, planned: PlannedNetwo
     Closures that border no PRV's zone come first.
     """
     links = baseline.network.links
-    planned_zones = connectivity.pressure_zones(planned.network)
-    zones = planned_zones[planned.node_of]
+    planned_zones = connectivity.label_pressure_zones(planned.network)
+    zones = planned_zones[planned.node_positions]
     outlet_head_m = {}
     outlet_zone = {}
     for prv, setting_m in plan.settings_m.items():
-        outlet = int(planned.network.links.end[planned.prv_of(plan, prv)])
+        outlet = int(planned.network.links.end[planned.find_prv(plan, prv)])
         outlet_head_m[prv] = setting_m + planned.network.nodes.elevation_m[outlet]
         outlet_zone[prv] = planned_zones[outlet]
 

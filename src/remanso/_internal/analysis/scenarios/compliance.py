@@ -8,10 +8,10 @@ from itertools import compress
 
 import numpy as np
 
+from remanso._internal.analysis.scenarios.design_load_cases import DesignLoadCases, PlanningHorizon
 from remanso._internal.analysis.scenarios.fire_flow import PRESSURE_TOLERANCE_M, FireFlowSolver
-from remanso._internal.analysis.scenarios.load_cases import DesignLoadCases, Horizon
 from remanso._internal.common.arrays import Floats
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.study_options import Limits
@@ -26,7 +26,7 @@ _UNSOLVED_M = -1e3
 
 
 @dataclass(frozen=True)
-class Service:
+class ScenarioService:
     """A scenario's service holds its extreme pressures and velocity, and the elements beyond their limits, worst first.
 
     In a fire, the minimum pressure is that of a hydrant while it flows, and the low-pressure nodes are the hydrants
@@ -45,7 +45,7 @@ class Service:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class DesignScenario:
     """A design scenario compares the service at one load, without the plan and with it.
 
     To check it in EPANET, set its Demand Multiplier and read the network at its time.
@@ -57,8 +57,8 @@ class Scenario:
     time: str
     """The time since the start of the run."""
     demand_multiplier: float
-    before: Service
-    after: Service
+    before: ScenarioService
+    after: ScenarioService
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class FireService:
 
 
 @dataclass(frozen=True)
-class Hydrant:
+class HydrantCheck:
     """A hydrant check compares a fire at one node, without the plan and with it."""
 
     node: str
@@ -84,14 +84,14 @@ class Hydrant:
     after: FireService
 
 
-def compliance(
+def check_design_scenarios(
     load_cases: DesignLoadCases,
     before: FireFlowSolver,
     after: FireFlowSolver,
     after_with_valve_losses: FireFlowSolver,
     limits: Limits,
     cores: int,
-) -> tuple[tuple[Scenario, ...], tuple[Hydrant, ...]]:
+) -> tuple[tuple[DesignScenario, ...], tuple[HydrantCheck, ...]]:
     """Check peak hour, fire and night in each year, and return the scenarios and the checks of the hydrants.
 
     Args:
@@ -103,15 +103,19 @@ def compliance(
         cores: The most threads to use.
     """
     baseline = before.run
-    model_multiplier = field_parsing.option(baseline.network.inp, 1.0, "DEMAND", "MULT")
+    model_multiplier = field_parsing.read_numeric_option(baseline.network.inp, 1.0, "DEMAND", "MULT")
 
-    def scenario(name: str, horizon: Horizon, load: LoadCase, without_plan: Service, with_plan: Service) -> Scenario:
-        time = clock(baseline.time_s[load.step])
-        return Scenario(name, horizon.is_future, time, model_multiplier * load.demand_factor, without_plan, with_plan)
+    def scenario(
+        name: str, horizon: PlanningHorizon, load: LoadCase, without_plan: ScenarioService, with_plan: ScenarioService
+    ) -> DesignScenario:
+        time = format_clock_time(baseline.time_s[load.step])
+        return DesignScenario(
+            name, horizon.is_design_year, time, model_multiplier * load.demand_factor, without_plan, with_plan
+        )
 
     scenarios = []
     all_hydrants = []
-    rated_count = _CHOSEN_SITES_RATED if load_cases.are_places_chosen else _HYDRANTS_RATED
+    rated_count = _CHOSEN_SITES_RATED if load_cases.are_sites_chosen else _HYDRANTS_RATED
     for horizon in load_cases.horizons:
         hydrants = _check_hydrants(horizon, before, after, after_with_valve_losses, rated_count, cores)
         all_hydrants += hydrants
@@ -129,27 +133,27 @@ def compliance(
     return tuple(scenarios), tuple(all_hydrants)
 
 
-def lost_elsewhere(
+def find_newly_failing_fire_sites(
     load_cases: DesignLoadCases, before: FireFlowSolver, after: FireFlowSolver, cores: int
 ) -> tuple[str, ...]:
     """Return the IDs of the unchosen fire sites that withstand a fire today but not with the plan, worst first."""
-    after.map_in_threads(after.fire_pressures, load_cases.elsewhere, cores)  # This fills the solver's cache.
-    failing = [fire for fire in load_cases.elsewhere if not after.withstands(fire)]
+    after.map_in_threads(after.fire_pressures, load_cases.unchosen_fires, cores)  # This fills the solver's cache.
+    failing = [fire for fire in load_cases.unchosen_fires if not after.withstands(fire)]
     failing = _sort_worst_first(failing, after)
     is_withstood_today = before.map_in_threads(before.withstands, failing, cores)
     newly_failing = compress(failing, is_withstood_today)
-    return before.run.network.nodes.named([fire.hydrant or 0 for fire in newly_failing])
+    return before.run.network.nodes.select_ids([fire.hydrant or 0 for fire in newly_failing])
 
 
 def _sort_worst_first(fires: Iterable[LoadCase], solver: FireFlowSolver) -> list[LoadCase]:
     return sorted(fires, key=lambda fire: round(solver.fire_pressures(fire).spare_m, 2))
 
 
-def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool) -> Service:
+def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_peak: bool) -> ScenarioService:
     """Check pressures and velocities against their limits in a load case that has no fire."""
     solved = solver.solve(load)
     if solved is None:
-        return Service(complies=False)
+        return ScenarioService(complies=False)
     run = solver.run
     nodes, links = run.network.nodes, run.network.links
     is_counted = solver.is_checked & run.supplied[solver.renumber(load).step]
@@ -160,11 +164,11 @@ def _check_service(solver: FireFlowSolver, load: LoadCase, limits: Limits, is_pe
     counted_pressure_m = np.where(is_counted, solved.pressure_m[0], -np.inf)
     velocity_ms = np.abs(solved.flow_m3s[0]) / links.area_m2
 
-    low_nodes = nodes.named(_indices_above(-served_pressure_m, PRESSURE_TOLERANCE_M - limits.min_pressure_m))
-    high_nodes = nodes.named(_indices_above(counted_pressure_m, limits.max_pressure_m + PRESSURE_TOLERANCE_M))
-    fast_pipes = links.named(_indices_above(velocity_ms, limits.max_velocity_ms))
+    low_nodes = nodes.select_ids(_indices_above(-served_pressure_m, PRESSURE_TOLERANCE_M - limits.min_pressure_m))
+    high_nodes = nodes.select_ids(_indices_above(counted_pressure_m, limits.max_pressure_m + PRESSURE_TOLERANCE_M))
+    fast_pipes = links.select_ids(_indices_above(velocity_ms, limits.max_velocity_ms))
     above_limit = fast_pipes if is_peak else high_nodes
-    return Service(
+    return ScenarioService(
         complies=not low_nodes and not above_limit,
         min_pressure_m=float(served_pressure_m.min()),
         critical_node=nodes.ids[int(served_pressure_m.round(3).argmin())],
@@ -183,13 +187,13 @@ def _indices_above(values: Floats, limit: float) -> list[int]:
 
 
 def _check_hydrants(
-    horizon: Horizon,
+    horizon: PlanningHorizon,
     before: FireFlowSolver,
     after: FireFlowSolver,
     after_with_valve_losses: FireFlowSolver,
     rated_count: int,
     cores: int,
-) -> list[Hydrant]:
+) -> list[HydrantCheck]:
     """Check each fire of a year, from the worst with the plan. The first `rated_count` get their available flow."""
     nodes = before.run.network.nodes
     for solver in (before, after):
@@ -199,10 +203,10 @@ def _check_hydrants(
     available_before_lps = _available_flows_lps(before, rated, cores)
     available_after_lps = _available_flows_lps(after_with_valve_losses, rated, cores)
     return [
-        Hydrant(
+        HydrantCheck(
             node=nodes.ids[fire.hydrant or 0],
-            is_design_year=horizon.is_future,
-            other_fires=nodes.named(fire.also),
+            is_design_year=horizon.is_design_year,
+            other_fires=nodes.select_ids(fire.also),
             before=_fire_service(before, fire, available_before_lps.get(fire)),
             after=_fire_service(after, fire, available_after_lps.get(fire)),
         )
@@ -221,12 +225,12 @@ def _fire_service(solver: FireFlowSolver, fire: LoadCase, available_lps: float |
     return FireService(solver.withstands(fire), pressure_m, available_lps)
 
 
-def _summarise_fires(services: dict[str, FireService]) -> Service:
+def _summarise_fires(services: dict[str, FireService]) -> ScenarioService:
     """Sum up the fires at all the hydrants, which are given by ID, as the service of one scenario."""
     worst_first = sorted(services, key=lambda node: round(services[node].pressure_m or _UNSOLVED_M, 2))
     worst_node = worst_first[0]
     failing = tuple(node for node in worst_first if not services[node].complies)
-    return Service(
+    return ScenarioService(
         complies=not failing,
         min_pressure_m=services[worst_node].pressure_m,
         critical_node=worst_node,

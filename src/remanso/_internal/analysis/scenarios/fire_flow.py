@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
+from remanso._internal.hydraulics.snapshot_solver import MAX_CACHED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Plan
 
 PRESSURE_TOLERANCE_M = 0.05
@@ -83,7 +83,7 @@ class FireFlowSolver:
         self.fire_pressures = cache(self._fire_pressures)
 
     @classmethod
-    def today(cls, baseline: RunResults, fire_pressure_m: float, solved_m: Mapping[LoadCase, Floats]) -> Self:
+    def for_baseline(cls, baseline: RunResults, fire_pressure_m: float, solved_m: Mapping[LoadCase, Floats]) -> Self:
         """Open a solver on the network without a plan. `solved_m` holds the pressures of fires already solved."""
         solver = cls(baseline, baseline, list(range(len(baseline.network.nodes))), fire_pressure_m)
         solver.solved_m.update(solved_m)
@@ -146,7 +146,7 @@ class FireFlowSolver:
             if solved is None:
                 return FirePressures(np.nan, _UNSOLVED_M)
             pressure_m = solved.pressure_m[0]
-            has_room = len(self.solved_m) * len(pressure_m) < REMEMBERED_PRESSURES
+            has_room = len(self.solved_m) * len(pressure_m) < MAX_CACHED_PRESSURES
             if load.also_m3s is None and has_room:
                 self.solved_m[load] = pressure_m
         is_at_risk = self.pressures_without_fire_m(load.step, load.demand_factor) > AT_RISK_ABOVE_M

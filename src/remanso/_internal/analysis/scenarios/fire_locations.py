@@ -13,9 +13,9 @@ from remanso._internal.formulas.friction import friction_slope
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.safety_limits import SafetyLimits
 from remanso._internal.network.model import LinkStatus, Network
-from remanso._internal.network.sparse_graph import adjacency
+from remanso._internal.network.sparse_graph import adjacency_matrix
 
-_AREAS = 40
+_AREA_COUNT = 40
 _ELEVATION_WEIGHT = 25
 """A metre of height separates two junctions as much as this many metres of pipe, since zones follow the contours."""
 _UNREACHABLE_M = 1e9
@@ -25,7 +25,7 @@ _TYPICAL_HAZEN_WILLIAMS_C = 130.0
 def _pipe_distances(network: Network, targets: Ints | list[int]) -> Callable[[int], Floats]:
     """Return a function that gives the metres of pipe from a node to each target, and a huge figure if none lead."""
     links = network.links
-    graph = adjacency(len(network.nodes), links.start, links.end, links.length_m + 0.01)
+    graph = adjacency_matrix(len(network.nodes), links.start, links.end, links.length_m + 0.01)
 
     @cache
     def distances_m(node: int) -> Floats:
@@ -119,7 +119,7 @@ def _easiest_path_loss_m(network: Network, is_open: Mask, flow_m3s: float) -> Fl
     velocity_ms = flow_m3s / links.area_m2
     slope = friction_slope("H-W", roughness, np.maximum(links.diameter_m, 1e-3), velocity_ms)
     link_loss_m = slope * links.length_m + 1e-6
-    graph = adjacency(len(nodes), links.start[is_open], links.end[is_open], link_loss_m[is_open])
+    graph = adjacency_matrix(len(nodes), links.start[is_open], links.end[is_open], link_loss_m[is_open])
     loss_m: Floats = dijkstra(graph, directed=False, indices=np.flatnonzero(~nodes.is_junction), min_only=True)
     return loss_m
 
@@ -134,7 +134,7 @@ def _split_into_areas(network: Network, sites: Ints, first_centre: int) -> Ints:
     area_of_site = np.zeros(len(sites), dtype=int)
     to_nearest_centre_m = np.full(len(sites), np.inf)
     centre = first_centre
-    for area in range(min(_AREAS, len(sites))):
+    for area in range(min(_AREA_COUNT, len(sites))):
         weighted_height_m = _ELEVATION_WEIGHT * np.abs(elevation_m - elevation_m[centre])
         to_centre_m = (distances_m(sites[centre]) + weighted_height_m).round(1)
         area_of_site = np.where(to_centre_m < to_nearest_centre_m, area, area_of_site)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from remanso._internal.analysis.scenarios.design_load_cases import PlanningHorizon
 from remanso._internal.analysis.scenarios.fire_flow import AT_RISK_ABOVE_M, PRESSURE_TOLERANCE_M, FireFlowSolver
-from remanso._internal.analysis.scenarios.load_cases import Horizon
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.sensitivity import HeadSensitivity
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, Snapshots
-from remanso._internal.io.reference.pipe_sizes import PipeSizes
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable
 
 _MAX_ROUNDS = 60
 _MAX_PIPES_PER_ROUND = 12
@@ -43,7 +43,7 @@ _DIAMETER_EXPONENT = 4.87
 
 
 @dataclass(frozen=True)
-class Enlargement:
+class PipeEnlargement:
     """An enlargement replaces one pipe with a wider one of PVC."""
 
     pipe: str
@@ -59,7 +59,7 @@ class Enlargement:
 class Reinforcement:
     """A reinforcement lists the pipes to enlarge, and the junctions that stay short of pressure even so."""
 
-    pipes: tuple[Enlargement, ...]
+    pipes: tuple[PipeEnlargement, ...]
     length_m: float
     min_pressure_m: float | None
     """The customers' lowest pressure at peak hour with the new pipes, or None if it cannot be found."""
@@ -72,7 +72,7 @@ class Reinforcement:
 class _PipeSizer:
     """A pipe sizer changes diameters in a solver until load cases are met, within a budget of solutions."""
 
-    def __init__(self, solver: FireFlowSolver, sizes: PipeSizes, min_pressure_m: float) -> None:
+    def __init__(self, solver: FireFlowSolver, sizes: PipeSizeTable, min_pressure_m: float) -> None:
         self._solver = solver
         self._min_pressure_m = min_pressure_m
         self._network = solver.run.network
@@ -106,9 +106,9 @@ class _PipeSizer:
     def find_unservable_nodes(self, required_m: dict[LoadCase, Floats]) -> dict[LoadCase, Mask]:
         """Mark, for each load case, the nodes that stay short even when every pipe is amply widened."""
         pipes = np.flatnonzero(self._network.links.is_pipe).tolist()
-        self._solver.solver.resize({pipe: _AMPLE_WIDENING * self.diameter_m[pipe] for pipe in pipes})
+        self._solver.solver.resize_pipes({pipe: _AMPLE_WIDENING * self.diameter_m[pipe] for pipe in pipes})
         unservable = {load: self.shortfall_m(load, required_m[load] + _HEADROOM_M) > 0 for load in required_m}
-        self._solver.solver.resize({pipe: self.diameter_m[pipe] for pipe in pipes})
+        self._solver.solver.resize_pipes({pipe: self.diameter_m[pipe] for pipe in pipes})
         return unservable
 
     def reinforce_for(self, load: LoadCase, required_m: Floats) -> None:
@@ -128,7 +128,7 @@ class _PipeSizer:
 
     def _set_diameter(self, pipe: int, diameter_m: float) -> None:
         self.diameter_m[pipe] = diameter_m
-        self._solver.solver.resize({pipe: diameter_m})
+        self._solver.solver.resize_pipes({pipe: diameter_m})
 
     def _enlarge_best_pipes(self, load: LoadCase, required_m: Floats) -> bool:
         """Make one round of enlargements. Return False if nothing is short, no pipe would help, or EPANET fails."""
@@ -165,9 +165,9 @@ class _PipeSizer:
 
     def _head_gain_m(self, solved: Snapshots, node_weight: Floats, larger_m: Floats) -> Floats:
         """Estimate how much the weighted mean pressure would rise if each pipe had each of the larger bores."""
-        sensitivity = Sensitivity(self._network, solved)
+        sensitivity = HeadSensitivity(self._network, solved)
         loss_m = solved.head_m[0, solved.start] - solved.head_m[0, solved.end]
-        gain_per_flow = sensitivity.worth_of_flow(node_weight[None])[0]
+        gain_per_flow = sensitivity.gradient_by_link_flow(node_weight[None])[0]
         gain_if_lossless_m = gain_per_flow * sensitivity.conductance[0] * loss_m * self._network.links.is_pipe
         share_of_loss_removed = 1 - (self.diameter_m[:, None] / larger_m) ** _DIAMETER_EXPONENT
         return np.asarray(gain_if_lossless_m[:, None] * share_of_loss_removed)
@@ -194,7 +194,7 @@ class _PipeSizer:
         self._set_diameter(pipe, enlarged_m)
 
 
-def _pvc_nominal_mm_by_bore(sizes: PipeSizes) -> dict[float, float]:
+def _pvc_nominal_mm_by_bore(sizes: PipeSizeTable) -> dict[float, float]:
     """Return the nominal size of each PVC pipe that may be laid, by the bore in metres of its first listed class."""
     nominal_mm_by_bore = {}
     for (material, nominal_mm), bore_mm_by_class in sizes.bores.items():
@@ -204,8 +204,8 @@ def _pvc_nominal_mm_by_bore(sizes: PipeSizes) -> dict[float, float]:
     return nominal_mm_by_bore
 
 
-def reinforcement(
-    solver: FireFlowSolver, horizon: Horizon, sizes: PipeSizes, min_pressure_m: float
+def plan_reinforcement(
+    solver: FireFlowSolver, horizon: PlanningHorizon, sizes: PipeSizeTable, min_pressure_m: float
 ) -> Reinforcement | None:
     """Find the pipes to enlarge so that the network meets a year's peak hour and fires.
 
@@ -243,7 +243,7 @@ def reinforcement(
     if at_peak is not None and is_served.any():
         lowest_m = float(at_peak.pressure_m[0, is_served].min())
     pipes = tuple(
-        Enlargement(
+        PipeEnlargement(
             pipe=network.links.ids[pipe],
             length_m=float(network.links.length_m[pipe]),
             inner_mm=1000 * float(network.links.diameter_m[pipe]),
@@ -257,6 +257,6 @@ def reinforcement(
         pipes=pipes,
         length_m=sum(pipe.length_m for pipe in pipes),
         min_pressure_m=lowest_m,
-        too_high_nodes=network.nodes.named(np.any(too_high_by_load, axis=0)),
-        uncured_nodes=network.nodes.named(remaining_m > PRESSURE_TOLERANCE_M),
+        too_high_nodes=network.nodes.select_ids(np.any(too_high_by_load, axis=0)),
+        uncured_nodes=network.nodes.select_ids(remaining_m > PRESSURE_TOLERANCE_M),
     )

@@ -42,7 +42,7 @@ class SlowPipes:
     """The wash-outs, from the one that drains most pipe."""
 
 
-def slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
+def find_slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
     """Find the open pipes between junctions that stay below a velocity all through the run, and place wash-outs."""
     network = run.network
     nodes, links = network.nodes, network.links
@@ -55,11 +55,11 @@ def slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
     is_dead_end = np.bincount(open_link_ends, minlength=len(nodes)) == 1
 
     drained_m = _drained_length_m(network, np.flatnonzero(is_slow), is_dead_end)
-    coordinates = geometry.coordinates(network)
+    coordinates = geometry.read_node_coordinates(network)
     washouts = []
     for node in np.argsort(-drained_m.round(1), kind="stable"):
         if drained_m[node]:
-            x, y = geometry.place(coordinates[node])
+            x, y = geometry.xy_or_none(coordinates[node])
             elevation_m = float(nodes.elevation_m[node])
             washouts.append(
                 Washout(nodes.ids[node], x, y, elevation_m, bool(is_dead_end[node]), float(drained_m[node]))
@@ -69,7 +69,7 @@ def slow_pipes(run: RunResults, limit_ms: float) -> SlowPipes:
     total_length_m = max(float(links.length_m.sum()), 1e-9)
     return SlowPipes(
         limit_m_per_s=limit_ms,
-        pipes=links.named(is_slow),
+        pipes=links.select_ids(is_slow),
         length_m=slow_length_m,
         percent_of_length=100 * slow_length_m / total_length_m,
         washouts=tuple(washouts),

@@ -12,8 +12,8 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS
-from remanso._internal.formulas.growth import Law, rate_between
-from remanso._internal.io.supply.demand import LITRES_A_DAY, DemandFacts, DemandZone
+from remanso._internal.formulas.growth import GrowthLaw, growth_rate_between_censuses
+from remanso._internal.io.supply.demand import LITRES_A_DAY, DemandInputs, DemandZone
 
 _CODE_ITEM_BY_COMPONENT = {
     "intake": "intake_percent",
@@ -29,17 +29,17 @@ _MODEL_TOLERANCE = 0.15
 
 
 @dataclass(frozen=True)
-class Modelled:
+class ModelledFlows:
     """Modelled flows are the mean use and leakage that a study's model gives, in m³/s."""
 
-    use: float
-    leakage: float
-    planned_leakage: float
+    use_m3s: float
+    leakage_m3s: float
+    planned_leakage_m3s: float
     """The leakage with the plan."""
 
 
 @dataclass(frozen=True)
-class Year:
+class ForecastYear:
     """A forecast year holds the population and the flows of one year.
 
     Every flow but the fire's includes the leakage, which has no peak.
@@ -60,12 +60,12 @@ class Year:
 
 
 @dataclass(frozen=True)
-class ZoneDemand:
+class ZoneForecast:
     """A zone forecast holds one zone's yearly rate of growth, and its population and flows year by year."""
 
     name: str
     rate_percent: float
-    years: tuple[Year, ...]
+    years: tuple[ForecastYear, ...]
 
 
 @dataclass(frozen=True)
@@ -111,21 +111,21 @@ class DemandForecast:
     """Like the next two factors, this multiplies the customers' mean use."""
     peak_hour_factor: float
     night_factor: float
-    years: tuple[Year, ...]
+    years: tuple[ForecastYear, ...]
     """The whole town's figures, from today to the design year."""
-    zones: tuple[ZoneDemand, ...]
+    zones: tuple[ZoneForecast, ...]
     components: tuple[ComponentFlow, ...]
     findings: tuple[Finding, ...]
 
 
-def use_factor(demand: DemandForecast, year: Year | None = None) -> float:
+def use_growth_factor(demand: DemandForecast, year: ForecastYear | None = None) -> float:
     """Return the customers' use in a year as a multiple of today's. None stands for the design year."""
     today = demand.years[0]
     year = year or demand.years[-1]
     return (year.mean_lps - year.leakage_lps) / (today.mean_lps - today.leakage_lps)
 
 
-def forecast(inputs: DemandFacts, model: Modelled | None = None) -> DemandForecast:
+def forecast_demand(inputs: DemandInputs, model: ModelledFlows | None = None) -> DemandForecast:
     """Forecast the population and the flows of each year up to the design year.
 
     In a study, the model's flows supply the allowance and the leakage where the inputs give none.
@@ -146,8 +146,8 @@ def forecast(inputs: DemandFacts, model: Modelled | None = None) -> DemandForeca
     if inputs.losses is None:
         log.append(assumption("leaks-from-study" if model else "no-leaks-counted"))
     use_today_m3s = use_m3s[:, 0].sum()
-    if model and abs(use_today_m3s / model.use - 1) > _MODEL_TOLERANCE:
-        log.append(warning("allowance-unlike-model", use=use_today_m3s / LPS, model=model.use / LPS))
+    if model and abs(use_today_m3s / model.use_m3s - 1) > _MODEL_TOLERANCE:
+        log.append(warning("allowance-unlike-model", use=use_today_m3s / LPS, model=model.use_m3s / LPS))
     town = _forecast_years(inputs, people.sum(axis=0), use_m3s.sum(axis=0), leakage_m3s.sum(axis=0))
     log += _check_population_within_code(inputs, town)
     log.append(
@@ -161,10 +161,10 @@ def forecast(inputs: DemandFacts, model: Modelled | None = None) -> DemandForeca
     for row, zone in enumerate(inputs.zones):
         if zone.name:
             zone_years = _forecast_years(inputs, people[row], use_m3s[row], leakage_m3s[row])
-            zones.append(ZoneDemand(zone.name, rates_percent[row], zone_years))
+            zones.append(ZoneForecast(zone.name, rates_percent[row], zone_years))
     census_rates = []
     for (from_year, from_people), (to_year, to_people) in pairwise(growth.censuses):
-        rate = rate_between(growth.law, from_people, to_people, to_year - from_year)
+        rate = growth_rate_between_censuses(growth.law, from_people, to_people, to_year - from_year)
         census_rates.append(CensusRate(from_year, to_year, 100 * rate))
     return DemandForecast(
         code=inputs.code.name,
@@ -186,7 +186,7 @@ def _people_by_year(zone: DemandZone) -> list[float]:
     return [zone.people * zone.growth.factor(year) for year in zone.growth.years]
 
 
-def _town_allowance_m3s(inputs: DemandFacts, model: Modelled | None, log: list[Finding]) -> float:
+def _town_allowance_m3s(inputs: DemandInputs, model: ModelledFlows | None, log: list[Finding]) -> float:
     """Return today's use by each person, for the zones that have no allowance of their own.
 
     It is the one that is given, or else it comes from what is billed, from the model's use, or from the design code.
@@ -195,7 +195,7 @@ def _town_allowance_m3s(inputs: DemandFacts, model: Modelled | None, log: list[F
         return inputs.allowance_m3s or 0.0
     billed_m3s = inputs.billed_m3s
     if not billed_m3s and model:
-        billed_m3s = model.use
+        billed_m3s = model.use_m3s
     if billed_m3s:
         people = inputs.billed_people or inputs.people
         allowance_m3s = billed_m3s / people
@@ -204,20 +204,20 @@ def _town_allowance_m3s(inputs: DemandFacts, model: Modelled | None, log: list[F
         if not _LIKELY_LITRES[0] <= litres <= _LIKELY_LITRES[1]:
             log.append(warning("allowance-unlikely", litres=litres))
         return allowance_m3s
-    rule = inputs.code.rule("allowance", inputs.people, inputs.climate)
+    rule = inputs.code.find_rule("allowance", inputs.people, inputs.climate)
     assert rule is not None
     log.append(assumption("allowance-code", litres=rule.value, code=inputs.code.name))
     return rule.value * LITRES_A_DAY
 
 
-def _leakage_m3s(inputs: DemandFacts, model: Modelled | None, use_m3s: Floats, elapsed_share: Floats) -> Floats:
+def _leakage_m3s(inputs: DemandInputs, model: ModelledFlows | None, use_m3s: Floats, elapsed_share: Floats) -> Floats:
     """Return the leakage by zone and year.
 
     A given share of inflow moves in a straight line to its final value. Without one, a study's leakage is today's in
     the first year and the plan's after it, shared between the zones as today's use is.
     """
     if inputs.losses is None and model:
-        town_leakage_m3s = np.where(elapsed_share > 0, model.planned_leakage, model.leakage)
+        town_leakage_m3s = np.where(elapsed_share > 0, model.planned_leakage_m3s, model.leakage_m3s)
         return np.asarray(town_leakage_m3s * use_m3s[:, :1] / use_m3s[:, 0].sum())
     first_share = inputs.losses or 0.0
     final_share = first_share if inputs.final_losses is None else inputs.final_losses
@@ -225,7 +225,7 @@ def _leakage_m3s(inputs: DemandFacts, model: Modelled | None, use_m3s: Floats, e
     return np.asarray(use_m3s * loss_share / (1 - loss_share))
 
 
-def _check_population_within_code(inputs: DemandFacts, town: Sequence[Year]) -> list[Finding]:
+def _check_population_within_code(inputs: DemandInputs, town: Sequence[ForecastYear]) -> list[Finding]:
     """Warn if the town outgrows the largest population for which the design code gives an item."""
     most_people = max(year.population for year in town)
     outgrown = []
@@ -237,17 +237,19 @@ def _check_population_within_code(inputs: DemandFacts, town: Sequence[Year]) -> 
     return [warning("beyond-code", code=inputs.code.name, people=most_people, items=tuple(outgrown))]
 
 
-def _forecast_years(inputs: DemandFacts, people: Floats, use_m3s: Floats, leakage_m3s: Floats) -> tuple[Year, ...]:
+def _forecast_years(
+    inputs: DemandInputs, people: Floats, use_m3s: Floats, leakage_m3s: Floats
+) -> tuple[ForecastYear, ...]:
     """Return the figures of each year for one zone, or for the whole town."""
     years = inputs.zones[0].growth.years
     return tuple(_forecast_year(inputs, *figures) for figures in zip(years, people, use_m3s, leakage_m3s, strict=True))
 
 
-def _forecast_year(inputs: DemandFacts, year: int, people: float, use_m3s: float, leakage_m3s: float) -> Year:
+def _forecast_year(inputs: DemandInputs, year: int, people: float, use_m3s: float, leakage_m3s: float) -> ForecastYear:
     fires = round(inputs.code.value("fires", people))
     use_lps = float(use_m3s) / LPS
     leakage_lps = float(leakage_m3s) / LPS
-    return Year(
+    return ForecastYear(
         year=year,
         population=round(people),
         allowance_l_per_person_day=float(use_m3s / people / LITRES_A_DAY),
@@ -265,15 +267,15 @@ def _project_by_each_method(zones: Sequence[DemandZone]) -> tuple[PopulationProj
     """Return the design year's population by each method. Saturation needs a limit in every zone."""
     can_saturate = all(np.isfinite(zone.growth.ceiling) for zone in zones)
     projections = []
-    for law in Law:
-        if law is Law.SATURATION and not can_saturate:
+    for law in GrowthLaw:
+        if law is GrowthLaw.SATURATION and not can_saturate:
             continue
         people = sum(zone.people * zone.growth.factor(zone.growth.design_year, law) for zone in zones)
         projections.append(PopulationProjection(law.value, round(people)))
     return tuple(projections)
 
 
-def _component_flows(inputs: DemandFacts, today: Year, design: Year) -> tuple[ComponentFlow, ...]:
+def _component_flows(inputs: DemandInputs, today: ForecastYear, design: ForecastYear) -> tuple[ComponentFlow, ...]:
     components = []
     for name, code_item in _CODE_ITEM_BY_COMPONENT.items():
         margin_percent = inputs.code.value(code_item, design.population)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.formulas.friction import colebrook, velocity_head_m
+from remanso._internal.formulas.friction import colebrook_friction_factor, velocity_head_m
 from remanso._internal.io.supply.main_route import RoutePoint, child_indices, feeder_indices
 
 _MAX_NEWTON_STEPS = 200
@@ -57,7 +57,9 @@ class GradeLine:
         velocity_ms = np.nan_to_num(flow_m3s) / area_m2
         reynolds = velocity_ms * self._diameter_m / self._viscosity
         kinetic_head_m = velocity_head_m(velocity_ms)
-        friction_factor = np.where(reynolds > 0, colebrook(self._roughness_m, self._diameter_m, reynolds), 0.0)
+        friction_factor = np.where(
+            reynolds > 0, colebrook_friction_factor(self._roughness_m, self._diameter_m, reynolds), 0.0
+        )
         return ReachLosses(
             velocity_ms=velocity_ms,
             reynolds=reynolds,

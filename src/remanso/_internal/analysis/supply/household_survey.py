@@ -6,8 +6,14 @@ import math
 from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption, warning
-from remanso._internal.formulas.sampling import mean_margin, proportion_interval, sample_size, unsampled_share, z_score
-from remanso._internal.io.supply.survey import SurveyFacts, SurveyQuestion
+from remanso._internal.formulas.sampling import (
+    finite_population_factor,
+    margin_of_error_of_mean,
+    proportion_interval,
+    sample_size,
+    z_score,
+)
+from remanso._internal.io.supply.survey import SurveyInputs, SurveyQuestion
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,7 @@ class AnswerShare:
 
 
 @dataclass(frozen=True)
-class Tally:
+class QuestionTally:
     """A tally sums up the answers to one question."""
 
     question: str
@@ -37,7 +43,7 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Survey:
+class HouseholdSurvey:
     """A survey holds the sample size that is needed and the tallied answers. It is the result of `remanso survey`."""
 
     sample_size: int
@@ -52,23 +58,28 @@ class Survey:
     """The most households that answered any question, or None if no answers are given."""
     reached_error_percent: float | None
     """The margin of error that this many households give."""
-    questions: tuple[Tally, ...]
+    questions: tuple[QuestionTally, ...]
     findings: tuple[Finding, ...]
 
 
-def survey(inputs: SurveyFacts) -> Survey:
+def analyse_survey(inputs: SurveyInputs) -> HouseholdSurvey:
     """Work out the sample size, tally any answers, and warn if too few households answered."""
     log = list(inputs.log)
     size = sample_size(inputs.population, inputs.confidence, inputs.error, inputs.proportion)
     answered = max((question.answered for question in inputs.questions), default=None)
     reached_error_percent = None
     if answered:
-        variance = inputs.proportion * (1 - inputs.proportion) * unsampled_share(answered, inputs.population) / answered
+        variance = (
+            inputs.proportion
+            * (1 - inputs.proportion)
+            * finite_population_factor(answered, inputs.population)
+            / answered
+        )
         reached_error_percent = 100 * z_score(inputs.confidence) * math.sqrt(variance)
         if answered < size:
             log.append(warning("sample-small", answered=answered, size=size, error=reached_error_percent))
     log.append(assumption("sample-random"))
-    return Survey(
+    return HouseholdSurvey(
         sample_size=size,
         population=inputs.population,
         confidence_percent=100 * inputs.confidence,
@@ -81,7 +92,7 @@ def survey(inputs: SurveyFacts) -> Survey:
     )
 
 
-def _tally_answers(question: SurveyQuestion, inputs: SurveyFacts) -> Tally:
+def _tally_answers(question: SurveyQuestion, inputs: SurveyInputs) -> QuestionTally:
     answered = question.answered
     answers = []
     for text, count in question.counts.items():
@@ -92,7 +103,7 @@ def _tally_answers(question: SurveyQuestion, inputs: SurveyFacts) -> Tally:
     if question.figures is not None:
         mean = float(question.figures.mean())
         if answered > 1:
-            finite_population_correction = math.sqrt(unsampled_share(answered, inputs.population))
+            finite_population_correction = math.sqrt(finite_population_factor(answered, inputs.population))
             deviation = float(question.figures.std(ddof=1)) * finite_population_correction
-            margin = mean_margin(deviation, answered, inputs.confidence)
-    return Tally(question.text, answered, tuple(answers), mean, margin)
+            margin = margin_of_error_of_mean(deviation, answered, inputs.confidence)
+    return QuestionTally(question.text, answered, tuple(answers), mean, margin)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.analysis.supply.grade_line import GradeLine
-from remanso._internal.analysis.supply.weirs import Loss, flow_lost_between
+from remanso._internal.analysis.supply.weirs import FlowLoss, flow_lost_between
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.formulas.sampling import mean_margin
+from remanso._internal.formulas.sampling import margin_of_error_of_mean
 from remanso._internal.io.options.balance_options import Estimate
 from remanso._internal.io.supply.main_readings import MainReadings
 from remanso._internal.io.supply.main_route import RoutePoint
@@ -49,20 +49,22 @@ class HeadCheck:
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class MainFieldCheck:
     """A field check tells what the readings show of the stretch of main between the source and a gauge."""
 
     start: str
     end: str
     head: HeadCheck | None
     """None if no reading gives the head loss."""
-    flow: Loss | None
+    flow: FlowLoss | None
     """None if the flow was never read at both ends."""
     flow_readings: int
     """The number of readings that have the flow at both ends."""
 
 
-def diagnosis(points: Sequence[RoutePoint], viscosity: float, readings: MainReadings, log: list[Finding]) -> Diagnosis:
+def check_main_readings(
+    points: Sequence[RoutePoint], viscosity: float, readings: MainReadings, log: list[Finding]
+) -> MainFieldCheck:
     """Check the readings for lost flow and for more or less head loss than theory gives.
 
     Args:
@@ -96,7 +98,7 @@ def diagnosis(points: Sequence[RoutePoint], viscosity: float, readings: MainRead
             friction=100 * _FRICTION_ERROR,
         )
     )
-    return Diagnosis(
+    return MainFieldCheck(
         start=points[0].name,
         end=points[readings.gauge_point].name,
         head=_check_head_loss(points, GradeLine(points, viscosity), stretch, inflow_m3s, readings),
@@ -109,10 +111,10 @@ def _scatter_margin(values: Floats) -> float:
     """Return the margin that scatter leaves in a mean. More readings reduce it, but not an instrument's own error."""
     if len(values) < 2:
         return 0.0
-    return mean_margin(float(values.std(ddof=1)), len(values), 0.95)
+    return margin_of_error_of_mean(float(values.std(ddof=1)), len(values), 0.95)
 
 
-def _check_flows(inflow_m3s: Floats, outflow_m3s: Floats, meter_accuracy: float) -> Loss:
+def _check_flows(inflow_m3s: Floats, outflow_m3s: Floats, meter_accuracy: float) -> FlowLoss:
     """Return the flow that is lost between the two meters, from readings taken at the same moments."""
     sent_m3s = float(inflow_m3s.mean())
     received_m3s = float(outflow_m3s.mean())

@@ -11,16 +11,16 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.formulas.storage import fire_reserve_m3, stored_m3
+from remanso._internal.formulas.storage import fire_reserve_m3, mass_curve_m3
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.supply.tank import MINUTES_PER_DAY, TankFacts
+from remanso._internal.io.supply.tank import MINUTES_PER_DAY, TankInputs
 
 _CURVE_ROUNDING = 0.001
 """A day whose mean outflow is within this share of the stated mean differs from it only by the curve's rounding."""
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class TankDemand:
     """A tank demand holds what a tank serves in one year."""
 
     year: int | None
@@ -33,7 +33,7 @@ class Draw:
 
 
 @dataclass(frozen=True)
-class Need:
+class StorageNeed:
     """A storage need holds the volumes that a tank must have in one year."""
 
     year: int | None
@@ -60,7 +60,7 @@ class MassCurvePoint:
 
 
 @dataclass(frozen=True)
-class Storage:
+class StorageCheck:
     """A storage check compares the volume that a tank needs with its capacity. It is the result of `remanso tank`.
 
     The flow, the population, the volumes and the mass curve are today's.
@@ -81,7 +81,7 @@ class Storage:
     """True if the capacity is enough in every year, and None if that cannot be told."""
     too_small_in: int | None
     """The first year in which the capacity is not enough, if there is one."""
-    years: tuple[Need, ...]
+    years: tuple[StorageNeed, ...]
     mass_curve: tuple[MassCurvePoint, ...]
     """A point for each hour from 0 to 24. It is empty if regulation is the design code's share of a day."""
     findings: tuple[Finding, ...]
@@ -95,7 +95,9 @@ class _TankDay(NamedTuple):
     stored_m3: Floats
 
 
-def own_draws(tank: TankFacts, factors: Sequence[tuple[int | None, float, float]] = ()) -> list[Draw]:
+def tank_demands_from_flow(
+    tank: TankInputs, factors: Sequence[tuple[int | None, float, float]] = ()
+) -> list[TankDemand]:
     """Return the demand in each year on a tank whose flow is given.
 
     Args:
@@ -105,16 +107,18 @@ def own_draws(tank: TankFacts, factors: Sequence[tuple[int | None, float, float]
     assert tank.flow_m3s is not None
     if tank.growth:
         factors = tank.growth.factors()
-    hourly_factors = np.ones((1, 24)) if tank.days is None else tank.days
+    hourly_factors = np.ones((1, 24)) if tank.hourly_factors is None else tank.hourly_factors
     demands = []
     for year, people_factor, flow_factor in factors or [(None, 1.0, 1.0)]:
         people = None if tank.people is None else tank.people * people_factor
         mean_m3s = tank.flow_m3s * flow_factor
-        demands.append(Draw(year, people, mean_m3s * hourly_factors, mean_m3s))
+        demands.append(TankDemand(year, people, mean_m3s * hourly_factors, mean_m3s))
     return demands
 
 
-def storage(tank: TankFacts, demands: Sequence[Draw], code: DesignCode, capacity_m3: float | None = None) -> Storage:
+def check_tank_storage(
+    tank: TankInputs, demands: Sequence[TankDemand], code: DesignCode, capacity_m3: float | None = None
+) -> StorageCheck:
     """Work out the regulation, fire and emergency volumes of each year, and check the tank's capacity against them.
 
     Args:
@@ -138,13 +142,13 @@ def storage(tank: TankFacts, demands: Sequence[Draw], code: DesignCode, capacity
         log.append(warning("tank-no-people"))
     else:
         log.append(assumption("tank-reserves", code=code.name))
-    if tank.is_by_rule:
+    if tank.has_no_curve:
         log.append(assumption("tank-by-rule", share=code.value("regulation_percent", today.population or 0)))
-    return Storage(
+    return StorageCheck(
         name=tank.name,
         flow_lps=today.flow_lps,
         population=today.population,
-        supply_hours=24 * float((tank.filling > 0).mean()),
+        supply_hours=24 * float((tank.inflow_factors > 0).mean()),
         regulation_m3=today.regulation_m3,
         fire_m3=today.fire_m3,
         emergency_m3=today.emergency_m3,
@@ -153,34 +157,34 @@ def storage(tank: TankFacts, demands: Sequence[Draw], code: DesignCode, capacity
         is_enough=is_enough,
         too_small_in=too_small_in,
         years=years,
-        mass_curve=() if tank.is_by_rule else _mass_curve(tank, demands[0]),
+        mass_curve=() if tank.has_no_curve else _mass_curve(tank, demands[0]),
         findings=tuple(log),
     )
 
 
-def _critical_day(tank: TankFacts, demand: Draw) -> _TankDay:
+def _critical_day(tank: TankInputs, demand: TankDemand) -> _TankDay:
     """Return the day that needs most regulation. Each day's inflow makes up for that day's outflow."""
     days = []
     for hourly_m3s in demand.outflow_m3s:
         day_mean_m3s = hourly_m3s.mean()
         if abs(day_mean_m3s - demand.mean_m3s) < _CURVE_ROUNDING * demand.mean_m3s:
             day_mean_m3s = demand.mean_m3s
-        inflow_m3s = tank.filling * day_mean_m3s
+        inflow_m3s = tank.inflow_factors * day_mean_m3s
         outflow_m3s = np.repeat(hourly_m3s, 60)
-        volume_m3 = stored_m3(inflow_m3s, outflow_m3s, SECONDS_PER_DAY / MINUTES_PER_DAY)
+        volume_m3 = mass_curve_m3(inflow_m3s, outflow_m3s, SECONDS_PER_DAY / MINUTES_PER_DAY)
         days.append(_TankDay(inflow_m3s, outflow_m3s, volume_m3))
     return max(days, key=lambda day: float(day.stored_m3.max()))
 
 
-def _volumes_needed(tank: TankFacts, demand: Draw, code: DesignCode) -> Need:
+def _volumes_needed(tank: TankInputs, demand: TankDemand, code: DesignCode) -> StorageNeed:
     people = demand.people or 0
-    if tank.is_by_rule:
+    if tank.has_no_curve:
         regulation_m3 = demand.mean_m3s * SECONDS_PER_DAY * code.value("regulation_percent", people) / 100
     else:
         regulation_m3 = float(_critical_day(tank, demand).stored_m3.max())
     fire_m3 = fire_reserve_m3(code.value("fire_reserve", people), people)
     emergency_m3 = regulation_m3 * code.value("emergency_percent", people) / 100 if people else 0.0
-    return Need(
+    return StorageNeed(
         year=demand.year,
         population=None if demand.people is None else round(demand.people),
         flow_lps=demand.mean_m3s / LPS,
@@ -191,7 +195,7 @@ def _volumes_needed(tank: TankFacts, demand: Draw, code: DesignCode) -> Need:
     )
 
 
-def _mass_curve(tank: TankFacts, demand: Draw) -> tuple[MassCurvePoint, ...]:
+def _mass_curve(tank: TankInputs, demand: TankDemand) -> tuple[MassCurvePoint, ...]:
     day = _critical_day(tank, demand)
     inflow_m3 = _cumulative_m3_by_hour(day.inflow_m3s)
     outflow_m3 = _cumulative_m3_by_hour(day.outflow_m3s)

@@ -10,7 +10,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
-from remanso._internal.hydraulics.source_tracing import origin_shares
+from remanso._internal.hydraulics.source_tracing import trace_source_shares
 
 _STEPS_TRACED = 24
 """Water is traced to its origin at this many evenly spaced steps of the run, and at its peak."""
@@ -28,13 +28,13 @@ class TankZone:
     """The zone's use as a share of the whole network's."""
     use_m3s: Floats
     leak_m3s: Floats
-    gain_m3s: Floats
+    net_inflow_m3s: Floats
     """What the tank itself takes in, less what it gives. It is zero for a reservoir."""
-    floating_m3: float
+    floating_swing_m3: float
     """How far the tank's volume swings in a day if it fills and empties by the same pipe, and otherwise zero."""
 
 
-def tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
+def find_tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
     """Return the zone of each of these tanks or reservoirs, which are given as node indices.
 
     A junction counts if they give most of its water at some hour. They share it in proportion to what each gives it.
@@ -45,7 +45,7 @@ def tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
     for column, tank in enumerate(tanks):
         node_share = tank_shares[:, column]
         use_m3s = _hourly_from_midnight(run, run.use_m3s @ node_share)
-        network_use_m3s = max(float(run.hourly(run.total_use_m3s, 24).mean()), 1e-12)
+        network_use_m3s = max(float(run.hourly_means(run.total_use_m3s, 24).mean()), 1e-12)
         is_tank = tank in network.nodes.tanks
         gain_m3s = _hourly_from_midnight(run, run.outflow_m3s[:, tank]) * is_tank
         floating_m3 = 0.0
@@ -53,13 +53,13 @@ def tank_zones(run: RunResults, tanks: Sequence[int]) -> list[TankZone]:
             floating_m3 = float(np.ptp(np.cumsum(gain_m3s - gain_m3s.mean())) * SECONDS_PER_HOUR)
         is_main_supplier = tank_shares.argmax(axis=1) == column
         zone = TankZone(
-            junctions=network.nodes.named(is_fed & is_main_supplier),
+            junctions=network.nodes.select_ids(is_fed & is_main_supplier),
             pipe_length_m=float(network.pipe_length_m @ node_share),
             share_of_use=float(use_m3s.mean()) / network_use_m3s,
             use_m3s=use_m3s,
             leak_m3s=_hourly_from_midnight(run, run.leak_m3s @ node_share),
-            gain_m3s=gain_m3s,
-            floating_m3=floating_m3,
+            net_inflow_m3s=gain_m3s,
+            floating_swing_m3=floating_m3,
         )
         zones.append(zone)
     return zones
@@ -72,7 +72,7 @@ def _share_junctions(run: RunResults, tanks: Sequence[int]) -> tuple[Mask, Float
     even_steps = np.linspace(0, len(run.time_s) - 1, _STEPS_TRACED).astype(int)
     steps = np.unique([*even_steps, run.peak_step])
     # The axes of this table are step, node and tank.
-    shares = np.array([origin_shares(run, int(step))[:, origin_columns] for step in steps])
+    shares = np.array([trace_source_shares(run, int(step))[:, origin_columns] for step in steps])
     highest_share_from_tanks = shares.sum(axis=2).max(axis=0)
     is_fed = (highest_share_from_tanks >= _MIN_SHARE_FROM_TANKS) & is_junction
 
@@ -85,7 +85,7 @@ def _share_junctions(run: RunResults, tanks: Sequence[int]) -> tuple[Mask, Float
 
 def _hourly_from_midnight(run: RunResults, values_by_step: Floats) -> Floats:
     start_hour = run.network.times.clock_start_s // SECONDS_PER_HOUR
-    return np.roll(run.hourly(values_by_step, 24), start_hour)
+    return np.roll(run.hourly_means(values_by_step, 24), start_hour)
 
 
 def _fills_and_empties_by_one_pipe(run: RunResults, tank: int) -> bool:

@@ -26,7 +26,7 @@ _YEAR_KEYS = ("today", "design")
 
 
 @dataclass(frozen=True)
-class Flowing:
+class ReachFlow:
     """A reach flow holds the velocity and the head losses of one reach at one flow."""
 
     flow_lps: float
@@ -55,8 +55,8 @@ class MainReach:
     """The pressure at its lowest point when nothing flows, or None if the levels are not known."""
     needed_class_bar: float | None
     """The lowest standard class that bears that pressure, or None if it is not known or no class does."""
-    today: Flowing
-    design: Flowing | None
+    today: ReachFlow
+    design: ReachFlow | None
     """None if there is no design flow."""
 
 
@@ -79,15 +79,15 @@ class MainPoint:
 
 
 @dataclass(frozen=True, eq=False)
-class Inlet:
+class TankInlet:
     """A tank inlet holds the duty of the valve through which the main fills a tank."""
 
     point: RoutePoint
     flows_m3s: list[float]
     """The tank's inflow today, and in the design year if there is one."""
-    left_m: list[float]
+    heads_left_m: list[float]
     """The head that the valve must take off at each of those flows, with the source at its lowest."""
-    swing_m: float
+    source_swing_m: float
     """The head that the source adds when it is full."""
     unthrottled_m3s: float
     """The flow that the tank would take if no tank had a valve."""
@@ -98,12 +98,12 @@ class MainHydraulics:
     """A main's hydraulics are the results for its reaches, points and tank inlets, with their findings."""
 
     reaches: tuple[MainReach, ...]
-    stations: tuple[MainPoint, ...]
-    inlets: list[Inlet]
+    points: tuple[MainPoint, ...]
+    inlets: list[TankInlet]
     log: list[Finding]
 
 
-def course(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> MainHydraulics:
+def analyse_main(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> MainHydraulics:
     """Work out the losses and heads along a main, and check them against the pipes' classes and the design code.
 
     Args:
@@ -122,11 +122,11 @@ def course(points: Sequence[RoutePoint], viscosity: float, code: DesignCode) -> 
 
     inlets = []
     for tank in line.tanks:
-        inlet = Inlet(
+        inlet = TankInlet(
             point=points[tank],
             flows_m3s=[float(flow_m3s[tank]) for flow_m3s in flows_by_year],
-            left_m=[float(head_m[tank] - points[tank].level_m) for head_m in heads_by_year],
-            swing_m=float(static_head_m[tank] - lowest_level_m[tank]),
+            heads_left_m=[float(head_m[tank] - points[tank].level_m) for head_m in heads_by_year],
+            source_swing_m=float(static_head_m[tank] - lowest_level_m[tank]),
             unthrottled_m3s=float(unthrottled_m3s[tank]),
         )
         inlets.append(inlet)
@@ -205,7 +205,7 @@ def _describe_reach(
     known_grounds_m = [ground_m for ground_m in grounds_m if not math.isnan(ground_m)]
     static_pressure_m = _none_if_nan(static_head_m[last] - min(known_grounds_m, default=math.nan))
     by_year = [
-        Flowing(
+        ReachFlow(
             flow_lps=float(flow_m3s[last]) / LPS,
             velocity_m_per_s=float(losses.velocity_ms[last]),
             reynolds=float(losses.reynolds[last]),
@@ -242,11 +242,11 @@ def _lowest_class_bar(pressure_m: float | None) -> float | None:
     return None
 
 
-def _check_head_at_tanks(inlets: list[Inlet]) -> list[Finding]:
+def _check_head_at_tanks(inlets: list[TankInlet]) -> list[Finding]:
     """Warn of each tank that the main has too little head to fill at its flow."""
     findings = []
     for inlet in inlets:
-        for year_key, flow_m3s, left_m in zip(_YEAR_KEYS, inlet.flows_m3s, inlet.left_m, strict=False):
+        for year_key, flow_m3s, left_m in zip(_YEAR_KEYS, inlet.flows_m3s, inlet.heads_left_m, strict=False):
             if left_m <= 0:
                 when = Phrase(f"trunk.{year_key}")
                 findings.append(

@@ -9,7 +9,7 @@ from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.weirs import discharge_coefficient, weir_flow_m3s
 from remanso._internal.io.options.balance_options import Estimate
-from remanso._internal.io.supply.weirs import WeirFacts
+from remanso._internal.io.supply.weirs import WeirInputs
 
 _COEFFICIENT_ERROR = 0.02
 """The error of the discharge coefficient's formula, as a share of the flow."""
@@ -37,7 +37,7 @@ class WeirFlow:
 
 
 @dataclass(frozen=True)
-class Loss:
+class FlowLoss:
     """A flow loss is the difference between two places where the same water is measured."""
 
     sent_lps: float
@@ -52,18 +52,18 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class Gauging:
+class WeirGauging:
     """A gauging holds the flow over each weir and their total. It is the result of `remanso weir`."""
 
     flow_lps: float
     margin_lps: float
     weirs: tuple[WeirFlow, ...]
-    balance: Loss | None
+    balance: FlowLoss | None
     """The loss between the source and the weirs, or None if the produced flow is not given."""
     findings: tuple[Finding, ...]
 
 
-def flow_lost_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0.0) -> Loss:
+def flow_lost_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0.0) -> FlowLoss:
     """Compare two measurements of the same water, in m³/s, and tell whether they differ by more than their errors.
 
     `scatter_m3s` is a further margin of error, from the scatter of the readings.
@@ -75,7 +75,7 @@ def flow_lost_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0
         verdict = "lost"
     else:
         verdict = "gained"
-    return Loss(
+    return FlowLoss(
         sent_lps=sent.value / LPS,
         received_lps=received.value / LPS,
         lost_lps=lost.value / LPS,
@@ -85,7 +85,7 @@ def flow_lost_between(sent: Estimate, received: Estimate, scatter_m3s: float = 0
     )
 
 
-def gauging(inputs: WeirFacts) -> Gauging:
+def gauge_weirs(inputs: WeirInputs) -> WeirGauging:
     """Work out the flow over each weir with its margin, and compare their total with the flow that was produced."""
     log = [assumption("weir-kind", coefficient=100 * _COEFFICIENT_ERROR, head=1000 * _HEAD_ERROR_M)]
     weirs = []
@@ -102,4 +102,4 @@ def gauging(inputs: WeirFacts) -> Gauging:
     # One formula serves all the weirs, so its error does not average out.
     total += Estimate(0.0, total.value * _COEFFICIENT_ERROR)
     balance = flow_lost_between(inputs.produced, total) if inputs.produced else None
-    return Gauging(total.value / LPS, total.margin / LPS, tuple(weirs), balance, tuple(log))
+    return WeirGauging(total.value / LPS, total.margin / LPS, tuple(weirs), balance, tuple(log))

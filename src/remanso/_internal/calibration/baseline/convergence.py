@@ -12,13 +12,13 @@ from remanso._internal.calibration.baseline.constant_power_pumps import replace_
 from remanso._internal.calibration.baseline.tank_to_tank_links import fix_tank_to_tank_links
 from remanso._internal.common.arrays import Ints
 from remanso._internal.common.findings import Finding, assumption, repair, warning
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.hydraulics.epanet.toolkit_codes import UNBALANCED, UNSTABLE
-from remanso._internal.hydraulics.run_results import Ending, RunResults
+from remanso._internal.hydraulics.run_results import RunEnding, RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network import connectivity, edits
 from remanso._internal.network.inp import field_parsing
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import Network, NodeKind
 
 _SLOW_CONVERGENCE_OPTIONS = {"Trials": 200, "CHECKFREQ": 10, "MAXCHECK": 100, "DAMPLIMIT": 0.01}
@@ -37,11 +37,11 @@ def continue_when_unbalanced(network: Network) -> tuple[Network, list[Finding]]:
 
     Whether a step balances can differ between EPANET's versions, and one that stops would cut the day short.
     """
-    line = network.inp.setting("OPTIONS", "UNBA")
-    if line and line.starts("", "CONT"):
+    line = network.inp.find_option_row("OPTIONS", "UNBA")
+    if line and line.starts_with("", "CONT"):
         return network, []
-    inp = network.inp.with_setting("OPTIONS", "Unbalanced", "Continue", 10)
-    return parse(inp), [repair("unbalanced-continue")]
+    inp = network.inp.with_option("OPTIONS", "Unbalanced", "Continue", 10)
+    return parse_network(inp), [repair("unbalanced-continue")]
 
 
 def simulate_with_fixes(network: Network, was_steady: bool) -> tuple[RunResults, list[Finding]]:
@@ -71,18 +71,18 @@ def next_fix(run: RunResults, was_steady: bool) -> tuple[Network, Finding] | Non
     tanks = _tanks_to_hold(run, was_steady)
     if len(tanks):
         code = "steady-tanks-held" if was_steady else "source-tanks-held"
-        return edits.with_tanks_held(network, tanks), assumption(code, network.nodes.named(tanks))
-    if run.ending is Ending.HALTED or np.isin(run.warning, (UNBALANCED, UNSTABLE)).any():
+        return edits.with_tanks_as_reservoirs(network, tanks), assumption(code, network.nodes.select_ids(tanks))
+    if run.ending is RunEnding.HALTED or np.isin(run.warning, (UNBALANCED, UNSTABLE)).any():
         return _use_slow_convergence_options(network)
     return None
 
 
 def use_finest_accuracy(network: Network) -> tuple[Network, Finding] | None:
     """Set EPANET's finest convergence accuracy. Return None if the model already has it."""
-    if field_parsing.option(network.inp, _DEFAULT_ACCURACY, "ACCU") <= _FINEST_ACCURACY:
+    if field_parsing.read_numeric_option(network.inp, _DEFAULT_ACCURACY, "ACCU") <= _FINEST_ACCURACY:
         return None
-    inp = network.inp.with_setting("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")
-    return parse(inp), repair("finest-accuracy")
+    inp = network.inp.with_option("OPTIONS", "Accuracy", f"{_FINEST_ACCURACY:.5f}")
+    return parse_network(inp), repair("finest-accuracy")
 
 
 def use_finer_time_step(run: RunResults) -> tuple[Network, Finding] | None:
@@ -96,9 +96,9 @@ def use_finer_time_step(run: RunResults) -> tuple[Network, Finding] | None:
     is_at_limit = np.abs(run.pressure_m[1:, tanks, None] - limits_m) < _LEVEL_TOLERANCE_M
     if network.times.step_s <= _FINE_STEP_S or not is_at_limit.any():
         return None
-    finer = parse(network.inp.with_setting("TIMES", "Hydraulic Timestep", clock(_FINE_STEP_S)))
+    finer = parse_network(network.inp.with_option("TIMES", "Hydraulic Timestep", format_clock_time(_FINE_STEP_S)))
     finer_run = simulate(finer)
-    if not finer_run.is_sound:
+    if not finer_run.is_complete_and_balanced:
         return None
     if np.isclose(finer_run.leakage_m3_per_day, run.leakage_m3_per_day, rtol=_STEP_SENSITIVITY):
         return None
@@ -115,19 +115,19 @@ def hold_drained_tanks(run: RunResults) -> tuple[Network, Finding] | None:
     empty_tanks = _empty_tanks_at_first_cut_off(run)
     if not len(empty_tanks):
         return None
-    network = edits.with_tanks_held(run.network, empty_tanks, at_lowest=True)
-    return network, warning("drained-tanks-held", run.network.nodes.named(empty_tanks))
+    network = edits.with_tanks_as_reservoirs(run.network, empty_tanks, at_lowest=True)
+    return network, warning("drained-tanks-held", run.network.nodes.select_ids(empty_tanks))
 
 
 def _use_slow_convergence_options(network: Network) -> tuple[Network, Finding] | None:
     """Raise the solver's options to those advised for slow convergence. Return None if none is lower."""
     inp = network.inp
     for name, value in _SLOW_CONVERGENCE_OPTIONS.items():
-        if field_parsing.option(inp, 0, name.upper()[:5]) < value:
-            inp = inp.with_setting("OPTIONS", name, value)
+        if field_parsing.read_numeric_option(inp, 0, name.upper()[:5]) < value:
+            inp = inp.with_option("OPTIONS", name, value)
     if inp is network.inp:
         return None
-    return parse(inp), repair("patient-solver")
+    return parse_network(inp), repair("patient-solver")
 
 
 def _tanks_to_hold(run: RunResults, was_steady: bool) -> Ints:
@@ -137,12 +137,12 @@ def _tanks_to_hold(run: RunResults, was_steady: bool) -> Ints:
     """
     network = run.network
     tanks = network.nodes.tanks
-    if was_steady and (run.cut_off.any() or run.ending is Ending.TOO_MANY_STEPS):
+    if was_steady and (run.cut_off.any() or run.ending is RunEnding.TOO_MANY_STEPS):
         return tanks
     if not run.cut_off.any():
         return tanks[:0]
     empty_tanks = _empty_tanks_at_first_cut_off(run)
-    component = connectivity.components(network, ~network.links.always_closed)
+    component = connectivity.label_connected_nodes(network, ~network.links.always_closed)
     has_reservoir = np.isin(component[empty_tanks], component[network.nodes.kind == NodeKind.RESERVOIR])
     never_fills = run.outflow_m3s[:, empty_tanks].max(axis=0) < _MIN_FILLING_M3S
     return np.asarray(empty_tanks[~has_reservoir & never_fills])
@@ -150,4 +150,4 @@ def _tanks_to_hold(run: RunResults, was_steady: bool) -> Ints:
 
 def _empty_tanks_at_first_cut_off(run: RunResults) -> Ints:
     first_step = int(run.cut_off.any(axis=1).argmax())
-    return run.dry_tanks(first_step)
+    return run.empty_tanks(first_step)

@@ -8,11 +8,11 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, note, warning
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.reference.daily_curve import DailyCurve
-from remanso._internal.network.inp.document import Line, row, unused_id
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.document import InpLine, make_inp_row, make_unused_id
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import DemandCategory, Network
 
 _FACTORS_PER_ROW = 6
@@ -37,12 +37,12 @@ def extend_to_a_day(network: Network, curve: DailyCurve, keep_steady_demand: boo
 
     times = network.times
     if times.pattern_step_s >= SECONDS_PER_DAY and not stays_constant:
-        findings.append(warning("pattern-step-of-days", step=clock(times.pattern_step_s)))
+        findings.append(warning("pattern-step-of-days", step=format_clock_time(times.pattern_step_s)))
     if times.duration_s < SECONDS_PER_DAY:
         # A single instant has no period of its own to lose, so a note is enough.
         make_finding = assumption if times.duration_s else note
-        findings.append(make_finding("extended-to-a-day", duration=clock(times.duration_s)))
-        network = parse(network.inp.with_setting("TIMES", "Duration", "24:00"))
+        findings.append(make_finding("extended-to-a-day", duration=format_clock_time(times.duration_s)))
+        network = parse_network(network.inp.with_option("TIMES", "Duration", "24:00"))
     return network, findings
 
 
@@ -70,24 +70,24 @@ def _apply_daily_curve(network: Network, curve: DailyCurve) -> Network:
     # All patterns share one time step, which is free to change only if none of those in use varies.
     if not any(_pattern_varies(network, name) for name in _patterns_in_use(network)):
         step_s = SECONDS_PER_HOUR
-        inp = inp.with_setting("TIMES", "Pattern Timestep", "1:00")
+        inp = inp.with_option("TIMES", "Pattern Timestep", "1:00")
     factors = _resample_curve(curve.factors, step_s, times.clock_start_s - times.pattern_start_s)
 
     customers = _customer_demands(network)
     multipliers = [_constant_multiplier(network, demand) for demand in customers]
     pattern_names: dict[float, str] = {}
-    new_rows: list[Line] = []
+    new_rows: list[InpLine] = []
     for multiplier in sorted(set(multipliers)):
-        name = unused_id("Remanso-24h", [*network.patterns, *pattern_names.values()])
+        name = make_unused_id("Remanso-24h", [*network.patterns, *pattern_names.values()])
         pattern_names[multiplier] = name
         for first in range(0, len(factors), _FACTORS_PER_ROW):
             row_factors = multiplier * factors[first : first + _FACTORS_PER_ROW]
-            new_rows.append(row(name, *row_factors))
+            new_rows.append(make_inp_row(name, *row_factors))
 
     changes = {}
     for demand, multiplier in zip(customers, multipliers, strict=True):
         changes[demand.row] = demand.row.with_token(demand.column + 1, pattern_names[multiplier])
-    return parse(inp.replaced(changes).extended("PATTERNS", new_rows))
+    return parse_network(inp.with_lines_replaced(changes).with_rows_added("PATTERNS", new_rows))
 
 
 def _constant_multiplier(network: Network, demand: DemandCategory) -> float:

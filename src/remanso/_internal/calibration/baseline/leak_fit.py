@@ -118,7 +118,7 @@ def _secant_factor(coefficient: float, residual: float, previous: tuple[float, f
     return float(np.exp(np.clip(log_step, -1, 1)))
 
 
-def own_leaks(run: RunResults, exponent: float | None) -> RunResults:
+def keep_model_leaks(run: RunResults, exponent: float | None) -> RunResults:
     """Return a run with the model's own leaks as emitters, less those that would draw water in.
 
     If an exponent is given, the leaks take it and lose the same as before.
@@ -127,9 +127,9 @@ def own_leaks(run: RunResults, exponent: float | None) -> RunResults:
     if network.inp.rows("LEAKAGE"):
         if not exponent:
             exponent = network.leak_exponent if network.nodes.emitter.any() else _pipe_leak_exponent(run)
-        run = with_exponent(run, exponent, _simulate_or_raise)
+        run = change_leak_exponent(run, exponent, _simulate_or_raise)
     elif exponent and exponent != network.leak_exponent:
-        run = with_exponent(run, exponent, _simulate_or_raise)
+        run = change_leak_exponent(run, exponent, _simulate_or_raise)
     while (run.network.nodes.emitter * ~run.can_leak).any():
         emitter = run.network.nodes.emitter * run.can_leak
         run = _simulate_or_raise(edits.with_leaks(run.network, emitter, run.network.leak_exponent))
@@ -139,14 +139,16 @@ def own_leaks(run: RunResults, exponent: float | None) -> RunResults:
     return run
 
 
-def with_exponent(run: RunResults, exponent: float, solve: Callable[[Network], RunResults] = simulate) -> RunResults:
+def change_leak_exponent(
+    run: RunResults, exponent: float, solve: Callable[[Network], RunResults] = simulate
+) -> RunResults:
     """Return a run whose leaks have another exponent, and lose at each junction what it loses now."""
     target_m3s = np.maximum(run.weight @ run.leak_m3s, 0) * run.can_leak
     target_m3_per_day = target_m3s.sum() * SECONDS_PER_DAY
     for _ in range(_MAX_EXPONENT_RUNS):
         leak_per_coefficient: Floats = run.weight @ np.maximum(run.pressure_m, 1e-3) ** exponent
         run = solve(edits.with_leaks(run.network, target_m3s / leak_per_coefficient, exponent))
-        if not run.is_sound or np.isclose(run.leakage_m3_per_day, target_m3_per_day, rtol=2e-4):
+        if not run.is_complete_and_balanced or np.isclose(run.leakage_m3_per_day, target_m3_per_day, rtol=2e-4):
             break
     return run
 
@@ -174,7 +176,7 @@ def leakage_share(run: RunResults) -> float:
 def _simulate_or_raise(network: Network) -> RunResults:
     """Simulate the network, and raise `UnsoundRunError` if the run fails or cuts customers off."""
     run = simulate(network)
-    if not run.is_sound or run.cut_off.any():
+    if not run.is_complete_and_balanced or run.cut_off.any():
         raise UnsoundRunError(run)
     return run
 
@@ -187,8 +189,8 @@ def _pipe_leaks(network: Network) -> list[tuple[float, float]]:
         if line.tokens[0] not in links.index:
             continue
         length_m = links.length_m[links.index[line.tokens[0]]]
-        area = field_parsing.number(inp, line, 1) * length_m
-        expansion = field_parsing.number(inp, line, 2) * length_m
+        area = field_parsing.read_number_field(inp, line, 1) * length_m
+        expansion = field_parsing.read_number_field(inp, line, 2) * length_m
         leaks.append((area, expansion))
     return leaks
 

@@ -31,7 +31,9 @@ _MIN_PLAUSIBLE_LOSSES = 0.01
 _MAX_PLAUSIBLE_LOSSES = 0.85
 
 
-def working_day(network: Network, curve: DailyCurve, keep_steady_demand: bool) -> tuple[RunResults, list[Finding]]:
+def simulate_extended_period(
+    network: Network, curve: DailyCurve, keep_steady_demand: bool
+) -> tuple[RunResults, list[Finding]]:
     """Run the model for a day or more, with the fixes that it needs, and return the run with their findings.
 
     The run may still be unsound, and then says how. `keep_steady_demand` leaves constant demand without the daily
@@ -64,13 +66,13 @@ def make_baseline(
     share = losses or ASSUMED_LOSSES
     if not keep_own_leaks:
         network = _without_leaks(network, exponent or DEFAULT_EXPONENT)
-    run, findings = working_day(network, curve, keep_steady_demand=keep_own_leaks)
+    run, findings = simulate_extended_period(network, curve, keep_steady_demand=keep_own_leaks)
 
     # Leaks may show that the model needs another fix. It is then applied, and the leaks are set again.
-    while run.is_sound and not run.cut_off.any():
+    while run.is_complete_and_balanced and not run.cut_off.any():
         try:
             if keep_own_leaks:
-                leaky_run = leak_fit.own_leaks(run, exponent)
+                leaky_run = leak_fit.keep_model_leaks(run, exponent)
                 fix = _fix_unconverged_leaks(leaky_run, run.network)
                 leak_findings = _own_leak_findings(run, leaky_run)
             else:
@@ -121,7 +123,7 @@ def _fitted_leak_findings(run: RunResults, losses: float | None, had_leaks: bool
         findings.append(assumption("own-leaks-replaced"))
     has_no_leak = (network.pipe_length_m > 0) & (network.nodes.emitter == 0)
     if has_no_leak.any():
-        findings.append(repair("no-leak-at", network.nodes.named(has_no_leak)))
+        findings.append(repair("no-leak-at", network.nodes.select_ids(has_no_leak)))
     return findings
 
 
@@ -136,9 +138,9 @@ def _own_leak_findings(original_run: RunResults, leaky_run: RunResults) -> list[
         findings.append(assumption("exponent-changed", old=before.leak_exponent, new=after.leak_exponent))
     was_removed = (before.nodes.emitter > 0) & (after.nodes.emitter == 0)
     if was_removed.any():
-        findings.append(repair("no-leak-at", after.nodes.named(was_removed)))
+        findings.append(repair("no-leak-at", after.nodes.select_ids(was_removed)))
     is_leaking = after.nodes.emitter > 0
     are_few = is_leaking.sum() < _MIN_LEAKING_JUNCTION_SHARE * after.nodes.is_junction.sum()
     if are_few or not _MIN_PLAUSIBLE_LOSSES < share < _MAX_PLAUSIBLE_LOSSES:
-        findings.append(warning("doubtful-emitters", after.nodes.named(is_leaking), share=100 * share))
+        findings.append(warning("doubtful-emitters", after.nodes.select_ids(is_leaking), share=100 * share))
     return findings

@@ -11,8 +11,8 @@ import numpy as np
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
-from remanso._internal.network.inp.document import InpFile, Line, row, unused_id
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.document import InpFile, InpLine, make_inp_row, make_unused_id
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import Network, NodeKind
 
 # Columns of [TANKS].
@@ -38,21 +38,23 @@ def fix_tank_to_tank_links(run: RunResults) -> tuple[Network, Finding] | None:
     overflowing = [tank for tank in tanks if not _has_other_inlet(run, tank, is_direct)]
     if overflowing:
         changes = {nodes.rows[tank]: _with_overflow(nodes.rows[tank]) for tank in overflowing}
-        return parse(network.inp.replaced(changes)), repair("tanks-overflow", nodes.named(overflowing))
+        return parse_network(network.inp.with_lines_replaced(changes)), repair(
+            "tanks-overflow", nodes.select_ids(overflowing)
+        )
 
     links_to_split = np.flatnonzero(is_direct & np.isin(links.end, tanks))
     if len(links_to_split):
         link = int(links_to_split[0])
-        return parse(_insert_junction(network, link)), repair("tank-link-split", [links.ids[link]])
+        return parse_network(_insert_junction(network, link)), repair("tank-link-split", [links.ids[link]])
     return None
 
 
-def _can_overflow(tank_row: Line) -> bool:
+def _can_overflow(tank_row: InpLine) -> bool:
     tokens = tank_row.tokens
     return len(tokens) > _OVERFLOW_COLUMN and tokens[_OVERFLOW_COLUMN].upper().startswith("YES")
 
 
-def _with_overflow(tank_row: Line) -> Line:
+def _with_overflow(tank_row: InpLine) -> InpLine:
     """Return the tank's row with overflow allowed, filling in the optional columns before that one."""
     tokens = tank_row.tokens
     min_volume = tokens[_MIN_VOLUME_COLUMN] if len(tokens) > _MIN_VOLUME_COLUMN else "0"
@@ -74,15 +76,17 @@ def _insert_junction(network: Network, link: int) -> InpFile:
     inp, nodes, links, scales = network.inp, network.nodes, network.links, network.scales
     tank = links.end[link]
     tank_id = nodes.raw_id(tank)
-    junction_id = unused_id("N-Remanso", nodes.index)
-    pipe_id = unused_id("T-Remanso", links.index)
+    junction_id = make_unused_id("N-Remanso", nodes.index)
+    pipe_id = make_unused_id("T-Remanso", links.index)
     elevation = nodes.elevation_m[tank] / scales.length_m
     diameter = links.diameter_m.max() / scales.diameter_m
     roughness = inp.rows("PIPES")[0].tokens[_ROUGHNESS_COLUMN]
     tank_coordinates = [line.tokens[1:3] for line in inp.rows("COORDINATES") if line.tokens[0] == tank_id]
 
     link_row = links.rows[link]
-    inp = inp.replaced({link_row: link_row.with_token(_END_NODE_COLUMN, junction_id)})
-    inp = inp.extended("JUNCTIONS", [row(junction_id, elevation, 0, marked=True)])
-    inp = inp.extended("PIPES", [row(pipe_id, junction_id, tank_id, 1, diameter, roughness, marked=True)])
-    return inp.extended("COORDINATES", [row(junction_id, *xy) for xy in tank_coordinates])
+    inp = inp.with_lines_replaced({link_row: link_row.with_token(_END_NODE_COLUMN, junction_id)})
+    inp = inp.with_rows_added("JUNCTIONS", [make_inp_row(junction_id, elevation, 0, marked=True)])
+    inp = inp.with_rows_added(
+        "PIPES", [make_inp_row(pipe_id, junction_id, tank_id, 1, diameter, roughness, marked=True)]
+    )
+    return inp.with_rows_added("COORDINATES", [make_inp_row(junction_id, *xy) for xy in tank_coordinates])

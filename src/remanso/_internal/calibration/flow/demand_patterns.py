@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.network.inp.document import InpFile, Line, row, unused_id
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.document import InpFile, InpLine, make_inp_row, make_unused_id
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import Network
 
 _FACTORS_PER_ROW = 6
@@ -44,13 +44,13 @@ def add_dma_patterns(network: Network, dma_nodes: Sequence[Mask], cycle_hours: i
                 continue
             key = dma, demand.pattern
             if key not in copies:
-                name = unused_id(f"Remanso-{len(copies) + 1}", network.patterns)
+                name = make_unused_id(f"Remanso-{len(copies) + 1}", network.patterns)
                 factors, hour = _repeat_over_cycle(network, demand.pattern, cycle_hours)
                 copies[key] = DmaPattern(name, dma, hour)
                 factors_by_name[name] = factors
             changes[demand.row] = demand.row.with_token(demand.column + 1, copies[key].name)
-    inp = _write_patterns(network.inp.replaced(changes), factors_by_name)
-    return parse(inp), list(copies.values())
+    inp = _write_patterns(network.inp.with_lines_replaced(changes), factors_by_name)
+    return parse_network(inp), list(copies.values())
 
 
 def scale_patterns(network: Network, patterns: Sequence[DmaPattern], multipliers: Floats) -> InpFile:
@@ -61,10 +61,13 @@ def scale_patterns(network: Network, patterns: Sequence[DmaPattern], multipliers
     return _write_patterns(network.inp, factors_by_name)
 
 
-def pattern_rows(name: str, factors: Floats) -> list[Line]:
+def pattern_rows(name: str, factors: Floats) -> list[InpLine]:
     """Return the rows of [PATTERNS] that define a pattern."""
     rounded = factors.round(7)
-    return [row(name, *rounded[first : first + _FACTORS_PER_ROW]) for first in range(0, len(factors), _FACTORS_PER_ROW)]
+    return [
+        make_inp_row(name, *rounded[first : first + _FACTORS_PER_ROW])
+        for first in range(0, len(factors), _FACTORS_PER_ROW)
+    ]
 
 
 def _repeat_over_cycle(network: Network, pattern: str | None, cycle_hours: int) -> tuple[Floats, Ints]:
@@ -81,11 +84,11 @@ def _repeat_over_cycle(network: Network, pattern: str | None, cycle_hours: int) 
 def _write_patterns(inp: InpFile, factors_by_name: dict[str, Floats]) -> InpFile:
     """Return the file with these patterns, in place of any that have their names."""
     old_rows = [line for line in inp.rows("PATTERNS") if line.tokens[0] in factors_by_name]
-    inp = inp.replaced({line: [] for line in old_rows})
+    inp = inp.with_lines_replaced({line: [] for line in old_rows})
     new_rows = []
     for name, factors in factors_by_name.items():
         new_rows += pattern_rows(name, factors)
-    return inp.extended("PATTERNS", new_rows)
+    return inp.with_rows_added("PATTERNS", new_rows)
 
 
 def _with_step_dividing_the_hour(network: Network) -> Network:
@@ -96,6 +99,6 @@ def _with_step_dividing_the_hour(network: Network) -> Network:
         return network
     repeats = times.pattern_step_s // step_s
     finer = {name: np.repeat(factors, repeats) for name, factors in network.patterns.items()}
-    step_text = f"{clock(step_s)}:{step_s % 60:02d}"
+    step_text = f"{format_clock_time(step_s)}:{step_s % 60:02d}"
     inp = _write_patterns(network.inp, finer)
-    return parse(inp.with_setting("TIMES", "Pattern Timestep", step_text))
+    return parse_network(inp.with_option("TIMES", "Pattern Timestep", step_text))

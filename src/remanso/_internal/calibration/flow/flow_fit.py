@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from remanso._internal.calibration.flow.demand_patterns import add_dma_patterns, scale_patterns
-from remanso._internal.calibration.flow.dmas import MeteredDma
+from remanso._internal.calibration.flow.metered_dmas import MeteredDma
 from remanso._internal.calibration.usable_runs import simulate_or_refuse
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS
-from remanso._internal.formulas.losses import USUAL_NIGHT_USE
+from remanso._internal.formulas.losses import USUAL_NIGHT_USE_SHARE
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, WaterFacts
 from remanso._internal.network import edits
@@ -40,12 +40,12 @@ _MAX_INFLOW_RATIO = 12.0
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class DmaLeakage:
     """A DMA's leakage estimate holds its mean billed use and its mean leakage, both in m³/s."""
 
-    district: MeteredDma
-    billed: float
-    leak: Estimate
+    dma: MeteredDma
+    billed_m3s: float
+    leak_m3s: Estimate
     basis: str
     """The leakage comes from the water "balance", the minimum "night" flow, or the user's share of "losses"."""
 
@@ -63,14 +63,14 @@ class FlowFit:
         self._dmas = dmas
         self._facts = facts
         self._losses = losses
-        self._cycle_hours = len(dmas[0].hourly)
+        self._cycle_hours = len(dmas[0].hourly_inflow_m3s)
         self._billed_m3s = [float(self._hourly_total(run, run.use_m3s, dma.nodes).mean()) for dma in dmas]
         self._total_billed_m3s = float(run.weight @ run.total_use_m3s)
         for dma, billed_m3s in zip(dmas, self._billed_m3s, strict=True):
             _refuse_implausible_inflow(dma, billed_m3s)
         self.network, self._patterns = add_dma_patterns(run.network, [dma.nodes for dma in dmas], self._cycle_hours)
         self._leak_weights = _leak_weights(run.network, dmas)
-        self.dma_leakages: list[Fitted] = []
+        self.dma_leakages: list[DmaLeakage] = []
 
     def fit(self, run: RunResults, exponent: float) -> RunResults:
         """Iterate from a run, and return the run that follows the meters best with leaks of this exponent.
@@ -97,25 +97,25 @@ class FlowFit:
         """Return findings that say how each DMA's leakage was set, and warn where the run fits it poorly."""
         findings = []
         for leakage in self.dma_leakages:
-            dma = leakage.district
+            dma = leakage.dma
             use_m3s = self._hourly_total(run, run.use_m3s, dma.nodes)
-            inflow_m3s = float(dma.hourly.mean())
+            inflow_m3s = float(dma.hourly_inflow_m3s.mean())
             make_finding = warning if leakage.basis == "night" else assumption
             findings.append(
                 make_finding(
                     f"leaks-by-{leakage.basis}",
-                    factor=use_m3s.mean() / leakage.billed,
-                    share=100 * leakage.leak.value / inflow_m3s,
+                    factor=use_m3s.mean() / leakage.billed_m3s,
+                    share=100 * leakage.leak_m3s.value / inflow_m3s,
                     name=dma.name,
                     inflow=inflow_m3s / LPS,
-                    billed=leakage.billed / LPS,
-                    leak=leakage.leak.value / LPS,
+                    billed=leakage.billed_m3s / LPS,
+                    leak=leakage.leak_m3s.value / LPS,
                 )
             )
-            if dma.is_by_volume:
+            if dma.is_fitted_by_volume:
                 findings.append(warning("district-has-tank" if dma.has_tank else "meter-coarse", name=dma.name))
                 continue
-            mismatch_m3s = np.abs(dma.modelled_inflow_m3s(run) - dma.hourly).max()
+            mismatch_m3s = np.abs(dma.modelled_inflow_m3s(run) - dma.hourly_inflow_m3s).max()
             if mismatch_m3s > _ACCEPTABLE_MISMATCH * inflow_m3s:
                 findings.append(warning("inflow-unmatched", name=dma.name, miss=mismatch_m3s / LPS))
             elif use_m3s.min() > _MAX_NIGHT_USE * use_m3s.mean():
@@ -124,7 +124,7 @@ class FlowFit:
 
     def _hourly_total(self, run: RunResults, table: Floats, nodes: Mask) -> Floats:
         """Sum a step-by-node table over these nodes, and return the mean for each hour of the cycle."""
-        return run.hourly(table[:, nodes].sum(axis=1, dtype=float), self._cycle_hours)
+        return run.hourly_means(table[:, nodes].sum(axis=1, dtype=float), self._cycle_hours)
 
     def _iterate(self, run: RunResults, exponent: float, leak_weights: Floats) -> tuple[Network, float]:
         """Return the next network to try, and this run's worst mismatch as a share of a DMA's mean inflow."""
@@ -135,20 +135,20 @@ class FlowFit:
         # Each node would leak this much if its emitter coefficient were its weight.
         unit_leaks = np.maximum(run.pressure_m, 0).astype(float) ** exponent * leak_weights
         for index, (dma, billed_m3s) in enumerate(zip(self._dmas, self._billed_m3s, strict=True)):
-            metered_m3s = dma.hourly
+            metered_m3s = dma.hourly_inflow_m3s
             use_m3s = self._hourly_total(run, run.use_m3s, dma.nodes)
             leak_m3s = self._hourly_total(run, run.leak_m3s, dma.nodes)
             unit_leak = self._hourly_total(run, unit_leaks, dma.nodes)
 
             # Customers and leaks share the metered inflow, corrected for any other way in or out that the model has.
             supply_m3s = metered_m3s
-            if not dma.is_by_volume:
+            if not dma.is_fitted_by_volume:
                 supply_m3s = metered_m3s - dma.modelled_inflow_m3s(run) + use_m3s + leak_m3s
             leak_profile = unit_leak / max(unit_leak.mean(), 1e-30)
             leakage = self._estimate_leakage(dma, billed_m3s, supply_m3s, leak_profile)
-            coefficient = leakage.leak.value / unit_leak.mean() if unit_leak.any() else 0.0
+            coefficient = leakage.leak_m3s.value / unit_leak.mean() if unit_leak.any() else 0.0
             target_leak_m3s = coefficient * unit_leak
-            if dma.is_by_volume:
+            if dma.is_fitted_by_volume:
                 target_mean_m3s = supply_m3s.mean() - coefficient * unit_leak.mean()
                 target_use_m3s = use_m3s * target_mean_m3s / use_m3s.mean()
             else:
@@ -164,7 +164,9 @@ class FlowFit:
         network = replace(run.network, inp=scale_patterns(run.network, self._patterns, multipliers))
         return edits.with_leaks(network, emitter, exponent), worst_mismatch
 
-    def _estimate_leakage(self, dma: MeteredDma, billed_m3s: float, inflow_m3s: Floats, leak_profile: Floats) -> Fitted:
+    def _estimate_leakage(
+        self, dma: MeteredDma, billed_m3s: float, inflow_m3s: Floats, leak_profile: Floats
+    ) -> DmaLeakage:
         """Estimate a DMA's mean leakage from the user's losses or the water balance, or else from its night flow.
 
         The night flow is used if the first estimate leaves customers too little at night, or if the balance is within
@@ -181,27 +183,27 @@ class FlowFit:
             basis = "balance"
             billed = Estimate(billed_m3s, billed_m3s * BILLED_MARGIN)
             leak = metered - (billed + facts.beyond_billed(billed_m3s, share_of_town))
-        if dma.is_by_volume:
-            return Fitted(dma, billed_m3s, Estimate(max(leak.value, 0), leak.margin), basis)
+        if dma.is_fitted_by_volume:
+            return DmaLeakage(dma, billed_m3s, Estimate(max(leak.value, 0), leak.margin), basis)
 
         leaves_too_little = leak.value > _max_leakage_m3s(inflow_m3s, leak_profile, _MIN_NIGHT_USE)
         is_within_its_error = basis == "balance" and leak.value < leak.margin
         if leaves_too_little or is_within_its_error:
-            night_use = USUAL_NIGHT_USE
+            night_use = USUAL_NIGHT_USE_SHARE
             if facts.night_use:
                 night_use = facts.night_use.of(billed_m3s, share_of_town).value / billed_m3s
             basis = "night"
             leak = _leakage_from_night_flow(inflow_m3s, leak_profile, night_use)
-        return Fitted(dma, billed_m3s, leak, basis)
+        return DmaLeakage(dma, billed_m3s, leak, basis)
 
 
 def _refuse_implausible_inflow(dma: MeteredDma, billed_m3s: float) -> None:
     """Raise `InputError` if the DMA's inflow is far from its billed use, as it is when the log's unit is wrong."""
-    inflow_m3s = dma.hourly.mean()
+    inflow_m3s = dma.hourly_inflow_m3s.mean()
     if _MIN_INFLOW_RATIO * billed_m3s <= inflow_m3s <= _MAX_INFLOW_RATIO * billed_m3s:
         return
     first_meter, _ = dma.meters[0]
-    file = first_meter.series.channel.file
+    file = first_meter.readings.channel.file
     raise InputError(
         error("inflow-unlikely", file=file, name=dma.name, inflow=inflow_m3s / LPS, billed=billed_m3s / LPS)
     )

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from remanso._internal.calibration.pressure.least_squares import LOCAL_SIGMAS, NOISE, USUAL_SIGMAS, with_noise
-from remanso._internal.calibration.pressure.observations import Observations, rmse
+from remanso._internal.calibration.pressure.observations import PressureObservations, rmse
 from remanso._internal.calibration.pressure.parameters import throttleable_links
-from remanso._internal.calibration.pressure.pressure_fit import Fit
+from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate
 from remanso._internal.calibration.usable_runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError
@@ -41,7 +41,7 @@ _MIN_COSINE = 0.998
 class _AnomalyHypothesis:
     """An anomaly hypothesis is a fit with one more anomaly, and the gain in log evidence that it needs."""
 
-    fit: Fit
+    fit: ParameterEstimate
     required_gain: float
 
     @property
@@ -50,7 +50,9 @@ class _AnomalyHypothesis:
         return self.fit.log_evidence - self.required_gain
 
 
-def add_anomalies(fit: Fit, observations: Observations, refit: Callable[[Fit], Fit]) -> Fit:
+def add_anomalies(
+    fit: ParameterEstimate, observations: PressureObservations, refit: Callable[[ParameterEstimate], ParameterEstimate]
+) -> ParameterEstimate:
     """Add throttled links and free offsets to the fit, one at a time, while the evidence clearly favours one.
 
     Each must beat the fit without it, whose other changes are smooth. `refit` runs the whole fit from a given start.
@@ -84,7 +86,7 @@ def indistinguishable_links(columns: Floats, link: int) -> Mask:
     return np.asarray(cosines > _MIN_COSINE)
 
 
-def _reset_smooth_parameters(fit: Fit) -> Fit:
+def _reset_smooth_parameters(fit: ParameterEstimate) -> ParameterEstimate:
     """Return the fit with only its throttles, if the model runs so, and with a prior no wider than the usual one.
 
     The fit may have bent the roughness around the very thing that is sought, so the search starts without that.
@@ -96,7 +98,7 @@ def _reset_smooth_parameters(fit: Fit) -> Fit:
     return replace(reset_fit, sigmas=with_noise(np.minimum(fit.sigmas, USUAL_SIGMAS), fit.sigmas[NOISE]))
 
 
-def _try_refit(start: Fit, refit: Callable[[Fit], Fit]) -> Fit:
+def _try_refit(start: ParameterEstimate, refit: Callable[[ParameterEstimate], ParameterEstimate]) -> ParameterEstimate:
     """Refit from a start, or give it no evidence at all if the model fails."""
     try:
         return refit(start)
@@ -118,25 +120,29 @@ def _links_that_fit_as_well(best: _AnomalyHypothesis, hypotheses: list[_AnomalyH
     return tuple(links)
 
 
-def _start_with_free_offset(fit: Fit, sigmas: Floats, observations: Observations) -> Fit | None:
+def _start_with_free_offset(
+    fit: ParameterEstimate, sigmas: Floats, observations: PressureObservations
+) -> ParameterEstimate | None:
     """Return the fit with the most suspect logger's offset freed.
 
     Return None if no logger is suspect enough, or if more than half of the offsets would then be free.
     """
-    logger_count = len(fit.is_adrift)
+    logger_count = len(fit.has_free_offset)
     linearised = fit.linearise(observations, fit.jacobian(observations))
     offset_columns = linearised.design[:, -logger_count:]
     offsets_m, z_scores = linearised.score_extra_columns(sigmas, offset_columns)
     is_large = np.abs(offsets_m) > _MIN_OFFSET_M
-    z_scores = np.abs(z_scores) * (is_large & ~fit.is_adrift)
-    if z_scores.max() < _MIN_Z_SCORE or 2 * (fit.is_adrift.sum() + 1) > logger_count:
+    z_scores = np.abs(z_scores) * (is_large & ~fit.has_free_offset)
+    if z_scores.max() < _MIN_Z_SCORE or 2 * (fit.has_free_offset.sum() + 1) > logger_count:
         return None
-    has_free_offset = fit.is_adrift.copy()
+    has_free_offset = fit.has_free_offset.copy()
     has_free_offset[z_scores.argmax()] = True
-    return replace(fit, is_adrift=has_free_offset, sigmas=sigmas)
+    return replace(fit, has_free_offset=has_free_offset, sigmas=sigmas)
 
 
-def _starts_with_throttled_link(fit: Fit, reset_fit: Fit, observations: Observations) -> list[Fit]:
+def _starts_with_throttled_link(
+    fit: ParameterEstimate, reset_fit: ParameterEstimate, observations: PressureObservations
+) -> list[ParameterEstimate]:
     """Return the most promising starts for a fit, each with one more link throttled or closed.
 
     Closing a link moves water far, so the Jacobian only draws up a shortlist, and each link on it is then simulated.
@@ -170,10 +176,12 @@ def _can_close(network: Network, link: int) -> bool:
     """Return whether every customer is still connected to a source with this link closed."""
     is_open = ~network.links.always_closed & (np.arange(len(network.links)) != link)
     has_customers = network.base_demand_m3s > 0
-    return bool(connectivity.supplied(network, is_open)[has_customers].all())
+    return bool(connectivity.find_supplied_nodes(network, is_open)[has_customers].all())
 
 
-def _rank_suspect_links(fit: Fit, sigmas: Floats, observations: Observations) -> list[tuple[int, float]]:
+def _rank_suspect_links(
+    fit: ParameterEstimate, sigmas: Floats, observations: PressureObservations
+) -> list[tuple[int, float]]:
     """Return links whose throttling would explain the residuals, likeliest first, each with its loss coefficient.
 
     Of links that the loggers cannot tell apart, only one is listed.
@@ -204,7 +212,7 @@ def _rank_suspect_links(fit: Fit, sigmas: Floats, observations: Observations) ->
     return ranking
 
 
-def _rough_log_evidence(start: Fit, sigmas: Floats, observations: Observations) -> float:
+def _rough_log_evidence(start: ParameterEstimate, sigmas: Floats, observations: PressureObservations) -> float:
     """Estimate the log evidence that a start would reach, as the best of four priors and with no fit."""
     linearised = start.linearise(observations, start.jacobian(observations))
     log_evidences = []

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.observations import Observations, rmse
-from remanso._internal.calibration.pressure.pressure_fit import Fit
-from remanso._internal.calibration.pressure.uncertainty import Uncertainty
+from remanso._internal.calibration.pressure.observations import PressureObservations, rmse
+from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate
+from remanso._internal.calibration.pressure.uncertainty import FitUncertainty
 from remanso._internal.calibration.sensor_mapping import MappedChannel
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, Severity, assumption, error, warning
-from remanso._internal.common.i18n import Phrase, clock
+from remanso._internal.common.i18n import Phrase, format_clock_time
 from remanso._internal.common.units import PRESSURE
 from remanso._internal.formulas.friction import GRAVITY
 from remanso._internal.hydraulics.run_results import RunResults
@@ -49,13 +49,13 @@ _SIGMA_PER_MEDIAN_DEVIATION = 1.48
 """A normal distribution's standard deviation is this many times its median absolute deviation."""
 
 
-def refuse_wrong_units(run: RunResults, observations: Observations, loggers: Sequence[MappedChannel]) -> None:
+def refuse_wrong_units(run: RunResults, observations: PressureObservations, loggers: Sequence[MappedChannel]) -> None:
     """Raise `InputError` if a file or a logger seems to be in another unit, or two loggers seem to be swapped.
 
     The fit would otherwise give every logger a large offset. Night pressure hardly depends on roughness, so each
     logger's highest pressure is compared with the model's.
     """
-    modelled_m = observations.modelled(run)
+    modelled_m = observations.modelled_pressure_m(run)
     ratios_by_file: dict[str, list[float]] = {}
     for logger in np.unique(observations.logger):
         rows = observations.logger == logger
@@ -81,7 +81,9 @@ def _unit_explaining(ratio: float, tolerance: float) -> str | None:
     return None
 
 
-def _refuse_mixed_up_loggers(modelled_m: Floats, observations: Observations, loggers: Sequence[MappedChannel]) -> None:
+def _refuse_mixed_up_loggers(
+    modelled_m: Floats, observations: PressureObservations, loggers: Sequence[MappedChannel]
+) -> None:
     """Raise `InputError` for one logger in another unit, or two with each other's names.
 
     They would otherwise be fitted as closed valves. It takes three loggers to tell.
@@ -110,7 +112,11 @@ def _refuse_mixed_up_loggers(modelled_m: Floats, observations: Observations, log
 
 
 def diagnose_pressure_fit(
-    fit: Fit, observations: Observations, loggers: Sequence[MappedChannel], uncertainty: Uncertainty, before: RunResults
+    fit: ParameterEstimate,
+    observations: PressureObservations,
+    loggers: Sequence[MappedChannel],
+    uncertainty: FitUncertainty,
+    before: RunResults,
 ) -> list[Finding]:
     """Return findings on the anomalies that the fit found, and on how well it fits. `before` is the unfitted run."""
     nodes = fit.run.network.nodes
@@ -118,14 +124,14 @@ def diagnose_pressure_fit(
     findings += _elevation_findings(fit, loggers)
     findings += _head_and_setting_findings(fit)
     if len(nodes.tanks) and any(finding.severity is Severity.WARNING for finding in findings):
-        findings.insert(0, warning("tanks-may-explain", nodes.named(nodes.tanks)))
+        findings.insert(0, warning("tanks-may-explain", nodes.select_ids(nodes.tanks)))
     findings += _outlier_findings(fit, observations, loggers)
     findings += _fit_quality_findings(fit, observations, uncertainty, before)
     findings += _roughness_bound_findings(fit, uncertainty)
     return findings
 
 
-def _throttled_link_findings(fit: Fit, uncertainty: Uncertainty, before: RunResults) -> list[Finding]:
+def _throttled_link_findings(fit: ParameterEstimate, uncertainty: FitUncertainty, before: RunResults) -> list[Finding]:
     """Warn of each link that seems closed or throttled, with the others that would fit as well."""
     links, parameters = fit.run.network.links, fit.parameters
     loss_coefficients = parameters.throttle_loss_at(fit.values)
@@ -139,17 +145,17 @@ def _throttled_link_findings(fit: Fit, uncertainty: Uncertainty, before: RunResu
         head_loss_m = loss_coefficient * velocity_ms**2 / (2 * GRAVITY)
         code = "likely-closed" if peak_m3s < _CLOSED_FLOW_SHARE * former_peak_m3s else "likely-throttled"
         link_id = links.ids[link]
-        other_ids = links.named(is_alternative & (np.arange(len(links)) != link))
+        other_ids = links.select_ids(is_alternative & (np.arange(len(links)) != link))
         others = Phrase("fit.alike", {"names": other_ids}) if other_ids else ""
         findings.append(warning(code, [link_id, *other_ids], id=link_id, others=others, loss=head_loss_m))
     return findings
 
 
-def _elevation_findings(fit: Fit, loggers: Sequence[MappedChannel]) -> list[Finding]:
+def _elevation_findings(fit: ParameterEstimate, loggers: Sequence[MappedChannel]) -> list[Finding]:
     """Report each freed offset as a wrong elevation of the logger's junction."""
     nodes = fit.run.network.nodes
     findings = []
-    for number in np.flatnonzero(fit.is_adrift).tolist():
+    for number in np.flatnonzero(fit.has_free_offset).tolist():
         logger = loggers[number]
         node = logger.node or 0
         offset_m = float(fit.offsets_m[number])
@@ -166,10 +172,13 @@ def _elevation_findings(fit: Fit, loggers: Sequence[MappedChannel]) -> list[Find
     return findings
 
 
-def _head_and_setting_findings(fit: Fit) -> list[Finding]:
+def _head_and_setting_findings(fit: ParameterEstimate) -> list[Finding]:
     """Report each reservoir head and PRV setting that the fit moved, with a warning if it moved far."""
     network, parameters = fit.run.network, fit.parameters
-    ids_by_kind = {"head": network.nodes.named(parameters.reservoirs), "setting": network.links.named(parameters.prvs)}
+    ids_by_kind = {
+        "head": network.nodes.select_ids(parameters.reservoirs),
+        "setting": network.links.select_ids(parameters.prvs),
+    }
     findings = []
     for kind, ids in ids_by_kind.items():
         for element_id, shift_m in zip(ids, fit.values[parameters.slices[kind]], strict=True):
@@ -179,7 +188,9 @@ def _head_and_setting_findings(fit: Fit) -> list[Finding]:
     return findings
 
 
-def _outlier_findings(fit: Fit, observations: Observations, loggers: Sequence[MappedChannel]) -> list[Finding]:
+def _outlier_findings(
+    fit: ParameterEstimate, observations: PressureObservations, loggers: Sequence[MappedChannel]
+) -> list[Finding]:
     """Warn of the few observations whose residuals are far larger than the others'."""
     error_m = np.abs(fit.residuals_m(observations))
     threshold_m = max(_MIN_OUTLIER_M, _OUTLIER_DEVIATIONS * _SIGMA_PER_MEDIAN_DEVIATION * np.median(error_m))
@@ -187,38 +198,38 @@ def _outlier_findings(fit: Fit, observations: Observations, loggers: Sequence[Ma
     for row in np.argsort(-error_m)[:_MAX_OUTLIERS]:
         if error_m[row] > threshold_m:
             name = loggers[observations.logger[row]].name
-            time = clock(observations.time_s[row])
+            time = format_clock_time(observations.time_s[row])
             findings.append(warning("reading-strays", name=name, time=time, error=error_m[row]))
     return findings
 
 
 def _fit_quality_findings(
-    fit: Fit, observations: Observations, uncertainty: Uncertainty, before: RunResults
+    fit: ParameterEstimate, observations: PressureObservations, uncertainty: FitUncertainty, before: RunResults
 ) -> list[Finding]:
     """Warn if the fit is poor, is worse than the model before it, or leaves many junctions' pressures uncertain."""
     findings = []
     residual_rmse_m = rmse(fit.residuals_m(observations)) or 0.0
     if residual_rmse_m > _POOR_ERROR_M:
         findings.append(warning("fit-poor", error=residual_rmse_m))
-    before_rmse_m = rmse(observations.errors(before)) or 0.0
-    after_rmse_m = rmse(observations.errors(fit.run)) or 0.0
+    before_rmse_m = rmse(observations.errors_m(before)) or 0.0
+    after_rmse_m = rmse(observations.errors_m(fit.run)) or 0.0
     if after_rmse_m > before_rmse_m + _WORSENING_M:
         findings.append(warning("fit-worse", before=before_rmse_m, after=after_rmse_m))
-    is_uncertain = uncertainty.doubt_m > max(_POOR_ERROR_M, 4 * after_rmse_m)
+    is_uncertain = uncertainty.pressure_margin_m > max(_POOR_ERROR_M, 4 * after_rmse_m)
     if is_uncertain.sum() > _MAX_UNCERTAIN_SHARE * len(is_uncertain):
-        node_ids = fit.run.network.nodes.named(uncertainty.nodes[is_uncertain])
-        widest_margin_m = uncertainty.doubt_m.max()
+        node_ids = fit.run.network.nodes.select_ids(uncertainty.unlogged_nodes[is_uncertain])
+        widest_margin_m = uncertainty.pressure_margin_m.max()
         findings.append(warning("unwatched", node_ids, share=100 * is_uncertain.mean(), doubt=widest_margin_m))
     return findings
 
 
-def _roughness_bound_findings(fit: Fit, uncertainty: Uncertainty) -> list[Finding]:
+def _roughness_bound_findings(fit: ParameterEstimate, uncertainty: FitUncertainty) -> list[Finding]:
     """Warn if the fit calls for pipes rougher, or smoother, than any that exist."""
     parameters = fit.parameters
     _, high = parameters.bounds
     is_at_upper_bound = np.isclose(fit.values, high, atol=1e-4) & (fit.values > _MIN_FRICTION_RISE)
     length_m = fit.run.network.links.length_m[parameters.pipes]
-    roughest_share = length_m @ is_at_upper_bound[parameters.group] / length_m.sum()
+    roughest_share = length_m @ is_at_upper_bound[parameters.pipe_group] / length_m.sum()
     findings = []
     if roughest_share > _MAX_ROUGHEST_SHARE:
         findings.append(warning("roughest", share=100 * roughest_share))

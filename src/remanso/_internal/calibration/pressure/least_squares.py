@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import lsq_linear, minimize
 
-from remanso._internal.calibration.pressure.parameters import Parameters
+from remanso._internal.calibration.pressure.parameters import CalibrationParameters
 from remanso._internal.common.arrays import Floats, Mask
 
 # Each row is one of the sigmas: its usual value, and how many times smaller and larger than that it may become.
@@ -52,7 +52,7 @@ def with_noise(sigmas: Floats, noise_m: float) -> Floats:
     return np.append(sigmas[:NOISE], noise_m)
 
 
-def prior_covariance(parameters: Parameters, has_free_offset: Mask, sigmas: Floats) -> Floats:
+def prior_covariance(parameters: CalibrationParameters, has_free_offset: Mask, sigmas: Floats) -> Floats:
     """Return the prior covariance of the parameters and then of the loggers' offsets.
 
     A logger marked in `has_free_offset` may have almost any offset.
@@ -86,7 +86,7 @@ class LinearisedFit:
     """This has a row for each observation, and a column for each parameter and then for each logger's offset."""
     target: Floats
     weight: Floats
-    parameters: Parameters
+    parameters: CalibrationParameters
     has_free_offset: Mask
 
     @cached_property

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.calibration.sensor_mapping import MappedChannel
-from remanso._internal.common.arrays import Floats, Ints, Mask, summed_by
+from remanso._internal.common.arrays import Floats, Ints, Mask, sum_by_group
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.model import Network
@@ -26,7 +26,7 @@ _CLOCK_TOLERANCE_S = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class PressureObservations:
     """Pressure observations hold one row for each logger and time step: the mean of its readings in that step."""
 
     logger: Ints
@@ -41,13 +41,13 @@ class Observations:
         """Return the step of the run in which each observation falls."""
         return np.searchsorted(run.time_s, self.time_s + _CLOCK_TOLERANCE_S, side="right") - 1
 
-    def modelled(self, run: RunResults) -> Floats:
+    def modelled_pressure_m(self, run: RunResults) -> Floats:
         """Return the run's pressure, in metres, at each observation's node and time."""
         return run.pressure_m[self.run_steps(run), self.node].astype(float)
 
-    def errors(self, run: RunResults) -> Floats:
+    def errors_m(self, run: RunResults) -> Floats:
         """Return the modelled less the observed pressures, in metres, with no logger's offset taken off."""
-        return self.modelled(run) - self.pressure_m
+        return self.modelled_pressure_m(run) - self.pressure_m
 
 
 def is_held_back(time_s: Floats) -> Mask:
@@ -63,7 +63,9 @@ def is_held_back(time_s: Floats) -> Mask:
     return np.asarray(time_s // SECONDS_PER_HOUR % 4 == 2)
 
 
-def average_readings(loggers: Sequence[MappedChannel], network: Network, held_back: bool | None = None) -> Observations:
+def average_readings(
+    loggers: Sequence[MappedChannel], network: Network, held_back: bool | None = None
+) -> PressureObservations:
     """Fold the loggers' readings into the model's period, and average them over each step.
 
     Args:
@@ -77,10 +79,12 @@ def average_readings(loggers: Sequence[MappedChannel], network: Network, held_ba
     time_s = np.concatenate([part.time_s for part in parts])
     pressure_m = np.concatenate([part.pressure_m for part in parts])
     weight = np.concatenate([part.weight for part in parts])
-    return Observations(logger, node, time_s, pressure_m, weight)
+    return PressureObservations(logger, node, time_s, pressure_m, weight)
 
 
-def _average_logger(number: int, logger: MappedChannel, network: Network, held_back: bool | None) -> Observations:
+def _average_logger(
+    number: int, logger: MappedChannel, network: Network, held_back: bool | None
+) -> PressureObservations:
     """Return the observations of one logger, which has this number among the loggers."""
     times = network.times
     step_s = float(np.clip(times.pattern_step_s, _MIN_STEP_S, SECONDS_PER_HOUR))
@@ -92,13 +96,13 @@ def _average_logger(number: int, logger: MappedChannel, network: Network, held_b
     step_of_reading = (folded_s[is_used] + _CLOCK_TOLERANCE_S) // step_s
     steps, row_of_reading, readings_per_row = np.unique(step_of_reading, return_inverse=True, return_counts=True)
     row_count = len(steps)
-    time_s = summed_by(row_of_reading, folded_s[is_used], row_count) / readings_per_row
-    pressure_m = summed_by(row_of_reading, logger.values[is_used], row_count) / readings_per_row
+    time_s = sum_by_group(row_of_reading, folded_s[is_used], row_count) / readings_per_row
+    pressure_m = sum_by_group(row_of_reading, logger.values[is_used], row_count) / readings_per_row
 
     weight = min(1.0, _MAX_INDEPENDENT_READINGS / max(row_count, 1))
     if len(logger.time_s) < _MIN_LOGGER_READINGS:
         weight *= _GAUGE_WEIGHT
-    return Observations(
+    return PressureObservations(
         np.full(row_count, number), np.full(row_count, logger.node), time_s, pressure_m, np.full(row_count, weight)
     )
 

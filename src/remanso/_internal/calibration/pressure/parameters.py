@@ -14,12 +14,17 @@ from scipy.sparse.csgraph import dijkstra
 
 from remanso._internal.calibration.flow.demand_patterns import pattern_rows
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, swamee_jain
+from remanso._internal.formulas.friction import (
+    VISCOSITY,
+    equivalent_roughness_m,
+    friction_slope,
+    swamee_jain_friction_factor,
+)
 from remanso._internal.network.inp import field_parsing
-from remanso._internal.network.inp.document import Line, unused_id
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.document import InpLine, make_unused_id
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.model import LinkKind, Network, NodeKind
-from remanso._internal.network.sparse_graph import adjacency
+from remanso._internal.network.sparse_graph import adjacency_matrix
 
 _BAND_EDGES_MM = (80, 125, 210, 350)
 """These diameters part the size bands."""
@@ -48,11 +53,11 @@ _MINOR_LOSS_COLUMN = 6
 _HEAD_COLUMN = 1
 _PATTERN_COLUMN = 2
 
-_RowChanges = dict[Line, Line | list[Line]]
+_RowChanges = dict[InpLine, InpLine | list[InpLine]]
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class CalibrationParameters:
     """The calibration parameters say what each entry of a vector of `values` changes in the model.
 
     The vector is all zeros for the model as it was given. It holds, in order:
@@ -66,15 +71,15 @@ class Parameters:
 
     network: Network
     """This is the model before any change."""
-    formula: str
+    headloss_formula: str
     """The head-loss formula is "H-W", "D-W" or "C-M"."""
     pipes: Ints
     roughness: Floats
     """This is each pipe's roughness as the model had it. Absolute roughness is in metres."""
     minor_loss: Floats
-    group: Ints
+    pipe_group: Ints
     """This is each pipe's group, whose pipes share one friction parameter."""
-    band: Ints
+    size_band: Ints
     """This is each pipe's size band, whose pipes share one minor loss parameter."""
     group_class: Ints
     """This label is equal for groups of one roughness and size band."""
@@ -89,7 +94,7 @@ class Parameters:
         """Return where each kind of parameter lies in the vector of values."""
         counts = {
             "friction": len(self.group_class),
-            "minor": int(self.band.max()) + 1,
+            "minor": int(self.size_band.max()) + 1,
             "head": len(self.reservoirs),
             "setting": len(self.prvs),
             "throttle": len(self.throttled),
@@ -113,8 +118,10 @@ class Parameters:
     @cached_property
     def _roughness_limits(self) -> tuple[Floats, Floats]:
         """Return each pipe's lowest and highest roughness: the physical range, widened to include the model's own."""
-        low, high = _ROUGHNESS_RANGE[self.formula]
-        highest = np.minimum(high, _MAX_RELATIVE_ROUGHNESS * self.diameter_m) if self.formula == "D-W" else high
+        low, high = _ROUGHNESS_RANGE[self.headloss_formula]
+        highest = (
+            np.minimum(high, _MAX_RELATIVE_ROUGHNESS * self.diameter_m) if self.headloss_formula == "D-W" else high
+        )
         return np.minimum(low, self.roughness), np.maximum(highest, self.roughness)
 
     @cached_property
@@ -126,16 +133,17 @@ class Parameters:
 
         # A group's friction may move until the last of its pipes reaches a limit of roughness.
         velocity_ms = np.full(len(self.pipes), _REFERENCE_VELOCITY_MS)
-        model_slope = friction_slope(self.formula, self.roughness, self.diameter_m, velocity_ms)
+        model_slope = friction_slope(self.headloss_formula, self.roughness, self.diameter_m, velocity_ms)
         limit_slopes = [
-            friction_slope(self.formula, limit, self.diameter_m, velocity_ms) for limit in self._roughness_limits
+            friction_slope(self.headloss_formula, limit, self.diameter_m, velocity_ms)
+            for limit in self._roughness_limits
         ]
         log_ratios = np.log(np.array(limit_slopes) / model_slope)
-        np.minimum.at(low, self.group, log_ratios.min(axis=0))
-        np.maximum.at(high, self.group, log_ratios.max(axis=0))
+        np.minimum.at(low, self.pipe_group, log_ratios.min(axis=0))
+        np.maximum.at(high, self.pipe_group, log_ratios.max(axis=0))
 
         # A band's minor loss may fall until none of its pipes has any.
-        np.minimum.at(low, slices["minor"].start + self.band, -np.minimum(self.minor_loss, _MAX_MINOR_LOSS))
+        np.minimum.at(low, slices["minor"].start + self.size_band, -np.minimum(self.minor_loss, _MAX_MINOR_LOSS))
         high[slices["minor"]] = _MAX_MINOR_LOSS
         high[slices["throttle"]] = _MAX_THROTTLE
         for kind, limit_m in (("head", _MAX_HEAD_CHANGE_M), ("setting", _MAX_SETTING_CHANGE_M)):
@@ -145,19 +153,19 @@ class Parameters:
 
     def roughness_at(self, values: Floats) -> Floats:
         """Return each pipe's roughness at these values, within its limits. Absolute roughness is in metres."""
-        friction_ratio = np.exp(values[self.group])
-        if self.formula == "D-W":
+        friction_ratio = np.exp(values[self.pipe_group])
+        if self.headloss_formula == "D-W":
             reynolds = _REFERENCE_VELOCITY_MS * self.diameter_m / VISCOSITY
-            friction_factor = friction_ratio * swamee_jain(self.roughness, self.diameter_m, reynolds)
-            roughness = roughness_for(friction_factor, self.diameter_m, reynolds)
+            friction_factor = friction_ratio * swamee_jain_friction_factor(self.roughness, self.diameter_m, reynolds)
+            roughness = equivalent_roughness_m(friction_factor, self.diameter_m, reynolds)
         else:
-            roughness = self.roughness * friction_ratio ** _ROUGHNESS_EXPONENT[self.formula]
+            roughness = self.roughness * friction_ratio ** _ROUGHNESS_EXPONENT[self.headloss_formula]
         return np.asarray(np.clip(roughness, *self._roughness_limits))
 
     def minor_loss_at(self, values: Floats) -> Floats:
         """Return each pipe's minor loss coefficient at these values, apart from any throttle."""
         added_by_band = values[self.slices["minor"]]
-        return np.maximum(self.minor_loss + added_by_band[self.band], 0)
+        return np.maximum(self.minor_loss + added_by_band[self.size_band], 0)
 
     def throttle_loss_at(self, values: Floats) -> Floats:
         """Return the loss coefficient that these values add to each throttled link."""
@@ -167,7 +175,9 @@ class Parameters:
         """Return the derivative of each throttled link's loss coefficient by its parameter."""
         return self.throttle_loss_at(values) + _THROTTLE_SCALE
 
-    def with_throttled_link(self, link: int, loss_coefficient: float, values: Floats) -> tuple[Parameters, Floats]:
+    def with_throttled_link(
+        self, link: int, loss_coefficient: float, values: Floats
+    ) -> tuple[CalibrationParameters, Floats]:
         """Return the parameters and the values with one more throttled link. An infinite coefficient closes it."""
         initial_value = min(float(np.log1p(loss_coefficient / _THROTTLE_SCALE)), _MAX_THROTTLE)
         return replace(self, throttled=(*self.throttled, link)), np.append(values, initial_value)
@@ -187,11 +197,11 @@ class Parameters:
             reservoir_changes, new_rows = self._raise_reservoir(network, node, rise_m)
             changes |= reservoir_changes
             new_patterns += new_rows
-        return parse(network.inp.replaced(changes).extended("PATTERNS", new_patterns))
+        return parse_network(network.inp.with_lines_replaced(changes).with_rows_added("PATTERNS", new_patterns))
 
     def _pipe_changes(self, network: Network, values: Floats, throttle_loss: Floats) -> _RowChanges:
         """Return each pipe's row with its new roughness and minor loss."""
-        roughnesses = self.roughness_at(values) / _roughness_unit(network, self.formula)
+        roughnesses = self.roughness_at(values) / _roughness_unit(network, self.headloss_formula)
         minor_losses = self.minor_loss_at(values) + throttle_loss[self.pipes]
         original_rows = self.network.links.rows
         changes: _RowChanges = {}
@@ -212,7 +222,7 @@ class Parameters:
             original_row = self.network.links.rows[link]
             new_row = original_row
             for column in (_SETTING_COLUMN, _MINOR_LOSS_COLUMN):
-                original_loss = field_parsing.number(self.network.inp, original_row, column, 0.0)
+                original_loss = field_parsing.read_number_field(self.network.inp, original_row, column, 0.0)
                 new_row = new_row.with_token(column, round(original_loss + throttle_loss[link], 3))
             changes[network.links.rows[link]] = new_row
         return changes
@@ -231,7 +241,7 @@ class Parameters:
                 changes[status_row] = status_row.with_token(1, setting)
         return changes
 
-    def _raise_reservoir(self, network: Network, node: int, rise_m: float) -> tuple[_RowChanges, list[Line]]:
+    def _raise_reservoir(self, network: Network, node: int, rise_m: float) -> tuple[_RowChanges, list[InpLine]]:
         """Return the changes of rows that raise a reservoir's head, and the rows to add to [PATTERNS].
 
         A head with a pattern is a product, so the rise then goes into a copy of the pattern.
@@ -243,20 +253,20 @@ class Parameters:
         if not has_pattern or not head_m:
             head = round((head_m + rise_m) / network.scales.length_m, 3)
             return {current_row: original_row.with_token(_HEAD_COLUMN, head)}, []
-        name = unused_id(f"Remanso-H{node}", self.network.patterns)
+        name = make_unused_id(f"Remanso-H{node}", self.network.patterns)
         changes: _RowChanges = {line: [] for line in network.inp.rows("PATTERNS") if line.tokens[0] == name}
         changes[current_row] = original_row.with_token(_PATTERN_COLUMN, name)
         factors = self.network.patterns[original_row.tokens[_PATTERN_COLUMN]] + round(rise_m, 3) / head_m
         return changes, pattern_rows(name, factors)
 
 
-def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> Parameters:
+def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> CalibrationParameters:
     """Return the parameters to fit. A group is the pipes of one roughness and size that have the same logger nearest.
 
     If that makes too many groups, the roughness is ignored, and failing that the logger instead.
     """
     links = network.links
-    formula = network.formula
+    formula = network.head_loss_formula
     pipes = np.flatnonzero(links.is_pipe)
     roughness = links.roughness[pipes] * _roughness_unit(network, formula)
     minor_loss = np.array([_minor_loss_in(links.rows[pipe]) for pipe in pipes])
@@ -273,14 +283,14 @@ def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> Paramete
         if len(group_labels) <= _MAX_GROUPS:
             break
     group_roughness, group_band, group_area = group_labels.T
-    return Parameters(
+    return CalibrationParameters(
         network=network,
-        formula=formula,
+        headloss_formula=formula,
         pipes=pipes,
         roughness=roughness,
         minor_loss=minor_loss,
-        group=group.ravel(),
-        band=band,
+        pipe_group=group.ravel(),
+        size_band=band,
         group_class=100 * group_roughness + group_band,
         group_area=group_area,
         reservoirs=np.flatnonzero(network.nodes.kind == NodeKind.RESERVOIR),
@@ -291,10 +301,10 @@ def choose_parameters(network: Network, logger_nodes: Sequence[int]) -> Paramete
 def throttleable_links(network: Network) -> Ints:
     """Return the links that the fit may throttle: open pipes, and open throttle valves that [STATUS] does not set."""
     links = network.links
-    status_rows = [line for line in network.inp.rows("STATUS") if not line.starts("", "OPEN")]
+    status_rows = [line for line in network.inp.rows("STATUS") if not line.starts_with("", "OPEN")]
     set_links = [links.index.get(line.tokens[0], -1) for line in status_rows]
     is_set_valve = np.isin(np.arange(len(links)), set_links) & (links.kind == LinkKind.TCV)
-    return np.flatnonzero(links.is_plain & ~is_set_valve)
+    return np.flatnonzero(links.is_open_conduit & ~is_set_valve)
 
 
 def _classify_roughness(roughness: Floats) -> Ints:
@@ -309,7 +319,9 @@ def _nearest_logger_node(network: Network, logger_nodes: Sequence[int]) -> Ints:
     """Return, for each link, the node of the logger that is nearest along open links."""
     links = network.links
     is_open = ~links.always_closed
-    graph = adjacency(len(network.nodes), links.start[is_open], links.end[is_open], links.length_m[is_open] + 0.1)
+    graph = adjacency_matrix(
+        len(network.nodes), links.start[is_open], links.end[is_open], links.length_m[is_open] + 0.1
+    )
     distance_m, _, nearest_logger = dijkstra(
         graph, directed=False, indices=sorted(set(logger_nodes)), min_only=True, return_predecessors=True
     )
@@ -322,17 +334,17 @@ def _roughness_unit(network: Network, formula: str) -> float:
     return network.scales.length_m / 1000 if formula == "D-W" else 1.0
 
 
-def _has_minor_loss(pipe_row: Line) -> bool:
+def _has_minor_loss(pipe_row: InpLine) -> bool:
     """Return whether the row gives a minor loss. It may end before that column, or have its status there."""
     tokens = pipe_row.tokens
     return len(tokens) > _MINOR_LOSS_COLUMN and field_parsing.NUMBER.fullmatch(tokens[_MINOR_LOSS_COLUMN]) is not None
 
 
-def _minor_loss_in(pipe_row: Line) -> float:
+def _minor_loss_in(pipe_row: InpLine) -> float:
     return float(pipe_row.tokens[_MINOR_LOSS_COLUMN]) if _has_minor_loss(pipe_row) else 0.0
 
 
-def _pipe_row_with(pipe_row: Line, roughness: float, minor_loss: float) -> Line:
+def _pipe_row_with(pipe_row: InpLine, roughness: float, minor_loss: float) -> InpLine:
     """Return the pipe's row with this roughness and minor loss. A status in the minor loss's column moves along."""
     tokens = pipe_row.tokens
     if len(tokens) > _MINOR_LOSS_COLUMN and not _has_minor_loss(pipe_row):

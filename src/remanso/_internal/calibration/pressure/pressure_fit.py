@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.gradients import PressureJacobian, observation_jacobian
+from remanso._internal.calibration.pressure.jacobian import PressureJacobian, observation_jacobian
 from remanso._internal.calibration.pressure.least_squares import (
     NOISE,
     USUAL_SIGMAS,
@@ -14,8 +14,8 @@ from remanso._internal.calibration.pressure.least_squares import (
     prior_covariance,
     regularised_cost,
 )
-from remanso._internal.calibration.pressure.observations import Observations
-from remanso._internal.calibration.pressure.parameters import Parameters
+from remanso._internal.calibration.pressure.observations import PressureObservations
+from remanso._internal.calibration.pressure.parameters import CalibrationParameters
 from remanso._internal.calibration.usable_runs import is_usable
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.hydraulics.run_results import RunResults
@@ -31,15 +31,15 @@ _STEP_FRACTIONS = (1, 0.4, 0.15)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ParameterEstimate:
     """A parameter estimate holds the values of the parameters and the loggers' offsets, with the run that they give."""
 
     run: RunResults
-    parameters: Parameters
+    parameters: CalibrationParameters
     values: Floats
     offsets_m: Floats
     """This is what each logger reads above the model."""
-    is_adrift: Mask
+    has_free_offset: Mask
     """This marks the loggers whose offset is free to be large, as it is where an elevation is wrong."""
     sigmas: Floats
     """These are the standard deviations of the prior and of the noise."""
@@ -49,44 +49,44 @@ class Fit:
     """For each throttled link, these are the links that would fit about as well."""
 
     @staticmethod
-    def initial(run: RunResults, parameters: Parameters, logger_count: int) -> Fit:
+    def initial(run: RunResults, parameters: CalibrationParameters, logger_count: int) -> ParameterEstimate:
         """Return the estimate that leaves the model as it is, with no offsets and the usual prior."""
         values = np.zeros(len(parameters))
         offsets_m = np.zeros(logger_count)
         has_free_offset = np.zeros(logger_count, dtype=bool)
-        return Fit(run, parameters, values, offsets_m, has_free_offset, USUAL_SIGMAS)
+        return ParameterEstimate(run, parameters, values, offsets_m, has_free_offset, USUAL_SIGMAS)
 
-    def jacobian(self, observations: Observations) -> PressureJacobian:
+    def jacobian(self, observations: PressureObservations) -> PressureJacobian:
         """Return the derivatives of the observed pressures at these values."""
         return observation_jacobian(self.run, observations, self.parameters, self.values)
 
-    def linearise(self, observations: Observations, jacobian: PressureJacobian) -> LinearisedFit:
+    def linearise(self, observations: PressureObservations, jacobian: PressureJacobian) -> LinearisedFit:
         """Return the linear model around these values. Its unknowns are the values themselves, not their changes."""
         offset_columns = np.eye(len(self.offsets_m))[observations.logger]
         design = np.hstack([jacobian.by_parameter, offset_columns])
-        target = jacobian.by_parameter @ self.values - observations.errors(self.run)
-        return LinearisedFit(design, target, observations.weight, self.parameters, self.is_adrift)
+        target = jacobian.by_parameter @ self.values - observations.errors_m(self.run)
+        return LinearisedFit(design, target, observations.weight, self.parameters, self.has_free_offset)
 
-    def simulate_with(self, values: Floats) -> Fit:
+    def simulate_with(self, values: Floats) -> ParameterEstimate:
         """Return the estimate with other values of the parameters, and a new run of the model with them."""
         network = self.parameters.apply_to(self.run.network, values)
         return replace(self, values=values, run=simulate(network))
 
-    def residuals_m(self, observations: Observations) -> Floats:
+    def residuals_m(self, observations: PressureObservations) -> Floats:
         """Return the modelled less the observed pressures, after allowing for each logger's offset."""
-        return observations.errors(self.run) + self.offsets_m[observations.logger]
+        return observations.errors_m(self.run) + self.offsets_m[observations.logger]
 
-    def cost(self, observations: Observations) -> float:
+    def cost(self, observations: PressureObservations) -> float:
         """Return the regularised sum of squares that the fit minimises. It is infinite if the run is not usable."""
         if not is_usable(self.run):
             return np.inf
         residuals_m = self.residuals_m(observations)
-        prior = prior_covariance(self.parameters, self.is_adrift, self.sigmas)
+        prior = prior_covariance(self.parameters, self.has_free_offset, self.sigmas)
         unknowns = np.append(self.values, self.offsets_m)
         return regularised_cost(residuals_m, observations.weight, unknowns, prior, self.sigmas[NOISE])
 
 
-def fit_by_gauss_newton(fit: Fit, observations: Observations) -> Fit:
+def fit_by_gauss_newton(fit: ParameterEstimate, observations: PressureObservations) -> ParameterEstimate:
     """Improve an estimate by bounded Gauss-Newton steps, each checked by a run, until they no longer help.
 
     Before each step, the prior's and the noise's standard deviations are chosen again to maximise the evidence.
@@ -116,7 +116,9 @@ def fit_by_gauss_newton(fit: Fit, observations: Observations) -> Fit:
     return fit
 
 
-def _line_search(fit: Fit, observations: Observations, step: Floats, offset_step_m: Floats) -> Fit | None:
+def _line_search(
+    fit: ParameterEstimate, observations: PressureObservations, step: Floats, offset_step_m: Floats
+) -> ParameterEstimate | None:
     """Return the estimate after the first fraction of the step that lowers the cost, or None if none does."""
     current_cost = fit.cost(observations)
     for fraction in _STEP_FRACTIONS:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from remanso._internal.calibration.pressure.anomalies import indistinguishable_links
-from remanso._internal.calibration.pressure.gradients import PressureJacobian, node_jacobian
+from remanso._internal.calibration.pressure.jacobian import PressureJacobian, node_jacobian
 from remanso._internal.calibration.pressure.least_squares import (
     NOISE,
     USUAL_SIGMAS,
@@ -19,8 +19,8 @@ from remanso._internal.calibration.pressure.least_squares import (
     prior_covariance,
     with_noise,
 )
-from remanso._internal.calibration.pressure.observations import Observations, rmse
-from remanso._internal.calibration.pressure.pressure_fit import Fit
+from remanso._internal.calibration.pressure.observations import PressureObservations, rmse
+from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate
 from remanso._internal.common.arrays import Floats, Ints, Mask
 
 _NEXT_LOGGER_COUNT = 4
@@ -32,21 +32,21 @@ _MAX_CORRELATION = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class FitUncertainty:
     """An uncertainty holds how well a pressure fit knows its parameters, and the pressures that nobody logged."""
 
-    unseen_rmse_m: float | None
+    leave_one_out_rmse_m: float | None
     """This is the leave-one-out RMSE: at each logger, with the fit made without it. It needs two reliable loggers."""
     posterior: Floats
     """This is the covariance of the parameters after the fit."""
     prior: Floats
     """This is the covariance of the parameters before the fit."""
-    nodes: Ints
+    unlogged_nodes: Ints
     """These are the junctions with no logger, or a sample of them."""
-    doubt_m: Floats
+    pressure_margin_m: Floats
     """This is the margin of error of each of those junctions' pressure at peak hour, at 95%."""
-    next_places: list[int]
-    """These positions in `nodes` are where to log next."""
+    next_logger_positions: list[int]
+    """These positions in `unlogged_nodes` are where to log next."""
     alternative_links: list[Mask]
     """For each throttled link, this marks the links that would look the same to the loggers."""
     needs_smoother_pipes: bool
@@ -59,7 +59,7 @@ class Uncertainty:
         return bool(posterior_variance < quarter_of_prior_variance)
 
 
-def estimate_uncertainty(fit: Fit, observations: Observations) -> Uncertainty:
+def estimate_uncertainty(fit: ParameterEstimate, observations: PressureObservations) -> FitUncertainty:
     """Return the uncertainty of a finished fit, from the model linearised around it."""
     parameter_count = len(fit.parameters)
     jacobian = fit.jacobian(observations)
@@ -67,7 +67,7 @@ def estimate_uncertainty(fit: Fit, observations: Observations) -> Uncertainty:
     # A prior that the fit has narrowed is a choice of the simpler explanation, and no knowledge of the pipes.
     sigmas = with_noise(np.maximum(fit.sigmas, USUAL_SIGMAS), fit.sigmas[NOISE])
     posterior = linearised.posterior_covariance(sigmas)[:parameter_count, :parameter_count]
-    prior = prior_covariance(fit.parameters, fit.is_adrift, sigmas)[:parameter_count, :parameter_count]
+    prior = prior_covariance(fit.parameters, fit.has_free_offset, sigmas)[:parameter_count, :parameter_count]
     alternative_links = _alternative_links(fit, jacobian)
     needs_smoother_pipes = _needs_smoother_pipes(fit, linearised)
     unseen_rmse_m = _leave_one_out_rmse_m(fit, linearised, observations)
@@ -77,12 +77,12 @@ def estimate_uncertainty(fit: Fit, observations: Observations) -> Uncertainty:
     pressure_covariance = head_by_parameter @ posterior @ head_by_parameter.T
     sigma_m = np.sqrt(np.maximum(np.diag(pressure_covariance), 1e-12))
     next_loggers = _choose_next_loggers(pressure_covariance, sigma_m)
-    return Uncertainty(
+    return FitUncertainty(
         unseen_rmse_m, posterior, prior, nodes, 2 * sigma_m, next_loggers, alternative_links, needs_smoother_pipes
     )
 
 
-def _alternative_links(fit: Fit, jacobian: PressureJacobian) -> list[Mask]:
+def _alternative_links(fit: ParameterEstimate, jacobian: PressureJacobian) -> list[Mask]:
     """Mark, for each throttled link, the links that have the same effect on the loggers or that fitted as well."""
     columns = jacobian.by_throttle.astype(float)
     alternatives = []
@@ -92,7 +92,7 @@ def _alternative_links(fit: Fit, jacobian: PressureJacobian) -> list[Mask]:
     return alternatives
 
 
-def _needs_smoother_pipes(fit: Fit, linearised: LinearisedFit) -> bool:
+def _needs_smoother_pipes(fit: ParameterEstimate, linearised: LinearisedFit) -> bool:
     """Return whether the RMSE would fall clearly, by a third and by 0.1 m, if the lower bounds were relaxed."""
     low, high = fit.parameters.bounds
 
@@ -105,9 +105,11 @@ def _needs_smoother_pipes(fit: Fit, linearised: LinearisedFit) -> bool:
     return bounded_rmse_m > max(1.5 * relaxed_rmse_m, relaxed_rmse_m + 0.1)
 
 
-def _leave_one_out_rmse_m(fit: Fit, linearised: LinearisedFit, observations: Observations) -> float | None:
+def _leave_one_out_rmse_m(
+    fit: ParameterEstimate, linearised: LinearisedFit, observations: PressureObservations
+) -> float | None:
     """Return the RMSE at each logger of a linearised fit made without it, or None with under two reliable loggers."""
-    reliable = [logger for logger in np.unique(observations.logger) if not fit.is_adrift[logger]]
+    reliable = [logger for logger in np.unique(observations.logger) if not fit.has_free_offset[logger]]
     if len(reliable) < 2:
         return None
     parameter_count = len(fit.parameters)
@@ -122,7 +124,7 @@ def _leave_one_out_rmse_m(fit: Fit, linearised: LinearisedFit, observations: Obs
     return rmse(np.sqrt(mean_squares))
 
 
-def _sample_unlogged_junctions(fit: Fit, observations: Observations) -> Ints:
+def _sample_unlogged_junctions(fit: ParameterEstimate, observations: PressureObservations) -> Ints:
     """Return the surveyed junctions that have supply at peak hour and no logger, thinned if they are many."""
     run = fit.run
     supplied_junctions = np.flatnonzero(run.network.is_surveyed & run.supplied[run.peak_step])

@@ -7,13 +7,13 @@ from pathlib import Path
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.io.model_file import short_name
+from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.reporting.wording.build import built_sentence, use_sentences
 
 
 def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:
     say = screen.say
-    out = out or Path(say("default.model-folder", name=short_name(study)))
+    out = out or Path(say("default.model-folder", name=model_name_from_path(study)))
     with screen.progress(out) as progress:
         result = api.build(study, out=out, lang=say.lang, progress=progress)
     screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)

@@ -8,7 +8,7 @@ from typing import Unpack
 from remanso._internal import api
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.io.model_file import short_name
+from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import CalibrationOptions
 from remanso._internal.reporting.wording.calibration import LOGGER_COLUMNS, fit_sentences, logger_rows
 
@@ -17,7 +17,7 @@ def run_calibrate(
     screen: Screen, as_json: bool, model: Path, out: Path | None = None, **options: Unpack[CalibrationOptions]
 ) -> None:
     say = screen.say
-    out = out or Path(say("default.calibration-folder", name=short_name(model)))
+    out = out or Path(say("default.calibration-folder", name=model_name_from_path(model)))
     with screen.progress(out) as progress:
         result = api.calibrate(model, out=out, lang=say.lang, progress=progress, **options)
     screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)

@@ -11,8 +11,8 @@ from remanso._internal.cli.screen import Screen
 from remanso._internal.common.filenames import MODEL_FILES, STUDY_FILE, STUDY_FILES
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES, Translator
-from remanso._internal.examples.town import example_town
-from remanso._internal.examples.utility_files import handover_files
+from remanso._internal.examples.town import make_example_town
+from remanso._internal.examples.utility_files import make_utility_files
 from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.backup import write_sparing_edits
 from remanso._internal.reporting.export import study_files
@@ -22,7 +22,7 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) ->
     output_folder.check_destination(out, STUDY_FILES + MODEL_FILES)
     with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress(out) as progress:
         progress("example", 0)
-        files = handover_files(example_town(), screen.say)
+        files = make_utility_files(make_example_town(), screen.say)
         _refuse_to_replace_own_files(out, files)
         output_folder.write_folder(Path(folder), files)
         result = api.study(Path(folder, STUDY_FILE), progress=progress)
@@ -38,7 +38,7 @@ def _refuse_to_replace_own_files(out: Path, example: dict[str, bytes]) -> None:
     found = {name: (out / name).read_bytes() for name in example if (out / name).is_file()}
     own = [name for name in found if found[name] != example[name]]
     for lang in LANGUAGES if own else ():
-        translated = handover_files(example_town(), Translator(lang))
+        translated = make_utility_files(make_example_town(), Translator(lang))
         own = [name for name in own if found[name] != translated[name]]
     if STUDY_FILE not in found:
         own += [name for name in STUDY_FILES + MODEL_FILES if (out / name).exists()]

@@ -10,8 +10,8 @@ from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, Severity, error, note
 from remanso._internal.common.i18n import Translator
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem, take_inventory
-from remanso._internal.model_build.study_draft.key_guesses import guess
-from remanso._internal.model_build.study_draft.toml_writer import Draft
+from remanso._internal.model_build.study_draft.key_guesses import guess_study_keys
+from remanso._internal.model_build.study_draft.toml_writer import StudyFileDraft
 from remanso._internal.reporting import output_folder
 
 
@@ -19,12 +19,12 @@ def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | N
     out = out or folder
     say, path = screen.say, out / STUDY_FILE
     parts, problems = take_inventory(folder)
-    found = guess(parts)
+    found = guess_study_keys(parts)
     if not found.chosen["pipes"] and not found.chosen["model"]:
         seen = [note("init-saw", (" · ".join(filter(None, _row(at, folder, say)[:3])) for at in parts))] * bool(parts)
         raise InputError(*problems, *seen, error("nothing-to-study", file=str(folder)))
     screen.show_findings(replace(problem, severity=Severity.WARNING) for problem in problems)
-    draft = Draft(found, folder.absolute().resolve().name, out, say)
+    draft = StudyFileDraft(found, folder.absolute().resolve().name, out, say)
     if path.exists() and (path.is_dir() or path.read_bytes() != draft.to_bytes()):
         raise InputError(error("would-lose-edits", file=str(path)))
     output_folder.write_folder(out, {STUDY_FILE: draft.to_bytes()})

@@ -15,7 +15,7 @@ def run_serve(
     screen: Screen, as_json: bool, folder: Path = Path(), port: int | None = None, no_browser: bool = False
 ) -> None:
     if port is not None:
-        units.within(port, 0, 65_535, "--port")
+        units.require_in_range(port, 0, 65_535, "--port")
     with Workbench(folder, port, screen.asked_lang) as workbench:
         if as_json:
             screen.json({"address": workbench.address, "folder": str(workbench.root)})

@@ -10,7 +10,7 @@ from remanso._internal import api
 from remanso._internal.cli.commands.ranking import show_ranking
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import Severity
-from remanso._internal.io.model_file import short_name
+from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import StudyOptions
 from remanso._internal.reporting.wording.alternatives import (
     TRADE_OFF_COLUMNS,
@@ -35,7 +35,7 @@ def run_study(
     say = screen.say
     models = [model for pattern in models for model in _matching(pattern)]
     if len(models) == 1 and scheduler is None:
-        out = out or Path(say("default.study-folder", name=short_name(models[0])))
+        out = out or Path(say("default.study-folder", name=model_name_from_path(models[0])))
         with screen.progress(out) as progress:
             result = api.study(models[0], out=out, lang=say.lang, progress=progress, **options)
         show_study(screen, result, out, as_json)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.examples.templates import templates
+from remanso._internal.examples.templates import make_template_files
 from remanso._internal.reporting import output_folder
 
 
 def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:
-    files = templates(screen.say.lang)
+    files = make_template_files(screen.say.lang)
     paths = [out / name for name in files]
     if edited := [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]:
         raise InputError(error("would-lose-edits", file=str(edited[0])))

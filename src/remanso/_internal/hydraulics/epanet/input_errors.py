@@ -6,8 +6,8 @@ import re
 from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.common.i18n import Phrase, catalogue
-from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.common.i18n import Phrase, message_catalogue
+from remanso._internal.network.inp.document import InpFile, InpLine
 from remanso._internal.network.inp.field_parsing import quote_text
 
 _ERROR_MESSAGE = re.compile(r"Error (\d{3}): *(.*)")
@@ -43,7 +43,7 @@ def explain_rejection(inp: InpFile, code: int, report: str) -> InputError:
             line = _find_row(inp, _SECTION_BY_CODE[error_code], element_id)
         else:
             # The report repeats the bad line below the message.
-            line = line_by_tokens.get(Line.of(next_text).tokens)
+            line = line_by_tokens.get(InpLine.from_text(next_text).tokens)
         findings.append(_make_finding(inp, error_code, line, message))
         if len(findings) == _MAX_FINDINGS:
             break
@@ -52,17 +52,17 @@ def explain_rejection(inp: InpFile, code: int, report: str) -> InputError:
     return InputError(*findings)
 
 
-def _find_row(inp: InpFile, section: str, element_id: str) -> Line | None:
+def _find_row(inp: InpFile, section: str, element_id: str) -> InpLine | None:
     for line in inp.rows(section):
         if line.tokens[0] == element_id:
             return line
     return None
 
 
-def _make_finding(inp: InpFile, code: int, line: Line | None, message: str) -> Finding:
+def _make_finding(inp: InpFile, code: int, line: InpLine | None, message: str) -> Finding:
     """Return a finding that quotes the bad line or, if that is not known, EPANET's own message."""
     remedy_key = f"epanet.{code}"
-    if remedy_key not in catalogue("en"):
+    if remedy_key not in message_catalogue("en"):
         remedy_key = "epanet.other"
     return error(
         "epanet-rejects",

@@ -19,7 +19,7 @@ _PATH_IN_EPYT = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib", "
 
 
 @cache
-def library() -> ctypes.CDLL:
+def load_epanet_library() -> ctypes.CDLL:
     """Load the first EPANET library that is recent enough, once. Raise `InputError` if there is none."""
     tried = []
     for path in _candidate_paths():
@@ -33,9 +33,9 @@ def library() -> ctypes.CDLL:
     raise InputError(error("no-engine", variable=PATH_VARIABLE, tried=", ".join(tried) or "-"))
 
 
-def engine_version() -> str:
+def epanet_version() -> str:
     """Return the version of the EPANET library in use, such as 2.3.5."""
-    major, rest = divmod(_version_number(library()), 10_000)
+    major, rest = divmod(_version_number(load_epanet_library()), 10_000)
     minor, patch = divmod(rest, 100)
     return f"{major}.{minor}.{patch}"
 

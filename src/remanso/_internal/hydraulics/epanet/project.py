@@ -15,7 +15,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.hydraulics.epanet.input_errors import explain_rejection
-from remanso._internal.hydraulics.epanet.library import library, native_path
+from remanso._internal.hydraulics.epanet.library import load_epanet_library, native_path
 from remanso._internal.hydraulics.epanet.toolkit_codes import (
     CANNOT_OPEN,
     FIRST_ERROR,
@@ -32,7 +32,7 @@ _MODEL_FILE = "model.inp"
 _REPORT_FILE = "model.rpt"
 
 
-class EngineError(RuntimeError):
+class EpanetError(RuntimeError):
     """This error is raised when one of EPANET's functions returns an error code, which `code` holds."""
 
     def __init__(self, function: str, code: int) -> None:
@@ -58,14 +58,14 @@ def _scratch_folder_error(inp: InpFile) -> InputError:
     return InputError(error("no-scratch-folder", file=inp.name, folder=tempfile.tempdir or "TEMP"))
 
 
-class Project:
+class EpanetProject:
     """A project is one model that is open in EPANET, ready to be solved. Its values are in the file's own units.
 
     It raises `InputError` if EPANET rejects the model. It must be closed, which a `with` statement does.
     """
 
     def __init__(self, inp: InpFile) -> None:
-        self._library = library()
+        self._library = load_epanet_library()
         self._handle = ctypes.c_void_p()
         inp = inp.stripped_for_solving()
         self._scratch = _make_scratch_folder(inp)
@@ -117,7 +117,7 @@ class Project:
         """Call `EN_<function>` and return its warning code, or 0. Indices in the arguments count from 1."""
         code: int = getattr(self._library, f"EN_{function}")(self._handle, *arguments)
         if code >= FIRST_ERROR:
-            raise EngineError(function, code)
+            raise EpanetError(function, code)
         return code
 
     def get_int(self, function: str, *arguments: object) -> int:

@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from remanso._internal.common.units import fold
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.common.units import fold_case_and_accents
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 AccountCode = tuple[str, ...]
 """A row's text in each of the columns that join the billing to the customers' locations."""
@@ -25,9 +25,9 @@ def codes_by_row(table: DataTable, columns: Sequence[int]) -> list[AccountCode]:
     return list(zip(*map(table.texts, columns), strict=True))
 
 
-def read_codes_and_labels(finder: Fields, join_on: Sequence[str]) -> tuple[list[AccountCode], list[str]]:
+def read_codes_and_labels(finder: ColumnFinder, join_on: Sequence[str]) -> tuple[list[AccountCode], list[str]]:
     """Return each row's code, and the label that shows it in results. The label is empty if it might be personal."""
-    columns = [finder.named(header) for header in join_on]
+    columns = [finder.require(header) for header in join_on]
     headers = [finder.table.headers[column] for column in columns]
     codes = codes_by_row(finder.table, columns)
     labels = []
@@ -40,13 +40,13 @@ def read_codes_and_labels(finder: Fields, join_on: Sequence[str]) -> tuple[list[
 @lru_cache(maxsize=10_000)
 def is_safe_to_show(text: str, header: str) -> bool:
     """Tell whether a cell is a code rather than personal data. A name has no digit, and an address has a word."""
-    return "personal" not in mentions("hint", header) and _LOOKS_LIKE_CODE.fullmatch(text) is not None
+    return "personal" not in find_meanings("hint", header) and _LOOKS_LIKE_CODE.fullmatch(text) is not None
 
 
-def plain_code(code: AccountCode) -> AccountCode:
+def normalise_account_code(code: AccountCode) -> AccountCode:
     """Spell a code without case, punctuation, or the leading zeros and decimals that spreadsheets drop and add.
 
-    >>> plain_code(("02", "A-007", "10,0")) == plain_code(("2", "a 7", "10"))
+    >>> normalise_account_code(("02", "A-007", "10,0")) == normalise_account_code(("2", "a 7", "10"))
     True
     """
     return tuple(map(_normalise_part, code))
@@ -56,6 +56,6 @@ def plain_code(code: AccountCode) -> AccountCode:
 def _normalise_part(text: str) -> str:
     if text.isdecimal():
         return text.lstrip("0") or "0"
-    without_decimals = re.sub(r"^(\d+)[.,]0+$", r"\1", fold(text))
+    without_decimals = re.sub(r"^(\d+)[.,]0+$", r"\1", fold_case_and_accents(text))
     numbers_and_words = re.findall(r"\d+|[^\W\d_]+", without_decimals)
     return "-".join(part.lstrip("0") or "0" for part in numbers_and_words)

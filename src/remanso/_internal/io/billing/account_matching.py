@@ -13,12 +13,17 @@ import numpy as np
 from remanso._internal.common.arrays import Ints, Shapes
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
-from remanso._internal.io.billing.account_codes import AccountCode, is_safe_to_show, plain_code, read_codes_and_labels
+from remanso._internal.io.billing.account_codes import (
+    AccountCode,
+    is_safe_to_show,
+    normalise_account_code,
+    read_codes_and_labels,
+)
 from remanso._internal.io.billing.billed_entries import BilledEntries
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions, words_of
+from remanso._internal.io.vocabulary import find_meanings, split_words
 
 OTHER_TARIFF = "?"
 """This stands for every tariff whose text is not safe to show."""
@@ -76,7 +81,7 @@ class RowIdentities:
         return len(set(identified)) < _MOSTLY * len(identified)
 
 
-def identify_rows(finder: Fields, join_on: Sequence[str], is_long: bool) -> RowIdentities:
+def identify_rows(finder: ColumnFinder, join_on: Sequence[str], is_long: bool) -> RowIdentities:
     """Read each row's code and meter number.
 
     Args:
@@ -94,7 +99,7 @@ def identify_rows(finder: Fields, join_on: Sequence[str], is_long: bool) -> RowI
             column = repeating[0]
         elif join_on and len(set(codes)) < _MOSTLY * len(table) / 2:
             column = None
-    if column is None or column in map(finder.named, join_on):
+    if column is None or column in map(finder.require, join_on):
         return RowIdentities(codes, labels, [""] * len(table), has_own_ids=False)
     # A short text with no digit, such as "S/N", says that there is no number.
     meters = [text if re.search(r"\d", text) or len(text) > 4 else "" for text in table.texts(column)]
@@ -122,7 +127,7 @@ def warn_of_mixed_row_kinds(table: DataTable, row_pairs: list[tuple[int, int]], 
         distinct = set(texts)
         may_give_kind = len(distinct) <= _MAX_ROW_KINDS and any(map(str.isalpha, "".join(distinct)))
         if may_give_kind and np.mean([texts[first] != texts[other] for first, other in row_pairs]) > _NEARLY_ALL:
-            log.append(warning("rows-of-two-kinds", file=table.place, count=len(row_pairs), column=header))
+            log.append(warning("rows-of-two-kinds", file=table.file_and_sheet, count=len(row_pairs), column=header))
             return
 
 
@@ -142,11 +147,11 @@ class AccountRegister:
         self._account_indices: dict[object, int] = {}
 
     def add_table(
-        self, finder: Fields, identities: RowIdentities, shapes: Shapes | None, entries: BilledEntries
+        self, finder: ColumnFinder, identities: RowIdentities, shapes: Shapes | None, entries: BilledEntries
     ) -> Ints:
         """Register a table's accounts, and return the index of each row's account, or -1 for a copied row."""
         table = finder.table
-        place = table.place
+        place = table.file_and_sheet
         tariffs = finder.texts("tariff")
         dates = np.where(entries.month == UNDATED, 0, entries.day)[:, 0].tolist()
         mean_m3 = (np.nansum(entries.values, axis=1) / entries.values.shape[1]).tolist()
@@ -169,7 +174,7 @@ class AccountRegister:
             # Rows with neither code nor meter count as the separate meters of one customer, named after the table.
             customer: object = place
             if any(code) or meter:
-                customer = plain_code(code), plain_code((meter,))
+                customer = normalise_account_code(code), normalise_account_code((meter,))
                 first_row = first_rows.setdefault((customer, dates[row]), row)
                 if first_row != row:
                     self.same_period_rows.append((first_row, row))
@@ -210,5 +215,7 @@ def _refuse_repeated_accounts(table: DataTable, rows_per_period: list[int]) -> N
 
 def _reads_as_tariff_class(text: str) -> bool:
     """Tell whether a text has only known words for tariffs, single letters and up to three digits."""
-    has_known_words = all(len(word) == 1 or word.isdecimal() or mentions("tariff", word) for word in words_of(text))
+    has_known_words = all(
+        len(word) == 1 or word.isdecimal() or find_meanings("tariff", word) for word in split_words(text)
+    )
     return has_known_words and len(re.findall(r"\d", text)) < 4

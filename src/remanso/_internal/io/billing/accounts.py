@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats, Ints, Shapes, summed_by
+from remanso._internal.common.arrays import Floats, Ints, Shapes, sum_by_group
 from remanso._internal.common.findings import Finding, InputError, error, note, warning
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.billing.account_codes import codes_by_row
@@ -23,9 +23,9 @@ from remanso._internal.io.billing.billed_entries import BilledEntries, read_entr
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH
 from remanso._internal.io.billing.meter_readings import max_plausible_advance, volumes_from_readings
 from remanso._internal.io.billing.summary_rows import find_summary_sheets, keep_account_rows
-from remanso._internal.io.billing.table_layout import BillingLayout, layout_of
+from remanso._internal.io.billing.table_layout import BillingLayout, detect_billing_layout
 from remanso._internal.io.study_file.schema import CustomerKeys
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.column_matching import ColumnFinder
 
 _ODD_BILL_RATIO = 10
 """A bill is flagged if it is over this many times the account's median bill."""
@@ -40,7 +40,7 @@ _MIN_ACCOUNTS_TO_JUDGE = 30
 _MIN_SHARE_OF_PERIOD = 0.8
 """An account that was billed for less than this share of the usual period has its use spread over all of it."""
 
-BillingSource = tuple[Fields, Shapes | None]
+BillingSource = tuple[ColumnFinder, Shapes | None]
 """A billing table, and each row's geometry if the table gives the locations itself."""
 
 
@@ -98,13 +98,13 @@ def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: lis
         raise InputError(error("billing-mixed", file=file))
     kind = kinds.pop()
     bills = _Bills(*(np.concatenate(arrays) for arrays in zip(*bills_by_table, strict=True)))
-    _refuse_double_billing(bills, accounts, [finder.table.place for finder, _, _ in tables])
+    _refuse_double_billing(bills, accounts, [finder.table.file_and_sheet for finder, _, _ in tables])
 
     if kind.are_readings:
         volume_m3, days = _sum_meter_advances(bills, accounts)
     else:
-        volume_m3 = summed_by(bills.account, bills.value_m3, len(accounts))
-        days = summed_by(bills.account, bills.period_days, len(accounts))
+        volume_m3 = sum_by_group(bills.account, bills.value_m3, len(accounts))
+        days = sum_by_group(bills.account, bills.period_days, len(accounts))
         if kind.are_by_month:
             days += count_billed_days(
                 bills.account, bills.month, bills.day, bills.value_m3, entries.months_per_bill, file, log
@@ -126,14 +126,14 @@ def read_accounts(sources: Sequence[BillingSource], keys: CustomerKeys, log: lis
 
 def _drop_summaries(
     sources: Sequence[BillingSource], join_on: Sequence[str], log: list[Finding]
-) -> list[tuple[Fields, Shapes | None, BillingLayout]]:
+) -> list[tuple[ColumnFinder, Shapes | None, BillingLayout]]:
     """Return each table with its layout, leaving out the rows and the sheets that only sum up others."""
     tables = []
     figures_by_table = []
     for finder, shapes in sources:
-        layout = layout_of(finder)
+        layout = detect_billing_layout(finder)
         if layout is None or not len(finder.table):
-            raise InputError(error("no-use-columns", file=finder.table.place))
+            raise InputError(error("no-use-columns", file=finder.table.file_and_sheet))
         codes = codes_by_row(finder.table, _identifying_columns(finder, join_on, layout))
         figures = finder.table.numbers(layout.columns)
         table, is_kept = keep_account_rows(finder.table, codes, figures, has_shapes=shapes is not None)
@@ -143,14 +143,14 @@ def _drop_summaries(
     summaries = find_summary_sheets(figures_by_table)
     for index in summaries:
         summary, _, _ = tables[index]
-        log.append(note("summary-skipped", file=summary.table.place))
+        log.append(note("summary-skipped", file=summary.table.file_and_sheet))
     return [table for index, table in enumerate(tables) if index not in summaries]
 
 
-def _identifying_columns(finder: Fields, join_on: Sequence[str], layout: BillingLayout) -> list[int]:
+def _identifying_columns(finder: ColumnFinder, join_on: Sequence[str], layout: BillingLayout) -> list[int]:
     """Return the columns that say whose row it is: those of the join, that of the account, or else the first."""
     if join_on:
-        return [finder.named(header) for header in join_on]
+        return [finder.require(header) for header in join_on]
     account_columns = finder.find_all("account")
     if account_columns:
         return account_columns[:1]

@@ -11,10 +11,10 @@ from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.io.billing.billing_periods import DAYS_PER_MONTH, UNDATED, days_in_month, parse_period_months
-from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.dates import date_readings
+from remanso._internal.io.tables.column_matching import ColumnFinder
+from remanso._internal.io.tables.dates import parse_date_alternatives
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentioned, mentions
+from remanso._internal.io.vocabulary import find_first_meaning, find_meanings
 
 _MIN_MONTHLY_M3 = 3
 _MAX_MONTHLY_M3 = 60
@@ -31,7 +31,7 @@ _SAMPLE_BILLS = 50
 
 
 def find_days_per_bill(
-    finder: Fields, header: str, month: Ints, day: Floats, volumes_m3: Floats, log: list[Finding]
+    finder: ColumnFinder, header: str, month: Ints, day: Floats, volumes_m3: Floats, log: list[Finding]
 ) -> Floats | None:
     """Return how many days each row's volume took, in a table with one column of use. None if each took its month.
 
@@ -55,21 +55,21 @@ def find_days_per_bill(
     header_months = parse_period_months(header)
     if header_months in (None, 1) and (month != UNDATED).all():
         if header_months is None and not _dates_show_period(finder, month):
-            log.append(assumption("taken-as-monthly", file=table.place, column=header, usual=typical_m3))
+            log.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
         return None
     stated_months = header_months or parse_period_months(table.title)
     months = _check_period_against_use(stated_months, typical_m3, table, header, log)
     return np.full(len(table), months * DAYS_PER_MONTH)
 
 
-def _days_from_columns(finder: Fields, day: Floats) -> Floats:
+def _days_from_columns(finder: ColumnFinder, day: Floats) -> Floats:
     """Return each bill's days from a column of days, or else of previous dates. NaN where neither gives them."""
-    days = finder.amounts("days", units.NUMBER)
+    days = finder.quantities_si("days", units.NUMBER)
     previous_column = finder.find("previous_date")
     if previous_column is None or (days > 0).any():
         return days
     alternatives: list[Floats] = []
-    for previous_dates in date_readings(finder.table.cells(previous_column)):
+    for previous_dates in parse_date_alternatives(finder.table.cells(previous_column)):
         previous_day = np.array([previous.toordinal() if previous else np.nan for previous in previous_dates])
         alternatives.append(day - previous_day)
     # With day and month in the right order, all the bills are of much the same length.
@@ -82,13 +82,13 @@ def _spread(values: Floats) -> float:
     return float(np.ptp(known)) if len(known) else 0.0
 
 
-def _dates_show_period(finder: Fields, month: Ints) -> bool:
+def _dates_show_period(finder: ColumnFinder, month: Ints) -> bool:
     """Tell whether the rows' dates are enough to say how long a bill took.
 
     One date is not, unless its header says "month". Nor is "period 6", which may be the last of six pairs of months.
     """
     column = finder.find("date")
-    if column is None or "1" in mentions("period", finder.table.headers[column]):
+    if column is None or "1" in find_meanings("period", finder.table.headers[column]):
         return True
     are_numbered = all(re.fullmatch("0?[1-6]", text) for text in set(finder.table.texts(column)))
     return len(set(month.tolist())) > 1 and not are_numbered
@@ -103,14 +103,20 @@ def _check_period_against_use(
     if stated_months is None:
         if not looks_monthly:
             raise table.fault("period-unknown", column=header, usual=typical_m3)
-        log.append(assumption("taken-as-monthly", file=table.place, column=header, usual=typical_m3))
+        log.append(assumption("taken-as-monthly", file=table.file_and_sheet, column=header, usual=typical_m3))
         return 1
-    if stated_months > 1 and looks_monthly and "average" in mentions("hint", header):
+    if stated_months > 1 and looks_monthly and "average" in find_meanings("hint", header):
         # The mean of some months is a month's figure, but a "bimonthly mean" may be a bill's.
-        if mentioned("period", header) in ("2", "3", "4"):
+        if find_first_meaning("period", header) in ("2", "3", "4"):
             raise table.fault("period-unknown", column=header, usual=typical_m3)
         log.append(
-            warning("mean-taken-as-monthly", file=table.place, column=header, usual=typical_m3, months=stated_months)
+            warning(
+                "mean-taken-as-monthly",
+                file=table.file_and_sheet,
+                column=header,
+                usual=typical_m3,
+                months=stated_months,
+            )
         )
         return 1
     # Too little for so long a period may be a month's figure, as the "mean of the year" is.

@@ -24,8 +24,8 @@ from remanso._internal.io.billing.meter_readings import max_plausible_advance, m
 from remanso._internal.io.billing.summary_rows import compare_with_stated_totals
 from remanso._internal.io.billing.table_layout import BillingLayout
 from remanso._internal.io.study_file.schema import CustomerKeys
-from remanso._internal.io.tables.cells import header_unit
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.cells import split_header_unit
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
 
 
@@ -51,7 +51,7 @@ class BilledEntries:
 
 
 def read_entries(
-    finder: Fields, layout: BillingLayout, keys: CustomerKeys, accounts_repeat: bool | None, log: list[Finding]
+    finder: ColumnFinder, layout: BillingLayout, keys: CustomerKeys, accounts_repeat: bool | None, log: list[Finding]
 ) -> BilledEntries:
     """Read a billing table's figures and their dates.
 
@@ -72,7 +72,7 @@ def read_entries(
     unit = keys.volume_units or _volume_unit(table, layout.columns[0])
     values = _read_figures(table, layout.columns, 1.0, row_flags)
     if not (values > 0).any():
-        raise InputError(error("nothing-billed", file=table.place))
+        raise InputError(error("nothing-billed", file=table.file_and_sheet))
     month, day = _date_figures(finder, layout, accounts_repeat, log)
 
     are_readings = keys.values == "readings" if keys.values else layout.are_readings
@@ -80,11 +80,11 @@ def read_entries(
         in_date_order = values[:, np.argsort(month[0])]
         are_readings = _rise_like_readings(in_date_order)
         if are_readings:
-            log.append(assumption("taken-as-readings", file=table.place))
+            log.append(assumption("taken-as-readings", file=table.file_and_sheet))
     if not are_readings:
         compare_with_stated_totals(table, layout.columns, values, log)
-    if layout.previous is not None:
-        previous_readings = _read_figures(table, [layout.previous], 1.0, row_flags)
+    if layout.previous_reading_column is not None:
+        previous_readings = _read_figures(table, [layout.previous_reading_column], 1.0, row_flags)
         values = _volumes_between(previous_readings, values, row_flags)
         are_readings = False
     if are_readings and (month == UNDATED).any():
@@ -118,7 +118,7 @@ def _read_flows(table: DataTable, layout: BillingLayout, unit_m3s: float) -> Bil
 
 
 def _date_figures(
-    finder: Fields, layout: BillingLayout, accounts_repeat: bool | None, log: list[Finding]
+    finder: ColumnFinder, layout: BillingLayout, accounts_repeat: bool | None, log: list[Finding]
 ) -> tuple[Ints, Floats]:
     """Return the month and the day of each figure, rows by columns, from its column's header or else from its row."""
     table = finder.table
@@ -128,7 +128,7 @@ def _date_figures(
     column_months = date_columns(layout.months, table)
     column_days = [last_day_of_month(month) for month in column_months]
     if layout.is_numbered:
-        log.append(assumption("numbered-periods", file=table.place, column=table.headers[layout.columns[0]]))
+        log.append(assumption("numbered-periods", file=table.file_and_sheet, column=table.headers[layout.columns[0]]))
     shape = len(table), len(layout.columns)
     return np.broadcast_to(column_months, shape), np.broadcast_to(column_days, shape)
 
@@ -153,14 +153,14 @@ def _volumes_between(previous: Floats, current: Floats, row_flags: dict[int, str
 
 def _flow_unit(header: str) -> float | None:
     """Return the size in m³/s of the unit of flow that a header names, or None if it names none."""
-    _, unit = header_unit(header, units.FLOW)
+    _, unit = split_header_unit(header, units.FLOW)
     return units.FLOW.to_si[unit] if unit else None
 
 
 def _volume_unit(table: DataTable, column: int) -> float:
     """Return the size in m³ of the unit that a column's header, the text above it or the table's title names."""
     for text in (table.headers[column], table.upper_header(column), table.title):
-        _, unit = header_unit(text, units.VOLUME)
+        _, unit = split_header_unit(text, units.VOLUME)
         if unit:
             return units.VOLUME.to_si[unit]
     return units.VOLUME.to_si[""]

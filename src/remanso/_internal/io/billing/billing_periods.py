@@ -12,11 +12,18 @@ from datetime import date, datetime
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.common.units import fold
-from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.dates import Month, count_months, date_readings, find_named_months, month_in, year_in
+from remanso._internal.common.units import fold_case_and_accents
+from remanso._internal.io.tables.column_matching import ColumnFinder
+from remanso._internal.io.tables.dates import (
+    Month,
+    count_months,
+    find_named_months,
+    find_year,
+    parse_date_alternatives,
+    parse_month,
+)
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentioned, mentions, words_of
+from remanso._internal.io.vocabulary import find_first_meaning, find_meanings, split_words
 
 DAYS_PER_MONTH = 365 / 12
 UNDATED = -1
@@ -45,17 +52,17 @@ def parse_period_months(text: str) -> float | None:
     >>> [parse_period_months(text) for text in ("Consumo bimestral", "Enero a Marzo", "últimos 6 meses", "Consumo")]
     [2.0, 3, 6, None]
     """
-    is_average = "average" in mentions("hint", text)
+    is_average = "average" in find_meanings("hint", text)
     named_months = find_named_months(text)
     if len(named_months) == 2:
-        is_monthly_average = is_average and "1" in mentions("period", text)
+        is_monthly_average = is_average and "1" in find_meanings("period", text)
         if not is_monthly_average:
             first, last = named_months
             return (last - first) % 12 + 1
-    count = re.search(r"(\d+) ?(meses|months)", fold(text))
+    count = re.search(r"(\d+) ?(meses|months)", fold_case_and_accents(text))
     if count and not is_average:
         return int(count[1])
-    period = mentioned("period", text)
+    period = find_first_meaning("period", text)
     if period is None:
         return None
     return 1 / DAYS_PER_MONTH if period == "day" else float(period)
@@ -78,7 +85,7 @@ def date_columns(header_months: list[Month], table: DataTable) -> Ints:
     return np.array(months)
 
 
-def date_rows(finder: Fields, accounts_repeat: bool | None) -> tuple[Ints, Floats]:
+def date_rows(finder: ColumnFinder, accounts_repeat: bool | None) -> tuple[Ints, Floats]:
     """Return each row's month and day, from a column of dates or else from the name of the table.
 
     Args:
@@ -106,7 +113,7 @@ def date_rows(finder: Fields, accounts_repeat: bool | None) -> tuple[Ints, Float
             days.append(float(billed_on.toordinal()))
         elif year_and_month := month_by_text[text]:
             year, month = year_and_month
-            months.append(_month_index(year or year_in(year_text) or default_year, month))
+            months.append(_month_index(year or find_year(year_text) or default_year, month))
             days.append(last_day_of_month(months[-1]))
         elif has_one_bill_each:
             return np.full(len(table), UNDATED), np.zeros(len(table))
@@ -120,24 +127,24 @@ def date_rows(finder: Fields, accounts_repeat: bool | None) -> tuple[Ints, Float
     return np.array(months, dtype=int), np.array(days, dtype=float)
 
 
-def month_of_name(name: str) -> Month | None:
+def parse_month_in_name(name: str) -> Month | None:
     """Return the month that the name of a sheet or a file, or a title, stands for. None if it stands for none.
 
     Streets and districts are named after dates, as "24 de Mayo" is. So a month counts only if it stands with a year,
     with a word for a volume, or with nothing but known words.
     """
-    parsed = month_in(name)
+    parsed = parse_month(name)
     if parsed is None:
         return None
-    names_a_day = re.search(r"\b\d\d? ?(de |of )", fold(name))
+    names_a_day = re.search(r"\b\d\d? ?(de |of )", fold_case_and_accents(name))
     if names_a_day or len(find_named_months(name)) > 1:
         return None
     (year, month), other_words = parsed
     has_only_known_words = all(
-        mentions("hint", word) or mentions("period", word) or word in ("xls", "xlsx", "csv")
-        for word in words_of(other_words)
+        find_meanings("hint", word) or find_meanings("period", word) or word in ("xls", "xlsx", "csv")
+        for word in split_words(other_words)
     )
-    if has_only_known_words or year or "volume" in mentions("hint", name):
+    if has_only_known_words or year or "volume" in find_meanings("hint", name):
         return year, month
     return None
 
@@ -154,22 +161,24 @@ def _file_stem(table: DataTable) -> str:
 
 def _table_year(table: DataTable) -> int:
     """Return the year that the table's sheet, title or file names, or else a default."""
-    return year_in(table.sheet) or year_in(table.title) or year_in(_file_stem(table)) or _DEFAULT_YEAR
+    return find_year(table.sheet) or find_year(table.title) or find_year(_file_stem(table)) or _DEFAULT_YEAR
 
 
 def _table_month(table: DataTable) -> int:
     """Return the month that the table's sheet, title or file names, or else `UNDATED`."""
-    year_and_month = month_of_name(table.sheet) or month_of_name(table.title) or month_of_name(_file_stem(table))
+    year_and_month = (
+        parse_month_in_name(table.sheet) or parse_month_in_name(table.title) or parse_month_in_name(_file_stem(table))
+    )
     if year_and_month is None:
         return UNDATED
     year, month = year_and_month
     return _month_index(year or _table_year(table), month)
 
 
-def _find_date_column(finder: Fields, accounts_repeat: bool | None) -> int | None:
+def _find_date_column(finder: ColumnFinder, accounts_repeat: bool | None) -> int | None:
     """Return the column that is headed as dates or, where accounts have several rows, the first that holds any."""
     date_column = finder.find("date")
-    if date_column is not None or not accounts_repeat or "date" in finder.given:
+    if date_column is not None or not accounts_repeat or "date" in finder.given_headers:
         return date_column
     for column in range(len(finder.table.headers)):
         if _holds_months_or_dates(finder.table, column):
@@ -177,13 +186,13 @@ def _find_date_column(finder: Fields, accounts_repeat: bool | None) -> int | Non
     return None
 
 
-def _find_year_column(finder: Fields, accounts_repeat: bool | None) -> int | None:
+def _find_year_column(finder: ColumnFinder, accounts_repeat: bool | None) -> int | None:
     """Return the column that is headed as years or, where accounts have several rows, the first that holds any."""
     year_column = finder.find("year")
     if year_column is not None or not accounts_repeat:
         return year_column
     for column in range(len(finder.table.headers)):
-        if all(len(text) == 4 and year_in(text) for text in set(finder.table.texts(column))):
+        if all(len(text) == 4 and find_year(text) for text in set(finder.table.texts(column))):
             return column
     return None
 
@@ -192,10 +201,10 @@ def _holds_months_or_dates(table: DataTable, column: int) -> bool:
     texts = sorted(set(table.texts(column)))[:_SAMPLE_TEXTS]
     if len(texts) < 2:
         return False
-    if all(map(month_in, texts)):
+    if all(map(parse_month, texts)):
         return True
     # A plain number could pass for Excel's count of days.
-    return not any(map(str.isdecimal, texts)) and all(date_readings(texts)[0])
+    return not any(map(str.isdecimal, texts)) and all(parse_date_alternatives(texts)[0])
 
 
 def _parse_dates(table: DataTable, column: int, has_one_bill_each: bool) -> list[datetime | None]:
@@ -203,7 +212,7 @@ def _parse_dates(table: DataTable, column: int, has_one_bill_each: bool) -> list
 
     One round of bills falls in as few months as can be, whereas an account's several bills spread over many.
     """
-    alternatives = date_readings(table.cells(column))
+    alternatives = parse_date_alternatives(table.cells(column))
     if has_one_bill_each:
         return min(alternatives, key=count_months)
     return max(alternatives, key=count_months)
@@ -213,5 +222,5 @@ def _parse_month_cell(text: str) -> Month | None:
     """Parse a month that is written as a number from 1 to 12, or in any of the ways that a header may name it."""
     if text.isdecimal() and len(text) <= 2:
         return (None, int(text)) if 1 <= int(text) <= 12 else None
-    parsed = month_in(text)
+    parsed = parse_month(text)
     return parsed[0] if parsed else None

@@ -10,25 +10,25 @@ import shapely
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.billing.account_codes import AccountCode, plain_code, read_codes_and_labels
+from remanso._internal.io.billing.account_codes import AccountCode, normalise_account_code, read_codes_and_labels
 from remanso._internal.io.billing.account_matching import Account
 from remanso._internal.io.billing.accounts import read_accounts
 from remanso._internal.io.billing.billed_total import read_billing_tables
-from remanso._internal.io.billing.table_layout import layout_of
-from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.layer import Layer
-from remanso._internal.io.geo.layer_selection import Shelf, chosen_layers, points_of
+from remanso._internal.io.billing.table_layout import detect_billing_layout
+from remanso._internal.io.geo.coordinate_system import ModelFrame
+from remanso._internal.io.geo.layer_selection import MapFileCache, select_layers, table_to_point_layer
+from remanso._internal.io.geo.map_layer import MapLayer
 from remanso._internal.io.study_file.reader import StudyFile
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.sheet_selection import has_coordinates
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 _SAME_LOT_M = 50.0
 """Points with one code that lie farther apart than this are flagged, as they cannot be on one lot."""
 
-_LayersWithEntries = list[tuple[Layer, DataFile]]
+_LayersWithEntries = list[tuple[MapLayer, DataFile]]
 """Layers, each with the study file's entry for the file that it came from."""
 
 
@@ -44,10 +44,10 @@ class Customers:
     """False if a single account stands for the whole town."""
     shared_locations: int = 0
     """How many locations have several accounts."""
-    marks: list[QaFlag] = field(default_factory=list)
+    qa_flags: list[QaFlag] = field(default_factory=list)
 
 
-def read_customers(study: StudyFile, map_files: Shelf, frame: Frame, log: list[Finding]) -> Customers:
+def read_customers(study: StudyFile, map_files: MapFileCache, frame: ModelFrame, log: list[Finding]) -> Customers:
     """Read the billing and the customers' locations that the study file names, and join them.
 
     Args:
@@ -60,19 +60,21 @@ def read_customers(study: StudyFile, map_files: Shelf, frame: Frame, log: list[F
     locations: _LayersWithEntries = []
     for entry in keys.locations:
         layers = _read_customer_layers(entry, map_files, frame, log)
-        map_files.record("locations", entry, layers)
+        map_files.record_use("locations", entry, layers)
         locations += [(layer, entry) for layer in layers]
     if keys.total:
         return _share_total_equally(keys.total, locations, str(study.path), log)
     billing: _LayersWithEntries = []
     for entry in keys.billing:
         layers = _read_billing_layers(entry, keys.join_on, bool(locations), map_files, frame, log)
-        map_files.record("billing", entry, layers)
+        map_files.record_use("billing", entry, layers)
         billing += [(layer, entry) for layer in layers]
     if not billing and not locations:
         return Customers()
 
-    if not billing and not all(layout_of(Fields(layer.table, entry.columns)) for layer, entry in locations):
+    if not billing and not all(
+        detect_billing_layout(ColumnFinder(layer.table, entry.columns)) for layer, entry in locations
+    ):
         raise InputError(study.error("no-billing", ["customers", "locations"]))
     needs_join = bool(billing and locations)
     if needs_join and not keys.join_on:
@@ -82,18 +84,20 @@ def read_customers(study: StudyFile, map_files: Shelf, frame: Frame, log: list[F
     # With no billing files, the locations' own attributes give the use.
     with_use = billing or locations
     has_shapes = not needs_join and any(shapely.is_geometry(layer.shapes).any() for layer, _ in with_use)
-    sources = [(Fields(layer.table, entry.columns), layer.shapes if has_shapes else None) for layer, entry in with_use]
+    sources = [
+        (ColumnFinder(layer.table, entry.columns), layer.shapes if has_shapes else None) for layer, entry in with_use
+    ]
     billed = read_accounts(sources, keys, log)
     customers = Customers(billed.accounts, billed.days, has_locations=has_shapes or bool(locations))
     if needs_join:
         _join_to_locations(customers, locations, keys.join_on)
     for account in billed.accounts + billed.copied_rows:
         for kind, amount in account.flags.items():
-            customers.marks.append(mark_of(account, kind, amount))
+            customers.qa_flags.append(flag_account(account, kind, amount))
     return customers
 
 
-def mark_of(account: Account, kind: str, amount: float | None) -> QaFlag:
+def flag_account(account: Account, kind: str, amount: float | None) -> QaFlag:
     """Return a QA flag for an account, at a point on its location if it has one."""
     xy = None
     if account.shape is not None:
@@ -107,37 +111,48 @@ def _first_headers(layers: _LayersWithEntries) -> tuple[str, ...]:
     return tuple(filter(None, layer.table.headers))
 
 
-def _read_customer_layers(entry: DataFile, map_files: Shelf, frame: Frame, log: list[Finding]) -> list[Layer]:
+def _read_customer_layers(
+    entry: DataFile, map_files: MapFileCache, frame: ModelFrame, log: list[Finding]
+) -> list[MapLayer]:
     """Read the layers of a file that hold customers, in the model's coordinates."""
     file = map_files.open(entry)
     # The sheets of a workbook and the folders of a KML file are all taken, whatever their names.
-    has_other_layers = len(file.layers) > 1 and entry.file.suffix.lower() not in (*sheets.SUFFIXES, ".kml", ".kmz")
+    has_other_layers = len(file.layers) > 1 and entry.file.suffix.lower() not in (
+        *sheets.TABLE_SUFFIXES,
+        ".kml",
+        ".kmz",
+    )
 
-    def holds_customers(layer: Layer) -> bool:
-        return not has_other_layers or "customer" in mentions("layer", layer.name)
+    def holds_customers(layer: MapLayer) -> bool:
+        return not has_other_layers or "customer" in find_meanings("layer", layer.name)
 
     layers = []
-    for layer in chosen_layers(file, entry, holds_customers):
+    for layer in select_layers(file, entry, holds_customers):
         if layer.extent is not None:
             is_point = shapely.get_dimensions(layer.shapes) == 0
-            layer = layer.only(is_point)
+            layer = layer.select_rows(is_point)
         if len(layer.table):
             layers.append(layer)
     if not layers:
         raise InputError(error("no-customer-layers", [layer.name for layer in file.layers], file=str(entry.file)))
-    return frame.place(layers, entry.units, log)
+    return frame.transform_layers(layers, entry.units, log)
 
 
 def _read_billing_layers(
-    entry: DataFile, join_on: tuple[str, ...], has_locations: bool, map_files: Shelf, frame: Frame, log: list[Finding]
-) -> list[Layer]:
+    entry: DataFile,
+    join_on: tuple[str, ...],
+    has_locations: bool,
+    map_files: MapFileCache,
+    frame: ModelFrame,
+    log: list[Finding],
+) -> list[MapLayer]:
     """Read a billing file as layers. A table's own coordinates are used only if no other file gives locations."""
-    if entry.file.suffix.lower() not in sheets.SUFFIXES:
+    if entry.file.suffix.lower() not in sheets.TABLE_SUFFIXES:
         return _read_customer_layers(entry, map_files, frame, log)
     tables = read_billing_tables(entry, join_on)
     if not has_locations and all(has_coordinates(table.headers, entry) for table in tables):
-        return frame.place([points_of(table, entry) for table in tables], entry.units, log)
-    return [Layer(table.sheet, table, np.full(len(table), None)) for table in tables]
+        return frame.transform_layers([table_to_point_layer(table, entry) for table in tables], entry.units, log)
+    return [MapLayer(table.sheet, table, np.full(len(table), None)) for table in tables]
 
 
 def _share_total_equally(total_m3s: float, locations: _LayersWithEntries, file: str, log: list[Finding]) -> Customers:
@@ -146,7 +161,7 @@ def _share_total_equally(total_m3s: float, locations: _LayersWithEntries, file: 
     for layer, _ in locations:
         for (line, _), shape in zip(layer.table.records, layer.shapes, strict=True):
             accounts.append(
-                Account(code=(), label="", tariff="", file=layer.table.place, line=line or None, shape=shape)
+                Account(code=(), label="", tariff="", file=layer.table.file_and_sheet, line=line or None, shape=shape)
             )
     if not accounts:
         town = Account(code=(), label="", tariff="", file=file, line=None, use_m3s=total_m3s)
@@ -166,12 +181,12 @@ def _join_to_locations(customers: Customers, locations: _LayersWithEntries, join
     by_normalised_code = defaultdict[AccountCode, list[Account]](list)
     for location in _list_locations(locations, join_on):
         by_code[location.code].append(location)
-        by_normalised_code[plain_code(location.code)].append(location)
+        by_normalised_code[normalise_account_code(location.code)].append(location)
 
     accounts_by_location = defaultdict[Account, list[Account]](list)
     billed_locations = set[Account]()
     for account in customers.accounts:
-        matches = by_code.get(account.code) or by_normalised_code.get(plain_code(account.code))
+        matches = by_code.get(account.code) or by_normalised_code.get(normalise_account_code(account.code))
         if matches:
             _locate_account(account, matches)
             accounts_by_location[matches[0]].append(account)
@@ -180,21 +195,23 @@ def _join_to_locations(customers: Customers, locations: _LayersWithEntries, join
     for accounts in accounts_by_location.values():
         if len(accounts) > 1:
             customers.shared_locations += 1
-            customers.marks += [mark_of(account, "shared-location", account.m3_per_month) for account in accounts]
+            customers.qa_flags += [
+                flag_account(account, "shared-location", account.m3_per_month) for account in accounts
+            ]
     for same_code in by_code.values():
         for location in same_code:
             if location not in billed_locations:
-                customers.marks.append(mark_of(location, "location-unbilled", None))
+                customers.qa_flags.append(flag_account(location, "location-unbilled", None))
 
 
 def _list_locations(layers: _LayersWithEntries, join_on: tuple[str, ...]) -> list[Account]:
     """Return the features that have both a shape and a code, each as an account with no use."""
     locations = []
     for layer, entry in layers:
-        codes, labels = read_codes_and_labels(Fields(layer.table, entry.columns), join_on)
+        codes, labels = read_codes_and_labels(ColumnFinder(layer.table, entry.columns), join_on)
         for code, label, shape, (line, _) in zip(codes, labels, layer.shapes, layer.table.records, strict=True):
             if shape is not None and any(code):
-                locations.append(Account(code, label, "", layer.table.place, line or None, shape))
+                locations.append(Account(code, label, "", layer.table.file_and_sheet, line or None, shape))
     return locations
 
 

@@ -39,8 +39,8 @@ def keep_account_rows(
         summary_rows = _find_closing_summary(np.nan_to_num(figures), is_kept)
         is_kept[summary_rows] = False
         is_sum[summary_rows] = True
-    totals = table.totals + table.only(is_sum).records
-    return replace(table.only(is_kept), totals=totals), is_kept
+    totals = table.totals + table.select_rows(is_sum).records
+    return replace(table.select_rows(is_kept), totals=totals), is_kept
 
 
 def _classify_rows(table: DataTable, codes: list[AccountCode], figures: Floats) -> tuple[Mask, Mask]:
@@ -118,16 +118,18 @@ def compare_with_stated_totals(table: DataTable, columns: list[int], values: Flo
     """Note that a table's rows of totals were skipped, or warn if they differ from the sum of its accounts."""
     if not table.totals:
         return
-    totals_table = DataTable(table.file, table.headers, table.totals, given_mark=table.given_mark or table.mark)
+    totals_table = DataTable(
+        table.file, table.headers, table.totals, given_decimal_mark=table.given_decimal_mark or table.decimal_mark
+    )
     stated = np.nansum(totals_table.numbers(columns), axis=1)
     actual = float(np.nansum(values))
     # Any one row may be the grand total. Or subtotals add up to it, with or without a grand total and a row of means.
     candidates = [*stated, stated.sum(), stated.sum() - stated.max()]
     if np.isclose(candidates, actual, rtol=2 * _SUM_TOLERANCE).any() or not stated.any():
-        log.append(note("totals-skipped", file=table.place, count=len(table.totals)))
+        log.append(note("totals-skipped", file=table.file_and_sheet, count=len(table.totals)))
     else:
         line, _ = table.totals[int(stated.argmax())]
-        log.append(warning("totals-differ", file=table.place, line=line, stated=stated.max(), own=actual))
+        log.append(warning("totals-differ", file=table.file_and_sheet, line=line, stated=stated.max(), own=actual))
 
 
 def _looks_like_account_code(text: str) -> bool:

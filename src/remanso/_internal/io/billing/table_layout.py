@@ -10,11 +10,18 @@ from enum import IntEnum
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.billing.billing_periods import parse_period_months
-from remanso._internal.io.tables.cells import unbracketed
-from remanso._internal.io.tables.column_matching import Fields, column_for, column_named
-from remanso._internal.io.tables.dates import Month, count_months, date_readings, find_named_months, month_in, year_in
+from remanso._internal.io.tables.cells import strip_brackets
+from remanso._internal.io.tables.column_matching import ColumnFinder, find_column_by_header, find_column_for_role
+from remanso._internal.io.tables.dates import (
+    Month,
+    count_months,
+    find_named_months,
+    find_year,
+    parse_date_alternatives,
+    parse_month,
+)
 from remanso._internal.io.tables.table_detection import DataTable, IsHeader
-from remanso._internal.io.vocabulary import key_of, mentions, words_of
+from remanso._internal.io.vocabulary import find_meanings, normalise_name, split_words
 
 _NUMBERED_SUFFIX = "#"
 """This ends the name of a series whose columns are numbered rather than dated."""
@@ -33,7 +40,7 @@ class BillingLayout:
     """The month of each column. It is empty if the headers name no months."""
     are_readings: bool | None = None
     """Whether the figures are meter readings rather than volumes. None if the headers do not say."""
-    previous: int | None = None
+    previous_reading_column: int | None = None
     """The column of the previous reading, if each row has two."""
     is_numbered: bool = False
     """Whether the headers give only the columns' order, and not their months."""
@@ -48,7 +55,7 @@ class _SeriesKind(IntEnum):
     OTHER = 3
 
 
-def header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> list[IsHeader]:
+def billing_header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> list[IsHeader]:
     """Return the tests that recognise a billing table's header.
 
     The strictest comes first, since a title or the upper half of a header can pass the looser ones.
@@ -59,13 +66,13 @@ def header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> li
     """
 
     def has_role(headers: Sequence[str], *roles: str) -> bool:
-        return any(column_for(role, headers, given_headers) is not None for role in roles)
+        return any(find_column_for_role(role, headers, given_headers) is not None for role in roles)
 
     def has_join_columns(headers: Sequence[str]) -> bool:
-        return all(column_named(given_headers.get(name, name), headers) is not None for name in join_on)
+        return all(find_column_by_header(given_headers.get(name, name), headers) is not None for name in join_on)
 
     def has_months(headers: Sequence[str]) -> bool:
-        months = {month for month, _ in months_of(headers).values()}
+        months = {month for month, _ in find_month_columns(headers).values()}
         return len(months) >= _MIN_COLUMNS_IN_A_SERIES
 
     def has_use_column(headers: Sequence[str]) -> bool:
@@ -74,7 +81,7 @@ def header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> li
     def may_have_use(headers: Sequence[str]) -> bool:
         if sum(map(bool, headers)) < 2:
             return False
-        return has_use_column(headers) or bool(_columns_mentioning_volume(headers)) or bool(months_of(headers))
+        return has_use_column(headers) or bool(_columns_mentioning_volume(headers)) or bool(find_month_columns(headers))
 
     def has_join_and_months(headers: Sequence[str]) -> bool:
         return has_join_columns(headers) and has_months(headers)
@@ -90,20 +97,20 @@ def header_tests(join_on: Sequence[str], given_headers: Mapping[str, str]) -> li
     return [has_join_and_months, has_join_and_use, has_months, has_account_and_use, has_use_column]
 
 
-def months_of(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
+def find_month_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str]]:
     """Return, by column, the month that its header names and the header's other words.
 
     If no header names a month, a numbered series such as "Mes 1", "Mes 2"... is taken to run from January.
     """
     # Excel turns a header such as "ene-25" into a date.
-    dates = max(date_readings(headers), key=count_months)
+    dates = max(parse_date_alternatives(headers), key=count_months)
     month_columns: dict[int, tuple[Month, str]] = {}
     for column, (header, date) in enumerate(zip(headers, dates, strict=True)):
         text = header
         if len(find_named_months(header)) == 2:
             # "Ene-Feb" is billed in February, so the first month is dropped.
             text = re.sub(r"(?i)^[^\W\d]+\W+(a\W+)?", "", header)
-        month_and_words = month_in(text)
+        month_and_words = parse_month(text)
         if month_and_words:
             month_columns[column] = month_and_words
         elif date is not None and not header.replace(".", "").isdecimal():
@@ -115,12 +122,12 @@ def _find_numbered_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str
     """Give months to the series of columns that count up from 1, such as "Mes 1", "CONS01" or "Bimestre 1"."""
     numbers_by_series = defaultdict[str, dict[int, int]](dict)
     for column, header in enumerate(headers):
-        words = words_of(unbracketed(header))
+        words = split_words(strip_brackets(header))
         if not words or not words[-1].isdecimal():
             continue
         name = " ".join(words[:-1])
-        hints = mentions("hint", name)
-        if "volume" in hints or "reading" in hints or mentions("period", name):
+        hints = find_meanings("hint", name)
+        if "volume" in hints or "reading" in hints or find_meanings("period", name):
             numbers_by_series[name][column] = int(words[-1])
     month_columns: dict[int, tuple[Month, str]] = {}
     for name, numbers in numbers_by_series.items():
@@ -134,29 +141,29 @@ def _find_numbered_columns(headers: Sequence[str]) -> dict[int, tuple[Month, str
     return month_columns
 
 
-def anonymous(tables: list[DataTable]) -> list[DataTable]:
+def anonymise_sheet_names(tables: list[DataTable]) -> list[DataTable]:
     """Replace with its number the name of each sheet that holds a single customer, since it may be theirs."""
     if len(tables) < 2:
         return list(tables)
     anonymised = []
     for number, table in enumerate(tables, start=1):
-        has_dates = column_for("date", table.headers, {}) is not None
-        is_one_history = has_dates and column_for("account", table.headers, {}) is None
+        has_dates = find_column_for_role("date", table.headers, {}) is not None
+        is_one_history = has_dates and find_column_for_role("account", table.headers, {}) is None
         if len(table) == 1 or is_one_history:
             table = replace(table, sheet=f"#{number}")
         anonymised.append(table)
     return anonymised
 
 
-def layout_of(finder: Fields) -> BillingLayout | None:
+def detect_billing_layout(finder: ColumnFinder) -> BillingLayout | None:
     """Work out which columns hold a table's use. Return None if none does, and raise if it is unclear which."""
     table = finder.table
-    volume_column = column_for("volume", table.headers, finder.given)
-    reading_column = column_for("reading", table.headers, finder.given)
-    is_volume_given = "volume" in finder.given and volume_column is not None
-    is_reading_given = "reading" in finder.given and reading_column is not None
+    volume_column = find_column_for_role("volume", table.headers, finder.given_headers)
+    reading_column = find_column_for_role("reading", table.headers, finder.given_headers)
+    is_volume_given = "volume" in finder.given_headers and volume_column is not None
+    is_reading_given = "reading" in finder.given_headers and reading_column is not None
     if not is_volume_given and not is_reading_given:
-        monthly = _find_monthly_layout(table, finder.given)
+        monthly = _find_monthly_layout(table, finder.given_headers)
         if monthly and len(monthly.columns) > 1:
             return monthly
         # A lone monthly column gives way to a column of volumes, and does not count if it names a range of months.
@@ -165,19 +172,23 @@ def layout_of(finder: Fields) -> BillingLayout | None:
 
     if volume_column is not None:
         header = table.headers[volume_column]
-        if list(map(key_of, table.headers)).count(key_of(header)) > 1:
-            raise InputError(error("table-repeated-column", [header], file=table.place, line=table.line))
+        if list(map(normalise_name, table.headers)).count(normalise_name(header)) > 1:
+            raise InputError(
+                error("table-repeated-column", [header], file=table.file_and_sheet, line=table.header_line)
+            )
     likely_columns = _columns_mentioning_volume(table.headers)
     if volume_column is None and reading_column is None and len(likely_columns) > 1:
         raise table.fault("use-unclear", names=tuple(table.headers[column] for column in likely_columns))
 
     # Unlike the look-ups above, these raise if the user gave a header that the table lacks.
     volume_column = finder.find("volume")
-    if volume_column is not None and not finder.given.get("reading"):
+    if volume_column is not None and not finder.given_headers.get("reading"):
         return BillingLayout([volume_column], are_readings=False)
     reading_column = finder.find("reading")
     if reading_column is not None:
-        return BillingLayout([reading_column], are_readings=True, previous=finder.find("previous_reading"))
+        return BillingLayout(
+            [reading_column], are_readings=True, previous_reading_column=finder.find("previous_reading")
+        )
     return BillingLayout(likely_columns, are_readings=False) if likely_columns else None
 
 
@@ -185,7 +196,7 @@ def _columns_mentioning_volume(headers: Sequence[str]) -> list[int]:
     """Return the columns whose header has a word for a volume, and none for money or for personal data."""
     columns = []
     for column, header in enumerate(headers):
-        hints = mentions("hint", header)
+        hints = find_meanings("hint", header)
         is_something_else = "money" in hints or "personal" in hints
         if "volume" in hints and not is_something_else and len(header) < _MAX_HEADER_LENGTH:
             columns.append(column)
@@ -195,9 +206,9 @@ def _columns_mentioning_volume(headers: Sequence[str]) -> list[int]:
 def _find_monthly_layout(table: DataTable, given_headers: Mapping[str, str]) -> BillingLayout | None:
     """Choose among a table's series of monthly columns, such as readings and volumes. None if no series fits."""
     series = _group_monthly_series(table)
-    wanted_key = key_of(given_headers.get("volume") or given_headers.get("reading") or "")
+    wanted_key = normalise_name(given_headers.get("volume") or given_headers.get("reading") or "")
     if wanted_key:
-        names = [name for name in series if wanted_key in key_of(name)]
+        names = [name for name in series if wanted_key in normalise_name(name)]
     else:
         best_kind = min(map(_series_kind, series), default=None)
         names = [name for name in series if _series_kind(name) == best_kind]
@@ -220,17 +231,17 @@ def _find_monthly_layout(table: DataTable, given_headers: Mapping[str, str]) -> 
 def _group_monthly_series(table: DataTable) -> dict[str, dict[int, Month]]:
     """Group the monthly columns by their headers' other words, and give each its month. Charges are left out."""
     series = defaultdict[str, dict[int, Month]](dict)
-    for column, ((year, month), other_words) in months_of(table.headers).items():
+    for column, ((year, month), other_words) in find_month_columns(table.headers).items():
         upper_text = table.upper_header(column)
         name = " ".join(word for word in f"{upper_text} {other_words}".split() if not word.isdecimal())
-        is_money = "money" in mentions("hint", name) or "$" in name or "$" in table.headers[column]
+        is_money = "money" in find_meanings("hint", name) or "$" in name or "$" in table.headers[column]
         if not is_money:
-            series[name][column] = (year or year_in(upper_text), month)
+            series[name][column] = (year or find_year(upper_text), month)
     return series
 
 
 def _series_kind(name: str) -> _SeriesKind:
-    hints = mentions("hint", name)
+    hints = find_meanings("hint", name)
     if "reading" in hints:
         return _SeriesKind.READINGS
     if "volume" in hints:

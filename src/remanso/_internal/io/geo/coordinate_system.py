@@ -18,7 +18,7 @@ from pyproj.exceptions import CRSError, ProjError
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
 from remanso._internal.common.units import DISTANCE
-from remanso._internal.io.geo.layer import GeoFile, Layer, XyTransform, sample
+from remanso._internal.io.geo.map_layer import GeoFile, MapLayer, XyTransform, sample_vertices
 
 _LONLAT = "EPSG:4326"
 _USUAL_PIPE_LENGTH_M = (3.0, 3000.0)
@@ -47,14 +47,14 @@ class FileTransform(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class ModelFrame:
     """A model frame holds the model's coordinate system, its unit and the study area around the pipes."""
 
     crs: str | None
     """None for local coordinates."""
-    metres: float
+    metres_per_unit: float
     """The metres in one unit of the model's coordinates."""
-    drawn_metres: float
+    metres_per_drawing_unit: float
     """The metres in one unit of the main drawing."""
     study_area: Floats
     """The lower and upper corners of a box around the pipes, in metres."""
@@ -81,7 +81,7 @@ class Frame:
             factor = unit_m / crs_unit_m if unit_m and crs_unit_m else 1.0
             to_metres = self._reprojection_from(crs, factor, file)
             return FileTransform(to_metres, unit_m or crs_unit_m or 1.0, self.describe_reprojection(crs, file))
-        scales = [unit_m] if unit_m else dict.fromkeys((self.drawn_metres, self.metres, 1.0))
+        scales = [unit_m] if unit_m else dict.fromkeys((self.metres_per_drawing_unit, self.metres_per_unit, 1.0))
         scalings = [FileTransform(_scaling_by(scale), scale, []) for scale in scales]
         if not crs:
             return self._guess_transform(xy, scalings, file)
@@ -94,7 +94,10 @@ class Frame:
     def _guess_transform(self, xy: Floats, scalings: list[FileTransform], file: str) -> FileTransform:
         """Choose among plain scalings, swapped axes and degrees, for a file that names no coordinate system."""
         swapped = [assumption("axes-swapped", file=file)]
-        candidates = [*scalings, FileTransform(lambda xy: xy[:, ::-1] * self.metres, self.metres, swapped)]
+        candidates = [
+            *scalings,
+            FileTransform(lambda xy: xy[:, ::-1] * self.metres_per_unit, self.metres_per_unit, swapped),
+        ]
         if _are_degrees(xy) and self.crs:
             from_lonlat = self._reprojection_from(_LONLAT, 1.0, file)
             degrees = [assumption("degrees", file=file)]
@@ -107,12 +110,12 @@ class Frame:
         enough = max(shares) / 2
         return next(candidate for candidate, share in zip(candidates, shares, strict=True) if share >= enough)
 
-    def place(self, layers: list[Layer], unit_m: float | None, log: list[Finding]) -> list[Layer]:
+    def transform_layers(self, layers: list[MapLayer], unit_m: float | None, log: list[Finding]) -> list[MapLayer]:
         """Return the layers in metres in this frame. `unit_m` is the metres in one of their units, if known."""
         transformed = []
         for crs in dict.fromkeys(layer.crs for layer in layers):
             same_crs = [layer for layer in layers if layer.crs == crs]
-            transform = self.find_transform(sample(same_crs), crs, unit_m, same_crs[0].table.file)
+            transform = self.find_transform(sample_vertices(same_crs), crs, unit_m, same_crs[0].table.file)
             transformed += [layer.transform(transform.to_metres, transform.unit_m) for layer in same_crs]
             log += transform.findings
         return transformed
@@ -133,7 +136,7 @@ class Frame:
 
     def to_crs(self, xy: Floats, crs: str, file: str) -> Floats:
         """Convert points from metres in this frame to a file's system. A local frame is taken to be in that system."""
-        in_model_units = xy / self.metres
+        in_model_units = xy / self.metres_per_unit
         return _reproject(in_model_units, self.crs, crs, file) if self.crs else in_model_units
 
     def _reprojection_from(self, crs: str, factor: float, file: str) -> XyTransform:
@@ -142,7 +145,7 @@ class Frame:
         def to_metres(xy: Floats) -> Floats:
             in_model_units = _reproject(xy * factor, crs, str(self.crs), file)
             # A point that the system cannot hold is sent far away, where it is reported as such.
-            return np.nan_to_num(in_model_units, posinf=_FAR_AWAY, neginf=_FAR_AWAY) * self.metres
+            return np.nan_to_num(in_model_units, posinf=_FAR_AWAY, neginf=_FAR_AWAY) * self.metres_per_unit
 
         return to_metres
 
@@ -158,7 +161,9 @@ def crs_name(crs: str) -> str:
     return ":".join(authority) if authority else system.name
 
 
-def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit_m: float | None) -> tuple[Frame, list[Finding]]:
+def choose_model_frame(
+    file: GeoFile, pipes: list[MapLayer], crs: str | None, unit_m: float | None
+) -> tuple[ModelFrame, list[Finding]]:
     """Choose the model's coordinate system and unit, and return them with what had to be assumed.
 
     Args:
@@ -167,7 +172,7 @@ def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit_m: float |
         crs: The coordinate system that the study gives, if any.
         unit_m: The metres in one unit of the file, if the study gives that.
     """
-    xy = sample(pipes)
+    xy = sample_vertices(pipes)
     file_name = str(file.path)
     log: list[Finding] = []
     file_crs = credible_crs(pipes[0].crs, xy, file_name) or credible_crs(crs, xy, file_name)
@@ -184,7 +189,7 @@ def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit_m: float |
             unit_m = _infer_drawing_unit_m(file, pipes, file_crs, log)
     drawing_unit_m = unit_m or 1.0
     if not file_crs:
-        local_frame = Frame(None, drawing_unit_m, drawing_unit_m, xy)
+        local_frame = ModelFrame(None, drawing_unit_m, drawing_unit_m, xy)
         return _with_study_area(local_frame, xy * drawing_unit_m), log
 
     lon, lat = _middle_lonlat(xy, file_crs, unit_m, file_name)
@@ -192,7 +197,7 @@ def frame_of(file: GeoFile, pipes: list[Layer], crs: str | None, unit_m: float |
     if not model_crs:
         model_crs = utm_zone(lon, lat)
         log.append(note("projected", crs=model_crs))
-    frame = Frame(model_crs, _ground_unit_m(model_crs, lon, lat, file_name), drawing_unit_m, xy)
+    frame = ModelFrame(model_crs, _ground_unit_m(model_crs, lon, lat, file_name), drawing_unit_m, xy)
     transform = frame.find_transform(xy, file_crs, unit_m, file_name)
     return _with_study_area(frame, transform.to_metres(xy)), log
 
@@ -213,7 +218,7 @@ def _first_projected(*systems: str | None) -> str | None:
     return next((crs for crs in systems if crs and _parse_crs(crs).is_projected), None)
 
 
-def converted(xy: Floats, point_crs: str | None, crs: str, file: str) -> Floats:
+def reproject_point(xy: Floats, point_crs: str | None, crs: str, file: str) -> Floats:
     """Convert one point to the system `crs`. A point that names no system is in that one already, or in degrees."""
     points = xy[None]
     source = credible_crs(point_crs, points, file)
@@ -233,14 +238,14 @@ def utm_zone(lon: float, lat: float) -> str:
     return f"EPSG:{first_zone_code + zones_to_the_west}"
 
 
-def _with_study_area(frame: Frame, xy: Floats) -> Frame:
+def _with_study_area(frame: ModelFrame, xy: Floats) -> ModelFrame:
     """Return the frame with a study area around the pipes' vertices, leaving out the few that stray."""
     low, high = np.percentile(xy, [2, 98], axis=0)
     margin_m = max(_MIN_MARGIN_M, float((high - low).max()) / 2)
     return replace(frame, study_area=np.array([low - margin_m, high + margin_m]))
 
 
-def _infer_drawing_unit_m(file: GeoFile, pipes: list[Layer], crs: str | None, log: list[Finding]) -> float:
+def _infer_drawing_unit_m(file: GeoFile, pipes: list[MapLayer], crs: str | None, log: list[Finding]) -> float:
     """Return the metres in a drawing's unit, judged by where it lies, or else by how long its lines are."""
     candidates = {"m": 1.0}
     if file.header_unit:
@@ -254,12 +259,12 @@ def _infer_drawing_unit_m(file: GeoFile, pipes: list[Layer], crs: str | None, lo
 
 
 def _unit_from_location(
-    file: GeoFile, pipes: list[Layer], crs: str, candidates: dict[str, float], log: list[Finding]
+    file: GeoFile, pipes: list[MapLayer], crs: str, candidates: dict[str, float], log: list[Finding]
 ) -> float | None:
     """Return the metres in the first unit that puts the drawing in its system's zone, or None if none does."""
     file_name = str(file.path)
     declared = file.header_unit
-    middle = np.median(sample(pipes), axis=0)[None]
+    middle = np.median(sample_vertices(pipes), axis=0)[None]
     # The coordinate system's own unit is tried first, and has no name here.
     units_to_try = {"": _crs_unit_m(crs)} | candidates | {"mm": 0.001}
     for unit, unit_m in units_to_try.items():
@@ -275,7 +280,7 @@ def _unit_from_location(
     return None
 
 
-def _unit_from_lengths(file: GeoFile, pipes: list[Layer], candidates: dict[str, float], log: list[Finding]) -> float:
+def _unit_from_lengths(file: GeoFile, pipes: list[MapLayer], candidates: dict[str, float], log: list[Finding]) -> float:
     """Return the metres in the unit that makes the lines as long as pipes, and refuse the file if that is unclear."""
     file_name = str(file.path)
     declared = file.header_unit
@@ -291,7 +296,7 @@ def _unit_from_lengths(file: GeoFile, pipes: list[Layer], candidates: dict[str, 
     return candidates[fitting[0]]
 
 
-def _typical_length(pipes: list[Layer]) -> float:
+def _typical_length(pipes: list[MapLayer]) -> float:
     """Return the length-weighted median of the lines' lengths: half of all the pipe is in longer lines."""
     lengths = np.sort(np.concatenate([shapely.length(layer.shapes) for layer in pipes]))
     lengths = lengths[np.isfinite(lengths)]
@@ -299,9 +304,9 @@ def _typical_length(pipes: list[Layer]) -> float:
     return float(lengths[halfway])
 
 
-def _is_pipe_sized(pipes: list[Layer], unit_m: float) -> bool:
+def _is_pipe_sized(pipes: list[MapLayer], unit_m: float) -> bool:
     """Tell whether this unit gives the network and its lines a plausible size."""
-    width_m = float(np.ptp(sample(pipes), axis=0).max()) * unit_m
+    width_m = float(np.ptp(sample_vertices(pipes), axis=0).max()) * unit_m
     shortest_m, longest_m = _USUAL_PIPE_LENGTH_M
     return width_m >= _NARROWEST_NETWORK_M and shortest_m <= _typical_length(pipes) * unit_m <= longest_m
 

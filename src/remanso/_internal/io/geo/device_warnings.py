@@ -8,11 +8,11 @@ from scipy.spatial import KDTree
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.devices import CLOSED_STATES, REQUIRED_FIGURES, Device
-from remanso._internal.io.geo.layer import GeoFile
+from remanso._internal.io.geo.coordinate_system import ModelFrame
+from remanso._internal.io.geo.devices import CLOSED_STATES, REQUIRED_FIGURES, MapDevice
+from remanso._internal.io.geo.map_layer import GeoFile
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.vocabulary import mentioned, mentions, words_of
+from remanso._internal.io.vocabulary import find_first_meaning, find_meanings, split_words
 
 _BESIDE_M = 20.0
 """A label this near a valve may be about it."""
@@ -20,13 +20,13 @@ _BESIDE_M = 20.0
 
 def _calls_a_valve_closed(text: str) -> bool:
     """Tell whether a label says "closed", by itself or of a valve. In Mexico a "cerrada" is also a street."""
-    if mentioned("state", text) not in CLOSED_STATES:
+    if find_first_meaning("state", text) not in CLOSED_STATES:
         return False
-    other_words = [word for word in words_of(text) if len(word) > 3 and not mentions("state", word)]
-    return not other_words or mentioned("device", text) == "valve"
+    other_words = [word for word in split_words(text) if len(word) > 3 and not find_meanings("state", word)]
+    return not other_words or find_first_meaning("device", text) == "valve"
 
 
-def warn_of_closed_labels(file: GeoFile, entry: DataFile, devices: list[Device], frame: Frame) -> list[Finding]:
+def warn_of_closed_labels(file: GeoFile, entry: DataFile, devices: list[MapDevice], frame: ModelFrame) -> list[Finding]:
     """Warn of open valves beside a label that says "closed". They stay open, as it may be about something else."""
     label_xy = np.array([label.middle[:2] for label in file.labels if _calls_a_valve_closed(label.text)])
     if not len(label_xy):
@@ -43,13 +43,13 @@ def warn_of_closed_labels(file: GeoFile, entry: DataFile, devices: list[Device],
     return [warning("closed-in-text", file=str(file.path), count=open_count)]
 
 
-def report_drawn_figures(devices: list[Device]) -> list[Finding]:
+def report_drawn_figures(devices: list[MapDevice]) -> list[Finding]:
     """List what the files gave for each source, tank, pump and PRV, since a column may mean something else."""
     descriptions = []
     break_tanks = 0
     for device in devices:
-        is_declared = device.key is not None
-        if device.kind not in REQUIRED_FIGURES or not device.is_known or is_declared:
+        is_declared = device.study_key is not None
+        if device.kind not in REQUIRED_FIGURES or not device.has_required_figures or is_declared:
             continue
         if device.is_break_tank:
             break_tanks += 1

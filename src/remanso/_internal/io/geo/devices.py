@@ -12,14 +12,14 @@ import numpy as np
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, note, warning
-from remanso._internal.io.geo.coordinate_system import Frame
+from remanso._internal.io.geo.coordinate_system import ModelFrame
 from remanso._internal.io.geo.element_status import read_states, warn_of_unknown_states
-from remanso._internal.io.geo.layer import Layer
+from remanso._internal.io.geo.map_layer import MapLayer
 from remanso._internal.io.study_file.reader import StudyFile
 from remanso._internal.io.study_file.schema import DataFile, DeclaredDevice
-from remanso._internal.io.tables.cells import header_unit
-from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.vocabulary import key_of, likeliest_first, mentioned
+from remanso._internal.io.tables.cells import split_header_unit
+from remanso._internal.io.tables.column_matching import ColumnFinder
+from remanso._internal.io.vocabulary import find_first_meaning, normalise_name, sort_by_similarity
 
 REQUIRED_FIGURES = {
     "source": ("head",),
@@ -60,7 +60,7 @@ _LETTER = re.compile(r"[^\W\d]")
 
 
 @dataclass(frozen=True, eq=False)
-class Device:
+class MapDevice:
     """A device is a source, tank, pump, valve, PRV, hydrant, junction or logger at a point on the map."""
 
     kind: str
@@ -76,29 +76,29 @@ class Device:
     """A point on its downstream side, if the study file gives one."""
     file: str | None = None
     line: int | None = None
-    key: tuple[str | int, ...] | None = None
+    study_key: tuple[str | int, ...] | None = None
     """Where the study file declares it. None if it was read from a map."""
     is_break_tank: bool = False
     """A break-pressure tank is modelled as a PRV, since its float valve passes only what is used below it."""
 
     @property
-    def is_known(self) -> bool:
+    def has_required_figures(self) -> bool:
         """Tell whether the device has all the figures that the model needs for its kind."""
         return all(figure in self.figures for figure in REQUIRED_FIGURES.get(self.kind, ()))
 
     @property
-    def holds_water(self) -> bool:
+    def is_source_or_tank(self) -> bool:
         """Tell whether the device is a source or a tank."""
         return self.kind in ("source", "tank")
 
 
-def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
+def identify_device_kinds(layer: MapLayer, entry: DataFile) -> list[str | None]:
     """Return the kind of device in each row of a layer, or None where nothing tells it.
 
     The study's word comes first, then the row's type or block, then the layer's name, then the row's own name.
     """
-    fields = Fields(layer.table, entry.columns)
-    layer_kind = mentioned("device", layer.name)
+    fields = ColumnFinder(layer.table, entry.columns)
+    layer_kind = find_first_meaning("device", layer.name)
     names = fields.texts("name")
     type_columns = [layer.table.texts(column) for column in fields.find_all("kind")]
     kind_pairs = []
@@ -108,7 +108,7 @@ def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
         if type_kind == "valve" and layer_kind in ("prv", "other"):
             type_kind = None
         kind = entry.kind or type_kind or layer_kind
-        name_kind = mentioned("device", name)
+        name_kind = find_first_meaning("device", name)
         if kind == "tank" and name_kind == "break" and entry.kind is None:
             kind = "break"
         kind_pairs.append((kind, name_kind))
@@ -121,23 +121,23 @@ def kinds_in(layer: Layer, entry: DataFile) -> list[str | None]:
 
 def _first_kind_mentioned(texts: list[str]) -> str | None:
     for text in texts:
-        if kind := mentioned("device", text):
+        if kind := find_first_meaning("device", text):
             return kind
     return None
 
 
-def drawn_devices(layer: Layer, entry: DataFile, log: list[Finding]) -> Iterator[Device]:
+def read_layer_devices(layer: MapLayer, entry: DataFile, log: list[Finding]) -> Iterator[MapDevice]:
     """Yield the devices among the points and areas of a layer that is already in metres."""
-    symbols, xy, radii_m = layer.spots()
+    symbols, xy, radii_m = layer.select_points_and_areas()
     table = symbols.table
-    fields = Fields(table, entry.columns)
-    kinds = kinds_in(symbols, entry)
+    fields = ColumnFinder(table, entry.columns)
+    kinds = identify_device_kinds(symbols, entry)
     names = fields.texts("name")
     states = read_states(fields, "status")
     if {"valve", "prv", "pump"} & set(kinds):
         log += warn_of_unknown_states(fields)
     columns_by_kind = {kind: _read_figure_columns(fields, kind) for kind in set(kinds)}
-    is_layer_closed = mentioned("state", symbols.name) in CLOSED_STATES
+    is_layer_closed = find_first_meaning("state", symbols.name) in CLOSED_STATES
     for row, (kind, block) in enumerate(zip(kinds, fields.texts("kind"), strict=True)):
         if kind in (None, "other") or states[row] == "gone" or radii_m[row] > _LARGEST_SITE_RADIUS_M:
             continue
@@ -148,32 +148,34 @@ def drawn_devices(layer: Layer, entry: DataFile, log: list[Finding]) -> Iterator
             figures = {"setting": _BREAK_TANK_DEPTH_M}
         elif "setting" in figures:
             figures["setting"] = _setting_m(fields, row, figures["setting"], log)
-        is_closed = is_layer_closed or states[row] in CLOSED_STATES or mentioned("state", block) in CLOSED_STATES
-        device = Device(
+        is_closed = (
+            is_layer_closed or states[row] in CLOSED_STATES or find_first_meaning("state", block) in CLOSED_STATES
+        )
+        device = MapDevice(
             kind=str(kind),
             xy=xy[row],
             name=names[row],
             radius_m=float(radii_m[row]),
             figures=figures,
             is_closed=is_closed,
-            file=table.place,
+            file=table.file_and_sheet,
             line=table.records[row][0] or None,
             is_break_tank=is_break_tank,
         )
         # "Reservatório" and "reservoir" are used for both tanks and sources, so the figures decide.
-        if kind == "tank" and not device.is_known and "head" in figures:
+        if kind == "tank" and not device.has_required_figures and "head" in figures:
             device = replace(device, kind="source")
         yield device
     # A drawing's layer holds much besides devices, unless the study names it.
     is_all_devices = entry.layers or layer.extent is None
     if is_all_devices and None in kinds:
-        log.append(note("devices-unknown", file=table.place, count=kinds.count(None)))
+        log.append(note("devices-unknown", file=table.file_and_sheet, count=kinds.count(None)))
 
 
-def _read_figure_columns(fields: Fields, kind: str | None) -> dict[str, Floats]:
+def _read_figure_columns(fields: ColumnFinder, kind: str | None) -> dict[str, Floats]:
     """Return, for each figure of a kind of device, its value in every row in SI."""
     columns = _FIGURE_COLUMNS.get(kind or "", {})
-    return {figure: fields.amounts(role, dimension) for figure, (role, dimension) in columns.items()}
+    return {figure: fields.quantities_si(role, dimension) for figure, (role, dimension) in columns.items()}
 
 
 def _row_figures(columns: dict[str, Floats], row: int) -> dict[str, float]:
@@ -191,22 +193,26 @@ def _row_figures(columns: dict[str, Floats], row: int) -> dict[str, float]:
     return figures
 
 
-def _setting_m(fields: Fields, row: int, setting: float, log: list[Finding]) -> float:
+def _setting_m(fields: ColumnFinder, row: int, setting: float, log: list[Finding]) -> float:
     """Return a PRV's setting in metres. A bare figure takes the unit in the row's own column of units."""
     table = fields.table
     column = fields.find("setting") or 0
-    _, unit_in_header = header_unit(table.headers[column], units.PRESSURE)
+    _, unit_in_header = split_header_unit(table.headers[column], units.PRESSURE)
     if unit_in_header or _LETTER.search(table.texts(column)[row]):
         return setting
-    row_unit = units.unit_key(fields.texts("unit")[row])
+    row_unit = units.normalise_unit(fields.texts("unit")[row])
     if row_unit and row_unit in units.PRESSURE.to_si:
         return setting * units.PRESSURE.to_si[row_unit]
     if setting < _LIKELY_BAR_BELOW:
-        log.append(warning("setting-may-be-bar", file=table.place, line=table.records[row][0], setting=setting))
+        log.append(
+            warning("setting-may-be-bar", file=table.file_and_sheet, line=table.records[row][0], setting=setting)
+        )
     return setting
 
 
-def add_declared_devices(drawn: list[Device], study: StudyFile, frame: Frame, log: list[Finding]) -> list[Device]:
+def add_declared_devices(
+    drawn: list[MapDevice], study: StudyFile, frame: ModelFrame, log: list[Finding]
+) -> list[MapDevice]:
     """Return the devices that the study file declares, then the drawn ones that they do not replace.
 
     A declared device replaces the drawn ones at its site, and its radius covers their symbols.
@@ -222,10 +228,10 @@ def add_declared_devices(drawn: list[Device], study: StudyFile, frame: Frame, lo
     return declared + drawn
 
 
-def _is_same_site(declared: Device, drawn: Device) -> bool:
+def _is_same_site(declared: MapDevice, drawn: MapDevice) -> bool:
     """Tell whether a declared device and a drawn one are near and alike enough to be the same."""
-    is_vague = drawn.is_break_tank or not drawn.is_known
-    both_hold_water = declared.holds_water and (drawn.holds_water or drawn.is_break_tank)
+    is_vague = drawn.is_break_tank or not drawn.has_required_figures
+    both_hold_water = declared.is_source_or_tank and (drawn.is_source_or_tank or drawn.is_break_tank)
     is_alike = drawn.kind == declared.kind or (is_vague and both_hold_water)
     tolerance_m = _SAME_SITE_M if is_vague else _SAME_POINT_M
     return is_alike and math.dist(declared.xy, drawn.xy) <= max(drawn.radius_m, tolerance_m)
@@ -235,11 +241,11 @@ def _read_declared_device(
     entry: DeclaredDevice,
     kind: str,
     key: tuple[str | int, ...],
-    drawn: list[Device],
+    drawn: list[MapDevice],
     study: StudyFile,
-    frame: Frame,
+    frame: ModelFrame,
     log: list[Finding],
-) -> Device:
+) -> MapDevice:
     """Return a device of the study file, at its own coordinates or else at the drawn device of the same name."""
 
     def in_metres(point: tuple[float, ...]) -> Floats:
@@ -250,13 +256,13 @@ def _read_declared_device(
     if entry.at:
         xy = in_metres(entry.at)
     else:
-        name_key = key_of(entry.name)
-        namesakes = [other for other in drawn if name_key and key_of(other.name) == name_key]
+        name_key = normalise_name(entry.name)
+        namesakes = [other for other in drawn if name_key and normalise_name(other.name) == name_key]
         if len(namesakes) != 1:
-            known = likeliest_first(entry.name, [other.name for other in drawn if other.name])
+            known = sort_by_similarity(entry.name, [other.name for other in drawn if other.name])
             raise InputError(study.error("device-not-placed", key, name=entry.name, known=known))
         xy = namesakes[0].xy
     figures = {name: value for name, value in entry if isinstance(value, float)}
     downstream_point = getattr(entry, "towards", None)
     towards = in_metres(downstream_point) if downstream_point else None
-    return Device(kind, xy, entry.name, figures=figures, towards=towards, file=str(study.path), key=key)
+    return MapDevice(kind, xy, entry.name, figures=figures, towards=towards, file=str(study.path), study_key=key)

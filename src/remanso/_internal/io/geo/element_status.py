@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.common.units import fold
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.common.units import fold_case_and_accents
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary, words_of
+from remanso._internal.io.vocabulary import find_first_meaning, find_meanings, load_word_group, split_words
 
 _STATES_BY_PRIORITY = ("gone", "closed", "nc", "check")
 """What is "gone" is abandoned or not yet built. "nc" is normally closed for a valve, and not recorded for a pipe."""
@@ -17,7 +17,7 @@ _ANSWER_THAT_CLOSES = {"open": "no", "closed": "yes"}
 _NEGATIONS = frozenset(("no", "not", "nao", "sin", "sem"))
 
 
-def read_states(fields: Fields, *roles: str) -> list[str | None]:
+def read_states(fields: ColumnFinder, *roles: str) -> list[str | None]:
     """Return each row's state by any column of these roles: "gone", "closed", "nc", "check", or None for none."""
     table = fields.table
     columns = []
@@ -28,7 +28,7 @@ def read_states(fields: Fields, *roles: str) -> list[str | None]:
     blanks = table.texts(None)
     states = []
     for texts in zip(blanks, *columns, strict=True):
-        row_states = {mentioned("state", text) for text in texts}
+        row_states = {find_first_meaning("state", text) for text in texts}
         states.append(next((state for state in _STATES_BY_PRIORITY if state in row_states), None))
     return states
 
@@ -36,17 +36,17 @@ def read_states(fields: Fields, *roles: str) -> list[str | None]:
 def _yes_no_columns(table: DataTable) -> Iterator[list[str]]:
     """Yield each yes-or-no column, such as "Open" or "Cerrada", with its cells turned to "closed" or a blank."""
     for column, header in enumerate(table.headers):
-        answer = _ANSWER_THAT_CLOSES.get(mentioned("state", header) or "")
+        answer = _ANSWER_THAT_CLOSES.get(find_first_meaning("state", header) or "")
         if not answer:
             continue
-        words = words_of(header)
+        words = split_words(header)
         # "NA" is too short to tell, and is also a water level.
         if len(words) == 1 and len(words[0]) > 2:
-            closing_words = vocabulary("answer")[answer]
-            yield ["closed" if fold(text) in closing_words else "" for text in table.texts(column)]
+            closing_words = load_word_group("answer")[answer]
+            yield ["closed" if fold_case_and_accents(text) in closing_words else "" for text in table.texts(column)]
 
 
-def warn_of_unknown_states(fields: Fields) -> list[Finding]:
+def warn_of_unknown_states(fields: ColumnFinder) -> list[Finding]:
     """Warn of each status column with values that are not understood, unless it says the same of every row."""
     table = fields.table
     findings = []
@@ -56,12 +56,12 @@ def warn_of_unknown_states(fields: Fields) -> list[Finding]:
             continue
         unknown = sorted(text for text in values if not _is_understood(text))
         if unknown:
-            findings.append(warning("status-unknown", unknown, file=table.place, column=table.headers[column]))
+            findings.append(warning("status-unknown", unknown, file=table.file_and_sheet, column=table.headers[column]))
     return findings
 
 
 def _is_understood(status: str) -> bool:
     """Tell whether a status has one clear meaning. "Not working" may be a valve stuck open, or a pipe that is gone."""
-    if mentioned("state", status) == "gone":
+    if find_first_meaning("state", status) == "gone":
         return True
-    return bool(mentions("state", status)) and _NEGATIONS.isdisjoint(words_of(status))
+    return bool(find_meanings("state", status)) and _NEGATIONS.isdisjoint(split_words(status))

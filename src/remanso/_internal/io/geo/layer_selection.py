@@ -13,16 +13,21 @@ import shapely
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.geo.gis import vector_reader
-from remanso._internal.io.geo.layer import GeoFile, Layer
+from remanso._internal.io.geo.map_layer import GeoFile, MapLayer
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE, check_shape_counts
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.cells import cell_of, number_of, text_of
-from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates, matching, wanted_rows
+from remanso._internal.io.tables.cells import cell_to_text, parse_cell_number, to_cell
+from remanso._internal.io.tables.column_matching import ColumnFinder
+from remanso._internal.io.tables.sheet_selection import (
+    has_coordinates,
+    match_row_filter,
+    read_selected_tables,
+    select_by_name,
+)
 from remanso._internal.io.tables.table_detection import DataTable
 
-DRAWINGS = (".dxf", ".dwg")
+CAD_SUFFIXES = (".dxf", ".dwg")
 _KML_DISPLAY_FIELDS = (
     "timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon",
 )  # fmt: skip
@@ -32,7 +37,7 @@ _FEWEST_SURVEY_POINTS = 3
 
 
 @dataclass(frozen=True)
-class FileRead:
+class InputFileUse:
     """This record tells the report what was taken from one input file, and for what role."""
 
     role: str
@@ -42,27 +47,27 @@ class FileRead:
     """None if no layer was read, as with a raster."""
 
 
-class Shelf:
+class MapFileCache:
     """This cache reads each map file once, since one drawing often holds the pipes, the valves and the contours."""
 
     def __init__(self) -> None:
         self._files: dict[Path, GeoFile] = {}
-        self.used: list[FileRead] = []
+        self.uses: list[InputFileUse] = []
 
-    def record(self, role: str, entry: DataFile, layers: Sequence[Layer], rows: int | None = None) -> None:
+    def record_use(self, role: str, entry: DataFile, layers: Sequence[MapLayer], rows: int | None = None) -> None:
         """Note for the report what was taken from a file. Unless `rows` is given, all the layers' rows count."""
         names = tuple(layer.name for layer in layers if layer.name not in ("", entry.file.stem))
         if not layers:
             rows = None
         elif rows is None:
             rows = sum(len(layer.table) for layer in layers)
-        self.used.append(FileRead(role, entry.file.name, names, rows))
+        self.uses.append(InputFileUse(role, entry.file.name, names, rows))
 
     def open(self, entry: DataFile) -> GeoFile:
         """Return a file's layers. A table of points is read anew each time, as the entry chooses its columns."""
         path = entry.file
-        if path.suffix.lower() in sheets.SUFFIXES:
-            return GeoFile(path, [points_of(table, entry) for table in _read_point_tables(entry)])
+        if path.suffix.lower() in sheets.TABLE_SUFFIXES:
+            return GeoFile(path, [table_to_point_layer(table, entry) for table in _read_point_tables(entry)])
         if path not in self._files:
             self._files[path] = _read_map_file(path)
         return self._files[path]
@@ -73,36 +78,36 @@ class Shelf:
         return list(self._files.values())
 
 
-def chosen_layers(file: GeoFile, entry: DataFile, is_default: Callable[[Layer], bool] = bool) -> list[Layer]:
+def select_layers(file: GeoFile, entry: DataFile, is_default: Callable[[MapLayer], bool] = bool) -> list[MapLayer]:
     """Return the layers that the entry names, or else those that `is_default` accepts, with only the wanted rows."""
-    named = matching(entry.layers, file.layers, lambda layer: layer.name, file.path)
+    named = select_by_name(entry.layers, file.layers, lambda layer: layer.name, file.path)
     chosen = []
     for layer in named or filter(is_default, file.layers):
-        table = replace(layer.table, given_mark=entry.decimal_mark)
+        table = replace(layer.table, given_decimal_mark=entry.decimal_mark)
         as_given = replace(layer, crs=entry.crs or layer.crs, table=table)
-        chosen.append(as_given.only(wanted_rows(table, entry)))
+        chosen.append(as_given.select_rows(match_row_filter(table, entry)))
     return chosen
 
 
-def points_of(table: DataTable, entry: DataFile) -> Layer:
+def table_to_point_layer(table: DataTable, entry: DataFile) -> MapLayer:
     """Turn a table with X and Y columns into a layer of points. A row with no coordinates, or at 0, 0, has no shape."""
-    fields = Fields(table, entry.columns)
+    fields = ColumnFinder(table, entry.columns)
     columns = [fields.find("x"), fields.find("y")]
     xy = table.numbers([column for column in columns if column is not None])
     is_placed = (np.abs(xy) < LARGEST_COORDINATE).all(axis=1) & xy.any(axis=1)
     points = shapely.points(np.nan_to_num(xy))
     points[~is_placed] = None
-    return Layer(table.sheet or entry.file.stem, table, points, entry.crs)
+    return MapLayer(table.sheet or entry.file.stem, table, points, entry.crs)
 
 
 def _read_point_tables(entry: DataFile) -> list[DataTable]:
     """Return a file's tables that have columns of coordinates, or else its first survey with no header."""
-    if tables := chosen_tables(entry, lambda headers: has_coordinates(headers, entry)):
+    if tables := read_selected_tables(entry, lambda headers: has_coordinates(headers, entry)):
         if not any(tables):
-            raise InputError(error("table-no-rows", file=tables[0].place))
+            raise InputError(error("table-no-rows", file=tables[0].file_and_sheet))
         return tables
     surveys = []
-    for reading in sheets.readings(entry.file):
+    for reading in sheets.read_sheet_alternatives(entry.file):
         for sheet in reading:
             if survey := _read_headerless_survey(sheet, entry):
                 surveys.append(survey)
@@ -124,27 +129,27 @@ def _read_headerless_survey(sheet: sheets.Sheet, entry: DataFile) -> DataTable |
     for x_column in (1, 0):
         end = x_column + 3
         coordinates = (cell for _, cells in records for cell in cells[x_column:end])
-        if width >= end and all(math.isfinite(number_of(text_of(cell), None)) for cell in coordinates):
+        if width >= end and all(math.isfinite(parse_cell_number(cell_to_text(cell), None)) for cell in coordinates):
             headers = (*blanks[:x_column], "x", "y", "z", *blanks[end:])
             return DataTable(
-                str(entry.file), headers, records, separator=sheet.separator, given_mark=entry.decimal_mark
+                str(entry.file), headers, records, separator=sheet.separator, given_decimal_mark=entry.decimal_mark
             )
     return None
 
 
 def _read_map_file(path: Path) -> GeoFile:
-    if path.suffix.lower() in DRAWINGS:
+    if path.suffix.lower() in CAD_SUFFIXES:
         from remanso._internal.io.geo.cad.dxf_reader import read_drawing
 
         return read_drawing(path)
     if path.suffix.lower() not in vector_reader.SUFFIXES:
         raise InputError(error("not-a-layer", file=str(path)))
-    raw_layers = vector_reader.read_vector(path)
+    raw_layers = vector_reader.read_vector_file(path)
     has_several = len(raw_layers) > 1
     return GeoFile(path, [_parse_gis_layer(raw_layer, path, has_several) for raw_layer in raw_layers])
 
 
-def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_several: bool) -> Layer:
+def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_several: bool) -> MapLayer:
     """Turn what GDAL read into a layer. Findings name the layer only if its file has several."""
     headers, rows = raw_layer.headers, raw_layer.rows
     with np.errstate(invalid="ignore"):
@@ -155,13 +160,13 @@ def _parse_gis_layer(raw_layer: vector_reader.RawGisLayer, path: Path, has_sever
         shapes[is_raised] = shapely.force_2d(shapes[is_raised])
         headers, rows = _unpack_kml_fields(headers, rows)
     check_shape_counts(str(path), vertices=int(shapely.get_num_coordinates(shapes).sum()))
-    records = [(line, [cell_of(value) for value in row]) for line, row in enumerate(rows, start=1)]
+    records = [(line, [to_cell(value) for value in row]) for line, row in enumerate(rows, start=1)]
     xy, shape_of_vertex = shapely.get_coordinates(shapes, return_index=True)
     is_plausible = (np.abs(xy) < LARGEST_COORDINATE).all(axis=1)
     shapes[shape_of_vertex[~is_plausible]] = None
     shapes[shapely.is_empty(shapes)] = None
     table = DataTable(str(path), tuple(headers), records, raw_layer.name if has_several else "")
-    return Layer(raw_layer.name, table, shapes, raw_layer.crs)
+    return MapLayer(raw_layer.name, table, shapes, raw_layer.crs)
 
 
 def _unpack_kml_fields(

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import median
 
-from remanso._internal.common.units import METRES_PER_BAR, METRES_PER_INCH, METRES_PER_PSI, fold
-from remanso._internal.io.vocabulary import mentioned
+from remanso._internal.common.units import METRES_PER_BAR, METRES_PER_INCH, METRES_PER_PSI, fold_case_and_accents
+from remanso._internal.io.vocabulary import find_first_meaning
 
 MM_PER_INCH = 1000 * METRES_PER_INCH
 _TRADE_SIZES_MM = frozenset((
@@ -101,7 +101,7 @@ class StatedPipeSize:
     has_unit: bool = True
     """False while `mm` is a bare number, whose unit has yet to be inferred from the others in its file."""
 
-    def completed_by(self, other: StatedPipeSize) -> StatedPipeSize:
+    def fill_missing_from(self, other: StatedPipeSize) -> StatedPipeSize:
         """Return this size with what it lacks taken from another. A class belongs to the material that it came with."""
         with_diameter = self if self.mm else other
         materials_agree = other.material in (None, self.material) or not self.material
@@ -120,16 +120,16 @@ class StatedPipeSize:
 
 
 @lru_cache(maxsize=50_000)
-def size_in(text: str, any_number: bool = False) -> StatedPipeSize:
+def parse_pipe_size(text: str, any_number: bool = False) -> StatedPipeSize:
     """Read a pipe's diameter, material and pressure class from a text.
 
     A number is the diameter if it has a sign of diameter or a unit. Beside a material, or with `any_number`, it is
     enough that it be the only number, or the only trade size.
 
-    >>> size_in('L=120,5 m PVC Ø2½" RDE 21'), size_in("FD150").mm, size_in("Calle 110").mm
+    >>> parse_pipe_size('L=120,5 m PVC Ø2½" RDE 21'), parse_pipe_size("FD150").mm, parse_pipe_size("Calle 110").mm
     (StatedPipeSize(mm=63.5, material='pvc', class_bar=12.5, is_inner=False, has_unit=True), 150.0, None)
     """
-    material = mentioned("material", text.replace("Ø", " Ø").replace("ø", " ø"))
+    material = find_first_meaning("material", text.replace("Ø", " Ø").replace("ø", " ø"))
     rest, class_bar = _extract_pressure_class(_normalise_notation(text), material)
     rest = _OTHER_NUMBERS.sub(" ", rest)
     rest = _PE_GRADE.sub(lambda match: re.sub(r"pe[ -]?\d+", " ", match[0]), rest)
@@ -145,7 +145,7 @@ def size_in(text: str, any_number: bool = False) -> StatedPipeSize:
 
 def _normalise_notation(text: str) -> str:
     """Return the text in lower case, with one spelling for each symbol, fraction and unit."""
-    text = fold(text.translate(_PLAIN_SYMBOLS))
+    text = fold_case_and_accents(text.translate(_PLAIN_SYMBOLS))
     # "%%c" is AutoCAD's sign of diameter.
     text = text.replace("%%c", "ø").replace("''", '"')
     for pattern, replacement in _REWRITES:
@@ -211,27 +211,31 @@ def may_be_inches(name: str) -> bool:
     if not numbered:
         return False
     number, word = numbered.groups()
-    return bool(number.startswith("0") and mentioned("material", word) and size_in(name).mm == int(number))
+    return bool(
+        number.startswith("0") and find_first_meaning("material", word) and parse_pipe_size(name).mm == int(number)
+    )
 
 
-def size_in_layer(name: str) -> StatedPipeSize:
+def parse_size_in_layer_name(name: str) -> StatedPipeSize:
     """Read a pipe size from a layer's name.
 
     "TUB 110" gives a size, and "TUB 2" does not. Nor does the number by which layers are sorted.
     """
     numbered = _NUMBERED_LAYER.match(name)
-    if numbered and not size_in(name).has_unit:
-        is_sorting_number = may_be_inches(name) or not mentioned("material", numbered[2])
+    if numbered and not parse_pipe_size(name).has_unit:
+        is_sorting_number = may_be_inches(name) or not find_first_meaning("material", numbered[2])
         if is_sorting_number:
             name = name[numbered.start(2) :]
-    size = size_in(name)
+    size = parse_pipe_size(name)
     if size.mm:
         return size
-    bare_size = size_in(name, True)
+    bare_size = parse_pipe_size(name, True)
     return bare_size if bare_size.mm in _TRADE_SIZES_MM else size
 
 
-def with_units(sizes: Sequence[StatedPipeSize], unit_m: float | None) -> tuple[list[StatedPipeSize], str | None]:
+def convert_sizes_to_mm(
+    sizes: Sequence[StatedPipeSize], unit_m: float | None
+) -> tuple[list[StatedPipeSize], str | None]:
     """Convert the bare numbers among some sizes to millimetres, and drop diameters that no pipe has.
 
     Args:

@@ -39,7 +39,7 @@ def is_whole_shapefile(shp: bytes, shx: bytes, dbf: bytes) -> bool:
         return False
     shape_count = (_declared_bytes(shx) - _SHAPEFILE_HEADER_BYTES) // _SHX_ENTRY_BYTES
     row_count = int.from_bytes(dbf[4:8], "little")
-    if not dbase.is_whole(dbf) or shape_count != row_count:
+    if not dbase.is_complete_dbf(dbf) or shape_count != row_count:
         return False
     # The index gives each record's start and size in 16-bit words.
     index_words = np.frombuffer(shx, ">u4", 2 * shape_count, _SHAPEFILE_HEADER_BYTES).reshape(-1, 2)

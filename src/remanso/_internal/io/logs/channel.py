@@ -10,19 +10,19 @@ from enum import Enum
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.common.units import CONCENTRATION, DISTANCE, FLOW, PRESSURE, SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 EPOCH = datetime(1970, 1, 1)
 EPOCH_TO_SUNDAY_DAYS = 3
 """The epoch is a Thursday. Clocks change for summer time on Sundays."""
-DIMENSIONS = {"flow": FLOW, "pressure": PRESSURE, "level": DISTANCE, "chlorine": CONCENTRATION}
+CHANNEL_DIMENSIONS = {"flow": FLOW, "pressure": PRESSURE, "level": DISTANCE, "chlorine": CONCENTRATION}
 """These are the kinds of channel, each with the units that it may have."""
 _EARLY_S = 30
 """A reading that is taken this much before the hour still belongs to that hour."""
 
 
-class Clock(Enum):
+class TimeBase(Enum):
     """A time base says from what moment a channel's seconds are counted."""
 
     DATED = "dated"
@@ -34,7 +34,7 @@ class Clock(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class InstrumentLocation:
     """An instrument's location is a node or a link of the model, or coordinates, as the user's file gives it."""
 
     element: str = ""
@@ -49,14 +49,14 @@ class Place:
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class LogChannel:
     """A channel holds one instrument's readings of one quantity, in order of time."""
 
     name: str
     kind: str
     """What it measures: "flow", "pressure", "level" or "chlorine"."""
     file: str
-    clock: Clock
+    time_base: TimeBase
     time_s: Floats
     values: Floats
     """The readings in SI, with NaN where there is none or it was set aside."""
@@ -66,7 +66,7 @@ class Channel:
     """The SI value of the file's unit. None if it gives none, and its figures were taken as metres or l/s."""
     aliases: tuple[str, ...] = ()
     """The instrument's name in a long table, the sheet, the file's stem and the title. Any of them may name it."""
-    place: Place = field(default_factory=Place)
+    location: InstrumentLocation = field(default_factory=InstrumentLocation)
     has_model_units: bool = False
     """Whether its figures are in the model's units, as those of an EPANET calibration file are by default."""
     is_coarse: bool = False
@@ -79,12 +79,12 @@ class Channel:
         forward_steps = steps[steps > 0]
         return float(np.median(forward_steps)) if len(forward_steps) else SECONDS_PER_HOUR
 
-    def when(self, index: int) -> str:
+    def format_time(self, index: int) -> str:
         """Return the time of a reading as text, with its date if the log has dates."""
         seconds = round(float(self.time_s[index]))
-        if self.clock is Clock.DATED:
+        if self.time_base is TimeBase.DATED:
             return (EPOCH + timedelta(seconds=seconds)).isoformat(" ", "minutes")
-        return clock(seconds)
+        return format_clock_time(seconds)
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class LogFlaw:
     """The value that was used instead, if it was repaired."""
 
 
-def is_rival(first: Channel, second: Channel) -> bool:
+def channels_disagree(first: LogChannel, second: LogChannel) -> bool:
     """Tell whether two channels read differently at the same times, so that they cannot be one instrument's."""
     is_within_second = (first.time_s > second.time_s.min()) & (first.time_s < second.time_s.max())
     overlaps = is_within_second & np.isfinite(first.values)
@@ -114,12 +114,12 @@ def is_rival(first: Channel, second: Channel) -> bool:
     return overlaps.sum() > 1 and not np.allclose(first.values[overlaps], second_values, rtol=0.01)
 
 
-def joined(channels: Sequence[Channel]) -> list[Channel]:
+def merge_channels(channels: Sequence[LogChannel]) -> list[LogChannel]:
     """Merge the channels that share a name and do not disagree, as when an instrument has a sheet for each day."""
-    merged: list[Channel] = []
+    merged: list[LogChannel] = []
     for channel in channels:
         for index, earlier in enumerate(merged):
-            if earlier.name == channel.name and not is_rival(channel, earlier):
+            if earlier.name == channel.name and not channels_disagree(channel, earlier):
                 time_s = np.append(earlier.time_s, channel.time_s)
                 values = np.append(earlier.values, channel.values)
                 order = np.argsort(time_s, kind="stable")
@@ -130,7 +130,7 @@ def joined(channels: Sequence[Channel]) -> list[Channel]:
     return merged
 
 
-def by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:
+def average_by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:
     """Return the mean of each hour of a day, or of a longer cycle, with NaN for an hour that has no reading."""
     is_known = np.isfinite(values)
     hour = ((time_s[is_known] + _EARLY_S) // SECONDS_PER_HOUR % hours).astype(int)
@@ -139,13 +139,13 @@ def by_hour(time_s: Floats, values: Floats, hours: int = 24) -> Floats:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
-def filled(hourly: Floats) -> Floats:
+def fill_missing_hours(hourly: Floats) -> Floats:
     """Fill the hours that have no value by linear interpolation, going round from the cycle's end to its start."""
     known_hours = np.flatnonzero(np.isfinite(hourly))
     return np.interp(np.arange(len(hourly)), known_hours, hourly[known_hours], period=len(hourly))
 
 
-def longest_blank(hourly: Floats) -> int:
+def longest_gap_hours(hourly: Floats) -> int:
     """Return the longest run of hours that have no value, going round from the cycle's end to its start."""
     known_hours = np.flatnonzero(np.isfinite(hourly))
     if not len(known_hours):

@@ -15,15 +15,15 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, assumption, note
-from remanso._internal.io.logs.channel import Channel, Clock
+from remanso._internal.io.logs.channel import LogChannel, TimeBase
 from remanso._internal.io.logs.column_roles import parse_log_unit
 from remanso._internal.io.logs.table_layouts import LogLayout, channel_label
-from remanso._internal.io.monitor_file.reader import given_unit, own_unit
-from remanso._internal.io.monitor_file.schema import UNITS, ChannelKeys
+from remanso._internal.io.monitor_file.reader import declared_unit_size, stored_unit_size
+from remanso._internal.io.monitor_file.schema import STORED_UNITS, ChannelKeys
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.tables.cells import unbracketed, unescape_formula
+from remanso._internal.io.tables.cells import strip_brackets, unescape_formula
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import key_of, mentions
+from remanso._internal.io.vocabulary import find_meanings, normalise_name
 
 _UTC_OFFSET = re.compile(r":\d\d(?:[.,]\d+)? ?(?:([+-])(\d\d):?(\d\d)?|z)$", re.IGNORECASE)
 
@@ -54,14 +54,14 @@ class ChannelReadings:
     is_utc: bool
     origin: str
     """The name of their sheet, or else of their file."""
-    per_figure: float
+    unit_factor: float
     """The value, in the monitor's unit, of a 1 in the file."""
     is_flagged: Mask
     """Which readings the log itself marks as bad."""
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ChannelRequest:
     """A channel request says which channels to read from a log, and remembers how earlier logs wrote their dates."""
 
     channels: Sequence[ChannelKeys] | None = None
@@ -80,12 +80,14 @@ class ChannelMatcher:
         origin: The name of the sheet, or else of the file.
     """
 
-    def __init__(self, table: DataTable, path: Path, request: Wanted, log: list[Finding]) -> None:
+    def __init__(self, table: DataTable, path: Path, request: ChannelRequest, log: list[Finding]) -> None:
         self._path = path
         self._log = log
         self._channels = request.channels or ()
-        self._channels_by_name = {key_of(channel.name): channel for channel in self._channels}
-        self._channels_in_title = _channels_named_by(self._channels, {key_of(table.sheet), key_of(path.stem)})
+        self._channels_by_name = {normalise_name(channel.name): channel for channel in self._channels}
+        self._channels_in_title = _channels_named_by(
+            self._channels, {normalise_name(table.sheet), normalise_name(path.stem)}
+        )
         self._matches = dict[tuple[str, int], ChannelKeys | None]()
         self._unmatched_labels = dict[str, None]()
         self.origin = table.sheet or path.name
@@ -102,11 +104,11 @@ class ChannelMatcher:
     def _read_layout(self, table: DataTable, day_first_by_log: dict[str, bool], log: list[Finding]) -> LogLayout:
         """Read the table's times, which must have dates, and remember their order for later logs like this one."""
         title_names = [channel.name for channel in self._channels_in_title]
-        log_key = " ".join(map(key_of, [*table.headers, *title_names]))
+        log_key = " ".join(map(normalise_name, [*table.headers, *title_names]))
         layout = LogLayout(table, DataFile(file=self._path), log, day_first_by_log.get(log_key))
         if layout.times.day_first is not None:
             day_first_by_log[log_key] = layout.times.day_first
-        if layout.times.clock is not Clock.DATED:
+        if layout.times.time_base is not TimeBase.DATED:
             raise table.fault("log-undated")
         return layout
 
@@ -138,7 +140,9 @@ class ChannelMatcher:
         """Return the columns of readings without a logger's battery and the like, unless it has nothing else."""
         layout = self.layout
         columns = [column for column in self.columns if column not in layout.descriptive_columns]
-        main_columns = [column for column in columns if "unmeasured" not in mentions("hint", layout.header(column))]
+        main_columns = [
+            column for column in columns if "unmeasured" not in find_meanings("hint", layout.header(column))
+        ]
         return main_columns or columns
 
     def match(self, instrument: str, column: int) -> ChannelKeys | None:
@@ -163,10 +167,10 @@ class ChannelMatcher:
             name = label or str(column + 1)
             return ChannelKeys(name=name, kind="flow", district=name)
 
-        spellings = [label, unbracketed(label), f"{instrument} {header}", f"{instrument} {unbracketed(header)}"]
+        spellings = [label, strip_brackets(label), f"{instrument} {header}", f"{instrument} {strip_brackets(header)}"]
         if not instrument:
             # A header of two rows is also known by its lower one.
-            spellings += [table.headers[column], unbracketed(table.headers[column])]
+            spellings += [table.headers[column], strip_brackets(table.headers[column])]
         for spelling in spellings:
             if channel := self._look_up(spelling):
                 return channel
@@ -188,8 +192,8 @@ class ChannelMatcher:
 
         Loggers of one make all give the same header, and then the sheet or the file has to name the channel.
         """
-        key = key_of(text)
-        channels = [channel for channel in self._channels if channel.column and key_of(channel.column) == key]
+        key = normalise_name(text)
+        channels = [channel for channel in self._channels if channel.column and normalise_name(channel.column) == key]
         if not channels:
             return self._channels_by_name.get(key)
         if len(channels) == 1:
@@ -209,7 +213,7 @@ class ChannelMatcher:
                 if keys is None:
                     continue
                 self.refuse_wrong_unit(keys, layout.row_units[rows[0]], column)
-                channel = layout.read_channel(keys.name, instrument, column, keys.kind, given_unit(keys))
+                channel = layout.read_channel(keys.name, instrument, column, keys.kind, declared_unit_size(keys))
                 if channel is None:
                     continue
                 if channel.is_coarse:
@@ -217,19 +221,19 @@ class ChannelMatcher:
                 self.note_assumed_unit(keys, channel.unit)
                 yield self._to_monitor_readings(keys, channel, flagged_lines)
 
-    def _to_monitor_readings(self, keys: ChannelKeys, channel: Channel, flagged_lines: list[int]) -> ChannelReadings:
+    def _to_monitor_readings(self, keys: ChannelKeys, channel: LogChannel, flagged_lines: list[int]) -> ChannelReadings:
         """Convert a channel from SI to the monitor's unit, and its times to UTC if they give their offsets."""
         time_s = channel.time_s
         if self.has_offsets:
             time_s = time_s - [self._offset_s_by_line[line] for line in channel.lines]
-        monitor_unit = own_unit(keys.kind)
+        monitor_unit = stored_unit_size(keys.kind)
         return ChannelReadings(
             channel=keys,
             clock_s=time_s,
             values=channel.values / monitor_unit,
             is_utc=self.is_utc,
             origin=self.origin,
-            per_figure=(channel.unit or monitor_unit) / monitor_unit,
+            unit_factor=(channel.unit or monitor_unit) / monitor_unit,
             is_flagged=np.isin(channel.lines, flagged_lines),
         )
 
@@ -238,28 +242,30 @@ class ChannelMatcher:
         text = f"({row_unit})" if row_unit else self.layout.header(column)
         if not self._channels or parse_log_unit(text, channel.kind):
             return
-        if row_unit or any(parse_log_unit(text, kind) for kind in UNITS):
+        if row_unit or any(parse_log_unit(text, kind) for kind in STORED_UNITS):
             raise self.layout.table.fault("log-unit-unknown", name=channel.name, unit=text)
 
     def note_assumed_unit(self, channel: ChannelKeys, unit: float | None) -> None:
         """Note, once for each channel, that its figures were taken to be in the monitor's unit if they have none."""
         if unit is not None:
             return
-        finding = assumption("channel-unit", file=self.layout.table.place, name=channel.name, unit=UNITS[channel.kind])
+        finding = assumption(
+            "channel-unit", file=self.layout.table.file_and_sheet, name=channel.name, unit=STORED_UNITS[channel.kind]
+        )
         if finding not in self._log:
             self._log.append(finding)
 
     def note_unmatched_columns(self) -> None:
         """Note the columns and instruments that are none of the monitor's channels."""
         if self._unmatched_labels:
-            self._log.append(note("columns-unfollowed", self._unmatched_labels, file=self.layout.table.place))
+            self._log.append(note("columns-unfollowed", self._unmatched_labels, file=self.layout.table.file_and_sheet))
 
 
 def _channels_named_by(channels: Sequence[ChannelKeys], title_keys: set[str]) -> list[ChannelKeys]:
     """Return the channels whose name or column is that of the sheet or the file."""
     named = []
     for channel in channels:
-        column_key = key_of(channel.column)
-        if key_of(channel.name) in title_keys or (column_key and column_key in title_keys):
+        column_key = normalise_name(channel.column)
+        if normalise_name(channel.name) in title_keys or (column_key and column_key in title_keys):
             named.append(channel)
     return named

@@ -18,16 +18,27 @@ from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.units import may_be_thousands
-from remanso._internal.io.logs.channel import DIMENSIONS, EPOCH
-from remanso._internal.io.logs.channel_selection import ChannelMatcher, ChannelReadings, Wanted, parse_utc_offset_s
+from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS, EPOCH
+from remanso._internal.io.logs.channel_selection import (
+    ChannelMatcher,
+    ChannelReadings,
+    ChannelRequest,
+    parse_utc_offset_s,
+)
 from remanso._internal.io.logs.column_roles import is_bad_quality
 from remanso._internal.io.logs.table_layouts import is_log_header
-from remanso._internal.io.monitor_file.reader import given_unit, own_unit
+from remanso._internal.io.monitor_file.reader import declared_unit_size, stored_unit_size
 from remanso._internal.io.monitor_file.schema import ChannelKeys
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.cells import cell_of, marks_shown, number_of, strip_number_symbols, text_of
-from remanso._internal.io.tables.dates import clock_in, parse_datetime
+from remanso._internal.io.tables.cells import (
+    cell_to_text,
+    find_decimal_marks,
+    parse_cell_number,
+    strip_number_symbols,
+    to_cell,
+)
+from remanso._internal.io.tables.dates import parse_datetime, parse_time_of_day
 from remanso._internal.io.tables.table_detection import find_tables, is_total_label
 
 LARGE_BYTES = 2_000_000
@@ -45,7 +56,7 @@ _TextColumns = Sequence[Sequence[str]]
 """A chunk's cells, column by column, as they were written."""
 
 
-def read_in_chunks(path: Path, request: Wanted, log: list[Finding]) -> Iterator[ChannelReadings] | None:
+def read_in_chunks(path: Path, request: ChannelRequest, log: list[Finding]) -> Iterator[ChannelReadings] | None:
     """Return an iterator over the readings of a large text log, or None if the file has to be read whole.
 
     That is so if it is small or no text, or if this reader does not give what the usual one does for the sample.
@@ -61,7 +72,7 @@ def read_in_chunks(path: Path, request: Wanted, log: list[Finding]) -> Iterator[
     entry = DataFile(file=path)
     sample_log: list[Finding] = []
     try:
-        alternatives = sheets.readings_of(sample, str(path))
+        alternatives = sheets.parse_sheet_alternatives(sample, str(path))
         tables = find_tables(alternatives, str(path), lambda headers: is_log_header(headers, entry))
         if not tables or not tables[0].separator or not len(tables[0]):
             return None
@@ -108,13 +119,13 @@ def _index_labels(columns: _TextColumns, column: int | None, row_count: int) -> 
     texts = [""] * row_count if column is None else columns[column]
     indices = {text: index for index, text in enumerate(dict.fromkeys(texts))}
     index_of_row = np.fromiter(map(indices.__getitem__, texts), int, len(texts))
-    return index_of_row, [text_of(cell_of(text)) for text in indices]
+    return index_of_row, [cell_to_text(to_cell(text)) for text in indices]
 
 
 @lru_cache(100_000)
 def _time_of_day_s(text: str, has_offset: bool) -> float:
     """Return the seconds since midnight, less the offset from UTC if it has one. NaN if the text is no time."""
-    time_of_day = clock_in(text)
+    time_of_day = parse_time_of_day(text)
     if time_of_day is None:
         return np.nan
     offset_s = parse_utc_offset_s(text) if has_offset else 0
@@ -172,14 +183,14 @@ class _ChunkReader:
         self._matcher.note_unmatched_columns()
         log += matcher_log[already_logged:]
         if self._flagged_count:
-            log.append(warning("log-flagged", file=self._sample.place, count=self._flagged_count))
+            log.append(warning("log-flagged", file=self._sample.file_and_sheet, count=self._flagged_count))
 
     def _split_rows(self, chunk: bytes, first_line: int) -> list[list[str]]:
         """Split a chunk into one row for each line, all as wide as the header."""
         file = self._sample.file
         separator = self._sample.separator
         width = len(self._sample.headers)
-        lines = text_files.text_of(chunk).removesuffix("\n").split("\n")
+        lines = text_files.decode_text(chunk).removesuffix("\n").split("\n")
         try:
             rows = list(csv.reader(lines, delimiter=str(separator), skipinitialspace=separator != "\t"))
         except csv.Error:
@@ -229,7 +240,7 @@ class _ChunkReader:
                     values=np.where(is_flagged[rows], np.nan, figures[rows]) * per_figure,
                     is_utc=self._matcher.is_utc,
                     origin=self._matcher.origin,
-                    per_figure=per_figure,
+                    unit_factor=per_figure,
                     is_flagged=is_flagged[rows],
                 )
 
@@ -245,15 +256,15 @@ class _ChunkReader:
         Raise if the figures are volumes, since turning those into flows takes the whole log.
         """
         self._matcher.refuse_wrong_unit(channel, row_unit, column)
-        dimension = DIMENSIONS[channel.kind]
+        dimension = CHANNEL_DIMENSIONS[channel.kind]
         stated_unit = self._layout.find_unit(row_unit, column, channel.kind)
         if stated_unit is None and row_unit:
             return None
         if stated_unit is not None and stated_unit.dimension is not dimension:
             raise InputError(error("totaliser-too-long", file=self._sample.file, name=channel.name))
-        unit_si = given_unit(channel) if stated_unit is None else stated_unit.si_value
+        unit_si = declared_unit_size(channel) if stated_unit is None else stated_unit.si_value
         self._matcher.note_assumed_unit(channel, unit_si)
-        return (unit_si or dimension.to_si[""]) / own_unit(channel.kind)
+        return (unit_si or dimension.to_si[""]) / stored_unit_size(channel.kind)
 
     def _parse_times(self, columns: _TextColumns) -> Floats:
         """Return each row's seconds since the epoch, or NaN if it has no time."""
@@ -276,8 +287,8 @@ class _ChunkReader:
 
     def _find_decimal_mark(self, column: int) -> str | None:
         """Return the decimal mark that the sample shows in this column or else in all of them. None if unclear."""
-        marks = marks_shown(map(strip_number_symbols, self._sample.texts(column)))
-        return marks.pop() if len(marks) == 1 else self._sample.mark
+        marks = find_decimal_marks(map(strip_number_symbols, self._sample.texts(column)))
+        return marks.pop() if len(marks) == 1 else self._sample.decimal_mark
 
     def _parse_numbers(self, texts: Sequence[str], column: int, lines: Sequence[int]) -> Floats:
         """Parse a column's texts, all at once if they are plain numbers and otherwise one distinct text at a time."""
@@ -290,7 +301,7 @@ class _ChunkReader:
                 return np.array([text or "nan" for text in plain_texts], dtype=float)
             except ValueError:
                 pass
-        values = {text: number_of(strip_number_symbols(text), decimal_mark) for text in set(texts)}
+        values = {text: parse_cell_number(strip_number_symbols(text), decimal_mark) for text in set(texts)}
         if decimal_mark is None:
             for text in values:
                 if may_be_thousands(strip_number_symbols(text)):

@@ -13,11 +13,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from remanso._internal.common.arrays import Floats, Ints, Mask, spans
+from remanso._internal.common.arrays import Floats, Ints, Mask, find_true_runs
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from remanso._internal.io.logs.channel import EPOCH_TO_SUNDAY_DAYS, Channel, Clock, LogFlaw, count_days
+from remanso._internal.io.logs.channel import EPOCH_TO_SUNDAY_DAYS, LogChannel, LogFlaw, TimeBase, count_days
 from remanso._internal.io.logs.flaw_reports import describe_flaw, describe_flawed_runs, in_file_unit
-from remanso._internal.io.logs.supply_cuts import DRY_M, is_cut
+from remanso._internal.io.logs.supply_cuts import DRY_M, find_supply_cuts
 
 _MIN_READINGS = 7
 """Fewer readings than this are too few to tell the odd ones from the usual."""
@@ -47,7 +47,9 @@ _MAX_CUT_SHARE = 0.45
 """If cuts and the days after them take more than this share of the readings, they are routine, and stay."""
 
 
-def clean_channels(channels: Sequence[Channel], without_cuts: bool = False) -> tuple[list[Channel], list[LogFlaw]]:
+def clean_channels(
+    channels: Sequence[LogChannel], without_cuts: bool = False
+) -> tuple[list[LogChannel], list[LogFlaw]]:
     """Repair or set aside the bad readings of channels of flow and pressure.
 
     A jump that most instruments see at once is an event in the network, and stays.
@@ -72,11 +74,11 @@ def clean_channels(channels: Sequence[Channel], without_cuts: bool = False) -> t
     return cleaned, sorted(flaws, key=lambda flaw: (flaw.file, flaw.line))
 
 
-def _set_aside(channel: Channel, is_bad: Mask) -> Channel:
+def _set_aside(channel: LogChannel, is_bad: Mask) -> LogChannel:
     return replace(channel, values=np.where(is_bad, np.nan, channel.values))
 
 
-def _restore_decimal_marks(channel: Channel, flaws: list[LogFlaw]) -> Channel:
+def _restore_decimal_marks(channel: LogChannel, flaws: list[LogFlaw]) -> LogChannel:
     """Put back dropped decimal marks: 2943 among figures near 294 has lost its mark, if it has no decimals left."""
     known = np.flatnonzero(np.isfinite(channel.values))
     if len(known) < _MIN_READINGS:
@@ -101,7 +103,7 @@ def _restore_decimal_marks(channel: Channel, flaws: list[LogFlaw]) -> Channel:
     return replace(channel, values=values)
 
 
-def _drop_stuck_readings(channel: Channel, flaws: list[LogFlaw]) -> Channel:
+def _drop_stuck_readings(channel: LogChannel, flaws: list[LogFlaw]) -> LogChannel:
     """Set aside long runs of one value, unless it is no flow or no pressure.
 
     A coarse gauge repeats itself by chance, so a run is judged by how often the rest of the log repeats.
@@ -111,7 +113,7 @@ def _drop_stuck_readings(channel: Channel, flaws: list[LogFlaw]) -> Channel:
     is_repeated = (np.diff(values) == 0) & (np.diff(channel.lines) != 0)
     all_repeats = is_repeated.sum()
     zero_level = DRY_M if channel.kind == "pressure" else 0.0
-    for first, last_step in spans(is_repeated).tolist():
+    for first, last_step in find_true_runs(is_repeated).tolist():
         last = last_step + 1
         repeats = last - first
         if repeats < _MIN_STUCK_REPEATS or channel.time_s[last] - channel.time_s[first] < _MIN_STUCK_S:
@@ -125,7 +127,7 @@ def _drop_stuck_readings(channel: Channel, flaws: list[LogFlaw]) -> Channel:
     return replace(channel, values=values)
 
 
-def _drop_spikes_and_dry_readings(channels: list[Channel], flaws: list[LogFlaw]) -> list[Channel]:
+def _drop_spikes_and_dry_readings(channels: list[LogChannel], flaws: list[LogFlaw]) -> list[LogChannel]:
     """Set aside the spikes and the losses of pressure that the other instruments do not bear out."""
     meters = [channel for channel in channels if channel.kind == "flow"]
     dry_masks = [_find_dry_readings(channel, meters) for channel in channels]
@@ -140,18 +142,18 @@ def _drop_spikes_and_dry_readings(channels: list[Channel], flaws: list[LogFlaw])
     return cleaned
 
 
-def _find_dry_readings(channel: Channel, meters: list[Channel]) -> Mask:
+def _find_dry_readings(channel: LogChannel, meters: list[LogChannel]) -> Mask:
     """Mark where a logger that mostly has pressure reads none, as when off the main, unless the meters show a cut."""
     known_values = channel.values[np.isfinite(channel.values)]
     can_be_judged = channel.kind == "pressure" and len(known_values) >= _MIN_READINGS
     has_pressure = can_be_judged and np.percentile(known_values, 90) > 10 * DRY_M
     is_dry: Mask = np.asarray((channel.values < DRY_M) & has_pressure)
     if is_dry.any():
-        is_dry &= ~is_cut(channel, meters)
+        is_dry &= ~find_supply_cuts(channel, meters)
     return is_dry
 
 
-def _find_spikes(channel: Channel) -> Mask:
+def _find_spikes(channel: LogChannel) -> Mask:
     """Mark the readings that lie far from those beside them, once the daily pattern is out if there are days enough."""
     is_spike = np.zeros(len(channel.values), dtype=bool)
     known = np.flatnonzero(np.isfinite(channel.values))
@@ -173,7 +175,7 @@ def _find_spikes(channel: Channel) -> Mask:
 
     # What comes day after day is a pump that starts and stops, whose water counts. Only the extremes are then spikes.
     days = float(np.ptp(time_s)) / SECONDS_PER_DAY
-    if len(spans(is_spike)) >= max(_MIN_ROUTINE_SPIKES, days):
+    if len(find_true_runs(is_spike)) >= max(_MIN_ROUTINE_SPIKES, days):
         low, high = np.percentile(values, [1, 99])
         is_spike[known] &= (values < low - min_spike) | (values > high + min_spike)
     return is_spike
@@ -190,7 +192,7 @@ def _subtract_daily_pattern(time_s: Floats, values: Floats, step_s: float) -> Fl
     return residuals
 
 
-def _unshared_spikes(index: int, channels: list[Channel], spike_masks: list[Mask]) -> Mask:
+def _unshared_spikes(index: int, channels: list[LogChannel], spike_masks: list[Mask]) -> Mask:
     """Return one channel's spikes, less those that most of the other channels, and two at least, show too."""
     others = [other for other in range(len(channels)) if other != index]
     witnesses = _count_witnesses(channels[index], others, channels, spike_masks)
@@ -198,7 +200,7 @@ def _unshared_spikes(index: int, channels: list[Channel], spike_masks: list[Mask
     return spike_masks[index] & ~is_shared
 
 
-def _unshared_dry_readings(index: int, channels: list[Channel], dry_masks: list[Mask]) -> Mask:
+def _unshared_dry_readings(index: int, channels: list[LogChannel], dry_masks: list[Mask]) -> Mask:
     """Return one channel's losses of pressure, less those that most of the other loggers show too."""
     channel = channels[index]
     is_dry = dry_masks[index]
@@ -212,7 +214,7 @@ def _unshared_dry_readings(index: int, channels: list[Channel], dry_masks: list[
     return is_dry & ~is_shared
 
 
-def _count_witnesses(channel: Channel, others: list[int], channels: list[Channel], masks: list[Mask]) -> Ints:
+def _count_witnesses(channel: LogChannel, others: list[int], channels: list[LogChannel], masks: list[Mask]) -> Ints:
     """Count, at each of a channel's times, how many of the other channels have a marked reading at that time."""
     witnesses = np.zeros(len(channel.time_s), dtype=int)
     for other in others:
@@ -220,14 +222,14 @@ def _count_witnesses(channel: Channel, others: list[int], channels: list[Channel
     return witnesses
 
 
-def _recurs_daily(channel: Channel, is_marked: Mask) -> bool:
+def _recurs_daily(channel: LogChannel, is_marked: Mask) -> bool:
     """Tell whether the marked readings fill some hour of the day on most of the log's days."""
     hours = channel.time_s[is_marked] % SECONDS_PER_DAY // SECONDS_PER_HOUR
     readings_in_commonest_hour: int = max(Counter(hours.tolist()).values())
     return readings_in_commonest_hour * channel.step_s >= 0.6 * SECONDS_PER_HOUR * count_days(channel.time_s)
 
 
-def _drop_occasional_cuts(channels: list[Channel], flaws: list[LogFlaw]) -> list[Channel]:
+def _drop_occasional_cuts(channels: list[LogChannel], flaws: list[LogFlaw]) -> list[LogChannel]:
     """Set aside each cut in the supply and the day after it, unless cuts are routine.
 
     A repair's hours would pass for part of every day, and so would the refilling of roof tanks after it.
@@ -235,7 +237,7 @@ def _drop_occasional_cuts(channels: list[Channel], flaws: list[LogFlaw]) -> list
     # One logger alone cannot tell a cut from being off the main.
     if [channel.kind for channel in channels] == ["pressure"]:
         return channels
-    cut_masks = [_extend_by_a_day(channel.time_s, is_cut(channel, channels)) for channel in channels]
+    cut_masks = [_extend_by_a_day(channel.time_s, find_supply_cuts(channel, channels)) for channel in channels]
     # The extra element gives a mean even when there are no channels.
     if np.concatenate([[False], *cut_masks]).mean() > _MAX_CUT_SHARE:
         return channels
@@ -252,7 +254,7 @@ def _extend_by_a_day(time_s: Floats, is_marked: Mask) -> Mask:
     return np.asarray(time_s - last_marked_s <= SECONDS_PER_DAY)
 
 
-def _find_gaps_and_clock_changes(channel: Channel) -> list[LogFlaw]:
+def _find_gaps_and_clock_changes(channel: LogChannel) -> list[LogFlaw]:
     """Describe a channel's blank readings, its changes to and from summer time, and its missing rows."""
     flaws = describe_flawed_runs(channel, "gap", np.isnan(channel.values))
     steps_s = np.diff(channel.time_s)
@@ -261,7 +263,7 @@ def _find_gaps_and_clock_changes(channel: Channel) -> list[LogFlaw]:
     usual_step_s = channel.step_s
     is_regular = np.isclose(steps_s, usual_step_s, rtol=0.1).mean() > 0.8
     is_clock_change = np.zeros(len(steps_s), dtype=bool)
-    if is_regular and channel.clock is Clock.DATED:
+    if is_regular and channel.time_base is TimeBase.DATED:
         is_an_hour_off = np.abs(steps_s - usual_step_s) == SECONDS_PER_HOUR
         is_clock_change = is_an_hour_off & _steps_into_sunday_night(channel.time_s)
     for index in np.flatnonzero(is_clock_change).tolist():

@@ -10,12 +10,12 @@ import numpy as np
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.io.logs.channel import DIMENSIONS
+from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS
 from remanso._internal.io.logs.logger_locations import LOCATION_ROLES
-from remanso._internal.io.tables.cells import header_unit
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.cells import split_header_unit
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import key_of, mentions
+from remanso._internal.io.vocabulary import find_meanings, normalise_name
 
 _MAX_LOGGED_POINTS = 200
 """More distinct pairs of x and y than this, in most of the rows, are readings and not coordinates."""
@@ -43,19 +43,19 @@ class InstrumentColumns(NamedTuple):
 @lru_cache(1000)
 def parse_log_unit(text: str, kind: str) -> LogUnit | None:
     """Return the unit that a header or a title names for this kind of channel, or None if it names none."""
-    dimensions = [DIMENSIONS[kind]]
+    dimensions = [CHANNEL_DIMENSIONS[kind]]
     if kind == "flow":
         dimensions.append(units.VOLUME)
     # A header may be nothing but a unit, which is found only after a name. A single letter is a name, though.
     header = f"x {text}" if len(text.strip()) > 1 else text.strip()
     for dimension in dimensions:
-        _, unit = header_unit(header, dimension)
+        _, unit = split_header_unit(header, dimension)
         if unit:
             return LogUnit(dimension, dimension.to_si[unit])
     return None
 
 
-def find_instrument_columns(finder: Fields) -> InstrumentColumns:
+def find_instrument_columns(finder: ColumnFinder) -> InstrumentColumns:
     """Find what tells the instruments of a long table apart: a logger's name, a node, a link, or coordinates."""
     table = finder.table
     columns = _find_descriptive_columns(finder)
@@ -77,7 +77,7 @@ def find_instrument_columns(finder: Fields) -> InstrumentColumns:
     return InstrumentColumns(None, None, descriptive_columns)
 
 
-def _find_descriptive_columns(finder: Fields) -> dict[str, int]:
+def _find_descriptive_columns(finder: ColumnFinder) -> dict[str, int]:
     """Return, by role, the columns that are headed as an instrument's name, unit or location."""
     table = finder.table
     columns = {}
@@ -99,13 +99,13 @@ def _find_descriptive_columns(finder: Fields) -> dict[str, int]:
 def _holds_readings(header: str, texts: list[str]) -> bool:
     """Tell whether a column that is headed as a logger holds that logger's readings: it has decimals or a unit."""
     has_decimals = any(re.fullmatch(r"\d+[.,]\d+", text) for text in texts)
-    return has_decimals or any(parse_log_unit(header, kind) for kind in DIMENSIONS)
+    return has_decimals or any(parse_log_unit(header, kind) for kind in CHANNEL_DIMENSIONS)
 
 
 def _holds_row_numbers(header: str, texts: list[str]) -> bool:
     """Tell whether a column of IDs only numbers the rows."""
     is_serial = all(text.isdecimal() for text in texts) and len(set(texts)) == len(texts)
-    return is_serial and key_of(header) in _ROW_NUMBER_HEADERS
+    return is_serial and normalise_name(header) in _ROW_NUMBER_HEADERS
 
 
 def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: list[Finding]) -> list[int]:
@@ -120,17 +120,17 @@ def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: li
         if column in skipped:
             continue
         text = f"{table.upper_header(column)} {header}"
-        hints = mentions("hint", text)
+        hints = find_meanings("hint", text)
         unit = parse_log_unit(text, kind)
         # "Min" marks a column of minima, except in a unit such as l/min.
-        is_per_minute = unit is not None and "min" in key_of(text)[-4:]
+        is_per_minute = unit is not None and "min" in normalise_name(text)[-4:]
         if "unmeasured" in hints and not is_per_minute:
             continue
         if unit is None and (other_kind in hints or parse_log_unit(text, other_kind)):
             continue
-        if not np.isfinite(table.numbers([column], DIMENSIONS[kind])).any():
+        if not np.isfinite(table.numbers([column], CHANNEL_DIMENSIONS[kind])).any():
             continue
-        has_unit_of_kind = unit is not None and unit.dimension is DIMENSIONS[kind]
+        has_unit_of_kind = unit is not None and unit.dimension is CHANNEL_DIMENSIONS[kind]
         has_name_of_kind = unit is None and kind in hints and "counter" not in hints
         if has_unit_of_kind or has_name_of_kind:
             certain.append(column)
@@ -138,18 +138,18 @@ def find_columns_of_kind(table: DataTable, kind: str, skipped: set[int], log: li
             possible.append(column)
     if certain and kind == "pressure":
         possible_headers = [table.headers[column] for column in possible]
-        unread = [header for header in possible_headers if "counter" not in mentions("hint", header)]
+        unread = [header for header in possible_headers if "counter" not in find_meanings("hint", header)]
         if unread:
-            log.append(warning("log-columns-unread", unread, file=table.place))
+            log.append(warning("log-columns-unread", unread, file=table.file_and_sheet))
     return certain or possible
 
 
 def find_quality_column(table: DataTable) -> int | None:
     """Return the column in which a SCADA system marks bad rows, or None unless there is exactly one."""
-    columns = [column for column, header in enumerate(table.headers) if "quality" in mentions("hint", header)]
+    columns = [column for column, header in enumerate(table.headers) if "quality" in find_meanings("hint", header)]
     return columns[0] if len(columns) == 1 else None
 
 
 def is_bad_quality(flag: str) -> bool:
     """Tell whether a SCADA system's quality flag says that its row is bad."""
-    return "bad" in mentions("state", flag)
+    return "bad" in find_meanings("state", flag)

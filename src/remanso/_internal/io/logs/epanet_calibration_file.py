@@ -16,17 +16,17 @@ import numpy as np
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
-from remanso._internal.io.logs.channel import Channel, Clock, Place
+from remanso._internal.io.logs.channel import InstrumentLocation, LogChannel, TimeBase
 from remanso._internal.io.logs.timestamps import parse_time_cell_s
-from remanso._internal.io.tables.cells import number_of
-from remanso._internal.io.tables.dates import date_readings
+from remanso._internal.io.tables.cells import parse_cell_number
+from remanso._internal.io.tables.dates import parse_date_alternatives
 from remanso._internal.io.tables.size_limits import refuse_oversize_text
 
 _HEAD_BYTES = 100_000
 """This much of a file is looked at to tell whether it is a calibration file."""
 
 
-def read_calibration_file(path: Path, kind: str, unit: float | None) -> list[Channel] | None:
+def read_calibration_file(path: Path, kind: str, unit: float | None) -> list[LogChannel] | None:
     """Return a channel for each location in a calibration file, or None if the file is of another format.
 
     Args:
@@ -35,13 +35,13 @@ def read_calibration_file(path: Path, kind: str, unit: float | None) -> list[Cha
         unit: The SI value of its figures' unit, or None if they are in the model's units.
     """
     data = text_files.read_bytes(path)
-    if not _is_calibration_file(text_files.text_of(data[:_HEAD_BYTES])):
+    if not _is_calibration_file(text_files.decode_text(data[:_HEAD_BYTES])):
         return None
     file = str(path)
     refuse_oversize_text(data, file)
     readings_by_location = defaultdict[str, list[tuple[float, float, int]]](list)
     location = ""
-    for line, words in _split_lines(text_files.text_of(data)):
+    for line, words in _split_lines(text_files.decode_text(data)):
         reading = _parse_reading(words) if len(words) in (2, 3) else None
         if reading is None:
             raise InputError(error("bad-calibration-row", file=file, line=line))
@@ -53,16 +53,16 @@ def read_calibration_file(path: Path, kind: str, unit: float | None) -> list[Cha
     for location, readings in readings_by_location.items():
         time_s, figures, lines = np.array(sorted(readings)).T
         channels.append(
-            Channel(
+            LogChannel(
                 name=location,
                 kind=kind,
                 file=file,
-                clock=Clock.ELAPSED,
+                time_base=TimeBase.ELAPSED,
                 time_s=time_s,
                 values=figures * (unit or default_unit),
                 lines=lines.astype(int),
                 unit=unit,
-                place=Place(file=file, line=int(lines[0])),
+                location=InstrumentLocation(file=file, line=int(lines[0])),
                 has_model_units=not unit,
             )
         )
@@ -87,7 +87,7 @@ def _is_calibration_file(head: str) -> bool:
     if re.search(r"\d;\S", first_line):
         return False
     location = words[0]
-    return location.isdecimal() or not any(date_readings([location])[0])
+    return location.isdecimal() or not any(parse_date_alternatives([location])[0])
 
 
 def _parse_reading(words: list[str]) -> tuple[float, float] | None:
@@ -103,4 +103,4 @@ def _parse_reading(words: list[str]) -> tuple[float, float] | None:
 
 def _parse_figure(word: str) -> float:
     """Parse a number, or return NaN. EPANET knows no thousands mark, so a comma is a decimal one."""
-    return number_of(word.lower().replace(",", "."), ".")
+    return parse_cell_number(word.lower().replace(",", "."), ".")

@@ -10,21 +10,21 @@ import numpy as np
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.logs.channel import Place
+from remanso._internal.io.logs.channel import InstrumentLocation
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.cells import unescape_formula
-from remanso._internal.io.tables.column_matching import Fields, column_for
-from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates
+from remanso._internal.io.tables.column_matching import ColumnFinder, find_column_for_role
+from remanso._internal.io.tables.sheet_selection import has_coordinates, read_selected_tables
 
 LOCATION_ROLES = ("node", "link", "x", "y", "gauge_height", "gauge_level")
 """These are the roles of the columns that say where an instrument stands."""
 
-_LocationTable = tuple[Fields, list[Place], str | None]
+_LocationTable = tuple[ColumnFinder, list[InstrumentLocation], str | None]
 """A table of instruments, each row's location, and the coordinate system of those if it is known."""
 
 
-def read_row_locations(finder: Fields) -> list[Place]:
+def read_row_locations(finder: ColumnFinder) -> list[InstrumentLocation]:
     """Return the location that each row of a table gives, as far as it gives one."""
     table = finder.table
     x_column = finder.find("x")
@@ -33,8 +33,8 @@ def read_row_locations(finder: Fields) -> list[Place]:
         coordinates: Floats = np.full((len(table), 2), np.nan)
     else:
         coordinates = table.numbers([x_column, y_column])
-    heights_m = finder.amounts("gauge_height", units.DISTANCE)
-    levels_m = finder.amounts("gauge_level", units.ALTITUDE)
+    heights_m = finder.quantities_si("gauge_height", units.DISTANCE)
+    levels_m = finder.quantities_si("gauge_level", units.ALTITUDE)
     _refuse_garbled_cells(finder, "gauge_height", heights_m)
     _refuse_garbled_cells(finder, "gauge_level", levels_m)
     nodes = finder.texts("node")
@@ -43,26 +43,26 @@ def read_row_locations(finder: Fields) -> list[Place]:
     rows = zip(nodes, links, coordinates, heights_m, levels_m, table.records, strict=True)
     for node, link, xy, height_m, level_m, (line, _) in rows:
         locations.append(
-            Place(
+            InstrumentLocation(
                 element=unescape_formula(node or link),
                 xy=xy if np.isfinite(xy).all() else None,
                 height_m=_float_or_none(height_m),
                 level_m=_float_or_none(level_m),
-                file=table.place,
+                file=table.file_and_sheet,
                 line=line or None,
             )
         )
     return locations
 
 
-def read_places(entries: Iterable[DataFile], model_crs: str | None) -> dict[str, Place]:
+def read_instrument_locations(entries: Iterable[DataFile], model_crs: str | None) -> dict[str, InstrumentLocation]:
     """Read the instruments' locations from tables or map layers, and return them by each instrument's name.
 
     Coordinates are converted to the model's coordinate system, unless that is None.
     """
-    locations_by_name: dict[str, Place] = {}
+    locations_by_name: dict[str, InstrumentLocation] = {}
     for entry in entries:
-        is_table = entry.file.suffix.lower() in sheets.SUFFIXES
+        is_table = entry.file.suffix.lower() in sheets.TABLE_SUFFIXES
         location_tables = _read_location_tables(entry) if is_table else _read_location_layers(entry)
         for finder, locations, file_crs in location_tables:
             name_columns = finder.find_all("logger") + finder.find_all("node") + finder.find_all("link")
@@ -75,26 +75,26 @@ def read_places(entries: Iterable[DataFile], model_crs: str | None) -> dict[str,
     return locations_by_name
 
 
-def reproject_location(location: Place, file_crs: str | None, model_crs: str | None) -> Place:
+def reproject_location(location: InstrumentLocation, file_crs: str | None, model_crs: str | None) -> InstrumentLocation:
     """Convert a location's coordinates to the model's system, if it has any and that system is known."""
     if location.xy is None or model_crs is None:
         return location
-    from remanso._internal.io.geo.coordinate_system import converted
+    from remanso._internal.io.geo.coordinate_system import reproject_point
 
-    return replace(location, xy=converted(location.xy, file_crs, model_crs, str(location.file)))
+    return replace(location, xy=reproject_point(location.xy, file_crs, model_crs, str(location.file)))
 
 
 def _float_or_none(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _refuse_garbled_cells(finder: Fields, role: str, values: Floats) -> None:
+def _refuse_garbled_cells(finder: ColumnFinder, role: str, values: Floats) -> None:
     """Raise if a cell in the role's column has digits but gave no value."""
     table = finder.table
     column = finder.find(role)
     if column is None:
         return
-    garbled_rows = table.garbled(column, values)
+    garbled_rows = table.find_garbled_rows(column, values)
     if garbled_rows:
         row = garbled_rows[0]
         raise table.fault("cell-not-a-figure", row, column=table.headers[column], value=table.texts(column)[row])
@@ -102,28 +102,28 @@ def _refuse_garbled_cells(finder: Fields, role: str, values: Floats) -> None:
 
 def _read_location_tables(entry: DataFile) -> list[_LocationTable]:
     def is_header(headers: Sequence[str]) -> bool:
-        has_element = any(column_for(role, headers, entry.columns) is not None for role in ("node", "link"))
+        has_element = any(find_column_for_role(role, headers, entry.columns) is not None for role in ("node", "link"))
         return sum(map(bool, headers)) > 1 and (has_element or has_coordinates(headers, entry))
 
-    tables = chosen_tables(entry, is_header)
+    tables = read_selected_tables(entry, is_header)
     if not tables:
         raise InputError(error("no-logger-places", file=str(entry.file)))
     if not any(map(len, tables)):
         raise InputError(error("table-no-rows", file=str(entry.file)))
-    finders = [Fields(table, entry.columns) for table in tables]
+    finders = [ColumnFinder(table, entry.columns) for table in tables]
     return [(finder, read_row_locations(finder), entry.crs) for finder in finders]
 
 
 def _read_location_layers(entry: DataFile) -> list[_LocationTable]:
     """Read the layers of a map that have attributes, taking each feature's coordinates from its shape."""
-    from remanso._internal.io.geo.layer_selection import Shelf, chosen_layers
+    from remanso._internal.io.geo.layer_selection import MapFileCache, select_layers
 
     location_tables = []
-    for layer in chosen_layers(Shelf().open(entry), entry):
+    for layer in select_layers(MapFileCache().open(entry), entry):
         if not layer.table.headers:
             continue
-        points, coordinates, _ = layer.spots()
-        finder = Fields(points.table, entry.columns)
+        points, coordinates, _ = layer.select_points_and_areas()
+        finder = ColumnFinder(points.table, entry.columns)
         rows = zip(read_row_locations(finder), coordinates, strict=True)
         locations = [replace(location, xy=xy) for location, xy in rows]
         location_tables.append((finder, locations, points.crs))

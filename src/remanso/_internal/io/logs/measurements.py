@@ -11,10 +11,10 @@ import numpy as np
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.io.logs.channel import Channel, LogFlaw, Place, joined
+from remanso._internal.io.logs.channel import InstrumentLocation, LogChannel, LogFlaw, merge_channels
 from remanso._internal.io.logs.cleaning import clean_channels
 from remanso._internal.io.logs.flaw_reports import report_flaws
-from remanso._internal.io.logs.logger_locations import read_places, reproject_location
+from remanso._internal.io.logs.logger_locations import read_instrument_locations, reproject_location
 from remanso._internal.io.logs.table_layouts import read_log_channels
 from remanso._internal.io.options.declarations import LogFiles, StudyOptions
 from remanso._internal.io.study_file.schema import DataFile
@@ -24,9 +24,9 @@ from remanso._internal.io.study_file.schema import DataFile
 class Measurements:
     """These are a study's cleaned logs, with their instruments' locations and what was found in reading them."""
 
-    flows: list[Channel]
-    pressures: list[Channel]
-    places: dict[str, Place]
+    flows: list[LogChannel]
+    pressures: list[LogChannel]
+    locations: dict[str, InstrumentLocation]
     """The locations that the files of loggers give, by each instrument's name."""
     flaws: list[LogFlaw]
     log: list[Finding]
@@ -50,7 +50,7 @@ def read_measurements(options: StudyOptions, crs: str | None = None, without_cut
     flows = _usable_channels(channels, "flow", flaws)
     pressures = _usable_channels(channels, "pressure", flaws)
     _warn_of_meters_in_several_files(flows, log)
-    locations = read_places(_to_data_files(options.get("loggers")), crs)
+    locations = read_instrument_locations(_to_data_files(options.get("loggers")), crs)
     return Measurements(flows, pressures, locations, flaws, log + report_flaws(flaws))
 
 
@@ -64,19 +64,19 @@ def _to_data_files(files: LogFiles) -> list[DataFile]:
 
 def _read_log_files(
     files: LogFiles, kind: str, unit: float | None, crs: str | None, log: list[Finding]
-) -> list[Channel]:
+) -> list[LogChannel]:
     """Read the channels of one kind from an option's files, and note each file whose unit had to be assumed."""
     channels = []
     for entry in _to_data_files(files):
         file_channels = read_log_channels(entry, kind, unit, log)
         for channel in file_channels:
-            channels.append(replace(channel, place=reproject_location(channel.place, entry.crs, crs)))
+            channels.append(replace(channel, location=reproject_location(channel.location, entry.crs, crs)))
         if any(channel.unit is None and not channel.has_model_units for channel in file_channels):
             log.append(assumption(f"{kind}-unit-assumed", file=str(entry.file)))
     return channels
 
 
-def _usable_channels(channels: list[Channel], kind: str, flaws: list[LogFlaw]) -> list[Channel]:
+def _usable_channels(channels: list[LogChannel], kind: str, flaws: list[LogFlaw]) -> list[LogChannel]:
     """Return the channels of one kind that have readings left after cleaning. Raise if it has emptied them all."""
     of_kind = [channel for channel in channels if channel.kind == kind]
     usable = [channel for channel in of_kind if np.isfinite(channel.values).any()]
@@ -85,9 +85,9 @@ def _usable_channels(channels: list[Channel], kind: str, flaws: list[LogFlaw]) -
     return usable
 
 
-def _warn_of_meters_in_several_files(flows: list[Channel], log: list[Finding]) -> None:
+def _warn_of_meters_in_several_files(flows: list[LogChannel], log: list[Finding]) -> None:
     """Warn where several files have a flow of the same name, and are all taken as one meter's."""
-    meter_names = [meter.name for meter in joined(flows)]
+    meter_names = [meter.name for meter in merge_channels(flows)]
     for name in meter_names:
         file_stems = [flow.aliases[2] for flow in flows if flow.name == name and flow.aliases]
         distinct_stems = list(dict.fromkeys(file_stems))
@@ -99,7 +99,7 @@ def _parse_unit_option(text: str | None, dimension: units.Dimension, option: str
     """Return the SI value of the unit that an option names, or None if the option was not given."""
     if text is None:
         return None
-    key = units.unit_key(text)
+    key = units.normalise_unit(text)
     if not key or key not in dimension.to_si:
         examples = ["l/s", "m3/h", "gpm"] if dimension is units.FLOW else ["m", "psi", "bar", "kg/cm2"]
         raise InputError(error("bad-choice", examples, option=option, given=text))

@@ -10,12 +10,12 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.io.logs.channel import Channel
+from remanso._internal.io.logs.channel import LogChannel
 from remanso._internal.io.logs.cleaning import clean_channels
 from remanso._internal.io.logs.flaw_reports import report_flaws
 from remanso._internal.io.logs.table_layouts import read_log_channels
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 _PRESSURE_POINTS = ("critical", "outlet", "inlet")
 """A channel whose name fits several of these is taken as the first."""
@@ -24,7 +24,7 @@ _DRY_M = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class ValveLog:
+class PrvLog:
     """A PRV's log holds its readings at the times when the flow, the outlet and the critical point all have one."""
 
     file: str
@@ -37,7 +37,7 @@ class ValveLog:
     log: list[Finding]
 
 
-def read_valve_log(path: Path) -> ValveLog:
+def read_prv_log(path: Path) -> PrvLog:
     """Read and clean a PRV's log, telling its columns apart by their names."""
     file = str(path)
     entry = DataFile(file=path)
@@ -66,7 +66,7 @@ def read_valve_log(path: Path) -> ValveLog:
     time_s = channels["flow"].time_s
     values = {role: _values_at(channel, time_s) for role, channel in channels.items()}
     is_complete = np.isfinite(values["flow"]) & np.isfinite(values["outlet"]) & np.isfinite(values["critical"])
-    return ValveLog(
+    return PrvLog(
         file=file,
         time_s=time_s[is_complete],
         flow_m3s=values["flow"][is_complete],
@@ -77,7 +77,9 @@ def read_valve_log(path: Path) -> ValveLog:
     )
 
 
-def _assign_roles(flows: list[Channel], pressures: list[Channel], file: str, log: list[Finding]) -> dict[str, Channel]:
+def _assign_roles(
+    flows: list[LogChannel], pressures: list[LogChannel], file: str, log: list[Finding]
+) -> dict[str, LogChannel]:
     """Return the channel of each pressure point and of the flow. Raise unless each has one; the inlet may have none."""
     candidates = {}
     for point in _PRESSURE_POINTS:
@@ -98,15 +100,15 @@ def _assign_roles(flows: list[Channel], pressures: list[Channel], file: str, log
     return channel_by_role
 
 
-def _pressure_point(channel: Channel) -> str | None:
+def _pressure_point(channel: LogChannel) -> str | None:
     """Return the point that a channel's name or its sheet's speaks of, or None if they speak of none."""
     sheet = channel.aliases[1]
     # In brackets, "in" is taken for a unit and not for the inlet.
-    hints = mentions("hint", f"{channel.name} {sheet}".replace("(in)", ""))
+    hints = find_meanings("hint", f"{channel.name} {sheet}".replace("(in)", ""))
     return next((point for point in _PRESSURE_POINTS if point in hints), None)
 
 
-def _values_at(channel: Channel, time_s: Floats) -> Floats:
+def _values_at(channel: LogChannel, time_s: Floats) -> Floats:
     """Interpolate a channel's readings at these times, with NaN outside its own."""
     if np.array_equal(channel.time_s, time_s):
         return channel.values

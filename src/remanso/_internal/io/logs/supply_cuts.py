@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from remanso._internal.common.arrays import Mask
-from remanso._internal.io.logs.channel import Channel
+from remanso._internal.io.logs.channel import LogChannel
 
 DRY_M = 0.5
 """Below this pressure a logger has no water."""
@@ -15,14 +15,14 @@ _NO_FLOW_SHARE = 0.02
 """A meter passes no water if it reads no more than this share of its high flows."""
 
 
-def is_cut(channel: Channel, witnesses: Sequence[Channel]) -> Mask:
+def find_supply_cuts(channel: LogChannel, witnesses: Sequence[LogChannel]) -> Mask:
     """Mark the readings of a channel at which the supply was cut, going by the witnesses that were then being read.
 
     A low-lying logger may keep some water during a cut, so where a meter stands still most loggers are enough.
     """
     flowing_meters, still_meters, wet_loggers, dry_loggers = np.zeros((4, len(channel.time_s)), dtype=int)
     for witness in witnesses:
-        if witness.clock is not channel.clock or not np.isfinite(witness.values).any():
+        if witness.time_base is not channel.time_base or not np.isfinite(witness.values).any():
             continue
         if witness.kind == "pressure":
             pressure_m = np.interp(channel.time_s, witness.time_s, witness.values, left=np.nan, right=np.nan)

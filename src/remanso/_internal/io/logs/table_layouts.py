@@ -16,8 +16,8 @@ import numpy as np
 from remanso._internal.common import units
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold
-from remanso._internal.io.logs.channel import DIMENSIONS, Channel, Clock, Place
+from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR, fold_case_and_accents
+from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS, InstrumentLocation, LogChannel, TimeBase
 from remanso._internal.io.logs.column_roles import (
     LogUnit,
     find_columns_of_kind,
@@ -31,12 +31,12 @@ from remanso._internal.io.logs.logger_locations import read_row_locations
 from remanso._internal.io.logs.timestamps import parse_time_cell_s, read_timestamps
 from remanso._internal.io.logs.totaliser import is_running_total, only_rises, volumes_to_flow
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.tables.cells import text_of
-from remanso._internal.io.tables.column_matching import Fields, column_for
-from remanso._internal.io.tables.dates import date_readings
-from remanso._internal.io.tables.sheet_selection import chosen_tables
+from remanso._internal.io.tables.cells import cell_to_text
+from remanso._internal.io.tables.column_matching import ColumnFinder, find_column_for_role
+from remanso._internal.io.tables.dates import parse_date_alternatives
+from remanso._internal.io.tables.sheet_selection import read_selected_tables
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 _MIN_HOUR_COLUMNS = 12
 """A table with this many headers that are times of day has a row for each day."""
@@ -44,7 +44,7 @@ _UNSUPPORTED_UNIT = re.compile(r"[(\[][^)\]]*(%|m3|\w/\w|x ?10|\b(abs|bara?|psia
 """This matches brackets that seem to hold a unit. If it was not understood, no default may be assumed."""
 
 
-def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> list[Channel]:
+def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[Finding]) -> list[LogChannel]:
     """Read the channels of one kind from a table or an EPANET calibration file. Raise if it has none.
 
     Args:
@@ -56,7 +56,7 @@ def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[
     channels = read_calibration_file(entry.file, kind, unit)
     if channels is None:
         channels = []
-        for table in chosen_tables(entry, lambda headers: is_log_header(headers, entry)):
+        for table in read_selected_tables(entry, lambda headers: is_log_header(headers, entry)):
             if len(table):
                 channels += _read_table_channels(table, entry, kind, unit, log)
     if not channels:
@@ -66,13 +66,13 @@ def read_log_channels(entry: DataFile, kind: str, unit: float | None, log: list[
 
 def is_log_header(headers: Sequence[str], entry: DataFile) -> bool:
     """Tell whether a row is a log's header: it heads a column of times, and at least one other."""
-    has_time_role = any(column_for(role, headers, entry.columns) is not None for role in ("date", "hour"))
-    has_times = has_time_role or any("time" in mentions("hint", header) for header in headers[:2])
+    has_time_role = any(find_column_for_role(role, headers, entry.columns) is not None for role in ("date", "hour"))
+    has_times = has_time_role or any("time" in find_meanings("hint", header) for header in headers[:2])
     if not has_times or sum(map(bool, headers)) < 2:
         return False
     # A title may say "Date:" too, but then a date follows.
     date_like = [header for header in headers if re.search(r"\d[-/. ]\w+[-/. ]\d", header)]
-    return not any(date_readings(date_like)[0])
+    return not any(parse_date_alternatives(date_like)[0])
 
 
 def channel_label(instrument: str, header: str, column_count: int) -> str:
@@ -84,15 +84,15 @@ def channel_label(instrument: str, header: str, column_count: int) -> str:
 
 def _read_table_channels(
     table: DataTable, entry: DataFile, kind: str, unit: float | None, log: list[Finding]
-) -> Iterator[Channel]:
+) -> Iterator[LogChannel]:
     layout = LogLayout(table, entry, log)
-    columns = [layout.finder.named("value")] if "value" in entry.columns else layout.find_measured_columns(kind)
+    columns = [layout.finder.require("value")] if "value" in entry.columns else layout.find_measured_columns(kind)
     empty_headers = []
     for column, header in enumerate(layout.table.headers):
         if parse_log_unit(header, kind) and not any(layout.table.texts(column)):
             empty_headers.append(header)
     if empty_headers:
-        log.append(warning("log-column-empty", empty_headers, file=layout.table.place))
+        log.append(warning("log-column-empty", empty_headers, file=layout.table.file_and_sheet))
     for column in columns:
         for instrument in layout.rows_by_instrument:
             label = channel_label(instrument, layout.header(column), len(columns))
@@ -121,7 +121,7 @@ class LogLayout:
         """Read the table's times and instruments. `day_first` settles dates that could be read either way."""
         table = _unpivot_hours(table)
         self.table = table
-        self.finder = Fields(table, entry.columns)
+        self.finder = ColumnFinder(table, entry.columns)
         self.log = log
         self._entry = entry
         times = read_timestamps(self.finder, log, day_first)
@@ -135,7 +135,7 @@ class LogLayout:
         self.quality_column = find_quality_column(table)
         self.is_flagged = np.array(list(map(is_bad_quality, table.texts(self.quality_column))), dtype=bool)
         if self.is_flagged.any():
-            log.append(warning("log-flagged", file=table.place, count=int(self.is_flagged.sum())))
+            log.append(warning("log-flagged", file=table.file_and_sheet, count=int(self.is_flagged.sum())))
         self.rows_by_instrument = defaultdict[str, list[int]](list)
         for row, instrument in enumerate(instruments.names or [""] * len(table)):
             self.rows_by_instrument[instrument].append(row)
@@ -158,7 +158,9 @@ class LogLayout:
             or parse_log_unit(self.table.title, kind)
         )
 
-    def read_channel(self, label: str, instrument: str, column: int, kind: str, unit: float | None) -> Channel | None:
+    def read_channel(
+        self, label: str, instrument: str, column: int, kind: str, unit: float | None
+    ) -> LogChannel | None:
         """Read one instrument's column as a channel, turning volumes into flows. Return None if it has no readings.
 
         Args:
@@ -178,25 +180,25 @@ class LogLayout:
         if not (np.isfinite(with_unit_si[rows]) | np.isfinite(bare_figures[rows])).any():
             return None
         stated_unit = self.find_unit(self.row_units[rows[0]], column, kind)
-        time_s, order = _order_by_time(self.times.seconds[rows], self.times.clock)
+        time_s, order = _order_by_time(self.times.seconds[rows], self.times.time_base)
         rows = rows[order]
 
         cell_has_unit = np.isfinite(with_unit_si[rows])
         unit_si = self._choose_unit_si(stated_unit, unit, bool(cell_has_unit.any()), column)
-        units_si = self._row_units_si(rows, fitting_units, unit_si or DIMENSIONS[kind].to_si[""], kind)
+        units_si = self._row_units_si(rows, fitting_units, unit_si or CHANNEL_DIMENSIONS[kind].to_si[""], kind)
         values = np.where(cell_has_unit, with_unit_si[rows], bare_figures[rows] * units_si)
         values[self.is_flagged[rows]] = np.nan
-        channel = Channel(
+        channel = LogChannel(
             name=label,
             kind=kind,
-            file=table.place,
-            clock=self.times.clock,
+            file=table.file_and_sheet,
+            time_base=self.times.time_base,
             time_s=time_s,
             values=values,
             lines=np.array([table.records[row][0] for row in rows]),
             unit=unit_si,
             aliases=(instrument, table.sheet, self._entry.file.stem, table.title),
-            place=self._row_locations[rows[0]] if self._row_locations else Place(),
+            location=self._row_locations[rows[0]] if self._row_locations else InstrumentLocation(),
         )
         if kind != "flow":
             return channel
@@ -205,7 +207,7 @@ class LogLayout:
         if has_volume_unit or (not unit_si and is_running_total(values)):
             return volumes_to_flow(channel, has_volume_unit, self.log)
         if channel.step_s < SECONDS_PER_DAY and only_rises(channel):
-            self.log.append(warning("flow-only-rises", file=table.place, name=label))
+            self.log.append(warning("flow-only-rises", file=table.file_and_sheet, name=label))
         return channel
 
     def _parse_column(self, column: int, kind: str) -> tuple[Floats, Floats]:
@@ -216,22 +218,22 @@ class LogLayout:
         if (column, kind) in self._parsed_columns:
             return self._parsed_columns[column, kind]
         table = self.table
-        with_unit_si = table.numbers([column], DIMENSIONS[kind], unit=np.nan)[:, 0]
+        with_unit_si = table.numbers([column], CHANNEL_DIMENSIONS[kind], unit=np.nan)[:, 0]
         bare_figures = table.numbers([column])[:, 0]
         is_untimed = np.isnan(self.times.seconds) & (np.isfinite(with_unit_si) | np.isfinite(bare_figures))
         if is_untimed.any():
             raise table.fault("bad-time-cell", int(is_untimed.argmax()))
-        garbled_rows = table.garbled(column, np.fmax(with_unit_si, bare_figures))
+        garbled_rows = table.find_garbled_rows(column, np.fmax(with_unit_si, bare_figures))
         if garbled_rows:
             line, cells = table.records[garbled_rows[0]]
             self.log.append(
                 warning(
                     "log-cells-unread",
-                    file=table.place,
+                    file=table.file_and_sheet,
                     line=line,
                     count=len(garbled_rows),
                     column=self.header(column),
-                    value=text_of(cells[column]),
+                    value=cell_to_text(cells[column]),
                 )
             )
         self._parsed_columns[column, kind] = with_unit_si, bare_figures
@@ -248,7 +250,7 @@ class LogLayout:
         if cells_have_units:
             return 1.0
         header = self.header(column)
-        unsupported = _UNSUPPORTED_UNIT.search(fold(header))
+        unsupported = _UNSUPPORTED_UNIT.search(fold_case_and_accents(header))
         if unsupported:
             raise self.table.fault("log-unit-unknown", name=header, unit=unsupported[0])
         return None
@@ -273,20 +275,20 @@ def _unpivot_hours(table: DataTable) -> DataTable:
     for line, cells in table.records:
         for column in hour_columns:
             records.append((line, [*cells[:first_hour], table.headers[column], cells[column]]))
-    return replace(table, headers=(*table.headers[:first_hour], "hour", "value"), records=records, above=())
+    return replace(table, headers=(*table.headers[:first_hour], "hour", "value"), records=records, upper_headers=())
 
 
-def _order_by_time(seconds: Floats, clock: Clock) -> tuple[Floats, Ints]:
+def _order_by_time(seconds: Floats, clock: TimeBase) -> tuple[Floats, Ints]:
     """Return the times in order, and the indices that put them so.
 
     Hours with no date start a new day when they go back. An hour that repeats as clocks change keeps its order.
     """
     order = np.arange(len(seconds))
-    if clock is Clock.DATED:
+    if clock is TimeBase.DATED:
         is_newest_first = (np.diff(seconds) < 0).sum() > len(seconds) / 2
         if is_newest_first:
             order = order[::-1]
-    elif clock is Clock.DAILY:
+    elif clock is TimeBase.DAILY:
         starts_new_day = np.diff(seconds, prepend=-1) < -12 * SECONDS_PER_HOUR
         seconds = seconds + SECONDS_PER_DAY * np.cumsum(starts_new_day)
     steps_s = np.diff(seconds[order])

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.io.logs.channel_selection import ChannelMatcher, ChannelReadings, Wanted
+from remanso._internal.io.logs.channel_selection import ChannelMatcher, ChannelReadings, ChannelRequest
 from remanso._internal.io.logs.chunked_reader import read_in_chunks
 from remanso._internal.io.logs.table_layouts import is_log_header
 from remanso._internal.io.study_file.schema import DataFile
@@ -17,11 +17,11 @@ from remanso._internal.io.tables import sheets
 from remanso._internal.io.tables.table_detection import find_tables
 
 
-def read_telemetry(path: Path, request: Wanted, log: list[Finding]) -> Iterator[ChannelReadings]:
+def read_telemetry(path: Path, request: ChannelRequest, log: list[Finding]) -> Iterator[ChannelReadings]:
     """Yield a log's readings of the requested channels, and raise if it has none. A channel may come in many parts."""
     parts: Iterable[ChannelReadings] | None = read_in_chunks(path, request, log)
     if parts is None:
-        parts = _whole(path, request, log)
+        parts = _read_whole_file(path, request, log)
     has_readings = False
     for part in parts:
         if (np.isfinite(part.values) | part.is_flagged).any():
@@ -39,10 +39,10 @@ def read_telemetry(path: Path, request: Wanted, log: list[Finding]) -> Iterator[
     raise InputError(error("no-channel-found", unmatched, file=str(path), known=channel_names))
 
 
-def _whole(path: Path, request: Wanted, log: list[Finding]) -> list[ChannelReadings]:
+def _read_whole_file(path: Path, request: ChannelRequest, log: list[Finding]) -> list[ChannelReadings]:
     """Read the whole file at once, as any table is read."""
     entry = DataFile(file=path)
-    alternatives = (_drop_unfinished_rows(all_sheets, path, log) for all_sheets in sheets.readings(path))
+    alternatives = (_drop_unfinished_rows(all_sheets, path, log) for all_sheets in sheets.read_sheet_alternatives(path))
     parts: list[ChannelReadings] = []
     for table in find_tables(alternatives, str(path), lambda headers: is_log_header(headers, entry)):
         if len(table):

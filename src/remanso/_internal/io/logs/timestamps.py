@@ -11,12 +11,12 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import NUMBER, SECONDS_PER_DAY, SECONDS_PER_HOUR, Dimension
-from remanso._internal.io.logs.channel import EPOCH, Clock
-from remanso._internal.io.tables.cells import Cell, header_unit, header_unit_si, text_of
-from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.dates import clock_in, date_readings, parse_datetime
+from remanso._internal.io.logs.channel import EPOCH, TimeBase
+from remanso._internal.io.tables.cells import Cell, cell_to_text, header_unit_si, split_header_unit
+from remanso._internal.io.tables.column_matching import ColumnFinder
+from remanso._internal.io.tables.dates import parse_date_alternatives, parse_datetime, parse_time_of_day
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions, words_of
+from remanso._internal.io.vocabulary import find_meanings, split_words
 
 _DURATION = Dimension({"": 3600.0, "h": 3600.0, "min": 60.0, "minutos": 60.0, "s": 1.0, "seg": 1.0, "sec": 1.0}, "")
 _HOURS_MINUTES_SECONDS = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]\d))?")
@@ -33,7 +33,7 @@ _EXCEL_TIMES_END_YEAR = 1905
 class Timestamps:
     """These are the times of a log's rows, with the columns that gave them."""
 
-    clock: Clock
+    time_base: TimeBase
     seconds: Floats
     """Each row's time, or NaN if it has none."""
     columns: set[int]
@@ -41,7 +41,7 @@ class Timestamps:
     """Whether the dates put the day before the month. None if they do not show it."""
 
 
-def read_timestamps(finder: Fields, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
+def read_timestamps(finder: ColumnFinder, log: list[Finding], day_first: bool | None = None) -> Timestamps | None:
     """Find a log's columns of dates and hours, and return each row's time. Return None if it has neither.
 
     Args:
@@ -58,20 +58,20 @@ def read_timestamps(finder: Fields, log: list[Finding], day_first: bool | None =
             columns.add(hour_column)
             time_of_day_s = _parse_hour_column(table, hour_column, has_dates=True)
         seconds, shown_day_first = _parse_date_column(table, date_column, time_of_day_s, day_first, log)
-        return Timestamps(Clock.DATED, seconds, columns, shown_day_first)
+        return Timestamps(TimeBase.DATED, seconds, columns, shown_day_first)
     if hour_column is None:
         return None
 
     seconds = _parse_hour_column(table, hour_column, has_dates=False)
     day_column = finder.find("day")
     if day_column is not None:
-        day_numbers = finder.amounts("day", NUMBER)
+        day_numbers = finder.quantities_si("day", NUMBER)
         if np.isfinite(day_numbers).any():
             days_since_first = _fill_down(day_numbers) - np.nanmin(day_numbers)
-            return Timestamps(Clock.DAILY, days_since_first * SECONDS_PER_DAY + seconds, {hour_column, day_column})
-    header_words = words_of(table.headers[hour_column])
+            return Timestamps(TimeBase.DAILY, days_since_first * SECONDS_PER_DAY + seconds, {hour_column, day_column})
+    header_words = split_words(table.headers[hour_column])
     is_elapsed = np.nanmax(seconds) > SECONDS_PER_DAY or not _ELAPSED_WORDS.isdisjoint(header_words)
-    return Timestamps(Clock.ELAPSED if is_elapsed else Clock.DAILY, seconds, {hour_column})
+    return Timestamps(TimeBase.ELAPSED if is_elapsed else TimeBase.DAILY, seconds, {hour_column})
 
 
 def parse_time_cell_s(cell: Cell) -> float:
@@ -88,11 +88,11 @@ def parse_time_cell_s(cell: Cell) -> float:
     if match:
         hours, minutes, seconds = match.groups()
         return float(3600 * int(hours) + 60 * int(minutes) + int(seconds or 0))
-    time_of_day = clock_in(cell) if len(cell) <= _MAX_TIME_LENGTH else None
+    time_of_day = parse_time_of_day(cell) if len(cell) <= _MAX_TIME_LENGTH else None
     return np.nan if time_of_day is None else time_of_day.total_seconds()
 
 
-def _find_time_columns(finder: Fields) -> tuple[int | None, int | None]:
+def _find_time_columns(finder: ColumnFinder) -> tuple[int | None, int | None]:
     """Return the column of dates and the column of hours, each None if there is none.
 
     The columns that are headed as such are tried first, then the first two and any whose header speaks of time.
@@ -100,7 +100,9 @@ def _find_time_columns(finder: Fields) -> tuple[int | None, int | None]:
     table = finder.table
     headed_as_dates = finder.find_all("date")
     headed_as_hours = finder.find_all("hour")
-    likely = [column for column, header in enumerate(table.headers) if column < 2 or "time" in mentions("hint", header)]
+    likely = [
+        column for column, header in enumerate(table.headers) if column < 2 or "time" in find_meanings("hint", header)
+    ]
     candidates = dict.fromkeys(headed_as_dates + headed_as_hours + likely)
     date_column = None
     for column in candidates:
@@ -127,7 +129,7 @@ def _holds_dates(table: DataTable, column: int, is_headed_so: bool) -> bool:
     cells = _sample_cells(table, column)
     accepts_numbers = is_headed_so or _are_excel_days(cells, table.headers[column])
     date_count = 0
-    for cell, date in zip(cells, date_readings(cells)[0], strict=True):
+    for cell, date in zip(cells, parse_date_alternatives(cells)[0], strict=True):
         is_number = isinstance(cell, float) or str(cell).replace(".", "", 1).isdecimal()
         if date and date.year > _EXCEL_TIMES_END_YEAR and (accepts_numbers or not is_number):
             date_count += 1
@@ -139,16 +141,16 @@ def _are_excel_days(cells: list[Cell], header: str) -> bool:
 
     Elapsed time would not begin at 30,000.
     """
-    texts = list(map(text_of, cells))
+    texts = list(map(cell_to_text, cells))
     are_in_range = all(re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text) for text in texts)
     if not are_in_range or all(map(str.isdecimal, texts)):
         return False
-    _, duration_unit = header_unit(header, _DURATION)
-    return "time" in mentions("hint", header) and not duration_unit
+    _, duration_unit = split_header_unit(header, _DURATION)
+    return "time" in find_meanings("hint", header) and not duration_unit
 
 
 def _has_times_of_day(table: DataTable, date_column: int) -> bool:
-    dates = date_readings(_sample_cells(table, date_column))[0]
+    dates = parse_date_alternatives(_sample_cells(table, date_column))[0]
     return any(date and (date.hour or date.minute) for date in dates)
 
 
@@ -190,25 +192,25 @@ def _parse_date_column(
     """
     header = table.headers[column]
     cells = table.cells(column)
-    date_alternatives = date_readings(cells)
+    date_alternatives = parse_date_alternatives(cells)
     alternatives_s = [_to_seconds(dates, cells, time_of_day_s) for dates in date_alternatives]
     is_ambiguous = len(alternatives_s) > 1
     if is_ambiguous and time_of_day_s is None:
         monthly = [seconds for seconds in alternatives_s if _are_first_days_of_months(seconds)]
         if monthly:
-            if "1" not in mentions("period", header):
+            if "1" not in find_meanings("period", header):
                 raise table.fault("days-or-months", name=header)
             return monthly[0], None
     if _says_utc(header, cells[0]):
-        log.append(warning("times-in-utc", file=table.place))
+        log.append(warning("times-in-utc", file=table.file_and_sheet))
 
     durations_s = [_duration_s(seconds) for seconds in alternatives_s]
     if is_ambiguous and min(durations_s) > 0.5 * max(durations_s) - SECONDS_PER_HOUR:
         day_first_s, month_first_s = alternatives_s
         if day_first is None:
-            log.append(assumption("day-first", file=table.place))
+            log.append(assumption("day-first", file=table.file_and_sheet))
         elif not day_first:
-            log.append(assumption("month-first", file=table.place))
+            log.append(assumption("month-first", file=table.file_and_sheet))
             return month_first_s, None
         return day_first_s, None
     shortest = int(np.argmin(durations_s))

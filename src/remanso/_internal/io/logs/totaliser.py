@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.billing.meter_readings import meter_advance
-from remanso._internal.io.logs.channel import EPOCH_TO_SUNDAY_DAYS, Channel, Clock
+from remanso._internal.io.logs.channel import EPOCH_TO_SUNDAY_DAYS, LogChannel, TimeBase
 
 _MIN_STEPS = 8
 """It takes this many steps between readings to tell a running total from a flow."""
@@ -32,14 +32,14 @@ def is_running_total(values: Floats, min_steps: int = _MIN_STEPS) -> bool:
     return bool(rises >= max(_MIN_STEPS, 20 * falls) and np.nanmedian(values) > 0)
 
 
-def only_rises(channel: Channel) -> bool:
+def only_rises(channel: LogChannel) -> bool:
     """Tell whether a channel rises and never falls for a day or more, which no flow does."""
     steps = np.diff(channel.values[np.isfinite(channel.values)])
     lasts_a_day = np.ptp(channel.time_s) >= SECONDS_PER_DAY
     return bool(lasts_a_day and (steps > 0).sum() >= _MIN_STEPS and not (steps < 0).any())
 
 
-def volumes_to_flow(channel: Channel, has_unit: bool, log: list[Finding]) -> Channel:
+def volumes_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> LogChannel:
     """Turn a channel of running totals, or of each interval's volume, into one of flows.
 
     Each flow stands at the start of its interval, and again at every hour that the interval covers.
@@ -116,12 +116,12 @@ def _totaliser_advances(total_m3: Floats) -> Floats:
     return np.where(is_beside_fall & (passed_m3 > 2 * high_m3), np.nan, passed_m3)
 
 
-def _find_clock_changes(time_s: Floats, channel: Channel) -> Mask:
+def _find_clock_changes(time_s: Floats, channel: LogChannel) -> Mask:
     """Mark the intervals that are an hour shorter or longer than they seem, on the night that clocks change."""
     durations_s = np.diff(time_s)
     goes_back = durations_s <= 0
     # This counts from 22:00 on Saturday.
     into_week_s = (time_s[:-1] - EPOCH_TO_SUNDAY_DAYS * SECONDS_PER_DAY + 2 * SECONDS_PER_HOUR) % (7 * SECONDS_PER_DAY)
-    is_night_of_change = (into_week_s < 6 * SECONDS_PER_HOUR) & (channel.clock is Clock.DATED)
+    is_night_of_change = (into_week_s < 6 * SECONDS_PER_HOUR) & (channel.time_base is TimeBase.DATED)
     skips_an_hour = durations_s == channel.step_s + SECONDS_PER_HOUR
     return np.asarray(goes_back | (skips_an_hour & is_night_of_change))

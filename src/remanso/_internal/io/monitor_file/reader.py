@@ -9,11 +9,11 @@ from pathlib import Path
 from remanso._internal.common import units
 from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.io.logs.channel import DIMENSIONS
-from remanso._internal.io.monitor_file.schema import FORMAT, UNITS, ChannelKeys, MonitorKeys
-from remanso._internal.io.study_file.toml_text import Key
-from remanso._internal.io.study_file.validation import at_key, checked_keys
-from remanso._internal.io.vocabulary import key_of
+from remanso._internal.io.logs.channel import CHANNEL_DIMENSIONS
+from remanso._internal.io.monitor_file.schema import FORMAT, STORED_UNITS, ChannelKeys, MonitorKeys
+from remanso._internal.io.study_file.toml_text import TomlKeyPath
+from remanso._internal.io.study_file.validation import locate_finding_at_key, read_validated_toml
+from remanso._internal.io.vocabulary import normalise_name
 
 _TIES_BY_KIND = {
     "flow": ("district", "tank", "valve", "out_of"),
@@ -26,7 +26,7 @@ _NAME_GROUPS = (("districts", "tanks"), ("valves",), ("channels",), ("modbus",))
 """Names must be unique within each group of tables. DMAs and tanks share one, because `out_of` may name either."""
 _FORBIDDEN_IN_TOPIC = "#+\0"
 """MQTT's wildcards, and the null character."""
-_ErrorAtKey = tuple[Key, Finding]
+_ErrorAtKey = tuple[TomlKeyPath, Finding]
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class MonitorFile:
     keys: MonitorKeys
 
     @property
-    def history(self) -> Path:
+    def history_path(self) -> Path:
         """Return the path of the history's database, which lies beside the file."""
         return self.path.with_suffix(".db")
 
     @property
-    def folder(self) -> Path:
+    def watched_folder(self) -> Path:
         """Return the folder that is watched for logs."""
         return self.keys.folder or self.path.parent / TELEMETRY_FOLDER
 
@@ -56,23 +56,23 @@ def read_monitor_file(path: Path) -> MonitorFile:
     """Read and check a monitor.toml, given its path or its folder. Each error names its key and its line."""
     if path.is_dir():
         path = path / MONITOR_FILE
-    keys, text = checked_keys(path, MonitorKeys, FORMAT)
+    keys, text = read_validated_toml(path, MonitorKeys, FORMAT)
     errors = [*_check_unique_names(keys), *_check_tables(keys), *_check_channels(keys)]
     if errors:
-        raise InputError(*(at_key(finding, key, path, text) for key, finding in errors))
+        raise InputError(*(locate_finding_at_key(finding, key, path, text) for key, finding in errors))
     return MonitorFile(path, keys)
 
 
-def own_unit(kind: str) -> float:
+def stored_unit_size(kind: str) -> float:
     """Return the size in SI of the unit in which the monitor stores this kind of reading."""
-    return DIMENSIONS[kind].to_si[UNITS[kind]]
+    return CHANNEL_DIMENSIONS[kind].to_si[STORED_UNITS[kind]]
 
 
-def given_unit(channel: ChannelKeys) -> float | None:
+def declared_unit_size(channel: ChannelKeys) -> float | None:
     """Return the size in SI of the unit that a channel declares, or None if it declares none."""
     if not channel.unit:
         return None
-    return DIMENSIONS[channel.kind].to_si[units.unit_key(channel.unit)]
+    return CHANNEL_DIMENSIONS[channel.kind].to_si[units.normalise_unit(channel.unit)]
 
 
 def _check_unique_names(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
@@ -81,7 +81,7 @@ def _check_unique_names(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
         seen = set()
         for table in tables:
             for index, entry in enumerate(getattr(keys, table)):
-                normalised_name = key_of(entry.name) or entry.name
+                normalised_name = normalise_name(entry.name) or entry.name
                 if normalised_name in seen:
                     yield (table, index, "name"), error("name-repeated", name=entry.name)
                 seen.add(normalised_name)
@@ -143,8 +143,8 @@ def _check_channel(
     is_tied = any(getattr(channel, key) for key in ties)
     if not is_tied and channel.name not in keys.works.channels:
         yield "name", error("channel-untied", name=channel.name, keys=", ".join(ties))
-    if units.unit_key(channel.unit) not in DIMENSIONS[channel.kind].to_si:
-        yield "unit", error("unit-unfit", given=channel.unit, unit=UNITS[channel.kind])
+    if units.normalise_unit(channel.unit) not in CHANNEL_DIMENSIONS[channel.kind].to_si:
+        yield "unit", error("unit-unfit", given=channel.unit, unit=STORED_UNITS[channel.kind])
 
     if channel.topic and channel.device:
         yield "topic", error("one-of-keys", keys="topic, device")

@@ -17,11 +17,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictI
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.io.study_file.value_types import FilePath, Section, Several, Text, measured, one_of
-from remanso._internal.io.tables.dates import clock_in
+from remanso._internal.io.study_file.value_types import (
+    FilePath,
+    OneOrMany,
+    Text,
+    TomlSection,
+    choice_validator,
+    quantity_validator,
+)
+from remanso._internal.io.tables.dates import parse_time_of_day
 
 FORMAT = 1
-UNITS = {"flow": "l/s", "pressure": "m", "level": "m", "chlorine": "mg/l"}
+STORED_UNITS = {"flow": "l/s", "pressure": "m", "level": "m", "chlorine": "mg/l"}
 """The kinds of channel, each with the unit in which its readings are stored."""
 _MODBUS_NUMBER_TYPES = ("uint16", "int16", "uint32", "int32", "float32", "float64")
 _HOST_NAME_OR_IPV4 = r"[\w-]{1,63}(\.[\w-]{1,63})*\.?"
@@ -51,7 +58,7 @@ def _parse_date(given: object) -> date:
 
 
 def _parse_time_of_day_s(given: object) -> int:
-    since_midnight = clock_in(str(given))
+    since_midnight = parse_time_of_day(str(given))
     if since_midnight is None:
         raise InputError(error("not-an-hour", option="", given=given))
     return round(since_midnight.total_seconds()) % units.SECONDS_PER_DAY
@@ -80,21 +87,23 @@ def _parse_host(given: object) -> str:
 
 def _between(low: float, high: float) -> AfterValidator:
     """Return a validator that refuses a number outside these limits."""
-    return AfterValidator(lambda value: units.within(value, low, high, ""))
+    return AfterValidator(lambda value: units.require_in_range(value, low, high, ""))
 
 
-FlowLps = Annotated[float, measured(units.FLOW, 0, 100_000, "l/s"), AfterValidator(lambda m3s: m3s / units.LPS)]
-PressureM = Annotated[float, measured(units.PRESSURE, 0, 1000)]
-LevelM = Annotated[float, measured(units.DISTANCE, 0, 10_000)]
-ChlorineMgL = Annotated[float, measured(units.CONCENTRATION, 0, 20, "mg/l")]
-DurationS = Annotated[float, measured(units.DURATION, 1, 1e8, "s")]
+FlowLps = Annotated[
+    float, quantity_validator(units.FLOW, 0, 100_000, "l/s"), AfterValidator(lambda m3s: m3s / units.LPS)
+]
+PressureM = Annotated[float, quantity_validator(units.PRESSURE, 0, 1000)]
+LevelM = Annotated[float, quantity_validator(units.DISTANCE, 0, 10_000)]
+ChlorineMgL = Annotated[float, quantity_validator(units.CONCENTRATION, 0, 20, "mg/l")]
+DurationS = Annotated[float, quantity_validator(units.DURATION, 1, 1e8, "s")]
 CalendarDate = Annotated[date, BeforeValidator(_parse_date)]
 Host = Annotated[str, BeforeValidator(_parse_host)]
 Port = Annotated[StrictInt, _between(1, 65_535)]
 Name = Annotated[Text, Field(min_length=1)]
 
 
-class ChannelKeys(Section):
+class ChannelKeys(TomlSection):
     """These keys declare a channel: what one sensor measures, what it is tied to, and where its readings come from.
 
     A flow enters its `district` or `tank`, and leaves `out_of`. A pressure is a DMA's critical point or a `valve`'s
@@ -102,7 +111,7 @@ class ChannelKeys(Section):
     """
 
     name: Name
-    kind: Annotated[str, one_of(UNITS)]
+    kind: Annotated[str, choice_validator(STORED_UNITS)]
     place: Text = ""
     district: Text = ""
     tank: Text = ""
@@ -121,9 +130,9 @@ class ChannelKeys(Section):
     device: Text = ""
     """The name of its Modbus device, to which the keys below belong."""
     address: Annotated[StrictInt, _between(0, 65_535)] | None = None
-    registers: Annotated[str, one_of(("holding", "input"))] = "holding"
-    type: Annotated[str, one_of(_MODBUS_NUMBER_TYPES)] = "uint16"
-    word_order: Annotated[str, one_of(("big", "little"))] = "big"
+    registers: Annotated[str, choice_validator(("holding", "input"))] = "holding"
+    type: Annotated[str, choice_validator(_MODBUS_NUMBER_TYPES)] = "uint16"
+    word_order: Annotated[str, choice_validator(("big", "little"))] = "big"
 
     @property
     def is_live(self) -> bool:
@@ -131,11 +140,11 @@ class ChannelKeys(Section):
         return bool(self.topic or self.device)
 
 
-class DmaKeys(Section):
+class DmaKeys(TomlSection):
     """These keys declare a DMA, with the figures for estimating its leakage and the limits for its alarms."""
 
     name: Name
-    length: Annotated[float, measured(units.LENGTH, 1, 1e7)] | None = None
+    length: Annotated[float, quantity_validator(units.LENGTH, 1, 1e7)] | None = None
     use: FlowLps | None = None
     """The mean billed use."""
     night_use: FlowLps | None = None
@@ -148,54 +157,54 @@ class DmaKeys(Section):
     min_pressure: PressureM = 15.0
 
 
-class MonitoredTankKeys(Section):
+class MonitoredTankKeys(TomlSection):
     """These keys declare a tank whose level is monitored."""
 
     name: Name
     max_level: LevelM
     """The level of the overflow, and not that of the float valve."""
     min_level: LevelM = 0.0
-    volume: Annotated[float, measured(units.STORAGE, 1, 1e8, "m3")] | None = None
+    volume: Annotated[float, quantity_validator(units.STORAGE, 1, 1e8, "m3")] | None = None
     """The volume between the minimum and the maximum level."""
     max_inflow: FlowLps | None = None
 
 
-class TimedSettingKeys(Section):
+class TimedSettingKeys(TomlSection):
     """These keys give the setting that a time-modulated PRV holds from a time of day, in seconds after midnight."""
 
     start: Annotated[int, BeforeValidator(_parse_time_of_day_s)]
     setting: PressureM
 
 
-class CurvePointKeys(Section):
+class CurvePointKeys(TomlSection):
     """These keys give the setting that a flow-modulated PRV holds at one flow."""
 
     flow: FlowLps
     setting: PressureM
 
 
-class ValveKeys(Section):
+class ValveKeys(TomlSection):
     """These keys declare a PRV, with exactly one of a fixed setting, timed settings and a flow curve."""
 
     name: Name
     setting: PressureM | None = None
-    times: Several[TimedSettingKeys] = ()
-    curve: Several[CurvePointKeys] = ()
+    times: OneOrMany[TimedSettingKeys] = ()
+    curve: OneOrMany[CurvePointKeys] = ()
     tolerance: PressureM = 3.0
     """How far the outlet pressure may be from the setting without an alarm."""
 
 
-class WorksKeys(Section):
+class WorksKeys(TomlSection):
     """These keys give the dates of the works and their predicted saving, to compare with the measured one."""
 
     start: CalendarDate | None = None
     end: CalendarDate | None = None
     predicted_saving: FlowLps | None = None
-    channels: Several[Text] = ()
+    channels: OneOrMany[Text] = ()
     """The flow channels that add up to the town's inflow. If there are none, those of all the DMAs are used."""
 
 
-class AlarmKeys(Section):
+class AlarmKeys(TomlSection):
     """These keys give the limits for alarms that apply to the whole town, and where alarms are announced."""
 
     webhook: Annotated[str, BeforeValidator(parse_webhook_address)] | None = None
@@ -205,7 +214,7 @@ class AlarmKeys(Section):
     """How long before a tank would overflow or run empty its alarm is raised."""
 
 
-class MqttKeys(Section):
+class MqttKeys(TomlSection):
     """These keys tell how to reach the MQTT broker. Its credentials come from the environment."""
 
     host: Host
@@ -215,7 +224,7 @@ class MqttKeys(Section):
     client_id: Text = ""
 
 
-class ModbusDeviceKeys(Section):
+class ModbusDeviceKeys(TomlSection):
     """These keys tell how to reach a Modbus TCP device, and how often to poll it."""
 
     name: Name
@@ -225,12 +234,12 @@ class ModbusDeviceKeys(Section):
     every: DurationS = 60.0
 
 
-class MonitorKeys(Section):
+class MonitorKeys(TomlSection):
     """These keys are the whole of monitor.toml."""
 
     format: Annotated[StrictInt, Field(gt=0)] = FORMAT
     name: Text = ""
-    language: Annotated[str, one_of(LANGUAGES)] | None = None
+    language: Annotated[str, choice_validator(LANGUAGES)] | None = None
     timezone: Annotated[str, BeforeValidator(_parse_time_zone)] | None = None
     folder: FilePath | None = None
     """The folder that is watched for logs."""
@@ -239,8 +248,8 @@ class MonitorKeys(Section):
     works: WorksKeys = WorksKeys()
     alarms: AlarmKeys = AlarmKeys()
     mqtt: MqttKeys | None = None
-    modbus: Several[ModbusDeviceKeys] = ()
-    districts: Several[DmaKeys] = ()
-    tanks: Several[MonitoredTankKeys] = ()
-    valves: Several[ValveKeys] = ()
-    channels: Several[ChannelKeys] = ()
+    modbus: OneOrMany[ModbusDeviceKeys] = ()
+    districts: OneOrMany[DmaKeys] = ()
+    tanks: OneOrMany[MonitoredTankKeys] = ()
+    valves: OneOrMany[ValveKeys] = ()
+    channels: OneOrMany[ChannelKeys] = ()

@@ -76,7 +76,7 @@ def flow_estimate(given: str | float, margin: float, option: str) -> Estimate:
     Estimate(value=0.2, margin=0.010000000000000002)
     """
     typed, share = _split(given, margin, option)
-    flow = LPS * units.within(units.quantity(typed, units.FLOW, option) / LPS, 0, 1e6, option, " l/s")
+    flow = LPS * units.require_in_range(units.parse_quantity(typed, units.FLOW, option) / LPS, 0, 1e6, option, " l/s")
     return Estimate(flow, flow * share)
 
 
@@ -88,7 +88,7 @@ def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
     night_use = _part(given.get("night_use"), "--night-use")
     connections = given.get("connections")
     if connections is not None:
-        connections = int(units.within(connections, *declared_limits("connections"), "--connections"))
+        connections = int(units.require_in_range(connections, *declared_limits("connections"), "--connections"))
     private_pipe = given.get("private_pipe")
     private_pipe_m = 0.0 if private_pipe is None else length(private_pipe, "--private-pipe")
     return WaterFacts(meter_accuracy, apparent, unbilled, night_use, connections, private_pipe_m)
@@ -96,15 +96,15 @@ def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
 
 def length(given: str | float, option: str) -> float:
     """A town's pipes. A bare number is metres, unless it is small enough to be their kilometres."""
-    metres = units.quantity(given, _LENGTH, option)
+    metres = units.parse_quantity(given, _LENGTH, option)
     if 0 < metres < _MOST_KM and not re.search("[a-z]", str(given).lower()):
         raise InputError(error("length-ambiguous", option=option, given=given))
-    return 1000 * units.within(metres / 1000, 0, 1e5, option, " km")
+    return 1000 * units.require_in_range(metres / 1000, 0, 1e5, option, " km")
 
 
 def _split(given: str | float, margin: float, option: str) -> tuple[str | float, float]:
     typed, *own = _PLUS_OR_MINUS.split(given, maxsplit=1) if isinstance(given, str) else [given]
-    return typed, units.percentage(f"{str(own[0]).strip().rstrip('%')}%", 0, 100, option) if own else margin
+    return typed, units.parse_percentage(f"{str(own[0]).strip().rstrip('%')}%", 0, 100, option) if own else margin
 
 
 def _part(given: Quantity, option: str) -> BalanceComponent | None:
@@ -113,5 +113,5 @@ def _part(given: Quantity, option: str) -> BalanceComponent | None:
     typed, margin = _split(given, _GUESS_MARGIN, option)
     if "%" not in str(typed):
         return BalanceComponent(flow_estimate(given, _GUESS_MARGIN, option))
-    share = units.percentage(typed, 0, 300, option)
+    share = units.parse_percentage(typed, 0, 300, option)
     return BalanceComponent(Estimate(share, share * margin), is_share=True)

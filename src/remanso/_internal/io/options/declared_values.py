@@ -39,9 +39,9 @@ def read_declared(given: Mapping[str, Any], name: str, blank_is_missing: bool = 
         return choice
     low, high = declared_limits(name)
     if option.kind is ValueKind.SHARE:
-        return units.percentage(value, low, high, flag)
+        return units.parse_percentage(value, low, high, flag)
     if option.kind is ValueKind.NUMBER:
-        return units.number(value, low, high, flag)
+        return units.parse_bounded_number(value, low, high, flag)
     parser = OptionParser({name: value})
     if option.kind is ValueKind.COUNT:
         return parser.count(name, int(low), int(high))

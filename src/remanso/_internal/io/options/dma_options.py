@@ -37,11 +37,15 @@ def read_dma_options(given: Mapping[str, Any], home_m3_per_month: float) -> DmaO
     if count is not None and size is not None:
         raise InputError(error("either-option", first="--sectors", second="--sector-size"))
     if count is not None:
-        return DmaOptions(int(units.within(count, *declared_limits("sectors"), "--sectors")), one_source=one_source)
+        return DmaOptions(
+            int(units.require_in_range(count, *declared_limits("sectors"), "--sectors")), one_source=one_source
+        )
     if size is None:
         return DmaOptions(one_source=True) if one_source else None
-    amount = units.quantity(size, _SIZE, "--sector-size")
-    if units.fold(str(size)).strip().endswith(_CUSTOMERS):
-        customers = units.within(amount, 20, 1e6, "--sector-size")
+    amount = units.parse_quantity(size, _SIZE, "--sector-size")
+    if units.fold_case_and_accents(str(size)).strip().endswith(_CUSTOMERS):
+        customers = units.require_in_range(amount, 20, 1e6, "--sector-size")
         return DmaOptions(most_use_m3s=customers * use_of_home_m3s(home_m3_per_month), one_source=one_source)
-    return DmaOptions(most_length_m=units.within(amount, 200, 1e6, "--sector-size", " m"), one_source=one_source)
+    return DmaOptions(
+        most_length_m=units.require_in_range(amount, 200, 1e6, "--sector-size", " m"), one_source=one_source
+    )

@@ -19,12 +19,14 @@ def read_duty_points(
         raise InputError(error("duty-counts", flows=len(flows), inlets=len(inlets), outlets=len(outlets)))
     flow, inlet, outlet = np.broadcast_arrays(
         [
-            units.within(units.quantity(given, units.FLOW, "--flow") / units.LPS, 0.001, 1e5, "--flow", " l/s")
+            units.require_in_range(
+                units.parse_quantity(given, units.FLOW, "--flow") / units.LPS, 0.001, 1e5, "--flow", " l/s"
+            )
             * units.LPS
             for given in flows
         ],
-        [units.pressure(given, "--inlet") for given in inlets],
-        [units.pressure(given, "--outlet") for given in outlets],
+        [units.parse_pressure_m(given, "--inlet") for given in inlets],
+        [units.parse_pressure_m(given, "--outlet") for given in outlets],
     )
     for high, low in zip(inlet, outlet, strict=True):
         if low >= high:
@@ -35,4 +37,6 @@ def read_duty_points(
 def read_altitude(given: str | None) -> tuple[float, list[Finding]]:
     if given is None:
         return 0.0, [assumption("sea-level")]
-    return units.within(units.quantity(given, units.ALTITUDE, "--altitude"), -450, 6000, "--altitude", " m"), []
+    return units.require_in_range(
+        units.parse_quantity(given, units.ALTITUDE, "--altitude"), -450, 6000, "--altitude", " m"
+    ), []

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.options.declarations import IdList
-from remanso._internal.io.tables.fixed_columns import read_column
-from remanso._internal.io.tables.sheets import SUFFIXES
+from remanso._internal.io.tables.fixed_columns import read_id_list
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def read_ids(given: IdList, option: str) -> tuple[NamedElement, ...]:
     named = []
     for item in _items(given):
         if isinstance(item, Path):
-            named += [NamedElement(cell, option, str(item), line) for line, cell in read_column(item)]
+            named += [NamedElement(cell, option, str(item), line) for line, cell in read_id_list(item)]
         else:
             named += [NamedElement(name.strip(), option) for name in re.split("[,;]", item) if name.strip()]
     return tuple(named)
@@ -45,7 +45,7 @@ def list_files(given: IdList) -> list[Path]:
 
 def _items(given: IdList) -> Iterator[str | Path]:
     for item in [given] if isinstance(given, str | os.PathLike) else given or ():
-        is_file = isinstance(item, os.PathLike) or str(item).lower().endswith(SUFFIXES)
+        is_file = isinstance(item, os.PathLike) or str(item).lower().endswith(TABLE_SUFFIXES)
         yield Path(item) if is_file else str(item)
 
 

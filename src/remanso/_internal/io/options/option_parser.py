@@ -74,8 +74,10 @@ class OptionParser:
         if not self.has(key):
             return None
         with self.at(key) as name:
-            value = units.quantity(self.values[key], dimension, name)
-            units.within(value / dimension.to_si[units.unit_key(unit)], low, high, name, f" {unit}".rstrip())
+            value = units.parse_quantity(self.values[key], dimension, name)
+            units.require_in_range(
+                value / dimension.to_si[units.normalise_unit(unit)], low, high, name, f" {unit}".rstrip()
+            )
         return value
 
     def number(self, key: str, low: float, high: float) -> float | None:
@@ -89,7 +91,7 @@ class OptionParser:
         if not self.has(key):
             return None
         with self.at(key) as name:
-            return units.percentage(self.values[key], low, high, name)
+            return units.parse_percentage(self.values[key], low, high, name)
 
     def percent(self, key: str, low: float, high: float) -> float | None:
         """A share that may be under 1%, so that a bare 0.5 could mean either."""
@@ -100,10 +102,10 @@ class OptionParser:
     def count(self, key: str, low: int, high: int) -> int | None:
         if not self.has(key):
             return None
-        if (found := units.whole(self.values[key])) is None:
+        if (found := units.parse_whole_number(self.values[key])) is None:
             raise self.fault("asked-whole", key, given=self.text(key))
         with self.at(key) as name:
-            return int(units.within(found, low, high, name))
+            return int(units.require_in_range(found, low, high, name))
 
     def year(self, key: str) -> int | None:
         found = self.count(key, 0, 10**9)

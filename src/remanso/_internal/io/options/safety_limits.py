@@ -10,7 +10,7 @@ from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.io.options.declared_values import read_declared
 from remanso._internal.io.options.element_lists import NamedElement, locate, read_ids
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.reference.design_code import RANGES, DesignCode
+from remanso._internal.io.reference.design_code import CODE_ITEM_RANGES, DesignCode
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
@@ -80,8 +80,8 @@ def read_safety(
         margin_m=read_declared(given, "margin") or 0.0,
         max_velocity_ms=max_velocity_ms,
         growth=read_declared(given, "demand_growth") or 0.0,
-        peak_hour=parser.number("peak_hour", *RANGES["peak_hour"]),
-        night=parser.number("night", *RANGES["night"]),
+        peak_hour=parser.number("peak_hour", *CODE_ITEM_RANGES["peak_hour"]),
+        night=parser.number("night", *CODE_ITEM_RANGES["night"]),
         fire_m3s=fire_m3s if fires else 0.0,
         fires=fires,
         fire_pressure_m=fire_pressure_m,

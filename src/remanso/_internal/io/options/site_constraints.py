@@ -126,7 +126,7 @@ def _refuse_if_unfit(work: RequestedWork, link: int, network: Network) -> None:
     links = network.links
     if work.kind is WorkKind.RESET and not links.is_fixed_prv[link]:
         raise work.link.fault("cannot-reset")
-    if work.kind is WorkKind.PRV and not links.is_plain[link]:
+    if work.kind is WorkKind.PRV and not links.is_open_conduit[link]:
         raise work.link.fault("cannot-hold-valve")
     if work.kind is WorkKind.CLOSE and not (links.is_closable[link] or links.always_closed[link]):
         raise work.link.fault("cannot-close")
@@ -136,5 +136,5 @@ def _end_of(named: NamedElement, link: int, network: Network) -> int:
     (node,) = locate([named], network.nodes.ids, "unknown-node")
     ends = [int(network.links.start[link]), int(network.links.end[link])]
     if node not in ends:
-        raise named.fault("not-an-end", link=network.links.ids[link], ends=network.nodes.named(ends))
+        raise named.fault("not-an-end", link=network.links.ids[link], ends=network.nodes.select_ids(ends))
     return node

@@ -21,10 +21,10 @@ from remanso._internal.io.options.safety_limits import SafetyLimits, read_safety
 from remanso._internal.io.options.site_constraints import RequestedWorks, read_requested_works
 from remanso._internal.io.plan_file import WorkKind
 from remanso._internal.io.reference.daily_curve import DailyCurve, load_daily_curve
-from remanso._internal.io.reference.design_code import DesignCode, load_code
-from remanso._internal.io.reference.prices import Prices, load_prices, typed_price
-from remanso._internal.io.reference.valve_catalogue import load_catalogue
-from remanso._internal.prv.catalogue import Catalogue
+from remanso._internal.io.reference.design_code import DesignCode, load_design_code
+from remanso._internal.io.reference.prices import Prices, load_prices, parse_price_value
+from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
+from remanso._internal.prv.catalogue import ValveCatalogue
 
 _LEAST_PRESSURE_BAND_M = 20
 
@@ -53,7 +53,7 @@ class Options:
     """The point of the trade-off curve to propose, in place of the recommended one."""
     objective: Objective
     control: Control
-    catalogue: Catalogue
+    catalogue: ValveCatalogue
     prices: Prices
     daily_curve: DailyCurve
     requested_works: RequestedWorks
@@ -66,10 +66,10 @@ class Options:
 def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Options, list[Finding]]:
     """Return the checked options and what was assumed for them. With a demand forecast, the code gives the fires."""
     refuse_unknown_options(given, STUDY_OPTIONS)
-    code = load_code(optional_path(given.get("code")))
+    code = load_design_code(optional_path(given.get("code")))
     limits, limit_findings = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)
     water_cost = given.get("water_cost")
-    water_price = None if water_cost is None else typed_price("water", water_cost, "--water-cost")
+    water_price = None if water_cost is None else parse_price_value("water", water_cost, "--water-cost")
     prices, price_findings = load_prices(optional_path(given.get("prices")), water_price)
     objective = Objective(read_declared(given, "objective"))
     requested_works = read_requested_works(given)
@@ -86,7 +86,7 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
         valves=valves,
         objective=objective,
         control=Control(read_declared(given, "control")),
-        catalogue=load_catalogue(catalogue if isinstance(catalogue, str) else optional_path(catalogue)),
+        catalogue=load_valve_catalogue(catalogue if isinstance(catalogue, str) else optional_path(catalogue)),
         prices=prices,
         daily_curve=load_daily_curve(optional_path(given.get("daily_curve"))),
         requested_works=requested_works,
@@ -111,12 +111,12 @@ def read_limits(min_pressure: Quantity, max_pressure: Quantity, code: DesignCode
         low_m = code.value("min_pressure")
         findings.append(assumption("default-min-pressure", pressure=low_m))
     else:
-        low_m = units.pressure(min_pressure, "--min-pressure")
+        low_m = units.parse_pressure_m(min_pressure, "--min-pressure")
     if max_pressure is None:
         high_m = max(code.value("max_pressure"), low_m + _LEAST_PRESSURE_BAND_M)
         findings.append(assumption("default-max-pressure", pressure=high_m))
     else:
-        high_m = units.pressure(max_pressure, "--max-pressure")
+        high_m = units.parse_pressure_m(max_pressure, "--max-pressure")
     if high_m <= low_m:
         raise InputError(error("limits-crossed", low=low_m, high=high_m))
     return Limits(low_m, high_m, code.value("min_velocity"), code.value("max_velocity")), findings
@@ -152,7 +152,7 @@ def _read_budgets(given: Mapping[str, Any], requested: RequestedWorks) -> tuple[
         if number is None:
             return None
         low, high = declared_limits(name)
-        if units.within(number, low, high if highest is None else highest, flag_name(name)) < demanded(kind):
+        if units.require_in_range(number, low, high if highest is None else highest, flag_name(name)) < demanded(kind):
             file = next((work.link.file for work in requested.works if work.kind is kind), None)
             raise InputError(
                 error("budget-below-demands", file=file, option=flag_name(name), given=number, demanded=demanded(kind))

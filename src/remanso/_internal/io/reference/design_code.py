@@ -10,13 +10,13 @@ from pathlib import Path
 
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.i18n import ListPhrase, Phrase
-from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
-from remanso._internal.io.vocabulary import key_of, nearest, spellings
+from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
+from remanso._internal.io.vocabulary import accepted_spellings, normalise_name, suggest_name
 
 FORMAT = 1
 COLUMNS = ("item", "up_to_people", "climate", "value", "low", "high")
 CLIMATES = ("cold", "temperate", "warm")
-RANGES = {
+CODE_ITEM_RANGES = {
     "design_years": (1, 100),
     "peak_day": (1, 5),
     "peak_hour": (1, 10),
@@ -32,7 +32,7 @@ RANGES = {
     "max_velocity": (0.1, 20),
 }
 """The least and the greatest value that a file may give for each item."""
-ITEMS = ("format", "name", *RANGES)
+ITEMS = ("format", "name", *CODE_ITEM_RANGES)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class DesignCode:
     """The rules of each item, from the smallest town to the largest."""
     log: tuple[Finding, ...] = ()
 
-    def rule(self, item: str, people: float = math.inf, climate: str | None = None) -> CodeRule | None:
+    def find_rule(self, item: str, people: float = math.inf, climate: str | None = None) -> CodeRule | None:
         """Return an item's rule for a town, or None if it has none for that climate.
 
         A town between two rows takes the larger's, and one beyond the last row takes that.
@@ -75,19 +75,19 @@ class DesignCode:
 
     def value(self, item: str, people: float = math.inf) -> float:
         """Return the value for a town of an item that does not depend on the climate."""
-        rule = self.rule(item, people)
+        rule = self.find_rule(item, people)
         assert rule is not None
         return rule.value
 
 
-def load_code(path: Path | None) -> DesignCode:
+def load_design_code(path: Path | None) -> DesignCode:
     """Return Ecuador's design code, with whatever items the user's file gives in their place."""
-    shipped_name, shipped_rules = _parse_rows(shipped_table("code.csv", COLUMNS))
+    shipped_name, shipped_rules = _parse_rows(read_shipped_table("code.csv", COLUMNS))
     if path is None:
         return DesignCode(shipped_name, shipped_rules)
-    user_name, user_rules = _parse_rows(read_table(path, COLUMNS, required=("item", "value")))
+    user_name, user_rules = _parse_rows(read_table_rows(path, COLUMNS, required=("item", "value")))
     log = []
-    if missing := [item for item in RANGES if item not in user_rules]:
+    if missing := [item for item in CODE_ITEM_RANGES if item not in user_rules]:
         log.append(assumption("code-filled", file=path.name, name=shipped_name, items=ListPhrase(_labels(missing))))
     code = DesignCode(user_name or path.stem, shipped_rules | user_rules, tuple(log))
     for low, high in (("min_pressure", "max_pressure"), ("min_velocity", "max_velocity")):
@@ -97,24 +97,24 @@ def load_code(path: Path | None) -> DesignCode:
     return code
 
 
-def climate_named(text: str) -> str | None:
+def parse_climate(text: str) -> str | None:
     """Return the climate that a text names in any language, or None if it names none."""
-    return spellings("climate", CLIMATES).get(key_of(text))
+    return accepted_spellings("climate", CLIMATES).get(normalise_name(text))
 
 
 def _labels(items: list[str]) -> tuple[Phrase, ...]:
     return tuple(Phrase(f"code.{item}") for item in items)
 
 
-def _parse_rows(rows: list[Row]) -> tuple[str, dict[str, list[CodeRule]]]:
+def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[str, list[CodeRule]]]:
     """Return the name of the code in a table, and its rules by item."""
-    known_items = spellings("code", ITEMS)
+    known_items = accepted_spellings("code", ITEMS)
     name = ""
     rules_by_item = defaultdict[str, list[CodeRule]](list)
     for row in rows:
-        item = known_items.get(key_of(row.text("item")))
+        item = known_items.get(normalise_name(row.text("item")))
         if item is None:
-            meant = nearest(row.text("item"), known_items)
+            meant = suggest_name(row.text("item"), known_items)
             suggestions = [meant] if meant else list(ITEMS)
             raise row.fault("unknown-item", value=row.text("item"), items=_labels(suggestions))
         if item == "format":
@@ -133,11 +133,11 @@ def _parse_rows(rows: list[Row]) -> tuple[str, dict[str, list[CodeRule]]]:
     return name, dict(rules_by_item)
 
 
-def _parse_rule(row: Row, item: str) -> CodeRule:
+def _parse_rule(row: TableRow, item: str) -> CodeRule:
     read_number = row.percent if item.endswith("_percent") else row.number
 
     def read_optional(column: str) -> float | None:
-        return read_number(column, *RANGES[item]) if row.text(column) else None
+        return read_number(column, *CODE_ITEM_RANGES[item]) if row.text(column) else None
 
     value = read_optional("value")
     low = read_optional("low")
@@ -145,8 +145,8 @@ def _parse_rule(row: Row, item: str) -> CodeRule:
     if value is None:
         ends = [end for end in (low, high) if end is not None]
         # With no range either, reading the blank cell raises the error that names it.
-        value = sum(ends) / len(ends) if ends else read_number("value", *RANGES[item])
-    climate = climate_named(row.text("climate"))
+        value = sum(ends) / len(ends) if ends else read_number("value", *CODE_ITEM_RANGES[item])
+    climate = parse_climate(row.text("climate"))
     if row.text("climate") and (climate is None or item != "allowance"):
         raise row.fault("code-climate", value=row.text("climate"))
     up_to_people = row.count("up_to_people") if row.text("up_to_people") else math.inf

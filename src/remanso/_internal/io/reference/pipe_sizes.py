@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from remanso._internal.io.geo.pipe_size_labels import MM_PER_INCH
-from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
-from remanso._internal.io.vocabulary import key_of, mentioned, spellings, vocabulary
+from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
+from remanso._internal.io.vocabulary import accepted_spellings, find_first_meaning, load_word_group, normalise_name
 
 COLUMNS = ("material", "nominal_mm", "nominal_in", "class_bar", "inner_mm", "roughness_mm", "hazen_williams")
 _SIZE_COLUMNS = ("nominal_mm", "nominal_in", "class_bar", "inner_mm")
-UNKNOWN = "unknown"
-MATERIALS = (*vocabulary("material"), UNKNOWN)
+UNKNOWN_MATERIAL = "unknown"
+MATERIALS = (*load_word_group("material"), UNKNOWN_MATERIAL)
 
 Bores = dict[tuple[str, float], dict[float | None, float]]
 """By material and nominal size in mm, the bore in mm of each pressure class. The first is the usual class."""
@@ -22,7 +22,7 @@ _UNSTATED_CLASS_BAR = 1e6
 
 
 @dataclass(frozen=True)
-class PipeSizes:
+class PipeSizeTable:
     """A pipe size table holds the bore of each trade size, and the roughness of each material."""
 
     bores: Bores
@@ -33,7 +33,7 @@ class PipeSizes:
     source: str | None
     """The name of the user's file, or None if only the shipped table was read."""
 
-    def bore(self, material: str, nominal_mm: float, class_bar: float | None) -> tuple[float, float | None] | None:
+    def find_bore(self, material: str, nominal_mm: float, class_bar: float | None) -> tuple[float, float | None] | None:
         """Return a trade size's bore in mm and its class in bar, or None if the size is not listed.
 
         The class is the listed one nearest to `class_bar`, or the usual one if that is None.
@@ -48,18 +48,18 @@ class PipeSizes:
         return bore_by_class[chosen], chosen
 
 
-def material_named(text: str) -> str | None:
+def parse_material(text: str) -> str | None:
     """Return the pipe material that a text names or mentions in any language, or None."""
-    return spellings("material", MATERIALS).get(key_of(text)) or mentioned("material", text)
+    return accepted_spellings("material", MATERIALS).get(normalise_name(text)) or find_first_meaning("material", text)
 
 
-def load_pipe_sizes(path: Path | None) -> PipeSizes:
+def load_pipe_sizes(path: Path | None) -> PipeSizeTable:
     """Return the shipped table, with whatever sizes and materials the user's file gives in their place."""
-    shipped = _parse_rows(shipped_table("pipe-sizes.csv", COLUMNS))
+    shipped = _parse_rows(read_shipped_table("pipe-sizes.csv", COLUMNS))
     if not path:
         return shipped
-    user = _parse_rows(read_table(path, COLUMNS, required=("material",)))
-    return PipeSizes(
+    user = _parse_rows(read_table_rows(path, COLUMNS, required=("material",)))
+    return PipeSizeTable(
         bores=shipped.bores | user.bores,
         roughness_mm=shipped.roughness_mm | user.roughness_mm,
         hazen_williams=shipped.hazen_williams | user.hazen_williams,
@@ -67,12 +67,12 @@ def load_pipe_sizes(path: Path | None) -> PipeSizes:
     )
 
 
-def _parse_rows(rows: list[Row]) -> PipeSizes:
+def _parse_rows(rows: list[TableRow]) -> PipeSizeTable:
     bores: Bores = defaultdict(dict)
     roughness_mm = {}
     hazen_williams = {}
     material_texts = {row.text("material") for row in rows}
-    material_by_text = {text: material_named(text) for text in material_texts}
+    material_by_text = {text: parse_material(text) for text in material_texts}
     for row in rows:
         material = material_by_text[row.text("material")]
         if material is None:
@@ -83,17 +83,17 @@ def _parse_rows(rows: list[Row]) -> PipeSizes:
             hazen_williams[material] = row.number("hazen_williams", 30, 160)
         if any(map(row.text, _SIZE_COLUMNS)):
             _add_bore(bores, material, row)
-    return PipeSizes(dict(bores), roughness_mm, hazen_williams, source=None)
+    return PipeSizeTable(dict(bores), roughness_mm, hazen_williams, source=None)
 
 
-def _add_bore(bores: Bores, material: str, row: Row) -> None:
+def _add_bore(bores: Bores, material: str, row: TableRow) -> None:
     """Add a row's bore, or refuse it if an earlier row gave another for the same size and class."""
     if row.text("nominal_in") and not row.text("nominal_mm"):
         nominal_mm = row.number("nominal_in", 0.25, 120) * MM_PER_INCH
     else:
         nominal_mm = row.number("nominal_mm", 10, 3000)
     inner_mm = row.number("inner_mm", round(0.5 * nominal_mm), round(1.6 * nominal_mm))
-    class_bar = row.number_or(None, "class_bar", 1, 100)
+    class_bar = row.optional_number(None, "class_bar", 1, 100)
     bore_by_class = bores[material, round(nominal_mm, 1)]
     if bore_by_class.setdefault(class_bar, inner_mm) != inner_mm:
         raise row.fault("table-repeated-row", name=f"{row.text('material')} {nominal_mm:g}")

@@ -10,10 +10,10 @@ from pathlib import Path
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.common.units import fold
-from remanso._internal.io.tables.cells import marks_shown, number_of
-from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
-from remanso._internal.io.vocabulary import key_of, nearest, spellings
+from remanso._internal.common.units import fold_case_and_accents
+from remanso._internal.io.tables.cells import find_decimal_marks, parse_cell_number
+from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
+from remanso._internal.io.vocabulary import accepted_spellings, normalise_name, suggest_name
 
 FORMAT = 1
 COLUMNS = ("item", "dn_mm", "value")
@@ -32,7 +32,7 @@ _SELDOM_UNDER_ONE = ("trim_percent", "overhead_percent", "discount_percent")
 """In these percentages, a bare 0.3 is more likely to mean 30% than 0.3%."""
 _DOLLARS = re.compile(r"|\$|us[$d]|u\$s|dolar(es)?|(us )?dollars?")
 """The names of the shipped list's currency. A blank counts as one."""
-ITEMS = ("format", "currency", "prv", *_RANGES)
+PRICE_ITEMS = ("format", "currency", "prv", *_RANGES)
 
 
 @dataclass(frozen=True)
@@ -74,17 +74,17 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
 
     `water` is the value of a saved cubic metre, and goes before both. A list in another currency must price everything.
     """
-    shipped_currency, shipped_prvs, shipped_values = _parse_rows(shipped_table("prices.csv", COLUMNS))
+    shipped_currency, shipped_prvs, shipped_values = _parse_rows(read_shipped_table("prices.csv", COLUMNS))
     overrides = {} if water is None else {"water": water}
     if path is None:
         return Prices(shipped_currency, shipped_prvs, **shipped_values | overrides), [assumption("default-prices")]
-    currency, prvs, values = _parse_rows(read_table(path, COLUMNS, required=("item", "value")))
+    currency, prvs, values = _parse_rows(read_table_rows(path, COLUMNS, required=("item", "value")))
     values |= overrides
     missing = [item for item in _RANGES if item not in values]
     if not prvs:
         missing.append("prv")
     log = [assumption("own-prices", name=path.name)]
-    if not _DOLLARS.fullmatch(fold(currency)):
+    if not _DOLLARS.fullmatch(fold_case_and_accents(currency)):
         if unpriced := [item for item in missing if item in (*_MONEY_ITEMS, "prv")]:
             raise InputError(error("prices-currency", file=str(path), currency=currency, items=_labels(unpriced)))
         # A price that equals the shipped one in dollars was probably copied and not converted.
@@ -101,27 +101,27 @@ def load_prices(path: Path | None, water: float | None = None) -> tuple[Prices, 
 def is_price_list(path: Path) -> bool:
     """Tell whether most of a table's rows are items of a price list, whether or not it has faults."""
     try:
-        rows = read_table(path, COLUMNS, required=("item", "value"))
+        rows = read_table_rows(path, COLUMNS, required=("item", "value"))
     except InputError:
         return False
-    known_items = spellings("price", ITEMS)
-    known_count = sum(key_of(row.text("item")) in known_items for row in rows)
+    known_items = accepted_spellings("price", PRICE_ITEMS)
+    known_count = sum(normalise_name(row.text("item")) in known_items for row in rows)
     return 2 * known_count > len(rows)
 
 
-def typed_price(item: str, given: str | float, option: str) -> float:
+def parse_price_value(item: str, given: str | float, option: str) -> float:
     """Parse and check a value that the user typed for an item of the price list. Errors name `option`.
 
     Thousands separators are accepted where they can mean nothing else.
 
-    >>> typed_price("chamber", "1.500.000", ""), typed_price("discount_percent", "0,5 %", "")
+    >>> parse_price_value("chamber", "1.500.000", ""), parse_price_value("discount_percent", "0,5 %", "")
     (1500000.0, 0.5)
     """
     number = _parse_if_unambiguous(given, item) if isinstance(given, str) else given
-    value = units.quantity(number, replace(units.NUMBER, point_may_group=True), option)
+    value = units.parse_quantity(number, replace(units.NUMBER, point_may_group=True), option)
     if item in _SELDOM_UNDER_ONE and 0 < value < 1 and "%" not in str(given):
         raise InputError(error("asked-percent", option=option, given=given))
-    return units.within(value, *_RANGES.get(item, _MONEY_RANGE), option)
+    return units.require_in_range(value, *_RANGES.get(item, _MONEY_RANGE), option)
 
 
 def _parse_if_unambiguous(text: str, item: str) -> str | float:
@@ -129,9 +129,9 @@ def _parse_if_unambiguous(text: str, item: str) -> str | float:
     digits = text.strip()
     if item.endswith("_percent"):
         digits = digits.removesuffix("%").strip()
-    decimal_marks = marks_shown([digits])
+    decimal_marks = find_decimal_marks([digits])
     if len(decimal_marks) == 1:
-        return number_of(digits, decimal_marks.pop())
+        return parse_cell_number(digits, decimal_marks.pop())
     return digits
 
 
@@ -139,17 +139,17 @@ def _labels(items: list[str]) -> tuple[Phrase, ...]:
     return tuple(Phrase(f"price.{item}") for item in items)
 
 
-def _parse_rows(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, float]]:
+def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[float, float], dict[str, float]]:
     """Return a price list's currency, its PRV prices by nominal diameter, and its other values by item."""
-    known_items = spellings("price", ITEMS)
+    known_items = accepted_spellings("price", PRICE_ITEMS)
     currency = ""
     prv_by_dn: dict[float, float] = {}
     values: dict[str, float] = {}
     for row in rows:
-        item = known_items.get(key_of(row.text("item")))
+        item = known_items.get(normalise_name(row.text("item")))
         if item is None:
-            meant = nearest(row.text("item"), known_items)
-            suggestions = [meant] if meant else list(ITEMS)
+            meant = suggest_name(row.text("item"), known_items)
+            suggestions = [meant] if meant else list(PRICE_ITEMS)
             raise row.fault("unknown-item", value=row.text("item"), items=_labels(suggestions))
         if item == "format":
             if row.number("value", 1, 1e6) > FORMAT:
@@ -168,7 +168,7 @@ def _parse_rows(rows: list[Row]) -> tuple[str, dict[float, float], dict[str, flo
     return currency, prv_by_dn, values
 
 
-def _parse_value(row: Row, item: str) -> float:
+def _parse_value(row: TableRow, item: str) -> float:
     low, high = _RANGES[item]
     if item.endswith("_percent"):
         return row.percent("value", low, high, is_seldom_small=item in _SELDOM_UNDER_ONE)

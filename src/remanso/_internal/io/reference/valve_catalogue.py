@@ -8,9 +8,9 @@ from pathlib import Path
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS, METRES_PER_BAR
-from remanso._internal.io.tables.fixed_columns import Row, read_table, shipped_table
-from remanso._internal.io.vocabulary import key_of
-from remanso._internal.prv.catalogue import Catalogue, ValveSize
+from remanso._internal.io.tables.fixed_columns import TableRow, read_shipped_table, read_table_rows
+from remanso._internal.io.vocabulary import normalise_name
+from remanso._internal.prv.catalogue import ValveCatalogue, ValveSize
 
 COLUMNS = (
     "model", "dn_mm", "kv_m3h", "kv_lps", "rated_lps", "trim", "min_drop_bar",
@@ -27,14 +27,14 @@ _STROKE_POINT = re.compile(r"(\d+(?:[.,]\d+)?)=(\d+(?:[.,]\d+)?)")
 """A point of a stroke curve, such as "50=30": at 50% open, the valve has 30% of its Kv."""
 
 
-def load_catalogue(choice: str | Path | None) -> Catalogue:
+def load_valve_catalogue(choice: str | Path | None) -> ValveCatalogue:
     """Return the valves in the file `choice`, the shipped models whose names have its words, or all if it is None."""
-    shipped = _parse_rows(shipped_table("valves.csv", COLUMNS))
+    shipped = _parse_rows(read_shipped_table("valves.csv", COLUMNS))
     if choice is None:
         return shipped
     if isinstance(choice, Path) or Path(choice).suffix or Path(choice).is_file():
-        return _parse_rows(read_table(Path(choice), COLUMNS, required=("model", "dn_mm")))
-    words = [key_of(word) for word in re.split(r"[\s_-]+", choice)]
+        return _parse_rows(read_table_rows(Path(choice), COLUMNS, required=("model", "dn_mm")))
+    words = [normalise_name(word) for word in re.split(r"[\s_-]+", choice)]
     chosen = tuple(size for size in shipped if _has_all_words(size.model, words))
     if not chosen:
         models = dict.fromkeys(size.model for size in shipped)
@@ -43,10 +43,10 @@ def load_catalogue(choice: str | Path | None) -> Catalogue:
 
 
 def _has_all_words(model: str, words: list[str]) -> bool:
-    return all(word in key_of(model) for word in words)
+    return all(word in normalise_name(model) for word in words)
 
 
-def _parse_rows(rows: list[Row]) -> Catalogue:
+def _parse_rows(rows: list[TableRow]) -> ValveCatalogue:
     """Return each model and size once, and refuse two rows that disagree about one."""
     sizes: dict[tuple[str, float], ValveSize] = {}
     for row in rows:
@@ -56,18 +56,18 @@ def _parse_rows(rows: list[Row]) -> Catalogue:
     return tuple(sizes.values())
 
 
-def _parse_valve_size(row: Row) -> ValveSize:
+def _parse_valve_size(row: TableRow) -> ValveSize:
     has_one_kv = bool(row.text("kv_m3h")) != bool(row.text("kv_lps"))
     if not row.text("model") or not has_one_kv:
         raise row.fault("catalogue-row")
-    trim = key_of(row.text("trim"))
+    trim = normalise_name(row.text("trim"))
     if trim not in _YES + _NO:
         raise row.fault("not-yes-or-no", value=row.text("trim"))
     has_bands = any(map(row.text, _BAND_COLUMNS))
     bands = tuple(row.number(column, 0, 10) for column in _BAND_COLUMNS) if has_bands else _SINGER_BANDS
     if list(bands) != sorted(bands, reverse=True):
         raise row.fault("catalogue-bands")
-    rated_lps = row.number_or(None, "rated_lps", 0.01, 1e5)
+    rated_lps = row.optional_number(None, "rated_lps", 0.01, 1e5)
     min_drop_bar = row.number("min_drop_bar", 0, 5) if row.text("min_drop_bar") else _SINGER_MIN_DROP_BAR
     return ValveSize(
         model=row.text("model"),
@@ -82,13 +82,13 @@ def _parse_valve_size(row: Row) -> ValveSize:
     )
 
 
-def _parse_kv_m3h(row: Row) -> float:
+def _parse_kv_m3h(row: TableRow) -> float:
     if row.text("kv_m3h"):
         return row.number("kv_m3h", 0.1, 1e6)
     return row.number("kv_lps", 0.01, 1e6) * _M3H_PER_LPS
 
 
-def _parse_stroke_curve(row: Row) -> tuple[tuple[float, float], ...]:
+def _parse_stroke_curve(row: TableRow) -> tuple[tuple[float, float], ...]:
     """Return pairs of opening and share of Kv that rise from (0, 0) to (1, 1), or none if the cell is blank."""
     texts = row.text("stroke_curve").split()
     if not texts:

@@ -10,14 +10,14 @@ from pydantic import BeforeValidator, StrictBool, StrictInt, create_model
 from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
 from remanso._internal.io.options.declarations import STUDY_OPTIONS
 from remanso._internal.io.options.option import Option, ValueKind
-from remanso._internal.io.study_file.value_types import FilePath, Section, Several, Text, Typed
+from remanso._internal.io.study_file.value_types import FilePath, OneOrMany, Text, TomlSection, UnparsedQuantity
 
-_Table = TypeVar("_Table", bound=Section)
+_Table = TypeVar("_Table", bound=TomlSection)
 _TOML_TYPES: dict[ValueKind, Any] = {
     ValueKind.COUNT: StrictInt,
     ValueKind.FILE: FilePath,
     ValueKind.FLAG: StrictBool,
-    ValueKind.IDS: Several[Text],
+    ValueKind.IDS: OneOrMany[Text],
     ValueKind.NAME: Text,
     ValueKind.NAME_OR_FILE: Text,
     ValueKind.UNIT: Text,
@@ -42,10 +42,10 @@ def with_option_keys(table: str) -> Callable[[type[_Table]], type[_Table]]:
 
 def _type_and_default(option: Option) -> tuple[Any, Any]:
     if option.takes_pairs:
-        return Annotated[Several[Typed], BeforeValidator(_table_to_pairs)], ()
+        return Annotated[OneOrMany[UnparsedQuantity], BeforeValidator(_table_to_pairs)], ()
     if option.is_repeated and option.kind is not ValueKind.IDS:
-        return Several[Typed], ()
-    return _TOML_TYPES.get(option.kind, Typed) | None, None
+        return OneOrMany[UnparsedQuantity], ()
+    return _TOML_TYPES.get(option.kind, UnparsedQuantity) | None, None
 
 
 def _table_to_pairs(given: Any) -> Any:

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.io.model_file import short_name
+from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import STUDY_OPTIONS, StudyOptions
 from remanso._internal.io.options.option import ValueKind, flag_name
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.study_file.schema import FORMAT, DataFile, StudyKeys, all_keys
-from remanso._internal.io.study_file.toml_text import Key, line_of, name_of
-from remanso._internal.io.study_file.validation import at_key, checked_keys
-from remanso._internal.io.study_file.value_types import Section, beside
-from remanso._internal.io.tables.sheets import SUFFIXES
-from remanso._internal.io.vocabulary import key_of, nearest
+from remanso._internal.io.study_file.toml_text import TomlKeyPath, dotted_key_name, find_key_line
+from remanso._internal.io.study_file.validation import locate_finding_at_key, read_validated_toml
+from remanso._internal.io.study_file.value_types import TomlSection, resolve_in_folder
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
+from remanso._internal.io.vocabulary import normalise_name, suggest_name
 
 _RIVALS = ({"sectors", "sector_size"},)
 """Options of which one is enough: a typed one overrides the file's other."""
@@ -33,7 +33,7 @@ class StudyFile:
 
     @property
     def name(self) -> str:
-        return self.keys.name.strip() or short_name(self.path)
+        return self.keys.name.strip() or model_name_from_path(self.path)
 
     def short(self, file: str) -> str:
         """As the report names it, wherever the study's folder lies."""
@@ -42,8 +42,8 @@ class StudyFile:
     def shortened(self, findings: list[Finding]) -> list[Finding]:
         return [replace(finding, file=finding.file and self.short(finding.file)) for finding in findings]
 
-    def error(self, kind: str, key: Key, /, **values: object) -> Finding:
-        return error(kind, file=str(self.path), line=line_of(key, self.text), key=name_of(key), **values)
+    def error(self, kind: str, key: TomlKeyPath, /, **values: object) -> Finding:
+        return error(kind, file=str(self.path), line=find_key_line(key, self.text), key=dotted_key_name(key), **values)
 
     def files(self) -> dict[tuple[str, ...], list[Path]]:
         """The files that each key names."""
@@ -56,7 +56,7 @@ class StudyFile:
             ]
         return {key: paths for key, paths in found.items() if paths}
 
-    def _sections(self, table: str) -> tuple[Section, ...]:
+    def _sections(self, table: str) -> tuple[TomlSection, ...]:
         found = getattr(self.keys, table)
         return found if isinstance(found, tuple) else (found,) if found else ()
 
@@ -65,9 +65,9 @@ class StudyFile:
 
         is_list = f"[[{table}]]" in self.text
 
-        def of(number: int, section: Section) -> OptionParser:
+        def of(number: int, section: TomlSection) -> OptionParser:
             def place(key: str) -> tuple[str, int | None]:
-                return str(self.path), line_of((table, number, key) if is_list else (table, key), self.text)
+                return str(self.path), find_key_line((table, number, key) if is_list else (table, key), self.text)
 
             values = dict(section)
             if isinstance(billed := values.get("billed"), str):
@@ -89,7 +89,9 @@ class StudyFile:
             yield
         except InputError as failure:
             named = ((found, keys.get(str(found._values.get("option")))) for found in failure.findings)
-            raise InputError(*(at_key(at, key, self.path, self.text) if key else at for at, key in named)) from None
+            raise InputError(
+                *(locate_finding_at_key(at, key, self.path, self.text) if key else at for at, key in named)
+            ) from None
 
     def _own_options(self, typed: Mapping[str, Any]) -> dict[str, tuple[str, object]]:
         overridden = {name for name, value in typed.items() if value is not None}
@@ -109,11 +111,11 @@ class StudyFile:
         return found
 
     def _located(self, item: str) -> str | Path:
-        return beside(self.path.parent, item) if item.lower().endswith(SUFFIXES) else item
+        return resolve_in_folder(self.path.parent, item) if item.lower().endswith(TABLE_SUFFIXES) else item
 
 
 def read_study_file(path: Path) -> StudyFile:
-    study = StudyFile(path, *checked_keys(path, StudyKeys, FORMAT))
+    study = StudyFile(path, *read_validated_toml(path, StudyKeys, FORMAT))
     if faults := _contradictions(study) or _missing_files(study):
         raise InputError(*faults)
     return study
@@ -138,7 +140,9 @@ def _missing_files(study: StudyFile) -> list[Finding]:
     missing = [(key, path) for key, paths in study.files().items() for path in paths if not path.exists()]
     found = []
     for key, path in missing:
-        beside_it = {key_of(at.name): at.name for at in sorted(path.parent.iterdir())} if path.parent.is_dir() else {}
-        meant = nearest(path.name, beside_it)
+        beside_it = (
+            {normalise_name(at.name): at.name for at in sorted(path.parent.iterdir())} if path.parent.is_dir() else {}
+        )
+        meant = suggest_name(path.name, beside_it)
         found.append(study.error("key-file-misspelt" if meant else "key-file-missing", key, path=path, meant=meant))
     return found

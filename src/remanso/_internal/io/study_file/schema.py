@@ -15,13 +15,13 @@ from remanso._internal.io.study_file.value_types import (
     Depth,
     FilePath,
     LengthUnit,
-    Place,
-    Section,
-    Several,
+    MapCoordinates,
+    OneOrMany,
     Text,
-    measured,
-    one_of,
-    unit_of,
+    TomlSection,
+    choice_validator,
+    quantity_validator,
+    unit_validator,
 )
 
 FORMAT = 1
@@ -30,30 +30,30 @@ SIMPLIFICATIONS = ("series", "parallel", "dead-ends")
 ALLOCATIONS = ("nearest-pipe", "nearest-node", "area", "length", "even")
 
 
-class DataFile(Section):
+class DataFile(TomlSection):
     """A data file is a path, with what the file does not say for itself. A bare name stands for `{file = name}`."""
 
     file: FilePath
-    layers: Several[Text] = ()
-    sheets: Several[Text] = ()
+    layers: OneOrMany[Text] = ()
+    sheets: OneOrMany[Text] = ()
     crs: Crs | None = None
     units: LengthUnit | None = None
-    decimal_mark: Annotated[str, one_of((".", ","))] | None = None
+    decimal_mark: Annotated[str, choice_validator((".", ","))] | None = None
     columns: dict[str, Text] = Field(default_factory=dict)
-    where: dict[str, Several[Text]] = Field(default_factory=dict)
-    kind: Annotated[str, one_of(DEVICE_KINDS)] | None = None
+    where: dict[str, OneOrMany[Text]] = Field(default_factory=dict)
+    kind: Annotated[str, choice_validator(DEVICE_KINDS)] | None = None
 
 
-Files = Several[
+Files = OneOrMany[
     Annotated[DataFile, BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)]
 ]
 
 
-class DeclaredDevice(Section):
+class DeclaredDevice(TomlSection):
     """A declared device is one that the study file places. With no `at`, it completes the drawn one of that name."""
 
     name: Text = ""
-    at: Place | None = None
+    at: MapCoordinates | None = None
 
 
 class DeclaredSource(DeclaredDevice):
@@ -66,7 +66,7 @@ class DeclaredTank(DeclaredDevice):
     """A tank is a cylinder, whose levels are measured from its floor."""
 
     floor: Altitude
-    diameter: Annotated[float, measured(DISTANCE, 0.5, 500)]
+    diameter: Annotated[float, quantity_validator(DISTANCE, 0.5, 500)]
     max_level: Depth
     min_level: Depth = 0.0
     level: Depth | None = None
@@ -75,16 +75,16 @@ class DeclaredTank(DeclaredDevice):
 class DeclaredPump(DeclaredDevice):
     """A pump is given by its duty point, and by a point on its outlet's pipe."""
 
-    flow: Annotated[float, measured(FLOW, 0.01, 50_000, "l/s")]
-    head: Annotated[float, measured(PRESSURE, 0.5, 1000)]
-    towards: Place | None = None
+    flow: Annotated[float, quantity_validator(FLOW, 0.01, 50_000, "l/s")]
+    head: Annotated[float, quantity_validator(PRESSURE, 0.5, 1000)]
+    towards: MapCoordinates | None = None
 
 
 class DeclaredPrv(DeclaredDevice):
     """An existing PRV is given by its setting, and by a point on its outlet's pipe."""
 
-    setting: Annotated[float, measured(PRESSURE, 0, 500)]
-    towards: Place | None = None
+    setting: Annotated[float, quantity_validator(PRESSURE, 0, 500)]
+    towards: MapCoordinates | None = None
 
 
 def _simplifications(given: Any) -> Any:
@@ -94,53 +94,55 @@ def _simplifications(given: Any) -> Any:
     return SIMPLIFICATIONS if given else ()
 
 
-class NetworkKeys(Section):
+class NetworkKeys(TomlSection):
     """The table [network] names a model, or the files to build one from."""
 
     model: FilePath | None = None
     pipes: Files = ()
-    layers: Several[Text] = ()
+    layers: OneOrMany[Text] = ()
     crs: Crs | None = None
     units: LengthUnit | None = None
-    label_layers: Several[Text] | None = None
+    label_layers: OneOrMany[Text] | None = None
     diameter_units: LengthUnit | None = None
     default_diameter: Text | None = None
     default_material: Text | None = None
     pipe_sizes: FilePath | None = None
     inner_diameters: StrictBool = False
-    tolerance: Annotated[float, measured(DISTANCE, 0.001, 50)] | None = None
+    tolerance: Annotated[float, quantity_validator(DISTANCE, 0.001, 50)] | None = None
     overshoot: Depth | None = None
     join_crossings: StrictBool = False
-    simplify: Annotated[Several[Annotated[str, one_of(SIMPLIFICATIONS)]], BeforeValidator(_simplifications)] = ()
+    simplify: Annotated[
+        OneOrMany[Annotated[str, choice_validator(SIMPLIFICATIONS)]], BeforeValidator(_simplifications)
+    ] = ()
     terrain: Files = ()
     terrain_units: LengthUnit | None = None
     ground: Altitude | None = None
-    pipe_depth: Annotated[float, measured(DISTANCE, 0, 10)] | None = None
+    pipe_depth: Annotated[float, quantity_validator(DISTANCE, 0, 10)] | None = None
     devices: Files | None = None
-    sources: Several[DeclaredSource] = ()
-    tanks: Several[DeclaredTank] = ()
-    pumps: Several[DeclaredPump] = ()
-    prvs: Several[DeclaredPrv] = ()
+    sources: OneOrMany[DeclaredSource] = ()
+    tanks: OneOrMany[DeclaredTank] = ()
+    pumps: OneOrMany[DeclaredPump] = ()
+    prvs: OneOrMany[DeclaredPrv] = ()
 
 
 @with_option_keys("customers")
-class CustomerKeys(Section):
+class CustomerKeys(TomlSection):
     """The table [customers] names the billing and says how to place it on the network."""
 
     locations: Files = ()
     billing: Files = ()
-    join_on: Several[Text] = ()
-    values: Annotated[str, one_of(("volumes", "readings"))] | None = None
-    volume_units: Annotated[float, unit_of(VOLUME, "m3 l gal kgal ft3")] | None = None
-    flow_units: Annotated[float, unit_of(FLOW, "l/s m3/s m3/h m3/d gpm")] | None = None
-    period: Annotated[float, measured(PERIOD, 1, 4000, "days")] | None = None
-    total: Annotated[float, measured(FLOW, 0.001, 1e6, "l/s")] | None = None
-    allocation: Annotated[str, one_of(ALLOCATIONS)] | None = None
-    max_distance: Annotated[float, measured(DISTANCE, 1, 20_000)] = 200.0
+    join_on: OneOrMany[Text] = ()
+    values: Annotated[str, choice_validator(("volumes", "readings"))] | None = None
+    volume_units: Annotated[float, unit_validator(VOLUME, "m3 l gal kgal ft3")] | None = None
+    flow_units: Annotated[float, unit_validator(FLOW, "l/s m3/s m3/h m3/d gpm")] | None = None
+    period: Annotated[float, quantity_validator(PERIOD, 1, 4000, "days")] | None = None
+    total: Annotated[float, quantity_validator(FLOW, 0.001, 1e6, "l/s")] | None = None
+    allocation: Annotated[str, choice_validator(ALLOCATIONS)] | None = None
+    max_distance: Annotated[float, quantity_validator(DISTANCE, 1, 20_000)] = 200.0
 
 
 @with_option_keys("measurements")
-class MeasurementKeys(Section):
+class MeasurementKeys(TomlSection):
     """The table [measurements] names the logs. Here each may be a table that says how to read its file."""
 
     inflow: Files = ()
@@ -149,65 +151,65 @@ class MeasurementKeys(Section):
 
 
 @with_option_keys("leaks")
-class LeakKeys(Section):
+class LeakKeys(TomlSection):
     """The table [leaks] gives what is known of the losses."""
 
 
 @with_option_keys("limits")
-class LimitKeys(Section):
+class LimitKeys(TomlSection):
     """The table [limits] gives the service limits that a plan must keep."""
 
 
 @with_option_keys("design")
-class DesignKeys(Section):
+class DesignKeys(TomlSection):
     """The table [design] says what the planner may propose, and what it seeks."""
 
 
 @with_option_keys("money")
-class MoneyKeys(Section):
+class MoneyKeys(TomlSection):
     """The table [money] gives prices and the worth of water."""
 
 
 @with_option_keys("scenarios")
-class ScenarioKeys(Section):
+class ScenarioKeys(TomlSection):
     """The table [scenarios] asks for the design scenarios, and sets their loads."""
 
 
 @with_option_keys("demand")
-class DemandKeys(Section):
+class DemandKeys(TomlSection):
     """The table [demand] asks for a demand forecast."""
 
 
 @with_option_keys("tank")
-class TankKeys(Section):
+class TankKeys(TomlSection):
     """Each table [[tank]] asks for a check of one tank's volume."""
 
     name: Text | None = None
 
 
 @with_option_keys("main")
-class MainKeys(Section):
+class MainKeys(TomlSection):
     """Each table [[main]] asks for a check of one trunk main."""
 
     name: Text | None = None
 
 
 @with_option_keys("weir")
-class WeirKeys(Section):
+class WeirKeys(TomlSection):
     """The table [weir] gives weir gaugings."""
 
 
 @with_option_keys("survey")
-class SurveyKeys(Section):
+class SurveyKeys(TomlSection):
     """The table [survey] asks for a household survey's size and results."""
 
 
-class StudyKeys(Section):
+class StudyKeys(TomlSection):
     """These are the tables of a whole study file."""
 
     format: Annotated[StrictInt, Field(ge=1)] = FORMAT
     name: Text = ""
-    language: Annotated[str, one_of(LANGUAGES)] | None = None
+    language: Annotated[str, choice_validator(LANGUAGES)] | None = None
     network: NetworkKeys = NetworkKeys()
     customers: CustomerKeys = CustomerKeys()
     measurements: MeasurementKeys = MeasurementKeys()
@@ -217,15 +219,15 @@ class StudyKeys(Section):
     money: MoneyKeys = MoneyKeys()
     demand: DemandKeys | None = None
     scenarios: ScenarioKeys = ScenarioKeys()
-    tank: Several[TankKeys] = ()
-    main: Several[MainKeys] = ()
+    tank: OneOrMany[TankKeys] = ()
+    main: OneOrMany[MainKeys] = ()
     weir: WeirKeys | None = None
     survey: SurveyKeys | None = None
 
 
 def all_keys(annotation: Any = StudyKeys, within: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
     """Return every key with the tables that hold it, such as ("network", "sources", "head")."""
-    if not (isinstance(annotation, type) and issubclass(annotation, Section)):
+    if not (isinstance(annotation, type) and issubclass(annotation, TomlSection)):
         return [key for inner in get_args(annotation) for key in all_keys(inner, within)]
     return [
         key

@@ -15,7 +15,7 @@ from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import LANGUAGES
 
-Key = Sequence[str | int]
+TomlKeyPath = Sequence[str | int]
 """The path to a value: the names of its tables and its own, with an index for each item of a list."""
 
 _MAX_FILE_BYTES = 2_000_000
@@ -31,13 +31,13 @@ def is_study_file(path: object) -> bool:
     return isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".toml"
 
 
-def language_in(path: Path) -> str | None:
+def read_declared_language(path: Path) -> str | None:
     """Return the language that a TOML file declares, or None if it declares no known one or cannot be read.
 
     The file is not parsed, so that even the errors of a broken file come in its language.
     """
     try:
-        text = text_files.text_of(text_files.read_bytes(path, _MAX_FILE_BYTES))
+        text = text_files.decode_text(text_files.read_bytes(path, _MAX_FILE_BYTES))
     except InputError:
         return None
     any_language = "|".join(LANGUAGES)
@@ -50,9 +50,9 @@ def load_toml(path: Path) -> tuple[dict[str, Any], str]:
     data = text_files.read_bytes(path, _MAX_FILE_BYTES)
     if text_files.is_binary(data):
         raise InputError(error("not-text", file=str(path)))
-    text = text_files.text_of(data)
+    text = text_files.decode_text(data)
     try:
-        return tomllib.loads(as_toml(text)), text
+        return tomllib.loads(repair_toml_text(text)), text
     except (ValueError, RecursionError) as failure:
         message = str(failure)
         line_match = re.search(r"line (\d+)", message)
@@ -63,7 +63,7 @@ def load_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(error(code, file=str(path), line=line, text=excerpt)) from None
 
 
-def as_toml(text: str) -> str:
+def repair_toml_text(text: str) -> str:
     """Repair curly quotes, no-break spaces and the backslashes of Windows paths, so that the text is valid TOML."""
     return _TOKENS.sub(_repair_token, text)
 
@@ -83,16 +83,16 @@ def _escape_backslash(match: re.Match[str]) -> str:
     return match[0] if match[1] else "\\\\"
 
 
-def name_of(key: Key) -> str:
+def dotted_key_name(key: TomlKeyPath) -> str:
     """Return a key's dotted name, without the indices of any lists.
 
-    >>> name_of(["network", "sources", 1, "head"])
+    >>> dotted_key_name(["network", "sources", 1, "head"])
     'network.sources.head'
     """
     return ".".join(part for part in key if isinstance(part, str))
 
 
-def line_of(key: Key, text: str) -> int | None:
+def find_key_line(key: TomlKeyPath, text: str) -> int | None:
     """Return the number of the line that sets a key or, failing that, the nearest table that holds it, or else None."""
     line_numbers = _index_key_lines(text)
     for length in range(len(key), 0, -1):
@@ -124,17 +124,17 @@ def _index_key_lines(text: str) -> dict[tuple[str | int, ...], int]:
     return line_numbers
 
 
-def toml_value(value: object) -> str:
+def format_toml_value(value: object) -> str:
     """Write a string, number, boolean, list or dictionary as a TOML value on one line."""
     if isinstance(value, dict):
-        pairs = [f"{_format_key(key)} = {toml_value(item)}" for key, item in value.items()]
+        pairs = [f"{_format_key(key)} = {format_toml_value(item)}" for key, item in value.items()]
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
+        return f"[{', '.join(map(format_toml_value, value))}]"
     # JSON's scalars are TOML's too, except that TOML wants the delete character escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _format_key(key: str) -> str:
     """Write a key bare if it is a plain ASCII name, and otherwise in quotes."""
-    return key if key.isascii() and key.isidentifier() else toml_value(key)
+    return key if key.isascii() and key.isidentifier() else format_toml_value(key)

@@ -13,14 +13,14 @@ from pydantic import ValidationError
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.io.study_file.schema import all_keys
-from remanso._internal.io.study_file.toml_text import Key, line_of, load_toml, name_of
-from remanso._internal.io.study_file.value_types import TO_FILL, Section
-from remanso._internal.io.vocabulary import key_of, nearest, vocabulary
+from remanso._internal.io.study_file.toml_text import TomlKeyPath, dotted_key_name, find_key_line, load_toml
+from remanso._internal.io.study_file.value_types import UNFILLED_PLACEHOLDER, TomlSection
+from remanso._internal.io.vocabulary import load_word_group, normalise_name, suggest_name
 
 _SchemaKeys = list[tuple[str, ...]]
 """The keys that a schema allows, each as the names of its tables followed by its own."""
 _ErrorLocation = tuple[str | int, ...]
-_Schema = TypeVar("_Schema", bound=Section)
+_Schema = TypeVar("_Schema", bound=TomlSection)
 _MAX_ERRORS = 20
 _EXPECTED_BY_ERROR_TYPE = {
     "int": "whole",
@@ -36,7 +36,7 @@ _SIMILAR = 0.6
 _VERY_SIMILAR = 0.85
 
 
-def checked_keys(path: Path, schema: type[_Schema], newest_format: int) -> tuple[_Schema, str]:
+def read_validated_toml(path: Path, schema: type[_Schema], newest_format: int) -> tuple[_Schema, str]:
     """Read a TOML file and check it against a schema. Return its keys and its text.
 
     A file is refused if its format is later than `newest_format`, or if a value is still to be filled in.
@@ -46,16 +46,16 @@ def checked_keys(path: Path, schema: type[_Schema], newest_format: int) -> tuple
         raise InputError(error("newer-format", file=str(path)))
     unfilled_keys = list(islice(_find_unfilled_keys(content, ()), _MAX_ERRORS))
     if unfilled_keys:
-        raise InputError(*(at_key(error("key-to-fill"), key, path, text) for key in unfilled_keys))
+        raise InputError(*(locate_finding_at_key(error("key-to-fill"), key, path, text) for key in unfilled_keys))
     try:
         return schema.model_validate(content, context=path.parent), text
     except ValidationError as failure:
         raise InputError(*_explain_validation_error(failure, path, text, all_keys(schema))) from None
 
 
-def _find_unfilled_keys(value: object, key: Key) -> Iterator[Key]:
+def _find_unfilled_keys(value: object, key: TomlKeyPath) -> Iterator[TomlKeyPath]:
     """Yield each key, at or within this one, that still has the placeholder that `remanso init` wrote."""
-    if value == TO_FILL:
+    if value == UNFILLED_PLACEHOLDER:
         yield key
     elif isinstance(value, dict):
         for name, item in value.items():
@@ -65,12 +65,12 @@ def _find_unfilled_keys(value: object, key: Key) -> Iterator[Key]:
             yield from _find_unfilled_keys(item, (*key, index))
 
 
-def at_key(finding: Finding, key: Key, path: Path, text: str) -> Finding:
+def locate_finding_at_key(finding: Finding, key: TomlKeyPath, path: Path, text: str) -> Finding:
     """Return the finding with the key's name in it. Unless it is about another file, it also gets the key's line."""
-    named = replace(finding, _values={**finding._values, "option": name_of(key)})
+    named = replace(finding, _values={**finding._values, "option": dotted_key_name(key)})
     if finding.file:
         return named
-    return replace(named, file=str(path), line=line_of(key, text))
+    return replace(named, file=str(path), line=find_key_line(key, text))
 
 
 def _explain_validation_error(
@@ -91,12 +91,12 @@ def _explain_validation_error(
         elif isinstance(cause, InputError):
             finding = cause.findings[0]
         elif error_type == "missing":
-            if name_of(key) in suggested_keys:
+            if dotted_key_name(key) in suggested_keys:
                 continue
             finding = error("key-missing")
         else:
             key, finding = _explain_wrong_type(key, error_type)
-        findings.setdefault(key, at_key(finding, key, path, text))
+        findings.setdefault(key, locate_finding_at_key(finding, key, path, text))
     return sorted(findings.values(), key=lambda finding: finding.line or 0)
 
 
@@ -112,7 +112,7 @@ def _explain_wrong_type(location: _ErrorLocation, error_type: str) -> tuple[_Err
     return location, error("key-kind", expected=Phrase(f"expected.{expected}"))
 
 
-def _explain_unknown_key(key: Key, schema_keys: _SchemaKeys) -> Finding:
+def _explain_unknown_key(key: TomlKeyPath, schema_keys: _SchemaKeys) -> Finding:
     """Return an error that says that a key belongs in another table, or is misspelt, or else which keys are allowed."""
     *tables, name = (part for part in key if isinstance(part, str))
     sibling_keys = [known for known in schema_keys if list(known[:-1]) == tables]
@@ -120,12 +120,12 @@ def _explain_unknown_key(key: Key, schema_keys: _SchemaKeys) -> Finding:
     # Where several tables have a key of one name, the least nested comes last and so is the one that is suggested.
     in_any_table = _keys_by_spelling(sorted(schema_keys, key=len, reverse=True))
 
-    spelling = key_of(name)
+    spelling = normalise_name(name)
     misplaced_key = None if spelling in in_this_table else in_any_table.get(spelling)
-    if misplaced_key and not nearest(name, in_this_table, _VERY_SIMILAR):
+    if misplaced_key and not suggest_name(name, in_this_table, _VERY_SIMILAR):
         right_table = misplaced_key.rpartition(".")[0]
         return error("key-misplaced" if right_table else "key-belongs-first", meant=misplaced_key, table=right_table)
-    similar_key = nearest(name, in_this_table, _SIMILAR) or nearest(name, in_any_table)
+    similar_key = suggest_name(name, in_this_table, _SIMILAR) or suggest_name(name, in_any_table)
     if similar_key:
         return error("key-misspelt", meant=similar_key)
     return error("key-unknown", known=", ".join(known[-1] for known in sibling_keys))
@@ -135,8 +135,8 @@ def _keys_by_spelling(keys: _SchemaKeys) -> dict[str, str]:
     """Map the normalised name of each key, and each of its synonyms in the vocabulary, to its dotted name."""
     dotted_names = {}
     for key in keys:
-        synonyms = vocabulary("key").get(key[-1], ())
-        dotted_name = name_of(key)
+        synonyms = load_word_group("key").get(key[-1], ())
+        dotted_name = dotted_key_name(key)
         for word in (*synonyms, key[-1]):
-            dotted_names[key_of(word)] = dotted_name
+            dotted_names[normalise_name(word)] = dotted_name
     return dotted_names

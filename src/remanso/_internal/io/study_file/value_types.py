@@ -16,30 +16,30 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import Dimension
 
-TO_FILL = "?"
+UNFILLED_PLACEHOLDER = "?"
 """The value that `remanso init` writes for the user to replace, where the input files do not give one."""
 _Item = TypeVar("_Item")
 
 
-class Section(BaseModel):
+class TomlSection(BaseModel):
     """This is the base of every table of a TOML file. It is immutable, and refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def measured(dimension: Dimension, low: float, high: float, unit: str = "m") -> BeforeValidator:
+def quantity_validator(dimension: Dimension, low: float, high: float, unit: str = "m") -> BeforeValidator:
     """Return a validator that converts a quantity to SI, and refuses one outside the limits, which are in `unit`."""
 
     def convert(given: object) -> float:
         number_or_text: Any = given if _is_number(given) else str(given)
-        value_si = units.quantity(number_or_text, dimension, "")
-        units.within(value_si / dimension.to_si[unit], low, high, "", f" {unit}")
+        value_si = units.parse_quantity(number_or_text, dimension, "")
+        units.require_in_range(value_si / dimension.to_si[unit], low, high, "", f" {unit}")
         return value_si
 
     return BeforeValidator(convert)
 
 
-def unit_of(dimension: Dimension, examples: str) -> BeforeValidator:
+def unit_validator(dimension: Dimension, examples: str) -> BeforeValidator:
     """Return a validator that converts a unit's name to its size in SI.
 
     Args:
@@ -47,7 +47,7 @@ def unit_of(dimension: Dimension, examples: str) -> BeforeValidator:
     """
 
     def convert(given: object) -> float:
-        key = units.unit_key(str(given))
+        key = units.normalise_unit(str(given))
         if not key or key not in dimension.to_si:
             raise InputError(error("bad-choice", examples.split(), option="", given=given))
         return dimension.to_si[key]
@@ -55,7 +55,7 @@ def unit_of(dimension: Dimension, examples: str) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
-def one_of(choices: Iterable[str]) -> BeforeValidator:
+def choice_validator(choices: Iterable[str]) -> BeforeValidator:
     """Return a validator that accepts one of these lower-case words, written in any case."""
 
     def convert(given: object) -> str:
@@ -67,7 +67,7 @@ def one_of(choices: Iterable[str]) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
-def beside(folder: Path, name: str) -> Path:
+def resolve_in_folder(folder: Path, name: str) -> Path:
     """Return the path of a file that is named relative to a folder.
 
     A name from Windows or macOS may differ in case or in how its accents are encoded. If the file does not exist and
@@ -99,7 +99,7 @@ def _parse_path(given: object, info: ValidationInfo) -> object:
     if not isinstance(given, str | Path) or not str(given).strip() or not str(given).isprintable():
         raise InputError(error("key-needs-file", option=""))
     if isinstance(given, str) and info.context:
-        return beside(info.context, given)
+        return resolve_in_folder(info.context, given)
     return given
 
 
@@ -121,16 +121,16 @@ def _parse_crs(given: object) -> str:
     return crs.srs
 
 
-Several = Annotated[tuple[_Item, ...], BeforeValidator(_wrap_single_item)]
+OneOrMany = Annotated[tuple[_Item, ...], BeforeValidator(_wrap_single_item)]
 """A list, or one item by itself."""
 Text = Annotated[str, BeforeValidator(_number_to_text)]
 """Text, which may also be written as a number."""
 FilePath = Annotated[Path, BeforeValidator(_parse_path)]
 Crs = Annotated[str, BeforeValidator(_parse_crs)]
-Place = Annotated[tuple[StrictFloat, ...], Field(min_length=2, max_length=2)]
+MapCoordinates = Annotated[tuple[StrictFloat, ...], Field(min_length=2, max_length=2)]
 """The two coordinates of a point on the map."""
-Typed = StrictStr | StrictFloat
+UnparsedQuantity = StrictStr | StrictFloat
 """A quantity that is kept as it was written, because it is an option too and is checked with the options."""
-Altitude = Annotated[float, measured(units.ALTITUDE, -450, 6500)]
-Depth = Annotated[float, measured(units.DISTANCE, 0, 100)]
-LengthUnit = Annotated[float, unit_of(units.DISTANCE, "m mm cm km ft in")]
+Altitude = Annotated[float, quantity_validator(units.ALTITUDE, -450, 6500)]
+Depth = Annotated[float, quantity_validator(units.DISTANCE, 0, 100)]
+LengthUnit = Annotated[float, unit_validator(units.DISTANCE, "m mm cm km ft in")]

@@ -9,9 +9,9 @@ from pathlib import Path
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.formulas.growth import Law, grown
+from remanso._internal.formulas.growth import GrowthLaw, population_growth_factor
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.reference.design_code import CLIMATES, RANGES, DesignCode, climate_named
+from remanso._internal.io.reference.design_code import CLIMATES, CODE_ITEM_RANGES, DesignCode, parse_climate
 from remanso._internal.io.supply.population_growth import (
     MOST_PEOPLE,
     RATES_PERCENT,
@@ -22,8 +22,8 @@ from remanso._internal.io.supply.population_growth import (
     read_saturation,
     read_years,
 )
-from remanso._internal.io.tables.fixed_columns import read_table
-from remanso._internal.io.tables.sheets import SUFFIXES
+from remanso._internal.io.tables.fixed_columns import read_table_rows
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 
 ZONE_COLUMNS = ("zone", "people", "saturation", "rate_percent", "allowance")
 LITRES_A_DAY = LPS / SECONDS_PER_DAY
@@ -44,7 +44,7 @@ class DemandZone:
 
 
 @dataclass(frozen=True, eq=False)
-class DemandFacts:
+class DemandInputs:
     """The inputs of a demand forecast hold the town's people, their use and its peaks, checked and in SI."""
 
     code: DesignCode
@@ -85,7 +85,7 @@ class _ZoneRow:
     allowance_m3s: float | None = None
 
 
-def read_demand(options: OptionParser, code: DesignCode, has_model: bool = False) -> DemandFacts:
+def read_demand_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> DemandInputs:
     """Read the options of `remanso demand`, or the [demand] of a study file.
 
     With a model, no allowance need be given, since the model tells what is used.
@@ -96,14 +96,14 @@ def read_demand(options: OptionParser, code: DesignCode, has_model: bool = False
     billed_people = _read_billed_people(options, billed_accounts)
     zones = _read_zones(options, code, billed_people, log)
     people = sum(zone.people for zone in zones)
-    climate = climate_named(options.text("climate"))
+    climate = parse_climate(options.text("climate"))
     if options.has("climate") and climate is None:
         raise options.fault("bad-choice", "climate", given=options.text("climate"), elements=CLIMATES)
 
-    allowance_m3s = options.quantity("allowance", units.ALLOWANCE, 10, 2000, "l")
-    final_allowance_m3s = options.quantity("final_allowance", units.ALLOWANCE, 10, 2000, "l")
+    allowance_m3s = options.quantity("allowance", units.PER_CAPITA_DEMAND, 10, 2000, "l")
+    final_allowance_m3s = options.quantity("final_allowance", units.PER_CAPITA_DEMAND, 10, 2000, "l")
     is_use_known = allowance_m3s or billed_m3s or has_model or all(zone.allowance_m3s for zone in zones)
-    if not is_use_known and not code.rule("allowance", people, climate):
+    if not is_use_known and not code.find_rule("allowance", people, climate):
         kind = "code-lacks-climate" if climate else "no-allowance"
         raise options.fault(kind, "allowance", billed=options.name("billed"), climate=options.name("climate"))
 
@@ -115,7 +115,7 @@ def read_demand(options: OptionParser, code: DesignCode, has_model: bool = False
     night = _read_demand_factor(options, "night", code, people, log)
     if peak_hour < peak_day:
         raise options.fault("peaks-crossed", "peak_hour", hour=peak_hour, day=peak_day)
-    return DemandFacts(
+    return DemandInputs(
         code=code,
         zones=zones,
         climate=climate,
@@ -134,8 +134,8 @@ def read_demand(options: OptionParser, code: DesignCode, has_model: bool = False
 
 def _read_demand_factor(options: OptionParser, key: str, code: DesignCode, people: float, log: list[Finding]) -> float:
     """Return a peak or night factor, as it is given or else the design code's. Warn if the code forbids it."""
-    factor = options.number(key, *RANGES[key]) or code.value(key, people)
-    rule = code.rule(key, people)
+    factor = options.number(key, *CODE_ITEM_RANGES[key]) or code.value(key, people)
+    rule = code.find_rule(key, people)
     if rule and not rule.allows(factor):
         broken_limit = rule.low if rule.low and factor < rule.low else rule.high
         log.append(warning("outside-code", option=options.name(key), value=factor, limit=broken_limit, code=code.name))
@@ -150,18 +150,18 @@ def _read_billed(options: OptionParser, log: list[Finding]) -> tuple[float | Non
     """
     options.only_with("billed", "days")
     text = options.text("billed")
-    if text.lower().endswith(SUFFIXES):
-        from remanso._internal.io.billing.billed_total import billed_m3s
+    if text.lower().endswith(TABLE_SUFFIXES):
+        from remanso._internal.io.billing.billed_total import read_billed_total
 
-        return billed_m3s(Path(text), log)
+        return read_billed_total(Path(text), log)
     if days := options.number("days", 1, 4000):
         # A volume is first read as a whole number, which may have thousands separators.
-        whole_m3 = units.whole(text.lower().removesuffix("m3").removesuffix("m³"))
+        whole_m3 = units.parse_whole_number(text.lower().removesuffix("m3").removesuffix("m³"))
         if whole_m3 and whole_m3 > 0:
             options = options.giving("billed", whole_m3)
         volume_m3 = options.quantity("billed", units.VOLUME, 1, 1e10, "m3") or 0
         return volume_m3 / (days * SECONDS_PER_DAY), None
-    if units.unit_key(text).endswith("m3"):
+    if units.normalise_unit(text).endswith("m3"):
         options.only_with("days", "billed")
     return options.flow("billed"), None
 
@@ -243,8 +243,8 @@ def _carry_census_forward(growth: PopulationGrowth) -> float | None:
     if not growth.censuses:
         return None
     census_year, census_people = growth.censuses[-1]
-    law = Law.EXPONENTIAL if growth.law is Law.SATURATION else growth.law
-    census_over_today = grown(law, growth.rate_for(law), census_year - growth.year)
+    law = GrowthLaw.EXPONENTIAL if growth.law is GrowthLaw.SATURATION else growth.law
+    census_over_today = population_growth_factor(law, growth.rate_for(law), census_year - growth.year)
     if not census_over_today:
         return 0.0
     return census_people / census_over_today
@@ -263,21 +263,21 @@ def _refuse_impossible_growth(options: OptionParser, growth: PopulationGrowth, p
 
 def _read_zone_table(path: Path, log: list[Finding]) -> list[_ZoneRow]:
     zones: dict[str, _ZoneRow] = {}
-    rows = read_table(path, ZONE_COLUMNS, required=("zone", "people"))
-    log += rows[0].unread()
+    rows = read_table_rows(path, ZONE_COLUMNS, required=("zone", "people"))
+    log += rows[0].note_unknown_columns()
     for row in rows:
         people = row.count("people")
-        name = row.name("zone") or str(row.line)
+        name = row.identifier("zone") or str(row.line)
         saturation = row.count("saturation") if row.text("saturation") else None
         if name in zones:
             raise row.fault("table-repeated-row", name=name)
         if saturation and saturation < people:
             raise row.fault("saturated-already", option=name, people=people)
-        rate_percent = row.number_or(None, "rate_percent", *RATES_PERCENT)
+        rate_percent = row.optional_number(None, "rate_percent", *RATES_PERCENT)
         # A workbook stores 2% as 0.02, and hardly a town is planned for 0.02% a year.
         if rate_percent and abs(rate_percent) < 0.1 and "%" not in row.text("rate_percent"):
             raise row.fault("rate-or-share", value=rate_percent, percent=100 * rate_percent)
-        litres = row.number_or(None, "allowance", *RANGES["allowance"])
+        litres = row.optional_number(None, "allowance", *CODE_ITEM_RANGES["allowance"])
         zones[name] = _ZoneRow(
             name=name,
             people=people,

@@ -7,10 +7,10 @@ import re
 from functools import cache
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.i18n import LANGUAGES, ListPhrase, Phrase, catalogue
-from remanso._internal.io.tables.cells import number_of
-from remanso._internal.io.tables.fixed_columns import shipped_table
-from remanso._internal.io.vocabulary import vocabulary, words_of
+from remanso._internal.common.i18n import LANGUAGES, ListPhrase, Phrase, message_catalogue
+from remanso._internal.io.tables.cells import parse_cell_number
+from remanso._internal.io.tables.fixed_columns import read_shipped_table
+from remanso._internal.io.vocabulary import load_word_group, split_words
 
 _FILLER_WORDS = {"de", "del", "en", "valvula", "valvulas", "valve", "valves", "grados", "o", "x"}
 """These words are ignored in the name of a fitting."""
@@ -22,13 +22,13 @@ _MAX_COEFFICIENT = 1e5
 
 @cache
 def _coefficient_by_fitting() -> dict[str, float]:
-    rows = shipped_table("fittings.csv", ("item", "value"))
+    rows = read_shipped_table("fittings.csv", ("item", "value"))
     return {row.text("item"): row.number("value", 0, 100) for row in rows}
 
 
 def _stem(text: str) -> str:
     """Reduce a fitting's name to a key that has no filler words, and is the same for its plural."""
-    words = [word for word in words_of(text) if word not in _FILLER_WORDS]
+    words = [word for word in split_words(text) if word not in _FILLER_WORDS]
     return "".join(word.rstrip("s").rstrip("e") for word in words)
 
 
@@ -37,18 +37,18 @@ def _fitting_by_stem() -> dict[str, str]:
     """Map the stem of every known name of a fitting, in any language, to its item in the table of coefficients."""
     fitting_by_stem = {}
     for fitting in _coefficient_by_fitting():
-        for name in vocabulary("fitting").get(fitting, ()):
+        for name in load_word_group("fitting").get(fitting, ()):
             fitting_by_stem[_stem(name)] = fitting
     for language in LANGUAGES:
         for fitting in _coefficient_by_fitting():
-            fitting_by_stem[_stem(catalogue(language)[f"fitting.{fitting}"])] = fitting
+            fitting_by_stem[_stem(message_catalogue(language)[f"fitting.{fitting}"])] = fitting
     return fitting_by_stem
 
 
-def loss_coefficient(text: str, option: str) -> float:
+def parse_minor_loss(text: str, option: str) -> float:
     """Return the sum of the loss coefficients (K) in a list of fittings and numbers. `option` is named in an error.
 
-    >>> loss_coefficient("2 codos de 90°, 1 compuerta + 0,3", "")
+    >>> parse_minor_loss("2 codos de 90°, 1 compuerta + 0,3", "")
     2.3
     """
     total = 0.0
@@ -66,7 +66,7 @@ def loss_coefficient(text: str, option: str) -> float:
 
 def _entry_coefficient(entry: str) -> float:
     """Return the K of one entry of the list, such as "0,3" or "2 codos 90", or NaN if it is not understood."""
-    number = number_of(entry.replace(",", "."), ".")
+    number = parse_cell_number(entry.replace(",", "."), ".")
     if not math.isnan(number):
         return number
     counted = _COUNT_AND_NAME.fullmatch(entry)

@@ -15,8 +15,8 @@ from remanso._internal.common.units import LPS
 from remanso._internal.io.options.balance_options import METER_ACCURACY
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.supply.main_route import RoutePoint, child_indices
-from remanso._internal.io.tables.fixed_columns import Row, read_table
-from remanso._internal.io.vocabulary import key_of, likeliest_first
+from remanso._internal.io.tables.fixed_columns import TableRow, read_table_rows
+from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
 
 COLUMNS = {
     "inflow_lps": (0.001, 1e5),
@@ -57,7 +57,7 @@ def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log:
         options.only_with("readings", "gauge", "meter_accuracy", "gauge_accuracy")
         return None
     if path := options.path("readings"):
-        rows = read_table(path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps"))
+        rows = read_table_rows(path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps"))
         inflow_m3s = _read_column(rows, "inflow_lps", log) * LPS
         outflow_m3s = _read_column(rows, "outflow_lps", log) * LPS
         level_m = _read_column(rows, "level_m", log)
@@ -92,7 +92,7 @@ def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log:
     )
 
 
-def _read_column(rows: list[Row], column: str, log: list[Finding]) -> Floats:
+def _read_column(rows: list[TableRow], column: str, log: list[Finding]) -> Floats:
     """Return a column's readings, with NaN for a blank, a dash or an outlier. Each outlier gets a warning."""
     values = np.full(len(rows), math.nan)
     for index, row in enumerate(rows):
@@ -122,9 +122,9 @@ def _find_gauge_point(options: OptionParser, points: Sequence[RoutePoint]) -> in
             break
     if stretch and not options.has("gauge"):
         return stretch[-1]
-    index_by_key = {key_of(points[index].name): index for index in stretch}
-    gauge_point = index_by_key.get(key_of(options.text("gauge")))
+    index_by_key = {normalise_name(points[index].name): index for index in stretch}
+    gauge_point = index_by_key.get(normalise_name(options.text("gauge")))
     if gauge_point is None:
-        similar = likeliest_first(options.text("gauge"), [points[index].name for index in stretch])
+        similar = sort_by_similarity(options.text("gauge"), [points[index].name for index in stretch])
         raise options.fault("gauge-beyond-branch", "gauge", names=similar)
     return gauge_point

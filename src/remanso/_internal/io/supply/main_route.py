@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import LPS
-from remanso._internal.io.vocabulary import key_of
+from remanso._internal.io.vocabulary import normalise_name
 
 _FLOW_ROUNDING = 0.005
 """A reach may be given this share less flow than the reaches beyond it, since tables are rounded."""
@@ -86,7 +86,7 @@ def refuse_uphill_tanks(points: Sequence[RoutePoint]) -> None:
             raise point.fault("tank-above-source", level=point.level_m, source=feeder.name, head=feeder.lowest_m)
 
 
-def with_flows(
+def fill_reach_flows(
     points: Sequence[RoutePoint], known_m3s: Mapping[str, tuple[float, float]], growth: float | None
 ) -> tuple[RoutePoint, ...]:
     """Return the route with every reach's flow filled in, and raise `InputError` if one cannot be found.
@@ -97,8 +97,8 @@ def with_flows(
         growth: The design year's flow as a multiple of today's. If it is None and no reach has a design flow, the
             design year is left out.
     """
-    known_by_key = {key_of(name): flows for name, flows in known_m3s.items()}
-    tank_flows = [known_by_key.get(key_of(point.name)) if point.is_tank else None for point in points]
+    known_by_key = {normalise_name(name): flows for name, flows in known_m3s.items()}
+    tank_flows = [known_by_key.get(normalise_name(point.name)) if point.is_tank else None for point in points]
     drawn_m3s = []
     for point, flows in zip(points, tank_flows, strict=True):
         drawn_m3s.append(flows[0] if flows else _offtake_or_nan(point))

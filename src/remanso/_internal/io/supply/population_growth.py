@@ -10,10 +10,10 @@ from datetime import date
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.formulas.growth import Law, grown, rate_between
+from remanso._internal.formulas.growth import GrowthLaw, growth_rate_between_censuses, population_growth_factor
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.vocabulary import key_of, spellings
+from remanso._internal.io.vocabulary import accepted_spellings, normalise_name
 
 MOST_PEOPLE = 50_000_000
 """The largest count of people, accounts or lots that is accepted."""
@@ -30,7 +30,7 @@ _CENSUS = re.compile(r"\s*((?:18|19|20|21)\d\d)\s*[=:]\s*(.+)")
 class PopulationGrowth:
     """A population growth tells how many people there will be in each year, as a multiple of today's."""
 
-    law: Law
+    law: GrowthLaw
     year: int
     """The year that counts as today."""
     design_year: int
@@ -46,7 +46,7 @@ class PopulationGrowth:
         """Return the years from today to the design year, both included."""
         return range(self.year, self.design_year + 1)
 
-    def rate_for(self, law: Law) -> float:
+    def rate_for(self, law: GrowthLaw) -> float:
         """Return the yearly rate under a law of growth.
 
         It is the given rate, or else that between the last two censuses, or else the one that reaches saturation in
@@ -55,19 +55,19 @@ class PopulationGrowth:
         if self.rate is not None:
             return self.rate
         if not self.censuses:
-            return rate_between(Law.EXPONENTIAL, 1, self.ceiling, self.design_year - self.year)
+            return growth_rate_between_censuses(GrowthLaw.EXPONENTIAL, 1, self.ceiling, self.design_year - self.year)
         (earlier_year, earlier_people), (last_year, last_people) = self.censuses[-2:]
-        if law is Law.ARITHMETIC:
+        if law is GrowthLaw.ARITHMETIC:
             # The same number of people is added each year, so the rate is a share of today's.
             people_per_year = (last_people - earlier_people) / (last_year - earlier_year)
             people_today = last_people + people_per_year * (self.year - last_year)
             return people_per_year / max(people_today, 1)
-        return rate_between(law, earlier_people, last_people, last_year - earlier_year)
+        return growth_rate_between_censuses(law, earlier_people, last_people, last_year - earlier_year)
 
-    def factor(self, year: int, law: Law | None = None) -> float:
+    def factor(self, year: int, law: GrowthLaw | None = None) -> float:
         """Return a year's population as a multiple of today's, by the chosen law unless another is given."""
         law = law or self.law
-        return grown(law, self.rate_for(law), year - self.year, self.ceiling)
+        return population_growth_factor(law, self.rate_for(law), year - self.year, self.ceiling)
 
     def factors(self) -> list[tuple[int | None, float, float]]:
         """Return each year with its population and its use as multiples of today's. Use grows as population does."""
@@ -103,7 +103,7 @@ def read_censuses(options: OptionParser) -> tuple[tuple[int, int], ...]:
     for item in options.each("census"):
         text = item.text("census")
         match = _CENSUS.fullmatch(text)
-        people = units.whole(match[2]) if match else None
+        people = units.parse_whole_number(match[2]) if match else None
         if not match or not people or people < 0:
             raise options.fault("bad-census", "census", given=text)
         year = int(match[1])
@@ -115,16 +115,16 @@ def read_censuses(options: OptionParser) -> tuple[tuple[int, int], ...]:
     return tuple(sorted(people_by_year.items()))
 
 
-def read_growth_law(options: OptionParser, has_saturation: bool) -> Law:
+def read_growth_law(options: OptionParser, has_saturation: bool) -> GrowthLaw:
     """Return the chosen law of growth. The default is saturation if that population is known, and else geometric."""
     if not options.has("method"):
-        return Law.SATURATION if has_saturation else Law.GEOMETRIC
-    name = spellings("law", list(Law)).get(key_of(options.text("method")))
+        return GrowthLaw.SATURATION if has_saturation else GrowthLaw.GEOMETRIC
+    name = accepted_spellings("law", list(GrowthLaw)).get(normalise_name(options.text("method")))
     if name is None:
-        raise options.fault("bad-choice", "method", given=options.text("method"), elements=tuple(Law))
-    if name == Law.SATURATION and not has_saturation:
+        raise options.fault("bad-choice", "method", given=options.text("method"), elements=tuple(GrowthLaw))
+    if name == GrowthLaw.SATURATION and not has_saturation:
         raise options.fault("asked-needs", "method", other=options.name("lots"))
-    return Law(name)
+    return GrowthLaw(name)
 
 
 def read_saturation(options: OptionParser) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
-from remanso._internal.formulas.friction import VISCOSITY, friction_slope, roughness_for, velocity_head_m
+from remanso._internal.formulas.friction import VISCOSITY, equivalent_roughness_m, friction_slope, velocity_head_m
 from remanso._internal.io.supply.main_route import RoutePoint
 from remanso._internal.network import connectivity
 from remanso._internal.network.inp import field_parsing
@@ -80,8 +80,10 @@ def trace_route_in_model(
             point = replace(point, level_m=float(top_level_m[node]), offtake_m3s=float(zone_use_m3s[node]))
         points.append(_with_reach_from_link(point, network, link))
 
-    if network.formula != "D-W":
-        log.append(assumption("main-roughness-converted", formula=network.formula, velocity=_TYPICAL_VELOCITY_MS))
+    if network.head_loss_formula != "D-W":
+        log.append(
+            assumption("main-roughness-converted", formula=network.head_loss_formula, velocity=_TYPICAL_VELOCITY_MS)
+        )
     log.append(assumption("main-from-model", factor=peak_day))
     return points
 
@@ -165,7 +167,7 @@ def _tanks_below_source(
             )
         )
     if higher:
-        log.append(warning("main-tanks-higher", nodes.named(higher)))
+        log.append(warning("main-tanks-higher", nodes.select_ids(higher)))
     return lower
 
 
@@ -179,7 +181,7 @@ def _check_pumps_on_main(network: Network, tree: _SupplyTree) -> list[Finding]:
             pumps.append(pump)
     if not pumps:
         return []
-    return [warning("main-pumps-left-out", links.named(pumps))]
+    return [warning("main-pumps-left-out", links.select_ids(pumps))]
 
 
 def _water_levels_m(network: Network) -> tuple[Floats, Floats]:
@@ -212,7 +214,7 @@ def _zone_use_m3s(network: Network, reached: set[int], use_m3s: Floats) -> Float
     is_reached_tank = is_reached & ~network.nodes.is_junction
     is_in_a_zone = ~is_reached | is_reached_tank
     is_zone_link = ~links.always_closed & is_in_a_zone[links.start] & is_in_a_zone[links.end]
-    zones = connectivity.components(network, is_zone_link)
+    zones = connectivity.label_connected_nodes(network, is_zone_link)
     use_by_zone_m3s = np.bincount(zones, np.where(is_reached, 0.0, use_m3s))
     tanks_by_zone = np.maximum(np.bincount(zones, is_reached_tank), 1)
     return np.asarray(use_by_zone_m3s[zones] / tanks_by_zone[zones])
@@ -251,11 +253,11 @@ def _valve_setting(network: Network, valve: int) -> float | None:
 
 def _darcy_roughness_m(network: Network, pipe: int) -> float:
     """Return a pipe's Darcy-Weisbach roughness. Another formula's is matched at a typical velocity."""
-    roughness = field_parsing.number(network.inp, network.links.rows[pipe], _ROUGHNESS_OR_SETTING_FIELD)
-    if network.formula == "D-W":
+    roughness = field_parsing.read_number_field(network.inp, network.links.rows[pipe], _ROUGHNESS_OR_SETTING_FIELD)
+    if network.head_loss_formula == "D-W":
         return roughness * (network.scales.length_m / 1000)  # The file gives millimetres, or thousandths of a foot.
     diameter_m = float(network.links.diameter_m[pipe])
-    slope = friction_slope(network.formula, roughness, diameter_m, _TYPICAL_VELOCITY_MS)
+    slope = friction_slope(network.head_loss_formula, roughness, diameter_m, _TYPICAL_VELOCITY_MS)
     friction_factor = slope * diameter_m / velocity_head_m(_TYPICAL_VELOCITY_MS)
     reynolds = _TYPICAL_VELOCITY_MS * diameter_m / VISCOSITY
-    return max(float(roughness_for(friction_factor, diameter_m, reynolds)), 0.0)
+    return max(float(equivalent_roughness_m(friction_factor, diameter_m, reynolds)), 0.0)

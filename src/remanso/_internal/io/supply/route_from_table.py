@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from remanso._internal.common.findings import Finding, InputError, assumption, error, in_file, warning
+from remanso._internal.common.findings import Finding, InputError, assumption, attribute_to_file, error, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import LPS, METRES_PER_BAR
-from remanso._internal.io.geo.pipe_size_labels import size_in_layer
-from remanso._internal.io.reference.pipe_sizes import PipeSizes, material_named
-from remanso._internal.io.supply.fittings import loss_coefficient
+from remanso._internal.io.geo.pipe_size_labels import parse_size_in_layer_name
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_material
+from remanso._internal.io.supply.fittings import parse_minor_loss
 from remanso._internal.io.supply.main_route import RoutePoint
-from remanso._internal.io.tables.fixed_columns import Row, read_table
-from remanso._internal.io.vocabulary import key_of, likeliest_first
+from remanso._internal.io.tables.fixed_columns import TableRow, read_table_rows
+from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
 
 COLUMNS = (
     "point", "from_point", "length_m", "chainage_m", "ground_m", "pipe_level_m", "diameter_mm", "inner_mm", "material",
@@ -49,7 +49,7 @@ class MainPipe:
     roughness_mm: float | None = None
 
 
-def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizes, log: list[Finding]) -> RoutePoint:
+def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]) -> RoutePoint:
     """Return the point with the bore, roughness and class of this pipe for its reach.
 
     What the pipe does not state comes from the table of pipe sizes, and each such assumption is logged once.
@@ -62,7 +62,7 @@ def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizes, log: list[F
     inner_mm = pipe.inner_mm
     class_bar = pipe.class_bar
     if inner_mm is None and pipe.diameter_mm:
-        listed = sizes.bore(pipe.material, pipe.diameter_mm, class_bar) if pipe.material else None
+        listed = sizes.find_bore(pipe.material, pipe.diameter_mm, class_bar) if pipe.material else None
         if listed:
             inner_mm, listed_class_bar = listed
             class_bar = class_bar or listed_class_bar
@@ -89,13 +89,13 @@ def assign_pipe(point: RoutePoint, pipe: MainPipe, sizes: PipeSizes, log: list[F
     return replace(point, diameter_m=inner_mm / 1000, roughness_m=roughness_mm / 1000, class_m=class_m)
 
 
-def read_route_table(path: Path, default_pipe: MainPipe, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
+def read_route_table(path: Path, default_pipe: MainPipe, sizes: PipeSizeTable, log: list[Finding]) -> list[RoutePoint]:
     """Read the table of a main, and return its points with each after the one that feeds it.
 
     A row that names no feeding point follows the row above it. What a row leaves blank of its pipe is as in the reach
     before, and at the source as in `default_pipe`.
     """
-    table = _RouteTable(read_table(path, COLUMNS, required=(), any_of=("length_m", "chainage_m")))
+    table = _RouteTable(read_table_rows(path, COLUMNS, required=(), any_of=("length_m", "chainage_m")))
     rows = table.rows
     source_name = table.find_source_name()
     if table.starts_with_source:
@@ -134,16 +134,16 @@ def read_route_table(path: Path, default_pipe: MainPipe, sizes: PipeSizes, log: 
     if len(points) < 2:
         raise InputError(error("table-no-rows", file=str(path)))
     _refuse_unused_first_diameter(points, pipes)
-    log += rows[0].unread()
+    log += rows[0].note_unknown_columns()
     return points
 
 
 class _RouteTable:
     """A route table holds the rows of a main, with the name of each and the key of the point that feeds it."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[TableRow]) -> None:
         self.rows = rows
-        self.names = [row.name("point") or row.text("chainage_m") or str(row.line) for row in rows]
+        self.names = [row.identifier("point") or row.text("chainage_m") or str(row.line) for row in rows]
         self.parent_keys = []
         self._keys: set[str] = set()
         key_above = ""
@@ -152,7 +152,7 @@ class _RouteTable:
             if key in self._keys:
                 raise row.fault("point-repeated", name=name)
             self._keys.add(key)
-            self.parent_keys.append(_point_key(row.name("from_point")) or key_above)
+            self.parent_keys.append(_point_key(row.identifier("from_point")) or key_above)
             key_above = key
         # Every row is read here, so that a bad length is reported before any fault in the route.
         is_reach = [bool(row.text("from_point")) or _number_or_nan(row, "length_m", 0, 1e6) > 0 for row in rows]
@@ -166,7 +166,7 @@ class _RouteTable:
         source_name = self.names[0]
         for row, parent_key in zip(self.rows, self.parent_keys, strict=True):
             if parent_key not in self._keys:
-                source_name = row.name("from_point")
+                source_name = row.identifier("from_point")
                 break
         if _point_key(source_name) in self._keys:
             raise self.rows[0].fault("main-loops", name=self.names[0])
@@ -189,8 +189,10 @@ class _RouteTable:
         for parent_key, indices in unreached.items():
             if parent_key not in self._keys:
                 row = self.rows[indices[0]]
-                parent_name = row.name("from_point")
-                raise row.fault("point-unknown", name=parent_name, similar=likeliest_first(parent_name, self.names)[:3])
+                parent_name = row.identifier("from_point")
+                raise row.fault(
+                    "point-unknown", name=parent_name, similar=sort_by_similarity(parent_name, self.names)[:3]
+                )
         if unreached:
             first = min(min(indices) for indices in unreached.values())
             raise self.rows[first].fault("main-loops", name=self.names[first])
@@ -208,7 +210,7 @@ def _refuse_unused_first_diameter(points: list[RoutePoint], pipes: list[MainPipe
 
 
 def _check_length(
-    row: Row, point: RoutePoint, parent: RoutePoint, parent_chainage_m: float, starts_branch: bool
+    row: TableRow, point: RoutePoint, parent: RoutePoint, parent_chainage_m: float, starts_branch: bool
 ) -> list[Finding]:
     """Return at most one finding about a reach whose length may be wrong.
 
@@ -232,16 +234,16 @@ def _check_length(
 def _point_key(name: str) -> str:
     """Return the key by which a point's name is matched. One with no letter keeps its signs, so 1+25 is not 12+5."""
     has_letter = re.search(r"[^\W\d]", name)
-    return key_of(name) if has_letter else name.replace(" ", "")
+    return normalise_name(name) if has_letter else name.replace(" ", "")
 
 
-def _number_or_nan(row: Row, column: str, low: float, high: float) -> float:
+def _number_or_nan(row: TableRow, column: str, low: float, high: float) -> float:
     if not row.text(column).strip(_DASHES):
         return math.nan
     return row.number(column, low, high)
 
 
-def _read_chainage_m(row: Row) -> float:
+def _read_chainage_m(row: TableRow) -> float:
     """Return the row's distance from the source, or NaN if it gives none."""
     match = _KM_PLUS_METRES.fullmatch(row.text("chainage_m"))
     if not match:
@@ -252,7 +254,7 @@ def _read_chainage_m(row: Row) -> float:
     return 1000 * int(kilometres) + float(f"{metres}.{decimals or 0}")
 
 
-def _read_length_m(row: Row, name: str, parent_chainage_m: float) -> float:
+def _read_length_m(row: TableRow, name: str, parent_chainage_m: float) -> float:
     """Return the length of the row's reach, as it is given or else from the chainages."""
     length_m = _number_or_nan(row, "length_m", 0.01, 1e6)
     if math.isnan(length_m):
@@ -262,12 +264,12 @@ def _read_length_m(row: Row, name: str, parent_chainage_m: float) -> float:
     return length_m
 
 
-def _read_point(row: Row, name: str) -> RoutePoint:
+def _read_point(row: TableRow, name: str) -> RoutePoint:
     """Read a row's fittings, levels and flows, into a point that has no parent, length or pipe yet."""
     try:
-        minor_loss = loss_coefficient(row.text("fittings").strip(_DASHES), name)
+        minor_loss = parse_minor_loss(row.text("fittings").strip(_DASHES), name)
     except InputError as failure:
-        findings = [replace(finding, line=row.line) for finding in in_file(failure.findings, row.file)]
+        findings = [replace(finding, line=row.line) for finding in attribute_to_file(failure.findings, row.file)]
         raise InputError(*findings) from None
     level_m = _number_or_nan(row, "level_m", *LEVEL_RANGE_M)
     low_level_m = _number_or_nan(row, "low_level_m", *LEVEL_RANGE_M)
@@ -289,18 +291,18 @@ def _read_point(row: Row, name: str) -> RoutePoint:
     )
 
 
-def _read_pipe(row: Row, previous: MainPipe) -> MainPipe:
+def _read_pipe(row: TableRow, previous: MainPipe) -> MainPipe:
     """Read a row's pipe. A blank cell is as in the previous reach, but a new material keeps only the nominal size."""
     material = previous.material
     if row.text("material"):
-        material = material_named(row.text("material"))
+        material = parse_material(row.text("material"))
         if material is None:
             raise row.fault("unknown-material", value=row.text("material"))
     if previous.material and material != previous.material:
         previous = MainPipe(previous.diameter_mm)
 
-    diameter_mm = row.number_or(None, "diameter_mm", 10, 4000)
-    inner_mm = row.number_or(None, "inner_mm", 10, 4000)
+    diameter_mm = row.optional_number(None, "diameter_mm", 10, 4000)
+    inner_mm = row.optional_number(None, "inner_mm", 10, 4000)
     if not diameter_mm and not inner_mm:
         diameter_mm = previous.diameter_mm
         inner_mm = previous.inner_mm
@@ -308,8 +310,8 @@ def _read_pipe(row: Row, previous: MainPipe) -> MainPipe:
     class_bar = None
     if row.text("class_bar")[:1].isalpha():
         # A class such as "PN10" is read as in a drawing's label, which needs some size to go with it.
-        class_bar = size_in_layer(f"{material} 110 mm {row.text('class_bar')}").class_bar
+        class_bar = parse_size_in_layer_name(f"{material} 110 mm {row.text('class_bar')}").class_bar
     if not class_bar:
-        class_bar = row.number_or(previous.class_bar, "class_bar", 1, 100)
-    roughness_mm = row.number_or(previous.roughness_mm, "roughness_mm", 0, 20)
+        class_bar = row.optional_number(previous.class_bar, "class_bar", 1, 100)
+    roughness_mm = row.optional_number(previous.roughness_mm, "roughness_mm", 0, 20)
     return MainPipe(diameter_mm, inner_mm, material, class_bar, roughness_mm)

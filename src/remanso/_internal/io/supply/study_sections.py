@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 from remanso._internal.io.options.element_lists import NamedElement, locate
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
-from remanso._internal.io.reference.pipe_sizes import PipeSizes, load_pipe_sizes
-from remanso._internal.io.supply.demand import DemandFacts, read_demand
-from remanso._internal.io.supply.survey import SurveyFacts, read_survey
-from remanso._internal.io.supply.tank import TankFacts, read_tank
-from remanso._internal.io.supply.trunk_main import MainFacts, read_main
-from remanso._internal.io.supply.weirs import WeirFacts, read_weirs
-from remanso._internal.io.vocabulary import key_of
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, load_pipe_sizes
+from remanso._internal.io.supply.demand import DemandInputs, read_demand_inputs
+from remanso._internal.io.supply.survey import SurveyInputs, read_survey_inputs
+from remanso._internal.io.supply.tank import TankInputs, read_tank_inputs
+from remanso._internal.io.supply.trunk_main import MainInputs, read_main_inputs
+from remanso._internal.io.supply.weirs import WeirInputs, read_weir_inputs
+from remanso._internal.io.vocabulary import normalise_name
 from remanso._internal.network.model import Network
 
 if TYPE_CHECKING:
@@ -23,44 +23,46 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Sections:
+class SupplyInputs:
     """The supply inputs of a study hold what each check needs. A check that is not asked for is None or empty."""
 
-    sizes: PipeSizes
-    demand: DemandFacts | None = None
-    tanks: tuple[TankFacts, ...] = ()
-    mains: tuple[MainFacts, ...] = ()
-    weirs: WeirFacts | None = None
-    survey: SurveyFacts | None = None
+    pipe_sizes: PipeSizeTable
+    demand: DemandInputs | None = None
+    tanks: tuple[TankInputs, ...] = ()
+    mains: tuple[MainInputs, ...] = ()
+    weirs: WeirInputs | None = None
+    survey: SurveyInputs | None = None
     wants_scenarios: bool = False
     """True if the study file has a [scenarios] table."""
-    capacities_m3: Mapping[str, float] = field(default_factory=dict)
+    tank_capacities_m3: Mapping[str, float] = field(default_factory=dict)
     """The volume of each of the model's tanks by ID. It is kept here since a baseline may hold some as reservoirs."""
 
 
-def read_sections(study: StudyFile | None, code: DesignCode, network: Network, accounts: int | None) -> Sections:
+def read_supply_inputs(
+    study: StudyFile | None, code: DesignCode, network: Network, accounts: int | None
+) -> SupplyInputs:
     """Read the supply checks that a study file asks for. With no study file, none are asked for.
 
     `accounts` is the number of accounts in the billing that the model was built from, if that is known.
     """
     if study is None:
-        return Sections(load_pipe_sizes(None))
+        return SupplyInputs(load_pipe_sizes(None))
     sizes = load_pipe_sizes(study.keys.network.pipe_sizes)
     demand = None
     for options in study.asked("demand"):
         if options.has("people_per_account") and not options.has("accounts") and not options.has("billed"):
             options = options.giving("accounts", accounts)
-        demand = read_demand(options, code, has_model=True)
+        demand = read_demand_inputs(options, code, has_model=True)
     peak_day = demand.peak_day if demand else code.value("peak_day")
-    return Sections(
-        sizes=sizes,
+    return SupplyInputs(
+        pipe_sizes=sizes,
         demand=demand,
         tanks=tuple(_read_study_tank(options, code, network) for options in study.asked("tank")),
-        mains=tuple(read_main(options, sizes, peak_day, network) for options in study.asked("main")),
-        weirs=next(map(read_weirs, study.asked("weir")), None),
-        survey=next(map(read_survey, study.asked("survey")), None),
+        mains=tuple(read_main_inputs(options, sizes, peak_day, network) for options in study.asked("main")),
+        weirs=next(map(read_weir_inputs, study.asked("weir")), None),
+        survey=next(map(read_survey_inputs, study.asked("survey")), None),
         wants_scenarios="scenarios" in study.keys.model_fields_set,
-        capacities_m3=_tank_capacities_m3(network),
+        tank_capacities_m3=_tank_capacities_m3(network),
     )
 
 
@@ -74,21 +76,21 @@ def _tank_capacities_m3(network: Network) -> dict[str, float]:
     return capacities_m3
 
 
-def _read_study_tank(options: OptionParser, code: DesignCode, network: Network) -> TankFacts:
+def _read_study_tank(options: OptionParser, code: DesignCode, network: Network) -> TankInputs:
     """Read one [[tank]]. One that has no flow of its own must be a tank or reservoir of the model."""
     if not options.has("flow") and not options.has("outflow"):
         options = options.giving("name", _find_model_tank_id(options, network))
-    return read_tank(options, code, has_model=True)
+    return read_tank_inputs(options, code, has_model=True)
 
 
 def _find_model_tank_id(options: OptionParser, network: Network) -> str:
     """Return the ID of the model's tank or reservoir that the options name, or of its only one."""
-    tank_ids = network.nodes.named(~network.nodes.is_junction)
+    tank_ids = network.nodes.select_ids(~network.nodes.is_junction)
     if not options.has("name") and len(tank_ids) > 1:
         raise options.fault("which-tank", "name", names=tank_ids)
     name = options.text("name")
     # A built model has the ID "Deposito_Alto" for "Depósito Alto".
-    alike_ids = [tank_id for tank_id in tank_ids if key_of(tank_id) == key_of(name)]
+    alike_ids = [tank_id for tank_id in tank_ids if normalise_name(tank_id) == normalise_name(name)]
     if len(alike_ids) == 1:
         name = alike_ids[0]
     elif not name:

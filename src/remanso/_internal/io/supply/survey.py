@@ -12,12 +12,12 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note, warning
-from remanso._internal.common.units import fold, whole
+from remanso._internal.common.units import fold_case_and_accents, parse_whole_number
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.supply.population_growth import MOST_PEOPLE
-from remanso._internal.io.tables.sheets import readings
+from remanso._internal.io.tables.sheets import read_sheet_alternatives
 from remanso._internal.io.tables.table_detection import DataTable, find_tables
-from remanso._internal.io.vocabulary import key_of, mentions, vocabulary, words_of
+from remanso._internal.io.vocabulary import find_meanings, load_word_group, normalise_name, split_words
 
 _DEFAULT_CONFIDENCE = 0.95
 _DEFAULT_ERROR = 0.05
@@ -53,7 +53,7 @@ class SurveyQuestion:
 
 
 @dataclass(frozen=True, eq=False)
-class SurveyFacts:
+class SurveyInputs:
     """The inputs of a survey hold what its sample is sized for, as shares of one, and any answers."""
 
     population: int | None
@@ -66,7 +66,7 @@ class SurveyFacts:
     log: tuple[Finding, ...]
 
 
-def read_survey(options: OptionParser) -> SurveyFacts:
+def read_survey_inputs(options: OptionParser) -> SurveyInputs:
     """Read the options of `remanso survey`, or the [survey] of a study file, and any table of answers."""
     log = []
     population = options.count("population", 2, MOST_PEOPLE)
@@ -77,7 +77,7 @@ def read_survey(options: OptionParser) -> SurveyFacts:
     most_answers = max((question.answered for question in questions), default=0)
     if population and most_answers > population:
         raise options.fault("more-answers-than-people", "population", answers=most_answers)
-    return SurveyFacts(
+    return SurveyInputs(
         population=population,
         confidence=options.share("confidence", 50, 99.99) or _DEFAULT_CONFIDENCE,
         error=options.share("error", 0.1, 50) or _DEFAULT_ERROR,
@@ -105,13 +105,13 @@ def _read_answers(path: Path, log: list[Finding]) -> list[SurveyQuestion]:
     if skipped_headers:
         log.append(note("survey-columns-skipped", skipped_headers, file=path.name))
     if not questions:
-        raise InputError(error("no-questions", file=table.place))
+        raise InputError(error("no-questions", file=table.file_and_sheet))
     return questions
 
 
 def _find_answer_table(path: Path) -> DataTable:
     """Return the file's only table. Its header is a tally's, or else a row that is as full as the file's full rows."""
-    interpretations = list(readings(path))
+    interpretations = list(read_sheet_alternatives(path))
     row_widths = []
     for sheet in interpretations[0]:
         for _, cells in sheet.records:
@@ -131,11 +131,11 @@ def _find_answer_table(path: Path) -> DataTable:
 
 def _tally_columns(headers: Sequence[str]) -> list[int | None]:
     """Return the columns of the question, the answer and the count, with None for any that the headers lack."""
-    header_keys = [key_of(header) for header in headers]
+    header_keys = [normalise_name(header) for header in headers]
 
     def find_column(role: str) -> int | None:
-        for word in vocabulary("survey")[role]:
-            key = key_of(word)
+        for word in load_word_group("survey")[role]:
+            key = normalise_name(word)
             if key in header_keys:
                 return header_keys.index(key)
         return None
@@ -153,7 +153,7 @@ def _read_tally(table: DataTable) -> list[SurveyQuestion]:
     counts_by_question = defaultdict[str, Counter[str]](Counter)
     question = ""
     for row, (question_text, answer, count_text) in enumerate(zip(*columns, strict=True)):
-        count = whole(count_text or "0")
+        count = parse_whole_number(count_text or "0")
         if count is None or count < 0:
             raise table.fault("asked-whole", row, option=answer, given=count_text)
         question = question_text or question
@@ -173,7 +173,7 @@ def _mark_multiple_choice(questions: list[SurveyQuestion], log: list[Finding]) -
     marked = []
     multiple_choice_texts = []
     for question in questions:
-        is_yes_or_no = all(mentions("answer", answer) for answer in question.counts)
+        is_yes_or_no = all(find_meanings("answer", answer) for answer in question.counts)
         has_extra_answers = question.answered > _SIMILAR_TOTAL_RATIO * households
         if not is_yes_or_no and has_extra_answers and max(question.counts.values()) <= households:
             multiple_choice_texts.append(question.text)
@@ -202,10 +202,10 @@ def _read_question_column(table: DataTable, column: int) -> SurveyQuestion | Non
 
 def _identifies_household(header: str) -> bool:
     """Return whether a header labels personal data, a code or a serial number, and so is no question."""
-    is_label = len(words_of(header)) <= _MAX_LABEL_WORDS and "?" not in header
-    if is_label and not {"personal", "code"}.isdisjoint(mentions("hint", header)):
+    is_label = len(split_words(header)) <= _MAX_LABEL_WORDS and "?" not in header
+    if is_label and not {"personal", "code"}.isdisjoint(find_meanings("hint", header)):
         return True
-    return key_of(header) in map(key_of, vocabulary("survey")["serial"])
+    return normalise_name(header) in map(normalise_name, load_word_group("survey")["serial"])
 
 
 def _count_answers(answers: list[str]) -> Counter[str]:
@@ -240,4 +240,4 @@ def _answer_key(text: str) -> str:
     """
     if not text.strip(" -–"):
         return ""
-    return " ".join(fold(text).split()).strip(" .")
+    return " ".join(fold_case_and_accents(text).split()).strip(" .")

@@ -24,10 +24,10 @@ from remanso._internal.io.supply.population_growth import (
     read_growth_law,
     read_years,
 )
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 if TYPE_CHECKING:
-    from remanso._internal.io.logs.channel import Channel
+    from remanso._internal.io.logs.channel import LogChannel
 
 MINUTES_PER_DAY = 24 * 60
 _TIME_SPAN = re.compile(r"(\d\d?)(?:[:.h](\d\d))?h?\s*(?:-|–|a|to)\s*(\d\d?)(?:[:.h](\d\d))?h?")
@@ -43,18 +43,18 @@ _REVERSE_FLOW_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class TankFacts:
+class TankInputs:
     """The inputs of a tank hold its outflow, its filling and its size, checked and in SI."""
 
     name: str
     flow_m3s: float | None
     """The mean outflow of the peak day. In a study, None stands for that of the tank's zone."""
     people: int | None
-    days: Floats | None
+    hourly_factors: Floats | None
     """The outflow as multiples of the peak day's mean, by known day and hour. In a study, None takes the zone's."""
-    is_by_rule: bool
+    has_no_curve: bool
     """True if the regulation volume is the design code's share of a day, so that no curve is used."""
-    filling: Floats
+    inflow_factors: Floats
     """The inflow in each minute of the day, as a multiple of its mean."""
     capacity_m3: float | None
     growth: PopulationGrowth | None
@@ -64,22 +64,22 @@ class TankFacts:
     """True if the hours of supply were given, so that a model's do not replace them."""
 
 
-def plain_tank(name: str) -> TankFacts:
+def default_tank_inputs(name: str) -> TankInputs:
     """Return the inputs for a tank of the model that the study does not list. It is filled steadily."""
-    return TankFacts(
+    return TankInputs(
         name=name,
         flow_m3s=None,
         people=None,
-        days=None,
-        is_by_rule=False,
-        filling=np.ones(MINUTES_PER_DAY),
+        hourly_factors=None,
+        has_no_curve=False,
+        inflow_factors=np.ones(MINUTES_PER_DAY),
         capacity_m3=None,
         growth=None,
         log=(),
     )
 
 
-def read_tank(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankFacts:
+def read_tank_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankInputs:
     """Read the options of `remanso tank`, or one [[tank]] of a study file. With a model, no flow need be given."""
     log: list[Finding] = []
     flow_m3s = options.flow("flow")
@@ -97,13 +97,13 @@ def read_tank(options: OptionParser, code: DesignCode, has_model: bool = False) 
         raise options.fault("asked-missing", "flow")
 
     growth = _read_growth(options, code, log)
-    return TankFacts(
+    return TankInputs(
         name=options.text("name"),
         flow_m3s=flow_m3s,
         people=options.count("population", 1, MOST_PEOPLE),
-        days=hourly_factors,
-        is_by_rule=options.has("no_curve"),
-        filling=_read_filling(options),
+        hourly_factors=hourly_factors,
+        has_no_curve=options.has("no_curve"),
+        inflow_factors=_read_filling(options),
         capacity_m3=options.quantity("volume", units.STORAGE, 0.1, 1e6, "m3"),
         growth=growth,
         log=tuple(log),
@@ -168,26 +168,26 @@ def _parse_time_span(text: str) -> tuple[int, int] | None:
 
 def _read_outflow_days(path: Path, log: list[Finding]) -> Floats:
     """Return a log's outflow in m³/s by day and hour: each whole day, or its typical day if none is whole."""
-    from remanso._internal.io.logs.channel import by_hour, filled, joined, longest_blank
+    from remanso._internal.io.logs.channel import average_by_hour, fill_missing_hours, longest_gap_hours, merge_channels
     from remanso._internal.io.logs.measurements import read_measurements
 
     logs = read_measurements({"inflow": path})
-    channel = _choose_outflow_channel(joined(logs.flows), path)
+    channel = _choose_outflow_channel(merge_channels(logs.flows), path)
     day_numbers = (channel.time_s + _EARLY_CLOCK_S) // SECONDS_PER_DAY
     days = []
     for day_number in np.unique(day_numbers):
         is_that_day = day_numbers == day_number
-        day = by_hour(channel.time_s[is_that_day], channel.values[is_that_day])
-        if longest_blank(day) <= _LONGEST_BLANK_HOURS:
+        day = average_by_hour(channel.time_s[is_that_day], channel.values[is_that_day])
+        if longest_gap_hours(day) <= _LONGEST_BLANK_HOURS:
             days.append(day)
     if not days:
-        typical_day = by_hour(channel.time_s, channel.values)
-        blank_hours = longest_blank(typical_day)
+        typical_day = average_by_hour(channel.time_s, channel.values)
+        blank_hours = longest_gap_hours(typical_day)
         if blank_hours > _LONGEST_BLANK_HOURS:
             raise InputError(error("log-too-short", file=channel.file, name=channel.name, hours=blank_hours))
         days.append(typical_day)
 
-    outflow_m3s = np.array([filled(day) for day in days])
+    outflow_m3s = np.array([fill_missing_hours(day) for day in days])
     if outflow_m3s.min() < -_REVERSE_FLOW_SHARE * outflow_m3s.max() or outflow_m3s.max() <= 0:
         raise InputError(error("outflow-negative", file=channel.file, name=channel.name))
     log += logs.log
@@ -195,11 +195,11 @@ def _read_outflow_days(path: Path, log: list[Finding]) -> Floats:
     return np.asarray(np.maximum(outflow_m3s, 0))
 
 
-def _choose_outflow_channel(channels: list[Channel], path: Path) -> Channel:
+def _choose_outflow_channel(channels: list[LogChannel], path: Path) -> LogChannel:
     """Return the log's only flow, or the one whose name says that it is an outlet. A coarse one is refused."""
     outlets = channels
     if len(channels) != 1:
-        outlets = [channel for channel in channels if "outlet" in mentions("hint", channel.name)]
+        outlets = [channel for channel in channels if "outlet" in find_meanings("hint", channel.name)]
     if len(outlets) != 1:
         raise InputError(error("which-outflow", [channel.name for channel in channels], file=str(path)))
     outlet = outlets[0]

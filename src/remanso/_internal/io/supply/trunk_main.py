@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import METRES_PER_BAR
-from remanso._internal.formulas.friction import viscosity_at
+from remanso._internal.formulas.friction import water_viscosity_m2s
 from remanso._internal.io.options.element_lists import NamedElement, locate
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.reference.pipe_sizes import PipeSizes, material_named
-from remanso._internal.io.supply.fittings import loss_coefficient
+from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_material
+from remanso._internal.io.supply.fittings import parse_minor_loss
 from remanso._internal.io.supply.main_readings import MainReadings, read_main_readings
 from remanso._internal.io.supply.main_route import RoutePoint, child_indices, refuse_uphill_tanks, set_reach_flow
 from remanso._internal.io.supply.route_from_table import LEVEL_RANGE_M, MainPipe, assign_pipe, read_route_table
-from remanso._internal.io.vocabulary import key_of, likeliest_first
+from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
 
 if TYPE_CHECKING:
     from remanso._internal.network.model import Network
@@ -33,7 +33,7 @@ _KEYS_GIVEN_BY_MODEL = ("diameter", "material", "roughness")
 
 
 @dataclass(frozen=True, eq=False)
-class MainFacts:
+class MainInputs:
     """The inputs of a main hold its route, its water and any field readings, checked and in SI."""
 
     name: str
@@ -41,7 +41,7 @@ class MainFacts:
     """The route, with only the flows that were given."""
     has_levels: bool
     """False if the source has no water level, so that only head losses can be worked out."""
-    growth: float | None
+    growth_factor: float | None
     """The design year's flow as a multiple of today's, if that is given."""
     viscosity: float
     """The kinematic viscosity, in m²/s."""
@@ -49,7 +49,9 @@ class MainFacts:
     log: tuple[Finding, ...]
 
 
-def read_main(options: OptionParser, sizes: PipeSizes, peak_day: float, network: Network | None = None) -> MainFacts:
+def read_main_inputs(
+    options: OptionParser, sizes: PipeSizeTable, peak_day: float, network: Network | None = None
+) -> MainInputs:
     """Read the options of `remanso main`, or one [[main]] of a study file.
 
     Args:
@@ -69,11 +71,11 @@ def read_main(options: OptionParser, sizes: PipeSizes, peak_day: float, network:
     name = options.text("name")
     if not name and options.has("file"):
         name = Path(options.text("file")).stem
-    return MainFacts(
+    return MainInputs(
         name=name,
         points=tuple(points),
         has_levels=has_levels,
-        growth=None if growth_share is None else 1 + growth_share,
+        growth_factor=None if growth_share is None else 1 + growth_share,
         viscosity=_read_viscosity(options, log),
         readings=read_main_readings(options, points, log),
         log=tuple(log),
@@ -81,7 +83,7 @@ def read_main(options: OptionParser, sizes: PipeSizes, peak_day: float, network:
 
 
 def _read_route(
-    options: OptionParser, sizes: PipeSizes, peak_day: float, network: Network | None, log: list[Finding]
+    options: OptionParser, sizes: PipeSizeTable, peak_day: float, network: Network | None, log: list[Finding]
 ) -> list[RoutePoint]:
     """Read the route from a table, from a model or as one pipe, and check its levels."""
     table_path = options.path("file")
@@ -123,7 +125,7 @@ def _read_pipe(options: OptionParser) -> MainPipe:
     """Read the size, material, class and roughness that are given as options."""
     material = None
     if options.has("material"):
-        material = material_named(options.text("material"))
+        material = parse_material(options.text("material"))
         if material is None:
             raise options.fault("unknown-material", "material", value=options.text("material"))
     diameter_m = options.quantity("diameter", units.DIAMETER, 10, 4000, "mm")
@@ -136,7 +138,7 @@ def _read_pipe(options: OptionParser) -> MainPipe:
     )
 
 
-def _read_single_pipe(options: OptionParser, sizes: PipeSizes, log: list[Finding]) -> list[RoutePoint]:
+def _read_single_pipe(options: OptionParser, sizes: PipeSizeTable, log: list[Finding]) -> list[RoutePoint]:
     """Return the route of a main that is one pipe, from a point A to a point B."""
     if not options.has("length"):
         raise options.fault("no-main", "length", diameter=options.name("diameter"), flow=options.name("flow"))
@@ -144,7 +146,7 @@ def _read_single_pipe(options: OptionParser, sizes: PipeSizes, log: list[Finding
     if not options.has("material"):
         options.need("roughness")
     with options.at("fittings") as option_name:
-        minor_loss = loss_coefficient(options.text("fittings"), option_name)
+        minor_loss = parse_minor_loss(options.text("fittings"), option_name)
     ground_m = _read_level_m(options, "elevation")
     level_m = _read_level_m(options, "outlet_level")
     file, line = options.place("length")
@@ -172,7 +174,7 @@ def _read_route_in_model(
         if options.has(key):
             raise options.fault("main-pipes-in-model", key)
     if not options.has("source") and len(nodes.sources) > 1:
-        raise options.fault("which-source", "source", names=nodes.named(nodes.sources))
+        raise options.fault("which-source", "source", names=nodes.select_ids(nodes.sources))
     with options.at("source") as option_name:
         source_id = options.text("source") or nodes.ids[nodes.sources[0]]
         (source,) = locate([NamedElement(source_id, option_name)], nodes.ids, "unknown-node")
@@ -191,12 +193,14 @@ def _apply_typed_flow(options: OptionParser, key: str, points: list[RoutePoint])
     point_name, _, flow_text = options.text(key).rpartition("=")
     ends = [index for index, children in enumerate(child_indices(points)) if not children]
     if point_name:
-        matches = [index for index in range(1, len(points)) if key_of(points[index].name) == key_of(point_name)]
+        matches = [
+            index for index in range(1, len(points)) if normalise_name(points[index].name) == normalise_name(point_name)
+        ]
     else:
         matches = ends
     if len(matches) != 1:
         end_names = [points[end].name for end in ends]
-        raise options.fault("flow-needs-point", key, names=likeliest_first(point_name, end_names))
+        raise options.fault("flow-needs-point", key, names=sort_by_similarity(point_name, end_names))
     if isinstance(options.values[key], str):
         options = options.giving(key, flow_text)
     flow_m3s = options.flow(key) or 0.0
@@ -212,4 +216,4 @@ def _read_viscosity(options: OptionParser, log: list[Finding]) -> float:
     if celsius is None:
         celsius = _DEFAULT_CELSIUS
         log.append(assumption("main-temperature", celsius=celsius, option=options.name("temperature")))
-    return viscosity_at(celsius)
+    return water_viscosity_m2s(celsius)

@@ -13,7 +13,7 @@ _LIMITS_M = {"width": (0.02, 50), "head": (0.002, 3), "crest": (0.02, 10)}
 
 
 @dataclass(frozen=True)
-class WeirFacts:
+class WeirInputs:
     """The weir inputs hold what was measured at each weir, and at the source."""
 
     weirs: tuple[tuple[float, ...], ...]
@@ -22,7 +22,7 @@ class WeirFacts:
     """The flow that was sent to the weirs in m³/s, if it is given."""
 
 
-def read_weirs(options: OptionParser) -> WeirFacts:
+def read_weir_inputs(options: OptionParser) -> WeirInputs:
     """Read the options of `remanso weir`. A measurement that is given once serves every weir."""
     options.need(*_LIMITS_M)
     measured_m = {}
@@ -34,7 +34,7 @@ def read_weirs(options: OptionParser) -> WeirFacts:
         if len(values) not in (1, weir_count):
             raise options.fault("asked-counts", key, given=len(values), count=weir_count)
         columns.append(values if len(values) == weir_count else values * weir_count)
-    return WeirFacts(tuple(zip(*columns, strict=True)), _read_produced_flow(options))
+    return WeirInputs(tuple(zip(*columns, strict=True)), _read_produced_flow(options))
 
 
 def _read_produced_flow(options: OptionParser) -> Estimate | None:
@@ -46,5 +46,5 @@ def _read_produced_flow(options: OptionParser) -> Estimate | None:
         if not flows:
             return None
         total_lps = sum(flow.value for flow in flows) / units.LPS
-        units.within(total_lps, 0.001, 1e6, option_name, " l/s")
+        units.require_in_range(total_lps, 0.001, 1e6, option_name, " l/s")
     return sum(flows, Estimate(0.0))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
-from remanso._internal.common.units import Dimension, fold, unit_key
+from remanso._internal.common.units import Dimension, fold_case_and_accents, normalise_unit
 
 Cell = str | float | datetime
 """Workbooks and GIS layers give numbers and dates as such. In a CSV file every cell is text. A blank cell is ""."""
@@ -30,7 +30,7 @@ _FULL_WIDTH_TO_ASCII = {code + 0xFEE0: code for code in range(ord("!"), ord("~")
 _TO_PLAIN_TEXT = _DROP_INVISIBLE | _FULL_WIDTH_TO_ASCII
 
 
-def cell_of(value: object) -> Cell:
+def to_cell(value: object) -> Cell:
     """Convert a value that a file-reading library gave to a cell.
 
     Text loses its invisible characters and extra spaces. A number that is too large to be a figure becomes text.
@@ -55,10 +55,10 @@ def cell_of(value: object) -> Cell:
     return "" if value is None else str(value)
 
 
-def text_of(cell: Cell) -> str:
+def cell_to_text(cell: Cell) -> str:
     """Return a cell as text, with no decimals on a whole number and no time on a date at midnight.
 
-    >>> text_of(20.0), text_of(0.25), text_of(datetime(2025, 3, 1))
+    >>> cell_to_text(20.0), cell_to_text(0.25), cell_to_text(datetime(2025, 3, 1))
     ('20', '0.25', '2025-03-01')
     """
     if isinstance(cell, str):
@@ -87,10 +87,10 @@ def strip_number_symbols(text: str) -> str:
     return digits.replace("\N{MINUS SIGN}", "-")
 
 
-def number_of(digits: str, decimal_mark: str | None) -> float:
+def parse_cell_number(digits: str, decimal_mark: str | None) -> float:
     """Parse a number, trying the given decimal mark first. Return NaN if the text is no number.
 
-    >>> number_of("1.234,5", None), number_of("1.234", ","), number_of("1.234", ".")
+    >>> parse_cell_number("1.234,5", None), parse_cell_number("1.234", ","), parse_cell_number("1.234", ".")
     (1234.5, 1234.0, 1.234)
     """
     for mark in (decimal_mark or ".", ".", ","):
@@ -101,7 +101,7 @@ def number_of(digits: str, decimal_mark: str | None) -> float:
     return math.nan
 
 
-def marks_shown(numbers: Iterable[str]) -> set[str]:
+def find_decimal_marks(numbers: Iterable[str]) -> set[str]:
     """Return the decimal marks of those numbers that can be read in one way only."""
     marks = set()
     for digits in numbers:
@@ -117,30 +117,30 @@ def split_cell_unit(text: str, dimension: Dimension | None) -> tuple[str, float 
     The second is None unless the cell ends in a unit of this dimension.
     """
     if dimension and (match := _NUMBER_THEN_UNIT.fullmatch(text)):
-        unit = unit_key(match[2])
+        unit = normalise_unit(match[2])
         if unit in dimension.to_si:
             return strip_number_symbols(match[1]), dimension.to_si[unit]
     return strip_number_symbols(text), None
 
 
-def header_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
+def split_header_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
     """Split a header into its name, in lower case, and its unit. The unit is None unless it is of this dimension.
 
     A unit in brackets is preferred to one that ends the header.
 
     >>> from remanso._internal.common.units import PRESSURE
-    >>> header_unit("Presión (kg/cm²)", PRESSURE), header_unit("PRESION_PSI", PRESSURE)
+    >>> split_header_unit("Presión (kg/cm²)", PRESSURE), split_header_unit("PRESION_PSI", PRESSURE)
     (('presion', 'kg/cm2'), ('presion', 'psi'))
     """
-    text = fold(header)
+    text = fold_case_and_accents(header)
     for brackets in _BRACKETS.finditer(text):
-        unit = unit_key(brackets[1].removeprefix("en ").removeprefix("in "))
+        unit = normalise_unit(brackets[1].removeprefix("en ").removeprefix("in "))
         if unit and unit in dimension.to_si:
             name = text[: brackets.start()] + text[brackets.end() :]
             return name.strip(), unit
     for gap in re.finditer(r"[\s_,]+((en|em|in)[\s_]+)?", text):
         ending = text[gap.end() :]
-        for unit in (unit_key(ending), unit_key(ending.replace("_", "/"))):
+        for unit in (normalise_unit(ending), normalise_unit(ending.replace("_", "/"))):
             if unit and unit in dimension.to_si:
                 return text[: gap.start()], unit
     return text, None
@@ -148,10 +148,10 @@ def header_unit(header: str, dimension: Dimension) -> tuple[str, str | None]:
 
 def header_unit_si(header: str, dimension: Dimension) -> float:
     """Return the SI value of the unit that a header names, or of the dimension's default unit if it names none."""
-    _, unit = header_unit(header, dimension)
+    _, unit = split_header_unit(header, dimension)
     return dimension.to_si[unit or ""]
 
 
-def unbracketed(header: str) -> str:
+def strip_brackets(header: str) -> str:
     """Remove from a header whatever stands in brackets, which is usually its unit."""
     return _BRACKETS.sub("", header).strip()

@@ -10,7 +10,7 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.io.tables.cells import escape_formula
 
 
-def csv_bytes(rows: Iterable[Iterable[object]], say: Translator) -> bytes:
+def encode_csv(rows: Iterable[Iterable[object]], say: Translator) -> bytes:
     """Encode rows as a CSV file with the language's decimal mark. Strings stay text, and all else is a number."""
     decimal_mark = say("word.decimal-mark")
     text = io.StringIO()

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cache
 
-from remanso._internal.common.units import fold
-from remanso._internal.io.tables.cells import Cell, text_of
-from remanso._internal.io.vocabulary import vocabulary, words_of
+from remanso._internal.common.units import fold_case_and_accents
+from remanso._internal.io.tables.cells import Cell, cell_to_text
+from remanso._internal.io.vocabulary import load_word_group, split_words
 
 Month = tuple[int | None, int]
 """The year, if it is given, and the month from 1 to 12."""
@@ -26,15 +26,15 @@ _TIME_OF_DAY = re.compile(r"(?<![\d:])(\d{1,2})[:h](\d{2})(?::(\d{2})(?:[.,]\d+)
 def _month_numbers() -> dict[str, int]:
     """Map every name and abbreviation of a month to its number."""
     numbers = {}
-    for number, names in vocabulary("month").items():
+    for number, names in load_word_group("month").items():
         for name in names:
             numbers[name] = int(number)
     return numbers
 
 
-def year_in(text: str) -> int | None:
+def find_year(text: str) -> int | None:
     """Return the year that a text such as a title names, or None unless it names exactly one."""
-    numbers = {int(word) for word in words_of(text) if len(word) == 4 and word.isdecimal()}
+    numbers = {int(word) for word in split_words(text) if len(word) == 4 and word.isdecimal()}
     years = [number for number in numbers if number in _YEARS]
     return years[0] if len(years) == 1 else None
 
@@ -42,17 +42,17 @@ def year_in(text: str) -> int | None:
 def find_named_months(text: str) -> list[int]:
     """Return the numbers of the months that a text names in words, in the order in which it names them."""
     month_numbers = _month_numbers()
-    return [month_numbers[word] for word in words_of(text) if word in month_numbers]
+    return [month_numbers[word] for word in split_words(text) if word in month_numbers]
 
 
-def month_in(text: str) -> tuple[Month, str] | None:
+def parse_month(text: str) -> tuple[Month, str] | None:
     """Return the month that a header names and the header's other words, or None unless it names exactly one.
 
-    >>> month_in("CONS_ENE-25"), month_in("2025/03"), month_in("Marca")
+    >>> parse_month("CONS_ENE-25"), parse_month("2025/03"), parse_month("Marca")
     (((2025, 1), 'cons'), ((2025, 3), ''), None)
     """
-    without_unit = re.sub(r"\bm3\b", "", fold(text).replace("_", " "))
-    words = words_of(without_unit)
+    without_unit = re.sub(r"\bm3\b", "", fold_case_and_accents(text).replace("_", " "))
+    words = split_words(without_unit)
     named_months = find_named_months(text)
     numbers = [word for word in words if word.isdecimal()]
     other_words = " ".join(
@@ -63,7 +63,7 @@ def month_in(text: str) -> tuple[Month, str] | None:
         return None if month is None else (month, other_words)
     if len(named_months) > 1 or len(numbers) > 2:
         return None
-    year = year_in(" ".join(numbers))
+    year = find_year(" ".join(numbers))
     if year is None and numbers and len(numbers[-1]) == 2:
         year = 2000 + int(numbers[-1])
     return (year, named_months[0]), other_words
@@ -77,20 +77,20 @@ def _parse_numeric_month(numbers: list[str]) -> Month | None:
         numbers = [digits[:split], digits[split:]]
     if len(numbers) != 2:
         return None
-    year = year_in(" ".join(numbers))
+    year = find_year(" ".join(numbers))
     if year is None:
         return None
     month = min(map(int, numbers))
     return (year, month) if 1 <= month <= 12 else None
 
 
-def clock_in(text: str) -> timedelta | None:
+def parse_time_of_day(text: str) -> timedelta | None:
     """Return the time of day in a text as the time since midnight, or None if it holds no valid one.
 
-    >>> str(clock_in("6:30 p. m.")), str(clock_in("24:00"))
+    >>> str(parse_time_of_day("6:30 p. m.")), str(parse_time_of_day("24:00"))
     ('18:30:00', '1 day, 0:00:00')
     """
-    match = _TIME_OF_DAY.search(fold(text))
+    match = _TIME_OF_DAY.search(fold_case_and_accents(text))
     if not match:
         return None
     hours = int(match[1])
@@ -104,7 +104,7 @@ def clock_in(text: str) -> timedelta | None:
     return timedelta(hours=hours, minutes=minutes, seconds=int(match[3] or 0))
 
 
-def date_readings(cells: Sequence[Cell]) -> list[list[datetime | None]]:
+def parse_date_alternatives(cells: Sequence[Cell]) -> list[list[datetime | None]]:
     """Parse a column of dates in whichever order, day first or month first, fits more of its cells.
 
     Returns:
@@ -138,7 +138,7 @@ def parse_datetime(cell: Cell, day_first: bool) -> datetime | None:
     """
     if isinstance(cell, datetime):
         return cell
-    text = fold(text_of(cell))
+    text = fold_case_and_accents(cell_to_text(cell))
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         excel_day = float(text.replace(",", "."))
         if _EXCEL_DAY_1970 < excel_day < _EXCEL_DAY_2100:
@@ -151,13 +151,13 @@ def parse_datetime(cell: Cell, day_first: bool) -> datetime | None:
     midnight = _parse_date(text[: time_match.start()] or text[time_match.end() :], day_first)
     if midnight is None:
         return None
-    time_of_day = clock_in(text)
+    time_of_day = parse_time_of_day(text)
     return None if time_of_day is None else midnight + time_of_day
 
 
 def _parse_date(text: str, day_first: bool) -> datetime | None:
     """Parse a date that has no time of day. Return None if the text is no date between 1970 and 2099."""
-    words = words_of(text)
+    words = split_words(text)
     numbers = [word for word in words if word.isdecimal()]
     month_numbers = _month_numbers()
     named_months = [month_numbers[word] for word in words if word in month_numbers]

@@ -66,7 +66,7 @@ class _DbfField:
     may_be_null: bool
 
 
-def parts_beside(path: Path, suffixes: Collection[str]) -> dict[str, bytes]:
+def read_sidecar_files(path: Path, suffixes: Collection[str]) -> dict[str, bytes]:
     """Read the files that have this file's name, in any case, and one of these suffixes. Return them by suffix."""
     contents = {}
     for sibling in path.parent.iterdir():
@@ -75,13 +75,13 @@ def parts_beside(path: Path, suffixes: Collection[str]) -> dict[str, bytes]:
     return contents
 
 
-def is_whole(dbf: bytes) -> bool:
+def is_complete_dbf(dbf: bytes) -> bool:
     """Tell whether a DBF file has a header and is long enough for all the records that the header announces."""
     count, header_size, record_size = _read_sizes(dbf)
     return record_size > 0 and header_size > _DESCRIPTOR.size and len(dbf) >= header_size + count * record_size
 
 
-def read_records(dbf: bytes, cpg: bytes, file: str) -> DbfTable:
+def parse_dbf(dbf: bytes, cpg: bytes, file: str) -> DbfTable:
     """Parse a DBF file.
 
     Args:
@@ -89,7 +89,7 @@ def read_records(dbf: bytes, cpg: bytes, file: str) -> DbfTable:
         cpg: The content of the .cpg file that names its code page, or nothing.
         file: The name to show in errors.
     """
-    if not is_whole(dbf):
+    if not is_complete_dbf(dbf):
         raise InputError(error("layer-unreadable", file=file))
     count, header_size, record_size = _read_sizes(dbf)
     fields = _read_fields(dbf[:header_size], record_size)
@@ -115,8 +115,8 @@ def _decode_table(names: list[bytes], rows: list[tuple[object, ...] | None], cpg
     encoding = _declared_encoding(cpg)
     if not encoding:
         non_ascii = sorted(text for text in texts if not text.isascii())
-        encoding = text_files.code_page(b"\n".join(non_ascii))
-    decoded = {text: text_files.decode(text, encoding) for text in texts}
+        encoding = text_files.detect_code_page(b"\n".join(non_ascii))
+    decoded = {text: text_files.decode_mixed_encoding(text, encoding) for text in texts}
     decoded_rows: list[tuple[object, ...] | None] = []
     for stored in rows:
         if stored is None:
@@ -220,7 +220,7 @@ def _parse_value(kind: bytes, data: bytes) -> object:
 
 def _declared_encoding(cpg: bytes) -> str | None:
     """Return the legacy code page that a .cpg file names. None, as for UTF-8, leaves it to be told from the text."""
-    name = text_files.text_of(cpg).upper().removeprefix("ANSI").strip()
+    name = text_files.decode_text(cpg).upper().removeprefix("ANSI").strip()
     if name.isdecimal():
         name = f"cp{name}"
     try:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.tables.cells import Record, cell_of
-from remanso._internal.io.tables.size_limits import MOST_CELLS, refuse_oversize_table
+from remanso._internal.io.tables.cells import Record, to_cell
+from remanso._internal.io.tables.size_limits import MAX_CELLS, refuse_oversize_table
 
 _SEPARATORS = ",;\t| "
 _SAMPLE_ROWS = 300
@@ -48,7 +48,7 @@ def parse_delimited(text: str, separator: str, file: str, check_quotes: bool) ->
                 lines = lines or text.split("\n")
                 row_text = "\n".join(lines[previous_line:line])
                 list(_split_rows(row_text, separator, is_strict=True))
-            cells = list(map(cell_of, texts))
+            cells = list(map(to_cell, texts))
             if any(cells):
                 records.append((line, cells))
             previous_line = line
@@ -84,8 +84,8 @@ def _is_start_of_data_row(record: Record, previous: Record) -> bool:
 def _count_separators(text: str, separator: str) -> int:
     """Count the separators for the size limit. Where it matters, a run of spaces counts as one."""
     count = text.count(separator)
-    if separator == " " and count > MOST_CELLS:
-        return sum(1 for _ in islice(re.finditer(" +", text), MOST_CELLS + 1))
+    if separator == " " and count > MAX_CELLS:
+        return sum(1 for _ in islice(re.finditer(" +", text), MAX_CELLS + 1))
     return count
 
 

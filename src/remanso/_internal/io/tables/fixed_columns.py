@@ -11,11 +11,11 @@ from pathlib import Path
 
 from remanso._internal.common.findings import Finding, InputError, error, note
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.common.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, whole
-from remanso._internal.io.tables.cells import header_unit, header_unit_si, text_of, unescape_formula
-from remanso._internal.io.tables.sheets import Sheet, readings, readings_of
+from remanso._internal.common.units import ALTITUDE, DIAMETER, DISTANCE, FLOW, PIPE_CLASS, PRESSURE, parse_whole_number
+from remanso._internal.io.tables.cells import cell_to_text, header_unit_si, split_header_unit, unescape_formula
+from remanso._internal.io.tables.sheets import Sheet, parse_sheet_alternatives, read_sheet_alternatives
 from remanso._internal.io.tables.table_detection import DataTable, find_tables
-from remanso._internal.io.vocabulary import key_of, nearest, spellings
+from remanso._internal.io.vocabulary import accepted_spellings, normalise_name, suggest_name
 
 _ID_COLUMNS = ("id", "link", "pipe", "valve", "node", "junction", "hydrant")
 _COLUMN_DIMENSIONS = {
@@ -31,7 +31,7 @@ _MAX_COUNT = 1e8
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     """A table row gives its cells by Remanso's names for the columns, and checks them as it does."""
 
     _table: DataTable
@@ -42,7 +42,7 @@ class Row:
     @property
     def file(self) -> str:
         """Return the file, and the sheet if there is one, as messages show it."""
-        return self._table.place
+        return self._table.file_and_sheet
 
     @property
     def line(self) -> int:
@@ -54,7 +54,7 @@ class Row:
         """Return a cell's text, which is empty if the table has no such column."""
         return self._table.texts(self._columns.get(column))[0]
 
-    def unread(self) -> list[Finding]:
+    def note_unknown_columns(self) -> list[Finding]:
         """Return a note that lists the table's unknown columns, or no note if there are none."""
         known = self._columns.values()
         unknown = [header for index, header in enumerate(self._table.headers) if header and index not in known]
@@ -62,7 +62,7 @@ class Row:
             return []
         return [note("columns-unread", unknown, file=self.file)]
 
-    def name(self, column: str) -> str:
+    def identifier(self, column: str) -> str:
         """Return the ID in a cell, without the apostrophe that keeps a spreadsheet from running it as a formula."""
         return unescape_formula(self.text(column))
 
@@ -79,7 +79,7 @@ class Row:
             raise self.fault("bad-cell", value=self.text(column), column=header, low=low, high=high)
         return value
 
-    def number_or(self, default: float | None, column: str, low: float, high: float) -> float | None:
+    def optional_number(self, default: float | None, column: str, low: float, high: float) -> float | None:
         """Return a cell's number, checked to lie from low to high, or the default if the cell is blank or missing."""
         return self.number(column, low, high) if self.text(column) else default
 
@@ -87,7 +87,7 @@ class Row:
         """Return a count of people or lots. One that was worked out in a spreadsheet has its decimals rounded."""
         cell = self._table.cells(self._columns[column])[0]
         if isinstance(cell, str):
-            count = whole(cell)
+            count = parse_whole_number(cell)
             if count is not None and 1 <= count <= _MAX_COUNT:
                 return count
         return round(self.number(column, 1, _MAX_COUNT))
@@ -116,7 +116,9 @@ class Row:
         return round(value_si / dimension.to_si[""], 9)
 
 
-def read_table(path: Path, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()) -> list[Row]:
+def read_table_rows(
+    path: Path, columns: Sequence[str], required: Sequence[str], any_of: Sequence[str] = ()
+) -> list[TableRow]:
     """Read the rows of a user's table, whose headers may be in any supported language.
 
     Args:
@@ -125,24 +127,26 @@ def read_table(path: Path, columns: Sequence[str], required: Sequence[str], any_
         required: The columns that it must have.
         any_of: Columns of which it must have at least one.
     """
-    return _find_rows(readings(path), str(path), columns, required, any_of)
+    return _find_rows(read_sheet_alternatives(path), str(path), columns, required, any_of)
 
 
-def shipped_table(name: str, columns: Sequence[str]) -> list[Row]:
+def read_shipped_table(name: str, columns: Sequence[str]) -> list[TableRow]:
     """Read the rows of a table in Remanso's own data folder."""
     data = (files("remanso._internal") / "data" / name).read_bytes()
-    return _find_rows(readings_of(data, name), name, columns, required=columns[:1])
+    return _find_rows(parse_sheet_alternatives(data, name), name, columns, required=columns[:1])
 
 
-def read_column(path: Path) -> list[tuple[int, str]]:
+def read_id_list(path: Path) -> list[tuple[int, str]]:
     """Read a list of IDs, each with its line: the column that is headed as IDs, or every cell if none is."""
-    id_headers = spellings("column", _ID_COLUMNS)
-    sheets = next(readings(path))
-    tables = find_tables([sheets], str(path), lambda headers: any(key_of(header) in id_headers for header in headers))
+    id_headers = accepted_spellings("column", _ID_COLUMNS)
+    sheets = next(read_sheet_alternatives(path))
+    tables = find_tables(
+        [sheets], str(path), lambda headers: any(normalise_name(header) in id_headers for header in headers)
+    )
     records = []
     if tables:
         table = _single_table(tables)
-        column = next(index for index, header in enumerate(table.headers) if key_of(header) in id_headers)
+        column = next(index for index, header in enumerate(table.headers) if normalise_name(header) in id_headers)
         records = [(line, [cells[column]]) for line, cells in table.records]
     else:
         for sheet in sheets:
@@ -151,7 +155,7 @@ def read_column(path: Path) -> list[tuple[int, str]]:
     for line, cells in records:
         for cell in cells:
             if cell != "":
-                ids.append((line, unescape_formula(text_of(cell))))
+                ids.append((line, unescape_formula(cell_to_text(cell))))
     if not ids:
         raise InputError(error("table-no-rows", file=str(path)))
     return ids
@@ -170,9 +174,9 @@ def _find_rows(
     columns: Sequence[str],
     required: Sequence[str],
     any_of: Sequence[str] = (),
-) -> list[Row]:
+) -> list[TableRow]:
     """Find the table with these columns in a file, check its header, and return its rows."""
-    column_by_key = spellings("column", columns)
+    column_by_key = accepted_spellings("column", columns)
 
     def is_header(headers: Sequence[str]) -> bool:
         present = {_identify_column(header, column_by_key) for header in headers}
@@ -191,25 +195,25 @@ def _find_rows(
         raise no_header
     repeated = [header for header, name in zip(table.headers, names, strict=True) if name and names.count(name) > 1]
     if repeated:
-        raise InputError(error("table-repeated-column", repeated, file=table.place))
+        raise InputError(error("table-repeated-column", repeated, file=table.file_and_sheet))
     if not table.records:
-        raise InputError(error("table-no-rows", file=table.place))
+        raise InputError(error("table-no-rows", file=table.file_and_sheet))
     indices = {name: index for index, name in enumerate(names) if name}
     # Each row keeps the decimal mark that the whole table shows.
-    template = replace(table, totals=[], separator=None, given_mark=table.mark)
-    return [Row(replace(template, records=[record]), indices) for record in table.records]
+    template = replace(table, totals=[], separator=None, given_decimal_mark=table.decimal_mark)
+    return [TableRow(replace(template, records=[record]), indices) for record in table.records]
 
 
 def _identify_column(header: str, column_by_key: Mapping[str, str]) -> str | None:
     """Return Remanso's name for the column with this header, which may add a unit or a year. None if it is unknown."""
-    if column := column_by_key.get(key_of(header)):
+    if column := column_by_key.get(normalise_name(header)):
         return column
     for column, dimension in _COLUMN_DIMENSIONS.items():
-        without_unit, _ = header_unit(header, dimension)
-        if column_by_key.get(key_of(without_unit)) == column:
+        without_unit, _ = split_header_unit(header, dimension)
+        if column_by_key.get(normalise_name(without_unit)) == column:
             return column
     without_year = re.sub(r"\b(19|20)\d\d\b", "", header)
-    return column_by_key.get(key_of(without_year))
+    return column_by_key.get(normalise_name(without_year))
 
 
 def _refuse_misspelt_columns(table: DataTable, names: list[str | None], column_by_key: Mapping[str, str]) -> None:
@@ -217,6 +221,6 @@ def _refuse_misspelt_columns(table: DataTable, names: list[str | None], column_b
     for header, name in zip(table.headers, names, strict=True):
         if name:
             continue
-        meant = nearest(header, column_by_key)
+        meant = suggest_name(header, column_by_key)
         if meant and meant not in names:
             raise table.fault("misspelt-column", value=header, meant=Phrase(f"column.{meant}"))

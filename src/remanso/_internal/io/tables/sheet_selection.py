@@ -12,65 +12,70 @@ import numpy as np
 
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.units import fold
+from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.column_matching import Fields, column_for
+from remanso._internal.io.tables.column_matching import ColumnFinder, find_column_for_role
 from remanso._internal.io.tables.table_detection import DataTable, IsHeader, find_tables
-from remanso._internal.io.vocabulary import key_of, likeliest_first
+from remanso._internal.io.vocabulary import normalise_name, sort_by_similarity
 
 _Item = TypeVar("_Item")
 
 
-def chosen_tables(entry: DataFile, *tests: IsHeader) -> list[DataTable]:
+def read_selected_tables(entry: DataFile, *tests: IsHeader) -> list[DataTable]:
     """Read the tables of the sheets that the entry names, and keep the rows that pass its `where` filter.
 
     Args:
         entry: The study file's entry for a data file.
         tests: The tests that recognise a header row, strictest first.
     """
-    alternatives = sheets.readings(entry.file)
+    alternatives = sheets.read_sheet_alternatives(entry.file)
     if entry.sheets:
         alternatives = (
-            matching(entry.sheets, all_sheets, lambda sheet: sheet.name, entry.file) for all_sheets in alternatives
+            select_by_name(entry.sheets, all_sheets, lambda sheet: sheet.name, entry.file)
+            for all_sheets in alternatives
         )
     tables = []
     for table in find_tables(alternatives, str(entry.file), *tests):
-        table = replace(table, given_mark=entry.decimal_mark)
+        table = replace(table, given_decimal_mark=entry.decimal_mark)
         if entry.where:
             # The file's totals are no longer those of the rows that stay.
-            table = replace(table.only(wanted_rows(table, entry)), totals=[])
+            table = replace(table.select_rows(match_row_filter(table, entry)), totals=[])
         tables.append(table)
     return tables
 
 
-def matching(patterns: Sequence[str], items: list[_Item], name_of: Callable[[_Item], str], path: Path) -> list[_Item]:
+def select_by_name(
+    patterns: Sequence[str], items: list[_Item], name_of: Callable[[_Item], str], path: Path
+) -> list[_Item]:
     """Return the sheets or layers whose name matches a pattern, in their own order. Raise if a pattern matches none.
 
     Case and accents do not matter, and * stands for any text.
     """
     selected = set[int]()
     for pattern in patterns:
-        literal_parts = fold(pattern.strip()).split("*")
+        literal_parts = fold_case_and_accents(pattern.strip()).split("*")
         regex = re.compile(".*".join(map(re.escape, literal_parts)))
-        matches = [index for index, item in enumerate(items) if regex.fullmatch(fold(name_of(item).strip()))]
+        matches = [
+            index for index, item in enumerate(items) if regex.fullmatch(fold_case_and_accents(name_of(item).strip()))
+        ]
         if not matches:
-            suggestions = likeliest_first(pattern, map(name_of, items))
+            suggestions = sort_by_similarity(pattern, map(name_of, items))
             raise InputError(error("no-such-layer", file=str(path), name=pattern, known=suggestions))
         selected.update(matches)
     return [items[index] for index in sorted(selected)]
 
 
-def wanted_rows(table: DataTable, entry: DataFile) -> Mask:
+def match_row_filter(table: DataTable, entry: DataFile) -> Mask:
     """Mark the rows that pass the entry's `where` filter, whatever their case, accents and punctuation."""
     passes = np.ones(len(table), dtype=bool)
     for header, values in entry.where.items():
-        allowed = set(map(key_of, values))
-        texts = table.texts(Fields(table).named(header))
-        passes &= np.array([key_of(text) in allowed for text in texts], dtype=bool)
+        allowed = set(map(normalise_name, values))
+        texts = table.texts(ColumnFinder(table).require(header))
+        passes &= np.array([normalise_name(text) in allowed for text in texts], dtype=bool)
     return passes
 
 
 def has_coordinates(headers: Sequence[str], entry: DataFile) -> bool:
     """Tell whether the headers include both an x and a y coordinate."""
-    return all(column_for(axis, headers, entry.columns) is not None for axis in "xy")
+    return all(find_column_for_role(axis, headers, entry.columns) is not None for axis in "xy")

@@ -9,12 +9,12 @@ from pathlib import Path
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.tables import dbase, workbooks
-from remanso._internal.io.tables.cells import Record, cell_of
+from remanso._internal.io.tables.cells import Record, to_cell
 from remanso._internal.io.tables.delimited import ends_inside_row, parse_delimited, rank_separators
 from remanso._internal.io.tables.html_xml_tables import is_markup, parse_markup_tables
 from remanso._internal.io.tables.size_limits import refuse_oversize_text
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dbf")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xyz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dbf")
 
 
 @dataclass(frozen=True)
@@ -30,23 +30,23 @@ class Sheet:
     """Whether the file ends inside its last row."""
 
 
-def readings(path: Path) -> Iterator[list[Sheet]]:
+def read_sheet_alternatives(path: Path) -> Iterator[list[Sheet]]:
     """Read a file, and iterate over the alternative ways to split it into sheets and cells, likeliest first.
 
     Only delimited text has more than one alternative: one for each separator.
     """
     data = text_files.read_bytes(path)
     if path.suffix.lower() != ".dbf":
-        return readings_of(data, str(path))
-    cpg = dbase.parts_beside(path, [".cpg"]).get(".cpg", b"")
-    table = dbase.read_records(data, cpg, str(path))
+        return parse_sheet_alternatives(data, str(path))
+    cpg = dbase.read_sidecar_files(path, [".cpg"]).get(".cpg", b"")
+    table = dbase.parse_dbf(data, cpg, str(path))
     # A deleted record stays as an empty row, so that the others keep their numbers.
     rows = [row or () for row in table.rows]
     sheet = Sheet("", _to_records([table.headers, *rows]))
     return iter([[sheet]])
 
 
-def readings_of(data: bytes, file: str) -> Iterator[list[Sheet]]:
+def parse_sheet_alternatives(data: bytes, file: str) -> Iterator[list[Sheet]]:
     """Yield the alternative ways to split a workbook's or a text file's bytes into sheets, likeliest first."""
     if data.startswith(workbooks.SIGNATURES):
         yield [Sheet(title, _to_records(rows)) for title, rows in workbooks.read_visible_sheets(data, file)]
@@ -54,7 +54,7 @@ def readings_of(data: bytes, file: str) -> Iterator[list[Sheet]]:
     if text_files.is_binary(data):
         raise InputError(error("not-a-table", file=file))
     refuse_oversize_text(data, file)
-    text = text_files.text_of(data)
+    text = text_files.decode_text(data)
     if not text.strip():
         raise InputError(error("file-empty", file=file))
     if is_markup(text):
@@ -70,7 +70,7 @@ def _to_records(rows: Iterable[Sequence[object]]) -> list[Record]:
     """Convert rows of values to numbered rows of cells, and leave out the empty ones."""
     records = []
     for line, row in enumerate(rows, start=1):
-        cells = [cell_of(value) for value in row]
+        cells = [to_cell(value) for value in row]
         if cells.count("") < len(cells):
             records.append((line, cells))
     return records

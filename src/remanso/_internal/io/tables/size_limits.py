@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from remanso._internal.common.findings import InputError, error
 
-MOST_ROWS = 3_000_000
-MOST_CELLS = 20_000_000
+MAX_ROWS = 3_000_000
+MAX_CELLS = 20_000_000
 
 
 def refuse_oversize_table(rows: int, cells: int, file: str) -> None:
     """Raise if a table has too many rows or too many cells."""
-    if rows > MOST_ROWS or cells > MOST_CELLS:
-        raise InputError(error("table-too-large", file=file, rows=MOST_ROWS, cells=MOST_CELLS))
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InputError(error("table-too-large", file=file, rows=MAX_ROWS, cells=MAX_CELLS))
 
 
 def refuse_oversize_text(data: bytes, file: str) -> None:

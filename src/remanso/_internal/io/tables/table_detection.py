@@ -13,20 +13,20 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.units import Dimension, fold, may_be_thousands
+from remanso._internal.common.units import Dimension, fold_case_and_accents, may_be_thousands
 from remanso._internal.io.tables.cells import (
     Cell,
     Record,
-    marks_shown,
-    number_of,
+    cell_to_text,
+    find_decimal_marks,
+    parse_cell_number,
     split_cell_unit,
     strip_number_symbols,
-    text_of,
 )
 from remanso._internal.io.tables.sheets import Sheet
 from remanso._internal.io.tables.size_limits import refuse_oversize_table
 from remanso._internal.io.tables.unit_row import merge_unit_row
-from remanso._internal.io.vocabulary import key_of
+from remanso._internal.io.vocabulary import normalise_name
 
 _MAX_HEADER_DEPTH = 200
 """The header is looked for in this many rows."""
@@ -52,9 +52,9 @@ class DataTable:
     records: list[Record]
     """The rows of data, each as wide as the header."""
     sheet: str = ""
-    line: int | None = None
+    header_line: int | None = None
     """The header's line number."""
-    above: tuple[str, ...] = ()
+    upper_headers: tuple[str, ...] = ()
     """For each header, the merged cell in the row above it, such as a year. It may be empty altogether."""
     title: str = ""
     """All the text above the header."""
@@ -62,25 +62,25 @@ class DataTable:
     """The rows of totals, subtotals and means, which are kept apart from the data."""
     separator: str | None = None
     """None unless the table comes from delimited text."""
-    given_mark: str | None = None
+    given_decimal_mark: str | None = None
     """The decimal mark to use whatever the cells show, as when the user has stated it."""
 
     def __len__(self) -> int:
         return len(self.records)
 
     @property
-    def place(self) -> str:
+    def file_and_sheet(self) -> str:
         """Return the file, and the sheet if there is one, as messages show it."""
         return f"{self.file} [{self.sheet}]" if self.sheet else self.file
 
     def fault(self, kind: str, row: int | None = None, /, **values: object) -> InputError:
         """Return an error, for the caller to raise, that points to a row or, if the row is None, to the header."""
-        line = self.line if row is None else self.records[row][0]
-        return InputError(error(kind, file=self.place, line=line, **values))
+        line = self.header_line if row is None else self.records[row][0]
+        return InputError(error(kind, file=self.file_and_sheet, line=line, **values))
 
     def upper_header(self, column: int) -> str:
         """Return the text that stands over a column's header in a header of two rows, or nothing."""
-        return self.above[column] if self.above else ""
+        return self.upper_headers[column] if self.upper_headers else ""
 
     def cells(self, column: int) -> list[Cell]:
         """Return a column's cells."""
@@ -90,9 +90,9 @@ class DataTable:
         """Return a column's cells as text, or a blank for each row if the column is None."""
         if column is None:
             return [""] * len(self)
-        return [text_of(cells[column]) for _, cells in self.records]
+        return [cell_to_text(cells[column]) for _, cells in self.records]
 
-    def only(self, rows: Mask) -> DataTable:
+    def select_rows(self, rows: Mask) -> DataTable:
         """Return a copy that has only the marked rows."""
         return replace(self, records=[record for record, is_kept in zip(self.records, rows, strict=True) if is_kept])
 
@@ -120,7 +120,7 @@ class DataTable:
                     values.append(math.nan)
         return np.array(values).reshape(len(self), len(columns))
 
-    def garbled(self, column: int, values: Floats) -> list[int]:
+    def find_garbled_rows(self, column: int, values: Floats) -> list[int]:
         """Return the rows whose cell has digits but whose parsed value is NaN.
 
         Cells such as "n/a" and "#DIV/0!" do not count, since they only say that there is no value.
@@ -128,12 +128,12 @@ class DataTable:
         rows = []
         for row in np.flatnonzero(np.isnan(values)).tolist():
             _, cells = self.records[row]
-            if re.match(r"(?!#)\D*\d", text_of(cells[column])):
+            if re.match(r"(?!#)\D*\d", cell_to_text(cells[column])):
                 rows.append(row)
         return rows
 
     @cached_property
-    def mark(self) -> str | None:
+    def decimal_mark(self) -> str | None:
         """Return the decimal mark of the table's unmistakable numbers, or None if there are none or they disagree."""
         texts = set[str]()
         for _, cells in self.records + self.totals:
@@ -141,7 +141,7 @@ class DataTable:
                 if isinstance(cell, str):
                     texts.add(cell)
         numbers = set(map(strip_number_symbols, texts))
-        marks = marks_shown(numbers)
+        marks = find_decimal_marks(numbers)
         if not marks and self.separator == ",":
             # Where commas part the cells, the decimal mark is a point, unless a number has a comma inside its cell.
             has_comma = any("," in digits for digits in numbers if may_be_thousands(digits))
@@ -161,7 +161,7 @@ class DataTable:
                 self._refuse_first_ambiguous(columns, ambiguous)
         values = {}
         for text, (digits, cell_unit) in digits_and_unit.items():
-            values[text] = number_of(digits, decimal_mark) * (cell_unit or unit)
+            values[text] = parse_cell_number(digits, decimal_mark) * (cell_unit or unit)
         return values
 
     def _refuse_first_ambiguous(self, columns: Sequence[int], ambiguous: set[str]) -> None:
@@ -172,14 +172,14 @@ class DataTable:
 
     def _infer_decimal_mark(self, columns: Sequence[int], numbers: list[str]) -> str | None:
         """Return the decimal mark of some columns, by their own numbers or else by the table's. None if unclear."""
-        if self.given_mark:
-            return self.given_mark
-        marks = marks_shown(numbers)
+        if self.given_decimal_mark:
+            return self.given_decimal_mark
+        marks = find_decimal_marks(numbers)
         if marks:
             return marks.pop() if len(marks) == 1 else None
         ambiguous = [digits for digits in numbers if may_be_thousands(digits)]
-        if not ambiguous or self.mark:
-            return self.mark
+        if not ambiguous or self.decimal_mark:
+            return self.decimal_mark
         group_marks = {digits[-4] for digits in ambiguous}
         if len(group_marks) == 1 and self._holds_whole_numbers(columns):
             return "," if group_marks == {"."} else "."
@@ -221,14 +221,14 @@ def is_total_label(text: str) -> bool:
     >>> is_total_label("Subtotal ruta 3"), is_total_label("Totoras")
     (True, False)
     """
-    return _TOTAL_LABEL.match(fold(text)) is not None
+    return _TOTAL_LABEL.match(fold_case_and_accents(text)) is not None
 
 
 def _find_table(sheet: Sheet, file: str, is_header: IsHeader) -> DataTable | None:
     """Return the table under the first row that passes as a header, or None if no row does."""
     title_rows: list[list[str]] = []
     for index, (line, cells) in enumerate(sheet.records[:_MAX_HEADER_DEPTH]):
-        texts = list(map(text_of, cells))
+        texts = list(map(cell_to_text, cells))
         upper_row = _upper_header_row(title_rows, len(texts))
         # A header that is merged down over two rows has its text in the upper one.
         headers = [text or upper for text, upper in zip_longest(texts, upper_row, fillvalue="")]
@@ -267,11 +267,11 @@ def _spread_merged_cells(upper_row: list[str], texts: list[str]) -> tuple[str, .
 
 def _add_body(table: DataTable, records: list[Record], heading_rows: list[list[str]]) -> DataTable:
     """Fill a table with the records under its header, the first of which may give the columns' units."""
-    headers_with_units = merge_unit_row(table.headers, records[:_UNIT_ROW_SAMPLE], table.place)
+    headers_with_units = merge_unit_row(table.headers, records[:_UNIT_ROW_SAMPLE], table.file_and_sheet)
     if headers_with_units:
         _, unit_cells = records[0]
         table = replace(table, headers=headers_with_units)
-        heading_rows = [*heading_rows, list(map(text_of, unit_cells))]
+        heading_rows = [*heading_rows, list(map(cell_to_text, unit_cells))]
         records = records[1:]
     rows, totals = _separate_rows_and_totals(table, records, heading_rows)
     return replace(table, records=rows, totals=totals)
@@ -285,7 +285,7 @@ def _separate_rows_and_totals(
     Comments are dropped, and so are the titles and the header where a printed listing repeats them on every page.
     """
     width = len(table.headers)
-    heading_keys = {tuple(map(key_of, filter(None, row))) for row in heading_rows}
+    heading_keys = {tuple(map(normalise_name, filter(None, row))) for row in heading_rows}
     heading_starts = {next(filter(None, row)).lower() for row in heading_rows}
     filled_counts = [len(cells) - cells.count("") for _, cells in records]
     usual_filled = float(np.median(filled_counts or [0]))
@@ -293,9 +293,12 @@ def _separate_rows_and_totals(
     totals: list[Record] = []
     for line, cells in records:
         filled = [cell for cell in cells if cell != ""]
-        first_text = text_of(filled[0])
+        first_text = cell_to_text(filled[0])
         is_sparse = len(filled) < usual_filled
-        if first_text.lower() in heading_starts and tuple(key_of(text_of(cell)) for cell in filled) in heading_keys:
+        if (
+            first_text.lower() in heading_starts
+            and tuple(normalise_name(cell_to_text(cell)) for cell in filled) in heading_keys
+        ):
             continue
         if first_text.startswith("#") and (is_sparse or first_text.startswith("# ")):
             continue
@@ -306,7 +309,7 @@ def _separate_rows_and_totals(
         # A customer may be called "Total Gas", and then has a full row.
         is_sparse_total = is_sparse and any(isinstance(cell, str) and is_total_label(cell) for cell in filled[:3])
         # Comparing with "9" is a quick way to pass over the many rows that start with a number.
-        if is_sparse_total or (first_text[0] > "9" and _TOTAL_LABEL.fullmatch(fold(first_text))):
+        if is_sparse_total or (first_text[0] > "9" and _TOTAL_LABEL.fullmatch(fold_case_and_accents(first_text))):
             totals.append((line, cells))
         else:
             rows.append((line, cells))

@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 from remanso._internal.common import text_files
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.tables.size_limits import MOST_CELLS, refuse_oversize_table
+from remanso._internal.io.tables.size_limits import MAX_CELLS, refuse_oversize_table
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -73,8 +73,8 @@ def _refuse_oversize_archive(data: bytes, file: str) -> None:
             chunks = iter(partial(stream.read, _CHUNK_BYTES), b"")
             extents = _ods_extents(chunks) if member.filename == "content.xml" else _xlsx_extents(chunks)
             for columns, rows in extents:
-                if columns * rows > MOST_CELLS:
-                    raise InputError(error("sheet-too-wide", file=file, columns=columns, rows=rows, cells=MOST_CELLS))
+                if columns * rows > MAX_CELLS:
+                    raise InputError(error("sheet-too-wide", file=file, columns=columns, rows=rows, cells=MAX_CELLS))
 
 
 def _xlsx_extents(chunks: Iterable[bytes]) -> Iterator[tuple[int, int]]:

@@ -11,26 +11,31 @@ from pathlib import Path
 
 import shapely
 
-from remanso._internal.common.filenames import BUILD_FILES, COPY_MARK, STUDY_FILES
+from remanso._internal.common.filenames import BACKUP_SUFFIX, BUILD_FILES, STUDY_FILES
 from remanso._internal.common.findings import Finding, InputError, error
-from remanso._internal.io.billing.table_layout import BillingLayout, anonymous, header_tests, layout_of
-from remanso._internal.io.geo.devices import kinds_in
+from remanso._internal.io.billing.table_layout import (
+    BillingLayout,
+    anonymise_sheet_names,
+    billing_header_tests,
+    detect_billing_layout,
+)
+from remanso._internal.io.geo.devices import identify_device_kinds
 from remanso._internal.io.geo.gis import vector_reader
-from remanso._internal.io.geo.layer import GeoFile, Layer
-from remanso._internal.io.geo.layer_selection import DRAWINGS, Shelf, points_of
-from remanso._internal.io.geo.pipe_lines import label_sizes, looks_like_pipes
+from remanso._internal.io.geo.layer_selection import CAD_SUFFIXES, MapFileCache, table_to_point_layer
+from remanso._internal.io.geo.map_layer import GeoFile, MapLayer
+from remanso._internal.io.geo.pipe_lines import find_size_labels, looks_like_pipes
 from remanso._internal.io.geo.terrain import raster
 from remanso._internal.io.geo.terrain.terrain_reader import looks_like_terrain
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables import sheets
-from remanso._internal.io.tables.column_matching import Fields, columns_meaning
-from remanso._internal.io.tables.sheet_selection import chosen_tables, has_coordinates
+from remanso._internal.io.tables.column_matching import ColumnFinder, find_columns_for_role
+from remanso._internal.io.tables.sheet_selection import has_coordinates, read_selected_tables
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentioned, mentions, vocabulary
+from remanso._internal.io.vocabulary import find_first_meaning, find_meanings, load_word_group
 
 _MAX_FOLDER_DEPTH = 2
 _MAX_FILES = 300
-_SUFFIXES = (*DRAWINGS, *vector_reader.SUFFIXES, *sheets.SUFFIXES, *raster.DRIVERS, ".inp")
+_SUFFIXES = (*CAD_SUFFIXES, *vector_reader.SUFFIXES, *sheets.TABLE_SUFFIXES, *raster.DRIVERS, ".inp")
 _PREFERRED_SUFFIXES = {".dbf": ".shp", ".dwg": ".dxf"}
 """A file of the first kind is skipped if one of the second kind has the same name."""
 _MAX_LOGGERS = 100
@@ -49,7 +54,7 @@ class InventoryItem:
     counts: dict[str, int] = field(default_factory=dict)
     """How many "points", "lines", "areas", "texts" or "rows" it holds."""
     table: DataTable | None = None
-    layer: Layer | None = None
+    layer: MapLayer | None = None
     file: GeoFile | None = None
     """The drawing or GIS file that the layer is in."""
     crs: str | None = None
@@ -100,7 +105,7 @@ def _find_data_files(folder: Path) -> Iterator[Path]:
             suffix = path.suffix.lower()
             if name.startswith((".", "~$")) or suffix not in _SUFFIXES:
                 continue
-            name_before_copying = re.sub(rf"{re.escape(COPY_MARK)}\d+", "", name)
+            name_before_copying = re.sub(rf"{re.escape(BACKUP_SUFFIX)}\d+", "", name)
             if name_before_copying in result_names:
                 continue
             if suffix in _PREFERRED_SUFFIXES and path.stem.lower() + _PREFERRED_SUFFIXES[suffix] in lower_names:
@@ -114,25 +119,30 @@ def _list_items_in_file(path: Path) -> list[InventoryItem]:
     if suffix == ".inp":
         return [InventoryItem(path, "model")]
     if suffix in raster.DRIVERS:
-        may_be_terrain, crs = raster.describe(path)
-        is_terrain = may_be_terrain and "terrain" not in mentions("unlike", path.stem)
+        may_be_terrain, crs = raster.inspect_raster(path)
+        is_terrain = may_be_terrain and "terrain" not in find_meanings("unlike", path.stem)
         return [InventoryItem(path, "terrain" if is_terrain else None, crs=crs)]
-    if suffix in sheets.SUFFIXES:
-        tables = chosen_tables(entry, header_tests((), {})[0], _is_header)
-        items = [_describe_table(table, entry) for table in anonymous(tables)]
+    if suffix in sheets.TABLE_SUFFIXES:
+        tables = read_selected_tables(entry, billing_header_tests((), {})[0], _is_header)
+        items = [_describe_table(table, entry) for table in anonymise_sheet_names(tables)]
         return items or [InventoryItem(path, None)]
     return _describe_layers(path, entry)
 
 
 def _describe_layers(path: Path, entry: DataFile) -> list[InventoryItem]:
     """Return an item for each layer of a drawing or GIS file."""
-    file = Shelf().open(entry)
+    file = MapFileCache().open(entry)
     texts_by_layer = Counter(label.layer for label in file.labels)
-    sizes_by_layer = Counter(size_label.label.layer for size_label in label_sizes(file, set()))
+    sizes_by_layer = Counter(size_label.label.layer for size_label in find_size_labels(file, set()))
     items = []
     for layer in file.layers:
         texts = texts_by_layer[layer.name]
-        all_counts = {"points": layer.count(0), "lines": layer.count(1), "areas": layer.count(2), "texts": texts}
+        all_counts = {
+            "points": layer.count_shapes(0),
+            "lines": layer.count_shapes(1),
+            "areas": layer.count_shapes(2),
+            "texts": texts,
+        }
         counts = {kind: count for kind, count in all_counts.items() if count}
         role = _guess_layer_role(layer, file, entry)
         if role is None and sizes_by_layer[layer.name] > texts / 4:
@@ -144,10 +154,10 @@ def _describe_layers(path: Path, entry: DataFile) -> list[InventoryItem]:
 def _is_header(headers: Sequence[str]) -> bool:
     """Return whether a row has at least two known words. With fewer, a customer's row might be shown as a header."""
     known_columns = set[int]()
-    for role in vocabulary("field"):
-        known_columns.update(columns_meaning(role, headers))
+    for role in load_word_group("field"):
+        known_columns.update(find_columns_for_role(role, headers))
     for column, text in enumerate(headers):
-        if {"flow", "pressure", "volume", "reading"} & set(mentions("hint", text)):
+        if {"flow", "pressure", "volume", "reading"} & set(find_meanings("hint", text)):
             known_columns.add(column)
     # A single letter counts only if it names a coordinate.
     words = [column for column in known_columns if len(headers[column]) > 1 or headers[column] in "XYZxyz"]
@@ -156,38 +166,38 @@ def _is_header(headers: Sequence[str]) -> bool:
 
 def _describe_table(table: DataTable, entry: DataFile) -> InventoryItem:
     """Return the item for a sheet or a text table, with a layer of its points if it has coordinates."""
-    layer = points_of(table, entry) if has_coordinates(table.headers, entry) else None
+    layer = table_to_point_layer(table, entry) if has_coordinates(table.headers, entry) else None
     role = _guess_table_role(table, entry, has_points=layer is not None)
     return InventoryItem(entry.file, role, table.sheet, {"rows": len(table)}, table, layer)
 
 
 def _guess_table_role(table: DataTable, entry: DataFile, has_points: bool) -> str | None:
     """Return what a table seems to be for, from its headers and its file's name, or None if it seems of no use."""
-    fields = Fields(table)
+    fields = ColumnFinder(table)
     header_hints = set[str]()
     for header in table.headers:
-        header_hints.update(mentions("hint", header))
+        header_hints.update(find_meanings("hint", header))
     if fields.find("date") is not None and header_hints & {"flow", "pressure"}:
         return "pressures" if "pressure" in header_hints else "inflow"
 
-    layout = layout_of(fields)
+    layout = detect_billing_layout(fields)
     if layout and _has_accounts(fields, layout):
         return "billing"
     if not has_points:
         return None
 
     stem = entry.file.stem
-    name_meanings = set(mentions("layer", stem))
-    if len(table) <= _MAX_LOGGERS and "logger" in mentions("layer", f"{stem} {' '.join(table.headers)}"):
+    name_meanings = set(find_meanings("layer", stem))
+    if len(table) <= _MAX_LOGGERS and "logger" in find_meanings("layer", f"{stem} {' '.join(table.headers)}"):
         return "loggers"
-    if mentioned("device", stem) not in (None, "junction") and not name_meanings & {"customer", "terrain"}:
+    if find_first_meaning("device", stem) not in (None, "junction") and not name_meanings & {"customer", "terrain"}:
         return "devices"
     if fields.find("elevation") is not None and "customer" not in name_meanings:
         return "terrain"
     return "locations"
 
 
-def _has_accounts(fields: Fields, layout: BillingLayout) -> bool:
+def _has_accounts(fields: ColumnFinder, layout: BillingLayout) -> bool:
     """Return whether a table of volumes has a column besides its times and volumes, which could name an account.
 
     A plant's production is volumes by month too, but has no such column.
@@ -199,11 +209,11 @@ def _has_accounts(fields: Fields, layout: BillingLayout) -> bool:
     return bool(other_columns)
 
 
-def _guess_layer_role(layer: Layer, file: GeoFile, entry: DataFile) -> str | None:
+def _guess_layer_role(layer: MapLayer, file: GeoFile, entry: DataFile) -> str | None:
     """Return what a layer seems to be for, from its name, fields and shapes, or None if it seems of no use."""
-    fields = Fields(layer.table)
-    meanings = set(mentions("layer", layer.name))
-    if not file.is_drawing and "customer" in mentions("layer", file.path.stem):
+    fields = ColumnFinder(layer.table)
+    meanings = set(find_meanings("layer", layer.name))
+    if not file.is_drawing and "customer" in find_meanings("layer", file.path.stem):
         meanings.add("customer")
     has_heights = fields.find("elevation") is not None
     if "elsewhere" in meanings or layer.is_hidden:
@@ -215,13 +225,13 @@ def _guess_layer_role(layer: Layer, file: GeoFile, entry: DataFile) -> str | Non
         if looks_like_pipes(layer) or fields.find("diameter") is not None:
             return "pipes"
         # A file's only lines, if their layer's name says nothing, are contours or else pipes.
-        line_layers = [other for other in file.layers if other.count(1)]
-        if len(line_layers) == 1 and layer.count(1) and not meanings:
+        line_layers = [other for other in file.layers if other.count_shapes(1)]
+        if len(line_layers) == 1 and layer.count_shapes(1) and not meanings:
             return "terrain" if has_heights else "pipes"
 
-    if "customer" in meanings and layer.table.headers and not layer.count(1):
+    if "customer" in meanings and layer.table.headers and not layer.count_shapes(1):
         return "locations"
-    device_kinds = set(kinds_in(layer, entry)) - {None, "other"}
-    if device_kinds and (layer.count(0) or layer.count(2)):
+    device_kinds = set(identify_device_kinds(layer, entry)) - {None, "other"}
+    if device_kinds and (layer.count_shapes(0) or layer.count_shapes(2)):
         return "devices"
     return None

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from itertools import combinations
 
-from remanso._internal.io.billing.account_codes import plain_code
-from remanso._internal.io.billing.table_layout import months_of
-from remanso._internal.io.tables.column_matching import column_named
+from remanso._internal.io.billing.account_codes import normalise_account_code
+from remanso._internal.io.billing.table_layout import find_month_columns
+from remanso._internal.io.tables.column_matching import find_column_by_header
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 _MAX_SHARED_COLUMNS = 8
 """Only so many of the columns that both tables have are tried in combination."""
@@ -54,11 +54,11 @@ def find_join_columns(billing: DataTable, locations: DataTable) -> tuple[float, 
 
 def _read_code_columns(table: DataTable) -> _CodesByColumn:
     """Return the normalised codes in each column that has a header and holds neither a month nor personal data."""
-    months = months_of(table.headers)
+    months = find_month_columns(table.headers)
     codes = {}
     for column, header in enumerate(table.headers):
-        if header and column not in months and "personal" not in mentions("hint", header):
-            codes[column] = plain_code(tuple(table.texts(column)))
+        if header and column not in months and "personal" not in find_meanings("hint", header):
+            codes[column] = normalise_account_code(tuple(table.texts(column)))
     return codes
 
 
@@ -68,7 +68,7 @@ def _list_possible_joins(
     """Return the joins to try: on columns of the same name, fewest first, and then on codes under two names."""
     same_name = []
     for billing_column in billing_codes:
-        location_column = column_named(billing.headers[billing_column], locations.headers)
+        location_column = find_column_by_header(billing.headers[billing_column], locations.headers)
         if location_column is not None and location_column in location_codes:
             same_name.append((billing_column, location_column))
 
@@ -77,8 +77,10 @@ def _list_possible_joins(
         joins += [list(pairs) for pairs in combinations(same_name[:_MAX_SHARED_COLUMNS], size)]
 
     # Serial numbers match by chance, so columns with different names are paired only if both suggest a code.
-    coded_in_billing = [column for column in billing_codes if "code" in mentions("hint", billing.headers[column])]
-    coded_in_locations = [column for column in location_codes if "code" in mentions("hint", locations.headers[column])]
+    coded_in_billing = [column for column in billing_codes if "code" in find_meanings("hint", billing.headers[column])]
+    coded_in_locations = [
+        column for column in location_codes if "code" in find_meanings("hint", locations.headers[column])
+    ]
     for billing_column in coded_in_billing:
         for location_column in coded_in_locations:
             if (billing_column, location_column) not in same_name:

@@ -10,16 +10,16 @@ import numpy as np
 import shapely
 
 from remanso._internal.common.findings import InputError
-from remanso._internal.io.billing.billing_periods import month_of_name
-from remanso._internal.io.billing.table_layout import layout_of
-from remanso._internal.io.geo.coordinate_system import Frame, crs_name, frame_of, utm_zone
-from remanso._internal.io.geo.devices import Device, drawn_devices
-from remanso._internal.io.geo.layer import GeoFile, Layer, sample
-from remanso._internal.io.geo.pipe_lines import Lines, field_sizes, label_sizes
-from remanso._internal.io.geo.pipe_size_labels import size_in_layer
+from remanso._internal.io.billing.billing_periods import parse_month_in_name
+from remanso._internal.io.billing.table_layout import detect_billing_layout
+from remanso._internal.io.geo.coordinate_system import ModelFrame, choose_model_frame, crs_name, utm_zone
+from remanso._internal.io.geo.devices import MapDevice, read_layer_devices
+from remanso._internal.io.geo.map_layer import GeoFile, MapLayer, sample_vertices
+from remanso._internal.io.geo.pipe_lines import DrawnNetwork, find_size_labels, read_size_columns
+from remanso._internal.io.geo.pipe_size_labels import parse_size_in_layer_name
 from remanso._internal.io.study_file.schema import DataFile
-from remanso._internal.io.tables.column_matching import Fields
-from remanso._internal.io.tables.dates import year_in
+from remanso._internal.io.tables.column_matching import ColumnFinder
+from remanso._internal.io.tables.dates import find_year
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
 from remanso._internal.model_build.study_draft.join_columns import find_join_columns
 
@@ -32,7 +32,7 @@ _HALF_ZONE_DEGREES = 3
 
 
 @dataclass
-class Guesses:
+class StudyKeyGuesses:
     """These guesses hold the files chosen for each role in a study, and what the files leave unsaid."""
 
     chosen: dict[str, list[InventoryItem]]
@@ -50,7 +50,7 @@ class Guesses:
     """Whether the billing or a layer states the customers' use."""
     needs_flow_units: bool = False
     """Whether the user must say what unit a layer's demands are in."""
-    sources_and_tanks: list[Device] = field(default_factory=list)
+    sources_and_tanks: list[MapDevice] = field(default_factory=list)
     """The drawn sources and tanks, in the model's coordinates."""
     join: list[tuple[str, str]] = field(default_factory=list)
     """The pairs of a billing header and a locations header on which the two tables join."""
@@ -60,7 +60,7 @@ class Guesses:
     """The files that seem to hold pipes or devices, and are not used for them."""
 
 
-def guess(items: list[InventoryItem]) -> Guesses:
+def guess_study_keys(items: list[InventoryItem]) -> StudyKeyGuesses:
     """Choose the items for each role in the study, and guess the coordinate system and the billing's join.
 
     Each item's role is changed, in place, to the one for which it was chosen, or to None.
@@ -75,7 +75,7 @@ def guess(items: list[InventoryItem]) -> Guesses:
     chosen["model"] = [] if pipes else _with_role(items, "model")[:1]
     chosen["labels"] = [item for item in _with_role(items, "labels") if item.path in pipe_paths]
 
-    guesses = Guesses(chosen)
+    guesses = StudyKeyGuesses(chosen)
     _guess_customers(guesses, items)
     _reassign_roles(guesses, items)
     if pipes:
@@ -115,13 +115,13 @@ def _choose_billing(items: list[InventoryItem]) -> list[InventoryItem]:
     """Return the main billing file, with any that have the same columns if each is named for its own month or year."""
     main = _choose_main_file(items, "rows")
     alike_paths = {item.path for item in items if item.columns == main[0].columns}
-    periods = [month_of_name(path.stem) or year_in(path.stem) for path in alike_paths]
+    periods = [parse_month_in_name(path.stem) or find_year(path.stem) for path in alike_paths]
     if len(periods) > 1 and all(periods) and len(set(periods)) == len(periods):
         return [item for item in items if item.path in alike_paths]
     return main
 
 
-def _guess_customers(guesses: Guesses, items: list[InventoryItem]) -> None:
+def _guess_customers(guesses: StudyKeyGuesses, items: list[InventoryItem]) -> None:
     """Choose as locations the layer that the billing joins best or, with no billing, the first that states use."""
     candidates = _with_role(items, "locations") or [item for item in items if _may_be_locations(item)]
     billing = guesses.chosen["billing"]
@@ -142,7 +142,7 @@ def _may_be_locations(item: InventoryItem) -> bool:
     return item.role is None and bool(item.columns) and ("points" in item.counts or "areas" in item.counts)
 
 
-def _guess_join(guesses: Guesses, billing: InventoryItem, candidates: list[InventoryItem]) -> None:
+def _guess_join(guesses: StudyKeyGuesses, billing: InventoryItem, candidates: list[InventoryItem]) -> None:
     """Record the candidate for locations that matches the most accounts, with its columns, if it matches enough."""
     if not billing.table:
         return
@@ -162,11 +162,11 @@ def _states_use(item: InventoryItem) -> bool:
     """Return whether the item's table has columns of use that add up to more than nothing."""
     if not item.table:
         return False
-    layout = layout_of(Fields(item.table))
+    layout = detect_billing_layout(ColumnFinder(item.table))
     return bool(layout and np.nansum(item.table.numbers(layout.columns)) > 0)
 
 
-def _reassign_roles(guesses: Guesses, items: list[InventoryItem]) -> None:
+def _reassign_roles(guesses: StudyKeyGuesses, items: list[InventoryItem]) -> None:
     """Give each item the role for which it was chosen, and note the files of pipes or devices that were not chosen."""
     role_by_item = {}
     for role, chosen in guesses.chosen.items():
@@ -179,28 +179,33 @@ def _reassign_roles(guesses: Guesses, items: list[InventoryItem]) -> None:
         item.role = role_by_item.get(item)
 
 
-def _inspect_drawing(guesses: Guesses, items: list[InventoryItem]) -> None:
+def _inspect_drawing(guesses: StudyKeyGuesses, items: list[InventoryItem]) -> None:
     """Record whether the pipes have sizes, what coordinate system they are in, and where the sources and tanks are."""
     pipes = guesses.chosen["pipes"]
     file = pipes[0].file
     assert file is not None
     layers = [item.layer for item in pipes if item.layer and item.path == pipes[0].path]
-    guesses.has_sizes = any(_states_a_size(layer) for layer in layers) or bool(label_sizes(file, set()))
+    guesses.has_sizes = any(_states_a_size(layer) for layer in layers) or bool(find_size_labels(file, set()))
 
     frame = _guess_crs(guesses, file, layers, items)
     if frame is None:
         everywhere = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
-        frame = Frame(None, 1.0, 1.0, everywhere)
+        frame = ModelFrame(None, 1.0, 1.0, everywhere)
     guesses.sources_and_tanks = _find_sources_and_tanks(guesses.chosen["devices"], frame)
 
 
-def _states_a_size(layer: Layer) -> bool:
+def _states_a_size(layer: MapLayer) -> bool:
     """Return whether the layer's name or its fields give any pipe size."""
-    sizes = (size_in_layer(layer.name), *field_sizes(Fields(layer.table), None, Lines())[0])
+    sizes = (
+        parse_size_in_layer_name(layer.name),
+        *read_size_columns(ColumnFinder(layer.table), None, DrawnNetwork())[0],
+    )
     return any(size.mm for size in sizes)
 
 
-def _guess_crs(guesses: Guesses, file: GeoFile, layers: list[Layer], items: list[InventoryItem]) -> Frame | None:
+def _guess_crs(
+    guesses: StudyKeyGuesses, file: GeoFile, layers: list[MapLayer], items: list[InventoryItem]
+) -> ModelFrame | None:
     """Record the first coordinate system that suits the pipes, and return their frame, or None if none can be made."""
     candidates: list[tuple[str | None, str, str]]
     candidates = [(layers[0].crs, "own", "")] if layers[0].crs else _list_possible_systems(items)
@@ -208,7 +213,7 @@ def _guess_crs(guesses: Guesses, file: GeoFile, layers: list[Layer], items: list
     frame = None
     for crs, origin, file_name in candidates:
         try:
-            frame, findings = frame_of(file, layers, crs, None)
+            frame, findings = choose_model_frame(file, layers, crs, None)
         except InputError:
             guesses.needs_units = True
             continue
@@ -235,7 +240,7 @@ def _list_possible_systems(items: list[InventoryItem]) -> list[tuple[str | None,
     for item in items:
         if not item.crs or not item.role:
             continue
-        xy = sample([item.layer]) if item.layer else np.empty((0, 2))
+        xy = sample_vertices([item.layer]) if item.layer else np.empty((0, 2))
         is_in_degrees = len(xy) > 0 and np.abs(xy).max() <= 180
         if is_in_degrees:
             longitude, latitude = np.median(xy, axis=0)
@@ -254,23 +259,25 @@ def _list_nearby_utm_zones(longitude: float, latitude: float) -> list[str]:
     return list(dict.fromkeys(zones))
 
 
-def _any_lies_inside(layers: list[Layer], frame: Frame) -> bool:
+def _any_lies_inside(layers: list[MapLayer], frame: ModelFrame) -> bool:
     """Return whether any of the layers falls among the pipes when it is moved into their frame."""
     for layer in layers:
-        placed = frame.place([layer], None, [])[0]
+        placed = frame.transform_layers([layer], None, [])[0]
         if frame.share_inside(shapely.get_coordinates(placed.shapes)) > _MIN_SHARE_INSIDE:
             return True
     return False
 
 
-def _find_sources_and_tanks(device_items: list[InventoryItem], frame: Frame) -> list[Device]:
+def _find_sources_and_tanks(device_items: list[InventoryItem], frame: ModelFrame) -> list[MapDevice]:
     """Return the drawn sources and tanks in the model's coordinates, from the layers that can be moved into them."""
     devices = []
     for item in device_items:
         if not item.layer or (item.crs and not frame.crs):
             continue
-        placed = frame.place([item.layer], None, [])[0]
-        for device in drawn_devices(placed, DataFile(file=item.path), []):
-            if device.holds_water:
-                devices.append(Device(device.kind, device.xy / frame.metres, device.name, figures=device.figures))
+        placed = frame.transform_layers([item.layer], None, [])[0]
+        for device in read_layer_devices(placed, DataFile(file=item.path), []):
+            if device.is_source_or_tank:
+                devices.append(
+                    MapDevice(device.kind, device.xy / frame.metres_per_unit, device.name, figures=device.figures)
+                )
     return devices

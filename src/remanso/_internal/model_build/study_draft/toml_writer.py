@@ -8,19 +8,19 @@ from collections import defaultdict
 from pathlib import Path
 
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.io.study_file.schema import FORMAT
-from remanso._internal.io.study_file.toml_text import toml_value
-from remanso._internal.io.study_file.value_types import TO_FILL
+from remanso._internal.io.study_file.toml_text import format_toml_value
+from remanso._internal.io.study_file.value_types import UNFILLED_PLACEHOLDER
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
-from remanso._internal.model_build.study_draft.key_guesses import Guesses
+from remanso._internal.model_build.study_draft.key_guesses import StudyKeyGuesses
 
 _COMMENT_WIDTH = 108
 _MAX_SOURCES = 8
 """At most so many drawn sources and tanks get a block in which to fill in their head."""
 
 
-class Draft:
+class StudyFileDraft:
     """A draft is a study file written from guesses, with a list of what the user has still to supply.
 
     Args:
@@ -30,7 +30,7 @@ class Draft:
         say: The translator for the comments.
     """
 
-    def __init__(self, guesses: Guesses, name: str, folder: Path, say: Translator) -> None:
+    def __init__(self, guesses: StudyKeyGuesses, name: str, folder: Path, say: Translator) -> None:
         self._guesses = guesses
         self._folder = folder
         self._say = say
@@ -38,7 +38,11 @@ class Draft:
         self.to_do: list[str] = []
         """The tasks that are left to the user, in words."""
         self._add_comment("head")
-        self._lines += [f"format = {FORMAT}", f"name = {toml_value(name)}", f"language = {toml_value(say.lang)}"]
+        self._lines += [
+            f"format = {FORMAT}",
+            f"name = {format_toml_value(name)}",
+            f"language = {format_toml_value(say.lang)}",
+        ]
         self._add_table("network")
         if guesses.chosen["model"]:
             self._add_key("model", self._file_entries("model"))
@@ -60,7 +64,7 @@ class Draft:
         self._add_pipe_keys()
         self._add_coordinate_keys()
 
-        self._add_key("default_diameter", None if guesses.has_sizes else TO_FILL, "PVC 63 mm")
+        self._add_key("default_diameter", None if guesses.has_sizes else UNFILLED_PLACEHOLDER, "PVC 63 mm")
         if not guesses.has_sizes:
             self._add_task("diameter")
 
@@ -85,7 +89,9 @@ class Draft:
         file = pipes[0].file
         if file and len(file.layers) > 1:
             names = [item.name for item in pipes]
-            other_names = tuple(layer.name for layer in file.layers if layer.count(1) and layer.name not in names)
+            other_names = tuple(
+                layer.name for layer in file.layers if layer.count_shapes(1) and layer.name not in names
+            )
             self._add_key("layers", names, others=other_names)
 
     def _add_coordinate_keys(self) -> None:
@@ -97,7 +103,7 @@ class Draft:
         if guesses.crs_from in ("zone", "other"):
             self._add_task("datum")
         if guesses.needs_units:
-            self._add_key("units", TO_FILL)
+            self._add_key("units", UNFILLED_PLACEHOLDER)
             self._add_task("units")
 
     def _add_sources(self) -> None:
@@ -106,8 +112,8 @@ class Draft:
         If nothing feeds the network yet, the first block is to be filled in. The rest are commented out.
         """
         drawn = self._guesses.sources_and_tanks
-        is_fed = any(device.is_known for device in drawn)
-        incomplete = [device for device in drawn if not device.is_known]
+        is_fed = any(device.has_required_figures for device in drawn)
+        incomplete = [device for device in drawn if not device.has_required_figures]
         if not is_fed and not incomplete:
             self._add_task("source")
             self._add_source_block(None, 1, "source-none", is_required=True)
@@ -120,7 +126,7 @@ class Draft:
             is_required = number == 1 and not is_fed
             self._add_source_block(device, number, "source" if is_required else "source-other", is_required)
 
-    def _add_source_block(self, device: Device | None, number: int, comment: str, is_required: bool) -> None:
+    def _add_source_block(self, device: MapDevice | None, number: int, comment: str, is_required: bool) -> None:
         """Add the block for one source, commented out unless it is required. With no device, its place is blank."""
         self._lines.append("")
         self._add_comment(comment)
@@ -130,12 +136,12 @@ class Draft:
             name = self._say("draft.source-name")
             if number > 1:
                 name += str(number)
-        position = device.xy.round(2).tolist() if device else TO_FILL
+        position = device.xy.round(2).tolist() if device else UNFILLED_PLACEHOLDER
         block = [
             "[[network.sources]]",
-            f"name = {toml_value(name)}",
-            f"at = {toml_value(position)}",
-            f"head = {toml_value(TO_FILL)}",
+            f"name = {format_toml_value(name)}",
+            f"at = {format_toml_value(position)}",
+            f"head = {format_toml_value(UNFILLED_PLACEHOLDER)}",
         ]
         prefix = "" if is_required else "# "
         self._lines += [prefix + line for line in block]
@@ -158,7 +164,7 @@ class Draft:
         if guesses.chosen["billing"] and locations and not guesses.join:
             self._add_task("join")
         if guesses.needs_flow_units:
-            self._add_key("flow_units", TO_FILL)
+            self._add_key("flow_units", UNFILLED_PLACEHOLDER)
             self._add_task("flow-units")
         if not guesses.has_use:
             self._add_key("total", None, "25 l/s")
@@ -207,9 +213,9 @@ class Draft:
         """
         self._add_comment(comment or name, **values)
         if value:
-            self._lines.append(f"{name} = {toml_value(value)}")
+            self._lines.append(f"{name} = {format_toml_value(value)}")
         else:
-            self._lines.append(f"# {name} = {toml_value(example)}")
+            self._lines.append(f"# {name} = {format_toml_value(example)}")
 
     def _add_task(self, key: str, /, **values: object) -> None:
         self.to_do.append(self._say(f"to-do.{key}", **values))

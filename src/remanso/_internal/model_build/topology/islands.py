@@ -40,7 +40,7 @@ def remove_islands(
     ends = np.vstack([graph.ends, *([link.start, link.end] for link in links)])
     node_component = label_components(len(graph.xy), *ends.T)
     edge_component = node_component[graph.ends[:, 0]]
-    supply_nodes = [site.node for site in placed if site.device.holds_water]
+    supply_nodes = [site.node for site in placed if site.device.is_source_or_tank]
     is_fed = np.isin(edge_component, node_component[supply_nodes])
     if is_fed.all():
         return graph, []

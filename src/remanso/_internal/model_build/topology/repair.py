@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.devices import Device
+from remanso._internal.io.geo.devices import MapDevice
 from remanso._internal.io.geo.pipe_lines import DrawnPipe
 from remanso._internal.io.study_file.schema import NetworkKeys
 from remanso._internal.model_build.pipe_graph import EXACT_M, PipeGraph
@@ -33,8 +33,8 @@ _NEAR_MISS_M = 5.0
 """A dead end is flagged if it is this near to another pipe, or within twice the snap tolerance."""
 
 
-def repaired(
-    pipes: Sequence[DrawnPipe], devices: Sequence[Device], keys: NetworkKeys, flags: list[QaFlag]
+def repair_topology(
+    pipes: Sequence[DrawnPipe], devices: Sequence[MapDevice], keys: NetworkKeys, flags: list[QaFlag]
 ) -> tuple[PipeGraph, SnapTolerance]:
     """Join the drawn lines into a pipe graph, and return it with the snap tolerance that was used.
 
@@ -93,7 +93,7 @@ def _split_rings(graph: PipeGraph) -> PipeGraph:
     return graph
 
 
-def doubts(graph: PipeGraph, tolerance: SnapTolerance, device_nodes: set[int]) -> list[QaFlag]:
+def flag_possible_joints(graph: PipeGraph, tolerance: SnapTolerance, device_nodes: set[int]) -> list[QaFlag]:
     """Return flags for the crossings that were not joined, and the dead ends near another pipe that have no device."""
     nodes, _, gaps_m = find_near_misses(graph, max(_NEAR_MISS_M, 2 * tolerance.loose_end_m))
     flags = []

@@ -10,9 +10,9 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
 from remanso._internal.monitoring.history.time_series import (
     MAD_TO_SIGMA,
-    Days,
+    DayHourTable,
     TimeSeries,
-    mean,
+    nan_mean,
     nan_median,
     nan_quantile,
     stack_past_rows,
@@ -30,18 +30,20 @@ _SMOOTHING_S = 900
 _HOLD_S = 1500
 
 
-def detect_bursts(dma_name: str, inflow: TimeSeries, hourly_inflow: Days, zone: LocalTimeZone) -> Iterator[Alarm]:
+def detect_bursts(
+    dma_name: str, inflow: TimeSeries, hourly_inflow: DayHourTable, zone: LocalTimeZone
+) -> Iterator[Alarm]:
     """Return an alarm for each period in which the recent inflow is far above that of the 14 days before it."""
     past_days = stack_past_rows(hourly_inflow.values, _BASELINE_DAYS)
     usual_by_hour = nan_median(past_days, min_count=_MIN_BASELINE_DAYS)
     past_peaks = stack_past_rows(_highest_of_adjacent_hours(hourly_inflow.values), _BASELINE_DAYS)
     high_by_hour = nan_quantile(past_peaks, _HIGH_QUANTILE, min_count=_MIN_BASELINE_DAYS)
 
-    min_margin_by_day = np.maximum(_MIN_MARGIN_SHARE * mean(usual_by_hour, axis=1), _MIN_MARGIN_LPS)
+    min_margin_by_day = np.maximum(_MIN_MARGIN_SHARE * nan_mean(usual_by_hour, axis=1), _MIN_MARGIN_LPS)
     deviation_by_hour = nan_median(np.abs(past_days - usual_by_hour))
     margin_by_hour = np.maximum(min_margin_by_day[:, None], _MARGIN_SIGMAS * MAD_TO_SIGMA * deviation_by_hour)
 
-    days, hours = hourly_inflow.cell_indices(zone.clock_s(inflow.time_s))
+    days, hours = hourly_inflow.cell_indices(zone.to_clock_s(inflow.time_s))
     flow = inflow.moving_average(_SMOOTHING_S)
     usual = usual_by_hour[days, hours]
     limit = (high_by_hour + margin_by_hour)[days, hours]

@@ -15,7 +15,7 @@ from remanso._internal.monitoring.alarms import limit_alarms, minimum_night_flow
 from remanso._internal.monitoring.alarms.alarm import LEAK_ALARM_KINDS, Alarm
 from remanso._internal.monitoring.alarms.bursts import detect_bursts
 from remanso._internal.monitoring.alarms.tank_alarms import detect_tank_alarms
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
 from remanso._internal.monitoring.history.time_series import TimeSeries
 
 _FIRST_READING_WAIT_S = 4 * sensor_faults.MIN_SILENCE_S
@@ -26,7 +26,9 @@ _WITHDRAWABLE_KINDS = ("burst", "night-flow", "silent", "stuck")
 """The other kinds depend on a limit or a setting. That may have been changed since, so they were true in their day."""
 
 
-def detect_alarms(snapshot: Record, is_replay: bool = False, listening_since_s: int | None = None) -> list[Alarm]:
+def detect_alarms(
+    snapshot: HistorySnapshot, is_replay: bool = False, listening_since_s: int | None = None
+) -> list[Alarm]:
     """Return the alarms of every DMA and channel, in order of their start.
 
     Args:
@@ -37,7 +39,7 @@ def detect_alarms(snapshot: Record, is_replay: bool = False, listening_since_s: 
     for dma in snapshot.keys.districts:
         alarms += _detect_leaks(dma, snapshot)
     for channel in snapshot.keys.channels:
-        if snapshot.history.edge(channel.name):
+        if snapshot.history.last_reading(channel.name):
             alarms += _detect_channel_alarms(channel, snapshot, is_replay)
         elif channel.is_live and listening_since_s is not None:
             allowed_s = int(channel.silent_after or _FIRST_READING_WAIT_S)
@@ -47,14 +49,14 @@ def detect_alarms(snapshot: Record, is_replay: bool = False, listening_since_s: 
     return sorted(alarms, key=lambda alarm: (alarm.start_s, alarm.channel, alarm.kind))
 
 
-def _detect_leaks(dma: DmaKeys, snapshot: Record) -> Iterator[Alarm]:
+def _detect_leaks(dma: DmaKeys, snapshot: HistorySnapshot) -> Iterator[Alarm]:
     """Yield a DMA's night-flow and burst alarms. It has none unless its inflow is metered."""
-    meters = snapshot.inflow_terms(dma.name)
+    meters = snapshot.dma_inflow_meters(dma.name)
     if not meters:
         return
-    hourly_inflow = snapshot.hourly_sum(meters)
+    hourly_inflow = snapshot.sum_hourly_flows(meters)
     inflow_by_day = snapshot.arrange_by_day(hourly_inflow)
-    yield from minimum_night_flow.rises(dma.name, inflow_by_day, snapshot.zone, snapshot.now_s)
+    yield from minimum_night_flow.detect_night_flow_rises(dma.name, inflow_by_day, snapshot.zone, snapshot.now_s)
     if dma.max_night_flow is not None:
         yield from minimum_night_flow.detect_night_flow_over_limit(
             dma.name, inflow_by_day, dma.max_night_flow, snapshot.zone, snapshot.now_s
@@ -62,7 +64,7 @@ def _detect_leaks(dma: DmaKeys, snapshot: Record) -> Iterator[Alarm]:
     yield from detect_bursts(dma.name, snapshot.recent_inflow(meters, hourly_inflow), inflow_by_day, snapshot.zone)
 
 
-def _detect_channel_alarms(channel: ChannelKeys, snapshot: Record, is_replay: bool) -> Iterator[Alarm]:
+def _detect_channel_alarms(channel: ChannelKeys, snapshot: HistorySnapshot, is_replay: bool) -> Iterator[Alarm]:
     """Yield the faults of a channel's sensor, and then the alarms that belong to its kind of reading."""
     keys = snapshot.keys
     series = snapshot.recent_readings(channel.name)
@@ -87,16 +89,16 @@ def _detect_channel_alarms(channel: ChannelKeys, snapshot: Record, is_replay: bo
 
 
 def _detect_prv_alarms_after_works(
-    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: Record
+    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: HistorySnapshot
 ) -> Iterator[Alarm]:
     """Yield a PRV's alarms that last beyond the works. Until those are done, it has no setting to keep."""
     works_end = snapshot.keys.works.end or snapshot.keys.works.start
     for alarm in limit_alarms.detect_prv_off_setting(channel_name, outlet, valve, snapshot):
-        if works_end is None or snapshot.zone.day(alarm.end_s or snapshot.now_s) > works_end:
+        if works_end is None or snapshot.zone.local_date(alarm.end_s or snapshot.now_s) > works_end:
             yield alarm
 
 
-def reconcile_alarms(snapshot: Record, detected: list[Alarm]) -> list[Alarm]:
+def reconcile_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> list[Alarm]:
     """Bring the stored alarms into line with the detected ones, and return those that began or ended.
 
     An alarm that is detected again keeps its number, start and acknowledgement. One that is not is ended if it is
@@ -130,7 +132,7 @@ def reconcile_alarms(snapshot: Record, detected: list[Alarm]) -> list[Alarm]:
     return changed
 
 
-def _load_stored_alarms(snapshot: Record, detected: list[Alarm]) -> dict[tuple[str, str], list[Alarm]]:
+def _load_stored_alarms(snapshot: HistorySnapshot, detected: list[Alarm]) -> dict[tuple[str, str], list[Alarm]]:
     """Return the stored alarms of the period that was checked, by kind and channel, the earliest first."""
     since_s = min([snapshot.from_s, *(alarm.start_s for alarm in detected)])
     stored: dict[tuple[str, str], list[Alarm]] = {}
@@ -148,10 +150,10 @@ def _pop_matching_alarm(alarm: Alarm, candidates: list[Alarm]) -> Alarm | None:
     return None
 
 
-def _is_disproved(alarm: Alarm, snapshot: Record) -> bool:
+def _is_disproved(alarm: Alarm, snapshot: HistorySnapshot) -> bool:
     """Tell whether an alarm that was not detected again had its start checked afresh, with enough readings before."""
     if alarm.kind in LEAK_ALARM_KINDS:
-        channel_names = [name for name, _ in snapshot.inflow_terms(alarm.channel)]
+        channel_names = [name for name, _ in snapshot.dma_inflow_meters(alarm.channel)]
     else:
         channel_names = [channel.name for channel in snapshot.keys.channels if channel.name == alarm.channel]
     if not channel_names or alarm.kind not in _WITHDRAWABLE_KINDS:

@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.io.monitor_file.schema import ValveKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
 from remanso._internal.monitoring.history.time_series import TimeSeries
 
 _HOLD_S = 1800
@@ -55,7 +55,7 @@ def detect_chlorine_out_of_limits(
 
 
 def detect_prv_off_setting(
-    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: Record
+    channel_name: str, outlet: TimeSeries, valve: ValveKeys, snapshot: HistorySnapshot
 ) -> Iterator[Alarm]:
     """Yield an alarm for each period in which a PRV's outlet is above or below its setting by over its tolerance."""
     setting_m = _expected_settings_m(valve, outlet.time_s, snapshot)
@@ -85,7 +85,7 @@ def detect_prv_off_setting(
         )
 
 
-def _expected_settings_m(valve: ValveKeys, time_s: Ints, snapshot: Record) -> Floats:
+def _expected_settings_m(valve: ValveKeys, time_s: Ints, snapshot: HistorySnapshot) -> Floats:
     """Return the setting that a PRV should have at each time. That of a flow curve is NaN where the flow is unknown."""
     if valve.curve:
         points = sorted((point.flow, point.setting) for point in valve.curve)
@@ -96,7 +96,7 @@ def _expected_settings_m(valve: ValveKeys, time_s: Ints, snapshot: Record) -> Fl
     if valve.times:
         schedule = sorted((step.start, step.setting) for step in valve.times)
         starts_s, settings_m = zip(*schedule, strict=True)
-        time_of_day_s = snapshot.zone.clock_s(time_s) % SECONDS_PER_DAY
+        time_of_day_s = snapshot.zone.to_clock_s(time_s) % SECONDS_PER_DAY
         # Before the day's first step the index is -1, so the last setting of the day before still holds.
         steps = np.searchsorted(starts_s, time_of_day_s, side="right") - 1
         return np.asarray(np.array(settings_m)[steps])

@@ -17,8 +17,8 @@ from remanso._internal.monitoring.history.time_series import (
     LPS_TO_M3_PER_DAY,
     MAD_TO_SIGMA,
     NIGHT_HOURS,
-    Days,
-    mean,
+    DayHourTable,
+    nan_mean,
     nan_median,
     nan_quantile,
     shift_rows,
@@ -50,12 +50,12 @@ _NIGHT_COLUMNS = slice(-NIGHT_HOURS, None)
 """The night's hours in a row that runs from dawn to dawn."""
 
 
-def minimum_night_flows_lps(inflow: Days) -> Floats:
+def minimum_night_flows_lps(inflow: DayHourTable) -> Floats:
     """Return each day's lowest hourly flow before 06:00, or NaN unless most of that night was read."""
     return nan_quantile(inflow.values[:, :NIGHT_HOURS], 0, axis=1, min_count=NIGHT_HOURS - 2)
 
 
-def rises(dma_name: str, inflow: Days, zone: LocalTimeZone, now_s: int) -> list[Alarm]:
+def detect_night_flow_rises(dma_name: str, inflow: DayHourTable, zone: LocalTimeZone, now_s: int) -> list[Alarm]:
     """Return an alarm for each lasting rise in a DMA's inflow, which is tested at every dawn (06:00).
 
     The rise is the median, over three nights and the two days between them, of each hour's flow above that of the same
@@ -65,8 +65,8 @@ def rises(dma_name: str, inflow: Days, zone: LocalTimeZone, now_s: int) -> list[
     if not len(dawns_s):
         return []
     flow = _arrange_dawn_to_dawn(inflow, len(dawns_s))
-    daily_means = mean(flow, axis=1, min_count=12)
-    mean_inflow = mean(stack_past_rows(daily_means, _MEAN_INFLOW_DAYS, lag=_TESTED_NIGHTS), min_count=4)
+    daily_means = nan_mean(flow, axis=1, min_count=12)
+    mean_inflow = nan_mean(stack_past_rows(daily_means, _MEAN_INFLOW_DAYS, lag=_TESTED_NIGHTS), min_count=4)
     adjusted_flow = _remove_weekday_pattern(flow)
     baseline = _baseline_flow(adjusted_flow, mean_inflow)
     rise, last_night_rise = _rise_over_baseline(adjusted_flow, baseline)
@@ -98,7 +98,7 @@ def rises(dma_name: str, inflow: Days, zone: LocalTimeZone, now_s: int) -> list[
 
 
 def detect_night_flow_over_limit(
-    dma_name: str, inflow: Days, limit_lps: float, zone: LocalTimeZone, now_s: int
+    dma_name: str, inflow: DayHourTable, limit_lps: float, zone: LocalTimeZone, now_s: int
 ) -> Iterator[Alarm]:
     """Return an alarm for each period in which the median of three minimum night flows is above a fixed limit.
 
@@ -118,7 +118,7 @@ def detect_night_flow_over_limit(
     )
 
 
-def _dawn_times_s(inflow: Days, zone: LocalTimeZone, now_s: int) -> Ints:
+def _dawn_times_s(inflow: DayHourTable, zone: LocalTimeZone, now_s: int) -> Ints:
     """Return the UTC time of 06:00 on each day whose night is over."""
     day_numbers = inflow.first_day + np.arange(len(inflow.values), dtype=float)
     clock_s = day_numbers * SECONDS_PER_DAY + NIGHT_HOURS * SECONDS_PER_HOUR
@@ -126,7 +126,7 @@ def _dawn_times_s(inflow: Days, zone: LocalTimeZone, now_s: int) -> Ints:
     return np.asarray(dawns_s[dawns_s <= now_s])
 
 
-def _arrange_dawn_to_dawn(inflow: Days, dawn_count: int) -> Floats:
+def _arrange_dawn_to_dawn(inflow: DayHourTable, dawn_count: int) -> Floats:
     """Return a row for each dawn, with the flows of the 24 hours that end at it."""
     day_before = np.full(24 - NIGHT_HOURS, np.nan)
     hourly = np.append(day_before, inflow.values)

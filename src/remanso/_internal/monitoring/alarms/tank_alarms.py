@@ -10,7 +10,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import MonitoredTankKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm, raise_alarms_while_bad
-from remanso._internal.monitoring.history.snapshot import HIGHEST_COLUMN, LOWEST_COLUMN, Record
+from remanso._internal.monitoring.history.snapshot import HIGHEST_COLUMN, LOWEST_COLUMN, HistorySnapshot
 from remanso._internal.monitoring.history.time_series import TimeSeries, nan_median, nan_quantile, stack_past_rows
 
 _BASELINE_DAYS = 7
@@ -24,7 +24,7 @@ _LONGEST_RATE_SPAN_S = 3 * SECONDS_PER_HOUR
 
 
 def detect_tank_alarms(
-    channel_name: str, level: TimeSeries, tank: MonitoredTankKeys, snapshot: Record
+    channel_name: str, level: TimeSeries, tank: MonitoredTankKeys, snapshot: HistorySnapshot
 ) -> Iterator[Alarm]:
     """Yield a tank's alarms for overflowing, and then those for running empty."""
     yield from _detect_approach("tank-overflow", channel_name, level, tank, snapshot, is_upper_limit=True)
@@ -32,7 +32,12 @@ def detect_tank_alarms(
 
 
 def _detect_approach(
-    kind: str, channel_name: str, level: TimeSeries, tank: MonitoredTankKeys, snapshot: Record, is_upper_limit: bool
+    kind: str,
+    channel_name: str,
+    level: TimeSeries,
+    tank: MonitoredTankKeys,
+    snapshot: HistorySnapshot,
+    is_upper_limit: bool,
 ) -> Iterator[Alarm]:
     """Return an alarm for each period in which the level is unusually near one limit and will soon reach it."""
     height_m = tank.max_level - tank.min_level
@@ -48,7 +53,7 @@ def _detect_approach(
     hourly_clearance = clearance_per_m * (limit_m - extreme_levels.values)
     least_clearance_by_day = nan_quantile(hourly_clearance, 0, axis=1, min_count=12)
     usual_clearance_by_day = nan_median(stack_past_rows(least_clearance_by_day, _BASELINE_DAYS))
-    days, _ = extreme_levels.cell_indices(snapshot.zone.clock_s(level.time_s))
+    days, _ = extreme_levels.cell_indices(snapshot.zone.to_clock_s(level.time_s))
     usual_clearance = usual_clearance_by_day[days]
 
     clearance = clearance_per_m * (limit_m - level.moving_average(_SMOOTHING_S))

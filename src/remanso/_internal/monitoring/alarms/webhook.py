@@ -10,7 +10,7 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.monitoring.alarms.alarm import Alarm
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
 
@@ -31,7 +31,7 @@ class Webhook:
         self,
         address: str,
         monitor_name: str,
-        history: History,
+        history: HistoryDatabase,
         zone: LocalTimeZone,
         say: Translator,
         report: FindingReporter,

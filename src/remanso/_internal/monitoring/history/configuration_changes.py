@@ -11,9 +11,9 @@ import numpy as np
 
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
-from remanso._internal.monitoring.sources.source_health import factor_to_stored_unit
+from remanso._internal.monitoring.sources.reading_checks import factor_to_stored_unit
 
 _CONVERSION_PREFIX = "read-as:"
 """The history keeps how each channel's last log was converted, under this prefix and the channel's name."""
@@ -21,7 +21,9 @@ _JANUARY_AND_JULY_S = np.array([1_736_899_200, 1_752_537_600])
 """Two times at which a zone shows its winter and its summer offset from UTC."""
 
 
-def find_configuration_changes(channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone) -> list[Finding]:
+def find_configuration_changes(
+    channels: Sequence[ChannelKeys], history: HistoryDatabase, zone: LocalTimeZone
+) -> list[Finding]:
     """Report the channels whose readings were converted in another way, and those no longer in monitor.toml."""
     unlisted = _unlisted_channel_kinds(channels, history)
     findings = _warn_of_changed_conversions(channels, history, zone)
@@ -31,17 +33,17 @@ def find_configuration_changes(channels: Sequence[ChannelKeys], history: History
 
 
 def record_channel_conversion(
-    channel: ChannelKeys, channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone
+    channel: ChannelKeys, channels: Sequence[ChannelKeys], history: HistoryDatabase, zone: LocalTimeZone
 ) -> list[Finding]:
     """Store how a log of this channel is about to be converted, and warn if that breaks with the stored readings."""
     findings = _warn_of_changed_conversions([channel], history, zone)
-    if not history.edge(channel.name):
+    if not history.last_reading(channel.name):
         # A channel with no readings may be an old one under a new name.
         unlisted = _unlisted_channel_kinds(channels, history)
         same_kind = [name for name, kind in unlisted.items() if kind == channel.kind]
         if same_kind:
             findings.append(warning("stored-unnamed", same_kind))
-    history.remember(_CONVERSION_PREFIX + channel.name, _conversion_settings(channel, zone))
+    history.write_metadata(_CONVERSION_PREFIX + channel.name, _conversion_settings(channel, zone))
     return findings
 
 
@@ -56,9 +58,9 @@ def _conversion_settings(channel: ChannelKeys, zone: LocalTimeZone) -> list[floa
 
 
 def _warn_of_changed_conversions(
-    channels: Sequence[ChannelKeys], history: History, zone: LocalTimeZone
+    channels: Sequence[ChannelKeys], history: HistoryDatabase, zone: LocalTimeZone
 ) -> list[Finding]:
-    stored_settings = history.facts(_CONVERSION_PREFIX)
+    stored_settings = history.read_metadata(_CONVERSION_PREFIX)
     changed = []
     for channel in channels:
         if stored_settings.get(channel.name) not in (None, _conversion_settings(channel, zone)):
@@ -66,7 +68,7 @@ def _warn_of_changed_conversions(
     return [warning("stored-otherwise", changed)] if changed else []
 
 
-def _unlisted_channel_kinds(channels: Sequence[ChannelKeys], history: History) -> dict[str, str]:
+def _unlisted_channel_kinds(channels: Sequence[ChannelKeys], history: HistoryDatabase) -> dict[str, str]:
     """Return the kind of each channel that has stored readings but is not among `channels`."""
     listed = {channel.name for channel in channels}
     return {name: kind for name, kind in history.channel_kinds().items() if name not in listed}

@@ -56,7 +56,7 @@ class ReadingCounts:
         return ReadingCounts(self.new + other.new, self.repeated + other.repeated, self.changed + other.changed)
 
 
-class History:
+class HistoryDatabase:
     """A history is an open monitor database, which is created if it does not exist. Threads may share it.
 
     Times are in seconds of UTC. Outside a transaction, what a method writes is on the disk when it returns.
@@ -133,7 +133,7 @@ class History:
             raise InputError(error("kind-changed", file=str(self.path), name=name, stored=stored_kind))
         return int(channel_id)
 
-    def add(self, name: str, kind: str, time_s: Ints, values: Floats) -> ReadingCounts:
+    def add_readings(self, name: str, kind: str, time_s: Ints, values: Floats) -> ReadingCounts:
         """Store a channel's readings, which may come in any order.
 
         Another value for a stored time replaces the first, as that of a corrected file or a finished line should.
@@ -208,7 +208,7 @@ class History:
             days[np.array(day_numbers) - first_day] = stored_days
         return days
 
-    def hours(self, name: str, from_s: int, to_s: int) -> tuple[Ints, Floats]:
+    def hourly_summaries(self, name: str, from_s: int, to_s: int) -> tuple[Ints, Floats]:
         """Return the start of every hour that the span touches, and each one's mean, lowest and highest reading."""
         first_day = from_s // SECONDS_PER_DAY
         last_day = to_s // SECONDS_PER_DAY
@@ -230,7 +230,7 @@ class History:
         """Return the time and value of a channel's earliest reading, or None if it has no readings."""
         return self._leading_reading(name, "ASC")
 
-    def edge(self, name: str) -> tuple[int, float] | None:
+    def last_reading(self, name: str) -> tuple[int, float] | None:
         """Return the time and value of a channel's latest reading, or None if it has no readings."""
         return self._leading_reading(name, "DESC")
 
@@ -266,7 +266,7 @@ class History:
         """Delete an alarm, unless it has been acknowledged or announced."""
         self._execute("DELETE FROM alarms WHERE id = ? AND acknowledged_time IS NULL AND announced = ''", alarm.id)
 
-    def acknowledge(self, number: int, now_s: int, by: str, note: str) -> None:
+    def acknowledge_alarm(self, number: int, now_s: int, by: str, note: str) -> None:
         """Record that somebody has seen an alarm. The first acknowledgement stands, and later notes are added to it."""
         if not 0 < number < _ALARM_NUMBER_LIMIT or not self._execute("SELECT 1 FROM alarms WHERE id = ?", number):
             raise InputError(error("no-such-alarm", file=str(self.path), number=str(number)))
@@ -282,7 +282,7 @@ class History:
         """Record that the webhook has accepted an alarm's "start" or "end"."""
         self._execute("UPDATE alarms SET announced = ? WHERE id = ?", event, alarm.id)
 
-    def facts(self, prefix: str) -> dict[str, Any]:
+    def read_metadata(self, prefix: str) -> dict[str, Any]:
         """Return the metadata whose names start with `prefix`, keyed by the rest of each name.
 
         Metadata are the collector's notes about itself, its sources and its files. One whose whole name is the prefix
@@ -291,7 +291,7 @@ class History:
         rows = self._execute("SELECT name, value FROM facts WHERE substr(name, 1, ?) = ?", len(prefix), prefix)
         return {name.removeprefix(prefix): json.loads(value) for name, value in rows}
 
-    def remember(self, name: str, value: object) -> None:
+    def write_metadata(self, name: str, value: object) -> None:
         """Store an item of metadata as JSON, replacing any of the same name."""
         self._execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", _replace_surrogates(name), json.dumps(value))
 

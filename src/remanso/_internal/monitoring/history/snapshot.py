@@ -12,8 +12,8 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import ChannelKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.meter_stoppages import find_meter_stoppages
-from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.time_series import Days, TimeSeries, run_start_indices
+from remanso._internal.monitoring.history.database import HistoryDatabase
+from remanso._internal.monitoring.history.time_series import DayHourTable, TimeSeries, run_start_indices
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 MEAN_COLUMN, LOWEST_COLUMN, HIGHEST_COLUMN = range(3)
@@ -26,7 +26,7 @@ _MAX_METER_LAG_S = SECONDS_PER_HOUR / 4
 """A meter that reads seldom would lag behind the others in a sum, and the lag would look like a leak."""
 
 
-class Record:
+class HistorySnapshot:
     """A snapshot gives the readings that a history holds up to one moment, and the sums of its meters.
 
     Args:
@@ -36,7 +36,7 @@ class Record:
     """
 
     def __init__(
-        self, history: History, keys: MonitorKeys, zone: LocalTimeZone, now_s: int, days: int, recent_days: int
+        self, history: HistoryDatabase, keys: MonitorKeys, zone: LocalTimeZone, now_s: int, days: int, recent_days: int
     ) -> None:
         self.history = history
         self.keys = keys
@@ -46,7 +46,7 @@ class Record:
         self._recent_days = recent_days
         hour_numbers = np.arange(self.from_s // SECONDS_PER_HOUR, now_s // SECONDS_PER_HOUR + 1)
         self._hour_starts_s = hour_numbers * SECONDS_PER_HOUR
-        clock_hours = zone.clock_s(self._hour_starts_s) // SECONDS_PER_HOUR
+        clock_hours = zone.to_clock_s(self._hour_starts_s) // SECONDS_PER_HOUR
         self._first_day = int(clock_hours[0] // 24)
         # The place of each hour in a flattened table of local days and hours.
         self._table_cells = clock_hours - 24 * self._first_day
@@ -54,16 +54,16 @@ class Record:
         self._cached_summaries = cache(self._load_summaries)
 
     def _load_summaries(self, name: str) -> Floats:
-        _, summaries = self.history.hours(name, self.from_s, self.now_s)
+        _, summaries = self.history.hourly_summaries(name, self.from_s, self.now_s)
         return summaries
 
-    def hours(self, name: str) -> Floats:
+    def hourly_summaries(self, name: str) -> Floats:
         """Return a row for each hour with the channel's mean, lowest and highest reading, or NaN if it has none."""
         return self._cached_summaries(name)
 
     def recent_start_s(self, name: str) -> int:
         """Return the time from which a channel is available reading by reading."""
-        last_reading = self.history.edge(name)
+        last_reading = self.history.last_reading(name)
         last_s = last_reading[0] if last_reading else self.now_s
         return min(last_s, self.now_s) - self._recent_days * SECONDS_PER_DAY
 
@@ -71,7 +71,7 @@ class Record:
         """Return a channel's recent readings, at most one a minute."""
         return self.history.readings_by_minute(name, self.recent_start_s(name), self.now_s)
 
-    def arrange_by_day(self, hourly: Floats) -> Days:
+    def arrange_by_day(self, hourly: Floats) -> DayHourTable:
         """Arrange a value for each hour by local day and hour. An hour that the clock repeats gets the mean of both."""
         is_known = np.isfinite(hourly)
         known_cells = self._table_cells[is_known]
@@ -79,13 +79,13 @@ class Record:
         counts = np.bincount(known_cells, minlength=24 * day_count)
         totals = np.bincount(known_cells, weights=hourly[is_known], minlength=24 * day_count)
         means = np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
-        return Days(self._first_day, means.reshape(-1, 24))
+        return DayHourTable(self._first_day, means.reshape(-1, 24))
 
-    def channel_by_day(self, name: str, column: int = MEAN_COLUMN) -> Days:
+    def channel_by_day(self, name: str, column: int = MEAN_COLUMN) -> DayHourTable:
         """Return one column of a channel's hourly summaries, arranged by local day and hour."""
-        return self.arrange_by_day(self.hours(name)[:, column])
+        return self.arrange_by_day(self.hourly_summaries(name)[:, column])
 
-    def hourly_sum(self, meters: SignedChannels) -> Floats:
+    def sum_hourly_flows(self, meters: SignedChannels) -> Floats:
         """Add up the meters' mean flows for each hour, in l/s.
 
         An hour is NaN if it is not over, or if a meter was unread, stuck, or in a stoppage that has since ended.
@@ -105,7 +105,7 @@ class Record:
 
     def _flow_unless_stuck(self, name: str) -> Floats:
         """Return a meter's mean flow for each hour, or NaN once it has long held the same value other than zero."""
-        flow, lowest, highest = self.hours(name).T
+        flow, lowest, highest = self.hourly_summaries(name).T
         if name in self._tank_channels:
             return np.asarray(flow)
         is_unchanged = (lowest == highest) & (lowest == np.roll(lowest, 1)) & (lowest != 0)
@@ -116,14 +116,14 @@ class Record:
         """Return the hours of each of a meter's stoppages, and whether it has ended. A tank's inlet meter has none."""
         if name in self._tank_channels:
             return []
-        _, lowest, highest = self.hours(name).T
+        _, lowest, highest = self.hourly_summaries(name).T
         return list(find_meter_stoppages(lowest, highest))
 
     def meter_stopped_since(self, name: str) -> date | None:
         """Return the day since which a meter that used to flow has read zero, or None if it has not stopped."""
         for hours, has_ended in self._stoppages(name):
             if not has_ended:
-                return self.zone.day(self._hour_starts_s[hours.start])
+                return self.zone.local_date(self._hour_starts_s[hours.start])
         return None
 
     def recent_inflow(self, meters: SignedChannels, hourly_inflow: Floats) -> TimeSeries:
@@ -157,7 +157,7 @@ class Record:
                 matches.append(channel)
         return matches
 
-    def inflow_terms(self, dma_name: str) -> SignedChannels:
+    def dma_inflow_meters(self, dma_name: str) -> SignedChannels:
         """Return the meters whose signed sum is a DMA's net inflow. There are none if no inlet is metered."""
         inlets = [(channel.name, 1) for channel in self.find_channels("flow", district=dma_name)]
         if not inlets:

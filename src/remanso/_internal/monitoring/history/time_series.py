@@ -50,7 +50,7 @@ class TimeSeries:
 
 
 @dataclass(frozen=True, eq=False)
-class Days:
+class DayHourTable:
     """This table has a row for each local day and a column for each hour, with NaN where nothing was read."""
 
     first_day: int
@@ -108,7 +108,7 @@ def nan_median(values: Floats, axis: int = 0, min_count: int = 1) -> Floats:
     return nan_quantile(values, 0.5, axis, min_count)
 
 
-def mean(values: Floats, axis: int = 0, min_count: int = 1) -> Floats:
+def nan_mean(values: Floats, axis: int = 0, min_count: int = 1) -> Floats:
     """Return the mean of the known values, or NaN where there are fewer than `min_count`."""
     count = np.isfinite(values).sum(axis)
     return np.where(count >= min_count, np.nansum(values, axis) / np.maximum(count, 1), np.nan)

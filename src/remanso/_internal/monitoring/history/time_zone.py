@@ -58,7 +58,7 @@ class LocalTimeZone:
         ]
         return np.asarray(offsets)
 
-    def clock_s(self, utc_s: Floats | Ints) -> Ints:
+    def to_clock_s(self, utc_s: Floats | Ints) -> Ints:
         """Convert seconds of UTC to local clock times."""
         return np.asarray(utc_s + self.utc_offsets_s(utc_s), dtype=np.int64)
 
@@ -77,7 +77,7 @@ class LocalTimeZone:
         second = np.where(early_fits & ~late_fits, early, late)
         return first, second
 
-    def day(self, utc_s: float) -> date:
+    def local_date(self, utc_s: float) -> date:
         """Return the local date at a time."""
         return self._local_datetime(utc_s).date()
 
@@ -88,7 +88,7 @@ class LocalTimeZone:
             moment = moment.replace(tzinfo=None)
         return moment.isoformat()
 
-    def shown(self, utc_s: float) -> str:
+    def format_local_time(self, utc_s: float) -> str:
         """Write a time for people to read, as the local date, hour and minute."""
         return f"{self._local_datetime(utc_s):%Y-%m-%d %H:%M}"
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, InputError, note, warning
 from remanso._internal.common.i18n import LANGUAGES
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 
 FindingReporter = Callable[[Finding], None]
@@ -33,7 +33,7 @@ class SourceState:
 class SourceHealth:
     """This class keeps one source's state in the history, and reports each problem only once for each connection."""
 
-    def __init__(self, name: str, history: History, report: FindingReporter) -> None:
+    def __init__(self, name: str, history: HistoryDatabase, report: FindingReporter) -> None:
         self._name = name
         self._history = history
         self._report = report
@@ -46,7 +46,7 @@ class SourceHealth:
         """Update the state, and store it if the history can be written."""
         self._state |= changes
         with suppress(InputError):
-            self._history.remember(_SOURCE_PREFIX + self._name, self._state)
+            self._history.write_metadata(_SOURCE_PREFIX + self._name, self._state)
 
     def record_connection(self) -> None:
         """Note that the source works. On reconnecting, its last problem is cleared unless it has had data refused."""
@@ -79,16 +79,16 @@ class SourceHealth:
             self._report(finding)
 
 
-def load_source_states(history: History, zone: LocalTimeZone, lang: str) -> tuple[SourceState, ...]:
+def load_source_states(history: HistoryDatabase, zone: LocalTimeZone, lang: str) -> tuple[SourceState, ...]:
     """Return the state of each source as the collector last stored it."""
     states = []
-    for name, stored in history.facts(_SOURCE_PREFIX).items():
+    for name, stored in history.read_metadata(_SOURCE_PREFIX).items():
         problem = stored["problem"].get(lang, "")
         problem_time = zone.format_iso(stored["time_s"]) if stored["time_s"] else None
         states.append(SourceState(name, stored["is_connected"], stored["rejected"], problem, problem_time))
     return tuple(states)
 
 
-def clear_source_states(history: History) -> None:
+def clear_source_states(history: HistoryDatabase) -> None:
     """Delete the states that an earlier collector stored."""
-    history.delete_metadata(_SOURCE_PREFIX + name for name in history.facts(_SOURCE_PREFIX))
+    history.delete_metadata(_SOURCE_PREFIX + name for name in history.read_metadata(_SOURCE_PREFIX))

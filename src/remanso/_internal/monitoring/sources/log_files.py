@@ -12,16 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from remanso._internal.common.findings import Finding, InputError, Severity, note, warning
-from remanso._internal.io.logs.channel_selection import ChannelReadings, Wanted
+from remanso._internal.io.logs.channel_selection import ChannelReadings, ChannelRequest
 from remanso._internal.io.logs.telemetry import read_telemetry
 from remanso._internal.io.monitor_file.reader import MonitorFile
 from remanso._internal.io.monitor_file.schema import ChannelKeys
-from remanso._internal.io.tables.sheets import SUFFIXES
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 from remanso._internal.monitoring.history.configuration_changes import record_channel_conversion
-from remanso._internal.monitoring.history.database import History, ReadingCounts
+from remanso._internal.monitoring.history.database import HistoryDatabase, ReadingCounts
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone, LogClock
 from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
-from remanso._internal.monitoring.sources.source_health import (
+from remanso._internal.monitoring.sources.reading_checks import (
     factor_to_stored_unit,
     is_negative_error_code,
     is_plausible,
@@ -40,11 +40,11 @@ _FileVersion = list[int]
 
 
 @dataclass
-class Imported:
+class LogImportSummary:
     """This summary adds up what the import of one or more logs stored, refused and found."""
 
-    added: ReadingCounts = field(default_factory=ReadingCounts)
-    rejected: int = 0
+    reading_counts: ReadingCounts = field(default_factory=ReadingCounts)
+    rejected_count: int = 0
     """How many readings were refused as impossible."""
     channels: dict[str, ChannelKeys] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
@@ -55,10 +55,10 @@ class Imported:
 def import_log(
     path: Path,
     channels: Sequence[ChannelKeys] | None,
-    history: History,
+    history: HistoryDatabase,
     zone: LocalTimeZone,
     now_s: float,
-    summary: Imported,
+    summary: LogImportSummary,
 ) -> None:
     """Store a log file's plausible readings, and remove the stored ones that it marks as bad.
 
@@ -72,8 +72,8 @@ def import_log(
     clocks: dict[str, LogClock] = {}
     refused_counts = Counter[str]()
     blank_counts = Counter[str]()
-    changed_before = summary.added.changed
-    selection = Wanted(channels, history.facts(_DATE_ORDER_PREFIX))
+    changed_before = summary.reading_counts.changed
+    selection = ChannelRequest(channels, history.read_metadata(_DATE_ORDER_PREFIX))
     for chunk in read_telemetry(path, selection, summary.findings):
         channel = chunk.channel if channels else _infer_channel(chunk, history, summary)
         if channel.name not in clocks:
@@ -84,18 +84,18 @@ def import_log(
         blank_counts[channel.name] += int((~np.isfinite(chunk.values)).sum())
         summary.channels[channel.name] = channel
 
-    new_date_orders = selection.day_first.items() - history.facts(_DATE_ORDER_PREFIX).items()
+    new_date_orders = selection.day_first.items() - history.read_metadata(_DATE_ORDER_PREFIX).items()
     for headers, is_day_first in new_date_orders:
-        history.remember(_DATE_ORDER_PREFIX + headers, is_day_first)
+        history.write_metadata(_DATE_ORDER_PREFIX + headers, is_day_first)
 
     if blank_counts.total():
         blank_channels = _names_with_any(blank_counts)
         summary.findings.append(note("readings-blank", blank_channels, file=str(path), count=blank_counts.total()))
-    summary.rejected += refused_counts.total()
+    summary.rejected_count += refused_counts.total()
     warning_counts = {
         "readings-impossible": refused_counts.total(),
         "times-skipped": sum(clock.skipped_count for clock in clocks.values()),
-        "readings-replaced": 0 if channels is None else summary.added.changed - changed_before,
+        "readings-replaced": 0 if channels is None else summary.reading_counts.changed - changed_before,
     }
     for code, count in warning_counts.items():
         if count:
@@ -107,21 +107,26 @@ def _names_with_any(counts: Counter[str]) -> list[str]:
 
 
 def _store_chunk(
-    chunk: ChannelReadings, channel: ChannelKeys, clock: LogClock, history: History, now_s: float, summary: Imported
+    chunk: ChannelReadings,
+    channel: ChannelKeys,
+    clock: LogClock,
+    history: HistoryDatabase,
+    now_s: float,
+    summary: LogImportSummary,
 ) -> int:
     """Store a chunk's plausible readings and remove those that it marks as bad. Return how many were refused."""
     time_s = chunk.clock_s.astype(np.int64) if chunk.is_utc else clock.to_utc_s(chunk.clock_s)
     values = chunk.values * channel.scale + channel.offset * factor_to_stored_unit(channel)
-    raw_values = chunk.values / chunk.per_figure
+    raw_values = chunk.values / chunk.unit_factor
     is_accepted = is_plausible(channel, time_s, values, now_s) & ~is_negative_error_code(raw_values)
-    summary.added += history.add(channel.name, channel.kind, time_s[is_accepted], values[is_accepted])
+    summary.reading_counts += history.add_readings(channel.name, channel.kind, time_s[is_accepted], values[is_accepted])
     bad_times_s = np.setdiff1d(time_s[chunk.is_flagged], time_s[is_accepted])
-    summary.added += history.remove_readings(channel.name, bad_times_s)
+    summary.reading_counts += history.remove_readings(channel.name, bad_times_s)
     is_refused = np.isfinite(chunk.values) & ~is_accepted
     return int(is_refused.sum())
 
 
-def _infer_channel(chunk: ChannelReadings, history: History, summary: Imported) -> ChannelKeys:
+def _infer_channel(chunk: ChannelReadings, history: HistoryDatabase, summary: LogImportSummary) -> ChannelKeys:
     """Return the channel of a flow that no monitor.toml declares.
 
     One header over the same days in two sheets or files is two meters. Over other days, it is one.
@@ -134,10 +139,10 @@ def _infer_channel(chunk: ChannelReadings, history: History, summary: Imported) 
     return summary.inferred_channels[key]
 
 
-def _overlaps_stored_readings(chunk: ChannelReadings, history: History) -> bool:
+def _overlaps_stored_readings(chunk: ChannelReadings, history: HistoryDatabase) -> bool:
     """Tell whether over a tenth of a chunk lies within the period that is already stored under its name."""
     first_reading = history.first_reading(chunk.channel.name)
-    last_reading = history.edge(chunk.channel.name)
+    last_reading = history.last_reading(chunk.channel.name)
     if not (first_reading and last_reading):
         return False
     is_within = (chunk.clock_s > first_reading[0]) & (chunk.clock_s < last_reading[0])
@@ -147,44 +152,46 @@ def _overlaps_stored_readings(chunk: ChannelReadings, history: History) -> bool:
 class WatchedFolder:
     """A watched folder imports each log once it stops changing, and again after each change. It writes to none."""
 
-    def __init__(self, file: MonitorFile, history: History, zone: LocalTimeZone, report: FindingReporter) -> None:
+    def __init__(
+        self, file: MonitorFile, history: HistoryDatabase, zone: LocalTimeZone, report: FindingReporter
+    ) -> None:
         self._file = file
         self._history = history
         self._zone = zone
         self._report = report
         self._refused_versions: dict[str, _FileVersion] = {}
-        self._health = SourceHealth(file.folder.name, history, report)
+        self._health = SourceHealth(file.watched_folder.name, history, report)
         self._health.record_connection()
         # Every log is read again after monitor.toml changes, because other channels may find more in it.
         self._monitor_file_changed_ns = file.path.stat().st_mtime_ns
 
     def import_new_logs(self) -> bool:
         """Import the logs that are new or have changed, and return whether any reading was added or changed."""
-        imported_versions = self._history.facts(_FILE_PREFIX)
-        summary = Imported()
+        imported_versions = self._history.read_metadata(_FILE_PREFIX)
+        summary = LogImportSummary()
         for path, version in self._list_logs().items():
-            name = path.relative_to(self._file.folder).as_posix()
+            name = path.relative_to(self._file.watched_folder).as_posix()
             if version in (imported_versions.get(name), self._refused_versions.get(name)):
                 continue
             age_s = time.time() - _changed_ns(version) / 1e9
             if 0 <= age_s < _SETTLING_S:
                 continue
             self._import_file(path, name, version, summary)
-        return bool(summary.added.new or summary.added.changed)
+        return bool(summary.reading_counts.new or summary.reading_counts.changed)
 
-    def _import_file(self, path: Path, name: str, version: _FileVersion, summary: Imported) -> None:
+    def _import_file(self, path: Path, name: str, version: _FileVersion, summary: LogImportSummary) -> None:
         """Import one log and report on it. One with a lasting fault is not tried again until it changes."""
-        new_before = summary.added.new
+        new_before = summary.reading_counts.new
         summary.findings = []
         try:
             import_log(path, self._file.keys.channels, self._history, self._zone, time.time(), summary)
-            self._history.remember(_FILE_PREFIX + name, version)
+            self._history.write_metadata(_FILE_PREFIX + name, version)
         except InputError as failure:
             if failure.findings[0].code not in _TRANSIENT_ERRORS:
                 self._refused_versions[name] = version
             self._health.record_rejection(failure.findings[0])
             return
-        self._report(note("file-imported", file=str(path), count=summary.added.new - new_before))
+        self._report(note("file-imported", file=str(path), count=summary.reading_counts.new - new_before))
         for finding in summary.findings:
             if finding.severity is Severity.WARNING:
                 self._health.record_problem(finding)
@@ -195,9 +202,9 @@ class WatchedFolder:
         """Return the folder's logs with their versions, the oldest first, so that a later file corrects an earlier."""
         versions = {}
         with suppress(OSError):
-            for path in self._file.folder.rglob("*"):
+            for path in self._file.watched_folder.rglob("*"):
                 # Office names its lock files with "~$".
-                if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$")):
+                if path.suffix.lower() in TABLE_SUFFIXES and not path.name.startswith((".", "~$")):
                     with suppress(OSError):
                         versions[path] = [path.stat().st_size, path.stat().st_mtime_ns, self._monitor_file_changed_ns]
         oldest_first = sorted(versions, key=lambda path: _changed_ns(versions[path]))

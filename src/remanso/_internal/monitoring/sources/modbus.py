@@ -13,9 +13,9 @@ from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from remanso._internal.common.findings import InputError, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys, ModbusDeviceKeys
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
-from remanso._internal.monitoring.sources.source_health import store_one
+from remanso._internal.monitoring.sources.reading_checks import store_live_reading
 
 _TIMEOUT_S = 3
 _FUNCTION_CODES = {"holding": 3, "input": 4}
@@ -32,7 +32,7 @@ class ModbusSource(threading.Thread):
         self,
         device: ModbusDeviceKeys,
         channels: list[ChannelKeys],
-        history: History,
+        history: HistoryDatabase,
         report: FindingReporter,
         stop: threading.Event,
     ) -> None:
@@ -103,5 +103,5 @@ class ModbusSource(threading.Thread):
         word_order: Literal["big", "little"] = "big" if channel.word_order == "big" else "little"
         raw_value: Any = client.convert_from_registers(reply.registers, data_type, word_order)
         is_broken = raw_value == _BROKEN_SENSOR_VALUES.get(channel.type)
-        if is_broken or not store_one(self._history, channel, time.time(), raw_value):
+        if is_broken or not store_live_reading(self._history, channel, time.time(), raw_value):
             self._health.record_rejection(warning("reading-impossible", name=channel.name, text=str(raw_value)))

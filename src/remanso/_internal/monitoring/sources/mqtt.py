@@ -16,11 +16,11 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from remanso._internal.common.findings import InputError, error, warning
 from remanso._internal.io.monitor_file.schema import ChannelKeys, MqttKeys
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.health import FindingReporter, SourceHealth
-from remanso._internal.monitoring.sources.mqtt_payloads import UnreadableError, reading_in
-from remanso._internal.monitoring.sources.source_health import store_one
+from remanso._internal.monitoring.sources.mqtt_payloads import UnreadablePayloadError, parse_mqtt_payload
+from remanso._internal.monitoring.sources.reading_checks import store_live_reading
 
 _TLS_PORT = 8883
 _PLAIN_PORT = 1883
@@ -79,7 +79,7 @@ class MqttSource:
         self,
         keys: MqttKeys,
         channels: list[ChannelKeys],
-        history: History,
+        history: HistoryDatabase,
         zone: LocalTimeZone,
         report: FindingReporter,
         stop: threading.Event,
@@ -161,8 +161,8 @@ class MqttSource:
         has_reading = False
         for channel in channels:
             try:
-                reading = reading_in(bytes(message.payload), channel.field, self._zone, now_s)
-            except UnreadableError:
+                reading = parse_mqtt_payload(bytes(message.payload), channel.field, self._zone, now_s)
+            except UnreadablePayloadError:
                 continue
             if reading is None:
                 continue
@@ -173,7 +173,7 @@ class MqttSource:
                 if is_delayed:
                     continue
                 time_s = now_s
-            if not store_one(self._history, channel, time_s, raw_value):
+            if not store_live_reading(self._history, channel, time_s, raw_value):
                 self._health.record_rejection(warning("reading-impossible", name=channel.name, text=excerpt))
         if channels and not has_reading:
             self._health.record_rejection(
@@ -181,12 +181,12 @@ class MqttSource:
             )
 
 
-def _create_client(keys: MqttKeys, history: History) -> _FaultTolerantClient:
+def _create_client(keys: MqttKeys, history: HistoryDatabase) -> _FaultTolerantClient:
     """Return a client with its credentials and the same ID as last time, for which the broker has kept messages."""
-    client_id = keys.client_id or history.facts("mqtt-client").get("")
+    client_id = keys.client_id or history.read_metadata("mqtt-client").get("")
     if not client_id:
         client_id = f"remanso-{uuid.uuid4().hex[:12]}"
-    history.remember("mqtt-client", client_id)
+    history.write_metadata("mqtt-client", client_id)
     client = _FaultTolerantClient(CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True)
     username = os.environ.get("REMANSO_MQTT_USERNAME")
     if username:

@@ -21,11 +21,13 @@ _MAX_UNIX_SECONDS = 1e11
 """A larger Unix time is taken to be in milliseconds."""
 
 
-class UnreadableError(ValueError):
+class UnreadablePayloadError(ValueError):
     """This error means that a message's value or time cannot be read."""
 
 
-def reading_in(payload: bytes, field: str, zone: LocalTimeZone, now_s: float) -> tuple[float | None, float] | None:
+def parse_mqtt_payload(
+    payload: bytes, field: str, zone: LocalTimeZone, now_s: float
+) -> tuple[float | None, float] | None:
     """Return a message's time, in seconds of UTC or None if it gives none, and its value.
 
     Return None for a JSON object that lacks the field, as one on a shared topic may.
@@ -43,10 +45,10 @@ def reading_in(payload: bytes, field: str, zone: LocalTimeZone, now_s: float) ->
         if len(payload) <= _MAX_PAYLOAD_BYTES and text.startswith("{"):
             return _parse_json_reading(json.loads(text), field, zone, now_s)
         if len(text) >= _BARE_NUMBER_LENGTH_LIMIT:
-            raise UnreadableError
+            raise UnreadablePayloadError
         return None, _parse_number(text.strip('"'))
     except (ValueError, TypeError, RecursionError, OverflowError, OSError):
-        raise UnreadableError from None
+        raise UnreadablePayloadError from None
 
 
 def _parse_json_reading(
@@ -67,11 +69,11 @@ def _parse_number(value: Any) -> float:
     """Return a finite number from JSON or from text. A comma is a decimal mark, unless it might mark thousands."""
     if isinstance(value, str) and _NUMBER.fullmatch(value):
         if "," in value and may_be_thousands(value):
-            raise UnreadableError
+            raise UnreadablePayloadError
         value = float(value.replace(",", "."))
     # Unlike isinstance, this refuses true and false.
     if type(value) not in (int, float) or not math.isfinite(value):
-        raise UnreadableError
+        raise UnreadablePayloadError
     return float(value)
 
 

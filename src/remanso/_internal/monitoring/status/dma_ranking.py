@@ -8,18 +8,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.formulas.losses import USUAL_NIGHT_USE
+from remanso._internal.formulas.losses import USUAL_NIGHT_USE_SHARE
 from remanso._internal.io.monitor_file.schema import DmaKeys
 from remanso._internal.monitoring.alarms.alarm import LEAK_ALARM_KINDS, Alarm
 from remanso._internal.monitoring.alarms.minimum_night_flow import SUPPLY_CUT_SHARE, minimum_night_flows_lps
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
 from remanso._internal.monitoring.history.time_series import (
     LPS_TO_M3_PER_DAY,
     LPS_TO_M3_PER_HOUR,
     NIGHT_HOURS,
-    Days,
+    DayHourTable,
     finite_or_none,
-    mean,
+    nan_mean,
     nan_median,
     stack_past_rows,
 )
@@ -65,7 +65,7 @@ class DmaState:
     days: tuple[DmaDay, ...] = field(repr=False)
 
 
-def rank_dmas(snapshot: Record, alarms: Sequence[Alarm], days_shown: int) -> list[DmaState]:
+def rank_dmas(snapshot: HistorySnapshot, alarms: Sequence[Alarm], days_shown: int) -> list[DmaState]:
     """Return each DMA's state, with its last `days_shown` days, the most urgent DMA first.
 
     Those with an open leak alarm come first, by recoverable volume. The rest are ranked by leakage per kilometre if all
@@ -86,7 +86,7 @@ def rank_dmas(snapshot: Record, alarms: Sequence[Alarm], days_shown: int) -> lis
     return sorted(states, key=urgency, reverse=True)
 
 
-def daily_volumes_m3(inflow: Days) -> Floats:
+def daily_volumes_m3(inflow: DayHourTable) -> Floats:
     """Return each day's volume, interpolating up to three unread hours. A day that lacks more is NaN."""
     is_complete = np.isfinite(inflow.values).sum(axis=1) >= _MIN_HOURS_READ
     # The last day is not over.
@@ -96,18 +96,18 @@ def daily_volumes_m3(inflow: Days) -> Floats:
     hourly_lps = inflow.values.ravel()
     read_hours = np.flatnonzero(np.isfinite(hourly_lps))
     filled_lps = np.interp(np.arange(len(hourly_lps)), read_hours, hourly_lps[read_hours]).reshape(-1, 24)
-    return np.where(is_complete, LPS_TO_M3_PER_DAY * mean(filled_lps, axis=1), np.nan)
+    return np.where(is_complete, LPS_TO_M3_PER_DAY * nan_mean(filled_lps, axis=1), np.nan)
 
 
-def _assess_dma(dma: DmaKeys, snapshot: Record, has_leak_alarm: bool, days_shown: int) -> DmaState:
+def _assess_dma(dma: DmaKeys, snapshot: HistorySnapshot, has_leak_alarm: bool, days_shown: int) -> DmaState:
     """Work out a DMA's state. Leakage is the minimum night flow less night use, times the night-day factor."""
-    inflow = snapshot.arrange_by_day(snapshot.hourly_sum(snapshot.inflow_terms(dma.name)))
+    inflow = snapshot.arrange_by_day(snapshot.sum_hourly_flows(snapshot.dma_inflow_meters(dma.name)))
     night_flow_lps = minimum_night_flows_lps(inflow)
     inflow_m3 = daily_volumes_m3(inflow)
     billed_lps = np.nan if dma.use is None else dma.use
     non_revenue_m3 = inflow_m3 - LPS_TO_M3_PER_DAY * billed_lps
 
-    night_use_lps = USUAL_NIGHT_USE * billed_lps if dma.night_use is None else dma.night_use
+    night_use_lps = USUAL_NIGHT_USE_SHARE * billed_lps if dma.night_use is None else dma.night_use
     night_lps_to_daily_m3 = LPS_TO_M3_PER_HOUR * dma.night_day_factor
     night_leakage_lps = np.maximum(night_flow_lps - night_use_lps, 0)
     is_supplied = _has_continuous_supply(inflow, inflow_m3)
@@ -146,9 +146,9 @@ def _assess_dma(dma: DmaKeys, snapshot: Record, has_leak_alarm: bool, days_shown
     )
 
 
-def _has_continuous_supply(inflow: Days, inflow_m3: Floats) -> Mask:
+def _has_continuous_supply(inflow: DayHourTable, inflow_m3: Floats) -> Mask:
     """Mark the days whose supply was not cut. On the others, the night is either dry or spent filling roof tanks."""
-    mean_inflow_lps = np.nan_to_num(mean(inflow_m3) / LPS_TO_M3_PER_DAY)
+    mean_inflow_lps = np.nan_to_num(nan_mean(inflow_m3) / LPS_TO_M3_PER_DAY)
     is_dry = inflow.values <= SUPPLY_CUT_SHARE * mean_inflow_lps
     has_dry_night = is_dry[:, :NIGHT_HOURS].any(axis=1)
     is_supplied: Mask = ~has_dry_night & (is_dry.sum(axis=1) < _SUPPLY_CUT_HOURS)

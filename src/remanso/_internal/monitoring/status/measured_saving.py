@@ -8,8 +8,14 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.monitoring.alarms.minimum_night_flow import minimum_night_flows_lps
-from remanso._internal.monitoring.history.snapshot import Record, SignedChannels
-from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_DAY, Days, finite_or_none, mean, nan_median
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot, SignedChannels
+from remanso._internal.monitoring.history.time_series import (
+    LPS_TO_M3_PER_DAY,
+    DayHourTable,
+    finite_or_none,
+    nan_mean,
+    nan_median,
+)
 from remanso._internal.monitoring.status.dma_ranking import daily_volumes_m3
 
 COMPARISON_DAYS = 28
@@ -45,7 +51,7 @@ class MeasuredSaving:
     """Whether the history was too short to show how much the town's use changes by itself."""
 
 
-def measure_saving(snapshot: Record) -> MeasuredSaving:
+def measure_saving(snapshot: HistorySnapshot) -> MeasuredSaving:
     """Compare the town's inflow in the 28 days before the works with that in the 28 days after them.
 
     The margin combines the scatter of the days, the town's own drift and the meters' error.
@@ -56,7 +62,7 @@ def measure_saving(snapshot: Record) -> MeasuredSaving:
         return MeasuredSaving("no-dates", predicted_m3)
 
     meters = _town_inflow_meters(snapshot)
-    inflow = snapshot.arrange_by_day(snapshot.hourly_sum(meters))
+    inflow = snapshot.arrange_by_day(snapshot.sum_hourly_flows(meters))
     daily_m3 = daily_volumes_m3(inflow)
     before_row = inflow.row_of_date(works.start) - COMPARISON_DAYS
     after_row = inflow.row_of_date(works.end or works.start) + 1
@@ -101,13 +107,13 @@ def measure_saving(snapshot: Record) -> MeasuredSaving:
     )
 
 
-def _town_inflow_meters(snapshot: Record) -> SignedChannels:
+def _town_inflow_meters(snapshot: HistorySnapshot) -> SignedChannels:
     """Return the meters that the works name, or else those of all DMAs. A meter between two DMAs cancels out."""
     if snapshot.keys.works.channels:
         return [(name, 1) for name in snapshot.keys.works.channels]
     net_signs: dict[str, int] = {}
     for dma in snapshot.keys.districts:
-        for name, sign in snapshot.inflow_terms(dma.name):
+        for name, sign in snapshot.dma_inflow_meters(dma.name):
             net_signs[name] = net_signs.get(name, 0) + sign
     return [(name, sign) for name, sign in net_signs.items() if sign]
 
@@ -124,10 +130,10 @@ def _weekday_mean_and_variance(daily_values: Floats) -> tuple[float, float]:
 
     The variance allows for the correlation of each day with the last. Both are NaN if a weekday was never read.
     """
-    weekday_means = mean(daily_values.reshape(-1, 7))
+    weekday_means = nan_mean(daily_values.reshape(-1, 7))
     if not np.isfinite(weekday_means).all():
         return np.nan, np.nan
-    deviations = (daily_values - np.nan_to_num(mean(daily_values)))[np.isfinite(daily_values)]
+    deviations = (daily_values - np.nan_to_num(nan_mean(daily_values)))[np.isfinite(daily_values)]
     lagged_products = float(deviations[1:] @ deviations[:-1])
     sum_of_squares = max(float(deviations @ deviations), 1e-12)
     autocorrelation = float(np.clip(lagged_products / sum_of_squares, 0, _MAX_AUTOCORRELATION))
@@ -148,7 +154,7 @@ def _drifts_before_works_m3(daily_m3: Floats, before_row: int, lag_days: int) ->
 
 
 def _has_meter_stopped_between(
-    first_row: int, end_row: int, meters: SignedChannels, inflow: Days, snapshot: Record
+    first_row: int, end_row: int, meters: SignedChannels, inflow: DayHourTable, snapshot: HistorySnapshot
 ) -> bool:
     """Tell whether a meter fell to zero on a day between the two rows, and has stayed there."""
     for name, _ in meters:

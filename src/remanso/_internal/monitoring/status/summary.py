@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.reader import MonitorFile
-from remanso._internal.io.monitor_file.schema import UNITS, ChannelKeys, MonitorKeys
+from remanso._internal.io.monitor_file.schema import STORED_UNITS, ChannelKeys, MonitorKeys
 from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.history.configuration_changes import find_configuration_changes
-from remanso._internal.monitoring.history.database import History
-from remanso._internal.monitoring.history.snapshot import Record
+from remanso._internal.monitoring.history.database import HistoryDatabase
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.health import SourceState, load_source_states
 from remanso._internal.monitoring.status.dma_ranking import DmaState, rank_dmas
@@ -71,19 +71,21 @@ class MonitorStatus:
     _zone: LocalTimeZone
 
 
-def last_reading_s(file: MonitorFile, history: History) -> int | None:
+def last_reading_s(file: MonitorFile, history: HistoryDatabase) -> int | None:
     """Return the UTC time of the latest reading of any channel in monitor.toml, or None if there is none."""
-    last_readings = [history.edge(channel.name) for channel in file.keys.channels]
+    last_readings = [history.last_reading(channel.name) for channel in file.keys.channels]
     return max((reading[0] for reading in last_readings if reading), default=None)
 
 
-def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_shown: int = 30) -> MonitorStatus:
+def build_monitor_status(
+    file: MonitorFile, history: HistoryDatabase, lang: str, now_s: int, days_shown: int = 30
+) -> MonitorStatus:
     """Work out the monitor's status from its history, with the last `days_shown` days of each DMA."""
     keys = file.keys
     zone = LocalTimeZone(keys.timezone)
     last_s = last_reading_s(file, history)
     until_s = min(now_s, last_s + SECONDS_PER_HOUR) if last_s else now_s
-    snapshot = Record(history, keys, zone, until_s, max(HOURLY_HISTORY_DAYS, days_shown), recent_days=0)
+    snapshot = HistorySnapshot(history, keys, zone, until_s, max(HOURLY_HISTORY_DAYS, days_shown), recent_days=0)
     alarms = history.alarms(until_s - _ALARM_DAYS * SECONDS_PER_DAY)
     latest_readings = [_latest_reading(channel, history, zone) for channel in keys.channels]
     tanks = _tank_states(keys, latest_readings)
@@ -93,9 +95,9 @@ def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_s
     advice = None
     if last_s:
         # Advice is for now, and not for when the readings stopped.
-        present = Record(history, keys, zone, now_s, _TANK_HISTORY_DAYS, recent_days=0)
+        present = HistorySnapshot(history, keys, zone, now_s, _TANK_HISTORY_DAYS, recent_days=0)
         advice = advise_set_points(present, findings)
-    heartbeat_s = history.facts(HEARTBEAT_KEY).get("", 0)
+    heartbeat_s = history.read_metadata(HEARTBEAT_KEY).get("", 0)
     return MonitorStatus(
         name=file.name,
         time=zone.format_iso(last_s) if last_s else None,
@@ -112,9 +114,9 @@ def status_of(file: MonitorFile, history: History, lang: str, now_s: int, days_s
     )
 
 
-def _latest_reading(channel: ChannelKeys, history: History, zone: LocalTimeZone) -> LatestReading:
-    unit = UNITS[channel.kind]
-    reading = history.edge(channel.name)
+def _latest_reading(channel: ChannelKeys, history: HistoryDatabase, zone: LocalTimeZone) -> LatestReading:
+    unit = STORED_UNITS[channel.kind]
+    reading = history.last_reading(channel.name)
     if reading is None:
         return LatestReading(channel.name, channel.kind, unit, channel.place, time=None, value=None)
     time_s, value = reading
@@ -139,7 +141,7 @@ def _tank_states(keys: MonitorKeys, latest_readings: Sequence[LatestReading]) ->
     return tuple(states)
 
 
-def _check_flow_meters(snapshot: Record, dmas: Sequence[DmaState]) -> Iterator[Finding]:
+def _check_flow_meters(snapshot: HistorySnapshot, dmas: Sequence[DmaState]) -> Iterator[Finding]:
     """Report the DMAs whose net inflow is negative, and the meters that have stopped."""
     negative_dmas = [dma.name for dma in dmas if (dma.inflow_m3_per_day or 0) < 0]
     if negative_dmas:
@@ -150,15 +152,15 @@ def _check_flow_meters(snapshot: Record, dmas: Sequence[DmaState]) -> Iterator[F
             yield note("meter-stopped", name=meter.name, day=stopped_day.isoformat())
 
 
-def _snapshot_around_works(snapshot: Record) -> Record:
+def _snapshot_around_works(snapshot: HistorySnapshot) -> HistorySnapshot:
     """Return a snapshot from over two years before the works until just past the weeks that are compared after them."""
     works = snapshot.keys.works
     if works.start is None:
         return snapshot
-    today = snapshot.zone.day(snapshot.now_s)
+    today = snapshot.zone.local_date(snapshot.now_s)
     days_since_start = (today - works.start).days
     days_since_end = (today - (works.end or works.start)).days
     unneeded_days = max(days_since_end - COMPARISON_DAYS - 2, 0)
     until_s = snapshot.now_s - unneeded_days * SECONDS_PER_DAY
     days = max(days_since_start - unneeded_days, 0) + 2 * HOURLY_HISTORY_DAYS
-    return Record(snapshot.history, snapshot.keys, snapshot.zone, until_s, days, recent_days=0)
+    return HistorySnapshot(snapshot.history, snapshot.keys, snapshot.zone, until_s, days, recent_days=0)

@@ -12,8 +12,8 @@ from remanso._internal.common.findings import Finding, note, warning
 from remanso._internal.common.i18n import Phrase
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.io.monitor_file.schema import MonitoredTankKeys
-from remanso._internal.monitoring.history.snapshot import MEAN_COLUMN, Record
-from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, mean, nan_median
+from remanso._internal.monitoring.history.snapshot import MEAN_COLUMN, HistorySnapshot
+from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, nan_mean, nan_median
 
 _MAX_LEVEL_AGE_S = 3 * SECONDS_PER_HOUR
 _FRESH_LEVEL_AGE_S = 1.5 * SECONDS_PER_HOUR
@@ -29,7 +29,7 @@ _MAX_UNUSUAL_DAYS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class TankForecast:
     """A tank's forecast holds its size, how full it is now, and its expected outflow."""
 
     volume_m3: float
@@ -40,26 +40,26 @@ class Outlook:
     max_inflow_lps: float | None = None
 
 
-def tank_inflow_lps(tank: MonitoredTankKeys, snapshot: Record) -> Floats:
+def tank_inflow_lps(tank: MonitoredTankKeys, snapshot: HistorySnapshot) -> Floats:
     """Return the sum of a tank's inlet meters for each hour, or NaN where it is not known."""
-    return snapshot.hourly_sum([(meter.name, 1) for meter in snapshot.find_channels("flow", tank=tank.name)])
+    return snapshot.sum_hourly_flows([(meter.name, 1) for meter in snapshot.find_channels("flow", tank=tank.name)])
 
 
 def forecast_tank(
-    tank: MonitoredTankKeys, inflow_lps: Floats, snapshot: Record, findings: list[Finding]
-) -> Outlook | None:
+    tank: MonitoredTankKeys, inflow_lps: Floats, snapshot: HistorySnapshot, findings: list[Finding]
+) -> TankForecast | None:
     """Forecast a tank's outflow from last week's, and from the last day's departure from that.
 
     An outflow that has no meter is the inflow less what the tank gained. Return None if the readings allow no forecast.
     The reason for that, or any reason to doubt the forecast, is added to `findings`.
     """
 
-    def refuse(reason: str) -> Outlook | None:
+    def refuse(reason: str) -> TankForecast | None:
         findings.append(note("no-advice", name=tank.name, reason=Phrase(f"no-advice.{reason}")))
         return None
 
     gauges = snapshot.find_channels("level", tank=tank.name)
-    last_reading = snapshot.history.edge(gauges[0].name) if gauges else None
+    last_reading = snapshot.history.last_reading(gauges[0].name) if gauges else None
     if not last_reading:
         return refuse("no-level")
     level_time_s, level_m = last_reading
@@ -78,11 +78,11 @@ def forecast_tank(
     if level_age_s > _MAX_LEVEL_AGE_S:
         return refuse("old-level")
 
-    fill_summaries = (snapshot.hours(gauges[0].name) - tank.min_level) / height_m
+    fill_summaries = (snapshot.hourly_summaries(gauges[0].name) - tank.min_level) / height_m
     hourly_fill = fill_summaries[:, MEAN_COLUMN]
     outlet_meters = snapshot.find_channels("flow", out_of=tank.name)
     if outlet_meters:
-        outflow_lps = snapshot.hourly_sum([(meter.name, 1) for meter in outlet_meters])
+        outflow_lps = snapshot.sum_hourly_flows([(meter.name, 1) for meter in outlet_meters])
     else:
         outflow_lps = inflow_lps - np.gradient(hourly_fill) * tank.volume / LPS_TO_M3_PER_HOUR
     # These are the last seven days and today.
@@ -93,17 +93,19 @@ def forecast_tank(
     if _is_level_stuck(fill, fill_summaries[-24:]):
         return refuse("stuck-level")
     # An inlet meter that has failed looks like customers who draw nothing.
-    if not outlet_meters and mean(outflow_lps[-25:], min_count=12) < usual_lps.mean() / 2:
+    if not outlet_meters and nan_mean(outflow_lps[-25:], min_count=12) < usual_lps.mean() / 2:
         return refuse("unbalanced")
 
     excess_lps = week_lps - usual_lps
-    daily_excess_share = LPS_TO_M3_PER_HOUR * 24 * mean(excess_lps, axis=1, min_count=20) / tank.volume
+    daily_excess_share = LPS_TO_M3_PER_HOUR * 24 * nan_mean(excess_lps, axis=1, min_count=20) / tank.volume
     for reason in _reasons_for_doubt(hourly_fill[-24 * 7 :], daily_excess_share, bool(outlet_meters)):
         findings.append(warning("advice-doubtful", name=tank.name, reason=Phrase(f"doubtful-advice.{reason}")))
     if level_age_s > _FRESH_LEVEL_AGE_S:
-        findings.append(note("advice-from-old-level", name=tank.name, time=snapshot.zone.shown(level_time_s)))
+        findings.append(
+            note("advice-from-old-level", name=tank.name, time=snapshot.zone.format_local_time(level_time_s))
+        )
     forecast_lps = _next_day_outflow_lps(usual_lps, excess_lps, snapshot)
-    return Outlook(tank.volume, float(np.clip(fill, 0, 1)), forecast_lps, tank.max_inflow)
+    return TankForecast(tank.volume, float(np.clip(fill, 0, 1)), forecast_lps, tank.max_inflow)
 
 
 def _is_level_stuck(fill: float, last_day_fills: Floats) -> bool:
@@ -114,7 +116,7 @@ def _is_level_stuck(fill: float, last_day_fills: Floats) -> bool:
     return bool(largest_change < 1e-9)
 
 
-def _next_day_outflow_lps(usual_lps: Floats, excess_lps: Floats, snapshot: Record) -> Floats:
+def _next_day_outflow_lps(usual_lps: Floats, excess_lps: Floats, snapshot: HistorySnapshot) -> Floats:
     """Return the usual outflow for each hour from the present one, plus the median excess of the last 24 hours.
 
     A burst or a hot spell of the last day is likely to go on.
@@ -123,7 +125,7 @@ def _next_day_outflow_lps(usual_lps: Floats, excess_lps: Floats, snapshot: Recor
         usual_lps: The usual outflow in each hour from midnight.
         excess_lps: The outflow above that, by day and hour. Its last row is today.
     """
-    clock_s = snapshot.zone.clock_s(np.array([snapshot.now_s]))[0]
+    clock_s = snapshot.zone.to_clock_s(np.array([snapshot.now_s]))[0]
     hour = int(clock_s // SECONDS_PER_HOUR % 24)
     excess_until_now = excess_lps.ravel()[: excess_lps.size - 24 + hour]
     recent_excess_lps = np.nan_to_num(nan_median(excess_until_now[-24:]))

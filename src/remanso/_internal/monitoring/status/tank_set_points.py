@@ -10,13 +10,13 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.monitoring.history.snapshot import Record
-from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, finite_or_none, mean
-from remanso._internal.monitoring.status.tank_forecast import Outlook, forecast_tank, tank_inflow_lps
+from remanso._internal.monitoring.history.snapshot import HistorySnapshot
+from remanso._internal.monitoring.history.time_series import LPS_TO_M3_PER_HOUR, finite_or_none, nan_mean
+from remanso._internal.monitoring.status.tank_forecast import TankForecast, forecast_tank, tank_inflow_lps
 
-BLOCKS = 4
+SET_POINTS_PER_DAY = 4
 """How many set-points each tank gets for the day."""
-BLOCK_HOURS = 6
+SET_POINT_HOURS = 6
 """How long each set-point holds."""
 # A fill is the share of its volume that a tank holds.
 _MAX_FILL = 0.95
@@ -67,7 +67,7 @@ class _TankVariables:
     costs: list[Any]
 
 
-def advise_set_points(snapshot: Record, findings: list[Finding]) -> SetPointAdvice | None:
+def advise_set_points(snapshot: HistorySnapshot, findings: list[Finding]) -> SetPointAdvice | None:
     """Return the tanks' set-points for the next day, or None if no tank can be forecast or the supply is not known.
 
     The tanks that are left out, and any reasons to doubt the advice for the others, are added to `findings`.
@@ -81,7 +81,7 @@ def advise_set_points(snapshot: Record, findings: list[Finding]) -> SetPointAdvi
         if forecast:
             forecasts[tank.name] = forecast
 
-    weekly_mean_lps = {name: float(mean(hourly[-24 * 7 :])) for name, hourly in inflows_lps.items()}
+    weekly_mean_lps = {name: float(nan_mean(hourly[-24 * 7 :])) for name, hourly in inflows_lps.items()}
     if given_supply_lps is None:
         supply_lps = sum(weekly_mean_lps[name] for name in forecasts)
     else:
@@ -95,7 +95,7 @@ def advise_set_points(snapshot: Record, findings: list[Finding]) -> SetPointAdvi
             findings.append(warning("supply-unshared"))
         return None
 
-    set_points_lps, fills, shortfalls_m3 = shared(list(forecasts.values()), supply_lps)
+    set_points_lps, fills, shortfalls_m3 = share_supply_between_tanks(list(forecasts.values()), supply_lps)
     advice = []
     for index, name in enumerate(forecasts):
         tank_advice = TankAdvice(
@@ -110,7 +110,7 @@ def advise_set_points(snapshot: Record, findings: list[Finding]) -> SetPointAdvi
     return SetPointAdvice(supply_lps, is_supply_given=given_supply_lps is not None, tanks=tuple(advice))
 
 
-def shared(tanks: list[Outlook], supply_lps: float) -> tuple[Floats, Floats, Floats]:
+def share_supply_between_tanks(tanks: list[TankForecast], supply_lps: float) -> tuple[Floats, Floats, Floats]:
     """Share a supply between tanks over the next day, by a linear programme.
 
     First the worst share of any tank's demand that goes unmet is made least, then what is drawn from the reserves, and
@@ -132,14 +132,14 @@ def shared(tanks: list[Outlook], supply_lps: float) -> tuple[Floats, Floats, Flo
         tank_variables.append(variables)
         for cost in variables.costs:
             objective += cost
-    for block in range(BLOCKS):
+    for block in range(SET_POINTS_PER_DAY):
         total_inflow_lps = model.qsum(variables.inflows_lps[block] for variables in tank_variables)
         model.addConstr(total_inflow_lps <= supply_lps)
     model.minimize(objective)
 
     set_points_lps = _solved_values(model, [variables.inflows_lps for variables in tank_variables])
     shortfalls_lps = _solved_values(model, [variables.shortfalls_lps for variables in tank_variables])
-    hourly_inflows_lps = np.repeat(set_points_lps, BLOCK_HOURS, axis=1)
+    hourly_inflows_lps = np.repeat(set_points_lps, SET_POINT_HOURS, axis=1)
     outflows_lps = [tank.outflow_lps for tank in tanks]
     gains_m3 = LPS_TO_M3_PER_HOUR * (hourly_inflows_lps + shortfalls_lps - outflows_lps)
     fills = [tank.fill + gain_m3.cumsum() / tank.volume_m3 for tank, gain_m3 in zip(tanks, gains_m3, strict=True)]
@@ -147,11 +147,11 @@ def shared(tanks: list[Outlook], supply_lps: float) -> tuple[Floats, Floats, Flo
 
 
 def _add_tank(
-    model: Any, tank: Outlook, supply_lps: float, worst_shortfall_share: Any, lowest_final_fill: Any
+    model: Any, tank: TankForecast, supply_lps: float, worst_shortfall_share: Any, lowest_final_fill: Any
 ) -> _TankVariables:
     """Add a tank's variables and its hourly water balance to the programme, and tie them to the two shared aims."""
     max_inflow_lps = supply_lps if tank.max_inflow_lps is None else tank.max_inflow_lps
-    inflows_lps = [model.addVariable(0, max_inflow_lps) for _ in range(BLOCKS)]
+    inflows_lps = [model.addVariable(0, max_inflow_lps) for _ in range(SET_POINTS_PER_DAY)]
     shortfalls_lps = [model.addVariable(0, float(outflow_lps)) for outflow_lps in tank.outflow_lps]
     reserve_drawn = model.addVariable(0, _RESERVE_FILL)
     fill_per_lps_hour = LPS_TO_M3_PER_HOUR / tank.volume_m3
@@ -160,7 +160,7 @@ def _add_tank(
     # Adding a variable times zero turns the number into a linear expression.
     fill = tank.fill + 0 * worst_shortfall_share
     for hour, outflow_lps in enumerate(tank.outflow_lps.tolist()):
-        net_inflow_lps = inflows_lps[hour // BLOCK_HOURS] + shortfalls_lps[hour] - outflow_lps
+        net_inflow_lps = inflows_lps[hour // SET_POINT_HOURS] + shortfalls_lps[hour] - outflow_lps
         fill = fill + fill_per_lps_hour * net_inflow_lps
         model.addConstr(fill <= max(_MAX_FILL, tank.fill))
         model.addConstr(fill + reserve_drawn >= _RESERVE_FILL)

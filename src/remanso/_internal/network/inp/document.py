@@ -33,7 +33,7 @@ MAX_LINE_LENGTH = 1000
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Line:
+class InpLine:
     """A line of an .inp file holds its text and its fields. Two lines are equal only if they are the same object."""
 
     text: str
@@ -43,13 +43,13 @@ class Line:
     """The fields before any comment, without their quotes."""
 
     @staticmethod
-    def of(text: str, number: int = 0) -> Line:
+    def from_text(text: str, number: int = 0) -> InpLine:
         """Make a line from its text, which is split into fields as EPANET splits it."""
         tokens = _TOKEN.findall(text.partition(";")[0])
         if '"' in text:
             # Only a quote that opens a field is one: in an ID such as PVC-4" it stands for inches.
             tokens = [token.strip('"') if token[0] == '"' else token for token in tokens]
-        return Line(text, number, tuple(tokens))
+        return InpLine(text, number, tuple(tokens))
 
     @property
     def before_comment(self) -> str:
@@ -72,7 +72,7 @@ class Line:
             return name.strip().upper()
         return None
 
-    def starts(self, *prefixes: str) -> bool:
+    def starts_with(self, *prefixes: str) -> bool:
         """Return whether the first fields begin with these prefixes, which is how EPANET recognises a keyword.
 
         Prefixes are given in upper case, and match either case. An empty one matches any field that is present.
@@ -81,7 +81,7 @@ class Line:
             return False
         return all(token.upper().startswith(prefix) for token, prefix in zip(self.tokens, prefixes, strict=False))
 
-    def with_token(self, column: int, value: str | float) -> Line:
+    def with_token(self, column: int, value: str | float) -> InpLine:
         """Return the line with one field changed, or added at its end. Its spacing and its comment are kept."""
         spans = [match.span() for match in _TOKEN.finditer(self.before_comment)]
         field = _format_field(value)
@@ -90,30 +90,30 @@ class Line:
         else:
             start = end = spans[-1][1]
             field = "  " + field
-        return Line.of(self.text[:start] + field + self.text[end:], self.number)
+        return InpLine.from_text(self.text[:start] + field + self.text[end:], self.number)
 
-    def with_tokens(self, *fields: str | float) -> Line:
+    def with_tokens(self, *fields: str | float) -> InpLine:
         """Return the line with these fields in place of all its own. Its comment is kept."""
         _, semicolon, comment = self.text.partition(";")
-        text = row(*fields).text
+        text = make_inp_row(*fields).text
         if semicolon:
             text += f"  ;{comment}"
-        return Line.of(text, self.number)
+        return InpLine.from_text(text, self.number)
 
-    def commented_out(self) -> Line:
+    def commented_out(self) -> InpLine:
         """Return the line turned into a comment that bears Remanso's name."""
-        return Line(f";[{_SIGNATURE}] {self.text}"[:MAX_LINE_LENGTH], self.number, ())
+        return InpLine(f";[{_SIGNATURE}] {self.text}"[:MAX_LINE_LENGTH], self.number, ())
 
 
-def row(*fields: str | float, marked: bool = False) -> Line:
+def make_inp_row(*fields: str | float, marked: bool = False) -> InpLine:
     """Make a new line from its fields. `marked` adds a comment, which EPANET shows as the element's description."""
     text = " " + "  ".join(map(_format_field, fields))
     if marked:
         text += f"  ;{_SIGNATURE}"
-    return Line.of(text)
+    return InpLine.from_text(text)
 
 
-def inp_bytes(sections: Mapping[str, Sequence[Line]]) -> bytes:
+def format_inp_file(sections: Mapping[str, Sequence[InpLine]]) -> bytes:
     """Return the bytes of a new .inp file that has these sections, less those that are empty."""
     texts = []
     for name, lines in sections.items():
@@ -136,7 +136,7 @@ class InpFile:
     """An .inp file is an immutable sequence of lines. Each edit returns a new file."""
 
     name: str
-    lines: tuple[Line, ...]
+    lines: tuple[InpLine, ...]
     encoding: str = "utf-8"
     """The encoding of any text that is not UTF-8."""
     newline: str = "\n"
@@ -150,12 +150,12 @@ class InpFile:
         texts = _LINE_END.split(data.decode("latin-1").rstrip("\r\n"))
         lines = []
         for number, text in enumerate(texts, start=1):
-            line = Line.of(text, number)
+            line = InpLine.from_text(text, number)
             lines.append(line)
             if line.heading == "END":
                 break
         tail = newline.join(texts[len(lines) :])
-        return InpFile(name, tuple(lines), text_files.code_page(data), newline, tail)
+        return InpFile(name, tuple(lines), text_files.detect_code_page(data), newline, tail)
 
     def to_bytes(self) -> bytes:
         """Return the file's bytes, with the encoding and the line ends that it was read with."""
@@ -164,12 +164,12 @@ class InpFile:
             texts.append(self.tail)
         return (self.newline.join(texts) + self.newline).encode("latin-1")
 
-    def show(self, raw: str) -> str:
+    def decode(self, raw: str) -> str:
         """Decode a piece of this file's text, such as an ID, so that it reads as its author wrote it."""
-        return raw if raw.isascii() else text_files.decode(raw.encode("latin-1"), self.encoding)
+        return raw if raw.isascii() else text_files.decode_mixed_encoding(raw.encode("latin-1"), self.encoding)
 
     @cached_property
-    def blocks(self) -> tuple[tuple[str, tuple[Line, ...]], ...]:
+    def blocks(self) -> tuple[tuple[str, tuple[InpLine, ...]], ...]:
         """Return each section's name with its lines, from its heading up to the next, in the order of the file.
 
         The first block holds what comes before any heading, and has an empty name.
@@ -186,14 +186,14 @@ class InpFile:
         return tuple(blocks)
 
     @cached_property
-    def _rows_by_section(self) -> Mapping[str, list[Line]]:
-        rows: dict[str, list[Line]] = defaultdict(list)
+    def _rows_by_section(self) -> Mapping[str, list[InpLine]]:
+        rows: dict[str, list[InpLine]] = defaultdict(list)
         for name, lines in self.blocks:
             after_heading = lines[1:] if name else lines
             rows[name] += [line for line in after_heading if line.tokens]
         return dict(rows)
 
-    def rows(self, *sections: str) -> list[Line]:
+    def rows(self, *sections: str) -> list[InpLine]:
         """Return the data lines of these sections, in the order of the file."""
         if len(sections) == 1:
             return list(self._rows_by_section.get(sections[0], ()))
@@ -207,29 +207,29 @@ class InpFile:
         """Return the IDs with which the rows of these sections begin."""
         return {line.tokens[0] for line in self.rows(*sections)}
 
-    def setting(self, section: str, *keywords: str) -> Line | None:
+    def find_option_row(self, section: str, *keywords: str) -> InpLine | None:
         """Return the line that gives a keyword its value, or None if none does. If several do, the last one counts."""
         for line in reversed(self.rows(section)):
-            if line.starts(*keywords) and len(line.tokens) > len(keywords):
+            if line.starts_with(*keywords) and len(line.tokens) > len(keywords):
                 return line
         return None
 
-    def replaced(self, changes: Mapping[Line, Line | Sequence[Line]]) -> InpFile:
+    def with_lines_replaced(self, changes: Mapping[InpLine, InpLine | Sequence[InpLine]]) -> InpFile:
         """Return the file with each of these lines replaced by another, by several, or by none."""
         if not changes:
             return self
-        lines: list[Line] = []
+        lines: list[InpLine] = []
         for line in self.lines:
             replacement = changes.get(line, line)
-            if isinstance(replacement, Line):
+            if isinstance(replacement, InpLine):
                 lines.append(replacement)
             else:
                 lines += replacement
         return replace(self, lines=tuple(lines))
 
-    def without(self, lines: Iterable[Line]) -> InpFile:
+    def with_lines_commented_out(self, lines: Iterable[InpLine]) -> InpFile:
         """Return the file with these lines turned into comments, so that nothing is lost."""
-        return self.replaced({line: line.commented_out() for line in lines})
+        return self.with_lines_replaced({line: line.commented_out() for line in lines})
 
     def stripped_for_solving(self) -> InpFile:
         """Return the file less what changes no result, since some of that names files or overruns EPANET's buffers."""
@@ -238,18 +238,18 @@ class InpFile:
             if name not in INERT_SECTIONS:
                 kept += [line for line in lines if line.tokens]
         file_options = filter(names_a_file, self.rows("OPTIONS"))
-        return replace(self, lines=tuple(kept), tail="").without(file_options)
+        return replace(self, lines=tuple(kept), tail="").with_lines_commented_out(file_options)
 
-    def extended(self, section: str, rows: Sequence[Line]) -> InpFile:
+    def with_rows_added(self, section: str, rows: Sequence[InpLine]) -> InpFile:
         """Return the file with rows added to the end of a section, which is made if the file lacks it."""
         if not rows:
             return self
         existing_blocks = [lines for name, lines in self.blocks if name == section]
         if existing_blocks:
             last_written = next(line for line in reversed(existing_blocks[-1]) if line.text.strip())
-            return self.replaced({last_written: [last_written, *rows]})
+            return self.with_lines_replaced({last_written: [last_written, *rows]})
         position = self._position_for_new_section(section)
-        block = (Line.of(f"[{section}]"), *rows, Line.of(""))
+        block = (InpLine.from_text(f"[{section}]"), *rows, InpLine.from_text(""))
         return replace(self, lines=self.lines[:position] + block + self.lines[position:])
 
     def _position_for_new_section(self, section: str) -> int:
@@ -260,21 +260,21 @@ class InpFile:
                 return self.lines.index(lines[-1]) + 1
         return 0
 
-    def with_setting(self, section: str, name: str, *values: str | float) -> InpFile:
+    def with_option(self, section: str, name: str, *values: str | float) -> InpFile:
         """Return the file with a keyword of [OPTIONS] or [TIMES], such as "Emitter Exponent", set to these values."""
         words = name.split()
         prefixes = [word[:4].upper() for word in words]
-        if old := self.setting(section, *prefixes):
-            return self.replaced({old: old.with_tokens(*words, *values)})
-        return self.extended(section, [row(*words, *values)])
+        if old := self.find_option_row(section, *prefixes):
+            return self.with_lines_replaced({old: old.with_tokens(*words, *values)})
+        return self.with_rows_added(section, [make_inp_row(*words, *values)])
 
 
-def names_a_file(option: Line) -> bool:
+def names_a_file(option: InpLine) -> bool:
     """Return whether a row of [OPTIONS] is one of those whose value is the name of a file."""
     return option.tokens[0].upper().startswith(("MAP", "VERI", "HYDR"))
 
 
-def unused_id(wanted: str, taken: Iterable[str]) -> str:
+def make_unused_id(wanted: str, taken: Iterable[str]) -> str:
     """Return the wanted ID, with a number after it if it is already taken in any letter case."""
     taken_upper = {name.upper() for name in taken}
     name = wanted

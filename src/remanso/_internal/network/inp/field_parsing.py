@@ -6,7 +6,7 @@ import re
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.document import InpFile, InpLine
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _MAX_MAGNITUDE = 1e15
@@ -17,7 +17,7 @@ _MAX_HOURS = 250_000
 _MAX_QUOTED_CHARACTERS = 120
 
 
-def fault(inp: InpFile, line: Line, code: str, /, **values: object) -> InputError:
+def fault(inp: InpFile, line: InpLine, code: str, /, **values: object) -> InputError:
     """Return the error, for the caller to raise, that quotes a bad line and gives its number."""
     text = quote_text(inp, line.text)
     return InputError(error(code, file=inp.name, line=line.number, text=text, **values))
@@ -25,7 +25,7 @@ def fault(inp: InpFile, line: Line, code: str, /, **values: object) -> InputErro
 
 def quote_text(inp: InpFile, raw: str) -> str:
     """Return a piece of the file's text as a message quotes it: decoded, with single spaces, and cut short."""
-    words = inp.show(raw).split()
+    words = inp.decode(raw).split()
     return " ".join(words)[:_MAX_QUOTED_CHARACTERS]
 
 
@@ -34,7 +34,7 @@ def is_number(token: str) -> bool:
     return bool(NUMBER.fullmatch(token)) and abs(float(token)) <= _MAX_MAGNITUDE
 
 
-def number(inp: InpFile, line: Line, column: int, default: float | None = None) -> float:
+def read_number_field(inp: InpFile, line: InpLine, column: int, default: float | None = None) -> float:
     """Read the number in a column of a line. Raise `InputError` if it is bad, or is missing and has no default."""
     if column >= len(line.tokens):
         if default is None:
@@ -42,26 +42,26 @@ def number(inp: InpFile, line: Line, column: int, default: float | None = None) 
         return default
     token = line.tokens[column]
     if not NUMBER.fullmatch(token):
-        raise fault(inp, line, "not-a-number", value=inp.show(token))
+        raise fault(inp, line, "not-a-number", value=inp.decode(token))
     value = float(token)
     if abs(value) > _MAX_MAGNITUDE:
         raise fault(inp, line, "number-too-large", value=token)
     return value
 
 
-def option(inp: InpFile, default: float, *keywords: str) -> float:
+def read_numeric_option(inp: InpFile, default: float, *keywords: str) -> float:
     """Read the number that follows these keywords in [OPTIONS], or return the default if no row has them."""
-    line = inp.setting("OPTIONS", *keywords)
-    return number(inp, line, len(keywords)) if line else default
+    line = inp.find_option_row("OPTIONS", *keywords)
+    return read_number_field(inp, line, len(keywords)) if line else default
 
 
 def read_time_option_s(inp: InpFile, default_s: int, *keywords: str) -> int:
     """Read the time that follows these keywords in [TIMES], or return the default if no row has them."""
-    line = inp.setting("TIMES", *keywords)
+    line = inp.find_option_row("TIMES", *keywords)
     return read_time_row_s(inp, line) if line else default_s
 
 
-def read_time_row_s(inp: InpFile, line: Line) -> int:
+def read_time_row_s(inp: InpFile, line: InpLine) -> int:
     """Read the value of a row of [TIMES], which follows a keyword of one or more words."""
     for column in range(1, len(line.tokens)):
         if _TIME.fullmatch(line.tokens[column]):
@@ -69,7 +69,7 @@ def read_time_row_s(inp: InpFile, line: Line) -> int:
     return read_time_s(inp, line, len(line.tokens) - 1)
 
 
-def read_time_s(inp: InpFile, line: Line, column: int) -> int:
+def read_time_s(inp: InpFile, line: InpLine, column: int) -> int:
     """Read the time that ends a line: hours, h:mm or h:mm:ss, which a unit or AM/PM may follow."""
     text, *following = line.tokens[column:]
     if not _TIME.fullmatch(text) or len(following) > 1:

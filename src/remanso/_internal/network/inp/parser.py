@@ -11,9 +11,9 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.network.inp import field_parsing
-from remanso._internal.network.inp.document import LINK_SECTIONS, InpFile, Line
-from remanso._internal.network.inp.field_parsing import fault, number, read_time_option_s
-from remanso._internal.network.inp.unit_scales import Scales, read_emitter_exponent, read_scales
+from remanso._internal.network.inp.document import LINK_SECTIONS, InpFile, InpLine
+from remanso._internal.network.inp.field_parsing import fault, read_number_field, read_time_option_s
+from remanso._internal.network.inp.unit_scales import UnitScales, read_emitter_exponent, read_scales
 from remanso._internal.network.model import (
     DemandCategory,
     LinkKind,
@@ -36,7 +36,7 @@ _LinkFields = tuple[LinkKind, LinkStatus, float, float, float, float]
 _PUMP_FIELDS: _LinkFields = (LinkKind.PUMP, LinkStatus.OPEN, 0.0, 0.0, 0.0, 0.0)
 
 
-def parse(inp: InpFile) -> Network:
+def parse_network(inp: InpFile) -> Network:
     """Build the network that a file describes, with no repairs. Raise `InputError` at the first bad line."""
     scales = read_scales(inp)
     exponent = read_emitter_exponent(inp)
@@ -56,39 +56,39 @@ def parse(inp: InpFile) -> Network:
     )
 
 
-def _read_required_pressure_m(inp: InpFile, scales: Scales) -> float:
+def _read_required_pressure_m(inp: InpFile, scales: UnitScales) -> float:
     """Return the pressure at which a pressure-driven model meets demands in full, or 0 for a demand-driven one."""
-    demand_model = inp.setting("OPTIONS", "DEMAND", "MODEL")
-    if demand_model is None or not demand_model.starts("", "", "PDA"):
+    demand_model = inp.find_option_row("OPTIONS", "DEMAND", "MODEL")
+    if demand_model is None or not demand_model.starts_with("", "", "PDA"):
         return 0.0
-    minimum = field_parsing.option(inp, 0.0, "MINI", "")
-    required = field_parsing.option(inp, minimum + _DEFAULT_PRESSURE_RANGE, "REQ", "")
+    minimum = field_parsing.read_numeric_option(inp, 0.0, "MINI", "")
+    required = field_parsing.read_numeric_option(inp, minimum + _DEFAULT_PRESSURE_RANGE, "REQ", "")
     return required * scales.pressure_m
 
 
-def _index_ids(inp: InpFile, rows: Sequence[Line]) -> dict[str, int]:
+def _index_ids(inp: InpFile, rows: Sequence[InpLine]) -> dict[str, int]:
     """Map each row's ID to its position. Refuse an ID that is repeated, empty or too long."""
     index: dict[str, int] = {}
     for position, line in enumerate(rows):
         element_id = line.tokens[0]
         if element_id in index:
-            raise fault(inp, line, "duplicate-id", id=inp.show(element_id), first=rows[index[element_id]].number)
+            raise fault(inp, line, "duplicate-id", id=inp.decode(element_id), first=rows[index[element_id]].number)
         if not 0 < len(element_id) <= _MAX_ID_LENGTH:
-            raise fault(inp, line, "id-too-long", id=inp.show(element_id))
+            raise fault(inp, line, "id-too-long", id=inp.decode(element_id))
         index[element_id] = position
     return index
 
 
-def _look_up_id(inp: InpFile, line: Line, column: int, index: Mapping[str, int], code_if_unknown: str) -> int:
+def _look_up_id(inp: InpFile, line: InpLine, column: int, index: Mapping[str, int], code_if_unknown: str) -> int:
     """Return the position of the node or link whose ID is in a column of a line."""
     if column >= len(line.tokens):
         raise fault(inp, line, "row-too-short")
     if line.tokens[column] not in index:
-        raise fault(inp, line, code_if_unknown, id=inp.show(line.tokens[column]))
+        raise fault(inp, line, code_if_unknown, id=inp.decode(line.tokens[column]))
     return index[line.tokens[column]]
 
 
-def _read_nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
+def _read_nodes(inp: InpFile, scales: UnitScales, exponent: float) -> Nodes:
     junction_rows = inp.rows("JUNCTIONS")
     source_rows = inp.rows("RESERVOIRS", "TANKS")
     if not junction_rows:
@@ -97,7 +97,7 @@ def _read_nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
         raise InputError(error("no-source", file=inp.name))
     rows = (*junction_rows, *source_rows)
     index = _index_ids(inp, rows)
-    elevation = [number(inp, line, 1) for line in rows]
+    elevation = [read_number_field(inp, line, 1) for line in rows]
 
     kind = np.full(len(rows), NodeKind.JUNCTION)
     levels = np.zeros((len(rows), 3))
@@ -110,11 +110,11 @@ def _read_nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
 
     emitter = np.zeros(len(rows))
     for line in inp.rows("EMITTERS"):
-        coefficient = number(inp, line, 1)
+        coefficient = read_number_field(inp, line, 1)
         emitter[_look_up_id(inp, line, 0, index, "undefined-node")] = coefficient
     emitter[len(junction_rows) :] = 0  # Only junctions can have emitters.
     return Nodes(
-        ids=tuple(map(inp.show, index)),
+        ids=tuple(map(inp.decode, index)),
         rows=rows,
         kind=kind,
         elevation_m=np.array(elevation) * scales.length_m,
@@ -124,9 +124,9 @@ def _read_nodes(inp: InpFile, scales: Scales, exponent: float) -> Nodes:
     )
 
 
-def _read_tank(inp: InpFile, line: Line) -> tuple[tuple[float, float, float], float]:
+def _read_tank(inp: InpFile, line: InpLine) -> tuple[tuple[float, float, float], float]:
     """Return a tank's initial, minimum and maximum levels, and its diameter, in the file's units."""
-    initial, minimum, maximum, diameter = (number(inp, line, column) for column in (2, 3, 4, 5))
+    initial, minimum, maximum, diameter = (read_number_field(inp, line, column) for column in (2, 3, 4, 5))
     if diameter and not minimum <= initial <= maximum:
         raise fault(inp, line, "tank-levels")
     return (initial, minimum, maximum), diameter
@@ -139,7 +139,7 @@ def _check_head_patterns(inp: InpFile, patterns: Mapping[str, Floats]) -> None:
             _read_pattern_id(inp, line, 2, patterns)
 
 
-def _read_links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
+def _read_links(inp: InpFile, scales: UnitScales, nodes: Nodes) -> Links:
     rows = inp.rows(*LINK_SECTIONS)
     if not rows:
         raise InputError(error("no-links", file=inp.name))
@@ -156,7 +156,7 @@ def _read_links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
     for line, column in _find_link_actions(inp):
         controlled[_look_up_id(inp, line, column, index, "undefined-link")] = True
     return Links(
-        ids=tuple(map(inp.show, index)),
+        ids=tuple(map(inp.decode, index)),
         rows=tuple(rows),
         kind=kind,
         start=np.array(start),
@@ -170,7 +170,7 @@ def _read_links(inp: InpFile, scales: Scales, nodes: Nodes) -> Links:
     )
 
 
-def _read_link_fields(inp: InpFile, rows: Sequence[Line]) -> list[_LinkFields]:
+def _read_link_fields(inp: InpFile, rows: Sequence[InpLine]) -> list[_LinkFields]:
     """Read each link's own row, as a pump, a valve or a pipe according to its section."""
     pump_rows = set(inp.rows("PUMPS"))
     valve_rows = set(inp.rows("VALVES"))
@@ -187,11 +187,11 @@ def _read_link_fields(inp: InpFile, rows: Sequence[Line]) -> list[_LinkFields]:
     return fields
 
 
-def _read_pipe(inp: InpFile, line: Line) -> _LinkFields:
+def _read_pipe(inp: InpFile, line: InpLine) -> _LinkFields:
     # EPANET 2.3 would invent a length or diameter that is missing; 2.2 refuses, and so do we.
-    length = number(inp, line, 3)
-    diameter = number(inp, line, 4)
-    roughness = number(inp, line, 5)
+    length = read_number_field(inp, line, 3)
+    diameter = read_number_field(inp, line, 4)
+    roughness = read_number_field(inp, line, 5)
     if min(length, diameter) < _MIN_PIPE_SIZE or roughness <= 0:
         raise fault(inp, line, "pipe-not-positive")
     # The status is the eighth field, or the seventh if the minor loss is left out.
@@ -201,16 +201,16 @@ def _read_pipe(inp: InpFile, line: Line) -> _LinkFields:
     return kind, status, length, diameter, roughness, 0.0
 
 
-def _read_valve(inp: InpFile, line: Line) -> _LinkFields:
+def _read_valve(inp: InpFile, line: InpLine) -> _LinkFields:
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
     kind = LinkKind.__members__.get(line.tokens[4].upper()[:3])
     if kind is None:
-        raise fault(inp, line, "unknown-valve", kind=inp.show(line.tokens[4]))
-    diameter = number(inp, line, 3)
+        raise fault(inp, line, "unknown-valve", kind=inp.decode(line.tokens[4]))
+    diameter = read_number_field(inp, line, 3)
     if kind == LinkKind.GPV:  # Its setting is the ID of a curve.
         return kind, LinkStatus.OPEN, 0.0, diameter, 0.0, 0.0
-    setting = number(inp, line, 5)
+    setting = read_number_field(inp, line, 5)
     return kind, LinkStatus.ACTIVE, 0.0, diameter, 0.0, setting
 
 
@@ -225,19 +225,19 @@ def _apply_status_rows(inp: InpFile, index: Mapping[str, int], kind: Ints, statu
             status[link] = LinkStatus.CLOSED
         elif kind[link] > LinkKind.PUMP:
             status[link] = LinkStatus.ACTIVE
-            setting[link] = number(inp, line, 1)
+            setting[link] = read_number_field(inp, line, 1)
         elif kind[link] == LinkKind.PUMP:
-            speed = number(inp, line, 1)
+            speed = read_number_field(inp, line, 1)
             status[link] = LinkStatus.OPEN if speed else LinkStatus.CLOSED
 
 
-def _find_link_actions(inp: InpFile) -> Iterator[tuple[Line, int]]:
+def _find_link_actions(inp: InpFile) -> Iterator[tuple[InpLine, int]]:
     """Yield each control and each action of a rule, with the column that names the link that it operates."""
     for line in inp.rows("CONTROLS"):
         yield line, 1
     is_action = False
     for line in inp.rows("RULES"):
-        is_action = line.starts("THEN") or line.starts("ELSE") or (is_action and line.starts("AND"))
+        is_action = line.starts_with("THEN") or line.starts_with("ELSE") or (is_action and line.starts_with("AND"))
         if is_action:
             yield line, 2
 
@@ -247,38 +247,38 @@ def _read_patterns(inp: InpFile) -> dict[str, Floats]:
     for line in inp.rows("PATTERNS"):
         # Column 1 is always read, so that a row with no factor is refused.
         columns = range(1, max(len(line.tokens), 2))
-        factors[line.tokens[0]] += [number(inp, line, column) for column in columns]
+        factors[line.tokens[0]] += [read_number_field(inp, line, column) for column in columns]
     return {name: np.array(values) for name, values in factors.items()}
 
 
-def _read_pattern_id(inp: InpFile, line: Line, column: int, patterns: Mapping[str, Floats]) -> str | None:
+def _read_pattern_id(inp: InpFile, line: InpLine, column: int, patterns: Mapping[str, Floats]) -> str | None:
     """Return the pattern that a column names, or None if the line ends before it. Refuse an undefined pattern."""
     if column >= len(line.tokens):
         return None
     if line.tokens[column] not in patterns:
-        raise fault(inp, line, "undefined-pattern", id=inp.show(line.tokens[column]))
+        raise fault(inp, line, "undefined-pattern", id=inp.decode(line.tokens[column]))
     return line.tokens[column]
 
 
 def _read_default_pattern_id(inp: InpFile, patterns: Mapping[str, Floats]) -> str | None:
     """Return the pattern of the demands that name none, or None if the file does not define it."""
-    line = inp.setting("OPTIONS", "PATT")
+    line = inp.find_option_row("OPTIONS", "PATT")
     pattern_id = line.tokens[1] if line else "1"
     return pattern_id if pattern_id in patterns else None
 
 
 def _read_demands(
-    inp: InpFile, scales: Scales, nodes: Nodes, patterns: Mapping[str, Floats]
+    inp: InpFile, scales: UnitScales, nodes: Nodes, patterns: Mapping[str, Floats]
 ) -> Iterator[DemandCategory]:
     """Yield the demands of junctions, less those of 0. A node's rows in [DEMANDS] replace its demand in [JUNCTIONS]."""
     default_pattern = _read_default_pattern_id(inp, patterns)
-    to_m3s = scales.flow_m3s * field_parsing.option(inp, 1.0, "DEMAND", "MULT")
+    to_m3s = scales.flow_m3s * field_parsing.read_numeric_option(inp, 1.0, "DEMAND", "MULT")
     # Each entry is a node, a line, and the column of the base demand.
     in_demands = [(_look_up_id(inp, line, 0, nodes.index, "undefined-node"), line, 1) for line in inp.rows("DEMANDS")]
     overridden = {node for node, _, _ in in_demands}
     in_junctions = [(node, line, 2) for node, line in enumerate(inp.rows("JUNCTIONS")) if node not in overridden]
     for node, line, column in in_junctions + in_demands:
-        base_m3s = number(inp, line, column, 0.0) * to_m3s
+        base_m3s = read_number_field(inp, line, column, 0.0) * to_m3s
         pattern = _read_pattern_id(inp, line, column + 1, patterns) or default_pattern
         if base_m3s and nodes.is_junction[node]:
             yield DemandCategory(node, base_m3s, pattern, line, column)

@@ -6,7 +6,7 @@ from remanso._internal.common import text_files
 from remanso._internal.common.findings import Finding, InputError, error, note, repair
 from remanso._internal.network.inp import repair_layout, repair_options, repair_rows, repair_versions
 from remanso._internal.network.inp.document import InpFile
-from remanso._internal.network.inp.parser import parse
+from remanso._internal.network.inp.parser import parse_network
 from remanso._internal.network.inp.size_limits import refuse_oversize
 from remanso._internal.network.inp.value_checks import refuse_bad_values
 from remanso._internal.network.model import Network
@@ -31,7 +31,7 @@ def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
     inp = _split_into_lines(data, name, findings)
     for step in _REPAIR_STEPS:
         inp = step(inp, findings)
-    network = parse(inp)
+    network = parse_network(inp)
     refuse_bad_values(inp)
     if inp.encoding != "utf-8" and not all(map(str.isascii, network.nodes.ids + network.links.ids)):
         findings.append(note("code-page", encoding=inp.encoding))
@@ -40,7 +40,7 @@ def read_network(data: bytes, name: str) -> tuple[Network, list[Finding]]:
 
 def _split_into_lines(data: bytes, name: str, findings: list[Finding]) -> InpFile:
     """Recode the bytes, strip their padding and split them. Refuse a file that is empty, binary or too large."""
-    data, was_recoded = text_files.narrow(data)
+    data, was_recoded = text_files.to_ascii_compatible(data)
     if was_recoded:
         findings.append(repair("recoded"))
     text = data.rstrip(b"\0" + _DOS_END_OF_FILE)

@@ -15,9 +15,9 @@ from remanso._internal.network.inp.document import (
     NODE_SECTIONS,
     SECTIONS,
     InpFile,
-    Line,
+    InpLine,
+    make_inp_row,
     names_a_file,
-    row,
 )
 from remanso._internal.network.inp.field_parsing import fault
 from remanso._internal.network.inp.truncation_check import check_ending
@@ -36,7 +36,7 @@ _SECTIONS_IN_ANY_ORDER = ("", "TITLE", "PATTERNS", "CURVES", "TIMES", "OPTIONS",
 _SECTIONS_WITH_FREE_TEXT = ("TITLE", "LABELS", "BACKDROP", "OPTIONS", "REPORT")
 
 
-def repaired(code: str, lines: list[Line]) -> list[Finding]:
+def repaired(code: str, lines: list[InpLine]) -> list[Finding]:
     """Return one finding for all the lines that had the same repair, or none if there are no lines."""
     if not lines:
         return []
@@ -44,11 +44,11 @@ def repaired(code: str, lines: list[Line]) -> list[Finding]:
     return [repair(code, count=len(lines), lines=line_numbers)]
 
 
-def named_elements(line: Line) -> tuple[str, ...]:
+def named_elements(line: InpLine) -> tuple[str, ...]:
     """Return the IDs of the nodes or links that a row of [OPTIONS] or [REPORT] refers to."""
-    if line.starts("QUAL", "TRACE"):
+    if line.starts_with("QUAL", "TRACE"):
         return line.tokens[2:3]
-    selects_elements = line.starts("NODE") or line.starts("LINK")
+    selects_elements = line.starts_with("NODE") or line.starts_with("LINK")
     if selects_elements and not line.tokens[-1].upper().startswith(("ALL", "NONE")):
         return line.tokens[1:]
     return ()
@@ -59,7 +59,7 @@ def refuse_other_formats(inp: InpFile, findings: list[Finding]) -> InpFile:
     if not any(name in SECTIONS for name, _ in inp.blocks):
         raise InputError(error("not-a-model", file=inp.name))
     for line in inp.rows("OPTIONS"):
-        if line.starts("FLOW_UNITS") or line.starts("HEADLOSS_MODEL"):
+        if line.starts_with("FLOW_UNITS") or line.starts_with("HEADLOSS_MODEL"):
             raise fault(inp, line, "other-dialect")
     return inp
 
@@ -72,10 +72,10 @@ def replace_no_break_spaces(inp: InpFile, findings: list[Finding]) -> InpFile:
     changes = {}
     for line in inp.lines:
         # The same byte can be part of a letter in UTF-8, so the decoded text is tested too.
-        if space in line.text.partition(";")[0] and "\N{NO-BREAK SPACE}" in inp.show(line.text):
-            changes[line] = Line.of(line.text.replace(space, " "), line.number)
+        if space in line.text.partition(";")[0] and "\N{NO-BREAK SPACE}" in inp.decode(line.text):
+            changes[line] = InpLine.from_text(line.text.replace(space, " "), line.number)
     findings += repaired("hard-spaces", list(changes))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def drop_unknown_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -83,12 +83,12 @@ def drop_unknown_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
 
     A section whose name looks like a misspelling of one of EPANET's is refused, since its rows may matter.
     """
-    changes: dict[Line, Line] = {}
+    changes: dict[InpLine, InpLine] = {}
     for name, lines in inp.blocks:
         if name in SECTIONS:
             heading = lines[0]
             if not heading.tokens[0].upper().startswith(f"[{name}]"):
-                changes[heading] = Line.of(f"[{name}]", heading.number)
+                changes[heading] = InpLine.from_text(f"[{name}]", heading.number)
                 findings += repaired("heading-spelling", [heading])
             continue
         content = [line for line in lines if line.tokens]
@@ -98,9 +98,9 @@ def drop_unknown_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
             heading = lines[0]
             if similar := difflib.get_close_matches(name, SECTIONS, n=1, cutoff=_MIN_HEADING_SIMILARITY):
                 raise fault(inp, heading, "misspelt-section", meant=similar[0])
-            findings.append(warning("unknown-section", file=inp.name, line=heading.number, name=inp.show(name)))
+            findings.append(warning("unknown-section", file=inp.name, line=heading.number, name=inp.decode(name)))
         changes |= {line: line.commented_out() for line in content}
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def refuse_long_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -129,7 +129,7 @@ def unquote_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
     """
     data_sections = [name for name in SECTIONS if name not in _SECTIONS_WITH_FREE_TEXT]
     lines = inp.rows(*data_sections)
-    lines += [line for line in inp.rows("OPTIONS", "REPORT") if not names_a_file(line) and not line.starts("FILE")]
+    lines += [line for line in inp.rows("OPTIONS", "REPORT") if not names_a_file(line) and not line.starts_with("FILE")]
     changes = {}
     for line in lines:
         if line.has_quoted_field:
@@ -138,7 +138,7 @@ def unquote_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
                 fields.pop()
             changes[line] = line.with_tokens(*(field or "*" for field in fields))
     findings += repaired("quoted-fields", list(changes))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def reorder_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -150,13 +150,13 @@ def reorder_sections(inp: InpFile, findings: list[Finding]) -> InpFile:
     if stages == sorted(stages):
         return inp
     findings.append(repair("section-order"))
-    sorted_lines: list[Line] = []
+    sorted_lines: list[InpLine] = []
     for _, lines in sorted(inp.blocks, key=_standard_position):
         sorted_lines += lines
     return replace(inp, lines=tuple(sorted_lines))
 
 
-def _depends_on_order(section: str, line: Line) -> bool:
+def _depends_on_order(section: str, line: InpLine) -> bool:
     """Return whether a line may define or name a node or a link."""
     if not line.tokens:
         return False
@@ -174,7 +174,7 @@ def _reading_stage(section: str) -> int:
     return 2
 
 
-def _standard_position(block: tuple[str, tuple[Line, ...]]) -> int:
+def _standard_position(block: tuple[str, tuple[InpLine, ...]]) -> int:
     """Return a block's place in EPANET's order of sections. The text before any heading stays first."""
     name, _ = block
     return SECTIONS.index(name) if name else -1
@@ -185,25 +185,25 @@ def shorten_long_lines(inp: InpFile, findings: list[Finding]) -> InpFile:
 
     EPANET reads the rest of a long line as a new one, and silently drops a pattern's factors after the 39th.
     """
-    changes: dict[Line, Line | list[Line]] = {}
+    changes: dict[InpLine, InpLine | list[InpLine]] = {}
     for line in inp.lines:
         if len(line.text) > MAX_LINE_LENGTH:
             compact = line.with_tokens(*line.tokens)
-            changes[line] = Line.of(compact.text[:MAX_LINE_LENGTH], line.number)
+            changes[line] = InpLine.from_text(compact.text[:MAX_LINE_LENGTH], line.number)
     for line in inp.rows("PATTERNS"):
         if len(line.tokens) > _MAX_FIELDS or (line in changes and len(line.tokens) > 1):
             changes[line] = _split_pattern_row(line)
     findings += repaired("long-lines", list(changes))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
-def _split_pattern_row(line: Line) -> list[Line]:
+def _split_pattern_row(line: InpLine) -> list[InpLine]:
     pattern_id, *factors = line.tokens
     field_width = max(map(len, line.tokens)) + 2
     factors_per_row = min(_FACTORS_PER_ROW, MAX_LINE_LENGTH // field_width - 1)
     rows = []
     for first in range(0, len(factors), factors_per_row):
-        new_row = row(pattern_id, *factors[first : first + factors_per_row])
+        new_row = make_inp_row(pattern_id, *factors[first : first + factors_per_row])
         rows.append(replace(new_row, number=line.number))
     return rows
 
@@ -218,7 +218,7 @@ def drop_repeated_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
                 repeats.append(line)
             seen.add(line.tokens)
     findings += repaired("repeated-rows", repeats)
-    return inp.without(repeats)
+    return inp.with_lines_commented_out(repeats)
 
 
 STEPS: tuple[RepairStep, ...] = (

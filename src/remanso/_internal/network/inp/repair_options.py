@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from remanso._internal.common.findings import Finding, repair
-from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
+from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, InpLine
 from remanso._internal.network.inp.field_parsing import is_number
 from remanso._internal.network.inp.repair_layout import RepairStep, named_elements, repaired
 
@@ -20,9 +20,9 @@ _VALID_REPORT_ROW = re.compile(
 
 def drop_saved_hydraulics(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Comment out the HYDRAULICS option. With `HYDRAULICS USE`, EPANET would show an old run whatever the file says."""
-    lines = [line for line in inp.rows("OPTIONS") if line.starts("HYDR")]
+    lines = [line for line in inp.rows("OPTIONS") if line.starts_with("HYDR")]
     findings += repaired("saved-hydraulics", lines)
-    return inp.without(lines)
+    return inp.with_lines_commented_out(lines)
 
 
 def standardise_demand_multiplier(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -31,32 +31,32 @@ def standardise_demand_multiplier(inp: InpFile, findings: list[Finding]) -> InpF
     EPANET takes any word after DEMAND but MODEL for MULTIPLIER, and 2.2 also takes MULTIPLY in [DEMANDS].
     """
     node_ids = inp.ids(*NODE_SECTIONS)
-    multipliers: dict[Line, str] = {}
+    multipliers: dict[InpLine, str] = {}
     unusual = []
     for line in inp.rows("OPTIONS"):
-        if line.starts("DEMAND", "", "") and not line.starts("", "MODEL"):
+        if line.starts_with("DEMAND", "", "") and not line.starts_with("", "MODEL"):
             multipliers[line] = line.tokens[2]
-            if not line.starts("", "MULT"):
+            if not line.starts_with("", "MULT"):
                 unusual.append(line)
     for line in inp.rows("DEMANDS"):
-        if line.starts("MULT", "") and line.tokens[0] not in node_ids:
+        if line.starts_with("MULT", "") and line.tokens[0] not in node_ids:
             multipliers[line] = line.tokens[1]
             unusual.append(line)
     if not unusual:
         return inp
     findings += repaired("demand-multiplier", unusual)
     last = max(multipliers, key=lambda line: line.number)
-    standard_row = Line.of(f" Demand Multiplier  {multipliers[last]}", last.number)
-    return inp.without(multipliers).extended("OPTIONS", [standard_row])
+    standard_row = InpLine.from_text(f" Demand Multiplier  {multipliers[last]}", last.number)
+    return inp.with_lines_commented_out(multipliers).with_rows_added("OPTIONS", [standard_row])
 
 
 def cap_trials(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Lower a huge number of trials, since a step that does not converge uses them all and cannot be interrupted."""
     changes = {}
     for line in inp.rows("OPTIONS"):
-        if line.starts("TRIAL", ""):
+        if line.starts_with("TRIAL", ""):
             column = 1
-        elif line.starts("UNBA", "CONT", ""):
+        elif line.starts_with("UNBA", "CONT", ""):
             column = 2
         else:
             continue
@@ -64,7 +64,7 @@ def cap_trials(inp: InpFile, findings: list[Finding]) -> InpFile:
         if is_number(trials) and float(trials) > MAX_TRIALS:
             changes[line] = line.with_token(column, MAX_TRIALS)
             findings.append(repair("trials-lowered", file=inp.name, line=line.number, most=MAX_TRIALS))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def drop_bad_report_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -76,12 +76,12 @@ def drop_bad_report_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     link_ids = inp.ids(*LINK_SECTIONS)
     bad_rows = []
     for line in inp.rows("REPORT"):
-        known_ids = node_ids if line.starts("NODE") else link_ids
+        known_ids = node_ids if line.starts_with("NODE") else link_ids
         is_well_formed = _VALID_REPORT_ROW.fullmatch(" ".join(line.tokens))
         if not is_well_formed or not known_ids.issuperset(named_elements(line)):
             bad_rows.append(line)
     findings += repaired("report-rows", bad_rows)
-    return inp.without(bad_rows)
+    return inp.with_lines_commented_out(bad_rows)
 
 
 STEPS: tuple[RepairStep, ...] = (drop_saved_hydraulics, standardise_demand_multiplier, cap_trials, drop_bad_report_rows)

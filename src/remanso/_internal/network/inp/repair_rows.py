@@ -9,8 +9,15 @@ from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, repair
 from remanso._internal.common.units import may_be_thousands
-from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, row, unused_id
-from remanso._internal.network.inp.field_parsing import NUMBER, fault, is_number, number
+from remanso._internal.network.inp.document import (
+    LINK_SECTIONS,
+    NODE_SECTIONS,
+    InpFile,
+    InpLine,
+    make_inp_row,
+    make_unused_id,
+)
+from remanso._internal.network.inp.field_parsing import NUMBER, fault, is_number, read_number_field
 from remanso._internal.network.inp.repair_layout import RepairStep, repaired
 
 _COMMA_NUMBER = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.ASCII)
@@ -38,15 +45,15 @@ def replace_decimal_commas(inp: InpFile, findings: list[Finding]) -> InpFile:
     if fields and all(may_be_thousands(line.tokens[column]) for line, column in fields):
         line, column = fields[0]
         raise fault(inp, line, "ambiguous-number", value=line.tokens[column])
-    changes: dict[Line, Line] = {}
+    changes: dict[InpLine, InpLine] = {}
     for line, column in fields:
         edited = changes.get(line, line)
         changes[line] = edited.with_token(column, line.tokens[column].replace(",", "."))
     findings += repaired("decimal-commas", list(changes))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
-def _find_comma_numbers(inp: InpFile) -> list[tuple[Line, int]]:
+def _find_comma_numbers(inp: InpFile) -> list[tuple[InpLine, int]]:
     """Return the line and column of each number that has a comma in it and is not an ID."""
     ids = inp.ids(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
     fields = []
@@ -78,9 +85,9 @@ def standardise_clock_times(inp: InpFile, findings: list[Finding]) -> InpFile:
             hour_on_dial = hour - 12 if hour > 12 else hour
             standard = f"{hour_on_dial}{minutes} {half_of_day}"
             text = f"{data[: match.start()]}{standard} {semicolon}{comment}"
-            changes[line] = Line.of(text.rstrip(), line.number)
+            changes[line] = InpLine.from_text(text.rstrip(), line.number)
             findings.append(repair("clock-time", file=inp.name, line=line.number, given=match[0], mended=standard))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -95,7 +102,7 @@ def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile
         if len(line.tokens) < 4 or not NUMBER.fullmatch(line.tokens[3]):
             continue
         id_and_nodes = line.tokens[:3]
-        values = [number(inp, line, column) for column in range(3, len(line.tokens))]
+        values = [read_number_field(inp, line, column) for column in range(3, len(line.tokens))]
         match values:
             case [power]:
                 changes[line] = line.with_tokens(*id_and_nodes, "POWER", power)
@@ -106,14 +113,14 @@ def convert_inline_pump_curves(inp: InpFile, findings: list[Finding]) -> InpFile
                 points = [(0.0, shut_off_head), (flow, head), (high_flow, high_flow_head)]
             case _:
                 raise fault(inp, line, "row-too-short")
-        curve_id = unused_id(f"curve-{line.tokens[0][:20]}", curve_ids)
+        curve_id = make_unused_id(f"curve-{line.tokens[0][:20]}", curve_ids)
         curve_ids.append(curve_id)
-        curve_rows += [row(curve_id, *point) for point in points]
+        curve_rows += [make_inp_row(curve_id, *point) for point in points]
         changes[line] = line.with_tokens(*id_and_nodes, "HEAD", curve_id)
     if changes:
-        pump_ids = [inp.show(line.tokens[0]) for line in changes]
+        pump_ids = [inp.decode(line.tokens[0]) for line in changes]
         findings.append(repair("inline-pump-curves", pump_ids))
-    return inp.replaced(changes).extended("CURVES", curve_rows)
+    return inp.with_lines_replaced(changes).with_rows_added("CURVES", curve_rows)
 
 
 def move_surplus_pipe_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -126,19 +133,19 @@ def move_surplus_pipe_fields(inp: InpFile, findings: list[Finding]) -> InpFile:
         if len(line.tokens) > 8 and line.tokens[7].upper().startswith(("OPEN", "CLOSED", "CV")):
             _, _, old_comment = line.text.partition(";")
             comment = " ".join([*line.tokens[8:], old_comment]).rstrip()
-            standard_row = row(*line.tokens[:8])
-            changes[line] = Line.of(f"{standard_row.text}  ;{comment}", line.number)
+            standard_row = make_inp_row(*line.tokens[:8])
+            changes[line] = InpLine.from_text(f"{standard_row.text}  ;{comment}", line.number)
     findings += repaired("surplus-fields", list(changes))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def standardise_status_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Give each link of a range in [STATUS] its own row, and comment out `ACTIVE`, which is a valve's state anyway."""
     link_rows = {line.tokens[0]: line for line in inp.rows(*LINK_SECTIONS)}
-    changes: dict[Line, Line | list[Line]] = {}
+    changes: dict[InpLine, InpLine | list[InpLine]] = {}
     comparisons = 0
     for line in inp.rows("STATUS"):
-        if len(line.tokens) == 2 and line.starts("", "ACTIVE"):
+        if len(line.tokens) == 2 and line.starts_with("", "ACTIVE"):
             changes[line] = line.commented_out()
         elif len(line.tokens) > 2:
             last_id = line.tokens[1]
@@ -149,16 +156,16 @@ def standardise_status_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
                 raise fault(inp, line, "bad-status-row")
             changes[line] = [line.commented_out(), *_expand_status_range(line, link_rows)]
     findings += repaired("status-rows", list(changes))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
-def _expand_status_range(line: Line, link_rows: dict[str, Line]) -> list[Line]:
+def _expand_status_range(line: InpLine, link_rows: dict[str, InpLine]) -> list[InpLine]:
     """Return a row of [STATUS] for each link to which a range applies."""
     first_id, last_id, status = line.tokens
     rows = []
     for link_id in _ids_in_range(link_rows, first_id, last_id):
         if _takes_range_status(link_rows[link_id], status):
-            rows.append(replace(row(link_id, status), number=line.number))
+            rows.append(replace(make_inp_row(link_id, status), number=line.number))
     return rows
 
 
@@ -180,11 +187,11 @@ def _leading_number(link_id: str) -> int:
     return int(match[0]) if match else 0
 
 
-def _takes_range_status(link_row: Line, status: str) -> bool:
+def _takes_range_status(link_row: InpLine, status: str) -> bool:
     """Return whether a range applies to a link in it. It passes over check valves, and over a GPV if it is a number."""
     if len(link_row.tokens) > 6 and link_row.tokens[-1].upper().startswith("CV"):
         return False
-    is_gpv = link_row.starts("", "", "", "", "GPV")
+    is_gpv = link_row.starts_with("", "", "", "", "GPV")
     return not (is_gpv and NUMBER.fullmatch(status))
 
 
@@ -199,11 +206,11 @@ def drop_stale_map_rows(inp: InpFile, findings: list[Finding]) -> InpFile:
             if line.tokens[0] not in known_ids or not has_position:
                 stale.append(line)
     for line in inp.rows("TAGS"):
-        known_ids = node_ids if line.starts("NODE") else link_ids
+        known_ids = node_ids if line.starts_with("NODE") else link_ids
         if len(line.tokens) < 3 or line.tokens[1] not in known_ids:
             stale.append(line)
     findings += repaired("stale-rows", stale)
-    return inp.without(stale)
+    return inp.with_lines_commented_out(stale)
 
 
 def drop_unused_broken_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -211,19 +218,21 @@ def drop_unused_broken_curves(inp: InpFile, findings: list[Finding]) -> InpFile:
     used_ids: set[str] = set()
     for line in inp.rows("TANKS", "PUMPS", "VALVES", "ENERGY"):
         used_ids.update(line.tokens[3:])
-    unused_curves: dict[str, list[Line]] = {}
+    unused_curves: dict[str, list[InpLine]] = {}
     for line in inp.rows("CURVES"):
         if line.tokens[0] not in used_ids:
             unused_curves.setdefault(line.tokens[0], []).append(line)
     broken_ids = []
     broken_rows = []
     for curve_id, points in unused_curves.items():
-        if any(number(inp, before, 1) >= number(inp, after, 1) for before, after in pairwise(points)):
-            broken_ids.append(inp.show(curve_id))
+        if any(
+            read_number_field(inp, before, 1) >= read_number_field(inp, after, 1) for before, after in pairwise(points)
+        ):
+            broken_ids.append(inp.decode(curve_id))
             broken_rows += points
     if broken_ids:
         findings.append(repair("unused-curves", broken_ids))
-    return inp.without(broken_rows)
+    return inp.with_lines_commented_out(broken_rows)
 
 
 STEPS: tuple[RepairStep, ...] = (

@@ -12,12 +12,12 @@ from itertools import pairwise
 
 from remanso._internal.common.findings import Finding, assumption, repair, warning
 from remanso._internal.common.units import METRES_PER_FOOT
-from remanso._internal.network.inp.document import InpFile, Line
+from remanso._internal.network.inp.document import InpFile, InpLine
 from remanso._internal.network.inp.field_parsing import NUMBER, fault
 from remanso._internal.network.inp.repair_layout import RepairStep, repaired
 from remanso._internal.network.inp.unit_scales import (
     PSI_PER_FOOT,
-    Scales,
+    UnitScales,
     read_emitter_exponent,
     read_scales,
     read_specific_gravity,
@@ -29,7 +29,7 @@ _FORCE_UNITS_M = {"PSI": _PSI_M, "KPA": _PSI_M / 6.895, "BAR": _PSI_M / 0.068948
 _HEAD_UNITS_M = {"METERS": 1.0, "FEET": METRES_PER_FOOT}
 _NEGLIGIBLE_CHANGE = 0.0025
 """Pressures are left as they are written if converting them would change them by no more than this share."""
-_Field = tuple[Line, int]
+_Field = tuple[InpLine, int]
 """A line and one of its columns."""
 
 
@@ -38,18 +38,20 @@ def standardise_pressure_unit(inp: InpFile, findings: list[Finding]) -> InpFile:
     scales = read_scales(inp)
     gravity = read_specific_gravity(inp)
     usual_unit = "METERS" if scales.is_metric else "PSI"
-    unit_rows = [line for line in inp.rows("OPTIONS") if line.starts("PRESSURE", "") and not line.starts("", "EXP")]
+    unit_rows = [
+        line for line in inp.rows("OPTIONS") if line.starts_with("PRESSURE", "") and not line.starts_with("", "EXP")
+    ]
     unit = _read_pressure_unit(inp, unit_rows[-1]) if unit_rows else usual_unit
     setting_unit_m, emitter_unit_m = _intended_pressure_units_m(inp, unit, scales, gravity)
     factor = setting_unit_m / scales.pressure_m
     needs_conversion = abs(factor - 1) > _NEGLIGIBLE_CHANGE
 
     if unit != usual_unit:
-        inp = inp.replaced({line: line.with_token(1, usual_unit) for line in unit_rows})
+        inp = inp.with_lines_replaced({line: line.with_token(1, usual_unit) for line in unit_rows})
         code = "pressure-unit" if needs_conversion else "pressure-unit-ignored"
         findings.append(repair(code, unit=unit, usual=usual_unit))
     if scales.is_metric and gravity != 1:
-        inp = inp.with_setting("OPTIONS", "Specific Gravity", 1)
+        inp = inp.with_option("OPTIONS", "Specific Gravity", 1)
         findings.append(repair("specific-gravity", gravity=gravity))
     if needs_conversion:
         inp = _scale_fields(inp, _pressure_fields(inp), factor)
@@ -58,14 +60,14 @@ def standardise_pressure_unit(inp: InpFile, findings: list[Finding]) -> InpFile:
     return inp
 
 
-def _read_pressure_unit(inp: InpFile, line: Line) -> str:
+def _read_pressure_unit(inp: InpFile, line: InpLine) -> str:
     for unit in (*_FORCE_UNITS_M, *_HEAD_UNITS_M):
-        if line.starts("", unit):
+        if line.starts_with("", unit):
             return unit
     raise fault(inp, line, "bad-option")
 
 
-def _intended_pressure_units_m(inp: InpFile, unit: str, scales: Scales, gravity: float) -> tuple[float, float]:
+def _intended_pressure_units_m(inp: InpFile, unit: str, scales: UnitScales, gravity: float) -> tuple[float, float]:
     """Return the metres in one unit of pressure, for settings and for emitters, in the version that wrote the file."""
     # Only 2.3 knows bar and feet.
     if _is_from_2_3(inp) or unit in ("BAR", "FEET"):
@@ -79,13 +81,13 @@ def _intended_pressure_units_m(inp: InpFile, unit: str, scales: Scales, gravity:
 
 def standardise_flow_unit(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Convert flows in m³/s, which EPANET 2.2 lacks, to l/s. Report the assumption if the file names no flow unit."""
-    if inp.setting("OPTIONS", "UNIT") is None:
+    if inp.find_option_row("OPTIONS", "UNIT") is None:
         findings.append(assumption("default-units"))
     if read_scales(inp).flow_unit != "CMS":
         return inp
     findings.append(repair("cubic-metres-per-second"))
     inp = _scale_fields(inp, _flow_fields(inp), 1000)
-    return inp.with_setting("OPTIONS", "Units", "LPS")
+    return inp.with_option("OPTIONS", "Units", "LPS")
 
 
 def choose_pump_curve_or_power(inp: InpFile, findings: list[Finding]) -> InpFile:
@@ -105,12 +107,12 @@ def choose_pump_curve_or_power(inp: InpFile, findings: list[Finding]) -> InpFile
         if "HEAD" in keywords and "POWE" in keywords:
             changes[line] = [line.commented_out(), _without_pump_keyword(line, ignored_keyword)]
     if changes:
-        pump_ids = [inp.show(line.tokens[0]) for line in changes]
+        pump_ids = [inp.decode(line.tokens[0]) for line in changes]
         findings.append(warning(code, pump_ids))
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
-def _without_pump_keyword(line: Line, keyword: str) -> Line:
+def _without_pump_keyword(line: InpLine, keyword: str) -> InpLine:
     """Return a pump's row without this keyword and its value."""
     fields = list(line.tokens[:3])
     for column in range(3, len(line.tokens), 2):
@@ -121,10 +123,10 @@ def _without_pump_keyword(line: Line, keyword: str) -> Line:
 
 def drop_newer_keywords(inp: InpFile, findings: list[Finding]) -> InpFile:
     """Comment out what only EPANET 2.3 knows. Pipe leaks stay until the baseline turns them into emitters."""
-    lines = [line for line in inp.rows("OPTIONS") if line.starts("BACK")]
+    lines = [line for line in inp.rows("OPTIONS") if line.starts_with("BACK")]
     lines += [line for line in inp.rows("CONTROLS") if line.tokens[-1].upper().startswith("DISABLED")]
     for rule in _split_rules(inp):
-        if any(clause.starts("DISABLED") for clause in rule):
+        if any(clause.starts_with("DISABLED") for clause in rule):
             lines += rule
     if not inp.rows("LEAKAGE"):
         leakage_headings = [block[0] for name, block in inp.blocks if name == "LEAKAGE"]
@@ -133,14 +135,14 @@ def drop_newer_keywords(inp: InpFile, findings: list[Finding]) -> InpFile:
     # EPANET 2.3 writes a curve's type as a fourth field.
     typed_points = [line for line in inp.rows("CURVES") if len(line.tokens) > 3]
     untyped_points = {line: line.with_tokens(*line.tokens[:3]) for line in typed_points}
-    return inp.without(lines).replaced(untyped_points)
+    return inp.with_lines_commented_out(lines).with_lines_replaced(untyped_points)
 
 
-def _split_rules(inp: InpFile) -> list[list[Line]]:
+def _split_rules(inp: InpFile) -> list[list[InpLine]]:
     """Return the rows of [RULES], grouped by rule."""
-    rules: list[list[Line]] = [[]]
+    rules: list[list[InpLine]] = [[]]
     for line in inp.rows("RULES"):
-        if line.starts("RULE"):
+        if line.starts_with("RULE"):
             rules.append([])
         rules[-1].append(line)
     return rules
@@ -149,17 +151,17 @@ def _split_rules(inp: InpFile) -> list[list[Line]]:
 def _is_from_2_3(inp: InpFile) -> bool:
     """Return whether the file has the [LEAKAGE] section or the BACKFLOW option, which only EPANET 2.3 writes."""
     has_leakage_section = any(name == "LEAKAGE" for name, _ in inp.blocks)
-    return has_leakage_section or inp.setting("OPTIONS", "BACK") is not None
+    return has_leakage_section or inp.find_option_row("OPTIONS", "BACK") is not None
 
 
 def _scale_fields(inp: InpFile, fields: Iterable[_Field], factor: float) -> InpFile:
     """Multiply these fields by a factor, passing over any that is missing or is not a number."""
-    changes: dict[Line, Line] = {}
+    changes: dict[InpLine, InpLine] = {}
     for line, column in fields:
         if factor != 1 and column < len(line.tokens) and NUMBER.fullmatch(line.tokens[column]):
             edited = changes.get(line, line)
             changes[line] = edited.with_token(column, float(line.tokens[column]) * factor)
-    return inp.replaced(changes)
+    return inp.with_lines_replaced(changes)
 
 
 def _column_fields(inp: InpFile, section: str, column: int) -> Iterator[_Field]:
@@ -172,7 +174,7 @@ def _valve_setting_fields(inp: InpFile, *kinds: str) -> Iterator[_Field]:
     """Yield every field that gives a setting to a valve of these kinds."""
     valve_ids = set()
     for line in inp.rows("VALVES"):
-        if any(line.starts("", "", "", "", kind) for kind in kinds):
+        if any(line.starts_with("", "", "", "", kind) for kind in kinds):
             valve_ids.add(line.tokens[0])
             yield line, 5
     for line in inp.rows("STATUS"):
@@ -186,9 +188,9 @@ def _valve_setting_fields(inp: InpFile, *kinds: str) -> Iterator[_Field]:
             yield line, 5
 
 
-def _rule_clauses(inp: InpFile, attribute: str) -> list[Line]:
+def _rule_clauses(inp: InpFile, attribute: str) -> list[InpLine]:
     """Return the clauses of rules that test or set this attribute of a node or a link."""
-    return [line for line in inp.rows("RULES") if line.starts("", "", "", attribute)]
+    return [line for line in inp.rows("RULES") if line.starts_with("", "", "", attribute)]
 
 
 def _pressure_fields(inp: InpFile) -> Iterator[_Field]:
@@ -201,7 +203,7 @@ def _pressure_fields(inp: InpFile) -> Iterator[_Field]:
     for line in _rule_clauses(inp, "PRESSURE"):
         yield line, 5
     for line in inp.rows("OPTIONS"):
-        if line.starts("MINI") or line.starts("REQ"):
+        if line.starts_with("MINI") or line.starts_with("REQ"):
             yield line, 2
 
 
@@ -218,16 +220,16 @@ def _flow_fields(inp: InpFile) -> Iterator[_Field]:
     for line in _rule_clauses(inp, "FLOW") + _rule_clauses(inp, "DEMAND"):
         yield line, 5
     for line in inp.rows("RULES"):
-        if line.starts("", "SYSTEM", "DEMAND"):
+        if line.starts_with("", "SYSTEM", "DEMAND"):
             yield line, 4
     for line in inp.rows("OPTIONS"):
-        if line.starts("FLOWCHANGE"):
+        if line.starts_with("FLOWCHANGE"):
             yield line, 1
 
 
 def _flow_curve_ids(inp: InpFile) -> set[str]:
     """Return the curves whose x values are flows: those of GPVs, and of pumps' heads and efficiencies."""
-    curve_ids = {line.tokens[5] for line in inp.rows("VALVES") if line.starts("", "", "", "", "GPV", "")}
+    curve_ids = {line.tokens[5] for line in inp.rows("VALVES") if line.starts_with("", "", "", "", "GPV", "")}
     for line in inp.rows("PUMPS", "ENERGY"):
         for keyword, value in pairwise(line.tokens[2:]):
             if keyword.upper().startswith(("HEAD", "EFFI")):

@@ -6,7 +6,7 @@ from collections import Counter
 
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Phrase
-from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, Line
+from remanso._internal.network.inp.document import LINK_SECTIONS, NODE_SECTIONS, InpFile, InpLine
 from remanso._internal.network.inp.parser import read_times
 from remanso._internal.network.model import TimeOptions
 
@@ -40,7 +40,7 @@ def refuse_oversize(data: bytes, name: str) -> None:
 
     row_counts: Counter[str] = Counter()
     ids: dict[str, set[bytes]] = {"PATTERNS": set(), "CURVES": set()}
-    time_rows = [Line.of("[TIMES]")]
+    time_rows = [InpLine.from_text("[TIMES]")]
     section = ""
     section_count = 0
     word_count = 0
@@ -52,7 +52,7 @@ def refuse_oversize(data: bytes, name: str) -> None:
         if not words:
             continue
         if words[0].startswith(b"["):
-            section = Line.of(text.decode("latin-1")).heading or ""
+            section = InpLine.from_text(text.decode("latin-1")).heading or ""
             section_count += 1
             check_limit(MAX_SECTIONS, "excess.sections", section_count)
             if section == "END":
@@ -60,7 +60,7 @@ def refuse_oversize(data: bytes, name: str) -> None:
         elif section in ids:
             ids[section].add(words[0])
         elif section == "TIMES" and len(time_rows) < _MAX_TIME_ROWS:
-            time_rows.append(Line.of(text.decode("latin-1"), number))
+            time_rows.append(InpLine.from_text(text.decode("latin-1"), number))
         else:
             row_counts[section] += 1
 
@@ -84,7 +84,7 @@ def refuse_too_many_steps(inp: InpFile, times: TimeOptions, element_count: int) 
 
 def duration_line_number(inp: InpFile) -> int | None:
     """Return the number of the line that sets the duration, or None if no line does."""
-    line = inp.setting("TIMES", "DURA")
+    line = inp.find_option_row("TIMES", "DURA")
     return line.number if line else None
 
 

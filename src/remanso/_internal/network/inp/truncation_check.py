@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from remanso._internal.common.findings import Finding, InputError, error, warning
-from remanso._internal.network.inp.document import NODE_SECTIONS, SECTIONS, InpFile, Line
+from remanso._internal.network.inp.document import NODE_SECTIONS, SECTIONS, InpFile, InpLine
 
 # Programs write every section, even an empty one, and the map last. People write only those that they need.
 _SECTIONS_OF_AN_EXPORT = 20
@@ -27,7 +27,7 @@ def check_ending(inp: InpFile, findings: list[Finding]) -> InpFile:
     return inp
 
 
-def _is_incomplete(line: Line, section: str) -> bool:
+def _is_incomplete(line: InpLine, section: str) -> bool:
     """Return whether a line stops in the middle of a heading, or has fewer fields than its section needs."""
     if line.heading is not None:
         return "]" not in line.text
@@ -37,7 +37,7 @@ def _is_incomplete(line: Line, section: str) -> bool:
 def _lacks_final_sections(inp: InpFile, last_section: str) -> bool:
     """Return whether the units or the map, which come at the end of a file, seem to have been cut off."""
     # Without the units, litres and metres would be read as gallons and feet.
-    if inp.setting("OPTIONS", "UNIT") is None:
+    if inp.find_option_row("OPTIONS", "UNIT") is None:
         return True
     sections = {name for name, _ in inp.blocks if name in SECTIONS}
     if "COORDINATES" not in sections:

@@ -22,7 +22,7 @@ _MAX_OPTION_VALUE = 20
 
 
 @dataclass(frozen=True)
-class Scales:
+class UnitScales:
     """The scales give the SI value of one of the file's units of flow, length, pipe diameter and pressure."""
 
     flow_unit: str
@@ -34,13 +34,13 @@ class Scales:
     pressure_m: float
 
 
-def read_scales(inp: InpFile) -> Scales:
+def read_scales(inp: InpFile) -> UnitScales:
     """Return the scales that the file's flow unit implies, with pressures in metres if it is metric and psi if not."""
     unit = _read_flow_unit(inp)
     if unit in _SI_PER_CFS:
         flow_m3s = _M3S_PER_CFS / _SI_PER_CFS[unit]
-        return Scales(unit, is_metric=True, flow_m3s=flow_m3s, length_m=1.0, diameter_m=1e-3, pressure_m=1.0)
-    return Scales(
+        return UnitScales(unit, is_metric=True, flow_m3s=flow_m3s, length_m=1.0, diameter_m=1e-3, pressure_m=1.0)
+    return UnitScales(
         unit,
         is_metric=False,
         flow_m3s=_M3S_PER_CFS / _US_PER_CFS[unit],
@@ -51,11 +51,11 @@ def read_scales(inp: InpFile) -> Scales:
 
 
 def _read_flow_unit(inp: InpFile) -> str:
-    line = inp.setting("OPTIONS", "UNIT")
+    line = inp.find_option_row("OPTIONS", "UNIT")
     if line is None:
         return "GPM"
     for unit in (*_US_PER_CFS, *_SI_PER_CFS):
-        if line.starts("UNIT", unit):
+        if line.starts_with("UNIT", unit):
             return unit
     raise field_parsing.fault(inp, line, "unknown-units")
 
@@ -72,10 +72,10 @@ def read_emitter_exponent(inp: InpFile) -> float:
 
 def _read_bounded_option(inp: InpFile, default: float, *keywords: str) -> float:
     """Read a number from [OPTIONS], and refuse one that is too far from 1."""
-    line = inp.setting("OPTIONS", *keywords)
+    line = inp.find_option_row("OPTIONS", *keywords)
     if line is None:
         return default
-    value = field_parsing.number(inp, line, len(keywords))
+    value = field_parsing.read_number_field(inp, line, len(keywords))
     if not _MIN_OPTION_VALUE <= value <= _MAX_OPTION_VALUE:
         raise field_parsing.fault(inp, line, "bad-option")
     return value

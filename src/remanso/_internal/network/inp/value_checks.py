@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from remanso._internal.network.inp.document import InpFile, Line
-from remanso._internal.network.inp.field_parsing import fault, number, read_time_row_s, read_time_s
+from remanso._internal.network.inp.document import InpFile, InpLine
+from remanso._internal.network.inp.field_parsing import fault, read_number_field, read_time_row_s, read_time_s
 
 _STATUS_WORDS = ("OPEN", "CLOSED", "ACTIVE", "CV")
 # The options that take a number, each with the column of that number.
@@ -28,48 +28,48 @@ def refuse_bad_values(inp: InpFile) -> None:
     _check_volume_curves(inp)
 
 
-def _check_number_or_status(inp: InpFile, line: Line, column: int) -> None:
+def _check_number_or_status(inp: InpFile, line: InpLine, column: int) -> None:
     """Check that a field, if the line has it, is a number or a word such as OPEN."""
     if column < len(line.tokens) and not line.tokens[column].upper().startswith(_STATUS_WORDS):
-        number(inp, line, column)
+        read_number_field(inp, line, column)
 
 
-def _check_seventh_field(inp: InpFile, line: Line) -> None:
+def _check_seventh_field(inp: InpFile, line: InpLine) -> None:
     """Check a link's minor loss, or a tank's minimum volume."""
     _check_number_or_status(inp, line, 6)
 
 
-def _check_pump(inp: InpFile, line: Line) -> None:
+def _check_pump(inp: InpFile, line: InpLine) -> None:
     """Check that each keyword of a pump has a value, and that its power and speed are numbers."""
     for column in range(3, len(line.tokens), 2):
         if column + 1 == len(line.tokens):
             raise fault(inp, line, "row-too-short")
         if line.tokens[column].upper().startswith(("POWE", "SPEE")):
-            number(inp, line, column + 1)
+            read_number_field(inp, line, column + 1)
 
 
-def _check_curve_point(inp: InpFile, line: Line) -> None:
-    number(inp, line, 1)
-    number(inp, line, 2)
+def _check_curve_point(inp: InpFile, line: InpLine) -> None:
+    read_number_field(inp, line, 1)
+    read_number_field(inp, line, 2)
 
 
-def _check_emitter(inp: InpFile, line: Line) -> None:
-    if number(inp, line, 1) < 0:
+def _check_emitter(inp: InpFile, line: InpLine) -> None:
+    if read_number_field(inp, line, 1) < 0:
         raise fault(inp, line, "negative-leak")
 
 
-def _check_pipe_leak(inp: InpFile, line: Line) -> None:
-    area = number(inp, line, 1)
-    expansion = number(inp, line, 2)
+def _check_pipe_leak(inp: InpFile, line: InpLine) -> None:
+    area = read_number_field(inp, line, 1)
+    expansion = read_number_field(inp, line, 2)
     if min(area, expansion) < 0:
         raise fault(inp, line, "negative-leak")
 
 
-def _check_status(inp: InpFile, line: Line) -> None:
+def _check_status(inp: InpFile, line: InpLine) -> None:
     _check_number_or_status(inp, line, 1)
 
 
-def _check_control(inp: InpFile, line: Line) -> None:
+def _check_control(inp: InpFile, line: InpLine) -> None:
     """Check a control's setting, and the time or the level at which it acts."""
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
@@ -77,83 +77,87 @@ def _check_control(inp: InpFile, line: Line) -> None:
     if line.tokens[4].upper().startswith(("TIME", "CLOCKTIME")):
         read_time_s(inp, line, 5)
     elif len(line.tokens) > 7:
-        number(inp, line, 7)
+        read_number_field(inp, line, 7)
 
 
-def _check_rule_clause(inp: InpFile, line: Line) -> None:
+def _check_rule_clause(inp: InpFile, line: InpLine) -> None:
     """Check the value that ends a rule's priority, condition or action."""
     last_column = len(line.tokens) - 1
-    if line.starts("PRIO"):
-        number(inp, line, 1)
-    elif line.starts("RULE") or len(line.tokens) < 5:
+    if line.starts_with("PRIO"):
+        read_number_field(inp, line, 1)
+    elif line.starts_with("RULE") or len(line.tokens) < 5:
         return
-    elif line.starts("", "SYSTEM", "TIME") or line.starts("", "SYSTEM", "CLOCKTIME"):
+    elif line.starts_with("", "SYSTEM", "TIME") or line.starts_with("", "SYSTEM", "CLOCKTIME"):
         read_time_s(inp, line, 4)
     elif line.tokens[1].upper().startswith(("SYSTEM", "NODE", "JUNC", "RESER", "TANK")) and not _may_be_action(line):
-        number(inp, line, last_column)
+        read_number_field(inp, line, last_column)
     else:
         _check_number_or_status(inp, line, last_column)
 
 
-def _may_be_action(line: Line) -> bool:
+def _may_be_action(line: InpLine) -> bool:
     """Return whether a clause may set a link. EPANET ignores the word before an action's link, so it can be any."""
-    return line.starts("", "", "", "STATUS") or line.starts("", "", "", "SETTING")
+    return line.starts_with("", "", "", "STATUS") or line.starts_with("", "", "", "SETTING")
 
 
-def _check_time_row(inp: InpFile, line: Line) -> None:
-    if len(line.tokens) > 1 and not line.starts("STAT"):
+def _check_time_row(inp: InpFile, line: InpLine) -> None:
+    if len(line.tokens) > 1 and not line.starts_with("STAT"):
         read_time_row_s(inp, line)
 
 
-def _check_option(inp: InpFile, line: Line) -> None:
+def _check_option(inp: InpFile, line: InpLine) -> None:
     column = _numeric_option_column(line)
     if column is not None and column < len(line.tokens):
-        value = number(inp, line, column)
+        value = read_number_field(inp, line, column)
         # With no whole trial EPANET solves nothing, and a negative number of extra ones means "stop".
-        if (line.starts("TRIAL") and value < 1) or (line.starts("UNBA") and value < 0):
+        if (line.starts_with("TRIAL") and value < 1) or (line.starts_with("UNBA") and value < 0):
             raise fault(inp, line, "bad-option")
 
 
-def _numeric_option_column(line: Line) -> int | None:
+def _numeric_option_column(line: InpLine) -> int | None:
     """Return the column in which a row of [OPTIONS] must have a number, or None if it takes none."""
-    if line.starts("PRESSURE", "EXP") or line.starts("DEMAND", "MULT") or line.starts("UNBA", "CONT"):
+    if line.starts_with("PRESSURE", "EXP") or line.starts_with("DEMAND", "MULT") or line.starts_with("UNBA", "CONT"):
         return 2
     for keyword, column in _NUMERIC_OPTIONS.items():
-        if line.starts(keyword):
+        if line.starts_with(keyword):
             return column
     return None
 
 
-def _check_quality_source(inp: InpFile, line: Line) -> None:
+def _check_quality_source(inp: InpFile, line: InpLine) -> None:
     if len(line.tokens) == 2 and line.tokens[1].upper().startswith(_SOURCE_KINDS):
         raise fault(inp, line, "row-too-short")
 
 
-def _check_mixing(inp: InpFile, line: Line) -> None:
-    if line.starts("", "2COMP", ""):
-        number(inp, line, 2)
+def _check_mixing(inp: InpFile, line: InpLine) -> None:
+    if line.starts_with("", "2COMP", ""):
+        read_number_field(inp, line, 2)
 
 
 def _check_volume_curves(inp: InpFile) -> None:
     """Check that each tank's volume curve rises, and that it spans the tank's levels."""
     # A tank's row has its minimum and maximum levels in columns 3 and 4, its diameter in 5 and its curve in 7.
-    tank_rows = [line for line in inp.rows("RESERVOIRS", "TANKS") if len(line.tokens) > 7 and number(inp, line, 5)]
-    points_by_curve: dict[str, list[Line]] = {line.tokens[7]: [] for line in tank_rows}
+    tank_rows = [
+        line for line in inp.rows("RESERVOIRS", "TANKS") if len(line.tokens) > 7 and read_number_field(inp, line, 5)
+    ]
+    points_by_curve: dict[str, list[InpLine]] = {line.tokens[7]: [] for line in tank_rows}
     for line in inp.rows("CURVES"):
         if line.tokens[0] in points_by_curve:
             points_by_curve[line.tokens[0]].append(line)
 
     # EPANET looks a level up by its volume, but checks only that the levels rise.
     for curve_id, points in points_by_curve.items():
-        volumes = [number(inp, line, 2) for line in points]
+        volumes = [read_number_field(inp, line, 2) for line in points]
         ever_falls = any(before > after for before, after in pairwise(volumes))
         if points and (volumes[-1] <= volumes[0] or ever_falls):
-            raise fault(inp, points[0], "volume-curve", id=inp.show(curve_id))
+            raise fault(inp, points[0], "volume-curve", id=inp.decode(curve_id))
 
     # EPANET 2.3 lets a level lie slightly outside the curve, and 2.2 does not.
     for tank_row in tank_rows:
-        levels = [number(inp, line, 1) for line in points_by_curve[tank_row.tokens[7]]]
-        if levels and (number(inp, tank_row, 3) < min(levels) or number(inp, tank_row, 4) > max(levels)):
+        levels = [read_number_field(inp, line, 1) for line in points_by_curve[tank_row.tokens[7]]]
+        if levels and (
+            read_number_field(inp, tank_row, 3) < min(levels) or read_number_field(inp, tank_row, 4) > max(levels)
+        ):
             raise fault(inp, tank_row, "levels-off-curve")
 
 

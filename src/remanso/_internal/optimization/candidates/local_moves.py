@@ -22,11 +22,11 @@ def propose_small_changes(point: OperatingPoint, most: int) -> list[Plan]:
     to_close = _links_worth_closing(point, most)
     to_reopen = _closures_by_head_held(point)
     plans = _shift_valves(point, max(most, len(plan.sites)))
-    plans += [plan.changed(close=[link]) for link in to_close]
-    plans += [plan.changed(reopen=[link]) for link in to_reopen[: most // 2]]
+    plans += [plan.with_changes(close=[link]) for link in to_close]
+    plans += [plan.with_changes(reopen=[link]) for link in to_reopen[: most // 2]]
     swapped = to_reopen[: min(_SWAPPED_CLOSURES, most // 4)]
     for link in to_close[: most // 2]:
-        plans += [plan.changed(close=[link], reopen=[other]) for other in swapped]
+        plans += [plan.with_changes(close=[link], reopen=[other]) for other in swapped]
     plans += _shift_boundaries(point, most * 2 // 3)
     plans += _move_closures_to_gate_valves(point)[: 2 * most]
     return plans
@@ -34,19 +34,19 @@ def propose_small_changes(point: OperatingPoint, most: int) -> list[Plan]:
 
 def remove_valve(point: OperatingPoint, site: PrvSite) -> Iterator[Plan]:
     """Yield the plan less this PRV: its zone's other inlets take over, or its zone joins the one that fed it."""
-    rest = point.plan.changed(remove=[site])
+    rest = point.plan.with_changes(remove=[site])
     zone_inlets = point.has_prv & (point.zones[point.downstream] == point.zones[site.downstream])
     if zone_inlets.sum() > 1:
         yield rest
         if point.problem.sites.can_close[site.link]:
-            yield rest.changed(close=[site.link])
+            yield rest.with_changes(close=[site.link])
     else:
-        yield rest.changed(reopen=_closures_towards_feeder(point, site))
+        yield rest.with_changes(reopen=_closures_towards_feeder(point, site))
 
 
 def unseal_zone(point: OperatingPoint, site: PrvSite) -> Plan:
     """Return the plan with this PRV's zone open again to the one that feeds it."""
-    return point.plan.changed(reopen=_closures_towards_feeder(point, site))
+    return point.plan.with_changes(reopen=_closures_towards_feeder(point, site))
 
 
 def _closures_towards_feeder(point: OperatingPoint, site: PrvSite) -> list[int]:
@@ -70,7 +70,7 @@ def _links_worth_closing(point: OperatingPoint, most: int) -> list[int]:
         if len(chosen) >= most:
             break
         group = int(sites.series_group[link])
-        if group not in chosen and sites.supplies_everyone(point.plan.changed(close=[link])):
+        if group not in chosen and sites.supplies_everyone(point.plan.with_changes(close=[link])):
             chosen[group] = link
     return list(chosen.values())
 
@@ -99,7 +99,7 @@ def _new_places_for(point: OperatingPoint, site: PrvSite) -> Iterator[tuple[int,
     Each place is its rank, the plan without the PRV, the link, and the node that water would come from.
     """
     links = point.network.links
-    rest = point.plan.changed(remove=[site])
+    rest = point.plan.with_changes(remove=[site])
     usable = point.can_hold_valve & point.is_open
     for is_adjacent in (point.upstream == site.downstream, point.downstream == site.upstream):
         adjacent = np.flatnonzero(usable & is_adjacent)
@@ -114,7 +114,7 @@ def _new_places_for(point: OperatingPoint, site: PrvSite) -> Iterator[tuple[int,
     for rank, link in enumerate(widest.tolist()):
         high_end = max(links.start[link], links.end[link], key=lambda node: round(point.head_m[0, node], 2))
         if point.zones[high_end] != point.zones[site.downstream]:
-            yield rank, rest.changed(close=[site.link], reopen=[link]), link, high_end
+            yield rank, rest.with_changes(close=[site.link], reopen=[link]), link, high_end
 
 
 def _shift_boundaries(point: OperatingPoint, most: int) -> Iterator[Plan]:
@@ -140,26 +140,26 @@ def _shift_boundaries(point: OperatingPoint, most: int) -> Iterator[Plan]:
         if point.zones[junction] == far_zone:
             closure = int(closed[index % len(closed)])
             for link in touching[point.is_open[touching] & point.can_close[touching]].tolist():
-                yield point.plan.changed(close=[link], reopen=[closure])
+                yield point.plan.with_changes(close=[link], reopen=[closure])
             continue
         neighbours = links.start[touching] + links.end[touching] - junction
         is_reopened = (point.zones[neighbours] == far_zone) & np.isin(touching, closed)
         closing = touching[~is_reopened & point.is_open[touching]]
         if point.can_close[closing].all():
-            yield point.plan.changed(close=closing.tolist(), reopen=touching[is_reopened].tolist())
+            yield point.plan.with_changes(close=closing.tolist(), reopen=touching[is_reopened].tolist())
 
 
 def _move_closures_to_gate_valves(point: OperatingPoint) -> list[Plan]:
     """Return plans that close a gate valve which exists in the same street, instead of fitting one."""
     links, has_gate = point.network.links, point.problem.sites.has_gate
-    if not (point.problem.must_be_buildable and has_gate[links.is_plain].any()):
+    if not (point.problem.must_be_buildable and has_gate[links.is_open_conduit].any()):
         return []
     plans = []
     for link in point.movable_closures[~has_gate[point.movable_closures]].tolist():
         for node in (links.start[link], links.end[link]):
             gate = _next_gate_in_series(point, link, node)
             if gate is not None:
-                plans.append(point.plan.changed(close=[gate], reopen=[link]))
+                plans.append(point.plan.with_changes(close=[gate], reopen=[link]))
     return plans
 
 

@@ -31,14 +31,14 @@ def propose_lone_valves(point: OperatingPoint, examined: int) -> list[Candidate]
     # These are the savings per metre of head loss, with the other valves' settings held and then adjusted.
     conductance = sensitivity.conductance[:, :link_count]
     leak_per_head = point.model.constraints.weight[:, None] * sensitivity.leak_slope
-    held_rate = (sensitivity.worth_of_flow(leak_per_head)[:, :link_count] * conductance).sum(axis=0) * direction
+    held_rate = (sensitivity.gradient_by_link_flow(leak_per_head)[:, :link_count] * conductance).sum(axis=0) * direction
     adjusted_rate = (point.leak_per_flow * conductance).sum(axis=0) * direction
     rankings = (held_rate * point.spare_downstream_m[point.downstream], held_rate, adjusted_rate)
     links = np.unique(np.concatenate([largest_indices(ranking, examined) for ranking in rankings]))
     if not len(links):
         return []
 
-    response = sensitivity.to_head_loss(links)[:, : len(point.network.nodes)] * direction[links]
+    response = sensitivity.response_to_link_loss(links)[:, : len(point.network.nodes)] * direction[links]
     saving_m3s, loss_m = _estimate_savings(point, links, response, held_rate[links], adjusted_rate[links])
     unit_response = response[0] / np.maximum(np.linalg.norm(response[0], axis=0), 1e-30)
     likeness = unit_response.T @ unit_response
@@ -93,7 +93,7 @@ def propose_second_inlets(point: OperatingPoint) -> list[Candidate]:
         high_end, low_end = links.start[link], links.end[link]
         if not fall_m[index] > 0:
             high_end, low_end = low_end, high_end
-        plan = point.add_prv(point.plan.changed(reopen=[link]), link, high_end, point.head_m[0, low_end] + 0.5)
+        plan = point.add_prv(point.plan.with_changes(reopen=[link]), link, high_end, point.head_m[0, low_end] + 0.5)
         if plan:
             saving_m3s = min(float(saving_at_1_ms[index]) / 4, 2 * float(point.saving_per_metre.sum()))
             candidates.append(point.propose_candidate(plan, saving_m3s))

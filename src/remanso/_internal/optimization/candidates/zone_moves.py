@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import maximum_flow
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.network import connectivity
 from remanso._internal.network.plan import Plan, PrvSite
-from remanso._internal.network.sparse_graph import reached_from
+from remanso._internal.network.sparse_graph import find_reachable_nodes
 from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.plan_types import Candidate
 from remanso._internal.optimization.stable_sorting import largest_indices
@@ -76,7 +76,7 @@ def _zones_within(point: OperatingPoint, allowed: Mask, behind: PrvSite | None) 
 def _best_components(point: OperatingPoint, inside: Mask, behind: PrvSite | None) -> Iterator[Mask]:
     """Yield the connected parts of a region that would save most, or the one that the PRV `behind` feeds."""
     is_inner_link = point.is_within_zone & inside[point.upstream] & inside[point.downstream]
-    labels = connectivity.components(point.network, is_inner_link)
+    labels = connectivity.label_connected_nodes(point.network, is_inner_link)
     saving = np.bincount(labels[inside], point.saving_per_metre[inside])
     chosen = [labels[behind.downstream]] if behind else np.argsort(-saving, kind="stable")[:_ZONES_PER_CUT]
     for label in chosen:
@@ -134,14 +134,14 @@ def _source_side_of_minimum_cut(tails: Ints, heads: Ints, capacities: Floats, so
     flow = maximum_flow(graph, source, sink).flow
     carried = flow.data if np.array_equal(flow.indices, arc_heads) else flow[arcs // size, arc_heads]
     # A saturated arc is bent back to the source, so that it leads nowhere new.
-    return reached_from(source, first_arc, np.where(carried < capacity, arc_heads, source))
+    return find_reachable_nodes(source, first_arc, np.where(carried < capacity, arc_heads, source))
 
 
 def _seal_zone(point: OperatingPoint, zone: Mask) -> Iterator[Candidate]:
     """Yield plans that feed the zone through a few of its boundary links, and close the others."""
     problem, links = point.problem, point.network.links
     zone = _with_stranded_nodes(point, zone)
-    boundary = np.flatnonzero(point.is_within_zone & connectivity.boundary(point.network, zone))
+    boundary = np.flatnonzero(point.is_within_zone & connectivity.find_boundary_links(point.network, zone))
     lowering_m = float(point.spare_m[zone].min())
     if not len(boundary) or lowering_m < max(problem.least_drop_m, 0.1):
         return
@@ -162,7 +162,7 @@ def _seal_zone(point: OperatingPoint, zone: Mask) -> Iterator[Candidate]:
         if velocity_ms > 2 * _STRAINING_MS or exceeds_catalogue or not point.can_close[closing].all():
             continue
 
-        plan: Plan | None = point.plan.changed(close=closing.tolist())
+        plan: Plan | None = point.plan.with_changes(close=closing.tolist())
         for inlet in inlets:
             if plan is not None:
                 head_m = float(point.head_m[:, inner[inlet]].min()) - lowering_m
@@ -179,12 +179,12 @@ def _seal_zone(point: OperatingPoint, zone: Mask) -> Iterator[Candidate]:
 def _with_stranded_nodes(point: OperatingPoint, zone: Mask) -> Mask:
     """Return the zone with the nodes that water reaches only through it, since they are part of it in any case."""
     network, links = point.network, point.network.links
-    boundary = np.flatnonzero(point.is_within_zone & connectivity.boundary(network, zone))
+    boundary = np.flatnonzero(point.is_within_zone & connectivity.find_boundary_links(network, zone))
     stranded = ~point.problem.sites.supplied_nodes(point.plan, also_closed=boundary.tolist())
     if not (stranded & ~zone).any():
         return zone
     joined = zone | stranded
-    labels = connectivity.components(network, point.is_within_zone & joined[links.start] & joined[links.end])
+    labels = connectivity.label_connected_nodes(network, point.is_within_zone & joined[links.start] & joined[links.end])
     return np.asarray(labels == labels[zone.argmax()])
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.units import LPS, METRES_PER_BAR
-from remanso._internal.io.logs.channel import by_hour
-from remanso._internal.io.logs.prv_log import ValveLog
+from remanso._internal.io.logs.channel import average_by_hour
+from remanso._internal.io.logs.prv_log import PrvLog
 from remanso._internal.optimization.evaluation.linear_step import empty_programme
 
 _MIN_READINGS = 24
@@ -43,7 +43,7 @@ class ModulationPoint:
 
 
 @dataclass(frozen=True)
-class Modulation:
+class ModulationCurve:
     """A modulation curve sets a PRV's outlet pressure to a + b Q + c Q², with Q in l/s.
 
     The points span the flows of the log, beyond which nothing is known. Fields that start with `logged_` describe the
@@ -70,7 +70,7 @@ class Modulation:
     findings: tuple[Finding, ...]
 
 
-def modulation_curve(log: ValveLog, min_pressure_m: float, reliability: float) -> Modulation:
+def fit_modulation_curve(log: PrvLog, min_pressure_m: float, reliability: float) -> ModulationCurve:
     """Fit the lowest curve of outlet pressure against flow that keeps the critical point at its minimum pressure.
 
     Args:
@@ -89,18 +89,18 @@ def modulation_curve(log: ValveLog, min_pressure_m: float, reliability: float) -
 
     # The columns of the design matrix are 1, Q and Q².
     design = np.maximum(flow_lps, 0)[:, None] ** np.arange(3)
-    coefficients = _envelope(design, needed_m, reliability)
+    coefficients = _fit_quantile_curve(design, needed_m, reliability)
     outlet_m = design @ coefficients
 
     is_training = np.arange(count) < _TRAINING_SHARE * count
-    training_coefficients = _envelope(design[is_training], needed_m[is_training], reliability)
+    training_coefficients = _fit_quantile_curve(design[is_training], needed_m[is_training], reliability)
     held_back_outlet_m = design[~is_training] @ training_coefficients
 
     findings = [*log.log, *_curve_warnings(log, outlet_m, needed_m, min_pressure_m, reliability)]
     a, b, c = coefficients
     point_flows_lps = np.linspace(max(flow_lps.min(), 0), flow_lps.max(), _POINT_COUNT)
     points = tuple(ModulationPoint(float(flow), float(a + b * flow + c * flow**2)) for flow in point_flows_lps)
-    return Modulation(
+    return ModulationCurve(
         min_pressure_m=min_pressure_m,
         readings=count,
         a_m=float(a),
@@ -125,7 +125,7 @@ def _percent_sufficient(outlet_m: Floats, needed_m: Floats) -> float:
 
 
 def _curve_warnings(
-    log: ValveLog, outlet_m: Floats, needed_m: Floats, min_pressure_m: float, reliability: float
+    log: PrvLog, outlet_m: Floats, needed_m: Floats, min_pressure_m: float, reliability: float
 ) -> list[Finding]:
     """Warn of wide scatter, an inlet too low for the curve, an outlet below the minimum, and clocks that differ."""
     findings = []
@@ -149,8 +149,8 @@ def _clock_lag_hours(time_s: Floats, flow_lps: Floats, needed_m: Floats) -> int:
 
     Head loss follows the flow at once, so a loss that peaks at another hour was logged by another clock.
     """
-    hourly_flow_lps = by_hour(time_s, flow_lps)
-    hourly_needed_m = by_hour(time_s, needed_m)
+    hourly_flow_lps = average_by_hour(time_s, flow_lps)
+    hourly_needed_m = average_by_hour(time_s, needed_m)
     has_every_hour = np.isfinite([hourly_flow_lps, hourly_needed_m]).all()
     if not has_every_hour or np.ptp(hourly_needed_m) < 1 or np.ptp(hourly_flow_lps) == 0:
         return 0
@@ -161,7 +161,7 @@ def _clock_lag_hours(time_s: Floats, flow_lps: Floats, needed_m: Floats) -> int:
     return 0
 
 
-def _envelope(design: Floats, needed_m: Floats, quantile: float) -> Floats:
+def _fit_quantile_curve(design: Floats, needed_m: Floats, quantile: float) -> Floats:
     """Return a, b and c by quantile regression, with b and c at least 0 so that the curve never falls as flow rises.
 
     A long log is thinned to fit the shape. The intercept is then raised until the quantile holds for all of it.

@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_HOUR
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import LinkKind, Network
-from remanso._internal.network.prv_programme import FlowCurve, Programme
+from remanso._internal.network.prv_programme import FlowModulationCurve, PrvProgramme
 from remanso._internal.optimization.control.hourly_settings import (
     HOURS,
     LOWERING_SHARES,
@@ -38,17 +38,19 @@ class FlowModulator:
         """Return the plan with a flow curve for each valve, or None if no such curves are valid."""
         times_s = tuple(range(0, HOURS * SECONDS_PER_HOUR, SECONDS_PER_HOUR))
         hourly = {
-            link: Programme(times_s, tuple(own_m))
+            link: PrvProgramme(times_s, tuple(own_m))
             for link, own_m in zip(settings.links, settings.hourly_m.T.tolist(), strict=True)
         }
         hourly_run = self._simulator.simulate_period(fixed.plan.with_programmes(hourly))
-        if hourly_run is None or not hourly_run.run.is_sound:
+        if hourly_run is None or not hourly_run.run.is_complete_and_balanced:
             return None
         curves = {}
         for link, needed_m, highest_m in zip(
             settings.links, settings.hourly_m.T, settings.highest_m.tolist(), strict=True
         ):
-            flat = FlowCurve(highest_m, highest_m, 0.0, *_choose_metered_links(self._problem.network, hourly_run, link))
+            flat = FlowModulationCurve(
+                highest_m, highest_m, 0.0, *_choose_metered_links(self._problem.network, hourly_run, link)
+            )
             flow_m3s = controlling_flow_m3s(hourly_run, flat)
             hourly_peak_m3s = np.array([flow_m3s[steps].max() for steps in steps_by_clock_hour(hourly_run.run)])
             curves[link] = _fit_curve(flat, hourly_peak_m3s, needed_m)
@@ -63,7 +65,7 @@ class FlowModulator:
                 return verified
         return None
 
-    def _ease_curves(self, curves: dict[int, FlowCurve], share: float) -> dict[int, FlowCurve]:
+    def _ease_curves(self, curves: dict[int, FlowModulationCurve], share: float) -> dict[int, FlowModulationCurve]:
         """Return the curves with this share of their lowering, less those that are then flat."""
         eased = {}
         for link, curve in curves.items():
@@ -73,14 +75,14 @@ class FlowModulator:
         return eased
 
     def _run_until_consistent(
-        self, fixed: VerifiedPlan, curves: dict[int, FlowCurve], plan_run: PlanRun | None
+        self, fixed: VerifiedPlan, curves: dict[int, FlowModulationCurve], plan_run: PlanRun | None
     ) -> PlanRun | None:
         """Run again until each step's setting is the one that its flow asks for, since settings change the leaks."""
         times = self._problem.network.times
         times_s = np.arange(0, times.duration_s + 1, times.step_s)
         last_m = None
         for _ in range(_MOST_ROUNDS):
-            if plan_run is None or not plan_run.run.is_sound:
+            if plan_run is None or not plan_run.run.is_complete_and_balanced:
                 return None
             steps = np.searchsorted(plan_run.run.time_s, times_s, side="right") - 1
             asked_m = np.array(
@@ -92,17 +94,17 @@ class FlowModulator:
             programmes = {}
             for (link, curve), own_m in zip(curves.items(), last_m, strict=True):
                 changes = np.flatnonzero(np.diff(own_m, prepend=-1))
-                programmes[link] = Programme(tuple(times_s[changes].tolist()), tuple(own_m[changes].tolist()), curve)
+                programmes[link] = PrvProgramme(tuple(times_s[changes].tolist()), tuple(own_m[changes].tolist()), curve)
             plan_run = self._simulator.simulate_period(fixed.plan.with_programmes(programmes))
         return None
 
 
-def controlling_flow_m3s(plan_run: PlanRun, curve: FlowCurve) -> Floats:
+def controlling_flow_m3s(plan_run: PlanRun, curve: FlowModulationCurve) -> Floats:
     """Return the flow that a curve follows, at each step of the run."""
     run = plan_run.run
     if curve.follows_supply:
         return run.total_use_m3s + run.total_leak_m3s
-    valves = [plan_run.planned.prv_of(plan_run.plan, link) for link in curve.metered]
+    valves = [plan_run.planned.find_prv(plan_run.plan, link) for link in curve.metered]
     return np.asarray(run.flow_m3s[:, valves].sum(axis=1, dtype=float))
 
 
@@ -114,21 +116,21 @@ def _choose_metered_links(network: Network, plan_run: PlanRun, link: int) -> tup
     """
     plan, planned = plan_run.plan, plan_run.planned
     links = planned.network.links
-    zones = connectivity.pressure_zones(planned.network)
-    valve = planned.prv_of(plan, link)
+    zones = connectivity.label_pressure_zones(planned.network)
+    valve = planned.find_prv(plan, link)
     inside = zones == zones[links.end[valve]]
     is_bypassed = inside[links.start[valve]]
     has_pump = ((links.kind == LinkKind.PUMP) & (inside[links.start] | inside[links.end])).any()
     has_source = not planned.network.nodes.is_junction[inside].all()
     if is_bypassed or has_pump or has_source:
-        at_source = connectivity.boundary(network, network.nodes.is_junction) & ~network.links.always_closed
+        at_source = connectivity.find_boundary_links(network, network.nodes.is_junction) & ~network.links.always_closed
         return tuple(np.flatnonzero(at_source).tolist()), True
     prv_links = [site.link for site in plan.sites] + np.flatnonzero(network.links.kind == LinkKind.PRV).tolist()
     inlets = np.flatnonzero(inside[links.end] & ~inside[links.start] & ~links.always_closed)
-    return tuple(other for other in prv_links if planned.prv_of(plan, other) in inlets), False
+    return tuple(other for other in prv_links if planned.find_prv(plan, other) in inlets), False
 
 
-def _fit_curve(curve: FlowCurve, flow_m3s: Floats, needed_m: Floats) -> FlowCurve:
+def _fit_curve(curve: FlowModulationCurve, flow_m3s: Floats, needed_m: Floats) -> FlowModulationCurve:
     """Return the lowest parabola, on average, that gives every hour the setting that it needs."""
     peak_m3s = max(float(flow_m3s.max()), 1e-9)
     terms = np.column_stack([np.ones(len(flow_m3s)), (flow_m3s / peak_m3s) ** 2])

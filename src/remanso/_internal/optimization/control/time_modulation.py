@@ -11,9 +11,9 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.hydraulics.repeated_period import lowest_in_a_week_m
+from remanso._internal.hydraulics.repeated_period import lowest_pressure_in_a_week_m
 from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan
-from remanso._internal.network.prv_programme import Programme
+from remanso._internal.network.prv_programme import PrvProgramme
 from remanso._internal.optimization.control.hourly_settings import (
     HOURS,
     LOWERING_SHARES,
@@ -29,7 +29,7 @@ from remanso._internal.optimization.verification.full_period import FullPeriodSi
 from remanso._internal.optimization.verification.rounding import round_setting_up
 
 _LEAST_SWING_M = 0.3
-_ANY_PROGRAMME = Programme((0, 1, 2), (0, 0, 0))
+_ANY_PROGRAMME = PrvProgramme((0, 1, 2), (0, 0, 0))
 """It stands for a programme that needs a controller, to ask for that price."""
 
 
@@ -110,10 +110,10 @@ class TimeModulator:
         if not len(problem.network.nodes.tanks):
             return None
         planned = apply_plan(problem.network, fixed)
-        lowest_m = lowest_in_a_week_m(planned.network)
+        lowest_m = lowest_pressure_in_a_week_m(planned.network)
         if lowest_m is None:
             return None
-        floor_m = np.minimum(problem.rules.floor_m, lowest_m[planned.node_of])
+        floor_m = np.minimum(problem.rules.floor_m, lowest_m[planned.node_positions])
         return np.where(problem.baseline.has_customers, floor_m, -np.inf)
 
     def _verify_programmes(
@@ -131,7 +131,7 @@ class TimeModulator:
                 return verified
         return None
 
-    def _build_programmes(self, settings: HourlySettings, hourly_m: Floats) -> dict[int, Programme]:
+    def _build_programmes(self, settings: HourlySettings, hourly_m: Floats) -> dict[int, PrvProgramme]:
         """Return a programme for each valve whose rounded setting changes through the day."""
         programmes = {}
         for link, highest_m, own_m in zip(settings.links, settings.highest_m.tolist(), hourly_m.T, strict=True):
@@ -139,7 +139,7 @@ class TimeModulator:
             changes = [hour for hour in range(HOURS) if rounded_m[hour] != rounded_m[hour - 1]]
             if changes:
                 times_s = tuple(hour * SECONDS_PER_HOUR for hour in changes)
-                programmes[link] = Programme(times_s, tuple(rounded_m[hour] for hour in changes))
+                programmes[link] = PrvProgramme(times_s, tuple(rounded_m[hour] for hour in changes))
         return programmes
 
 
@@ -159,5 +159,5 @@ def _best_low_hours(settings: HourlySettings) -> Mask | None:
 def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:
     if floor_m is None:
         return True
-    lowest_m = lowest_in_a_week_m(planned.network)
-    return lowest_m is not None and bool((lowest_m[planned.node_of] > floor_m - PRESSURE_SLACK_M).all())
+    lowest_m = lowest_pressure_in_a_week_m(planned.network)
+    return lowest_m is not None and bool((lowest_m[planned.node_positions] > floor_m - PRESSURE_SLACK_M).all())

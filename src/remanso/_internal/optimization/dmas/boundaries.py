@@ -28,7 +28,9 @@ def divide_into_dmas(
     """Return the plan with its DMAs' boundary valves and meters, and each node's DMA."""
     links, is_junction = problem.network.links, problem.network.nodes.is_junction
     plan_run = simulator.rerun_verified(verified)
-    is_open = (plan_run.run.status[:, plan_run.planned.link_of] != LinkStatus.CLOSED).any(axis=0) | ~links.is_pipe
+    is_open = (plan_run.run.status[:, plan_run.planned.link_positions] != LinkStatus.CLOSED).any(
+        axis=0
+    ) | ~links.is_pipe
     is_open[list(verified.plan.closures)] = False
     is_open &= ~links.always_closed
     source = label_by_main_source(plan_run) if options.one_source else np.zeros(len(is_junction), dtype=int)
@@ -67,7 +69,7 @@ def _close_boundaries(
         return result if isinstance(result, VerifiedPlan) and result.leak_m3s <= most_leak_m3s else None
 
     # With no tanks the load cases are a good guide, and one full run at the end is usually enough.
-    if not problem.network.has_memory:
+    if not problem.network.has_tanks_or_controls:
         plan = _close_by_bisection(problem, verified.plan, groups, optimise)
         if plan is verified.plan:
             return verified
@@ -89,7 +91,7 @@ def _close_by_bisection(
         group = waiting.pop()
         with_group = plan
         for link in group:
-            with_link = with_group.changed(close=[link])
+            with_link = with_group.with_changes(close=[link])
             if problem.is_within_closure_budget(with_link) and problem.sites.supplies_everyone(with_link):
                 with_group = with_link
         if with_group is plan:

@@ -27,7 +27,7 @@ _Neighbours = dict[int, list[tuple[int, float]]]
 """For each node, this lists the node at the other end of each of its links, with the link's affinity."""
 
 
-def districts(network: Network, affinity: Floats, node_size: Floats, count: int, max_size: float) -> Ints:
+def cluster_into_dmas(network: Network, affinity: Floats, node_size: Floats, count: int, max_size: float) -> Ints:
     """Return a DMA label for each node, by agglomerative clustering.
 
     The smallest cluster joins its best neighbour, until `count` are left or none can without passing `max_size`.

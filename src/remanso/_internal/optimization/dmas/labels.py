@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.hydraulics.source_tracing import origin_shares
+from remanso._internal.hydraulics.source_tracing import trace_source_shares
 from remanso._internal.io.options.dma_options import DmaOptions
 from remanso._internal.network.model import LinkKind
-from remanso._internal.optimization.dmas.clustering import districts
+from remanso._internal.optimization.dmas.clustering import cluster_into_dmas
 from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.problem import Problem
 
@@ -30,7 +30,7 @@ def label_dmas(problem: Problem, plan_run: PlanRun, options: DmaOptions, may_joi
     bond = _bond_strengths(problem, plan_run) * may_join
     size = baseline.weight @ baseline.use_m3s if options.most_use_m3s else network.pipe_length_m
     most_size = options.most_use_m3s or options.most_length_m or np.inf
-    clusters = districts(network, bond, size, options.count or 1, most_size)
+    clusters = cluster_into_dmas(network, bond, size, options.count or 1, most_size)
     clusters[~network.nodes.is_junction] = NO_DMA
     with_customers = np.unique(clusters[baseline.has_customers])
     elevation_m = [round(float(network.nodes.elevation_m[clusters == cluster].mean()), 2) for cluster in with_customers]
@@ -42,33 +42,33 @@ def label_dmas(problem: Problem, plan_run: PlanRun, options: DmaOptions, may_joi
 
 def list_dma_sources(plan_run: PlanRun, labels: Ints) -> list[tuple[str, ...]]:
     """Return the tanks and reservoirs whose water reaches each DMA's customers, at peak hour, mean demand or night."""
-    run, old_nodes = plan_run.run, plan_run.planned.node_of
+    run, old_nodes = plan_run.run, plan_run.planned.node_positions
     is_inside = labels == np.arange(labels.max() + 1)[:, None]
     sources = np.flatnonzero(~run.network.nodes.is_junction)
     drawn_m3s = np.zeros((len(is_inside), len(sources)))
     for step in {run.peak_step, run.mean_step, run.night_step}:
-        drawn_m3s += (is_inside * run.use_m3s[step, old_nodes]) @ origin_shares(run, step)[old_nodes]
-    return [run.network.nodes.named(sources[row > _LEAST_SOURCE_SHARE * row.sum()]) for row in drawn_m3s]
+        drawn_m3s += (is_inside * run.use_m3s[step, old_nodes]) @ trace_source_shares(run, step)[old_nodes]
+    return [run.network.nodes.select_ids(sources[row > _LEAST_SOURCE_SHARE * row.sum()]) for row in drawn_m3s]
 
 
 def label_by_main_source(plan_run: PlanRun) -> Ints:
     """Return, for each node, the tank or reservoir that gives it most at peak hour."""
     planned = plan_run.planned
-    shares = origin_shares(plan_run.run, plan_run.run.peak_step)[planned.node_of].round(3)
+    shares = trace_source_shares(plan_run.run, plan_run.run.peak_step)[planned.node_positions].round(3)
     source = np.full(len(planned.network.nodes), -1)
-    source[planned.node_of] = np.where(shares.max(axis=1) > 0, shares.argmax(axis=1), -1)
+    source[planned.node_positions] = np.where(shares.max(axis=1) > 0, shares.argmax(axis=1), -1)
     # Still water, at the end of a branch, belongs with its neighbour.
     links = planned.network.links
     ends = np.array([links.start, links.end])[:, ~links.always_closed]
     near, far = np.concatenate([ends, ends[::-1]], axis=1)
     while (spreads := (source[near] < 0) & (source[far] >= 0)).any():
         source[near[spreads]] = source[far[spreads]]
-    return source[planned.node_of]
+    return source[planned.node_positions]
 
 
 def mean_link_flow_m3s(plan_run: PlanRun) -> Floats:
     """Return the mean flow of each of the network's own links, whichever way it goes."""
-    return plan_run.run.weight @ np.abs(plan_run.run.flow_m3s[:, plan_run.planned.link_of])
+    return plan_run.run.weight @ np.abs(plan_run.run.flow_m3s[:, plan_run.planned.link_positions])
 
 
 def _bond_strengths(problem: Problem, plan_run: PlanRun) -> Floats:

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
-from remanso._internal.hydraulics.run_results import shares
-from remanso._internal.hydraulics.sensitivity import Sensitivity
-from remanso._internal.hydraulics.snapshot_solver import REMEMBERED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
+from remanso._internal.hydraulics.run_results import supply_shares
+from remanso._internal.hydraulics.sensitivity import HeadSensitivity
+from remanso._internal.hydraulics.snapshot_solver import MAX_CACHED_PRESSURES, LoadCase, Snapshots, SnapshotSolver
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.evaluation.tank_cycles import cycle_weights
 from remanso._internal.optimization.load_cases import LoadCaseSet
@@ -54,7 +54,9 @@ class Constraints:
     baseline_shares: Floats
     max_share_change: float
 
-    def linear_rows(self, snapshots: Snapshots, sensitivity: Sensitivity, response: Floats) -> Iterator[ConstraintRows]:
+    def linear_rows(
+        self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
+    ) -> Iterator[ConstraintRows]:
         """Yield each kind of constraint as linear rows. Pressures come first, by case and node.
 
         `response` is the change of each head, by case and node, for each of its columns.
@@ -64,7 +66,7 @@ class Constraints:
         yield spare_m.ravel(), response[:, :node_count].reshape(-1, response.shape[2])
         yield from self._velocity_rows(snapshots, sensitivity, response)
         if len(self.storage_nodes):
-            inflow_response = sensitivity.inflow_to(self.storage_nodes, response)
+            inflow_response = sensitivity.source_inflow_change(self.storage_nodes, response)
             yield self.spare_level_m(snapshots), np.einsum("is,isv->sv", self.metres_per_m3s, inflow_response)
         if len(self.sources):
             yield from self._share_rows(snapshots, sensitivity, response)
@@ -75,7 +77,7 @@ class Constraints:
         return np.asarray(gain_m - self.least_gain_m)
 
     def _velocity_rows(
-        self, snapshots: Snapshots, sensitivity: Sensitivity, response: Floats
+        self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
     ) -> Iterator[ConstraintRows]:
         flow_m3s = snapshots.flow_m3s[:, : self.max_flow_m3s.shape[1]]
         case, link = np.nonzero(np.abs(flow_m3s) > _CONSTRAINED_FLOW * self.max_flow_m3s)
@@ -85,9 +87,11 @@ class Constraints:
             effect: Floats = -(scale * sensitivity.conductance[case, link])[:, None] * loss_response
             yield _METRES_PER_RATED_FLOW - scale * flow_m3s[case, link], effect
 
-    def _share_rows(self, snapshots: Snapshots, sensitivity: Sensitivity, response: Floats) -> Iterator[ConstraintRows]:
+    def _share_rows(
+        self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
+    ) -> Iterator[ConstraintRows]:
         inflow_m3s = self.weight @ snapshots.outflow_m3s[:, self.sources]
-        inflow_response = np.einsum("i,isv->sv", self.weight, sensitivity.inflow_to(self.sources, response))
+        inflow_response = np.einsum("i,isv->sv", self.weight, sensitivity.source_inflow_change(self.sources, response))
         supply_m3s = np.maximum(-inflow_m3s, 0)
         supply_response = -inflow_response * (inflow_m3s < 0)[:, None]
         total_m3s = max(float(supply_m3s.sum()), 1e-9)
@@ -109,13 +113,13 @@ class BaselineLimits:
         room = _REMEMBERED_VALUES // len(problem.network.links) + 1
         self._snapshot = lru_cache(room // 4 + 1)(self._solve_baseline)
         # Every fire is looked at for every plan, so a town's worth of them must stay, or each would be solved again.
-        self.pressure_m = lru_cache(REMEMBERED_PRESSURES // len(problem.network.nodes) + 1)(self._baseline_pressure_m)
+        self.pressure_m = lru_cache(MAX_CACHED_PRESSURES // len(problem.network.nodes) + 1)(self._baseline_pressure_m)
         self.constraints = lru_cache(min(room // 20 + 1, 64))(self._build_constraints)
 
     def floor_m(self, case: LoadCase) -> Floats:
         """Return the least pressure allowed at each node in this load case."""
         baseline_m = self.pressure_m(case)
-        required_m = self._rules.required_m if case.is_stress else self._rules.floor_m
+        required_m = self._rules.required_m if case.has_fire_or_scaled_demand else self._rules.floor_m
         if baseline_m is None:
             return np.full(len(required_m), -np.inf)
         if case.hydrant is not None:
@@ -171,7 +175,7 @@ class BaselineLimits:
             metres_per_m3s=metres_per_m3s,
             least_gain_m=baseline_gain_m - slack_m / 2 + margin_m[0, storage],
             sources=sources,
-            baseline_shares=shares(-weight @ outflow_m3s[:, sources]),
+            baseline_shares=supply_shares(-weight @ outflow_m3s[:, sources]),
             max_share_change=_SHARE_AIM * (rules.max_share_change or 0.0),
         )
 

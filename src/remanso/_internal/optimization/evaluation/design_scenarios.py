@@ -10,7 +10,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.hydraulics.snapshot_solver import LoadCase, Snapshots, SnapshotSolver
-from remanso._internal.network.plan import Layout, Plan
+from remanso._internal.network.plan import Plan, PlanLayout
 from remanso._internal.optimization.evaluation.constraints import BaselineLimits
 from remanso._internal.optimization.evaluation.operating_point import OperatingPoint
 from remanso._internal.optimization.problem import Problem
@@ -101,7 +101,7 @@ class DesignScenarios:
         return ScenarioCheck(worst_verdict, tuple(sorted(severity, key=lambda case: -severity[case])), hardest)
 
     def _check_layout(
-        self, layout: Layout, settings_m: tuple[tuple[int, float], ...], cases: tuple[LoadCase, ...]
+        self, layout: PlanLayout, settings_m: tuple[tuple[int, float], ...], cases: tuple[LoadCase, ...]
     ) -> ScenarioCheck:
         """Check a plan given in hashable parts, at those cases that the baseline itself can be solved at."""
         sites, closures = layout

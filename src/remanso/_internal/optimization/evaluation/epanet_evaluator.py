@@ -133,6 +133,6 @@ class EpanetEvaluator:
                 outlet_m = np.minimum(stepped_plan.settings_m[site.link], duty.inlet_m - problem.least_drop_m)
                 duty = replace(duty, outlet_m=np.maximum(outlet_m, 0))
             if in_fires:
-                duty = duty.joined(duty_at_load_cases(in_fires, valve))
+                duty = duty.combine_with(duty_at_load_cases(in_fires, valve))
             stations.append(size_station(duty, problem.options.catalogue))
         return stations

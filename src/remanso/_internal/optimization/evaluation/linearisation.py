@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.sensitivity import HeadSensitivity
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 from remanso._internal.network.model import LinkStatus
 from remanso._internal.network.plan import Plan
@@ -82,10 +82,10 @@ class Linearisation:
         is_active = _taken_as_active(status, outlet_m, self._old_setting_m, needs_drop)
         active_links = np.zeros(snapshots.status.shape, dtype=bool)
         active_links[:, valves] = is_active
-        self.sensitivity = Sensitivity(network, snapshots, active_links)
+        self.sensitivity = HeadSensitivity(network, snapshots, active_links)
 
         # The last column takes heads to where they would be if the active valves did hold their settings.
-        response = self.sensitivity.to_settings(valves)
+        response = self.sensitivity.response_to_settings(valves)
         gap_m = np.where(is_active, self._setting_m - outlet_m, 0.0)
         response = np.concatenate([response, response @ gap_m[:, :, None]], axis=2)
 

@@ -92,7 +92,7 @@ class OperatingPoint:
     @cached_property
     def zones(self) -> Ints:
         """Return the label of each node's pressure zone."""
-        return connectivity.components(self.network, self.is_within_zone)
+        return connectivity.label_connected_nodes(self.network, self.is_within_zone)
 
     @property
     def reroutes(self) -> bool:
@@ -108,7 +108,7 @@ class OperatingPoint:
         pressure_duals = model.next_step.solution.duals[: case_count * node_count].reshape(case_count, node_count)
         leak_per_head = model.constraints.weight[:, None] * model.sensitivity.leak_slope
         leak_per_head[:, :node_count] -= model.leak_per_metre * pressure_duals
-        return model.sensitivity.worth_of_flow(leak_per_head)[:, : len(self.network.links)]
+        return model.sensitivity.gradient_by_link_flow(leak_per_head)[:, : len(self.network.links)]
 
     def boundary_valves(self, site: PrvSite) -> Ints:
         """Return the closures that touch this PRV's zone, other than those that the engineer demands."""
@@ -127,7 +127,7 @@ class OperatingPoint:
         if site is None:
             return None
         setting_m = head_m - float(self.network.nodes.elevation_m[site.node])
-        return plan.changed(add={site: max(setting_m, self.problem.least_setting_m)})
+        return plan.with_changes(add={site: max(setting_m, self.problem.least_setting_m)})
 
     def propose_candidate(self, plan: Plan, saving_m3s: float) -> Candidate:
         """Return a candidate that is expected to leak so much less than this plan. Its stations are not yet priced."""

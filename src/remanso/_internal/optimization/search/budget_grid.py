@@ -65,7 +65,7 @@ class BudgetGrid:
         smaller = [budget for budget in ((valves - 1, level), (valves, level - 1)) if budget in self._searches]
         inherited = [await self._searches[budget] for budget in smaller]
         solutions = merge_pools(inherited or [self._roots], level)
-        if self._problem.network.has_memory:
+        if self._problem.network.has_tanks_or_controls:
             solutions = await search_with_full_runs(self._workers, solutions, valves, level)
         else:
             await LocalSearch(self._workers, solutions, valves, level).search()
@@ -79,7 +79,7 @@ class BudgetGrid:
 
         verifications = self.solutions.verifications
         results = list(dict.fromkeys(result for candidate, result in verifications.items() if fits(candidate.plan)))
-        if not self._problem.network.has_memory:
+        if not self._problem.network.has_tanks_or_controls:
             candidates = [candidate for candidate in self.solutions.candidates if fits(candidate.plan)]
             await self._verify_contenders(candidates, results)
         self.solutions.obstacles |= {result.obstacle for result in results if isinstance(result, FailedPlan)}

@@ -10,7 +10,7 @@ from enum import Enum, auto
 from functools import partial
 from itertools import zip_longest
 
-from remanso._internal.network.plan import Layout, Plan
+from remanso._internal.network.plan import Plan, PlanLayout
 from remanso._internal.optimization.candidates.generator import CandidateGenerator, CandidateQueues
 from remanso._internal.optimization.evaluation.evaluator import Evaluator
 from remanso._internal.optimization.load_cases import LoadCaseSet
@@ -280,7 +280,7 @@ class LocalSearch:
         return fits and not self._is_screened(plan)
 
 
-def _best_score_in_queue(scores: dict[Layout, float], queue: list[Candidate]) -> float:
+def _best_score_in_queue(scores: dict[PlanLayout, float], queue: list[Candidate]) -> float:
     return min(scores.get(candidate.plan.layout, 1e9) for candidate in queue)
 
 
@@ -304,7 +304,7 @@ def _combine_changes(start: Plan, better: list[Plan]) -> Iterator[Plan]:
         changed_links |= links
         count += 1
         settings_m = {site: other.settings_m[site.link] for site in added}
-        plan = plan.changed(settings_m, removed, other.closures - start.closures, start.closures - other.closures)
+        plan = plan.with_changes(settings_m, removed, other.closures - start.closures, start.closures - other.closures)
         if count > 1 and count.bit_count() == 1:
             yield plan
     if count > 2:

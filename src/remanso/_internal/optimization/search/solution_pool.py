@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from remanso._internal.network.plan import Layout
+from remanso._internal.network.plan import PlanLayout
 from remanso._internal.optimization.load_cases import LoadCaseSet
 from remanso._internal.optimization.plan_types import Candidate, FailedPlan, VerifiedPlan
 
@@ -17,7 +17,7 @@ class SolutionPool:
 
     candidates: dict[Candidate, int] = field(default_factory=dict)
     """Each with the index of the closure budget under which it was found."""
-    screened: set[Layout] = field(default_factory=set)
+    screened: set[PlanLayout] = field(default_factory=set)
     verifications: dict[Candidate, VerifiedPlan | FailedPlan] = field(default_factory=dict)
     overestimated: set[Candidate] = field(default_factory=set)
     """Candidates whose full run fell short of their estimate."""

@@ -65,7 +65,7 @@ async def _verify_leaders(workers: WorkerPool, search: LocalSearch, may_correct:
             if result.score < candidate.score + tolerance_m3s:
                 break
             # `changed` puts the sites back into the order that the search keeps them in.
-            as_run = replace(candidate, plan=result.plan.changed(), leak_m3s=result.leak_m3s, score=result.score)
+            as_run = replace(candidate, plan=result.plan.with_changes(), leak_m3s=result.leak_m3s, score=result.score)
             solutions.candidates[as_run] = solutions.candidates[candidate]
             solutions.verifications[as_run] = result
         solutions.overestimated.add(candidate)

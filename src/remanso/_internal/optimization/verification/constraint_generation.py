@@ -33,7 +33,7 @@ def add_violated_constraints(
         return extended
     if violation is Violation.TANK:
         return _with_tank_margins(baseline, evaluator, load_cases, failed, shortfall_m) or load_cases
-    if baseline.network.has_memory and failed.critical_cases[0] in extended.cases:
+    if baseline.network.has_tanks_or_controls and failed.critical_cases[0] in extended.cases:
         return _with_pressure_margins(evaluator, extended, failed, shortfall_m) or load_cases
     if extended is not load_cases:
         return extended
@@ -69,7 +69,7 @@ def _with_pressure_margins(
         return None
     case = failed.critical_cases[0]
     row = load_cases.cases.index(case)
-    lowest_step = failed.run.pressure_m[:, failed.planned.node_of].argmin(axis=0)
+    lowest_step = failed.run.pressure_m[:, failed.planned.node_positions].argmin(axis=0)
     is_lowest_then = lowest_step == lowest_step[shortfall_m.argmax()]
     spare_m = model.snapshots.pressure_m[row, : len(shortfall_m)] - model.constraints.floor_m[row]
     is_unforeseen = is_lowest_then & (spare_m + shortfall_m > _LEAST_MARGIN_M)

@@ -9,7 +9,7 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
-from remanso._internal.network.connectivity import pressure_zones
+from remanso._internal.network.connectivity import label_pressure_zones
 from remanso._internal.network.plan import Plan, PlannedNetwork, apply_plan
 from remanso._internal.optimization.evaluation.design_scenarios import DesignScenarios
 from remanso._internal.optimization.load_cases import LoadCaseSet
@@ -55,8 +55,8 @@ class FullPeriodSimulator:
         if fires:
             # A plan passes only under every fire, but most that fail do so under the first few.
             peak_step = run.step_at(baseline.time_s[baseline.peak_step])
-            zones = pressure_zones(planned.network)[planned.node_of]
-            first_fires = self._scenarios.fires_to_try_first(run.pressure_m[peak_step, planned.node_of], zones)
+            zones = label_pressure_zones(planned.network)[planned.node_positions]
+            first_fires = self._scenarios.fires_to_try_first(run.pressure_m[peak_step, planned.node_positions], zones)
             if first_fires:
                 first = self.check_design_loads(plan, planned, run, first_fires)
                 if first.verdict.violation or not self._problem.can_build(plan, first.hardware):
@@ -74,7 +74,7 @@ class FullPeriodSimulator:
         for solver_link, valve in enumerate(planned.valves, start=len(baseline.network.links)):
             duty = duty_in_run(run, valve)
             for snapshots in filter(None, (at_peak.hardest, at_night)):
-                duty = duty.joined(duty_at_load_cases(snapshots, solver_link))
+                duty = duty.combine_with(duty_at_load_cases(snapshots, solver_link))
             hardware.append(size_station(duty, self._problem.options.catalogue))
         return PlanRun(plan, planned, run, at_peak.verdict, at_peak.critical_cases, tuple(hardware))
 
@@ -96,4 +96,4 @@ class FullPeriodSimulator:
 
     def _held_at(self, plan: Plan, step: int) -> Plan:
         baseline = self._problem.baseline
-        return plan.held_at(int(baseline.time_s[step]), baseline.network.times.clock_start_s)
+        return plan.with_settings_at_time(int(baseline.time_s[step]), baseline.network.times.clock_start_s)

@@ -28,7 +28,9 @@ def drop_idle_closures(problem: Problem, evaluator: Evaluator, candidate: Candid
     doubtful = point.movable_closures[is_doubtful][np.argsort(held_m[is_doubtful].round(2), kind="stable")]
     for link in doubtful.tolist():
         to_beat_m3s = candidate.leak_m3s + problem.cost_m3s(Plan(closures=frozenset([link])))
-        reopened = evaluator.optimise_settings(candidate.plan.changed(reopen=[link]), candidate.load_cases, to_beat_m3s)
+        reopened = evaluator.optimise_settings(
+            candidate.plan.with_changes(reopen=[link]), candidate.load_cases, to_beat_m3s
+        )
         if reopened and reopened.is_buildable and reopened.score < candidate.score:
             candidate = reopened
     return candidate

@@ -67,7 +67,7 @@ class Verifier:
             is_demanded = site.link in problem.site_constraints.valves
             if not station.stages and problem.sites.can_close[site.link] and not is_demanded:
                 shut.append(site)
-        plan = verified.plan.changed(remove=shut, close=[site.link for site in shut])
+        plan = verified.plan.with_changes(remove=shut, close=[site.link for site in shut])
         if not (shut and problem.is_within_closure_budget(plan) and problem.sites.supplies_everyone(plan)):
             return None
         return self._simulator.accept_if_valid(self._run_rounded(plan), verified.load_cases)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.water_balance import Balance
+from remanso._internal.analysis.water_balance import WaterBalance
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import (
@@ -100,7 +100,7 @@ def _pressures(found: Pressures, charts: FitCharts, say: Translator) -> list[Blo
         Text(say("fit.pipes-caption", formula=say(f"formula.{found.formula}")), "caption"),
     ]
     if found.next_loggers:
-        rows = [[at.node, say.place(at.x, at.y), f"± {say.number(at.doubt_m, 2)}"] for at in found.next_loggers]
+        rows = [[at.node, say.coordinates(at.x, at.y), f"± {say.number(at.doubt_m, 2)}"] for at in found.next_loggers]
         blocks += [
             Table(say("fit.next-title"), headers(say, "fit", "node where doubt"), rows, 2),
             Text(say("fit.next-method"), "caption"),
@@ -125,5 +125,5 @@ def _flaws(found: Calibration, say: Translator) -> list[Block]:
     return [table, *[more] * (len(found.flaws) > len(rows))] if rows else []
 
 
-def balance_blocks(balance: Balance, say: Translator) -> list[Block]:
+def balance_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
     return [Text(say("balance.intro")), *water_balance.balance_blocks(balance, say)]

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
-from remanso._internal.hydraulics.epanet.library import engine_version
+from remanso._internal.hydraulics.epanet.library import epanet_version
 from remanso._internal.reporting.blocks import (
     Address,
     Block,
@@ -138,5 +138,5 @@ def _record(study: Study, say: Translator) -> list[Block]:
         Items(checks, is_ordered=True),
         *listed(say("report.all-repair"), of_severity(own, Severity.REPAIR)),
         *listed(say("report.all-note"), of_severity(own, Severity.NOTE)),
-        Text(f"Remanso {version('remanso')} · EPANET {engine_version()}", "caption"),
+        Text(f"Remanso {version('remanso')} · EPANET {epanet_version()}", "caption"),
     ]

@@ -14,13 +14,13 @@ from remanso._internal.study.results.study import Study, study_detail
 
 def steps_table(study: Study, say: Translator) -> Table:
     network = study_detail(study).hydraulics.before.network
-    nodes, links, xy = network.nodes, network.links, geometry.coordinates(network)
+    nodes, links, xy = network.nodes, network.links, geometry.read_node_coordinates(network)
     stations, rows = {station.link: station for station in study.stations}, list[list[Cell]]()
     for number, step in enumerate(study.sequence, start=1):
         link = links.ids.index(step.link)
         station = stations.get(step.link) if step.action in ("install", "set") else None
-        place = (station.x, station.y) if station else geometry.place(geometry.midpoint(network, link, xy))
-        ends = nodes.named([links.start[link], links.end[link]])
+        place = (station.x, station.y) if station else geometry.xy_or_none(geometry.link_midpoint(network, link, xy))
+        ends = nodes.select_ids([links.start[link], links.end[link]])
         where = say(
             "field.where" if links.diameter_m[link] else "field.at-pump",
             link=step.link,
@@ -42,7 +42,7 @@ def steps_table(study: Study, say: Translator) -> Table:
         )
         what = " ".join([what, *(setting_notes(station.stages, say) if station and step.action == "set" else ())])
         is_timed = step.action == "set" and link in study_detail(study).hydraulics.plan.programmes
-        where += f". {say.place(*place)}" * (place[0] is not None)
+        where += f". {say.coordinates(*place)}" * (place[0] is not None)
         rows.append(
             [
                 str(number),

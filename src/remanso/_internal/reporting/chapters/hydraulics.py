@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.model_checks.service_levels import Condition
-from remanso._internal.common.i18n import Translator, clock
+from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
+from remanso._internal.common.i18n import Translator, format_clock_time
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.plan_charts import Charts
 from remanso._internal.reporting.figures.static_maps import pressure_map
@@ -48,7 +48,7 @@ def effect_blocks(study: Study, say: Translator) -> list[Block]:
     detail, after, limits = study_detail(study), study.proposal, study.settings
     states, run = [study.baseline, after][: 1 + bool(study.budget.lines)], detail.hydraulics.after
     profile = detail.critical_profile
-    charts, time = Charts(detail, say), clock(run.clock_s(profile.step))
+    charts, time = Charts(detail, say), format_clock_time(run.clock_s(profile.step))
     blocks: list[Block] = [_states(states, say)]
     for key, names, limit in (
         ("still-high", after.high_pressure_nodes, limits.max_pressure_m),
@@ -77,7 +77,7 @@ def _states(states: list[State], say: Translator) -> Table:
     return Table(say("section.pressure"), ["", *headers(say, "report", "before after")[: len(states)]], rows)
 
 
-def _service(title: str, moments: tuple[Condition, ...], say: Translator) -> Table:
+def _service(title: str, moments: tuple[ServiceLevel, ...], say: Translator) -> Table:
     return Table(
         title, ["", *(say(f"report.moment-{at.name}", time=at.time) for at in moments)], condition_rows(moments, say)
     )

@@ -101,7 +101,7 @@ def build_blocks(build: Build, say: Translator) -> list[Block]:
     place = say("data.crs", crs=build.crs) if build.crs else say("data.no-crs")
     heights = say("data.elevations", low=build.min_elevation_m, high=build.max_elevation_m)
     files: list[list[Cell]] = [
-        [say(f"role.{at.role}"), at.name, say.names(at.layers), Figure(at.rows)] for at in build._assembly.files
+        [say(f"role.{at.role}"), at.name, say.name_list(at.layers), Figure(at.rows)] for at in build._assembly.files
     ]
     sizes: list[list[Cell]] = [
         [
@@ -148,7 +148,13 @@ def _use(build: Build, say: Translator) -> list[Block]:
 
 def _islands(build: Build, say: Translator) -> list[Block]:
     rows: list[list[Cell]] = [
-        [say.place(at.x, at.y), Figure(at.length_m), Figure(at.customers), Figure(at.use_lps, 2), Figure(at.gap_m, 1)]
+        [
+            say.coordinates(at.x, at.y),
+            Figure(at.length_m),
+            Figure(at.customers),
+            Figure(at.use_lps, 2),
+            Figure(at.gap_m, 1),
+        ]
         for at in build.islands[:_MOST_ISLANDS]
     ]
     table = Table(say("data.islands"), headers(say, "data", "where length customers lps gap"), rows)
@@ -164,7 +170,7 @@ def _doubts(build: Build, say: Translator) -> list[Block]:
         where = (
             say("data.in-row", file=at.file, line=at.line or 0)
             if at.x is None
-            else f"{say.place(at.x, at.y)} ({at.node})"
+            else f"{say.coordinates(at.x, at.y)} ({at.node})"
         )
         amount = "" if at.amount is None else f"{say.number(at.amount, 1)} {at.unit}"
         rows += [[at.text, where, at.subject, amount]] * (seen[at.kind] <= _LISTED_OF_A_KIND)

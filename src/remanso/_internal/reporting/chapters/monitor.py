@@ -10,7 +10,7 @@ from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.status.measured_saving import MeasuredSaving
 from remanso._internal.monitoring.status.summary import MonitorStatus
-from remanso._internal.monitoring.status.tank_set_points import BLOCK_HOURS, BLOCKS
+from remanso._internal.monitoring.status.tank_set_points import SET_POINT_HOURS, SET_POINTS_PER_DAY
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Table, Text, headers
 
 _OF_SET_POINTS = ("no-advice", "advice-doubtful", "advice-from-old-level", "supply-unshared")
@@ -21,7 +21,7 @@ def shown_time(iso: str | None) -> str:
 
 
 def alarm_line(alarm: Alarm, zone: LocalTimeZone, say: Translator) -> str:
-    span = zone.shown(alarm.start_s) + (f" – {zone.shown(alarm.end_s)}" if alarm.end_s else "")
+    span = zone.format_local_time(alarm.start_s) + (f" – {zone.format_local_time(alarm.end_s)}" if alarm.end_s else "")
     acknowledged = f" ({say('monitor.acknowledged')})" * bool(alarm.acknowledged_s)
     return (
         f"{f'[{alarm.id}] ' * bool(alarm.id)}{span}  {say(f'alarm-kind.{alarm.kind}')}. {alarm.text(say)}{acknowledged}"
@@ -73,7 +73,10 @@ def set_point_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
     doubts = _told((at for at in status.findings if at.code in _OF_SET_POINTS), say)
     if (advice := status.set_points) is None:
         return doubts
-    spans = [say("monitor.hours-ahead", first=at * BLOCK_HOURS, last=(at + 1) * BLOCK_HOURS) for at in range(BLOCKS)]
+    spans = [
+        say("monitor.hours-ahead", first=at * SET_POINT_HOURS, last=(at + 1) * SET_POINT_HOURS)
+        for at in range(SET_POINTS_PER_DAY)
+    ]
     rows: list[list[Cell]] = [
         [
             at.name,

@@ -52,7 +52,7 @@ def resets_table(study: Study, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             OnMap(at.id, at.id, True),
-            say.place(at.x, at.y),
+            say.coordinates(at.x, at.y),
             Figure(at.old_setting_m, 1),
             setting_text(at, say),
             Figure(at.mean_flow_lps, 2),
@@ -70,7 +70,7 @@ def closures_table(study: Study, say: Translator) -> Table:
         [
             OnMap(at.link, at.link, True),
             f"{at.start_node} – {at.end_node}",
-            say.place(at.x, at.y),
+            say.coordinates(at.x, at.y),
             say("report.close-existing" if at.valve_exists else "report.close-new"),
             Figure(at.diameter_mm),
         ]
@@ -85,7 +85,7 @@ def meters_table(study: Study, say: Translator) -> Table:
         [
             OnMap(at.link, at.link, True),
             *[f"{at.from_sector or supply} → {at.to_sector or supply}"] * has_sectors,
-            say.place(at.x, at.y),
+            say.coordinates(at.x, at.y),
             Figure(at.diameter_mm or None),
             Figure(at.mean_flow_lps, 1),
             Figure(at.max_flow_lps, 1),

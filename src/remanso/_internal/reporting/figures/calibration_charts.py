@@ -13,14 +13,14 @@ from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, Chart
 
 if TYPE_CHECKING:
-    from remanso._internal.calibration.calibrator import Calibrated
+    from remanso._internal.calibration.calibrator import CalibratedModel
 
 _MEASURED = "#1f2933"
 _IN_A_ROW, _IN_A_CHART, _FEWEST_FOR_A_LINE = 3, 12, 4
 
 
 class FitCharts:
-    def __init__(self, done: Calibrated, say: Translator) -> None:
+    def __init__(self, done: CalibratedModel, say: Translator) -> None:
         self._done, self._say = done, say
         self._start = done.run.network.times.clock_start_s / SECONDS_PER_HOUR
 
@@ -28,13 +28,14 @@ class FitCharts:
         series = []
         for meter in self._done.meters:
             runs = (
-                run.hourly(meter.modelled(run), len(meter.hourly)) / LPS for run in (self._done.before, self._done.run)
+                run.hourly_means(meter.modelled_flow_m3s(run), len(meter.hourly_flow_m3s)) / LPS
+                for run in (self._done.uncalibrated_run, self._done.run)
             )
             series.append(
                 (
-                    meter.series.name,
-                    np.arange(len(meter.hourly), dtype=float),
-                    meter.hourly / LPS,
+                    meter.readings.name,
+                    np.arange(len(meter.hourly_flow_m3s), dtype=float),
+                    meter.hourly_flow_m3s / LPS,
                     next(runs),
                     next(runs),
                 )
@@ -45,8 +46,8 @@ class FitCharts:
         """Single readings are in the table alone."""
         if (fitted := self._done.pressures) is None:
             return []
-        seen = fitted.seen
-        before, after = seen.modelled(self._done.before), seen.modelled(self._done.run)
+        seen = fitted.observations
+        before, after = seen.modelled_pressure_m(self._done.uncalibrated_run), seen.modelled_pressure_m(self._done.run)
         series = [
             (logger.name, seen.time_s[own] / SECONDS_PER_HOUR, seen.pressure_m[own], before[own], after[own])
             for number, logger in enumerate(fitted.loggers)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.common.i18n import Translator, catalogue
+from remanso._internal.common.i18n import Translator, message_catalogue
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network import geometry
@@ -52,7 +52,7 @@ class MapFrame:
 
 
 def map_words(say: Translator) -> dict[str, str]:
-    return {key[4:]: text for key, text in catalogue(say.lang).items() if key.startswith("map.")}
+    return {key[4:]: text for key, text in message_catalogue(say.lang).items() if key.startswith("map.")}
 
 
 def map_data(study: Study, say: Translator) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def map_data(study: Study, say: Translator) -> dict[str, Any]:
 
 def network_map(baseline: RunResults, low_m: float, high_m: float, say: Translator) -> dict[str, Any]:
     network = baseline.network
-    nodes, links, drawing = network.nodes, network.links, geometry.drawing(network)
+    nodes, links, drawing = network.nodes, network.links, geometry.lay_out_network(network)
     frame, caption = MapFrame(drawing.xy), [say("report.schematic")] * drawing.is_schematic
     caption += [say("report.shown-day", day=day_number(baseline) + 1)] * (
         network.times.duration_s >= 2 * SECONDS_PER_DAY
@@ -78,7 +78,9 @@ def network_map(baseline: RunResults, low_m: float, high_m: float, say: Translat
         "caption": " ".join(caption),
         "bands": {"bounds": pressure_bounds(low_m, high_m), "colours": PRESSURE_COLOURS},
         "hour": baseline.clock_s(baseline.peak_step) // 3600,
-        "metresPerUnit": None if drawing.is_schematic else geometry.metres_per_unit(network, drawing.xy * frame.scale),
+        "metresPerUnit": None
+        if drawing.is_schematic
+        else geometry.metres_per_map_unit(network, drawing.xy * frame.scale),
         "nodes": {
             "id": nodes.ids,
             "kind": [NodeKind(kind).name.lower() for kind in nodes.kind],
@@ -105,7 +107,7 @@ def plan_map(
     plan, planned = proposal.plan, proposal.planned
     zone, zone_names = zones_of(planned)
     return {
-        **_day(proposal.before, proposal.after, planned.node_of, planned.link_of),
+        **_day(proposal.before, proposal.after, planned.node_positions, planned.link_positions),
         "zone": zone.tolist(),
         "zoneNames": zone_names,
         "stations": [
@@ -160,7 +162,7 @@ def sector_map(study: Study) -> dict[str, Any]:
 def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
     """The doubts and repairs of a build, and the model's elements that a warning about its data names."""
     network, found = study_detail(study).hydraulics.before.network, list[tuple[str, Any, str]]()
-    xy = geometry.drawing(network).xy
+    xy = geometry.lay_out_network(network).xy
     if study.build:
         from remanso._internal.reporting.writers.build_review import remarks
 
@@ -176,7 +178,7 @@ def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
                     0,
                     (
                         "doubts",
-                        geometry.midpoint(network, place, xy) if on_links else xy[place],
+                        geometry.link_midpoint(network, place, xy) if on_links else xy[place],
                         finding.text(say.lang),
                     ),
                 )

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from remanso._internal.analysis.plan_effects.grade_line_profile import Profile
+from remanso._internal.analysis.plan_effects.grade_line_profile import GradeLineProfile
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS
@@ -67,7 +67,7 @@ class Charts:
 
         return Chart("day", draw, panels=2)
 
-    def profile(self, profile: Profile) -> Chart:
+    def profile(self, profile: GradeLineProfile) -> Chart:
         def draw(axes: list[Axes]) -> None:
             panel, km, say, network = axes[0], profile.distance_m / 1000, self._say, self._after.network
             surveyed, known = np.isfinite(profile.ground_m), np.isfinite(profile.head_before_m)

@@ -46,9 +46,11 @@ def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
     detail, bounds = study_detail(study), pressure_bounds(study.settings.min_pressure_m, study.settings.max_pressure_m)
     network, proposal = detail.hydraulics.before.network, detail.hydraulics
     run, own = (
-        (proposal.after, np.array(proposal.planned.node_of)) if with_plan else (detail.hydraulics.before, slice(None))
+        (proposal.after, np.array(proposal.planned.node_positions))
+        if with_plan
+        else (detail.hydraulics.before, slice(None))
     )
-    drawing, links = geometry.drawing(network), network.links
+    drawing, links = geometry.lay_out_network(network), network.links
 
     def draw(axes: list[Axes]) -> None:
         known = network.is_surveyed & run.supplied[:, own].any(axis=0)
@@ -62,32 +64,42 @@ def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
         labels = [f"< {edges[0]} m", *(f"{low} – {high} m" for low, high in pairwise(edges)), f"> {edges[-1]} m", None]
         for place, (colour, label) in enumerate(zip((*PRESSURE_COLOURS, _GREY), labels, strict=True)):
             _lines(
-                axes[0], geometry.paths(network, drawing, np.flatnonzero(kind == place)), colour, _width(network), label
+                axes[0],
+                geometry.link_polylines(network, drawing, np.flatnonzero(kind == place)),
+                colour,
+                _width(network),
+                label,
             )
         _symbols(axes[0], study, drawing, with_plan, say)
-        _finish(axes[0], None if drawing.is_schematic else geometry.metres_per_unit(network, drawing.xy), say)
+        _finish(axes[0], None if drawing.is_schematic else geometry.metres_per_map_unit(network, drawing.xy), say)
 
     return Chart(f"map-{with_plan}", draw, height=_height(drawing.xy))
 
 
 def works_map(study: Study, say: Translator) -> Chart:
     network = study_detail(study).hydraulics.before.network
-    drawing, numbers = geometry.drawing(network), dict[str, list[str]]()
+    drawing, numbers = geometry.lay_out_network(network), dict[str, list[str]]()
     for number, step in enumerate(study.sequence, start=1):
         numbers.setdefault(step.link, []).append(str(number))
 
     def draw(axes: list[Axes]) -> None:
-        _lines(axes[0], geometry.paths(network, drawing, range(len(network.links))), _GREY, 0.7 * _width(network), None)
+        _lines(
+            axes[0],
+            geometry.link_polylines(network, drawing, range(len(network.links))),
+            _GREY,
+            0.7 * _width(network),
+            None,
+        )
         _symbols(axes[0], study, drawing, True, say)
         for link, own in numbers.items():
             _label(
                 axes[0],
                 ", ".join(own),
-                geometry.midpoint(network, network.links.ids.index(link), drawing.xy),
+                geometry.link_midpoint(network, network.links.ids.index(link), drawing.xy),
                 (3, -9),
                 6.5,
             )
-        _finish(axes[0], None if drawing.is_schematic else geometry.metres_per_unit(network, drawing.xy), say)
+        _finish(axes[0], None if drawing.is_schematic else geometry.metres_per_map_unit(network, drawing.xy), say)
 
     return Chart("works", draw, height=_height(drawing.xy))
 
@@ -97,7 +109,7 @@ def data_map(assembly: BuiltModel, say: Translator) -> Chart:
 
     from remanso._internal.reporting.writers.build_review import remarks
 
-    web, model = assembly.model.web, assembly.model
+    web, model = assembly.model.graph, assembly.model
     islands = [shapely.get_coordinates(shape) for island in assembly.islands for shape in island.shapes]
 
     def draw(axes: list[Axes]) -> None:
@@ -114,10 +126,10 @@ def data_map(assembly: BuiltModel, say: Translator) -> Chart:
         for group, colour, fill, size in (("repairs", "#009e73", "full", 1.6), ("doubts", "#d55e00", "none", 6)):
             if xy := [(at.x, at.y) for at in found if at.group == group and at.x is not None][:_MOST_DOTS]:
                 style: dict[str, Any] = {"color": colour, "fillstyle": fill, "markersize": size}
-                panel.plot(*(np.array(xy) * assembly.metres).T, "o", label=say(f"data.key-{group}"), **style)
-        for node in model.water:
+                panel.plot(*(np.array(xy) * assembly.metres_per_unit).T, "o", label=say(f"data.key-{group}"), **style)
+        for node in model.sources_and_tanks:
             panel.plot(*web.xy[node], "s", color=_INK)
-            _label(panel, model.nodes[node], web.xy[node], (7, -3), 8)
+            _label(panel, model.node_ids[node], web.xy[node], (7, -3), 8)
         _finish(panel, 1.0, say)
 
     return Chart("data", draw, height=_height(np.vstack([web.xy[web.degree > 0], *islands])))
@@ -143,11 +155,11 @@ def _label(panel: Axes, text: str, xy: Floats, offset: tuple[int, int], size: fl
     panel.annotate(text, (xy[0], xy[1]), xytext=offset, textcoords="offset points", fontsize=size, bbox=box)
 
 
-def _symbols(panel: Axes, study: Study, drawing: geometry.Drawing, with_plan: bool, say: Translator) -> None:
+def _symbols(panel: Axes, study: Study, drawing: geometry.MapLayout, with_plan: bool, say: Translator) -> None:
     network, plan = study_detail(study).hydraulics.before.network, study_detail(study).hydraulics.plan
 
     def middles(links: Iterable[int]) -> Sequence[Floats]:
-        return [geometry.midpoint(network, link, drawing.xy) for link in links]
+        return [geometry.link_midpoint(network, link, drawing.xy) for link in links]
 
     places = {"source": list(drawing.xy[~network.nodes.is_junction])}
     places |= {

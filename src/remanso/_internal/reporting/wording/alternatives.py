@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.economics.saving_value import Saving
+from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.wording.study import payback
 from remanso._internal.study.results.ranking import Ranking
@@ -14,7 +14,7 @@ CONTROL_COLUMNS = ("control", "programmed", *_WORTH_COLUMNS)
 RANKING_COLUMNS = ("town", "losses", "new-valves", *_WORTH_COLUMNS)
 
 
-def _worth(investment: float, saving: Saving, say: Translator) -> list[str]:
+def _worth(investment: float, saving: LeakageSaving, say: Translator) -> list[str]:
     return [
         say.number(investment),
         say.number(saving.m3_per_day, 0 if abs(saving.m3_per_day) >= 100 else 1),

@@ -12,7 +12,7 @@ PIPE_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "m
 def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
     found = []
     if calibration.meters:
-        is_by_volume = any(fitted.district.is_by_volume for fitted in calibration._calibrated.districts)
+        is_by_volume = any(fitted.dma.is_fitted_by_volume for fitted in calibration._calibrated.dma_leakages)
         worst = max(meter.worst_hour_lps for meter in calibration.meters)
         found.append(
             say(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from remanso._internal.analysis.model_checks.service_levels import Condition
+from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.wording.valves import span
@@ -79,9 +79,9 @@ def obstacles(study: Study) -> list[Finding]:
     return [finding for finding in study.findings if finding.code.startswith("obstacle-")]
 
 
-def condition_rows(conditions: Sequence[Condition], say: Translator) -> list[list[str]]:
+def condition_rows(conditions: Sequence[ServiceLevel], say: Translator) -> list[list[str]]:
     number = say.number
-    cells: dict[str, Callable[[Condition], str]] = {
+    cells: dict[str, Callable[[ServiceLevel], str]] = {
         "inflow-lps": lambda at: number(at.inflow_lps, 1),
         "mean-pressure": lambda at: number(at.mean_pressure_m, 1),
         "min-pressure": lambda at: f"{number(at.min_pressure_m, 1)} ({at.critical_node})",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from remanso._internal.analysis.water_balance import Balance
+from remanso._internal.analysis.water_balance import WaterBalance
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Table, Text, headers
 
@@ -10,12 +10,12 @@ _COLUMNS = ("part", "m3-per-day", "margin", "lps", "share")
 PARTS = ("system_input", "billed", "non_revenue", "unbilled", "apparent_losses", "real_losses")
 
 
-def balance_blocks(balance: Balance, say: Translator) -> list[Block]:
+def balance_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
     table = Table(say("section.balance"), headers(say, "balance", _COLUMNS), _rows(balance, say), marked=[0, 5])
     return [table, *map(Text, _sentences(balance, say))]
 
 
-def _rows(balance: Balance, say: Translator) -> list[list[str]]:
+def _rows(balance: WaterBalance, say: Translator) -> list[list[str]]:
     number = say.number
     return [
         [
@@ -30,7 +30,7 @@ def _rows(balance: Balance, say: Translator) -> list[list[str]]:
     ]
 
 
-def _sentences(balance: Balance, say: Translator) -> list[str]:
+def _sentences(balance: WaterBalance, say: Translator) -> list[str]:
     found = [say("balance.efficiency", efficiency=balance.efficiency_percent, factor=balance.demand_factor)]
     if night := balance.night:
         verdict = Phrase("balance.leaky" if night.points_to_leaks else "balance.tight")

@@ -13,9 +13,9 @@ import shapely
 
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
-from remanso._internal.common.qa_flags import KINDS, by_kind
-from remanso._internal.common.units import LPS, fold
-from remanso._internal.io.tables.csv_writer import csv_bytes
+from remanso._internal.common.qa_flags import QA_FLAG_KINDS, group_flags_by_kind
+from remanso._internal.common.units import LPS, fold_case_and_accents
+from remanso._internal.io.tables.csv_writer import encode_csv
 from remanso._internal.model_build.build_steps import BuiltModel
 from remanso._internal.reporting.writers.gis_cad_files import Layer, cad_drawing, geopackage
 
@@ -48,12 +48,12 @@ class Remark:
 def remarks(assembly: BuiltModel, say: Translator) -> list[Remark]:
     """Gravest kind first, and in each kind the largest first."""
     model = assembly.model
-    names, tree = list(model.nodes.values()), shapely.STRtree(shapely.points(model.web.xy[list(model.nodes)]))
+    names, tree = list(model.node_ids.values()), shapely.STRtree(shapely.points(model.graph.xy[list(model.node_ids)]))
     found = []
-    for kind, marks in by_kind(assembly.marks).items():
-        severity, unit = KINDS[kind]
+    for kind, marks in group_flags_by_kind(assembly.flags).items():
+        severity, unit = QA_FLAG_KINDS[kind]
         for mark in sorted(marks, key=lambda mark: -round(abs(mark.amount or 0), 2)):
-            x, y = (None, None) if mark.xy is None else (mark.xy / assembly.metres).tolist()
+            x, y = (None, None) if mark.xy is None else (mark.xy / assembly.metres_per_unit).tolist()
             node = "" if mark.xy is None else names[tree.nearest(shapely.Point(mark.xy))]
             shown_unit = "" if mark.amount is None else say("data.m3-a-month") if unit == "m³" else unit
             file = Path(mark.file).name if mark.file else ""
@@ -95,22 +95,22 @@ def review_csv(found: Sequence[Remark], say: Translator) -> bytes:
         ]
         for at in found
     )
-    return csv_bytes([header, *rows], say)
+    return encode_csv([header, *rows], say)
 
 
 def review_gpkg(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -> bytes:
-    model, web = assembly.model, assembly.model.web
+    model, web = assembly.model, assembly.model.graph
     bores = [edge.bore for edge in web.edges if edge.bore]
     nodes, islands = (
-        list(model.nodes),
+        list(model.node_ids),
         [(number, shape) for number, at in enumerate(assembly.islands, 1) for shape in at.shapes],
     )
     layers: dict[str, Layer] = {
         "pipes": (
             "LineString",
-            shapely.transform(web.shapes, lambda xy: xy / assembly.metres),
+            shapely.transform(web.shapes, lambda xy: xy / assembly.metres_per_unit),
             {
-                "id": model.pipes,
+                "id": model.pipe_ids,
                 "material": [say(f"material.{bore.material}") for bore in bores],
                 "nominal_mm": [bore.nominal_mm for bore in bores],
                 "inner_mm": [bore.inner_mm for bore in bores],
@@ -119,16 +119,18 @@ def review_gpkg(assembly: BuiltModel, found: Sequence[Remark], say: Translator) 
         ),
         "nodes": (
             "Point",
-            shapely.points(web.xy[nodes] / assembly.metres),
+            shapely.points(web.xy[nodes] / assembly.metres_per_unit),
             {
-                "id": list(model.nodes.values()),
-                "elevation_m": [np.nan if node in model.water else round(model.elevation_m[node], 2) for node in nodes],
+                "id": list(model.node_ids.values()),
+                "elevation_m": [
+                    np.nan if node in model.sources_and_tanks else round(model.elevation_m[node], 2) for node in nodes
+                ],
                 "demand_lps": (model.demand.use_m3s[nodes].sum(axis=1) / LPS).round(5).tolist(),
             },
         ),
         "islands": (
             "LineString",
-            [shapely.transform(shape, lambda xy: xy / assembly.metres) for _, shape in islands],
+            [shapely.transform(shape, lambda xy: xy / assembly.metres_per_unit) for _, shape in islands],
             {"island": [number for number, _ in islands]},
         ),
     }
@@ -142,9 +144,9 @@ def review_gpkg(assembly: BuiltModel, found: Sequence[Remark], say: Translator) 
 
 def review_dxf(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -> bytes:
     """To insert into the drawing, in its own unit, at 0,0."""
-    content, unit = io.BytesIO(), assembly.drawn_metres
+    content, unit = io.BytesIO(), assembly.metres_per_drawing_unit
     lines: dict[str, Iterable[object]] = {
-        "pipes": assembly.model.web.shapes,
+        "pipes": assembly.model.graph.shapes,
         "islands": [shape for island in assembly.islands for shape in island.shapes],
     }
     with cad_drawing(content) as drawing:
@@ -157,7 +159,7 @@ def review_dxf(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -
                 )
         for at in found:
             if at.x is not None and at.y is not None:
-                x, y = at.x * assembly.metres / unit, at.y * assembly.metres / unit
+                x, y = at.x * assembly.metres_per_unit / unit, at.y * assembly.metres_per_unit / unit
                 layer, colour = f"REMANSO_{_layer_name(at.group, say)}", _CAD_COLOURS[at.group]
                 words = at.text if at.amount is None else f"{at.text}: {say.number(at.amount, 2)} {at.unit}"
                 drawing.add_circle((x, y), _CIRCLE_M / unit, layer=layer, color=colour)
@@ -168,4 +170,4 @@ def review_dxf(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -
 
 
 def _layer_name(name: str, say: Translator) -> str:
-    return fold(say(f"review.{name}")).upper()
+    return fold_case_and_accents(say(f"review.{name}")).upper()

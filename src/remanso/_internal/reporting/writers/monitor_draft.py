@@ -10,7 +10,7 @@ from typing import Any
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.io.monitor_file.schema import FORMAT
-from remanso._internal.io.study_file.toml_text import toml_value
+from remanso._internal.io.study_file.toml_text import format_toml_value
 from remanso._internal.network import geometry
 from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.telemetry import Instrument, Telemetry
@@ -26,26 +26,33 @@ def _with_units(value: Any) -> Any:
 
 
 def toml_table(heading: str, keys: Mapping[str, Any]) -> str:
-    return "".join([f"\n{heading}\n", *(f"{key} = {toml_value(_with_units(value))}\n" for key, value in keys.items())])
+    return "".join(
+        [f"\n{heading}\n", *(f"{key} = {format_toml_value(_with_units(value))}\n" for key, value in keys.items())]
+    )
 
 
 def monitor_draft(study: Study, say: Translator) -> bytes:
     plan, network = Telemetry(study, say("monitor.whole")), study_detail(study).hydraulics.after.network
-    xy = geometry.coordinates(network)
+    xy = geometry.read_node_coordinates(network)
 
     def comment(key: str) -> str:
         return "".join(f"# {line}\n" for line in textwrap.wrap(say(f"monitor-draft.{key}"), 110))
 
     def channel(at: Instrument) -> dict[str, Any]:
         own = (network.links if at.is_link else network.nodes).ids.index(at.element)
-        x, y = geometry.place(geometry.midpoint(network, own, xy) if at.is_link else xy[own])
+        x, y = geometry.xy_or_none(geometry.link_midpoint(network, own, xy) if at.is_link else xy[own])
         place = f"{say('map.pipe' if at.is_link else 'label.column-node')} {at.element}"
-        return {"name": at.name, "kind": at.kind, **at.ties, "place": place + f", {say.place(x, y)}" * (x is not None)}
+        return {
+            "name": at.name,
+            "kind": at.kind,
+            **at.ties,
+            "place": place + f", {say.coordinates(x, y)}" * (x is not None),
+        }
 
     works = {"predicted_saving": (max(study.saving.m3_per_day, 0), "m3/d"), "channels": plan.sources}
     parts = [
         comment("head"),
-        f"format = {FORMAT}\nname = {toml_value(study.name)}\nlanguage = {toml_value(say.lang)}\n",
+        f"format = {FORMAT}\nname = {format_toml_value(study.name)}\nlanguage = {format_toml_value(say.lang)}\n",
         f'{comment("timezone")}# timezone = "America/Guayaquil"\n',
         toml_table("[works]", works),
         f"{comment('works')}# start = 2027-03-01\n# end = 2027-03-20\n",

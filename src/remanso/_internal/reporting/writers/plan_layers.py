@@ -11,7 +11,7 @@ import shapely
 
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.i18n import Translator
-from remanso._internal.common.units import fold
+from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.network import geometry
 from remanso._internal.reporting.blocks import Cell, Figure
 from remanso._internal.reporting.element_tables import ElementTable, ElementTables
@@ -30,17 +30,17 @@ class PlanLayers:
     def __init__(self, study: Study, listings: ElementTables, say: Translator) -> None:
         self._study, self._listings, self._say = study, listings, say
         self._network = network = listings.network
-        self._drawing = drawing = geometry.drawing(network)
-        self._paths = geometry.paths(network, drawing, range(len(network.links)))
+        self._drawing = drawing = geometry.lay_out_network(network)
+        self._paths = geometry.link_polylines(network, drawing, range(len(network.links)))
         plan, scenarios = study_detail(study).hydraulics.plan, study.supply.scenarios
         order = {(step.action, step.link): Figure(number) for number, step in enumerate(study.sequence, start=1)}
 
         def works(links: Sequence[int], action: str, **more: list[Cell]) -> Layer:
-            ids = network.links.named(links)
+            ids = network.links.select_ids(links)
             columns = {"link": list[Cell](ids), "step": list[Cell](order[action, name] for name in ids), **more}
             columns["diameter_mm"] = [Figure(1000 * network.links.diameter_m[link], 1) for link in links]
             return _layer(
-                "Point", [shapely.Point(geometry.midpoint(network, link, drawing.xy)) for link in links], columns
+                "Point", [shapely.Point(geometry.link_midpoint(network, link, drawing.xy)) for link in links], columns
             )
 
         lines = [shapely.LineString(path) for path in self._paths]
@@ -89,7 +89,7 @@ class PlanLayers:
         return _layer("MultiPolygon", areas_around(self._drawing.xy[known], groups, reach), listing.columns)
 
     def _name(self, layer: str) -> str:
-        return fold(self._say(f"layer.{layer}"))
+        return fold_case_and_accents(self._say(f"layer.{layer}"))
 
     def geopackage(self) -> bytes:
         crs = None if self._drawing.is_schematic else study_detail(self._study).crs
@@ -99,7 +99,7 @@ class PlanLayers:
         """To insert into the drawing, in its own unit, at 0,0."""
         study, say, content = self._study, self._say, io.BytesIO()
         assembly = study.build and study.build._assembly
-        scale = assembly.metres / assembly.drawn_metres if assembly else 1.0
+        scale = assembly.metres_per_unit / assembly.metres_per_drawing_unit if assembly else 1.0
         letter = scale * float(np.ptp(self._drawing.xy, axis=0).max() or 1) / _LETTERS_ACROSS
         captions = {
             "stations": [
@@ -111,7 +111,7 @@ class PlanLayers:
         sources: Layer = (
             "Point",
             shapely.points(self._drawing.xy[~nodes.is_junction]),
-            {"id": nodes.named(~nodes.is_junction)},
+            {"id": nodes.select_ids(~nodes.is_junction)},
         )
         with cad_drawing(content) as drawing:
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.analysis.economics.saving_value import Saving
+from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.optimization.plan_types import PlanRun, VerifiedPlan
 from remanso._internal.optimization.planner import PlannerResult
@@ -21,7 +21,7 @@ class TradeOffPoint:
     closures: int
     resets: int
     investment: float
-    saving: Saving
+    saving: LeakageSaving
     is_recommended: bool
     is_proposed: bool
 
@@ -33,7 +33,7 @@ class ControlOption:
     control: str
     programmed_valves: int
     investment: float
-    saving: Saving
+    saving: LeakageSaving
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class GivenPlan:
     """The engineer's plan with their own settings. If it is not valid, a finding says why."""
 
     is_valid: bool
-    saving: Saving
+    saving: LeakageSaving
 
 
 def list_trade_off(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
@@ -50,7 +50,7 @@ def list_trade_off(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
     return tuple(
         TradeOffPoint(
             point.valve_count,
-            links.named(site.link for site in point.plan.sites),
+            links.select_ids(site.link for site in point.plan.sites),
             len(point.plan.closures),
             len(point.plan.resets),
             *_investment_and_saving(result.problem, point),
@@ -77,7 +77,7 @@ def summarise_given_plan(result: PlannerResult) -> GivenPlan | None:
     return GivenPlan(result.as_given.verdict.violation is None, saving)
 
 
-def _investment_and_saving(problem: Problem, simulated: VerifiedPlan | PlanRun) -> tuple[float, Saving]:
+def _investment_and_saving(problem: Problem, simulated: VerifiedPlan | PlanRun) -> tuple[float, LeakageSaving]:
     leakage_m3_per_day = problem.baseline.leakage_m3_per_day
     if simulated.plan.changes_hydraulics:
         leakage_m3_per_day = simulated.leak_m3s * SECONDS_PER_DAY

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from remanso._internal.common.findings import Finding
-from remanso._internal.common.qa_flags import by_kind
+from remanso._internal.common.qa_flags import group_flags_by_kind
 from remanso._internal.common.units import LPS
 from remanso._internal.network.sparse_graph import label_components
 from remanso._internal.study.results.json_values import plain
@@ -97,14 +97,19 @@ def build_of(assembly: BuiltModel, lang: str) -> Build:
     from remanso._internal.io.geo.coordinate_system import crs_name
 
     model, demand = assembly.model, assembly.model.demand
-    web, elevation = model.web, model.elevation_m[[node for node in model.nodes if node not in model.water]]
-    ends = np.vstack([web.ends, *([link.start, link.end] for link in model.links)])
-    parts = len(set(label_components(len(web.xy), *ends.T)[list(model.nodes)]))
-    kinds = Counter(device.kind for device in [*model.water.values(), *(link.device for link in model.links)])
+    web, elevation = (
+        model.graph,
+        model.elevation_m[[node for node in model.node_ids if node not in model.sources_and_tanks]],
+    )
+    ends = np.vstack([web.ends, *([link.start, link.end] for link in model.link_ids)])
+    parts = len(set(label_components(len(web.xy), *ends.T)[list(model.node_ids)]))
+    kinds = Counter(
+        device.kind for device in [*model.sources_and_tanks.values(), *(link.device for link in model.link_ids)]
+    )
     lengths = Counter[tuple[float, str, float, float]]()
     for bore, length in zip((edge.bore for edge in web.edges if edge.bore), web.length_m, strict=True):
         lengths[bore.nominal_mm, bore.material, bore.class_bar or 0, bore.inner_mm] += length
-    counts = {kind: len(marks) for kind, marks in by_kind(assembly.marks).items()}
+    counts = {kind: len(marks) for kind, marks in group_flags_by_kind(assembly.flags).items()}
     return Build(
         name=assembly.name,
         lang=lang,
@@ -112,7 +117,7 @@ def build_of(assembly: BuiltModel, lang: str) -> Build:
         tolerance_m=assembly.tolerance_m,
         junctions=len(elevation),
         pipes=len(web.edges),
-        loops=len(ends) - len(model.nodes) + parts,
+        loops=len(ends) - len(model.node_ids) + parts,
         length_m=float(web.length_m.sum()),
         sources=kinds["source"],
         tanks=kinds["tank"],
@@ -141,7 +146,9 @@ def build_of(assembly: BuiltModel, lang: str) -> Build:
             ),
         ),
         islands=tuple(
-            IslandSummary(at.length_m, at.customers, at.use_m3s / LPS, at.gap_m, *(at.xy / assembly.metres).tolist())
+            IslandSummary(
+                at.length_m, at.customers, at.use_m3s / LPS, at.gap_m, *(at.xy / assembly.metres_per_unit).tolist()
+            )
             for at in assembly.islands
         ),
         marks=counts,

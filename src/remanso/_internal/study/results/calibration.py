@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remanso._internal.analysis.water_balance import Balance
-from remanso._internal.calibration.flow.dmas import InflowMeter
+from remanso._internal.analysis.water_balance import WaterBalance
+from remanso._internal.calibration.flow.metered_dmas import InflowMeter
 from remanso._internal.calibration.pressure.observations import is_held_back, rmse
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY
-from remanso._internal.hydraulics.epanet.library import engine_version
-from remanso._internal.io.logs.channel import LogFlaw, by_hour
-from remanso._internal.network.geometry import coordinates
+from remanso._internal.hydraulics.epanet.library import epanet_version
+from remanso._internal.io.logs.channel import LogFlaw, average_by_hour
+from remanso._internal.network.geometry import read_node_coordinates
 from remanso._internal.study.calibration_stage import CalibrationOutcome
 from remanso._internal.study.results.fitted_pipes import PipeClass, pipe_classes
 from remanso._internal.study.results.json_values import plain
 
 if TYPE_CHECKING:
-    from remanso._internal.calibration.calibrator import Calibrated, PressureFit
+    from remanso._internal.calibration.calibrator import CalibratedModel, PressureCalibration
 
 FORMAT = 1
 
@@ -107,19 +107,19 @@ class Calibration:
     meters: tuple[MeterFit, ...]
     districts: tuple[DistrictFit, ...]
     pressures: Pressures | None
-    balance: Balance | None
+    balance: WaterBalance | None
     flaws: tuple[LogFlaw, ...]
     findings: tuple[Finding, ...]
-    _calibrated: Calibrated = field(repr=False, compare=False)
+    _calibrated: CalibratedModel = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of calibration.json."""
-        return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
+        return {"format": FORMAT, "remanso": version("remanso"), "epanet": epanet_version(), **plain(self, self.lang)}
 
 
 def calibration_of(measured: CalibrationOutcome, others: list[Finding], name: str, lang: str) -> Calibration:
     done = measured.calibrated
-    run, stamp, findings = done.run, done.stamp, measured.findings + others
+    run, stamp, findings = done.run, done.metadata, measured.findings + others
     return Calibration(
         name=name,
         lang=lang,
@@ -131,28 +131,32 @@ def calibration_of(measured: CalibrationOutcome, others: list[Finding], name: st
         meters=tuple(_meter(meter, done) for meter in done.meters),
         districts=tuple(
             DistrictFit(
-                at.district.name,
-                float(at.district.hourly.mean()) / LPS,
-                at.billed / LPS,
-                at.leak.value / LPS,
-                at.leak.margin / LPS,
+                at.dma.name,
+                float(at.dma.hourly_inflow_m3s.mean()) / LPS,
+                at.billed_m3s / LPS,
+                at.leak_m3s.value / LPS,
+                at.leak_m3s.margin / LPS,
                 at.basis,
             )
-            for at in done.districts
+            for at in done.dma_leakages
         ),
         pressures=_pressures(done.pressures, done) if done.pressures else None,
         balance=measured.balance,
-        flaws=tuple(done.measured.flaws),
+        flaws=tuple(done.measurements.flaws),
         findings=tuple(sorted(findings, key=lambda finding: list(Severity).index(finding.severity))),
         _calibrated=done,
     )
 
 
-def _meter(meter: InflowMeter, done: Calibrated) -> MeterFit:
-    series, measured = meter.series, meter.hourly / LPS
-    before, after = (run.hourly(meter.modelled(run), len(measured)) / LPS for run in (done.before, done.run))
+def _meter(meter: InflowMeter, done: CalibratedModel) -> MeterFit:
+    series, measured = meter.readings, meter.hourly_flow_m3s / LPS
+    before, after = (
+        run.hourly_means(meter.modelled_flow_m3s(run), len(measured)) / LPS for run in (done.uncalibrated_run, done.run)
+    )
     held = is_held_back(series.time_s) & (np.ptp(series.time_s) > 2 * SECONDS_PER_DAY)
-    apart = by_hour(series.time_s[held], series.values[held]) - by_hour(series.time_s[~held], series.values[~held])
+    apart = average_by_hour(series.time_s[held], series.values[held]) - average_by_hour(
+        series.time_s[~held], series.values[~held]
+    )
     errors = (rmse(at - measured) or 0.0 for at in (before, after))
     return MeterFit(
         series.name,
@@ -170,10 +174,14 @@ def _errors(errors: Floats) -> Errors:
     return Errors(rmse(errors) or 0.0, float(errors.mean()), float(np.abs(errors).max()), half, one, two)
 
 
-def _pressures(fitted: PressureFit, done: Calibrated) -> Pressures:
-    seen, fit, nodes = fitted.seen, fitted.fit, done.run.network.nodes
-    trust = fitted.trust
-    before, after, xy = seen.errors(done.before), seen.errors(done.run), coordinates(done.run.network)
+def _pressures(fitted: PressureCalibration, done: CalibratedModel) -> Pressures:
+    seen, fit, nodes = fitted.observations, fitted.fit, done.run.network.nodes
+    trust = fitted.uncertainty
+    before, after, xy = (
+        seen.errors_m(done.uncalibrated_run),
+        seen.errors_m(done.run),
+        read_node_coordinates(done.run.network),
+    )
     loggers = (
         LoggerFit(
             series.name,
@@ -182,23 +190,27 @@ def _pressures(fitted: PressureFit, done: Calibrated) -> Pressures:
             _errors(before[own]),
             _errors(after[own]),
             float(fit.offsets_m[number]),
-            bool(fit.is_adrift[number]),
+            bool(fit.has_free_offset[number]),
         )
         for number, series in enumerate(fitted.loggers)
         if (own := seen.logger == number).any()
     )
     more = (
         NextLogger(nodes.ids[node], doubt, *(float(at) if np.isfinite(at) else None for at in xy[node]))
-        for node, doubt in zip(trust.nodes[trust.next_places], trust.doubt_m[trust.next_places].tolist(), strict=True)
+        for node, doubt in zip(
+            trust.unlogged_nodes[trust.next_logger_positions],
+            trust.pressure_margin_m[trust.next_logger_positions].tolist(),
+            strict=True,
+        )
     )
     classes = pipe_classes(fit, trust)
     return Pressures(
         _errors(before),
         _errors(after),
-        fitted.held_rmse_m,
-        trust.unseen_rmse_m,
+        fitted.held_back_rmse_m,
+        trust.leave_one_out_rmse_m,
         tuple(loggers),
-        fit.parameters.formula,
+        fit.parameters.headloss_formula,
         classes,
         tuple(more),
     )

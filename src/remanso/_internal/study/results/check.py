@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from remanso._internal.analysis.model_checks.service_levels import Condition
+from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
 from remanso._internal.common.findings import Finding
 from remanso._internal.study.results.json_values import plain
 
@@ -18,7 +18,7 @@ class Check:
     lang: str
     junctions: int
     pipe_length_km: float
-    conditions: tuple[Condition, ...]
+    conditions: tuple[ServiceLevel, ...]
     findings: tuple[Finding, ...]
 
     def to_dict(self) -> dict[str, Any]:

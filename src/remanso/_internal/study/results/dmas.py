@@ -53,16 +53,16 @@ def _name(label: int) -> str | None:
 
 def list_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
     network, proposal, sectors = result.problem.baseline.network, result.proposal, result.dma_labels
-    links, xy, found = network.links, geometry.coordinates(network), []
+    links, xy, found = network.links, geometry.read_node_coordinates(network), []
     labels = np.full(len(network.nodes), NO_DMA) if sectors is None else sectors
     for link in sorted(proposal.plan.metered):
-        flow = proposal.run.flow_m3s[:, proposal.planned.link_of[link]] / LPS
+        flow = proposal.run.flow_m3s[:, proposal.planned.link_positions[link]] / LPS
         mean, most = float(proposal.run.weight @ flow), float(np.abs(flow).max())
         outer, inner = (links.start[link], links.end[link])[:: 1 if mean >= 0 else -1]
         found.append(
             BoundaryMeter(
                 links.ids[link],
-                *geometry.place(geometry.midpoint(network, link, xy)),
+                *geometry.xy_or_none(geometry.link_midpoint(network, link, xy)),
                 diameter_mm=1000 * float(links.diameter_m[link]),
                 from_sector=_name(labels[outer]),
                 to_sector=_name(labels[inner]),
@@ -79,7 +79,10 @@ def list_dmas(result: PlannerResult, metered: tuple[BoundaryMeter, ...]) -> tupl
         return ()
     baseline, proposal, labels = result.problem.baseline, result.proposal, result.dma_labels
     network, closed = baseline.network, np.array(sorted(proposal.plan.closures), dtype=int)
-    pressure_m, use_m3s = proposal.run.pressure_m[:, proposal.planned.node_of], baseline.weight @ baseline.use_m3s
+    pressure_m, use_m3s = (
+        proposal.run.pressure_m[:, proposal.planned.node_positions],
+        baseline.weight @ baseline.use_m3s,
+    )
     start, end = labels[network.links.start[closed]], labels[network.links.end[closed]]
     found = []
     for label, sources in enumerate(list_dma_sources(proposal, labels)):
@@ -101,9 +104,9 @@ def list_dmas(result: PlannerResult, metered: tuple[BoundaryMeter, ...]) -> tupl
                 max_pressure_m=float(pressure_m[:, shown].max()),
                 inlets=tuple(meter.link for meter in between if meter.to_sector == name),
                 outlets=tuple(meter.link for meter in between if meter.from_sector == name),
-                closed_links=network.links.named(closed[(start == label) != (end == label)]),
+                closed_links=network.links.select_ids(closed[(start == label) != (end == label)]),
                 sources=sources,
-                junctions=network.nodes.named(inside),
+                junctions=network.nodes.select_ids(inside),
             )
         )
     return tuple(found)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.calibration.pressure.pressure_fit import Fit
-from remanso._internal.calibration.pressure.uncertainty import Uncertainty
+from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate
+from remanso._internal.calibration.pressure.uncertainty import FitUncertainty
 
 
 @dataclass(frozen=True)
@@ -25,15 +25,15 @@ class PipeClass:
     is_minor_loss_decided: bool
 
 
-def pipe_classes(fit: Fit, trust: Uncertainty) -> tuple[PipeClass, ...]:
+def pipe_classes(fit: ParameterEstimate, trust: FitUncertainty) -> tuple[PipeClass, ...]:
     parameters, found = fit.parameters, []
-    length, unit = fit.run.network.links.length_m[parameters.pipes], 1000 if parameters.formula == "D-W" else 1
-    owner = parameters.group_class[parameters.group]
+    length, unit = fit.run.network.links.length_m[parameters.pipes], 1000 if parameters.headloss_formula == "D-W" else 1
+    owner = parameters.group_class[parameters.pipe_group]
     for own in (owner == label for label in np.unique(owner)):
         share, mm = length * own / length[own].sum(), 1000 * parameters.diameter_m[own]
         friction, minor = (
             np.bincount(at, share, len(parameters)).astype(float)
-            for at in (parameters.group, parameters.slices["minor"].start + parameters.band)
+            for at in (parameters.pipe_group, parameters.slices["minor"].start + parameters.size_band)
         )
         found.append(
             PipeClass(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.model_checks.service_levels import served_nodes
+from remanso._internal.analysis.model_checks.service_levels import mark_served_nodes
 from remanso._internal.common.units import SECONDS_PER_HOUR
-from remanso._internal.formulas.losses import loss_share, night_flow_signs
+from remanso._internal.formulas.losses import loss_share, night_flow_ratios
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.io.options.study_options import Limits
 
@@ -38,7 +38,7 @@ def summarise_run(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> 
     """Return a run's state. Only the nodes in `own_ids` count, since new PRVs' inlets are not the town's junctions."""
     nodes = run.network.nodes
     counted = run.supplied & run.network.is_surveyed & np.isin(nodes.ids, own_ids)
-    lowest_m = np.where(counted & served_nodes(run), run.pressure_m, np.inf).min(axis=0)
+    lowest_m = np.where(counted & mark_served_nodes(run), run.pressure_m, np.inf).min(axis=0)
     highest_m = np.where(counted, run.pressure_m, -np.inf).max(axis=0)
     from_lowest = np.argsort(lowest_m.round(3), kind="stable")
     from_highest = np.argsort((-highest_m).round(3), kind="stable")
@@ -51,11 +51,11 @@ def summarise_run(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> 
         use_m3_per_day=run.use_m3_per_day,
         inflow_m3_per_day=run.use_m3_per_day + run.leakage_m3_per_day,
         losses_percent=100 * loss_share(run.leakage_m3_per_day, run.use_m3_per_day),
-        night_to_mean_inflow=night_flow_signs(hourly_inflow_m3s.tolist())[0],
+        night_to_mean_inflow=night_flow_ratios(hourly_inflow_m3s.tolist())[0],
         mean_pressure_m=float(run.weight @ run.zone_pressure_m),
         min_pressure_m=float(lowest_m[from_lowest[0]]),
         critical_node=nodes.ids[from_lowest[0]],
         max_pressure_m=float(highest_m[from_highest[0]]),
-        low_pressure_nodes=nodes.named(too_low),
-        high_pressure_nodes=nodes.named(too_high),
+        low_pressure_nodes=nodes.select_ids(too_low),
+        high_pressure_nodes=nodes.select_ids(too_high),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.common.i18n import clock
+from remanso._internal.common.i18n import format_clock_time
 from remanso._internal.common.units import LPS
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.control.flow_modulation import controlling_flow_m3s
@@ -44,9 +44,11 @@ def programme_of(network: Network, proposal: PlanRun, link: int) -> ValveProgram
         return None
     lowest_m = min(programme.settings_m)
     if (curve := programme.curve) is None:
-        return ValveProgramme(lowest_m, tuple(map(TimedSetting, map(clock, programme.times_s), programme.settings_m)))
+        return ValveProgramme(
+            lowest_m, tuple(map(TimedSetting, map(format_clock_time, programme.times_s), programme.settings_m))
+        )
     seen_m3s = controlling_flow_m3s(proposal, curve)
     full_m3s = ((curve.highest_m - curve.lowest_m) / curve.rise) ** 0.5 if curve.rise else float(seen_m3s.max())
     flows = np.linspace(min(float(seen_m3s.min()), full_m3s), full_m3s, _CURVE_POINTS)
     points = tuple(map(CurvePoint, (flows / LPS).tolist(), curve.setting_m(flows).tolist()))
-    return ValveProgramme(lowest_m, (), points, network.links.named(curve.metered), curve.follows_supply)
+    return ValveProgramme(lowest_m, (), points, network.links.select_ids(curve.metered), curve.follows_supply)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from remanso._internal.analysis.economics.saving_value import Saving
+from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.study.results.json_values import plain
 from remanso._internal.study.results.study import Study
@@ -24,7 +24,7 @@ class RankedTown:
     valves: int
     closures: int
     investment: float
-    saving: Saving
+    saving: LeakageSaving
     warnings: tuple[Finding, ...]
 
 

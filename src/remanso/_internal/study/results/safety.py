@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.plan_effects.side_effects import OpenFailure, WaterAge, new_dead_ends
-from remanso._internal.analysis.plan_effects.source_shares import SourceShare, source_shares
+from remanso._internal.analysis.plan_effects.side_effects import OpenFailure, WaterAge, find_new_dead_ends
+from remanso._internal.analysis.plan_effects.source_shares import SourceShare, compare_source_shares
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.optimization.plan_types import PlanRun
 
@@ -39,10 +39,10 @@ def summarise_safety(
 ) -> SafetyChecks:
     """Gather what the plan changes besides leakage: sources, water age, dead ends, failures and velocities."""
     return SafetyChecks(
-        sources=source_shares(baseline, proposal.run, proposal.planned.node_of),
+        sources=compare_source_shares(baseline, proposal.run, proposal.planned.node_positions),
         water_age_today=age_before,
         water_age_proposal=age_after,
-        new_dead_ends=new_dead_ends(baseline.network, proposal.plan),
+        new_dead_ends=find_new_dead_ends(baseline.network, proposal.plan),
         open_failures=open_failures,
         fastest_pipes=FastestPipes(*_fastest(baseline), *_fastest(proposal.run)),
     )

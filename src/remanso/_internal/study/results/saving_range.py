@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from remanso._internal.analysis.economics.saving_value import Saving, value_saving
+from remanso._internal.analysis.economics.saving_value import LeakageSaving, value_saving
 from remanso._internal.calibration.baseline import leak_fit
 from remanso._internal.hydraulics.simulation import simulate
 from remanso._internal.network.calibration_metadata import CalibrationMetadata
@@ -22,7 +22,7 @@ class ExponentCase:
     """An exponent case is the same plan, if the leaks lose the same today but answer differently to pressure."""
 
     leak_exponent: float
-    saving: Saving
+    saving: LeakageSaving
     pressure_shortfall_m: float
     """How far the worst customer then falls below the least pressure allowed."""
 
@@ -40,12 +40,16 @@ def evaluate_exponent(result: PlannerResult, investment: float, exponent: float)
     problem, proposal = result.problem, result.proposal
     before, planned, after = problem.baseline, proposal.planned, proposal.run
     if exponent != before.network.leak_exponent:
-        before = leak_fit.with_exponent(before, exponent)
+        before = leak_fit.change_leak_exponent(before, exponent)
         planned = apply_plan(before.network, proposal.plan)
         after = simulate(planned.network)
-    if not (before.is_sound and after.is_sound) or before.cut_off.any() or after.cut_off.any():
+    if (
+        not (before.is_complete_and_balanced and after.is_complete_and_balanced)
+        or before.cut_off.any()
+        or after.cut_off.any()
+    ):
         return None
     floor_m = np.minimum(problem.rules.floor_m, before.pressure_m.min(axis=0))
-    shortfall_m = (floor_m - after.pressure_m.min(axis=0)[planned.node_of])[before.has_customers]
+    shortfall_m = (floor_m - after.pressure_m.min(axis=0)[planned.node_positions])[before.has_customers]
     saving = value_saving(before.leakage_m3_per_day, after.leakage_m3_per_day, investment, problem.options.prices)
     return ExponentCase(exponent, saving, float(shortfall_m.max(initial=0)))

@@ -7,11 +7,11 @@ from importlib.metadata import version
 from typing import Any
 
 from remanso._internal.analysis.economics.bill_of_quantities import Budget
-from remanso._internal.analysis.economics.saving_value import Saving
+from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.analysis.plan_effects.works_sequence import WorksStep
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
-from remanso._internal.hydraulics.epanet.library import engine_version
+from remanso._internal.hydraulics.epanet.library import epanet_version
 from remanso._internal.io.options.study_options import Options
 from remanso._internal.network.model import Network
 from remanso._internal.study.results import alternatives, works
@@ -72,7 +72,7 @@ class Study:
     """The works in the order in which to do them."""
     currency: str
     budget: Budget
-    saving: Saving
+    saving: LeakageSaving
     saving_range: tuple[ExponentCase, ...]
     """The saving under other leak exponents."""
     saving_error_percent: float | None
@@ -98,7 +98,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of results.json."""
-        return {"format": FORMAT, "remanso": version("remanso"), "epanet": engine_version(), **plain(self, self.lang)}
+        return {"format": FORMAT, "remanso": version("remanso"), "epanet": epanet_version(), **plain(self, self.lang)}
 
 
 def study_detail(study: Study) -> StudyDetail:

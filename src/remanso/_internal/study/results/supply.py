@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from remanso._internal.analysis.scenarios.compliance import Hydrant, Scenario
+from remanso._internal.analysis.scenarios.compliance import DesignScenario, HydrantCheck
 from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
 from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.analysis.supply.demand_forecast import DemandForecast
-from remanso._internal.analysis.supply.household_survey import Survey
-from remanso._internal.analysis.supply.tank_storage import Storage
-from remanso._internal.analysis.supply.weirs import Gauging
+from remanso._internal.analysis.supply.household_survey import HouseholdSurvey
+from remanso._internal.analysis.supply.tank_storage import StorageCheck
+from remanso._internal.analysis.supply.weirs import WeirGauging
 from remanso._internal.common.findings import Finding, warning
 from remanso._internal.study.results.trunk_main import Main
 
 
 @dataclass(frozen=True)
 class Scenarios:
-    rows: tuple[Scenario, ...]
+    rows: tuple[DesignScenario, ...]
     fires_at_once: int
     hydrants_are_chosen: bool
-    hydrants: tuple[Hydrant, ...]
+    hydrants: tuple[HydrantCheck, ...]
     slow_pipes: SlowPipes
     reinforcement: Reinforcement | None
     findings: tuple[Finding, ...]
@@ -33,8 +33,8 @@ class TankCheck:
     name: str
     zone_junctions: tuple[str, ...] | None
     zone_length_km: float | None
-    before: Storage
-    after: Storage | None
+    before: StorageCheck
+    after: StorageCheck | None
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Supply:
     scenarios: Scenarios | None
     tanks: tuple[TankCheck, ...]
     mains: tuple[Main, ...]
-    weirs: Gauging | None
-    survey: Survey | None
+    weirs: WeirGauging | None
+    survey: HouseholdSurvey | None
 
 
 def supply_findings(supply: Supply) -> tuple[Finding, ...]:

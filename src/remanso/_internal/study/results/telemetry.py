@@ -10,7 +10,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S, RunResults
-from remanso._internal.io.vocabulary import key_of
+from remanso._internal.io.vocabulary import normalise_name
 from remanso._internal.network.model import NodeKind
 from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name
 from remanso._internal.study.results.study import Study, study_detail
@@ -39,17 +39,18 @@ class Telemetry:
         planned, labels, nodes = detail.hydraulics.planned, detail.dma_labels, self._built.nodes
         self._area = np.full(len(nodes), whole_name if labels is None else "", dtype=object)
         if labels is not None:
-            self._area[planned.node_of] = ["" if at == NO_DMA else dma_name(at) for at in labels]
+            self._area[planned.node_positions] = ["" if at == NO_DMA else dma_name(at) for at in labels]
             for site, valve in zip(detail.hydraulics.plan.sites, planned.valves, strict=True):
                 ends = [self._built.links.start[valve], self._built.links.end[valve]]
-                self._area[ends] = self._area[planned.node_of[site.node]]
+                self._area[ends] = self._area[planned.node_positions[site.node]]
         self._area[~nodes.is_junction] = ""
         names = sorted(set(self._area) - {""}, key=lambda name: (len(name), name))
         self._tanks = {
-            int(at): nodes.ids[at] + " T" * (key_of(nodes.ids[at]) in map(key_of, names)) for at in nodes.tanks
+            int(at): nodes.ids[at] + " T" * (normalise_name(nodes.ids[at]) in map(normalise_name, names))
+            for at in nodes.tanks
         }
         self.instruments, self.sources = list[Instrument](), list[str]()
-        self._add_meters([planned.link_of[link] for link in detail.hydraulics.plan.metered])
+        self._add_meters([planned.link_positions[link] for link in detail.hydraulics.plan.metered])
         self.districts = [self._district(name, self._area == name) for name in names]
         self.tanks = [keys for node, name in self._tanks.items() if (keys := self._tank(node, name))]
         self.valves = [self._valve(work) for work in list[Station | Reset]([*study.stations, *study.resets])]
@@ -58,10 +59,12 @@ class Telemetry:
         """`prefix` is a letter to put before the element's ID, or a whole name."""
         name, taken = (
             f"{prefix}-{element}" if len(prefix) == 1 else prefix,
-            {key_of(at.name) for at in self.instruments},
+            {normalise_name(at.name) for at in self.instruments},
         )
         name = next(
-            own for own in (name, *(f"{name}-{n}" for n in range(2, len(taken) + 3))) if key_of(own) not in taken
+            own
+            for own in (name, *(f"{name}-{n}" for n in range(2, len(taken) + 3)))
+            if normalise_name(own) not in taken
         )
         self.instruments.append(
             Instrument(name, kind, element, is_link, sign, {key: at for key, at in ties.items() if at})

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.common.units import LPS
-from remanso._internal.prv.catalogue import Catalogue
-from remanso._internal.prv.duty import Duty
+from remanso._internal.prv.catalogue import ValveCatalogue
+from remanso._internal.prv.duty import ValveDuty
 from remanso._internal.prv.sizing import SelectedValve, StationHardware, size_station
 
 
@@ -87,7 +87,7 @@ def stages_of(hardware: StationHardware) -> tuple[Stage, ...]:
     return tuple(Stage(sized_valve(main), sized_valve(small[0]) if small else None) for main, *small in hardware.stages)
 
 
-def sizing(duty: Duty, catalogue: Catalogue, log: list[Finding]) -> Sizing:
+def sizing(duty: ValveDuty, catalogue: ValveCatalogue, log: list[Finding]) -> Sizing:
     hardware = size_station(duty, catalogue)
     points = zip(duty.flow_m3s / LPS, duty.inlet_m, duty.outlet_m, duty.kv_m3h_bar, duty.sigma, strict=True)
     borrowed = sorted({size.model for size in catalogue if not size.has_own_bands})

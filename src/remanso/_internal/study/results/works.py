@@ -10,7 +10,7 @@ import numpy as np
 from remanso._internal.common.arrays import Ints, Mask
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.hydraulics.source_tracing import fed_by
+from remanso._internal.hydraulics.source_tracing import find_nodes_fed_by_valve
 from remanso._internal.io.plan_file import PlanRow, WorkKind
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
@@ -89,10 +89,10 @@ class Closure:
 
 def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
     run, built = proposal.run, proposal.planned.network
-    xy, zones, found = geometry.coordinates(network), connectivity.pressure_zones(built), []
+    xy, zones, found = geometry.read_node_coordinates(network), connectivity.label_pressure_zones(built), []
     for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
         flow, inlet, duty = run.flow_m3s[:, valve] / LPS, run.pressure_m[:, built.links.start[valve]], hardware.duty
-        x, y = geometry.place(xy[site.node])
+        x, y = geometry.xy_or_none(xy[site.node])
         found.append(
             Station(
                 id=built.links.ids[valve],
@@ -114,7 +114,7 @@ def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
                 sigma=float(duty.sigma.min()) if hardware.stages else None,
                 stages=stages_of(hardware),
                 problems=tuple(problem.value for problem in hardware.problems),
-                zone=_zone(run, valve, zones, proposal.planned.node_of),
+                zone=_zone(run, valve, zones, proposal.planned.node_positions),
             )
         )
     return tuple(found)
@@ -122,7 +122,7 @@ def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
 
 def _zone(run: RunResults, valve: int, zones: Ints, own_nodes: list[int]) -> PressureZone:
     """Its pipes run up to the next stations, whose own junctions are not the town's."""
-    network, inside = run.network, fed_by(run, valve)
+    network, inside = run.network, find_nodes_fed_by_valve(run, valve)
     length_m = float(network.pipe_length_m @ (inside & network.is_surveyed))
     inside = inside & network.is_surveyed & np.isin(np.arange(len(inside)), own_nodes)
     lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
@@ -138,14 +138,14 @@ def _zone(run: RunResults, valve: int, zones: Ints, own_nodes: list[int]) -> Pre
 
 
 def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
-    links, xy, run, found = network.links, geometry.coordinates(network), proposal.run, []
+    links, xy, run, found = network.links, geometry.read_node_coordinates(network), proposal.run, []
     for link in proposal.plan.resets:
-        valve = proposal.planned.link_of[link]
+        valve = proposal.planned.link_positions[link]
         sigma = duty_in_run(run, valve).sigma
         found.append(
             Reset(
                 links.ids[link],
-                *geometry.place(xy[links.end[link]]),
+                *geometry.xy_or_none(xy[links.end[link]]),
                 old_setting_m=float(links.setting_m[link]),
                 setting_m=proposal.plan.settings_m[link],
                 programme=programme_of(network, proposal, link),
@@ -157,13 +157,13 @@ def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
 
 
 def closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[Closure, ...]:
-    nodes, links, xy = network.nodes, network.links, geometry.coordinates(network)
+    nodes, links, xy = network.nodes, network.links, geometry.read_node_coordinates(network)
     return tuple(
         Closure(
             links.ids[link],
             nodes.ids[links.start[link]],
             nodes.ids[links.end[link]],
-            *geometry.place(geometry.midpoint(network, link, xy)),
+            *geometry.xy_or_none(geometry.link_midpoint(network, link, xy)),
             diameter_mm=1000 * float(links.diameter_m[link]),
             valve_exists=bool(has_gate[link]),
         )

@@ -11,11 +11,11 @@ from typing import Any
 from flask import Blueprint, abort, render_template, request
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.common.i18n import catalogue
+from remanso._internal.common.i18n import message_catalogue
 from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
 from remanso._internal.io.options.option import Option, ValueKind
 from remanso._internal.io.options.option_parser import OptionParser
-from remanso._internal.io.tables.sheets import SUFFIXES
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 from remanso._internal.reporting.blocks import Chapter, remarks
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
 from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
@@ -28,7 +28,7 @@ routes = Blueprint("calculators", __name__, url_prefix="/calculators")
 
 def _label(calculator: str, key: str) -> str:
     own = f"label.{calculator}-{key}"
-    return translator()(own if own in catalogue("en") else f"label.{key}")
+    return translator()(own if own in message_catalogue("en") else f"label.{key}")
 
 
 @routes.get("/")
@@ -87,7 +87,7 @@ def _read_field(calculator: str, key: str, option: Option, folder: Path) -> Any:
     # With a number of days, what was billed is a volume and not a flow.
     unit = "" if key == "billed" and request.form.get("days") else option.unit
     for text in filter(None, map(str.strip, items)):
-        if text.lower().endswith((*SUFFIXES, ".dat")) or (option.choices and text not in option.choices):
+        if text.lower().endswith((*TABLE_SUFFIXES, ".dat")) or (option.choices and text not in option.choices):
             raise InputError(error("send-the-file", option=_label(calculator, key)))
         is_bare_number = re.fullmatch(r"[-+]?[\d.,]+", text)
         values.append(f"{text} {unit}" if unit and is_bare_number else text)

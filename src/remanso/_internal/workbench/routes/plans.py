@@ -105,7 +105,7 @@ def whole_map(study: str, number: int) -> Json:
         "mercator": to_mercator(found.network, run.crs),
         "proposal": list(map(asdict, run.proposal)),
         "curve": list(map(asdict, run.curve)),
-        "canHoldValve": links.is_plain.tolist(),
+        "canHoldValve": links.is_open_conduit.tolist(),
         "canClose": links.is_closable.tolist(),
         "settings": {int(link): round(float(links.setting_m[link]), 2) for link in links.is_fixed_prv.nonzero()[0]},
         "decided": _decided(folder_of(study)),

@@ -38,10 +38,10 @@ def home() -> str:
 def create() -> Json:
     say, files = translator(), {}
     if is_example := sent("isExample", bool):
-        from remanso._internal.examples.town import example_town
-        from remanso._internal.examples.utility_files import handover_files
+        from remanso._internal.examples.town import make_example_town
+        from remanso._internal.examples.utility_files import make_utility_files
 
-        files = handover_files(example_town(), say)
+        files = make_utility_files(make_example_town(), say)
     folder = context().workspace.create(
         "Villa Ejemplo" if is_example else sent("name", str).strip() or say("web.untitled"), files
     )

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.common.units import fold
-from remanso._internal.io.tables.cells import text_of
-from remanso._internal.io.tables.column_matching import column_for
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.common.units import fold_case_and_accents
+from remanso._internal.io.tables.cells import cell_to_text
+from remanso._internal.io.tables.column_matching import find_column_for_role
+from remanso._internal.io.vocabulary import find_meanings
 from remanso._internal.workbench.setup.file_roles import (
     as_list,
     file_of,
@@ -43,7 +43,8 @@ def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) 
         role, named = taken_as(part, parts, folder, content)
         headers = list(part.table.headers) if part.table and part.columns else []
         is_private = [
-            "personal" in mentions("hint", header) and part.role in ("billing", "locations", None) for header in headers
+            "personal" in find_meanings("hint", header) and part.role in ("billing", "locations", None)
+            for header in headers
         ]
         rows = [cells for _, cells in part.table.records[:_SHOWN_ROWS]] if part.table and headers else []
         found.append(
@@ -56,7 +57,10 @@ def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) 
                 "columns": named,
                 "headers": headers,
                 "rows": [
-                    ["•••" if hidden else text_of(cell)[:40] for cell, hidden in zip(row, is_private, strict=False)]
+                    [
+                        "•••" if hidden else cell_to_text(cell)[:40]
+                        for cell, hidden in zip(row, is_private, strict=False)
+                    ]
                     for row in rows
                 ],
                 "offers": [
@@ -64,7 +68,7 @@ def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) 
                         "role": own,
                         "label": say(f"label.column-{own}"),
                         "found": ""
-                        if (at := column_for(own.replace("value", "flow"), headers, {})) is None
+                        if (at := find_column_for_role(own.replace("value", "flow"), headers, {})) is None
                         else headers[at],
                     }
                     for own in (_COLUMNS.get(role, ()) if headers else ())
@@ -81,9 +85,9 @@ def join_choices(listed: list[dict[str, Any]], content: Mapping[str, Any]) -> li
     billing, places = (next((at for at in listed if at["role"] == role), None) for role in ("billing", "locations"))
     if not billing or not places:
         return []
-    shared = {fold(header) for header in (*places["headers"], *places["columns"])}
+    shared = {fold_case_and_accents(header) for header in (*places["headers"], *places["columns"])}
     return [
         {"name": header, "isChosen": is_among(header, chosen)}
         for header in billing["headers"]
-        if header and (fold(header) in shared or is_among(header, chosen))
+        if header and (fold_case_and_accents(header) in shared or is_among(header, chosen))
     ]

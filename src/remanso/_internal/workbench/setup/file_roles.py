@@ -12,11 +12,11 @@ from typing import Any
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError
 from remanso._internal.common.i18n import Translator
-from remanso._internal.common.units import fold
+from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.io.model_file import load_model
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem, take_inventory
-from remanso._internal.model_build.study_draft.key_guesses import Guesses, guess
-from remanso._internal.model_build.study_draft.toml_writer import Draft
+from remanso._internal.model_build.study_draft.key_guesses import StudyKeyGuesses, guess_study_keys
+from remanso._internal.model_build.study_draft.toml_writer import StudyFileDraft
 from remanso._internal.workbench.setup.study_file_edits import set_keys
 from remanso._internal.workbench.workspace import HISTORY, NOT_DATA, StudyFolder
 
@@ -32,7 +32,7 @@ ROLES = {
     "loggers": "measurements.loggers",
     "model": "network.model",
 }
-Inventory = tuple[list[InventoryItem], list[Finding], Guesses]
+Inventory = tuple[list[InventoryItem], list[Finding], StudyKeyGuesses]
 
 
 def inventory(folder: StudyFolder) -> Inventory:
@@ -48,7 +48,7 @@ def _inventory(path: Path, _state: object) -> Inventory:
             load_model(part.path)
         except InputError as failure:
             faults += failure.findings[:1]
-    return parts, faults, guess(parts)
+    return parts, faults, guess_study_keys(parts)
 
 
 def draft_if_untouched(folder: StudyFolder, say: Translator) -> bool:
@@ -56,7 +56,7 @@ def draft_if_untouched(folder: StudyFolder, say: Translator) -> bool:
     found, last = inventory(folder)[2], folder.inside(HISTORY, "draft.toml")
     is_untouched = not folder.file.exists() or (last.is_file() and last.read_bytes() == folder.file.read_bytes())
     if is_drafted := is_untouched and bool(found.chosen["pipes"] or found.chosen["model"]):
-        folder.save(STUDY_FILE, content := Draft(found, folder.path.name, folder.path, say).to_bytes())
+        folder.save(STUDY_FILE, content := StudyFileDraft(found, folder.path.name, folder.path, say).to_bytes())
         last.parent.mkdir(exist_ok=True)
         last.write_bytes(content)
     return is_drafted
@@ -79,11 +79,14 @@ def _entries(content: Mapping[str, Any], role: str) -> dict[str, dict[str, Any]]
 
 def path_key(typed: str) -> str:
     """The same for every way of typing one file's path."""
-    return fold(typed.strip().replace("\\", "/"))
+    return fold_case_and_accents(typed.strip().replace("\\", "/"))
 
 
 def is_among(name: str, patterns: Sequence[Any]) -> bool:
-    return any(fnmatch.fnmatchcase(fold(name), fold(str(at)).replace("[", "[[]")) for at in patterns)
+    return any(
+        fnmatch.fnmatchcase(fold_case_and_accents(name), fold_case_and_accents(str(at)).replace("[", "[[]"))
+        for at in patterns
+    )
 
 
 def file_of(part: InventoryItem, folder: StudyFolder) -> str:

@@ -9,9 +9,16 @@ from itertools import count
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
-from remanso._internal.io.reference.prices import FORMAT, ITEMS, Prices, is_price_list, load_prices, typed_price
-from remanso._internal.io.tables.csv_writer import csv_bytes
-from remanso._internal.io.tables.sheets import SUFFIXES
+from remanso._internal.io.reference.prices import (
+    FORMAT,
+    PRICE_ITEMS,
+    Prices,
+    is_price_list,
+    load_prices,
+    parse_price_value,
+)
+from remanso._internal.io.tables.csv_writer import encode_csv
+from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 from remanso._internal.workbench.setup.file_roles import value_at
 from remanso._internal.workbench.setup.study_file_edits import set_keys
 from remanso._internal.workbench.workspace import StudyFolder
@@ -40,7 +47,7 @@ def price_rows(folder: StudyFolder, say: Translator) -> list[dict[str, str]]:
     except InputError:
         return []
     rows = [{"item": "currency", "dn": "", "value": prices.currency}]
-    for item in ITEMS[2:]:
+    for item in PRICE_ITEMS[2:]:
         for dn, value in prices.prv_by_dn.items() if item == "prv" else [(None, getattr(prices, item))]:
             # With no thousands mark, and never three decimals, which could be taken for one.
             figure = f"{value:.{2 if value > 10 else 4}f}".rstrip("0").rstrip(".")
@@ -66,7 +73,7 @@ def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> No
         text = typed.strip() if row["key"] == key else row["value"]
         value: object = text
         if row["item"] != "currency":
-            figure = typed_price(row["item"], text, row["label"])
+            figure = parse_price_value(row["item"], text, row["label"])
             value = Decimal(f"{figure:.4f}")
             value = (
                 f"{value}%".replace(".", say("word.decimal-mark"))
@@ -77,13 +84,17 @@ def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> No
     # A file of that name which the study does not use is the engineer's own.
     stem, named = say("template.prices").removesuffix(".csv"), _named_list(folder)
     names = (stem + f" {number}" * (number > 1) + ".csv" for number in count(1))
-    folder.save(name := next(at for at in names if at == named or not folder.inside(at).exists()), csv_bytes(rows, say))
+    folder.save(
+        name := next(at for at in names if at == named or not folder.inside(at).exists()), encode_csv(rows, say)
+    )
     set_keys(folder, {"money.prices": name})
 
 
 def take_up_prices(folder: StudyFolder, added: Sequence[str]) -> list[str]:
     """A price list that comes is used, if the study has none. Returns the other files."""
-    for name in (at for at in added if at.lower().endswith(SUFFIXES) and folder.text() and not _named_list(folder)):
+    for name in (
+        at for at in added if at.lower().endswith(TABLE_SUFFIXES) and folder.text() and not _named_list(folder)
+    ):
         path = folder.inside(name)
         if path.is_file() and path.stat().st_size < _LARGEST_LIST and is_price_list(path):
             set_keys(folder, {"money.prices": name})

@@ -9,7 +9,7 @@ from typing import Any
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding
-from remanso._internal.common.i18n import LANGUAGES, Translator, catalogue
+from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue
 from remanso._internal.io.options.declarations import STUDY_OPTIONS
 from remanso._internal.io.options.option import ValueKind
 from remanso._internal.workbench.setup.study_file_edits import set_keys
@@ -38,18 +38,18 @@ class Setting:
         return {
             "key": self.key,
             "label": say(f"label.{name}"),
-            "hint": next((say(key, default=str(self.default)) for key in helps if key in catalogue("en")), ""),
+            "hint": next((say(key, default=str(self.default)) for key in helps if key in message_catalogue("en")), ""),
             "unit": self.unit,
             "value": "" if text == "?" else text,
             "isWanted": text == "?",
-            "choices": [[at, catalogue(say.lang).get(f"option.{at}", at)] for at in choices],
+            "choices": [[at, message_catalogue(say.lang).get(f"option.{at}", at)] for at in choices],
         }
 
     def stored(self, typed: str) -> Any:
         text = typed.strip()
         if self.kind == "list":
             return [item.strip() for item in re.split("[,;]", text) if item.strip()] or None
-        if self.kind == "whole" and (count := units.whole(text)) is not None:
+        if self.kind == "whole" and (count := units.parse_whole_number(text)) is not None:
             return count
         return (f"{text} {self.unit}" if self.unit and re.fullmatch(r"[-+]?[\d.,]+", text) else text) or None
 
@@ -104,7 +104,7 @@ def with_labels(text: str, say: Translator) -> str:
     def label(found: re.Match[str]) -> str:
         name = found[1].replace("-", "_")
         key = "web.group-prices" if name == "prices" else f"label.{name}"
-        return say("web.quoted", text=say(key)) if key in catalogue("en") else found[0]
+        return say("web.quoted", text=say(key)) if key in message_catalogue("en") else found[0]
 
     return re.sub(r"(?<![\w\"«-])(?:--|(?:network|limits|design|leaks|customers)\.)([a-z][a-z_-]*[a-z])", label, text)
 

@@ -10,7 +10,7 @@ import shapely
 
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import DISTANCE
-from remanso._internal.io.geo.coordinate_system import frame_of
+from remanso._internal.io.geo.coordinate_system import choose_model_frame
 from remanso._internal.workbench.setup.file_roles import inventory, taken_as, value_at
 from remanso._internal.workbench.workspace import StudyFolder
 
@@ -35,8 +35,11 @@ def drawn_pipes(folder: StudyFolder, content: Mapping[str, Any]) -> dict[str, An
     try:
         crs, unit = (value_at(content, f"network.{key}") for key in ("crs", "units"))
         own = [at.layer for at in pipes if at.layer and at.path == pipes[0].path]
-        frame = frame_of(pipes[0].file, own, str(crs) if crs else None, DISTANCE.to_si.get(str(unit)))[0]
-        groups, metres = {name: frame.place(layers, None, []) for name, layers in groups.items()}, frame.metres
+        frame = choose_model_frame(pipes[0].file, own, str(crs) if crs else None, DISTANCE.to_si.get(str(unit)))[0]
+        groups, metres = (
+            {name: frame.transform_layers(layers, None, []) for name, layers in groups.items()},
+            frame.metres_per_unit,
+        )
     except (InputError, RuntimeError):
         # The study will say what is wrong with its coordinate system. Until then, the drawing's own will do.
         pass

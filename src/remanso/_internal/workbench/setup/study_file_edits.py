@@ -13,7 +13,7 @@ import tomlkit
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError, error
 from remanso._internal.io.study_file.schema import FORMAT, all_keys
-from remanso._internal.io.study_file.toml_text import as_toml
+from remanso._internal.io.study_file.toml_text import repair_toml_text
 from remanso._internal.workbench.workspace import StudyFolder
 
 _EDITING = threading.Lock()
@@ -24,7 +24,7 @@ def set_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
     known = {".".join(key) for key in all_keys() if len(key) <= 2}
     with _EDITING:
         folder.content()
-        text = as_toml(folder.text()) or f"format = {FORMAT}\n"
+        text = repair_toml_text(folder.text()) or f"format = {FORMAT}\n"
         document = tomlkit.parse(_with_room_for([name for name in changes if changes[name] is not None], text))
         for name, value in changes.items():
             *tables, key = name.split(".")

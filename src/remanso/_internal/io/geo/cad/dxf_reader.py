@@ -25,9 +25,9 @@ from remanso._internal.common.findings import Finding, InputError, error, warnin
 from remanso._internal.io.geo.cad.entities import CadContents, CadShape, EntityReader
 from remanso._internal.io.geo.cad.labels import decode_escapes
 from remanso._internal.io.geo.cad.size_limits import check_expanded_counts, check_raw_counts
-from remanso._internal.io.geo.layer import GeoFile, Label, Layer
+from remanso._internal.io.geo.map_layer import GeoFile, MapLabel, MapLayer
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
-from remanso._internal.io.tables.cells import Cell, cell_of
+from remanso._internal.io.tables.cells import Cell, to_cell
 from remanso._internal.io.tables.table_detection import DataTable
 
 _UNIT_BY_INSUNITS = {1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 14: "dm", 21: "ft"}
@@ -81,7 +81,7 @@ def _layer_key(layer: Any) -> str:
     return decode_escapes(layer.dxf.name).lower()
 
 
-def _group_into_layers(contents: CadContents, labels: list[Label], hidden: set[str], path: Path) -> list[Layer]:
+def _group_into_layers(contents: CadContents, labels: list[MapLabel], hidden: set[str], path: Path) -> list[MapLayer]:
     """Return a layer for each name that a shape, a label or an unread entity uses, in alphabetical order."""
     shapes_by_layer = defaultdict[str, list[CadShape]](list)
     for shape in contents.shapes:
@@ -98,7 +98,7 @@ def _group_into_layers(contents: CadContents, labels: list[Label], hidden: set[s
     for key, name in sorted(name_by_key.items()):
         shapes = shapes_by_layer[key]
         radii = [shape.extent if shape.extent < LARGEST_COORDINATE else 0.0 for shape in shapes]
-        layer = Layer(
+        layer = MapLayer(
             name,
             _attribute_table(path, name, shapes),
             np.array([_to_geometry(shape) for shape in shapes], dtype=object),
@@ -120,8 +120,8 @@ def _parse_text(data: bytes, path: Path, log: list[Finding]) -> Any:
 
     It is decoded here and not by ezdxf, since exporters often write another encoding than the one they declare.
     """
-    check_raw_counts(text_files.narrow(data)[0], is_binary=False, file=str(path))
-    text = text_files.text_of(data).strip() + "\n"
+    check_raw_counts(text_files.to_ascii_compatible(data)[0], is_binary=False, file=str(path))
+    text = text_files.decode_text(data).strip() + "\n"
     if not text.endswith("EOF\n"):
         raise InputError(error("drawing-unreadable", file=str(path)))
     has_trailing_spaces = re.search(r"\nSECTION[ \t]", text[:2000])
@@ -152,7 +152,7 @@ def _escape_non_ascii(text: str) -> bytes:
     return re.sub(r"[^\0-\x7f]", escape, text).encode("ascii")
 
 
-def _is_usable(label: Label) -> bool:
+def _is_usable(label: MapLabel) -> bool:
     return bool(label.text) and _is_plausible(label.middle, label.height) and _is_plausible(label.xyz, label.angle)
 
 
@@ -184,6 +184,6 @@ def _attribute_table(path: Path, layer: str, shapes: list[CadShape]) -> DataTabl
     records: list[tuple[int, list[Cell]]] = []
     for shape in shapes:
         values = dict(shape.attributes)
-        cells = [cell_of(values.get(tag)) for tag in tags]
+        cells = [to_cell(values.get(tag)) for tag in tags]
         records.append((0, [shape.block, *cells]))
     return DataTable(str(path), ("block", *tags), records, layer)

@@ -20,7 +20,7 @@ from remanso._internal.io.geo.cad.labels import (
     read_multileader,
     read_text,
 )
-from remanso._internal.io.geo.layer import Label
+from remanso._internal.io.geo.map_layer import MapLabel
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
 
 _CURVES = ("LWPOLYLINE", "POLYLINE", "ARC", "SPLINE", "ELLIPSE")
@@ -61,7 +61,7 @@ class CadContents:
     """CAD contents hold what was read from a drawing's model space, or from one block."""
 
     shapes: list[CadShape] = field(default_factory=list)
-    labels: list[Label] = field(default_factory=list)
+    labels: list[MapLabel] = field(default_factory=list)
     unread_kinds: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     """By layer, the kinds of entity that cannot be read."""
     external_references: set[str] = field(default_factory=set)
@@ -148,7 +148,7 @@ def _apply_matrix(matrix: Floats, xyz: Floats) -> Floats:
     return np.asarray(xyz @ matrix[:3, :3] + matrix[3, :3])
 
 
-def _transform_label(label: Label, layer: str, matrix: Floats, scale: float) -> Label:
+def _transform_label(label: MapLabel, layer: str, matrix: Floats, scale: float) -> MapLabel:
     """Return a block's label as it appears in one reference to the block."""
     angle = None
     if label.angle is not None:
@@ -156,7 +156,7 @@ def _transform_label(label: Label, layer: str, matrix: Floats, scale: float) -> 
         angle = math.atan2(direction[1], direction[0])
     xyz = _apply_matrix(matrix, label.xyz)
     middle = _apply_matrix(matrix, label.middle)
-    return Label(label.text, layer, xyz, middle, label.height * scale, angle)
+    return MapLabel(label.text, layer, xyz, middle, label.height * scale, angle)
 
 
 def _block_symbol(insert: Any, layer: str, parts: list[CadShape]) -> CadShape:

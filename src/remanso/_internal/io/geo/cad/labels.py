@@ -13,7 +13,7 @@ from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.tools.text import plain_mtext
 
 from remanso._internal.common.arrays import Floats
-from remanso._internal.io.geo.layer import Label
+from remanso._internal.io.geo.map_layer import MapLabel
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
 
 _LETTER_WIDTH = 0.7
@@ -47,7 +47,7 @@ def _strip_formatting(mtext: str) -> str:
     return " ".join(str(plain_mtext(unstacked)).split())
 
 
-def read_label(entity: Any, layer: str) -> Label:
+def read_label(entity: Any, layer: str) -> MapLabel:
     """Return a TEXT, MTEXT or attribute as a label, with its middle estimated from the number of its letters."""
     text = read_text(entity)
     if entity.dxftype() == "MTEXT":
@@ -67,10 +67,10 @@ def read_label(entity: Any, layer: str) -> Label:
     xyz = np.array(anchor.xyz)
     distance_to_middle = shift * _LETTER_WIDTH * height * len(text)
     middle = xyz + distance_to_middle * np.array([math.cos(angle), math.sin(angle), 0])
-    return Label(text, layer, xyz, middle, height, angle)
+    return MapLabel(text, layer, xyz, middle, height, angle)
 
 
-def read_multileader(entity: Any, layer: str) -> Iterator[Label]:
+def read_multileader(entity: Any, layer: str) -> Iterator[MapLabel]:
     """Yield a multileader's text once at each of its tips, or where it is written if it has none."""
     content = entity.context.mtext
     if not content:
@@ -80,10 +80,10 @@ def read_multileader(entity: Any, layer: str) -> Iterator[Label]:
     for leader in entity.context.leaders:
         tips += [line.vertices[0] for line in leader.lines if line.vertices]
     for tip in tips or [content.insert]:
-        yield Label(text, layer, np.array(tip.xyz), np.array(tip.xyz), entity.context.char_height, None)
+        yield MapLabel(text, layer, np.array(tip.xyz), np.array(tip.xyz), entity.context.char_height, None)
 
 
-def move_labels_to_leader_tips(leaders: list[Floats], labels: list[Label]) -> None:
+def move_labels_to_leader_tips(leaders: list[Floats], labels: list[MapLabel]) -> None:
     """Move each label at the tail of a leader to its tip, in place, since that is what the text speaks of."""
     if not leaders or not labels:
         return

@@ -33,7 +33,7 @@ _MOST_DIGITS = 18
 
 def repair_geojson(data: bytes, file: str) -> bytes:
     """Return a GeoJSON file as GDAL needs it, or refuse it if it is too large or is not GeoJSON."""
-    text = text_files.text_of(data)
+    text = text_files.decode_text(data)
     check_shape_counts(file, shapes=text.count('"Feature"'), vertices=text.count("[") - text.count('"coordinates"'))
     try:
         content = json.loads(text, strict=False, parse_int=_parse_whole_number)
@@ -65,7 +65,7 @@ def _parse_whole_number(digits: str) -> int | str:
 
 def repair_kml(data: bytes, file: str) -> tuple[bytes, set[str]]:
     """Return a KML file with every field as text, and the names of the fields that it declares as decimal numbers."""
-    text = text_files.text_of(data)
+    text = text_files.decode_text(data)
     check_shape_counts(file, shapes=text.count("Placemark>") // 2)
     _check_coordinates(text, file)
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip()

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 
 from remanso._internal.io.geo.size_limits import DEEPEST_NESTING
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 _TOKEN = re.compile(
     r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)"
@@ -37,7 +37,7 @@ class _Element:
             # A folder that holds everything tells nothing apart.
             if folder.name_match and folder.parent.child_count > 1:
                 name = _plain_name(folder.name_match)
-                if "elsewhere" in mentions("layer", name):
+                if "elsewhere" in find_meanings("layer", name):
                     return name
             folder = folder.parent
         return None

@@ -61,7 +61,7 @@ class RawGisLayer:
     is_kml: bool = False
 
 
-def read_vector(path: Path) -> list[RawGisLayer]:
+def read_vector_file(path: Path) -> list[RawGisLayer]:
     """Read every layer with shapes from a GIS file or a ZIP of them, or refuse a file that is damaged."""
     data = text_files.read_bytes(path)
     suffix = path.suffix.lower()
@@ -74,7 +74,7 @@ def read_vector(path: Path) -> list[RawGisLayer]:
             if suffix in (".zip", ".kmz"):
                 return _read_archive(data, path)
             if suffix == ".shp":
-                return [_read_shapefile(dbase.parts_beside(path, _SHAPEFILE_PARTS), str(path))]
+                return [_read_shapefile(dbase.read_sidecar_files(path, _SHAPEFILE_PARTS), str(path))]
             if suffix == ".gpkg":
                 return _read_geopackage(data, path)
             if suffix == ".kml":
@@ -229,8 +229,8 @@ def _read_shapefile(parts: Mapping[str, bytes], shown_name: str) -> RawGisLayer:
         raise InputError(error("shapefile-damaged", file=shown_name))
     # The index has eight bytes for each shape.
     size_limits.check_shape_counts(shown_name, len(parts[".shx"]) // 8)
-    table = dbase.read_records(parts[".dbf"], parts.get(".cpg", b""), shown_name)
-    prj_text = text_files.text_of(parts.get(".prj", b"")).strip()
+    table = dbase.parse_dbf(parts[".dbf"], parts.get(".cpg", b""), shown_name)
+    prj_text = text_files.decode_text(parts.get(".prj", b"")).strip()
     with _temporary_copy({".shp": parts[".shp"], ".shx": parts[".shx"], ".prj": prj_text.encode()}) as copy:
         try:
             meta, _, wkb, _ = pyogrio.raw.read(copy.with_suffix(".shp"))

@@ -34,7 +34,7 @@ def plain_text_grid(path: Path) -> Iterator[Path]:
         for part in path.parent.iterdir():
             is_its_projection = part.stem == path.stem and part.suffix.lower() == ".prj"
             if part == path or is_its_projection:
-                text = text_files.text_of(text_files.read_bytes(part)).strip()
+                text = text_files.decode_text(text_files.read_bytes(part)).strip()
                 Path(folder, f"grid{part.suffix.lower()}").write_bytes(f"{text}\n".encode())
         yield Path(folder, "grid.asc")
 
@@ -48,7 +48,7 @@ def check_ascii_grid(path: Path, cell_count: int, shown_name: str) -> None:
             start = 0 if value_count else _end_of_match(_HEADER, chunk, 0)
             end = _end_of_match(_NUMBERS, chunk, start)
             if end < len(chunk):
-                word = text_files.text_of(chunk[end : end + 30].split()[0])
+                word = text_files.decode_text(chunk[end : end + 30].split()[0])
                 line += _count_line_breaks(chunk[:end])
                 raise InputError(error("grid-not-a-number", file=shown_name, line=line, text=word))
             value_count += len(chunk[start:].split())

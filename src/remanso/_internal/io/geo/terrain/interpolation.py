@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.qa_flags import QaFlag
-from remanso._internal.io.geo.terrain.height_samples import GroundSamples, Terrain, is_plausible_elevation
+from remanso._internal.io.geo.terrain.ground_samples import GroundSamples, Terrain, is_plausible_elevation
 
 _CONTOUR_STEP_M = 10.0
 _LONGEST_STEPPED_M = 1e6

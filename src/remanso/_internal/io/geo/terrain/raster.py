@@ -20,11 +20,11 @@ from rasterio.windows import Window
 from remanso._internal.common import text_files
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.findings import Finding, InputError, assumption, error, note
-from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, unit_key
+from remanso._internal.common.units import DISTANCE, METRES_PER_FOOT, normalise_unit
 from remanso._internal.io.geo import size_limits, truncation_check
-from remanso._internal.io.geo.coordinate_system import Frame, credible_crs, crs_name
+from remanso._internal.io.geo.coordinate_system import ModelFrame, credible_crs, crs_name
 from remanso._internal.io.geo.terrain.ascii_grid import check_ascii_grid, plain_text_grid
-from remanso._internal.io.geo.terrain.height_samples import GroundSamples
+from remanso._internal.io.geo.terrain.ground_samples import GroundSamples
 from remanso._internal.io.geo.terrain.raster_interpolation import PATCH_CELLS, interpolate_patches
 
 DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".img": "HFA", ".hgt": "SRTMHGT", ".bil": "EHdr"}
@@ -44,7 +44,7 @@ class RasterTerrain:
     """A raster terrain gives the ground at any points from an elevation raster, which it opens for each query."""
 
     path: Path
-    frame: Frame
+    frame: ModelFrame
     crs: str | None
     """The raster's coordinate system, or None if it is taken to be the model's."""
     unit_m: float
@@ -58,11 +58,11 @@ class RasterTerrain:
             batch_samples = self._sample_batch(xy[batch])
             samples.ground_m[batch] = batch_samples.ground_m
             samples.flaw[batch] = batch_samples.flaw
-            samples.off_m[batch] = batch_samples.off_m
+            samples.spike_m[batch] = batch_samples.spike_m
         return samples
 
     def _sample_batch(self, xy: Floats) -> GroundSamples:
-        raster_xy = self.frame.to_crs(xy, self.crs, str(self.path)) if self.crs else xy / self.frame.metres
+        raster_xy = self.frame.to_crs(xy, self.crs, str(self.path)) if self.crs else xy / self.frame.metres_per_unit
         with _open_dataset(self.path) as dataset, np.errstate(all="ignore"):
             inverse = np.array(~dataset.transform).reshape(3, 3)[:2]
             column_row = raster_xy @ inverse[:, :2].T + inverse[:, 2]
@@ -77,11 +77,13 @@ class RasterTerrain:
             inside_samples = interpolate_patches(patches_m, position - corner)
             samples.ground_m[inside] = inside_samples.ground_m
             samples.flaw[inside] = inside_samples.flaw
-            samples.off_m[inside] = inside_samples.off_m
+            samples.spike_m[inside] = inside_samples.spike_m
         return samples
 
 
-def open_raster(path: Path, crs: str | None, unit_m: float | None, frame: Frame, log: list[Finding]) -> RasterTerrain:
+def open_raster(
+    path: Path, crs: str | None, unit_m: float | None, frame: ModelFrame, log: list[Finding]
+) -> RasterTerrain:
     """Check an elevation raster and return it as a terrain.
 
     Args:
@@ -109,15 +111,15 @@ def open_raster(path: Path, crs: str | None, unit_m: float | None, frame: Frame,
         log.append(assumption("same-crs", file=str(path), crs=crs_name(crs)))
     elif crs:
         log += frame.describe_reprojection(crs, str(path))
-    is_model_in_other_unit = abs(frame.metres - 1) > 0.5
+    is_model_in_other_unit = abs(frame.metres_per_unit - 1) > 0.5
     if not unit_m and not declared_unit_m and is_model_in_other_unit:
         log.append(assumption("heights-in-metres", file=str(path)))
-    cell_width_m = cell_width * (_METRES_PER_DEGREE if is_degrees else frame.metres)
+    cell_width_m = cell_width * (_METRES_PER_DEGREE if is_degrees else frame.metres_per_unit)
     log.append(note("raster-cells", file=str(path), size=cell_width_m))
     return RasterTerrain(path, frame, crs, unit_m or declared_unit_m or 1.0)
 
 
-def describe(path: Path) -> tuple[bool, str | None]:
+def inspect_raster(path: Path) -> tuple[bool, str | None]:
     """Return whether a raster can be terrain, and its coordinate system. A damaged terrain is refused."""
     with _open_dataset(path) as dataset:
         is_terrain = _is_terrain(dataset)
@@ -136,7 +138,7 @@ def _dataset_crs(dataset: Any, given_crs: str | None, path: Path) -> str | None:
 
 def _declared_unit_m(dataset: Any) -> float | None:
     """Return the metres in the unit that a raster declares for its values, or None if it declares no known one."""
-    unit = unit_key(dataset.units[0] or "")
+    unit = normalise_unit(dataset.units[0] or "")
     if _FEET.search(unit):
         return METRES_PER_FOOT
     return DISTANCE.to_si.get(unit.replace("metre", "m") or "?")

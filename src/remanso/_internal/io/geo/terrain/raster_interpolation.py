@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from remanso._internal.common.arrays import Floats, Mask
-from remanso._internal.io.geo.terrain.height_samples import GroundSamples, TerrainFlaw, is_plausible_elevation
+from remanso._internal.io.geo.terrain.ground_samples import GroundSamples, TerrainFlaw, is_plausible_elevation
 
 PATCH_CELLS = 6
 """A patch is a square of cells this wide, with a point between the centres of its four middle cells."""

@@ -14,18 +14,18 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, error, warning
 from remanso._internal.common.qa_flags import QaFlag
 from remanso._internal.common.units import ALTITUDE
-from remanso._internal.io.geo.coordinate_system import Frame
-from remanso._internal.io.geo.layer import SYMBOL_RADIUS_M, GeoFile, Label, Layer, sample
-from remanso._internal.io.geo.layer_selection import Shelf, chosen_layers
+from remanso._internal.io.geo.coordinate_system import ModelFrame
+from remanso._internal.io.geo.layer_selection import MapFileCache, select_layers
+from remanso._internal.io.geo.map_layer import SYMBOL_RADIUS_M, GeoFile, MapLabel, MapLayer, sample_vertices
 from remanso._internal.io.geo.size_limits import LONGEST_CONTOURS_M
 from remanso._internal.io.geo.terrain import raster
-from remanso._internal.io.geo.terrain.height_samples import Terrain
+from remanso._internal.io.geo.terrain.ground_samples import Terrain
 from remanso._internal.io.geo.terrain.interpolation import SurveyData, triangulate_survey
 from remanso._internal.io.study_file.schema import DataFile
 from remanso._internal.io.tables.cells import Cell
-from remanso._internal.io.tables.column_matching import Fields
+from remanso._internal.io.tables.column_matching import ColumnFinder
 from remanso._internal.io.tables.table_detection import DataTable
-from remanso._internal.io.vocabulary import mentions
+from remanso._internal.io.vocabulary import find_meanings
 
 _HIGHEST_ELEVATION_M = 6500
 _LEAST_RELIEF_M = 2.0
@@ -39,20 +39,20 @@ _HEIGHT_LABEL = re.compile(r"(?i)(?:c\.?t\.?|cota|z|elev\.?|n\.?t\.?n?\.?)? ?[=:
 """An elevation as it is written on a plan, such as "2810", "CT=2810.5" or "NTN +2810,5 m"."""
 
 
-def looks_like_terrain(layer: Layer) -> bool:
+def looks_like_terrain(layer: MapLayer) -> bool:
     """Tell whether a layer is named as contours or a survey, and has elevations."""
     return _has_terrain_name(layer) and layer.has_heights
 
 
-def _has_terrain_name(layer: Layer) -> bool:
-    return "terrain" in mentions("layer", layer.name)
+def _has_terrain_name(layer: MapLayer) -> bool:
+    return "terrain" in find_meanings("layer", layer.name)
 
 
 def read_terrain(
     entries: tuple[DataFile, ...],
     unit_m: float | None,
-    map_files: Shelf,
-    frame: Frame,
+    map_files: MapFileCache,
+    frame: ModelFrame,
     log: list[Finding],
     qa_flags: list[QaFlag],
 ) -> list[Terrain]:
@@ -66,11 +66,11 @@ def read_terrain(
     for entry in entries:
         if entry.file.suffix.lower() in raster.DRIVERS:
             terrains.append(raster.open_raster(entry.file, entry.crs, unit_m, frame, log))
-            map_files.record("terrain", entry, [])
+            map_files.record_use("terrain", entry, [])
         else:
             survey_files.append((len(terrains), str(entry.file)))
             layers = _read_survey_file(map_files.open(entry), entry, unit_m, frame, survey, log)
-            map_files.record("terrain", entry, layers)
+            map_files.record_use("terrain", entry, layers)
     if survey_files:
         position, file = survey_files[0]
         surface = triangulate_survey(survey, frame.study_area, file, qa_flags)
@@ -81,8 +81,8 @@ def read_terrain(
 
 
 def _read_survey_file(
-    file: GeoFile, entry: DataFile, unit_m: float | None, frame: Frame, survey: SurveyData, log: list[Finding]
-) -> list[Layer]:
+    file: GeoFile, entry: DataFile, unit_m: float | None, frame: ModelFrame, survey: SurveyData, log: list[Finding]
+) -> list[MapLayer]:
     """Add a file's contours and spot heights to `survey`, and return the layers that they came from."""
     file_name = str(file.path)
     layers = _choose_terrain_layers(file, entry)
@@ -90,10 +90,10 @@ def _read_survey_file(
     if file.is_drawing and not (entry.crs or unit_m):
         shapes = np.concatenate([layer.shapes for layer in layers])
         heights = shapely.get_coordinates(shapes, include_z=True)[:, 2]
-        transform = frame.find_transform(sample(layers), None, entry.units, file_name)
+        transform = frame.find_transform(sample_vertices(layers), None, entry.units, file_name)
         z_unit_m = infer_height_unit_m(heights, transform.unit_m, file_name, log)
-    for layer in frame.place(layers, entry.units, log):
-        column_heights_m = _read_elevation_column(Fields(layer.table, entry.columns), unit_m)
+    for layer in frame.transform_layers(layers, entry.units, log):
+        column_heights_m = _read_elevation_column(ColumnFinder(layer.table, entry.columns), unit_m)
         is_surveyed = _is_contour_or_spot(layer)
         survey.length_m += float(np.nansum(shapely.length(layer.shapes[is_surveyed])))
         if survey.length_m > LONGEST_CONTOURS_M:
@@ -101,7 +101,9 @@ def _read_survey_file(
         missing = np.flatnonzero(shapely.is_missing(layer.shapes))
         if len(missing):
             first_line = layer.table.records[missing[0]][0]
-            log.append(warning("survey-rows-unplaced", file=layer.table.place, line=first_line, count=len(missing)))
+            log.append(
+                warning("survey-rows-unplaced", file=layer.table.file_and_sheet, line=first_line, count=len(missing))
+            )
         parts, rows = shapely.get_parts(layer.shapes, return_index=True)
         for part, row in zip(parts, rows, strict=True):
             if is_surveyed[row]:
@@ -109,24 +111,24 @@ def _read_survey_file(
     return layers
 
 
-def _choose_terrain_layers(file: GeoFile, entry: DataFile) -> list[Layer]:
+def _choose_terrain_layers(file: GeoFile, entry: DataFile) -> list[MapLayer]:
     """Return a file's layers of terrain or, if they have no elevations, one layer made from their labels."""
     has_other_themes = len(file.layers) > 1 and (file.is_drawing or any(map(looks_like_terrain, file.layers)))
     labels_by_layer = _find_height_labels(file)
 
-    def has_heights(layer: Layer) -> bool:
+    def has_heights(layer: MapLayer) -> bool:
         return layer.has_heights or layer.name in labels_by_layer
 
-    def is_default(layer: Layer) -> bool:
+    def is_default(layer: MapLayer) -> bool:
         return not has_other_themes or (_has_terrain_name(layer) and has_heights(layer))
 
-    layers = chosen_layers(file, entry, is_default)
+    layers = select_layers(file, entry, is_default)
     if not layers:
         candidates = [layer.name for layer in file.layers if has_heights(layer)]
         raise InputError(error("no-terrain-layers", candidates, file=str(file.path)))
     if any(layer.has_heights for layer in layers) or entry.columns:
         return layers
-    labels: list[Label] = []
+    labels: list[MapLabel] = []
     for layer in layers:
         labels += labels_by_layer.get(layer.name, ())
     return [_layer_from_labels(file, layers, labels)]
@@ -147,7 +149,7 @@ def infer_height_unit_m(heights: Floats, xy_unit_m: float, file: str, log: list[
     return 1.0
 
 
-def _is_contour_or_spot(layer: Layer) -> Mask:
+def _is_contour_or_spot(layer: MapLayer) -> Mask:
     """Tell which shapes give elevations: in a drawing, contours, points and markers, but not a marker's own lines."""
     if layer.extent is None:
         return np.ones(len(layer.shapes), dtype=bool)
@@ -171,29 +173,31 @@ def _add_feature(survey: SurveyData, xyz: Floats, column_height_m: float, z_unit
         survey.xyz.append(xyz)
 
 
-def _read_elevation_column(fields: Fields, unit_m: float | None) -> Floats:
+def _read_elevation_column(fields: ColumnFinder, unit_m: float | None) -> Floats:
     """Return the first column of elevations that is not all 0, in metres, or NaN for each row if there is none.
 
     A layer that came from CAD has a column of elevations that are all 0, beside the real one.
     """
     table = fields.table
     for column in fields.find_all("elevation"):
-        heights_m = Fields(table, {"elevation": table.headers[column]}).amounts("elevation", ALTITUDE, unit_m)
+        heights_m = ColumnFinder(table, {"elevation": table.headers[column]}).quantities_si(
+            "elevation", ALTITUDE, unit_m
+        )
         if np.nan_to_num(heights_m).any():
             return heights_m
     return np.full(len(table), np.nan)
 
 
-def _find_height_labels(file: GeoFile) -> dict[str, list[Label]]:
+def _find_height_labels(file: GeoFile) -> dict[str, list[MapLabel]]:
     """Return, by layer, the labels that read as an elevation, each cut down to its number."""
-    labels_by_layer = defaultdict[str, list[Label]](list)
+    labels_by_layer = defaultdict[str, list[MapLabel]](list)
     for label in file.labels:
         if match := _HEIGHT_LABEL.fullmatch(label.text):
             labels_by_layer[label.layer].append(replace(label, text=match[1]))
     return dict(labels_by_layer)
 
 
-def _layer_from_labels(file: GeoFile, layers: list[Layer], labels: list[Label]) -> Layer:
+def _layer_from_labels(file: GeoFile, layers: list[MapLayer], labels: list[MapLabel]) -> MapLayer:
     """Build a layer with elevations from a flat plan, where each is written on its contour or at its spot."""
     shapes = shapely.points(np.array([label.xyz[:2] for label in labels]).reshape(-1, 2))
     letter_heights = [label.height for label in labels]
@@ -209,10 +213,10 @@ def _layer_from_labels(file: GeoFile, layers: list[Layer], labels: list[Label]) 
 
     is_elevation = _is_elevation_label(labels, contour_labels)
     records: list[tuple[int, list[Cell]]] = [(0, [labels[index].text]) for index in np.flatnonzero(is_elevation)]
-    return Layer(layers[0].name, DataTable(str(file.path), ("z",), records), shapes[is_elevation], layers[0].crs)
+    return MapLayer(layers[0].name, DataTable(str(file.path), ("z",), records), shapes[is_elevation], layers[0].crs)
 
 
-def _is_elevation_label(labels: list[Label], contour_labels: Ints) -> Mask:
+def _is_elevation_label(labels: list[MapLabel], contour_labels: Ints) -> Mask:
     """Tell which labels are elevations, given the indices of those that lie on a contour.
 
     Among numbers with decimals, whole ones are the numbers of survey points, unless their layer has them on contours.

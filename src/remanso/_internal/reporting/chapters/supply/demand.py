@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.supply.demand_forecast import DemandForecast, Year
+from remanso._internal.analysis.supply.demand_forecast import DemandForecast, ForecastYear
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Figure, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart, year_axis
@@ -67,7 +67,7 @@ def demand_blocks(found: DemandForecast, say: Translator) -> list[Block]:
     return [*blocks, Table(say("demand.components"), names, rows, 2)]  # type: ignore[arg-type]
 
 
-def _years(title: str, years: Sequence[Year], say: Translator) -> Table:
+def _years(title: str, years: Sequence[ForecastYear], say: Translator) -> Table:
     leaks = any(year.leakage_lps for year in years)
     rows = [
         [

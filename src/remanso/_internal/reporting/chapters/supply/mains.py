@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.supply.main_field_check import Diagnosis
+from remanso._internal.analysis.supply.main_field_check import MainFieldCheck
 from remanso._internal.analysis.supply.trunk_main import MainPoint
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Items, Picture, Table, Text, headers
@@ -67,7 +67,7 @@ def _lead(main: Main, say: Translator) -> str:
     return say("trunk.lead", length=main.length_m, loss=max(lost.values()))
 
 
-def _diagnosis(found: Diagnosis, say: Translator) -> list[str]:
+def _diagnosis(found: MainFieldCheck, say: Translator) -> list[str]:
     sentences = []
     if head := found.head:
         figures = {"measured": head.measured_loss_m, "theory": head.theoretical_loss_m, "flow": head.flow_lps}

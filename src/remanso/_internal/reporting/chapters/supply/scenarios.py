@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.scenarios.compliance import FireService, Scenario, Service
+from remanso._internal.analysis.scenarios.compliance import DesignScenario, FireService, ScenarioService
 from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
 from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
@@ -24,7 +24,7 @@ def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Blo
     future = str(demand.years[-1].year) if demand else say("scenarios.future")
     states = [("before", say("scenarios.no-plan")), ("after", say("report.after"))][: 1 + bool(study.budget.lines)]
 
-    def name(row: Scenario) -> str:
+    def name(row: DesignScenario) -> str:
         return f"{future if row.is_design_year else say('report.before')}, {say(f'scenarios.{row.name}')}"
 
     failing = tuple(name(row) for row in found.rows if not row.after.complies)
@@ -61,7 +61,7 @@ def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Blo
         Heading(say("report.verify")),
         Text(
             say("scenarios.verify")
-            + f" {say('scenarios.verify-tanks')}" * study_detail(study).hydraulics.before.network.has_memory
+            + f" {say('scenarios.verify-tanks')}" * study_detail(study).hydraulics.before.network.has_tanks_or_controls
         ),
         Table(say("scenarios.checks"), headers(say, "scenarios", "scenario time multiplier"), checks),
     ]
@@ -71,7 +71,7 @@ def _verdict(complies: bool, say: Translator) -> str:
     return say("scenarios.yes" if complies else "scenarios.no")
 
 
-def _service(at: Service, say: Translator) -> list[Cell]:
+def _service(at: ScenarioService, say: Translator) -> list[Cell]:
     is_known = at.max_pressure_m is not None
     return [
         _verdict(at.complies, say),
@@ -98,7 +98,7 @@ def _fires(found: Scenarios, study: Study, future: str, states: list[tuple[str, 
         rows = [
             [
                 at.node,
-                say.names(at.other_fires),
+                say.name_list(at.other_fires),
                 _verdict(at.after.complies, say),
                 *(cell for state, _ in states for cell in cells(getattr(at, state))),
             ]
@@ -157,7 +157,7 @@ def _washouts(slow: SlowPipes, say: Translator) -> list[Block]:
         [
             at.node,
             say("scenarios.dead-end" if at.is_dead_end else "scenarios.low-point"),
-            say.place(at.x, at.y),
+            say.coordinates(at.x, at.y),
             Figure(at.elevation_m, 1),
             Figure(at.slow_length_m),
         ]

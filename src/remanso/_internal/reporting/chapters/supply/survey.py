@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from remanso._internal.analysis.supply.household_survey import Survey, Tally
+from remanso._internal.analysis.supply.household_survey import HouseholdSurvey, QuestionTally
 from remanso._internal.common.i18n import Translator
 from remanso._internal.formulas.sampling import sample_size
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Picture, Table, Text, headers
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MOST_PANELS, _MOST_BARS = 12, 8
 
 
-def survey_blocks(found: Survey, say: Translator) -> list[Block]:
+def survey_blocks(found: HouseholdSurvey, say: Translator) -> list[Block]:
     lead = say(
         "survey.lead" if found.population else "survey.lead-unbounded",
         size=found.sample_size,
@@ -48,7 +48,7 @@ def survey_blocks(found: Survey, say: Translator) -> list[Block]:
     ]
 
 
-def _answers(tallies: list[Tally]) -> Chart:
+def _answers(tallies: list[QuestionTally]) -> Chart:
     def draw(axes: list[Axes]) -> None:
         for panel, tally in zip(axes, tallies, strict=True):
             shown = tally.answers[:_MOST_BARS][::-1]
@@ -64,7 +64,7 @@ def _answers(tallies: list[Tally]) -> Chart:
     return Chart("survey", draw, len(tallies), rows, 0.3 + 1.9 * rows)
 
 
-def _sizes(found: Survey, say: Translator) -> Chart:
+def _sizes(found: HouseholdSurvey, say: Translator) -> Chart:
     def draw(axes: list[Axes]) -> None:
         errors = found.error_percent * np.linspace(0.5, 2, 60)
         given = found.population, found.confidence_percent / 100

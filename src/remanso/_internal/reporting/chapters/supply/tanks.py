@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.supply.tank_storage import Need, Storage
+from remanso._internal.analysis.supply.tank_storage import StorageCheck, StorageNeed
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart, year_axis
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _YEARS_APART = 5
 
 
-def storage_blocks(found: Storage, say: Translator, planned: Storage | None = None) -> list[Block]:
+def storage_blocks(found: StorageCheck, say: Translator, planned: StorageCheck | None = None) -> list[Block]:
     """`planned` is the same tank with the plan, which lessens the leaks that it feeds."""
     lead = say(
         "tank.lead",
@@ -48,7 +48,7 @@ def storage_blocks(found: Storage, say: Translator, planned: Storage | None = No
     return [*blocks, Table(say("tank.volumes"), names, rows)]
 
 
-def mass_table(found: Storage, say: Translator) -> list[Block]:
+def mass_table(found: StorageCheck, say: Translator) -> list[Block]:
     rows: list[list[Cell]] = [
         [f"{at.hour:02d}:00", *(Figure(volume, 1) for volume in (at.inflow_m3, at.outflow_m3, at.stored_m3))]
         for at in found.mass_curve
@@ -66,7 +66,7 @@ def tank_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[Block]:
     return blocks + [Text(say("tank.zone-method"), "caption")] * any(at.zone_junctions is not None for at in tanks)
 
 
-def _verdict(state: Storage, say: Translator) -> str:
+def _verdict(state: StorageCheck, say: Translator) -> str:
     first, last = state.years[0], state.years[-1]
     if state.is_enough:
         return say("tank.enough" if last.year is None else "tank.enough-until", year=str(last.year))
@@ -77,12 +77,12 @@ def _verdict(state: Storage, say: Translator) -> str:
     return say("tank.small-in", year=str(state.too_small_in), lacking=lacking, last=str(worst.year))
 
 
-def _cells(need: Need, say: Translator) -> list[Cell]:
+def _cells(need: StorageNeed, say: Translator) -> list[Cell]:
     volumes = (Figure(at, 1) for at in (need.regulation_m3, need.fire_m3, need.emergency_m3, need.total_m3))
     return [str(need.year or say("report.before")), Figure(need.population), Figure(need.flow_lps, 2), *volumes]
 
 
-def _chart(found: Storage, planned: Storage | None, say: Translator) -> Chart:
+def _chart(found: StorageCheck, planned: StorageCheck | None, say: Translator) -> Chart:
     def draw(axes: list[Axes]) -> None:
         if curve := found.mass_curve:
             hours = [at.hour for at in curve]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from remanso._internal.analysis.supply.weirs import Gauging, Loss
+from remanso._internal.analysis.supply.weirs import FlowLoss, WeirGauging
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.weirs import weir_flow_m3s
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#0b6fa4", "#d9822b", "#009e73", "#cc79a7", "#52606d")
 
 
-def loss_sentence(loss: Loss, say: Translator) -> str:
+def loss_sentence(loss: FlowLoss, say: Translator) -> str:
     return say(
         "weir.balance",
         sent=loss.sent_lps,
@@ -31,7 +31,7 @@ def loss_sentence(loss: Loss, say: Translator) -> str:
     )
 
 
-def gauging_blocks(found: Gauging, say: Translator) -> list[Block]:
+def gauging_blocks(found: WeirGauging, say: Translator) -> list[Block]:
     def draw(axes: list[Axes]) -> None:
         for number, weir in enumerate(found.weirs):
             heads, colour = np.linspace(0, 1.4 * weir.head_m, 40), _COLOURS[number % len(_COLOURS)]

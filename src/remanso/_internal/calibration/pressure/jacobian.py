@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from remanso._internal.calibration.pressure.observations import Observations
-from remanso._internal.calibration.pressure.parameters import Parameters
+from remanso._internal.calibration.pressure.observations import PressureObservations
+from remanso._internal.calibration.pressure.parameters import CalibrationParameters
 from remanso._internal.calibration.pressure.remote_control_prvs import find_remote_control_prvs
 from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.formulas.friction import GRAVITY, friction_slope
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.hydraulics.sensitivity import Sensitivity
+from remanso._internal.hydraulics.sensitivity import HeadSensitivity
 from remanso._internal.hydraulics.snapshot_solver import Snapshots
 
 _UNKNOWNS_PER_BATCH = 60_000
@@ -34,7 +34,7 @@ class PressureJacobian:
 
 
 def observation_jacobian(
-    run: RunResults, observations: Observations, parameters: Parameters, values: Floats
+    run: RunResults, observations: PressureObservations, parameters: CalibrationParameters, values: Floats
 ) -> PressureJacobian:
     """Return the derivatives of the pressure at each observation, by the adjoint method.
 
@@ -51,10 +51,10 @@ def observation_jacobian(
     for batch in np.array_split(np.arange(len(steps)), batch_count):
         if not len(batch):
             continue
-        sensitivity = Sensitivity(network, _snapshots_at(run, steps[batch]))
+        sensitivity = HeadSensitivity(network, _snapshots_at(run, steps[batch]))
         loss_derivatives = _HeadLossDerivatives(run, steps[batch], parameters, values)
-        head_by_setting = sensitivity.to_settings(parameters.prvs) if len(parameters.prvs) else None
-        head_by_remote_prv = sensitivity.to_settings(remote_prvs) if len(remote_prvs) else None
+        head_by_setting = sensitivity.response_to_settings(parameters.prvs) if len(parameters.prvs) else None
+        head_by_remote_prv = sensitivity.response_to_settings(remote_prvs) if len(remote_prvs) else None
         is_in_batch = (step_of_row >= batch[0]) & (step_of_row <= batch[-1])
         for node in np.unique(observations.node[is_in_batch]):
             rows = np.flatnonzero(is_in_batch & (observations.node == node))
@@ -64,7 +64,7 @@ def observation_jacobian(
             head_weights[:, node] = 1.0
             if head_by_remote_prv is not None:
                 head_weights[:, controlled_nodes] -= _remote_control_gain(head_by_remote_prv, node, controlled_nodes)
-            head_by_loss = (-sensitivity.conductance * sensitivity.worth_of_flow(head_weights))[instants]
+            head_by_loss = (-sensitivity.conductance * sensitivity.gradient_by_link_flow(head_weights))[instants]
             by_parameter[rows] = loss_derivatives.apply_chain_rule(head_by_loss, instants)
             by_throttle[rows] = head_by_loss * loss_derivatives.velocity_head_m[instants]
             if head_by_setting is not None:
@@ -72,14 +72,14 @@ def observation_jacobian(
     return PressureJacobian(by_parameter, by_throttle)
 
 
-def node_jacobian(run: RunResults, step: int, parameters: Parameters, values: Floats) -> Floats:
+def node_jacobian(run: RunResults, step: int, parameters: CalibrationParameters, values: Floats) -> Floats:
     """Return the derivatives of the heads at one step, with a row for each node and a column for each parameter."""
     steps = np.array([step])
-    sensitivity = Sensitivity(run.network, _snapshots_at(run, steps))
+    sensitivity = HeadSensitivity(run.network, _snapshots_at(run, steps))
     loss_by_parameter = _HeadLossDerivatives(run, steps, parameters, values).matrix_at(0)
-    jacobian = sensitivity.to_losses(loss_by_parameter)[0]
+    jacobian = sensitivity.response_to_loss_patterns(loss_by_parameter)[0]
     if len(parameters.prvs):
-        jacobian[:, parameters.slices["setting"]] = sensitivity.to_settings(parameters.prvs)[0]
+        jacobian[:, parameters.slices["setting"]] = sensitivity.response_to_settings(parameters.prvs)[0]
     return np.asarray(jacobian)
 
 
@@ -109,7 +109,7 @@ class _HeadLossDerivatives:
     instant and link, times a sparse matrix that says which parameters act on which links.
     """
 
-    def __init__(self, run: RunResults, steps: Ints, parameters: Parameters, values: Floats) -> None:
+    def __init__(self, run: RunResults, steps: Ints, parameters: CalibrationParameters, values: Floats) -> None:
         links = run.network.links
         pipes, slices = parameters.pipes, parameters.slices
 
@@ -124,12 +124,12 @@ class _HeadLossDerivatives:
 
         friction_m = np.zeros_like(velocity_ms)
         friction_m[:, pipes] = _friction_derivative_m(parameters, values, velocity_ms[:, pipes], links.length_m[pipes])
-        friction_matrix = link_matrix(pipes, parameters.group)
+        friction_matrix = link_matrix(pipes, parameters.pipe_group)
 
         throttled = np.array(parameters.throttled, dtype=int)
         throttle_columns = slices["throttle"].start + np.arange(len(throttled))
         throttle_matrix = link_matrix(throttled, throttle_columns, parameters.throttle_loss_derivative(values))
-        minor_loss_matrix = link_matrix(pipes, slices["minor"].start + parameters.band) + throttle_matrix
+        minor_loss_matrix = link_matrix(pipes, slices["minor"].start + parameters.size_band) + throttle_matrix
 
         # Raising a reservoir acts like less loss in the links that leave it, and more in those that enter it.
         leaving, start_reservoir = np.nonzero(links.start[:, None] == parameters.reservoirs)
@@ -154,13 +154,15 @@ class _HeadLossDerivatives:
         return np.asarray(np.sum(terms, axis=0))
 
 
-def _friction_derivative_m(parameters: Parameters, values: Floats, velocity_ms: Floats, length_m: Floats) -> Floats:
+def _friction_derivative_m(
+    parameters: CalibrationParameters, values: Floats, velocity_ms: Floats, length_m: Floats
+) -> Floats:
     """Return the head loss that a unit of its group's friction parameter adds to each pipe, at each instant."""
     # The difference is one-sided at a bound, where the roughness can go only one way.
     lower = np.clip(values - _DIFFERENCE_STEP, *parameters.bounds)
     upper = np.clip(values + _DIFFERENCE_STEP, *parameters.bounds)
-    formula, diameter_m = parameters.formula, parameters.diameter_m
+    formula, diameter_m = parameters.headloss_formula, parameters.diameter_m
     lower_slope = friction_slope(formula, parameters.roughness_at(lower), diameter_m, velocity_ms)
     upper_slope = friction_slope(formula, parameters.roughness_at(upper), diameter_m, velocity_ms)
-    slope_derivative = (upper_slope - lower_slope) / (upper - lower)[parameters.group]
+    slope_derivative = (upper_slope - lower_slope) / (upper - lower)[parameters.pipe_group]
     return np.asarray(slope_derivative * length_m * np.sign(velocity_ms))

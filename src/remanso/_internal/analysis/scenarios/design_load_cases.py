@@ -16,7 +16,7 @@ from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.hydraulics.snapshot_solver import LoadCase
 from remanso._internal.io.options.safety_limits import SafetyLimits
 
-KEPT_OF_A_WEAK_HYDRANT = 0.5
+WEAK_HYDRANT_KEPT_SHARE = 0.5
 """A hydrant that cannot give the fire flow today must keep this share of its available flow under a plan."""
 _SAME_DEMAND_FACTOR = 0.001
 """Demand factors that differ by less than this are the same load."""
@@ -26,10 +26,10 @@ _WORK_FOR_UNCHOSEN_SITES = 600_000
 
 
 @dataclass(frozen=True)
-class Horizon:
+class PlanningHorizon:
     """A planning horizon holds the load cases of one year: today, or the design year."""
 
-    is_future: bool
+    is_design_year: bool
     peak: LoadCase
     night: LoadCase
     fires: tuple[LoadCase, ...]
@@ -40,26 +40,28 @@ class Horizon:
 class DesignLoadCases:
     """The design load cases are those that a study reports on, with the fires that constrain the planner."""
 
-    horizons: tuple[Horizon, ...]
+    horizons: tuple[PlanningHorizon, ...]
     """Today's load cases, followed by the design year's if demand changes."""
     binding_fires: tuple[LoadCase, ...]
     """The fires that a plan must make no worse than their limit."""
-    are_places_chosen: bool
+    are_sites_chosen: bool
     """True if the fire sites were chosen here, since no hydrants were given."""
     do_failures_bind: bool
     """True if a hydrant that already fails must be made no worse, and not just keep a share of its flow."""
-    today_m: Mapping[LoadCase, Floats] = field(default_factory=dict)
+    baseline_pressures_m: Mapping[LoadCase, Floats] = field(default_factory=dict)
     """The pressures without a plan in the fires that are already solved, kept so as not to solve them again."""
-    elsewhere: tuple[LoadCase, ...] = ()
+    unchosen_fires: tuple[LoadCase, ...] = ()
     """Fires at the highest peak at sites that were not chosen. They are checked, but do not constrain the planner."""
 
     @property
-    def hardest(self) -> Horizon:
+    def highest_demand_horizon(self) -> PlanningHorizon:
         """Return the horizon with the highest peak demand."""
         return max(self.horizons, key=lambda horizon: horizon.peak.demand_factor)
 
 
-def occasions(baseline: RunResults, safety: SafetyLimits, hydrants: tuple[int, ...], cores: int) -> DesignLoadCases:
+def build_design_load_cases(
+    baseline: RunResults, safety: SafetyLimits, hydrants: tuple[int, ...], cores: int
+) -> DesignLoadCases:
     """Set up the peak, night and fire load cases of a study, and choose the fires that constrain the planner.
 
     Args:
@@ -70,13 +72,13 @@ def occasions(baseline: RunResults, safety: SafetyLimits, hydrants: tuple[int, .
     """
     horizons = _horizons_without_fires(baseline, safety)
     if not safety.fire_m3s:
-        return DesignLoadCases(tuple(horizons), (), are_places_chosen=False, do_failures_bind=False)
+        return DesignLoadCases(tuple(horizons), (), are_sites_chosen=False, do_failures_bind=False)
     # To keep a failing hydrant no worse rules out any PRV above it, so only the engineer's own figure asks for that.
     do_failures_bind = bool(hydrants) and "fire_flow" in safety.given
     ranked_areas = [[node] for node in hydrants] or rank_fire_sites_by_area(baseline, safety)
     areas = [pick_evenly(area, _SITES_TRIED_PER_AREA) for area in ranked_areas]
 
-    with FireFlowSolver.today(baseline, safety.fire_pressure_m, {}) as solver:
+    with FireFlowSolver.for_baseline(baseline, safety.fire_pressure_m, {}) as solver:
         fires = _FireChooser(solver, safety, horizons, areas)
         fires.place_other_fires()
         if do_failures_bind:
@@ -99,14 +101,16 @@ def occasions(baseline: RunResults, safety: SafetyLimits, hydrants: tuple[int, .
     return DesignLoadCases(
         horizons=tuple(horizons_with_fires),
         binding_fires=tuple(binding),
-        are_places_chosen=not hydrants,
+        are_sites_chosen=not hydrants,
         do_failures_bind=do_failures_bind,
-        today_m={load: pressure_m for load, pressure_m in solver.solved_m.items() if load in reported_fires},
-        elsewhere=fires.sample_unchosen_sites(ranked_areas, set(chosen_sites)),
+        baseline_pressures_m={
+            load: pressure_m for load, pressure_m in solver.solved_m.items() if load in reported_fires
+        },
+        unchosen_fires=fires.sample_unchosen_sites(ranked_areas, set(chosen_sites)),
     )
 
 
-def _horizons_without_fires(baseline: RunResults, safety: SafetyLimits) -> list[Horizon]:
+def _horizons_without_fires(baseline: RunResults, safety: SafetyLimits) -> list[PlanningHorizon]:
     """Return the peak and night load cases of today and, if demand changes, of the design year.
 
     A design code's factor multiplies the mean demand. It is not used where the model's own day is more severe.
@@ -118,10 +122,10 @@ def _horizons_without_fires(baseline: RunResults, safety: SafetyLimits) -> list[
     peak_factor = max((safety.peak_hour or 0) * mean_m3s / peak_m3s, 1.0)
     night_factor = min(safety.night * mean_m3s / night_m3s, 1.0) if safety.night else 1.0
 
-    def horizon(is_future: bool, growth_factor: float) -> Horizon:
+    def horizon(is_future: bool, growth_factor: float) -> PlanningHorizon:
         peak = LoadCase(baseline.peak_step, _round_demand_factor(peak_factor * growth_factor))
         night = LoadCase(baseline.night_step, _round_demand_factor(night_factor * growth_factor))
-        return Horizon(is_future, peak, night, fires=())
+        return PlanningHorizon(is_future, peak, night, fires=())
 
     horizons = [horizon(is_future=False, growth_factor=1.0)]
     if abs(safety.growth) > _SAME_DEMAND_FACTOR:
@@ -140,7 +144,7 @@ class _FireChooser:
     """A fire chooser tries fires on today's network. Each of its areas lists the sites to try, from the weakest."""
 
     def __init__(
-        self, solver: FireFlowSolver, safety: SafetyLimits, horizons: list[Horizon], areas: list[list[int]]
+        self, solver: FireFlowSolver, safety: SafetyLimits, horizons: list[PlanningHorizon], areas: list[list[int]]
     ) -> None:
         self._solver = solver
         self._safety = safety
@@ -152,7 +156,7 @@ class _FireChooser:
             self._area_of.update(dict.fromkeys(area, area))
         self._other_fires: dict[int, tuple[int, ...]] = {}
 
-    def fire_at(self, node: int, horizon: Horizon) -> LoadCase:
+    def fire_at(self, node: int, horizon: PlanningHorizon) -> LoadCase:
         """Return the load case of a fire at this node at peak hour, with any other fires that have been placed."""
         return replace(horizon.peak, hydrant=node, fire_m3s=self._safety.fire_m3s, also=self._other_fires.get(node, ()))
 
@@ -193,7 +197,7 @@ class _FireChooser:
             fires.append(replace(fire_at_weakest, hydrant=node))
         return tuple(fires)
 
-    def _first_withstood(self, area: list[int], horizons: list[Horizon]) -> LoadCase | None:
+    def _first_withstood(self, area: list[int], horizons: list[PlanningHorizon]) -> LoadCase | None:
         """Return the area's first fire that the network withstands, or None if they all fail."""
         for node in area:
             for horizon in horizons:
@@ -213,5 +217,5 @@ class _FireChooser:
     def _reduced_fire_at(self, node: int) -> LoadCase:
         """Return the fire that a failing site must still feed under a plan: a share of its available flow."""
         fire = self.fire_at(node, self._hardest)
-        kept_m3s = round(KEPT_OF_A_WEAK_HYDRANT * self._solver.available_m3s(fire), 4)
+        kept_m3s = round(WEAK_HYDRANT_KEPT_SHARE * self._solver.available_m3s(fire), 4)
         return replace(fire, fire_m3s=kept_m3s, also_m3s=fire.fire_m3s)

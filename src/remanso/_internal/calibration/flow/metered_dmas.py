@@ -11,7 +11,7 @@ from remanso._internal.common.arrays import Floats, Ints, Mask
 from remanso._internal.common.findings import Finding, InputError, assumption, error, warning
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.io.logs.channel import by_hour, filled, longest_blank
+from remanso._internal.io.logs.channel import average_by_hour, fill_missing_hours, longest_gap_hours
 from remanso._internal.network import connectivity
 from remanso._internal.network.model import Network, NodeKind
 
@@ -31,17 +31,17 @@ _NEGLIGIBLE_UNMETERED_SHARE = 0.005
 class InflowMeter:
     """An inflow meter holds a flow meter's hourly means, and the direction in which it counts."""
 
-    series: MappedChannel
+    readings: MappedChannel
     sign: float
     """This is 1 if the meter counts from its link's start to its end, and -1 if the other way."""
-    hourly: Floats
+    hourly_flow_m3s: Floats
     """This is the mean flow, in m³/s, in each hour of the cycle, from the start of the run."""
 
-    def modelled(self, run: RunResults) -> Floats:
+    def modelled_flow_m3s(self, run: RunResults) -> Floats:
         """Return the flow, in m³/s, that the meter would read at each step of the run."""
-        if self.series.link is not None:
-            return np.asarray(self.sign * run.flow_m3s[:, self.series.link], dtype=float)
-        sources = run.network.nodes.sources if self.series.node is None else [self.series.node]
+        if self.readings.link is not None:
+            return np.asarray(self.sign * run.flow_m3s[:, self.readings.link], dtype=float)
+        sources = run.network.nodes.sources if self.readings.node is None else [self.readings.node]
         return np.asarray(-run.outflow_m3s[:, sources].sum(axis=1, dtype=float))
 
 
@@ -56,23 +56,23 @@ class MeteredDma:
     has_tank: bool
 
     @property
-    def is_by_volume(self) -> bool:
+    def is_fitted_by_volume(self) -> bool:
         """Return whether only the day's volume can be fitted, and not each hour's flow.
 
         A tank parts the hour's inflow from the hour's use, and a meter that is seldom read does not show it.
         """
-        return self.has_tank or any(meter.series.channel.is_coarse for meter, _ in self.meters)
+        return self.has_tank or any(meter.readings.channel.is_coarse for meter, _ in self.meters)
 
     @property
-    def hourly(self) -> Floats:
+    def hourly_inflow_m3s(self) -> Floats:
         """Return the metered net inflow, in m³/s, in each hour of the cycle."""
-        inflows_m3s = [direction * meter.hourly for meter, direction in self.meters]
+        inflows_m3s = [direction * meter.hourly_flow_m3s for meter, direction in self.meters]
         return np.asarray(np.sum(inflows_m3s, axis=0))
 
     def modelled_inflow_m3s(self, run: RunResults) -> Floats:
         """Return the model's net inflow through the meters in each hour of the cycle."""
-        inflows_m3s = [direction * meter.modelled(run) for meter, direction in self.meters]
-        return run.hourly(np.sum(inflows_m3s, axis=0), len(self.hourly))
+        inflows_m3s = [direction * meter.modelled_flow_m3s(run) for meter, direction in self.meters]
+        return run.hourly_means(np.sum(inflows_m3s, axis=0), len(self.hourly_inflow_m3s))
 
 
 def make_inflow_meters(channels: list[MappedChannel], run: RunResults, findings: list[Finding]) -> list[InflowMeter]:
@@ -81,25 +81,25 @@ def make_inflow_meters(channels: list[MappedChannel], run: RunResults, findings:
     The cycle is the model's whole period if the logs cover it, and otherwise one typical day.
     """
     period_hours = run.network.times.period_s // SECONDS_PER_HOUR
-    cycles = [by_hour(mapped.time_s, mapped.values, period_hours) for mapped in channels]
+    cycles = [average_by_hour(mapped.time_s, mapped.values, period_hours) for mapped in channels]
     if not all(_is_covered(hourly) for hourly in cycles):
-        cycles = [by_hour(mapped.time_s, mapped.values) for mapped in channels]
+        cycles = [average_by_hour(mapped.time_s, mapped.values) for mapped in channels]
     meters = []
     for mapped, hourly in zip(channels, cycles, strict=True):
-        gap_hours = longest_blank(hourly)
+        gap_hours = longest_gap_hours(hourly)
         if gap_hours > _MAX_GAP_HOURS:
             raise InputError(error("log-too-short", file=mapped.channel.file, name=mapped.name, hours=gap_hours))
         missing_hours = int(np.isnan(hourly).sum())
         if missing_hours:
             findings.append(assumption("hours-filled", name=mapped.name, count=missing_hours))
         sign = _meter_sign(mapped, float(np.nanmean(hourly)), run, findings)
-        meters.append(InflowMeter(mapped, sign, filled(hourly)))
+        meters.append(InflowMeter(mapped, sign, fill_missing_hours(hourly)))
     return meters
 
 
 def _is_covered(hourly: Floats) -> bool:
     """Return whether nearly every hour has a reading, and no gap is long."""
-    return bool(np.isfinite(hourly).mean() >= _MIN_COVERAGE) and longest_blank(hourly) <= _MAX_GAP_HOURS
+    return bool(np.isfinite(hourly).mean() >= _MIN_COVERAGE) and longest_gap_hours(hourly) <= _MAX_GAP_HOURS
 
 
 def _meter_sign(mapped: MappedChannel, mean_m3s: float, run: RunResults, findings: list[Finding]) -> float:
@@ -113,7 +113,7 @@ def _meter_sign(mapped: MappedChannel, mean_m3s: float, run: RunResults, finding
     links = network.links
     start, end = links.start[link], links.end[link]
     is_other_link = np.arange(len(links)) != link
-    component = connectivity.components(network, ~links.always_closed & is_other_link)
+    component = connectivity.label_connected_nodes(network, ~links.always_closed & is_other_link)
     starts_at_source = _is_source_side(network, component == component[start])
     ends_at_source = _is_source_side(network, component == component[end])
     modelled_m3s = float(run.weight @ run.flow_m3s[:, link])
@@ -122,7 +122,7 @@ def _meter_sign(mapped: MappedChannel, mean_m3s: float, run: RunResults, finding
         is_reversed = ends_at_source
     sign = -1.0 if is_reversed else 1.0
     if sign * modelled_m3s < _MIN_MODELLED_SHARE * mean_m3s:
-        from_id, to_id = network.nodes.named([end, start] if is_reversed else [start, end])
+        from_id, to_id = network.nodes.select_ids([end, start] if is_reversed else [start, end])
         flow_lps = sign * modelled_m3s / LPS
         findings.append(warning("meter-direction", name=mapped.name, start=from_id, end=to_id, flow=flow_lps))
     return sign
@@ -142,18 +142,18 @@ def find_metered_dmas(meters: list[InflowMeter], run: RunResults, findings: list
     """
     network = run.network
     nodes = network.nodes
-    first_channel = meters[0].series
+    first_channel = meters[0].readings
     is_metered = np.zeros(len(nodes), dtype=bool)
-    is_metered[[meter.series.node for meter in meters if meter.series.node is not None]] = True
+    is_metered[[meter.readings.node for meter in meters if meter.readings.node is not None]] = True
     component: Ints
     if first_channel.has_no_element:
         is_metered[nodes.sources] = True
-        findings.append(assumption("meter-is-total", nodes.named(nodes.sources), name=first_channel.name))
+        findings.append(assumption("meter-is-total", nodes.select_ids(nodes.sources), name=first_channel.name))
         component = np.zeros(len(nodes), dtype=int)
     else:
         is_boundary = network.links.always_closed.copy()
-        is_boundary[[meter.series.link for meter in meters if meter.series.link is not None]] = True
-        component = connectivity.components(network, ~is_boundary)
+        is_boundary[[meter.readings.link for meter in meters if meter.readings.link is not None]] = True
+        component = connectivity.label_connected_nodes(network, ~is_boundary)
     is_unmetered_source = ~is_metered & np.isin(np.arange(len(nodes)), nodes.sources)
 
     dmas = []
@@ -167,7 +167,7 @@ def find_metered_dmas(meters: list[InflowMeter], run: RunResults, findings: list
 
     file = first_channel.channel.file
     if not dmas:
-        raise InputError(error("no-district", [meter.series.name for meter in meters], file=file))
+        raise InputError(error("no-district", [meter.readings.name for meter in meters], file=file))
     for dma in dmas:
         _refuse_unusable_inflow(dma, file)
     is_in_a_dma = np.any([dma.nodes for dma in dmas], axis=0)
@@ -182,7 +182,7 @@ def _boundary_meters(is_inside: Mask, meters: list[InflowMeter], network: Networ
     links = network.links
     boundary_meters = []
     for meter in meters:
-        node, link = meter.series.node, meter.series.link
+        node, link = meter.readings.node, meter.readings.link
         if link is not None:
             direction = meter.sign * (int(is_inside[links.end[link]]) - int(is_inside[links.start[link]]))
         else:
@@ -194,17 +194,17 @@ def _boundary_meters(is_inside: Mask, meters: list[InflowMeter], network: Networ
 
 def _dma_name(boundary_meters: list[tuple[InflowMeter, float]]) -> str:
     """Name a DMA after its inlet meters, or after its first meter if none counts water in."""
-    inlet_names = [meter.series.name for meter, direction in boundary_meters if direction > 0]
+    inlet_names = [meter.readings.name for meter, direction in boundary_meters if direction > 0]
     first_meter, _ = boundary_meters[0]
-    return " + ".join(inlet_names) or first_meter.series.name
+    return " + ".join(inlet_names) or first_meter.readings.name
 
 
 def _refuse_unusable_inflow(dma: MeteredDma, file: str) -> None:
     """Raise `InputError` if the DMA's mean inflow is not positive, or its supply is intermittent."""
-    inflow_m3s = dma.hourly
+    inflow_m3s = dma.hourly_inflow_m3s
     if inflow_m3s.mean() <= 0:
         raise InputError(error("district-negative", file=file, name=dma.name, flow=inflow_m3s.mean() / LPS))
-    if dma.is_by_volume:
+    if dma.is_fitted_by_volume:
         return
     has_no_supply = inflow_m3s < _NO_SUPPLY_SHARE * inflow_m3s.max()
     hours_a_day = 24 * has_no_supply.mean()

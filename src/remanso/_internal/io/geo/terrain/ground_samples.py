@@ -30,7 +30,7 @@ class GroundSamples:
     """The elevation, or NaN where the terrain has nothing near."""
     flaw: Ints
     """What was wrong at the point itself, whether or not the ground around made up for it."""
-    off_m: Floats
+    spike_m: Floats
     """How far a spike stood out from the ground around it, or 0 if there was none."""
 
     @staticmethod
@@ -54,7 +54,7 @@ def is_plausible_elevation(height_m: Floats) -> Mask:
     return (height_m > LOWEST_LAND_M) & (height_m < HIGHEST_TOWN_M)
 
 
-def first_known(terrains: Sequence[Terrain], xy: Floats) -> GroundSamples:
+def sample_terrains(terrains: Sequence[Terrain], xy: Floats) -> GroundSamples:
     """Sample the ground at each point from the first terrain that has an elevation there."""
     samples = GroundSamples.unknown(len(xy))
     for terrain in terrains:
@@ -66,5 +66,5 @@ def first_known(terrains: Sequence[Terrain], xy: Floats) -> GroundSamples:
         # A terrain with no data at a point does not erase the flaw that an earlier one found there.
         has_data = np.isfinite(new.ground_m) | (new.flaw != TerrainFlaw.NO_DATA)
         samples.flaw[missing[has_data]] = new.flaw[has_data]
-        samples.off_m[missing[has_data]] = new.off_m[has_data]
+        samples.spike_m[missing[has_data]] = new.spike_m[has_data]
     return samples

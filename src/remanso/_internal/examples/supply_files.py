@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.examples.town import ExampleTown
-from remanso._internal.io.tables.csv_writer import csv_bytes
+from remanso._internal.io.tables.csv_writer import encode_csv
 
 _PROFILE_M = {0: 74, 400: 52, 900: 21, 1500: -28, 2100: -9, 2600: 14, 3300: -12}
 """For each chainage of the trunk main, the height of the ground above the water in the town's tank."""
@@ -50,7 +50,7 @@ def _make_trunk_main_csv(town: ExampleTown, say: Translator) -> bytes:
     fittings = f"1 {say('fitting.tee_branch')}; 1 {say('fitting.gate')}; 1 {say('fitting.exit')}"
     rows.append(["Tanque", "650", str(tank_m - 4), "315", "", "", fittings, str(tank_m), "", "Reparto"])
     rows.append(["El Mirador", "900", str(tank_m + 22), "110", "", "", fittings, str(tank_m + 25), "7", "Reparto"])
-    return csv_bytes(rows, say)
+    return encode_csv(rows, say)
 
 
 def _make_readings_csv(rng: random.Random, say: Translator) -> bytes:
@@ -62,7 +62,7 @@ def _make_readings_csv(rng: random.Random, say: Translator) -> bytes:
         head_loss_m = 31 * (inflow_lps / 126) ** 1.85
         outlet_m = 89 - head_loss_m + rng.gauss(0, 0.3)
         rows.append([Decimal(f"{figure:.1f}") for figure in (inflow_lps, outflow_lps, outlet_m)])
-    return csv_bytes(rows, say)
+    return encode_csv(rows, say)
 
 
 def _make_survey_csv(rng: random.Random, say: Translator) -> bytes:
@@ -73,4 +73,4 @@ def _make_survey_csv(rng: random.Random, say: Translator) -> bytes:
         cistern = yes if rng.random() < _SHARE_WITH_CISTERN else no
         (people,) = rng.choices(range(1, 8), _HOUSEHOLD_SIZE_WEIGHTS)
         rows.append([str(number), bursts, cistern, str(people)])
-    return csv_bytes(rows, say)
+    return encode_csv(rows, say)

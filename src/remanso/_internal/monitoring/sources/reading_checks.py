@@ -7,9 +7,9 @@ import time
 import numpy as np
 
 from remanso._internal.common.arrays import Floats, Ints, Mask
-from remanso._internal.io.monitor_file.reader import given_unit, own_unit
+from remanso._internal.io.monitor_file.reader import declared_unit_size, stored_unit_size
 from remanso._internal.io.monitor_file.schema import ChannelKeys
-from remanso._internal.monitoring.history.database import History
+from remanso._internal.monitoring.history.database import HistoryDatabase
 
 _POSSIBLE_RANGES = {"flow": (-20_000, 20_000), "pressure": (-11, 1000), "level": (-1, 10_000), "chlorine": (-0.1, 20)}
 """The lowest and highest possible reading of each kind, in l/s, m or mg/l."""
@@ -44,12 +44,12 @@ def _is_error_code(values: Floats) -> Mask:
 
 def factor_to_stored_unit(channel: ChannelKeys) -> float:
     """Return the factor from a channel's declared unit to the stored one: l/s, m or mg/l. It is 1 with no unit."""
-    stored_unit_si = own_unit(channel.kind)
-    channel_unit_si = given_unit(channel) or stored_unit_si
+    stored_unit_si = stored_unit_size(channel.kind)
+    channel_unit_si = declared_unit_size(channel) or stored_unit_si
     return channel_unit_si / stored_unit_si
 
 
-def store_one(history: History, channel: ChannelKeys, time_s: float, raw_value: float) -> bool:
+def store_live_reading(history: HistoryDatabase, channel: ChannelKeys, time_s: float, raw_value: float) -> bool:
     """Scale, convert and store one value as a device gave it. Return False, and store nothing, if it is implausible."""
     value = (raw_value * channel.scale + channel.offset) * factor_to_stored_unit(channel)
     is_bounded = abs(time_s) < _MAX_MAGNITUDE and abs(value) < _MAX_MAGNITUDE
@@ -59,5 +59,5 @@ def store_one(history: History, channel: ChannelKeys, time_s: float, raw_value: 
     values = np.array([value])
     if not is_plausible(channel, times, values, time.time())[0]:
         return False
-    history.add(channel.name, channel.kind, times, values)
+    history.add_readings(channel.name, channel.kind, times, values)
     return True

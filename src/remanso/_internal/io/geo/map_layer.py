@@ -12,7 +12,7 @@ import shapely
 from remanso._internal.common.arrays import Floats, Mask, Shapes
 from remanso._internal.common.findings import Finding
 from remanso._internal.io.geo.size_limits import LARGEST_COORDINATE
-from remanso._internal.io.tables.column_matching import columns_meaning
+from remanso._internal.io.tables.column_matching import find_columns_for_role
 from remanso._internal.io.tables.table_detection import DataTable
 
 SYMBOL_RADIUS_M = 10.0
@@ -23,7 +23,7 @@ XyTransform = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class MapLayer:
     """A map layer holds shapes, each with a row of attributes."""
 
     name: str
@@ -37,12 +37,12 @@ class Layer:
     unread_kinds: tuple[str, ...] = ()
     """The kinds of CAD entity on this layer that cannot be read."""
 
-    def only(self, rows: Mask) -> Layer:
+    def select_rows(self, rows: Mask) -> MapLayer:
         """Return the layer with only the rows that the mask selects."""
         extent = None if self.extent is None else self.extent[rows]
-        return replace(self, table=self.table.only(rows), shapes=self.shapes[rows], extent=extent)
+        return replace(self, table=self.table.select_rows(rows), shapes=self.shapes[rows], extent=extent)
 
-    def count(self, dimension: int) -> int:
+    def count_shapes(self, dimension: int) -> int:
         """Count the points (0), lines (1) or areas (2). The lines of blocks and closed outlines do not count."""
         is_counted = shapely.get_dimensions(self.shapes) == dimension
         if dimension == 1 and self.extent is not None:
@@ -53,9 +53,9 @@ class Layer:
     def has_heights(self) -> bool:
         """Tell whether the layer has a Z other than 0, or a column of elevations."""
         z = shapely.get_coordinates(self.shapes, include_z=True)[:, 2]
-        return bool(np.nan_to_num(z).any() or columns_meaning("elevation", self.table.headers))
+        return bool(np.nan_to_num(z).any() or find_columns_for_role("elevation", self.table.headers))
 
-    def transform(self, to_metres: XyTransform, unit_m: float) -> Layer:
+    def transform(self, to_metres: XyTransform, unit_m: float) -> MapLayer:
         """Return the layer with its X, Y and radii in metres. Z keeps the file's unit."""
 
         def transform_with_z(xyz: Floats) -> Floats:
@@ -69,23 +69,23 @@ class Layer:
         extent = None if self.extent is None else self.extent * unit_m
         return replace(self, shapes=shapes, extent=extent)
 
-    def lines(self) -> Layer:
+    def select_lines(self) -> MapLayer:
         """Return the layer with only the lines that are not part of a symbol. It must already be in metres."""
         is_line = shapely.get_dimensions(self.shapes) == 1
         if self.extent is not None:
             is_line &= (self.extent == 0) | (self.extent > SYMBOL_RADIUS_M)
-        return self.only(is_line)
+        return self.select_rows(is_line)
 
-    def spots(self) -> tuple[Layer, Floats, Floats]:
+    def select_points_and_areas(self) -> tuple[MapLayer, Floats, Floats]:
         """Return the layer with only its points and areas, the centroid of each, and the radius of each."""
-        selected = self.only(np.isin(shapely.get_dimensions(self.shapes), (0, 2)))
+        selected = self.select_rows(np.isin(shapely.get_dimensions(self.shapes), (0, 2)))
         radii = shapely.minimum_bounding_radius(selected.shapes) if selected.extent is None else selected.extent
         centroids = shapely.get_coordinates(shapely.centroid(selected.shapes))
         return selected, centroids, radii
 
 
 @dataclass(frozen=True, eq=False)
-class Label:
+class MapLabel:
     """A label is a piece of text in a drawing, with its position and size."""
 
     text: str
@@ -105,15 +105,15 @@ class GeoFile:
     """A map file holds the layers and labels of one drawing, GIS file or table of points."""
 
     path: Path
-    layers: list[Layer]
-    labels: list[Label] = field(default_factory=list)
+    layers: list[MapLayer]
+    labels: list[MapLabel] = field(default_factory=list)
     is_drawing: bool = False
     header_unit: str | None = None
     """The unit of length that a drawing's header declares."""
     log: list[Finding] = field(default_factory=list)
 
 
-def sample(layers: list[Layer], max_count: int = 4000) -> Floats:
+def sample_vertices(layers: list[MapLayer], max_count: int = 4000) -> Floats:
     """Return the X and Y of at most `max_count` vertices, taken evenly from all the layers."""
     vertices = [shapely.get_coordinates(layer.shapes) for layer in layers]
     xy: Floats = np.concatenate([np.empty((0, 2)), *vertices])
