@@ -49,6 +49,20 @@ def pick(page, name):
     page.press("#map-search", "Enter")
 
 
+def westmost_painted_pixel(canvas):
+    return canvas.evaluate(
+        """canvas => {
+            const { width, height } = canvas;
+            const rgba = canvas.getContext("2d").getImageData(0, 0, width, height).data;
+            for (let x = 0; x < width; x++) {
+                for (let y = 0; y < height; y++) {
+                    if (rgba[4 * (y * width + x) + 3] > 0) return [x, y];
+                }
+            }
+        }"""
+    )
+
+
 def hand_over(folder):
     dxf(folder / "red.dxf", lambda space: polylines(space, STREETS, "Tubería PVC 160"))
     raster(folder / "terreno.tif", lambda x, _: 130 - 0.15 * (x - ORIGIN[0]))
@@ -67,7 +81,7 @@ def test_from_a_drawing_through_a_what_if_to_the_report(page, tmp_path):
     assert "Private Person" not in page.content()
     assert "water level" in page.inner_text("#faults")
     canvas = page.locator("#source-canvas")
-    corner = page.evaluate("at => picture.toScreen(...at)", ORIGIN.tolist())
+    corner = westmost_painted_pixel(canvas)
     canvas.click(position={"x": corner[0] + 3, "y": corner[1] - 3})
     settled(page)
     type_in(page, "[name=head]", "160")
@@ -187,3 +201,43 @@ def test_nothing_that_was_typed_or_decided_is_dropped(page, save, tmp_path):
     type_in(page, "#works .entry input", "45")
     finish(page, "#adopt", 3)
     assert saved()["design"].items() > decided.items()
+
+
+def test_each_page_loads_one_module_and_adds_no_name_to_window(page, save):
+    def global_names():
+        settled(page)
+        return set(page.evaluate("Object.getOwnPropertyNames(window)"))
+
+    def check_page():
+        assert global_names() - browser_names == set()
+        # A classic script's `const` is global too, though it is no property of `window`.
+        scripts = page.locator("script").evaluate_all("all => all.map(script => script.type)")
+        assert scripts == ["application/json", "module"]
+
+    home = page.url
+    page.goto(f"{home}no-such-page")
+    assert page.locator("script[src]").count() == 0
+    browser_names = global_names()
+
+    page.goto(f"{home}calculators/weir")
+    check_page()
+    page.goto(home)
+    check_page()
+    upload(page, save(line()))
+    check_page()
+    finish(page, "#diagnose", 1)
+    check_page()
+    page.click("header a[href$='/monitor/']")
+    page.wait_for_selector("#start")
+    check_page()
+    page.click("#start")
+    page.wait_for_selector("main.monitor")
+    check_page()
+
+
+def test_the_reports_map_works_inside_the_workbenchs_sandbox(page, save):
+    upload(page, save(line()))
+    finish(page, "#diagnose", 1)
+    page.goto(f"{page.url}files/report.html")
+    pick(page, "P3")
+    expect(page.locator("#map-details")).to_contain_text("Pipe P3")

@@ -1,30 +1,75 @@
-"use strict";
+// This is the entry module of a calculator's page. It sends the form and shows the answer.
 
-const form = byId("form");
-const picks = [...form.querySelectorAll(".pick")].map((label) => ({ label, text: label.lastChild.textContent }));
-const showPicks = () => picks.forEach(({ label, text }) => (label.lastChild.textContent = label.firstChild.files[0]?.name ?? text));
-form.onchange = showPicks;
-form.onreset = () => setTimeout(showPicks);
+import { byId, elementWith } from "../../reporting/static/dom.js";
+import { bindNotice } from "./common/notice.js";
+import { request } from "./common/server.js";
+import { TaskQueue } from "./common/task-queue.js";
 
-form.onsubmit = (event) => {
-  event.preventDefault();
-  busily(async () => {
-    try {
-      // The server has made all of its text safe.
-      byId("answer").innerHTML = (await ask(form.getAttribute("action"), new FormData(form))).html;
-    } catch (failure) {
-      byId("answer").replaceChildren(...failure.problems.map(({ text }) => make("p", { className: "alarm" }, text)));
-    }
-    byId("answer").scrollIntoView({ block: "nearest" });
+async function calculate(form) {
+  const answerSection = byId("answer");
+  try {
+    const { html } = await request(form.getAttribute("action"), new FormData(form));
+    // The server has escaped all the text in it.
+    answerSection.innerHTML = html;
+  } catch (failure) {
+    const alarms = failure.problems.map(({ text }) => elementWith("p", { className: "alarm" }, text));
+    answerSection.replaceChildren(...alarms);
+  }
+  answerSection.scrollIntoView({ block: "nearest" });
+}
+
+/** Make each file picker show the name of its file in place of its prompt. */
+function bindFilePickers(form) {
+  const pickers = [...form.querySelectorAll(".pick")].map((label) => ({
+    input: label.firstChild,
+    caption: label.lastChild,
+    promptText: label.lastChild.textContent,
+  }));
+
+  function showFileNames() {
+    for (const { input, caption, promptText } of pickers) caption.textContent = input.files[0]?.name ?? promptText;
+  }
+
+  form.onchange = showFileNames;
+  // The reset event comes before the fields are cleared.
+  form.onreset = () => setTimeout(showFileNames);
+}
+
+/** Carry what was typed over to the other language, which is another page. */
+function keepValuesAcrossLanguages(form) {
+  const storageKey = location.pathname;
+  const fields = [...form.elements].filter((field) => field.name && field.type !== "file");
+  byId("other-language").addEventListener("click", () => {
+    sessionStorage.setItem(storageKey, JSON.stringify(fields.map(readField)));
   });
-};
 
-// The other language is another page, which gets what was typed here.
-const typed = [...form.elements].filter((field) => field.name && field.type !== "file");
-const valueName = (field) => (field.type === "checkbox" ? "checked" : "value");
-byId("other-language").addEventListener("click", () =>
-  sessionStorage.setItem(location.pathname, JSON.stringify(typed.map((field) => field[valueName(field)]))),
-);
-JSON.parse(sessionStorage.getItem(location.pathname) ?? "[]").forEach((value, at) => (typed[at][valueName(typed[at])] = value));
-sessionStorage.removeItem(location.pathname);
-for (const more of form.querySelectorAll("details")) more.open = typed.some((field) => more.contains(field) && field[valueName(field)]);
+  const storedValues = JSON.parse(sessionStorage.getItem(storageKey) ?? "[]");
+  storedValues.forEach((value, index) => writeField(fields[index], value));
+  sessionStorage.removeItem(storageKey);
+  for (const details of form.querySelectorAll("details")) {
+    details.open = fields.some((field) => details.contains(field) && readField(field));
+  }
+}
+
+function readField(field) {
+  return field.type === "checkbox" ? field.checked : field.value;
+}
+
+function writeField(field, value) {
+  if (field.type === "checkbox") field.checked = value;
+  else field.value = value;
+}
+
+function startPage() {
+  const queue = new TaskQueue();
+  const form = byId("form");
+  bindNotice();
+  bindFilePickers(form);
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    queue.add(() => calculate(form));
+  };
+  keepValuesAcrossLanguages(form);
+}
+
+startPage();
