@@ -110,6 +110,21 @@ def test_names_stay_text(opened):
     assert HOSTILE in find(page, HOSTILE)
 
 
+def test_the_map_adds_no_name_to_window(opened, save):
+    def global_names():
+        return set(page.evaluate("Object.getOwnPropertyNames(window)"))
+
+    _, page = opened(line(), max_valves=1)
+    names_with_map = global_names()
+    assert "Pipe P3" in find(page, "P3")
+    # A classic script's `const` is global too, though it is no property of `window`.
+    scripts = page.locator("script").evaluate_all("all => all.map(script => script.type)")
+    assert scripts == ["application/json", "importmap", "module"]
+    page = page.context.new_page()
+    page.goto(save("<!DOCTYPE html>", "blank.html").as_uri())
+    assert names_with_map - global_names() == set()
+
+
 def test_a_model_with_no_coordinates_gets_a_schematic_and_repairs_are_listed(opened):
     _, page = opened(line(coordinates="", more_times="Start ClockTime 20 PM"))
     assert "schematic" in page.inner_text("#map")

@@ -1,13 +1,19 @@
 """The workbench's server: whom it answers, what it touches and what it keeps."""
 
 import io
+import mimetypes
+import re
 import tomllib
+from graphlib import TopologicalSorter
+from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
 from helpers.networks import line
 from hypothesis import given
 from hypothesis import strategies as st
 
+import remanso
 from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.workbench.app import create_app
@@ -16,6 +22,9 @@ from remanso._internal.workbench.workspace import Workspace, fit_name
 
 OWN = "http://127.0.0.1:8000"
 STUDY = '# Mine.\n[network]\nmodel = "model.inp"\n\n[limits]\nmin_pressure = "15 m" # The code\'s.\n'
+PACKAGES = Path(remanso.__file__).parent / "_internal"
+# Each JavaScript module's file, by the address at which the workbench serves it.
+MODULES = {f"/{path.relative_to(PACKAGES).as_posix()}": path for path in PACKAGES.rglob("*.js")}
 
 
 @pytest.fixture
@@ -76,6 +85,25 @@ def test_no_address_or_link_leads_outside(ask, save, tmp_path):
     state = ask("/study/town/state", {"added": []}).json
     assert (state["parts"], "outside" in state["problems"][0]["text"]) == ([], True)
     assert ask("/study/town/files/linked.csv", method="PUT", data=b"x").status_code == 422
+
+
+def test_modules_are_served_as_javascript_whatever_windows_has_registered(ask, monkeypatch):
+    monkeypatch.setattr(mimetypes, "guess_type", lambda *_, **__: ("text/plain", None))
+    expected_types = dict.fromkeys(MODULES, "text/javascript") | {"/workbench/static/workbench.css": "text/css"}
+    assert {"/reporting/static/map.js", "/workbench/static/home.js"} <= expected_types.keys()
+    for address, expected_type in expected_types.items():
+        with ask(address) as response:
+            assert (response.status_code, response.content_type) == (200, f"{expected_type}; charset=utf-8")
+    assert ask("/workbench/static/missing.js").mimetype == "application/json"
+
+
+def test_modules_import_only_each_other_and_in_no_cycle():
+    imports = {}
+    for address, path in MODULES.items():
+        specifiers = re.findall(r'\bfrom "(.+)";', path.read_text(encoding="utf-8"))
+        imports[address] = {urljoin(address, specifier) for specifier in specifiers}
+    assert "/reporting/static/map.js" in imports["/workbench/static/plan.js"]
+    assert set(TopologicalSorter(imports).static_order()) == MODULES.keys()
 
 
 @given(st.text(max_size=300) | st.sampled_from(["..", "con.txt", "a/../b", "C:\\x", " . ", "~"]))
