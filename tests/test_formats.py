@@ -120,6 +120,55 @@ def test_the_workbench_goes_on_from_a_stored_run(stored):
     assert (figures["saved-share"], figures["investment"]) == ("53.7 %", "9,387 USD")
 
 
+@pytest.fixture
+def stored_workbench(tmp_path):
+    """Asks a workbench on the stored folder, in Spanish. Also gives what version 1 answered."""
+    root = shutil.copytree(SAMPLES / "1/workbench", tmp_path / "workbench").resolve()
+    client = create_app(Workspace(root), Jobs(), 8000, "es").test_client()
+
+    def ask(address, body=None):
+        method, sent = ("GET", {}) if body is None else ("POST", {"json": body})
+        headers = {"X-Remanso": "1"}
+        response = client.open(address, method=method, base_url="http://127.0.0.1:8000", headers=headers, **sent)
+        assert response.status_code == 200
+        response.get_data()
+        response.close()
+        return response
+
+    return ask, loaded(SAMPLES / "1/workbench-answers.json")
+
+
+def test_a_workbench_folder_keeps_its_settings_prices_and_history(stored_workbench):
+    ask, then = stored_workbench
+    assert "Ladera" in ask("/").text
+    state = ask("/study/Ladera/state", {"added": []}).json
+    settings = {field["key"]: field["value"] for group in state["groups"].values() for field in group}
+    assert settings.items() >= then["settings"].items()
+    assert {row["key"]: row["value"] for row in state["prices"]}.items() >= then["prices"].items()
+    assert ([name for name, _ in state["versions"]], state["problems"]) == (then["versions"], [])
+
+
+def test_a_workbench_folder_keeps_its_plans_files_and_alarms(stored_workbench):
+    ask, then = stored_workbench
+    plans = ask("/study/Ladera/run/1/map").json
+    assert {name: plans[name] for name in then["plans"]} == then["plans"]
+    for path in (SAMPLES / "1/workbench/Ladera/results/001").iterdir():
+        assert ask(f"/study/Ladera/run/1/files/{path.name}").data == path.read_bytes()
+    assert "Válvula revisada" in ask("/study/Ladera/monitor/state").json["alarms"]
+    assert ask("/study/Ladera/monitor/export/alarms.csv").text == then["alarms"]
+
+
+def test_the_what_if_of_a_workbench_folder_gives_the_same_figures(stored_workbench):
+    """Its run has fires, a quieter night, future demand and the user's own prices."""
+    ask, then = stored_workbench
+    for tried in then["tries"]:
+        now, expected = ask("/study/Ladera/run/1/try", tried["sent"]).json, tried["answer"]
+        # The last digits of the net present value depend on the platform's EPANET.
+        del expected["figures"]["worth"]
+        assert now["figures"].items() >= expected.pop("figures").items()
+        assert {name: now[name] for name in expected} == expected
+
+
 def test_the_monitors_history_keeps_its_readings_and_alarms(stored, answer):
     then, now = loaded(stored / "monitor-status.json"), answer("monitor status", stored)
     assert shape(then) - shape(now) == set()

@@ -12,6 +12,7 @@ import surface
 from helpers import epanet22, sample_files
 from helpers.networks import line
 
+from docs.update_options import page_with_current_table
 from remanso._internal.common.i18n import Translator
 from remanso._internal.examples.town import make_example_town
 from remanso._internal.examples.utility_files import make_utility_files
@@ -112,6 +113,11 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings], target
+
+
+def test_the_table_of_options_is_current():
+    """If it is not, run `python docs/update_options.py`."""
+    assert TEXTS["options.md"] == page_with_current_table()
 
 
 def test_every_option_key_and_file_is_in_the_manual():

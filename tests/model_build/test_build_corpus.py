@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 import remanso
 from remanso._internal.io.model_file import load_model
 from remanso._internal.network.geometry import read_node_coordinates
+from remanso._internal.study.results.build import build_detail
 
 FLAT = 'ground = 10\n[customers]\ntotal = "5 l/s"'
 SETS = {
@@ -53,7 +54,7 @@ def test_the_town_comes_out_as_it_truly_is(corpus, tmp_path):
     assert (len(ours.links) - len(ours.nodes) + 1, build.islands) == (facts["loops"], ())
     assert ours.links.length_m.sum() == approx(facts["pipe_length_m"], rel=0.002)
 
-    web, true_xy = build._assembly.model.graph, read_node_coordinates(true)
+    web, true_xy = build_detail(build).model.graph, read_node_coordinates(true)
     middles = shapely.points((true_xy[true.links.start] + true_xy[true.links.end]) / 2)
     nominal = np.array([web.edges[at].bore.nominal_mm for at in web.tree.nearest(middles)])
     assert (
@@ -84,7 +85,7 @@ def test_ky4_against_its_junction_layer(corpus, save, tmp_path):
     """Its ends miss by up to 12 m. The pipes' fields name their true ends, and the build does not read them."""
     build = build_set("ky4", corpus, save)
     assert epanet22.run(tmp_path / "o/model.inp").pressure
-    true, ours, model = defaultdict(set), defaultdict(set), build._assembly.model
+    true, ours, model = defaultdict(set), defaultdict(set), build_detail(build).model
     text = (corpus / "gis/ky4/ky4_disconnected_pipes.geojson").read_text(encoding="utf-8")
     for pipe in (feature["properties"] for feature in json.loads(text)["features"]):
         true[pipe["start_node_name"]].add(pipe["name"])

@@ -201,7 +201,7 @@ def _ambiguity_error(digits: str, given: str, option: str) -> InputError:
 def parse_whole_number(given: str | float) -> int | None:
     """Read a whole number, in which any mark groups thousands. Return None if it is not a whole number.
 
-    >>> parse_whole_number("26.674"), parse_whole_number("1 200 000"), parse_whole_number(96.0), parse_whole_number("3.5")
+    >>> tuple(map(parse_whole_number, ["26.674", "1 200 000", 96.0, "3.5"]))
     (26674, 1200000, 96, None)
     """
     if not isinstance(given, str):

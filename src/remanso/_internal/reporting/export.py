@@ -11,8 +11,8 @@ from remanso._internal.io.plan_file import write_plan
 from remanso._internal.reporting.blocks import Report
 from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
 from remanso._internal.reporting.writers.monitor_draft import monitor_draft
-from remanso._internal.study.results.build import Build
-from remanso._internal.study.results.calibration import Calibration
+from remanso._internal.study.results.build import Build, build_detail
+from remanso._internal.study.results.calibration import Calibration, calibration_detail
 from remanso._internal.study.results.ranking import Ranking
 from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.works import plan_rows
@@ -66,7 +66,7 @@ def calibration_files(calibration: Calibration) -> dict[str, bytes]:
     from remanso._internal.reporting.chapters.chapter_order import calibration_report
 
     model, page = (
-        calibration._calibrated.run.network.inp.to_bytes(),
+        calibration_detail(calibration).run.network.inp.to_bytes(),
         _page(calibration_report(calibration), calibration.lang),
     )
     return dict(zip(CALIBRATION_FILES, (model, _json(calibration.to_dict()), page), strict=True))
@@ -81,7 +81,7 @@ def _page(report: Report, lang: str) -> bytes:
 def _model_files(build: Build) -> dict[str, bytes]:
     from remanso._internal.reporting.writers.build_review import remarks, review_csv, review_dxf, review_gpkg
 
-    assembly, say = build._assembly, Translator(build.lang)
+    assembly, say = build_detail(build), Translator(build.lang)
     found = remarks(assembly, say)
     contents = (
         assembly.inp_content,

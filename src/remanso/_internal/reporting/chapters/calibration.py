@@ -19,13 +19,13 @@ from remanso._internal.reporting.blocks import (
 )
 from remanso._internal.reporting.figures.calibration_charts import FitCharts
 from remanso._internal.reporting.wording import calibration, water_balance
-from remanso._internal.study.results.calibration import Calibration, Pressures
+from remanso._internal.study.results.calibration import Calibration, Pressures, calibration_detail
 
 _MOST_FLAWS = 200
 
 
 def calibration_blocks(found: Calibration, say: Translator) -> list[Block]:
-    charts = FitCharts(found._calibrated, say)
+    charts = FitCharts(calibration_detail(found), say)
     blocks: list[Block] = [
         *map(Text, calibration.fit_sentences(found, say)),
         *listed(say("data.all-warning"), of_severity(found.findings, Severity.WARNING)),

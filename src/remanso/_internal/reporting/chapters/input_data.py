@@ -22,7 +22,7 @@ from remanso._internal.reporting.blocks import (
 )
 from remanso._internal.reporting.chapters.summary import own_assumptions
 from remanso._internal.reporting.wording.build import built_sentence, use_sentences
-from remanso._internal.study.results.build import Build
+from remanso._internal.study.results.build import Build, build_detail
 from remanso._internal.study.results.study import Study, study_detail
 
 _LISTED_OF_A_KIND, _MOST_ISLANDS = 5, 50
@@ -101,7 +101,7 @@ def build_blocks(build: Build, say: Translator) -> list[Block]:
     place = say("data.crs", crs=build.crs) if build.crs else say("data.no-crs")
     heights = say("data.elevations", low=build.min_elevation_m, high=build.max_elevation_m)
     files: list[list[Cell]] = [
-        [say(f"role.{at.role}"), at.name, say.name_list(at.layers), Figure(at.rows)] for at in build._assembly.files
+        [say(f"role.{at.role}"), at.name, say.name_list(at.layers), Figure(at.rows)] for at in build_detail(build).files
     ]
     sizes: list[list[Cell]] = [
         [
@@ -117,7 +117,7 @@ def build_blocks(build: Build, say: Translator) -> list[Block]:
     devices = {name: getattr(build, name) for name in ("sources", "tanks", "pumps", "prvs", "valves", "hydrants")}
     blocks: list[Block] = [
         Text(f"{built_sentence(build, say)} {place} {heights} {say('data.devices', **devices)}"),
-        Picture(say("document.data-map"), data_map(build._assembly, say)),
+        Picture(say("document.data-map"), data_map(build_detail(build), say)),
         Text(say("data.review-files")),
         Table(say("data.files"), headers(say, "data", "role file layers rows"), files, 3),
         Table(
@@ -165,7 +165,7 @@ def _doubts(build: Build, say: Translator) -> list[Block]:
     from remanso._internal.reporting.writers.build_review import remarks
 
     seen, rows = Counter[str](), list[list[Cell]]()
-    for at in (at for at in remarks(build._assembly, say) if at.group == "doubts" and at.kind != "island"):
+    for at in (at for at in remarks(build_detail(build), say) if at.group == "doubts" and at.kind != "island"):
         seen[at.kind] += 1
         where = (
             say("data.in-row", file=at.file, line=at.line or 0)

@@ -69,7 +69,9 @@ def _facts(station: Station, study: Study, say: Translator) -> Facts:
             span=span(station.min_flow_lps, station.max_flow_lps, say, 1),
             mean=station.mean_flow_lps,
         ),
-        "coordinates": f"{say.coordinates(station.x, station.y)} · {say('report.elevation', height=station.elevation_m)}",
+        "coordinates": " · ".join(
+            [say.coordinates(station.x, station.y), say("report.elevation", height=station.elevation_m)]
+        ),
         "inlet-m": span(station.min_inlet_m, station.max_inlet_m, say, 1),
         "zone" if zone.is_sealed else "open-zone": say(
             "report.zone-text", count=zone.junctions, length=zone.pipe_length_km, high=zone.max_pressure_m

@@ -19,6 +19,7 @@ from remanso._internal.reporting.figures.peak_day import day_number, steps_by_cl
 from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_bounds
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
+from remanso._internal.study.results.build import build_detail
 from remanso._internal.study.results.detail import PlanHydraulics
 from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.works import Reset, Station
@@ -166,7 +167,7 @@ def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
     if study.build:
         from remanso._internal.reporting.writers.build_review import remarks
 
-        for at in (at for at in remarks(study.build._assembly, say) if at.x is not None and at.group != "notes"):
+        for at in (at for at in remarks(build_detail(study.build), say) if at.x is not None and at.group != "notes"):
             amount = "" if at.amount is None else f": {say.number(at.amount, 2)} {at.unit}"
             found.append((at.group, (at.x, at.y), f"{at.text}{amount}"))
     for finding in study.findings:

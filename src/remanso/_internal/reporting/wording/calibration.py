@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.study.results.calibration import Calibration, Errors, Pressures
+from remanso._internal.study.results.calibration import Calibration, Errors, Pressures, calibration_detail
 
 LOGGER_COLUMNS = ("logger", "node", "before", "after", "offset", "within-half", "within-1", "within-2")
 PIPE_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "minor-before", "minor-after")
@@ -12,7 +12,7 @@ PIPE_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "m
 def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
     found = []
     if calibration.meters:
-        is_by_volume = any(fitted.dma.is_fitted_by_volume for fitted in calibration._calibrated.dma_leakages)
+        is_by_volume = any(fitted.dma.is_fitted_by_volume for fitted in calibration_detail(calibration).dma_leakages)
         worst = max(meter.worst_hour_lps for meter in calibration.meters)
         found.append(
             say(

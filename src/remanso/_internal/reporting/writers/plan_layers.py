@@ -19,6 +19,7 @@ from remanso._internal.reporting.figures.zone_outlines import areas_around
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
 from remanso._internal.reporting.writers.gis_cad_files import Layer, cad_drawing, cad_text, geopackage
+from remanso._internal.study.results.build import build_detail
 from remanso._internal.study.results.study import Study, study_detail
 
 _ZONE_COLOURS = (8, 5, 30, 3, 6, 4, 1, 170, 52)
@@ -98,7 +99,7 @@ class PlanLayers:
     def cad(self) -> bytes:
         """To insert into the drawing, in its own unit, at 0,0."""
         study, say, content = self._study, self._say, io.BytesIO()
-        assembly = study.build and study.build._assembly
+        assembly = study.build and build_detail(study.build)
         scale = assembly.metres_per_unit / assembly.metres_per_drawing_unit if assembly else 1.0
         letter = scale * float(np.ptp(self._drawing.xy, axis=0).max() or 1) / _LETTERS_ACROSS
         captions = {

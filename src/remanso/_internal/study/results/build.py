@@ -86,7 +86,7 @@ class Build:
     islands: tuple[IslandSummary, ...]
     marks: dict[str, int]
     findings: tuple[Finding, ...]
-    _assembly: BuiltModel = field(repr=False, compare=False)
+    _built_model: BuiltModel = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of build.json."""
@@ -153,5 +153,10 @@ def build_of(assembly: BuiltModel, lang: str) -> Build:
         ),
         marks=counts,
         findings=tuple(assembly.findings),
-        _assembly=assembly,
+        _built_model=assembly,
     )
+
+
+def build_detail(build: Build) -> BuiltModel:
+    """Return the model behind a build, with its geometry and its QA flags, which build.json leaves out."""
+    return build._built_model

@@ -110,7 +110,7 @@ class Calibration:
     balance: WaterBalance | None
     flaws: tuple[LogFlaw, ...]
     findings: tuple[Finding, ...]
-    _calibrated: CalibratedModel = field(repr=False, compare=False)
+    _calibrated_model: CalibratedModel = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of calibration.json."""
@@ -144,7 +144,7 @@ def calibration_of(measured: CalibrationOutcome, others: list[Finding], name: st
         balance=measured.balance,
         flaws=tuple(done.measurements.flaws),
         findings=tuple(sorted(findings, key=lambda finding: list(Severity).index(finding.severity))),
-        _calibrated=done,
+        _calibrated_model=done,
     )
 
 
@@ -214,3 +214,8 @@ def _pressures(fitted: PressureCalibration, done: CalibratedModel) -> Pressures:
         classes,
         tuple(more),
     )
+
+
+def calibration_detail(calibration: Calibration) -> CalibratedModel:
+    """Return the fitted model behind a calibration, with its runs and readings, which the JSON leaves out."""
+    return calibration._calibrated_model
