@@ -205,6 +205,7 @@ def test_nothing_that_was_typed_or_decided_is_dropped(page, save, tmp_path):
 
 def test_each_page_loads_one_module_and_adds_no_name_to_window(page, save):
     def global_names():
+        page.wait_for_load_state()
         settled(page)
         return set(page.evaluate("Object.getOwnPropertyNames(window)"))
 
