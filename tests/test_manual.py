@@ -115,6 +115,14 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings], target
 
 
+@pytest.mark.parametrize("page", PAGES)
+def test_the_python_files_that_a_page_names_exist(page):
+    internal = ROOT / "src/remanso/_internal"
+    folders = (ROOT, ROOT / "tests", internal, internal / "optimization")
+    named = re.findall(r"(?<!\[)`([\w/]+\.py)`", TEXTS[page])
+    assert [name for name in named if not any((folder / name).is_file() for folder in folders)] == []
+
+
 def test_the_table_of_options_is_current():
     """If it is not, run `python docs/update_options.py`."""
     assert TEXTS["options.md"] == page_with_current_table()
