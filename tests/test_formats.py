@@ -66,6 +66,7 @@ def test_every_version_of_every_format_has_a_sample():
             assert (SAMPLES / str(version) / name).is_file()
 
 
+@pytest.mark.slow
 def test_a_study_file_asks_for_the_same_and_its_results_keep_their_keys(stored):
     then, now = loaded(stored / "results/001/results.json"), remanso.study(stored / "study.toml").to_dict()
     assert shape(then) - shape(now) == set()
@@ -81,11 +82,13 @@ def test_a_drawings_study_file_builds_the_same(stored):
     assert (now["length_m"], now["loops"], now["tolerance_m"], now["use"]["accounts"]) == (approx(500), 1, 0.5, 8)
 
 
+@pytest.mark.slow
 def test_a_ranking_keeps_its_keys(stored):
     now = remanso.rank([stored / "data/model.inp", stored / "missing.inp"], max_valves=1).to_dict()
     assert shape(loaded(stored / "ranking.json")) - shape(now) == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plan", "setting_m"), [("results/001/plan.csv", 18), ("plan-en.csv", 15)])
 def test_a_plan_and_a_calibrations_errors(stored, plan, setting_m):
     study = remanso.study(stored / "calibrated.inp", plan=stored / plan, keep_settings=True, min_pressure=10)
@@ -154,7 +157,7 @@ def test_a_workbench_folder_keeps_its_plans_files_and_alarms(stored_workbench):
     assert {name: plans[name] for name in then["plans"]} == then["plans"]
     for path in (SAMPLES / "1/workbench/Ladera/results/001").iterdir():
         assert ask(f"/study/Ladera/run/1/files/{path.name}").data == path.read_bytes()
-    assert "Válvula revisada" in ask("/study/Ladera/monitor/state").json["alarms"]
+    assert "Válvula revisada" in ask("/study/Ladera/monitor/state").json["parts"]["alarms"]
     assert ask("/study/Ladera/monitor/export/alarms.csv").text == then["alarms"]
 
 

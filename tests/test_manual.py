@@ -52,6 +52,7 @@ def examples(quick, tmp_path, monkeypatch):
     Path("trunk.inp").write_text(line(tanks="Norte 10 2 0 4 15", more_pipes="P4 C Norte 300 150 130"), encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", [own for page in PAGES if "tutorial" not in page for own in commands(page)])
 def test_a_command(examples, command, example):
     status, out, err = command(*shlex.split(example)[1:])
@@ -59,6 +60,7 @@ def test_a_command(examples, command, example):
     assert re.search(r"\d", out)
 
 
+@pytest.mark.slow
 def test_the_python_examples(examples, capsys):
     for block in blocks("api.md", "python"):
         exec(block, {})
@@ -74,6 +76,7 @@ def test_the_toml_examples(page, save):
             assert StudyKeys.model_validate(tomllib.loads(block), context=Path()).model_fields_set
 
 
+@pytest.mark.slow
 def test_the_tutorial(quick, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, edits, (demo, init, *others) = steps("tutorial.es.md")

@@ -47,6 +47,7 @@ def test_the_json_of_the_commands_that_have_no_result_type(answer, save, tmp_pat
     assert drafted["found"][0].keys() == {"file", "layer", "role", "counts", "columns"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "spared"),
     [

@@ -45,6 +45,7 @@ def test_growth_stops_when_the_lots_are_full(answer):
     assert [years[at]["population"] for at in (5, 7, 20)] == [1162, 1200, 1200]
 
 
+@pytest.mark.slow
 @given(st.sampled_from(list(GrowthLaw)), st.integers(100, 10**6), st.floats(0.5, 3), st.integers(1, 40))
 def test_a_rate_between_two_censuses_leads_from_one_to_the_other(law, first, times, years):
     assert population_growth_factor(

@@ -39,6 +39,7 @@ def at_time(path, row, *edits):
     return {node: run.pressure[node][int(row.time[:2])] for node in run.use if not node.startswith(("hose", "N-VRP"))}
 
 
+@pytest.mark.slow
 def test_every_row_of_the_table_can_be_checked_in_epanet(studied, tmp_path):
     found = studied(hillside(), DEMAND.replace("8000", "20000"), max_valves=2).supply.scenarios
     assert [(row.name, row.is_design_year) for row in found.rows] == [
@@ -67,17 +68,19 @@ def test_every_row_of_the_table_can_be_checked_in_epanet(studied, tmp_path):
     assert all(at.after.complies for at in found.hydrants if at.before.complies)
 
 
+@pytest.mark.slow
 def test_fires_solved_side_by_side_give_what_they_do_one_by_one(studied, monkeypatch):
     monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_flow._LINKS_WORTH_A_THREAD", 1)
     found = []
     for cores, room in (("1", 0), ("3", 10**6)):
         monkeypatch.setenv("REMANSO_CORES", cores)
-        monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_flow.REMEMBERED_PRESSURES", room)
+        monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_flow.MAX_CACHED_PRESSURES", room)
         found.append(studied(hillside(), DEMAND.replace("8000", "20000"), max_valves=1).supply.scenarios)
     assert found[0] == found[1]
     assert len(found[0].hydrants) > 3
 
 
+@pytest.mark.slow
 def test_a_fire_requirement_changes_the_plan(studied, tmp_path):
     calm = studied(LEVEL, f"{DEMAND}[scenarios]\nfires = 0", max_valves=1)
     fire = studied(LEVEL, DEMAND, max_valves=1)
@@ -88,6 +91,7 @@ def test_a_fire_requirement_changes_the_plan(studied, tmp_path):
     assert burning["C"] == approx(10.05, abs=0.1)
 
 
+@pytest.mark.slow
 def test_stations_are_sized_for_the_codes_night_and_the_design_years_fire(studied):
     study = studied(LEVEL, f"{DEMAND}night = 0.05", max_valves=1)
     valves = [valve for stage in study.stations[0].stages for valve in (stage.valve, stage.small_valve) if valve]
@@ -118,6 +122,7 @@ def test_no_more_is_available_than_the_stations_valve_passes(studied, tmp_path):
     assert at_time(tmp_path / "out/proposal.inp", found.rows[1], hose)["C"] > 12
 
 
+@pytest.mark.slow
 def test_places_that_were_not_chosen_and_lose_their_fire_flow_are_named(studied, tmp_path, monkeypatch):
     monkeypatch.setattr("remanso._internal.analysis.scenarios.fire_locations._AREA_COUNT", 1)
     study = studied(hillside(side=4), '[limits]\nfire_flow = "15 l/s"', max_valves=2)
@@ -132,6 +137,7 @@ def test_places_that_were_not_chosen_and_lose_their_fire_flow_are_named(studied,
     assert set(told) == {node for node in nodes if withstands("baseline", node) and not withstands("proposal", node)}
 
 
+@pytest.mark.slow
 def test_a_place_that_fails_with_no_plan_keeps_half_of_its_flow(studied):
     study = studied(LEVEL, '[limits]\nfire_flow = "40 l/s"', max_valves=1)
     worst = study.supply.scenarios.hydrants[0]
@@ -203,6 +209,7 @@ def test_each_tank_gets_its_zone_and_its_year(studied):
     assert [at.name for at in study.supply.mains[0].tanks] == ["T1", "T2"]
 
 
+@pytest.mark.slow
 def test_a_tank_that_is_too_small_is_on_the_first_page_and_a_main_takes_its_flow(studied, save, tmp_path):
     save("Punto,Longitud,Diámetro,Material,Nivel de agua\n<b>Toma,,,,140\nR,900,200,PVC,100", "main.csv")
     study = studied(LEVEL, f'{DEMAND}[[tank]]\nvolume = "620 m3"\n[[main]]\nfile = "main.csv"', max_valves=1)

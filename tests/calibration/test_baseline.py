@@ -25,6 +25,7 @@ def share(run):
     return run.leakage / (run.leakage + run.per_day(run.use))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("losses", "exponent", "units"), [(0.35, None, "LPS"), (0.8, 0.5, "CMH"), (0.1, 1.5, "GPM")])
 def test_leaks_lose_the_given_share(baseline, losses, exponent, units):
     study, run = baseline(hillside(units=units), losses=losses, leak_exponent=exponent)
@@ -48,6 +49,7 @@ def test_thirty_percent_is_assumed_when_nothing_says_otherwise(baseline):
     assert "30% of inflow is assumed" in study.assumptions[0]
 
 
+@pytest.mark.slow
 def test_the_models_own_leaks_stand_unless_losses_are_given(baseline, save):
     text = line(emitters="A 0.2\nB 0.3\nC 0.1")
     assert baseline(text)[1].leakage == approx(epanet22.run(save(text, "own.inp")).leakage)
@@ -74,6 +76,7 @@ def test_no_leak_where_it_would_pour_water_in(baseline, options):
     assert "no-leak-at" in codes(study.findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "first_hour"),
     [
@@ -123,6 +126,7 @@ def test_a_tank_that_only_the_leaks_empty_is_held_at_its_lowest(baseline):
     assert run.pressure["A"].max() < 98 - 70
 
 
+@pytest.mark.slow
 def test_a_few_stranded_customers_are_left_out_but_many_stop_the_study(baseline, save):
     study, _ = baseline(hillside(junctions="X 2010 0.2\nY 2010 0.2", pipes="PX N3_3 X 10 80 130 0 Closed"))
     assert {"islands", "closed-off", "islands-left-out", "demand-left-out"} <= set(codes(study.findings))
@@ -140,6 +144,7 @@ def test_losses_that_the_network_cannot_carry(save):
         remanso.study(save(line().replace("500 250", "5000 100")), losses="95%")
 
 
+@pytest.mark.slow
 def test_dry_junctions_behind_a_closed_pipe_get_a_steady_pressure(planned):
     text = line(more_junctions="X 10 0\nY 10 0", more_pipes="PX C X 1 100 130 0 Closed\nPY X Y 1 100 130")
     study, before, _ = planned(text, max_valves=1)

@@ -33,6 +33,7 @@ def warned(result):
     return {finding.code for finding in result.findings if finding.severity == "warning"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", ["LPS", "GPM"])
 def test_leaks_pattern_and_roughness_come_back(save, fitted, units):
     true, logs = logs_of(save, hill(**TRUTH), days=4)
@@ -80,6 +81,7 @@ def test_losses_that_the_night_flow_cannot_hold_are_not_leaks(save, fitted):
     assert result.balance.real_losses.m3_per_day == approx(run.leakage, rel=0.001)
 
 
+@pytest.mark.slow
 def test_each_district_gets_its_own_leaks(save, fitted):
     boundary = {"closed": ("S2_2", "S2_4")}
     truth = hill(**TRUTH, **boundary, more="[EMITTERS]\nN4_3 0.08\n")
@@ -95,6 +97,7 @@ def test_each_district_gets_its_own_leaks(save, fitted):
         fitted(inflow=save(log_text({"S2_0": true.flow["S2_0"]}), "q.csv"))
 
 
+@pytest.mark.slow
 def test_a_closed_valve_is_pointed_out_and_not_hidden_in_roughness(save, fitted):
     true, logs = logs_of(save, hill(**TRUTH | {"roughness": 140}, closed=("S1_0",)))
     result, run = fitted(**logs)
@@ -104,6 +107,7 @@ def test_a_closed_valve_is_pointed_out_and_not_hidden_in_roughness(save, fitted)
     assert pressure_rmse(run, true) < 0.15
 
 
+@pytest.mark.slow
 def test_a_wrong_elevation_is_pointed_out_and_bends_nothing(save, fitted):
     true, logs = logs_of(save, hill(**TRUTH, sunk={"N3_4": 3}))
     result, run = fitted(**logs)
@@ -113,6 +117,7 @@ def test_a_wrong_elevation_is_pointed_out_and_bends_nothing(save, fitted):
     assert run.pressure["N3_3"] == approx(true.pressure["N3_3"], abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_wrong_source_level_goes_to_the_source(save, fitted):
     true, logs = logs_of(save, hill(**TRUTH, head=162))
     result, run = fitted(**logs)
@@ -127,6 +132,7 @@ def test_roughness_stays_physical(save, fitted):
     assert "smoothest" in warned(result)
 
 
+@pytest.mark.slow
 def test_pipes_that_no_logger_sees_are_undecided(save, fitted):
     _, logs = logs_of(save, hill(**TRUTH), loggers=("N0_0",))
     result, _ = fitted(**logs)
@@ -135,6 +141,7 @@ def test_pipes_that_no_logger_sees_are_undecided(save, fitted):
     assert result.pressure_error_m > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exponent", [0.6, 1.3])
 def test_a_step_test_tells_the_exponent(save, fitted, exponent):
     truth = (
@@ -150,6 +157,7 @@ def test_a_step_test_tells_the_exponent(save, fitted, exponent):
     assert result.pressures.after.rmse_m < 0.15
 
 
+@pytest.mark.slow
 def test_a_pump_that_slows_at_night_is_no_step_test(save):
     def pumped(text):
         speeds = " ".join("0.8" if 1 <= hour < 4 else "1" for hour in range(24))
@@ -163,11 +171,13 @@ def test_a_pump_that_slows_at_night_is_no_step_test(save):
     assert result.leakage_m3_per_day == approx(true.leakage, rel=0.02)
 
 
+@pytest.mark.slow
 def test_an_ordinary_week_cannot_tell_the_exponent(save, fitted):
     result, _ = fitted(**logs_of(save, hill(**TRUTH, exponent=1.2).replace("0.005", "0.002"), days=4)[1])
     assert (result.leak_exponent, result.leak_exponent_error) == (1.0, None)
 
 
+@pytest.mark.slow
 def test_gauge_readings_by_coordinates_with_their_heights(save, fitted):
     true, logs = logs_of(save, hill(**TRUTH), loggers=())
     rows = [
@@ -214,6 +224,7 @@ def test_logs_that_do_not_suit_the_model(save, tmp_path, option, columns, words)
     assert not (tmp_path / "o").exists()
 
 
+@pytest.mark.slow
 def test_the_command_and_its_report(save, command, tmp_path):
     true, logs = logs_of(save, hill(**TRUTH), loggers=())
     pressures = save(
@@ -229,6 +240,7 @@ def test_the_command_and_its_report(save, command, tmp_path):
     assert command("calibrate", save(hill()))[0] == 2
 
 
+@pytest.mark.slow
 def test_a_study_calibrates_first_and_keeps_the_error_in_hand(quick, save, fitted, tmp_path):
     true, logs = logs_of(save, hill(**TRUTH), noise=0.4)
     study = remanso.study(save(hill()), out=tmp_path / "s", max_valves=1, **logs)
@@ -280,6 +292,7 @@ def test_two_meters_with_one_header_are_not_averaged(save, fitted):
         fitted(inflow=files)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days_cut", "told"), [([2], "log-cut"), ([0, 2, 4], "fitted-with-cuts")])
 def test_a_cut_in_the_supply_is_no_part_of_every_day(save, days_cut, told):
     true, logs = logs_of(save, hill(**TRUTH), days=5)

@@ -4,11 +4,14 @@ import csv
 import json
 
 import numpy as np
+import pytest
 from helpers import epanet22
 from helpers.field_logs import pressure_rmse
 from pytest import approx
 
 import remanso
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_town(corpus, tmp_path):

@@ -51,6 +51,7 @@ def handover(tmp_path, save):
     return write
 
 
+@pytest.mark.slow
 def test_a_build_writes_its_repairs_and_doubts_in_their_places(handover, command, tmp_path):
     study, out = handover(), tmp_path / "o"
     given = contents(tmp_path)
@@ -78,6 +79,7 @@ def test_a_build_writes_its_repairs_and_doubts_in_their_places(handover, command
     assert contents(tmp_path / "again") == contents(out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["cuenta", "nombre", "direccion", "cedula", "cliente"])
 def test_no_name_or_address_gets_out(handover, command, tmp_path, key):
     status, out, err = command("build", handover(key), "--out", tmp_path / "o")
@@ -87,6 +89,7 @@ def test_no_name_or_address_gets_out(handover, command, tmp_path, key):
     assert [word for word in PRIVATE if word.lower() in written.lower()] == []
 
 
+@pytest.mark.slow
 def test_a_study_goes_from_raw_files_to_a_valid_plan(quick, handover, tmp_path):
     study = remanso.study(
         handover(rest='[limits]\nfire_flow = "5 l/s"\n[design]\nobjective = "leakage"'), out=tmp_path / "o"
@@ -102,6 +105,7 @@ def test_a_study_goes_from_raw_files_to_a_valid_plan(quick, handover, tmp_path):
     assert not any(word in report for word in PRIVATE)
 
 
+@pytest.mark.slow
 def test_a_model_with_no_ground_or_demand_is_built_but_not_studied(command, tmp_path):
     dxf(tmp_path / "red.dxf", polylines)
     assert command("build", study_file(tmp_path), "--out", tmp_path / "m")[0] == 0
@@ -110,6 +114,7 @@ def test_a_model_with_no_ground_or_demand_is_built_but_not_studied(command, tmp_
     assert "network.terrain" in err and "customers.billing" in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["red.dxf", "t.tif", "c.shp", "c.dbf", "f.xlsx"])
 @pytest.mark.parametrize("spoil", [lambda _: b"", lambda data: data[: len(data) // 2], lambda _: b"%PDF-1.4 \xff\x00"])
 def test_a_broken_file_is_named_and_nothing_is_written(handover, command, tmp_path, name, spoil):

@@ -29,6 +29,7 @@ def test_json_is_all_that_is_printed_and_equals_the_file(quick, command, save, t
     assert model.read_text(encoding="utf-8") == line()
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes(command, save, tmp_path):
     model = save(hillside(side=4))
     for name in ("one", "two"):
@@ -99,6 +100,7 @@ def test_markup_in_an_id_stays_text(command, save):
     assert "x[red]:smile:" in command("check", save(line().replace("A ", "x[red]:smile: ")))[1]
 
 
+@pytest.mark.slow
 def test_the_demo(quick, command, tmp_path):
     status, out, _ = command("demo", "--out", tmp_path / "demo", "--lang", "es")
     assert status == 0
@@ -116,6 +118,7 @@ def test_the_demo(quick, command, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["red.dxf", "model.inp", "study.toml"])
 def test_the_demo_replaces_nobodys_files(command, save, tmp_path, name):
     save("my own", f"mine/{name}")
@@ -140,6 +143,7 @@ def test_a_slip_on_the_command_line_is_told_in_spanish(command, typed, said):
     assert said in err
 
 
+@pytest.mark.slow
 def test_a_users_own_or_edited_file_is_kept_beside_the_one_that_replaces_it(quick, command, save, tmp_path):
     model, out = save(line()), save("my drawing", "out/plan.dxf").parent
     for valves in (1, 2):
@@ -168,6 +172,7 @@ def test_options_that_need_a_missing_log_are_pointed_out(planned):
     ]
 
 
+@pytest.mark.slow
 def test_the_api_returns_typed_results_and_reports_progress(quick, save, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     seen = []
@@ -182,6 +187,7 @@ def test_the_api_returns_typed_results_and_reports_progress(quick, save, tmp_pat
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_wntr_model_gives_the_same_study_and_wntr_reads_the_result(quick, save, tmp_path):
     wntr = pytest.importorskip("wntr")

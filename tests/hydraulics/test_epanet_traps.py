@@ -97,6 +97,7 @@ def test_a_node_behind_a_closed_valve_counts_in_no_average():
     assert run.zone_pressure_m == approx(plain.zone_pressure_m, abs=0.01)
 
 
+@pytest.mark.slow
 def test_threads_and_a_clean_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     networks = [read(hillside(seed, report="File report.txt\nNodes All"))[0] for seed in range(8)]
@@ -107,6 +108,7 @@ def test_threads_and_a_clean_working_folder(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_accents_in_paths_ids_and_the_scratch_folder(save, tmp_path, monkeypatch):
     (tmp_path / "José").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "José"))
@@ -133,6 +135,7 @@ def test_a_pump_given_in_kilowatts_lifts_what_physics_says(save):
     assert result.conditions[2].min_pressure_m == approx(10_000 / (9802 * 0.010), rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("second_inlet", "code"), [("", "tanks-overflow"), ("P5 R D 10 50 130\nP6 D T 900 50 130", "tank-link-split")]
 )
@@ -166,7 +169,7 @@ def test_a_missing_engine_is_explained(monkeypatch):
 
 def test_the_packages_that_carry_the_engine_are_not_imported():
     assert importlib.util.find_spec("epyt") or importlib.util.find_spec("epanet")
-    script = "import sys, remanso._internal.hydraulics.epanet.library as e; e.library();"
+    script = "import sys, remanso._internal.hydraulics.epanet.library as e; e.load_epanet_library();"
     script += "print({'epyt', 'epanet', 'pandas'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.strip()

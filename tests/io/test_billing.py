@@ -42,6 +42,7 @@ def billed(tmp_path, save):
     return build
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_customers_use_is_shared_by_its_place_along_the_pipe(billed, suffix):
     near, far = 45 * 0.75 + 90 * 0.25 + 9 * 0.25, 45 * 0.25 + 90 * 0.75 + 9 * 0.75
@@ -80,6 +81,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_what_was_billed(billed, layout):
     build = billed(LAYOUTS[layout])
@@ -129,6 +131,7 @@ STYLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", STYLES)
 def test_a_months_use_comes_out_however_it_is_written(billed, style):
     build = billed(STYLES[style], "")
@@ -141,6 +144,7 @@ def test_sheets_that_are_districts_or_a_summary(billed):
     assert billed([], "", **sheets).use.total_lps == approx(sum(USE) / (365 / 12) / 86.4)
 
 
+@pytest.mark.slow
 def test_months_far_apart_are_a_sample_only_if_the_study_says_so(billed):
     rows = rows_of(["Cuenta", "Marzo", "Junio", "Septiembre"], lambda at: [at + 1, *[USE[at]] * 3])
     quarters, sample = billed(rows, ""), billed(rows, 'period = "1 month"')
@@ -199,6 +203,7 @@ def test_bills_every_second_month(billed):
     assert build.use.total_lps == approx(144 / 181 / 86.4)
 
 
+@pytest.mark.slow
 def test_one_column_needs_its_period(billed):
     yearly = [["Cuenta", "Consumo"], *([code, 365] for code in CODES)]
     with pytest.raises(InputError, match=r"f\.xlsx.*customers\.period"):
@@ -289,6 +294,7 @@ def test_use_with_no_locations(tmp_path, method, shares):
     assert [found[x, 0] for x in (100, 200, 500)] == approx([10 * share / sum(shares) for share in shares], rel=0.01)
 
 
+@pytest.mark.slow
 def test_nearest_node_and_districts(billed, tmp_path):
     found = by_place(billed(WIDE, 'locations = "c.shp"\njoin_on = "cuenta"\nallocation = "nearest-node"'), "lps")
     assert found[100, 0] == approx(BILLED_LPS * 45 / 144, abs=1e-7)
@@ -298,6 +304,7 @@ def test_nearest_node_and_districts(billed, tmp_path):
     assert found[100, 0] == approx(6 * 75 / 200 + 2 * 25 / 200)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.lists(st.tuples(st.integers(0, 6), st.integers(0, 500)), max_size=8),

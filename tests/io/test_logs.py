@@ -214,6 +214,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(["Fecha;Hora;Caudal", "Hora;Lectura (m3);P", "Punto;Fecha;Valor"]),
     st.lists(st.lists(CELLS, min_size=3, max_size=3), max_size=10),

@@ -55,6 +55,7 @@ def refusal(function, *arguments, **options):
     return caught.value.findings[0]
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=15, deadline=None)
 @given(st.sampled_from(NAMES), st.integers())
 def test_a_damaged_file_gives_a_model_or_a_message(samples, name, seed):

@@ -51,6 +51,7 @@ def test_any_flow_reads_back(value, unit, mark, gap):
     assert units.parse_quantity(typed, units.FLOW, "--flow") == approx(round(value, 4) * units.FLOW.to_si[unit])
 
 
+@pytest.mark.slow
 @given(st.text(max_size=12))
 def test_any_text_is_a_quantity_or_a_clear_error(text):
     try:

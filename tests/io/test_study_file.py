@@ -87,6 +87,7 @@ VALUES = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @given(st.sampled_from(all_keys()), VALUES)
 def test_any_value_of_any_key_is_read_or_refused_clearly(save, key, value):
     save("", "red.dxf")

@@ -50,6 +50,7 @@ def as_spanish_excel_saves_it(name, text):
     return text.replace("\n", "\r\n").encode("cp1252")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sample_files.KINDS)
 def test_each_kind_untidy_empty_and_of_the_wrong_type(read, name):
     text = sample_files.KINDS[name][0]
@@ -63,6 +64,7 @@ def test_each_kind_untidy_empty_and_of_the_wrong_type(read, name):
 ODD = ["", "0", "-1", "1e308", "1e-308", "nan", "9" * 400, "1.234", "99:99", "31/02/2025", '"', "²", "TOTAL", "[[]]"]
 
 
+@pytest.mark.slow
 def test_one_odd_value_gives_an_answer_or_a_message(read):
     @settings(max_examples=120)
     @given(st.sampled_from(sorted(sample_files.KINDS)), st.integers(0, 10**6), st.sampled_from(ODD))

@@ -17,6 +17,8 @@ from remanso._internal.io.model_file import load_model
 from remanso._internal.network.geometry import read_node_coordinates
 from remanso._internal.study.results.build import build_detail
 
+pytestmark = pytest.mark.slow
+
 FLAT = 'ground = 10\n[customers]\ntotal = "5 l/s"'
 SETS = {
     "all-on-layer-0": ('pipes = "@all-on-layer-0.dxf"\ndefault_diameter = 110', [2405, 1272], FLAT),

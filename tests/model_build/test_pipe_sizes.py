@@ -104,6 +104,7 @@ def test_labels_of_every_kind_find_their_pipes(tmp_path):
     assert "size-conflict" not in build.marks
 
 
+@pytest.mark.slow
 def test_a_pipe_with_no_size_continues_its_neighbour_or_takes_the_default(tmp_path):
     def draw(space):
         polylines(space, [[(0, 0), (100, 0)], [(200, 0), (900, 0)]], "PVC 160")

@@ -74,6 +74,7 @@ def test_terrain_that_misses_the_pipes(tmp_path):
         built(tmp_path, network='terrain = "t.tif"')
 
 
+@pytest.mark.slow
 def test_contours_in_the_drawing_with_two_slips(tmp_path):
     def draw(space):
         polylines(space, STREETS)
@@ -102,6 +103,7 @@ def test_survey_points_with_a_spike(tmp_path, save):
     assert build.marks["spike"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["point", "text", "block"])
 def test_spot_heights_in_a_drawing(tmp_path, form):
     def draw(space):
@@ -120,6 +122,7 @@ def test_spot_heights_in_a_drawing(tmp_path, form):
     assert_on_the_slope(built(tmp_path, network='terrain = { file = "t.dxf", layers = "pts" }'))
 
 
+@pytest.mark.slow
 def test_flat_contours_with_their_levels_written_on_them(tmp_path):
     def draw(space):
         for level in range(92, 126, 2):
@@ -160,6 +163,7 @@ def test_a_source_below_the_town_is_doubted(tmp_path):
     assert "pressures-unlikely" in codes(built(tmp_path, network='terrain = "t.tif"').findings)
 
 
+@pytest.mark.slow
 def test_a_few_spot_heights_do_not_displace_the_contours_levels(tmp_path):
     def draw(space):
         for level in range(92, 126, 2):

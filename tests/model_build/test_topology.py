@@ -167,6 +167,7 @@ def assert_topology_returns(seed, jitter, overshoot):
     assert shape_of(web) == (pieces, len(true) - len(number) + pieces, approx(length, rel=0.01))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.05, 0.45, 1.5]), st.sampled_from([0, 2.5]))
 def test_a_broken_up_and_jittered_network_gets_its_topology_back(seed, jitter, overshoot):
     assert_topology_returns(seed, jitter, overshoot)

@@ -48,6 +48,7 @@ def test_a_leak_shows_where_supply_is_cut_at_night(alarms):
     assert found["start"] == when(24 * 31 + 6)
 
 
+@pytest.mark.slow
 def test_no_alarm_knows_the_future(alarms):
     at = hours(40, 30)
     flow = town_flow(at) + 4 * (at >= 24 * 20) + 15 * (at >= 24 * 30 + 2)
@@ -112,6 +113,7 @@ def test_a_tank_is_announced_before_it_spills_or_empties(alarms, kind, rate):
     assert found["evidence"]["hours_left"] == pytest.approx(2.6, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_tank_that_fills_fast_every_day_and_stops_is_left_alone(alarms):
     at = hours(12, 15)
     level = np.interp(at % 24, [0, 5, 7, 24], [1.5, 3.7, 3.7, 1.5]) + wobble(at, 0.002)
@@ -127,6 +129,7 @@ def test_silent_and_stuck_sensors(alarms):
     ]
 
 
+@pytest.mark.slow
 def test_steps_in_ten_real_districts(corpus):
     found = trial(corpus / "field/districts/inflows.xlsx", steps=20)
     assert found.share_found >= 0.7

@@ -97,6 +97,7 @@ def test_a_long_file_read_in_pieces_gives_what_the_whole_does(config, save, answ
     assert stored(path) == whole
 
 
+@pytest.mark.slow
 def test_an_alarm_keeps_its_number_and_acknowledgement_until_it_ends(config, save, answer, tmp_path):
     at, path = hours(40), config()
     flow = town_flow(at) + 4 * (at >= 24 * 25) * (at < 24 * 35)

@@ -120,6 +120,7 @@ def until_closed(connection):
         pass
 
 
+@pytest.mark.slow
 def test_what_the_broker_kept_counts_only_with_its_own_time(history, monkeypatch):
     monkeypatch.setattr(mqtt, "_BACKLOG_PAUSE_S", 0.3)
 
@@ -137,6 +138,7 @@ def test_what_the_broker_kept_counts_only_with_its_own_time(history, monkeypatch
     assert (history.last_reading("a"), history.last_reading("b")) == (None, (1_750_000_000, 2))
 
 
+@pytest.mark.slow
 def test_a_packet_that_cannot_be_parsed_does_not_end_the_listening(history):
     packets = [b"\x90\x03\x00\x01\x63", published(b"a", b"1")]
 

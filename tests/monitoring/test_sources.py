@@ -105,6 +105,7 @@ def listening(port, more="tls = false"):
 VALUES = "SELECT value FROM readings ORDER BY time"
 
 
+@pytest.mark.slow
 def test_malformed_messages_a_killed_collector_and_a_restarted_broker_lose_nothing(broker, collector, query):
     running, process = broker(port := free_port()), collector(listening(port))
     eventually(lambda: source(query, "MQTT").get("is_connected"))
@@ -143,6 +144,7 @@ def test_malformed_messages_a_killed_collector_and_a_restarted_broker_lose_nothi
     assert query("PRAGMA integrity_check") == ["ok"]
 
 
+@pytest.mark.slow
 def test_tls_and_credentials(broker, collector, query, tmp_path):
     key, certificate, users = (tmp_path / name for name in ("key.pem", "certificate.pem", "users"))
     request = f"req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:{HOST}".split()
@@ -184,6 +186,7 @@ def device(port, holding, inputs, functions):
         thread.join()
 
 
+@pytest.mark.slow
 def test_modbus_types_orders_and_scales_through_a_restart(collector, query):
     port, functions, (high, low) = free_port(), set(), struct.unpack(">HH", struct.pack(">f", 12.5))
     wanted = {
@@ -214,6 +217,7 @@ def test_modbus_types_orders_and_scales_through_a_restart(collector, query):
     assert functions == {3, 4}
 
 
+@pytest.mark.slow
 def test_a_watched_folder_raises_an_alarm_that_the_webhook_gets_at_last(collector, query, save):
     received = []
 

@@ -75,6 +75,7 @@ def test_set_points_never_spill_or_exceed_the_supply(given_tanks, supply):
 WITH_TANK = line(tanks="T 90 3 1 6 15 0", more_pipes="P4 A T 300 100 130")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -103,6 +104,7 @@ def test_a_study_writes_a_file_whose_districts_add_up(planned, tmp_path, model, 
         assert after.tank_range or net == approx(own.expected_inflow, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_study_leaves_an_edited_file_alone(planned, tmp_path):
     file = tmp_path / "out/monitor.toml"
     planned(line(), max_valves=0)

@@ -46,6 +46,7 @@ def refusal_of(text):
     return finding
 
 
+@pytest.mark.slow
 @given(chance=st.randoms(use_true_random=True))
 def test_any_damage_ends_in_figures_or_a_refusal(chance, tmp_path_factory):
     pieces = re.split(r"(\s+)", EVERYTHING)

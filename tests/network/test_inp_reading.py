@@ -198,6 +198,7 @@ def test_units_give_the_same_network(headloss):
     assert gallons.flow_m3s == approx(litres.flow_m3s, abs=2e-6)
 
 
+@pytest.mark.slow
 @given(st.randoms(use_true_random=False))
 def test_spacing_case_and_comments_change_nothing(chance):
     lines = []
@@ -216,6 +217,7 @@ _FULL = line(
 )
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, len(_FULL)),
     st.integers(0, 40),

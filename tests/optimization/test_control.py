@@ -17,6 +17,7 @@ def programmed_m(times, clock_hour):
     return times[np.searchsorted(starts, clock_hour % 24, side="right") - 1].setting_m
 
 
+@pytest.mark.slow
 def test_hourly_control_holds_the_critical_junction_at_its_minimum_all_day(planned):
     _, _, fixed = planned(line(**_FAR_END), max_valves=1, objective="leakage")
     _, _, hourly = planned(line(**_FAR_END), max_valves=1, objective="leakage", control="hourly")
@@ -24,6 +25,7 @@ def test_hourly_control_holds_the_critical_junction_at_its_minimum_all_day(plann
     assert hourly.pressure["C"] == approx(15, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["two-step", "hourly"])
 @pytest.mark.parametrize(("clock", "hours"), [(0, 24), (7, 48)])
 def test_epanet_follows_the_timetable_that_is_reported(planned, control, clock, hours):
@@ -47,6 +49,7 @@ def test_epanet_follows_the_flow_curve_that_is_reported(planned):
     assert "curve-written-by-time" in codes(study.findings)
 
 
+@pytest.mark.slow
 def test_the_comparison_gives_what_each_control_would(planned):
     compared = {item.control: item for item in planned(line(**_FAR_END), max_valves=1)[0].controls}
     saved = {}
@@ -64,6 +67,7 @@ def test_where_a_programme_gains_nothing_the_setting_stays_fixed(planned):
     assert "control-gains-nothing" in codes(study.findings)
 
 
+@pytest.mark.slow
 def test_an_existing_prv_can_be_given_a_programme(planned):
     pipes = _FAR_END["pipes"].replace("R A", "R V")
     text = line(junctions=_FAR_END["junctions"] + "\nV 40 0", pipes=pipes, valves="Old V A 200 PRV 55")
@@ -72,6 +76,7 @@ def test_an_existing_prv_can_be_given_a_programme(planned):
     assert after.pressure["C"] == approx(15, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_wntr_reads_the_programme(planned, tmp_path):
     wntr = pytest.importorskip("wntr")

@@ -30,6 +30,7 @@ def assert_sealed_or_metered(text, study, after):
         assert (sector.min_pressure_m, sector.max_pressure_m) == approx((pressure.min(), pressure.max()), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("valves", [0, 2])
 def test_sectors_by_count_follow_elevation_and_balance_at_their_meters(planned, valves):
     study, _, after = planned(hillside(), max_valves=valves, sectors=4)
@@ -41,6 +42,7 @@ def test_sectors_by_count_follow_elevation_and_balance_at_their_meters(planned, 
     assert next(item.quantity for item in study.budget.lines if item.item == "meter") == len(study.meters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "measure", "most"), [("3km", "pipe_length_km", 3), ("3000 usuarios", "customers", 3000)]
 )
@@ -51,6 +53,7 @@ def test_sectors_by_size(planned, size, measure, most):
     assert_sealed_or_metered(hillside(), study, after)
 
 
+@pytest.mark.slow
 def test_where_pipes_are_ample_each_sector_has_one_feed(planned):
     study, *_ = planned(hillside().replace(" 80.0000000 ", " 200 "), max_valves=0, sectors=4)
     assert [len(sector.inlets) for sector in study.sectors] == [1] * 4

@@ -16,12 +16,14 @@ from remanso._internal.network.plan import Plan, PrvSite
 from remanso._internal.optimization.evaluation.linear_step import solve_linear_step
 
 
+@pytest.mark.slow
 def test_one_valve_on_a_main_brings_its_critical_node_to_the_minimum(planned):
     study, _, after = planned(line(), max_valves=1, min_pressure=20)
     assert works(study) == ([("P2", 20.0)], [])
     assert after.pressure["B"] == approx(20, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_cascade_gives_every_junction_its_minimum(planned):
     study, before, _ = planned(line(), max_valves=3, objective="leakage")
     assert works(study)[0] == [("P1", 15.0), ("P2", 15.0), ("P3", 15.0)]
@@ -30,6 +32,7 @@ def test_a_cascade_gives_every_junction_its_minimum(planned):
     assert study.ceiling_percent == approx(study.saving.percent_of_leakage, abs=0.01)
 
 
+@pytest.mark.slow
 def test_in_a_looped_network_closures_make_the_valve_work(planned):
     alone, *_ = planned(hillside(), max_valves=2, max_closures=0, objective="leakage")
     zoned, *_ = planned(hillside(), max_valves=2, max_closures=6, objective="leakage")
@@ -55,6 +58,7 @@ def test_a_valve_that_a_control_operates_is_left_alone(planned):
     assert planned(text, max_valves=0)[0].resets == ()
 
 
+@pytest.mark.slow
 def test_a_prv_never_touches_a_source_or_another_prv(planned):
     """The pipes here start at a reservoir, and end at the inlet and start at the outlet of a PRV."""
     text = line(
@@ -67,22 +71,26 @@ def test_a_prv_never_touches_a_source_or_another_prv(planned):
     assert [(station.link, station.node) for station in study.stations] == [("P1", "A"), ("P2", "U"), ("P3", "C")]
 
 
+@pytest.mark.slow
 def test_a_junction_already_below_the_minimum_falls_no_further(planned):
     _, before, after = planned(line().replace("A 70", "A 90"), max_valves=2, objective="leakage")
     assert after.pressure["A"].min() >= before.pressure["A"].min() - 0.03
     assert after.leakage < 0.5 * before.leakage
 
 
+@pytest.mark.slow
 def test_a_tank_is_still_filled(planned):
     study, *_ = planned(hillside(tanks="T 2085 3 0 12 14", pipes="PT N3_0 T 300 80 130"), max_valves=2)
     assert study.saving.percent_of_leakage > 25
 
 
+@pytest.mark.slow
 def test_pressure_driven_customers_keep_their_volume(planned):
     _, _, after = planned(line(more_options="Demand Model PDA\nMinimum Pressure 0\nRequired Pressure 25"), max_valves=1)
     assert after.pressure["B"].min() == approx(25, abs=0.1)
 
 
+@pytest.mark.slow
 def test_net_benefit_proposes_only_what_pays_and_can_be_built(planned):
     study, *_ = planned(hillside(), max_valves=4)
     assert study.saving.net_present_value > 0
@@ -92,6 +100,7 @@ def test_net_benefit_proposes_only_what_pays_and_can_be_built(planned):
     assert "obstacle-cost" in codes(nothing.findings)
 
 
+@pytest.mark.slow
 def test_leakage_reports_hardware_problems(planned):
     trickle = line(junctions="A 70 0.05\nB 40 0.08\nC 20 0.06")
     study, *_ = planned(trickle, max_valves=1, objective="leakage")
@@ -106,6 +115,7 @@ def test_with_no_pressure_to_spare_the_report_names_who_stands_in_the_way(planne
     assert next(item for item in study.findings if item.code == "obstacle-little-spare").elements == ("A", "B", "C")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "headloss", "objective"), [(1, "H-W", "net-benefit"), (2, "D-W", "leakage"), (3, "C-M", "net-benefit")]
 )
@@ -120,6 +130,7 @@ def test_litres_cubic_metres_and_gallons_give_the_same_plan(planned, seed, headl
         assert study.saving.m3_per_day == approx(first.saving.m3_per_day, rel=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10_000), st.sampled_from(["leakage", "net-benefit"]), st.integers(10, 30), st.integers(0, 8))
 def test_any_hillside_gets_a_valid_plan(quick, tmp_path_factory, seed, objective, min_pressure, closures):
@@ -138,6 +149,7 @@ def test_any_hillside_gets_a_valid_plan(quick, tmp_path_factory, seed, objective
     assert len(study.closures) <= closures
 
 
+@pytest.mark.slow
 def test_the_saving_range_is_the_same_plan_under_other_exponents(planned):
     study, before, _ = planned(line(), max_valves=3, objective="leakage")
     for case in study.saving_range:
@@ -178,6 +190,7 @@ def test_a_linear_step_equals_the_whole_programme(seed, count):
     assert step.shortfall < 1e-3
 
 
+@pytest.mark.slow
 def test_mains_beyond_the_largest_valve_are_named_and_the_branches_get_the_stations(planned):
     pipes = "P1 R A 500 1400 130\nP2 A B 800 1200 130\nP3 B C 300 400 130"
     study, *_ = planned(line(junctions="A 84 5\nB 80 1200\nC 30 60", pipes=pipes), max_valves=1, losses="15%")
@@ -196,6 +209,7 @@ def test_a_fire_is_solved_as_closely_beside_vast_flows_as_by_itself():
     assert pressures[1] == approx(pressures[0], abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_station_with_a_way_round_it_is_pointed_out(planned):
     looped = line(more_pipes="P4 A C 3000 50 130")
     for closed, expected in (((), [("VRP-1",)]), ("P4", [])):
@@ -204,6 +218,7 @@ def test_a_station_with_a_way_round_it_is_pointed_out(planned):
         assert study.stations[0].zone.is_sealed == bool(closed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bypass_mm", "fed"), [(50, "BC"), (100, "B")])
 def test_a_station_on_a_loop_answers_for_those_who_get_most_water_from_it(planned, bypass_mm, fed):
     looped = line(more_pipes=f"P4 A C 3000 {bypass_mm} 130")

@@ -19,7 +19,10 @@ STUDIED = [
     "red-m", "richmond", "serea", "spanish-epanet", "wolf-cordera",
 ]  # fmt: skip
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the corpus's checker loads a Linux library")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="the corpus's checker loads a Linux library"),
+]
 
 
 @pytest.fixture(autouse=True)

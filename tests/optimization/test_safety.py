@@ -17,6 +17,7 @@ def test_a_margin_is_kept_above_the_minimum(planned):
     assert after.pressure["C"].min() == approx(19, abs=0.11)
 
 
+@pytest.mark.slow
 def test_a_hydrant_keeps_its_pressure_during_a_fire_at_peak_hour(planned, tmp_path):
     planned(_LEVEL, max_valves=1)
     assert epanet22.run_edited(tmp_path / "out/proposal.inp", fire_at("C", 12)).pressure["C"].min() < 5
@@ -27,6 +28,7 @@ def test_a_hydrant_keeps_its_pressure_during_a_fire_at_peak_hour(planned, tmp_pa
     assert (worst.node, worst.after.pressure_m) == ("C", approx(lowest, abs=0.02))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["fixed", "two-step", "hourly"])
 def test_zones_survive_a_fire_at_any_hydrant_and_hour(planned, tmp_path, control):
     hydrants = ["N5_5", "N2_4", "N4_2"]
@@ -43,6 +45,7 @@ def test_a_hydrant_that_fails_today_is_named(planned):
     assert next(item for item in study.findings if item.code == "fire-fails-today").elements == ("C",)
 
 
+@pytest.mark.slow
 def test_future_demand_still_gets_the_minimum(planned, tmp_path):
     study, *_ = planned(_LEVEL, max_valves=1, demand_growth="50%")
     future = epanet22.run_edited(tmp_path / "out/proposal.inp", epanet22.appending("[OPTIONS]\nDemand Multiplier 1.5"))
@@ -50,6 +53,7 @@ def test_future_demand_still_gets_the_minimum(planned, tmp_path):
     assert study.supply.scenarios.rows[2].after.min_pressure_m == approx(future.pressure["C"].min(), abs=0.02)
 
 
+@pytest.mark.slow
 def test_no_pipe_is_sped_up_beyond_the_limit(planned):
     text = hillside()
     rows = [row.split() for row in text.splitlines() if row.startswith("P")]
@@ -64,6 +68,7 @@ def test_no_pipe_is_sped_up_beyond_the_limit(planned):
     assert sped_up_to(max_velocity="0,9 m/s") <= 0.901
 
 
+@pytest.mark.slow
 def test_each_sources_share_is_reported_and_can_be_capped(planned):
     def moved(**options):
         study, *runs = planned(two_sources(), max_valves=2, objective="leakage", **options)
@@ -106,6 +111,7 @@ def test_a_station_on_a_loop_that_fails_open_is_not_judged_by_the_town_above_it(
     assert [failure.working_m, failure.failed_m] == approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 def test_new_dead_ends_are_listed(planned):
     ring = line(more_junctions="D 20 2", more_pipes="P4 B D 900 150 130\nP5 C D 300 100 130")
     study, *_ = planned(ring, max_valves=1, close="P5")
@@ -113,6 +119,7 @@ def test_new_dead_ends_are_listed(planned):
     assert study.safety.new_dead_ends == ("C", "D")
 
 
+@pytest.mark.slow
 def test_among_many_hydrants_none_is_left_untried(planned, tmp_path):
     """More than are tried at first."""
     hydrants = [f"N{i}_{j}" for i in range(6) for j in range(6)]

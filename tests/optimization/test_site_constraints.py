@@ -15,6 +15,7 @@ from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
 _IDS = st.text(string.ascii_letters + string.digits + "ñÁ=+-@_.", min_size=1, max_size=12)
 
 
+@pytest.mark.slow
 def test_forbidden_sites_and_closures_are_not_used(planned):
     valves, closures = works(planned(hillside(), max_valves=2)[0])
     sites = [link for link, _ in valves]
@@ -24,6 +25,7 @@ def test_forbidden_sites_and_closures_are_not_used(planned):
     assert not set(works(study)[1]) & set(closures)
 
 
+@pytest.mark.slow
 def test_demanded_works_are_kept_and_the_planner_adds_the_rest(planned):
     study, _, after = planned(hillside(), max_valves=2, valve_at="p0", close="P20")
     assert "P0" in {station.link for station in study.stations}
@@ -46,6 +48,7 @@ def test_an_existing_prv_can_be_left_alone(planned):
     assert not planned(text, max_valves=0, no_valve_at="Old")[0].resets
 
 
+@pytest.mark.slow
 def test_closing_a_valve_that_exists_costs_less(planned):
     plain, *_ = planned(hillside(), max_valves=2)
     gated, *_ = planned(hillside(), max_valves=2, gate_valves=works(plain)[1])
@@ -55,6 +58,7 @@ def test_closing_a_valve_that_exists_costs_less(planned):
     assert gated.saving.net_present_value > plain.saving.net_present_value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lang", ["es", "en"])
 def test_a_studys_own_plan_comes_back_the_same(planned, save, tmp_path, lang):
     first, *_ = planned(hillside(), max_valves=2, lang=lang)

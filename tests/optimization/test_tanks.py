@@ -49,6 +49,7 @@ def best_of_a_scan(folder):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "hours"), [(2.2, 24), (3.0, 24), (3.0, 72), (3.8, 120)])
 def test_a_pumped_tank_gets_most_of_the_saving_that_its_cycle_allows(planned, tmp_path, level, hours):
     study, *_ = planned(pumped(level, times=f"Duration {hours}:00"), max_valves=1, objective="leakage")
@@ -56,6 +57,7 @@ def test_a_pumped_tank_gets_most_of_the_saving_that_its_cycle_allows(planned, tm
     assert ("tank-cycle-limits" in codes(study.findings)) == (study.saving.percent_of_leakage < 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["net-benefit", "leakage"])
 def test_a_programme_allows_for_a_pump_that_starts_at_other_hours_on_later_days(planned, tmp_path, objective):
     boosted = line(
@@ -75,6 +77,7 @@ def test_a_programme_allows_for_a_pump_that_starts_at_other_hours_on_later_days(
     assert (week.pressure["C"].min() > 14.9, told) == ((True, []) if objective == "net-benefit" else (False, [("C",)]))
 
 
+@pytest.mark.slow
 def test_a_tank_is_shut_off_only_on_demand_and_then_with_a_warning(planned):
     floating = line(tanks="T 95 2 0 4 12", more_pipes="P4 B T 300 150 130")
     study, _, after = planned(floating, max_valves=1)

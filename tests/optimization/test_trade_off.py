@@ -16,6 +16,7 @@ from remanso._internal.optimization.plan_types import VerifiedPlan
 from remanso._internal.optimization.trade_off import build_trade_off_curve
 
 
+@pytest.mark.slow
 def test_each_point_on_a_main_is_the_best_choice_of_pipes(planned):
     """Valves in series each hold their junction at the minimum, so every layout's saving has a closed form."""
     text = line(pipes="P1 R A 500 900 130\nP2 A B 800 900 130\nP3 B C 900 900 130")
@@ -31,6 +32,7 @@ def test_each_point_on_a_main_is_the_best_choice_of_pipes(planned):
     assert [point.saving.percent_of_leakage for point in study.trade_off] == approx(best, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_recommended_point_is_worth_most_and_any_other_can_be_had(planned):
     study, *_ = planned(hillside(), max_valves=3)
     (recommended,) = [point for point in study.trade_off if point.is_recommended]
@@ -49,6 +51,7 @@ def test_asking_for_more_valves_than_help_is_answered(planned):
     assert "fewer-valves" in codes(study.findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"tanks": "T 2085 3 0 12 14", "pipes": "PT N3_0 T 300 80 130"}])
 def test_a_larger_budget_never_saves_less(planned, more):
     def leakage(valves, closures):
@@ -61,6 +64,7 @@ def test_a_larger_budget_never_saves_less(planned, more):
     assert grid[-1, -1] < grid[0, 0]
 
 
+@pytest.mark.slow
 def test_the_number_of_cores_changes_nothing(no_charts, save, monkeypatch, tmp_path):
     monkeypatch.setattr("remanso._internal.optimization.worker_pool._WORTH_SHARING", 0)
     model, results = save(hillside(side=4, tanks="T 2085 3 0 12 14", pipes="PT N3_0 T 300 80 130")), []
@@ -71,6 +75,7 @@ def test_the_number_of_cores_changes_nothing(no_charts, save, monkeypatch, tmp_p
     assert results[0] == results[1]
 
 
+@pytest.mark.slow
 def test_no_closure_is_idle(planned, tmp_path):
     study, before, after = planned(hillside(), max_valves=2)
     assert study.closures

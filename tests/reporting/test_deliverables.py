@@ -64,6 +64,7 @@ def recalculated(sheet, name):
     return eval(re.sub(r"\b([A-D]\d+)\b", r"cell('\1')", text), known)
 
 
+@pytest.mark.slow
 def test_the_workbook_recalculates_to_the_budget(delivered):
     out, results = delivered
     sheet, lines = openpyxl.load_workbook(out / "tables.xlsx").worksheets[0], results["budget"]["lines"]
@@ -134,6 +135,7 @@ def test_nobody_is_left_short_at_any_step_of_the_field_sheet(delivered):
         assert all(state.pressure[name].min() > min(15, before.pressure[name].min()) - 0.15 for name in before.use)
 
 
+@pytest.mark.slow
 def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
     monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.svg", lambda *_: "")
     monkeypatch.setattr("remanso._internal.reporting.writers.word_document.document", lambda *_: b"")

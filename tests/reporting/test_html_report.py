@@ -7,6 +7,8 @@ from helpers.networks import hillside, line
 import remanso
 from remanso._internal.common.i18n import Translator
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "</script><img/src=x>$_{a}$"
 
 

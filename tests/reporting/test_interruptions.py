@@ -140,6 +140,7 @@ def kill_workers():
         yield worker
 
 
+@pytest.mark.slow
 def test_a_killed_worker_does_not_change_the_plan(quick, save, monkeypatch):
     model, killed = save(hillside()), []
     alone = remanso.study(model, max_valves=2, max_closures=2)
@@ -155,6 +156,7 @@ class Fatal(batch.BatchJob):
         return os._exit, (1,)
 
 
+@pytest.mark.slow
 def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch):
     monkeypatch.setenv("REMANSO_CORES", "2")
     job = load_study_inputs(read_request(save(line()), {"max_valves": 0, "max_closures": 0}, "en"), ignore_progress)
@@ -164,6 +166,7 @@ def test_a_town_that_kills_its_worker_does_not_stop_the_others(save, monkeypatch
     assert answers["good"].saving.m3_per_day == 0
 
 
+@pytest.mark.slow
 def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
     file = save(telemetry.district(), "monitor.toml")
     with collector._hold_collector_lock(file.with_suffix(".db")):

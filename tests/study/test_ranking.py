@@ -44,6 +44,7 @@ def files_in(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
 
 
+@pytest.mark.slow
 def test_towns_are_ranked_by_payback_and_each_has_its_own_study(command, towns, local, tmp_path):
     folder, said = local
     ranked = said["towns"]
@@ -57,6 +58,7 @@ def test_towns_are_ranked_by_payback_and_each_has_its_own_study(command, towns, 
     assert files_in(tmp_path / "alone") == files_in(folder / "hill")
 
 
+@pytest.mark.slow
 def test_a_broken_model_does_not_stop_the_others(no_charts, command, save, tmp_path):
     models = [save(line(), "north/red.inp"), save(line(), "south/red.inp"), save("", "empty.inp")]
     status, out, err = command("study", *models, "--max-valves", 1, "--out", tmp_path / "all", "--json")
@@ -67,6 +69,7 @@ def test_a_broken_model_does_not_stop_the_others(no_charts, command, save, tmp_p
     assert len(list((tmp_path / "all").glob("*/report.html"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_gives_the_same_files(towns, local, tmp_path):
     distributed = pytest.importorskip("distributed")
@@ -77,6 +80,7 @@ def test_a_dask_cluster_gives_the_same_files(towns, local, tmp_path):
     assert files_in(tmp_path / "cluster") == files_in(local[0])
 
 
+@pytest.mark.slow
 def test_each_study_keeps_its_own_language(quick, save, tmp_path, monkeypatch):
     monkeypatch.setenv("REMANSO_CORES", "1")
     save(line())

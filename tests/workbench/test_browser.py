@@ -14,6 +14,8 @@ from helpers.drawings import CRS, ORIGIN, at, dxf, polylines, raster
 from helpers.networks import hillside, line
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 STREETS = [
     [(0, 0), (100, 0)],
     [(100, 0), (250, 0)],

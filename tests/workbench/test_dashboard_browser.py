@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demos_burst_on_the_dashboard(page, quick, answer, save, tmp_path):
     status = answer("monitor demo --out", tmp_path / "mis estudios/demo")

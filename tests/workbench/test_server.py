@@ -135,6 +135,7 @@ def test_a_wrong_value_is_told_by_its_label(ask):
     assert "Minimum pressure" in problem["text"]
 
 
+@pytest.mark.slow
 def test_prices_become_a_list_that_the_command_line_reads(ask, quick, answer, tmp_path):
     change(ask, "prices", key="currency", typed="PEN")
     assert "abc" in change(ask, "prices", key="prv80", typed="abc")["problems"][0]["text"]
