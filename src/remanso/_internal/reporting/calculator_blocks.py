@@ -13,29 +13,29 @@ def calculator_blocks(name: str, result: Any, say: Translator) -> list[Block]:
     # Only the chapter that is needed is imported, so that the calculators start quickly.
     match name:
         case "valve":
-            from remanso._internal.reporting.wording.valves import sizing_blocks
+            from remanso._internal.reporting.wording.valves import valve_sizing_blocks
 
-            return sizing_blocks(result, say)
+            return valve_sizing_blocks(result, say)
         case "balance":
-            from remanso._internal.reporting.wording.water_balance import balance_blocks
+            from remanso._internal.reporting.wording.water_balance import water_balance_blocks
 
-            return balance_blocks(result, say)
+            return water_balance_blocks(result, say)
         case "demand":
             from remanso._internal.reporting.chapters.supply.demand import demand_blocks
 
             return demand_blocks(result, say)
         case "tank":
-            from remanso._internal.reporting.chapters.supply.tanks import mass_table, storage_blocks
+            from remanso._internal.reporting.chapters.supply.tanks import mass_curve_blocks, tank_storage_blocks
 
-            return storage_blocks(result, say) + mass_table(result, say)
+            return tank_storage_blocks(result, say) + mass_curve_blocks(result, say)
         case "main":
-            from remanso._internal.reporting.chapters.supply.mains import main_blocks
+            from remanso._internal.reporting.chapters.supply.mains import trunk_main_blocks
 
-            return main_blocks(result, say)
+            return trunk_main_blocks(result, say)
         case "weir":
-            from remanso._internal.reporting.chapters.supply.weirs import gauging_blocks
+            from remanso._internal.reporting.chapters.supply.weirs import weir_blocks
 
-            return gauging_blocks(result, say)
+            return weir_blocks(result, say)
         case "survey":
             from remanso._internal.reporting.chapters.supply.survey import survey_blocks
 

@@ -1,4 +1,4 @@
-"""How well the model follows the logs, and the water balance."""
+"""This module composes the chapters on how well the model follows the logs, and on the water balance."""
 
 from __future__ import annotations
 
@@ -13,117 +13,138 @@ from remanso._internal.reporting.blocks import (
     Picture,
     Table,
     Text,
+    findings_of_severity,
+    findings_section,
     headers,
-    listed,
-    of_severity,
 )
 from remanso._internal.reporting.figures.calibration_charts import FitCharts
-from remanso._internal.reporting.wording import calibration, water_balance
+from remanso._internal.reporting.wording.calibration import (
+    LOGGER_COLUMNS,
+    PIPE_CLASS_COLUMNS,
+    fit_sentences,
+    logger_rows,
+    pipe_class_rows,
+    validation_sentences,
+)
+from remanso._internal.reporting.wording.water_balance import water_balance_blocks
 from remanso._internal.study.results.calibration import Calibration, Pressures, calibration_detail
 
-_MOST_FLAWS = 200
+_MAX_LOG_FLAWS_LISTED = 200
 
 
-def calibration_blocks(found: Calibration, say: Translator) -> list[Block]:
-    charts = FitCharts(calibration_detail(found), say)
-    blocks: list[Block] = [
-        *map(Text, calibration.fit_sentences(found, say)),
-        *listed(say("data.all-warning"), of_severity(found.findings, Severity.WARNING)),
-        *_flows(found, charts, say),
-        *(_pressures(found.pressures, charts, say) if found.pressures else []),
-        *_flaws(found, say),
-    ]
-    for severity, title in (
-        (Severity.ASSUMPTION, "fit.assumed"),
-        (Severity.REPAIR, "data.all-repair"),
-        (Severity.NOTE, "data.all-note"),
-    ):
-        blocks += listed(say(title), of_severity(found.findings, severity))
+def calibration_blocks(calibration: Calibration, say: Translator) -> list[Block]:
+    """Return the chapter on the fit to logged flows and pressures, with the flaws in the logs and the findings."""
+    charts = FitCharts(calibration_detail(calibration), say)
+    findings = calibration.findings
+    blocks: list[Block] = [Text(sentence) for sentence in fit_sentences(calibration, say)]
+    blocks += findings_section(say("data.all-warning"), findings_of_severity(findings, Severity.WARNING))
+    if calibration.meters:
+        blocks += _flow_fit_blocks(calibration, charts, say)
+    if calibration.pressures:
+        blocks += _pressure_fit_blocks(calibration.pressures, charts, say)
+    if calibration.flaws:
+        blocks += _log_flaw_blocks(calibration, say)
+    blocks += findings_section(say("fit.assumed"), findings_of_severity(findings, Severity.ASSUMPTION))
+    blocks += findings_section(say("data.all-repair"), findings_of_severity(findings, Severity.REPAIR))
+    blocks += findings_section(say("data.all-note"), findings_of_severity(findings, Severity.NOTE))
     return blocks
 
 
-def _flows(found: Calibration, charts: FitCharts, say: Translator) -> list[Block]:
-    if not found.meters:
-        return []
-    meters: list[list[Cell]] = [
-        [
-            at.name,
-            *(
-                Figure(flow, 2)
-                for flow in (
-                    at.measured_lps,
-                    at.modelled_lps,
-                    at.rmse_before_lps,
-                    at.rmse_after_lps,
-                    at.held_back_rmse_lps,
-                )
-            ),
-        ]
-        for at in found.meters
-    ]
-    districts: list[list[Cell]] = [
-        [
-            at.name,
-            Figure(at.inflow_lps, 2),
-            Figure(at.billed_lps, 2),
-            f"{say.number(at.leakage_lps, 2)} ± {say.number(at.leakage_margin_lps, 2)}",
-        ]
-        for at in found.districts
-    ]
-    return [
-        Heading(say("fit.flows-title")),
-        *(Picture(say("document.flows-chart"), chart) for chart in charts.meters()),
-        Table(
-            say("document.meters"),
-            headers(say, "fit", "meter measured-lps modelled-lps before-lps after-lps held-lps"),
-            meters,
-        ),
-        Text(say("fit.flows-caption"), "caption"),
-        *[
-            Table(
-                say("document.districts"), headers(say, "fit", "district inflow-lps billed-lps leakage-lps"), districts
-            )
-        ]
-        * (len(districts) > 1),
-    ]
+def balance_chapter_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
+    """Return the water balance with the paragraph that introduces it in a report."""
+    return [Text(say("balance.intro")), *water_balance_blocks(balance, say)]
 
 
-def _pressures(found: Pressures, charts: FitCharts, say: Translator) -> list[Block]:
-    loggers, pipes = calibration.logger_rows(found, say), calibration.pipe_rows(found, say)
-    blocks: list[Block] = [
-        Heading(say("fit.pressures-title")),
-        *(Picture(say("document.pressures-chart"), chart) for chart in charts.loggers()),
-        Table(say("document.loggers"), headers(say, "fit", calibration.LOGGER_COLUMNS), loggers, 2, [len(loggers) - 1]),
-        Text(say("fit.loggers-caption"), "caption"),
-        Text(" ".join(calibration.trust_sentences(found, say))),
-        Table(say("fit.pipes-title"), headers(say, "fit", calibration.PIPE_COLUMNS), pipes),
-        Text(say("fit.pipes-caption", formula=say(f"formula.{found.formula}")), "caption"),
-    ]
-    if found.next_loggers:
-        rows = [[at.node, say.coordinates(at.x, at.y), f"± {say.number(at.doubt_m, 2)}"] for at in found.next_loggers]
-        blocks += [
-            Table(say("fit.next-title"), headers(say, "fit", "node where doubt"), rows, 2),
-            Text(say("fit.next-method"), "caption"),
-        ]
+def _flow_fit_blocks(calibration: Calibration, charts: FitCharts, say: Translator) -> list[Block]:
+    blocks: list[Block] = [Heading(say("fit.flows-title"))]
+    blocks += [Picture(say("document.flows-chart"), chart) for chart in charts.meters()]
+    blocks += [_meter_fit_table(calibration, say), Text(say("fit.flows-caption"), "caption")]
+    if len(calibration.districts) > 1:
+        blocks.append(_dma_leakage_table(calibration, say))
     return blocks
 
 
-def _flaws(found: Calibration, say: Translator) -> list[Block]:
+def _meter_fit_table(calibration: Calibration, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
-            say(f"flaw.{at.kind}"),
-            at.channel,
-            " – ".join(dict.fromkeys((at.start, at.end))),
-            str(at.line),
-            Figure(at.readings),
-            *("–" if value is None else say("chart.tick", value=value) for value in (at.value, at.used)),
+            meter.name,
+            Figure(meter.measured_lps, 2),
+            Figure(meter.modelled_lps, 2),
+            Figure(meter.rmse_before_lps, 2),
+            Figure(meter.rmse_after_lps, 2),
+            Figure(meter.held_back_rmse_lps, 2),
         ]
-        for at in found.flaws[:_MOST_FLAWS]
+        for meter in calibration.meters
     ]
-    table = Table(say("fit.flaws-title"), headers(say, "fit", "flaw channel when line readings value used"), rows, 3)
-    more = Text(say("fit.more-flaws", count=len(found.flaws) - len(rows)), "caption")
-    return [table, *[more] * (len(found.flaws) > len(rows))] if rows else []
+    columns = headers(say, "fit", "meter measured-lps modelled-lps before-lps after-lps held-lps")
+    return Table(say("document.meters"), columns, rows)
 
 
-def balance_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
-    return [Text(say("balance.intro")), *water_balance.balance_blocks(balance, say)]
+def _dma_leakage_table(calibration: Calibration, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            dma.name,
+            Figure(dma.inflow_lps, 2),
+            Figure(dma.billed_lps, 2),
+            f"{say.number(dma.leakage_lps, 2)} ± {say.number(dma.leakage_margin_lps, 2)}",
+        ]
+        for dma in calibration.districts
+    ]
+    return Table(say("document.districts"), headers(say, "fit", "district inflow-lps billed-lps leakage-lps"), rows)
+
+
+def _pressure_fit_blocks(pressures: Pressures, charts: FitCharts, say: Translator) -> list[Block]:
+    blocks: list[Block] = [Heading(say("fit.pressures-title"))]
+    blocks += [Picture(say("document.pressures-chart"), chart) for chart in charts.loggers()]
+    blocks += [
+        _logger_fit_table(pressures, say),
+        Text(say("fit.loggers-caption"), "caption"),
+        Text(" ".join(validation_sentences(pressures, say))),
+        Table(say("fit.pipes-title"), headers(say, "fit", PIPE_CLASS_COLUMNS), pipe_class_rows(pressures, say)),
+        Text(say("fit.pipes-caption", formula=say(f"formula.{pressures.formula}")), "caption"),
+    ]
+    if pressures.next_loggers:
+        blocks += [_next_logger_sites_table(pressures, say), Text(say("fit.next-method"), "caption")]
+    return blocks
+
+
+def _logger_fit_table(pressures: Pressures, say: Translator) -> Table:
+    rows = logger_rows(pressures, say)
+    columns = headers(say, "fit", LOGGER_COLUMNS)
+    return Table(say("document.loggers"), columns, rows, text_columns=2, marked=[len(rows) - 1])
+
+
+def _next_logger_sites_table(pressures: Pressures, say: Translator) -> Table:
+    rows = [
+        [site.node, say.coordinates(site.x, site.y), f"± {say.number(site.doubt_m, 2)}"]
+        for site in pressures.next_loggers
+    ]
+    return Table(say("fit.next-title"), headers(say, "fit", "node where doubt"), rows, text_columns=2)
+
+
+def _log_flaw_blocks(calibration: Calibration, say: Translator) -> list[Block]:
+    """Return the table of flawed readings in the logs, each with the value that was used in its place."""
+    rows: list[list[Cell]] = []
+    for flaw in calibration.flaws[:_MAX_LOG_FLAWS_LISTED]:
+        period = flaw.start if flaw.start == flaw.end else f"{flaw.start} – {flaw.end}"
+        rows.append(
+            [
+                say(f"flaw.{flaw.kind}"),
+                flaw.channel,
+                period,
+                str(flaw.line),
+                Figure(flaw.readings),
+                _format_reading(flaw.value, say),
+                _format_reading(flaw.used, say),
+            ]
+        )
+    columns = headers(say, "fit", "flaw channel when line readings value used")
+    blocks: list[Block] = [Table(say("fit.flaws-title"), columns, rows, text_columns=3)]
+    omitted = len(calibration.flaws) - len(rows)
+    if omitted:
+        blocks.append(Text(say("fit.more-flaws", count=omitted), "caption"))
+    return blocks
+
+
+def _format_reading(value: float | None, say: Translator) -> str:
+    return "–" if value is None else say("chart.tick", value=value)

@@ -1,142 +1,117 @@
-"""Which chapters each report has, in their order."""
+"""This module says which chapters each kind of report has, and in what order."""
 
 from __future__ import annotations
 
-from importlib.metadata import version
 from urllib.parse import quote
 
-from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
-from remanso._internal.hydraulics.epanet.library import epanet_version
 from remanso._internal.reporting.blocks import (
     Address,
     Block,
     Cell,
     Chapter,
-    Heading,
-    Items,
     Report,
     Table,
     Text,
+    findings_section,
     headers,
-    listed,
-    of_severity,
 )
-from remanso._internal.reporting.chapters import (
-    calibration,
-    field_sheet,
-    hydraulics,
-    input_data,
-    money,
-    safety,
-    stations,
-    summary,
-    works,
-)
-from remanso._internal.reporting.chapters.supply import chapter_order
+from remanso._internal.reporting.chapters.alternatives import alternatives_blocks
+from remanso._internal.reporting.chapters.calibration import balance_chapter_blocks, calibration_blocks
+from remanso._internal.reporting.chapters.conclusions import conclusion_blocks, verification_blocks
+from remanso._internal.reporting.chapters.field_sheet import field_sheet_blocks
+from remanso._internal.reporting.chapters.hydraulics import diagnosis_blocks
+from remanso._internal.reporting.chapters.input_data import built_model_blocks, input_data_blocks, method_blocks
+from remanso._internal.reporting.chapters.money import cost_benefit_blocks
+from remanso._internal.reporting.chapters.prv_stations import station_blocks
+from remanso._internal.reporting.chapters.side_effects import side_effect_blocks
+from remanso._internal.reporting.chapters.summary import summary_blocks
+from remanso._internal.reporting.chapters.supply.chapter_order import supply_chapters
+from remanso._internal.reporting.chapters.works import dma_blocks, proposal_blocks
 from remanso._internal.reporting.wording.alternatives import RANKING_COLUMNS, ranking_rows
-from remanso._internal.reporting.wording.study import obstacles
 from remanso._internal.study.results.build import Build
 from remanso._internal.study.results.calibration import Calibration
 from remanso._internal.study.results.ranking import Ranking
 from remanso._internal.study.results.study import Study
-from remanso._internal.study.results.supply import supply_findings
-
-
-def _chapters(found: dict[str, list[Block]], say: Translator) -> list[Chapter]:
-    return [Chapter(name, say(f"section.{name}"), blocks) for name, blocks in found.items() if blocks]
 
 
 def study_report(study: Study) -> Report:
-    say, has_works = Translator(study.lang), bool(study.budget.lines)
-    first: dict[str, list[Block]] = {
-        "summary": summary.summary_blocks(study, say),
-        "data": input_data.data_blocks(study, say),
-        "method": input_data.method_blocks(study, say),
-        **(_measured(study.calibration, say) if study.calibration else {}),
-        "diagnosis": hydraulics.diagnosis_blocks(study, say),
-        "proposal": works.proposal_blocks(study, say) if has_works else [],
-        "stations": stations.station_blocks(study, say),
-        "sectors": [Text(say("report.sectors-text")), works.sectors_table(study, say)] if study.sectors else [],
-        "choice": works.choice_blocks(study, say),
-        "safety": safety.safety_blocks(study, say) if has_works else [],
-    }
-    last = {
-        "money": money.money_blocks(study, say) if has_works else [],
-        "conclusions": summary.conclusion_blocks(study, say),
-        "field": field_sheet.field_blocks(study, say) if has_works else [],
-        "record": _record(study, say),
-    }
-    return Report(
-        say("report.title"),
-        study.name,
-        [*_chapters(first, say), *chapter_order.supply_chapters(study, say), *_chapters(last, say)],
-    )
-
-
-def field_report(study: Study, whole: Report) -> Report:
-    """The whole report's own chapter, by itself."""
+    """Return the full report of a study. A chapter that has nothing to say is left out."""
     say = Translator(study.lang)
-    blocks = next(
-        (chapter.blocks for chapter in whole.chapters if chapter.name == "field"), [Text(say("field.nothing"))]
-    )
+    has_works = bool(study.budget.lines)
+
+    opening = {
+        "summary": summary_blocks(study, say),
+        "data": input_data_blocks(study, say),
+        "method": method_blocks(study, say),
+    }
+    if study.calibration:
+        opening |= _calibration_chapter_blocks(study.calibration, say)
+    opening["diagnosis"] = diagnosis_blocks(study, say)
+    if has_works:
+        opening["proposal"] = proposal_blocks(study, say)
+    opening["stations"] = station_blocks(study, say)
+    opening["sectors"] = dma_blocks(study, say)
+    opening["choice"] = alternatives_blocks(study, say)
+    if has_works:
+        opening["safety"] = side_effect_blocks(study, say)
+
+    closing = {
+        "money": cost_benefit_blocks(study, say) if has_works else [],
+        "conclusions": conclusion_blocks(study, say),
+        "field": field_sheet_blocks(study, say) if has_works else [],
+        "record": verification_blocks(study, say),
+    }
+    chapters = [*_titled_chapters(opening, say), *supply_chapters(study, say), *_titled_chapters(closing, say)]
+    return Report(say("report.title"), study.name, chapters)
+
+
+def field_report(study: Study, full_report: Report) -> Report:
+    """Return the field sheet of a study's full report as a report by itself, or one that says there are no works."""
+    say = Translator(study.lang)
+    field_sheet = next((chapter for chapter in full_report.chapters if chapter.name == "field"), None)
+    blocks = field_sheet.blocks if field_sheet else [Text(say("field.nothing"))]
     return Report(say("field.title"), study.name, [Chapter("field", "", blocks)])
 
 
 def build_report(build: Build) -> Report:
+    """Return the report of a model that was built from a drawing, terrain and billing."""
     say = Translator(build.lang)
-    return Report(say("data.title"), build.name, [Chapter("data", "", input_data.build_blocks(build, say))])
+    return Report(say("data.title"), build.name, [Chapter("data", "", built_model_blocks(build, say))])
 
 
-def calibration_report(found: Calibration) -> Report:
-    say = Translator(found.lang)
-    return Report(say("fit.title"), found.name, _chapters(_measured(found, say), say))
+def calibration_report(calibration: Calibration) -> Report:
+    """Return the report of a calibration, with its water balance if it has one."""
+    say = Translator(calibration.lang)
+    chapters = _titled_chapters(_calibration_chapter_blocks(calibration, say), say)
+    return Report(say("fit.title"), calibration.name, chapters)
 
 
 def ranking_report(ranking: Ranking) -> Report:
+    """Return the report that ranks several towns, in which each town's name leads to its own report."""
     say = Translator(ranking.lang)
-    rows: list[list[Cell]] = [
-        [Address(name, f"./{quote(name)}/report.html"), *rest] for name, *rest in ranking_rows(ranking, say)
-    ]
+    rows: list[list[Cell]] = []
+    for town_name, *figures in ranking_rows(ranking, say):
+        rows.append([Address(town_name, f"./{quote(town_name)}/report.html"), *figures])
     blocks: list[Block] = [
         Text(say("ranking.text", currency=ranking.currency)),
         Table("", headers(say, "report", RANKING_COLUMNS), rows),
     ]
-    blocks += [Text(f"* {say('ranking.assumed')}", "caption")] * any(town.losses_are_assumed for town in ranking.towns)
+    if any(town.losses_are_assumed for town in ranking.towns):
+        blocks.append(Text(f"* {say('ranking.assumed')}", "caption"))
     for refusal in ranking.refused:
-        blocks += listed(say("ranking.refused", name=refusal.name), refusal.findings)
+        blocks += findings_section(say("ranking.refused", name=refusal.name), refusal.findings)
     for town in ranking.towns:
-        blocks += listed(f"{town.name} · {say('report.warnings')}", town.warnings)
+        blocks += findings_section(f"{town.name} · {say('report.warnings')}", town.warnings)
     return Report(say("report.title"), say("ranking.title"), [Chapter("ranking", "", blocks)])
 
 
-def _measured(found: Calibration, say: Translator) -> dict[str, list[Block]]:
-    balance = calibration.balance_blocks(found.balance, say) if found.balance else []
-    return {"calibration": calibration.calibration_blocks(found, say), "balance": balance}
+def _titled_chapters(blocks_by_name: dict[str, list[Block]], say: Translator) -> list[Chapter]:
+    """Return a chapter with its title for each name that has any blocks."""
+    return [Chapter(name, say(f"section.{name}"), blocks) for name, blocks in blocks_by_name.items() if blocks]
 
 
-def _record(study: Study, say: Translator) -> list[Block]:
-    before, after = study.baseline, study.proposal
-    checks = [
-        say("report.verify-open", hours=study.settings.period_hours),
-        say(
-            "report.verify-leakage",
-            before=before.inflow_m3_per_day,
-            after=after.inflow_m3_per_day,
-            saved=study.saving.m3_per_day,
-        ),
-        say("report.verify-pressure", node=after.critical_node, pressure=after.min_pressure_m),
-    ]
-    elsewhere = [
-        *obstacles(study),
-        *supply_findings(study.supply),
-        *(at for part in (study.build, study.calibration) if part for at in part.findings),
-    ]
-    own = [finding for finding in study.findings if finding not in elsewhere]
-    return [
-        Heading(say("report.verify")),
-        Items(checks, is_ordered=True),
-        *listed(say("report.all-repair"), of_severity(own, Severity.REPAIR)),
-        *listed(say("report.all-note"), of_severity(own, Severity.NOTE)),
-        Text(f"Remanso {version('remanso')} · EPANET {epanet_version()}", "caption"),
-    ]
+def _calibration_chapter_blocks(calibration: Calibration, say: Translator) -> dict[str, list[Block]]:
+    """Return the blocks of the calibration chapter and of the water balance chapter, by chapter name."""
+    balance = balance_chapter_blocks(calibration.balance, say) if calibration.balance else []
+    return {"calibration": calibration_blocks(calibration, say), "balance": balance}

@@ -1,80 +1,109 @@
-"""What the crew installs and closes, where, and in what order."""
+"""This module composes the field sheet, which tells the crew what to install and close, where, and in what order."""
 
 from __future__ import annotations
 
 from remanso._internal.analysis.plan_effects.works_sequence import WorksStep
+from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
+from remanso._internal.network.model import Network
 from remanso._internal.reporting.blocks import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers
 from remanso._internal.reporting.chapters.works import programme_blocks
 from remanso._internal.reporting.figures.static_maps import works_map
 from remanso._internal.reporting.wording.valves import hardware_name, setting_notes
 from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.works import Station
 
 
-def steps_table(study: Study, say: Translator) -> Table:
+def field_sheet_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the field sheet: the rules for the crew, the steps of the works, and the programmes to enter."""
     network = study_detail(study).hydraulics.before.network
-    nodes, links, xy = network.nodes, network.links, geometry.read_node_coordinates(network)
-    stations, rows = {station.link: station for station in study.stations}, list[list[Cell]]()
-    for number, step in enumerate(study.sequence, start=1):
-        link = links.ids.index(step.link)
-        station = stations.get(step.link) if step.action in ("install", "set") else None
-        place = (station.x, station.y) if station else geometry.xy_or_none(geometry.link_midpoint(network, link, xy))
-        ends = nodes.select_ids([links.start[link], links.end[link]])
-        where = say(
-            "field.where" if links.diameter_m[link] else "field.at-pump",
-            link=step.link,
-            diameter=1000 * links.diameter_m[link],
-            start=ends[0],
-            end=ends[1],
-        )
-        where = (
-            say("report.site-text", link=step.link, diameter=station.pipe_diameter_mm, node=station.node)
-            if station
-            else where
-        )
-        what = say(
-            f"field.{step.action}",
-            name=station.id if station else step.link,
-            hardware=hardware_name(station.stages, say) if station else "",
-            node=station.from_node if station else "",
-            setting=step.setting_m,
-        )
-        what = " ".join([what, *(setting_notes(station.stages, say) if station and step.action == "set" else ())])
-        is_timed = step.action == "set" and link in study_detail(study).hydraulics.plan.programmes
-        where += f". {say.coordinates(*place)}" * (place[0] is not None)
-        rows.append(
-            [
-                str(number),
-                what + f" {say('field.programme')}" * is_timed,
-                OnMap(where, step.link, True),
-                _care(step, say),
-                "☐",
-            ]
-        )
-    return Table(say("field.steps"), headers(say, "field", "number what place care done"), rows, 5)
-
-
-def _care(step: WorksStep, say: Translator) -> str:
-    found = [say("field.dry", count=step.dry_junctions, flow=step.dry_lps)] * bool(step.dry_junctions)
-    if step.low_junctions_at_peak or step.low_junctions_at_night:
-        found.append(say("field.low", peak=step.low_junctions_at_peak, night=step.low_junctions_at_night))
-        found.append(say("field.bypass" if step.low_junctions_at_night else "field.at-night"))
-    if not step.is_checked:
-        found.append(say("field.unchecked"))
-    if step.watch_node is not None:
-        found.append(say("field.watch", node=step.watch_node, pressure=step.watch_pressure_m))
-    return " ".join(found + [say("field.short", shortfall=step.shortfall_m)] * bool(step.shortfall_m))
-
-
-def field_blocks(study: Study, say: Translator) -> list[Block]:
     rules = [say(f"field.rule-{name}") for name in ("order", "slowly", "by-day", "undo")]
-    rules += [say("field.rule-in-turn")] * (len(study.stations) > 1)
-    rules += [say("field.rule-tanks")] * bool(len(study_detail(study).hydraulics.before.network.nodes.tanks))
+    if len(study.stations) > 1:
+        rules.append(say("field.rule-in-turn"))
+    if len(network.nodes.tanks) > 0:
+        rules.append(say("field.rule-tanks"))
     return [
         Text(say("field.intro")),
         Items(rules),
-        Only(True, [Picture(say("field.map"), works_map(study, say))]),
+        Only(in_document=True, blocks=[Picture(say("field.map"), works_map(study, say))]),
         steps_table(study, say),
         *programme_blocks(study, say),
     ]
+
+
+def steps_table(study: Study, say: Translator) -> Table:
+    """Return the checklist of the works in their order, with what to do, where, and with what precautions."""
+    hydraulics = study_detail(study).hydraulics
+    network = hydraulics.before.network
+    node_xy = geometry.read_node_coordinates(network)
+    station_by_link = {station.link: station for station in study.stations}
+
+    rows: list[list[Cell]] = []
+    for number, step in enumerate(study.sequence, start=1):
+        link = network.links.ids.index(step.link)
+        station = station_by_link.get(step.link) if step.action in ("install", "set") else None
+        if station:
+            instruction = _station_instruction(step, station, say)
+            location = _station_location(station, say)
+        else:
+            instruction = say(f"field.{step.action}", name=step.link, hardware="", node="", setting=step.setting_m)
+            location = _link_location(network, link, node_xy, say)
+        if step.action == "set" and link in hydraulics.plan.programmes:
+            instruction += f" {say('field.programme')}"
+        rows.append([str(number), instruction, OnMap(location, step.link, is_link=True), _precautions(step, say), "☐"])
+    return Table(say("field.steps"), headers(say, "field", "number what place care done"), rows, text_columns=5)
+
+
+def _station_instruction(step: WorksStep, station: Station, say: Translator) -> str:
+    """Word a step that installs or sets a new PRV station."""
+    sentences = [
+        say(
+            f"field.{step.action}",
+            name=station.id,
+            hardware=hardware_name(station.stages, say),
+            node=station.from_node,
+            setting=step.setting_m,
+        )
+    ]
+    if step.action == "set":
+        sentences += setting_notes(station.stages, say)
+    return " ".join(sentences)
+
+
+def _station_location(station: Station, say: Translator) -> str:
+    site = say("report.site-text", link=station.link, diameter=station.pipe_diameter_mm, node=station.node)
+    return _with_coordinates(site, station.x, station.y, say)
+
+
+def _link_location(network: Network, link: int, node_xy: Floats, say: Translator) -> str:
+    """Describe a link by its diameter, its end nodes and its midpoint. A link with no diameter is a pump."""
+    links = network.links
+    start_node, end_node = network.nodes.select_ids([links.start[link], links.end[link]])
+    key = "field.where" if links.diameter_m[link] else "field.at-pump"
+    site = say(key, link=links.ids[link], diameter=1000 * links.diameter_m[link], start=start_node, end=end_node)
+    x, y = geometry.xy_or_none(geometry.link_midpoint(network, link, node_xy))
+    return _with_coordinates(site, x, y, say)
+
+
+def _with_coordinates(site: str, x: float | None, y: float | None, say: Translator) -> str:
+    if x is None:
+        return site
+    return f"{site}. {say.coordinates(x, y)}"
+
+
+def _precautions(step: WorksStep, say: Translator) -> str:
+    """Say who loses water or pressure during a step, what to do about it, and which node to watch afterwards."""
+    sentences = []
+    if step.dry_junctions:
+        sentences.append(say("field.dry", count=step.dry_junctions, flow=step.dry_lps))
+    if step.low_junctions_at_peak or step.low_junctions_at_night:
+        sentences.append(say("field.low", peak=step.low_junctions_at_peak, night=step.low_junctions_at_night))
+        sentences.append(say("field.bypass" if step.low_junctions_at_night else "field.at-night"))
+    if not step.is_checked:
+        sentences.append(say("field.unchecked"))
+    if step.watch_node is not None:
+        sentences.append(say("field.watch", node=step.watch_node, pressure=step.watch_pressure_m))
+    if step.shortfall_m:
+        sentences.append(say("field.short", shortfall=step.shortfall_m))
+    return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""The network today, and what the plan does to it."""
+"""This module composes the diagnosis of the network today, and the section on what the plan does to it."""
 
 from __future__ import annotations
 
@@ -11,19 +11,27 @@ from remanso._internal.reporting.wording.study import condition_rows
 from remanso._internal.study.results.network_state import State
 from remanso._internal.study.results.study import Study, study_detail
 
-_MEASURES = (
-    ("inflow-day", "inflow_m3_per_day", 1),
-    ("use-day", "use_m3_per_day", 1),
-    ("leakage-day", "leakage_m3_per_day", 1),
-    ("losses", "losses_percent", 1),
-    ("night-to-mean", "night_to_mean_inflow", 2),
-    ("mean-pressure", "mean_pressure_m", 1),
-    ("max-pressure", "max_pressure_m", 1),
+# These are the keys of row labels, in the message catalogue's group "report".
+_NETWORK_STATE_ROWS = (
+    "inflow-day",
+    "use-day",
+    "leakage-day",
+    "losses",
+    "night-to-mean",
+    "mean-pressure",
+    "max-pressure",
+    "min-pressure",
+    "low-nodes",
+    "high-nodes",
 )
 
 
 def diagnosis_blocks(study: Study, say: Translator) -> list[Block]:
-    detail, today, limits = study_detail(study), study.baseline, study.settings
+    """Return the chapter on today's leakage and pressures.
+
+    A study with no works has no proposal chapter, so its charts of pressure are shown here.
+    """
+    today = study.baseline
     lead = say(
         "document.diagnosis",
         inflow=today.inflow_m3_per_day,
@@ -31,53 +39,78 @@ def diagnosis_blocks(study: Study, say: Translator) -> list[Block]:
         share=today.losses_percent,
         mean=today.mean_pressure_m,
         high=len(today.high_pressure_nodes),
-        most=limits.max_pressure_m,
+        most=study.settings.max_pressure_m,
         low=len(today.low_pressure_nodes),
-        least=limits.min_pressure_m,
+        least=study.settings.min_pressure_m,
     )
-    return [
+    blocks: list[Block] = [
         Text(lead),
-        Only(True, [Picture(say("document.map-today"), pressure_map(study, False, say))]),
-        _service(say("report.service-before"), detail.service_before, say),
+        Only(in_document=True, blocks=[Picture(say("document.map-today"), pressure_map(study, False, say))]),
+        _service_levels_table(say("report.service-before"), study_detail(study).service_before, say),
         Text(say("report.ceiling", percent=study.ceiling_percent)),
-        *([] if study.budget.lines else effect_blocks(study, say)),
     ]
-
-
-def effect_blocks(study: Study, say: Translator) -> list[Block]:
-    detail, after, limits = study_detail(study), study.proposal, study.settings
-    states, run = [study.baseline, after][: 1 + bool(study.budget.lines)], detail.hydraulics.after
-    profile = detail.critical_profile
-    charts, time = Charts(detail, say), format_clock_time(run.clock_s(profile.step))
-    blocks: list[Block] = [_states(states, say)]
-    for key, names, limit in (
-        ("still-high", after.high_pressure_nodes, limits.max_pressure_m),
-        ("still-low", after.low_pressure_nodes, limits.min_pressure_m),
-    ):
-        blocks += [Text(say(f"report.{key}", limit=limit, names=names), names=names)] * bool(names)
-    blocks += [
-        Picture(say("report.distribution"), charts.distribution()),
-        Picture(say("report.over-the-day"), charts.day()),
-        Picture(say("report.profile", node=after.critical_node, time=time), charts.profile(profile)),
-    ]
-    if len(states) > 1:
-        blocks.append(_service(say("report.service-after"), detail.service_after, say))
+    if not study.budget.lines:
+        blocks += plan_effect_blocks(study, say)
     return blocks
 
 
-def _states(states: list[State], say: Translator) -> Table:
-    rows: list[list[Cell]] = [
-        [say(f"report.{label}"), *(Figure(getattr(state, field), decimals) for state in states)]
-        for label, field, decimals in _MEASURES
+def plan_effect_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the tables and charts that compare the network today and with the plan.
+
+    If there are no works, the tables show today alone.
+    """
+    detail = study_detail(study)
+    proposal = study.proposal
+    has_works = bool(study.budget.lines)
+    states = [study.baseline, proposal] if has_works else [study.baseline]
+    blocks: list[Block] = [_network_states_table(states, say)]
+
+    if too_high := proposal.high_pressure_nodes:
+        blocks.append(
+            Text(say("report.still-high", limit=study.settings.max_pressure_m, names=too_high), names=too_high)
+        )
+    if too_low := proposal.low_pressure_nodes:
+        blocks.append(Text(say("report.still-low", limit=study.settings.min_pressure_m, names=too_low), names=too_low))
+
+    charts = Charts(detail, say)
+    profile = detail.critical_profile
+    profile_time = format_clock_time(detail.hydraulics.after.clock_s(profile.step))
+    blocks += [
+        Picture(say("report.distribution"), charts.distribution()),
+        Picture(say("report.over-the-day"), charts.day()),
+        Picture(say("report.profile", node=proposal.critical_node, time=profile_time), charts.profile(profile)),
     ]
-    critical = (OnMap(f"{say.number(at.min_pressure_m, 1)} ({at.critical_node})", at.critical_node) for at in states)
-    rows.append([say("report.min-pressure"), *critical])
-    rows.append([say("report.low-nodes"), *(Figure(len(state.low_pressure_nodes)) for state in states)])
-    rows.append([say("report.high-nodes"), *(Figure(len(state.high_pressure_nodes)) for state in states)])
-    return Table(say("section.pressure"), ["", *headers(say, "report", "before after")[: len(states)]], rows)
+    if has_works:
+        blocks.append(_service_levels_table(say("report.service-after"), detail.service_after, say))
+    return blocks
 
 
-def _service(title: str, moments: tuple[ServiceLevel, ...], say: Translator) -> Table:
-    return Table(
-        title, ["", *(say(f"report.moment-{at.name}", time=at.time) for at in moments)], condition_rows(moments, say)
-    )
+def _network_states_table(states: list[State], say: Translator) -> Table:
+    """Return the table of volumes and pressures, with a column for today and perhaps one for the proposal."""
+    rows: list[list[Cell]] = [[say(f"report.{name}")] for name in _NETWORK_STATE_ROWS]
+    for state in states:
+        for row, cell in zip(rows, _network_state_column(state, say), strict=True):
+            row.append(cell)
+    state_labels = headers(say, "report", "before after")[: len(states)]
+    return Table(say("section.pressure"), ["", *state_labels], rows)
+
+
+def _network_state_column(state: State, say: Translator) -> list[Cell]:
+    """Return the cells of one state, in the order of `_NETWORK_STATE_ROWS`."""
+    return [
+        Figure(state.inflow_m3_per_day, 1),
+        Figure(state.use_m3_per_day, 1),
+        Figure(state.leakage_m3_per_day, 1),
+        Figure(state.losses_percent, 1),
+        Figure(state.night_to_mean_inflow, 2),
+        Figure(state.mean_pressure_m, 1),
+        Figure(state.max_pressure_m, 1),
+        OnMap(f"{say.number(state.min_pressure_m, 1)} ({state.critical_node})", state.critical_node),
+        Figure(len(state.low_pressure_nodes)),
+        Figure(len(state.high_pressure_nodes)),
+    ]
+
+
+def _service_levels_table(title: str, levels: tuple[ServiceLevel, ...], say: Translator) -> Table:
+    moments = [say(f"report.moment-{level.name}", time=level.time) for level in levels]
+    return Table(title, ["", *moments], condition_rows(levels, say))

@@ -1,4 +1,4 @@
-"""What the study started from: the model or the files that it was built from, the limits, and the method."""
+"""This module composes the chapters on what a study started from: its model, its design criteria and its method."""
 
 from __future__ import annotations
 
@@ -16,167 +16,217 @@ from remanso._internal.reporting.blocks import (
     Picture,
     Table,
     Text,
+    findings_of_severity,
+    findings_section,
     headers,
-    listed,
-    of_severity,
 )
-from remanso._internal.reporting.chapters.summary import own_assumptions
+from remanso._internal.reporting.chapters.summary import plan_assumptions
 from remanso._internal.reporting.wording.build import built_sentence, use_sentences
 from remanso._internal.study.results.build import Build, build_detail
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.study import Settings, Study, study_detail
 
-_LISTED_OF_A_KIND, _MOST_ISLANDS = 5, 50
+_MAX_QA_FLAGS_OF_A_KIND = 5
+_MAX_ISLANDS_LISTED = 50
 
 
-def data_blocks(study: Study, say: Translator) -> list[Block]:
-    network, settings = study_detail(study).hydraulics.before.network, study.settings
+def input_data_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the chapter on the model and the design criteria. The Word document's also lists the assumptions."""
+    blocks: list[Block]
+    if study.build:
+        blocks = built_model_blocks(study.build, say)
+        already_listed = study.build.findings
+    else:
+        blocks = [Text(_model_sentence(study, say))]
+        already_listed = ()
+    assumptions = [finding for finding in plan_assumptions(study) if finding not in already_listed]
+    return [
+        *blocks,
+        Heading(say("document.criteria")),
+        _criteria_table(study.settings, say),
+        Only(in_document=True, blocks=findings_section(say("report.assumptions"), assumptions)),
+    ]
+
+
+def _model_sentence(study: Study, say: Translator) -> str:
+    """Describe an EPANET model that the user gave: its elements, its length, its elevations and its demand."""
+    network = study_detail(study).hydraulics.before.network
     nodes, links = network.nodes, network.links
-    counts = {
-        name: int((nodes.kind == kind).sum())
-        for name, kind in (("reservoirs", NodeKind.RESERVOIR), ("tanks", NodeKind.TANK))
-    }
-    counts |= {
-        name: int((links.kind == kind).sum()) for name, kind in (("pumps", LinkKind.PUMP), ("prvs", LinkKind.PRV))
-    }
-    heights = nodes.elevation_m[network.is_surveyed if network.is_surveyed.any() else nodes.is_junction]
-    model = say(
+    is_counted = network.is_surveyed if network.is_surveyed.any() else nodes.is_junction
+    elevations_m = nodes.elevation_m[is_counted]
+    return say(
         "document.model",
         junctions=int(nodes.is_junction.sum()),
         length=links.length_m.sum() / 1000,
-        low=heights.min(),
-        high=heights.max(),
+        low=elevations_m.min(),
+        high=elevations_m.max(),
         use=study.baseline.use_m3_per_day,
-        **counts,
+        reservoirs=int((nodes.kind == NodeKind.RESERVOIR).sum()),
+        tanks=int((nodes.kind == NodeKind.TANK).sum()),
+        pumps=int((links.kind == LinkKind.PUMP).sum()),
+        prvs=int((links.kind == LinkKind.PRV).sum()),
     )
-    criteria: list[list[Cell]] = [
-        [say(key), Figure(value, decimals)]
-        for key, value, decimals in (
-            ("code.min_pressure", settings.min_pressure_m, 1),
-            ("document.margin", settings.margin_m or None, 1),
-            ("code.max_pressure", settings.max_pressure_m, 1),
-            ("code.max_velocity", settings.max_velocity_m_per_s, 1),
-            ("code.fire_lps", settings.fire_flow_lps, 1),
-            ("code.fire_pressure", settings.fire_pressure_m, 1),
-            ("document.growth", settings.demand_growth_percent or None, 1),
-            ("document.exponent", settings.leak_exponent, 2),
-            ("document.most-valves", settings.max_valves, 0),
-            ("document.most-closures", settings.max_closures, 0),
-        )
-        if value is not None
-    ]
-    built = study.build.findings if study.build else ()
-    return [
-        *(build_blocks(study.build, say) if study.build else [Text(model)]),
-        Heading(say("document.criteria")),
-        Table(say("document.criteria-table"), headers(say, "column", "item value"), criteria),
-        Only(
-            True,
-            listed(say("report.assumptions"), [finding for finding in own_assumptions(study) if finding not in built]),
-        ),
-    ]
+
+
+def _criteria_table(settings: Settings, say: Translator) -> Table:
+    """Return the table of design criteria, without those that do not apply."""
+    criteria = (
+        ("code.min_pressure", Figure(settings.min_pressure_m, 1)),
+        ("document.margin", Figure(settings.margin_m or None, 1)),
+        ("code.max_pressure", Figure(settings.max_pressure_m, 1)),
+        ("code.max_velocity", Figure(settings.max_velocity_m_per_s, 1)),
+        ("code.fire_lps", Figure(settings.fire_flow_lps, 1)),
+        ("code.fire_pressure", Figure(settings.fire_pressure_m, 1)),
+        ("document.growth", Figure(settings.demand_growth_percent or None, 1)),
+        ("document.exponent", Figure(settings.leak_exponent, 2)),
+        ("document.most-valves", Figure(settings.max_valves)),
+        ("document.most-closures", Figure(settings.max_closures)),
+    )
+    rows: list[list[Cell]] = [[say(key), cell] for key, cell in criteria if cell.value is not None]
+    return Table(say("document.criteria-table"), headers(say, "column", "item value"), rows)
 
 
 def method_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the chapter on how the study was made, and on what it does not cover."""
     settings = study.settings
-    rules = [say("report.rules", minimum=settings.min_pressure_m + settings.margin_m)]
-    rules += [say("report.velocity-rule", velocity=limit) for limit in [settings.max_velocity_m_per_s] if limit]
-    limits = [say("report.not-covered"), *[say("report.no-fire")] * (not settings.fire_flow_lps)]
-    limits += [say("report.no-growth")] * (not settings.demand_growth_percent)
-    search = (
-        say("method.given") if study.given_plan else say("method.search", goal=Phrase(f"method.{settings.objective}"))
-    )
-    return [
-        Text(say("method.model", hours=settings.period_hours, exponent=settings.leak_exponent)),
-        *[Text(say("method.calibration"))] * bool(study.calibration),
-        Text(f"{search} {' '.join(rules)}"),
-        Text(say("method.valves")),
-        Text(say("method.money")),
-        Text(" ".join(limits)),
-    ]
+    if study.given_plan:
+        search = [say("method.given")]
+    else:
+        search = [say("method.search", goal=Phrase(f"method.{settings.objective}"))]
+    search.append(say("report.rules", minimum=settings.min_pressure_m + settings.margin_m))
+    if settings.max_velocity_m_per_s:
+        search.append(say("report.velocity-rule", velocity=settings.max_velocity_m_per_s))
+
+    not_covered = [say("report.not-covered")]
+    if not settings.fire_flow_lps:
+        not_covered.append(say("report.no-fire"))
+    if not settings.demand_growth_percent:
+        not_covered.append(say("report.no-growth"))
+
+    paragraphs = [say("method.model", hours=settings.period_hours, exponent=settings.leak_exponent)]
+    if study.calibration:
+        paragraphs.append(say("method.calibration"))
+    paragraphs += [" ".join(search), say("method.valves"), say("method.money"), " ".join(not_covered)]
+    return [Text(paragraph) for paragraph in paragraphs]
 
 
-def build_blocks(build: Build, say: Translator) -> list[Block]:
+def built_model_blocks(build: Build, say: Translator) -> list[Block]:
+    """Return what a built model holds, the files that it was made from, and what was doubted or repaired in them."""
     from remanso._internal.reporting.figures.static_maps import data_map
 
-    place = say("data.crs", crs=build.crs) if build.crs else say("data.no-crs")
-    heights = say("data.elevations", low=build.min_elevation_m, high=build.max_elevation_m)
-    files: list[list[Cell]] = [
-        [say(f"role.{at.role}"), at.name, say.name_list(at.layers), Figure(at.rows)] for at in build_detail(build).files
-    ]
-    sizes: list[list[Cell]] = [
-        [
-            say(f"material.{at.material}"),
-            say("chart.tick", value=at.nominal_mm),
-            Figure(at.class_bar, 1),
-            Figure(at.inner_mm, 1),
-            Figure(at.length_m),
-        ]
-        for at in build.sizes
-    ]
-    total: list[Cell] = [say("data.total"), "", "", "", Figure(build.length_m)]
-    devices = {name: getattr(build, name) for name in ("sources", "tanks", "pumps", "prvs", "valves", "hydrants")}
     blocks: list[Block] = [
-        Text(f"{built_sentence(build, say)} {place} {heights} {say('data.devices', **devices)}"),
+        Text(_built_model_paragraph(build, say)),
         Picture(say("document.data-map"), data_map(build_detail(build), say)),
         Text(say("data.review-files")),
-        Table(say("data.files"), headers(say, "data", "role file layers rows"), files, 3),
-        Table(
-            say("data.sizes"),
-            headers(say, "data", "material nominal class inner length"),
-            [*sizes, total],
-            marked=[len(sizes)],
-        ),
-        *_use(build, say),
-        *_islands(build, say),
+        _input_files_table(build, say),
+        _pipe_sizes_table(build, say),
+        *_water_use_blocks(build, say),
+        *_island_blocks(build, say),
     ]
     for severity in (Severity.WARNING, Severity.ASSUMPTION, Severity.REPAIR, Severity.NOTE):
-        blocks += listed(say(f"data.all-{severity}"), of_severity(build.findings, severity))
-        blocks += _doubts(build, say) if severity is Severity.WARNING else []
+        blocks += findings_section(say(f"data.all-{severity}"), findings_of_severity(build.findings, severity))
+        if severity is Severity.WARNING:
+            blocks += _qa_flag_blocks(build, say)
     return blocks
 
 
-def _use(build: Build, say: Translator) -> list[Block]:
+def _built_model_paragraph(build: Build, say: Translator) -> str:
+    coordinate_system = say("data.crs", crs=build.crs) if build.crs else say("data.no-crs")
+    elevations = say("data.elevations", low=build.min_elevation_m, high=build.max_elevation_m)
+    devices = say(
+        "data.devices",
+        sources=build.sources,
+        tanks=build.tanks,
+        pumps=build.pumps,
+        prvs=build.prvs,
+        valves=build.valves,
+        hydrants=build.hydrants,
+    )
+    return f"{built_sentence(build, say)} {coordinate_system} {elevations} {devices}"
+
+
+def _input_files_table(build: Build, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [say(f"role.{file.role}"), file.name, say.name_list(file.layers), Figure(file.rows)]
+        for file in build_detail(build).files
+    ]
+    return Table(say("data.files"), headers(say, "data", "role file layers rows"), rows, text_columns=3)
+
+
+def _pipe_sizes_table(build: Build, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            say(f"material.{size.material}"),
+            say("chart.tick", value=size.nominal_mm),
+            Figure(size.class_bar, 1),
+            Figure(size.inner_mm, 1),
+            Figure(size.length_m),
+        ]
+        for size in build.sizes
+    ]
+    rows.append([say("data.total"), "", "", "", Figure(build.length_m)])
+    columns = headers(say, "data", "material nominal class inner length")
+    return Table(say("data.sizes"), columns, rows, marked=[len(rows) - 1])
+
+
+def _water_use_blocks(build: Build, say: Translator) -> list[Block]:
+    """Return the section on what customers use, with a table by tariff if there are several."""
     use = build.use
     if not use.total_lps:
         return []
-    rows: list[list[Cell]] = [
-        [at.name or "–", Figure(at.use_lps, 2), Figure(100 * at.use_lps / use.total_lps, 1)] for at in use.tariffs
-    ]
-    table = Table(say("data.use"), headers(say, "data", "tariff lps share"), rows)
-    return [Heading(say("data.use")), Text(" ".join(use_sentences(build, say))), *[table] * (len(rows) > 1)]
+    blocks: list[Block] = [Heading(say("data.use")), Text(" ".join(use_sentences(build, say)))]
+    if len(use.tariffs) > 1:
+        rows: list[list[Cell]] = [
+            [tariff.name or "–", Figure(tariff.use_lps, 2), Figure(100 * tariff.use_lps / use.total_lps, 1)]
+            for tariff in use.tariffs
+        ]
+        blocks.append(Table(say("data.use"), headers(say, "data", "tariff lps share"), rows))
+    return blocks
 
 
-def _islands(build: Build, say: Translator) -> list[Block]:
+def _island_blocks(build: Build, say: Translator) -> list[Block]:
+    """Return the table of the groups of pipes that no source reaches, if there are any."""
+    if not build.islands:
+        return []
     rows: list[list[Cell]] = [
         [
-            say.coordinates(at.x, at.y),
-            Figure(at.length_m),
-            Figure(at.customers),
-            Figure(at.use_lps, 2),
-            Figure(at.gap_m, 1),
+            say.coordinates(island.x, island.y),
+            Figure(island.length_m),
+            Figure(island.customers),
+            Figure(island.use_lps, 2),
+            Figure(island.gap_m, 1),
         ]
-        for at in build.islands[:_MOST_ISLANDS]
+        for island in build.islands[:_MAX_ISLANDS_LISTED]
     ]
     table = Table(say("data.islands"), headers(say, "data", "where length customers lps gap"), rows)
-    return [table, *_unlisted(len(build.islands) - len(rows), say)] if rows else []
+    return [table, *_omitted_rows_caption(len(build.islands) - len(rows), say)]
 
 
-def _doubts(build: Build, say: Translator) -> list[Block]:
+def _qa_flag_blocks(build: Build, say: Translator) -> list[Block]:
+    """Return the table of places for the engineer to check, with the first few of each kind.
+
+    Islands are left out, because they have a table of their own.
+    """
     from remanso._internal.reporting.writers.build_review import remarks
 
-    seen, rows = Counter[str](), list[list[Cell]]()
-    for at in (at for at in remarks(build_detail(build), say) if at.group == "doubts" and at.kind != "island"):
-        seen[at.kind] += 1
-        where = (
-            say("data.in-row", file=at.file, line=at.line or 0)
-            if at.x is None
-            else f"{say.coordinates(at.x, at.y)} ({at.node})"
-        )
-        amount = "" if at.amount is None else f"{say.number(at.amount, 1)} {at.unit}"
-        rows += [[at.text, where, at.subject, amount]] * (seen[at.kind] <= _LISTED_OF_A_KIND)
-    table = Table(say("document.doubts"), headers(say, "data", "what where subject amount"), rows, 3)
-    return [table, *_unlisted(seen.total() - len(rows), say)] if rows else []
+    count_by_kind: Counter[str] = Counter()
+    rows: list[list[Cell]] = []
+    for flag in remarks(build_detail(build), say):
+        if flag.group != "doubts" or flag.kind == "island":
+            continue
+        count_by_kind[flag.kind] += 1
+        if count_by_kind[flag.kind] > _MAX_QA_FLAGS_OF_A_KIND:
+            continue
+        if flag.x is None:
+            location = say("data.in-row", file=flag.file, line=flag.line or 0)
+        else:
+            location = f"{say.coordinates(flag.x, flag.y)} ({flag.node})"
+        amount = "" if flag.amount is None else f"{say.number(flag.amount, 1)} {flag.unit}"
+        rows.append([flag.text, location, flag.subject, amount])
+    if not rows:
+        return []
+    table = Table(say("document.doubts"), headers(say, "data", "what where subject amount"), rows, text_columns=3)
+    return [table, *_omitted_rows_caption(count_by_kind.total() - len(rows), say)]
 
 
-def _unlisted(count: int, say: Translator) -> list[Block]:
+def _omitted_rows_caption(count: int, say: Translator) -> list[Block]:
     return [Text(say("data.unlisted", count=count), "caption")] if count else []

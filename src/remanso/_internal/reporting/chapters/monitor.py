@@ -1,4 +1,4 @@
-"""The monitor's answers, for the terminal and the dashboard."""
+"""This module shows the monitor's status and alarms, for the terminal and the dashboard."""
 
 from __future__ import annotations
 
@@ -10,103 +10,159 @@ from remanso._internal.monitoring.alarms.alarm import Alarm
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.status.measured_saving import MeasuredSaving
 from remanso._internal.monitoring.status.summary import MonitorStatus
-from remanso._internal.monitoring.status.tank_set_points import SET_POINT_HOURS, SET_POINTS_PER_DAY
+from remanso._internal.monitoring.status.tank_set_points import SET_POINT_HOURS, SET_POINTS_PER_DAY, SetPointAdvice
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Table, Text, headers
 
-_OF_SET_POINTS = ("no-advice", "advice-doubtful", "advice-from-old-level", "supply-unshared")
+_SET_POINT_FINDING_CODES = ("no-advice", "advice-doubtful", "advice-from-old-level", "supply-unshared")
+"""These findings are shown with the tanks' set points, and all others with the problems of the data sources."""
+_COLUMNS_ALWAYS_SHOWN = 2
+"""The columns of the DMA's name and its minimum night flow are shown even if they are blank."""
 
 
-def shown_time(iso: str | None) -> str:
-    return iso[:16].replace("T", " ") if iso else "–"
+def shown_time(iso_time: str | None) -> str:
+    """Format an ISO 8601 time as its date, hour and minute, or return a dash for None."""
+    if not iso_time:
+        return "–"
+    return iso_time[: len("YYYY-MM-DDTHH:MM")].replace("T", " ")
 
 
 def alarm_line(alarm: Alarm, zone: LocalTimeZone, say: Translator) -> str:
-    span = zone.format_local_time(alarm.start_s) + (f" – {zone.format_local_time(alarm.end_s)}" if alarm.end_s else "")
-    acknowledged = f" ({say('monitor.acknowledged')})" * bool(alarm.acknowledged_s)
-    return (
-        f"{f'[{alarm.id}] ' * bool(alarm.id)}{span}  {say(f'alarm-kind.{alarm.kind}')}. {alarm.text(say)}{acknowledged}"
-    )
-
-
-def _without_blank_columns(
-    title: str, names: Sequence[str], rows: Sequence[Sequence[Cell]], marked: Sequence[int]
-) -> Table:
-    is_blank = [all(isinstance(cell, Figure) and cell.value is None for cell in own) for own in zip(*rows, strict=True)]
-    kept = [at for at, blank in enumerate(is_blank) if at < 2 or not blank]
-    return Table(title, [names[at] for at in kept], [[row[at] for at in kept] for row in rows], marked=marked)
+    """Describe an alarm in one line: its number, its local times, its kind, its evidence and any acknowledgement."""
+    period = zone.format_local_time(alarm.start_s)
+    if alarm.end_s:
+        period += f" – {zone.format_local_time(alarm.end_s)}"
+    kind = say(f"alarm-kind.{alarm.kind}")
+    line = f"{period}  {kind}. {alarm.text(say)}"
+    if alarm.id:
+        line = f"[{alarm.id}] {line}"
+    if alarm.acknowledged_s:
+        line += f" ({say('monitor.acknowledged')})"
+    return line
 
 
 def district_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
+    """Return the table of each DMA's night flow, inflow and leakage, in which those with a leak alarm are marked."""
+    if not status.districts:
+        return []
     rows: list[list[Cell]] = [
         [
-            at.name,
-            *(Figure(own, 2) for own in (at.night_flow_lps, at.best_night_flow_lps, at.expected_night_flow_lps)),
-            *map(Figure, (at.inflow_m3_per_day, at.expected_inflow_m3_per_day, at.non_revenue_m3_per_day)),
-            *(Figure(at.leakage_m3_per_day), Figure(at.leakage_m3_per_day_km, 1), Figure(at.recoverable_m3_per_day)),
+            dma.name,
+            Figure(dma.night_flow_lps, 2),
+            Figure(dma.best_night_flow_lps, 2),
+            Figure(dma.expected_night_flow_lps, 2),
+            Figure(dma.inflow_m3_per_day),
+            Figure(dma.expected_inflow_m3_per_day),
+            Figure(dma.non_revenue_m3_per_day),
+            Figure(dma.leakage_m3_per_day),
+            Figure(dma.leakage_m3_per_day_km, 1),
+            Figure(dma.recoverable_m3_per_day),
         ]
-        for at in status.districts
+        for dma in status.districts
     ]
-    names = headers(
-        say, "monitor", "district night-flow best expected inflow predicted non-revenue leakage per-km recoverable"
-    )
-    marked = [place for place, at in enumerate(status.districts) if at.has_leak_alarm]
-    table = _without_blank_columns(say("monitor.crew"), names, rows, marked)
-    return [table, Text(say("monitor.crew-text"), "caption")] if rows else []
+    keys = "district night-flow best expected inflow predicted non-revenue leakage per-km recoverable"
+    alarmed_rows = [index for index, dma in enumerate(status.districts) if dma.has_leak_alarm]
+    table = _table_without_blank_columns(say("monitor.crew"), headers(say, "monitor", keys), rows, alarmed_rows)
+    return [table, Text(say("monitor.crew-text"), "caption")]
+
+
+def _table_without_blank_columns(
+    title: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], marked_rows: Sequence[int]
+) -> Table:
+    kept = []
+    for index, cells in enumerate(zip(*rows, strict=True)):
+        is_blank = all(isinstance(cell, Figure) and cell.value is None for cell in cells)
+        if index < _COLUMNS_ALWAYS_SHOWN or not is_blank:
+            kept.append(index)
+    kept_columns = [columns[index] for index in kept]
+    kept_rows = [[row[index] for index in kept] for row in rows]
+    return Table(title, kept_columns, kept_rows, marked=marked_rows)
 
 
 def saving_blocks(saving: MeasuredSaving, say: Translator) -> list[Block]:
+    """Return the saving measured since the works and how it compares with the prediction, or why it is not known."""
+    verdict_key = f"monitor.saving-{saving.verdict}"
     if saving.m3_per_day is None:
-        return [Text(say(f"monitor.saving-{saving.verdict}", before=saving.days_before, after=saving.days_after))]
+        return [Text(say(verdict_key, before=saving.days_before, after=saving.days_after))]
     measured = say("monitor.saving-figure", saved=saving.m3_per_day, margin=saving.margin_m3_per_day)
-    verdict = say(f"monitor.saving-{saving.verdict}", predicted=saving.predicted_m3_per_day)
-    flows = {"before": saving.before_m3_per_day, "after": saving.after_m3_per_day}
-    basis = say("monitor.saving-basis", days_before=saving.days_before, days_after=saving.days_after, **flows)
+    verdict = say(verdict_key, predicted=saving.predicted_m3_per_day)
+    basis = say(
+        "monitor.saving-basis",
+        days_before=saving.days_before,
+        days_after=saving.days_after,
+        before=saving.before_m3_per_day,
+        after=saving.after_m3_per_day,
+    )
     drift = say("monitor.drift-assumed" if saving.is_drift_assumed else "monitor.drift-seen")
     return [Text(measured, "lead"), Text(verdict), Text(f"{basis} {drift}", "caption")]
 
 
-def _told(findings: Iterable[Finding], say: Translator) -> list[Block]:
-    return [Text(at.text(say.lang), "alarm" if at.severity is Severity.WARNING else "caption") for at in findings]
-
-
 def set_point_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
-    doubts = _told((at for at in status.findings if at.code in _OF_SET_POINTS), say)
-    if (advice := status.set_points) is None:
-        return doubts
-    spans = [
-        say("monitor.hours-ahead", first=at * SET_POINT_HOURS, last=(at + 1) * SET_POINT_HOURS)
-        for at in range(SET_POINTS_PER_DAY)
+    """Return the advised inflow of each tank for the hours ahead, if there is any advice, and the findings on it."""
+    findings = [finding for finding in status.findings if finding.code in _SET_POINT_FINDING_CODES]
+    caveats = _finding_paragraphs(findings, say)
+    advice = status.set_points
+    if advice is None:
+        return caveats
+    supply_key = "monitor.supply-given" if advice.is_supply_given else "monitor.supply-assumed"
+    caption = Text(f"{say(supply_key, supply=advice.supply_lps)} {say('monitor.only-advice')}", "caption")
+    return [_set_points_table(advice, say), *caveats, caption]
+
+
+def _set_points_table(advice: SetPointAdvice, say: Translator) -> Table:
+    rows: list[list[Cell]] = []
+    for tank in advice.tanks:
+        set_points = [Figure(flow_lps, 1) for flow_lps in tank.set_points_lps]
+        rows.append(
+            [
+                tank.name,
+                Figure(tank.inflow_now_lps, 1),
+                *set_points,
+                Figure(tank.lowest_percent),
+                Figure(tank.highest_percent),
+                Figure(tank.short_m3),
+            ]
+        )
+    periods = [
+        say("monitor.hours-ahead", first=period * SET_POINT_HOURS, last=(period + 1) * SET_POINT_HOURS)
+        for period in range(SET_POINTS_PER_DAY)
     ]
-    rows: list[list[Cell]] = [
-        [
-            at.name,
-            *(Figure(lps, 1) for lps in (at.inflow_now_lps, *at.set_points_lps)),
-            *map(Figure, (at.lowest_percent, at.highest_percent, at.short_m3)),
-        ]
-        for at in advice.tanks
-    ]
-    names = [*headers(say, "monitor", "tank now"), *spans, *headers(say, "monitor", "lowest highest short")]
-    note = say("monitor.supply-given" if advice.is_supply_given else "monitor.supply-assumed", supply=advice.supply_lps)
-    caption = Text(f"{note} {say('monitor.only-advice')}", "caption")
-    return [Table(say("monitor.set-points"), names, rows), *doubts, caption]
+    columns = [*headers(say, "monitor", "tank now"), *periods, *headers(say, "monitor", "lowest highest short")]
+    return Table(say("monitor.set-points"), columns, rows)
 
 
 def channel_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
+    """Return the table of each channel's latest reading."""
     rows: list[list[Cell]] = [
-        [at.name, at.place, shown_time(at.time), Figure(at.value, 2), at.unit] for at in status.channels
+        [reading.name, reading.place, shown_time(reading.time), Figure(reading.value, 2), reading.unit]
+        for reading in status.channels
     ]
-    return [Table(say("monitor.channels"), headers(say, "monitor", "channel place time value unit"), rows, 3)]
+    columns = headers(say, "monitor", "channel place time value unit")
+    return [Table(say("monitor.channels"), columns, rows, text_columns=3)]
 
 
 def source_blocks(status: MonitorStatus, say: Translator) -> list[Block]:
-    troubled = (at for at in status.sources if at.problem and status.is_collecting)
-    unread = tuple(at.name for at in status.channels if at.time is None)
-    blocks: list[Block] = [Text(say("monitor.unread", names=unread), "caption")] if unread else []
-    blocks += _told((at for at in status.findings if at.code not in _OF_SET_POINTS), say)
-    return blocks + [
-        Text(
-            say("monitor.source-problem", name=at.name, time=shown_time(at.problem_time), text=at.problem),
-            "caption" if at.is_connected else "alarm",
-        )
-        for at in troubled
-    ]
+    """Return what to check in the telemetry: channels with no readings, findings, and problems of the data sources.
+
+    A source's problem is shown only while the collector runs.
+    """
+    blocks: list[Block] = []
+    unread_channels = tuple(reading.name for reading in status.channels if reading.time is None)
+    if unread_channels:
+        blocks.append(Text(say("monitor.unread", names=unread_channels), "caption"))
+    findings = [finding for finding in status.findings if finding.code not in _SET_POINT_FINDING_CODES]
+    blocks += _finding_paragraphs(findings, say)
+    for source in status.sources:
+        if source.problem and status.is_collecting:
+            time = shown_time(source.problem_time)
+            style = "caption" if source.is_connected else "alarm"
+            blocks.append(Text(say("monitor.source-problem", name=source.name, time=time, text=source.problem), style))
+    return blocks
+
+
+def _finding_paragraphs(findings: Iterable[Finding], say: Translator) -> list[Block]:
+    """Return a paragraph for each finding: an alarm for a warning, and small print for any other."""
+    paragraphs: list[Block] = []
+    for finding in findings:
+        style = "alarm" if finding.severity is Severity.WARNING else "caption"
+        paragraphs.append(Text(finding.text(say.lang), style))
+    return paragraphs

@@ -1,4 +1,4 @@
-"""The works of the plan, the sectors, and the alternatives that it was chosen from."""
+"""This module composes the chapters on the plan's works and on its DMAs."""
 
 from __future__ import annotations
 
@@ -16,149 +16,146 @@ from remanso._internal.reporting.blocks import (
     Text,
     headers,
 )
-from remanso._internal.reporting.chapters.hydraulics import effect_blocks
-from remanso._internal.reporting.figures.plan_charts import Charts
+from remanso._internal.reporting.chapters.hydraulics import plan_effect_blocks
 from remanso._internal.reporting.figures.static_maps import pressure_map
-from remanso._internal.reporting.wording import alternatives
-from remanso._internal.reporting.wording.study import actions, programmed, setting_text
-from remanso._internal.reporting.wording.valves import span
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.reporting.wording.study import actions, programmed_prvs, setting_text
+from remanso._internal.reporting.wording.valves import format_range
+from remanso._internal.study.results.prv_programmes import ValveProgramme
+from remanso._internal.study.results.study import Study
 
-_HOURS_IN_A_ROW = 12
+_TIMED_SETTINGS_PER_TABLE = 12
+"""A longer timetable is continued in another table, so that it fits the width of a page."""
 
 
 def proposal_blocks(study: Study, say: Translator) -> list[Block]:
-    return [
-        Only(
-            True,
-            [
-                Items(actions(study, say), is_ordered=True),
-                Picture(say("document.map-plan"), pressure_map(study, True, say)),
-            ],
-        ),
-        *(
-            table
-            for table in (resets_table(study, say), closures_table(study, say), meters_table(study, say))
-            if table.rows
-        ),
-        *[Heading(say("report.programmes"))] * bool(programmed(study)),
-        *programme_blocks(study, say),
-        Heading(say("document.effect")),
-        *effect_blocks(study, say),
+    """Return the chapter on the PRVs to reset, the boundary valves, the meters, the programmes and their effect."""
+    overview: list[Block] = [
+        Items(actions(study, say), is_ordered=True),
+        Picture(say("document.map-plan"), pressure_map(study, True, say)),
     ]
+    blocks: list[Block] = [Only(in_document=True, blocks=overview)]
+    for table in (resets_table(study, say), closures_table(study, say), meters_table(study, say)):
+        if table.rows:
+            blocks.append(table)
+    if programmed_prvs(study):
+        blocks.append(Heading(say("report.programmes")))
+        blocks += programme_blocks(study, say)
+    blocks.append(Heading(say("document.effect")))
+    blocks += plan_effect_blocks(study, say)
+    return blocks
 
 
 def resets_table(study: Study, say: Translator) -> Table:
+    """Return the table of the existing PRVs that get a new setting."""
     rows: list[list[Cell]] = [
         [
-            OnMap(at.id, at.id, True),
-            say.coordinates(at.x, at.y),
-            Figure(at.old_setting_m, 1),
-            setting_text(at, say),
-            Figure(at.mean_flow_lps, 2),
-            Figure(at.sigma, 2),
+            OnMap(reset.id, reset.id, is_link=True),
+            say.coordinates(reset.x, reset.y),
+            Figure(reset.old_setting_m, 1),
+            setting_text(reset, say),
+            Figure(reset.mean_flow_lps, 2),
+            Figure(reset.sigma, 2),
         ]
-        for at in study.resets
+        for reset in study.resets
     ]
-    return Table(
-        say("report.resets"), headers(say, "report", "valve coordinates old-setting setting-m mean-flow sigma"), rows, 2
-    )
+    columns = headers(say, "report", "valve coordinates old-setting setting-m mean-flow sigma")
+    return Table(say("report.resets"), columns, rows, text_columns=2)
 
 
 def closures_table(study: Study, say: Translator) -> Table:
+    """Return the table of the boundary valves to close, which tells those that exist from those to be fitted."""
     rows: list[list[Cell]] = [
         [
-            OnMap(at.link, at.link, True),
-            f"{at.start_node} – {at.end_node}",
-            say.coordinates(at.x, at.y),
-            say("report.close-existing" if at.valve_exists else "report.close-new"),
-            Figure(at.diameter_mm),
+            OnMap(closure.link, closure.link, is_link=True),
+            f"{closure.start_node} – {closure.end_node}",
+            say.coordinates(closure.x, closure.y),
+            say("report.close-existing" if closure.valve_exists else "report.close-new"),
+            Figure(closure.diameter_mm),
         ]
-        for at in study.closures
+        for closure in study.closures
     ]
-    return Table(say("report.closures"), headers(say, "report", "link between coordinates work diameter"), rows, 4)
+    columns = headers(say, "report", "link between coordinates work diameter")
+    return Table(say("report.closures"), columns, rows, text_columns=4)
 
 
 def meters_table(study: Study, say: Translator) -> Table:
-    supply, has_sectors = say("report.supply"), bool(study.sectors)
-    rows: list[list[Cell]] = [
-        [
-            OnMap(at.link, at.link, True),
-            *[f"{at.from_sector or supply} → {at.to_sector or supply}"] * has_sectors,
-            say.coordinates(at.x, at.y),
-            Figure(at.diameter_mm or None),
-            Figure(at.mean_flow_lps, 1),
-            Figure(at.max_flow_lps, 1),
-            say("word.yes" if at.flow_reverses else "word.no"),
+    """Return the table of the flow meters to fit. If the plan has DMAs, it names those on each side of a meter."""
+    has_dmas = bool(study.sectors)
+    supply = say("report.supply")
+    rows = []
+    for meter in study.meters:
+        row: list[Cell] = [OnMap(meter.link, meter.link, is_link=True)]
+        if has_dmas:
+            row.append(f"{meter.from_sector or supply} → {meter.to_sector or supply}")
+        row += [
+            say.coordinates(meter.x, meter.y),
+            Figure(meter.diameter_mm or None),
+            Figure(meter.mean_flow_lps, 1),
+            Figure(meter.max_flow_lps, 1),
+            say("word.yes" if meter.flow_reverses else "word.no"),
         ]
-        for at in study.meters
-    ]
-    names = f"link {'between-sectors' * has_sectors} coordinates diameter mean-flow max-flow reverses"
-    return Table(say("report.meters"), headers(say, "report", names), rows, 2 + has_sectors)
+        rows.append(row)
+    text_keys = ["link", "between-sectors", "coordinates"] if has_dmas else ["link", "coordinates"]
+    columns = headers(say, "report", [*text_keys, "diameter", "mean-flow", "max-flow", "reverses"])
+    return Table(say("report.meters"), columns, rows, text_columns=len(text_keys))
 
 
 def programme_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the settings to enter in the controller of each flow-modulated or time-modulated PRV."""
     blocks: list[Block] = []
-    for valve in programmed(study):
-        assert valve.programme is not None
-        curve, times, links = valve.programme.curve, valve.programme.times, valve.programme.metered_links
-        if curve:
-            follows = say(
-                "report.follows-supply" if valve.programme.follows_supply else "report.follows-feeds",
-                count=len(links),
-                links=links,
-            )
-            flows = [f"{'≥ ' * (at is curve[-1])}{say.number(at.flow_lps, 1)}" for at in curve]
-            settings: list[Cell] = [say("report.setting-m"), *(Figure(at.setting_m, 1) for at in curve)]
-            blocks += [Text(f"{valve.id} {follows}"), Table(valve.id, [say("report.flow-lps"), *flows], [settings])]
-        for first in range(0, len(times), _HOURS_IN_A_ROW):
-            some = times[first : first + _HOURS_IN_A_ROW]
-            settings = [say("report.setting-m"), *(Figure(at.setting_m, 1) for at in some)]
-            blocks.append(
-                Table(valve.id * (not first), [say("report.from-time"), *(at.start for at in some)], [settings])
-            )
+    for prv in programmed_prvs(study):
+        assert prv.programme is not None
+        if prv.programme.curve:
+            blocks += _flow_modulation_blocks(prv.id, prv.programme, say)
+        blocks += _time_modulation_tables(prv.id, prv.programme, say)
     return blocks
+
+
+def _flow_modulation_blocks(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Block]:
+    """Return a sentence on which flow the PRV follows, and the table of its setting at each flow."""
+    key = "report.follows-supply" if programme.follows_supply else "report.follows-feeds"
+    follows = say(key, count=len(programme.metered_links), links=programme.metered_links)
+    flows = [say.number(point.flow_lps, 1) for point in programme.curve]
+    flows[-1] = f"≥ {flows[-1]}"  # The curve is flat above its last point.
+    settings = [Figure(point.setting_m, 1) for point in programme.curve]
+    table = Table(prv_id, [say("report.flow-lps"), *flows], [[say("report.setting-m"), *settings]])
+    return [Text(f"{prv_id} {follows}"), table]
+
+
+def _time_modulation_tables(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Table]:
+    """Return the PRV's timetable, if it has one, as tables of which only the first has a title."""
+    tables = []
+    for first in range(0, len(programme.times), _TIMED_SETTINGS_PER_TABLE):
+        periods = programme.times[first : first + _TIMED_SETTINGS_PER_TABLE]
+        starts = [period.start for period in periods]
+        settings = [Figure(period.setting_m, 1) for period in periods]
+        title = prv_id if first == 0 else ""
+        tables.append(Table(title, [say("report.from-time"), *starts], [[say("report.setting-m"), *settings]]))
+    return tables
+
+
+def dma_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the chapter on the plan's DMAs, or no blocks if it has none."""
+    if not study.sectors:
+        return []
+    return [Text(say("report.sectors-text")), sectors_table(study, say)]
 
 
 def sectors_table(study: Study, say: Translator) -> Table:
+    """Return the table of DMAs, with the inlets, outlets, size, elevations and pressures of each."""
     rows: list[list[Cell]] = [
         [
-            at.id,
-            *(", ".join(names) or "–" for names in (at.inlets, at.outlets, at.sources)),
-            Figure(at.pipe_length_km, 1),
-            Figure(at.customers),
-            span(at.min_elevation_m, at.max_elevation_m, say),
-            span(at.min_pressure_m, at.max_pressure_m, say),
-            Figure(len(at.closed_links)),
+            dma.id,
+            ", ".join(dma.inlets) or "–",
+            ", ".join(dma.outlets) or "–",
+            ", ".join(dma.sources) or "–",
+            Figure(dma.pipe_length_km, 1),
+            Figure(dma.customers),
+            format_range(dma.min_elevation_m, dma.max_elevation_m, say),
+            format_range(dma.min_pressure_m, dma.max_pressure_m, say),
+            Figure(len(dma.closed_links)),
         ]
-        for at in study.sectors
+        for dma in study.sectors
     ]
-    names = "sector inlets outlets water-from length-km customers elevation-m pressure-m closure-count"
-    return Table(say("section.sectors"), headers(say, "report", names), rows, 4)
-
-
-def choice_blocks(study: Study, say: Translator) -> list[Block]:
-    blocks, curve, title = list[Block](), study.trade_off, say("report.trade-off", currency=study.currency)
-    if len(curve) > 1:
-        notes = [say("report.ceiling", percent=study.ceiling_percent), say("report.trade-off-gaps")]
-        proposed = [place for place, point in enumerate(curve) if point.is_proposed]
-        blocks += [
-            Text(alternatives.reason(study, say)),
-            Picture(title, Charts(study_detail(study), say).trade_off(curve, study.ceiling_percent)),
-            Table(
-                title,
-                headers(say, "report", alternatives.TRADE_OFF_COLUMNS),
-                alternatives.trade_off_rows(study, say),
-                0,
-                proposed,
-            ),
-            Text(" ".join(notes + [say("report.trade-off-sectors")] * bool(study.sectors)), "caption"),
-        ]
-    if study.stations or study.resets or any(option.programmed_valves for option in study.controls):
-        chosen = [place for place, option in enumerate(study.controls) if option.control == study.settings.control]
-        names, rows = headers(say, "report", alternatives.CONTROL_COLUMNS), alternatives.control_rows(study, say)
-        blocks += [
-            Table(say("report.controls", currency=study.currency), names, rows, marked=chosen),
-            Text(f"{say('report.controls-method')} {say('report.controls-kinds')}", "caption"),
-        ]
-    return blocks
+    keys = "sector inlets outlets water-from length-km customers elevation-m pressure-m closure-count"
+    return Table(say("section.sectors"), headers(say, "report", keys), rows, text_columns=4)

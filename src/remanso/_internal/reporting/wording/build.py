@@ -1,4 +1,4 @@
-"""A build in sentences, for the screen and the report alike."""
+"""This module describes a built model in sentences, for the report and the terminal."""
 
 from __future__ import annotations
 
@@ -7,21 +7,23 @@ from remanso._internal.study.results.build import Build
 
 
 def built_sentence(build: Build, say: Translator) -> str:
+    """Say how long the built network is, and how many pipes, junctions and loops it has."""
     return say(
         "data.built", length=build.length_m / 1000, pipes=build.pipes, junctions=build.junctions, loops=build.loops
     )
 
 
 def use_sentences(build: Build, say: Translator) -> list[str]:
-    use, how = build.use, Phrase(f"allocation.{build.use.allocation}")
+    """Say how much water customers use and how it was allocated to junctions. With no use, the list is empty."""
+    use = build.use
     if not use.total_lps:
         return []
     key = "data.use-billed" if use.billed_days else "data.use-given"
-    found = [say(key, use=use.total_lps, accounts=use.accounts, days=use.billed_days, how=how)]
+    allocation = Phrase(f"allocation.{use.allocation}")
+    sentences = [say(key, use=use.total_lps, accounts=use.accounts, days=use.billed_days, how=allocation)]
     if use.shared_locations:
-        found.append(say("data.use-shared", accounts=use.accounts_sharing, locations=use.shared_locations))
+        sentences.append(say("data.use-shared", accounts=use.accounts_sharing, locations=use.shared_locations))
     if use.accounts_unplaced:
-        found.append(
-            say("data.use-unplaced", count=use.accounts_unplaced, share=100 * use.unplaced_lps / use.total_lps)
-        )
-    return found
+        unplaced_percent = 100 * use.unplaced_lps / use.total_lps
+        sentences.append(say("data.use-unplaced", count=use.accounts_unplaced, share=unplaced_percent))
+    return sentences

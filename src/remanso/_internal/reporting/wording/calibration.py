@@ -1,29 +1,35 @@
-"""A calibration in tables and in sentences, for the screen and the report alike."""
+"""This module describes a calibration in sentences and table rows, for the report and the terminal."""
 
 from __future__ import annotations
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.study.results.calibration import Calibration, Errors, Pressures, calibration_detail
 
+# These are the keys of column headers, in the message catalogue's group "fit".
 LOGGER_COLUMNS = ("logger", "node", "before", "after", "offset", "within-half", "within-1", "within-2")
-PIPE_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "minor-before", "minor-after")
+PIPE_CLASS_COLUMNS = ("diameters", "length", "roughness-before", "roughness-after", "minor-before", "minor-after")
+
+_ROUGHNESS_DECIMALS = {"H-W": 0, "D-W": 4, "C-M": 4}
+"""The decimals with which roughness is shown, by head loss formula."""
 
 
 def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
-    found = []
+    """Say how closely the model follows the logged flows and the logged pressures, where there are such logs."""
+    sentences = []
     if calibration.meters:
-        is_by_volume = any(fitted.dma.is_fitted_by_volume for fitted in calibration_detail(calibration).dma_leakages)
-        worst = max(meter.worst_hour_lps for meter in calibration.meters)
-        found.append(
+        dma_leakages = calibration_detail(calibration).dma_leakages
+        is_by_volume = any(fitted.dma.is_fitted_by_volume for fitted in dma_leakages)
+        worst_miss_lps = max(meter.worst_hour_lps for meter in calibration.meters)
+        sentences.append(
             say(
                 "fit.flows-by-volume" if is_by_volume else "fit.flows",
-                miss=worst,
+                miss=worst_miss_lps,
                 leakage=calibration.leakage_m3_per_day,
                 error=calibration.leakage_error_percent or 0,
             )
         )
     if pressures := calibration.pressures:
-        found.append(
+        sentences.append(
             say(
                 "fit.pressures",
                 before=pressures.before.rmse_m,
@@ -31,39 +37,67 @@ def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
                 error=calibration.pressure_error_m,
             )
         )
-    return found
+    return sentences
 
 
-def trust_sentences(pressures: Pressures, say: Translator) -> list[str]:
-    held, unseen = pressures.held_back_rmse_m, pressures.unseen_rmse_m
+def validation_sentences(pressures: Pressures, say: Translator) -> list[str]:
+    """Say how well the fit predicts readings that were held back, and loggers that were left out in turn."""
+    held_back_m = pressures.held_back_rmse_m
+    left_out_m = pressures.unseen_rmse_m
     return [
-        say("fit.none-held") if held is None else say("fit.held", error=held),
-        say("fit.none-unseen") if unseen is None else say("fit.unseen", error=unseen),
+        say("fit.none-held") if held_back_m is None else say("fit.held", error=held_back_m),
+        say("fit.none-unseen") if left_out_m is None else say("fit.unseen", error=left_out_m),
     ]
 
 
 def logger_rows(pressures: Pressures, say: Translator) -> list[list[str]]:
-    def figures(before: Errors, after: Errors, offset: str) -> list[str]:
-        shares = after.within_half_m_percent, after.within_1_m_percent, after.within_2_m_percent
-        return [say.number(before.rmse_m, 2), say.number(after.rmse_m, 2), offset, *map(say.number, shares)]
+    """Return a row of errors for each pressure logger, and a last row for all of them. "!" marks a suspect logger."""
+    rows = []
+    for logger in pressures.loggers:
+        offset = say.number(logger.offset_m, 2)
+        if logger.is_suspect:
+            offset += " !"
+        rows.append([logger.name, logger.node, *_error_cells(logger.before, logger.after, offset, say)])
+    rows.append([say("fit.all"), "", *_error_cells(pressures.before, pressures.after, "", say)])
+    return rows
 
-    rows = [
-        [at.name, at.node, *figures(at.before, at.after, say.number(at.offset_m, 2) + " !" * at.is_suspect)]
-        for at in pressures.loggers
-    ]
-    return [*rows, [say("fit.all"), "", *figures(pressures.before, pressures.after, "")]]
 
-
-def pipe_rows(pressures: Pressures, say: Translator) -> list[list[str]]:
-    decimals = {"H-W": 0, "D-W": 4, "C-M": 4}[pressures.formula]
+def _error_cells(before: Errors, after: Errors, offset: str, say: Translator) -> list[str]:
     return [
-        [
-            "–".join(dict.fromkeys(map(say.number, (at.min_diameter_mm, at.max_diameter_mm)))),
-            say.number(at.length_m),
-            say.number(at.roughness_before, decimals),
-            say.number(at.roughness_after, decimals) + " ?" * (not at.is_roughness_decided),
-            say.number(at.minor_loss_before, 1),
-            say.number(at.minor_loss_after, 1) + " ?" * (not at.is_minor_loss_decided),
-        ]
-        for at in pressures.pipes
+        say.number(before.rmse_m, 2),
+        say.number(after.rmse_m, 2),
+        offset,
+        say.number(after.within_half_m_percent),
+        say.number(after.within_1_m_percent),
+        say.number(after.within_2_m_percent),
     ]
+
+
+def pipe_class_rows(pressures: Pressures, say: Translator) -> list[list[str]]:
+    """Return a row for each class of pipes, with its roughness and minor loss before and after the fit.
+
+    A "?" marks a value that the logs do not determine.
+    """
+    decimals = _ROUGHNESS_DECIMALS[pressures.formula]
+    rows = []
+    for pipe_class in pressures.pipes:
+        smallest = say.number(pipe_class.min_diameter_mm)
+        largest = say.number(pipe_class.max_diameter_mm)
+        diameters = smallest if smallest == largest else f"{smallest}–{largest}"
+        roughness = say.number(pipe_class.roughness_after, decimals)
+        if not pipe_class.is_roughness_decided:
+            roughness += " ?"
+        minor_loss = say.number(pipe_class.minor_loss_after, 1)
+        if not pipe_class.is_minor_loss_decided:
+            minor_loss += " ?"
+        rows.append(
+            [
+                diameters,
+                say.number(pipe_class.length_m),
+                say.number(pipe_class.roughness_before, decimals),
+                roughness,
+                say.number(pipe_class.minor_loss_before, 1),
+                minor_loss,
+            ]
+        )
+    return rows

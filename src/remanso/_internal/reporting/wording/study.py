@@ -1,27 +1,45 @@
-"""A study in sentences, for the report and the screen alike."""
+"""This module describes a study in sentences and table rows, for the report, the terminal and the workbench."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.wording.valves import span
+from remanso._internal.reporting.wording.valves import format_range
 from remanso._internal.study.results.study import Study
 from remanso._internal.study.results.works import Reset, Station
 
-_MONTHS_SHOWN = 24
+_PAYBACK_IN_YEARS_FROM_MONTHS = 24
+"""A payback period of this many months or more is given in years."""
+
+# These are the keys of row labels, in the message catalogue's group "report".
+_SERVICE_LEVEL_ROWS = (
+    "inflow-lps",
+    "mean-pressure",
+    "min-pressure",
+    "max-pressure",
+    "low-nodes",
+    "high-nodes",
+    "max-velocity",
+    "fast-pipes",
+    "slow-pipes",
+)
 
 
 def payback(years: float | None, say: Translator) -> str:
+    """Word a payback period in months or in years. None means that the works never pay for themselves."""
     if years is None:
         return say("report.never")
     months = max(round(years * 12), 1)
-    return say("report.months", count=months) if months < _MONTHS_SHOWN else say("report.years", years=years)
+    if months < _PAYBACK_IN_YEARS_FROM_MONTHS:
+        return say("report.months", count=months)
+    return say("report.years", years=years)
 
 
 def headline(study: Study, say: Translator) -> str:
+    """Sum up what the plan saves and costs, or say that there are no works to propose."""
     if not study.budget.lines:
         return say("report.headline-nothing", leakage=study.baseline.leakage_m3_per_day)
     saving = study.saving
@@ -45,51 +63,60 @@ def headline(study: Study, say: Translator) -> str:
 
 
 def actions(study: Study, say: Translator) -> list[str]:
-    existing = sum(closure.valve_exists for closure in study.closures)
+    """Return a sentence for each kind of work in the plan, such as how many PRVs to install."""
+    existing_boundary_valves = sum(closure.valve_exists for closure in study.closures)
     counts = {
         "install": len(study.stations),
         "reset": len(study.resets),
-        "close-existing": existing,
-        "close-new": len(study.closures) - existing,
-        "programme": sum(valve.programme is not None for valve in _valves(study)),
+        "close-existing": existing_boundary_valves,
+        "close-new": len(study.closures) - existing_boundary_valves,
+        "programme": len(programmed_prvs(study)),
         "meter": len(study.meters),
     }
     return [say(f"action.{name}", count=count) for name, count in counts.items() if count]
 
 
-def _valves(study: Study) -> list[Station | Reset]:
-    return [*study.stations, *study.resets]
-
-
-def programmed(study: Study) -> list[Station | Reset]:
-    return [valve for valve in _valves(study) if valve.programme]
+def programmed_prvs(study: Study) -> list[Station | Reset]:
+    """Return the plan's PRVs whose setting changes with the time or the flow, new ones first."""
+    prvs: list[Station | Reset] = [*study.stations, *study.resets]
+    return [prv for prv in prvs if prv.programme]
 
 
 def setting_text(valve: Station | Reset, say: Translator) -> str:
-    """A setting that has a second decimal keeps it, so that it reads as in proposal.inp."""
+    """Format a PRV's setting in metres, or the range of its settings if it has a programme.
+
+    A setting that has a second decimal keeps it, so that it reads as in proposal.inp.
+    """
     decimals = 1 if round(valve.setting_m, 1) == round(valve.setting_m, 2) else 2
-    return (
-        span(valve.programme.lowest_m, valve.setting_m, say, decimals)
-        if valve.programme
-        else say.number(valve.setting_m, decimals)
-    )
+    if valve.programme:
+        return format_range(valve.programme.lowest_m, valve.setting_m, say, decimals)
+    return say.number(valve.setting_m, decimals)
 
 
 def obstacles(study: Study) -> list[Finding]:
+    """Return the findings that tell what stands in the way of a plan."""
     return [finding for finding in study.findings if finding.code.startswith("obstacle-")]
 
 
 def condition_rows(conditions: Sequence[ServiceLevel], say: Translator) -> list[list[str]]:
-    number = say.number
-    cells: dict[str, Callable[[ServiceLevel], str]] = {
-        "inflow-lps": lambda at: number(at.inflow_lps, 1),
-        "mean-pressure": lambda at: number(at.mean_pressure_m, 1),
-        "min-pressure": lambda at: f"{number(at.min_pressure_m, 1)} ({at.critical_node})",
-        "max-pressure": lambda at: f"{number(at.max_pressure_m, 1)} ({at.highest_node})",
-        "low-nodes": lambda at: number(len(at.low_pressure_nodes)),
-        "high-nodes": lambda at: number(len(at.high_pressure_nodes)),
-        "max-velocity": lambda at: number(at.max_velocity_m_per_s, 2),
-        "fast-pipes": lambda at: number(len(at.fast_pipes)),
-        "slow-pipes": lambda at: number(len(at.slow_pipes)),
-    }
-    return [[say(f"report.{name}"), *map(cell, conditions)] for name, cell in cells.items()]
+    """Return a row for each measure of service, with a column for each service level, such as peak hour or night."""
+    rows = [[say(f"report.{name}")] for name in _SERVICE_LEVEL_ROWS]
+    for level in conditions:
+        for row, cell in zip(rows, _service_level_column(level, say), strict=True):
+            row.append(cell)
+    return rows
+
+
+def _service_level_column(level: ServiceLevel, say: Translator) -> list[str]:
+    """Return the cells of one service level, in the order of `_SERVICE_LEVEL_ROWS`."""
+    return [
+        say.number(level.inflow_lps, 1),
+        say.number(level.mean_pressure_m, 1),
+        f"{say.number(level.min_pressure_m, 1)} ({level.critical_node})",
+        f"{say.number(level.max_pressure_m, 1)} ({level.highest_node})",
+        say.number(len(level.low_pressure_nodes)),
+        say.number(len(level.high_pressure_nodes)),
+        say.number(level.max_velocity_m_per_s, 2),
+        say.number(len(level.fast_pipes)),
+        say.number(len(level.slow_pipes)),
+    ]

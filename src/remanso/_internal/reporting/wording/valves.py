@@ -1,4 +1,4 @@
-"""Valve stations in words, for the report and the screen alike."""
+"""This module describes the valves of a PRV station and their sizing, for the report and the terminal."""
 
 from __future__ import annotations
 
@@ -9,44 +9,65 @@ from remanso._internal.reporting.blocks import Block, Cell, Figure, Table, Text,
 from remanso._internal.study.results.valve_sizing import SizedValve, Sizing, Stage
 
 
-def span(low: float, high: float, say: Translator, decimals: int = 0) -> str:
-    ends = dict.fromkeys(say.number(value, decimals) for value in (low, high))
-    return " – ".join(ends)
+def format_range(low: float, high: float, say: Translator, decimals: int = 0) -> str:
+    """Format a range of numbers as "low – high", or as one number if both round to the same."""
+    low_text = say.number(low, decimals)
+    high_text = say.number(high, decimals)
+    return low_text if low_text == high_text else f"{low_text} – {high_text}"
 
 
 def problem_list(problems: Sequence[str], say: Translator) -> str:
+    """Word the codes of a valve's sizing problems, with commas between them."""
     return ", ".join(say(f"problem.{problem}") for problem in problems)
 
 
 def valves_of(stage: Stage) -> list[SizedValve]:
+    """Return a stage's main valve, and then its low-flow valve if it has one."""
     return [stage.valve, stage.small_valve] if stage.small_valve else [stage.valve]
 
 
+def valve_name(valve: SizedValve) -> str:
+    """Return a valve's model followed by its nominal diameter."""
+    return f"{valve.model} DN{valve.dn_mm:g}"
+
+
 def hardware_name(stages: Sequence[Stage], say: Translator) -> str:
+    """Name the models and sizes of a station's valves, in one stage or in two in series, or say that it has none."""
     if not stages:
         return say("station.no-hardware")
-    names = []
-    for stage in stages:
-        name = f"{stage.valve.model} DN{stage.valve.dn_mm:g}"
-        if small := stage.small_valve:
-            name += f" + {'' if small.model == stage.valve.model else small.model + ' '}DN{small.dn_mm:g}"
-        trimmed = any(valve.anti_cavitation_trim for valve in valves_of(stage))
-        names.append(say("station.with-trim", name=name) if trimmed else name)
-    return names[0] if len(names) == 1 else say("station.in-series", first=names[0], second=names[1])
+    names = [_stage_name(stage, say) for stage in stages]
+    if len(names) == 1:
+        return names[0]
+    return say("station.in-series", first=names[0], second=names[1])
+
+
+def _stage_name(stage: Stage, say: Translator) -> str:
+    name = valve_name(stage.valve)
+    if small := stage.small_valve:
+        is_same_model = small.model == stage.valve.model
+        small_name = f"DN{small.dn_mm:g}" if is_same_model else valve_name(small)
+        name += f" + {small_name}"
+    if any(valve.anti_cavitation_trim for valve in valves_of(stage)):
+        return say("station.with-trim", name=name)
+    return name
 
 
 def setting_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
-    notes = [say("station.two-stages", between=stages[0].valve.outlet_m)] if len(stages) > 1 else []
-    return notes + [
-        say("station.small-valve", dn=small.dn_mm, main=stage.valve.dn_mm, flow=small.max_flow_lps)
-        for stage in stages
-        if (small := stage.small_valve)
-    ]
+    """Say how to set a station that has two stages or a low-flow valve. A single valve needs no note."""
+    notes = []
+    if len(stages) > 1:
+        notes.append(say("station.two-stages", between=stages[0].valve.outlet_m))
+    for stage in stages:
+        if small := stage.small_valve:
+            notes.append(say("station.small-valve", dn=small.dn_mm, main=stage.valve.dn_mm, flow=small.max_flow_lps))
+    return notes
 
 
 def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
-    valves, notes = [valve for stage in stages for valve in valves_of(stage)], setting_notes(stages, say)
-    if len(valves) > len(stages):
+    """Return the notes on how to set a station, followed by those on low flows and cavitation."""
+    valves = [valve for stage in stages for valve in valves_of(stage)]
+    notes = setting_notes(stages, say)
+    if any(stage.small_valve for stage in stages):
         notes.append(say("station.why-small"))
     if any(valve.anti_cavitation_trim for valve in valves):
         notes.append(say("station.trim"))
@@ -55,36 +76,53 @@ def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     return notes
 
 
-def sizing_blocks(result: Sizing, say: Translator) -> list[Block]:
-    points: list[list[Cell]] = [
-        [
-            Figure(at.flow_lps, 2),
-            Figure(at.inlet_m, 1),
-            Figure(at.outlet_m, 1),
-            Figure(at.kv_m3h_bar, 2),
-            Figure(at.sigma, 3),
-        ]
-        for at in result.points
-    ]
-    sizes: list[list[Cell]] = [
-        [
-            at.model,
-            problem_list(at.problems, say)
-            or say("report.suits-with-trim" if at.anti_cavitation_trim else "report.suits"),
-            Figure(at.dn_mm),
-            Figure(at.full_kv_m3h_bar),
-            span(at.min_opening_percent, at.max_opening_percent, say, 1),
-            Figure(at.max_velocity_m_per_s, 2),
-        ]
-        for at in result.sizes
-    ]
-    verdict = "cli.closest" if result.problems else "cli.recommended"
+def valve_sizing_blocks(sizing: Sizing, say: Translator) -> list[Block]:
+    """Return the recommended valves, the duty points that they must serve, and the verdict on each size."""
+    recommendation = say(
+        "cli.closest" if sizing.problems else "cli.recommended",
+        hardware=hardware_name(sizing.stages, say),
+        problems=problem_list(sizing.problems, say),
+    )
     return [
-        Text(
-            say(verdict, hardware=hardware_name(result.stages, say), problems=problem_list(result.problems, say)),
-            "lead",
-        ),
-        *map(Text, station_notes(result.stages, say)),
-        Table(say("document.duty-points"), headers(say, "report", "flow-lps inlet-m outlet-m kv sigma"), points, 0),
-        Table(say("document.sizes"), headers(say, "report", "model verdict dn full-kv opening velocity"), sizes, 2),
+        Text(recommendation, "lead"),
+        *map(Text, station_notes(sizing.stages, say)),
+        _duty_points_table(sizing, say),
+        _sizes_table(sizing, say),
     ]
+
+
+def _duty_points_table(sizing: Sizing, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            Figure(point.flow_lps, 2),
+            Figure(point.inlet_m, 1),
+            Figure(point.outlet_m, 1),
+            Figure(point.kv_m3h_bar, 2),
+            Figure(point.sigma, 3),
+        ]
+        for point in sizing.points
+    ]
+    columns = headers(say, "report", "flow-lps inlet-m outlet-m kv sigma")
+    return Table(say("document.duty-points"), columns, rows, text_columns=0)
+
+
+def _sizes_table(sizing: Sizing, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            valve.model,
+            _size_verdict(valve, say),
+            Figure(valve.dn_mm),
+            Figure(valve.full_kv_m3h_bar),
+            format_range(valve.min_opening_percent, valve.max_opening_percent, say, 1),
+            Figure(valve.max_velocity_m_per_s, 2),
+        ]
+        for valve in sizing.sizes
+    ]
+    columns = headers(say, "report", "model verdict dn full-kv opening velocity")
+    return Table(say("document.sizes"), columns, rows, text_columns=2)
+
+
+def _size_verdict(valve: SizedValve, say: Translator) -> str:
+    if valve.problems:
+        return problem_list(valve.problems, say)
+    return say("report.suits-with-trim" if valve.anti_cavitation_trim else "report.suits")

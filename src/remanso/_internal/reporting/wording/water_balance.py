@@ -1,74 +1,75 @@
-"""A water balance in a table and in sentences, for the screen and the report alike."""
+"""This module shows a water balance as a table and sentences, for the report and the terminal."""
 
 from __future__ import annotations
 
-from remanso._internal.analysis.water_balance import WaterBalance
+from remanso._internal.analysis.water_balance import NightFlowAnalysis, WaterBalance
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Table, Text, headers
 
-_COLUMNS = ("part", "m3-per-day", "margin", "lps", "share")
-PARTS = ("system_input", "billed", "non_revenue", "unbilled", "apparent_losses", "real_losses")
+_COMPONENTS = ("system_input", "billed", "non_revenue", "unbilled", "apparent_losses", "real_losses")
+"""The table's rows. Each is a field of the balance, and a key in the message catalogue's group "balance"."""
 
 
-def balance_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
-    table = Table(say("section.balance"), headers(say, "balance", _COLUMNS), _rows(balance, say), marked=[0, 5])
-    return [table, *map(Text, _sentences(balance, say))]
+def water_balance_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
+    """Return the table of a water balance, and sentences on its efficiency, minimum night flow and leakage index."""
+    return [_components_table(balance, say), *map(Text, _indicator_sentences(balance, say))]
 
 
-def _rows(balance: WaterBalance, say: Translator) -> list[list[str]]:
-    number = say.number
-    return [
-        [
-            say(f"balance.{name}"),
-            number(at.m3_per_day),
-            f"± {number(at.margin_m3_per_day)}",
-            number(at.lps, 2),
-            number(at.percent_of_input, 1),
-        ]
-        for name in PARTS
-        for at in [getattr(balance, name)]
-    ]
-
-
-def _sentences(balance: WaterBalance, say: Translator) -> list[str]:
-    found = [say("balance.efficiency", efficiency=balance.efficiency_percent, factor=balance.demand_factor)]
-    if night := balance.night:
-        verdict = Phrase("balance.leaky" if night.points_to_leaks else "balance.tight")
-        peak = "∞" if night.peak_to_night is None else say.number(night.peak_to_night, 2)
-        found.append(
-            say(
-                "balance.night-signs",
-                flow=night.min_flow_lps,
-                hour=f"{night.hour:02d}:00",
-                mean=night.night_to_mean,
-                peak=peak,
-                verdict=verdict,
-            )
+def _components_table(balance: WaterBalance, say: Translator) -> Table:
+    rows = []
+    for name in _COMPONENTS:
+        volume = getattr(balance, name)
+        rows.append(
+            [
+                say(f"balance.{name}"),
+                say.number(volume.m3_per_day),
+                f"± {say.number(volume.margin_m3_per_day)}",
+                say.number(volume.lps, 2),
+                say.number(volume.percent_of_input, 1),
+            ]
         )
-        leakage = night.leakage
-        found.append(
-            say(
-                "balance.night-leakage",
-                use=night.night_use_lps,
-                factor=night.night_day_factor_hours,
-                leakage=leakage.m3_per_day,
-                margin=leakage.margin_m3_per_day,
-            )
-        )
+    columns = headers(say, "balance", "part m3-per-day margin lps share")
+    main_rows = [_COMPONENTS.index("system_input"), _COMPONENTS.index("real_losses")]
+    return Table(say("section.balance"), columns, rows, marked=main_rows)
+
+
+def _indicator_sentences(balance: WaterBalance, say: Translator) -> list[str]:
+    sentences = [say("balance.efficiency", efficiency=balance.efficiency_percent, factor=balance.demand_factor)]
+    if balance.night:
+        sentences += _night_flow_sentences(balance.night, say)
     if index := balance.index:
-        figures = {
-            "uarl": index.uarl_m3_per_day,
-            "ili": index.ili,
-            "margin": index.ili_margin,
-            "each": index.litres_per_connection_per_day,
-        }
-        found.append(
+        sentences.append(
             say(
                 "balance.index",
                 pressure=balance.mean_pressure_m,
                 band=index.band,
                 other=index.band_high_income,
-                **figures,
+                uarl=index.uarl_m3_per_day,
+                ili=index.ili,
+                margin=index.ili_margin,
+                each=index.litres_per_connection_per_day,
             )
         )
-    return found
+    return sentences
+
+
+def _night_flow_sentences(night: NightFlowAnalysis, say: Translator) -> list[str]:
+    """Say whether the minimum night flow points to leaks, and how much leakage it implies."""
+    verdict = Phrase("balance.leaky" if night.points_to_leaks else "balance.tight")
+    peak_to_night = "∞" if night.peak_to_night is None else say.number(night.peak_to_night, 2)
+    signs = say(
+        "balance.night-signs",
+        flow=night.min_flow_lps,
+        hour=f"{night.hour:02d}:00",
+        mean=night.night_to_mean,
+        peak=peak_to_night,
+        verdict=verdict,
+    )
+    leakage = say(
+        "balance.night-leakage",
+        use=night.night_use_lps,
+        factor=night.night_day_factor_hours,
+        leakage=night.leakage.m3_per_day,
+        margin=night.leakage.margin_m3_per_day,
+    )
+    return [signs, leakage]

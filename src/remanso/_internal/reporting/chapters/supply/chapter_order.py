@@ -1,33 +1,56 @@
-"""The supply checks of a study, a chapter each."""
+"""This module says which chapters a study's supply checks have, and in what order."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import Block, Chapter, Heading, remarks
 from remanso._internal.reporting.chapters.supply.demand import demand_blocks
-from remanso._internal.reporting.chapters.supply.mains import main_blocks
+from remanso._internal.reporting.chapters.supply.mains import trunk_main_blocks
 from remanso._internal.reporting.chapters.supply.scenarios import scenario_blocks
 from remanso._internal.reporting.chapters.supply.survey import survey_blocks
-from remanso._internal.reporting.chapters.supply.tanks import tank_blocks
-from remanso._internal.reporting.chapters.supply.weirs import gauging_blocks
+from remanso._internal.reporting.chapters.supply.tanks import tank_chapter_blocks
+from remanso._internal.reporting.chapters.supply.weirs import weir_blocks
 from remanso._internal.study.results.study import Study
+from remanso._internal.study.results.supply import TankCheck
+from remanso._internal.study.results.trunk_main import Main
 
 
 def supply_chapters(study: Study, say: Translator) -> list[Chapter]:
-    supply, found = study.supply, dict[str, list[Block]]()
+    """Return a chapter for each kind of supply check that the study made, with that check's findings."""
+    supply = study.supply
+    blocks_by_name: dict[str, list[Block]] = {}
     if demand := supply.demand:
-        found["demand"] = demand_blocks(demand, say) + remarks(demand.findings, say)
+        blocks_by_name["demand"] = demand_blocks(demand, say) + remarks(demand.findings, say)
     if scenarios := supply.scenarios:
-        found["scenarios"] = scenario_blocks(scenarios, study, say) + remarks(scenarios.findings, say)
-    if supply.tanks:
-        said = [finding for tank in supply.tanks for finding in tank.before.findings]
-        once = (finding for place, finding in enumerate(said) if finding not in said[:place])
-        found["tanks"] = tank_blocks(supply.tanks, say) + remarks(once, say)
-    for main in supply.mains:
-        title: list[Block] = [Heading(main.name)] if main.name else []
-        found.setdefault("mains", []).extend(title + main_blocks(main, say) + remarks(main.findings, say))
+        blocks_by_name["scenarios"] = scenario_blocks(scenarios, study, say) + remarks(scenarios.findings, say)
+    if tanks := supply.tanks:
+        blocks_by_name["tanks"] = tank_chapter_blocks(tanks, say) + remarks(_distinct_tank_findings(tanks), say)
+    if mains := supply.mains:
+        blocks_by_name["mains"] = _mains_chapter_blocks(mains, say)
     if weirs := supply.weirs:
-        found["weirs"] = gauging_blocks(weirs, say) + remarks(weirs.findings, say)
+        blocks_by_name["weirs"] = weir_blocks(weirs, say) + remarks(weirs.findings, say)
     if survey := supply.survey:
-        found["survey"] = survey_blocks(survey, say) + remarks(survey.findings, say)
-    return [Chapter(name, say(f"section.{name}"), blocks) for name, blocks in found.items()]
+        blocks_by_name["survey"] = survey_blocks(survey, say) + remarks(survey.findings, say)
+    return [Chapter(name, say(f"section.{name}"), blocks) for name, blocks in blocks_by_name.items()]
+
+
+def _distinct_tank_findings(tanks: Sequence[TankCheck]) -> list[Finding]:
+    distinct: list[Finding] = []
+    for tank in tanks:
+        for finding in tank.before.findings:
+            if finding not in distinct:
+                distinct.append(finding)
+    return distinct
+
+
+def _mains_chapter_blocks(mains: Sequence[Main], say: Translator) -> list[Block]:
+    blocks: list[Block] = []
+    for main in mains:
+        if main.name:
+            blocks.append(Heading(main.name))
+        blocks += trunk_main_blocks(main, say)
+        blocks += remarks(main.findings, say)
+    return blocks

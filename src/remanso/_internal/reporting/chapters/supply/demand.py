@@ -1,4 +1,4 @@
-"""Population and demand."""
+"""This module shows the forecast of population and demand up to the design year."""
 
 from __future__ import annotations
 
@@ -7,97 +7,129 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.analysis.supply.demand_forecast import DemandForecast, ForecastYear
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.reporting.blocks import Block, Figure, Picture, Table, Text, headers
+from remanso._internal.reporting.blocks import Block, Cell, Figure, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart, year_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_HEADROOM = 1.08
+"""The chart's vertical axes are lengthened by this factor, to leave room above the lines."""
 
-def demand_blocks(found: DemandForecast, say: Translator) -> list[Block]:
-    first, last = found.years[0], found.years[-1]
-    growth = say(
-        "demand.by-zone" if found.rate_percent is None else "demand.by-rate",
-        law=Phrase(f"law.{found.method}"),
-        rate=found.rate_percent,
-    )
-    lead = say(
+
+def demand_blocks(forecast: DemandForecast, say: Translator) -> list[Block]:
+    """Return the forecast for the town and each of its zones, and the design flow of each component of the system."""
+    blocks: list[Block] = [Text(_lead_sentence(forecast, say), "lead"), Text(_growth_paragraph(forecast, say))]
+    if forecast.census_rates:
+        blocks.append(Text(_census_sentence(forecast, say)))
+    blocks.append(Picture(say("demand.chart"), _forecast_chart(forecast, say)))
+    blocks.append(_years_table(say("demand.town"), forecast.years, say))
+    for zone in forecast.zones:
+        blocks.append(_years_table(say("demand.zone", name=zone.name, rate=zone.rate_percent), zone.years, say))
+    blocks.append(_components_table(forecast, say))
+    return blocks
+
+
+def _lead_sentence(forecast: DemandForecast, say: Translator) -> str:
+    today, design = forecast.years[0], forecast.years[-1]
+    return say(
         "demand.lead",
-        year=str(first.year),
-        people=first.population,
-        design=str(last.year),
-        future=last.population,
-        mean=last.mean_lps,
-        day=last.peak_day_lps,
-        hour=last.peak_hour_lps,
+        year=str(today.year),
+        people=today.population,
+        design=str(design.year),
+        future=design.population,
+        mean=design.mean_lps,
+        day=design.peak_day_lps,
+        hour=design.peak_hour_lps,
     )
-    others = tuple(
-        Phrase("demand.projection", {"law": Phrase(f"law.{at.method}"), "people": at.population})
-        for at in found.projections
+
+
+def _growth_paragraph(forecast: DemandForecast, say: Translator) -> str:
+    """Name the method and the rate of growth, and give the design year's population by each method."""
+    key = "demand.by-zone" if forecast.rate_percent is None else "demand.by-rate"
+    growth = say(key, law=Phrase(f"law.{forecast.method}"), rate=forecast.rate_percent)
+    projections = tuple(
+        Phrase("demand.projection", {"law": Phrase(f"law.{projection.method}"), "people": projection.population})
+        for projection in forecast.projections
     )
-    blocks: list[Block] = [
-        Text(lead, "lead"),
-        Text(f"{growth} {say('demand.others', year=str(last.year), others=others)}"),
-    ]
-    if found.census_rates:
-        rates = tuple(
-            Phrase("demand.between", {"first": str(at.from_year), "last": str(at.to_year), "rate": at.rate_percent})
-            for at in found.census_rates
-        )
-        blocks.append(Text(say("demand.censuses", rates=rates)))
-    blocks += [Picture(say("demand.chart"), _chart(found, say)), _years(say("demand.town"), found.years, say)]
-    blocks += [
-        _years(say("demand.zone", name=zone.name, rate=zone.rate_percent), zone.years, say) for zone in found.zones
-    ]
-    rows = [
-        [
-            say(f"component.{at.name}"),
-            say("demand.network-basis")
-            if at.over_peak_day_percent is None
-            else say("demand.basis", more=at.over_peak_day_percent),
-            Figure(at.today_lps, 2),
-            Figure(at.design_lps, 2),
+    comparison = say("demand.others", year=str(forecast.years[-1].year), others=projections)
+    return f"{growth} {comparison}"
+
+
+def _census_sentence(forecast: DemandForecast, say: Translator) -> str:
+    rates = tuple(
+        Phrase("demand.between", {"first": str(rate.from_year), "last": str(rate.to_year), "rate": rate.rate_percent})
+        for rate in forecast.census_rates
+    )
+    return say("demand.censuses", rates=rates)
+
+
+def _years_table(title: str, years: Sequence[ForecastYear], say: Translator) -> Table:
+    """Return the table of population and flows by year, with the design year marked."""
+    has_leakage = any(year.leakage_lps for year in years)
+    rows = []
+    for year in years:
+        row: list[Cell] = [str(year.year), Figure(year.population), Figure(year.allowance_l_per_person_day, 1)]
+        if has_leakage:
+            row.append(Figure(year.leakage_lps, 2))
+        row += [
+            Figure(year.mean_lps, 2),
+            Figure(year.peak_day_lps, 2),
+            Figure(year.peak_hour_lps, 2),
+            Figure(year.night_lps, 2),
+            _format_fire_flow(year, say),
         ]
-        for at in found.components
-    ]
-    names = [
+        rows.append(row)
+    keys = ["year", "people", "allowance"]
+    if has_leakage:
+        keys.append("leakage")
+    keys += ["mean", "peak-day", "peak-hour", "night", "fire"]
+    return Table(title, headers(say, "demand", keys), rows, marked=[len(rows) - 1])
+
+
+def _format_fire_flow(year: ForecastYear, say: Translator) -> str:
+    """Format the number of fires at once times the flow of each, or return a dash if there are none."""
+    if not year.fires:
+        return "–"
+    flow_of_each = say("chart.tick", value=year.fire_lps / year.fires)
+    return f"{year.fires} × {flow_of_each}"
+
+
+def _components_table(forecast: DemandForecast, say: Translator) -> Table:
+    """Return the flow that each part of the system, such as the intake, must carry today and in the design year."""
+    rows: list[list[Cell]] = []
+    for component in forecast.components:
+        if component.over_peak_day_percent is None:
+            rule = say("demand.network-basis")
+        else:
+            rule = say("demand.basis", more=component.over_peak_day_percent)
+        name = say(f"component.{component.name}")
+        rows.append([name, rule, Figure(component.today_lps, 2), Figure(component.design_lps, 2)])
+    columns = [
         *headers(say, "demand", "component rule"),
-        *(say("demand.in-year", year=str(at.year)) for at in (first, last)),
+        say("demand.in-year", year=str(forecast.years[0].year)),
+        say("demand.in-year", year=str(forecast.years[-1].year)),
     ]
-    return [*blocks, Table(say("demand.components"), names, rows, 2)]  # type: ignore[arg-type]
+    return Table(say("demand.components"), columns, rows, text_columns=2)
 
 
-def _years(title: str, years: Sequence[ForecastYear], say: Translator) -> Table:
-    leaks = any(year.leakage_lps for year in years)
-    rows = [
-        [
-            str(at.year),
-            Figure(at.population),
-            Figure(at.allowance_l_per_person_day, 1),
-            *(Figure(flow, 2) for flow in [at.leakage_lps] * leaks),
-            *(Figure(flow, 2) for flow in (at.mean_lps, at.peak_day_lps, at.peak_hour_lps, at.night_lps)),
-            f"{at.fires} × {say('chart.tick', value=at.fire_lps / at.fires)}" if at.fires else "–",
-        ]
-        for at in years
-    ]
-    names = headers(say, "demand", f"year people allowance {'leakage' * leaks} mean peak-day peak-hour night fire")
-    return Table(title, names, rows, marked=[len(rows) - 1])  # type: ignore[arg-type]
+def _forecast_chart(forecast: DemandForecast, say: Translator) -> Chart:
+    """Return the chart of population and of flows, year by year."""
 
-
-def _chart(found: DemandForecast, say: Translator) -> Chart:
     def draw(axes: list[Axes]) -> None:
-        years = [at.year for at in found.years]
-        axes[0].plot(years, [at.population for at in found.years], color=AFTER)
-        for name, colour, line in (
+        population_panel, flow_panel = axes
+        years = [year.year for year in forecast.years]
+        population_panel.plot(years, [year.population for year in forecast.years], color=AFTER)
+        for name, colour, line_style in (
             ("peak_hour", BEFORE, "-"),
             ("peak_day", AFTER, "-"),
             ("mean", LIMIT, "-"),
             ("night", LIMIT, ":"),
         ):
-            flows = [getattr(at, f"{name}_lps") for at in found.years]
-            axes[1].plot(years, flows, line, color=colour, label=say(f"demand.line-{name}"))
-        for panel, label in zip(axes, ("demand.people", "report.flow-lps"), strict=True):
-            panel.set(ylabel=say(label), ylim=(0, 1.08 * panel.get_ylim()[1]))
+            flows_lps = [getattr(year, f"{name}_lps") for year in forecast.years]
+            flow_panel.plot(years, flows_lps, line_style, color=colour, label=say(f"demand.line-{name}"))
+        for panel, label in ((population_panel, say("demand.people")), (flow_panel, say("report.flow-lps"))):
+            panel.set(ylabel=label, ylim=(0, _HEADROOM * panel.get_ylim()[1]))
             year_axis(panel, say)
 
     return Chart("demand", draw, panels=2)

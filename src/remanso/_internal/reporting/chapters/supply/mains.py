@@ -1,214 +1,224 @@
-"""A trunk main: its reaches, its tanks and their valves, its grade line, and what was measured on it."""
+"""This module shows a trunk main: its head losses, its pressures, its tanks and their valves, and its field check."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
-
 from remanso._internal.analysis.supply.main_field_check import MainFieldCheck
-from remanso._internal.analysis.supply.trunk_main import MainPoint
+from remanso._internal.analysis.supply.trunk_main import MainPoint, MainReach, ReachFlow
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Items, Picture, Table, Text, headers
-from remanso._internal.reporting.chapters.supply.weirs import loss_sentence
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, GROUND, LIMIT, Chart
-from remanso._internal.reporting.wording.valves import hardware_name, span, station_notes, valves_of
+from remanso._internal.reporting.chapters.supply.main_grade_line import cumulative_head_loss_m, grade_line_chart
+from remanso._internal.reporting.chapters.supply.weirs import flow_loss_sentence
+from remanso._internal.reporting.wording.valves import format_range, hardware_name, station_notes, valve_name, valves_of
 from remanso._internal.study.results.trunk_main import Main
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_MOST_BRANCHES, _MOST_POINTS = 6, 40
+_MAX_POINTS_LISTED = 40
+"""The table of pressures of a main with more points than this shows only its key points."""
 
 
-def main_blocks(main: Main, say: Translator) -> list[Block]:
-    blocks: list[Block] = [Text(_lead(main, say), "lead")]
+def trunk_main_blocks(main: Main, say: Translator) -> list[Block]:
+    """Return a trunk main's grade line, head losses and pressures, its field check, and its tanks' inlet valves."""
+    blocks: list[Block] = [Text(_lead_sentence(main, say), "lead")]
     if main.diagnosis:
-        blocks += map(Text, _diagnosis(main.diagnosis, say))
-    blocks.append(Picture(say("trunk.chart"), _chart(main, say)))
-    for when in ("today", "design"):
-        rows: list[list[Cell]] = [
-            [
-                f"{at.start} – {at.end}",
-                Figure(at.length_m, 1),
-                Figure(at.inner_mm, 1),
-                Figure(own.flow_lps, 2),
-                Figure(own.velocity_m_per_s, 3),
-                Figure(own.reynolds),
-                Figure(own.friction_factor, 5),
-                Figure(own.friction_loss_m, 2),
-                Figure(own.minor_loss_m, 3),
-            ]
-            for at in main.reaches
-            if (own := getattr(at, when))
-        ]
-        names = headers(say, "trunk", "reach length inner flow velocity reynolds factor friction minor")
-        blocks += [Table(say(f"trunk.losses-{when}"), names, rows)] * bool(rows)
+        blocks += map(Text, _field_check_sentences(main.diagnosis, say))
+    blocks.append(Picture(say("trunk.chart"), grade_line_chart(main, say)))
+    blocks += _head_loss_tables(main, say)
     if main.points[0].head_m is not None:
-        blocks += [_pressures(main, say), *_classes(main, say)]
-    return blocks + _tanks(main, say)
-
-
-def _lost_m(main: Main) -> dict[str, float]:
-    """From the source to the end of each reach."""
-    lost = {main.points[0].name: 0.0}
-    for reach in main.reaches:
-        lost[reach.end] = lost[reach.start] + reach.today.friction_loss_m + reach.today.minor_loss_m
-    return lost
-
-
-def _lead(main: Main, say: Translator) -> str:
+        blocks.append(_pressures_table(main, say))
+        blocks += _pressure_class_blocks(main, say)
     if main.tanks:
-        lefts = [
-            left for tank in main.tanks for left in (tank.head_left_m, tank.design_head_left_m) if left is not None
-        ]
-        key = "trunk.lead-tanks" if min(lefts) > 0 else "trunk.lead-starved"
-        return say(key, length=main.length_m, count=len(main.tanks), left=span(min(lefts), max(lefts), say, 2))
-    lost = _lost_m(main)
-    return say("trunk.lead", length=main.length_m, loss=max(lost.values()))
+        blocks += _tank_inlet_blocks(main, say)
+    return blocks
 
 
-def _diagnosis(found: MainFieldCheck, say: Translator) -> list[str]:
+def _lead_sentence(main: Main, say: Translator) -> str:
+    """Give the head that is left at the tanks or, if the main has none, its largest head loss."""
+    if not main.tanks:
+        return say("trunk.lead", length=main.length_m, loss=max(cumulative_head_loss_m(main).values()))
+    heads_left_m = []
+    for tank in main.tanks:
+        heads_left_m.append(tank.head_left_m)
+        if tank.design_head_left_m is not None:
+            heads_left_m.append(tank.design_head_left_m)
+    least_m, most_m = min(heads_left_m), max(heads_left_m)
+    key = "trunk.lead-tanks" if least_m > 0 else "trunk.lead-starved"
+    return say(key, length=main.length_m, count=len(main.tanks), left=format_range(least_m, most_m, say, 2))
+
+
+def _field_check_sentences(check: MainFieldCheck, say: Translator) -> list[str]:
+    """Compare the measured head loss with the theoretical one, and the flow sent with the flow received."""
     sentences = []
-    if head := found.head:
-        figures = {"measured": head.measured_loss_m, "theory": head.theoretical_loss_m, "flow": head.flow_lps}
+    if head := check.head:
         verdict = Phrase(
             f"trunk.head-{head.verdict}",
             {"excess": abs(head.excess_m), "margin": head.margin_m, "equivalent": head.equivalent_flow_lps},
         )
         sentences.append(
-            say("trunk.head", start=found.start, end=found.end, count=head.readings, verdict=verdict, **figures)
+            say(
+                "trunk.head",
+                start=check.start,
+                end=check.end,
+                count=head.readings,
+                verdict=verdict,
+                measured=head.measured_loss_m,
+                theory=head.theoretical_loss_m,
+                flow=head.flow_lps,
+            )
         )
-    if found.flow:
-        sentences.append(f"{say('trunk.paired', count=found.flow_readings)} {loss_sentence(found.flow, say)}")
+    if check.flow:
+        sentences.append(f"{say('trunk.paired', count=check.flow_readings)} {flow_loss_sentence(check.flow, say)}")
     return sentences
 
 
-def _pressure(point: MainPoint, head_m: float | None) -> float | None:
-    return None if head_m is None or point.ground_m is None else head_m - point.ground_m
+def _head_loss_tables(main: Main, say: Translator) -> list[Table]:
+    """Return the head losses of the reaches at today's flows, and at the design year's if it has any."""
+    today_rows = [_head_loss_row(reach, reach.today) for reach in main.reaches]
+    design_rows = [_head_loss_row(reach, reach.design) for reach in main.reaches if reach.design]
+    columns = headers(say, "trunk", "reach length inner flow velocity reynolds factor friction minor")
+    tables = []
+    if today_rows:
+        tables.append(Table(say("trunk.losses-today"), columns, today_rows))
+    if design_rows:
+        tables.append(Table(say("trunk.losses-design"), columns, design_rows))
+    return tables
 
 
-def _pressures(main: Main, say: Translator) -> Table:
-    """A long profile shows the ends of its reaches, and its lowest and highest pressure."""
-    points, has_design = list(main.points), main.points[0].design_head_m is not None
-    if len(points) > _MOST_POINTS:
-        known = [point for point in points[1:] if point.ground_m is not None]
-        names = {points[0].name, *(reach.end for reach in main.reaches)}
-        for pick, head in ((min, "design_head_m" if has_design else "head_m"), (max, "static_head_m")):
-            names |= {pick(known, key=lambda at: _pressure(at, getattr(at, head)) or 0).name} if known else set()
-        points = [point for point in points if point.name in names]
-    rows: list[list[Cell]] = [
-        [
-            at.name,
-            Figure(at.distance_m, 1),
-            Figure(at.ground_m, 2),
-            Figure(at.head_m, 2),
-            *(
-                Figure(_pressure(at, head), 2)
-                for head in [at.head_m, *[at.design_head_m] * has_design, at.static_head_m]
-            ),
-        ]
-        for at in points
+def _head_loss_row(reach: MainReach, flow: ReachFlow) -> list[Cell]:
+    return [
+        f"{reach.start} – {reach.end}",
+        Figure(reach.length_m, 1),
+        Figure(reach.inner_mm, 1),
+        Figure(flow.flow_lps, 2),
+        Figure(flow.velocity_m_per_s, 3),
+        Figure(flow.reynolds),
+        Figure(flow.friction_factor, 5),
+        Figure(flow.friction_loss_m, 2),
+        Figure(flow.minor_loss_m, 3),
     ]
-    keys = f"point distance ground grade pressure {'design-pressure' * has_design} static"
+
+
+def _pressure_m(point: MainPoint, head_m: float | None) -> float | None:
+    """Return the pressure that a head gives at a point, or None if the head or the ground level is not known."""
+    if head_m is None or point.ground_m is None:
+        return None
+    return head_m - point.ground_m
+
+
+def _pressures_table(main: Main, say: Translator) -> Table:
+    has_design_year = main.points[0].design_head_m is not None
+    points = list(main.points)
+    if len(points) > _MAX_POINTS_LISTED:
+        points = _key_points(main, has_design_year)
+    rows = []
+    for point in points:
+        row: list[Cell] = [
+            point.name,
+            Figure(point.distance_m, 1),
+            Figure(point.ground_m, 2),
+            Figure(point.head_m, 2),
+            Figure(_pressure_m(point, point.head_m), 2),
+        ]
+        if has_design_year:
+            row.append(Figure(_pressure_m(point, point.design_head_m), 2))
+        row.append(Figure(_pressure_m(point, point.static_head_m), 2))
+        rows.append(row)
+    keys = ["point", "distance", "ground", "grade", "pressure"]
+    if has_design_year:
+        keys.append("design-pressure")
+    keys.append("static")
     return Table(say("trunk.pressures"), headers(say, "trunk", keys), rows)
 
 
-def _classes(main: Main, say: Translator) -> list[Block]:
+def _key_points(main: Main, has_design_year: bool) -> list[MainPoint]:
+    """Return the ends of the reaches, and the points of lowest working pressure and of highest static pressure."""
+
+    def working_pressure_m(point: MainPoint) -> float:
+        head_m = point.design_head_m if has_design_year else point.head_m
+        return _pressure_m(point, head_m) or 0
+
+    def static_pressure_m(point: MainPoint) -> float:
+        return _pressure_m(point, point.static_head_m) or 0
+
+    source, *downstream = main.points
+    names = {reach.end for reach in main.reaches}
+    names.add(source.name)
+    surveyed = [point for point in downstream if point.ground_m is not None]
+    if surveyed:
+        names.add(min(surveyed, key=working_pressure_m).name)
+        names.add(max(surveyed, key=static_pressure_m).name)
+    return [point for point in main.points if point.name in names]
+
+
+def _pressure_class_blocks(main: Main, say: Translator) -> list[Block]:
+    """Return the table that compares each reach's pressure class with the one that its static pressure needs."""
+    reaches = [reach for reach in main.reaches if reach.max_static_pressure_m is not None and reach.length_m]
+    if not reaches:
+        return []
     rows: list[list[Cell]] = [
         [
-            f"{at.start} – {at.end}",
-            Figure(at.max_static_pressure_m, 1),
-            Figure(at.class_bar, 1),
-            Figure(at.needed_class_bar, 1),
+            f"{reach.start} – {reach.end}",
+            Figure(reach.max_static_pressure_m, 1),
+            Figure(reach.class_bar, 1),
+            Figure(reach.needed_class_bar, 1),
         ]
-        for at in main.reaches
-        if at.max_static_pressure_m is not None and at.length_m
+        for reach in reaches
     ]
     table = Table(say("trunk.classes"), headers(say, "trunk", "reach static rating needed"), rows)
-    return [table, Text(say("trunk.no-surge"), "caption")] if rows else []
+    return [table, Text(say("trunk.no-surge"), "caption")]
 
 
-def _tanks(main: Main, say: Translator) -> list[Block]:
-    if not main.tanks:
-        return []
-    has_design = main.tanks[0].design_flow_lps is not None
-    rows: list[list[Cell]] = [
-        [
-            at.name,
-            *(Figure(value, 2) for value in (at.level_m, at.flow_lps, at.head_left_m)),
-            *(Figure(value, 2) for value in [at.design_flow_lps, at.design_head_left_m] * has_design),
-            Figure(at.flow_with_no_valves_lps, 2),
-        ]
-        for at in main.tanks
-    ]
-    keys = f"tank level flow left {'design-flow design-left' * has_design} unthrottled"
-    valves: list[list[Cell]] = [
-        [
-            tank.name,
-            f"{valve.model} DN{valve.dn_mm:g}",
-            span(valve.min_opening_percent, valve.max_opening_percent, say),
-            Figure(valve.max_velocity_m_per_s, 2),
-            Figure(valve.sigma, 2),
-            say(f"cavitation.{valve.cavitation}"),
-        ]
-        for tank in main.tanks
-        for stage in tank.stages
-        for valve in valves_of(stage)
-    ]
-    names = [say("trunk.tank"), *headers(say, "report", "valve opening velocity sigma cavitation")]
-    notes = [
-        " ".join(
-            [
-                f"{tank.name}: {hardware_name(tank.stages, say)}.",
-                *own,
-                *[say("trunk.first-is-prv")] * (len(tank.stages) > 1),
-            ]
-        )
-        for tank in main.tanks
-        if (own := station_notes(tank.stages, say))
-    ]
-    blocks: list[Block] = [Table(say("trunk.tanks"), headers(say, "trunk", keys), rows)]
-    return blocks + [Table(say("trunk.valves"), names, valves, 2)] * bool(valves) + [Items(notes)] * bool(notes)
+def _tank_inlet_blocks(main: Main, say: Translator) -> list[Block]:
+    blocks: list[Block] = [_tank_inflows_table(main, say)]
+    if any(tank.stages for tank in main.tanks):
+        blocks.append(_inlet_valves_table(main, say))
+    if notes := _inlet_valve_notes(main, say):
+        blocks.append(Items(notes))
+    return blocks
 
 
-def _chart(main: Main, say: Translator) -> Chart:
-    by_name, fed = {point.name: point for point in main.points}, {point.after for point in main.points}
-    levels = {tank.name: tank.level_m for tank in main.tanks}
-    ends = sorted((at for at in main.points if at.name not in fed), key=lambda at: -at.distance_m)[:_MOST_BRANCHES]
-    lost = _lost_m(main)
-
-    def draw(axes: list[Axes]) -> None:
-        for panel, end in zip(axes, ends, strict=True):
-            path = [end]
-            while path[0].after is not None:
-                path.insert(0, by_name[path[0].after])
-            panel.set(xlabel=say("chart.distance"), title=f"{path[0].name} – {end.name}"[:50])
-            if end.head_m is None:
-                known = [point for point in path if point.name in lost]
-                panel.plot([at.distance_m / 1000 for at in known], [-lost[at.name] for at in known], color=AFTER)
-                panel.set(ylabel=say("trunk.below-source"))
-            else:
-                _profile(panel, path, levels, say)
-
-    return Chart(f"main-{main.name}", draw, len(ends), len(ends), 0.6 + 2.3 * len(ends))
+def _tank_inflows_table(main: Main, say: Translator) -> Table:
+    has_design_year = main.tanks[0].design_flow_lps is not None
+    rows = []
+    for tank in main.tanks:
+        row: list[Cell] = [tank.name, Figure(tank.level_m, 2), Figure(tank.flow_lps, 2), Figure(tank.head_left_m, 2)]
+        if has_design_year:
+            row += [Figure(tank.design_flow_lps, 2), Figure(tank.design_head_left_m, 2)]
+        row.append(Figure(tank.flow_with_no_valves_lps, 2))
+        rows.append(row)
+    keys = ["tank", "level", "flow", "left"]
+    if has_design_year:
+        keys += ["design-flow", "design-left"]
+    keys.append("unthrottled")
+    return Table(say("trunk.tanks"), headers(say, "trunk", keys), rows)
 
 
-def _profile(panel: Axes, path: list[MainPoint], levels: dict[str, float], say: Translator) -> None:
-    for name, colour, line in (("static_head_m", LIMIT, ":"), ("head_m", AFTER, "-"), ("design_head_m", BEFORE, "--")):
-        if getattr(path[0], name) is not None:
-            km, heads = [], []
-            for point, onward in zip(path, [*path[1:], None], strict=True):
-                km.append(point.distance_m / 1000)
-                heads.append(getattr(point, name))
-                if onward and point.name in levels:
-                    km.append(km[-1])
-                    heads.append(levels[point.name])
-            panel.plot(km, heads, line, color=colour, label=say(f"trunk.line-{name}"))
-    for point in (at for at in path if at.name in levels):
-        panel.plot(point.distance_m / 1000, levels[point.name], "s", color=LIMIT, markersize=6, clip_on=False)
-    ground = [(at.distance_m / 1000, at.ground_m) for at in path if at.ground_m is not None]
-    bottom = min([panel.get_ylim()[0], *(height for _, height in ground)], default=math.nan) - 5
-    if len(ground) > 1:
-        along, heights = zip(*ground, strict=True)
-        panel.fill_between(along, heights, bottom, color=GROUND, alpha=0.6, linewidth=0, label=say("chart.ground"))
-    panel.set(ylabel=say("chart.height"), ylim=(bottom, None))
+def _inlet_valves_table(main: Main, say: Translator) -> Table:
+    rows: list[list[Cell]] = []
+    for tank in main.tanks:
+        for stage in tank.stages:
+            for valve in valves_of(stage):
+                rows.append(
+                    [
+                        tank.name,
+                        valve_name(valve),
+                        format_range(valve.min_opening_percent, valve.max_opening_percent, say),
+                        Figure(valve.max_velocity_m_per_s, 2),
+                        Figure(valve.sigma, 2),
+                        say(f"cavitation.{valve.cavitation}"),
+                    ]
+                )
+    columns = [say("trunk.tank"), *headers(say, "report", "valve opening velocity sigma cavitation")]
+    return Table(say("trunk.valves"), columns, rows, text_columns=2)
+
+
+def _inlet_valve_notes(main: Main, say: Translator) -> list[str]:
+    """Return a paragraph for each tank whose inlet valves need a note."""
+    paragraphs = []
+    for tank in main.tanks:
+        notes = station_notes(tank.stages, say)
+        if not notes:
+            continue
+        sentences = [f"{tank.name}: {hardware_name(tank.stages, say)}.", *notes]
+        if len(tank.stages) > 1:
+            sentences.append(say("trunk.first-is-prv"))
+        paragraphs.append(" ".join(sentences))
+    return paragraphs

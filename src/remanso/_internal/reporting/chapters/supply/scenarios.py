@@ -1,148 +1,183 @@
-"""The compliance table, fire flows, pipes to reinforce and wash-outs."""
+"""This module composes the chapter on design scenarios: compliance, fire flows, pipes to reinforce and wash-outs.
+
+`state_labels` names the states that are compared: the network with no plan and, if there are works, with the plan.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from remanso._internal.analysis.scenarios.compliance import DesignScenario, FireService, ScenarioService
+from remanso._internal.analysis.scenarios.compliance import DesignScenario, FireService, HydrantCheck, ScenarioService
 from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
 from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import Block, Cell, Figure, Heading, Picture, Table, Text, headers
 from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart
-from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.study import Settings, Study, study_detail
 from remanso._internal.study.results.supply import Scenarios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_WASHOUTS, _MOST_FLOW_LPS = 15, 499.9
+_MAX_WASHOUTS_LISTED = 15
+_AMPLE_FIRE_FLOW_LPS = 499.9
+"""The search for a hydrant's available flow stops at 500 l/s, so a flow above this is shown as "> 500"."""
+# The chart's rows are one unit apart.
+_BAR_OFFSETS = (-0.19, 0.19)
+_BAR_THICKNESS = 0.36
+_HALF_LIMIT_MARK = 0.45
 
 
-def scenario_blocks(found: Scenarios, study: Study, say: Translator) -> list[Block]:
-    settings, demand = study.settings, study.supply.demand
-    future = str(demand.years[-1].year) if demand else say("scenarios.future")
-    states = [("before", say("scenarios.no-plan")), ("after", say("report.after"))][: 1 + bool(study.budget.lines)]
-
-    def name(row: DesignScenario) -> str:
-        return f"{future if row.is_design_year else say('report.before')}, {say(f'scenarios.{row.name}')}"
-
-    failing = tuple(name(row) for row in found.rows if not row.after.complies)
-    rows = [
-        [name(row) * (not place), label, *_service(getattr(row, state), say)]
-        for row in found.rows
-        for place, (state, label) in enumerate(states)
-    ]
-    is_partial = any(finding.code == "fire-lost-elsewhere" for finding in found.findings)
-    verdict = "scenarios.complies-in-part" if is_partial else "scenarios.complies"
-    limits = study_detail(study).options.limits
-    checks: list[list[Cell]] = [[name(row), row.time, Figure(row.demand_multiplier, 3)] for row in found.rows]
+def scenario_blocks(scenarios: Scenarios, study: Study, say: Translator) -> list[Block]:
+    """Return the chapter on whether the network meets the design code at peak hour, in a fire and at night."""
+    settings = study.settings
+    demand = study.supply.demand
+    design_year = str(demand.years[-1].year) if demand else say("scenarios.future")
+    state_labels = [say("scenarios.no-plan")]
+    if study.budget.lines:
+        state_labels.append(say("report.after"))
+    names = [_scenario_name(scenario, design_year, say) for scenario in scenarios.rows]
+    limits = say(
+        "scenarios.limits",
+        low=settings.min_pressure_m,
+        high=settings.max_pressure_m,
+        velocity=study_detail(study).options.limits.max_velocity_ms,
+    )
     return [
-        Text(say("scenarios.fails", names="; ".join(failing)) if failing else say(verdict), "lead"),
-        Table(
-            say("scenarios.table"),
-            headers(say, "scenarios", "scenario state verdict critical lowest low highest high fastest"),
-            rows,
-            4,
-        ),
-        Text(
-            say(
-                "scenarios.limits",
-                low=settings.min_pressure_m,
-                high=settings.max_pressure_m,
-                velocity=limits.max_velocity_ms,
-            ),
-            "caption",
-        ),
-        Picture(say("scenarios.chart"), _chart(found, study, [name(row) for row in found.rows], states, say)),
-        *_fires(found, study, future, states, say),
-        *_reinforcement(found.reinforcement, say),
-        *_washouts(found.slow_pipes, say),
-        Heading(say("report.verify")),
-        Text(
-            say("scenarios.verify")
-            + f" {say('scenarios.verify-tanks')}" * study_detail(study).hydraulics.before.network.has_tanks_or_controls
-        ),
-        Table(say("scenarios.checks"), headers(say, "scenarios", "scenario time multiplier"), checks),
+        Text(_compliance_sentence(scenarios, names, say), "lead"),
+        _compliance_table(scenarios, names, state_labels, say),
+        Text(limits, "caption"),
+        Picture(say("scenarios.chart"), _lowest_pressure_chart(scenarios, settings, names, state_labels, say)),
+        *_fire_flow_blocks(scenarios, settings, design_year, state_labels, say),
+        *_reinforcement_blocks(scenarios.reinforcement, say),
+        *_washout_blocks(scenarios.slow_pipes, say),
+        *_epanet_check_blocks(scenarios, study, names, say),
     ]
 
 
-def _verdict(complies: bool, say: Translator) -> str:
+def _scenario_name(scenario: DesignScenario, design_year: str, say: Translator) -> str:
+    when = design_year if scenario.is_design_year else say("report.before")
+    load_case = say(f"scenarios.{scenario.name}")
+    return f"{when}, {load_case}"
+
+
+def _compliance_sentence(scenarios: Scenarios, names: list[str], say: Translator) -> str:
+    failing = [name for name, scenario in zip(names, scenarios.rows, strict=True) if not scenario.after.complies]
+    if failing:
+        return say("scenarios.fails", names="; ".join(failing))
+    if any(finding.code == "fire-lost-elsewhere" for finding in scenarios.findings):
+        return say("scenarios.complies-in-part")
+    return say("scenarios.complies")
+
+
+def _compliance_table(scenarios: Scenarios, names: list[str], state_labels: list[str], say: Translator) -> Table:
+    """Return the table with a row for each scenario in each state. Only a scenario's first row bears its name."""
+    rows: list[list[Cell]] = []
+    for name, scenario in zip(names, scenarios.rows, strict=True):
+        rows.append([name, state_labels[0], *_service_cells(scenario.before, say)])
+        if len(state_labels) > 1:
+            rows.append(["", state_labels[1], *_service_cells(scenario.after, say)])
+    columns = headers(say, "scenarios", "scenario state verdict critical lowest low highest high fastest")
+    return Table(say("scenarios.table"), columns, rows, text_columns=4)
+
+
+def _compliance_word(complies: bool, say: Translator) -> str:
     return say("scenarios.yes" if complies else "scenarios.no")
 
 
-def _service(at: ScenarioService, say: Translator) -> list[Cell]:
-    is_known = at.max_pressure_m is not None
+def _service_cells(service: ScenarioService, say: Translator) -> list[Cell]:
+    high_node_count = None if service.max_pressure_m is None else len(service.high_pressure_nodes)
     return [
-        _verdict(at.complies, say),
-        at.critical_node or "–",
-        Figure(at.min_pressure_m, 1),
-        Figure(len(at.low_pressure_nodes)),
-        Figure(at.max_pressure_m, 1),
-        Figure(len(at.high_pressure_nodes) if is_known else None),
-        Figure(at.max_velocity_m_per_s, 2),
+        _compliance_word(service.complies, say),
+        service.critical_node or "–",
+        Figure(service.min_pressure_m, 1),
+        Figure(len(service.low_pressure_nodes)),
+        Figure(service.max_pressure_m, 1),
+        Figure(high_node_count),
+        Figure(service.max_velocity_m_per_s, 2),
     ]
 
 
-def _fires(found: Scenarios, study: Study, future: str, states: list[tuple[str, str]], say: Translator) -> list[Block]:
-    def cells(at: FireService) -> list[Cell]:
-        is_ample = (at.available_lps or 0) > _MOST_FLOW_LPS
-        return [
-            Figure(at.pressure_m, 1),
-            f"> {say.number(_MOST_FLOW_LPS)}" if is_ample else Figure(at.available_lps, 1),
-        ]
-
-    blocks = list[Block]()
-    for is_future, when in ((False, say("report.before")), (True, future)):
-        rated = [at for at in found.hydrants if at.is_design_year == is_future and at.after.available_lps is not None]
-        rows = [
-            [
-                at.node,
-                say.name_list(at.other_fires),
-                _verdict(at.after.complies, say),
-                *(cell for state, _ in states for cell in cells(getattr(at, state))),
-            ]
-            for at in rated
-        ]
-        names = [
-            say(f"scenarios.{what}", state=label.lower()) for _, label in states for what in ("pressure", "available")
-        ]
-        title = say("scenarios.fire-table", when=when, flow=study.settings.fire_flow_lps or 0)
-        blocks += [Table(title, [*headers(say, "scenarios", "hydrant others verdict"), *names], rows, 3)] * bool(rows)
-    method = say("scenarios.fire-method", pressure=study.settings.fire_pressure_m or 0)
-    return [Heading(say("scenarios.fire-title")), *blocks, Text(method, "caption")] if blocks else []
-
-
-def _reinforcement(found: Reinforcement | None, say: Translator) -> list[Block]:
-    if found is None:
+def _fire_flow_blocks(
+    scenarios: Scenarios, settings: Settings, design_year: str, state_labels: list[str], say: Translator
+) -> list[Block]:
+    """Return the section on the hydrants whose available flow was found, today and in the design year."""
+    rated = [hydrant for hydrant in scenarios.hydrants if hydrant.after.available_lps is not None]
+    if not rated:
         return []
-    blocks: list[Block] = [Heading(say("scenarios.reinforce"))]
-    if found.pipes:
-        rows: list[list[Cell]] = [
-            [
-                at.pipe,
-                say(f"scenarios.{at.reason}"),
-                Figure(at.length_m),
-                Figure(at.inner_mm, 1),
-                Figure(at.new_inner_mm, 1),
-                Figure(at.new_nominal_mm),
-            ]
-            for at in found.pipes
-        ]
-        blocks.append(
-            Text(say("scenarios.cure", count=len(rows), length=found.length_m, pressure=found.min_pressure_m or 0))
-        )
-        blocks.append(
-            Table(
-                say("scenarios.cure-table"), headers(say, "scenarios", "pipe for length bore new-bore nominal"), rows, 2
-            )
-        )
-    for key, names in (("too-high", found.too_high_nodes), ("uncured", found.uncured_nodes)):
-        blocks += [Text(say(f"scenarios.{key}", names=names))] * bool(names)
+    blocks: list[Block] = [Heading(say("scenarios.fire-title"))]
+    for is_design_year, when in ((False, say("report.before")), (True, design_year)):
+        hydrants = [hydrant for hydrant in rated if hydrant.is_design_year == is_design_year]
+        if hydrants:
+            title = say("scenarios.fire-table", when=when, flow=settings.fire_flow_lps or 0)
+            blocks.append(_hydrants_table(title, hydrants, state_labels, say))
+    blocks.append(Text(say("scenarios.fire-method", pressure=settings.fire_pressure_m or 0), "caption"))
     return blocks
 
 
-def _washouts(slow: SlowPipes, say: Translator) -> list[Block]:
+def _hydrants_table(title: str, hydrants: Sequence[HydrantCheck], state_labels: list[str], say: Translator) -> Table:
+    columns = headers(say, "scenarios", "hydrant others verdict")
+    for label in state_labels:
+        columns += [say("scenarios.pressure", state=label.lower()), say("scenarios.available", state=label.lower())]
+    rows = []
+    for hydrant in hydrants:
+        row: list[Cell] = [
+            hydrant.node,
+            say.name_list(hydrant.other_fires),
+            _compliance_word(hydrant.after.complies, say),
+        ]
+        row += _fire_service_cells(hydrant.before, say)
+        if len(state_labels) > 1:
+            row += _fire_service_cells(hydrant.after, say)
+        rows.append(row)
+    return Table(title, columns, rows, text_columns=3)
+
+
+def _fire_service_cells(service: FireService, say: Translator) -> list[Cell]:
+    is_ample = (service.available_lps or 0) > _AMPLE_FIRE_FLOW_LPS
+    available = f"> {say.number(_AMPLE_FIRE_FLOW_LPS)}" if is_ample else Figure(service.available_lps, 1)
+    return [Figure(service.pressure_m, 1), available]
+
+
+def _reinforcement_blocks(reinforcement: Reinforcement | None, say: Translator) -> list[Block]:
+    """Return the section on the pipes to enlarge, and on the nodes that larger pipes do not help."""
+    if reinforcement is None:
+        return []
+    blocks: list[Block] = [Heading(say("scenarios.reinforce"))]
+    if reinforcement.pipes:
+        sentence = say(
+            "scenarios.cure",
+            count=len(reinforcement.pipes),
+            length=reinforcement.length_m,
+            pressure=reinforcement.min_pressure_m or 0,
+        )
+        blocks += [Text(sentence), _enlarged_pipes_table(reinforcement, say)]
+    if reinforcement.too_high_nodes:
+        blocks.append(Text(say("scenarios.too-high", names=reinforcement.too_high_nodes)))
+    if reinforcement.uncured_nodes:
+        blocks.append(Text(say("scenarios.uncured", names=reinforcement.uncured_nodes)))
+    return blocks
+
+
+def _enlarged_pipes_table(reinforcement: Reinforcement, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            enlargement.pipe,
+            say(f"scenarios.{enlargement.reason}"),
+            Figure(enlargement.length_m),
+            Figure(enlargement.inner_mm, 1),
+            Figure(enlargement.new_inner_mm, 1),
+            Figure(enlargement.new_nominal_mm),
+        ]
+        for enlargement in reinforcement.pipes
+    ]
+    columns = headers(say, "scenarios", "pipe for length bore new-bore nominal")
+    return Table(say("scenarios.cure-table"), columns, rows, text_columns=2)
+
+
+def _washout_blocks(slow: SlowPipes, say: Translator) -> list[Block]:
+    """Return the section on the pipes whose water runs too slowly, and on where to put wash-outs for them."""
     if not slow.pipes:
         return []
     sentence = say(
@@ -155,29 +190,51 @@ def _washouts(slow: SlowPipes, say: Translator) -> list[Block]:
     )
     rows: list[list[Cell]] = [
         [
-            at.node,
-            say("scenarios.dead-end" if at.is_dead_end else "scenarios.low-point"),
-            say.coordinates(at.x, at.y),
-            Figure(at.elevation_m, 1),
-            Figure(at.slow_length_m),
+            washout.node,
+            say("scenarios.dead-end" if washout.is_dead_end else "scenarios.low-point"),
+            say.coordinates(washout.x, washout.y),
+            Figure(washout.elevation_m, 1),
+            Figure(washout.slow_length_m),
         ]
-        for at in slow.washouts[:_MOST_WASHOUTS]
+        for washout in slow.washouts[:_MAX_WASHOUTS_LISTED]
     ]
-    table = Table(say("scenarios.washouts"), headers(say, "scenarios", "node site where elevation serves"), rows, 3)
+    columns = headers(say, "scenarios", "node site where elevation serves")
+    table = Table(say("scenarios.washouts"), columns, rows, text_columns=3)
     return [Heading(say("scenarios.slow-title")), Text(sentence), table]
 
 
-def _chart(found: Scenarios, study: Study, names: list[str], states: list[tuple[str, str]], say: Translator) -> Chart:
+def _epanet_check_blocks(scenarios: Scenarios, study: Study, names: list[str], say: Translator) -> list[Block]:
+    """Return the section that gives the time and the demand multiplier with which to check each scenario in EPANET."""
+    instructions = say("scenarios.verify")
+    if study_detail(study).hydraulics.before.network.has_tanks_or_controls:
+        instructions += f" {say('scenarios.verify-tanks')}"
+    rows: list[list[Cell]] = [
+        [name, scenario.time, Figure(scenario.demand_multiplier, 3)]
+        for name, scenario in zip(names, scenarios.rows, strict=True)
+    ]
+    table = Table(say("scenarios.checks"), headers(say, "scenarios", "scenario time multiplier"), rows)
+    return [Heading(say("report.verify")), Text(instructions), table]
+
+
+def _lowest_pressure_chart(
+    scenarios: Scenarios, settings: Settings, names: list[str], state_labels: list[str], say: Translator
+) -> Chart:
+    """Return a bar chart of each scenario's lowest pressure in each state, with a mark at the pressure required."""
+
     def draw(axes: list[Axes]) -> None:
-        panel, settings = axes[0], study.settings
-        for offset, (state, label), colour in zip((-0.19, 0.19), states, (BEFORE, AFTER), strict=False):
-            lowest = [max(getattr(row, state).min_pressure_m or 0, 0) for row in found.rows]
-            panel.barh([place + offset for place in range(len(names))], lowest, 0.36, color=colour, label=label)
-        for place, row in enumerate(found.rows):
-            least = (settings.fire_pressure_m or 0) if row.name == "fire" else settings.min_pressure_m
-            panel.plot(
-                [least] * 2, [place - 0.45, place + 0.45], color=LIMIT, label=say("scenarios.least") * (not place)
-            )
+        panel = axes[0]
+        before = [scenario.before for scenario in scenarios.rows]
+        after = [scenario.after for scenario in scenarios.rows]
+        states = zip(state_labels, (before, after), _BAR_OFFSETS, (BEFORE, AFTER), strict=False)
+        for label, services, offset, colour in states:
+            positions = [row + offset for row in range(len(names))]
+            lowest_m = [max(service.min_pressure_m or 0, 0) for service in services]
+            panel.barh(positions, lowest_m, _BAR_THICKNESS, color=colour, label=label)
+        for row, scenario in enumerate(scenarios.rows):
+            required_m = (settings.fire_pressure_m or 0) if scenario.name == "fire" else settings.min_pressure_m
+            mark_ends = [row - _HALF_LIMIT_MARK, row + _HALF_LIMIT_MARK]
+            legend_label = say("scenarios.least") if row == 0 else ""
+            panel.plot([required_m, required_m], mark_ends, color=LIMIT, label=legend_label)
         panel.set_yticks(range(len(names)), names)
         panel.set(xlabel=say("scenarios.lowest"), ylim=(len(names) - 0.5, -0.5))
 

@@ -1,7 +1,8 @@
-"""A survey's size and its answers."""
+"""This module shows the sample size of a household survey, and the tally of its answers."""
 
 from __future__ import annotations
 
+import math
 import textwrap
 from typing import TYPE_CHECKING
 
@@ -16,62 +17,93 @@ from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, L
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PANELS, _MOST_BARS = 12, 8
+_MAX_QUESTIONS_CHARTED = 12
+_MAX_ANSWERS_CHARTED = 8
+_PANELS_PER_ROW = 2
+_ANSWER_LABEL_CHARACTERS = 24
+_TITLE_LINE_CHARACTERS = 45
 
 
-def survey_blocks(found: HouseholdSurvey, say: Translator) -> list[Block]:
+def survey_blocks(survey: HouseholdSurvey, say: Translator) -> list[Block]:
+    """Return the sample size that a survey needs, and the tally of each question.
+
+    The chart shows the answers or, if there are none, how the sample size depends on the margin of error.
+    """
     lead = say(
-        "survey.lead" if found.population else "survey.lead-unbounded",
-        size=found.sample_size,
-        population=found.population,
-        error=found.error_percent,
-        confidence=found.confidence_percent,
+        "survey.lead" if survey.population else "survey.lead-unbounded",
+        size=survey.sample_size,
+        population=survey.population,
+        error=survey.error_percent,
+        confidence=survey.confidence_percent,
     )
     blocks: list[Block] = [Text(lead, "lead")]
-    if found.answered:
-        blocks.append(Text(say("survey.reached", answered=found.answered, error=found.reached_error_percent)))
-    for tally in found.questions:
-        rows: list[list[Cell]] = [
-            [at.text, Figure(at.count), *(Figure(share, 1) for share in (at.percent, at.low_percent, at.high_percent))]
-            for at in tally.answers
-        ]
-        title = say("survey.question", question=tally.question, answered=tally.answered)
-        blocks += [Table(title, headers(say, "survey", "answer count share low high"), rows)] * bool(rows)
+    if survey.answered:
+        blocks.append(Text(say("survey.reached", answered=survey.answered, error=survey.reached_error_percent)))
+    for tally in survey.questions:
+        if tally.answers:
+            blocks.append(_answers_table(tally, say))
         if tally.mean is not None:
-            blocks.append(
-                Text(say("survey.mean", question=tally.question, mean=tally.mean, margin=tally.mean_margin or 0))
-            )
-    listed = [tally for tally in found.questions if tally.answers][:_MOST_PANELS]
-    return [
-        *blocks,
-        Picture(say("survey.chart"), _answers(listed)) if listed else Picture(say("survey.sizes"), _sizes(found, say)),
+            mean = say("survey.mean", question=tally.question, mean=tally.mean, margin=tally.mean_margin or 0)
+            blocks.append(Text(mean))
+    with_answers = [tally for tally in survey.questions if tally.answers]
+    if with_answers:
+        blocks.append(Picture(say("survey.chart"), _answers_chart(with_answers[:_MAX_QUESTIONS_CHARTED])))
+    else:
+        blocks.append(Picture(say("survey.sizes"), _sample_size_chart(survey, say)))
+    return blocks
+
+
+def _answers_table(tally: QuestionTally, say: Translator) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            answer.text,
+            Figure(answer.count),
+            Figure(answer.percent, 1),
+            Figure(answer.low_percent, 1),
+            Figure(answer.high_percent, 1),
+        ]
+        for answer in tally.answers
     ]
+    title = say("survey.question", question=tally.question, answered=tally.answered)
+    return Table(title, headers(say, "survey", "answer count share low high"), rows)
 
 
-def _answers(tallies: list[QuestionTally]) -> Chart:
+def _answers_chart(tallies: list[QuestionTally]) -> Chart:
     def draw(axes: list[Axes]) -> None:
         for panel, tally in zip(axes, tallies, strict=True):
-            shown = tally.answers[:_MOST_BARS][::-1]
-            errors = np.maximum(
-                [[at.percent - at.low_percent for at in shown], [at.high_percent - at.percent for at in shown]], 0
-            )
-            panel.barh(range(len(shown)), [at.percent for at in shown], 0.6, xerr=errors, color=AFTER, ecolor=LIMIT)
-            panel.set_yticks(range(len(shown)), [textwrap.shorten(at.text, 24, placeholder="…") for at in shown])
-            panel.set_title("\n".join(textwrap.wrap(tally.question, 45, max_lines=2, placeholder="…")), fontsize=9)
-            panel.set(xlim=(0, 100), xlabel="%")
+            _draw_answer_bars(panel, tally)
 
-    rows = -(-len(tallies) // 2)
-    return Chart("survey", draw, len(tallies), rows, 0.3 + 1.9 * rows)
+    rows = math.ceil(len(tallies) / _PANELS_PER_ROW)
+    return Chart("survey", draw, panels=len(tallies), rows=rows, height=0.3 + 1.9 * rows)
 
 
-def _sizes(found: HouseholdSurvey, say: Translator) -> Chart:
+def _draw_answer_bars(panel: Axes, tally: QuestionTally) -> None:
+    """Draw the share of each answer to one question, with its confidence interval."""
+    answers = tally.answers[:_MAX_ANSWERS_CHARTED][::-1]  # Bars are drawn from the bottom up.
+    positions = range(len(answers))
+    percents = [answer.percent for answer in answers]
+    below = [answer.percent - answer.low_percent for answer in answers]
+    above = [answer.high_percent - answer.percent for answer in answers]
+    panel.barh(positions, percents, 0.6, xerr=np.maximum([below, above], 0), color=AFTER, ecolor=LIMIT)
+
+    labels = [textwrap.shorten(answer.text, _ANSWER_LABEL_CHARACTERS, placeholder="…") for answer in answers]
+    panel.set_yticks(positions, labels)
+    title_lines = textwrap.wrap(tally.question, _TITLE_LINE_CHARACTERS, max_lines=2, placeholder="…")
+    panel.set_title("\n".join(title_lines), fontsize=9)
+    panel.set(xlim=(0, 100), xlabel="%")
+
+
+def _sample_size_chart(survey: HouseholdSurvey, say: Translator) -> Chart:
+    """Return the chart of the sample size for margins of error from half to twice the survey's own."""
+
     def draw(axes: list[Axes]) -> None:
-        errors = found.error_percent * np.linspace(0.5, 2, 60)
-        given = found.population, found.confidence_percent / 100
-        axes[0].plot(
-            errors, [sample_size(*given, at / 100, found.proportion_percent / 100) for at in errors], color=AFTER
-        )
-        axes[0].plot(found.error_percent, found.sample_size, "o", color=BEFORE)
-        axes[0].set(xlabel=say("survey.error"), ylabel=say("survey.size"), ylim=(0, None))
+        panel = axes[0]
+        confidence = survey.confidence_percent / 100
+        proportion = survey.proportion_percent / 100
+        errors_percent = survey.error_percent * np.linspace(0.5, 2, 60)
+        sizes = [sample_size(survey.population, confidence, percent / 100, proportion) for percent in errors_percent]
+        panel.plot(errors_percent, sizes, color=AFTER)
+        panel.plot(survey.error_percent, survey.sample_size, "o", color=BEFORE)
+        panel.set(xlabel=say("survey.error"), ylabel=say("survey.size"), ylim=(0, None))
 
     return Chart("sample", draw)

@@ -1,4 +1,4 @@
-"""Tanks: the volume that each needs, and when it becomes too small."""
+"""This module shows the volume that each tank needs, and when it becomes too small."""
 
 from __future__ import annotations
 
@@ -14,96 +14,152 @@ if TYPE_CHECKING:
 
     from remanso._internal.study.results.supply import TankCheck
 
-_YEARS_APART = 5
+_YEARS_BETWEEN_ROWS = 5
+_HEADROOM = 1.08
+"""The vertical axis of the needed volume is lengthened by this factor, to leave room above the lines."""
 
 
-def storage_blocks(found: StorageCheck, say: Translator, planned: StorageCheck | None = None) -> list[Block]:
-    """`planned` is the same tank with the plan, which lessens the leaks that it feeds."""
-    lead = say(
-        "tank.lead",
-        total=found.total_m3,
-        regulation=found.regulation_m3,
-        fire=found.fire_m3,
-        emergency=found.emergency_m3,
-        flow=found.flow_lps,
-        hours=found.supply_hours,
-    )
-    blocks: list[Block] = [Text(lead, "lead")]
-    for state, key in ((found, "tank.as-it-is" if planned else "tank.holds"), (planned, "tank.with-plan")):
-        if state and state.capacity_m3 is not None:
-            blocks.append(Text(say(key, capacity=state.capacity_m3, verdict=_verdict(state, say))))
-    if found.mass_curve or len(found.years) > 1:
-        blocks.append(Picture(say("tank.chart"), _chart(found, planned, say)))
-    shown = [
-        place
-        for place, need in enumerate(found.years)
-        if place % _YEARS_APART == 0
-        or need is found.years[-1]
-        or need.year in (found.too_small_in, planned and planned.too_small_in)
-    ]
-    rows = [
-        [*_cells(found.years[at], say), *([Figure(planned.years[at].total_m3, 1)] if planned else [])] for at in shown
-    ]
-    names = headers(say, "tank", f"year people flow regulation fire emergency total {'planned' * bool(planned)}")
-    return [*blocks, Table(say("tank.volumes"), names, rows)]
-
-
-def mass_table(found: StorageCheck, say: Translator) -> list[Block]:
-    rows: list[list[Cell]] = [
-        [f"{at.hour:02d}:00", *(Figure(volume, 1) for volume in (at.inflow_m3, at.outflow_m3, at.stored_m3))]
-        for at in found.mass_curve
-    ]
-    return [Table(say("tank.mass-curve"), headers(say, "tank", "hour came went stored"), rows)] if rows else []
-
-
-def tank_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[Block]:
-    blocks = list[Block]()
+def tank_chapter_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[Block]:
+    """Return a section for each tank of a study, on the zone that it serves and the volume that it needs."""
+    blocks: list[Block] = []
     for number, tank in enumerate(tanks, start=1):
         blocks.append(Heading(tank.name or str(number)))
         if tank.zone_junctions is not None:
             blocks.append(Text(say("tank.zone", count=len(tank.zone_junctions), length=tank.zone_length_km)))
-        blocks += storage_blocks(tank.before, say, tank.after) if tank.before.flow_lps else []
-    return blocks + [Text(say("tank.zone-method"), "caption")] * any(at.zone_junctions is not None for at in tanks)
+        if tank.before.flow_lps:
+            blocks += tank_storage_blocks(tank.before, say, tank.after)
+    if any(tank.zone_junctions is not None for tank in tanks):
+        blocks.append(Text(say("tank.zone-method"), "caption"))
+    return blocks
 
 
-def _verdict(state: StorageCheck, say: Translator) -> str:
-    first, last = state.years[0], state.years[-1]
-    if state.is_enough:
+def tank_storage_blocks(storage: StorageCheck, say: Translator, with_plan: StorageCheck | None = None) -> list[Block]:
+    """Return the volume that a tank needs, today and over the years, and whether its capacity is enough.
+
+    Args:
+        storage: The check of the tank with no plan.
+        say: The translator.
+        with_plan: The check of the same tank with the plan, which lessens the leakage that it feeds, if there is one.
+    """
+    lead = say(
+        "tank.lead",
+        total=storage.total_m3,
+        regulation=storage.regulation_m3,
+        fire=storage.fire_m3,
+        emergency=storage.emergency_m3,
+        flow=storage.flow_lps,
+        hours=storage.supply_hours,
+    )
+    blocks: list[Block] = [Text(lead, "lead")]
+    if storage.capacity_m3 is not None:
+        key = "tank.as-it-is" if with_plan else "tank.holds"
+        blocks.append(Text(say(key, capacity=storage.capacity_m3, verdict=_capacity_verdict(storage, say))))
+    if with_plan and with_plan.capacity_m3 is not None:
+        verdict = _capacity_verdict(with_plan, say)
+        blocks.append(Text(say("tank.with-plan", capacity=with_plan.capacity_m3, verdict=verdict)))
+    if storage.mass_curve or len(storage.years) > 1:
+        blocks.append(Picture(say("tank.chart"), _storage_chart(storage, with_plan, say)))
+    blocks.append(_needed_volumes_table(storage, with_plan, say))
+    return blocks
+
+
+def mass_curve_blocks(storage: StorageCheck, say: Translator) -> list[Block]:
+    """Return the table of a tank's mass curve hour by hour, or no blocks if it has none."""
+    if not storage.mass_curve:
+        return []
+    rows: list[list[Cell]] = [
+        [f"{point.hour:02d}:00", Figure(point.inflow_m3, 1), Figure(point.outflow_m3, 1), Figure(point.stored_m3, 1)]
+        for point in storage.mass_curve
+    ]
+    return [Table(say("tank.mass-curve"), headers(say, "tank", "hour came went stored"), rows)]
+
+
+def _capacity_verdict(storage: StorageCheck, say: Translator) -> str:
+    """Say that the tank is large enough, or from when it is too small and by how much at worst."""
+    first, last = storage.years[0], storage.years[-1]
+    if storage.is_enough:
         return say("tank.enough" if last.year is None else "tank.enough-until", year=str(last.year))
-    worst = max(reversed(state.years), key=lambda need: need.total_m3)
-    lacking = worst.total_m3 - (state.capacity_m3 or 0)
-    if state.too_small_in == first.year:
-        return say("tank.small-now" if worst is first else "tank.small-already", lacking=lacking, last=str(worst.year))
-    return say("tank.small-in", year=str(state.too_small_in), lacking=lacking, last=str(worst.year))
+    # Of the years that need the most, this takes the last.
+    worst = max(reversed(storage.years), key=lambda need: need.total_m3)
+    lacking_m3 = worst.total_m3 - (storage.capacity_m3 or 0)
+    if storage.too_small_in == first.year:
+        key = "tank.small-now" if worst is first else "tank.small-already"
+        return say(key, lacking=lacking_m3, last=str(worst.year))
+    return say("tank.small-in", year=str(storage.too_small_in), lacking=lacking_m3, last=str(worst.year))
 
 
-def _cells(need: StorageNeed, say: Translator) -> list[Cell]:
-    volumes = (Figure(at, 1) for at in (need.regulation_m3, need.fire_m3, need.emergency_m3, need.total_m3))
-    return [str(need.year or say("report.before")), Figure(need.population), Figure(need.flow_lps, 2), *volumes]
+def _needed_volumes_table(storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> Table:
+    """Return the volumes needed every few years, in the design year, and in the years when the tank falls short."""
+    too_small_in_with_plan = with_plan.too_small_in if with_plan else None
+    rows = []
+    for index, need in enumerate(storage.years):
+        is_regular_row = index % _YEARS_BETWEEN_ROWS == 0 or need is storage.years[-1]
+        becomes_too_small = need.year in (storage.too_small_in, too_small_in_with_plan)
+        if is_regular_row or becomes_too_small:
+            row = _storage_need_cells(need, say)
+            if with_plan:
+                row.append(Figure(with_plan.years[index].total_m3, 1))
+            rows.append(row)
+    keys = ["year", "people", "flow", "regulation", "fire", "emergency", "total"]
+    if with_plan:
+        keys.append("planned")
+    return Table(say("tank.volumes"), headers(say, "tank", keys), rows)
 
 
-def _chart(found: StorageCheck, planned: StorageCheck | None, say: Translator) -> Chart:
+def _storage_need_cells(need: StorageNeed, say: Translator) -> list[Cell]:
+    return [
+        str(need.year) if need.year else say("report.before"),
+        Figure(need.population),
+        Figure(need.flow_lps, 2),
+        Figure(need.regulation_m3, 1),
+        Figure(need.fire_m3, 1),
+        Figure(need.emergency_m3, 1),
+        Figure(need.total_m3, 1),
+    ]
+
+
+def _storage_chart(storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> Chart:
+    """Return a chart with two panels for the mass curve and one for the years ahead, where the tank has them."""
+    has_forecast = len(storage.years) > 1
+
     def draw(axes: list[Axes]) -> None:
-        if curve := found.mass_curve:
-            hours = [at.hour for at in curve]
-            axes[0].plot(hours, [at.inflow_m3 for at in curve], color=AFTER, label=say("tank.line-in"))
-            axes[0].plot(hours, [at.outflow_m3 for at in curve], color=BEFORE, label=say("tank.line-out"))
-            axes[1].fill_between(hours, [at.stored_m3 for at in curve], color=AFTER, alpha=0.35, linewidth=0)
-            for panel, label in zip(axes, ("tank.since-midnight", "tank.stored"), strict=False):
-                panel.set(
-                    xlim=(0, 24), xticks=range(0, 25, 6), xlabel=say("chart.hour"), ylabel=say(label), ylim=(0, None)
-                )
-            axes[0].legend(loc="upper left")
-        if len(found.years) > 1:
-            for state, colour, label in ((found, BEFORE, "scenarios.no-plan"), (planned, AFTER, "report.after")):
-                if state:
-                    years, totals = [at.year or 0 for at in state.years], [at.total_m3 for at in state.years]
-                    axes[-1].plot(years, totals, color=colour, label=say(label) if planned else None)
-            if found.capacity_m3:
-                axes[-1].axhline(
-                    found.capacity_m3, color=LIMIT, linestyle="--", linewidth=1, label=say("tank.capacity")
-                )
-            axes[-1].set(ylabel=say("tank.needed"), ylim=(0, 1.08 * axes[-1].get_ylim()[1]))
-            year_axis(axes[-1], say)
+        if storage.mass_curve:
+            _draw_mass_curve(axes[0], axes[1], storage, say)
+        if has_forecast:
+            _draw_needed_volume(axes[-1], storage, with_plan, say)
 
-    return Chart(f"tank-{found.name}", draw, panels=2 * bool(found.mass_curve) + (len(found.years) > 1))
+    panels = 2 if storage.mass_curve else 0
+    if has_forecast:
+        panels += 1
+    return Chart(f"tank-{storage.name}", draw, panels=panels)
+
+
+def _draw_mass_curve(cumulative_panel: Axes, stored_panel: Axes, storage: StorageCheck, say: Translator) -> None:
+    """Draw the volumes that have entered and left since midnight on one panel, and the volume stored on the other."""
+    curve = storage.mass_curve
+    hours = [point.hour for point in curve]
+    cumulative_panel.plot(hours, [point.inflow_m3 for point in curve], color=AFTER, label=say("tank.line-in"))
+    cumulative_panel.plot(hours, [point.outflow_m3 for point in curve], color=BEFORE, label=say("tank.line-out"))
+    stored_panel.fill_between(hours, [point.stored_m3 for point in curve], color=AFTER, alpha=0.35, linewidth=0)
+    for panel, label in ((cumulative_panel, say("tank.since-midnight")), (stored_panel, say("tank.stored"))):
+        panel.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel=say("chart.hour"), ylabel=label, ylim=(0, None))
+    cumulative_panel.legend(loc="upper left")
+
+
+def _draw_needed_volume(panel: Axes, storage: StorageCheck, with_plan: StorageCheck | None, say: Translator) -> None:
+    """Draw the volume that the tank needs year by year, against its capacity."""
+
+    def draw_line(check: StorageCheck, colour: str, label: str | None) -> None:
+        years = [need.year or 0 for need in check.years]
+        totals_m3 = [need.total_m3 for need in check.years]
+        panel.plot(years, totals_m3, color=colour, label=label)
+
+    if with_plan:
+        draw_line(storage, BEFORE, say("scenarios.no-plan"))
+        draw_line(with_plan, AFTER, say("report.after"))
+    else:
+        draw_line(storage, BEFORE, None)
+    if storage.capacity_m3:
+        panel.axhline(storage.capacity_m3, color=LIMIT, linestyle="--", linewidth=1, label=say("tank.capacity"))
+    panel.set(ylabel=say("tank.needed"), ylim=(0, _HEADROOM * panel.get_ylim()[1]))
+    year_axis(panel, say)

@@ -1,4 +1,4 @@
-"""Weirs, and the water that is lost before it reaches them."""
+"""This module shows the flow over weirs, and the water that is lost before it reaches them."""
 
 from __future__ import annotations
 
@@ -16,10 +16,24 @@ from remanso._internal.reporting.figures.chart_rendering import Chart
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLOURS = ("#0b6fa4", "#d9822b", "#009e73", "#cc79a7", "#52606d")
+_CURVE_COLOURS = ("#0b6fa4", "#d9822b", "#009e73", "#cc79a7", "#52606d")
+_CURVE_HEAD_FACTOR = 1.4
+"""A rating curve is drawn up to this multiple of the measured head."""
+_CURVE_POINTS = 40
 
 
-def loss_sentence(loss: FlowLoss, say: Translator) -> str:
+def weir_blocks(gauging: WeirGauging, say: Translator) -> list[Block]:
+    """Return the weirs' total flow, the loss upstream if the flow sent is known, and each weir's rating curve."""
+    lead = say("weir.lead", flow=gauging.flow_lps, margin=gauging.margin_lps, count=len(gauging.weirs))
+    blocks: list[Block] = [Text(lead, "lead")]
+    if gauging.balance:
+        blocks.append(Text(flow_loss_sentence(gauging.balance, say)))
+    blocks += [_weirs_table(gauging, say), Picture(say("weir.chart"), _rating_curves_chart(gauging, say))]
+    return blocks
+
+
+def flow_loss_sentence(loss: FlowLoss, say: Translator) -> str:
+    """Compare the flow that is sent with the flow that is received, and say whether the difference is a real loss."""
     return say(
         "weir.balance",
         sent=loss.sent_lps,
@@ -31,28 +45,33 @@ def loss_sentence(loss: FlowLoss, say: Translator) -> str:
     )
 
 
-def gauging_blocks(found: WeirGauging, say: Translator) -> list[Block]:
-    def draw(axes: list[Axes]) -> None:
-        for number, weir in enumerate(found.weirs):
-            heads, colour = np.linspace(0, 1.4 * weir.head_m, 40), _COLOURS[number % len(_COLOURS)]
-            flows = weir_flow_m3s(weir.width_m, heads, weir.crest_m) / LPS
-            axes[0].plot(heads, flows, color=colour, label=f"{say('weir.weir')} {number + 1}")
-            axes[0].plot(weir.head_m, weir.flow_lps, "o", color=colour)
-        axes[0].set(xlabel=say("weir.head"), ylabel=say("report.flow-lps"))
-
+def _weirs_table(gauging: WeirGauging, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             str(number),
-            *(Figure(size, 3) for size in (at.width_m, at.head_m, at.crest_m)),
-            Figure(at.discharge_coefficient, 4),
-            Figure(at.flow_lps, 2),
-            Figure(at.margin_lps, 2),
+            Figure(weir.width_m, 3),
+            Figure(weir.head_m, 3),
+            Figure(weir.crest_m, 3),
+            Figure(weir.discharge_coefficient, 4),
+            Figure(weir.flow_lps, 2),
+            Figure(weir.margin_lps, 2),
         ]
-        for number, at in enumerate(found.weirs, start=1)
+        for number, weir in enumerate(gauging.weirs, start=1)
     ]
-    return [
-        Text(say("weir.lead", flow=found.flow_lps, margin=found.margin_lps, count=len(rows)), "lead"),
-        *([Text(loss_sentence(found.balance, say))] if found.balance else []),
-        Table(say("weir.table"), headers(say, "weir", "weir width head crest coefficient flow margin"), rows),
-        Picture(say("weir.chart"), Chart("weirs", draw)),
-    ]
+    return Table(say("weir.table"), headers(say, "weir", "weir width head crest coefficient flow margin"), rows)
+
+
+def _rating_curves_chart(gauging: WeirGauging, say: Translator) -> Chart:
+    """Return the chart of each weir's flow against its head, with a dot at the measured head."""
+
+    def draw(axes: list[Axes]) -> None:
+        panel = axes[0]
+        for index, weir in enumerate(gauging.weirs):
+            colour = _CURVE_COLOURS[index % len(_CURVE_COLOURS)]
+            heads_m = np.linspace(0, _CURVE_HEAD_FACTOR * weir.head_m, _CURVE_POINTS)
+            flows_lps = weir_flow_m3s(weir.width_m, heads_m, weir.crest_m) / LPS
+            panel.plot(heads_m, flows_lps, color=colour, label=f"{say('weir.weir')} {index + 1}")
+            panel.plot(weir.head_m, weir.flow_lps, "o", color=colour)
+        panel.set(xlabel=say("weir.head"), ylabel=say("report.flow-lps"))
+
+    return Chart("weirs", draw)
