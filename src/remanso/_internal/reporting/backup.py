@@ -1,28 +1,56 @@
-"""Keeps the user's own and edited files when results are written over them."""
+"""This module keeps a copy of the user's own or edited files when results are written over them."""
 
 from __future__ import annotations
 
-from itertools import count, filterfalse
 from pathlib import Path
 
 from remanso._internal.common.filenames import BACKUP_SUFFIX, MONITOR_FILE, RESULTS_FILES
 from remanso._internal.reporting.output_folder import write_folder
-from remanso._internal.reporting.writers.monitor_draft import is_untouched
+from remanso._internal.reporting.writers.monitor_draft import is_unused_draft
 
 
 def write_sparing_edits(folder: Path, files: dict[str, bytes]) -> None:
-    """A monitor's file that is in use stays, and the new one goes beside it. Other files of the user's are copied."""
-    in_use = [name for name in files if name.endswith(MONITOR_FILE) and not is_untouched(folder / name)]
-    files = {name.removesuffix("toml") + "new.toml" if name in in_use else name: own for name, own in files.items()}
-    copies = {}
+    """Write the files to a folder, with a backup of each file of the user's that they would change.
+
+    A monitor.toml that has been edited or is in use stays as it is, and the new one goes beside it as monitor.new.toml.
+    """
+    new_files = {}
     for name, content in files.items():
-        if _is_the_users(path := folder / name) and (theirs := path.read_bytes()) != content:
-            free = (path.with_name(f"{path.stem}{BACKUP_SUFFIX}{number}{path.suffix}") for number in count(1))
-            copies[next(filterfalse(Path.exists, free)).relative_to(folder).as_posix()] = theirs
-    write_folder(folder, copies | files)
+        if name.endswith(MONITOR_FILE) and not is_unused_draft(folder / name):
+            name = name.removesuffix("toml") + "new.toml"
+        new_files[name] = content
+
+    backups = {}
+    for name, content in new_files.items():
+        path = folder / name
+        if not _is_user_file(path):
+            continue
+        old_content = path.read_bytes()
+        if old_content != content:
+            backup_name = _find_free_backup_path(path).relative_to(folder).as_posix()
+            backups[backup_name] = old_content
+    write_folder(folder, backups | new_files)
 
 
-def _is_the_users(path: Path) -> bool:
-    """Ours bear the very time of the results that they were written with."""
-    results = filter(Path.is_file, map(path.with_name, RESULTS_FILES))
-    return path.is_file() and all(path.stat().st_mtime_ns != own.stat().st_mtime_ns for own in results)
+def _find_free_backup_path(path: Path) -> Path:
+    """Return the first of plan.old1.csv, plan.old2.csv and so on that does not exist, for a path such as plan.csv."""
+    number = 1
+    while True:
+        backup = path.with_name(f"{path.stem}{BACKUP_SUFFIX}{number}{path.suffix}")
+        if not backup.exists():
+            return backup
+        number += 1
+
+
+def _is_user_file(path: Path) -> bool:
+    """Return whether a file exists that the user made or edited.
+
+    A file that Remanso wrote has exactly the modification time of the JSON results that it was written with.
+    """
+    if not path.is_file():
+        return False
+    for name in RESULTS_FILES:
+        results = path.with_name(name)
+        if results.is_file() and path.stat().st_mtime_ns == results.stat().st_mtime_ns:
+            return False
+    return True

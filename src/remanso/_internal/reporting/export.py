@@ -1,4 +1,4 @@
-"""The files of a build, a calibration, a study and a ranking, as bytes."""
+"""This module makes the output files of a build, a calibration, a study or a ranking, in memory."""
 
 from __future__ import annotations
 
@@ -19,86 +19,106 @@ from remanso._internal.study.results.works import plan_rows
 
 
 def study_files(study: Study) -> dict[str, bytes]:
-    detail, say = study_detail(study), Translator(study.lang)
+    """Return the content of a study's files by name, with those of its model if it was built from drawings."""
+    hydraulics = study_detail(study).hydraulics
+    say = Translator(study.lang)
     contents = (
-        detail.hydraulics.before.network.inp.to_bytes(),
-        detail.hydraulics.after.network.inp.to_bytes(),
-        _json(study.to_dict()),
+        hydraulics.before.network.inp.to_bytes(),
+        hydraulics.after.network.inp.to_bytes(),
+        _encode_json(study.to_dict()),
         write_plan(plan_rows(study.stations, study.resets, study.closures), say),
         monitor_draft(study, say),
-        *_reports(study, say),
+        *_export_reports(study, say),
     )
-    return dict(zip(STUDY_FILES, contents, strict=True)) | (_model_files(study.build) if study.build else {})
+    files = dict(zip(STUDY_FILES, contents, strict=True))
+    if study.build:
+        files |= _export_model_files(study.build)
+    return files
 
 
-def _reports(study: Study, say: Translator) -> tuple[bytes, ...]:
+def _export_reports(study: Study, say: Translator) -> tuple[bytes, ...]:
+    """Return a study's HTML report, followed by its other documents."""
     from remanso._internal.reporting.chapters.chapter_order import study_report
-    from remanso._internal.reporting.figures.interactive_map import map_data
-    from remanso._internal.reporting.writers.html_page import page
+    from remanso._internal.reporting.figures.interactive_map import study_map_data
+    from remanso._internal.reporting.writers.html_page import render_html_report
 
-    report, easel = study_report(study), ChartRenderer(say, keeps_pictures=True)
-    return page(report, say, easel.svg, map_data(study, say)), *_documents(study, report, easel, say)
+    report = study_report(study)
+    renderer = ChartRenderer(say, caches_png=True)
+    html = render_html_report(report, say, renderer.svg, study_map_data(study, say))
+    return html, *_documents(study, report, renderer, say)
 
 
-def _documents(study: Study, report: Report, easel: ChartRenderer, say: Translator) -> tuple[bytes, ...]:
+def _documents(study: Study, report: Report, renderer: ChartRenderer, say: Translator) -> tuple[bytes, ...]:
+    """Return the Word report, the field sheet, the workbook, the GeoPackage and the DXF file, in that order."""
     from remanso._internal.reporting.chapters.chapter_order import field_report
     from remanso._internal.reporting.element_tables import ElementTables
-    from remanso._internal.reporting.writers.excel_workbook import workbook
+    from remanso._internal.reporting.writers.excel_workbook import render_workbook
     from remanso._internal.reporting.writers.plan_layers import PlanLayers
     from remanso._internal.reporting.writers.word_document import document
 
-    listings = ElementTables(study, say)
-    layers, written = PlanLayers(study, listings, say), (report, field_report(study, report))
-    documents = (document(own, say, easel.png) for own in written)
-    return *documents, workbook(study, report, listings), layers.geopackage(), layers.cad()
+    tables = ElementTables(study, say)
+    layers = PlanLayers(study, tables, say)
+    field_sheet = field_report(study, report)
+    return (
+        document(report, say, renderer.png),
+        document(field_sheet, say, renderer.png),
+        render_workbook(study, report, tables),
+        layers.to_geopackage(),
+        layers.to_dxf(),
+    )
 
 
 def build_files(build: Build) -> dict[str, bytes]:
+    """Return the content of a build's files by name: the model, its review files, the results and the report."""
     from remanso._internal.reporting.chapters.chapter_order import build_report
 
-    return _model_files(build) | {
-        "build.json": _json(build.to_dict()),
-        "build.html": _page(build_report(build), build.lang),
-    }
+    files = _export_model_files(build)
+    files["build.json"] = _encode_json(build.to_dict())
+    files["build.html"] = _render_html_without_map(build_report(build), build.lang)
+    return files
 
 
 def calibration_files(calibration: Calibration) -> dict[str, bytes]:
+    """Return the content of a calibration's files by name: the calibrated model, the results and the report."""
     from remanso._internal.reporting.chapters.chapter_order import calibration_report
 
-    model, page = (
-        calibration_detail(calibration).run.network.inp.to_bytes(),
-        _page(calibration_report(calibration), calibration.lang),
-    )
-    return dict(zip(CALIBRATION_FILES, (model, _json(calibration.to_dict()), page), strict=True))
+    model = calibration_detail(calibration).run.network.inp.to_bytes()
+    html = _render_html_without_map(calibration_report(calibration), calibration.lang)
+    results = _encode_json(calibration.to_dict())
+    return dict(zip(CALIBRATION_FILES, (model, results, html), strict=True))
 
 
-def _page(report: Report, lang: str) -> bytes:
-    from remanso._internal.reporting.writers.html_page import page
+def ranking_files(ranking: Ranking) -> dict[str, bytes]:
+    """Return the content of a ranking's files by name: the results and the report."""
+    from remanso._internal.reporting.chapters.chapter_order import ranking_report
 
-    return page(report, Translator(lang), ChartRenderer(Translator(lang)).svg)
+    results = _encode_json(ranking.to_dict())
+    html = _render_html_without_map(ranking_report(ranking), ranking.lang)
+    return dict(zip(RANKING_FILES, (results, html), strict=True))
 
 
-def _model_files(build: Build) -> dict[str, bytes]:
+def _render_html_without_map(report: Report, lang: str) -> bytes:
+    from remanso._internal.reporting.writers.html_page import render_html_report
+
+    say = Translator(lang)
+    return render_html_report(report, say, ChartRenderer(say).svg)
+
+
+def _export_model_files(build: Build) -> dict[str, bytes]:
+    """Return a built model's .inp file and its review files, by name."""
     from remanso._internal.reporting.writers.build_review import remarks, review_csv, review_dxf, review_gpkg
 
-    assembly, say = build_detail(build), Translator(build.lang)
-    found = remarks(assembly, say)
+    built = build_detail(build)
+    say = Translator(build.lang)
+    items = remarks(built, say)
     contents = (
-        assembly.inp_content,
-        review_csv(found, say),
-        review_gpkg(assembly, found, say),
-        review_dxf(assembly, found, say),
+        built.inp_content,
+        review_csv(items, say),
+        review_gpkg(built, items, say),
+        review_dxf(built, items, say),
     )
     return dict(zip(MODEL_FILES, contents, strict=True))
 
 
-def ranking_files(ranking: Ranking) -> dict[str, bytes]:
-    from remanso._internal.reporting.chapters.chapter_order import ranking_report
-
-    return dict(
-        zip(RANKING_FILES, (_json(ranking.to_dict()), _page(ranking_report(ranking), ranking.lang)), strict=True)
-    )
-
-
-def _json(content: dict[str, Any]) -> bytes:
+def _encode_json(content: dict[str, Any]) -> bytes:
     return json.dumps(content, indent=1, ensure_ascii=False).encode("utf-8")

@@ -1,34 +1,41 @@
-"""What the map's script draws, numbered as the baseline's nodes and links."""
+"""This module gathers the data that the interactive map's script draws, by the baseline's node and link numbers."""
 
 from __future__ import annotations
 
 import base64
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.i18n import Translator, message_catalogue
-from remanso._internal.common.units import LPS, SECONDS_PER_DAY
+from remanso._internal.common.units import LPS, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network import geometry
-from remanso._internal.network.model import LinkKind, NodeKind
-from remanso._internal.reporting.element_tables import zones_of
-from remanso._internal.reporting.figures.peak_day import day_number, steps_by_clock
-from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_bounds
+from remanso._internal.network.model import LinkKind, Links, NodeKind
+from remanso._internal.reporting.element_tables import number_prv_zones
+from remanso._internal.reporting.figures.peak_day import find_peak_day, find_steps_at_clock_hours
+from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_band_bounds_m
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
-from remanso._internal.study.results.build import build_detail
+from remanso._internal.study.results.build import Build, build_detail
 from remanso._internal.study.results.detail import PlanHydraulics
 from remanso._internal.study.results.study import Study, study_detail
 from remanso._internal.study.results.works import Reset, Station
 
+# Pressures go to the script as 16-bit integers of decimetres. The lowest integer stands for no pressure.
+_MAX_PRESSURE_DM = 32767
 _NO_PRESSURE = -32768
-_EXTENT = 100_000
-_COLOURS = 8
-_MOST_PROBLEMS = 3000
-_ABOUT_LINKS = (
+
+_GRID_EXTENT = 100_000
+"""The length of the network's longer side in the map's whole-number coordinates."""
+_DMA_COLOUR_COUNT = 8
+_MAX_MARKERS = 3000
+_MAX_MARKERS_PER_FINDING = 50
+
+# The codes of the findings whose links, or whose nodes, are marked on the map.
+_LINK_FINDING_CODES = (
     "narrow-pipes",
     "roughness-unlike",
     "valve-contradiction",
@@ -36,152 +43,214 @@ _ABOUT_LINKS = (
     "likely-closed",
     "likely-throttled",
 )
-_ABOUT_NODES = (
-    "closed-off", "placeholder-elevation", "negative-pressure", "negative-pressure-idle", "absurd-pressure",
-    "supply-interrupted", "likely-elevation",
-)  # fmt: skip
+_NODE_FINDING_CODES = (
+    "closed-off",
+    "placeholder-elevation",
+    "negative-pressure",
+    "negative-pressure-idle",
+    "absurd-pressure",
+    "supply-interrupted",
+    "likely-elevation",
+)
+
+
+class _ProblemMarker(NamedTuple):
+    """A marker points to a problem in the data, at a place in the model's coordinates."""
+
+    symbol: str
+    xy: Any
+    text: str
 
 
 class MapFrame:
-    """The map has whole numbers from its south-west corner, which keeps the page small."""
+    """A map grid counts coordinates in whole numbers from the network's south-west corner, to keep the page small."""
 
     def __init__(self, xy: Floats) -> None:
-        self.origin, self.scale = xy.min(axis=0), _EXTENT / max(float(np.ptp(xy, axis=0).max()), 1e-12)
+        longer_side = float(np.ptp(xy, axis=0).max())
+        self.origin = xy.min(axis=0)
+        self.scale = _GRID_EXTENT / max(longer_side, 1e-12)
 
-    def placed(self, points: Any) -> list[int]:
-        return [int(value) for value in np.rint((np.reshape(points, (-1, 2)) - self.origin) * self.scale).ravel()]
+    def to_grid(self, points: Any) -> list[int]:
+        """Convert one point or several from the model's coordinates to the map's, as a flat list of x, y, x, y..."""
+        xy = np.reshape(points, (-1, 2))
+        grid_xy = np.rint((xy - self.origin) * self.scale)
+        return [int(value) for value in grid_xy.ravel()]
 
 
-def map_words(say: Translator) -> dict[str, str]:
-    return {key[4:]: text for key, text in message_catalogue(say.lang).items() if key.startswith("map.")}
-
-
-def map_data(study: Study, say: Translator) -> dict[str, Any]:
-    detail, limits = study_detail(study), study.settings
+def study_map_data(study: Study, say: Translator) -> dict[str, Any]:
+    """Return all that the report's map shows: the network, its DMAs, the problems in its data and the plan."""
+    hydraulics = study_detail(study).hydraulics
+    settings = study.settings
     return {
-        **network_map(detail.hydraulics.before, limits.min_pressure_m, limits.max_pressure_m, say),
+        **network_map(hydraulics.before, settings.min_pressure_m, settings.max_pressure_m, say),
         **sector_map(study),
         "problems": problem_map(study, say),
-        "plan": plan_map(detail.hydraulics, study.stations, study.resets, say),
+        "plan": plan_map(hydraulics, study.stations, study.resets, say),
     }
 
 
-def network_map(baseline: RunResults, low_m: float, high_m: float, say: Translator) -> dict[str, Any]:
+def network_map(baseline: RunResults, min_pressure_m: float, max_pressure_m: float, say: Translator) -> dict[str, Any]:
+    """Return the map's data for the network as it is today. The pressure limits set the bands of colour."""
     network = baseline.network
-    nodes, links, drawing = network.nodes, network.links, geometry.lay_out_network(network)
-    frame, caption = MapFrame(drawing.xy), [say("report.schematic")] * drawing.is_schematic
-    caption += [say("report.shown-day", day=day_number(baseline) + 1)] * (
-        network.times.duration_s >= 2 * SECONDS_PER_DAY
-    )
+    nodes, links = network.nodes, network.links
+    layout = geometry.lay_out_network(network)
+    frame = MapFrame(layout.xy)
+
+    captions = []
+    if layout.is_schematic:
+        captions.append(say("report.schematic"))
+        metres_per_unit = None
+    else:
+        metres_per_unit = geometry.metres_per_map_unit(network, layout.xy * frame.scale)
+    if network.times.duration_s >= 2 * SECONDS_PER_DAY:
+        captions.append(say("report.shown-day", day=find_peak_day(baseline) + 1))
+
     return {
         "lang": say.lang,
-        "words": map_words(say),
-        "caption": " ".join(caption),
-        "bands": {"bounds": pressure_bounds(low_m, high_m), "colours": PRESSURE_COLOURS},
-        "hour": baseline.clock_s(baseline.peak_step) // 3600,
-        "metresPerUnit": None
-        if drawing.is_schematic
-        else geometry.metres_per_map_unit(network, drawing.xy * frame.scale),
+        "words": _map_messages(say),
+        "caption": " ".join(captions),
+        "bands": {"bounds": pressure_band_bounds_m(min_pressure_m, max_pressure_m), "colours": PRESSURE_COLOURS},
+        "hour": baseline.clock_s(baseline.peak_step) // SECONDS_PER_HOUR,
+        "metresPerUnit": metres_per_unit,
         "nodes": {
             "id": nodes.ids,
             "kind": [NodeKind(kind).name.lower() for kind in nodes.kind],
-            "xy": frame.placed(drawing.xy),
+            "xy": frame.to_grid(layout.xy),
             "elevation": nodes.elevation_m.round(1).tolist(),
         },
         "links": {
             "id": links.ids,
-            "kind": ["pipe" if kind <= LinkKind.PIPE else LinkKind(kind).name.lower() for kind in links.kind],
+            "kind": [_link_kind_name(kind) for kind in links.kind],
             "start": links.start.tolist(),
             "end": links.end.tolist(),
             "diameter": np.rint(links.diameter_m * 1000).astype(int).tolist(),
             "length": links.length_m.round(1).tolist(),
             "closed": np.flatnonzero(links.always_closed).tolist(),
-            "vertices": {link: frame.placed(points) for link, points in drawing.vertices.items()},
+            "vertices": {link: frame.to_grid(points) for link, points in layout.vertices.items()},
         },
-        "today": _day(baseline, baseline, slice(None), slice(None)),
+        "today": _encode_peak_day(baseline, baseline, slice(None), slice(None)),
     }
 
 
+def _link_kind_name(kind: int) -> str:
+    """Return the script's name for a kind of link. A pipe with a check valve is shown as a pipe."""
+    return "pipe" if kind <= LinkKind.PIPE else LinkKind(kind).name.lower()
+
+
+def _map_messages(say: Translator) -> dict[str, str]:
+    """Return the messages that the map's script shows, by their keys without the prefix."""
+    catalogue = message_catalogue(say.lang)
+    return {key.removeprefix("map."): text for key, text in catalogue.items() if key.startswith("map.")}
+
+
 def plan_map(
-    proposal: PlanHydraulics, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
+    hydraulics: PlanHydraulics, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
 ) -> dict[str, Any]:
-    plan, planned = proposal.plan, proposal.planned
-    zone, zone_names = zones_of(planned)
+    """Return the map's data for a plan: its works, its pressure zones, and the pressures and flows that it gives."""
+    plan, planned = hydraulics.plan, hydraulics.planned
+    node_zones, zone_names = number_prv_zones(planned)
     return {
-        **_day(proposal.before, proposal.after, planned.node_positions, planned.link_positions),
-        "zone": zone.tolist(),
+        **_encode_peak_day(hydraulics.before, hydraulics.after, planned.node_positions, planned.link_positions),
+        "zone": node_zones.tolist(),
         "zoneNames": zone_names,
         "stations": [
             {
-                "id": at.id,
+                "id": station.id,
                 "link": site.link,
                 "node": site.node,
-                "setting": setting_text(at, say),
-                "hardware": hardware_name(at.stages, say),
+                "setting": setting_text(station, say),
+                "hardware": hardware_name(station.stages, say),
             }
-            for site, at in zip(plan.sites, stations, strict=True)
+            for site, station in zip(plan.sites, stations, strict=True)
         ],
         "resets": {
-            link: [say.number(at.old_setting_m, 1), setting_text(at, say)]
-            for link, at in zip(plan.resets, resets, strict=True)
+            link: [say.number(reset.old_setting_m, 1), setting_text(reset, say)]
+            for link, reset in zip(plan.resets, resets, strict=True)
         },
         "closures": sorted(plan.closures),
         "meters": sorted(plan.metered),
     }
 
 
-def _day(baseline: RunResults, run: RunResults, nodes: list[int] | slice, links: list[int] | slice) -> dict[str, str]:
-    steps = steps_by_clock(run, day_number(baseline), np.arange(24.0))
-    known = run.supplied[steps] & ~run.network.has_placeholder_elevation
-    decimetres = np.where(known, np.rint(run.pressure_m[steps] * 10).clip(-32767, 32767), _NO_PRESSURE)
-    return {
-        "pressure": _packed(decimetres[:, nodes], "<i2"),
-        "flow": _packed(run.flow_m3s[steps][:, links] / LPS, "<f4"),
-    }
+def _encode_peak_day(
+    baseline: RunResults, run: RunResults, nodes: list[int] | slice, links: list[int] | slice
+) -> dict[str, str]:
+    """Return a run's pressures in decimetres and flows in l/s at each hour of the baseline's peak day, in Base64.
+
+    `nodes` and `links` say where the baseline's elements are in the run's network.
+    """
+    steps = find_steps_at_clock_hours(run, find_peak_day(baseline), np.arange(24.0))
+    has_pressure = run.supplied[steps] & ~run.network.has_placeholder_elevation
+    pressure_dm = np.rint(run.pressure_m[steps] * 10).clip(-_MAX_PRESSURE_DM, _MAX_PRESSURE_DM)
+    pressure_dm = np.where(has_pressure, pressure_dm, _NO_PRESSURE)
+    flow_lps = run.flow_m3s[steps][:, links] / LPS
+    return {"pressure": _to_base64(pressure_dm[:, nodes], "<i2"), "flow": _to_base64(flow_lps, "<f4")}
 
 
-def _packed(values: Floats, dtype: str) -> str:
+def _to_base64(values: Floats, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes(order="C")).decode("ascii")
 
 
 def sector_map(study: Study) -> dict[str, Any]:
-    """Each takes the least used colour that no neighbour has."""
-    labels, links = study_detail(study).dma_labels, study_detail(study).hydraulics.before.network.links
+    """Return the map's data for the DMAs: each node's DMA, and each DMA's name and colour."""
+    detail = study_detail(study)
+    if detail.dma_labels is None:
+        node_dmas = []
+        colours = []
+    else:
+        node_dmas = detail.dma_labels.tolist()
+        colours = _choose_dma_colours(detail.dma_labels, detail.hydraulics.before.network.links, len(study.sectors))
+    return {"sectors": node_dmas, "sectorNames": [dma.id for dma in study.sectors], "sectorColours": colours}
+
+
+def _choose_dma_colours(labels: Ints, links: Links, dma_count: int) -> list[int]:
+    """Give each DMA in turn the number of the least used colour, if possible one that no neighbour has."""
+    # Each link is listed twice, once from each end.
+    near_dmas = labels[np.append(links.start, links.end)]
+    far_dmas = labels[np.append(links.end, links.start)]
     colours: list[int] = []
-    if labels is not None:
-        near, far = labels[np.append(links.start, links.end)], labels[np.append(links.end, links.start)]
-        for sector in range(len(study.sectors)):
-            beside = {colours[other] for other in far[near == sector] if 0 <= other < sector}
-            colours.append(min(range(_COLOURS), key=lambda colour: (colour in beside, colours.count(colour))))
-    return {
-        "sectors": [] if labels is None else labels.tolist(),
-        "sectorNames": [sector.id for sector in study.sectors],
-        "sectorColours": colours,
-    }
+    for dma in range(dma_count):
+        neighbours = far_dmas[near_dmas == dma]
+        taken = {colours[neighbour] for neighbour in neighbours if 0 <= neighbour < dma}
+        best = min(range(_DMA_COLOUR_COUNT), key=lambda colour: (colour in taken, colours.count(colour)))
+        colours.append(best)
+    return colours
 
 
 def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
-    """The doubts and repairs of a build, and the model's elements that a warning about its data names."""
-    network, found = study_detail(study).hydraulics.before.network, list[tuple[str, Any, str]]()
-    xy = geometry.lay_out_network(network).xy
-    if study.build:
-        from remanso._internal.reporting.writers.build_review import remarks
-
-        for at in (at for at in remarks(build_detail(study.build), say) if at.x is not None and at.group != "notes"):
-            amount = "" if at.amount is None else f": {say.number(at.amount, 2)} {at.unit}"
-            found.append((at.group, (at.x, at.y), f"{at.text}{amount}"))
-    for finding in study.findings:
-        on_links = finding.code in _ABOUT_LINKS
-        if on_links or finding.code in _ABOUT_NODES:
-            places = {name: place for place, name in enumerate((network.links if on_links else network.nodes).ids)}
-            for place in (places[name] for name in finding.elements[:50] if name in places):
-                found.insert(
-                    0,
-                    (
-                        "doubts",
-                        geometry.link_midpoint(network, place, xy) if on_links else xy[place],
-                        finding.text(say.lang),
-                    ),
-                )
+    """Return markers for the elements that warnings about the model's data name, and for a build's QA flags."""
+    xy = geometry.lay_out_network(study_detail(study).hydraulics.before.network).xy
+    build_markers = _mark_qa_flags(study.build, say) if study.build else []
+    finding_markers = _mark_findings(study, xy, say)
+    markers = [*reversed(finding_markers), *build_markers][:_MAX_MARKERS]
     frame = MapFrame(xy)
-    return [{"symbol": kind, "at": frame.placed(at), "text": text} for kind, at, text in found[:_MOST_PROBLEMS]]
+    return [{"symbol": marker.symbol, "at": frame.to_grid(marker.xy), "text": marker.text} for marker in markers]
+
+
+def _mark_qa_flags(build: Build, say: Translator) -> list[_ProblemMarker]:
+    """Return a marker for each of a build's QA flags that has a position and is more than a note."""
+    from remanso._internal.reporting.writers.build_review import remarks
+
+    markers = []
+    for item in remarks(build_detail(build), say):
+        if item.x is not None and item.group != "notes":
+            markers.append(_ProblemMarker(item.group, (item.x, item.y), item.text_with_amount(say)))
+    return markers
+
+
+def _mark_findings(study: Study, xy: Floats, say: Translator) -> list[_ProblemMarker]:
+    """Return a marker at each node or link that a finding about the model's data names."""
+    network = study_detail(study).hydraulics.before.network
+    markers = []
+    for finding in study.findings:
+        is_about_links = finding.code in _LINK_FINDING_CODES
+        if not is_about_links and finding.code not in _NODE_FINDING_CODES:
+            continue
+        ids = network.links.ids if is_about_links else network.nodes.ids
+        position_by_id = {element_id: position for position, element_id in enumerate(ids)}
+        for element_id in finding.elements[:_MAX_MARKERS_PER_FINDING]:
+            if element_id in position_by_id:
+                position = position_by_id[element_id]
+                point = geometry.link_midpoint(network, position, xy) if is_about_links else xy[position]
+                markers.append(_ProblemMarker("doubts", point, finding.text(say.lang)))
+    return markers

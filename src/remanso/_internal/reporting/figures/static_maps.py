@@ -1,4 +1,4 @@
-"""Maps that stand still, for documents."""
+"""This module draws maps as pictures, for the documents that cannot hold the interactive map."""
 
 from __future__ import annotations
 
@@ -8,191 +8,265 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from remanso._internal.common.arrays import Floats
+from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, Network
 from remanso._internal.reporting.figures.chart_rendering import AFTER, Chart
+from remanso._internal.study.results.detail import PlanHydraulics
 from remanso._internal.study.results.study import Study, study_detail
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from remanso._internal.model_build.build_steps import BuiltModel
+    from remanso._internal.reporting.writers.build_review import ReviewItem
 
 PRESSURE_COLOURS = ("#d55e00", "#8fcdea", "#3f95cf", "#0b4f8f", "#c267c9", "#5c1270")
-"""From too low to far too high. They differ in lightness as well as hue, for readers who do not see colours apart."""
-_GREY, _INK = "#9aa5b1", "#111111"
-_BOW = [(-1, -0.8), (-1, 0.8), (1, -0.8), (1, 0.8), (-1, -0.8)]
+"""The bands' colours, from too low to far too high. They differ in lightness too, for colour-blind readers."""
+_NO_PRESSURE_BAND = len(PRESSURE_COLOURS)
+"""The band of the links that are closed or have no known pressure, which are grey."""
+_BAND_TOLERANCE_M = 0.05
+_GREY = "#9aa5b1"
+_BLACK = "#111111"
+_VALVE_MARKER = [(-1, -0.8), (-1, 0.8), (1, -0.8), (1, 0.8), (-1, -0.8)]
+"""The outline of the usual bow-tie symbol of a valve."""
 _SYMBOLS: dict[str, tuple[Any, str, float]] = {
     "source": ("s", "#10364d", 7),
     "pump": ("o", "white", 6),
-    "prv": (_BOW, "white", 8),
-    "closure": ("X", _INK, 6),
+    "prv": (_VALVE_MARKER, "white", 8),
+    "closure": ("X", _BLACK, 6),
     "meter": ("D", "#ff8fb1", 5),
-    "reset": (_BOW, "#7fe0b8", 9),
-    "station": (_BOW, "#ffd400", 11),
+    "reset": (_VALVE_MARKER, "#7fe0b8", 9),
+    "station": (_VALVE_MARKER, "#ffd400", 11),
 }
-_MOST_DOTS = 3000
+"""The Matplotlib marker, the colour and the size in points of each kind of symbol."""
+_QA_FLAG_STYLES: dict[str, dict[str, Any]] = {
+    "repairs": {"color": "#009e73", "fillstyle": "full", "markersize": 1.6},
+    "doubts": {"color": "#d55e00", "fillstyle": "none", "markersize": 6},
+}
+_MAX_FLAGS_PER_GROUP = 3000
+_MIN_MAIN_DIAMETER_MM = 150
+_MAX_LINKS_FOR_THICK_LINES = 4000
+_MIN_HEIGHT_IN = 2.2
+_MAX_HEIGHT_IN = 6.8
 
 
-def pressure_bounds(low_m: float, high_m: float) -> list[float]:
-    third = (high_m - low_m) / 3
-    return [low_m, round(low_m + third), round(high_m - third), high_m + 0.1, round(high_m + third)]
+def pressure_band_bounds_m(min_pressure_m: float, max_pressure_m: float) -> list[float]:
+    """Return the five pressures that divide the bands: one below the limits, three between them and two above."""
+    third_m = (max_pressure_m - min_pressure_m) / 3
+    return [
+        min_pressure_m,
+        round(min_pressure_m + third_m),
+        round(max_pressure_m - third_m),
+        max_pressure_m + 0.1,
+        round(max_pressure_m + third_m),
+    ]
 
 
 def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
-    """A pipe shows its highest pressure of the day, unless it is ever too low."""
-    detail, bounds = study_detail(study), pressure_bounds(study.settings.min_pressure_m, study.settings.max_pressure_m)
-    network, proposal = detail.hydraulics.before.network, detail.hydraulics
-    run, own = (
-        (proposal.after, np.array(proposal.planned.node_positions))
-        if with_plan
-        else (detail.hydraulics.before, slice(None))
-    )
-    drawing, links = geometry.lay_out_network(network), network.links
+    """Return a map that colours each pipe by its highest pressure, unless its customers ever have too little."""
+    hydraulics = study_detail(study).hydraulics
+    bounds_m = pressure_band_bounds_m(study.settings.min_pressure_m, study.settings.max_pressure_m)
+    network = hydraulics.before.network
+    layout = geometry.lay_out_network(network)
 
     def draw(axes: list[Axes]) -> None:
-        known = network.is_surveyed & run.supplied[:, own].any(axis=0)
-        is_low = detail.hydraulics.before.has_customers & (run.pressure_m.min(axis=0)[own] < bounds[0] - 0.05)
-        band = np.where(is_low, 0, np.maximum(np.searchsorted(bounds, run.pressure_m.max(axis=0)[own] + 0.05), 1))
-        kind = np.minimum(*(np.where(known, band, len(PRESSURE_COLOURS))[ends] for ends in (links.start, links.end)))
-        kind[[*np.flatnonzero(links.always_closed), *(proposal.plan.closures if with_plan else ())]] = len(
-            PRESSURE_COLOURS
-        )
-        edges = [say.number(bound) for bound in bounds]
-        labels = [f"< {edges[0]} m", *(f"{low} – {high} m" for low, high in pairwise(edges)), f"> {edges[-1]} m", None]
-        for place, (colour, label) in enumerate(zip((*PRESSURE_COLOURS, _GREY), labels, strict=True)):
-            _lines(
-                axes[0],
-                geometry.link_polylines(network, drawing, np.flatnonzero(kind == place)),
-                colour,
-                _width(network),
-                label,
-            )
-        _symbols(axes[0], study, drawing, with_plan, say)
-        _finish(axes[0], None if drawing.is_schematic else geometry.metres_per_map_unit(network, drawing.xy), say)
+        panel = axes[0]
+        link_bands = _find_link_bands(hydraulics, bounds_m, with_plan)
+        colours = (*PRESSURE_COLOURS, _GREY)
+        labels = (*_label_bands(bounds_m, say), None)
+        for band, (colour, label) in enumerate(zip(colours, labels, strict=True)):
+            paths = geometry.link_polylines(network, layout, np.flatnonzero(link_bands == band))
+            _draw_lines(panel, paths, colour, _line_width_pt(network), label)
+        _draw_symbols(panel, study, layout, with_plan, say)
+        _finish_map(panel, _metres_per_unit(network, layout), say)
 
-    return Chart(f"map-{with_plan}", draw, height=_height(drawing.xy))
+    return Chart(f"map-{with_plan}", draw, height=_map_height_in(layout.xy))
+
+
+def _find_link_bands(hydraulics: PlanHydraulics, bounds_m: list[float], with_plan: bool) -> Ints:
+    """Return the pressure band of each of the baseline's links, which is the lower of those of its two ends."""
+    baseline = hydraulics.before
+    links = baseline.network.links
+    run = baseline
+    nodes: Ints | slice = slice(None)
+    closed_links = np.flatnonzero(links.always_closed).tolist()
+    if with_plan:
+        run = hydraulics.after
+        nodes = np.array(hydraulics.planned.node_positions)
+        closed_links += hydraulics.plan.closures
+
+    lowest_m = run.pressure_m.min(axis=0)[nodes]
+    highest_m = run.pressure_m.max(axis=0)[nodes]
+    is_too_low = baseline.has_customers & (lowest_m < bounds_m[0] - _BAND_TOLERANCE_M)
+    has_pressure = baseline.network.is_surveyed & run.supplied[:, nodes].any(axis=0)
+    # Band 0 is only for nodes with customers.
+    node_bands = np.maximum(np.searchsorted(bounds_m, highest_m + _BAND_TOLERANCE_M), 1)
+    node_bands = np.where(is_too_low, 0, node_bands)
+    node_bands = np.where(has_pressure, node_bands, _NO_PRESSURE_BAND)
+
+    link_bands: Ints = np.minimum(node_bands[links.start], node_bands[links.end])
+    link_bands[closed_links] = _NO_PRESSURE_BAND
+    return link_bands
+
+
+def _label_bands(bounds_m: list[float], say: Translator) -> list[str]:
+    bounds = [say.number(bound_m) for bound_m in bounds_m]
+    inner_labels = [f"{low} – {high} m" for low, high in pairwise(bounds)]
+    return [f"< {bounds[0]} m", *inner_labels, f"> {bounds[-1]} m"]
 
 
 def works_map(study: Study, say: Translator) -> Chart:
+    """Return a map of the planned works, each with the numbers of its steps in the field sheet."""
     network = study_detail(study).hydraulics.before.network
-    drawing, numbers = geometry.lay_out_network(network), dict[str, list[str]]()
+    layout = geometry.lay_out_network(network)
+    step_numbers_by_link: dict[str, list[str]] = {}
     for number, step in enumerate(study.sequence, start=1):
-        numbers.setdefault(step.link, []).append(str(number))
+        step_numbers_by_link.setdefault(step.link, []).append(str(number))
 
     def draw(axes: list[Axes]) -> None:
-        _lines(
-            axes[0],
-            geometry.link_polylines(network, drawing, range(len(network.links))),
-            _GREY,
-            0.7 * _width(network),
-            None,
-        )
-        _symbols(axes[0], study, drawing, True, say)
-        for link, own in numbers.items():
-            _label(
-                axes[0],
-                ", ".join(own),
-                geometry.link_midpoint(network, network.links.ids.index(link), drawing.xy),
-                (3, -9),
-                6.5,
-            )
-        _finish(axes[0], None if drawing.is_schematic else geometry.metres_per_map_unit(network, drawing.xy), say)
+        panel = axes[0]
+        paths = geometry.link_polylines(network, layout, range(len(network.links)))
+        _draw_lines(panel, paths, _GREY, 0.7 * _line_width_pt(network), None)
+        _draw_symbols(panel, study, layout, with_plan=True, say=say)
+        for link_id, step_numbers in step_numbers_by_link.items():
+            midpoint = geometry.link_midpoint(network, network.links.ids.index(link_id), layout.xy)
+            _draw_label(panel, ", ".join(step_numbers), midpoint, offset_pt=(3, -9), size_pt=6.5)
+        _finish_map(panel, _metres_per_unit(network, layout), say)
 
-    return Chart("works", draw, height=_height(drawing.xy))
+    return Chart("works", draw, height=_map_height_in(layout.xy))
 
 
-def data_map(assembly: BuiltModel, say: Translator) -> Chart:
+def data_map(built: BuiltModel, say: Translator) -> Chart:
+    """Return a map of a built model's pipes, sources and tanks, with its disconnected islands and its QA flags."""
     import shapely
 
     from remanso._internal.reporting.writers.build_review import remarks
 
-    web, model = assembly.model.graph, assembly.model
-    islands = [shapely.get_coordinates(shape) for island in assembly.islands for shape in island.shapes]
+    model = built.model
+    graph = model.graph
+    island_paths = []
+    for island in built.islands:
+        island_paths += [shapely.get_coordinates(shape) for shape in island.shapes]
 
     def draw(axes: list[Axes]) -> None:
-        panel, found = axes[0], remarks(assembly, say)
-        streets, mains = (
-            [edge.path for edge in web.edges if ((edge.size.mm or 0) >= 150) == wide] for wide in (False, True)
-        )
-        for name, paths, colour, width in (
-            ("streets", streets, _GREY, 0.6),
-            ("mains", mains, AFTER, 1.5),
-            ("islands", islands, "#cc79a7", 1.5),
-        ):
-            _lines(panel, paths, colour, width, say(f"data.key-{name}"))
-        for group, colour, fill, size in (("repairs", "#009e73", "full", 1.6), ("doubts", "#d55e00", "none", 6)):
-            if xy := [(at.x, at.y) for at in found if at.group == group and at.x is not None][:_MOST_DOTS]:
-                style: dict[str, Any] = {"color": colour, "fillstyle": fill, "markersize": size}
-                panel.plot(*(np.array(xy) * assembly.metres_per_unit).T, "o", label=say(f"data.key-{group}"), **style)
+        panel = axes[0]
+        street_paths = []
+        main_paths = []
+        for edge in graph.edges:
+            if (edge.size.mm or 0) >= _MIN_MAIN_DIAMETER_MM:
+                main_paths.append(edge.path)
+            else:
+                street_paths.append(edge.path)
+        _draw_lines(panel, street_paths, _GREY, 0.6, say("data.key-streets"))
+        _draw_lines(panel, main_paths, AFTER, 1.5, say("data.key-mains"))
+        _draw_lines(panel, island_paths, "#cc79a7", 1.5, say("data.key-islands"))
+        _draw_qa_flags(panel, remarks(built, say), built.metres_per_unit, say)
         for node in model.sources_and_tanks:
-            panel.plot(*web.xy[node], "s", color=_INK)
-            _label(panel, model.node_ids[node], web.xy[node], (7, -3), 8)
-        _finish(panel, 1.0, say)
+            panel.plot(*graph.xy[node], "s", color=_BLACK)
+            _draw_label(panel, model.node_ids[node], graph.xy[node], offset_pt=(7, -3), size_pt=8)
+        _finish_map(panel, metres_per_unit=1.0, say=say)
 
-    return Chart("data", draw, height=_height(np.vstack([web.xy[web.degree > 0], *islands])))
-
-
-def _height(xy: Floats) -> float:
-    across, up = np.maximum(np.ptp(xy, axis=0), 1e-9)
-    return float(np.clip(0.7 + 8 * up / across, 2.2, 6.8))
+    drawn_xy = np.vstack([graph.xy[graph.degree > 0], *island_paths])
+    return Chart("data", draw, height=_map_height_in(drawn_xy))
 
 
-def _width(network: Network) -> float:
-    return 0.6 if len(network.links) > 4000 else 1.4
+def _draw_qa_flags(panel: Axes, items: Sequence[ReviewItem], metres_per_unit: float, say: Translator) -> None:
+    """Draw a dot at each repair and a ring at each place to check, on a map in metres."""
+    for group, style in _QA_FLAG_STYLES.items():
+        points = [(item.x, item.y) for item in items if item.group == group and item.x is not None]
+        if points:
+            xy_m = np.array(points[:_MAX_FLAGS_PER_GROUP]) * metres_per_unit
+            panel.plot(*xy_m.T, "o", label=say(f"data.key-{group}"), **style)
 
 
-def _lines(panel: Axes, paths: Iterable[Floats], colour: str, width: float, label: str | None) -> None:
-    """As one broken line, which keeps the drawing small."""
-    if pieces := [piece for path in paths for piece in (path, [[np.nan, np.nan]])]:
-        panel.plot(*np.vstack(pieces).T, color=colour, linewidth=width, label=label, solid_capstyle="round")
+def _map_height_in(xy: Floats) -> float:
+    """Return the height in inches that suits the shape of a map of these points, with room for the legend."""
+    east_west, north_south = np.maximum(np.ptp(xy, axis=0), 1e-9)
+    height_in = 0.7 + 8 * north_south / east_west
+    return float(np.clip(height_in, _MIN_HEIGHT_IN, _MAX_HEIGHT_IN))
 
 
-def _label(panel: Axes, text: str, xy: Floats, offset: tuple[int, int], size: float) -> None:
+def _line_width_pt(network: Network) -> float:
+    return 0.6 if len(network.links) > _MAX_LINKS_FOR_THICK_LINES else 1.4
+
+
+def _metres_per_unit(network: Network, layout: geometry.MapLayout) -> float | None:
+    """Return the metres in one unit of a map, or None if it is a schematic or is not to scale."""
+    if layout.is_schematic:
+        return None
+    return geometry.metres_per_map_unit(network, layout.xy)
+
+
+def _draw_lines(panel: Axes, paths: Iterable[Floats], colour: str, width_pt: float, label: str | None) -> None:
+    """Draw polylines as a single line with a gap after each, which keeps the drawing small."""
+    gap = np.array([[np.nan, np.nan]])
+    pieces: list[Floats] = []
+    for path in paths:
+        pieces += [path, gap]
+    if pieces:
+        panel.plot(*np.vstack(pieces).T, color=colour, linewidth=width_pt, label=label, solid_capstyle="round")
+
+
+def _draw_label(panel: Axes, text: str, xy: Floats, offset_pt: tuple[int, int], size_pt: float) -> None:
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
-    panel.annotate(text, (xy[0], xy[1]), xytext=offset, textcoords="offset points", fontsize=size, bbox=box)
+    panel.annotate(text, (xy[0], xy[1]), xytext=offset_pt, textcoords="offset points", fontsize=size_pt, bbox=box)
 
 
-def _symbols(panel: Axes, study: Study, drawing: geometry.MapLayout, with_plan: bool, say: Translator) -> None:
-    network, plan = study_detail(study).hydraulics.before.network, study_detail(study).hydraulics.plan
+def _draw_symbols(panel: Axes, study: Study, layout: geometry.MapLayout, with_plan: bool, say: Translator) -> None:
+    """Draw the network's sources, tanks, pumps and PRVs, and the plan's works if `with_plan` is true."""
+    hydraulics = study_detail(study).hydraulics
+    network = hydraulics.before.network
+    plan = hydraulics.plan
 
-    def middles(links: Iterable[int]) -> Sequence[Floats]:
-        return [geometry.link_midpoint(network, link, drawing.xy) for link in links]
+    def midpoints(links: Iterable[int]) -> list[Floats]:
+        return [geometry.link_midpoint(network, link, layout.xy) for link in links]
 
-    places = {"source": list(drawing.xy[~network.nodes.is_junction])}
-    places |= {
-        name: list(middles(np.flatnonzero(network.links.kind == kind).tolist()))
-        for name, kind in (("pump", LinkKind.PUMP), ("prv", LinkKind.PRV))
+    points_by_symbol = {
+        "source": list(layout.xy[~network.nodes.is_junction]),
+        "pump": midpoints(np.flatnonzero(network.links.kind == LinkKind.PUMP).tolist()),
+        "prv": midpoints(np.flatnonzero(network.links.kind == LinkKind.PRV).tolist()),
     }
     if with_plan:
-        works = {"closure": sorted(plan.closures), "meter": sorted(plan.metered), "reset": plan.resets}
-        places |= {name: list(middles(links)) for name, links in works.items()} | {
-            "station": [drawing.xy[site.node] for site in plan.sites]
-        }
+        points_by_symbol["closure"] = midpoints(sorted(plan.closures))
+        points_by_symbol["meter"] = midpoints(sorted(plan.metered))
+        points_by_symbol["reset"] = midpoints(plan.resets)
+        points_by_symbol["station"] = [layout.xy[site.node] for site in plan.sites]
         for site, station in zip(plan.sites, study.stations, strict=True):
-            _label(panel, station.id, drawing.xy[site.node], (8, 6), 8)
-    for name, own in places.items():
-        if own:
-            marker, colour, size = _SYMBOLS[name]
-            style = {"marker": marker, "markerfacecolor": colour, "markersize": size, "markeredgewidth": 0.7}
-            panel.plot(
-                *np.array(own).T,
-                linestyle="",
-                markeredgecolor="white" if colour == _INK else _INK,
-                label=say(f"map.{name}"),
-                zorder=4,
-                **style,
-            )
+            _draw_label(panel, station.id, layout.xy[site.node], offset_pt=(8, 6), size_pt=8)
+
+    for symbol, points in points_by_symbol.items():
+        if not points:
+            continue
+        marker, colour, size_pt = _SYMBOLS[symbol]
+        panel.plot(
+            *np.array(points).T,
+            linestyle="",
+            markeredgecolor="white" if colour == _BLACK else _BLACK,
+            label=say(f"map.{symbol}"),
+            zorder=4,
+            marker=marker,
+            markerfacecolor=colour,
+            markersize=size_pt,
+            markeredgewidth=0.7,
+        )
 
 
-def _finish(panel: Axes, metres_per_unit: float | None, say: Translator) -> None:
+def _finish_map(panel: Axes, metres_per_unit: float | None, say: Translator) -> None:
+    """Give both axes the same scale and hide them, and add a scale bar unless `metres_per_unit` is None."""
     panel.set_aspect("equal", "datalim")
     panel.set_axis_off()
     if metres_per_unit:
-        (west, south), (east, north) = panel.dataLim.get_points()
-        span = max(east - west, north - south)
-        bar_m, y = float(10 ** np.floor(np.log10(span * metres_per_unit / 3))), south - 0.04 * span
-        panel.plot([west, west + bar_m / metres_per_unit], [y, y], "-|", color=_INK, linewidth=1)
-        _label(panel, f"{say('chart.tick', value=bar_m)} m", np.array([west + bar_m / metres_per_unit, y]), (5, -3), 8)
+        _draw_scale_bar(panel, metres_per_unit, say)
+
+
+def _draw_scale_bar(panel: Axes, metres_per_unit: float, say: Translator) -> None:
+    """Draw a bar under the map, as long as the largest power of ten metres that fits in a third of its longer side."""
+    (west, south), (east, north) = panel.dataLim.get_points()
+    longer_side = max(east - west, north - south)
+    bar_m = float(10 ** np.floor(np.log10(longer_side * metres_per_unit / 3)))
+    end_x = west + bar_m / metres_per_unit
+    y = south - 0.04 * longer_side
+    panel.plot([west, end_x], [y, y], "-|", color=_BLACK, linewidth=1)
+    _draw_label(panel, f"{say('chart.tick', value=bar_m)} m", np.array([end_x, y]), offset_pt=(5, -3), size_pt=8)

@@ -1,4 +1,4 @@
-"""Every repair and doubt of a build: as a table, as layers for QGIS, and as a drawing for CAD."""
+"""This module writes a build's QA flags for review: as a table, as layers for QGIS, and as a drawing for CAD."""
 
 from __future__ import annotations
 
@@ -7,167 +7,197 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 
 from remanso._internal.common.findings import Severity
 from remanso._internal.common.i18n import Translator
-from remanso._internal.common.qa_flags import QA_FLAG_KINDS, group_flags_by_kind
+from remanso._internal.common.qa_flags import QA_FLAG_KINDS, QaFlag, group_flags_by_kind
 from remanso._internal.common.units import LPS, fold_case_and_accents
 from remanso._internal.io.tables.csv_writer import encode_csv
 from remanso._internal.model_build.build_steps import BuiltModel
-from remanso._internal.reporting.writers.gis_cad_files import Layer, cad_drawing, geopackage
+from remanso._internal.reporting.writers.gis_cad_files import GisLayer, encode_geopackage, open_dxf_writer
 
-_GROUPS = {
+_GROUP_BY_SEVERITY = {
     Severity.WARNING: "doubts",
     Severity.ASSUMPTION: "doubts",
     Severity.REPAIR: "repairs",
     Severity.NOTE: "notes",
 }
+_CSV_COLUMNS = ("group", "what", "x", "y", "amount", "unit", "subject", "node", "file", "line")
 _CAD_COLOURS = {"doubts": 1, "repairs": 3, "notes": 8, "islands": 6, "pipes": 5}
-_CIRCLE_M, _LETTER_M = 3.0, 1.2
+"""The colour of each layer, as an AutoCAD Color Index."""
+_CIRCLE_RADIUS_M = 3.0
+_TEXT_HEIGHT_M = 1.2
 
 
 @dataclass(frozen=True)
-class Remark:
+class ReviewItem:
+    """A review item is a QA flag that is worded for the user and placed in the model's coordinates."""
+
     group: str
+    """This is "doubts" for what the user should check, "repairs" for what was corrected, or "notes"."""
     kind: str
     text: str
     x: float | None
+    """Both coordinates are None if the flag has no position."""
     y: float | None
     amount: float | None
     unit: str
     subject: str
     node: str
-    """The model's nearest node."""
+    """The ID of the model's nearest node, or "" if the flag has no position."""
     file: str
     line: int | None
 
+    def text_with_amount(self, say: Translator) -> str:
+        """Return the text, followed by the amount and its unit if there is one."""
+        if self.amount is None:
+            return self.text
+        return f"{self.text}: {say.number(self.amount, 2)} {self.unit}"
 
-def remarks(assembly: BuiltModel, say: Translator) -> list[Remark]:
-    """Gravest kind first, and in each kind the largest first."""
-    model = assembly.model
-    names, tree = list(model.node_ids.values()), shapely.STRtree(shapely.points(model.graph.xy[list(model.node_ids)]))
-    found = []
-    for kind, marks in group_flags_by_kind(assembly.flags).items():
+
+def remarks(built: BuiltModel, say: Translator) -> list[ReviewItem]:
+    """Return a review item for each QA flag, with the gravest kinds first, and in each kind the largest first."""
+    model = built.model
+    node_ids = list(model.node_ids.values())
+    node_tree = shapely.STRtree(shapely.points(model.graph.xy[list(model.node_ids)]))
+    items = []
+    for kind, flags in group_flags_by_kind(built.flags).items():
         severity, unit = QA_FLAG_KINDS[kind]
-        for mark in sorted(marks, key=lambda mark: -round(abs(mark.amount or 0), 2)):
-            x, y = (None, None) if mark.xy is None else (mark.xy / assembly.metres_per_unit).tolist()
-            node = "" if mark.xy is None else names[tree.nearest(shapely.Point(mark.xy))]
-            shown_unit = "" if mark.amount is None else say("data.m3-a-month") if unit == "m³" else unit
-            file = Path(mark.file).name if mark.file else ""
-            found.append(
-                Remark(
-                    _GROUPS[severity],
-                    kind,
-                    say(f"mark.{kind}"),
-                    x,
-                    y,
-                    mark.amount,
-                    shown_unit,
-                    mark.subject,
-                    node,
-                    file,
-                    mark.line,
-                )
+        if unit == "m³":
+            unit = say("data.m3-a-month")
+        for flag in sorted(flags, key=lambda flag: -_rounded_size(flag)):
+            if flag.xy is None:
+                x = y = None
+                nearest_node = ""
+            else:
+                x, y = (flag.xy / built.metres_per_unit).tolist()
+                nearest_node = node_ids[node_tree.nearest(shapely.Point(flag.xy))]
+            item = ReviewItem(
+                group=_GROUP_BY_SEVERITY[severity],
+                kind=kind,
+                text=say(f"mark.{kind}"),
+                x=x,
+                y=y,
+                amount=flag.amount,
+                unit="" if flag.amount is None else unit,
+                subject=flag.subject,
+                node=nearest_node,
+                file=Path(flag.file).name if flag.file else "",
+                line=flag.line,
             )
-    return found
+            items.append(item)
+    return items
 
 
-def review_csv(found: Sequence[Remark], say: Translator) -> bytes:
-    def figure(value: float | None) -> Decimal | str:
-        return "" if value is None else Decimal(f"{value:.2f}")
-
-    header = [
-        say(f"data.{name}") for name in ("group", "what", "x", "y", "amount", "unit", "subject", "node", "file", "line")
-    ]
-    rows = (
-        [
-            say(f"review.{at.group}"),
-            at.text,
-            *map(figure, (at.x, at.y, at.amount)),
-            at.unit,
-            at.subject,
-            at.node,
-            at.file,
-            at.line or "",
-        ]
-        for at in found
-    )
-    return encode_csv([header, *rows], say)
+def _rounded_size(flag: QaFlag) -> float:
+    return round(abs(flag.amount or 0), 2)
 
 
-def review_gpkg(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -> bytes:
-    model, web = assembly.model, assembly.model.graph
-    bores = [edge.bore for edge in web.edges if edge.bore]
-    nodes, islands = (
-        list(model.node_ids),
-        [(number, shape) for number, at in enumerate(assembly.islands, 1) for shape in at.shapes],
-    )
-    layers: dict[str, Layer] = {
-        "pipes": (
-            "LineString",
-            shapely.transform(web.shapes, lambda xy: xy / assembly.metres_per_unit),
-            {
-                "id": model.pipe_ids,
-                "material": [say(f"material.{bore.material}") for bore in bores],
-                "nominal_mm": [bore.nominal_mm for bore in bores],
-                "inner_mm": [bore.inner_mm for bore in bores],
-                "length_m": web.length_m.round(2).tolist(),
-            },
-        ),
-        "nodes": (
-            "Point",
-            shapely.points(web.xy[nodes] / assembly.metres_per_unit),
-            {
-                "id": list(model.node_ids.values()),
-                "elevation_m": [
-                    np.nan if node in model.sources_and_tanks else round(model.elevation_m[node], 2) for node in nodes
-                ],
-                "demand_lps": (model.demand.use_m3s[nodes].sum(axis=1) / LPS).round(5).tolist(),
-            },
-        ),
-        "islands": (
-            "LineString",
-            [shapely.transform(shape, lambda xy: xy / assembly.metres_per_unit) for _, shape in islands],
-            {"island": [number for number, _ in islands]},
-        ),
-    }
+def review_csv(items: Sequence[ReviewItem], say: Translator) -> bytes:
+    """Return review.csv, which has a row for each item."""
+    rows: list[list[Any]] = [[say(f"data.{column}") for column in _CSV_COLUMNS]]
+    for item in items:
+        group = say(f"review.{item.group}")
+        numbers = [_to_csv_number(value) for value in (item.x, item.y, item.amount)]
+        rows.append([group, item.text, *numbers, item.unit, item.subject, item.node, item.file, item.line or ""])
+    return encode_csv(rows, say)
+
+
+def _to_csv_number(value: float | None) -> Decimal | str:
+    return "" if value is None else Decimal(f"{value:.2f}")
+
+
+def review_gpkg(built: BuiltModel, items: Sequence[ReviewItem], say: Translator) -> bytes:
+    """Return review.gpkg, with layers of the pipes, the nodes, the disconnected islands and each group of items."""
+    layers = {"pipes": _pipe_layer(built, say), "nodes": _node_layer(built), "islands": _island_layer(built)}
     for group in ("notes", "repairs", "doubts"):
-        own = [at for at in found if at.group == group and at.x is not None]
-        fields = {name: [getattr(at, name) for at in own] for name in ("kind", "text", "unit", "subject", "node")}
-        amounts = [np.nan if at.amount is None else round(float(at.amount), 2) for at in own]
-        layers[group] = ("Point", [shapely.Point(at.x, at.y) for at in own], {**fields, "amount": amounts})
-    return geopackage({_layer_name(name, say).lower(): layer for name, layer in layers.items()}, assembly.crs)
+        layers[group] = _item_layer([item for item in items if item.group == group and item.x is not None])
+    named_layers = {_layer_name(key, say).lower(): layer for key, layer in layers.items()}
+    return encode_geopackage(named_layers, built.crs)
 
 
-def review_dxf(assembly: BuiltModel, found: Sequence[Remark], say: Translator) -> bytes:
-    """To insert into the drawing, in its own unit, at 0,0."""
-    content, unit = io.BytesIO(), assembly.metres_per_drawing_unit
-    lines: dict[str, Iterable[object]] = {
-        "pipes": assembly.model.graph.shapes,
-        "islands": [shape for island in assembly.islands for shape in island.shapes],
+def _pipe_layer(built: BuiltModel, say: Translator) -> GisLayer:
+    graph = built.model.graph
+    bores = [edge.bore for edge in graph.edges if edge.bore]
+    fields = {
+        "id": built.model.pipe_ids,
+        "material": [say(f"material.{bore.material}") for bore in bores],
+        "nominal_mm": [bore.nominal_mm for bore in bores],
+        "inner_mm": [bore.inner_mm for bore in bores],
+        "length_m": graph.length_m.round(2).tolist(),
     }
-    with cad_drawing(content) as drawing:
-        for name, shapes in lines.items():
+    return GisLayer("LineString", _to_model_units(graph.shapes, built), fields)
+
+
+def _node_layer(built: BuiltModel) -> GisLayer:
+    model = built.model
+    nodes = list(model.node_ids)
+    elevations_m = [np.nan if node in model.sources_and_tanks else round(model.elevation_m[node], 2) for node in nodes]
+    demand_lps = model.demand.use_m3s[nodes].sum(axis=1) / LPS
+    fields = {
+        "id": list(model.node_ids.values()),
+        "elevation_m": elevations_m,
+        "demand_lps": demand_lps.round(5).tolist(),
+    }
+    return GisLayer("Point", shapely.points(model.graph.xy[nodes] / built.metres_per_unit), fields)
+
+
+def _island_layer(built: BuiltModel) -> GisLayer:
+    shapes = []
+    island_numbers = []
+    for number, island in enumerate(built.islands, start=1):
+        for shape in island.shapes:
+            shapes.append(_to_model_units(shape, built))
+            island_numbers.append(number)
+    return GisLayer("LineString", shapes, {"island": island_numbers})
+
+
+def _item_layer(items: Sequence[ReviewItem]) -> GisLayer:
+    fields = {}
+    for name in ("kind", "text", "unit", "subject", "node"):
+        fields[name] = [getattr(item, name) for item in items]
+    fields["amount"] = [np.nan if item.amount is None else round(float(item.amount), 2) for item in items]
+    return GisLayer("Point", [shapely.Point(item.x, item.y) for item in items], fields)
+
+
+def _to_model_units(shapes: Any, built: BuiltModel) -> Any:
+    """Convert a shape, or an array of them, from metres to the unit of the model's coordinates."""
+    return shapely.transform(shapes, lambda xy_m: xy_m / built.metres_per_unit)
+
+
+def review_dxf(built: BuiltModel, items: Sequence[ReviewItem], say: Translator) -> bytes:
+    """Return review.dxf, which is in the unit of the user's drawing, to be inserted into it at 0,0."""
+    unit_m = built.metres_per_drawing_unit
+    radius = _CIRCLE_RADIUS_M / unit_m
+    island_shapes: list[object] = []
+    for island in built.islands:
+        island_shapes.extend(island.shapes)
+    lines: dict[str, Iterable[object]] = {"pipes": built.model.graph.shapes, "islands": island_shapes}
+
+    content = io.BytesIO()
+    with open_dxf_writer(content) as dxf:
+        for key, shapes in lines.items():
+            layer = f"REMANSO_{_layer_name(key, say)}"
             for shape in shapes:
-                drawing.add_polyline_2d(
-                    (shapely.get_coordinates(shape) / unit).tolist(),
-                    layer=f"REMANSO_{_layer_name(name, say)}",
-                    color=_CAD_COLOURS[name],
-                )
-        for at in found:
-            if at.x is not None and at.y is not None:
-                x, y = at.x * assembly.metres_per_unit / unit, at.y * assembly.metres_per_unit / unit
-                layer, colour = f"REMANSO_{_layer_name(at.group, say)}", _CAD_COLOURS[at.group]
-                words = at.text if at.amount is None else f"{at.text}: {say.number(at.amount, 2)} {at.unit}"
-                drawing.add_circle((x, y), _CIRCLE_M / unit, layer=layer, color=colour)
-                drawing.add_text(
-                    words, (x + _CIRCLE_M / unit, y + _CIRCLE_M / unit), _LETTER_M / unit, layer=layer, color=colour
-                )
+                vertices = shapely.get_coordinates(shape) / unit_m
+                dxf.add_polyline_2d(vertices.tolist(), layer=layer, color=_CAD_COLOURS[key])
+        for item in items:
+            if item.x is None or item.y is None:
+                continue
+            x = item.x * built.metres_per_unit / unit_m
+            y = item.y * built.metres_per_unit / unit_m
+            layer = f"REMANSO_{_layer_name(item.group, say)}"
+            colour = _CAD_COLOURS[item.group]
+            text = item.text_with_amount(say)
+            dxf.add_circle((x, y), radius, layer=layer, color=colour)
+            dxf.add_text(text, (x + radius, y + radius), _TEXT_HEIGHT_M / unit_m, layer=layer, color=colour)
     return content.getvalue()
 
 
-def _layer_name(name: str, say: Translator) -> str:
-    return fold_case_and_accents(say(f"review.{name}")).upper()
+def _layer_name(key: str, say: Translator) -> str:
+    """Return a layer's name in the reader's language, in capitals and without accents."""
+    return fold_case_and_accents(say(f"review.{key}")).upper()

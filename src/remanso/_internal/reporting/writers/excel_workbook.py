@@ -1,4 +1,7 @@
-"""tables.xlsx. Text is always written as text, so an ID such as =1+1 is never a formula."""
+"""This module writes a study's tables as an Excel workbook, tables.xlsx.
+
+Text is always written as text, so an ID such as =1+1 never becomes a formula.
+"""
 
 from __future__ import annotations
 
@@ -18,144 +21,241 @@ from remanso._internal.reporting.chapters.works import closures_table, meters_ta
 from remanso._internal.reporting.element_tables import ElementTables
 from remanso._internal.study.results.study import Study, study_detail
 
-_SUPPLY = ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
-_NARROWEST, _WIDEST, _SAMPLED_ROWS = 11, 60, 200
-_LONGEST_CELL = 32_000
+_SUPPLY_CHAPTERS = ("demand", "scenarios", "tanks", "mains", "weirs", "survey")
+"""Each of these chapters of the report gets a sheet with its tables."""
+
+# Widths are in characters.
+_MIN_COLUMN_WIDTH = 11
+_MAX_COLUMN_WIDTH = 60
+_ROWS_SAMPLED_FOR_WIDTH = 200
+_MAX_CELL_LENGTH = 32_000
+"""Excel allows no more than 32,767 characters in a cell."""
+_A4_PAPER = 9
 _FIXED_DATE = datetime(2000, 1, 1)
+"""A workbook records when it was made, and the same study must give the same bytes."""
+_CELL_STYLES: dict[str, dict[str, object]] = {
+    "header": {"bg_color": "#10364d", "font_color": "white", "text_wrap": True, "valign": "top"},
+    "input": {"font_color": "#0000ff", "bg_color": "#fff8e8"},
+    "wrapped": {"text_wrap": True},
+}
+"""The "input" style marks the cells that formulas depend on, which the user may change."""
+
+# The columns A to D of the budget sheet.
+_LABEL_COLUMN, _QUANTITY_COLUMN, _PRICE_COLUMN, _AMOUNT_COLUMN = range(4)
 
 
-class _Book:
+class _WorkbookWriter:
+    """A workbook writer adds tables to an Excel workbook. It counts rows and columns from 0."""
+
     def __init__(self, content: io.BytesIO, say: Translator) -> None:
-        self.book, self._say = xlsxwriter.Workbook(content, {"in_memory": True}), say
-        self.book.set_properties({"created": _FIXED_DATE})
-        self.style = cache(self._style)
+        self._workbook = xlsxwriter.Workbook(content, {"in_memory": True})
+        self._workbook.set_properties({"created": _FIXED_DATE})
+        self._say = say
+        self.cell_format = cache(self._add_cell_format)
 
-    def _style(self, decimals: int | None = None, is_bold: bool = False, kind: str = "") -> Any:
-        number = (
-            {"num_format": "@"} if decimals is None else {"num_format": f"#,##0{'.' * bool(decimals)}{'0' * decimals}"}
-        )
-        more: dict[str, dict[str, object]] = {
-            "header": {"bg_color": "#10364d", "font_color": "white", "text_wrap": True, "valign": "top"},
-            "input": {"font_color": "#0000ff", "bg_color": "#fff8e8"},
-            "text": {"text_wrap": True},
-        }
-        return self.book.add_format({"bold": is_bold, "valign": "top"} | number | more.get(kind, {}))
+    def _add_cell_format(self, decimals: int | None = None, is_bold: bool = False, style: str = "") -> Any:
+        """Add and return the format of a number with these decimals, or of text if they are None."""
+        if decimals is None:
+            number_format = "@"
+        elif decimals == 0:
+            number_format = "#,##0"
+        else:
+            number_format = "#,##0." + "0" * decimals
+        properties = {"bold": is_bold, "valign": "top", "num_format": number_format}
+        return self._workbook.add_format(properties | _CELL_STYLES.get(style, {}))
 
-    def put(self, sheet: Any, row: int, column: int, cell: Cell, is_bold: bool = False, kind: str = "") -> None:
+    def write_cell(self, sheet: Any, row: int, column: int, cell: Cell, is_bold: bool = False, style: str = "") -> None:
+        """Write a figure as a number, and any other cell as text, which is wrapped if it is long."""
         if not isinstance(cell, Figure):
-            text = text_of(cell, self._say)[:_LONGEST_CELL]
-            sheet.write_string(row, column, text, self.style(None, is_bold, kind or "text" * (len(text) > _WIDEST)))
+            text = text_of(cell, self._say)[:_MAX_CELL_LENGTH]
+            if not style and len(text) > _MAX_COLUMN_WIDTH:
+                style = "wrapped"
+            sheet.write_string(row, column, text, self.cell_format(None, is_bold, style))
         elif cell.value is not None:
-            sheet.write_number(row, column, cell.value, self.style(cell.decimals, is_bold, kind))
+            sheet.write_number(row, column, cell.value, self.cell_format(cell.decimals, is_bold, style))
 
-    def sheet(self, name: str, tables: Sequence[Table]) -> Any:
-        """One table alone starts at the top, to be sorted and filtered. Several each have their title."""
-        sheet, row, is_alone = self.book.add_worksheet(name), 0, len(tables) == 1
-        widths: dict[int, int] = {}
+    def add_sheet(self, name: str, tables: Sequence[Table]) -> Any:
+        """Add and return a sheet with the tables one below another, each under its title.
+
+        A single table has no title and starts at the top, so that it can be sorted and filtered.
+        """
+        sheet = self._workbook.add_worksheet(name)
+        has_single_table = len(tables) == 1
+        row = 0
         for table in tables:
-            if not is_alone:
-                sheet.write_string(row, 0, table.title, self.style(None, True))
+            if not has_single_table:
+                sheet.write_string(row, 0, table.title, self.cell_format(None, True))
                 row += 1
-            for column, header in enumerate(table.headers):
-                self.put(sheet, row, column, header, True, "header")
-                lengths = (len(text_of(cells[column], self._say)) + 2 for cells in table.rows[:_SAMPLED_ROWS])
-                widths[column] = min(max(widths.get(column, _NARROWEST), len(header) // 2 + 3, *lengths), _WIDEST)
-            for place, cells in enumerate(table.rows):
-                for column, cell in enumerate(cells):
-                    self.put(sheet, row + 1 + place, column, cell, place in table.marked)
+            self._write_table(sheet, row, table)
+            # The header and a blank line take a row each.
             row += len(table.rows) + 2
-        for column, width in widths.items():
+        for column, width in self._fit_column_widths(tables).items():
             sheet.set_column(column, column, width)
-        if is_alone:
+        if has_single_table:
             sheet.freeze_panes(1, 1)
             sheet.repeat_rows(0)
         sheet.set_landscape()
-        sheet.set_paper(9)
+        sheet.set_paper(_A4_PAPER)
+        # It prints one page wide, and as many pages long as it takes.
         sheet.fit_to_pages(1, 0)
         return sheet
 
-    def listing(self, table: Table, name: str | None = None) -> None:
+    def add_filtered_sheet(self, table: Table, name: str | None = None) -> None:
+        """Add a sheet with a table and a filter on its columns, unless it has no rows. `name` defaults to its title."""
         if table.rows:
-            self.sheet(name or table.title, [table]).autofilter(0, 0, len(table.rows), len(table.headers) - 1)
+            sheet = self.add_sheet(name or table.title, [table])
+            sheet.autofilter(0, 0, len(table.rows), len(table.headers) - 1)
+
+    def close(self) -> None:
+        """Finish the workbook and write it to its buffer."""
+        self._workbook.close()
+
+    def _write_table(self, sheet: Any, header_row: int, table: Table) -> None:
+        for column, header in enumerate(table.headers):
+            self.write_cell(sheet, header_row, column, header, is_bold=True, style="header")
+        for position, cells in enumerate(table.rows):
+            for column, cell in enumerate(cells):
+                self.write_cell(sheet, header_row + 1 + position, column, cell, is_bold=position in table.marked)
+
+    def _fit_column_widths(self, tables: Sequence[Table]) -> dict[int, int]:
+        """Return the width of each column that fits its first cells on one line, and its headers on two."""
+        widths: dict[int, int] = {}
+        for table in tables:
+            sampled_rows = table.rows[:_ROWS_SAMPLED_FOR_WIDTH]
+            for column, header in enumerate(table.headers):
+                header_width = len(header) // 2 + 3
+                cell_widths = [len(text_of(cells[column], self._say)) + 2 for cells in sampled_rows]
+                widest = max(widths.get(column, _MIN_COLUMN_WIDTH), header_width, *cell_widths)
+                widths[column] = min(widest, _MAX_COLUMN_WIDTH)
+        return widths
 
 
-def workbook(study: Study, report: Report, listings: ElementTables) -> bytes:
-    content, say = io.BytesIO(), Translator(study.lang)
-    book = _Book(content, say)
-    _budget(book, study, say)
-    book.listing(listings.valves().table(say))
-    if works := [
-        at
-        for at in (
-            listings.stations().table(say),
-            resets_table(study, say),
-            closures_table(study, say),
-            meters_table(study, say),
-        )
-        if at.rows
-    ]:
-        book.sheet(say("sheet.works"), works)
-    book.listing(steps_table(study, say), say("sheet.field"))
-    book.sheet(say("sheet.sectors"), [listings.zones().table(say), *[sectors_table(study, say)] * bool(study.sectors)])
-    book.listing(listings.nodes().table(say))
-    book.listing(listings.pipes().table(say))
-    for chapter in (chapter for chapter in report.chapters if chapter.name in _SUPPLY):
-        if tables := [block for block in chapter.blocks if isinstance(block, Table)]:
-            book.sheet(chapter.title, tables)
-    notes = [[say(f"severity.{at.severity}"), at.text(say.lang), ", ".join(at.elements)] for at in study.findings]
-    book.listing(Table(say("sheet.notes"), headers(say, "listing", "kind text elements"), notes))
-    book.book.close()
+def render_workbook(study: Study, report: Report, elements: ElementTables) -> bytes:
+    """Return a workbook of a study's budget, works, zones, nodes, pipes, supply tables and findings."""
+    content = io.BytesIO()
+    say = Translator(study.lang)
+    writer = _WorkbookWriter(content, say)
+    _BudgetSheet(writer, study, say).write_formulas()
+    writer.add_filtered_sheet(elements.valve_table().to_report_table(say))
+
+    works_tables = [
+        elements.station_table().to_report_table(say),
+        resets_table(study, say),
+        closures_table(study, say),
+        meters_table(study, say),
+    ]
+    works_tables = [table for table in works_tables if table.rows]
+    if works_tables:
+        writer.add_sheet(say("sheet.works"), works_tables)
+    writer.add_filtered_sheet(steps_table(study, say), say("sheet.field"))
+
+    area_tables = [elements.zone_table().to_report_table(say)]
+    if study.sectors:
+        area_tables.append(sectors_table(study, say))
+    writer.add_sheet(say("sheet.sectors"), area_tables)
+    writer.add_filtered_sheet(elements.node_table().to_report_table(say))
+    writer.add_filtered_sheet(elements.link_table().to_report_table(say))
+
+    for chapter in report.chapters:
+        if chapter.name in _SUPPLY_CHAPTERS:
+            chapter_tables = [block for block in chapter.blocks if isinstance(block, Table)]
+            if chapter_tables:
+                writer.add_sheet(chapter.title, chapter_tables)
+    writer.add_filtered_sheet(_findings_table(study, say))
+    writer.close()
     return content.getvalue()
 
 
-def _budget(book: _Book, study: Study, say: Translator) -> None:
-    """Each formula also stores its value, for programs that do not recalculate."""
-    bill, prices, budget, saving = (
-        bill_table(study, say),
-        study_detail(study).options.prices,
-        study.budget,
-        study.saving,
-    )
-    sheet, count = book.sheet(say("sheet.budget"), [bill]), len(budget.lines)
-    subtotal, overhead, total = count + 2, count + 3, count + 4
+def _findings_table(study: Study, say: Translator) -> Table:
+    rows = []
+    for finding in study.findings:
+        rows.append([say(f"severity.{finding.severity}"), finding.text(say.lang), ", ".join(finding.elements)])
+    return Table(say("sheet.notes"), headers(say, "listing", "kind text elements"), rows)
 
-    def formula(row: int, text: str, value: float | str, decimals: int = 2, is_bold: bool = False) -> None:
-        sheet.write_formula(row - 1, 3, text, book.style(decimals, is_bold), value)
 
-    for row, line in enumerate(budget.lines, start=2):
-        book.put(sheet, row - 1, 1, Figure(line.quantity), kind="input")
-        book.put(sheet, row - 1, 2, Figure(line.unit_price, 2), kind="input")
-        formula(row, f"=B{row}*C{row}", line.amount)
-    formula(subtotal, f"=SUM(D1:D{count + 1})", budget.subtotal)
-    book.put(sheet, overhead - 1, 0, say("price.overhead_percent"))
-    book.put(sheet, overhead - 1, 2, Figure(prices.overhead_percent, 1), kind="input")
-    formula(overhead, f"=D{subtotal}*C{overhead}/100", budget.overhead)
-    formula(total, f"=D{subtotal}+D{overhead}", budget.total, is_bold=True)
-    inputs = {
-        "sheet.saved": Figure(saving.m3_per_year),
-        "price.water": Figure(prices.water, 3),
-        "price.upkeep_percent": Figure(prices.upkeep_percent, 1),
-        "price.discount_percent": Figure(prices.discount_percent, 1),
-        "price.years": Figure(round(prices.years)),
-    }
-    saved, water, upkeep, rate, years = (f"D{total + 2 + place}" for place in range(len(inputs)))
-    for row, (label, figure) in enumerate(inputs.items(), start=total + 2):
-        book.put(sheet, row - 1, 0, say(label))
-        book.put(sheet, row - 1, 3, figure, kind="input")
-    first = total + 2 + len(inputs)
-    net = f"(D{first}-D{first + 1})"
-    results: dict[str, tuple[str, float | str]] = {
-        "report.saved-money": (f"={saved}*{water}", saving.money_per_year),
-        "sheet.upkeep": (f"=D{total}*{upkeep}/100", saving.upkeep_per_year),
-        "sheet.payback": (
-            f'=IF({net}>0,D{total}/{net},"–")',
-            "–" if saving.payback_years is None else saving.payback_years,
-        ),
-        "sheet.npv": (f"=-PV({rate}/100,{years},{net})-D{total}", saving.net_present_value),
-    }
-    for row, (label, (text, value)) in enumerate(results.items(), start=first):
-        book.put(sheet, row - 1, 0, say(label), label == "sheet.npv")
-        formula(row, text, value, is_bold=label == "sheet.npv")
-    sheet.write_string(first + len(results), 0, say("sheet.budget-note", currency=study.currency))
-    sheet.set_column(0, 0, 52)
-    sheet.set_column(1, 3, 16)
+class _BudgetSheet:
+    """The budget sheet holds the bill of quantities and the appraisal as formulas, so that the user can change prices.
+
+    Its rows are counted from 1, as they are in the formulas.
+    """
+
+    def __init__(self, writer: _WorkbookWriter, study: Study, say: Translator) -> None:
+        self._writer = writer
+        self._study = study
+        self._say = say
+        self._prices = study_detail(study).options.prices
+        self._sheet = writer.add_sheet(say("sheet.budget"), [bill_table(study, say)])
+
+    def write_formulas(self) -> None:
+        """Replace the bill's amounts with formulas, and add the appraisal below it."""
+        total_row = self._write_bill()
+        self._write_appraisal(total_row)
+        self._sheet.set_column(_LABEL_COLUMN, _LABEL_COLUMN, 52)
+        self._sheet.set_column(_QUANTITY_COLUMN, _AMOUNT_COLUMN, 16)
+
+    def _write_bill(self) -> int:
+        """Write the lines of the bill, its subtotal, its overhead and its total. Return the row of the total."""
+        budget = self._study.budget
+        for row, line in enumerate(budget.lines, start=2):
+            self._write_input(row, _QUANTITY_COLUMN, Figure(line.quantity))
+            self._write_input(row, _PRICE_COLUMN, Figure(line.unit_price, 2))
+            self._write_formula(row, f"=B{row}*C{row}", line.amount)
+
+        subtotal_row = len(budget.lines) + 2
+        overhead_row = subtotal_row + 1
+        total_row = subtotal_row + 2
+        self._write_formula(subtotal_row, f"=SUM(D1:D{subtotal_row - 1})", budget.subtotal)
+        self._write_label(overhead_row, self._say("price.overhead_percent"))
+        self._write_input(overhead_row, _PRICE_COLUMN, Figure(self._prices.overhead_percent, 1))
+        self._write_formula(overhead_row, f"=D{subtotal_row}*C{overhead_row}/100", budget.overhead)
+        self._write_formula(total_row, f"=D{subtotal_row}+D{overhead_row}", budget.total, is_bold=True)
+        return total_row
+
+    def _write_appraisal(self, total_row: int) -> None:
+        """Write the appraisal's inputs, and then the yearly saving and upkeep, the payback and the present value."""
+        say = self._say
+        prices = self._prices
+        saving = self._study.saving
+        inputs = {
+            "sheet.saved": Figure(saving.m3_per_year),
+            "price.water": Figure(prices.water, 3),
+            "price.upkeep_percent": Figure(prices.upkeep_percent, 1),
+            "price.discount_percent": Figure(prices.discount_percent, 1),
+            "price.years": Figure(round(prices.years)),
+        }
+        first_input_row = total_row + 2
+        input_cells = []
+        for row, (key, figure) in enumerate(inputs.items(), start=first_input_row):
+            self._write_label(row, say(key))
+            self._write_input(row, _AMOUNT_COLUMN, figure)
+            input_cells.append(f"D{row}")
+
+        # These are references to cells, for the formulas.
+        saved_m3, water_cost, upkeep_percent, discount_percent, years = input_cells
+        first_result_row = first_input_row + len(inputs)
+        investment = f"D{total_row}"
+        net_saving = f"(D{first_result_row}-D{first_result_row + 1})"
+
+        payback_years = "–" if saving.payback_years is None else saving.payback_years
+        results: dict[str, tuple[str, float | str]] = {
+            "report.saved-money": (f"={saved_m3}*{water_cost}", saving.money_per_year),
+            "sheet.upkeep": (f"={investment}*{upkeep_percent}/100", saving.upkeep_per_year),
+            "sheet.payback": (f'=IF({net_saving}>0,{investment}/{net_saving},"–")', payback_years),
+            "sheet.npv": (f"=-PV({discount_percent}/100,{years},{net_saving})-{investment}", saving.net_present_value),
+        }
+        for row, (key, (formula, value)) in enumerate(results.items(), start=first_result_row):
+            is_bold = key == "sheet.npv"
+            self._write_label(row, say(key), is_bold)
+            self._write_formula(row, formula, value, is_bold)
+        note_row = first_result_row + len(results) + 1
+        self._sheet.write_string(note_row - 1, _LABEL_COLUMN, say("sheet.budget-note", currency=self._study.currency))
+
+    def _write_label(self, row: int, text: str, is_bold: bool = False) -> None:
+        self._writer.write_cell(self._sheet, row - 1, _LABEL_COLUMN, text, is_bold)
+
+    def _write_input(self, row: int, column: int, figure: Figure) -> None:
+        self._writer.write_cell(self._sheet, row - 1, column, figure, style="input")
+
+    def _write_formula(self, row: int, formula: str, value: float | str, is_bold: bool = False) -> None:
+        """Write a formula in the column of amounts, with its value for the programs that do not recalculate."""
+        self._sheet.write_formula(row - 1, _AMOUNT_COLUMN, formula, self._writer.cell_format(2, is_bold), value)

@@ -31,7 +31,7 @@ def template_helpers(say: Translator) -> dict[str, Any]:
     return {"say": say, "kind_of": lambda block: type(block).__name__, "cell_text": partial(text_of, say=say)}
 
 
-def page(
+def render_html_report(
     report: Report, say: Translator, svg: Callable[[Chart], Markup], map_data: dict[str, Any] | None = None
 ) -> bytes:
     """Return a report as an HTML file in UTF-8 that holds its own styles, charts and scripts.

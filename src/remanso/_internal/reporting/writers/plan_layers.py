@@ -1,4 +1,4 @@
-"""plan.gpkg and plan.dxf: the network, its zones and the works, in the coordinates of the source."""
+"""This module writes the network, its zones and the works as plan.gpkg and plan.dxf, in the source's coordinates."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from remanso._internal.common.arrays import Floats, Ints
+from remanso._internal.common.arrays import Ints
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.network import geometry
@@ -18,136 +18,238 @@ from remanso._internal.reporting.element_tables import ElementTable, ElementTabl
 from remanso._internal.reporting.figures.zone_outlines import areas_around
 from remanso._internal.reporting.wording.study import setting_text
 from remanso._internal.reporting.wording.valves import hardware_name
-from remanso._internal.reporting.writers.gis_cad_files import Layer, cad_drawing, cad_text, geopackage
+from remanso._internal.reporting.writers.gis_cad_files import (
+    GisLayer,
+    encode_geopackage,
+    escape_dxf_text,
+    open_dxf_writer,
+)
 from remanso._internal.study.results.build import build_detail
 from remanso._internal.study.results.study import Study, study_detail
+from remanso._internal.study.results.supply import Scenarios
 
+# Colours are numbers of the AutoCAD Color Index. Zones and DMAs cycle through the first set.
 _ZONE_COLOURS = (8, 5, 30, 3, 6, 4, 1, 170, 52)
-_COLOURS = {"stations": 1, "resets": 3, "closures": 6, "meters": 30, "washouts": 4, "reinforce": 1, "sources": 5}
-_LETTERS_ACROSS = 400
+_LAYER_COLOURS = {
+    "nodes": 8,
+    "stations": 1,
+    "resets": 3,
+    "closures": 6,
+    "meters": 30,
+    "washouts": 4,
+    "reinforce": 1,
+    "sources": 5,
+}
+_TEXT_HEIGHTS_PER_MAP = 400
+"""The network's longer side is this many times the height of a label."""
+_DENSE_LAYERS = ("pipes", "nodes")
+"""These have small symbols, and small labels on a CAD layer of their own, which the user can turn off."""
 
 
 class PlanLayers:
-    def __init__(self, study: Study, listings: ElementTables, say: Translator) -> None:
-        self._study, self._listings, self._say = study, listings, say
-        self._network = network = listings.network
-        self._drawing = drawing = geometry.lay_out_network(network)
-        self._paths = geometry.link_polylines(network, drawing, range(len(network.links)))
-        plan, scenarios = study_detail(study).hydraulics.plan, study.supply.scenarios
-        order = {(step.action, step.link): Figure(number) for number, step in enumerate(study.sequence, start=1)}
+    """Plan layers hold a study's network, zones and works as shapes with attributes, to be written for GIS or CAD."""
 
-        def works(links: Sequence[int], action: str, **more: list[Cell]) -> Layer:
-            ids = network.links.select_ids(links)
-            columns = {"link": list[Cell](ids), "step": list[Cell](order[action, name] for name in ids), **more}
-            columns["diameter_mm"] = [Figure(1000 * network.links.diameter_m[link], 1) for link in links]
-            return _layer(
-                "Point", [shapely.Point(geometry.link_midpoint(network, link, drawing.xy)) for link in links], columns
-            )
+    def __init__(self, study: Study, tables: ElementTables, say: Translator) -> None:
+        self._study = study
+        self._tables = tables
+        self._say = say
+        self._network = tables.network
+        self._layout = geometry.lay_out_network(self._network)
+        paths = geometry.link_polylines(self._network, self._layout, range(len(self._network.links)))
+        self._link_lines = [shapely.LineString(path) for path in paths]
 
-        lines = [shapely.LineString(path) for path in self._paths]
-        self._layers: dict[str, Layer] = {
-            "zones": self._areas(listings.zones(), listings.zone, listings.zone_names),
-            "pipes": _layer("LineString", lines, listings.pipes().columns),
-            "nodes": _layer("Point", shapely.points(drawing.xy), listings.nodes().columns),
-            "stations": _layer(
-                "Point", [shapely.Point(drawing.xy[site.node]) for site in plan.sites], listings.stations().columns
-            ),
-            "resets": works(plan.resets, "set", setting_m=[Figure(at.setting_m, 2) for at in study.resets]),
-            "closures": works(
-                sorted(plan.closures),
-                "close",
-                work=[say("report.close-existing" if at.valve_exists else "report.close-new") for at in study.closures],
-            ),
-            "meters": works(sorted(plan.metered), "meter"),
-        }
-        if listings.sector is not None:
-            names = [sector.id for sector in study.sectors]
-            self._layers["sectors"] = self._areas(
-                listings.areas("sectors", listings.sector, names), listings.sector, names
-            )
+        self._layers = self._network_layers() | self._works_layers()
+        if tables.dma_labels is not None:
+            dma_names = [dma.id for dma in study.sectors]
+            dma_table = tables.area_table("sectors", tables.dma_labels, dma_names)
+            self._layers["sectors"] = self._area_layer(dma_table, tables.dma_labels, dma_names)
+        scenarios = study.supply.scenarios
         if scenarios:
-            place = {name: node for node, name in enumerate(network.nodes.ids)}
-            sites = [at for at in scenarios.slow_pipes.washouts if at.node in place]
-            columns: dict[str, list[Cell]] = {
-                "node": [at.node for at in sites],
-                "length_m": [Figure(at.slow_length_m) for at in sites],
-            }
-            self._layers["washouts"] = _layer(
-                "Point", [shapely.Point(drawing.xy[place[at.node]]) for at in sites], columns
-            )
-            pipes = scenarios.reinforcement.pipes if scenarios.reinforcement else ()
-            columns = {"link": [at.pipe for at in pipes], "diameter_mm": [Figure(at.new_nominal_mm) for at in pipes]}
-            self._layers["reinforce"] = _layer(
-                "LineString", [lines[network.links.ids.index(at.pipe)] for at in pipes], columns
-            )
+            self._layers["washouts"] = self._washout_layer(scenarios)
+            self._layers["reinforce"] = self._reinforcement_layer(scenarios)
 
-    def _areas(self, listing: ElementTable, labels: Ints, names: list[str]) -> Layer:
-        """Each place belongs to the nearest junction, out to a block beyond the last pipes."""
-        known = np.flatnonzero(self._network.is_surveyed)
-        drawn = shapely.length([shapely.LineString(path) for path in self._paths])
-        reach = 0.5 * float(np.median(drawn[drawn > 0])) if drawn.any() else 1.0
-        groups = [labels[known] == names.index(str(name)) for name in listing.columns["id"]]
-        return _layer("MultiPolygon", areas_around(self._drawing.xy[known], groups, reach), listing.columns)
+    def to_geopackage(self) -> bytes:
+        """Return plan.gpkg. It has no coordinate system if the map is a schematic."""
+        crs = None if self._layout.is_schematic else study_detail(self._study).crs
+        named_layers = {self._layer_name(key): layer for key, layer in self._layers.items()}
+        return encode_geopackage(named_layers, crs)
 
-    def _name(self, layer: str) -> str:
-        return fold_case_and_accents(self._say(f"layer.{layer}"))
+    def to_dxf(self) -> bytes:
+        """Return plan.dxf, which is in the unit of the user's drawing, to be inserted into it at 0,0."""
+        scale = 1.0
+        if self._study.build:
+            built = build_detail(self._study.build)
+            scale = built.metres_per_unit / built.metres_per_drawing_unit
+        longer_side = float(np.ptp(self._layout.xy, axis=0).max() or 1)
+        text_height = scale * longer_side / _TEXT_HEIGHTS_PER_MAP
 
-    def geopackage(self) -> bytes:
-        crs = None if self._drawing.is_schematic else study_detail(self._study).crs
-        return geopackage({self._name(name): layer for name, layer in self._layers.items()}, crs)
-
-    def cad(self) -> bytes:
-        """To insert into the drawing, in its own unit, at 0,0."""
-        study, say, content = self._study, self._say, io.BytesIO()
-        assembly = study.build and build_detail(study.build)
-        scale = assembly.metres_per_unit / assembly.metres_per_drawing_unit if assembly else 1.0
-        letter = scale * float(np.ptp(self._drawing.xy, axis=0).max() or 1) / _LETTERS_ACROSS
-        captions = {
-            "stations": [
-                f"{at.id}: {setting_text(at, say)} m, {hardware_name(at.stages, say)}" for at in study.stations
-            ],
-            "resets": [f"{at.id}: {setting_text(at, say)} m" for at in study.resets],
-        }
-        nodes = self._network.nodes
-        sources: Layer = (
-            "Point",
-            shapely.points(self._drawing.xy[~nodes.is_junction]),
-            {"id": nodes.select_ids(~nodes.is_junction)},
-        )
-        with cad_drawing(content) as drawing:
-
-            def write(text: object, xy: Floats, layer: str, colour: int, size: float = 1.0) -> None:
-                drawing.add_text(
-                    cad_text(str(text)), (xy + size * letter).tolist(), size * letter, layer=layer, color=colour
-                )
-
-            for name, (kind, shapes, fields) in (self._layers | {"sources": sources}).items():
-                layer, texts = f"REMANSO_{self._name(name).upper()}", captions.get(name) or next(iter(fields.values()))
-                zones = self._listings.link_zones() if name == "pipes" else range(len(shapes))
-                for shape, text, zone in zip(
-                    shapely.transform(np.array(shapes, dtype=object), lambda xy: xy * scale), texts, zones, strict=True
-                ):
-                    colour = _COLOURS.get(name, 8 if name == "nodes" else _ZONE_COLOURS[zone % len(_ZONE_COLOURS)])
-                    for part in (
-                        shapely.get_rings(shapely.get_parts(shape))
-                        if kind == "MultiPolygon"
-                        else [shape] * (kind != "Point")
-                    ):
-                        drawing.add_polyline_2d(shapely.get_coordinates(part).tolist(), layer=layer, color=colour)
-                    for xy in shapely.get_coordinates(shapely.point_on_surface(shape)):
-                        is_small = name in ("pipes", "nodes")
-                        if kind == "Point":
-                            drawing.add_circle(
-                                xy.tolist(), letter * (0.1 if is_small else 1), layer=layer, color=colour
-                            )
-                        write(text, xy, f"{layer}_ID" if is_small else layer, colour, 0.25 if is_small else 1.0)
+        layers = self._layers | {"sources": self._source_layer()}
+        content = io.BytesIO()
+        with open_dxf_writer(content) as dxf:
+            for key, layer in layers.items():
+                self._draw_layer(dxf, key, layer, scale, text_height)
         return content.getvalue()
 
+    def _network_layers(self) -> dict[str, GisLayer]:
+        tables = self._tables
+        return {
+            "zones": self._area_layer(tables.zone_table(), tables.node_zones, tables.zone_names),
+            "pipes": _make_layer("LineString", self._link_lines, tables.link_table().columns),
+            "nodes": _make_layer("Point", shapely.points(self._layout.xy), tables.node_table().columns),
+        }
 
-def _layer(kind: str, shapes: Sequence[Any], columns: dict[str, list[Cell]]) -> Layer:
-    def plain(cell: Cell) -> object:
-        if isinstance(cell, Figure):
-            return np.nan if cell.value is None else round(float(cell.value), cell.decimals)
+    def _works_layers(self) -> dict[str, GisLayer]:
+        study = self._study
+        plan = study_detail(study).hydraulics.plan
+        station_points = [shapely.Point(self._layout.xy[site.node]) for site in plan.sites]
+        reset_settings: list[Cell] = [Figure(reset.setting_m, 2) for reset in study.resets]
+        closure_works: list[Cell] = []
+        for closure in study.closures:
+            closure_works.append(self._say("report.close-existing" if closure.valve_exists else "report.close-new"))
+        return {
+            "stations": _make_layer("Point", station_points, self._tables.station_table().columns),
+            "resets": self._link_works_layer(plan.resets, "set", setting_m=reset_settings),
+            "closures": self._link_works_layer(sorted(plan.closures), "close", work=closure_works),
+            "meters": self._link_works_layer(sorted(plan.metered), "meter"),
+        }
+
+    def _link_works_layer(self, links: Sequence[int], action: str, **extra_columns: list[Cell]) -> GisLayer:
+        """Return a point at the middle of each link, with the number of the field step that does `action` to it."""
+        network = self._network
+        step_by_link = {}
+        for number, step in enumerate(self._study.sequence, start=1):
+            if step.action == action:
+                step_by_link[step.link] = number
+        link_ids = network.links.select_ids(links)
+        columns: dict[str, list[Cell]] = {
+            "link": list(link_ids),
+            "step": [Figure(step_by_link[link_id]) for link_id in link_ids],
+            **extra_columns,
+            "diameter_mm": [Figure(1000 * network.links.diameter_m[link], 1) for link in links],
+        }
+        points = [shapely.Point(geometry.link_midpoint(network, link, self._layout.xy)) for link in links]
+        return _make_layer("Point", points, columns)
+
+    def _area_layer(self, table: ElementTable, labels: Ints, area_names: list[str]) -> GisLayer:
+        """Return the outlines of the pressure zones or DMAs in a table.
+
+        Each place belongs to its nearest surveyed junction, out to half a typical pipe's length beyond the outermost.
+        """
+        junctions = np.flatnonzero(self._network.is_surveyed)
+        drawn_lengths = shapely.length(self._link_lines)
+        margin = 1.0
+        if drawn_lengths.any():
+            margin = 0.5 * float(np.median(drawn_lengths[drawn_lengths > 0]))
+        groups = [labels[junctions] == area_names.index(str(name)) for name in table.columns["id"]]
+        outlines = areas_around(self._layout.xy[junctions], groups, margin)
+        return _make_layer("MultiPolygon", outlines, table.columns)
+
+    def _washout_layer(self, scenarios: Scenarios) -> GisLayer:
+        """Return a point at each proposed washout, with the length of slow pipe that it serves."""
+        node_by_id = {node_id: node for node, node_id in enumerate(self._network.nodes.ids)}
+        washouts = [washout for washout in scenarios.slow_pipes.washouts if washout.node in node_by_id]
+        columns: dict[str, list[Cell]] = {
+            "node": [washout.node for washout in washouts],
+            "length_m": [Figure(washout.slow_length_m) for washout in washouts],
+        }
+        points = [shapely.Point(self._layout.xy[node_by_id[washout.node]]) for washout in washouts]
+        return _make_layer("Point", points, columns)
+
+    def _reinforcement_layer(self, scenarios: Scenarios) -> GisLayer:
+        """Return the pipes to be enlarged, with their new nominal diameters."""
+        enlargements = scenarios.reinforcement.pipes if scenarios.reinforcement else ()
+        columns: dict[str, list[Cell]] = {
+            "link": [enlargement.pipe for enlargement in enlargements],
+            "diameter_mm": [Figure(enlargement.new_nominal_mm) for enlargement in enlargements],
+        }
+        link_ids = self._network.links.ids
+        lines = [self._link_lines[link_ids.index(enlargement.pipe)] for enlargement in enlargements]
+        return _make_layer("LineString", lines, columns)
+
+    def _source_layer(self) -> GisLayer:
+        """Return a point at each reservoir and tank."""
+        nodes = self._network.nodes
+        is_source = ~nodes.is_junction
+        return GisLayer("Point", shapely.points(self._layout.xy[is_source]), {"id": nodes.select_ids(is_source)})
+
+    def _layer_name(self, key: str) -> str:
+        """Return a layer's name in the reader's language, in lower case and without accents."""
+        return fold_case_and_accents(self._say(f"layer.{key}"))
+
+    def _draw_layer(self, dxf: Any, key: str, layer: GisLayer, scale: float, text_height: float) -> None:
+        """Add a layer's shapes and their labels to a DXF file.
+
+        Args:
+            dxf: The file's writer.
+            key: Which layer it is, such as "pipes".
+            layer: The shapes, in the model's coordinates.
+            scale: The drawing units in one unit of the model.
+            text_height: The height of a full-size label, in drawing units.
+        """
+        cad_layer = f"REMANSO_{self._layer_name(key).upper()}"
+        if key in _DENSE_LAYERS:
+            label_layer = f"{cad_layer}_ID"
+            label_height = 0.25 * text_height
+            radius = 0.1 * text_height
+        else:
+            label_layer = cad_layer
+            label_height = radius = text_height
+
+        shapes = shapely.transform(np.array(layer.shapes, dtype=object), lambda xy: xy * scale)
+        labels = self._cad_labels(key, layer)
+        colours = self._cad_colours(key, len(layer.shapes))
+        for shape, label, colour in zip(shapes, labels, colours, strict=True):
+            for line in _outline_polylines(shape, layer.geometry_type):
+                dxf.add_polyline_2d(shapely.get_coordinates(line).tolist(), layer=cad_layer, color=colour)
+            # This gives one point, or none if the shape is empty.
+            for xy in shapely.get_coordinates(shapely.point_on_surface(shape)):
+                if layer.geometry_type == "Point":
+                    dxf.add_circle(xy.tolist(), radius, layer=cad_layer, color=colour)
+                text = escape_dxf_text(str(label))
+                dxf.add_text(text, (xy + label_height).tolist(), label_height, layer=label_layer, color=colour)
+
+    def _cad_labels(self, key: str, layer: GisLayer) -> Sequence[object]:
+        """Return the label of each shape: a PRV's ID and setting, or else the layer's first field, which is an ID."""
+        say = self._say
+        if key == "stations":
+            return [
+                f"{station.id}: {setting_text(station, say)} m, {hardware_name(station.stages, say)}"
+                for station in self._study.stations
+            ]
+        if key == "resets":
+            return [f"{reset.id}: {setting_text(reset, say)} m" for reset in self._study.resets]
+        return next(iter(layer.fields.values()))
+
+    def _cad_colours(self, key: str, shape_count: int) -> list[int]:
+        """Return the colour of each shape of a layer. A pipe has that of its pressure zone."""
+        if key in _LAYER_COLOURS:
+            return [_LAYER_COLOURS[key]] * shape_count
+        zones = self._tables.link_zones() if key == "pipes" else range(shape_count)
+        return [_ZONE_COLOURS[zone % len(_ZONE_COLOURS)] for zone in zones]
+
+
+def _outline_polylines(shape: Any, geometry_type: str) -> Sequence[Any]:
+    """Return the lines that draw a shape: the rings of an area, a line itself, or none for a point."""
+    if geometry_type == "MultiPolygon":
+        return list(shapely.get_rings(shapely.get_parts(shape)))
+    if geometry_type == "Point":
+        return []
+    return [shape]
+
+
+def _make_layer(geometry_type: str, shapes: Sequence[Any], columns: dict[str, list[Cell]]) -> GisLayer:
+    """Return a layer with a table's columns as its fields, except the coordinates, which the shapes already hold."""
+    fields = {}
+    for name, cells in columns.items():
+        if name not in ("x", "y"):
+            fields[name] = [_to_field_value(cell) for cell in cells]
+    return GisLayer(geometry_type, shapes, fields)
+
+
+def _to_field_value(cell: Cell) -> object:
+    """Return a figure as a rounded number, or as NaN if it is empty. Any other cell stays as it is."""
+    if not isinstance(cell, Figure):
         return cell
-
-    return kind, shapes, {name: list(map(plain, cells)) for name, cells in columns.items() if name not in ("x", "y")}
+    if cell.value is None:
+        return np.nan
+    return round(float(cell.value), cell.decimals)

@@ -1,4 +1,4 @@
-"""A report as a Word document, with styles, numbered headings and captions that an editor can carry on with."""
+"""This module writes a report as a Word document, with styles, numbered headings and captions that stay editable."""
 
 from __future__ import annotations
 
@@ -28,120 +28,163 @@ from remanso._internal.reporting.blocks import (
     text_of,
 )
 from remanso._internal.reporting.figures.chart_rendering import Chart
-from remanso._internal.reporting.writers import word_markup as word
-from remanso._internal.reporting.writers.word_styles import TEXT_WIDTH_CM, set_up
+from remanso._internal.reporting.writers import word_markup
+from remanso._internal.reporting.writers.word_styles import TEXT_WIDTH_CM, set_up_document
 
-_STYLES = {"headline": "Headline", "lead": "Lead", "alarm": "Alarm", "caption": "Note"}
-_NEW_PAGE = ("summary", "data", "stations", "field")
+_TEXT_STYLES = {"headline": "Headline", "lead": "Lead", "alarm": "Alarm", "caption": "Note"}
+"""The Word style for each style of a text block."""
+_CHAPTERS_ON_NEW_PAGE = ("summary", "data", "stations", "field")
 _FIXED_DATE = datetime(2000, 1, 1)
-_MOST_ROWS = 300
+"""A document records when it was made, and the same study must give the same bytes."""
+_MAX_TABLE_ROWS = 300
+_MAX_TITLE_LENGTH = 250
+"""A property of a document, such as its title, can have no more than 255 characters."""
 
 
-class _Writer:
-    def __init__(self, report: Report, say: Translator, png: Callable[[Chart], bytes]) -> None:
-        self.document, self._report, self._say, self._png = docx.Document(), report, say, png
-        self._counts, self._has_sheet = Counter[str](), False
-        set_up(self.document, say.lang, f"{report.name} · {report.kind}")
+class _DocumentWriter:
+    """A document writer adds a report's cover and chapters to a Word document, and numbers its tables and figures."""
 
-    def paragraph(self, text: str = "", style: str | None = None) -> Any:
-        return self.document.add_paragraph(word.printable(text), style)
+    def __init__(self, report: Report, say: Translator, render_png: Callable[[Chart], bytes]) -> None:
+        self.document = docx.Document()
+        self._report = report
+        self._say = say
+        self._render_png = render_png
+        self._caption_counts = Counter[str]()
+        self._bookmark_count = 0
+        # Whether this chapter has begun a sheet, such as a station's, which must not share its page with what follows.
+        self._is_in_sheet = False
+        set_up_document(self.document, say.lang, f"{report.name} · {report.kind}")
 
-    def cover(self) -> None:
-        report, titled = self._report, [chapter for chapter in self._report.chapters if chapter.title]
-        self.paragraph(report.kind, "Subtitle").paragraph_format.space_before = Cm(2 * bool(titled))
-        self.paragraph(report.name, "Title")
-        if titled:
-            self.paragraph(self._say("document.contents"), "Lead")
-            self.document.settings.element.xpath("./w:compat")[0].addprevious(
-                word.element('<w:updateFields w:val="true"/>')
-            )
-            word.contents([self.paragraph(style="toc 1") for _ in titled], [(at.name, at.title) for at in titled])
+    def add_cover(self) -> None:
+        """Add the report's title, and a table of contents if any chapter has a title."""
+        report = self._report
+        contents = [(chapter.name, chapter.title) for chapter in report.chapters if chapter.title]
+        subtitle = self._add_paragraph(report.kind, "Subtitle")
+        subtitle.paragraph_format.space_before = Cm(2 if contents else 0)
+        self._add_paragraph(report.name, "Title")
+        if contents:
+            self._add_paragraph(self._say("document.contents"), "Lead")
+            word_markup.update_fields_on_opening(self.document)
+            paragraphs = [self._add_paragraph(style="toc 1") for _ in contents]
+            word_markup.fill_table_of_contents(paragraphs, contents)
 
-    def chapter(self, chapter: Chapter) -> None:
+    def add_chapter(self, chapter: Chapter) -> None:
+        """Add a chapter's heading, if it has a title, and the blocks that belong in a document."""
         if chapter.title:
-            heading = self.paragraph(chapter.title, "Heading 1")
-            heading.paragraph_format.page_break_before = chapter.name in _NEW_PAGE or self._has_sheet
-            self._counts["marks"] += 1
-            word.bookmark(heading, chapter.name, self._counts["marks"])
-        self._has_sheet = False
+            heading = self._add_paragraph(chapter.title, "Heading 1")
+            heading.paragraph_format.page_break_before = chapter.name in _CHAPTERS_ON_NEW_PAGE or self._is_in_sheet
+            self._bookmark_count += 1
+            word_markup.add_bookmark(heading, chapter.name, self._bookmark_count)
+        self._is_in_sheet = False
         for block in chapter.shown(in_document=True):
-            self._block(block)
+            self._add_block(block)
 
-    def _block(self, block: Block) -> None:
-        say, document = self._say, self.document
+    def _add_block(self, block: Block) -> None:
         if isinstance(block, Heading):
-            self.paragraph(block.text, "Heading 2").paragraph_format.page_break_before = (
-                block.starts_sheet and self._has_sheet
-            )
-            self._has_sheet |= block.starts_sheet
+            self._add_subheading(block)
         elif isinstance(block, Text):
-            self.paragraph(block.text, _STYLES.get(block.style))
+            self._add_paragraph(block.text, _TEXT_STYLES.get(block.style))
         elif isinstance(block, Items):
-            paragraphs = [
-                self.paragraph(item, "List Number" if block.is_ordered else "List Bullet") for item in block.items
-            ]
-            if block.is_ordered:
-                word.number_afresh(document, paragraphs)
+            self._add_list(block)
         elif isinstance(block, Remarks):
+            style = "Warning" if block.are_warnings else "List Bullet"
             for finding in block.findings:
-                self.paragraph(finding.text(say.lang), "Warning" if block.are_warnings else "List Bullet")
+                self._add_paragraph(finding.text(self._say.lang), style)
         elif isinstance(block, KeyFigures):
             labels, values, units = zip(*block.figures, strict=True)
-            self._table(labels, [values, units], 0, [0], style="Key Figure")
+            self._add_table(labels, [values, units], text_columns=0, marked_rows=[0], marked_style="Key Figure")
         elif isinstance(block, Facts):
-            self._table((), [[label, text_of(value, say)] for label, value in block.facts], 2, ())
+            rows = [[label, text_of(value, self._say)] for label, value in block.facts]
+            self._add_table((), rows, text_columns=2, marked_rows=())
         elif isinstance(block, Table):
-            self._caption("table", block.title)
-            rows = [[text_of(cell, say) for cell in row] for row in block.rows[:_MOST_ROWS]]
-            self._table(block.headers, rows, block.text_columns, block.marked)
-            if len(block.rows) > len(rows):
-                self.paragraph(say("document.more-rows", count=len(block.rows) - len(rows)), "Note")
+            self._add_captioned_table(block)
         elif isinstance(block, Picture):
-            shape = (
-                self.paragraph(style="Picture")
-                .add_run()
-                .add_picture(io.BytesIO(self._png(block.chart)), Cm(TEXT_WIDTH_CM))
-            )
-            shape._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
-            shape._inline.docPr.set("descr", word.printable(block.title))
-            self._caption("figure", block.title)
+            self._add_picture(block)
 
-    def _table(
+    def _add_paragraph(self, text: str = "", style: str | None = None) -> Any:
+        return self.document.add_paragraph(word_markup.to_xml_safe_text(text), style)
+
+    def _add_subheading(self, heading: Heading) -> None:
+        """Add a heading within a chapter. Each sheet but the chapter's first starts on a new page."""
+        paragraph = self._add_paragraph(heading.text, "Heading 2")
+        paragraph.paragraph_format.page_break_before = heading.starts_sheet and self._is_in_sheet
+        if heading.starts_sheet:
+            self._is_in_sheet = True
+
+    def _add_list(self, block: Items) -> None:
+        style = "List Number" if block.is_ordered else "List Bullet"
+        paragraphs = [self._add_paragraph(item, style) for item in block.items]
+        if block.is_ordered:
+            word_markup.restart_numbering(self.document, paragraphs)
+
+    def _add_captioned_table(self, table: Table) -> None:
+        """Add a table under its caption. A long one is cut short, with a note of how many rows are left out."""
+        self._add_caption("table", table.title)
+        rows = []
+        for cells in table.rows[:_MAX_TABLE_ROWS]:
+            rows.append([text_of(cell, self._say) for cell in cells])
+        self._add_table(table.headers, rows, table.text_columns, table.marked)
+        omitted_count = len(table.rows) - len(rows)
+        if omitted_count:
+            self._add_paragraph(self._say("document.more-rows", count=omitted_count), "Note")
+
+    def _add_table(
         self,
         headers: Sequence[str],
         rows: Sequence[Sequence[str]],
         text_columns: int,
-        marked: Sequence[int],
-        style: str = "Table Text",
+        marked_rows: Sequence[int],
+        marked_style: str = "Table Text",
     ) -> None:
-        word.add_table(self.document, headers, rows, text_columns, marked, style)
-        self.paragraph(style="Table Gap")
+        word_markup.add_table(self.document, headers, rows, text_columns, marked_rows, marked_style)
+        self._add_paragraph(style="Table Gap")
 
-    def _caption(self, kind: str, title: str) -> None:
-        if title:
-            label, self._counts[kind] = self._say(f"document.{kind}"), self._counts[kind] + 1
-            paragraph = self.paragraph(f"{label} ", "Caption")
-            word.field(paragraph, f"SEQ {label} \\* ARABIC", str(self._counts[kind]))
-            paragraph.add_run(word.printable(f". {title}"))
-            paragraph.paragraph_format.keep_with_next = kind == "table"
+    def _add_picture(self, picture: Picture) -> None:
+        """Add a chart across the width of the text, with its title as both its alternative text and its caption."""
+        run = self._add_paragraph(style="Picture").add_run()
+        png = io.BytesIO(self._render_png(picture.chart))
+        inline = run.add_picture(png, Cm(TEXT_WIDTH_CM))._inline
+        for margin in ("distT", "distB", "distL", "distR"):
+            inline.set(margin, "0")
+        inline.docPr.set("descr", word_markup.to_xml_safe_text(picture.title))
+        self._add_caption("figure", picture.title)
+
+    def _add_caption(self, kind: str, title: str) -> None:
+        """Add a caption that Word can renumber, unless the title is empty. `kind` is "table" or "figure"."""
+        if not title:
+            return
+        self._caption_counts[kind] += 1
+        label = self._say(f"document.{kind}")
+        paragraph = self._add_paragraph(f"{label} ", "Caption")
+        word_markup.add_field(paragraph, f"SEQ {label} \\* ARABIC", str(self._caption_counts[kind]))
+        paragraph.add_run(word_markup.to_xml_safe_text(f". {title}"))
+        paragraph.paragraph_format.keep_with_next = kind == "table"
 
 
-def document(report: Report, say: Translator, png: Callable[[Chart], bytes]) -> bytes:
-    writer, saved = _Writer(report, say, png), io.BytesIO()
-    writer.cover()
+def document(report: Report, say: Translator, render_png: Callable[[Chart], bytes]) -> bytes:
+    """Return a report as a .docx file. `render_png` draws its charts."""
+    writer = _DocumentWriter(report, say, render_png)
+    writer.add_cover()
     for chapter in report.chapters:
-        writer.chapter(chapter)
-    about = writer.document.core_properties
-    about.title, about.author, about.comments, about.language = word.printable(report.name)[:250], "", "", say.lang
-    about.created = about.modified = _FIXED_DATE
-    writer.document.save(saved)
-    return _undated(saved)
+        writer.add_chapter(chapter)
+
+    properties = writer.document.core_properties
+    properties.title = word_markup.to_xml_safe_text(report.name)[:_MAX_TITLE_LENGTH]
+    properties.author = ""
+    properties.comments = ""
+    properties.language = say.lang
+    properties.created = _FIXED_DATE
+    properties.modified = _FIXED_DATE
+
+    archive = io.BytesIO()
+    writer.document.save(archive)
+    return _repack_without_dates(archive)
 
 
-def _undated(saved: io.BytesIO) -> bytes:
-    """So that the same study gives the same bytes."""
+def _repack_without_dates(archive: io.BytesIO) -> bytes:
+    """Copy a ZIP archive without its dates and its operating system, so that the same study gives the same bytes."""
     content = io.BytesIO()
-    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(content, "w") as target:
+    with zipfile.ZipFile(archive) as source, zipfile.ZipFile(content, "w") as target:
         for name in source.namelist():
             entry = zipfile.ZipInfo(name)
             entry.create_system = 0

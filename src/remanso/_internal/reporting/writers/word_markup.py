@@ -1,91 +1,92 @@
-"""What python-docx has no call for, or only a slow one: fields, bookmarks, fresh numbering and long tables."""
+"""This module writes Word's XML for fields, bookmarks, list numbering and tables.
+
+For these, python-docx has no call or only a slow one. Lengths are in twips, of which an inch has 1,440.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 from xml.sax.saxutils import escape
 
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
-TABLE_TWIPS = 9354
-_LONGEST_UNBROKEN, _ROWS_KEPT_TOGETHER = 26, 16
-_LETTER_TWIPS, _PADDING_TWIPS = 92, 190
+_FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+_TABLE_WIDTH_TWIPS = 9354
+_CHARACTER_TWIPS = 92
+_CELL_PADDING_TWIPS = 190
+
+# These lengths are in characters.
+_MAX_UNBROKEN_CELL_LENGTH = 10
+_MAX_UNBROKEN_WORD_LENGTH = 26
+_MAX_PREFERRED_LENGTH = 70
+_HEADER_SHARE_ON_ONE_LINE = 0.6
+"""A column prefers to be wide enough for this share of its header, which may then take two lines."""
+_MAX_ROWS_KEPT_TOGETHER = 16
+"""A table with more rows than this may break across pages."""
+
+_SHADED_CELL = '<w:shd w:val="clear" w:color="auto" w:fill="E3EEF6"/><w:vAlign w:val="bottom"/>'
+_TALL_ROW = '<w:trHeight w:val="620"/>'
+_CELL_MARGINS = '<w:tblCellMar><w:left w:w="70" w:type="dxa"/><w:right w:w="70" w:type="dxa"/></w:tblCellMar>'
+_HORIZONTAL_RULES = "".join(
+    f'<w:{side} w:val="single" w:sz="4" w:color="B8C2CC"/>' for side in ("top", "bottom", "insideH")
+)
 
 
-def printable(text: str) -> str:
-    return _NOT_IN_XML.sub("?", text)
+def to_xml_safe_text(text: str) -> str:
+    """Replace each character that XML forbids with a question mark."""
+    return _FORBIDDEN_IN_XML.sub("?", text)
 
 
-def element(markup: str) -> Any:
-    return parse_xml(re.sub(r"^<([\w:]+)", rf"<\1 {nsdecls('w')}", markup))
+def parse_element(markup: str) -> Any:
+    """Parse one XML element that uses Word's `w:` prefix without declaring it."""
+    with_namespace = re.sub(r"^<([\w:]+)", rf"<\1 {nsdecls('w')}", markup)
+    return parse_xml(with_namespace)
 
 
-def _run(inner: str) -> str:
-    return f"<w:r>{inner}</w:r>"
+def add_field(paragraph: Any, code: str, value: str) -> None:
+    """Append a field with a code such as "PAGE" to a paragraph. It shows `value` until Word updates it."""
+    for run in _field_runs(code, value):
+        paragraph._p.append(parse_element(run))
 
 
-def _text(text: str) -> str:
-    return f'<w:t xml:space="preserve">{escape(printable(text))}</w:t>'
+def update_fields_on_opening(document: Any) -> None:
+    """Ask Word to update the document's fields, such as page numbers, when it opens it."""
+    compatibility = document.settings.element.xpath("./w:compat")[0]
+    compatibility.addprevious(parse_element('<w:updateFields w:val="true"/>'))
 
 
-def _mark(kind: str) -> str:
-    return _run(f'<w:fldChar w:fldCharType="{kind}"/>')
+def add_bookmark(paragraph: Any, name: str, number: int) -> None:
+    """Bookmark a chapter's heading for the table of contents. `number` must be unique in the document."""
+    paragraph._p.insert(1, parse_element(f'<w:bookmarkStart w:id="{number}" w:name="_Toc_{name}"/>'))
+    paragraph._p.append(parse_element(f'<w:bookmarkEnd w:id="{number}"/>'))
 
 
-def _opening(code: str) -> list[str]:
-    return [
-        _mark("begin"),
-        _run(f'<w:instrText xml:space="preserve"> {escape(code)} </w:instrText>'),
-        _mark("separate"),
-    ]
+def fill_table_of_contents(paragraphs: Sequence[Any], chapters: Sequence[tuple[str, str]]) -> None:
+    """Write a link to each chapter, given by its name and its title, in a paragraph of its own.
 
-
-def field(paragraph: Any, code: str, shown: str) -> None:
-    paragraph._p.extend(map(element, [*_opening(code), _run(_text(shown)), _mark("end")]))
-
-
-def bookmark(paragraph: Any, name: str, number: int) -> None:
-    paragraph._p.insert(1, element(f'<w:bookmarkStart w:id="{number}" w:name="_Toc_{name}"/>'))
-    paragraph._p.append(element(f'<w:bookmarkEnd w:id="{number}"/>'))
-
-
-def contents(paragraphs: Sequence[Any], chapters: Sequence[tuple[str, str]]) -> None:
-    """Only a word processor knows the pages, so it fills in their numbers. LibreOffice would not in a TOC field."""
+    Only a word processor knows the page numbers, so each is a field. LibreOffice would not fill them in a TOC field.
+    """
     for number, (paragraph, (name, title)) in enumerate(zip(paragraphs, chapters, strict=True), start=1):
-        page = "".join([*_opening(f"PAGEREF _Toc_{name} \\h"), _run(_text("")), _mark("end")])
-        line = _run(f"{_text(f'{number}.')}<w:tab/>{_text(title)}<w:tab/>")
-        paragraph._p.append(element(f'<w:hyperlink w:anchor="_Toc_{name}">{line}{page}</w:hyperlink>'))
+        entry = _run_xml(_text_xml(f"{number}.") + "<w:tab/>" + _text_xml(title) + "<w:tab/>")
+        page_number = "".join(_field_runs(f"PAGEREF _Toc_{name} \\h", ""))
+        paragraph._p.append(parse_element(f'<w:hyperlink w:anchor="_Toc_{name}">{entry}{page_number}</w:hyperlink>'))
 
 
-def number_afresh(document: Any, paragraphs: Sequence[Any]) -> None:
-    """Lists of one style share their count, unless each has its own."""
+def restart_numbering(document: Any, paragraphs: Sequence[Any]) -> None:
+    """Number a list's paragraphs from 1. Otherwise, all the lists of one style would share a single count."""
     numbering = document.part.numbering_part.element
-    shared = numbering.num_having_numId(document.styles["List Number"].element.pPr.numPr.numId.val)
-    own = numbering.add_num(shared.abstractNumId.val)
-    own.add_lvlOverride(0).add_startOverride(1)
+    shared_id = document.styles["List Number"].element.pPr.numPr.numId.val
+    shared_count = numbering.num_having_numId(shared_id)
+    new_count = numbering.add_num(shared_count.abstractNumId.val)
+    new_count.add_lvlOverride(0).add_startOverride(1)
     for paragraph in paragraphs:
-        paragraph._p.get_or_add_pPr().get_or_add_numPr().get_or_add_numId().val = own.numId
-
-
-def _widths(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
-    """No short cell and no word of a header is broken, and long text shares what is left."""
-    least, wanted = [], []
-    for place, cells in enumerate(zip(*rows, strict=True)):
-        header = headers[place] if headers else ""
-        words = [len(word) for text in (header, *cells) for word in text.split()]
-        longest = max(map(len, cells))
-        least.append(_PADDING_TWIPS + _LETTER_TWIPS * min(max(*words, 2, longest * (longest <= 10)), _LONGEST_UNBROKEN))
-        wanted.append(max(_PADDING_TWIPS + _LETTER_TWIPS * min(max(longest, len(header) * 0.6), 70), least[-1]))
-    if sum(wanted) > TABLE_TWIPS > sum(least):
-        share = (TABLE_TWIPS - sum(least)) / (sum(wanted) - sum(least))
-        wanted = [low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
-    elif sum(least) >= TABLE_TWIPS:
-        wanted = list(least)
-    return [round(width * TABLE_TWIPS / sum(wanted)) for width in wanted]
+        list_properties = paragraph._p.get_or_add_pPr().get_or_add_numPr()
+        list_properties.get_or_add_numId().val = new_count.numId
 
 
 def add_table(
@@ -93,41 +94,143 @@ def add_table(
     headers: Sequence[str],
     rows: Sequence[Sequence[str]],
     text_columns: int,
-    marked: Sequence[int],
-    style: str,
+    marked_rows: Sequence[int],
+    marked_style: str,
 ) -> None:
-    widths = _widths(headers, rows or [headers])
-    is_plain = style == "Table Text"
-    widths = widths if is_plain else [TABLE_TWIPS // len(widths)] * len(widths)
+    """Append a table as wide as the text to a document.
 
-    def row(cells: Sequence[str], place: int) -> str:
-        is_header, is_marked = place < 0, place in marked
-        stays = place < len(rows) - 1 and (len(rows) <= _ROWS_KEPT_TOGETHER or place < 2)
-        name = document.styles[style if is_marked else "Table Text"].style_id
-        made = []
-        for column, (text, width) in enumerate(zip(cells, widths, strict=True)):
-            side = "center" if not is_plain else "left" if column < text_columns else "right"
-            shade = '<w:shd w:val="clear" w:color="auto" w:fill="E3EEF6"/><w:vAlign w:val="bottom"/>' * (
-                is_header or not is_plain
-            )
-            layout = f'<w:pPr><w:pStyle w:val="{name}"/>{"<w:keepNext/>" * stays}<w:jc w:val="{side}"/></w:pPr>'
-            content = _run(f"{'<w:rPr><w:b/></w:rPr>' * (is_header or is_marked)}{_text(text)}")
-            made.append(
-                f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{shade}</w:tcPr><w:p>{layout}{content}</w:p></w:tc>'
-            )
-        # A row that is left to fill in by hand needs room.
-        height = '<w:trHeight w:val="620"/>' * (not any(cells[1:]) and len(cells) > 1)
-        return f"<w:tr><w:trPr><w:cantSplit/>{height}{'<w:tblHeader/>' * is_header}</w:trPr>{''.join(made)}</w:tr>"
+    Args:
+        document: The document to add to.
+        headers: The header of each column. If it is empty, the table has no header row.
+        rows: The text of each cell, row by row.
+        text_columns: How many columns, from the left, hold words. The others hold numbers, and are aligned right.
+        marked_rows: The positions of the rows that are in bold.
+        marked_style: The paragraph style of the marked rows. Any other than "Table Text" makes a panel of key figures,
+            whose columns are equal, centred and shaded, and which has no rules.
+    """
+    is_panel = marked_style != "Table Text"
+    widths = _fit_column_widths(headers, rows or [headers])
+    if is_panel:
+        widths = [_TABLE_WIDTH_TWIPS // len(widths)] * len(widths)
+    table = _TableFormat(widths, text_columns, is_panel)
 
-    rules = (
-        "".join(f'<w:{side} w:val="single" w:sz="4" w:color="B8C2CC"/>' for side in ("top", "bottom", "insideH"))
-        * is_plain
-    )
-    margins = "".join(f'<w:{side} w:w="70" w:type="dxa"/>' for side in ("left", "right"))
-    layout = (
-        f'<w:tblW w:w="{TABLE_TWIPS}" w:type="dxa"/><w:tblBorders>{rules}</w:tblBorders><w:tblLayout w:type="fixed"/>'
-    )
-    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    body = [*([row(headers, -1)] if headers else []), *(row(cells, place) for place, cells in enumerate(rows))]
-    head = f"<w:tblPr>{layout}<w:tblCellMar>{margins}</w:tblCellMar></w:tblPr><w:tblGrid>{grid}</w:tblGrid>"
-    document.element.body.sectPr.addprevious(element(f"<w:tbl>{head}{''.join(body)}</w:tbl>"))
+    rows_xml = []
+    if headers:
+        style_id = document.styles["Table Text"].style_id
+        rows_xml.append(table.row_xml(headers, style_id, is_header=True, is_bold=True, keeps_with_next=bool(rows)))
+    is_short = len(rows) <= _MAX_ROWS_KEPT_TOGETHER
+    for position, cells in enumerate(rows):
+        is_marked = position in marked_rows
+        style_id = document.styles[marked_style if is_marked else "Table Text"].style_id
+        # Even a long table keeps its first rows together, so that it does not start with one row at the foot of a page.
+        is_last = position == len(rows) - 1
+        keeps_with_next = not is_last and (is_short or position < 2)
+        rows_xml.append(
+            table.row_xml(cells, style_id, is_header=False, is_bold=is_marked, keeps_with_next=keeps_with_next)
+        )
+    element = parse_element(f"<w:tbl>{table.properties_xml()}{''.join(rows_xml)}</w:tbl>")
+    document.element.body.sectPr.addprevious(element)
+
+
+@dataclass(frozen=True)
+class _TableFormat:
+    """A table format holds what all the rows of a table share, and writes their XML."""
+
+    widths_twips: list[int]
+    text_columns: int
+    is_panel: bool
+    """Whether the table is a panel of key figures."""
+
+    def properties_xml(self) -> str:
+        """Return the table's width, rules, margins and grid, which go before its rows."""
+        rules = "" if self.is_panel else _HORIZONTAL_RULES
+        grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in self.widths_twips)
+        return (
+            f'<w:tblPr><w:tblW w:w="{_TABLE_WIDTH_TWIPS}" w:type="dxa"/><w:tblBorders>{rules}</w:tblBorders>'
+            f'<w:tblLayout w:type="fixed"/>{_CELL_MARGINS}</w:tblPr><w:tblGrid>{grid}</w:tblGrid>'
+        )
+
+    def row_xml(
+        self, cells: Sequence[str], style_id: str, *, is_header: bool, is_bold: bool, keeps_with_next: bool
+    ) -> str:
+        """Return one row. With `keeps_with_next`, no page break comes between it and the next."""
+        shading = _SHADED_CELL if is_header or self.is_panel else ""
+        keep_next = "<w:keepNext/>" if keeps_with_next else ""
+        bold = "<w:rPr><w:b/></w:rPr>" if is_bold else ""
+        cells_xml = []
+        for column, (text, width) in enumerate(zip(cells, self.widths_twips, strict=True)):
+            alignment = self._alignment(column)
+            cell_properties = f'<w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{shading}</w:tcPr>'
+            text_properties = f'<w:pPr><w:pStyle w:val="{style_id}"/>{keep_next}<w:jc w:val="{alignment}"/></w:pPr>'
+            run = _run_xml(bold + _text_xml(text))
+            cells_xml.append(f"<w:tc>{cell_properties}<w:p>{text_properties}{run}</w:p></w:tc>")
+
+        row_properties = "<w:cantSplit/>"
+        is_filled_in_by_hand = len(cells) > 1 and not any(cells[1:])
+        if is_filled_in_by_hand:
+            row_properties += _TALL_ROW
+        if is_header:
+            row_properties += "<w:tblHeader/>"
+        return f"<w:tr><w:trPr>{row_properties}</w:trPr>{''.join(cells_xml)}</w:tr>"
+
+    def _alignment(self, column: int) -> str:
+        if self.is_panel:
+            return "center"
+        return "left" if column < self.text_columns else "right"
+
+
+def _fit_column_widths(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+    """Divide the table's width so that no word or short cell is broken, and long text shares what is left."""
+    minimum_widths = []
+    preferred_widths = []
+    for column, cells in enumerate(zip(*rows, strict=True)):
+        minimum, preferred = _measure_column(headers[column] if headers else "", cells)
+        minimum_widths.append(minimum)
+        preferred_widths.append(preferred)
+
+    minimum_total = sum(minimum_widths)
+    preferred_total = sum(preferred_widths)
+    if minimum_total >= _TABLE_WIDTH_TWIPS:
+        widths = minimum_widths
+    elif preferred_total > _TABLE_WIDTH_TWIPS:
+        share = (_TABLE_WIDTH_TWIPS - minimum_total) / (preferred_total - minimum_total)
+        widths = [low + share * (high - low) for low, high in zip(minimum_widths, preferred_widths, strict=True)]
+    else:
+        widths = preferred_widths
+    total = sum(widths)
+    return [round(width * _TABLE_WIDTH_TWIPS / total) for width in widths]
+
+
+def _measure_column(header: str, cells: Sequence[str]) -> tuple[float, float]:
+    """Return the least width in twips that a column needs, and the width that would keep its cells on one line."""
+    longest_cell = max(map(len, cells))
+    unbroken_lengths = [2]
+    for text in (header, *cells):
+        unbroken_lengths += [len(word) for word in text.split()]
+    if longest_cell <= _MAX_UNBROKEN_CELL_LENGTH:
+        unbroken_lengths.append(longest_cell)
+    minimum_length = min(max(unbroken_lengths), _MAX_UNBROKEN_WORD_LENGTH)
+    preferred_length = min(max(longest_cell, len(header) * _HEADER_SHARE_ON_ONE_LINE), _MAX_PREFERRED_LENGTH)
+
+    minimum = _CELL_PADDING_TWIPS + _CHARACTER_TWIPS * minimum_length
+    preferred = _CELL_PADDING_TWIPS + _CHARACTER_TWIPS * preferred_length
+    return minimum, max(preferred, minimum)
+
+
+def _field_runs(code: str, value: str) -> list[str]:
+    """Return the XML of the five runs that make up a field: its code and its value, between three markers."""
+    return [
+        _run_xml('<w:fldChar w:fldCharType="begin"/>'),
+        _run_xml(f'<w:instrText xml:space="preserve"> {escape(code)} </w:instrText>'),
+        _run_xml('<w:fldChar w:fldCharType="separate"/>'),
+        _run_xml(_text_xml(value)),
+        _run_xml('<w:fldChar w:fldCharType="end"/>'),
+    ]
+
+
+def _run_xml(content: str) -> str:
+    return f"<w:r>{content}</w:r>"
+
+
+def _text_xml(text: str) -> str:
+    return f'<w:t xml:space="preserve">{escape(to_xml_safe_text(text))}</w:t>'

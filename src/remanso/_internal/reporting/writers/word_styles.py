@@ -1,92 +1,134 @@
-"""The page and the styles of a Word document."""
+"""This module sets up the page, the styles and the footer of a Word document."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
-from remanso._internal.reporting.writers.word_markup import element, field, printable
+from remanso._internal.reporting.writers.word_markup import add_field, parse_element, to_xml_safe_text
+
+
+class _ParagraphStyle(NamedTuple):
+    """A paragraph style holds the look of its text, and the space before and after it."""
+
+    size_pt: float
+    colour: str
+    is_bold: bool = False
+    before_pt: float = 0
+    after_pt: float = 0
+
 
 TEXT_WIDTH_CM = 16.5
-_FONT, _INK, _SOFT, _DEEP, _WATER = "Calibri", "1F2933", "52606D", "10364D", "0B6FA4"
-# Size, colour, bold, and the space before and after, in points.
+"""The width of an A4 page between its margins."""
+_FONT = "Calibri"
+_LINE_SPACING = 1.05
+_TEXT_COLOUR = "1F2933"
+_GREY = "52606D"
+_DARK_BLUE = "10364D"
+_BLUE = "0B6FA4"
+_RED = "B3261E"
 _STYLES = {
-    "Normal": (10.5, _INK, False, 0, 6),
-    "Title": (28, _DEEP, True, 0, 18),
-    "Subtitle": (15, _WATER, False, 0, 2),
-    "Heading 1": (16, _DEEP, True, 18, 6),
-    "Heading 2": (12, _WATER, True, 12, 4),
-    "Caption": (9.5, _DEEP, True, 6, 4),
-    "Headline": (13, _INK, False, 0, 8),
-    "Lead": (10.5, _INK, True, 0, 6),
-    "Alarm": (10.5, "B3261E", True, 0, 6),
-    "Note": (9, _SOFT, False, 0, 6),
-    "Picture": (10.5, _INK, False, 6, 0),
-    "Table Text": (8.5, _INK, False, 1.5, 1.5),
-    "Table Gap": (3, _INK, False, 0, 2),
-    "Key Figure": (17, _WATER, True, 0, 0),
-    "List Bullet": (10, _INK, False, 0, 3),
-    "List Number": (10.5, _INK, False, 0, 3),
-    "Warning": (10, _INK, False, 0, 3),
-    "toc 1": (11, _INK, False, 0, 3),
-    "Footer": (8.5, _SOFT, False, 0, 0),
+    "Normal": _ParagraphStyle(10.5, _TEXT_COLOUR, after_pt=6),
+    "Title": _ParagraphStyle(28, _DARK_BLUE, is_bold=True, after_pt=18),
+    "Subtitle": _ParagraphStyle(15, _BLUE, after_pt=2),
+    "Heading 1": _ParagraphStyle(16, _DARK_BLUE, is_bold=True, before_pt=18, after_pt=6),
+    "Heading 2": _ParagraphStyle(12, _BLUE, is_bold=True, before_pt=12, after_pt=4),
+    "Caption": _ParagraphStyle(9.5, _DARK_BLUE, is_bold=True, before_pt=6, after_pt=4),
+    "Headline": _ParagraphStyle(13, _TEXT_COLOUR, after_pt=8),
+    "Lead": _ParagraphStyle(10.5, _TEXT_COLOUR, is_bold=True, after_pt=6),
+    "Alarm": _ParagraphStyle(10.5, _RED, is_bold=True, after_pt=6),
+    "Note": _ParagraphStyle(9, _GREY, after_pt=6),
+    "Picture": _ParagraphStyle(10.5, _TEXT_COLOUR, before_pt=6),
+    "Table Text": _ParagraphStyle(8.5, _TEXT_COLOUR, before_pt=1.5, after_pt=1.5),
+    "Table Gap": _ParagraphStyle(3, _TEXT_COLOUR, after_pt=2),
+    "Key Figure": _ParagraphStyle(17, _BLUE, is_bold=True),
+    "List Bullet": _ParagraphStyle(10, _TEXT_COLOUR, after_pt=3),
+    "List Number": _ParagraphStyle(10.5, _TEXT_COLOUR, after_pt=3),
+    "Warning": _ParagraphStyle(10, _TEXT_COLOUR, after_pt=3),
+    "toc 1": _ParagraphStyle(11, _TEXT_COLOUR, after_pt=3),
+    "Footer": _ParagraphStyle(8.5, _GREY),
 }
-_LANGUAGES = {"es": "es-419", "en": "en-GB"}
+_LANGUAGE_TAGS = {"es": "es-419", "en": "en-GB"}
 
 
-def set_up(document: Any, lang: str, footer: str) -> None:
-    page, styles = document.sections[0], document.styles
-    page.page_width, page.page_height = Cm(21), Cm(29.7)
-    page.left_margin, page.right_margin, page.top_margin, page.bottom_margin = Cm(2.5), Cm(2), Cm(2), Cm(2)
-    for name, (size, colour, is_bold, before, after) in _STYLES.items():
-        if name not in styles:
-            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles[
-                "List Bullet" if name == "Warning" else "Normal"
-            ]
-        font, layout = styles[name].font, styles[name].paragraph_format
-        # The template's theme fonts would go before ours.
-        for theme in styles[name].element.xpath("./w:rPr/w:rFonts | ./w:pPr/w:contextualSpacing"):
-            theme.getparent().remove(theme)
-        font.name, font.size, font.bold, font.italic, font.color.rgb = (
-            _FONT,
-            Pt(size),
-            is_bold,
-            False,
-            RGBColor.from_string(colour),
-        )
-        layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.05
-    styles["Picture"].paragraph_format.keep_with_next = True
-    styles["Warning"].element.pPr.insert(0, element('<w:shd w:val="clear" w:color="auto" w:fill="FFF3D6"/>'))
-    for language in styles.element.iter(qn("w:lang")):
-        language.set(qn("w:val"), _LANGUAGES[lang])
-    stops = styles["toc 1"].paragraph_format.tab_stops
-    stops.add_tab_stop(Cm(1))
-    stops.add_tab_stop(Cm(TEXT_WIDTH_CM), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
+def set_up_document(document: Any, lang: str, footer: str) -> None:
+    """Give a new document its A4 page, its styles, its language, numbered headings and a footer with this text."""
+    _set_a4_page(document.sections[0])
+    _define_styles(document.styles)
+    for language in document.styles.element.iter(qn("w:lang")):
+        language.set(qn("w:val"), _LANGUAGE_TAGS[lang])
     _number_headings(document)
-    styles["Footer"].paragraph_format.tab_stops.clear_all()
-    styles["Footer"].paragraph_format.tab_stops.add_tab_stop(Cm(TEXT_WIDTH_CM), WD_TAB_ALIGNMENT.RIGHT)
-    line = page.footer.paragraphs[0]
-    line.text = f"{printable(footer)}\t"
-    field(line, "PAGE", "1")
+    _add_footer(document, footer)
     # Otherwise Word opens it in compatibility mode.
     for setting in document.settings.element.xpath("./w:compat/w:compatSetting[@w:name='compatibilityMode']"):
         setting.set(qn("w:val"), "15")
 
 
+def _set_a4_page(section: Any) -> None:
+    section.page_width = Cm(21)
+    section.page_height = Cm(29.7)
+    section.left_margin = Cm(2.5)
+    section.right_margin = Cm(2)
+    section.top_margin = Cm(2)
+    section.bottom_margin = Cm(2)
+
+
+def _define_styles(styles: Any) -> None:
+    """Format the report's paragraph styles, and add those that the template lacks."""
+    for name, look in _STYLES.items():
+        if name not in styles:
+            base_name = "List Bullet" if name == "Warning" else "Normal"
+            styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles[base_name]
+        _format_style(styles[name], look)
+    styles["Picture"].paragraph_format.keep_with_next = True
+    styles["Warning"].element.pPr.insert(0, parse_element('<w:shd w:val="clear" w:color="auto" w:fill="FFF3D6"/>'))
+    contents_tabs = styles["toc 1"].paragraph_format.tab_stops
+    contents_tabs.add_tab_stop(Cm(1))
+    contents_tabs.add_tab_stop(Cm(TEXT_WIDTH_CM), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
+
+
+def _format_style(style: Any, look: _ParagraphStyle) -> None:
+    # The template's theme fonts and contextual spacing would override what is set here.
+    for setting in style.element.xpath("./w:rPr/w:rFonts | ./w:pPr/w:contextualSpacing"):
+        setting.getparent().remove(setting)
+    font = style.font
+    font.name = _FONT
+    font.size = Pt(look.size_pt)
+    font.bold = look.is_bold
+    font.italic = False
+    font.color.rgb = RGBColor.from_string(look.colour)
+    paragraph_format = style.paragraph_format
+    paragraph_format.space_before = Pt(look.before_pt)
+    paragraph_format.space_after = Pt(look.after_pt)
+    paragraph_format.line_spacing = _LINE_SPACING
+
+
 def _number_headings(document: Any) -> None:
+    """Make Word number the first two levels of heading, as "1." and "1.1"."""
     numbering = document.part.numbering_part.element
-    number = 1 + max(map(int, numbering.xpath("./w:abstractNum/@w:abstractNumId")))
+    scheme_id = 1 + max(map(int, numbering.xpath("./w:abstractNum/@w:abstractNumId")))
     levels = "".join(
         f'<w:lvl w:ilvl="{level}"><w:start w:val="1"/><w:numFmt w:val="decimal"/><w:pStyle w:val="Heading{level + 1}"/>'
-        f'<w:lvlText w:val="{text}"/><w:pPr><w:ind w:left="567" w:hanging="567"/></w:pPr></w:lvl>'
-        for level, text in enumerate(("%1.", "%1.%2"))
+        f'<w:lvlText w:val="{pattern}"/><w:pPr><w:ind w:left="567" w:hanging="567"/></w:pPr></w:lvl>'
+        for level, pattern in enumerate(("%1.", "%1.%2"))
     )
-    numbering.insert(0, element(f'<w:abstractNum w:abstractNumId="{number}">{levels}</w:abstractNum>'))
-    own = numbering.add_num(number).numId
+    numbering.insert(0, parse_element(f'<w:abstractNum w:abstractNumId="{scheme_id}">{levels}</w:abstractNum>'))
+    list_id = numbering.add_num(scheme_id).numId
     for level in (0, 1):
-        listed = document.styles[f"Heading {level + 1}"].element.get_or_add_pPr().get_or_add_numPr()
-        listed.get_or_add_ilvl().val, listed.get_or_add_numId().val = level, own
+        list_properties = document.styles[f"Heading {level + 1}"].element.get_or_add_pPr().get_or_add_numPr()
+        list_properties.get_or_add_ilvl().val = level
+        list_properties.get_or_add_numId().val = list_id
+
+
+def _add_footer(document: Any, text: str) -> None:
+    """Put the text at the left of each page's footer, and the page number at the right."""
+    tabs = document.styles["Footer"].paragraph_format.tab_stops
+    tabs.clear_all()
+    tabs.add_tab_stop(Cm(TEXT_WIDTH_CM), WD_TAB_ALIGNMENT.RIGHT)
+    paragraph = document.sections[0].footer.paragraphs[0]
+    paragraph.text = f"{to_xml_safe_text(text)}\t"
+    add_field(paragraph, "PAGE", "1")
