@@ -1,4 +1,4 @@
-"""The plans that the proposal was chosen from."""
+"""This module sums up the plans that the proposal was chosen from."""
 
 from __future__ import annotations
 
@@ -14,59 +14,75 @@ from remanso._internal.study.planning import appraise_plan
 
 @dataclass(frozen=True)
 class TradeOffPoint:
-    """The best plan with this many new PRVs, before any sectors are added."""
+    """A trade-off point is the best plan with this many new PRVs, before any DMAs are added."""
 
     valves: int
+    """The number of new PRVs."""
     links: tuple[str, ...]
+    """The IDs of the links that get them."""
     closures: int
+    """The number of boundary valves to close."""
     resets: int
+    """The number of existing PRVs that get a new setting."""
     investment: float
+    """The cost of the works, in the study's currency."""
     saving: LeakageSaving
     is_recommended: bool
+    """Whether the planner rates this plan best for the study's objective."""
     is_proposed: bool
+    """Whether the proposal is made from this plan. It need not be the recommended one if `valves` was asked for."""
 
 
 @dataclass(frozen=True)
 class ControlOption:
-    """The proposal's valves and closures under one kind of control."""
+    """A control option is the proposal's valves and closures under one kind of control."""
 
     control: str
+    """The kind of control, as `--control` names it."""
     programmed_valves: int
+    """The number of PRVs whose setting follows the clock or the flow."""
     investment: float
+    """The cost of the works, in the study's currency."""
     saving: LeakageSaving
 
 
 @dataclass(frozen=True)
 class GivenPlan:
-    """The engineer's plan with their own settings. If it is not valid, a finding says why."""
+    """A given plan is the engineer's own plan, simulated with their own settings."""
 
     is_valid: bool
+    """Whether it keeps all the study's rules. If it does not, a finding says why."""
     saving: LeakageSaving
 
 
 def list_trade_off(result: PlannerResult) -> tuple[TradeOffPoint, ...]:
     """Return the trade-off curve: the best plan for each number of new PRVs, with its cost and saving."""
     links = result.problem.network.links
-    return tuple(
-        TradeOffPoint(
-            point.valve_count,
-            links.select_ids(site.link for site in point.plan.sites),
-            len(point.plan.closures),
-            len(point.plan.resets),
-            *_investment_and_saving(result.problem, point),
-            is_recommended=point is result.recommended,
-            is_proposed=point is result.selected,
+    points = []
+    for verified in result.curve:
+        investment, saving = _investment_and_saving(result.problem, verified)
+        points.append(
+            TradeOffPoint(
+                valves=verified.valve_count,
+                links=links.select_ids(site.link for site in verified.plan.sites),
+                closures=len(verified.plan.closures),
+                resets=len(verified.plan.resets),
+                investment=investment,
+                saving=saving,
+                is_recommended=verified is result.recommended,
+                is_proposed=verified is result.selected,
+            )
         )
-        for point in result.curve
-    )
+    return tuple(points)
 
 
 def compare_controls(result: PlannerResult) -> tuple[ControlOption, ...]:
     """Return the proposal's cost and saving under each kind of control."""
-    return tuple(
-        ControlOption(control.value, len(verified.plan.programmes), *_investment_and_saving(result.problem, verified))
-        for control, verified in result.by_control.items()
-    )
+    options = []
+    for control, verified in result.by_control.items():
+        investment, saving = _investment_and_saving(result.problem, verified)
+        options.append(ControlOption(control.value, len(verified.plan.programmes), investment, saving))
+    return tuple(options)
 
 
 def summarise_given_plan(result: PlannerResult) -> GivenPlan | None:

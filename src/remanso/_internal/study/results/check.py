@@ -1,4 +1,4 @@
-"""A checked model."""
+"""This module defines the result of checking a model."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ from remanso._internal.study.results.json_values import plain
 
 @dataclass(frozen=True)
 class Check:
-    """What `remanso.check` returns. `conditions` is empty if the model does not run."""
+    """A check is what `remanso.check` returns: the model's size, its service levels and its faults."""
 
     name: str
     lang: str
     junctions: int
     pipe_length_km: float
     conditions: tuple[ServiceLevel, ...]
+    """The pressures and velocities at peak hour, mean demand and night. It is empty if the model does not run."""
     findings: tuple[Finding, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `remanso check --json` prints."""
+        """Return what `remanso check --json` prints."""
         return dict(plain(self, self.lang))

@@ -1,4 +1,4 @@
-"""What a calibration made of each class of pipes."""
+"""This module sums up how a calibration changed the roughness and minor loss of each class of pipes."""
 
 from __future__ import annotations
 
@@ -8,44 +8,57 @@ import numpy as np
 
 from remanso._internal.calibration.pressure.pressure_fit import ParameterEstimate
 from remanso._internal.calibration.pressure.uncertainty import FitUncertainty
+from remanso._internal.common.arrays import Mask
 
 
 @dataclass(frozen=True)
 class PipeClass:
-    """Means by length. Absolute roughness is in mm. A figure that is not decided follows the other pipes'."""
+    """A pipe class holds the friction of a set of similar pipes, as means weighted by length."""
 
     min_diameter_mm: float
     max_diameter_mm: float
     length_m: float
     roughness_before: float
+    """The roughness in the model's head loss formula. For Darcy-Weisbach it is in mm."""
     roughness_after: float
     is_roughness_decided: bool
+    """Whether the logs determine the class's roughness. If they do not, it follows the other pipes'."""
     minor_loss_before: float
+    """The minor loss coefficient K of one pipe."""
     minor_loss_after: float
     is_minor_loss_decided: bool
+    """Whether the logs determine the class's minor loss, likewise."""
 
 
-def pipe_classes(fit: ParameterEstimate, trust: FitUncertainty) -> tuple[PipeClass, ...]:
-    parameters, found = fit.parameters, []
-    length, unit = fit.run.network.links.length_m[parameters.pipes], 1000 if parameters.headloss_formula == "D-W" else 1
-    owner = parameters.group_class[parameters.pipe_group]
-    for own in (owner == label for label in np.unique(owner)):
-        share, mm = length * own / length[own].sum(), 1000 * parameters.diameter_m[own]
-        friction, minor = (
-            np.bincount(at, share, len(parameters)).astype(float)
-            for at in (parameters.pipe_group, parameters.slices["minor"].start + parameters.size_band)
-        )
-        found.append(
-            PipeClass(
-                float(mm.min()),
-                float(mm.max()),
-                float(length[own].sum()),
-                unit * float(share @ parameters.roughness),
-                unit * float(share @ parameters.roughness_at(fit.values)),
-                trust.is_decided(friction),
-                float(share @ parameters.minor_loss),
-                float(share @ parameters.minor_loss_at(fit.values)),
-                trust.is_decided(minor),
-            )
-        )
-    return tuple(sorted(found, key=lambda at: (at.min_diameter_mm, at.roughness_before)))
+def pipe_classes(fit: ParameterEstimate, uncertainty: FitUncertainty) -> tuple[PipeClass, ...]:
+    """Return each class of pipes before and after the fit, from the smallest diameter up."""
+    class_of_pipe = fit.parameters.group_class[fit.parameters.pipe_group]
+    classes = [_summarise_class(fit, uncertainty, class_of_pipe == label) for label in np.unique(class_of_pipe)]
+    classes.sort(key=lambda pipe_class: (pipe_class.min_diameter_mm, pipe_class.roughness_before))
+    return tuple(classes)
+
+
+def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_class: Mask) -> PipeClass:
+    parameters = fit.parameters
+    length_m = fit.run.network.links.length_m[parameters.pipes]
+    class_length_m = length_m[in_class].sum()
+    length_share = length_m * in_class / class_length_m
+    diameter_mm = 1000 * parameters.diameter_m[in_class]
+    # Darcy-Weisbach roughness is held in metres, and reported in mm.
+    roughness_scale = 1000 if parameters.headloss_formula == "D-W" else 1
+
+    # The class's mean is a weighted sum of the fit's parameters, each weighing as much as the pipes that it governs.
+    minor_loss_parameter = parameters.slices["minor"].start + parameters.size_band
+    roughness_weights = np.bincount(parameters.pipe_group, length_share, len(parameters)).astype(float)
+    minor_loss_weights = np.bincount(minor_loss_parameter, length_share, len(parameters)).astype(float)
+    return PipeClass(
+        min_diameter_mm=float(diameter_mm.min()),
+        max_diameter_mm=float(diameter_mm.max()),
+        length_m=float(class_length_m),
+        roughness_before=roughness_scale * float(length_share @ parameters.roughness),
+        roughness_after=roughness_scale * float(length_share @ parameters.roughness_at(fit.values)),
+        is_roughness_decided=uncertainty.is_decided(roughness_weights),
+        minor_loss_before=float(length_share @ parameters.minor_loss),
+        minor_loss_after=float(length_share @ parameters.minor_loss_at(fit.values)),
+        is_minor_loss_decided=uncertainty.is_decided(minor_loss_weights),
+    )

@@ -1,4 +1,4 @@
-"""Results as plain JSON values."""
+"""This module converts results to values that JSON can hold."""
 
 from __future__ import annotations
 
@@ -15,11 +15,17 @@ _DECIMALS = 4
 
 
 def plain(value: Any, lang: str) -> Any:
-    """Dataclasses as objects, less their private fields; findings with their text in this language."""
+    """Convert a result, or any part of one, to dicts, lists and scalars.
+
+    A dataclass becomes a dict of its public fields, and a finding gains its text in the language `lang`. A float is
+    rounded to four decimals, or becomes None if it is not finite.
+    """
     if is_dataclass(value):
-        public = (field.name for field in fields(value) if not field.name.startswith("_"))
-        entries = {name: plain(getattr(value, name), lang) for name in public}
-        return {**entries, "text": value.text(lang)} if isinstance(value, Finding) else entries
+        public_names = [field.name for field in fields(value) if not field.name.startswith("_")]
+        entries = {name: plain(getattr(value, name), lang) for name in public_names}
+        if isinstance(value, Finding):
+            entries["text"] = value.text(lang)
+        return entries
     if isinstance(value, tuple | list):
         return [plain(item, lang) for item in value]
     if isinstance(value, Enum):
@@ -27,5 +33,8 @@ def plain(value: Any, lang: str) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
-        return round(value, _DECIMALS) + 0.0 if math.isfinite(value) else None
+        if not math.isfinite(value):
+            return None
+        # Adding zero turns -0.0 into 0.0.
+        return round(value, _DECIMALS) + 0.0
     return value

@@ -1,4 +1,4 @@
-"""Several towns, in the order in which their plans pay back."""
+"""This module ranks several towns by how soon their plans pay back, as ranking.json gives them."""
 
 from __future__ import annotations
 
@@ -16,40 +16,51 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class RankedTown:
+    """A ranked town holds the main figures of one town's study."""
+
     name: str
-    """Also that of its folder."""
+    """The town's name, which is also that of its folder of results."""
     leakage_m3_per_day: float
+    """The leakage today, without the plan."""
     losses_percent: float
+    """That leakage as a share of inflow."""
     losses_are_assumed: bool
+    """Whether the losses are a default, since nothing that was given tells them."""
     valves: int
+    """The number of new PRVs."""
     closures: int
+    """The number of boundary valves to close."""
     investment: float
+    """The cost of the works, in the ranking's currency."""
     saving: LeakageSaving
     warnings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True)
 class Refusal:
+    """A refusal names a model that could not be studied, with the findings that say why."""
+
     name: str
     findings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """What `remanso.rank` returns."""
+    """A ranking is what `remanso.rank` returns."""
 
     lang: str
     currency: str
     towns: tuple[RankedTown, ...]
-    """The quickest payback first. Those with no works, or that never pay, come last."""
+    """The towns from the quickest payback. Those with no works, or that never pay back, come last."""
     refused: tuple[Refusal, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of ranking.json."""
+        """Return the content of ranking.json."""
         return {"format": FORMAT, **plain(self, self.lang)}
 
 
 def town_of(name: str, study: Study) -> RankedTown:
+    """Return the figures of a study that a ranking shows."""
     return RankedTown(
         name=name,
         leakage_m3_per_day=study.baseline.leakage_m3_per_day,
@@ -64,8 +75,12 @@ def town_of(name: str, study: Study) -> RankedTown:
 
 
 def by_payback(towns: Iterable[RankedTown]) -> tuple[RankedTown, ...]:
-    def order(town: RankedTown) -> tuple[bool, float, float, str]:
-        years = town.saving.payback_years
-        return years is None, round(years or 0, 6), -round(town.saving.m3_per_day, 3), town.name
+    """Sort towns from the quickest payback. Ties go to the larger saving, and then by name."""
 
-    return tuple(sorted(towns, key=order))
+    def sort_key(town: RankedTown) -> tuple[bool, float, float, str]:
+        years = town.saving.payback_years
+        never_pays = years is None
+        # Rounding keeps numerical noise from deciding a tie.
+        return never_pays, round(years or 0, 6), -round(town.saving.m3_per_day, 3), town.name
+
+    return tuple(sorted(towns, key=sort_key))

@@ -1,4 +1,4 @@
-"""How the plan stands up to more than an ordinary day, and what else it changes."""
+"""This module sums up a plan's side effects, and what happens if one of its PRVs fails open."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from remanso._internal.optimization.plan_types import PlanRun
 
 @dataclass(frozen=True)
 class FastestPipes:
+    """The fastest pipes are the links with the highest velocity of the period, today and with the plan."""
+
     today_id: str
     today_m_per_s: float
     proposal_id: str
@@ -22,11 +24,16 @@ class FastestPipes:
 
 @dataclass(frozen=True)
 class SafetyChecks:
+    """The safety checks say what a plan changes besides leakage."""
+
     sources: tuple[SourceShare, ...]
+    """What each source supplies, today and with the plan."""
     water_age_today: WaterAge | None
     water_age_proposal: WaterAge | None
     new_dead_ends: tuple[str, ...]
+    """The junctions that the plan's closures turn into dead ends."""
     open_failures: tuple[OpenFailure, ...]
+    """The pressures behind each PRV if it fails wide open."""
     fastest_pipes: FastestPipes
 
 
@@ -38,17 +45,20 @@ def summarise_safety(
     open_failures: tuple[OpenFailure, ...],
 ) -> SafetyChecks:
     """Gather what the plan changes besides leakage: sources, water age, dead ends, failures and velocities."""
+    today_id, today_m_per_s = _find_fastest_link(baseline)
+    proposal_id, proposal_m_per_s = _find_fastest_link(proposal.run)
     return SafetyChecks(
         sources=compare_source_shares(baseline, proposal.run, proposal.planned.node_positions),
         water_age_today=age_before,
         water_age_proposal=age_after,
         new_dead_ends=find_new_dead_ends(baseline.network, proposal.plan),
         open_failures=open_failures,
-        fastest_pipes=FastestPipes(*_fastest(baseline), *_fastest(proposal.run)),
+        fastest_pipes=FastestPipes(today_id, today_m_per_s, proposal_id, proposal_m_per_s),
     )
 
 
-def _fastest(run: RunResults) -> tuple[str, float]:
-    velocity = np.abs(run.flow_m3s).max(axis=0) / run.network.links.area_m2
-    link = int(velocity.round(3).argmax())
-    return run.network.links.ids[link], float(velocity[link])
+def _find_fastest_link(run: RunResults) -> tuple[str, float]:
+    """Return the ID of the link with the highest velocity of the run, and that velocity in m/s."""
+    velocity_ms = np.abs(run.flow_m3s).max(axis=0) / run.network.links.area_m2
+    link = int(velocity_ms.round(3).argmax())
+    return run.network.links.ids[link], float(velocity_ms[link])

@@ -1,4 +1,4 @@
-"""The supply checks of a study."""
+"""This module defines the results of a study's supply checks, and gathers their findings."""
 
 from __future__ import annotations
 
@@ -17,28 +17,47 @@ from remanso._internal.study.results.trunk_main import Main
 
 @dataclass(frozen=True)
 class Scenarios:
+    """The scenario results say how the network meets its design scenarios, without the plan and with it."""
+
     rows: tuple[DesignScenario, ...]
+    """One result for each scenario, today and in the design year."""
     fires_at_once: int
+    """The number of simultaneous fires, or 0 if no hydrant was tried."""
     hydrants_are_chosen: bool
+    """Whether Remanso chose the fire sites, since no hydrants were given."""
     hydrants: tuple[HydrantCheck, ...]
     slow_pipes: SlowPipes
+    """The pipes that stay below the minimum velocity with the plan, and where to put washouts."""
     reinforcement: Reinforcement | None
+    """The pipes to enlarge so that the highest demand is met with the plan, if any."""
     findings: tuple[Finding, ...]
 
 
 @dataclass(frozen=True)
 class TankCheck:
-    """A tank with its own flow has no zone, and the plan does not change it."""
+    """A tank check compares a tank's capacity with the storage that it needs.
+
+    A tank whose flow is given has no zone, and the plan does not change it. It has only `name` and `before`.
+    """
 
     name: str
     zone_junctions: tuple[str, ...] | None
+    """The junctions that the tank feeds with the plan."""
     zone_length_km: float | None
+    """The length of their pipes."""
     before: StorageCheck
+    """The check without the plan."""
     after: StorageCheck | None
+    """The check with the plan."""
 
 
 @dataclass(frozen=True)
 class Supply:
+    """The supply checks are a study's checks of demand, scenarios, tanks, trunk mains, weirs and its survey.
+
+    Each is None, or empty, if the study does not ask for it.
+    """
+
     demand: DemandForecast | None
     scenarios: Scenarios | None
     tanks: tuple[TankCheck, ...]
@@ -48,26 +67,23 @@ class Supply:
 
 
 def supply_findings(supply: Supply) -> tuple[Finding, ...]:
-    parts = (
-        supply.demand,
-        supply.scenarios,
-        *(at.before for at in supply.tanks),
-        *supply.mains,
-        supply.weirs,
-        supply.survey,
-    )
-    found = [finding for part in parts if part for finding in part.findings]
+    """Return the findings of all the supply checks, each once, with a warning for each tank that is too small."""
+    tank_checks = [tank.before for tank in supply.tanks]
+    findings: list[Finding] = []
+    for check in (supply.demand, supply.scenarios, *tank_checks, *supply.mains, supply.weirs, supply.survey):
+        if check:
+            findings += check.findings
     for tank in supply.tanks:
-        if (state := tank.after or tank.before).is_enough is False:
-            is_now = state.too_small_in == state.years[0].year
-            kind = "tank-too-small" if is_now else "tank-will-be-small"
-            found.append(
-                warning(
-                    kind,
-                    name=tank.name,
-                    year=str(state.too_small_in),
-                    need=state.years[0 if is_now else -1].total_m3,
-                    capacity=state.capacity_m3,
-                )
-            )
-    return tuple(finding for place, finding in enumerate(found) if finding not in found[:place])
+        storage = tank.after or tank.before
+        if storage.is_enough is False:
+            findings.append(_warn_of_small_tank(tank.name, storage))
+    return tuple(finding for index, finding in enumerate(findings) if finding not in findings[:index])
+
+
+def _warn_of_small_tank(name: str, storage: StorageCheck) -> Finding:
+    """Return the warning that a tank is too small today, or else that it will be by the design year."""
+    if storage.too_small_in == storage.years[0].year:
+        code, need = "tank-too-small", storage.years[0]
+    else:
+        code, need = "tank-will-be-small", storage.years[-1]
+    return warning(code, name=name, year=str(storage.too_small_in), need=need.total_m3, capacity=storage.capacity_m3)

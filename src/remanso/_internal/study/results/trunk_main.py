@@ -1,4 +1,4 @@
-"""A trunk main with its flow control valves, as the study and the calculator give it."""
+"""This module sums up a trunk main and sizes its tanks' inlet valves, for a study and for the calculator."""
 
 from __future__ import annotations
 
@@ -22,88 +22,115 @@ from remanso._internal.prv.duty import ValveDuty
 from remanso._internal.prv.sizing import size_station
 from remanso._internal.study.results.valve_sizing import Stage, stages_of
 
-_ENOUGH = 0.98
+_ENOUGH_SHARE = 0.98
+"""A tank that is sent less than this share of what its zone needs is underfed."""
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """A tank, and the valve that holds its inflow. Kv is the largest and sigma the smallest that it meets."""
+    """A delivery is what a trunk main brings to one tank, with the valve that controls that inflow."""
 
     name: str
     level_m: float
+    """The elevation of the tank's highest water level."""
     flow_lps: float
     head_left_m: float
+    """The head that the valve must take off at today's flow, with the source at its lowest."""
     design_flow_lps: float | None
+    """The inflow in the design year, or None if there is no design year."""
     design_head_left_m: float | None
+    """The head to take off at that flow."""
     flow_with_no_valves_lps: float
+    """The flow that the tank would take if no tank had a valve."""
     kv_m3h_bar: float | None
+    """The largest flow coefficient that the valve must have, or None if no water passes it."""
     sigma: float | None
+    """The smallest cavitation index that it meets, or None likewise. Lower is worse."""
     stages: tuple[Stage, ...]
+    """The valves to install, from upstream."""
     problems: tuple[str, ...]
+    """The codes of the ways in which they do not suit their duty."""
 
 
 @dataclass(frozen=True)
 class Main:
-    """The answer of `remanso main`."""
+    """A trunk main holds the head losses, grade line and tank inlets that `remanso main` gives."""
 
     name: str
     length_m: float
     viscosity_mm2_per_s: float
+    """The kinematic viscosity of the water."""
     reaches: tuple[MainReach, ...]
     points: tuple[MainPoint, ...]
     tanks: tuple[Delivery, ...]
     diagnosis: MainFieldCheck | None
+    """The comparison with field readings, or None if there are none."""
     findings: tuple[Finding, ...]
 
 
 def main_of(
-    facts: MainInputs,
+    inputs: MainInputs,
     code: DesignCode,
     catalogue: ValveCatalogue,
-    known: Mapping[str, tuple[float, float]] | None = None,
-    growth: float | None = None,
+    study_flows_m3s: Mapping[str, tuple[float, float]] | None = None,
+    study_growth: float | None = None,
 ) -> Main:
-    """`known` are the flows of a study's tanks and zones by name, and `growth` is its own."""
-    points, log = fill_reach_flows(facts.points, known or {}, facts.growth_factor or growth), list(facts.log)
-    found = analyse_main(points, facts.viscosity, code)
-    tanks = tuple(_delivery(inlet, catalogue, log) for inlet in found.inlets)
-    checked = check_main_readings(points, facts.viscosity, facts.readings, log) if facts.readings else None
+    """Work out a trunk main's hydraulics, size the valve at each tank, and check any field readings.
+
+    Args:
+        inputs: The main's route, flows and readings.
+        code: The design code, which sets the limits.
+        catalogue: The valves to choose from.
+        study_flows_m3s: The peak-day flow of a study's tanks and zones by name, today and in the design year.
+        study_growth: The study's use in the design year as a multiple of today's. The main's own growth comes first.
+    """
+    study_flows_m3s = study_flows_m3s or {}
+    points = fill_reach_flows(inputs.points, study_flows_m3s, inputs.growth_factor or study_growth)
+    findings = list(inputs.log)
+    hydraulics = analyse_main(points, inputs.viscosity, code)
+    tanks = tuple(_size_tank_inlet(inlet, catalogue, findings) for inlet in hydraulics.inlets)
+    field_check = None
+    if inputs.readings:
+        field_check = check_main_readings(points, inputs.viscosity, inputs.readings, findings)
     if tanks:
-        log.append(assumption("main-levels-used"))
-    log += _against_need(tanks, known or {})
-    sizes = [valve for tank in tanks for stage in tank.stages for valve in (stage.valve, stage.small_valve) if valve]
-    if borrowed := sorted({at.model for at in catalogue if not at.has_own_bands} & {at.model for at in sizes}):
-        log.append(assumption("borrowed-bands", borrowed))
-    length_m = sum(point.length_m for point in points)
+        findings.append(assumption("main-levels-used"))
+    findings += _check_flows_against_need(tanks, study_flows_m3s)
+    models_without_bands = {size.model for size in catalogue if not size.has_own_bands}
+    if borrowing_models := sorted(models_without_bands & _chosen_valve_models(tanks)):
+        findings.append(assumption("borrowed-bands", borrowing_models))
     return Main(
-        facts.name, length_m, 1e6 * facts.viscosity, found.reaches, found.points, tanks, checked, (*found.log, *log)
+        name=inputs.name,
+        length_m=sum(point.length_m for point in points),
+        viscosity_mm2_per_s=1e6 * inputs.viscosity,
+        reaches=hydraulics.reaches,
+        points=hydraulics.points,
+        tanks=tanks,
+        diagnosis=field_check,
+        findings=(*hydraulics.log, *findings),
     )
 
 
-def _delivery(inlet: TankInlet, catalogue: ValveCatalogue, log: list[Finding]) -> Delivery:
-    """The valve stands on the ground beside the tank, and must suit the source both empty and full."""
+def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list[Finding]) -> Delivery:
+    """Choose the valve at a tank's inlet, and add a warning to `findings` if it does not suit its duty."""
     point = inlet.point
-    altitude_m = point.level_m if math.isnan(point.ground_m) else min(point.ground_m, point.level_m)
-    flow, left = (
-        np.tile(inlet.flows_m3s, 2),
-        np.append(inlet.heads_left_m, np.add(inlet.heads_left_m, inlet.source_swing_m)),
-    )
-    outlet = np.full(len(flow), point.level_m - altitude_m)
-    is_fed = np.tile(np.greater(inlet.heads_left_m, 0), 2) & (flow > 0)
-    hardware = size_station(duty := ValveDuty(flow, outlet + left, outlet, altitude_m).select_points(is_fed), catalogue)
+    duty = _inlet_valve_duty(inlet)
+    hardware = size_station(duty, catalogue)
     problems = tuple(problem.value for problem in hardware.problems) if hardware.stages else ()
     if problems:
-        log.append(
-            warning("inlet-valve-problems", name=point.name, problems=tuple(Phrase(f"problem.{at}") for at in problems))
-        )
-    has_design = len(inlet.heads_left_m) > 1
+        phrases = tuple(Phrase(f"problem.{problem}") for problem in problems)
+        findings.append(warning("inlet-valve-problems", name=point.name, problems=phrases))
+    design_flow_lps = design_head_left_m = None
+    has_design_year = len(inlet.heads_left_m) > 1
+    if has_design_year:
+        design_flow_lps = inlet.flows_m3s[1] / LPS
+        design_head_left_m = inlet.heads_left_m[1]
     return Delivery(
         name=point.name,
         level_m=point.level_m,
         flow_lps=inlet.flows_m3s[0] / LPS,
         head_left_m=inlet.heads_left_m[0],
-        design_flow_lps=inlet.flows_m3s[1] / LPS if has_design else None,
-        design_head_left_m=inlet.heads_left_m[1] if has_design else None,
+        design_flow_lps=design_flow_lps,
+        design_head_left_m=design_head_left_m,
         flow_with_no_valves_lps=inlet.unthrottled_m3s / LPS,
         kv_m3h_bar=float(duty.kv_m3h_bar.max()) if hardware.stages else None,
         sigma=float(duty.sigma.min()) if hardware.stages else None,
@@ -112,21 +139,51 @@ def _delivery(inlet: TankInlet, catalogue: ValveCatalogue, log: list[Finding]) -
     )
 
 
-def _against_need(tanks: Sequence[Delivery], known: Mapping[str, tuple[float, float]]) -> list[Finding]:
-    needs, found, taken = {normalise_name(name): flows for name, flows in known.items()}, [], []
-    for tank in (tank for tank in tanks if normalise_name(tank.name) in needs):
-        pairs = list(
-            zip(
-                ("today", "design"),
-                (tank.flow_lps, tank.design_flow_lps),
-                needs[normalise_name(tank.name)],
-                strict=True,
-            )
-        )
-        taken += [tank.name] * math.isclose(tank.flow_lps * LPS, pairs[0][2])
-        found += [
-            warning("tank-underfed", name=tank.name, when=Phrase(f"trunk.{when}"), flow=flow, need=need / LPS)
-            for when, flow, need in pairs
-            if flow is not None and flow * LPS < _ENOUGH * need
-        ]
-    return found + [assumption("main-flows-from-study", taken)] * bool(taken)
+def _inlet_valve_duty(inlet: TankInlet) -> ValveDuty:
+    """Return the duty of a valve on the ground beside a tank, at each flow with the source both empty and full.
+
+    A flow that the main cannot deliver with the source empty is left out.
+    """
+    point = inlet.point
+    altitude_m = point.level_m if math.isnan(point.ground_m) else min(point.ground_m, point.level_m)
+    flow_m3s = np.tile(inlet.flows_m3s, 2)
+    drop_when_full_m = np.add(inlet.heads_left_m, inlet.source_swing_m)
+    drop_m = np.append(inlet.heads_left_m, drop_when_full_m)
+    outlet_m = np.full(len(flow_m3s), point.level_m - altitude_m)
+    has_head_left = np.tile(np.greater(inlet.heads_left_m, 0), 2)
+    duty = ValveDuty(flow_m3s, outlet_m + drop_m, outlet_m, altitude_m)
+    return duty.select_points(has_head_left & (flow_m3s > 0))
+
+
+def _chosen_valve_models(tanks: Sequence[Delivery]) -> set[str]:
+    models = set()
+    for tank in tanks:
+        for stage in tank.stages:
+            models.add(stage.valve.model)
+            if stage.small_valve:
+                models.add(stage.small_valve.model)
+    return models
+
+
+def _check_flows_against_need(
+    tanks: Sequence[Delivery], study_flows_m3s: Mapping[str, tuple[float, float]]
+) -> list[Finding]:
+    """Warn of each tank that is sent less than the study says it needs, and list those whose flow is the study's."""
+    needs_by_name = {normalise_name(name): flows for name, flows in study_flows_m3s.items()}
+    findings = []
+    tanks_with_study_flow = []
+    for tank in tanks:
+        needs_m3s = needs_by_name.get(normalise_name(tank.name))
+        if needs_m3s is None:
+            continue
+        today_m3s, design_m3s = needs_m3s
+        if math.isclose(tank.flow_lps * LPS, today_m3s):
+            tanks_with_study_flow.append(tank.name)
+        cases = (("today", tank.flow_lps, today_m3s), ("design", tank.design_flow_lps, design_m3s))
+        for horizon, flow_lps, need_m3s in cases:
+            if flow_lps is not None and flow_lps * LPS < _ENOUGH_SHARE * need_m3s:
+                when = Phrase(f"trunk.{horizon}")
+                findings.append(warning("tank-underfed", name=tank.name, when=when, flow=flow_lps, need=need_m3s / LPS))
+    if tanks_with_study_flow:
+        findings.append(assumption("main-flows-from-study", tanks_with_study_flow))
+    return findings

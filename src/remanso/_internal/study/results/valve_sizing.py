@@ -1,4 +1,4 @@
-"""Sized valves, as the study and the calculator give them."""
+"""This module sums up the valves chosen for a duty, for a study and for the valve calculator."""
 
 from __future__ import annotations
 
@@ -13,62 +13,85 @@ from remanso._internal.prv.sizing import SelectedValve, StationHardware, size_st
 
 @dataclass(frozen=True)
 class SizedValve:
-    """One size of one model, over the duty points that it serves."""
+    """A sized valve is one size of one model, with how it works over the duty points that it serves."""
 
     model: str
     dn_mm: float
+    """The nominal diameter."""
     full_kv_m3h_bar: float
+    """The flow coefficient of the valve when it is wide open."""
     rated_flow_lps: float | None
+    """The maker's highest continuous flow, or None if the maker gives none."""
     min_flow_lps: float
     max_flow_lps: float
     min_opening_percent: float
+    """The smallest opening, as a share of the stroke."""
     max_opening_percent: float
     max_velocity_m_per_s: float
+    """The highest velocity in the nominal diameter."""
     outlet_m: float
+    """The highest outlet pressure."""
     min_drop_m: float
+    """The smallest pressure drop across the valve."""
     sigma: float
+    """The smallest cavitation index. Lower is worse."""
     cavitation: str
+    """How badly the valve then cavitates: "none", "moderate", "severe" or "extreme"."""
     anti_cavitation_trim: bool
+    """Whether the valve needs anti-cavitation trim and can be had with it."""
     problems: tuple[str, ...]
+    """The codes of the ways in which the valve does not suit its duty."""
 
 
 @dataclass(frozen=True)
 class Stage:
+    """A stage takes one step of the pressure drop. A station has one, or two in series."""
+
     valve: SizedValve
     small_valve: SizedValve | None
-    """Beside the main one, for low flows."""
+    """A valve in parallel with the main one for low flows, or None if none is needed."""
 
 
 @dataclass(frozen=True)
 class DutyPoint:
+    """A duty point is a flow that a valve must pass, with the pressures at its inlet and outlet."""
+
     flow_lps: float
     inlet_m: float
     outlet_m: float
     kv_m3h_bar: float
+    """The flow coefficient that the point calls for."""
     sigma: float
+    """The cavitation index. Lower is worse."""
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """The answer of `remanso valve`. Kv is the largest and sigma the smallest among the points."""
+    """A valve sizing holds the valves that `remanso valve` chooses for a set of duty points."""
 
     kv_m3h_bar: float
+    """The largest flow coefficient that any point calls for."""
     sigma: float
+    """The smallest cavitation index of any point."""
     altitude_m: float
+    """The height above sea level, which sets the atmospheric pressure."""
     points: tuple[DutyPoint, ...]
     stages: tuple[Stage, ...]
+    """The valves to install, from upstream."""
     problems: tuple[str, ...]
+    """The codes of the ways in which they do not suit the duty."""
     sizes: tuple[SizedValve, ...]
+    """How each size in the catalogue would work if it served the whole duty alone."""
     findings: tuple[Finding, ...]
 
 
-def sized_valve(selection: SelectedValve) -> SizedValve:
+def _summarise_valve(selection: SelectedValve) -> SizedValve:
     size, duty = selection.size, selection.duty
     return SizedValve(
         model=size.model,
         dn_mm=size.dn_mm,
         full_kv_m3h_bar=size.kv_m3h_bar,
-        rated_flow_lps=size.rated_m3s and size.rated_m3s / LPS,
+        rated_flow_lps=None if size.rated_m3s is None else size.rated_m3s / LPS,
         min_flow_lps=float(duty.flow_m3s.min()) / LPS,
         max_flow_lps=float(duty.flow_m3s.max()) / LPS,
         min_opening_percent=100 * float(selection.opening.min()),
@@ -84,13 +107,22 @@ def sized_valve(selection: SelectedValve) -> SizedValve:
 
 
 def stages_of(hardware: StationHardware) -> tuple[Stage, ...]:
-    return tuple(Stage(sized_valve(main), sized_valve(small[0]) if small else None) for main, *small in hardware.stages)
+    """Return the public summary of a station's valves, stage by stage from upstream."""
+    stages = []
+    for valves in hardware.stages:
+        main_valve = _summarise_valve(valves[0])
+        small_valve = _summarise_valve(valves[1]) if len(valves) > 1 else None
+        stages.append(Stage(main_valve, small_valve))
+    return tuple(stages)
 
 
-def sizing(duty: ValveDuty, catalogue: ValveCatalogue, log: list[Finding]) -> Sizing:
+def sizing(duty: ValveDuty, catalogue: ValveCatalogue, input_findings: list[Finding]) -> Sizing:
+    """Choose the valves for a duty, and say how every other size in the catalogue would serve it."""
     hardware = size_station(duty, catalogue)
     points = zip(duty.flow_m3s / LPS, duty.inlet_m, duty.outlet_m, duty.kv_m3h_bar, duty.sigma, strict=True)
-    borrowed = sorted({size.model for size in catalogue if not size.has_own_bands})
+    findings = list(input_findings)
+    if models_without_bands := sorted({size.model for size in catalogue if not size.has_own_bands}):
+        findings.append(assumption("borrowed-bands", models_without_bands))
     return Sizing(
         kv_m3h_bar=float(duty.kv_m3h_bar.max()),
         sigma=float(duty.sigma.min()),
@@ -98,6 +130,6 @@ def sizing(duty: ValveDuty, catalogue: ValveCatalogue, log: list[Finding]) -> Si
         points=tuple(DutyPoint(*map(float, point)) for point in points),
         stages=stages_of(hardware),
         problems=tuple(problem.value for problem in hardware.problems),
-        sizes=tuple(sized_valve(SelectedValve(size, duty)) for size in catalogue),
-        findings=(*log, *([assumption("borrowed-bands", borrowed)] if borrowed else [])),
+        sizes=tuple(_summarise_valve(SelectedValve(size, duty)) for size in catalogue),
+        findings=tuple(findings),
     )

@@ -1,4 +1,4 @@
-"""The works of a plan: what to install, reset and close, and where."""
+"""This module describes the works of a plan: the PRVs to install or reset, and the boundary valves to close."""
 
 from __future__ import annotations
 
@@ -22,80 +22,107 @@ from remanso._internal.study.results.valve_sizing import Stage, stages_of
 
 @dataclass(frozen=True)
 class PressureZone:
-    """What lies behind a valve, up to the next PRV, pump or closed link.
+    """A pressure zone is what lies behind a PRV, up to the next PRV, pump or closed link.
 
     Where other pipes go round the valve, it is the junctions that get most of their water from it at its busiest.
     """
 
     junctions: int
+    """The number of junctions."""
     pipe_length_km: float
     critical_node: str | None
+    """The junction with customers whose pressure falls lowest, or None if the zone has no customers."""
     min_pressure_m: float | None
+    """The lowest pressure at that junction."""
     max_pressure_m: float
     is_sealed: bool
+    """Whether no open pipes go round the valve."""
 
 
 @dataclass(frozen=True)
 class Station:
-    """A new PRV, in `link` beside `node`. It is the valve `id` of proposal.inp."""
+    """A station is a new PRV, with its site, its setting, its duty and the valves to buy."""
 
     id: str
+    """The valve's ID in proposal.inp."""
     link: str
+    """The link of the original model that it is installed in."""
     node: str
+    """The end of that link beside which it stands."""
     from_node: str
+    """The end of that link from which water comes."""
     x: float | None
+    """With `y`, the position of `node` in the model's coordinates, or None if it has none."""
     y: float | None
     elevation_m: float
     pipe_diameter_mm: float
     setting_m: float
-    """The highest, if it has a programme."""
+    """The outlet pressure, or the highest one if the valve has a programme."""
     programme: ValveProgramme | None
+    """How the setting varies with the clock or the flow, or None if the outlet is fixed."""
     min_flow_lps: float
     mean_flow_lps: float
     max_flow_lps: float
     min_inlet_m: float
+    """The lowest inlet pressure of the period."""
     max_inlet_m: float
     kv_m3h_bar: float | None
+    """The largest flow coefficient that the valve must have, or None if no water passes it."""
     sigma: float | None
+    """The smallest cavitation index that it meets, or None likewise. Lower is worse."""
     stages: tuple[Stage, ...]
+    """The valves to install, from upstream."""
     problems: tuple[str, ...]
+    """The codes of the ways in which they do not suit their duty."""
     zone: PressureZone
 
 
 @dataclass(frozen=True)
 class Reset:
-    """A new setting for a PRV that exists."""
+    """A reset is a new setting for a PRV that the network already has."""
 
     id: str
     x: float | None
+    """With `y`, the position of the valve's outlet in the model's coordinates, or None if it has none."""
     y: float | None
     old_setting_m: float
     setting_m: float
+    """The new outlet pressure, or the highest one if the valve has a programme."""
     programme: ValveProgramme | None
+    """How the setting varies with the clock or the flow, or None if the outlet is fixed."""
     mean_flow_lps: float
     sigma: float | None
+    """The smallest cavitation index that the valve meets, or None if no water passes it."""
 
 
 @dataclass(frozen=True)
 class Closure:
+    """A closure is a link that the plan closes with a boundary valve."""
+
     link: str
     start_node: str
     end_node: str
     x: float | None
+    """With `y`, the middle of the link in the model's coordinates, or None if it has none."""
     y: float | None
     diameter_mm: float
     valve_exists: bool
+    """Whether the link can be closed with no new valve."""
 
 
 def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
-    run, built = proposal.run, proposal.planned.network
-    xy, zones, found = geometry.read_node_coordinates(network), connectivity.label_pressure_zones(built), []
-    for site, valve, hardware in zip(proposal.plan.sites, proposal.planned.valves, proposal.hardware, strict=True):
-        flow, inlet, duty = run.flow_m3s[:, valve] / LPS, run.pressure_m[:, built.links.start[valve]], hardware.duty
+    """Return the proposal's new PRVs. `network` is the baseline's, in which their sites are numbered."""
+    run, planned = proposal.run, proposal.planned
+    xy = geometry.read_node_coordinates(network)
+    zone_labels = connectivity.label_pressure_zones(planned.network)
+    new_prvs = []
+    for site, valve, hardware in zip(proposal.plan.sites, planned.valves, proposal.hardware, strict=True):
+        flow_lps = run.flow_m3s[:, valve] / LPS
+        inlet_m = run.pressure_m[:, planned.network.links.start[valve]]
         x, y = geometry.xy_or_none(xy[site.node])
-        found.append(
+        new_prvs.append(
             Station(
-                id=built.links.ids[valve],
+                id=planned.network.links.ids[valve],
                 link=network.links.ids[site.link],
                 node=network.nodes.ids[site.node],
                 from_node=network.nodes.ids[site.upstream],
@@ -105,47 +132,61 @@ def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
                 pipe_diameter_mm=1000 * float(network.links.diameter_m[site.link]),
                 setting_m=proposal.plan.settings_m[site.link],
                 programme=programme_of(network, proposal, site.link),
-                min_flow_lps=float(flow.min()),
-                mean_flow_lps=float(run.weight @ flow),
-                max_flow_lps=float(flow.max()),
-                min_inlet_m=float(inlet.min()),
-                max_inlet_m=float(inlet.max()),
-                kv_m3h_bar=float(duty.kv_m3h_bar.max()) if hardware.stages else None,
-                sigma=float(duty.sigma.min()) if hardware.stages else None,
+                min_flow_lps=float(flow_lps.min()),
+                mean_flow_lps=float(run.weight @ flow_lps),
+                max_flow_lps=float(flow_lps.max()),
+                min_inlet_m=float(inlet_m.min()),
+                max_inlet_m=float(inlet_m.max()),
+                kv_m3h_bar=float(hardware.duty.kv_m3h_bar.max()) if hardware.stages else None,
+                sigma=float(hardware.duty.sigma.min()) if hardware.stages else None,
                 stages=stages_of(hardware),
                 problems=tuple(problem.value for problem in hardware.problems),
-                zone=_zone(run, valve, zones, proposal.planned.node_positions),
+                zone=_summarise_zone(run, valve, zone_labels, planned.node_positions),
             )
         )
-    return tuple(found)
+    return tuple(new_prvs)
 
 
-def _zone(run: RunResults, valve: int, zones: Ints, own_nodes: list[int]) -> PressureZone:
-    """Its pipes run up to the next stations, whose own junctions are not the town's."""
-    network, inside = run.network, find_nodes_fed_by_valve(run, valve)
-    length_m = float(network.pipe_length_m @ (inside & network.is_surveyed))
-    inside = inside & network.is_surveyed & np.isin(np.arange(len(inside)), own_nodes)
-    lowest = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
-    critical = int(lowest.round(3).argmin()) if np.isfinite(lowest).any() else None
+def _summarise_zone(run: RunResults, valve: int, zone_labels: Ints, original_nodes: list[int]) -> PressureZone:
+    """Return the zone behind a new PRV.
+
+    Its pipes run up to the next stations. The junctions that were added for those stations are not the town's, so
+    only `original_nodes` are counted and give pressures.
+    """
+    network = run.network
+    fed = find_nodes_fed_by_valve(run, valve) & network.is_surveyed
+    length_m = float(network.pipe_length_m @ fed)
+    inside = fed & np.isin(np.arange(len(fed)), original_nodes)
+    lowest_m = np.where(inside & run.has_customers, run.pressure_m.min(axis=0), np.inf)
+    critical_node = min_pressure_m = None
+    if np.isfinite(lowest_m).any():
+        critical = int(lowest_m.round(3).argmin())
+        critical_node = network.nodes.ids[critical]
+        min_pressure_m = float(lowest_m[critical])
     return PressureZone(
         junctions=int(inside.sum()),
         pipe_length_km=length_m / 1000,
-        critical_node=None if critical is None else network.nodes.ids[critical],
-        min_pressure_m=None if critical is None else float(lowest[critical]),
+        critical_node=critical_node,
+        min_pressure_m=min_pressure_m,
         max_pressure_m=float(run.pressure_m[:, inside].max(initial=0)),
-        is_sealed=bool(zones[network.links.start[valve]] != zones[network.links.end[valve]]),
+        is_sealed=bool(zone_labels[network.links.start[valve]] != zone_labels[network.links.end[valve]]),
     )
 
 
 def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
-    links, xy, run, found = network.links, geometry.read_node_coordinates(network), proposal.run, []
+    """Return the PRVs of the baseline's network to which the proposal gives a new setting."""
+    links, run = network.links, proposal.run
+    xy = geometry.read_node_coordinates(network)
+    reset_prvs = []
     for link in proposal.plan.resets:
         valve = proposal.planned.link_positions[link]
         sigma = duty_in_run(run, valve).sigma
-        found.append(
+        x, y = geometry.xy_or_none(xy[links.end[link]])
+        reset_prvs.append(
             Reset(
-                links.ids[link],
-                *geometry.xy_or_none(xy[links.end[link]]),
+                id=links.ids[link],
+                x=x,
+                y=y,
                 old_setting_m=float(links.setting_m[link]),
                 setting_m=proposal.plan.settings_m[link],
                 programme=programme_of(network, proposal, link),
@@ -153,25 +194,37 @@ def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
                 sigma=float(sigma.min()) if len(sigma) else None,
             )
         )
-    return tuple(found)
+    return tuple(reset_prvs)
 
 
 def closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[Closure, ...]:
-    nodes, links, xy = network.nodes, network.links, geometry.read_node_coordinates(network)
-    return tuple(
-        Closure(
-            links.ids[link],
-            nodes.ids[links.start[link]],
-            nodes.ids[links.end[link]],
-            *geometry.xy_or_none(geometry.link_midpoint(network, link, xy)),
-            diameter_mm=1000 * float(links.diameter_m[link]),
-            valve_exists=bool(has_gate[link]),
+    """Return the links that the proposal closes. `has_gate` marks those that need no new valve for that."""
+    nodes, links = network.nodes, network.links
+    xy = geometry.read_node_coordinates(network)
+    closed_links = []
+    for link in sorted(proposal.plan.closures):
+        x, y = geometry.xy_or_none(geometry.link_midpoint(network, link, xy))
+        closed_links.append(
+            Closure(
+                link=links.ids[link],
+                start_node=nodes.ids[links.start[link]],
+                end_node=nodes.ids[links.end[link]],
+                x=x,
+                y=y,
+                diameter_mm=1000 * float(links.diameter_m[link]),
+                valve_exists=bool(has_gate[link]),
+            )
         )
-        for link in sorted(proposal.plan.closures)
-    )
+    return tuple(closed_links)
 
 
 def plan_rows(stations: Sequence[Station], resets: Sequence[Reset], closures: Sequence[Closure]) -> list[PlanRow]:
-    rows: list[PlanRow] = [(WorkKind.PRV, at.link, at.from_node, at.node, at.setting_m) for at in stations]
-    rows += [(WorkKind.RESET, reset.id, "", "", reset.setting_m) for reset in resets]
-    return rows + [(WorkKind.CLOSE, closure.link, "", "", None) for closure in closures]
+    """Return the works as the rows of a plan file, which `--plan` can read back."""
+    rows: list[PlanRow] = []
+    for station in stations:
+        rows.append((WorkKind.PRV, station.link, station.from_node, station.node, station.setting_m))
+    for reset in resets:
+        rows.append((WorkKind.RESET, reset.id, "", "", reset.setting_m))
+    for closure in closures:
+        rows.append((WorkKind.CLOSE, closure.link, "", "", None))
+    return rows
