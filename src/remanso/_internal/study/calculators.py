@@ -19,79 +19,92 @@ class CalculatorResult(Protocol):
         """Return the warnings and assumptions of the calculation."""
 
 
-def _demand(asked: OptionParser) -> CalculatorResult:
+def _calculate_demand(options: OptionParser) -> CalculatorResult:
+    """Forecast the population and its demand up to the design year."""
     from remanso._internal.analysis.supply.demand_forecast import forecast_demand
     from remanso._internal.io.supply.demand import read_demand_inputs
 
-    code = load_design_code(asked.path("code"))
-    result = forecast_demand(read_demand_inputs(asked, code))
+    code = load_design_code(options.path("code"))
+    result = forecast_demand(read_demand_inputs(options, code))
     return replace(result, findings=result.findings + code.log)
 
 
-def _tank(asked: OptionParser) -> CalculatorResult:
+def _calculate_tank(options: OptionParser) -> CalculatorResult:
+    """Work out the storage that a tank needs."""
     from remanso._internal.analysis.supply.tank_storage import check_tank_storage, tank_demands_from_flow
     from remanso._internal.io.supply.tank import read_tank_inputs
 
-    code = load_design_code(asked.path("code"))
-    tank = read_tank_inputs(asked, code)
+    code = load_design_code(options.path("code"))
+    tank = read_tank_inputs(options, code)
     return check_tank_storage(replace(tank, log=tank.log + code.log), tank_demands_from_flow(tank), code)
 
 
-def _main(asked: OptionParser) -> CalculatorResult:
+def _calculate_main(options: OptionParser) -> CalculatorResult:
+    """Work out the hydraulics of a trunk main, and size the valves at its tanks."""
     from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
     from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
     from remanso._internal.io.supply.trunk_main import read_main_inputs
     from remanso._internal.study.results.trunk_main import main_of
 
-    code = load_design_code(asked.path("code"))
-    facts = read_main_inputs(asked, load_pipe_sizes(asked.path("pipe_sizes")), code.value("peak_day"))
-    return main_of(
-        replace(facts, log=facts.log + code.log), code, load_valve_catalogue(asked.text("catalogue") or None)
-    )
+    code = load_design_code(options.path("code"))
+    pipe_sizes = load_pipe_sizes(options.path("pipe_sizes"))
+    main = read_main_inputs(options, pipe_sizes, code.value("peak_day"))
+    main = replace(main, log=main.log + code.log)
+    catalogue = load_valve_catalogue(options.text("catalogue") or None)
+    return main_of(main, code, catalogue)
 
 
-def _weir(asked: OptionParser) -> CalculatorResult:
+def _calculate_weir(options: OptionParser) -> CalculatorResult:
+    """Work out the flow over weirs from their measured heads."""
     from remanso._internal.analysis.supply.weirs import gauge_weirs
     from remanso._internal.io.supply.weirs import read_weir_inputs
 
-    return gauge_weirs(read_weir_inputs(asked))
+    return gauge_weirs(read_weir_inputs(options))
 
 
-def _survey(asked: OptionParser) -> CalculatorResult:
+def _calculate_survey(options: OptionParser) -> CalculatorResult:
+    """Size the sample of a household survey, and tally any answers."""
     from remanso._internal.analysis.supply.household_survey import analyse_survey
     from remanso._internal.io.supply.survey import read_survey_inputs
 
-    return analyse_survey(read_survey_inputs(asked))
+    return analyse_survey(read_survey_inputs(options))
 
 
-def _valve(asked: OptionParser) -> CalculatorResult:
+def _calculate_valve(options: OptionParser) -> CalculatorResult:
+    """Choose a PRV for the duty points."""
     from remanso._internal.io.options.duty_points import read_altitude, read_duty_points
     from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
     from remanso._internal.prv.duty import ValveDuty
     from remanso._internal.study.results.valve_sizing import sizing
 
-    asked.need("flow", "inlet", "outlet")
-    altitude_m, log = read_altitude(asked.values.get("altitude"))
-    duty = ValveDuty(*read_duty_points(*(asked.values[key] for key in ("flow", "inlet", "outlet"))), altitude_m)
-    return sizing(duty, load_valve_catalogue(asked.text("catalogue") or None), log)
+    options.need("flow", "inlet", "outlet")
+    given = options.values
+    altitude_m, findings = read_altitude(given.get("altitude"))
+    flow_m3s, inlet_m, outlet_m = read_duty_points(given["flow"], given["inlet"], given["outlet"])
+    duty = ValveDuty(flow_m3s, inlet_m, outlet_m, altitude_m)
+    catalogue = load_valve_catalogue(options.text("catalogue") or None)
+    return sizing(duty, catalogue, findings)
 
 
-def _balance(asked: OptionParser) -> CalculatorResult:
+def _calculate_balance(options: OptionParser) -> CalculatorResult:
+    """Work out the water balance from the inflow and the billed use."""
     from remanso._internal.analysis.balance_inputs import read_balance_inputs
     from remanso._internal.analysis.water_balance import compute_water_balance
 
-    asked.need("inflow", "billed")
-    system, facts, log = read_balance_inputs({**asked.values, "connections": asked.count("connections", 1, 10**7)})
+    options.need("inflow", "billed")
+    connections = options.count("connections", 1, 10**7)
+    system, facts, findings = read_balance_inputs({**options.values, "connections": connections})
     result = compute_water_balance(system, facts)
-    return replace(result, findings=(*log, *result.findings))
+    return replace(result, findings=(*findings, *result.findings))
 
 
 CALCULATORS: dict[str, Callable[[OptionParser], CalculatorResult]] = {
-    "valve": _valve,
-    "balance": _balance,
-    "demand": _demand,
-    "tank": _tank,
-    "main": _main,
-    "weir": _weir,
-    "survey": _survey,
+    "valve": _calculate_valve,
+    "balance": _calculate_balance,
+    "demand": _calculate_demand,
+    "tank": _calculate_tank,
+    "main": _calculate_main,
+    "weir": _calculate_weir,
+    "survey": _calculate_survey,
 }
+"""Each calculator, by the name of its command."""

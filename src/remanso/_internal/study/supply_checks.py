@@ -1,11 +1,10 @@
-"""The supply checks of a study: what they ask of the planner, and how the plan stands up to them."""
+"""This module runs a study's supply checks, and derives from them the design-year loads that a plan must meet."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -42,213 +41,317 @@ from remanso._internal.io.options.study_options import Options
 from remanso._internal.io.supply.main_route import fill_reach_flows
 from remanso._internal.io.supply.study_sections import SupplyInputs
 from remanso._internal.io.supply.tank import TankInputs, default_tank_inputs
+from remanso._internal.network.model import Nodes
 from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.study.results.supply import Scenarios, Supply, TankCheck
 from remanso._internal.study.results.trunk_main import main_of
 
-_TRICKLE, _OFF_HOURS = 0.05, 3
+_TRICKLE_SHARE = 0.05
+"""A tank's supply is off in the hours in which it is no more than this share of its peak."""
+_MIN_OFF_HOURS = 3
+"""A supply that is off for this many hours a day is intermittent."""
+
+_YearFactors = tuple[int | None, float, float]
+"""A year, with its population and its use as multiples of today's."""
 
 
-def demand_of(sections: SupplyInputs, baseline: RunResults, proposal: RunResults) -> DemandForecast | None:
-    volumes = baseline.use_m3_per_day, baseline.leakage_m3_per_day, proposal.leakage_m3_per_day
-    return (
-        forecast_demand(sections.demand, ModelledFlows(*(at / SECONDS_PER_DAY for at in volumes)))
-        if sections.demand
-        else None
-    )
-
-
-def limits_for_design_year(options: Options, sections: SupplyInputs, baseline: RunResults) -> SafetyLimits:
-    """What the study does not give for itself comes from its forecast and its code."""
-    safety, code, demand = options.safety, options.code, demand_of(sections, baseline, baseline)
-    # A main that lacks a flow should not wait for the planner to say so.
-    known = delivered_m3s(check_tanks(sections, options, demand, baseline, baseline), demand) if sections.mains else {}
-    for main in sections.mains:
-        fill_reach_flows(main.points, known, main.growth_factor or (use_growth_factor(demand) if demand else None))
-    if demand is None and sections.wants_scenarios:
-        return replace(
-            safety, peak_hour=safety.peak_hour or code.value("peak_hour"), night=safety.night or code.value("night")
-        )
+def limits_for_design_year(options: Options, inputs: SupplyInputs, baseline: RunResults) -> SafetyLimits:
+    """Return the study's safety limits, with those that it leaves out taken from its forecast and its design code."""
+    safety, code = options.safety, options.code
+    demand = _forecast_from_runs(inputs, baseline, baseline)
+    if inputs.mains:
+        _require_main_flows(inputs, options, demand, baseline)
     if demand is None:
-        return safety
+        if not inputs.wants_scenarios:
+            return safety
+        peak_hour = safety.peak_hour or code.value("peak_hour")
+        night = safety.night or code.value("night")
+        return replace(safety, peak_hour=peak_hour, night=night)
+
     people = max(year.population for year in demand.years)
-    fires = round(code.value("fires", people)) if "fire_flow" not in safety.given else 1
-    fires = safety.fires if "fires" in safety.given else fires
+    fires = 1 if "fire_flow" in safety.given else round(code.value("fires", people))
+    if "fires" in safety.given:
+        fires = safety.fires
+    growth = safety.growth if "demand_growth" in safety.given else use_growth_factor(demand) - 1
+    fire_m3s = safety.fire_m3s or code.value("fire_lps", people) * LPS
     return replace(
         safety,
-        growth=safety.growth if "demand_growth" in safety.given else use_growth_factor(demand) - 1,
+        growth=growth,
         peak_hour=safety.peak_hour or demand.peak_hour_factor,
         night=safety.night or demand.night_factor,
         fires=fires,
-        fire_m3s=(safety.fire_m3s or code.value("fire_lps", people) * LPS) * bool(fires),
+        fire_m3s=fire_m3s if fires else 0.0,
     )
 
 
 def check_supply(
-    sections: SupplyInputs, options: Options, baseline: RunResults, proposal: RunResults, scenarios: Scenarios | None
+    inputs: SupplyInputs, options: Options, baseline: RunResults, proposal: RunResults, scenarios: Scenarios | None
 ) -> Supply:
-    demand = demand_of(sections, baseline, proposal)
-    tanks = check_tanks(sections, options, demand, baseline, proposal)
-    known, growth = delivered_m3s(tanks, demand), use_growth_factor(demand) if demand else None
-    return Supply(
-        demand,
-        scenarios,
-        tanks,
-        tuple(main_of(main, options.code, options.catalogue, known, growth) for main in sections.mains),
-        gauge_weirs(sections.weirs) if sections.weirs else None,
-        analyse_survey(sections.survey) if sections.survey else None,
-    )
+    """Run the checks of demand, tanks, mains, weirs and survey that a study asks for, and add its scenarios."""
+    demand = _forecast_from_runs(inputs, baseline, proposal)
+    tanks = _check_tanks(inputs, options, demand, baseline, proposal)
+    flows_m3s = _peak_day_flows_m3s(tanks, demand)
+    growth = use_growth_factor(demand) if demand else None
+    mains = tuple(main_of(main, options.code, options.catalogue, flows_m3s, growth) for main in inputs.mains)
+    weirs = gauge_weirs(inputs.weirs) if inputs.weirs else None
+    survey = analyse_survey(inputs.survey) if inputs.survey else None
+    return Supply(demand, scenarios, tanks, mains, weirs, survey)
 
 
 def check_scenarios(
-    occasions: DesignLoadCases,
+    load_cases: DesignLoadCases,
     baseline: RunResults,
     proposal: PlanRun,
     options: Options,
-    sections: SupplyInputs,
+    inputs: SupplyInputs,
     cores: int,
 ) -> Scenarios:
+    """Solve the design scenarios without the plan and with it, and find the pipes to enlarge or to wash out."""
     safety, limits, planned = options.safety, options.limits, proposal.planned
-    with_plan = partial(FireFlowSolver, baseline, proposal.run, planned.node_positions, safety.fire_pressure_m)
+    solver_with_plan = partial(FireFlowSolver, baseline, proposal.run, planned.node_positions, safety.fire_pressure_m)
+    open_kv_by_valve = dict(zip(planned.valves, proposal.open_kv_m3h_bar, strict=True))
     with (
-        FireFlowSolver.for_baseline(baseline, safety.fire_pressure_m, occasions.baseline_pressures_m) as before,
-        with_plan() as after,
-        with_plan(dict(zip(planned.valves, proposal.open_kv_m3h_bar, strict=True))) as fitted,
+        FireFlowSolver.for_baseline(baseline, safety.fire_pressure_m, load_cases.baseline_pressures_m) as before,
+        solver_with_plan() as after,
+        solver_with_plan(open_kv_by_valve) as with_sized_valves,
     ):
-        rows, hydrants = check_design_scenarios(occasions, before, after, fitted, limits, cores)
-        lost = (
-            find_newly_failing_fire_sites(occasions, before, after, cores) if proposal.plan.changes_hydraulics else ()
+        rows, hydrants = check_design_scenarios(load_cases, before, after, with_sized_valves, limits, cores)
+        newly_failing: Sequence[str] = ()
+        if proposal.plan.changes_hydraulics:
+            newly_failing = find_newly_failing_fire_sites(load_cases, before, after, cores)
+        reinforcement = plan_reinforcement(
+            after, load_cases.highest_demand_horizon, inputs.pipe_sizes, limits.min_pressure_m
         )
-        cure = plan_reinforcement(after, occasions.highest_demand_horizon, sections.pipe_sizes, limits.min_pressure_m)
-    found = _remarks(rows, occasions, safety)
-    found += [warning("fire-lost-elsewhere", lost, tried=len(occasions.unchosen_fires))] if lost else []
-    slow = find_slow_pipes(proposal.run, limits.min_velocity_ms)
+    findings = _describe_load_cases(load_cases, safety) + _warn_of_failing_scenarios(rows, load_cases, safety)
+    if newly_failing:
+        findings.append(warning("fire-lost-elsewhere", newly_failing, tried=len(load_cases.unchosen_fires)))
     return Scenarios(
-        rows, safety.fires if hydrants else 0, occasions.are_sites_chosen, hydrants, slow, cure, tuple(found)
+        rows=rows,
+        fires_at_once=safety.fires if hydrants else 0,
+        hydrants_are_chosen=load_cases.are_sites_chosen,
+        hydrants=hydrants,
+        slow_pipes=find_slow_pipes(proposal.run, limits.min_velocity_ms),
+        reinforcement=reinforcement,
+        findings=tuple(findings),
     )
 
 
-def _remarks(rows: Sequence[DesignScenario], occasions: DesignLoadCases, safety: SafetyLimits) -> list[Finding]:
-    """The plan makes none of these worse, but the engineer asked for a limit that the network already breaks."""
-    found, hardest = [], occasions.highest_demand_horizon
-    if len(occasions.horizons) > 1:
-        found.append(assumption("growth", share=100 * safety.growth))
-    if occasions.horizons[0].peak.demand_factor > 1:
-        found.append(assumption("peak-raised", factor=safety.peak_hour, times=occasions.horizons[0].peak.demand_factor))
-    if hardest.fires:
-        fires = Phrase("scenarios.fires", {"count": safety.fires})
-        figures: dict[str, Any] = {
-            "count": len(hardest.fires),
-            "flow": safety.fire_m3s / LPS,
-            "pressure": safety.fire_pressure_m,
-        }
-        kind = "fire-places" if occasions.are_sites_chosen else "fire"
-        found.append(assumption(kind, fires=fires, diameter=1000 * safety.hydrant_pipe_m, **figures))
+def _forecast_from_runs(inputs: SupplyInputs, baseline: RunResults, proposal: RunResults) -> DemandForecast | None:
+    """Return the demand forecast that starts from the model's use and leakage, or None if the study asks for none."""
+    if not inputs.demand:
+        return None
+    modelled = ModelledFlows(
+        use_m3s=baseline.use_m3_per_day / SECONDS_PER_DAY,
+        leakage_m3s=baseline.leakage_m3_per_day / SECONDS_PER_DAY,
+        planned_leakage_m3s=proposal.leakage_m3_per_day / SECONDS_PER_DAY,
+    )
+    return forecast_demand(inputs.demand, modelled)
+
+
+def _require_main_flows(
+    inputs: SupplyInputs, options: Options, demand: DemandForecast | None, baseline: RunResults
+) -> None:
+    """Raise `InputError` if a trunk main lacks a flow, so that the user need not wait for the planner to hear of it."""
+    tanks = _check_tanks(inputs, options, demand, baseline, baseline)
+    flows_m3s = _peak_day_flows_m3s(tanks, demand)
+    for main in inputs.mains:
+        growth = main.growth_factor or (use_growth_factor(demand) if demand else None)
+        fill_reach_flows(main.points, flows_m3s, growth)
+
+
+def _describe_load_cases(load_cases: DesignLoadCases, safety: SafetyLimits) -> list[Finding]:
+    """Return what the load cases assume of growth, peak hour and fires, or a warning if no fire could be placed."""
+    findings = []
+    if len(load_cases.horizons) > 1:
+        findings.append(assumption("growth", share=100 * safety.growth))
+    peak_today = load_cases.horizons[0].peak
+    if peak_today.demand_factor > 1:
+        findings.append(assumption("peak-raised", factor=safety.peak_hour, times=peak_today.demand_factor))
+    fire_cases = load_cases.highest_demand_horizon.fires
+    if fire_cases:
+        findings.append(
+            assumption(
+                "fire-places" if load_cases.are_sites_chosen else "fire",
+                fires=Phrase("scenarios.fires", {"count": safety.fires}),
+                diameter=1000 * safety.hydrant_pipe_m,
+                count=len(fire_cases),
+                flow=safety.fire_m3s / LPS,
+                pressure=safety.fire_pressure_m,
+            )
+        )
     elif safety.fire_m3s:
-        found.append(warning("no-fire-places", diameter=1000 * safety.hydrant_pipe_m))
-    for row in (row for row in rows if row.is_design_year == hardest.is_design_year):
-        if row.name == "fire" and (weak := row.before.low_pressure_nodes):
-            kind = "fire-fails-today" if occasions.do_failures_bind else "fire-places-fail"
-            found.append(warning(kind, weak, pressure=safety.fire_pressure_m, kept=100 * WEAK_HYDRANT_KEPT_SHARE))
-        if row.name == "fire" and (
-            lost := [at for at in row.after.low_pressure_nodes if at not in row.before.low_pressure_nodes]
-        ):
-            found.append(warning("fire-fails-with-plan", lost))
-        if row.name == "peak" and hardest.peak.has_fire_or_scaled_demand and row.before.low_pressure_nodes:
-            found.append(
-                warning(
-                    "growth-fails-today", row.before.low_pressure_nodes, share=100 * (hardest.peak.demand_factor - 1)
-                )
-            )
-    if any(at.min_pressure_m is None for row in rows for at in (row.before, row.after)):
-        found.append(warning("scenario-unsolved"))
-    return found
+        findings.append(warning("no-fire-places", diameter=1000 * safety.hydrant_pipe_m))
+    return findings
 
 
-def check_tanks(
-    sections: SupplyInputs, options: Options, demand: DemandForecast | None, baseline: RunResults, proposal: RunResults
-) -> tuple[TankCheck, ...]:
-    """Those that the study lists and, with a forecast, the model's others, or its reservoirs if it has none."""
-    nodes, listed = baseline.network.nodes, list(sections.tanks)
-    own_tanks = tuple(name for name in sections.tank_capacities_m3 if name in nodes.ids)
-    if demand:
-        others = own_tanks if own_tanks or listed else nodes.select_ids(nodes.sources)
-        listed += [default_tank_inputs(name) for name in others if name not in {tank.name for tank in listed}]
-    in_model = [tank.name for tank in listed if tank.flow_m3s is None]
-    # Every tank has its share of the junctions, listed or not.
-    sharing = list(dict.fromkeys([*in_model, *own_tanks])) if in_model else []
-    zones = [
-        dict(zip(sharing, find_tank_zones(run, [run.network.nodes.ids.index(name) for name in sharing]), strict=True))
-        for run in ((baseline, proposal) if sharing else ())
-    ]
-    found = []
-    for tank in listed:
-        if tank.flow_m3s is not None:
-            own = check_tank_storage(tank, tank_demands_from_flow(tank, _factors(demand)), options.code)
-            found.append(TankCheck(tank.name, None, None, own, None))
+def _warn_of_failing_scenarios(
+    rows: Sequence[DesignScenario], load_cases: DesignLoadCases, safety: SafetyLimits
+) -> list[Finding]:
+    """Warn of the limits that are broken in the year of highest demand, and of scenarios that could not be solved.
+
+    A limit that the network already breaks is no fault of the plan, but the engineer asked for it and should know.
+    """
+    horizon = load_cases.highest_demand_horizon
+    findings = []
+    for row in rows:
+        if row.is_design_year != horizon.is_design_year:
             continue
-        tank, capacity = _filled_as_modelled(tank, zones[0][tank.name]), sections.tank_capacities_m3.get(tank.name)
-        before, after = (
-            _unless_floating(
-                check_tank_storage(tank, _draws(tank, own[tank.name], options, demand), options.code, capacity),
-                own[tank.name],
-            )
-            for own in zones
-        )
-        zone = zones[1][tank.name]
-        junctions = tuple(filter(set(nodes.ids).__contains__, zone.junctions))
-        found.append(
+        low_before = row.before.low_pressure_nodes
+        if row.name == "fire":
+            if low_before:
+                code = "fire-fails-today" if load_cases.do_failures_bind else "fire-places-fail"
+                kept_percent = 100 * WEAK_HYDRANT_KEPT_SHARE
+                findings.append(warning(code, low_before, pressure=safety.fire_pressure_m, kept=kept_percent))
+            newly_low = [node for node in row.after.low_pressure_nodes if node not in low_before]
+            if newly_low:
+                findings.append(warning("fire-fails-with-plan", newly_low))
+        elif row.name == "peak" and horizon.peak.has_fire_or_scaled_demand and low_before:
+            findings.append(warning("growth-fails-today", low_before, share=100 * (horizon.peak.demand_factor - 1)))
+    if any(row.before.min_pressure_m is None or row.after.min_pressure_m is None for row in rows):
+        findings.append(warning("scenario-unsolved"))
+    return findings
+
+
+def _check_tanks(
+    inputs: SupplyInputs, options: Options, demand: DemandForecast | None, baseline: RunResults, proposal: RunResults
+) -> tuple[TankCheck, ...]:
+    """Check each tank's storage without the plan and with it. Pass the baseline twice if there is no plan yet."""
+    nodes = baseline.network.nodes
+    model_tanks = tuple(name for name in inputs.tank_capacities_m3 if name in nodes.ids)
+    tanks = _choose_tanks(inputs, model_tanks, nodes, has_forecast=demand is not None)
+    tanks_with_zones = [tank.name for tank in tanks if tank.flow_m3s is None]
+    zones_before: dict[str, TankZone] = {}
+    zones_after: dict[str, TankZone] = {}
+    if tanks_with_zones:
+        # Every tank of the model has its share of the junctions, whether it is checked or not.
+        sharing = list(dict.fromkeys([*tanks_with_zones, *model_tanks]))
+        zones_before = _find_zones_by_tank(baseline, sharing)
+        zones_after = _find_zones_by_tank(proposal, sharing)
+
+    original_ids = set(nodes.ids)
+    checks = []
+    for tank in tanks:
+        if tank.flow_m3s is not None:
+            storage = check_tank_storage(tank, tank_demands_from_flow(tank, _growth_by_year(demand)), options.code)
+            checks.append(TankCheck(tank.name, zone_junctions=None, zone_length_km=None, before=storage, after=None))
+            continue
+        zone_before, zone_after = zones_before[tank.name], zones_after[tank.name]
+        tank = _with_modelled_filling(tank, zone_before)
+        capacity_m3 = inputs.tank_capacities_m3.get(tank.name)
+        before = _check_storage_for_zone(tank, zone_before, capacity_m3, options, demand)
+        after = _check_storage_for_zone(tank, zone_after, capacity_m3, options, demand)
+        checks.append(
             TankCheck(
-                tank.name, junctions, zone.pipe_length_m / 1000, before, after if proposal is not baseline else None
+                name=tank.name,
+                zone_junctions=tuple(junction for junction in zone_after.junctions if junction in original_ids),
+                zone_length_km=zone_after.pipe_length_m / 1000,
+                before=before,
+                after=None if proposal is baseline else after,
             )
         )
-    return tuple(found)
+    return tuple(checks)
 
 
-def _unless_floating(found: StorageCheck, zone: TankZone) -> StorageCheck:
-    """A tank that floats on the network evens out more of the town than gets its water."""
-    if zone.floating_swing_m3 <= max(found.regulation_m3, 1):
-        return found
-    said = warning("tank-floats", name=found.name, swing=zone.floating_swing_m3)
-    return replace(found, is_enough=None if found.is_enough else found.is_enough, findings=(*found.findings, said))
+def _choose_tanks(
+    inputs: SupplyInputs, model_tanks: tuple[str, ...], nodes: Nodes, has_forecast: bool
+) -> list[TankInputs]:
+    """Return the tanks that the study lists and, with a forecast, the model's others.
+
+    If neither the study nor the model has a tank, the model's sources are checked as tanks.
+    """
+    listed = list(inputs.tanks)
+    if not has_forecast:
+        return listed
+    candidates = model_tanks if model_tanks or listed else nodes.select_ids(nodes.sources)
+    listed_names = {tank.name for tank in listed}
+    return listed + [default_tank_inputs(name) for name in candidates if name not in listed_names]
 
 
-def _filled_as_modelled(tank: TankInputs, zone: TankZone) -> TankInputs:
-    """Where the model's supply to a tank and its zone stops for hours, steady filling would size it far too small."""
-    supply = np.maximum(zone.use_m3s + zone.leak_m3s + zone.net_inflow_m3s, 0)
-    is_on = supply > _TRICKLE * supply.max()
-    if tank.is_filling_given or tank.has_no_curve or not zone.junctions or not 0 < is_on.sum() <= 24 - _OFF_HOURS:
+def _find_zones_by_tank(run: RunResults, tank_ids: list[str]) -> dict[str, TankZone]:
+    tank_nodes = [run.network.nodes.ids.index(tank_id) for tank_id in tank_ids]
+    return dict(zip(tank_ids, find_tank_zones(run, tank_nodes), strict=True))
+
+
+def _with_modelled_filling(tank: TankInputs, zone: TankZone) -> TankInputs:
+    """Return the tank filled as in the model, if its supply is intermittent there and the study gives no hours.
+
+    Taking the supply to be steady would size such a tank far too small.
+    """
+    supply_m3s = np.maximum(zone.use_m3s + zone.leak_m3s + zone.net_inflow_m3s, 0)
+    is_on = supply_m3s > _TRICKLE_SHARE * supply_m3s.max()
+    hours_on = int(is_on.sum())
+    is_intermittent = 0 < hours_on <= 24 - _MIN_OFF_HOURS
+    if tank.is_filling_given or tank.has_no_curve or not zone.junctions or not is_intermittent:
         return tank
-    said = assumption("tank-filled-as-modelled", name=tank.name, hours=int(is_on.sum()))
-    return replace(tank, inflow_factors=np.repeat(supply * is_on / np.mean(supply * is_on), 60), log=(*tank.log, said))
+    inflow_m3s = supply_m3s * is_on
+    factors_by_minute = np.repeat(inflow_m3s / np.mean(inflow_m3s), 60)
+    finding = assumption("tank-filled-as-modelled", name=tank.name, hours=hours_on)
+    return replace(tank, inflow_factors=factors_by_minute, log=(*tank.log, finding))
 
 
-def _factors(demand: DemandForecast | None) -> list[tuple[int | None, float, float]]:
+def _check_storage_for_zone(
+    tank: TankInputs, zone: TankZone, capacity_m3: float | None, options: Options, demand: DemandForecast | None
+) -> StorageCheck:
+    """Check a tank's storage against its zone's demand.
+
+    A tank that floats on the network evens out more of the town than gets its water. If it swings by more than its
+    zone explains, it gets a warning and is not said to be large enough.
+    """
+    demands = _tank_demands_from_zone(tank, zone, options, demand)
+    storage = check_tank_storage(tank, demands, options.code, capacity_m3)
+    if zone.floating_swing_m3 <= max(storage.regulation_m3, 1):
+        return storage
+    finding = warning("tank-floats", name=storage.name, swing=zone.floating_swing_m3)
+    is_enough = None if storage.is_enough else storage.is_enough
+    return replace(storage, is_enough=is_enough, findings=(*storage.findings, finding))
+
+
+def _tank_demands_from_zone(
+    tank: TankInputs, zone: TankZone, options: Options, demand: DemandForecast | None
+) -> list[TankDemand]:
+    """Return a tank's peak-day outflow in each year, from the use and leakage of its zone.
+
+    The model's day is the mean one. Use has a peak day and grows, and leakage does neither.
+    """
+    peak_day_factor = demand.peak_day_factor if demand else options.code.value("peak_day")
+    people_today: float | None = tank.people
+    if not people_today:
+        people_today = demand.years[0].population * zone.share_of_use if demand else None
+    use_m3s = zone.use_m3s[None] if tank.hourly_factors is None else tank.hourly_factors * zone.use_m3s.mean()
+    years: Sequence[_YearFactors]
+    if tank.growth:
+        years = tank.growth.factors()
+    else:
+        today_only: list[_YearFactors] = [(None, 1.0, 1.0)]
+        years = _growth_by_year(demand) or today_only
+
+    demands = []
+    for year, people_factor, use_factor in years:
+        people = None if people_today is None else people_today * people_factor
+        outflow_m3s = peak_day_factor * use_factor * use_m3s + zone.leak_m3s
+        demands.append(TankDemand(year, people, outflow_m3s, float(outflow_m3s.mean())))
+    return demands
+
+
+def _growth_by_year(demand: DemandForecast | None) -> list[_YearFactors]:
+    """Return each year of a forecast, with its population and its use as multiples of today's."""
     if demand is None:
         return []
-    return [(at.year, at.population / demand.years[0].population, use_growth_factor(demand, at)) for at in demand.years]
+    factors: list[_YearFactors] = []
+    for year in demand.years:
+        people_factor = year.population / demand.years[0].population
+        factors.append((year.year, people_factor, use_growth_factor(demand, year)))
+    return factors
 
 
-def _draws(tank: TankInputs, zone: TankZone, options: Options, demand: DemandForecast | None) -> list[TankDemand]:
-    """The model's day is the mean one. Use has a peak day and grows; leaks do neither."""
-    peak_day = demand.peak_day_factor if demand else options.code.value("peak_day")
-    people = tank.people or (demand.years[0].population * zone.share_of_use if demand else None)
-    use = zone.use_m3s[None] if tank.hourly_factors is None else tank.hourly_factors * zone.use_m3s.mean()
-    factors = tank.growth.factors() if tank.growth else _factors(demand) or [(None, 1.0, 1.0)]
-    outflows = [(year, more, peak_day * times * use + zone.leak_m3s) for year, more, times in factors]
-    return [
-        TankDemand(year, people and people * more, outflow, float(outflow.mean())) for year, more, outflow in outflows
-    ]
-
-
-def delivered_m3s(found: Sequence[TankCheck], demand: DemandForecast | None) -> dict[str, tuple[float, float]]:
-    """By name, the peak-day flow of each zone and tank today, and in the design year with the plan."""
-    flows = {
-        zone.name: (zone.years[0].peak_day_lps * LPS, zone.years[-1].peak_day_lps * LPS)
-        for zone in (demand.zones if demand else ())
-    }
-    return flows | {
-        tank.name: (tank.before.flow_lps * LPS, (tank.after or tank.before).years[-1].flow_lps * LPS)
-        for tank in found
-        if tank.before.flow_lps
-    }
+def _peak_day_flows_m3s(tanks: Sequence[TankCheck], demand: DemandForecast | None) -> dict[str, tuple[float, float]]:
+    """Return the peak-day flow of each demand zone and tank by name: today, and in the design year with the plan."""
+    flows_m3s = {}
+    if demand:
+        for zone in demand.zones:
+            flows_m3s[zone.name] = (zone.years[0].peak_day_lps * LPS, zone.years[-1].peak_day_lps * LPS)
+    for tank in tanks:
+        if tank.before.flow_lps:
+            design_year = (tank.after or tank.before).years[-1]
+            flows_m3s[tank.name] = (tank.before.flow_lps * LPS, design_year.flow_lps * LPS)
+    return flows_m3s
