@@ -1,4 +1,7 @@
-"""Pressure management for water networks. The names in `__all__` are public; all else is private."""
+"""Remanso plans pressure management for water networks: where to put PRVs, how to set them, and what they save.
+
+The names in `__all__` are public, and all else is private.
+"""
 
 import importlib as _importlib
 import typing as _typing
@@ -27,7 +30,7 @@ __all__ = [
     "study",
 ]
 
-# Loaded on first use, so that `remanso --help` does not wait for SciPy.
+# The module of each public name. It is loaded on first use, so that `remanso --help` does not wait for SciPy.
 _HOMES = {
     "Build": "study.results.build",
     "Calibration": "study.results.calibration",
@@ -45,10 +48,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name when it is first asked for."""
     if name not in _HOMES:
         raise AttributeError(f"module 'remanso' has no attribute {name!r}")
     return getattr(_importlib.import_module(f"remanso._internal.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
+    """List the public names, whether or not they are loaded yet."""
     return __all__

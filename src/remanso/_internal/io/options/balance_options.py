@@ -1,4 +1,4 @@
-"""What the utility knows of its water besides the logs, each figure with its margin of error."""
+"""This module reads the figures of the water balance that no log gives, each with its margin of error."""
 
 from __future__ import annotations
 
@@ -14,19 +14,25 @@ from remanso._internal.common.units import LPS, Quantity
 from remanso._internal.io.options.declared_values import declared_limits, read_declared
 
 METER_ACCURACY: float = read_declared({}, "meter_accuracy")
+"""The default margin of error of a flow meter, as a share of its flow."""
 BILLED_MARGIN = 0.02
+"""The default margin of error of the billed use, as a share of it."""
 _GUESS_MARGIN = 0.5
+"""The default margin of error of a balance component, as a share of it."""
 _LENGTH = replace(units.LENGTH, to_si={**units.LENGTH.to_si, "": 1.0})
-_MOST_KM = 5_000
+"""A length whose unit may be left out, and is then the metre."""
+_MAX_AMBIGUOUS_LENGTH = 5_000
+"""A bare number below this could be the length of a town's pipes in kilometres."""
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The margin is in the value's own unit, at about 95% confidence. Margins of independent figures add in squares."""
+    """An estimate is a value with its margin of error. The margins of independent estimates add in squares."""
 
     value: float
     margin: float = 0.0
+    """The margin is in the value's own unit, at about 95% confidence."""
 
     def __add__(self, other: Estimate) -> Estimate:
         return Estimate(self.value + other.value, math.hypot(self.margin, other.margin))
@@ -35,57 +41,78 @@ class Estimate:
         return self + other.times(-1)
 
     def times(self, factor: float) -> Estimate:
+        """Return the estimate multiplied by an exact factor."""
         return Estimate(self.value * factor, self.margin * abs(factor))
 
     @property
     def share(self) -> float:
+        """Return the margin as a share of the value, or 0 if the value is 0."""
         return self.margin / abs(self.value) if self.value else 0.0
 
 
 @dataclass(frozen=True)
 class BalanceComponent:
-    """A flow in m³/s, or a share of what is billed."""
+    """A balance component is a part of the water balance that the user estimates, such as apparent losses."""
 
     amount: Estimate = Estimate(0.0)
+    """A flow of the whole town in m³/s or, if `is_share`, a share of the billed use."""
     is_share: bool = False
 
-    def of(self, billed_m3s: float, extent: float = 1.0) -> Estimate:
-        """`extent` is the share of the town that `billed_m3s` is of."""
-        return self.amount.times(billed_m3s if self.is_share else extent)
+    def of(self, billed_m3s: float, share_of_town: float = 1.0) -> Estimate:
+        """Return the component in m³/s, for an area that is billed `billed_m3s` and is this share of the town."""
+        return self.amount.times(billed_m3s if self.is_share else share_of_town)
 
 
 @dataclass(frozen=True)
 class WaterFacts:
-    meter_accuracy: float
-    apparent: BalanceComponent | None
-    unbilled: BalanceComponent | None
-    night_use: BalanceComponent | None
-    connections: int | None
-    private_pipe_m: float
+    """The water facts are what the utility knows of its meters, its unbilled water and its connections.
 
-    def beyond_billed(self, billed_m3s: float, extent: float) -> Estimate:
-        """What customers take and are not billed for. Pressure does not reduce it."""
-        return (self.apparent or BalanceComponent()).of(billed_m3s, extent) + (self.unbilled or BalanceComponent()).of(
-            billed_m3s, extent
-        )
-
-
-def flow_estimate(given: str | float, margin: float, option: str) -> Estimate:
+    A figure that was not given is None.
     """
+
+    meter_accuracy: float
+    """The margin of error of the inflow meters, as a share of their flow."""
+    apparent: BalanceComponent | None
+    """The apparent losses: water that is stolen, or that customers' meters miss."""
+    unbilled: BalanceComponent | None
+    """The authorised use that is not billed."""
+    night_use: BalanceComponent | None
+    """What customers use at the hour of minimum night flow."""
+    connections: int | None
+    """The number of service connections."""
+    private_pipe_m: float
+    """The total length of the service pipes between property lines and customers' meters, or 0."""
+
+    def beyond_billed(self, billed_m3s: float, share_of_town: float) -> Estimate:
+        """Return what customers take and are not billed for, in m³/s. Lower pressure does not reduce it.
+
+        It is for an area that is billed `billed_m3s` and is this share of the town.
+        """
+        apparent = self.apparent or BalanceComponent()
+        unbilled = self.unbilled or BalanceComponent()
+        return apparent.of(billed_m3s, share_of_town) + unbilled.of(billed_m3s, share_of_town)
+
+
+def flow_estimate(given: str | float, default_margin: float, option: str) -> Estimate:
+    """Read a flow that may be followed by its margin in percent, and return both in m³/s.
+
+    `default_margin` is a share of the flow, and serves if none is written.
+
     >>> flow_estimate("200 l/s ± 5%", 0.03, "--inflow")
     Estimate(value=0.2, margin=0.010000000000000002)
     """
-    typed, share = _split(given, margin, option)
-    flow = LPS * units.require_in_range(units.parse_quantity(typed, units.FLOW, option) / LPS, 0, 1e6, option, " l/s")
-    return Estimate(flow, flow * share)
+    figure, margin = _split_off_margin(given, default_margin, option)
+    flow_lps = units.parse_quantity(figure, units.FLOW, option) / LPS
+    flow_m3s = LPS * units.require_in_range(flow_lps, 0, 1e6, option, " l/s")
+    return Estimate(flow_m3s, flow_m3s * margin)
 
 
 def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
     """Return what the options say of the meters, the unbilled and apparent losses, and the connections."""
     meter_accuracy = read_declared(given, "meter_accuracy", blank_is_missing=False)
-    apparent = _part(given.get("apparent_losses"), "--apparent-losses")
-    unbilled = _part(given.get("unbilled"), "--unbilled")
-    night_use = _part(given.get("night_use"), "--night-use")
+    apparent = _parse_component(given.get("apparent_losses"), "--apparent-losses")
+    unbilled = _parse_component(given.get("unbilled"), "--unbilled")
+    night_use = _parse_component(given.get("night_use"), "--night-use")
     connections = given.get("connections")
     if connections is not None:
         connections = int(units.require_in_range(connections, *declared_limits("connections"), "--connections"))
@@ -95,23 +122,36 @@ def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
 
 
 def length(given: str | float, option: str) -> float:
-    """A town's pipes. A bare number is metres, unless it is small enough to be their kilometres."""
-    metres = units.parse_quantity(given, _LENGTH, option)
-    if 0 < metres < _MOST_KM and not re.search("[a-z]", str(given).lower()):
+    """Read the length of a town's pipes, and return it in metres.
+
+    A bare number is metres. It is refused if it is small enough to be kilometres.
+    """
+    length_m = units.parse_quantity(given, _LENGTH, option)
+    has_unit = re.search("[a-z]", str(given).lower())
+    if 0 < length_m < _MAX_AMBIGUOUS_LENGTH and not has_unit:
         raise InputError(error("length-ambiguous", option=option, given=given))
-    return 1000 * units.require_in_range(metres / 1000, 0, 1e5, option, " km")
+    return 1000 * units.require_in_range(length_m / 1000, 0, 1e5, option, " km")
 
 
-def _split(given: str | float, margin: float, option: str) -> tuple[str | float, float]:
-    typed, *own = _PLUS_OR_MINUS.split(given, maxsplit=1) if isinstance(given, str) else [given]
-    return typed, units.parse_percentage(f"{str(own[0]).strip().rstrip('%')}%", 0, 100, option) if own else margin
+def _split_off_margin(given: str | float, default_margin: float, option: str) -> tuple[str | float, float]:
+    """Return the figure before any "±", still unparsed, and its margin as a share of it."""
+    if not isinstance(given, str):
+        return given, default_margin
+    parts = _PLUS_OR_MINUS.split(given, maxsplit=1)
+    if len(parts) == 1:
+        return parts[0], default_margin
+    figure, margin_text = parts
+    # A margin is in percent, with or without its sign.
+    margin_percent = margin_text.strip().rstrip("%")
+    return figure, units.parse_percentage(f"{margin_percent}%", 0, 100, option)
 
 
-def _part(given: Quantity, option: str) -> BalanceComponent | None:
+def _parse_component(given: Quantity, option: str) -> BalanceComponent | None:
+    """Read a flow or a percentage of the billed use, with any margin. Return None if nothing was given."""
     if given is None:
         return None
-    typed, margin = _split(given, _GUESS_MARGIN, option)
-    if "%" not in str(typed):
+    figure, margin = _split_off_margin(given, _GUESS_MARGIN, option)
+    if "%" not in str(figure):
         return BalanceComponent(flow_estimate(given, _GUESS_MARGIN, option))
-    share = units.parse_percentage(typed, 0, 300, option)
+    share = units.parse_percentage(figure, 0, 300, option)
     return BalanceComponent(Estimate(share, share * margin), is_share=True)

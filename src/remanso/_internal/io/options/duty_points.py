@@ -1,4 +1,4 @@
-"""Duty points typed for the valve calculator."""
+"""This module reads the duty points and the altitude that are typed for the valve calculator."""
 
 from __future__ import annotations
 
@@ -14,29 +14,31 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 def read_duty_points(
     flows: Sequence[str], inlets: Sequence[str], outlets: Sequence[str]
 ) -> tuple[Floats, Floats, Floats]:
-    """Flow, inlet and outlet of each point. An option given once serves them all."""
-    if len({len(flows), len(inlets), len(outlets)} - {1}) > 1:
+    """Return the flow in m³/s, and the inlet and outlet pressures in metres, of each duty point.
+
+    An option that is given once serves all the points.
+    """
+    counts_other_than_one = {len(flows), len(inlets), len(outlets)} - {1}
+    if len(counts_other_than_one) > 1:
         raise InputError(error("duty-counts", flows=len(flows), inlets=len(inlets), outlets=len(outlets)))
-    flow, inlet, outlet = np.broadcast_arrays(
-        [
-            units.require_in_range(
-                units.parse_quantity(given, units.FLOW, "--flow") / units.LPS, 0.001, 1e5, "--flow", " l/s"
-            )
-            * units.LPS
-            for given in flows
-        ],
-        [units.parse_pressure_m(given, "--inlet") for given in inlets],
-        [units.parse_pressure_m(given, "--outlet") for given in outlets],
-    )
-    for high, low in zip(inlet, outlet, strict=True):
-        if low >= high:
-            raise InputError(error("outlet-above-inlet", inlet=high, outlet=low))
-    return flow, inlet, outlet
+    given_flows_m3s = [_parse_flow_m3s(given) for given in flows]
+    given_inlets_m = [units.parse_pressure_m(given, "--inlet") for given in inlets]
+    given_outlets_m = [units.parse_pressure_m(given, "--outlet") for given in outlets]
+    flow_m3s, inlet_m, outlet_m = np.broadcast_arrays(given_flows_m3s, given_inlets_m, given_outlets_m)
+    for inlet, outlet in zip(inlet_m, outlet_m, strict=True):
+        if outlet >= inlet:
+            raise InputError(error("outlet-above-inlet", inlet=inlet, outlet=outlet))
+    return flow_m3s, inlet_m, outlet_m
 
 
 def read_altitude(given: str | None) -> tuple[float, list[Finding]]:
+    """Return the altitude in metres, with a finding that sea level is assumed if none was given."""
     if given is None:
         return 0.0, [assumption("sea-level")]
-    return units.require_in_range(
-        units.parse_quantity(given, units.ALTITUDE, "--altitude"), -450, 6000, "--altitude", " m"
-    ), []
+    altitude_m = units.parse_quantity(given, units.ALTITUDE, "--altitude")
+    return units.require_in_range(altitude_m, -450, 6000, "--altitude", " m"), []
+
+
+def _parse_flow_m3s(given: str) -> float:
+    flow_lps = units.parse_quantity(given, units.FLOW, "--flow") / units.LPS
+    return units.require_in_range(flow_lps, 0.001, 1e5, "--flow", " l/s") * units.LPS

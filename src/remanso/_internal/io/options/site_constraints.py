@@ -1,4 +1,4 @@
-"""Works that the engineer demands or forbids, and what already stands in the street."""
+"""This module reads the works that the engineer demands or forbids, and the gate valves that already exist."""
 
 from __future__ import annotations
 
@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RequestedWorks:
-    """By ID, before there is a network to find them in."""
+    """The requested works are the site constraints by ID, before there is a network to find them in."""
 
     works: tuple[RequestedWork, ...] = ()
+    """The PRVs, resets and closures that are demanded. The other fields are as in `SiteConstraints`."""
     is_whole_plan: bool = False
     no_valve: tuple[NamedElement, ...] = ()
     keep_open: tuple[NamedElement, ...] = ()
@@ -33,32 +34,37 @@ class RequestedWorks:
 
 @dataclass(frozen=True)
 class SiteConstraints:
-    """By the network's link numbers."""
+    """The site constraints say which links must get works and which may not, by the network's link numbers."""
 
     valves: Mapping[int, int | None] = field(default_factory=dict)
     """Links that must get a PRV, each with the node that water comes from if the engineer gave it."""
     beside: Mapping[int, int] = field(default_factory=dict)
+    """For a demanded PRV, the end of its link at which it stands, if the engineer gave that."""
     closures: frozenset[int] = frozenset()
+    """Links that must be closed, less those that already are."""
     settings_m: Mapping[int, float] = field(default_factory=dict)
+    """The settings that the engineer gave, for new PRVs and existing ones."""
     is_whole_plan: bool = False
-    """Nothing is to be added to these works."""
+    """Whether nothing is to be added to these works."""
     no_valve: frozenset[int] = frozenset()
     """Links that get no PRV, and existing PRVs that keep their setting."""
     keep_open: frozenset[int] = frozenset()
+    """Links that may not be closed."""
     gate_valves: frozenset[int] = frozenset()
     """Pipes that have an isolation valve which the model does not show."""
     keeps_settings: bool = False
-    """The whole plan is proposed as it was given, and not tuned."""
+    """Whether the whole plan is proposed as it was given, with its settings not optimised."""
 
     @property
     def demands_works(self) -> bool:
+        """Return whether the engineer demands any new PRV or closure."""
         return bool(self.valves or self.closures)
 
     def has_gate(self, network: Network) -> Mask:
-        """The links that can be closed with no new valve."""
-        found = ~network.links.is_pipe
-        found[list(self.gate_valves)] = True
-        return found
+        """Mark the links that can be closed with no new valve: valves, pumps, and pipes that have a gate valve."""
+        needs_no_valve = ~network.links.is_pipe
+        needs_no_valve[list(self.gate_valves)] = True
+        return needs_no_valve
 
 
 def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
@@ -73,11 +79,8 @@ def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
     works += [RequestedWork(WorkKind.CLOSE, link) for link in links("close")]
     if plan is not None:
         works = read_plan(Path(plan)) + works
-    has_setting = {work.link.id for work in works if work.setting_m is not None}
-    unset = [work.link for work in works if work.kind is WorkKind.PRV and work.link.id not in has_setting]
-    if keeps_settings and (unset or plan is None):
-        file, line = (unset[0].file, unset[0].line) if unset else (None, None)
-        raise InputError(error("no-settings-to-keep", file=file, line=line, option="--keep-settings"))
+    if keeps_settings:
+        _require_settings_to_keep(works, has_plan=plan is not None)
     return RequestedWorks(
         works=tuple(works),
         is_whole_plan=plan is not None,
@@ -89,31 +92,29 @@ def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
 
 
 def resolve_site_constraints(requests: RequestedWorks, network: Network) -> SiteConstraints:
+    """Find the requested works in a network. Raise `InputError` if one is unknown, impossible or in conflict."""
     links = network.links
-    no_valve, keep_open, gate_valves = (
-        frozenset(locate(named, links.ids, "unknown-link"))
-        for named in (requests.no_valve, requests.keep_open, requests.gate_valves)
-    )
-    works: dict[int, RequestedWork] = {}
-    for work in requests.works:
-        (link,) = locate([work.link], links.ids, "unknown-link")
-        earlier = works.setdefault(link, work)
-        forbidden = link in (keep_open if work.kind is WorkKind.CLOSE else no_valve)
-        if forbidden or earlier.kind is not work.kind or work.setting_m not in (None, earlier.setting_m):
-            raise work.link.fault("wishes-conflict")
-        _refuse_if_unfit(work, link, network)
-    valves = {link: work for link, work in works.items() if work.kind is WorkKind.PRV}
+    no_valve = frozenset(locate(requests.no_valve, links.ids, "unknown-link"))
+    keep_open = frozenset(locate(requests.keep_open, links.ids, "unknown-link"))
+    gate_valves = frozenset(locate(requests.gate_valves, links.ids, "unknown-link"))
+    works = _locate_works(requests.works, network, no_valve, keep_open)
     if requests.is_whole_plan:
-        no_valve |= set(np.flatnonzero(links.is_fixed_prv).tolist()) - works.keys()
+        # An existing PRV that a whole plan does not mention keeps its setting.
+        existing_prvs = set(np.flatnonzero(links.is_fixed_prv).tolist())
+        no_valve |= existing_prvs - works.keys()
+
+    new_prvs = {link: work for link, work in works.items() if work.kind is WorkKind.PRV}
+    upstream_by_link: dict[int, int | None] = {}
+    for link, work in new_prvs.items():
+        upstream_by_link[link] = _find_link_end(work.upstream, link, network) if work.upstream else None
+    beside = {link: _find_link_end(work.beside, link, network) for link, work in new_prvs.items() if work.beside}
+    closures = [link for link, work in works.items() if work.kind is WorkKind.CLOSE and not links.always_closed[link]]
+    settings_m = {link: work.setting_m for link, work in works.items() if work.setting_m is not None}
     return SiteConstraints(
-        valves={
-            link: _end_of(work.upstream, link, network) if work.upstream else None for link, work in valves.items()
-        },
-        beside={link: _end_of(work.beside, link, network) for link, work in valves.items() if work.beside},
-        closures=frozenset(
-            link for link, work in works.items() if work.kind is WorkKind.CLOSE and not links.always_closed[link]
-        ),
-        settings_m={link: work.setting_m for link, work in works.items() if work.setting_m is not None},
+        valves=upstream_by_link,
+        beside=beside,
+        closures=frozenset(closures),
+        settings_m=settings_m,
         is_whole_plan=requests.is_whole_plan,
         no_valve=no_valve,
         keep_open=keep_open,
@@ -122,7 +123,35 @@ def resolve_site_constraints(requests: RequestedWorks, network: Network) -> Site
     )
 
 
-def _refuse_if_unfit(work: RequestedWork, link: int, network: Network) -> None:
+def _require_settings_to_keep(works: list[RequestedWork], has_plan: bool) -> None:
+    """Raise `InputError` unless there is a plan, and every new PRV has a setting."""
+    links_with_setting = {work.link.id for work in works if work.setting_m is not None}
+    for work in works:
+        link = work.link
+        if work.kind is WorkKind.PRV and link.id not in links_with_setting:
+            raise InputError(error("no-settings-to-keep", file=link.file, line=link.line, option="--keep-settings"))
+    if not has_plan:
+        raise InputError(error("no-settings-to-keep", option="--keep-settings"))
+
+
+def _locate_works(
+    requested: tuple[RequestedWork, ...], network: Network, no_valve: frozenset[int], keep_open: frozenset[int]
+) -> dict[int, RequestedWork]:
+    """Return the first work requested for each link. Refuse one that is forbidden, or differs from an earlier one."""
+    works: dict[int, RequestedWork] = {}
+    for work in requested:
+        (link,) = locate([work.link], network.links.ids, "unknown-link")
+        first = works.setdefault(link, work)
+        forbidden_links = keep_open if work.kind is WorkKind.CLOSE else no_valve
+        differs = first.kind is not work.kind or work.setting_m not in (None, first.setting_m)
+        if link in forbidden_links or differs:
+            raise work.link.fault("wishes-conflict")
+        _require_suitable_link(work, link, network)
+    return works
+
+
+def _require_suitable_link(work: RequestedWork, link: int, network: Network) -> None:
+    """Raise `InputError` if this kind of work cannot be done on this kind of link."""
     links = network.links
     if work.kind is WorkKind.RESET and not links.is_fixed_prv[link]:
         raise work.link.fault("cannot-reset")
@@ -132,9 +161,10 @@ def _refuse_if_unfit(work: RequestedWork, link: int, network: Network) -> None:
         raise work.link.fault("cannot-close")
 
 
-def _end_of(named: NamedElement, link: int, network: Network) -> int:
-    (node,) = locate([named], network.nodes.ids, "unknown-node")
+def _find_link_end(named_node: NamedElement, link: int, network: Network) -> int:
+    """Return the number of a named node. Raise `InputError` if it is not an end of the link."""
+    (node,) = locate([named_node], network.nodes.ids, "unknown-node")
     ends = [int(network.links.start[link]), int(network.links.end[link])]
     if node not in ends:
-        raise named.fault("not-an-end", link=network.links.ids[link], ends=network.nodes.select_ids(ends))
+        raise named_node.fault("not-an-end", link=network.links.ids[link], ends=network.nodes.select_ids(ends))
     return node

@@ -1,4 +1,4 @@
-"""Reads and checks a study file, and gives its options."""
+"""This module reads and checks a study file, and gives its keys as options."""
 
 from __future__ import annotations
 
@@ -21,82 +21,108 @@ from remanso._internal.io.study_file.value_types import TomlSection, resolve_in_
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 from remanso._internal.io.vocabulary import normalise_name, suggest_name
 
-_RIVALS = ({"sectors", "sector_size"},)
-"""Options of which one is enough: a typed one overrides the file's other."""
+_ALTERNATIVE_OPTIONS = ({"sectors", "sector_size"},)
+"""Each set holds options that say the same in different ways, so typing one overrides all of them in the file."""
 
 
 @dataclass(frozen=True)
 class StudyFile:
+    """A study file holds the checked keys of a study.toml, and its text, in which errors find their line."""
+
     path: Path
     keys: StudyKeys
     text: str
 
     @property
     def name(self) -> str:
+        """Return the study's name, which is made from the file's path if the file gives none."""
         return self.keys.name.strip() or model_name_from_path(self.path)
 
     def short(self, file: str) -> str:
-        """As the report names it, wherever the study's folder lies."""
+        """Return a file's path without the study's folder, so that a report is the same wherever that folder lies."""
         return file.removeprefix(f"{self.path.parent}{os.sep}")
 
     def shortened(self, findings: list[Finding]) -> list[Finding]:
-        return [replace(finding, file=finding.file and self.short(finding.file)) for finding in findings]
+        """Return the findings with the study's folder taken off the paths of their files."""
+        return [replace(finding, file=self.short(finding.file)) if finding.file else finding for finding in findings]
 
     def error(self, kind: str, key: TomlKeyPath, /, **values: object) -> Finding:
+        """Return an error that names a key of this file and gives its line."""
         return error(kind, file=str(self.path), line=find_key_line(key, self.text), key=dotted_key_name(key), **values)
 
     def files(self) -> dict[tuple[str, ...], list[Path]]:
-        """The files that each key names."""
-        found = {}
-        for table, name in (key for key in all_keys() if len(key) == 2):
-            values = [getattr(section, name) for section in self._sections(table)]
-            items = [at for value in values for at in (value if isinstance(value, tuple) else [value])]
-            found[table, name] = [
-                at if isinstance(at, Path) else at.file for at in items if isinstance(at, Path | DataFile)
-            ]
-        return {key: paths for key, paths in found.items() if paths}
-
-    def _sections(self, table: str) -> tuple[TomlSection, ...]:
-        found = getattr(self.keys, table)
-        return found if isinstance(found, tuple) else (found,) if found else ()
+        """Return the files that the study names, by table and key. Keys that name no file are left out."""
+        files_by_key: dict[tuple[str, ...], list[Path]] = {}
+        for key in all_keys():
+            if len(key) != 2:
+                continue
+            table, name = key
+            paths = []
+            for section in self._sections(table):
+                paths += _paths_in_value(getattr(section, name))
+            if paths:
+                files_by_key[table, name] = paths
+        return files_by_key
 
     def asked(self, table: str) -> list[OptionParser]:
-        """What each table of this name asks for."""
-
-        is_list = f"[[{table}]]" in self.text
-
-        def of(number: int, section: TomlSection) -> OptionParser:
-            def place(key: str) -> tuple[str, int | None]:
-                return str(self.path), find_key_line((table, number, key) if is_list else (table, key), self.text)
-
-            values = dict(section)
-            if isinstance(billed := values.get("billed"), str):
-                values["billed"] = str(self._located(billed))
-            return OptionParser(values, lambda key: f"{table}.{key}", place)
-
-        return [of(number, section) for number, section in enumerate(self._sections(table))]
+        """Return a parser for the keys of each table of this name, such as each `[[tank]]`."""
+        is_array = f"[[{table}]]" in self.text
+        parsers = []
+        for number, section in enumerate(self._sections(table)):
+            table_path = (table, number) if is_array else (table,)
+            parsers.append(self._make_parser(section, table_path))
+        return parsers
 
     def merge_options(self, typed: Mapping[str, Any]) -> StudyOptions:
-        """The file's options, overridden by those that were typed."""
-        own = {name: value for name, (_, value) in self._own_options(typed).items()}
-        return own | {name: value for name, value in typed.items() if value is not None}  # type: ignore[return-value]
+        """Return the file's options, overridden by those that were typed."""
+        from_file = {name: value for name, (_, value) in self._options_not_overridden(typed).items()}
+        from_user = {name: value for name, value in typed.items() if value is not None}
+        return from_file | from_user  # type: ignore[return-value]
 
     @contextmanager
     def naming_keys(self, typed: Mapping[str, Any]) -> Iterator[None]:
-        """An error about an option that came from this file names the key, and its line."""
-        keys = {flag_name(name): (table, name) for name, (table, _) in self._own_options(typed).items()}
+        """Within this block, make an error about an option that came from this file name its key and its line."""
+        key_by_flag = {
+            flag_name(name): (table, name) for name, (table, _) in self._options_not_overridden(typed).items()
+        }
         try:
             yield
         except InputError as failure:
-            named = ((found, keys.get(str(found._values.get("option")))) for found in failure.findings)
-            raise InputError(
-                *(locate_finding_at_key(at, key, self.path, self.text) if key else at for at, key in named)
-            ) from None
+            findings = []
+            for finding in failure.findings:
+                key = key_by_flag.get(str(finding._values.get("option")))
+                findings.append(locate_finding_at_key(finding, key, self.path, self.text) if key else finding)
+            raise InputError(*findings) from None
 
-    def _own_options(self, typed: Mapping[str, Any]) -> dict[str, tuple[str, object]]:
+    def _sections(self, table: str) -> tuple[TomlSection, ...]:
+        """Return the tables of this name, whether the file has none, one or an array of them."""
+        sections = getattr(self.keys, table)
+        if isinstance(sections, tuple):
+            return sections
+        return (sections,) if sections else ()
+
+    def _make_parser(self, section: TomlSection, table_path: TomlKeyPath) -> OptionParser:
+        """Return a parser for one table's keys, whose errors name the key and give its line in this file."""
+
+        def name_key(key: str) -> str:
+            return f"{table_path[0]}.{key}"
+
+        def find_key(key: str) -> tuple[str, int | None]:
+            return str(self.path), find_key_line((*table_path, key), self.text)
+
+        values = dict(section)
+        billed = values.get("billed")
+        if isinstance(billed, str):
+            values["billed"] = str(self._resolve_if_table_file(billed))
+        return OptionParser(values, name_key, find_key)
+
+    def _options_not_overridden(self, typed: Mapping[str, Any]) -> dict[str, tuple[str, object]]:
+        """Return the table and the value of each option that the file gives and that no typed one overrides."""
         overridden = {name for name, value in typed.items() if value is not None}
-        overridden |= {name for rivals in _RIVALS if rivals & overridden for name in rivals}
-        found: dict[str, tuple[str, object]] = {}
+        for alternatives in _ALTERNATIVE_OPTIONS:
+            if alternatives & overridden:
+                overridden |= alternatives
+        options: dict[str, tuple[str, object]] = {}
         for name, option in STUDY_OPTIONS.items():
             if option.table is None or name in overridden:
                 continue
@@ -104,45 +130,75 @@ class StudyFile:
             if value is None:
                 continue
             if option.kind is ValueKind.IDS:
-                value = [self._located(item) for item in value]
+                value = [self._resolve_if_table_file(item) for item in value]
             elif option.kind is ValueKind.NAME_OR_FILE:
-                value = self._located(value)
-            found[name] = option.table, value
-        return found
+                value = self._resolve_if_table_file(value)
+            options[name] = option.table, value
+        return options
 
-    def _located(self, item: str) -> str | Path:
-        return resolve_in_folder(self.path.parent, item) if item.lower().endswith(TABLE_SUFFIXES) else item
+    def _resolve_if_table_file(self, item: str) -> str | Path:
+        """Return the name of a table's file as a path from the study's folder, and any other text as it is."""
+        if item.lower().endswith(TABLE_SUFFIXES):
+            return resolve_in_folder(self.path.parent, item)
+        return item
 
 
 def read_study_file(path: Path) -> StudyFile:
-    study = StudyFile(path, *read_validated_toml(path, StudyKeys, FORMAT))
-    if faults := _contradictions(study) or _missing_files(study):
-        raise InputError(*faults)
+    """Read a study file. Raise `InputError` if its keys are wrong or contradict each other, or a file is missing."""
+    keys, text = read_validated_toml(path, StudyKeys, FORMAT)
+    study = StudyFile(path, keys, text)
+    if errors := _find_contradictions(study) or _find_missing_files(study):
+        raise InputError(*errors)
     return study
 
 
-def _contradictions(study: StudyFile) -> list[Finding]:
+def _paths_in_value(value: object) -> list[Path]:
+    """Return the files that a key's value names, be it one item or several."""
+    items = value if isinstance(value, tuple) else (value,)
+    paths = []
+    for item in items:
+        if isinstance(item, Path):
+            paths.append(item)
+        elif isinstance(item, DataFile):
+            paths.append(item.file)
+    return paths
+
+
+def _find_contradictions(study: StudyFile) -> list[Finding]:
+    """Return an error for each key that is valid alone, but not together with the others."""
     network, customers = study.keys.network, study.keys.customers
     if network.model:
+        # A ready-made model has no use for the keys that build one.
         unused = [("network", name) for name in sorted(network.model_fields_set - {"model", "crs"})]
         unused += [("customers", name) for name in sorted(customers.model_fields_set - {"daily_curve"})]
         return [study.error("key-needs-pipes", key) for key in unused]
-    found = [] if network.pipes else [study.error("no-network", ["network"])]
+    errors = []
+    if not network.pipes:
+        errors.append(study.error("no-network", ["network"]))
     if customers.billing and customers.total:
-        found.append(study.error("keys-clash", ["customers", "total"], other="customers.billing"))
-    for place, tank in enumerate(network.tanks):
-        if not tank.min_level <= (tank.max_level if tank.level is None else tank.level) <= tank.max_level:
-            found.append(study.error("key-tank-levels", ["network", "tanks", place]))
-    return found
+        errors.append(study.error("keys-clash", ["customers", "total"], other="customers.billing"))
+    for number, tank in enumerate(network.tanks):
+        initial_level = tank.max_level if tank.level is None else tank.level
+        if not tank.min_level <= initial_level <= tank.max_level:
+            errors.append(study.error("key-tank-levels", ["network", "tanks", number]))
+    return errors
 
 
-def _missing_files(study: StudyFile) -> list[Finding]:
-    missing = [(key, path) for key, paths in study.files().items() for path in paths if not path.exists()]
-    found = []
-    for key, path in missing:
-        beside_it = (
-            {normalise_name(at.name): at.name for at in sorted(path.parent.iterdir())} if path.parent.is_dir() else {}
-        )
-        meant = suggest_name(path.name, beside_it)
-        found.append(study.error("key-file-misspelt" if meant else "key-file-missing", key, path=path, meant=meant))
-    return found
+def _find_missing_files(study: StudyFile) -> list[Finding]:
+    """Return an error for each named file that does not exist, with the name that may have been meant."""
+    errors = []
+    for key, paths in study.files().items():
+        for path in paths:
+            if path.exists():
+                continue
+            meant = suggest_name(path.name, _names_in_folder(path.parent))
+            code = "key-file-misspelt" if meant else "key-file-missing"
+            errors.append(study.error(code, key, path=path, meant=meant))
+    return errors
+
+
+def _names_in_folder(folder: Path) -> dict[str, str]:
+    """Return the name of each entry in a folder by its normalised form, or nothing if there is no such folder."""
+    if not folder.is_dir():
+        return {}
+    return {normalise_name(entry.name): entry.name for entry in sorted(folder.iterdir())}
