@@ -1,4 +1,4 @@
-"""The `remanso` command."""
+"""This package is the `remanso` command. It reads the command line, runs a command and reports any failure."""
 
 from __future__ import annotations
 
@@ -20,10 +20,14 @@ from remanso._internal.common.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.io.study_file.toml_text import is_study_file, read_declared_language
 from remanso._internal.reporting.output_folder import machine_fault
 
-_REFUSED, _INTERRUPTED = 2, 130
+_EXIT_REFUSED = 2
+_EXIT_INTERRUPTED = 130
+_PARAMETER_ERRORS = ("MissingParameter", "NoSuchOption", "BadOptionUsage", "BadParameter")
+"""The names of Typer's exceptions that concern one option or argument."""
 
 
 def main() -> None:
+    """Run the process's command line, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe has a code page that lacks some of our letters.
         if isinstance(stream, io.TextIOWrapper):
@@ -32,59 +36,82 @@ def main() -> None:
 
 
 def run(arguments: Sequence[str]) -> int:
-    asked = _asked_language(arguments)
-    screen = Screen(Translator(asked or _study_language(arguments) or system_language()), asked)
+    """Run a command line, and return its exit status: 0 if it succeeds, 2 if it is refused, 130 if interrupted."""
+    requested_lang = _find_requested_language(arguments)
+    lang = requested_lang or _find_declared_language(arguments) or system_language()
+    screen = Screen(Translator(lang), requested_lang)
     # With no command, the help says which there are.
-    arguments = [*arguments, "--help"] if list(arguments) in ([], ["monitor"]) else arguments
+    if list(arguments) in ([], ["monitor"]):
+        arguments = [*arguments, "--help"]
     try:
-        status: int = build_app(screen, arguments)(list(arguments), prog_name="remanso", standalone_mode=False) or 0
-        if status == _INTERRUPTED:
+        app = build_app(screen, arguments)
+        status: int = app(list(arguments), prog_name="remanso", standalone_mode=False) or 0
+        if status == _EXIT_INTERRUPTED:
             raise KeyboardInterrupt
         return status
     except InputError as failure:
         screen.show_findings(failure.findings)
     except typer.TyperException as failure:
-        screen.error(_usage_message(failure, screen.say))
+        screen.error(_describe_usage_error(failure, screen.say))
     except (KeyboardInterrupt, typer.Abort):
-        screen.aside(screen.say("cli.interrupted"))
-        return _INTERRUPTED
+        screen.show_on_stderr(screen.say("cli.interrupted"))
+        return _EXIT_INTERRUPTED
     except (OSError, MemoryError) as failure:
         screen.show_findings([machine_fault(failure)])
-    return _REFUSED
+    return _EXIT_REFUSED
 
 
-def _asked_language(arguments: Sequence[str]) -> str | None:
-    """Read ahead of the parser, whose help and errors are already in some language."""
-    words = [word.lower() for argument in arguments for word in argument.split("=", 1)]
-    asked = [word for option, word in pairwise(words) if option == "--lang" and word in LANGUAGES]
-    return asked[-1] if asked else None
+def _find_requested_language(arguments: Sequence[str]) -> str | None:
+    """Return the language of the last valid `--lang`, or None if there is none.
+
+    It is read before the parser runs, because the parser's help and errors must already be in that language.
+    """
+    words = []
+    for argument in arguments:
+        words += [word.lower() for word in argument.split("=", 1)]
+    languages = [word for option, word in pairwise(words) if option == "--lang" and word in LANGUAGES]
+    return languages[-1] if languages else None
 
 
-def _study_language(arguments: Sequence[str]) -> str | None:
-    studies = [Path(argument) for argument in arguments if is_study_file(argument)]
-    if list(arguments[:1]) == ["monitor"] and not studies:
-        studies = [path for argument in arguments[2:] if os.path.isfile(path := Path(argument, MONITOR_FILE))]  # noqa: PTH113
-    languages = set(map(read_declared_language, studies))
+def _find_declared_language(arguments: Sequence[str]) -> str | None:
+    """Return the language that the study or monitor files on the command line declare, or None unless all agree."""
+    files = [Path(argument) for argument in arguments if is_study_file(argument)]
+    if list(arguments[:1]) == ["monitor"] and not files:
+        # A monitor command may name the folder that holds its file.
+        candidates = [Path(argument, MONITOR_FILE) for argument in arguments[2:]]
+        files = [path for path in candidates if os.path.isfile(path)]  # noqa: PTH113
+    languages = set(map(read_declared_language, files))
     return languages.pop() if len(languages) == 1 else None
 
 
-def _usage_message(failure: typer.TyperException, say: Translator) -> str:
-    kind, context = type(failure).__name__, getattr(failure, "ctx", None)
-    similar = getattr(failure, "possibilities", None)
-    if kind in ("MissingParameter", "NoSuchOption", "BadOptionUsage", "BadParameter"):
-        parameter = getattr(failure, "param", None)
-        name = getattr(failure, "option_name", None) or getattr(parameter, "opts", [""])[0]
-        if kind == "BadParameter" and getattr(parameter, "metavar", None) == say("metavar.count"):
-            kind = "not-whole"
-        problem = say(f"usage.{kind}", name=name if name.startswith("-") else getattr(parameter, "metavar", name))
+def _describe_usage_error(failure: typer.TyperException, say: Translator) -> str:
+    """Return the parser's complaint in the user's language, with any similar names and where to find help."""
+    similar_names = getattr(failure, "possibilities", None)
+    if type(failure).__name__ in _PARAMETER_ERRORS:
+        message = _describe_parameter_error(failure, say)
     elif extra := re.fullmatch(r"Got unexpected extra argument\S* \((.*)\)", str(failure)):
-        problem = say("usage.extra", words=extra[1])
+        message = say("usage.extra", words=extra[1])
     elif unknown := re.fullmatch(r"No such command '(.*?)'\.(.*)", str(failure)):
-        problem, similar = say("usage.no-such-command", name=unknown[1]), re.findall(r"'(\w+)'", unknown[2])
+        message = say("usage.no-such-command", name=unknown[1])
+        similar_names = re.findall(r"'(\w+)'", unknown[2])
     elif str(failure).startswith("Missing command"):
-        problem = say("usage.no-command")
+        message = say("usage.no-command")
     else:
-        problem = say("usage.other", detail=str(failure))
-    if similar:
-        problem += " " + say("usage.similar", names=tuple(similar))
-    return f"{problem} {say('usage.see-help', command=context.command_path if context else 'remanso')}"
+        message = say("usage.other", detail=str(failure))
+    if similar_names:
+        message += " " + say("usage.similar", names=tuple(similar_names))
+    context = getattr(failure, "ctx", None)
+    command = context.command_path if context else "remanso"
+    return f"{message} {say('usage.see-help', command=command)}"
+
+
+def _describe_parameter_error(failure: typer.TyperException, say: Translator) -> str:
+    kind = type(failure).__name__
+    parameter = getattr(failure, "param", None)
+    name = getattr(failure, "option_name", None) or getattr(parameter, "opts", [""])[0]
+    if kind == "BadParameter" and getattr(parameter, "metavar", None) == say("metavar.count"):
+        kind = "not-whole"
+    if not name.startswith("-"):
+        # A positional argument is called by its placeholder in the help.
+        name = getattr(parameter, "metavar", name)
+    return say(f"usage.{kind}", name=name)

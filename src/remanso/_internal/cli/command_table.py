@@ -60,7 +60,7 @@ COMMANDS = (
     Command("templates", "templates.run_templates", _OUT),
 )
 MONITOR_COMMANDS = (
-    Command("demo", "monitor_demo.run_demo", {**_OUT, "live": Option(Kind.FLAG)}),
+    Command("demo", "monitor_demo.run_monitor_demo", {**_OUT, "live": Option(Kind.FLAG)}),
     Command("run", "monitor.run_collector", {**_MONITOR_FILE, "every": Option(Kind.DURATION)}),
     Command("import", "monitor.run_import", {**_MONITOR_FILE, **_LOGS}),
     Command("status", "monitor.run_status", _MONITOR_FILE),

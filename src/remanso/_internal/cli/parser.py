@@ -1,4 +1,4 @@
-"""Makes Typer's parser of the commands, in the user's language."""
+"""This module builds Typer's parser from the table of commands, in the user's language."""
 
 from __future__ import annotations
 
@@ -25,9 +25,10 @@ _PATH_KINDS = (
     ValueKind.MONITOR_FILE,
     ValueKind.LOG,
 )
-_TYPES = {ValueKind.FLAG: bool, ValueKind.COUNT: int, **dict.fromkeys(_PATH_KINDS, Path)}
+_PYTHON_TYPES = {ValueKind.FLAG: bool, ValueKind.COUNT: int, **dict.fromkeys(_PATH_KINDS, Path)}
+"""The type that Typer gives to each kind of value. Any other kind stays as text."""
 _FLAG = Option(ValueKind.FLAG)
-_HEADINGS = {
+_HEADING_KEYS = {
     "Usage:": "usage",
     "Arguments:": "arguments",
     "Options:": "options",
@@ -36,107 +37,132 @@ _HEADINGS = {
     "COMMAND [ARGS]": "command",
     "[required]": "required",
 }
+"""The English words that Typer puts in its help, each with the end of the key of its translation."""
 
 
 def build_app(screen: Screen, words: Sequence[str] | None = None) -> typer.Typer:
-    """With `words`, only the commands among them get their options, which saves a tenth of a second."""
-    say, parser = screen.say, _Parser(screen, words)
-    app = parser.group("", COMMANDS, say("command.remanso"), parser.version())
-    told = say("command.monitor")
-    app.add_typer(parser.group("monitor", MONITOR_COMMANDS, told), name="monitor", help=told, short_help=told)
+    """Return the Typer application that has all of Remanso's commands.
+
+    Args:
+        screen: Where the commands print, and in which language.
+        words: The command line. Only the commands that it names get their options, which saves a tenth of a second.
+            With None, all of them do.
+    """
+    builder = _TyperAppBuilder(screen, words)
+    app = builder.build_group("", COMMANDS, screen.say("command.remanso"), builder.version_parameter())
+    monitor_help = screen.say("command.monitor")
+    monitor_app = builder.build_group("monitor", MONITOR_COMMANDS, monitor_help)
+    app.add_typer(monitor_app, name="monitor", help=monitor_help, short_help=monitor_help)
     return app
 
 
-class _Parser:
-    def __init__(self, screen: Screen, words: Sequence[str] | None) -> None:
-        self._screen, self._say, self._words = screen, screen.say, words
+class _TyperAppBuilder:
+    """The builder turns declared commands and options into the functions and signatures that Typer reads."""
 
-    def group(self, name: str, commands: Iterable[Command], told: str, *options: Parameter) -> typer.Typer:
+    def __init__(self, screen: Screen, words: Sequence[str] | None) -> None:
+        self._screen = screen
+        self._say = screen.say
+        self._words = words
+
+    def build_group(self, name: str, commands: Iterable[Command], help_text: str, *options: Parameter) -> typer.Typer:
+        """Return a group of commands, with options of its own. The top group has an empty name."""
         app = typer.Typer(
             add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, add_help_option=False
         )
-        app.callback(help=told)(_taking(lambda **_: None, [*options, *self._everywhere()]))
+        callback = _with_signature(lambda **_: None, [*options, *self._common_parameters()])
+        app.callback(help=help_text)(callback)
         for command in commands:
-            told = self._say(f"command.{'-'.join(filter(None, (name, command.name)))}")
-            parameters = []
-            if self._words is None or command.name in self._words:
-                parameters = [
-                    self._parameter(key, option, name or command.name) for key, option in command.options.items()
-                ]
-                parameters += [self._parameter("json", _FLAG), *self._everywhere()]
-            function = _taking(self._carrying_out(command), parameters)
-            app.command(command.name, help=told, short_help=told, add_help_option=False)(function)
+            full_name = f"{name}-{command.name}" if name else command.name
+            command_help = self._say(f"command.{full_name}")
+            function = _with_signature(self._make_runner(command), self._command_parameters(command, name))
+            app.command(command.name, help=command_help, short_help=command_help, add_help_option=False)(function)
         return app
 
-    def version(self) -> Parameter:
-        def show(asked: bool) -> None:
-            if asked:
+    def version_parameter(self) -> Parameter:
+        """Return the `--version` option, which prints the version and exits."""
+
+        def show_version(is_given: bool) -> None:
+            if is_given:
                 from importlib.metadata import version
 
-                self._screen.line(f"remanso {version('remanso')}")
+                self._screen.show_line(f"remanso {version('remanso')}")
                 raise typer.Exit
 
-        return self._parameter("version", _FLAG, callback=show, is_eager=True)
+        return self._make_parameter("version", _FLAG, callback=show_version, is_eager=True)
 
-    def _everywhere(self) -> list[Parameter]:
-        def show_help(context: typer.Context, asked: bool) -> None:
-            if asked:
-                self._screen.line(self._worded(context.get_help()))
+    def _command_parameters(self, command: Command, group_name: str) -> list[Parameter]:
+        """Return a command's options, or none if the command line does not name it."""
+        if self._words is not None and command.name not in self._words:
+            return []
+        help_topic = group_name or command.name
+        declared = [self._make_parameter(name, option, help_topic) for name, option in command.options.items()]
+        return [*declared, self._make_parameter("json", _FLAG), *self._common_parameters()]
+
+    def _common_parameters(self) -> list[Parameter]:
+        """Return `--lang` and `--help`, which every command and group takes."""
+
+        def show_help(context: typer.Context, is_given: bool) -> None:
+            if is_given:
+                self._screen.show_line(self._translate_help(context.get_help()))
                 raise typer.Exit
 
         return [
-            self._parameter("lang", Option(ValueKind.LANGUAGE), callback=_known_language),
-            self._parameter("help", _FLAG, callback=show_help, is_eager=True),
+            self._make_parameter("lang", Option(ValueKind.LANGUAGE), callback=_require_known_language),
+            self._make_parameter("help", _FLAG, callback=show_help, is_eager=True),
         ]
 
-    def _parameter(self, name: str, option: Option, command: str = "", **settings: Any) -> Parameter:
+    def _make_parameter(self, name: str, option: Option, command: str = "", **settings: Any) -> Parameter:
         """Return the parameter from which Typer makes this option. `settings` are passed on to Typer."""
         is_flag = option.kind is ValueKind.FLAG
         settings["help"] = option.help_text(name, command, self._say)
         settings["show_default"] = False
         settings["metavar"] = None if is_flag else self._say(f"metavar.{option.kind}")
-        about = typer.Argument(**settings) if option.argument else typer.Option(flag_name(name), **settings)
-        value_type: Any = _TYPES.get(option.kind, str)
+        typer_info = typer.Argument(**settings) if option.argument else typer.Option(flag_name(name), **settings)
+        value_type: Any = _PYTHON_TYPES.get(option.kind, str)
         if option.is_repeated:
             value_type = list[value_type]
         default: Any = False
         if option.argument is Argument.REQUIRED:
             default = Parameter.empty
         elif not is_flag:
-            value_type, default = value_type | None, None
-        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[value_type, about])
+            value_type = value_type | None
+            default = None
+        return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[value_type, typer_info])
 
-    def _carrying_out(self, command: Command) -> Callable[..., None]:
-        def carry_out(**parsed: Any) -> None:
-            # Where nothing was typed the parser gives None, False or no items, and none must override a study file.
-            typed = {
-                key: parsed[key]
-                for key in command.options
-                if parsed[key] is not False and parsed[key] not in (None, (), [])
-            }
-            module, function = command.function.split(".")
-            getattr(import_module(f"{__package__}.commands.{module}"), function)(
-                *command.bound, self._screen, parsed["json"], **typed
-            )
+    def _make_runner(self, command: Command) -> Callable[..., None]:
+        """Return a function that imports the command's module, and runs the command with the options typed."""
 
-        return carry_out
+        def run_command(**parsed: Any) -> None:
+            typed = {name: parsed[name] for name in command.options if _was_typed(parsed[name])}
+            module_name, function_name = command.function.split(".")
+            module = import_module(f"{__package__}.commands.{module_name}")
+            function = getattr(module, function_name)
+            function(*command.bound, self._screen, parsed["json"], **typed)
 
-    def _worded(self, text: str) -> str:
-        """The parser's own headings are fixed in English."""
+        return run_command
+
+    def _translate_help(self, text: str) -> str:
+        """Translate the headings that Typer always writes in English, and remove its braces and names of types."""
         text = re.sub(r"\{(\S+?)\}", r"\1", text)
-        text = re.sub(r" <(path|int|str|list\[\w+\])>", lambda found: " " * len(found[0]), text)
-        for heading, key in _HEADINGS.items():
+        text = re.sub(r" <(path|int|str|list\[\w+\])>", lambda match: " " * len(match[0]), text)
+        for heading, key in _HEADING_KEYS.items():
             text = text.replace(heading, self._say(f"parser.{key}"))
         return text
 
 
-def _taking(function: Callable[..., None], parameters: list[Parameter]) -> Callable[..., None]:
-    """Typer reads a command's options from its function's signature."""
-    function.__signature__, function.__annotations__ = Signature(parameters), {}  # type: ignore[attr-defined]
+def _was_typed(value: object) -> bool:
+    # Where nothing was typed the parser gives None, False or no items, and none must override a study file.
+    return value is not False and value not in (None, (), [])
+
+
+def _with_signature(function: Callable[..., None], parameters: list[Parameter]) -> Callable[..., None]:
+    """Give the function these parameters, since Typer reads a command's options from its signature."""
+    function.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    function.__annotations__ = {}
     return function
 
 
-def _known_language(given: str | None) -> str | None:
+def _require_known_language(given: str | None) -> str | None:
     if given is not None and given.lower() not in LANGUAGES:
         raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=given))
     return given

@@ -1,4 +1,4 @@
-"""Everything that a command prints. Users' text is never read as markup."""
+"""This module prints a command's results, findings and progress. Users' text is never read as markup."""
 
 from __future__ import annotations
 
@@ -20,62 +20,91 @@ from remanso._internal.common.findings import Finding, Severity, warning
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.progress import Progress
 
-_STYLES = {Severity.ERROR: "bold red", Severity.WARNING: "yellow"}
+_SEVERITY_STYLES = {Severity.ERROR: "bold red", Severity.WARNING: "yellow"}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 120
+"""The width in characters of output that does not go to a terminal."""
 
 
-def _printable(text: str) -> str:
+def _mask_control_characters(text: str) -> str:
     return _CONTROL_CHARACTERS.sub("?", text)
 
 
-def _console(stderr: bool) -> Console:
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _PIPED_WIDTH
+def _make_console(stderr: bool) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else _PIPED_WIDTH
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
-def _copies_in(folder: Path) -> set[str]:
-    """Path.glob would raise at a name that is too long, before the command can say so."""
-    pattern = f"*{BACKUP_SUFFIX}[0-9]*"
-    return {name for at in (pattern, f"*/{pattern}") for name in glob.glob(at, root_dir=folder)}  # noqa: PTH207
+def _find_backups(folder: Path) -> set[str]:
+    """Return the backups of users' files in the folder and in its immediate subfolders, as relative paths."""
+    name_pattern = f"*{BACKUP_SUFFIX}[0-9]*"
+    backups = set[str]()
+    for pattern in (name_pattern, f"*/{name_pattern}"):
+        # Path.glob would raise at a name that is too long, before the command can say so.
+        backups.update(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+    return backups
 
 
 class Screen:
-    def __init__(self, say: Translator, asked_lang: str | None = None) -> None:
-        self.say, self.asked_lang = say, asked_lang
-        self._out, self._err = _console(stderr=False), _console(stderr=True)
+    """A screen prints a command's results on standard output, and its findings and progress on standard error.
 
-    def line(self, text: str = "", style: str | None = None) -> None:
-        self._out.print(_printable(text), style=style, soft_wrap=not self._out.is_terminal)
+    Attributes:
+        say: The translator into the language that is shown.
+        requested_lang: The language given with `--lang`, or None if none was.
+    """
 
-    def json(self, value: object) -> None:
+    def __init__(self, say: Translator, requested_lang: str | None = None) -> None:
+        self.say = say
+        self.requested_lang = requested_lang
+        self._stdout = _make_console(stderr=False)
+        self._stderr = _make_console(stderr=True)
+
+    def show_line(self, text: str = "", style: str | None = None) -> None:
+        """Print a line of the result, in a Rich style such as "bold"."""
+        self._stdout.print(_mask_control_characters(text), style=style, soft_wrap=not self._stdout.is_terminal)
+
+    def show_json(self, value: object) -> None:
+        """Print a value as indented JSON."""
         print(json.dumps(value, indent=1))
 
-    def table(self, headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)) -> None:
+    def show_table(
+        self, headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)
+    ) -> None:
+        """Print a table. The columns numbered in `text_columns` are aligned left, and the others right."""
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for column, header in enumerate(headers):
             table.add_column(header, justify="left" if column in text_columns else "right", overflow="fold")
         for row in rows:
-            table.add_row(*map(_printable, row))
-        self._out.print(table)
+            table.add_row(*map(_mask_control_characters, row))
+        self._stdout.print(table)
 
-    def aside(self, text: str) -> None:
-        self._err.print(_printable(text), soft_wrap=not self._err.is_terminal)
+    def show_on_stderr(self, text: str) -> None:
+        """Print a line that is no part of the result, so that it stays out of piped output."""
+        self._stderr.print(_mask_control_characters(text), soft_wrap=not self._stderr.is_terminal)
 
     def error(self, text: str) -> None:
-        self._labelled(self._err, Severity.ERROR, text)
+        """Print a message on standard error, labelled as an error."""
+        self._show_labelled(self._stderr, Severity.ERROR, text)
 
     def show_findings(self, findings: Iterable[Finding], as_result: bool = False) -> None:
+        """Print each finding after its severity, on standard error unless the findings are the command's result."""
+        console = self._stdout if as_result else self._stderr
         for finding in findings:
-            self._labelled(self._out if as_result else self._err, finding.severity, finding.text(self.say.lang))
+            self._show_labelled(console, finding.severity, finding.text(self.say.lang))
 
-    def _labelled(self, console: Console, severity: Severity, text: str) -> None:
-        label = (self.say(f"severity.{severity}") + ": ", _STYLES.get(severity, "cyan"))
-        console.print(Text.assemble(label, _printable(text)), soft_wrap=not console.is_terminal)
+    def _show_labelled(self, console: Console, severity: Severity, text: str) -> None:
+        label = self.say(f"severity.{severity}") + ": "
+        style = _SEVERITY_STYLES.get(severity, "cyan")
+        line = Text.assemble((label, style), _mask_control_characters(text))
+        console.print(line, soft_wrap=not console.is_terminal)
 
     @contextmanager
-    def progress(self, out: Path) -> Iterator[Progress]:
-        """A bar on a terminal; elsewhere, a line for each stage. Then, which of the user's files were set aside."""
+    def show_progress(self, out: Path) -> Iterator[Progress]:
+        """Yield a function that shows progress, as a bar on a terminal and as a line for each stage elsewhere.
+
+        At the end, warn of any of the user's files in the folder `out` that were backed up meanwhile.
+        """
         from rich import progress as bars
 
         columns = (
@@ -84,16 +113,19 @@ class Screen:
             bars.BarColumn(),
             bars.TimeElapsedColumn(),
         )
-        announced, earlier = set(), _copies_in(out)
-        with bars.Progress(*columns, console=self._err, transient=True, disable=not self._err.is_terminal) as bar:
+        announced_stages = set()
+        earlier_backups = _find_backups(out)
+        with bars.Progress(*columns, console=self._stderr, transient=True, disable=not self._stderr.is_terminal) as bar:
             task = bar.add_task("", total=1)
 
             def report(stage: str, done: float) -> None:
-                bar.update(task, description=self.say(f"stage.{stage}"), completed=done)
-                if not self._err.is_terminal and stage not in announced:
-                    announced.add(stage)
-                    self._err.print(self.say(f"stage.{stage}") + "...")
+                description = self.say(f"stage.{stage}")
+                bar.update(task, description=description, completed=done)
+                if not self._stderr.is_terminal and stage not in announced_stages:
+                    announced_stages.add(stage)
+                    self._stderr.print(description + "...")
 
             yield report
-        if copies := sorted(_copies_in(out) - earlier):
-            self.show_findings([warning("own-files-kept", copies, folder=str(out))])
+        new_backups = sorted(_find_backups(out) - earlier_backups)
+        if new_backups:
+            self.show_findings([warning("own-files-kept", new_backups, folder=str(out))])

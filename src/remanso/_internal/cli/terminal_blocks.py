@@ -1,4 +1,4 @@
-"""A report's blocks in the terminal."""
+"""This module prints a report's blocks in the terminal."""
 
 from __future__ import annotations
 
@@ -9,13 +9,20 @@ from remanso._internal.reporting.blocks import Block, Heading, Items, Table, Tex
 
 
 def show_blocks(screen: Screen, blocks: Iterable[Block]) -> None:
-    say = screen.say
+    """Print the tables, headings, paragraphs and lists among these blocks. Other blocks are left out."""
     for block in blocks:
         if isinstance(block, Table):
-            screen.line(block.title)
-            rows = ([text_of(cell, say) for cell in row] for row in block.rows)
-            screen.table(block.headers, rows, range(block.text_columns))
+            _show_table_block(screen, block)
         elif isinstance(block, Text | Heading):
-            screen.line(block.text, "bold" if isinstance(block, Heading) or block.style == "lead" else None)
+            is_bold = isinstance(block, Heading) or block.style == "lead"
+            screen.show_line(block.text, "bold" if is_bold else None)
         elif isinstance(block, Items):
-            screen.line("\n".join(f"- {item}" for item in block.items))
+            screen.show_line("\n".join(f"- {item}" for item in block.items))
+
+
+def _show_table_block(screen: Screen, table: Table) -> None:
+    screen.show_line(table.title)
+    rows = []
+    for row in table.rows:
+        rows.append([text_of(cell, screen.say) for cell in row])
+    screen.show_table(table.headers, rows, range(table.text_columns))

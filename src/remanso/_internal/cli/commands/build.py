@@ -1,4 +1,4 @@
-"""`remanso build` on the screen."""
+"""This module carries out `remanso build`."""
 
 from __future__ import annotations
 
@@ -12,16 +12,17 @@ from remanso._internal.reporting.wording.build import built_sentence, use_senten
 
 
 def run_build(screen: Screen, as_json: bool, study: Path, out: Path | None = None) -> None:
+    """Build an EPANET model from the drawing, terrain and billing that a study file names, and summarise it."""
     say = screen.say
     out = out or Path(say("default.model-folder", name=model_name_from_path(study)))
-    with screen.progress(out) as progress:
+    with screen.show_progress(out) as progress:
         result = api.build(study, out=out, lang=say.lang, progress=progress)
     screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)
     if as_json:
-        screen.json(result.to_dict())
+        screen.show_json(result.to_dict())
         return
-    screen.line()
-    screen.line(built_sentence(result, say), style="bold")
+    screen.show_line()
+    screen.show_line(built_sentence(result, say), style="bold")
     for sentence in use_sentences(result, say):
-        screen.line(sentence)
-    screen.line(say("cli.built", model=str(out / "model.inp"), report=str(out / "build.html"), study=str(study)))
+        screen.show_line(sentence)
+    screen.show_line(say("cli.built", model=str(out / "model.inp"), report=str(out / "build.html"), study=str(study)))

@@ -1,16 +1,18 @@
-"""`remanso valve`, `balance`, `demand`, `tank`, `main`, `weir` and `survey`."""
+"""This module carries out `remanso valve`, `balance`, `demand`, `tank`, `main`, `weir` and `survey`."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.cli.terminal_blocks import show_blocks
 from remanso._internal.common.findings import InputError, error
+from remanso._internal.common.i18n import Translator
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.reporting import output_folder
-from remanso._internal.reporting.blocks import Picture, Text
+from remanso._internal.reporting.blocks import Block, Picture, Text
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
 from remanso._internal.reporting.figures.chart_rendering import FORMATS, drawn
 from remanso._internal.study.calculators import CALCULATORS
@@ -18,22 +20,43 @@ from remanso._internal.study.results.json_values import plain
 
 
 def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None = None, **typed: Any) -> None:
-    say, kind = screen.say, chart.suffix.lower()[1:] if chart else None
-    if chart and kind not in FORMATS:
-        raise InputError(error("bad-choice", [f"*.{at}" for at in FORMATS], option="--chart", given=str(chart)))
-    result = CALCULATORS[name](OptionParser(typed, lambda key: _name_of(key, screen)))
+    """Run the calculator of this name with the options typed, and save its first chart if `chart` names a file."""
+    say = screen.say
+    if chart and _chart_format(chart) not in FORMATS:
+        patterns = [f"*.{extension}" for extension in FORMATS]
+        raise InputError(error("bad-choice", patterns, option="--chart", given=str(chart)))
+    options = OptionParser(typed, lambda key: _option_label(key, screen))
+    result = CALCULATORS[name](options)
     blocks = calculator_blocks(name, result, say)
-    if chart and kind:
-        if not (pictures := [block for block in blocks if isinstance(block, Picture)]):
-            raise InputError(error("nothing-to-chart"))
-        output_folder.write_folder(chart.parent, {chart.name: drawn(pictures[0].chart, say, [kind])[kind]})
+    if chart:
+        _save_first_chart(blocks, chart, say)
     if as_json:
-        screen.json(plain(result, say.lang))
-    # The answer comes last, where a terminal leaves it in sight.
-    if not as_json:
-        show_blocks(screen, sorted(blocks, key=lambda at: isinstance(at, Text) and at.style != "caption"))
+        screen.show_json(plain(result, say.lang))
+    else:
+        # The answer comes last, where a terminal leaves it in sight.
+        show_blocks(screen, sorted(blocks, key=_is_answer))
     screen.show_findings(result.findings)
 
 
-def _name_of(key: str, screen: Screen) -> str:
-    return screen.say("metavar.file") if key in ("file", "answers") else f"--{key.replace('_', '-')}"
+def _chart_format(path: Path) -> str:
+    return path.suffix.lower()[1:]
+
+
+def _save_first_chart(blocks: Iterable[Block], path: Path, say: Translator) -> None:
+    pictures = [block for block in blocks if isinstance(block, Picture)]
+    if not pictures:
+        raise InputError(error("nothing-to-chart"))
+    file_format = _chart_format(path)
+    content = drawn(pictures[0].chart, say, [file_format])[file_format]
+    output_folder.write_folder(path.parent, {path.name: content})
+
+
+def _is_answer(block: Block) -> bool:
+    return isinstance(block, Text) and block.style != "caption"
+
+
+def _option_label(key: str, screen: Screen) -> str:
+    """Return what an error calls an option: its flag, or the placeholder of a file that is given with no flag."""
+    if key in ("file", "answers"):
+        return screen.say("metavar.file")
+    return f"--{key.replace('_', '-')}"

@@ -1,4 +1,4 @@
-"""`remanso calibrate` on the screen."""
+"""This module carries out `remanso calibrate`."""
 
 from __future__ import annotations
 
@@ -16,16 +16,18 @@ from remanso._internal.reporting.wording.calibration import LOGGER_COLUMNS, fit_
 def run_calibrate(
     screen: Screen, as_json: bool, model: Path, out: Path | None = None, **options: Unpack[CalibrationOptions]
 ) -> None:
+    """Calibrate a model to field measurements, and show how well it fits them."""
     say = screen.say
     out = out or Path(say("default.calibration-folder", name=model_name_from_path(model)))
-    with screen.progress(out) as progress:
+    with screen.show_progress(out) as progress:
         result = api.calibrate(model, out=out, lang=say.lang, progress=progress, **options)
     screen.show_findings(finding for finding in result.findings if finding.severity is not Severity.NOTE)
     if as_json:
-        screen.json(result.to_dict())
+        screen.show_json(result.to_dict())
         return
     if result.pressures:
-        screen.table([say(f"fit.{name}") for name in LOGGER_COLUMNS], logger_rows(result.pressures, say), (0, 1))
+        headers = [say(f"fit.{name}") for name in LOGGER_COLUMNS]
+        screen.show_table(headers, logger_rows(result.pressures, say), text_columns=(0, 1))
     for sentence in fit_sentences(result, say):
-        screen.line(sentence, style="bold")
-    screen.line(say("cli.calibrated", model=str(out / "calibrated.inp"), report=str(out / "calibration.html")))
+        screen.show_line(sentence, style="bold")
+    screen.show_line(say("cli.calibrated", model=str(out / "calibrated.inp"), report=str(out / "calibration.html")))

@@ -1,4 +1,4 @@
-"""`remanso check` on the screen."""
+"""This module carries out `remanso check`."""
 
 from __future__ import annotations
 
@@ -12,21 +12,22 @@ from remanso._internal.reporting.wording.study import condition_rows
 
 
 def run_check(screen: Screen, as_json: bool, model: Path, **options: Any) -> None:
-    result = api.check(model, lang=screen.say.lang, **options)
-    if as_json:
-        screen.json(result.to_dict())
-        return
+    """Check a model, and show its service levels, its findings, and how many errors and warnings it has."""
     say = screen.say
-    screen.line(say("cli.checked", name=result.name, junctions=result.junctions, length=result.pipe_length_km), "bold")
+    result = api.check(model, lang=say.lang, **options)
+    if as_json:
+        screen.show_json(result.to_dict())
+        return
+    title = say("cli.checked", name=result.name, junctions=result.junctions, length=result.pipe_length_km)
+    screen.show_line(title, "bold")
     if result.conditions:
         headers = [say(f"report.moment-{condition.name}", time=condition.time) for condition in result.conditions]
-        screen.table(["", *headers], condition_rows(result.conditions, say))
+        screen.show_table(["", *headers], condition_rows(result.conditions, say))
     screen.show_findings(result.findings, as_result=True)
-    errors, warnings = (
-        sum(item.severity is level for item in result.findings) for level in (Severity.ERROR, Severity.WARNING)
-    )
-    screen.line()
-    screen.line(
-        say("cli.check-totals", errors=errors, warnings=warnings) if errors + warnings else say("cli.check-clean"),
-        "bold",
-    )
+    errors = sum(finding.severity is Severity.ERROR for finding in result.findings)
+    warnings = sum(finding.severity is Severity.WARNING for finding in result.findings)
+    screen.show_line()
+    if errors or warnings:
+        screen.show_line(say("cli.check-totals", errors=errors, warnings=warnings), "bold")
+    else:
+        screen.show_line(say("cli.check-clean"), "bold")

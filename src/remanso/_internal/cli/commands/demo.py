@@ -1,4 +1,4 @@
-"""`remanso demo`."""
+"""This module carries out `remanso demo`."""
 
 from __future__ import annotations
 
@@ -19,28 +19,31 @@ from remanso._internal.reporting.export import study_files
 
 
 def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) -> None:
+    """Study the example town, and write its data files and its results into one folder."""
     output_folder.check_destination(out, STUDY_FILES + MODEL_FILES)
-    with tempfile.TemporaryDirectory(prefix="remanso-") as folder, screen.progress(out) as progress:
+    with tempfile.TemporaryDirectory(prefix="remanso-") as scratch, screen.show_progress(out) as progress:
         progress("example", 0)
-        files = make_utility_files(make_example_town(), screen.say)
-        _refuse_to_replace_own_files(out, files)
-        output_folder.write_folder(Path(folder), files)
-        result = api.study(Path(folder, STUDY_FILE), progress=progress)
+        example_files = make_utility_files(make_example_town(), screen.say)
+        _refuse_to_replace_user_files(out, example_files)
+        output_folder.write_folder(Path(scratch), example_files)
+        result = api.study(Path(scratch, STUDY_FILE), progress=progress)
         progress("report", 0)
-        write_sparing_edits(out, files | study_files(result))
+        write_sparing_edits(out, example_files | study_files(result))
     show_study(screen, result, out, as_json)
     if not as_json:
-        screen.line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY_FILE}"'))
+        screen.show_line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY_FILE}"'))
 
 
-def _refuse_to_replace_own_files(out: Path, example: dict[str, bytes]) -> None:
-    """Only an earlier demo's may go, in whichever language, and not if its data have been changed."""
-    found = {name: (out / name).read_bytes() for name in example if (out / name).is_file()}
-    own = [name for name in found if found[name] != example[name]]
-    for lang in LANGUAGES if own else ():
-        translated = make_utility_files(make_example_town(), Translator(lang))
-        own = [name for name in own if found[name] != translated[name]]
-    if STUDY_FILE not in found:
-        own += [name for name in STUDY_FILES + MODEL_FILES if (out / name).exists()]
-    if own:
-        raise InputError(error("demo-would-replace", own, file=str(out)))
+def _refuse_to_replace_user_files(out: Path, example_files: dict[str, bytes]) -> None:
+    """Raise `InputError` if the demo would replace anything but an earlier, unedited demo in any language."""
+    existing = {name: (out / name).read_bytes() for name in example_files if (out / name).is_file()}
+    user_files = [name for name in existing if existing[name] != example_files[name]]
+    if user_files:
+        for lang in LANGUAGES:
+            translated = make_utility_files(make_example_town(), Translator(lang))
+            user_files = [name for name in user_files if existing[name] != translated[name]]
+    if STUDY_FILE not in existing:
+        # Results with no study file beside them are not a demo's.
+        user_files += [name for name in STUDY_FILES + MODEL_FILES if (out / name).exists()]
+    if user_files:
+        raise InputError(error("demo-would-replace", user_files, file=str(out)))

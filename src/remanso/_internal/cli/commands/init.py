@@ -1,4 +1,4 @@
-"""`remanso init`."""
+"""This module carries out `remanso init`."""
 
 from __future__ import annotations
 
@@ -16,35 +16,56 @@ from remanso._internal.reporting import output_folder
 
 
 def run_init(screen: Screen, as_json: bool, folder: Path = Path(), out: Path | None = None) -> None:
+    """Draft a study file from the data files in a folder, and show what each is taken for and what is left to do."""
+    say = screen.say
     out = out or folder
-    say, path = screen.say, out / STUDY_FILE
-    parts, problems = take_inventory(folder)
-    found = guess_study_keys(parts)
-    if not found.chosen["pipes"] and not found.chosen["model"]:
-        seen = [note("init-saw", (" · ".join(filter(None, _row(at, folder, say)[:3])) for at in parts))] * bool(parts)
-        raise InputError(*problems, *seen, error("nothing-to-study", file=str(folder)))
+    path = out / STUDY_FILE
+    items, problems = take_inventory(folder)
+    guesses = guess_study_keys(items)
+    if not guesses.chosen["pipes"] and not guesses.chosen["model"]:
+        findings = list(problems)
+        if items:
+            findings.append(note("init-saw", [_summarise_item(item, folder, say) for item in items]))
+        raise InputError(*findings, error("nothing-to-study", file=str(folder)))
     screen.show_findings(replace(problem, severity=Severity.WARNING) for problem in problems)
-    draft = StudyFileDraft(found, folder.absolute().resolve().name, out, say)
+    draft = StudyFileDraft(guesses, folder.absolute().resolve().name, out, say)
     if path.exists() and (path.is_dir() or path.read_bytes() != draft.to_bytes()):
         raise InputError(error("would-lose-edits", file=str(path)))
     output_folder.write_folder(out, {STUDY_FILE: draft.to_bytes()})
     if as_json:
-        listed = [
-            {"file": str(at.path), "layer": at.name, "role": at.role, "counts": at.counts, "columns": at.columns}
-            for at in parts
-        ]
-        screen.json({"study": str(path), "found": listed, "to_do": draft.to_do})
+        screen.show_json({"study": str(path), "found": [_item_to_json(item) for item in items], "to_do": draft.to_do})
         return
     headers = [say(f"data.{name}") for name in ("file", "layers", "holds", "taken-as")]
-    screen.table(headers, (_row(part, folder, say) for part in parts), text_columns=range(4))
-    screen.line(say("cli.drafted", path=str(path)), style="bold")
+    rows = [_item_row(item, folder, say) for item in items]
+    screen.show_table(headers, rows, text_columns=range(len(headers)))
+    screen.show_line(say("cli.drafted", path=str(path)), style="bold")
     for task in draft.to_do:
-        screen.line(f"- {task}")
-    screen.line(say("cli.draft-next", command=f'remanso {"build" if found.chosen["pipes"] else "study"} "{path}"'))
+        screen.show_line(f"- {task}")
+    next_command = "build" if guesses.chosen["pipes"] else "study"
+    screen.show_line(say("cli.draft-next", command=f'remanso {next_command} "{path}"'))
 
 
-def _row(part: InventoryItem, folder: Path, say: Translator) -> list[str]:
-    holds = ", ".join(say(f"holds.{name}", count=count) for name, count in part.counts.items())
-    columns = say("holds.columns", names=", ".join(part.columns)) if part.columns else ""
-    name, role = part.path.relative_to(folder).as_posix(), say(f"role.{part.role}") if part.role else "–"
-    return [name, "" if part.name == part.path.stem else part.name, ". ".join(filter(None, (holds, columns))), role]
+def _item_to_json(item: InventoryItem) -> dict[str, object]:
+    return {
+        "file": str(item.path),
+        "layer": item.name,
+        "role": item.role,
+        "counts": item.counts,
+        "columns": item.columns,
+    }
+
+
+def _item_row(item: InventoryItem, folder: Path, say: Translator) -> list[str]:
+    """Return an item's file, its layer or sheet unless that has the file's name, what it holds, and its role."""
+    counts = ", ".join(say(f"holds.{name}", count=count) for name, count in item.counts.items())
+    columns = say("holds.columns", names=", ".join(item.columns)) if item.columns else ""
+    contents = ". ".join(filter(None, (counts, columns)))
+    file = item.path.relative_to(folder).as_posix()
+    layer = "" if item.name == item.path.stem else item.name
+    role = say(f"role.{item.role}") if item.role else "–"
+    return [file, layer, contents, role]
+
+
+def _summarise_item(item: InventoryItem, folder: Path, say: Translator) -> str:
+    file, layer, contents, _ = _item_row(item, folder, say)
+    return " · ".join(filter(None, (file, layer, contents)))

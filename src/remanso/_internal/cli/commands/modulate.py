@@ -1,4 +1,4 @@
-"""`remanso modulate`."""
+"""This module carries out `remanso modulate`."""
 
 from __future__ import annotations
 
@@ -13,21 +13,28 @@ from remanso._internal.io.reference.design_code import load_design_code
 from remanso._internal.optimization.control.curve_from_log import fit_modulation_curve
 from remanso._internal.study.results.json_values import plain
 
-_RELIABILITY = 0.99
+_DEFAULT_RELIABILITY = 0.99
+"""The share of the readings in which the curve must keep the minimum pressure at the critical point."""
 
 
 def run_modulate(
     screen: Screen, as_json: bool, log: Path, min_pressure: str | None = None, reliability: str | None = None
 ) -> None:
-    say, (limits, limit_log) = screen.say, read_limits(min_pressure, None, load_design_code(None))
-    share = _RELIABILITY if reliability is None else units.parse_percentage(reliability, 50, 100, "--reliability")
-    result = fit_modulation_curve(read_prv_log(log), limits.min_pressure_m, share)
-    result = replace(result, findings=(*result.findings, *limit_log[:-1]))
-    screen.show_findings(result.findings)
+    """Fit a flow-modulation curve to a PRV's log, and show the outlet pressure that each flow needs."""
+    say = screen.say
+    limits, limit_assumptions = read_limits(min_pressure, None, load_design_code(None))
+    reliable_share = _DEFAULT_RELIABILITY
+    if reliability is not None:
+        reliable_share = units.parse_percentage(reliability, 50, 100, "--reliability")
+    curve = fit_modulation_curve(read_prv_log(log), limits.min_pressure_m, reliable_share)
+    # The last assumption is the maximum pressure, which plays no part here.
+    curve = replace(curve, findings=(*curve.findings, *limit_assumptions[:-1]))
+    screen.show_findings(curve.findings)
     if as_json:
-        screen.json(plain(result, say.lang))
+        screen.show_json(plain(curve, say.lang))
         return
-    rows = ([say.number(point.flow_lps, 1), say.number(point.outlet_m, 1)] for point in result.points)
-    screen.table([say("report.flow-lps"), say("report.outlet-m")], rows, text_columns=())
+    rows = [[say.number(point.flow_lps, 1), say.number(point.outlet_m, 1)] for point in curve.points]
+    screen.show_table([say("report.flow-lps"), say("report.outlet-m")], rows, text_columns=())
+    figures = asdict(replace(curve, findings=()))
     for sentence in ("holds", "today", "beyond"):
-        screen.line(say(f"modulation.{sentence}", **asdict(replace(result, findings=()))))
+        screen.show_line(say(f"modulation.{sentence}", **figures))

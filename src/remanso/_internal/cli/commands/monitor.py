@@ -1,4 +1,4 @@
-"""`remanso monitor run`, `import`, `status`, `ack`, `export` and `replay_logs`."""
+"""This module carries out `remanso monitor run`, `import`, `status`, `ack`, `export` and `replay`."""
 
 from __future__ import annotations
 
@@ -28,34 +28,22 @@ from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.chapters import monitor as chapter
 from remanso._internal.study.results.json_values import plain
 
-
-def _history_of(file: MonitorFile) -> HistoryDatabase:
-    if not file.history_path.is_file():
-        raise InputError(error("no-history", file=str(file.history_path)))
-    return HistoryDatabase(file.history_path)
-
-
-def _told(screen: Screen, found: LogImportSummary, alarms: Sequence[Alarm], zone: LocalTimeZone) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "channels": list(found.channels),
-        "readings": asdict(found.reading_counts) | {"rejected": found.rejected_count},
-        "alarms": [alarm.to_dict(zone, screen.say) for alarm in alarms],
-        "findings": plain(found.findings, screen.say.lang),
-    }
-
-
-def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: LocalTimeZone) -> None:
-    for alarm in alarms:
-        screen.line(chapter.alarm_line(alarm, zone, screen.say), "bold" if alarm.end_s is None else None)
+_MAX_CHECK_INTERVAL_S = 240
+_MAX_EXPORT_DAYS = 20_000
 
 
 def run_collector(screen: Screen, as_json: bool, file: Path, every: str = "60 s") -> None:
-    every_s = units.require_in_range(units.parse_quantity(every, units.DURATION, "--every"), 1, 240, "--every", " s")
-    monitor, say = read_monitor_file(file), screen.say
+    """Collect readings until interrupted, check for alarms at this interval, and print those that begin or end."""
+    interval_s = units.parse_quantity(every, units.DURATION, "--every")
+    units.require_in_range(interval_s, 1, _MAX_CHECK_INTERVAL_S, "--every", " s")
+    say = screen.say
+    monitor = read_monitor_file(file)
     zone = LocalTimeZone(monitor.keys.timezone)
 
-    def sound(alarm: Alarm) -> None:
+    def show_finding(finding: Finding) -> None:
+        screen.show_findings([finding])
+
+    def show_alarm(alarm: Alarm) -> None:
         if as_json:
             print(json.dumps(alarm.to_dict(zone, say)))
         else:
@@ -63,81 +51,137 @@ def run_collector(screen: Screen, as_json: bool, file: Path, every: str = "60 s"
         sys.stdout.flush()
 
     if not as_json:
-        screen.aside(say("monitor.collecting", history=str(monitor.history_path), folder=str(monitor.watched_folder)))
-    collect_and_raise_alarms(
-        monitor, say, every_s, lambda finding: screen.show_findings([finding]), sound, threading.Event()
-    )
+        screen.show_on_stderr(
+            say("monitor.collecting", history=str(monitor.history_path), folder=str(monitor.watched_folder))
+        )
+    collect_and_raise_alarms(monitor, say, interval_s, show_finding, show_alarm, threading.Event())
 
 
 def run_import(screen: Screen, as_json: bool, file: Path, logs: Sequence[Path]) -> None:
-    monitor, found = read_monitor_file(file), LogImportSummary()
+    """Add log files to the history, and show the alarms that are open or new.
+
+    A log that is refused does not stop the others. `InputError` is raised once they are all done.
+    """
+    monitor = read_monitor_file(file)
+    summary = LogImportSummary()
     zone = LocalTimeZone(monitor.keys.timezone)
+    refusals = list[Finding]()
     with HistoryDatabase(monitor.history_path) as history:
-        refused, known = list[Finding](), {alarm.id for alarm in history.alarms()}
+        earlier_alarm_ids = {alarm.id for alarm in history.alarms()}
         for log in logs:
             try:
-                import_log(log, monitor.keys.channels, history, zone, time.time(), found)
+                import_log(log, monitor.keys.channels, history, zone, time.time(), summary)
             except InputError as failure:
-                refused += failure.findings
+                refusals += failure.findings
         update_alarms(monitor, history, int(time.time()), IMPORT_CHECK_DAYS)
-        alarms = [alarm for alarm in history.alarms()[::-1] if alarm.end_s is None or alarm.id not in known]
-    screen.show_findings(found.findings)
-    if refused:
+        oldest_first = reversed(history.alarms())
+        alarms = [alarm for alarm in oldest_first if alarm.end_s is None or alarm.id not in earlier_alarm_ids]
+    screen.show_findings(summary.findings)
+    counts = summary.reading_counts
+    if refusals:
         for alarm in alarms:
-            screen.aside(chapter.alarm_line(alarm, zone, screen.say))
-        raise InputError(
-            *refused, *[note("partly-imported", count=found.reading_counts.new)] * bool(found.reading_counts.new)
-        )
+            screen.show_on_stderr(chapter.alarm_line(alarm, zone, screen.say))
+        if counts.new:
+            refusals.append(note("partly-imported", count=counts.new))
+        raise InputError(*refusals)
     if as_json:
-        screen.json(_told(screen, found, alarms, zone))
+        screen.show_json(_import_to_json(screen, summary, alarms, zone))
     else:
         _show_alarms(screen, alarms, zone)
-        screen.line(screen.say("monitor.imported", **asdict(found.reading_counts), rejected=found.rejected_count))
+        screen.show_line(screen.say("monitor.imported", **asdict(counts), rejected=summary.rejected_count))
 
 
 def run_status(screen: Screen, as_json: bool, file: Path) -> None:
-    monitor, say = read_monitor_file(file), screen.say
-    with _history_of(monitor) as history:
+    """Show the state of the DMAs, the set points, the measured saving, the data sources and the open alarms."""
+    say = screen.say
+    monitor = read_monitor_file(file)
+    with _open_existing_history(monitor) as history:
         status = build_monitor_status(monitor, history, say.lang, int(time.time()))
     if as_json:
         alarms = [alarm.to_dict(status._zone, say) for alarm in status._alarms]
-        screen.json({"format": FORMAT, **plain(status, say.lang), "alarms": alarms})
+        screen.show_json({"format": FORMAT, **plain(status, say.lang), "alarms": alarms})
         return
-    blocks = [*chapter.district_blocks(status, say), *chapter.set_point_blocks(status, say)]
-    show_blocks(screen, [*blocks, *chapter.saving_blocks(status.saving, say), *chapter.source_blocks(status, say)])
-    screen.line()
-    _show_alarms(screen, raised := [alarm for alarm in status._alarms[::-1] if alarm.end_s is None], status._zone)
-    screen.line(say("monitor.standing", count=len(raised), time=chapter.shown_time(status.time)))
+    blocks = [
+        *chapter.district_blocks(status, say),
+        *chapter.set_point_blocks(status, say),
+        *chapter.saving_blocks(status.saving, say),
+        *chapter.source_blocks(status, say),
+    ]
+    show_blocks(screen, blocks)
+    screen.show_line()
+    open_alarms = [alarm for alarm in reversed(status._alarms) if alarm.end_s is None]
+    _show_alarms(screen, open_alarms, status._zone)
+    screen.show_line(say("monitor.standing", count=len(open_alarms), time=chapter.shown_time(status.time)))
 
 
 def run_acknowledge(screen: Screen, as_json: bool, file: Path, alarm: int, by: str = "", note: str = "") -> None:
+    """Record who has seen the alarm of this number, and show it."""
     monitor = read_monitor_file(file)
-    with _history_of(monitor) as history:
+    with _open_existing_history(monitor) as history:
         history.acknowledge_alarm(alarm, int(time.time()), by, note)
-        (stored,), zone = (at for at in history.alarms() if at.id == alarm), LocalTimeZone(monitor.keys.timezone)
-    screen.json(stored.to_dict(zone, screen.say)) if as_json else _show_alarms(screen, [stored], zone)
+        (acknowledged,) = [stored for stored in history.alarms() if stored.id == alarm]
+    zone = LocalTimeZone(monitor.keys.timezone)
+    if as_json:
+        screen.show_json(acknowledged.to_dict(zone, screen.say))
+    else:
+        _show_alarms(screen, [acknowledged], zone)
 
 
 def run_export(screen: Screen, as_json: bool, file: Path, out: Path = Path("monitor-export"), days: int = 365) -> None:
+    """Write the last days of the history as CSV tables, and list their paths."""
     monitor = read_monitor_file(file)
-    units.require_in_range(days, 1, 20_000, "--days")
-    with _history_of(monitor) as history:
-        output_folder.write_folder(
-            out,
-            {at: export_csv_table(at, monitor, history, days, int(time.time()), screen.say) for at in EXPORT_TABLES},
-        )
-    written = [str(out / name) for name in EXPORT_TABLES]
-    screen.json({"files": written}) if as_json else screen.line("\n".join(written))
+    units.require_in_range(days, 1, _MAX_EXPORT_DAYS, "--days")
+    with _open_existing_history(monitor) as history:
+        tables = {
+            name: export_csv_table(name, monitor, history, days, int(time.time()), screen.say) for name in EXPORT_TABLES
+        }
+        output_folder.write_folder(out, tables)
+    paths = [str(out / name) for name in EXPORT_TABLES]
+    if as_json:
+        screen.show_json({"files": paths})
+    else:
+        screen.show_line("\n".join(paths))
 
 
 def run_replay(screen: Screen, as_json: bool, logs: Sequence[Path], config: Path | None = None) -> None:
-    found = replay_logs(logs, read_monitor_file(config).keys if config else None)
-    screen.show_findings(found.import_summary.findings)
+    """Show the alarms that past logs would have raised, under the monitor file `config` if one is given."""
+    keys = read_monitor_file(config).keys if config else None
+    result = replay_logs(logs, keys)
+    summary = result.import_summary
+    screen.show_findings(summary.findings)
     if as_json:
-        screen.json(_told(screen, found.import_summary, found.alarms, found.zone))
+        screen.show_json(_import_to_json(screen, summary, result.alarms, result.zone))
         return
-    _show_alarms(screen, found.alarms, found.zone)
-    span = {"first": found.zone.format_local_time(found.first_s), "last": found.zone.format_local_time(found.last_s)}
-    screen.line(
-        screen.say("monitor.replayed", alarms=len(found.alarms), channels=len(found.import_summary.channels), **span)
+    _show_alarms(screen, result.alarms, result.zone)
+    first = result.zone.format_local_time(result.first_s)
+    last = result.zone.format_local_time(result.last_s)
+    screen.show_line(
+        screen.say(
+            "monitor.replayed", alarms=len(result.alarms), channels=len(summary.channels), first=first, last=last
+        )
     )
+
+
+def _open_existing_history(monitor: MonitorFile) -> HistoryDatabase:
+    if not monitor.history_path.is_file():
+        raise InputError(error("no-history", file=str(monitor.history_path)))
+    return HistoryDatabase(monitor.history_path)
+
+
+def _import_to_json(
+    screen: Screen, summary: LogImportSummary, alarms: Sequence[Alarm], zone: LocalTimeZone
+) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "channels": list(summary.channels),
+        "readings": asdict(summary.reading_counts) | {"rejected": summary.rejected_count},
+        "alarms": [alarm.to_dict(zone, screen.say) for alarm in alarms],
+        "findings": plain(summary.findings, screen.say.lang),
+    }
+
+
+def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: LocalTimeZone) -> None:
+    """Print a line for each alarm, in bold if it is still open."""
+    for alarm in alarms:
+        style = "bold" if alarm.end_s is None else None
+        screen.show_line(chapter.alarm_line(alarm, zone, screen.say), style)

@@ -1,4 +1,4 @@
-"""`remanso serve`."""
+"""This module carries out `remanso serve`."""
 
 from __future__ import annotations
 
@@ -8,20 +8,23 @@ from pathlib import Path
 
 from remanso._internal.cli.screen import Screen
 from remanso._internal.common import units
-from remanso._internal.workbench.server import Workbench
+from remanso._internal.workbench.server import WorkbenchServer
+
+_HIGHEST_PORT = 65_535
 
 
 def run_serve(
     screen: Screen, as_json: bool, folder: Path = Path(), port: int | None = None, no_browser: bool = False
 ) -> None:
+    """Serve the workbench for a folder of studies until it is interrupted, and open it in the browser."""
     if port is not None:
-        units.require_in_range(port, 0, 65_535, "--port")
-    with Workbench(folder, port, screen.asked_lang) as workbench:
+        units.require_in_range(port, 0, _HIGHEST_PORT, "--port")
+    with WorkbenchServer(folder, port, screen.requested_lang) as server:
         if as_json:
-            screen.json({"address": workbench.address, "folder": str(workbench.root)})
+            screen.show_json({"address": server.address, "folder": str(server.root)})
         else:
-            screen.line(screen.say("cli.serving", address=workbench.address, folder=str(workbench.root)))
+            screen.show_line(screen.say("cli.serving", address=server.address, folder=str(server.root)))
         sys.stdout.flush()
         if not no_browser:
-            webbrowser.open(workbench.address)
-        workbench.run()
+            webbrowser.open(server.address)
+        server.run()

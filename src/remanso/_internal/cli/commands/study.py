@@ -1,4 +1,4 @@
-"""`remanso study` on the screen."""
+"""This module carries out `remanso study`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Unpack
 from remanso._internal import api
 from remanso._internal.cli.commands.ranking import show_ranking
 from remanso._internal.cli.screen import Screen
-from remanso._internal.common.findings import Severity
+from remanso._internal.common.findings import Finding, Severity
 from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import StudyOptions
 from remanso._internal.reporting.wording.alternatives import (
@@ -32,64 +32,83 @@ def run_study(
     scheduler: str | None = None,
     **options: Unpack[StudyOptions],
 ) -> None:
+    """Study one model and show its plan. With several models, or with a scheduler, study each and rank them."""
     say = screen.say
-    models = [model for pattern in models for model in _matching(pattern)]
-    if len(models) == 1 and scheduler is None:
-        out = out or Path(say("default.study-folder", name=model_name_from_path(models[0])))
-        with screen.progress(out) as progress:
-            result = api.study(models[0], out=out, lang=say.lang, progress=progress, **options)
+    paths = []
+    for pattern in models:
+        paths += _expand_wildcards(pattern)
+    if len(paths) == 1 and scheduler is None:
+        out = out or Path(say("default.study-folder", name=model_name_from_path(paths[0])))
+        with screen.show_progress(out) as progress:
+            result = api.study(paths[0], out=out, lang=say.lang, progress=progress, **options)
         show_study(screen, result, out, as_json)
         return
     out = out or Path(say("default.ranking-folder"))
-    with screen.progress(out) as progress:
-        ranking = api.rank(models, out=out, scheduler=scheduler, lang=screen.asked_lang, progress=progress, **options)
+    with screen.show_progress(out) as progress:
+        ranking = api.rank(
+            paths, out=out, scheduler=scheduler, lang=screen.requested_lang, progress=progress, **options
+        )
     show_ranking(screen, ranking, out, as_json)
 
 
-def _matching(pattern: Path) -> list[Path]:
-    """The Windows shells leave *.inp to the program."""
-    found = [] if pattern.exists() else sorted(glob.glob(str(pattern)))  # noqa: PTH207
-    return [Path(name) for name in found] or [pattern]
+def _expand_wildcards(pattern: Path) -> list[Path]:
+    """Return the files that match a pattern such as *.inp, which Windows shells leave to the program.
+
+    A path that exists, or that matches nothing, is returned as it is.
+    """
+    if pattern.exists():
+        return [pattern]
+    matches = sorted(glob.glob(str(pattern)))  # noqa: PTH207
+    return [Path(name) for name in matches] or [pattern]
 
 
 def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
+    """Print a study's main findings, its saving, its works, and where its report is."""
     say = screen.say
-    screen.show_findings(
-        finding
-        for finding in result.findings
-        if finding.severity is Severity.WARNING
-        or finding.code == "losses-assumed"
-        or (finding.severity is Severity.REPAIR and not result.build)
-    )
+    screen.show_findings(finding for finding in result.findings if _is_main_finding(finding, result))
     if as_json:
-        screen.json(result.to_dict())
+        screen.show_json(result.to_dict())
         return
-    screen.line()
-    for sentence in fit_sentences(result.calibration, say) if result.calibration else ():
-        screen.line(sentence)
-    screen.line(headline(result, say), style="bold")
+    screen.show_line()
+    if result.calibration:
+        for sentence in fit_sentences(result.calibration, say):
+            screen.show_line(sentence)
+    screen.show_line(headline(result, say), style="bold")
     for sentence in actions(result, say) + [finding.text(say.lang) for finding in obstacles(result)]:
-        screen.line(f"- {sentence}")
+        screen.show_line(f"- {sentence}")
     if result.stations:
-        screen.table(
-            [say(f"report.{name}") for name in ("valve", "pipe", "beside-node", "setting-m", "hardware")],
-            (
-                [
-                    station.id,
-                    station.link,
-                    station.node,
-                    setting_text(station, say),
-                    hardware_name(station.stages, say),
-                ]
-                for station in result.stations
-            ),
-            text_columns=(0, 1, 2, 4),
-        )
+        _show_stations(screen, result)
     if len(result.trade_off) > 1:
-        screen.table(
-            [say(f"report.{name}") for name in TRADE_OFF_COLUMNS], trade_off_rows(result, say), text_columns=()
-        )
-        screen.line(" ".join([reason(result, say), *[say("report.trade-off-sectors")] * bool(result.sectors)]))
-    if verdict := given_plan_verdict(result, say):
-        screen.line(verdict)
-    screen.line(say("cli.open-report", path=str(out / "report.html")))
+        _show_trade_off(screen, result)
+    verdict = given_plan_verdict(result, say)
+    if verdict:
+        screen.show_line(verdict)
+    screen.show_line(say("cli.open-report", path=str(out / "report.html")))
+
+
+def _is_main_finding(finding: Finding, result: Study) -> bool:
+    """Return whether a finding is a warning, the assumption of losses, or a repair to a model that the user gave."""
+    if finding.severity is Severity.WARNING or finding.code == "losses-assumed":
+        return True
+    return finding.severity is Severity.REPAIR and not result.build
+
+
+def _show_stations(screen: Screen, result: Study) -> None:
+    say = screen.say
+    headers = [say(f"report.{name}") for name in ("valve", "pipe", "beside-node", "setting-m", "hardware")]
+    rows = [
+        [station.id, station.link, station.node, setting_text(station, say), hardware_name(station.stages, say)]
+        for station in result.stations
+    ]
+    screen.show_table(headers, rows, text_columns=(0, 1, 2, 4))
+
+
+def _show_trade_off(screen: Screen, result: Study) -> None:
+    """Print what each number of valves would save, and why the proposed number was chosen."""
+    say = screen.say
+    headers = [say(f"report.{name}") for name in TRADE_OFF_COLUMNS]
+    screen.show_table(headers, trade_off_rows(result, say), text_columns=())
+    explanation = reason(result, say)
+    if result.sectors:
+        explanation += " " + say("report.trade-off-sectors")
+    screen.show_line(explanation)

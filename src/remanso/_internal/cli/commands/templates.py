@@ -1,4 +1,4 @@
-"""`remanso templates`."""
+"""This module carries out `remanso templates`."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ from remanso._internal.reporting import output_folder
 
 
 def run_templates(screen: Screen, as_json: bool, out: Path = Path()) -> None:
+    """Write the reference tables that a user can edit, such as prices. Refuse to replace one that has been edited."""
     files = make_template_files(screen.say.lang)
     paths = [out / name for name in files]
-    if edited := [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]:
+    edited = [path for path in paths if path.is_file() and path.read_bytes() != files[path.name]]
+    if edited:
         raise InputError(error("would-lose-edits", file=str(edited[0])))
     output_folder.write_folder(out, files)
     if as_json:
-        screen.json({"files": list(map(str, paths))})
+        screen.show_json({"files": list(map(str, paths))})
     else:
-        screen.line(
+        screen.show_line(
             screen.say(
                 "cli.templates",
                 prices=str(paths[0]),
