@@ -14,7 +14,7 @@ from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalog
 from remanso._internal.common.units import SECONDS_PER_YEAR
 from remanso._internal.reporting.writers.html_page import report_stylesheet, template_helpers
 from remanso._internal.workbench.jobs import Jobs
-from remanso._internal.workbench.request_context import Context, problems
+from remanso._internal.workbench.request_context import WorkbenchState, findings_to_json
 from remanso._internal.workbench.routes import calculators, monitor, plans, studies
 from remanso._internal.workbench.workspace import Workspace
 
@@ -47,7 +47,9 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
             "reporting", "remanso._internal.reporting", static_folder="static", static_url_path="/reporting/static"
         )
     )
-    app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=Context(workspace, jobs))
+    app.config.update(
+        MAX_CONTENT_LENGTH=MOST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=WorkbenchState(workspace, jobs)
+    )
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.jinja_loader = ChoiceLoader(
         [PackageLoader("remanso._internal.workbench"), PackageLoader("remanso._internal.reporting")]
@@ -135,7 +137,7 @@ def _send_report_stylesheet() -> Response:
 
 
 def _explain_input_error(failure: InputError) -> Response:
-    return _error_response(problems(failure.findings), 422)
+    return _error_response(findings_to_json(failure.findings), 422)
 
 
 def _explain_http_error(failure: HTTPException) -> Response:

@@ -1,4 +1,4 @@
-"""What every request can reach."""
+"""This module gives a route the workspace, the request's language and JSON, and messages worded for the page."""
 
 from __future__ import annotations
 
@@ -12,43 +12,59 @@ from flask import abort, current_app, g, request
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.workbench.jobs import Jobs
-from remanso._internal.workbench.setup.settings_forms import in_form_words, with_labels
+from remanso._internal.workbench.setup.settings_forms import label_field_in_finding, replace_options_with_labels
 from remanso._internal.workbench.workspace import StudyFolder, Workspace
 
 
 @dataclass(frozen=True)
-class Context:
+class WorkbenchState:
+    """The workbench's state is what all requests share: the folder of studies and their jobs."""
+
     workspace: Workspace
     jobs: Jobs
 
 
-def context() -> Context:
-    found: Context = current_app.config["REMANSO"]
-    return found
+def current_workbench() -> WorkbenchState:
+    """Return the state of the workbench that is answering this request."""
+    state: WorkbenchState = current_app.config["REMANSO"]
+    return state
 
 
-def translator() -> Translator:
+def current_translator() -> Translator:
+    """Return the translator into this request's language."""
     say: Translator = g.say
     return say
 
 
-def folder_of(study: str) -> StudyFolder:
-    return context().workspace.study(study) or abort(404)
+def require_study_folder(study: str) -> StudyFolder:
+    """Return the folder of the study that a URL names, or answer 404 if there is none."""
+    folder = current_workbench().workspace.find_study(study)
+    if folder is None:
+        abort(404)
+    return folder
 
 
-def sent(key: str, kind: type) -> Any:
-    """A member of the request's JSON."""
+def read_json_field(key: str, expected_type: type) -> Any:
+    """Return a member of the request's JSON, or answer 400 if it is missing or of another type."""
     body = request.get_json()
     value = body.get(key) if isinstance(body, dict) else None
-    return value if isinstance(value, kind) else abort(400)
+    if not isinstance(value, expected_type):
+        abort(400)
+    return value
 
 
-def local(text: str) -> str:
-    """A message with its paths from the workbench's folder, and its options as the forms call them."""
-    return with_labels(text.replace(f"{context().workspace.root}{os.sep}", ""), translator())
+def reword_for_page(text: str) -> str:
+    """Return a message with its paths relative to the workbench's folder, and its options as the forms call them."""
+    root_prefix = f"{current_workbench().workspace.root}{os.sep}"
+    return replace_options_with_labels(text.replace(root_prefix, ""), current_translator())
 
 
-def problems(findings: Iterable[Finding]) -> list[dict[str, str]]:
-    """Each with the key of the study file that it is about, if there is one."""
-    worded = (in_form_words(finding, translator()) for finding in findings)
-    return [{"text": local(at.text(translator().lang)), "key": str(at._values.get("field", ""))} for at in worded]
+def findings_to_json(findings: Iterable[Finding]) -> list[dict[str, str]]:
+    """Return the "text" of each finding, with the "key" of the form's field that it is about, which may be empty."""
+    say = current_translator()
+    messages = []
+    for finding in findings:
+        labelled = label_field_in_finding(finding, say)
+        text = reword_for_page(labelled.text(say.lang))
+        messages.append({"text": text, "key": str(labelled._values.get("field", ""))})
+    return messages

@@ -1,4 +1,4 @@
-"""workbench.json: what the workbench needs, beside a study's own files, to go on from where the planner stopped."""
+"""This module writes and reads workbench.json, which lets the workbench try changes on a study's finished plan."""
 
 from __future__ import annotations
 
@@ -27,23 +27,29 @@ from remanso._internal.reporting.wording.study import headline, obstacles
 from remanso._internal.study.planning import define_problem
 from remanso._internal.study.results.study import Study, study_detail
 
-NAME, FORMAT = "workbench.json", 1
+FORMAT = 1
+RUN_FILE = "workbench.json"
 STUDY_COPY = "study.toml.txt"
+"""The name, among a run's results, of the study file as that run read it."""
 
 
 @dataclass(frozen=True)
 class StoredWork:
-    """A row of plan.csv."""
+    """A stored work is a new PRV, a new setting for an existing one, or a closure, as in a row of plan.csv."""
 
     work: WorkKind
     link: str
     from_node: str = ""
+    """The upstream end of a new PRV's link."""
     beside_node: str = ""
+    """The end of the link at which a new PRV is installed."""
     setting_m: float | None = None
 
 
 @dataclass(frozen=True)
-class CurvePlan:
+class StoredTradeOffPlan:
+    """A stored trade-off plan is one point on the curve of saving against the number of valves."""
+
     works: tuple[StoredWork, ...]
     valves: int
     saved_percent: float
@@ -52,23 +58,29 @@ class CurvePlan:
 
 
 @dataclass(frozen=True)
-class Told:
-    """In one language."""
+class RunWording:
+    """A run's wording holds the sentences that its page shows, in one language."""
 
     headline: str
     warnings: tuple[str, ...]
     assumptions: tuple[str, ...]
     problems: list[dict[str, Any]]
+    """The problems that are marked on the map."""
 
 
 @dataclass(frozen=True)
-class Run:
-    """Links and nodes are numbered as in baseline.inp, and all else is in SI."""
+class StoredRun:
+    """A stored run holds a study's plans and the rules that they were made under. It is the content of workbench.json.
+
+    Links and nodes are numbered as in baseline.inp, and all else is in SI.
+    """
 
     format: int
     name: str
     only_checks: bool
+    """Whether the run only checked the data, with no works allowed."""
     is_own_plan: bool
+    """Whether the engineer gave the whole plan."""
     crs: str | None
     min_pressure_m: float
     max_pressure_m: float
@@ -77,6 +89,7 @@ class Run:
     fire_pressure_m: float
     max_share_change: float | None
     weighs_cost: bool
+    """Whether the objective was net benefit, and not leakage alone."""
     is_plain: bool
     """Whether the proposal has only fixed settings and no meters, as every plan that is tried here has."""
     prices: Prices
@@ -86,41 +99,53 @@ class Run:
     fires: tuple[LoadCase, ...]
     gate_valves: tuple[int, ...]
     proposal: tuple[StoredWork, ...]
-    curve: tuple[CurvePlan, ...]
+    """The proposed plan, with fixed outlet settings."""
+    curve: tuple[StoredTradeOffPlan, ...]
     sectors: dict[str, Any]
-    told: dict[str, Told]
+    """The DMAs, as the map takes them."""
+    told: dict[str, RunWording]
+    """The run's wording, by language."""
 
 
-_RUN, WORKS = TypeAdapter(Run), TypeAdapter(tuple[StoredWork, ...])
+_RUN_ADAPTER = TypeAdapter(StoredRun)
+WORKS_ADAPTER = TypeAdapter(tuple[StoredWork, ...])
 
 
-def works_of(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
-    nodes, links, settings = network.nodes.ids, network.links.ids, plan.settings_m
-    return (
-        *(
-            StoredWork(WorkKind.PRV, links[at.link], nodes[at.upstream], nodes[at.node], settings[at.link])
-            for at in plan.sites
-        ),
-        *(StoredWork(WorkKind.RESET, links[link], setting_m=settings[link]) for link in plan.resets),
-        *(StoredWork(WorkKind.CLOSE, links[link]) for link in sorted(plan.closures)),
-    )
+def plan_to_works(plan: Plan, network: Network) -> tuple[StoredWork, ...]:
+    """Return a plan's new PRVs, new settings and closures, in that order, with the IDs of their links and nodes."""
+    node_ids = network.nodes.ids
+    link_ids = network.links.ids
+    settings_m = plan.settings_m
+    works = []
+    for site in plan.sites:
+        from_node = node_ids[site.upstream]
+        beside_node = node_ids[site.node]
+        works.append(StoredWork(WorkKind.PRV, link_ids[site.link], from_node, beside_node, settings_m[site.link]))
+    for link in plan.resets:
+        works.append(StoredWork(WorkKind.RESET, link_ids[link], setting_m=settings_m[link]))
+    for link in sorted(plan.closures):
+        works.append(StoredWork(WorkKind.CLOSE, link_ids[link]))
+    return tuple(works)
 
 
-def written(study: Study, only_checks: bool) -> bytes:
+def encode_run(study: Study, only_checks: bool) -> bytes:
+    """Return the content of workbench.json for a finished study."""
     detail = study_detail(study)
-    network, plan = detail.hydraulics.before.network, detail.hydraulics.plan
-    options, safety = detail.options, detail.options.safety
+    network = detail.hydraulics.before.network
+    plan = detail.hydraulics.plan
+    options = detail.options
+    safety = options.safety
     curve = tuple(
-        CurvePlan(
-            works_of(own_plan, network),
+        StoredTradeOffPlan(
+            plan_to_works(trade_off_plan, network),
             point.valves,
             point.saving.percent_of_leakage,
             point.saving.net_present_value,
             point.is_proposed,
         )
-        for own_plan, point in zip(detail.trade_off_plans, study.trade_off, strict=True)
+        for trade_off_plan, point in zip(detail.trade_off_plans, study.trade_off, strict=True)
     )
-    run = Run(
+    run = StoredRun(
         format=FORMAT,
         name=study.name,
         only_checks=only_checks,
@@ -140,28 +165,41 @@ def written(study: Study, only_checks: bool) -> bytes:
         nights=detail.design_loads.nights,
         fires=detail.design_loads.fires,
         gate_valves=tuple(sorted(detail.site_constraints.gate_valves)),
-        proposal=works_of(detail.fixed_outlet_plan, network),
+        proposal=plan_to_works(detail.fixed_outlet_plan, network),
         curve=curve,
         sectors=sector_map(study),
-        told={lang: _told(study, only_checks, Translator(lang)) for lang in LANGUAGES},
+        told={lang: _word_run(study, only_checks, Translator(lang)) for lang in LANGUAGES},
     )
-    return json.dumps(_RUN.dump_python(run, warnings=False), default=lambda value: value.item()).encode("ascii")
+    content = _RUN_ADAPTER.dump_python(run, warnings=False)
+    return json.dumps(content, default=lambda numpy_scalar: numpy_scalar.item()).encode("ascii")
 
 
-def _told(study: Study, only_checks: bool, say: Translator) -> Told:
-    today, warned = study.baseline, [] if only_checks else obstacles(study)
-    warned += [at for at in study.findings if at.severity is Severity.WARNING and at not in obstacles(study)]
-    checked = say("web.checked", low=today.min_pressure_m, high=today.max_pressure_m, leakage=today.leakage_m3_per_day)
-    assumed = (at.text(say.lang) for at in study.findings if at.severity is Severity.ASSUMPTION)
-    return Told(
-        checked if only_checks else headline(study, say),
-        tuple(at.text(say.lang) for at in warned),
-        tuple(assumed),
-        problem_map(study, say),
+def _word_run(study: Study, only_checks: bool, say: Translator) -> RunWording:
+    """Return a run's sentences. A check of the data tells of today's state, and not of obstacles to a plan."""
+    obstacle_findings = obstacles(study)
+    warnings = [
+        finding
+        for finding in study.findings
+        if finding.severity is Severity.WARNING and finding not in obstacle_findings
+    ]
+    assumptions = [finding for finding in study.findings if finding.severity is Severity.ASSUMPTION]
+    if only_checks:
+        today = study.baseline
+        summary = say(
+            "web.checked", low=today.min_pressure_m, high=today.max_pressure_m, leakage=today.leakage_m3_per_day
+        )
+    else:
+        summary = headline(study, say)
+        warnings = obstacle_findings + warnings
+    return RunWording(
+        headline=summary,
+        warnings=tuple(finding.text(say.lang) for finding in warnings),
+        assumptions=tuple(finding.text(say.lang) for finding in assumptions),
+        problems=problem_map(study, say),
     )
 
 
-def restore_problem(run: Run, baseline: RunResults) -> Problem:
+def restore_problem(run: StoredRun, baseline: RunResults) -> Problem:
     """Return the problem that a stored run was planned under, with no budget of valves or closures."""
     defaults, _ = read_options({})
     options = replace(
@@ -183,13 +221,15 @@ def restore_problem(run: Run, baseline: RunResults) -> Problem:
     return define_problem(baseline, options, site_constraints, DesignLoads(run.peak_factors, run.nights, run.fires))
 
 
-def read_run(folder: Path) -> Run:
+def read_run(folder: Path) -> StoredRun:
+    """Return the run stored in a folder of results. Raise `InputError` if it is damaged or of a newer format."""
+    path = folder / RUN_FILE
     try:
-        content = json.loads((folder / NAME).read_bytes())
+        content = json.loads(path.read_bytes())
         is_newer = content["format"] > FORMAT
-        run = None if is_newer else _RUN.validate_python(content)
+        run = None if is_newer else _RUN_ADAPTER.validate_python(content)
     except (ValueError, KeyError, TypeError):
-        raise InputError(error("run-damaged", file=str(folder / NAME))) from None
+        raise InputError(error("run-damaged", file=str(path))) from None
     if run is None:
-        raise InputError(error("newer-format", file=str(folder / NAME)))
+        raise InputError(error("newer-format", file=str(path)))
     return run

@@ -1,4 +1,4 @@
-"""Serves the workbench on this machine alone."""
+"""This module serves the workbench to this machine alone."""
 
 from __future__ import annotations
 
@@ -15,20 +15,31 @@ from remanso._internal.workbench.app import MOST_BYTES, create_app
 from remanso._internal.workbench.jobs import Jobs
 from remanso._internal.workbench.workspace import Workspace
 
-_HOST, _USUAL_PORT = "127.0.0.1", 8765
+_HOST = "127.0.0.1"
+_DEFAULT_PORT = 8765
 _THREADS = 6
 
 
-class Workbench:
+class WorkbenchServer:
+    """The server listens for the workbench's requests. Leaving its `with` block cancels any study that is running.
+
+    Args:
+        folder: The folder of studies, which need not exist yet.
+        port: The port to listen on. With None, the default port is used, or any free one if that is taken.
+        lang: The language for a user who has chosen none. With None, the browser's or the system's is used.
+    """
+
     def __init__(self, folder: Path, port: int | None, lang: str | None) -> None:
         if folder.exists() and not folder.is_dir():
             raise InputError(error("not-a-folder", file=str(folder)))
-        self.root, self._jobs, listener = folder.resolve(), Jobs(), _listener(port)
-        own_port = listener.getsockname()[1]
-        self.address = f"http://{_HOST}:{own_port}/"
-        # It warns of every request that waits a moment.
+        self.root = folder.resolve()
+        self._jobs = Jobs()
+        listener = _open_socket(port)
+        bound_port = listener.getsockname()[1]
+        self.address = f"http://{_HOST}:{bound_port}/"
+        # Waitress warns of every request that waits a moment.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-        app = create_app(Workspace(self.root), self._jobs, own_port, lang)
+        app = create_app(Workspace(self.root), self._jobs, bound_port, lang)
         self._server = create_server(app, sockets=[listener], threads=_THREADS, max_request_body_size=MOST_BYTES)
 
     def __enter__(self) -> Self:
@@ -39,13 +50,15 @@ class Workbench:
         self._server.close()
 
     def run(self) -> None:
+        """Answer requests until the process is interrupted."""
         self._server.run()
 
 
-def _listener(port: int | None) -> socket.socket:
+def _open_socket(port: int | None) -> socket.socket:
     try:
-        return socket.create_server((_HOST, _USUAL_PORT if port is None else port))
+        return socket.create_server((_HOST, _DEFAULT_PORT if port is None else port))
     except OSError as failure:
         if port is None:
+            # With port 0, the system chooses a free one.
             return socket.create_server((_HOST, 0))
         raise InputError(error("port-taken", port=str(port), reason=os.strerror(failure.errno or 0))) from None

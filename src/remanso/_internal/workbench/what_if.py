@@ -21,7 +21,7 @@ from remanso._internal.reporting.figures.interactive_map import plan_map
 from remanso._internal.reporting.wording.study import payback
 from remanso._internal.reporting.wording.valves import hardware_name, problem_list
 from remanso._internal.study.what_if import WhatIfEvaluator, WhatIfResult
-from remanso._internal.workbench.run_file import StoredWork, read_run, restore_problem, works_of
+from remanso._internal.workbench.run_file import StoredWork, plan_to_works, read_run, restore_problem
 
 _MOST_MARKED_NODES = 400
 
@@ -42,14 +42,14 @@ class OpenRun:
 
     def with_best_settings(self, works: Sequence[StoredWork], say: Translator) -> tuple[StoredWork, ...]:
         """Return the same PRVs and closures, with their best settings."""
-        return works_of(self._evaluator.optimise_works(_as_requested(works, say)), self.network)
+        return plan_to_works(self._evaluator.optimise_works(_as_requested(works, say)), self.network)
 
     def try_works(self, works: Sequence[StoredWork], say: Translator) -> dict[str, Any]:
         """Simulate these works, and return the map, the figures and the broken rules as the page takes them."""
         result = self._evaluator.evaluate_works(_as_requested(works, say))
         on_map = plan_map(result.hydraulics, result.stations, result.resets, say)
         return {
-            "works": [asdict(work) for work in works_of(result.hydraulics.plan, self.network)],
+            "works": [asdict(work) for work in plan_to_works(result.hydraulics.plan, self.network)],
             "plan": on_map | {"short": _nodes_in_violation(result.violations)},
             "figures": self._word_figures(result, say),
             "broken": [self._word_violation(verdict, say) for verdict in result.violations],

@@ -1,4 +1,7 @@
-"""The workbench's folder and the studies in it. Nothing outside it is touched, and nothing in it is lost."""
+"""This module keeps the workbench's folder and the studies in it.
+
+It touches nothing outside that folder, and keeps an earlier version of every file that it replaces.
+"""
 
 from __future__ import annotations
 
@@ -20,158 +23,224 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.io.study_file.toml_text import load_toml
 from remanso._internal.reporting import output_folder
 
-RESULTS, PLANS, HISTORY = "results", "plans", ".history"
-NOT_DATA = (
+# These are the subfolders of a study: its numbered runs, its saved plans, and earlier versions of its files.
+RESULTS_FOLDER = "results"
+PLANS_FOLDER = "plans"
+VERSIONS_FOLDER = ".history"
+
+SQLITE_SUFFIXES = ("", "-wal", "-shm")
+"""What is added to a database's name to give its own file and its two journal files."""
+NON_DATA_NAMES = (
     STUDY_FILE,
-    RESULTS,
-    PLANS,
+    RESULTS_FOLDER,
+    PLANS_FOLDER,
     MONITOR_FILE,
     TELEMETRY_FOLDER,
-    *(MONITOR_HISTORY + end for end in ("", "-wal", "-shm")),
+    *(MONITOR_HISTORY + suffix for suffix in SQLITE_SUFFIXES),
 )
-ITSELF = "~"
-"""Names the workbench's own folder, where that is a study."""
-_UNFIT = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
-_RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
-_LONGEST_NAME = 100
-_SAVING = threading.RLock()
+"""The files and subfolders of a study that are not its input data."""
+ROOT_STUDY_ID = "~"
+"""The ID of the workbench's own folder, where that is itself a study."""
+_FORBIDDEN_CHARACTERS = re.compile(r'[<>:"/\\|?*\x00-\x1f]')
+_WINDOWS_DEVICE_NAME = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
+_MAX_STEM_LENGTH = 100
+_MAX_SUFFIX_LENGTH = 12
+_PATH_LENGTH_LIMIT = 250
+"""A text in a study file that has this many characters or more is not taken for a path."""
+_SAVE_LOCK = threading.RLock()
 
 
 def fit_name(name: str) -> str:
-    """One that every system takes for a file, and that leads nowhere else."""
-    name = _UNFIT.sub("_", unicodedata.normalize("NFC", name)).strip(f" .{ITSELF}")
+    """Return a version of the name that every system accepts for a file, and that cannot lead to another folder."""
+    name = unicodedata.normalize("NFC", name)
+    name = _FORBIDDEN_CHARACTERS.sub("_", name).strip(f" .{ROOT_STUDY_ID}")
     stem, suffix = os.path.splitext(name)  # noqa: PTH122
-    name = stem[:_LONGEST_NAME].rstrip(" .") + suffix[:12]
-    return f"_{name}" if _RESERVED.match(name) or not name else name
+    name = stem[:_MAX_STEM_LENGTH].rstrip(" .") + suffix[:_MAX_SUFFIX_LENGTH]
+    if _WINDOWS_DEVICE_NAME.match(name) or not name:
+        return f"_{name}"
+    return name
+
+
+def numbered_names(name: str) -> Iterator[str]:
+    """Yield "name", "name 2", "name 3" and so on without end, for a caller that looks for a free one."""
+    yield name
+    for number in count(2):
+        yield f"{name} {number}"
+
+
+def find_strings(value: object) -> Iterator[str]:
+    """Yield every string in a TOML value, however deep in its tables and arrays. Keys are left out."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        for inner in value.values():
+            yield from find_strings(inner)
+    elif isinstance(value, list):
+        for inner in value:
+            yield from find_strings(inner)
 
 
 @dataclass(frozen=True)
 class StudyFolder:
+    """A study folder holds one study's data files, its study file, its runs and the earlier versions of its files."""
+
     id: str
+    """The name of the study in URLs."""
     path: Path
     root: Path
+    """The workbench's folder, which no path may leave."""
 
     @property
-    def file(self) -> Path:
+    def study_file(self) -> Path:
+        """Return the path of the study file, which may not exist yet."""
         return self.path / STUDY_FILE
 
-    def inside(self, *parts: str) -> Path:
+    def checked_path(self, *parts: str) -> Path:
+        """Join these parts to the study's folder. Raise `InputError` if they lead outside the workbench's folder."""
         path = self.path.joinpath(*parts)
         if not path.resolve().is_relative_to(self.root):
-            raise InputError(error("outside-workbench", file=str(self.file), name="/".join(parts)))
+            raise InputError(error("outside-workbench", file=str(self.study_file), name="/".join(parts)))
         return path
 
-    def text(self) -> str:
-        return text_files.decode_text(text_files.read_bytes(self.file)) if self.inside(STUDY_FILE).is_file() else ""
+    def read_study_text(self) -> str:
+        """Return the text of the study file, which is empty if there is no such file."""
+        if not self.checked_path(STUDY_FILE).is_file():
+            return ""
+        return text_files.decode_text(text_files.read_bytes(self.study_file))
 
-    def content(self) -> dict[str, Any]:
-        return load_toml(self.file)[0] if self.text() else {}
+    def read_study_keys(self) -> dict[str, Any]:
+        """Return the study file's tables and keys, not yet validated. Raise `InputError` if it is not TOML."""
+        if not self.read_study_text():
+            return {}
+        return load_toml(self.study_file)[0]
 
-    def refuse_links_out(self) -> None:
-        for folder, folders, names in os.walk(self.path):
-            for name in (*folders, *names):
-                self.inside(str(Path(folder, name).relative_to(self.path)))
+    def refuse_outside_links(self) -> None:
+        """Raise `InputError` if a symbolic link in the study's folder leads outside the workbench's folder."""
+        for folder, subfolders, files in os.walk(self.path):
+            for name in (*subfolders, *files):
+                self.checked_path(str(Path(folder, name).relative_to(self.path)))
 
-    def refuse_ways_out(self) -> None:
-        """Any text of the study file may name a file."""
-        self.refuse_links_out()
-        for text in texts_in({key: value for key, value in self.content().items() if key != "name"}):
-            name = text.strip().replace("\\", "/")
+    def refuse_outside_paths(self) -> None:
+        """Raise `InputError` if a symbolic link, or a path in the study file, leads outside the workbench's folder."""
+        self.refuse_outside_links()
+        # Any text of the study file but its name may name a file.
+        keys = {key: value for key, value in self.read_study_keys().items() if key != "name"}
+        for text in find_strings(keys):
+            path = text.strip().replace("\\", "/")
             # Even to look at a path on a network would reach out to it.
-            if name.startswith("//"):
-                raise InputError(error("outside-workbench", file=str(self.file), name=text))
-            if name.isprintable() and len(name) < 250 and ("/" in name or ":" in name or name == ".."):
-                self.inside(name)
+            if path.startswith("//"):
+                raise InputError(error("outside-workbench", file=str(self.study_file), name=text))
+            may_be_path = path.isprintable() and len(path) < _PATH_LENGTH_LIMIT
+            may_leave_folder = "/" in path or ":" in path or path == ".."
+            if may_be_path and may_leave_folder:
+                self.checked_path(path)
 
-    def save(self, name: str, content: bytes | IO[bytes]) -> None:
-        """What it replaces goes into the history first."""
-        with _SAVING:
-            path = self.inside(name)
+    def save_file(self, name: str, content: bytes | IO[bytes]) -> None:
+        """Write a file of the study, whole or not at all. The file that it replaces is kept as an earlier version."""
+        with _SAVE_LOCK:
+            path = self.checked_path(name)
             if isinstance(content, bytes) and path.is_file() and path.read_bytes() == content:
                 return
             path.parent.mkdir(parents=True, exist_ok=True)
             unfinished = path.with_name(f".remanso-{path.name}")
             try:
                 with unfinished.open("wb") as file:
-                    file.write(content) if isinstance(content, bytes) else shutil.copyfileobj(content, file)
+                    if isinstance(content, bytes):
+                        file.write(content)
+                    else:
+                        shutil.copyfileobj(content, file)
                 if path.is_file():
-                    shutil.copy2(path, self._next_version(path))
+                    shutil.copy2(path, self._next_version_path(path))
                 unfinished.replace(path)
             finally:
                 unfinished.unlink(missing_ok=True)
 
-    def _next_version(self, path: Path) -> Path:
-        (history := self.inside(HISTORY)).mkdir(exist_ok=True)
-        return next(
-            at for number in count(1) if not (at := history / f"{path.stem}.{number:03d}{path.suffix}").exists()
-        )
+    def _next_version_path(self, path: Path) -> Path:
+        versions_folder = self.checked_path(VERSIONS_FOLDER)
+        versions_folder.mkdir(exist_ok=True)
+        candidates = (versions_folder / f"{path.stem}.{number:03d}{path.suffix}" for number in count(1))
+        return next(candidate for candidate in candidates if not candidate.exists())
 
-    def versions(self) -> list[tuple[str, datetime]]:
-        """Of the study file, from the latest."""
-        found = sorted(
-            self.inside(HISTORY).glob("study.[0-9]*.toml"), key=lambda at: (len(at.name), at.name), reverse=True
-        )
-        return [(path.name, datetime.fromtimestamp(path.stat().st_mtime)) for path in found]
+    def list_study_versions(self) -> list[tuple[str, datetime]]:
+        """Return the file name and the time of each earlier version of the study file, the latest first."""
+        paths = self.checked_path(VERSIONS_FOLDER).glob("study.[0-9]*.toml")
+        # Comparing lengths first puts version 1000 after version 999.
+        latest_first = sorted(paths, key=lambda path: (len(path.name), path.name), reverse=True)
+        return [(path.name, datetime.fromtimestamp(path.stat().st_mtime)) for path in latest_first]
 
     def has_monitor(self) -> bool:
+        """Return whether the study has a monitor file."""
         return (self.path / MONITOR_FILE).is_file()
 
-    def data_files(self) -> list[Path]:
-        """All but the study file, and what the workbench itself keeps."""
-        own = (path for path in self.path.iterdir() if path.name not in NOT_DATA and not path.name.startswith("."))
-        return sorted(at for path in own for at in (path, *path.rglob("*")) if at.is_file())
+    def list_data_files(self) -> list[Path]:
+        """Return the study's input files, at any depth: all but the study file and what the workbench itself keeps."""
+        files = []
+        for entry in self.path.iterdir():
+            if entry.name in NON_DATA_NAMES or entry.name.startswith("."):
+                continue
+            files += [path for path in (entry, *entry.rglob("*")) if path.is_file()]
+        return sorted(files)
 
-    def has_changed_since(self, copy: Path) -> bool:
-        """`copy` is the study file as a run read it."""
-        if not (copy.is_file() and self.file.is_file()):
+    def has_changed_since(self, study_copy: Path) -> bool:
+        """Return whether the study file or the data have changed since a run kept this copy of the study file."""
+        if not (study_copy.is_file() and self.study_file.is_file()):
             return False
-        is_newer = any(path.stat().st_mtime > copy.stat().st_mtime for path in self.data_files())
-        return is_newer or copy.read_bytes() != self.file.read_bytes()
+        has_newer_data = any(path.stat().st_mtime > study_copy.stat().st_mtime for path in self.list_data_files())
+        return has_newer_data or study_copy.read_bytes() != self.study_file.read_bytes()
 
-    def runs(self) -> list[int]:
-        found = self.inside(RESULTS).glob("*/workbench.json")
-        return sorted(int(path.parent.name) for path in found if re.fullmatch("[0-9]{3,}", path.parent.name))
+    def run_numbers(self) -> list[int]:
+        """Return the numbers of the study's finished runs, in rising order."""
+        run_files = self.checked_path(RESULTS_FOLDER).glob("*/workbench.json")
+        folder_names = [path.parent.name for path in run_files]
+        return sorted(int(name) for name in folder_names if re.fullmatch("[0-9]{3,}", name))
 
-    def run(self, number: int) -> Path:
-        return self.inside(RESULTS, f"{number:03d}")
+    def run_folder(self, number: int) -> Path:
+        """Return the folder of a run's results, whether or not it exists."""
+        return self.checked_path(RESULTS_FOLDER, f"{number:03d}")
 
-    def next_run(self) -> Path:
-        return next(
-            self.run(number) for number in count(max(self.runs(), default=0) + 1) if not self.run(number).exists()
-        )
-
-
-def texts_in(value: object) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        yield from texts_in(inner)
+    def next_run_folder(self) -> Path:
+        """Return the first folder after the last run's that does not exist yet."""
+        number = max(self.run_numbers(), default=0) + 1
+        while self.run_folder(number).exists():
+            number += 1
+        return self.run_folder(number)
 
 
 @dataclass(frozen=True)
 class Workspace:
+    """A workspace is the workbench's folder. Each of its subfolders may be a study, and so may the folder itself."""
+
     root: Path
 
-    def studies(self) -> list[StudyFolder]:
-        """From the one last changed. One that has no study file yet has at least its history."""
-        names = [ITSELF, *(path.name for path in self.root.iterdir())] if self.root.is_dir() else []
-        return sorted(filter(None, map(self.study, names)), key=lambda at: -at.path.stat().st_mtime)
+    def list_studies(self) -> list[StudyFolder]:
+        """Return the studies, the one that was last changed first."""
+        if not self.root.is_dir():
+            return []
+        names = [ROOT_STUDY_ID, *(path.name for path in self.root.iterdir())]
+        studies = filter(None, map(self.find_study, names))
+        return sorted(studies, key=lambda study: -study.path.stat().st_mtime)
 
-    def study(self, name: str) -> StudyFolder | None:
-        if name != ITSELF and (name.startswith(".") or _UNFIT.search(name)):
+    def find_study(self, name: str) -> StudyFolder | None:
+        """Return the study of this name, or None if the name is unsafe or its folder is no study."""
+        if name == ROOT_STUDY_ID:
+            path = self.root
+        elif name.startswith(".") or _FORBIDDEN_CHARACTERS.search(name):
             return None
-        path = self.root if name == ITSELF else self.root / name
+        else:
+            path = self.root / name
         try:
-            is_study = path.resolve().is_relative_to(self.root) and any(
-                (path / at).exists() for at in (STUDY_FILE, HISTORY, MONITOR_FILE)
-            )
+            if not path.resolve().is_relative_to(self.root):
+                return None
+            # A study that has no study file yet has at least its folder of versions.
+            is_study = any((path / entry).exists() for entry in (STUDY_FILE, VERSIONS_FOLDER, MONITOR_FILE))
         except OSError:
             return None
         return StudyFolder(name, path, self.root) if is_study else None
 
-    def create(self, name: str, files: Mapping[str, bytes]) -> StudyFolder:
-        with _SAVING:
-            names = (fit_name(name) + f" {number}" * (number > 1) for number in count(1))
-            path = next(self.root / own for own in names if not (self.root / own).exists())
-            output_folder.write_folder(path, {**files, f"{HISTORY}/draft.toml": b""})
+    def create_study(self, name: str, files: Mapping[str, bytes]) -> StudyFolder:
+        """Make a study's folder with these files in it. If the name is taken, a number is added to it."""
+        with _SAVE_LOCK:
+            candidates = (self.root / numbered for numbered in numbered_names(fit_name(name)))
+            path = next(candidate for candidate in candidates if not candidate.exists())
+            output_folder.write_folder(path, {**files, f"{VERSIONS_FOLDER}/draft.toml": b""})
         return StudyFolder(path.name, path, self.root)

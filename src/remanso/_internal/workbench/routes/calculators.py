@@ -1,4 +1,4 @@
-"""A form for each calculation that needs no model."""
+"""This module serves a form for each calculation that needs no model, and answers it."""
 
 from __future__ import annotations
 
@@ -13,86 +13,118 @@ from flask import Blueprint, abort, render_template, request
 from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import message_catalogue
 from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
-from remanso._internal.io.options.option import Option, ValueKind
+from remanso._internal.io.options.option import Option, OptionTable, ValueKind
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 from remanso._internal.reporting.blocks import Chapter, remarks
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
 from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
 from remanso._internal.study.calculators import CALCULATORS
-from remanso._internal.workbench.request_context import context, local, translator
+from remanso._internal.workbench.request_context import current_translator, current_workbench, reword_for_page
 from remanso._internal.workbench.workspace import fit_name
 
 routes = Blueprint("calculators", __name__, url_prefix="/calculators")
 
 
-def _label(calculator: str, key: str) -> str:
-    own = f"label.{calculator}-{key}"
-    return translator()(own if own in message_catalogue("en") else f"label.{key}")
-
-
 @routes.get("/")
 @routes.get("/<name>")
-def form(name: str = "valve") -> str:
-    say = translator()
-    options = CALCULATOR_OPTIONS.get(name) or abort(404)
-    fields = [
-        {
-            "key": key,
-            "label": _label(name, key),
-            "hint": option.help_text(key, name, say),
-            "unit": option.unit,
-            "kind": option.kind.value,
-            "is_repeated": option.is_repeated and option.kind is not ValueKind.FILE,
-            "choices": [(choice, say(f"option.{choice}")) for choice in option.choices],
-            "is_first": option.is_basic,
-        }
-        for key, option in options.items()
-    ]
+def show_form(name: str = "valve") -> str:
+    """Return the page with a calculator's form."""
+    options = _require_calculator_options(name)
+    fields = [_describe_field(name, key, option) for key, option in options.items()]
     return render_template("calculator.html", names=list(CALCULATOR_OPTIONS), name=name, fields=fields)
 
 
 @routes.post("/<name>")
 def calculate(name: str) -> dict[str, str]:
-    say, root = translator(), context().workspace.root
-    options = CALCULATOR_OPTIONS.get(name) or abort(404)
+    """Run a calculator on the form's values and uploads, and return its answer as HTML."""
+    say = current_translator()
+    root = current_workbench().workspace.root
+    options = _require_calculator_options(name)
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".remanso-files-", dir=root, ignore_cleanup_errors=True) as scratch:
         values = {key: _read_field(name, key, option, Path(scratch, key)) for key, option in options.items()}
-
-        def plainly(text: str) -> str:
-            return re.sub(rf"{re.escape(scratch)}[\\/]\w+[\\/]", "", text)
-
         try:
-            result = CALCULATORS[name](OptionParser(values, lambda key: f'"{_label(name, key)}"'))
+            result = CALCULATORS[name](OptionParser(values, lambda key: f'"{_field_label(name, key)}"'))
         except InputError as failure:
-            raise InputError(*(error("as-told", text=plainly(at.text(say.lang))) for at in failure.findings)) from None
-        blocks = Chapter(name, "", [*calculator_blocks(name, result, say), *remarks(result.findings, say)]).shown(
-            in_document=False
-        )
-        return {"html": local(plainly(render_template("answer.html", shown=blocks, drawn=ChartRenderer(say).svg)))}
+            messages = [_hide_upload_folders(finding.text(say.lang), scratch) for finding in failure.findings]
+            raise InputError(*(error("as-told", text=message) for message in messages)) from None
+        answer = Chapter(name, "", [*calculator_blocks(name, result, say), *remarks(result.findings, say)])
+        blocks = answer.shown(in_document=False)
+        html = render_template("answer.html", shown=blocks, drawn=ChartRenderer(say).svg)
+        return {"html": reword_for_page(_hide_upload_folders(html, scratch))}
+
+
+def _require_calculator_options(calculator: str) -> OptionTable:
+    options = CALCULATOR_OPTIONS.get(calculator)
+    if not options:
+        abort(404)
+    return options
+
+
+def _field_label(calculator: str, key: str) -> str:
+    """Return the calculator's own label for a field, or else the label that all forms share."""
+    say = current_translator()
+    specific_key = f"label.{calculator}-{key}"
+    return say(specific_key if specific_key in message_catalogue("en") else f"label.{key}")
+
+
+def _describe_field(calculator: str, key: str, option: Option) -> dict[str, Any]:
+    say = current_translator()
+    return {
+        "key": key,
+        "label": _field_label(calculator, key),
+        "hint": option.help_text(key, calculator, say),
+        "unit": option.unit,
+        "kind": option.kind.value,
+        "is_repeated": option.is_repeated and option.kind is not ValueKind.FILE,
+        "choices": [(choice, say(f"option.{choice}")) for choice in option.choices],
+        "is_first": option.is_basic,
+    }
+
+
+def _hide_upload_folders(text: str, scratch: str) -> str:
+    """Return the text with each uploaded file called by its name alone, and not by its temporary path."""
+    return re.sub(rf"{re.escape(scratch)}[\\/]\w+[\\/]", "", text)
 
 
 def _read_field(calculator: str, key: str, option: Option, folder: Path) -> Any:
     """Return what was typed or uploaded in a field. A file can only be sent, never named, so no other one is read."""
-    values = []
-    for upload in request.files.getlist(key):
-        if upload.filename and option.accepts_file:
-            folder.mkdir(exist_ok=True)
-            path = folder / fit_name(upload.filename)
-            upload.save(path)
-            values.append(os.fspath(path))
-    typed = "" if option.kind is ValueKind.FILE else request.form.get(key, "")
-    items = typed.split(";") if option.is_repeated else [typed]
-    # With a number of days, what was billed is a volume and not a flow.
-    unit = "" if key == "billed" and request.form.get("days") else option.unit
-    for text in filter(None, map(str.strip, items)):
-        if text.lower().endswith((*TABLE_SUFFIXES, ".dat")) or (option.choices and text not in option.choices):
-            raise InputError(error("send-the-file", option=_label(calculator, key)))
-        is_bare_number = re.fullmatch(r"[-+]?[\d.,]+", text)
-        values.append(f"{text} {unit}" if unit and is_bare_number else text)
+    values = _save_uploads(key, option, folder) + _read_typed_values(calculator, key, option)
     if option.kind is ValueKind.FLAG:
         return bool(values)
     if option.is_repeated:
         return values
     return values[0] if values else None
+
+
+def _save_uploads(key: str, option: Option, folder: Path) -> list[str]:
+    """Save the files that were uploaded in a field, and return their paths."""
+    paths = []
+    for upload in request.files.getlist(key):
+        if upload.filename and option.accepts_file:
+            folder.mkdir(exist_ok=True)
+            path = folder / fit_name(upload.filename)
+            upload.save(path)
+            paths.append(os.fspath(path))
+    return paths
+
+
+def _read_typed_values(calculator: str, key: str, option: Option) -> list[str]:
+    """Return the values typed in a field, with the field's unit added to any bare number."""
+    typed = "" if option.kind is ValueKind.FILE else request.form.get(key, "")
+    items = typed.split(";") if option.is_repeated else [typed]
+    # With a number of days, what was billed is a volume and not a flow.
+    unit = "" if key == "billed" and request.form.get("days") else option.unit
+    values = []
+    for item in items:
+        text = item.strip()
+        if not text:
+            continue
+        names_file = text.lower().endswith((*TABLE_SUFFIXES, ".dat"))
+        is_unknown_choice = bool(option.choices) and text not in option.choices
+        if names_file or is_unknown_choice:
+            raise InputError(error("send-the-file", option=_field_label(calculator, key)))
+        is_bare_number = re.fullmatch(r"[-+]?[\d.,]+", text)
+        values.append(f"{text} {unit}" if unit and is_bare_number else text)
+    return values

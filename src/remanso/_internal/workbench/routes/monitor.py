@@ -1,8 +1,9 @@
-"""The monitor's dashboard. It reads the history and takes logs; it never reaches out to a broker or a device."""
+"""This module serves the monitor's dashboard. It reads the history and takes logs, but polls no broker or device."""
 
 from __future__ import annotations
 
 import io
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import numpy as np
 from flask import Blueprint, Response, abort, render_template, request, send_file
 
 from remanso._internal.common import text_files
+from remanso._internal.common.arrays import Floats
 from remanso._internal.common.filenames import MONITOR_FILE, TELEMETRY_FOLDER
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.units import SECONDS_PER_HOUR
@@ -26,158 +28,239 @@ from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.monitoring.sources.log_files import LogImportSummary, import_log
 from remanso._internal.monitoring.status.summary import build_monitor_status, last_reading_s
 from remanso._internal.reporting.chapters import monitor as chapter
-from remanso._internal.workbench.request_context import folder_of, problems, sent, translator
-from remanso._internal.workbench.workspace import StudyFolder, fit_name
+from remanso._internal.workbench.request_context import (
+    current_translator,
+    findings_to_json,
+    read_json_field,
+    require_study_folder,
+)
+from remanso._internal.workbench.workspace import SQLITE_SUFFIXES, StudyFolder, fit_name
 
 routes = Blueprint("monitor", __name__, url_prefix="/study/<study>/monitor")
 Json = dict[str, Any]
-_MOST_POINTS, _MOST_DAYS = 1500, 4000
+_DEFAULT_DAYS = 14
+_MAX_DAYS = 4000
+_MAX_TREND_POINTS = 1500
+_HOURS_PER_POINT = (1, 6, 24, 168)
+"""A trend uses the first of these steps that keeps it within its limit of points."""
+_MAX_NAME_LENGTH = 100
+_MAX_NOTE_LENGTH = 1000
 
 
 @contextmanager
-def _opened(study: str) -> Iterator[tuple[MonitorFile, HistoryDatabase]]:
-    folder = folder_of(study)
-    file = read_monitor_file(folder.inside(MONITOR_FILE))
-    for suffix in ("", "-wal", "-shm"):
-        folder.inside(file.history_path.name + suffix)
-    with HistoryDatabase(file.history_path) as history:
-        yield file, history
+def _open_monitor(study: str) -> Iterator[tuple[MonitorFile, HistoryDatabase]]:
+    """Yield a study's monitor file and its open history, provided that both lie inside the workbench's folder."""
+    folder = require_study_folder(study)
+    monitor = read_monitor_file(folder.checked_path(MONITOR_FILE))
+    for suffix in SQLITE_SUFFIXES:
+        folder.checked_path(monitor.history_path.name + suffix)
+    with HistoryDatabase(monitor.history_path) as history:
+        yield monitor, history
 
 
-def _days() -> int:
-    return min(max(request.args.get("days", 14, type=int), 1), _MOST_DAYS)
+def _requested_days() -> int:
+    days = request.args.get("days", _DEFAULT_DAYS, type=int)
+    return min(max(days, 1), _MAX_DAYS)
 
 
 @routes.get("/")
-def page(study: str) -> str:
-    folder = folder_of(study)
-    text = text_files.decode_text(text_files.read_bytes(folder.inside(MONITOR_FILE))) if folder.has_monitor() else None
-    return render_template("monitor.html", folder=folder, text=text, tables=EXPORT_TABLES, later=_later_run(folder))
+def show_dashboard(study: str) -> str:
+    """Return the dashboard's page, or an offer to start monitoring if the study has no monitor file."""
+    folder = require_study_folder(study)
+    text = None
+    if folder.has_monitor():
+        text = text_files.decode_text(text_files.read_bytes(folder.checked_path(MONITOR_FILE)))
+    differing_run = _find_differing_run(folder)
+    return render_template("monitor.html", folder=folder, text=text, tables=EXPORT_TABLES, differing_run=differing_run)
 
 
-def _later_run(folder: StudyFolder) -> int | None:
-    """The last run, if it predicts another saving than the one that the monitor follows."""
-    if not (folder.has_monitor() and (runs := folder.runs())):
+def _find_differing_run(folder: StudyFolder) -> int | None:
+    """Return the last run's number if it predicts another saving than the monitor follows, and otherwise None."""
+    if not folder.has_monitor():
         return None
+    run_numbers = folder.run_numbers()
+    if not run_numbers:
+        return None
+    last_run = run_numbers[-1]
     try:
-        own, last = (
-            read_monitor_file(folder.inside(str(at / MONITOR_FILE))) for at in (folder.path, folder.run(runs[-1]))
-        )
+        run_folder = folder.run_folder(last_run)
+        monitor = read_monitor_file(folder.checked_path(str(folder.path / MONITOR_FILE)))
+        last_draft = read_monitor_file(folder.checked_path(str(run_folder / MONITOR_FILE)))
     except InputError:
         return None
-    predicted = last.keys.works.predicted_saving
-    return runs[-1] if predicted and own.keys.works.predicted_saving not in (None, predicted) else None
+    followed_saving = monitor.keys.works.predicted_saving
+    last_saving = last_draft.keys.works.predicted_saving
+    if last_saving and followed_saving not in (None, last_saving):
+        return last_run
+    return None
 
 
 @routes.post("/start")
-def start(study: str) -> Json:
-    folder = folder_of(study)
+def start_monitoring(study: str) -> Json:
+    """Give the study the monitor file that its last run drafted, unless it already has one."""
+    folder = require_study_folder(study)
     if not folder.has_monitor():
-        folder.save(
-            MONITOR_FILE,
-            text_files.read_bytes(folder.inside(str(folder.run(max(folder.runs() or abort(404))) / MONITOR_FILE))),
-        )
+        run_numbers = folder.run_numbers()
+        if not run_numbers:
+            abort(404)
+        draft = folder.checked_path(str(folder.run_folder(max(run_numbers)) / MONITOR_FILE))
+        folder.save_file(MONITOR_FILE, text_files.read_bytes(draft))
     return {}
 
 
 @routes.post("/text")
-def save(study: str) -> Json:
-    folder_of(study).save(MONITOR_FILE, sent("text", str).encode("utf-8", "replace"))
-    with _opened(study) as (file, history):
-        update_alarms(file, history, int(time.time()), IMPORT_CHECK_DAYS)
+def save_monitor_file(study: str) -> Json:
+    """Save the monitor file as it was typed, and update the alarms under its new keys."""
+    folder = require_study_folder(study)
+    folder.save_file(MONITOR_FILE, read_json_field("text", str).encode("utf-8", "replace"))
+    with _open_monitor(study) as (monitor, history):
+        update_alarms(monitor, history, int(time.time()), IMPORT_CHECK_DAYS)
     return {}
 
 
 @routes.get("/state")
-def state(study: str) -> Json:
-    say = translator()
-    with _opened(study) as (file, history):
-        status = build_monitor_status(file, history, say.lang, int(time.time()), days_shown=0)
-    subjects = [[f"district:{at.name}", say("monitor.inflow-of", name=at.name)] for at in status.districts]
-    subjects += [[f"channel:{at.name}", at.name] for at in status.channels]
-    # The server makes all of this text safe.
-    parts = {
+def send_dashboard_state(study: str) -> Json:
+    """Return the dashboard's panels as HTML, with the DMAs and channels whose trends can be shown."""
+    say = current_translator()
+    with _open_monitor(study) as (monitor, history):
+        status = build_monitor_status(monitor, history, say.lang, int(time.time()), days_shown=0)
+    subjects = [[f"district:{dma.name}", say("monitor.inflow-of", name=dma.name)] for dma in status.districts]
+    subjects += [[f"channel:{channel.name}", channel.name] for channel in status.channels]
+    # The templates escape all of this text, so the page can insert it as it is.
+    panels = {
         name: render_template(f"monitor-{name}.html", status=status, chapter=chapter)
         for name in ("alarms", "side", "answers")
     }
-    standing = say(
-        "monitor.standing", count=sum(at.end_s is None for at in status._alarms), time=chapter.shown_time(status.time)
-    )
-    return {"parts": parts, "subjects": subjects, "standing": standing, "isCollecting": status.is_collecting}
+    open_alarm_count = sum(alarm.end_s is None for alarm in status._alarms)
+    summary = say("monitor.standing", count=open_alarm_count, time=chapter.shown_time(status.time))
+    return {"parts": panels, "subjects": subjects, "standing": summary, "isCollecting": status.is_collecting}
 
 
 @routes.get("/trend")
-def trend(study: str) -> Json:
-    """Hours, or whole groups of them, each with its mean, lowest and highest."""
-    group, _, name = request.args.get("of", "").partition(":")
-    with _opened(study) as (file, history):
-        keys, zone, now_s = file.keys, LocalTimeZone(file.keys.timezone), int(time.time())
-        until_s = min((last_reading_s(file, history) or now_s) + SECONDS_PER_HOUR, now_s)
-        record = HistorySnapshot(history, keys, zone, until_s, _days(), 0)
-        channel = next((at for at in keys.channels if group == "channel" and at.name == name), None)
-        hours = (
-            record.hourly_summaries(name)
-            if channel
-            else np.tile(record.sum_hourly_flows(record.dma_inflow_meters(name))[:, None], 3)
-        )
-        alarms = [at for at in history.alarms(record.from_s) if at.channel == name]
-    size = next(at for at in (1, 6, 24, 168) if len(hours) / at <= _MOST_POINTS)
-    groups = np.vstack([hours, np.full((-len(hours) % size, 3), np.nan)]).reshape(-1, size, 3)
-    columns = (
-        nan_mean(groups[..., 0], axis=1),
-        np.fmin.reduce(groups[..., 1], axis=1),
-        np.fmax.reduce(groups[..., 2], axis=1),
-    )
-    time_s = (record.from_s // SECONDS_PER_HOUR + size * np.arange(len(groups))) * SECONDS_PER_HOUR
+def send_trend(study: str) -> Json:
+    """Return the trend of a channel or of a DMA's inflow, with its limits and the spans of its alarms.
+
+    Each point is an hour, or a whole group of hours, and has a mean, a lowest and a highest value.
+    """
+    subject_kind, _, name = request.args.get("of", "").partition(":")
+    with _open_monitor(study) as (monitor, history):
+        zone = LocalTimeZone(monitor.keys.timezone)
+        now_s = int(time.time())
+        last_s = last_reading_s(monitor, history) or now_s
+        until_s = min(last_s + SECONDS_PER_HOUR, now_s)
+        snapshot = HistorySnapshot(history, monitor.keys, zone, until_s, _requested_days(), 0)
+        channel = _find_channel(monitor, name) if subject_kind == "channel" else None
+        if channel:
+            hourly = snapshot.hourly_summaries(name)
+        else:
+            # A DMA has one inflow for each hour, which stands for its mean, its lowest and its highest.
+            inflow = snapshot.sum_hourly_flows(snapshot.dma_inflow_meters(name))
+            hourly = np.tile(inflow[:, None], 3)
+        alarms = [alarm for alarm in history.alarms(snapshot.from_s) if alarm.channel == name]
+    hours_per_point = next(hours for hours in _HOURS_PER_POINT if len(hourly) / hours <= _MAX_TREND_POINTS)
+    means, lows, highs = _summarise_hour_groups(hourly, hours_per_point)
+    first_hour = snapshot.from_s // SECONDS_PER_HOUR
+    time_s = (first_hour + hours_per_point * np.arange(len(means))) * SECONDS_PER_HOUR
+    alarm_spans_s = [np.array([alarm.start_s, alarm.end_s or until_s]) for alarm in alarms]
+    if channel:
+        unit = STORED_UNITS[channel.kind]
+        limits = _channel_limits(monitor, channel)
+    else:
+        unit = STORED_UNITS["flow"]
+        limits = _dma_limits(monitor, name)
     return {
-        "unit": STORED_UNITS[channel.kind if channel else "flow"],
+        "unit": unit,
         "times": zone.to_clock_s(time_s).tolist(),
-        "values": [[None if value != value else value for value in own.round(3).tolist()] for own in columns],
-        "limits": _limits(file, name if channel is None else None, channel),
-        "alarms": [zone.to_clock_s(np.array([at.start_s, at.end_s or until_s])).tolist() for at in alarms],
+        "values": [_to_json_numbers(values) for values in (means, lows, highs)],
+        "limits": _label_limits(limits),
+        "alarms": [zone.to_clock_s(span_s).tolist() for span_s in alarm_spans_s],
     }
 
 
-def _limits(file: MonitorFile, district: str | None, channel: ChannelKeys | None) -> list[list[object]]:
-    keys, say = file.keys, translator()
-    found = [("expected-night", at.expected_night_flow) for at in keys.districts if at.name == district]
-    if channel and channel.kind == "pressure":
-        found += [("minimum", at.min_pressure) for at in keys.districts if at.name == channel.district]
-        found += [("setting", at.setting) for at in keys.valves if at.name == channel.valve]
-    for tank in (at for at in keys.tanks if channel and channel.kind == "level" and at.name == channel.tank):
-        found += [("minimum", tank.min_level), ("maximum", tank.max_level)]
-    if channel and channel.kind == "chlorine":
-        found += [("minimum", keys.alarms.min_chlorine), ("maximum", keys.alarms.max_chlorine)]
-    return [[say(f"monitor.{name}"), value] for name, value in found if value is not None]
+def _find_channel(monitor: MonitorFile, name: str) -> ChannelKeys | None:
+    return next((channel for channel in monitor.keys.channels if channel.name == name), None)
+
+
+def _summarise_hour_groups(hourly: Floats, group_size: int) -> tuple[Floats, Floats, Floats]:
+    """Return the mean, lowest and highest value of each group of hours, from a row of those three for each hour."""
+    padding = np.full((-len(hourly) % group_size, 3), np.nan)
+    groups = np.vstack([hourly, padding]).reshape(-1, group_size, 3)
+    means = nan_mean(groups[..., 0], axis=1)
+    lows = np.fmin.reduce(groups[..., 1], axis=1)
+    highs = np.fmax.reduce(groups[..., 2], axis=1)
+    return means, lows, highs
+
+
+def _to_json_numbers(values: Floats) -> list[float | None]:
+    """Return the values to three decimals, with None in place of NaN."""
+    return [None if math.isnan(value) else value for value in values.round(3).tolist()]
+
+
+def _dma_limits(monitor: MonitorFile, name: str) -> list[tuple[str, float | None]]:
+    """Return the expected minimum night flow of the DMA of this name."""
+    return [("expected-night", dma.expected_night_flow) for dma in monitor.keys.districts if dma.name == name]
+
+
+def _channel_limits(monitor: MonitorFile, channel: ChannelKeys) -> list[tuple[str, float | None]]:
+    """Return the name and value of each limit that applies to a channel. One that is not set has the value None."""
+    keys = monitor.keys
+    limits = list[tuple[str, float | None]]()
+    if channel.kind == "pressure":
+        limits += [("minimum", dma.min_pressure) for dma in keys.districts if dma.name == channel.district]
+        limits += [("setting", valve.setting) for valve in keys.valves if valve.name == channel.valve]
+    elif channel.kind == "level":
+        for tank in keys.tanks:
+            if tank.name == channel.tank:
+                limits += [("minimum", tank.min_level), ("maximum", tank.max_level)]
+    elif channel.kind == "chlorine":
+        limits += [("minimum", keys.alarms.min_chlorine), ("maximum", keys.alarms.max_chlorine)]
+    return limits
+
+
+def _label_limits(limits: list[tuple[str, float | None]]) -> list[list[object]]:
+    """Return the label and value of each limit that is set."""
+    say = current_translator()
+    return [[say(f"monitor.{name}"), value] for name, value in limits if value is not None]
 
 
 @routes.post("/alarms/<int:number>")
-def acknowledge(study: str, number: int) -> Json:
-    with _opened(study) as (_, history):
-        history.acknowledge_alarm(number, int(time.time()), sent("by", str)[:100], sent("note", str)[:1000])
+def acknowledge_alarm(study: str, number: int) -> Json:
+    """Record who has seen an alarm, and their note."""
+    with _open_monitor(study) as (_, history):
+        acknowledged_by = read_json_field("by", str)[:_MAX_NAME_LENGTH]
+        note_text = read_json_field("note", str)[:_MAX_NOTE_LENGTH]
+        history.acknowledge_alarm(number, int(time.time()), acknowledged_by, note_text)
     return {}
 
 
 @routes.put("/files/<name>")
-def upload(study: str, name: str) -> Json:
-    folder, found, say = folder_of(study), LogImportSummary(), translator()
-    with _opened(study) as (file, history):
-        folder.save(own := f"{TELEMETRY_FOLDER}/{fit_name(name)}", request.stream)
-        import_log(
-            folder.inside(own), file.keys.channels, history, LocalTimeZone(file.keys.timezone), time.time(), found
-        )
-        update_alarms(file, history, int(time.time()), IMPORT_CHECK_DAYS)
-    added = found.reading_counts
-    told = say(
-        "monitor.imported", new=added.new, repeated=added.repeated, changed=added.changed, rejected=found.rejected_count
+def upload_log(study: str, name: str) -> Json:
+    """Save an uploaded log, add its readings to the history, and return messages that say what was imported."""
+    say = current_translator()
+    folder = require_study_folder(study)
+    summary = LogImportSummary()
+    with _open_monitor(study) as (monitor, history):
+        saved_name = f"{TELEMETRY_FOLDER}/{fit_name(name)}"
+        folder.save_file(saved_name, request.stream)
+        log = folder.checked_path(saved_name)
+        import_log(log, monitor.keys.channels, history, LocalTimeZone(monitor.keys.timezone), time.time(), summary)
+        update_alarms(monitor, history, int(time.time()), IMPORT_CHECK_DAYS)
+    counts = summary.reading_counts
+    message = say(
+        "monitor.imported",
+        new=counts.new,
+        repeated=counts.repeated,
+        changed=counts.changed,
+        rejected=summary.rejected_count,
     )
-    return {"told": [{"text": f"{name}: {told}"}, *problems(found.findings)]}
+    return {"told": [{"text": f"{name}: {message}"}, *findings_to_json(summary.findings)]}
 
 
 @routes.get("/export/<name>")
-def export(study: str, name: str) -> Response:
-    with _opened(study) as (file, history):
-        content = export_csv_table(
-            name if name in EXPORT_TABLES else abort(404), file, history, _days(), int(time.time()), translator()
-        )
+def download_table(study: str, name: str) -> Response:
+    """Send one of the history's tables as a CSV file."""
+    with _open_monitor(study) as (monitor, history):
+        if name not in EXPORT_TABLES:
+            abort(404)
+        content = export_csv_table(name, monitor, history, _requested_days(), int(time.time()), current_translator())
     return send_file(io.BytesIO(content), "text/csv", as_attachment=True, download_name=name)

@@ -1,4 +1,4 @@
-"""The list of studies, a study's files and settings, and its run."""
+"""This module serves the list of studies and each study's setup page, and starts, follows and cancels its run."""
 
 from __future__ import annotations
 
@@ -10,160 +10,233 @@ from werkzeug import Response
 
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import InputError, warning
-from remanso._internal.workbench.request_context import context, folder_of, local, problems, sent, translator
+from remanso._internal.workbench.request_context import (
+    current_translator,
+    current_workbench,
+    findings_to_json,
+    read_json_field,
+    require_study_folder,
+    reword_for_page,
+)
 from remanso._internal.workbench.setup import price_form, settings_forms
-from remanso._internal.workbench.setup.study_file_edits import faults_of, set_keys
-from remanso._internal.workbench.workspace import HISTORY, StudyFolder, fit_name
+from remanso._internal.workbench.setup.study_file_edits import find_study_faults, set_study_keys
+from remanso._internal.workbench.workspace import VERSIONS_FOLDER, StudyFolder, fit_name
 
 routes = Blueprint("studies", __name__)
 Json = dict[str, Any]
 
 
 @routes.get("/")
-def home() -> str:
-    workspace = context().workspace
-    listed = [
+def show_home() -> str:
+    """Return the home page, which lists the saved studies."""
+    workspace = current_workbench().workspace
+    studies = [
         {
-            "id": at.id,
-            "name": at.path.name,
-            "runs": at.runs(),
-            "changed": datetime.fromtimestamp(at.path.stat().st_mtime),
+            "id": folder.id,
+            "name": folder.path.name,
+            "runs": folder.run_numbers(),
+            "changed": datetime.fromtimestamp(folder.path.stat().st_mtime),
         }
-        for at in workspace.studies()
+        for folder in workspace.list_studies()
     ]
-    return render_template("home.html", studies=listed, root=workspace.root)
+    return render_template("home.html", studies=studies, root=workspace.root)
 
 
 @routes.post("/studies")
-def create() -> Json:
-    say, files = translator(), {}
-    if is_example := sent("isExample", bool):
+def create_study() -> Json:
+    """Create an empty study or a copy of the example town, and return the address of its setup page."""
+    say = current_translator()
+    if read_json_field("isExample", bool):
         from remanso._internal.examples.town import make_example_town
         from remanso._internal.examples.utility_files import make_utility_files
 
+        name = "Villa Ejemplo"
         files = make_utility_files(make_example_town(), say)
-    folder = context().workspace.create(
-        "Villa Ejemplo" if is_example else sent("name", str).strip() or say("web.untitled"), files
-    )
-    return {"address": url_for(".setup", study=folder.id)}
+    else:
+        name = read_json_field("name", str).strip() or say("web.untitled")
+        files = {}
+    folder = current_workbench().workspace.create_study(name, files)
+    return {"address": url_for(".show_setup", study=folder.id)}
 
 
 @routes.get("/study/<study>/")
-def setup(study: str) -> str | Response:
-    if (folder := folder_of(study)).has_monitor() and not folder.file.exists():
-        return redirect(url_for("monitor.page", study=study))
+def show_setup(study: str) -> str | Response:
+    """Return a study's setup page. A folder that has a monitor file and no study file leads to its dashboard."""
+    folder = require_study_folder(study)
+    if folder.has_monitor() and not folder.study_file.exists():
+        return redirect(url_for("monitor.show_dashboard", study=study))
     return render_template("setup.html", folder=folder)
 
 
 @routes.put("/study/<study>/files/<name>")
-def upload(study: str, name: str) -> Json:
-    folder_of(study).save(fit_name(name), request.stream)
+def upload_data_file(study: str, name: str) -> Json:
+    """Save an uploaded file in the study's folder."""
+    require_study_folder(study).save_file(fit_name(name), request.stream)
     return {}
 
 
 @routes.post("/study/<study>/state")
-def state(study: str) -> Json:
-    return _state(folder_of(study), [fit_name(str(name)) for name in sent("added", list)])
+def refresh_setup(study: str) -> Json:
+    """Give roles to the files that were just uploaded, if there are any, and return all that the setup page shows."""
+    folder = require_study_folder(study)
+    added = [fit_name(str(name)) for name in read_json_field("added", list)]
+    return _build_setup_state(folder, added)
 
 
-def _state(folder: StudyFolder, added: list[str] | None = None) -> Json:
+def _build_setup_state(folder: StudyFolder, added: list[str] | None = None) -> Json:
+    """Return all that the setup page shows. If something cannot be read, the rest is still returned, with the errors.
+
+    Args:
+        folder: The study.
+        added: The names of the files that were just uploaded. With None, the study file is left as it is.
+    """
     from remanso._internal.workbench.setup import file_preview, file_roles
 
-    say, content, found = translator(), {}, dict[str, Any](parts=[], join=[], unreadable=[])
+    say = current_translator()
+    study_keys: Json = {}
+    file_state: Json = {"parts": [], "join": [], "unreadable": []}
     try:
-        if added is not None and file_roles.draft_if_untouched(folder, say):
-            price_form.take_up_prices(folder, [path.name for path in folder.data_files()])
-        unused = price_form.take_up_prices(folder, file_roles.take_up(folder, added)) if added else []
-        found["unreadable"] = problems(
-            [*file_roles.inventory(folder)[1], *[warning("files-unused", unused)] * bool(unused)]
-        )
-        content = folder.content()
-        found["parts"] = file_preview.described(folder, content, say)
-        found["join"] = file_preview.join_choices(found["parts"], content)
-        faults = faults_of(folder)
+        unused_files = [] if added is None else _use_added_files(folder, added)
+        file_findings = list(file_roles.load_inventory(folder).faults)
+        if unused_files:
+            file_findings.append(warning("files-unused", unused_files))
+        file_state["unreadable"] = findings_to_json(file_findings)
+        study_keys = folder.read_study_keys()
+        file_state["parts"] = file_preview.preview_data_files(folder, study_keys, say)
+        file_state["join"] = file_preview.list_join_choices(file_state["parts"], study_keys)
+        faults = find_study_faults(folder)
     except InputError as failure:
         faults = failure.findings
-    network = content["network"] if isinstance(content.get("network"), dict) else {}
-    sources = network.get("sources", [])
-    return found | {
-        "roles": [[role, say(f"role.{role}")] for role in file_roles.ROLES],
-        "groups": {
-            name: [setting.told(say, content) for setting in group] for name, group in settings_forms.GROUPS.items()
-        },
+    network = study_keys["network"] if isinstance(study_keys.get("network"), dict) else {}
+    sources = [source for source in file_roles.as_list(network.get("sources")) if isinstance(source, dict)]
+    groups = {}
+    for name, fields in settings_forms.SETTING_GROUPS.items():
+        groups[name] = [field.to_json(say, study_keys) for field in fields]
+    # The value of water is set among the settings, and not in the price list.
+    prices = [field for field in price_form.list_price_fields(folder, say) if field["item"] != "water"]
+    return file_state | {
+        "roles": [[role, say(f"role.{role}")] for role in file_roles.ROLE_KEYS],
+        "groups": groups,
         "builds": "model" not in network,
-        "sources": [at for at in (sources if isinstance(sources, list) else [sources]) if isinstance(at, dict)],
-        "prices": [row for row in price_form.price_rows(folder, say) if row["item"] != "water"],
-        "text": folder.text(),
-        "versions": [[name, f"{when:%Y-%m-%d %H:%M:%S}"] for name, when in folder.versions()],
-        "problems": problems(faults),
+        "sources": sources,
+        "prices": prices,
+        "text": folder.read_study_text(),
+        "versions": [[name, f"{saved:%Y-%m-%d %H:%M:%S}"] for name, saved in folder.list_study_versions()],
+        "problems": findings_to_json(faults),
     }
 
 
-@routes.get("/study/<study>/drawing")
-def drawing(study: str) -> Json:
-    from remanso._internal.workbench.setup.source_map import drawn_pipes
+def _use_added_files(folder: StudyFolder, added: list[str]) -> list[str]:
+    """Draft the study file or add the new files to it, and return the names of those that are left unused."""
+    from remanso._internal.workbench.setup import file_roles
 
-    folder = folder_of(study)
-    return drawn_pipes(folder, folder.content())
+    if file_roles.draft_if_untouched(folder, current_translator()):
+        price_form.adopt_price_list(folder, [path.name for path in folder.list_data_files()])
+    if not added:
+        return []
+    files_without_role = file_roles.assign_free_roles(folder, added)
+    return price_form.adopt_price_list(folder, files_without_role)
+
+
+@routes.get("/study/<study>/drawing")
+def send_source_map(study: str) -> Json:
+    """Return the drawn pipes, on which a source is placed."""
+    from remanso._internal.workbench.setup.source_map import build_source_map
+
+    folder = require_study_folder(study)
+    return build_source_map(folder, folder.read_study_keys())
 
 
 @routes.post("/study/<study>/change/<what>")
-def change(study: str, what: str) -> Json:
-    """Whatever is typed is saved, even if it is wrong, and the answer says what is."""
-    from remanso._internal.workbench.setup import file_roles
+def save_change(study: str, what: str) -> Json:
+    """Save one change from the setup page, and return the page's new state.
 
-    folder = folder_of(study)
+    What is typed for the study file is saved even if it is wrong, and the answer says what is wrong with it.
+    """
+    folder = require_study_folder(study)
     if what == "settings":
-        settings_forms.save_settings(folder, sent("typed", dict))
+        settings_forms.save_settings(folder, read_json_field("typed", dict))
     elif what == "prices":
-        price_form.save_price(folder, sent("key", str), sent("typed", str), translator())
-    elif what == "role" and (role := sent("role", str)) in ("", *file_roles.ROLES):
-        columns = {name: str(header) for name, header in sent("columns", dict).items()}
-        file_roles.assign(folder, sent("file", str), sent("name", str), role, columns)
+        price_form.save_price(folder, read_json_field("key", str), read_json_field("typed", str), current_translator())
+    elif what == "role":
+        _save_role(folder)
     elif what == "join":
-        set_keys(folder, {"customers.join_on": list(map(str, sent("columns", list))) or None})
-    elif what == "sources" and all(isinstance(at, dict) and None not in at.values() for at in sent("sources", list)):
-        set_keys(folder, {"network.sources": sent("sources", list) or None})
+        headers = [str(header) for header in read_json_field("columns", list)]
+        set_study_keys(folder, {"customers.join_on": headers or None})
+    elif what == "sources":
+        _save_sources(folder)
     elif what == "text":
-        folder.save(STUDY_FILE, sent("text", str).encode("utf-8", "replace"))
-    elif what == "version" and sent("name", str) in dict(folder.versions()):
-        folder.save(STUDY_FILE, folder.inside(HISTORY, sent("name", str)).read_bytes())
+        folder.save_file(STUDY_FILE, read_json_field("text", str).encode("utf-8", "replace"))
+    elif what == "version":
+        _restore_version(folder)
     else:
         abort(400)
-    context().jobs.forget_failure(folder)
-    return _state(folder)
+    current_workbench().jobs.forget_ended_job(folder)
+    return _build_setup_state(folder)
 
 
-def start(folder: StudyFolder, only_checks: bool = False) -> Json:
-    if faults := faults_of(folder):
+def _save_role(folder: StudyFolder) -> None:
+    from remanso._internal.workbench.setup import file_roles
+
+    role = read_json_field("role", str)
+    if role and role not in file_roles.ROLE_KEYS:
+        abort(400)
+    columns = {name: str(header) for name, header in read_json_field("columns", dict).items()}
+    file_roles.assign_role(folder, read_json_field("file", str), read_json_field("name", str), role, columns)
+
+
+def _save_sources(folder: StudyFolder) -> None:
+    sources = read_json_field("sources", list)
+    if not all(isinstance(source, dict) and None not in source.values() for source in sources):
+        abort(400)
+    set_study_keys(folder, {"network.sources": sources or None})
+
+
+def _restore_version(folder: StudyFolder) -> None:
+    name = read_json_field("name", str)
+    if name not in dict(folder.list_study_versions()):
+        abort(400)
+    folder.save_file(STUDY_FILE, folder.checked_path(VERSIONS_FOLDER, name).read_bytes())
+
+
+def start_study(folder: StudyFolder, only_checks: bool = False) -> Json:
+    """Start a run of the study and return its job's status. Raise `InputError` if the study file has errors."""
+    faults = find_study_faults(folder)
+    if faults:
         raise InputError(*faults)
-    context().jobs.start(folder, only_checks)
-    return job(folder.id)
+    current_workbench().jobs.start(folder, only_checks)
+    return send_job_status(folder.id)
 
 
 @routes.post("/study/<study>/job")
-def run(study: str) -> Json:
-    return start(folder_of(study), sent("onlyDiagnoses", bool))
+def start_job(study: str) -> Json:
+    """Start the study, or only the check of its data."""
+    return start_study(require_study_folder(study), read_json_field("onlyDiagnoses", bool))
 
 
 @routes.delete("/study/<study>/job")
-def cancel(study: str) -> Json:
-    if found := context().jobs.of(folder_of(study)):
-        found.cancel()
-    return job(study)
+def cancel_job(study: str) -> Json:
+    """Cancel the study's run, if there is one, and return its job's status."""
+    job = current_workbench().jobs.latest_job(require_study_folder(study))
+    if job:
+        job.cancel()
+    return send_job_status(study)
 
 
 @routes.get("/study/<study>/job")
-def job(study: str) -> Json:
-    say, found = translator(), context().jobs.of(folder_of(study))
-    if found is None:
+def send_job_status(study: str) -> Json:
+    """Return the state, progress and errors of the study's latest job, and the address of its results."""
+    say = current_translator()
+    job = current_workbench().jobs.latest_job(require_study_folder(study))
+    if job is None:
         return {"state": "none"}
-    news = found.news
+    status = job.status
+    messages = status.get("problems", {}).get(say.lang, ())
     return {
-        "state": news["state"],
-        "stage": say(f"stage.{news.get('stage', 'starting')}"),
-        "done": news.get("done", 0),
-        "seconds": round(found.seconds),
-        "problems": [{"text": local(text)} for text in news.get("problems", {}).get(say.lang, ())],
-        "address": url_for("plans.page", study=study, number=int(found.out.name)),
+        "state": status["state"],
+        "stage": say(f"stage.{status.get('stage', 'starting')}"),
+        "done": status.get("done", 0),
+        "seconds": round(job.elapsed_s),
+        "problems": [{"text": reword_for_page(text)} for text in messages],
+        "address": url_for("plans.show_plan", study=study, number=int(job.out.name)),
     }

@@ -1,4 +1,4 @@
-"""A look into a study's files: their first rows, and the columns that may join them."""
+"""This module previews a study's data files: their first rows, their columns, and the columns that may join them."""
 
 from __future__ import annotations
 
@@ -10,18 +10,19 @@ from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.io.tables.cells import cell_to_text
 from remanso._internal.io.tables.column_matching import find_column_for_role
 from remanso._internal.io.vocabulary import find_meanings
+from remanso._internal.model_build.study_draft.file_inventory import InventoryItem
 from remanso._internal.workbench.setup.file_roles import (
     as_list,
-    file_of,
-    inventory,
-    is_among,
-    path_key,
-    taken_as,
-    value_at,
+    find_assigned_role,
+    load_inventory,
+    look_up_key,
+    matches_any,
+    normalise_path,
+    relative_file_name,
 )
-from remanso._internal.workbench.workspace import StudyFolder, texts_in
+from remanso._internal.workbench.workspace import StudyFolder, find_strings
 
-_COLUMNS = {
+_COLUMNS_BY_ROLE = {
     "pipes": ("diameter", "material", "name"),
     "devices": ("kind", "name"),
     "terrain": ("x", "y", "elevation"),
@@ -31,63 +32,88 @@ _COLUMNS = {
     "pressures": ("date", "hour", "logger"),
     "loggers": ("logger", "node", "x", "y"),
 }
+"""The columns for which the engineer may choose a header, in a table of each role."""
+_TABLES_WITH_ROLES = ("network", "customers", "measurements")
+"""The study file's tables whose files are given their roles on the setup page."""
 _SHOWN_ROWS = 4
+_SHOWN_CHARACTERS = 40
 
 
-def described(folder: StudyFolder, content: Mapping[str, Any], say: Translator) -> list[dict[str, Any]]:
-    parts, found = inventory(folder)[0], []
-    # Those of the mains, the survey, the prices and the like, which have no role to choose here.
-    others = {table: keys for table, keys in content.items() if table not in ("network", "customers", "measurements")}
-    elsewhere = set(map(path_key, texts_in(others)))
-    for part in parts:
-        role, named = taken_as(part, parts, folder, content)
-        headers = list(part.table.headers) if part.table and part.columns else []
-        is_private = [
-            "personal" in find_meanings("hint", header) and part.role in ("billing", "locations", None)
-            for header in headers
-        ]
-        rows = [cells for _, cells in part.table.records[:_SHOWN_ROWS]] if part.table and headers else []
-        found.append(
+def preview_data_files(folder: StudyFolder, study_keys: Mapping[str, Any], say: Translator) -> list[dict[str, Any]]:
+    """Return what the setup page shows of each layer and sheet: its contents, role, columns and first rows."""
+    items = load_inventory(folder).items
+    # The files of the mains, the survey, the prices and the like are in use, but have no role to choose here.
+    other_tables = {name: table for name, table in study_keys.items() if name not in _TABLES_WITH_ROLES}
+    files_with_other_use = set(map(normalise_path, find_strings(other_tables)))
+    previews = []
+    for item in items:
+        role, named_columns = find_assigned_role(item, items, folder, study_keys)
+        file = relative_file_name(item, folder)
+        headers = list(item.table.headers) if item.table and item.columns else []
+        previews.append(
             {
-                "file": file_of(part, folder),
-                "name": part.name,
-                "holds": ", ".join(say(f"holds.{name}", count=count) for name, count in part.counts.items()),
+                "file": file,
+                "name": item.name,
+                "holds": ", ".join(say(f"holds.{name}", count=count) for name, count in item.counts.items()),
                 "role": role,
-                "hasOtherUse": path_key(file_of(part, folder)) in elsewhere,
-                "columns": named,
+                "hasOtherUse": normalise_path(file) in files_with_other_use,
+                "columns": named_columns,
                 "headers": headers,
-                "rows": [
-                    [
-                        "•••" if hidden else cell_to_text(cell)[:40]
-                        for cell, hidden in zip(row, is_private, strict=False)
-                    ]
-                    for row in rows
-                ],
-                "offers": [
-                    {
-                        "role": own,
-                        "label": say(f"label.column-{own}"),
-                        "found": ""
-                        if (at := find_column_for_role(own.replace("value", "flow"), headers, {})) is None
-                        else headers[at],
-                    }
-                    for own in (_COLUMNS.get(role, ()) if headers else ())
-                    if own not in "xy" or part.file is None
-                ],
+                "rows": _preview_rows(item, headers),
+                "offers": _list_column_choices(item, role, headers, say),
             }
         )
-    return found
+    return previews
 
 
-def join_choices(listed: list[dict[str, Any]], content: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The billing's columns that may find its customers among the locations."""
-    chosen = as_list(value_at(content, "customers.join_on"))
-    billing, places = (next((at for at in listed if at["role"] == role), None) for role in ("billing", "locations"))
-    if not billing or not places:
+def _preview_rows(item: InventoryItem, headers: list[str]) -> list[list[str]]:
+    """Return the first rows of an item's table as short texts, with the customers' personal data hidden."""
+    if not (item.table and headers):
         return []
-    shared = {fold_case_and_accents(header) for header in (*places["headers"], *places["columns"])}
-    return [
-        {"name": header, "isChosen": is_among(header, chosen)}
-        for header in billing["headers"]
-        if header and (fold_case_and_accents(header) in shared or is_among(header, chosen))
-    ]
+    may_list_customers = item.role in ("billing", "locations", None)
+    is_personal = [may_list_customers and "personal" in find_meanings("hint", header) for header in headers]
+    rows = []
+    for _, cells in item.table.records[:_SHOWN_ROWS]:
+        row = []
+        for cell, is_hidden in zip(cells, is_personal, strict=False):
+            row.append("•••" if is_hidden else cell_to_text(cell)[:_SHOWN_CHARACTERS])
+        rows.append(row)
+    return rows
+
+
+def _list_column_choices(item: InventoryItem, role: str, headers: list[str], say: Translator) -> list[dict[str, str]]:
+    """Return the columns that the engineer may choose for this role, each with the header that seems to fit it."""
+    if not headers:
+        return []
+    choices = []
+    for column in _COLUMNS_BY_ROLE.get(role, ()):
+        # A map layer has its coordinates in its shapes.
+        if column in ("x", "y") and item.file is not None:
+            continue
+        meaning = "flow" if column == "value" else column
+        position = find_column_for_role(meaning, headers, {})
+        header = "" if position is None else headers[position]
+        choices.append({"role": column, "label": say(f"label.column-{column}"), "found": header})
+    return choices
+
+
+def list_join_choices(previews: list[dict[str, Any]], study_keys: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the billing's columns that may join it to the customers' locations, and whether each is chosen."""
+    chosen_headers = as_list(look_up_key(study_keys, "customers.join_on"))
+    billing = _first_with_role(previews, "billing")
+    locations = _first_with_role(previews, "locations")
+    if not billing or not locations:
+        return []
+    location_headers = {fold_case_and_accents(header) for header in (*locations["headers"], *locations["columns"])}
+    choices = []
+    for header in billing["headers"]:
+        if not header:
+            continue
+        is_chosen = matches_any(header, chosen_headers)
+        if is_chosen or fold_case_and_accents(header) in location_headers:
+            choices.append({"name": header, "isChosen": is_chosen})
+    return choices
+
+
+def _first_with_role(previews: list[dict[str, Any]], role: str) -> dict[str, Any] | None:
+    return next((preview for preview in previews if preview["role"] == role), None)

@@ -1,4 +1,4 @@
-"""What each layer and sheet of a study's files is taken for, as its study file says."""
+"""This module reads from the study file, and writes to it, the role of each layer and sheet of a study's data."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from remanso._internal.common.filenames import STUDY_FILE
 from remanso._internal.common.findings import Finding, InputError
@@ -17,10 +17,10 @@ from remanso._internal.io.model_file import load_model
 from remanso._internal.model_build.study_draft.file_inventory import InventoryItem, take_inventory
 from remanso._internal.model_build.study_draft.key_guesses import StudyKeyGuesses, guess_study_keys
 from remanso._internal.model_build.study_draft.toml_writer import StudyFileDraft
-from remanso._internal.workbench.setup.study_file_edits import set_keys
-from remanso._internal.workbench.workspace import HISTORY, NOT_DATA, StudyFolder
+from remanso._internal.workbench.setup.study_file_edits import set_study_keys
+from remanso._internal.workbench.workspace import NON_DATA_NAMES, VERSIONS_FOLDER, StudyFolder
 
-ROLES = {
+ROLE_KEYS = {
     "pipes": "network.pipes",
     "labels": "network.label_layers",
     "devices": "network.devices",
@@ -32,146 +32,273 @@ ROLES = {
     "loggers": "measurements.loggers",
     "model": "network.model",
 }
-Inventory = tuple[list[InventoryItem], list[Finding], StudyKeyGuesses]
+"""The key of the study file that names the files, or the layers, of each role."""
+_NETWORK_ROLES = ("pipes", "model")
+"""A study takes its network from a file that has one of these roles."""
+_MODEL_BUILD_ROLES = ("terrain", "locations", "billing")
+"""These roles are of use only where the model is built from a drawing."""
 
 
-def inventory(folder: StudyFolder) -> Inventory:
-    folder.refuse_links_out()
-    return _inventory(folder.path, tuple((at, at.stat().st_mtime_ns, at.stat().st_size) for at in folder.data_files()))
+class StudyInventory(NamedTuple):
+    """A study's inventory holds the layers and sheets of its data files, and the guesses of what they are for."""
+
+    items: list[InventoryItem]
+    faults: list[Finding]
+    """What is wrong with the files that cannot be read."""
+    guesses: StudyKeyGuesses
+
+
+class RoleAssignment(NamedTuple):
+    """A role assignment says what the study file uses a layer or sheet for."""
+
+    role: str
+    """It is empty if the layer or sheet has no role."""
+    columns: dict[str, str]
+    """The headers that the study file names, by what their columns hold."""
+
+
+def load_inventory(folder: StudyFolder) -> StudyInventory:
+    """Return the study's inventory. It is cached until a data file changes."""
+    folder.refuse_outside_links()
+    file_states = tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in folder.list_data_files())
+    return _cached_inventory(folder.path, file_states)
 
 
 @lru_cache(2)
-def _inventory(path: Path, _state: object) -> Inventory:
-    parts, faults = take_inventory(path, skipped=NOT_DATA)
-    for part in (at for at in parts if at.role == "model"):
-        try:
-            load_model(part.path)
-        except InputError as failure:
-            faults += failure.findings[:1]
-    return parts, faults, guess_study_keys(parts)
+def _cached_inventory(path: Path, _file_states: object) -> StudyInventory:
+    items, faults = take_inventory(path, skipped=NON_DATA_NAMES)
+    for item in items:
+        if item.role == "model":
+            try:
+                load_model(item.path)
+            except InputError as failure:
+                faults += failure.findings[:1]
+    return StudyInventory(items, faults, guess_study_keys(items))
 
 
 def draft_if_untouched(folder: StudyFolder, say: Translator) -> bool:
-    """Whether it was. Once the engineer has changed the study file, it is never drafted again."""
-    found, last = inventory(folder)[2], folder.inside(HISTORY, "draft.toml")
-    is_untouched = not folder.file.exists() or (last.is_file() and last.read_bytes() == folder.file.read_bytes())
-    if is_drafted := is_untouched and bool(found.chosen["pipes"] or found.chosen["model"]):
-        folder.save(STUDY_FILE, content := StudyFileDraft(found, folder.path.name, folder.path, say).to_bytes())
-        last.parent.mkdir(exist_ok=True)
-        last.write_bytes(content)
-    return is_drafted
+    """Draft the study file from the data files, if they hold a network, and return whether it was drafted.
+
+    Once the engineer has changed the study file, it is never drafted again.
+    """
+    guesses = load_inventory(folder).guesses
+    last_draft = folder.checked_path(VERSIONS_FOLDER, "draft.toml")
+    if folder.study_file.exists():
+        is_last_draft = last_draft.is_file() and last_draft.read_bytes() == folder.study_file.read_bytes()
+        if not is_last_draft:
+            return False
+    if not (guesses.chosen["pipes"] or guesses.chosen["model"]):
+        return False
+    draft = StudyFileDraft(guesses, folder.path.name, folder.path, say).to_bytes()
+    folder.save_file(STUDY_FILE, draft)
+    last_draft.parent.mkdir(exist_ok=True)
+    last_draft.write_bytes(draft)
+    return True
 
 
-def value_at(content: Mapping[str, Any], key: str) -> Any:
-    table, name = key.split(".")
-    return content[table].get(name) if isinstance(content.get(table), dict) else None
+def look_up_key(study_keys: Mapping[str, Any], dotted_name: str) -> Any:
+    """Return the value of a key such as "network.pipes", or None if the study file lacks it."""
+    table_name, key = dotted_name.split(".")
+    table = study_keys.get(table_name)
+    return table.get(key) if isinstance(table, dict) else None
 
 
 def as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [] if value is None else [value]
+    """Return the values of a key that may hold one or several. None gives an empty list."""
+    if value is None:
+        return []
+    return value if isinstance(value, list) else [value]
 
 
-def _entries(content: Mapping[str, Any], role: str) -> dict[str, dict[str, Any]]:
-    """By file."""
-    entries = (at if isinstance(at, dict) else {"file": at} for at in as_list(value_at(content, ROLES[role])))
-    return {path_key(str(at.get("file", ""))): at for at in entries}
-
-
-def path_key(typed: str) -> str:
-    """The same for every way of typing one file's path."""
+def normalise_path(typed: str) -> str:
+    """Return a path in a form that does not depend on its case, its accents or its kind of slash."""
     return fold_case_and_accents(typed.strip().replace("\\", "/"))
 
 
-def is_among(name: str, patterns: Sequence[Any]) -> bool:
-    return any(
-        fnmatch.fnmatchcase(fold_case_and_accents(name), fold_case_and_accents(str(at)).replace("[", "[[]"))
-        for at in patterns
-    )
+def matches_any(name: str, patterns: Sequence[Any]) -> bool:
+    """Return whether a name matches any pattern, whatever its case and accents. Only * and ? are wildcards."""
+    for pattern in patterns:
+        escaped = fold_case_and_accents(str(pattern)).replace("[", "[[]")
+        if fnmatch.fnmatchcase(fold_case_and_accents(name), escaped):
+            return True
+    return False
 
 
-def file_of(part: InventoryItem, folder: StudyFolder) -> str:
-    return part.path.relative_to(folder.path).as_posix()
+def relative_file_name(item: InventoryItem, folder: StudyFolder) -> str:
+    """Return the path of an item's file from the study's folder, as the study file gives it."""
+    return item.path.relative_to(folder.path).as_posix()
 
 
-def taken_as(
-    part: InventoryItem, parts: list[InventoryItem], folder: StudyFolder, content: Mapping[str, Any]
-) -> tuple[str, dict[str, str]]:
-    """Its role in the study file, and the columns that are named for it."""
-    file, siblings = path_key(file_of(part, folder)), [at for at in parts if at.path == part.path]
-    for role in (role for role in ROLES if role != "labels"):
-        if (entry := _entries(content, role).get(file)) is not None:
-            named = as_list(
-                entry.get("layers")
-                or entry.get("sheets")
-                or (
-                    value_at(content, "network.layers")
-                    if role == "pipes" and part.file and part.file.is_drawing
-                    else None
-                )
-            )
-            is_guessed = any(at.role == role for at in siblings)
-            if is_among(part.name, named) if named else part.role == role or not is_guessed:
-                return role, entry.get("columns", {})
-    if file in _entries(content, "pipes"):
-        labels = value_at(content, ROLES["labels"])
-        if is_among(part.name, as_list(labels)) or (labels is None and part.role == "labels"):
-            return "labels", {}
-        if value_at(content, ROLES["devices"]) is None and part.role == "devices":
-            return "devices", {}
-    return "", {}
+def _entries_by_file(study_keys: Mapping[str, Any], role: str) -> dict[str, dict[str, Any]]:
+    """Return the study file's entries for a role, each as a table, by the normalised path of its file."""
+    entries = {}
+    for value in as_list(look_up_key(study_keys, ROLE_KEYS[role])):
+        entry = value if isinstance(value, dict) else {"file": value}
+        entries[normalise_path(str(entry.get("file", "")))] = entry
+    return entries
 
 
-def assign(folder: StudyFolder, file: str, name: str, role: str, columns: dict[str, str]) -> None:
-    """Gives one layer or sheet its role, and rewrites the keys of that role and of the one that it had."""
-    content, parts = folder.content(), inventory(folder)[0]
-    taken = {part: taken_as(part, parts, folder, content) for part in parts}
-    changed, changes = set[str](), dict[str, Any]()
-    for part in (at for at in parts if (file_of(at, folder), at.name) == (file, name)):
-        changed, taken[part] = {taken[part][0], role} - {""}, (role, columns)
-    for own in changed:
-        chosen = [part for part in parts if taken[part][0] == own]
-        by_file, entries = defaultdict[str, list[InventoryItem]](list), []
-        for part in chosen:
-            by_file[file_of(part, folder)].append(part)
-        for path, layers in by_file.items():
-            entry = {
-                key: value
-                for key, value in _entries(content, own).get(path_key(path), {}).items()
-                if key not in ("layers", "sheets", "columns")
-            }
-            entry["file"] = path
-            if sum(part.path == layers[0].path for part in parts) > 1:
-                entry["layers" if layers[0].file else "sheets"] = [part.name for part in layers]
-            named = columns if path == file and own == role else taken[layers[0]][1]
-            entries.append(entry | {"columns": named} if named else entry if len(entry) > 1 else path)
-        changes[ROLES[own]] = entries[0] if len(entries) == 1 else entries or ([] if own == "devices" else None)
-        if own == "labels":
-            changes[ROLES[own]] = [part.name for part in chosen]
-        elif own == "model":
-            changes[ROLES[own]] = file if role == own else None
-        elif own == "pipes":
+def find_assigned_role(
+    item: InventoryItem, items: list[InventoryItem], folder: StudyFolder, study_keys: Mapping[str, Any]
+) -> RoleAssignment:
+    """Return the role that the study file gives to one of the inventory's items, with the columns named for it."""
+    file = normalise_path(relative_file_name(item, folder))
+    items_in_file = [other for other in items if other.path == item.path]
+    for role in ROLE_KEYS:
+        # The key of the labels names layers, and no file.
+        if role == "labels":
+            continue
+        entry = _entries_by_file(study_keys, role).get(file)
+        if entry is None:
+            continue
+        patterns = _layer_patterns(entry, role, item, study_keys)
+        if patterns:
+            is_selected = matches_any(item.name, patterns)
+        else:
+            # The entry takes the layers or sheets that seem to have its role, or all of them if none does.
+            is_selected = item.role == role or not any(other.role == role for other in items_in_file)
+        if is_selected:
+            return RoleAssignment(role, entry.get("columns", {}))
+    # Labels and devices are found among the other layers of the pipes' file, unless the study file names its own.
+    if file in _entries_by_file(study_keys, "pipes"):
+        label_layers = look_up_key(study_keys, ROLE_KEYS["labels"])
+        if matches_any(item.name, as_list(label_layers)) or (label_layers is None and item.role == "labels"):
+            return RoleAssignment("labels", {})
+        if look_up_key(study_keys, ROLE_KEYS["devices"]) is None and item.role == "devices":
+            return RoleAssignment("devices", {})
+    return RoleAssignment("", {})
+
+
+def _layer_patterns(
+    entry: Mapping[str, Any], role: str, item: InventoryItem, study_keys: Mapping[str, Any]
+) -> list[Any]:
+    """Return the names or patterns by which an entry chooses among its file's layers or sheets, if it has any."""
+    patterns = entry.get("layers") or entry.get("sheets")
+    if patterns:
+        return as_list(patterns)
+    if role == "pipes" and item.file and item.file.is_drawing:
+        return as_list(look_up_key(study_keys, "network.layers"))
+    return []
+
+
+def assign_role(folder: StudyFolder, file: str, name: str, role: str, columns: dict[str, str]) -> None:
+    """Give one layer or sheet a role, and rewrite the keys of that role and of the one that it had.
+
+    Args:
+        folder: The study.
+        file: The path of the data file from the study's folder.
+        name: The name of the layer or sheet.
+        role: Its new role, or an empty text for none.
+        columns: The headers that the engineer has chosen, by what their columns hold.
+    """
+    study_keys = folder.read_study_keys()
+    items = load_inventory(folder).items
+    assignments = {item: find_assigned_role(item, items, folder, study_keys) for item in items}
+    changed_roles = set[str]()
+    for item in items:
+        if relative_file_name(item, folder) == file and item.name == name:
+            changed_roles = {assignments[item].role, role} - {""}
+            assignments[item] = RoleAssignment(role, columns)
+    changes = dict[str, Any]()
+    for changed_role in changed_roles:
+        key = ROLE_KEYS[changed_role]
+        is_new_role = changed_role == role
+        chosen_items = [item for item in items if assignments[item].role == changed_role]
+        if changed_role == "labels":
+            changes[key] = [item.name for item in chosen_items]
+        elif changed_role == "model":
+            changes[key] = file if is_new_role else None
+        else:
+            earlier_entries = _entries_by_file(study_keys, changed_role)
+            entries = []
+            for path, layers in _group_by_file(chosen_items, folder).items():
+                earlier_entry = earlier_entries.get(normalise_path(path), {})
+                named_columns = columns if is_new_role and path == file else assignments[layers[0]].columns
+                entries.append(_make_entry(path, layers, named_columns, earlier_entry, items))
+            changes[key] = _entries_to_value(entries, changed_role)
+        if changed_role == "pipes":
+            # The entries now name their own layers.
             changes["network.layers"] = None
-    set_keys(folder, changes)
+    set_study_keys(folder, changes)
 
 
-def take_up(folder: StudyFolder, added: Sequence[str]) -> list[str]:
-    """New files get the roles that are still free. Returns those that are left unused."""
-    (parts, faults, found), content = inventory(folder), folder.content()
-    has_network = any(value_at(content, ROLES[role]) for role in ("pipes", "model"))
-    for role in (role for role in ROLES if role not in ("labels", "devices") and not value_at(content, ROLES[role])):
-        is_for_drawing = role in ("terrain", "locations", "billing")
-        if not (has_network if role in ("pipes", "model") else is_for_drawing and value_at(content, ROLES["model"])):
-            for part in (at for at in found.chosen.get(role, ()) if at.path.name in added):
-                assign(folder, file_of(part, folder), part.name, role, {})
-                has_network |= role in ("pipes", "model")
-    content = folder.content()
-    if (
-        added
-        and found.join
-        and value_at(content, "customers.join_on") is None
-        and all(value_at(content, ROLES[at]) for at in ("billing", "locations"))
-    ):
-        set_keys(folder, {"customers.join_on": [ours for ours, _ in found.join]})
-    told = {part.path.stem for part in parts if taken_as(part, parts, folder, content)[0]}
-    told |= {Path(at.file).stem for at in faults if at.file}
-    return [name for name in added if Path(name).stem not in told and not name.endswith(".toml")]
+def _group_by_file(items: list[InventoryItem], folder: StudyFolder) -> dict[str, list[InventoryItem]]:
+    items_by_file = defaultdict[str, list[InventoryItem]](list)
+    for item in items:
+        items_by_file[relative_file_name(item, folder)].append(item)
+    return items_by_file
+
+
+def _make_entry(
+    path: str,
+    layers: list[InventoryItem],
+    columns: dict[str, str],
+    earlier_entry: Mapping[str, Any],
+    all_items: list[InventoryItem],
+) -> dict[str, Any] | str:
+    """Return the entry that selects these layers or sheets of one file, or only its path if that says it all.
+
+    Whatever else the earlier entry for the file said is kept.
+    """
+    entry = {key: value for key, value in earlier_entry.items() if key not in ("layers", "sheets", "columns")}
+    entry["file"] = path
+    count_in_file = sum(item.path == layers[0].path for item in all_items)
+    if count_in_file > 1:
+        selection_key = "layers" if layers[0].file else "sheets"
+        entry[selection_key] = [layer.name for layer in layers]
+    if columns:
+        entry["columns"] = columns
+    return entry if len(entry) > 1 else path
+
+
+def _entries_to_value(entries: list[dict[str, Any] | str], role: str) -> Any:
+    """Return the value of a role's key, or None if the key should be removed."""
+    if len(entries) == 1:
+        return entries[0]
+    # The devices keep an empty list, since with no key they would be looked for in the pipes' file.
+    if entries or role == "devices":
+        return entries
+    return None
+
+
+def assign_free_roles(folder: StudyFolder, added: Sequence[str]) -> list[str]:
+    """Give newly added files the roles that are still free, and return the names of those that are left unused."""
+    inventory = load_inventory(folder)
+    _fill_free_roles(folder, inventory.guesses, added)
+    study_keys = folder.read_study_keys()
+    if added and inventory.guesses.join and _lacks_join(study_keys):
+        billing_headers = [billing_header for billing_header, _ in inventory.guesses.join]
+        set_study_keys(folder, {"customers.join_on": billing_headers})
+    # Files are compared by stem, so that those which go with a shapefile count as used.
+    used_stems = set()
+    for item in inventory.items:
+        if find_assigned_role(item, inventory.items, folder, study_keys).role:
+            used_stems.add(item.path.stem)
+    # A file that cannot be read has a message of its own.
+    faulty_stems = {Path(fault.file).stem for fault in inventory.faults if fault.file}
+    explained_stems = used_stems | faulty_stems
+    return [name for name in added if Path(name).stem not in explained_stems and not name.endswith(".toml")]
+
+
+def _fill_free_roles(folder: StudyFolder, guesses: StudyKeyGuesses, added: Sequence[str]) -> None:
+    """Give each role that the study file lacks, and can use, to the added files that seem to have it."""
+    study_keys = folder.read_study_keys()
+    has_network = any(look_up_key(study_keys, ROLE_KEYS[role]) for role in _NETWORK_ROLES)
+    has_model = bool(look_up_key(study_keys, ROLE_KEYS["model"]))
+    for role, key in ROLE_KEYS.items():
+        if role in ("labels", "devices") or look_up_key(study_keys, key):
+            continue
+        if role in _NETWORK_ROLES and has_network:
+            continue
+        if role in _MODEL_BUILD_ROLES and has_model:
+            continue
+        for item in guesses.chosen.get(role, ()):
+            if item.path.name in added:
+                assign_role(folder, relative_file_name(item, folder), item.name, role, {})
+                has_network |= role in _NETWORK_ROLES
+
+
+def _lacks_join(study_keys: Mapping[str, Any]) -> bool:
+    """Return whether the study has billing and locations, but does not say which columns join them."""
+    has_both_tables = all(look_up_key(study_keys, ROLE_KEYS[role]) for role in ("billing", "locations"))
+    return has_both_tables and look_up_key(study_keys, "customers.join_on") is None

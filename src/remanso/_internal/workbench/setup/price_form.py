@@ -1,10 +1,9 @@
-"""The form of prices, and the list that it keeps in the study's folder."""
+"""This module fills the form of prices, and saves it as a price list in the study's folder."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import count
 
 from remanso._internal.common import units
 from remanso._internal.common.findings import InputError, error
@@ -19,83 +18,116 @@ from remanso._internal.io.reference.prices import (
 )
 from remanso._internal.io.tables.csv_writer import encode_csv
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
-from remanso._internal.workbench.setup.file_roles import value_at
-from remanso._internal.workbench.setup.study_file_edits import set_keys
-from remanso._internal.workbench.workspace import StudyFolder
+from remanso._internal.workbench.setup.file_roles import look_up_key
+from remanso._internal.workbench.setup.study_file_edits import set_study_keys
+from remanso._internal.workbench.workspace import StudyFolder, numbered_names
 
-_LARGEST_LIST = 200_000
-
-
-def _named_list(folder: StudyFolder) -> str | None:
-    folder.refuse_ways_out()
-    return str(named) if (named := value_at(folder.content(), "money.prices")) else None
+_PRICE_LIST_LIMIT_BYTES = 200_000
+"""A file of this size or more is not taken for a price list."""
 
 
-def _prices(folder: StudyFolder) -> Prices:
-    """Of the list that the study names, which may lack the value of water if the study gives it."""
-    path = folder.inside(named) if (named := _named_list(folder)) else None
+def _price_list_name(folder: StudyFolder) -> str | None:
+    """Return the price list that the study file names, or None if it names none."""
+    folder.refuse_outside_paths()
+    name = look_up_key(folder.read_study_keys(), "money.prices")
+    return str(name) if name else None
+
+
+def _load_study_prices(folder: StudyFolder) -> Prices:
+    """Return the prices of the study's list, or the shipped ones if it names none."""
+    name = _price_list_name(folder)
+    path = folder.checked_path(name) if name else None
     try:
         return load_prices(path)[0]
     except InputError:
-        return load_prices(path, load_prices(None)[0].water)[0]
+        # The list may lack the value of water, if the study file gives that.
+        shipped_prices = load_prices(None)[0]
+        return load_prices(path, shipped_prices.water)[0]
 
 
-def price_rows(folder: StudyFolder, say: Translator) -> list[dict[str, str]]:
-    """Empty if the study's list cannot be read, which the page then says."""
+def list_price_fields(folder: StudyFolder, say: Translator) -> list[dict[str, str]]:
+    """Return the form's fields with their values. There are none if the list cannot be read, which the page says."""
     try:
-        prices = _prices(folder)
+        prices = _load_study_prices(folder)
     except InputError:
         return []
-    rows = [{"item": "currency", "dn": "", "value": prices.currency}]
+    fields = [_make_field("currency", "", prices.currency, say)]
+    # The first two items are the list's format and its currency.
     for item in PRICE_ITEMS[2:]:
-        for dn, value in prices.prv_by_dn.items() if item == "prv" else [(None, getattr(prices, item))]:
-            # With no thousands mark, and never three decimals, which could be taken for one.
-            figure = f"{value:.{2 if value > 10 else 4}f}".rstrip("0").rstrip(".")
-            figure += "0" * units.may_be_thousands(figure)
-            figure += "%" * (item.endswith("_percent") and 0 < value < 1)
-            rows.append(
-                {"item": item, "dn": f"{dn:g}" if dn else "", "value": figure.replace(".", say("word.decimal-mark"))}
-            )
-    return [
-        row
-        | {"key": row["item"] + row["dn"], "label": say(f"price.{row['item']}") + f" DN{row['dn']}" * bool(row["dn"])}
-        for row in rows
-    ]
+        if item == "prv":
+            for dn, price in prices.prv_by_dn.items():
+                dn_text = f"{dn:g}" if dn else ""
+                fields.append(_make_field(item, dn_text, _format_price(item, price, say), say))
+        else:
+            fields.append(_make_field(item, "", _format_price(item, getattr(prices, item), say), say))
+    return fields
+
+
+def _make_field(item: str, dn_text: str, value: str, say: Translator) -> dict[str, str]:
+    label = say(f"price.{item}")
+    if dn_text:
+        label += f" DN{dn_text}"
+    return {"item": item, "dn": dn_text, "value": value, "key": item + dn_text, "label": label}
+
+
+def _format_price(item: str, value: float, say: Translator) -> str:
+    """Return a value with no thousands mark, and never with three decimals that could be taken for thousands."""
+    decimals = 2 if value > 10 else 4
+    text = f"{value:.{decimals}f}".rstrip("0").rstrip(".")
+    if units.may_be_thousands(text):
+        text += "0"
+    if _needs_percent_sign(item, value):
+        text += "%"
+    return text.replace(".", say("word.decimal-mark"))
+
+
+def _needs_percent_sign(item: str, value: float) -> bool:
+    """Return whether the value is a percentage under one, which without its sign could be taken for a fraction."""
+    return item.endswith("_percent") and 0 < value < 1
 
 
 def save_price(folder: StudyFolder, key: str, typed: str, say: Translator) -> None:
+    """Write the whole price list with the value typed in one field, and name that list in the study file."""
+    fields = list_price_fields(folder, say)
+    if not any(field["key"] == key for field in fields):
+        raise InputError(error("page-outdated"))
     rows: list[list[object]] = [[say(f"column.{name}") for name in ("item", "dn_mm", "value")]]
     rows.append([say("price.format"), "", FORMAT])
-    listed = price_rows(folder, say)
-    if key not in (row["key"] for row in listed):
-        raise InputError(error("page-outdated"))
-    for row in listed:
-        text = typed.strip() if row["key"] == key else row["value"]
-        value: object = text
-        if row["item"] != "currency":
-            figure = parse_price_value(row["item"], text, row["label"])
-            value = Decimal(f"{figure:.4f}")
-            value = (
-                f"{value}%".replace(".", say("word.decimal-mark"))
-                if row["item"].endswith("_percent") and 0 < figure < 1
-                else value
-            )
-        rows.append([say(f"price.{row['item']}"), row["dn"], value])
-    # A file of that name which the study does not use is the engineer's own.
-    stem, named = say("template.prices").removesuffix(".csv"), _named_list(folder)
-    names = (stem + f" {number}" * (number > 1) + ".csv" for number in count(1))
-    folder.save(
-        name := next(at for at in names if at == named or not folder.inside(at).exists()), encode_csv(rows, say)
-    )
-    set_keys(folder, {"money.prices": name})
+    for field in fields:
+        text = typed.strip() if field["key"] == key else field["value"]
+        cell = _to_price_cell(field, text, say)
+        rows.append([say(f"price.{field['item']}"), field["dn"], cell])
+    file_name = _choose_list_name(folder, say)
+    folder.save_file(file_name, encode_csv(rows, say))
+    set_study_keys(folder, {"money.prices": file_name})
 
 
-def take_up_prices(folder: StudyFolder, added: Sequence[str]) -> list[str]:
-    """A price list that comes is used, if the study has none. Returns the other files."""
-    for name in (
-        at for at in added if at.lower().endswith(TABLE_SUFFIXES) and folder.text() and not _named_list(folder)
-    ):
-        path = folder.inside(name)
-        if path.is_file() and path.stat().st_size < _LARGEST_LIST and is_price_list(path):
-            set_keys(folder, {"money.prices": name})
-    return [name for name in added if name != _named_list(folder)]
+def _to_price_cell(field: dict[str, str], text: str, say: Translator) -> str | Decimal:
+    """Return a field's text as the price list should hold it. Raise `InputError` if it is not a valid value."""
+    if field["item"] == "currency":
+        return text
+    value = parse_price_value(field["item"], text, field["label"])
+    rounded = Decimal(f"{value:.4f}")
+    if _needs_percent_sign(field["item"], value):
+        return f"{rounded}%".replace(".", say("word.decimal-mark"))
+    return rounded
+
+
+def _choose_list_name(folder: StudyFolder, say: Translator) -> str:
+    """Return the first standard name that is free or is the study's own list. Any other file is the engineer's."""
+    stem = say("template.prices").removesuffix(".csv")
+    name_in_use = _price_list_name(folder)
+    candidates = (f"{numbered}.csv" for numbered in numbered_names(stem))
+    return next(name for name in candidates if name == name_in_use or not folder.checked_path(name).exists())
+
+
+def adopt_price_list(folder: StudyFolder, added: Sequence[str]) -> list[str]:
+    """Use the first price list among the added files, if the study has none. Return all but the study's list."""
+    for name in added:
+        is_table = name.lower().endswith(TABLE_SUFFIXES)
+        if not is_table or not folder.read_study_text() or _price_list_name(folder):
+            continue
+        path = folder.checked_path(name)
+        if path.is_file() and path.stat().st_size < _PRICE_LIST_LIMIT_BYTES and is_price_list(path):
+            set_study_keys(folder, {"money.prices": name})
+    return [name for name in added if name != _price_list_name(folder)]

@@ -1,10 +1,11 @@
-"""The forms of limits, plan and design year, and the keys of the study file that they stand for."""
+"""This module links the fields of the forms, such as limits and design year, to the keys of the study file."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from remanso._internal.common import units
@@ -12,110 +13,158 @@ from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue
 from remanso._internal.io.options.declarations import STUDY_OPTIONS
 from remanso._internal.io.options.option import ValueKind
-from remanso._internal.workbench.setup.study_file_edits import set_keys
+from remanso._internal.workbench.setup.study_file_edits import set_study_keys
 from remanso._internal.workbench.workspace import StudyFolder
 
 _INPUT_KINDS = {ValueKind.COUNT: "whole", ValueKind.IDS: "list"}
+_OPTION_OR_KEY = re.compile(r"(?<![\w\"«-])(?:--|(?:network|limits|design|leaks|customers)\.)([a-z][a-z_-]*[a-z])")
+"""Matches a name such as --min-pressure or limits.min_pressure in a message, unless it is quoted."""
 
 
 @dataclass(frozen=True)
-class Setting:
+class SettingField:
+    """A setting field is a box of a form, which shows and sets one key of the study file."""
+
     key: str
+    """The dotted name of the key, such as "limits.min_pressure"."""
     unit: str = ""
-    """What a bare number is in."""
+    """The unit of a number that is typed without one."""
     kind: str = "text"
+    """One of "text", "whole" for a whole number, and "list" for IDs."""
     choices: tuple[str, ...] = ()
     default: str | int | None = None
 
-    def told(self, say: Translator, content: Mapping[str, Any]) -> dict[str, Any]:
-        *tables, name = self.key.split(".")
-        table = content.get(tables[0], {}) if tables else content
-        value = table.get(name, "") if isinstance(table, dict) else ""
-        text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-        text = re.sub(rf"(?<=\d)\s*{re.escape(self.unit)}$", "", text) if self.unit else text
-        helps = [f"hint.{name}", *(f"help.{at}".replace("_", "-") for at in (self.key.replace(".", "-"), name))]
-        choices = self.choices + (text,) * bool(self.choices and text and text not in self.choices)
+    def to_json(self, say: Translator, study_keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the field as the page takes it, with its label, its hint and the study file's value."""
+        name = self.key.split(".")[-1]
+        text = self._read_value_text(study_keys)
+        # A drafted study file has a question mark where the engineer must give a value.
+        is_unfilled = text == "?"
+        choices = self.choices
+        if choices and text and text not in choices:
+            choices += (text,)
+        messages = message_catalogue(say.lang)
         return {
             "key": self.key,
             "label": say(f"label.{name}"),
-            "hint": next((say(key, default=str(self.default)) for key in helps if key in message_catalogue("en")), ""),
+            "hint": self._find_hint(name, say),
             "unit": self.unit,
-            "value": "" if text == "?" else text,
-            "isWanted": text == "?",
-            "choices": [[at, message_catalogue(say.lang).get(f"option.{at}", at)] for at in choices],
+            "value": "" if is_unfilled else text,
+            "isWanted": is_unfilled,
+            "choices": [[choice, messages.get(f"option.{choice}", choice)] for choice in choices],
         }
 
-    def stored(self, typed: str) -> Any:
+    def _read_value_text(self, study_keys: Mapping[str, Any]) -> str:
+        """Return the key's value as text, without the unit that the form shows beside the box."""
+        *table_names, name = self.key.split(".")
+        table = study_keys.get(table_names[0], {}) if table_names else study_keys
+        value = table.get(name, "") if isinstance(table, dict) else ""
+        text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        if self.unit:
+            text = re.sub(rf"(?<=\d)\s*{re.escape(self.unit)}$", "", text)
+        return text
+
+    def _find_hint(self, name: str, say: Translator) -> str:
+        """Return the form's own hint for the field, or else the help of its key or option, or else an empty text."""
+        message_keys = (
+            f"hint.{name}",
+            f"help.{self.key.replace('.', '-')}".replace("_", "-"),
+            f"help.{name}".replace("_", "-"),
+        )
+        for message_key in message_keys:
+            if message_key in message_catalogue("en"):
+                return say(message_key, default=str(self.default))
+        return ""
+
+    def to_study_value(self, typed: str) -> Any:
+        """Return what was typed as the study file should hold it, or None if the field is blank."""
         text = typed.strip()
         if self.kind == "list":
-            return [item.strip() for item in re.split("[,;]", text) if item.strip()] or None
-        if self.kind == "whole" and (count := units.parse_whole_number(text)) is not None:
-            return count
-        return (f"{text} {self.unit}" if self.unit and re.fullmatch(r"[-+]?[\d.,]+", text) else text) or None
+            items = [item.strip() for item in re.split("[,;]", text) if item.strip()]
+            return items or None
+        if self.kind == "whole":
+            number = units.parse_whole_number(text)
+            if number is not None:
+                return number
+        is_bare_number = re.fullmatch(r"[-+]?[\d.,]+", text)
+        if self.unit and is_bare_number:
+            return f"{text} {self.unit}"
+        return text or None
 
 
-def _declared_settings(form: str) -> tuple[Setting, ...]:
+def _declared_settings(form: str) -> tuple[SettingField, ...]:
     """Return the fields of the study's options that are declared to be in this form, in their order."""
-    placed = []
+    positions_and_fields = []
     for name, option in STUDY_OPTIONS.items():
         if option.form and option.form.form == form:
             kind = _INPUT_KINDS.get(option.kind, "text")
-            setting = Setting(f"{option.table}.{name}", option.unit, kind, option.choices, option.default)
-            placed.append((option.form.position, setting))
-    return tuple(setting for _, setting in sorted(placed, key=lambda pair: pair[0]))
+            field = SettingField(f"{option.table}.{name}", option.unit, kind, option.choices, option.default)
+            positions_and_fields.append((option.form.position, field))
+    positions_and_fields.sort(key=lambda pair: pair[0])
+    return tuple(field for _, field in positions_and_fields)
 
 
-GROUPS = {
-    "about": (Setting("name"), Setting("language", choices=LANGUAGES)),
+SETTING_GROUPS = {
+    "about": (SettingField("name"), SettingField("language", choices=LANGUAGES)),
     "drawing": (
-        Setting("network.crs"),
-        Setting("network.units", choices=("m", "mm", "cm", "ft")),
-        Setting("network.pipe_depth", "m"),
-        Setting("network.default_diameter"),
-        Setting("network.tolerance", "m"),
-        Setting("network.ground", "m"),
-        Setting("customers.total", "l/s"),
-        Setting("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
+        SettingField("network.crs"),
+        SettingField("network.units", choices=("m", "mm", "cm", "ft")),
+        SettingField("network.pipe_depth", "m"),
+        SettingField("network.default_diameter"),
+        SettingField("network.tolerance", "m"),
+        SettingField("network.ground", "m"),
+        SettingField("customers.total", "l/s"),
+        SettingField("customers.flow_units", choices=("l/s", "m3/h", "m3/d", "m3/s", "gpm")),
     ),
     "limits": _declared_settings("limits"),
     "plan": _declared_settings("plan"),
     "decided": _declared_settings("decided"),
     "future": (
-        Setting("demand.population", kind="whole"),
-        Setting("demand.rate", "%"),
-        Setting("demand.year", kind="whole"),
-        Setting("demand.design_year", kind="whole"),
+        SettingField("demand.population", kind="whole"),
+        SettingField("demand.rate", "%"),
+        SettingField("demand.year", kind="whole"),
+        SettingField("demand.design_year", kind="whole"),
     ),
 }
-_SETTINGS = {setting.key: setting for group in GROUPS.values() for setting in group}
+"""The fields of each form on the setup page."""
+_FIELDS_BY_KEY = {field.key: field for field in chain.from_iterable(SETTING_GROUPS.values())}
 _SOURCE_LABELS = {"network.sources.head": "web.source-level", "network.sources.at": "web.source-place"}
+"""The message that labels each key of a source, which has an editor of its own."""
 
 
 def save_settings(folder: StudyFolder, typed: Mapping[str, Any]) -> None:
-    changes = {key: _SETTINGS[key].stored(str(text)) for key, text in typed.items() if key in _SETTINGS}
-    if changes.get("design.plan", True) is None:
+    """Save what was typed in the forms, by key, in the study file. A key that no form has is ignored."""
+    changes = {}
+    for key, text in typed.items():
+        if key in _FIELDS_BY_KEY:
+            changes[key] = _FIELDS_BY_KEY[key].to_study_value(str(text))
+    # Once the engineer's own plan is removed, there are no settings to keep.
+    if "design.plan" in changes and changes["design.plan"] is None:
         changes["design.keep_settings"] = None
-    set_keys(folder, changes)
+    set_study_keys(folder, changes)
 
 
-def with_labels(text: str, say: Translator) -> str:
-    """A message with the label of a field in place of its option or its key."""
+def replace_options_with_labels(text: str, say: Translator) -> str:
+    """Return a message with the label of a field in place of each option or key that has one."""
 
-    def label(found: re.Match[str]) -> str:
-        name = found[1].replace("-", "_")
-        key = "web.group-prices" if name == "prices" else f"label.{name}"
-        return say("web.quoted", text=say(key)) if key in message_catalogue("en") else found[0]
+    def quote_label(match: re.Match[str]) -> str:
+        name = match[1].replace("-", "_")
+        label_key = "web.group-prices" if name == "prices" else f"label.{name}"
+        if label_key not in message_catalogue("en"):
+            return match[0]
+        return say("web.quoted", text=say(label_key))
 
-    return re.sub(r"(?<![\w\"«-])(?:--|(?:network|limits|design|leaks|customers)\.)([a-z][a-z_-]*[a-z])", label, text)
+    return _OPTION_OR_KEY.sub(quote_label, text)
 
 
-def in_form_words(finding: Finding, say: Translator) -> Finding:
-    """A fault of a field is told by its label, and not by its key and line."""
+def label_field_in_finding(finding: Finding, say: Translator) -> Finding:
+    """Make a finding about a form's field name it by its label, and not by its key and line. Leave others alone."""
     key = str(finding._values.get("option", ""))
-    label = (
-        say(f"label.{key.split('.')[-1]}") if key in _SETTINGS else _SOURCE_LABELS.get(key) and say(_SOURCE_LABELS[key])
-    )
-    if not label:
+    if key in _FIELDS_BY_KEY:
+        label = say(f"label.{key.split('.')[-1]}")
+    elif key in _SOURCE_LABELS:
+        label = say(_SOURCE_LABELS[key])
+    else:
         return finding
     code = "field-to-fill" if finding.code == "key-to-fill" else finding.code
     return replace(finding, code=code, file=None, _values={**finding._values, "option": label, "field": key})

@@ -1,4 +1,4 @@
-"""Changes keys of a study file, and keeps its comments and its order."""
+"""This module changes keys of a study file while it keeps the comments and the order, and checks the file."""
 
 from __future__ import annotations
 
@@ -16,69 +16,81 @@ from remanso._internal.io.study_file.schema import FORMAT, all_keys
 from remanso._internal.io.study_file.toml_text import repair_toml_text
 from remanso._internal.workbench.workspace import StudyFolder
 
-_EDITING = threading.Lock()
+_EDIT_LOCK = threading.Lock()
 
 
-def set_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
-    """By names such as "limits.min_pressure". None takes a key out."""
-    known = {".".join(key) for key in all_keys() if len(key) <= 2}
-    with _EDITING:
-        folder.content()
-        text = repair_toml_text(folder.text()) or f"format = {FORMAT}\n"
-        document = tomlkit.parse(_with_room_for([name for name in changes if changes[name] is not None], text))
+def set_study_keys(folder: StudyFolder, changes: Mapping[str, Any]) -> None:
+    """Save new values in the study file, by dotted names such as "limits.min_pressure". None removes a key."""
+    known_names = {".".join(key) for key in all_keys() if len(key) <= 2}
+    with _EDIT_LOCK:
+        # This raises InputError if the file is not TOML.
+        folder.read_study_keys()
+        text = repair_toml_text(folder.read_study_text()) or f"format = {FORMAT}\n"
+        names_to_set = [name for name, value in changes.items() if value is not None]
+        document = tomlkit.parse(_insert_placeholders(names_to_set, text))
         for name, value in changes.items():
-            *tables, key = name.split(".")
-            if name not in known:
+            if name not in known_names:
                 raise InputError(error("key-unknown", option=name, known=""))
-            table: Any = document
-            for part in tables:
-                if part not in table and value is not None:
-                    table[part] = tomlkit.table()
-                table = table.get(part, {})
-            if not isinstance(table, Mapping):
-                raise InputError(error("edit-as-text", file=str(folder.file), name=name))
-            if value is not None:
-                table[key] = _item(value, is_block=key == "sources")  # type: ignore[index]
-            elif key in table:
-                del table[key]  # type: ignore[attr-defined]
+            _set_key(document, name, value, folder)
         # An empty table would still ask for its check.
         if "demand" in document and not document["demand"]:
             del document["demand"]
-        folder.save(STUDY_FILE, tomlkit.dumps(document).encode("utf-8"))
+        folder.save_file(STUDY_FILE, tomlkit.dumps(document).encode("utf-8"))
 
 
-def _with_room_for(names: list[str], text: str) -> str:
-    """A new key goes right under its heading. At the table's end it would follow the comments of the next one."""
-    for table, _, key in (name.partition(".") for name in names):
-        own = tomllib.loads(text).get(table)
-        if key.isidentifier() and key != "sources" and isinstance(own, dict) and key not in own:
-            text = re.sub(rf"(?m)^[ \t]*\[{re.escape(table)}\].*$", rf"\g<0>\n{key} = 0", text, count=1)
+def _set_key(document: tomlkit.TOMLDocument, name: str, value: Any, folder: StudyFolder) -> None:
+    """Set one key, and add its table if that is missing. Remove the key if the value is None."""
+    *table_names, key = name.split(".")
+    table: Any = document
+    for table_name in table_names:
+        if table_name not in table and value is not None:
+            table[table_name] = tomlkit.table()
+        table = table.get(table_name, {})
+    if not isinstance(table, Mapping):
+        raise InputError(error("edit-as-text", file=str(folder.study_file), name=name))
+    if value is not None:
+        # Each source is written as a table with its own heading.
+        table[key] = tomlkit.item(value) if key == "sources" else _to_inline_toml(value)  # type: ignore[index]
+    elif key in table:
+        del table[key]  # type: ignore[attr-defined]
+
+
+def _insert_placeholders(names: list[str], text: str) -> str:
+    """Put each key that its table lacks right under the table's heading, with a value that will be replaced.
+
+    Left to tomlkit, the key would go at the table's end, after the comments that belong to the next table.
+    """
+    for name in names:
+        table_name, _, key = name.partition(".")
+        table = tomllib.loads(text).get(table_name)
+        is_missing = isinstance(table, dict) and key not in table
+        if is_missing and key.isidentifier() and key != "sources":
+            heading = rf"(?m)^[ \t]*\[{re.escape(table_name)}\].*$"
+            text = re.sub(heading, rf"\g<0>\n{key} = 0", text, count=1)
     return text
 
 
-def _item(value: Any, is_block: bool = False) -> Any:
-    if is_block:
-        return tomlkit.item(value)
+def _to_inline_toml(value: Any) -> Any:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update({key: _item(inner) for key, inner in value.items()})
+        table.update({key: _to_inline_toml(inner) for key, inner in value.items()})
         return table
     if isinstance(value, list):
         array = tomlkit.array()
-        array.extend(map(_item, value))
+        array.extend(map(_to_inline_toml, value))
         return array
     return value
 
 
-def faults_of(folder: StudyFolder) -> tuple[Finding, ...]:
-    """What would stop a study before any large file is read."""
+def find_study_faults(folder: StudyFolder) -> tuple[Finding, ...]:
+    """Return the errors that would stop the study before any large file is read."""
     from remanso._internal.study.load_inputs import read_request, resolve_options
 
     try:
-        folder.refuse_ways_out()
-        if not folder.text():
+        folder.refuse_outside_paths()
+        if not folder.read_study_text():
             return (error("no-study-yet"),)
-        resolve_options(read_request(folder.file, {}, None))
+        resolve_options(read_request(folder.study_file, {}, None))
     except InputError as failure:
         return failure.findings
     return ()
