@@ -59,12 +59,12 @@ def save(tmp_path):
 def no_documents(monkeypatch):
     from remanso._internal.common.filenames import DOCUMENT_FILES
 
-    monkeypatch.setattr("remanso._internal.reporting.export._documents", lambda *_: [b""] * len(DOCUMENT_FILES))
+    monkeypatch.setattr("remanso._internal.reporting.export._export_documents", lambda *_: [b""] * len(DOCUMENT_FILES))
 
 
 @pytest.fixture
 def no_charts(monkeypatch, no_documents):
-    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.render_svg", lambda *_: "")
 
 
 @pytest.fixture

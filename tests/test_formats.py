@@ -17,7 +17,7 @@ from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
 from remanso._internal.workbench.app import create_app
-from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.workspace import Workspace
 
 SAMPLES, SOURCE = Path(__file__).parent / "formats", Path(remanso.__file__).parent / "_internal"
@@ -115,7 +115,7 @@ def test_the_tables_that_users_edit(stored, names):
 
 
 def test_the_workbench_goes_on_from_a_stored_run(stored):
-    client = create_app(Workspace(stored.parent.resolve()), Jobs(), 8000, "en").test_client()
+    client = create_app(Workspace(stored.parent.resolve()), StudyJobRegister(), 8000, "en").test_client()
     run, sent = "/study/town/run/1", {"base_url": "http://127.0.0.1:8000", "headers": {"X-Remanso": "1"}}
     assert "9,387 USD" in client.get(f"{run}/", **sent).text
     works = client.get(f"{run}/map", **sent).json["proposal"]
@@ -127,7 +127,7 @@ def test_the_workbench_goes_on_from_a_stored_run(stored):
 def stored_workbench(tmp_path):
     """Asks a workbench on the stored folder, in Spanish. Also gives what version 1 answered."""
     root = shutil.copytree(SAMPLES / "1/workbench", tmp_path / "workbench").resolve()
-    client = create_app(Workspace(root), Jobs(), 8000, "es").test_client()
+    client = create_app(Workspace(root), StudyJobRegister(), 8000, "es").test_client()
 
     def ask(address, body=None):
         method, sent = ("GET", {}) if body is None else ("POST", {"json": body})

@@ -20,7 +20,7 @@ IBARRA += [284.9, 308.3, 279.8, 274.4, 264.4, 239.2, 239.4, 237.2, 227.3, 209.9,
 @pytest.fixture
 def fitted(save, tmp_path, monkeypatch):
     """Calibrates a model, and returns the result with EPANET 2.2's run of the saved file."""
-    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.render_svg", lambda *_: "")
 
     def fit(model=None, **options):
         result = remanso.calibrate(save(model or hill()), out=tmp_path / "o", **options)

@@ -98,7 +98,7 @@ def test_a_study_goes_from_raw_files_to_a_valid_plan(quick, handover, tmp_path):
     assert before.per_day(before.use) == approx((9 * 9000 + 903) / 90, rel=1e-3)
     assert after.leakage < 0.7 * before.leakage
     detail = study_detail(study)
-    has_gate = detail.site_constraints.has_gate(detail.hydraulics.before.network)
+    has_gate = detail.site_constraints.mark_gated_links(detail.hydraulics.before.network)
     assert (len(study.supply.scenarios.hydrants), has_gate.sum()) == (1, 1)
     report = contents(tmp_path / "o")["report.html"].decode("utf-8")
     assert all(words in report for words in ('id="data"', "Pipes split where", "Islands, which", "taken to be joined"))

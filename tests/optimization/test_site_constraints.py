@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.io.options.element_lists import read_ids
+from remanso._internal.io.options.element_lists import read_named_elements
 from remanso._internal.io.plan_file import WorkKind, read_plan, write_plan
 
 _IDS = st.text(string.ascii_letters + string.digits + "ñÁ=+-@_.", min_size=1, max_size=12)
@@ -139,4 +139,4 @@ def test_a_file_of_ids_equals_the_typed_list(tmp_path_factory, ids, encoding, li
     path = tmp_path_factory.mktemp("ids") / "ids.txt"
     path.write_bytes(line_end.join(header + ids).encode(encoding))
     for given_as in (path, ", ".join(ids), ids):
-        assert [named.id for named in read_ids(given_as, "--close")] == ids
+        assert [named.id for named in read_named_elements(given_as, "--close")] == ids

@@ -17,7 +17,7 @@ from helpers.networks import hillside, line
 from lxml import etree
 
 import remanso
-from remanso._internal.reporting.figures.zone_outlines import areas_around
+from remanso._internal.reporting.figures.zone_outlines import outline_point_groups
 
 FORMULA, SCRIPT = "=1+1", "<script>"
 W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
@@ -137,8 +137,8 @@ def test_nobody_is_left_short_at_any_step_of_the_field_sheet(delivered):
 
 @pytest.mark.slow
 def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
-    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.svg", lambda *_: "")
-    monkeypatch.setattr("remanso._internal.reporting.writers.word_document.document", lambda *_: b"")
+    monkeypatch.setattr("remanso._internal.reporting.figures.chart_rendering.ChartRenderer.render_svg", lambda *_: "")
+    monkeypatch.setattr("remanso._internal.reporting.writers.word_document.render_word_document", lambda *_: b"")
     dxf(tmp_path / "red.dxf", polylines)
     raster(tmp_path / "ground.tif")
     path = study_file(tmp_path, network='terrain = "ground.tif"', rest='[customers]\ntotal = "8 l/s"')
@@ -157,7 +157,7 @@ def test_layers_lie_on_the_drawing(monkeypatch, tmp_path):
 @pytest.mark.parametrize("odd", [(200, -199.99999999999997), (1e18, 3)])
 def test_a_zone_has_an_outline_whatever_one_coordinate_is(odd):
     xy = np.array([(200.0 * i, -200.0 * j) for i in range(3) for j in range(3)] + [odd])
-    west, _ = areas_around(xy, [xy[:, 0] == 0, xy[:, 0] > 0], 100)
+    west, _ = outline_point_groups(xy, [xy[:, 0] == 0, xy[:, 0] > 0], 100)
     assert shapely.contains_xy(west, *xy[:9].T).tolist() == [True] * 3 + [False] * 6
 
 

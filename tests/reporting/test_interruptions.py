@@ -70,7 +70,7 @@ def test_earlier_results_that_cannot_be_put_back_are_kept(folder, monkeypatch):
     at_call(monkeypatch, Path, "rename", range(3, 9), locked)
     with pytest.raises(remanso.InputError, match="move them back"):
         output_folder.write_folder(folder, NEW)
-    output_folder.sweep(folder, older_than_s=0)
+    output_folder.remove_abandoned_staging(folder, older_than_s=0)
     assert set(OLD.values()) <= set(contents(folder).values())
 
 
@@ -179,6 +179,6 @@ def test_a_second_collector_is_refused_until_the_first_has_gone(refusal, save):
     ("event", "words"), [(full, "the disk is full"), (lambda *_: bytearray(2**62), "out of memory")]
 )
 def test_a_machine_that_gives_out_while_the_report_is_made(quick, refusal, save, folder, monkeypatch, event, words):
-    monkeypatch.setattr("remanso._internal.reporting.export._documents", event)
+    monkeypatch.setattr("remanso._internal.reporting.export._export_documents", event)
     assert words in refusal("study --max-valves 0 --out", folder, save(line()))
     assert contents(folder) == OLD

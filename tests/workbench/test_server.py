@@ -17,8 +17,8 @@ import remanso
 from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTIONS
 from remanso._internal.io.reference.prices import load_prices
 from remanso._internal.workbench.app import create_app
-from remanso._internal.workbench.jobs import Jobs
-from remanso._internal.workbench.workspace import Workspace, fit_name
+from remanso._internal.workbench.jobs import StudyJobRegister
+from remanso._internal.workbench.workspace import Workspace, safe_file_name
 
 OWN = "http://127.0.0.1:8000"
 STUDY = '# Mine.\n[network]\nmodel = "model.inp"\n\n[limits]\nmin_pressure = "15 m" # The code\'s.\n'
@@ -32,7 +32,7 @@ def ask(save, tmp_path):
     """Asks as the workbench's own page does. Its folder has one study, "town"."""
     save(line(), "bench/town/model.inp")
     save(STUDY, "bench/town/study.toml")
-    client = create_app(Workspace((tmp_path / "bench").resolve()), Jobs(), 8000, "en").test_client()
+    client = create_app(Workspace((tmp_path / "bench").resolve()), StudyJobRegister(), 8000, "en").test_client()
 
     def send(address, body=None, method=None, headers=None, **more):
         method = method or ("GET" if body is None and not more else "POST")
@@ -108,7 +108,7 @@ def test_modules_import_only_each_other_and_in_no_cycle():
 
 @given(st.text(max_size=300) | st.sampled_from(["..", "con.txt", "a/../b", "C:\\x", " . ", "~"]))
 def test_any_name_becomes_a_plain_one(name):
-    fit = fit_name(name)
+    fit = safe_file_name(name)
     assert 0 < len(fit) < 120
     assert not set(fit) & set("/\\:\0")
     assert not fit.startswith((".", "~"))

@@ -18,8 +18,13 @@ from remanso._internal.io.model_file import unique_folder_names
 from remanso._internal.io.options.declarations import CALIBRATION_OPTIONS, CalibrationOptions, FilePath, StudyOptions
 from remanso._internal.io.options.study_options import optional_path, read_options, refuse_unknown_options
 from remanso._internal.io.study_file.toml_text import is_study_file
-from remanso._internal.reporting.backup import write_sparing_edits
-from remanso._internal.reporting.export import build_files, calibration_files, ranking_files, study_files
+from remanso._internal.reporting.backup import write_folder_with_backups
+from remanso._internal.reporting.export import (
+    export_build_files,
+    export_calibration_files,
+    export_ranking_files,
+    export_study_files,
+)
 from remanso._internal.reporting.output_folder import check_destination
 from remanso._internal.study.batch import BatchJob, run_batch
 from remanso._internal.study.calibration_stage import calibrate_model
@@ -32,10 +37,10 @@ from remanso._internal.study.load_inputs import (
 )
 from remanso._internal.study.model_check import check_model
 from remanso._internal.study.pipeline import run_study
-from remanso._internal.study.results.build import Build, build_of
-from remanso._internal.study.results.calibration import Calibration, calibration_of
+from remanso._internal.study.results.build import Build, summarise_build
+from remanso._internal.study.results.calibration import Calibration, summarise_calibration
 from remanso._internal.study.results.check import Check
-from remanso._internal.study.results.ranking import RankedTown, Ranking, Refusal, by_payback
+from remanso._internal.study.results.ranking import RankedTown, Ranking, RefusedModel, sort_by_payback
 from remanso._internal.study.results.study import Study
 
 
@@ -65,10 +70,12 @@ def build(
     network, _, built_model = load_network(request, progress)
     if built_model is None:
         raise InputError(error("nothing-to-build", file=str(study)))
-    result = build_of(replace(built_model, findings=check_built_model(network) + built_model.findings), request.lang)
+    result = summarise_build(
+        replace(built_model, findings=check_built_model(network) + built_model.findings), request.lang
+    )
     if out is not None:
         progress("files", 0)
-        write_sparing_edits(Path(out), build_files(result))
+        write_folder_with_backups(Path(out), export_build_files(result))
     return result
 
 
@@ -103,7 +110,7 @@ def study(
     result = run_study(load_study_inputs(request, progress), progress, usable_core_count())
     if out is not None:
         progress("report", 0)
-        write_sparing_edits(Path(out), study_files(result))
+        write_folder_with_backups(Path(out), export_study_files(result))
     return result
 
 
@@ -139,10 +146,10 @@ def calibrate(
     if inputs.logs is None:
         raise InputError(error("nothing-measured"))
     outcome = calibrate_model(inputs.network, inputs.logs, inputs.options, progress, needs_leaks=False)
-    result = calibration_of(outcome, inputs.model_findings, inputs.name, inputs.lang)
+    result = summarise_calibration(outcome, inputs.model_findings, inputs.name, inputs.lang)
     if out is not None:
         progress("files", 0)
-        write_sparing_edits(Path(out), calibration_files(result))
+        write_folder_with_backups(Path(out), export_calibration_files(result))
     return result
 
 
@@ -182,12 +189,12 @@ def rank(
     folder = optional_path(out)
 
     requests: dict[str, StudyRequest] = {}
-    refused: list[Refusal] = []
+    refused: list[RefusedModel] = []
     for name, model in zip(names, listed, strict=True):
         try:
             requests[name] = read_request(model, options, lang)
         except InputError as failure:
-            refused.append(Refusal(name, failure.findings))
+            refused.append(RefusedModel(name, failure.findings))
     languages = {request.lang for request in requests.values()}
     if len(languages) == 1:
         (ranking_lang,) = languages
@@ -202,16 +209,16 @@ def rank(
     towns: list[RankedTown] = []
     files: dict[str, bytes] = {}
     for outcome, town_files in run_batch(jobs, scheduler):
-        if isinstance(outcome, Refusal):
+        if isinstance(outcome, RefusedModel):
             refused.append(outcome)
         else:
             towns.append(outcome)
         files |= {f"{outcome.name}/{name}": content for name, content in town_files.items()}
         progress("towns", (len(towns) + len(refused)) / len(names))
     refused.sort(key=lambda refusal: names.index(refusal.name))
-    ranking = Ranking(ranking_lang, currency, by_payback(towns), tuple(refused))
+    ranking = Ranking(ranking_lang, currency, sort_by_payback(towns), tuple(refused))
     if folder and towns:
-        write_sparing_edits(folder, files | ranking_files(ranking))
+        write_folder_with_backups(folder, files | export_ranking_files(ranking))
     return ranking
 
 
@@ -254,7 +261,7 @@ def _check_ranking_destination(folder: Path, requests: dict[str, StudyRequest]) 
         check_destination(folder / name, _study_file_names(request), input_paths)
 
 
-def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[list[BatchJob], list[Refusal]]:
+def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[list[BatchJob], list[RefusedModel]]:
     """Load each town's inputs. Refuse one that cannot be read, or whose currency is not that of the first."""
     jobs: list[BatchJob] = []
     refused = []
@@ -262,12 +269,14 @@ def _load_jobs(requests: dict[str, StudyRequest], wants_files: bool) -> tuple[li
         try:
             inputs = load_study_inputs(request, ignore_progress)
         except InputError as failure:
-            refused.append(Refusal(name, failure.findings))
+            refused.append(RefusedModel(name, failure.findings))
             continue
         own = inputs.options.prices.currency
         first = jobs[0].inputs.options.prices.currency if jobs else own
         if own == first:
-            jobs.append(BatchJob(name, inputs, study_files if wants_files else None))
+            jobs.append(BatchJob(name, inputs, export_study_files if wants_files else None))
         else:
-            refused.append(Refusal(name, (error("currencies-differ", file=str(request.model), own=own, other=first),)))
+            refused.append(
+                RefusedModel(name, (error("currencies-differ", file=str(request.model), own=own, other=first),))
+            )
     return jobs, refused

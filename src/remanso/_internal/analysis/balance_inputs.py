@@ -23,11 +23,11 @@ from remanso._internal.io.logs.channel import (
 from remanso._internal.io.logs.measurements import read_measurements
 from remanso._internal.io.options.balance_options import (
     BILLED_MARGIN,
+    BalanceOptions,
     Estimate,
-    WaterFacts,
-    flow_estimate,
-    length,
-    read_water_facts,
+    parse_flow_estimate,
+    parse_network_length_m,
+    read_balance_options,
 )
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
 from remanso._internal.io.vocabulary import find_meanings
@@ -45,13 +45,13 @@ _CONTINUOUS_SUPPLY_HOURS = 23.0
 """Supply for at least this many hours a day counts as continuous."""
 
 
-def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, WaterFacts, list[Finding]]:
+def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, BalanceOptions, list[Finding]]:
     """Read the options of `remanso balance`, and the logs and the billing table that they name.
 
     Returns:
         The measured system, what else the utility knows of its water, and the findings of the reading.
     """
-    facts = read_water_facts(options)
+    facts = read_balance_options(options)
     inflow_values = list(options["inflow"])
     inflow_files = [Path(value) for value in inflow_values if _is_file(value)]
     typed_inflows = [value for value in inflow_values if not _is_file(value)]
@@ -71,10 +71,10 @@ def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, Wate
         billed = Estimate(use_m3s, use_m3s * BILLED_MARGIN)
         facts = replace(facts, connections=facts.connections or accounts)
     else:
-        billed = flow_estimate(options["billed"], BILLED_MARGIN, "--billed")
+        billed = parse_flow_estimate(options["billed"], BILLED_MARGIN, "--billed")
     for flow, option in ((inflow, "--inflow"), (billed, "--billed")):
         units.require_in_range(flow.value / units.LPS, 0.001, 1e6, option, " l/s")
-    log.append(assumption("margins", inflow=100 * inflow.share, billed=100 * billed.share))
+    log.append(assumption("margins", inflow=100 * inflow.relative_margin, billed=100 * billed.relative_margin))
 
     hourly_pressure_m, mean_pressure_m = _zone_pressures_m(logs.pressures, options.get("pressure"), log)
     hourly_inflow = None
@@ -82,7 +82,7 @@ def read_balance_inputs(options: Mapping[str, Any]) -> tuple[MeteredSystem, Wate
         hourly_inflow = np.sum(meter_days, axis=0)
     mains_m = None
     if options.get("mains") is not None:
-        mains_m = length(options["mains"], "--mains")
+        mains_m = parse_network_length_m(options["mains"], "--mains")
     if options.get("supply_hours") is None:
         supply_hours = _logged_supply_hours(logs.flows, logs.pressures)
     else:
@@ -115,7 +115,7 @@ def _total_inflow(meter_days: list[Floats], typed_inflows: list[str], meter_accu
         mean_m3s = float(day.mean())
         total += Estimate(mean_m3s, mean_m3s * meter_accuracy)
     for value in typed_inflows:
-        total += flow_estimate(value, meter_accuracy, "--inflow")
+        total += parse_flow_estimate(value, meter_accuracy, "--inflow")
     return total
 
 

@@ -16,7 +16,7 @@ from remanso._internal.formulas.losses import (
     night_day_factor,
     unavoidable_losses_l_per_day,
 )
-from remanso._internal.io.options.balance_options import BalanceComponent, Estimate, WaterFacts
+from remanso._internal.io.options.balance_options import BalanceComponent, BalanceOptions, Estimate
 
 _DEFAULT_NIGHT_USE = BalanceComponent(Estimate(USUAL_NIGHT_USE_SHARE, USUAL_NIGHT_USE_SHARE / 2), is_share=True)
 """Customers' use at night as a share of what is billed, where the utility gives no figure."""
@@ -124,7 +124,7 @@ class MeteredSystem:
     """The share of the town's use that lies behind the meters."""
 
 
-def compute_water_balance(system: MeteredSystem, facts: WaterFacts) -> WaterBalance:
+def compute_water_balance(system: MeteredSystem, facts: BalanceOptions) -> WaterBalance:
     """Split the system input into billed use, unbilled use, apparent losses and real losses.
 
     Real losses are what the other components leave. Where the data allow, they are checked against the minimum night
@@ -132,8 +132,8 @@ def compute_water_balance(system: MeteredSystem, facts: WaterFacts) -> WaterBala
     """
     inflow = system.inflow
     billed = system.billed
-    apparent = (facts.apparent or BalanceComponent()).of(billed.value, system.metered_share)
-    unbilled = (facts.unbilled or BalanceComponent()).of(billed.value, system.metered_share)
+    apparent = (facts.apparent or BalanceComponent()).flow_in_area(billed.value, system.metered_share)
+    unbilled = (facts.unbilled or BalanceComponent()).flow_in_area(billed.value, system.metered_share)
     real_losses = inflow - billed - unbilled - apparent
 
     log: list[Finding] = []
@@ -174,7 +174,7 @@ def _as_volume(flow: Estimate, inflow: Estimate) -> BalanceVolume:
 
 
 def _analyse_night_flow(
-    system: MeteredSystem, facts: WaterFacts, real_losses: Estimate, log: list[Finding]
+    system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, log: list[Finding]
 ) -> NightFlowAnalysis | None:
     """Estimate leakage from the minimum night flow, and warn if it disagrees with the balance's real losses.
 
@@ -186,7 +186,7 @@ def _analyse_night_flow(
         return None
     hour = int(hourly_inflow[:_NIGHT_HOURS].argmin())
     min_flow = float(hourly_inflow[hour])
-    night_use = (facts.night_use or _DEFAULT_NIGHT_USE).of(system.billed.value, system.metered_share)
+    night_use = (facts.night_use or _DEFAULT_NIGHT_USE).flow_in_area(system.billed.value, system.metered_share)
     if facts.night_use is None:
         log.append(assumption("night-use", share=100 * _DEFAULT_NIGHT_USE.amount.value))
 
@@ -197,8 +197,8 @@ def _analyse_night_flow(
         factor_hours = 24.0
         log.append(assumption("night-day-factor"))
 
-    night_leakage = Estimate(min_flow, min_flow * system.inflow.share) - night_use
-    leakage = night_leakage.times(factor_hours / 24)
+    night_leakage = Estimate(min_flow, min_flow * system.inflow.relative_margin) - night_use
+    leakage = night_leakage.scaled_by(factor_hours / 24)
     leakage = Estimate(max(leakage.value, 0), leakage.margin)
     difference = leakage - real_losses
     if abs(difference.value) > difference.margin:
@@ -221,7 +221,7 @@ def _analyse_night_flow(
 
 
 def _leakage_index(
-    system: MeteredSystem, facts: WaterFacts, real_losses: Estimate, log: list[Finding]
+    system: MeteredSystem, facts: BalanceOptions, real_losses: Estimate, log: list[Finding]
 ) -> LeakageIndex | None:
     """Return the ILI, or None if the length of mains, the connections or the pressure are not known."""
     if not (system.mains_m and facts.connections and system.pressure_m and system.pressure_m > 0):

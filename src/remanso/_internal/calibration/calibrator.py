@@ -177,7 +177,7 @@ def _leakage_error_percent(run: RunResults, dma_leakages: list[DmaLeakage]) -> f
     if dma_leakages:
         unmetered_m3s = max(float(run.weight @ run.total_leak_m3s) - total.value, 0.0)
         total += Estimate(unmetered_m3s, _UNMETERED_MARGIN * unmetered_m3s)
-    return min(round(100 * total.share, 1), 100)
+    return min(round(100 * total.relative_margin, 1), 100)
 
 
 def _fit_pressures(

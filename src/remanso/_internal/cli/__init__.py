@@ -18,7 +18,7 @@ from remanso._internal.common.filenames import MONITOR_FILE
 from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, system_language
 from remanso._internal.io.study_file.toml_text import is_study_file, read_declared_language
-from remanso._internal.reporting.output_folder import machine_fault
+from remanso._internal.reporting.output_folder import describe_system_failure
 
 _EXIT_REFUSED = 2
 _EXIT_INTERRUPTED = 130
@@ -57,7 +57,7 @@ def run(arguments: Sequence[str]) -> int:
         screen.show_on_stderr(screen.say("cli.interrupted"))
         return _EXIT_INTERRUPTED
     except (OSError, MemoryError) as failure:
-        screen.show_findings([machine_fault(failure)])
+        screen.show_findings([describe_system_failure(failure)])
     return _EXIT_REFUSED
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from remanso._internal.cli.screen import Screen
-from remanso._internal.reporting.blocks import Block, Heading, Items, Table, Text, text_of
+from remanso._internal.reporting.blocks import Block, Heading, ItemList, Table, TextBlock, format_cell
 
 
 def show_blocks(screen: Screen, blocks: Iterable[Block]) -> None:
@@ -13,10 +13,10 @@ def show_blocks(screen: Screen, blocks: Iterable[Block]) -> None:
     for block in blocks:
         if isinstance(block, Table):
             _show_table_block(screen, block)
-        elif isinstance(block, Text | Heading):
+        elif isinstance(block, TextBlock | Heading):
             is_bold = isinstance(block, Heading) or block.style == "lead"
             screen.show_line(block.text, "bold" if is_bold else None)
-        elif isinstance(block, Items):
+        elif isinstance(block, ItemList):
             screen.show_line("\n".join(f"- {item}" for item in block.items))
 
 
@@ -24,5 +24,5 @@ def _show_table_block(screen: Screen, table: Table) -> None:
     screen.show_line(table.title)
     rows = []
     for row in table.rows:
-        rows.append([text_of(cell, screen.say) for cell in row])
+        rows.append([format_cell(cell, screen.say) for cell in row])
     screen.show_table(table.headers, rows, range(table.text_columns))

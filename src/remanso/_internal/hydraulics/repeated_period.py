@@ -12,7 +12,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.units import SECONDS_PER_DAY
 from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
-from remanso._internal.hydraulics.epanet.toolkit_codes import TIMER, Count, NodeValue, Time
+from remanso._internal.hydraulics.epanet.toolkit_codes import TIMER, NodeValue, ObjectCount, TimeParameter
 from remanso._internal.hydraulics.run_limits import steps_allowed
 from remanso._internal.hydraulics.tank_limits import snap_tanks_to_limits
 from remanso._internal.network.model import Network
@@ -24,7 +24,7 @@ def extend_duration(project: EpanetProject, network: Network, days: int) -> int:
     """Lengthen a project's run to whole periods that last at least so many days. Return the new duration in seconds."""
     period_s = network.times.duration_s
     duration_s = period_s * math.ceil(days * SECONDS_PER_DAY / period_s)
-    project.call("settimeparam", Time.DURATION, ctypes.c_long(duration_s))
+    project.call("settimeparam", TimeParameter.DURATION, ctypes.c_long(duration_s))
     _repeat_timer_controls(project, period_s, duration_s)
     return duration_s
 
@@ -37,7 +37,7 @@ def _repeat_timer_controls(project: EpanetProject, period_s: int, duration_s: in
     node = ctypes.c_int()
     time_s = ctypes.c_double()
     outputs = [ctypes.byref(kind), ctypes.byref(link), ctypes.byref(setting), ctypes.byref(node), ctypes.byref(time_s)]
-    control_count = project.get_int("getcount", Count.CONTROLS)
+    control_count = project.get_int("getcount", ObjectCount.CONTROLS)
     for control in range(1, control_count + 1):
         project.call("getcontrol", control, *outputs)
         if kind.value == TIMER and time_s.value < period_s:

@@ -20,10 +20,10 @@ from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProje
 from remanso._internal.hydraulics.epanet.toolkit_codes import (
     RELATIVE_ERROR,
     UNBALANCED,
+    AnalysisOption,
     LinkValue,
     NodeValue,
-    Option,
-    Time,
+    TimeParameter,
 )
 from remanso._internal.hydraulics.run_results import RunResults, adjustable_links
 from remanso._internal.hydraulics.tank_limits import level_in_file_units
@@ -218,7 +218,7 @@ class SnapshotSolver:
         EPANET's accuracy is relative to the sum of all flows, in which a large network's fire does not show.
         """
         limit = _FIRE_FLOW_CHANGE_M3S / self._network.scales.flow_m3s if for_fire else self._file_flow_change
-        self._project.call("setoption", Option.FLOW_CHANGE, ctypes.c_double(limit))
+        self._project.call("setoption", AnalysisOption.FLOW_CHANGE, ctypes.c_double(limit))
 
     def _solve_instant(self) -> bool:
         """Solve the project as it stands, and return whether the solution is usable."""
@@ -248,7 +248,7 @@ class SnapshotSolver:
         project = self._project
         multiplier = self._file_demand_multiplier * load.demand_factor
         if load.demand_factor != self._current_load.demand_factor:
-            project.call("setoption", Option.DEMAND_MULTIPLIER, ctypes.c_double(multiplier))
+            project.call("setoption", AnalysisOption.DEMAND_MULTIPLIER, ctypes.c_double(multiplier))
         previous_fires_off = dict.fromkeys(self._current_load.fire_draws_m3s, 0.0)
         for node, flow_m3s in (previous_fires_off | load.fire_draws_m3s).items():
             if node not in self._fire_category_by_node:
@@ -263,7 +263,7 @@ class SnapshotSolver:
         """Put the patterns, the tank levels and the controlled links as they were at a step of the baseline."""
         project, network, baseline = self._project, self._network, self._baseline
         pattern_time_s = network.times.pattern_start_s + int(baseline.time_s[step])
-        project.call("settimeparam", Time.PATTERN_START, ctypes.c_long(pattern_time_s))
+        project.call("settimeparam", TimeParameter.PATTERN_START, ctypes.c_long(pattern_time_s))
         for tank in network.nodes.tanks:
             level = level_in_file_units(network, tank, float(baseline.pressure_m[step, tank]))
             # In EPANET the sites' junctions come before the tanks.
@@ -357,9 +357,9 @@ def _open_without_controls(inp: InpFile) -> EpanetProject:
     # EPANET does not renumber its trace node when a junction is added, and then refuses to delete that one.
     quality_options = [line for line in inp.rows("OPTIONS") if line.starts_with("QUAL")]
     project = EpanetProject(inp.with_lines_commented_out(inp.rows("CONTROLS", "RULES") + quality_options))
-    project.call("setoption", Option.ACCURACY, ctypes.c_double(_ACCURACY))
-    project.call("setoption", Option.TRIALS, ctypes.c_double(_TRIALS))
-    project.call("setoption", Option.EXTRA_TRIALS, ctypes.c_double(_EXTRA_TRIALS))
+    project.call("setoption", AnalysisOption.ACCURACY, ctypes.c_double(_ACCURACY))
+    project.call("setoption", AnalysisOption.TRIALS, ctypes.c_double(_TRIALS))
+    project.call("setoption", AnalysisOption.EXTRA_TRIALS, ctypes.c_double(_EXTRA_TRIALS))
     return project
 
 

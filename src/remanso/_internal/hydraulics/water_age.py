@@ -10,7 +10,7 @@ import numpy as np
 from remanso._internal.common.arrays import Floats, Mask
 from remanso._internal.common.units import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from remanso._internal.hydraulics.epanet.project import EpanetError, EpanetProject
-from remanso._internal.hydraulics.epanet.toolkit_codes import AGE, LinkValue, NodeValue, Option, Time
+from remanso._internal.hydraulics.epanet.toolkit_codes import AGE, AnalysisOption, LinkValue, NodeValue, TimeParameter
 from remanso._internal.hydraulics.repeated_period import extend_duration
 from remanso._internal.hydraulics.run_limits import MAX_STEPS
 from remanso._internal.hydraulics.run_results import NO_FLOW_M3S
@@ -46,10 +46,10 @@ def simulate_water_age(network: Network) -> WaterAges | None:
         try:
             project.call("closeH")
             project.call("setqualtype", AGE, b"", b"", b"")
-            project.call("setoption", Option.TOLERANCE, ctypes.c_double(_TOLERANCE_HOURS))
+            project.call("setoption", AnalysisOption.TOLERANCE, ctypes.c_double(_TOLERANCE_HOURS))
             duration_s = extend_duration(project, network, days)
             quality_step_s = min(_QUALITY_STEP_S, network.times.step_s)
-            project.call("settimeparam", Time.QUALITY_STEP, ctypes.c_long(quality_step_s))
+            project.call("settimeparam", TimeParameter.QUALITY_STEP, ctypes.c_long(quality_step_s))
             project.reopen()
             hours = _mean_age_on_last_day(project, network, duration_s)
         except EpanetError:

@@ -99,7 +99,7 @@ def build_model_from_drawing(inputs: BuildInputs, progress: Progress) -> BuiltMo
         tolerance_m=tolerance.loose_end_m,
         islands=islands,
         flags=[*island_flags, *flags],
-        findings=_sort_distinct_findings(study.shortened(findings)),
+        findings=_sort_distinct_findings(study.with_relative_paths(findings)),
         files=inputs.files,
         billed_days=customers.billed_days,
         shared_locations=customers.shared_locations,

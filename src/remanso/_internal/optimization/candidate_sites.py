@@ -27,7 +27,7 @@ class CandidateSites:
         self.can_hold_valve[list(constraints.no_valve | constraints.closures)] = False
         self.can_close: Mask = links.is_closable.copy()
         self.can_close[list(constraints.keep_open)] = False
-        self.has_gate = constraints.has_gate(network)
+        self.has_gate = constraints.mark_gated_links(network)
         self.series_group = _label_links_in_series(network)
 
         is_prv = links.kind == LinkKind.PRV

@@ -153,6 +153,6 @@ class Problem:
         if not self.must_be_buildable:
             return True
         return not any(
-            station.problems and site.link not in self.site_constraints.valves
+            station.problems and site.link not in self.site_constraints.upstream_by_prv_link
             for site, station in zip(plan.sites, hardware, strict=True)
         )

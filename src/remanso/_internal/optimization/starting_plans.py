@@ -49,7 +49,7 @@ def find_starting_point(
     cut_off = problem.sites.cut_off_nodes(plan) & problem.baseline.has_customers
     if cut_off.any():
         raise _refusal(problem, "demands-invalid", Verdict(Violation.SUPPLY, cut_off.astype(float)))
-    has_all_settings = demanded.is_whole_plan and demanded.valves.keys() <= demanded.settings_m.keys()
+    has_all_settings = demanded.is_whole_plan and demanded.upstream_by_prv_link.keys() <= demanded.settings_m.keys()
     as_given = simulator.evaluate_plan(plan) if has_all_settings else None
     roots = [] if demanded.keeps_settings else _root_candidates(problem, evaluator, plan, load_cases)
     results = map(Verifier(problem, evaluator, simulator).verify_candidate, roots)
@@ -80,20 +80,24 @@ def build_demanded_plan(
     One with no setting starts at the lowest pressure that its outlet then has.
     """
     network = problem.network
-    resets_m = {link: setting_m for link, setting_m in demanded.settings_m.items() if link not in demanded.valves}
+    resets_m = {
+        link: setting_m for link, setting_m in demanded.settings_m.items() if link not in demanded.upstream_by_prv_link
+    }
     plan = Plan(closures=demanded.closures, settings_m=resets_m)
     solution = solver.solve(plan, load_cases.cases) or problem.baseline
     described = [
-        link for link, upstream in demanded.valves.items() if upstream is not None and link in demanded.settings_m
+        link
+        for link, upstream in demanded.upstream_by_prv_link.items()
+        if upstream is not None and link in demanded.settings_m
     ]
-    for index, link in enumerate(sorted(demanded.valves, key=lambda link: link not in described)):
+    for index, link in enumerate(sorted(demanded.upstream_by_prv_link, key=lambda link: link not in described)):
         if described and index == len(described):
             solution = solver.solve(plan, load_cases.cases) or solution
-        upstream = demanded.valves[link]
+        upstream = demanded.upstream_by_prv_link[link]
         if upstream is None:
             flows_forwards = solution.flow_m3s[:, link].sum() >= 0
             upstream = int(network.links.start[link] if flows_forwards else network.links.end[link])
-        site = problem.sites.place_prv(plan, link, upstream, demanded.beside.get(link))
+        site = problem.sites.place_prv(plan, link, upstream, demanded.node_by_prv_link.get(link))
         if site is None:
             raise InputError(error("no-room-for-valve", [network.links.ids[link]], file=network.inp.name))
         lowest_m = max(float(solution.pressure_m[:, site.node].min()), problem.least_setting_m)

@@ -9,7 +9,7 @@ from remanso._internal.reporting.output_folder import write_folder
 from remanso._internal.reporting.writers.monitor_draft import is_unused_draft
 
 
-def write_sparing_edits(folder: Path, files: dict[str, bytes]) -> None:
+def write_folder_with_backups(folder: Path, files: dict[str, bytes]) -> None:
     """Write the files to a folder, with a backup of each file of the user's that they would change.
 
     A monitor.toml that has been edited or is in use stays as it is, and the new one goes beside it as monitor.new.toml.

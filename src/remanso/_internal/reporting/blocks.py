@@ -15,7 +15,7 @@ from remanso._internal.reporting.figures.chart_rendering import Chart
 
 
 @dataclass(frozen=True)
-class Figure:
+class NumberCell:
     """This cell holds a number, so that a workbook can keep it as a number. None is shown as a dash."""
 
     value: float | None
@@ -23,7 +23,7 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class OnMap:
+class MapElementCell:
     """This cell holds text that leads to a node or a link of the network, if the report has an interactive map."""
 
     text: str
@@ -33,7 +33,7 @@ class OnMap:
 
 
 @dataclass(frozen=True)
-class Address:
+class HyperlinkCell:
     """This cell holds text that leads to another page."""
 
     text: str
@@ -41,7 +41,7 @@ class Address:
     """The page's URL."""
 
 
-Cell = str | Figure | OnMap | Address
+Cell = str | NumberCell | MapElementCell | HyperlinkCell
 
 
 @dataclass(frozen=True)
@@ -49,23 +49,23 @@ class Heading:
     """A heading starts a section within a chapter."""
 
     text: str
-    starts_sheet: bool = False
+    starts_page: bool = False
     """True if the section belongs on a printed page of its own."""
 
 
 @dataclass(frozen=True)
-class Text:
+class TextBlock:
     """This block holds one paragraph."""
 
     text: str
     style: str = ""
     """Empty for body text, or "headline", "lead" for an answer, "alarm", or "caption" for small print."""
-    names: Sequence[str] = ()
+    element_ids: Sequence[str] = ()
     """The IDs of all the elements, where the text names only the first few."""
 
 
 @dataclass(frozen=True)
-class Items:
+class ItemList:
     """This block holds a list, which is numbered if it is ordered and has bullets otherwise."""
 
     items: Sequence[str]
@@ -81,7 +81,7 @@ class KeyFigures:
 
 
 @dataclass(frozen=True)
-class Facts:
+class FactList:
     """This block holds pairs of a label and a value, as on a data sheet."""
 
     facts: Sequence[tuple[str, Cell]]
@@ -96,12 +96,12 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     text_columns: int = 1
     """How many columns, from the left, are aligned as text. The others are aligned as numbers."""
-    marked: Sequence[int] = ()
+    highlighted_rows: Sequence[int] = ()
     """The indices of the rows that stand out, such as a total or the proposed plan."""
 
 
 @dataclass(frozen=True)
-class Picture:
+class ChartBlock:
     """This block holds a chart or a static map with its title. Nothing is drawn until it is shown."""
 
     title: str
@@ -109,7 +109,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Remarks:
+class FindingList:
     """This block holds a list of findings, which are worded when they are shown."""
 
     findings: Sequence[Finding]
@@ -117,7 +117,7 @@ class Remarks:
 
 
 @dataclass(frozen=True)
-class Only:
+class FormatSpecificBlocks:
     """This block holds blocks that appear either in the Word document or on the HTML page, but not in both.
 
     The two differ because the page has an interactive map, and its summary need not fit on one sheet of paper.
@@ -128,7 +128,7 @@ class Only:
     blocks: Sequence[Block]
 
 
-Block = Heading | Text | Items | KeyFigures | Facts | Table | Picture | Remarks | Only
+Block = Heading | TextBlock | ItemList | KeyFigures | FactList | Table | ChartBlock | FindingList | FormatSpecificBlocks
 
 
 @dataclass(frozen=True)
@@ -140,10 +140,10 @@ class Chapter:
     title: str
     blocks: Sequence[Block]
 
-    def shown(self, in_document: bool) -> Iterator[Block]:
+    def visible_blocks(self, in_document: bool) -> Iterator[Block]:
         """Yield the blocks of the Word document if `in_document` is true, and those of the HTML page otherwise."""
         for block in self.blocks:
-            if not isinstance(block, Only):
+            if not isinstance(block, FormatSpecificBlocks):
                 yield block
             elif block.in_document == in_document:
                 yield from block.blocks
@@ -160,14 +160,14 @@ class Report:
     chapters: Sequence[Chapter]
 
 
-def text_of(cell: Cell, say: Translator) -> str:
+def format_cell(cell: Cell, say: Translator) -> str:
     """Return the text that a cell shows, with a number written as the reader's language writes it."""
-    if isinstance(cell, Figure):
+    if isinstance(cell, NumberCell):
         return "–" if cell.value is None else say.number(cell.value, cell.decimals)
     return cell if isinstance(cell, str) else cell.text
 
 
-def headers(say: Translator, group: str, names: str | Sequence[str]) -> list[str]:
+def column_headers(say: Translator, group: str, names: str | Sequence[str]) -> list[str]:
     """Return a table's column headers in the reader's language.
 
     Args:
@@ -189,10 +189,10 @@ def findings_section(title: str, findings: Sequence[Finding]) -> list[Block]:
     if not findings:
         return []
     are_warnings = any(finding.severity is Severity.WARNING for finding in findings)
-    return [Heading(title), Remarks(findings, are_warnings)]
+    return [Heading(title), FindingList(findings, are_warnings)]
 
 
-def remarks(findings: Iterable[Finding], say: Translator) -> list[Block]:
+def warning_and_assumption_blocks(findings: Iterable[Finding], say: Translator) -> list[Block]:
     """Return a section that lists the warnings, and one that lists all other findings as assumptions."""
     all_findings = list(findings)
     warnings = findings_of_severity(all_findings, Severity.WARNING)

@@ -14,8 +14,12 @@ from remanso._internal.common.units import LPS
 from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.network.plan import PlannedNetwork, PrvSite
-from remanso._internal.reporting.blocks import Cell, Figure, Table
-from remanso._internal.reporting.wording.valves import hardware_name, problem_list, valves_of
+from remanso._internal.reporting.blocks import Cell, NumberCell, Table
+from remanso._internal.reporting.wording.valves import (
+    describe_sizing_problems,
+    describe_station_valves,
+    valves_in_stage,
+)
 from remanso._internal.study.results.study import Study, study_detail
 
 _MAX_DEGREES = 180
@@ -207,7 +211,7 @@ class ElementTables:
             "id": [station.id for station in stations],
             "link": [station.link for station in stations],
             "node": [station.node for station in stations],
-            "hardware": [hardware_name(station.stages, self._say) for station in stations],
+            "hardware": [describe_station_valves(station.stages, self._say) for station in stations],
         }
         for field in _STATION_FIELDS:
             columns[field] = _number_cells([getattr(station, field) for station in stations], 2)
@@ -220,17 +224,17 @@ class ElementTables:
         valves = []
         for station in self._study.stations:
             for stage_number, stage in enumerate(station.stages, start=1):
-                for valve in valves_of(stage):
+                for valve in valves_in_stage(stage):
                     columns["id"].append(station.id)
                     columns["link"].append(station.link)
-                    columns["stage"].append(Figure(stage_number))
+                    columns["stage"].append(NumberCell(stage_number))
                     valves.append(valve)
         columns["model"] = [valve.model for valve in valves]
         for field, decimals in _VALVE_FIELD_DECIMALS.items():
             columns[field] = _number_cells([getattr(valve, field) for valve in valves], decimals)
         columns["cavitation"] = [say(f"cavitation.{valve.cavitation}") for valve in valves]
         columns["trim"] = [say("word.yes" if valve.anti_cavitation_trim else "word.no") for valve in valves]
-        columns["problems"] = [problem_list(valve.problems, say) for valve in valves]
+        columns["problems"] = [describe_sizing_problems(valve.problems, say) for valve in valves]
         return ElementTable("valves", columns)
 
     def _describe_works_by_link(self) -> dict[int, str]:
@@ -279,7 +283,7 @@ def _number_cells(values: Floats | list[float | None], decimals: int) -> list[Ce
     cells: list[Cell] = []
     for value in values:
         if value is None or not np.isfinite(value):
-            cells.append(Figure(None, decimals))
+            cells.append(NumberCell(None, decimals))
         else:
-            cells.append(Figure(float(value), decimals))
+            cells.append(NumberCell(float(value), decimals))
     return cells

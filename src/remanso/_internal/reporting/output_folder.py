@@ -58,7 +58,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """
     check_destination(folder, files)
     nearest = _nearest_existing_path(folder)
-    sweep(nearest, _ABANDONED_AFTER_S)
+    remove_abandoned_staging(nearest, _ABANDONED_AFTER_S)
     # This is not made with mkdtemp, whose private permissions would follow the files on Windows.
     staging = nearest / f"{_STAGING_PREFIX}{uuid.uuid4().hex[:8]}"
     now_ns = time.time_ns()
@@ -79,7 +79,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
             _remove_staging(staging)
 
 
-def machine_fault(failure: OSError | MemoryError) -> Finding:
+def describe_system_failure(failure: OSError | MemoryError) -> Finding:
     """Return the error to show when the machine runs out of memory, or a temporary file cannot be written.
 
     The readers and `write_folder` report their own failures, so any other OSError concerns a temporary file.
@@ -90,7 +90,7 @@ def machine_fault(failure: OSError | MemoryError) -> Finding:
     return _describe_write_failure(failure, path)
 
 
-def sweep(folder: Path, older_than_s: float) -> None:
+def remove_abandoned_staging(folder: Path, older_than_s: float) -> None:
     """Remove the staging folders of at least this age, which a killed process left in a folder."""
     for staging in folder.glob(f"{_STAGING_PREFIX}????????"):
         with suppress(OSError):

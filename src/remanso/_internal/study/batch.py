@@ -12,14 +12,14 @@ from remanso._internal.common.processes import start_process_pool, usable_core_c
 from remanso._internal.common.progress import ignore_progress
 from remanso._internal.study.load_inputs import StudyInputs
 from remanso._internal.study.pipeline import run_study
-from remanso._internal.study.results.ranking import RankedTown, Refusal, town_of
+from remanso._internal.study.results.ranking import RankedTown, RefusedModel, summarise_town
 from remanso._internal.study.results.study import Study
 
 _CONNECT_SECONDS = 15
 _LARGE_SHARE = 1.5
 """A town with this many times one core's share of the work would keep the others waiting, so it gets every core."""
 
-JobOutcome = tuple[RankedTown | Refusal, dict[str, bytes]]
+JobOutcome = tuple[RankedTown | RefusedModel, dict[str, bytes]]
 """A town's row in the ranking, and its files by name."""
 
 
@@ -55,8 +55,8 @@ def _run_job(job: BatchJob, core_count: int = 1) -> JobOutcome:
     try:
         study = run_study(job.inputs, ignore_progress, core_count)
     except InputError as failure:
-        return Refusal(job.folder, failure.findings), {}
-    return town_of(job.folder, study), job.render_files(study) if job.render_files else {}
+        return RefusedModel(job.folder, failure.findings), {}
+    return summarise_town(job.folder, study), job.render_files(study) if job.render_files else {}
 
 
 def _run_locally(one_at_a_time: list[BatchJob], side_by_side: list[BatchJob], core_count: int) -> Iterator[JobOutcome]:
@@ -110,4 +110,4 @@ def _run_on_cluster(jobs: list[BatchJob], scheduler: str) -> Iterator[JobOutcome
 
 
 def _killed_outcome(job: BatchJob) -> JobOutcome:
-    return Refusal(job.folder, (error("worker-killed", file=job.inputs.network.inp.name),)), {}
+    return RefusedModel(job.folder, (error("worker-killed", file=job.inputs.network.inp.name),)), {}

@@ -44,14 +44,14 @@ def _calculate_main(options: OptionParser) -> CalculatorResult:
     from remanso._internal.io.reference.pipe_sizes import load_pipe_sizes
     from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
     from remanso._internal.io.supply.trunk_main import read_main_inputs
-    from remanso._internal.study.results.trunk_main import main_of
+    from remanso._internal.study.results.trunk_main import design_trunk_main
 
     code = load_design_code(options.path("code"))
     pipe_sizes = load_pipe_sizes(options.path("pipe_sizes"))
     main = read_main_inputs(options, pipe_sizes, code.value("peak_day"))
     main = replace(main, log=main.log + code.log)
     catalogue = load_valve_catalogue(options.text("catalogue") or None)
-    return main_of(main, code, catalogue)
+    return design_trunk_main(main, code, catalogue)
 
 
 def _calculate_weir(options: OptionParser) -> CalculatorResult:
@@ -75,15 +75,15 @@ def _calculate_valve(options: OptionParser) -> CalculatorResult:
     from remanso._internal.io.options.duty_points import read_altitude, read_duty_points
     from remanso._internal.io.reference.valve_catalogue import load_valve_catalogue
     from remanso._internal.prv.duty import ValveDuty
-    from remanso._internal.study.results.valve_sizing import sizing
+    from remanso._internal.study.results.valve_sizing import size_valve_for_duty
 
-    options.need("flow", "inlet", "outlet")
+    options.require("flow", "inlet", "outlet")
     given = options.values
     altitude_m, findings = read_altitude(given.get("altitude"))
     flow_m3s, inlet_m, outlet_m = read_duty_points(given["flow"], given["inlet"], given["outlet"])
     duty = ValveDuty(flow_m3s, inlet_m, outlet_m, altitude_m)
     catalogue = load_valve_catalogue(options.text("catalogue") or None)
-    return sizing(duty, catalogue, findings)
+    return size_valve_for_duty(duty, catalogue, findings)
 
 
 def _calculate_balance(options: OptionParser) -> CalculatorResult:
@@ -91,7 +91,7 @@ def _calculate_balance(options: OptionParser) -> CalculatorResult:
     from remanso._internal.analysis.balance_inputs import read_balance_inputs
     from remanso._internal.analysis.water_balance import compute_water_balance
 
-    options.need("inflow", "billed")
+    options.require("inflow", "billed")
     connections = options.count("connections", 1, 10**7)
     system, facts, findings = read_balance_inputs({**options.values, "connections": connections})
     result = compute_water_balance(system, facts)

@@ -106,9 +106,9 @@ def _balance_metered_water(calibrated: CalibratedModel, options: Options) -> Wat
     # Where the leaks are not what the balance leaves, the rest of the losses are apparent ones.
     facts = options.water
     leakage = sum((fitted.leak_m3s for fitted in calibrated.dma_leakages), Estimate(0.0))
-    unbilled = (facts.unbilled or BalanceComponent()).of(billed_m3s, system.metered_share)
+    unbilled = (facts.unbilled or BalanceComponent()).flow_in_area(billed_m3s, system.metered_share)
     apparent = system.inflow - system.billed - leakage - unbilled
     if apparent.value > 0 and any(fitted.basis != "balance" for fitted in calibrated.dma_leakages):
-        of_whole_town = Estimate(apparent.value, leakage.margin).times(1 / system.metered_share)
+        of_whole_town = Estimate(apparent.value, leakage.margin).scaled_by(1 / system.metered_share)
         facts = replace(facts, apparent=BalanceComponent(of_whole_town))
     return compute_water_balance(system, facts)

@@ -59,7 +59,7 @@ class StudyRequest:
         """Return every file that will be read, so that no output overwrites one."""
         paths = [Path(self.model)] if isinstance(self.model, str | os.PathLike) else []
         if self.study_file:
-            for named in self.study_file.files().values():
+            for named in self.study_file.files_by_key().values():
                 paths += named
         return paths + list_option_files(self.given)
 
@@ -151,7 +151,7 @@ def resolve_options(request: StudyRequest, built_model: BuiltModel | None = None
     given = _with_drawn_devices(request.given, built_model, has_forecast) if built_model else request.given
     if request.study_file is None:
         return read_options(given)
-    with request.study_file.naming_keys(request.typed):
+    with request.study_file.attribute_errors_to_keys(request.typed):
         return read_options(given, has_forecast)
 
 
@@ -186,10 +186,10 @@ def _read_logs(request: StudyRequest, crs: str | None) -> Measurements | None:
 
     if study_file is None:
         return read_measurements(given, without_cuts=True)
-    with study_file.naming_keys(request.typed):
+    with study_file.attribute_errors_to_keys(request.typed):
         logs = read_measurements(given, crs, without_cuts=True)
-    flaws = [replace(flaw, file=study_file.short(flaw.file)) for flaw in logs.flaws]
-    return replace(logs, flaws=flaws, log=study_file.shortened(logs.log))
+    flaws = [replace(flaw, file=study_file.relative_path(flaw.file)) for flaw in logs.flaws]
+    return replace(logs, flaws=flaws, log=study_file.with_relative_paths(logs.log))
 
 
 def _refuse_if_unfit(built_model: BuiltModel) -> None:

@@ -31,14 +31,14 @@ from remanso._internal.study.baseline_stage import prepare_baseline
 from remanso._internal.study.load_inputs import StudyInputs
 from remanso._internal.study.planning import appraise_plan, define_problem
 from remanso._internal.study.results import alternatives, dmas, works
-from remanso._internal.study.results.build import build_of
-from remanso._internal.study.results.calibration import calibration_of
+from remanso._internal.study.results.build import summarise_build
+from remanso._internal.study.results.calibration import summarise_calibration
 from remanso._internal.study.results.detail import PlanHydraulics, StudyDetail
 from remanso._internal.study.results.network_state import summarise_run
 from remanso._internal.study.results.safety import SafetyChecks, summarise_safety
 from remanso._internal.study.results.saving_range import ExponentCase, choose_exponents, evaluate_exponent
 from remanso._internal.study.results.study import Study, summarise_settings
-from remanso._internal.study.results.supply import supply_findings
+from remanso._internal.study.results.supply import collect_supply_findings
 
 _RUNS_AT_ONCE = 3
 
@@ -54,7 +54,7 @@ def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
     baseline = prepare_baseline(inputs, progress)
     before, network = baseline.run, baseline.run.network
 
-    safety = supply_checks.limits_for_design_year(baseline.options, inputs.sections, before)
+    safety = supply_checks.complete_safety_limits(baseline.options, inputs.sections, before)
     options = replace(baseline.options, safety=safety)
     load_cases = build_design_load_cases(before, safety, find_hydrants(safety, network), cores)
     site_constraints = resolve_site_constraints(options.requested_works, network)
@@ -79,10 +79,10 @@ def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
         *list_plan_findings(result),
         *effects.findings,
     ]
-    findings += [finding for finding in supply_findings(supply) if finding not in findings]
+    findings += [finding for finding in collect_supply_findings(supply) if finding not in findings]
     stated = [finding for finding in findings if finding.severity in (Severity.ASSUMPTION, Severity.REPAIR)]
     state_after = summarise_run(proposal.run, network.nodes.ids, options.limits)
-    meters = dmas.list_meters(result)
+    meters = dmas.list_boundary_meters(result)
     floor_m, has_gate = problem.rules.floor_m, problem.sites.has_gate
     return Study(
         name=inputs.name,
@@ -90,9 +90,9 @@ def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
         settings=summarise_settings(options, network),
         baseline=summarise_run(before, network.nodes.ids, options.limits),
         proposal=state_after,
-        stations=works.stations(network, proposal),
-        resets=works.resets(network, proposal),
-        closures=works.closures(network, proposal, has_gate),
+        stations=works.list_stations(network, proposal),
+        resets=works.list_resets(network, proposal),
+        closures=works.list_closures(network, proposal, has_gate),
         meters=meters,
         sectors=dmas.list_dmas(result, meters),
         sequence=sequence_works(before, proposal.plan, proposal.planned, floor_m, has_gate, proposal.open_kv_m3h_bar),
@@ -107,8 +107,8 @@ def run_study(inputs: StudyInputs, progress: Progress, cores: int) -> Study:
         given_plan=alternatives.summarise_given_plan(result),
         safety=effects.safety,
         supply=supply,
-        build=build_of(inputs.built_model, inputs.lang) if inputs.built_model else None,
-        calibration=calibration_of(baseline.calibration, [], inputs.name, inputs.lang)
+        build=summarise_build(inputs.built_model, inputs.lang) if inputs.built_model else None,
+        calibration=summarise_calibration(baseline.calibration, [], inputs.name, inputs.lang)
         if baseline.calibration
         else None,
         assumptions=tuple(finding.text(inputs.lang) for finding in stated),

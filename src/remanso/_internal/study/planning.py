@@ -22,7 +22,7 @@ def define_problem(
     """Return the planner's problem. Under the net-benefit objective, works are priced as the budget prices them."""
     break_even = None
     if options.objective is Objective.NET_BENEFIT:
-        break_even = partial(break_even_m3s, site_constraints.has_gate(baseline.network), options.prices)
+        break_even = partial(break_even_m3s, site_constraints.mark_gated_links(baseline.network), options.prices)
     return Problem(baseline, options, site_constraints, design_loads, break_even)
 
 

@@ -43,8 +43,8 @@ from remanso._internal.io.supply.study_sections import SupplyInputs
 from remanso._internal.io.supply.tank import TankInputs, default_tank_inputs
 from remanso._internal.network.model import Nodes
 from remanso._internal.optimization.plan_types import PlanRun
-from remanso._internal.study.results.supply import Scenarios, Supply, TankCheck
-from remanso._internal.study.results.trunk_main import main_of
+from remanso._internal.study.results.supply import ScenarioResults, SupplyChecks, TankCheck
+from remanso._internal.study.results.trunk_main import design_trunk_main
 
 _TRICKLE_SHARE = 0.05
 """A tank's supply is off in the hours in which it is no more than this share of its peak."""
@@ -55,7 +55,7 @@ _YearFactors = tuple[int | None, float, float]
 """A year, with its population and its use as multiples of today's."""
 
 
-def limits_for_design_year(options: Options, inputs: SupplyInputs, baseline: RunResults) -> SafetyLimits:
+def complete_safety_limits(options: Options, inputs: SupplyInputs, baseline: RunResults) -> SafetyLimits:
     """Return the study's safety limits, with those that it leaves out taken from its forecast and its design code."""
     safety, code = options.safety, options.code
     demand = _forecast_from_runs(inputs, baseline, baseline)
@@ -85,17 +85,21 @@ def limits_for_design_year(options: Options, inputs: SupplyInputs, baseline: Run
 
 
 def check_supply(
-    inputs: SupplyInputs, options: Options, baseline: RunResults, proposal: RunResults, scenarios: Scenarios | None
-) -> Supply:
+    inputs: SupplyInputs,
+    options: Options,
+    baseline: RunResults,
+    proposal: RunResults,
+    scenarios: ScenarioResults | None,
+) -> SupplyChecks:
     """Run the checks of demand, tanks, mains, weirs and survey that a study asks for, and add its scenarios."""
     demand = _forecast_from_runs(inputs, baseline, proposal)
     tanks = _check_tanks(inputs, options, demand, baseline, proposal)
     flows_m3s = _peak_day_flows_m3s(tanks, demand)
     growth = use_growth_factor(demand) if demand else None
-    mains = tuple(main_of(main, options.code, options.catalogue, flows_m3s, growth) for main in inputs.mains)
+    mains = tuple(design_trunk_main(main, options.code, options.catalogue, flows_m3s, growth) for main in inputs.mains)
     weirs = gauge_weirs(inputs.weirs) if inputs.weirs else None
     survey = analyse_survey(inputs.survey) if inputs.survey else None
-    return Supply(demand, scenarios, tanks, mains, weirs, survey)
+    return SupplyChecks(demand, scenarios, tanks, mains, weirs, survey)
 
 
 def check_scenarios(
@@ -105,7 +109,7 @@ def check_scenarios(
     options: Options,
     inputs: SupplyInputs,
     cores: int,
-) -> Scenarios:
+) -> ScenarioResults:
     """Solve the design scenarios without the plan and with it, and find the pipes to enlarge or to wash out."""
     safety, limits, planned = options.safety, options.limits, proposal.planned
     solver_with_plan = partial(FireFlowSolver, baseline, proposal.run, planned.node_positions, safety.fire_pressure_m)
@@ -125,7 +129,7 @@ def check_scenarios(
     findings = _describe_load_cases(load_cases, safety) + _warn_of_failing_scenarios(rows, load_cases, safety)
     if newly_failing:
         findings.append(warning("fire-lost-elsewhere", newly_failing, tried=len(load_cases.unchosen_fires)))
-    return Scenarios(
+    return ScenarioResults(
         rows=rows,
         fires_at_once=safety.fires if hydrants else 0,
         hydrants_are_chosen=load_cases.are_sites_chosen,

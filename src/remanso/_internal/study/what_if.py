@@ -22,7 +22,7 @@ from remanso._internal.optimization.worker import Worker
 from remanso._internal.study.planning import appraise_plan
 from remanso._internal.study.results import works
 from remanso._internal.study.results.detail import PlanHydraulics
-from remanso._internal.study.results.network_state import State, summarise_run
+from remanso._internal.study.results.network_state import NetworkState, summarise_run
 
 _FIRST_DROP_M = 10.0
 """A PRV that is placed with no setting starts this far below today's lowest pressure."""
@@ -35,11 +35,11 @@ class WhatIfResult:
     """A what-if result holds the figures of one tried plan, and the rules that it breaks."""
 
     hydraulics: PlanHydraulics
-    stations: tuple[works.Station, ...]
-    resets: tuple[works.Reset, ...]
+    stations: tuple[works.PrvStation, ...]
+    resets: tuple[works.PrvReset, ...]
     budget: Budget
     saving: LeakageSaving
-    state: State
+    state: NetworkState
     violations: tuple[Verdict, ...]
     is_meaningful: bool
     """False if the run is unstable, cuts customers off or runs dry, so that its saving means nothing."""
@@ -84,8 +84,8 @@ class WhatIfEvaluator:
         budget, saving = appraise_plan(problem, plan, plan_run.hardware, run.leakage_m3_per_day)
         return WhatIfResult(
             hydraulics=PlanHydraulics(problem.baseline, plan, planned, run),
-            stations=works.stations(network, plan_run),
-            resets=works.resets(network, plan_run),
+            stations=works.list_stations(network, plan_run),
+            resets=works.list_resets(network, plan_run),
             budget=budget,
             saving=saving,
             state=summarise_run(run, network.nodes.ids, problem.options.limits),
@@ -101,7 +101,7 @@ class WhatIfEvaluator:
         problem = self._problem
         plan = build_demanded_plan(problem, self._worker.solver, demanded, self._load_cases)
         settings_m = dict(plan.settings_m)
-        for link in demanded.valves.keys() - demanded.settings_m.keys():
+        for link in demanded.upstream_by_prv_link.keys() - demanded.settings_m.keys():
             settings_m[link] = float(max(round(settings_m[link] - _FIRST_DROP_M), problem.least_setting_m))
         return order_stations_by_head(problem.network, plan.with_settings(settings_m))
 

@@ -13,13 +13,13 @@ from remanso._internal.common.findings import InputError
 from remanso._internal.common.i18n import LANGUAGES, Translator, message_catalogue, system_language
 from remanso._internal.common.units import SECONDS_PER_YEAR
 from remanso._internal.reporting.writers.html_page import report_stylesheet, template_helpers
-from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.request_context import WorkbenchState, findings_to_json
 from remanso._internal.workbench.routes import calculators, monitor, plans, studies
 from remanso._internal.workbench.workspace import Workspace
 
 # The largest request, and so the largest file that can be uploaded.
-MOST_BYTES = 2**31
+MAX_REQUEST_BYTES = 2**31
 _CONTENT_SECURITY_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: https://tile.openstreetmap.org; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'"
@@ -30,7 +30,7 @@ _LANGUAGE_COOKIE = "remanso-lang"
 _HTTP_PORT = 80
 
 
-def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) -> Flask:
+def create_app(workspace: Workspace, jobs: StudyJobRegister, port: int, lang: str | None) -> Flask:
     """Return the workbench as a Flask application that answers only its own pages, on this machine and port.
 
     Args:
@@ -48,7 +48,7 @@ def create_app(workspace: Workspace, jobs: Jobs, port: int, lang: str | None) ->
         )
     )
     app.config.update(
-        MAX_CONTENT_LENGTH=MOST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=WorkbenchState(workspace, jobs)
+        MAX_CONTENT_LENGTH=MAX_REQUEST_BYTES, MAX_FORM_MEMORY_SIZE=10_000_000, REMANSO=WorkbenchState(workspace, jobs)
     )
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.jinja_loader = ChoiceLoader(

@@ -59,7 +59,7 @@ class StudyJob:
         if self.is_running:
             self.status = {"state": "crashed"}
         for folder in (self.out.parent, self.out.parent.parent):
-            output_folder.sweep(folder, older_than_s=0)
+            output_folder.remove_abandoned_staging(folder, older_than_s=0)
 
     def cancel(self) -> None:
         """End the worker and the processes that it started, and wait briefly for its files to be cleared away."""
@@ -89,7 +89,7 @@ def _start_worker(study_file: Path, out: Path, only_checks: bool) -> subprocess.
     )
 
 
-class Jobs:
+class StudyJobRegister:
     """This register holds the latest job of each study, and lets a study run only one at a time."""
 
     def __init__(self) -> None:

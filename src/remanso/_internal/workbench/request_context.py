@@ -11,7 +11,7 @@ from flask import abort, current_app, g, request
 
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.setup.settings_forms import label_field_in_finding, replace_options_with_labels
 from remanso._internal.workbench.workspace import StudyFolder, Workspace
 
@@ -21,7 +21,7 @@ class WorkbenchState:
     """The workbench's state is what all requests share: the folder of studies and their jobs."""
 
     workspace: Workspace
-    jobs: Jobs
+    jobs: StudyJobRegister
 
 
 def current_workbench() -> WorkbenchState:

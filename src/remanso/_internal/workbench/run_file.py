@@ -22,8 +22,8 @@ from remanso._internal.network.model import Network
 from remanso._internal.network.plan import Plan
 from remanso._internal.optimization.problem import DesignLoads, Problem
 from remanso._internal.prv.catalogue import ValveSize
-from remanso._internal.reporting.figures.interactive_map import problem_map, sector_map
-from remanso._internal.reporting.wording.study import headline, obstacles
+from remanso._internal.reporting.figures.interactive_map import dma_map_data, list_problem_markers
+from remanso._internal.reporting.wording.study import headline_sentence, select_obstacle_findings
 from remanso._internal.study.planning import define_problem
 from remanso._internal.study.results.study import Study, study_detail
 
@@ -167,7 +167,7 @@ def encode_run(study: Study, only_checks: bool) -> bytes:
         gate_valves=tuple(sorted(detail.site_constraints.gate_valves)),
         proposal=plan_to_works(detail.fixed_outlet_plan, network),
         curve=curve,
-        sectors=sector_map(study),
+        sectors=dma_map_data(study),
         told={lang: _word_run(study, only_checks, Translator(lang)) for lang in LANGUAGES},
     )
     content = _RUN_ADAPTER.dump_python(run, warnings=False)
@@ -176,7 +176,7 @@ def encode_run(study: Study, only_checks: bool) -> bytes:
 
 def _word_run(study: Study, only_checks: bool, say: Translator) -> RunWording:
     """Return a run's sentences. A check of the data tells of today's state, and not of obstacles to a plan."""
-    obstacle_findings = obstacles(study)
+    obstacle_findings = select_obstacle_findings(study)
     warnings = [
         finding
         for finding in study.findings
@@ -189,13 +189,13 @@ def _word_run(study: Study, only_checks: bool, say: Translator) -> RunWording:
             "web.checked", low=today.min_pressure_m, high=today.max_pressure_m, leakage=today.leakage_m3_per_day
         )
     else:
-        summary = headline(study, say)
+        summary = headline_sentence(study, say)
         warnings = obstacle_findings + warnings
     return RunWording(
         headline=summary,
         warnings=tuple(finding.text(say.lang) for finding in warnings),
         assumptions=tuple(finding.text(say.lang) for finding in assumptions),
-        problems=problem_map(study, say),
+        problems=list_problem_markers(study, say),
     )
 
 

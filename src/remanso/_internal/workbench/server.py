@@ -11,8 +11,8 @@ from typing import Self
 from waitress import create_server
 
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.workbench.app import MOST_BYTES, create_app
-from remanso._internal.workbench.jobs import Jobs
+from remanso._internal.workbench.app import MAX_REQUEST_BYTES, create_app
+from remanso._internal.workbench.jobs import StudyJobRegister
 from remanso._internal.workbench.workspace import Workspace
 
 _HOST = "127.0.0.1"
@@ -33,14 +33,14 @@ class WorkbenchServer:
         if folder.exists() and not folder.is_dir():
             raise InputError(error("not-a-folder", file=str(folder)))
         self.root = folder.resolve()
-        self._jobs = Jobs()
+        self._jobs = StudyJobRegister()
         listener = _open_socket(port)
         bound_port = listener.getsockname()[1]
         self.address = f"http://{_HOST}:{bound_port}/"
         # Waitress warns of every request that waits a moment.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         app = create_app(Workspace(self.root), self._jobs, bound_port, lang)
-        self._server = create_server(app, sockets=[listener], threads=_THREADS, max_request_body_size=MOST_BYTES)
+        self._server = create_server(app, sockets=[listener], threads=_THREADS, max_request_body_size=MAX_REQUEST_BYTES)
 
     def __enter__(self) -> Self:
         return self

@@ -6,7 +6,7 @@ import numpy as np
 
 from remanso._internal.network import geometry
 from remanso._internal.network.model import Network
-from remanso._internal.reporting.figures.interactive_map import MapFrame
+from remanso._internal.reporting.figures.interactive_map import MapGrid
 
 
 def fit_mercator_transform(network: Network, crs: str | None) -> list[float] | None:
@@ -22,7 +22,7 @@ def fit_mercator_transform(network: Network, crs: str | None) -> list[float] | N
     drawing = geometry.lay_out_network(network)
     if drawing.is_schematic:
         return None
-    frame = MapFrame(drawing.xy)
+    frame = MapGrid(drawing.xy)
     south_west = drawing.xy.min(axis=0)
     north_east = drawing.xy.max(axis=0)
     centre = (south_west + north_east) / 2

@@ -17,9 +17,9 @@ from remanso._internal.io.options.element_lists import NamedElement
 from remanso._internal.io.plan_file import RequestedWork
 from remanso._internal.optimization.rules import PRESSURE_SLACK_M, Verdict, Violation
 from remanso._internal.optimization.violation_wording import describe_violation
-from remanso._internal.reporting.figures.interactive_map import plan_map
-from remanso._internal.reporting.wording.study import payback
-from remanso._internal.reporting.wording.valves import hardware_name, problem_list
+from remanso._internal.reporting.figures.interactive_map import plan_map_data
+from remanso._internal.reporting.wording.study import format_payback
+from remanso._internal.reporting.wording.valves import describe_sizing_problems, describe_station_valves
 from remanso._internal.study.what_if import WhatIfEvaluator, WhatIfResult
 from remanso._internal.workbench.run_file import StoredWork, plan_to_works, read_run, restore_problem
 
@@ -47,7 +47,7 @@ class OpenRun:
     def try_works(self, works: Sequence[StoredWork], say: Translator) -> dict[str, Any]:
         """Simulate these works, and return the map, the figures and the broken rules as the page takes them."""
         result = self._evaluator.evaluate_works(_as_requested(works, say))
-        on_map = plan_map(result.hydraulics, result.stations, result.resets, say)
+        on_map = plan_map_data(result.hydraulics, result.stations, result.resets, say)
         return {
             "works": [asdict(work) for work in plan_to_works(result.hydraulics.plan, self.network)],
             "plan": on_map | {"short": _nodes_in_violation(result.violations)},
@@ -57,8 +57,8 @@ class OpenRun:
             "stations": {
                 station.link: {
                     "id": station.id,
-                    "hardware": hardware_name(station.stages, say),
-                    "problems": problem_list(station.problems, say),
+                    "hardware": describe_station_valves(station.stages, say),
+                    "problems": describe_sizing_problems(station.problems, say),
                 }
                 for station in result.stations
             },
@@ -70,7 +70,7 @@ class OpenRun:
             "saved-share": f"{say.number(saving.percent_of_leakage, 1)} %",
             "water": f"{say.number(saving.m3_per_day)} {say('web.m3-a-day')}",
             "investment": f"{say.number(result.budget.total)} {currency}",
-            "payback": payback(saving.payback_years, say) if result.budget.total else "–",
+            "payback": format_payback(saving.payback_years, say) if result.budget.total else "–",
             "worth": f"{say.number(saving.net_present_value)} {currency}",
             "lowest": f"{say.number(state.min_pressure_m, 1)} m ({state.critical_node})",
             "highest": f"{say.number(state.max_pressure_m, 1)} m",

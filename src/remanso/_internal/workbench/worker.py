@@ -36,7 +36,7 @@ def main() -> None:
     exit_with_parent(task["parent"])
     from remanso._internal import api
     from remanso._internal.reporting import output_folder
-    from remanso._internal.reporting.export import study_files
+    from remanso._internal.reporting.export import export_study_files
     from remanso._internal.workbench import run_file
     from remanso._internal.workbench.data_check import run_data_check
 
@@ -50,11 +50,11 @@ def main() -> None:
             run_file.RUN_FILE: run_file.encode_run(study, task["onlyChecks"]),
             run_file.STUDY_COPY: study_file_copy,
         }
-        output_folder.write_folder(Path(task["out"]), study_files(study) | workbench_files)
+        output_folder.write_folder(Path(task["out"]), export_study_files(study) | workbench_files)
     except InputError as failure:
         _send_failure(failure.findings)
     except (OSError, MemoryError) as failure:
-        _send_failure([output_folder.machine_fault(failure)])
+        _send_failure([output_folder.describe_system_failure(failure)])
     else:
         _send_status(state="done")
 

@@ -50,7 +50,7 @@ _PATH_LENGTH_LIMIT = 250
 _SAVE_LOCK = threading.RLock()
 
 
-def fit_name(name: str) -> str:
+def safe_file_name(name: str) -> str:
     """Return a version of the name that every system accepts for a file, and that cannot lead to another folder."""
     name = unicodedata.normalize("NFC", name)
     name = _FORBIDDEN_CHARACTERS.sub("_", name).strip(f" .{ROOT_STUDY_ID}")
@@ -240,7 +240,7 @@ class Workspace:
     def create_study(self, name: str, files: Mapping[str, bytes]) -> StudyFolder:
         """Make a study's folder with these files in it. If the name is taken, a number is added to it."""
         with _SAVE_LOCK:
-            candidates = (self.root / numbered for numbered in numbered_names(fit_name(name)))
+            candidates = (self.root / numbered for numbered in numbered_names(safe_file_name(name)))
             path = next(candidate for candidate in candidates if not candidate.exists())
             output_folder.write_folder(path, {**files, f"{VERSIONS_FOLDER}/draft.toml": b""})
         return StudyFolder(path.name, path, self.root)

@@ -18,7 +18,7 @@ from remanso._internal.common.findings import Finding, InputError, assumption, e
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.losses import USUAL_NIGHT_USE_SHARE
 from remanso._internal.hydraulics.run_results import RunResults
-from remanso._internal.io.options.balance_options import BILLED_MARGIN, Estimate, WaterFacts
+from remanso._internal.io.options.balance_options import BILLED_MARGIN, BalanceOptions, Estimate
 from remanso._internal.network import edits
 from remanso._internal.network.model import Network
 
@@ -58,7 +58,7 @@ class FlowFit:
         dma_leakages: Each DMA's leakage, as the latest iteration estimated it.
     """
 
-    def __init__(self, run: RunResults, dmas: list[MeteredDma], facts: WaterFacts, losses: float | None) -> None:
+    def __init__(self, run: RunResults, dmas: list[MeteredDma], facts: BalanceOptions, losses: float | None) -> None:
         """Take the run's demands as billed use. `losses` is the share of the inflow that leaks, if the user gave it."""
         self._dmas = dmas
         self._facts = facts
@@ -178,11 +178,11 @@ class FlowFit:
         metered = Estimate(mean_inflow_m3s, mean_inflow_m3s * facts.meter_accuracy)
         if self._losses:
             basis = "losses"
-            leak = metered.times(self._losses)
+            leak = metered.scaled_by(self._losses)
         else:
             basis = "balance"
             billed = Estimate(billed_m3s, billed_m3s * BILLED_MARGIN)
-            leak = metered - (billed + facts.beyond_billed(billed_m3s, share_of_town))
+            leak = metered - (billed + facts.use_beyond_billed(billed_m3s, share_of_town))
         if dma.is_fitted_by_volume:
             return DmaLeakage(dma, billed_m3s, Estimate(max(leak.value, 0), leak.margin), basis)
 
@@ -191,7 +191,7 @@ class FlowFit:
         if leaves_too_little or is_within_its_error:
             night_use = USUAL_NIGHT_USE_SHARE
             if facts.night_use:
-                night_use = facts.night_use.of(billed_m3s, share_of_town).value / billed_m3s
+                night_use = facts.night_use.flow_in_area(billed_m3s, share_of_town).value / billed_m3s
             basis = "night"
             leak = _leakage_from_night_flow(inflow_m3s, leak_profile, night_use)
         return DmaLeakage(dma, billed_m3s, leak, basis)

@@ -12,18 +12,18 @@ from remanso._internal.common.findings import InputError, error
 from remanso._internal.common.i18n import Translator
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.reporting import output_folder
-from remanso._internal.reporting.blocks import Block, Picture, Text
+from remanso._internal.reporting.blocks import Block, ChartBlock, TextBlock
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
-from remanso._internal.reporting.figures.chart_rendering import FORMATS, drawn
+from remanso._internal.reporting.figures.chart_rendering import CHART_FORMATS, render_chart
 from remanso._internal.study.calculators import CALCULATORS
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.json_values import to_json_value
 
 
 def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None = None, **typed: Any) -> None:
     """Run the calculator of this name with the options typed, and save its first chart if `chart` names a file."""
     say = screen.say
-    if chart and _chart_format(chart) not in FORMATS:
-        patterns = [f"*.{extension}" for extension in FORMATS]
+    if chart and _chart_format(chart) not in CHART_FORMATS:
+        patterns = [f"*.{extension}" for extension in CHART_FORMATS]
         raise InputError(error("bad-choice", patterns, option="--chart", given=str(chart)))
     options = OptionParser(typed, lambda key: _option_label(key, screen))
     result = CALCULATORS[name](options)
@@ -31,7 +31,7 @@ def run_calculator(name: str, screen: Screen, as_json: bool, chart: Path | None 
     if chart:
         _save_first_chart(blocks, chart, say)
     if as_json:
-        screen.show_json(plain(result, say.lang))
+        screen.show_json(to_json_value(result, say.lang))
     else:
         # The answer comes last, where a terminal leaves it in sight.
         show_blocks(screen, sorted(blocks, key=_is_answer))
@@ -43,16 +43,16 @@ def _chart_format(path: Path) -> str:
 
 
 def _save_first_chart(blocks: Iterable[Block], path: Path, say: Translator) -> None:
-    pictures = [block for block in blocks if isinstance(block, Picture)]
+    pictures = [block for block in blocks if isinstance(block, ChartBlock)]
     if not pictures:
         raise InputError(error("nothing-to-chart"))
     file_format = _chart_format(path)
-    content = drawn(pictures[0].chart, say, [file_format])[file_format]
+    content = render_chart(pictures[0].chart, say, [file_format])[file_format]
     output_folder.write_folder(path.parent, {path.name: content})
 
 
 def _is_answer(block: Block) -> bool:
-    return isinstance(block, Text) and block.style != "caption"
+    return isinstance(block, TextBlock) and block.style != "caption"
 
 
 def _option_label(key: str, screen: Screen) -> str:

@@ -14,8 +14,8 @@ from remanso._internal.common.i18n import LANGUAGES, Translator
 from remanso._internal.examples.town import make_example_town
 from remanso._internal.examples.utility_files import make_utility_files
 from remanso._internal.reporting import output_folder
-from remanso._internal.reporting.backup import write_sparing_edits
-from remanso._internal.reporting.export import study_files
+from remanso._internal.reporting.backup import write_folder_with_backups
+from remanso._internal.reporting.export import export_study_files
 
 
 def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) -> None:
@@ -28,7 +28,7 @@ def run_demo(screen: Screen, as_json: bool, out: Path = Path("remanso-demo")) ->
         output_folder.write_folder(Path(scratch), example_files)
         result = api.study(Path(scratch, STUDY_FILE), progress=progress)
         progress("report", 0)
-        write_sparing_edits(out, example_files | study_files(result))
+        write_folder_with_backups(out, example_files | export_study_files(result))
     show_study(screen, result, out, as_json)
     if not as_json:
         screen.show_line(screen.say("cli.demo-next", command=f'remanso study "{out / STUDY_FILE}"'))

@@ -11,7 +11,7 @@ from remanso._internal.io.logs.prv_log import read_prv_log
 from remanso._internal.io.options.study_options import read_limits
 from remanso._internal.io.reference.design_code import load_design_code
 from remanso._internal.optimization.control.curve_from_log import fit_modulation_curve
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.json_values import to_json_value
 
 _DEFAULT_RELIABILITY = 0.99
 """The share of the readings in which the curve must keep the minimum pressure at the critical point."""
@@ -31,7 +31,7 @@ def run_modulate(
     curve = replace(curve, findings=(*curve.findings, *limit_assumptions[:-1]))
     screen.show_findings(curve.findings)
     if as_json:
-        screen.show_json(plain(curve, say.lang))
+        screen.show_json(to_json_value(curve, say.lang))
         return
     rows = [[say.number(point.flow_lps, 1), say.number(point.outlet_m, 1)] for point in curve.points]
     screen.show_table([say("report.flow-lps"), say("report.outlet-m")], rows, text_columns=())

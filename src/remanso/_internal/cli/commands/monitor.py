@@ -26,7 +26,7 @@ from remanso._internal.monitoring.sources.log_files import LogImportSummary, imp
 from remanso._internal.monitoring.status.summary import FORMAT, build_monitor_status
 from remanso._internal.reporting import output_folder
 from remanso._internal.reporting.chapters import monitor as chapter
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.json_values import to_json_value
 
 _MAX_CHECK_INTERVAL_S = 240
 _MAX_EXPORT_DAYS = 20_000
@@ -80,7 +80,7 @@ def run_import(screen: Screen, as_json: bool, file: Path, logs: Sequence[Path]) 
     counts = summary.reading_counts
     if refusals:
         for alarm in alarms:
-            screen.show_on_stderr(chapter.alarm_line(alarm, zone, screen.say))
+            screen.show_on_stderr(chapter.format_alarm_line(alarm, zone, screen.say))
         if counts.new:
             refusals.append(note("partly-imported", count=counts.new))
         raise InputError(*refusals)
@@ -99,19 +99,19 @@ def run_status(screen: Screen, as_json: bool, file: Path) -> None:
         status = build_monitor_status(monitor, history, say.lang, int(time.time()))
     if as_json:
         alarms = [alarm.to_dict(status._zone, say) for alarm in status._alarms]
-        screen.show_json({"format": FORMAT, **plain(status, say.lang), "alarms": alarms})
+        screen.show_json({"format": FORMAT, **to_json_value(status, say.lang), "alarms": alarms})
         return
     blocks = [
-        *chapter.district_blocks(status, say),
+        *chapter.dma_status_blocks(status, say),
         *chapter.set_point_blocks(status, say),
-        *chapter.saving_blocks(status.saving, say),
-        *chapter.source_blocks(status, say),
+        *chapter.measured_saving_blocks(status.saving, say),
+        *chapter.telemetry_problem_blocks(status, say),
     ]
     show_blocks(screen, blocks)
     screen.show_line()
     open_alarms = [alarm for alarm in reversed(status._alarms) if alarm.end_s is None]
     _show_alarms(screen, open_alarms, status._zone)
-    screen.show_line(say("monitor.standing", count=len(open_alarms), time=chapter.shown_time(status.time)))
+    screen.show_line(say("monitor.standing", count=len(open_alarms), time=chapter.format_iso_time(status.time)))
 
 
 def run_acknowledge(screen: Screen, as_json: bool, file: Path, alarm: int, by: str = "", note: str = "") -> None:
@@ -176,7 +176,7 @@ def _import_to_json(
         "channels": list(summary.channels),
         "readings": asdict(summary.reading_counts) | {"rejected": summary.rejected_count},
         "alarms": [alarm.to_dict(zone, screen.say) for alarm in alarms],
-        "findings": plain(summary.findings, screen.say.lang),
+        "findings": to_json_value(summary.findings, screen.say.lang),
     }
 
 
@@ -184,4 +184,4 @@ def _show_alarms(screen: Screen, alarms: Sequence[Alarm], zone: LocalTimeZone) -
     """Print a line for each alarm, in bold if it is still open."""
     for alarm in alarms:
         style = "bold" if alarm.end_s is None else None
-        screen.show_line(chapter.alarm_line(alarm, zone, screen.say), style)
+        screen.show_line(chapter.format_alarm_line(alarm, zone, screen.say), style)

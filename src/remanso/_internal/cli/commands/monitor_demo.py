@@ -29,9 +29,9 @@ from remanso._internal.monitoring.history.database import HistoryDatabase
 from remanso._internal.monitoring.history.time_zone import LocalTimeZone
 from remanso._internal.network.inp.reader import read_network
 from remanso._internal.reporting import output_folder
-from remanso._internal.reporting.writers.monitor_draft import monitor_draft, toml_table
+from remanso._internal.reporting.writers.monitor_draft import draft_monitor_file, format_toml_table
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.telemetry import Telemetry, reading
+from remanso._internal.study.results.telemetry import TelemetryPlan, predict_readings
 
 _TOWN_NAME = "Villa Ejemplo"
 _TANK_NAME = "Tanque"
@@ -121,8 +121,8 @@ def _keep_feeding(feed: _SimulatedFeed, out: Path) -> None:
 
 def _write_monitor_and_history(study: Study, folder: Path, say: Translator) -> _SimulatedFeed:
     """Write the monitor's file and history, and return the feed that can keep a copy of them up to date."""
-    telemetry = Telemetry(study, say("monitor.whole"))
-    source = telemetry.sources[0]
+    telemetry = TelemetryPlan(study, say("monitor.whole"))
+    source = telemetry.supply_meters[0]
     zone = LocalTimeZone(None)
     start_s = int(time.time())
     text = _monitor_file_text(study, source, zone.local_date(start_s), say)
@@ -135,10 +135,10 @@ def _write_monitor_and_history(study: Study, folder: Path, say: Translator) -> _
 def _monitor_file_text(study: Study, source: str, today: date, say: Translator) -> str:
     """Return the study's draft monitor file, with the dates of the works and a tank above the source meter added."""
     works_start, works_end = (today - timedelta(days=days) for days in example_telemetry.WORKS_DAYS_AGO)
-    text = monitor_draft(study, say).decode("utf-8")
+    text = draft_monitor_file(study, say).decode("utf-8")
     text = text.replace("[works]\n", f"[works]\nstart = {works_start}\nend = {works_end}\n")
     text = text.replace(f'name = "{source}"\n', f'name = "{source}"\nout_of = "{_TANK_NAME}"\n')
-    text += toml_table(
+    text += format_toml_table(
         "[[tanks]]",
         {
             "name": _TANK_NAME,
@@ -152,22 +152,24 @@ def _monitor_file_text(study: Study, source: str, today: date, say: Translator) 
         (example_telemetry.CHLORINE_CHANNEL, "chlorine"),
     )
     for name, kind in tank_channels:
-        text += toml_table("[[channels]]", {"name": name, "kind": kind, "tank": _TANK_NAME})
+        text += format_toml_table("[[channels]]", {"name": name, "kind": kind, "tank": _TANK_NAME})
     return text
 
 
-def _simulate_instruments(study: Study, telemetry: Telemetry) -> dict[str, example_telemetry.SimulatedInstrument]:
+def _simulate_instruments(study: Study, telemetry: TelemetryPlan) -> dict[str, example_telemetry.SimulatedInstrument]:
     """Return, by name, what each instrument reads over a day before the works, after them, and with a burst."""
     hydraulics = study_detail(study).hydraulics
     burst_run = _simulate_burst(study, hydraulics.after)
     instruments = {}
     for instrument in telemetry.instruments:
-        after_works = reading(instrument, hydraulics.after)
-        with_burst = reading(instrument, burst_run)
+        after_works = predict_readings(instrument, hydraulics.after)
+        with_burst = predict_readings(instrument, burst_run)
         assert after_works is not None
         assert with_burst is not None
         # Only the sources were metered before the works.
-        before_works = reading(instrument, hydraulics.before) if instrument.name in telemetry.sources else None
+        before_works = (
+            predict_readings(instrument, hydraulics.before) if instrument.name in telemetry.supply_meters else None
+        )
         instruments[instrument.name] = example_telemetry.SimulatedInstrument(
             instrument.kind, before_works, after_works, with_burst
         )

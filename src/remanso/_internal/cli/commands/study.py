@@ -14,13 +14,18 @@ from remanso._internal.io.model_file import model_name_from_path
 from remanso._internal.io.options.declarations import StudyOptions
 from remanso._internal.reporting.wording.alternatives import (
     TRADE_OFF_COLUMNS,
-    given_plan_verdict,
-    reason,
+    describe_given_plan,
+    explain_recommendation,
     trade_off_rows,
 )
-from remanso._internal.reporting.wording.calibration import fit_sentences
-from remanso._internal.reporting.wording.study import actions, headline, obstacles, setting_text
-from remanso._internal.reporting.wording.valves import hardware_name
+from remanso._internal.reporting.wording.calibration import describe_calibration_fit
+from remanso._internal.reporting.wording.study import (
+    describe_works,
+    format_prv_setting,
+    headline_sentence,
+    select_obstacle_findings,
+)
+from remanso._internal.reporting.wording.valves import describe_station_valves
 from remanso._internal.study.results.study import Study
 
 
@@ -71,16 +76,18 @@ def show_study(screen: Screen, result: Study, out: Path, as_json: bool) -> None:
         return
     screen.show_line()
     if result.calibration:
-        for sentence in fit_sentences(result.calibration, say):
+        for sentence in describe_calibration_fit(result.calibration, say):
             screen.show_line(sentence)
-    screen.show_line(headline(result, say), style="bold")
-    for sentence in actions(result, say) + [finding.text(say.lang) for finding in obstacles(result)]:
+    screen.show_line(headline_sentence(result, say), style="bold")
+    for sentence in describe_works(result, say) + [
+        finding.text(say.lang) for finding in select_obstacle_findings(result)
+    ]:
         screen.show_line(f"- {sentence}")
     if result.stations:
         _show_stations(screen, result)
     if len(result.trade_off) > 1:
         _show_trade_off(screen, result)
-    verdict = given_plan_verdict(result, say)
+    verdict = describe_given_plan(result, say)
     if verdict:
         screen.show_line(verdict)
     screen.show_line(say("cli.open-report", path=str(out / "report.html")))
@@ -97,7 +104,13 @@ def _show_stations(screen: Screen, result: Study) -> None:
     say = screen.say
     headers = [say(f"report.{name}") for name in ("valve", "pipe", "beside-node", "setting-m", "hardware")]
     rows = [
-        [station.id, station.link, station.node, setting_text(station, say), hardware_name(station.stages, say)]
+        [
+            station.id,
+            station.link,
+            station.node,
+            format_prv_setting(station, say),
+            describe_station_valves(station.stages, say),
+        ]
         for station in result.stations
     ]
     screen.show_table(headers, rows, text_columns=(0, 1, 2, 4))
@@ -108,7 +121,7 @@ def _show_trade_off(screen: Screen, result: Study) -> None:
     say = screen.say
     headers = [say(f"report.{name}") for name in TRADE_OFF_COLUMNS]
     screen.show_table(headers, trade_off_rows(result, say), text_columns=())
-    explanation = reason(result, say)
+    explanation = explain_recommendation(result, say)
     if result.sectors:
         explanation += " " + say("report.trade-off-sectors")
     screen.show_line(explanation)

@@ -20,9 +20,9 @@ from remanso._internal.hydraulics.epanet.toolkit_codes import (
     CANNOT_OPEN,
     FIRST_ERROR,
     RESET_FLOWS,
-    Count,
     LinkValue,
     NodeValue,
+    ObjectCount,
 )
 from remanso._internal.network.inp.document import InpFile
 
@@ -127,8 +127,8 @@ class EpanetProject:
         return value.value
 
     def _count_elements(self) -> None:
-        self._node_count = self.get_int("getcount", Count.NODES)
-        self._link_count = self.get_int("getcount", Count.LINKS)
+        self._node_count = self.get_int("getcount", ObjectCount.NODES)
+        self._link_count = self.get_int("getcount", ObjectCount.LINKS)
 
     def reopen(self) -> None:
         """Open the hydraulic solver again, after it was closed for a change such as adding nodes or links."""

@@ -27,7 +27,7 @@ class LinkValue(IntEnum):
     SETTING = 12
 
 
-class Option(IntEnum):
+class AnalysisOption(IntEnum):
     """These codes select an analysis option."""
 
     TRIALS = 0
@@ -38,7 +38,7 @@ class Option(IntEnum):
     EXTRA_TRIALS = 14
 
 
-class Time(IntEnum):
+class TimeParameter(IntEnum):
     """These codes select a time parameter."""
 
     DURATION = 0
@@ -46,7 +46,7 @@ class Time(IntEnum):
     PATTERN_START = 4
 
 
-class Count(IntEnum):
+class ObjectCount(IntEnum):
     """These codes select the kind of object to count."""
 
     NODES = 0

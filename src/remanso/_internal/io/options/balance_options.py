@@ -38,14 +38,14 @@ class Estimate:
         return Estimate(self.value + other.value, math.hypot(self.margin, other.margin))
 
     def __sub__(self, other: Estimate) -> Estimate:
-        return self + other.times(-1)
+        return self + other.scaled_by(-1)
 
-    def times(self, factor: float) -> Estimate:
+    def scaled_by(self, factor: float) -> Estimate:
         """Return the estimate multiplied by an exact factor."""
         return Estimate(self.value * factor, self.margin * abs(factor))
 
     @property
-    def share(self) -> float:
+    def relative_margin(self) -> float:
         """Return the margin as a share of the value, or 0 if the value is 0."""
         return self.margin / abs(self.value) if self.value else 0.0
 
@@ -58,13 +58,13 @@ class BalanceComponent:
     """A flow of the whole town in m³/s or, if `is_share`, a share of the billed use."""
     is_share: bool = False
 
-    def of(self, billed_m3s: float, share_of_town: float = 1.0) -> Estimate:
+    def flow_in_area(self, billed_m3s: float, share_of_town: float = 1.0) -> Estimate:
         """Return the component in m³/s, for an area that is billed `billed_m3s` and is this share of the town."""
-        return self.amount.times(billed_m3s if self.is_share else share_of_town)
+        return self.amount.scaled_by(billed_m3s if self.is_share else share_of_town)
 
 
 @dataclass(frozen=True)
-class WaterFacts:
+class BalanceOptions:
     """The water facts are what the utility knows of its meters, its unbilled water and its connections.
 
     A figure that was not given is None.
@@ -83,22 +83,22 @@ class WaterFacts:
     private_pipe_m: float
     """The total length of the service pipes between property lines and customers' meters, or 0."""
 
-    def beyond_billed(self, billed_m3s: float, share_of_town: float) -> Estimate:
+    def use_beyond_billed(self, billed_m3s: float, share_of_town: float) -> Estimate:
         """Return what customers take and are not billed for, in m³/s. Lower pressure does not reduce it.
 
         It is for an area that is billed `billed_m3s` and is this share of the town.
         """
         apparent = self.apparent or BalanceComponent()
         unbilled = self.unbilled or BalanceComponent()
-        return apparent.of(billed_m3s, share_of_town) + unbilled.of(billed_m3s, share_of_town)
+        return apparent.flow_in_area(billed_m3s, share_of_town) + unbilled.flow_in_area(billed_m3s, share_of_town)
 
 
-def flow_estimate(given: str | float, default_margin: float, option: str) -> Estimate:
+def parse_flow_estimate(given: str | float, default_margin: float, option: str) -> Estimate:
     """Read a flow that may be followed by its margin in percent, and return both in m³/s.
 
     `default_margin` is a share of the flow, and serves if none is written.
 
-    >>> flow_estimate("200 l/s ± 5%", 0.03, "--inflow")
+    >>> parse_flow_estimate("200 l/s ± 5%", 0.03, "--inflow")
     Estimate(value=0.2, margin=0.010000000000000002)
     """
     figure, margin = _split_off_margin(given, default_margin, option)
@@ -107,7 +107,7 @@ def flow_estimate(given: str | float, default_margin: float, option: str) -> Est
     return Estimate(flow_m3s, flow_m3s * margin)
 
 
-def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
+def read_balance_options(given: Mapping[str, Any]) -> BalanceOptions:
     """Return what the options say of the meters, the unbilled and apparent losses, and the connections."""
     meter_accuracy = read_declared(given, "meter_accuracy", blank_is_missing=False)
     apparent = _parse_component(given.get("apparent_losses"), "--apparent-losses")
@@ -117,11 +117,11 @@ def read_water_facts(given: Mapping[str, Any]) -> WaterFacts:
     if connections is not None:
         connections = int(units.require_in_range(connections, *declared_limits("connections"), "--connections"))
     private_pipe = given.get("private_pipe")
-    private_pipe_m = 0.0 if private_pipe is None else length(private_pipe, "--private-pipe")
-    return WaterFacts(meter_accuracy, apparent, unbilled, night_use, connections, private_pipe_m)
+    private_pipe_m = 0.0 if private_pipe is None else parse_network_length_m(private_pipe, "--private-pipe")
+    return BalanceOptions(meter_accuracy, apparent, unbilled, night_use, connections, private_pipe_m)
 
 
-def length(given: str | float, option: str) -> float:
+def parse_network_length_m(given: str | float, option: str) -> float:
     """Read the length of a town's pipes, and return it in metres.
 
     A bare number is metres. It is refused if it is small enough to be kilometres.
@@ -152,6 +152,6 @@ def _parse_component(given: Quantity, option: str) -> BalanceComponent | None:
         return None
     figure, margin = _split_off_margin(given, _GUESS_MARGIN, option)
     if "%" not in str(figure):
-        return BalanceComponent(flow_estimate(given, _GUESS_MARGIN, option))
+        return BalanceComponent(parse_flow_estimate(given, _GUESS_MARGIN, option))
     share = units.parse_percentage(figure, 0, 300, option)
     return BalanceComponent(Estimate(share, share * margin), is_share=True)

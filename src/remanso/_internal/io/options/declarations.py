@@ -52,7 +52,7 @@ class _LogOptions(TypedDict, total=False):
     ]
 
 
-class _BalanceOptions(TypedDict, total=False):
+class _WaterBalanceOptions(TypedDict, total=False):
     inflow_units: Annotated[str | None, Option(Kind.UNIT, "measurements", needs_logs=_INFLOW)]
     pressure_units: Annotated[str | None, Option(Kind.UNIT, "measurements", needs_logs=("pressures",))]
     meter_accuracy: Annotated[
@@ -119,12 +119,19 @@ class _SectorOptions(TypedDict, total=False):
     one_source: Annotated[bool | None, Option(Kind.FLAG, "design")]
 
 
-class CalibrationOptions(_LogOptions, _LeakOptions, _BalanceOptions, total=False):
+class CalibrationOptions(_LogOptions, _LeakOptions, _WaterBalanceOptions, total=False):
     """These are the options of `remanso calibrate`, as typed. None is the same as leaving one out."""
 
 
 class StudyOptions(
-    _LeakOptions, _PlanOptions, _SiteOptions, _SafetyOptions, _SectorOptions, _LogOptions, _BalanceOptions, total=False
+    _LeakOptions,
+    _PlanOptions,
+    _SiteOptions,
+    _SafetyOptions,
+    _SectorOptions,
+    _LogOptions,
+    _WaterBalanceOptions,
+    total=False,
 ):
     """These are the options of `remanso study`, as typed. None is the same as leaving one out."""
 
@@ -133,6 +140,6 @@ def _declarations_in(options: type) -> OptionTable:
     return {name: get_args(annotation)[1] for name, annotation in options.__annotations__.items()}
 
 
-BALANCE_OPTIONS = _declarations_in(_BalanceOptions)
+BALANCE_OPTIONS = _declarations_in(_WaterBalanceOptions)
 CALIBRATION_OPTIONS = _declarations_in(CalibrationOptions)
 STUDY_OPTIONS = _declarations_in(StudyOptions)

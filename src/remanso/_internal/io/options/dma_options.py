@@ -24,15 +24,15 @@ class DmaOptions:
     """The DMA options give the number of DMAs or their largest size. At most one of the three figures is set."""
 
     count: int | None = None
-    most_length_m: float | None = None
+    max_length_m: float | None = None
     """The greatest length of pipe in one DMA."""
-    most_use_m3s: float | None = None
+    max_use_m3s: float | None = None
     """The greatest mean use in one DMA, which stands for a number of customers."""
     one_source: bool = False
     """Whether each DMA is to be fed by a single tank or source, where service allows."""
 
 
-def use_of_home_m3s(home_m3_per_month: float) -> float:
+def household_use_m3s(home_m3_per_month: float) -> float:
     """Return a home's monthly use as a mean flow."""
     return home_m3_per_month / DAYS_PER_MONTH / SECONDS_PER_DAY
 
@@ -52,6 +52,6 @@ def read_dma_options(given: Mapping[str, Any], home_m3_per_month: float) -> DmaO
     is_in_customers = units.fold_case_and_accents(str(size)).strip().endswith(_CUSTOMER_WORDS)
     if is_in_customers:
         customers = units.require_in_range(amount, 20, 1e6, "--sector-size")
-        return DmaOptions(most_use_m3s=customers * use_of_home_m3s(home_m3_per_month), one_source=one_source)
+        return DmaOptions(max_use_m3s=customers * household_use_m3s(home_m3_per_month), one_source=one_source)
     length_m = units.require_in_range(amount, 200, 1e6, "--sector-size", " m")
-    return DmaOptions(most_length_m=length_m, one_source=one_source)
+    return DmaOptions(max_length_m=length_m, one_source=one_source)

@@ -31,7 +31,7 @@ class NamedElement:
         return InputError(error(kind, file=self.file, line=self.line, id=self.id, option=self.option, **values))
 
 
-def read_ids(given: IdList, option: str) -> tuple[NamedElement, ...]:
+def read_named_elements(given: IdList, option: str) -> tuple[NamedElement, ...]:
     """Return the IDs that an option names: in text, between commas or semicolons, or in the first column of a file."""
     elements = []
     for item in _texts_and_files(given):
@@ -43,7 +43,7 @@ def read_ids(given: IdList, option: str) -> tuple[NamedElement, ...]:
     return tuple(elements)
 
 
-def list_files(given: IdList) -> list[Path]:
+def list_id_files(given: IdList) -> list[Path]:
     """Return the files that an option's list of IDs is read from."""
     return [item for item in _texts_and_files(given) if isinstance(item, Path)]
 
@@ -56,7 +56,7 @@ def _texts_and_files(given: IdList) -> Iterator[str | Path]:
         yield Path(item) if is_file else str(item)
 
 
-def locate(elements: Iterable[NamedElement], ids: Sequence[str], unknown_code: str) -> dict[int, NamedElement]:
+def locate_elements(elements: Iterable[NamedElement], ids: Sequence[str], unknown_code: str) -> dict[int, NamedElement]:
     """Return the named elements by their index in `ids`. Letter case may differ where that leaves one match.
 
     An ID that is not found raises `InputError` with the code `unknown_code`, and with similar IDs to suggest.

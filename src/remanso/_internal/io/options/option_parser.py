@@ -24,7 +24,7 @@ class OptionParser:
     values: Mapping[str, Any]
     name: Callable[[str], str] = flag_name
     """This gives a key's name as the user knows it, such as `--daily-curve` or `tank.daily_curve`."""
-    place: Callable[[str], tuple[str | None, int | None]] = lambda _: (None, None)
+    locate_key: Callable[[str], tuple[str | None, int | None]] = lambda _: (None, None)
     """This gives the file and the line in which a key was given, or None for either."""
 
     def has(self, key: str) -> bool:
@@ -36,15 +36,15 @@ class OptionParser:
             return bool(value)
         return True
 
-    def each(self, key: str) -> list[OptionParser]:
+    def split_repeated(self, key: str) -> list[OptionParser]:
         """Return a parser for each value of an option that may be repeated, in which the option has just that value."""
         if not self.has(key):
             return []
         given = self.values[key]
         items = given if isinstance(given, list | tuple) else [given]
-        return [self.giving(key, item) for item in items]
+        return [self.with_value(key, item) for item in items]
 
-    def giving(self, key: str, value: object) -> OptionParser:
+    def with_value(self, key: str, value: object) -> OptionParser:
         """Return a copy of the parser in which a key has this value."""
         return replace(self, values={**self.values, key: value})
 
@@ -57,22 +57,22 @@ class OptionParser:
             table: A file in which the fault could be mended too. The error then points there, and not to the key.
             values: The values for the placeholders of the message.
         """
-        file, line = (str(table), None) if table else self.place(key)
+        file, line = (str(table), None) if table else self.locate_key(key)
         return InputError(error(kind, file=file, line=line, option=self.name(key), **values))
 
-    def need(self, *keys: str) -> None:
+    def require(self, *keys: str) -> None:
         """Raise `InputError` for the first of these keys that was left out."""
         for key in keys:
             if not self.has(key):
                 raise self.fault("asked-missing", key)
 
-    def only_one(self, *keys: str) -> None:
+    def allow_only_one(self, *keys: str) -> None:
         """Raise `InputError` if more than one of these keys was given."""
         given = [key for key in keys if self.has(key)]
         if len(given) > 1:
             raise self.fault("asked-both", given[0], other=self.name(given[1]))
 
-    def only_with(self, needed: str, *keys: str) -> None:
+    def allow_only_with(self, needed: str, *keys: str) -> None:
         """Raise `InputError` if any of `keys` was given without the key `needed`."""
         if self.has(needed):
             return
@@ -81,12 +81,12 @@ class OptionParser:
                 raise self.fault("asked-needs", key, other=self.name(needed))
 
     @contextmanager
-    def at(self, key: str) -> Iterator[str]:
+    def attribute_errors_to(self, key: str) -> Iterator[str]:
         """Yield a key's name, and add the key's file and line to any error in the block that names no file."""
         try:
             yield self.name(key)
         except InputError as failure:
-            file, line = self.place(key)
+            file, line = self.locate_key(key)
             findings = [
                 finding if finding.file else replace(finding, file=file, line=line) for finding in failure.findings
             ]
@@ -109,7 +109,7 @@ class OptionParser:
         """Return a quantity in SI. It must be from `low` to `high`, which are in `unit`."""
         if not self.has(key):
             return None
-        with self.at(key) as name:
+        with self.attribute_errors_to(key) as name:
             value_si = units.parse_quantity(self.values[key], dimension, name)
             value_in_unit = value_si / dimension.to_si[units.normalise_unit(unit)]
             units.require_in_range(value_in_unit, low, high, name, f" {unit}".rstrip())
@@ -119,7 +119,7 @@ class OptionParser:
         """Return a number that has no unit. It must be from `low` to `high`."""
         return self.quantity(key, units.NUMBER, low, high)
 
-    def flow(self, key: str) -> float | None:
+    def flow_m3s(self, key: str) -> float | None:
         """Return a positive flow of plausible size, in m³/s."""
         return self.quantity(key, units.FLOW, 0.001, 100_000, "l/s")
 
@@ -127,10 +127,10 @@ class OptionParser:
         """Return a percentage as a share of 1. It must be from `low` to `high` percent."""
         if not self.has(key):
             return None
-        with self.at(key) as name:
+        with self.attribute_errors_to(key) as name:
             return units.parse_percentage(self.values[key], low, high, name)
 
-    def percent(self, key: str, low: float, high: float) -> float | None:
+    def share_with_percent_sign(self, key: str, low: float, high: float) -> float | None:
         """Return a percentage as a share of 1, and refuse any but zero that lacks its sign.
 
         This is for figures that may be under 1%, where a bare 0.5 could mean either 0.5% or 50%.
@@ -147,7 +147,7 @@ class OptionParser:
         whole_number = units.parse_whole_number(self.values[key])
         if whole_number is None:
             raise self.fault("asked-whole", key, given=self.text(key))
-        with self.at(key) as name:
+        with self.attribute_errors_to(key) as name:
             return int(units.require_in_range(whole_number, low, high, name))
 
     def year(self, key: str) -> int | None:

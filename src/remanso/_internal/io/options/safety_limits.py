@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from remanso._internal.common.findings import Finding, assumption
 from remanso._internal.io.options.declared_values import read_declared
-from remanso._internal.io.options.element_lists import NamedElement, locate, read_ids
+from remanso._internal.io.options.element_lists import NamedElement, locate_elements, read_named_elements
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import CODE_ITEM_RANGES, DesignCode
 
@@ -64,7 +64,7 @@ def read_safety(
     parser = OptionParser(given)
     findings = []
     if not has_forecast:
-        parser.only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
+        parser.allow_only_with("fire_flow", "hydrants", "fire_pressure", "fires", "hydrant_pipe")
     max_velocity_ms = read_declared(given, "max_velocity")
     if max_velocity_ms is None and must_last:
         max_velocity_ms = _LASTING_VELOCITY_MS
@@ -85,7 +85,7 @@ def read_safety(
         fire_m3s=fire_m3s if fires else 0.0,
         fires=fires,
         fire_pressure_m=fire_pressure_m,
-        hydrants=read_ids(given.get("hydrants"), "--hydrants"),
+        hydrants=read_named_elements(given.get("hydrants"), "--hydrants"),
         hydrant_pipe_m=read_declared(given, "hydrant_pipe"),
         max_share_change=read_declared(given, "max_share_change"),
         given=frozenset(filter(parser.has, given)),
@@ -95,7 +95,7 @@ def read_safety(
 
 def find_hydrants(safety: SafetyLimits, network: Network) -> tuple[int, ...]:
     """Return the junctions that the user named as hydrants. Raise `InputError` for an ID that is not one."""
-    located = locate(safety.hydrants, network.nodes.ids, "unknown-node")
+    located = locate_elements(safety.hydrants, network.nodes.ids, "unknown-node")
     for node, named in located.items():
         if not network.nodes.is_junction[node]:
             raise named.fault("not-a-junction")

@@ -11,7 +11,7 @@ import numpy as np
 
 from remanso._internal.common.arrays import Mask
 from remanso._internal.common.findings import InputError, error
-from remanso._internal.io.options.element_lists import NamedElement, locate, read_ids
+from remanso._internal.io.options.element_lists import NamedElement, locate_elements, read_named_elements
 from remanso._internal.io.options.option import flag_name
 from remanso._internal.io.plan_file import RequestedWork, WorkKind, read_plan
 
@@ -36,9 +36,9 @@ class RequestedWorks:
 class SiteConstraints:
     """The site constraints say which links must get works and which may not, by the network's link numbers."""
 
-    valves: Mapping[int, int | None] = field(default_factory=dict)
+    upstream_by_prv_link: Mapping[int, int | None] = field(default_factory=dict)
     """Links that must get a PRV, each with the node that water comes from if the engineer gave it."""
-    beside: Mapping[int, int] = field(default_factory=dict)
+    node_by_prv_link: Mapping[int, int] = field(default_factory=dict)
     """For a demanded PRV, the end of its link at which it stands, if the engineer gave that."""
     closures: frozenset[int] = frozenset()
     """Links that must be closed, less those that already are."""
@@ -58,9 +58,9 @@ class SiteConstraints:
     @property
     def demands_works(self) -> bool:
         """Return whether the engineer demands any new PRV or closure."""
-        return bool(self.valves or self.closures)
+        return bool(self.upstream_by_prv_link or self.closures)
 
-    def has_gate(self, network: Network) -> Mask:
+    def mark_gated_links(self, network: Network) -> Mask:
         """Mark the links that can be closed with no new valve: valves, pumps, and pipes that have a gate valve."""
         needs_no_valve = ~network.links.is_pipe
         needs_no_valve[list(self.gate_valves)] = True
@@ -73,7 +73,7 @@ def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
     keeps_settings = bool(given.get("keep_settings"))
 
     def links(name: str) -> tuple[NamedElement, ...]:
-        return read_ids(given.get(name), flag_name(name))
+        return read_named_elements(given.get(name), flag_name(name))
 
     works = [RequestedWork(WorkKind.PRV, link) for link in links("valve_at")]
     works += [RequestedWork(WorkKind.CLOSE, link) for link in links("close")]
@@ -94,9 +94,9 @@ def read_requested_works(given: Mapping[str, Any]) -> RequestedWorks:
 def resolve_site_constraints(requests: RequestedWorks, network: Network) -> SiteConstraints:
     """Find the requested works in a network. Raise `InputError` if one is unknown, impossible or in conflict."""
     links = network.links
-    no_valve = frozenset(locate(requests.no_valve, links.ids, "unknown-link"))
-    keep_open = frozenset(locate(requests.keep_open, links.ids, "unknown-link"))
-    gate_valves = frozenset(locate(requests.gate_valves, links.ids, "unknown-link"))
+    no_valve = frozenset(locate_elements(requests.no_valve, links.ids, "unknown-link"))
+    keep_open = frozenset(locate_elements(requests.keep_open, links.ids, "unknown-link"))
+    gate_valves = frozenset(locate_elements(requests.gate_valves, links.ids, "unknown-link"))
     works = _locate_works(requests.works, network, no_valve, keep_open)
     if requests.is_whole_plan:
         # An existing PRV that a whole plan does not mention keeps its setting.
@@ -111,8 +111,8 @@ def resolve_site_constraints(requests: RequestedWorks, network: Network) -> Site
     closures = [link for link, work in works.items() if work.kind is WorkKind.CLOSE and not links.always_closed[link]]
     settings_m = {link: work.setting_m for link, work in works.items() if work.setting_m is not None}
     return SiteConstraints(
-        valves=upstream_by_link,
-        beside=beside,
+        upstream_by_prv_link=upstream_by_link,
+        node_by_prv_link=beside,
         closures=frozenset(closures),
         settings_m=settings_m,
         is_whole_plan=requests.is_whole_plan,
@@ -140,7 +140,7 @@ def _locate_works(
     """Return the first work requested for each link. Refuse one that is forbidden, or differs from an earlier one."""
     works: dict[int, RequestedWork] = {}
     for work in requested:
-        (link,) = locate([work.link], network.links.ids, "unknown-link")
+        (link,) = locate_elements([work.link], network.links.ids, "unknown-link")
         first = works.setdefault(link, work)
         forbidden_links = keep_open if work.kind is WorkKind.CLOSE else no_valve
         differs = first.kind is not work.kind or work.setting_m not in (None, first.setting_m)
@@ -163,7 +163,7 @@ def _require_suitable_link(work: RequestedWork, link: int, network: Network) -> 
 
 def _find_link_end(named_node: NamedElement, link: int, network: Network) -> int:
     """Return the number of a named node. Raise `InputError` if it is not an end of the link."""
-    (node,) = locate([named_node], network.nodes.ids, "unknown-node")
+    (node,) = locate_elements([named_node], network.nodes.ids, "unknown-node")
     ends = [int(network.links.start[link]), int(network.links.end[link])]
     if node not in ends:
         raise named_node.fault("not-an-end", link=network.links.ids[link], ends=network.nodes.select_ids(ends))

@@ -11,11 +11,11 @@ from typing import Any
 from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, InputError, assumption, error
 from remanso._internal.common.units import Quantity
-from remanso._internal.io.options.balance_options import WaterFacts, read_water_facts
+from remanso._internal.io.options.balance_options import BalanceOptions, read_balance_options
 from remanso._internal.io.options.declarations import STUDY_OPTIONS, Control, FilePath, Objective, StudyOptions
 from remanso._internal.io.options.declared_values import declared_limits, read_declared
 from remanso._internal.io.options.dma_options import DmaOptions, read_dma_options
-from remanso._internal.io.options.element_lists import list_files
+from remanso._internal.io.options.element_lists import list_id_files
 from remanso._internal.io.options.option import OptionTable, ValueKind, flag_name
 from remanso._internal.io.options.safety_limits import SafetyLimits, read_safety
 from remanso._internal.io.options.site_constraints import RequestedWorks, read_requested_works
@@ -59,7 +59,7 @@ class Options:
     requested_works: RequestedWorks
     safety: SafetyLimits
     dmas: DmaOptions | None
-    water: WaterFacts
+    water: BalanceOptions
     code: DesignCode
 
 
@@ -92,7 +92,7 @@ def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Optio
         requested_works=requested_works,
         safety=safety,
         dmas=read_dma_options(given, prices.home_m3_per_month),
-        water=read_water_facts(given),
+        water=read_balance_options(given),
         code=code,
     )
     return options, [*limit_findings, *safety_findings, *price_findings, *code.log]
@@ -128,7 +128,7 @@ def list_option_files(given: Mapping[str, Any]) -> list[Path]:
     for name, option in STUDY_OPTIONS.items():
         value = given.get(name)
         if option.kind is ValueKind.IDS:
-            paths += list_files(value)
+            paths += list_id_files(value)
         elif option.accepts_file and isinstance(value, str | os.PathLike):
             paths.append(Path(value))
         elif option.accepts_file and option.is_repeated:

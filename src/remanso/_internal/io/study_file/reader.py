@@ -38,19 +38,21 @@ class StudyFile:
         """Return the study's name, which is made from the file's path if the file gives none."""
         return self.keys.name.strip() or model_name_from_path(self.path)
 
-    def short(self, file: str) -> str:
+    def relative_path(self, file: str) -> str:
         """Return a file's path without the study's folder, so that a report is the same wherever that folder lies."""
         return file.removeprefix(f"{self.path.parent}{os.sep}")
 
-    def shortened(self, findings: list[Finding]) -> list[Finding]:
+    def with_relative_paths(self, findings: list[Finding]) -> list[Finding]:
         """Return the findings with the study's folder taken off the paths of their files."""
-        return [replace(finding, file=self.short(finding.file)) if finding.file else finding for finding in findings]
+        return [
+            replace(finding, file=self.relative_path(finding.file)) if finding.file else finding for finding in findings
+        ]
 
     def error(self, kind: str, key: TomlKeyPath, /, **values: object) -> Finding:
         """Return an error that names a key of this file and gives its line."""
         return error(kind, file=str(self.path), line=find_key_line(key, self.text), key=dotted_key_name(key), **values)
 
-    def files(self) -> dict[tuple[str, ...], list[Path]]:
+    def files_by_key(self) -> dict[tuple[str, ...], list[Path]]:
         """Return the files that the study names, by table and key. Keys that name no file are left out."""
         files_by_key: dict[tuple[str, ...], list[Path]] = {}
         for key in all_keys():
@@ -64,7 +66,7 @@ class StudyFile:
                 files_by_key[table, name] = paths
         return files_by_key
 
-    def asked(self, table: str) -> list[OptionParser]:
+    def table_parsers(self, table: str) -> list[OptionParser]:
         """Return a parser for the keys of each table of this name, such as each `[[tank]]`."""
         is_array = f"[[{table}]]" in self.text
         parsers = []
@@ -80,7 +82,7 @@ class StudyFile:
         return from_file | from_user  # type: ignore[return-value]
 
     @contextmanager
-    def naming_keys(self, typed: Mapping[str, Any]) -> Iterator[None]:
+    def attribute_errors_to_keys(self, typed: Mapping[str, Any]) -> Iterator[None]:
         """Within this block, make an error about an option that came from this file name its key and its line."""
         key_by_flag = {
             flag_name(name): (table, name) for name, (table, _) in self._options_not_overridden(typed).items()
@@ -187,7 +189,7 @@ def _find_contradictions(study: StudyFile) -> list[Finding]:
 def _find_missing_files(study: StudyFile) -> list[Finding]:
     """Return an error for each named file that does not exist, with the name that may have been meant."""
     errors = []
-    for key, paths in study.files().items():
+    for key, paths in study.files_by_key().items():
         for path in paths:
             if path.exists():
                 continue

@@ -91,7 +91,7 @@ def read_demand_inputs(options: OptionParser, code: DesignCode, has_model: bool 
     With a model, no allowance need be given, since the model tells what is used.
     """
     log: list[Finding] = []
-    options.only_one("allowance", "billed")
+    options.allow_only_one("allowance", "billed")
     billed_m3s, billed_accounts = _read_billed(options, log)
     billed_people = _read_billed_people(options, billed_accounts)
     zones = _read_zones(options, code, billed_people, log)
@@ -107,7 +107,7 @@ def read_demand_inputs(options: OptionParser, code: DesignCode, has_model: bool 
         kind = "code-lacks-climate" if climate else "no-allowance"
         raise options.fault(kind, "allowance", billed=options.name("billed"), climate=options.name("climate"))
 
-    options.only_with("losses", "final_losses")
+    options.allow_only_with("losses", "final_losses")
     losses = options.share("losses", 0, 90)
     final_losses = options.share("final_losses", 0, 90)
     peak_day = _read_demand_factor(options, "peak_day", code, people, log)
@@ -148,7 +148,7 @@ def _read_billed(options: OptionParser, log: list[Finding]) -> tuple[float | Non
     Returns:
         The mean flow in m³/s, or None if nothing is given, and the number of accounts if a table tells it.
     """
-    options.only_with("billed", "days")
+    options.allow_only_with("billed", "days")
     text = options.text("billed")
     if text.lower().endswith(TABLE_SUFFIXES):
         from remanso._internal.io.billing.billed_total import read_billed_total
@@ -158,12 +158,12 @@ def _read_billed(options: OptionParser, log: list[Finding]) -> tuple[float | Non
         # A volume is first read as a whole number, which may have thousands separators.
         whole_m3 = units.parse_whole_number(text.lower().removesuffix("m3").removesuffix("m³"))
         if whole_m3 and whole_m3 > 0:
-            options = options.giving("billed", whole_m3)
+            options = options.with_value("billed", whole_m3)
         volume_m3 = options.quantity("billed", units.VOLUME, 1, 1e10, "m3") or 0
         return volume_m3 / (days * SECONDS_PER_DAY), None
     if units.normalise_unit(text).endswith("m3"):
-        options.only_with("days", "billed")
-    return options.flow("billed"), None
+        options.allow_only_with("days", "billed")
+    return options.flow_m3s("billed"), None
 
 
 def _read_billed_people(options: OptionParser, billed_accounts: int | None) -> float | None:
@@ -173,7 +173,7 @@ def _read_billed_people(options: OptionParser, billed_accounts: int | None) -> f
     if accounts and people_per_account:
         return accounts * people_per_account
     if options.has("accounts") or people_per_account:
-        options.need("accounts", "people_per_account")
+        options.require("accounts", "people_per_account")
     return None
 
 
@@ -181,7 +181,7 @@ def _read_zones(
     options: OptionParser, code: DesignCode, billed_people: float | None, log: list[Finding]
 ) -> tuple[DemandZone, ...]:
     """Return the listed zones with their people and growth, or one with no name for the whole town."""
-    options.only_one("rate", "census")
+    options.allow_only_one("rate", "census")
     year, design_year = read_years(options, code, log)
     censuses = read_censuses(options)
     saturation = read_saturation(options)
@@ -189,7 +189,9 @@ def _read_zones(
     rows = _read_zone_table(path, log) if path else []
     every_zone_saturates = bool(rows) and all(row.saturation for row in rows)
     law = read_growth_law(options, has_saturation=bool(saturation) or every_zone_saturates)
-    town_growth = PopulationGrowth(law, year, design_year, options.percent("rate", *RATES_PERCENT), censuses)
+    town_growth = PopulationGrowth(
+        law, year, design_year, options.share_with_percent_sign("rate", *RATES_PERCENT), censuses
+    )
     log += _check_overruled_options(options, rows)
     people = _read_population(options, rows, billed_people, town_growth)
 

@@ -52,9 +52,9 @@ class MainReadings:
 def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log: list[Finding]) -> MainReadings | None:
     """Read a table of readings, or one reading that was typed. Return None if neither is given."""
     for key in ("pressure", "outlet_flow"):
-        options.only_one("readings", key)
+        options.allow_only_one("readings", key)
     if not any(options.has(key) for key in ("readings", "pressure", "outlet_flow")):
-        options.only_with("readings", "gauge", "meter_accuracy", "gauge_accuracy")
+        options.allow_only_with("readings", "gauge", "meter_accuracy", "gauge_accuracy")
         return None
     if path := options.path("readings"):
         rows = read_table_rows(path, tuple(COLUMNS), required=("inflow_lps",), any_of=("outlet_m", "outflow_lps"))
@@ -69,7 +69,7 @@ def read_main_readings(options: OptionParser, points: Sequence[RoutePoint], log:
     else:
         # NumPy turns the None of an option that was left out into NaN.
         outlet_m = np.array([options.quantity("pressure", units.PRESSURE, 0, 1000, "m")], dtype=float)
-        outflow_m3s = np.array([options.flow("outlet_flow")], dtype=float)
+        outflow_m3s = np.array([options.flow_m3s("outlet_flow")], dtype=float)
         inflow_m3s = level_m = inlet_m = np.array([math.nan])
 
     source = points[0]

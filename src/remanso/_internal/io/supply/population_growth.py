@@ -100,7 +100,7 @@ def read_years(options: OptionParser, code: DesignCode, log: list[Finding]) -> t
 def read_censuses(options: OptionParser) -> tuple[tuple[int, int], ...]:
     """Return the year and the people of each census, from the earliest. There must be none, or at least two."""
     people_by_year: dict[int, int] = {}
-    for item in options.each("census"):
+    for item in options.split_repeated("census"):
         text = item.text("census")
         match = _CENSUS.fullmatch(text)
         people = units.parse_whole_number(match[2]) if match else None
@@ -129,12 +129,12 @@ def read_growth_law(options: OptionParser, has_saturation: bool) -> GrowthLaw:
 
 def read_saturation(options: OptionParser) -> float | None:
     """Return the population when every lot is built on, or None if neither it nor the lots are given."""
-    options.only_one("saturation", "lots")
+    options.allow_only_one("saturation", "lots")
     lots = options.count("lots", 1, MOST_PEOPLE)
     if lots is None:
-        options.only_with("lots", "people_per_lot")
+        options.allow_only_with("lots", "people_per_lot")
         return options.count("saturation", 1, MOST_PEOPLE)
-    options.only_with("people_per_lot", "lots")
+    options.allow_only_with("people_per_lot", "lots")
     return lots * (options.number("people_per_lot", 1, 500) or 0)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from remanso._internal.io.options.element_lists import NamedElement, locate
+from remanso._internal.io.options.element_lists import NamedElement, locate_elements
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.design_code import DesignCode
 from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, load_pipe_sizes
@@ -49,18 +49,18 @@ def read_supply_inputs(
         return SupplyInputs(load_pipe_sizes(None))
     sizes = load_pipe_sizes(study.keys.network.pipe_sizes)
     demand = None
-    for options in study.asked("demand"):
+    for options in study.table_parsers("demand"):
         if options.has("people_per_account") and not options.has("accounts") and not options.has("billed"):
-            options = options.giving("accounts", accounts)
+            options = options.with_value("accounts", accounts)
         demand = read_demand_inputs(options, code, has_model=True)
     peak_day = demand.peak_day if demand else code.value("peak_day")
     return SupplyInputs(
         pipe_sizes=sizes,
         demand=demand,
-        tanks=tuple(_read_study_tank(options, code, network) for options in study.asked("tank")),
-        mains=tuple(read_main_inputs(options, sizes, peak_day, network) for options in study.asked("main")),
-        weirs=next(map(read_weir_inputs, study.asked("weir")), None),
-        survey=next(map(read_survey_inputs, study.asked("survey")), None),
+        tanks=tuple(_read_study_tank(options, code, network) for options in study.table_parsers("tank")),
+        mains=tuple(read_main_inputs(options, sizes, peak_day, network) for options in study.table_parsers("main")),
+        weirs=next(map(read_weir_inputs, study.table_parsers("weir")), None),
+        survey=next(map(read_survey_inputs, study.table_parsers("survey")), None),
         wants_scenarios="scenarios" in study.keys.model_fields_set,
         tank_capacities_m3=_tank_capacities_m3(network),
     )
@@ -79,7 +79,7 @@ def _tank_capacities_m3(network: Network) -> dict[str, float]:
 def _read_study_tank(options: OptionParser, code: DesignCode, network: Network) -> TankInputs:
     """Read one [[tank]]. One that has no flow of its own must be a tank or reservoir of the model."""
     if not options.has("flow") and not options.has("outflow"):
-        options = options.giving("name", _find_model_tank_id(options, network))
+        options = options.with_value("name", _find_model_tank_id(options, network))
     return read_tank_inputs(options, code, has_model=True)
 
 
@@ -95,6 +95,6 @@ def _find_model_tank_id(options: OptionParser, network: Network) -> str:
         name = alike_ids[0]
     elif not name:
         name = tank_ids[0]
-    with options.at("name") as option_name:
-        (index,) = locate([NamedElement(name, option_name)], tank_ids, "unknown-tank")
+    with options.attribute_errors_to("name") as option_name:
+        (index,) = locate_elements([NamedElement(name, option_name)], tank_ids, "unknown-tank")
     return tank_ids[index]

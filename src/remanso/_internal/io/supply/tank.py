@@ -82,9 +82,9 @@ def default_tank_inputs(name: str) -> TankInputs:
 def read_tank_inputs(options: OptionParser, code: DesignCode, has_model: bool = False) -> TankInputs:
     """Read the options of `remanso tank`, or one [[tank]] of a study file. With a model, no flow need be given."""
     log: list[Finding] = []
-    flow_m3s = options.flow("flow")
-    options.only_one("outflow", "daily_curve", "no_curve")
-    options.only_one("no_curve", "supply_hours")
+    flow_m3s = options.flow_m3s("flow")
+    options.allow_only_one("outflow", "daily_curve", "no_curve")
+    options.allow_only_one("no_curve", "supply_hours")
     hourly_factors = None
     if path := options.path("outflow"):
         measured_m3s = _read_outflow_days(path, log)
@@ -123,8 +123,8 @@ def _read_daily_curve(options: OptionParser, log: list[Finding]) -> Floats:
 
 def _read_growth(options: OptionParser, code: DesignCode, log: list[Finding]) -> PopulationGrowth | None:
     """Return the growth of the tank's own population, or None if no rate is given."""
-    rate = options.percent("rate", *RATES_PERCENT)
-    options.only_with("rate", "method", "year", "design_year")
+    rate = options.share_with_percent_sign("rate", *RATES_PERCENT)
+    options.allow_only_with("rate", "method", "year", "design_year")
     if rate is None:
         return None
     law = read_growth_law(options, has_saturation=False)
@@ -137,7 +137,7 @@ def _read_growth(options: OptionParser, code: DesignCode, log: list[Finding]) ->
 def _read_filling(options: OptionParser) -> Floats:
     """Return each minute's inflow as a multiple of its mean: steady in the hours of supply, and zero outside them."""
     is_filling = np.full(MINUTES_PER_DAY, not options.has("supply_hours"))
-    for item in options.each("supply_hours"):
+    for item in options.split_repeated("supply_hours"):
         for text in re.split("[,;]", item.text("supply_hours")):
             minutes = _parse_time_span(text)
             if minutes is None:

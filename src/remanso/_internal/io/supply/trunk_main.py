@@ -11,7 +11,7 @@ from remanso._internal.common import units
 from remanso._internal.common.findings import Finding, assumption, warning
 from remanso._internal.common.units import METRES_PER_BAR
 from remanso._internal.formulas.friction import water_viscosity_m2s
-from remanso._internal.io.options.element_lists import NamedElement, locate
+from remanso._internal.io.options.element_lists import NamedElement, locate_elements
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.reference.pipe_sizes import PipeSizeTable, parse_material
 from remanso._internal.io.supply.fittings import parse_minor_loss
@@ -64,9 +64,9 @@ def read_main_inputs(
     points = _read_route(options, sizes, peak_day, network, log)
     has_levels = points[0].is_tank
     for key in ("flow", "design_flow"):
-        for item in options.each(key):
+        for item in options.split_repeated(key):
             points = _apply_typed_flow(item, key, points)
-    options.only_one("design_flow", "growth")
+    options.allow_only_one("design_flow", "growth")
     growth_share = options.share("growth", -90, 1000)
     name = options.text("name")
     if not name and options.has("file"):
@@ -89,7 +89,7 @@ def _read_route(
     table_path = options.path("file")
     level_m = _read_level_m(options, "level")
     for key in _SINGLE_PIPE_KEYS:
-        options.only_one("file", key)
+        options.allow_only_one("file", key)
     if table_path and table_path.suffix.lower() in (".inp", ".net"):
         from remanso._internal.io.model_file import load_model
 
@@ -97,7 +97,7 @@ def _read_route(
         table_path = None
 
     if table_path:
-        options.only_one("file", "source")
+        options.allow_only_one("file", "source")
         points = read_route_table(table_path, _read_pipe(options), sizes, log)
     elif network and not options.has("length"):
         points = _read_route_in_model(options, network, level_m, peak_day, log)
@@ -142,14 +142,14 @@ def _read_single_pipe(options: OptionParser, sizes: PipeSizeTable, log: list[Fin
     """Return the route of a main that is one pipe, from a point A to a point B."""
     if not options.has("length"):
         raise options.fault("no-main", "length", diameter=options.name("diameter"), flow=options.name("flow"))
-    options.need("diameter", "flow")
+    options.require("diameter", "flow")
     if not options.has("material"):
-        options.need("roughness")
-    with options.at("fittings") as option_name:
+        options.require("roughness")
+    with options.attribute_errors_to("fittings") as option_name:
         minor_loss = parse_minor_loss(options.text("fittings"), option_name)
     ground_m = _read_level_m(options, "elevation")
     level_m = _read_level_m(options, "outlet_level")
-    file, line = options.place("length")
+    file, line = options.locate_key("length")
     end = RoutePoint(
         "B",
         parent=0,
@@ -175,9 +175,9 @@ def _read_route_in_model(
             raise options.fault("main-pipes-in-model", key)
     if not options.has("source") and len(nodes.sources) > 1:
         raise options.fault("which-source", "source", names=nodes.select_ids(nodes.sources))
-    with options.at("source") as option_name:
+    with options.attribute_errors_to("source") as option_name:
         source_id = options.text("source") or nodes.ids[nodes.sources[0]]
-        (source,) = locate([NamedElement(source_id, option_name)], nodes.ids, "unknown-node")
+        (source,) = locate_elements([NamedElement(source_id, option_name)], nodes.ids, "unknown-node")
     if nodes.is_junction[source] and level_m is None:
         raise options.fault("no-source-level", "level", name=nodes.ids[source])
     class_m = (_read_pipe(options).class_bar or math.nan) * METRES_PER_BAR
@@ -202,14 +202,14 @@ def _apply_typed_flow(options: OptionParser, key: str, points: list[RoutePoint])
         end_names = [points[end].name for end in ends]
         raise options.fault("flow-needs-point", key, names=sort_by_similarity(point_name, end_names))
     if isinstance(options.values[key], str):
-        options = options.giving(key, flow_text)
-    flow_m3s = options.flow(key) or 0.0
+        options = options.with_value(key, flow_text)
+    flow_m3s = options.flow_m3s(key) or 0.0
     return set_reach_flow(points, matches[0], is_design_year=key == "design_flow", flow_m3s=flow_m3s)
 
 
 def _read_viscosity(options: OptionParser, log: list[Finding]) -> float:
     """Return the kinematic viscosity in m²/s, as it is given or else from the water's temperature."""
-    options.only_one("viscosity", "temperature")
+    options.allow_only_one("viscosity", "temperature")
     if viscosity := options.quantity("viscosity", units.VISCOSITY, 0.3, 2, "cSt"):
         return viscosity
     celsius = options.quantity("temperature", units.TEMPERATURE, 0, 50)

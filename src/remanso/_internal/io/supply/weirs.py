@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from remanso._internal.common import units
-from remanso._internal.io.options.balance_options import METER_ACCURACY, Estimate, flow_estimate
+from remanso._internal.io.options.balance_options import METER_ACCURACY, Estimate, parse_flow_estimate
 from remanso._internal.io.options.option_parser import OptionParser
 
 _LIMITS_M = {"width": (0.02, 50), "head": (0.002, 3), "crest": (0.02, 10)}
@@ -24,10 +24,12 @@ class WeirInputs:
 
 def read_weir_inputs(options: OptionParser) -> WeirInputs:
     """Read the options of `remanso weir`. A measurement that is given once serves every weir."""
-    options.need(*_LIMITS_M)
+    options.require(*_LIMITS_M)
     measured_m = {}
     for key, limits_m in _LIMITS_M.items():
-        measured_m[key] = [item.quantity(key, units.DISTANCE, *limits_m, "m") or 0.0 for item in options.each(key)]
+        measured_m[key] = [
+            item.quantity(key, units.DISTANCE, *limits_m, "m") or 0.0 for item in options.split_repeated(key)
+        ]
     weir_count = max(len(values) for values in measured_m.values())
     columns = []
     for key, values in measured_m.items():
@@ -39,9 +41,10 @@ def read_weir_inputs(options: OptionParser) -> WeirInputs:
 
 def _read_produced_flow(options: OptionParser) -> Estimate | None:
     """Return the sum of the produced flows, or None if none is given."""
-    with options.at("produced") as option_name:
+    with options.attribute_errors_to("produced") as option_name:
         flows = [
-            flow_estimate(item.values["produced"], METER_ACCURACY, option_name) for item in options.each("produced")
+            parse_flow_estimate(item.values["produced"], METER_ACCURACY, option_name)
+            for item in options.split_repeated("produced")
         ]
         if not flows:
             return None

@@ -28,8 +28,8 @@ def label_dmas(problem: Problem, plan_run: PlanRun, options: DmaOptions, may_joi
     """Return each node's DMA, numbered from the highest down. Only links in `may_join` can lie within one."""
     network, baseline = problem.network, problem.baseline
     bond = _bond_strengths(problem, plan_run) * may_join
-    size = baseline.weight @ baseline.use_m3s if options.most_use_m3s else network.pipe_length_m
-    most_size = options.most_use_m3s or options.most_length_m or np.inf
+    size = baseline.weight @ baseline.use_m3s if options.max_use_m3s else network.pipe_length_m
+    most_size = options.max_use_m3s or options.max_length_m or np.inf
     clusters = cluster_into_dmas(network, bond, size, options.count or 1, most_size)
     clusters[~network.nodes.is_junction] = NO_DMA
     with_customers = np.unique(clusters[baseline.has_customers])

@@ -77,7 +77,9 @@ class Linearisation:
 
         needs_drop = np.zeros(len(valves), dtype=bool)
         if problem.must_be_buildable:
-            needs_drop[:new_count] = [site.link not in problem.site_constraints.valves for site in plan.sites]
+            needs_drop[:new_count] = [
+                site.link not in problem.site_constraints.upstream_by_prv_link for site in plan.sites
+            ]
         status = snapshots.status[:, valves]
         is_active = _taken_as_active(status, outlet_m, self._old_setting_m, needs_drop)
         active_links = np.zeros(snapshots.status.shape, dtype=bool)

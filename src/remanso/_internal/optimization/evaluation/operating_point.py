@@ -45,7 +45,7 @@ class OperatingPoint:
         self.can_hold_valve: Mask = problem.sites.can_hold_valve & ~self.has_prv
         self.can_close: Mask = problem.sites.can_close & ~self.has_prv
         demanded = problem.site_constraints
-        self.movable_sites = [site for site in self.plan.sites if site.link not in demanded.valves]
+        self.movable_sites = [site for site in self.plan.sites if site.link not in demanded.upstream_by_prv_link]
         self.movable_closures = np.array(sorted(self.plan.closures - demanded.closures), dtype=int)
 
         flows_forwards = self.mean_flow_m3s >= -_STILL_M3S

@@ -64,7 +64,7 @@ class Verifier:
         problem = self._problem
         shut = []
         for site, station in zip(verified.plan.sites, verified.hardware, strict=True):
-            is_demanded = site.link in problem.site_constraints.valves
+            is_demanded = site.link in problem.site_constraints.upstream_by_prv_link
             if not station.stages and problem.sites.can_close[site.link] and not is_demanded:
                 shut.append(site)
         plan = verified.plan.with_changes(remove=shut, close=[site.link for site in shut])

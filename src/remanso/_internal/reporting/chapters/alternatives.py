@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Block, Picture, Table, Text, headers
-from remanso._internal.reporting.figures.plan_charts import Charts
+from remanso._internal.reporting.blocks import Block, ChartBlock, Table, TextBlock, column_headers
+from remanso._internal.reporting.figures.plan_charts import PlanCharts
 from remanso._internal.reporting.wording.alternatives import (
     CONTROL_COLUMNS,
     TRADE_OFF_COLUMNS,
     control_rows,
-    reason,
+    explain_recommendation,
     trade_off_rows,
 )
 from remanso._internal.study.results.study import Study, study_detail
@@ -27,24 +27,29 @@ def alternatives_blocks(study: Study, say: Translator) -> list[Block]:
 
 def _trade_off_blocks(study: Study, say: Translator) -> list[Block]:
     title = say("report.trade-off", currency=study.currency)
-    chart = Charts(study_detail(study), say).trade_off(study.trade_off, study.ceiling_percent)
-    columns = headers(say, "report", TRADE_OFF_COLUMNS)
+    chart = PlanCharts(study_detail(study), say).trade_off_chart(study.trade_off, study.ceiling_percent)
+    columns = column_headers(say, "report", TRADE_OFF_COLUMNS)
     proposed_rows = [index for index, point in enumerate(study.trade_off) if point.is_proposed]
     notes = [say("report.ceiling", percent=study.ceiling_percent), say("report.trade-off-gaps")]
     if study.sectors:
         notes.append(say("report.trade-off-sectors"))
     return [
-        Text(reason(study, say)),
-        Picture(title, chart),
-        Table(title, columns, trade_off_rows(study, say), text_columns=0, marked=proposed_rows),
-        Text(" ".join(notes), "caption"),
+        TextBlock(explain_recommendation(study, say)),
+        ChartBlock(title, chart),
+        Table(title, columns, trade_off_rows(study, say), text_columns=0, highlighted_rows=proposed_rows),
+        TextBlock(" ".join(notes), "caption"),
     ]
 
 
 def _control_option_blocks(study: Study, say: Translator) -> list[Block]:
-    columns = headers(say, "report", CONTROL_COLUMNS)
+    columns = column_headers(say, "report", CONTROL_COLUMNS)
     chosen_rows = [index for index, option in enumerate(study.controls) if option.control == study.settings.control]
     return [
-        Table(say("report.controls", currency=study.currency), columns, control_rows(study, say), marked=chosen_rows),
-        Text(f"{say('report.controls-method')} {say('report.controls-kinds')}", "caption"),
+        Table(
+            say("report.controls", currency=study.currency),
+            columns,
+            control_rows(study, say),
+            highlighted_rows=chosen_rows,
+        ),
+        TextBlock(f"{say('report.controls-method')} {say('report.controls-kinds')}", "caption"),
     ]

@@ -8,35 +8,35 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import (
     Block,
     Cell,
-    Figure,
+    ChartBlock,
     Heading,
-    Picture,
+    NumberCell,
     Table,
-    Text,
+    TextBlock,
+    column_headers,
     findings_of_severity,
     findings_section,
-    headers,
 )
-from remanso._internal.reporting.figures.calibration_charts import FitCharts
+from remanso._internal.reporting.figures.calibration_charts import CalibrationCharts
 from remanso._internal.reporting.wording.calibration import (
     LOGGER_COLUMNS,
     PIPE_CLASS_COLUMNS,
-    fit_sentences,
-    logger_rows,
+    describe_calibration_fit,
+    logger_error_rows,
     pipe_class_rows,
     validation_sentences,
 )
 from remanso._internal.reporting.wording.water_balance import water_balance_blocks
-from remanso._internal.study.results.calibration import Calibration, Pressures, calibration_detail
+from remanso._internal.study.results.calibration import Calibration, PressureFitSummary, calibration_detail
 
 _MAX_LOG_FLAWS_LISTED = 200
 
 
 def calibration_blocks(calibration: Calibration, say: Translator) -> list[Block]:
     """Return the chapter on the fit to logged flows and pressures, with the flaws in the logs and the findings."""
-    charts = FitCharts(calibration_detail(calibration), say)
+    charts = CalibrationCharts(calibration_detail(calibration), say)
     findings = calibration.findings
-    blocks: list[Block] = [Text(sentence) for sentence in fit_sentences(calibration, say)]
+    blocks: list[Block] = [TextBlock(sentence) for sentence in describe_calibration_fit(calibration, say)]
     blocks += findings_section(say("data.all-warning"), findings_of_severity(findings, Severity.WARNING))
     if calibration.meters:
         blocks += _flow_fit_blocks(calibration, charts, say)
@@ -52,13 +52,13 @@ def calibration_blocks(calibration: Calibration, say: Translator) -> list[Block]
 
 def balance_chapter_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
     """Return the water balance with the paragraph that introduces it in a report."""
-    return [Text(say("balance.intro")), *water_balance_blocks(balance, say)]
+    return [TextBlock(say("balance.intro")), *water_balance_blocks(balance, say)]
 
 
-def _flow_fit_blocks(calibration: Calibration, charts: FitCharts, say: Translator) -> list[Block]:
+def _flow_fit_blocks(calibration: Calibration, charts: CalibrationCharts, say: Translator) -> list[Block]:
     blocks: list[Block] = [Heading(say("fit.flows-title"))]
-    blocks += [Picture(say("document.flows-chart"), chart) for chart in charts.meters()]
-    blocks += [_meter_fit_table(calibration, say), Text(say("fit.flows-caption"), "caption")]
+    blocks += [ChartBlock(say("document.flows-chart"), chart) for chart in charts.flow_charts()]
+    blocks += [_meter_fit_table(calibration, say), TextBlock(say("fit.flows-caption"), "caption")]
     if len(calibration.districts) > 1:
         blocks.append(_dma_leakage_table(calibration, say))
     return blocks
@@ -68,15 +68,15 @@ def _meter_fit_table(calibration: Calibration, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             meter.name,
-            Figure(meter.measured_lps, 2),
-            Figure(meter.modelled_lps, 2),
-            Figure(meter.rmse_before_lps, 2),
-            Figure(meter.rmse_after_lps, 2),
-            Figure(meter.held_back_rmse_lps, 2),
+            NumberCell(meter.measured_lps, 2),
+            NumberCell(meter.modelled_lps, 2),
+            NumberCell(meter.rmse_before_lps, 2),
+            NumberCell(meter.rmse_after_lps, 2),
+            NumberCell(meter.held_back_rmse_lps, 2),
         ]
         for meter in calibration.meters
     ]
-    columns = headers(say, "fit", "meter measured-lps modelled-lps before-lps after-lps held-lps")
+    columns = column_headers(say, "fit", "meter measured-lps modelled-lps before-lps after-lps held-lps")
     return Table(say("document.meters"), columns, rows)
 
 
@@ -84,42 +84,44 @@ def _dma_leakage_table(calibration: Calibration, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             dma.name,
-            Figure(dma.inflow_lps, 2),
-            Figure(dma.billed_lps, 2),
+            NumberCell(dma.inflow_lps, 2),
+            NumberCell(dma.billed_lps, 2),
             f"{say.number(dma.leakage_lps, 2)} ± {say.number(dma.leakage_margin_lps, 2)}",
         ]
         for dma in calibration.districts
     ]
-    return Table(say("document.districts"), headers(say, "fit", "district inflow-lps billed-lps leakage-lps"), rows)
+    return Table(
+        say("document.districts"), column_headers(say, "fit", "district inflow-lps billed-lps leakage-lps"), rows
+    )
 
 
-def _pressure_fit_blocks(pressures: Pressures, charts: FitCharts, say: Translator) -> list[Block]:
+def _pressure_fit_blocks(pressures: PressureFitSummary, charts: CalibrationCharts, say: Translator) -> list[Block]:
     blocks: list[Block] = [Heading(say("fit.pressures-title"))]
-    blocks += [Picture(say("document.pressures-chart"), chart) for chart in charts.loggers()]
+    blocks += [ChartBlock(say("document.pressures-chart"), chart) for chart in charts.pressure_charts()]
     blocks += [
         _logger_fit_table(pressures, say),
-        Text(say("fit.loggers-caption"), "caption"),
-        Text(" ".join(validation_sentences(pressures, say))),
-        Table(say("fit.pipes-title"), headers(say, "fit", PIPE_CLASS_COLUMNS), pipe_class_rows(pressures, say)),
-        Text(say("fit.pipes-caption", formula=say(f"formula.{pressures.formula}")), "caption"),
+        TextBlock(say("fit.loggers-caption"), "caption"),
+        TextBlock(" ".join(validation_sentences(pressures, say))),
+        Table(say("fit.pipes-title"), column_headers(say, "fit", PIPE_CLASS_COLUMNS), pipe_class_rows(pressures, say)),
+        TextBlock(say("fit.pipes-caption", formula=say(f"formula.{pressures.formula}")), "caption"),
     ]
     if pressures.next_loggers:
-        blocks += [_next_logger_sites_table(pressures, say), Text(say("fit.next-method"), "caption")]
+        blocks += [_next_logger_sites_table(pressures, say), TextBlock(say("fit.next-method"), "caption")]
     return blocks
 
 
-def _logger_fit_table(pressures: Pressures, say: Translator) -> Table:
-    rows = logger_rows(pressures, say)
-    columns = headers(say, "fit", LOGGER_COLUMNS)
-    return Table(say("document.loggers"), columns, rows, text_columns=2, marked=[len(rows) - 1])
+def _logger_fit_table(pressures: PressureFitSummary, say: Translator) -> Table:
+    rows = logger_error_rows(pressures, say)
+    columns = column_headers(say, "fit", LOGGER_COLUMNS)
+    return Table(say("document.loggers"), columns, rows, text_columns=2, highlighted_rows=[len(rows) - 1])
 
 
-def _next_logger_sites_table(pressures: Pressures, say: Translator) -> Table:
+def _next_logger_sites_table(pressures: PressureFitSummary, say: Translator) -> Table:
     rows = [
         [site.node, say.coordinates(site.x, site.y), f"± {say.number(site.doubt_m, 2)}"]
         for site in pressures.next_loggers
     ]
-    return Table(say("fit.next-title"), headers(say, "fit", "node where doubt"), rows, text_columns=2)
+    return Table(say("fit.next-title"), column_headers(say, "fit", "node where doubt"), rows, text_columns=2)
 
 
 def _log_flaw_blocks(calibration: Calibration, say: Translator) -> list[Block]:
@@ -133,16 +135,16 @@ def _log_flaw_blocks(calibration: Calibration, say: Translator) -> list[Block]:
                 flaw.channel,
                 period,
                 str(flaw.line),
-                Figure(flaw.readings),
+                NumberCell(flaw.readings),
                 _format_reading(flaw.value, say),
                 _format_reading(flaw.used, say),
             ]
         )
-    columns = headers(say, "fit", "flaw channel when line readings value used")
+    columns = column_headers(say, "fit", "flaw channel when line readings value used")
     blocks: list[Block] = [Table(say("fit.flaws-title"), columns, rows, text_columns=3)]
     omitted = len(calibration.flaws) - len(rows)
     if omitted:
-        blocks.append(Text(say("fit.more-flaws", count=omitted), "caption"))
+        blocks.append(TextBlock(say("fit.more-flaws", count=omitted), "caption"))
     return blocks
 
 

@@ -6,23 +6,23 @@ from urllib.parse import quote
 
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import (
-    Address,
     Block,
     Cell,
     Chapter,
+    HyperlinkCell,
     Report,
     Table,
-    Text,
+    TextBlock,
+    column_headers,
     findings_section,
-    headers,
 )
 from remanso._internal.reporting.chapters.alternatives import alternatives_blocks
 from remanso._internal.reporting.chapters.calibration import balance_chapter_blocks, calibration_blocks
 from remanso._internal.reporting.chapters.conclusions import conclusion_blocks, verification_blocks
+from remanso._internal.reporting.chapters.cost_benefit import cost_benefit_blocks
 from remanso._internal.reporting.chapters.field_sheet import field_sheet_blocks
 from remanso._internal.reporting.chapters.hydraulics import diagnosis_blocks
 from remanso._internal.reporting.chapters.input_data import built_model_blocks, input_data_blocks, method_blocks
-from remanso._internal.reporting.chapters.money import cost_benefit_blocks
 from remanso._internal.reporting.chapters.prv_stations import station_blocks
 from remanso._internal.reporting.chapters.side_effects import side_effect_blocks
 from remanso._internal.reporting.chapters.summary import summary_blocks
@@ -35,7 +35,7 @@ from remanso._internal.study.results.ranking import Ranking
 from remanso._internal.study.results.study import Study
 
 
-def study_report(study: Study) -> Report:
+def compose_study_report(study: Study) -> Report:
     """Return the full report of a study. A chapter that has nothing to say is left out."""
     say = Translator(study.lang)
     has_works = bool(study.budget.lines)
@@ -66,39 +66,39 @@ def study_report(study: Study) -> Report:
     return Report(say("report.title"), study.name, chapters)
 
 
-def field_report(study: Study, full_report: Report) -> Report:
+def compose_field_sheet_report(study: Study, full_report: Report) -> Report:
     """Return the field sheet of a study's full report as a report by itself, or one that says there are no works."""
     say = Translator(study.lang)
     field_sheet = next((chapter for chapter in full_report.chapters if chapter.name == "field"), None)
-    blocks = field_sheet.blocks if field_sheet else [Text(say("field.nothing"))]
+    blocks = field_sheet.blocks if field_sheet else [TextBlock(say("field.nothing"))]
     return Report(say("field.title"), study.name, [Chapter("field", "", blocks)])
 
 
-def build_report(build: Build) -> Report:
+def compose_build_report(build: Build) -> Report:
     """Return the report of a model that was built from a drawing, terrain and billing."""
     say = Translator(build.lang)
     return Report(say("data.title"), build.name, [Chapter("data", "", built_model_blocks(build, say))])
 
 
-def calibration_report(calibration: Calibration) -> Report:
+def compose_calibration_report(calibration: Calibration) -> Report:
     """Return the report of a calibration, with its water balance if it has one."""
     say = Translator(calibration.lang)
     chapters = _titled_chapters(_calibration_chapter_blocks(calibration, say), say)
     return Report(say("fit.title"), calibration.name, chapters)
 
 
-def ranking_report(ranking: Ranking) -> Report:
+def compose_ranking_report(ranking: Ranking) -> Report:
     """Return the report that ranks several towns, in which each town's name leads to its own report."""
     say = Translator(ranking.lang)
     rows: list[list[Cell]] = []
     for town_name, *figures in ranking_rows(ranking, say):
-        rows.append([Address(town_name, f"./{quote(town_name)}/report.html"), *figures])
+        rows.append([HyperlinkCell(town_name, f"./{quote(town_name)}/report.html"), *figures])
     blocks: list[Block] = [
-        Text(say("ranking.text", currency=ranking.currency)),
-        Table("", headers(say, "report", RANKING_COLUMNS), rows),
+        TextBlock(say("ranking.text", currency=ranking.currency)),
+        Table("", column_headers(say, "report", RANKING_COLUMNS), rows),
     ]
     if any(town.losses_are_assumed for town in ranking.towns):
-        blocks.append(Text(f"* {say('ranking.assumed')}", "caption"))
+        blocks.append(TextBlock(f"* {say('ranking.assumed')}", "caption"))
     for refusal in ranking.refused:
         blocks += findings_section(say("ranking.refused", name=refusal.name), refusal.findings)
     for town in ranking.towns:

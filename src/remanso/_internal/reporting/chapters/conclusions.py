@@ -9,19 +9,19 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.hydraulics.epanet.library import epanet_version
 from remanso._internal.reporting.blocks import (
     Block,
+    FormatSpecificBlocks,
     Heading,
-    Items,
-    Only,
+    ItemList,
     Table,
-    Text,
+    TextBlock,
+    column_headers,
     findings_of_severity,
     findings_section,
-    headers,
 )
-from remanso._internal.reporting.wording.calibration import fit_sentences
-from remanso._internal.reporting.wording.study import headline, obstacles
+from remanso._internal.reporting.wording.calibration import describe_calibration_fit
+from remanso._internal.reporting.wording.study import headline_sentence, select_obstacle_findings
 from remanso._internal.study.results.study import Study
-from remanso._internal.study.results.supply import supply_findings
+from remanso._internal.study.results.supply import collect_supply_findings
 
 _TANK_WARNING_CODES = ("tank-too-small", "tank-will-be-small", "tank-starved")
 """These findings are repeated among the conclusions."""
@@ -29,10 +29,12 @@ _TANK_WARNING_CODES = ("tank-too-small", "tank-will-be-small", "tank-starved")
 
 def conclusion_blocks(study: Study, say: Translator) -> list[Block]:
     """Return the numbered conclusions and recommendations, and for the Word document a table of signatures."""
-    blocks: list[Block] = [Items(_conclusions(study, say), is_ordered=True)]
+    blocks: list[Block] = [ItemList(_conclusions(study, say), is_ordered=True)]
     if recommendations := _recommendations(study, say):
-        blocks += [Heading(say("conclusion.advice")), Items(recommendations, is_ordered=True)]
-    blocks.append(Only(in_document=True, blocks=[Heading(say("document.signatures")), _signatures_table(say)]))
+        blocks += [Heading(say("conclusion.advice")), ItemList(recommendations, is_ordered=True)]
+    blocks.append(
+        FormatSpecificBlocks(in_document=True, blocks=[Heading(say("document.signatures")), _signatures_table(say)])
+    )
     return blocks
 
 
@@ -48,10 +50,10 @@ def _conclusions(study: Study, say: Translator) -> list[str]:
         )
     ]
     if study.calibration:
-        sentences += fit_sentences(study.calibration, say)
+        sentences += describe_calibration_fit(study.calibration, say)
     else:
         sentences.append(say("conclusion.uncalibrated"))
-    sentences.append(headline(study, say))
+    sentences.append(headline_sentence(study, say))
     if study.budget.lines:
         sentences.append(
             say(
@@ -106,7 +108,7 @@ def _critical_nodes(study: Study) -> tuple[str, ...]:
 
 def _signatures_table(say: Translator) -> Table:
     rows = [[say(f"document.{role}"), "", "", ""] for role in ("prepared", "reviewed", "approved")]
-    return Table("", ["", *headers(say, "document", "name signature date")], rows, text_columns=4)
+    return Table("", ["", *column_headers(say, "document", "name signature date")], rows, text_columns=4)
 
 
 def verification_blocks(study: Study, say: Translator) -> list[Block]:
@@ -126,15 +128,15 @@ def verification_blocks(study: Study, say: Translator) -> list[Block]:
     remaining = [finding for finding in study.findings if finding not in listed_elsewhere]
     return [
         Heading(say("report.verify")),
-        Items(checks, is_ordered=True),
+        ItemList(checks, is_ordered=True),
         *findings_section(say("report.all-repair"), findings_of_severity(remaining, Severity.REPAIR)),
         *findings_section(say("report.all-note"), findings_of_severity(remaining, Severity.NOTE)),
-        Text(f"Remanso {version('remanso')} · EPANET {epanet_version()}", "caption"),
+        TextBlock(f"Remanso {version('remanso')} · EPANET {epanet_version()}", "caption"),
     ]
 
 
 def _findings_of_other_chapters(study: Study) -> list[Finding]:
-    findings = [*obstacles(study), *supply_findings(study.supply)]
+    findings = [*select_obstacle_findings(study), *collect_supply_findings(study.supply)]
     if study.build:
         findings += study.build.findings
     if study.calibration:

@@ -7,12 +7,22 @@ from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.network.model import Network
-from remanso._internal.reporting.blocks import Block, Cell, Items, Only, OnMap, Picture, Table, Text, headers
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    FormatSpecificBlocks,
+    ItemList,
+    MapElementCell,
+    Table,
+    TextBlock,
+    column_headers,
+)
 from remanso._internal.reporting.chapters.works import programme_blocks
-from remanso._internal.reporting.figures.static_maps import works_map
-from remanso._internal.reporting.wording.valves import hardware_name, setting_notes
+from remanso._internal.reporting.figures.static_maps import draw_works_map
+from remanso._internal.reporting.wording.valves import describe_station_valves, setting_notes
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.works import Station
+from remanso._internal.study.results.works import PrvStation
 
 
 def field_sheet_blocks(study: Study, say: Translator) -> list[Block]:
@@ -24,15 +34,15 @@ def field_sheet_blocks(study: Study, say: Translator) -> list[Block]:
     if len(network.nodes.tanks) > 0:
         rules.append(say("field.rule-tanks"))
     return [
-        Text(say("field.intro")),
-        Items(rules),
-        Only(in_document=True, blocks=[Picture(say("field.map"), works_map(study, say))]),
-        steps_table(study, say),
+        TextBlock(say("field.intro")),
+        ItemList(rules),
+        FormatSpecificBlocks(in_document=True, blocks=[ChartBlock(say("field.map"), draw_works_map(study, say))]),
+        works_steps_table(study, say),
         *programme_blocks(study, say),
     ]
 
 
-def steps_table(study: Study, say: Translator) -> Table:
+def works_steps_table(study: Study, say: Translator) -> Table:
     """Return the checklist of the works in their order, with what to do, where, and with what precautions."""
     hydraulics = study_detail(study).hydraulics
     network = hydraulics.before.network
@@ -51,17 +61,19 @@ def steps_table(study: Study, say: Translator) -> Table:
             location = _link_location(network, link, node_xy, say)
         if step.action == "set" and link in hydraulics.plan.programmes:
             instruction += f" {say('field.programme')}"
-        rows.append([str(number), instruction, OnMap(location, step.link, is_link=True), _precautions(step, say), "☐"])
-    return Table(say("field.steps"), headers(say, "field", "number what place care done"), rows, text_columns=5)
+        rows.append(
+            [str(number), instruction, MapElementCell(location, step.link, is_link=True), _precautions(step, say), "☐"]
+        )
+    return Table(say("field.steps"), column_headers(say, "field", "number what place care done"), rows, text_columns=5)
 
 
-def _station_instruction(step: WorksStep, station: Station, say: Translator) -> str:
+def _station_instruction(step: WorksStep, station: PrvStation, say: Translator) -> str:
     """Word a step that installs or sets a new PRV station."""
     sentences = [
         say(
             f"field.{step.action}",
             name=station.id,
-            hardware=hardware_name(station.stages, say),
+            hardware=describe_station_valves(station.stages, say),
             node=station.from_node,
             setting=step.setting_m,
         )
@@ -71,7 +83,7 @@ def _station_instruction(step: WorksStep, station: Station, say: Translator) -> 
     return " ".join(sentences)
 
 
-def _station_location(station: Station, say: Translator) -> str:
+def _station_location(station: PrvStation, say: Translator) -> str:
     site = say("report.site-text", link=station.link, diameter=station.pipe_diameter_mm, node=station.node)
     return _with_coordinates(site, station.x, station.y, say)
 

@@ -10,18 +10,18 @@ from remanso._internal.network.model import LinkKind, NodeKind
 from remanso._internal.reporting.blocks import (
     Block,
     Cell,
-    Figure,
+    ChartBlock,
+    FormatSpecificBlocks,
     Heading,
-    Only,
-    Picture,
+    NumberCell,
     Table,
-    Text,
+    TextBlock,
+    column_headers,
     findings_of_severity,
     findings_section,
-    headers,
 )
 from remanso._internal.reporting.chapters.summary import plan_assumptions
-from remanso._internal.reporting.wording.build import built_sentence, use_sentences
+from remanso._internal.reporting.wording.build import describe_built_network, describe_water_use
 from remanso._internal.study.results.build import Build, build_detail
 from remanso._internal.study.results.study import Settings, Study, study_detail
 
@@ -36,14 +36,14 @@ def input_data_blocks(study: Study, say: Translator) -> list[Block]:
         blocks = built_model_blocks(study.build, say)
         already_listed = study.build.findings
     else:
-        blocks = [Text(_model_sentence(study, say))]
+        blocks = [TextBlock(_model_sentence(study, say))]
         already_listed = ()
     assumptions = [finding for finding in plan_assumptions(study) if finding not in already_listed]
     return [
         *blocks,
         Heading(say("document.criteria")),
         _criteria_table(study.settings, say),
-        Only(in_document=True, blocks=findings_section(say("report.assumptions"), assumptions)),
+        FormatSpecificBlocks(in_document=True, blocks=findings_section(say("report.assumptions"), assumptions)),
     ]
 
 
@@ -70,19 +70,19 @@ def _model_sentence(study: Study, say: Translator) -> str:
 def _criteria_table(settings: Settings, say: Translator) -> Table:
     """Return the table of design criteria, without those that do not apply."""
     criteria = (
-        ("code.min_pressure", Figure(settings.min_pressure_m, 1)),
-        ("document.margin", Figure(settings.margin_m or None, 1)),
-        ("code.max_pressure", Figure(settings.max_pressure_m, 1)),
-        ("code.max_velocity", Figure(settings.max_velocity_m_per_s, 1)),
-        ("code.fire_lps", Figure(settings.fire_flow_lps, 1)),
-        ("code.fire_pressure", Figure(settings.fire_pressure_m, 1)),
-        ("document.growth", Figure(settings.demand_growth_percent or None, 1)),
-        ("document.exponent", Figure(settings.leak_exponent, 2)),
-        ("document.most-valves", Figure(settings.max_valves)),
-        ("document.most-closures", Figure(settings.max_closures)),
+        ("code.min_pressure", NumberCell(settings.min_pressure_m, 1)),
+        ("document.margin", NumberCell(settings.margin_m or None, 1)),
+        ("code.max_pressure", NumberCell(settings.max_pressure_m, 1)),
+        ("code.max_velocity", NumberCell(settings.max_velocity_m_per_s, 1)),
+        ("code.fire_lps", NumberCell(settings.fire_flow_lps, 1)),
+        ("code.fire_pressure", NumberCell(settings.fire_pressure_m, 1)),
+        ("document.growth", NumberCell(settings.demand_growth_percent or None, 1)),
+        ("document.exponent", NumberCell(settings.leak_exponent, 2)),
+        ("document.most-valves", NumberCell(settings.max_valves)),
+        ("document.most-closures", NumberCell(settings.max_closures)),
     )
     rows: list[list[Cell]] = [[say(key), cell] for key, cell in criteria if cell.value is not None]
-    return Table(say("document.criteria-table"), headers(say, "column", "item value"), rows)
+    return Table(say("document.criteria-table"), column_headers(say, "column", "item value"), rows)
 
 
 def method_blocks(study: Study, say: Translator) -> list[Block]:
@@ -106,17 +106,17 @@ def method_blocks(study: Study, say: Translator) -> list[Block]:
     if study.calibration:
         paragraphs.append(say("method.calibration"))
     paragraphs += [" ".join(search), say("method.valves"), say("method.money"), " ".join(not_covered)]
-    return [Text(paragraph) for paragraph in paragraphs]
+    return [TextBlock(paragraph) for paragraph in paragraphs]
 
 
 def built_model_blocks(build: Build, say: Translator) -> list[Block]:
     """Return what a built model holds, the files that it was made from, and what was doubted or repaired in them."""
-    from remanso._internal.reporting.figures.static_maps import data_map
+    from remanso._internal.reporting.figures.static_maps import draw_build_review_map
 
     blocks: list[Block] = [
-        Text(_built_model_paragraph(build, say)),
-        Picture(say("document.data-map"), data_map(build_detail(build), say)),
-        Text(say("data.review-files")),
+        TextBlock(_built_model_paragraph(build, say)),
+        ChartBlock(say("document.data-map"), draw_build_review_map(build_detail(build), say)),
+        TextBlock(say("data.review-files")),
         _input_files_table(build, say),
         _pipe_sizes_table(build, say),
         *_water_use_blocks(build, say),
@@ -141,15 +141,15 @@ def _built_model_paragraph(build: Build, say: Translator) -> str:
         valves=build.valves,
         hydrants=build.hydrants,
     )
-    return f"{built_sentence(build, say)} {coordinate_system} {elevations} {devices}"
+    return f"{describe_built_network(build, say)} {coordinate_system} {elevations} {devices}"
 
 
 def _input_files_table(build: Build, say: Translator) -> Table:
     rows: list[list[Cell]] = [
-        [say(f"role.{file.role}"), file.name, say.name_list(file.layers), Figure(file.rows)]
+        [say(f"role.{file.role}"), file.name, say.name_list(file.layers), NumberCell(file.rows)]
         for file in build_detail(build).files
     ]
-    return Table(say("data.files"), headers(say, "data", "role file layers rows"), rows, text_columns=3)
+    return Table(say("data.files"), column_headers(say, "data", "role file layers rows"), rows, text_columns=3)
 
 
 def _pipe_sizes_table(build: Build, say: Translator) -> Table:
@@ -157,15 +157,15 @@ def _pipe_sizes_table(build: Build, say: Translator) -> Table:
         [
             say(f"material.{size.material}"),
             say("chart.tick", value=size.nominal_mm),
-            Figure(size.class_bar, 1),
-            Figure(size.inner_mm, 1),
-            Figure(size.length_m),
+            NumberCell(size.class_bar, 1),
+            NumberCell(size.inner_mm, 1),
+            NumberCell(size.length_m),
         ]
         for size in build.sizes
     ]
-    rows.append([say("data.total"), "", "", "", Figure(build.length_m)])
-    columns = headers(say, "data", "material nominal class inner length")
-    return Table(say("data.sizes"), columns, rows, marked=[len(rows) - 1])
+    rows.append([say("data.total"), "", "", "", NumberCell(build.length_m)])
+    columns = column_headers(say, "data", "material nominal class inner length")
+    return Table(say("data.sizes"), columns, rows, highlighted_rows=[len(rows) - 1])
 
 
 def _water_use_blocks(build: Build, say: Translator) -> list[Block]:
@@ -173,13 +173,13 @@ def _water_use_blocks(build: Build, say: Translator) -> list[Block]:
     use = build.use
     if not use.total_lps:
         return []
-    blocks: list[Block] = [Heading(say("data.use")), Text(" ".join(use_sentences(build, say)))]
+    blocks: list[Block] = [Heading(say("data.use")), TextBlock(" ".join(describe_water_use(build, say)))]
     if len(use.tariffs) > 1:
         rows: list[list[Cell]] = [
-            [tariff.name or "–", Figure(tariff.use_lps, 2), Figure(100 * tariff.use_lps / use.total_lps, 1)]
+            [tariff.name or "–", NumberCell(tariff.use_lps, 2), NumberCell(100 * tariff.use_lps / use.total_lps, 1)]
             for tariff in use.tariffs
         ]
-        blocks.append(Table(say("data.use"), headers(say, "data", "tariff lps share"), rows))
+        blocks.append(Table(say("data.use"), column_headers(say, "data", "tariff lps share"), rows))
     return blocks
 
 
@@ -190,14 +190,14 @@ def _island_blocks(build: Build, say: Translator) -> list[Block]:
     rows: list[list[Cell]] = [
         [
             say.coordinates(island.x, island.y),
-            Figure(island.length_m),
-            Figure(island.customers),
-            Figure(island.use_lps, 2),
-            Figure(island.gap_m, 1),
+            NumberCell(island.length_m),
+            NumberCell(island.customers),
+            NumberCell(island.use_lps, 2),
+            NumberCell(island.gap_m, 1),
         ]
         for island in build.islands[:_MAX_ISLANDS_LISTED]
     ]
-    table = Table(say("data.islands"), headers(say, "data", "where length customers lps gap"), rows)
+    table = Table(say("data.islands"), column_headers(say, "data", "where length customers lps gap"), rows)
     return [table, *_omitted_rows_caption(len(build.islands) - len(rows), say)]
 
 
@@ -206,11 +206,11 @@ def _qa_flag_blocks(build: Build, say: Translator) -> list[Block]:
 
     Islands are left out, because they have a table of their own.
     """
-    from remanso._internal.reporting.writers.build_review import remarks
+    from remanso._internal.reporting.writers.build_review import list_review_items
 
     count_by_kind: Counter[str] = Counter()
     rows: list[list[Cell]] = []
-    for flag in remarks(build_detail(build), say):
+    for flag in list_review_items(build_detail(build), say):
         if flag.group != "doubts" or flag.kind == "island":
             continue
         count_by_kind[flag.kind] += 1
@@ -224,9 +224,11 @@ def _qa_flag_blocks(build: Build, say: Translator) -> list[Block]:
         rows.append([flag.text, location, flag.subject, amount])
     if not rows:
         return []
-    table = Table(say("document.doubts"), headers(say, "data", "what where subject amount"), rows, text_columns=3)
+    table = Table(
+        say("document.doubts"), column_headers(say, "data", "what where subject amount"), rows, text_columns=3
+    )
     return [table, *_omitted_rows_caption(count_by_kind.total() - len(rows), say)]
 
 
 def _omitted_rows_caption(count: int, say: Translator) -> list[Block]:
-    return [Text(say("data.unlisted", count=count), "caption")] if count else []
+    return [TextBlock(say("data.unlisted", count=count), "caption")] if count else []

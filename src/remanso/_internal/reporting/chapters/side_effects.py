@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from remanso._internal.analysis.plan_effects.side_effects import WaterAge
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Block, Cell, Figure, OnMap, Table, Text, headers
+from remanso._internal.reporting.blocks import Block, Cell, MapElementCell, NumberCell, Table, TextBlock, column_headers
 from remanso._internal.study.results.safety import SafetyChecks
 from remanso._internal.study.results.study import Study
 
@@ -17,15 +17,15 @@ def side_effect_blocks(study: Study, say: Translator) -> list[Block]:
         age_note += f" {say('report.age-unknown')}"
     blocks: list[Block] = [
         _velocity_and_age_table(safety, say),
-        Text(age_note, "caption"),
+        TextBlock(age_note, "caption"),
         _dead_ends_paragraph(safety.new_dead_ends, say),
     ]
     if safety.open_failures:
-        blocks += [_open_failures_table(safety, say), Text(say("report.fail-open-method"), "caption")]
+        blocks += [_open_failures_table(safety, say), TextBlock(say("report.fail-open-method"), "caption")]
     if len(safety.sources) > 1:
         blocks.append(_source_shares_table(safety, say))
         if study.settings.max_share_change_percent is None:
-            blocks.append(Text(say("report.share-hint"), "caption"))
+            blocks.append(TextBlock(say("report.share-hint"), "caption"))
     return blocks
 
 
@@ -41,15 +41,15 @@ def _velocity_and_age_table(safety: SafetyChecks, say: Translator) -> Table:
         [say("report.mean-age"), _mean_age_cell(age_before), _mean_age_cell(age_after)],
         [say("report.oldest-age"), _oldest_age_cell(age_before, say), _oldest_age_cell(age_after, say)],
     ]
-    return Table(say("document.velocity-and-age"), ["", *headers(say, "report", "before after")], rows)
+    return Table(say("document.velocity-and-age"), ["", *column_headers(say, "report", "before after")], rows)
 
 
 def _velocity_cell(velocity_m_per_s: float, pipe_id: str, say: Translator) -> Cell:
-    return OnMap(f"{say.number(velocity_m_per_s, 2)} ({pipe_id})", pipe_id, is_link=True)
+    return MapElementCell(f"{say.number(velocity_m_per_s, 2)} ({pipe_id})", pipe_id, is_link=True)
 
 
 def _mean_age_cell(age: WaterAge | None) -> Cell:
-    return Figure(age.mean_hours if age else None, 1)
+    return NumberCell(age.mean_hours if age else None, 1)
 
 
 def _oldest_age_cell(age: WaterAge | None, say: Translator) -> Cell:
@@ -58,13 +58,13 @@ def _oldest_age_cell(age: WaterAge | None, say: Translator) -> Cell:
     hours = say.number(age.oldest_hours)
     if age.oldest_is_still_rising:
         hours = f"> {hours}"
-    return OnMap(f"{hours} ({age.oldest_node})", age.oldest_node)
+    return MapElementCell(f"{hours} ({age.oldest_node})", age.oldest_node)
 
 
-def _dead_ends_paragraph(dead_ends: tuple[str, ...], say: Translator) -> Text:
+def _dead_ends_paragraph(dead_ends: tuple[str, ...], say: Translator) -> TextBlock:
     if not dead_ends:
-        return Text(say("report.no-dead-ends"))
-    return Text(say("report.dead-ends-text", count=len(dead_ends), names=dead_ends), names=dead_ends)
+        return TextBlock(say("report.no-dead-ends"))
+    return TextBlock(say("report.dead-ends-text", count=len(dead_ends), names=dead_ends), element_ids=dead_ends)
 
 
 def _open_failures_table(safety: SafetyChecks, say: Translator) -> Table:
@@ -73,24 +73,29 @@ def _open_failures_table(safety: SafetyChecks, say: Translator) -> Table:
     for failure in safety.open_failures:
         when_failed: Cell = "–"
         if failure.node:
-            when_failed = OnMap(f"{say.number(failure.failed_m or 0, 1)} ({failure.node})", failure.node)
+            when_failed = MapElementCell(f"{say.number(failure.failed_m or 0, 1)} ({failure.node})", failure.node)
         rows.append(
-            [OnMap(failure.valve, failure.valve), Figure(failure.today_m, 1), Figure(failure.working_m, 1), when_failed]
+            [
+                MapElementCell(failure.valve, failure.valve),
+                NumberCell(failure.today_m, 1),
+                NumberCell(failure.working_m, 1),
+                when_failed,
+            ]
         )
-    return Table(say("report.fail-open"), headers(say, "report", "valve before working failed"), rows)
+    return Table(say("report.fail-open"), column_headers(say, "report", "valve before working failed"), rows)
 
 
 def _source_shares_table(safety: SafetyChecks, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
-            OnMap(source.id, source.id),
-            Figure(source.today_m3_per_day),
-            Figure(source.proposal_m3_per_day),
-            Figure(source.today_percent, 1),
-            Figure(source.proposal_percent, 1),
-            Figure(source.proposal_percent - source.today_percent, 1),
+            MapElementCell(source.id, source.id),
+            NumberCell(source.today_m3_per_day),
+            NumberCell(source.proposal_m3_per_day),
+            NumberCell(source.today_percent, 1),
+            NumberCell(source.proposal_percent, 1),
+            NumberCell(source.proposal_percent - source.today_percent, 1),
         ]
         for source in safety.sources
     ]
-    columns = headers(say, "report", "source before-m3 after-m3 before-share after-share share-change")
+    columns = column_headers(say, "report", "source before-m3 after-m3 before-share after-share share-change")
     return Table(say("report.source-shares"), columns, rows)

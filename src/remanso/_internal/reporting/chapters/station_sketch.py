@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.figures.chart_rendering import AFTER, Chart
-from remanso._internal.reporting.wording.valves import valves_of
-from remanso._internal.study.results.works import Station
+from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, Chart
+from remanso._internal.reporting.wording.valves import valves_in_stage
+from remanso._internal.study.results.works import PrvStation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ _HALF_VIEW_WIDTH = 42
 """It is the same for one stage as for two, so that the symbols keep their size."""
 
 
-def station_sketch(station: Station, say: Translator) -> Chart:
+def station_sketch(station: PrvStation, say: Translator) -> Chart:
     """Return the schematic of a station, with its stages in series and each low-flow valve on a parallel branch."""
     width = _STAGE_WIDTH * len(station.stages)
     has_low_flow_branch = any(stage.small_valve for stage in station.stages)
@@ -32,13 +32,13 @@ def station_sketch(station: Station, say: Translator) -> Chart:
         panel.text(-5, 0, say("chart.inlet"), ha="right", va="center")
         panel.text(width + 5, 0, say("chart.outlet"), ha="left", va="center")
         for stage_index, stage in enumerate(station.stages):
-            for branch_index, valve in enumerate(valves_of(stage)):
+            for branch_index, valve in enumerate(valves_in_stage(stage)):
                 _draw_branch(panel, stage_index * _STAGE_WIDTH, -branch_index * _BRANCH_SPACING, valve.dn_mm)
         centre = width / 2
         panel.set(xlim=(centre - _HALF_VIEW_WIDTH, centre + _HALF_VIEW_WIDTH), ylim=(lowest_branch_y - 3.4, 2.6))
         panel.set_axis_off()
 
-    return Chart(f"sketch-{station.id}", draw, height=1.35 if has_low_flow_branch else 0.7)
+    return Chart(f"sketch-{station.id}", draw, height_in=1.35 if has_low_flow_branch else 0.7)
 
 
 def _draw_branch(panel: Axes, left: float, y: float, dn_mm: float) -> None:
@@ -48,7 +48,7 @@ def _draw_branch(panel: Axes, left: float, y: float, dn_mm: float) -> None:
     panel.plot([start_x, start_x, end_x, end_x], [0, y, y, 0], color=_LINE_COLOUR, linewidth=1, zorder=0)
 
     _draw_valve_symbol(panel, left + 4, y, "white")
-    _draw_valve_symbol(panel, prv_x, y, AFTER)
+    _draw_valve_symbol(panel, prv_x, y, AFTER_COLOUR)
     _draw_valve_symbol(panel, left + 23, y, "white")
 
     strainer_x = [left + 8.6, left + 10, left + 9.5, left + 10.5]
@@ -57,7 +57,7 @@ def _draw_branch(panel: Axes, left: float, y: float, dn_mm: float) -> None:
 
     # The PRV's pilot is a stem with a dot on top.
     panel.plot(
-        [prv_x, prv_x], [y, y + 1.7], "-o", color=_LINE_COLOUR, linewidth=1, markevery=[1], markerfacecolor=AFTER
+        [prv_x, prv_x], [y, y + 1.7], "-o", color=_LINE_COLOUR, linewidth=1, markevery=[1], markerfacecolor=AFTER_COLOUR
     )
     panel.text(prv_x, y - 1.6, f"DN{dn_mm:g}", ha="center", va="top")
 

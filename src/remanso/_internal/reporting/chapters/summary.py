@@ -7,22 +7,28 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import (
     Block,
     Cell,
+    FormatSpecificBlocks,
     Heading,
-    Items,
+    ItemList,
     KeyFigures,
-    Only,
-    OnMap,
+    MapElementCell,
     Table,
-    Text,
+    TextBlock,
+    column_headers,
     findings_of_severity,
     findings_section,
-    headers,
 )
-from remanso._internal.reporting.wording.alternatives import given_plan_verdict
-from remanso._internal.reporting.wording.study import actions, headline, obstacles, payback, setting_text
-from remanso._internal.reporting.wording.valves import hardware_name
+from remanso._internal.reporting.wording.alternatives import describe_given_plan
+from remanso._internal.reporting.wording.study import (
+    describe_works,
+    format_payback,
+    format_prv_setting,
+    headline_sentence,
+    select_obstacle_findings,
+)
+from remanso._internal.reporting.wording.valves import describe_station_valves
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.supply import supply_findings
+from remanso._internal.study.results.supply import collect_supply_findings
 
 _GRAVE_WARNING_CODES = ("overloaded", "overloaded-by-curve", "no-elevations")
 """These warnings put the whole study in doubt, so they come before its headline."""
@@ -38,7 +44,7 @@ def plan_assumptions(study: Study) -> list[Finding]:
     Those of a supply check are left to its own chapter, except those of the design scenarios, which bind the plan.
     """
     scenario_findings = study.supply.scenarios.findings if study.supply.scenarios else ()
-    supply_only = [finding for finding in supply_findings(study.supply) if finding not in scenario_findings]
+    supply_only = [finding for finding in collect_supply_findings(study.supply) if finding not in scenario_findings]
     assumptions = findings_of_severity(study.findings, Severity.ASSUMPTION)
     return [finding for finding in assumptions if finding not in supply_only]
 
@@ -51,23 +57,29 @@ def summary_blocks(study: Study, say: Translator) -> list[Block]:
     assumptions = plan_assumptions(study)
     main_assumptions = [finding for finding in assumptions if finding.code in _MAIN_ASSUMPTION_CODES]
 
-    blocks: list[Block] = [Text(finding.text(say.lang), "alarm") for finding in grave_warnings]
-    blocks.append(Text(headline(study, say), "headline"))
+    blocks: list[Block] = [TextBlock(finding.text(say.lang), "alarm") for finding in grave_warnings]
+    blocks.append(TextBlock(headline_sentence(study, say), "headline"))
     if study.budget.lines:
         blocks += [
             _key_figures(study, say),
-            Text(" ".join(_effect_sentences(study, say))),
+            TextBlock(" ".join(_effect_sentences(study, say))),
             Heading(say("report.what-to-do")),
-            Items(actions(study, say), is_ordered=True),
+            ItemList(describe_works(study, say), is_ordered=True),
         ]
     if study.stations:
         blocks.append(_new_prvs_table(study, say))
-    if verdict := given_plan_verdict(study, say):
-        blocks.append(Text(verdict))
-    blocks += findings_section(say("report.obstacles"), obstacles(study))
+    if verdict := describe_given_plan(study, say):
+        blocks.append(TextBlock(verdict))
+    blocks += findings_section(say("report.obstacles"), select_obstacle_findings(study))
     blocks += findings_section(say("report.warnings"), other_warnings)
-    blocks.append(Only(in_document=False, blocks=findings_section(say("report.assumptions"), assumptions)))
-    blocks.append(Only(in_document=True, blocks=findings_section(say("document.main-assumptions"), main_assumptions)))
+    blocks.append(
+        FormatSpecificBlocks(in_document=False, blocks=findings_section(say("report.assumptions"), assumptions))
+    )
+    blocks.append(
+        FormatSpecificBlocks(
+            in_document=True, blocks=findings_section(say("document.main-assumptions"), main_assumptions)
+        )
+    )
     return blocks
 
 
@@ -80,7 +92,7 @@ def _key_figures(study: Study, say: Translator) -> KeyFigures:
             (say("report.water-saved"), say.number(saving.m3_per_year), say("report.m3-a-year")),
             (say("report.money-saved"), say.number(saving.money_per_year), say("report.a-year", currency=currency)),
             (say("report.investment"), say.number(study.budget.total), currency),
-            (say("report.payback"), payback(saving.payback_years, say), net_present_value),
+            (say("report.payback"), format_payback(saving.payback_years, say), net_present_value),
         ]
     )
 
@@ -88,15 +100,15 @@ def _key_figures(study: Study, say: Translator) -> KeyFigures:
 def _new_prvs_table(study: Study, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
-            OnMap(station.id, station.id),
+            MapElementCell(station.id, station.id),
             station.link,
             station.node,
-            hardware_name(station.stages, say),
-            setting_text(station, say),
+            describe_station_valves(station.stages, say),
+            format_prv_setting(station, say),
         ]
         for station in study.stations
     ]
-    columns = headers(say, "report", "valve pipe beside-node hardware setting-m")
+    columns = column_headers(say, "report", "valve pipe beside-node hardware setting-m")
     return Table(say("report.new-valves"), columns, rows, text_columns=4)
 
 

@@ -6,19 +6,19 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import (
     Block,
     Cell,
-    Figure,
+    ChartBlock,
+    FormatSpecificBlocks,
     Heading,
-    Items,
-    Only,
-    OnMap,
-    Picture,
+    ItemList,
+    MapElementCell,
+    NumberCell,
     Table,
-    Text,
-    headers,
+    TextBlock,
+    column_headers,
 )
 from remanso._internal.reporting.chapters.hydraulics import plan_effect_blocks
-from remanso._internal.reporting.figures.static_maps import pressure_map
-from remanso._internal.reporting.wording.study import actions, programmed_prvs, setting_text
+from remanso._internal.reporting.figures.static_maps import draw_pressure_map
+from remanso._internal.reporting.wording.study import describe_works, format_prv_setting, programmed_prvs
 from remanso._internal.reporting.wording.valves import format_range
 from remanso._internal.study.results.prv_programmes import ValveProgramme
 from remanso._internal.study.results.study import Study
@@ -30,11 +30,11 @@ _TIMED_SETTINGS_PER_TABLE = 12
 def proposal_blocks(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on the PRVs to reset, the boundary valves, the meters, the programmes and their effect."""
     overview: list[Block] = [
-        Items(actions(study, say), is_ordered=True),
-        Picture(say("document.map-plan"), pressure_map(study, True, say)),
+        ItemList(describe_works(study, say), is_ordered=True),
+        ChartBlock(say("document.map-plan"), draw_pressure_map(study, True, say)),
     ]
-    blocks: list[Block] = [Only(in_document=True, blocks=overview)]
-    for table in (resets_table(study, say), closures_table(study, say), meters_table(study, say)):
+    blocks: list[Block] = [FormatSpecificBlocks(in_document=True, blocks=overview)]
+    for table in (prv_resets_table(study, say), boundary_valves_table(study, say), flow_meters_table(study, say)):
         if table.rows:
             blocks.append(table)
     if programmed_prvs(study):
@@ -45,58 +45,58 @@ def proposal_blocks(study: Study, say: Translator) -> list[Block]:
     return blocks
 
 
-def resets_table(study: Study, say: Translator) -> Table:
+def prv_resets_table(study: Study, say: Translator) -> Table:
     """Return the table of the existing PRVs that get a new setting."""
     rows: list[list[Cell]] = [
         [
-            OnMap(reset.id, reset.id, is_link=True),
+            MapElementCell(reset.id, reset.id, is_link=True),
             say.coordinates(reset.x, reset.y),
-            Figure(reset.old_setting_m, 1),
-            setting_text(reset, say),
-            Figure(reset.mean_flow_lps, 2),
-            Figure(reset.sigma, 2),
+            NumberCell(reset.old_setting_m, 1),
+            format_prv_setting(reset, say),
+            NumberCell(reset.mean_flow_lps, 2),
+            NumberCell(reset.sigma, 2),
         ]
         for reset in study.resets
     ]
-    columns = headers(say, "report", "valve coordinates old-setting setting-m mean-flow sigma")
+    columns = column_headers(say, "report", "valve coordinates old-setting setting-m mean-flow sigma")
     return Table(say("report.resets"), columns, rows, text_columns=2)
 
 
-def closures_table(study: Study, say: Translator) -> Table:
+def boundary_valves_table(study: Study, say: Translator) -> Table:
     """Return the table of the boundary valves to close, which tells those that exist from those to be fitted."""
     rows: list[list[Cell]] = [
         [
-            OnMap(closure.link, closure.link, is_link=True),
+            MapElementCell(closure.link, closure.link, is_link=True),
             f"{closure.start_node} – {closure.end_node}",
             say.coordinates(closure.x, closure.y),
             say("report.close-existing" if closure.valve_exists else "report.close-new"),
-            Figure(closure.diameter_mm),
+            NumberCell(closure.diameter_mm),
         ]
         for closure in study.closures
     ]
-    columns = headers(say, "report", "link between coordinates work diameter")
+    columns = column_headers(say, "report", "link between coordinates work diameter")
     return Table(say("report.closures"), columns, rows, text_columns=4)
 
 
-def meters_table(study: Study, say: Translator) -> Table:
+def flow_meters_table(study: Study, say: Translator) -> Table:
     """Return the table of the flow meters to fit. If the plan has DMAs, it names those on each side of a meter."""
     has_dmas = bool(study.sectors)
     supply = say("report.supply")
     rows = []
     for meter in study.meters:
-        row: list[Cell] = [OnMap(meter.link, meter.link, is_link=True)]
+        row: list[Cell] = [MapElementCell(meter.link, meter.link, is_link=True)]
         if has_dmas:
             row.append(f"{meter.from_sector or supply} → {meter.to_sector or supply}")
         row += [
             say.coordinates(meter.x, meter.y),
-            Figure(meter.diameter_mm or None),
-            Figure(meter.mean_flow_lps, 1),
-            Figure(meter.max_flow_lps, 1),
+            NumberCell(meter.diameter_mm or None),
+            NumberCell(meter.mean_flow_lps, 1),
+            NumberCell(meter.max_flow_lps, 1),
             say("word.yes" if meter.flow_reverses else "word.no"),
         ]
         rows.append(row)
     text_keys = ["link", "between-sectors", "coordinates"] if has_dmas else ["link", "coordinates"]
-    columns = headers(say, "report", [*text_keys, "diameter", "mean-flow", "max-flow", "reverses"])
+    columns = column_headers(say, "report", [*text_keys, "diameter", "mean-flow", "max-flow", "reverses"])
     return Table(say("report.meters"), columns, rows, text_columns=len(text_keys))
 
 
@@ -117,9 +117,9 @@ def _flow_modulation_blocks(prv_id: str, programme: ValveProgramme, say: Transla
     follows = say(key, count=len(programme.metered_links), links=programme.metered_links)
     flows = [say.number(point.flow_lps, 1) for point in programme.curve]
     flows[-1] = f"≥ {flows[-1]}"  # The curve is flat above its last point.
-    settings = [Figure(point.setting_m, 1) for point in programme.curve]
+    settings = [NumberCell(point.setting_m, 1) for point in programme.curve]
     table = Table(prv_id, [say("report.flow-lps"), *flows], [[say("report.setting-m"), *settings]])
-    return [Text(f"{prv_id} {follows}"), table]
+    return [TextBlock(f"{prv_id} {follows}"), table]
 
 
 def _time_modulation_tables(prv_id: str, programme: ValveProgramme, say: Translator) -> list[Table]:
@@ -128,7 +128,7 @@ def _time_modulation_tables(prv_id: str, programme: ValveProgramme, say: Transla
     for first in range(0, len(programme.times), _TIMED_SETTINGS_PER_TABLE):
         periods = programme.times[first : first + _TIMED_SETTINGS_PER_TABLE]
         starts = [period.start for period in periods]
-        settings = [Figure(period.setting_m, 1) for period in periods]
+        settings = [NumberCell(period.setting_m, 1) for period in periods]
         title = prv_id if first == 0 else ""
         tables.append(Table(title, [say("report.from-time"), *starts], [[say("report.setting-m"), *settings]]))
     return tables
@@ -138,10 +138,10 @@ def dma_blocks(study: Study, say: Translator) -> list[Block]:
     """Return the chapter on the plan's DMAs, or no blocks if it has none."""
     if not study.sectors:
         return []
-    return [Text(say("report.sectors-text")), sectors_table(study, say)]
+    return [TextBlock(say("report.sectors-text")), dmas_table(study, say)]
 
 
-def sectors_table(study: Study, say: Translator) -> Table:
+def dmas_table(study: Study, say: Translator) -> Table:
     """Return the table of DMAs, with the inlets, outlets, size, elevations and pressures of each."""
     rows: list[list[Cell]] = [
         [
@@ -149,13 +149,13 @@ def sectors_table(study: Study, say: Translator) -> Table:
             ", ".join(dma.inlets) or "–",
             ", ".join(dma.outlets) or "–",
             ", ".join(dma.sources) or "–",
-            Figure(dma.pipe_length_km, 1),
-            Figure(dma.customers),
+            NumberCell(dma.pipe_length_km, 1),
+            NumberCell(dma.customers),
             format_range(dma.min_elevation_m, dma.max_elevation_m, say),
             format_range(dma.min_pressure_m, dma.max_pressure_m, say),
-            Figure(len(dma.closed_links)),
+            NumberCell(len(dma.closed_links)),
         ]
         for dma in study.sectors
     ]
     keys = "sector inlets outlets water-from length-km customers elevation-m pressure-m closure-count"
-    return Table(say("section.sectors"), headers(say, "report", keys), rows, text_columns=4)
+    return Table(say("section.sectors"), column_headers(say, "report", keys), rows, text_columns=4)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from remanso._internal.common.arrays import Floats
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS, SECONDS_PER_HOUR
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, DEFAULT_HEIGHT_IN, Chart
+from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, BEFORE_COLOUR, DEFAULT_HEIGHT_IN, Chart
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import CalibratedModel
@@ -36,7 +36,7 @@ class _InstrumentSeries(NamedTuple):
     after: Floats
 
 
-class FitCharts:
+class CalibrationCharts:
     """These charts show how well a model fits the measurements, before and after calibration."""
 
     def __init__(self, calibrated: CalibratedModel, say: Translator) -> None:
@@ -44,7 +44,7 @@ class FitCharts:
         self._say = say
         self._start_hour = calibrated.run.network.times.clock_start_s / SECONDS_PER_HOUR
 
-    def meters(self) -> list[Chart]:
+    def flow_charts(self) -> list[Chart]:
         """Return charts of hourly flow, with one panel for each flow meter."""
         before, after = self._calibrated.uncalibrated_run, self._calibrated.run
         all_series = []
@@ -60,7 +60,7 @@ class FitCharts:
             all_series.append(series)
         return self._split_into_charts("meters", all_series, self._say("report.flow-lps"))
 
-    def loggers(self) -> list[Chart]:
+    def pressure_charts(self) -> list[Chart]:
         """Return charts of pressure, with one panel for each logger. Spot readings are too few to get a panel."""
         pressure_fit = self._calibrated.pressures
         if pressure_fit is None:
@@ -98,8 +98,8 @@ class FitCharts:
         say = self._say
         for position, (panel, series) in enumerate(zip(axes, chart_series, strict=True)):
             hours = series.elapsed_hours + self._start_hour
-            panel.plot(hours, series.before, "--", color=BEFORE, linewidth=1, label=say("fit.model-before"))
-            panel.plot(hours, series.after, color=AFTER, linewidth=1.4, label=say("fit.model-after"))
+            panel.plot(hours, series.before, "--", color=BEFORE_COLOUR, linewidth=1, label=say("fit.model-before"))
+            panel.plot(hours, series.after, color=AFTER_COLOUR, linewidth=1.4, label=say("fit.model-after"))
             panel.plot(hours, series.measured, ".", color=_MEASURED_COLOUR, markersize=3.5, label=say("fit.measured"))
             panel.set_title(series.name[:_MAX_TITLE_LENGTH], fontsize=9)
 

@@ -18,14 +18,14 @@ from remanso._internal.common.i18n import Translator
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMATS = {"png": ("Software",), "svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}
+CHART_FORMATS = {"png": ("Software",), "svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",)}
 """The file formats that a chart can be saved in, each with the metadata that is left out of it."""
 
 # The colours of the baseline, of the plan, of a limit and of the ground.
-BEFORE = "#d9822b"
-AFTER = "#0b6fa4"
-LIMIT = "#52606d"
-GROUND = "#c9bba3"
+BEFORE_COLOUR = "#d9822b"
+AFTER_COLOUR = "#0b6fa4"
+LIMIT_COLOUR = "#52606d"
+GROUND_COLOUR = "#c9bba3"
 
 DEFAULT_HEIGHT_IN = 2.9
 _WIDTH_IN = 8.6
@@ -56,11 +56,11 @@ class Chart:
     """This is given the empty panels, row by row. The last panel's labels make the legend."""
     panels: int = 1
     rows: int = 1
-    height: float = DEFAULT_HEIGHT_IN
+    height_in: float = DEFAULT_HEIGHT_IN
     """The height of the whole figure, in inches."""
 
 
-def year_axis(panel: Axes, say: Translator) -> None:
+def format_year_axis(panel: Axes, say: Translator) -> None:
     """Make a panel's x axis show whole years, with no thousands separator."""
     from matplotlib.ticker import MaxNLocator
 
@@ -69,7 +69,7 @@ def year_axis(panel: Axes, say: Translator) -> None:
     panel.set(xlabel=say("demand.year"))
 
 
-def drawn(chart: Chart, say: Translator, file_formats: Sequence[str]) -> dict[str, bytes]:
+def render_chart(chart: Chart, say: Translator, file_formats: Sequence[str]) -> dict[str, bytes]:
     """Draw a chart, and return its file in each of these formats. No file records when it was made."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -79,7 +79,7 @@ def drawn(chart: Chart, say: Translator, file_formats: Sequence[str]) -> dict[st
     with _MATPLOTLIB_LOCK, matplotlib.rc_context(style), warnings.catch_warnings():
         # In a page, the browser draws the text, with fonts that have the letters that Matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(_WIDTH_IN, chart.height), layout="constrained")
+        figure = Figure(figsize=(_WIDTH_IN, chart.height_in), layout="constrained")
         columns = math.ceil(chart.panels / chart.rows)
         axes = [figure.add_subplot(chart.rows, columns, position + 1) for position in range(chart.panels)]
         chart.draw(axes)
@@ -90,7 +90,7 @@ def drawn(chart: Chart, say: Translator, file_formats: Sequence[str]) -> dict[st
             figure.legend(handles, labels, loc="outside upper right", ncols=6)
         for file_format in file_formats:
             content = io.BytesIO()
-            no_metadata = dict.fromkeys(FORMATS[file_format])
+            no_metadata = dict.fromkeys(CHART_FORMATS[file_format])
             figure.savefig(content, format=file_format, dpi=_DOTS_PER_INCH, metadata=no_metadata)
             files[file_format] = content.getvalue()
             # The layout takes longer than the drawing, so the other formats reuse that of the first.
@@ -118,19 +118,19 @@ class ChartRenderer:
         self._caches_png = caches_png
         self._png_by_chart: dict[Chart, bytes] = {}
 
-    def svg(self, chart: Chart) -> Markup:
+    def render_svg(self, chart: Chart) -> Markup:
         """Return the chart as an `<svg>` element to put in an HTML page."""
         file_formats = ["svg", "png"] if self._caches_png else ["svg"]
-        files = drawn(chart, self._say, file_formats)
+        files = render_chart(chart, self._say, file_formats)
         self._png_by_chart[chart] = files.get("png", b"")
         return _to_inline_svg(files["svg"].decode("utf-8"))
 
-    def png(self, chart: Chart) -> bytes:
+    def render_png(self, chart: Chart) -> bytes:
         """Return the chart as a PNG file."""
         cached = self._png_by_chart.get(chart)
         if cached:
             return cached
-        return drawn(chart, self._say, ["png"])["png"]
+        return render_chart(chart, self._say, ["png"])["png"]
 
 
 def _to_inline_svg(svg_file: str) -> Markup:

@@ -17,12 +17,12 @@ from remanso._internal.network.model import LinkKind, Links, NodeKind
 from remanso._internal.reporting.element_tables import number_prv_zones
 from remanso._internal.reporting.figures.peak_day import find_peak_day, find_steps_at_clock_hours
 from remanso._internal.reporting.figures.static_maps import PRESSURE_COLOURS, pressure_band_bounds_m
-from remanso._internal.reporting.wording.study import setting_text
-from remanso._internal.reporting.wording.valves import hardware_name
+from remanso._internal.reporting.wording.study import format_prv_setting
+from remanso._internal.reporting.wording.valves import describe_station_valves
 from remanso._internal.study.results.build import Build, build_detail
 from remanso._internal.study.results.detail import PlanHydraulics
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.works import Reset, Station
+from remanso._internal.study.results.works import PrvReset, PrvStation
 
 # Pressures go to the script as 16-bit integers of decimetres. The lowest integer stands for no pressure.
 _MAX_PRESSURE_DM = 32767
@@ -62,7 +62,7 @@ class _ProblemMarker(NamedTuple):
     text: str
 
 
-class MapFrame:
+class MapGrid:
     """A map grid counts coordinates in whole numbers from the network's south-west corner, to keep the page small."""
 
     def __init__(self, xy: Floats) -> None:
@@ -82,19 +82,21 @@ def study_map_data(study: Study, say: Translator) -> dict[str, Any]:
     hydraulics = study_detail(study).hydraulics
     settings = study.settings
     return {
-        **network_map(hydraulics.before, settings.min_pressure_m, settings.max_pressure_m, say),
-        **sector_map(study),
-        "problems": problem_map(study, say),
-        "plan": plan_map(hydraulics, study.stations, study.resets, say),
+        **network_map_data(hydraulics.before, settings.min_pressure_m, settings.max_pressure_m, say),
+        **dma_map_data(study),
+        "problems": list_problem_markers(study, say),
+        "plan": plan_map_data(hydraulics, study.stations, study.resets, say),
     }
 
 
-def network_map(baseline: RunResults, min_pressure_m: float, max_pressure_m: float, say: Translator) -> dict[str, Any]:
+def network_map_data(
+    baseline: RunResults, min_pressure_m: float, max_pressure_m: float, say: Translator
+) -> dict[str, Any]:
     """Return the map's data for the network as it is today. The pressure limits set the bands of colour."""
     network = baseline.network
     nodes, links = network.nodes, network.links
     layout = geometry.lay_out_network(network)
-    frame = MapFrame(layout.xy)
+    frame = MapGrid(layout.xy)
 
     captions = []
     if layout.is_schematic:
@@ -143,8 +145,8 @@ def _map_messages(say: Translator) -> dict[str, str]:
     return {key.removeprefix("map."): text for key, text in catalogue.items() if key.startswith("map.")}
 
 
-def plan_map(
-    hydraulics: PlanHydraulics, stations: Sequence[Station], resets: Sequence[Reset], say: Translator
+def plan_map_data(
+    hydraulics: PlanHydraulics, stations: Sequence[PrvStation], resets: Sequence[PrvReset], say: Translator
 ) -> dict[str, Any]:
     """Return the map's data for a plan: its works, its pressure zones, and the pressures and flows that it gives."""
     plan, planned = hydraulics.plan, hydraulics.planned
@@ -158,13 +160,13 @@ def plan_map(
                 "id": station.id,
                 "link": site.link,
                 "node": site.node,
-                "setting": setting_text(station, say),
-                "hardware": hardware_name(station.stages, say),
+                "setting": format_prv_setting(station, say),
+                "hardware": describe_station_valves(station.stages, say),
             }
             for site, station in zip(plan.sites, stations, strict=True)
         ],
         "resets": {
-            link: [say.number(reset.old_setting_m, 1), setting_text(reset, say)]
+            link: [say.number(reset.old_setting_m, 1), format_prv_setting(reset, say)]
             for link, reset in zip(plan.resets, resets, strict=True)
         },
         "closures": sorted(plan.closures),
@@ -191,7 +193,7 @@ def _to_base64(values: Floats, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes(order="C")).decode("ascii")
 
 
-def sector_map(study: Study) -> dict[str, Any]:
+def dma_map_data(study: Study) -> dict[str, Any]:
     """Return the map's data for the DMAs: each node's DMA, and each DMA's name and colour."""
     detail = study_detail(study)
     if detail.dma_labels is None:
@@ -217,22 +219,22 @@ def _choose_dma_colours(labels: Ints, links: Links, dma_count: int) -> list[int]
     return colours
 
 
-def problem_map(study: Study, say: Translator) -> list[dict[str, Any]]:
+def list_problem_markers(study: Study, say: Translator) -> list[dict[str, Any]]:
     """Return markers for the elements that warnings about the model's data name, and for a build's QA flags."""
     xy = geometry.lay_out_network(study_detail(study).hydraulics.before.network).xy
     build_markers = _mark_qa_flags(study.build, say) if study.build else []
     finding_markers = _mark_findings(study, xy, say)
     markers = [*reversed(finding_markers), *build_markers][:_MAX_MARKERS]
-    frame = MapFrame(xy)
+    frame = MapGrid(xy)
     return [{"symbol": marker.symbol, "at": frame.to_grid(marker.xy), "text": marker.text} for marker in markers]
 
 
 def _mark_qa_flags(build: Build, say: Translator) -> list[_ProblemMarker]:
     """Return a marker for each of a build's QA flags that has a position and is more than a note."""
-    from remanso._internal.reporting.writers.build_review import remarks
+    from remanso._internal.reporting.writers.build_review import list_review_items
 
     markers = []
-    for item in remarks(build_detail(build), say):
+    for item in list_review_items(build_detail(build), say):
         if item.x is not None and item.group != "notes":
             markers.append(_ProblemMarker(item.group, (item.x, item.y), item.text_with_amount(say)))
     return markers

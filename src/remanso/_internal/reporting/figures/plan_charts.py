@@ -14,7 +14,13 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import LPS
 from remanso._internal.hydraulics.run_results import RunResults
 from remanso._internal.network.model import LinkKind
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, GROUND, LIMIT, Chart
+from remanso._internal.reporting.figures.chart_rendering import (
+    AFTER_COLOUR,
+    BEFORE_COLOUR,
+    GROUND_COLOUR,
+    LIMIT_COLOUR,
+    Chart,
+)
 from remanso._internal.reporting.figures.peak_day import find_peak_day, find_steps_at_clock_hours
 from remanso._internal.study.results.alternatives import TradeOffPoint
 from remanso._internal.study.results.detail import StudyDetail
@@ -30,7 +36,7 @@ _MAX_LABELS_BELOW_LINE = 8
 """A profile with more labels than this has them all above the grade line."""
 
 
-class Charts:
+class PlanCharts:
     """These charts compare a study's plan with its baseline. If the plan changes nothing, only the baseline shows."""
 
     def __init__(self, detail: StudyDetail, say: Translator) -> None:
@@ -40,11 +46,11 @@ class Charts:
         self._after = detail.hydraulics.after
         self._peak_day = find_peak_day(self._before)
         # Each run to show comes with its colour and its label in the legend.
-        self._styled_runs = [(self._before, BEFORE, say("report.before"))]
+        self._styled_runs = [(self._before, BEFORE_COLOUR, say("report.before"))]
         if self._after is not self._before:
-            self._styled_runs.append((self._after, AFTER, say("report.after")))
+            self._styled_runs.append((self._after, AFTER_COLOUR, say("report.after")))
 
-    def distribution(self) -> Chart:
+    def pressure_histogram(self) -> Chart:
         """Return a histogram of mean pressure, by the share of the length of pipe that is always supplied."""
 
         def draw(axes: list[Axes]) -> None:
@@ -66,14 +72,14 @@ class Charts:
                 left_m = edges_m[:-1] + 0.07 * bin_m + position * bar_m
                 panel.bar(left_m, share_percent, bar_m, align="edge", color=colour, label=label)
             panel.axvline(
-                self._limits.min_pressure_m, color=LIMIT, linestyle="--", linewidth=1, label=say("chart.limits")
+                self._limits.min_pressure_m, color=LIMIT_COLOUR, linestyle="--", linewidth=1, label=say("chart.limits")
             )
-            panel.axvline(self._limits.max_pressure_m, color=LIMIT, linestyle="--", linewidth=1, label="")
+            panel.axvline(self._limits.max_pressure_m, color=LIMIT_COLOUR, linestyle="--", linewidth=1, label="")
             panel.set(xlabel=say("chart.mean-pressure"), ylabel=say("chart.length-share"))
 
         return Chart("distribution", draw)
 
-    def day(self) -> Chart:
+    def peak_day_chart(self) -> Chart:
         """Return a chart of the network's inflow and leakage over the peak day."""
 
         def draw(axes: list[Axes]) -> None:
@@ -87,7 +93,7 @@ class Charts:
 
         return Chart("day", draw, panels=2)
 
-    def profile(self, profile: GradeLineProfile) -> Chart:
+    def grade_line_chart(self, profile: GradeLineProfile) -> Chart:
         """Return a chart of the ground, the least head allowed and the hydraulic grade lines along a profile."""
 
         def draw(axes: list[Axes]) -> None:
@@ -99,22 +105,22 @@ class Charts:
             ground_m = profile.ground_m[is_surveyed]
             bottom_m = min(ground_m.min(initial=np.inf), profile.head_after_m.min()) - _PROFILE_MARGIN_M
             panel.fill_between(
-                surveyed_km, ground_m, bottom_m, color=GROUND, alpha=0.6, linewidth=0, label=say("chart.ground")
+                surveyed_km, ground_m, bottom_m, color=GROUND_COLOUR, alpha=0.6, linewidth=0, label=say("chart.ground")
             )
             min_head_m = ground_m + self._limits.min_pressure_m
-            panel.plot(surveyed_km, min_head_m, "--", color=LIMIT, linewidth=1, label=say("chart.least-head"))
+            panel.plot(surveyed_km, min_head_m, "--", color=LIMIT_COLOUR, linewidth=1, label=say("chart.least-head"))
 
             in_baseline = np.isfinite(profile.head_before_m)
             head_before_m = profile.head_before_m[in_baseline]
-            panel.plot(distance_km[in_baseline], head_before_m, color=BEFORE, label=say("chart.head-before"))
+            panel.plot(distance_km[in_baseline], head_before_m, color=BEFORE_COLOUR, label=say("chart.head-before"))
             if self._after is not self._before:
-                panel.plot(distance_km, profile.head_after_m, color=AFTER, label=say("chart.head-after"))
+                panel.plot(distance_km, profile.head_after_m, color=AFTER_COLOUR, label=say("chart.head-after"))
             self._label_prvs_and_ends(panel, profile, distance_km)
             panel.set(xlabel=say("chart.distance"), ylabel=say("chart.height"), ylim=(bottom_m, None))
 
-        return Chart("profile", draw, height=3.4)
+        return Chart("profile", draw, height_in=3.4)
 
-    def station(self, valve: int) -> Chart:
+    def station_chart(self, valve: int) -> Chart:
         """Return a chart of a PRV's flow and pressures over the peak day. `valve` is its link in the plan's network."""
 
         def draw(axes: list[Axes]) -> None:
@@ -123,16 +129,16 @@ class Charts:
             run = self._after
             inlet_m = run.pressure_m[:, run.network.links.start[valve]]
             outlet_m = run.pressure_m[:, run.network.links.end[valve]]
-            self._plot_peak_day(flow_panel, run, run.flow_m3s[:, valve] / LPS, AFTER, None)
-            self._plot_peak_day(pressure_panel, run, inlet_m, BEFORE, say("chart.inlet"))
-            self._plot_peak_day(pressure_panel, run, outlet_m, AFTER, say("chart.outlet"))
+            self._plot_peak_day(flow_panel, run, run.flow_m3s[:, valve] / LPS, AFTER_COLOUR, None)
+            self._plot_peak_day(pressure_panel, run, inlet_m, BEFORE_COLOUR, say("chart.inlet"))
+            self._plot_peak_day(pressure_panel, run, outlet_m, AFTER_COLOUR, say("chart.outlet"))
             for panel, key in zip(axes, ("flow-lps", "pressure-m"), strict=True):
                 _, top = panel.get_ylim()
                 panel.set(ylabel=say(f"report.{key}"), ylim=(0, 1.1 * top))
 
-        return Chart(f"station-{valve}", draw, panels=2, height=2.2)
+        return Chart(f"station-{valve}", draw, panels=2, height_in=2.2)
 
-    def trade_off(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Chart:
+    def trade_off_chart(self, curve: Sequence[TradeOffPoint], ceiling_percent: float) -> Chart:
         """Return a chart of the net present value and the share of leakage saved, against the number of new PRVs.
 
         Args:
@@ -151,12 +157,14 @@ class Charts:
                 (value_panel, present_values, "npv"),
                 (saving_panel, saved_percent, "saved-share"),
             ):
-                panel.plot(valve_counts, values, "o-", color=AFTER, markersize=4)
+                panel.plot(valve_counts, values, "o-", color=AFTER_COLOUR, markersize=4)
                 proposal_xy = valve_counts[proposed], values[proposed]
-                panel.plot(*proposal_xy, "o", color=BEFORE, markersize=9, label=say("chart.proposed"))
+                panel.plot(*proposal_xy, "o", color=BEFORE_COLOUR, markersize=9, label=say("chart.proposed"))
                 panel.set(xlabel=say("report.new-valves"), ylabel=say(f"report.{key}"))
                 panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-            saving_panel.axhline(ceiling_percent, color=LIMIT, linestyle="--", linewidth=1, label=say("chart.ceiling"))
+            saving_panel.axhline(
+                ceiling_percent, color=LIMIT_COLOUR, linestyle="--", linewidth=1, label=say("chart.ceiling")
+            )
 
         return Chart("trade-off", draw, panels=2)
 
@@ -184,7 +192,7 @@ class Charts:
             is_above_line = position == 0 or len(labels) > _MAX_LABELS_BELOW_LINE
             alignment = "right" if is_near_right_edge else "left"
             offset_pt = (3, 5) if is_above_line else (3, -11)
-            panel.plot(*point, "o", color=AFTER, markersize=4)
+            panel.plot(*point, "o", color=AFTER_COLOUR, markersize=4)
             panel.annotate(text, point, xytext=offset_pt, textcoords="offset points", ha=alignment, fontsize=8)
 
     def _plot_peak_day(self, panel: Axes, run: RunResults, values: Floats, colour: str, label: str | None) -> None:

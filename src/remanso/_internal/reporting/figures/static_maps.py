@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Floats, Ints
 from remanso._internal.common.i18n import Translator
 from remanso._internal.network import geometry
 from remanso._internal.network.model import LinkKind, Network
-from remanso._internal.reporting.figures.chart_rendering import AFTER, Chart
+from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, Chart
 from remanso._internal.study.results.detail import PlanHydraulics
 from remanso._internal.study.results.study import Study, study_detail
 
@@ -64,7 +64,7 @@ def pressure_band_bounds_m(min_pressure_m: float, max_pressure_m: float) -> list
     ]
 
 
-def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
+def draw_pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
     """Return a map that colours each pipe by its highest pressure, unless its customers ever have too little."""
     hydraulics = study_detail(study).hydraulics
     bounds_m = pressure_band_bounds_m(study.settings.min_pressure_m, study.settings.max_pressure_m)
@@ -82,7 +82,7 @@ def pressure_map(study: Study, with_plan: bool, say: Translator) -> Chart:
         _draw_symbols(panel, study, layout, with_plan, say)
         _finish_map(panel, _metres_per_unit(network, layout), say)
 
-    return Chart(f"map-{with_plan}", draw, height=_map_height_in(layout.xy))
+    return Chart(f"map-{with_plan}", draw, height_in=_map_height_in(layout.xy))
 
 
 def _find_link_bands(hydraulics: PlanHydraulics, bounds_m: list[float], with_plan: bool) -> Ints:
@@ -117,7 +117,7 @@ def _label_bands(bounds_m: list[float], say: Translator) -> list[str]:
     return [f"< {bounds[0]} m", *inner_labels, f"> {bounds[-1]} m"]
 
 
-def works_map(study: Study, say: Translator) -> Chart:
+def draw_works_map(study: Study, say: Translator) -> Chart:
     """Return a map of the planned works, each with the numbers of its steps in the field sheet."""
     network = study_detail(study).hydraulics.before.network
     layout = geometry.lay_out_network(network)
@@ -135,14 +135,14 @@ def works_map(study: Study, say: Translator) -> Chart:
             _draw_label(panel, ", ".join(step_numbers), midpoint, offset_pt=(3, -9), size_pt=6.5)
         _finish_map(panel, _metres_per_unit(network, layout), say)
 
-    return Chart("works", draw, height=_map_height_in(layout.xy))
+    return Chart("works", draw, height_in=_map_height_in(layout.xy))
 
 
-def data_map(built: BuiltModel, say: Translator) -> Chart:
+def draw_build_review_map(built: BuiltModel, say: Translator) -> Chart:
     """Return a map of a built model's pipes, sources and tanks, with its disconnected islands and its QA flags."""
     import shapely
 
-    from remanso._internal.reporting.writers.build_review import remarks
+    from remanso._internal.reporting.writers.build_review import list_review_items
 
     model = built.model
     graph = model.graph
@@ -160,16 +160,16 @@ def data_map(built: BuiltModel, say: Translator) -> Chart:
             else:
                 street_paths.append(edge.path)
         _draw_lines(panel, street_paths, _GREY, 0.6, say("data.key-streets"))
-        _draw_lines(panel, main_paths, AFTER, 1.5, say("data.key-mains"))
+        _draw_lines(panel, main_paths, AFTER_COLOUR, 1.5, say("data.key-mains"))
         _draw_lines(panel, island_paths, "#cc79a7", 1.5, say("data.key-islands"))
-        _draw_qa_flags(panel, remarks(built, say), built.metres_per_unit, say)
+        _draw_qa_flags(panel, list_review_items(built, say), built.metres_per_unit, say)
         for node in model.sources_and_tanks:
             panel.plot(*graph.xy[node], "s", color=_BLACK)
             _draw_label(panel, model.node_ids[node], graph.xy[node], offset_pt=(7, -3), size_pt=8)
         _finish_map(panel, metres_per_unit=1.0, say=say)
 
     drawn_xy = np.vstack([graph.xy[graph.degree > 0], *island_paths])
-    return Chart("data", draw, height=_map_height_in(drawn_xy))
+    return Chart("data", draw, height_in=_map_height_in(drawn_xy))
 
 
 def _draw_qa_flags(panel: Axes, items: Sequence[ReviewItem], metres_per_unit: float, say: Translator) -> None:

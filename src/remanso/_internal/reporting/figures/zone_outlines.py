@@ -16,7 +16,7 @@ _HULL_RATIO = 0.15
 """How closely the outer boundary follows the points, from 0 for the tightest hull to 1 for the convex one."""
 
 
-def areas_around(xy: Floats, groups: Sequence[Mask], margin: float) -> list[Any]:
+def outline_point_groups(xy: Floats, groups: Sequence[Mask], margin: float) -> list[Any]:
     """Return a MultiPolygon for each group of points, which covers what is nearer to them than to the other points.
 
     Args:

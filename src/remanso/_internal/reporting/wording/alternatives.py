@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.reporting.wording.study import payback
+from remanso._internal.reporting.wording.study import format_payback
 from remanso._internal.study.results.alternatives import TradeOffPoint
 from remanso._internal.study.results.ranking import Ranking
 from remanso._internal.study.results.study import Study
@@ -59,12 +59,12 @@ def _cost_benefit_cells(investment: float, saving: LeakageSaving, say: Translato
         say.number(investment),
         say.number(saving.m3_per_day, volume_decimals),
         say.number(saving.percent_of_leakage, 1),
-        payback(saving.payback_years, say) if investment else "–",
+        format_payback(saving.payback_years, say) if investment else "–",
         say.number(saving.net_present_value),
     ]
 
 
-def reason(study: Study, say: Translator) -> str:
+def explain_recommendation(study: Study, say: Translator) -> str:
     """Explain why one point of the trade-off curve is recommended, and what the next point would bring."""
     curve = study.trade_off
     index = next(index for index, point in enumerate(curve) if point.is_recommended)
@@ -107,7 +107,7 @@ def _recommendation_sentence(study: Study, recommended: TradeOffPoint, say: Tran
     return say(f"choice.{criterion}", plan=plan)
 
 
-def given_plan_verdict(study: Study, say: Translator) -> str | None:
+def describe_given_plan(study: Study, say: Translator) -> str | None:
     """Say whether the engineer's own plan keeps the rules, and compare its saving with the proposal's.
 
     Return None if no plan was given with its settings.

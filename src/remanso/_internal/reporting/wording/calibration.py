@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.study.results.calibration import Calibration, Errors, Pressures, calibration_detail
+from remanso._internal.study.results.calibration import (
+    Calibration,
+    PressureErrors,
+    PressureFitSummary,
+    calibration_detail,
+)
 
 # These are the keys of column headers, in the message catalogue's group "fit".
 LOGGER_COLUMNS = ("logger", "node", "before", "after", "offset", "within-half", "within-1", "within-2")
@@ -13,7 +18,7 @@ _ROUGHNESS_DECIMALS = {"H-W": 0, "D-W": 4, "C-M": 4}
 """The decimals with which roughness is shown, by head loss formula."""
 
 
-def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
+def describe_calibration_fit(calibration: Calibration, say: Translator) -> list[str]:
     """Say how closely the model follows the logged flows and the logged pressures, where there are such logs."""
     sentences = []
     if calibration.meters:
@@ -40,7 +45,7 @@ def fit_sentences(calibration: Calibration, say: Translator) -> list[str]:
     return sentences
 
 
-def validation_sentences(pressures: Pressures, say: Translator) -> list[str]:
+def validation_sentences(pressures: PressureFitSummary, say: Translator) -> list[str]:
     """Say how well the fit predicts readings that were held back, and loggers that were left out in turn."""
     held_back_m = pressures.held_back_rmse_m
     left_out_m = pressures.unseen_rmse_m
@@ -50,7 +55,7 @@ def validation_sentences(pressures: Pressures, say: Translator) -> list[str]:
     ]
 
 
-def logger_rows(pressures: Pressures, say: Translator) -> list[list[str]]:
+def logger_error_rows(pressures: PressureFitSummary, say: Translator) -> list[list[str]]:
     """Return a row of errors for each pressure logger, and a last row for all of them. "!" marks a suspect logger."""
     rows = []
     for logger in pressures.loggers:
@@ -62,7 +67,7 @@ def logger_rows(pressures: Pressures, say: Translator) -> list[list[str]]:
     return rows
 
 
-def _error_cells(before: Errors, after: Errors, offset: str, say: Translator) -> list[str]:
+def _error_cells(before: PressureErrors, after: PressureErrors, offset: str, say: Translator) -> list[str]:
     return [
         say.number(before.rmse_m, 2),
         say.number(after.rmse_m, 2),
@@ -73,7 +78,7 @@ def _error_cells(before: Errors, after: Errors, offset: str, say: Translator) ->
     ]
 
 
-def pipe_class_rows(pressures: Pressures, say: Translator) -> list[list[str]]:
+def pipe_class_rows(pressures: PressureFitSummary, say: Translator) -> list[list[str]]:
     """Return a row for each class of pipes, with its roughness and minor loss before and after the fit.
 
     A "?" marks a value that the logs do not determine.

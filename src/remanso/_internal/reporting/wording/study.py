@@ -9,7 +9,7 @@ from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.wording.valves import format_range
 from remanso._internal.study.results.study import Study
-from remanso._internal.study.results.works import Reset, Station
+from remanso._internal.study.results.works import PrvReset, PrvStation
 
 _PAYBACK_IN_YEARS_FROM_MONTHS = 24
 """A payback period of this many months or more is given in years."""
@@ -28,7 +28,7 @@ _SERVICE_LEVEL_ROWS = (
 )
 
 
-def payback(years: float | None, say: Translator) -> str:
+def format_payback(years: float | None, say: Translator) -> str:
     """Word a payback period in months or in years. None means that the works never pay for themselves."""
     if years is None:
         return say("report.never")
@@ -38,7 +38,7 @@ def payback(years: float | None, say: Translator) -> str:
     return say("report.years", years=years)
 
 
-def headline(study: Study, say: Translator) -> str:
+def headline_sentence(study: Study, say: Translator) -> str:
     """Sum up what the plan saves and costs, or say that there are no works to propose."""
     if not study.budget.lines:
         return say("report.headline-nothing", leakage=study.baseline.leakage_m3_per_day)
@@ -58,11 +58,11 @@ def headline(study: Study, say: Translator) -> str:
         money=saving.money_per_year,
         cost=study.budget.total,
         currency=study.currency,
-        payback=payback(saving.payback_years, say),
+        payback=format_payback(saving.payback_years, say),
     )
 
 
-def actions(study: Study, say: Translator) -> list[str]:
+def describe_works(study: Study, say: Translator) -> list[str]:
     """Return a sentence for each kind of work in the plan, such as how many PRVs to install."""
     existing_boundary_valves = sum(closure.valve_exists for closure in study.closures)
     counts = {
@@ -76,13 +76,13 @@ def actions(study: Study, say: Translator) -> list[str]:
     return [say(f"action.{name}", count=count) for name, count in counts.items() if count]
 
 
-def programmed_prvs(study: Study) -> list[Station | Reset]:
+def programmed_prvs(study: Study) -> list[PrvStation | PrvReset]:
     """Return the plan's PRVs whose setting changes with the time or the flow, new ones first."""
-    prvs: list[Station | Reset] = [*study.stations, *study.resets]
+    prvs: list[PrvStation | PrvReset] = [*study.stations, *study.resets]
     return [prv for prv in prvs if prv.programme]
 
 
-def setting_text(valve: Station | Reset, say: Translator) -> str:
+def format_prv_setting(valve: PrvStation | PrvReset, say: Translator) -> str:
     """Format a PRV's setting in metres, or the range of its settings if it has a programme.
 
     A setting that has a second decimal keeps it, so that it reads as in proposal.inp.
@@ -93,12 +93,12 @@ def setting_text(valve: Station | Reset, say: Translator) -> str:
     return say.number(valve.setting_m, decimals)
 
 
-def obstacles(study: Study) -> list[Finding]:
+def select_obstacle_findings(study: Study) -> list[Finding]:
     """Return the findings that tell what stands in the way of a plan."""
     return [finding for finding in study.findings if finding.code.startswith("obstacle-")]
 
 
-def condition_rows(conditions: Sequence[ServiceLevel], say: Translator) -> list[list[str]]:
+def service_level_rows(conditions: Sequence[ServiceLevel], say: Translator) -> list[list[str]]:
     """Return a row for each measure of service, with a column for each service level, such as peak hour or night."""
     rows = [[say(f"report.{name}")] for name in _SERVICE_LEVEL_ROWS]
     for level in conditions:

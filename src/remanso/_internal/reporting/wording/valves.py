@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Table, Text, headers
-from remanso._internal.study.results.valve_sizing import SizedValve, Sizing, Stage
+from remanso._internal.reporting.blocks import Block, Cell, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.study.results.valve_sizing import SizedStage, SizedValve, ValveSizing
 
 
 def format_range(low: float, high: float, say: Translator, decimals: int = 0) -> str:
@@ -16,12 +16,12 @@ def format_range(low: float, high: float, say: Translator, decimals: int = 0) ->
     return low_text if low_text == high_text else f"{low_text} – {high_text}"
 
 
-def problem_list(problems: Sequence[str], say: Translator) -> str:
+def describe_sizing_problems(problems: Sequence[str], say: Translator) -> str:
     """Word the codes of a valve's sizing problems, with commas between them."""
     return ", ".join(say(f"problem.{problem}") for problem in problems)
 
 
-def valves_of(stage: Stage) -> list[SizedValve]:
+def valves_in_stage(stage: SizedStage) -> list[SizedValve]:
     """Return a stage's main valve, and then its low-flow valve if it has one."""
     return [stage.valve, stage.small_valve] if stage.small_valve else [stage.valve]
 
@@ -31,7 +31,7 @@ def valve_name(valve: SizedValve) -> str:
     return f"{valve.model} DN{valve.dn_mm:g}"
 
 
-def hardware_name(stages: Sequence[Stage], say: Translator) -> str:
+def describe_station_valves(stages: Sequence[SizedStage], say: Translator) -> str:
     """Name the models and sizes of a station's valves, in one stage or in two in series, or say that it has none."""
     if not stages:
         return say("station.no-hardware")
@@ -41,18 +41,18 @@ def hardware_name(stages: Sequence[Stage], say: Translator) -> str:
     return say("station.in-series", first=names[0], second=names[1])
 
 
-def _stage_name(stage: Stage, say: Translator) -> str:
+def _stage_name(stage: SizedStage, say: Translator) -> str:
     name = valve_name(stage.valve)
     if small := stage.small_valve:
         is_same_model = small.model == stage.valve.model
         small_name = f"DN{small.dn_mm:g}" if is_same_model else valve_name(small)
         name += f" + {small_name}"
-    if any(valve.anti_cavitation_trim for valve in valves_of(stage)):
+    if any(valve.anti_cavitation_trim for valve in valves_in_stage(stage)):
         return say("station.with-trim", name=name)
     return name
 
 
-def setting_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
+def setting_notes(stages: Sequence[SizedStage], say: Translator) -> list[str]:
     """Say how to set a station that has two stages or a low-flow valve. A single valve needs no note."""
     notes = []
     if len(stages) > 1:
@@ -63,9 +63,9 @@ def setting_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     return notes
 
 
-def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
+def station_notes(stages: Sequence[SizedStage], say: Translator) -> list[str]:
     """Return the notes on how to set a station, followed by those on low flows and cavitation."""
-    valves = [valve for stage in stages for valve in valves_of(stage)]
+    valves = [valve for stage in stages for valve in valves_in_stage(stage)]
     notes = setting_notes(stages, say)
     if any(stage.small_valve for stage in stages):
         notes.append(say("station.why-small"))
@@ -76,53 +76,53 @@ def station_notes(stages: Sequence[Stage], say: Translator) -> list[str]:
     return notes
 
 
-def valve_sizing_blocks(sizing: Sizing, say: Translator) -> list[Block]:
+def valve_sizing_blocks(sizing: ValveSizing, say: Translator) -> list[Block]:
     """Return the recommended valves, the duty points that they must serve, and the verdict on each size."""
     recommendation = say(
         "cli.closest" if sizing.problems else "cli.recommended",
-        hardware=hardware_name(sizing.stages, say),
-        problems=problem_list(sizing.problems, say),
+        hardware=describe_station_valves(sizing.stages, say),
+        problems=describe_sizing_problems(sizing.problems, say),
     )
     return [
-        Text(recommendation, "lead"),
-        *map(Text, station_notes(sizing.stages, say)),
+        TextBlock(recommendation, "lead"),
+        *map(TextBlock, station_notes(sizing.stages, say)),
         _duty_points_table(sizing, say),
         _sizes_table(sizing, say),
     ]
 
 
-def _duty_points_table(sizing: Sizing, say: Translator) -> Table:
+def _duty_points_table(sizing: ValveSizing, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
-            Figure(point.flow_lps, 2),
-            Figure(point.inlet_m, 1),
-            Figure(point.outlet_m, 1),
-            Figure(point.kv_m3h_bar, 2),
-            Figure(point.sigma, 3),
+            NumberCell(point.flow_lps, 2),
+            NumberCell(point.inlet_m, 1),
+            NumberCell(point.outlet_m, 1),
+            NumberCell(point.kv_m3h_bar, 2),
+            NumberCell(point.sigma, 3),
         ]
         for point in sizing.points
     ]
-    columns = headers(say, "report", "flow-lps inlet-m outlet-m kv sigma")
+    columns = column_headers(say, "report", "flow-lps inlet-m outlet-m kv sigma")
     return Table(say("document.duty-points"), columns, rows, text_columns=0)
 
 
-def _sizes_table(sizing: Sizing, say: Translator) -> Table:
+def _sizes_table(sizing: ValveSizing, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             valve.model,
             _size_verdict(valve, say),
-            Figure(valve.dn_mm),
-            Figure(valve.full_kv_m3h_bar),
+            NumberCell(valve.dn_mm),
+            NumberCell(valve.full_kv_m3h_bar),
             format_range(valve.min_opening_percent, valve.max_opening_percent, say, 1),
-            Figure(valve.max_velocity_m_per_s, 2),
+            NumberCell(valve.max_velocity_m_per_s, 2),
         ]
         for valve in sizing.sizes
     ]
-    columns = headers(say, "report", "model verdict dn full-kv opening velocity")
+    columns = column_headers(say, "report", "model verdict dn full-kv opening velocity")
     return Table(say("document.sizes"), columns, rows, text_columns=2)
 
 
 def _size_verdict(valve: SizedValve, say: Translator) -> str:
     if valve.problems:
-        return problem_list(valve.problems, say)
+        return describe_sizing_problems(valve.problems, say)
     return say("report.suits-with-trim" if valve.anti_cavitation_trim else "report.suits")

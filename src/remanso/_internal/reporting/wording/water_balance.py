@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from remanso._internal.analysis.water_balance import NightFlowAnalysis, WaterBalance
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.reporting.blocks import Block, Table, Text, headers
+from remanso._internal.reporting.blocks import Block, Table, TextBlock, column_headers
 
 _COMPONENTS = ("system_input", "billed", "non_revenue", "unbilled", "apparent_losses", "real_losses")
 """The table's rows. Each is a field of the balance, and a key in the message catalogue's group "balance"."""
@@ -12,7 +12,7 @@ _COMPONENTS = ("system_input", "billed", "non_revenue", "unbilled", "apparent_lo
 
 def water_balance_blocks(balance: WaterBalance, say: Translator) -> list[Block]:
     """Return the table of a water balance, and sentences on its efficiency, minimum night flow and leakage index."""
-    return [_components_table(balance, say), *map(Text, _indicator_sentences(balance, say))]
+    return [_components_table(balance, say), *map(TextBlock, _indicator_sentences(balance, say))]
 
 
 def _components_table(balance: WaterBalance, say: Translator) -> Table:
@@ -28,9 +28,9 @@ def _components_table(balance: WaterBalance, say: Translator) -> Table:
                 say.number(volume.percent_of_input, 1),
             ]
         )
-    columns = headers(say, "balance", "part m3-per-day margin lps share")
+    columns = column_headers(say, "balance", "part m3-per-day margin lps share")
     main_rows = [_COMPONENTS.index("system_input"), _COMPONENTS.index("real_losses")]
-    return Table(say("section.balance"), columns, rows, marked=main_rows)
+    return Table(say("section.balance"), columns, rows, highlighted_rows=main_rows)
 
 
 def _indicator_sentences(balance: WaterBalance, say: Translator) -> list[str]:

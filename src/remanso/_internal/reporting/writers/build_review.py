@@ -59,7 +59,7 @@ class ReviewItem:
         return f"{self.text}: {say.number(self.amount, 2)} {self.unit}"
 
 
-def remarks(built: BuiltModel, say: Translator) -> list[ReviewItem]:
+def list_review_items(built: BuiltModel, say: Translator) -> list[ReviewItem]:
     """Return a review item for each QA flag, with the gravest kinds first, and in each kind the largest first."""
     model = built.model
     node_ids = list(model.node_ids.values())

@@ -14,10 +14,15 @@ from typing import Any
 import xlsxwriter
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Cell, Figure, Report, Table, headers, text_of
-from remanso._internal.reporting.chapters.field_sheet import steps_table
-from remanso._internal.reporting.chapters.money import bill_table
-from remanso._internal.reporting.chapters.works import closures_table, meters_table, resets_table, sectors_table
+from remanso._internal.reporting.blocks import Cell, NumberCell, Report, Table, column_headers, format_cell
+from remanso._internal.reporting.chapters.cost_benefit import bill_of_quantities_table
+from remanso._internal.reporting.chapters.field_sheet import works_steps_table
+from remanso._internal.reporting.chapters.works import (
+    boundary_valves_table,
+    dmas_table,
+    flow_meters_table,
+    prv_resets_table,
+)
 from remanso._internal.reporting.element_tables import ElementTables
 from remanso._internal.study.results.study import Study, study_detail
 
@@ -66,8 +71,8 @@ class _WorkbookWriter:
 
     def write_cell(self, sheet: Any, row: int, column: int, cell: Cell, is_bold: bool = False, style: str = "") -> None:
         """Write a figure as a number, and any other cell as text, which is wrapped if it is long."""
-        if not isinstance(cell, Figure):
-            text = text_of(cell, self._say)[:_MAX_CELL_LENGTH]
+        if not isinstance(cell, NumberCell):
+            text = format_cell(cell, self._say)[:_MAX_CELL_LENGTH]
             if not style and len(text) > _MAX_COLUMN_WIDTH:
                 style = "wrapped"
             sheet.write_string(row, column, text, self.cell_format(None, is_bold, style))
@@ -115,7 +120,9 @@ class _WorkbookWriter:
             self.write_cell(sheet, header_row, column, header, is_bold=True, style="header")
         for position, cells in enumerate(table.rows):
             for column, cell in enumerate(cells):
-                self.write_cell(sheet, header_row + 1 + position, column, cell, is_bold=position in table.marked)
+                self.write_cell(
+                    sheet, header_row + 1 + position, column, cell, is_bold=position in table.highlighted_rows
+                )
 
     def _fit_column_widths(self, tables: Sequence[Table]) -> dict[int, int]:
         """Return the width of each column that fits its first cells on one line, and its headers on two."""
@@ -124,7 +131,7 @@ class _WorkbookWriter:
             sampled_rows = table.rows[:_ROWS_SAMPLED_FOR_WIDTH]
             for column, header in enumerate(table.headers):
                 header_width = len(header) // 2 + 3
-                cell_widths = [len(text_of(cells[column], self._say)) + 2 for cells in sampled_rows]
+                cell_widths = [len(format_cell(cells[column], self._say)) + 2 for cells in sampled_rows]
                 widest = max(widths.get(column, _MIN_COLUMN_WIDTH), header_width, *cell_widths)
                 widths[column] = min(widest, _MAX_COLUMN_WIDTH)
         return widths
@@ -140,18 +147,18 @@ def render_workbook(study: Study, report: Report, elements: ElementTables) -> by
 
     works_tables = [
         elements.station_table().to_report_table(say),
-        resets_table(study, say),
-        closures_table(study, say),
-        meters_table(study, say),
+        prv_resets_table(study, say),
+        boundary_valves_table(study, say),
+        flow_meters_table(study, say),
     ]
     works_tables = [table for table in works_tables if table.rows]
     if works_tables:
         writer.add_sheet(say("sheet.works"), works_tables)
-    writer.add_filtered_sheet(steps_table(study, say), say("sheet.field"))
+    writer.add_filtered_sheet(works_steps_table(study, say), say("sheet.field"))
 
     area_tables = [elements.zone_table().to_report_table(say)]
     if study.sectors:
-        area_tables.append(sectors_table(study, say))
+        area_tables.append(dmas_table(study, say))
     writer.add_sheet(say("sheet.sectors"), area_tables)
     writer.add_filtered_sheet(elements.node_table().to_report_table(say))
     writer.add_filtered_sheet(elements.link_table().to_report_table(say))
@@ -170,7 +177,7 @@ def _findings_table(study: Study, say: Translator) -> Table:
     rows = []
     for finding in study.findings:
         rows.append([say(f"severity.{finding.severity}"), finding.text(say.lang), ", ".join(finding.elements)])
-    return Table(say("sheet.notes"), headers(say, "listing", "kind text elements"), rows)
+    return Table(say("sheet.notes"), column_headers(say, "listing", "kind text elements"), rows)
 
 
 class _BudgetSheet:
@@ -184,7 +191,7 @@ class _BudgetSheet:
         self._study = study
         self._say = say
         self._prices = study_detail(study).options.prices
-        self._sheet = writer.add_sheet(say("sheet.budget"), [bill_table(study, say)])
+        self._sheet = writer.add_sheet(say("sheet.budget"), [bill_of_quantities_table(study, say)])
 
     def write_formulas(self) -> None:
         """Replace the bill's amounts with formulas, and add the appraisal below it."""
@@ -197,8 +204,8 @@ class _BudgetSheet:
         """Write the lines of the bill, its subtotal, its overhead and its total. Return the row of the total."""
         budget = self._study.budget
         for row, line in enumerate(budget.lines, start=2):
-            self._write_input(row, _QUANTITY_COLUMN, Figure(line.quantity))
-            self._write_input(row, _PRICE_COLUMN, Figure(line.unit_price, 2))
+            self._write_input(row, _QUANTITY_COLUMN, NumberCell(line.quantity))
+            self._write_input(row, _PRICE_COLUMN, NumberCell(line.unit_price, 2))
             self._write_formula(row, f"=B{row}*C{row}", line.amount)
 
         subtotal_row = len(budget.lines) + 2
@@ -206,7 +213,7 @@ class _BudgetSheet:
         total_row = subtotal_row + 2
         self._write_formula(subtotal_row, f"=SUM(D1:D{subtotal_row - 1})", budget.subtotal)
         self._write_label(overhead_row, self._say("price.overhead_percent"))
-        self._write_input(overhead_row, _PRICE_COLUMN, Figure(self._prices.overhead_percent, 1))
+        self._write_input(overhead_row, _PRICE_COLUMN, NumberCell(self._prices.overhead_percent, 1))
         self._write_formula(overhead_row, f"=D{subtotal_row}*C{overhead_row}/100", budget.overhead)
         self._write_formula(total_row, f"=D{subtotal_row}+D{overhead_row}", budget.total, is_bold=True)
         return total_row
@@ -217,11 +224,11 @@ class _BudgetSheet:
         prices = self._prices
         saving = self._study.saving
         inputs = {
-            "sheet.saved": Figure(saving.m3_per_year),
-            "price.water": Figure(prices.water, 3),
-            "price.upkeep_percent": Figure(prices.upkeep_percent, 1),
-            "price.discount_percent": Figure(prices.discount_percent, 1),
-            "price.years": Figure(round(prices.years)),
+            "sheet.saved": NumberCell(saving.m3_per_year),
+            "price.water": NumberCell(prices.water, 3),
+            "price.upkeep_percent": NumberCell(prices.upkeep_percent, 1),
+            "price.discount_percent": NumberCell(prices.discount_percent, 1),
+            "price.years": NumberCell(round(prices.years)),
         }
         first_input_row = total_row + 2
         input_cells = []
@@ -253,7 +260,7 @@ class _BudgetSheet:
     def _write_label(self, row: int, text: str, is_bold: bool = False) -> None:
         self._writer.write_cell(self._sheet, row - 1, _LABEL_COLUMN, text, is_bold)
 
-    def _write_input(self, row: int, column: int, figure: Figure) -> None:
+    def _write_input(self, row: int, column: int, figure: NumberCell) -> None:
         self._writer.write_cell(self._sheet, row - 1, column, figure, style="input")
 
     def _write_formula(self, row: int, formula: str, value: float | str, is_bold: bool = False) -> None:

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Report, text_of
+from remanso._internal.reporting.blocks import Report, format_cell
 from remanso._internal.reporting.figures.chart_rendering import Chart
 
 _ENTRY_MODULE = "report.js"
@@ -28,7 +28,7 @@ def report_stylesheet() -> str:
 
 def template_helpers(say: Translator) -> dict[str, Any]:
     """Return the functions that the templates of the blocks and of the map call."""
-    return {"say": say, "kind_of": lambda block: type(block).__name__, "cell_text": partial(text_of, say=say)}
+    return {"say": say, "kind_of": lambda block: type(block).__name__, "cell_text": partial(format_cell, say=say)}
 
 
 def render_html_report(

@@ -15,18 +15,18 @@ from remanso._internal.io.study_file.toml_text import format_toml_value
 from remanso._internal.network import geometry
 from remanso._internal.network.model import Network
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.telemetry import Instrument, Telemetry
+from remanso._internal.study.results.telemetry import PlannedInstrument, TelemetryPlan
 
 _COMMENT_WIDTH = 110
 _CHECKSUM_LINE_LENGTH = len("# 00000000\n")
 
 
-def monitor_draft(study: Study, say: Translator) -> bytes:
+def draft_monitor_file(study: Study, say: Translator) -> bytes:
     """Return a monitor.toml with the DMAs, tanks, valves and instruments of a study's plan.
 
     Its last line is a checksum, by which a later study can tell whether the user has edited it.
     """
-    telemetry = Telemetry(study, say("monitor.whole"))
+    telemetry = TelemetryPlan(study, say("monitor.whole"))
     network = study_detail(study).hydraulics.after.network
     xy = geometry.read_node_coordinates(network)
 
@@ -34,23 +34,23 @@ def monitor_draft(study: Study, say: Translator) -> bytes:
         lines = textwrap.wrap(say(f"monitor-draft.{key}"), _COMMENT_WIDTH)
         return "".join(f"# {line}\n" for line in lines)
 
-    works = {"predicted_saving": (max(study.saving.m3_per_day, 0), "m3/d"), "channels": telemetry.sources}
+    works = {"predicted_saving": (max(study.saving.m3_per_day, 0), "m3/d"), "channels": telemetry.supply_meters}
     parts = [
         comment("head"),
         f"format = {FORMAT}\nname = {format_toml_value(study.name)}\nlanguage = {format_toml_value(say.lang)}\n",
         f'{comment("timezone")}# timezone = "America/Guayaquil"\n',
-        toml_table("[works]", works),
+        format_toml_table("[works]", works),
         f"{comment('works')}# start = 2027-03-01\n# end = 2027-03-20\n",
         f'\n{comment("mqtt")}# [mqtt]\n# host = "broker.example.org"\n',
         f'\n{comment("modbus")}# [[modbus]]\n# name = "PLC"\n# host = "plc.example.org"\n',
     ]
-    parts += [toml_table("[[districts]]", keys) for keys in telemetry.districts]
-    parts += [toml_table("[[tanks]]", keys) for keys in telemetry.tanks]
-    parts += [toml_table("[[valves]]", keys) for keys in telemetry.valves]
+    parts += [format_toml_table("[[districts]]", keys) for keys in telemetry.districts]
+    parts += [format_toml_table("[[tanks]]", keys) for keys in telemetry.tanks]
+    parts += [format_toml_table("[[valves]]", keys) for keys in telemetry.valves]
     for instrument in telemetry.instruments:
         place = _describe_place(instrument, network, xy, say)
-        keys = {"name": instrument.name, "kind": instrument.kind, **instrument.ties, "place": place}
-        parts.append(toml_table("[[channels]]", keys))
+        keys = {"name": instrument.name, "kind": instrument.kind, **instrument.channel_keys, "place": place}
+        parts.append(format_toml_table("[[channels]]", keys))
     parts.append(f"\n{comment('seal')}")
     return _append_checksum("".join(parts).encode("utf-8", "replace"))
 
@@ -64,7 +64,7 @@ def is_unused_draft(path: Path) -> bool:
     return is_unedited and not path.with_suffix(".db").exists()
 
 
-def toml_table(heading: str, keys: Mapping[str, Any]) -> str:
+def format_toml_table(heading: str, keys: Mapping[str, Any]) -> str:
     """Return a TOML table under a heading such as "[works]". A tuple of a number and a unit becomes a quantity."""
     lines = [f"\n{heading}\n"]
     for key, value in keys.items():
@@ -85,7 +85,7 @@ def _format_quantities(value: Any) -> Any:
     return value
 
 
-def _describe_place(instrument: Instrument, network: Network, xy: Floats, say: Translator) -> str:
+def _describe_place(instrument: PlannedInstrument, network: Network, xy: Floats, say: Translator) -> str:
     """Return the pipe or node where an instrument goes, in words, with its coordinates if it has any."""
     if instrument.is_link:
         element_kind = say("map.pipe")

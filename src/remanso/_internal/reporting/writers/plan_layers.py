@@ -13,11 +13,11 @@ from remanso._internal.common.arrays import Ints
 from remanso._internal.common.i18n import Translator
 from remanso._internal.common.units import fold_case_and_accents
 from remanso._internal.network import geometry
-from remanso._internal.reporting.blocks import Cell, Figure
+from remanso._internal.reporting.blocks import Cell, NumberCell
 from remanso._internal.reporting.element_tables import ElementTable, ElementTables
-from remanso._internal.reporting.figures.zone_outlines import areas_around
-from remanso._internal.reporting.wording.study import setting_text
-from remanso._internal.reporting.wording.valves import hardware_name
+from remanso._internal.reporting.figures.zone_outlines import outline_point_groups
+from remanso._internal.reporting.wording.study import format_prv_setting
+from remanso._internal.reporting.wording.valves import describe_station_valves
 from remanso._internal.reporting.writers.gis_cad_files import (
     GisLayer,
     encode_geopackage,
@@ -26,7 +26,7 @@ from remanso._internal.reporting.writers.gis_cad_files import (
 )
 from remanso._internal.study.results.build import build_detail
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.supply import Scenarios
+from remanso._internal.study.results.supply import ScenarioResults
 
 # Colours are numbers of the AutoCAD Color Index. Zones and DMAs cycle through the first set.
 _ZONE_COLOURS = (8, 5, 30, 3, 6, 4, 1, 170, 52)
@@ -102,7 +102,7 @@ class PlanLayers:
         study = self._study
         plan = study_detail(study).hydraulics.plan
         station_points = [shapely.Point(self._layout.xy[site.node]) for site in plan.sites]
-        reset_settings: list[Cell] = [Figure(reset.setting_m, 2) for reset in study.resets]
+        reset_settings: list[Cell] = [NumberCell(reset.setting_m, 2) for reset in study.resets]
         closure_works: list[Cell] = []
         for closure in study.closures:
             closure_works.append(self._say("report.close-existing" if closure.valve_exists else "report.close-new"))
@@ -123,9 +123,9 @@ class PlanLayers:
         link_ids = network.links.select_ids(links)
         columns: dict[str, list[Cell]] = {
             "link": list(link_ids),
-            "step": [Figure(step_by_link[link_id]) for link_id in link_ids],
+            "step": [NumberCell(step_by_link[link_id]) for link_id in link_ids],
             **extra_columns,
-            "diameter_mm": [Figure(1000 * network.links.diameter_m[link], 1) for link in links],
+            "diameter_mm": [NumberCell(1000 * network.links.diameter_m[link], 1) for link in links],
         }
         points = [shapely.Point(geometry.link_midpoint(network, link, self._layout.xy)) for link in links]
         return _make_layer("Point", points, columns)
@@ -141,26 +141,26 @@ class PlanLayers:
         if drawn_lengths.any():
             margin = 0.5 * float(np.median(drawn_lengths[drawn_lengths > 0]))
         groups = [labels[junctions] == area_names.index(str(name)) for name in table.columns["id"]]
-        outlines = areas_around(self._layout.xy[junctions], groups, margin)
+        outlines = outline_point_groups(self._layout.xy[junctions], groups, margin)
         return _make_layer("MultiPolygon", outlines, table.columns)
 
-    def _washout_layer(self, scenarios: Scenarios) -> GisLayer:
+    def _washout_layer(self, scenarios: ScenarioResults) -> GisLayer:
         """Return a point at each proposed washout, with the length of slow pipe that it serves."""
         node_by_id = {node_id: node for node, node_id in enumerate(self._network.nodes.ids)}
         washouts = [washout for washout in scenarios.slow_pipes.washouts if washout.node in node_by_id]
         columns: dict[str, list[Cell]] = {
             "node": [washout.node for washout in washouts],
-            "length_m": [Figure(washout.slow_length_m) for washout in washouts],
+            "length_m": [NumberCell(washout.slow_length_m) for washout in washouts],
         }
         points = [shapely.Point(self._layout.xy[node_by_id[washout.node]]) for washout in washouts]
         return _make_layer("Point", points, columns)
 
-    def _reinforcement_layer(self, scenarios: Scenarios) -> GisLayer:
+    def _reinforcement_layer(self, scenarios: ScenarioResults) -> GisLayer:
         """Return the pipes to be enlarged, with their new nominal diameters."""
         enlargements = scenarios.reinforcement.pipes if scenarios.reinforcement else ()
         columns: dict[str, list[Cell]] = {
             "link": [enlargement.pipe for enlargement in enlargements],
-            "diameter_mm": [Figure(enlargement.new_nominal_mm) for enlargement in enlargements],
+            "diameter_mm": [NumberCell(enlargement.new_nominal_mm) for enlargement in enlargements],
         }
         link_ids = self._network.links.ids
         lines = [self._link_lines[link_ids.index(enlargement.pipe)] for enlargement in enlargements]
@@ -213,11 +213,11 @@ class PlanLayers:
         say = self._say
         if key == "stations":
             return [
-                f"{station.id}: {setting_text(station, say)} m, {hardware_name(station.stages, say)}"
+                f"{station.id}: {format_prv_setting(station, say)} m, {describe_station_valves(station.stages, say)}"
                 for station in self._study.stations
             ]
         if key == "resets":
-            return [f"{reset.id}: {setting_text(reset, say)} m" for reset in self._study.resets]
+            return [f"{reset.id}: {format_prv_setting(reset, say)} m" for reset in self._study.resets]
         return next(iter(layer.fields.values()))
 
     def _cad_colours(self, key: str, shape_count: int) -> list[int]:
@@ -248,7 +248,7 @@ def _make_layer(geometry_type: str, shapes: Sequence[Any], columns: dict[str, li
 
 def _to_field_value(cell: Cell) -> object:
     """Return a figure as a rounded number, or as NaN if it is empty. Any other cell stays as it is."""
-    if not isinstance(cell, Figure):
+    if not isinstance(cell, NumberCell):
         return cell
     if cell.value is None:
         return np.nan

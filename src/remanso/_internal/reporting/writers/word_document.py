@@ -16,16 +16,16 @@ from remanso._internal.common.i18n import Translator
 from remanso._internal.reporting.blocks import (
     Block,
     Chapter,
-    Facts,
+    ChartBlock,
+    FactList,
+    FindingList,
     Heading,
-    Items,
+    ItemList,
     KeyFigures,
-    Picture,
-    Remarks,
     Report,
     Table,
-    Text,
-    text_of,
+    TextBlock,
+    format_cell,
 )
 from remanso._internal.reporting.figures.chart_rendering import Chart
 from remanso._internal.reporting.writers import word_markup
@@ -76,29 +76,29 @@ class _DocumentWriter:
             self._bookmark_count += 1
             word_markup.add_bookmark(heading, chapter.name, self._bookmark_count)
         self._is_in_sheet = False
-        for block in chapter.shown(in_document=True):
+        for block in chapter.visible_blocks(in_document=True):
             self._add_block(block)
 
     def _add_block(self, block: Block) -> None:
         if isinstance(block, Heading):
             self._add_subheading(block)
-        elif isinstance(block, Text):
+        elif isinstance(block, TextBlock):
             self._add_paragraph(block.text, _TEXT_STYLES.get(block.style))
-        elif isinstance(block, Items):
+        elif isinstance(block, ItemList):
             self._add_list(block)
-        elif isinstance(block, Remarks):
+        elif isinstance(block, FindingList):
             style = "Warning" if block.are_warnings else "List Bullet"
             for finding in block.findings:
                 self._add_paragraph(finding.text(self._say.lang), style)
         elif isinstance(block, KeyFigures):
             labels, values, units = zip(*block.figures, strict=True)
             self._add_table(labels, [values, units], text_columns=0, marked_rows=[0], marked_style="Key Figure")
-        elif isinstance(block, Facts):
-            rows = [[label, text_of(value, self._say)] for label, value in block.facts]
+        elif isinstance(block, FactList):
+            rows = [[label, format_cell(value, self._say)] for label, value in block.facts]
             self._add_table((), rows, text_columns=2, marked_rows=())
         elif isinstance(block, Table):
             self._add_captioned_table(block)
-        elif isinstance(block, Picture):
+        elif isinstance(block, ChartBlock):
             self._add_picture(block)
 
     def _add_paragraph(self, text: str = "", style: str | None = None) -> Any:
@@ -107,11 +107,11 @@ class _DocumentWriter:
     def _add_subheading(self, heading: Heading) -> None:
         """Add a heading within a chapter. Each sheet but the chapter's first starts on a new page."""
         paragraph = self._add_paragraph(heading.text, "Heading 2")
-        paragraph.paragraph_format.page_break_before = heading.starts_sheet and self._is_in_sheet
-        if heading.starts_sheet:
+        paragraph.paragraph_format.page_break_before = heading.starts_page and self._is_in_sheet
+        if heading.starts_page:
             self._is_in_sheet = True
 
-    def _add_list(self, block: Items) -> None:
+    def _add_list(self, block: ItemList) -> None:
         style = "List Number" if block.is_ordered else "List Bullet"
         paragraphs = [self._add_paragraph(item, style) for item in block.items]
         if block.is_ordered:
@@ -122,8 +122,8 @@ class _DocumentWriter:
         self._add_caption("table", table.title)
         rows = []
         for cells in table.rows[:_MAX_TABLE_ROWS]:
-            rows.append([text_of(cell, self._say) for cell in cells])
-        self._add_table(table.headers, rows, table.text_columns, table.marked)
+            rows.append([format_cell(cell, self._say) for cell in cells])
+        self._add_table(table.headers, rows, table.text_columns, table.highlighted_rows)
         omitted_count = len(table.rows) - len(rows)
         if omitted_count:
             self._add_paragraph(self._say("document.more-rows", count=omitted_count), "Note")
@@ -139,7 +139,7 @@ class _DocumentWriter:
         word_markup.add_table(self.document, headers, rows, text_columns, marked_rows, marked_style)
         self._add_paragraph(style="Table Gap")
 
-    def _add_picture(self, picture: Picture) -> None:
+    def _add_picture(self, picture: ChartBlock) -> None:
         """Add a chart across the width of the text, with its title as both its alternative text and its caption."""
         run = self._add_paragraph(style="Picture").add_run()
         png = io.BytesIO(self._render_png(picture.chart))
@@ -161,7 +161,7 @@ class _DocumentWriter:
         paragraph.paragraph_format.keep_with_next = kind == "table"
 
 
-def document(report: Report, say: Translator, render_png: Callable[[Chart], bytes]) -> bytes:
+def render_word_document(report: Report, say: Translator, render_png: Callable[[Chart], bytes]) -> bytes:
     """Return a report as a .docx file. `render_png` draws its charts."""
     writer = _DocumentWriter(report, say, render_png)
     writer.add_cover()

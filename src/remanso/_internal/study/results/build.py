@@ -13,7 +13,7 @@ from remanso._internal.common.findings import Finding
 from remanso._internal.common.qa_flags import group_flags_by_kind
 from remanso._internal.common.units import LPS
 from remanso._internal.network.sparse_graph import label_components
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.json_values import to_json_value
 
 if TYPE_CHECKING:
     from remanso._internal.model_build.build_steps import BuiltModel
@@ -23,7 +23,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class PipeSize:
+class PipeSizeLength:
     """A pipe size is one material, diameter and pressure class, with the length that the network has of it."""
 
     material: str
@@ -51,7 +51,7 @@ class IslandSummary:
 
 
 @dataclass(frozen=True)
-class Tariff:
+class TariffUse:
     """A tariff is a class of customers, with their mean billed use."""
 
     name: str
@@ -59,7 +59,7 @@ class Tariff:
 
 
 @dataclass(frozen=True)
-class Use:
+class BilledUse:
     """The billed use is what customers take, with how well it could be placed on the model's junctions."""
 
     total_lps: float
@@ -76,7 +76,7 @@ class Use:
     """The number of accounts with no location near a pipe."""
     unplaced_lps: float
     """The use of those accounts, which is spread in proportion to the rest."""
-    tariffs: tuple[Tariff, ...]
+    tariffs: tuple[TariffUse, ...]
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ class Build:
     min_elevation_m: float
     """The elevation of the lowest junction."""
     max_elevation_m: float
-    sizes: tuple[PipeSize, ...]
-    use: Use
+    sizes: tuple[PipeSizeLength, ...]
+    use: BilledUse
     islands: tuple[IslandSummary, ...]
     marks: dict[str, int]
     """The number of QA flags of each kind. A flag marks a repair, or a place to check."""
@@ -115,10 +115,10 @@ class Build:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of build.json."""
-        return {"format": FORMAT, "remanso": version("remanso"), **plain(self, self.lang)}
+        return {"format": FORMAT, "remanso": version("remanso"), **to_json_value(self, self.lang)}
 
 
-def build_of(built_model: BuiltModel, lang: str) -> Build:
+def summarise_build(built_model: BuiltModel, lang: str) -> Build:
     """Return the public summary of a built model."""
     from remanso._internal.io.geo.coordinate_system import crs_name
 
@@ -171,7 +171,7 @@ def _count_loops(model: NamedModel) -> int:
     return len(ends) - len(model.node_ids) + component_count
 
 
-def _sum_lengths_by_size(model: NamedModel) -> tuple[PipeSize, ...]:
+def _sum_lengths_by_size(model: NamedModel) -> tuple[PipeSizeLength, ...]:
     """Return the length of pipe of each size, from the smallest nominal diameter up."""
     bores = [edge.bore for edge in model.graph.edges if edge.bore]
     lengths_m = Counter[tuple[float, str, float, float]]()
@@ -180,14 +180,14 @@ def _sum_lengths_by_size(model: NamedModel) -> tuple[PipeSize, ...]:
         lengths_m[bore.nominal_mm, bore.material, bore.class_bar or 0, bore.inner_mm] += length_m
     sizes = []
     for (nominal_mm, material, class_bar, inner_mm), total_m in sorted(lengths_m.items()):
-        sizes.append(PipeSize(material, nominal_mm, class_bar or None, inner_mm, float(total_m)))
+        sizes.append(PipeSizeLength(material, nominal_mm, class_bar or None, inner_mm, float(total_m)))
     return tuple(sizes)
 
 
-def _summarise_use(built_model: BuiltModel, accounts_sharing: int) -> Use:
+def _summarise_use(built_model: BuiltModel, accounts_sharing: int) -> BilledUse:
     demand = built_model.model.demand
     use_by_tariff = zip(demand.tariffs, demand.use_m3s.sum(axis=0), strict=True)
-    return Use(
+    return BilledUse(
         total_lps=float(demand.use_m3s.sum()) / LPS,
         billed_days=built_model.billed_days,
         allocation=demand.method,
@@ -196,7 +196,7 @@ def _summarise_use(built_model: BuiltModel, accounts_sharing: int) -> Use:
         accounts_sharing=accounts_sharing,
         accounts_unplaced=demand.unplaced,
         unplaced_lps=demand.unplaced_m3s / LPS,
-        tariffs=tuple(Tariff(name, float(use_m3s) / LPS) for name, use_m3s in use_by_tariff),
+        tariffs=tuple(TariffUse(name, float(use_m3s) / LPS) for name, use_m3s in use_by_tariff),
     )
 
 

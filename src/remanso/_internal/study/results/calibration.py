@@ -19,8 +19,8 @@ from remanso._internal.io.logs.channel import LogFlaw, average_by_hour
 from remanso._internal.network.geometry import read_node_coordinates
 from remanso._internal.network.model import Network
 from remanso._internal.study.calibration_stage import CalibrationOutcome
-from remanso._internal.study.results.fitted_pipes import PipeClass, pipe_classes
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.fitted_pipes import FittedPipeClass, summarise_pipe_classes
+from remanso._internal.study.results.json_values import to_json_value
 
 if TYPE_CHECKING:
     from remanso._internal.calibration.calibrator import CalibratedModel, PressureCalibration
@@ -30,7 +30,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Errors:
+class PressureErrors:
     """Pressure errors are the modelled less the measured pressures.
 
     The modelled ones are as EPANET gives them from the file, with no logger's offset taken off.
@@ -55,8 +55,8 @@ class LoggerFit:
     node: str
     readings: int
     """The number of readings."""
-    before: Errors
-    after: Errors
+    before: PressureErrors
+    after: PressureErrors
     offset_m: float
     """What the logger reads above the model, as fitted."""
     is_suspect: bool
@@ -76,11 +76,11 @@ class NextLogger:
 
 
 @dataclass(frozen=True)
-class Pressures:
+class PressureFitSummary:
     """A pressure fit says how well the model matches all the loggers, and what was changed in its pipes."""
 
-    before: Errors
-    after: Errors
+    before: PressureErrors
+    after: PressureErrors
     held_back_rmse_m: float | None
     """The RMSE of the held-back readings before they joined the fit, or None if there were none."""
     unseen_rmse_m: float | None
@@ -88,7 +88,7 @@ class Pressures:
     loggers: tuple[LoggerFit, ...]
     formula: str
     """The model's head loss formula, as EPANET names it, which gives the roughness its meaning."""
-    pipes: tuple[PipeClass, ...]
+    pipes: tuple[FittedPipeClass, ...]
     next_loggers: tuple[NextLogger, ...]
     """The places to log next, best first."""
 
@@ -111,7 +111,7 @@ class MeterFit:
 
 
 @dataclass(frozen=True)
-class DistrictFit:
+class DmaFit:
     """A DMA fit splits a metered DMA's mean inflow into billed use and leakage."""
 
     name: str
@@ -141,9 +141,9 @@ class Calibration:
     pressure_error_m: float | None
     """The error that the model's pressures stay within."""
     meters: tuple[MeterFit, ...]
-    districts: tuple[DistrictFit, ...]
+    districts: tuple[DmaFit, ...]
     """The metered DMAs."""
-    pressures: Pressures | None
+    pressures: PressureFitSummary | None
     """The fit to the pressure loggers, or None if no pressure was logged."""
     balance: WaterBalance | None
     flaws: tuple[LogFlaw, ...]
@@ -153,10 +153,17 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of calibration.json."""
-        return {"format": FORMAT, "remanso": version("remanso"), "epanet": epanet_version(), **plain(self, self.lang)}
+        return {
+            "format": FORMAT,
+            "remanso": version("remanso"),
+            "epanet": epanet_version(),
+            **to_json_value(self, self.lang),
+        }
 
 
-def calibration_of(outcome: CalibrationOutcome, other_findings: list[Finding], name: str, lang: str) -> Calibration:
+def summarise_calibration(
+    outcome: CalibrationOutcome, other_findings: list[Finding], name: str, lang: str
+) -> Calibration:
     """Return the public summary of a calibration. Its findings and the others are listed from the most severe."""
     calibrated = outcome.calibrated
     run, metadata = calibrated.run, calibrated.metadata
@@ -219,8 +226,8 @@ def _held_back_rmse_lps(meter: InflowMeter) -> float | None:
     return rmse(difference_m3s[np.isfinite(difference_m3s)] / LPS)
 
 
-def _summarise_dma(leakage: DmaLeakage) -> DistrictFit:
-    return DistrictFit(
+def _summarise_dma(leakage: DmaLeakage) -> DmaFit:
+    return DmaFit(
         name=leakage.dma.name,
         inflow_lps=float(leakage.dma.hourly_inflow_m3s.mean()) / LPS,
         billed_lps=leakage.billed_m3s / LPS,
@@ -230,18 +237,18 @@ def _summarise_dma(leakage: DmaLeakage) -> DistrictFit:
     )
 
 
-def _summarise_pressures(pressures: PressureCalibration, calibrated: CalibratedModel) -> Pressures:
+def _summarise_pressures(pressures: PressureCalibration, calibrated: CalibratedModel) -> PressureFitSummary:
     network = calibrated.run.network
     errors_before_m = pressures.observations.errors_m(calibrated.uncalibrated_run)
     errors_after_m = pressures.observations.errors_m(calibrated.run)
-    return Pressures(
+    return PressureFitSummary(
         before=_summarise_errors(errors_before_m),
         after=_summarise_errors(errors_after_m),
         held_back_rmse_m=pressures.held_back_rmse_m,
         unseen_rmse_m=pressures.uncertainty.leave_one_out_rmse_m,
         loggers=_summarise_loggers(pressures, network, errors_before_m, errors_after_m),
         formula=pressures.fit.parameters.headloss_formula,
-        pipes=pipe_classes(pressures.fit, pressures.uncertainty),
+        pipes=summarise_pipe_classes(pressures.fit, pressures.uncertainty),
         next_loggers=_list_next_loggers(pressures, network),
     )
 
@@ -281,13 +288,13 @@ def _list_next_loggers(pressures: PressureCalibration, network: Network) -> tupl
     return tuple(next_loggers)
 
 
-def _summarise_errors(errors_m: Floats) -> Errors:
+def _summarise_errors(errors_m: Floats) -> PressureErrors:
     absolute_m = np.abs(errors_m)
 
     def percent_within(limit_m: float) -> float:
         return 100 * float((absolute_m <= limit_m).mean())
 
-    return Errors(
+    return PressureErrors(
         rmse_m=rmse(errors_m) or 0.0,
         mean_m=float(errors_m.mean()),
         max_m=float(absolute_m.max()),

@@ -7,7 +7,7 @@ from typing import Any
 
 from remanso._internal.analysis.model_checks.service_levels import ServiceLevel
 from remanso._internal.common.findings import Finding
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.json_values import to_json_value
 
 
 @dataclass(frozen=True)
@@ -24,4 +24,4 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `remanso check --json` prints."""
-        return dict(plain(self, self.lang))
+        return dict(to_json_value(self, self.lang))

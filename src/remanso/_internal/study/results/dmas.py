@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from remanso._internal.common.units import LPS
-from remanso._internal.io.options.dma_options import use_of_home_m3s
+from remanso._internal.io.options.dma_options import household_use_m3s
 from remanso._internal.network import geometry
 from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name, list_dma_sources
 from remanso._internal.optimization.planner import PlannerResult
@@ -38,7 +38,7 @@ class BoundaryMeter:
 
 
 @dataclass(frozen=True)
-class Sector:
+class DmaSummary:
     """A DMA is a part of the network whose inflows and outflows are all metered. Its pressures are the plan's."""
 
     id: str
@@ -62,7 +62,7 @@ class Sector:
     junctions: tuple[str, ...]
 
 
-def list_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
+def list_boundary_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
     """Return the proposal's flow meters, each with its flows and the DMAs on its two sides."""
     network, proposal = result.problem.baseline.network, result.proposal
     links = network.links
@@ -97,7 +97,7 @@ def list_meters(result: PlannerResult) -> tuple[BoundaryMeter, ...]:
     return tuple(meters)
 
 
-def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple[Sector, ...]:
+def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple[DmaSummary, ...]:
     """Return the proposal's DMAs, of which there are none unless they were asked for."""
     labels = result.dma_labels
     if labels is None:
@@ -106,7 +106,7 @@ def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple
     network = baseline.network
     pressure_m = proposal.run.pressure_m[:, proposal.planned.node_positions]
     node_use_m3s = baseline.weight @ baseline.use_m3s
-    home_use_m3s = use_of_home_m3s(result.problem.options.prices.home_m3_per_month)
+    home_use_m3s = household_use_m3s(result.problem.options.prices.home_m3_per_month)
     closed = np.array(sorted(proposal.plan.closures), dtype=int)
     start_label = labels[network.links.start[closed]]
     end_label = labels[network.links.end[closed]]
@@ -122,7 +122,7 @@ def list_dmas(result: PlannerResult, meters: tuple[BoundaryMeter, ...]) -> tuple
         use_m3s = float(node_use_m3s @ inside)
         is_on_boundary = (start_label == label) != (end_label == label)
         dmas.append(
-            Sector(
+            DmaSummary(
                 id=name,
                 pipe_length_km=float(network.pipe_length_m @ inside) / 1000,
                 customers=round(use_m3s / home_use_m3s),

@@ -12,7 +12,7 @@ from remanso._internal.common.arrays import Mask
 
 
 @dataclass(frozen=True)
-class PipeClass:
+class FittedPipeClass:
     """A pipe class holds the friction of a set of similar pipes, as means weighted by length."""
 
     min_diameter_mm: float
@@ -30,7 +30,7 @@ class PipeClass:
     """Whether the logs determine the class's minor loss, likewise."""
 
 
-def pipe_classes(fit: ParameterEstimate, uncertainty: FitUncertainty) -> tuple[PipeClass, ...]:
+def summarise_pipe_classes(fit: ParameterEstimate, uncertainty: FitUncertainty) -> tuple[FittedPipeClass, ...]:
     """Return each class of pipes before and after the fit, from the smallest diameter up."""
     class_of_pipe = fit.parameters.group_class[fit.parameters.pipe_group]
     classes = [_summarise_class(fit, uncertainty, class_of_pipe == label) for label in np.unique(class_of_pipe)]
@@ -38,7 +38,7 @@ def pipe_classes(fit: ParameterEstimate, uncertainty: FitUncertainty) -> tuple[P
     return tuple(classes)
 
 
-def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_class: Mask) -> PipeClass:
+def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_class: Mask) -> FittedPipeClass:
     parameters = fit.parameters
     length_m = fit.run.network.links.length_m[parameters.pipes]
     class_length_m = length_m[in_class].sum()
@@ -51,7 +51,7 @@ def _summarise_class(fit: ParameterEstimate, uncertainty: FitUncertainty, in_cla
     minor_loss_parameter = parameters.slices["minor"].start + parameters.size_band
     roughness_weights = np.bincount(parameters.pipe_group, length_share, len(parameters)).astype(float)
     minor_loss_weights = np.bincount(minor_loss_parameter, length_share, len(parameters)).astype(float)
-    return PipeClass(
+    return FittedPipeClass(
         min_diameter_mm=float(diameter_mm.min()),
         max_diameter_mm=float(diameter_mm.max()),
         length_m=float(class_length_m),

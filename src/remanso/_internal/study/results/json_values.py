@@ -14,7 +14,7 @@ from remanso._internal.common.findings import Finding
 _DECIMALS = 4
 
 
-def plain(value: Any, lang: str) -> Any:
+def to_json_value(value: Any, lang: str) -> Any:
     """Convert a result, or any part of one, to dicts, lists and scalars.
 
     A dataclass becomes a dict of its public fields, and a finding gains its text in the language `lang`. A float is
@@ -22,12 +22,12 @@ def plain(value: Any, lang: str) -> Any:
     """
     if is_dataclass(value):
         public_names = [field.name for field in fields(value) if not field.name.startswith("_")]
-        entries = {name: plain(getattr(value, name), lang) for name in public_names}
+        entries = {name: to_json_value(getattr(value, name), lang) for name in public_names}
         if isinstance(value, Finding):
             entries["text"] = value.text(lang)
         return entries
     if isinstance(value, tuple | list):
-        return [plain(item, lang) for item in value]
+        return [to_json_value(item, lang) for item in value]
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, np.generic):

@@ -16,7 +16,7 @@ _PRESSURE_SLACK_M = 0.05
 
 
 @dataclass(frozen=True)
-class State:
+class NetworkState:
     """A state describes the network over its whole period. Lists of nodes start with the worst."""
 
     leakage_m3_per_day: float
@@ -34,7 +34,7 @@ class State:
     high_pressure_nodes: tuple[str, ...]
 
 
-def summarise_run(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> State:
+def summarise_run(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> NetworkState:
     """Return a run's state. Only the nodes in `own_ids` count, since new PRVs' inlets are not the town's junctions."""
     nodes = run.network.nodes
     counted = run.supplied & run.network.is_surveyed & np.isin(nodes.ids, own_ids)
@@ -46,7 +46,7 @@ def summarise_run(run: RunResults, own_ids: tuple[str, ...], limits: Limits) -> 
     too_high = from_highest[highest_m[from_highest] > limits.max_pressure_m + _PRESSURE_SLACK_M]
     hourly_steps = [run.step_at(time_s) for time_s in range(0, int(run.time_s[-1]), SECONDS_PER_HOUR)]
     hourly_inflow_m3s = np.maximum(run.total_use_m3s + run.total_leak_m3s, 1e-9)[hourly_steps]
-    return State(
+    return NetworkState(
         leakage_m3_per_day=run.leakage_m3_per_day,
         use_m3_per_day=run.use_m3_per_day,
         inflow_m3_per_day=run.use_m3_per_day + run.leakage_m3_per_day,

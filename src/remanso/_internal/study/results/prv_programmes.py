@@ -26,7 +26,7 @@ class TimedSetting:
 
 
 @dataclass(frozen=True)
-class CurvePoint:
+class FlowSettingPoint:
     """A point of a flow modulation curve gives the outlet pressure to hold at one flow."""
 
     flow_lps: float
@@ -40,7 +40,7 @@ class ValveProgramme:
     lowest_m: float
     """The lowest setting."""
     times: tuple[TimedSetting, ...] = ()
-    curve: tuple[CurvePoint, ...] = ()
+    curve: tuple[FlowSettingPoint, ...] = ()
     """The settings by rising flow. Above the last point the setting stays the same."""
     metered_links: tuple[str, ...] = ()
     """The links whose flows add up to the flow that the curve follows."""
@@ -48,7 +48,7 @@ class ValveProgramme:
     """Whether those are the links of every tank and reservoir, or else the PRVs that feed the zone."""
 
 
-def programme_of(network: Network, proposal: PlanRun, link: int) -> ValveProgramme | None:
+def tabulate_programme(network: Network, proposal: PlanRun, link: int) -> ValveProgramme | None:
     """Return the programme of the PRV in this link of the baseline's network, or None if its outlet is fixed."""
     programme = proposal.plan.programmes.get(link)
     if programme is None:
@@ -66,7 +66,7 @@ def programme_of(network: Network, proposal: PlanRun, link: int) -> ValveProgram
     )
 
 
-def _tabulate_curve(curve: FlowModulationCurve, proposal: PlanRun) -> tuple[CurvePoint, ...]:
+def _tabulate_curve(curve: FlowModulationCurve, proposal: PlanRun) -> tuple[FlowSettingPoint, ...]:
     """Return evenly spaced points, from the lowest simulated flow to that at which the setting stops rising."""
     simulated_m3s = controlling_flow_m3s(proposal, curve)
     if curve.rise:
@@ -78,4 +78,4 @@ def _tabulate_curve(curve: FlowModulationCurve, proposal: PlanRun) -> tuple[Curv
     flows_m3s = np.linspace(first_m3s, last_m3s, _CURVE_POINTS)
     flows_lps = (flows_m3s / LPS).tolist()
     settings_m = curve.setting_m(flows_m3s).tolist()
-    return tuple(map(CurvePoint, flows_lps, settings_m))
+    return tuple(map(FlowSettingPoint, flows_lps, settings_m))

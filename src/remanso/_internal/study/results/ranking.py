@@ -8,7 +8,7 @@ from typing import Any
 
 from remanso._internal.analysis.economics.saving_value import LeakageSaving
 from remanso._internal.common.findings import Finding, Severity
-from remanso._internal.study.results.json_values import plain
+from remanso._internal.study.results.json_values import to_json_value
 from remanso._internal.study.results.study import Study
 
 FORMAT = 1
@@ -37,7 +37,7 @@ class RankedTown:
 
 
 @dataclass(frozen=True)
-class Refusal:
+class RefusedModel:
     """A refusal names a model that could not be studied, with the findings that say why."""
 
     name: str
@@ -52,14 +52,14 @@ class Ranking:
     currency: str
     towns: tuple[RankedTown, ...]
     """The towns from the quickest payback. Those with no works, or that never pay back, come last."""
-    refused: tuple[Refusal, ...]
+    refused: tuple[RefusedModel, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of ranking.json."""
-        return {"format": FORMAT, **plain(self, self.lang)}
+        return {"format": FORMAT, **to_json_value(self, self.lang)}
 
 
-def town_of(name: str, study: Study) -> RankedTown:
+def summarise_town(name: str, study: Study) -> RankedTown:
     """Return the figures of a study that a ranking shows."""
     return RankedTown(
         name=name,
@@ -74,7 +74,7 @@ def town_of(name: str, study: Study) -> RankedTown:
     )
 
 
-def by_payback(towns: Iterable[RankedTown]) -> tuple[RankedTown, ...]:
+def sort_by_payback(towns: Iterable[RankedTown]) -> tuple[RankedTown, ...]:
     """Sort towns from the quickest payback. Ties go to the larger saving, and then by name."""
 
     def sort_key(town: RankedTown) -> tuple[bool, float, float, str]:

@@ -18,12 +18,12 @@ from remanso._internal.study.results import alternatives, works
 from remanso._internal.study.results.build import Build
 from remanso._internal.study.results.calibration import Calibration
 from remanso._internal.study.results.detail import StudyDetail
-from remanso._internal.study.results.dmas import BoundaryMeter, Sector
-from remanso._internal.study.results.json_values import plain
-from remanso._internal.study.results.network_state import State
+from remanso._internal.study.results.dmas import BoundaryMeter, DmaSummary
+from remanso._internal.study.results.json_values import to_json_value
+from remanso._internal.study.results.network_state import NetworkState
 from remanso._internal.study.results.safety import SafetyChecks
 from remanso._internal.study.results.saving_range import ExponentCase
-from remanso._internal.study.results.supply import Supply
+from remanso._internal.study.results.supply import SupplyChecks
 
 FORMAT = 1
 
@@ -55,18 +55,18 @@ class Study:
     name: str
     lang: str
     settings: Settings
-    baseline: State
+    baseline: NetworkState
     """The network as it works today."""
-    proposal: State
+    proposal: NetworkState
     """The network with the plan."""
-    stations: tuple[works.Station, ...]
+    stations: tuple[works.PrvStation, ...]
     """The new PRVs, from the highest zone down."""
-    resets: tuple[works.Reset, ...]
+    resets: tuple[works.PrvReset, ...]
     """The existing PRVs that get a new setting."""
-    closures: tuple[works.Closure, ...]
+    closures: tuple[works.BoundaryClosure, ...]
     """The boundary valves to close."""
     meters: tuple[BoundaryMeter, ...]
-    sectors: tuple[Sector, ...]
+    sectors: tuple[DmaSummary, ...]
     """The DMAs, if any were asked for."""
     sequence: tuple[WorksStep, ...]
     """The works in the order in which to do them."""
@@ -86,7 +86,7 @@ class Study:
     given_plan: alternatives.GivenPlan | None
     """The engineer's own plan, if one was handed in with its settings."""
     safety: SafetyChecks
-    supply: Supply
+    supply: SupplyChecks
     build: Build | None
     """How the model was made, if it was made from a drawing."""
     calibration: Calibration | None
@@ -98,7 +98,12 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of results.json."""
-        return {"format": FORMAT, "remanso": version("remanso"), "epanet": epanet_version(), **plain(self, self.lang)}
+        return {
+            "format": FORMAT,
+            "remanso": version("remanso"),
+            "epanet": epanet_version(),
+            **to_json_value(self, self.lang),
+        }
 
 
 def study_detail(study: Study) -> StudyDetail:

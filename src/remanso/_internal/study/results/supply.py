@@ -12,11 +12,11 @@ from remanso._internal.analysis.supply.household_survey import HouseholdSurvey
 from remanso._internal.analysis.supply.tank_storage import StorageCheck
 from remanso._internal.analysis.supply.weirs import WeirGauging
 from remanso._internal.common.findings import Finding, warning
-from remanso._internal.study.results.trunk_main import Main
+from remanso._internal.study.results.trunk_main import TrunkMain
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class ScenarioResults:
     """The scenario results say how the network meets its design scenarios, without the plan and with it."""
 
     rows: tuple[DesignScenario, ...]
@@ -52,21 +52,21 @@ class TankCheck:
 
 
 @dataclass(frozen=True)
-class Supply:
+class SupplyChecks:
     """The supply checks are a study's checks of demand, scenarios, tanks, trunk mains, weirs and its survey.
 
     Each is None, or empty, if the study does not ask for it.
     """
 
     demand: DemandForecast | None
-    scenarios: Scenarios | None
+    scenarios: ScenarioResults | None
     tanks: tuple[TankCheck, ...]
-    mains: tuple[Main, ...]
+    mains: tuple[TrunkMain, ...]
     weirs: WeirGauging | None
     survey: HouseholdSurvey | None
 
 
-def supply_findings(supply: Supply) -> tuple[Finding, ...]:
+def collect_supply_findings(supply: SupplyChecks) -> tuple[Finding, ...]:
     """Return the findings of all the supply checks, each once, with a warning for each tank that is too small."""
     tank_checks = [tank.before for tank in supply.tanks]
     findings: list[Finding] = []

@@ -16,7 +16,7 @@ from remanso._internal.network.model import NodeKind, Nodes
 from remanso._internal.optimization.dmas.labels import NO_DMA, dma_name
 from remanso._internal.study.results.detail import StudyDetail
 from remanso._internal.study.results.study import Study, study_detail
-from remanso._internal.study.results.works import Reset, Station
+from remanso._internal.study.results.works import PrvReset, PrvStation
 
 MonitorEntry = dict[str, Any]
 """The keys of one table of monitor.toml. A quantity is a pair of its figure and its unit."""
@@ -31,7 +31,7 @@ _MAX_TANK_VOLUME_M3 = 1e8
 
 
 @dataclass
-class Instrument:
+class PlannedInstrument:
     """An instrument is a flow meter, pressure gauge or level gauge at a node or link of proposal.inp."""
 
     name: str
@@ -42,11 +42,11 @@ class Instrument:
     is_link: bool
     sign: int = 1
     """The factor, 1 or -1, that turns the model's flow into the meter's."""
-    ties: dict[str, str] = field(default_factory=dict)
+    channel_keys: dict[str, str] = field(default_factory=dict)
     """The keys of monitor.toml that tie its channel to a DMA, a tank or a valve, each with that one's name."""
 
 
-class Telemetry:
+class TelemetryPlan:
     """A telemetry plan holds the instruments that would monitor a study's proposal, and what they monitor.
 
     Attributes:
@@ -68,15 +68,15 @@ class Telemetry:
         dma_names = sorted(set(self._node_dma) - {""}, key=lambda name: (len(name), name))
         self._tank_names = _name_tanks(self._network.nodes, dma_names)
 
-        self.instruments: list[Instrument] = []
-        self.sources: list[str] = []
+        self.instruments: list[PlannedInstrument] = []
+        self.supply_meters: list[str] = []
         link_positions = detail.hydraulics.planned.link_positions
         for link in self._find_links_to_meter([link_positions[link] for link in detail.hydraulics.plan.metered]):
             self._add_link_meter(link)
         self._add_inflow_junction_meters()
         self.districts = [self._add_dma(name, self._node_dma == name) for name in dma_names]
         self.tanks = [self._add_tank(node, name) for node, name in self._tank_names.items()]
-        prvs: list[Station | Reset] = [*study.stations, *study.resets]
+        prvs: list[PrvStation | PrvReset] = [*study.stations, *study.resets]
         self.valves = [self._add_prv(prv) for prv in prvs]
 
     def _add_instrument(self, name: str, kind: str, element: str, is_link: bool, sign: int = 1, **ties: str) -> str:
@@ -88,7 +88,7 @@ class Telemetry:
             unique_name = f"{name}-{number}"
             number += 1
         given_ties = {key: target for key, target in ties.items() if target}
-        self.instruments.append(Instrument(unique_name, kind, element, is_link, sign, given_ties))
+        self.instruments.append(PlannedInstrument(unique_name, kind, element, is_link, sign, given_ties))
         return unique_name
 
     def _find_links_to_meter(self, planned_meters: list[int]) -> list[int]:
@@ -136,7 +136,7 @@ class Telemetry:
         link_id = self._network.links.ids[link]
         name = self._add_instrument(f"Q-{link_id}", "flow", link_id, is_link=True, sign=sign, **ties)
         if measures_supply:
-            self.sources.append(name)
+            self.supply_meters.append(name)
 
     def _add_inflow_junction_meters(self) -> None:
         """Add a flow meter at each junction that supplies water by a negative demand, as a well does."""
@@ -147,7 +147,7 @@ class Telemetry:
             name = self._add_instrument(
                 f"Q-{node_id}", "flow", node_id, is_link=False, sign=-1, district=self._node_dma[node]
             )
-            self.sources.append(name)
+            self.supply_meters.append(name)
 
     def _add_dma(self, name: str, inside: Mask) -> MonitorEntry:
         """Add a pressure gauge at a DMA's critical point, and return the DMA's entry with its expected flows."""
@@ -205,7 +205,7 @@ class Telemetry:
             entry["volume"] = (volume_m3, "m3")
         return entry
 
-    def _add_prv(self, prv: Station | Reset) -> MonitorEntry:
+    def _add_prv(self, prv: PrvStation | PrvReset) -> MonitorEntry:
         """Add a gauge at a PRV's outlet and any meters that it follows, and return its entry with its settings."""
         links = self._network.links
         outlet_id = self._network.nodes.ids[links.end[links.ids.index(prv.id)]]
@@ -223,7 +223,7 @@ class Telemetry:
         return {"name": prv.id, "curve": curve}
 
 
-def reading(instrument: Instrument, run: RunResults) -> Floats | None:
+def predict_readings(instrument: PlannedInstrument, run: RunResults) -> Floats | None:
     """Return what an instrument would show at each step of a run, in l/s or metres.
 
     It is None if the run's network lacks the instrument's node or link.

@@ -20,14 +20,14 @@ from remanso._internal.io.vocabulary import normalise_name
 from remanso._internal.prv.catalogue import ValveCatalogue
 from remanso._internal.prv.duty import ValveDuty
 from remanso._internal.prv.sizing import size_station
-from remanso._internal.study.results.valve_sizing import Stage, stages_of
+from remanso._internal.study.results.valve_sizing import SizedStage, summarise_stages
 
 _ENOUGH_SHARE = 0.98
 """A tank that is sent less than this share of what its zone needs is underfed."""
 
 
 @dataclass(frozen=True)
-class Delivery:
+class TankDelivery:
     """A delivery is what a trunk main brings to one tank, with the valve that controls that inflow."""
 
     name: str
@@ -46,14 +46,14 @@ class Delivery:
     """The largest flow coefficient that the valve must have, or None if no water passes it."""
     sigma: float | None
     """The smallest cavitation index that it meets, or None likewise. Lower is worse."""
-    stages: tuple[Stage, ...]
+    stages: tuple[SizedStage, ...]
     """The valves to install, from upstream."""
     problems: tuple[str, ...]
     """The codes of the ways in which they do not suit their duty."""
 
 
 @dataclass(frozen=True)
-class Main:
+class TrunkMain:
     """A trunk main holds the head losses, grade line and tank inlets that `remanso main` gives."""
 
     name: str
@@ -62,19 +62,19 @@ class Main:
     """The kinematic viscosity of the water."""
     reaches: tuple[MainReach, ...]
     points: tuple[MainPoint, ...]
-    tanks: tuple[Delivery, ...]
+    tanks: tuple[TankDelivery, ...]
     diagnosis: MainFieldCheck | None
     """The comparison with field readings, or None if there are none."""
     findings: tuple[Finding, ...]
 
 
-def main_of(
+def design_trunk_main(
     inputs: MainInputs,
     code: DesignCode,
     catalogue: ValveCatalogue,
     study_flows_m3s: Mapping[str, tuple[float, float]] | None = None,
     study_growth: float | None = None,
-) -> Main:
+) -> TrunkMain:
     """Work out a trunk main's hydraulics, size the valve at each tank, and check any field readings.
 
     Args:
@@ -98,7 +98,7 @@ def main_of(
     models_without_bands = {size.model for size in catalogue if not size.has_own_bands}
     if borrowing_models := sorted(models_without_bands & _chosen_valve_models(tanks)):
         findings.append(assumption("borrowed-bands", borrowing_models))
-    return Main(
+    return TrunkMain(
         name=inputs.name,
         length_m=sum(point.length_m for point in points),
         viscosity_mm2_per_s=1e6 * inputs.viscosity,
@@ -110,7 +110,7 @@ def main_of(
     )
 
 
-def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list[Finding]) -> Delivery:
+def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list[Finding]) -> TankDelivery:
     """Choose the valve at a tank's inlet, and add a warning to `findings` if it does not suit its duty."""
     point = inlet.point
     duty = _inlet_valve_duty(inlet)
@@ -124,7 +124,7 @@ def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list
     if has_design_year:
         design_flow_lps = inlet.flows_m3s[1] / LPS
         design_head_left_m = inlet.heads_left_m[1]
-    return Delivery(
+    return TankDelivery(
         name=point.name,
         level_m=point.level_m,
         flow_lps=inlet.flows_m3s[0] / LPS,
@@ -134,7 +134,7 @@ def _size_tank_inlet(inlet: TankInlet, catalogue: ValveCatalogue, findings: list
         flow_with_no_valves_lps=inlet.unthrottled_m3s / LPS,
         kv_m3h_bar=float(duty.kv_m3h_bar.max()) if hardware.stages else None,
         sigma=float(duty.sigma.min()) if hardware.stages else None,
-        stages=stages_of(hardware),
+        stages=summarise_stages(hardware),
         problems=problems,
     )
 
@@ -155,7 +155,7 @@ def _inlet_valve_duty(inlet: TankInlet) -> ValveDuty:
     return duty.select_points(has_head_left & (flow_m3s > 0))
 
 
-def _chosen_valve_models(tanks: Sequence[Delivery]) -> set[str]:
+def _chosen_valve_models(tanks: Sequence[TankDelivery]) -> set[str]:
     models = set()
     for tank in tanks:
         for stage in tank.stages:
@@ -166,7 +166,7 @@ def _chosen_valve_models(tanks: Sequence[Delivery]) -> set[str]:
 
 
 def _check_flows_against_need(
-    tanks: Sequence[Delivery], study_flows_m3s: Mapping[str, tuple[float, float]]
+    tanks: Sequence[TankDelivery], study_flows_m3s: Mapping[str, tuple[float, float]]
 ) -> list[Finding]:
     """Warn of each tank that is sent less than the study says it needs, and list those whose flow is the study's."""
     needs_by_name = {normalise_name(name): flows for name, flows in study_flows_m3s.items()}

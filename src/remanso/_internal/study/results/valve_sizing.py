@@ -44,7 +44,7 @@ class SizedValve:
 
 
 @dataclass(frozen=True)
-class Stage:
+class SizedStage:
     """A stage takes one step of the pressure drop. A station has one, or two in series."""
 
     valve: SizedValve
@@ -66,7 +66,7 @@ class DutyPoint:
 
 
 @dataclass(frozen=True)
-class Sizing:
+class ValveSizing:
     """A valve sizing holds the valves that `remanso valve` chooses for a set of duty points."""
 
     kv_m3h_bar: float
@@ -76,7 +76,7 @@ class Sizing:
     altitude_m: float
     """The height above sea level, which sets the atmospheric pressure."""
     points: tuple[DutyPoint, ...]
-    stages: tuple[Stage, ...]
+    stages: tuple[SizedStage, ...]
     """The valves to install, from upstream."""
     problems: tuple[str, ...]
     """The codes of the ways in which they do not suit the duty."""
@@ -106,29 +106,29 @@ def _summarise_valve(selection: SelectedValve) -> SizedValve:
     )
 
 
-def stages_of(hardware: StationHardware) -> tuple[Stage, ...]:
+def summarise_stages(hardware: StationHardware) -> tuple[SizedStage, ...]:
     """Return the public summary of a station's valves, stage by stage from upstream."""
     stages = []
     for valves in hardware.stages:
         main_valve = _summarise_valve(valves[0])
         small_valve = _summarise_valve(valves[1]) if len(valves) > 1 else None
-        stages.append(Stage(main_valve, small_valve))
+        stages.append(SizedStage(main_valve, small_valve))
     return tuple(stages)
 
 
-def sizing(duty: ValveDuty, catalogue: ValveCatalogue, input_findings: list[Finding]) -> Sizing:
+def size_valve_for_duty(duty: ValveDuty, catalogue: ValveCatalogue, input_findings: list[Finding]) -> ValveSizing:
     """Choose the valves for a duty, and say how every other size in the catalogue would serve it."""
     hardware = size_station(duty, catalogue)
     points = zip(duty.flow_m3s / LPS, duty.inlet_m, duty.outlet_m, duty.kv_m3h_bar, duty.sigma, strict=True)
     findings = list(input_findings)
     if models_without_bands := sorted({size.model for size in catalogue if not size.has_own_bands}):
         findings.append(assumption("borrowed-bands", models_without_bands))
-    return Sizing(
+    return ValveSizing(
         kv_m3h_bar=float(duty.kv_m3h_bar.max()),
         sigma=float(duty.sigma.min()),
         altitude_m=duty.altitude_m,
         points=tuple(DutyPoint(*map(float, point)) for point in points),
-        stages=stages_of(hardware),
+        stages=summarise_stages(hardware),
         problems=tuple(problem.value for problem in hardware.problems),
         sizes=tuple(_summarise_valve(SelectedValve(size, duty)) for size in catalogue),
         findings=tuple(findings),

@@ -16,8 +16,8 @@ from remanso._internal.network import connectivity, geometry
 from remanso._internal.network.model import Network
 from remanso._internal.optimization.plan_types import PlanRun
 from remanso._internal.optimization.station_duty import duty_in_run
-from remanso._internal.study.results.prv_programmes import ValveProgramme, programme_of
-from remanso._internal.study.results.valve_sizing import Stage, stages_of
+from remanso._internal.study.results.prv_programmes import ValveProgramme, tabulate_programme
+from remanso._internal.study.results.valve_sizing import SizedStage, summarise_stages
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class PressureZone:
 
 
 @dataclass(frozen=True)
-class Station:
+class PrvStation:
     """A station is a new PRV, with its site, its setting, its duty and the valves to buy."""
 
     id: str
@@ -70,7 +70,7 @@ class Station:
     """The largest flow coefficient that the valve must have, or None if no water passes it."""
     sigma: float | None
     """The smallest cavitation index that it meets, or None likewise. Lower is worse."""
-    stages: tuple[Stage, ...]
+    stages: tuple[SizedStage, ...]
     """The valves to install, from upstream."""
     problems: tuple[str, ...]
     """The codes of the ways in which they do not suit their duty."""
@@ -78,7 +78,7 @@ class Station:
 
 
 @dataclass(frozen=True)
-class Reset:
+class PrvReset:
     """A reset is a new setting for a PRV that the network already has."""
 
     id: str
@@ -96,7 +96,7 @@ class Reset:
 
 
 @dataclass(frozen=True)
-class Closure:
+class BoundaryClosure:
     """A closure is a link that the plan closes with a boundary valve."""
 
     link: str
@@ -110,7 +110,7 @@ class Closure:
     """Whether the link can be closed with no new valve."""
 
 
-def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
+def list_stations(network: Network, proposal: PlanRun) -> tuple[PrvStation, ...]:
     """Return the proposal's new PRVs. `network` is the baseline's, in which their sites are numbered."""
     run, planned = proposal.run, proposal.planned
     xy = geometry.read_node_coordinates(network)
@@ -121,7 +121,7 @@ def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
         inlet_m = run.pressure_m[:, planned.network.links.start[valve]]
         x, y = geometry.xy_or_none(xy[site.node])
         new_prvs.append(
-            Station(
+            PrvStation(
                 id=planned.network.links.ids[valve],
                 link=network.links.ids[site.link],
                 node=network.nodes.ids[site.node],
@@ -131,7 +131,7 @@ def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
                 elevation_m=float(network.nodes.elevation_m[site.node]),
                 pipe_diameter_mm=1000 * float(network.links.diameter_m[site.link]),
                 setting_m=proposal.plan.settings_m[site.link],
-                programme=programme_of(network, proposal, site.link),
+                programme=tabulate_programme(network, proposal, site.link),
                 min_flow_lps=float(flow_lps.min()),
                 mean_flow_lps=float(run.weight @ flow_lps),
                 max_flow_lps=float(flow_lps.max()),
@@ -139,7 +139,7 @@ def stations(network: Network, proposal: PlanRun) -> tuple[Station, ...]:
                 max_inlet_m=float(inlet_m.max()),
                 kv_m3h_bar=float(hardware.duty.kv_m3h_bar.max()) if hardware.stages else None,
                 sigma=float(hardware.duty.sigma.min()) if hardware.stages else None,
-                stages=stages_of(hardware),
+                stages=summarise_stages(hardware),
                 problems=tuple(problem.value for problem in hardware.problems),
                 zone=_summarise_zone(run, valve, zone_labels, planned.node_positions),
             )
@@ -173,7 +173,7 @@ def _summarise_zone(run: RunResults, valve: int, zone_labels: Ints, original_nod
     )
 
 
-def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
+def list_resets(network: Network, proposal: PlanRun) -> tuple[PrvReset, ...]:
     """Return the PRVs of the baseline's network to which the proposal gives a new setting."""
     links, run = network.links, proposal.run
     xy = geometry.read_node_coordinates(network)
@@ -183,13 +183,13 @@ def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
         sigma = duty_in_run(run, valve).sigma
         x, y = geometry.xy_or_none(xy[links.end[link]])
         reset_prvs.append(
-            Reset(
+            PrvReset(
                 id=links.ids[link],
                 x=x,
                 y=y,
                 old_setting_m=float(links.setting_m[link]),
                 setting_m=proposal.plan.settings_m[link],
-                programme=programme_of(network, proposal, link),
+                programme=tabulate_programme(network, proposal, link),
                 mean_flow_lps=float(run.weight @ run.flow_m3s[:, valve]) / LPS,
                 sigma=float(sigma.min()) if len(sigma) else None,
             )
@@ -197,7 +197,7 @@ def resets(network: Network, proposal: PlanRun) -> tuple[Reset, ...]:
     return tuple(reset_prvs)
 
 
-def closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[Closure, ...]:
+def list_closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[BoundaryClosure, ...]:
     """Return the links that the proposal closes. `has_gate` marks those that need no new valve for that."""
     nodes, links = network.nodes, network.links
     xy = geometry.read_node_coordinates(network)
@@ -205,7 +205,7 @@ def closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[Closu
     for link in sorted(proposal.plan.closures):
         x, y = geometry.xy_or_none(geometry.link_midpoint(network, link, xy))
         closed_links.append(
-            Closure(
+            BoundaryClosure(
                 link=links.ids[link],
                 start_node=nodes.ids[links.start[link]],
                 end_node=nodes.ids[links.end[link]],
@@ -218,7 +218,9 @@ def closures(network: Network, proposal: PlanRun, has_gate: Mask) -> tuple[Closu
     return tuple(closed_links)
 
 
-def plan_rows(stations: Sequence[Station], resets: Sequence[Reset], closures: Sequence[Closure]) -> list[PlanRow]:
+def make_plan_rows(
+    stations: Sequence[PrvStation], resets: Sequence[PrvReset], closures: Sequence[BoundaryClosure]
+) -> list[PlanRow]:
     """Return the works as the rows of a plan file, which `--plan` can read back."""
     rows: list[PlanRow] = []
     for station in stations:

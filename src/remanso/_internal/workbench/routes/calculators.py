@@ -16,12 +16,12 @@ from remanso._internal.io.options.calculator_declarations import CALCULATOR_OPTI
 from remanso._internal.io.options.option import Option, OptionTable, ValueKind
 from remanso._internal.io.options.option_parser import OptionParser
 from remanso._internal.io.tables.sheets import TABLE_SUFFIXES
-from remanso._internal.reporting.blocks import Chapter, remarks
+from remanso._internal.reporting.blocks import Chapter, warning_and_assumption_blocks
 from remanso._internal.reporting.calculator_blocks import calculator_blocks
 from remanso._internal.reporting.figures.chart_rendering import ChartRenderer
 from remanso._internal.study.calculators import CALCULATORS
 from remanso._internal.workbench.request_context import current_translator, current_workbench, reword_for_page
-from remanso._internal.workbench.workspace import fit_name
+from remanso._internal.workbench.workspace import safe_file_name
 
 routes = Blueprint("calculators", __name__, url_prefix="/calculators")
 
@@ -49,9 +49,11 @@ def calculate(name: str) -> dict[str, str]:
         except InputError as failure:
             messages = [_hide_upload_folders(finding.text(say.lang), scratch) for finding in failure.findings]
             raise InputError(*(error("as-told", text=message) for message in messages)) from None
-        answer = Chapter(name, "", [*calculator_blocks(name, result, say), *remarks(result.findings, say)])
-        blocks = answer.shown(in_document=False)
-        html = render_template("answer.html", shown=blocks, drawn=ChartRenderer(say).svg)
+        answer = Chapter(
+            name, "", [*calculator_blocks(name, result, say), *warning_and_assumption_blocks(result.findings, say)]
+        )
+        blocks = answer.visible_blocks(in_document=False)
+        html = render_template("answer.html", shown=blocks, drawn=ChartRenderer(say).render_svg)
         return {"html": reword_for_page(_hide_upload_folders(html, scratch))}
 
 
@@ -104,7 +106,7 @@ def _save_uploads(key: str, option: Option, folder: Path) -> list[str]:
     for upload in request.files.getlist(key):
         if upload.filename and option.accepts_file:
             folder.mkdir(exist_ok=True)
-            path = folder / fit_name(upload.filename)
+            path = folder / safe_file_name(upload.filename)
             upload.save(path)
             paths.append(os.fspath(path))
     return paths

@@ -34,7 +34,7 @@ from remanso._internal.workbench.request_context import (
     read_json_field,
     require_study_folder,
 )
-from remanso._internal.workbench.workspace import SQLITE_SUFFIXES, StudyFolder, fit_name
+from remanso._internal.workbench.workspace import SQLITE_SUFFIXES, StudyFolder, safe_file_name
 
 routes = Blueprint("monitor", __name__, url_prefix="/study/<study>/monitor")
 Json = dict[str, Any]
@@ -132,7 +132,7 @@ def send_dashboard_state(study: str) -> Json:
         for name in ("alarms", "side", "answers")
     }
     open_alarm_count = sum(alarm.end_s is None for alarm in status._alarms)
-    summary = say("monitor.standing", count=open_alarm_count, time=chapter.shown_time(status.time))
+    summary = say("monitor.standing", count=open_alarm_count, time=chapter.format_iso_time(status.time))
     return {"parts": panels, "subjects": subjects, "standing": summary, "isCollecting": status.is_collecting}
 
 
@@ -240,7 +240,7 @@ def upload_log(study: str, name: str) -> Json:
     folder = require_study_folder(study)
     summary = LogImportSummary()
     with _open_monitor(study) as (monitor, history):
-        saved_name = f"{TELEMETRY_FOLDER}/{fit_name(name)}"
+        saved_name = f"{TELEMETRY_FOLDER}/{safe_file_name(name)}"
         folder.save_file(saved_name, request.stream)
         log = folder.checked_path(saved_name)
         import_log(log, monitor.keys.channels, history, LocalTimeZone(monitor.keys.timezone), time.time(), summary)

@@ -21,7 +21,7 @@ from remanso._internal.workbench.request_context import (
 )
 from remanso._internal.workbench.routes.studies import start_study
 from remanso._internal.workbench.setup.study_file_edits import set_study_keys
-from remanso._internal.workbench.workspace import PLANS_FOLDER, StudyFolder, fit_name, numbered_names
+from remanso._internal.workbench.workspace import PLANS_FOLDER, StudyFolder, numbered_names, safe_file_name
 
 if TYPE_CHECKING:
     from remanso._internal.workbench.run_file import StoredWork
@@ -64,7 +64,7 @@ def show_plan(study: str, number: int) -> str:
 def download_file(study: str, number: int, name: str) -> Response:
     """Send one of a run's files. The HTML report opens in the browser, and any other is downloaded."""
     folder = require_study_folder(study)
-    path = folder.checked_path(str(_require_run_folder(study, number) / fit_name(name)))
+    path = folder.checked_path(str(_require_run_folder(study, number) / safe_file_name(name)))
     if not path.is_file():
         abort(404)
     response = send_file(path, as_attachment=name != "report.html")
@@ -76,14 +76,14 @@ def download_file(study: str, number: int, name: str) -> Response:
 @routes.get("/map")
 def send_map(study: str, number: int) -> Json:
     """Return the network's map, the run's plans, the saved alternatives, and the works that each link allows."""
-    from remanso._internal.reporting.figures.interactive_map import network_map
+    from remanso._internal.reporting.figures.interactive_map import network_map_data
     from remanso._internal.workbench.street_map import fit_mercator_transform
 
     say = current_translator()
     open_run = _open_run(study, number)
     run = open_run.run
     links = open_run.network.links
-    base_map = network_map(open_run.baseline, run.min_pressure_m, run.max_pressure_m, say)
+    base_map = network_map_data(open_run.baseline, run.min_pressure_m, run.max_pressure_m, say)
     existing_prvs = links.is_fixed_prv.nonzero()[0]
     return {
         "map": base_map | run.sectors | {"problems": run.told[say.lang].problems},
@@ -262,7 +262,7 @@ def _save_sent_plan(folder: StudyFolder, name: str) -> str:
         path = folder.checked_path(file)
         return not path.exists() or path.read_bytes() == content
 
-    candidates = (f"{PLANS_FOLDER}/{fit_name(numbered + '.csv')}" for numbered in numbered_names(name))
+    candidates = (f"{PLANS_FOLDER}/{safe_file_name(numbered + '.csv')}" for numbered in numbered_names(name))
     plan_file = next(filter(can_hold_plan, candidates))
     folder.save_file(plan_file, content)
     return plan_file

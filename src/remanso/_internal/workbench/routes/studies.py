@@ -20,7 +20,7 @@ from remanso._internal.workbench.request_context import (
 )
 from remanso._internal.workbench.setup import price_form, settings_forms
 from remanso._internal.workbench.setup.study_file_edits import find_study_faults, set_study_keys
-from remanso._internal.workbench.workspace import VERSIONS_FOLDER, StudyFolder, fit_name
+from remanso._internal.workbench.workspace import VERSIONS_FOLDER, StudyFolder, safe_file_name
 
 routes = Blueprint("studies", __name__)
 Json = dict[str, Any]
@@ -71,7 +71,7 @@ def show_setup(study: str) -> str | Response:
 @routes.put("/study/<study>/files/<name>")
 def upload_data_file(study: str, name: str) -> Json:
     """Save an uploaded file in the study's folder."""
-    require_study_folder(study).save_file(fit_name(name), request.stream)
+    require_study_folder(study).save_file(safe_file_name(name), request.stream)
     return {}
 
 
@@ -79,7 +79,7 @@ def upload_data_file(study: str, name: str) -> Json:
 def refresh_setup(study: str) -> Json:
     """Give roles to the files that were just uploaded, if there are any, and return all that the setup page shows."""
     folder = require_study_folder(study)
-    added = [fit_name(str(name)) for name in read_json_field("added", list)]
+    added = [safe_file_name(str(name)) for name in read_json_field("added", list)]
     return _build_setup_state(folder, added)
 
 

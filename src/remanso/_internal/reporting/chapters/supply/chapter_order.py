@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from remanso._internal.common.findings import Finding
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Block, Chapter, Heading, remarks
+from remanso._internal.reporting.blocks import Block, Chapter, Heading, warning_and_assumption_blocks
 from remanso._internal.reporting.chapters.supply.demand import demand_blocks
 from remanso._internal.reporting.chapters.supply.mains import trunk_main_blocks
 from remanso._internal.reporting.chapters.supply.scenarios import scenario_blocks
@@ -15,7 +15,7 @@ from remanso._internal.reporting.chapters.supply.tanks import tank_chapter_block
 from remanso._internal.reporting.chapters.supply.weirs import weir_blocks
 from remanso._internal.study.results.study import Study
 from remanso._internal.study.results.supply import TankCheck
-from remanso._internal.study.results.trunk_main import Main
+from remanso._internal.study.results.trunk_main import TrunkMain
 
 
 def supply_chapters(study: Study, say: Translator) -> list[Chapter]:
@@ -23,17 +23,21 @@ def supply_chapters(study: Study, say: Translator) -> list[Chapter]:
     supply = study.supply
     blocks_by_name: dict[str, list[Block]] = {}
     if demand := supply.demand:
-        blocks_by_name["demand"] = demand_blocks(demand, say) + remarks(demand.findings, say)
+        blocks_by_name["demand"] = demand_blocks(demand, say) + warning_and_assumption_blocks(demand.findings, say)
     if scenarios := supply.scenarios:
-        blocks_by_name["scenarios"] = scenario_blocks(scenarios, study, say) + remarks(scenarios.findings, say)
+        blocks_by_name["scenarios"] = scenario_blocks(scenarios, study, say) + warning_and_assumption_blocks(
+            scenarios.findings, say
+        )
     if tanks := supply.tanks:
-        blocks_by_name["tanks"] = tank_chapter_blocks(tanks, say) + remarks(_distinct_tank_findings(tanks), say)
+        blocks_by_name["tanks"] = tank_chapter_blocks(tanks, say) + warning_and_assumption_blocks(
+            _distinct_tank_findings(tanks), say
+        )
     if mains := supply.mains:
         blocks_by_name["mains"] = _mains_chapter_blocks(mains, say)
     if weirs := supply.weirs:
-        blocks_by_name["weirs"] = weir_blocks(weirs, say) + remarks(weirs.findings, say)
+        blocks_by_name["weirs"] = weir_blocks(weirs, say) + warning_and_assumption_blocks(weirs.findings, say)
     if survey := supply.survey:
-        blocks_by_name["survey"] = survey_blocks(survey, say) + remarks(survey.findings, say)
+        blocks_by_name["survey"] = survey_blocks(survey, say) + warning_and_assumption_blocks(survey.findings, say)
     return [Chapter(name, say(f"section.{name}"), blocks) for name, blocks in blocks_by_name.items()]
 
 
@@ -46,11 +50,11 @@ def _distinct_tank_findings(tanks: Sequence[TankCheck]) -> list[Finding]:
     return distinct
 
 
-def _mains_chapter_blocks(mains: Sequence[Main], say: Translator) -> list[Block]:
+def _mains_chapter_blocks(mains: Sequence[TrunkMain], say: Translator) -> list[Block]:
     blocks: list[Block] = []
     for main in mains:
         if main.name:
             blocks.append(Heading(main.name))
         blocks += trunk_main_blocks(main, say)
-        blocks += remarks(main.findings, say)
+        blocks += warning_and_assumption_blocks(main.findings, say)
     return blocks

@@ -7,8 +7,14 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.analysis.supply.demand_forecast import DemandForecast, ForecastYear
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Picture, Table, Text, headers
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart, year_axis
+from remanso._internal.reporting.blocks import Block, Cell, ChartBlock, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.reporting.figures.chart_rendering import (
+    AFTER_COLOUR,
+    BEFORE_COLOUR,
+    LIMIT_COLOUR,
+    Chart,
+    format_year_axis,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,10 +25,13 @@ _HEADROOM = 1.08
 
 def demand_blocks(forecast: DemandForecast, say: Translator) -> list[Block]:
     """Return the forecast for the town and each of its zones, and the design flow of each component of the system."""
-    blocks: list[Block] = [Text(_lead_sentence(forecast, say), "lead"), Text(_growth_paragraph(forecast, say))]
+    blocks: list[Block] = [
+        TextBlock(_lead_sentence(forecast, say), "lead"),
+        TextBlock(_growth_paragraph(forecast, say)),
+    ]
     if forecast.census_rates:
-        blocks.append(Text(_census_sentence(forecast, say)))
-    blocks.append(Picture(say("demand.chart"), _forecast_chart(forecast, say)))
+        blocks.append(TextBlock(_census_sentence(forecast, say)))
+    blocks.append(ChartBlock(say("demand.chart"), _forecast_chart(forecast, say)))
     blocks.append(_years_table(say("demand.town"), forecast.years, say))
     for zone in forecast.zones:
         blocks.append(_years_table(say("demand.zone", name=zone.name, rate=zone.rate_percent), zone.years, say))
@@ -69,14 +78,14 @@ def _years_table(title: str, years: Sequence[ForecastYear], say: Translator) -> 
     has_leakage = any(year.leakage_lps for year in years)
     rows = []
     for year in years:
-        row: list[Cell] = [str(year.year), Figure(year.population), Figure(year.allowance_l_per_person_day, 1)]
+        row: list[Cell] = [str(year.year), NumberCell(year.population), NumberCell(year.allowance_l_per_person_day, 1)]
         if has_leakage:
-            row.append(Figure(year.leakage_lps, 2))
+            row.append(NumberCell(year.leakage_lps, 2))
         row += [
-            Figure(year.mean_lps, 2),
-            Figure(year.peak_day_lps, 2),
-            Figure(year.peak_hour_lps, 2),
-            Figure(year.night_lps, 2),
+            NumberCell(year.mean_lps, 2),
+            NumberCell(year.peak_day_lps, 2),
+            NumberCell(year.peak_hour_lps, 2),
+            NumberCell(year.night_lps, 2),
             _format_fire_flow(year, say),
         ]
         rows.append(row)
@@ -84,7 +93,7 @@ def _years_table(title: str, years: Sequence[ForecastYear], say: Translator) -> 
     if has_leakage:
         keys.append("leakage")
     keys += ["mean", "peak-day", "peak-hour", "night", "fire"]
-    return Table(title, headers(say, "demand", keys), rows, marked=[len(rows) - 1])
+    return Table(title, column_headers(say, "demand", keys), rows, highlighted_rows=[len(rows) - 1])
 
 
 def _format_fire_flow(year: ForecastYear, say: Translator) -> str:
@@ -104,9 +113,9 @@ def _components_table(forecast: DemandForecast, say: Translator) -> Table:
         else:
             rule = say("demand.basis", more=component.over_peak_day_percent)
         name = say(f"component.{component.name}")
-        rows.append([name, rule, Figure(component.today_lps, 2), Figure(component.design_lps, 2)])
+        rows.append([name, rule, NumberCell(component.today_lps, 2), NumberCell(component.design_lps, 2)])
     columns = [
-        *headers(say, "demand", "component rule"),
+        *column_headers(say, "demand", "component rule"),
         say("demand.in-year", year=str(forecast.years[0].year)),
         say("demand.in-year", year=str(forecast.years[-1].year)),
     ]
@@ -119,17 +128,17 @@ def _forecast_chart(forecast: DemandForecast, say: Translator) -> Chart:
     def draw(axes: list[Axes]) -> None:
         population_panel, flow_panel = axes
         years = [year.year for year in forecast.years]
-        population_panel.plot(years, [year.population for year in forecast.years], color=AFTER)
+        population_panel.plot(years, [year.population for year in forecast.years], color=AFTER_COLOUR)
         for name, colour, line_style in (
-            ("peak_hour", BEFORE, "-"),
-            ("peak_day", AFTER, "-"),
-            ("mean", LIMIT, "-"),
-            ("night", LIMIT, ":"),
+            ("peak_hour", BEFORE_COLOUR, "-"),
+            ("peak_day", AFTER_COLOUR, "-"),
+            ("mean", LIMIT_COLOUR, "-"),
+            ("night", LIMIT_COLOUR, ":"),
         ):
             flows_lps = [getattr(year, f"{name}_lps") for year in forecast.years]
             flow_panel.plot(years, flows_lps, line_style, color=colour, label=say(f"demand.line-{name}"))
         for panel, label in ((population_panel, say("demand.people")), (flow_panel, say("report.flow-lps"))):
             panel.set(ylabel=label, ylim=(0, _HEADROOM * panel.get_ylim()[1]))
-            year_axis(panel, say)
+            format_year_axis(panel, say)
 
     return Chart("demand", draw, panels=2)

@@ -6,8 +6,14 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.analysis.supply.trunk_main import MainPoint
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, GROUND, LIMIT, Chart
-from remanso._internal.study.results.trunk_main import Main
+from remanso._internal.reporting.figures.chart_rendering import (
+    AFTER_COLOUR,
+    BEFORE_COLOUR,
+    GROUND_COLOUR,
+    LIMIT_COLOUR,
+    Chart,
+)
+from remanso._internal.study.results.trunk_main import TrunkMain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,11 +21,15 @@ if TYPE_CHECKING:
 _MAX_BRANCHES_CHARTED = 6
 _MAX_TITLE_CHARACTERS = 50
 _BOTTOM_MARGIN_M = 5
-_GRADE_LINES = (("static_head_m", LIMIT, ":"), ("head_m", AFTER, "-"), ("design_head_m", BEFORE, "--"))
+_GRADE_LINES = (
+    ("static_head_m", LIMIT_COLOUR, ":"),
+    ("head_m", AFTER_COLOUR, "-"),
+    ("design_head_m", BEFORE_COLOUR, "--"),
+)
 """Each line's field of a point of the main, its colour and its style."""
 
 
-def cumulative_head_loss_m(main: Main) -> dict[str, float]:
+def cumulative_head_loss_m(main: TrunkMain) -> dict[str, float]:
     """Return the head that is lost at today's flows from the source to the end of each reach, by point name."""
     loss_m = {main.points[0].name: 0.0}
     for reach in main.reaches:
@@ -27,7 +37,7 @@ def cumulative_head_loss_m(main: Main) -> dict[str, float]:
     return loss_m
 
 
-def grade_line_chart(main: Main, say: Translator) -> Chart:
+def grade_line_chart(main: TrunkMain, say: Translator) -> Chart:
     """Return a chart with a panel for each of the main's longest branches, from the source to the branch's end.
 
     Where the heads are not known, a panel shows only how far the grade line falls below the source.
@@ -47,10 +57,10 @@ def grade_line_chart(main: Main, say: Translator) -> Chart:
             else:
                 _draw_profile(panel, path, tank_levels_m, say)
 
-    return Chart(f"main-{main.name}", draw, panels=len(ends), rows=len(ends), height=0.6 + 2.3 * len(ends))
+    return Chart(f"main-{main.name}", draw, panels=len(ends), rows=len(ends), height_in=0.6 + 2.3 * len(ends))
 
 
-def _farthest_branch_ends(main: Main) -> list[MainPoint]:
+def _farthest_branch_ends(main: TrunkMain) -> list[MainPoint]:
     """Return the points that feed no other, farthest from the source first, up to as many as the chart shows."""
     feeding_names = {point.after for point in main.points}
     ends = [point for point in main.points if point.name not in feeding_names]
@@ -69,7 +79,7 @@ def _draw_head_loss(panel: Axes, path: list[MainPoint], loss_m: dict[str, float]
     reach_ends = [point for point in path if point.name in loss_m]
     distances_km = [point.distance_m / 1000 for point in reach_ends]
     relative_heads_m = [-loss_m[point.name] for point in reach_ends]
-    panel.plot(distances_km, relative_heads_m, color=AFTER)
+    panel.plot(distances_km, relative_heads_m, color=AFTER_COLOUR)
     panel.set(ylabel=say("trunk.below-source"))
 
 
@@ -82,7 +92,7 @@ def _draw_profile(panel: Axes, path: list[MainPoint], tank_levels_m: dict[str, f
     for point in path:
         if point.name in tank_levels_m:
             panel.plot(
-                point.distance_m / 1000, tank_levels_m[point.name], "s", color=LIMIT, markersize=6, clip_on=False
+                point.distance_m / 1000, tank_levels_m[point.name], "s", color=LIMIT_COLOUR, markersize=6, clip_on=False
             )
 
     ground_km = [point.distance_m / 1000 for point in path if point.ground_m is not None]
@@ -90,7 +100,7 @@ def _draw_profile(panel: Axes, path: list[MainPoint], tank_levels_m: dict[str, f
     bottom_m = min([panel.get_ylim()[0], *ground_m]) - _BOTTOM_MARGIN_M
     if len(ground_m) > 1:
         panel.fill_between(
-            ground_km, ground_m, bottom_m, color=GROUND, alpha=0.6, linewidth=0, label=say("chart.ground")
+            ground_km, ground_m, bottom_m, color=GROUND_COLOUR, alpha=0.6, linewidth=0, label=say("chart.ground")
         )
     panel.set(ylabel=say("chart.height"), ylim=(bottom_m, None))
 

@@ -5,22 +5,37 @@ from __future__ import annotations
 from remanso._internal.analysis.supply.main_field_check import MainFieldCheck
 from remanso._internal.analysis.supply.trunk_main import MainPoint, MainReach, ReachFlow
 from remanso._internal.common.i18n import Phrase, Translator
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Items, Picture, Table, Text, headers
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    ItemList,
+    NumberCell,
+    Table,
+    TextBlock,
+    column_headers,
+)
 from remanso._internal.reporting.chapters.supply.main_grade_line import cumulative_head_loss_m, grade_line_chart
 from remanso._internal.reporting.chapters.supply.weirs import flow_loss_sentence
-from remanso._internal.reporting.wording.valves import format_range, hardware_name, station_notes, valve_name, valves_of
-from remanso._internal.study.results.trunk_main import Main
+from remanso._internal.reporting.wording.valves import (
+    describe_station_valves,
+    format_range,
+    station_notes,
+    valve_name,
+    valves_in_stage,
+)
+from remanso._internal.study.results.trunk_main import TrunkMain
 
 _MAX_POINTS_LISTED = 40
 """The table of pressures of a main with more points than this shows only its key points."""
 
 
-def trunk_main_blocks(main: Main, say: Translator) -> list[Block]:
+def trunk_main_blocks(main: TrunkMain, say: Translator) -> list[Block]:
     """Return a trunk main's grade line, head losses and pressures, its field check, and its tanks' inlet valves."""
-    blocks: list[Block] = [Text(_lead_sentence(main, say), "lead")]
+    blocks: list[Block] = [TextBlock(_lead_sentence(main, say), "lead")]
     if main.diagnosis:
-        blocks += map(Text, _field_check_sentences(main.diagnosis, say))
-    blocks.append(Picture(say("trunk.chart"), grade_line_chart(main, say)))
+        blocks += map(TextBlock, _field_check_sentences(main.diagnosis, say))
+    blocks.append(ChartBlock(say("trunk.chart"), grade_line_chart(main, say)))
     blocks += _head_loss_tables(main, say)
     if main.points[0].head_m is not None:
         blocks.append(_pressures_table(main, say))
@@ -30,7 +45,7 @@ def trunk_main_blocks(main: Main, say: Translator) -> list[Block]:
     return blocks
 
 
-def _lead_sentence(main: Main, say: Translator) -> str:
+def _lead_sentence(main: TrunkMain, say: Translator) -> str:
     """Give the head that is left at the tanks or, if the main has none, its largest head loss."""
     if not main.tanks:
         return say("trunk.lead", length=main.length_m, loss=max(cumulative_head_loss_m(main).values()))
@@ -69,11 +84,11 @@ def _field_check_sentences(check: MainFieldCheck, say: Translator) -> list[str]:
     return sentences
 
 
-def _head_loss_tables(main: Main, say: Translator) -> list[Table]:
+def _head_loss_tables(main: TrunkMain, say: Translator) -> list[Table]:
     """Return the head losses of the reaches at today's flows, and at the design year's if it has any."""
     today_rows = [_head_loss_row(reach, reach.today) for reach in main.reaches]
     design_rows = [_head_loss_row(reach, reach.design) for reach in main.reaches if reach.design]
-    columns = headers(say, "trunk", "reach length inner flow velocity reynolds factor friction minor")
+    columns = column_headers(say, "trunk", "reach length inner flow velocity reynolds factor friction minor")
     tables = []
     if today_rows:
         tables.append(Table(say("trunk.losses-today"), columns, today_rows))
@@ -85,14 +100,14 @@ def _head_loss_tables(main: Main, say: Translator) -> list[Table]:
 def _head_loss_row(reach: MainReach, flow: ReachFlow) -> list[Cell]:
     return [
         f"{reach.start} – {reach.end}",
-        Figure(reach.length_m, 1),
-        Figure(reach.inner_mm, 1),
-        Figure(flow.flow_lps, 2),
-        Figure(flow.velocity_m_per_s, 3),
-        Figure(flow.reynolds),
-        Figure(flow.friction_factor, 5),
-        Figure(flow.friction_loss_m, 2),
-        Figure(flow.minor_loss_m, 3),
+        NumberCell(reach.length_m, 1),
+        NumberCell(reach.inner_mm, 1),
+        NumberCell(flow.flow_lps, 2),
+        NumberCell(flow.velocity_m_per_s, 3),
+        NumberCell(flow.reynolds),
+        NumberCell(flow.friction_factor, 5),
+        NumberCell(flow.friction_loss_m, 2),
+        NumberCell(flow.minor_loss_m, 3),
     ]
 
 
@@ -103,7 +118,7 @@ def _pressure_m(point: MainPoint, head_m: float | None) -> float | None:
     return head_m - point.ground_m
 
 
-def _pressures_table(main: Main, say: Translator) -> Table:
+def _pressures_table(main: TrunkMain, say: Translator) -> Table:
     has_design_year = main.points[0].design_head_m is not None
     points = list(main.points)
     if len(points) > _MAX_POINTS_LISTED:
@@ -112,23 +127,23 @@ def _pressures_table(main: Main, say: Translator) -> Table:
     for point in points:
         row: list[Cell] = [
             point.name,
-            Figure(point.distance_m, 1),
-            Figure(point.ground_m, 2),
-            Figure(point.head_m, 2),
-            Figure(_pressure_m(point, point.head_m), 2),
+            NumberCell(point.distance_m, 1),
+            NumberCell(point.ground_m, 2),
+            NumberCell(point.head_m, 2),
+            NumberCell(_pressure_m(point, point.head_m), 2),
         ]
         if has_design_year:
-            row.append(Figure(_pressure_m(point, point.design_head_m), 2))
-        row.append(Figure(_pressure_m(point, point.static_head_m), 2))
+            row.append(NumberCell(_pressure_m(point, point.design_head_m), 2))
+        row.append(NumberCell(_pressure_m(point, point.static_head_m), 2))
         rows.append(row)
     keys = ["point", "distance", "ground", "grade", "pressure"]
     if has_design_year:
         keys.append("design-pressure")
     keys.append("static")
-    return Table(say("trunk.pressures"), headers(say, "trunk", keys), rows)
+    return Table(say("trunk.pressures"), column_headers(say, "trunk", keys), rows)
 
 
-def _key_points(main: Main, has_design_year: bool) -> list[MainPoint]:
+def _key_points(main: TrunkMain, has_design_year: bool) -> list[MainPoint]:
     """Return the ends of the reaches, and the points of lowest working pressure and of highest static pressure."""
 
     def working_pressure_m(point: MainPoint) -> float:
@@ -148,7 +163,7 @@ def _key_points(main: Main, has_design_year: bool) -> list[MainPoint]:
     return [point for point in main.points if point.name in names]
 
 
-def _pressure_class_blocks(main: Main, say: Translator) -> list[Block]:
+def _pressure_class_blocks(main: TrunkMain, say: Translator) -> list[Block]:
     """Return the table that compares each reach's pressure class with the one that its static pressure needs."""
     reaches = [reach for reach in main.reaches if reach.max_static_pressure_m is not None and reach.length_m]
     if not reaches:
@@ -156,68 +171,73 @@ def _pressure_class_blocks(main: Main, say: Translator) -> list[Block]:
     rows: list[list[Cell]] = [
         [
             f"{reach.start} – {reach.end}",
-            Figure(reach.max_static_pressure_m, 1),
-            Figure(reach.class_bar, 1),
-            Figure(reach.needed_class_bar, 1),
+            NumberCell(reach.max_static_pressure_m, 1),
+            NumberCell(reach.class_bar, 1),
+            NumberCell(reach.needed_class_bar, 1),
         ]
         for reach in reaches
     ]
-    table = Table(say("trunk.classes"), headers(say, "trunk", "reach static rating needed"), rows)
-    return [table, Text(say("trunk.no-surge"), "caption")]
+    table = Table(say("trunk.classes"), column_headers(say, "trunk", "reach static rating needed"), rows)
+    return [table, TextBlock(say("trunk.no-surge"), "caption")]
 
 
-def _tank_inlet_blocks(main: Main, say: Translator) -> list[Block]:
+def _tank_inlet_blocks(main: TrunkMain, say: Translator) -> list[Block]:
     blocks: list[Block] = [_tank_inflows_table(main, say)]
     if any(tank.stages for tank in main.tanks):
         blocks.append(_inlet_valves_table(main, say))
     if notes := _inlet_valve_notes(main, say):
-        blocks.append(Items(notes))
+        blocks.append(ItemList(notes))
     return blocks
 
 
-def _tank_inflows_table(main: Main, say: Translator) -> Table:
+def _tank_inflows_table(main: TrunkMain, say: Translator) -> Table:
     has_design_year = main.tanks[0].design_flow_lps is not None
     rows = []
     for tank in main.tanks:
-        row: list[Cell] = [tank.name, Figure(tank.level_m, 2), Figure(tank.flow_lps, 2), Figure(tank.head_left_m, 2)]
+        row: list[Cell] = [
+            tank.name,
+            NumberCell(tank.level_m, 2),
+            NumberCell(tank.flow_lps, 2),
+            NumberCell(tank.head_left_m, 2),
+        ]
         if has_design_year:
-            row += [Figure(tank.design_flow_lps, 2), Figure(tank.design_head_left_m, 2)]
-        row.append(Figure(tank.flow_with_no_valves_lps, 2))
+            row += [NumberCell(tank.design_flow_lps, 2), NumberCell(tank.design_head_left_m, 2)]
+        row.append(NumberCell(tank.flow_with_no_valves_lps, 2))
         rows.append(row)
     keys = ["tank", "level", "flow", "left"]
     if has_design_year:
         keys += ["design-flow", "design-left"]
     keys.append("unthrottled")
-    return Table(say("trunk.tanks"), headers(say, "trunk", keys), rows)
+    return Table(say("trunk.tanks"), column_headers(say, "trunk", keys), rows)
 
 
-def _inlet_valves_table(main: Main, say: Translator) -> Table:
+def _inlet_valves_table(main: TrunkMain, say: Translator) -> Table:
     rows: list[list[Cell]] = []
     for tank in main.tanks:
         for stage in tank.stages:
-            for valve in valves_of(stage):
+            for valve in valves_in_stage(stage):
                 rows.append(
                     [
                         tank.name,
                         valve_name(valve),
                         format_range(valve.min_opening_percent, valve.max_opening_percent, say),
-                        Figure(valve.max_velocity_m_per_s, 2),
-                        Figure(valve.sigma, 2),
+                        NumberCell(valve.max_velocity_m_per_s, 2),
+                        NumberCell(valve.sigma, 2),
                         say(f"cavitation.{valve.cavitation}"),
                     ]
                 )
-    columns = [say("trunk.tank"), *headers(say, "report", "valve opening velocity sigma cavitation")]
+    columns = [say("trunk.tank"), *column_headers(say, "report", "valve opening velocity sigma cavitation")]
     return Table(say("trunk.valves"), columns, rows, text_columns=2)
 
 
-def _inlet_valve_notes(main: Main, say: Translator) -> list[str]:
+def _inlet_valve_notes(main: TrunkMain, say: Translator) -> list[str]:
     """Return a paragraph for each tank whose inlet valves need a note."""
     paragraphs = []
     for tank in main.tanks:
         notes = station_notes(tank.stages, say)
         if not notes:
             continue
-        sentences = [f"{tank.name}: {hardware_name(tank.stages, say)}.", *notes]
+        sentences = [f"{tank.name}: {describe_station_valves(tank.stages, say)}.", *notes]
         if len(tank.stages) > 1:
             sentences.append(say("trunk.first-is-prv"))
         paragraphs.append(" ".join(sentences))

@@ -12,10 +12,19 @@ from remanso._internal.analysis.scenarios.compliance import DesignScenario, Fire
 from remanso._internal.analysis.scenarios.pipe_reinforcement import Reinforcement
 from remanso._internal.analysis.scenarios.washouts import SlowPipes
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Heading, Picture, Table, Text, headers
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    Heading,
+    NumberCell,
+    Table,
+    TextBlock,
+    column_headers,
+)
+from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, BEFORE_COLOUR, LIMIT_COLOUR, Chart
 from remanso._internal.study.results.study import Settings, Study, study_detail
-from remanso._internal.study.results.supply import Scenarios
+from remanso._internal.study.results.supply import ScenarioResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +38,7 @@ _BAR_THICKNESS = 0.36
 _HALF_LIMIT_MARK = 0.45
 
 
-def scenario_blocks(scenarios: Scenarios, study: Study, say: Translator) -> list[Block]:
+def scenario_blocks(scenarios: ScenarioResults, study: Study, say: Translator) -> list[Block]:
     """Return the chapter on whether the network meets the design code at peak hour, in a fire and at night."""
     settings = study.settings
     demand = study.supply.demand
@@ -45,10 +54,10 @@ def scenario_blocks(scenarios: Scenarios, study: Study, say: Translator) -> list
         velocity=study_detail(study).options.limits.max_velocity_ms,
     )
     return [
-        Text(_compliance_sentence(scenarios, names, say), "lead"),
+        TextBlock(_compliance_sentence(scenarios, names, say), "lead"),
         _compliance_table(scenarios, names, state_labels, say),
-        Text(limits, "caption"),
-        Picture(say("scenarios.chart"), _lowest_pressure_chart(scenarios, settings, names, state_labels, say)),
+        TextBlock(limits, "caption"),
+        ChartBlock(say("scenarios.chart"), _lowest_pressure_chart(scenarios, settings, names, state_labels, say)),
         *_fire_flow_blocks(scenarios, settings, design_year, state_labels, say),
         *_reinforcement_blocks(scenarios.reinforcement, say),
         *_washout_blocks(scenarios.slow_pipes, say),
@@ -62,7 +71,7 @@ def _scenario_name(scenario: DesignScenario, design_year: str, say: Translator) 
     return f"{when}, {load_case}"
 
 
-def _compliance_sentence(scenarios: Scenarios, names: list[str], say: Translator) -> str:
+def _compliance_sentence(scenarios: ScenarioResults, names: list[str], say: Translator) -> str:
     failing = [name for name, scenario in zip(names, scenarios.rows, strict=True) if not scenario.after.complies]
     if failing:
         return say("scenarios.fails", names="; ".join(failing))
@@ -71,14 +80,14 @@ def _compliance_sentence(scenarios: Scenarios, names: list[str], say: Translator
     return say("scenarios.complies")
 
 
-def _compliance_table(scenarios: Scenarios, names: list[str], state_labels: list[str], say: Translator) -> Table:
+def _compliance_table(scenarios: ScenarioResults, names: list[str], state_labels: list[str], say: Translator) -> Table:
     """Return the table with a row for each scenario in each state. Only a scenario's first row bears its name."""
     rows: list[list[Cell]] = []
     for name, scenario in zip(names, scenarios.rows, strict=True):
         rows.append([name, state_labels[0], *_service_cells(scenario.before, say)])
         if len(state_labels) > 1:
             rows.append(["", state_labels[1], *_service_cells(scenario.after, say)])
-    columns = headers(say, "scenarios", "scenario state verdict critical lowest low highest high fastest")
+    columns = column_headers(say, "scenarios", "scenario state verdict critical lowest low highest high fastest")
     return Table(say("scenarios.table"), columns, rows, text_columns=4)
 
 
@@ -91,16 +100,16 @@ def _service_cells(service: ScenarioService, say: Translator) -> list[Cell]:
     return [
         _compliance_word(service.complies, say),
         service.critical_node or "–",
-        Figure(service.min_pressure_m, 1),
-        Figure(len(service.low_pressure_nodes)),
-        Figure(service.max_pressure_m, 1),
-        Figure(high_node_count),
-        Figure(service.max_velocity_m_per_s, 2),
+        NumberCell(service.min_pressure_m, 1),
+        NumberCell(len(service.low_pressure_nodes)),
+        NumberCell(service.max_pressure_m, 1),
+        NumberCell(high_node_count),
+        NumberCell(service.max_velocity_m_per_s, 2),
     ]
 
 
 def _fire_flow_blocks(
-    scenarios: Scenarios, settings: Settings, design_year: str, state_labels: list[str], say: Translator
+    scenarios: ScenarioResults, settings: Settings, design_year: str, state_labels: list[str], say: Translator
 ) -> list[Block]:
     """Return the section on the hydrants whose available flow was found, today and in the design year."""
     rated = [hydrant for hydrant in scenarios.hydrants if hydrant.after.available_lps is not None]
@@ -112,12 +121,12 @@ def _fire_flow_blocks(
         if hydrants:
             title = say("scenarios.fire-table", when=when, flow=settings.fire_flow_lps or 0)
             blocks.append(_hydrants_table(title, hydrants, state_labels, say))
-    blocks.append(Text(say("scenarios.fire-method", pressure=settings.fire_pressure_m or 0), "caption"))
+    blocks.append(TextBlock(say("scenarios.fire-method", pressure=settings.fire_pressure_m or 0), "caption"))
     return blocks
 
 
 def _hydrants_table(title: str, hydrants: Sequence[HydrantCheck], state_labels: list[str], say: Translator) -> Table:
-    columns = headers(say, "scenarios", "hydrant others verdict")
+    columns = column_headers(say, "scenarios", "hydrant others verdict")
     for label in state_labels:
         columns += [say("scenarios.pressure", state=label.lower()), say("scenarios.available", state=label.lower())]
     rows = []
@@ -136,8 +145,8 @@ def _hydrants_table(title: str, hydrants: Sequence[HydrantCheck], state_labels: 
 
 def _fire_service_cells(service: FireService, say: Translator) -> list[Cell]:
     is_ample = (service.available_lps or 0) > _AMPLE_FIRE_FLOW_LPS
-    available = f"> {say.number(_AMPLE_FIRE_FLOW_LPS)}" if is_ample else Figure(service.available_lps, 1)
-    return [Figure(service.pressure_m, 1), available]
+    available = f"> {say.number(_AMPLE_FIRE_FLOW_LPS)}" if is_ample else NumberCell(service.available_lps, 1)
+    return [NumberCell(service.pressure_m, 1), available]
 
 
 def _reinforcement_blocks(reinforcement: Reinforcement | None, say: Translator) -> list[Block]:
@@ -152,11 +161,11 @@ def _reinforcement_blocks(reinforcement: Reinforcement | None, say: Translator) 
             length=reinforcement.length_m,
             pressure=reinforcement.min_pressure_m or 0,
         )
-        blocks += [Text(sentence), _enlarged_pipes_table(reinforcement, say)]
+        blocks += [TextBlock(sentence), _enlarged_pipes_table(reinforcement, say)]
     if reinforcement.too_high_nodes:
-        blocks.append(Text(say("scenarios.too-high", names=reinforcement.too_high_nodes)))
+        blocks.append(TextBlock(say("scenarios.too-high", names=reinforcement.too_high_nodes)))
     if reinforcement.uncured_nodes:
-        blocks.append(Text(say("scenarios.uncured", names=reinforcement.uncured_nodes)))
+        blocks.append(TextBlock(say("scenarios.uncured", names=reinforcement.uncured_nodes)))
     return blocks
 
 
@@ -165,14 +174,14 @@ def _enlarged_pipes_table(reinforcement: Reinforcement, say: Translator) -> Tabl
         [
             enlargement.pipe,
             say(f"scenarios.{enlargement.reason}"),
-            Figure(enlargement.length_m),
-            Figure(enlargement.inner_mm, 1),
-            Figure(enlargement.new_inner_mm, 1),
-            Figure(enlargement.new_nominal_mm),
+            NumberCell(enlargement.length_m),
+            NumberCell(enlargement.inner_mm, 1),
+            NumberCell(enlargement.new_inner_mm, 1),
+            NumberCell(enlargement.new_nominal_mm),
         ]
         for enlargement in reinforcement.pipes
     ]
-    columns = headers(say, "scenarios", "pipe for length bore new-bore nominal")
+    columns = column_headers(say, "scenarios", "pipe for length bore new-bore nominal")
     return Table(say("scenarios.cure-table"), columns, rows, text_columns=2)
 
 
@@ -193,31 +202,31 @@ def _washout_blocks(slow: SlowPipes, say: Translator) -> list[Block]:
             washout.node,
             say("scenarios.dead-end" if washout.is_dead_end else "scenarios.low-point"),
             say.coordinates(washout.x, washout.y),
-            Figure(washout.elevation_m, 1),
-            Figure(washout.slow_length_m),
+            NumberCell(washout.elevation_m, 1),
+            NumberCell(washout.slow_length_m),
         ]
         for washout in slow.washouts[:_MAX_WASHOUTS_LISTED]
     ]
-    columns = headers(say, "scenarios", "node site where elevation serves")
+    columns = column_headers(say, "scenarios", "node site where elevation serves")
     table = Table(say("scenarios.washouts"), columns, rows, text_columns=3)
-    return [Heading(say("scenarios.slow-title")), Text(sentence), table]
+    return [Heading(say("scenarios.slow-title")), TextBlock(sentence), table]
 
 
-def _epanet_check_blocks(scenarios: Scenarios, study: Study, names: list[str], say: Translator) -> list[Block]:
+def _epanet_check_blocks(scenarios: ScenarioResults, study: Study, names: list[str], say: Translator) -> list[Block]:
     """Return the section that gives the time and the demand multiplier with which to check each scenario in EPANET."""
     instructions = say("scenarios.verify")
     if study_detail(study).hydraulics.before.network.has_tanks_or_controls:
         instructions += f" {say('scenarios.verify-tanks')}"
     rows: list[list[Cell]] = [
-        [name, scenario.time, Figure(scenario.demand_multiplier, 3)]
+        [name, scenario.time, NumberCell(scenario.demand_multiplier, 3)]
         for name, scenario in zip(names, scenarios.rows, strict=True)
     ]
-    table = Table(say("scenarios.checks"), headers(say, "scenarios", "scenario time multiplier"), rows)
-    return [Heading(say("report.verify")), Text(instructions), table]
+    table = Table(say("scenarios.checks"), column_headers(say, "scenarios", "scenario time multiplier"), rows)
+    return [Heading(say("report.verify")), TextBlock(instructions), table]
 
 
 def _lowest_pressure_chart(
-    scenarios: Scenarios, settings: Settings, names: list[str], state_labels: list[str], say: Translator
+    scenarios: ScenarioResults, settings: Settings, names: list[str], state_labels: list[str], say: Translator
 ) -> Chart:
     """Return a bar chart of each scenario's lowest pressure in each state, with a mark at the pressure required."""
 
@@ -225,7 +234,7 @@ def _lowest_pressure_chart(
         panel = axes[0]
         before = [scenario.before for scenario in scenarios.rows]
         after = [scenario.after for scenario in scenarios.rows]
-        states = zip(state_labels, (before, after), _BAR_OFFSETS, (BEFORE, AFTER), strict=False)
+        states = zip(state_labels, (before, after), _BAR_OFFSETS, (BEFORE_COLOUR, AFTER_COLOUR), strict=False)
         for label, services, offset, colour in states:
             positions = [row + offset for row in range(len(names))]
             lowest_m = [max(service.min_pressure_m or 0, 0) for service in services]
@@ -234,8 +243,8 @@ def _lowest_pressure_chart(
             required_m = (settings.fire_pressure_m or 0) if scenario.name == "fire" else settings.min_pressure_m
             mark_ends = [row - _HALF_LIMIT_MARK, row + _HALF_LIMIT_MARK]
             legend_label = say("scenarios.least") if row == 0 else ""
-            panel.plot([required_m, required_m], mark_ends, color=LIMIT, label=legend_label)
+            panel.plot([required_m, required_m], mark_ends, color=LIMIT_COLOUR, label=legend_label)
         panel.set_yticks(range(len(names)), names)
         panel.set(xlabel=say("scenarios.lowest"), ylim=(len(names) - 0.5, -0.5))
 
-    return Chart("scenarios", draw, height=1.0 + 0.38 * len(names))
+    return Chart("scenarios", draw, height_in=1.0 + 0.38 * len(names))

@@ -11,8 +11,8 @@ import numpy as np
 from remanso._internal.analysis.supply.household_survey import HouseholdSurvey, QuestionTally
 from remanso._internal.common.i18n import Translator
 from remanso._internal.formulas.sampling import sample_size
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Picture, Table, Text, headers
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart
+from remanso._internal.reporting.blocks import Block, Cell, ChartBlock, NumberCell, Table, TextBlock, column_headers
+from remanso._internal.reporting.figures.chart_rendering import AFTER_COLOUR, BEFORE_COLOUR, LIMIT_COLOUR, Chart
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,20 +36,20 @@ def survey_blocks(survey: HouseholdSurvey, say: Translator) -> list[Block]:
         error=survey.error_percent,
         confidence=survey.confidence_percent,
     )
-    blocks: list[Block] = [Text(lead, "lead")]
+    blocks: list[Block] = [TextBlock(lead, "lead")]
     if survey.answered:
-        blocks.append(Text(say("survey.reached", answered=survey.answered, error=survey.reached_error_percent)))
+        blocks.append(TextBlock(say("survey.reached", answered=survey.answered, error=survey.reached_error_percent)))
     for tally in survey.questions:
         if tally.answers:
             blocks.append(_answers_table(tally, say))
         if tally.mean is not None:
             mean = say("survey.mean", question=tally.question, mean=tally.mean, margin=tally.mean_margin or 0)
-            blocks.append(Text(mean))
+            blocks.append(TextBlock(mean))
     with_answers = [tally for tally in survey.questions if tally.answers]
     if with_answers:
-        blocks.append(Picture(say("survey.chart"), _answers_chart(with_answers[:_MAX_QUESTIONS_CHARTED])))
+        blocks.append(ChartBlock(say("survey.chart"), _answers_chart(with_answers[:_MAX_QUESTIONS_CHARTED])))
     else:
-        blocks.append(Picture(say("survey.sizes"), _sample_size_chart(survey, say)))
+        blocks.append(ChartBlock(say("survey.sizes"), _sample_size_chart(survey, say)))
     return blocks
 
 
@@ -57,15 +57,15 @@ def _answers_table(tally: QuestionTally, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             answer.text,
-            Figure(answer.count),
-            Figure(answer.percent, 1),
-            Figure(answer.low_percent, 1),
-            Figure(answer.high_percent, 1),
+            NumberCell(answer.count),
+            NumberCell(answer.percent, 1),
+            NumberCell(answer.low_percent, 1),
+            NumberCell(answer.high_percent, 1),
         ]
         for answer in tally.answers
     ]
     title = say("survey.question", question=tally.question, answered=tally.answered)
-    return Table(title, headers(say, "survey", "answer count share low high"), rows)
+    return Table(title, column_headers(say, "survey", "answer count share low high"), rows)
 
 
 def _answers_chart(tallies: list[QuestionTally]) -> Chart:
@@ -74,7 +74,7 @@ def _answers_chart(tallies: list[QuestionTally]) -> Chart:
             _draw_answer_bars(panel, tally)
 
     rows = math.ceil(len(tallies) / _PANELS_PER_ROW)
-    return Chart("survey", draw, panels=len(tallies), rows=rows, height=0.3 + 1.9 * rows)
+    return Chart("survey", draw, panels=len(tallies), rows=rows, height_in=0.3 + 1.9 * rows)
 
 
 def _draw_answer_bars(panel: Axes, tally: QuestionTally) -> None:
@@ -84,7 +84,7 @@ def _draw_answer_bars(panel: Axes, tally: QuestionTally) -> None:
     percents = [answer.percent for answer in answers]
     below = [answer.percent - answer.low_percent for answer in answers]
     above = [answer.high_percent - answer.percent for answer in answers]
-    panel.barh(positions, percents, 0.6, xerr=np.maximum([below, above], 0), color=AFTER, ecolor=LIMIT)
+    panel.barh(positions, percents, 0.6, xerr=np.maximum([below, above], 0), color=AFTER_COLOUR, ecolor=LIMIT_COLOUR)
 
     labels = [textwrap.shorten(answer.text, _ANSWER_LABEL_CHARACTERS, placeholder="…") for answer in answers]
     panel.set_yticks(positions, labels)
@@ -102,8 +102,8 @@ def _sample_size_chart(survey: HouseholdSurvey, say: Translator) -> Chart:
         proportion = survey.proportion_percent / 100
         errors_percent = survey.error_percent * np.linspace(0.5, 2, 60)
         sizes = [sample_size(survey.population, confidence, percent / 100, proportion) for percent in errors_percent]
-        panel.plot(errors_percent, sizes, color=AFTER)
-        panel.plot(survey.error_percent, survey.sample_size, "o", color=BEFORE)
+        panel.plot(errors_percent, sizes, color=AFTER_COLOUR)
+        panel.plot(survey.error_percent, survey.sample_size, "o", color=BEFORE_COLOUR)
         panel.set(xlabel=say("survey.error"), ylabel=say("survey.size"), ylim=(0, None))
 
     return Chart("sample", draw)

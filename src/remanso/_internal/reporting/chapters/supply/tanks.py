@@ -6,8 +6,23 @@ from typing import TYPE_CHECKING
 
 from remanso._internal.analysis.supply.tank_storage import StorageCheck, StorageNeed
 from remanso._internal.common.i18n import Translator
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Heading, Picture, Table, Text, headers
-from remanso._internal.reporting.figures.chart_rendering import AFTER, BEFORE, LIMIT, Chart, year_axis
+from remanso._internal.reporting.blocks import (
+    Block,
+    Cell,
+    ChartBlock,
+    Heading,
+    NumberCell,
+    Table,
+    TextBlock,
+    column_headers,
+)
+from remanso._internal.reporting.figures.chart_rendering import (
+    AFTER_COLOUR,
+    BEFORE_COLOUR,
+    LIMIT_COLOUR,
+    Chart,
+    format_year_axis,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,11 +40,11 @@ def tank_chapter_blocks(tanks: tuple[TankCheck, ...], say: Translator) -> list[B
     for number, tank in enumerate(tanks, start=1):
         blocks.append(Heading(tank.name or str(number)))
         if tank.zone_junctions is not None:
-            blocks.append(Text(say("tank.zone", count=len(tank.zone_junctions), length=tank.zone_length_km)))
+            blocks.append(TextBlock(say("tank.zone", count=len(tank.zone_junctions), length=tank.zone_length_km)))
         if tank.before.flow_lps:
             blocks += tank_storage_blocks(tank.before, say, tank.after)
     if any(tank.zone_junctions is not None for tank in tanks):
-        blocks.append(Text(say("tank.zone-method"), "caption"))
+        blocks.append(TextBlock(say("tank.zone-method"), "caption"))
     return blocks
 
 
@@ -50,15 +65,15 @@ def tank_storage_blocks(storage: StorageCheck, say: Translator, with_plan: Stora
         flow=storage.flow_lps,
         hours=storage.supply_hours,
     )
-    blocks: list[Block] = [Text(lead, "lead")]
+    blocks: list[Block] = [TextBlock(lead, "lead")]
     if storage.capacity_m3 is not None:
         key = "tank.as-it-is" if with_plan else "tank.holds"
-        blocks.append(Text(say(key, capacity=storage.capacity_m3, verdict=_capacity_verdict(storage, say))))
+        blocks.append(TextBlock(say(key, capacity=storage.capacity_m3, verdict=_capacity_verdict(storage, say))))
     if with_plan and with_plan.capacity_m3 is not None:
         verdict = _capacity_verdict(with_plan, say)
-        blocks.append(Text(say("tank.with-plan", capacity=with_plan.capacity_m3, verdict=verdict)))
+        blocks.append(TextBlock(say("tank.with-plan", capacity=with_plan.capacity_m3, verdict=verdict)))
     if storage.mass_curve or len(storage.years) > 1:
-        blocks.append(Picture(say("tank.chart"), _storage_chart(storage, with_plan, say)))
+        blocks.append(ChartBlock(say("tank.chart"), _storage_chart(storage, with_plan, say)))
     blocks.append(_needed_volumes_table(storage, with_plan, say))
     return blocks
 
@@ -68,10 +83,15 @@ def mass_curve_blocks(storage: StorageCheck, say: Translator) -> list[Block]:
     if not storage.mass_curve:
         return []
     rows: list[list[Cell]] = [
-        [f"{point.hour:02d}:00", Figure(point.inflow_m3, 1), Figure(point.outflow_m3, 1), Figure(point.stored_m3, 1)]
+        [
+            f"{point.hour:02d}:00",
+            NumberCell(point.inflow_m3, 1),
+            NumberCell(point.outflow_m3, 1),
+            NumberCell(point.stored_m3, 1),
+        ]
         for point in storage.mass_curve
     ]
-    return [Table(say("tank.mass-curve"), headers(say, "tank", "hour came went stored"), rows)]
+    return [Table(say("tank.mass-curve"), column_headers(say, "tank", "hour came went stored"), rows)]
 
 
 def _capacity_verdict(storage: StorageCheck, say: Translator) -> str:
@@ -98,23 +118,23 @@ def _needed_volumes_table(storage: StorageCheck, with_plan: StorageCheck | None,
         if is_regular_row or becomes_too_small:
             row = _storage_need_cells(need, say)
             if with_plan:
-                row.append(Figure(with_plan.years[index].total_m3, 1))
+                row.append(NumberCell(with_plan.years[index].total_m3, 1))
             rows.append(row)
     keys = ["year", "people", "flow", "regulation", "fire", "emergency", "total"]
     if with_plan:
         keys.append("planned")
-    return Table(say("tank.volumes"), headers(say, "tank", keys), rows)
+    return Table(say("tank.volumes"), column_headers(say, "tank", keys), rows)
 
 
 def _storage_need_cells(need: StorageNeed, say: Translator) -> list[Cell]:
     return [
         str(need.year) if need.year else say("report.before"),
-        Figure(need.population),
-        Figure(need.flow_lps, 2),
-        Figure(need.regulation_m3, 1),
-        Figure(need.fire_m3, 1),
-        Figure(need.emergency_m3, 1),
-        Figure(need.total_m3, 1),
+        NumberCell(need.population),
+        NumberCell(need.flow_lps, 2),
+        NumberCell(need.regulation_m3, 1),
+        NumberCell(need.fire_m3, 1),
+        NumberCell(need.emergency_m3, 1),
+        NumberCell(need.total_m3, 1),
     ]
 
 
@@ -138,9 +158,9 @@ def _draw_mass_curve(cumulative_panel: Axes, stored_panel: Axes, storage: Storag
     """Draw the volumes that have entered and left since midnight on one panel, and the volume stored on the other."""
     curve = storage.mass_curve
     hours = [point.hour for point in curve]
-    cumulative_panel.plot(hours, [point.inflow_m3 for point in curve], color=AFTER, label=say("tank.line-in"))
-    cumulative_panel.plot(hours, [point.outflow_m3 for point in curve], color=BEFORE, label=say("tank.line-out"))
-    stored_panel.fill_between(hours, [point.stored_m3 for point in curve], color=AFTER, alpha=0.35, linewidth=0)
+    cumulative_panel.plot(hours, [point.inflow_m3 for point in curve], color=AFTER_COLOUR, label=say("tank.line-in"))
+    cumulative_panel.plot(hours, [point.outflow_m3 for point in curve], color=BEFORE_COLOUR, label=say("tank.line-out"))
+    stored_panel.fill_between(hours, [point.stored_m3 for point in curve], color=AFTER_COLOUR, alpha=0.35, linewidth=0)
     for panel, label in ((cumulative_panel, say("tank.since-midnight")), (stored_panel, say("tank.stored"))):
         panel.set(xlim=(0, 24), xticks=range(0, 25, 6), xlabel=say("chart.hour"), ylabel=label, ylim=(0, None))
     cumulative_panel.legend(loc="upper left")
@@ -155,11 +175,11 @@ def _draw_needed_volume(panel: Axes, storage: StorageCheck, with_plan: StorageCh
         panel.plot(years, totals_m3, color=colour, label=label)
 
     if with_plan:
-        draw_line(storage, BEFORE, say("scenarios.no-plan"))
-        draw_line(with_plan, AFTER, say("report.after"))
+        draw_line(storage, BEFORE_COLOUR, say("scenarios.no-plan"))
+        draw_line(with_plan, AFTER_COLOUR, say("report.after"))
     else:
-        draw_line(storage, BEFORE, None)
+        draw_line(storage, BEFORE_COLOUR, None)
     if storage.capacity_m3:
-        panel.axhline(storage.capacity_m3, color=LIMIT, linestyle="--", linewidth=1, label=say("tank.capacity"))
+        panel.axhline(storage.capacity_m3, color=LIMIT_COLOUR, linestyle="--", linewidth=1, label=say("tank.capacity"))
     panel.set(ylabel=say("tank.needed"), ylim=(0, _HEADROOM * panel.get_ylim()[1]))
-    year_axis(panel, say)
+    format_year_axis(panel, say)

@@ -10,7 +10,7 @@ from remanso._internal.analysis.supply.weirs import FlowLoss, WeirGauging
 from remanso._internal.common.i18n import Phrase, Translator
 from remanso._internal.common.units import LPS
 from remanso._internal.formulas.weirs import weir_flow_m3s
-from remanso._internal.reporting.blocks import Block, Cell, Figure, Picture, Table, Text, headers
+from remanso._internal.reporting.blocks import Block, Cell, ChartBlock, NumberCell, Table, TextBlock, column_headers
 from remanso._internal.reporting.figures.chart_rendering import Chart
 
 if TYPE_CHECKING:
@@ -25,10 +25,10 @@ _CURVE_POINTS = 40
 def weir_blocks(gauging: WeirGauging, say: Translator) -> list[Block]:
     """Return the weirs' total flow, the loss upstream if the flow sent is known, and each weir's rating curve."""
     lead = say("weir.lead", flow=gauging.flow_lps, margin=gauging.margin_lps, count=len(gauging.weirs))
-    blocks: list[Block] = [Text(lead, "lead")]
+    blocks: list[Block] = [TextBlock(lead, "lead")]
     if gauging.balance:
-        blocks.append(Text(flow_loss_sentence(gauging.balance, say)))
-    blocks += [_weirs_table(gauging, say), Picture(say("weir.chart"), _rating_curves_chart(gauging, say))]
+        blocks.append(TextBlock(flow_loss_sentence(gauging.balance, say)))
+    blocks += [_weirs_table(gauging, say), ChartBlock(say("weir.chart"), _rating_curves_chart(gauging, say))]
     return blocks
 
 
@@ -49,16 +49,16 @@ def _weirs_table(gauging: WeirGauging, say: Translator) -> Table:
     rows: list[list[Cell]] = [
         [
             str(number),
-            Figure(weir.width_m, 3),
-            Figure(weir.head_m, 3),
-            Figure(weir.crest_m, 3),
-            Figure(weir.discharge_coefficient, 4),
-            Figure(weir.flow_lps, 2),
-            Figure(weir.margin_lps, 2),
+            NumberCell(weir.width_m, 3),
+            NumberCell(weir.head_m, 3),
+            NumberCell(weir.crest_m, 3),
+            NumberCell(weir.discharge_coefficient, 4),
+            NumberCell(weir.flow_lps, 2),
+            NumberCell(weir.margin_lps, 2),
         ]
         for number, weir in enumerate(gauging.weirs, start=1)
     ]
-    return Table(say("weir.table"), headers(say, "weir", "weir width head crest coefficient flow margin"), rows)
+    return Table(say("weir.table"), column_headers(say, "weir", "weir width head crest coefficient flow margin"), rows)
 
 
 def _rating_curves_chart(gauging: WeirGauging, say: Translator) -> Chart:
