@@ -255,6 +255,7 @@ def _study_file_names(request: StudyRequest) -> tuple[str, ...]:
 
 
 def _check_ranking_destination(folder: Path, requests: dict[str, StudyRequest]) -> None:
+    """Check that the ranking's folder and each town's subfolder can take the files that will be written."""
     input_paths = [path for request in requests.values() for path in request.input_paths()]
     check_destination(folder, RANKING_FILES, input_paths)
     for name, request in requests.items():

@@ -165,6 +165,7 @@ def compute_water_balance(system: MeteredSystem, facts: BalanceOptions) -> Water
 
 
 def _as_volume(flow: Estimate, inflow: Estimate) -> BalanceVolume:
+    """Express a mean flow as a daily volume with its margin, and as a percentage of the system input."""
     return BalanceVolume(
         m3_per_day=flow.value * SECONDS_PER_DAY,
         lps=flow.value / LPS,

@@ -96,6 +96,7 @@ def calibrate_to_logs(
 
 
 def _calibrate(before: RunResults, measurements: Measurements, options: Options, progress: Progress) -> CalibratedModel:
+    """Map the sensors to the model, look for a step test, and then fit the logged flows and pressures."""
     progress("flows", 0)
     findings = list(measurements.log)
     flow_channels, loggers = map_sensors(measurements, before.network, findings)

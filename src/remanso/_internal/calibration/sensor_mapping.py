@@ -272,6 +272,7 @@ def _candidate_ids(text: str) -> tuple[str, ...]:
 
 
 def _is_generic_word(word: str) -> bool:
+    """Return whether a header's word is a general one, such as "flow" or "pressure", and so no part of an ID."""
     if _GENERIC_WORD.fullmatch(word):
         return True
     return word.isalpha() and not {"flow", "pressure"}.isdisjoint(find_meanings("hint", word))

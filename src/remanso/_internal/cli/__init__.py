@@ -106,6 +106,7 @@ def _describe_usage_error(failure: typer.TyperException, say: Translator) -> str
 
 
 def _describe_parameter_error(failure: typer.TyperException, say: Translator) -> str:
+    """Return the parser's complaint about one option or argument, in the user's language."""
     kind = type(failure).__name__
     parameter = getattr(failure, "param", None)
     name = getattr(failure, "option_name", None) or getattr(parameter, "opts", [""])[0]

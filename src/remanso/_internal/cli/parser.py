@@ -163,6 +163,7 @@ def _with_signature(function: Callable[..., None], parameters: list[Parameter]) 
 
 
 def _require_known_language(given: str | None) -> str | None:
+    """Return the value of `--lang`. Raise `InputError` if it is not one of Remanso's languages."""
     if given is not None and given.lower() not in LANGUAGES:
         raise InputError(error("bad-choice", LANGUAGES, option="--lang", given=given))
     return given

@@ -27,6 +27,7 @@ _PIPED_WIDTH = 120
 
 
 def _mask_control_characters(text: str) -> str:
+    """Replace control characters with question marks, so that a user's text cannot control the terminal."""
     return _CONTROL_CHARACTERS.sub("?", text)
 
 

@@ -44,6 +44,7 @@ def start_process_pool(workers: int, prepare: Callable[..., None] | None = None,
 
 
 def _start_worker(parent_pid: int, preparation: bytes) -> None:
+    """Make a new worker ignore Ctrl-C and exit with its parent, and then call its pickled preparation."""
     # Ctrl-C reaches every process of the terminal, and only the parent should act on it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     exit_with_parent(parent_pid)

@@ -183,7 +183,7 @@ def parse_quantity(given: str | float, dimension: Dimension, option: str) -> flo
 
 
 def _is_ambiguous(digits: str, unit: str, dimension: Dimension) -> bool:
-    """Return whether the mark in the digits may group thousands. A point may only where such values are usual."""
+    """Return whether the number's comma or point could be a thousands separator as well as a decimal one."""
     is_small_flow_unit = dimension is FLOW and dimension.to_si[unit] <= LPS / 60
     thousands_are_usual = dimension.point_may_group or is_small_flow_unit
     return may_be_thousands(digits) and ("," in digits or thousands_are_usual)

@@ -39,6 +39,7 @@ def make_drawing_dxf(town: ExampleTown) -> bytes:
 
 
 def _draw_pipes(drawing: Any, town: ExampleTown, rng: random.Random) -> None:
+    """Draw the pipes as polylines with size labels, some on the old layer and some twice."""
     for nodes, size_mm in _chain_pipes_into_lines(town, rng):
         path = town.xy[nodes]
         layer = _OLD_LAYER if rng.random() < _OLD_LAYER_SHARE else _MAIN_LAYER
@@ -73,7 +74,7 @@ def _draw_stray_lines(drawing: Any, town: ExampleTown, rng: random.Random) -> No
 
 
 def _chain_pipes_into_lines(town: ExampleTown, rng: random.Random) -> list[tuple[list[int], int]]:
-    """Return the nodes and size of each line to draw. A straight street of one size is one line for some blocks."""
+    """Join most pipes of one size that run straight on into polylines, and return each one's nodes and size."""
     lines = []
     # The keys are a node and a size.
     lines_ending_at = defaultdict[tuple[int, int], list[list[int]]](list)

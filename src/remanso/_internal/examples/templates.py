@@ -22,6 +22,7 @@ def make_template_files(lang: str) -> dict[str, bytes]:
 
 
 def _translate_data_file(name: str, say: Translator) -> bytes:
+    """Return a shipped reference table as CSV bytes, with its headers and cells in the user's language."""
     path = files("remanso._internal") / "data" / f"{name}.csv"
     header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
     translated: list[list[str | Decimal]] = [[say(f"column.{column}") for column in header]]

@@ -72,7 +72,7 @@ def _make_terrain_geotiff(town: ExampleTown) -> bytes:
 
 
 def _place_lots(town: ExampleTown, rng: random.Random) -> Floats:
-    """Return the lots' positions. They line the streets in proportion to use, and stand back from the pipe."""
+    """Return the lots' positions, set back from the pipes and as dense as the consumption along each street."""
     streets = town.ends[:-1]
     lot_count = round(town.billed_lps.sum() * LPS * SECONDS_PER_YEAR / 12 / _HOME_M3_PER_MONTH)
     street_weights = town.billed_lps[streets].sum(axis=1).tolist()

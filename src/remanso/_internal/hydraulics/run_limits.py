@@ -41,7 +41,7 @@ def refuse_if_too_long(network: Network) -> None:
 
 
 def steps_allowed(network: Network, time_s: int) -> float:
-    """Return how many steps a run may have taken to reach this time."""
+    """Return the most hydraulic steps that a simulation is allowed to have taken by this time."""
     regular_steps = time_s / network.times.step_s
     with_extra_steps = regular_steps + _EXTRA_STEPS + _EXTRA_STEPS_PER_DAY * time_s / SECONDS_PER_DAY
     return min(with_extra_steps, MAX_STEPS, MAX_VALUES / _element_count(network))

@@ -82,7 +82,7 @@ class RunResults:
 
     @cached_property
     def has_customers(self) -> Mask:
-        """Mark the nodes that draw water at some step, and those whose pressure-driven demand lacks the pressure to."""
+        """Mark the nodes that draw water at some step, or that would if their pressure were high enough."""
         network = self.network
         is_pressure_driven = network.full_service_pressure_m > 0
         is_too_low = self.supplied.any(axis=0) & (self.pressure_m.max(axis=0) < network.full_service_pressure_m)

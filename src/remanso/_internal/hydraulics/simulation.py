@@ -34,6 +34,7 @@ def simulate(network: Network) -> RunResults:
 
 
 def _run_period(network: Network) -> RunResults:
+    """Step EPANET through the network's period until it ends or has to stop, and collect each step's results."""
     deadline = time.monotonic() + MAX_SECONDS
     has_pipe_leaks = bool(network.inp.rows("LEAKAGE"))
     adjustable = adjustable_links(network)

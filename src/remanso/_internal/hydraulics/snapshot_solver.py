@@ -192,7 +192,7 @@ class SnapshotSolver:
             self._project.set_link(link, LinkValue.DIAMETER, diameter_m / self._network.scales.diameter_m)
 
     def _start_layout(self, plan: Plan) -> None:
-        """Begin afresh with the plan's new PRVs in place and its closures made."""
+        """Replace the previous plan's new PRVs and closed links in the EPANET project with this plan's."""
         if plan.sites != self._sites:
             self._replace_sites(plan.sites)
         self._project.start()

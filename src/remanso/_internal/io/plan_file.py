@@ -63,6 +63,7 @@ def read_plan(path: Path) -> list[RequestedWork]:
 
 
 def _parse_work(row: TableRow, kind: WorkKind) -> RequestedWork:
+    """Read the link, the nodes and the setting of one work from its row of a plan. Raise if it has no link."""
     link = _named_element(row, "link")
     if link is None:
         raise row.fault("work-without-link")

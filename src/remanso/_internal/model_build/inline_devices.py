@@ -78,6 +78,7 @@ def _nearest_other_node(graph: PipeGraph, point: Floats, excluded_node: int) -> 
 
 
 def _replace_end_node(edge: PipeEdge, node: int, new_node: int) -> PipeEdge:
+    """Return the edge with its end at `node` attached to `new_node` instead."""
     if edge.start == node:
         return replace(edge, start=new_node)
     return replace(edge, end=new_node)

@@ -192,6 +192,7 @@ def format_model_inp(model: NamedModel, title: str, crs: str | None, metres_per_
 
 
 def _junction_row(node: int, use_by_tariff_lps: Floats, model: NamedModel) -> InpLine:
+    """Return a junction's row, with its elevation and its total demand in l/s."""
     return make_inp_row(model.node_ids[node], round(model.elevation_m[node], 2), round(use_by_tariff_lps.sum(), 8))
 
 
@@ -222,6 +223,7 @@ def _pump_row(name: str, link: DeviceLink, node_ids: dict[int, str]) -> InpLine:
 
 
 def _pump_curve_row(name: str, pump: MapDevice) -> InpLine:
+    """Return the row of a pump's one-point curve: its duty flow in l/s and its head."""
     return make_inp_row(name, pump.figures["flow"] / LPS, pump.figures["head"])
 
 
@@ -269,11 +271,13 @@ def _vertex_rows(model: NamedModel, metres_per_unit: float) -> list[InpLine]:
 
 
 def _point_row(name: str, xy: Floats, metres_per_unit: float) -> InpLine:
+    """Return a row of an ID with its x and y in the map's units, for [COORDINATES] or [VERTICES]."""
     x, y = xy / metres_per_unit
     return make_inp_row(name, f"{x:.3f}", f"{y:.3f}")
 
 
 def _require_bore(edge: PipeEdge) -> PipeBore:
+    """Return a pipe's bore, which an earlier step must have set."""
     assert edge.bore is not None
     return edge.bore
 

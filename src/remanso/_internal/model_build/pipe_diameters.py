@@ -129,6 +129,7 @@ def _narrowest(sizes: Iterable[StatedPipeSize]) -> StatedPipeSize:
 
 
 def _flag_edge(graph: PipeGraph, number: int, kind: str, subject: str = "") -> QaFlag:
+    """Return a QA flag at the edge's midpoint, which carries the edge's length."""
     return QaFlag(kind, graph.midpoint(number), float(graph.length_m[number]), subject)
 
 

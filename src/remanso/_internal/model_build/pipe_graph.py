@@ -266,5 +266,6 @@ def _reconnect_edge(edge: PipeEdge, path: Floats, start: int, end: int, xy: Floa
 
 
 def _drop_repeated_vertices(path: Floats) -> Floats:
+    """Return the path without the inner vertices that repeat the one before. Both ends are kept."""
     is_new = np.hypot(*(path[1:-1] - path[:-2]).T) > EXACT_M / 10
     return np.compress([True, *is_new, True], path, axis=0)

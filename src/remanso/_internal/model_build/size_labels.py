@@ -72,7 +72,7 @@ def _list_labels_along_line(
 
 
 def _combine_sizes(edge: PipeEdge, lines: DrawnNetwork, labels: list[SizeLabel]) -> StatedPipeSize:
-    """Return the size that the edge's lines state, completed by the labels that agree with it or with the first."""
+    """Return the size that the edge's lines state, with its gaps filled from labels that do not conflict."""
     size = reduce(StatedPipeSize.fill_missing_from, [lines.pipes[line].size for line in edge.lines])
     if not labels:
         return size

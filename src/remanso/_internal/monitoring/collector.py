@@ -40,8 +40,11 @@ _FIRST_RUN_KEY = "first-listened"
 class _LiveSource(Protocol):
     """A live source stores readings from a thread of its own."""
 
-    def start(self) -> None: ...
-    def join(self) -> None: ...
+    def start(self) -> None:
+        """Start storing readings, in a thread of the source's own."""
+
+    def join(self) -> None:
+        """Wait for the source's thread to end."""
 
 
 def update_alarms(file: MonitorFile, history: HistoryDatabase, now_s: int, recent_days: int) -> list[Alarm]:

@@ -23,7 +23,7 @@ _MAX_SCALE_SPREAD = 1.2
 
 @dataclass(frozen=True, eq=False)
 class MapLayout:
-    """A drawing gives every node a position, and lists the vertices of the links that have any."""
+    """A map layout gives every node a position, and lists the vertices of the links that have any."""
 
     xy: Floats
     vertices: dict[int, list[tuple[float, float]]]

@@ -40,7 +40,7 @@ def find_placeholder_elevations(
 def _ground_around_zeros(
     elevation_m: Floats, is_zero: Mask, is_known: Mask, start: Ints, end: Ints, length_m: Floats
 ) -> tuple[Floats, Floats]:
-    """Return by node the lowest known elevation next to its patch of joined zeros, and the gentlest slope out of it.
+    """Return, by node, the lowest known elevation and gentlest slope around its patch of nodes at elevation 0.
 
     A patch with no known neighbour gets the network's lowest known elevation, and an infinite slope.
     """

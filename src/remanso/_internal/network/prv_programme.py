@@ -15,7 +15,7 @@ from remanso._internal.network.model import Network
 
 @dataclass(frozen=True)
 class FlowModulationCurve:
-    """A flow curve modulates a PRV: its outlet pressure is lowest + rise × flow², up to the highest."""
+    """A flow modulation curve sets a PRV's outlet pressure to lowest + rise × flow², up to the highest."""
 
     lowest_m: float
     highest_m: float

@@ -56,6 +56,7 @@ def _choice_findings(result: PlannerResult) -> Iterator[Finding]:
 
 
 def _hardware_findings(problem: Problem, proposal: PlanRun) -> Iterator[Finding]:
+    """Yield warnings of unfit stations and of reset PRVs that cavitate, and the assumptions of the sizing."""
     planned = proposal.planned
     links = planned.network.links
     for valve, station in zip(planned.valves, proposal.hardware, strict=True):
@@ -98,6 +99,7 @@ def _obstacle_findings(result: PlannerResult) -> Iterator[Finding]:
 
 
 def _bypass_findings(proposal: PlanRun) -> Iterator[Finding]:
+    """Yield a warning of the new PRVs that have the same pressure zone on both sides."""
     links = proposal.planned.network.links
     zones = label_pressure_zones(proposal.planned.network)
     bypassed = [valve for valve in proposal.planned.valves if zones[links.start[valve]] == zones[links.end[valve]]]
@@ -129,6 +131,7 @@ def _limit_findings(problem: Problem) -> Iterator[Finding]:
 
 
 def _dma_findings(result: PlannerResult) -> Iterator[Finding]:
+    """Yield that customers are estimated, and warn if the DMAs' number or sources are not as asked."""
     options = result.problem.options.dmas
     if result.dma_labels is None or options is None:
         return

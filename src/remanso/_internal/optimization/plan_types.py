@@ -22,7 +22,7 @@ HARDWARE_OBSTACLE = "hardware"
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A candidate is a plan with its estimated leakage and score at a few load cases. They are never reported."""
+    """A candidate is a plan with its leakage and score as estimated at a few load cases, for the search only."""
 
     plan: Plan
     load_cases: LoadCaseSet

@@ -51,6 +51,7 @@ def find_plan(problem: Problem, progress: Progress, cores: int) -> PlannerResult
 
 
 async def _find_plan(workers: WorkerPool, progress: Progress) -> PlannerResult:
+    """Search for plans, verify the best, choose the proposal, and give it its DMAs and its kind of control."""
     problem, options, local = workers.problem, workers.problem.options, workers.local_worker
     start = find_starting_point(problem, local.solver, local.evaluator, local.simulator)
     verified = list(start.verified)

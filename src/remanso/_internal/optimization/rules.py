@@ -112,6 +112,7 @@ class Rules:
             yield Verdict(Violation.UNSTABLE)
 
     def _check_pressures(self, planned: PlannedNetwork, run: RunResults) -> Verdict | None:
+        """Return a verdict if a node falls below its least allowed pressure during the run, or else None."""
         lowest_m = run.pressure_m.min(axis=0)
         old_nodes = np.array(planned.node_positions)
         shortfall_m = np.maximum(self.floor_m - lowest_m[old_nodes], 0)

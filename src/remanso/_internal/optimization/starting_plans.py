@@ -122,5 +122,6 @@ def _with_valves_wide_open(problem: Problem, plan: Plan) -> Plan:
 
 
 def _refusal(problem: Problem, code: str, verdict: Verdict) -> InputError:
+    """Return the `InputError` that says which rule the demanded works break."""
     network = problem.network
     return InputError(error(code, file=network.inp.name, reason=describe_violation(network, verdict)))

@@ -112,6 +112,7 @@ def run_to_completion(work: Coroutine[Any, Any, _Result]) -> _Result:
 
 
 def _choose_process_count(problem: Problem, cores: int) -> int:
+    """Return how many worker processes the cores and the memory allow, or 1 if the problem is small."""
     elements = len(problem.network.nodes) + len(problem.network.links)
     if problem.site_constraints.is_whole_plan or elements * problem.options.max_valves < _WORTH_SHARING:
         return 1

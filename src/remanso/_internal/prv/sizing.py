@@ -75,7 +75,7 @@ class _SizeTable:
         return np.asarray(opening)
 
     def limit_ratios(self, duty: ValveDuty) -> tuple[Floats, Floats, Floats]:
-        """Return how many times each size is too shut, too open and over its flow. Above 1, it passes that limit."""
+        """Return each size's ratios to its limits of least opening, most opening and flow. Above 1, it breaks one."""
         opening = self.opening(duty)
         return MIN_OPENING / opening, opening / MAX_OPENING, duty.flow_m3s / self._max_flow_m3s
 

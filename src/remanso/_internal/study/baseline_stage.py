@@ -65,7 +65,7 @@ def prepare_baseline(inputs: StudyInputs, progress: Progress) -> PreparedBaselin
 
 
 def _stored_metadata(network: Network, options: Options) -> CalibrationMetadata:
-    """Return the errors that an earlier calibration wrote in the model, less those of leaks that options replace."""
+    """Return the calibration errors stored in the model, with zero for any leak value that an option overrides."""
     metadata = read_calibration_metadata(network.inp) or CalibrationMetadata()
     if options.leak_exponent or options.losses:
         metadata = replace(metadata, exponent_error=0.0)

@@ -60,6 +60,7 @@ def _run_job(job: BatchJob, core_count: int = 1) -> JobOutcome:
 
 
 def _run_locally(one_at_a_time: list[BatchJob], side_by_side: list[BatchJob], core_count: int) -> Iterator[JobOutcome]:
+    """Yield the outcomes of the jobs run here, some in turn and the rest in a pool. Retry killed jobs alone."""
     for job in one_at_a_time:
         yield _run_job(job, core_count)
     unfinished = list(side_by_side)

@@ -169,7 +169,7 @@ def _with_drawn_devices(given: StudyOptions, built_model: BuiltModel, has_foreca
 
 
 def _warn_of_idle_options(given: StudyOptions) -> list[Finding]:
-    """Warn of options that do nothing without a log, since whoever gives one believes that the saving allows for it."""
+    """Warn of each given option that has no effect because the inflow or pressure log that it needs is missing."""
     idle_flags: dict[tuple[str, ...], list[str]] = {("inflow",): [], ("pressures",): []}
     for name, option in STUDY_OPTIONS.items():
         is_given = given.get(name) not in (None, [], ())

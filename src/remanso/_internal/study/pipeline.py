@@ -44,6 +44,8 @@ _RUNS_AT_ONCE = 3
 
 
 class _PlanEffects(NamedTuple):
+    """A plan's effects are its safety checks, its saving under other leak exponents, and their findings."""
+
     safety: SafetyChecks
     saving_range: tuple[ExponentCase, ...]
     findings: list[Finding]

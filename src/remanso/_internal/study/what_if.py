@@ -94,10 +94,12 @@ class WhatIfEvaluator:
         )
 
     def _as_whole_plan(self, rows: tuple[RequestedWork, ...]) -> SiteConstraints:
+        """Return site constraints that demand exactly these works, with the study's existing gate valves."""
         demanded = resolve_site_constraints(RequestedWorks(rows, is_whole_plan=True), self._problem.network)
         return replace(demanded, gate_valves=self._problem.site_constraints.gate_valves)
 
     def _plan_with_first_settings(self, demanded: SiteConstraints) -> Plan:
+        """Return the plan of the demanded works, with a starting setting for each PRV that was given none."""
         problem = self._problem
         plan = build_demanded_plan(problem, self._worker.solver, demanded, self._load_cases)
         settings_m = dict(plan.settings_m)

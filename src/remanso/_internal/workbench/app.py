@@ -78,6 +78,7 @@ def create_app(workspace: Workspace, jobs: StudyJobRegister, port: int, lang: st
 
 
 def _choose_language(server_lang: str | None) -> str:
+    """Return the first valid language of the URL's, the cookie's, the server's, the browser's and the OS's."""
     preferences = (
         request.args.get("lang"),
         request.cookies.get(_LANGUAGE_COOKIE),

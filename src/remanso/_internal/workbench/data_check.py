@@ -15,7 +15,7 @@ from remanso._internal.study.results.study import Study
 
 
 def run_data_check(path: Path, *, progress: Progress) -> Study:
-    """Study this study file with no works allowed, whatever it asks for."""
+    """Run a study with no works allowed, whatever its file asks for, to show the network as it is today."""
     inputs = load_study_inputs(read_request(path, {}, None), progress)
     links = inputs.network.links
     existing_prvs = tuple(NamedElement(name, "") for name in links.select_ids(links.is_fixed_prv))

@@ -55,6 +55,7 @@ class WorkbenchServer:
 
 
 def _open_socket(port: int | None) -> socket.socket:
+    """Listen on this port. If it is None, take the default port, or any free one if that is taken."""
     try:
         return socket.create_server((_HOST, _DEFAULT_PORT if port is None else port))
     except OSError as failure:

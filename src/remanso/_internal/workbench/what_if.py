@@ -27,7 +27,7 @@ _MOST_MARKED_NODES = 400
 
 
 class OpenRun:
-    """An open run is a stored run with its baseline solved, on which the engineer's changes are tried."""
+    """A what-if session is a stored run with its baseline solved, on which the engineer's changes are tried."""
 
     def __init__(self, folder: Path) -> None:
         self.run = read_run(folder)

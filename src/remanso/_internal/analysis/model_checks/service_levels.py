@@ -75,6 +75,7 @@ def _highest_first(values: Floats, among: Mask) -> list[int]:
 
 
 def _service_at_step(run: RunResults, name: str, step: int, limits: Limits, is_original: Mask) -> ServiceLevel:
+    """Return the extreme pressures and velocities at one time step, and the elements beyond their limits."""
     nodes, links = run.network.nodes, run.network.links
     pressure_m = run.pressure_m[step]
     velocity_ms = run.velocity_ms(step)

@@ -46,6 +46,7 @@ def compare_source_shares(baseline: RunResults, proposal: RunResults, node_of: l
 
 
 def _supplied_m3_per_day(run: RunResults, sources: Ints) -> Floats:
+    """Return the net volume that each of these sources gives the network in a day."""
     return -(run.weight @ run.outflow_m3s[:, sources]) * SECONDS_PER_DAY
 
 

@@ -146,6 +146,7 @@ def find_newly_failing_fire_sites(
 
 
 def _sort_worst_first(fires: Iterable[LoadCase], solver: FireFlowSolver) -> list[LoadCase]:
+    """Sort the fires by the pressure that they leave to spare, from the least."""
     return sorted(fires, key=lambda fire: round(solver.fire_pressures(fire).spare_m, 2))
 
 
@@ -220,6 +221,7 @@ def _available_flows_lps(solver: FireFlowSolver, fires: list[LoadCase], cores: i
 
 
 def _fire_service(solver: FireFlowSolver, fire: LoadCase, available_lps: float | None) -> FireService:
+    """Return whether the network withstands this fire, with the hydrant's pressure and available flow."""
     hydrant_m = solver.fire_pressures(fire).hydrant_m
     pressure_m = None if np.isnan(hydrant_m) else hydrant_m
     return FireService(solver.withstands(fire), pressure_m, available_lps)

@@ -167,7 +167,7 @@ class _FireChooser:
         self._other_fires = place_simultaneous_fires(network, sites, self._can_feed_other_fire, self._safety.fires - 1)
 
     def choose_binding_fires(self, cores: int) -> list[LoadCase]:
-        """Return the fires that a plan must keep.
+        """Return the fires that the network must still withstand under any plan.
 
         They are each area's first fire that is withstood today, and a reduced fire at its weakest site if that fails.
         """
@@ -184,7 +184,7 @@ class _FireChooser:
         return binding
 
     def sample_unchosen_sites(self, ranked_areas: list[list[int]], chosen_sites: set[int]) -> tuple[LoadCase, ...]:
-        """Return fires at as many other sites as the work allows, each with the other fires of its area's weakest."""
+        """Return fires at an even sample of the unchosen sites. The larger the network, the smaller the sample."""
         weakest_in_area = {}
         for area in ranked_areas:
             for node in area:

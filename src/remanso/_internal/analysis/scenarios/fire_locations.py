@@ -23,7 +23,7 @@ _TYPICAL_HAZEN_WILLIAMS_C = 130.0
 
 
 def _pipe_distances(network: Network, targets: Ints | list[int]) -> Callable[[int], Floats]:
-    """Return a function that gives the metres of pipe from a node to each target, and a huge figure if none lead."""
+    """Return a function that gives the metres of pipe from a node to each target, or a huge value if cut off."""
     links = network.links
     graph = adjacency_matrix(len(network.nodes), links.start, links.end, links.length_m + 0.01)
 

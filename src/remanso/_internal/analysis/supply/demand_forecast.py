@@ -187,7 +187,7 @@ def _people_by_year(zone: DemandZone) -> list[float]:
 
 
 def _town_allowance_m3s(inputs: DemandInputs, model: ModelledFlows | None, log: list[Finding]) -> float:
-    """Return today's use by each person, for the zones that have no allowance of their own.
+    """Return today's consumption per person, for the zones that have no allowance of their own.
 
     It is the one that is given, or else it comes from what is billed, from the model's use, or from the design code.
     """
@@ -246,6 +246,7 @@ def _forecast_years(
 
 
 def _forecast_year(inputs: DemandInputs, year: int, people: float, use_m3s: float, leakage_m3s: float) -> ForecastYear:
+    """Return one year's population with its mean, peak day, peak hour, night and fire flows."""
     fires = round(inputs.code.value("fires", people))
     use_lps = float(use_m3s) / LPS
     leakage_lps = float(leakage_m3s) / LPS
@@ -276,6 +277,7 @@ def _project_by_each_method(zones: Sequence[DemandZone]) -> tuple[PopulationProj
 
 
 def _component_flows(inputs: DemandInputs, today: ForecastYear, design: ForecastYear) -> tuple[ComponentFlow, ...]:
+    """Return the flow that each component of the supply system must carry, today and in the design year."""
     components = []
     for name, code_item in _CODE_ITEM_BY_COMPONENT.items():
         margin_percent = inputs.code.value(code_item, design.population)

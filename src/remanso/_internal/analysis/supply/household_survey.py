@@ -93,6 +93,7 @@ def analyse_survey(inputs: SurveyInputs) -> HouseholdSurvey:
 
 
 def _tally_answers(question: SurveyQuestion, inputs: SurveyInputs) -> QuestionTally:
+    """Return each answer's share with its confidence interval, and the mean if the answers are numbers."""
     answered = question.answered
     answers = []
     for text, count in question.counts.items():

@@ -177,6 +177,7 @@ def _critical_day(tank: TankInputs, demand: TankDemand) -> _TankDay:
 
 
 def _volumes_needed(tank: TankInputs, demand: TankDemand, code: DesignCode) -> StorageNeed:
+    """Return the regulation, fire and emergency volumes that the tank needs in one year."""
     people = demand.people or 0
     if tank.has_no_curve:
         regulation_m3 = demand.mean_m3s * SECONDS_PER_DAY * code.value("regulation_percent", people) / 100
@@ -196,6 +197,7 @@ def _volumes_needed(tank: TankInputs, demand: TankDemand, code: DesignCode) -> S
 
 
 def _mass_curve(tank: TankInputs, demand: TankDemand) -> tuple[MassCurvePoint, ...]:
+    """Return the cumulative inflow and outflow, and the stored volume, at each hour of the critical day."""
     day = _critical_day(tank, demand)
     inflow_m3 = _cumulative_m3_by_hour(day.inflow_m3s)
     outflow_m3 = _cumulative_m3_by_hour(day.outflow_m3s)

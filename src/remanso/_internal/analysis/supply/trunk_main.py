@@ -152,6 +152,7 @@ def _none_if_nan(value: float) -> float | None:
 def _describe_points(
     points: Sequence[RoutePoint], static_head_m: Floats, heads_by_year: list[Floats]
 ) -> tuple[MainPoint, ...]:
+    """Return each point of the main with its distance from the source, its ground level and its heads."""
     distance_m = [0.0]
     for point in points[1:]:
         distance_m.append(distance_m[point.parent] + point.length_m)

@@ -10,7 +10,7 @@ from remanso._internal.network.model import Network
 
 
 def set_aside_disconnected(network: Network) -> tuple[Network, list[Finding]]:
-    """Remove the islands, and behind links that never open remove the demand and close the other links."""
+    """Remove the islands. Where closed links always cut nodes off, remove their demand and close their links."""
     findings = []
     is_on_island = connectivity.find_island_nodes(network)
     if is_on_island.any():

@@ -91,6 +91,7 @@ def _apply_daily_curve(network: Network, curve: DailyCurve) -> Network:
 
 
 def _constant_multiplier(network: Network, demand: DemandCategory) -> float:
+    """Return the one multiplier of a demand's constant pattern, or 1 if it has no pattern."""
     return float(network.patterns[demand.pattern][0]) if demand.pattern else 1.0
 
 

@@ -1,4 +1,4 @@
-"""This module looks for what no roughness should explain: a closed or throttled link, or a logger's large offset."""
+"""This module looks for misfits that roughness cannot explain: throttled links and loggers' large offsets."""
 
 from __future__ import annotations
 
@@ -87,7 +87,7 @@ def indistinguishable_links(columns: Floats, link: int) -> Mask:
 
 
 def _reset_smooth_parameters(fit: ParameterEstimate) -> ParameterEstimate:
-    """Return the fit with only its throttles, if the model runs so, and with a prior no wider than the usual one.
+    """Return the fit with every parameter but its throttled links reset, and a prior no wider than usual.
 
     The fit may have bent the roughness around the very thing that is sought, so the search starts without that.
     """

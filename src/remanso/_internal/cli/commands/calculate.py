@@ -52,6 +52,7 @@ def _save_first_chart(blocks: Iterable[Block], path: Path, say: Translator) -> N
 
 
 def _is_answer(block: Block) -> bool:
+    """Return whether the block is text other than a caption, and so states a calculator's answer."""
     return isinstance(block, TextBlock) and block.style != "caption"
 
 

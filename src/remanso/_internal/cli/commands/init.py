@@ -67,5 +67,6 @@ def _item_row(item: InventoryItem, folder: Path, say: Translator) -> list[str]:
 
 
 def _summarise_item(item: InventoryItem, folder: Path, say: Translator) -> str:
+    """Return one line with a data file's name, its layer or sheet, and what it holds."""
     file, layer, contents, _ = _item_row(item, folder, say)
     return " · ".join(filter(None, (file, layer, contents)))

@@ -105,6 +105,7 @@ def run_monitor_demo(
 
 
 def _refuse_to_replace_real_monitor(out: Path) -> None:
+    """Raise `InputError` if the folder holds a monitor file or a history that the demo did not write."""
     if (out / MONITOR_HISTORY).exists():
         with HistoryDatabase(out / MONITOR_HISTORY) as history:
             if not history.read_metadata("demo"):

@@ -41,6 +41,7 @@ def epanet_version() -> str:
 
 
 def _version_number(loaded: ctypes.CDLL) -> int:
+    """Return the version of a loaded EPANET library as the integer that `EN_getversion` gives."""
     version = ctypes.c_int()
     loaded.EN_getversion(ctypes.byref(version))
     return version.value

@@ -55,6 +55,7 @@ def _make_scratch_folder(inp: InpFile) -> tempfile.TemporaryDirectory[str]:
 
 
 def _scratch_folder_error(inp: InpFile) -> InputError:
+    """Return the error, for the caller to raise, that says EPANET's temporary files cannot be written."""
     return InputError(error("no-scratch-folder", file=inp.name, folder=tempfile.tempdir or "TEMP"))
 
 

@@ -54,6 +54,7 @@ def normalise_account_code(code: AccountCode) -> AccountCode:
 
 @lru_cache(maxsize=10_000)
 def _normalise_part(text: str) -> str:
+    """Spell one field of an account code without case, accents, leading zeros or a trailing ".0"."""
     if text.isdecimal():
         return text.lstrip("0") or "0"
     without_decimals = re.sub(r"^(\d+)[.,]0+$", r"\1", fold_case_and_accents(text))

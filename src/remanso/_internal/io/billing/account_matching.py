@@ -111,12 +111,12 @@ def identify_rows(finder: ColumnFinder, join_on: Sequence[str], is_long: bool) -
 
 
 def _has_repeats(texts: list[str]) -> bool:
-    """Tell whether a good share of the texts repeat others."""
+    """Tell whether many of the texts are duplicates, as when each account has several rows."""
     return len(set(texts)) < _MOSTLY * len(texts)
 
 
 def warn_of_mixed_row_kinds(table: DataTable, row_pairs: list[tuple[int, int]], log: list[Finding]) -> None:
-    """Warn if the pairs of rows that share an account and a period seem not to be second meters.
+    """Warn if an account's extra rows for a period look like other charges, rather than second meters.
 
     A second meter's row is like the first's. A sewer charge or a cancelled bill differs in a column of few values.
     """

@@ -56,7 +56,7 @@ class BilledAccounts:
 
 
 class _FigureKind(NamedTuple):
-    """This says what a table's figures are, on which all the tables must agree."""
+    """This says whether a billing table holds meter readings, monthly values or flows. All tables must agree."""
 
     are_readings: bool
     are_by_month: bool
@@ -207,6 +207,7 @@ def _sum_meter_advances(readings: _Bills, accounts: list[Account]) -> tuple[Floa
 
 
 def _flag_odd_bills(bills: _Bills, accounts: list[Account]) -> None:
+    """Flag each account whose largest bill is far above its median one."""
     order = np.argsort(bills.account, kind="stable")
     for index in np.unique(bills.account[bills.value_m3 > _ODD_BILL_M3]):
         start, end = np.searchsorted(bills.account, [index, index + 1], sorter=order)

@@ -187,7 +187,7 @@ def _infer_months_per_bill(months: Ints, stated_months: float | None, file: str,
 
 
 def _months_covered_by_rounds(account: Ints, month: Ints, day: Floats) -> int | None:
-    """Return the months that a full set of one account's bills covers, by the days between its readings.
+    """Return the months that the billing covers: an account's usual number of bills times the months between.
 
     Return None if no account has two bills, or if the bills are dated only by their months.
     """

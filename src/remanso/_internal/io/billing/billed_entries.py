@@ -167,7 +167,7 @@ def _volume_unit(table: DataTable, column: int) -> float:
 
 
 def _read_figures(table: DataTable, columns: list[int], unit: float, row_flags: dict[int, str]) -> Floats:
-    """Parse the columns as volumes if the unit is 1, and otherwise as flows in that unit.
+    """Parse a billing table's columns as volumes if `unit` is 1, and otherwise as flows in that unit.
 
     A dash or a word stands for no figure, and a word flags its row. Any other unreadable cell is refused, without
     being quoted, since it might hold a name.

@@ -15,7 +15,7 @@ _MAX_TIMES_OWN = 4
 
 
 def max_plausible_advance(advances: Floats) -> float:
-    """Return the most that a meter is believed to have advanced from 0 or through a rollover, by what all did."""
+    """Return the largest believable advance of a meter, which is a multiple of the median of all advances."""
     positive = advances[advances > 0]
     return _MAX_TIMES_TYPICAL * float(np.median(positive)) if len(positive) else np.inf
 

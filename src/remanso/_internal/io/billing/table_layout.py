@@ -241,6 +241,7 @@ def _group_monthly_series(table: DataTable) -> dict[str, dict[int, Month]]:
 
 
 def _series_kind(name: str) -> _SeriesKind:
+    """Tell from its name whether a series of monthly columns holds volumes, meter readings or something else."""
     hints = find_meanings("hint", name)
     if "reading" in hints:
         return _SeriesKind.READINGS

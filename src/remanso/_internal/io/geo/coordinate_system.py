@@ -151,6 +151,7 @@ class ModelFrame:
 
 
 def _scaling_by(factor: float) -> XyTransform:
+    """Return a function that multiplies coordinates by `factor`."""
     return lambda xy: xy * factor
 
 
@@ -383,6 +384,7 @@ def _transformer(source: str, target: str) -> Transformer:
 
 
 def _reproject(xy: Floats, source: str, target: str, file: str) -> Floats:
+    """Convert points from one coordinate system to another, and refuse the file if that cannot be done."""
     if source == target:
         return xy
     try:

@@ -120,6 +120,7 @@ def identify_device_kinds(layer: MapLayer, entry: DataFile) -> list[str | None]:
 
 
 def _first_kind_mentioned(texts: list[str]) -> str | None:
+    """Return the kind of device, such as a tank or a valve, from the first text that names one, or None."""
     for text in texts:
         if kind := find_first_meaning("device", text):
             return kind

@@ -102,7 +102,7 @@ class MapLabel:
 
 @dataclass(frozen=True, eq=False)
 class GeoFile:
-    """A map file holds the layers and labels of one drawing, GIS file or table of points."""
+    """A geographic file holds the layers and labels of one drawing, GIS file or table of points."""
 
     path: Path
     layers: list[MapLayer]

@@ -54,6 +54,6 @@ def _refuse_heaped_ends(pipes: Sequence[DrawnPipe], unit_m: float) -> None:
 
 
 def _location(pipe: DrawnPipe, xy: Floats, unit_m: float) -> dict[str, object]:
-    """Return the values by which a finding says where a point of a pipe is."""
+    """Return the layer and the file's own coordinates of a point on a pipe, for a message to quote."""
     x, y = xy / unit_m
     return {"layer": pipe.layer, "place": f"[{x:.2f}, {y:.2f}]"}

@@ -230,7 +230,7 @@ def _is_about_something_else(text: str) -> bool:
 
 
 def _size_of_label(text: str, layer_meaning: str | None, is_trusted: bool) -> StatedPipeSize | None:
-    """Return the size or material that a label gives, or None. The less its layer says, the more the text must."""
+    """Return the pipe size or material in a label, or None. A bare number counts only on a likely layer."""
     is_bare = _is_bare_number(text)
     is_on_label_layer = is_trusted or layer_meaning == "label"
     is_on_pipe_layer = layer_meaning == "pipe"

@@ -206,7 +206,7 @@ def _find_bare_sizes(text: str) -> _SizeCandidates:
 
 
 def may_be_inches(name: str) -> bool:
-    """Tell whether the number of a layer such as "04 PVC" could be its size as well as its place in the list."""
+    """Tell whether the number in a layer name such as "04 PVC" could be inches rather than a serial number."""
     numbered = _NUMBERED_LAYER.match(name)
     if not numbered:
         return False

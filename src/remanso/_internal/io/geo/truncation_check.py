@@ -1,4 +1,4 @@
-"""This module checks that a binary file has all that its own index promises.
+"""This module detects truncated Shapefiles, GeoPackages and rasters, by the sizes that their headers state.
 
 GDAL reads what is there, and says nothing of the rest.
 """
@@ -140,6 +140,7 @@ def _require_length(file: BinaryIO, length: int) -> None:
 
 
 def _read_bytes_at(file: BinaryIO, start: int, count: int) -> bytes:
+    """Read `count` bytes from offset `start`, and raise EOFError if the file is too short."""
     _require_length(file, start + count)
     file.seek(start)
     return file.read(count)

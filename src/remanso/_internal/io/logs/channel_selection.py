@@ -71,7 +71,7 @@ class ChannelRequest:
 
 
 class ChannelMatcher:
-    """A matcher says which of the monitor's channels each column, or each instrument of a long table, is.
+    """A matcher pairs each column of a log, or each instrument of a long table, with a monitored channel.
 
     Attributes:
         layout: The log's table, with its times and its instruments.
@@ -146,7 +146,7 @@ class ChannelMatcher:
         return main_columns or columns
 
     def match(self, instrument: str, column: int) -> ChannelKeys | None:
-        """Return the channel that an instrument's column is, or None if the monitor does not follow it.
+        """Return the monitored channel whose readings a column holds, or None if the monitor does not follow it.
 
         The instrument's name is empty unless the table is long. Raise if two columns are the same channel.
         """
@@ -238,7 +238,7 @@ class ChannelMatcher:
         )
 
     def refuse_wrong_unit(self, channel: ChannelKeys, row_unit: str, column: int) -> None:
-        """Raise if the row's unit is not of the channel's kind or, with no such unit, if the header's is of another."""
+        """Raise if the row's unit does not suit the channel or, with none, if the header's is of another quantity."""
         text = f"({row_unit})" if row_unit else self.layout.header(column)
         if not self._channels or parse_log_unit(text, channel.kind):
             return

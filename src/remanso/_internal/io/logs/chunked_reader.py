@@ -282,6 +282,7 @@ class _ChunkReader:
         return self._date_s(text[:end_of_date]) + _time_of_day_s(text[end_of_date + 1 :], self._matcher.has_offsets)
 
     def _parse_date_s(self, text: str) -> float:
+        """Parse a date into seconds since the epoch, or return NaN if the text is not a date."""
         date = parse_datetime(text.strip(), self._day_first)
         return np.nan if date is None else (date - EPOCH).total_seconds()
 

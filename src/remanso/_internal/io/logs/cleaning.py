@@ -75,6 +75,7 @@ def clean_channels(
 
 
 def _set_aside(channel: LogChannel, is_bad: Mask) -> LogChannel:
+    """Return a copy of the channel with NaN in place of the bad readings."""
     return replace(channel, values=np.where(is_bad, np.nan, channel.values))
 
 
@@ -143,7 +144,7 @@ def _drop_spikes_and_dry_readings(channels: list[LogChannel], flaws: list[LogFla
 
 
 def _find_dry_readings(channel: LogChannel, meters: list[LogChannel]) -> Mask:
-    """Mark where a logger that mostly has pressure reads none, as when off the main, unless the meters show a cut."""
+    """Mark the near-zero readings of a logger that usually has pressure, unless flow meters show a supply cut."""
     known_values = channel.values[np.isfinite(channel.values)]
     can_be_judged = channel.kind == "pressure" and len(known_values) >= _MIN_READINGS
     has_pressure = can_be_judged and np.percentile(known_values, 90) > 10 * DRY_M
@@ -154,7 +155,7 @@ def _find_dry_readings(channel: LogChannel, meters: list[LogChannel]) -> Mask:
 
 
 def _find_spikes(channel: LogChannel) -> Mask:
-    """Mark the readings that lie far from those beside them, once the daily pattern is out if there are days enough."""
+    """Mark the readings that lie far from their neighbours, after removing the daily pattern from a long log."""
     is_spike = np.zeros(len(channel.values), dtype=bool)
     known = np.flatnonzero(np.isfinite(channel.values))
     if len(known) < _MIN_READINGS:
@@ -276,7 +277,7 @@ def _find_gaps_and_clock_changes(channel: LogChannel) -> list[LogFlaw]:
 
 
 def _steps_into_sunday_night(time_s: Floats) -> Mask:
-    """Mark the steps that start between 22:00 and 03:00 and end on a Sunday, counted from 22:00 on the Saturday."""
+    """Mark the time steps in the night from Saturday to Sunday, when clocks change to or from summer time."""
     start_hour = time_s[:-1] % SECONDS_PER_DAY / SECONDS_PER_HOUR
     is_night = (start_hour <= 3) | (start_hour >= 22)
     is_sunday = (time_s[1:] + 2 * SECONDS_PER_HOUR) // SECONDS_PER_DAY % 7 == EPOCH_TO_SUNDAY_DAYS

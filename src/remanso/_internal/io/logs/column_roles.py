@@ -23,7 +23,7 @@ _ROW_NUMBER_HEADERS = ("id", "no", "codigo", "code")
 
 
 class LogUnit(NamedTuple):
-    """A log's unit is of the channel's own dimension or, for a flow, it may be one of volume."""
+    """A log unit holds the dimension and the SI value of a column's unit. A flow's may be a unit of volume."""
 
     dimension: units.Dimension
     si_value: float

@@ -101,6 +101,8 @@ def _refuse_garbled_cells(finder: ColumnFinder, role: str, values: Floats) -> No
 
 
 def _read_location_tables(entry: DataFile) -> list[_LocationTable]:
+    """Read the instruments' locations from a file's tables. Raise if no table has IDs or coordinates."""
+
     def is_header(headers: Sequence[str]) -> bool:
         has_element = any(find_column_for_role(role, headers, entry.columns) is not None for role in ("node", "link"))
         return sum(map(bool, headers)) > 1 and (has_element or has_coordinates(headers, entry))

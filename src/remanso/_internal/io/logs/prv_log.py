@@ -101,7 +101,7 @@ def _assign_roles(
 
 
 def _pressure_point(channel: LogChannel) -> str | None:
-    """Return the point that a channel's name or its sheet's speaks of, or None if they speak of none."""
+    """Return the point (inlet, outlet or critical) that a channel's or its sheet's name mentions, or None."""
     sheet = channel.aliases[1]
     # In brackets, "in" is taken for a unit and not for the inlet.
     hints = find_meanings("hint", f"{channel.name} {sheet}".replace("(in)", ""))

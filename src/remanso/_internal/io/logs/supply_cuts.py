@@ -16,7 +16,7 @@ _NO_FLOW_SHARE = 0.02
 
 
 def find_supply_cuts(channel: LogChannel, witnesses: Sequence[LogChannel]) -> Mask:
-    """Mark the readings of a channel at which the supply was cut, going by the witnesses that were then being read.
+    """Mark a channel's readings at which the supply was cut, judging by the instruments then being read.
 
     A low-lying logger may keep some water during a cut, so where a meter stands still most loggers are enough.
     """

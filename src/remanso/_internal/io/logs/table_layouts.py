@@ -85,6 +85,7 @@ def channel_label(instrument: str, header: str, column_count: int) -> str:
 def _read_table_channels(
     table: DataTable, entry: DataFile, kind: str, unit: float | None, log: list[Finding]
 ) -> Iterator[LogChannel]:
+    """Yield a channel for each instrument and measured column of a log's table, and warn of empty columns."""
     layout = LogLayout(table, entry, log)
     columns = [layout.finder.require("value")] if "value" in entry.columns else layout.find_measured_columns(kind)
     empty_headers = []
@@ -102,7 +103,7 @@ def _read_table_channels(
 
 
 class LogLayout:
-    """A log layout knows when each row of a log's table was read and, if the table is long, by which instrument.
+    """A log table's layout gives each row's time and, if instruments share a column, each row's instrument.
 
     Attributes:
         table: The table, with a row for each reading even if the file has the hours across it.

@@ -40,7 +40,7 @@ def read_telemetry(path: Path, request: ChannelRequest, log: list[Finding]) -> I
 
 
 def _read_whole_file(path: Path, request: ChannelRequest, log: list[Finding]) -> list[ChannelReadings]:
-    """Read the whole file at once, as any table is read."""
+    """Read the requested channels from a log file that is loaded whole, as any other table is."""
     entry = DataFile(file=path)
     alternatives = (_drop_unfinished_rows(all_sheets, path, log) for all_sheets in sheets.read_sheet_alternatives(path))
     parts: list[ChannelReadings] = []

@@ -89,7 +89,7 @@ def volumes_to_flow(channel: LogChannel, has_unit: bool, log: list[Finding]) -> 
 
 
 def _interval_durations_s(time_s: Floats) -> Floats:
-    """Return how long each volume took. An hour's is written at its end, and a day's or a month's at its start."""
+    """Return each volume's duration. Hourly volumes are dated at their end, daily or monthly at their start."""
     gaps_s = np.diff(time_s)
     usual_gap_s = np.median(gaps_s)
     if usual_gap_s >= _SHORTEST_MONTH_S and gaps_s.min() < 2 * _SHORTEST_MONTH_S:

@@ -113,6 +113,7 @@ def _check_tables(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
 
 
 def _check_channels(keys: MonitorKeys) -> Iterator[_ErrorAtKey]:
+    """Yield the errors in every channel that monitor.toml declares, each with the path of its key."""
     dma_names = [dma.name for dma in keys.districts]
     tank_names = [tank.name for tank in keys.tanks]
     names_by_key = {

@@ -65,7 +65,7 @@ class BalanceComponent:
 
 @dataclass(frozen=True)
 class BalanceOptions:
-    """The water facts are what the utility knows of its meters, its unbilled water and its connections.
+    """Balance options hold what the utility knows of its meters, its unbilled water and its connections.
 
     A figure that was not given is None.
     """

@@ -39,12 +39,16 @@ class Control(StrEnum):
 
 
 class _LeakOptions(TypedDict, total=False):
+    """These options give the share of water lost, the leak exponent and the daily demand curve."""
+
     losses: Annotated[Quantity, Option(Kind.SHARE, "leaks", limits=(1, 95), form=FormField("limits", 3))]
     leak_exponent: Annotated[Quantity, Option(Kind.NUMBER, "leaks", limits=(0.3, 2.5), form=FormField("limits", 4))]
     daily_curve: Annotated[FilePath, Option(Kind.FILE, "customers")]
 
 
 class _LogOptions(TypedDict, total=False):
+    """These options name the logs of inflow and pressure, and the loggers' locations."""
+
     inflow: Annotated[LogFiles, Option(Kind.FILE, "measurements", is_repeated=True)]
     pressures: Annotated[LogFiles, Option(Kind.FILE, "measurements", is_repeated=True)]
     loggers: Annotated[
@@ -53,6 +57,8 @@ class _LogOptions(TypedDict, total=False):
 
 
 class _WaterBalanceOptions(TypedDict, total=False):
+    """These options give the logs' units and the figures of the water balance that no log gives."""
+
     inflow_units: Annotated[str | None, Option(Kind.UNIT, "measurements", needs_logs=_INFLOW)]
     pressure_units: Annotated[str | None, Option(Kind.UNIT, "measurements", needs_logs=("pressures",))]
     meter_accuracy: Annotated[
@@ -66,6 +72,8 @@ class _WaterBalanceOptions(TypedDict, total=False):
 
 
 class _PlanOptions(TypedDict, total=False):
+    """These options give the pressure limits, and say what the planner may propose and what it seeks."""
+
     min_pressure: Annotated[Quantity, Option(Kind.PRESSURE, "limits", form=FormField("limits", 1))]
     max_pressure: Annotated[Quantity, Option(Kind.PRESSURE, "limits", form=FormField("limits", 2))]
     max_valves: Annotated[
@@ -89,6 +97,8 @@ class _PlanOptions(TypedDict, total=False):
 
 
 class _SiteOptions(TypedDict, total=False):
+    """These options give the works that the engineer demands or forbids, and the existing gate valves."""
+
     valve_at: Annotated[IdList, Option(Kind.IDS, "design", is_repeated=True, form=FormField("decided", 1))]
     close: Annotated[IdList, Option(Kind.IDS, "design", is_repeated=True, form=FormField("decided", 2))]
     no_valve_at: Annotated[IdList, Option(Kind.IDS, "design", is_repeated=True, form=FormField("decided", 3))]
@@ -99,6 +109,8 @@ class _SiteOptions(TypedDict, total=False):
 
 
 class _SafetyOptions(TypedDict, total=False):
+    """These options say what a plan must withstand: margins, velocities, fires and future demand."""
+
     margin: Annotated[Quantity, Option(Kind.PRESSURE, "limits", limits=(0, 1000), form=FormField("limits", 5))]
     max_velocity: Annotated[Quantity, Option(Kind.VELOCITY, "limits", limits=(0.1, 100), form=FormField("limits", 6))]
     demand_growth: Annotated[Quantity, Option(Kind.SHARE, "limits", limits=(0, 400))]
@@ -114,6 +126,8 @@ class _SafetyOptions(TypedDict, total=False):
 
 
 class _SectorOptions(TypedDict, total=False):
+    """These options say how to divide the network into DMAs."""
+
     sectors: Annotated[int | None, Option(Kind.COUNT, "design", limits=(1, 1000), form=FormField("plan", 6))]
     sector_size: Annotated[Quantity, Option(Kind.SIZE, "design")]
     one_source: Annotated[bool | None, Option(Kind.FLAG, "design")]
@@ -137,6 +151,7 @@ class StudyOptions(
 
 
 def _declarations_in(options: type) -> OptionTable:
+    """Return the `Option` in each annotation of a typed dictionary of options, by the option's name."""
     return {name: get_args(annotation)[1] for name, annotation in options.__annotations__.items()}
 
 

@@ -11,7 +11,7 @@ from remanso._internal.common.i18n import Translator, message_catalogue
 
 
 class ValueKind(StrEnum):
-    """A kind says what an option's value is. Each has an entry under `metavar` in the message catalogue."""
+    """A value kind is the type of an option's value. Each has an entry under `metavar` in the catalogue."""
 
     ADDRESS = "address"
     ALLOWANCE = "allowance"

@@ -64,7 +64,7 @@ class Options:
 
 
 def read_options(given: StudyOptions, has_forecast: bool = False) -> tuple[Options, list[Finding]]:
-    """Return the checked options and what was assumed for them. With a demand forecast, the code gives the fires."""
+    """Return a study's checked options and what was assumed. With a forecast, the design code gives the fires."""
     refuse_unknown_options(given, STUDY_OPTIONS)
     code = load_design_code(optional_path(given.get("code")))
     limits, limit_findings = read_limits(given.get("min_pressure"), given.get("max_pressure"), code)

@@ -103,6 +103,7 @@ def parse_climate(text: str) -> str | None:
 
 
 def _labels(items: list[str]) -> tuple[Phrase, ...]:
+    """Return a translatable label for each of these items of the design code."""
     return tuple(Phrase(f"code.{item}") for item in items)
 
 
@@ -134,6 +135,7 @@ def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[str, list[CodeRule]]]:
 
 
 def _parse_rule(row: TableRow, item: str) -> CodeRule:
+    """Read a rule from a row of a design code. With no value, it takes the middle of its range."""
     read_number = row.percent if item.endswith("_percent") else row.number
 
     def read_optional(column: str) -> float | None:

@@ -136,6 +136,7 @@ def _parse_if_unambiguous(text: str, item: str) -> str | float:
 
 
 def _labels(items: list[str]) -> tuple[Phrase, ...]:
+    """Return a translatable label for each of these items of the price list."""
     return tuple(Phrase(f"price.{item}") for item in items)
 
 
@@ -169,6 +170,7 @@ def _parse_rows(rows: list[TableRow]) -> tuple[str, dict[float, float], dict[str
 
 
 def _parse_value(row: TableRow, item: str) -> float:
+    """Return the value in a row of the price list, and raise if it is outside its item's range."""
     low, high = _RANGES[item]
     if item.endswith("_percent"):
         return row.percent("value", low, high, is_seldom_small=item in _SELDOM_UNDER_ONE)

@@ -57,6 +57,7 @@ def _parse_rows(rows: list[TableRow]) -> ValveCatalogue:
 
 
 def _parse_valve_size(row: TableRow) -> ValveSize:
+    """Read one model and size of PRV from a catalogue's row, with defaults for the figures that it lacks."""
     has_one_kv = bool(row.text("kv_m3h")) != bool(row.text("kv_lps"))
     if not row.text("model") or not has_one_kv:
         raise row.fault("catalogue-row")
@@ -83,6 +84,7 @@ def _parse_valve_size(row: TableRow) -> ValveSize:
 
 
 def _parse_kv_m3h(row: TableRow) -> float:
+    """Return a row's Kv in m³/h, from its column in m³/h or else from its column in l/s."""
     if row.text("kv_m3h"):
         return row.number("kv_m3h", 0.1, 1e6)
     return row.number("kv_lps", 0.01, 1e6) * _M3H_PER_LPS

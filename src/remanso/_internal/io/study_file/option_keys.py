@@ -41,6 +41,7 @@ def with_option_keys(table: str) -> Callable[[type[_Table]], type[_Table]]:
 
 
 def _type_and_default(option: Option) -> tuple[Any, Any]:
+    """Return the type and the default of the pydantic field that holds an option in study.toml."""
     if option.takes_pairs:
         return Annotated[OneOrMany[UnparsedQuantity], BeforeValidator(_table_to_pairs)], ()
     if option.is_repeated and option.kind is not ValueKind.IDS:

@@ -31,7 +31,7 @@ ALLOCATIONS = ("nearest-pipe", "nearest-node", "area", "length", "even")
 
 
 class DataFile(TomlSection):
-    """A data file is a path, with what the file does not say for itself. A bare name stands for `{file = name}`."""
+    """A data file is a path, with hints on how to read the file. A bare name stands for `{file = name}`."""
 
     file: FilePath
     layers: OneOrMany[Text] = ()

@@ -69,6 +69,7 @@ def repair_toml_text(text: str) -> str:
 
 
 def _repair_token(match: re.Match[str]) -> str:
+    """Repair one token of TOML text: straighten its quotes, escape its backslashes, or make a space plain."""
     token = match[0]
     if token[0] in "“”":
         token = f'"{token[1:-1]}"'

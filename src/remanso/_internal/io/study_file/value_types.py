@@ -82,6 +82,7 @@ def resolve_in_folder(folder: Path, name: str) -> Path:
 
 
 def _normalise_file_name(name: str) -> str:
+    """Return a file's name in one Unicode form and without its case, for comparing."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
@@ -91,6 +92,7 @@ def _is_number(given: object) -> bool:
 
 
 def _number_to_text(given: object) -> object:
+    """Return a number as text, and any other value as it is."""
     return str(given) if _is_number(given) else given
 
 

@@ -264,6 +264,7 @@ def _refuse_impossible_growth(options: OptionParser, growth: PopulationGrowth, p
 
 
 def _read_zone_table(path: Path, log: list[Finding]) -> list[_ZoneRow]:
+    """Read the table of demand zones. Raise if a zone is repeated or is already past its saturation."""
     zones: dict[str, _ZoneRow] = {}
     rows = read_table_rows(path, ZONE_COLUMNS, required=("zone", "people"))
     log += rows[0].note_unknown_columns()

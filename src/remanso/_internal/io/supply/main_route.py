@@ -152,6 +152,7 @@ def set_reach_flow(points: Sequence[RoutePoint], index: int, is_design_year: boo
 
 
 def _offtake_or_nan(point: RoutePoint) -> float:
+    """Return the flow that is taken off at a point in m³/s, or NaN if none is."""
     return point.offtake_m3s or math.nan
 
 

@@ -138,6 +138,7 @@ class _SupplyTree:
         return int(self._links.start[link] + self._links.end[link]) - node
 
     def _links_leaving_each_node(self) -> defaultdict[int, list[int]]:
+        """Return the links by which water can leave each node, without pumps and links that are always closed."""
         links = self._links
         links_from = defaultdict[int, list[int]](list)
         for link in np.flatnonzero(~links.always_closed & (links.kind != LinkKind.PUMP)).tolist():

@@ -238,6 +238,7 @@ def _point_key(name: str) -> str:
 
 
 def _number_or_nan(row: TableRow, column: str, low: float, high: float) -> float:
+    """Return a cell's number, checked to lie from low to high, or NaN if the cell is blank or a dash."""
     if not row.text(column).strip(_DASHES):
         return math.nan
     return row.number(column, low, high)

@@ -144,6 +144,7 @@ def _tally_columns(headers: Sequence[str]) -> list[int | None]:
 
 
 def _is_tally(headers: Sequence[str]) -> bool:
+    """Tell whether the headers include a question, an answer and a count."""
     return None not in _tally_columns(headers)
 
 
@@ -162,7 +163,7 @@ def _read_tally(table: DataTable) -> list[SurveyQuestion]:
 
 
 def _mark_multiple_choice(questions: list[SurveyQuestion], log: list[Finding]) -> list[SurveyQuestion]:
-    """Give the number of households to each question that has more answers than most, as it took several from each."""
+    """Treat each question with more answers than most as multiple choice, and give it the household count."""
     totals = sorted(question.answered for question in questions)
 
     def count_similar_totals(top: int) -> int:

@@ -118,6 +118,7 @@ def _read_route(
 
 
 def _read_level_m(options: OptionParser, key: str) -> float | None:
+    """Return the height above sea level that an option gives, in metres, or None if it is not given."""
     return options.quantity(key, units.ALTITUDE, *LEVEL_RANGE_M, "m")
 
 

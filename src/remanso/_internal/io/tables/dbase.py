@@ -132,6 +132,7 @@ def _read_sizes(dbf: bytes) -> tuple[int, int, int]:
 
 
 def _read_fields(header: bytes, record_size: int) -> list[_DbfField]:
+    """Return the name, the kind and the place in a record of each field that a DBF header describes."""
     descriptors = []
     for offset in range(_DESCRIPTOR.size, len(header) - _DESCRIPTOR.size + 1, _DESCRIPTOR.size):
         if header[offset] in _END_OF_DESCRIPTORS:

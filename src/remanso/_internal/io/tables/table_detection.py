@@ -165,6 +165,7 @@ class DataTable:
         return values
 
     def _refuse_first_ambiguous(self, columns: Sequence[int], ambiguous: set[str]) -> None:
+        """Raise at the first cell of these columns whose number could be read in two ways."""
         for row, (_, cells) in enumerate(self.records):
             for column in columns:
                 if cells[column] in ambiguous:

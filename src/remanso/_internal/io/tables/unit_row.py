@@ -50,6 +50,7 @@ def _add_unit(header: str, unit_text: str, file: str, line: int) -> str:
 
 
 def _holds_a_number(records: Sequence[Record], column: int) -> bool:
+    """Tell whether any cell of a column starts with a number."""
     return any(column < len(cells) and _START_OF_NUMBER.match(cell_to_text(cells[column])) for _, cells in records)
 
 

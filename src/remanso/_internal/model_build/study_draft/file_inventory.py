@@ -114,6 +114,7 @@ def _find_data_files(folder: Path) -> Iterator[Path]:
 
 
 def _list_items_in_file(path: Path) -> list[InventoryItem]:
+    """Return an item with a guessed role for each layer or sheet of a file, or one for the whole file."""
     suffix = path.suffix.lower()
     entry = DataFile(file=path)
     if suffix == ".inp":

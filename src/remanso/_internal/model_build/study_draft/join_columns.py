@@ -99,4 +99,5 @@ def _matched_share(join: _Join, billing_codes: _CodesByColumn, location_codes: _
 
 
 def _are_row_numbers(codes: tuple[str, ...]) -> bool:
+    """Return whether the codes are 1, 2, 3 and so on, which only number the rows."""
     return codes == tuple(map(str, range(1, len(codes) + 1)))

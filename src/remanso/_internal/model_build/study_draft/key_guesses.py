@@ -122,7 +122,7 @@ def _choose_billing(items: list[InventoryItem]) -> list[InventoryItem]:
 
 
 def _guess_customers(guesses: StudyKeyGuesses, items: list[InventoryItem]) -> None:
-    """Choose as locations the layer that the billing joins best or, with no billing, the first that states use."""
+    """Choose the customers' layer: the one that billing joins best or, with no billing, one with consumption."""
     candidates = _with_role(items, "locations") or [item for item in items if _may_be_locations(item)]
     billing = guesses.chosen["billing"]
     if billing:
@@ -159,7 +159,7 @@ def _guess_join(guesses: StudyKeyGuesses, billing: InventoryItem, candidates: li
 
 
 def _states_use(item: InventoryItem) -> bool:
-    """Return whether the item's table has columns of use that add up to more than nothing."""
+    """Return whether the item's table has consumption columns whose total is above zero."""
     if not item.table:
         return False
     layout = detect_billing_layout(ColumnFinder(item.table))

@@ -59,6 +59,7 @@ class StudyFileDraft:
         return "\n".join([*self._lines, ""]).encode("utf-8")
 
     def _add_network_keys(self) -> None:
+        """Add the keys of [network], and a to-do for missing diameters or terrain and for unused files."""
         guesses = self._guesses
         pipes = guesses.chosen["pipes"]
         self._add_pipe_keys()
@@ -147,6 +148,7 @@ class StudyFileDraft:
         self._lines += [prefix + line for line in block]
 
     def _add_customers(self) -> None:
+        """Add [customers], with the location and billing files and the columns that join them."""
         guesses = self._guesses
         self._add_table("customers")
         renamed_columns = {}
@@ -171,6 +173,7 @@ class StudyFileDraft:
             self._add_task("use")
 
     def _add_measurements(self) -> None:
+        """Add [measurements], if any file of inflows, pressures or loggers was found."""
         roles = [role for role in ("inflow", "pressures", "loggers") if self._guesses.chosen[role]]
         if roles:
             self._add_table("measurements")
@@ -178,6 +181,7 @@ class StudyFileDraft:
             self._add_key(role, self._file_entries(role))
 
     def _add_study_options(self) -> None:
+        """Add [leaks], [limits], [design] and [money], with default values or commented-out examples."""
         self._add_table("leaks")
         self._add_key("losses", None, "35%")
         self._add_table("limits")
@@ -200,6 +204,7 @@ class StudyFileDraft:
         ]
 
     def _add_comment(self, key: str, /, **values: object) -> None:
+        """Add the translated text for a key as wrapped comment lines."""
         text = self._say(f"draft.{key}", **values)
         self._lines += [f"# {line}" for line in textwrap.wrap(text, _COMMENT_WIDTH)]
 
@@ -241,6 +246,7 @@ class StudyFileDraft:
         return entries[0] if len(entries) == 1 else entries
 
     def _relative_path(self, path: Path) -> str:
+        """Return a path relative to the study file's folder, or an absolute one if it is on another drive."""
         try:
             return Path(os.path.relpath(path, self._folder)).as_posix()
         except ValueError:

@@ -85,6 +85,7 @@ def _tolerance_from_gaps(graph: PipeGraph, gaps: Floats, end_count: int) -> floa
 
 
 def _count_gaps(gaps: Floats, above_m: float, up_to_m: float) -> int:
+    """Count the gaps that are wider than `above_m` and no wider than `up_to_m`."""
     return int(((gaps > above_m) & (gaps <= up_to_m)).sum())
 
 

@@ -151,7 +151,7 @@ def _pop_matching_alarm(alarm: Alarm, candidates: list[Alarm]) -> Alarm | None:
 
 
 def _is_disproved(alarm: Alarm, snapshot: HistorySnapshot) -> bool:
-    """Tell whether an alarm that was not detected again had its start checked afresh, with enough readings before."""
+    """Tell whether to withdraw an alarm that was not detected again, since its start was fully rechecked."""
     if alarm.kind in LEAK_ALARM_KINDS:
         channel_names = [name for name, _ in snapshot.dma_inflow_meters(alarm.channel)]
     else:

@@ -60,6 +60,7 @@ def _conversion_settings(channel: ChannelKeys, zone: LocalTimeZone) -> list[floa
 def _warn_of_changed_conversions(
     channels: Sequence[ChannelKeys], history: HistoryDatabase, zone: LocalTimeZone
 ) -> list[Finding]:
+    """Warn of the channels whose stored readings were converted with other settings than today's."""
     stored_settings = history.read_metadata(_CONVERSION_PREFIX)
     changed = []
     for channel in channels:

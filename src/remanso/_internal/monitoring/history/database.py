@@ -235,6 +235,7 @@ class HistoryDatabase:
         return self._leading_reading(name, "DESC")
 
     def _leading_reading(self, name: str, time_order: str) -> tuple[int, float] | None:
+        """Return a channel's first reading in this SQL order of time, or None if it has no readings."""
         query = f"SELECT time, value FROM readings WHERE {_CHANNEL_BY_NAME} ORDER BY time {time_order} LIMIT 1"
         rows: list[tuple[int, float]] = self._execute(query, name)
         return rows[0] if rows else None

@@ -116,6 +116,7 @@ class MqttSource:
         self._client.loop_stop()
 
     def _on_connect(self, client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+        """Subscribe to the channels' topics, or record why the broker refused the connection."""
         self._is_refused = reason.is_failure
         self._backlog = _BacklogTimer(may_have_backlog=flags.session_present)
         if reason.is_failure:
@@ -124,6 +125,7 @@ class MqttSource:
             client.subscribe([(topic, _QOS_AT_LEAST_ONCE) for topic in self._channels_by_topic])
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+        """Record that the source is connected, and warn of any topics that the broker refused."""
         self._health.record_connection()
         answers = zip(self._channels_by_topic, reasons, strict=False)
         refused_topics = [topic for topic, reason in answers if reason.is_failure]
@@ -131,10 +133,12 @@ class MqttSource:
             self._health.record_problem(warning("topics-refused", refused_topics))
 
     def _on_connect_fail(self, _client: Client, _data: Any) -> None:
+        """Record that the broker could not be reached, and why."""
         # paho calls this while it handles the failure, and does not pass it on.
         self._health.record_disconnection(str(sys.exception() or "?"))
 
     def _on_disconnect(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        """Record a lost connection, unless the source is stopping or the broker has just refused it."""
         if not (self._stop_event.is_set() or self._is_refused):
             self._health.record_disconnection(str(reason))
 
@@ -197,6 +201,7 @@ def _create_client(keys: MqttKeys, history: HistoryDatabase) -> _FaultTolerantCl
 
 
 def _create_tls_context(keys: MqttKeys) -> ssl.SSLContext:
+    """Return the TLS context for the broker, with any CA file and client certificate that are configured."""
     ca_file = keys.ca_file or os.environ.get("REMANSO_MQTT_CA_FILE") or None
     certificate = os.environ.get("REMANSO_MQTT_CERT_FILE")
     try:

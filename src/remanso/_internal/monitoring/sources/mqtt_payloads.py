@@ -54,6 +54,7 @@ def parse_mqtt_payload(
 def _parse_json_reading(
     content: dict[str, Any], field: str, zone: LocalTimeZone, now_s: float
 ) -> tuple[float | None, float] | None:
+    """Return a JSON message's time, if it has one, and the value of `field`, or None if it lacks that field."""
     key_path = [field] if field in content else field.split(".")
     value: Any = content
     for key in key_path:

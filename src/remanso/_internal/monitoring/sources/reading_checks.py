@@ -38,6 +38,7 @@ def is_negative_error_code(raw_values: Floats) -> Mask:
 
 
 def _is_error_code(values: Floats) -> Mask:
+    """Mark the values that equal a code which sensors send in place of a reading."""
     matches = [np.abs(values - code) < _ERROR_CODE_TOLERANCE for code in _ERROR_CODES]
     return np.asarray(np.any(matches, axis=0))
 

@@ -165,6 +165,7 @@ def _has_meter_stopped_between(
 
 
 def _choose_verdict(saved_m3: float, margin_m3: float, predicted_m3: float | None) -> str:
+    """Return "less", "more" or "as-predicted" against a prediction, and otherwise "measured" or "unclear"."""
     if predicted_m3 is not None and abs(saved_m3 - predicted_m3) > margin_m3:
         return "less" if saved_m3 < predicted_m3 else "more"
     if saved_m3 <= margin_m3:

@@ -149,7 +149,7 @@ def share_supply_between_tanks(tanks: list[TankForecast], supply_lps: float) -> 
 def _add_tank(
     model: Any, tank: TankForecast, supply_lps: float, worst_shortfall_share: Any, lowest_final_fill: Any
 ) -> _TankVariables:
-    """Add a tank's variables and its hourly water balance to the programme, and tie them to the two shared aims."""
+    """Add a tank's variables and hourly water balance, tied to the worst shortfall and lowest final fill."""
     max_inflow_lps = supply_lps if tank.max_inflow_lps is None else tank.max_inflow_lps
     inflows_lps = [model.addVariable(0, max_inflow_lps) for _ in range(SET_POINTS_PER_DAY)]
     shortfalls_lps = [model.addVariable(0, float(outflow_lps)) for outflow_lps in tank.outflow_lps]

@@ -126,6 +126,7 @@ def format_inp_file(sections: Mapping[str, Sequence[InpLine]]) -> bytes:
 
 
 def _format_field(value: str | float) -> str:
+    """Write a number to ten significant digits, and put quotes around text that has a space."""
     if isinstance(value, str):
         return f'"{value}"' if " " in value else value
     return f"{value:.10g}"
@@ -232,7 +233,7 @@ class InpFile:
         return self.with_lines_replaced({line: line.commented_out() for line in lines})
 
     def stripped_for_solving(self) -> InpFile:
-        """Return the file less what changes no result, since some of that names files or overruns EPANET's buffers."""
+        """Return the file without the parts that affect no result, which may name files or overrun buffers."""
         kept = []
         for name, lines in self.blocks:
             if name not in INERT_SECTIONS:

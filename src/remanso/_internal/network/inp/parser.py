@@ -89,6 +89,7 @@ def _look_up_id(inp: InpFile, line: InpLine, column: int, index: Mapping[str, in
 
 
 def _read_nodes(inp: InpFile, scales: UnitScales, exponent: float) -> Nodes:
+    """Read the junctions, reservoirs and tanks in SI. Refuse a file with no junction or no source."""
     junction_rows = inp.rows("JUNCTIONS")
     source_rows = inp.rows("RESERVOIRS", "TANKS")
     if not junction_rows:
@@ -140,6 +141,7 @@ def _check_head_patterns(inp: InpFile, patterns: Mapping[str, Floats]) -> None:
 
 
 def _read_links(inp: InpFile, scales: UnitScales, nodes: Nodes) -> Links:
+    """Read the pipes, pumps and valves in SI, with [STATUS] applied. Refuse a file with no link."""
     rows = inp.rows(*LINK_SECTIONS)
     if not rows:
         raise InputError(error("no-links", file=inp.name))
@@ -188,6 +190,7 @@ def _read_link_fields(inp: InpFile, rows: Sequence[InpLine]) -> list[_LinkFields
 
 
 def _read_pipe(inp: InpFile, line: InpLine) -> _LinkFields:
+    """Return a pipe's kind, status, length, diameter and roughness in the file's units, and a setting of 0."""
     # EPANET 2.3 would invent a length or diameter that is missing; 2.2 refuses, and so do we.
     length = read_number_field(inp, line, 3)
     diameter = read_number_field(inp, line, 4)
@@ -202,6 +205,7 @@ def _read_pipe(inp: InpFile, line: InpLine) -> _LinkFields:
 
 
 def _read_valve(inp: InpFile, line: InpLine) -> _LinkFields:
+    """Return a valve's kind, status, diameter and setting in the file's units, with 0 length and roughness."""
     if len(line.tokens) < 6:
         raise fault(inp, line, "row-too-short")
     kind = LinkKind.__members__.get(line.tokens[4].upper()[:3])

@@ -188,7 +188,7 @@ def _leading_number(link_id: str) -> int:
 
 
 def _takes_range_status(link_row: InpLine, status: str) -> bool:
-    """Return whether a range applies to a link in it. It passes over check valves, and over a GPV if it is a number."""
+    """Return whether a [STATUS] range applies to a link. Check valves never take it, nor GPVs a number."""
     if len(link_row.tokens) > 6 and link_row.tokens[-1].upper().startswith("CV"):
         return False
     is_gpv = link_row.starts_with("", "", "", "", "GPV")

@@ -51,6 +51,7 @@ def read_scales(inp: InpFile) -> UnitScales:
 
 
 def _read_flow_unit(inp: InpFile) -> str:
+    """Return the flow unit in [OPTIONS], or GPM if there is none. Refuse an unknown unit."""
     line = inp.find_option_row("OPTIONS", "UNIT")
     if line is None:
         return "GPM"
@@ -71,7 +72,7 @@ def read_emitter_exponent(inp: InpFile) -> float:
 
 
 def _read_bounded_option(inp: InpFile, default: float, *keywords: str) -> float:
-    """Read a number from [OPTIONS], and refuse one that is too far from 1."""
+    """Read a number from [OPTIONS], or return the default. Refuse one outside the plausible range."""
     line = inp.find_option_row("OPTIONS", *keywords)
     if line is None:
         return default

@@ -49,16 +49,19 @@ def _check_pump(inp: InpFile, line: InpLine) -> None:
 
 
 def _check_curve_point(inp: InpFile, line: InpLine) -> None:
+    """Refuse a row of [CURVES] whose x or y is not a number."""
     read_number_field(inp, line, 1)
     read_number_field(inp, line, 2)
 
 
 def _check_emitter(inp: InpFile, line: InpLine) -> None:
+    """Refuse a row of [EMITTERS] whose coefficient is negative or is not a number."""
     if read_number_field(inp, line, 1) < 0:
         raise fault(inp, line, "negative-leak")
 
 
 def _check_pipe_leak(inp: InpFile, line: InpLine) -> None:
+    """Refuse a row of [LEAKAGE] whose leak area or expansion rate is negative or is not a number."""
     area = read_number_field(inp, line, 1)
     expansion = read_number_field(inp, line, 2)
     if min(area, expansion) < 0:
@@ -66,6 +69,7 @@ def _check_pipe_leak(inp: InpFile, line: InpLine) -> None:
 
 
 def _check_status(inp: InpFile, line: InpLine) -> None:
+    """Refuse a row of [STATUS] whose value is neither a number nor a word such as OPEN."""
     _check_number_or_status(inp, line, 1)
 
 
@@ -101,11 +105,13 @@ def _may_be_action(line: InpLine) -> bool:
 
 
 def _check_time_row(inp: InpFile, line: InpLine) -> None:
+    """Refuse a row of [TIMES] whose time cannot be read. STATISTIC takes no time, and passes."""
     if len(line.tokens) > 1 and not line.starts_with("STAT"):
         read_time_row_s(inp, line)
 
 
 def _check_option(inp: InpFile, line: InpLine) -> None:
+    """Refuse a numeric row of [OPTIONS] with a bad number, TRIALS below 1 or a negative UNBALANCED count."""
     column = _numeric_option_column(line)
     if column is not None and column < len(line.tokens):
         value = read_number_field(inp, line, column)
@@ -125,11 +131,13 @@ def _numeric_option_column(line: InpLine) -> int | None:
 
 
 def _check_quality_source(inp: InpFile, line: InpLine) -> None:
+    """Refuse a row of [SOURCES] that gives a source type but no strength."""
     if len(line.tokens) == 2 and line.tokens[1].upper().startswith(_SOURCE_KINDS):
         raise fault(inp, line, "row-too-short")
 
 
 def _check_mixing(inp: InpFile, line: InpLine) -> None:
+    """Refuse a 2COMP row of [MIXING] whose compartment fraction is not a number."""
     if line.starts_with("", "2COMP", ""):
         read_number_field(inp, line, 2)
 

@@ -76,6 +76,7 @@ class CandidateGenerator:
         )
 
     def _operating_point(self, plan: Plan, load_cases: LoadCaseSet, slp_iterations: int = 0) -> OperatingPoint | None:
+        """Solve and linearise the plan, and return its operating point, or None if it cannot be solved."""
         model = self._evaluator.linearise(plan, load_cases, slp_iterations)
         return OperatingPoint(self._problem, model) if model else None
 
@@ -83,11 +84,12 @@ class CandidateGenerator:
         return self._in_screening_order(point, propose_zones(point, self._problem.effort.head_levels, behind))
 
     def _lone_valves(self, point: OperatingPoint) -> list[Candidate]:
+        """Return plans with one more PRV and no new closure, including second inlets to a zone, best first."""
         candidates = propose_lone_valves(point, self._problem.effort.screened) + propose_second_inlets(point)
         return self._in_screening_order(point, candidates)
 
     def _in_screening_order(self, point: OperatingPoint, candidates: list[Candidate]) -> list[Candidate]:
-        """Return the first candidate of each layout, from the best estimate."""
+        """Return one candidate for each layout, sorted with the best estimate first."""
         noise_m3s = self._problem.noise_m3s
         first_of_layout = {candidate.plan.layout: candidate for candidate in reversed(candidates)}
         by_score = sort_ignoring_noise(reversed(first_of_layout.values()), lambda each: each.score, noise_m3s)

@@ -76,7 +76,7 @@ def _links_worth_closing(point: OperatingPoint, most: int) -> list[int]:
 
 
 def _closures_by_head_held(point: OperatingPoint) -> list[int]:
-    """Return the closures, from the one that holds back least head."""
+    """Return the closures, sorted so that the one with the least head difference across it comes first."""
     closed = point.movable_closures
     return list(closed[np.argsort(point.head_held_m(closed).round(2), kind="stable")].tolist())
 

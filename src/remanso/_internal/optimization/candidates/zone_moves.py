@@ -34,7 +34,7 @@ _PASSING_SHARE = 0.08
 
 
 def propose_zones(point: OperatingPoint, head_levels: int, behind: PrvSite | None = None) -> list[Candidate]:
-    """Return plans that each cut out one more zone, at so many levels of spare pressure.
+    """Return plans that each add one pressure zone, found at `head_levels` levels of spare pressure.
 
     With `behind`, the zones are for that PRV, which the plan already has.
     """
@@ -48,6 +48,7 @@ def propose_zones(point: OperatingPoint, head_levels: int, behind: PrvSite | Non
 
 
 def _find_zones(point: OperatingPoint, head_levels: int, behind: PrvSite | None) -> Iterator[Mask]:
+    """Yield a node mask for each possible new pressure zone, at each level of spare pressure."""
     least_m = max(point.problem.least_drop_m, _LEAST_SPARE_M)
     # With `spare_downstream_m` the mains to high ground stay outside; with `spare_m` loops may take their place.
     for spare_m in (point.spare_downstream_m, point.spare_m):

@@ -66,7 +66,7 @@ class FlowModulator:
         return None
 
     def _ease_curves(self, curves: dict[int, FlowModulationCurve], share: float) -> dict[int, FlowModulationCurve]:
-        """Return the curves with this share of their lowering, less those that are then flat."""
+        """Return the curves with only this share of their pressure reduction, dropping any that become flat."""
         eased = {}
         for link, curve in curves.items():
             lowest_m = round_setting_up(self._problem, curve.highest_m - share * (curve.highest_m - curve.lowest_m))

@@ -17,7 +17,7 @@ LOWERING_SHARES = (1.0, 0.95, 0.8, 0.5, 0.25)
 
 @dataclass(frozen=True, eq=False)
 class HourlySettings:
-    """Hourly settings are given for the PRVs that are worth a controller."""
+    """This class holds the lowest setting at each hour of the clock, for each PRV that is worth a controller."""
 
     links: tuple[int, ...]
     highest_m: Floats

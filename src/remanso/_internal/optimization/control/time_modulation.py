@@ -54,7 +54,7 @@ class TimeModulator:
         return np.array([min(optimised_m.get(link, setting_m), setting_m) for link, setting_m in highest_m.items()])
 
     def select_modulated_valves(self, fixed: VerifiedPlan, hourly_m: Floats) -> HourlySettings:
-        """Keep, of these settings by hour and valve, those of the valves that are worth modulating.
+        """Return the hourly settings of only those PRVs that are worth modulating.
 
         An existing PRV gets a controller only if it pays. A new one gets it because the engineer asked.
         """
@@ -157,6 +157,7 @@ def _best_low_hours(settings: HourlySettings) -> Mask | None:
 
 
 def _lasts_a_week(planned: PlannedNetwork, floor_m: Floats | None) -> bool:
+    """Tell whether every node keeps its required pressure in a week-long run. With no `floor_m`, it does."""
     if floor_m is None:
         return True
     lowest_m = lowest_pressure_in_a_week_m(planned.network)

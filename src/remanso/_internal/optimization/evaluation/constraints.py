@@ -79,6 +79,7 @@ class Constraints:
     def _velocity_rows(
         self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
     ) -> Iterator[ConstraintRows]:
+        """Yield the linear constraints on the links whose flow is near its limit: margins, and settings' effects."""
         flow_m3s = snapshots.flow_m3s[:, : self.max_flow_m3s.shape[1]]
         case, link = np.nonzero(np.abs(flow_m3s) > _CONSTRAINED_FLOW * self.max_flow_m3s)
         if len(link):
@@ -90,6 +91,7 @@ class Constraints:
     def _share_rows(
         self, snapshots: Snapshots, sensitivity: HeadSensitivity, response: Floats
     ) -> Iterator[ConstraintRows]:
+        """Yield the linear constraints that keep each source's share of the supply close to the baseline's."""
         inflow_m3s = self.weight @ snapshots.outflow_m3s[:, self.sources]
         inflow_response = np.einsum("i,isv->sv", self.weight, sensitivity.source_inflow_change(self.sources, response))
         supply_m3s = np.maximum(-inflow_m3s, 0)

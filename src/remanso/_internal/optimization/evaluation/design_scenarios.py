@@ -58,7 +58,7 @@ class DesignScenarios:
         return self._solver.solve(plan, nights) if nights and plan.sites else None
 
     def fires_to_try_first(self, pressure_m: Floats, zones: Ints) -> list[LoadCase]:
-        """Return the fires likeliest to rule out a plan with these peak-hour pressures, or none if all are few."""
+        """Return the fires likeliest to rule out a plan, or none if there are so few that all can be tried."""
         if len(self._fires) <= 2 * _BATCH:
             return []
         return self._worst_fires(pressure_m, zones, LoadCase(self._fires[0].step), self._fires, _EXPOSED_PER_ZONE)

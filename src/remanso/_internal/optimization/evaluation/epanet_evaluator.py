@@ -83,7 +83,7 @@ class EpanetEvaluator:
         return None
 
     def linearise(self, plan: Plan, load_cases: LoadCaseSet, slp_iterations: int = 0) -> Linearisation | None:
-        """Solve the plan, after so many linear steps, and return its sensitivities. Return None if that fails."""
+        """Solve the plan after `slp_iterations` SLP steps, and return its sensitivities, or None if that fails."""
         if slp_iterations:
             return run_slp(partial(self._solve, load_cases=load_cases), plan, slp_iterations)
         return self._solve(plan, load_cases=load_cases)

@@ -107,6 +107,7 @@ class Linearisation:
         """The change that brings an idle valve to the point of working, and so alters no pressure."""
 
     def _linearise_leakage(self, response: Floats) -> None:
+        """Work out the plan's leakage, and its gradient with respect to each PRV's setting."""
         weight = self.constraints.weight
         leak_per_head = weight[:, None] * self.sensitivity.leak_slope
         gradient = leak_per_head.ravel() @ response.reshape(leak_per_head.size, -1)

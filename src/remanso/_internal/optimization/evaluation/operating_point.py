@@ -18,7 +18,7 @@ _STILL_M3S = 1e-6
 
 
 class OperatingPoint:
-    """An operating point is a solved plan as moves see it. All is numbered as the network's own nodes and links."""
+    """An operating point is a solved plan from which changes are proposed. It uses the network's own indices."""
 
     def __init__(self, problem: Problem, model: Linearisation) -> None:
         self.problem = problem

@@ -27,7 +27,7 @@ _MOST_PENALTY = 20.0
 
 
 def run_slp(solve: Solve, plan: Plan, iterations: int, to_beat_m3s: float = math.inf) -> Linearisation | None:
-    """Return the best feasible solution found in so many iterations or, if none is feasible, the last.
+    """Return the best feasible solution found within the iterations allowed or, if none is feasible, the last.
 
     It stops early where the leakage cannot come below `to_beat_m3s`. It returns None if the plan cannot be solved.
     """

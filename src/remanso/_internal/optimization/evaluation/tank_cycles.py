@@ -1,4 +1,4 @@
-"""This module finds what a tank's last level owes to each hour, where its own level stops and starts its filling.
+"""This module finds how each hour's inflow affects the final level of a tank that switches its own filling.
 
 A tank that is a little higher meets its switching level at another time. So a change of level before a switch is
 worth, after it, the new net inflow over the old. Saving water can then leave a tank lower: its pump starts later.

@@ -62,6 +62,7 @@ class BudgetGrid:
         return verified + [plan for plan in simplified if plan]
 
     async def _search_budget(self, valves: int, level: int) -> SolutionPool:
+        """Search for plans with this many PRVs at this level of closures, starting from the smaller budgets' plans."""
         smaller = [budget for budget in ((valves - 1, level), (valves, level - 1)) if budget in self._searches]
         inherited = [await self._searches[budget] for budget in smaller]
         solutions = merge_pools(inherited or [self._roots], level)
@@ -110,6 +111,7 @@ class BudgetGrid:
     async def _verify(
         self, candidate: Candidate, earlier: list[VerifiedPlan | FailedPlan]
     ) -> VerifiedPlan | FailedPlan:
+        """Verify a candidate, starting from the latest failed plan that shares a PRV site with it, if any."""
         for result in reversed(earlier):
             if isinstance(result, FailedPlan) and set(result.plan.sites) & set(candidate.plan.sites):
                 return await self._workers.run_job_once(Verifier.verify_after_failure, candidate, result)

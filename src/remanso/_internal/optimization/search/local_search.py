@@ -72,7 +72,7 @@ class LocalSearch:
         await self.search()
 
     def leaders(self) -> list[Candidate]:
-        """Return this budget's candidates from the best, less those that only repeat a better one's score."""
+        """Return this budget's candidates, best first, without those that only repeat a better one's score."""
         return self._leaders_within(self._valves, self._most_closures)
 
     async def _add_valves(self) -> None:
@@ -180,7 +180,7 @@ class LocalSearch:
         return await self._screen([(plan, parent.load_cases) for plan in plans if self._is_new(plan, parent)])
 
     async def _screen(self, calls: Sequence[tuple[Plan, LoadCaseSet]]) -> list[Candidate]:
-        """Screen each layout once, and return those with any promise from the best."""
+        """Screen each layout once, and return those with any promise, best first."""
         by_layout = {plan.layout: (plan, load_cases) for plan, load_cases in calls}
         self.solutions.screened.update(by_layout)
         results = await self._workers.run_jobs(Evaluator.screen, list(by_layout.values()), self.effort.batch_size)
@@ -236,6 +236,7 @@ class LocalSearch:
                 yield from self._best_of_each_kind(valves, budget)
 
     def _leaders_within(self, valves: int, most_closures: float) -> list[Candidate]:
+        """Return the candidates with this many PRVs and at most these closures, best first, one for each score."""
         leaders: list[Candidate] = []
         for candidate in self._by_score(self.solutions.candidates_within(valves, most_closures)):
             if not leaders or candidate.score > leaders[-1].score + 2 * self._noise_m3s:
@@ -243,7 +244,7 @@ class LocalSearch:
         return leaders
 
     def _best_of_each_kind(self, valves: int, most_closures: float) -> list[Candidate]:
-        """Return the best plan, and the best of zones alone, since rerouting spends the pressure a new zone needs."""
+        """Return the best plan, and the best with no closure inside a zone, which leaves more pressure to spare."""
         leaders = self._leaders_within(valves, most_closures)
         of_zones_alone = [candidate for candidate in leaders if not candidate.reroutes]
         return list(dict.fromkeys(leaders[:1] + of_zones_alone[:1]))

@@ -95,5 +95,6 @@ class FullPeriodSimulator:
         return replace(plan_run, hardware=verified.hardware)
 
     def _held_at(self, plan: Plan, step: int) -> Plan:
+        """Return the plan with each PRV fixed at the setting that its programme has at this step of the baseline."""
         baseline = self._problem.baseline
         return plan.with_settings_at_time(int(baseline.time_s[step]), baseline.network.times.clock_start_s)

@@ -112,7 +112,7 @@ class Verifier:
         )
 
     def _shift_tank_cycle(self, failed: Plan, load_cases: LoadCaseSet, to_beat: float) -> VerifiedPlan | None:
-        """Give back more and more pressure until the plan is valid, while it still scores under `to_beat`.
+        """Raise the settings by stages towards today's pressures until the plan is valid, if it beats `to_beat`.
 
         A tank that fills and empties ends higher and lower by turns as the saving shrinks.
         """

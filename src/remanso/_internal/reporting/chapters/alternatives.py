@@ -26,6 +26,7 @@ def alternatives_blocks(study: Study, say: Translator) -> list[Block]:
 
 
 def _trade_off_blocks(study: Study, say: Translator) -> list[Block]:
+    """Return the reason for the recommendation, and the chart and table of saving by number of PRVs."""
     title = say("report.trade-off", currency=study.currency)
     chart = PlanCharts(study_detail(study), say).trade_off_chart(study.trade_off, study.ceiling_percent)
     columns = column_headers(say, "report", TRADE_OFF_COLUMNS)

@@ -53,7 +53,7 @@ _MAX_HEIGHT_IN = 6.8
 
 
 def pressure_band_bounds_m(min_pressure_m: float, max_pressure_m: float) -> list[float]:
-    """Return the five pressures that divide the bands: one below the limits, three between them and two above."""
+    """Return the five pressures that divide the map's six colour bands, three of which lie within the limits."""
     third_m = (max_pressure_m - min_pressure_m) / 3
     return [
         min_pressure_m,

@@ -54,6 +54,7 @@ def ranking_rows(ranking: Ranking, say: Translator) -> list[list[str]]:
 
 
 def _cost_benefit_cells(investment: float, saving: LeakageSaving, say: Translator) -> list[str]:
+    """Return the cells of a plan's investment, water saved, share of leakage saved, payback and present value."""
     volume_decimals = 0 if abs(saving.m3_per_day) >= 100 else 1
     return [
         say.number(investment),

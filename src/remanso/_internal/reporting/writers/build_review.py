@@ -35,7 +35,7 @@ _TEXT_HEIGHT_M = 1.2
 
 @dataclass(frozen=True)
 class ReviewItem:
-    """A review item is a QA flag that is worded for the user and placed in the model's coordinates."""
+    """This is a QA flag that is worded for the user and placed in the model's coordinates."""
 
     group: str
     """This is "doubts" for what the user should check, "repairs" for what was corrected, or "notes"."""
@@ -94,6 +94,7 @@ def list_review_items(built: BuiltModel, say: Translator) -> list[ReviewItem]:
 
 
 def _rounded_size(flag: QaFlag) -> float:
+    """Return the absolute amount of a QA flag to two decimals, or 0 if it has none."""
     return round(abs(flag.amount or 0), 2)
 
 

@@ -181,7 +181,7 @@ def _findings_table(study: Study, say: Translator) -> Table:
 
 
 class _BudgetSheet:
-    """The budget sheet holds the bill of quantities and the appraisal as formulas, so that the user can change prices.
+    """This sheet holds the bill of quantities and the appraisal as formulas, so that prices can be changed.
 
     Its rows are counted from 1, as they are in the formulas.
     """

@@ -99,6 +99,7 @@ class PlanLayers:
         }
 
     def _works_layers(self) -> dict[str, GisLayer]:
+        """Return the layers of the plan's new PRVs, reset PRVs, closures and flow meters, by name."""
         study = self._study
         plan = study_detail(study).hydraulics.plan
         station_points = [shapely.Point(self._layout.xy[site.node]) for site in plan.sites]

@@ -65,7 +65,7 @@ class LoggerFit:
 
 @dataclass(frozen=True)
 class NextLogger:
-    """A next logger is a junction at which one more pressure logger would most improve the calibration."""
+    """A suggested site is a junction at which one more pressure logger would most improve the calibration."""
 
     node: str
     doubt_m: float

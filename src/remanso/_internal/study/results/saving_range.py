@@ -19,7 +19,7 @@ _LEAST_EXPONENT = 0.3
 
 @dataclass(frozen=True)
 class ExponentCase:
-    """An exponent case is the same plan, if the leaks lose the same today but answer differently to pressure."""
+    """This case gives the plan's saving under another leak exponent, with today's leakage unchanged."""
 
     leak_exponent: float
     saving: LeakageSaving

@@ -107,7 +107,7 @@ class Study:
 
 
 def study_detail(study: Study) -> StudyDetail:
-    """Return a study's runs and terms. They are no attribute of it, since every public one is promised for good."""
+    """Return the runs and planning inputs behind a study, which are kept out of its public attributes."""
     return study._detail
 
 

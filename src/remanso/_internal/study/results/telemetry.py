@@ -80,7 +80,7 @@ class TelemetryPlan:
         self.valves = [self._add_prv(prv) for prv in prvs]
 
     def _add_instrument(self, name: str, kind: str, element: str, is_link: bool, sign: int = 1, **ties: str) -> str:
-        """Add an instrument and return its name, which gains a number if it is taken. Empty ties are dropped."""
+        """Add an instrument and return its unique name. `ties` name the DMA, tank or valve that it monitors."""
         taken = {normalise_name(instrument.name) for instrument in self.instruments}
         unique_name = name
         number = 2
@@ -102,6 +102,7 @@ class TelemetryPlan:
         return np.flatnonzero(needs_meter & ~links.always_closed).tolist()
 
     def _mean_flow_sign(self, link: int) -> int:
+        """Return 1 if a link's mean flow runs from its start node to its end node or is zero, and otherwise -1."""
         return 1 if self._run.weight @ self._run.flow_m3s[:, link] >= 0 else -1
 
     def _orient_meter(self, link: int) -> tuple[int, int, int]:

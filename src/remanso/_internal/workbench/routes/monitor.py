@@ -75,7 +75,7 @@ def show_dashboard(study: str) -> str:
 
 
 def _find_differing_run(folder: StudyFolder) -> int | None:
-    """Return the last run's number if it predicts another saving than the monitor follows, and otherwise None."""
+    """Return the last run's number if its predicted saving differs from the monitor file's, or else None."""
     if not folder.has_monitor():
         return None
     run_numbers = folder.run_numbers()

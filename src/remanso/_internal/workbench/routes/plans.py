@@ -269,7 +269,7 @@ def _save_sent_plan(folder: StudyFolder, name: str) -> str:
 
 
 def _save_design_keys(folder: StudyFolder, design_keys: Json, works: tuple[StoredWork, ...]) -> None:
-    """Save these keys of the design table, remove the empty ones, and raise any budget that the works exceed."""
+    """Save these design keys, remove the empty ones, and raise the PRV and closure limits to fit the works."""
     changes = {f"design.{key}": value or None for key, value in design_keys.items()}
     design = folder.read_study_keys().get("design", {})
     for key, kind in (("max_valves", WorkKind.PRV), ("max_closures", WorkKind.CLOSE)):

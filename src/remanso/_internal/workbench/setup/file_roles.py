@@ -66,6 +66,7 @@ def load_inventory(folder: StudyFolder) -> StudyInventory:
 
 @lru_cache(2)
 def _cached_inventory(path: Path, _file_states: object) -> StudyInventory:
+    """List a folder's layers and sheets and guess their roles. `_file_states` serves only as the cache's key."""
     items, faults = take_inventory(path, skipped=NON_DATA_NAMES)
     for item in items:
         if item.role == "model":

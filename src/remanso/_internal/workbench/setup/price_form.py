@@ -122,7 +122,7 @@ def _choose_list_name(folder: StudyFolder, say: Translator) -> str:
 
 
 def adopt_price_list(folder: StudyFolder, added: Sequence[str]) -> list[str]:
-    """Use the first price list among the added files, if the study has none. Return all but the study's list."""
+    """Name the first uploaded price list in the study file, if it names none. Return the other uploads' names."""
     for name in added:
         is_table = name.lower().endswith(TABLE_SUFFIXES)
         if not is_table or not folder.read_study_text() or _price_list_name(folder):

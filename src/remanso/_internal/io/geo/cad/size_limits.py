@@ -56,6 +56,7 @@ def check_expanded_counts(entities: Iterable[Any], file: str) -> None:
 
 
 def _count_vertices(entity: Any) -> int:
+    """Estimate a CAD entity's vertices, with a fixed allowance for each curve."""
     kind = entity.dxftype()
     if kind in ("LWPOLYLINE", "POLYLINE", "MLINE"):
         return len(entity)

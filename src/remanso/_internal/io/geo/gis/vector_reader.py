@@ -111,6 +111,7 @@ def _temporary_copy(parts: Mapping[str, bytes]) -> Iterator[Path]:
 
 
 def _read_geopackage(data: bytes, path: Path) -> list[RawGisLayer]:
+    """Read a GeoPackage's layers from a temporary copy, with any edits that are still in its journal file."""
     # QGIS keeps saved edits in this file for as long as it has the layer open.
     journal = path.with_name(f"{path.name}-wal")
     edits = text_files.read_bytes(journal) if journal.exists() else b""

@@ -69,6 +69,7 @@ def _read_chunks(file: BinaryIO) -> Iterator[bytes]:
 
 
 def _end_of_match(pattern: re.Pattern[bytes], chunk: bytes, start: int) -> int:
+    """Return where the pattern's match at `start` ends, or `start` itself if there is no match."""
     match = pattern.match(chunk, start)
     return match.end() if match else start
 

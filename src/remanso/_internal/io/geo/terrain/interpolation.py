@@ -93,7 +93,7 @@ def triangulate_survey(survey: SurveyData, box: Floats, file: str, qa_flags: lis
 
 
 def _terrain_from_mesh(mesh: Delaunay | None, xyz: Floats, origin: Floats) -> Terrain:
-    """Return the terrain through some points. The mesh of their triangles has its coordinates from `origin`."""
+    """Return a terrain that is linear over a mesh of triangles, whose coordinates are measured from `origin`."""
     interpolate = LinearNDInterpolator(mesh, xyz[:, 2]) if mesh else None
     tree = KDTree(xyz[:, :2])
 

@@ -185,7 +185,7 @@ def _fits_its_header(dataset: Any, path: Path) -> bool:
 
 @contextmanager
 def _srtm_tile_by_name(path: Path) -> Iterator[Path]:
-    """Yield the path of an SRTM tile, or of a copy that is named after its corner alone.
+    """Yield the path of an SRTM tile, or of a temporary copy with the standard name if it was renamed.
 
     Only its name says where a tile lies, and GDAL takes none that a browser has added "(1)" to.
     """
